@@ -1,0 +1,35 @@
+"""Ionization density from the blob and gap lengths of scanned particle tracks.
+
+The names in ``__all__`` are the public interface. Each is imported on first use, so that the command line starts
+without loading the numerical libraries.
+"""
+
+from importlib import import_module as _import_module
+
+from trackfit.base.version import __version__
+
+_HOMES = {
+    "InputError": "base.errors",
+    "Histograms": "data.histograms",
+    "Tracks": "data.tracks",
+    "TrackModel": "model.track_model",
+    "fit": "inference.mle",
+}
+_MODULES = {"laws": "laws", "queues": "queues"}
+
+__all__ = ["__version__", *_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        found = _import_module(f"trackfit.{_MODULES[name]}")
+    elif name in _HOMES:
+        found = getattr(_import_module(f"trackfit.{_HOMES[name]}"), name)
+    else:
+        raise AttributeError(f"module 'trackfit' has no attribute {name!r}")
+    globals()[name] = found
+    return found
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

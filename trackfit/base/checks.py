@@ -1,0 +1,68 @@
+"""Checks of numeric arguments, with one style of message."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from trackfit.base.errors import InputError
+from trackfit.base.types import Seed
+
+ONE_SIGMA = 0.6827
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return ``value`` as a finite float between ``low`` and ``high``, inclusive."""
+    try:
+        if isinstance(value, str | bytes | bool):
+            raise TypeError
+        result = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} is {value!r}; give a number") from None
+    if not math.isfinite(result):
+        raise InputError(f"{name} is {result}; give a finite number")
+    if not low <= result <= high:
+        rule = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} is {result:g}; give a number {rule}")
+    return result
+
+
+def positive(name: str, value: Any) -> float:
+    """Return ``value`` as a finite float above zero."""
+    result = number(name, value)
+    if result <= 0:
+        raise InputError(f"{name} is {result:g}; give a number above 0")
+    return result
+
+
+def whole(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    """Return ``value`` as an int between ``low`` and ``high``, inclusive."""
+    if not number(name, value, low, high).is_integer():
+        raise InputError(f"{name} is {value}; give a whole number")
+    return int(value)
+
+
+def offset(s: Any) -> float:
+    """Return the scanner offset, which the model defines from 0 (any touch) to 1/2 (covers the centre)."""
+    return number("the scanner offset s", s, 0.0, 0.5)
+
+
+def sigmas(level: Any) -> float:
+    """Return the half-width, in standard deviations, of a central Gaussian interval of this confidence level."""
+    from statistics import NormalDist
+
+    if not 0 < number("level", level) < 1:
+        raise InputError(f"level is {level}; give a probability between 0 and 1, such as 0.6827 or 0.95")
+    return NormalDist().inv_cdf(0.5 + level / 2)
+
+
+def seed_value(seed: Seed) -> int:
+    """Return an int that repeats the run. A generator is advanced once to draw it."""
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**53))
+    return whole("seed", seed)
+
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    """Return the random stream of task ``key``, which does not depend on the worker that runs the task."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

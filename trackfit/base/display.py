@@ -1,0 +1,92 @@
+"""One description of a result, shown alike in a terminal, a notebook, a report and LaTeX."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+from trackfit.base.files import PathLike, write_text
+from trackfit.base.text import latex_safe, printable, spreadsheet_safe
+
+
+@dataclass(frozen=True)
+class Card:
+    """What a reader sees of a result. Every field is plain text, escaped only when it is rendered."""
+
+    title: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+    facts: Sequence[tuple[str, str]] = ()
+    warnings: Sequence[str] = ()
+
+    def text(self, *, warnings: bool = True) -> str:
+        lines = [printable(self.title)]
+        if self.rows:
+            table = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
+            widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+            table.insert(1, ["-" * width for width in widths])
+            lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)]
+        if self.facts:
+            lines += ["", *(printable(f"{name}: {value}") for name, value in self.facts)]
+        if warnings and self.warnings:
+            lines += ["", *(printable(f"Warning: {warning}") for warning in self.warnings)]
+        return "\n".join(lines)
+
+    def html(self, *, warnings: bool = True) -> str:
+        def tag(name: str, text: str) -> str:
+            return f"<{name}>{escape(printable(text))}</{name}>"
+
+        parts = [f"<p>{tag('strong', self.title)}</p>"]
+        if self.rows:
+            head = "".join(tag("th", cell) for cell in self.header)
+            body = "".join(f"<tr>{''.join(tag('td', cell) for cell in row)}</tr>" for row in self.rows)
+            table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+            parts.append(f'<div style="overflow-x:auto">{table}</div>')
+        items = [f"{name}: {value}" for name, value in self.facts]
+        items += [f"Warning: {warning}" for warning in self.warnings if warnings]
+        if items:
+            parts.append(f"<ul>{''.join(tag('li', item) for item in items)}</ul>")
+        return f'<div class="trackfit">{"".join(parts)}</div>'
+
+    def latex(self) -> str:
+        head, *body = (" & ".join(map(latex_safe, row)) + r" \\" for row in (self.header, *self.rows))
+        opening = r"\begin{tabular}{" + "l" * len(self.header) + "}"
+        return "\n".join([opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+
+
+class Displayed:
+    """Gives a class that describes itself in ``_card`` its terminal and notebook displays."""
+
+    def _card(self) -> Card:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return self._card().text()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._card().html()
+
+
+class Tabled(Displayed):
+    """A result whose ``summary`` table can be exported."""
+
+    def summary(self) -> Any:
+        raise NotImplementedError
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """Return the summary table as CSV at full precision, and write it to ``path`` if one is given."""
+        table = self.summary().reset_index()
+        return _export(table.map(lambda v: spreadsheet_safe(v) if isinstance(v, str) else v).to_csv(index=False), path)
+
+    def to_latex(self, path: PathLike | None = None) -> str:
+        """Return the displayed table as a LaTeX tabular, and write it to ``path`` if one is given."""
+        return _export(self._card().latex(), path)
+
+
+def _export(text: str, path: PathLike | None) -> str:
+    if path is not None:
+        write_text(path, text)
+    return text

@@ -1,0 +1,1 @@
+"""One likelihood, and the estimators on top of it."""

@@ -1,0 +1,1 @@
+"""Files and images to data, and back."""

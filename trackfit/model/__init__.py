@@ -1,0 +1,1 @@
+"""The recursion, the track model and the simulator."""

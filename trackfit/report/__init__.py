@@ -1,0 +1,1 @@
+"""Plots and HTML reports, made from the fields of results."""
