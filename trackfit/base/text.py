@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import SupportsInt
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
@@ -60,6 +61,6 @@ def plus_minus(value: float, error: float) -> str:
     return f"{rounded(value, error)} ± {rounded(error, error)}"
 
 
-def counted(count: float, noun: str) -> str:
+def counted(count: SupportsInt, noun: str) -> str:
     """Write a count with its noun in the right number."""
     return f"{int(count):,} {noun}{'' if count == 1 else 's'}"

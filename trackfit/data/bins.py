@@ -133,7 +133,7 @@ class Bins:
     def to_dict(self) -> dict[str, int]:
         """Return the counts by label, without the empty one-cell bins."""
         shown = (self.counts > 0) | (np.diff(self.lower, append=0) > 1)
-        return {self.label(i): int(self.counts[i]) for i in np.flatnonzero(shown)}
+        return {self.label(i): int(self.counts[i]) for i in np.flatnonzero(shown).tolist()}
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -19,7 +19,7 @@ _BLOCK_CELLS = 1 << 18  # encoded at a time, so that the scratch arrays stay in 
 
 
 class Runs(NamedTuple):
-    """The runs of many tracks in order. Track t has the runs ``offsets[t]:offsets[t + 1]``; neighbours differ in state."""
+    """The runs of many tracks. Track t has the runs ``offsets[t]:offsets[t + 1]``; neighbours differ in state."""
 
     states: Ints  # uint8: BLANK, DARK or UNREADABLE
     lengths: Ints  # int32
