@@ -12,6 +12,8 @@ _HOMES = {
     "InputError": "base.errors",
     "Histograms": "data.histograms",
     "Tracks": "data.tracks",
+    "read": "io.reading",
+    "write": "io.writing",
     "TrackModel": "model.track_model",
     "fit": "inference.mle",
 }

@@ -1,0 +1,105 @@
+"""Data to files that ``read`` turns back into the same data."""
+
+import gzip
+import json
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from typing import BinaryIO
+
+import numpy as np
+
+from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike, atomic
+from trackfit.base.text import printable
+from trackfit.data import Data, Histograms, Tracks
+from trackfit.data.runs import SYMBOLS, UNREADABLE
+from trackfit.data.units import CELL
+
+_TRACKS_AT_ONCE = 4096
+
+
+def write(data: Data, path: PathLike, *, comments: Sequence[str] = ()) -> None:
+    """Write tracks as raw scans, or histograms as a table. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    data
+        Tracks or Histograms.
+    path
+        The file, or ``"-"`` for standard output. A name ending in ``.gz`` is compressed. One ending in ``.npy`` holds
+        the cells of equally long tracks and nothing else: neither ``h`` nor the names.
+    comments
+        Lines to put at the top. Reading ignores them, as it does the notes and the seed that are written there.
+    """
+    if not isinstance(data, Tracks | Histograms):
+        raise InputError(f"cannot write a {type(data).__name__}; give Tracks or Histograms, one sample a file")
+    lines = _lines(data, [comments] if isinstance(comments, str) else comments)
+    name = os.fspath(path).lower()
+    if name == "-":
+        sys.stdout.writelines(line + "\n" for line in lines)
+        return
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        if name.endswith(".npy"):
+            np.save(file, _array(data, path))
+        elif name.endswith(".gz"):
+            # Without a name or a time in the header, the same data give the same bytes.
+            with gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0) as packed:
+                _put(lines, packed)
+        else:
+            _put(lines, file)
+
+
+def _put(lines: Iterable[str], file: BinaryIO | gzip.GzipFile) -> None:
+    file.writelines((line + "\n").encode() for line in lines)
+
+
+def _array(data: Data, path: PathLike) -> np.ndarray:
+    if isinstance(data, Tracks) and not (data._runs.states == UNREADABLE).any():
+        cells = data.cells
+        if isinstance(cells, np.ndarray):
+            return cells
+    raise InputError(f"cannot write {path}: .npy holds only equally long, fully readable tracks; write a .txt file")
+
+
+def _lines(data: Data, comments: Sequence[str]) -> Iterator[str]:
+    if (data.h, data.unit) != (1, CELL):
+        unit = data.unit if re.fullmatch(r"[A-Za-zµ]*", data.unit) else json.dumps(data.unit)
+        yield f"# h = {repr(data.h).removesuffix('.0')} {unit}".rstrip()
+    if isinstance(data, Histograms) and data.track_cells:
+        yield f"# track_cells = {data.track_cells}"
+    seed = [f"simulated with seed {data.seed}"] if isinstance(data, Tracks) and data.seed is not None else []
+    # The label keeps a comment such as "h = 3" from being read as a setting.
+    yield from (f"# note: {printable(comment)}" for comment in (*comments, *seed, *data.notes))
+    yield from _scans(data) if isinstance(data, Tracks) else _table(data)
+
+
+def _label(name: str) -> str:
+    """Return a track's name as it starts a line: bare where that cannot be mistaken, else with a colon or quoted."""
+    if re.fullmatch(r"[A-Za-z]+[-_.]?[0-9]+", name):
+        return name
+    return (name if re.fullmatch(r"[A-Za-z0-9][-A-Za-z0-9_.]*", name) else json.dumps(name)) + ":"
+
+
+def _scans(tracks: Tracks) -> Iterator[str]:
+    symbols = np.frombuffer(SYMBOLS, np.uint8)
+    for first in range(0, len(tracks), _TRACKS_AT_ONCE):
+        runs = tracks._runs.take(np.arange(first, min(first + _TRACKS_AT_ONCE, len(tracks))))
+        text = symbols[runs.states].repeat(runs.lengths).tobytes().decode()
+        ends = np.cumsum(runs.per_track(runs.lengths)).tolist()
+        for i, (start, end) in enumerate(zip([0, *ends], ends, strict=False), first):
+            yield text[start:end] if tracks.names is None else f"{_label(tracks.names[i])} {text[start:end]}"
+
+
+def _table(data: Histograms) -> Iterator[str]:
+    """Yield a row a length where blobs and gaps can share rows, and else a long table."""
+    kinds = {kind: bins.to_dict() for kind, bins in (("blob", data.blobs), ("gap", data.gaps)) if bins.total}
+    labels = {label for counts in kinds.values() for label in counts}
+    if all(label.isdigit() for label in labels):
+        yield ",".join(["length", *(kind + "s" for kind in kinds)])
+        for label in sorted(labels, key=int):
+            yield ",".join([label, *(str(counts.get(label, 0)) for counts in kinds.values())])
+    else:
+        yield "kind,length,count"
+        yield from (f"{kind},{label},{count}" for kind, counts in kinds.items() for label, count in counts.items())
