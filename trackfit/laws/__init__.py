@@ -1,1 +1,30 @@
-"""Size laws."""
+"""Laws of the streamer size, which the queueing papers call service laws.
+
+Sizes are in the unit of the cell length ``h``. ``cv`` is the standard deviation over the mean.
+
+>>> from trackfit import laws
+>>> float(laws.Exponential(mean=2.0).excess(0.0))
+2.0
+"""
+
+from trackfit.laws.families import Chord, Exponential, Fixed, Gamma, LogNormal, Pareto, Uniform, Weibull
+from trackfit.laws.ferreira import Ferreira
+from trackfit.laws.given import Scipy, Tabulated
+from trackfit.laws.law import Law
+from trackfit.laws.mixture import Mixture
+
+__all__ = [
+    "Chord",
+    "Exponential",
+    "Ferreira",
+    "Fixed",
+    "Gamma",
+    "Law",
+    "LogNormal",
+    "Mixture",
+    "Pareto",
+    "Scipy",
+    "Tabulated",
+    "Uniform",
+    "Weibull",
+]
