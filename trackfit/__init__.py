@@ -14,7 +14,10 @@ _HOMES = {
     "Tracks": "data.tracks",
     "read": "io.reading",
     "write": "io.writing",
+    "scan_intervals": "io.intervals",
     "TrackModel": "model.track_model",
+    "Likelihood": "inference.likelihood",
+    "Fit": "inference.result",
     "fit": "inference.mle",
 }
 _MODULES = {"laws": "laws", "queues": "queues"}

@@ -96,18 +96,21 @@ def _states(cells: Any, first_track: int) -> Ints:
     return states
 
 
-def from_cells(cells: Any) -> Runs:
-    """Encode a 2-D array, or an iterable of 1-D arrays or strings of ``0``, ``1`` and ``?``."""
+def from_cells(cells: Any, before: int = 0) -> Runs:
+    """Encode a 2-D array, or an iterable of 1-D arrays or strings of ``0``, ``1`` and ``?``.
+
+    Messages number the tracks as if so many came ``before`` them.
+    """
     if hasattr(cells, "to_numpy"):
         cells = cells.to_numpy()
     if isinstance(cells, np.ndarray) and cells.ndim == 2 and cells.size:
         rows = max(1, _BLOCK_CELLS // cells.shape[1])
-        blocks = (_states(cells[i : i + rows], i) for i in range(0, len(cells), rows))
+        blocks = (_states(cells[i : i + rows], before + i) for i in range(0, len(cells), rows))
         return join([encode(block.ravel(), np.arange(0, block.size, block.shape[1])) for block in blocks])
     if isinstance(cells, str | bytes) or not isinstance(cells, Iterable) or getattr(cells, "ndim", 1) == 0:
         raise InputError("cells: give a 2-D array or a list of tracks; put a single track in a list")
     tracks = []
-    for i, track in enumerate(cells):
+    for i, track in enumerate(cells, before):
         try:
             flat = isinstance(track, str) or np.ndim(track) == 1
         except ValueError:

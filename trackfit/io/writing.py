@@ -15,7 +15,8 @@ from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.runs import SYMBOLS, UNREADABLE
-from trackfit.data.units import CELL
+from trackfit.data.units import CELL, canonical
+from trackfit.io.settings import NOTE
 
 _TRACKS_AT_ONCE = 4096
 
@@ -65,13 +66,17 @@ def _array(data: Data, path: PathLike) -> np.ndarray:
 
 def _lines(data: Data, comments: Sequence[str]) -> Iterator[str]:
     if (data.h, data.unit) != (1, CELL):
-        unit = data.unit if re.fullmatch(r"[A-Za-zµ]*", data.unit) else json.dumps(data.unit)
+        unit = (
+            data.unit
+            if re.fullmatch("[A-Za-zµ]*", data.unit) and canonical(data.unit) == data.unit
+            else json.dumps(data.unit)
+        )
         yield f"# h = {repr(data.h).removesuffix('.0')} {unit}".rstrip()
     if isinstance(data, Histograms) and data.track_cells:
         yield f"# track_cells = {data.track_cells}"
     seed = [f"simulated with seed {data.seed}"] if isinstance(data, Tracks) and data.seed is not None else []
     # The label keeps a comment such as "h = 3" from being read as a setting.
-    yield from (f"# note: {printable(comment)}" for comment in (*comments, *seed, *data.notes))
+    yield from (f"{NOTE} {printable(comment)}" for comment in (*comments, *seed, *data.notes))
     yield from _scans(data) if isinstance(data, Tracks) else _table(data)
 
 
@@ -96,10 +101,12 @@ def _table(data: Histograms) -> Iterator[str]:
     """Yield a row a length where blobs and gaps can share rows, and else a long table."""
     kinds = {kind: bins.to_dict() for kind, bins in (("blob", data.blobs), ("gap", data.gaps)) if bins.total}
     labels = {label for counts in kinds.values() for label in counts}
+    # Lengths such as 5, 10 and 15 would be suspected of having a unit, unless the header says otherwise.
+    length = "length" if all("1" in counts for counts in kinds.values()) else "length [cells]"
     if all(label.isdigit() for label in labels):
-        yield ",".join(["length", *(kind + "s" for kind in kinds)])
+        yield ",".join([length, *(kind + "s" for kind in kinds)])
         for label in sorted(labels, key=int):
             yield ",".join([label, *(str(counts.get(label, 0)) for counts in kinds.values())])
     else:
-        yield "kind,length,count"
+        yield f"kind,{length},count"
         yield from (f"{kind},{label},{count}" for kind, counts in kinds.items() for label, count in counts.items())

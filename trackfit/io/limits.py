@@ -1,0 +1,28 @@
+"""How much input is read. Each limit is far above real use, and keeps a wrong file from filling the memory."""
+
+from trackfit.base.errors import InputError
+
+MB = 10**6
+
+BLOCK_BYTES = 4 * MB  # read and parsed at a time
+LINE_BYTES = 32 * MB
+SCAN_BYTES = 250 * MB  # after unpacking; for .npy, cells
+SCAN_LINES = 5_000_000
+TABLE_BYTES = 100 * MB  # after unpacking
+TABLE_LINES = 2_000_000
+TABLE_CELLS = 20_000_000
+TABLE_COLUMNS = 1_000
+SHEET_BYTES = 30 * MB  # a workbook, after unpacking
+HEPDATA_BYTES = 2 * MB
+SAMPLES = 10_000
+BINS = 20_000_000  # over all samples, empty bins included
+INTERVAL_CELLS = 50_000_000
+
+SPLIT = "split it into several files"
+STREAM = "split it into several files, or use trackfit ionization, which reads scans of any size piece by piece"
+
+
+def check(place: str, amount: float, limit: int, what: str, remedy: str = SPLIT) -> None:
+    """Refuse an amount above its limit."""
+    if amount > limit:
+        raise InputError(f"{place} is above the limit of {limit:,} {what}; {remedy}")
