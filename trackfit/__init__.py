@@ -19,6 +19,9 @@ _HOMES = {
     "Likelihood": "inference.likelihood",
     "Fit": "inference.result",
     "fit": "inference.mle",
+    "PhotoScan": "inference.photo_scan",
+    "scan": "inference.photograph",
+    "overlay": "report.overlay",
 }
 _MODULES = {"laws": "laws", "queues": "queues"}
 

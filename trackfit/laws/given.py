@@ -108,7 +108,8 @@ class Scipy(Law):
         import scipy.stats
 
         family = self.distribution.dist
-        if family.__class__ is not getattr(scipy.stats, family.name, None).__class__:
+        known: Any = getattr(scipy.stats, family.name, None)
+        if known.__class__ != family.__class__:
             raise InputError(f"the distribution {family.name!r} is not in scipy.stats, so no file can name it; "
                              "use laws.Tabulated for a result that you will save")  # fmt: skip
         shapes, loc, scale = self._arguments()

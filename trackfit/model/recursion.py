@@ -20,15 +20,20 @@ from trackfit.base.types import Floats, Ints
 NEXT, TAIL, DARK = 0, 1, 2
 
 _FLOOR = 1e-200  # where a tail is below this, the products in its sums may have underflowed
+_FAR = 1024
 _NEGLIGIBLE = 1e-290  # dropped before it turns denormal and slow
 
 
 @compiled
-def _dot(x: Floats, y: Floats) -> float:
-    total = 0.0
-    for i in range(len(x)):
-        total += x[i] * y[i]
-    return total
+def _four_dots(x: Floats, y: Floats, out: Floats) -> None:
+    """Set ``out[k] = x[k:] · y`` for k = 0..3, in one pass over memory."""
+    a = b = c = d = 0.0
+    for i in range(len(y)):
+        a += x[i] * y[i]
+        b += x[i + 1] * y[i]
+        c += x[i + 2] * y[i]
+        d += x[i + 3] * y[i]
+    out[0], out[1], out[2], out[3] = a, b, c, d
 
 
 @compiled
@@ -60,9 +65,16 @@ def _renew(steps: Floats, floor: float) -> Floats:
     band = n
     while band and steps[band - 1] < _NEGLIGIBLE:
         band -= 1
-    backwards = np.ones(n + 1)
+    padded, backwards, earlier = np.zeros(n + 8), np.ones(n + 1), np.zeros(4)
+    for j in range(band):
+        padded[j] = steps[j]
     for k in range(1, n + 1):
-        total = _dot(steps[: min(k, band)], backwards[n + 1 - k :])
+        place = (k - 1) % 4
+        if place == 0:
+            _four_dots(padded, backwards[n + 1 - k : min(n + 1, n + 1 - k + band)], earlier)
+        total = earlier[place]
+        for j in range(place):
+            total += padded[j] * backwards[n + 1 - k + j]
         if total < floor:
             return backwards[n + 1 - k :][::-1].copy()
         backwards[n - k] = total if total > _NEGLIGIBLE else 0.0
@@ -85,9 +97,14 @@ def renewal_tables(rates: Floats, with_dark: bool) -> tuple[Floats, Ints]:
             steps[k], rise[k], u[k + 1] = u[k] * dark, stay * _one_minus_exp(d[k]), u[k] * stay
         tail = _renew(steps, _FLOOR)
         good[row] = end = len(tail)
-        f = next_blank(u, rise[: max(end - 1, 1)], u[1])
+        # Far out, f_k = T_{k-1} - T_k keeps ten digits wherever the tail falls by a millionth a cell, and costs nothing.
+        summed = end
+        while summed > _FAR and tail[summed - 1] < (1 - 1e-6) * tail[summed - 2]:
+            summed -= 1
+        f = next_blank(u, rise[: max(summed - 1, 1)], u[1])
         for k in range(end):
-            table[row, NEXT, k], table[row, TAIL, k] = math.log(f[k]), math.log(tail[k])
+            table[row, NEXT, k] = math.log(f[k] if k < summed else tail[k - 1] - tail[k])
+            table[row, TAIL, k] = math.log(tail[k])
         table[row, NEXT, 0], table[row, NEXT, 1] = -a.sum(), -a[0]
         if with_dark and end == size:
             # A_k = T_k + Σ_j (u_j - π) T_{k-j} at the far end, and A_k = A_{k+1} + π T_k back from there.
@@ -120,7 +137,7 @@ def tilted_tail(log_steps: Floats) -> Floats:
         tilt = float(np.min(-steps / j))
         while (total := (tilted := np.exp(steps + tilt * j)).sum()) > 1 + 1e-9:
             tilt -= math.log(total) * total / (tilted @ j)
-        tail = _renew(tilted, 0.0)
+        tail = _renew(np.where(np.arange(n) > np.flatnonzero(tilted > 1e-30)[-1], 0.0, tilted), 0.0)
         with np.errstate(divide="ignore"):
             logs[: n + 1] = np.log(tail) - tilt * np.arange(n + 1)
         lost = np.flatnonzero(tail[:n] < _FLOOR)
