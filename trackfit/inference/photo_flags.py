@@ -9,7 +9,7 @@ import numpy as np
 from trackfit.io.photo.profile import Profile
 from trackfit.io.photo.threshold import RESOLVED, stretches
 
-_FEW_GAPS = 10
+FEW_GAPS = 10  # with fewer, a track cannot tell its own bubble size, and a χ² means little
 _NAMED = 12  # tracks listed in one warning
 
 _ADVICE = {
@@ -20,9 +20,9 @@ _ADVICE = {
     "threshold, may be low by more than its error, and serves only to compare tracks. Digitize the film more finely.",
     "noisy": "the threshold is within the reach of the grain, so blobs may be false or missed. Check the overlay.",
     "masked": "over half of the path is hidden by other tracks or blemishes, or lies off the picture.",
-    "long gap": "a gap is too long for the density, which lowers g. The path may run past the end of the track or leave "
-    "it: check the overlay, and shorten or split the path.",
-    "few gaps": f"there are fewer than {_FEW_GAPS} gaps, so g and its errors are rough. Trace more of the track.",
+    "long gap": "a gap is too long for the density, which lowers g. The path may run past the end of the track or "
+    "leave it: check the overlay, and shorten or split the path.",
+    "few gaps": f"there are fewer than {FEW_GAPS} gaps, so g and its errors are rough. Trace more of the track.",
 }
 
 
@@ -48,7 +48,7 @@ def flags(profile: Profile, cells: Any, g: float, threshold: float) -> list[str]
         "noisy": threshold < 3.5 * profile.grain,
         "masked": profile.readable.mean() < 0.5,
         "long gap": first.size * math.exp(-g * np.max(last - first, initial=0)) < 1e-4 and first.size > 0,
-        "few gaps": count_gaps(cells) < _FEW_GAPS and not solid,
+        "few gaps": count_gaps(cells) < FEW_GAPS and not solid,
     }
     return [flag for flag, up in raised.items() if up]
 

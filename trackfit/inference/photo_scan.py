@@ -31,7 +31,7 @@ class PhotoScan(Tabled):
     g, statistical, systematic, total
         One density for all the tracks that have one, and its errors.
     agreement
-        The χ² probability that those tracks have one density, from the statistical errors alone.
+        The χ² probability that the tracks with 10 gaps or more have one density, from the statistical errors alone.
     variations
         A DataFrame of that ``g`` at each ``threshold`` and each factor on the ``widening`` that was tried.
     polarity

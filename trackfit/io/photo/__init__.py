@@ -1,0 +1,1 @@
+"""From a photograph and rough paths to scanned cells."""
