@@ -102,14 +102,14 @@ def resolve(found: Sequence[Column]) -> list[Column]:
     in_cells = {c.kind for c in found if c.role == "length" and not c.weak and c.unit in ("", units.CELL)}
     settled = []
     for column in found:
-        if "high" in strong and "low" not in strong and words(column.name)[-1:] == ["min"]:
-            column = Column(column.name, "low", column.kind)
+        if "high" in strong and "low" not in strong and "min" in words(column.name):
+            column = Column(column.name, "low", column.kind, "" if column.unit == "min" else column.unit)
         elif column.name.lower() == "n" and not has_lengths and "count" in strong:
             column = Column(column.name, "length")
         elif column.weak and (column.role in strong or (column.role == "length" and "start" in strong)):
             column = Column(column.name)
         elif column.role == "length" and column.kind in in_cells and column.unit not in ("", units.CELL):
-            column = Column(column.name)  # the same lengths twice
+            column = Column(column.name, "skip")  # the same lengths twice
         settled.append(column)
     return settled
 

@@ -113,10 +113,18 @@ def _check_runs(table: Table, spans: Sequence[Span]) -> None:
         table.settings.note(f"{table.name} has no counts, so each row is taken as one run; yet no length repeats.")
 
 
+def _brackets(table: Table, picked: list[int], low: int, high: int, length: int) -> bool:
+    """Tell whether two columns enclose the lengths, as the edges of bins do their centres."""
+    triples = ([numbers.parse(table.rows[row][i], ".") for i in (low, length, high)] for row in picked)
+    return all(a <= b <= c for a, b, c in triples if a is not None and b is not None and c is not None)
+
+
 def _add(table: Table, ruler: Ruler, kind: str, picked: list[int], tallies: dict[str, dict[str, _Tally]]) -> None:
     """Add one kind of run from these rows."""
     length, low, high, count = (table.find(role, kind) for role in ("length", "low", "high", "count"))
     edges = (low, high) if low is not None and high is not None else None
+    if edges and length is not None and not _brackets(table, picked, *edges, length):
+        edges = None  # limits on something else, such as the count
     key = edges[0] if edges else length
     if key is not None and table.columns[key].kind:  # lists side by side end on different rows
         picked = [row for row in picked if table.rows[row][key] or (count is not None and table.rows[row][count])]
@@ -131,6 +139,8 @@ def _add(table: Table, ruler: Ruler, kind: str, picked: list[int], tallies: dict
     if key is not None:
         ruler.check_scale((span for span, n in zip(spans, counts, strict=True) if n), key)
     repeats = count is None or table.find("track") is not None
+    if repeats and count is not None:
+        table.settings.note(f"{table.name} is taken as a histogram for each track, and their counts are added up.")
     for sample, span, n, row in zip(table.labels("sample", picked, table.sample), spans, counts, picked, strict=True):
         if n is not None:
             tallies[sample][kind].add(span, n, table, row, repeats)
@@ -150,6 +160,9 @@ def histograms(tables: Sequence[tuple[Table, str]], settings: Settings) -> dict[
         if not any(kinds[kind].counts.total() for kinds in tallies.values()):
             given = next(table.name for table, wanted in tables if wanted == kind)
             raise InputError(f"{given} is given as the {kind}s (--{kind}s), but holds none; are the two swapped?")
+    if len(tallies) > 1 and len({wanted for _, wanted in tables}) > 1:
+        for sample in (sample for sample, kinds in tallies.items() if not all(t.counts for t in kinds.values())):
+            raise InputError(f"{name}: only one of them has the sample {numbers.shown(sample)}; name the samples alike")
     every = [tally for kinds in tallies.values() for tally in kinds.values()]
     bins = sum(min(max((first for first, _ in tally.counts), default=0), MAX_RUN) for tally in every)
     limits.check(name, bins, limits.BINS, "bins")

@@ -39,7 +39,7 @@ def _encoding(source: Source, asked: str | None) -> str | None:
         return None if marked == "utf-8" else marked or asked
     for width in (4, 2):
         for order, low in (("le", 0), ("be", width - 1)):
-            high = source.head[width - 1 - low :: width]
+            high = source.head[(low + width // 2) % width :: width]
             if high.count(0) > 0.7 * len(high) and source.head[low::width].count(0) < 0.1 * len(high):
                 return f"utf-{8 * width}-{order}"
     return None

@@ -13,7 +13,6 @@ from trackfit.io.settings import Settings, option
 from trackfit.io.table import Table
 
 _BED = [Column("chrom", "track"), Column("start", "start", unit="bp"), Column("end", "end", unit="bp")]
-_BED_ROW = re.compile(r"(\S+)[\t ]+([0-9]{1,18})[\t ]+([0-9]{1,18})(?:[\t ].*)?")
 _BED_TITLE = re.compile(r"(?:track|browser) +[a-z]")
 _DIGIT = re.compile("[0-9]")
 
@@ -28,17 +27,23 @@ def rename(columns: Sequence[Column], own: Sequence[str], name: str, settings: S
 
 
 def _bed_header(lines: Sequence[str], name: str, settings: Settings) -> Header | None:
-    rows = list(islice((i for i in layout.content(lines) if not _BED_TITLE.match(lines[i])), 20))
-    matches = [match for i in rows if (match := _BED_ROW.fullmatch(lines[i].strip()))]
-    if not rows or not _BED_ROW.fullmatch(lines[rows[0]].strip()):
+    """Recognize BED, which has no header, by its suffix or by rows of a name and two rising whole numbers."""
+    picked = [i for i in islice(layout.content(lines), 30) if not _BED_TITLE.match(lines[i])]
+    for separator in layout.SEPARATORS:
+        rows = {i: layout.split(lines[i][:1000], separator) for i in picked}
+        rows = {i: row for i, row in rows.items() if len(row) > 2 and all(map(numbers.is_number, row[1:3]))}
+        if 2 * len(rows) > len(picked):
+            break
+    else:
         return None
     if not re.search(r"\.bed(\.\w+)?$", name, re.IGNORECASE):
-        if any(numbers.is_number(m[1]) or m[1].lower() in KINDS or int(m[2]) > int(m[3]) for m in matches):
-            return None
+        for track, start, end, *_ in rows.values():
+            whole = (start + end).isascii() and start.isdigit() and end.isdigit()
+            if separator != "\t" or not whole or int(start) > int(end) or track.lower() in KINDS or track[:1].isdigit():
+                return None
         settings.note(f"{name} has no header, and is read as BED: a name, a start and an end in base pairs.")
-    separator = "\t" if "\t" in lines[rows[0]] else " "
-    width = max(len(layout.split(lines[i], separator)) for i in rows)
-    return Header(_BED + [Column("", "skip")] * (width - 3), separator, rows[0])
+    first = next(i for i in picked if i in rows or any(map(numbers.is_number, layout.split(lines[i], separator)[1:3])))
+    return Header(_BED + [Column("", "skip")] * (max(map(len, rows.values())) - 3), separator, first)
 
 
 def _pair_header(lines: Sequence[str], name: str, settings: Settings) -> Header | None:

@@ -12,7 +12,9 @@ from trackfit.io.settings import Settings
 from trackfit.io.source import library_errors
 from trackfit.io.table import Table
 
-_MARK = re.compile(r"\A\s*\{|^(?:in)?dependent_variables *:|^#: (?:table_doi|data_file|name):", re.MULTILINE)
+_MARK = re.compile(
+    r'\A\s*\{|^[ {"]{0,20}(?:in)?dependent_variables"? *:|^#: (?:table_doi|data_file|name):', re.MULTILINE
+)
 
 
 class _Variable(NamedTuple):
@@ -45,7 +47,7 @@ def _row(x: dict[str, Any], y: dict[str, Any]) -> list[str]:
 
 
 def _with_unit(header: dict[str, Any]) -> str:
-    return _scalar(header["name"]) + (f" [{_scalar(header['units'])}]" if header.get("units") else "")
+    return _scalar(header["name"]) + (f" [{_scalar(header['units']).rstrip('.')}]" if header.get("units") else "")
 
 
 def _one_axis(count: int, name: str) -> None:
@@ -104,6 +106,7 @@ def _csv(text: str, name: str) -> Iterator[_Variable]:
 
 
 def _variables(text: str, name: str) -> Iterator[_Variable]:
+    text = re.sub(r"(?m)^(```|//).*", "", text).replace("\u00a0", " ")  # as pasted from a web page
     if text.lstrip().startswith("{"):
         document = json.loads(text)
     elif re.search(r"(?m)^(in)?dependent_variables *:", text):

@@ -12,6 +12,7 @@ from trackfit.base.types import Floats, Ints
 from trackfit.data import Tracks, units
 from trackfit.io import limits, numbers
 from trackfit.io.reading import content
+from trackfit.io.rows import is_total
 from trackfit.io.settings import Settings, Step, option
 from trackfit.io.table import Table
 from trackfit.model.scanner import scan
@@ -101,6 +102,9 @@ def _table(source: Any, settings: Settings) -> Table:
         if not isinstance(held, list) or len(held) > 1:
             raise InputError("the source is not one table of intervals; give the columns track, start and end")
     table = held[0]
+    if len(table.rows) > 1 and is_total(table.rows[-1][0]) and table.rows[-1][0] != table.rows[-2][0]:
+        settings.note(f"{table.place(-1)} is taken as a total, and left out.")
+        table.rows.pop()
     for role, advice in (("sample", "give each sample its own file"), ("kind", "keep only the dark intervals")):
         if (column := table.find(role)) is not None and len({row[column] for row in table.rows}) > 1:
             name = table.columns[column].name
@@ -114,8 +118,10 @@ def _positions(table: Table, role: str, unit: str) -> Floats | None:
     column = table.find(role, "blob")
     if column is None:
         return None
-    scale = units.factor(table.columns[column].unit or unit, unit) if unit else 1.0
-    return np.array(table.values(column, range(len(table.rows)), lambda text: table.number(text) * scale))
+    own = table.columns[column].unit or unit
+    values = table.values(column, range(len(table.rows)), lambda text: table.number(text.removesuffix(own)))
+    with np.errstate(over="ignore"):  # refused by the caller
+        return np.array(values) * (units.factor(own, unit) if unit else 1.0)
 
 
 def _ends(table: Table, unit: str) -> tuple[Floats, Floats]:

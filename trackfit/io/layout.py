@@ -19,7 +19,7 @@ _DECORATION = re.compile(r"""[-=_+:|,;"\s]*|\s*(?:```|~~~)\w*[,;\s]*|"?sep=.?"?[
 _PROSE = {"and", "of", "the", "by", "vs", "per", "for", "is", "are", "with", "histogram", "histograms", "distribution"}
 # Between spaces: quoted text, or a word with what belongs to it, as in "blob length [mm]", ">= 40" and "0.1 mm".
 _WORD = re.compile(
-    r'"([^"]*)"|((?:(?i:blob|gap|run) (?=(?i:length|count|size))|(?:[<>]=?|[≥≤]) +)?[^ \t]+'
+    r'"([^"]*)"|((?:(?i:blob|gap|run) (?=(?i:length|count|size))|(?:[<>]=?|[≥≤]) +)?\S+'
     r"(?: +[\[(][^\[\]()]{0,20}[\])]| (?:in |/ )?(?:[nuµμmc]m|px)\b| in cells\b)?)"
 )
 _LONGEST_HEADER = 50_000

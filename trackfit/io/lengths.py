@@ -118,7 +118,10 @@ class Ruler:
         def edge(text: str) -> float:
             return _INFINITE.get(text.lower()) or self._cells(table.number(text), unit)
 
-        lows, highs = table.values(low, rows, edge), table.values(high, rows, edge)
+        single = [row for row in rows if table.rows[row][low] == table.rows[row][high]]  # may be a label such as 40+
+        spans = dict(zip(single, self.labelled(low, single), strict=True))
+        ranged = [row for row in rows if row not in spans]
+        lows, highs = table.values(low, ranged, edge), table.values(high, ranged, edge)
         ordered = sorted(set(zip(lows, highs, strict=True)))
         touching = any(a[0] < a[1] and abs(a[1] - b[0]) < _EDGE_SLACK for a, b in pairwise(ordered))
         on_edge = any(abs(x) < 1e18 and abs(x - round(x)) < _EDGE_SLACK for x in lows)
@@ -129,7 +132,8 @@ class Ruler:
                 "upper one; edges at half cells would leave no doubt."
             )
         closed = not (touching or table.half_open)
-        return [_between(a, b, True, closed or a == b) for a, b in zip(lows, highs, strict=True)]
+        spans.update((row, _between(a, b, True, closed)) for row, a, b in zip(ranged, lows, highs, strict=True))
+        return [spans[row] for row in rows]
 
     def check_scale(self, spans: Iterable[Span], column: int) -> None:
         """Refuse occupied bins that betray physical lengths taken for cells, or too small a step."""

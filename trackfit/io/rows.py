@@ -45,7 +45,8 @@ def _kind(text: str) -> str:
     return KINDS.get(word) or {"b": "blob", "g": "gap"}[word]
 
 
-def _is_total(text: str) -> bool:
+def is_total(text: str) -> bool:
+    """Tell whether a cell labels a row of totals."""
     found = set(words(text)) if len(text) < 30 else set()
     return bool(found & _TOTALS) and found <= {*_TOTALS, *KINDS, "grand", "of", "runs", "count", "counts"}
 
@@ -56,13 +57,12 @@ def without_totals(table: Table) -> list[int]:
     marked = keys if keys and table.columns[0].role else [0, *keys]  # pandas puts the label in the index
     lengths = [i for i in keys if table.columns[i].role != "kind"] or keys
     counts = [i for i, column in enumerate(table.columns) if column.role == "count"]
-    labels = {text for text in {row[i] for row in table.rows for i in marked} if _is_total(text)}
+    labels = {text for text in {row[i] for row in table.rows for i in marked} if is_total(text)}
     kept: list[int] = []
     totals = []
     for index, row in enumerate(table.rows):
         if (labels and any(row[i] in labels for i in marked)) or (
-            not all(row[i] for i in keys)
-            and (any(map(_is_total, row)) or (counts and not any(row[i] for i in lengths)))
+            not all(row[i] for i in keys) and (any(map(is_total, row)) or (counts and not any(row[i] for i in lengths)))
         ):
             totals.append(index)
         else:
@@ -94,7 +94,7 @@ def _check_totals(table: Table, column: int, totals: set[int]) -> None:
             sums.update(dict.fromkeys(["all", "latest", *((i, row[i]) for i in groups)], int(value)))
             continue
         if value and value not in (sums["all"], sums["latest"], *(sums[i, row[i]] for i in groups)):
-            named = any(map(_is_total, row))
+            named = any(map(is_total, row))
             raise InputError(
                 f"{table.place(index, column)}: {'the total is' if named else 'a row without a length holds'} "
                 f"{value:.15g}, but the rows above add up to {sums['latest']}. "

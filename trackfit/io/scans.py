@@ -35,12 +35,10 @@ class Chunk(NamedTuple):
 def _symbol(token: str) -> str | None:
     if token.lower() in _WORDS:
         return _WORDS[token.lower()]
-    # Only with a decimal mark: "01" and "001" are several cells, not the number one.
-    return {0.0: "0", 1.0: "1"}.get(numbers.parse(token, token[1]) or 0.0) if _is_decimal(token) else None
-
-
-def _is_decimal(token: str) -> bool:
-    return token[1:2] in (".", ",") and numbers.is_number(token)
+    if token.isdigit() or not token[:1].isdigit():  # "01" and "001" are several cells, not the number one
+        return None
+    value = numbers.parse(token, "," if "," in token else ".")
+    return str(int(value)) if value in (0, 1) else None
 
 
 def _is_cells(token: str) -> bool:
@@ -52,8 +50,8 @@ def _cells(tokens: list[str]) -> str:
     symbols = {token: _symbol(token) for token in set(tokens)}
     if None not in symbols.values():
         return "".join([symbols[token] or "" for token in tokens])
-    if all(map(_is_cells, symbols)):
-        size = len(tokens[0])
+    if all(symbols[token] or _is_cells(token) for token in symbols):
+        size = len(tokens[0]) if all(map(_is_cells, symbols)) else 0
         if len(tokens) == 1 or (len(tokens) > 2 and set(map(len, tokens[:-1])) == {size} and size >= len(tokens[-1])):
             return "".join(tokens)
         raise CellError(
@@ -63,7 +61,7 @@ def _cells(tokens: list[str]) -> str:
     position, token = next((i, t) for i, t in enumerate(tokens) if not symbols[t] and not _is_cells(t))
     if len(tokens) == 1:
         position = len(token) - len(token.lstrip("01?"))
-        token = token[position]
+        token = token[position : position + 1]
     hint = (
         "End a numeric name with a colon, as in '12: 0011'"
         if not position
@@ -118,10 +116,11 @@ def parse_line(line: str) -> tuple[str | None, str]:
 def _numbering(line: str) -> str | None:
     """Recognize the row of column numbers that pandas writes. Return the separator if an index column follows."""
     for separator in ",;\t":
-        cells = line.rstrip().split(separator)
-        labels = cells[not cells[0] :]
-        if len(labels) > 2 and any(labels == list(map(str, range(start, start + len(labels)))) for start in (0, 1)):
-            return "" if cells[0] else separator
+        if line[:50].count(separator) >= 2 and "2" in line[:50]:
+            cells = layout.split(line.rstrip(",;\t "), separator)
+            labels = [numbers.parse(numbers.plain(cell), ".") for cell in cells[not cells[0] :]]
+            if len(labels) > 2 and any(labels == list(range(start, start + len(labels))) for start in (0, 1)):
+                return "" if cells[0] else separator
     return None
 
 
@@ -130,20 +129,27 @@ def looks_like_scans(lines: Sequence[str]) -> bool:
     votes: list[bool] = []
     for i in islice(layout.content(lines), 20):
         line = lines[i][:2000]
-        if not votes and _numbering(lines[i]) and any(_is_row_of_cells(other) for other in lines[i + 1 : i + 2]):
-            return True
-        try:
-            votes.append(bool(parse_line(line)))
-        except CellError:
-            if re.search("[01?]{8}", line) or (_LIKE_CELLS.search(line) and len(re.findall("[2-9]", line)) < 3):
-                votes.append("e+" not in line or _is_row_of_cells(line[: line.rfind(" ")]))
-            elif layout.is_data(line) or numbers.is_number(line):
-                votes.append(False)
+        tokens = [token for token in re.split(r'[,;\s"]+', line) if token]
+        if not votes and _numbering(line):
+            continue
+        # Judged by its words and not parsed, so that a faulty or a numbered track still counts as one.
+        cells = sum(len(token) if _is_cells(token) else bool(_symbol(numbers.plain(token))) for token in tokens)
+        others = sum(map(numbers.is_number, (token for token in tokens if not _is_cells(token) and not _symbol(token))))
+        long_word = any(
+            len(token) > 6 and sum(map(token.count, "01?")) > 0.8 * len(token) for token in tokens if "." not in token
+        )
+        if cells > 5 * others or (long_word and others < 2) or _is_track(lines[i][:100_000]):
+            votes.append(True)
+        elif others and (layout.is_data(line) or len(tokens) <= 2 or votes):
+            votes.append(False)
     return 2 * sum(votes) > len(votes)
 
 
-def _is_row_of_cells(line: str) -> bool:
-    return all(map(_symbol, re.split(r"[,;\s]+", line.strip())[1:-1]))
+def _is_track(line: str) -> bool:
+    try:
+        return bool(parse_line(line))
+    except CellError:
+        return False
 
 
 class _Parser:
@@ -221,15 +227,27 @@ class _Parser:
             for run in np.flatnonzero((runs.lengths > MAX_RUN) & (runs.states != UNREADABLE))[:1]:
                 line = lines[np.searchsorted(runs.offsets, run, "right") - 1]
                 raise too_long(f"{self.name}, line {line}", int(runs.lengths[run]))
+        if None in names and any(names):
+            self._check_mixed(block, names, lines)
         self._note_oddities(names, int(sizes.max()))
         return Chunk(runs, names)
+
+    def _check_mixed(self, block: Block, names: list[str | None], lines: list[int]) -> None:
+        """Where cells stand apart and other lines have no name, a "name" is more likely a spoilt first cell."""
+        raw = block.data.split(b"\n")
+        for name, line in zip(names, lines, strict=True):
+            text = raw[line - block.first_line]
+            if name and b":" not in text and len(re.split(rb"[,;\s]+", text.strip(), maxsplit=4)) > 4:
+                raise InputError(
+                    f"{self.name}, line {line}: {numbers.shown(name)} may be a name or a mistyped cell, as other lines "
+                    "have no name; correct it, or end the name with a colon"
+                )
+        self.settings.note(f"{self.name}: only some lines start with a name; the other tracks go by their number.")
 
     def _note_oddities(self, names: list[str | None], longest: int) -> None:
         if longest <= 3 and len(names) > 10:
             self.settings.note(f"{self.name}: no track is over 3 cells long. A track should be a line, not a column.")
-        if None in names and any(names):
-            self.settings.note(f"{self.name}: only some lines start with a name; the other tracks go by their number.")
-        elif names[0] and len(names) > 1 and names[0] == names[1]:
+        if names[0] and len(names) > 1 and names[0] == names[1]:
             self.settings.note(
                 f"{self.name}: lines share the name {numbers.shown(names[0])}; each is a separate track.", "same"
             )

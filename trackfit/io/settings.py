@@ -134,7 +134,7 @@ class Settings:
         """Take ``h`` and ``track_cells`` from a comment or a title, and tell whether it had either."""
         if line.startswith(NOTE):
             return False
-        line = numbers.plain(line[:_LONGEST_COMMENT]) if "＝" in line else line[:_LONGEST_COMMENT].strip()
+        line = re.sub("[！-～]+", lambda wide: numbers.plain(wide[0]), line[:_LONGEST_COMMENT].strip())
         found = False
         for key in _KEY.finditer(line):
             value = _VALUE.match(line, key.end())

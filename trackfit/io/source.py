@@ -73,8 +73,8 @@ class Source:
 
 
 def is_file(source: Any) -> bool:
-    """Tell a path or a file object from data in memory."""
-    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
+    """Tell a path or a file object from data in memory, which may have a ``read`` of its own, as uproot's has."""
+    return isinstance(source, str | os.PathLike) or (hasattr(source, "read") and not hasattr(source, "axes"))
 
 
 def split_part(path: Any) -> tuple[str, str | None]:

@@ -116,7 +116,20 @@ class Table:
     def labels(self, role: str, rows: list[int], default: str) -> list[str]:
         """Return each row's sample or track."""
         column = self.find(role)
-        return [default] * len(rows) if column is None else self.values(column, rows, _label)
+        if column is None:
+            return [default] * len(rows)
+        spellings: dict[str, str] = {}
+
+        def label(text: str) -> str:
+            if not text:
+                raise CellError("should hold a name; fill it in on every row")
+            name = numbers.composed(text)
+            first = spellings.setdefault(" ".join(numbers.plain(name).casefold().rstrip(".").split()), name)
+            if first != name:
+                raise CellError(f"is almost {numbers.shown(first)}; spell one {role} one way, or two more differently")
+            return name
+
+        return self.values(column, rows, label)
 
     def unknown(self) -> list[int]:
         """Return the columns that hold something and have no role, apart from an index."""
@@ -137,9 +150,3 @@ class Table:
                 f"{self.name}: not used: column {', '.join(left_out[:10])}. "
                 "To use a column, give it a role with columns= (--columns)."
             )
-
-
-def _label(text: str) -> str:
-    if not text:
-        raise CellError("should hold a name; fill it in on every row")
-    return numbers.composed(text)

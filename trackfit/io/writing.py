@@ -16,6 +16,7 @@ from trackfit.base.text import printable
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.runs import SYMBOLS, UNREADABLE
 from trackfit.data.units import CELL, canonical
+from trackfit.io.numbers import plain
 from trackfit.io.settings import NOTE
 
 _TRACKS_AT_ONCE = 4096
@@ -69,7 +70,7 @@ def _lines(data: Data, comments: Sequence[str]) -> Iterator[str]:
         unit = (
             data.unit
             if re.fullmatch("[A-Za-zµ]*", data.unit) and canonical(data.unit) == data.unit
-            else json.dumps(data.unit)
+            else _quoted(data.unit)
         )
         yield f"# h = {repr(data.h).removesuffix('.0')} {unit}".rstrip()
     if isinstance(data, Histograms) and data.track_cells:
@@ -80,11 +81,24 @@ def _lines(data: Data, comments: Sequence[str]) -> Iterator[str]:
     yield from _scans(data) if isinstance(data, Tracks) else _table(data)
 
 
+def _quoted(text: str) -> str:
+    """Quote text as JSON, escaping every sign that could start a comment or a setting, or split a line."""
+    escaped = (
+        c
+        if (c.isalnum() and c == plain(c)) or c in " +-_.()*"
+        else f"\\u{ord(c):04x}"
+        if c.isascii()
+        else json.dumps(c)[1:-1]
+        for c in text
+    )
+    return '"' + "".join(escaped) + '"'
+
+
 def _label(name: str) -> str:
     """Return a track's name as it starts a line: bare where that cannot be mistaken, else with a colon or quoted."""
     if re.fullmatch(r"[A-Za-z]+[-_.]?[0-9]+", name):
         return name
-    return (name if re.fullmatch(r"[A-Za-z0-9][-A-Za-z0-9_.]*", name) else json.dumps(name)) + ":"
+    return (name if re.fullmatch(r"[A-Za-z0-9][-A-Za-z0-9_.]*", name) else _quoted(name)) + ":"
 
 
 def _scans(tracks: Tracks) -> Iterator[str]:
