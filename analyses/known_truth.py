@@ -1,0 +1,97 @@
+"""Fits of real intervals whose overlaps were hidden, beside the truth that the intervals themselves give.
+
+    python analyses/known_truth.py FOLDER
+
+FOLDER holds nanopore_ecoli.bed and bikeshare_midday.csv; docs/real-data.md says where they come from.
+"""
+
+import argparse
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import trackfit
+
+GENOME = 4_641_652  # base pairs of E. coli K-12 MG1655
+LAWS = ("lognormal", "gamma")
+PARAMETERS = ("g", "mean", "cv")
+
+
+@dataclass(frozen=True)
+class Case:
+    """Intervals with the columns track, start and duration, in cells, of which those from ``origin`` on are known."""
+
+    title: str
+    intervals: pd.DataFrame
+    unit: str
+    s: float
+    origin: float
+    window: tuple[float, float]
+
+    def truth(self) -> dict[str, float]:
+        """Return the density and the sizes of the intervals that start in the window."""
+        sizes = self.intervals.duration[self.intervals.start.between(*self.window)]
+        length = self.intervals.track.nunique() * (self.window[1] - self.window[0])
+        return {"g": len(sizes) / length, "mean": sizes.mean(), "cv": sizes.std() / sizes.mean()}
+
+    def scanned(self, intervals: pd.DataFrame) -> trackfit.Tracks:
+        return trackfit.scan_intervals(intervals, f"1{self.unit}", s=self.s, window=self.window)
+
+    def shuffled(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Deal the same intervals out at random, which makes the model's assumption about their starts true."""
+        count, tracks = len(self.intervals), self.intervals.track.unique()
+        starts = rng.uniform(self.origin, self.window[1], count)
+        return self.intervals.assign(start=starts, track=rng.choice(tracks, count))
+
+
+def reads(folder: Path) -> Case:
+    bed = pd.read_csv(folder / "nanopore_ecoli.bed", sep="\t", header=None)
+    intervals = pd.DataFrame({"track": bed[0], "start": bed[1] / 1000, "duration": (bed[2] - bed[1]) / 1000})
+    return Case("Nanopore reads", intervals, "kb", 0.25, 0, (0, GENOME / 1000))
+
+
+def trips(folder: Path, rng: np.random.Generator) -> Case:
+    table = pd.read_csv(folder / "bikeshare_midday.csv")
+    table = table[table.start_terminal % 4 == 0]  # with every terminal there would be almost no gaps
+    # Starts are recorded to the minute. Left on the cell borders, every trip would look half a cell shorter.
+    start = table.start_s / 60 + rng.random(len(table))
+    intervals = pd.DataFrame({"track": table.day, "start": start, "duration": table.duration_s / 60})
+    return Case("Bike trips", intervals, "min", 0.0, 10 * 60, (11 * 60, 15 * 60))
+
+
+def report(case: Case, rng: np.random.Generator, toys: int, shuffles: int) -> None:
+    truth, tracks = case.truth(), case.scanned(case.intervals)
+    print(f"\n{case.title}: {len(case.intervals):,} intervals, h = 1 {case.unit}, s = {case.s}")
+    rows = {"truth": {name: f"{value:.4g}" for name, value in truth.items()}}
+    checks = {}
+    for law in LAWS:
+        fit = trackfit.fit(tracks, law=law, fixed={"s": case.s})
+        checks[law] = trackfit.goodness_of_fit(fit, toys=toys, seed=1)
+        rows[law] = {
+            name: f"{fit.values[name]:.4g} ± {fit.errors[name]:.2g} ({fit.values[name] / truth[name] - 1:+.0%})"
+            for name in PARAMETERS
+        } | {"loglik": f"{fit.loglik:.1f}", "p": f"{checks[law].pvalue:.3f}"}
+    fits = [trackfit.fit(case.scanned(case.shuffled(rng)), law=LAWS[0], fixed={"s": case.s}) for _ in range(shuffles)]
+    values = pd.DataFrame([dict(fit.values) for fit in fits])
+    rows[f"{LAWS[0]}, starts shuffled"] = {
+        name: f"{values[name].mean():.4g} ± {values[name].sem():.2g}" for name in PARAMETERS
+    }
+    print(pd.DataFrame(rows).T.fillna("").to_string())
+    print(f"\n{checks[LAWS[0]]}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--toys", type=int, default=200)
+    parser.add_argument("--shuffles", type=int, default=40)
+    arguments = parser.parse_args()
+    rng = np.random.default_rng(0)
+    for case in (reads(arguments.folder), trips(arguments.folder, rng)):
+        report(case, rng, arguments.toys, arguments.shuffles)
+
+
+if __name__ == "__main__":
+    main()
