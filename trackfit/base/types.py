@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complex128]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Seed = int | np.random.Generator

@@ -53,7 +53,7 @@ def data_warnings(likelihood: Likelihood, rescans: bool = False) -> list[str]:
         found += [_place(name) + note for note in data.notes]
         if isinstance(data, Histograms) and data.track_cells is None:
             found.append(
-                "The fit assumes long tracks, because track_cells is not given. If runs cut by the ends of short tracks "
+                "The fit assumes long tracks, as track_cells is not given. If runs cut by the ends of short tracks "
                 "were dropped, give track_cells (--track-cells), or g comes out high and the size low."
             )
         if isinstance(data, Tracks) and isinstance(term, HistogramTerm):
@@ -64,8 +64,8 @@ def data_warnings(likelihood: Likelihood, rescans: bool = False) -> list[str]:
                 found.append(f"{_place(name)}No {kind} lies within {kind}_range, so only {other}s are fitted.")
     if not rescans and (names := repeated_names(likelihood)):
         found.append(
-            f"Track names repeat across samples ({counted(len(names), 'name')}, such as {names[0]}). Rescans of the same "
-            "tracks are not independent, and these errors are then too small: fit with rescans=True (--rescans)."
+            f"Track names repeat across samples ({counted(len(names), 'name')}, such as {names[0]}). Rescans of the "
+            "same tracks are not independent, and these errors are then too small: fit with rescans=True (--rescans)."
         )
     return list(dict.fromkeys(found))
 
@@ -93,7 +93,7 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[st
     ):
         if abs(pull) > 3:
             found.append(
-                f"The data pull {name} {abs(pull):.1f} errors from its outside measurement, {plus_minus(value, error)}. "
+                f"The data pull {name} {abs(pull):.1f} errors from its measurement, {plus_minus(value, error)}. "
                 "Check that measurement and the size law."
             )
     if 0 < blobs < _FEW_BLOBS and likelihood.names:

@@ -64,7 +64,7 @@ class Optimum:
         if not self.rescans:
             return 1.0
         naive, real, _ = self._covariances
-        return math.sqrt(max((gradient @ real @ gradient) / max(gradient @ naive @ gradient, 1e-300), 1.0))
+        return math.sqrt(max(float(gradient @ real @ gradient) / max(float(gradient @ naive @ gradient), 1e-300), 1.0))
 
     def ends(self, i: int, z: float) -> tuple[End, End]:
         """Return both ends of coordinate i's interval of z standard deviations."""

@@ -74,7 +74,7 @@ class Likelihood:
         self._layout = layout = Layout(self._law, self._steps, self._unit, shared, separate, fixed)
         measured = _measurements(layout, constraints)
         self._surface = Surface(self._law, layout, terms, [(layout.index[k], *v) for k, v in measured.items()])
-        self._options = {
+        self._options: dict[str, Any] = {
             "fixed": layout.fixed,
             "constraints": measured,
             "shared": layout.shared,

@@ -19,13 +19,13 @@ def rounding(loglik: float) -> float:
 
 
 def maximize(surface: Landscape, x: Floats, free: Bools | None = None, tolerance: float = TIGHT) -> Point:
-    """Climb from x, moving only the ``free`` coordinates. A start where the data are impossible is returned as it is."""
+    """Climb from x, moving only the ``free`` coordinates. An impossible start is returned as it is."""
     free = np.ones(len(x), bool) if free is None else free
     flat = surface.gentle & free & (x < _FLAT_CV)
     point = surface.point(np.where(flat, _LIFTED_CV, x))
     if point.loglik == -np.inf:
         return point._replace(converged=False)
-    point = _score(surface, point, free, tolerance)
+    point = score_up(surface, point, free, tolerance)
     if point.converged and surface.smooth:
         return point
     for _ in range(5):
@@ -33,11 +33,12 @@ def maximize(surface: Landscape, x: Floats, free: Bools | None = None, tolerance
         better = _look_around(surface, point, free, tolerance)
         if better is None:
             break
-        point = _score(surface, surface.point(better), free, tolerance)
+        point = score_up(surface, surface.point(better), free, tolerance)
     return point if point.converged else _simplex(surface, point, free, tolerance)
 
 
-def _score(surface: Landscape, point: Point, free: Bools, tolerance: float) -> Point:
+def score_up(surface: Landscape, point: Point, free: Bools, tolerance: float, newton: bool = True) -> Point:
+    """Take scoring steps, each within a radius that follows how well the last one was predicted."""
     box = (surface.low, surface.high, surface.gentle, free)
     radius, info = _RADIUS, point.info
     for iteration in range(_ITERATIONS):
@@ -57,7 +58,7 @@ def _score(surface: Landscape, point: Point, free: Bools, tolerance: float) -> P
         if ratio > 0:
             point, info = trial, trial.info
             # Under a wrong law, or with few runs, the Fisher information is not the curvature, and scoring crawls.
-            if iteration >= 3 and gain < 10 and abs(ratio - 1) > 0.3 and surface.smooth:
+            if iteration >= 3 and gain < 10 and abs(ratio - 1) > 0.3 and surface.smooth and newton:
                 info = _newton_matrix(surface, point, free)
     return point._replace(converged=False)
 

@@ -128,7 +128,7 @@ class Fit(Tabled, Saved):
 
     @cached_property
     def derived(self) -> Mapping[str, Estimate]:
-        """Estimates of ``effective_size`` (mean - 2sh), ``visible_g``, a mixture's ``mean``, and ratios of densities."""
+        """Estimates of ``effective_size`` (mean - 2sh), ``visible_g``, a mixture's ``mean``, and ratios of g."""
         quantities = derived.quantities(self.likelihood)
         return {name: self._optimum.quantity_estimate(quantity) for name, quantity in quantities.items()}
 

@@ -30,7 +30,7 @@ def _cap(lengths: np.ndarray, counts: np.ndarray) -> float:
     return 3.0 * lengths[-2] + 50 if len(lengths) > 1 and counts[-1] == 1 else math.inf
 
 
-def _rough(term: Term) -> tuple[float, float]:
+def rough(term: Term) -> tuple[float, float]:
     """Return g and the mean number of cells that a streamer darkens, from ``blob / gap = exp(g * cells) - 1``."""
     blob, gap = _mean_length(term, "blob"), _mean_length(term, "gap")
     if gap is None:
@@ -44,7 +44,7 @@ def candidates(surface: Surface, factors: Sequence[tuple[float, float]], s: floa
     """Return rows of coordinates: the law's own starts at each pair of factors. A size factor of 0 means tiny."""
     law, thetas = surface.law, []
     for term, wiring in zip(surface.terms, surface.layout.wirings, strict=True):
-        g, cells = _rough(term)
+        g, cells = rough(term)
         offset = s if len(wiring.base) - 1 in wiring.links[0] else wiring.base[-1]
         mean = max(cells - 1 + 2 * offset, 0.3)
         pairs = [(g * a, mean * b or 0.01) for a, b in factors]
@@ -88,6 +88,6 @@ def _impossible(surface: Surface, x: Floats) -> str:
         if lengths.size and term.loglik(surface.law, theta)[0] == -np.inf:
             culprit = f"the bin of blob length {lengths[0]} ({counted(counts[0], 'blob')})"
     return (
-        f"{culprit} cannot occur under the {surface.law.name} law with the fixed values, so the log-likelihood is -inf. "
+        f"{culprit} cannot occur under the {surface.law.name} law with the fixed values: the log-likelihood is -inf. "
         "Free the size, choose a law with a spread, or leave short blobs out with blob_range (--blob-range)"
     )

@@ -70,12 +70,6 @@ class Surface:
         self.low, self.high, self.smooth = layout.low, layout.high, law._smooth
         self.gentle = np.array([p.role.startswith("cv") for p in layout.free], bool)
 
-    def with_terms(self, terms: Sequence[Term], rng: np.random.Generator, truth: Floats) -> "Surface":
-        """Return the surface of a simulated experiment, whose outside measurements scatter about ``truth`` too."""
-        free = self.layout.free
-        constraints = [(i, rng.normal(free[i].value(truth[i]), error), error) for i, _, error in self.constraints]
-        return Surface(self.law, self.layout, terms, constraints)
-
     def thetas(self, x: Floats) -> list[Floats]:
         """Return each sample's theta for rows of coordinates."""
         return [theta_rows(x, *wiring) for wiring in self.layout.wirings]

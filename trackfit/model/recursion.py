@@ -97,7 +97,7 @@ def renewal_tables(rates: Floats, with_dark: bool) -> tuple[Floats, Ints]:
             steps[k], rise[k], u[k + 1] = u[k] * dark, stay * _one_minus_exp(d[k]), u[k] * stay
         tail = _renew(steps, _FLOOR)
         good[row] = end = len(tail)
-        # Far out, f_k = T_{k-1} - T_k keeps ten digits wherever the tail falls by a millionth a cell, and costs nothing.
+        # Far out, f_k = T_{k-1} - T_k keeps ten digits wherever the tail falls by a millionth a cell, at no cost.
         summed = end
         while summed > _FAR and tail[summed - 1] < (1 - 1e-6) * tail[summed - 2]:
             summed -= 1

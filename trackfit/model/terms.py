@@ -42,7 +42,7 @@ class Term:
         raise NotImplementedError
 
     def seen(self, kind: str) -> tuple[Ints, Ints]:
-        """Return the distinct lengths of the blobs or gaps, rising, and their counts. A bin stands at its lower edge."""
+        """Return the distinct lengths of the blobs or gaps, rising, and their counts. A bin is at its lower edge."""
         raise NotImplementedError
 
     def complete(self) -> "HistogramTerm":
