@@ -33,8 +33,9 @@ _HOMES = {
     "PhotoScan": "inference.photo_scan",
     "scan": "inference.photograph",
     "overlay": "report.overlay",
+    "write_report": "report.page",
 }
-_MODULES = {"laws": "laws", "queues": "queues"}
+_MODULES = {"laws": "laws", "plots": "plots", "queues": "queues"}
 
 __all__ = ["__version__", *_HOMES, *_MODULES]
 

@@ -13,6 +13,7 @@ from trackfit.base.text import printable
 from trackfit.base.version import __version__
 from trackfit.cli.fitting import compare, fit, sample
 from trackfit.cli.intervals import intervals
+from trackfit.cli.ionization import ionization
 from trackfit.cli.scan import scan
 from trackfit.cli.simulate import simulate
 
@@ -34,7 +35,7 @@ def _with_status(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (fit, sample, compare, scan, intervals, simulate):
+for _command in (fit, sample, compare, ionization, scan, intervals, simulate):
     app.command()(_with_status(_command))
 
 

@@ -16,6 +16,7 @@ KINDS = 8  # also the kind of an unreadable stretch
 _STATE_OF_BYTE = np.full(256, 3, np.uint8)
 _STATE_OF_BYTE[list(SYMBOLS)] = BLANK, DARK, UNREADABLE
 _BLOCK_CELLS = 1 << 18  # encoded at a time, so that the scratch arrays stay in the processor's cache
+_MANY_CELLS = 1 << 22  # from here on the compiled encoder is worth loading
 
 
 class Runs(NamedTuple):
@@ -104,6 +105,10 @@ def from_cells(cells: Any, before: int = 0) -> Runs:
     if hasattr(cells, "to_numpy"):
         cells = cells.to_numpy()
     if isinstance(cells, np.ndarray) and cells.ndim == 2 and cells.size:
+        if cells.dtype == bool and cells.size >= _MANY_CELLS and not np.ma.isMaskedArray(cells):
+            from trackfit.data.packed import encode_rows
+
+            return Runs(*encode_rows(np.asarray(cells)))
         rows = max(1, _BLOCK_CELLS // cells.shape[1])
         blocks = (_states(cells[i : i + rows], before + i) for i in range(0, len(cells), rows))
         return join([encode(block.ravel(), np.arange(0, block.size, block.shape[1])) for block in blocks])

@@ -1,0 +1,1 @@
+"""The density of each track, and what physicists do with it."""

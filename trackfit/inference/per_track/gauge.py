@@ -1,0 +1,164 @@
+"""A calibration of any kind, brought to the cell length and the unit of the tracks that it is to measure."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trackfit.base import checks
+from trackfit.base.errors import InputError
+from trackfit.base.types import Floats
+from trackfit.data import Data, units
+from trackfit.inference.derived import Tied, quantities
+from trackfit.inference.estimates import FIXED, Estimate, Optimum
+from trackfit.inference.per_track.calibration import Calibration, calibrate
+from trackfit.inference.per_track.grid import Grid
+from trackfit.inference.per_track.tally import whole_tracks
+from trackfit.inference.profile import interval_end
+from trackfit.inference.result import Fit
+from trackfit.laws import Law
+from trackfit.laws.catalogue import as_law
+from trackfit.model.tables import in_cells
+from trackfit.model.track_model import TrackModel
+
+
+class Setting(NamedTuple):
+    """One size law and offset, with the reference density that goes with them (NaN if none) in the tracks' unit."""
+
+    grid: Grid
+    reference: float
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """The best setting, and others one standard deviation from it. ``unbounded`` says that these have no end."""
+
+    best: Setting
+    others: tuple[Setting, ...]
+    unbounded: bool
+    record: dict[str, Any]
+    warnings: tuple[str, ...]
+
+    @property
+    def grid(self) -> Grid:
+        return self.best.grid
+
+
+def gauge(tracks: Data, law: Any, s: float | None, reference: float | str | None = None, errors: bool = True) -> Gauge:
+    """Interpret the arguments of `ionization`. Without ``errors`` the other settings are not looked for."""
+    reference = check_reference(reference, named=isinstance(law, Fit))
+    if isinstance(law, str):
+        law, s = calibrate(whole_tracks(tracks), law, fixed=None if s is None else {"s": checks.offset(s)}), None
+    if isinstance(law, Fit | Calibration | TrackModel) and s is not None:
+        raise InputError(f"the {type(law).__name__} has its own s; leave s out, or give a size law and s")
+    if isinstance(law, Fit | Calibration):
+        return _fitted(tracks, law, reference, errors)
+    warnings: list[str] = []
+    if isinstance(law, TrackModel):
+        factor, warnings = _conversion(law.unit, law.h, tracks)
+        law, s = _scaled(law.law, factor), law.s
+    elif s is None:
+        raise InputError(
+            "a size law needs the scanner offset too; give s, from 0 (any touch) to 0.5 (covers the centre)"
+        )
+    elif tracks.unit == units.CELL:
+        warnings = ["The tracks have no h, so the sizes are taken to be in cells, and g is per cell."]
+    law, s = as_law(law), checks.offset(s)
+    given = {
+        name: Estimate(value, 0.0, value, value, FIXED, "" if law._shapes.get(name, True) else tracks.unit)
+        for name, value in (law.parameters | {"s": s}).items()
+    }
+    best = Setting(Grid(law, in_cells(law, 1.0, tracks.h, s)), _reference(reference, {}, 1.0))
+    best.grid.check()
+    return Gauge(best, (), False, _record("given", law, given, True), tuple(warnings))
+
+
+def _fitted(tracks: Data, result: Fit | Calibration, reference: float | str | None, errors: bool) -> Gauge:
+    optimum = result._optimum
+    likelihood, layout = optimum.likelihood, optimum.layout
+    if any(members[1:] != layout.members[0][1:] for members in layout.members):
+        raise InputError(
+            "the samples of this fit differ in their size law or s; calibrate on a fit in which they share both"
+        )
+    factor, warnings = _conversion(likelihood._unit, min(likelihood._steps.values()), tracks)
+    densities = [members[0].name for members in layout.members if members[0].name in result._estimates]
+
+    def setting(values: dict[str, float]) -> Setting:
+        model = next(iter(likelihood._models(layout.fixed | values).values()))
+        law = _scaled(model.law, factor)
+        grid = Grid(law, in_cells(law, 1.0, tracks.h, model.s))
+        return Setting(grid, _reference(reference, {name: values[name] for name in densities}, factor))
+
+    best = setting(result.values)
+    edges, unbounded = _edges(optimum) if errors else ([], False)
+    others = [setting(layout.values(x)) for x in edges]
+    best.grid.check()
+    if unbounded or not all(other.grid.visible > 1e-6 for other in others):
+        others, unbounded = [], True
+        warnings.append("The calibration does not determine the streamer size, so its error on g has no bound.")
+    source, own_notes = ("fit", ()) if isinstance(result, Fit) else ("population", tracks.notes)
+    record = _record(source, likelihood._law, result._estimates, result.converged)
+    warnings += [f"Calibration: {warning}" for warning in result.warnings if warning not in own_notes]
+    return Gauge(best, tuple(others), unbounded, record, tuple(warnings))
+
+
+def _edges(optimum: Optimum) -> tuple[list[Floats], bool]:
+    """Return points on the edge of the one-sigma region, and whether the size is without an upper limit.
+
+    A track's g hangs on the effective size above all, so its extremes over the region lie very near the ends of that
+    size's profile interval. The ends of the parameters' own intervals catch what else it depends on. This needs no
+    covariance, so it holds along the ridge of an undetermined s and at a bound too.
+    """
+    ends = [end for pair in optimum.one_sigma for end in pair]
+    size = next(q for name, q in quantities(optimum.likelihood).items() if name.startswith("effective_size"))
+    if not ends or not (gradient := size.gradient(optimum.best.x)[1]).any():
+        return [end.x for end in ends], False
+    tied = Tied(optimum.surface, size, optimum.best)
+    anchors, drop = [tied.anchor(point) for point in optimum.anchors], optimum.widening(gradient) ** 2 / 2
+    walls = np.column_stack([optimum.walls, [np.nan, np.nan]])
+    lower, upper = (interval_end(tied, anchors, len(gradient), sign, drop, walls) for sign in (-1, 1))
+    return [lower.x[:-1], upper.x[:-1], *(end.x for end in ends)], bool(upper.open)
+
+
+def _conversion(unit: str, h: float, tracks: Data) -> tuple[float, list[str]]:
+    """Return the calibration's unit in that of the tracks, and what that assumes."""
+    pair = {unit, tracks.unit}
+    if pair == {units.CELL}:
+        return 1.0, ["With no h given, the tracks are taken to have the cell length of the calibration; g is per cell."]
+    if units.CELL in pair and not (h == tracks.h and "" in pair):
+        lacking = "the tracks have" if tracks.unit == units.CELL else "the calibration has"
+        raise InputError(f"{lacking} no cell length h, so the sizes cannot be converted; give h to both, or to neither")
+    if "" in pair:
+        return 1.0, [f"One unit is unnamed, so both the tracks and the calibration are taken to be in {max(pair)}."] * (
+            len(pair) > 1
+        )
+    return units.factor(unit, tracks.unit), []
+
+
+def _scaled(law: Law, factor: float) -> Law:
+    return law._with([value if law._shapes[name] else value * factor for name, value in law.parameters.items()])
+
+
+def check_reference(reference: Any, named: bool) -> float | str | None:
+    """Return a reference density, which may be a name only if the calibration is a fit."""
+    if reference is None or (named and isinstance(reference, str)):
+        return reference
+    return checks.positive("the reference density", reference)
+
+
+def _reference(reference: float | str | None, densities: dict[str, float], factor: float) -> float:
+    if not isinstance(reference, str):
+        return math.nan if reference is None else reference
+    for name in (reference, f"g[{reference}]"):
+        if name in densities:
+            return densities[name] / factor
+    raise InputError(f"the reference {reference!r} is not in the fit; give {', '.join(densities)} or a number")
+
+
+def _record(source: str, law: Law, estimates: Any, converged: bool) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        return value if isinstance(value, str) else float(value) if math.isfinite(value) else None
+
+    parameters = {name: {k: plain(v) for k, v in estimate._asdict().items()} for name, estimate in estimates.items()}
+    return {"source": source, "law": law.name, "converged": converged, "parameters": parameters}
