@@ -30,9 +30,10 @@ class Case:
     origin: float
     window: tuple[float, float]
 
-    def truth(self) -> dict[str, float]:
-        """Return the density and the sizes of the intervals that start in the window."""
+    def truth(self, without: int = 0) -> dict[str, float]:
+        """Return the density and the sizes of the intervals that start in the window, but for the longest few."""
         sizes = self.intervals.duration[self.intervals.start.between(*self.window)]
+        sizes = sizes.nsmallest(len(sizes) - without)
         length = self.intervals.track.nunique() * (self.window[1] - self.window[0])
         return {"g": len(sizes) / length, "mean": sizes.mean(), "cv": sizes.std() / sizes.mean()}
 
@@ -54,7 +55,7 @@ def reads(folder: Path) -> Case:
 
 def trips(folder: Path, rng: np.random.Generator) -> Case:
     table = pd.read_csv(folder / "bikeshare_midday.csv")
-    table = table[table.start_terminal % 4 == 0]  # with every terminal there would be almost no gaps
+    table = table[table.start_terminal % 4 == 0]  # a quarter of the terminals, so that gaps are common
     # Starts are recorded to the minute. Left on the cell borders, every trip would look half a cell shorter.
     start = table.start_s / 60 + rng.random(len(table))
     intervals = pd.DataFrame({"track": table.day, "start": start, "duration": table.duration_s / 60})
@@ -64,7 +65,8 @@ def trips(folder: Path, rng: np.random.Generator) -> Case:
 def report(case: Case, rng: np.random.Generator, toys: int, shuffles: int) -> None:
     truth, tracks = case.truth(), case.scanned(case.intervals)
     print(f"\n{case.title}: {len(case.intervals):,} intervals, h = 1 {case.unit}, s = {case.s}")
-    rows = {"truth": {name: f"{value:.4g}" for name, value in truth.items()}}
+    truths = {"truth": truth, "truth without the longest": case.truth(without=1)}
+    rows = {label: {name: f"{value:.4g}" for name, value in known.items()} for label, known in truths.items()}
     checks = {}
     for law in LAWS:
         fit = trackfit.fit(tracks, law=law, fixed={"s": case.s})
