@@ -114,6 +114,13 @@ def test_writing_then_reading_changes_nothing(data, comments):
     assert read(out.getvalue()) == data
 
 
+def test_standard_output_is_utf8_in_any_locale():
+    data = Tracks(["01"], 2, unit="µm", names=["π"])
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "ascii")) as out:
+        trackfit.write(data, "-")
+    assert read(out.buffer.getvalue()) == data
+
+
 @pytest.mark.parametrize("name", ["data.txt", "data.TXT.GZ"])
 def test_files(name, tmp_path):
     for data in (COUNTS, Tracks(["01?", "1"] * 3000, 2, unit="µm", names=[f"π{i}" for i in range(6000)])):

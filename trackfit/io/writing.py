@@ -40,7 +40,12 @@ def write(data: Data, path: PathLike, *, comments: Sequence[str] = ()) -> None:
     lines = _lines(data, [comments] if isinstance(comments, str) else comments)
     name = os.fspath(path).lower()
     if name == "-":
-        sys.stdout.writelines(line + "\n" for line in lines)
+        sys.stdout.flush()
+        if hasattr(sys.stdout, "buffer"):  # UTF-8 like any other file, whatever the terminal's locale
+            _put(lines, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+        else:
+            sys.stdout.writelines(line + "\n" for line in lines)
         return
     with atomic(path) as scratch, scratch.open("wb") as file:
         if name.endswith(".npy"):
