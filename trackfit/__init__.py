@@ -19,7 +19,6 @@ _HOMES = {
     "Likelihood": "inference.likelihood",
     "fit": "inference.mle",
     "ionization": "inference.per_track.density",
-    "Calibration": "inference.per_track.calibration",
     "calibrate": "inference.per_track.calibration",
     "identify": "inference.per_track.identification",
     "regress": "inference.per_track.regression",

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from trackfit.base import checks
@@ -28,6 +29,19 @@ def _executor(workers: Any) -> Executor | None:
     return get_reusable_executor(max_workers=count)
 
 
+@contextmanager
+def _reported(label: str, index: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise TaskError(
+            f"{label}: task {index} failed with {type(error).__name__}: {error}. "
+            "No result was written; run again, with one worker if the fault repeats"
+        ) from error
+
+
 def run_tasks(
     function: Callable[[Item], Result], items: Iterable[Item], workers: Workers, label: str, ahead: int = _AHEAD
 ) -> Iterator[Result]:
@@ -40,19 +54,13 @@ def run_tasks(
 
     def oldest() -> Result:
         index, future = pending.popleft()
-        try:
+        with _reported(label, index):
             return future.result()
-        except InputError:
-            raise
-        except Exception as error:
-            raise TaskError(
-                f"{label}: task {index} failed with {type(error).__name__}: {error}. "
-                "No result was written; run again, with one worker if the fault repeats"
-            ) from error
 
     try:
         for index, item in enumerate(items, 1):
-            pending.append((index, executor.submit(function, item)))
+            with _reported(label, index):  # a pool whose worker has died refuses new tasks
+                pending.append((index, executor.submit(function, item)))
             if len(pending) >= ahead:
                 yield oldest()
         while pending:

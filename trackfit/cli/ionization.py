@@ -9,13 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
-import trackfit
 from trackfit.base.errors import InputError
 from trackfit.base.files import atomic
 from trackfit.cli import options as o
-from trackfit.cli.output import check_outputs, warn
-
-_api: Any = trackfit  # its names are imported on first use
+from trackfit.cli.output import check_outputs, command_line, warn
 
 
 def ionization(
@@ -36,6 +33,7 @@ def ionization(
         str | None, typer.Option(metavar="FILE", help="Write the table here: .csv, .csv.gz, .json or .parquet.")
     ] = None,
     as_json: o.AsJson = False,
+    report: o.Report = None,
     columns: o.Columns = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
@@ -52,11 +50,12 @@ def ionization(
     from trackfit.inference.per_track.streaming import measure_stream
     from trackfit.inference.records import strict_json
     from trackfit.io.reading import stream
+    from trackfit.report.sampling import Sampling
 
     if calibration and (law or fix or constrain):
         raise InputError("--calibration holds the law and s already; leave out --law, --fix and --constrain")
     out = None if out == "-" else out
-    check_outputs([file, calibration], [out])
+    check_outputs([file, calibration], [out, report])
     form = format_of(out) if out else Json if as_json else Csv
     options: dict[str, Any] = {"fixed": o.assignments("--fix", fix), "constraints": o.measurements(constrain)}
     options |= {"reference": reference, "level": level}
@@ -65,19 +64,28 @@ def ionization(
     source = _saved_fit(calibration) if calibration else law or "gamma"
     parts: Any = stream(file, h, columns=columns, encoding=encoding, decimal=decimal)
     with closing(parts), o.working(workers, scheduler) as pool, _whole_or_nothing(out) as target:
-        description = measure_stream(parts, form(target), source, workers=pool, **options)
+        writer = form(target)
+        if report:
+            writer = sampling = Sampling(writer)
+            parts = map(sampling.checksum.add, parts)
+        description = measure_stream(parts, writer, source, workers=pool, **options)
     if out and as_json:
         print(strict_json(description))
     elif not as_json:
         print(card(description).text(warnings=False), file=sys.stdout if out else sys.stderr)
     warn(description["warnings"])
+    if report:
+        _api.write_report(sampling.table, report, command=command_line(), files=filter(None, [file, calibration]))
     if not description["calibration"]["converged"]:
         raise typer.Exit(1)
 
 
 def _saved_fit(path: str) -> Any:
-    result = _api.load(path)
-    if not isinstance(result, _api.Fit):
+    from trackfit.diagnostics.loading import load
+    from trackfit.inference.result import Fit
+
+    result = load(path)
+    if not isinstance(result, Fit):
         raise InputError(f"--calibration: {path} holds a {result._kind} result; give one saved by 'trackfit fit'")
     return result
 

@@ -16,7 +16,7 @@ BEST, LOWER, UPPER, TOP = range(4)
 
 _POINTS = 2 * MARGIN
 _BASIS = np.linalg.inv(np.vander(np.arange(_POINTS) - MARGIN + 0.5, increasing=True)).T.copy()
-_CLOSE = 1e-5  # a Newton step this small, in nodes, leaves an error of about its square
+_CLOSE = 3e-4  # a Newton step this small, in nodes, leaves an error of about its square
 
 
 @compiled
@@ -50,10 +50,11 @@ def _polynomial(values: Floats, cell: int, zero: float) -> tuple[float, ...]:
 
 @compiled
 def _at(c: tuple[float, ...], t: float) -> tuple[float, float, float]:
-    """Return a polynomial and its first two derivatives."""
-    value, slope, bend = c[7], 0.0, 0.0
-    for coefficient in (c[6], c[5], c[4], c[3], c[2], c[1], c[0]):
-        bend, slope, value = bend * t + 2 * slope, slope * t + value, value * t + coefficient
+    """Return a polynomial and its first two derivatives. Terms are paired so that few wait for another."""
+    t2, t4 = t * t, (t * t) ** 2
+    value = c[0] + c[1] * t + (c[2] + c[3] * t) * t2 + (c[4] + c[5] * t + (c[6] + c[7] * t) * t2) * t4
+    slope = c[1] + 2 * c[2] * t + (3 * c[3] + 4 * c[4] * t) * t2 + (5 * c[5] + 6 * c[6] * t + 7 * c[7] * t2) * t4
+    bend = 2 * c[2] + 6 * c[3] * t + (12 * c[4] + 20 * c[5] * t) * t2 + (30 * c[6] + 42 * c[7] * t) * t4
     return value, slope, bend
 
 
@@ -74,7 +75,7 @@ def _peak(values: Floats, k: int) -> tuple[float, float]:
 
 
 @compiled
-def _crossing(values: Floats, inner: float, fall: float, sign: int, top: float, drop: float) -> float:
+def _crossing(values: Floats, inner: float, fall: float, sign: float, top: float, drop: float) -> float:
     """Return where the curve is ``drop`` below ``top``: between ``inner``, which is ``fall`` below, and the next node.
 
     The root of the fall is nearly a straight line, so Newton's method is applied to that.
@@ -97,57 +98,60 @@ def _crossing(values: Floats, inner: float, fall: float, sign: int, top: float, 
 
 
 @compiled
-def _solve(values: Floats, drop: float, side: int) -> tuple[float, float, float, float]:
+def _above(values: Floats, cut: float) -> tuple[int, int]:
+    """Return the first and the last node that reaches ``cut``."""
+    low, high = len(values), -1
+    for j in range(len(values)):
+        low, high = min(low, j if values[j] >= cut else len(values)), max(high, j if values[j] >= cut else -1)
+    return low, high
+
+
+@compiled
+def _solve(values: Floats, drop: float, side: float) -> tuple[float, float, float, float]:
     """Return BEST, LOWER, UPPER and TOP. A position that is not well inside the nodes is infinite.
 
     A track that is all blank or all dark becomes certain at one end, given as ``side``, -1 or 1. The interval spans
     every node above the cut, so it holds a second maximum if there is one.
     """
-    size, k, top = len(values), 0, values[0]
-    for j in range(1, size):
-        if values[j] > top:
-            k, top = j, values[j]
+    size, top = len(values), values[0]
+    for j in range(size):
+        top = values[j] if values[j] > top else top
+    k = _above(values, top)[0]
     if side:
         best, top = side * np.inf, 0.0
     elif MARGIN <= k < size - MARGIN:
         best, top = _peak(values, k)
     else:
         best = -np.inf if k < MARGIN else np.inf
-    low, high = size, -1
-    for j in range(size):
-        above = values[j] > top - drop
-        low, high = min(low, j if above else size), max(high, j if above else -1)
-    start, end = min(low, best), max(high, best)
+    low, high = _above(values, top - drop)
+    start, end = min(float(low), best), max(float(high), best)
     lower, upper = -np.inf, np.inf
     if MARGIN <= start <= size - MARGIN:
-        lower = _crossing(values, start, top - values[low] if low < best else 0.0, -1, top, drop)
+        lower = _crossing(values, start, top - values[low] if low < best else 0.0, -1.0, top, drop)
     if MARGIN - 1 <= end < size - MARGIN:
-        upper = _crossing(values, end, top - values[high] if high > best else 0.0, 1, top, drop)
+        upper = _crossing(values, end, top - values[high] if high > best else 0.0, 1.0, top, drop)
     return best, lower, upper, top
 
 
 @compiled
-def solve_near(
-    table: Floats, rows: Ints, counts: Ints, codes: Ints, offsets: Ints, firsts: Ints, drop: float
+def solve(
+    table: Floats,
+    rows: Ints,
+    counts: Ints,
+    codes: Ints,
+    offsets: Ints,
+    firsts: Ints,
+    size: int,
+    sides: Floats,
+    drop: float,
 ) -> Floats:
-    """Solve each track within the window from its node in ``firsts``. Positions are from that node."""
-    found, values = np.empty((4, len(counts))), np.empty(WINDOW)
+    """Solve each track over ``size`` nodes, a whole number of windows, counting from its own node in ``firsts``."""
+    found, values = np.empty((4, len(counts))), np.empty(size)
     for t in range(len(counts)):
-        _sum(table, rows, counts, codes, offsets, t, firsts[t], values)
-        found[BEST, t], found[LOWER, t], found[UPPER, t], found[TOP, t] = _solve(values, drop, 0)
-    return found
-
-
-@compiled
-def solve_whole(
-    table: Floats, rows: Ints, counts: Ints, codes: Ints, offsets: Ints, sides: Ints, drop: float
-) -> Floats:
-    """Solve each track over all nodes, which are a whole number of windows."""
-    found, values = np.empty((4, len(counts))), np.empty(table.shape[1])
-    for t in range(len(counts)):
-        for first in range(0, len(values), WINDOW):
-            _sum(table, rows, counts, codes, offsets, t, first, values[first:])
-        found[BEST, t], found[LOWER, t], found[UPPER, t], found[TOP, t] = _solve(values, drop, sides[t])
+        for done in range(0, size, WINDOW):
+            _sum(table, rows, counts, codes, offsets, t, firsts[t] + done, values[done:])
+        best, lower, upper, found[TOP, t] = _solve(values, drop, sides[t])
+        found[BEST, t], found[LOWER, t], found[UPPER, t] = best, lower, upper
     return found
 
 

@@ -10,7 +10,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.data import Data, units
-from trackfit.inference.derived import Tied, quantities
+from trackfit.inference.derived import Quantity, Tied
 from trackfit.inference.estimates import FIXED, Estimate, Optimum
 from trackfit.inference.per_track.calibration import Calibration, calibrate
 from trackfit.inference.per_track.grid import Grid
@@ -69,8 +69,7 @@ def gauge(tracks: Data, law: Any, s: float | None, reference: float | str | None
         name: Estimate(value, 0.0, value, value, FIXED, "" if law._shapes.get(name, True) else tracks.unit)
         for name, value in (law.parameters | {"s": s}).items()
     }
-    best = Setting(Grid(law, in_cells(law, 1.0, tracks.h, s)), _reference(reference, {}, 1.0))
-    best.grid.check()
+    best = Setting(Grid(law, in_cells(law, 1.0, tracks.h, s)), _number(reference))
     return Gauge(best, (), False, _record("given", law, given, True), tuple(warnings))
 
 
@@ -83,19 +82,19 @@ def _fitted(tracks: Data, result: Fit | Calibration, reference: float | str | No
         )
     factor, warnings = _conversion(likelihood._unit, min(likelihood._steps.values()), tracks)
     densities = [members[0].name for members in layout.members if members[0].name in result._estimates]
+    sample = _sample(reference, densities) if isinstance(reference, str) else None
 
     def setting(values: dict[str, float]) -> Setting:
         model = next(iter(likelihood._models(layout.fixed | values).values()))
         law = _scaled(model.law, factor)
         grid = Grid(law, in_cells(law, 1.0, tracks.h, model.s))
-        return Setting(grid, _reference(reference, {name: values[name] for name in densities}, factor))
+        return Setting(grid, values[densities[sample]] / factor if sample is not None else _number(reference))
 
     best = setting(result.values)
-    edges, unbounded = _edges(optimum) if errors else ([], False)
-    others = [setting(layout.values(x)) for x in edges]
-    best.grid.check()
-    if unbounded or not all(other.grid.visible > 1e-6 for other in others):
-        others, unbounded = [], True
+    finer = next(iter(likelihood._steps.values())) * factor / tracks.h
+    edges, unbounded = _edges(optimum, finer, sample) if errors else ([], False)
+    others = [] if unbounded else [setting(layout.values(x)) for x in edges]
+    if unbounded:
         warnings.append("The calibration does not determine the streamer size, so its error on g has no bound.")
     source, own_notes = ("fit", ()) if isinstance(result, Fit) else ("population", tracks.notes)
     record = _record(source, likelihood._law, result._estimates, result.converged)
@@ -103,22 +102,37 @@ def _fitted(tracks: Data, result: Fit | Calibration, reference: float | str | No
     return Gauge(best, tuple(others), unbounded, record, tuple(warnings))
 
 
-def _edges(optimum: Optimum) -> tuple[list[Floats], bool]:
-    """Return points on the edge of the one-sigma region, and whether the size is without an upper limit.
+def _edges(optimum: Optimum, finer: float, reference: int | None) -> tuple[list[Floats], bool]:
+    """Return points on the edge of the one-sigma region, and whether the size is without an upper limit there.
 
-    A track's g hangs on the effective size above all, so its extremes over the region lie very near the ends of that
-    size's profile interval. The ends of the parameters' own intervals catch what else it depends on. This needs no
-    covariance, so it holds along the ridge of an undetermined s and at a bound too.
+    A track measures its load, so its g hangs above all on the reach of a streamer in its cells, which are ``finer`` than
+    the first sample's by this factor; and its ratio hangs on the load of the ``reference`` sample. The extremes of each
+    lie very near the ends of the profile intervals of those two, and the parameters' own ends catch the rest. This
+    needs no covariance, so it holds along the ridge of an undetermined s and at a bound too.
     """
-    ends = [end for pair in optimum.one_sigma for end in pair]
-    size = next(q for name, q in quantities(optimum.likelihood).items() if name.startswith("effective_size"))
-    if not ends or not (gradient := size.gradient(optimum.best.x)[1]).any():
-        return [end.x for end in ends], False
-    tied = Tied(optimum.surface, size, optimum.best)
-    anchors, drop = [tied.anchor(point) for point in optimum.anchors], optimum.widening(gradient) ** 2 / 2
-    walls = np.column_stack([optimum.walls, [np.nan, np.nan]])
-    lower, upper = (interval_end(tied, anchors, len(gradient), sign, drop, walls) for sign in (-1, 1))
-    return [lower.x[:-1], upper.x[:-1], *(end.x for end in ends)], bool(upper.open)
+    surface = optimum.surface
+
+    def log_reach(x: Floats) -> Floats:
+        theta = surface.thetas(x)[0]
+        return np.log(surface.law._means(theta[:, 1:-1]) * finer + 1 - 2 * theta[:, -1])
+
+    def log_load(x: Floats) -> Floats:
+        return np.log(surface.thetas(x)[reference or 0][:, 0]) + log_reach(x)
+
+    points, unbounded = [end.x for pair in optimum.one_sigma for end in pair], False
+    if not points:
+        return [], False
+    for function in [log_reach] if reference is None else [log_reach, log_load]:
+        quantity = Quantity(function, 1.0, "")
+        if (gradient := quantity.gradient(optimum.best.x)[1]).any():
+            tied = Tied(surface, quantity, optimum.best)
+            drop = optimum.widening(gradient) ** 2 / 2
+            anchors = [tied.anchor(point) for point in optimum.anchors if point.loglik > optimum.best.loglik - drop]
+            walls = np.column_stack([optimum.walls, [np.nan, np.nan]])
+            lower, upper = (interval_end(tied, anchors, len(gradient), sign, drop, walls) for sign in (-1, 1))
+            points += [lower.x[:-1], upper.x[:-1]]
+            unbounded |= bool(upper.open)
+    return points, unbounded
 
 
 def _conversion(unit: str, h: float, tracks: Data) -> tuple[float, list[str]]:
@@ -147,13 +161,16 @@ def check_reference(reference: Any, named: bool) -> float | str | None:
     return checks.positive("the reference density", reference)
 
 
-def _reference(reference: float | str | None, densities: dict[str, float], factor: float) -> float:
-    if not isinstance(reference, str):
-        return math.nan if reference is None else reference
+def _number(reference: Any) -> float:
+    return math.nan if reference is None else float(reference)
+
+
+def _sample(reference: str, densities: list[str]) -> int:
     for name in (reference, f"g[{reference}]"):
         if name in densities:
-            return densities[name] / factor
-    raise InputError(f"the reference {reference!r} is not in the fit; give {', '.join(densities)} or a number")
+            return densities.index(name)
+    choice = ", ".join(dict.fromkeys(densities))
+    raise InputError(f"the reference {reference!r} is not in the fit; give {choice} or a number")
 
 
 def _record(source: str, law: Law, estimates: Any, converged: bool) -> dict[str, Any]:

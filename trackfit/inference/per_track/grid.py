@@ -76,14 +76,6 @@ class Grid:
         """The share of streamers that darken a cell."""
         return float(self.law._rates(np.append(1 / self.reach, self.theta[1:])[None], 1)[0, 0, 0]) * self.reach
 
-    def check(self) -> None:
-        """Refuse a law under which every track is empty."""
-        if not self.visible > 1e-9:
-            raise InputError(
-                "under this size law and offset s no streamer is large enough to darken a cell; "
-                "check that the sizes are in the unit of h"
-            )
-
     @cached_property
     def _nodes(self) -> int:
         needed = math.log(_MOST_VISIBLE * self.reach / self.visible) / SPACING - _LOWEST + MARGIN
@@ -117,22 +109,25 @@ class Grid:
         cells, blanks = tally.counts[:, CELLS], tally.blanks
         guess = np.log(np.log((cells + 1) / (blanks + 0.5)))
         firsts = np.rint(guess / SPACING).astype(np.int64) - WINDOW // 2
-        first = int(firsts.min())
-        found = curves.solve_near(*self._arguments(tally, first, firsts.max() + WINDOW), firsts - first, drop)
-        found[:TOP] += firsts
-        settled = np.isfinite(found[UPPER] - found[LOWER]) & (found[TOP] > IMPOSSIBLE) & (blanks > 0) & (blanks < cells)
-        misfit = np.zeros(len(cells), bool)
-        nodes, rest = self._nodes, np.flatnonzero(~settled | self._gaps_disagree(tally, found[BEST], _DOUBT))
+        sides = (blanks == 0).astype(float) - (blanks == cells)
+        found = self._search(tally, firsts, WINDOW, sides, drop)
+        ends = (np.isfinite(found[LOWER]) | (sides < 0)) & (np.isfinite(found[UPPER]) | (sides > 0))
+        settled = ends & (found[TOP] > IMPOSSIBLE) & (cells > 0) & ~self._gaps_disagree(tally, found[BEST], _DOUBT)
+        misfit, rest = np.zeros(len(cells), bool), np.flatnonzero(~settled)
         if rest.size:
             hard = tally.take(rest)
-            sides = (blanks[rest] == 0).astype(np.int64) - (blanks[rest] == cells[rest])
-            again = curves.solve_whole(*self._arguments(hard, _LOWEST, _LOWEST + nodes), sides, drop)
-            again[:TOP] += _LOWEST
+            again = self._search(hard, np.full(rest.size, _LOWEST), self._nodes, sides[rest], drop)
             again[:TOP, (again[TOP] <= IMPOSSIBLE) | (cells[rest] == 0)] = np.nan
             again[TOP, again[TOP] <= IMPOSSIBLE] = -np.inf
             found[:, rest], misfit[rest] = again, self._gaps_disagree(hard, again[BEST], _MISFIT)
         found[:TOP] *= SPACING
         return Solved(found[BEST], found[LOWER], found[UPPER], found[TOP], misfit)
+
+    def _search(self, tally: Tally, firsts: Ints, size: int, sides: Floats, drop: float) -> Floats:
+        first = int(firsts.min())
+        found = curves.solve(*self._arguments(tally, first, firsts.max() + size), firsts - first, size, sides, drop)
+        found[:TOP] += firsts
+        return found
 
     def _gaps_disagree(self, tally: Tally, nodes: Floats, sigmas: float) -> Bools:
         """Tell whether the number of blobs begun, given the blank cells, is this far from what the load implies."""

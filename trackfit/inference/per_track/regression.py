@@ -1,6 +1,7 @@
 """Regression of log g on what is known of each track, with statsmodels."""
 
 import re
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel, LikelihoodResultsWrapper
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
+from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Ints
@@ -81,7 +83,9 @@ def regress(tracks: Tracks, formula: str, covariates: Any = None, *, law: Any = 
     rows = table.assign(_dark=outcomes[:, 0], _blank=outcomes[:, 1])[used]
     family = families.Binomial(families.links.CLogLog())
     model = GLM.from_formula(f"_dark + _blank ~ {formula}", rows, family=family, offset=offset, eval_env=0)
-    result = model.fit(**{"cov_type": "cluster", "cov_kwds": {"groups": owners[used]}} if many else {})
+    with warnings.catch_warnings():  # it is given for any exact fit too; a true separation is refused below
+        warnings.simplefilter("ignore", PerfectSeparationWarning)
+        result = model.fit(**{"cov_type": "cluster", "cov_kwds": {"groups": owners[used]}} if many else {})
     # A coefficient that runs off to infinity has no scatter, so its robust error would look small.
     if not result.converged or _runs_off(result):
         raise InputError(
