@@ -12,6 +12,7 @@ from trackfit.base import checks
 from trackfit.base.types import Floats, Seed
 from trackfit.laws import quadrature
 from trackfit.laws.lattice import lattice_points, lattice_rates
+from trackfit.laws.transform import on_half_plane, transform_of
 
 _UNDERFLOW = 1e-280
 
@@ -55,7 +56,7 @@ class Law:
         Values at y <= 0 and at cv = 0 are not used.
         """
         members = [self._standard(value) for value in shape[0][:, 0]] if shape else [self._unit] * len(y)
-        return np.array([quadrature.overhang(member, row) for member, row in zip(members, y, strict=True)])
+        return np.reshape([quadrature.overhang(member, row) for member, row in zip(members, y, strict=True)], y.shape)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -99,6 +100,10 @@ class Law:
         overhang = self._overhangs(x.reshape(1, -1) / self.mean, np.array([list(self.parameters.values())]))
         inside = (x > 0) & (x < np.inf)
         return (self.mean * np.where(inside, overhang.reshape(x.shape), 0) + np.maximum(self.mean - x, 0))[()]
+
+    def lst(self, s: Any) -> Any:
+        """Return the Laplace-Stieltjes transform ``E exp(-s D)``, for real or complex s with a real part from 0."""
+        return on_half_plane(lambda points: transform_of(self)(points)[0], s)
 
     @cached_property
     def _shapes(self) -> dict[str, Shape | None]:
