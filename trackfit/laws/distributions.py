@@ -38,8 +38,13 @@ class _Ferreira(stats.rv_continuous):
     def _sf(self, x: Any, rho: Any, kappa: Any) -> Any:
         return np.minimum(kappa / rho * special.expit(self._logit(x, rho, kappa)), 1.0)
 
+    def _logsf(self, x: Any, rho: Any, kappa: Any) -> Any:
+        return np.log(kappa / rho) + special.log_expit(self._logit(x, rho, kappa))
+
     def _cdf(self, x: Any, rho: Any, kappa: Any) -> Any:
-        return 1 - self._sf(x, rho, kappa)
+        atom = 1 + kappa / rho * np.expm1(-rho)
+        atom = np.where(atom < 1e-15, 0.0, atom)  # at the largest β it is only rounding
+        return atom - (1 - atom) * special.expit(-self._logit(x, rho, kappa)) * np.expm1(-kappa * x)
 
     def _logpdf(self, x: Any, rho: Any, kappa: Any) -> Any:
         logit = self._logit(x, rho, kappa)

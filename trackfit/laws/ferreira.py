@@ -15,8 +15,18 @@ from trackfit.laws.law import Law
 
 def _overhang(y: Floats, rho: Any, kappa: Any) -> Floats:
     excess = np.logaddexp(0, rho + np.log(-np.expm1(-rho)) - kappa * y) / rho
-    deficit = (1 - kappa / rho) * y + np.logaddexp(np.log(-np.expm1(-rho)), kappa * y - rho) / rho
+    log_rise = kappa * y - rho + np.log(-np.expm1(-kappa * np.abs(y)))  # of exp(-ρ) (exp(κy) - 1)
+    # The deficit's own formula keeps its digits at a high load, and cancels at a low one.
+    deficit = np.where(rho > 0.1, (1 - kappa / rho) * y + np.logaddexp(0, log_rise) / rho, excess - 1 + y)
     return np.where(y < 1, deficit, excess)
+
+
+def checked_beta(beta: Any, rate: float, mean: float) -> float:
+    """Return β, which runs from ``-rate`` to its default."""
+    largest = rate / -math.expm1(-rate * mean) * math.exp(-rate * mean)
+    if beta is None:
+        return largest
+    return min(checks.number("beta of the ferreira law", beta, -rate, largest * (1 + 1e-12)), largest)
 
 
 @dataclass(frozen=True)
@@ -29,10 +39,10 @@ class Ferreira(Law):
         The mean size.
     rate
         The arrival rate λ. Left out, it is tied to the density g of the model or queue that uses the law, which makes
-        the law the hypothesis that blob lengths are exponential.
+        the law the hypothesis that blob lengths are exponential. Given, a fit keeps ``rate * mean`` as it is.
     beta
         Above -λ and at most ``λ / (exp(λ * mean) - 1)``. The default is that upper end, where no size is 0. At -λ
-        itself every size is 0, so no mean can be given.
+        itself every size is 0, so no mean can be given; ``queues.FerreiraInf`` covers that end.
     """
 
     mean: float
@@ -47,8 +57,7 @@ class Ferreira(Law):
         if self.beta is not None:
             if self.rate is None:
                 raise InputError("the ferreira law has a beta but no rate; give the rate too, or neither")
-            largest = self.rate / -math.expm1(-self.rate * self.mean) * math.exp(-self.rate * self.mean)
-            vars(self)["beta"] = checks.number("beta of the ferreira law", self.beta, -self.rate, largest * (1 + 1e-12))
+            vars(self)["beta"] = checked_beta(self.beta, self.rate, self.mean)
             if self.beta == -self.rate:
                 raise InputError("the ferreira law with beta = -rate is empty: every size is 0. Give a larger beta")
 
@@ -57,7 +66,7 @@ class Ferreira(Law):
         if self.rate is None:
             raise InputError("this ferreira law is tied to a density that is not known yet; give it a rate")
         rho = self.rate * self.mean
-        return rho, rho / -math.expm1(-rho) if self.beta is None else rho + self.beta * self.mean
+        return rho, rho / -math.expm1(-rho) if self.beta is None else (self.rate + self.beta) * self.mean
 
     def _standard(self, *shape: float) -> Any:
         from trackfit.laws.distributions import ferreira
@@ -71,7 +80,8 @@ class Ferreira(Law):
         if self.rate is not None:
             return super()._rates(theta, n)
         rho = theta[:, :1] * theta[:, 1:2]
-        return lattice_rates(theta, _overhang(lattice_points(theta, n), rho, rho / -np.expm1(-rho)))
+        with np.errstate(all="ignore"):
+            return lattice_rates(theta, _overhang(lattice_points(theta, n), rho, rho / -np.expm1(-rho)))
 
     def _with(self, values: Any) -> Law:
         shrink = self.mean / float(values[0])
