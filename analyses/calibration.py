@@ -82,9 +82,10 @@ def verdicts(results):
         rate = pooled[column].mean()
         miss = (rate - target) / math.sqrt(target * (1 - target) / len(pooled))
         worst = held.abs().idxmax()
+        setting = " ".join(map(str, worst))
         yield (
             f"{column}: pooled {100 * rate:.2f}% of {len(pooled)} ({miss:+.1f} errors; all settings "
-            f"{100 * large[column].mean():.2f}%); worst setting {held[worst]:+.1f} errors at {' '.join(map(str, worst))}"
+            f"{100 * large[column].mean():.2f}%); worst setting {held[worst]:+.1f} errors at {setting}"
         )
 
 

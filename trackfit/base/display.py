@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -32,26 +33,31 @@ class Card:
             lines += ["", *(printable(f"Warning: {warning}") for warning in self.warnings)]
         return "\n".join(lines)
 
-    def html(self, *, warnings: bool = True) -> str:
-        def tag(name: str, text: str) -> str:
-            return f"<{name}>{escape(printable(text))}</{name}>"
+    def html(self, *, warnings: bool = True, labelled: bool = False) -> str:
+        """If ``labelled``, each cell names its column, so that a style sheet can fold the rows on a narrow screen."""
+
+        def tag(name: str, text: str, column: str | None = None) -> str:
+            label = f' data-label="{escape(printable(column))}"' if labelled and column else ""
+            return f"<{name}{label}>{escape(printable(text))}</{name}>"
 
         parts = [f"<p>{tag('strong', self.title)}</p>"]
         if self.rows:
             head = "".join(tag("th", cell) for cell in self.header)
-            body = "".join(f"<tr>{''.join(tag('td', cell) for cell in row)}</tr>" for row in self.rows)
+            body = "".join(f"<tr>{''.join(map(partial(tag, 'td'), row, self.header))}</tr>" for row in self.rows)
             table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
             parts.append(f'<div style="overflow-x:auto">{table}</div>')
         items = [f"{name}: {value}" for name, value in self.facts]
         items += [f"Warning: {warning}" for warning in self.warnings if warnings]
         if items:
             parts.append(f"<ul>{''.join(tag('li', item) for item in items)}</ul>")
-        return f'<div class="trackfit">{"".join(parts)}</div>'
+        # The other two classes keep Jupyter from typesetting a name that holds dollar signs.
+        return f'<div class="trackfit tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def latex(self) -> str:
         head, *body = (" & ".join(map(latex_safe, row)) + r" \\" for row in (self.header, *self.rows))
         opening = r"\begin{tabular}{" + "l" * len(self.header) + "}"
-        return "\n".join([opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+        notes = [printable(f"% Warning: {warning}") for warning in self.warnings]  # for whoever pastes the table
+        return "\n".join([opening, *notes, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
 
 
 class Displayed:

@@ -88,6 +88,13 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[st
         blobs += int(seen["blob"][1].sum())
         outliers = list(_longest(surface, term, thetas[k], seen)) or _shortest(optimum, k, *seen["blob"])
         found += [_place(sample) + text for text in outliers]
+        unseen = 1 - surface.law._rates(thetas[k], 1)[0, 0, 0] / thetas[k][0, 0]
+        g = estimates[optimum.layout.members[k][0].name]
+        if g.status == OK and unseen > max(0.02, g.error / g.value):
+            found.append(
+                f"{_place(sample)}Under this law {unseen:.0%} of the streamers are too small to darken a cell. g "
+                "counts them, so it rests on the law's shape at sizes that the scanner cannot see; visible_g does not."
+            )
     for (name, (value, error)), (_, pull, _) in zip(
         likelihood._options["constraints"].items(), surface._pulls(optimum.best.x), strict=True
     ):

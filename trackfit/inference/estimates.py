@@ -14,7 +14,7 @@ from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimize import maximize, rounding
 from trackfit.inference.profile import End, interval_end
 from trackfit.inference.sandwich import score_scatter
-from trackfit.inference.search import TIE, rough_covariance, search, settle
+from trackfit.inference.search import TIE, rival, rough_covariance, search, settle
 from trackfit.inference.surface import Point
 
 OK, FIXED, AT_BOUND, UNDETERMINED = "ok", "fixed", "at-bound", "undetermined"
@@ -69,8 +69,17 @@ class Optimum:
     def ends(self, i: int, z: float) -> tuple[End, End]:
         """Return both ends of coordinate i's interval of z standard deviations."""
         drop = (z * self.widening(np.eye(len(self.best.x))[i]) if self.rescans else z) ** 2 / 2
-        lower, upper = (interval_end(self.surface, self.anchors, i, sign, drop, self.walls) for sign in (-1, 1))
-        return lower, upper
+        return self._end(i, -1, drop), self._end(i, 1, drop)
+
+    def _end(self, i: int, sign: int, drop: float) -> End:
+        anchors = [*self.anchors]
+        for _ in range(6):
+            end = interval_end(self.surface, anchors, i, sign, drop, self.walls)
+            missed = None if self.plain or end.open else rival(self.surface, anchors, end.x, i, self.best.loglik - drop)
+            if missed is None:
+                break
+            anchors.append(missed)
+        return end._replace(peak=max(end.peak, *anchors, key=lambda point: point.loglik))
 
     def limits(self, i: int, ends: tuple[End, End]) -> tuple[float, float]:
         """Return the values at the ends of an interval."""
@@ -134,9 +143,17 @@ class Optimum:
         if not gradient.any() and self.plain:
             return quantity.value(y), quantity.value(y)
         tied = Tied(self.surface, quantity, self.best)
-        anchors, drop = [tied.anchor(point) for point in self.anchors], (z * self.widening(gradient)) ** 2 / 2
+        drop = (z * self.widening(gradient)) ** 2 / 2
+        anchors = [tied.anchor(point) for point in self.anchors if point.loglik > self.best.loglik - drop]
         walls = np.column_stack([self.walls, [np.nan, np.nan]])
-        lower, upper = (interval_end(tied, anchors, len(gradient), sign, drop, walls) for sign in (-1, 1))
+        branches = [anchors, anchors[:1]][: len(anchors)]  # from the outermost anchor, and from the best
+        lower, upper = (
+            max(
+                (interval_end(tied, branch, len(gradient), sign, drop, walls) for branch in branches),
+                key=lambda end: (end.open, sign * end.x[-1]),
+            )
+            for sign in (-1, 1)
+        )
         return (
             quantity.floor if lower.open else max(quantity.value(lower.x[-1]), quantity.floor),
             math.inf if upper.open else quantity.value(upper.x[-1]),

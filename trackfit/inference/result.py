@@ -211,7 +211,8 @@ class Fit(Tabled, Saved):
         """Return the parameters, and the derived quantities that add something to them."""
         parameters = self.likelihood._layout.parameters
         shaky = {parameters[name].role for name, status in self.status.items() if status in (UNDETERMINED, AT_BOUND)}
-        hidden = ("visible_g",) * ("g" not in shaky) + ("effective_size",) * ("s" not in shaky)
+        unseen = "g" in shaky or any("visible_g" in warning for warning in self.warnings)
+        hidden = ("visible_g",) * (not unseen) + ("effective_size",) * ("s" not in shaky)
         return {**self._estimates, **{k: e for k, e in self.derived.items() if not k.startswith(hidden)}}
 
     def _card(self) -> Card:

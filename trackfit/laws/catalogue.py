@@ -1,6 +1,7 @@
 """Laws by name, and as JSON."""
 
 from dataclasses import MISSING, fields, is_dataclass
+from functools import lru_cache
 from typing import Any
 
 from trackfit.base.errors import InputError
@@ -14,7 +15,12 @@ def _classes() -> dict[str, Any]:
 
 
 def _named() -> dict[str, Any]:
-    """Return the laws that need nothing but their fitted parameters."""
+    return _simple(tuple(Law.__subclasses__()))
+
+
+@lru_cache(maxsize=1)
+def _simple(defined: tuple[type, ...]) -> dict[str, Any]:
+    """Return the laws that need nothing but their fitted parameters. A new entry in ``defined`` renews the cache."""
     return {
         name: law
         for name, law in _classes().items()

@@ -63,8 +63,8 @@ class Gamma(Law):
     def _standard(self, *shape: float) -> Any:
         return _stats().gamma(shape[0] ** -2, scale=shape[0] ** 2)
 
-    def _overhang(self, y: Floats, *shape: Floats) -> Floats:
-        return gamma_overhang(y, np.ascontiguousarray(shape[0]))
+    def _overhangs(self, y: Floats, values: Floats) -> Floats:
+        return gamma_overhang(y, values[:, 1].copy())  # it needs none of the guards around _overhang
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class Weibull(Law):
     def _overhang(self, y: Floats, *shape: Floats) -> Floats:
         from scipy.special import gamma, gammainc, gammaincc
 
-        u = np.array([[_weibull_power(cv)] for cv in shape[0][:, 0].tolist()])
+        u = np.array([_weibull_power(cv) for cv in shape[0][:, 0].tolist()])[:, None]
         t, u = np.broadcast_arrays((y * gamma(1 + u)) ** (1 / u), u)
         low = y < 1
         out = np.empty(y.shape)

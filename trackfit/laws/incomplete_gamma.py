@@ -58,15 +58,18 @@ def _fraction(k: float, z: float) -> float:
 
 @compiled
 def gamma_overhang(y: Floats, cv: Floats) -> Floats:
-    """Return the overhang at ``y`` (rows, points) of the gamma laws of mean 1 and ``cv`` (rows, 1)."""
+    """Return the overhang at ``y`` (rows, points) of the gamma laws of mean 1 and ``cv`` (rows,)."""
     out = np.zeros(y.shape)
     for row in range(len(y)):
-        if cv[row, 0] < _SHARP:
+        if cv[row] < _SHARP:
             continue
-        k = 1 / cv[row, 0] ** 2
+        k, same = 1 / cv[row] ** 2, row > 0 and cv[row] == cv[row - 1]
         peak = _log_peak(k)
         for i in range(y.shape[1]):
             x = y[row, i]
+            if same and x == y[row - 1, i]:  # the rows of a derivative by g
+                out[row, i] = out[row - 1, i]
+                continue
             if not 0 < x < np.inf:
                 continue
             scale = math.exp(peak - k * (x - 1 - math.log(x))) / k

@@ -35,7 +35,7 @@ class Mixture(Law):
             weight=weight,
             mean=weight * self.first.mean + (1 - weight) * self.second.mean,
             name=f"{self.first.name}+{self.second.name}",
-            _smooth=False,
+            _smooth=self.first._smooth and self.second._smooth,
         )
 
     @property
