@@ -43,6 +43,15 @@ class Look:
     clutter: int = 0  # the number of crossing tracks, and of blemishes, that the paths do not list
 
 
+SAMPLE_DENSITIES = (0.07, 0.07, 0.07, 0.14, 1.5)
+SAMPLE_LOOK = Look(size=7.0, grain=0.04, sagitta=25.0, tilt=0.0, clutter=1)
+
+
+def sample():
+    """Return the pixels and the paths of the photograph in data/."""
+    return render(SAMPLE_DENSITIES, 1400, SAMPLE_LOOK, seed=1)
+
+
 def render(densities, length, look, seed):
     """Return the pixels and the table of paths of a photograph with one track for each density (per pixel)."""
     rng = np.random.default_rng(seed)
@@ -113,8 +122,8 @@ def _expose(cover, look, rng):
     )
     bubble = {"additive": 0.16, "gaussian": 0.16, "absorbing": 0.35}.get(look.kind, 0.55)
     signal = bubble * contrast * cover
-    grey = light * (0.1 + 0.8 * signal if look.bright else 0.75 * (1 - signal))
-    grey += 0.75 * bubble * look.grain * rng.normal(size=cover.shape)
+    grey = light * (0.15 + signal if look.bright else 1 - signal) + bubble * look.grain * rng.normal(size=cover.shape)
+    grey *= 0.9 / (1 + look.uneven)
     return np.round(grey.clip(0, 1) * (2**look.bits - 1)).astype(f"uint{look.bits}")
 
 
@@ -122,12 +131,11 @@ def main():
     parser = argparse.ArgumentParser(description="Remake the simulated sample photograph.")
     parser.add_argument("folder", nargs="?", type=Path, default=Path(__file__).parent.parent / "data")
     folder = parser.parse_args().folder
-    densities, look = (0.07, 0.07, 0.07, 0.14, 1.5), Look(size=7.0, grain=0.04, sagitta=25.0, tilt=0.0, clutter=1)
-    pixels, paths = render(densities, 1400, look, seed=1)
+    pixels, paths = sample()
     Image.fromarray(pixels).save(folder / "simulated_photograph.png", optimize=True)
     paths.to_csv(folder / "simulated_photograph_paths.csv", index=False, lineterminator="\n")
-    print(look)
-    for name, g in zip(paths["track"], densities, strict=True):
+    print(SAMPLE_LOOK)
+    for name, g in zip(paths["track"], SAMPLE_DENSITIES, strict=True):
         print(f"{name}: g = {g} per pixel")
 
 

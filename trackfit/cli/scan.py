@@ -1,17 +1,14 @@
 """The command ``trackfit scan``."""
 
 import json
-import os
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from trackfit.base.errors import InputError
-from trackfit.base.files import check_writable
-from trackfit.base.text import printable
+from trackfit.cli.options import AsJson
+from trackfit.cli.output import check_outputs, warn
 
 
 class Polarity(StrEnum):
@@ -22,20 +19,20 @@ class Polarity(StrEnum):
 
 def scan(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help="A PNG, JPEG or TIFF photograph.")],
-    paths: Annotated[Path, typer.Option(help="A table of track,x0,y0,x1,y1 for lines, with x2,y2 for arcs.")],
+    paths: Annotated[str, typer.Option(help="A table of track,x0,y0,x1,y1 for lines, with x2,y2 for arcs.")],
     out: Annotated[Path | None, typer.Option(help="Write the raw scans here, for 'trackfit fit'.")] = None,
     overlay: Annotated[Path | None, typer.Option(help="Draw the paths and the marked blobs in this picture.")] = None,
     scale: Annotated[float | None, typer.Option(help="Millimetres per pixel. Without it, g is per pixel.")] = None,
     polarity: Annotated[Polarity, typer.Option(help="Whether the tracks are dark or bright.")] = Polarity.AUTO,
-    threshold: Annotated[float, typer.Option(help="The threshold, as a share of one bubble's contrast.")] = 0.5,
+    threshold: Annotated[float, typer.Option(help="The threshold, as a share of one bubble's contrast.")] = 0.4,
     search: Annotated[float, typer.Option(help="How many pixels a path may be off its track.")] = 5.0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Scan the tracks of a photograph, and measure their densities."""
     import trackfit.inference.photograph
     import trackfit.report.overlay
 
-    _check_outputs([image, paths], [path for path in (out, overlay) if path])
+    check_outputs([image, paths], [out, overlay])
     if overlay:
         trackfit.report.overlay.picture_format(overlay)
     result = trackfit.inference.photograph.scan(
@@ -46,16 +43,4 @@ def scan(
     if overlay:
         trackfit.report.overlay.overlay(result, overlay)
     print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result._card().text(warnings=False))
-    for warning in result.warnings:
-        print(f"Warning: {printable(warning)}", file=sys.stderr)
-
-
-def _check_outputs(inputs: list[Path], outputs: list[Path]) -> None:
-    taken = {os.path.realpath(path) for path in inputs}
-    for path in outputs:
-        if str(path) == "-":
-            raise InputError("standard output holds the table of densities; give a file name in place of '-'")
-        target = str(check_writable(path))
-        if target in taken:
-            raise InputError(f"cannot write {path}: the command already uses that file; choose another name")
-        taken.add(target)
+    warn(result.warnings)

@@ -1,24 +1,24 @@
 """What may be wrong with the scan of a photograph: a flag for each track, and the warnings that explain them."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from trackfit.io.photo.profile import Profile
 from trackfit.io.photo.threshold import RESOLVED, stretches
 
-FEW_GAPS = 10  # with fewer, a track cannot tell its own bubble size, and a χ² means little
+FEW_GAPS = 10  # with fewer, errors are lopsided and a χ² means little
 _NAMED = 12  # tracks listed in one warning
 
 _ADVICE = {
-    "not found": "no track stands out of the grain. Check the path on the overlay, or raise search (--search).",
+    "not found": "no track stands out of the grain. Check on the overlay that the path is on its track and on no "
+    "other path, or raise search (--search).",
     "solid": "there are hardly any gaps, so g is too high to measure and is not in the pooled value. The scans do hold "
     "such tracks: remove them before fitting one density, or get a lower limit from trackfit ionization.",
     "unresolved": f"the bubbles are under {RESOLVED:g} pixels wide, too few to be resolved. g then depends on the "
     "threshold, may be low by more than its error, and serves only to compare tracks. Digitize the film more finely.",
     "noisy": "the threshold is within the reach of the grain, so blobs may be false or missed. Check the overlay.",
+    "clipped": "part of the background is pure black or white, where faint bubbles vanish, so g may be low. "
+    "Digitize the film at another exposure.",
     "masked": "over half of the path is hidden by other tracks or blemishes, or lies off the picture.",
     "long gap": "a gap is too long for the density, which lowers g. The path may run past the end of the track or "
     "leave it: check the overlay, and shorten or split the path.",
@@ -36,18 +36,25 @@ def is_solid(cells: Any) -> bool:
     return bool(cells.count() and cells.mean() > 0.98 and count_gaps(cells) < 3)
 
 
-def flags(profile: Profile, cells: Any, g: float, threshold: float) -> list[str]:
-    """Return the flags of one track, whose density ``g`` is per pixel."""
+def _has_long_gap(cells: Any) -> bool:
+    """Tell whether the longest gap takes too large a share of them all for exponential lengths (Fisher's test)."""
+    first, last = stretches(~cells.filled(True))
+    lengths = last - first + 1
+    return lengths.size > 1 and lengths.size * (1 - lengths.max() / lengths.sum()) ** (lengths.size - 1) < 1e-3
+
+
+def flags(profile: Profile, cells: Any, threshold: float) -> list[str]:
+    """Return the flags of one track."""
     if not profile.contrast:
         return ["not found"]
-    first, last = stretches(~cells.filled(True))
     solid = is_solid(cells)
     raised = {
         "solid": solid,
         "unresolved": profile.width < RESOLVED,
         "noisy": threshold < 3.5 * profile.grain,
+        "clipped": 0.1 < profile.clipped < 0.8,  # a background clipped throughout is that of a drawing
         "masked": profile.readable.mean() < 0.5,
-        "long gap": first.size * math.exp(-g * np.max(last - first, initial=0)) < 1e-4 and first.size > 0,
+        "long gap": _has_long_gap(cells),
         "few gaps": count_gaps(cells) < FEW_GAPS and not solid,
     }
     return [flag for flag, up in raised.items() if up]

@@ -12,8 +12,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.progress import meter
 from trackfit.base.types import Floats
 from trackfit.data import Tracks, units
-from trackfit.inference import photo_flags
-from trackfit.inference.photo_densities import densities, density
+from trackfit.inference import photo_densities, photo_flags
 from trackfit.inference.photo_scan import PhotoScan
 from trackfit.io.photo.image import load
 from trackfit.io.photo.paths import read_paths
@@ -30,7 +29,7 @@ def scan(
     *,
     scale: float | None = None,
     polarity: str = "auto",
-    threshold: float = 0.5,
+    threshold: float = 0.4,
     search: float = 5.0,
     progress: bool = False,
 ) -> PhotoScan:
@@ -76,11 +75,11 @@ def scan(
     scans = [found.cells(threshold * factor, caution) for factor, caution in _VARIATIONS]
     cells = scans[0][0]
     table = _table(found, scans, list(routes), h, progress)
-    flags = [photo_flags.flags(*track, threshold) for track in zip(found.profiles, cells, table["g"] * h, strict=True)]
+    flags = [photo_flags.flags(*track, threshold) for track in zip(found.profiles, cells, strict=True)]
     table["flags"] = [", ".join(each) for each in flags]
 
     measured = np.flatnonzero(table["g"].notna())
-    varied = np.array([density([each[i] for i in measured]) for each, _ in scans]) / h
+    varied = photo_densities.pooled([[each[i] for i in measured] for each, _ in scans]) / h
     pooled, agreement = _with_errors(varied), _agreement(table)
     notes = _notes(pooled, float(table["widening"].mean()) * h, unit)
     warnings = [*remarks, *photo_flags.warnings(list(routes), flags, pooled, agreement)]
@@ -107,11 +106,11 @@ def _table(found: Survey, scans: Sequence[Cells], names: list[str], h: float, pr
     cells, widenings = scans[0]
     widths = np.array([profile.width if profile.contrast else math.nan for profile in found.profiles])
     gaps = np.array([photo_flags.count_gaps(track) for track in cells])
-    few = np.flatnonzero(gaps < photo_flags.FEW_GAPS).tolist()
+    cv = photo_densities.common_cv(cells)
     varied = np.empty((len(cells), len(scans), 2))
     with meter("Thresholds", len(scans), progress) as advance:
         for i, (each, widening) in enumerate(scans):
-            varied[:, i] = densities(each, widths + widening, few) / h
+            varied[:, i] = photo_densities.per_track(each, widths + widening, cv) / h
             advance(1)
     varied[[photo_flags.is_solid(track) for track in cells]] = math.nan
     return pd.DataFrame(map(_with_errors, varied), pd.Index(names, name="track")).assign(

@@ -1,5 +1,6 @@
 """The picture by which a scan of a photograph is checked."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 _PATH, _RIDGE, _BLOB, _MASK = "#E69F00", "#009E73", "#0072B2", "#D55E00"  # told apart by colour-blind readers too
 _WIDE, _ROW, _MARGIN = 14.0, 0.62, 0.25  # inches
-_ROW_WIDTHS = 150  # a row shows this many track widths, so that single bubbles can be seen
+_ROW_WIDTHS = 200  # a row shows up to this many track widths, so that single bubbles can be seen
 _MAX_ROWS = 120
 _FRAME_PIXELS = 2800  # the frame is thinned to about this many along its longer side
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": 9}
@@ -72,7 +73,7 @@ def _rows(result: PhotoScan) -> tuple[list[tuple[int, int, int]], bool]:
     rows = []
     for track, profile in enumerate(result._survey.profiles):
         size, span = profile.ridge.size, int(_ROW_WIDTHS * profile.width)
-        span = max(-(-size // max(round(size / span), 1)), span // 2)
+        span = max(math.ceil(size / math.ceil(size / span)), span // 2)
         rows += [(track, start, span) for start in range(0, size, span)]
     # If there are too many, every track's beginning comes first.
     return sorted(sorted(rows, key=lambda row: row[1] // row[2])[:_MAX_ROWS]), len(rows) <= _MAX_ROWS

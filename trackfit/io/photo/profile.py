@@ -9,12 +9,13 @@ from trackfit.base.types import Bools, Floats
 from trackfit.io.photo import curves, threshold
 from trackfit.io.photo.curves import Curve
 from trackfit.io.photo.image import Pixels
+from trackfit.io.photo.ridge import rounding
 
 # Distances are in track widths.
 _FLANK = (1.1, 3.5)  # the background is read between these distances from the ridge
 _SMOOTHING = ((0.12, 0.0), (0.18, 0.08), (0.22, 0.14), (0.28, 0.22), (0.33, 0.3))  # across and along, mildest first
 _LONGEST_MARGIN = 4  # masked before and after an obstruction
-_CLEAN = 12.0  # smoothing stops when one bubble's contrast is this many times the grain
+_CLEAN = 14.0  # smoothing stops when one bubble's contrast is this many times the grain
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Profile:
     readable: Bools
     contrast: float  # of one bubble, in grey levels; 0 if no track was found
     grain: float  # the noise of ``level``
+    clipped: float  # the share of the background that is pure black or white
 
 
 def measure(pixels: Pixels, ridge: Curve, width: float, crossed: Bools, sign: int) -> Profile:
@@ -38,7 +40,7 @@ def measure(pixels: Pixels, ridge: Curve, width: float, crossed: Bools, sign: in
     background, slope = _background(strip[flanks], across[flanks], width)
     excess = strip - background - across[:, None] * slope
     usable = curves.inside(ridge, pixels.shape) & ~crossed
-    floor = 1e-6 * abs(strip).max() + np.finfo(float).tiny  # a drawing has no grain at all
+    floor = 1e-3 * np.ptp(strip) + rounding(strip)  # a drawing has no grain at all
 
     for sideways, along in _SMOOTHING:
         smooth = ndimage.gaussian_filter(excess, (sideways * width / step, along * width), mode="nearest")
@@ -52,8 +54,11 @@ def measure(pixels: Pixels, ridge: Curve, width: float, crossed: Bools, sign: in
         contrast = threshold.bubble_contrast(signal, usable, width, noise)
     typical = float(np.median(contrast))
     if not _stands_out(signal, noise) or not typical:
-        return Profile(ridge, width, np.zeros(ridge.size), np.zeros(ridge.size, bool), 0.0, np.inf)
-    return Profile(ridge, width, signal / contrast, usable, typical, noise / typical)
+        return Profile(ridge, width, np.zeros(ridge.size), np.zeros(ridge.size, bool), 0.0, np.inf, 0.0)
+    # In heavy grain, a somewhat higher threshold loses fewer true blobs than it saves false ones.
+    contrast = np.clip(10 * noise, contrast, 1.3 * contrast)
+    clipped = float(np.isin(sign * strip[flanks], (0,) if sign > 0 else (255, 65535)).mean())
+    return Profile(ridge, width, signal / contrast, usable, typical, noise / np.median(contrast), clipped)
 
 
 def _odd(length: float) -> int:
@@ -78,7 +83,7 @@ def _running_median(values: Floats, length: float) -> Floats:
 def _grain(flanks: Floats, width: float) -> float:
     """Return the standard deviation of the background, from the rows that are freest of other tracks."""
     lag = min(int(2 * width), flanks.shape[1] // 2)
-    return float(np.quantile(np.quantile(abs(flanks[:, lag:] - flanks[:, :-lag]), 0.6827, axis=1), 0.4) / np.sqrt(2))
+    return float(np.quantile(np.quantile(abs(flanks[:, lag:] - flanks[:, :-lag]), 0.6827, axis=1), 0.25) / np.sqrt(2))
 
 
 def _stands_out(signal: Floats, noise: float) -> bool:
@@ -92,15 +97,13 @@ def _obstructed(smooth: Floats, across: Floats, width: float, contrast: Floats, 
     The mark must not depend on the track's own bubbles, or blobs would be dropped more often than gaps.
     """
     signal = smooth[across.size // 2]
-    sides = []
-    for side in (-_FLANK[0], _FLANK[0]):
-        beside = smooth[abs(across - side).argmin()]
-        spill = np.clip(
-            np.median(beside[signal >= np.quantile(signal, 0.9)]) / np.quantile(signal, 0.95).clip(noise), 0, 0.3
-        )
-        sides.append(beside - spill * signal > np.maximum(0.5 * contrast, 4.5 * noise))
+    cores, limit = signal >= np.quantile(signal, 0.9), np.maximum(0.5 * contrast, 4.5 * noise)
+    beside = smooth[[abs(across - side).argmin() for side in (-_FLANK[0], _FLANK[0])]]
+    spill = np.median(beside[:, cores], axis=1) / max(np.median(signal[cores]), noise)
+    foreign = beside - spill.clip(0, 0.3)[:, None] * signal
+    wiped = foreign.max(axis=0) < -limit  # a blemish of the other polarity
     marked = np.zeros(signal.size, bool)
-    for side in sides:
+    for side in (*(foreign > limit), wiped):
         # The shallower a crossing, the longer it runs along the flank, and the further on it leaves the track.
         for first, last in zip(*threshold.stretches(side), strict=True):
             margin = int(np.clip(last - first, width, _LONGEST_MARGIN * width) + 1)

@@ -31,6 +31,11 @@ class Section(NamedTuple):
     width: float  # at half height, in pixels
 
 
+def rounding(strip: Floats) -> float:
+    """Return a difference in grey level that is surely more than the rounding of arithmetic."""
+    return float(1e-11 * abs(strip).max() + np.finfo(float).tiny)
+
+
 def cross_section(pixels: Pixels, curve: Curve, sign: int, search: float) -> Section:
     """Find the peak that the path most plausibly means. ``sign`` is 1 for bright tracks and -1 for dark ones."""
     best = Section(0.0, 3.0)
@@ -39,7 +44,7 @@ def cross_section(pixels: Pixels, curve: Curve, sign: int, search: float) -> Sec
         across = zoom * curves.ladder(_VIEW + search, 0.5)
         strip = sign * curves.straighten(pixels, sparse, across)
         mean = (strip - np.quantile(strip, 0.4, axis=0)).mean(axis=1)
-        peaks, found = find_peaks(mean, prominence=0, width=0)
+        peaks, found = find_peaks(mean, prominence=rounding(strip), width=0)
         widths = found["widths"] * zoom / 2
         # The valley between two tracks is prominent too, but it does not rise above the background.
         heights = np.minimum(found["prominences"], mean[peaks])
@@ -79,7 +84,7 @@ def _follow(pixels: Pixels, path: Curve, sign: int, width: float, search: float)
     near = abs(across[1:-1]) <= search + step
     response, across = response[near], across[1:-1][near]
     typical = np.quantile(response.max(axis=0), 0.75)
-    if typical <= 1e-9 * abs(strip).max() or blocks < 5:
+    if typical <= rounding(strip) or blocks < 5:
         return path
     response = response / np.maximum(response.max(axis=0), typical)  # no blemish outvotes the track
     rows = _best_route(response - 0.3 * (across[:, None] / search) ** 2, cost=0.08)

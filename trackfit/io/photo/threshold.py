@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 from scipy.special import ndtr, ndtri
+from scipy.stats import skew
 
 from trackfit.base.types import Bools, Floats, Ints
 
@@ -12,7 +13,9 @@ RESOLVED = 4.0  # the least width, in pixels, at which single bubbles are told f
 
 _LOW = 0.3  # the quantile of the ends that follows the contrast along a track
 _SINGLE_ENDS = 0.1  # at least this share of blob ends hold one bubble alone, up to g·size of about 2.5
-_MIN_BLOBS = 3  # for an estimate from the ends of blobs
+_PULSE = 1.4  # ∫f / ∫f² of a bubble's profile of height 1: 1.41 for a Gaussian, less for a disc
+_ROUGH = 0.25  # the least relative change of level within blobs that shows bubbles to add
+_MIN_BLOBS = 2  # for an estimate from the ends of blobs
 _WINDOWS = (81, 41, 21, 11, 5)  # numbers of blobs over which the contrast may be followed
 
 
@@ -23,44 +26,62 @@ def stretches(marked: Bools) -> tuple[Ints, Ints]:
 
 
 def bubble_contrast(signal: Floats, readable: Bools, width: float, noise: float) -> Floats:
-    """Return the contrast of one bubble at each point of a track, or zeros if nothing rises above the noise.
-
-    Where bubbles add, the peak of a blob grows with the density, and a threshold tied to it would hide that density.
-    But every blob begins and ends with one bubble, so the contrast is read just inside the ends of the blobs.
-    """
+    """Return the contrast of one bubble at each point of a track, or zeros if nothing rises above the noise."""
     clear = readable & (signal > 3 * noise)
     if clear.sum() < width / 2:
         return np.zeros(signal.size)
     plateau = np.full(signal.size, np.median(signal[clear]))
     contrast = plateau / 2  # approached from below: from above, the search could settle on pairs of bubbles
-    reach = np.arange(int(np.ceil(0.65 * width)) + 1)
     for _ in range(5):
-        dark = signal > np.maximum(contrast / 2, 3 * noise)
-        first, last = stretches(dark)
-        whole = readable[first] & readable[last] & (first > 0) & (last < signal.size - 1)
-        first, last = first[whole, None], last[whole, None]
-        if first.size < _MIN_BLOBS:
-            contrast = plateau
-            continue
-        opening = signal[np.minimum(first + reach, last)].max(axis=1)
-        closing = signal[np.maximum(last - reach, first)].max(axis=1)
-        trend = np.exp(_trend(np.log(np.minimum(opening, closing))))
-        shape = np.interp(np.arange(signal.size), (first + last).ravel() / 2, trend)
-        ends = np.array([opening, closing]) / trend
-        gain = np.quantile((signal / shape)[dark & readable], 0.9) / np.median(ends)
-        contrast = shape * np.quantile(ends, _single_quantile(gain, width))
-    return contrast
+        dark = signal > np.maximum(0.45 * contrast, 3 * noise)
+        found = _from_ends(signal, dark, readable, width)
+        contrast = plateau if found is None else found
+        contrast = contrast / _piled_up(signal / contrast, dark, readable, width)
+    # Unresolved bubbles have no one contrast: it depends on their size and on where they fall among the pixels.
+    # There the stronger peaks have to stand in, although they grow with the density.
+    peaks = clear & (signal == ndimage.maximum_filter1d(signal, 3))
+    unresolved = np.interp(width, [RESOLVED - 1.5, RESOLVED], [1, 0])
+    return contrast * (np.quantile((signal / contrast)[peaks], 0.75) ** unresolved if peaks.any() else 1)
 
 
-def _single_quantile(gain: float, width: float) -> float:
-    """Return the quantile of the blob ends that stands for one bubble.
+def _from_ends(signal: Floats, dark: Bools, readable: Bools, width: float) -> Floats | None:
+    """Return the contrast just inside the ends of the blobs, if there are enough of them.
 
-    If bubbles add, so that the cores of blobs have a ``gain`` over their ends, many ends hold a second bubble and only
-    the faint ones count. If they saturate, every end counts. Unresolved bubbles have no one contrast, since it depends
-    on their size and on where they fall among the pixels: there too the typical end has to stand in.
+    Where bubbles add, the peak of a blob grows with the density, and a threshold tied to it would hide that density.
+    But every blob begins and ends with one bubble.
     """
-    adding = np.interp(gain, [1.25, 1.6], [0, 1]) * np.interp(width, [RESOLVED - 1, RESOLVED + 1], [0, 1])
-    return float(0.5 + adding * (_SINGLE_ENDS - 0.5))
+    first, last = stretches(dark)
+    whole = readable[first] & readable[last] & (first > 0) & (last < signal.size - 1)
+    first, last = first[whole, None], last[whole, None]
+    if first.size < _MIN_BLOBS:
+        return None
+    reach = np.arange(int(np.ceil(0.6 * width)) + 1)
+    opening = signal[np.minimum(first + reach, last)].max(axis=1)
+    closing = signal[np.maximum(last - reach, first)].max(axis=1)
+    trend = np.exp(_trend(np.log(np.minimum(opening, closing))))
+    shape = np.interp(np.arange(signal.size), (first + last).ravel() / 2, trend)
+    ends, level = np.array([opening, closing]) / trend, signal / shape
+    # If the cores of blobs outshine their ends, bubbles add. Many ends then hold two, and only the faint ones count.
+    gain = np.quantile(level[dark & readable], 0.9) / np.median(ends)
+    return shape * np.quantile(ends, np.interp(gain, [1.2, 1.5], [0.5, _SINGLE_ENDS]))
+
+
+def _piled_up(level: Floats, dark: Bools, readable: Bools, width: float) -> float:
+    """Return the factor by which the unit of ``level`` overstates one bubble, on a dense track of bubbles that add.
+
+    Such a track may have no blob end with one bubble alone. But the variance of pulses that add, over their mean, gives
+    their height at any density (Campbell's theorem).
+    """
+    lag = int(np.ceil(2 * width))  # no bubble reaches this far
+    pairs = readable[lag:] & readable[:-lag]
+    changes, within = (level[lag:] - level[:-lag])[pairs], (dark[lag:] & dark[:-lag])[pairs]
+    if within.sum() < max(0.45 * within.size, 5 * width):
+        return 1.0
+    mean = max(level[readable].mean(), 1e-9)
+    # Bubbles that add give a rough level with high peaks. Those that hide each other give a plateau with dips.
+    if np.median(abs(changes[within])) < _ROUGH * mean or skew(level[readable]) < 0:
+        return 1.0
+    return float(np.clip(mean / (_PULSE * np.mean(changes**2) / 2), 1, 10))
 
 
 def _trend(values: Floats) -> Floats:
@@ -75,7 +96,7 @@ def _trend(values: Floats) -> Floats:
         if window < values.size:
             around = sliding_window_view(np.pad(values, window // 2, mode="symmetric"), window)
             miss = loss(np.quantile(np.delete(around, window // 2, axis=1), _LOW, axis=1))
-            if miss < 0.95 * least:  # a narrower window must clearly do better, or it only follows chance
+            if miss < (1 - 1.2 / np.sqrt(values.size)) * least:  # a narrower window must do better than by chance
                 best, least = ndimage.uniform_filter1d(np.quantile(around, _LOW, axis=1), window // 2 | 1), miss
     return best
 

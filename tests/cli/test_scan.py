@@ -1,0 +1,49 @@
+import json
+from pathlib import Path
+
+import pytest
+from PIL import Image
+from typer.testing import CliRunner
+
+import trackfit
+from tests.io.photo.pictures import photograph
+from trackfit.cli.app import app
+
+
+@pytest.fixture(autouse=True)
+def _files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pixels, paths = photograph(0.1, 2.0, bright=True)
+    Image.fromarray(pixels).save("film.jpg", quality=90)
+    paths.to_csv("paths.csv", index=False)
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, ["scan", "film.jpg", "--paths", "paths.csv", *arguments], catch_exceptions=False)
+
+
+def test_it_gives_what_the_library_gives():
+    done = run("--out", "scans.txt", "--overlay", "check.png", "--scale", "0.02", "--json")
+    expected = trackfit.scan("film.jpg", "paths.csv", scale=0.02)
+    assert done.exit_code == 0
+    assert json.loads(done.stdout) == expected.to_dict()
+    assert expected.polarity == "bright"
+    assert trackfit.read("scans.txt") == expected.tracks
+    assert Path("check.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_warnings_go_to_standard_error():
+    done = run("--threshold", "0.5")
+    assert "thresholded at 0.5" in done.stdout
+    assert "Warning" not in done.stdout
+    assert "Warning: T2 (solid)" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "arguments", [("--overlay", "film.jpg"), ("--overlay", "check.txt"), ("--scale", "-1"), ("--polarity", "grey")]
+)
+def test_bad_input_writes_nothing(arguments):
+    before = Path("film.jpg").read_bytes()
+    assert run("--out", "scans.txt", *arguments).exit_code == 2
+    assert not Path("scans.txt").exists()
+    assert Path("film.jpg").read_bytes() == before
