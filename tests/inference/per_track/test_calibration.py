@@ -7,13 +7,13 @@ from trackfit import InputError, TrackModel, Tracks, calibrate, laws
 from trackfit.inference.per_track import calibration
 from trackfit.inference.per_track.weights import best_weights
 
-RNG = np.random.default_rng(0)
-BEAMS = {"species": RNG.choice([0.1, 0.25, 0.5], 8000), "spread": RNG.lognormal(np.log(0.25), 0.5, 8000)}
+RNG = np.random.default_rng(1)  # not the seed of the streamers, which must not hang on the densities
+BEAMS = {"species": RNG.choice([0.1, 0.25, 0.5], 12_000), "spread": RNG.lognormal(np.log(0.25), 0.5, 12_000)}
 
 
 @pytest.mark.parametrize("name", BEAMS)
 def test_a_mixed_beam_of_short_tracks_gives_the_mean_size(name):
-    tracks = beam(BEAMS[name], 100)
+    tracks = beam(BEAMS[name], 100, seed=2)
     result = calibrate(tracks, fixed={"s": S})
     lower, upper = result.interval("mean", 0.95)
     assert result.converged
@@ -21,6 +21,15 @@ def test_a_mixed_beam_of_short_tracks_gives_the_mean_size(name):
     assert lower < 4 < upper
     assert (upper - lower) / 2 == pytest.approx(1.96 * result.errors["mean"], rel=0.05)
     assert trackfit.fit(tracks, fixed={"s": S}).interval("mean", 0.999)[0] > 4.04  # one density for all is wrong
+
+
+def test_a_beam_of_species_calibrates_as_well_as_if_they_were_labelled():
+    densities = BEAMS["species"][:4000]
+    tracks = beam(densities, 100, seed=2)
+    blind = calibrate(tracks, fixed={"s": S})
+    labelled = trackfit.fit({g: tracks[densities == g] for g in (0.1, 0.25, 0.5)}, fixed={"s": S})
+    assert blind.values["mean"] == pytest.approx(labelled.values["mean"], abs=0.5 * labelled.errors["mean"])
+    assert blind.errors["mean"] == pytest.approx(labelled.errors["mean"], rel=0.05)
 
 
 def test_the_likelihood_is_the_mixture_of_the_models():
@@ -87,3 +96,10 @@ def test_the_sample_is_bounded_and_does_not_depend_on_the_parts(monkeypatch):
 def test_bad_arguments_are_refused(tracks, options, message):
     with pytest.raises(InputError, match=message):
         calibrate(tracks, **options)
+
+
+def test_a_scratch_in_the_beam_is_reported():
+    cells = beam(BEAMS["species"][:1000], 400).cells
+    assert not calibrate(Tracks(cells, 1.0), fixed={"s": S}).warnings
+    cells[0] = np.arange(400) >= 200
+    assert "In 1 track the gaps contradict" in calibrate(Tracks(cells, 1.0), fixed={"s": S}).warnings[0]

@@ -142,19 +142,24 @@ def calibrate(
             "the tracks hold only blobs or only gaps, so they cannot calibrate; give a law and s, or a fit"
         )
     held = {**pooled._options["fixed"], "g": pooled.start["g"]}
-    optimum = _PopulationOptimum(
-        Likelihood(sample, law, fixed=held, constraints=constraints), pooled, Tally.of(sample._runs)
-    )
+    tally = Tally.of(sample._runs)
+    optimum = _PopulationOptimum(Likelihood(sample, law, fixed=held, constraints=constraints), pooled, tally)
     estimates = {name: estimate for name, estimate in optimum.estimates()[0].items() if name != "g"}
     converged = bool(optimum.best.converged)
-    return Calibration(
-        converged, (*_warnings(estimates, converged, len(sample), total), *sample.notes), estimates, optimum
-    )
+    grid = Grid(pooled._law, optimum.surface.thetas(optimum.best.x[None])[0][0])
+    misfits = int(grid.solve(tally, 0.5).misfit.sum())
+    warnings = (*_warnings(estimates, converged, misfits, len(sample), total), *sample.notes)
+    return Calibration(converged, warnings, estimates, optimum)
 
 
-def _warnings(estimates: Mapping[str, Estimate], converged: bool, used: int, total: int) -> Iterable[str]:
+def _warnings(estimates: Mapping[str, Estimate], converged: bool, misfits: int, used: int, total: int) -> Iterable[str]:
     if not converged:
         yield "The fit did not converge, so do not use its numbers. Fix a parameter or try a simpler law."
+    if misfits:
+        yield (
+            f"In {counted(misfits, 'track')} the gaps contradict the blobs, which may have pulled the law. "
+            "Mark any scratches as unreadable and calibrate again, or try another law."
+        )
     for name, estimate in estimates.items():
         if estimate.status == AT_BOUND:
             yield f"{name} is at a bound, or within an error of it: {in_words(estimate)} at 68%."

@@ -107,7 +107,7 @@ def measure(calibrated: Gauge, runs: Runs, h: float, z: float) -> dict[str, Any]
     shifts = np.zeros((2, len(g))) + (np.inf if calibrated.unbounded else 0.0)
     with np.errstate(invalid="ignore"):
         for other, other_reference in calibrated.others:
-            moved = np.exp(other.solve(tally, 0.5).best) / (other.reach * h)
+            moved = np.exp(other.follow(tally, np.nan_to_num(solved.best, posinf=0, neginf=0))) / (other.reach * h)
             np.fmax(shifts, np.abs([moved - g, moved / other_reference - g / reference]), out=shifts)
     columns: dict[str, Any] = {"g": g, "error": (upper - lower) / (2 * z) + blank, "lower": lower, "upper": upper}
     ratios = {"ratio" if name == "g" else f"ratio_{name}": values / reference for name, values in columns.items()}

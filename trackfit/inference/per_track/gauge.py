@@ -105,8 +105,8 @@ def _fitted(tracks: Data, result: Fit | Calibration, reference: float | str | No
 def _edges(optimum: Optimum, finer: float, reference: int | None) -> tuple[list[Floats], bool]:
     """Return points on the edge of the one-sigma region, and whether the size is without an upper limit there.
 
-    A track measures its load, so its g hangs above all on the reach of a streamer in its cells, which are ``finer`` than
-    the first sample's by this factor; and its ratio hangs on the load of the ``reference`` sample. The extremes of each
+    A track measures its load, so its g hangs above all on a streamer's reach in its cells, which are ``finer`` than the
+    first sample's by this factor; and its ratio hangs on the load of the ``reference`` sample. The extremes of each
     lie very near the ends of the profile intervals of those two, and the parameters' own ends catch the rest. This
     needs no covariance, so it holds along the ridge of an undetermined s and at a bound too.
     """

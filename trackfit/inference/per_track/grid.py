@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackfit.base.errors import InputError
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.inference.per_track import curves
 from trackfit.inference.per_track.curves import BEST, LOWER, MARGIN, TOP, UPPER, WINDOW
@@ -47,6 +46,10 @@ def tabulate(law: Law, theta: Floats, loads: Floats, kinds: Ints, lengths: Ints)
             with np.errstate(invalid="ignore"):
                 table[picked, first : first + batch] = run_logp(logs, kinds[picked], lengths[picked]).T
     return np.fmax(table, IMPOSSIBLE)
+
+
+def _window(log_load: Floats) -> Ints:
+    return np.rint(log_load / SPACING).astype(np.int64) - WINDOW // 2
 
 
 class Solved(NamedTuple):
@@ -107,10 +110,8 @@ class Grid:
         does not fit there, or whose gaps point elsewhere, is searched over all nodes.
         """
         cells, blanks = tally.counts[:, CELLS], tally.blanks
-        guess = np.log(np.log((cells + 1) / (blanks + 0.5)))
-        firsts = np.rint(guess / SPACING).astype(np.int64) - WINDOW // 2
         sides = (blanks == 0).astype(float) - (blanks == cells)
-        found = self._search(tally, firsts, WINDOW, sides, drop)
+        found = self._search(tally, _window(np.log(np.log((cells + 1) / (blanks + 0.5)))), WINDOW, sides, drop)
         ends = (np.isfinite(found[LOWER]) | (sides < 0)) & (np.isfinite(found[UPPER]) | (sides > 0))
         settled = ends & (found[TOP] > IMPOSSIBLE) & (cells > 0) & ~self._gaps_disagree(tally, found[BEST], _DOUBT)
         misfit, rest = np.zeros(len(cells), bool), np.flatnonzero(~settled)
@@ -122,6 +123,11 @@ class Grid:
             found[:, rest], misfit[rest] = again, self._gaps_disagree(hard, again[BEST], _MISFIT)
         found[:TOP] *= SPACING
         return Solved(found[BEST], found[LOWER], found[UPPER], found[TOP], misfit)
+
+    def follow(self, tally: Tally, log_load: Floats) -> Floats:
+        """Return the maximum within a window around each track's log load, or NaN if the track is impossible."""
+        found = self._search(tally, _window(log_load), WINDOW, np.zeros(len(log_load)), 0.5)
+        return np.where(found[TOP] > IMPOSSIBLE, found[BEST] * SPACING, np.nan)
 
     def _search(self, tally: Tally, firsts: Ints, size: int, sides: Floats, drop: float) -> Floats:
         first = int(firsts.min())
