@@ -75,7 +75,9 @@ def ionization(
         print(card(description).text(warnings=False), file=sys.stdout if out else sys.stderr)
     warn(description["warnings"])
     if report:
-        _api.write_report(sampling.table, report, command=command_line(), files=filter(None, [file, calibration]))
+        from trackfit.report.page import write_report
+
+        write_report(sampling.table, report, command=command_line(), files=filter(None, [file, calibration]))
     if not description["calibration"]["converged"]:
         raise typer.Exit(1)
 
