@@ -17,9 +17,12 @@ def simulate_runs(law: Law, g: Floats, h: float, s: float, cells: int, rng: np.r
     Streamers that start before a track may reach into it. They are drawn in layers by size: the sizes exceeded with a
     probability between 2**-k and 2**-(k+1) need only start within the largest of them. So no margin cuts a heavy tail.
     """
-    with np.errstate(all="ignore"):
-        reach = np.nan_to_num(law.isf(_LAYERS[1:]), posinf=0.0) / h
-    share = reach * _LAYERS[1:]
+    for layers in (45, 100, 300, 1000):  # as few as will do: scipy's quantiles can fail far into a light tail
+        with np.errstate(all="ignore"):
+            reach = np.nan_to_num(law.isf(_LAYERS[1 : layers + 1]), posinf=0.0) / h
+        share = reach * _LAYERS[1 : layers + 1]
+        if share[-1] < 1e-9 * share.sum():
+            break
     parts = []
     size = max(1, int(_BLOCK / (cells + g.max() * h * (cells + share.sum()))))
     for first in range(0, len(g), size):

@@ -1,0 +1,96 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+import trackfit
+from trackfit.cli.app import app
+
+SIMULATE = "simulate --g 2.5 --mean 0.4 --cv 0.4 --s 0.2 --h 0.1mm --tracks 20 --cells 300"
+
+
+def run(command, status=0, **options):
+    result = CliRunner().invoke(app, command.split(), catch_exceptions=False, **options)
+    assert result.exit_code == status, result.output
+    return result
+
+
+@pytest.fixture(autouse=True)
+def _scans(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run(f"{SIMULATE} --seed 1 --out a.txt")
+    run(f"{SIMULATE} --seed 2 --out b.csv --histograms")
+
+
+def test_a_fit_prints_rounded_values_with_units_and_repeats():
+    result = run("fit a.txt --toys 20")
+    fit = trackfit.fit(trackfit.read("a.txt"))
+    assert f"{fit.values['g']:.2f} ± {fit.errors['g']:.2f}" in result.stdout
+    assert all(text in result.stdout for text in ("1/mm", "Fit: converged", "Goodness of fit: p"))
+    assert ("Warning" in result.stdout, "cannot determine s" in result.stderr) == (False, True)
+    assert run("fit a.txt --toys 20").stdout == result.stdout
+
+
+def test_json_is_strict_and_the_saved_fit_repeats_it():
+    output = run("fit a.txt b.csv --fix s=0.2 --gap-range 2: --toys 20 --seed 7 --json --save fit.json").stdout
+    record, fit = json.loads(output, parse_constant=pytest.fail), trackfit.load("fit.json")
+    assert (record["format"], record["law"], record["converged"], record["loglik"]) == (1, "gamma", True, fit.loglik)
+    assert record["parameters"]["g[b]"] == fit.summary().loc["g[b]"].to_dict()
+    assert record["gof"]["pvalue"] == trackfit.goodness_of_fit(fit, toys=20).pvalue
+
+
+def test_standard_input_and_a_constraint():
+    output = run("fit - --constrain s=0.2+-0.03 --toys 0 --json", input=run(f"{SIMULATE} --seed 1").stdout).stdout
+    assert json.loads(output)["parameters"]["s"]["error"] == pytest.approx(0.03, rel=0.05)
+
+
+def test_the_other_estimators():
+    sampled = json.loads(run("sample b.csv --prior s=norm(0.2,0.01) --ess 200 --toys 10 --json --netcdf d.nc").stdout)
+    assert sampled["parameters"]["s"]["value"] == pytest.approx(0.2, abs=0.003)
+    compared = json.loads(run("compare b.csv --laws gamma,exponential --fix s=0.2 --toys 10 --json").stdout)
+    assert list(compared["table"]) == ["gamma", "exponential"]
+    assert "Nonparametric" in run("fit b.csv --law free --fix s=0.2 --toys 10").stdout
+
+
+def test_no_convergence_ends_with_status_1():
+    assert "NOT converged" in run("sample b.csv --max-steps 4", status=1).stdout
+
+
+def test_a_fresh_seed_is_recorded():
+    first = run(SIMULATE)
+    assert run(f"{SIMULATE} --seed {first.stderr.split()[-1]}").stdout == first.stdout
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit missing.txt", "missing.txt"),
+        ("fit a.txt --fix s=0,2", "decimal point"),
+        ("fit a.txt --fix s=0.2 --fix s=0.3", "once a parameter"),
+        ("fit a.txt --constrain s=0.2", "VALUE+-ERROR"),
+        ("fit a.txt --blob-range 5", "2:60"),
+        ("fit a.txt --law gama", "gamma"),
+        ("fit a.txt --save a.txt", "already uses"),
+        ("fit a.txt --save nowhere/fit.json", "folder does not exist"),
+        ("fit a.txt --law free --fix g=1", "no parameter but s"),
+        ("sample a.txt --prior s=exit(1)", "scipy.stats"),
+        ("simulate --g 1 --s 0.2 --mean 3", "--cv"),
+    ],
+)
+def test_bad_input_ends_with_status_2_and_a_remedy(command, message):
+    result = run(command, status=2)
+    assert (result.stdout, message in result.stderr) == ("", True)
+
+
+def test_help_loads_no_numerical_library():
+    loaded = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "trackfit", "fit", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    modules = {line.rpartition("|")[2].strip() for line in loaded.stderr.splitlines()}
+    assert "typer" in modules
+    assert not modules & {"numpy", "scipy", "pandas", "numba", "rich", "matplotlib"}

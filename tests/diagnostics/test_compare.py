@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+import trackfit
+from tests.examples import MODEL, S, long_histograms, tracks_of, warned
+from trackfit import TrackModel, laws
+from trackfit.diagnostics import law_tests
+
+WIDE = TrackModel(0.125, laws.Gamma(4.0, 0.6), 1, 0.2)
+
+
+def test_many_blobs_single_out_the_true_law():
+    found = trackfit.compare(long_histograms(WIDE, 20_000, 1), fixed=S)
+    table = found.table
+    assert table.index[0] == "gamma"
+    assert table["bic"].is_monotonic_increasing
+    assert table[["aic_weight", "bic_weight"]].sum().tolist() == pytest.approx([1, 1])
+    assert found.verdict.startswith("Of these laws only gamma is acceptable")
+    kinds = found.tests.set_index(["law", "against"])["test"]
+    assert (kinds["exponential", "gamma"], kinds["lognormal", "gamma"]) == ("simulated likelihood ratio", "Vuong")
+
+
+def test_few_blobs_cannot_tell_laws_apart():
+    found = trackfit.compare(tracks_of(WIDE, 30, 1, cells=400), ["gamma", "lognormal"], fixed=S, toys=20)
+    assert "cannot tell them apart" in found.verdict
+    assert found.systematic == {"g": pytest.approx(np.ptp(found.table["g"].to_numpy()))}
+
+
+def test_none_may_fit_and_a_failed_law_stops_no_other():
+    found = trackfit.compare(long_histograms(WIDE, 3000, 1), ["fixed", "exponential"], fixed=S | {"mean": 4}, toys=100)
+    assert found.verdict.startswith("None of them fits")
+    assert found.table["status"].to_dict() == {"exponential": "ruled out", "fixed": "failed"}
+    assert warned(found, "The fixed law failed")
+    assert found.systematic == {}
+
+
+def test_options_go_to_the_laws_that_have_the_parameter():
+    data = long_histograms(MODEL, 300, 1)
+    found = trackfit.compare(data, ["exponential", "gamma"], fixed=S | {"cv": 0.4}, toys=5)
+    assert found.table["parameters"].tolist() == [2, 2]
+    with pytest.raises(trackfit.InputError, match="'sigma'"):
+        trackfit.compare(data, fixed={"sigma": 1})
+
+
+def test_the_boundary_test_keeps_its_level_and_has_power():
+    def pvalue(law, seed):
+        data = long_histograms(TrackModel(0.2, law, 1, 0.2), 300, seed)
+        small, large = (trackfit.fit(data, name, fixed=S) for name in ("fixed", "gamma"))
+        return law_tests.likelihood_ratio(small, large, 9, seed, 1, False)[1]
+
+    assert sum(pvalue(laws.Fixed(4.0), seed) <= 0.1 for seed in range(50)) <= 11
+    assert pvalue(laws.Gamma(4.0, 0.3), 1) == 0.1
+
+
+def test_loo_counts_every_run():
+    table = trackfit.compare(tracks_of(WIDE, 3000, 1), ["gamma", "exponential"], fixed=S, toys=5, loo=True).table
+    # With many runs and a true law, leaving one out costs the number of parameters, as in AIC.
+    assert table.loc["gamma", "elpd"] == pytest.approx(-table.loc["gamma", "aic"] / 2, abs=0.6)
+    assert table.loc["exponential", "elpd_diff"] > 5 * table.loc["exponential", "elpd_diff_error"] > 0
