@@ -55,7 +55,8 @@ class Population(Surface):
         super().__init__(pooled.law, pooled.layout, pooled.terms, pooled.constraints)
         self.loads, self.outcomes = np.exp(log_loads), tally.outcomes()
         shape = len(tally.counts), len(tally.seen)
-        blobs = csr_array((np.ones(len(tally.codes)), np.searchsorted(tally.seen, tally.codes), tally.offsets), shape)
+        columns = np.searchsorted(tally.seen, tally.codes)
+        blobs = csr_array((np.ones(len(columns)), columns, tally.offsets), shape, copy=True)  # it is changed in place
         blobs.sum_duplicates()
         self.counts = hstack([csr_array(tally.counts[:, :CELLS].astype(float)), blobs], format="csr")
         self._start, self._climbing = (np.arange(len(log_loads)) % 8 == 0).astype(float), True
