@@ -85,7 +85,7 @@ def test_the_scale_changes_only_the_unit():
     plain, scaled = (trackfit.scan(*photograph(0.1), scale=scale) for scale in (None, 0.02))
     assert (plain.tracks.unit, scaled.tracks.unit, scaled.tracks.h) == ("px", "mm", 0.02)
     assert (scaled.g, scaled.total) == pytest.approx((50 * plain.g, 50 * plain.total))
-    assert scaled.table["g"].iloc[0] == pytest.approx(50 * plain.table["g"].iloc[0])
+    assert scaled.table["g"].iloc[0] == pytest.approx(scaled.g)
 
 
 def test_unresolved_bubbles_are_flagged_and_have_a_large_systematic_error():

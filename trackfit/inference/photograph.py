@@ -57,14 +57,13 @@ def scan(
     progress
         Show progress on standard error.
     """
-    import pandas as pd
-
     h, unit = (1.0, "px") if scale is None else (checks.positive("scale", scale), "mm")
     threshold, search = checks.number("threshold", threshold, 0.1, 0.75), checks.number("search", search, 1, 50)
     if not isinstance(polarity, str) or polarity not in _SIGNS:
         raise InputError(f"polarity is {polarity!r}; choose from {', '.join(_SIGNS)}")
     pixels, remarks = load(image)
-    routes = read_paths(paths, os.fspath(image) if isinstance(image, str | os.PathLike) else None, pixels.shape)
+    name = os.fspath(image) if isinstance(image, str | os.PathLike) else None
+    routes, more_remarks = read_paths(paths, name, pixels.shape)
     with meter("Ridges", len(routes), progress) as advance:
         found = survey(pixels, list(routes.values()), sign=_SIGNS[polarity], search=search, advance=advance)
     if not any(profile.readable.any() for profile in found.profiles):
@@ -82,14 +81,13 @@ def scan(
     varied = photo_densities.pooled([[each[i] for i in measured] for each, _ in scans]) / h
     pooled, agreement = _with_errors(varied), _agreement(table)
     notes = _notes(pooled, float(table["widening"].mean()) * h, unit)
-    warnings = [*remarks, *photo_flags.warnings(list(routes), flags, pooled, agreement)]
-    variations = [(threshold * t, w, g) for (t, w), g in zip(_VARIATIONS, varied[:, 0], strict=True)]
+    warnings = [*remarks, *more_remarks, *photo_flags.warnings(list(routes), flags, pooled, agreement)]
     return PhotoScan(
         Tracks(cells, h, unit=unit, names=list(routes), notes=notes),
         table,
         **pooled,
         agreement=agreement,
-        variations=pd.DataFrame(variations, columns=["threshold", "widening", "g"]),
+        variations=_variations(threshold, varied),
         polarity="bright" if found.sign > 0 else "dark",
         threshold=threshold,
         warnings=tuple(warnings),
@@ -120,6 +118,13 @@ def _table(found: Survey, scans: Sequence[Cells], names: list[str], h: float, pr
         contrast=[profile.contrast for profile in found.profiles],
         masked=[1 - profile.readable.mean() for profile in found.profiles],
     )
+
+
+def _variations(threshold: float, varied: Floats) -> Any:
+    import pandas as pd
+
+    factors, widenings = np.transpose(_VARIATIONS)
+    return pd.DataFrame({"threshold": threshold * factors, "widening": widenings, "g": varied[:, 0]})
 
 
 def _with_errors(varied: Floats) -> dict[str, float]:

@@ -28,7 +28,7 @@ def lines(**ends):
 
 
 def surveyed(pixels, paths):
-    curves = list(read_paths(paths, None, pixels.shape).values())
+    curves = list(read_paths(paths, None, pixels.shape)[0].values())
     return survey(pixels, curves, sign=None, search=5.0, advance=lambda steps: None)
 
 

@@ -14,7 +14,7 @@ CLEAN = "track,x0,y0,x1,y1,x2,y2\nA,10.5,20,1300,20,,\nB,0,100,100,200,200,100\n
 
 
 def paths(text, image="film.png", encoding="utf-8"):
-    return read_paths(io.BytesIO(text.encode(encoding)), image, SHAPE)
+    return read_paths(io.BytesIO(text.encode(encoding)), image, SHAPE)[0]
 
 
 def assert_clean(found):
@@ -50,7 +50,13 @@ def test_wide_text_frames_and_workbooks(tmp_path):
     frame.to_excel(tmp_path / "paths.xlsx")
     assert_clean(paths(CLEAN, encoding="utf-16"))
     for source in (frame, frame.set_index("track"), tmp_path / "paths.xlsx"):
-        assert_clean(read_paths(source, None, SHAPE))
+        assert_clean(read_paths(source, None, SHAPE)[0])
+
+
+def test_a_guess_at_the_code_page_is_noted():
+    for encoding, count in (("utf-8", 0), ("cp1252", 1)):
+        found, notes = read_paths(io.BytesIO(CLEAN.replace("A", "Ä").encode(encoding)), None, SHAPE)
+        assert (list(found), len(notes)) == (["Ä", "B"], count)
 
 
 def test_tracks_without_names_are_numbered():
@@ -81,6 +87,7 @@ def test_the_image_column_picks_the_rows():
         (CLEAN.replace("1300", "13O0"), "line 2: x1 is '13O0'"),
         (CLEAN.replace("200,100\n", "200,\n"), "line 3: y2 is empty"),
         (CLEAN.replace("B,0,", "B,0,5,"), "line 3 has 8 cells"),
+        (CLEAN.replace("B", '"B\nC"'), "quotation mark"),
         (CLEAN.replace("B", "A"), "named twice"),
         (CLEAN.replace("1300", "10.5"), "coincide"),
         (CLEAN.replace("1300", "15"), "pixels long"),
@@ -100,7 +107,9 @@ def test_refusals(text, cause):
 @given(st.integers(0, len(CLEAN)), st.integers(0, 8), st.binary(max_size=8) | st.text(',;." \n0e-x2').map(str.encode))
 def test_any_bytes_give_paths_or_an_input_error(start, cut, patch):
     try:
-        found = read_paths(io.BytesIO(CLEAN.encode()[:start] + patch + CLEAN.encode()[start + cut :]), "a.png", SHAPE)
+        found, _ = read_paths(
+            io.BytesIO(CLEAN.encode()[:start] + patch + CLEAN.encode()[start + cut :]), "a.png", SHAPE
+        )
     except InputError:
         return
     assert all(np.isfinite(path).all() and path.size > 10 for path in found.values())

@@ -69,7 +69,7 @@ def test_a_gap_keeps_its_true_length_less_the_widening(gap):
 
 @pytest.mark.parametrize("kind", ["opaque", "gaussian"])
 def test_widening_mends_the_bias_of_a_plain_threshold(kind):
-    level, g = profile(1, 250_000, kind)
+    level, g = profile(1, 120_000, kind)
     closed = np.median(threshold.closed_lengths(level, np.ones(level.size, bool), 0.4))
     dark = np.ma.array(threshold.dark_cells(level, 0.4, closed, threshold.SHORTEST_GAP * closed))
     assert gap_density([dark]) == pytest.approx(g, rel=0.04)

@@ -27,9 +27,10 @@ _HEADER = "track,x0,y0,x1,y1 (and x2,y2 for arcs)"
 Row = tuple[str, dict[str, str]]  # where it is, and its cells by role
 
 
-def read_paths(source: Any, image: str | None, shape: tuple[int, ...]) -> dict[str, Curve]:
-    """Return the paths, by track name, that a file or a DataFrame gives for the picture of this name and shape."""
-    name, rows = _from_file(source) if is_file(source) else ("the paths", _from_frame(source))
+def read_paths(source: Any, image: str | None, shape: tuple[int, ...]) -> tuple[dict[str, Curve], list[str]]:
+    """Return the paths, by track name, that a file or a DataFrame gives for this picture, and remarks on them."""
+    settings = Settings()
+    name, rows = _from_file(source, settings) if is_file(source) else ("the paths", _from_frame(source))
     if not rows:
         raise InputError(f"{name} has a header but no paths; add a row for each track")
     rows = _of_image(rows, image, name)
@@ -50,7 +51,9 @@ def read_paths(source: Any, image: str | None, shape: tuple[int, ...]) -> dict[s
                 f"{place}: the path lies mostly outside the picture of {shape[1]:,} x {shape[0]:,} pixels. "
                 "Give x as the column and y as the row, in pixels from the top left"
             )
-    return paths
+    if settings.guessed_encoding and not all(map(str.isascii, paths)):
+        return paths, [f"{name} is not UTF-8, and was read as Windows-1252; if names look wrong, save it as UTF-8"]
+    return paths, []
 
 
 def _role(label: str) -> str:
@@ -91,7 +94,7 @@ def _row(place: str, roles: Sequence[str], cells: Sequence[str]) -> Row:
     return place, {role: cells[i] if i < len(cells) else "" for i, role in enumerate(roles) if role}
 
 
-def _from_file(source: Any) -> tuple[str, list[Row]]:
+def _from_file(source: Any, settings: Settings) -> tuple[str, list[Row]]:
     with opened(source) as file:
         if file.head.startswith(sheets.MAGIC):
             book = sheets.workbook(file)
@@ -99,7 +102,7 @@ def _from_file(source: Any) -> tuple[str, list[Row]]:
                 raise InputError(f"{file.name} has {len(book)} filled sheets; pick one, as in paths.xlsx:Sheet1")
             lines = book.popitem()[1]
         else:
-            blocks = decoding.gathered(decoding.blocks(file, Settings()), file, MAX_BYTES, MAX_ROWS, limits.SPLIT)
+            blocks = decoding.gathered(decoding.blocks(file, settings), file, MAX_BYTES, MAX_ROWS, limits.SPLIT)
             lines = [line for block in blocks for line in block.data.decode().split("\n")[:-1]]
     limits.check(file.name, len(lines), MAX_ROWS, "lines")
     limits.check(file.name, max(map(len, lines), default=0), 100_000, "characters in a line", f"give {_HEADER}")
@@ -125,6 +128,8 @@ def _rows(lines: list[str], name: str) -> Iterator[Row]:
         if index < start and layout.is_data(lines[index]):
             raise InputError(f"{place}: numbers above the header; move them below it, or put # before the line")
         if index > start and cells != labels:
+            if lines[index].count('"') % 2:
+                raise InputError(f"{place}: a quotation mark is not closed; keep each cell on one line")
             if any(cells[len(roles) :]) or (separator == " " and len(roles) - len(cells) not in (0, 2)):
                 raise InputError(
                     f"{place} has {len(cells)} cells, but the header has {len(roles)}; "

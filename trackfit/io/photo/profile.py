@@ -40,7 +40,7 @@ def measure(pixels: Pixels, ridge: Curve, width: float, crossed: Bools, sign: in
     background, slope = _background(strip[flanks], across[flanks], width)
     excess = strip - background - across[:, None] * slope
     usable = curves.inside(ridge, pixels.shape) & ~crossed
-    floor = 1e-3 * np.ptp(strip) + rounding(strip)  # a drawing has no grain at all
+    floor = 1e-3 * float(np.ptp(strip)) + rounding(strip)  # a drawing has no grain at all
 
     for sideways, along in _SMOOTHING:
         smooth = ndimage.gaussian_filter(excess, (sideways * width / step, along * width), mode="nearest")

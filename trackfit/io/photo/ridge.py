@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.interpolate import make_smoothing_spline
-from scipy.signal import find_peaks
 
 from trackfit.base.types import Floats, Ints
 from trackfit.io.photo import curves
@@ -38,6 +36,8 @@ def rounding(strip: Floats) -> float:
 
 def cross_section(pixels: Pixels, curve: Curve, sign: int, search: float) -> Section:
     """Find the peak that the path most plausibly means. ``sign`` is 1 for bright tracks and -1 for dark ones."""
+    from scipy.signal import find_peaks
+
     best = Section(0.0, 3.0)
     sparse = curve[:: 1 + curve.size // _MAX_COLUMNS]
     for zoom in _ZOOMS:
@@ -73,6 +73,8 @@ def settle(pixels: Pixels, path: Curve, sign: int, search: float) -> tuple[Curve
 
 
 def _follow(pixels: Pixels, path: Curve, sign: int, width: float, search: float) -> Curve:
+    from scipy.interpolate import make_smoothing_spline
+
     step = width / 6
     across = curves.ladder(search + 1.5 * width, step)
     strip = sign * curves.straighten(pixels, path, across)

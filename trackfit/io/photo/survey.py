@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from trackfit.base.types import Bools
 from trackfit.io.photo import ridge, threshold
@@ -60,6 +59,8 @@ def survey(
 
 def _crossings(ridges: Sequence[Curve], widths: Sequence[float]) -> list[Bools]:
     """Mark the points of each ridge at which another of the tracks touches it."""
+    from scipy.spatial import KDTree
+
     sizes = [curve.size for curve in ridges]
     points, owners = np.concatenate(ridges), np.repeat(np.arange(len(ridges)), sizes)
     xy = np.column_stack([points.real, points.imag])

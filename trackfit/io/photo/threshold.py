@@ -4,7 +4,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 from scipy.special import ndtr, ndtri
-from scipy.stats import skew
 
 from trackfit.base.types import Bools, Floats, Ints
 
@@ -30,8 +29,8 @@ def bubble_contrast(signal: Floats, readable: Bools, width: float, noise: float)
     clear = readable & (signal > 3 * noise)
     if clear.sum() < width / 2:
         return np.zeros(signal.size)
-    plateau = np.full(signal.size, np.median(signal[clear]))
-    contrast = plateau / 2  # approached from below: from above, the search could settle on pairs of bubbles
+    plateau = np.full(signal.size, np.median(signal[clear]), float)
+    contrast: Floats = plateau / 2  # approached from below: from above, the search could settle on pairs of bubbles
     for _ in range(5):
         dark = signal > np.maximum(0.45 * contrast, 3 * noise)
         found = _from_ends(signal, dark, readable, width)
@@ -79,7 +78,7 @@ def _piled_up(level: Floats, dark: Bools, readable: Bools, width: float) -> floa
         return 1.0
     mean = max(level[readable].mean(), 1e-9)
     # Bubbles that add give a rough level with high peaks. Those that hide each other give a plateau with dips.
-    if np.median(abs(changes[within])) < _ROUGH * mean or skew(level[readable]) < 0:
+    if np.median(abs(changes[within])) < _ROUGH * mean or np.mean((level[readable] - mean) ** 3) < 0:
         return 1.0
     return float(np.clip(mean / (_PULSE * np.mean(changes**2) / 2), 1, 10))
 
