@@ -84,6 +84,18 @@ def report(case: Case, rng: np.random.Generator, toys: int, shuffles: int) -> No
     print(f"\n{checks[LAWS[0]]}")
 
 
+def without_a_law(case: Case) -> None:
+    """Set the nonparametric band beside the true distribution of the sizes, each averaged over a cell."""
+    table = trackfit.fit_nonparametric(case.scanned(case.intervals), s=case.s).table
+    sizes = case.intervals.duration.to_numpy()
+    table["true"] = np.clip(table["edge"].to_numpy()[:, None] + 0.5 - sizes, 0, 1).mean(axis=1)
+    inside = table["true"].between(table["lower"], table["upper"])[table["true"] < 1]
+    print(f"\n{case.title} without a law: the 95% band holds the true F at {inside.sum()} of {len(inside)} sizes")
+    print(
+        table.assign(inside=inside)[["edge", "true", "cdf", "lower", "upper", "inside"]].round(3).to_string(index=False)
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
@@ -93,6 +105,7 @@ def main() -> None:
     rng = np.random.default_rng(0)
     for case in (reads(arguments.folder), trips(arguments.folder, rng)):
         report(case, rng, arguments.toys, arguments.shuffles)
+    without_a_law(reads(arguments.folder))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ without loading the numerical libraries.
 """
 
 from importlib import import_module as _import_module
+from typing import Any as _Any
 
 from trackfit.base.version import __version__
 
@@ -39,7 +40,7 @@ _MODULES = {"laws": "laws", "plots": "plots", "queues": "queues"}
 __all__ = ["__version__", *_HOMES, *_MODULES]
 
 
-def __getattr__(name: str) -> object:
+def __getattr__(name: str) -> _Any:
     if name in _MODULES:
         found = _import_module(f"trackfit.{_MODULES[name]}")
     elif name in _HOMES:

@@ -13,8 +13,6 @@ from trackfit.base.errors import InputError
 from trackfit.cli import options as o
 from trackfit.cli.output import check_outputs, command_line, warn
 
-_api: Any = trackfit  # its names are imported on first use
-
 
 @dataclass(frozen=True)
 class Job:
@@ -70,7 +68,7 @@ class Job:
     def goodness(self, result: Any, workers: Any) -> Any:
         if not (self.toys and result.converged):
             return None
-        return _api.goodness_of_fit(result, toys=self.toys, workers=workers, progress=True)
+        return trackfit.goodness_of_fit(result, toys=self.toys, workers=workers, progress=True)
 
     def finish(self, result: Any, goodness: Any = None) -> None:
         """Print the result, write the files, and end with status 1 if it did not converge."""
@@ -87,7 +85,7 @@ class Job:
         if self.save:
             result.save(self.save)
         if self.report:
-            _api.write_report(result, self.report, goodness=goodness, command=command_line(), files=self.inputs)
+            trackfit.write_report(result, self.report, goodness=goodness, command=command_line(), files=self.inputs)
         if not getattr(result, "converged", True):
             raise typer.Exit(1)
 
@@ -120,13 +118,13 @@ def fit(
     options, data = job.fit_options(), job.read()
     with o.working(job.workers, job.scheduler) as workers:
         if law.strip().lower() != "free":
-            result = _api.fit(data, law, rescans=rescans, **options)
+            result = trackfit.fit(data, law, rescans=rescans, **options)
             job.finish(result, job.goodness(result, workers))
             return
         s = options["fixed"].pop("s", None)
         if rescans or any(options.pop(name) for name in ("fixed", "constraints", "start", "shared", "separate")):
             raise InputError("--law free has no parameter but s; keep only --fix s=VALUE and the fit ranges")
-        job.finish(_api.fit_nonparametric(data, s=s, bootstrap=job.toys, workers=workers, progress=True, **options))
+        job.finish(trackfit.fit_nonparametric(data, s=s, bootstrap=job.toys, workers=workers, progress=True, **options))
 
 
 def _priors(entries: list[str] | None) -> dict[str, Any]:
@@ -160,7 +158,7 @@ def sample(
     options = job.fit_options() | {"priors": _priors(prior), "ess": ess, "max_steps": max_steps}
     data = job.read(netcdf)
     with o.working(job.workers, job.scheduler) as workers:
-        result = _api.sample(data, law, workers=workers, progress=True, **options)
+        result = trackfit.sample(data, law, workers=workers, progress=True, **options)
         if netcdf:
             result.to_netcdf(netcdf)
         job.finish(result, job.goodness(result, workers))
@@ -179,4 +177,4 @@ def compare(
     options = job.fit_options() | ({"laws": o.names(laws)} if laws else {})
     data = job.read()
     with o.working(job.workers, job.scheduler) as workers:
-        job.finish(_api.compare(data, toys=job.toys, loo=loo, workers=workers, progress=True, **options))
+        job.finish(trackfit.compare(data, toys=job.toys, loo=loo, workers=workers, progress=True, **options))

@@ -39,7 +39,7 @@ class Posterior(Tabled, Saved):
     converged : bool
         Whether both met their targets.
     status : dict
-        "ok", "fixed", or "undetermined" where the prior and not the data sets the result.
+        "ok", "fixed", or "undetermined" where a default prior and not the data sets the result.
     priors : dict
         The prior of each free parameter, in words.
     fit : Fit

@@ -67,8 +67,13 @@ def priors_for(layout: Layout, given: Any) -> list[Any]:
     return [own.get(p.name, _Default(p)) for p in layout.free]
 
 
+def is_default(prior: Any) -> bool:
+    """Tell whether a prior is trackfit's and not the user's."""
+    return isinstance(prior, _Default)
+
+
 def is_only_prior(prior: Any, parameter: Parameter, draws: Floats) -> bool:
     """Tell whether the draws fill their prior nearly evenly."""
-    low, high = (0.0, 1.0) if isinstance(prior, _Default) else prior.cdf(np.array(parameter.limits))
+    low, high = (0.0, 1.0) if is_default(prior) else prior.cdf(np.array(parameter.limits))
     ranks = (prior.cdf(draws) - low) / (high - low)
     return bool(ranks.std() > 0.85 / math.sqrt(12))

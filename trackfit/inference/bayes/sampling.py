@@ -16,7 +16,7 @@ from trackfit.inference.advice import data_warnings
 from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.bayes.ensemble import Proposal, Round, advance, scatter
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.bayes.priors import describe, is_only_prior, priors_for
+from trackfit.inference.bayes.priors import describe, is_default, is_only_prior, priors_for
 from trackfit.inference.bayes.target import Target
 from trackfit.inference.estimates import FIXED, OK, UNDETERMINED
 from trackfit.inference.likelihood import Samples
@@ -86,13 +86,15 @@ def sample(
         )
     for p, prior, draws in zip(likelihood._layout.free, target.priors, np.moveaxis(values, -1, 0), strict=True):
         only_prior = is_only_prior(prior, p, draws.ravel()[::7])
-        status[p.name] = UNDETERMINED if only_prior or fit.status[p.name] == UNDETERMINED else OK
+        lost = fit.status[p.name] == UNDETERMINED
+        # A prior of the user's own is knowledge, so what rests on it is a result. The warning says so all the same.
+        status[p.name] = UNDETERMINED if (only_prior and is_default(prior)) or (lost and not priors) else OK
         remedy = " To determine s, calibrate it or scan at a second step h." * (p.role == "s")
         if only_prior:
             warnings.append(
                 f"The posterior of {p.name} is little more than its prior: the data add almost nothing.{remedy}"
             )
-        elif status[p.name] == UNDETERMINED:
+        elif lost:
             warnings.append(f"The data alone cannot determine {p.name}, so its interval depends on the priors.{remedy}")
     warnings += [*(text for text in fit.warnings if "Outlier: " in text), *data_warnings(likelihood)]
     sizes_, rhats_ = (dict(zip(names, column.tolist(), strict=True)) for column in (sizes, rhats))
