@@ -7,7 +7,8 @@ from PIL import Image
 
 import trackfit
 from analyses.simulated_photograph import sample
-from tests.io.photo.pictures import ROW, lines, photograph
+from tests.io.photo.pictures import ROW, lines, photograph, surveyed
+from trackfit.inference import photo_flags
 
 DATA = Path(__file__).parents[2] / "data"
 
@@ -111,9 +112,12 @@ def past_the_end(pixels):
 )
 def test_flags(flag, change):
     pixels, paths = photograph(0.1)
-    found = trackfit.scan(change(pixels), paths)
-    assert flag in found.table.loc["T1", "flags"]
-    assert any(warning.startswith(f"T1 ({flag})") for warning in found.warnings)
+    for picture, expected in ((pixels.copy(), False), (change(pixels), True)):
+        found = surveyed(picture, paths)
+        raised = photo_flags.flags(found.profiles[0], found.cells(0.4)[0][0], 0.4)
+        assert (flag in raised) == expected
+    warnings = photo_flags.warnings(["T1"], [raised], {"g": 1.0, "systematic": 0.0}, 0.5)
+    assert any(warning.startswith(f"T1 ({flag})") for warning in warnings)
 
 
 def test_a_path_on_no_track_is_unreadable_and_leaves_the_others_alone():

@@ -51,7 +51,7 @@ def flags(profile: Profile, cells: Any, threshold: float) -> list[str]:
     raised = {
         "solid": solid,
         "unresolved": profile.width < RESOLVED,
-        "noisy": threshold < 3.5 * profile.grain,
+        "noisy": threshold < 4.1 * profile.grain,  # which includes every track whose threshold grain has raised
         "clipped": 0.1 < profile.clipped < 0.8,  # a background clipped throughout is that of a drawing
         "masked": profile.readable.mean() < 0.5,
         "long gap": _has_long_gap(cells),
