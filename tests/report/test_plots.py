@@ -115,6 +115,16 @@ def test_a_scratch_is_named_and_does_not_stretch_the_axis():
     assert top.get_xlim()[1] < 100
 
 
+def test_lengths_get_a_logarithmic_axis_for_a_long_tail_but_not_for_a_fine_scan():
+    heavy = trackfit.TrackModel(0.05, laws.LogNormal(10, 6), h=1, s=0.2)
+    fine = trackfit.TrackModel(0.005, laws.Gamma(100, 0.4), h=1, s=0.2)
+    for model, scale in ((heavy, "log"), (fine, "linear")):
+        counts = np.rint(5000 * model.blob_pmf(np.arange(1, 2000)))
+        data = trackfit.Histograms(dict(enumerate(counts, 1)) | {"2000+": 1})
+        fit = trackfit.fit(data, model.law, fixed=r.S | model.law.parameters | {"g": model.g})
+        assert plots.histograms(fit, axes=sheet())[0, 0].get_xscale() == scale
+
+
 def test_the_predictive_band_holds_counting_error_and_most_of_the_data():
     top = plots.predictive(r.posterior(), "blob", axes=sheet())[0, 0]
     upper, edges, lower = artist(top, "95% of").get_data()

@@ -109,7 +109,8 @@ def densities(table: Any, *, ax: Any = None) -> Axes:
         title = f"{canvas.percent(table.attrs['level'])} intervals, statistical"
     else:
         ax = canvas.panel(ax)
-        title = counted(len(table), "track")
+        total = sum(table.attrs["statuses"].values())
+        title = f"{len(table):,} of " * (len(table) < total) + counted(total, "track")
         _distribution(ax, table[status == OK])
         left_out = zip(*np.unique(status[status != OK], return_counts=True), strict=True)
         for name, count in left_out:

@@ -69,7 +69,7 @@ def contour(fit: Fit, first: str, second: str, *, ax: Any = None) -> Axes:
     xscale, yscale = ("log" if canvas.is_wide(values) else "linear" for values in lines[-1].T)
     ax.set(xscale=xscale, yscale=yscale, xlabel=_label(fit, first), ylabel=_label(fit, second))
     canvas.few_ticks(ax.xaxis)
-    canvas.few_ticks(ax.yaxis)
+    canvas.few_ticks(ax.yaxis, prune="lower")  # some styles put a number of each axis in the corner
     ends = [(fit.interval(name, LEVELS[-1]), fit.likelihood._layout.parameters[name]) for name in (first, second)]
     cut = any(upper == np.inf or (lower == 0 and not p.shape) for (lower, upper), p in ends)
     canvas.legend(ax, "Open: the regions go on past the edge drawn" if cut else None, columns=3)

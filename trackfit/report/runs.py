@@ -25,7 +25,7 @@ from trackfit.report import canvas
 
 _DRAWS = 400
 _FEW_RUNS, _FULL, _MOST_BINS = 60, 5, 120
-_LONG = 400  # cells; beyond this the lengths get a logarithmic axis
+_SKEWED = 40  # bins that reach this many times the median run get a logarithmic axis
 
 
 class Expected(NamedTuple):
@@ -135,7 +135,7 @@ def _columns(found: Expected, kind: str | None, axes: Any) -> tuple[list[str], A
 
 def _joined_edges(histogram: Histogram) -> Ints:
     """Return bins that expect about five runs; but finer ones for a handful of runs, and coarser ones for a crowd."""
-    weight = min(max(_FEW_RUNS / histogram.observed.sum(), 1.0), 5.0)
+    weight = min(max(_FEW_RUNS / float(histogram.observed.sum()), 1.0), 5.0)
     while len(edges := histogram._replace(expected=weight * histogram.expected).merged().edges) > _MOST_BINS:
         weight /= 2
     # A bin that is full by itself is not joined to thin neighbours, which would blur a sharp edge of the law.
@@ -154,7 +154,8 @@ class _Column:
         self.cells = cells = _joined_edges(fine)
         self.starts = np.searchsorted(fine.edges[:-1], cells[:-1])
         self.observed, self.total = self.joined(fine.observed), int(fine.observed.sum())
-        self.log_lengths = cells.max() > _LONG and canvas.is_wide([cells[0], cells.max()])
+        median = cells[np.searchsorted(self.observed.cumsum(), self.total / 2)]
+        self.log_lengths = cells.max() > _SKEWED * median
         self.edges = edges = cells - 0.5
         if cells[-1] == OPEN:
             edges[-1] = edges[-2] + self._open_width()
@@ -216,7 +217,7 @@ class _Column:
         # Garwood's interval, which unlike a square root holds for small counts.
         lower = np.where(counts > 0, gammaincinv(np.maximum(counts, 1), 0.5 - ONE_SIGMA / 2), 0) / self.widths
         upper, heights = gammaincinv(counts + 1, 0.5 + ONE_SIGMA / 2) / self.widths, counts / self.widths
-        highest = max(upper.max(), self.heights[0].max())
+        highest = float(max(upper.max(), self.heights[0].max()))
         least = min(lower[counts > 0].min(), self.heights[0][self.heights[0] * self.widths > 0.5].min(initial=np.inf))
         if self.total > _FEW_RUNS and canvas.is_wide([least, highest]):
             floor = max(least, heights[counts > 0].min() / 1e3) / 2
