@@ -30,8 +30,7 @@ _HOMES = {
     "goodness_of_fit": "diagnostics.goodness",
     "compare": "diagnostics.comparing",
     "load": "diagnostics.loading",
-    "PhotoScan": "inference.photo_scan",
-    "scan": "inference.photograph",
+    "scan": "inference.photo.scanning",
     "overlay": "report.overlay",
     "write_report": "report.page",
 }

@@ -29,6 +29,8 @@ def test_it_gives_what_the_library_gives():
     assert json.loads(done.stdout) == expected.to_dict()
     assert expected.polarity == "bright"
     assert trackfit.read("scans.txt") == expected.tracks
+    repeated = " ".join(trackfit.fit(trackfit.read("scans.txt")).warnings)
+    assert all(text in repeated for text in ("systematic error", "lengthened", "solid"))
     assert Path("check.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -8,7 +8,7 @@ from PIL import Image
 import trackfit
 from analyses.simulated_photograph import sample
 from tests.io.photo.pictures import ROW, lines, photograph, surveyed
-from trackfit.inference import photo_flags
+from trackfit.inference.photo import flags
 
 DATA = Path(__file__).parents[2] / "data"
 
@@ -114,9 +114,9 @@ def test_flags(flag, change):
     pixels, paths = photograph(0.1)
     for picture, expected in ((pixels.copy(), False), (change(pixels), True)):
         found = surveyed(picture, paths)
-        raised = photo_flags.flags(found.profiles[0], found.cells(0.4)[0][0], 0.4)
+        raised = flags.flags(found.profiles[0], found.cells(0.4)[0][0], 0.4)
         assert (flag in raised) == expected
-    warnings = photo_flags.warnings(["T1"], [raised], {"g": 1.0, "systematic": 0.0}, 0.5)
+    warnings = flags.warnings(["T1"], [raised], {"g": 1.0, "systematic": 0.0}, 0.5)
     assert any(warning.startswith(f"T1 ({flag})") for warning in warnings)
 
 

@@ -48,6 +48,6 @@ def intervals(
         check_writable(out)
     options: dict[str, Any] = {"columns": columns, "encoding": encoding, "decimal": decimal}
     tracks = scan_intervals(file, h, s=s, window=_windows(window or []), **options)
-    write(tracks, out, comments=[f"scanned from measured intervals with s = {s:g}"])
+    write(tracks, out, comments=[f"scanned from measured intervals with s = {s:g}"], warnings=tracks.notes)
     for note in tracks.notes:
         print(f"Warning: {printable(note)}", file=sys.stderr)

@@ -29,13 +29,13 @@ def scan(
     as_json: AsJson = False,
 ) -> None:
     """Scan the tracks of a photograph, and measure their densities."""
-    import trackfit.inference.photograph
+    import trackfit.inference.photo.scanning
     import trackfit.report.overlay
 
     check_outputs([image, paths], [out, overlay])
     if overlay:
         trackfit.report.overlay.picture_format(overlay)
-    result = trackfit.inference.photograph.scan(
+    result = trackfit.inference.photo.scanning.scan(
         image, paths, scale=scale, polarity=polarity.value, threshold=threshold, search=search, progress=True
     )
     if out:

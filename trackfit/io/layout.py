@@ -9,7 +9,7 @@ from trackfit.base.errors import InputError
 from trackfit.data import units
 from trackfit.io import limits, numbers
 from trackfit.io.columns import NUMERIC, Column, Naming, kind_in, unit_in
-from trackfit.io.settings import NOTE
+from trackfit.io.settings import NOTE, WARNING
 
 HEAD_LINES = 200  # the header is among so many first lines, not counting comments
 SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -68,7 +68,7 @@ def _roles(columns: Sequence[Column]) -> int:
 
 def _as_header(line: str, naming: Naming) -> tuple[list[Column], str] | None:
     """Return the columns and the separator that make the most of a line, if it can be a header."""
-    if len(line) > _LONGEST_HEADER or line.startswith(NOTE):
+    if len(line) > _LONGEST_HEADER or line.startswith((NOTE, WARNING)):
         return None
     commented = is_comment(line)
     line = re.sub(r"^ *(\"?) *(?:#+|//|%) *", r"\1", line)

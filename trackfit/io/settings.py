@@ -13,7 +13,9 @@ from trackfit.base.text import printable
 from trackfit.data import units
 from trackfit.io import numbers
 
-NOTE = "# note:"  # starts a comment that is never searched for settings
+# These start comments that are never searched for settings. A warning joins the notes of the data.
+NOTE, WARNING = "# note:", "# warning:"
+_MOST_NOTES = 100
 
 _UNIT = r"[^\W\d_]+"
 _KEY = re.compile(
@@ -132,7 +134,9 @@ class Settings:
 
     def comment(self, line: str, place: str) -> bool:
         """Take ``h`` and ``track_cells`` from a comment or a title, and tell whether it had either."""
-        if line.startswith(NOTE):
+        if line.startswith(WARNING) and len(self._notes) < _MOST_NOTES:
+            self.note(line[len(WARNING) : _LONGEST_COMMENT].strip())
+        if line.startswith((NOTE, WARNING)):
             return False
         line = re.sub("[！-～]+", lambda wide: numbers.plain(wide[0]), line[:_LONGEST_COMMENT].strip())
         found = False

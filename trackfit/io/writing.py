@@ -17,12 +17,12 @@ from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.runs import SYMBOLS, UNREADABLE
 from trackfit.data.units import CELL, canonical
 from trackfit.io.numbers import plain
-from trackfit.io.settings import NOTE
+from trackfit.io.settings import NOTE, WARNING
 
 _TRACKS_AT_ONCE = 4096
 
 
-def write(data: Data, path: PathLike, *, comments: Sequence[str] = ()) -> None:
+def write(data: Data, path: PathLike, *, comments: Sequence[str] = (), warnings: Sequence[str] = ()) -> None:
     """Write tracks as raw scans, or histograms as a table. The file appears whole or not at all.
 
     Parameters
@@ -34,10 +34,12 @@ def write(data: Data, path: PathLike, *, comments: Sequence[str] = ()) -> None:
         the cells of equally long tracks and nothing else: neither ``h`` nor the names.
     comments
         Lines to put at the top. Reading ignores them, as it does the notes and the seed that are written there.
+    warnings
+        Lines that become notes of the data when they are read, so that every later result repeats them.
     """
     if not isinstance(data, Tracks | Histograms):
         raise InputError(f"cannot write a {type(data).__name__}; give Tracks or Histograms, one sample a file")
-    lines = _lines(data, [comments] if isinstance(comments, str) else comments)
+    lines = _lines(data, *([text] if isinstance(text, str) else text for text in (comments, warnings)))
     name = os.fspath(path).lower()
     if name == "-":
         sys.stdout.flush()
@@ -70,7 +72,7 @@ def _array(data: Data, path: PathLike) -> np.ndarray:
     raise InputError(f"cannot write {path}: .npy holds only equally long, fully readable tracks; write a .txt file")
 
 
-def _lines(data: Data, comments: Sequence[str]) -> Iterator[str]:
+def _lines(data: Data, comments: Sequence[str], warnings: Sequence[str]) -> Iterator[str]:
     if (data.h, data.unit) != (1, CELL):
         unit = (
             data.unit
@@ -82,7 +84,10 @@ def _lines(data: Data, comments: Sequence[str]) -> Iterator[str]:
         yield f"# track_cells = {data.track_cells}"
     seed = [f"simulated with seed {data.seed}"] if isinstance(data, Tracks) and data.seed is not None else []
     # The label keeps a comment such as "h = 3" from being read as a setting.
-    yield from (f"{NOTE} {printable(comment)}" for comment in (*comments, *seed, *data.notes))
+    yield from (
+        f"{NOTE} {printable(comment)}" for comment in (*comments, *seed, *data.notes) if comment not in warnings
+    )
+    yield from (f"{WARNING} {printable(warning)}" for warning in warnings)
     yield from _scans(data) if isinstance(data, Tracks) else _table(data)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
-from trackfit.inference.photo_scan import PhotoScan
+from trackfit.inference.photo.result import PhotoScan
 from trackfit.io.photo import curves
 from trackfit.io.photo.threshold import stretches
 

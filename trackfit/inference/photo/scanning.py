@@ -12,8 +12,8 @@ from trackfit.base.errors import InputError
 from trackfit.base.progress import meter
 from trackfit.base.types import Floats
 from trackfit.data import Tracks, units
-from trackfit.inference import photo_densities, photo_flags
-from trackfit.inference.photo_scan import PhotoScan
+from trackfit.inference.photo import densities, flags
+from trackfit.inference.photo.result import PhotoScan
 from trackfit.io.photo.image import load
 from trackfit.io.photo.paths import read_paths
 from trackfit.io.photo.survey import Cells, Survey, survey
@@ -74,14 +74,14 @@ def scan(
     scans = [found.cells(threshold * factor, caution) for factor, caution in _VARIATIONS]
     cells = scans[0][0]
     table = _table(found, scans, list(routes), h, progress)
-    flags = [photo_flags.flags(*track, threshold) for track in zip(found.profiles, cells, strict=True)]
-    table["flags"] = [", ".join(each) for each in flags]
+    raised = [flags.flags(*track, threshold) for track in zip(found.profiles, cells, strict=True)]
+    table["flags"] = [", ".join(each) for each in raised]
 
     measured = np.flatnonzero(table["g"].notna())
-    varied = photo_densities.pooled([[each[i] for i in measured] for each, _ in scans]) / h
+    varied = densities.pooled([[each[i] for i in measured] for each, _ in scans]) / h
     pooled, agreement = _with_errors(varied), _agreement(table)
     notes = _notes(pooled, float(table["widening"].mean()) * h, unit)
-    warnings = [*remarks, *more_remarks, *photo_flags.warnings(list(routes), flags, pooled, agreement)]
+    warnings = [*remarks, *more_remarks, *flags.warnings(list(routes), raised, pooled, agreement)]
     return PhotoScan(
         Tracks(cells, h, unit=unit, names=list(routes), notes=notes),
         table,
@@ -103,14 +103,14 @@ def _table(found: Survey, scans: Sequence[Cells], names: list[str], h: float, pr
 
     cells, widenings = scans[0]
     widths = np.array([profile.width if profile.contrast else math.nan for profile in found.profiles])
-    gaps = np.array([photo_flags.count_gaps(track) for track in cells])
-    cv = photo_densities.common_cv(cells)
+    gaps = np.array([flags.count_gaps(track) for track in cells])
+    cv = densities.common_cv(cells)
     varied = np.empty((len(cells), len(scans), 2))
     with meter("Thresholds", len(scans), progress) as advance:
         for i, (each, widening) in enumerate(scans):
-            varied[:, i] = photo_densities.per_track(each, widths + widening, cv) / h
+            varied[:, i] = densities.per_track(each, widths + widening, cv) / h
             advance(1)
-    varied[[photo_flags.is_solid(track) for track in cells]] = math.nan
+    varied[[flags.is_solid(track) for track in cells]] = math.nan
     return pd.DataFrame(map(_with_errors, varied), pd.Index(names, name="track")).assign(
         gaps=gaps,
         width=widths,
@@ -139,7 +139,7 @@ def _agreement(table: Any) -> float:
     """Return the χ² probability of one density, on the scale of log g, where the errors are nearly symmetric."""
     from scipy.special import chdtrc
 
-    table = table[table["g"].notna() & (table["gaps"] >= photo_flags.FEW_GAPS)]
+    table = table[table["g"].notna() & (table["gaps"] >= flags.FEW_GAPS)]
     if len(table) < 2:
         return math.nan
     logs, weights = np.log(table["g"]), (table["g"] / table["statistical"]) ** 2

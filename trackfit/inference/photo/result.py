@@ -58,10 +58,10 @@ class PhotoScan(Tabled):
         return self.table.copy()
 
     def write(self, path: PathLike) -> None:
-        """Write the raw scans for ``trackfit fit``, with the densities, their errors and the warnings as comments."""
+        """Write the raw scans for ``trackfit fit``, with the densities as comments, and warnings that it repeats."""
         card = self._card()
         lines = [line for line in card.text(warnings=False).splitlines() if line]
-        write(self.tracks, path, comments=[*lines, *(w for w in self.warnings if w not in self.tracks.notes)])
+        write(self.tracks, path, comments=lines, warnings=list(dict.fromkeys([*self.tracks.notes, *self.warnings])))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in the types of strict JSON, with None for what was not measured."""

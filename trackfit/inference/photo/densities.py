@@ -8,7 +8,7 @@ import numpy as np
 
 from trackfit.base.types import Floats
 from trackfit.data import Tracks
-from trackfit.inference.photo_flags import count_gaps
+from trackfit.inference.photo.flags import count_gaps
 
 _S = 0.0  # widened bubbles are longer than a cell, so s only shifts their size; 0 supposes that none goes unseen
 _LENDERS = 8  # the tracks with the most gaps, which give the size law to the others
