@@ -77,3 +77,11 @@ def test_segments_count_each_cell_after_a_blank_one():
 def test_bad_arguments_are_refused(formula, covariates, options, message):
     with pytest.raises(InputError, match=message):
         regress(Tracks(["00111100", "000100010", "00000"], 1.0), formula, covariates, **options)
+
+
+def test_the_unit_moves_only_the_intercept():
+    cells = beam(0.3 / MOMENTA.p[:50], 200).cells
+    plain, small = (regress(Tracks(cells, h), "p", MOMENTA[:50]) for h in (1.0, 1e-4))
+    np.testing.assert_allclose(small.params - plain.params, [np.log(1e4), 0], atol=1e-6)
+    np.testing.assert_allclose([*small.bse, small.llnull], [*plain.bse, plain.llnull], rtol=1e-6)
+    assert "Intercept" in str(small.summary())

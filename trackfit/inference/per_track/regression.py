@@ -79,10 +79,9 @@ def regress(tracks: Tracks, formula: str, covariates: Any = None, *, law: Any = 
             "drop a term that is constant or repeats another, or give more tracks with both blobs and gaps"
         )
     many = len(np.unique(owners[used])) >= max(_MANY_TRACKS, 5 * design.shape[1])
-    offset = np.full(used.sum(), np.log(tracks.h * (1.0 if grid is None else grid.visible)))
     rows = table.assign(_dark=outcomes[:, 0], _blank=outcomes[:, 1])[used]
-    family = families.Binomial(families.links.CLogLog())
-    model = GLM.from_formula(f"_dark + _blank ~ {formula}", rows, family=family, offset=offset, eval_env=0)
+    family = families.Binomial(LogDensity(tracks.h * (1.0 if grid is None else grid.visible)))
+    model = GLM.from_formula(f"_dark + _blank ~ {formula}", rows, family=family, eval_env=0)
     with warnings.catch_warnings():  # it is given for any exact fit too; a true separation is refused below
         warnings.simplefilter("ignore", PerfectSeparationWarning)
         result = model.fit(**{"cov_type": "cluster", "cov_kwds": {"groups": owners[used]}} if many else {})
@@ -152,6 +151,26 @@ def _segments(runs: Runs) -> tuple[Ints, Floats, Ints]:
     starts_before = np.searchsorted(last[(kinds < BLOB) & (kinds & CUT_RIGHT == 0)], edges)
     # The outcome is decided by the streamers that start between the middle of a cell and that of the next.
     return owners, (first + end + 1) / 2, np.diff([starts_before, stays_before]).T
+
+
+class LogDensity(families.links.CLogLog):
+    """The link from the chance of a start, ``1 - exp(-g * scale)``, to log g.
+
+    An offset would do the same, but statsmodels starts its null model without it, and ``summary`` then overflows.
+    """
+
+    def __init__(self, scale: float) -> None:
+        super().__init__()
+        self.shift = np.log(scale)
+
+    def __call__(self, p: Floats) -> Floats:
+        return super().__call__(p) - self.shift
+
+    def inverse(self, z: Floats) -> Floats:
+        return super().inverse(z + self.shift)
+
+    def inverse_deriv(self, z: Floats) -> Floats:
+        return super().inverse_deriv(z + self.shift)
 
 
 class WholeTrackModel(GenericLikelihoodModel):
