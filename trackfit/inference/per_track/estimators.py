@@ -156,7 +156,7 @@ def _seen(row: _Row, grid: Grid | None) -> _Row:
 
 def _blank_again(grid: Grid, g: float, stretches: Floats) -> Floats:
     """Return u_k, the chance that cell k is blank if cell 0 is, as far as it can matter."""
-    depth = int(min(stretches.max(), MAX_RUN, 1000 * (grid.reach + 1)))
+    depth = int(min(int(stretches.max()), MAX_RUN, 1000 * (grid.reach + 1)))
     rates = grid.law._rates(np.append(g, grid.theta[1:])[None], depth)[0, 0]
     return np.exp(-np.cumsum(np.append(0.0, rates[:depth])))
 
@@ -167,7 +167,7 @@ def _error_of_mean(covariances: Floats, stretches: Floats) -> float:
     weights = np.where(lags, 2, 1) * covariances
     whole, moment = (np.cumsum(np.append(0.0, weights * power)) for power in (1, lags))
     reach = np.minimum(stretches, len(lags)).astype(int)
-    return math.sqrt(max((stretches * whole[reach] - moment[reach]).sum(), 0.0)) / stretches.sum()
+    return math.sqrt(max((stretches * whole[reach] - moment[reach]).sum(), 0.0)) / int(stretches.sum())
 
 
 def _lacunarity(cover: _Cover, grid: Grid) -> _Row:
