@@ -150,7 +150,8 @@ def _segments(runs: Runs) -> tuple[Ints, Floats, Ints]:
     stays_before = np.cumsum(stays)[run] - np.clip(last[run] - edges, 0, stays[run])
     starts_before = np.searchsorted(last[(kinds < BLOB) & (kinds & CUT_RIGHT == 0)], edges)
     # The outcome is decided by the streamers that start between the middle of a cell and that of the next.
-    return owners, (first + end + 1) / 2, np.diff(np.array([starts_before, stays_before], np.int64)).T
+    outcomes: Ints = np.column_stack([np.diff(starts_before), np.diff(stays_before)]).astype(np.int64)
+    return owners, (first + end + 1) / 2, outcomes
 
 
 class LogDensity(families.links.CLogLog):
