@@ -99,7 +99,9 @@ class Grid:
         position = log_load / SPACING
         cells = np.floor(position).astype(np.int64)
         first = int(cells.min()) - MARGIN
-        found = curves.evaluate(*self._arguments(tally, first, int(cells.max()) + WINDOW), cells - first, position - cells)
+        found = curves.evaluate(
+            *self._arguments(tally, first, int(cells.max()) + WINDOW), cells - first, position - cells
+        )
         found[0, found[0] <= IMPOSSIBLE] = -np.inf
         return found / np.array([[1.0], [SPACING], [SPACING**2]])
 
