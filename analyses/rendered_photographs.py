@@ -46,9 +46,14 @@ def random_look(kind, bits, rng):
     )
 
 
-def densities_for(load, size, length):
-    """Return the densities of enough tracks for BLOBS blobs, at g·size = ``load``."""
-    return [load / size] * round(BLOBS * size * math.exp(load) / load / length)
+def densities_for(load, look, length, in_scans):
+    """Return the densities of enough tracks for BLOBS blobs at g·size = ``load``, before blur or else ``in_scans``."""
+    size = look.size
+    blobs_a_pixel = load / size * math.exp(-load)
+    if in_scans:
+        trial_scans = trackfit.scan(*render([load / size] * 8, 2000, look, 0)).tracks
+        blobs_a_pixel = trial_scans.histograms().blobs.total / (8 * 2000)
+    return [load / size] * round(BLOBS / blobs_a_pixel / length)
 
 
 def scanned(densities, length, look, suffix, rng):
@@ -62,9 +67,9 @@ def scanned(densities, length, look, suffix, rng):
         return result, trackfit.read(scans)
 
 
-def trial(load, length, look, suffix, rng):
+def trial(load, length, look, suffix, rng, in_scans=False):
     """Return relative errors: the actual ones of the scan and of the worst later fit, and the stated one."""
-    result, tracks = scanned(densities_for(load, look.size, length), length, look, suffix, rng)
+    result, tracks = scanned(densities_for(load, look, length, in_scans), length, look, suffix, rng)
     g = load / look.size
     later = [trackfit.fit(tracks, fixed=fixed).values["g"] / g - 1 for fixed in ({}, {"s": 0.25}, {"s": 0.5})]
     return {"off": result.g / g - 1, "fit off": max(later, key=abs), "stated": result.total / g}
@@ -90,15 +95,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--repeats", type=int, default=3, help="photographs of each kind at each density")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--dense", action="store_true", help="only g·size = 2, with the blobs counted in the scans")
     options = parser.parse_args()
     rng = np.random.default_rng(options.seed)
 
     rows = []
     for kind in KINDS:
-        for load in (0.3, 1, 2):
+        for load in (2,) if options.dense else (0.3, 1, 2):
             for _ in range(options.repeats):
                 suffix, bits = FILES[len(rows) % len(FILES)]
-                rows.append({"kind": kind, "load": load} | trial(load, 2000, random_look(kind, bits, rng), suffix, rng))
+                found = trial(load, 2000, random_look(kind, bits, rng), suffix, rng, options.dense)
+                rows.append({"kind": kind, "load": load} | found)
     for keys in (["kind", "load"], "load"):
         groups = pd.DataFrame(rows).groupby(keys, sort=False)
         print(pd.DataFrame.from_dict({key: summarize(group) for key, group in groups}, "index").to_string(), end="\n\n")
@@ -106,14 +113,16 @@ def main():
     print("Ratio of two densities in one photograph (true: 2), from separate fits of the two sets of scans")
     for kind in KINDS:
         ratios = []
-        for load in (0.3, 1):
+        for load in (1,) if options.dense else (0.3, 1):
             look = random_look(kind, 8, rng)
-            light, heavy = (densities_for(each, look.size, 2000) for each in (load, 2 * load))
+            light, heavy = (densities_for(each, look, 2000, options.dense) for each in (load, 2 * load))
             _, tracks = scanned(light + heavy, 2000, look, "png", rng)
             low, high = (trackfit.fit(part).values["g"] for part in (tracks[: len(light)], tracks[len(light) :]))
             ratios.append(f"{high / low:.2f} at g·size {2 * load:g} and {load:g}")
         print(f"{kind}: {', '.join(ratios)}", flush=True)
 
+    if options.dense:
+        return
     print("\nHarder photographs, one each")
     for name, (look, load, length) in HARD.items():
         found = trial(load, length, replace(look, tilt=0.01), "png", rng)

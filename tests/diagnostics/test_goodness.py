@@ -14,7 +14,11 @@ def goodness(data, law="gamma", toys=99, seed=0):
     return trackfit.goodness_of_fit(trackfit.fit(data, law, fixed=S), toys=toys, seed=seed)
 
 
-@pytest.mark.parametrize("make", [tracks_of, long_histograms])
+def two_samples(model, blobs, seed):
+    return {"a": long_histograms(model, blobs, seed), "b": long_histograms(model, blobs, seed + 1000)}
+
+
+@pytest.mark.parametrize("make", [tracks_of, two_samples])
 def test_pvalues_are_uniform_under_a_true_law_and_small_under_a_wrong_one(make):
     ranks = [round(10 * goodness(make(MODEL, 300, seed), toys=9, seed=seed).pvalue) for seed in range(150)]
     assert scipy.stats.chisquare(np.bincount(ranks, minlength=11)[1:]).pvalue > 0.005
@@ -60,6 +64,10 @@ def test_statistics_agree_with_other_packages():
     assert count * correlations @ correlations == pytest.approx(
         acorr_ljungbox(series, [6], boxpierce=True)["bp_stat"][6]
     )
+
+
+def test_too_few_toys_pass_nothing():
+    assert "too few toys" in goodness(long_histograms(MODEL, 300, 1), "exponential", toys=18).verdict
 
 
 def test_only_results_can_be_tested():

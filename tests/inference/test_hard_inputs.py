@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import trackfit
 from tests.examples import MODEL, S, expected_counts, long_histograms, tracks_of, warned
@@ -141,6 +142,7 @@ def test_blank_and_dark_tracks_give_limits():
     blank, dark = (trackfit.fit(Tracks(np.full((5, 100), value)), fixed=known) for value in (False, True))
     assert blank.interval("g") == pytest.approx((0, 0.5 / (5 * (99 + 4.6))), rel=1e-3)
     assert blank.status["g"] == "at-bound"
+    assert blank.profile("g")["deviance"].iloc[-1] == pytest.approx(9, abs=0.05)
     assert 1 < dark.interval("g")[0] < dark.interval("g")[1] == math.inf
     for value in (False, True):
         fit = trackfit.fit(Tracks(np.full((5, 100), value)))
@@ -186,8 +188,6 @@ def test_a_seed_repeats_whatever_the_global_state_and_the_workers():
 
 
 def test_a_fit_with_an_infinite_limit_is_saved_whole(tmp_path):
-    from trackfit import plots
-
     fit = trackfit.fit(Histograms(gaps={1: 30, 2: 25, "3-5": 15, "6+": 4}, h=0.1, unit="mm"), fixed=S)
     assert fit.covariance is None
     fit.save(tmp_path / "a.json")
@@ -198,4 +198,4 @@ def test_a_fit_with_an_infinite_limit_is_saved_whole(tmp_path):
     assert json.loads(text, parse_constant=pytest.fail)["parameters"]["mean"]["upper"] is None
     assert loaded.interval("mean") == (0, math.inf)
     assert trackfit.goodness_of_fit(loaded, toys=20).pvalue == trackfit.goodness_of_fit(fit, toys=20).pvalue
-    assert plots.histograms(loaded)[0].has_data()
+    assert trackfit.plots.histograms(loaded, axes=Figure()).flat[0].has_data()

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import signal
 import sys
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -60,4 +61,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a result must not be lost to a terminal without ±
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that scratch files are removed
     app(prog_name="trackfit")

@@ -10,7 +10,16 @@ from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Seed
 from trackfit.diagnostics import law_tests
-from trackfit.diagnostics.comparison import ACCEPTABLE, FAILED, RULED_OUT, TEST_COLUMNS, Comparison, densities
+from trackfit.diagnostics.comparison import (
+    ACCEPTABLE,
+    FAILED,
+    NESTED,
+    RULED_OUT,
+    TEST_COLUMNS,
+    VUONG,
+    Comparison,
+    densities,
+)
 from trackfit.diagnostics.goodness import goodness_of_fit
 from trackfit.inference import mle
 from trackfit.inference.bayes.sampling import sample
@@ -20,9 +29,8 @@ from trackfit.laws.catalogue import family
 
 USUAL_LAWS = ("fixed", "exponential", "gamma", "lognormal")
 
-_NESTED, _VUONG = "simulated likelihood ratio", "Vuong"
 # The chances of ruling out a true law, under 5% in all: by its goodness of fit, and by all its tests of each kind.
-_POOR_FIT, _RISKS = 0.01, {_NESTED: 0.02, _VUONG: 0.01}
+_POOR_FIT, _RISKS = 0.01, {NESTED: 0.02, VUONG: 0.01}
 _NAMING = ("fixed", "constraints", "start", "shared", "separate")
 
 
@@ -140,15 +148,15 @@ def _test(fits: Mapping[str, Fit], first: str, second: str, toys: int, running: 
     for small, large in ((first, second), (second, first)):
         if law_tests.is_nested(fits[small], fits[large]):
             result = law_tests.likelihood_ratio(fits[small], fits[large], toys, **running)
-            return dict(zip(TEST_COLUMNS, (small, large, _NESTED, *result), strict=True))
+            return dict(zip(TEST_COLUMNS, (small, large, NESTED, *result), strict=True))
     better, worse = sorted((first, second), key=lambda name: fits[name].aic)
-    return dict(zip(TEST_COLUMNS, (worse, better, _VUONG, *law_tests.vuong(fits[worse], fits[better])), strict=True))
+    return dict(zip(TEST_COLUMNS, (worse, better, VUONG, *law_tests.vuong(fits[worse], fits[better])), strict=True))
 
 
 def _beaten(law: str, tests: Sequence[Mapping[str, Any]]) -> bool:
     """Tell whether a law loses a test, after Bonferroni's correction for the tests that it could have lost."""
     for kind, risk in _RISKS.items():
-        own = [t for t in tests if t["test"] == kind and (t["law"] == law or (kind == _VUONG and t["against"] == law))]
+        own = [t for t in tests if t["test"] == kind and (t["law"] == law or (kind == VUONG and t["against"] == law))]
         if any(t["law"] == law and t["pvalue"] <= risk / len(own) for t in own):
             return True
     return False

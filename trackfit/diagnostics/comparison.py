@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ACCEPTABLE, RULED_OUT, FAILED = "acceptable", "ruled out", "failed"
+NESTED, VUONG = "simulated likelihood ratio", "Vuong"
 TEST_COLUMNS = ("law", "against", "test", "statistic", "pvalue")
 
 
@@ -110,7 +111,10 @@ class Comparison(Tabled, Saved):
                     cells.append(plus_minus(row["elpd_diff"], row["elpd_diff_error"]) if "elpd" in row else "-")
             rows.append([law, *cells, row["status"]])
         facts = [*describe_data(best.likelihood)]
-        facts += [(f"{t['law']} against {t['against']}", f"p = {t['pvalue']:.2g} ({t['test']})") for t in self._tests]
+        for test in self._tests:
+            floor = 1e-6 if test["test"] == VUONG else 1 / (self._toys + 1)
+            shown = f"≤ {floor:.2g}" if test["pvalue"] <= floor else f"= {test['pvalue']:.2g}"
+            facts.append((f"That {test['law']} is as good as {test['against']}", f"p {shown} ({test['test']})"))
         facts.append(("Verdict", self.verdict))
         for g, shift in self.systematic.items():
             estimate = self.fits[self.acceptable[0]]._estimates[g]

@@ -83,6 +83,8 @@ class GoodnessOfFit(Tabled):
         source = f"{self.toys} {'posterior draws' if self._predictive else 'toys'}, {self.failed} failed"
         floor = self.pvalue * (self.toys - self.failed + 1) < 1.5
         opening = f"p {'≤' if floor else '='} {self.pvalue:.2g} ({source})"
+        if (self.toys - self.failed + 1) * REJECTED < 1:
+            return f"{opening}. That is too few toys to reject any model."
         if self.pvalue > REJECTED:
             return f"{opening}. No departure from the model is seen."
         return (

@@ -10,7 +10,7 @@ from trackfit.base.text import counted, plus_minus, rounded
 from trackfit.base.types import Floats
 from trackfit.data import Histograms, Tracks
 from trackfit.inference.derived import quantities
-from trackfit.inference.estimates import AT_BOUND, FIXED, OK, UNDETERMINED, Estimate, Optimum
+from trackfit.inference.estimates import AT_BOUND, FIXED, LOPSIDED, OK, UNDETERMINED, Z95, Estimate, Optimum
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimize import LOOSE, maximize
 from trackfit.inference.sandwich import repeated_names
@@ -25,6 +25,15 @@ _RARE = 1e-3  # the expected number of runs at least as long, below which one is
 _INFLUENTIAL = 6.0  # the log-likelihood that the other runs would gain without the shortest blobs
 
 
+def with_errors(estimate: Estimate) -> str:
+    """Write a value with its error, or with both arms of its interval if they differ much."""
+    below, above = estimate.value - estimate.lower, estimate.upper - estimate.value
+    if max(below, above) < LOPSIDED * min(below, above):
+        return plus_minus(estimate.value, estimate.error)
+    value, above_text, below_text = (rounded(v, estimate.error) for v in (estimate.value, above, below))
+    return f"{value} +{above_text} -{below_text}"
+
+
 def in_words(estimate: Estimate) -> str:
     """Write an estimate with its unit, as a value and error or as a limit."""
     value, error, lower, upper, status, unit = estimate
@@ -32,7 +41,7 @@ def in_words(estimate: Estimate) -> str:
     if status == FIXED:
         text = f"{value:.6g}"
     elif status == OK:
-        text = plus_minus(value, error)
+        text = with_errors(estimate)
     elif upper == math.inf:
         return f"above {rounded(lower, scale)} {unit}".rstrip() if lower > 0 else "any value"
     elif lower == 0 and status == AT_BOUND:
@@ -77,11 +86,14 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[st
         found.append("The fit did not converge, so do not use its numbers. Fix a parameter or try a simpler law.")
     if not optimum.plain:
         found += _undetermined(optimum, estimates)
-    found += [
-        f"{name} is at a bound, or within an error of it: quote the one-sided interval, {in_words(estimate)} at 68%."
-        for name, estimate in estimates.items()
-        if estimate.status == AT_BOUND
-    ]
+    for name, estimate in estimates.items():
+        if estimate.status == AT_BOUND:
+            i = optimum.layout.index[name]
+            lower, upper = optimum.limits(i, optimum.ends(i, Z95))
+            found.append(
+                f"{name} is at a bound, or within an error of it. Quote its interval: {in_words(estimate)} at 68%, "
+                f"{in_words(estimate._replace(lower=lower, upper=upper))} at 95%."
+            )
     blobs, thetas = 0, surface.thetas(optimum.best.x[None])
     for k, (sample, term) in enumerate(zip(likelihood._samples, surface.terms, strict=True)):
         seen = {kind: term.seen(kind) for kind in ("blob", "gap")}

@@ -19,7 +19,8 @@ from trackfit.inference.surface import Point
 
 OK, FIXED, AT_BOUND, UNDETERMINED = "ok", "fixed", "at-bound", "undetermined"
 
-_Z68, _Z95 = sigmas(ONE_SIGMA), sigmas(0.95)
+_Z68, Z95 = sigmas(ONE_SIGMA), sigmas(0.95)
+LOPSIDED = 1.6  # the ratio of an interval's arms from which one error cannot stand for both
 _WIDEST = 20.0  # a density or size whose interval spans a larger factor is undetermined
 
 
@@ -128,7 +129,7 @@ class Optimum:
         p = self.layout.free[i]
         if self.plain and lower > 0 and upper < p.limits[1]:
             return OK
-        if upper == math.inf or (p.shape and not p.shape.open and all(end.open for end in self.ends(i, _Z95))):
+        if upper == math.inf or (p.shape and not p.shape.open and all(end.open for end in self.ends(i, Z95))):
             return UNDETERMINED
         equals = [p.value(a.x[i]) for a in self.anchors if a.loglik > self.best.loglik - 10 * TIE]
         if lower == 0 or upper == p.limits[1]:
@@ -172,4 +173,4 @@ class Optimum:
 def _error(value: float, lower: float, upper: float, status: str) -> float:
     """Return half the interval, or its longer arm if it is lopsided, so that ``value ± error`` does not mislead."""
     short, long = sorted((value - lower, upper - value))
-    return (short + long) / 2 if status == OK and long < 1.6 * short else long
+    return (short + long) / 2 if status == OK and long < LOPSIDED * short else long

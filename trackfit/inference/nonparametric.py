@@ -104,7 +104,7 @@ class Nonparametric(Tabled, Saved):
 
     def _card(self) -> Card:
         table, unit = self._table(), self.data.unit
-        shown = int(np.argmax(np.append(table["lower"], 1) > 0.9995)) + 1
+        shown = int(np.argmax(np.append(table["cdf"], 1) > 0.9995)) + 1
         rows = [
             (f"{size:.4g}", f"{share:.3f}", f"{edge:.4g}", f"{cdf:.3f}", f"{lower:.3f} to {upper:.3f}")
             for size, share, edge, cdf, lower, upper in list(zip(*table.values(), strict=True))[:shown]

@@ -15,6 +15,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.text import plus_minus, rounded
 from trackfit.base.types import Floats
 from trackfit.inference import derived
+from trackfit.inference.advice import with_errors
 from trackfit.inference.contour import contour
 from trackfit.inference.estimates import AT_BOUND, FIXED, OK, UNDETERMINED, Estimate, Optimum
 from trackfit.inference.likelihood import Likelihood, Samples
@@ -31,7 +32,7 @@ def estimate_row(name: str, estimate: Estimate) -> tuple[str, ...]:
     if status == FIXED:
         return name, f"{value:.6g}", "", unit, status
     scale = error if math.isfinite(error) else lower / 5
-    shown = plus_minus(value, error) if status == OK else rounded(value, error) if status == AT_BOUND else "-"
+    shown = with_errors(estimate) if status == OK else rounded(value, error) if status == AT_BOUND else "-"
     return name, shown, f"{rounded(lower, scale)} to {rounded(upper, scale)}", unit, status
 
 
@@ -180,7 +181,12 @@ class Fit(Tabled, Saved):
         i = layout.position(name)
         if values is None:
             first, last = (end.x[i] for end in optimum.ends(i, 3.0))
-            grid = np.linspace(max(first, self._x[i] - 4), min(last, self._x[i] + 4), 41)
+            low, high = optimum.surface.low[i], optimum.surface.high[i]
+            if first == low and last == high:  # no end is in sight
+                first, last = max(low, self._x[i] - 4), min(high, self._x[i] + 4)
+            grid = np.linspace(
+                max(first, last - 8) if first == low else first, min(last, first + 8) if last == high else last, 41
+            )
         else:
             grid = np.array([layout.free[i].coordinate(layout.free[i].checked(v, "values")) for v in np.ravel(values)])
         points = scan(optimum.surface, optimum.anchors, i, grid)
@@ -189,7 +195,10 @@ class Fit(Tabled, Saved):
         return table.assign(deviance=2 * np.maximum(falls, 0) / optimum.widening(np.eye(len(self._x))[i]) ** 2)
 
     def contour(self, first: str, second: str, level: float = ONE_SIGMA, *, points: int = 40) -> "pd.DataFrame":
-        """Return the closed outline of the joint confidence region of two free parameters, a column each."""
+        """Return the closed outline of the joint confidence region of two free parameters, a column each.
+
+        Where the region has no end, the outline follows the edge of the search, which means nothing.
+        """
         import pandas as pd
 
         layout = self.likelihood._layout
@@ -213,7 +222,8 @@ class Fit(Tabled, Saved):
         shaky = {parameters[name].role for name, status in self.status.items() if status in (UNDETERMINED, AT_BOUND)}
         unseen = "g" in shaky or any("visible_g" in warning for warning in self.warnings)
         hidden = ("visible_g",) * (not unseen) + ("effective_size",) * ("s" not in shaky)
-        return {**self._estimates, **{k: e for k, e in self.derived.items() if not k.startswith(hidden)}}
+        shown = {name: estimate for name, estimate in self.derived.items() if not name.startswith(hidden)}
+        return {**self._estimates, **{k: e for k, e in shown.items() if e.status != UNDETERMINED or "/" in k}}
 
     def _card(self) -> Card:
         lost = [name for name, status in self.status.items() if status == UNDETERMINED]

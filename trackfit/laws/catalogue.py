@@ -15,12 +15,12 @@ def _classes() -> dict[str, Any]:
 
 
 def _named() -> dict[str, Any]:
-    return _simple(tuple(Law.__subclasses__()))
+    return _simple(tuple(map(id, Law.__subclasses__())))
 
 
 @lru_cache(maxsize=1)
-def _simple(defined: tuple[type, ...]) -> dict[str, Any]:
-    """Return the laws that need nothing but their fitted parameters. A new entry in ``defined`` renews the cache."""
+def _simple(defined: tuple[int, ...]) -> dict[str, Any]:
+    """Return the laws that need nothing but their fitted parameters. A change in ``defined`` renews the cache."""
     return {
         name: law
         for name, law in _classes().items()

@@ -9,7 +9,7 @@ from scipy import ndimage
 from trackfit.base.types import Bools, Floats
 from trackfit.io.photo.image import Pixels
 
-Curve = NDArray[np.complex128]  # points one pixel apart
+Curve = NDArray[np.complexfloating]  # points one pixel apart
 
 
 def _arc(points: Sequence[complex]) -> tuple[complex, complex, float]:

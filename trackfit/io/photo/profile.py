@@ -50,7 +50,7 @@ def measure(pixels: Pixels, ridge: Curve, width: float, crossed: Bools, sign: in
             break
     if contrast.any():
         usable &= ~_obstructed(smooth, across / width, width, contrast, noise)
-        usable &= ~_veiled(background, strip.max(), width, contrast)
+        usable &= ~_veiled(background, float(strip.max()), width, contrast)
         contrast = threshold.bubble_contrast(signal, usable, width, noise)
     typical = float(np.median(contrast))
     if not _stands_out(signal, noise) or not typical:

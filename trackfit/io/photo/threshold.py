@@ -76,7 +76,7 @@ def _piled_up(level: Floats, dark: Bools, readable: Bools, width: float) -> floa
     changes, within = (level[lag:] - level[:-lag])[pairs], (dark[lag:] & dark[:-lag])[pairs]
     if within.sum() < max(0.45 * within.size, 5 * width):
         return 1.0
-    mean = max(level[readable].mean(), 1e-9)
+    mean = max(float(level[readable].mean()), 1e-9)
     # Bubbles that add give a rough level with high peaks. Those that hide each other give a plateau with dips.
     if np.median(abs(changes[within])) < _ROUGH * mean or np.mean((level[readable] - mean) ** 3) < 0:
         return 1.0
