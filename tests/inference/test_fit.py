@@ -132,6 +132,10 @@ def test_a_measurement_at_odds_with_the_data_is_named():
     assert warned(trackfit.fit(DATA, fixed=S, constraints={"mean": (3.0, 0.1)}), "pull mean")
 
 
+def test_a_law_may_be_given_by_its_class():
+    assert trackfit.fit(DATA, laws.Gamma, fixed=S).values == FIT.values
+
+
 def test_with_everything_fixed_the_fit_is_the_model():
     fit = trackfit.fit(DATA, fixed={"g": 0.25, "mean": 4, "cv": 0.4, "s": 0.2})
     assert fit.loglik == pytest.approx(MODEL.loglik(DATA))

@@ -83,13 +83,17 @@ class GoodnessOfFit(Tabled):
         source = f"{self.toys} {'posterior draws' if self._predictive else 'toys'}, {self.failed} failed"
         floor = self.pvalue * (self.toys - self.failed + 1) < 1.5
         opening = f"p {'≤' if floor else '='} {self.pvalue:.2g} ({source})"
-        if (self.toys - self.failed + 1) * REJECTED < 1:
+        if self._powerless:
             return f"{opening}. That is too few toys to reject any model."
         if self.pvalue > REJECTED:
             return f"{opening}. No departure from the model is seen."
         return (
             f"{opening}. The model is {'rejected' if self.pvalue <= 0.01 else 'in doubt'}: {'; '.join(self.findings)}."
         )
+
+    @property
+    def _powerless(self) -> bool:
+        return (self.toys - self.failed + 1) * REJECTED < 1
 
     def summary(self) -> "pd.DataFrame":
         """Return the single tests."""

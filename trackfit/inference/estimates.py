@@ -138,23 +138,27 @@ class Optimum:
         arbitrary = max(equals) - min(equals) > (upper - lower) / 2
         return UNDETERMINED if arbitrary or (not p.shape and upper > _WIDEST * lower) else OK
 
-    def quantity_limits(self, quantity: Quantity, z: float) -> tuple[float, float]:
-        """Return the profile interval of a function of the parameters."""
-        y, gradient = quantity.gradient(self.best.x)
-        if not gradient.any() and self.plain:
-            return quantity.value(y), quantity.value(y)
+    def quantity_ends(self, quantity: Quantity, z: float) -> tuple[End, End]:
+        """Return both ends of the profile interval of a function of the parameters, which is their last coordinate."""
+        gradient = quantity.gradient(self.best.x)[1]
         tied = Tied(self.surface, quantity, self.best)
         drop = (z * self.widening(gradient)) ** 2 / 2
         anchors = [tied.anchor(point) for point in self.anchors if point.loglik > self.best.loglik - drop]
         walls = np.column_stack([self.walls, [np.nan, np.nan]])
         branches = [anchors, anchors[:1]][: len(anchors)]  # from the outermost anchor, and from the best
-        lower, upper = (
-            max(
-                (interval_end(tied, branch, len(gradient), sign, drop, walls) for branch in branches),
-                key=lambda end: (end.open, sign * end.x[-1]),
-            )
-            for sign in (-1, 1)
-        )
+
+        def furthest(sign: int) -> End:
+            ends = [interval_end(tied, branch, len(gradient), sign, drop, walls) for branch in branches]
+            return max(ends, key=lambda end: (end.open, sign * end.x[-1]))
+
+        return furthest(-1), furthest(1)
+
+    def quantity_limits(self, quantity: Quantity, z: float) -> tuple[float, float]:
+        """Return the profile interval of a function of the parameters."""
+        y, gradient = quantity.gradient(self.best.x)
+        if not gradient.any() and self.plain:
+            return quantity.value(y), quantity.value(y)
+        lower, upper = self.quantity_ends(quantity, z)
         return (
             quantity.floor if lower.open else max(quantity.value(lower.x[-1]), quantity.floor),
             math.inf if upper.open else quantity.value(upper.x[-1]),

@@ -74,7 +74,7 @@ def fit(
     given = {p.name: p.checked(value, "start") for p, value in layout.resolve("start", start)}
     hints = {
         p.name: value
-        for p, value in layout.resolve("law", None if isinstance(law, str) else likelihood._law.parameters)
+        for p, value in layout.resolve("law", None if isinstance(law, str | type) else likelihood._law.parameters)
     }
     starts = []
     if hints or given:

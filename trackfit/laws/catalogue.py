@@ -34,7 +34,9 @@ def as_law(law: Any) -> Law:
 
 
 def family(law: Any) -> Law:
-    """Return a member of the family to fit, given its name, a law or a scipy.stats distribution."""
+    """Return a member of the family to fit, given its name or class, a law or a scipy.stats distribution."""
+    if isinstance(law, type) and hasattr(law, "name"):
+        law = law.name
     if not isinstance(law, str):
         return as_law(law)
     name = law.strip().lower()

@@ -35,10 +35,7 @@ def _spoken(unit: str) -> str:
 
 
 def _figure(estimate: Estimate) -> str:
-    value, error, lower, upper, status, unit = estimate
-    text = in_words(estimate._replace(unit=_spoken(unit)))
-    if status == OK and min(value - lower, upper - value) < 0.6 * error:  # lopsided, so the error is its longer arm
-        return f"{rounded(value, error)} ({rounded(lower, error)} to {rounded(upper, error)}) {_spoken(unit)}".rstrip()
+    text, status = in_words(estimate._replace(unit=_spoken(estimate.unit))), estimate.status
     if status == UNDETERMINED:
         return "not determined" + f" ({text})" * (text != "any value")
     return text + {FIXED: " (fixed)", AT_BOUND: " (a limit, at 68%)"}.get(status, "")
@@ -86,7 +83,7 @@ def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
     assumed = [f"{fit.law} sizes", *held, *["the priors under the table"] * (result is not fit)]
     errors = f"Errors are statistical, of one standard deviation, and assume {' and '.join(assumed)}."
     lost = ", ".join(name for name, status in result.status.items() if status == UNDETERMINED)
-    powerless = goodness is not None and (goodness.toys - goodness.failed + 1) * REJECTED < 1
+    powerless = goodness is not None and goodness._powerless
     if goodness is None or powerless or not goodness._tests:
         few = " So few toys cannot reject any model: use 200." * powerless
         reasons = [f"Nothing here shows that the model describes these data.{few}", errors]

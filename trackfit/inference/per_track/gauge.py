@@ -10,12 +10,11 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.data import Data, units
-from trackfit.inference.derived import Quantity, Tied
+from trackfit.inference.derived import Quantity
 from trackfit.inference.estimates import FIXED, Estimate, Optimum
 from trackfit.inference.per_track.calibration import Calibration, calibrate
 from trackfit.inference.per_track.grid import Grid
 from trackfit.inference.per_track.tally import whole_tracks
-from trackfit.inference.profile import interval_end
 from trackfit.inference.result import Fit
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
@@ -124,12 +123,8 @@ def _edges(optimum: Optimum, finer: float, reference: int | None) -> tuple[list[
         return [], False
     for function in [log_reach] if reference is None else [log_reach, log_load]:
         quantity = Quantity(function, 1.0, "")
-        if (gradient := quantity.gradient(optimum.best.x)[1]).any():
-            tied = Tied(surface, quantity, optimum.best)
-            drop = optimum.widening(gradient) ** 2 / 2
-            anchors = [tied.anchor(point) for point in optimum.anchors if point.loglik > optimum.best.loglik - drop]
-            walls = np.column_stack([optimum.walls, [np.nan, np.nan]])
-            lower, upper = (interval_end(tied, anchors, len(gradient), sign, drop, walls) for sign in (-1, 1))
+        if quantity.gradient(optimum.best.x)[1].any():
+            lower, upper = optimum.quantity_ends(quantity, 1.0)
             points += [lower.x[:-1], upper.x[:-1]]
             unbounded |= bool(upper.open)
     return points, unbounded
