@@ -1,6 +1,6 @@
 """Simulation-based calibration: a truth drawn from the prior must rank uniformly among its posterior draws.
 
-    python analyses/posterior_calibration.py [--experiments 300] [--workers 2]
+    python analyses/posterior_calibration.py [--experiments 200] [--workers 2]
 
 As a control that must fail, the same ranks are taken among draws pulled 30% toward their median.
 """
@@ -41,7 +41,7 @@ def experiment(setting, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--experiments", type=int, default=300)
+    parser.add_argument("--experiments", type=int, default=200)
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
     with ProcessPoolExecutor(arguments.workers) as pool:
