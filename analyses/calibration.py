@@ -80,7 +80,11 @@ def verdicts(results):
         held = misses[strict | (misses < 0)]
         pooled = large[groups["regular"].transform("mean") > 0.9] if column != "rejected" else large
         rate = pooled[column].mean()
-        miss = (rate - target) / math.sqrt(target * (1 - target) / len(pooled))
+        # The two fits of one sample are not independent, which enlarges the pooled error.
+        overlap = ((pooled[column] - rate).groupby(pooled["seed"]).sum() ** 2).sum() / (
+            (pooled[column] - rate) ** 2
+        ).sum()
+        miss = (rate - target) / math.sqrt(overlap * target * (1 - target) / len(pooled))
         worst = held.abs().idxmax()
         setting = " ".join(map(str, worst))
         yield (
@@ -93,9 +97,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--experiments", type=int, default=500)
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--first", type=int, default=0, help="the number of the first experiment, for other seeds")
+    parser.add_argument("--fewest-blobs", type=int, default=0, help="leave out settings with fewer blobs")
     parser.add_argument("--csv", help="also write a row for each fit")
     arguments = parser.parse_args()
-    tasks = product(range(len(SETTINGS)), range(arguments.experiments))
+    settings = [i for i, (*_, blobs) in enumerate(SETTINGS) if blobs >= arguments.fewest_blobs]
+    tasks = product(settings, range(arguments.first, arguments.first + arguments.experiments))
     with ProcessPoolExecutor(arguments.workers) as pool:
         results = pd.DataFrame([row for rows in pool.map(experiment, tasks, chunksize=20) for row in rows])
     if arguments.csv:
