@@ -1,13 +1,12 @@
 """The ``trackfit intervals`` command."""
 
-import sys
 from typing import Annotated, Any
 
 import typer
 
 from trackfit.base.errors import InputError
 from trackfit.base.files import check_writable
-from trackfit.base.text import printable
+from trackfit.cli.output import warn
 
 
 def _windows(given: list[str]) -> Any:
@@ -49,5 +48,4 @@ def intervals(
     options: dict[str, Any] = {"columns": columns, "encoding": encoding, "decimal": decimal}
     tracks = scan_intervals(file, h, s=s, window=_windows(window or []), **options)
     write(tracks, out, comments=[f"scanned from measured intervals with s = {s:g}"], warnings=tracks.notes)
-    for note in tracks.notes:
-        print(f"Warning: {printable(note)}", file=sys.stderr)
+    warn(tracks.notes)

@@ -196,7 +196,8 @@ def fit_nonparametric(
     offset = 0.25 if s is None else checks.offset(s)
     ranges = {"blob_range": checked_range("blob_range", blob_range), "gap_range": checked_range("gap_range", gap_range)}
     term = make_term(data, *ranges.values())
-    if set(term.complete().sides) != {"blob", "gap"}:
+    sides = term.complete().sides
+    if set(sides) != {"blob", "gap"}:
         raise InputError("a nonparametric fit needs both complete blobs and complete gaps; give both, or fit a law")
     if ranges["blob_range"][0] > 1:
         raise InputError("a nonparametric fit needs the shortest blobs; start blob_range at 1")
@@ -223,7 +224,7 @@ def fit_nonparametric(
         )
     if s is None:
         warnings.append("s is not given, so 0.25 is used. Every size may be off by the same amount, up to half a cell.")
-    if term.complete().sides.get("blob", (0, [0]))[1][-1] or ranges["blob_range"][1]:
+    if sides["blob"].counts[-1] or ranges["blob_range"][1]:
         warnings.append(
             f"Blobs are not resolved beyond {longest} cells, so neither are sizes, and the mean may be too low."
         )

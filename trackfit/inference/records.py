@@ -18,19 +18,20 @@ FORMAT = 1
 _LIKELIHOOD_OPTIONS = ("fixed", "constraints", "shared", "separate", "blob_range", "gap_range")
 
 
-def _plain(value: Any) -> Any:
+def json_values(value: Any) -> Any:
+    """Return nested values in the types of strict JSON, with None for a number that is not finite."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): json_values(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [json_values(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def strict_json(record: Mapping[str, Any]) -> str:
     """Write JSON that any parser takes: an infinite or missing number is null."""
-    return json.dumps(_plain(record), allow_nan=False, indent=1)
+    return json.dumps(json_values(record), allow_nan=False, indent=1)
 
 
 class Saved:

@@ -15,6 +15,7 @@ from trackfit.inference.estimates import FIXED, Estimate, Optimum
 from trackfit.inference.per_track.calibration import Calibration, calibrate
 from trackfit.inference.per_track.grid import Grid
 from trackfit.inference.per_track.tally import whole_tracks
+from trackfit.inference.records import json_values
 from trackfit.inference.result import Fit
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
@@ -169,8 +170,5 @@ def _sample(reference: str, densities: list[str]) -> int:
 
 
 def _record(source: str, law: Law, estimates: Any, converged: bool) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
-        return value if isinstance(value, str) else float(value) if math.isfinite(value) else None
-
-    parameters = {name: {k: plain(v) for k, v in estimate._asdict().items()} for name, estimate in estimates.items()}
+    parameters = json_values({name: estimate._asdict() for name, estimate in estimates.items()})
     return {"source": source, "law": law.name, "converged": converged, "parameters": parameters}
