@@ -39,7 +39,14 @@ def experiment(task):
     data, rows = simulate(model, blobs, seed), []
     for s in ("fixed", "free"):
         fit = trackfit.fit(data, law.name, fixed={"s": S} if s == "fixed" else None, seed=seed)
-        row = {"law": law.name, "g·mean": load, "blobs": blobs, "s": s, "seed": seed, "failed": not fit.converged}
+        row = {
+            "law": law.name,
+            "g·mean": load,
+            "blobs": blobs,
+            "s": s,
+            "seed": seed,
+            "failed": not fit.converged,
+        }
         row["regular"] = set(fit.status.values()) <= {"ok", "fixed"}
         row["rejected"] = trackfit.goodness_of_fit(fit, toys=TOYS).pvalue <= 0.05
         for name, truth in (("g", model.g), ("mean", MEAN)):
@@ -58,8 +65,14 @@ def table(results):
     for name in ("g", "mean"):
         columns[f"{name}: bias %"] = (100 * groups[f"{name} bias"].median()).map("{:+.1f}".format)
         columns[f"{name}: pull width"] = groups[f"{name} pull"].std().map("{:.2f}".format)
-        columns |= {f"{name}: {label}%": (100 * means[f"{name} {label}"]).map("{:.1f}".format) for label in LEVELS}
-    columns |= {f"{name} %": (100 * means[name]).map("{:.1f}".format) for name in ("regular", "rejected", "failed")}
+        columns |= {
+            f"{name}: {label}%": (100 * means[f"{name} {label}"]).map("{:.1f}".format)
+            for label in LEVELS
+        }
+    columns |= {
+        f"{name} %": (100 * means[name]).map("{:.1f}".format)
+        for name in ("regular", "rejected", "failed")
+    }
     frame = pd.DataFrame(columns).reset_index()
     lines = [frame.columns, ["---"] * frame.shape[1], *frame.to_numpy()]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
@@ -68,9 +81,9 @@ def table(results):
 def verdicts(results):
     """Hold each rate to its target, in Monte Carlo standard errors, from 500 blobs up."""
     large = results[results["blobs"] >= 500]
-    targets = {f"{name} {label}": level for name in ("g", "mean") for label, level in LEVELS.items()} | {
-        "rejected": 0.05
-    }
+    targets = {
+        f"{name} {label}": level for name in ("g", "mean") for label, level in LEVELS.items()
+    } | {"rejected": 0.05}
     yield f"failed fits: {results['failed'].sum()} of {len(results)}"
     for column, target in targets.items():
         groups = large.groupby(["law", "g·mean", "blobs", "s"], sort=False)
@@ -97,14 +110,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--experiments", type=int, default=500)
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--first", type=int, default=0, help="the number of the first experiment, for other seeds")
-    parser.add_argument("--fewest-blobs", type=int, default=0, help="leave out settings with fewer blobs")
+    parser.add_argument(
+        "--first", type=int, default=0, help="the number of the first experiment, for other seeds"
+    )
+    parser.add_argument(
+        "--fewest-blobs", type=int, default=0, help="leave out settings with fewer blobs"
+    )
     parser.add_argument("--csv", help="also write a row for each fit")
     arguments = parser.parse_args()
     settings = [i for i, (*_, blobs) in enumerate(SETTINGS) if blobs >= arguments.fewest_blobs]
     tasks = product(settings, range(arguments.first, arguments.first + arguments.experiments))
     with ProcessPoolExecutor(arguments.workers) as pool:
-        results = pd.DataFrame([row for rows in pool.map(experiment, tasks, chunksize=20) for row in rows])
+        results = pd.DataFrame(
+            [row for rows in pool.map(experiment, tasks, chunksize=20) for row in rows]
+        )
     if arguments.csv:
         results.to_csv(arguments.csv, index=False)
     print(table(results), "", *verdicts(results), sep="\n")

@@ -44,7 +44,8 @@ def _spread(values: pd.DataFrame, g: float) -> dict[str, str]:
     """Give each estimator's root-mean-square error over g, and the share of samples in which it has no value."""
     errors, missing = ((values / g - 1) ** 2).mean() ** 0.5, values.isna().mean()
     return {
-        name: f"{errors[name]:.3f}" + f" ({missing[name]:.0%} none)" * bool(missing[name] >= 0.005) for name in values
+        name: f"{errors[name]:.3f}" + f" ({missing[name]:.0%} none)" * bool(missing[name] >= 0.005)
+        for name in values
     }
 
 
@@ -54,8 +55,12 @@ def known(scale: float) -> pd.DataFrame:
     for load in LOADS:
         truth = model(load / MEAN)
         tracks = truth.simulate(round(2000 * scale), 400, seed=2)
-        values = pd.DataFrame([trackfit.classical(tracks[i], truth).g[CLASSICAL] for i in range(len(tracks))])
-        values.insert(0, "likelihood", trackfit.ionization(tracks, truth).g.replace(np.inf, np.nan).to_numpy())
+        values = pd.DataFrame(
+            [trackfit.classical(tracks[i], truth).g[CLASSICAL] for i in range(len(tracks))]
+        )
+        values.insert(
+            0, "likelihood", trackfit.ionization(tracks, truth).g.replace(np.inf, np.nan).to_numpy()
+        )
         limit = trackfit.plan(truth, cells=400, fixed=["law", "s"]).relative["g"]
         rows[load] = {"bound": f"{limit:.3f}"} | _spread(values, truth.g)
     return pd.DataFrame(rows).T.rename_axis("g·mean")
@@ -73,7 +78,10 @@ def unknown(scale: float) -> pd.DataFrame:
             tracks = truth.simulate(50, 400, seed=seed)
             found = {"likelihood": trackfit.fit(tracks, "gamma", fixed={"s": S}).values["g"]}
             found |= trackfit.classical(tracks).g[CLASSICAL[2:]].to_dict()
-            samples.append(found | {"lacunarity, wrong law": trackfit.classical(tracks, wrong, s=S).g["lacunarity"]})
+            samples.append(
+                found
+                | {"lacunarity, wrong law": trackfit.classical(tracks, wrong, s=S).g["lacunarity"]}
+            )
         limits = {
             name: f"{trackfit.plan(truth, cells=400, tracks=50, fixed=fixed).relative['g']:.3f}"
             for name, fixed in {"bound, law known": ["law", "s"], "bound": ["s"]}.items()
@@ -96,28 +104,55 @@ def beam(scale: float) -> pd.DataFrame:
         found = []
         for _ in range(round(300 * scale)):
             counts = rng.multinomial(4000, np.divide(weights, sum(weights)))
-            parts = [model(g).simulate(n, 100, seed=rng).cells for g, n in zip(densities, counts, strict=True) if n]
+            parts = [
+                model(g).simulate(n, 100, seed=rng).cells
+                for g, n in zip(densities, counts, strict=True)
+                if n
+            ]
             tracks = Tracks(np.concatenate(parts), h=1.0)
             result = trackfit.calibrate(tracks, "gamma", fixed={"s": S})
             lower, upper = result.interval("mean")
             pooled = trackfit.fit(tracks, "gamma", fixed={"s": S}).values["mean"]
-            found.append((result.values["mean"], result.errors["mean"], lower < MEAN < upper, result.converged, pooled))
-        table = pd.DataFrame(found, columns=["mean", "error", "68% covers", "converged", "mean with one g"])
-        rows[name] = table.mean().to_dict() | {"spread": table["mean"].std(), "error of average": table["mean"].sem()}
+            found.append(
+                (
+                    result.values["mean"],
+                    result.errors["mean"],
+                    lower < MEAN < upper,
+                    result.converged,
+                    pooled,
+                )
+            )
+        table = pd.DataFrame(
+            found, columns=["mean", "error", "68% covers", "converged", "mean with one g"]
+        )
+        rows[name] = table.mean().to_dict() | {
+            "spread": table["mean"].std(),
+            "error of average": table["mean"].sem(),
+        }
     return pd.DataFrame(rows).T
 
 
 def main() -> None:
     studies = {study.__name__: study for study in (bound, known, unknown, beam)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("studies", nargs="*", help="by default all")
-    parser.add_argument("--scale", type=float, default=1.0, help="a factor on the number of simulations")
+    parser.add_argument(
+        "--scale", type=float, default=1.0, help="a factor on the number of simulations"
+    )
     arguments = parser.parse_args()
     if unknown_names := set(arguments.studies) - set(studies):
-        parser.error(f"there is no study {', '.join(unknown_names)}; choose from {', '.join(studies)}")
+        parser.error(
+            f"there is no study {', '.join(unknown_names)}; choose from {', '.join(studies)}"
+        )
     for name in arguments.studies or studies:
         print(studies[name].__doc__.partition("\n")[0])
-        print(studies[name](arguments.scale).to_string(float_format="{:.4f}".format), end="\n\n", flush=True)
+        print(
+            studies[name](arguments.scale).to_string(float_format="{:.4f}".format),
+            end="\n\n",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -17,9 +17,13 @@ EXAMPLE = Path(__file__).parents[1] / "data" / "tracks.txt"
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("scan", type=Path, nargs="?", default=EXAMPLE)
-    parser.add_argument("--s", type=float, default=0.2, help="the scanner offset, from a calibration")
+    parser.add_argument(
+        "--s", type=float, default=0.2, help="the scanner offset, from a calibration"
+    )
     parser.add_argument("--law", default="gamma")
     parser.add_argument("--toys", type=int, default=200)
     parser.add_argument("--out", type=Path, default=Path("out"))
@@ -42,7 +46,9 @@ def main() -> None:
     print("\nThe 68% intervals with s fixed, and with s free")
     for name, status in fit.status.items():
         if status != "fixed":
-            fixed_s, free_s = ("{:.4g} to {:.4g}".format(*result.interval(name)) for result in (fit, free))
+            fixed_s, free_s = (
+                "{:.4g} to {:.4g}".format(*result.interval(name)) for result in (fit, free)
+            )
             print(f"  {name:8}{fixed_s:20}{free_s}")
 
     fit.save(out / "fit.json")

@@ -36,7 +36,10 @@ def textbook(g, mean, cv):
     for k in range(1, n + 2):
         f[k] = u[k] - f[1:k] @ u[k - 1 : 0 : -1]
     start = -np.expm1(-a[0])
-    return -(BLOBS @ np.log(np.maximum(f[2:], 1e-300) / start) + GAPS @ (np.log(start) - a[0] * np.arange(len(GAPS))))
+    return -(
+        BLOBS @ np.log(np.maximum(f[2:], 1e-300) / start)
+        + GAPS @ (np.log(start) - a[0] * np.arange(len(GAPS)))
+    )
 
 
 def minos(cost, start):
@@ -44,7 +47,8 @@ def minos(cost, start):
     minuit.errordef, minuit.limits = 0.5, (1e-3, None)
     minuit.migrad().hesse().minos()
     return [
-        (minuit.values[name] + error.lower, minuit.values[name] + error.upper) for name, error in minuit.merrors.items()
+        (minuit.values[name] + error.lower, minuit.values[name] + error.upper)
+        for name, error in minuit.merrors.items()
     ]
 
 
@@ -64,8 +68,13 @@ def our_likelihood_under_minuit():
 def plain_emcee(walkers=32, steps=1500, burn_in=200):
     centre = np.array([0.25, 4.0, 0.4])  # it is spared the search for the maximum
     random = np.random.RandomState(1)
-    sampler = emcee.EnsembleSampler(walkers, 3, lambda p: -textbook(*p) if (p > 0).all() else -np.inf)
-    sampler.run_mcmc(emcee.State(centre * random.normal(1, 0.01, (walkers, 3)), random_state=random.get_state()), steps)
+    sampler = emcee.EnsembleSampler(
+        walkers, 3, lambda p: -textbook(*p) if (p > 0).all() else -np.inf
+    )
+    sampler.run_mcmc(
+        emcee.State(centre * random.normal(1, 0.01, (walkers, 3)), random_state=random.get_state()),
+        steps,
+    )
     chain = sampler.get_chain(discard=burn_in)
     return min(float(arviz.ess(chain[..., i].T.reshape(4, -1))) for i in range(3))
 
@@ -100,14 +109,22 @@ def main():
         [(our_fit, 10), (lambda: minos(textbook, START), 1), (our_likelihood_under_minuit, 2)], 15
     )
     miss = np.max(np.abs(np.subtract(intervals, theirs)) / np.diff(theirs))
-    print(f"{BLOBS.sum()} blobs; the intervals differ from MINOS by at most {miss:.1e} of their width")
+    print(
+        f"{BLOBS.sum()} blobs; the intervals differ from MINOS by at most {miss:.1e} of their width"
+    )
     print(f"fit and three intervals: {ours * 1e3:.2f} ms")
     print(f"  NumPy under iminuit: {peer * 1e3:.1f} ms, {peer / ours:.0f} times as long")
-    print(f"  trackfit.Likelihood under iminuit: {driven * 1e3:.1f} ms, {driven / ours:.1f} times as long")
+    print(
+        f"  trackfit.Likelihood under iminuit: {driven * 1e3:.1f} ms, {driven / ours:.1f} times as long"
+    )
     ours, peer = (size / seconds for seconds, size in race([(our_sampler, 4), (plain_emcee, 1)], 2))
-    print(f"effective samples a second: {ours:.0f}; NumPy under emcee: {peer:.0f}; {ours / peer:.0f} times as many")
+    print(
+        f"effective samples a second: {ours:.0f}; NumPy under emcee: {peer:.0f}; {ours / peer:.0f} times as many"
+    )
     ours, peer = start_up("-m", "trackfit", "--help"), start_up("-c", "import typer")
-    print(f"trackfit --help: {ours * 1e3:.0f} ms; import typer: {peer * 1e3:.0f} ms; {ours / peer:.1f} times as long")
+    print(
+        f"trackfit --help: {ours * 1e3:.0f} ms; import typer: {peer * 1e3:.0f} ms; {ours / peer:.1f} times as long"
+    )
 
 
 if __name__ == "__main__":

@@ -16,7 +16,9 @@ GAMMA = laws.Gamma(4.0, 0.4)
 
 def scan(law, h, seed):
     model = trackfit.TrackModel(0.25, law, h, S)
-    counted = model.simulate(1, round(10_000 * (model.blob_mean + model.gap_mean)), seed=seed).histograms()
+    counted = model.simulate(
+        1, round(10_000 * (model.blob_mean + model.gap_mean)), seed=seed
+    ).histograms()
     return trackfit.Histograms(counted.blobs, counted.gaps, h=h)
 
 
@@ -30,7 +32,10 @@ def describe(fits):
 def offsets():
     print("| Sizes | One step | Steps h and 2h |\n|---|---|---|")
     for law in (laws.Exponential(4.0), GAMMA, laws.Fixed(4.0)):
-        pairs = [{"h": scan(law, 1, 2 * seed), "2h": scan(law, 2, 2 * seed + 1)} for seed in range(EXPERIMENTS // 2)]
+        pairs = [
+            {"h": scan(law, 1, 2 * seed), "2h": scan(law, 2, 2 * seed + 1)}
+            for seed in range(EXPERIMENTS // 2)
+        ]
         one = [trackfit.fit(pair["h"], law.name) for pair in pairs]
         two = [trackfit.fit(pair, law.name, shared=["g"]) for pair in pairs]
         print(f"| {law.name} | {describe(one)} | {describe(two)} |")
@@ -45,11 +50,20 @@ def short_tracks():
             trackfit.fit(d, fixed={"s": S})
             for d in (tracks, counted, trackfit.Histograms(counted.blobs, counted.gaps, h=1))
         ]
-        rows.append([[(f.values[k] / v - 1, (f.values[k] - v) / f.errors[k]) for k, v in truth.items()] for f in fits])
-    print("\n| Data | Bias of g | Its mean pull | Bias of the mean | Its mean pull |\n|---|---|---|---|---|")
+        rows.append(
+            [
+                [(f.values[k] / v - 1, (f.values[k] - v) / f.errors[k]) for k, v in truth.items()]
+                for f in fits
+            ]
+        )
+    print(
+        "\n| Data | Bias of g | Its mean pull | Bias of the mean | Its mean pull |\n|---|---|---|---|---|"
+    )
     forms = ("Whole tracks", "Histograms with `track_cells`", "Histograms without it")
     for form, means in zip(forms, np.mean(rows, axis=0), strict=True):
-        print(f"| {form} | " + " | ".join(f"{bias:+.1%} | {pull:+.2f}" for bias, pull in means) + " |")
+        print(
+            f"| {form} | " + " | ".join(f"{bias:+.1%} | {pull:+.2f}" for bias, pull in means) + " |"
+        )
 
 
 if __name__ == "__main__":

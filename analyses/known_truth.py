@@ -49,16 +49,22 @@ class Case:
 
 def reads(folder: Path) -> Case:
     bed = pd.read_csv(folder / "nanopore_ecoli.bed", sep="\t", header=None)
-    intervals = pd.DataFrame({"track": bed[0], "start": bed[1] / 1000, "duration": (bed[2] - bed[1]) / 1000})
+    intervals = pd.DataFrame(
+        {"track": bed[0], "start": bed[1] / 1000, "duration": (bed[2] - bed[1]) / 1000}
+    )
     return Case("Nanopore reads", intervals, "kb", 0.25, 0, (0, GENOME / 1000))
 
 
 def trips(folder: Path, rng: np.random.Generator) -> Case:
     table = pd.read_csv(folder / "bikeshare_midday.csv")
-    table = table[table.start_terminal % 4 == 0]  # a quarter of the terminals, so that gaps are common
+    table = table[
+        table.start_terminal % 4 == 0
+    ]  # a quarter of the terminals, so that gaps are common
     # Starts are recorded to the minute. Left on the cell borders, every trip would look half a cell shorter.
     start = table.start_s / 60 + rng.random(len(table))
-    intervals = pd.DataFrame({"track": table.day, "start": start, "duration": table.duration_s / 60})
+    intervals = pd.DataFrame(
+        {"track": table.day, "start": start, "duration": table.duration_s / 60}
+    )
     return Case("Bike trips", intervals, "min", 0.0, 10 * 60, (11 * 60, 15 * 60))
 
 
@@ -66,7 +72,10 @@ def report(case: Case, rng: np.random.Generator, toys: int, shuffles: int) -> No
     truth, tracks = case.truth(), case.scanned(case.intervals)
     print(f"\n{case.title}: {len(case.intervals):,} intervals, h = 1 {case.unit}, s = {case.s}")
     truths = {"truth": truth, "truth without the longest": case.truth(without=1)}
-    rows = {label: {name: f"{value:.4g}" for name, value in known.items()} for label, known in truths.items()}
+    rows = {
+        label: {name: f"{value:.4g}" for name, value in known.items()}
+        for label, known in truths.items()
+    }
     checks = {}
     for law in LAWS:
         fit = trackfit.fit(tracks, law=law, fixed={"s": case.s})
@@ -75,7 +84,10 @@ def report(case: Case, rng: np.random.Generator, toys: int, shuffles: int) -> No
             name: f"{fit.values[name]:.4g} ± {fit.errors[name]:.2g} ({fit.values[name] / truth[name] - 1:+.0%})"
             for name in PARAMETERS
         } | {"loglik": f"{fit.loglik:.1f}", "p": f"{checks[law].pvalue:.3f}"}
-    fits = [trackfit.fit(case.scanned(case.shuffled(rng)), law=LAWS[0], fixed={"s": case.s}) for _ in range(shuffles)]
+    fits = [
+        trackfit.fit(case.scanned(case.shuffled(rng)), law=LAWS[0], fixed={"s": case.s})
+        for _ in range(shuffles)
+    ]
     values = pd.DataFrame([dict(fit.values) for fit in fits])
     rows[f"{LAWS[0]}, starts shuffled"] = {
         name: f"{values[name].mean():.4g} ± {values[name].sem():.2g}" for name in PARAMETERS
@@ -90,14 +102,20 @@ def without_a_law(case: Case) -> None:
     sizes = case.intervals.duration.to_numpy()
     table["true"] = np.clip(table["edge"].to_numpy()[:, None] + 0.5 - sizes, 0, 1).mean(axis=1)
     inside = table["true"].between(table["lower"], table["upper"])[table["true"] < 1]
-    print(f"\n{case.title} without a law: the 95% band holds the true F at {inside.sum()} of {len(inside)} sizes")
     print(
-        table.assign(inside=inside)[["edge", "true", "cdf", "lower", "upper", "inside"]].round(3).to_string(index=False)
+        f"\n{case.title} without a law: the 95% band holds the true F at {inside.sum()} of {len(inside)} sizes"
+    )
+    print(
+        table.assign(inside=inside)[["edge", "true", "cdf", "lower", "upper", "inside"]]
+        .round(3)
+        .to_string(index=False)
     )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--toys", type=int, default=200)
     parser.add_argument("--shuffles", type=int, default=40)

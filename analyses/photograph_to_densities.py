@@ -19,7 +19,9 @@ def main():
     parser.add_argument("--out", type=Path, help="a folder for scans.txt and overlay.png")
     out = parser.parse_args().out
 
-    result = trackfit.scan(DATA / "simulated_photograph.png", DATA / "simulated_photograph_paths.csv", scale=0.02)
+    result = trackfit.scan(
+        DATA / "simulated_photograph.png", DATA / "simulated_photograph_paths.csv", scale=0.02
+    )
     print(result, end="\n\n")
     if out:
         result.write(out / "scans.txt")
@@ -28,7 +30,9 @@ def main():
     # The bubbles of one photograph share a size law, which a joint fit turns into a sharper ratio.
     joint = trackfit.fit({"beam": result.tracks[:3], "T4": result.tracks[3]}, fixed={"s": 0.5})
     ratio = joint.ratio("T4", "beam")
-    print(f"Beam: g = {joint.values['g[beam]']:.2f} ± {joint.errors['g[beam]']:.2f} per mm (true: 3.5)")
+    print(
+        f"Beam: g = {joint.values['g[beam]']:.2f} ± {joint.errors['g[beam]']:.2f} per mm (true: 3.5)"
+    )
     print(f"T4 / beam = {ratio.value:.2f}, from {ratio.lower:.2f} to {ratio.upper:.2f} (true: 2)")
     size = joint.values["mean"] - result.table["widening"].iloc[:4].mean() * result.tracks.h
     print(f"Bubble size at the threshold: {size:.3f} mm (true diameter: 0.140)")

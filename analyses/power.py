@@ -25,7 +25,10 @@ def plain(law, tracks, rng):
 
 
 def mixed_beam(tracks, rng):
-    halves = [trackfit.TrackModel(G * f, GAMMA, 1, S).simulate(tracks // 2, CELLS, seed=rng) for f in (0.85, 1.15)]
+    halves = [
+        trackfit.TrackModel(G * f, GAMMA, 1, S).simulate(tracks // 2, CELLS, seed=rng)
+        for f in (0.85, 1.15)
+    ]
     return trackfit.Tracks(np.vstack([half.cells for half in halves]), h=1)
 
 
@@ -37,7 +40,9 @@ def clustered(tracks, rng):
     paired = rng.random(parents) < 0.5
     track = np.append(track, track[paired])
     start = np.append(start, start[paired] + rng.exponential(6, paired.sum()))
-    intervals = pd.DataFrame({"track": track, "start": start, "end": start + GAMMA.rvs(len(start), seed=rng)})
+    intervals = pd.DataFrame(
+        {"track": track, "start": start, "end": start + GAMMA.rvs(len(start), seed=rng)}
+    )
     return trackfit.scan_intervals(intervals, 1, s=S, window=(0, CELLS))
 
 
@@ -54,7 +59,11 @@ def experiment(case, blobs, seed):
     data = simulate(round(blobs / BLOBS_A_TRACK), np.random.default_rng(seed))
     fit = trackfit.fit(data, law, fixed={"s": S})
     goodness = trackfit.goodness_of_fit(fit, toys=39, seed=seed)
-    return goodness.pvalue <= 0.05, fit.values["g"] / G - 1, goodness.tests["pvalue"].loc[lambda p: p <= 0.025].index
+    return (
+        goodness.pvalue <= 0.05,
+        fit.values["g"] / G - 1,
+        goodness.tests["pvalue"].loc[lambda p: p <= 0.025].index,
+    )
 
 
 def main():
@@ -62,14 +71,21 @@ def main():
     parser.add_argument("--experiments", type=int, default=500)
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
-    print("| Fault | Blobs | Rejected at 5% | Bias of g | Test that fails most often |\n|---|---|---|---|---|")
+    print(
+        "| Fault | Blobs | Rejected at 5% | Bias of g | Test that fails most often |\n|---|---|---|---|---|"
+    )
     with ProcessPoolExecutor(arguments.workers) as pool:
         for case in CASES:
             for blobs in (500, 5000):
-                results = pool.map(partial(experiment, case, blobs), range(arguments.experiments), chunksize=20)
+                results = pool.map(
+                    partial(experiment, case, blobs), range(arguments.experiments), chunksize=20
+                )
                 rejected, bias, failed = zip(*results, strict=True)
                 worst = Counter(test for tests in failed for test in tests).most_common(1)[0][0]
-                print(f"| {case} | {blobs:,} | {np.mean(rejected):.0%} | {np.mean(bias):+.1%} | {worst} |", flush=True)
+                print(
+                    f"| {case} | {blobs:,} | {np.mean(rejected):.0%} | {np.mean(bias):+.1%} | {worst} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

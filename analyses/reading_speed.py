@@ -42,13 +42,17 @@ def measure_here(action: str, path: str) -> None:
 
 
 def measure(action: str, path: Path) -> tuple[float, float, str]:
-    printed = subprocess.run([sys.executable, __file__, action, path], capture_output=True, text=True, check=True)
+    printed = subprocess.run(
+        [sys.executable, __file__, action, path], capture_output=True, text=True, check=True
+    )
     seconds, memory, outcome = printed.stdout.strip().split(maxsplit=2)
     return float(seconds), float(memory), outcome
 
 
 def save(path: Path, pieces: Iterable[bytes]) -> Path:
-    with gzip.open(path, "wb", compresslevel=1) if path.suffix == ".gz" else path.open("wb") as file:
+    with (
+        gzip.open(path, "wb", compresslevel=1) if path.suffix == ".gz" else path.open("wb") as file
+    ):
         file.writelines(pieces)
     return path
 
@@ -66,8 +70,13 @@ def main(folder: Path) -> None:
 
     print(f"{'read':<14}{'10 MB':>18}{'100 MB':>18}{'time ratio':>12}{'memory ratio':>14}")
     for name, text in texts.items():
-        small, large = (min(measure("read", save(path, repeat(text, size))) for _ in range(3)) for size in (10, 100))
-        figures = "".join(f"{seconds:9.2f} s{memory:4.0f} MB" for seconds, memory, _ in (small, large))
+        small, large = (
+            min(measure("read", save(path, repeat(text, size))) for _ in range(3))
+            for size in (10, 100)
+        )
+        figures = "".join(
+            f"{seconds:9.2f} s{memory:4.0f} MB" for seconds, memory, _ in (small, large)
+        )
         print(f"{name:<14}{figures}{large[0] / small[0]:12.1f}{large[1] / small[1]:14.1f}")
 
     def report(name: str, action: str, file: Path) -> None:
@@ -86,8 +95,12 @@ def main(folder: Path) -> None:
     report(".npy, 400 MB", "read", folder / "scans.npy")
     report("gzip of 1 GB of scans", "read", save(packed, repeat((b"0" * 999 + b"\n") * 1000, 1000)))
     report("gzip of one line of 1 GB", "read", save(packed, repeat(b"0" * MB, 1000)))
-    report("table of 10 million rows", "read", save(path, chain([b"kind,length\n"], repeat(runs, 100))))
-    report("table of 1.9 million rows", "read", save(path, chain([b"kind,length\n"], repeat(runs, 19))))
+    report(
+        "table of 10 million rows", "read", save(path, chain([b"kind,length\n"], repeat(runs, 100)))
+    )
+    report(
+        "table of 1.9 million rows", "read", save(path, chain([b"kind,length\n"], repeat(runs, 19)))
+    )
 
 
 if __name__ == "__main__":

@@ -26,7 +26,9 @@ def main():
         if options.overlays:
             trackfit.overlay(result, options.overlays / f"{Path(name).stem}_overlay.png")
 
-    beam = trackfit.scan(options.folder / "bubble_toronto.png", arcs[arcs["track"].str.fullmatch("T[1-6]")])
+    beam = trackfit.scan(
+        options.folder / "bubble_toronto.png", arcs[arcs["track"].str.fullmatch("T[1-6]")]
+    )
     print("The beam tracks alone, which should have one density", beam, sep="\n")
 
 

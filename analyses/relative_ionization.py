@@ -18,18 +18,30 @@ TRUE_G = {"pion": 2.0, "proton": 4.4}  # per mm
 
 def simulated(s: float) -> dict[str, trackfit.Tracks]:
     print(f"Simulated tracks. The true ratio is {TRUE_G['proton'] / TRUE_G['pion']:g}.\n")
-    models = {name: trackfit.TrackModel(g, laws.Gamma(0.4, 0.4), h=0.1, s=s, unit="mm") for name, g in TRUE_G.items()}
-    return {name: model.simulate(300, 400, seed=seed) for seed, (name, model) in enumerate(models.items(), 1)}
+    models = {
+        name: trackfit.TrackModel(g, laws.Gamma(0.4, 0.4), h=0.1, s=s, unit="mm")
+        for name, g in TRUE_G.items()
+    }
+    return {
+        name: model.simulate(300, 400, seed=seed)
+        for seed, (name, model) in enumerate(models.items(), 1)
+    }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("scans", type=Path, nargs="*")
-    parser.add_argument("--s", type=float, default=0.2, help="the scanner offset, from a calibration")
+    parser.add_argument(
+        "--s", type=float, default=0.2, help="the scanner offset, from a calibration"
+    )
     parser.add_argument("--toys", type=int, default=200)
     parser.add_argument("--out", type=Path, default=Path("out"))
     arguments = parser.parse_args()
-    if len(arguments.scans) != len({path.stem for path in arguments.scans}) or len(arguments.scans) not in (0, 2):
+    if len(arguments.scans) != len({path.stem for path in arguments.scans}) or len(
+        arguments.scans
+    ) not in (0, 2):
         parser.error("give two scans with different names, or none")
     out = arguments.out
     out.mkdir(parents=True, exist_ok=True)
@@ -41,7 +53,9 @@ def main() -> None:
     goodness = trackfit.goodness_of_fit(fit, toys=arguments.toys)
     ratio = fit.ratio(other, reference)
     print(fit, goodness.verdict, sep="\n\n")
-    print(f"\n{other} over {reference}: {ratio.value:.3f}, from {ratio.lower:.3f} to {ratio.upper:.3f} at 68%")
+    print(
+        f"\n{other} over {reference}: {ratio.value:.3f}, from {ratio.lower:.3f} to {ratio.upper:.3f} at 68%"
+    )
 
     # The same fit calibrates single tracks.
     hypotheses = {name: fit.values[f"g[{name}]"] for name in samples}
@@ -53,7 +67,9 @@ def main() -> None:
         print(f"{right} of {len(tracks)} {name} tracks are identified as such")
 
     figure.savefig(out / "relative_ionization.png", dpi=120)
-    trackfit.write_report(fit, out / "relative_ionization.html", goodness=goodness, files=arguments.scans)
+    trackfit.write_report(
+        fit, out / "relative_ionization.html", goodness=goodness, files=arguments.scans
+    )
     print(f"\nWrote relative_ionization.png and relative_ionization.html in {out}")
 
 

@@ -61,7 +61,9 @@ def scanned(densities, length, look, suffix, rng):
     pixels, paths = render(densities, length, look, rng)
     with tempfile.TemporaryDirectory() as folder:
         image, scans = Path(folder, f"photograph.{suffix}"), Path(folder, "scans.txt")
-        Image.fromarray(pixels).save(image, **{"jpg": {"quality": 85}, "png": {"compress_level": 1}}.get(suffix, {}))
+        Image.fromarray(pixels).save(
+            image, **{"jpg": {"quality": 85}, "png": {"compress_level": 1}}.get(suffix, {})
+        )
         result = trackfit.scan(image, paths)
         result.write(scans)
         return result, trackfit.read(scans)
@@ -71,7 +73,10 @@ def trial(load, length, look, suffix, rng, in_scans=False):
     """Return relative errors: the actual ones of the scan and of the worst later fit, and the stated one."""
     result, tracks = scanned(densities_for(load, look, length, in_scans), length, look, suffix, rng)
     g = load / look.size
-    later = [trackfit.fit(tracks, fixed=fixed).values["g"] / g - 1 for fixed in ({}, {"s": 0.25}, {"s": 0.5})]
+    later = [
+        trackfit.fit(tracks, fixed=fixed).values["g"] / g - 1
+        for fixed in ({}, {"s": 0.25}, {"s": 0.5})
+    ]
     return {"off": result.g / g - 1, "fit off": max(later, key=abs), "stated": result.total / g}
 
 
@@ -93,9 +98,13 @@ def summarize(trials):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--repeats", type=int, default=3, help="photographs of each kind at each density")
+    parser.add_argument(
+        "--repeats", type=int, default=3, help="photographs of each kind at each density"
+    )
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--dense", action="store_true", help="only g·size = 2, with the blobs counted in the scans")
+    parser.add_argument(
+        "--dense", action="store_true", help="only g·size = 2, with the blobs counted in the scans"
+    )
     options = parser.parse_args()
     rng = np.random.default_rng(options.seed)
 
@@ -108,16 +117,28 @@ def main():
                 rows.append({"kind": kind, "load": load} | found)
     for keys in (["kind", "load"], "load"):
         groups = pd.DataFrame(rows).groupby(keys, sort=False)
-        print(pd.DataFrame.from_dict({key: summarize(group) for key, group in groups}, "index").to_string(), end="\n\n")
+        print(
+            pd.DataFrame.from_dict(
+                {key: summarize(group) for key, group in groups}, "index"
+            ).to_string(),
+            end="\n\n",
+        )
 
-    print("Ratio of two densities in one photograph (true: 2), from separate fits of the two sets of scans")
+    print(
+        "Ratio of two densities in one photograph (true: 2), from separate fits of the two sets of scans"
+    )
     for kind in KINDS:
         ratios = []
         for load in (1,) if options.dense else (0.3, 1):
             look = random_look(kind, 8, rng)
-            light, heavy = (densities_for(each, look, 2000, options.dense) for each in (load, 2 * load))
+            light, heavy = (
+                densities_for(each, look, 2000, options.dense) for each in (load, 2 * load)
+            )
             _, tracks = scanned(light + heavy, 2000, look, "png", rng)
-            low, high = (trackfit.fit(part).values["g"] for part in (tracks[: len(light)], tracks[len(light) :]))
+            low, high = (
+                trackfit.fit(part).values["g"]
+                for part in (tracks[: len(light)], tracks[len(light) :])
+            )
             ratios.append(f"{high / low:.2f} at g·size {2 * load:g} and {load:g}")
         print(f"{kind}: {', '.join(ratios)}", flush=True)
 
@@ -126,7 +147,10 @@ def main():
     print("\nHarder photographs, one each")
     for name, (look, load, length) in HARD.items():
         found = trial(load, length, replace(look, tilt=0.01), "png", rng)
-        print(f"{name}, g·size {load}: off by {found['off']:+.1%}, stated error {found['stated']:.1%}", flush=True)
+        print(
+            f"{name}, g·size {load}: off by {found['off']:+.1%}, stated error {found['stated']:.1%}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,11 @@ import numpy as np
 
 from trackfit import TrackModel, laws, queues
 
-LAWS = {"fixed": laws.Fixed(1.0), "gamma, cv 0.4": laws.Gamma(1.0, 0.4), "exponential": laws.Exponential(1.0)}
+LAWS = {
+    "fixed": laws.Fixed(1.0),
+    "gamma, cv 0.4": laws.Gamma(1.0, 0.4),
+    "exponential": laws.Exponential(1.0),
+}
 OFFSETS = (0.0, 0.25, 0.5)
 CELLS = (4, 16, 64, 128)  # to the mean size
 FINE = 512  # points to the mean size, at which the laws are compared
@@ -31,7 +35,11 @@ def convergence():
             for kind, limit in limits.items():
                 areas = [distance(getattr(model, f"{kind}_sf"), limit, model.h) for model in models]
                 order = math.log(areas[-2] / areas[-1]) / math.log(CELLS[-1] / CELLS[-2])
-                print(f"| {name} | {s} | {kind}s |", " | ".join(f"{area:.4f}" for area in areas), f"| {order:.2f} |")
+                print(
+                    f"| {name} | {s} | {kind}s |",
+                    " | ".join(f"{area:.4f}" for area in areas),
+                    f"| {order:.2f} |",
+                )
 
 
 def as_if_continuous(model):
@@ -46,7 +54,11 @@ def bias():
     for name, law in LAWS.items():
         for s in OFFSETS:
             found = [as_if_continuous(TrackModel(1.0, law, 1 / n, s)) for n in CELLS[:3]]
-            print(f"| {name} | {s} |", " | ".join(f"{g - 1:+.1%}, {mean - 1:+.1%}" for g, mean in found), "|")
+            print(
+                f"| {name} | {s} |",
+                " | ".join(f"{g - 1:+.1%}, {mean - 1:+.1%}" for g, mean in found),
+                "|",
+            )
 
 
 if __name__ == "__main__":

@@ -72,7 +72,12 @@ def render(densities, length, look, seed):
     for _ in range(look.clutter):
         centre = rng.uniform(0, shape[1]) + 0.5j * shape[0]
         heading = np.exp(1j * rng.uniform(0.3, np.pi - 0.3))
-        _draw(cover, centre + heading * _poisson(2 / look.size, -2 * shape[0], 2 * shape[0], rng), look, rng)
+        _draw(
+            cover,
+            centre + heading * _poisson(2 / look.size, -2 * shape[0], 2 * shape[0], rng),
+            look,
+            rng,
+        )
         spot = rng.uniform(0, shape[1]) + 1j * rng.uniform(0, shape[0])
         _draw(cover, spot + look.size * (rng.normal(size=60) + 1j * rng.normal(size=60)), look, rng)
     return _expose(cover, look, rng), pd.DataFrame(rows)
@@ -89,12 +94,18 @@ def _track(start, length, look):
         return lambda along: start + heading * along
     radius = length**2 / (8 * look.sagitta)
     first = length / (2 * radius)
-    return lambda along: start + heading * 1j * radius * (np.exp(1j * (first - along / radius)) - np.exp(1j * first))
+    return lambda along: (
+        start + heading * 1j * radius * (np.exp(1j * (first - along / radius)) - np.exp(1j * first))
+    )
 
 
 def _draw(cover, centres, look, rng):
-    centres = centres + look.scatter * (rng.normal(size=centres.size) + 1j * rng.normal(size=centres.size))
-    sizes = look.size * (rng.gamma(look.cv**-2, look.cv**2, centres.size) if look.cv else np.ones(centres.size))
+    centres = centres + look.scatter * (
+        rng.normal(size=centres.size) + 1j * rng.normal(size=centres.size)
+    )
+    sizes = look.size * (
+        rng.gamma(look.cv**-2, look.cv**2, centres.size) if look.cv else np.ones(centres.size)
+    )
     for centre, size in zip(centres, sizes, strict=True):
         reach = 1.6 * size if look.kind == "gaussian" else size / 2 + 1
         x, y = (
@@ -118,18 +129,23 @@ def _expose(cover, look, rng):
         cover = special.expit(5 * (cover - 0.5)) - special.expit(-2.5)
     y, x = np.ogrid[: cover.shape[0], : cover.shape[1]]
     light, contrast = (
-        1 + look.uneven * np.sin(2 * np.pi * (x / period + y / 1500 + rng.random())) for period in (1700, 1100)
+        1 + look.uneven * np.sin(2 * np.pi * (x / period + y / 1500 + rng.random()))
+        for period in (1700, 1100)
     )
     bubble = {"additive": 0.16, "gaussian": 0.16, "absorbing": 0.35}.get(look.kind, 0.55)
     signal = bubble * contrast * cover
-    grey = light * (0.15 + signal if look.bright else 1 - signal) + bubble * look.grain * rng.normal(size=cover.shape)
+    grey = light * (
+        0.15 + signal if look.bright else 1 - signal
+    ) + bubble * look.grain * rng.normal(size=cover.shape)
     grey *= 0.9 / (1 + look.uneven)
     return np.round(grey.clip(0, 1) * (2**look.bits - 1)).astype(f"uint{look.bits}")
 
 
 def main():
     parser = argparse.ArgumentParser(description="Remake the simulated sample photograph.")
-    parser.add_argument("folder", nargs="?", type=Path, default=Path(__file__).parent.parent / "data")
+    parser.add_argument(
+        "folder", nargs="?", type=Path, default=Path(__file__).parent.parent / "data"
+    )
     folder = parser.parse_args().folder
     pixels, paths = sample()
     Image.fromarray(pixels).save(folder / "simulated_photograph.png", optimize=True)

@@ -37,7 +37,9 @@ def ratio() -> None:
         lambda: trackfit.ionization(trackfit.Tracks(x, h=1.0), MODEL.law, s=MODEL.s),
     ]
     counting, ours = np.min([[seconds(job) for job in jobs] for _ in range(25)], axis=0)
-    print(f"100,000 tracks from a boolean array: {1e3 * ours:.0f} ms; counting their edges: {1e3 * counting:.0f} ms")
+    print(
+        f"100,000 tracks from a boolean array: {1e3 * ours:.0f} ms; counting their edges: {1e3 * counting:.0f} ms"
+    )
     print(f"ratio {ours / counting:.1f} (at most 20; goal 3)")
 
 
@@ -46,7 +48,11 @@ def write_scans(path: Path, tracks: int) -> None:
         file.write(b"# h = 1\n")
         for first in range(0, tracks, PART):
             cells = MODEL.simulate(min(PART, tracks - first), CELLS, seed=first).cells
-            file.write(np.pad(cells + np.uint8(ord("0")), [(0, 0), (0, 1)], constant_values=ord("\n")).tobytes())
+            file.write(
+                np.pad(
+                    cells + np.uint8(ord("0")), [(0, 0), (0, 1)], constant_values=ord("\n")
+                ).tobytes()
+            )
 
 
 def command(*arguments: object) -> tuple[float, float]:
@@ -55,7 +61,9 @@ def command(*arguments: object) -> tuple[float, float]:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit("the command failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e6 / 1024
+    )
 
 
 def scale(tracks: int) -> None:
@@ -70,13 +78,28 @@ def scale(tracks: int) -> None:
             write_scans(path, size)
         command(files[100], *KNOWN[:2], "--out", Path(folder, "g.csv"))  # compiles, if need be
         for name, (options, out) in jobs.items():
-            runs = {size: command(path, *options, "--out", Path(folder, out)) for size, path in files.items()}
-            print(f"{name}: " + "; ".join(f"{size:,} tracks {t:.1f} s, {mb:.0f} MB" for size, (t, mb) in runs.items()))
+            runs = {
+                size: command(path, *options, "--out", Path(folder, out))
+                for size, path in files.items()
+            }
+            print(
+                f"{name}: "
+                + "; ".join(
+                    f"{size:,} tracks {t:.1f} s, {mb:.0f} MB" for size, (t, mb) in runs.items()
+                )
+            )
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--tracks", type=int, default=1_000_000, help="the size of the largest file; 0 skips the files")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "--tracks",
+        type=int,
+        default=1_000_000,
+        help="the size of the largest file; 0 skips the files",
+    )
     if largest := parser.parse_args().tracks:
         scale(largest)  # first, because a child's peak memory starts from that of its parent
     ratio()

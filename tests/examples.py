@@ -33,19 +33,25 @@ def law_id(law):
 
 def tracks_of(model, blobs, seed, cells=500):
     """Simulate about this many blobs."""
-    return model.simulate(max(1, round(blobs * (model.blob_mean + model.gap_mean) / cells)), cells, seed=seed)
+    return model.simulate(
+        max(1, round(blobs * (model.blob_mean + model.gap_mean) / cells)), cells, seed=seed
+    )
 
 
 def long_histograms(model, blobs, seed):
     """Count about this many blobs on one long simulated track."""
-    counted = model.simulate(1, round(blobs * (model.blob_mean + model.gap_mean)), seed=seed).histograms()
+    counted = model.simulate(
+        1, round(blobs * (model.blob_mean + model.gap_mean)), seed=seed
+    ).histograms()
     return trackfit.Histograms(counted.blobs, counted.gaps, h=model.h)
 
 
 def expected_counts(model, runs):
     """Return the expected histograms, rounded."""
     n = np.arange(1, 500)
-    return trackfit.Histograms(np.rint(runs * model.blob_pmf(n)), np.rint(runs * model.gap_pmf(n)), h=model.h)
+    return trackfit.Histograms(
+        np.rint(runs * model.blob_pmf(n)), np.rint(runs * model.gap_pmf(n)), h=model.h
+    )
 
 
 def chi2_pvalue(observed, expected):
@@ -53,7 +59,9 @@ def chi2_pvalue(observed, expected):
     observed, expected = np.asarray(observed), np.asarray(expected)
     thick = expected >= 10
     observed, expected = (np.append(v[thick], v[~thick].sum()) for v in (observed, expected))
-    return scipy.stats.chi2.sf(((observed - expected) ** 2 / np.maximum(expected, 1)).sum(), thick.sum())
+    return scipy.stats.chi2.sf(
+        ((observed - expected) ** 2 / np.maximum(expected, 1)).sum(), thick.sum()
+    )
 
 
 def warned(result, text):

@@ -35,7 +35,9 @@ def test_examples_run_and_links_lead_somewhere(page, scratch):
     text, namespace = page.read_text(), {}
     for code in re.findall(r"^```python\n(.*?)^```", text, re.M | re.S):
         exec(compile(code, str(page), "exec", dont_inherit=True), namespace)
-    for command in re.findall(r"^(?:\$ |    |)trackfit ([a-z]+ .*\bdata/.*)$", text.replace("\\\n", " "), re.M):
+    for command in re.findall(
+        r"^(?:\$ |    |)trackfit ([a-z]+ .*\bdata/.*)$", text.replace("\\\n", " "), re.M
+    ):
         run(command)
     for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / target).exists(), target
@@ -58,7 +60,9 @@ def test_the_example_data_are_what_their_script_makes(scratch, monkeypatch):
 
 def test_the_public_names_are_the_documented_ones():
     section = (ROOT / "docs/api.md").read_text().split("## `trackfit`")[1].split("\n\n")[1]
-    documented = {name for row in section.splitlines() for name in re.findall(r"`(\w+)`", row.split("|")[1])}
+    documented = {
+        name for row in section.splitlines() for name in re.findall(r"`(\w+)`", row.split("|")[1])
+    }
     assert documented == set(trackfit.__all__) == set(dir(trackfit))
     assert all(getattr(trackfit, name).__doc__ for name in trackfit.__all__)
     assert f"version: {trackfit.__version__}\n" in (ROOT / "CITATION.cff").read_text()

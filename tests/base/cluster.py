@@ -11,9 +11,16 @@ def local_cluster():
     distributed = pytest.importorskip("distributed")
     # Even without a dashboard the scheduler serves its health page, by default on a fixed port.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "scheduler_kwargs": scheduler}
+    options = {
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "dashboard_address": None,
+        "scheduler_kwargs": scheduler,
+    }
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **options) as cluster,
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, processes=False, **options
+        ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client

@@ -21,7 +21,9 @@ def workers(request):
 
 
 def test_results_come_in_order(workers):
-    assert list(run_tasks(abs, range(-9, 9), workers, "test", ahead=4)) == list(map(abs, range(-9, 9)))
+    assert list(run_tasks(abs, range(-9, 9), workers, "test", ahead=4)) == list(
+        map(abs, range(-9, 9))
+    )
 
 
 def test_a_failed_task_is_named_with_its_cause(workers):

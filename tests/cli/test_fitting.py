@@ -34,22 +34,35 @@ def test_a_fit_prints_rounded_values_with_units_and_repeats():
 
 
 def test_json_is_strict_and_the_saved_fit_repeats_it():
-    output = run("fit a.txt b.csv --fix s=0.2 --gap-range 2: --toys 20 --seed 7 --json --save fit.json").stdout
+    output = run(
+        "fit a.txt b.csv --fix s=0.2 --gap-range 2: --toys 20 --seed 7 --json --save fit.json"
+    ).stdout
     record, fit = json.loads(output, parse_constant=pytest.fail), trackfit.load("fit.json")
-    assert (record["format"], record["law"], record["converged"], record["loglik"]) == (1, "gamma", True, fit.loglik)
+    assert (record["format"], record["law"], record["converged"], record["loglik"]) == (
+        1,
+        "gamma",
+        True,
+        fit.loglik,
+    )
     assert record["parameters"]["g[b]"] == fit.summary().loc["g[b]"].to_dict()
     assert record["gof"]["pvalue"] == trackfit.goodness_of_fit(fit, toys=20).pvalue
 
 
 def test_standard_input_and_a_constraint():
-    output = run("fit - --constrain s=0.2+-0.03 --toys 0 --json", input=run(f"{SIMULATE} --seed 1").stdout).stdout
+    output = run(
+        "fit - --constrain s=0.2+-0.03 --toys 0 --json", input=run(f"{SIMULATE} --seed 1").stdout
+    ).stdout
     assert json.loads(output)["parameters"]["s"]["error"] == pytest.approx(0.03, rel=0.05)
 
 
 def test_the_other_estimators():
-    sampled = json.loads(run("sample b.csv --prior s=norm(0.2,0.01) --ess 200 --toys 10 --json --netcdf d.nc").stdout)
+    sampled = json.loads(
+        run("sample b.csv --prior s=norm(0.2,0.01) --ess 200 --toys 10 --json --netcdf d.nc").stdout
+    )
     assert sampled["parameters"]["s"]["value"] == pytest.approx(0.2, abs=0.003)
-    compared = json.loads(run("compare b.csv --laws gamma,exponential --fix s=0.2 --toys 10 --json").stdout)
+    compared = json.loads(
+        run("compare b.csv --laws gamma,exponential --fix s=0.2 --toys 10 --json").stdout
+    )
     assert list(compared["table"]) == ["gamma", "exponential"]
     assert "Nonparametric" in run("fit b.csv --law free --fix s=0.2 --toys 10").stdout
 

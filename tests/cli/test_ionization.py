@@ -8,10 +8,10 @@ from typer.testing import CliRunner
 
 import trackfit
 from tests.base.cluster import local_cluster
-from tests.inference.per_track.beams import LAW, S, beam
+from tests.per_track.beams import LAW, S, beam
 from trackfit.cli.app import app
-from trackfit.inference.per_track import density, export
 from trackfit.io import limits
+from trackfit.per_track import density, export
 
 KNOWN = ["--fix", "mean=4", "--fix", "cv=0.4", "--fix", "s=0.2"]
 TRACKS = beam([0.1, 0.4] * 150 + [1e-9, 9], 100)
@@ -48,7 +48,15 @@ def test_the_table_goes_to_standard_output_and_the_rest_to_standard_error():
 
 
 def test_a_pipe_calibrates_itself(folder):
-    result = run("-", "--fix", "s=0.2", "--out", "g.csv.gz", "--json", input=(folder / "beam.txt").read_bytes())
+    result = run(
+        "-",
+        "--fix",
+        "s=0.2",
+        "--out",
+        "g.csv.gz",
+        "--json",
+        input=(folder / "beam.txt").read_bytes(),
+    )
     expected = trackfit.ionization(TRACKS, "gamma", s=S)
     assert_same(pd.read_csv("g.csv.gz", dtype=str), expected)
     assert json.loads(result.stdout)["calibration"] == expected.attrs["calibration"]
@@ -56,8 +64,12 @@ def test_a_pipe_calibrates_itself(folder):
 
 def test_a_saved_fit_and_parquet():
     pytest.importorskip("pyarrow")
-    trackfit.fit({"pion": TRACKS[:300:2], "proton": TRACKS[1:300:2]}, fixed={"s": S}).save("fit.json")
-    result = run("beam.txt", "--calibration", "fit.json", "--reference", "pion", "--out", "g.parquet")
+    trackfit.fit({"pion": TRACKS[:300:2], "proton": TRACKS[1:300:2]}, fixed={"s": S}).save(
+        "fit.json"
+    )
+    result = run(
+        "beam.txt", "--calibration", "fit.json", "--reference", "pion", "--out", "g.parquet"
+    )
     table, expected = (
         pd.read_parquet("g.parquet"),
         trackfit.ionization(TRACKS, trackfit.load("fit.json"), reference="pion"),
@@ -75,7 +87,10 @@ def test_json_is_strict():
 
 
 def test_names_stay_text():
-    trackfit.write(trackfit.Tracks(["0110"] * 3, 0.1, unit="mm", names=["=1+1", 'a,"b', "\x1b[2J"]), "named.txt")
+    trackfit.write(
+        trackfit.Tracks(["0110"] * 3, 0.1, unit="mm", names=["=1+1", 'a,"b', "\x1b[2J"]),
+        "named.txt",
+    )
     table = table_of(run("named.txt", *KNOWN).stdout)
     assert table.track.tolist() == ["'=1+1", 'a,"b', r"\x1b[2J"]
     assert set(table.unit) == {"1/mm"}
@@ -88,7 +103,10 @@ def test_serial_two_processes_and_dask_are_identical(monkeypatch):
     with local_cluster() as client:
         ways = [[], ["--workers", "2"], ["--scheduler", client.scheduler.address]]
         outputs = [run(*arguments, *way).stdout for way in ways]
-        assert all(trackfit.ionization(TRACKS, fit, workers=workers).equals(serial) for workers in (2, client))
+        assert all(
+            trackfit.ionization(TRACKS, fit, workers=workers).equals(serial)
+            for workers in (2, client)
+        )
     assert outputs[0] == outputs[1] == outputs[2]
     assert len(table_of(outputs[0])) == 302
 

@@ -6,7 +6,7 @@ from PIL import Image
 from typer.testing import CliRunner
 
 import trackfit
-from tests.io.photo.pictures import photograph
+from tests.photo.pictures import photograph
 from trackfit.cli.app import app
 
 
@@ -19,7 +19,9 @@ def _files(tmp_path, monkeypatch):
 
 
 def run(*arguments):
-    return CliRunner().invoke(app, ["scan", "film.jpg", "--paths", "paths.csv", *arguments], catch_exceptions=False)
+    return CliRunner().invoke(
+        app, ["scan", "film.jpg", "--paths", "paths.csv", *arguments], catch_exceptions=False
+    )
 
 
 def test_it_gives_what_the_library_gives():
@@ -42,7 +44,13 @@ def test_warnings_go_to_standard_error():
 
 
 @pytest.mark.parametrize(
-    "arguments", [("--overlay", "film.jpg"), ("--overlay", "check.txt"), ("--scale", "-1"), ("--polarity", "grey")]
+    "arguments",
+    [
+        ("--overlay", "film.jpg"),
+        ("--overlay", "check.txt"),
+        ("--scale", "-1"),
+        ("--polarity", "grey"),
+    ],
 )
 def test_bad_input_writes_nothing(arguments):
     before = Path("film.jpg").read_bytes()

@@ -10,14 +10,26 @@ from trackfit.data.bins import MAX_RUN, span
 
 @pytest.mark.parametrize(
     ("label", "expected"),
-    [(7, (7, 7)), (np.float64(7), (7, 7)), ("3-5", (3, 5)), ("6+", (6, None)), (">=6", (6, None)), (">5", (6, None))],
+    [
+        (7, (7, 7)),
+        (np.float64(7), (7, 7)),
+        ("3-5", (3, 5)),
+        ("6+", (6, None)),
+        (">=6", (6, None)),
+        (">5", (6, None)),
+    ],
 )
 def test_labels(label, expected):
     assert span(label, "gaps") == expected
 
 
 def test_every_form_of_counts_gives_the_same_bins():
-    forms = [[3, 0, 1], np.array([3.0, 0, 1, 0]), {3: 1, "1": 3, "9+": 0}, pd.Series([1, 3], index=[3, 1])]
+    forms = [
+        [3, 0, 1],
+        np.array([3.0, 0, 1, 0]),
+        {3: 1, "1": 3, "9+": 0},
+        pd.Series([1, 3], index=[3, 1]),
+    ]
     for form in forms:
         bins = Histograms(form).blobs
         assert (bins.lower.tolist(), bins.counts.tolist()) == ([1, 2, 3, 4], [3, 0, 1, 0])
@@ -25,7 +37,11 @@ def test_every_form_of_counts_gives_the_same_bins():
 
 def test_wide_and_open_bins():
     bins = Histograms(gaps={"7+": 4, 1: 30, "3-5": 15}).gaps
-    assert (bins.lower.tolist(), bins.counts.tolist(), bins.total) == ([1, 2, 3, 6, 7], [30, 0, 15, 0, 4], 49)
+    assert (bins.lower.tolist(), bins.counts.tolist(), bins.total) == (
+        [1, 2, 3, 6, 7],
+        [30, 0, 15, 0, 4],
+        49,
+    )
     assert bins.to_dict() == {"1": 30, "3-5": 15, "7+": 4}
 
 

@@ -19,18 +19,31 @@ def test_runs_agree_with_a_search_of_the_text(lines):
     lines = [*lines, "0110"]
     tracks, text = Tracks(lines), " ".join(lines)
     counted = tracks.histograms()
-    assert counted.blobs.to_dict() == Counter(str(len(run)) for run in re.findall("(?<=0)1+(?=0)", text))
-    assert counted.gaps.to_dict() == Counter(str(len(run)) for run in re.findall("(?<=1)0+(?=1)", text))
-    assert tracks._runs.stretches().tolist() == [len(stretch) for stretch in re.findall("[01]+", text)]
-    assert list(tracks._lines()) == lines
+    assert counted.blobs.to_dict() == Counter(
+        str(len(run)) for run in re.findall("(?<=0)1+(?=0)", text)
+    )
+    assert counted.gaps.to_dict() == Counter(
+        str(len(run)) for run in re.findall("(?<=1)0+(?=1)", text)
+    )
+    assert tracks.runs.stretches().tolist() == [
+        len(stretch) for stretch in re.findall("[01]+", text)
+    ]
+    assert list(tracks.lines()) == lines
     assert Tracks(tracks.cells) == tracks
-    assert Tracks(join([Tracks([line])._runs for line in lines])) == tracks
+    assert Tracks(join([Tracks([line]).runs for line in lines])) == tracks
 
 
 def test_every_form_of_cells():
     cells = np.array([[0, 1, 1], [1, 0, 0]])
     bytes_of_255 = (cells * 255).astype(np.uint8).view(bool)
-    for form in (cells, cells == 1, cells.tolist(), np.asfortranarray(cells * 1.0), bytes_of_255, iter(cells)):
+    for form in (
+        cells,
+        cells == 1,
+        cells.tolist(),
+        np.asfortranarray(cells * 1.0),
+        bytes_of_255,
+        iter(cells),
+    ):
         assert Tracks(form) == Tracks(["011", "100"])
     assert Tracks(np.ma.masked_equal([[0, 7, 1]], 7)) == Tracks(["0?1"])
 

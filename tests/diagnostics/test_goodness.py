@@ -15,12 +15,18 @@ def goodness(data, law="gamma", toys=99, seed=0):
 
 
 def two_samples(model, blobs, seed):
-    return {"a": long_histograms(model, blobs, seed), "b": long_histograms(model, blobs, seed + 1000)}
+    return {
+        "a": long_histograms(model, blobs, seed),
+        "b": long_histograms(model, blobs, seed + 1000),
+    }
 
 
 @pytest.mark.parametrize("make", [tracks_of, two_samples])
 def test_pvalues_are_uniform_under_a_true_law_and_small_under_a_wrong_one(make):
-    ranks = [round(10 * goodness(make(MODEL, 300, seed), toys=9, seed=seed).pvalue) for seed in range(150)]
+    ranks = [
+        round(10 * goodness(make(MODEL, 300, seed), toys=9, seed=seed).pvalue)
+        for seed in range(150)
+    ]
     assert scipy.stats.chisquare(np.bincount(ranks, minlength=11)[1:]).pvalue > 0.005
     assert goodness(make(MODEL, 300, 1), "exponential").pvalue == 0.01
 
@@ -34,12 +40,15 @@ def test_missing_one_cell_gaps_are_named():
 
 
 def test_a_mixed_beam_is_named():
-    cells = [TrackModel(g, MODEL.law, 1, 0.2).simulate(30, 400, seed=1 + i).cells for i, g in enumerate((0.2, 0.3))]
+    cells = [
+        TrackModel(g, MODEL.law, 1, 0.2).simulate(30, 400, seed=1 + i).cells
+        for i, g in enumerate((0.2, 0.3))
+    ]
     assert "tracks differ in density" in goodness(Tracks(np.vstack(cells), h=1)).verdict
 
 
 def test_runs_out_of_random_order_are_named():
-    runs = MODEL.simulate(1, 8000, seed=1)._runs
+    runs = MODEL.simulate(1, 8000, seed=1).runs
     lengths = runs.lengths.copy()
     lengths[2:402:2].sort()
     result = goodness(Tracks([np.repeat(runs.states, lengths)], h=1))
@@ -49,14 +58,20 @@ def test_runs_out_of_random_order_are_named():
 
 def test_a_scratch_is_named_with_its_sample():
     counts = long_histograms(MODEL, 3000, 1)
-    result = goodness({"good": counts, "bad": Histograms(counts.blobs, counts.gaps.to_dict() | {90: 1}, h=1)})
+    result = goodness(
+        {"good": counts, "bad": Histograms(counts.blobs, counts.gaps.to_dict() | {90: 1}, h=1)}
+    )
     assert "in bad, the gap of length 90 is too long for the model" in result.findings
 
 
 def test_statistics_agree_with_other_packages():
-    merged = Histogram(np.arange(1, 8), np.array([9.0, 2, 5, 12, 0, 2]), np.array([8.0, 3, 4, 11, 3, 1])).merged()
+    merged = Histogram(
+        np.arange(1, 8), np.array([9.0, 2, 5, 12, 0, 2]), np.array([8.0, 3, 4, 11, 3, 1])
+    ).merged()
     assert (merged.edges.tolist(), merged.observed.tolist()) == ([1, 2, 4, 7], [9, 7, 14])
-    assert merged.deviances().sum() == pytest.approx(scipy.stats.power_divergence(*merged[1:], lambda_=0).statistic)
+    assert merged.deviances().sum() == pytest.approx(
+        scipy.stats.power_divergence(*merged[1:], lambda_=0).statistic
+    )
     term = make_term(MODEL.simulate(1, 5000, seed=1))
     series = np.log(term.source.lengths[1:-1])
     series[::2], series[1::2] = scipy.stats.zscore(series[::2]), scipy.stats.zscore(series[1::2])
@@ -67,7 +82,9 @@ def test_statistics_agree_with_other_packages():
 
 
 def test_too_few_toys_pass_nothing():
-    assert "too few toys" in goodness(long_histograms(MODEL, 300, 1), "exponential", toys=18).verdict
+    assert (
+        "too few toys" in goodness(long_histograms(MODEL, 300, 1), "exponential", toys=18).verdict
+    )
 
 
 def test_only_results_can_be_tested():

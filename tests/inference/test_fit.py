@@ -8,7 +8,16 @@ from hypothesis import strategies as st
 from iminuit import Minuit
 
 import trackfit
-from tests.examples import EVERY_LAW, MODEL, S, expected_counts, law_id, long_histograms, tracks_of, warned
+from tests.examples import (
+    EVERY_LAW,
+    MODEL,
+    S,
+    expected_counts,
+    law_id,
+    long_histograms,
+    tracks_of,
+    warned,
+)
 from trackfit import Histograms, TrackModel, laws
 
 DATA = tracks_of(MODEL, 1500, 1)
@@ -27,12 +36,18 @@ def test_every_law_is_recovered(law):
 
 
 @pytest.mark.parametrize("blobs", [60, 5000])
-@pytest.mark.parametrize("options", [{"fixed": S}, {"constraints": {"s": (0.22, 0.03)}}], ids=["fixed", "constrained"])
+@pytest.mark.parametrize(
+    "options", [{"fixed": S}, {"constraints": {"s": (0.22, 0.03)}}], ids=["fixed", "constrained"]
+)
 def test_iminuit_takes_the_likelihood_and_minos_agrees(blobs, options):
     data = tracks_of(MODEL, blobs, 2)
     likelihood = pickle.loads(pickle.dumps(trackfit.Likelihood(data, **options)))
     minuit = Minuit(likelihood, **likelihood.start)
-    assert (minuit.parameters, minuit.errordef, minuit.limits["cv"]) == (likelihood.names, 0.5, (0, math.inf))
+    assert (minuit.parameters, minuit.errordef, minuit.limits["cv"]) == (
+        likelihood.names,
+        0.5,
+        (0, math.inf),
+    )
     minuit.tol, minuit.strategy = 1e-3, 2
     minuit.migrad().hesse().minos()
     fit = trackfit.fit(data, **options)
@@ -41,12 +56,16 @@ def test_iminuit_takes_the_likelihood_and_minos_agrees(blobs, options):
         ends = minuit.values[name] + np.array([error.lower, error.upper])
         assert fit.interval(name) == pytest.approx(ends, abs=0.01 * fit.errors[name])
         assert fit.errors[name] == pytest.approx(minuit.errors[name], rel=0.02)
-    assert fit.correlation.to_numpy() == pytest.approx(np.array(minuit.covariance.correlation()), abs=0.02)
+    assert fit.correlation.to_numpy() == pytest.approx(
+        np.array(minuit.covariance.correlation()), abs=0.02
+    )
 
 
 def test_the_likelihood_is_infinite_outside_its_limits_and_checks_its_arguments():
     likelihood = FIT.likelihood
-    assert likelihood(0.25, 4, 0.4) == likelihood([0.25, 4, 0.4]) == likelihood(cv=0.4, g=0.25, mean=4)
+    assert (
+        likelihood(0.25, 4, 0.4) == likelihood([0.25, 4, 0.4]) == likelihood(cv=0.4, g=0.25, mean=4)
+    )
     assert likelihood(0.25, 4, 0.4) == pytest.approx(-MODEL.loglik(DATA))
     assert likelihood(-1, 4, 0.4) == likelihood(0.25, 4, math.nan) == math.inf
     with pytest.raises(trackfit.InputError, match="g, mean, cv"):
@@ -55,7 +74,9 @@ def test_the_likelihood_is_infinite_outside_its_limits_and_checks_its_arguments(
 
 @settings(derandomize=True, deadline=None, max_examples=12)
 @given(
-    law=st.sampled_from([laws.Fixed(3.0), laws.Exponential(3.0), laws.Gamma(5.0, 0.3), laws.Uniform(4.0, 0.3)]),
+    law=st.sampled_from(
+        [laws.Fixed(3.0), laws.Exponential(3.0), laws.Gamma(5.0, 0.3), laws.Uniform(4.0, 0.3)]
+    ),
     blobs=st.sampled_from([40, 400]),
     free=st.booleans(),
     seed=st.integers(0, 1000),
@@ -70,7 +91,9 @@ def test_holding_a_parameter_at_an_end_of_its_interval_costs_a_half(law, blobs, 
 
 
 def test_profiles_and_contours_lie_where_refits_put_them():
-    assert FIT.profile("cv", FIT.interval("cv", 0.95))["deviance"].tolist() == pytest.approx([3.8415] * 2, abs=0.01)
+    assert FIT.profile("cv", FIT.interval("cv", 0.95))["deviance"].tolist() == pytest.approx(
+        [3.8415] * 2, abs=0.01
+    )
     assert FIT.profile("g")["deviance"].iloc[[0, -1]].tolist() == pytest.approx([9, 9], abs=0.05)
     line = FIT.contour("g", "mean", 0.95, points=8)
     for g, mean in line.to_numpy():
@@ -86,8 +109,12 @@ def test_a_shifting_law_cannot_tell_its_mean_from_s():
     lower, upper = known.interval("mean")
     assert free.interval("mean") == pytest.approx((lower - 0.04, upper + 0.06), rel=1e-3)
     assert free.interval("effective_size") == pytest.approx((lower - 0.04, upper - 0.04), rel=1e-3)
-    assert all(warned(free, text) for text in ("effective size (mean - 2sh)", "calibrate", "second step"))
-    assert trackfit.fit(data, "fixed", constraints={"s": (0.2, 0.03)}).errors["mean"] == pytest.approx(0.0062, rel=0.05)
+    assert all(
+        warned(free, text) for text in ("effective size (mean - 2sh)", "calibrate", "second step")
+    )
+    assert trackfit.fit(data, "fixed", constraints={"s": (0.2, 0.03)}).errors[
+        "mean"
+    ] == pytest.approx(0.0062, rel=0.05)
 
 
 def test_short_tracks_bias_nothing_if_their_length_is_known():
@@ -98,7 +125,11 @@ def test_short_tracks_bias_nothing_if_their_length_is_known():
         forms = [tracks, counted] + [Histograms(counted.blobs, counted.gaps, h=1)] * (seed == 0)
         fits = [trackfit.fit(data, fixed=S) for data in forms]
         pulls.append(
-            [(fit.values[k] - truth) / fit.errors[k] for fit in fits[:2] for k, truth in (("g", 0.5), ("mean", 4))]
+            [
+                (fit.values[k] - truth) / fit.errors[k]
+                for fit in fits[:2]
+                for k, truth in (("g", 0.5), ("mean", 4))
+            ]
         )
         if seed == 0:
             assert [warned(fit, "assumes long tracks") for fit in fits] == [False, False, True]
@@ -110,21 +141,30 @@ def test_short_tracks_bias_nothing_if_their_length_is_known():
 def test_fit_ranges_apply_to_whole_tracks():
     tracks = MODEL.simulate(3000, 60, seed=1)
     ranges = {"blob_range": (3, 30), "gap_range": (2, None)}
-    whole, counted = (trackfit.fit(data, fixed=S, **ranges) for data in (tracks, tracks.histograms()))
+    whole, counted = (
+        trackfit.fit(data, fixed=S, **ranges) for data in (tracks, tracks.histograms())
+    )
     assert whole.values == pytest.approx(counted.values)
     assert abs(whole.values["g"] - 0.25) < 3 * whole.errors["g"]
 
 
 def test_wide_bins_lose_little():
     counts = expected_counts(MODEL, 1e7).blobs.counts
-    blobs = {"1-2": counts[:2].sum(), "3-5": counts[2:5].sum(), "6-11": counts[5:11].sum(), "12+": counts[11:].sum()}
+    blobs = {
+        "1-2": counts[:2].sum(),
+        "3-5": counts[2:5].sum(),
+        "6-11": counts[5:11].sum(),
+        "12+": counts[11:].sum(),
+    }
     fit = trackfit.fit(Histograms(blobs, h=1), fixed=S | {"g": 0.25})
     assert (fit.values["mean"], fit.values["cv"]) == pytest.approx((4, 0.4), rel=1e-4)
 
 
 def test_a_fit_says_when_it_counts_streamers_that_cannot_be_seen():
     small = long_histograms(TrackModel(0.3, laws.Exponential(1.0), 1, 0.4), 20_000, 1)
-    assert warned(trackfit.fit(small, "exponential", fixed={"s": 0.4}), "too small to darken a cell")
+    assert warned(
+        trackfit.fit(small, "exponential", fixed={"s": 0.4}), "too small to darken a cell"
+    )
     assert not FIT.warnings
 
 

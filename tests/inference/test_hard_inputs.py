@@ -15,21 +15,30 @@ from trackfit import Histograms, TrackModel, Tracks, laws
 
 
 def has_no_nan(fit):
-    return not fit.summary()[["value", "error", "lower", "upper"]].isna().any(axis=None) and math.isfinite(fit.loglik)
+    return not fit.summary()[["value", "error", "lower", "upper"]].isna().any(
+        axis=None
+    ) and math.isfinite(fit.loglik)
 
 
 def test_an_impossible_bin_adds_nothing_while_empty_and_minus_infinity_once_occupied():
     model = TrackModel(0.05, laws.Fixed(5.0), 1, 0.4)
     clean, dusty = Histograms({5: 40, 6: 20}, h=1), Histograms({1: 1, 5: 40, 6: 20}, h=1)
-    assert model.loglik(clean) == pytest.approx(40 * model.blob_logpmf(5) + 20 * model.blob_logpmf(6))
+    assert model.loglik(clean) == pytest.approx(
+        40 * model.blob_logpmf(5) + 20 * model.blob_logpmf(6)
+    )
     assert model.loglik(dusty) == -math.inf
     assert not warned(trackfit.fit(clean, "fixed", fixed={"s": 0.4}), "Outlier")
-    assert warned(trackfit.fit(dusty, "fixed", fixed={"s": 0.4}), "the bin of blob length 1 (1 blob) drives the fit")
+    assert warned(
+        trackfit.fit(dusty, "fixed", fixed={"s": 0.4}),
+        "the bin of blob length 1 (1 blob) drives the fit",
+    )
     with pytest.raises(trackfit.InputError, match=r"bin of blob length 1 .*-inf"):
         trackfit.fit(dusty, "fixed", fixed={"mean": 5, "s": 0.4})
 
 
-@pytest.mark.parametrize("law", [laws.Gamma(4, 0.4), laws.Exponential(4)], ids=["gamma", "exponential"])
+@pytest.mark.parametrize(
+    "law", [laws.Gamma(4, 0.4), laws.Exponential(4)], ids=["gamma", "exponential"]
+)
 def test_an_offset_of_zero_is_at_its_bound(law):
     fit = trackfit.fit(expected_counts(TrackModel(0.25, law, 1, 0), 1e5), law.name)
     lower, upper = fit.interval("s")
@@ -40,7 +49,9 @@ def test_an_offset_of_zero_is_at_its_bound(law):
 
 @pytest.mark.parametrize("mean", [4.0, 4.4])  # the second lies on a kink
 def test_a_gamma_law_on_sharp_film_is_at_its_bound(mean):
-    fit = trackfit.fit(expected_counts(TrackModel(0.25, laws.Fixed(mean), 1, 0.2), 1e4), "gamma", fixed=S)
+    fit = trackfit.fit(
+        expected_counts(TrackModel(0.25, laws.Fixed(mean), 1, 0.2), 1e4), "gamma", fixed=S
+    )
     lower, upper = fit.interval("cv")
     assert (fit.converged, fit.status["cv"], lower) == (True, "at-bound", 0)
     assert 1e-3 < upper < 0.1
@@ -98,7 +109,9 @@ def test_a_huge_blob_is_named_and_can_be_left_out():
     fit = trackfit.fit(data, fixed=S)
     assert fit.converged
     assert warned(fit, "blob of 20000 cells")
-    assert trackfit.fit(data, fixed=S, blob_range=(1, 200)).values["mean"] == pytest.approx(4, abs=0.12)
+    assert trackfit.fit(data, fixed=S, blob_range=(1, 200)).values["mean"] == pytest.approx(
+        4, abs=0.12
+    )
 
 
 def test_a_run_above_the_limit_is_refused():
@@ -123,7 +136,9 @@ def test_gaps_alone_measure_the_visible_density():
     assert (any_touch.status["g"], any_touch.status["mean"]) == ("ok", "undetermined")
     # Tiny streamers would be seen 1 - 2s of the time, so g may be that much larger.
     assert offset.interval("g")[1] == pytest.approx(any_touch.interval("g")[1] / 0.6, rel=0.01)
-    assert offset.derived["visible_g"][:4] == pytest.approx(any_touch.summary().loc["g"].tolist()[:4], rel=0.01)
+    assert offset.derived["visible_g"][:4] == pytest.approx(
+        any_touch.summary().loc["g"].tolist()[:4], rel=0.01
+    )
 
 
 def test_blobs_alone_measure_everything_weakly():
@@ -133,13 +148,17 @@ def test_blobs_alone_measure_everything_weakly():
 
 def test_gaps_of_one_cell_give_a_lower_limit():
     fit = trackfit.fit(Histograms(gaps={1: 50}), fixed={"s": 0})
-    assert fit.interval("g") == pytest.approx((-math.log(-math.expm1(-0.5 / 50)), math.inf), rel=1e-3)
+    assert fit.interval("g") == pytest.approx(
+        (-math.log(-math.expm1(-0.5 / 50)), math.inf), rel=1e-3
+    )
     assert (fit.converged, fit.status["g"]) == (True, "undetermined")
 
 
 def test_blank_and_dark_tracks_give_limits():
     known = S | {"mean": 4, "cv": 0}
-    blank, dark = (trackfit.fit(Tracks(np.full((5, 100), value)), fixed=known) for value in (False, True))
+    blank, dark = (
+        trackfit.fit(Tracks(np.full((5, 100), value)), fixed=known) for value in (False, True)
+    )
     assert blank.interval("g") == pytest.approx((0, 0.5 / (5 * (99 + 4.6))), rel=1e-3)
     assert blank.status["g"] == "at-bound"
     assert blank.profile("g")["deviance"].iloc[-1] == pytest.approx(9, abs=0.05)
@@ -153,7 +172,9 @@ def test_blank_and_dark_tracks_give_limits():
 def test_short_gaps_can_be_left_out():
     counts = expected_counts(MODEL, 1e6)
     spoilt = Histograms(counts.blobs, counts.gaps.to_dict() | {"1": 0, "2": 50_000}, h=1)
-    assert trackfit.fit(spoilt, fixed=S, gap_range=(3, None)).values["g"] == pytest.approx(0.25, rel=1e-3)
+    assert trackfit.fit(spoilt, fixed=S, gap_range=(3, None)).values["g"] == pytest.approx(
+        0.25, rel=1e-3
+    )
     assert trackfit.fit(spoilt, fixed=S).values["g"] < 0.2
 
 
@@ -162,11 +183,15 @@ def test_criteria_count_free_parameters_and_runs():
     for fixed, count in ((S, 3), (None, 4)):
         fit = trackfit.fit(data, fixed=fixed)
         assert fit.aic + 2 * fit.loglik == pytest.approx(2 * count)
-        assert fit.bic + 2 * fit.loglik == pytest.approx(count * math.log(data.blobs.total + data.gaps.total))
+        assert fit.bic + 2 * fit.loglik == pytest.approx(
+            count * math.log(data.blobs.total + data.gaps.total)
+        )
 
 
 def test_toys_of_a_tiny_track_finish_and_count_their_failures():
-    track = Tracks(["00111100011111110000011100111111111100111110000000111101111111111111000011111000"])
+    track = Tracks(
+        ["00111100011111110000011100111111111100111110000000111101111111111111000011111000"]
+    )
     result = trackfit.goodness_of_fit(trackfit.fit(track), toys=500)
     assert result.toys == 500
     assert result.failed < 10
@@ -188,7 +213,9 @@ def test_a_seed_repeats_whatever_the_global_state_and_the_workers():
 
 
 def test_a_fit_with_an_infinite_limit_is_saved_whole(tmp_path):
-    fit = trackfit.fit(Histograms(gaps={1: 30, 2: 25, "3-5": 15, "6+": 4}, h=0.1, unit="mm"), fixed=S)
+    fit = trackfit.fit(
+        Histograms(gaps={1: 30, 2: 25, "3-5": 15, "6+": 4}, h=0.1, unit="mm"), fixed=S
+    )
     assert fit.covariance is None
     fit.save(tmp_path / "a.json")
     loaded = trackfit.load(tmp_path / "a.json")
@@ -197,5 +224,8 @@ def test_a_fit_with_an_infinite_limit_is_saved_whole(tmp_path):
     assert text == (tmp_path / "b.json").read_text()
     assert json.loads(text, parse_constant=pytest.fail)["parameters"]["mean"]["upper"] is None
     assert loaded.interval("mean") == (0, math.inf)
-    assert trackfit.goodness_of_fit(loaded, toys=20).pvalue == trackfit.goodness_of_fit(fit, toys=20).pvalue
+    assert (
+        trackfit.goodness_of_fit(loaded, toys=20).pvalue
+        == trackfit.goodness_of_fit(fit, toys=20).pvalue
+    )
     assert trackfit.plots.histograms(loaded, axes=Figure()).flat[0].has_data()

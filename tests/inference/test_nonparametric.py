@@ -13,8 +13,12 @@ def averaged_cdf(law, edges):
 def test_expected_counts_give_the_true_distribution():
     found = trackfit.fit_nonparametric(expected_counts(MODEL, 1e8), s=0.2, bootstrap=10)
     table = found.table
-    assert table["cdf"].to_numpy() == pytest.approx(averaged_cdf(MODEL.law, table["edge"].to_numpy()), abs=3e-4)
-    assert (found.g.value, found.mean.value, found.unseen) == pytest.approx((0.25, 4, 0.4), rel=1e-3)
+    assert table["cdf"].to_numpy() == pytest.approx(
+        averaged_cdf(MODEL.law, table["edge"].to_numpy()), abs=3e-4
+    )
+    assert (found.g.value, found.mean.value, found.unseen) == pytest.approx(
+        (0.25, 4, 0.4), rel=1e-3
+    )
 
 
 def test_both_modes_of_a_mixture_show():
@@ -28,14 +32,18 @@ def test_both_modes_of_a_mixture_show():
     single = trackfit.fit(data, fixed=S)
     for candidate, inside in ((law, True), (single.model.law, False)):
         truth = averaged_cdf(candidate, table["edge"].to_numpy()[:12])
-        within = (table["lower"].to_numpy()[:12] - 0.005 < truth) & (truth < table["upper"].to_numpy()[:12] + 0.005)
+        within = (table["lower"].to_numpy()[:12] - 0.005 < truth) & (
+            truth < table["upper"].to_numpy()[:12] + 0.005
+        )
         assert (within.mean() > 0.8) == inside
     assert found.loglik > trackfit.fit(data, "gamma+gamma", fixed=S).loglik - 1e-3
     assert warned(found, "cannot see all streamers under 2sh = 0.4")
 
 
 def test_an_unknown_s_and_an_open_bin_are_said():
-    found = trackfit.fit_nonparametric(Histograms({1: 30, 2: 25, 3: 15, "4+": 30}, [40, 30, 20, 10]), bootstrap=10)
+    found = trackfit.fit_nonparametric(
+        Histograms({1: 30, 2: 25, 3: 15, "4+": 30}, [40, 30, 20, 10]), bootstrap=10
+    )
     assert warned(found, "s is not given")
     assert warned(found, "not resolved beyond 4 cells")
     assert np.all(np.diff(found.table["cdf"]) >= 0)
@@ -43,7 +51,11 @@ def test_an_unknown_s_and_an_open_bin_are_said():
 
 @pytest.mark.parametrize(
     ("data", "message"),
-    [(Histograms([3, 2]), "both"), ({"a": Histograms([3], [2])}, "one sample"), (Histograms({9000: 1}, [2]), "limit")],
+    [
+        (Histograms([3, 2]), "both"),
+        ({"a": Histograms([3], [2])}, "one sample"),
+        (Histograms({9000: 1}, [2]), "limit"),
+    ],
 )
 def test_unsuitable_data_are_refused(data, message):
     with pytest.raises(trackfit.InputError, match=message):

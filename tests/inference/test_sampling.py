@@ -20,7 +20,9 @@ def test_with_many_blobs_the_posterior_agrees_with_the_fit(posterior):
     for name in ("g", "mean", "cv"):
         error = posterior.fit.errors[name]
         assert posterior.ess[name] > 2000
-        assert posterior.interval(name) == pytest.approx(posterior.fit.interval(name), abs=0.12 * error)
+        assert posterior.interval(name) == pytest.approx(
+            posterior.fit.interval(name), abs=0.12 * error
+        )
         assert posterior.draws[name].std() == pytest.approx(error, rel=0.05)
 
 
@@ -29,7 +31,11 @@ def test_the_ridge_of_a_free_s_converges(law):
     found = trackfit.sample(long_histograms(TrackModel(0.25, law, 1, 0.2), 10_000, 2), law.name)
     assert found.converged
     assert found.draws.corr().loc["s", "mean"] > 0.95
-    assert warned(found, "s is little more than its prior") == (law.name == "fixed") == (found.status["s"] != "ok")
+    assert (
+        warned(found, "s is little more than its prior")
+        == (law.name == "fixed")
+        == (found.status["s"] != "ok")
+    )
 
 
 def test_draws_match_a_posterior_summed_on_a_grid():
@@ -40,7 +46,9 @@ def test_draws_match_a_posterior_summed_on_a_grid():
         "s": scipy.stats.beta(2, 1, scale=0.5),
     }
     found = trackfit.sample(data, fixed={"g": g}, priors=priors, ess=4000)
-    grid = np.stack(np.meshgrid(*(p.ppf((np.arange(24) + 0.5) / 24) for p in priors.values())), -1).reshape(-1, 3)
+    grid = np.stack(
+        np.meshgrid(*(p.ppf((np.arange(24) + 0.5) / 24) for p in priors.values())), -1
+    ).reshape(-1, 3)
     weights = np.exp([found.fit.loglik * -1 - found.fit.likelihood(row) for row in grid])
     means = np.average(grid, axis=0, weights=weights)
     spreads = np.sqrt(np.average((grid - means) ** 2, axis=0, weights=weights))
@@ -50,13 +58,17 @@ def test_draws_match_a_posterior_summed_on_a_grid():
 
 def test_without_information_the_draws_are_the_default_priors():
     draws = trackfit.sample(Histograms(gaps=MANY.gaps, h=1), fixed={"s": 0}).draws
-    assert np.log(draws["mean"]).agg(["mean", "std"]).tolist() == pytest.approx([np.log(5), 3], abs=0.2)
+    assert np.log(draws["mean"]).agg(["mean", "std"]).tolist() == pytest.approx(
+        [np.log(5), 3], abs=0.2
+    )
     assert draws["cv"].mean() == pytest.approx(1, abs=0.07)
 
 
 def test_the_unit_changes_nothing(posterior):
     scaled = trackfit.sample(Histograms(MANY.blobs, MANY.gaps, h=1e-4), fixed=S, seed=1)
-    assert scaled.draws["mean"].to_numpy() == pytest.approx(1e-4 * posterior.draws["mean"].to_numpy(), rel=1e-6)
+    assert scaled.draws["mean"].to_numpy() == pytest.approx(
+        1e-4 * posterior.draws["mean"].to_numpy(), rel=1e-6
+    )
 
 
 def test_a_run_that_is_too_short_says_so():
@@ -67,12 +79,18 @@ def test_a_run_that_is_too_short_says_so():
 
 def test_predictions_pass_a_true_law_and_fail_a_wrong_one(posterior):
     assert trackfit.goodness_of_fit(posterior, toys=60).pvalue > 0.05
-    assert trackfit.goodness_of_fit(trackfit.sample(MANY, "exponential", fixed=S), toys=60).pvalue < 0.02
+    assert (
+        trackfit.goodness_of_fit(trackfit.sample(MANY, "exponential", fixed=S), toys=60).pvalue
+        < 0.02
+    )
 
 
 def test_draws_reach_arviz_and_netcdf(tmp_path):
     joint = trackfit.sample({"a/b": MANY, "c": MANY}, fixed=S, ess=200)
-    assert joint.to_arviz().posterior["mean"].to_numpy().ravel().tolist() == joint.draws["mean"].tolist()
+    assert (
+        joint.to_arviz().posterior["mean"].to_numpy().ravel().tolist()
+        == joint.draws["mean"].tolist()
+    )
     joint.to_netcdf(tmp_path / "draws.nc")
     stored = _arviz().from_netcdf(tmp_path / "draws.nc").posterior["g[a|b]"]
     assert stored.shape[0] == 4

@@ -47,8 +47,13 @@ def test_other_axes():
     assert trackfit.read(gaps=wide).gaps.to_dict() == {"1-2": 3, "3": 3, "4-9": 2, "10+": 1}
     growing = filled(hist.axis.IntCategory([], growth=True), [9, 1, 1])
     assert trackfit.read(gaps=growing).gaps.to_dict() == {"1": 2, "9": 1}
-    assert "no overflow bin" in trackfit.read(gaps=filled(hist.axis.Integer(1, 5, flow=False))).notes[0]
-    assert trackfit.read(filled(hist.axis.Integer(1, 5, label="gap length"))) == Histograms(gaps=BINS)
+    assert (
+        "no overflow bin"
+        in trackfit.read(gaps=filled(hist.axis.Integer(1, 5, flow=False))).notes[0]
+    )
+    assert trackfit.read(filled(hist.axis.Integer(1, 5, label="gap length"))) == Histograms(
+        gaps=BINS
+    )
 
 
 @pytest.mark.parametrize(
@@ -78,21 +83,33 @@ def test_root_files(tmp_path):
         return tmp_path / "runs.root"
 
     assert trackfit.read(root(hBlobs=filled(), hGaps=filled(), momentum=filled()), "0.1mm") == BOTH
-    path = root(**{f"{sample}/{kind}": filled() for sample in ("pion", "kaon") for kind in ("blobs", "gaps")})
+    path = root(
+        **{
+            f"{sample}/{kind}": filled()
+            for sample in ("pion", "kaon")
+            for kind in ("blobs", "gaps")
+        }
+    )
     assert trackfit.read(path, "0.1mm") == {"pion": BOTH, "kaon": BOTH}
     with uproot.open(path) as file:
         assert trackfit.read(blobs=file["pion/blobs"], gaps=f"{path}:kaon/gaps", h="0.1mm") == BOTH
     with pytest.raises(InputError, match="swapped"):
         trackfit.read(blobs=f"{path}:kaon/gaps")
     path = root(a=filled(), b=filled(storage="weight", weight=2))
-    for source, message in [(path, "'a', 'b'"), (f"{path}:c", "no TH1 named 'c'"), (f"{path}:b", "weighted")]:
+    for source, message in [
+        (path, "'a', 'b'"),
+        (f"{path}:c", "no TH1 named 'c'"),
+        (f"{path}:b", "weighted"),
+    ]:
         with pytest.raises(InputError, match=message):
             trackfit.read(blobs=source)
     with pytest.raises(InputError, match="not a readable ROOT file"):
         read(path.read_bytes()[:300])
 
 
-@pytest.mark.parametrize(("module", "content"), [("uproot", b"root\0\0"), ("yaml", "dependent_variables: []")])
+@pytest.mark.parametrize(
+    ("module", "content"), [("uproot", b"root\0\0"), ("yaml", "dependent_variables: []")]
+)
 def test_a_missing_extra_gives_its_install_command(module, content, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=r"pip install .*\[hep\]"):
@@ -108,7 +125,11 @@ def submitted(*variables, x=X, y=Y):
     return {
         "independent_variables": [{"header": {"name": "Run length"}, "values": x}],
         "dependent_variables": [
-            {"header": {"name": name}, "qualifiers": [step, {"name": "BEAM", "value": beam}], "values": y}
+            {
+                "header": {"name": name},
+                "qualifiers": [step, {"name": "BEAM", "value": beam}],
+                "values": y,
+            }
             for name, beam in variables
         ],
     }
@@ -122,20 +143,41 @@ def test_hepdata_as_submitted():
 
 
 def test_hepdata_as_downloaded():
-    qualifiers = {"KIND": [{"value": "blob"}, {"value": "gap"}], "h [mm]": [{"value": "0.1", "colspan": 2}]}
+    qualifiers = {
+        "KIND": [{"value": "blob"}, {"value": "gap"}],
+        "h [mm]": [{"value": "0.1", "colspan": 2}],
+    }
     headers = [{"name": "Length", "colspan": 1}, {"name": "Runs", "colspan": 2}]
     values = [{"x": [x], "y": [y, y]} for x, y in zip(X, Y, strict=True)]
-    assert read(json.dumps({"headers": headers, "qualifiers": qualifiers, "values": values})) == BOTH
-    rows = "".join(f"{n},{n - 0.5},{n + 0.5},{BINS[n]},1,-1\n" for n in range(1, 5)) + "5,4.5,inf,2,1,-1\n"
+    assert (
+        read(json.dumps({"headers": headers, "qualifiers": qualifiers, "values": values})) == BOTH
+    )
+    rows = (
+        "".join(f"{n},{n - 0.5},{n + 0.5},{BINS[n]},1,-1\n" for n in range(1, 5))
+        + "5,4.5,inf,2,1,-1\n"
+    )
     block = "#: h [mm],,,0.1\n#: KIND,,,{}\nL,L LOW,L HIGH,Runs,stat +,stat -\n" + rows + "\n"
-    assert read("#: name: Table 1\n#: description: blobs, gaps\n" + block.format("blob") + block.format("gap")) == BOTH
+    assert (
+        read(
+            "#: name: Table 1\n#: description: blobs, gaps\n"
+            + block.format("blob")
+            + block.format("gap")
+        )
+        == BOTH
+    )
 
 
 @pytest.mark.parametrize(
     ("table", "message"),
     [
         (submitted(("Blobs", "P"), y=[{"value": 0.25}] * 5), "weights"),
-        (submitted(("Blobs", "P"), y=[{"value": 400, "errors": [{"label": "stat", "symerror": 63}]}] * 5), "weighted"),
+        (
+            submitted(
+                ("Blobs", "P"),
+                y=[{"value": 400, "errors": [{"label": "stat", "symerror": 63}]}] * 5,
+            ),
+            "weighted",
+        ),
         (submitted(("Blobs", "P"), y=Y[:2]), "more or fewer values"),
         (submitted(("Events", "P")), "--blobs"),
         ({"format": 1}, "trackfit.load"),

@@ -23,10 +23,16 @@ def scan(content, h=0.1, **options):
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
-@given(st.lists(st.tuples(st.integers(-50, 250), st.integers(0, 60)), max_size=8), st.integers(0, 5))
+@given(
+    st.lists(st.tuples(st.integers(-50, 250), st.integers(0, 60)), max_size=8), st.integers(0, 5)
+)
 def test_the_rule_holds_exactly_on_cell_borders(pieces, tenths):
-    pieces = [(start, start + size) for start, size in [(100, 1), *pieces]]  # in tenths of a cell, from the window
-    dark = [any(a < 10 * j + 10 - tenths and b > 10 * j + tenths for a, b in pieces) for j in range(20)]
+    pieces = [
+        (start, start + size) for start, size in [(100, 1), *pieces]
+    ]  # in tenths of a cell, from the window
+    dark = [
+        any(a < 10 * j + 10 - tenths and b > 10 * j + tenths for a, b in pieces) for j in range(20)
+    ]
     tracks = scan((np.array(pieces) + 30) / 100, s=tenths / 10, window=(0.3, 2.3))
     assert tracks.cells.tolist() == [dark]
 
@@ -36,7 +42,10 @@ def test_the_rule_holds_exactly_on_cell_borders(pieces, tenths):
     [
         (TABLE, {}),
         (TABLE + "Total,1.05,2.12\n", {"window": {"A": (0, 1), "B": (0, 1)}}),
-        ("Film;Begin (mm);Length (µm)\nA;0,1;220\nB;0,7;700\nA;0,25;150\n", {"columns": "track=film"}),
+        (
+            "Film;Begin (mm);Length (µm)\nA;0,1;220\nB;0,7;700\nA;0,25;150\n",
+            {"columns": "track=film"},
+        ),
         (TABLE.partition("\n")[2], {"columns": "track,start,end", "h": "0.1mm"}),
         (pd.read_csv(as_file(TABLE)).assign(window_start=0, window_end=1), {"window": None}),
         ({"track": list("ABA"), "start_mm": [0.1, 0.7, 0.25], "stop": [0.32, 1.4, 0.4]}, {}),
@@ -58,7 +67,7 @@ def test_bed(tmp_path):
 
 def test_windows():
     spanned = scan(TABLE, window="span")
-    assert list(spanned._lines()) == ["111", "1111111"]
+    assert list(spanned.lines()) == ["111", "1111111"]
     assert "comes out high" in spanned.notes[0]
     own = scan(TABLE, window={"B": (0, 0.3), "A": (0.3, 0.6), "C": (0, 0.2)})
     assert own == Tracks(["100", "000", "00"], 0.1, unit="mm", names=["A", "B", "C"])
@@ -93,5 +102,7 @@ def test_command(window, tmp_path):
     app.command()(intervals)
     result = CliRunner().invoke(app, f"- --h 0.1 --s 0 {window}", input=TABLE)
     assert trackfit.read(as_file(result.stdout)) == SCANNED
-    result = CliRunner().invoke(app, f"- --h 0.1 --s 0 {window} --out {tmp_path}/scans.txt", input=TABLE)
+    result = CliRunner().invoke(
+        app, f"- --h 0.1 --s 0 {window} --out {tmp_path}/scans.txt", input=TABLE
+    )
     assert (result.stdout, trackfit.read(tmp_path / "scans.txt")) == ("", SCANNED)

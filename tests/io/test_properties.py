@@ -15,7 +15,9 @@ import trackfit
 from tests.io.samples import COUNTS, TABLE, as_file, read
 from trackfit import Histograms, InputError, Tracks
 
-quick = settings(derandomize=True, deadline=None, max_examples=int(os.environ.get("TRACKFIT_EXAMPLES", 150)))
+quick = settings(
+    derandomize=True, deadline=None, max_examples=int(os.environ.get("TRACKFIT_EXAMPLES", 150))
+)
 
 _WORDS = """
     0 1 ? 2 7 10 0.5 1,5 1.000 -1 1e999 3-5 6+ >= < (1,2] nan inf blob gap Total mm # % = : " ' [ ] { | \\ é ٣ ²
@@ -61,7 +63,11 @@ def damaged(draw):
 
 
 @quick
-@given(st.binary() | words | damaged(), st.sampled_from([None, "0.1mm"]), st.sampled_from([None, "length,blobs,gaps"]))
+@given(
+    st.binary() | words | damaged(),
+    st.sampled_from([None, "0.1mm"]),
+    st.sampled_from([None, "length,blobs,gaps"]),
+)
 def test_any_bytes_give_data_or_an_input_error(content, h, columns):
     for attempt in (
         lambda file: trackfit.read(file, h, columns=columns),
@@ -71,7 +77,8 @@ def test_any_bytes_give_data_or_an_input_error(content, h, columns):
         with suppress(InputError):
             found = attempt(as_file(content))
             assert all(
-                isinstance(x, Histograms | Tracks) for x in (found.values() if isinstance(found, dict) else [found])
+                isinstance(x, Histograms | Tracks)
+                for x in (found.values() if isinstance(found, dict) else [found])
             )
 
 
@@ -88,7 +95,9 @@ steps = st.just({}) | st.fixed_dictionaries(
 def tracks(draw):
     lines = draw(st.lists(st.text("01?", min_size=1, max_size=12), min_size=1, max_size=4))
     names = draw(st.none() | st.lists(texts, min_size=len(lines), max_size=len(lines)))
-    return Tracks(lines, names=names, notes=draw(st.lists(texts, max_size=1)), seed=1, **draw(steps))
+    return Tracks(
+        lines, names=names, notes=draw(st.lists(texts, max_size=1)), seed=1, **draw(steps)
+    )
 
 
 @st.composite
@@ -102,7 +111,11 @@ def bins(draw):
 
 @st.composite
 def histograms(draw):
-    kinds = draw(st.permutations([draw(bins()) or None, draw(bins().filter(lambda counts: any(counts.values())))]))
+    kinds = draw(
+        st.permutations(
+            [draw(bins()) or None, draw(bins().filter(lambda counts: any(counts.values())))]
+        )
+    )
     return Histograms(*kinds, track_cells=draw(st.sampled_from([None, 1000])), **draw(steps))
 
 
@@ -123,7 +136,10 @@ def test_standard_output_is_utf8_in_any_locale():
 
 @pytest.mark.parametrize("name", ["data.txt", "data.TXT.GZ"])
 def test_files(name, tmp_path):
-    for data in (COUNTS, Tracks(["01?", "1"] * 3000, 2, unit="µm", names=[f"π{i}" for i in range(6000)])):
+    for data in (
+        COUNTS,
+        Tracks(["01?", "1"] * 3000, 2, unit="µm", names=[f"π{i}" for i in range(6000)]),
+    ):
         trackfit.write(data, tmp_path / name)
         assert trackfit.read(tmp_path / name) == data
     assert (tmp_path / name).read_bytes().startswith(b"\x1f\x8b") == name.endswith("GZ")

@@ -25,7 +25,10 @@ def saved(save, *arguments, **options):
 
 
 UNNAMED = {
-    **{repr(mark): "\n".join(mark.join(line) for line in LINES) for mark in ("", " ", ",", ", ", ";", "\t", "  ")},
+    **{
+        repr(mark): "\n".join(mark.join(line) for line in LINES)
+        for mark in ("", " ", ",", ", ", ";", "\t", "  ")
+    },
     "windows": ("\ufeff" + "\r\n\r\n".join(LINES) + " \r\n\x1a").encode(),
     "gzip": gzip.compress("\r".join(LINES).encode("utf-16")),
     "groups": "\n".join(f"{line[:4]} {line[4:8]} {line[8:]}" for line in LINES),
@@ -145,7 +148,9 @@ def test_chunks_hold_the_whole_tracks_however_the_bytes_arrive(many, form, tmp_p
 
 
 def test_streams_of_other_forms(many):
-    assert list(stream(as_file("track,kind,length\nA,gap,2\n"), 0.1)) == [Tracks(["00"], 0.1, names=["A"])]
+    assert list(stream(as_file("track,kind,length\nA,gap,2\n"), 0.1)) == [
+        Tracks(["00"], 0.1, names=["A"])
+    ]
     with pytest.raises(InputError, match="histograms"):
         list(stream(as_file(TABLE)))
     with pytest.raises(InputError, match="to the top"):

@@ -29,7 +29,9 @@ def test_spellings_of_h(line):
     assert (data.h, data.unit, data.notes) == (0.1, "mm", ())
 
 
-@pytest.mark.parametrize("value", ["abc", "", "1/3 mm", "1 500 um", "2 x 10^-3", "0", "-1 mm", "1,500 um", "1e999"])
+@pytest.mark.parametrize(
+    "value", ["abc", "", "1/3 mm", "1 500 um", "2 x 10^-3", "0", "-1 mm", "1,500 um", "1e999"]
+)
 def test_an_unreadable_h_is_refused(value):
     with pytest.raises(InputError, match="line 1"):
         read(f"# h = {value}\n{TABLE}")
@@ -37,7 +39,12 @@ def test_an_unreadable_h_is_refused(value):
 
 @pytest.mark.parametrize(
     ("given", "h", "unit", "noted"),
-    [(0.1, 0.1, "mm", False), ("100um", 0.1, "mm", False), ("0,2", 0.2, "mm", True), ("1px", 1, "px", True)],
+    [
+        (0.1, 0.1, "mm", False),
+        ("100um", 0.1, "mm", False),
+        ("0,2", 0.2, "mm", True),
+        ("1px", 1, "px", True),
+    ],
 )
 def test_an_argument_overrides_h_and_says_so(given, h, unit, noted):
     data = read("# h = 0.1 mm\n" + TABLE, given)
@@ -64,7 +71,14 @@ def test_track_cells():
 
 @pytest.mark.parametrize(
     "options",
-    [{"h": "fine"}, {"h": 0}, {"decimal": ";"}, {"encoding": "rot13"}, {"columns": "length,blobz"}, {"columns": 3}],
+    [
+        {"h": "fine"},
+        {"h": 0},
+        {"decimal": ";"},
+        {"encoding": "rot13"},
+        {"columns": "length,blobz"},
+        {"columns": 3},
+    ],
 )
 def test_bad_options(options):
     with pytest.raises(InputError, match=next(iter(options))):

@@ -72,18 +72,27 @@ def test_workbooks(tmp_path):
         [None, "Total", "=SUM(C5:C8)"],
     ]
     assert trackfit.read(workbook(path, Sheet1=untidy, Sheet2=[])) == COUNTS
-    by_kind = {name: [["length", "count"], *counts.items()] for name, counts in (("Blobs", BLOBS), ("Gaps", GAPS))}
+    by_kind = {
+        name: [["length", "count"], *counts.items()]
+        for name, counts in (("Blobs", BLOBS), ("Gaps", GAPS))
+    }
     data = trackfit.read(workbook(path, **by_kind, Remarks=[["h = 0.1 mm"]]))
     assert data == COUNTS
     assert "'Remarks' has no header" in data.notes[0]
-    assert trackfit.read(workbook(path, pion=ROWS, kaon=ROWS), "0.1mm") == {"pion": COUNTS, "kaon": COUNTS}
+    assert trackfit.read(workbook(path, pion=ROWS, kaon=ROWS), "0.1mm") == {
+        "pion": COUNTS,
+        "kaon": COUNTS,
+    }
     assert trackfit.read(f"{path}:kaon", "0.1mm") == COUNTS
     assert trackfit.read(workbook(path, scans=[["A", 0, 1, 1, 0]])) == Tracks(["0110"], names=["A"])
 
 
 @pytest.mark.parametrize(
     ("rows", "message"),
-    [([*ROWS, [6, "=1+1", 0]], "sheet 'data', row 6, column 2"), ([[11010], [101]], "leading zeros")],
+    [
+        ([*ROWS, [6, "=1+1", 0]], "sheet 'data', row 6, column 2"),
+        ([[11010], [101]], "leading zeros"),
+    ],
 )
 def test_faulty_workbooks(rows, message, tmp_path):
     with pytest.raises(InputError, match=message):
@@ -98,7 +107,9 @@ def test_faulty_workbooks(rows, message, tmp_path):
         FRAME.astype("Int64").replace(0, pd.NA),
         FRAME.melt("length", var_name="kind", value_name="count").set_index(["kind", "length"]),
         pd.DataFrame({"blobs": BLOBS, "gaps": GAPS}),
-        FRAME.assign(length=(FRAME.length * 0.1).astype("float32")).rename(columns={"length": "length_mm"}),
+        FRAME.assign(length=(FRAME.length * 0.1).astype("float32")).rename(
+            columns={"length": "length_mm"}
+        ),
     ],
 )
 def test_frames(frame):
@@ -108,7 +119,9 @@ def test_frames(frame):
 
 def test_series_and_frames_of_cells():
     lengths = pd.Series([3, 1, 3], name="length")
-    assert trackfit.read(blobs=lengths, gaps=lengths.value_counts()) == Histograms([1, 0, 2], [1, 0, 2])
+    assert trackfit.read(blobs=lengths, gaps=lengths.value_counts()) == Histograms(
+        [1, 0, 2], [1, 0, 2]
+    )
     assert trackfit.read(blobs=pd.Series(BLOBS), gaps=pd.Series(GAPS), h="0.1mm") == COUNTS
     assert trackfit.read(pd.DataFrame([[0, 1, 1]], index=["A"])) == Tracks(["011"], names=["A"])
     with pytest.raises(InputError, match="no column named length"):

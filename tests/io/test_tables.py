@@ -21,12 +21,21 @@ GERMAN = "Länge [mm];Blobs;Gaps\n0,1;5;141\n0,2;1.200;106\n0,3;62;80\n0,5;1;\n"
 def test_saved_forms_give_the_same_data(path):
     data = trackfit.read(path, "0.1mm")
     assert data == trackfit.read(INPUTS / "clean.csv")
-    assert (data.blobs.total, data.gaps.total, data.blobs.to_dict()["42"], data.notes) == (533, 533, 1, ())
+    assert (data.blobs.total, data.gaps.total, data.blobs.to_dict()["42"], data.notes) == (
+        533,
+        533,
+        1,
+        (),
+    )
 
 
 def test_saved_forms_give_the_known_fit():
-    fit = trackfit.fit(trackfit.read(INPUTS / "spreadsheet.csv", 0.1), law="gamma", fixed={"s": 0.2})
-    assert [fit.values[name] for name in ("g", "mean", "cv")] == pytest.approx([3.0623, 0.29671, 0.4013], rel=3e-4)
+    fit = trackfit.fit(
+        trackfit.read(INPUTS / "spreadsheet.csv", 0.1), law="gamma", fixed={"s": 0.2}
+    )
+    assert [fit.values[name] for name in ("g", "mean", "cv")] == pytest.approx(
+        [3.0623, 0.29671, 0.4013], rel=3e-4
+    )
     assert fit.loglik == pytest.approx(-2653.577, abs=1e-3)
 
 
@@ -42,16 +51,26 @@ def test_saved_forms_that_are_refused():
 
 
 SAME = {
-    **{name: TABLE.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le")},
-    **{f"separator {mark!r}": TABLE.replace(",", mark) for mark in (";", "\t", " ", "   ", ", ", " | ", "\u00a0")},
-    **{f"line end {end!r}": TABLE.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", ",\n", "\n\n", "\n,,\n")},
+    **{
+        name: TABLE.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le")
+    },
+    **{
+        f"separator {mark!r}": TABLE.replace(",", mark)
+        for mark in (";", "\t", " ", "   ", ", ", " | ", "\u00a0")
+    },
+    **{
+        f"line end {end!r}": TABLE.replace("\n", end)
+        for end in ("\r\n", "\r", "\r\r\n", ",\n", "\n\n", "\n,,\n")
+    },
     "gzip": gzip.compress(TABLE.encode("utf-16")),
     "xz": lzma.compress(TABLE.encode()),
     "capitals": LONG.upper(),
     "quoted": re.sub(r"(\w+)", r'"\1"', TABLE),
     "titles": "sep=,\nBlob and gap lengths\nRun,12\nSample,pion\n\n" + TABLE,
     "title with a year": "Blob lengths\nMeasured in 1982\n" + TABLE,
-    "comments": "# blob and gap lengths\n" + TABLE.replace("\n3,", "\n# length checked\n3,").replace("141", "141 # ok"),
+    "comments": "# blob and gap lengths\n"
+    + TABLE.replace("\n3,", "\n# length checked\n3,").replace("141", "141 # ok"),
     "commented header": "# blob length histogram\n# length blobs gaps\n" + ROWS,
     "markdown": "```\n| length | blobs | gaps |\n|:--|--:|--|\n"
     + re.sub("(.+)", r"|\1|", ROWS.replace(",", "|"))
@@ -89,7 +108,9 @@ def test_untidy_tables(name):
 NOTED = {
     "stops short": TABLE.replace("5,1,0", "5,1"),
     "is empty, and is taken as 0": TABLE + "6,0,\n",
-    "not used: column 'remark'": TABLE.replace("gaps", "gaps,remark").replace("141", '141,"two\nlines"'),
+    "not used: column 'remark'": TABLE.replace("gaps", "gaps,remark").replace(
+        "141", '141,"two\nlines"'
+    ),
     "unnamed first column": TABLE.removeprefix("length"),
     "looks like a row": TABLE + "#9,1,1\n",
     "as the title above says": "Blobs\nlength,count\n1,5\n2,1200\n3,62\n5,1\nGaps\nlength,count\n1,141\n2,106\n3,80\n",
@@ -168,7 +189,10 @@ def test_refusals_name_the_place_and_the_cause(content, message):
         (TABLE.replace("1200", "1.200"), {"decimal": ","}),
         (ROWS, {"columns": ["length", "blobs", "gaps"]}),
         (re.sub("(.+)", r"7,\1", ROWS), {"columns": "_,length,blobs,gaps"}),
-        (GERMAN.replace("Länge [mm];Blobs;Gaps", "L (mm);Blasen;Lücken"), {"columns": "length,blobs,gaps"}),
+        (
+            GERMAN.replace("Länge [mm];Blobs;Gaps", "L (mm);Blasen;Lücken"),
+            {"columns": "length,blobs,gaps"},
+        ),
         ("L,A,B\n" + ROWS, {"columns": "length=L,blobs=a,gaps=B"}),
         ("L,A,B\n" + ROWS, {"columns": {"length": "L", "blobs": "A", "gaps": "B"}}),
         (GERMAN.replace(" [mm]", ""), {"columns": "length[mm]"}),
@@ -181,7 +205,11 @@ def test_the_options_that_messages_name_work(content, options):
 
 def test_open_and_wide_bins():
     expected = Histograms({"1-2": 7, "3-5": 4, "6+": 2}, {"1-2": 1, "3+": 9})
-    for first, wide, last in [("1-2", "3–5", "6+"), ("<=2", "3 to 5", ">=6"), ("<3", '"(2, 5]"', ">5")]:
+    for first, wide, last in [
+        ("1-2", "3–5", "6+"),
+        ("<=2", "3 to 5", ">=6"),
+        ("<3", '"(2, 5]"', ">5"),
+    ]:
         assert read(f"length,blobs,gaps\n{first},7,1\n{wide},4,\n{last},2,\n3+,,9\n") == expected
     physical = read("length [mm],blobs\n0.1-0.2,7\n0.3-0.5,4\n>0.5,2\n", 0.1)
     assert (physical.blobs, physical.unit) == (expected.blobs, "mm")
@@ -197,7 +225,11 @@ def test_a_row_a_run():
 def test_runs_in_order():
     text = "# h = 2 um\ntrack,kind,length [um]\n7,gap,4\n7,blob,6\n7,?,2\n7,blob,2\n8,blob,4\n8,gap,2\n"
     assert read(text) == Tracks(["00111?1", "110"], 2, unit="um", names=["7", "8"])
-    assert read(text.replace("7,?,2\n", ""), columns="_=track").blobs.to_dict() == {"1": 1, "2": 1, "3": 1}
+    assert read(text.replace("7,?,2\n", ""), columns="_=track").blobs.to_dict() == {
+        "1": 1,
+        "2": 1,
+        "3": 1,
+    }
 
 
 def test_samples():
@@ -218,7 +250,10 @@ def test_a_guessed_code_page_is_noted_only_where_it_shows():
 @pytest.mark.parametrize(
     ("blobs", "gaps"),
     [
-        ("# h = 0.1 mm\nlength,count\n1,5\n2,1200\n3,62\n5,1\n", "Gap length [mm];N\n0,1;141\n0,2;106\n0,3;80\n"),
+        (
+            "# h = 0.1 mm\nlength,count\n1,5\n2,1200\n3,62\n5,1\n",
+            "Gap length [mm];N\n0,1;141\n0,2;106\n0,3;80\n",
+        ),
         ("# h = 100 um\n1 5\n2 1200\n3 62\n5 1\n", "# h = 0.1 mm\n" + TABLE),
         ("length\n" + "".join(f"{n}\n" * k for n, k in BLOBS.items()), "# h = 0.1 mm\n" + LONG),
     ],

@@ -19,7 +19,9 @@ from trackfit.laws import catalogue
 @pytest.mark.parametrize("law", EVERY_LAW, ids=law_id)
 def test_excess_is_the_integral_of_the_survival_function(law):
     for x in (0.4, 2.2, 3.7):
-        area = scipy.integrate.quad(law.sf, 0, x, points=[p for p in (0.3, 0.5, 2.0, 3.3) if p < x], epsabs=1e-10)[0]
+        area = scipy.integrate.quad(
+            law.sf, 0, x, points=[p for p in (0.3, 0.5, 2.0, 3.3) if p < x], epsabs=1e-10
+        )[0]
         assert law.mean - law.excess(x) == pytest.approx(area, abs=1e-7)
     assert law.excess([-1.0, 0.0, np.inf]).tolist() == pytest.approx([law.mean + 1, law.mean, 0])
 
@@ -42,7 +44,8 @@ def test_mean_and_cv_mean_what_they_say(cls, cv):
 @pytest.mark.parametrize("cls", [laws.Gamma, laws.LogNormal, laws.Weibull, laws.Uniform])
 def test_no_spread_is_the_fixed_law(cls):
     sharp, fixed = (
-        trackfit.TrackModel(0.3, law, 1, 0.2).blob_pmf(range(1, 20)) for law in (cls(3.0, 0), laws.Fixed(3))
+        trackfit.TrackModel(0.3, law, 1, 0.2).blob_pmf(range(1, 20))
+        for law in (cls(3.0, 0), laws.Fixed(3))
     )
     assert sharp.tolist() == fixed.tolist()
 
@@ -53,7 +56,9 @@ def test_gamma_excess_keeps_its_digits_in_the_tail(cv, sigmas):
     x = 1 + sigmas * cv
     with mpmath.workdps(60):
         k = mpmath.mpf(cv) ** -2
-        exact = mpmath.gammainc(k + 1, k * x, regularized=True) - x * mpmath.gammainc(k, k * x, regularized=True)
+        exact = mpmath.gammainc(k + 1, k * x, regularized=True) - x * mpmath.gammainc(
+            k, k * x, regularized=True
+        )
     assert laws.Gamma(1.0, cv).excess(x) == pytest.approx(float(exact), rel=1e-10, abs=0)
 
 
@@ -66,20 +71,27 @@ def test_gamma_excess_keeps_its_digits_in_the_tail(cv, sigmas):
     ],
 )
 def test_a_scipy_distribution_gives_the_probabilities_of_the_closed_form(frozen, law):
-    given_, closed = (trackfit.TrackModel(0.25, v, 1, 0.2).blob_pmf(range(1, 80)) for v in (frozen, law))
+    given_, closed = (
+        trackfit.TrackModel(0.25, v, 1, 0.2).blob_pmf(range(1, 80)) for v in (frozen, law)
+    )
     assert given_ == pytest.approx(closed, rel=1e-7, abs=1e-14)
 
 
 def test_a_chord_is_cut_from_a_disc():
     offsets = (np.arange(100_000) + 0.5) / 100_000
     chords = 5 * np.sqrt(1 - offsets**2)
-    assert laws.Chord(chords.mean()).excess(3.0) == pytest.approx(np.maximum(chords - 3, 0).mean(), rel=1e-5)
+    assert laws.Chord(chords.mean()).excess(3.0) == pytest.approx(
+        np.maximum(chords - 3, 0).mean(), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("law", EVERY_LAW, ids=law_id)
 def test_laws_survive_json_and_pickle(law):
     x = np.array([0.5, 2.5, 7.0])
-    for copy in (catalogue.from_json(json.loads(json.dumps(catalogue.to_json(law)))), pickle.loads(pickle.dumps(law))):
+    for copy in (
+        catalogue.from_json(json.loads(json.dumps(catalogue.to_json(law)))),
+        pickle.loads(pickle.dumps(law)),
+    ):
         assert copy.excess(x).tolist() == law.excess(x).tolist()
 
 
@@ -94,7 +106,9 @@ class Rayleigh(laws.Law):
 
 def test_a_new_law_is_one_small_class(tmp_path):
     same = trackfit.TrackModel(0.2, laws.Weibull(4.0, (4 / np.pi - 1) ** 0.5), 1, 0.2)
-    trackfit.fit(expected_counts(same, 1e7), "rayleigh", fixed={"s": 0.2}).save(tmp_path / "fit.json")
+    trackfit.fit(expected_counts(same, 1e7), "rayleigh", fixed={"s": 0.2}).save(
+        tmp_path / "fit.json"
+    )
     assert trackfit.load(tmp_path / "fit.json").model.law.mean == pytest.approx(4, rel=1e-4)
 
 

@@ -15,14 +15,18 @@ from trackfit.laws.catalogue import family
 from trackfit.model.reference import blob_pmf_1982
 from trackfit.model.terms import make_term
 
-REFERENCE = json.loads((Path(__file__).parent / "blob_pmf.json").read_text())  # from 400-digit arithmetic
+REFERENCE = json.loads(
+    (Path(__file__).parent / "blob_pmf.json").read_text()
+)  # from 400-digit arithmetic
 PATTERNS = np.array(list(product([False, True], repeat=10)))
 
 
 @pytest.mark.parametrize("case", REFERENCE, ids=lambda case: case["law"])
 def test_blob_probabilities_meet_exact_arithmetic(case):
     law = family(case["law"])._with([case["mean"], *filter(None, [case["cv"]])])
-    found = TrackModel(case["g"], law, case["h"], case["s"]).blob_pmf([int(n) for n in case["blob_pmf"]])
+    found = TrackModel(case["g"], law, case["h"], case["s"]).blob_pmf(
+        [int(n) for n in case["blob_pmf"]]
+    )
     assert found == pytest.approx(list(case["blob_pmf"].values()), rel=1e-9, abs=0)
 
 
@@ -35,7 +39,9 @@ def test_the_recursion_of_1982_agrees(law):
 
 def pattern_probabilities(model):
     term = make_term(trackfit.Tracks(PATTERNS, h=1))
-    return np.exp(term.per_track(np.maximum(term.pointwise(model.law, model._theta[None])[0][0], -1e4)))
+    return np.exp(
+        term.per_track(np.maximum(term.pointwise(model.law, model._theta[None])[0][0], -1e4))
+    )
 
 
 @pytest.mark.parametrize("law", EVERY_LAW, ids=law_id)
@@ -43,7 +49,9 @@ def test_all_tracks_of_ten_cells_sum_to_one_and_match_the_simulator(law):
     model = TrackModel(0.3, law, 1, 0.3)
     probabilities = pattern_probabilities(model)
     assert probabilities.sum() == pytest.approx(1, abs=1e-12)
-    seen = np.bincount(model.simulate(60_000, 10, seed=2).cells @ 2 ** np.arange(9, -1, -1), minlength=1024)
+    seen = np.bincount(
+        model.simulate(60_000, 10, seed=2).cells @ 2 ** np.arange(9, -1, -1), minlength=1024
+    )
     assert chi2_pvalue(seen, 60_000 * probabilities) > 1e-3
     assert chi2_pvalue(seen, 60_000 * pattern_probabilities(TrackModel(0.3, law, 1, 0.2))) < 1e-6
 
@@ -70,7 +78,9 @@ def test_unreadable_cells_cut_a_track():
 )
 def test_tails_and_means_follow_from_the_probabilities(law, mean, cv, load, s, h):
     model, n = TrackModel(load / (mean + 1) / h, law(mean * h, cv), h, s), np.arange(1, 1500)
-    assert model.blob_pmf(n).cumsum() + model.blob_sf(n) == pytest.approx(np.ones(len(n)), abs=1e-11)
+    assert model.blob_pmf(n).cumsum() + model.blob_sf(n) == pytest.approx(
+        np.ones(len(n)), abs=1e-11
+    )
     assert model.blob_pmf(n) @ n == pytest.approx(model.blob_mean, rel=1e-7)
     assert model.gap_pmf(n).sum() + model.gap_sf(n[-1]) == pytest.approx(1, abs=1e-11)
     assert model.gap_mean / (model.gap_mean + model.blob_mean) == pytest.approx(model.lacunarity)
@@ -101,14 +111,21 @@ def lognormal_excess(x, mean=1.0, cv=0.125):
     ("law", "excess", "g", "n"),
     [
         (laws.Exponential(0.25), lambda x: mpmath.exp(-4 * x) / 4, 2**-10, 300),
-        (laws.LogNormal(1.0, 0.125), lognormal_excess, 2**-30, 130),  # one huge streamer makes the blob
+        (
+            laws.LogNormal(1.0, 0.125),
+            lognormal_excess,
+            2**-30,
+            130,
+        ),  # one huge streamer makes the blob
         (laws.Fixed(1.25), lambda x: max(1.25 - x, 0), 2**-7, 400),
     ],
     ids=["exponential", "lognormal", "fixed"],
 )
 def test_logs_stay_right_where_probabilities_underflow(law, excess, g, n):
     with mpmath.workdps(560):
-        blob, dark = exact_logs(lambda x: excess(x) if x > 0 else law.mean - x, mpmath.mpf(g), mpmath.mpf(0.25), n)
+        blob, dark = exact_logs(
+            lambda x: excess(x) if x > 0 else law.mean - x, mpmath.mpf(g), mpmath.mpf(0.25), n
+        )
     model = TrackModel(g, law, 1, 0.25)
     assert blob < -745
     assert model.blob_logpmf(n) == pytest.approx(blob, rel=1e-7)
@@ -127,14 +144,19 @@ def test_rounding_of_the_unit_makes_no_blob_possible():
 
 @pytest.mark.parametrize("cells", [12, 100, 5000])
 def test_runs_of_short_tracks_are_weighted_by_their_room(cells):
-    data = trackfit.Histograms({2: 3, "3-5": 4, "8+": 2}, {1: 5, 4: 1, "6+": 2}, h=1, track_cells=cells)
+    data = trackfit.Histograms(
+        {2: 3, "3-5": 4, "8+": 2}, {1: 5, 4: 1, "6+": 2}, h=1, track_cells=cells
+    )
     n, total = np.arange(1, cells - 1), 0.0
     for pmf, bins in (
         (MODEL.blob_pmf, [(2, 2, 3), (3, 5, 4), (8, cells, 2)]),
         (MODEL.gap_pmf, [(1, 1, 5), (4, 4, 1), (6, cells, 2)]),
     ):
         weighted = pmf(n) * (cells - n - 1)
-        total += sum(count * np.log(weighted[first - 1 : last].sum() / weighted.sum()) for first, last, count in bins)
+        total += sum(
+            count * np.log(weighted[first - 1 : last].sum() / weighted.sum())
+            for first, last, count in bins
+        )
     assert MODEL.loglik(data) == pytest.approx(total, rel=1e-11)
 
 

@@ -16,7 +16,10 @@ SYSTEMS = {
     "Geo/Geo": (queues.GeoGeoInf(0.4, 0.3), lambda rng, n: rng.geometric(0.3, n)),
     "D/Geo": (queues.DGeoInf(0.4), lambda rng, n: rng.geometric(0.4, n)),
     "Geo/D": (queues.GeoDInf(0.4, 4), lambda rng, n: np.full(n, 4)),
-    "Geo/G": (queues.GeoGInf(0.5, laws.Tabulated([0, 2, 4.5], [1, 2, 1])), lambda rng, n: rng.choice([0, 2, 2, 5], n)),
+    "Geo/G": (
+        queues.GeoGInf(0.5, laws.Tabulated([0, 2, 4.5], [1, 2, 1])),
+        lambda rng, n: rng.choice([0, 2, 2, 5], n),
+    ),
 }
 
 
@@ -49,7 +52,12 @@ def test_occupancy_against_simulation(name):
 @pytest.mark.parametrize("name", ["Geo/Geo", "Geo/D", "Geo/G"])
 def test_busy_period_against_simulation(name):
     busy, lengths, n = SYSTEMS[name][0].busy, busy_lengths(run(name)), np.arange(1000)
-    assert pmf_pulls(lengths, n[:10], busy.pmf(n[:10])) < AGREE < REJECT < pmf_pulls(lengths, n[:10], busy.pmf(n[1:11]))
+    assert (
+        pmf_pulls(lengths, n[:10], busy.pmf(n[:10]))
+        < AGREE
+        < REJECT
+        < pmf_pulls(lengths, n[:10], busy.pmf(n[1:11]))
+    )
     assert busy.cdf(n) == pytest.approx(np.cumsum(busy.pmf(n)))
     assert busy.mean() == pytest.approx(busy.sf(n).sum(), rel=1e-12)
 
@@ -65,10 +73,15 @@ def test_geometric_busy_period_against_its_markov_chain():
 @settings(derandomize=True, deadline=None, max_examples=30)
 @given(st.floats(1e-6, 1), st.floats(1e-3, 1), st.none() | st.integers(0, 10**6))
 def test_geometric_moments_are_equations_6_and_7(p, d, epoch):
-    law, left = queues.GeoGeoInf(p, d).occupancy(epoch), 0 if epoch is None else (1 - d) ** (epoch + 1)
+    law, left = (
+        queues.GeoGeoInf(p, d).occupancy(epoch),
+        0 if epoch is None else (1 - d) ** (epoch + 1),
+    )
     mean = p * (1 - left) / d
     assert law.mean() == pytest.approx(mean, rel=1e-10)
-    assert law.var() == pytest.approx(mean + p**2 * (1 - left**2) / (d * (d - 2)), rel=1e-10, abs=1e-12)
+    assert law.var() == pytest.approx(
+        mean + p**2 * (1 - left**2) / (d * (d - 2)), rel=1e-10, abs=1e-12
+    )
 
 
 def test_a_heavy_tail_keeps_its_share_of_the_mean():
@@ -79,12 +92,22 @@ def test_a_heavy_tail_keeps_its_share_of_the_mean():
 def test_misprint_geometric_service_starts_at_one():
     expected = SYSTEMS["Geo/Geo"][0].occupancy_pmf(N, epoch=2)
     assert pmf_pulls(run("Geo/Geo", epochs=3)[2], N, expected) < AGREE
-    assert pmf_pulls(run("Geo/Geo", lambda rng, n: rng.geometric(0.3, n) - 1, epochs=3)[2], N, expected) > REJECT
+    assert (
+        pmf_pulls(
+            run("Geo/Geo", lambda rng, n: rng.geometric(0.3, n) - 1, epochs=3)[2], N, expected
+        )
+        > REJECT
+    )
 
 
 def test_misprint_occupancy_reaches_k_plus_one():
     full = run("Geo/Geo", epochs=3)[2] == 3
-    assert pulls(full, SYSTEMS["Geo/Geo"][0].occupancy_pmf(3, epoch=2)) < AGREE < REJECT < pulls(full, 0.0)
+    assert (
+        pulls(full, SYSTEMS["Geo/Geo"][0].occupancy_pmf(3, epoch=2))
+        < AGREE
+        < REJECT
+        < pulls(full, 0.0)
+    )
 
 
 def test_misprint_q_of_s():
@@ -98,7 +121,9 @@ def test_misprint_q_of_s():
 def test_misprint_fixed_service_trials():
     present = run("Geo/D", epochs=8)
     for epoch, trials in ((1, 2), (7, 4)):
-        assert SYSTEMS["Geo/D"][0].occupancy_pmf(N, epoch) == pytest.approx(stats.binom.pmf(N, trials, 0.4))
+        assert SYSTEMS["Geo/D"][0].occupancy_pmf(N, epoch) == pytest.approx(
+            stats.binom.pmf(N, trials, 0.4)
+        )
         assert pmf_pulls(present[epoch], N, stats.binom.pmf(N, trials, 0.4)) < AGREE
         assert pmf_pulls(present[epoch], N, stats.binom.pmf(N, 3, 0.4)) > REJECT
 
@@ -107,7 +132,10 @@ def test_misprint_busy_period():
     lengths = busy_lengths(run("Geo/Geo", epochs=6))
     printed = 0.6 + 0.4 * 0.3  # for a length of 2 the arrival epoch can only be 1
     assert (
-        pmf_pulls(lengths, [2], SYSTEMS["Geo/Geo"][0].busy.pmf(2)) < AGREE < REJECT < pmf_pulls(lengths, [2], printed)
+        pmf_pulls(lengths, [2], SYSTEMS["Geo/Geo"][0].busy.pmf(2))
+        < AGREE
+        < REJECT
+        < pmf_pulls(lengths, [2], printed)
     )
 
 

@@ -22,7 +22,9 @@ def simulated(law):
 
 def test_known_values():
     expected = [0.2, 0.0183845703366481, 0.0039920286045532, 0.00364929368894241]
-    assert queues.erlang_b([2, 10, 100, 1000], [1, 5, 80, 950]) == pytest.approx(expected, rel=1e-13)
+    assert queues.erlang_b([2, 10, 100, 1000], [1, 5, 80, 950]) == pytest.approx(
+        expected, rel=1e-13
+    )
     assert queues.erlang_b(servers=15, load=8.108) == pytest.approx(0.01, abs=2e-6)
 
 
@@ -32,9 +34,13 @@ def test_a_hundred_thousand_servers(load):
     with mpmath.workdps(30):  # 1 / B = load ∫ exp(-load y) (1 + y)**n dy
         peak, width = max(n / load - 1, 0), 1 / max(math.sqrt(n), load - n)
         points = sorted({max(peak + k * width, 0) for k in (-40, -10, -3, 0, 3, 10, 60)})
-        expected = float(1 / (load * mpmath.quad(lambda y: mpmath.exp(n * mpmath.log1p(y) - load * y), points)))
+        expected = float(
+            1 / (load * mpmath.quad(lambda y: mpmath.exp(n * mpmath.log1p(y) - load * y), points))
+        )
     occupancy = queues.ErlangLoss(load, laws.Fixed(1.0), n).occupancy()
-    assert [queues.erlang_b(n, load), occupancy.pmf(n), occupancy.sf(n - 1)] == pytest.approx([expected] * 3, 1e-11, 0)
+    assert [queues.erlang_b(n, load), occupancy.pmf(n), occupancy.sf(n - 1)] == pytest.approx(
+        [expected] * 3, 1e-11, 0
+    )
     assert occupancy.mean() == pytest.approx(load * (1 - expected), rel=1e-11)
 
 
@@ -42,7 +48,9 @@ def test_a_hundred_thousand_servers(load):
 @given(st.floats(1e-3, 1e6), st.floats(1e-12, 0.999))
 def test_the_servers_needed_are_the_fewest(load, loss):
     n = queues.erlang_servers(load, loss)
-    assert queues.erlang_b(n, load) * (1 - 1e-12) <= loss < queues.erlang_b(n - 1, load) * (1 + 1e-12)
+    assert (
+        queues.erlang_b(n, load) * (1 - 1e-12) <= loss < queues.erlang_b(n - 1, load) * (1 + 1e-12)
+    )
 
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.name)
@@ -70,7 +78,9 @@ def test_residual_times_are_independent_with_the_density_r_over_m(law):
 def test_misprint_balance_equation():
     queue, x = queues.ErlangLoss(2.0, laws.Gamma(1.0, 0.5), 3), 0.8
     p, r = queue.occupancy().pmf(np.arange(4)), queue.residual().pdf
-    drift = p[1] * (r(x - 1e-5) - r(x + 1e-5)) / 2e-5 + queue.rate * p[1] * r(x)  # the equation at i = 1
+    drift = p[1] * (r(x - 1e-5) - r(x + 1e-5)) / 2e-5 + queue.rate * p[1] * r(
+        x
+    )  # the equation at i = 1
     arrivals, departures = queue.rate * p[0] * queue.law.pdf(x), 2 * r(0.0) * r(x)
     assert drift == pytest.approx(arrivals / 1 + p[2] * departures, rel=1e-8)
     assert drift != pytest.approx(arrivals / 3 + p[2] * departures, rel=0.1)  # λ / n
@@ -86,9 +96,20 @@ def test_misprint_solution_lacks_p0():
 def test_limits_and_bad_input():
     assert queues.erlang_b([[0], [5000]], [0, 1]).tolist() == [[1, 1], [0, 0]]
     assert queues.erlang_servers([8.108, 8.2, 5], [0.01001, 0.01, 1]).tolist() == [15, 16, 0]
-    assert queues.ErlangLoss(1.0, laws.Pareto(1.0, 0.6), 2).residual().stats() == (math.inf, math.inf)
+    assert queues.ErlangLoss(1.0, laws.Pareto(1.0, 0.6), 2).residual().stats() == (
+        math.inf,
+        math.inf,
+    )
     assert queues.ErlangLoss(1.0, LAWS[0], 2).occupancy().ppf([0.3, 0.5, 0.9]).tolist() == [0, 1, 2]
-    for servers, load in ((-1, 1), (1.5, 1), (1, -1), (1, math.inf), (1, math.nan), (1e30, 1), ([1, 2], [1, 2, 3])):
+    for servers, load in (
+        (-1, 1),
+        (1.5, 1),
+        (1, -1),
+        (1, math.inf),
+        (1, math.nan),
+        (1e30, 1),
+        ([1, 2], [1, 2, 3]),
+    ):
         with pytest.raises(InputError):
             queues.erlang_b(servers, load)
     with pytest.raises(InputError, match="loss"):

@@ -11,7 +11,14 @@ from tests.queues.events import AGREE, REJECT, cdf_pulls, many_servers, pulls
 from trackfit import InputError, laws, queues
 
 LOG2 = math.log(2)
-MEMBERS = [(1.5, 1, None), (1.5, 1, 0.2), (1.5, 1, 0), (1.5, 1, -1), (1.5, 1, -1.4999), (1, LOG2, None)]
+MEMBERS = [
+    (1.5, 1, None),
+    (1.5, 1, 0.2),
+    (1.5, 1, 0),
+    (1.5, 1, -1),
+    (1.5, 1, -1.4999),
+    (1, LOG2, None),
+]
 MEMBERS += [(1, 1e-6, None), (2, 10, None), (2, 10, -1)]
 
 
@@ -26,8 +33,12 @@ def test_the_law_is_equation_2_4(rate, mean, beta):
             return (1 - empty) * speed / (rate * empty * mpmath.expm1(speed * t) + rate)
 
         for x in (0.0, 0.3 * mean, 2.0 * mean):
-            excess = mpmath.quad(sf, [x, *(x + k / speed for k in (5, 20, 40, 90))], method="gauss-legendre")
-            assert [law.sf(x), law.excess(x)] == pytest.approx([float(sf(x)), float(excess)], rel=1e-11, abs=0)
+            excess = mpmath.quad(
+                sf, [x, *(x + k / speed for k in (5, 20, 40, 90))], method="gauss-legendre"
+            )
+            assert [law.sf(x), law.excess(x)] == pytest.approx(
+                [float(sf(x)), float(excess)], rel=1e-11, abs=0
+            )
             assert law.cdf(x) == pytest.approx(float(1 - sf(x)), rel=1e-11, abs=1e-28)
     assert law.moment(1) == pytest.approx(mean, rel=1e-9)
 
@@ -56,31 +67,51 @@ def test_misprint_2_6_and_2_12_exponents():
     assert cdf_pulls(periods, lambda t: 1 - share * np.exp(-1.5 * 1.2 * t), t) > REJECT
     inside = (periods > 0.5) & (periods < 0.7)
     assert pulls(inside, 0.2 * queue.busy.pdf(0.6)) < AGREE
-    assert pulls(inside, 0.2 * share * math.exp(-1.5 * 1.2) * math.exp(-math.exp(-1.5) * 1.2 * 0.6)) > AGREE
+    assert (
+        pulls(inside, 0.2 * share * math.exp(-1.5 * 1.2) * math.exp(-math.exp(-1.5) * 1.2 * 0.6))
+        > AGREE
+    )
 
 
 def test_misprint_3_5_lacks_a_t():
     queue, t = queues.FerreiraInf(1.0, 1.5), 2.5
     inside = np.abs(queue.cycle.rvs(100_000, seed=1) - t) < 0.1
-    corrected, printed = ((math.exp(-x / math.expm1(1.5)) - math.exp(-t)) / (math.exp(1.5) - 2) for x in (t, 1))
+    corrected, printed = (
+        (math.exp(-x / math.expm1(1.5)) - math.exp(-t)) / (math.exp(1.5) - 2) for x in (t, 1)
+    )
     assert queue.cycle.pdf(t) == pytest.approx(corrected, rel=1e-13)
     assert pulls(inside, 0.2 * corrected) < AGREE < REJECT < pulls(inside, 0.2 * printed)
 
 
 def test_misprint_3_2_has_a_removable_singularity():
     t = np.array([0.5, 1, 4])
-    assert 1 - math.exp(-LOG2) * (1 + queues.FerreiraInf(1.0, LOG2).beta) == pytest.approx(0)  # the printed denominator
+    assert 1 - math.exp(-LOG2) * (1 + queues.FerreiraInf(1.0, LOG2).beta) == pytest.approx(
+        0
+    )  # the printed denominator
     for mean in (LOG2, LOG2 + 1e-13):
-        assert queues.FerreiraInf(1.0, mean).cycle.pdf(t) == pytest.approx(t * np.exp(-t), rel=1e-11)
-    assert cdf_pulls(queues.FerreiraInf(1.0, LOG2).cycle.rvs(50_000), lambda t: 1 - (1 + t) * np.exp(-t), t) < AGREE
+        assert queues.FerreiraInf(1.0, mean).cycle.pdf(t) == pytest.approx(
+            t * np.exp(-t), rel=1e-11
+        )
+    assert (
+        cdf_pulls(
+            queues.FerreiraInf(1.0, LOG2).cycle.rvs(50_000), lambda t: 1 - (1 + t) * np.exp(-t), t
+        )
+        < AGREE
+    )
 
 
 def test_the_renewal_function_at_beta_zero():
-    assert queues.FerreiraInf(2.0, 0.5, 0.0).busy_periods(3.0, from_busy=True) == pytest.approx(1 + 6 / math.e)
+    assert queues.FerreiraInf(2.0, 0.5, 0.0).busy_periods(3.0, from_busy=True) == pytest.approx(
+        1 + 6 / math.e
+    )
 
 
 def test_the_empty_end_is_the_limit():
-    empty, near, t = queues.FerreiraInf(2.0, 1.0, -2.0), queues.FerreiraInf(2.0, 1.0, -2 + 1e-10), np.array([0, 1.5])
+    empty, near, t = (
+        queues.FerreiraInf(2.0, 1.0, -2.0),
+        queues.FerreiraInf(2.0, 1.0, -2 + 1e-10),
+        np.array([0, 1.5]),
+    )
     assert (empty.busy_cdf(t).tolist(), empty.busy_lst([0, 1]).tolist()) == ([1, 1], [1, 1])
     assert (empty.busy.mean(), empty.busy.rvs(2).tolist(), empty.cycle.mean()) == (0, [0, 0], 0.5)
     for queue in (empty, near):
@@ -97,7 +128,9 @@ def test_beta_out_of_range(beta):
 
 
 def test_without_a_rate_the_law_takes_that_of_its_queue():
-    assert queues.MGInf(3.0, laws.Ferreira(0.5)).busy.sf(2.0) == pytest.approx(math.exp(-6 / math.expm1(1.5)), abs=1e-9)
+    assert queues.MGInf(3.0, laws.Ferreira(0.5)).busy.sf(2.0) == pytest.approx(
+        math.exp(-6 / math.expm1(1.5)), abs=1e-9
+    )
     with pytest.raises(InputError, match="rate"):
         laws.Ferreira(0.5).lst(1.0)
 
@@ -108,4 +141,7 @@ def test_the_hypothesis_is_fitted_and_told_from_another():
         fit = trackfit.fit(tracks, law=truth.name, fixed={"s": 0.2})
         assert abs(fit.values["g"] - 3.0) < AGREE * fit.errors["g"]
         assert abs(fit.values["mean"] - 0.5) < AGREE * fit.errors["mean"]
-        assert trackfit.compare(tracks, laws=[rival, truth.name], fixed={"s": 0.2}).table.index[0] == truth.name
+        assert (
+            trackfit.compare(tracks, laws=[rival, truth.name], fixed={"s": 0.2}).table.index[0]
+            == truth.name
+        )

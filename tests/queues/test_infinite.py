@@ -26,7 +26,8 @@ LAWS = [
 def fixed_cdf(t):
     """The chance of a spacing over 1 by inclusion and exclusion, for λ = 1 and size 1."""
     terms = (
-        (t - j) ** (j - 1) / math.factorial(j - 1) + (t - j) ** j / math.factorial(j) for j in range(1, int(t) + 1)
+        (t - j) ** (j - 1) / math.factorial(j - 1) + (t - j) ** j / math.factorial(j)
+        for j in range(1, int(t) + 1)
     )
     return -sum((-math.exp(-1)) ** j * term for j, term in enumerate(terms, 1))
 
@@ -54,7 +55,9 @@ def test_no_miss_beside_a_kink_goes_unannounced():
 
 def test_fixed_size_moments_and_transform():
     s = np.array([0.3, 2 + 5j])
-    np.testing.assert_allclose(FIXED.busy_lst(s), (s + 1) / (1 + s * np.exp(s + 1)), rtol=0, atol=1e-13)
+    np.testing.assert_allclose(
+        FIXED.busy_lst(s), (s + 1) / (1 + s * np.exp(s + 1)), rtol=0, atol=1e-13
+    )
     assert FIXED.busy.mean() == pytest.approx(math.e - 1, rel=1e-13)
     assert FIXED.busy.var() == pytest.approx(math.e**2 - 2 * math.e - 1, rel=1e-12)
     assert FIXED.cycle.var() == pytest.approx(FIXED.busy.var() + 1, rel=1e-12)
@@ -62,11 +65,20 @@ def test_fixed_size_moments_and_transform():
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: type(law).__name__)
 def test_busy_period_and_cycle_against_simulation(law):
-    queue, other, t = queues.MGInf(1.0, law), queues.MGInf(1.5, law), np.array([0, 0.3, 0.5, 1, 2, 5])
+    queue, other, t = (
+        queues.MGInf(1.0, law),
+        queues.MGInf(1.5, law),
+        np.array([0, 0.3, 0.5, 1, 2, 5]),
+    )
     for period, wrong in ((queue.busy, other.busy), (queue.cycle, other.cycle)):
         durations = period.rvs(60_000, seed=1)
         assert cdf_pulls(durations, period.cdf, t) < AGREE
-        assert lst_pulls(durations, period.lst, [0.2, 1]) < AGREE < REJECT < lst_pulls(durations, wrong.lst, [0.2, 1])
+        assert (
+            lst_pulls(durations, period.lst, [0.2, 1])
+            < AGREE
+            < REJECT
+            < lst_pulls(durations, wrong.lst, [0.2, 1])
+        )
         assert pulls(durations[:, None] ** [1, 2], [period.mean(), period.moment(2)]) < AGREE
         slope = np.diff(period.cdf([[0.7499, 0.7501], [3.2499, 3.2501]]))[:, 0] / 2e-4
         assert period.pdf([0.75, 3.25]) == pytest.approx(slope, abs=1e-6)
@@ -77,7 +89,12 @@ def test_against_simpy():
     wrong = queues.MGInf(1.2, laws.Gamma(1.0, 0.6))
     periods, _, looks = many_servers(1.2, queue.law, math.inf, until=20_000, every=4, seed=1)
     t, n = [0.5, 1, 2, 5], np.arange(5)
-    assert cdf_pulls(periods, queue.busy_cdf, t) < AGREE < REJECT < cdf_pulls(periods, wrong.busy_cdf, t)
+    assert (
+        cdf_pulls(periods, queue.busy_cdf, t)
+        < AGREE
+        < REJECT
+        < cdf_pulls(periods, wrong.busy_cdf, t)
+    )
     assert pmf_pulls(list(map(len, looks)), n, queue.occupancy().pmf(n)) < AGREE
 
 
@@ -103,7 +120,9 @@ def test_limits_and_shapes():
     assert FIXED.busy_cdf([[-1, 0], [1e300, np.inf]]).tolist() == [[0, 0], [1, 1]]
     assert FIXED.busy_lst(0) == 1
     assert FIXED.busy_cdf([]).shape == (0,)
-    assert FIXED.occupancy([0, 1e-20, np.inf]).mean() == pytest.approx([0, 1e-20, 1], rel=1e-13, abs=0)
+    assert FIXED.occupancy([0, 1e-20, np.inf]).mean() == pytest.approx(
+        [0, 1e-20, 1], rel=1e-13, abs=0
+    )
     assert FIXED.busy_periods([0, np.inf], from_busy=True).tolist() == [1, np.inf]
     assert queues.MGInf(1.0, laws.Pareto(1.0, 0.6)).cycle.var() == math.inf
     dense = queues.MGInf(1000.0, laws.Gamma(1.0, 0.4)).busy
@@ -119,7 +138,9 @@ def test_the_cdf_rises_and_is_free_of_the_unit(load, mean, cv):
     t = np.array([0.3, 1, 3, 30]) * math.expm1(load) / load
     cdf = queues.MGInf(load / mean, laws.Gamma(mean, cv)).busy_cdf(t * mean)
     assert (np.diff(cdf) > -1e-9).all()
-    np.testing.assert_allclose(cdf, queues.MGInf(load, laws.Gamma(1.0, cv)).busy_cdf(t), rtol=0, atol=1e-8)
+    np.testing.assert_allclose(
+        cdf, queues.MGInf(load, laws.Gamma(1.0, cv)).busy_cdf(t), rtol=0, atol=1e-8
+    )
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,11 @@ S = np.array([0.05, 0.3, 1.5])
 @cache
 def three_classes(scheme):
     """Widely spread times and frequent interruptions make the rules differ."""
-    service = [laws.Exponential(0.1), laws.Uniform(0.3, 0.5), laws.Tabulated([0, 0.2, 1.6, 1.8], [3, 0, 1])]
+    service = [
+        laws.Exponential(0.1),
+        laws.Uniform(0.3, 0.5),
+        laws.Tabulated([0, 0.2, 1.6, 1.8], [3, 0, 1]),
+    ]
     orientation = [laws.Gamma(0.05, 0.5), laws.Gamma(0.1, 0.7), laws.Tabulated([0.1, 1.5], [3, 1])]
     return queues.SwitchoverPriority([0.6, 0.3, 0.2], service, orientation, scheme=scheme)
 
@@ -43,15 +47,24 @@ def test_scheme_agrees_with_simulation_and_the_other_eleven_do_not(scheme):
         durations = period.rvs([700_000, 50_000, 200_000][kind], seed=SCHEMES.index(scheme))
         spared = np.exp(-np.outer(durations, S))
         value, error = spared.mean(axis=0), spared.std(axis=0) / math.sqrt(durations.size)
-        distance = {other: np.abs((transforms(other)[kind] - value) / error).max() for other in SCHEMES}
+        distance = {
+            other: np.abs((transforms(other)[kind] - value) / error).max() for other in SCHEMES
+        }
         assert distance.pop(scheme) < AGREE
         assert pulls(durations, period.mean()) < AGREE
-        assert cdf_pulls(durations, period.cdf, [0.8, 2.5] if kind == 0 else [0.1, 1.5, 3.1]) < AGREE
+        assert (
+            cdf_pulls(durations, period.cdf, [0.8, 2.5] if kind == 0 else [0.1, 1.5, 3.1]) < AGREE
+        )
         # An orientation cycle hardly depends on the service rule.
-        assert min(far for other, far in distance.items() if kind != 1 or other[0] != scheme[0]) > REJECT
+        assert (
+            min(far for other, far in distance.items() if kind != 1 or other[0] != scheme[0])
+            > REJECT
+        )
 
 
-@pytest.mark.parametrize(("scheme", "rival"), [("1.2", "1.3"), ("2.4", "2.1"), ("3.1", "3.2"), ("3.3", "3.2")])
+@pytest.mark.parametrize(
+    ("scheme", "rival"), [("1.2", "1.3"), ("2.4", "2.1"), ("3.1", "3.2"), ("3.3", "3.2")]
+)
 def test_against_simpy(scheme, rival):
     queue = three_classes(scheme)
     simulated = one_server(queue.rates, queue.service, queue.orientation, scheme, 14_000, seed=1)
@@ -61,7 +74,9 @@ def test_against_simpy(scheme, rival):
 
 
 def two_classes(scheme, law):
-    return queues.SwitchoverPriority([0.8, 0.1], [laws.Exponential(0.5), law], [None, law], scheme=scheme)
+    return queues.SwitchoverPriority(
+        [0.8, 0.1], [laws.Exponential(0.5), law], [None, law], scheme=scheme
+    )
 
 
 def above(s):
@@ -81,7 +96,10 @@ def test_misprint_lemma_2_5():
     durations, c = queue.orientation_cycle(2).rvs(50_000), queue.orientation[1].lst(S + 0.8)
     braces = 1 - 0.8 / (S + 0.8) * (1 - c) * above(S)
     assert (
-        lst_pulls(durations, lambda s: c / braces, S) < AGREE < REJECT < lst_pulls(durations, lambda s: c * braces, S)
+        lst_pulls(durations, lambda s: c / braces, S)
+        < AGREE
+        < REJECT
+        < lst_pulls(durations, lambda s: c * braces, S)
     )
 
 
@@ -93,7 +111,9 @@ def test_the_same_draw_is_lemma_2_7(s):
         return z * np.exp(-z * u) / (s + 0.8 * (1 - w * (1 - np.exp(-z * u)))) * np.exp(-u / 2) / 2
 
     expected = quad(integrand, 0, 60, complex_func=True, epsabs=1e-13, epsrel=0, limit=200)[0]
-    assert two_classes("3.1", laws.Exponential(2.0)).orientation_cycle(2).lst(s) == pytest.approx(expected, abs=1e-12)
+    assert two_classes("3.1", laws.Exponential(2.0)).orientation_cycle(2).lst(s) == pytest.approx(
+        expected, abs=1e-12
+    )
 
 
 def test_resumed_service_without_orientation_is_mg1():
@@ -106,11 +126,15 @@ def test_resumed_service_without_orientation_is_mg1():
 
 def five_classes(scale, scheme):
     service = [laws.Gamma(mean, 0.5) for mean in (0.5, 0.6, 0.7, 0.8, 1.0)]
-    return queues.SwitchoverPriority([scale] * 5, service, [laws.Exponential(0.1)] * 5, scheme=scheme)
+    return queues.SwitchoverPriority(
+        [scale] * 5, service, [laws.Exponential(0.1)] * 5, scheme=scheme
+    )
 
 
 def at_load(load, scheme):
-    return five_classes(brentq(lambda c: five_classes(c, scheme).load - load, 0.05, 0.4, xtol=1e-16), scheme)
+    return five_classes(
+        brentq(lambda c: five_classes(c, scheme).load - load, 0.05, 0.4, xtol=1e-16), scheme
+    )
 
 
 @pytest.mark.parametrize("scheme", ["1.1", "2.2", "3.4"])
@@ -126,13 +150,20 @@ def test_five_classes_near_full_load(scheme, monkeypatch):
 def test_five_classes_against_simulation():
     busy = at_load(0.7, "1.3").busy
     durations, t = busy.rvs(100_000), [0.5, 2, 10]
-    assert cdf_pulls(durations, busy.cdf, t) < AGREE < REJECT < cdf_pulls(durations, at_load(0.6, "1.3").busy_cdf, t)
+    assert (
+        cdf_pulls(durations, busy.cdf, t)
+        < AGREE
+        < REJECT
+        < cdf_pulls(durations, at_load(0.6, "1.3").busy_cdf, t)
+    )
     assert pulls(durations, busy.mean()) < AGREE
 
 
 def test_the_joint_newton_step_finds_the_roots_of_the_nested_equations():
     rates, mean, turn = [0.3, 0.2, 0.1], [0.8, 1.2, 2.2], 0.25
-    queue = queues.SwitchoverPriority(rates, map(laws.Exponential, mean), [laws.Fixed(turn)] * 3, scheme="2.3")
+    queue = queues.SwitchoverPriority(
+        rates, map(laws.Exponential, mean), [laws.Fixed(turn)] * 3, scheme="2.3"
+    )
 
     def busy(k, s):
         if k < 0:
@@ -173,7 +204,9 @@ def test_the_same_draw_has_a_mean_only_under_a_light_tail(law, held):
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
-@given(st.sampled_from(SCHEMES), st.lists(st.tuples(*[st.floats(0.01, 2)] * 3), min_size=1, max_size=4))
+@given(
+    st.sampled_from(SCHEMES), st.lists(st.tuples(*[st.floats(0.01, 2)] * 3), min_size=1, max_size=4)
+)
 def test_any_queue_has_a_falling_transform_that_reaches_one_if_it_is_stable(scheme, classes):
     rates, service, turns = zip(*classes, strict=True)
     queue = queues.SwitchoverPriority(

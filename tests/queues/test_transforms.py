@@ -28,7 +28,9 @@ S = np.array([1e-3, 1.0, 0.5 + 7j, 40j, 3 + 1e4j, 1e6])
 @pytest.mark.parametrize("law", SMOOTH, ids=lambda law: law.name)
 def test_transform_is_the_integral_of_the_density(law):
     s, low, high = 0.8 + 5j, float(law.isf(1.0)), min(float(law.isf(0.0)), 40.0)
-    expected = quad(lambda x: np.exp(-s * x) * law.pdf(x), low, high, complex_func=True, epsabs=1e-12, limit=200)[0]
+    expected = quad(
+        lambda x: np.exp(-s * x) * law.pdf(x), low, high, complex_func=True, epsabs=1e-12, limit=200
+    )[0]
     assert law.lst(s) == pytest.approx(expected, abs=1e-11)
 
 
@@ -44,7 +46,10 @@ def test_transform_is_the_integral_of_the_density(law):
         (laws.Scipy(stats.halfnorm()), lambda s: special.erfcx(s / math.sqrt(2))),
         (laws.Tabulated([0, 1, 3], [1, 1, 2]), lambda s: (1 + np.exp(-s) + 2 * np.exp(-3 * s)) / 4),
         (laws.Tabulated([0, 1, 3], [1, 2]), lambda s: -np.expm1(-3 * s) / (3 * s)),
-        (laws.Mixture(laws.Fixed(1), laws.Exponential(2), 0.3), lambda s: 0.3 * np.exp(-s) + 0.7 / (1 + 2 * s)),
+        (
+            laws.Mixture(laws.Fixed(1), laws.Exponential(2), 0.3),
+            lambda s: 0.3 * np.exp(-s) + 0.7 / (1 + 2 * s),
+        ),
     ],
 )
 def test_transform_meets_known_forms_at_any_frequency(law, exact):
@@ -52,16 +57,24 @@ def test_transform_meets_known_forms_at_any_frequency(law, exact):
 
 
 def test_transform_of_the_chord_averages_over_the_distance():
-    expected = quad(lambda angle: math.exp(-3 * math.cos(angle)) * math.cos(angle), 0, math.pi / 2)[0]
+    expected = quad(lambda angle: math.exp(-3 * math.cos(angle)) * math.cos(angle), 0, math.pi / 2)[
+        0
+    ]
     assert laws.Chord(math.pi / 4).lst(3) == pytest.approx(expected, abs=1e-12)
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
-@given(st.sampled_from([laws.Gamma, laws.LogNormal, laws.Weibull]), st.floats(1e-6, 1e6), st.floats(0, 5))
+@given(
+    st.sampled_from([laws.Gamma, laws.LogNormal, laws.Weibull]),
+    st.floats(1e-6, 1e6),
+    st.floats(0, 5),
+)
 def test_transform_starts_at_one_with_the_mean_as_its_slope(family, mean, cv):
     law = family(mean, round(cv, 2))
     assert law.lst(0) == 1
-    assert transform_of(law)(np.array([1e-13 / mean], complex))[1].real == pytest.approx(mean, rel=1e-10)
+    assert transform_of(law)(np.array([1e-13 / mean], complex))[1].real == pytest.approx(
+        mean, rel=1e-10
+    )
     assert math.exp(-1) - 1e-12 <= law.lst(1 / mean) < 1  # Jensen
 
 
@@ -80,7 +93,9 @@ def test_catastrophes_estimate_a_transform_within_their_error():
 
 def test_the_error_of_the_estimate_is_its_spread():
     law, rng = laws.Gamma(1.0, 0.5), np.random.default_rng(1)
-    value, error = np.array([queues.estimate_lst(law.rvs(400, seed=rng), 1.0, seed=rng) for _ in range(600)]).T
+    value, error = np.array(
+        [queues.estimate_lst(law.rvs(400, seed=rng), 1.0, seed=rng) for _ in range(600)]
+    ).T
     assert np.std((value - law.lst(1.0)) / error) == pytest.approx(1, abs=0.1)
 
 

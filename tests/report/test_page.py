@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import trackfit
-from tests.report import results as r
+from tests import example_results as r
 from trackfit import InputError
 from trackfit.cli.app import app
 from trackfit.report import answers, gallery, provenance, sampling
@@ -74,7 +74,9 @@ def test_an_undetermined_value_is_not_quoted():
 
 
 def test_no_density_is_quoted_when_every_law_is_ruled_out():
-    answer = answers.of_comparison(trackfit.compare(r.tracks(), ["exponential"], fixed=r.S, toys=100))
+    answer = answers.of_comparison(
+        trackfit.compare(r.tracks(), ["exponential"], fixed=r.S, toys=100)
+    )
     assert (answer.grade, answer.figures) == ("bad", [("Acceptable laws", "none")])
 
 
@@ -90,7 +92,13 @@ def test_no_density_is_quoted_when_every_law_is_ruled_out():
 def test_a_loaded_result_is_reported(result, words, images, tmp_path):
     result().save(tmp_path / "saved.json")
     page = written(trackfit.load(tmp_path / "saved.json"), tmp_path)
-    assert re.findall(r'<section id="(\w+)"', page) == ["answer", "table", "plots", "diagnostics", "repeat"]
+    assert re.findall(r'<section id="(\w+)"', page) == [
+        "answer",
+        "table",
+        "plots",
+        "diagnostics",
+        "repeat",
+    ]
     assert words in page
     assert page.count("<img ") == images
     assert checksum(getattr(result(), "data", r.tracks())) in page
@@ -139,16 +147,23 @@ def test_files_and_parts_of_files_have_checksums_and_pipes_do_not(tmp_path):
 @given(st.lists(st.text("01?", min_size=1, max_size=12), min_size=2, max_size=5))
 def test_the_checksum_of_data_sees_every_cell_but_not_names_or_parts(scans):
     whole = checksum(trackfit.Tracks(scans, 1))
-    assert checksum(trackfit.Tracks(scans[:1], 1, names=["a"]), trackfit.Tracks(scans[1:], 1)) == whole
+    assert (
+        checksum(trackfit.Tracks(scans[:1], 1, names=["a"]), trackfit.Tracks(scans[1:], 1)) == whole
+    )
     others = [[*scans[:-1], scans[-1][:-1] + "01"[scans[-1][-1] == "0"]], ["".join(scans)]]
-    assert whole not in [checksum(trackfit.Tracks(scans, 2)), *(checksum(trackfit.Tracks(o, 1)) for o in others)]
+    assert whole not in [
+        checksum(trackfit.Tracks(scans, 2)),
+        *(checksum(trackfit.Tracks(o, 1)) for o in others),
+    ]
 
 
 def test_the_command_reports_a_stream_from_a_sample(tmp_path, monkeypatch):
     monkeypatch.setattr(sampling, "SAMPLED_TRACKS", 42)
     trackfit.write(r.tracks(), scan := tmp_path / "scan.txt")
     command = ["ionization", str(scan), "--fix", "s=0.2", "--fix", "mean=0.4", "--fix", "cv=0.4"]
-    plain, reported = (CliRunner().invoke(app, command + more) for more in ([], ["--report", f"{tmp_path}/r.html"]))
+    plain, reported = (
+        CliRunner().invoke(app, command + more) for more in ([], ["--report", f"{tmp_path}/r.html"])
+    )
     assert (reported.exit_code, reported.stdout) == (0, plain.stdout)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     for words in ("45 of 45", "a sample of 42 of the 45 tracks", checksum(r.tracks())):
@@ -190,15 +205,36 @@ _LOOK = """<script>onload = () => {
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
 def test_a_browser_shows_the_whole_page_at_desktop_and_phone_widths(tmp_path):
     command = f"trackfit fit {r.NAMES[0]} {'x' * 200}"
-    page = written(r.joint(), tmp_path, goodness=goodness(r.joint(), 30), command=command, files=[r.NAMES[0]])
-    frames = "".join(f'<iframe width="{width}" srcdoc="{html.escape(page)}"></iframe>' for width in (1200, 360))
-    (tmp_path / "look.html").write_text(f'<meta charset="utf-8">{_LOOK}<body>{frames}', encoding="utf-8")
+    page = written(
+        r.joint(), tmp_path, goodness=goodness(r.joint(), 30), command=command, files=[r.NAMES[0]]
+    )
+    frames = "".join(
+        f'<iframe width="{width}" srcdoc="{html.escape(page)}"></iframe>' for width in (1200, 360)
+    )
+    (tmp_path / "look.html").write_text(
+        f'<meta charset="utf-8">{_LOOK}<body>{frames}', encoding="utf-8"
+    )
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags += " disable-sync dump-dom" + " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    browser = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
-    run = subprocess.run([*browser, (tmp_path / "look.html").as_uri()], capture_output=True, timeout=120, check=True)
-    desktop, phone = json.loads(html.unescape(re.search("<body>(.*)</body>", run.stdout.decode(), re.S)[1]))
+    flags += " disable-sync dump-dom" + " no-sandbox" * (
+        hasattr(os, "geteuid") and os.geteuid() == 0
+    )
+    browser = [
+        "chromium",
+        *(f"--{flag}" for flag in flags.split()),
+        f"--user-data-dir={tmp_path / 'profile'}",
+    ]
+    run = subprocess.run(
+        [*browser, (tmp_path / "look.html").as_uri()], capture_output=True, timeout=120, check=True
+    )
+    desktop, phone = json.loads(
+        html.unescape(re.search("<body>(.*)</body>", run.stdout.decode(), re.S)[1])
+    )
     for seen in (desktop, phone):
         assert (seen["cut"], seen["foreign"], seen["images"]) == (0, 0, [True] * 9)
-        for words in (*(f"g[{name}]" for name in r.NAMES), command, "The model describes these data", "numpy"):
+        for words in (
+            *(f"g[{name}]" for name in r.NAMES),
+            command,
+            "The model describes these data",
+            "numpy",
+        ):
             assert words in seen["text"]

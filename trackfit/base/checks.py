@@ -52,7 +52,9 @@ def sigmas(level: Any) -> float:
     from statistics import NormalDist
 
     if not 0 < number("level", level) < 1:
-        raise InputError(f"level is {level}; give a probability between 0 and 1, such as 0.6827 or 0.95")
+        raise InputError(
+            f"level is {level}; give a probability between 0 and 1, such as 0.6827 or 0.95"
+        )
     return NormalDist().inv_cdf(0.5 + level / 2)
 
 

@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from html import escape
-from typing import Any
 
-from trackfit.base.files import PathLike, write_text
-from trackfit.base.text import latex_safe, printable, spreadsheet_safe
+from trackfit.base.text import latex_safe, printable
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,10 @@ class Card:
         parts = [f"<p>{tag('strong', self.title)}</p>"]
         if self.rows:
             head = "".join(tag("th", cell) for cell in self.header)
-            body = "".join(f"<tr>{''.join(map(partial(tag, 'td'), row, self.header))}</tr>" for row in self.rows)
+            body = "".join(
+                f"<tr>{''.join(map(partial(tag, 'td'), row, self.header))}</tr>"
+                for row in self.rows
+            )
             table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
             parts.append(f'<div style="overflow-x:auto">{table}</div>')
         items = [f"{name}: {value}" for name, value in self.facts]
@@ -54,10 +55,16 @@ class Card:
         return f'<div class="trackfit tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def latex(self) -> str:
-        head, *body = (" & ".join(map(latex_safe, row)) + r" \\" for row in (self.header, *self.rows))
+        head, *body = (
+            " & ".join(map(latex_safe, row)) + r" \\" for row in (self.header, *self.rows)
+        )
         opening = r"\begin{tabular}{" + "l" * len(self.header) + "}"
-        notes = [printable(f"% Warning: {warning}") for warning in self.warnings]  # for whoever pastes the table
-        return "\n".join([opening, *notes, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+        notes = [
+            printable(f"% Warning: {warning}") for warning in self.warnings
+        ]  # for whoever pastes the table
+        return "\n".join(
+            [opening, *notes, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""]
+        )
 
 
 class Displayed:
@@ -76,23 +83,6 @@ class Displayed:
         return self._card().html()
 
 
-class Tabled(Displayed):
-    """A result whose ``summary`` table can be exported."""
-
-    def summary(self) -> Any:
-        raise NotImplementedError
-
-    def to_csv(self, path: PathLike | None = None) -> str:
-        """Return the summary table as CSV at full precision, and write it to ``path`` if one is given."""
-        table = self.summary().reset_index()
-        return _export(table.map(lambda v: spreadsheet_safe(v) if isinstance(v, str) else v).to_csv(index=False), path)
-
-    def to_latex(self, path: PathLike | None = None) -> str:
-        """Return the displayed table as a LaTeX tabular, and write it to ``path`` if one is given."""
-        return _export(self._card().latex(), path)
-
-
-def _export(text: str, path: PathLike | None) -> str:
-    if path is not None:
-        write_text(path, text)
-    return text
+def card_of(result: Displayed) -> Card:
+    """Return what a reader sees of a result or of data."""
+    return result._card()

@@ -16,9 +16,13 @@ def check_writable(path: PathLike) -> Path:
     """Refuse an output path that cannot be written, so that long work is not lost at its end."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
-        raise InputError(f"cannot write {path}: it is a folder or a device; give the name of a file")
+        raise InputError(
+            f"cannot write {path}: it is a folder or a device; give the name of a file"
+        )
     if not target.parent.is_dir():
-        raise InputError(f"cannot write {path}: its folder does not exist; create it or choose another")
+        raise InputError(
+            f"cannot write {path}: its folder does not exist; create it or choose another"
+        )
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"cannot write {path}: its folder is read-only; choose another")
     return target
@@ -35,7 +39,9 @@ def atomic(path: PathLike) -> Iterator[Path]:
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}; free space or choose another") from error
+        raise InputError(
+            f"cannot write {path}: {error.strerror or error}; free space or choose another"
+        ) from error
     finally:
         scratch.unlink(missing_ok=True)
 

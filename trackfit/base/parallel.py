@@ -17,14 +17,18 @@ _AHEAD = 64
 
 
 def _executor(workers: Any) -> Executor | None:
-    if hasattr(workers, "get_executor"):  # a Dask client; without pure=False it would hash every task's data
+    if hasattr(
+        workers, "get_executor"
+    ):  # a Dask client; without pure=False it would hash every task's data
         return workers.get_executor(pure=False)
     if hasattr(workers, "submit"):
         return workers
     count = checks.whole("workers", workers, 1)
     if count == 1:
         return None
-    from loky import get_reusable_executor  # unlike multiprocessing, it needs no __main__ guard in users' scripts
+    from loky import (
+        get_reusable_executor,  # unlike multiprocessing, it needs no __main__ guard in users' scripts
+    )
 
     return get_reusable_executor(max_workers=count)
 
@@ -43,7 +47,11 @@ def _reported(label: str, index: int) -> Iterator[None]:
 
 
 def run_tasks(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: Workers, label: str, ahead: int = _AHEAD
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    workers: Workers,
+    label: str,
+    ahead: int = _AHEAD,
 ) -> Iterator[Result]:
     """Yield ``function(item)`` in the order of the items, with at most ``ahead`` tasks submitted at a time."""
     executor = _executor(workers)

@@ -29,6 +29,10 @@ def meter(label: str, total: int | None, show: bool) -> Iterator[Callable[[int],
             done += steps
             if time.monotonic() - last > _QUIET_SECONDS:
                 last = time.monotonic()
-                print(f"{label}: {done}" + (f" of {total}" if total else ""), file=sys.stderr, flush=True)
+                print(
+                    f"{label}: {done}" + (f" of {total}" if total else ""),
+                    file=sys.stderr,
+                    flush=True,
+                )
 
         yield advance

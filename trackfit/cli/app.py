@@ -19,7 +19,12 @@ from trackfit.cli.scan import scan
 from trackfit.cli.simulate import simulate
 
 # Plain help, because importing rich would double the time that it takes.
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
 
 
 def _with_status(command: Callable[..., None]) -> Callable[..., None]:
@@ -48,7 +53,9 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _top(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
 ) -> None:
     """Ionization density from the blob and gap lengths of scanned particle tracks.
 
@@ -60,6 +67,10 @@ def main() -> None:
     """Run the command line."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a result must not be lost to a terminal without ±
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that scratch files are removed
+            stream.reconfigure(
+                errors="backslashreplace"
+            )  # a result must not be lost to a terminal without ±
+    signal.signal(
+        signal.SIGTERM, lambda number, _: sys.exit(128 + number)
+    )  # so that scratch files are removed
     app(prog_name="trackfit")

@@ -62,7 +62,10 @@ class Job:
         from trackfit.io.reading import read_samples
 
         check_outputs(self.inputs, [self.save, self.report, *more_outputs])
-        reading = {name: getattr(self, name) for name in ("h", "track_cells", "columns", "encoding", "decimal")}
+        reading = {
+            name: getattr(self, name)
+            for name in ("h", "track_cells", "columns", "encoding", "decimal")
+        }
         return read_samples(self.files or [], blobs=self.blobs, gaps=self.gaps, **reading)
 
     def goodness(self, result: Any, workers: Any) -> Any:
@@ -72,20 +75,29 @@ class Job:
 
     def finish(self, result: Any, goodness: Any = None) -> None:
         """Print the result, write the files, and end with status 1 if it did not converge."""
-        from trackfit.inference.records import strict_json
+        from trackfit.results.records import record_of, strict_json
 
         card = result._card()
         warnings = [*(goodness._warnings() if goodness else ()), *card.warnings]
         if self.as_json:
-            print(strict_json(result._record() | {"gof": goodness and goodness._json(), "warnings": warnings}))
+            print(
+                strict_json(
+                    record_of(result) | {"gof": goodness and goodness._json(), "warnings": warnings}
+                )
+            )
         else:
-            facts = [*card.facts, *([(goodness._card().title, goodness.verdict)] if goodness else [])]
+            facts = [
+                *card.facts,
+                *([(goodness._card().title, goodness.verdict)] if goodness else []),
+            ]
             print(replace(card, facts=facts).text(warnings=False), flush=True)
         warn(warnings)
         if self.save:
             result.save(self.save)
         if self.report:
-            trackfit.write_report(result, self.report, goodness=goodness, command=command_line(), files=self.inputs)
+            trackfit.write_report(
+                result, self.report, goodness=goodness, command=command_line(), files=self.inputs
+            )
         if not getattr(result, "converged", True):
             raise typer.Exit(1)
 
@@ -94,13 +106,17 @@ def _with_job(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of ``Job`` in place of a command's first argument."""
 
     def run(**arguments: Any) -> None:
-        command(Job(**{field.name: arguments.pop(field.name) for field in fields(Job)}), **arguments)
+        command(
+            Job(**{field.name: arguments.pop(field.name) for field in fields(Job)}), **arguments
+        )
 
     files, *common = inspect.signature(Job).parameters.values()
     own = list(inspect.signature(command).parameters.values())[1:]
     vars(run)["__signature__"] = inspect.Signature([files, *own, *common])
     run.__name__, run.__doc__ = command.__name__, command.__doc__
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (files, *own, *common)}
+    run.__annotations__ = {
+        parameter.name: parameter.annotation for parameter in (files, *own, *common)
+    }
     return run
 
 
@@ -108,7 +124,9 @@ def _with_job(command: Callable[..., None]) -> Callable[..., None]:
 def fit(
     job: Job,
     law: o.LawName = "gamma",
-    rescans: Annotated[bool, typer.Option("--rescans", help="The files are scans of the same tracks.")] = False,
+    rescans: Annotated[
+        bool, typer.Option("--rescans", help="The files are scans of the same tracks.")
+    ] = False,
 ) -> None:
     """Fit g, the size law and s by maximum likelihood, and test the fit.
 
@@ -122,9 +140,17 @@ def fit(
             job.finish(result, job.goodness(result, workers))
             return
         s = options["fixed"].pop("s", None)
-        if rescans or any(options.pop(name) for name in ("fixed", "constraints", "start", "shared", "separate")):
-            raise InputError("--law free has no parameter but s; keep only --fix s=VALUE and the fit ranges")
-        job.finish(trackfit.fit_nonparametric(data, s=s, bootstrap=job.toys, workers=workers, progress=True, **options))
+        if rescans or any(
+            options.pop(name) for name in ("fixed", "constraints", "start", "shared", "separate")
+        ):
+            raise InputError(
+                "--law free has no parameter but s; keep only --fix s=VALUE and the fit ranges"
+            )
+        job.finish(
+            trackfit.fit_nonparametric(
+                data, s=s, bootstrap=job.toys, workers=workers, progress=True, **options
+            )
+        )
 
 
 def _priors(entries: list[str] | None) -> dict[str, Any]:
@@ -149,10 +175,14 @@ def _priors(entries: list[str] | None) -> dict[str, Any]:
 def sample(
     job: Job,
     law: o.LawName = "gamma",
-    prior: Annotated[list[str] | None, typer.Option(help="A scipy.stats prior, as in 's=norm(0.2,0.03)'.")] = None,
+    prior: Annotated[
+        list[str] | None, typer.Option(help="A scipy.stats prior, as in 's=norm(0.2,0.03)'.")
+    ] = None,
     ess: Annotated[int, typer.Option(help="The effective sample size to reach.")] = 2000,
     max_steps: Annotated[int, typer.Option(help="The longest round of sampling.")] = 4000,
-    netcdf: Annotated[str | None, typer.Option(metavar="FILE", help="Write the draws for arviz.")] = None,
+    netcdf: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the draws for arviz.")
+    ] = None,
 ) -> None:
     """Sample the posterior with emcee, and check its predictions."""
     options = job.fit_options() | {"priors": _priors(prior), "ess": ess, "max_steps": max_steps}
@@ -169,12 +199,20 @@ def compare(
     job: Job,
     laws: Annotated[
         list[str] | None,
-        typer.Option("--laws", "--law", help="The laws; by default fixed,exponential,gamma,lognormal."),
+        typer.Option(
+            "--laws", "--law", help="The laws; by default fixed,exponential,gamma,lognormal."
+        ),
     ] = None,
-    loo: Annotated[bool, typer.Option("--loo", help="Sample each posterior too, and add PSIS-LOO.")] = False,
+    loo: Annotated[
+        bool, typer.Option("--loo", help="Sample each posterior too, and add PSIS-LOO.")
+    ] = False,
 ) -> None:
     """Compare size laws, and give the spread of g across those that fit."""
     options = job.fit_options() | ({"laws": o.names(laws)} if laws else {})
     data = job.read()
     with o.working(job.workers, job.scheduler) as workers:
-        job.finish(trackfit.compare(data, toys=job.toys, loo=loo, workers=workers, progress=True, **options))
+        job.finish(
+            trackfit.compare(
+                data, toys=job.toys, loo=loo, workers=workers, progress=True, **options
+            )
+        )

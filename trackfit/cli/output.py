@@ -20,13 +20,17 @@ def check_outputs(inputs: Iterable[PathLike | None], outputs: Iterable[PathLike 
     """Refuse, before any work, output files that cannot be written or would replace an input or each other."""
     # An input may name a part of a file, as in data.root:blobs.
     names = [os.fspath(path) for path in inputs if path]
-    taken = {os.path.realpath(name) for path in names for name in (path, path.rpartition(":")[0]) if name}
+    taken = {
+        os.path.realpath(name) for path in names for name in (path, path.rpartition(":")[0]) if name
+    }
     for path in filter(None, outputs):
         if os.fspath(path) == "-":
             raise InputError("standard output holds the result; give a file name in place of '-'")
         target = str(check_writable(path))
         if target in taken:
-            raise InputError(f"cannot write {path}: the command already uses that file; choose another name")
+            raise InputError(
+                f"cannot write {path}: the command already uses that file; choose another name"
+            )
         taken.add(target)
 
 

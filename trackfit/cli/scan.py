@@ -19,28 +19,52 @@ class Polarity(StrEnum):
 
 def scan(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help="A PNG, JPEG or TIFF photograph.")],
-    paths: Annotated[str, typer.Option(help="A table of track,x0,y0,x1,y1 for lines, with x2,y2 for arcs.")],
-    out: Annotated[Path | None, typer.Option(help="Write the raw scans here, for 'trackfit fit'.")] = None,
-    overlay: Annotated[Path | None, typer.Option(help="Draw the paths and the marked blobs in this picture.")] = None,
-    scale: Annotated[float | None, typer.Option(help="Millimetres per pixel. Without it, g is per pixel.")] = None,
-    polarity: Annotated[Polarity, typer.Option(help="Whether the tracks are dark or bright.")] = Polarity.AUTO,
-    threshold: Annotated[float, typer.Option(help="The threshold, as a share of one bubble's contrast.")] = 0.4,
-    search: Annotated[float, typer.Option(help="How many pixels a path may be off its track.")] = 5.0,
+    paths: Annotated[
+        str, typer.Option(help="A table of track,x0,y0,x1,y1 for lines, with x2,y2 for arcs.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(help="Write the raw scans here, for 'trackfit fit'.")
+    ] = None,
+    overlay: Annotated[
+        Path | None, typer.Option(help="Draw the paths and the marked blobs in this picture.")
+    ] = None,
+    scale: Annotated[
+        float | None, typer.Option(help="Millimetres per pixel. Without it, g is per pixel.")
+    ] = None,
+    polarity: Annotated[
+        Polarity, typer.Option(help="Whether the tracks are dark or bright.")
+    ] = Polarity.AUTO,
+    threshold: Annotated[
+        float, typer.Option(help="The threshold, as a share of one bubble's contrast.")
+    ] = 0.4,
+    search: Annotated[
+        float, typer.Option(help="How many pixels a path may be off its track.")
+    ] = 5.0,
     as_json: AsJson = False,
 ) -> None:
     """Scan the tracks of a photograph, and measure their densities."""
-    import trackfit.inference.photo.scanning
-    import trackfit.report.overlay
+    import trackfit.photo.overlay
+    import trackfit.photo.scanning
 
     check_outputs([image, paths], [out, overlay])
     if overlay:
-        trackfit.report.overlay.picture_format(overlay)
-    result = trackfit.inference.photo.scanning.scan(
-        image, paths, scale=scale, polarity=polarity.value, threshold=threshold, search=search, progress=True
+        trackfit.photo.overlay.picture_format(overlay)
+    result = trackfit.photo.scanning.scan(
+        image,
+        paths,
+        scale=scale,
+        polarity=polarity.value,
+        threshold=threshold,
+        search=search,
+        progress=True,
     )
     if out:
         result.write(out)
     if overlay:
-        trackfit.report.overlay.overlay(result, overlay)
-    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result._card().text(warnings=False))
+        trackfit.photo.overlay.overlay(result, overlay)
+    print(
+        json.dumps(result.to_dict(), allow_nan=False)
+        if as_json
+        else result._card().text(warnings=False)
+    )
     warn(result.warnings)

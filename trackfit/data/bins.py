@@ -30,25 +30,37 @@ def span(label: Any, place: str) -> tuple[int, int | None]:
         label = int(label)
     match = _LABEL.fullmatch(str(label).strip())
     if not match or (match[1] and (match[3] or match[4])):
-        raise InputError(f"{place}: {label!r} is not a run length; write whole cells, such as 7, '3-5' or '6+'")
+        raise InputError(
+            f"{place}: {label!r} is not a run length; write whole cells, such as 7, '3-5' or '6+'"
+        )
     first = int(match[2]) + (match[1] == ">")
     last = None if match[1] or match[3] else int(match[4] or first)
     if first < 1:
-        raise InputError(f"{place}: length {label!r} starts below 1; run lengths are in cells, from 1")
+        raise InputError(
+            f"{place}: length {label!r} starts below 1; run lengths are in cells, from 1"
+        )
     if last is not None and last < first:
-        raise InputError(f"{place}: the bin {label!r} runs backwards; write the shorter length first")
+        raise InputError(
+            f"{place}: the bin {label!r} runs backwards; write the shorter length first"
+        )
     return first, last
 
 
 def _checked_counts(values: Any, kind: str, labels: list[Any] | None = None) -> Ints:
     if np.ma.is_masked(values):
-        raise InputError(f"{kind}: some counts are masked; fill them in, or leave lengths out with a fit range")
+        raise InputError(
+            f"{kind}: some counts are masked; fill them in, or leave lengths out with a fit range"
+        )
     try:
         counts = np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{kind}: the counts are not all numbers; give a list or a dict of whole counts") from None
+        raise InputError(
+            f"{kind}: the counts are not all numbers; give a list or a dict of whole counts"
+        ) from None
     if counts.ndim != 1:
-        raise InputError(f"{kind}: the counts have {counts.ndim} dimensions; give one list, starting at length 1")
+        raise InputError(
+            f"{kind}: the counts have {counts.ndim} dimensions; give one list, starting at length 1"
+        )
     bad = np.flatnonzero(~((counts >= 0) & (counts <= MAX_COUNT) & (counts == np.floor(counts))))
     if bad.size:
         raise InputError(
@@ -56,7 +68,9 @@ def _checked_counts(values: Any, kind: str, labels: list[Any] | None = None) -> 
             f"Give whole numbers of runs from 0 to {MAX_COUNT:.0e}, not frequencies or weights"
         )
     if counts.sum() > 1000 * MAX_COUNT:
-        raise InputError(f"{kind}: the counts add up to over {1000 * MAX_COUNT:.0e}; give numbers of runs")
+        raise InputError(
+            f"{kind}: the counts add up to over {1000 * MAX_COUNT:.0e}; give numbers of runs"
+        )
     return counts.astype(np.int64)
 
 
@@ -85,7 +99,9 @@ class Bins:
         """Make bins from None, a sequence of counts from length 1, or a mapping from labels to counts."""
         if isinstance(given, Bins):
             return given
-        if hasattr(given, "index") and hasattr(given, "to_dict"):  # a pandas Series is labelled by its index
+        if hasattr(given, "index") and hasattr(
+            given, "to_dict"
+        ):  # a pandas Series is labelled by its index
             return cls._labelled(list(given.index), list(given), kind)
         if isinstance(given, Mapping):
             return cls._labelled(list(given), list(given.values()), kind)
@@ -105,7 +121,9 @@ class Bins:
         for i in sorted(range(len(spans)), key=lambda i: spans[i][0]):
             first, last = spans[i]
             if reached is None or first < reached:
-                raise InputError(f"{kind}: the bin {labels[i]!r} overlaps another; give each length one bin")
+                raise InputError(
+                    f"{kind}: the bin {labels[i]!r} overlaps another; give each length one bin"
+                )
             if (last or first) > MAX_RUN:
                 if counts[i]:
                     raise too_long(kind, last or first)

@@ -55,7 +55,9 @@ class Histograms(Displayed):
     ) -> None:
         kinds = {"blobs": Bins.parse(blobs, "blobs"), "gaps": Bins.parse(gaps, "gaps")}
         if not any(bins.total for bins in kinds.values()):
-            raise InputError("the histograms hold no runs; give counts of blobs, of gaps or of both")
+            raise InputError(
+                "the histograms hold no runs; give counts of blobs, of gaps or of both"
+            )
         if track_cells is not None:
             track_cells = checks.whole("track_cells", track_cells, 3, 10**15)
             for kind, bins in kinds.items():
@@ -68,7 +70,7 @@ class Histograms(Displayed):
         h, unit = units.step(h, unit)
         vars(self).update(kinds, h=h, unit=unit, track_cells=track_cells, notes=tuple(notes))
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         source = f" from {self.track_cells:,}-cell tracks" if self.track_cells else ""
         runs = f"{counted(self.blobs.total, 'blob')} and {counted(self.gaps.total, 'gap')}"
         return f"{runs}{source}, h = {self.h:g} {self.unit}".rstrip()
@@ -80,4 +82,4 @@ class Histograms(Displayed):
             if (occupied := np.flatnonzero(bins.counts)).size
         ]
         header = ("kind", "runs", "shortest (cells)", "longest (cells)")
-        return Card(f"Histograms of {self._describe()}", header, rows, warnings=self.notes)
+        return Card(f"Histograms of {self.describe()}", header, rows, warnings=self.notes)

@@ -13,7 +13,11 @@ def encode_rows(cells: Bools) -> tuple[Ints, Ints, Ints]:
     packed.view(np.uint8)[: (cells.size + 7) // 8] = np.packbits(cells, bitorder="little")
     begins = _beginnings(packed, *cells.shape)
     count = int(np.bitwise_count(begins).sum())
-    states, lengths, offsets = np.empty(count, np.uint8), np.empty(count, np.int32), np.empty(len(cells) + 1, np.int64)
+    states, lengths, offsets = (
+        np.empty(count, np.uint8),
+        np.empty(count, np.int32),
+        np.empty(len(cells) + 1, np.int64),
+    )
     _fill(packed, begins, cells.shape[1], states, lengths, offsets)
     return states[1:], lengths[1:], offsets
 
@@ -31,7 +35,9 @@ def _beginnings(packed: Ints, tracks: int, cells: int) -> Ints:
 
 
 @compiled
-def _fill(packed: Ints, begins: Ints, cells: int, states: Ints, lengths: Ints, offsets: Ints) -> None:
+def _fill(
+    packed: Ints, begins: Ints, cells: int, states: Ints, lengths: Ints, offsets: Ints
+) -> None:
     """At each beginning, record the run that ends there. The first record is thus of no run."""
     one, run, state = np.uint64(1), np.uint64(0), np.uint64(0)
     last = track = boundary = 0

@@ -15,7 +15,9 @@ KINDS = 8  # also the kind of an unreadable stretch
 
 _STATE_OF_BYTE = np.full(256, 3, np.uint8)
 _STATE_OF_BYTE[list(SYMBOLS)] = BLANK, DARK, UNREADABLE
-_BLOCK_CELLS = 1 << 18  # encoded at a time, so that the scratch arrays stay in the processor's cache
+_BLOCK_CELLS = (
+    1 << 18
+)  # encoded at a time, so that the scratch arrays stay in the processor's cache
 _MANY_CELLS = 1 << 22  # from here on the compiled encoder is worth loading
 
 
@@ -45,7 +47,9 @@ class Runs(NamedTuple):
     def stretches(self) -> Ints:
         """Return the length of each unbroken readable stretch."""
         kinds = self.kinds()
-        return np.add.reduceat(self.lengths * (kinds != KINDS), np.flatnonzero(kinds & CUT_LEFT), dtype=np.int64)
+        return np.add.reduceat(
+            self.lengths * (kinds != KINDS), np.flatnonzero(kinds & CUT_LEFT), dtype=np.int64
+        )
 
     def take(self, tracks: Ints) -> "Runs":
         """Return the runs of the tracks with these indices."""
@@ -62,7 +66,9 @@ def encode(states: Ints, starts: Ints) -> Runs:
     begins[starts] = begins[-1] = True
     edges = np.flatnonzero(begins)
     lengths = np.subtract(edges[1:], edges[:-1], dtype=np.int32, casting="unsafe")
-    return Runs(states.take(edges[:-1]), lengths, np.append(np.searchsorted(edges, starts), lengths.size))
+    return Runs(
+        states.take(edges[:-1]), lengths, np.append(np.searchsorted(edges, starts), lengths.size)
+    )
 
 
 def join(parts: Sequence[Runs]) -> Runs:
@@ -80,11 +86,16 @@ def _states(cells: Any, first_track: int) -> Ints:
     """Return the states of one track or of a block of tracks, refusing any value but 0, 1 and masked."""
     if isinstance(cells, str):
         states = _STATE_OF_BYTE[np.frombuffer(cells.encode("ascii", "replace"), np.uint8)]
-        bad, values = states > UNREADABLE, np.array(list(cells)) if states.max(initial=0) > UNREADABLE else states
+        bad, values = (
+            states > UNREADABLE,
+            np.array(list(cells)) if states.max(initial=0) > UNREADABLE else states,
+        )
     else:
         values = np.ma.filled(cells, 0) if np.ma.isMaskedArray(cells) else np.asarray(cells)
         if values.dtype == bool and not np.ma.isMaskedArray(cells):
-            return np.minimum(np.ascontiguousarray(values).view(np.uint8), DARK)  # pillow's true is the byte 255
+            return np.minimum(
+                np.ascontiguousarray(values).view(np.uint8), DARK
+            )  # pillow's true is the byte 255
         dark = values == 1
         bad = ~(dark | (values == 0))
         states = np.where(np.ma.getmaskarray(cells), UNREADABLE, dark).astype(np.uint8)
@@ -111,9 +122,17 @@ def from_cells(cells: Any, before: int = 0) -> Runs:
             return Runs(*encode_rows(np.asarray(cells)))
         rows = max(1, _BLOCK_CELLS // cells.shape[1])
         blocks = (_states(cells[i : i + rows], before + i) for i in range(0, len(cells), rows))
-        return join([encode(block.ravel(), np.arange(0, block.size, block.shape[1])) for block in blocks])
-    if isinstance(cells, str | bytes) or not isinstance(cells, Iterable) or getattr(cells, "ndim", 1) == 0:
-        raise InputError("cells: give a 2-D array or a list of tracks; put a single track in a list")
+        return join(
+            [encode(block.ravel(), np.arange(0, block.size, block.shape[1])) for block in blocks]
+        )
+    if (
+        isinstance(cells, str | bytes)
+        or not isinstance(cells, Iterable)
+        or getattr(cells, "ndim", 1) == 0
+    ):
+        raise InputError(
+            "cells: give a 2-D array or a list of tracks; put a single track in a list"
+        )
     tracks = []
     for i, track in enumerate(cells, before):
         try:
@@ -121,7 +140,9 @@ def from_cells(cells: Any, before: int = 0) -> Runs:
         except ValueError:
             flat = False
         if not flat:
-            raise InputError(f"track {i + 1} is not a row of cells; give a 2-D array, or put a single track in a list")
+            raise InputError(
+                f"track {i + 1} is not a row of cells; give a 2-D array, or put a single track in a list"
+            )
         if not len(track):
             raise InputError(f"track {i + 1} has no cells; remove it")
         tracks.append(_states(track, i))

@@ -42,7 +42,7 @@ class Tracks(Displayed):
     {'2': 2, '3': 1}
     """
 
-    _runs: Runs
+    runs: Runs
     h: float
     unit: str
     names: tuple[str, ...] | None
@@ -64,16 +64,18 @@ class Tracks(Displayed):
         for array in runs:
             array.flags.writeable = False
         names = None if names is None else tuple(map(str, names))
-        vars(self).update(_runs=runs, h=h, unit=unit, names=names, notes=tuple(notes), seed=seed)
+        vars(self).update(runs=runs, h=h, unit=unit, names=names, notes=tuple(notes), seed=seed)
         if names is not None and len(names) != len(self):
-            raise InputError(f"there are {len(names)} names for {len(self)} tracks; give one name a track")
+            raise InputError(
+                f"there are {len(names)} names for {len(self)} tracks; give one name a track"
+            )
         if runs.lengths.max() > MAX_RUN:
             for run in np.flatnonzero((runs.lengths > MAX_RUN) & (runs.states != UNREADABLE))[:1]:
                 track = int(np.searchsorted(runs.offsets, run, "right")) - 1
-                raise too_long(f"track {self._name(track)}", int(runs.lengths[run]))
+                raise too_long(f"track {self.name_of(track)}", int(runs.lengths[run]))
 
     def __len__(self) -> int:
-        return self._runs.offsets.size - 1
+        return self.runs.offsets.size - 1
 
     def __getitem__(self, index: Any) -> "Tracks":
         """Return the tracks picked by a position, a slice, an array of positions or a boolean mask."""
@@ -81,55 +83,69 @@ class Tracks(Displayed):
         if not picked.size:
             raise InputError("the selection holds no tracks; pick at least one")
         names = None if self.names is None else [self.names[i] for i in picked]
-        return Tracks(self._runs.take(picked), self.h, unit=self.unit, names=names, notes=self.notes)
+        return Tracks(self.runs.take(picked), self.h, unit=self.unit, names=names, notes=self.notes)
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Tracks)
             and (self.h, self.unit, self.names) == (other.h, other.unit, other.names)
-            and all(map(np.array_equal, self._runs, other._runs))
+            and all(map(np.array_equal, self.runs, other.runs))
         )
 
     @property
     def cells(self) -> Any:
         """The dark cells: a 2-D array if the tracks are equally long, else a list. Unreadable cells are masked."""
-        states = np.repeat(self._runs.states, self._runs.lengths)
+        states = np.repeat(self.runs.states, self.runs.lengths)
         dark: Any = states == DARK
-        if (self._runs.states == UNREADABLE).any():
+        if (self.runs.states == UNREADABLE).any():
             dark = np.ma.masked_array(dark, states == UNREADABLE)
-        sizes = self._runs.per_track(self._runs.lengths)
-        return dark.reshape(len(self), -1) if np.ptp(sizes) == 0 else np.split(dark, np.cumsum(sizes)[:-1])
+        sizes = self.runs.per_track(self.runs.lengths)
+        return (
+            dark.reshape(len(self), -1)
+            if np.ptp(sizes) == 0
+            else np.split(dark, np.cumsum(sizes)[:-1])
+        )
 
     def histograms(self) -> Histograms:
         """Count the complete runs. ``track_cells`` is set if all readable stretches are equally long."""
-        kinds, lengths = self._runs.kinds(), self._runs.lengths
+        kinds, lengths = self.runs.kinds(), self.runs.lengths
         blobs, gaps = (np.bincount(lengths[kinds == kind])[1:] for kind in (BLOB, 0))
         if not blobs.size + gaps.size:
-            raise InputError("no run lies wholly inside a track, so there is nothing to count; use the whole tracks")
-        stretches = self._runs.stretches()
+            raise InputError(
+                "no run lies wholly inside a track, so there is nothing to count; use the whole tracks"
+            )
+        stretches = self.runs.stretches()
         cells = int(stretches[0]) if np.ptp(stretches) == 0 else None
-        return Histograms(blobs, gaps, h=self.h, unit=self.unit, track_cells=cells, notes=self.notes)
+        return Histograms(
+            blobs, gaps, h=self.h, unit=self.unit, track_cells=cells, notes=self.notes
+        )
 
-    def _name(self, track: int) -> str:
+    def name_of(self, track: int) -> str:
         """Return a track's name, or its number from 1."""
         return self.names[track] if self.names else str(track + 1)
 
-    def _lines(self) -> Iterator[str]:
+    def lines(self) -> Iterator[str]:
         """Yield each track as a string of ``0``, ``1`` and ``?``."""
-        states, lengths, offsets = self._runs
+        states, lengths, offsets = self.runs
         symbols = np.frombuffer(SYMBOLS, np.uint8)[states]
         for first, end in zip(offsets[:-1].tolist(), offsets[1:].tolist(), strict=True):
             yield symbols[first:end].repeat(lengths[first:end]).tobytes().decode()
 
-    def _describe(self) -> str:
-        blobs = counted(np.count_nonzero(self._runs.states == DARK), "blob")
-        cells = counted(self._runs.readable_cells().sum(), "cell")
-        return f"{counted(len(self), 'track')}, {cells}, {blobs}, h = {self.h:g} {self.unit}".rstrip()
+    def describe(self) -> str:
+        blobs = counted(np.count_nonzero(self.runs.states == DARK), "blob")
+        cells = counted(self.runs.readable_cells().sum(), "cell")
+        return (
+            f"{counted(len(self), 'track')}, {cells}, {blobs}, h = {self.h:g} {self.unit}".rstrip()
+        )
 
     def _card(self) -> Card:
         rows = [
-            (self._name(i), f"{len(line):,}", line[:_SHOWN_CELLS] + "..." * (len(line) > _SHOWN_CELLS))
-            for i, line in enumerate(self[:_SHOWN_TRACKS]._lines())
+            (
+                self.name_of(i),
+                f"{len(line):,}",
+                line[:_SHOWN_CELLS] + "..." * (len(line) > _SHOWN_CELLS),
+            )
+            for i, line in enumerate(self[:_SHOWN_TRACKS].lines())
         ]
         facts = [("Not shown", counted(len(self) - len(rows), "track"))] * (len(self) > len(rows))
-        return Card(self._describe(), ("track", "cells", "scan"), rows, facts, self.notes)
+        return Card(self.describe(), ("track", "cells", "scan"), rows, facts, self.notes)

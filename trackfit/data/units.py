@@ -7,8 +7,27 @@ from trackfit.base.errors import InputError
 
 CELL = "cell"  # the unit when no h is given
 
-_METRES = {"nm": 1e-9, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "micron": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3}
-_SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+_METRES = {
+    "nm": 1e-9,
+    "um": 1e-6,
+    "µm": 1e-6,
+    "μm": 1e-6,
+    "micron": 1e-6,
+    "mm": 1e-3,
+    "cm": 1e-2,
+    "m": 1.0,
+    "km": 1e3,
+}
+_SECONDS = {
+    "ns": 1e-9,
+    "us": 1e-6,
+    "µs": 1e-6,
+    "μs": 1e-6,
+    "ms": 1e-3,
+    "s": 1.0,
+    "min": 60.0,
+    "h": 3600.0,
+}
 _BASES = {"b": 1.0, "bp": 1.0, "kb": 1e3, "Mb": 1e6}
 _SPELLINGS = {name.lower(): name for name in (*_METRES, *_SECONDS, *_BASES)} | {
     spelling: name
@@ -31,7 +50,9 @@ def step(h: Any, unit: Any) -> tuple[float, str]:
         raise InputError(f"unit is {unit!r}; give text, such as 'mm'")
     if h is None:
         if unit not in (None, "", CELL):
-            raise InputError(f"the unit {unit!r} is given without h; give the cell length h in that unit")
+            raise InputError(
+                f"the unit {unit!r} is given without h; give the cell length h in that unit"
+            )
         return 1.0, CELL
     return checks.positive("the cell length h", h), unit or ""
 
@@ -47,7 +68,10 @@ def is_known(name: str) -> bool:
 
 
 def _family(source: str, target: str) -> dict[str, float] | None:
-    return next((sizes for sizes in (_METRES, _SECONDS, _BASES) if source in sizes and target in sizes), None)
+    return next(
+        (sizes for sizes in (_METRES, _SECONDS, _BASES) if source in sizes and target in sizes),
+        None,
+    )
 
 
 def convertible(source: str, target: str) -> bool:

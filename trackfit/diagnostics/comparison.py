@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from trackfit.base import checks
-from trackfit.base.display import Card, Tabled
+from trackfit.base.display import Card
 from trackfit.base.text import plus_minus, rounded
-from trackfit.inference.advice import in_words
-from trackfit.inference.records import Saved, likelihood_from_json, samples_from_json
-from trackfit.inference.result import Fit, describe_data
+from trackfit.inference.fit_result import Fit, describe_data
+from trackfit.inference.records import likelihood_from_json, samples_from_json
+from trackfit.results.estimates import in_words
+from trackfit.results.records import Saved
+from trackfit.results.tables import Tabled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +79,12 @@ class Comparison(Tabled, Saved):
         """For each g, its largest shift from the best acceptable law to another. Empty if no law is acceptable."""
         fits = [self.fits[name] for name in self.acceptable]
         return (
-            {g: max(abs(fit.values[g] - fits[0].values[g]) for fit in fits) for g in densities(fits[0])} if fits else {}
+            {
+                g: max(abs(fit.values[g] - fits[0].values[g]) for fit in fits)
+                for g in densities(fits[0])
+            }
+            if fits
+            else {}
         )
 
     def summary(self) -> "pd.DataFrame":
@@ -102,23 +109,39 @@ class Comparison(Tabled, Saved):
         for law, row in self._rows.items():
             cells = ["-"] * (len(header) - 1)
             if law in self.fits:
-                cells = [f"{row['loglik']:.2f}", f"{row['aic']:.1f}", f"{row['bic']:.1f}", f"{row['bic_weight']:.3f}"]
+                cells = [
+                    f"{row['loglik']:.2f}",
+                    f"{row['aic']:.1f}",
+                    f"{row['bic']:.1f}",
+                    f"{row['bic_weight']:.3f}",
+                ]
                 cells += [
                     f"{row['pvalue']:.3f}",
                     *(in_words(self.fits[law]._estimates[g]._replace(unit="")) for g in names),
                 ]
                 if with_loo:
-                    cells.append(plus_minus(row["elpd_diff"], row["elpd_diff_error"]) if "elpd" in row else "-")
+                    cells.append(
+                        plus_minus(row["elpd_diff"], row["elpd_diff_error"])
+                        if "elpd" in row
+                        else "-"
+                    )
             rows.append([law, *cells, row["status"]])
         facts = [*describe_data(best.likelihood)]
         for test in self._tests:
             floor = 1e-6 if test["test"] == VUONG else 1 / (self._toys + 1)
             shown = f"≤ {floor:.2g}" if test["pvalue"] <= floor else f"= {test['pvalue']:.2g}"
-            facts.append((f"That {test['law']} is as good as {test['against']}", f"p {shown} ({test['test']})"))
+            facts.append(
+                (
+                    f"That {test['law']} is as good as {test['against']}",
+                    f"p {shown} ({test['test']})",
+                )
+            )
         facts.append(("Verdict", self.verdict))
         for g, shift in self.systematic.items():
             estimate = self.fits[self.acceptable[0]]._estimates[g]
-            spread = rounded(shift, max(shift, estimate.error) if math.isfinite(estimate.error) else shift)
+            spread = rounded(
+                shift, max(shift, estimate.error) if math.isfinite(estimate.error) else shift
+            )
             facts.append((g, f"{in_words(estimate)} (statistical), ± {spread} (choice of law)"))
         return Card("Comparison of size laws", [*header, "status"], rows, facts, self.warnings)
 

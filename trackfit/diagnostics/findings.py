@@ -47,7 +47,9 @@ def finding(test: str, term: Term, histograms: dict[str, Histogram]) -> str:
         )
     if test == "extreme run":
         _, kind, end = min(
-            (rarity, kind, end) for kind, h in histograms.items() for end, rarity in enumerate(h.extremes())
+            (rarity, kind, end)
+            for kind, h in histograms.items()
+            for end, rarity in enumerate(h.extremes())
         )
         edges, observed, _ = histograms[kind]
         length = edges[observed.nonzero()[0][-end]]

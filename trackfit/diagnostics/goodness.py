@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trackfit.base import checks
-from trackfit.base.display import Card, Tabled
+from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats, Seed
 from trackfit.diagnostics.findings import finding
 from trackfit.diagnostics.statistics import TESTS, Histogram, histograms, statistics
 from trackfit.inference.bayes.posterior import Posterior
+from trackfit.inference.fit_result import Fit
 from trackfit.inference.optimize import LOOSE, maximize
-from trackfit.inference.result import Fit
 from trackfit.inference.surface import Surface
 from trackfit.inference.toys import Experiment, run_toys
 from trackfit.model.outcomes import OPEN
+from trackfit.results.tables import Tabled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,25 +72,29 @@ class GoodnessOfFit(Tabled):
                 last = np.where(edges[1:] == OPEN, np.inf, edges[1:] - 1)
                 rows += [
                     (sample, kind, *row)
-                    for row in zip(edges[:-1], last, observed, expected, merged.pulls(), strict=True)
+                    for row in zip(
+                        edges[:-1], last, observed, expected, merged.pulls(), strict=True
+                    )
                 ]
-        return pd.DataFrame(rows, columns=["sample", "kind", "first", "last", "observed", "expected", "pull"])
+        return pd.DataFrame(
+            rows, columns=["sample", "kind", "first", "last", "observed", "expected", "pull"]
+        )
 
     @property
     def verdict(self) -> str:
         """The p-value and its meaning, in a sentence."""
         if not self._tests:
             return "Not tested: the data hold too little, or every toy failed."
-        source = f"{self.toys} {'posterior draws' if self._predictive else 'toys'}, {self.failed} failed"
+        source = (
+            f"{self.toys} {'posterior draws' if self._predictive else 'toys'}, {self.failed} failed"
+        )
         floor = self.pvalue * (self.toys - self.failed + 1) < 1.5
         opening = f"p {'≤' if floor else '='} {self.pvalue:.2g} ({source})"
         if self._powerless:
             return f"{opening}. That is too few toys to reject any model."
         if self.pvalue > REJECTED:
             return f"{opening}. No departure from the model is seen."
-        return (
-            f"{opening}. The model is {'rejected' if self.pvalue <= 0.01 else 'in doubt'}: {'; '.join(self.findings)}."
-        )
+        return f"{opening}. The model is {'rejected' if self.pvalue <= 0.01 else 'in doubt'}: {'; '.join(self.findings)}."
 
     @property
     def _powerless(self) -> bool:
@@ -100,7 +105,10 @@ class GoodnessOfFit(Tabled):
         return self.tests
 
     def _named_tests(self) -> dict[str, float]:
-        return {test if sample is None else f"{test}[{sample}]": p for (sample, test), p in self._tests.items()}
+        return {
+            test if sample is None else f"{test}[{sample}]": p
+            for (sample, test), p in self._tests.items()
+        }
 
     def _warnings(self) -> list[str]:
         found = []
@@ -118,7 +126,9 @@ class GoodnessOfFit(Tabled):
         return Card(title, ("test", "p-value"), rows, [("Overall", self.verdict)], self._warnings())
 
     def _json(self) -> dict[str, Any]:
-        fields = {name: getattr(self, name) for name in ("pvalue", "toys", "failed", "seed", "findings")}
+        fields = {
+            name: getattr(self, name) for name in ("pvalue", "toys", "failed", "seed", "findings")
+        }
         return fields | {"tests": self._named_tests()}
 
 
@@ -142,14 +152,24 @@ def _pvalues(observed: Floats, toys: Floats) -> tuple[Floats, float]:
     pooled = np.ma.masked_invalid(np.vstack([toys, observed[:1]]))
     centre, spread = pooled.mean(axis=0).filled(0.0), pooled.std(axis=0).filled(0.0)
     useful = (spread > 1e-9) & np.isfinite(observed[0])
-    data, rivals = (np.nan_to_num((v - centre) / np.maximum(spread, 1e-9), nan=-np.inf) for v in (observed, toys))
+    data, rivals = (
+        np.nan_to_num((v - centre) / np.maximum(spread, 1e-9), nan=-np.inf)
+        for v in (observed, toys)
+    )
     single = np.where(useful, (1 + (rivals >= data - 1e-9).sum(axis=0)) / (1 + len(toys)), math.nan)
-    worst_data, worst_rivals = (v[:, spread > 1e-9].max(axis=1, initial=-np.inf) for v in (data, rivals))
+    worst_data, worst_rivals = (
+        v[:, spread > 1e-9].max(axis=1, initial=-np.inf) for v in (data, rivals)
+    )
     return single, float((1 + (worst_rivals >= worst_data - 1e-9).sum()) / (1 + len(toys)))
 
 
 def goodness_of_fit(
-    fit: Fit | Posterior, *, toys: int = 200, seed: Seed | None = None, workers: Workers = 1, progress: bool = False
+    fit: Fit | Posterior,
+    *,
+    toys: int = 200,
+    seed: Seed | None = None,
+    workers: Workers = 1,
+    progress: bool = False,
 ) -> GoodnessOfFit:
     """Test a fit against toys that are simulated from it and refitted, or a posterior against its predictions.
 
@@ -167,25 +187,47 @@ def goodness_of_fit(
         Show progress on standard error.
     """
     if not isinstance(fit, Fit | Posterior):
-        raise InputError(f"goodness_of_fit got a {type(fit).__name__}; give it the result of fit or of sample")
-    toys, seed = checks.whole("toys", toys, 1), checks.seed_value(fit.seed if seed is None else seed)
+        raise InputError(
+            f"goodness_of_fit got a {type(fit).__name__}; give it the result of fit or of sample"
+        )
+    toys, seed = (
+        checks.whole("toys", toys, 1),
+        checks.seed_value(fit.seed if seed is None else seed),
+    )
     best = fit.fit if isinstance(fit, Posterior) else fit
     surface, samples = best.likelihood._surface, list(best.likelihood._samples)
     if isinstance(fit, Posterior):
-        pairs = np.array(run_toys(partial(_predicted, surface, fit._x), toys, seed, workers, "Predictions", progress))
+        pairs = np.array(
+            run_toys(
+                partial(_predicted, surface, fit._x), toys, seed, workers, "Predictions", progress
+            )
+        )
         observed, rivals = pairs[:, 0], pairs[:, 1]
     else:
-        outcomes = run_toys(partial(_refitted, Experiment(surface, fit._x)), toys, seed, workers, "Toys", progress)
+        outcomes = run_toys(
+            partial(_refitted, Experiment(surface, fit._x)), toys, seed, workers, "Toys", progress
+        )
         observed = statistics(surface, fit._x)[None]
-        rivals = np.array([outcome for outcome in outcomes if outcome is not None]).reshape(-1, observed.size)
+        rivals = np.array([outcome for outcome in outcomes if outcome is not None]).reshape(
+            -1, observed.size
+        )
     single, overall = _pvalues(observed, rivals)
-    tests = {key: float(p) for key, p in zip(product(samples, TESTS), single, strict=True) if np.isfinite(p)}
+    tests = {
+        key: float(p)
+        for key, p in zip(product(samples, TESTS), single, strict=True)
+        if np.isfinite(p)
+    }
     terms = dict(zip(samples, surface.terms, strict=True))
     thetas = zip(samples, surface.thetas(best._x[None]), strict=True)
     tables = {sample: histograms(terms[sample], surface.law, theta) for sample, theta in thetas}
     findings = []
     for (sample, test), p in sorted(tests.items(), key=lambda item: item[1]):
         if overall <= REJECTED and p <= max(0.015, min(tests.values())):
-            findings.append(("" if sample is None else f"in {sample}, ") + finding(test, terms[sample], tables[sample]))
+            findings.append(
+                ("" if sample is None else f"in {sample}, ")
+                + finding(test, terms[sample], tables[sample])
+            )
     failed = toys - len(rivals)
-    return GoodnessOfFit(overall, tuple(dict.fromkeys(findings)), toys, failed, seed, tests, tables, best is not fit)
+    return GoodnessOfFit(
+        overall, tuple(dict.fromkeys(findings)), toys, failed, seed, tests, tables, best is not fit
+    )

@@ -11,13 +11,16 @@ from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats
 from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.bayes.posterior import Posterior
+from trackfit.inference.fit_result import Fit
 from trackfit.inference.optimize import LOOSE, maximize
-from trackfit.inference.result import Fit
 from trackfit.inference.starts import best_starts
 from trackfit.inference.surface import Surface
 from trackfit.inference.toys import Experiment, run_toys
 
-_WITHIN = {"fixed": {"gamma", "lognormal", "weibull", "uniform"}, "exponential": {"gamma", "weibull", "pareto"}}
+_WITHIN = {
+    "fixed": {"gamma", "lognormal", "weibull", "uniform"},
+    "exponential": {"gamma", "weibull", "pareto"},
+}
 _LOO_DRAWS = 500  # a chain
 
 
@@ -31,10 +34,22 @@ def is_nested(small: Fit, large: Fit) -> bool:
 
 def _toy_ratio(experiment: Experiment, larger: Surface, rng: np.random.Generator) -> float | None:
     null = experiment.repeat(rng)
-    moved = [(larger.layout.index.get(null.layout.free[i].name), value, error) for i, value, error in null.constraints]
-    wide = Surface(larger.law, larger.layout, null.terms, [(i, *rest) for i, *rest in moved if i is not None])  # type: ignore[misc]
-    points = maximize(null, experiment.x, tolerance=LOOSE), maximize(wide, best_starts(wide)[0], tolerance=LOOSE)
-    return max(2 * (points[1].loglik - points[0].loglik), 0.0) if all(p.converged for p in points) else None
+    moved = [
+        (larger.layout.index.get(null.layout.free[i].name), value, error)
+        for i, value, error in null.constraints
+    ]
+    wide = Surface(
+        larger.law, larger.layout, null.terms, [(i, *rest) for i, *rest in moved if i is not None]
+    )  # type: ignore[misc]
+    points = (
+        maximize(null, experiment.x, tolerance=LOOSE),
+        maximize(wide, best_starts(wide)[0], tolerance=LOOSE),
+    )
+    return (
+        max(2 * (points[1].loglik - points[0].loglik), 0.0)
+        if all(p.converged for p in points)
+        else None
+    )
 
 
 def likelihood_ratio(
@@ -47,9 +62,13 @@ def likelihood_ratio(
     ratio = max(2 * (large.loglik - small.loglik), 0.0)
     surface = large.likelihood._surface
     toy = partial(
-        _toy_ratio, Experiment(small.likelihood._surface, small._x), Surface(surface.law, surface.layout, [], [])
+        _toy_ratio,
+        Experiment(small.likelihood._surface, small._x),
+        Surface(surface.law, surface.layout, [], []),
     )
-    outcomes = run_toys(toy, toys, seed, workers, f"Toys, {small.law} against {large.law}", progress)
+    outcomes = run_toys(
+        toy, toys, seed, workers, f"Toys, {small.law} against {large.law}", progress
+    )
     ratios = np.array([outcome for outcome in outcomes if outcome is not None])
     return ratio, float((1 + (ratios >= ratio - 10 * LOOSE).sum()) / (1 + len(ratios)))
 
@@ -67,7 +86,9 @@ def vuong(worse: Fit, better: Fit) -> tuple[float, float]:
     The normal law fails when two fits nearly coincide, as they do at cv = 0. So the p-value is never put below the
     inverse of the likelihood ratio, which bounds the chance that a true law is beaten by that much.
     """
-    (first, counts), (second, _) = (fit.likelihood._pointwise(fit._x[None]) for fit in (better, worse))
+    (first, counts), (second, _) = (
+        fit.likelihood._pointwise(fit._x[None]) for fit in (better, worse)
+    )
     gain = (worse.aic - better.aic) / 2
     z = gain / max(difference(first[0], second[0], counts)[1], 1e-6)
     return z, max(NormalDist().cdf(-z), math.exp(-max(gain, 0.0)) / 2)

@@ -12,7 +12,15 @@ from trackfit.inference.surface import Surface
 from trackfit.laws import Law
 from trackfit.model.terms import Term, TrackTerm
 
-TESTS = ("blob bins", "blob cdf", "gap bins", "gap cdf", "extreme run", "independence", "equal density")
+TESTS = (
+    "blob bins",
+    "blob cdf",
+    "gap bins",
+    "gap cdf",
+    "extreme run",
+    "independence",
+    "equal density",
+)
 
 _LEAST_EXPECTED = 5.0
 _LAGS = 6
@@ -42,7 +50,9 @@ class Histogram(NamedTuple):
         seen, expected = self.observed, np.maximum(self.expected, 1e-300)
         with np.errstate(over="ignore"):
             ratio = np.where(seen > 0, np.minimum((seen - expected) / expected, 1e300), 0.0)
-        return np.maximum(2 * (seen * np.log1p(np.maximum(ratio, -1 + 1e-16)) - seen + expected), 0.0)
+        return np.maximum(
+            2 * (seen * np.log1p(np.maximum(ratio, -1 + 1e-16)) - seen + expected), 0.0
+        )
 
     def pulls(self) -> Floats:
         """Return the signed roots of the deviances."""
@@ -57,7 +67,9 @@ class Histogram(NamedTuple):
     def extremes(self) -> tuple[float, float]:
         """Return the expected numbers of runs as short as the shortest, and as long as the longest."""
         occupied = self.observed.nonzero()[0]
-        return float(self.expected[: occupied[0] + 1].sum()), float(self.expected[occupied[-1] :].sum())
+        return float(self.expected[: occupied[0] + 1].sum()), float(
+            self.expected[occupied[-1] :].sum()
+        )
 
 
 def histograms(term: Term, law: Law, theta: Floats) -> dict[str, Histogram]:
@@ -66,7 +78,10 @@ def histograms(term: Term, law: Law, theta: Floats) -> dict[str, Histogram]:
     if not term.runs:
         return {}
     expected = term.totals * np.exp(term.logp(law, theta)[0])
-    return {kind: Histogram(term.sides[kind].edges, term.counts[at], expected[at]) for kind, at in term.columns.items()}
+    return {
+        kind: Histogram(term.sides[kind].edges, term.counts[at], expected[at])
+        for kind, at in term.columns.items()
+    }
 
 
 def autocorrelations(term: TrackTerm) -> tuple[Floats, int]:
@@ -106,7 +121,11 @@ def _sample_statistics(term: Term, law: Law, theta: Floats) -> Iterator[float]:
         freedom = len(merged.observed) - 1
         # Wilson and Hilferty's root makes deviances over different numbers of bins comparable.
         spread = 2 / (9 * max(freedom, 1))
-        yield (math.cbrt(merged.deviances().sum() / freedom) - 1 + spread) / math.sqrt(spread) if freedom else math.nan
+        yield (
+            (math.cbrt(merged.deviances().sum() / freedom) - 1 + spread) / math.sqrt(spread)
+            if freedom
+            else math.nan
+        )
         yield math.cbrt(math.cbrt(found[kind].anderson_darling()))
     rarest = min((min(histogram.extremes()) for histogram in found.values()), default=math.nan)
     yield math.cbrt(-math.log(-math.expm1(-min(max(rarest, 1e-300), 10.0)))) if found else math.nan
@@ -114,11 +133,17 @@ def _sample_statistics(term: Term, law: Law, theta: Floats) -> Iterator[float]:
         yield from (math.nan, math.nan)
         return
     correlations, count = autocorrelations(term)
-    yield math.cbrt(count * correlations @ correlations) if len(correlations) else math.nan  # Box and Pierce
-    yield math.cbrt(_density_scatter(term, law, theta)) if len(term.source.offsets) > 2 else math.nan
+    yield (
+        math.cbrt(count * correlations @ correlations) if len(correlations) else math.nan
+    )  # Box and Pierce
+    yield (
+        math.cbrt(_density_scatter(term, law, theta)) if len(term.source.offsets) > 2 else math.nan
+    )
 
 
 def statistics(surface: Surface, x: Floats) -> Floats:
     """Return the statistics of ``TESTS`` for each sample in turn; NaN where a test does not apply."""
     pairs = zip(surface.terms, surface.thetas(x[None]), strict=True)
-    return np.array([value for term, theta in pairs for value in _sample_statistics(term, surface.law, theta)])
+    return np.array(
+        [value for term, theta in pairs for value in _sample_statistics(term, surface.law, theta)]
+    )

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from trackfit.base.text import counted, plus_minus, rounded
+from trackfit.base.text import counted, plus_minus
 from trackfit.base.types import Floats
 from trackfit.data import Histograms, Tracks
 from trackfit.inference.derived import quantities
-from trackfit.inference.estimates import AT_BOUND, FIXED, LOPSIDED, OK, UNDETERMINED, Z95, Estimate, Optimum
+from trackfit.inference.estimates import Z95, Optimum
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimize import LOOSE, maximize
 from trackfit.inference.sandwich import repeated_names
@@ -19,36 +19,11 @@ from trackfit.inference.surface import Surface
 from trackfit.model.recursion import NEXT, TAIL
 from trackfit.model.tables import log_tables
 from trackfit.model.terms import EVERY, HistogramTerm, Side, Term
+from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED, Estimate, in_words
 
 _FEW_BLOBS = 500  # the calibration study holds the intervals to their level from here up
 _RARE = 1e-3  # the expected number of runs at least as long, below which one is named
 _INFLUENTIAL = 6.0  # the log-likelihood that the other runs would gain without the shortest blobs
-
-
-def with_errors(estimate: Estimate) -> str:
-    """Write a value with its error, or with both arms of its interval if they differ much."""
-    below, above = estimate.value - estimate.lower, estimate.upper - estimate.value
-    if max(below, above) < LOPSIDED * min(below, above):
-        return plus_minus(estimate.value, estimate.error)
-    value, above_text, below_text = (rounded(v, estimate.error) for v in (estimate.value, above, below))
-    return f"{value} +{above_text} -{below_text}"
-
-
-def in_words(estimate: Estimate) -> str:
-    """Write an estimate with its unit, as a value and error or as a limit."""
-    value, error, lower, upper, status, unit = estimate
-    scale = error if math.isfinite(error) else lower / 5
-    if status == FIXED:
-        text = f"{value:.6g}"
-    elif status == OK:
-        text = with_errors(estimate)
-    elif upper == math.inf:
-        return f"above {rounded(lower, scale)} {unit}".rstrip() if lower > 0 else "any value"
-    elif lower == 0 and status == AT_BOUND:
-        text = f"below {rounded(upper, scale)}"
-    else:
-        text = f"{rounded(lower, scale)} to {rounded(upper, scale)}"
-    return f"{text} {unit}".rstrip()
 
 
 def _place(sample: Any) -> str:
@@ -58,7 +33,9 @@ def _place(sample: Any) -> str:
 def data_warnings(likelihood: Likelihood, rescans: bool = False) -> list[str]:
     """Return what every estimator should say about its data and assumptions."""
     found = []
-    for (name, data), term in zip(likelihood._samples.items(), likelihood._surface.terms, strict=True):
+    for (name, data), term in zip(
+        likelihood._samples.items(), likelihood._surface.terms, strict=True
+    ):
         found += [_place(name) + note for note in data.notes]
         if isinstance(data, Histograms) and data.track_cells is None:
             found.append(
@@ -66,11 +43,17 @@ def data_warnings(likelihood: Likelihood, rescans: bool = False) -> list[str]:
                 "were dropped, give track_cells (--track-cells), or g comes out high and the size low."
             )
         if isinstance(data, Tracks) and isinstance(term, HistogramTerm):
-            found.append("With a fit range only complete runs are used, each weighted by its room in the tracks.")
+            found.append(
+                "With a fit range only complete runs are used, each weighted by its room in the tracks."
+            )
         for kind, other in (("blob", "gap"), ("gap", "blob")):
-            ranged = isinstance(term, HistogramTerm) and likelihood._options[f"{kind}_range"] != EVERY
+            ranged = (
+                isinstance(term, HistogramTerm) and likelihood._options[f"{kind}_range"] != EVERY
+            )
             if ranged and kind not in term.complete().sides:
-                found.append(f"{_place(name)}No {kind} lies within {kind}_range, so only {other}s are fitted.")
+                found.append(
+                    f"{_place(name)}No {kind} lies within {kind}_range, so only {other}s are fitted."
+                )
     if not rescans and (names := repeated_names(likelihood)):
         found.append(
             f"Track names repeat across samples ({counted(len(names), 'name')}, such as {names[0]}). Rescans of the "
@@ -83,7 +66,9 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[st
     """Return the warnings of a maximum-likelihood fit, the gravest first."""
     likelihood, surface, found = optimum.likelihood, optimum.surface, []
     if not optimum.best.converged:
-        found.append("The fit did not converge, so do not use its numbers. Fix a parameter or try a simpler law.")
+        found.append(
+            "The fit did not converge, so do not use its numbers. Fix a parameter or try a simpler law."
+        )
     if not optimum.plain:
         found += _undetermined(optimum, estimates)
     for name, estimate in estimates.items():
@@ -98,7 +83,9 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[st
     for k, (sample, term) in enumerate(zip(likelihood._samples, surface.terms, strict=True)):
         seen = {kind: term.seen(kind) for kind in ("blob", "gap")}
         blobs += int(seen["blob"][1].sum())
-        outliers = list(_longest(surface, term, thetas[k], seen)) or _shortest(optimum, k, *seen["blob"])
+        outliers = list(_longest(surface, term, thetas[k], seen)) or _shortest(
+            optimum, k, *seen["blob"]
+        )
         found += [_place(sample) + text for text in outliers]
         unseen = 1 - surface.law._rates(thetas[k], 1)[0, 0, 0] / thetas[k][0, 0]
         g = estimates[optimum.layout.members[k][0].name]
@@ -128,12 +115,20 @@ def _undetermined(optimum: Optimum, estimates: Mapping[str, Estimate]) -> Iterat
         return
     parameters = optimum.layout.parameters
     roles = {parameters[name].role for name in lost}
-    known = {name: e for name, e in estimates.items() if parameters[name].role == "g" and e.status == OK}
+    known = {
+        name: e for name, e in estimates.items() if parameters[name].role == "g" and e.status == OK
+    }
     wanted = ("effective_size", "visible_g") if "g" in roles else ("effective_size",)
     for name, quantity in quantities(optimum.likelihood).items():
-        if name.startswith(wanted) and (estimate := optimum.quantity_estimate(quantity)).status != FIXED:
+        if (
+            name.startswith(wanted)
+            and (estimate := optimum.quantity_estimate(quantity)).status != FIXED
+        ):
             known[name] = estimate
-    meanings = {"effective_size": "the effective size (mean - 2sh)", "visible_g": "the density of visible streamers"}
+    meanings = {
+        "effective_size": "the effective size (mean - 2sh)",
+        "visible_g": "the density of visible streamers",
+    }
     instead = []
     for name, estimate in known.items():
         role, bracket, sample = name.partition("[")
@@ -161,7 +156,11 @@ def _longest(surface: Surface, term: Term, theta: Floats, seen: Mapping[str, Any
             continue
         longest, total = int(lengths[-1]), int(counts.sum())
         first = int(term.sides[kind].edges[0]) if isinstance(term, HistogramTerm) else 1
-        log_tail = table[TAIL, longest] - table[TAIL, first] if kind == "blob" else (longest - first) * table[NEXT, 1]
+        log_tail = (
+            table[TAIL, longest] - table[TAIL, first]
+            if kind == "blob"
+            else (longest - first) * table[NEXT, 1]
+        )
         apart = total >= 10 and counts[-1] <= 3 and longest > 5 * lengths[-2] + 20
         if apart or total * math.exp(log_tail) < _RARE:
             yield (
@@ -184,7 +183,9 @@ def _shortest(optimum: Optimum, k: int, lengths: np.ndarray, counts: np.ndarray)
     terms = [*surface.terms]
     terms[k] = HistogramTerm({**term.sides, "blob": Side(edges[first:], tally[first:])}, term.spans)
     rest = Surface(surface.law, surface.layout, terms, surface.constraints)
-    freed = max(maximize(rest, start, tolerance=LOOSE).loglik for start in (x, best_starts(rest)[0]))
+    freed = max(
+        maximize(rest, start, tolerance=LOOSE).loglik for start in (x, best_starts(rest)[0])
+    )
     if freed > rest.values(x[None])[0] + _INFLUENTIAL:
         yield (
             f"Outlier: the bin of blob length {lengths[0]} ({counted(counts[0], 'blob')}) drives the fit, since the "

@@ -24,7 +24,9 @@ def contour(optimum: Optimum, i: int, j: int, z: float, points: int) -> Floats:
     grid = first + (last - first) * (1 - np.cos(np.linspace(0, math.pi, points // 2 + 1))) / 2
     grid[-1] = last
     slices = scan(surface, optimum.anchors, i, grid)
-    lower, upper = ([(p.x[i], _edge(surface, p, i, j, sign, target)) for p in slices] for sign in (-1, 1))
+    lower, upper = (
+        [(p.x[i], _edge(surface, p, i, j, sign, target)) for p in slices] for sign in (-1, 1)
+    )
     return np.array([*lower, *upper[::-1], lower[0]])
 
 
@@ -41,6 +43,10 @@ class _Held:
 
     def __init__(self, surface: Surface, i: int, x: float) -> None:
         self.values, self.point, self.curvature = surface.values, surface.point, surface.curvature
-        self.low, self.high, self.gentle = surface.low.copy(), surface.high.copy(), surface.gentle.copy()
+        self.low, self.high, self.gentle = (
+            surface.low.copy(),
+            surface.high.copy(),
+            surface.gentle.copy(),
+        )
         self.low[i], self.high[i], self.gentle[i] = x, x, False
         self.smooth = surface.smooth

@@ -37,7 +37,13 @@ def quantities(likelihood: Likelihood) -> dict[str, Quantity]:
     surface, unit, found = likelihood._surface, likelihood._unit, {}
     law, layout = surface.law, surface.layout
     one_size = (
-        len({(h, *members[1:]) for h, members in zip(likelihood._steps.values(), layout.members, strict=True)}) == 1
+        len(
+            {
+                (h, *members[1:])
+                for h, members in zip(likelihood._steps.values(), layout.members, strict=True)
+            }
+        )
+        == 1
     )
     for k, (sample, h) in enumerate(likelihood._steps.items()):
         suffix = "" if sample is None else f"[{sample}]"
@@ -58,7 +64,11 @@ def quantities(likelihood: Likelihood) -> dict[str, Quantity]:
         found["visible_g" + suffix] = Quantity(visible, 1 / h, units.per(unit))
     samples = list(likelihood._steps)
     if layout.members[0][0] != layout.members[-1][0]:
-        found |= {f"g[{name}]/g[{samples[0]}]": ratio(likelihood, k, 0) for k, name in enumerate(samples) if k}
+        found |= {
+            f"g[{name}]/g[{samples[0]}]": ratio(likelihood, k, 0)
+            for k, name in enumerate(samples)
+            if k
+        }
     return found
 
 
@@ -81,7 +91,9 @@ class Tied:
         self.low, self.high = np.append(surface.low, -60.0), np.append(surface.high, 60.0)
         self.gentle = np.append(surface.gentle, False)
         gradient = quantity.gradient(best.x)[1]
-        self.slack = np.clip(math.sqrt(gradient @ rough_covariance(best.info) @ gradient), 1e-9, 0.1) / 30
+        self.slack = (
+            np.clip(math.sqrt(gradient @ rough_covariance(best.info) @ gradient), 1e-9, 0.1) / 30
+        )
 
     def anchor(self, point: Point) -> Point:
         """Return a point of the surface as one of this."""
@@ -89,7 +101,10 @@ class Tied:
 
     def values(self, x: Floats) -> Floats:
         own = np.ascontiguousarray(x[:, :-1])
-        return self.surface.values(own) - ((self.quantity.function(own) - x[:, -1]) / self.slack) ** 2 / 2
+        return (
+            self.surface.values(own)
+            - ((self.quantity.function(own) - x[:, -1]) / self.slack) ** 2 / 2
+        )
 
     def point(self, x: Floats) -> Point:
         inner = self.surface.point(x[:-1])
@@ -97,7 +112,9 @@ class Tied:
         pull, slopes = (y - x[-1]) / self.slack, np.append(gradient, -1.0) / self.slack
         info = np.outer(slopes, slopes)
         info[:-1, :-1] += inner.info
-        return Point(x, inner.loglik - pull**2 / 2, np.append(inner.score, 0.0) - pull * slopes, info)
+        return Point(
+            x, inner.loglik - pull**2 / 2, np.append(inner.score, 0.0) - pull * slopes, info
+        )
 
     def curvature(self, x: Floats) -> Floats | None:
         return None

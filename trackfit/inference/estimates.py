@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,23 +15,11 @@ from trackfit.inference.profile import End, interval_end
 from trackfit.inference.sandwich import score_scatter
 from trackfit.inference.search import TIE, rival, rough_covariance, search, settle
 from trackfit.inference.surface import Point
-
-OK, FIXED, AT_BOUND, UNDETERMINED = "ok", "fixed", "at-bound", "undetermined"
+from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED, Estimate
 
 _Z68, Z95 = sigmas(ONE_SIGMA), sigmas(0.95)
 LOPSIDED = 1.6  # the ratio of an interval's arms from which one error cannot stand for both
 _WIDEST = 20.0  # a density or size whose interval spans a larger factor is undetermined
-
-
-class Estimate(NamedTuple):
-    """A value, its error, the ends of its 68.27% profile interval, its status and its unit."""
-
-    value: float
-    error: float
-    lower: float
-    upper: float
-    status: str
-    unit: str
 
 
 class Optimum:
@@ -55,7 +42,11 @@ class Optimum:
         """The coordinates' covariance as the likelihood has it, as it really is, and whether it is the Hessian's."""
         curvature = self.surface.curvature(self.best.x)
         usable = curvature is not None and bool((np.linalg.eigvalsh(curvature) > 1e-2).all())
-        naive = np.linalg.inv(curvature) if usable and curvature is not None else rough_covariance(self.best.info)
+        naive = (
+            np.linalg.inv(curvature)
+            if usable and curvature is not None
+            else rough_covariance(self.best.info)
+        )
         if not self.rescans:
             return naive, naive, usable
         return naive, naive @ score_scatter(self.likelihood, self.best.x) @ naive, usable
@@ -65,7 +56,12 @@ class Optimum:
         if not self.rescans:
             return 1.0
         naive, real, _ = self._covariances
-        return math.sqrt(max(float(gradient @ real @ gradient) / max(float(gradient @ naive @ gradient), 1e-300), 1.0))
+        return math.sqrt(
+            max(
+                float(gradient @ real @ gradient) / max(float(gradient @ naive @ gradient), 1e-300),
+                1.0,
+            )
+        )
 
     def ends(self, i: int, z: float) -> tuple[End, End]:
         """Return both ends of coordinate i's interval of z standard deviations."""
@@ -76,7 +72,11 @@ class Optimum:
         anchors = [*self.anchors]
         for _ in range(6):
             end = interval_end(self.surface, anchors, i, sign, drop, self.walls)
-            missed = None if self.plain or end.open else rival(self.surface, anchors, end.x, i, self.best.loglik - drop)
+            missed = (
+                None
+                if self.plain or end.open
+                else rival(self.surface, anchors, end.x, i, self.best.loglik - drop)
+            )
             if missed is None:
                 break
             anchors.append(missed)
@@ -85,7 +85,10 @@ class Optimum:
     def limits(self, i: int, ends: tuple[End, End]) -> tuple[float, float]:
         """Return the values at the ends of an interval."""
         p = self.layout.free[i]
-        lower, upper = (limit if end.open else p.value(end.x[i]) for end, limit in zip(ends, p.limits, strict=True))
+        lower, upper = (
+            limit if end.open else p.value(end.x[i])
+            for end, limit in zip(ends, p.limits, strict=True)
+        )
         return lower, upper
 
     @cached_property
@@ -93,10 +96,16 @@ class Optimum:
         """The intervals of all coordinates. If a profile finds higher ground, the maximum moves there."""
         for _ in range(5):
             ends = [self.ends(i, _Z68) for i in range(len(self.best.x))]
-            peak = max((end.peak for pair in ends for end in pair), key=lambda point: point.loglik, default=self.best)
+            peak = max(
+                (end.peak for pair in ends for end in pair),
+                key=lambda point: point.loglik,
+                default=self.best,
+            )
             if peak.loglik < self.best.loglik + 10 * TIE + 2 * rounding(peak.loglik):
                 return ends
-            self.anchors = settle(self.surface, [*self.anchors, peak, maximize(self.surface, peak.x)])
+            self.anchors = settle(
+                self.surface, [*self.anchors, peak, maximize(self.surface, peak.x)]
+            )
             self.plain = False
             vars(self).pop("_covariances", None)
         self.anchors[0] = self.best._replace(converged=False)
@@ -129,7 +138,9 @@ class Optimum:
         p = self.layout.free[i]
         if self.plain and lower > 0 and upper < p.limits[1]:
             return OK
-        if upper == math.inf or (p.shape and not p.shape.open and all(end.open for end in self.ends(i, Z95))):
+        if upper == math.inf or (
+            p.shape and not p.shape.open and all(end.open for end in self.ends(i, Z95))
+        ):
             return UNDETERMINED
         equals = [p.value(a.x[i]) for a in self.anchors if a.loglik > self.best.loglik - 10 * TIE]
         if lower == 0 or upper == p.limits[1]:
@@ -143,12 +154,18 @@ class Optimum:
         gradient = quantity.gradient(self.best.x)[1]
         tied = Tied(self.surface, quantity, self.best)
         drop = (z * self.widening(gradient)) ** 2 / 2
-        anchors = [tied.anchor(point) for point in self.anchors if point.loglik > self.best.loglik - drop]
+        anchors = [
+            tied.anchor(point) for point in self.anchors if point.loglik > self.best.loglik - drop
+        ]
         walls = np.column_stack([self.walls, [np.nan, np.nan]])
-        branches = [anchors, anchors[:1]][: len(anchors)]  # from the outermost anchor, and from the best
+        branches = [anchors, anchors[:1]][
+            : len(anchors)
+        ]  # from the outermost anchor, and from the best
 
         def furthest(sign: int) -> End:
-            ends = [interval_end(tied, branch, len(gradient), sign, drop, walls) for branch in branches]
+            ends = [
+                interval_end(tied, branch, len(gradient), sign, drop, walls) for branch in branches
+            ]
             return max(ends, key=lambda end: (end.open, sign * end.x[-1]))
 
         return furthest(-1), furthest(1)
@@ -171,7 +188,9 @@ class Optimum:
         status = UNDETERMINED if upper == math.inf else AT_BOUND if lower == quantity.floor else OK
         if upper - lower <= 1e-7 * abs(value):
             return Estimate(value, 0.0, value, value, FIXED, quantity.unit)
-        return Estimate(value, _error(value, lower, upper, status), lower, upper, status, quantity.unit)
+        return Estimate(
+            value, _error(value, lower, upper, status), lower, upper, status, quantity.unit
+        )
 
 
 def _error(value: float, lower: float, upper: float, status: str) -> float:

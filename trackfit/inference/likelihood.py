@@ -68,12 +68,18 @@ class Likelihood:
         for name, term in zip(self._samples, terms, strict=True):
             if not term.runs:
                 place = "the data have" if name is None else f"the sample {name!r} has"
-                raise InputError(f"{place} no readable runs within the fit ranges; widen them, or check the scan")
+                raise InputError(
+                    f"{place} no readable runs within the fit ranges; widen them, or check the scan"
+                )
         self._unit = next(iter(self._samples.values())).unit
-        self._steps = {name: d.h * units.factor(d.unit, self._unit) for name, d in self._samples.items()}
+        self._steps = {
+            name: d.h * units.factor(d.unit, self._unit) for name, d in self._samples.items()
+        }
         self._layout = layout = Layout(self._law, self._steps, self._unit, shared, separate, fixed)
         measured = _measurements(layout, constraints)
-        self._surface = Surface(self._law, layout, terms, [(layout.index[k], *v) for k, v in measured.items()])
+        self._surface = Surface(
+            self._law, layout, terms, [(layout.index[k], *v) for k, v in measured.items()]
+        )
         self._options: dict[str, Any] = {
             "fixed": layout.fixed,
             "constraints": measured,
@@ -83,7 +89,9 @@ class Likelihood:
             "gap_range": ranges[1],
         }
         self.names = tuple(layout.index)
-        self.limits = self._parameters = {p.name: p.limits for p in layout.free}  # iminuit reads _parameters
+        self.limits = self._parameters = {
+            p.name: p.limits for p in layout.free
+        }  # iminuit reads _parameters
 
     @cached_property
     def start(self) -> dict[str, float]:
@@ -118,8 +126,13 @@ class Likelihood:
     def _pointwise(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the log-probability of one run of each kind and length seen, for rows of x, and their numbers."""
         surface = self._surface
-        parts = [term.pointwise(self._law, theta) for term, theta in zip(surface.terms, surface.thetas(x), strict=True)]
-        return np.concatenate([logp for logp, _ in parts], axis=1), np.concatenate([counts for _, counts in parts])
+        parts = [
+            term.pointwise(self._law, theta)
+            for term, theta in zip(surface.terms, surface.thetas(x), strict=True)
+        ]
+        return np.concatenate([logp for logp, _ in parts], axis=1), np.concatenate(
+            [counts for _, counts in parts]
+        )
 
 
 def _measurements(layout: Layout, constraints: Any) -> dict[str, tuple[float, float]]:
@@ -128,9 +141,13 @@ def _measurements(layout: Layout, constraints: Any) -> dict[str, tuple[float, fl
         if p.name in layout.fixed:
             raise InputError(f"{p.name} is both fixed and constrained; keep one")
         if isinstance(pair, str) or np.shape(pair) != (2,):
-            raise InputError(f"the constraint on {p.name} is {pair!r}; give a value and its error, such as (0.2, 0.03)")
+            raise InputError(
+                f"the constraint on {p.name} is {pair!r}; give a value and its error, such as (0.2, 0.03)"
+            )
         error = checks.positive(f"the error of the constraint on {p.name}", pair[1])
         # A measurement may scatter past a limit, but not by many errors.
-        value = checks.number(f"the constraint on {p.name}", pair[0], p.limits[0] - 3 * error, p.limits[1] + 3 * error)
+        value = checks.number(
+            f"the constraint on {p.name}", pair[0], p.limits[0] - 3 * error, p.limits[1] + 3 * error
+        )
         measured[p.name] = (value, error)
     return measured

@@ -8,19 +8,21 @@ import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA
-from trackfit.base.display import Card, Tabled
+from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.text import plus_minus
 from trackfit.base.types import Floats, Ints, Seed
 from trackfit.data import Data, Histograms, Tracks, units
 from trackfit.inference.advice import data_warnings
-from trackfit.inference.estimates import OK, Estimate
 from trackfit.inference.lattice_law import LatticeLaw, climb, groups_up_to
 from trackfit.inference.likelihood import Likelihood, Limits
-from trackfit.inference.records import Saved, samples_from_json, samples_to_json
+from trackfit.inference.records import samples_from_json, samples_to_json
 from trackfit.inference.toys import Experiment, run_toys
 from trackfit.model.terms import checked_range, make_term
+from trackfit.results.estimates import OK, Estimate
+from trackfit.results.records import Saved
+from trackfit.results.tables import Tabled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,24 +108,38 @@ class Nonparametric(Tabled, Saved):
         table, unit = self._table(), self.data.unit
         shown = int(np.argmax(np.append(table["cdf"], 1) > 0.9995)) + 1
         rows = [
-            (f"{size:.4g}", f"{share:.3f}", f"{edge:.4g}", f"{cdf:.3f}", f"{lower:.3f} to {upper:.3f}")
-            for size, share, edge, cdf, lower, upper in list(zip(*table.values(), strict=True))[:shown]
+            (
+                f"{size:.4g}",
+                f"{share:.3f}",
+                f"{edge:.4g}",
+                f"{cdf:.3f}",
+                f"{lower:.3f} to {upper:.3f}",
+            )
+            for size, share, edge, cdf, lower, upper in list(zip(*table.values(), strict=True))[
+                :shown
+            ]
         ]
         label = f" ({unit})" if unit else ""
         header = (f"size{label}", "share", f"up to{label}", "F", f"{100 * self.level:g}% band")
         facts = [
-            ("Data", self.data._describe()),
+            ("Data", self.data.describe()),
             ("Density of visible streamers", f"{plus_minus(*self.g[:2])} {self.g.unit}".rstrip()),
             ("Their mean size", f"{plus_minus(*self.mean[:2])} {unit}".rstrip()),
-            ("Fit", f"{'converged' if self.converged else 'NOT converged'}; {len(self._rates) - 1} bootstrap samples"),
+            (
+                "Fit",
+                f"{'converged' if self.converged else 'NOT converged'}; {len(self._rates) - 1} bootstrap samples",
+            ),
             ("Log-likelihood", f"{self.loglik:.3f}"),
         ]
-        return Card(f"Nonparametric size distribution at s = {self.s:g}", header, rows, facts, self.warnings)
+        return Card(
+            f"Nonparametric size distribution at s = {self.s:g}", header, rows, facts, self.warnings
+        )
 
     def _json(self) -> dict[str, Any]:
         parameters = {"g": self.g._asdict(), "mean": self.mean._asdict()}
         fields = {
-            name: getattr(self, name) for name in ("converged", "loglik", "s", "unseen", "level", "warnings", "seed")
+            name: getattr(self, name)
+            for name in ("converged", "loglik", "s", "unseen", "level", "warnings", "seed")
         }
         return {"law": "free", "parameters": parameters, "table": self._table(), **fields}
 
@@ -156,7 +172,9 @@ def _band(values: Floats, level: float) -> tuple[Any, Any]:
 
 def _estimate(values: Floats, unit: str) -> Estimate:
     lower, upper = _band(values, ONE_SIGMA)
-    return Estimate(float(values[0]), float(values[1:].std(ddof=1)), float(lower), float(upper), OK, unit)
+    return Estimate(
+        float(values[0]), float(values[1:].std(ddof=1)), float(lower), float(upper), OK, unit
+    )
 
 
 def _bootstrap(experiment: Experiment, rng: np.random.Generator) -> Floats | None:
@@ -194,11 +212,16 @@ def fit_nonparametric(
     checks.sigmas(level)
     bootstrap, seed = checks.whole("bootstrap", bootstrap, 10), checks.seed_value(seed)
     offset = 0.25 if s is None else checks.offset(s)
-    ranges = {"blob_range": checked_range("blob_range", blob_range), "gap_range": checked_range("gap_range", gap_range)}
+    ranges = {
+        "blob_range": checked_range("blob_range", blob_range),
+        "gap_range": checked_range("gap_range", gap_range),
+    }
     term = make_term(data, *ranges.values())
     sides = term.complete().sides
     if set(sides) != {"blob", "gap"}:
-        raise InputError("a nonparametric fit needs both complete blobs and complete gaps; give both, or fit a law")
+        raise InputError(
+            "a nonparametric fit needs both complete blobs and complete gaps; give both, or fit a law"
+        )
     if ranges["blob_range"][0] > 1:
         raise InputError("a nonparametric fit needs the shortest blobs; start blob_range at 1")
     longest = int(term.seen("blob")[0][-1])
@@ -208,22 +231,32 @@ def fit_nonparametric(
             "Leave it out with blob_range (--blob-range), or scan with a larger step"
         )
     law = LatticeLaw.suiting(term, groups_up_to(longest + 1))
-    likelihood = Likelihood(data, law, fixed={"g": 1 / data.h, "s": offset}, blob_range=blob_range, gap_range=gap_range)
+    likelihood = Likelihood(
+        data, law, fixed={"g": 1 / data.h, "s": offset}, blob_range=blob_range, gap_range=gap_range
+    )
     best = climb(likelihood._surface, law.start)
     toy = partial(_bootstrap, Experiment(likelihood._surface, best.x))
-    repeats = [x for x in run_toys(toy, bootstrap, seed, workers, "Bootstrap", progress) if x is not None]
+    repeats = [
+        x for x in run_toys(toy, bootstrap, seed, workers, "Bootstrap", progress) if x is not None
+    ]
     if len(repeats) < 5:
         raise InputError(
             "these data are too few for a nonparametric fit: nearly every bootstrap sample failed. Fit a law"
         )
-    warnings = [] if best.converged else ["The fit did not converge, so do not use its numbers. Fit a law instead."]
+    warnings = (
+        []
+        if best.converged
+        else ["The fit did not converge, so do not use its numbers. Fit a law instead."]
+    )
     if offset > 0:
         warnings.append(
             f"The scanner cannot see all streamers under 2sh = {2 * offset * data.h:.4g} {data.unit}".rstrip()
             + ", so F is not measured there. F and the mean describe visible streamers, and g is a lower limit."
         )
     if s is None:
-        warnings.append("s is not given, so 0.25 is used. Every size may be off by the same amount, up to half a cell.")
+        warnings.append(
+            "s is not given, so 0.25 is used. Every size may be off by the same amount, up to half a cell."
+        )
     if sides["blob"].counts[-1] or ranges["blob_range"][1]:
         warnings.append(
             f"Blobs are not resolved beyond {longest} cells, so neither are sizes, and the mean may be too low."

@@ -6,7 +6,10 @@ from trackfit.base.types import Bools, Floats
 from trackfit.inference.scoring import best_step
 from trackfit.inference.surface import Landscape, Point
 
-TIGHT, LOOSE = 1e-7, 1e-3  # log-likelihood that may be left to gain: in a fit, and in a toy or on a profile
+TIGHT, LOOSE = (
+    1e-7,
+    1e-3,
+)  # log-likelihood that may be left to gain: in a fit, and in a toy or on a profile
 
 _RADIUS = 1.0
 _ITERATIONS = 120
@@ -18,7 +21,9 @@ def rounding(loglik: float) -> float:
     return 2e-14 * abs(loglik)
 
 
-def maximize(surface: Landscape, x: Floats, free: Bools | None = None, tolerance: float = TIGHT) -> Point:
+def maximize(
+    surface: Landscape, x: Floats, free: Bools | None = None, tolerance: float = TIGHT
+) -> Point:
     """Climb from x, moving only the ``free`` coordinates. An impossible start is returned as it is."""
     free = np.ones(len(x), bool) if free is None else free
     flat = surface.gentle & free & (x < _FLAT_CV)
@@ -37,7 +42,9 @@ def maximize(surface: Landscape, x: Floats, free: Bools | None = None, tolerance
     return point if point.converged else _simplex(surface, point, free, tolerance)
 
 
-def score_up(surface: Landscape, point: Point, free: Bools, tolerance: float, newton: bool = True) -> Point:
+def score_up(
+    surface: Landscape, point: Point, free: Bools, tolerance: float, newton: bool = True
+) -> Point:
     """Take scoring steps, each within a radius that follows how well the last one was predicted."""
     box = (surface.low, surface.high, surface.gentle, free)
     radius, info = _RADIUS, point.info
@@ -54,7 +61,13 @@ def score_up(surface: Landscape, point: Point, free: Bools, tolerance: float, ne
             back = surface.point(best_step(x, trial.score, trial.info, *box, length / 3)[0])
             trial = back if back.loglik > trial.loglik else trial
         ratio = (trial.loglik - point.loglik + noise) / gain
-        radius = length / 4 if ratio < 0.25 else min(max(radius, 2 * length), _RADIUS) if ratio > 0.6 else radius
+        radius = (
+            length / 4
+            if ratio < 0.25
+            else min(max(radius, 2 * length), _RADIUS)
+            if ratio > 0.6
+            else radius
+        )
         if ratio > 0:
             point, info = trial, trial.info
             # Under a wrong law, or with few runs, the Fisher information is not the curvature, and scoring crawls.
@@ -80,7 +93,11 @@ def _look_around(surface: Landscape, point: Point, free: Bools, tolerance: float
     moves = np.concatenate([axes * size for size in (1e-4, -1e-4, 3e-3, -3e-3, 0.05, -0.05)])
     rows = np.clip(point.x + moves, surface.low, surface.high)
     loglik = surface.values(rows)
-    return rows[loglik.argmax()] if loglik.max() > point.loglik + 10 * tolerance + rounding(point.loglik) else None
+    return (
+        rows[loglik.argmax()]
+        if loglik.max() > point.loglik + 10 * tolerance + rounding(point.loglik)
+        else None
+    )
 
 
 def _simplex(surface: Landscape, point: Point, free: Bools, tolerance: float) -> Point:
@@ -97,9 +114,18 @@ def _simplex(surface: Landscape, point: Point, free: Bools, tolerance: float) ->
     sizes = np.minimum(1 / np.sqrt(point.info.diagonal()[free] + 1), 0.1) + 1e-5
     for _ in range(8):  # a simplex can collapse early, so start a new one until that gains nothing
         simplex = np.vstack([best, best + np.diag(np.where(best + sizes > high, -sizes, sizes))])
-        options = {"initial_simplex": simplex, "fatol": enough, "xatol": np.inf, "maxfev": 400 * len(best)}
+        options = {
+            "initial_simplex": simplex,
+            "fatol": enough,
+            "xatol": np.inf,
+            "maxfev": 400 * len(best),
+        }
         result = minimize(cost, best, method="Nelder-Mead", options=options)
-        settled, best, lowest = lowest - result.fun < 100 * enough, np.clip(result.x, low, high), result.fun
+        settled, best, lowest = (
+            lowest - result.fun < 100 * enough,
+            np.clip(result.x, low, high),
+            result.fun,
+        )
         if settled:
             break
     x[free] = best

@@ -53,7 +53,11 @@ class Parameter(NamedTuple):
 
     def checked(self, value: Any, option: str) -> float:
         place = f"{self.name} in {option}"
-        return checks.number(place, value, 0, self.shape.high) if self.shape else checks.positive(place, value)
+        return (
+            checks.number(place, value, 0, self.shape.high)
+            if self.shape
+            else checks.positive(place, value)
+        )
 
 
 class Wiring(NamedTuple):
@@ -67,9 +71,20 @@ class Wiring(NamedTuple):
 class Layout:
     """The parameters of one or more samples. ``steps`` maps each sample's name (None for a lone one) to its h."""
 
-    def __init__(self, law: Law, steps: Mapping[Any, float], unit: str, shared: Any, separate: Any, fixed: Any) -> None:
+    def __init__(
+        self,
+        law: Law,
+        steps: Mapping[Any, float],
+        unit: str,
+        shared: Any,
+        separate: Any,
+        fixed: Any,
+    ) -> None:
         shapes = {"g": None, **law._shapes, "s": _OFFSET}
-        self.shared, self.separate = _roles("shared", shared, shapes), _roles("separate", separate, shapes)
+        self.shared, self.separate = (
+            _roles("shared", shared, shapes),
+            _roles("separate", separate, shapes),
+        )
         for role in set(self.shared) & set(self.separate):
             raise InputError(f"{role} is listed as both shared and separate; keep one")
         split = set() if None in steps else {"g", *self.separate} - set(self.shared)
@@ -78,20 +93,33 @@ class Layout:
         for role, shape in shapes.items():
             for members, (sample, h) in zip(self.members, steps.items(), strict=True):
                 name, h = (f"{role}[{sample}]", h) if role in split else (role, min(steps.values()))
-                scale, label = (1.0, "") if shape else (1 / h, units.per(unit)) if role == "g" else (h, unit)
-                members.append(self.parameters.setdefault(name, Parameter(name, role, shape, scale, label)))
-        self.fixed = {p.name: p.checked(value, "fixed") for p, value in self.resolve("fixed", fixed)}
+                scale, label = (
+                    (1.0, "") if shape else (1 / h, units.per(unit)) if role == "g" else (h, unit)
+                )
+                members.append(
+                    self.parameters.setdefault(name, Parameter(name, role, shape, scale, label))
+                )
+        self.fixed = {
+            p.name: p.checked(value, "fixed") for p, value in self.resolve("fixed", fixed)
+        }
         self.free = [p for p in self.parameters.values() if p.name not in self.fixed]
         self.index = {p.name: i for i, p in enumerate(self.free)}
         self.low, self.high = np.array([p.walls for p in self.free]).reshape(-1, 2).T.copy()
-        self.wirings = [self._wire(members, h) for members, h in zip(self.members, steps.values(), strict=True)]
+        self.wirings = [
+            self._wire(members, h) for members, h in zip(self.members, steps.values(), strict=True)
+        ]
 
     def _wire(self, members: list[Parameter], h: float) -> Wiring:
         cell = [1.0 if p.shape else h if p.role == "g" else 1 / h for p in members]
-        base = [self.fixed.get(p.name, 0.0) * factor for p, factor in zip(members, cell, strict=True)]
+        base = [
+            self.fixed.get(p.name, 0.0) * factor for p, factor in zip(members, cell, strict=True)
+        ]
         free = [(slot, p) for slot, p in enumerate(members) if p.name in self.index]
         links = [[slot for slot, _ in free], [self.index[p.name] for _, p in free]]
-        scales = [[p.scale * cell[slot] for slot, p in free], [float(bool(p.shape)) for _, p in free]]
+        scales = [
+            [p.scale * cell[slot] for slot, p in free],
+            [float(bool(p.shape)) for _, p in free],
+        ]
         return Wiring(np.array(base), np.array(links, np.int64), np.array(scales))
 
     def resolve(self, option: str, given: Any) -> list[tuple[Parameter, Any]]:
@@ -104,7 +132,9 @@ class Layout:
         for name, value in sorted(given.items(), key=lambda item: item[0] in self.parameters):
             matches = [p for p in self.parameters.values() if name in (p.name, p.role)]
             if not matches:
-                raise InputError(f"{option} names {name!r}, but the parameters are {', '.join(self.parameters)}")
+                raise InputError(
+                    f"{option} names {name!r}, but the parameters are {', '.join(self.parameters)}"
+                )
             found.update({p.name: (p, value) for p in matches})
         return list(found.values())
 
@@ -112,12 +142,16 @@ class Layout:
         """Return the place of a free parameter among the coordinates."""
         if name not in self.index:
             cause = "is fixed" if name in self.fixed else "is not a parameter"
-            raise InputError(f"{name!r} {cause}; the free parameters are {', '.join(self.index) or 'none'}")
+            raise InputError(
+                f"{name!r} {cause}; the free parameters are {', '.join(self.index) or 'none'}"
+            )
         return self.index[name]
 
     def values(self, x: Floats) -> dict[str, float]:
         """Return every parameter's value at the coordinates x."""
-        free = {p.name: p.value(coordinate) for p, coordinate in zip(self.free, x.tolist(), strict=True)}
+        free = {
+            p.name: p.value(coordinate) for p, coordinate in zip(self.free, x.tolist(), strict=True)
+        }
         return {name: free[name] if name in free else self.fixed[name] for name in self.parameters}
 
     def coordinates(self, values: Mapping[str, float]) -> Floats:

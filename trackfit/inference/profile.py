@@ -20,7 +20,9 @@ class End(NamedTuple):
     peak: Point
 
 
-def follow(surface: Landscape, point: Point, i: int, to: float, path: Floats | None = None) -> Point:
+def follow(
+    surface: Landscape, point: Point, i: int, to: float, path: Floats | None = None
+) -> Point:
     """Move coordinate i from ``point`` and maximize over the others."""
     if path is None:
         path = crest(point.x, point.score, point.info, surface.low, surface.high, i)[0]
@@ -35,7 +37,9 @@ def follow(surface: Landscape, point: Point, i: int, to: float, path: Floats | N
     return found
 
 
-def interval_end(surface: Landscape, anchors: Sequence[Point], i: int, sign: int, drop: float, walls: Floats) -> End:
+def interval_end(
+    surface: Landscape, anchors: Sequence[Point], i: int, sign: int, drop: float, walls: Floats
+) -> End:
     """Find how far coordinate i can go in the direction ``sign`` before the profile falls by ``drop``.
 
     Each step solves the local quadratic model, as Venzon and Moolgavkar do, inside a bracket that guards against flat
@@ -43,7 +47,9 @@ def interval_end(surface: Landscape, anchors: Sequence[Point], i: int, sign: int
     """
     peak = anchors[0]
     target, origin = peak.loglik - drop, peak.x[i]
-    close = (0.03 if surface.smooth else 0.003) * math.sqrt(2 * drop) * min(drop / 0.5, 1) + rounding(target)
+    close = (0.03 if surface.smooth else 0.003) * math.sqrt(2 * drop) * min(
+        drop / 0.5, 1
+    ) + rounding(target)
     bound = surface.high[i] if sign > 0 else surface.low[i]
     point = inner = max((a for a in anchors if a.loglik > target), key=lambda a: sign * a.x[i])
     outer: float | None = None
@@ -52,19 +58,29 @@ def interval_end(surface: Landscape, anchors: Sequence[Point], i: int, sign: int
         here, safe = point.x[i], inner.x[i]
         if safe == bound:
             return End(inner.x, True, peak)
-        path, slope, curvature = crest(point.x, point.score, point.info, surface.low, surface.high, i)
+        path, slope, curvature = crest(
+            point.x, point.score, point.info, surface.low, surface.high, i
+        )
         height = point.loglik + point.gain - target
         step = sign * _crossing(height, sign * slope, curvature)
         if abs(height) < close and abs(step) < 0.1 * abs(here - origin):
             x = np.minimum(np.maximum(point.x + step * path, surface.low), surface.high)
             return End(x, x[i] == bound or _leans_on_wall(surface, point, i, slope, walls), peak)
-        limit = outer if outer is not None else min(safe + stride, bound) if sign > 0 else max(safe - stride, bound)
+        limit = (
+            outer
+            if outer is not None
+            else min(safe + stride, bound)
+            if sign > 0
+            else max(safe - stride, bound)
+        )
         if outer is not None and abs(outer - safe) < 1e-4 * abs(safe - origin) + 1e-12:
             if inner.loglik - target < 5 * close or not doubts:
                 break
             # A cliff: the point that closed the bracket may have been a poor local maximum. Try it again from here.
             to, outer, doubts = outer, None, doubts - 1
-        elif sign * safe < sign * (here + step) < sign * limit and not (iteration > 4 and iteration % 2):
+        elif sign * safe < sign * (here + step) < sign * limit and not (
+            iteration > 4 and iteration % 2
+        ):
             to = here + step
         elif outer is None:
             to, stride = limit, 2 * stride
@@ -84,7 +100,11 @@ def _crossing(height: float, slope: float, curvature: float) -> float:
     square = slope**2 + 2 * curvature * height
     if square <= 0:
         return math.nan
-    return 2 * height / (math.sqrt(square) - slope) if slope < 0 else (slope + math.sqrt(square)) / curvature
+    return (
+        2 * height / (math.sqrt(square) - slope)
+        if slope < 0
+        else (slope + math.sqrt(square)) / curvature
+    )
 
 
 def _leans_on_wall(surface: Landscape, point: Point, i: int, slope: float, walls: Floats) -> bool:
@@ -107,7 +127,10 @@ def scan(surface: Landscape, anchors: Sequence[Point], i: int, grid: Floats) -> 
         last = anchors[0]
         for k in side:
             near = min(anchors, key=lambda a: abs(a.x[i] - grid[k]))
-            tries = [follow(surface, start, i, grid[k]) for start in ([last] if near is anchors[0] else [last, near])]
+            tries = [
+                follow(surface, start, i, grid[k])
+                for start in ([last] if near is anchors[0] else [last, near])
+            ]
             found[k] = max(tries, key=lambda point: point.loglik)
             last = found[k] if found[k].loglik > -np.inf else last
     return [found[k] for k in range(len(grid))]

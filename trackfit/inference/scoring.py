@@ -19,7 +19,9 @@ def theta_rows(x: Floats, base: Floats, links: Ints, scales: Floats) -> Floats:
             theta[row, slot] = base[slot]
         for j in range(links.shape[1]):
             value = x[row, links[1, j]]
-            theta[row, links[0, j]] = math.expm1(value) if scales[1, j] else scales[0, j] * math.exp(value)
+            theta[row, links[0, j]] = (
+                math.expm1(value) if scales[1, j] else scales[0, j] * math.exp(value)
+            )
     return theta
 
 
@@ -38,7 +40,14 @@ def probe_rows(x: Floats, high: Floats, base: Floats, links: Ints, scales: Float
 
 @compiled
 def add_score(
-    logp: Floats, counts: Floats, totals: Floats, x: Floats, high: Floats, links: Ints, score: Floats, info: Floats
+    logp: Floats,
+    counts: Floats,
+    totals: Floats,
+    x: Floats,
+    high: Floats,
+    links: Ints,
+    score: Floats,
+    info: Floats,
 ) -> float:
     """Add a sample's score and Fisher information, from ``logp`` at the probe rows, and return its log-likelihood.
 
@@ -80,7 +89,11 @@ def _solve(info: Floats, right: Floats, active: Bools) -> Floats:
                 rest = info[i, j]
                 for k in range(j):
                     rest -= root[i, k] * root[j, k]
-                root[i, j] = rest / root[j, j] if j < i else math.sqrt(max(rest, 0.0) + 1e-4 + 1e-12 * info[i, i])
+                root[i, j] = (
+                    rest / root[j, j]
+                    if j < i
+                    else math.sqrt(max(rest, 0.0) + 1e-4 + 1e-12 * info[i, i])
+                )
         rest = right[i]
         for k in range(i):
             rest -= root[i, k] * out[k]
@@ -105,7 +118,14 @@ def _pull(score: Floats, info: Floats, step: Floats) -> Floats:
 
 @compiled
 def best_step(
-    x: Floats, score: Floats, info: Floats, low: Floats, high: Floats, gentle: Bools, free: Bools, radius: float
+    x: Floats,
+    score: Floats,
+    info: Floats,
+    low: Floats,
+    high: Floats,
+    gentle: Bools,
+    free: Bools,
+    radius: float,
 ) -> tuple[Floats, float, float]:
     """Maximize the quadratic model within the bounds and ``radius``; return the new x, the gain and the step's size.
 
@@ -114,8 +134,13 @@ def best_step(
     size = len(x)
     step, down, up, active = np.zeros(size), np.empty(size), np.empty(size), free.copy()
     for i in range(size):
-        down[i], up[i] = max(-0.6 * x[i] if gentle[i] else low[i] - x[i], -radius), min(high[i] - x[i], radius)
-    for _ in range(4 * size + 4):  # an active-set method: stop at the first bound in the way, or let go of one
+        down[i], up[i] = (
+            max(-0.6 * x[i] if gentle[i] else low[i] - x[i], -radius),
+            min(high[i] - x[i], radius),
+        )
+    for _ in range(
+        4 * size + 4
+    ):  # an active-set method: stop at the first bound in the way, or let go of one
         move = _solve(info, _pull(score, info, step), active)
         share, blocked = 1.0, -1
         for i in range(size):
@@ -125,7 +150,10 @@ def best_step(
         for i in range(size):
             step[i] += share * move[i]
         if blocked >= 0:
-            active[blocked], step[blocked] = False, up[blocked] if move[blocked] > 0 else down[blocked]
+            active[blocked], step[blocked] = (
+                False,
+                up[blocked] if move[blocked] > 0 else down[blocked],
+            )
             continue
         pull, best, release = _pull(score, info, step), 1e-12, -1
         for i in range(size):
@@ -138,12 +166,20 @@ def best_step(
     pull, gain, length, new = _pull(score, info, step), 0.0, 0.0, x.copy()
     for i in range(size):
         gain, length = gain + step[i] * (score[i] + pull[i]) / 2, max(length, abs(step[i]))
-        new[i] = low[i] if step[i] <= low[i] - x[i] else high[i] if step[i] >= high[i] - x[i] else x[i] + step[i]
+        new[i] = (
+            low[i]
+            if step[i] <= low[i] - x[i]
+            else high[i]
+            if step[i] >= high[i] - x[i]
+            else x[i] + step[i]
+        )
     return new, gain, length
 
 
 @compiled
-def crest(x: Floats, score: Floats, info: Floats, low: Floats, high: Floats, i: int) -> tuple[Floats, float, float]:
+def crest(
+    x: Floats, score: Floats, info: Floats, low: Floats, high: Floats, i: int
+) -> tuple[Floats, float, float]:
     """Return how the others follow coordinate i along its profile, and the profile's slope and curvature."""
     active, coupling = np.empty(len(x), np.bool_), np.empty(len(x))
     for j in range(len(x)):

@@ -49,13 +49,21 @@ def search(surface: Surface, extra: Sequence[Floats] = ()) -> tuple[list[Point],
         found += [maximize(surface, x, ~offsets, LOOSE) for x in others]
     for s in (0.0, 0.5) if offsets.any() else ():
         rows = np.vstack([_slide(surface, _best(found).x, s), candidates(surface, [(1.0, 1.0)], s)])
-        found += [maximize(surface, x, ~offsets) for x in ranked(surface, rows)[: 1 if surface.smooth else 2]]
-    found += [maximize(surface, x, ~offsets) for x in ranked(surface, _spreads(surface, _best(found).x))[:1]]
+        found += [
+            maximize(surface, x, ~offsets)
+            for x in ranked(surface, rows)[: 1 if surface.smooth else 2]
+        ]
+    found += [
+        maximize(surface, x, ~offsets)
+        for x in ranked(surface, _spreads(surface, _best(found).x))[:1]
+    ]
     found.append(maximize(surface, _best(found).x))
     return settle(surface, found), False
 
 
-def rival(surface: Surface, anchors: Sequence[Point], x: Floats, i: int, level: float) -> Point | None:
+def rival(
+    surface: Surface, anchors: Sequence[Point], x: Floats, i: int, level: float
+) -> Point | None:
     """Return a point well above ``level`` that shares coordinate i with x, if a profile that ended at x missed one.
 
     A profile follows one branch. Others lie at the far end of s, behind the flat stretch near cv = 0, or by an anchor.
@@ -64,7 +72,9 @@ def rival(surface: Surface, anchors: Sequence[Point], x: Floats, i: int, level: 
     spreads, near = _spreads(surface, x), np.array([a.x for a in anchors if a.loglik > level - 2])
     groups = [x[None], spreads[:-2], spreads[-2:], near]
     if np.abs(x - anchors[0].x).max() > 0.3:
-        groups.append(scan(surface, anchors[:1], i, np.linspace(anchors[0].x[i], x[i], 4)[1:])[-1].x[None])
+        groups.append(
+            scan(surface, anchors[:1], i, np.linspace(anchors[0].x[i], x[i], 4)[1:])[-1].x[None]
+        )
     if any(p.role == "s" for k, p in enumerate(surface.layout.free) if k != i):
         groups += [_slide(surface, x, s) for s in (0.0, 0.5)]
     tried: list[Floats] = []
@@ -72,7 +82,9 @@ def rival(surface: Surface, anchors: Sequence[Point], x: Floats, i: int, level: 
         rows = np.where(free, rows, x)
         loglik = surface.values(rows)
         start = rows[loglik.argmax()]
-        if loglik.max() > level - 4 and not any(np.abs(start - other).max() < 1e-3 for other in tried):
+        if loglik.max() > level - 4 and not any(
+            np.abs(start - other).max() < 1e-3 for other in tried
+        ):
             tried.append(start)
             point = maximize(surface, start, free, LOOSE / 30)
             if point.loglik > level + 0.02 + rounding(level):

@@ -11,8 +11,17 @@ from trackfit.base.types import Floats
 from trackfit.inference.surface import Surface
 from trackfit.model.terms import HistogramTerm, Term
 
-_USUAL_SIZE, _USUAL_LOAD = 4.0, 0.7  # in cells, and as g times that: for data without blobs, or without gaps
-_ROUGH = ((1.0, 1.0), (1.0, 0.7), (1.0, 1.3), (0.3, 1.5), (2.5, 0.7))  # factors on the density and on the size
+_USUAL_SIZE, _USUAL_LOAD = (
+    4.0,
+    0.7,
+)  # in cells, and as g times that: for data without blobs, or without gaps
+_ROUGH = (
+    (1.0, 1.0),
+    (1.0, 0.7),
+    (1.0, 1.3),
+    (0.3, 1.5),
+    (2.5, 0.7),
+)  # factors on the density and on the size
 _FAR = ((1.0, 0.3), (3.0, 0.3), (0.03, 2.0), (1.0, 10.0))
 
 
@@ -22,7 +31,10 @@ def _mean_length(term: Term, kind: str) -> float | None:
         return None
     # Gaps have no memory, so those above a cut are like all gaps, shifted.
     cut = term.sides[kind].edges[0] - 1 if kind == "gap" and isinstance(term, HistogramTerm) else 0
-    return float(np.minimum(lengths, _cap(lengths, counts)) @ counts.astype(float) / counts.sum()) - cut
+    return (
+        float(np.minimum(lengths, _cap(lengths, counts)) @ counts.astype(float) / counts.sum())
+        - cut
+    )
 
 
 def _cap(lengths: np.ndarray, counts: np.ndarray) -> float:
@@ -51,7 +63,15 @@ def candidates(surface: Surface, factors: Sequence[tuple[float, float]], s: floa
         if not law._smooth:  # the shortest blob may cap the size
             shortest = term.seen("blob")[0].min(initial=int(cells) + 1)
             pairs += [(g, max(shortest + 2 * offset - less, 0.1)) for less in (0.05, 0.3, 0.7, 1.3)]
-        thetas.append(np.array([(density, *start, offset) for density, size in pairs for start in law._starts(size)]))
+        thetas.append(
+            np.array(
+                [
+                    (density, *start, offset)
+                    for density, size in pairs
+                    for start in law._starts(size)
+                ]
+            )
+        )
     return surface.layout.from_thetas(thetas)
 
 
@@ -68,7 +88,9 @@ def best_starts(surface: Surface) -> Floats:
     starts = ranked(surface, rows)
     if not len(starts):
         ladder = [(1.0, 0.5**k) for k in range(12)]
-        starts = ranked(surface, np.concatenate([candidates(surface, ladder, s) for s in (0.25, 0.5, 0.0)]))
+        starts = ranked(
+            surface, np.concatenate([candidates(surface, ladder, s) for s in (0.25, 0.5, 0.0)])
+        )
     if not len(starts):
         raise InputError(_impossible(surface, rows[:1]))
     return starts

@@ -64,7 +64,11 @@ class Surface:
     """The sum of the samples' terms and of Gaussian constraints, each a (position, value, error)."""
 
     def __init__(
-        self, law: Law, layout: Layout, terms: Sequence[Term], constraints: Sequence[tuple[int, float, float]]
+        self,
+        law: Law,
+        layout: Layout,
+        terms: Sequence[Term],
+        constraints: Sequence[tuple[int, float, float]],
     ) -> None:
         self.law, self.layout, self.terms, self.constraints = law, layout, terms, constraints
         self.low, self.high, self.smooth = layout.low, layout.high, law._smooth
@@ -88,7 +92,9 @@ class Surface:
         loglik, score, info = 0.0, np.zeros(len(x)), np.zeros((len(x), len(x)))
         for term, wiring in zip(self.terms, self.layout.wirings, strict=True):
             logp = term.logp(self.law, probe_rows(x, self.high, *wiring))
-            loglik += add_score(logp, term.counts, term.totals, x, self.high, wiring.links, score, info)
+            loglik += add_score(
+                logp, term.counts, term.totals, x, self.high, wiring.links, score, info
+            )
         for i, pull, slope in self._pulls(x):
             loglik -= pull**2 / 2
             score[i] -= pull * slope

@@ -23,23 +23,37 @@ class Experiment:
 
     def __init__(self, surface: Surface, x: Floats) -> None:
         self.x = x
-        self._bare = Surface(surface.law, surface.layout, [], surface.constraints)  # workers do not need the data
+        self._bare = Surface(
+            surface.law, surface.layout, [], surface.constraints
+        )  # workers do not need the data
         pairs = zip(surface.terms, surface.thetas(x[None]), strict=True)
         self._replicators = [replicator(term, surface.law, theta[0]) for term, theta in pairs]
 
     def repeat(self, rng: np.random.Generator) -> Surface:
         """Return the surface of new data. Outside measurements scatter about the truth too."""
         bare, free = self._bare, self._bare.layout.free
-        constraints = [(i, rng.normal(free[i].value(self.x[i]), error), error) for i, _, error in bare.constraints]
-        return Surface(bare.law, bare.layout, [draw(rng) for draw in self._replicators], constraints)
+        constraints = [
+            (i, rng.normal(free[i].value(self.x[i]), error), error)
+            for i, _, error in bare.constraints
+        ]
+        return Surface(
+            bare.law, bare.layout, [draw(rng) for draw in self._replicators], constraints
+        )
 
 
-def _batch(toy: Callable[[np.random.Generator], Outcome], seed: int, indices: range) -> list[Outcome]:
+def _batch(
+    toy: Callable[[np.random.Generator], Outcome], seed: int, indices: range
+) -> list[Outcome]:
     return [toy(checks.stream(seed, index)) for index in indices]
 
 
 def run_toys(
-    toy: Callable[[np.random.Generator], Outcome], count: int, seed: int, workers: Workers, label: str, progress: bool
+    toy: Callable[[np.random.Generator], Outcome],
+    count: int,
+    seed: int,
+    workers: Workers,
+    label: str,
+    progress: bool,
 ) -> list[Outcome]:
     """Call ``toy`` with ``count`` random streams. The outcomes do not depend on the workers."""
     batches = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]

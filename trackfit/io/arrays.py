@@ -32,7 +32,9 @@ def _header(source: Source) -> tuple[int, int, bool, Any]:
             "track a row; write tracks of unequal length as text"
         )
     tracks, cells = (1, *shape)[-2:]
-    limits.check(f"{source.name}: a track", cells, limits.LINE_BYTES, "cells", "cut the tracks into pieces")
+    limits.check(
+        f"{source.name}: a track", cells, limits.LINE_BYTES, "cells", "cut the tracks into pieces"
+    )
     return tracks, cells, by_column and len(shape) == 2, dtype
 
 
@@ -51,7 +53,9 @@ def chunks(source: Source, whole: bool) -> Iterator[Chunk]:
         limits.check(name, tracks, limits.SCAN_LINES, "tracks", limits.STREAM)
     total, rows = tracks * cells * item, max(1, limits.BLOCK_BYTES // (cells * item))
     if by_column and source.size is None:
-        limits.check(name, total, limits.SCAN_BYTES, "bytes", "save it by rows, with numpy.ascontiguousarray")
+        limits.check(
+            name, total, limits.SCAN_BYTES, "bytes", "save it by rows, with numpy.ascontiguousarray"
+        )
         file, origin = io.BytesIO(_filled(source.read(total), total, name)), 0
     elif by_column:
         file, origin = source.file, source.position
@@ -67,7 +71,8 @@ def chunks(source: Source, whole: bool) -> Iterator[Chunk]:
             data = _filled(source.read(count * cells * item), count * cells * item, name)
         try:
             runs = from_cells(
-                np.frombuffer(data, dtype).reshape((count, cells), order="F" if by_column else "C"), first
+                np.frombuffer(data, dtype).reshape((count, cells), order="F" if by_column else "C"),
+                first,
             )
         except InputError as error:
             raise InputError(f"{name}, {error}") from None

@@ -32,7 +32,22 @@ _ROLES = _by_word(
 )
 # These words name a column only where no plainer name does, and add nothing next to one.
 _WEAK = _by_word({"length": "size width cells k", "count": "n num number no nr"})
-_FILLERS = {"of", "in", "run", "runs", "period", "periods", "id", "name", "bin", "edge", "position", "pos", "time", "x"}
+_FILLERS = {
+    "of",
+    "in",
+    "run",
+    "runs",
+    "period",
+    "periods",
+    "id",
+    "name",
+    "bin",
+    "edge",
+    "position",
+    "pos",
+    "time",
+    "x",
+}
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 NUMERIC = {"length", "count", "low", "high", "start", "end", "window_start", "window_end"}
 
@@ -49,13 +64,17 @@ class Column(NamedTuple):
 
 def words(text: str) -> list[str]:
     """Split a name such as ``nBlobs`` or ``gap_length`` into lower-case words."""
-    return re.findall(r"[^\W\d_]+|[0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", numbers.plain(text)).lower())
+    return re.findall(
+        r"[^\W\d_]+|[0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", numbers.plain(text)).lower()
+    )
 
 
 def kind_in(text: str) -> str:
     """Return the kind of run that a title mentions, if it mentions just one."""
     found = {KINDS[word] for word in words(text) if word in KINDS}
-    found = found or {kind for kind in ("blob", "gap") if re.search(rf"\b[hn]{kind}s?\b", text.lower())}
+    found = found or {
+        kind for kind in ("blob", "gap") if re.search(rf"\b[hn]{kind}s?\b", text.lower())
+    }
     return found.pop() if len(found) == 1 else ""
 
 
@@ -80,7 +99,11 @@ def recognize(name: str) -> Column:
     kinds = {KINDS[word] for word in found if word in KINDS}
     roles = {_ROLES[word] for word in found if word in _ROLES}
     weak = {_WEAK[word] for word in found if word in _WEAK}
-    unknown = [word for word in found if not any(word in known for known in (KINDS, _ROLES, _WEAK, _FILLERS))]
+    unknown = [
+        word
+        for word in found
+        if not any(word in known for known in (KINDS, _ROLES, _WEAK, _FILLERS))
+    ]
     if unknown == ["window"] and roles in ({"start"}, {"end"}):
         return Column(name, f"window_{roles.pop()}", unit=unit)
     if roles & {"low", "high", "start", "end"}:
@@ -99,16 +122,26 @@ def resolve(found: Sequence[Column]) -> list[Column]:
     """Settle the names that depend on their neighbours."""
     strong = {column.role for column in found if not column.weak}
     has_lengths = any(column.role in ("length", "low", "start") for column in found)
-    in_cells = {c.kind for c in found if c.role == "length" and not c.weak and c.unit in ("", units.CELL)}
+    in_cells = {
+        c.kind for c in found if c.role == "length" and not c.weak and c.unit in ("", units.CELL)
+    }
     settled = []
     for column in found:
         if "high" in strong and "low" not in strong and "min" in words(column.name):
-            column = Column(column.name, "low", column.kind, "" if column.unit == "min" else column.unit)
+            column = Column(
+                column.name, "low", column.kind, "" if column.unit == "min" else column.unit
+            )
         elif column.name.lower() == "n" and not has_lengths and "count" in strong:
             column = Column(column.name, "length")
-        elif column.weak and (column.role in strong or (column.role == "length" and "start" in strong)):
+        elif column.weak and (
+            column.role in strong or (column.role == "length" and "start" in strong)
+        ):
             column = Column(column.name)
-        elif column.role == "length" and column.kind in in_cells and column.unit not in ("", units.CELL):
+        elif (
+            column.role == "length"
+            and column.kind in in_cells
+            and column.unit not in ("", units.CELL)
+        ):
             column = Column(column.name, "skip")  # the same lengths twice
         settled.append(column)
     return settled
@@ -121,14 +154,24 @@ class Naming:
         if isinstance(given, Mapping):
             given = [f"{role}={name}" for role, name in given.items()]
         entries = given.split(",") if isinstance(given, str) else [] if given is None else given
-        if not isinstance(entries, Sequence) or not all(isinstance(entry, str) for entry in entries):
-            raise InputError(f"columns is {given!r}; give names, as in {option('columns', 'length,blobs,gaps')}")
+        if not isinstance(entries, Sequence) or not all(
+            isinstance(entry, str) for entry in entries
+        ):
+            raise InputError(
+                f"columns is {given!r}; give names, as in {option('columns', 'length,blobs,gaps')}"
+            )
         pairs = [entry.partition("=") for entry in entries]
-        self.renamed = {name.strip().lower(): self._checked(role) for role, sign, name in pairs if sign}
+        self.renamed = {
+            name.strip().lower(): self._checked(role) for role, sign, name in pairs if sign
+        }
         self.ordered = [self._checked(entry) for entry in entries if "=" not in entry]
         if self.renamed and self.ordered:
-            raise InputError("columns (--columns) mixes plain names with role=name pairs; use one form")
-        self.unit = self.ordered[0].unit if [column.role for column in self.ordered] == ["length"] else ""
+            raise InputError(
+                "columns (--columns) mixes plain names with role=name pairs; use one form"
+            )
+        self.unit = (
+            self.ordered[0].unit if [column.role for column in self.ordered] == ["length"] else ""
+        )
 
     @staticmethod
     def _checked(name: str) -> Column:
@@ -152,5 +195,6 @@ class Naming:
                 column = Column(name)
             found.append(column)
         return [
-            c._replace(unit=self.unit or c.unit) if c.role in ("length", "low", "high") else c for c in resolve(found)
+            c._replace(unit=self.unit or c.unit) if c.role in ("length", "low", "high") else c
+            for c in resolve(found)
         ]

@@ -61,7 +61,10 @@ class _Tally:
                     )
                 kept.pop()
             kept.append(span)
-        return {f"{first}+" if last is None else f"{first}-{last}": self.counts[first, last] for first, last in kept}
+        return {
+            f"{first}+" if last is None else f"{first}-{last}": self.counts[first, last]
+            for first, last in kept
+        }
 
 
 def _counts(table: Table, column: int, picked: list[int]) -> list[int | None]:
@@ -84,7 +87,9 @@ def _counts(table: Table, column: int, picked: list[int]) -> list[int | None]:
     name = table.columns[column].name
     if None in found and (0 in found or not any(found)):
         # A column that writes its zeros out may mean "not known" by an empty cell.
-        table.settings.note(f"{table.place(picked[found.index(None)], column)} is empty, and is taken as 0.", name)
+        table.settings.note(
+            f"{table.place(picked[found.index(None)], column)} is empty, and is taken as 0.", name
+        )
     return found
 
 
@@ -110,29 +115,45 @@ def _check_runs(table: Table, spans: Sequence[Span]) -> None:
             f"counts, say so, as in {option('columns', 'kind,length,count')}; if a row is one run, name that column _"
         )
     if all(a[0] < b[0] for a, b in pairwise(spans)):
-        table.settings.note(f"{table.name} has no counts, so each row is taken as one run; yet no length repeats.")
+        table.settings.note(
+            f"{table.name} has no counts, so each row is taken as one run; yet no length repeats."
+        )
 
 
 def _brackets(table: Table, picked: list[int], low: int, high: int, length: int) -> bool:
     """Tell whether two columns enclose the lengths, as the edges of bins do their centres."""
-    triples = ([numbers.parse(table.rows[row][i], ".") for i in (low, length, high)] for row in picked)
-    return all(a <= b <= c for a, b, c in triples if a is not None and b is not None and c is not None)
+    triples = (
+        [numbers.parse(table.rows[row][i], ".") for i in (low, length, high)] for row in picked
+    )
+    return all(
+        a <= b <= c for a, b, c in triples if a is not None and b is not None and c is not None
+    )
 
 
-def _add(table: Table, ruler: Ruler, kind: str, picked: list[int], tallies: dict[str, dict[str, _Tally]]) -> None:
+def _add(
+    table: Table, ruler: Ruler, kind: str, picked: list[int], tallies: dict[str, dict[str, _Tally]]
+) -> None:
     """Add one kind of run from these rows."""
-    length, low, high, count = (table.find(role, kind) for role in ("length", "low", "high", "count"))
+    length, low, high, count = (
+        table.find(role, kind) for role in ("length", "low", "high", "count")
+    )
     edges = (low, high) if low is not None and high is not None else None
     if edges and length is not None and not _brackets(table, picked, *edges, length):
         edges = None  # limits on something else, such as the count
     key = edges[0] if edges else length
     if key is not None and table.columns[key].kind:  # lists side by side end on different rows
-        picked = [row for row in picked if table.rows[row][key] or (count is not None and table.rows[row][count])]
+        picked = [
+            row
+            for row in picked
+            if table.rows[row][key] or (count is not None and table.rows[row][count])
+        ]
     if key is None:
         spans: list[Span] = [(n, n) for n in rows.implied_lengths(table, picked)]
     else:
         spans = ruler.edged(*edges, picked) if edges else ruler.labelled(key, picked)
-    counts: Sequence[int | None] = [1] * len(picked) if count is None else _counts(table, count, picked)
+    counts: Sequence[int | None] = (
+        [1] * len(picked) if count is None else _counts(table, count, picked)
+    )
     if count is None:
         _check_runs(table, spans)
     _check_errors(table, picked, counts)
@@ -140,8 +161,12 @@ def _add(table: Table, ruler: Ruler, kind: str, picked: list[int], tallies: dict
         ruler.check_scale((span for span, n in zip(spans, counts, strict=True) if n), key)
     repeats = count is None or table.find("track") is not None
     if repeats and count is not None:
-        table.settings.note(f"{table.name} is taken as a histogram for each track, and their counts are added up.")
-    for sample, span, n, row in zip(table.labels("sample", picked, table.sample), spans, counts, picked, strict=True):
+        table.settings.note(
+            f"{table.name} is taken as a histogram for each track, and their counts are added up."
+        )
+    for sample, span, n, row in zip(
+        table.labels("sample", picked, table.sample), spans, counts, picked, strict=True
+    ):
         if n is not None:
             tallies[sample][kind].add(span, n, table, row, repeats)
             limits.check(table.name, len(tallies), limits.SAMPLES, "samples")
@@ -159,19 +184,31 @@ def histograms(tables: Sequence[tuple[Table, str]], settings: Settings) -> dict[
     for kind in {wanted for _, wanted in tables} - {""}:
         if not any(kinds[kind].counts.total() for kinds in tallies.values()):
             given = next(table.name for table, wanted in tables if wanted == kind)
-            raise InputError(f"{given} is given as the {kind}s (--{kind}s), but holds none; are the two swapped?")
+            raise InputError(
+                f"{given} is given as the {kind}s (--{kind}s), but holds none; are the two swapped?"
+            )
     if len(tallies) > 1 and len({wanted for _, wanted in tables}) > 1:
-        for sample in (sample for sample, kinds in tallies.items() if not all(t.counts for t in kinds.values())):
-            raise InputError(f"{name}: only one of them has the sample {numbers.shown(sample)}; name the samples alike")
+        for sample in (
+            sample for sample, kinds in tallies.items() if not all(t.counts for t in kinds.values())
+        ):
+            raise InputError(
+                f"{name}: only one of them has the sample {numbers.shown(sample)}; name the samples alike"
+            )
     every = [tally for kinds in tallies.values() for tally in kinds.values()]
-    bins = sum(min(max((first for first, _ in tally.counts), default=0), MAX_RUN) for tally in every)
+    bins = sum(
+        min(max((first for first, _ in tally.counts), default=0), MAX_RUN) for tally in every
+    )
     limits.check(name, bins, limits.BINS, "bins")
     cells, notes = settings.track_cells(), settings.notes(tallies)
     found = {}
     for sample in tallies or [""]:
         blobs, gaps = (tally.labelled() for tally in tallies[sample].values())
         try:
-            found[sample] = Histograms(blobs, gaps, h=step.h, unit=step.unit, track_cells=cells, notes=notes)
+            found[sample] = Histograms(
+                blobs, gaps, h=step.h, unit=step.unit, track_cells=cells, notes=notes
+            )
         except InputError as error:
-            raise InputError(f"{name}{f', sample {numbers.shown(sample)}' if sample else ''}: {error}") from None
+            raise InputError(
+                f"{name}{f', sample {numbers.shown(sample)}' if sample else ''}: {error}"
+            ) from None
     return found

@@ -18,7 +18,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 # The five bytes that Windows-1252 leaves out keep their numbers, so that different names stay different.
-_WESTERN = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+_WESTERN = {
+    byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)
+}
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 
@@ -40,7 +42,9 @@ def _encoding(source: Source, asked: str | None) -> str | None:
     for width in (4, 2):
         for order, low in (("le", 0), ("be", width - 1)):
             high = source.head[(low + width // 2) % width :: width]
-            if high.count(0) > 0.7 * len(high) and source.head[low::width].count(0) < 0.1 * len(high):
+            if high.count(0) > 0.7 * len(high) and source.head[low::width].count(0) < 0.1 * len(
+                high
+            ):
                 return f"utf-{8 * width}-{order}"
     return None
 
@@ -92,7 +96,13 @@ def blocks(source: Source, settings: Settings) -> Iterator[Block]:
         # A carriage return at the very end may be the first half of a Windows line end.
         end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
         longest = data.find(b"\n") if b"\n" in data else end - 1 if end else len(data)
-        limits.check(f"{source.name}, line {line}", longest, limits.LINE_BYTES, "bytes", "cut the track into pieces")
+        limits.check(
+            f"{source.name}, line {line}",
+            longest,
+            limits.LINE_BYTES,
+            "bytes",
+            "cut the track into pieces",
+        )
         rest = data[end:]
         if end:
             whole = block(data[:end])
@@ -102,7 +112,9 @@ def blocks(source: Source, settings: Settings) -> Iterator[Block]:
         yield block(last + b"\n")
 
 
-def gathered(found: Iterable[Block], source: Source, size: int, lines: int, remedy: str) -> list[Block]:
+def gathered(
+    found: Iterable[Block], source: Source, size: int, lines: int, remedy: str
+) -> list[Block]:
     """Collect blocks, so that a file above the limits is refused before any time goes into parsing it."""
     limits.check(source.name, source.size or 0, size, "bytes", remedy)
     kept, total = [], 0

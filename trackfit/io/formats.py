@@ -9,7 +9,18 @@ import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.data.runs import from_cells
-from trackfit.io import arrays, decoding, delimited, hep, hepdata, layout, limits, numbers, scans, sheets
+from trackfit.io import (
+    arrays,
+    decoding,
+    delimited,
+    hep,
+    hepdata,
+    layout,
+    limits,
+    numbers,
+    scans,
+    sheets,
+)
 from trackfit.io.columns import Naming, kind_in
 from trackfit.io.decoding import Block
 from trackfit.io.layout import Header
@@ -33,7 +44,9 @@ def _header(lines: list[str], name: str, settings: Settings, paired: bool) -> He
     """Return the header of a table, or None for raw scans."""
     header = delimited.header_of(lines, name, settings, paired)
     if header and (
-        paired or settings.columns or any(c.role in ("count", "kind", "start") or c.kind for c in header.columns)
+        paired
+        or settings.columns
+        or any(c.role in ("count", "kind", "start") or c.kind for c in header.columns)
     ):
         named = sum(bool(column.role) for column in header.columns)
         if named > 1 or paired or settings.columns or not scans.looks_like_scans(lines):
@@ -55,12 +68,18 @@ def _text(source: Source, settings: Settings, paired: bool, whole: bool) -> Cont
     blocks = chain([first], rest)
     head = first.data.decode()
     if hepdata.is_hepdata(head[: limits.HEPDATA_BYTES]):
-        kept = decoding.gathered(blocks, source, limits.HEPDATA_BYTES, limits.TABLE_LINES, "give one HEPData table")
-        return hepdata.tables(b"".join(block.data for block in kept).decode(), source.name, settings)
+        kept = decoding.gathered(
+            blocks, source, limits.HEPDATA_BYTES, limits.TABLE_LINES, "give one HEPData table"
+        )
+        return hepdata.tables(
+            b"".join(block.data for block in kept).decode(), source.name, settings
+        )
     header = _header(head.split("\n", 50 * layout.HEAD_LINES)[:-1], source.name, settings, paired)
     if header is None:
         if whole:
-            kept = decoding.gathered(blocks, source, limits.SCAN_BYTES, limits.SCAN_LINES, limits.STREAM)
+            kept = decoding.gathered(
+                blocks, source, limits.SCAN_BYTES, limits.SCAN_LINES, limits.STREAM
+            )
             return scans.chunks(_drained(kept), source.name, settings)
         return scans.chunks(blocks, source.name, settings)
     kept = decoding.gathered(blocks, source, limits.TABLE_BYTES, limits.TABLE_LINES, limits.SPLIT)
@@ -86,18 +105,28 @@ def _workbook(source: Source, settings: Settings, paired: bool) -> Content:
             continue
         if header is None:
             if max(line.count("\t") for line in lines) < 3:
-                raise InputError(f"{name}: a spreadsheet drops the leading zeros of a scan; give each cell a column")
+                raise InputError(
+                    f"{name}: a spreadsheet drops the leading zeros of a scan; give each cell a column"
+                )
             return scans.chunks([Block(1, len(lines), "\n".join(lines).encode())], name, settings)
-        for table in delimited.tables(lines, header._replace(separator="\t"), name, settings, "row"):
+        for table in delimited.tables(
+            lines, header._replace(separator="\t"), name, settings, "row"
+        ):
             table.kind = kind_in(title) or table.kind
-            table.sample = re.sub("(?i)blobs?|gaps?", "", title).strip("_- ") if len(book) > 1 else ""
+            table.sample = (
+                re.sub("(?i)blobs?|gaps?", "", title).strip("_- ") if len(book) > 1 else ""
+            )
             found.append(table)
     if not found:
-        raise InputError(f"{source.name} has no sheet with a header such as length, blobs, gaps; add one")
+        raise InputError(
+            f"{source.name} has no sheet with a header such as length, blobs, gaps; add one"
+        )
     return found
 
 
-def from_file(source: Source, settings: Settings, *, paired: bool = False, whole: bool = True) -> Content:
+def from_file(
+    source: Source, settings: Settings, *, paired: bool = False, whole: bool = True
+) -> Content:
     """Return the tables of a file, or its raw scans in chunks.
 
     A ``paired`` file is known to hold one kind of run. Scans that are not kept ``whole`` have no limit on their size.
@@ -124,8 +153,14 @@ def from_memory(data: Any, name: str, settings: Settings) -> Content:
             "histogram; plain counts and cells go to trackfit.Histograms and trackfit.Tracks"
         )
     if getattr(data, "ndim", 0) == 2 and data.size and settings.columns is None:
-        named = any(column.role for column in Naming(None).header([str(label) for label in data.columns]))
+        named = any(
+            column.role for column in Naming(None).header([str(label) for label in data.columns])
+        )
         if not named and data.isin([0, 1]).all(axis=None):
-            labels = [None] * len(data) if list(data.index) == list(range(len(data))) else list(map(str, data.index))
+            labels = (
+                [None] * len(data)
+                if list(data.index) == list(range(len(data)))
+                else list(map(str, data.index))
+            )
             return iter([Chunk(from_cells(np.asarray(data, bool)), list(labels))])
     return [sheets.frame_table(data, name, settings)]

@@ -13,7 +13,8 @@ from trackfit.io.source import library_errors
 from trackfit.io.table import Table
 
 _MARK = re.compile(
-    r'\A\s*\{|^[ {"]{0,20}(?:in)?dependent_variables"? *:|^#: (?:table_doi|data_file|name):', re.MULTILINE
+    r'\A\s*\{|^[ {"]{0,20}(?:in)?dependent_variables"? *:|^#: (?:table_doi|data_file|name):',
+    re.MULTILINE,
 )
 
 
@@ -43,27 +44,43 @@ def _row(x: dict[str, Any], y: dict[str, Any]) -> list[str]:
         for error in (y.get("errors") or [])[:20]
         if _scalar(error.get("label")).startswith("stat")
     ]
-    return list(map(_scalar, (x.get("value"), x.get("low"), x.get("high"), y["value"], stat[0] if stat else None)))
+    return list(
+        map(
+            _scalar,
+            (x.get("value"), x.get("low"), x.get("high"), y["value"], stat[0] if stat else None),
+        )
+    )
 
 
 def _with_unit(header: dict[str, Any]) -> str:
-    return _scalar(header["name"]) + (f" [{_scalar(header['units']).rstrip('.')}]" if header.get("units") else "")
+    return _scalar(header["name"]) + (
+        f" [{_scalar(header['units']).rstrip('.')}]" if header.get("units") else ""
+    )
 
 
 def _one_axis(count: int, name: str) -> None:
     if count != 1:
-        raise InputError(f"{name} has {count} independent variables; give a table whose only one is the run length")
+        raise InputError(
+            f"{name} has {count} independent variables; give a table whose only one is the run length"
+        )
 
 
 def _submitted(document: dict[str, Any], name: str) -> Iterator[_Variable]:
     _one_axis(len(document["independent_variables"]), name)
     axis = document["independent_variables"][0]
     for variable in document["dependent_variables"]:
-        qualifiers = {_with_unit(entry): _scalar(entry["value"]) for entry in (variable.get("qualifiers") or [])[:100]}
+        qualifiers = {
+            _with_unit(entry): _scalar(entry["value"])
+            for entry in (variable.get("qualifiers") or [])[:100]
+        }
         if len(axis["values"]) != len(variable["values"]):
-            raise InputError(f"{name}: a variable has more or fewer values than there are bins; give one a bin")
+            raise InputError(
+                f"{name}: a variable has more or fewer values than there are bins; give one a bin"
+            )
         rows = list(map(_row, axis["values"], variable["values"]))
-        yield _Variable(_with_unit(axis["header"]), _with_unit(variable["header"]), qualifiers, rows)
+        yield _Variable(
+            _with_unit(axis["header"]), _with_unit(variable["header"]), qualifiers, rows
+        )
 
 
 def _downloaded(document: dict[str, Any], name: str) -> Iterator[_Variable]:
@@ -72,13 +89,21 @@ def _downloaded(document: dict[str, Any], name: str) -> Iterator[_Variable]:
     count = len(points[0]["y"])
 
     def spread(entries: list[dict[str, Any]], key: str) -> list[str]:
-        return [_scalar(entry[key]) for entry in entries for _ in range(min(entry.get("colspan", 1), count))]
+        return [
+            _scalar(entry[key])
+            for entry in entries
+            for _ in range(min(entry.get("colspan", 1), count))
+        ]
 
     axis, *names = spread(document["headers"], "name")
-    qualifiers = {key: spread(entries, "value") for key, entries in (document.get("qualifiers") or {}).items()}
+    qualifiers = {
+        key: spread(entries, "value") for key, entries in (document.get("qualifiers") or {}).items()
+    }
     for i in range(count):
         own = {key: values[i] for key, values in qualifiers.items() if i < len(values)}
-        yield _Variable(axis, names[i], own, [_row(point["x"][0], point["y"][i]) for point in points])
+        yield _Variable(
+            axis, names[i], own, [_row(point["x"][0], point["y"][i]) for point in points]
+        )
 
 
 def _csv(text: str, name: str) -> Iterator[_Variable]:
@@ -97,7 +122,10 @@ def _csv(text: str, name: str) -> Iterator[_Variable]:
             edges = len(cells) > 3 and cells[1].endswith(" LOW")
             y, *errors = cells[3 if edges else 1 :]
             _one_axis(1 + sum(not error.endswith(("+", "-")) for error in errors if error), name)
-            variable, stat = _Variable(cells[0], y, qualifiers, []), bool(errors) and errors[0].startswith("stat")
+            variable, stat = (
+                _Variable(cells[0], y, qualifiers, []),
+                bool(errors) and errors[0].startswith("stat"),
+            )
         else:
             x, rest = (cells[:3], cells[3:]) if edges else ([cells[0], "", ""], cells[1:])
             variable.rows.append([*x, rest[0], rest[1] if stat else ""])
@@ -112,14 +140,18 @@ def _variables(text: str, name: str) -> Iterator[_Variable]:
     elif re.search(r"(?m)^(in)?dependent_variables *:", text):
         yaml = optional("yaml", "hep", "Reading a HEPData YAML file")
         # Merge keys are switched off: a few nested ones expand without bound.
-        document = yaml.load(text, type("Loader", (yaml.SafeLoader,), {"flatten_mapping": lambda self, node: None}))
+        document = yaml.load(
+            text, type("Loader", (yaml.SafeLoader,), {"flatten_mapping": lambda self, node: None})
+        )
     else:
         return _csv(text, name)
     if "independent_variables" in document:
         return _submitted(document, name)
     if "headers" in document and "values" in document:
         return _downloaded(document, name)
-    raise InputError(f"{name} is JSON, but not a HEPData table. A saved fit is opened with trackfit.load")
+    raise InputError(
+        f"{name} is JSON, but not a HEPData table. A saved fit is opened with trackfit.load"
+    )
 
 
 def tables(text: str, name: str, settings: Settings) -> list[Table]:
@@ -135,16 +167,26 @@ def tables(text: str, name: str, settings: Settings) -> list[Table]:
     found, traits = [], []
     for axis, label, qualifiers, rows in variables:
         place = f"{name}, variable {numbers.shown(label)}"
-        others = {key: value for key, value in qualifiers.items() if not settings.comment(f"{key} = {value}", place)}
+        others = {
+            key: value
+            for key, value in qualifiers.items()
+            if not settings.comment(f"{key} = {value}", place)
+        }
         traits.append({key: value for key, value in others.items() if not kind_in(value)})
         unit = Naming(settings.columns).unit or unit_in(axis)
         edged = any(row[1] for row in rows)
-        bins = [[low or value, high or value] if edged else [value] for value, low, high, _, _ in rows]
-        columns = [Column(axis, role, unit=unit) for role in (("low", "high") if edged else ("length",))]
+        bins = [
+            [low or value, high or value] if edged else [value] for value, low, high, _, _ in rows
+        ]
+        columns = [
+            Column(axis, role, unit=unit) for role in (("low", "high") if edged else ("length",))
+        ]
         columns += [Column(label, "count"), Column("stat", "stat")]
         kind = kind_in(label) or kind_in(" ".join(others.values())) or kind_in(axis)
         cells = [edges + row[3:] for edges, row in zip(bins, rows, strict=True)]
-        found.append(Table(place, columns, settings, cells, list(range(1, len(rows) + 1)), "bin", kind=kind))
+        found.append(
+            Table(place, columns, settings, cells, list(range(1, len(rows) + 1)), "bin", kind=kind)
+        )
     differing = {key for key in set().union(*traits) if len({own.get(key) for own in traits}) > 1}
     for table, own in zip(found, traits, strict=True):
         table.sample = " ".join(value for key, value in own.items() if key in differing)

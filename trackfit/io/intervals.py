@@ -59,7 +59,14 @@ def scan_intervals(
     if settings.given_step is None:
         raise InputError(f"give the cell length to scan with, as in {option('h', '0.1mm')}")
     table = _table(source, settings)
-    unit = next((column.unit for column in table.columns if column.role in ("start", "end") and column.unit), "")
+    unit = next(
+        (
+            column.unit
+            for column in table.columns
+            if column.role in ("start", "end") and column.unit
+        ),
+        "",
+    )
     step = settings.given_step if settings.given_step.unit else Step(settings.given_step.h, unit)
     if step.unit and not unit:
         settings.note(f"The positions have no unit, and are taken to be in that of h = {step}.")
@@ -71,21 +78,39 @@ def scan_intervals(
     names, low, high = _windows(window, table, unit, list(numbered), track, start, end)
     with np.errstate(all="ignore"):  # what overflows is refused, or lies far outside its window
         cells = np.floor(np.round((high - low) / size, _PLACES))
-        first, last = (np.round(np.clip((x - low[track]) / size, -1, 1e10), _PLACES) for x in (start, end))
+        first, last = (
+            np.round(np.clip((x - low[track]) / size, -1, 1e10), _PLACES) for x in (start, end)
+        )
     if not (cells >= 1).all():
         name = names[int(np.argmin(cells >= 1))]
         raise InputError(
             f"the window of track {numbers.shown(name)} holds no cell of h = {step}; check both, and their units"
         )
-    limits.check("the scan", cells.sum(), limits.INTERVAL_CELLS, "cells", "use a larger h or a shorter window")
+    limits.check(
+        "the scan",
+        cells.sum(),
+        limits.INTERVAL_CELLS,
+        "cells",
+        "use a larger h or a shorter window",
+    )
     outside = np.count_nonzero((end < low[track]) | (start > high[track]))
     if outside == len(track):
-        raise InputError("no interval lies in its window; give the window in the unit of the positions")
+        raise InputError(
+            "no interval lies in its window; give the window in the unit of the positions"
+        )
     if outside:
-        settings.note(f"Wholly outside the window, and left out: {counted(outside, 'interval')} of {len(track):,}.")
+        settings.note(
+            f"Wholly outside the window, and left out: {counted(outside, 'interval')} of {len(track):,}."
+        )
     table.note_unknown()
     runs = scan(track, first, last, cells.astype(np.int64), s)
-    return Tracks(runs, step.h, unit=step.unit, names=None if names == [""] else names, notes=settings.notes(names))
+    return Tracks(
+        runs,
+        step.h,
+        unit=step.unit,
+        names=None if names == [""] else names,
+        notes=settings.notes(names),
+    )
 
 
 def _table(source: Any, settings: Settings) -> Table:
@@ -95,18 +120,33 @@ def _table(source: Any, settings: Settings) -> Table:
         except (TypeError, ValueError):
             pairs = np.empty(0)
         # Two arrays of two values each could be rows or columns.
-        if pairs.shape[1:] != (2,) or (isinstance(source, tuple) and isinstance(source[0], np.ndarray)):
-            raise InputError('give a row (start, end) for each interval, or {"start": starts, "end": ends}')
+        if pairs.shape[1:] != (2,) or (
+            isinstance(source, tuple) and isinstance(source[0], np.ndarray)
+        ):
+            raise InputError(
+                'give a row (start, end) for each interval, or {"start": starts, "end": ends}'
+            )
         source = {"start": pairs[:, 0], "end": pairs[:, 1]}
     with content(source, settings) as held:
         if not isinstance(held, list) or len(held) > 1:
-            raise InputError("the source is not one table of intervals; give the columns track, start and end")
+            raise InputError(
+                "the source is not one table of intervals; give the columns track, start and end"
+            )
     table = held[0]
-    if len(table.rows) > 1 and is_total(table.rows[-1][0]) and table.rows[-1][0] != table.rows[-2][0]:
+    if (
+        len(table.rows) > 1
+        and is_total(table.rows[-1][0])
+        and table.rows[-1][0] != table.rows[-2][0]
+    ):
         settings.note(f"{table.place(-1)} is taken as a total, and left out.")
         table.rows.pop()
-    for role, advice in (("sample", "give each sample its own file"), ("kind", "keep only the dark intervals")):
-        if (column := table.find(role)) is not None and len({row[column] for row in table.rows}) > 1:
+    for role, advice in (
+        ("sample", "give each sample its own file"),
+        ("kind", "keep only the dark intervals"),
+    ):
+        if (column := table.find(role)) is not None and len(
+            {row[column] for row in table.rows}
+        ) > 1:
             name = table.columns[column].name
             raise InputError(
                 f"{table.name} has rows of more than one {role}; {advice}, or use {option('columns', '_=' + name)}"
@@ -119,14 +159,20 @@ def _positions(table: Table, role: str, unit: str) -> Floats | None:
     if column is None:
         return None
     own = table.columns[column].unit or unit
-    values = table.values(column, range(len(table.rows)), lambda text: table.number(text.removesuffix(own)))
+    values = table.values(
+        column, range(len(table.rows)), lambda text: table.number(text.removesuffix(own))
+    )
     with np.errstate(over="ignore"):  # refused by the caller
         return np.array(values) * (units.factor(own, unit) if unit else 1.0)
 
 
 def _ends(table: Table, unit: str) -> tuple[Floats, Floats]:
     start, end = (_positions(table, role, unit) for role in ("start", "end"))
-    if start is not None and end is None and (length := _positions(table, "length", unit)) is not None:
+    if (
+        start is not None
+        and end is None
+        and (length := _positions(table, "length", unit)) is not None
+    ):
         if not unit and any(column.unit for column in table.columns if column.role == "length"):
             raise InputError(
                 f"{table.name}: the durations have a unit and the starts have none; write it like 'start [mm]'"
@@ -147,7 +193,9 @@ def _ends(table: Table, unit: str) -> tuple[Floats, Floats]:
 
 def _pair(window: Any) -> tuple[float, float]:
     if isinstance(window, str) or not hasattr(window, "__len__") or len(window) != 2:
-        raise InputError(f"window is {window!r}; give (start, end), a dict of such pairs by track, or 'span'")
+        raise InputError(
+            f"window is {window!r}; give (start, end), a dict of such pairs by track, or 'span'"
+        )
     low, high = window
     return checks.number("the window's start", low), checks.number("the window's end", high)
 
@@ -157,9 +205,13 @@ def _windows(
 ) -> tuple[list[str], Floats, Floats]:
     """Return the tracks, with any that only the windows name, and where each was observed."""
     if isinstance(window, Mapping):
-        given = {numbers.composed(numbers.as_text(name)): _pair(pair) for name, pair in window.items()}
+        given = {
+            numbers.composed(numbers.as_text(name)): _pair(pair) for name, pair in window.items()
+        }
         if missing := [name for name in names if name not in given]:
-            raise InputError(f"track {numbers.shown(missing[0])} has no window; give one for every track")
+            raise InputError(
+                f"track {numbers.shown(missing[0])} has no window; give one for every track"
+            )
         names = list(dict.fromkeys([*names, *given]))
         low, high = np.array([given[name] for name in names]).T
         return names, low, high
@@ -182,6 +234,10 @@ def _windows(
     low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
     np.minimum.at(low, track, starts)
     np.maximum.at(high, track, ends)
-    for row in np.flatnonzero((starts != low[track]) | (ends != high[track]))[:1] if window is None else ():
-        raise InputError(f"{table.place(row)}: the window differs from another row of this track; give each track one")
+    for row in (
+        np.flatnonzero((starts != low[track]) | (ends != high[track]))[:1] if window is None else ()
+    ):
+        raise InputError(
+            f"{table.place(row)}: the window differs from another row of this track; give each track one"
+        )
     return names, low, high

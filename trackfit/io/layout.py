@@ -14,9 +14,25 @@ from trackfit.io.settings import NOTE, WARNING
 HEAD_LINES = 200  # the header is among so many first lines, not counting comments
 SEPARATORS = ("\t", ";", ",", "|", " ")
 
-_COMMENT = re.compile(r"""[\s"]*(?:#(?!N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|##+[,;\t]+[0-9])|//|%)""")
+_COMMENT = re.compile(
+    r"""[\s"]*(?:#(?!N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|##+[,;\t]+[0-9])|//|%)"""
+)
 _DECORATION = re.compile(r"""[-=_+:|,;"\s]*|\s*(?:```|~~~)\w*[,;\s]*|"?sep=.?"?[,;\s]*""")
-_PROSE = {"and", "of", "the", "by", "vs", "per", "for", "is", "are", "with", "histogram", "histograms", "distribution"}
+_PROSE = {
+    "and",
+    "of",
+    "the",
+    "by",
+    "vs",
+    "per",
+    "for",
+    "is",
+    "are",
+    "with",
+    "histogram",
+    "histograms",
+    "distribution",
+}
 # Between spaces: quoted text, or a word with what belongs to it, as in "blob length [mm]", ">= 40" and "0.1 mm".
 _WORD = re.compile(
     r'"([^"]*)"|((?:(?i:blob|gap|run) (?=(?i:length|count|size))|(?:[<>]=?|[≥≤]) +)?\S+'
@@ -45,19 +61,29 @@ def is_decoration(line: str) -> bool:
 
 def content(lines: Sequence[str], start: int = 0) -> Iterator[int]:
     """Yield the indices of the lines that are neither comments nor decoration."""
-    return (i for i in range(start, len(lines)) if not is_comment(lines[i]) and not is_decoration(lines[i]))
+    return (
+        i
+        for i in range(start, len(lines))
+        if not is_comment(lines[i]) and not is_decoration(lines[i])
+    )
 
 
 def split(line: str, separator: str) -> list[str]:
     """Split one line into trimmed cells."""
     if separator == " ":
-        return [quoted or word for quoted, word in _WORD.findall(re.split(r"\s#(?:\s|$)", line)[0].strip())]
+        return [
+            quoted or word
+            for quoted, word in _WORD.findall(re.split(r"\s#(?:\s|$)", line)[0].strip())
+        ]
     if separator == "|":
         line = line.strip().removeprefix("|").removesuffix("|")
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        ]
     except csv.Error:
         return [line]
 
@@ -80,12 +106,17 @@ def _as_header(line: str, naming: Naming) -> tuple[list[Column], str] | None:
         if len(names) > limits.TABLE_COLUMNS or any(map(numbers.is_number, names)):
             continue
         columns = naming.header(names)
-        if separator == " " and (_PROSE & set(map(str.lower, names)) or any(name[-1:] in ",;:=" for name in names)):
+        if separator == " " and (
+            _PROSE & set(map(str.lower, names)) or any(name[-1:] in ",;:=" for name in names)
+        ):
             continue
-        if (commented or separator == " ") and _roles(columns) < min(sum(map(bool, names)), 3 if commented else 2):
+        if (commented or separator == " ") and _roles(columns) < min(
+            sum(map(bool, names)), 3 if commented else 2
+        ):
             continue
         if any(
-            c.role in ("length", "low", "start") or (c.kind and not (commented and len(names) == 1)) for c in columns
+            c.role in ("length", "low", "start") or (c.kind and not (commented and len(names) == 1))
+            for c in columns
         ):
             found.append((columns, separator))
     return max(found, key=lambda pair: _roles(pair[0]), default=None)
@@ -103,7 +134,9 @@ def header_at(lines: Sequence[str], index: int, naming: Naming) -> Header | None
         separator = ";"  # keeps a decimal comma whole
     elif len(split(row, separator)) < 2 or (separator == " " and re.search("[;|]|, ", row)):
         # numpy.savetxt writes the header as it was typed, whatever separates the numbers.
-        separator = next((other for other in SEPARATORS if len(split(row, other)) == len(columns)), separator)
+        separator = next(
+            (other for other in SEPARATORS if len(split(row, other)) == len(columns)), separator
+        )
     if is_comment(lines[index]) and len(split(row, separator)) != len(columns):
         return None
     return Header(columns, separator, index + 1)
@@ -121,7 +154,10 @@ def is_data(line: str) -> bool:
 
 def _is_row(line: str, header: Header) -> bool:
     cells = split(line[:_LONGEST_HEADER], header.separator)
-    return any(c.role in NUMERIC and cell[:1].isdigit() for c, cell in zip(header.columns, cells, strict=False))
+    return any(
+        c.role in NUMERIC and cell[:1].isdigit()
+        for c, cell in zip(header.columns, cells, strict=False)
+    )
 
 
 def find_header(lines: Sequence[str], naming: Naming) -> Header | None:
@@ -134,21 +170,37 @@ def find_header(lines: Sequence[str], naming: Naming) -> Header | None:
                 best, best_rank = header, rank
         elif not is_comment(line) and not is_decoration(line):
             seen += 1
-            if seen > HEAD_LINES or (best and (is_data(line) or numbers.is_number(line) or _is_row(line, best))):
+            if seen > HEAD_LINES or (
+                best and (is_data(line) or numbers.is_number(line) or _is_row(line, best))
+            ):
                 break
     return best
 
 
-def named_header(lines: Sequence[str], columns: Sequence[Column]) -> tuple[Header, list[str]] | None:
+def named_header(
+    lines: Sequence[str], columns: Sequence[Column]
+) -> tuple[Header, list[str]] | None:
     """Place columns that the caller named, and return the file's own names for them too, if it has any."""
     above = ""
     for index in content(lines[: 50 * HEAD_LINES]):
         for separator in SEPARATORS if len(columns) > 1 else (";",):
             cells = split(lines[index][:_LONGEST_HEADER], separator)
-            numeric = [cell for cell, column in zip(cells, columns, strict=False) if column.role in NUMERIC]
-            if len(cells) >= len(columns) and not any(cells[len(columns) :]) and any(map(numbers.is_number, numeric)):
-                own = split(above or "".join(lines[max(index - 1, 0) : index]).lstrip("# "), separator)
-                own = own[: len(columns)] if len(own) >= len(columns) and not any(own[len(columns) :]) else []
+            numeric = [
+                cell for cell, column in zip(cells, columns, strict=False) if column.role in NUMERIC
+            ]
+            if (
+                len(cells) >= len(columns)
+                and not any(cells[len(columns) :])
+                and any(map(numbers.is_number, numeric))
+            ):
+                own = split(
+                    above or "".join(lines[max(index - 1, 0) : index]).lstrip("# "), separator
+                )
+                own = (
+                    own[: len(columns)]
+                    if len(own) >= len(columns) and not any(own[len(columns) :])
+                    else []
+                )
                 return Header(list(columns), separator, index), own
         above = lines[index][:_LONGEST_HEADER]
     return None
@@ -167,6 +219,8 @@ def with_units(columns: list[Column], cells: list[str], place: str) -> list[Colu
     for i, (unit, column) in enumerate(zip(found, columns, strict=False)):
         if units.is_known(unit):
             if column.unit not in ("", unit):
-                raise InputError(f"{place}: the unit {unit} contradicts {numbers.shown(column.name)}; keep one")
+                raise InputError(
+                    f"{place}: the unit {unit} contradicts {numbers.shown(column.name)}; keep one"
+                )
             updated[i] = column._replace(unit=unit)
     return updated

@@ -21,8 +21,16 @@ _LABEL = re.compile(
     r" *(?P<plus>\+|or more)? *(?P<unit>[^\W\d_]+)? *(?P<late_plus>\+)?"
 )
 _INTERVAL = re.compile(r"([\[(])([-0-9.e+]+), *([0-9.e+]+|inf)([\])])")
-_INFINITE = {"inf": math.inf, "+inf": math.inf, "infinity": math.inf, "∞": math.inf, "-inf": -math.inf}
-_NOT_A_LENGTH = "is not a run length; write it like 7, 3-5 or 40+, or put # before a line that is not data"
+_INFINITE = {
+    "inf": math.inf,
+    "+inf": math.inf,
+    "infinity": math.inf,
+    "∞": math.inf,
+    "-inf": -math.inf,
+}
+_NOT_A_LENGTH = (
+    "is not a run length; write it like 7, 3-5 or 40+, or put # before a line that is not data"
+)
 
 
 def physical_unit(table: Table) -> str:
@@ -31,7 +39,9 @@ def physical_unit(table: Table) -> str:
         if column.role in ("length", "low"):
             match = _LABEL.fullmatch(numbers.plain(table.rows[0][i])[:100])
             unit = column.unit or (
-                units.canonical(match["unit"]) if match and units.is_known(match["unit"] or "") else ""
+                units.canonical(match["unit"])
+                if match and units.is_known(match["unit"] or "")
+                else ""
             )
             if not _in_cells(unit, table):
                 return unit
@@ -85,8 +95,12 @@ class Ruler:
         text = numbers.plain(text.partition(" #")[0]).lstrip("'+")
         if len(text) > 100:
             raise CellError(_NOT_A_LENGTH)
-        if (edges := _INTERVAL.fullmatch(text)) and all(numbers.is_number(e) or e == "inf" for e in edges.group(2, 3)):
-            low, high = (self._cells(float(edge), unit) for edge in edges.group(2, 3))  # as pandas.cut writes them
+        if (edges := _INTERVAL.fullmatch(text)) and all(
+            numbers.is_number(e) or e == "inf" for e in edges.group(2, 3)
+        ):
+            low, high = (
+                self._cells(float(edge), unit) for edge in edges.group(2, 3)
+            )  # as pandas.cut writes them
             return _between(low, high, edges[1] == "[", edges[4] == "]")
         match = _LABEL.fullmatch(text)
         if not match or sum(map(bool, match.group("sign", "last", "plus", "late_plus"))) > 1:
@@ -118,7 +132,9 @@ class Ruler:
         def edge(text: str) -> float:
             return _INFINITE.get(text.lower()) or self._cells(table.number(text), unit)
 
-        single = [row for row in rows if table.rows[row][low] == table.rows[row][high]]  # may be a label such as 40+
+        single = [
+            row for row in rows if table.rows[row][low] == table.rows[row][high]
+        ]  # may be a label such as 40+
         spans = dict(zip(single, self.labelled(low, single), strict=True))
         ranged = [row for row in rows if row not in spans]
         lows, highs = table.values(low, ranged, edge), table.values(high, ranged, edge)
@@ -126,13 +142,18 @@ class Ruler:
         touching = any(a[0] < a[1] and abs(a[1] - b[0]) < _EDGE_SLACK for a, b in pairwise(ordered))
         on_edge = any(abs(x) < 1e18 and abs(x - round(x)) < _EDGE_SLACK for x in lows)
         # With a physical axis, rounding decided on which side of such an edge a run fell when the bins were filled.
-        if on_edge and ((touching and not table.half_open) or (table.half_open and not _in_cells(unit, table))):
+        if on_edge and (
+            (touching and not table.half_open) or (table.half_open and not _in_cells(unit, table))
+        ):
             table.settings.note(
                 f"{table.name}: bin edges fall on whole cells. Each bin is taken to hold its lower edge and not its "
                 "upper one; edges at half cells would leave no doubt."
             )
         closed = not (touching or table.half_open)
-        spans.update((row, _between(a, b, True, closed)) for row, a, b in zip(ranged, lows, highs, strict=True))
+        spans.update(
+            (row, _between(a, b, True, closed))
+            for row, a, b in zip(ranged, lows, highs, strict=True)
+        )
         return [spans[row] for row in rows]
 
     def check_scale(self, spans: Iterable[Span], column: int) -> None:
@@ -155,11 +176,15 @@ class Ruler:
                 "Write a wide bin like 1-2; if these are single lengths in cells, head them 'length [cells]'"
             )
         if common > 1 and widths != {1} and not unit and table.columns[column].role == "low":
-            table.settings.note(f"{table.name}: the bin edges have no unit, and are taken to be in cells.")
+            table.settings.note(
+                f"{table.name}: the bin edges have no unit, and are taken to be in cells."
+            )
 
 
 def _between(low: float, high: float, with_low: bool, with_high: bool) -> Span:
     """Return the whole lengths from 1 between two edges; the last is below the first if there is none."""
     low, top = min(max(low, 0.0), 1e18), min(max(high, -1.0), 1e18)
     first = max(math.ceil(low + (-_EDGE_SLACK if with_low else _EDGE_SLACK)), 1)
-    return first, None if high == math.inf else math.floor(top + (_EDGE_SLACK if with_high else -_EDGE_SLACK))
+    return first, None if high == math.inf else math.floor(
+        top + (_EDGE_SLACK if with_high else -_EDGE_SLACK)
+    )

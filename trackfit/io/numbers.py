@@ -25,7 +25,9 @@ class AmbiguousError(Exception):
 def plain(text: str) -> str:
     """Replace full-width letters, odd spaces and the like. Superscripts stay: 10² is not 102."""
     if not text.isascii():
-        text = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
+        text = "".join(
+            c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text
+        )
     return text.replace("−", "-").strip()
 
 

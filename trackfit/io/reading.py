@@ -56,18 +56,28 @@ def read(
     Histograms or Tracks, or a dict of them by name if there are several samples. Their ``notes`` list every override
     and assumption.
     """
-    settings = Settings(h, track_cells=track_cells, columns=columns, encoding=encoding, decimal=decimal)
+    settings = Settings(
+        h, track_cells=track_cells, columns=columns, encoding=encoding, decimal=decimal
+    )
     if (source is None) == (blobs is None and gaps is None):
-        raise InputError("give either a source (FILE), or blobs= and gaps= (--blobs, --gaps), and not both")
+        raise InputError(
+            "give either a source (FILE), or blobs= and gaps= (--blobs, --gaps), and not both"
+        )
     found: dict[str, Data] = {}
     if source is None:
-        found.update(counts.histograms(_paired(blobs, "blob", settings) + _paired(gaps, "gap", settings), settings))
+        found.update(
+            counts.histograms(
+                _paired(blobs, "blob", settings) + _paired(gaps, "gap", settings), settings
+            )
+        )
     else:
         with content(source, settings) as held:
             if not isinstance(held, list):
                 chunks = list(held)
                 names = [name for chunk in chunks for name in chunk.names]
-                return _tracks(Chunk(join([chunk.runs for chunk in _some(chunks)]), names), 0, settings)
+                return _tracks(
+                    Chunk(join([chunk.runs for chunk in _some(chunks)]), names), 0, settings
+                )
             found.update(_from_tables(held, settings))
     return found if len(found) > 1 else found.popitem()[1]
 
@@ -80,8 +90,12 @@ def read_samples(
         return read(files[0] if files else None, blobs=blobs, gaps=gaps, **options)
     paths = [split_part(file) for file in files]
     places = [(os.path.realpath(path), part) for path, part in paths]
-    if twice := [file for file, place in zip(files, places, strict=True) if places.count(place) > 1]:
-        raise InputError(f"{twice[0]} is given twice, which would count its runs twice; give each file once")
+    if twice := [
+        file for file, place in zip(files, places, strict=True) if places.count(place) > 1
+    ]:
+        raise InputError(
+            f"{twice[0]} is given twice, which would count its runs twice; give each file once"
+        )
     stems = [part or Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", path)).stem for path, part in paths]
     repeated = Counter(stems)
     samples: dict[str, Data] = {}
@@ -108,14 +122,22 @@ def stream(source: Any, h: float | str | None = None, **options: Any) -> Iterato
         if isinstance(held, list):
             samples = list(_from_tables(held, settings).values())
             if len(samples) > 1 or not isinstance(samples[0], Tracks):
-                what = "several samples" if len(samples) > 1 else "histograms, which do not tell tracks apart"
-                raise InputError(f"{held[0].name} holds {what}; give the raw scans or the runs in order of one sample")
+                what = (
+                    "several samples"
+                    if len(samples) > 1
+                    else "histograms, which do not tell tracks apart"
+                )
+                raise InputError(
+                    f"{held[0].name} holds {what}; give the raw scans or the runs in order of one sample"
+                )
             yield samples[0]
             return
         done, step = 0, None
         for chunk in held:
             if step not in (None, settings.step()):
-                raise InputError("a line '# h = ...' comes after many tracks; move it to the top of the file")
+                raise InputError(
+                    "a line '# h = ...' comes after many tracks; move it to the top of the file"
+                )
             step = settings.step()
             yield _tracks(chunk, done, settings)
             done += len(chunk.names)
@@ -123,7 +145,9 @@ def stream(source: Any, h: float | str | None = None, **options: Any) -> Iterato
 
 
 @contextmanager
-def content(source: Any, settings: Settings, *, kind: str = "", whole: bool = True) -> Iterator[formats.Content]:
+def content(
+    source: Any, settings: Settings, *, kind: str = "", whole: bool = True
+) -> Iterator[formats.Content]:
     """Open any source, and yield its tables or its chunks of scans."""
     if is_file(source):
         with opened(source) as file:
@@ -142,7 +166,10 @@ def _tracks(chunk: Chunk, before: int, settings: Settings) -> Tracks:
     """Make tracks of a chunk. Among named tracks, one without a name goes by its number in the file."""
     names = None
     if chunk.names.count(None) < len(chunk.names):
-        names = [str(number) if name is None else name for number, name in enumerate(chunk.names, before + 1)]
+        names = [
+            str(number) if name is None else name
+            for number, name in enumerate(chunk.names, before + 1)
+        ]
     return Tracks(chunk.runs, **settings.for_tracks(names))
 
 
@@ -151,7 +178,10 @@ def _refuse_intervals(tables: list[Table]) -> None:
         roles = {column.role for column in table.columns}
         if roles >= {"start", "end", "count"} and "length" not in roles:  # bins "from" and "to"
             edges = {"start": "low", "end": "high"}
-            table.columns = [column._replace(role=edges.get(column.role, column.role)) for column in table.columns]
+            table.columns = [
+                column._replace(role=edges.get(column.role, column.role))
+                for column in table.columns
+            ]
         elif "start" in roles and not (roles >= {"kind", "length"} or "count" in roles):
             raise InputError(
                 f"{table.name} holds measured intervals, not runs. Scan them with trackfit.scan_intervals, "
@@ -165,7 +195,9 @@ def _from_tables(tables: list[Table], settings: Settings) -> dict[str, Data]:
     if all(ordered):
         return dict(rows.tracks(tables, settings))
     if any(ordered):
-        raise InputError(f"{tables[0].name} mixes runs in order with histograms; give each its own file")
+        raise InputError(
+            f"{tables[0].name} mixes runs in order with histograms; give each its own file"
+        )
     return dict(counts.histograms([(table, "") for table in tables], settings))
 
 

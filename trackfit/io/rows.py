@@ -41,20 +41,32 @@ def _kind(text: str) -> str:
     if word in ("?", "unreadable", "masked"):
         return "unreadable"
     if word not in KINDS and word not in ("b", "g"):
-        raise CellError("is not a kind of run; write blob or gap, or put # before a line that is not data")
+        raise CellError(
+            "is not a kind of run; write blob or gap, or put # before a line that is not data"
+        )
     return KINDS.get(word) or {"b": "blob", "g": "gap"}[word]
 
 
 def is_total(text: str) -> bool:
     """Tell whether a cell labels a row of totals."""
     found = set(words(text)) if len(text) < 30 else set()
-    return bool(found & _TOTALS) and found <= {*_TOTALS, *KINDS, "grand", "of", "runs", "count", "counts"}
+    return bool(found & _TOTALS) and found <= {
+        *_TOTALS,
+        *KINDS,
+        "grand",
+        "of",
+        "runs",
+        "count",
+        "counts",
+    }
 
 
 def without_totals(table: Table) -> list[int]:
     """Return the rows that are not totals. A total that does not add up shows a lost or mistyped row."""
     keys = [i for i, column in enumerate(table.columns) if column.role in ("length", "low", "kind")]
-    marked = keys if keys and table.columns[0].role else [0, *keys]  # pandas puts the label in the index
+    marked = (
+        keys if keys and table.columns[0].role else [0, *keys]
+    )  # pandas puts the label in the index
     lengths = [i for i in keys if table.columns[i].role != "kind"] or keys
     counts = [i for i, column in enumerate(table.columns) if column.role == "count"]
     labels = {text for text in {row[i] for row in table.rows for i in marked} if is_total(text)}
@@ -62,13 +74,20 @@ def without_totals(table: Table) -> list[int]:
     totals = []
     for index, row in enumerate(table.rows):
         if (labels and any(row[i] in labels for i in marked)) or (
-            not all(row[i] for i in keys) and (any(map(is_total, row)) or (counts and not any(row[i] for i in lengths)))
+            not all(row[i] for i in keys)
+            and (any(map(is_total, row)) or (counts and not any(row[i] for i in lengths)))
         ):
             totals.append(index)
         else:
             kept.append(index)
-    if counts and len(kept) > 10 and all(_sums_up(table, column, kept) for column in lengths + counts):
-        table.settings.note(f"{table.place(kept[-1])} is the sum of the rows above, and is left out as their total.")
+    if (
+        counts
+        and len(kept) > 10
+        and all(_sums_up(table, column, kept) for column in lengths + counts)
+    ):
+        table.settings.note(
+            f"{table.place(kept[-1])} is the sum of the rows above, and is left out as their total."
+        )
         kept.pop()
     for column in counts if totals else ():
         _check_totals(table, column, set(totals))
@@ -91,26 +110,42 @@ def _check_totals(table: Table, column: int, totals: set[int]) -> None:
         if index not in totals:
             if value is None or value != int(value):
                 return  # the cell itself will be refused
-            sums.update(dict.fromkeys(["all", "latest", *((i, row[i]) for i in groups)], int(value)))
+            sums.update(
+                dict.fromkeys(["all", "latest", *((i, row[i]) for i in groups)], int(value))
+            )
             continue
         if value and value not in (sums["all"], sums["latest"], *(sums[i, row[i]] for i in groups)):
             named = any(map(is_total, row))
             raise InputError(
                 f"{table.place(index, column)}: {'the total is' if named else 'a row without a length holds'} "
                 f"{value:.15g}, but the rows above add up to {sums['latest']}. "
-                + ("Look for a lost or mistyped row, or remove the total" if named else "Give its length")
+                + (
+                    "Look for a lost or mistyped row, or remove the total"
+                    if named
+                    else "Give its length"
+                )
             )
         sums["latest"] = 0
 
 
 def implied_lengths(table: Table, picked: list[int]) -> Sequence[int]:
     """Return the lengths of a table without such a column, where the caller has said that it holds counts."""
-    if Naming(table.settings.columns).ordered and table.find("kind") is None and table.find("sample") is None:
+    if (
+        Naming(table.settings.columns).ordered
+        and table.find("kind") is None
+        and table.find("sample") is None
+    ):
         if table.lines[picked[-1]] - table.lines[picked[0]] >= len(picked):
-            raise InputError(f"{table.name} has no lengths and skips a line; write 0 for a length without runs")
-        table.settings.note(f"{table.name} has no lengths; its rows are taken as lengths 1, 2, 3 and so on.")
+            raise InputError(
+                f"{table.name} has no lengths and skips a line; write 0 for a length without runs"
+            )
+        table.settings.note(
+            f"{table.name} has no lengths; its rows are taken as lengths 1, 2, 3 and so on."
+        )
         return range(1, len(picked) + 1)
-    names = ",".join(column.kind + "s" if column.kind else column.role or "_" for column in table.columns)
+    names = ",".join(
+        column.kind + "s" if column.kind else column.role or "_" for column in table.columns
+    )
     raise InputError(
         f"{table.name} has no column named length. Name one, as in {option('columns', 'length,blobs,gaps')}. If the "
         f"rows are counts for lengths 1, 2, 3 and so on, confirm it with {option('columns', names)}; if they are "
@@ -139,17 +174,26 @@ def by_kind(table: Table, wanted: str) -> dict[str, list[int]]:
     column = table.find("kind")
     named = [kind for kind in ("blob", "gap") if any(found.kind == kind for found in table.columns)]
     if named and column is not None:
-        raise InputError(f"{table.name} has both a column kind and a column for {named[0]}s; keep one layout")
+        raise InputError(
+            f"{table.name} has both a column kind and a column for {named[0]}s; keep one layout"
+        )
     if column is not None:
         kinds = table.values(column, picked, _kind)
         if "unreadable" in kinds:
             place = table.place(picked[kinds.index("unreadable")], column)
-            raise InputError(f"{place}: an unreadable stretch needs the runs in order; add a column track")
-        found = {kind: [row for row, k in zip(picked, kinds, strict=True) if k == kind] for kind in ("blob", "gap")}
+            raise InputError(
+                f"{place}: an unreadable stretch needs the runs in order; add a column track"
+            )
+        found = {
+            kind: [row for row, k in zip(picked, kinds, strict=True) if k == kind]
+            for kind in ("blob", "gap")
+        }
     elif named or table.kind or wanted:
         found = dict.fromkeys(named or [table.kind or wanted], picked)
         if not named and not wanted and table.row_word == "line":
-            table.settings.note(f"{table.place(0)} and on: taken as {table.kind}s, as the title above says.")
+            table.settings.note(
+                f"{table.place(0)} and on: taken as {table.kind}s, as the title above says."
+            )
     else:
         raise InputError(
             f"{table.name} does not say which runs are blobs and which are gaps. Name the columns, as in "
@@ -172,10 +216,16 @@ def tracks(tables: Sequence[Table], settings: Settings) -> dict[str, Tracks]:
         picked, ruler = without_totals(table), Ruler(table, settings.step(unit))
         kind, length = table.find("kind"), table.find("length")
         if kind is None or length is None or not picked:
-            raise InputError(f"{table.name}: runs in order need rows under the columns track, kind and length")
+            raise InputError(
+                f"{table.name}: runs in order need rows under the columns track, kind and length"
+            )
         spans = ruler.labelled(length, picked)
         ruler.check_scale(spans, length)
-        owners = zip(table.labels("sample", picked, table.sample), table.labels("track", picked, ""), strict=True)
+        owners = zip(
+            table.labels("sample", picked, table.sample),
+            table.labels("track", picked, ""),
+            strict=True,
+        )
         entries = zip(owners, picked, table.values(kind, picked, _kind), spans, strict=True)
         for (sample, name), group in groupby(entries, key=lambda entry: entry[0]):
             known = samples.setdefault(sample, {})
@@ -202,9 +252,14 @@ def tracks(tables: Sequence[Table], settings: Settings) -> dict[str, Tracks]:
         limits.check(table.name, len(samples), limits.SAMPLES, "samples")
         table.note_unknown()
     settings.notes(samples)
-    return {sample: Tracks(_encoded(known), **settings.for_tracks(known, unit)) for sample, known in samples.items()}
+    return {
+        sample: Tracks(_encoded(known), **settings.for_tracks(known, unit))
+        for sample, known in samples.items()
+    }
 
 
 def _encoded(known: dict[str, list[tuple[int, int]]]) -> Runs:
     states, lengths = np.array([run for runs in known.values() for run in runs]).T
-    return Runs(states.astype(np.uint8), lengths.astype(np.int32), np.cumsum([0, *map(len, known.values())]))
+    return Runs(
+        states.astype(np.uint8), lengths.astype(np.int32), np.cumsum([0, *map(len, known.values())])
+    )

@@ -35,7 +35,9 @@ class Chunk(NamedTuple):
 def _symbol(token: str) -> str | None:
     if token.lower() in _WORDS:
         return _WORDS[token.lower()]
-    if token.isdigit() or not token[:1].isdigit():  # "01" and "001" are several cells, not the number one
+    if (
+        token.isdigit() or not token[:1].isdigit()
+    ):  # "01" and "001" are several cells, not the number one
         return None
     value = numbers.parse(token, "," if "," in token else ".")
     return str(int(value)) if value in (0, 1) else None
@@ -52,13 +54,17 @@ def _cells(tokens: list[str]) -> str:
         return "".join([symbols[token] or "" for token in tokens])
     if all(symbols[token] or _is_cells(token) for token in symbols):
         size = len(tokens[0]) if all(map(_is_cells, symbols)) else 0
-        if len(tokens) == 1 or (len(tokens) > 2 and set(map(len, tokens[:-1])) == {size} and size >= len(tokens[-1])):
+        if len(tokens) == 1 or (
+            len(tokens) > 2 and set(map(len, tokens[:-1])) == {size} and size >= len(tokens[-1])
+        ):
             return "".join(tokens)
         raise CellError(
             "the cells come in uneven groups, and the first may be a name. End a numeric name with a colon, as in "
             "'12: 0011', and write the cells together or one by one"
         )
-    position, token = next((i, t) for i, t in enumerate(tokens) if not symbols[t] and not _is_cells(t))
+    position, token = next(
+        (i, t) for i, t in enumerate(tokens) if not symbols[t] and not _is_cells(t)
+    )
     if len(tokens) == 1:
         position = len(token) - len(token.lstrip("01?"))
         token = token[position : position + 1]
@@ -75,9 +81,17 @@ def _cells(tokens: list[str]) -> str:
 
 def _is_name(token: str) -> bool:
     """Tell a name from a first cell, even a mistyped one."""
-    if not token or _symbol(token) or _is_cells(token) or numbers.is_number(token) or token.lower() in _NOT_NAMES:
+    if (
+        not token
+        or _symbol(token)
+        or _is_cells(token)
+        or numbers.is_number(token)
+        or token.lower() in _NOT_NAMES
+    ):
         return False
-    return not (token[0] in "01?" and token.isalnum() and sum(map(token.count, "01?")) >= 0.75 * len(token))
+    return not (
+        token[0] in "01?" and token.isalnum() and sum(map(token.count, "01?")) >= 0.75 * len(token)
+    )
 
 
 def parse_line(line: str) -> tuple[str | None, str]:
@@ -102,9 +116,16 @@ def parse_line(line: str) -> tuple[str | None, str]:
         line = line.strip("[] ")
     separator = next((mark for mark in "\t;," if mark in line), None)
     tokens = layout.split(line, separator) if separator else line.replace('"', "").split()
-    if separator and " " in tokens[0] and (last := tokens[0].rpartition(" "))[2] in _WORDS and _symbol(tokens[-1]):
+    if (
+        separator
+        and " " in tokens[0]
+        and (last := tokens[0].rpartition(" "))[2] in _WORDS
+        and _symbol(tokens[-1])
+    ):
         if last[0].lower() in ("track", "run", "event"):
-            raise CellError(f"{numbers.shown(tokens[0])} may be a name, or end in a cell; put a colon after the name")
+            raise CellError(
+                f"{numbers.shown(tokens[0])} may be a name, or end in a cell; put a colon after the name"
+            )
         tokens[:1] = last[0].strip(), last[2]  # "T1 0,1,1"
     if name is None and len(tokens) > 1 and _is_name(tokens[0]):
         name = tokens.pop(0)
@@ -119,7 +140,9 @@ def _numbering(line: str) -> str | None:
         if line[:50].count(separator) >= 2 and "2" in line[:50]:
             cells = layout.split(line.rstrip(",;\t "), separator)
             labels = [numbers.parse(numbers.plain(cell), ".") for cell in cells[not cells[0] :]]
-            if len(labels) > 2 and any(labels == list(range(start, start + len(labels))) for start in (0, 1)):
+            if len(labels) > 2 and any(
+                labels == list(range(start, start + len(labels))) for start in (0, 1)
+            ):
                 return "" if cells[0] else separator
     return None
 
@@ -133,10 +156,20 @@ def looks_like_scans(lines: Sequence[str]) -> bool:
         if not votes and _numbering(line):
             continue
         # Judged by its words and not parsed, so that a faulty or a numbered track still counts as one.
-        cells = sum(len(token) if _is_cells(token) else bool(_symbol(numbers.plain(token))) for token in tokens)
-        others = sum(map(numbers.is_number, (token for token in tokens if not _is_cells(token) and not _symbol(token))))
+        cells = sum(
+            len(token) if _is_cells(token) else bool(_symbol(numbers.plain(token)))
+            for token in tokens
+        )
+        others = sum(
+            map(
+                numbers.is_number,
+                (token for token in tokens if not _is_cells(token) and not _symbol(token)),
+            )
+        )
         long_word = any(
-            len(token) > 6 and sum(map(token.count, "01?")) > 0.8 * len(token) for token in tokens if "." not in token
+            len(token) > 6 and sum(map(token.count, "01?")) > 0.8 * len(token)
+            for token in tokens
+            if "." not in token
         )
         if cells > 5 * others or (long_word and others < 2) or _is_track(lines[i][:100_000]):
             votes.append(True)
@@ -189,10 +222,14 @@ class _Parser:
         if layout.is_comment(line) and not _QUOTED_NAME.match(line):
             self.settings.comment(line, place)
             return None
-        if layout.is_decoration(line) or (not self.started and self._above_first_track(line, place)):
+        if layout.is_decoration(line) or (
+            not self.started and self._above_first_track(line, place)
+        ):
             return None
         try:
-            name, cells = parse_line(line.replace(self.index_separator, ": ", 1) if self.index_separator else line)
+            name, cells = parse_line(
+                line.replace(self.index_separator, ": ", 1) if self.index_separator else line
+            )
         except CellError as error:
             raise InputError(f"{place}: {error}") from None
         return name, cells.encode()
@@ -211,7 +248,11 @@ class _Parser:
                     name, cells = match[1].decode(), raw[match.end() :]
                 if cells[1:2] in b" ,;\t" and not cells[1::2].strip(cells[1:2]):
                     cells = cells[::2]
-                if not (cells and self.started) or self.index_separator or cells.translate(None, SYMBOLS):
+                if (
+                    not (cells and self.started)
+                    or self.index_separator
+                    or cells.translate(None, SYMBOLS)
+                ):
                     if not (found := self._line(raw, number)):
                         continue
                     name, cells = found
@@ -222,7 +263,9 @@ class _Parser:
         if not tracks:
             return None
         sizes = np.fromiter(map(len, tracks), np.int64, len(tracks))
-        runs = encode(np.frombuffer(b"".join(tracks).translate(_STATES), np.uint8), np.cumsum(sizes) - sizes)
+        runs = encode(
+            np.frombuffer(b"".join(tracks).translate(_STATES), np.uint8), np.cumsum(sizes) - sizes
+        )
         if sizes.max() > MAX_RUN:
             for run in np.flatnonzero((runs.lengths > MAX_RUN) & (runs.states != UNREADABLE))[:1]:
                 line = lines[np.searchsorted(runs.offsets, run, "right") - 1]
@@ -237,19 +280,28 @@ class _Parser:
         raw = block.data.split(b"\n")
         for name, line in zip(names, lines, strict=True):
             text = raw[line - block.first_line]
-            if name and b":" not in text and len(re.split(rb"[,;\s]+", text.strip(), maxsplit=4)) > 4:
+            if (
+                name
+                and b":" not in text
+                and len(re.split(rb"[,;\s]+", text.strip(), maxsplit=4)) > 4
+            ):
                 raise InputError(
                     f"{self.name}, line {line}: {numbers.shown(name)} may be a name or a mistyped cell, as other lines "
                     "have no name; correct it, or end the name with a colon"
                 )
-        self.settings.note(f"{self.name}: only some lines start with a name; the other tracks go by their number.")
+        self.settings.note(
+            f"{self.name}: only some lines start with a name; the other tracks go by their number."
+        )
 
     def _note_oddities(self, names: list[str | None], longest: int) -> None:
         if longest <= 3 and len(names) > 10:
-            self.settings.note(f"{self.name}: no track is over 3 cells long. A track should be a line, not a column.")
+            self.settings.note(
+                f"{self.name}: no track is over 3 cells long. A track should be a line, not a column."
+            )
         if names[0] and len(names) > 1 and names[0] == names[1]:
             self.settings.note(
-                f"{self.name}: lines share the name {numbers.shown(names[0])}; each is a separate track.", "same"
+                f"{self.name}: lines share the name {numbers.shown(names[0])}; each is a separate track.",
+                "same",
             )
 
 

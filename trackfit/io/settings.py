@@ -88,10 +88,14 @@ class Settings:
                 "".encode(encoding)
                 codecs.getincrementaldecoder(encoding)
             except (LookupError, TypeError, ValueError):
-                raise InputError(f"encoding (--encoding) is {encoding!r}; give a name such as cp1252") from None
+                raise InputError(
+                    f"encoding (--encoding) is {encoding!r}; give a name such as cp1252"
+                ) from None
         self.columns, self.encoding, self.decimal = columns, encoding, decimal
         self.given_step = None if h is None else self._given(h)
-        self._given_cells = None if track_cells is None else checks.whole("track_cells", track_cells, 3)
+        self._given_cells = (
+            None if track_cells is None else checks.whole("track_cells", track_cells, 3)
+        )
         self.file_step: Step | None = None
         self._file_cells: int | None = None
         self._places: dict[str, str] = {}
@@ -103,20 +107,28 @@ class Settings:
             return Step(checks.positive("the cell length h", h), "")
         match = _VALUE.fullmatch(h.strip())
         if not match:
-            raise InputError(f"h (--h) is {numbers.shown(h)}; give a number, with or without a unit, such as 0.1mm")
+            raise InputError(
+                f"h (--h) is {numbers.shown(h)}; give a number, with or without a unit, such as 0.1mm"
+            )
         return self._step(match, "h (--h)")
 
     def _step(self, match: re.Match[str], place: str, unit: str | None = None) -> Step:
         text = match["number"]
         try:
             value = numbers.parse(text, self.decimal or (None if "," in text else "."))
-            unit = json.loads(match["quoted"]) if match["quoted"] else units.canonical(match["unit"] or unit or "")
+            unit = (
+                json.loads(match["quoted"])
+                if match["quoted"]
+                else units.canonical(match["unit"] or unit or "")
+            )
         except numbers.AmbiguousError:
             raise ambiguous(place, text) from None
         except ValueError:
             value = None
         if value is None or not 0 < value < math.inf:
-            raise InputError(f"{place}: the cell length is {numbers.shown(match[0])}; give a number above 0")
+            raise InputError(
+                f"{place}: the cell length is {numbers.shown(match[0])}; give a number above 0"
+            )
         return Step(value, unit or "")
 
     def note(self, text: str, topic: str | None = None) -> None:
@@ -138,7 +150,9 @@ class Settings:
             self.note(line[len(WARNING) : _LONGEST_COMMENT].strip())
         if line.startswith((NOTE, WARNING)):
             return False
-        line = re.sub("[！-～]+", lambda wide: numbers.plain(wide[0]), line[:_LONGEST_COMMENT].strip())
+        line = re.sub(
+            "[！-～]+", lambda wide: numbers.plain(wide[0]), line[:_LONGEST_COMMENT].strip()
+        )
         found = False
         for key in _KEY.finditer(line):
             value = _VALUE.match(line, key.end())
@@ -148,7 +162,11 @@ class Settings:
                 self._declare_step(self._step(value, place, key["unit"]), place)
             elif value:
                 self._declare_cells(value, place)
-            elif "=" in key["sign"] and not key.start() and not (key["key"] == "h" and self.given_step):
+            elif (
+                "=" in key["sign"]
+                and not key.start()
+                and not (key["key"] == "h" and self.given_step)
+            ):
                 raise InputError(
                     f"{place}: cannot read the setting {numbers.shown(line)}; "
                     "write it like '# h = 0.1 mm' or '# track_cells = 400'"
@@ -169,8 +187,14 @@ class Settings:
     def _declare_cells(self, value: re.Match[str], place: str) -> None:
         # A number of cells is whole, so three digits after a mark can only be thousands.
         cells = numbers.parse(value["number"], "," if "." in value["number"] else ".")
-        if cells is None or not cells.is_integer() or units.canonical(value["unit"] or units.CELL) != units.CELL:
-            raise InputError(f"{place}: track_cells is {numbers.shown(value[0])}; give a whole number of cells")
+        if (
+            cells is None
+            or not cells.is_integer()
+            or units.canonical(value["unit"] or units.CELL) != units.CELL
+        ):
+            raise InputError(
+                f"{place}: track_cells is {numbers.shown(value[0])}; give a whole number of cells"
+            )
         first = self._places.setdefault("track_cells", place)
         if self._file_cells not in (None, cells):
             raise InputError(
@@ -183,7 +207,9 @@ class Settings:
         own = self.file_step and self.file_step.to(self.file_step.unit or length_unit)
         if self.given_step is None:
             if own is None:
-                self.note("No cell length h is given, so the unit is one cell. Set it with h= (--h) or '# h = 0.1 mm'.")
+                self.note(
+                    "No cell length h is given, so the unit is one cell. Set it with h= (--h) or '# h = 0.1 mm'."
+                )
             return own or Step(1.0, units.CELL)
         step = self.given_step.to(own.unit if own else length_unit)
         if own and not step.agrees(own):

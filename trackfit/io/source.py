@@ -17,7 +17,11 @@ from trackfit.base.errors import InputError
 from trackfit.base.text import printable
 from trackfit.io import limits
 
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh[1-9]1AY&SY": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_PACKED: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh[1-9]1AY&SY": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
 _HEAD_BYTES = 512
 
 
@@ -34,7 +38,9 @@ class Source:
         Whether the stream gave text, which then comes out as UTF-8.
     """
 
-    def __init__(self, file: Any, name: str, part: str | None = None, size: int | None = None) -> None:
+    def __init__(
+        self, file: Any, name: str, part: str | None = None, size: int | None = None
+    ) -> None:
         self.file, self.name, self.part, self.size = file, name, part, size
         self.decoded = False
         self._ahead = b""
@@ -52,7 +58,9 @@ class Source:
                 parts.append(part)
                 missing -= len(part)
         except UnicodeError:
-            raise InputError(f"cannot decode {self.name}; give its path, or open it in binary mode") from None
+            raise InputError(
+                f"cannot decode {self.name}; give its path, or open it in binary mode"
+            ) from None
         except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
             raise InputError(
                 f"cannot read {self.name}: {error}. If it is damaged or cut short, copy it again"
@@ -68,13 +76,17 @@ class Source:
             self.file.seek(0)
             return self.file
         data = self.read(limit + 1)
-        limits.check(self.name, len(data), limit, "bytes", "unpack it into a file and give that file's name")
+        limits.check(
+            self.name, len(data), limit, "bytes", "unpack it into a file and give that file's name"
+        )
         return io.BytesIO(data)
 
 
 def is_file(source: Any) -> bool:
     """Tell a path or a file object from data in memory, which may have a ``read`` of its own, as uproot's has."""
-    return isinstance(source, str | os.PathLike) or (hasattr(source, "read") and not hasattr(source, "axes"))
+    return isinstance(source, str | os.PathLike) or (
+        hasattr(source, "read") and not hasattr(source, "axes")
+    )
 
 
 def split_part(path: Any) -> tuple[str, str | None]:
@@ -105,7 +117,12 @@ def opened(source: Any) -> Iterator[Source]:
                     f"cannot read {printable(path[:300])}: {cause}; give the name of a data file"
                 ) from None
             status = os.fstat(file.fileno())
-            found = Source(file, printable(path), part, status.st_size if stat.S_ISREG(status.st_mode) else None)
+            found = Source(
+                file,
+                printable(path),
+                part,
+                status.st_size if stat.S_ISREG(status.st_mode) else None,
+            )
         for magic, unpack in _PACKED.items():
             if re.match(magic, found.head):
                 found = Source(stack.enter_context(unpack(found)), found.name, found.part)
@@ -122,4 +139,6 @@ def library_errors(name: str, form: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = printable(" ".join(str(error).split())[:200]) or type(error).__name__
-        raise InputError(f"{name} is not a readable {form} ({cause}); save or copy it again") from error
+        raise InputError(
+            f"{name} is not a readable {form} ({cause}); save or copy it again"
+        ) from error

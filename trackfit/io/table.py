@@ -60,7 +60,11 @@ class Table:
     def find(self, role: str, kind: str = "") -> int | None:
         """Return the column with this role, for this kind of run or else for any."""
         for wanted in dict.fromkeys((kind, "")):
-            found = [i for i, column in enumerate(self.columns) if (column.role, column.kind) == (role, wanted)]
+            found = [
+                i
+                for i, column in enumerate(self.columns)
+                if (column.role, column.kind) == (role, wanted)
+            ]
             if len(found) > 1:
                 raise InputError(
                     f"{self.name}: columns {found[0] + 1} and {found[1] + 1} both look like the "
@@ -102,13 +106,19 @@ class Table:
         """The decimal mark, if it is given or the table shows it."""
         if self.settings.decimal:
             return self.settings.decimal
-        numeric = [{row[i] for row in self.rows} - {""} for i, c in enumerate(self.columns) if c.role in NUMERIC]
+        numeric = [
+            {row[i] for row in self.rows} - {""}
+            for i, c in enumerate(self.columns)
+            if c.role in NUMERIC
+        ]
         if marks := numbers.decimal_marks(cell for cells in numeric for cell in cells):
             return marks.pop() if len(marks) == 1 else None
         # Grouping marks only the large numbers of a column, whereas a fixed number of places marks them all.
         pointed = [cells for cells in numeric if any("." in cell for cell in cells)]
         if pointed:
-            fixed = all(len(cells) > 2 and all(map(_THREE_PLACES.fullmatch, cells)) for cells in pointed)
+            fixed = all(
+                len(cells) > 2 and all(map(_THREE_PLACES.fullmatch, cells)) for cells in pointed
+            )
             return "." if fixed and self.separator != ";" else None
         grouped = all(any(map(str.isdigit, cells)) for cells in numeric if cells)
         return "." if grouped and self.separator == "," else None
@@ -124,9 +134,13 @@ class Table:
             if not text:
                 raise CellError("should hold a name; fill it in on every row")
             name = numbers.composed(text)
-            first = spellings.setdefault(" ".join(numbers.plain(name).casefold().rstrip(".").split()), name)
+            first = spellings.setdefault(
+                " ".join(numbers.plain(name).casefold().rstrip(".").split()), name
+            )
             if first != name:
-                raise CellError(f"is almost {numbers.shown(first)}; spell one {role} one way, or two more differently")
+                raise CellError(
+                    f"is almost {numbers.shown(first)}; spell one {role} one way, or two more differently"
+                )
             return name
 
         return self.values(column, rows, label)
@@ -144,7 +158,8 @@ class Table:
     def note_unknown(self) -> None:
         """Say which columns were left out: one may be a misspelt ``gaps``, or tell samples apart."""
         if left_out := [
-            numbers.shown(self.columns[i].name) if self.columns[i].name else str(i + 1) for i in self.unknown()
+            numbers.shown(self.columns[i].name) if self.columns[i].name else str(i + 1)
+            for i in self.unknown()
         ]:
             self.settings.note(
                 f"{self.name}: not used: column {', '.join(left_out[:10])}. "

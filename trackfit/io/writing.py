@@ -22,7 +22,9 @@ from trackfit.io.settings import NOTE, WARNING
 _TRACKS_AT_ONCE = 4096
 
 
-def write(data: Data, path: PathLike, *, comments: Sequence[str] = (), warnings: Sequence[str] = ()) -> None:
+def write(
+    data: Data, path: PathLike, *, comments: Sequence[str] = (), warnings: Sequence[str] = ()
+) -> None:
     """Write tracks as raw scans, or histograms as a table. The file appears whole or not at all.
 
     Parameters
@@ -38,12 +40,18 @@ def write(data: Data, path: PathLike, *, comments: Sequence[str] = (), warnings:
         Lines that become notes of the data when they are read, so that every later result repeats them.
     """
     if not isinstance(data, Tracks | Histograms):
-        raise InputError(f"cannot write a {type(data).__name__}; give Tracks or Histograms, one sample a file")
-    lines = _lines(data, *([text] if isinstance(text, str) else text for text in (comments, warnings)))
+        raise InputError(
+            f"cannot write a {type(data).__name__}; give Tracks or Histograms, one sample a file"
+        )
+    lines = _lines(
+        data, *([text] if isinstance(text, str) else text for text in (comments, warnings))
+    )
     name = os.fspath(path).lower()
     if name == "-":
         sys.stdout.flush()
-        if hasattr(sys.stdout, "buffer"):  # UTF-8 like any other file, whatever the terminal's locale
+        if hasattr(
+            sys.stdout, "buffer"
+        ):  # UTF-8 like any other file, whatever the terminal's locale
             _put(lines, sys.stdout.buffer)
             sys.stdout.buffer.flush()
         else:
@@ -65,11 +73,13 @@ def _put(lines: Iterable[str], file: BinaryIO | gzip.GzipFile) -> None:
 
 
 def _array(data: Data, path: PathLike) -> np.ndarray:
-    if isinstance(data, Tracks) and not (data._runs.states == UNREADABLE).any():
+    if isinstance(data, Tracks) and not (data.runs.states == UNREADABLE).any():
         cells = data.cells
         if isinstance(cells, np.ndarray):
             return cells
-    raise InputError(f"cannot write {path}: .npy holds only equally long, fully readable tracks; write a .txt file")
+    raise InputError(
+        f"cannot write {path}: .npy holds only equally long, fully readable tracks; write a .txt file"
+    )
 
 
 def _lines(data: Data, comments: Sequence[str], warnings: Sequence[str]) -> Iterator[str]:
@@ -82,10 +92,16 @@ def _lines(data: Data, comments: Sequence[str], warnings: Sequence[str]) -> Iter
         yield f"# h = {repr(data.h).removesuffix('.0')} {unit}".rstrip()
     if isinstance(data, Histograms) and data.track_cells:
         yield f"# track_cells = {data.track_cells}"
-    seed = [f"simulated with seed {data.seed}"] if isinstance(data, Tracks) and data.seed is not None else []
+    seed = (
+        [f"simulated with seed {data.seed}"]
+        if isinstance(data, Tracks) and data.seed is not None
+        else []
+    )
     # The label keeps a comment such as "h = 3" from being read as a setting.
     yield from (
-        f"{NOTE} {printable(comment)}" for comment in (*comments, *seed, *data.notes) if comment not in warnings
+        f"{NOTE} {printable(comment)}"
+        for comment in (*comments, *seed, *data.notes)
+        if comment not in warnings
     )
     yield from (f"{WARNING} {printable(warning)}" for warning in warnings)
     yield from _scans(data) if isinstance(data, Tracks) else _table(data)
@@ -114,16 +130,24 @@ def _label(name: str) -> str:
 def _scans(tracks: Tracks) -> Iterator[str]:
     symbols = np.frombuffer(SYMBOLS, np.uint8)
     for first in range(0, len(tracks), _TRACKS_AT_ONCE):
-        runs = tracks._runs.take(np.arange(first, min(first + _TRACKS_AT_ONCE, len(tracks))))
+        runs = tracks.runs.take(np.arange(first, min(first + _TRACKS_AT_ONCE, len(tracks))))
         text = symbols[runs.states].repeat(runs.lengths).tobytes().decode()
         ends = np.cumsum(runs.per_track(runs.lengths)).tolist()
         for i, (start, end) in enumerate(zip([0, *ends], ends, strict=False), first):
-            yield text[start:end] if tracks.names is None else f"{_label(tracks.names[i])} {text[start:end]}"
+            yield (
+                text[start:end]
+                if tracks.names is None
+                else f"{_label(tracks.names[i])} {text[start:end]}"
+            )
 
 
 def _table(data: Histograms) -> Iterator[str]:
     """Yield a row a length where blobs and gaps can share rows, and else a long table."""
-    kinds = {kind: bins.to_dict() for kind, bins in (("blob", data.blobs), ("gap", data.gaps)) if bins.total}
+    kinds = {
+        kind: bins.to_dict()
+        for kind, bins in (("blob", data.blobs), ("gap", data.gaps))
+        if bins.total
+    }
     labels = {label for counts in kinds.values() for label in counts}
     # Lengths such as 5, 10 and 15 would be suspected of having a unit, unless the header says otherwise.
     length = "length" if all("1" in counts for counts in kinds.values()) else "length [cells]"
@@ -133,4 +157,8 @@ def _table(data: Histograms) -> Iterator[str]:
             yield ",".join([label, *(str(counts.get(label, 0)) for counts in kinds.values())])
     else:
         yield f"kind,{length},count"
-        yield from (f"{kind},{label},{count}" for kind, counts in kinds.items() for label, count in counts.items())
+        yield from (
+            f"{kind},{label},{count}"
+            for kind, counts in kinds.items()
+            for label, count in counts.items()
+        )

@@ -7,7 +7,16 @@ Sizes are in the unit of the cell length ``h``. ``cv`` is the standard deviation
 2.0
 """
 
-from trackfit.laws.families import Chord, Exponential, Fixed, Gamma, LogNormal, Pareto, Uniform, Weibull
+from trackfit.laws.families import (
+    Chord,
+    Exponential,
+    Fixed,
+    Gamma,
+    LogNormal,
+    Pareto,
+    Uniform,
+    Weibull,
+)
 from trackfit.laws.ferreira import Ferreira
 from trackfit.laws.given import Scipy, Tabulated
 from trackfit.laws.law import Law

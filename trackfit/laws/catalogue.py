@@ -11,7 +11,9 @@ _DUST_AND_STREAMERS = "exponential+gamma"
 
 
 def _classes() -> dict[str, Any]:
-    return {law.name: law for law in Law.__subclasses__() if is_dataclass(law) and hasattr(law, "name")}
+    return {
+        law.name: law for law in Law.__subclasses__() if is_dataclass(law) and hasattr(law, "name")
+    }
 
 
 def _named() -> dict[str, Any]:
@@ -24,7 +26,8 @@ def _simple(defined: tuple[int, ...]) -> dict[str, Any]:
     return {
         name: law
         for name, law in _classes().items()
-        if {f.name for f in fields(law) if f.default is MISSING} <= {"mean", law._shape and law._shape.name}
+        if {f.name for f in fields(law) if f.default is MISSING}
+        <= {"mean", law._shape and law._shape.name}
     }
 
 
@@ -53,7 +56,10 @@ def family(law: Any) -> Law:
 
 def to_json(law: Law) -> dict[str, Any]:
     """Describe a law by its name and arguments."""
-    arguments = {key: to_json(value) if isinstance(value, Law) else value for key, value in law._fields().items()}
+    arguments = {
+        key: to_json(value) if isinstance(value, Law) else value
+        for key, value in law._fields().items()
+    }
     return {"name": "mixture" if isinstance(law, Mixture) else law.name, **arguments}
 
 

@@ -66,9 +66,14 @@ class _Ferreira(stats.rv_continuous):
         rho, kappa = np.asarray(rho).item(), np.asarray(kappa).item()
         knee = max(float(self._logit(0, rho, kappa)), 0.0)
         pieces = ((0, knee), (knee, knee + 100 + 10 * n))
-        area = sum(quad(lambda t: t ** (n - 1) * self._sf(t / kappa, rho, kappa), a, b, epsabs=0)[0] for a, b in pieces)
+        area = sum(
+            quad(lambda t: t ** (n - 1) * self._sf(t / kappa, rho, kappa), a, b, epsabs=0)[0]
+            for a, b in pieces
+        )
         return n * area / kappa**n
 
 
 chord = _Chord(a=0.0, b=1.0, name="chord")
-ferreira = _Ferreira(a=-5e-324, name="ferreira")  # just below 0, so that the cdf at 0 holds the atom
+ferreira = _Ferreira(
+    a=-5e-324, name="ferreira"
+)  # just below 0, so that the cdf at 0 holds the atom

@@ -64,7 +64,9 @@ class Gamma(Law):
         return _stats().gamma(shape[0] ** -2, scale=shape[0] ** 2)
 
     def _overhangs(self, y: Floats, values: Floats) -> Floats:
-        return gamma_overhang(y, values[:, 1].copy())  # it needs none of the guards around _overhang
+        return gamma_overhang(
+            y, values[:, 1].copy()
+        )  # it needs none of the guards around _overhang
 
 
 @dataclass(frozen=True)
@@ -166,7 +168,9 @@ class Chord(Law):
     def _overhang(self, y: Floats, *shape: Floats) -> Floats:
         t = np.minimum(y / _DIAMETER, 1)
         corner = t * np.sqrt(1 - t * t)
-        return _DIAMETER * np.where(y < 1, t - (corner + np.arcsin(t)) / 2, (np.arccos(t) - corner) / 2)
+        return _DIAMETER * np.where(
+            y < 1, t - (corner + np.arcsin(t)) / 2, (np.arccos(t) - corner) / 2
+        )
 
 
 @dataclass(frozen=True)
@@ -197,4 +201,6 @@ class Pareto(Law):
         """Return ``E D**order``, which is infinite from ``order = 1 / tail``."""
         if checks.whole("order", order) * self.tail >= 1:
             return math.inf
-        return math.prod(k * self.mean * (1 - self.tail) / (1 - k * self.tail) for k in range(1, order + 1))
+        return math.prod(
+            k * self.mean * (1 - self.tail) / (1 - k * self.tail) for k in range(1, order + 1)
+        )

@@ -17,7 +17,9 @@ def _overhang(y: Floats, rho: Any, kappa: Any) -> Floats:
     excess = np.logaddexp(0, rho + np.log(-np.expm1(-rho)) - kappa * y) / rho
     log_rise = kappa * y - rho + np.log(-np.expm1(-kappa * np.abs(y)))  # of exp(-ρ) (exp(κy) - 1)
     # The deficit's own formula keeps its digits at a high load, and cancels at a low one.
-    deficit = np.where(rho > 0.1, (1 - kappa / rho) * y + np.logaddexp(0, log_rise) / rho, excess - 1 + y)
+    deficit = np.where(
+        rho > 0.1, (1 - kappa / rho) * y + np.logaddexp(0, log_rise) / rho, excess - 1 + y
+    )
     return np.where(y < 1, deficit, excess)
 
 
@@ -26,7 +28,9 @@ def checked_beta(beta: Any, rate: float, mean: float) -> float:
     largest = rate / -math.expm1(-rate * mean) * math.exp(-rate * mean)
     if beta is None:
         return largest
-    return min(checks.number("beta of the ferreira law", beta, -rate, largest * (1 + 1e-12)), largest)
+    return min(
+        checks.number("beta of the ferreira law", beta, -rate, largest * (1 + 1e-12)), largest
+    )
 
 
 @dataclass(frozen=True)
@@ -56,17 +60,25 @@ class Ferreira(Law):
             vars(self)["rate"] = checks.positive("rate of the ferreira law", self.rate)
         if self.beta is not None:
             if self.rate is None:
-                raise InputError("the ferreira law has a beta but no rate; give the rate too, or neither")
+                raise InputError(
+                    "the ferreira law has a beta but no rate; give the rate too, or neither"
+                )
             vars(self)["beta"] = checked_beta(self.beta, self.rate, self.mean)
             if self.beta == -self.rate:
-                raise InputError("the ferreira law with beta = -rate is empty: every size is 0. Give a larger beta")
+                raise InputError(
+                    "the ferreira law with beta = -rate is empty: every size is 0. Give a larger beta"
+                )
 
     def _constants(self) -> tuple[float, float]:
         """Return ρ = λ·mean and κ = (λ + β)·mean, which fix the member of mean 1."""
         if self.rate is None:
-            raise InputError("this ferreira law is tied to a density that is not known yet; give it a rate")
+            raise InputError(
+                "this ferreira law is tied to a density that is not known yet; give it a rate"
+            )
         rho = self.rate * self.mean
-        return rho, rho / -math.expm1(-rho) if self.beta is None else (self.rate + self.beta) * self.mean
+        return rho, rho / -math.expm1(-rho) if self.beta is None else (
+            self.rate + self.beta
+        ) * self.mean
 
     def _standard(self, *shape: float) -> Any:
         from trackfit.laws.distributions import ferreira
@@ -81,11 +93,15 @@ class Ferreira(Law):
             return super()._rates(theta, n)
         rho = theta[:, :1] * theta[:, 1:2]
         with np.errstate(all="ignore"):
-            return lattice_rates(theta, _overhang(lattice_points(theta, n), rho, rho / -np.expm1(-rho)))
+            return lattice_rates(
+                theta, _overhang(lattice_points(theta, n), rho, rho / -np.expm1(-rho))
+            )
 
     def _with(self, values: Any) -> Law:
         shrink = self.mean / float(values[0])
-        return Ferreira(float(values[0]), *(None if v is None else v * shrink for v in (self.rate, self.beta)))
+        return Ferreira(
+            float(values[0]), *(None if v is None else v * shrink for v in (self.rate, self.beta))
+        )
 
     def _at_density(self, g: float) -> Law:
         return replace(self, rate=g) if self.rate is None else self

@@ -34,17 +34,27 @@ class Tabulated(Law):
         try:
             x, w = np.array(sizes, float), np.array(weights, float)
         except (TypeError, ValueError):
-            raise InputError("the tabulated law's sizes and weights are not all numbers; give two lists") from None
+            raise InputError(
+                "the tabulated law's sizes and weights are not all numbers; give two lists"
+            ) from None
         if x.ndim != 1 or w.ndim != 1 or x.size - w.size not in (0, 1):
-            raise InputError("the tabulated law needs a weight for each size, or for each bin between the sizes")
+            raise InputError(
+                "the tabulated law needs a weight for each size, or for each bin between the sizes"
+            )
         if not (np.isfinite(x).all() and (x >= 0).all() and (np.diff(x) > 0).all()):
-            raise InputError("the tabulated law's sizes must be finite, not negative, and rising; sort them")
+            raise InputError(
+                "the tabulated law's sizes must be finite, not negative, and rising; sort them"
+            )
         if not (np.isfinite(w).all() and (w >= 0).all() and w.any()):
-            raise InputError("the tabulated law's weights must be finite, not negative, and not all 0")
+            raise InputError(
+                "the tabulated law's weights must be finite, not negative, and not all 0"
+            )
         vars(self).update(sizes=tuple(x.tolist()), weights=tuple(w.tolist()))
         own = self._table(1.0).moment(1)
         if own == 0:
-            raise InputError("every size of the tabulated law is 0; give some weight to a positive size")
+            raise InputError(
+                "every size of the tabulated law is 0; give some weight to a positive size"
+            )
         vars(self)["mean"] = own if mean is None else mean
         self.__post_init__()
 
@@ -85,10 +95,14 @@ class Scipy(Law):
             )
         family = f"scipy.stats.{distribution.dist.name}"
         if not distribution.support()[0] >= 0:
-            raise InputError(f"{family} reaches below 0, or its arguments are invalid; give a law of positive sizes")
+            raise InputError(
+                f"{family} reaches below 0, or its arguments are invalid; give a law of positive sizes"
+            )
         own = float(distribution.mean())
         if not 0 < own < math.inf:
-            raise InputError(f"{family} has no finite mean, so every cell would be dark; give a lighter tail")
+            raise InputError(
+                f"{family} has no finite mean, so every cell would be dark; give a lighter tail"
+            )
         vars(self).update(distribution=distribution, mean=own if mean is None else mean)
         self.__post_init__()
 

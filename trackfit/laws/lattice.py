@@ -36,7 +36,9 @@ def lattice_rates(theta: Floats, overhang: Floats) -> Floats:
             after = max(mean * overhang[row, k + 1], 0.0) if k + shift > -1 else 0.0
             rates[row, 0, k] = g * max(here - after + min(max(reach - k, 0.0), 1.0), 0.0)
             if k:
-                rates[row, 1, k] = g * max(before - 2 * here + after + max(1 - abs(reach - k), 0.0), 0.0)
+                rates[row, 1, k] = g * max(
+                    before - 2 * here + after + max(1 - abs(reach - k), 0.0), 0.0
+                )
             before, here = here, after
         rates[row, 0, size - 1] = g * (here + max(reach - (size - 1), 0.0))
     return rates

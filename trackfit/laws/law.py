@@ -43,7 +43,9 @@ class Law:
         vars(self)["mean"] = checks.positive(f"the mean of the {self.name} law", self.mean)
         if self._shape:
             name, high = self._shape.name, math.inf if self._shape.open else self._shape.high
-            vars(self)[name] = checks.number(f"{name} of the {self.name} law", getattr(self, name), 0, high)
+            vars(self)[name] = checks.number(
+                f"{name} of the {self.name} law", getattr(self, name), 0, high
+            )
 
     def _standard(self, *shape: float) -> Any:
         """Return the member of mean 1 as a frozen scipy.stats distribution, or an object with the same methods."""
@@ -55,8 +57,13 @@ class Law:
         Each is the small side, so neither loses digits. ``y`` has shape (rows, points) and a shape parameter (rows, 1).
         Values at y <= 0 and at cv = 0 are not used.
         """
-        members = [self._standard(value) for value in shape[0][:, 0]] if shape else [self._unit] * len(y)
-        return np.reshape([quadrature.overhang(member, row) for member, row in zip(members, y, strict=True)], y.shape)
+        members = (
+            [self._standard(value) for value in shape[0][:, 0]] if shape else [self._unit] * len(y)
+        )
+        return np.reshape(
+            [quadrature.overhang(member, row) for member, row in zip(members, y, strict=True)],
+            y.shape,
+        )
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -86,7 +93,11 @@ class Law:
 
     def rvs(self, size: Any, *, seed: Seed = 0) -> Floats:
         """Draw sizes."""
-        rng = seed if isinstance(seed, np.random.Generator) else np.random.default_rng(checks.seed_value(seed))
+        rng = (
+            seed
+            if isinstance(seed, np.random.Generator)
+            else np.random.default_rng(checks.seed_value(seed))
+        )
         return self._draw(size, rng)
 
     def moment(self, order: int) -> float:
@@ -97,9 +108,14 @@ class Law:
     def excess(self, x: Any) -> Any:
         """Return ``L(x) = E max(D - x, 0)``."""
         x = np.asarray(x, dtype=float)
-        overhang = self._overhangs(x.reshape(1, -1) / self.mean, np.array([list(self.parameters.values())]))
+        overhang = self._overhangs(
+            x.reshape(1, -1) / self.mean, np.array([list(self.parameters.values())])
+        )
         inside = (x > 0) & (x < np.inf)
-        return (self.mean * np.where(inside, overhang.reshape(x.shape), 0) + np.maximum(self.mean - x, 0))[()]
+        return (
+            self.mean * np.where(inside, overhang.reshape(x.shape), 0)
+            + np.maximum(self.mean - x, 0)
+        )[()]
 
     def lst(self, s: Any) -> Any:
         """Return the Laplace-Stieltjes transform ``E exp(-s D)``, for real or complex s with a real part from 0."""
@@ -125,7 +141,11 @@ class Law:
                 return self._overhang(y)
             shape = values[:, 1:]
             overhang = self._overhang(y, shape)
-        return overhang if self._shape.name != "cv" or shape.all() else np.where(shape > 0, overhang, 0.0)
+        return (
+            overhang
+            if self._shape.name != "cv" or shape.all()
+            else np.where(shape > 0, overhang, 0.0)
+        )
 
     def _rates(self, theta: Floats, n: int) -> Floats:
         """Return the lattice rates (see ``lattice_rates``) for rows of (g, parameters, s), all in cells."""
@@ -139,7 +159,9 @@ class Law:
             logs = np.log(excess)
         far = excess < _UNDERFLOW
         if far.any():
-            logs[far] = math.log(self.mean) + quadrature.far_log_excess(self._unit, x[far] / self.mean)
+            logs[far] = math.log(self.mean) + quadrature.far_log_excess(
+                self._unit, x[far] / self.mean
+            )
         return logs
 
     def _means(self, values: Floats) -> Floats:

@@ -28,8 +28,14 @@ class Mixture(Law):
 
     def __post_init__(self) -> None:
         for part in (self.first, self.second):
-            if not isinstance(part, Law) or isinstance(part, Mixture) or part._at_density(1.0) is not part:
-                raise InputError(f"{part!r} cannot be part of a mixture; give two plain laws, such as laws.Fixed(1.0)")
+            if (
+                not isinstance(part, Law)
+                or isinstance(part, Mixture)
+                or part._at_density(1.0) is not part
+            ):
+                raise InputError(
+                    f"{part!r} cannot be part of a mixture; give two plain laws, such as laws.Fixed(1.0)"
+                )
         weight = checks.number("the weight of the mixture", self.weight, 0, 1)
         vars(self).update(
             weight=weight,
@@ -40,7 +46,11 @@ class Mixture(Law):
 
     @property
     def _parts(self) -> list[tuple[float, Law]]:
-        return [(w, law) for w, law in ((self.weight, self.first), (1 - self.weight, self.second)) if w > 0]
+        return [
+            (w, law)
+            for w, law in ((self.weight, self.first), (1 - self.weight, self.second))
+            if w > 0
+        ]
 
     def _blend(self, method: str, argument: Any) -> Any:
         return sum(weight * getattr(law, method)(argument) for weight, law in self._parts)
@@ -77,14 +87,21 @@ class Mixture(Law):
     @cached_property
     def _shapes(self) -> dict[str, Shape | None]:
         laws = enumerate((self.first, self.second), 1)
-        return {"weight": _WEIGHT, **{f"{name}{i}": shape for i, law in laws for name, shape in law._shapes.items()}}
+        return {
+            "weight": _WEIGHT,
+            **{f"{name}{i}": shape for i, law in laws for name, shape in law._shapes.items()},
+        }
 
     def _split(self, values: Any) -> tuple[Any, Any, Any]:
         values, middle = np.asarray(values), 1 + len(self.first._shapes)
         return values[..., 0], values[..., 1:middle], values[..., middle:]
 
     def _draw(self, size: Any, rng: np.random.Generator) -> Floats:
-        return np.where(rng.random(size) < self.weight, self.first._draw(size, rng), self.second._draw(size, rng))
+        return np.where(
+            rng.random(size) < self.weight,
+            self.first._draw(size, rng),
+            self.second._draw(size, rng),
+        )
 
     def _rates(self, theta: Floats, n: int) -> Floats:
         weight, first, second = self._split(theta[:, 1:-1])
@@ -93,7 +110,9 @@ class Mixture(Law):
         return rates + self.second._rates(np.column_stack([g * (1 - weight), second, s]), n)
 
     def _log_excess(self, x: Floats) -> Floats:
-        return np.logaddexp.reduce([np.log(weight) + law._log_excess(x) for weight, law in self._parts])
+        return np.logaddexp.reduce(
+            [np.log(weight) + law._log_excess(x) for weight, law in self._parts]
+        )
 
     def _means(self, values: Floats) -> Floats:
         weight, first, second = self._split(values)

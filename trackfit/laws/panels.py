@@ -20,7 +20,9 @@ _AT_ENDS = legendre.legvander(_ENDS, _ORDER - 1).T
 def _taylor_matrix() -> Floats:
     """Return ``∫ P_k(2y - 1) (-y)**j / j! dy`` over (0, 1), of shape (k, j)."""
     x, weights = legendre.leggauss(_TERMS)
-    powers = np.cumprod(np.column_stack([weights / 2, -(x[:, None] + 1) / 2 / np.arange(1, _TERMS)]), axis=1)
+    powers = np.cumprod(
+        np.column_stack([weights / 2, -(x[:, None] + 1) / 2 / np.arange(1, _TERMS)]), axis=1
+    )
     return legendre.legvander(x, _ORDER - 1).T @ powers
 
 
@@ -73,16 +75,24 @@ class Panels:
         while low.size:
             width = high - low
             with np.errstate(all="ignore"):
-                values = function(low[:, None] + width[:, None] * (1 + np.append(_NODES, _ENDS)) / 2)
+                values = function(
+                    low[:, None] + width[:, None] * (1 + np.append(_NODES, _ENDS)) / 2
+                )
             if low.size > 4096 + 2 * edges.size:
                 slack *= 10
             if slack > 1e5 or not np.isfinite(values).all():
-                raise InputError("the size law's survival function is too noisy to integrate; use laws.Tabulated")
+                raise InputError(
+                    "the size law's survival function is too noisy to integrate; use laws.Tabulated"
+                )
             top = max(top, np.abs(values).max())
             series = values[:, :_ORDER] @ _TO_LEGENDRE
-            miss = np.maximum(np.abs(series[:, -2:]), np.abs(series @ _AT_ENDS - values[:, _ORDER:]) / 10).max(axis=1)
+            miss = np.maximum(
+                np.abs(series[:, -2:]), np.abs(series @ _AT_ENDS - values[:, _ORDER:]) / 10
+            ).max(axis=1)
             good = miss <= top * slack * np.clip(1e-17 * scale / width, 1e-14, 1e-10)
-            good |= (miss < 1e-11 * top) & (miss > before / 3)  # halving does not help: this is the function's rounding
+            good |= (miss < 1e-11 * top) & (
+                miss > before / 3
+            )  # halving does not help: this is the function's rounding
             good |= width < np.maximum(1e-14 * high, 1e-200 * scale)
             kept.append((low[good], series[good]))
             middle, before = (low + width / 2)[~good], np.tile(miss[~good], 2)

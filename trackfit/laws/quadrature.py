@@ -45,7 +45,11 @@ def far_log_excess(distribution: Any, y: Floats) -> Floats:
     nodes, weights = np.polynomial.laguerre.laggauss(6)
     with np.errstate(all="ignore"):
         slope = (distribution.logpdf(y) - distribution.logpdf(y * (1 + 1e-6))) / (1e-6 * y)
-        terms = distribution.logpdf(y[:, None] + nodes / slope[:, None]) + nodes + np.log(weights * nodes)
+        terms = (
+            distribution.logpdf(y[:, None] + nodes / slope[:, None])
+            + nodes
+            + np.log(weights * nodes)
+        )
         logs = logsumexp(terms, axis=1) - 2 * np.log(slope)
     return np.where(np.isfinite(logs), logs, -np.inf)
 
@@ -59,7 +63,9 @@ class Piecewise:
 
     @classmethod
     def atoms(cls, sizes: Any, masses: Any) -> "Piecewise":
-        return cls(np.repeat(sizes, 2), np.column_stack([masses, np.zeros(len(masses))]).ravel()[:-1])
+        return cls(
+            np.repeat(sizes, 2), np.column_stack([masses, np.zeros(len(masses))]).ravel()[:-1]
+        )
 
     def _below(self, y: Any, side: Any = "right") -> tuple[Floats, Floats]:
         """Return the cdf and its integral."""
@@ -71,7 +77,9 @@ class Piecewise:
         with np.errstate(all="ignore"):
             past = y - self.knots[i]
             here = cdf[i] + np.where(masses[i] > 0, masses[i] * past / widths[i], 0.0)
-            return np.where(i < 0, 0.0, np.minimum(here, 1)), np.where(i < 0, 0.0, area[i] + past * (cdf[i] + here) / 2)
+            return np.where(i < 0, 0.0, np.minimum(here, 1)), np.where(
+                i < 0, 0.0, area[i] + past * (cdf[i] + here) / 2
+            )
 
     def _mirrored(self) -> "Piecewise":
         return Piecewise(-self.knots[::-1], self.masses[::-1])
@@ -95,7 +103,9 @@ class Piecewise:
 
     def moment(self, order: int) -> float:
         low, high = self.knots[:-1], self.knots[1:]
-        return float(self.masses @ sum(low**k * high ** (order - k) for k in range(order + 1))) / (order + 1)
+        return float(self.masses @ sum(low**k * high ** (order - k) for k in range(order + 1))) / (
+            order + 1
+        )
 
     def overhang(self, y: Floats) -> Floats:
         return np.where(y < 1, self._below(y)[1], self._mirrored()._below(-y)[1])

@@ -19,7 +19,9 @@ def on_half_plane(function: Any, s: Any) -> Any:
     """Apply a transform that takes a complex vector to a user's ``s``, keeping its shape and, if real, its type."""
     points = np.asarray(s)
     if points.dtype.kind not in "iufc" or not (np.isfinite(points) & (points.real >= 0)).all():
-        raise InputError(f"s is {s!r}; give finite numbers, real or complex, whose real part is not negative")
+        raise InputError(
+            f"s is {s!r}; give finite numbers, real or complex, whose real part is not negative"
+        )
     values = function(points.astype(complex).ravel()).reshape(points.shape)
     return (values if points.dtype.kind == "c" else np.clip(values.real, 0, 1))[()]
 
@@ -39,7 +41,10 @@ class Transform:
         self._gamma_shape = self._half_width = None
         if isinstance(self._unit, Piecewise) and self._unit.masses.size == 1:
             self._half_width = 1 - self._unit.knots[0]
-        elif getattr(getattr(self._unit, "dist", None), "name", "") in ("expon", "gamma") and law.isf(1.0) == 0:
+        elif (
+            getattr(getattr(self._unit, "dist", None), "name", "") in ("expon", "gamma")
+            and law.isf(1.0) == 0
+        ):
             self._gamma_shape = 1 / float(law._unit.var())
 
     @property
@@ -101,7 +106,10 @@ class Transform:
 
     def atomic(self, s: Complexes) -> Complexes:
         """Return the atoms' share of the transform."""
-        return sum((mass * np.exp(-s * size) for size, mass in zip(*self.atoms, strict=True)), np.zeros_like(s))
+        return sum(
+            (mass * np.exp(-s * size) for size, mass in zip(*self.atoms, strict=True)),
+            np.zeros_like(s),
+        )
 
     def growth(self, rate: float) -> float:
         """Return ``(E exp(rate D) - 1) / rate``, which is infinite unless the tail falls faster than that rises."""
@@ -110,13 +118,19 @@ class Transform:
         c, unit, edges = rate * self.law.mean, self._unit, self.edges / self.law.mean
         with np.errstate(all="ignore"):
             if (k := self._gamma_shape) is not None:
-                return float(np.expm1(-k * math.log1p(-c / k))) / rate if c < k * (1 - 1e-15) else math.inf
+                return (
+                    float(np.expm1(-k * math.log1p(-c / k))) / rate
+                    if c < k * (1 - 1e-15)
+                    else math.inf
+                )
             log_sf = getattr(unit, "logsf", lambda y: np.log(unit.sf(y)))
             if not isinstance(unit, Piecewise) and unit.support()[1] == math.inf:
                 far = 2.0 ** np.arange(0, 300, 0.25)
                 density = unit.logpdf(far)
                 logs = (c * far + density + np.log(far))[np.isfinite(density)]
-                decay = -density[[-200, -1]] / far[[-200, -1]]  # keeps falling if the tail is heavier than exponential
+                decay = (
+                    -density[[-200, -1]] / far[[-200, -1]]
+                )  # keeps falling if the tail is heavier than exponential
                 if (logs.size > 1 and logs[-1] >= logs[-2]) or decay[1] < decay[0] * (1 - 1e-9):
                     return math.inf
                 logs = c * far + log_sf(far)
@@ -127,14 +141,18 @@ class Transform:
                 edges = np.union1d(edges[edges < far[end]], far[: end + 1])
             if np.nanmax(c * edges + log_sf(edges * (1 - 1e-9))) > 690:
                 return math.inf
-            return self.law.mean * float(Panels(lambda y: np.exp(c * y + log_sf(y)), edges, 1.0).integral(math.inf))
+            return self.law.mean * float(
+                Panels(lambda y: np.exp(c * y + log_sf(y)), edges, 1.0).integral(math.inf)
+            )
 
     @cached_property
     def _revival(self) -> tuple[float, float]:
         """The frequency and height of the transform's highest peak along the imaginary axis, away from 0."""
         frequencies = np.arange(1, 2000) * (math.pi / 16 / self.law.mean)
         values = self(1j * frequencies)[0]
-        peaks = 1 + np.flatnonzero((values.real[1:-1] > values.real[:-2]) & (values.real[1:-1] > values.real[2:]))
+        peaks = 1 + np.flatnonzero(
+            (values.real[1:-1] > values.real[:-2]) & (values.real[1:-1] > values.real[2:])
+        )
         best = peaks[np.argmax(np.abs(values[peaks]) * peaks**-0.01)] if peaks.size else 0
         return float(frequencies[best]), min(abs(values[best]), 1.0) if peaks.size else 0.0
 

@@ -37,7 +37,9 @@ def _log_places(first: int, log_go_on: float, spans: Ints) -> float:
 
 
 @compiled
-def bin_logp(table: Floats, blob: bool, edges: Ints, log_weights: Floats, spans: Ints, out: Floats, at: int) -> None:
+def bin_logp(
+    table: Floats, blob: bool, edges: Ints, log_weights: Floats, spans: Ints, out: Floats, at: int
+) -> None:
     """Fill ``out``, from column ``at``, with the log-probabilities of the bins between ``edges``, normalized over them.
 
     ``spans`` holds track lengths and their numbers, or nothing for long tracks. A run of n cells then has the weight
@@ -50,12 +52,18 @@ def bin_logp(table: Floats, blob: bool, edges: Ints, log_weights: Floats, spans:
         for i in range(bins):
             total = -np.inf
             for n in range(edges[i], past if edges[i + 1] == OPEN else edges[i + 1]):
-                total = _log_add(total, log_weights[n] + (f[n + 1] if blob else (n - 1) * f[1] + tail[1]))
+                total = _log_add(
+                    total, log_weights[n] + (f[n + 1] if blob else (n - 1) * f[1] + tail[1])
+                )
             logp[i] = total
         if edges[bins] == OPEN:
             rest = tail[past] if blob else (past - 1) * f[1]
             if windowed and rest > -np.inf:
-                go_on = math.log1p(-min(math.exp(f[0] + tail[past] - table[row, DARK, past]), 1.0)) if blob else f[1]
+                go_on = (
+                    math.log1p(-min(math.exp(f[0] + tail[past] - table[row, DARK, past]), 1.0))
+                    if blob
+                    else f[1]
+                )
                 rest += _log_places(past, go_on, spans)
             logp[bins - 1] = _log_add(logp[bins - 1], rest)
         if edges[bins] == OPEN and not windowed:

@@ -23,6 +23,8 @@ def blob_pmf_1982(g: float, law: Law, h: float, s: float, longest: int) -> list[
             for j in range(1, k):  # (20), (21)
                 b = total[j] * b + sum(w[n - k + j, i] for i in range(j + 1, n - k + j + 1))
             w[n, k] = batch[k] * b  # (22)
-        w[n, n] = batch[n] * math.prod(total[:n])  # (22), which (15) and the corrected (16) are cases of
+        w[n, n] = batch[n] * math.prod(
+            total[:n]
+        )  # (22), which (15) and the corrected (16) are cases of
         joint.append(sum(w[n, k] for k in range(1, n + 1)))  # (14)
     return [p / (1 - total[0]) for p in joint[1:]]  # (23), with S(0) for exp(-gh)

@@ -36,7 +36,9 @@ def _extended(side: Side) -> Side:
         return side
     last = side.edges[-2]
     more = np.arange(last + 1, min(last + min(2 * last, 2000) + 20, MAX_RUN))
-    return Side(np.concatenate([side.edges[:-1], more, [OPEN]]), np.append(side.counts, np.zeros_like(more)))
+    return Side(
+        np.concatenate([side.edges[:-1], more, [OPEN]]), np.append(side.counts, np.zeros_like(more))
+    )
 
 
 def _draw_histograms(term: HistogramTerm, probabilities: Floats, rng: np.random.Generator) -> Term:
@@ -67,9 +69,16 @@ def _track_replicator(term: TrackTerm, law: Law, theta: Floats) -> Replicator:
 
 
 def _draw_tracks(
-    stretches: Ints, fresh: Bools, rate: float, leads: Floats, blobs: Floats, rng: np.random.Generator
+    stretches: Ints,
+    fresh: Bools,
+    rate: float,
+    leads: Floats,
+    blobs: Floats,
+    rng: np.random.Generator,
 ) -> Term:
-    return TrackTerm(Runs(*(array.copy() for array in _renewal_runs(stretches, fresh, rate, leads, blobs, rng))))
+    return TrackTerm(
+        Runs(*(array.copy() for array in _renewal_runs(stretches, fresh, rate, leads, blobs, rng)))
+    )
 
 
 @compiled
@@ -82,7 +91,12 @@ def _last_above(tail: Floats, chance: float) -> int:
 
 @compiled
 def _renewal_runs(
-    stretches: Ints, fresh: Bools, rate: float, leads: Floats, blobs: Floats, rng: np.random.Generator
+    stretches: Ints,
+    fresh: Bools,
+    rate: float,
+    leads: Floats,
+    blobs: Floats,
+    rng: np.random.Generator,
 ) -> tuple[Ints, Ints, Ints]:
     """Alternate gaps and blobs along each stretch. A ``fresh`` stretch begins a new track.
 

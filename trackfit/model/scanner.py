@@ -22,5 +22,7 @@ def scan(track: Ints, start: Floats, end: Floats, cells: Ints, s: float) -> Runs
     seen = past > first
     origins = np.concatenate([[0], np.cumsum(cells)])
     origin, size = origins[track[seen]], int(origins[-1]) + 1
-    cover = np.bincount(origin + first[seen], minlength=size) - np.bincount(origin + past[seen], minlength=size)
+    cover = np.bincount(origin + first[seen], minlength=size) - np.bincount(
+        origin + past[seen], minlength=size
+    )
     return encode((np.cumsum(cover[:-1]) > 0).view(np.uint8), origins[:-1])

@@ -44,12 +44,19 @@ def _fill_far_tail(table: Floats, start: int, a: Floats, law: Law, theta: Floats
         log_a = np.log(a)
         lost = np.flatnonzero(a < 1e-250)
         if lost.size:
-            excess = law._with(theta[1:-1])._at_density(g)._log_excess(np.arange(lost[0], size) - 1 + 2 * theta[-1])
+            excess = (
+                law._with(theta[1:-1])
+                ._at_density(g)
+                ._log_excess(np.arange(lost[0], size) - 1 + 2 * theta[-1])
+            )
             log_a[lost[0] :] = np.log(g) + np.append(_log_drop(excess), excess[-1])
         log_u = np.append(0.0, -np.cumsum(a[:-1]))
         tail = tilted_tail(log_u[:-1] + _log_one_minus_exp(log_a[:-1]))
         # A tail that falls this far within the longest allowed run falls fast enough for its differences to be exact.
-        table[TAIL, start:], table[NEXT, max(start, 2) :] = tail[start:], _log_drop(tail)[max(start, 2) - 1 :]
+        table[TAIL, start:], table[NEXT, max(start, 2) :] = (
+            tail[start:],
+            _log_drop(tail)[max(start, 2) - 1 :],
+        )
         later = _log_one_minus_exp(np.logaddexp.accumulate(log_a[::-1])[::-1])
         last = np.logaddexp.reduce(np.append(0.0, (log_u + later)[1:]) + tail[::-1])
         table[DARK] = np.logaddexp.accumulate(np.append(last, table[NEXT, 0] + tail[-2::-1]))[::-1]
@@ -62,7 +69,9 @@ def run_logp(table: Floats, kinds: Ints, lengths: Ints) -> Floats:
     """
     blob, left, right = (kinds & BLOB) > 0, (kinds & CUT_LEFT) > 0, (kinds & CUT_RIGHT) > 0
     log_blank, log_stay, log_start = table[:, NEXT, :1], table[:, NEXT, 1:2], table[:, TAIL, 1:2]
-    gaps = (lengths - 1) * log_stay + np.where(left, log_blank, 0.0) + np.where(right, 0.0, log_start)
+    gaps = (
+        (lengths - 1) * log_stay + np.where(left, log_blank, 0.0) + np.where(right, 0.0, log_start)
+    )
     n = np.where(blob, lengths, 1)
     with np.errstate(invalid="ignore"):
         begun = np.where(right, table[:, TAIL, n], table[:, NEXT, n + 1]) - log_start

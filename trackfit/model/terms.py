@@ -70,7 +70,9 @@ class Side(NamedTuple):
         counts[np.searchsorted(lower, bins.lower)] = bins.counts
         for edge in np.setdiff1d(lower, bins.lower):
             if bins.counts[cut := int(np.searchsorted(bins.lower, edge)) - 1]:
-                raise InputError(f"{kind}_range cuts through the bin {bins.label(cut)}; move it to an edge of that bin")
+                raise InputError(
+                    f"{kind}_range cuts through the bin {bins.label(cut)}; move it to an edge of that bin"
+                )
         keep = (lower >= low) & (lower <= (high or np.inf))
         return cls(np.append(lower[keep], OPEN if high is None else high + 1), counts[keep])
 
@@ -80,7 +82,9 @@ def checked_range(name: str, limits: Any) -> Range:
     if limits is None:
         return EVERY
     if isinstance(limits, str) or np.shape(limits) != (2,):
-        raise InputError(f"{name} is {limits!r}; give the first and last length in cells, such as (2, 60) or (3, None)")
+        raise InputError(
+            f"{name} is {limits!r}; give the first and last length in cells, such as (2, 60) or (3, None)"
+        )
     low = 1 if limits[0] is None else checks.whole(f"the start of {name}", limits[0], 1, MAX_RUN)
     open_ended = limits[1] is None or limits[1] == np.inf
     return low, None if open_ended else checks.whole(f"the end of {name}", limits[1], low, MAX_RUN)
@@ -97,7 +101,8 @@ class HistogramTerm(Term):
         self.counts = np.concatenate([(), *(side.counts for side in self.sides.values())])
         self.totals, self.runs = np.repeat(np.array(sums, float), np.array(sizes, int)), sum(sums)
         self.columns = {
-            kind: slice(0, sizes[0]) if i == 0 else slice(sizes[0], None) for i, kind in enumerate(self.sides)
+            kind: slice(0, sizes[0]) if i == 0 else slice(sizes[0], None)
+            for i, kind in enumerate(self.sides)
         }
         self._weights = {kind: self._log_weights(kind, side) for kind, side in self.sides.items()}
         self._longest = max(len(self._weights.get("blob", ())) - 1, 1)
@@ -110,7 +115,10 @@ class HistogramTerm(Term):
             past = max(past, min(int(self.spans[0].max()) - 1, max(_EXACT_WINDOW, 2 * past)))
         # A run of n cells fits in C - n - 1 places of a track of C cells.
         first = np.searchsorted(self.spans[0], np.arange(past) + 1, "right")
-        cells, tracks = (np.append(np.cumsum(v[::-1])[::-1], 0.0) for v in (self.spans.prod(0, float), self.spans[1]))
+        cells, tracks = (
+            np.append(np.cumsum(v[::-1])[::-1], 0.0)
+            for v in (self.spans.prod(0, float), self.spans[1])
+        )
         with np.errstate(divide="ignore"):
             return np.log(cells[first] - tracks[first] * (np.arange(past) + 1))
 
@@ -118,7 +126,15 @@ class HistogramTerm(Term):
         table = log_tables(law, theta, self._longest, with_dark=self.spans.size > 0)
         out = np.empty((len(theta), len(self.counts)))
         for kind, side in self.sides.items():
-            bin_logp(table, kind == "blob", side.edges, self._weights[kind], self.spans, out, self.columns[kind].start)
+            bin_logp(
+                table,
+                kind == "blob",
+                side.edges,
+                self._weights[kind],
+                self.spans,
+                out,
+                self.columns[kind].start,
+            )
         return out
 
     def pointwise(self, law: Law, theta: Floats) -> tuple[Floats, Floats]:
@@ -141,11 +157,15 @@ class TrackTerm(Term):
         self.kinds = runs.kinds()
         width = int(runs.lengths.max(initial=1, where=self.kinds < KINDS)) + 1
         self._codes = np.minimum(self.kinds * np.int32(width) + runs.lengths, KINDS * width)
-        self.tally = tally = np.bincount(self._codes, minlength=KINDS * width)[: KINDS * width].reshape(KINDS, width)
+        self.tally = tally = np.bincount(self._codes, minlength=KINDS * width)[
+            : KINDS * width
+        ].reshape(KINDS, width)
         self.runs = int(tally.sum())
         gaps = tally[:BLOB]
         longest = np.flatnonzero(tally[BLOB:].any(axis=0)).max(initial=1)
-        blobs = np.array([BLOB, BLOB | CUT_LEFT])  # begun after a blank cell, and begun before the track
+        blobs = np.array(
+            [BLOB, BLOB | CUT_LEFT]
+        )  # begun after a blank cell, and begun before the track
         ended, going = tally[blobs, : longest + 1], tally[blobs | CUT_RIGHT, : longest + 1]
         darks = np.zeros((2, longest + 1))
         darks[:, :-1] = np.cumsum((ended + going)[:, :0:-1], axis=1)[:, ::-1]
@@ -153,7 +173,9 @@ class TrackTerm(Term):
         pairs = np.stack([ended, darks], axis=-1)
         self._longest = int(longest)
         self._depths = [int(np.flatnonzero(part.any(axis=1)).max(initial=0)) + 1 for part in pairs]
-        pairs = np.concatenate([part[:depth] for part, depth in zip(pairs, self._depths, strict=True)])
+        pairs = np.concatenate(
+            [part[:depth] for part, depth in zip(pairs, self._depths, strict=True)]
+        )
         self.counts, self.totals = pairs.ravel(), pairs.sum(axis=1).repeat(2)
 
     def logp(self, law: Law, theta: Floats) -> Floats:
@@ -161,7 +183,9 @@ class TrackTerm(Term):
 
     def pointwise(self, law: Law, theta: Floats) -> tuple[Floats, Floats]:
         kinds, lengths = self.tally.nonzero()
-        return run_logp(log_tables(law, theta, self._longest), kinds, lengths), self.tally[kinds, lengths].astype(float)
+        return run_logp(log_tables(law, theta, self._longest), kinds, lengths), self.tally[
+            kinds, lengths
+        ].astype(float)
 
     def per_track(self, values: Floats) -> Floats:
         """Sum over each track a value given for each column of ``pointwise``."""
@@ -179,12 +203,20 @@ class TrackTerm(Term):
         return np.array(np.unique(self.source.stretches(), return_counts=True))
 
     def complete(self, blob_range: Range = EVERY, gap_range: Range = EVERY) -> HistogramTerm:
-        blobs, gaps = (Bins.trimmed(np.arange(1, len(row) + 1), np.append(row[1:], 0)) for row in self.tally[[BLOB, 0]])
+        blobs, gaps = (
+            Bins.trimmed(np.arange(1, len(row) + 1), np.append(row[1:], 0))
+            for row in self.tally[[BLOB, 0]]
+        )
         return _binned(blobs, gaps, self.spans, blob_range, gap_range)
 
 
-def _binned(blobs: Bins, gaps: Bins, spans: Ints, blob_range: Range, gap_range: Range) -> HistogramTerm:
-    sides = {"blob": Side.within(blobs, blob_range, "blob"), "gap": Side.within(gaps, gap_range, "gap")}
+def _binned(
+    blobs: Bins, gaps: Bins, spans: Ints, blob_range: Range, gap_range: Range
+) -> HistogramTerm:
+    sides = {
+        "blob": Side.within(blobs, blob_range, "blob"),
+        "gap": Side.within(gaps, gap_range, "gap"),
+    }
     return HistogramTerm(sides, spans)
 
 
@@ -194,7 +226,7 @@ def make_term(data: Data, blob_range: Range = EVERY, gap_range: Range = EVERY) -
         spans = np.array([[data.track_cells], [1]]) if data.track_cells else LONG_TRACKS
         return _binned(data.blobs, data.gaps, spans, blob_range, gap_range)
     if isinstance(data, Tracks):
-        term = TrackTerm(data._runs)
+        term = TrackTerm(data.runs)
         return term if blob_range == gap_range == EVERY else term.complete(blob_range, gap_range)
     raise InputError(
         f"the data are a {type(data).__name__}; give Histograms or Tracks, or read a file with trackfit.read"

@@ -23,7 +23,10 @@ _MAX_SIMULATED = 2e9  # cells or streamers in all; a hundredth of that in one tr
 
 def _lengths(n: Any) -> Ints:
     values = np.asarray(n)
-    if values.dtype.kind not in "iuf" or not (np.isfinite(values) & (values == np.floor(values))).all():
+    if (
+        values.dtype.kind not in "iuf"
+        or not (np.isfinite(values) & (values == np.floor(values))).all()
+    ):
         raise InputError(f"the run length {n!r} is not a whole number; give lengths in cells")
     return np.clip(values.astype(float), -1, 2.0**62).astype(np.int64)
 
@@ -52,7 +55,9 @@ class TrackModel:
     def __post_init__(self) -> None:
         g = checks.positive("the density g", self.g)
         h, unit = units.step(self.h, self.unit)
-        vars(self).update(g=g, law=as_law(self.law)._at_density(g), h=h, s=checks.offset(self.s), unit=unit)
+        vars(self).update(
+            g=g, law=as_law(self.law)._at_density(g), h=h, s=checks.offset(self.s), unit=unit
+        )
 
     @property
     def _theta(self) -> Floats:
@@ -78,7 +83,10 @@ class TrackModel:
     def blob_mean(self) -> float:
         """The mean blob length in cells."""
         with np.errstate(over="ignore"):
-            return float(np.expm1(self.g * (self.law.mean + (1 - 2 * self.s) * self.h))) * self.gap_mean
+            return (
+                float(np.expm1(self.g * (self.law.mean + (1 - 2 * self.s) * self.h)))
+                * self.gap_mean
+            )
 
     @property
     def gap_mean(self) -> float:
@@ -121,7 +129,9 @@ class TrackModel:
         term = make_term(data)
         h = data.h * (units.factor(data.unit, self.unit) if self.unit and data.unit else 1.0)
         if not math.isclose(h, self.h, rel_tol=1e-9):
-            raise InputError(f"the data have h = {h:g} and the model h = {self.h:g}; give both the same cell length")
+            raise InputError(
+                f"the data have h = {h:g} and the model h = {self.h:g}; give both the same cell length"
+            )
         return float(term.loglik(self.law, self._theta[None])[0])
 
     def simulate(self, tracks: int, cells: int, *, seed: Seed | None = None) -> Tracks:
@@ -134,5 +144,7 @@ class TrackModel:
                 f"and {_MAX_SIMULATED / 100:.0e} a track; check the units of g and h, or simulate in parts"
             )
         seed = secrets.randbits(32) if seed is None else checks.seed_value(seed)
-        runs = simulate_runs(self.law, np.full(tracks, self.g), self.h, self.s, cells, np.random.default_rng(seed))
+        runs = simulate_runs(
+            self.law, np.full(tracks, self.g), self.h, self.s, cells, np.random.default_rng(seed)
+        )
         return Tracks(runs, self.h, unit=self.unit, seed=seed)

@@ -38,11 +38,15 @@ def together(**arrays: Floats) -> list[Floats]:
         return list(np.broadcast_arrays(*arrays.values()))
     except ValueError:
         shapes = " and ".join(f"{name} {array.shape}" for name, array in arrays.items())
-        raise InputError(f"the shapes of {shapes} do not match; give equal shapes, or single numbers") from None
+        raise InputError(
+            f"the shapes of {shapes} do not match; give equal shapes, or single numbers"
+        ) from None
 
 
 def service_law(law: Any, rate: float) -> Law:
     """Return the law of a queue whose arrivals come at ``rate``."""
     if isinstance(law, str):
-        raise InputError(f"the law {law!r} has no parameters; give a law such as laws.Gamma(mean=1.0, cv=0.4)")
+        raise InputError(
+            f"the law {law!r} has no parameters; give a law such as laws.Gamma(mean=1.0, cv=0.4)"
+        )
     return as_law(law)._at_density(rate)

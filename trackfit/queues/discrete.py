@@ -60,7 +60,9 @@ class _Busy:
             return np.full(n.shape, float(row == TAIL))
         n = np.maximum(n, 0).astype(int)
         a = -np.log1p(-self._queue._present(int(n.max(initial=1)) + 2))
-        table = renewal_tables(np.array([[a, np.maximum(-np.diff(a, prepend=a[0]), 0)]]), False)[0][0]
+        table = renewal_tables(np.array([[a, np.maximum(-np.diff(a, prepend=a[0]), 0)]]), False)[0][
+            0
+        ]
         return np.exp(table[row, n + 1] - table[TAIL, 1])
 
     def pmf(self, n: Any) -> Any:
@@ -105,7 +107,9 @@ class GeoGInf:
     def _present(self, n: int) -> Floats:
         """Return the chances that the customers of the last n epochs came and are still here."""
         with np.errstate(all="ignore"):
-            chances = self.p * self.law.sf(np.arange(n) * (1 + 1e-15))  # 3 must not round up to 4 epochs
+            chances = self.p * self.law.sf(
+                np.arange(n) * (1 + 1e-15)
+            )  # 3 must not round up to 4 epochs
         return np.where(chances > 1 - 1e-15, 1.0, chances)
 
     def _terms(self, epoch: int | None) -> tuple[Floats, float]:
@@ -118,7 +122,9 @@ class GeoGInf:
             if rest * self.p * self.law.sf(n - 1) < (1e-18 if n < _MOST_TERMS else 1e-9):
                 return self._present(n), max(rest, 0.0)
             if n == _MOST_TERMS:
-                raise InputError(f"too many services outlast {n:,} epochs; take longer epochs, or use MGInf")
+                raise InputError(
+                    f"too many services outlast {n:,} epochs; take longer epochs, or use MGInf"
+                )
             n *= 2
         return self._present(int(last)), 0.0
 
@@ -131,7 +137,9 @@ class GeoGInf:
         chances, rest = self._terms(epoch)
         first, pmf = _bernoullis(chances)
         if rest:
-            pmf = np.convolve(pmf, poisson.pmf(np.arange(int(rest + 10 * math.sqrt(rest)) + 30), rest))
+            pmf = np.convolve(
+                pmf, poisson.pmf(np.arange(int(rest + 10 * math.sqrt(rest)) + 30), rest)
+            )
         return tabled(first, pmf / pmf.sum())
 
     def occupancy_pmf(self, n: Any, epoch: int | None = None) -> Any:
@@ -145,9 +153,13 @@ class GeoGInf:
             raise InputError(f"z is {z!r}; give finite numbers, real or complex")
         chances, rest = self._terms(epoch)
         with np.errstate(all="ignore"):
-            values = [np.prod(1 + chances * step) * np.exp(rest * step) for step in points.ravel() - 1.0]
+            values = [
+                np.prod(1 + chances * step) * np.exp(rest * step) for step in points.ravel() - 1.0
+            ]
         if not np.isfinite(values).all():
-            raise InputError(f"the generating function overflows at z = {z!r}; give a z nearer to 1")
+            raise InputError(
+                f"the generating function overflows at z = {z!r}; give a z nearer to 1"
+            )
         return np.reshape(values, points.shape)[()]
 
     @cached_property

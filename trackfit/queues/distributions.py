@@ -13,7 +13,10 @@ from trackfit.laws.transform import transform_of
 def tabled(first: int, pmf: Floats) -> Any:
     """Return the frozen distribution with these probabilities from ``first`` on, exact in both tails."""
     values = first + np.arange(pmf.size)
-    cdf, sf = np.minimum(np.cumsum(pmf), 1), np.minimum(np.append(np.cumsum(pmf[:0:-1])[::-1], 0.0), 1)
+    cdf, sf = (
+        np.minimum(np.cumsum(pmf), 1),
+        np.minimum(np.append(np.cumsum(pmf[:0:-1])[::-1], 0.0), 1),
+    )
     mean = float(values @ pmf)
 
     def row(k: Any) -> Any:
@@ -58,7 +61,10 @@ def residual(law: Law) -> Any:
             return law.excess(x) / law.mean
 
         def _ppf(self, q: Any) -> Any:
-            low, high = np.full(np.shape(q), -700.0), np.full(np.shape(q), 600.0)  # the log of x over the mean
+            low, high = (
+                np.full(np.shape(q), -700.0),
+                np.full(np.shape(q), 600.0),
+            )  # the log of x over the mean
             for _ in range(64):
                 middle = (low + high) / 2
                 with np.errstate(all="ignore"):

@@ -38,14 +38,20 @@ def erlang_b(servers: Any, load: Any) -> Any:
     >>> round(float(erlang_b(servers=15, load=8.108)), 5)
     0.01
     """
-    pairs = np.broadcast(*together(servers=counts("servers", servers, 0, _MOST), load=reals("load", load, 0, _MOST)))
+    pairs = np.broadcast(
+        *together(servers=counts("servers", servers, 0, _MOST), load=reals("load", load, 0, _MOST))
+    )
     return np.reshape([_add_servers(a, n, 0.0)[1] for n, a in pairs], pairs.shape)[()]
 
 
 def erlang_servers(load: Any, loss: Any) -> Any:
     """Return the fewest servers that lose at most the share ``loss`` of the customers."""
-    pairs = np.broadcast(*together(load=reals("load", load, 0, _MOST), loss=reals("loss", loss, 1e-300, 1)))
-    return np.reshape([_add_servers(a, math.inf, b)[0] for a, b in pairs], pairs.shape).astype(int)[()]
+    pairs = np.broadcast(
+        *together(load=reals("load", load, 0, _MOST), loss=reals("loss", loss, 1e-300, 1))
+    )
+    return np.reshape([_add_servers(a, math.inf, b)[0] for a, b in pairs], pairs.shape).astype(int)[
+        ()
+    ]
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,10 @@ class ErlangLoss:
     servers: int
 
     def __post_init__(self) -> None:
-        rate, servers = checks.positive("rate", self.rate), checks.whole("servers", self.servers, 0, _MOST)
+        rate, servers = (
+            checks.positive("rate", self.rate),
+            checks.whole("servers", self.servers, 0, _MOST),
+        )
         vars(self).update(rate=rate, law=service_law(self.law, rate), servers=servers)
         checks.number("the load, rate times mean,", self.load, 1e-100, _MOST)
 
@@ -75,7 +84,10 @@ class ErlangLoss:
         """Return the law of the number of busy servers, a truncated Poisson, as a frozen scipy.stats distribution."""
         from trackfit.queues.distributions import tabled
 
-        mode, reach = min(self.servers, int(self.load)), int(40 * math.sqrt(self.load)) + 200  # the rest underflows
+        mode, reach = (
+            min(self.servers, int(self.load)),
+            int(40 * math.sqrt(self.load)) + 200,
+        )  # the rest underflows
         down = np.cumprod(np.arange(mode, max(mode - reach, 0), -1) / self.load)
         up = np.cumprod(self.load / np.arange(mode + 1, min(mode + reach, self.servers) + 1))
         weights = np.concatenate([down[::-1], [1.0], up])

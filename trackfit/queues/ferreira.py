@@ -40,7 +40,11 @@ class _Busy(WithDensity):
         return np.append(1.0, self.share * np.cumprod(np.arange(1, order + 1) / self.decay))
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
-        return infinite_server_periods(self._queue.rate, self._queue.law, size, rng) if self.share else np.zeros(size)
+        return (
+            infinite_server_periods(self._queue.rate, self._queue.law, size, rng)
+            if self.share
+            else np.zeros(size)
+        )
 
 
 class _Cycle(Cycle):
@@ -57,7 +61,9 @@ class _Cycle(Cycle):
         return np.exp(-self._rate * t) + self._both(t)
 
     def _pdf(self, t: Floats) -> Floats:
-        return self._busy._at_zero() * self._rate * np.exp(-self._rate * t) + self._busy.decay * self._both(t)
+        return self._busy._at_zero() * self._rate * np.exp(
+            -self._rate * t
+        ) + self._busy.decay * self._both(t)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,12 @@ from trackfit.queues.simulate import infinite_server_periods
 
 class _Busy(WithDensity):
     def __init__(self, rate: float, law: Law) -> None:
-        self._rate, self._law, self._load, self._sizes = rate, law, rate * law.mean, transform_of(law)
+        self._rate, self._law, self._load, self._sizes = (
+            rate,
+            law,
+            rate * law.mean,
+            transform_of(law),
+        )
 
     def _empty(self, t: Floats) -> Floats:
         return np.exp(-self._rate * self._sizes.survival.integral(t))
@@ -67,7 +72,9 @@ class _Busy(WithDensity):
         # The first term of the renewal equation holds every jump, so only the second is inverted. That has a kink for
         # each pair of jumps, and the sharpest are taken out as multiples of x exp(-x).
         rate = self._rate
-        where, heights = np.array([(0.0, -1.0), *sorted(self._atoms, key=lambda atom: -atom[1])[:30]]).T
+        where, heights = np.array(
+            [(0.0, -1.0), *sorted(self._atoms, key=lambda atom: -atom[1])[:30]]
+        ).T
 
         def smooth(s: Complexes) -> Complexes:
             kinks = rate * (np.exp(-np.outer(s, where)) @ heights / (s + rate)) ** 2
@@ -83,7 +90,9 @@ class _Busy(WithDensity):
         """Return the convolution of the busy period's law with a kernel, taking the atoms exactly."""
 
         def continuous(s: Complexes) -> Complexes:
-            return transform(s) * (self._lst(s) - sum(mass * np.exp(-s * size) for size, mass in self._atoms))
+            return transform(s) * (
+                self._lst(s) - sum(mass * np.exp(-s * size) for size, mass in self._atoms)
+            )
 
         out = np.zeros(t.shape)
         out[t > 0] = invert(continuous, t[t > 0], self._sizes.ripple, density=True)
@@ -106,10 +115,15 @@ class _Busy(WithDensity):
         # The moments of k. Its slowest part, λ R p00(∞), is left to the law, which knows whether they are finite.
         k = [-math.expm1(-self._load)]
         for j in range(1, order):
-            k.append(rate * math.exp(-self._load) * self._law.moment(j + 1) / (j + 1) + weights @ t**j)
+            k.append(
+                rate * math.exp(-self._load) * self._law.moment(j + 1) / (j + 1) + weights @ t**j
+            )
         tail: list[float] = []  # the moments of λT
         for j in range(order):
-            tail.append(np.exp(self._load) * (k[j] + sum(math.comb(j, i) * k[j - i] * tail[i] for i in range(j))))
+            tail.append(
+                np.exp(self._load)
+                * (k[j] + sum(math.comb(j, i) * k[j - i] * tail[i] for i in range(j)))
+            )
         return np.append(1.0, np.arange(1, order + 1) * np.array(tail) / rate)
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
@@ -182,7 +196,9 @@ class MGInf(BusyQueue):
         """Return ``λ ∫R`` from x to t + x, as a difference on whichever side is small."""
         end, below, law = x + t, transform_of(self.law).survival.integral, self.law
         early = (x < law.mean) & (end < np.inf)
-        return self.rate * np.maximum(np.where(early, below(end) - below(x), law.excess(x) - law.excess(end)), 0)
+        return self.rate * np.maximum(
+            np.where(early, below(end) - below(x), law.excess(x) - law.excess(end)), 0
+        )
 
     def occupancy(self, t: Any = None) -> Any:
         """Return the law of the number of busy servers at t, a frozen ``scipy.stats.poisson``. None is steady."""
@@ -204,4 +220,7 @@ class MGInf(BusyQueue):
         """Return the mean number of busy periods begun in [0, t]. If ``from_busy``, one begins at 0 and is counted."""
         t = reals("t", t, 0)
         steady = np.where(t < np.inf, math.exp(-self.load), 1.0) * t
-        return (self.rate * (steady + self.busy._panels[1].integral(t)) + from_busy * self.busy._empty(t))[()]
+        return (
+            self.rate * (steady + self.busy._panels[1].integral(t))
+            + from_busy * self.busy._empty(t)
+        )[()]

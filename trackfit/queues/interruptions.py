@@ -52,7 +52,9 @@ class Task:
             return self.law.mean if self.law else 0.0
         if self.rule == SAME_DRAW:
             return self.sizes.growth(self.sigma)
-        finished, attempt = (float(value[0].real) for value in self.sizes(np.array([self.sigma], complex)))
+        finished, attempt = (
+            float(value[0].real) for value in self.sizes(np.array([self.sigma], complex))
+        )
         return attempt if self.rule == LOST else attempt / finished
 
     def complement(self, s: Complexes, pause: Complexes, atomic: bool) -> Complexes:
@@ -61,7 +63,9 @@ class Task:
             return np.zeros_like(s)
         z, epsilon = s + self.sigma, s + self.sigma * pause
         epsilon.real = np.maximum(epsilon.real, 0)
-        if atomic:  # under the other rules an interruption cuts the task at a time that has a density
+        if (
+            atomic
+        ):  # under the other rules an interruption cuts the task at a time that has a density
             return 1 - self.sizes.atomic(epsilon if self.rule == RESUME else z)
         if self.rule == RESUME:
             return epsilon * self.sizes(epsilon)[1]
@@ -74,7 +78,9 @@ class Task:
     def _rule(self) -> tuple[Floats, Floats]:
         """Nodes, and weights that hold the survival function, fine enough for both the law and ``exp(-z u)``."""
         survival = self.sizes.survival
-        edges = np.union1d(survival.edges, np.append(np.arange(0, 4, 0.5), np.arange(4, 750)) / self.sigma)
+        edges = np.union1d(
+            survival.edges, np.append(np.arange(0, 4, 0.5), np.arange(4, 750)) / self.sigma
+        )
         edges = edges[edges <= min(survival.edges[-1], 750 / self.sigma)]
         nodes, weights = (part.ravel() for part in gauss_rule(edges[:-1], edges[1:]))
         weights = weights * survival.function(nodes)

@@ -16,9 +16,7 @@ from trackfit.base.types import Bools, Complexes, Floats
 
 Function = Callable[[Complexes], Complexes]
 
-_DAMPING = (
-    27.0  # over a period, which is four times the octave's end: aliasing is e**-27, and rounding grows by e**6.75
-)
+_DAMPING = 27.0  # over a period, which is four times the octave's end: aliasing is e**-27, and rounding grows by e**6.75
 _FEWEST, _MOST = 256, 2**16  # terms
 _AIM, _WARN, _REFUSE = 1e-8, 1e-6, 1e-3
 LATTICE_REACH = 2**15  # steps
@@ -50,9 +48,13 @@ def invert_octave(transform: Function, t: Floats, end: float, ripple: float) -> 
     values, errors, waiting = np.empty(t.size), np.empty(t.size), np.arange(t.size)
     terms, unseen = np.empty(0, complex), 0.0
     while waiting.size and len(terms) < _MOST:
-        exponents = _DAMPING + 2j * np.pi * np.arange(len(terms), max(2 * len(terms), _FEWEST), dtype=complex)
+        exponents = _DAMPING + 2j * np.pi * np.arange(
+            len(terms), max(2 * len(terms), _FEWEST), dtype=complex
+        )
         terms = np.append(terms, transform(exponents / period) / exponents)
-        if len(terms) == _FEWEST:  # a function that hardly moves over the octave has no ripple either
+        if (
+            len(terms) == _FEWEST
+        ):  # a function that hardly moves over the octave has no ripple either
             unseen = float(np.ptp(_sums(terms, np.linspace(0.1, 0.25, 7))[2].real))
         if len(terms) < min(needed, _MOST) and unseen > _AIM:
             continue
@@ -79,12 +81,16 @@ def _judge(errors: Floats, t: Floats) -> None:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
-def invert(transform: Function, t: Floats, ripple: Callable[[float], float], *, density: bool = False) -> Floats:
+def invert(
+    transform: Function, t: Floats, ripple: Callable[[float], float], *, density: bool = False
+) -> Floats:
     """Return the function with this Laplace transform at positive times. A density is judged against 1 / t."""
     out = np.empty(t.shape)
     for end, here in octaves(t):
         unit = end if density else 1.0
-        out[here] = invert_octave(lambda s: unit * s * transform(s), t[here], end, ripple(end)) / unit  # noqa: B023
+        out[here] = (
+            invert_octave(lambda s: unit * s * transform(s), t[here], end, ripple(end)) / unit
+        )  # noqa: B023
     return out
 
 
@@ -104,8 +110,8 @@ def lattice_cdf(lst: Function, t: Floats, end: float, step: float) -> Floats:
     """Return the cdf up to ``end`` of a measure on the multiples of ``step``, from its Laplace-Stieltjes transform."""
     reach = int(end / step) + 2
     size = 4 * reach
-    masses = np.fft.irfft(lst((_DAMPING + 2j * np.pi * np.arange(size // 2 + 1, dtype=complex)) / (size * step)))[
-        :reach
-    ]
+    masses = np.fft.irfft(
+        lst((_DAMPING + 2j * np.pi * np.arange(size // 2 + 1, dtype=complex)) / (size * step))
+    )[:reach]
     cdf = np.cumsum(masses * np.exp(_DAMPING * np.arange(reach) / size))
     return cdf[np.floor(t / step * (1 + 1e-12)).astype(int)]

@@ -42,7 +42,9 @@ def _possible(complement: Complexes) -> Complexes:
 class _Newton:
     def __init__(self, levels: list[Level], atomic: bool) -> None:
         self.levels, self.atomic = levels, atomic
-        self.roots: dict[int, tuple[Complexes, Complexes, Complexes]] = {}  # s, 1 - y at s, and its slope
+        self.roots: dict[
+            int, tuple[Complexes, Complexes, Complexes]
+        ] = {}  # s, 1 - y at s, and its slope
         self.miss = 0.0
 
     def step(self, k: int, s: Complexes) -> tuple[Complexes, Complexes]:
@@ -55,14 +57,22 @@ class _Newton:
         before, root, slope = self.roots.get(k, (s, np.ones_like(s), np.zeros_like(s)))
         root = _possible(root + slope * (s - before))
         v = s + a * root
-        (above, alone), (d_above, d_alone) = (x.reshape(2, n) for x in self.step(k - 1, np.append(v, s + a)))
+        (above, alone), (d_above, d_alone) = (
+            x.reshape(2, n) for x in self.step(k - 1, np.append(v, s + a))
+        )
 
         delta = 1e-5 * np.minimum(np.abs(v), (a + sigma) * np.abs(root)) + 1e-200 * a
-        both = level.cycles(np.append(v, v + delta), np.append(above, above + d_above * delta), self.atomic)
+        both = level.cycles(
+            np.append(v, v + delta), np.append(above, above + d_above * delta), self.atomic
+        )
         (turn, d_turn), (cycle, d_cycle) = ((x[:n], (x[n:] - x[:n]) / delta) for x in both)
-        self.miss = max(self.miss, float(np.max(a * np.abs(cycle - root) / (np.abs(v) + 1e-150 * a))))
+        self.miss = max(
+            self.miss, float(np.max(a * np.abs(cycle - root) / (np.abs(v) + 1e-150 * a)))
+        )
         # The map contracts at the right root. Where it does not, a plain step leads there and Newton's would not.
-        slope = a * d_cycle * (1 - 1e-10)  # so that rounding in the difference cannot overshoot at full load
+        slope = (
+            a * d_cycle * (1 - 1e-10)
+        )  # so that rounding in the difference cannot overshoot at full load
         gain = 1 / (1 - np.where(np.abs(slope) < 1, slope, 0))
         change = a * (cycle - root) * gain
         root, above, turn = root + change / a, above + d_above * change, turn + d_turn * change
@@ -71,7 +81,10 @@ class _Newton:
         # Class k is turned to if its customer began the period, or came during the busy period of the classes above.
         turned = sigma * (alone - above) + a * (1 - root)
         value = sigma * above + a * root + turned * turn
-        d_value = gain * ((sigma * d_above + a * d_cycle) * (1 - turn) + turned * d_turn) + sigma * d_alone * turn
+        d_value = (
+            gain * ((sigma * d_above + a * d_cycle) * (1 - turn) + turned * d_turn)
+            + sigma * d_alone * turn
+        )
         return _possible(value / (sigma + a)), d_value / (sigma + a)
 
     def solve(self, s: Complexes) -> Complexes:
@@ -82,7 +95,9 @@ class _Newton:
             stalled = 0 if self.miss < 0.9 * best else stalled + 1
             best = min(best, self.miss)
             # Near full load the inner levels magnify rounding, and the miss stops falling.
-            if (self.miss < 1e-13 or (self.miss < 1e-8 and stalled > 3)) and np.isfinite(value).all():
+            if (self.miss < 1e-13 or (self.miss < 1e-8 and stalled > 3)) and np.isfinite(
+                value
+            ).all():
                 return value
         raise InputError(
             "the busy period's equation did not settle: the load is within rounding of 1. Move it a little"

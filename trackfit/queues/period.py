@@ -13,7 +13,9 @@ from trackfit.laws.transform import on_half_plane
 from trackfit.queues.arguments import reals
 
 
-def _on_axis(function: Callable[[Floats], Floats], t: Any, before: float, start: Any, end: Any) -> Any:
+def _on_axis(
+    function: Callable[[Floats], Floats], t: Any, before: float, start: Any, end: Any
+) -> Any:
     """Apply ``function`` to the positive finite times. The limits ``start`` and ``end`` are called only if needed."""
     t = reals("t", t)
     out = np.full(t.shape, before)
@@ -24,7 +26,9 @@ def _on_axis(function: Callable[[Floats], Floats], t: Any, before: float, start:
         if mask.any():
             value = limit()
             if not np.allclose(out[mask & inside], value):
-                raise InputError(f"t holds {t[mask & inside][0]:g}; give 0, infinity or times from 1e-200 to 1e200")
+                raise InputError(
+                    f"t holds {t[mask & inside][0]:g}; give 0, infinity or times from 1e-200 to 1e200"
+                )
             out[mask] = value
     return out
 
@@ -59,7 +63,9 @@ class Period:
 
     def sf(self, t: Any) -> Any:
         """Return P(T > t)."""
-        return np.clip(_on_axis(self._sf, t, 1.0, lambda: 1 - self._at_zero(), lambda: 1 - self.lst(0)), 0, 1)[()]
+        return np.clip(
+            _on_axis(self._sf, t, 1.0, lambda: 1 - self._at_zero(), lambda: 1 - self.lst(0)), 0, 1
+        )[()]
 
     def cdf(self, t: Any) -> Any:
         """Return P(T <= t)."""
@@ -67,7 +73,9 @@ class Period:
 
     def rvs(self, size: int, *, seed: Seed = 0) -> Floats:
         """Simulate ``size`` independent durations, event by event and with none of the formulas."""
-        return self._draw(checks.whole("size", size, 1, 1e8), checks.stream(checks.seed_value(seed)))
+        return self._draw(
+            checks.whole("size", size, 1, 1e8), checks.stream(checks.seed_value(seed))
+        )
 
 
 class WithMoments(Period):
@@ -82,7 +90,9 @@ class WithMoments(Period):
         order = checks.whole("order", order, 0, 20)
         with np.errstate(all="ignore"):
             value = float(self._moments(max(order, 1))[order])
-        return math.inf if math.isnan(value) else value  # the terms are all positive, so a NaN is 0 times infinity
+        return (
+            math.inf if math.isnan(value) else value
+        )  # the terms are all positive, so a NaN is 0 times infinity
 
     def mean(self) -> float:
         return self.moment(1)
@@ -106,7 +116,9 @@ class WithDensity(WithMoments):
 
     def pdf(self, t: Any) -> Any:
         """Return the density, without any atoms. At a jump it is the limit from the right."""
-        return np.maximum(_on_axis(self._pdf, t, 0.0, lambda: self._pdf(np.zeros(1)), lambda: 0.0), 0)[()]
+        return np.maximum(
+            _on_axis(self._pdf, t, 0.0, lambda: self._pdf(np.zeros(1)), lambda: 0.0), 0
+        )[()]
 
 
 class BusyQueue:
@@ -126,4 +138,6 @@ class BusyQueue:
 
 
 def too_many_events() -> InputError:
-    return InputError("these periods take too many events to simulate; ask for fewer, or lower the load")
+    return InputError(
+        "these periods take too many events to simulate; ask for fewer, or lower the load"
+    )

@@ -17,7 +17,16 @@ from trackfit.queues.arguments import service_law
 from trackfit.queues.interruptions import Task
 from trackfit.queues.kendall import Level, busy_complement
 from trackfit.queues.period import BusyQueue, Period, WithMoments
-from trackfit.queues.simulate import BUSY, LOST, NEW_DRAW, ORIENTATION, RESUME, SAME_DRAW, SERVICE, priority_periods
+from trackfit.queues.simulate import (
+    BUSY,
+    LOST,
+    NEW_DRAW,
+    ORIENTATION,
+    RESUME,
+    SAME_DRAW,
+    SERVICE,
+    priority_periods,
+)
 
 _SCHEMES = {
     f"{i}.{j}": (turning, serving)
@@ -44,9 +53,13 @@ class _Period(Period):
 
     def __init__(self, levels: list[Level], kind: int) -> None:
         self._levels, self._kind = levels, kind
-        self._feeding = levels if kind == BUSY else levels[:-1]  # the classes whose busy period is part of this one
+        self._feeding = (
+            levels if kind == BUSY else levels[:-1]
+        )  # the classes whose busy period is part of this one
         tasks = [task for level in levels for task in (level.orientation, level.service)]
-        self._sizes = [task.sizes for task in (tasks[:-1] if kind == ORIENTATION else tasks) if task.law]
+        self._sizes = [
+            task.sizes for task in (tasks[:-1] if kind == ORIENTATION else tasks) if task.law
+        ]
 
     @cached_property
     def _load(self) -> tuple[float, float]:
@@ -57,7 +70,9 @@ class _Period(Period):
         ends = not atomic and (s == 0).any() and self._load[0] <= 1
         open_ = (s != 0) | (not ends)
         busy[open_] = busy_complement(self._feeding, s[open_], atomic)
-        return 1 - (busy if self._kind == BUSY else self._levels[-1].cycles(s, busy, atomic)[self._kind])
+        return 1 - (
+            busy if self._kind == BUSY else self._levels[-1].cycles(s, busy, atomic)[self._kind]
+        )
 
     def _atomic(self, s: Complexes) -> Complexes:
         return self._lst(s, atomic=True)
@@ -68,15 +83,23 @@ class _Period(Period):
     def _sf(self, t: Floats) -> Floats:
         # Jumps defeat a Fourier series, so the atoms are inverted apart, on the lattice that holds them.
         jumps = self._atomic(np.array([1 / t.max()], complex))[0].real - self._at_zero() > 1e-14
-        step = inversion.common_step(np.concatenate([sizes.atoms[0] for sizes in self._sizes])) if jumps else 0.0
+        step = (
+            inversion.common_step(np.concatenate([sizes.atoms[0] for sizes in self._sizes]))
+            if jumps
+            else 0.0
+        )
         cdf = np.empty(t.shape)
         for end, here in inversion.octaves(t):
             ripple = max((sizes.ripple(end) for sizes in self._sizes), default=0.0)
             if end < step * inversion.LATTICE_REACH:
                 cdf[here] = inversion.lattice_cdf(self._atomic, t[here], end, step)
-                cdf[here] += inversion.invert_octave(lambda s: self._lst(s) - self._atomic(s), t[here], end, ripple)
+                cdf[here] += inversion.invert_octave(
+                    lambda s: self._lst(s) - self._atomic(s), t[here], end, ripple
+                )
             else:
-                cdf[here] = inversion.invert_octave(self._lst, t[here], end, math.inf if jumps else ripple)
+                cdf[here] = inversion.invert_octave(
+                    self._lst, t[here], end, math.inf if jumps else ripple
+                )
         return 1 - cdf
 
     def mean(self) -> float:
@@ -93,11 +116,15 @@ class _Period(Period):
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         if self._load[0] >= 1:
-            raise InputError(f"the load is {self._load[0]:g}, so a simulation may never end; bring it under 1")
+            raise InputError(
+                f"the load is {self._load[0]:g}, so a simulation may never end; bring it under 1"
+            )
         levels, last = self._levels, self._levels[-1]
         laws = [task.law for level in levels for task in (level.orientation, level.service)]
         rates = np.array([level.rate for level in levels])
-        return priority_periods(rates, laws, (last.orientation.rule, last.service.rule), self._kind, size, rng)
+        return priority_periods(
+            rates, laws, (last.orientation.rule, last.service.rule), self._kind, size, rng
+        )
 
 
 class _KendallBusy(WithMoments, _Period):
@@ -147,12 +174,16 @@ class MG1(BusyQueue):
     @cached_property
     def busy(self) -> WithMoments:
         """The busy period, with ``lst``, ``cdf``, ``sf``, ``mean``, ``var``, ``moment`` and ``rvs``."""
-        return _KendallBusy([Level(self.rate, Task(None, 0.0, RESUME), Task(self.law, 0.0, RESUME))], BUSY)
+        return _KendallBusy(
+            [Level(self.rate, Task(None, 0.0, RESUME), Task(self.law, 0.0, RESUME))], BUSY
+        )
 
 
 def _listed(name: str, values: Any) -> list[Any]:
     if isinstance(values, str | dict | set) or not np.iterable(values):
-        raise InputError(f"{name} is {values!r}; give a list with an entry for each class, highest priority first")
+        raise InputError(
+            f"{name} is {values!r}; give a list with an entry for each class, highest priority first"
+        )
     return list(values)
 
 
@@ -179,20 +210,25 @@ class SwitchoverPriority(BusyQueue):
     scheme: str = "1.1"
 
     def __post_init__(self) -> None:
-        rates, service, orientation = (_listed(name, vars(self)[name]) for name in ("rates", "service", "orientation"))
+        rates, service, orientation = (
+            _listed(name, vars(self)[name]) for name in ("rates", "service", "orientation")
+        )
         if not 1 <= len(rates) == len(service) == len(orientation) <= _MOST_CLASSES:
             raise InputError(
                 f"there are {len(rates)} rates, {len(service)} service laws and {len(orientation)} orientation laws; "
                 f"give one of each for every class, and from 1 to {_MOST_CLASSES} classes"
             )
         if not isinstance(self.scheme, str) or self.scheme not in _SCHEMES:
-            raise InputError(f"the scheme is {self.scheme!r}; give one of {', '.join(map(repr, _SCHEMES))}")
+            raise InputError(
+                f"the scheme is {self.scheme!r}; give one of {', '.join(map(repr, _SCHEMES))}"
+            )
         rates = [checks.positive(f"the rate of class {k}", rate) for k, rate in enumerate(rates, 1)]
         vars(self).update(
             rates=tuple(rates),
             service=tuple(map(service_law, service, rates)),
             orientation=tuple(
-                None if law is None else service_law(law, rate) for law, rate in zip(orientation, rates, strict=True)
+                None if law is None else service_law(law, rate)
+                for law, rate in zip(orientation, rates, strict=True)
             ),
         )
 
@@ -201,7 +237,13 @@ class SwitchoverPriority(BusyQueue):
         (turning, serving), levels = _SCHEMES[self.scheme], []
         for k, rate in enumerate(self.rates):
             sigma = math.fsum(self.rates[:k])
-            levels.append(Level(rate, Task(self.orientation[k], sigma, turning), Task(self.service[k], sigma, serving)))
+            levels.append(
+                Level(
+                    rate,
+                    Task(self.orientation[k], sigma, turning),
+                    Task(self.service[k], sigma, serving),
+                )
+            )
         return levels
 
     @property
@@ -216,7 +258,9 @@ class SwitchoverPriority(BusyQueue):
 
     def orientation_cycle(self, k: int) -> Period:
         """Return the time from the start of an orientation to class k until the server is ready to serve it."""
-        return _Period(self._levels[: checks.whole("the class k", k, 1, len(self.rates))], ORIENTATION)
+        return _Period(
+            self._levels[: checks.whole("the class k", k, 1, len(self.rates))], ORIENTATION
+        )
 
     def service_cycle(self, k: int) -> Period:
         """Return the time from the start of a service of class k until the server is ready for the next of it."""

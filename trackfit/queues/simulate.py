@@ -41,7 +41,9 @@ def infinite_server_periods(rate: float, law: Law, size: int, rng: np.random.Gen
 
 
 @compiled
-def _priority_events(draws: Floats, bounds: Ints, shares: Floats, rules: Ints, period: int, out: Floats) -> int:
+def _priority_events(
+    draws: Floats, bounds: Ints, shares: Floats, rules: Ints, period: int, out: Floats
+) -> int:
     """Fill ``out`` with periods of the last class. Return -1, or the stream of draws that ran out.
 
     Stream i lies from ``bounds[i]`` to ``bounds[i + 1]``. Streams 2k and 2k + 1 are the orientation and service times
@@ -52,7 +54,9 @@ def _priority_events(draws: Floats, bounds: Ints, shares: Floats, rules: Ints, p
     at = bounds[:-1].copy()
     present = np.zeros(classes, np.int64)
     left = np.empty(2 * classes)  # the time that each begun task needs, or -1
-    doomed = np.zeros(classes, np.bool_)  # the customer is lost, but the server still has to turn back to the class
+    doomed = np.zeros(
+        classes, np.bool_
+    )  # the customer is lost, but the server still has to turn back to the class
     for i in range(len(out)):
         present[:], left[:], doomed[:] = 0, -1.0, False
         facing = last if period == SERVICE else -1
@@ -104,13 +108,22 @@ def _priority_events(draws: Floats, bounds: Ints, shares: Floats, rules: Ints, p
 
 
 def priority_periods(
-    rates: Floats, tasks: Sequence[Law | None], rules: tuple[int, int], period: int, size: int, rng: np.random.Generator
+    rates: Floats,
+    tasks: Sequence[Law | None],
+    rules: tuple[int, int],
+    period: int,
+    size: int,
+    rng: np.random.Generator,
 ) -> Floats:
     """Return periods of the last class. ``tasks`` holds each class's orientation law, or None, and service law."""
 
     def draw(stream: int, count: int) -> Floats:
         if stream >= len(tasks):
-            return rng.exponential(1 / rates.sum(), count) if stream == len(tasks) else rng.random(count)
+            return (
+                rng.exponential(1 / rates.sum(), count)
+                if stream == len(tasks)
+                else rng.random(count)
+            )
         law = tasks[stream]
         return np.zeros(count) if law is None else law.rvs(count, seed=rng)
 
@@ -123,7 +136,9 @@ def priority_periods(
             bounds = np.cumsum([0, *map(len, streams)])
             if bounds[-1] > _MOST_DRAWS:
                 raise too_many_events()
-            short = _priority_events(np.concatenate(streams), bounds, shares, np.array(rules), period, block)
+            short = _priority_events(
+                np.concatenate(streams), bounds, shares, np.array(rules), period, block
+            )
             if short < 0:
                 break
             # The block is replayed on longer streams. Drawing it afresh would favour short periods.

@@ -8,11 +8,10 @@ import numpy as np
 from trackfit.base.text import counted, rounded
 from trackfit.diagnostics.comparison import Comparison, densities
 from trackfit.diagnostics.goodness import REJECTED, GoodnessOfFit
-from trackfit.inference.advice import in_words
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.estimates import AT_BOUND, FIXED, OK, UNDETERMINED, Estimate
+from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric import Nonparametric
-from trackfit.inference.result import Fit
+from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED, Estimate, in_words
 
 GOOD, CARE, BAD = "good", "care", "bad"
 
@@ -45,8 +44,16 @@ def _figures(estimates: dict[str, Estimate], fit: Fit) -> list[tuple[str, str]]:
     """Return the densities, their ratios and the mean size."""
     own = densities(fit)
     figures = [(f"Density {name}", _figure(estimates[name])) for name in own]
-    figures += [(f"Ratio {k}", _figure(e)) for k, e in estimates.items() if k.startswith("g[") and k not in own]
-    figures += [(f"Mean size{k[4:]}", _figure(e)) for k, e in estimates.items() if k.partition("[")[0] == "mean"]
+    figures += [
+        (f"Ratio {k}", _figure(e))
+        for k, e in estimates.items()
+        if k.startswith("g[") and k not in own
+    ]
+    figures += [
+        (f"Mean size{k[4:]}", _figure(e))
+        for k, e in estimates.items()
+        if k.partition("[")[0] == "mean"
+    ]
     return _capped(figures)
 
 
@@ -63,14 +70,17 @@ def _warned(answer: Answer, warnings: Any) -> Answer:
     """Keep a result with warnings from being shown as clean."""
     if answer.grade == GOOD and warnings:
         return answer._replace(
-            grade=CARE, heading=f"{answer.heading}, but read the {'warning' + 's' * (len(warnings) > 1)}"
+            grade=CARE,
+            heading=f"{answer.heading}, but read the {'warning' + 's' * (len(warnings) > 1)}",
         )
     return answer
 
 
 def _weak(fit: Fit) -> list[str]:
     runs = fit.likelihood._runs
-    return [f"With only {counted(runs, 'run')}, even a wrong model may pass the tests."] * (runs < _FEW_RUNS)
+    return [f"With only {counted(runs, 'run')}, even a wrong model may pass the tests."] * (
+        runs < _FEW_RUNS
+    )
 
 
 def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
@@ -79,16 +89,24 @@ def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
     figures = _figures(fit._shown() if result is fit else dict(result._estimates), fit)
     if not result.converged:
         return _unconverged(figures, "The fit" if result is fit else "Sampling")
-    held = [f"{name} = {in_words(fit._estimates[name])}" for name, status in fit.status.items() if status == FIXED]
+    held = [
+        f"{name} = {in_words(fit._estimates[name])}"
+        for name, status in fit.status.items()
+        if status == FIXED
+    ]
     assumed = [f"{fit.law} sizes", *held, *["the priors under the table"] * (result is not fit)]
-    errors = f"Errors are statistical, of one standard deviation, and assume {' and '.join(assumed)}."
+    errors = (
+        f"Errors are statistical, of one standard deviation, and assume {' and '.join(assumed)}."
+    )
     lost = ", ".join(name for name, status in result.status.items() if status == UNDETERMINED)
     powerless = goodness is not None and goodness._powerless
     if goodness is None or powerless or not goodness._tests:
         few = " So few toys cannot reject any model: use 200." * powerless
         reasons = [f"Nothing here shows that the model describes these data.{few}", errors]
         untested = "The model was not tested"
-        return Answer(figures, CARE, f"{untested}; not determined: {lost}" if lost else untested, reasons)
+        return Answer(
+            figures, CARE, f"{untested}; not determined: {lost}" if lost else untested, reasons
+        )
     reasons = [f"{goodness._card().title}: {goodness.verdict}", errors]
     if goodness.pvalue <= 0.01:
         reasons[1] = "The values may be off by more than their errors, which assume the model."
@@ -106,7 +124,10 @@ def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
 
 def of_nonparametric(result: Nonparametric) -> Answer:
     """Judge a nonparametric fit."""
-    figures = [("Density of visible streamers", _figure(result.g)), ("Their mean size", _figure(result.mean))]
+    figures = [
+        ("Density of visible streamers", _figure(result.g)),
+        ("Their mean size", _figure(result.mean)),
+    ]
     if not result.converged:
         return _unconverged(figures, "The fit")
     reasons = [
@@ -123,16 +144,27 @@ def of_comparison(result: Comparison) -> Answer:
         return Answer([("Acceptable laws", "none")], BAD, "No law describes these data", reasons)
     law = result.acceptable[0]
     best, figures = result.fits[law], [("Acceptable laws", ", ".join(result.acceptable))]
-    reasons = [result.verdict, *_weak(best), f"g is that of the {law} law, with its statistical error."]
+    reasons = [
+        result.verdict,
+        *_weak(best),
+        f"g is that of the {law} law, with its statistical error.",
+    ]
     for name, shift in result.systematic.items():
         estimate = best._estimates[name]
         figures.append((f"Density {name}", _figure(estimate)))
         if len(result.acceptable) > 1 and estimate.status == OK:
             spread = rounded(shift, max(shift, estimate.error))
-            figures.append((f"Shift of {name} with the law", f"up to {spread} {_spoken(estimate.unit)}".rstrip()))
+            figures.append(
+                (
+                    f"Shift of {name} with the law",
+                    f"up to {spread} {_spoken(estimate.unit)}".rstrip(),
+                )
+            )
     reasons.append("Laws that were not tried may fit as well.")
     grade = CARE if _weak(best) else GOOD
-    heading = f"{len(result.acceptable)} of {counted(len(result._rows), 'law')} can describe these data"
+    heading = (
+        f"{len(result.acceptable)} of {counted(len(result._rows), 'law')} can describe these data"
+    )
     return _warned(Answer(_capped(figures), grade, heading, reasons), result.warnings)
 
 
@@ -144,16 +176,32 @@ def of_tracks(table: Any) -> Answer:
     reasons = ["The size law and s are taken to hold for every track. That is not tested here."]
     if len(measured):
         low, middle, high = np.quantile(measured["g"], [0.05, 0.5, 0.95])
-        error, shared = (float((measured[name] / measured["g"]).median()) for name in ("error", "calibration_error"))
+        error, shared = (
+            float((measured[name] / measured["g"]).median())
+            for name in ("error", "calibration_error")
+        )
         low, middle, high = (rounded(value, error * value) for value in (low, middle, high))
-        figures.append(("Median g" if len(measured) > 1 else "Density g", f"{middle} {unit}".rstrip()))
-        figures += [("Central 90% of g", f"{low} to {high} {unit}".rstrip())] * (len(measured) >= 20)
-        figures.append(("Typical error of a track", f"{100 * error:.3g}%" if error >= 1 else f"{100 * error:.2g}%"))
+        figures.append(
+            ("Median g" if len(measured) > 1 else "Density g", f"{middle} {unit}".rstrip())
+        )
+        figures += [("Central 90% of g", f"{low} to {high} {unit}".rstrip())] * (
+            len(measured) >= 20
+        )
+        figures.append(
+            (
+                "Typical error of a track",
+                f"{100 * error:.3g}%" if error >= 1 else f"{100 * error:.2g}%",
+            )
+        )
         if attrs["calibration"]["source"] == "given":
-            reasons.append("Errors are statistical: the calibration was given, and is taken as exact.")
+            reasons.append(
+                "Errors are statistical: the calibration was given, and is taken as exact."
+            )
         else:
             size = f"typically {100 * shared:.2g}%" if math.isfinite(shared) else "without a bound"
-            reasons.append(f"Errors are statistical. The calibration adds one that the tracks share, {size}.")
+            reasons.append(
+                f"Errors are statistical. The calibration adds one that the tracks share, {size}."
+            )
     if len(table) < total:
         reasons.append(
             f"Figures of g, the rows and the plot come from a sample of {len(table):,} of the {total:,} tracks."
@@ -162,8 +210,12 @@ def of_tracks(table: Any) -> Answer:
         return _unconverged(figures, "The calibration")
     if attrs["statuses"][OK] < total:
         others = ", ".join(
-            f"{count:,} {status}" for status, count in attrs["statuses"].items() if count and status != OK
+            f"{count:,} {status}"
+            for status, count in attrs["statuses"].items()
+            if count and status != OK
         )
         reasons.insert(0, f"The figures of g leave out the other tracks: {others}.")
         return Answer(figures, CARE, "Not every track has a measured density", reasons)
-    return _warned(Answer(figures, GOOD, "Every track has a measured density", reasons), attrs["warnings"])
+    return _warned(
+        Answer(figures, GOOD, "Every track has a measured density", reasons), attrs["warnings"]
+    )

@@ -19,12 +19,13 @@ from trackfit.base.text import printable
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.goodness import GoodnessOfFit
 from trackfit.inference.bayes.posterior import Posterior
+from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric import Nonparametric
-from trackfit.inference.per_track.density import card as track_card
-from trackfit.inference.result import Fit
-from trackfit.report import answers, gallery, provenance, runs
-from trackfit.report.canvas import Sheet
-from trackfit.report.densities import is_track_table
+from trackfit.per_track.density import card as track_card
+from trackfit.plots import runs
+from trackfit.plots.canvas import Sheet
+from trackfit.plots.side_by_side import is_track_table
+from trackfit.report import answers, gallery, provenance
 from trackfit.report.provenance import Facts
 from trackfit.report.track_table import rows_card
 
@@ -61,7 +62,9 @@ def write_report(
     """
     check_writable(path)
     if goodness is not None and not _belongs(goodness, result):
-        raise InputError("goodness is not the test of this result; give what goodness_of_fit returned for it")
+        raise InputError(
+            "goodness is not the test of this result; give what goodness_of_fit returned for it"
+        )
     card, answer, table, plots, diagnostics, inputs = _contents(result, goodness)
     files = [files] if isinstance(files, str | os.PathLike) else files
     repeat = [("Command", command)] if command else []
@@ -70,7 +73,9 @@ def write_report(
     sections = {
         "Table": _table(table, warnings=False),
         "Plots": _figures(list(plots)),
-        "Diagnostics": "".join(_table(part, warnings=isinstance(result, Comparison)) for part in diagnostics),
+        "Diagnostics": "".join(
+            _table(part, warnings=isinstance(result, Comparison)) for part in diagnostics
+        ),
         "Repeat": _terms(repeat),
     }
     page = [
@@ -81,7 +86,10 @@ def write_report(
         f"<style>\n{resources.files(__package__).joinpath('page.css').read_text('utf-8')}</style></head><body>",
         _tag("h1", title),
         _opening(answer, warnings),
-        *(f'<section id="{name.lower()}"><h2>{name}</h2>{body}</section>' for name, body in sections.items()),
+        *(
+            f'<section id="{name.lower()}"><h2>{name}</h2>{body}</section>'
+            for name, body in sections.items()
+        ),
         "</body></html>\n",
     ]
     write_text(path, "\n".join(page))
@@ -95,19 +103,38 @@ def _belongs(goodness: Any, result: Any) -> bool:
     if list(goodness._histograms) != list(fit.likelihood._samples):
         return False
     own, tested = (
-        np.concatenate([(), *(counts for kinds in tables for histogram in kinds.values() for counts in histogram[1:])])
-        for tables in ([runs.expected(fit, name).kinds for name in goodness._histograms], goodness._histograms.values())
+        np.concatenate(
+            [
+                (),
+                *(
+                    counts
+                    for kinds in tables
+                    for histogram in kinds.values()
+                    for counts in histogram[1:]
+                ),
+            ]
+        )
+        for tables in (
+            [runs.expected(fit, name).kinds for name in goodness._histograms],
+            goodness._histograms.values(),
+        )
     )
     return own.shape == tested.shape and np.allclose(own, tested, rtol=1e-4, equal_nan=True)
 
 
 def _contents(result: Any, goodness: GoodnessOfFit | None) -> _Contents:
     if is_track_table(result):
-        checksum = [("SHA-256 of the data as read", result.attrs["checksum"])] if "checksum" in result.attrs else []
+        checksum = (
+            [("SHA-256 of the data as read", result.attrs["checksum"])]
+            if "checksum" in result.attrs
+            else []
+        )
         inputs = [*checksum, ("Seed", "none: the densities need no random numbers")]
         card, answer = track_card(result.attrs), answers.of_tracks(result)
         calibration = replace(card, title="The calibration")
-        return _Contents(card, answer, rows_card(result), gallery.of_tracks(result), [calibration], inputs)
+        return _Contents(
+            card, answer, rows_card(result), gallery.of_tracks(result), [calibration], inputs
+        )
     if not isinstance(result, Fit | Posterior | Comparison | Nonparametric):
         raise InputError(
             f"cannot report a {type(result).__name__}; give the result of fit, sample, compare, fit_nonparametric or "
@@ -116,19 +143,41 @@ def _contents(result: Any, goodness: GoodnessOfFit | None) -> _Contents:
     card, seed = result._card(), [("Seed", str(result.seed))]
     if isinstance(result, Nonparametric):
         options = {"s": result.s, "level": result.level, **result._options}
-        inputs = [*provenance.data_facts({None: result.data}), *provenance.option_facts(options), *seed]
-        answer, health = answers.of_nonparametric(result), Card("The data and the fit", facts=card.facts)
-        return _Contents(card, answer, replace(card, facts=()), gallery.of_nonparametric(result), [health], inputs)
+        inputs = [
+            *provenance.data_facts({None: result.data}),
+            *provenance.option_facts(options),
+            *seed,
+        ]
+        answer, health = (
+            answers.of_nonparametric(result),
+            Card("The data and the fit", facts=card.facts),
+        )
+        return _Contents(
+            card,
+            answer,
+            replace(card, facts=()),
+            gallery.of_nonparametric(result),
+            [health],
+            inputs,
+        )
     fit = runs.best_fit(result)
     options = {**fit.likelihood._options, "start": fit._start, "rescans": fit._rescans}
     if isinstance(result, Comparison):
         options = {"laws": list(result._rows), **options, "toys": result._toys}
         answer, diagnostics = answers.of_comparison(result), _each_law(result)
     else:
-        options = {"law": fit.law, **options, **(result._settings if isinstance(result, Posterior) else {})}
+        options = {
+            "law": fit.law,
+            **options,
+            **(result._settings if isinstance(result, Posterior) else {}),
+        }
         answer, diagnostics = answers.of_fit(result, goodness), _diagnostics(result, goodness)
         seed += [("Test", f"toys={goodness.toys}, seed={goodness.seed}")] if goodness else []
-    inputs = [*provenance.data_facts(fit.likelihood._samples), *provenance.option_facts(options), *seed]
+    inputs = [
+        *provenance.data_facts(fit.likelihood._samples),
+        *provenance.option_facts(options),
+        *seed,
+    ]
     return _Contents(card, answer, card, gallery.of_law(result), diagnostics, inputs)
 
 
@@ -180,7 +229,9 @@ def _figures(plots: list[gallery.Plot]) -> str:
         for caption, draw in plots:
             if draw:
                 draw(sheet := Sheet(layout="constrained"))
-                sheet.savefig(svg := io.BytesIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator")))
+                sheet.savefig(
+                    svg := io.BytesIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator"))
+                )
                 source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
                 image = f'<img alt="{_text(caption)}" src="{source}">'
                 figures.append(f"<figure>{image}{_tag('figcaption', caption)}</figure>\n")

@@ -31,16 +31,20 @@ class Checksum:
         """Take in the data, or the next tracks, and pass them on."""
         self._step = f"{data.h:.12g} {data.unit}"
         if isinstance(data, Tracks):
-            states, lengths, offsets = data._runs
+            states, lengths, offsets = data.runs
             arrays = states, lengths.astype("<i4", copy=False), np.diff(offsets).astype("<i8")
             for stream, array in zip(self._streams, arrays, strict=True):
                 stream.update(np.ascontiguousarray(array).data)
         else:
-            self._streams[0].update(json.dumps([data.blobs.to_dict(), data.gaps.to_dict(), data.track_cells]).encode())
+            self._streams[0].update(
+                json.dumps([data.blobs.to_dict(), data.gaps.to_dict(), data.track_cells]).encode()
+            )
         return data
 
     def __str__(self) -> str:
-        return hashlib.sha256(json.dumps([self._step, *(s.hexdigest() for s in self._streams)]).encode()).hexdigest()
+        return hashlib.sha256(
+            json.dumps([self._step, *(s.hexdigest() for s in self._streams)]).encode()
+        ).hexdigest()
 
 
 def data_facts(samples: Mapping[Any, Data]) -> Facts:
@@ -60,19 +64,32 @@ def file_facts(files: Iterable[PathLike]) -> Facts:
     facts = []
     for name in (os.fspath(file) for file in files):
         # A name may pick a part of a file, as in data.root:blobs. A pipe is not a file, and cannot be read again.
-        path = next((p for p in (name, name.rpartition(":")[0]) if name != "-" and os.path.isfile(p)), "")
+        path = next(
+            (p for p in (name, name.rpartition(":")[0]) if name != "-" and os.path.isfile(p)), ""
+        )
         try:
             with open(path, "rb") as file:
-                facts.append((f"SHA-256 of the file {path}", hashlib.file_digest(file, "sha256").hexdigest()))
+                facts.append(
+                    (f"SHA-256 of the file {path}", hashlib.file_digest(file, "sha256").hexdigest())
+                )
         except OSError:
-            facts.append(("Standard input" if name == "-" else f"Input {name}", "cannot be read again for a checksum"))
+            facts.append(
+                (
+                    "Standard input" if name == "-" else f"Input {name}",
+                    "cannot be read again for a checksum",
+                )
+            )
     return list(dict.fromkeys(facts))
 
 
 def option_facts(options: Mapping[str, Any]) -> Facts:
     """Return the options that are set, as they are written in Python."""
-    given = {name: tuple(value) if name.endswith("_range") else value for name, value in options.items()}
-    text = ", ".join(f"{name}={value!r}" for name, value in given.items() if value and value != EVERY)
+    given = {
+        name: tuple(value) if name.endswith("_range") else value for name, value in options.items()
+    }
+    text = ", ".join(
+        f"{name}={value!r}" for name, value in given.items() if value and value != EVERY
+    )
     return [("Options", text)] * bool(text)
 
 
@@ -81,4 +98,7 @@ def version_facts(result: Any) -> Facts:
     versions = [f"trackfit {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
     made = vars(result).get("_version", __version__)
-    return [("Versions", ", ".join(versions)), *[("Result made by", f"trackfit {made}")] * (made != __version__)]
+    return [
+        ("Versions", ", ".join(versions)),
+        *[("Result made by", f"trackfit {made}")] * (made != __version__),
+    ]

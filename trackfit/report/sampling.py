@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from trackfit.base import checks
-from trackfit.inference.per_track.export import Csv
+from trackfit.per_track.export import Csv
 from trackfit.report.provenance import Checksum
 
 SAMPLED_TRACKS = 20_000
@@ -33,7 +33,10 @@ class Sampling(Csv):
         # The rows with the lowest tickets are the same however the tracks are cut into parts.
         tickets = np.append(self._tickets, self._rng.random(len(part[0])))
         kept = np.sort(np.argsort(tickets)[:SAMPLED_TRACKS])
-        self.table, self._tickets = pd.concat([self.table, part[0]], ignore_index=True).iloc[kept], tickets[kept]
+        self.table, self._tickets = (
+            pd.concat([self.table, part[0]], ignore_index=True).iloc[kept],
+            tickets[kept],
+        )
 
     def finish(self, description: dict[str, Any]) -> None:
         self.writer.finish(description)

@@ -42,7 +42,9 @@ def ess(draws: Floats) -> float:
 def from_groups(groups: dict[str, dict[str, Floats]]) -> Any:
     """Return an InferenceData (0.23) or a DataTree (1.x) of arrays shaped (chains, draws, ...)."""
     arviz = _arviz()
-    return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+    return (
+        arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+    )
 
 
 def leave_one_out(logp: Floats) -> tuple[Floats, Floats]:
@@ -51,7 +53,10 @@ def leave_one_out(logp: Floats) -> tuple[Floats, Floats]:
     top = np.sort(logp.reshape(-1, len(elpd)), axis=0)
     varies = top[len(top) // 50] - top[0] > 1e-12  # the smoothing has no tail to fit in a constant
     if varies.any():
-        groups = {"posterior": {"logp": logp[..., 0]}, "log_likelihood": {"runs": logp[..., varies]}}
+        groups = {
+            "posterior": {"logp": logp[..., 0]},
+            "log_likelihood": {"runs": logp[..., varies]},
+        }
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # large k are reported by the caller
             result = _arviz().loo(from_groups(groups), pointwise=True, reff=1.0)

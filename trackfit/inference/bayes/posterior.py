@@ -9,15 +9,16 @@ import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA
-from trackfit.base.display import Card, Tabled
+from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic
 from trackfit.base.types import Floats
 from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.derived import quantities
-from trackfit.inference.estimates import FIXED, OK, Estimate
-from trackfit.inference.records import Saved
-from trackfit.inference.result import ESTIMATE_HEADER, Fit, describe_data, estimate_row
+from trackfit.inference.fit_result import Fit, describe_data
+from trackfit.results.estimates import ESTIMATE_HEADER, FIXED, OK, Estimate, estimate_row
+from trackfit.results.records import Saved
+from trackfit.results.tables import Tabled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,14 +118,20 @@ class Posterior(Tabled, Saved):
         """Return a row for each parameter: median, standard deviation, central 68.27% interval, ESS and R-hat."""
         import pandas as pd
 
-        table = pd.DataFrame([self._estimates[name] for name in self.status], pd.Index(self.status, name="parameter"))
+        table = pd.DataFrame(
+            [self._estimates[name] for name in self.status], pd.Index(self.status, name="parameter")
+        )
         return table.assign(ess=pd.Series(self.ess), rhat=pd.Series(self.rhat))
 
     def to_arviz(self) -> Any:
         """Return the draws as arviz holds them, a chain for each independent ensemble. A "/" in a name becomes "|"."""
         chains = self._chains.reshape(len(self._chains), -1, self._chains.shape[-1])
-        names = [name.replace("/", "|") for name in self.fit.likelihood.names]  # netCDF reads "/" as a folder
-        return arviz_adapter.from_groups({"posterior": dict(zip(names, np.moveaxis(chains, -1, 0), strict=True))})
+        names = [
+            name.replace("/", "|") for name in self.fit.likelihood.names
+        ]  # netCDF reads "/" as a folder
+        return arviz_adapter.from_groups(
+            {"posterior": dict(zip(names, np.moveaxis(chains, -1, 0), strict=True))}
+        )
 
     def to_netcdf(self, path: PathLike) -> None:
         """Write the draws as a netCDF file that ``arviz.from_netcdf`` reads."""
@@ -134,15 +141,28 @@ class Posterior(Tabled, Saved):
     def _card(self) -> Card:
         rows = []
         for name, estimate in self._estimates.items():
-            health = (f"{self.ess[name]:.0f}", f"{self.rhat[name]:.3f}") if name in self.ess else ("", "")
+            health = (
+                (f"{self.ess[name]:.0f}", f"{self.rhat[name]:.3f}")
+                if name in self.ess
+                else ("", "")
+            )
             rows.append((*estimate_row(name, estimate), *health))
         state = f"{'converged' if self.converged else 'NOT converged'}; {len(self._flat):,} draws"
         facts = [
             *describe_data(self.fit.likelihood),
-            ("Sampling", f"{state} from {len(self._chains)} independent ensembles, seed {self.seed}"),
+            (
+                "Sampling",
+                f"{state} from {len(self._chains)} independent ensembles, seed {self.seed}",
+            ),
             *((f"Prior of {name}", prior) for name, prior in self.priors.items()),
         ]
-        return Card(f"Posterior, {self.fit.law} sizes", (*ESTIMATE_HEADER, "ESS", "R-hat"), rows, facts, self.warnings)
+        return Card(
+            f"Posterior, {self.fit.law} sizes",
+            (*ESTIMATE_HEADER, "ESS", "R-hat"),
+            rows,
+            facts,
+            self.warnings,
+        )
 
     def _json(self) -> dict[str, Any]:
         entries = {name: estimate._asdict() for name, estimate in self._estimates.items()}
@@ -150,7 +170,10 @@ class Posterior(Tabled, Saved):
             "law": self.fit.law,
             "converged": self.converged,
             "loglik": self.fit.loglik,
-            "parameters": {k: entries.pop(k) | {"ess": self.ess.get(k), "rhat": self.rhat.get(k)} for k in self.status},
+            "parameters": {
+                k: entries.pop(k) | {"ess": self.ess.get(k), "rhat": self.rhat.get(k)}
+                for k in self.status
+            },
             "derived": entries,
             "priors": self.priors,
             "settings": self._settings,
@@ -165,7 +188,8 @@ class Posterior(Tabled, Saved):
     def _from_json(cls, record: dict[str, Any]) -> "Posterior":
         fit, entries = Fit._from_json(record["fit"]), record["parameters"]
         ess, rhat = (
-            {name: float(entries[name][key] or np.nan) for name in fit.likelihood.names} for key in ("ess", "rhat")
+            {name: float(entries[name][key] or np.nan) for name in fit.likelihood.names}
+            for key in ("ess", "rhat")
         )
         chains = np.array(record["draws"], float)
         return cls(

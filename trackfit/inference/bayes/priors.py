@@ -62,7 +62,9 @@ def priors_for(layout: Layout, given: Any) -> list[Any]:
                 f"the prior of {p.name} is {prior!r}; give a frozen one, such as scipy.stats.norm(0.2, 0.03)"
             )
         if not prior.cdf(p.limits[1]) > prior.cdf(0.0):
-            raise InputError(f"the prior of {p.name} has no weight from 0 to {p.limits[1]:g}; check its arguments")
+            raise InputError(
+                f"the prior of {p.name} has no weight from 0 to {p.limits[1]:g}; check its arguments"
+            )
         own[p.name] = prior
     return [own.get(p.name, _Default(p)) for p in layout.free]
 

@@ -11,16 +11,16 @@ from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers, run_tasks
 from trackfit.base.progress import meter
 from trackfit.base.types import Floats, Seed
-from trackfit.inference import mle
+from trackfit.inference import fitting
 from trackfit.inference.advice import data_warnings
 from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.bayes.ensemble import Proposal, Round, advance, scatter
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.bayes.priors import describe, is_default, is_only_prior, priors_for
 from trackfit.inference.bayes.target import Target
-from trackfit.inference.estimates import FIXED, OK, UNDETERMINED
+from trackfit.inference.fit_result import Fit
 from trackfit.inference.likelihood import Samples
-from trackfit.inference.result import Fit
+from trackfit.results.estimates import FIXED, OK, UNDETERMINED
 
 _RHAT = 1.01
 _WALKERS = 64
@@ -69,7 +69,7 @@ def sample(
             "a posterior cannot allow for rescans of the same tracks; use fit with rescans, or sample one scan"
         )
     seed = checks.seed_value(seed)
-    fit = mle.fit(data, law, seed=seed, **options)
+    fit = fitting.fit(data, law, seed=seed, **options)
     likelihood, names = fit.likelihood, fit.likelihood.names
     if not names:
         raise InputError("every parameter is fixed, so there is nothing to sample; free one")
@@ -84,22 +84,33 @@ def sample(
             f"Sampling did not converge (R-hat up to {rhats.max():.3f}, ESS down to {sizes.min():.0f}), "
             "so do not use its numbers. Raise max_steps (--max-steps), fix a parameter or give a tighter prior."
         )
-    for p, prior, draws in zip(likelihood._layout.free, target.priors, np.moveaxis(values, -1, 0), strict=True):
+    for p, prior, draws in zip(
+        likelihood._layout.free, target.priors, np.moveaxis(values, -1, 0), strict=True
+    ):
         only_prior = is_only_prior(prior, p, draws.ravel()[::7])
         lost = fit.status[p.name] == UNDETERMINED
         # A prior of the user's own is knowledge, so what rests on it is a result. The warning says so all the same.
-        status[p.name] = UNDETERMINED if (only_prior and is_default(prior)) or (lost and not priors) else OK
+        status[p.name] = (
+            UNDETERMINED if (only_prior and is_default(prior)) or (lost and not priors) else OK
+        )
         remedy = " To determine s, calibrate it or scan at a second step h." * (p.role == "s")
         if only_prior:
             warnings.append(
                 f"The posterior of {p.name} is little more than its prior: the data add almost nothing.{remedy}"
             )
         elif lost:
-            warnings.append(f"The data alone cannot determine {p.name}, so its interval depends on the priors.{remedy}")
-    warnings += [*(text for text in fit.warnings if "Outlier: " in text), *data_warnings(likelihood)]
+            warnings.append(
+                f"The data alone cannot determine {p.name}, so its interval depends on the priors.{remedy}"
+            )
+    warnings += [
+        *(text for text in fit.warnings if "Outlier: " in text),
+        *data_warnings(likelihood),
+    ]
     sizes_, rhats_ = (dict(zip(names, column.tolist(), strict=True)) for column in (sizes, rhats))
     described = dict(zip(names, map(describe, target.priors), strict=True))
-    return Posterior(fit, sizes_, rhats_, converged, status, described, tuple(warnings), seed, values, settings)
+    return Posterior(
+        fit, sizes_, rhats_, converged, status, described, tuple(warnings), seed, values, settings
+    )
 
 
 def _good(sizes: Floats, rhats: Floats, wanted: int) -> bool:
@@ -107,13 +118,21 @@ def _good(sizes: Floats, rhats: Floats, wanted: int) -> bool:
 
 
 def _run(
-    target: Target, fit: Fit, easy: bool, settings: Mapping[str, int], seed: int, workers: Workers, progress: bool
+    target: Target,
+    fit: Fit,
+    easy: bool,
+    settings: Mapping[str, int],
+    seed: int,
+    workers: Workers,
+    progress: bool,
 ) -> tuple[Floats, Floats, Floats]:
     """Return the last round's values (chains, walkers, steps, parameters), effective sample sizes and R-hats."""
     anchors = [point for point in fit._optimum.anchors if point.loglik > fit.loglik - 3]
     proposals = [Proposal.around(*target.gaussian(point)) for point in anchors]
     walkers = max(_WALKERS, 8 * len(fit.likelihood.names))
-    rounds = [scatter(target, proposals, walkers, seed, chain) for chain in range(settings["chains"])]
+    rounds = [
+        scatter(target, proposals, walkers, seed, chain) for chain in range(settings["chains"])
+    ]
     number = 0
 
     def run(rounds: list[Round], steps: int, local: float) -> list[Round]:
@@ -122,7 +141,10 @@ def _run(
         done = []
         with meter(f"Sampling, round {number} of {steps} steps", len(rounds), progress) as count:
             for result in run_tasks(
-                partial(advance, target, seed, number, steps, local), enumerate(rounds), workers, "Ensembles"
+                partial(advance, target, seed, number, steps, local),
+                enumerate(rounds),
+                workers,
+                "Ensembles",
             ):
                 done.append(result)
                 count(1)
@@ -138,7 +160,9 @@ def _run(
         steps = min(steps, settings["max_steps"])
         rounds = run(rounds, steps, local)
         z = np.array([result.z.swapaxes(0, 1) for result in rounds])
-        values = target.surface.layout.free_values(target.to_x(z.reshape(-1, z.shape[-1]))[0]).reshape(z.shape)
+        values = target.surface.layout.free_values(
+            target.to_x(z.reshape(-1, z.shape[-1]))[0]
+        ).reshape(z.shape)
         sizes, rhats = np.array([_health(draws) for draws in np.moveaxis(values, -1, 0)]).T
         if _good(sizes, rhats, settings["ess"]) or steps == settings["max_steps"]:
             return values, sizes, rhats

@@ -56,7 +56,9 @@ class Target:
         x, logp = x[inside], np.full(len(z), -np.inf)
         if len(x):
             values = self.surface.layout.free_values(x)
-            prior = sum(prior.logpdf(column) for prior, column in zip(self.priors, values.T, strict=True))
+            prior = sum(
+                prior.logpdf(column) for prior, column in zip(self.priors, values.T, strict=True)
+            )
             logp[inside] = self.surface.values(x) + prior + jacobian[inside]
         return np.where(logp < np.inf, logp, -np.inf)  # emcee raises on NaN
 

@@ -1,0 +1,131 @@
+import io
+import struct
+import tracemalloc
+import zlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from PIL import Image
+
+from trackfit import InputError
+from trackfit.photo import image
+from trackfit.photo.image import load
+
+GREY = (np.arange(20 * 30).reshape(20, 30) % 251).astype(np.uint8)
+DEEP = GREY.astype(np.uint16) * 200 + 7
+
+
+def saved(picture, path, **options):
+    picture.save(path, **options)
+    return path
+
+
+@pytest.mark.parametrize("suffix", ["png", "tif"])
+@pytest.mark.parametrize("pixels", [GREY, DEEP], ids=["8", "16"])
+def test_grey_levels_are_kept(tmp_path, pixels, suffix):
+    found, notes = load(saved(Image.fromarray(pixels), tmp_path / f"a.{suffix}"))
+    assert np.array_equal(found, pixels)
+    assert notes == []
+
+
+@pytest.mark.parametrize("pixels", [DEEP.astype(">u2"), GREY.astype(np.float32) / 7])
+def test_big_endian_and_float_tiff(tmp_path, pixels):
+    found, _ = load(saved(Image.fromarray(pixels), tmp_path / "a.tif"))
+    assert np.array_equal(found, pixels)
+    assert found.dtype.isnative
+
+
+@pytest.mark.parametrize("mode", ["RGB", "RGBA", "LA", "CMYK"])
+def test_colour_becomes_grey(tmp_path, mode):
+    assert np.array_equal(
+        load(saved(Image.fromarray(GREY).convert(mode), tmp_path / "a.tif"))[0], GREY
+    )
+
+
+def test_a_palette_gives_its_colours_and_not_their_numbers(tmp_path):
+    picture = Image.fromarray(GREY)
+    picture.putpalette([255 - i for i in range(256) for _ in "rgb"])
+    for source in (picture, saved(picture, tmp_path / "a.png")):
+        assert np.array_equal(load(source)[0], 255 - GREY)
+
+
+def test_arrays():
+    assert load(np.dstack([GREY] * 3))[0] == pytest.approx(GREY, abs=1e-3)
+    assert np.array_equal(load(GREY > 100)[0], GREY > 100)
+
+
+def test_orientation_and_further_pages_are_noted(tmp_path):
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    found, notes = load(saved(Image.fromarray(GREY), tmp_path / "a.png", exif=exif))
+    assert np.array_equal(found, np.rot90(GREY, -1))
+    assert "turned" in notes[0]
+    pages = saved(
+        Image.fromarray(GREY),
+        tmp_path / "a.tif",
+        save_all=True,
+        append_images=[Image.fromarray(~GREY)],
+    )
+    found, notes = load(pages)
+    assert np.array_equal(found, GREY)
+    assert "several" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("missing.png", "no such file"),
+        (np.zeros(50), "shape"),
+        (np.zeros((3, 50)), "at least 8"),
+        (np.zeros((3, 50, 50)), "shape"),
+        (np.full((20, 20), np.nan), "NaN"),
+        ([[1, 2], [3]], "unequal"),
+        (None, "shape"),
+        (np.broadcast_to(np.uint8(0), (20_000, 20_000)), "limit"),
+    ],
+)
+def test_refusals(source, cause):
+    with pytest.raises(InputError, match=cause):
+        load(source)
+
+
+@pytest.mark.parametrize("side", [13_000, 100_000])
+def test_a_huge_picture_is_refused_from_its_header(tmp_path, side):
+    data = bytearray(saved(Image.fromarray(GREY), tmp_path / "a.png").read_bytes())
+    data[16:24] = struct.pack(">II", side, side)
+    data[29:33] = struct.pack(">I", zlib.crc32(data[12:29]))
+    (tmp_path / "a.png").write_bytes(data)
+    tracemalloc.start()
+    with pytest.raises(InputError, match="limit is 160,000,000 pixels"):
+        load(tmp_path / "a.png")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10e6
+
+
+def test_a_huge_file_and_a_foreign_format_are_refused(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="not a readable PNG"):
+        load(saved(Image.fromarray(GREY), tmp_path / "a.gif"))
+    monkeypatch.setattr(image, "MAX_BYTES", 10)
+    with pytest.raises(InputError, match="bytes"):
+        load(saved(Image.fromarray(GREY), tmp_path / "a.png"))
+
+
+@settings(derandomize=True, deadline=None, max_examples=120)
+@given(
+    st.sampled_from(["png", "jpeg", "tiff"]),
+    st.integers(0, 400),
+    st.integers(0, 400),
+    st.binary(max_size=6),
+)
+def test_a_damaged_file_gives_pixels_or_an_input_error(tmp_path_factory, kind, start, skip, patch):
+    data = saved(Image.fromarray(GREY), io.BytesIO(), format=kind).getvalue()
+    path = tmp_path_factory.getbasetemp() / "damaged"
+    path.write_bytes(data[:start] + patch + data[start + len(patch) + skip // 300 * skip :])
+    try:
+        pixels, _ = load(path)
+    except InputError:
+        return
+    assert pixels.ndim == 2

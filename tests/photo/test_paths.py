@@ -1,0 +1,133 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from trackfit import InputError
+from trackfit.photo.paths import read_paths
+
+SHAPE = (500, 2000)
+CLEAN = "track,x0,y0,x1,y1,x2,y2\nA,10.5,20,1300,20,,\nB,0,100,100,200,200,100\n"
+
+
+def paths(text, image="film.png", encoding="utf-8"):
+    return read_paths(io.BytesIO(text.encode(encoding)), image, SHAPE)[0]
+
+
+def assert_clean(found):
+    assert list(found) == ["A", "B"]
+    assert found["A"] == pytest.approx(10.5 + np.arange(1290) + 20j)
+    assert found["B"] == pytest.approx(100 + 100j - 100 * np.exp(-1j * np.arange(315) / 100))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        "\ufeff" + CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",,", "").replace(",", "  "),
+        CLEAN.replace(",,", ",nan,nan"),
+        "Traced on Monday\n# columns: x0 y0 x1 y1\n\n" + CLEAN.replace("\nB", "\n,,,\nB"),
+        "# " + CLEAN,
+        CLEAN.replace("track,x0,y0", '"Track", X0 [px],y_0'),
+        CLEAN.replace("x0,y0,x1,y1,x2,y2", "x1,y1,x2,y2,x3,y3"),
+        CLEAN.replace("10.5", "10.500"),
+        CLEAN.replace("1300", '"1,300"'),
+        ",y0,x0,note,track,y1,x1,x2,y2\n0,20,10.5,faint,A,20,1300\n1,100,0,,B,200,100,200,100\n",
+    ],
+)
+def test_untidy_files_give_the_same_paths(text):
+    assert_clean(paths(text))
+
+
+def test_wide_text_frames_and_workbooks(tmp_path):
+    frame = pd.read_csv(io.StringIO(CLEAN))
+    frame.to_excel(tmp_path / "paths.xlsx")
+    assert_clean(paths(CLEAN, encoding="utf-16"))
+    for source in (frame, frame.set_index("track"), tmp_path / "paths.xlsx"):
+        assert_clean(read_paths(source, None, SHAPE)[0])
+
+
+def test_a_guess_at_the_code_page_is_noted():
+    for encoding, count in (("utf-8", 0), ("cp1252", 1)):
+        found, notes = read_paths(io.BytesIO(CLEAN.replace("A", "Ä").encode(encoding)), None, SHAPE)
+        assert (list(found), len(notes)) == (["Ä", "B"], count)
+
+
+def test_tracks_without_names_are_numbered():
+    assert list(paths("x0,y0,x1,y1\n0,0,50,0\n0,9,50,9")) == ["1", "2"]
+
+
+def test_the_image_column_picks_the_rows():
+    rows = {
+        "A": "FILM.png",
+        "B": "other.png",
+        "C": r"left\frame.png",
+        "D": "right/frame.png",
+        "E": "third",
+    }
+    text = "image,track,x0,y0,x1,y1\n" + "".join(
+        f"{image},{name},0,0,50,0\n" for name, image in rows.items()
+    )
+    for image, name in (
+        ("folder/film.png", "A"),
+        ("/data/left/frame.png", "C"),
+        ("third.tif", "E"),
+    ):
+        assert list(paths(text, image)) == [name]
+    for image in ("fourth.png", "frame.png", None):
+        with pytest.raises(InputError, match=r"has paths for 'FILM\.png'"):
+            paths(text, image)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no header"),
+        ("A,0,0,50,0", "no header"),
+        ("track,x0,y0,x1,y1", "no paths"),
+        ("track,x0,y0,x1,y1,x2\nA,0,0,50,0,9", "the columns are"),
+        ("track,x0,y0,x1,y1,x1\nA,0,0,50,0,9", "two columns"),
+        ("track,x0 [mm],y0,x1,y1\nA,0,0,50,0", "not in pixels"),
+        ("track,x0,y0,x1,y1\nA,1.200,0,50,0", "group thousands"),
+        ("Z,0,0,50,0\n" + CLEAN, "above the header"),
+        (CLEAN.replace("1300", "13O0"), "line 2: x1 is '13O0'"),
+        (CLEAN.replace("200,100\n", "200,\n"), "line 3: y2 is empty"),
+        (CLEAN.replace("B,0,", "B,0,5,"), "line 3 has 8 cells"),
+        (CLEAN.replace("B", '"B\nC"'), "quotation mark"),
+        (CLEAN.replace("B", "A"), "named twice"),
+        (CLEAN.replace("1300", "10.5"), "coincide"),
+        (CLEAN.replace("1300", "15"), "pixels long"),
+        (CLEAN.replace("1300", "1e6"), "pixels long"),
+        (CLEAN.replace("10.5,20,1300,20", "20,10.5,20,1300"), "outside the picture"),
+        pytest.param("x0,y0,x1,y1\n" + "0,0,50,0\n" * 5001, "5,000 paths", id="many"),
+        pytest.param("x0,y0,x1,y1\n" + "0,0,1999,0\n" * 3000, "pixels of path", id="long"),
+        pytest.param("x" * 10_000_001, "10,000,000 bytes", id="large"),
+    ],
+)
+def test_refusals(text, cause):
+    with pytest.raises(InputError, match=cause):
+        paths(text)
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(
+    st.integers(0, len(CLEAN)),
+    st.integers(0, 8),
+    st.binary(max_size=8) | st.text(',;." \n0e-x2').map(str.encode),
+)
+def test_any_bytes_give_paths_or_an_input_error(start, cut, patch):
+    try:
+        found, _ = read_paths(
+            io.BytesIO(CLEAN.encode()[:start] + patch + CLEAN.encode()[start + cut :]),
+            "a.png",
+            SHAPE,
+        )
+    except InputError:
+        return
+    assert all(np.isfinite(path).all() and path.size > 10 for path in found.values())

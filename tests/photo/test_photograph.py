@@ -1,0 +1,161 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import trackfit
+from analyses.simulated_photograph import sample
+from tests.photo.pictures import ROW, lines, photograph, surveyed
+from trackfit.photo import flags
+
+DATA = Path(__file__).parents[2] / "data"
+
+
+@pytest.fixture(scope="module")
+def result():
+    return trackfit.scan(DATA / "simulated_photograph.png", DATA / "simulated_photograph_paths.csv")
+
+
+@pytest.mark.parametrize(
+    ("kind", "load", "tracks", "look"),
+    [
+        ("opaque", 2, 5, {"sagitta": 40.0}),
+        ("additive", 1, 4, {"bright": True, "bits": 16}),
+        ("gaussian", 0.5, 5, {"cv": 0.0}),
+    ],
+)
+def test_the_written_scans_give_the_true_density(tmp_path, kind, load, tracks, look):
+    g = load / 7
+    found = trackfit.scan(*photograph(*[g] * tracks, length=2500, kind=kind, size=7.0, **look))
+    assert abs(found.g - g) < 2.5 * found.total
+    assert found.total < 0.12 * g
+    assert found.agreement > 0.01
+    found.write(tmp_path / "scans.txt")
+    for fixed in ({}, {"s": 0.25}):
+        later = trackfit.fit(trackfit.read(tmp_path / "scans.txt"), fixed=fixed)
+        assert abs(later.values["g"] - g) < 2.5 * found.total
+
+
+def test_bubbles_that_add_do_not_hide_a_difference_in_density():
+    table = trackfit.scan(*photograph(0.1, 0.1, 0.2, 0.2, length=4000, kind="additive")).table
+    assert table["g"].iloc[2:].sum() / table["g"].iloc[:2].sum() == pytest.approx(2, rel=0.15)
+
+
+def test_the_sample_is_what_its_script_makes():
+    pixels, paths = sample()
+    with Image.open(DATA / "simulated_photograph.png") as picture:
+        assert abs(np.asarray(picture, int) - pixels).max() <= 1
+    assert (DATA / "simulated_photograph_paths.csv").read_text() == paths.to_csv(
+        index=False, lineterminator="\n"
+    )
+
+
+def test_the_sample(result):
+    table = result.summary()
+    assert (
+        abs(table["g"].iloc[:4] - [0.07, 0.07, 0.07, 0.14]) < 2.5 * table["total"].iloc[:4]
+    ).all()
+    assert table["flags"].tolist() == ["", "", "", "", "solid"]
+    assert np.isnan(table.loc["T5", "g"])
+    assert (table["masked"] > 0).all()
+    assert result.agreement < 0.01
+    assert [warning[:12] for warning in result.warnings] == ["T5 (solid): ", "The tracks d"]
+
+
+def test_the_systematic_error_is_made_of_the_variations(result):
+    low, high, wide = result.variations["g"].iloc[1:] - result.g
+    assert result.variations["threshold"].tolist() == pytest.approx([0.4, 0.28, 0.52, 0.4])
+    assert result.systematic == pytest.approx(np.hypot(max(abs(low), abs(high)), wide))
+    assert result.total == pytest.approx(np.hypot(result.statistical, result.systematic))
+
+
+def test_the_systematic_error_travels_with_the_scans(result, tmp_path):
+    stated = f"systematic error of {result.systematic / result.g:.1%}"
+    result.write(tmp_path / "scans.txt")
+    assert stated in (tmp_path / "scans.txt").read_text()
+    assert trackfit.read(tmp_path / "scans.txt") == result.tracks
+    assert any(
+        stated in warning for warning in trackfit.fit(result.tracks[:3], fixed={"s": 0.5}).warnings
+    )
+
+
+def test_exports(result):
+    record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+    assert record["pooled"]["g"] == result.g
+    assert (record["tracks"][4]["g"], record["tracks"][4]["flags"]) == (None, ["solid"])
+    assert result.to_csv().startswith("track,g,statistical,systematic,total,")
+
+
+def test_the_scale_changes_only_the_unit():
+    plain, scaled = (trackfit.scan(*photograph(0.1), scale=scale) for scale in (None, 0.02))
+    assert (plain.tracks.unit, scaled.tracks.unit, scaled.tracks.h) == ("px", "mm", 0.02)
+    assert (scaled.g, scaled.total) == pytest.approx((50 * plain.g, 50 * plain.total))
+    assert scaled.table["g"].iloc[0] == pytest.approx(scaled.g)
+
+
+def test_unresolved_bubbles_are_flagged_and_have_a_large_systematic_error():
+    found = trackfit.scan(*photograph(0.4, length=3000, kind="additive", size=2.5, blur=0.8))
+    assert found.table["flags"].tolist() == ["unresolved"]
+    assert found.systematic > 0.15 * found.g
+    assert "too few to be resolved" in found.warnings[0]
+
+
+def past_the_end(pixels):
+    pixels[:, 380:] = pixels[:10, 380:].mean(axis=0)
+    return pixels
+
+
+@pytest.mark.parametrize(
+    ("flag", "change"),
+    [
+        ("long gap", past_the_end),
+        (
+            "clipped",
+            lambda pixels: (
+                (pixels * (255 / np.quantile(pixels, 0.6))).clip(max=255).astype(np.uint8)
+            ),
+        ),
+        ("noisy", lambda pixels: pixels + np.random.default_rng(0).normal(0, 70, pixels.shape)),
+        ("masked", lambda pixels: np.where(np.arange(pixels.shape[1]) < 380, 20, pixels)),
+    ],
+)
+def test_flags(flag, change):
+    pixels, paths = photograph(0.1)
+    for picture, expected in ((pixels.copy(), False), (change(pixels), True)):
+        found = surveyed(picture, paths)
+        raised = flags.flags(found.profiles[0], found.cells(0.4)[0][0], 0.4)
+        assert (flag in raised) == expected
+    warnings = flags.warnings(["T1"], [raised], {"g": 1.0, "systematic": 0.0}, 0.5)
+    assert any(warning.startswith(f"T1 ({flag})") for warning in warnings)
+
+
+def test_a_path_on_no_track_is_unreadable_and_leaves_the_others_alone():
+    pixels, _ = photograph(0.1, 0)
+    found = trackfit.scan(pixels, lines(a=(40, ROW, 620, ROW), b=(40, ROW + 40, 620, ROW + 40)))
+    assert found.table["flags"].tolist() == ["", "not found"]
+    assert found.tracks.cells[1].mask.all()
+    assert found.g == trackfit.scan(pixels, lines(a=(40, ROW, 620, ROW))).g
+
+
+def test_only_solid_tracks_give_no_density():
+    found = trackfit.scan(*photograph(2.0))
+    assert np.isnan(found.g)
+    assert "solid" in str(found)
+
+
+@pytest.mark.parametrize(
+    "pixels", [np.zeros((60, 300)), np.random.default_rng(0).normal(100, 5, (60, 300))]
+)
+def test_an_empty_picture_is_refused(pixels):
+    with pytest.raises(trackfit.InputError, match="no readable track"):
+        trackfit.scan(pixels, lines(a=(5, 30, 290, 30)))
+
+
+@pytest.mark.parametrize(
+    "option", [{"scale": 0}, {"threshold": 50}, {"search": -1}, {"polarity": "grey"}]
+)
+def test_bad_options(option):
+    with pytest.raises(trackfit.InputError, match=next(iter(option))):
+        trackfit.scan(*photograph(0.1), **option)

@@ -1,0 +1,25 @@
+"""Plots of data and results, in the current matplotlib style.
+
+Each function draws on the axes that it is given, or else on a new pyplot figure, and returns them. In place of axes it
+also takes an empty figure or subfigure.
+"""
+
+from trackfit.plots.chains import corner, trace
+from trackfit.plots.profiles import contour, profile
+from trackfit.plots.runs import histograms, predictive
+from trackfit.plots.side_by_side import comparison, densities
+from trackfit.plots.sizes import size_law
+from trackfit.plots.strips import strip
+
+__all__ = [
+    "comparison",
+    "contour",
+    "corner",
+    "densities",
+    "histograms",
+    "predictive",
+    "profile",
+    "size_law",
+    "strip",
+    "trace",
+]

@@ -1,0 +1,1 @@
+"""What all results share: estimates, coded warnings, tables, saving and loading."""
