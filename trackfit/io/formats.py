@@ -9,25 +9,20 @@ import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.data.runs import from_cells
-from trackfit.io import (
-    arrays,
-    decoding,
-    delimited,
-    hep,
-    hepdata,
-    layout,
-    limits,
-    numbers,
-    scans,
-    sheets,
-)
-from trackfit.io.columns import Naming, kind_in
-from trackfit.io.decoding import Block
-from trackfit.io.layout import Header
-from trackfit.io.scans import Chunk
+from trackfit.io import limits
+from trackfit.io.hep import hepdata
+from trackfit.io.hep import uhi as hep
+from trackfit.io.scans import arrays
+from trackfit.io.scans import text as scans
+from trackfit.io.scans.text import Chunk
 from trackfit.io.settings import Settings
-from trackfit.io.source import Source
-from trackfit.io.table import Table
+from trackfit.io.sources import decoding, layout, numbers
+from trackfit.io.sources.decoding import Block
+from trackfit.io.sources.source import Source
+from trackfit.io.tables import delimited, frames, sheets
+from trackfit.io.tables.columns import Naming, kind_in
+from trackfit.io.tables.headers import Header
+from trackfit.io.tables.table import Table
 
 Content = list[Table] | Iterator[Chunk]
 
@@ -163,4 +158,4 @@ def from_memory(data: Any, name: str, settings: Settings) -> Content:
                 else list(map(str, data.index))
             )
             return iter([Chunk(from_cells(np.asarray(data, bool)), list(labels))])
-    return [sheets.frame_table(data, name, settings)]
+    return [frames.frame_table(data, name, settings)]

@@ -10,11 +10,12 @@ from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Floats, Ints
 from trackfit.data import Tracks, units
-from trackfit.io import limits, numbers
+from trackfit.io import limits
 from trackfit.io.reading import content
-from trackfit.io.rows import is_total
 from trackfit.io.settings import Settings, Step, option
-from trackfit.io.table import Table
+from trackfit.io.sources import numbers
+from trackfit.io.tables.rows import is_total
+from trackfit.io.tables.table import Table
 from trackfit.model.scanner import scan
 
 _PLACES = 9  # positions are rounded to so many decimals of a cell, or 0.3 / 0.1 would fall short of cell 3

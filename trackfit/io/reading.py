@@ -11,11 +11,12 @@ from typing import Any
 from trackfit.base.errors import InputError
 from trackfit.data import Data, Tracks
 from trackfit.data.runs import join
-from trackfit.io import counts, formats, rows
-from trackfit.io.scans import Chunk
+from trackfit.io import formats
+from trackfit.io.scans.text import Chunk
 from trackfit.io.settings import Settings
-from trackfit.io.source import is_file, opened, split_part
-from trackfit.io.table import Table
+from trackfit.io.sources.source import is_file, opened, split_part
+from trackfit.io.tables import counts, rows
+from trackfit.io.tables.table import Table
 
 
 def read(

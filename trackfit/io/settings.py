@@ -11,7 +11,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import printable
 from trackfit.data import units
-from trackfit.io import numbers
+from trackfit.io.sources import numbers
 
 # These start comments that are never searched for settings. A warning joins the notes of the data.
 NOTE, WARNING = "# note:", "# warning:"

@@ -16,8 +16,8 @@ from trackfit.base.text import printable
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.runs import SYMBOLS, UNREADABLE
 from trackfit.data.units import CELL, canonical
-from trackfit.io.numbers import plain
 from trackfit.io.settings import NOTE, WARNING
+from trackfit.io.sources.numbers import plain
 
 _TRACKS_AT_ONCE = 4096
 

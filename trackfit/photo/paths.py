@@ -7,10 +7,12 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from trackfit.base.errors import InputError
-from trackfit.io import decoding, layout, limits, numbers, sheets
-from trackfit.io.columns import unit_in
+from trackfit.io import limits
 from trackfit.io.settings import Settings
-from trackfit.io.source import is_file, opened
+from trackfit.io.sources import decoding, layout, numbers
+from trackfit.io.sources.source import is_file, opened
+from trackfit.io.tables import frames, sheets
+from trackfit.io.tables.columns import unit_in
 from trackfit.photo import curves
 from trackfit.photo.curves import Curve
 
@@ -105,7 +107,7 @@ def _from_frame(frame: Any) -> list[Row]:
             f"paths is a {type(frame).__name__}; give a file name or a DataFrame of {_HEADER}"
         )
     limits.check("the paths", len(frame), MAX_ROWS, "rows")
-    table = sheets.frame_table(frame, "the paths", Settings())
+    table = frames.frame_table(frame, "the paths", Settings())
     roles = _roles([column.name for column in table.columns], "the paths")
     return [_row(table.place(i), roles, cells) for i, cells in enumerate(table.rows)]
 

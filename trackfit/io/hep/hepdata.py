@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from trackfit.base.errors import InputError, optional
-from trackfit.io import layout, limits, numbers
-from trackfit.io.columns import Column, Naming, kind_in, unit_in
+from trackfit.io import limits
 from trackfit.io.settings import Settings
-from trackfit.io.source import library_errors
-from trackfit.io.table import Table
+from trackfit.io.sources import layout, numbers
+from trackfit.io.sources.source import library_errors
+from trackfit.io.tables.columns import Column, Naming, kind_in, unit_in
+from trackfit.io.tables.table import Table
 
 _MARK = re.compile(
     r'\A\s*\{|^[ {"]{0,20}(?:in)?dependent_variables"? *:|^#: (?:table_doi|data_file|name):',

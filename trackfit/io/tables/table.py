@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import TypeVar
 
 from trackfit.base.errors import InputError
-from trackfit.io import numbers
-from trackfit.io.columns import NUMERIC, Column
 from trackfit.io.settings import Settings, ambiguous, option
+from trackfit.io.sources import numbers
+from trackfit.io.tables.columns import NUMERIC, Column
 
 T = TypeVar("T")
 

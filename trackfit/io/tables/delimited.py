@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 
 from trackfit.base.errors import InputError
-from trackfit.io import layout, limits, numbers
-from trackfit.io.columns import KINDS, Column, Naming, kind_in, recognize, unit_in
-from trackfit.io.layout import Header
+from trackfit.io import limits
 from trackfit.io.settings import Settings, option
-from trackfit.io.table import Table
+from trackfit.io.sources import layout, numbers
+from trackfit.io.tables import headers
+from trackfit.io.tables.columns import KINDS, Column, Naming, kind_in, recognize, unit_in
+from trackfit.io.tables.headers import Header
+from trackfit.io.tables.table import Table
 
 _BED = [
     Column("chrom", "track"),
@@ -77,7 +79,7 @@ def _bed_header(lines: Sequence[str], name: str, settings: Settings) -> Header |
 
 def _pair_header(lines: Sequence[str], name: str, settings: Settings) -> Header | None:
     """Take two bare columns of one kind of run as lengths and counts, if only the first can be the lengths."""
-    found = layout.named_header(lines, [recognize("length"), recognize("count")])
+    found = headers.named_header(lines, [recognize("length"), recognize("count")])
     if not found:
         return None
     header, own = found
@@ -99,9 +101,9 @@ def _pair_header(lines: Sequence[str], name: str, settings: Settings) -> Header 
 def header_of(lines: Sequence[str], name: str, settings: Settings, paired: bool) -> Header | None:
     """Return the header that the caller gave, the file has, or the layout implies."""
     naming = Naming(settings.columns)
-    own = layout.find_header(lines, naming)
+    own = headers.find_header(lines, naming)
     if naming.ordered and not (naming.unit and own):
-        if found := layout.named_header(lines, naming.ordered):
+        if found := headers.named_header(lines, naming.ordered):
             return found[0]._replace(columns=rename(naming.ordered, found[1], name, settings))
         if not (naming.unit and paired and (own := _pair_header(lines, name, settings))):
             raise InputError(
@@ -244,7 +246,7 @@ def tables(
                 if (
                     cells
                     and not table.rows
-                    and (updated := layout.with_units(table.columns, cells, place))
+                    and (updated := headers.with_units(table.columns, cells, place))
                 ):
                     table.columns = updated
                     continue
@@ -275,7 +277,7 @@ def tables(
 def _next_header(lines: Sequence[str], index: int, naming: Naming) -> Header | None:
     """Return a header further down. A lone word there is more likely a cell or a title."""
     header = (
-        layout.header_at(lines, index, naming)
+        headers.header_at(lines, index, naming)
         if index < len(lines) and not naming.ordered
         else None
     )

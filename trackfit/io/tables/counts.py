@@ -7,10 +7,12 @@ from itertools import pairwise
 from trackfit.base.errors import InputError
 from trackfit.data import Histograms
 from trackfit.data.bins import MAX_COUNT, MAX_RUN, too_long
-from trackfit.io import limits, numbers, rows
-from trackfit.io.lengths import Ruler, Span, physical_unit
+from trackfit.io import limits
 from trackfit.io.settings import Settings, option
-from trackfit.io.table import CellError, Table
+from trackfit.io.sources import numbers
+from trackfit.io.tables import rows
+from trackfit.io.tables.lengths import Ruler, Span, physical_unit
+from trackfit.io.tables.table import CellError, Table
 
 _EMPTY = ("", "-", "–", "—")
 

@@ -12,11 +12,12 @@ from trackfit.base.errors import InputError
 from trackfit.data import Tracks
 from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.runs import BLANK, DARK, UNREADABLE, Runs
-from trackfit.io import limits, numbers
-from trackfit.io.columns import KINDS, Naming, words
-from trackfit.io.lengths import Ruler, physical_unit
+from trackfit.io import limits
 from trackfit.io.settings import Settings, option
-from trackfit.io.table import CellError, Table
+from trackfit.io.sources import numbers
+from trackfit.io.tables.columns import KINDS, Naming, words
+from trackfit.io.tables.lengths import Ruler, physical_unit
+from trackfit.io.tables.table import CellError, Table
 
 _TOTALS = {
     "total",

@@ -11,8 +11,8 @@ from trackfit.base.errors import InputError
 from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.runs import from_cells
 from trackfit.io import limits
-from trackfit.io.scans import Chunk
-from trackfit.io.source import Source, library_errors
+from trackfit.io.scans.text import Chunk
+from trackfit.io.sources.source import Source, library_errors
 
 MAGIC = b"\x93NUMPY"
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from trackfit.base.errors import InputError
 from trackfit.io import limits
 from trackfit.io.settings import Settings, option
-from trackfit.io.source import Source
+from trackfit.io.sources.source import Source
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark begins alike

@@ -7,11 +7,12 @@ import numpy as np
 
 from trackfit.base.errors import InputError, optional
 from trackfit.base.text import printable
-from trackfit.io import limits, numbers
-from trackfit.io.columns import Column, Naming, kind_in, unit_in
+from trackfit.io import limits
 from trackfit.io.settings import Settings
-from trackfit.io.source import Source, library_errors
-from trackfit.io.table import Table
+from trackfit.io.sources import numbers
+from trackfit.io.sources.source import Source, library_errors
+from trackfit.io.tables.columns import Column, Naming, kind_in, unit_in
+from trackfit.io.tables.table import Table
 
 MAGIC = b"root\0"
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 from trackfit.base.errors import InputError
 from trackfit.data import units
-from trackfit.io import numbers
 from trackfit.io.settings import Step, option
-from trackfit.io.table import CellError, Table
+from trackfit.io.sources import numbers
+from trackfit.io.tables.table import CellError, Table
 
 Span = tuple[int, int | None]  # the first and last length of a bin; None is open
 

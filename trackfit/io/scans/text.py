@@ -11,10 +11,10 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.runs import SYMBOLS, UNREADABLE, Runs, encode
-from trackfit.io import layout, numbers
-from trackfit.io.decoding import Block
 from trackfit.io.settings import Settings
-from trackfit.io.table import CellError
+from trackfit.io.sources import layout, numbers
+from trackfit.io.sources.decoding import Block
+from trackfit.io.tables.table import CellError
 
 _STATES = bytes.maketrans(SYMBOLS, bytes(range(len(SYMBOLS))))
 _SIMPLE_NAME = re.compile(rb"([A-Za-z]+[-_.]?[0-9]+|[-\w.]+(?=:)):?[ \t,;]")

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from trackfit.base.errors import InputError
 from trackfit.data import units
-from trackfit.io import numbers
 from trackfit.io.settings import option
+from trackfit.io.sources import numbers
 
 
 def _by_word(groups: dict[str, str]) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""What every format shares: byte streams, encodings, the layout of lines, and numbers."""

@@ -1,0 +1,1 @@
+"""Tables in text files, workbooks and frames, and the histograms or tracks that they hold."""
