@@ -1,54 +1,10 @@
 """Ionization density from the blob and gap lengths of scanned particle tracks.
 
-The names in ``__all__`` are the public interface. Each is imported on first use, so that the command line starts
+The public names are listed once, in ``__init__.pyi``. Type checkers and editors read that file as
+it stands. At run time each name in it is imported on first use, so that the command line starts
 without loading the numerical libraries.
 """
 
-from importlib import import_module as _import_module
-from typing import Any as _Any
+import lazy_loader as _lazy_loader
 
-from trackfit.base.version import __version__
-
-_HOMES = {
-    "InputError": "base.errors",
-    "Histograms": "data.histograms",
-    "Tracks": "data.tracks",
-    "read": "io.reading",
-    "write": "io.writing",
-    "scan_intervals": "io.intervals",
-    "TrackModel": "model.track_model",
-    "Likelihood": "inference.likelihood",
-    "fit": "inference.fitting",
-    "ionization": "per_track.density",
-    "calibrate": "per_track.calibration",
-    "identify": "per_track.identification",
-    "regress": "per_track.regression",
-    "classical": "per_track.estimators",
-    "plan": "per_track.planning",
-    "fit_nonparametric": "inference.nonparametric",
-    "sample": "inference.bayes.sampling",
-    "goodness_of_fit": "diagnostics.goodness",
-    "compare": "diagnostics.compare",
-    "load": "results.loading",
-    "scan": "photo.scanning",
-    "overlay": "photo.overlay",
-    "write_report": "report.page",
-}
-_MODULES = {"laws": "laws", "plots": "plots", "queues": "queues"}
-
-__all__ = ["__version__", *_HOMES, *_MODULES]
-
-
-def __getattr__(name: str) -> _Any:
-    if name in _MODULES:
-        found = _import_module(f"trackfit.{_MODULES[name]}")
-    elif name in _HOMES:
-        found = getattr(_import_module(f"trackfit.{_HOMES[name]}"), name)
-    else:
-        raise AttributeError(f"module 'trackfit' has no attribute {name!r}")
-    globals()[name] = found
-    return found
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
