@@ -7,7 +7,10 @@ import pytest
 
 @contextmanager
 def local_cluster():
-    """Yield a client of two workers that talk TCP on loopback. They are threads, which start sooner than processes."""
+    """Yield a client of two workers that talk TCP on loopback.
+
+    They are threads, which start sooner than processes.
+    """
     distributed = pytest.importorskip("distributed")
     # Even without a dashboard the scheduler serves its health page, by default on a fixed port.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}

@@ -1,4 +1,8 @@
-"""Checks of numeric arguments, with one style of message."""
+"""Checks of numeric arguments, with one style of message, and the seeds of random streams.
+
+Each check takes the argument's ``name`` as the user knows it, and returns the value in a plain
+Python type or raises `InputError`.
+"""
 
 import math
 from typing import Any
@@ -8,23 +12,33 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.types import Seed
 
-ONE_SIGMA = 0.6827
+ONE_SIGMA = 0.6827  # the probability within one standard deviation of a Gaussian's mean
+
+# A drawn seed is saved in JSON, where many parsers hold whole numbers exactly only up to here.
+_SEED_LIMIT = 2**53
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return ``value`` as a finite float between ``low`` and ``high``, inclusive."""
-    try:
-        if isinstance(value, str | bytes | bool):
-            raise TypeError
-        result = float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} is {value!r}; give a number") from None
+    result = _as_float(value)
+    if result is None:
+        raise InputError(f"{name} is {value!r}; give a number")
     if not math.isfinite(result):
         raise InputError(f"{name} is {result}; give a finite number")
     if not low <= result <= high:
         rule = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise InputError(f"{name} is {result:g}; give a number {rule}")
     return result
+
+
+def _as_float(value: Any) -> float | None:
+    """Convert a number. Text and truth values give None, although ``float`` would take them."""
+    if isinstance(value, str | bytes | bool):
+        return None
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
 def positive(name: str, value: Any) -> float:
@@ -43,12 +57,19 @@ def whole(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
 
 
 def offset(s: Any) -> float:
-    """Return the scanner offset, which the model defines from 0 (any touch) to 1/2 (covers the centre)."""
+    """Return the scanner offset s.
+
+    It runs from 0, where any touch darkens a cell, to 1/2, where the centre must be covered.
+    """
     return number("the scanner offset s", s, 0.0, 0.5)
 
 
 def sigmas(level: Any) -> float:
-    """Return the half-width, in standard deviations, of a central Gaussian interval of this confidence level."""
+    """Return the half-width of a central Gaussian interval, in standard deviations.
+
+    >>> round(sigmas(0.95), 2)
+    1.96
+    """
     from statistics import NormalDist
 
     if not 0 < number("level", level) < 1:
@@ -61,10 +82,10 @@ def sigmas(level: Any) -> float:
 def seed_value(seed: Seed) -> int:
     """Return an int that repeats the run. A generator is advanced once to draw it."""
     if isinstance(seed, np.random.Generator):
-        return int(seed.integers(2**53))
+        return int(seed.integers(_SEED_LIMIT))
     return whole("seed", seed)
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
-    """Return the random stream of task ``key``, which does not depend on the worker that runs the task."""
+    """Return the random stream of task ``key``, which is the same on whichever worker it runs."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

@@ -2,15 +2,37 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from html import escape
 
 from trackfit.base.text import latex_safe, printable
 
+# The last two keep Jupyter from typesetting a name that holds dollar signs.
+_HTML_CLASSES = "trackfit tex2jax_ignore mathjax_ignore"
+
 
 @dataclass(frozen=True)
 class Card:
-    """What a reader sees of a result. Every field is plain text, escaped only when it is rendered."""
+    """What a reader sees of a result. Every field is plain text, escaped when it is rendered.
+
+    Attributes
+    ----------
+    title : str
+    header, rows
+        The names of the table's columns, and its cells.
+    facts
+        Pairs of a name and a value, listed under the table.
+    warnings
+        Listed last.
+
+    Examples
+    --------
+    >>> print(Card("Runs", ("kind", "count"), [("blobs", "12")]).text())
+    Runs
+    <BLANKLINE>
+    kind   count
+    -----  -----
+    blobs  12
+    """
 
     title: str
     header: Sequence[str] = ()
@@ -19,52 +41,82 @@ class Card:
     warnings: Sequence[str] = ()
 
     def text(self, *, warnings: bool = True) -> str:
-        lines = [printable(self.title)]
-        if self.rows:
-            table = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
-            widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-            table.insert(1, ["-" * width for width in widths])
-            lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)]
-        if self.facts:
-            lines += ["", *(printable(f"{name}: {value}") for name, value in self.facts)]
-        if warnings and self.warnings:
-            lines += ["", *(printable(f"Warning: {warning}") for warning in self.warnings)]
-        return "\n".join(lines)
+        """Render the card for a terminal, with or without its warnings."""
+        paragraphs = [[self.title], self._text_table(), self._fact_lines()]
+        if warnings:
+            paragraphs.append(self._warning_lines())
+        return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs if lines)
 
     def html(self, *, warnings: bool = True, labelled: bool = False) -> str:
-        """If ``labelled``, each cell names its column, so that a style sheet can fold the rows on a narrow screen."""
+        """Render the card for a notebook or a report, with or without its warnings.
 
-        def tag(name: str, text: str, column: str | None = None) -> str:
-            label = f' data-label="{escape(printable(column))}"' if labelled and column else ""
-            return f"<{name}{label}>{escape(printable(text))}</{name}>"
-
-        parts = [f"<p>{tag('strong', self.title)}</p>"]
+        If ``labelled``, each cell names its column, so that a style sheet can fold the rows on a
+        narrow screen.
+        """
+        parts = [f"<p>{_element('strong', self.title)}</p>"]
         if self.rows:
-            head = "".join(tag("th", cell) for cell in self.header)
-            body = "".join(
-                f"<tr>{''.join(map(partial(tag, 'td'), row, self.header))}</tr>"
-                for row in self.rows
-            )
-            table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-            parts.append(f'<div style="overflow-x:auto">{table}</div>')
-        items = [f"{name}: {value}" for name, value in self.facts]
-        items += [f"Warning: {warning}" for warning in self.warnings if warnings]
-        if items:
-            parts.append(f"<ul>{''.join(tag('li', item) for item in items)}</ul>")
-        # The other two classes keep Jupyter from typesetting a name that holds dollar signs.
-        return f'<div class="trackfit tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+            parts.append(f'<div style="overflow-x:auto">{self._html_table(labelled)}</div>')
+        lines = self._fact_lines()
+        if warnings:
+            lines += self._warning_lines()
+        if lines:
+            items = "".join(_element("li", line) for line in lines)
+            parts.append(f"<ul>{items}</ul>")
+        return f'<div class="{_HTML_CLASSES}">{"".join(parts)}</div>'
 
     def latex(self) -> str:
-        head, *body = (
-            " & ".join(map(latex_safe, row)) + r" \\" for row in (self.header, *self.rows)
+        """Render the table as LaTeX. The warnings become comments, for whoever pastes it."""
+        alignment = "l" * len(self.header)
+        lines = [
+            r"\begin{tabular}{" + alignment + "}",
+            *(printable(f"% {line}") for line in self._warning_lines()),
+            r"\hline",
+            _latex_row(self.header),
+            r"\hline",
+            *map(_latex_row, self.rows),
+            r"\hline",
+            r"\end{tabular}",
+        ]
+        return "\n".join(lines) + "\n"
+
+    def _fact_lines(self) -> list[str]:
+        return [f"{name}: {value}" for name, value in self.facts]
+
+    def _warning_lines(self) -> list[str]:
+        return [f"Warning: {warning}" for warning in self.warnings]
+
+    def _text_table(self) -> list[str]:
+        """Return the lines of the table, with aligned columns and a rule under the header."""
+        if not self.rows:
+            return []
+        # Spelling out a control character widens its cell, so that comes before the measuring.
+        header = [printable(cell) for cell in self.header]
+        rows = [[printable(cell) for cell in row] for row in self.rows]
+        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+        rule = ["-" * width for width in widths]
+        return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (header, rule, *rows)]
+
+    def _html_table(self, labelled: bool) -> str:
+        head = "".join(_element("th", column) for column in self.header)
+        body = "".join(self._html_row(row, labelled) for row in self.rows)
+        return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+    def _html_row(self, row: Sequence[str], labelled: bool) -> str:
+        cells = "".join(
+            _element("td", cell, label=column if labelled else "")
+            for cell, column in zip(row, self.header, strict=False)
         )
-        opening = r"\begin{tabular}{" + "l" * len(self.header) + "}"
-        notes = [
-            printable(f"% Warning: {warning}") for warning in self.warnings
-        ]  # for whoever pastes the table
-        return "\n".join(
-            [opening, *notes, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""]
-        )
+        return f"<tr>{cells}</tr>"
+
+
+def _element(tag: str, text: str, label: str = "") -> str:
+    """Return an HTML element that holds plain text."""
+    attribute = f' data-label="{escape(printable(label))}"' if label else ""
+    return f"<{tag}{attribute}>{escape(printable(text))}</{tag}>"
+
+
+def _latex_row(cells: Sequence[str]) -> str:
+    return " & ".join(map(latex_safe, cells)) + r" \\"
 
 
 class Displayed:

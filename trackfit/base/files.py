@@ -1,4 +1,4 @@
-"""Atomic output files."""
+"""Output files that are written whole or not at all, so that a failure spoils no old file."""
 
 import os
 import secrets
@@ -13,7 +13,10 @@ PathLike = str | os.PathLike[str]
 
 
 def check_writable(path: PathLike) -> Path:
-    """Refuse an output path that cannot be written, so that long work is not lost at its end."""
+    """Return the real path of an output file, or refuse one that cannot be written.
+
+    Call it before long work, so that the work is not lost at its end.
+    """
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InputError(
@@ -30,7 +33,10 @@ def check_writable(path: PathLike) -> Path:
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, which replaces ``path`` only if the block completes."""
+    """Yield a scratch path, whose file replaces ``path`` only if the block completes.
+
+    It has the same suffix, from which some writers take the format.
+    """
     target = check_writable(path)
     scratch = target.with_name(f".{secrets.token_hex(6)}{Path(path).suffix}")
     try:

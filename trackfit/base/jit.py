@@ -5,14 +5,20 @@ from typing import Any
 
 import numba
 
-# Sums may be reordered, so that they vectorize. Infinities keep their meaning, which full fastmath would not allow.
-_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
+_OPTIONS = {
+    # Sums may be reordered, so that they vectorize. Infinities keep their meaning, which full
+    # fastmath would not allow.
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",  # a division by zero gives inf or nan, and does not raise
+    "nogil": True,  # threads may run compiled code side by side
+}
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first call.
+    """Compile a function on its first call.
 
-    numba notices changes to a function's own file only, so a compiled function calls no compiled function of another.
+    A compiled function must call no compiled function of another file: numba renews its cache
+    only when the function's own file changes.
     """
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)

@@ -1,4 +1,4 @@
-"""One door to serial, multi-process and cluster work."""
+"""Running the same tasks in this process, in several processes, or on a cluster."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -13,37 +13,8 @@ Workers = int | Executor
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_AHEAD = 64
-
-
-def _executor(workers: Any) -> Executor | None:
-    if hasattr(
-        workers, "get_executor"
-    ):  # a Dask client; without pure=False it would hash every task's data
-        return workers.get_executor(pure=False)
-    if hasattr(workers, "submit"):
-        return workers
-    count = checks.whole("workers", workers, 1)
-    if count == 1:
-        return None
-    from loky import (
-        get_reusable_executor,  # unlike multiprocessing, it needs no __main__ guard in users' scripts
-    )
-
-    return get_reusable_executor(max_workers=count)
-
-
-@contextmanager
-def _reported(label: str, index: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise TaskError(
-            f"{label}: task {index} failed with {type(error).__name__}: {error}. "
-            "No result was written; run again, with one worker if the fault repeats"
-        ) from error
+# Enough to keep some dozens of workers busy, without holding every item and result in memory.
+_TASKS_AHEAD = 64
 
 
 def run_tasks(
@@ -51,28 +22,80 @@ def run_tasks(
     items: Iterable[Item],
     workers: Workers,
     label: str,
-    ahead: int = _AHEAD,
+    ahead: int = _TASKS_AHEAD,
 ) -> Iterator[Result]:
-    """Yield ``function(item)`` in the order of the items, with at most ``ahead`` tasks submitted at a time."""
+    """Yield ``function(item)`` for each item, in the order of the items.
+
+    Parameters
+    ----------
+    function, items
+        The work. The items are drawn only as they are needed.
+    workers
+        A number of processes, an executor or a Dask client. With 1 the work is done here.
+    label
+        The name of the work, for the message if a task fails.
+    ahead
+        The most tasks that are submitted at a time.
+
+    Raises
+    ------
+    TaskError
+        If a task fails on a worker. An `InputError` is passed on as it is.
+
+    Examples
+    --------
+    >>> list(run_tasks(abs, [-1, 2], workers=1, label="sizes"))
+    [1, 2]
+    """
     executor = _executor(workers)
     if executor is None:
         yield from map(function, items)
         return
     pending: deque[tuple[int, Future[Result]]] = deque()
 
-    def oldest() -> Result:
-        index, future = pending.popleft()
-        with _reported(label, index):
+    def oldest_result() -> Result:
+        number, future = pending.popleft()
+        with _naming_failure(label, number):
             return future.result()
 
     try:
-        for index, item in enumerate(items, 1):
-            with _reported(label, index):  # a pool whose worker has died refuses new tasks
-                pending.append((index, executor.submit(function, item)))
+        for number, item in enumerate(items, 1):
+            with _naming_failure(label, number):  # a pool whose worker has died refuses new tasks
+                pending.append((number, executor.submit(function, item)))
             if len(pending) >= ahead:
-                yield oldest()
+                yield oldest_result()
         while pending:
-            yield oldest()
+            yield oldest_result()
     finally:
         for _, future in pending:
             future.cancel()
+
+
+def _executor(workers: Any) -> Executor | None:
+    """Return the executor that ``workers`` stands for, or None for work in this process."""
+    is_dask_client = hasattr(workers, "get_executor")
+    if is_dask_client:
+        return workers.get_executor(pure=False)  # or Dask would hash every task's data
+    if hasattr(workers, "submit"):
+        return workers
+    count = checks.whole("workers", workers, 1)
+    if count == 1:
+        return None
+    # Unlike multiprocessing, loky needs no __main__ guard in users' scripts.
+    from loky import get_reusable_executor
+
+    return get_reusable_executor(max_workers=count)
+
+
+@contextmanager
+def _naming_failure(label: str, number: int) -> Iterator[None]:
+    """Turn any failure but bad input into a `TaskError` that names the task."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise TaskError(
+            f"{label}: task {number} failed with {type(error).__name__}: {error}. "
+            "No result was written; run again, with one worker if the fault repeats"
+        ) from error

@@ -4,8 +4,9 @@ import math
 import re
 from typing import SupportsInt
 
+# Control characters, line separators, overrides of the writing direction, and lone surrogates.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
+_LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -18,6 +19,11 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "µ": r"$\mu$",
     "Δ": r"$\Delta$",
 }
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+# Outside this range a number would be mostly zeros, so it is written with an exponent.
+_SMALLEST_PLAIN = 1e-4
+_LARGEST_PLAIN = 1e7
 
 
 def printable(text: object) -> str:
@@ -27,9 +33,9 @@ def printable(text: object) -> str:
 
 def spreadsheet_safe(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return (
-        "'" + text if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else text
-    )
+    if text.lstrip(" ").startswith(_FORMULA_STARTS):
+        return "'" + text
+    return text
 
 
 def latex_safe(text: str) -> str:
@@ -45,13 +51,21 @@ def rounded(value: float, error: float) -> str:
     """
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
         return f"{value:.4g}"
-    place = math.floor(math.log10(float(f"{error:.2g}"))) - 1
-    value = round(value, -place) + 0.0
+    two_digit_error = float(f"{error:.2g}")  # 0.0996 becomes 0.10, which moves the place
+    last_place = _leading_place(two_digit_error) - 1
+    value = float(round(value, -last_place))
     if value == 0:
         return "0"
-    if not 1e-4 <= abs(value) < 1e7:
-        return f"{value:.{max(math.floor(math.log10(abs(value))) - place, 0)}e}"
-    return f"{value:.{max(-place, 0)}f}"
+    if _SMALLEST_PLAIN <= abs(value) < _LARGEST_PLAIN:
+        decimals = max(-last_place, 0)
+        return f"{value:.{decimals}f}"
+    decimals = max(_leading_place(value) - last_place, 0)
+    return f"{value:.{decimals}e}"
+
+
+def _leading_place(value: float) -> int:
+    """Return the power of ten of a number's first digit."""
+    return math.floor(math.log10(abs(value)))
 
 
 def plus_minus(value: float, error: float) -> str:
@@ -64,5 +78,10 @@ def plus_minus(value: float, error: float) -> str:
 
 
 def counted(count: SupportsInt, noun: str) -> str:
-    """Write a count with its noun in the right number."""
-    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+    """Write a count with its noun in the right number.
+
+    >>> counted(1, "blob"), counted(1200, "blob")
+    ('1 blob', '1,200 blobs')
+    """
+    ending = "" if count == 1 else "s"
+    return f"{int(count):,} {noun}{ending}"

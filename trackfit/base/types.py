@@ -1,4 +1,4 @@
-"""Array type names."""
+"""Short names for the types of arrays and seeds."""
 
 from typing import Any
 

@@ -1,52 +1,78 @@
-"""Counts of runs by length."""
+"""Counts of runs by length, in bins that may be wide or open, and the labels of such bins."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trackfit.base.errors import InputError
 from trackfit.base.types import Ints
 
 MAX_RUN = 100_000  # the recursion is quadratic in the longest run
 MAX_COUNT = 10**15  # counts stay exact as floats
+_MAX_TOTAL = 10**18  # their sum fits in an int64
 
-_LABEL = re.compile(r"(>=|≥|>)?\s*([0-9]{1,18})\s*(?:(\+)|(?:-|–|\.\.)\s*([0-9]{1,18}))?")
+_LABEL = re.compile(
+    r"""
+    (?P<sign> >= | ≥ | > )? \s*
+    (?P<first> [0-9]{1,18} ) \s*
+    (?: (?P<plus> \+ ) | (?: - | – | \.\. ) \s* (?P<last> [0-9]{1,18} ) )?
+    """,
+    re.VERBOSE,
+)
+
+
+class Span(NamedTuple):
+    """The first and last run length of a bin, in cells. An open bin has no last."""
+
+    first: int
+    last: int | None
 
 
 def too_long(place: str, length: int) -> InputError:
     """Return the refusal of a run above the limit."""
     return InputError(
-        f"{place}: a run of {length:,} cells is above the limit of {MAX_RUN:,}. If it is a scratch, remove it or "
-        f"mark it unreadable; otherwise count it in an open last bin such as '1000+', or scan with a larger step"
+        f"{place}: a run of {length:,} cells is above the limit of {MAX_RUN:,}. "
+        "If it is a scratch, remove it or mark it unreadable; otherwise count it in an open "
+        "last bin such as '1000+', or scan with a larger step"
     )
 
 
-def span(label: Any, place: str) -> tuple[int, int | None]:
-    """Return the first and last length of a bin labelled like ``7``, ``"3-5"``, ``"6+"`` or ``">=6"``; None is open."""
+def span(label: object, place: str) -> Span:
+    """Return the lengths that a bin's label stands for. ``place`` begins any message.
+
+    >>> span("3-5", "gaps"), span(">=6", "gaps")
+    (Span(first=3, last=5), Span(first=6, last=None))
+    """
     if isinstance(label, float | np.floating) and float(label).is_integer():
         label = int(label)
     match = _LABEL.fullmatch(str(label).strip())
-    if not match or (match[1] and (match[3] or match[4])):
+    if not match or (match["sign"] and (match["plus"] or match["last"])):
         raise InputError(
             f"{place}: {label!r} is not a run length; write whole cells, such as 7, '3-5' or '6+'"
         )
-    first = int(match[2]) + (match[1] == ">")
-    last = None if match[1] or match[3] else int(match[4] or first)
+    first = int(match["first"])
+    if match["sign"] == ">":
+        first += 1
     if first < 1:
         raise InputError(
             f"{place}: length {label!r} starts below 1; run lengths are in cells, from 1"
         )
-    if last is not None and last < first:
+    if match["sign"] or match["plus"]:
+        return Span(first, None)
+    last = int(match["last"] or first)
+    if last < first:
         raise InputError(
             f"{place}: the bin {label!r} runs backwards; write the shorter length first"
         )
-    return first, last
+    return Span(first, last)
 
 
-def _checked_counts(values: Any, kind: str, labels: list[Any] | None = None) -> Ints:
+def _checked_counts(values: ArrayLike, kind: str, labels: list[Any] | None = None) -> Ints:
+    """Return whole counts. Without ``labels``, a message takes them to start at length 1."""
     if np.ma.is_masked(values):
         raise InputError(
             f"{kind}: some counts are masked; fill them in, or leave lengths out with a fit range"
@@ -61,80 +87,105 @@ def _checked_counts(values: Any, kind: str, labels: list[Any] | None = None) -> 
         raise InputError(
             f"{kind}: the counts have {counts.ndim} dimensions; give one list, starting at length 1"
         )
-    bad = np.flatnonzero(~((counts >= 0) & (counts <= MAX_COUNT) & (counts == np.floor(counts))))
-    if bad.size:
+    valid = (counts >= 0) & (counts <= MAX_COUNT) & (counts == np.floor(counts))
+    if not valid.all():
+        first_bad = np.flatnonzero(~valid)[0]
+        length = labels[first_bad] if labels else first_bad + 1
         raise InputError(
-            f"{kind}, length {labels[bad[0]] if labels else bad[0] + 1}: the count is {counts[bad[0]]:g}. "
+            f"{kind}, length {length}: the count is {counts[first_bad]:g}. "
             f"Give whole numbers of runs from 0 to {MAX_COUNT:.0e}, not frequencies or weights"
         )
-    if counts.sum() > 1000 * MAX_COUNT:
+    if counts.sum() > _MAX_TOTAL:
         raise InputError(
-            f"{kind}: the counts add up to over {1000 * MAX_COUNT:.0e}; give numbers of runs"
+            f"{kind}: the counts add up to over {_MAX_TOTAL:.0e}; give numbers of runs"
         )
     return counts.astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """Adjoining bins: bin i holds the lengths from ``lower[i]`` to ``lower[i + 1] - 1``, and the last one is open.
+    """Adjoining bins of run lengths, of which the last is open.
 
     Where the data have no open bin, the last is empty and starts just above the longest run.
+
+    Attributes
+    ----------
+    lower : array of int
+        Bin i holds the lengths from ``lower[i]`` to ``lower[i + 1] - 1``, in cells.
+    counts : array of int
+        The number of runs in each bin.
+
+    Examples
+    --------
+    >>> bins = Bins.parse({1: 30, "3-5": 15}, "gaps")
+    >>> bins.lower.tolist(), bins.counts.tolist()
+    ([1, 2, 3, 6], [30, 0, 15, 0])
     """
 
     lower: Ints
     counts: Ints
 
     def __post_init__(self) -> None:
-        self.lower.flags.writeable = self.counts.flags.writeable = False
+        self.lower.flags.writeable = False
+        self.counts.flags.writeable = False
 
     @classmethod
     def trimmed(cls, lower: Ints, counts: Ints) -> "Bins":
         """Join the empty bins at the end into the open one."""
         occupied = np.flatnonzero(counts)
-        end = occupied[-1] + 2 if occupied.size else 1
-        return cls(lower[:end], counts[:end])
+        open_bin = occupied[-1] + 1 if occupied.size else 0
+        return cls(lower[: open_bin + 1], counts[: open_bin + 1])
 
     @classmethod
     def parse(cls, given: Any, kind: str) -> "Bins":
-        """Make bins from None, a sequence of counts from length 1, or a mapping from labels to counts."""
+        """Make bins from None, from counts that start at length 1, or from counts by label.
+
+        ``kind``, which is "blobs" or "gaps", begins any message.
+        """
         if isinstance(given, Bins):
             return given
-        if hasattr(given, "index") and hasattr(
-            given, "to_dict"
-        ):  # a pandas Series is labelled by its index
-            return cls._labelled(list(given.index), list(given), kind)
+        is_pandas_series = hasattr(given, "index") and hasattr(given, "to_dict")
+        if is_pandas_series:
+            return cls._from_labels(list(given.index), list(given), kind)
         if isinstance(given, Mapping):
-            return cls._labelled(list(given), list(given.values()), kind)
-        counts = np.append(_checked_counts(() if given is None else given, kind), 0)
+            return cls._from_labels(list(given), list(given.values()), kind)
+        return cls._from_length_one(() if given is None else given, kind)
+
+    @classmethod
+    def _from_length_one(cls, values: ArrayLike, kind: str) -> "Bins":
+        counts = np.append(_checked_counts(values, kind), 0)  # the open bin is empty
         bins = cls.trimmed(np.arange(1, counts.size + 1), counts)
-        if bins.lower[-1] > MAX_RUN + 1:
-            raise too_long(kind, int(bins.lower[-1]) - 1)
+        longest = int(bins.lower[-1]) - 1
+        if longest > MAX_RUN:
+            raise too_long(kind, longest)
         return bins
 
     @classmethod
-    def _labelled(cls, labels: list[Any], values: list[Any], kind: str) -> "Bins":
+    def _from_labels(cls, labels: list[Any], values: list[Any], kind: str) -> "Bins":
+        """Put labelled bins in order, with an empty bin for each length that they skip."""
         counts = _checked_counts(values, kind, labels)
         spans = [span(label, kind) for label in labels]
-        lower: list[int] = []
-        filled: list[int] = []
-        reached: int | None = 1
-        for i in sorted(range(len(spans)), key=lambda i: spans[i][0]):
+        count_from: dict[int, int] = {}  # by the bin's lower edge
+        next_length: int | None = 1  # None once an open bin has taken all the rest
+        for i in sorted(range(len(spans)), key=lambda i: spans[i].first):
             first, last = spans[i]
-            if reached is None or first < reached:
+            if next_length is None or first < next_length:
                 raise InputError(
                     f"{kind}: the bin {labels[i]!r} overlaps another; give each length one bin"
                 )
-            if (last or first) > MAX_RUN:
+            longest = last or first
+            if longest > MAX_RUN:
                 if counts[i]:
-                    raise too_long(kind, last or first)
+                    raise too_long(kind, longest)
                 continue
-            lower += range(reached, first + 1)
-            filled += [0] * (first - reached) + [counts[i]]
-            reached = None if last is None else last + 1
-        if reached is not None:
-            lower.append(reached)
-            filled.append(0)
-        return cls.trimmed(np.array(lower, np.int64), np.array(filled, np.int64))
+            for skipped in range(next_length, first):
+                count_from[skipped] = 0
+            count_from[first] = counts[i]
+            next_length = None if last is None else last + 1
+        if next_length is not None:
+            count_from[next_length] = 0
+        lower = np.array(list(count_from), np.int64)
+        return cls.trimmed(lower, np.array(list(count_from.values()), np.int64))
 
     @property
     def total(self) -> int:
@@ -142,16 +193,19 @@ class Bins:
         return int(self.counts.sum())
 
     def label(self, i: int) -> str:
-        """Return the label of bin i, in the form that ``Histograms`` takes."""
-        if i in (self.lower.size - 1, -1):
-            return f"{self.lower[i]}+"
-        first, last = self.lower[i], self.lower[i + 1] - 1
+        """Return the label of bin i, in the form that `Histograms` takes."""
+        first = self.lower[i]
+        is_open = i in (self.lower.size - 1, -1)
+        if is_open:
+            return f"{first}+"
+        last = self.lower[i + 1] - 1
         return str(first) if first == last else f"{first}-{last}"
 
     def to_dict(self) -> dict[str, int]:
         """Return the counts by label, without the empty one-cell bins."""
-        shown = (self.counts > 0) | (np.diff(self.lower, append=0) > 1)
-        return {self.label(i): int(self.counts[i]) for i in np.flatnonzero(shown).tolist()}
+        is_wide = np.diff(self.lower, append=0) > 1
+        shown = np.flatnonzero((self.counts > 0) | is_wide)
+        return {self.label(i): int(self.counts[i]) for i in shown.tolist()}
 
     def __eq__(self, other: object) -> bool:
         return (

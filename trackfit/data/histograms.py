@@ -1,10 +1,11 @@
-"""Histograms of blob and gap lengths."""
+"""Histograms of blob and gap lengths, for data in which the order of the runs is not kept."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trackfit.base import checks
 from trackfit.base.display import Card, Displayed
@@ -13,22 +14,37 @@ from trackfit.base.text import counted
 from trackfit.data import units
 from trackfit.data.bins import Bins
 
+Counts = ArrayLike | Mapping[Any, float] | Bins
+
+_END_CELLS = 2  # a run is known to be complete only if the track has a cell on either side of it
+_MAX_TRACK_CELLS = 10**15  # the length stays exact as a float
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class Histograms(Displayed):
     """Counts of complete blobs and gaps by their length in cells.
 
+    A blob is a run of dark cells, and a gap is a run of blank ones.
+
     Parameters
     ----------
-    blobs, gaps
-        Counts, with index 0 for length 1; or a mapping from labels such as ``1``, ``"3-5"`` and ``"6+"`` to counts.
-        Either may be absent. They are kept as bins with ``lower`` edges and ``counts``, the last bin being open.
-    h, unit
-        The cell length and the name of its unit. Without ``h`` the unit is one cell.
-    track_cells
-        The length of each track, if the runs cut by its ends were dropped. Without it, tracks are taken to be long.
-    notes
+    blobs, gaps : array or mapping, optional
+        Counts, with index 0 for length 1; or a mapping from labels such as ``1``, ``"3-5"`` and
+        ``"6+"`` to counts. Either may be absent. They are kept as bins with ``lower`` edges and
+        ``counts``, the last bin being open.
+    h : float, optional
+        The cell length. Without it the unit is one cell.
+    unit : str, optional
+        The name of the unit of ``h``.
+    track_cells : int, optional
+        The length of each track, if the runs cut by its ends were dropped. Without it, tracks are
+        taken to be long.
+    notes : sequence of str
         Remarks on how the data were read. Every result repeats them among its warnings.
+
+    See Also
+    --------
+    Tracks : Whole tracks, which also keep the runs cut by their ends.
 
     Examples
     --------
@@ -45,41 +61,53 @@ class Histograms(Displayed):
 
     def __init__(
         self,
-        blobs: Any = None,
-        gaps: Any = None,
+        blobs: Counts | None = None,
+        gaps: Counts | None = None,
         *,
         h: float | None = None,
         unit: str | None = None,
         track_cells: int | None = None,
         notes: Sequence[str] = (),
     ) -> None:
-        kinds = {"blobs": Bins.parse(blobs, "blobs"), "gaps": Bins.parse(gaps, "gaps")}
-        if not any(bins.total for bins in kinds.values()):
+        blobs = Bins.parse(blobs, "blobs")
+        gaps = Bins.parse(gaps, "gaps")
+        if not blobs.total and not gaps.total:
             raise InputError(
                 "the histograms hold no runs; give counts of blobs, of gaps or of both"
             )
         if track_cells is not None:
-            track_cells = checks.whole("track_cells", track_cells, 3, 10**15)
-            for kind, bins in kinds.items():
-                longest = bins.lower[np.flatnonzero(bins.counts)].max(initial=0)
-                if longest > track_cells - 2:
-                    raise InputError(
-                        f"{kind}: a complete run of {longest} cells does not fit inside a track of {track_cells}. "
-                        "Correct track_cells, or drop the runs that touch the end of a track"
-                    )
+            track_cells = checks.whole("track_cells", track_cells, _END_CELLS + 1, _MAX_TRACK_CELLS)
+            _check_runs_fit(blobs, "blobs", track_cells)
+            _check_runs_fit(gaps, "gaps", track_cells)
         h, unit = units.step(h, unit)
-        vars(self).update(kinds, h=h, unit=unit, track_cells=track_cells, notes=tuple(notes))
+        # The class is frozen, so its fields cannot be set by assignment.
+        vars(self).update(
+            blobs=blobs, gaps=gaps, h=h, unit=unit, track_cells=track_cells, notes=tuple(notes)
+        )
 
     def describe(self) -> str:
-        source = f" from {self.track_cells:,}-cell tracks" if self.track_cells else ""
+        """Return one line with the numbers of runs and the cell length."""
         runs = f"{counted(self.blobs.total, 'blob')} and {counted(self.gaps.total, 'gap')}"
+        source = f" from {self.track_cells:,}-cell tracks" if self.track_cells else ""
         return f"{runs}{source}, h = {self.h:g} {self.unit}".rstrip()
 
     def _card(self) -> Card:
-        rows = [
-            (kind, f"{bins.total:,}", bins.label(occupied[0]), bins.label(occupied[-1]))
-            for kind, bins in (("blobs", self.blobs), ("gaps", self.gaps))
-            if (occupied := np.flatnonzero(bins.counts)).size
-        ]
+        rows = []
+        for kind, bins in (("blobs", self.blobs), ("gaps", self.gaps)):
+            occupied = np.flatnonzero(bins.counts)
+            if occupied.size:
+                shortest = bins.label(occupied[0])
+                longest = bins.label(occupied[-1])
+                rows.append((kind, f"{bins.total:,}", shortest, longest))
         header = ("kind", "runs", "shortest (cells)", "longest (cells)")
         return Card(f"Histograms of {self.describe()}", header, rows, warnings=self.notes)
+
+
+def _check_runs_fit(bins: Bins, kind: str, track_cells: int) -> None:
+    """Refuse a run that is too long to lie wholly inside a track."""
+    longest = bins.lower[bins.counts > 0].max(initial=0)
+    if longest > track_cells - _END_CELLS:
+        raise InputError(
+            f"{kind}: a complete run of {longest} cells does not fit inside a track of "
+            f"{track_cells}. Correct track_cells, or drop the runs that touch the end of a track"
+        )

@@ -1,111 +1,129 @@
-"""Run-length encoding of scanned cells."""
+"""Run-length encoding of scanned cells, which is the form in which tracks are kept.
+
+A run is an unbroken row of cells in one state: a blob if they are dark, a gap if they are blank.
+A run is cut on a side where it meets the end of its track or an unreadable cell, so that its true
+length is not known.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trackfit.base.errors import InputError
-from trackfit.base.types import Ints
+from trackfit.base.types import Bools, Ints
 
-BLANK, DARK, UNREADABLE = 0, 1, 2
+# The states of a cell, and the character that stands for each.
+BLANK = 0
+DARK = 1
+UNREADABLE = 2
 SYMBOLS = b"01?"
-CUT_RIGHT, CUT_LEFT, BLOB = 1, 2, 4  # the bits of a run's kind
-KINDS = 8  # also the kind of an unreadable stretch
 
-_STATE_OF_BYTE = np.full(256, 3, np.uint8)
-_STATE_OF_BYTE[list(SYMBOLS)] = BLANK, DARK, UNREADABLE
-_BLOCK_CELLS = (
-    1 << 18
-)  # encoded at a time, so that the scratch arrays stay in the processor's cache
-_MANY_CELLS = 1 << 22  # from here on the compiled encoder is worth loading
+# The bits of a run's kind. A complete gap has none of them.
+CUT_RIGHT = 1
+CUT_LEFT = 2
+BLOB = 4
+COMPLETE_GAP = 0
+KINDS = 8  # the number of kinds, and also the kind given to an unreadable run
+
+_NO_STATE = 3
+_STATE_OF_BYTE = np.full(256, _NO_STATE, np.uint8)
+_STATE_OF_BYTE[list(SYMBOLS)] = [BLANK, DARK, UNREADABLE]
+
+# So many cells are encoded at a time, so that the scratch arrays stay in the processor's cache.
+_BLOCK_CELLS = 1 << 18
+# From so many cells on, the compiled encoder is worth loading.
+_MANY_CELLS = 1 << 22
 
 
 class Runs(NamedTuple):
-    """The runs of many tracks. Track t has the runs ``offsets[t]:offsets[t + 1]``; neighbours differ in state."""
+    """The runs of many tracks, laid end to end. Neighbours within a track differ in state.
 
-    states: Ints  # uint8: BLANK, DARK or UNREADABLE
-    lengths: Ints  # int32
-    offsets: Ints  # int64
+    Attributes
+    ----------
+    states : array of uint8
+        BLANK, DARK or UNREADABLE, for each run.
+    lengths : array of int32
+        The number of cells in each run.
+    offsets : array of int64
+        Track t has the runs ``offsets[t]:offsets[t + 1]``.
+
+    Examples
+    --------
+    >>> runs = from_cells(["00111", "1?0"])
+    >>> runs.states.tolist(), runs.lengths.tolist(), runs.offsets.tolist()
+    ([0, 1, 1, 2, 0], [2, 3, 1, 1, 1], [0, 2, 5])
+    """
+
+    states: Ints
+    lengths: Ints
+    offsets: Ints
 
     def kinds(self) -> Ints:
         """Return each run's bits BLOB, CUT_LEFT and CUT_RIGHT, or KINDS where it is unreadable."""
         unreadable = self.states == UNREADABLE
-        left, right = np.roll(unreadable, 1), np.roll(unreadable, -1)
-        left[self.offsets[:-1]] = right[self.offsets[1:] - 1] = True
-        kinds = self.states * np.uint8(BLOB) + left * np.uint8(CUT_LEFT) + right
+        cut_left = np.roll(unreadable, 1)
+        cut_left[self.offsets[:-1]] = True
+        cut_right = np.roll(unreadable, -1)
+        cut_right[self.offsets[1:] - 1] = True
+        # CUT_RIGHT is 1, and UNREADABLE times BLOB already reaches KINDS.
+        kinds = self.states * np.uint8(BLOB) + cut_left * np.uint8(CUT_LEFT) + cut_right
         return np.minimum(kinds, np.uint8(KINDS))
 
-    def per_track(self, values: Any) -> Any:
+    def per_track(self, values: NDArray[Any]) -> NDArray[Any]:
         """Sum values of runs over each track, along the first axis."""
-        return np.add.reduceat(values, self.offsets[:-1], dtype=np.result_type(values, np.int64))
+        wide_type = np.result_type(values, np.int64)
+        return np.add.reduceat(values, self.offsets[:-1], dtype=wide_type)
 
     def readable_cells(self) -> Ints:
         """Return the number of readable cells of each track."""
-        return self.per_track(self.lengths * (self.states != UNREADABLE))
+        return self.per_track(self._readable_lengths())
 
     def stretches(self) -> Ints:
         """Return the length of each unbroken readable stretch."""
-        kinds = self.kinds()
-        return np.add.reduceat(
-            self.lengths * (kinds != KINDS), np.flatnonzero(kinds & CUT_LEFT), dtype=np.int64
-        )
+        first_runs = np.flatnonzero(self.kinds() & CUT_LEFT)
+        return np.add.reduceat(self._readable_lengths(), first_runs, dtype=np.int64)
 
     def take(self, tracks: Ints) -> "Runs":
         """Return the runs of the tracks with these indices."""
-        sizes = np.diff(self.offsets)[tracks]
-        offsets = np.concatenate([[0], np.cumsum(sizes)])
-        index = np.repeat(self.offsets[tracks] - offsets[:-1], sizes) + np.arange(offsets[-1])
-        return Runs(self.states[index], self.lengths[index], offsets)
+        run_counts = np.diff(self.offsets)[tracks]
+        offsets = np.concatenate([[0], np.cumsum(run_counts)])
+        shifts = self.offsets[tracks] - offsets[:-1]  # from a track's new place to its old one
+        picked = np.arange(offsets[-1]) + np.repeat(shifts, run_counts)
+        return Runs(self.states[picked], self.lengths[picked], offsets)
+
+    def _readable_lengths(self) -> Ints:
+        return np.where(self.states == UNREADABLE, 0, self.lengths)
 
 
 def encode(states: Ints, starts: Ints) -> Runs:
-    """Encode the uint8 states of tracks laid end to end, none empty; ``starts`` holds each one's first index."""
-    begins = np.empty(states.size + 1, bool)
-    np.not_equal(states[1:], states[:-1], out=begins[1:-1])
-    begins[starts] = begins[-1] = True
-    edges = np.flatnonzero(begins)
+    """Encode the uint8 states of tracks that are laid end to end.
+
+    ``starts`` holds the index of each track's first cell. No track may be empty.
+    """
+    is_edge = np.empty(states.size + 1, bool)
+    np.not_equal(states[1:], states[:-1], out=is_edge[1:-1])
+    is_edge[starts] = True
+    is_edge[-1] = True
+    edges = np.flatnonzero(is_edge)
     lengths = np.subtract(edges[1:], edges[:-1], dtype=np.int32, casting="unsafe")
-    return Runs(
-        states.take(edges[:-1]), lengths, np.append(np.searchsorted(edges, starts), lengths.size)
-    )
+    offsets = np.append(np.searchsorted(edges, starts), lengths.size)
+    return Runs(states.take(edges[:-1]), lengths, offsets)
 
 
 def join(parts: Sequence[Runs]) -> Runs:
     """Return the tracks of several encodings as one."""
-    bases = np.cumsum([0, *(part.lengths.size for part in parts)])
-    offsets = [part.offsets[:-1] + base for part, base in zip(parts, bases, strict=False)]
+    offsets = []
+    runs_before = np.int64(0)
+    for part in parts:
+        offsets.append(part.offsets[:-1] + runs_before)
+        runs_before += part.lengths.size
     return Runs(
-        np.concatenate([part.states for part in parts]),
-        np.concatenate([part.lengths for part in parts]),
-        np.concatenate([*offsets, bases[-1:]]),
+        states=np.concatenate([part.states for part in parts]),
+        lengths=np.concatenate([part.lengths for part in parts]),
+        offsets=np.concatenate([*offsets, [runs_before]]),
     )
-
-
-def _states(cells: Any, first_track: int) -> Ints:
-    """Return the states of one track or of a block of tracks, refusing any value but 0, 1 and masked."""
-    if isinstance(cells, str):
-        states = _STATE_OF_BYTE[np.frombuffer(cells.encode("ascii", "replace"), np.uint8)]
-        bad, values = (
-            states > UNREADABLE,
-            np.array(list(cells)) if states.max(initial=0) > UNREADABLE else states,
-        )
-    else:
-        values = np.ma.filled(cells, 0) if np.ma.isMaskedArray(cells) else np.asarray(cells)
-        if values.dtype == bool and not np.ma.isMaskedArray(cells):
-            return np.minimum(
-                np.ascontiguousarray(values).view(np.uint8), DARK
-            )  # pillow's true is the byte 255
-        dark = values == 1
-        bad = ~(dark | (values == 0))
-        states = np.where(np.ma.getmaskarray(cells), UNREADABLE, dark).astype(np.uint8)
-    if bad.any():
-        where = np.argwhere(np.atleast_2d(bad))[0]
-        raise InputError(
-            f"track {first_track + where[0] + 1}, cell {where[1] + 1}: the value is {values[bad].tolist()[0]!r}. "
-            "Give 1 or True for dark and 0 or False for blank; mark an unreadable cell with '?' or a masked array"
-        )
-    return states
 
 
 def from_cells(cells: Any, before: int = 0) -> Runs:
@@ -116,36 +134,82 @@ def from_cells(cells: Any, before: int = 0) -> Runs:
     if hasattr(cells, "to_numpy"):
         cells = cells.to_numpy()
     if isinstance(cells, np.ndarray) and cells.ndim == 2 and cells.size:
-        if cells.dtype == bool and cells.size >= _MANY_CELLS and not np.ma.isMaskedArray(cells):
-            from trackfit.data.packed import encode_rows
-
-            return Runs(*encode_rows(np.asarray(cells)))
-        rows = max(1, _BLOCK_CELLS // cells.shape[1])
-        blocks = (_states(cells[i : i + rows], before + i) for i in range(0, len(cells), rows))
-        return join(
-            [encode(block.ravel(), np.arange(0, block.size, block.shape[1])) for block in blocks]
-        )
-    if (
-        isinstance(cells, str | bytes)
-        or not isinstance(cells, Iterable)
-        or getattr(cells, "ndim", 1) == 0
-    ):
+        return _from_rows(cells, before)
+    is_scalar = getattr(cells, "ndim", 1) == 0
+    if isinstance(cells, str | bytes) or not isinstance(cells, Iterable) or is_scalar:
         raise InputError(
             "cells: give a 2-D array or a list of tracks; put a single track in a list"
         )
-    tracks = []
-    for i, track in enumerate(cells, before):
-        try:
-            flat = isinstance(track, str) or np.ndim(track) == 1
-        except ValueError:
-            flat = False
-        if not flat:
-            raise InputError(
-                f"track {i + 1} is not a row of cells; give a 2-D array, or put a single track in a list"
-            )
-        if not len(track):
-            raise InputError(f"track {i + 1} has no cells; remove it")
-        tracks.append(_states(track, i))
+    tracks = [_track_states(track, index) for index, track in enumerate(cells, before)]
     if not tracks:
         raise InputError("cells: there are no tracks; give at least one")
-    return encode(np.concatenate(tracks), np.cumsum([0, *map(len, tracks[:-1])]))
+    starts = np.cumsum([0, *map(len, tracks[:-1])])
+    return encode(np.concatenate(tracks), starts)
+
+
+def _from_rows(cells: NDArray[Any], before: int) -> Runs:
+    """Encode a 2-D array with a row a track."""
+    if cells.dtype == bool and cells.size >= _MANY_CELLS and not np.ma.isMaskedArray(cells):
+        from trackfit.data.packed import encode_rows
+
+        return Runs(*encode_rows(np.asarray(cells)))
+    tracks, track_cells = cells.shape
+    block_rows = max(1, _BLOCK_CELLS // track_cells)
+    parts = []
+    for first in range(0, tracks, block_rows):
+        states = _array_states(cells[first : first + block_rows], before + first)
+        parts.append(encode(states.ravel(), np.arange(0, states.size, track_cells)))
+    return join(parts)
+
+
+def _track_states(track: Any, index: int) -> Ints:
+    """Return the states of one track, which is a string or a row of values."""
+    if not _is_row(track):
+        raise InputError(
+            f"track {index + 1} is not a row of cells; "
+            "give a 2-D array, or put a single track in a list"
+        )
+    if not len(track):
+        raise InputError(f"track {index + 1} has no cells; remove it")
+    if isinstance(track, str):
+        return _text_states(track, index)
+    return _array_states(track, index)
+
+
+def _is_row(track: Any) -> bool:
+    try:
+        return isinstance(track, str) or np.ndim(track) == 1
+    except ValueError:  # nested lists of unequal lengths
+        return False
+
+
+def _text_states(text: str, index: int) -> Ints:
+    states = _STATE_OF_BYTE[np.frombuffer(text.encode("ascii", "replace"), np.uint8)]
+    if states.max() == _NO_STATE:
+        raise _bad_cell(np.array(list(text)), states == _NO_STATE, index)
+    return states
+
+
+def _array_states(cells: Any, first_track: int) -> Ints:
+    """Return the states of a track or a block of tracks, whose values are 0, 1 or masked."""
+    is_masked = np.ma.isMaskedArray(cells)
+    values = np.ma.filled(cells, 0) if is_masked else np.asarray(cells)
+    if values.dtype == bool and not is_masked:
+        as_bytes = np.ascontiguousarray(values).view(np.uint8)
+        return np.minimum(as_bytes, DARK)  # pillow's true is the byte 255
+    dark = values == 1
+    bad = ~(dark | (values == 0))
+    if bad.any():
+        raise _bad_cell(values, bad, first_track)
+    return np.where(np.ma.getmaskarray(cells), UNREADABLE, dark).astype(np.uint8)
+
+
+def _bad_cell(values: NDArray[Any], bad: Bools, first_track: int) -> InputError:
+    """Return the refusal of the first bad value in a track or a block of tracks."""
+    row, cell = np.argwhere(np.atleast_2d(bad))[0]
+    value = values[bad].tolist()[0]
+    return InputError(
+        f"track {first_track + row + 1}, cell {cell + 1}: the value is {value!r}. "
+        "Give 1 or True for dark and 0 or False for blank; "
+        "mark an unreadable cell with '?' or a masked array"
+    )

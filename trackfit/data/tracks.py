@@ -1,45 +1,60 @@
-"""Whole scanned tracks."""
+"""Whole scanned tracks, which keep the order of their runs and the runs cut by their ends."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trackfit.base.display import Card, Displayed
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
+from trackfit.base.types import Bools, Ints
 from trackfit.data import units
 from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.histograms import Histograms
-from trackfit.data.runs import BLOB, DARK, SYMBOLS, UNREADABLE, Runs, from_cells
+from trackfit.data.runs import BLOB, COMPLETE_GAP, DARK, SYMBOLS, UNREADABLE, Runs, from_cells
 
-_SHOWN_TRACKS, _SHOWN_CELLS = 5, 60
+Cells = ArrayLike | Iterable[ArrayLike] | Runs
+
+# The display is a glimpse, which has to fit in a terminal.
+_SHOWN_TRACKS = 5
+_SHOWN_CELLS = 60
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Tracks(Displayed):
     """Scanned tracks, cell by cell.
 
+    ``len(tracks)`` counts them, and ``tracks[index]`` selects some as it would in an array.
+
     Parameters
     ----------
-    cells
-        A 2-D array with a row a track, or a list of 1-D arrays or of strings such as ``"0011?01"``. True or 1 is dark.
-        A masked cell or a ``?`` is unreadable: it cuts the track, and no run is counted across it.
-    h, unit
-        The cell length and the name of its unit. Without ``h`` the unit is one cell.
-    names
+    cells : array or list
+        A 2-D array with a row a track, or a list of 1-D arrays or of strings such as
+        ``"0011?01"``. True or 1 is dark. A masked cell or a ``?`` is unreadable: it cuts the track,
+        and no run is counted across it.
+    h : float, optional
+        The cell length. Without it the unit is one cell.
+    unit : str, optional
+        The name of the unit of ``h``.
+    names : sequence of str, optional
         A name for each track.
-    notes
+    notes : sequence of str
         Remarks on how the data were read. Every result repeats them among its warnings.
-    seed
+    seed : int, optional
         The seed, if the tracks are simulated.
+
+    See Also
+    --------
+    Histograms : The counts of complete runs alone.
 
     Examples
     --------
     >>> tracks = Tracks(["0011100110", "110??0110"], h=0.1, unit="mm")
-    >>> tracks.histograms().blobs.to_dict()
-    {'2': 2, '3': 1}
+    >>> tracks.describe()
+    '2 tracks, 17 cells, 4 blobs, h = 0.1 mm'
     """
 
     runs: Runs
@@ -51,7 +66,7 @@ class Tracks(Displayed):
 
     def __init__(
         self,
-        cells: Any,
+        cells: Cells,
         h: float | None = None,
         *,
         unit: str | None = None,
@@ -63,22 +78,32 @@ class Tracks(Displayed):
         runs = cells if isinstance(cells, Runs) else from_cells(cells)
         for array in runs:
             array.flags.writeable = False
-        names = None if names is None else tuple(map(str, names))
+        if names is not None:
+            names = tuple(map(str, names))
+        # The class is frozen, so its fields cannot be set by assignment.
         vars(self).update(runs=runs, h=h, unit=unit, names=names, notes=tuple(notes), seed=seed)
         if names is not None and len(names) != len(self):
             raise InputError(
                 f"there are {len(names)} names for {len(self)} tracks; give one name a track"
             )
-        if runs.lengths.max() > MAX_RUN:
-            for run in np.flatnonzero((runs.lengths > MAX_RUN) & (runs.states != UNREADABLE))[:1]:
-                track = int(np.searchsorted(runs.offsets, run, "right")) - 1
-                raise too_long(f"track {self.name_of(track)}", int(runs.lengths[run]))
+        self._check_run_lengths()
+
+    def _check_run_lengths(self) -> None:
+        """Refuse a blob or gap above the limit. An unreadable run may have any length."""
+        states, lengths, offsets = self.runs
+        if lengths.max() <= MAX_RUN:
+            return
+        over_limit = np.flatnonzero((lengths > MAX_RUN) & (states != UNREADABLE))
+        if over_limit.size:
+            run = over_limit[0]
+            track = int(np.searchsorted(offsets, run, "right")) - 1
+            raise too_long(f"track {self.name_of(track)}", int(lengths[run]))
 
     def __len__(self) -> int:
         return self.runs.offsets.size - 1
 
-    def __getitem__(self, index: Any) -> "Tracks":
-        """Return the tracks picked by a position, a slice, an array of positions or a boolean mask."""
+    def __getitem__(self, index: int | np.integer | slice | list[int] | Ints | Bools) -> "Tracks":
+        """Return the tracks picked by a position, a slice, several positions or a boolean mask."""
         picked = np.atleast_1d(np.arange(len(self))[index])
         if not picked.size:
             raise InputError("the selection holds no tracks; pick at least one")
@@ -93,59 +118,89 @@ class Tracks(Displayed):
         )
 
     @property
-    def cells(self) -> Any:
-        """The dark cells: a 2-D array if the tracks are equally long, else a list. Unreadable cells are masked."""
+    def cells(self) -> Bools | list[Bools]:
+        """The dark cells: a 2-D array if the tracks are equally long, else a list of rows.
+
+        Unreadable cells are masked.
+        """
         states = np.repeat(self.runs.states, self.runs.lengths)
-        dark: Any = states == DARK
+        dark = states == DARK
         if (self.runs.states == UNREADABLE).any():
             dark = np.ma.masked_array(dark, states == UNREADABLE)
-        sizes = self.runs.per_track(self.runs.lengths)
-        return (
-            dark.reshape(len(self), -1)
-            if np.ptp(sizes) == 0
-            else np.split(dark, np.cumsum(sizes)[:-1])
-        )
+        track_cells = self.runs.per_track(self.runs.lengths)
+        if _all_equal(track_cells):
+            return dark.reshape(len(self), -1)
+        return np.split(dark, np.cumsum(track_cells)[:-1])
 
     def histograms(self) -> Histograms:
-        """Count the complete runs. ``track_cells`` is set if all readable stretches are equally long."""
-        kinds, lengths = self.runs.kinds(), self.runs.lengths
-        blobs, gaps = (np.bincount(lengths[kinds == kind])[1:] for kind in (BLOB, 0))
-        if not blobs.size + gaps.size:
+        """Count the complete runs, which touch neither a track's end nor an unreadable cell.
+
+        Returns
+        -------
+        Histograms
+            Its ``track_cells`` is set if all readable stretches are equally long.
+
+        Examples
+        --------
+        >>> Tracks(["0011100110", "110??0110"]).histograms().blobs.to_dict()
+        {'2': 2, '3': 1}
+        """
+        kinds = self.runs.kinds()
+        blobs = _counts_from_length_one(self.runs.lengths[kinds == BLOB])
+        gaps = _counts_from_length_one(self.runs.lengths[kinds == COMPLETE_GAP])
+        if not blobs.size and not gaps.size:
             raise InputError(
-                "no run lies wholly inside a track, so there is nothing to count; use the whole tracks"
+                "no run lies wholly inside a track, so there is nothing to count; "
+                "use the whole tracks"
             )
         stretches = self.runs.stretches()
-        cells = int(stretches[0]) if np.ptp(stretches) == 0 else None
+        track_cells = int(stretches[0]) if _all_equal(stretches) else None
         return Histograms(
-            blobs, gaps, h=self.h, unit=self.unit, track_cells=cells, notes=self.notes
+            blobs, gaps, h=self.h, unit=self.unit, track_cells=track_cells, notes=self.notes
         )
 
     def name_of(self, track: int) -> str:
-        """Return a track's name, or its number from 1."""
+        """Return the name of the track with this index, or else its number from 1."""
         return self.names[track] if self.names else str(track + 1)
 
     def lines(self) -> Iterator[str]:
-        """Yield each track as a string of ``0``, ``1`` and ``?``."""
+        """Yield each track as a string of ``0``, ``1`` and ``?``.
+
+        Examples
+        --------
+        >>> list(Tracks([[0, 1, 1], [1, 0]]).lines())
+        ['011', '10']
+        """
         states, lengths, offsets = self.runs
         symbols = np.frombuffer(SYMBOLS, np.uint8)[states]
-        for first, end in zip(offsets[:-1].tolist(), offsets[1:].tolist(), strict=True):
+        for first, end in pairwise(offsets.tolist()):
             yield symbols[first:end].repeat(lengths[first:end]).tobytes().decode()
 
     def describe(self) -> str:
-        blobs = counted(np.count_nonzero(self.runs.states == DARK), "blob")
+        """Return one line with the numbers of tracks, readable cells and blobs, and h."""
+        tracks = counted(len(self), "track")
         cells = counted(self.runs.readable_cells().sum(), "cell")
-        return (
-            f"{counted(len(self), 'track')}, {cells}, {blobs}, h = {self.h:g} {self.unit}".rstrip()
-        )
+        blobs = counted(np.count_nonzero(self.runs.states == DARK), "blob")
+        return f"{tracks}, {cells}, {blobs}, h = {self.h:g} {self.unit}".rstrip()
 
     def _card(self) -> Card:
         rows = [
-            (
-                self.name_of(i),
-                f"{len(line):,}",
-                line[:_SHOWN_CELLS] + "..." * (len(line) > _SHOWN_CELLS),
-            )
-            for i, line in enumerate(self[:_SHOWN_TRACKS].lines())
+            (self.name_of(track), f"{len(line):,}", _shortened(line))
+            for track, line in enumerate(self[:_SHOWN_TRACKS].lines())
         ]
-        facts = [("Not shown", counted(len(self) - len(rows), "track"))] * (len(self) > len(rows))
+        facts = []
+        if len(self) > len(rows):
+            facts.append(("Not shown", counted(len(self) - len(rows), "track")))
         return Card(self.describe(), ("track", "cells", "scan"), rows, facts, self.notes)
+
+
+def _all_equal(values: Ints) -> bool:
+    return bool(values.min() == values.max())
+
+
+def _counts_from_length_one(lengths: Ints) -> Ints:
+    return np.bincount(lengths)[1:]
+
+
+def _shortened(line: str) -> str:
+    return line if len(line) <= _SHOWN_CELLS else line[:_SHOWN_CELLS] + "..."

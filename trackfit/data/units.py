@@ -1,12 +1,11 @@
-"""The cell length and its unit."""
-
-from typing import Any
+"""The cell length and its unit: spellings, and conversion between units of one dimension."""
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 
 CELL = "cell"  # the unit when no h is given
 
+# The size of each unit. Micro is typed both as the micro sign and as the Greek letter.
 _METRES = {
     "nm": 1e-9,
     "um": 1e-6,
@@ -29,36 +28,44 @@ _SECONDS = {
     "h": 3600.0,
 }
 _BASES = {"b": 1.0, "bp": 1.0, "kb": 1e3, "Mb": 1e6}
-_SPELLINGS = {name.lower(): name for name in (*_METRES, *_SECONDS, *_BASES)} | {
-    spelling: name
-    for name, spellings in {
-        CELL: "cell cells",
-        "px": "px pixel pixels",
-        "um": "microns micrometre micrometres micrometer micrometers mum",
-        "mm": "millimetre millimetres millimeter millimeters",
-        "s": "sec second seconds",
-        "min": "minute minutes",
-        "h": "hour hours",
-    }.items()
-    for spelling in spellings.split()
+_DIMENSIONS = (_METRES, _SECONDS, _BASES)
+
+_OTHER_NAMES = {
+    CELL: ("cell", "cells"),
+    "px": ("px", "pixel", "pixels"),
+    "um": ("microns", "micrometre", "micrometres", "micrometer", "micrometers", "mum"),
+    "mm": ("millimetre", "millimetres", "millimeter", "millimeters"),
+    "s": ("sec", "second", "seconds"),
+    "min": ("minute", "minutes"),
+    "h": ("hour", "hours"),
 }
+# From every spelling, in lower case, to the usual one.
+_SPELLINGS = {unit.lower(): unit for sizes in _DIMENSIONS for unit in sizes}
+_SPELLINGS |= {name: unit for unit, names in _OTHER_NAMES.items() for name in names}
 
 
-def step(h: Any, unit: Any) -> tuple[float, str]:
-    """Return the checked cell length and unit. Without ``h`` the unit is one cell; an unnamed unit is ``""``."""
+def step(h: object, unit: object) -> tuple[float, str]:
+    """Return the checked cell length and its unit.
+
+    Without ``h`` the unit is one cell. An unnamed unit is ``""``.
+    """
     if unit is not None and not isinstance(unit, str):
         raise InputError(f"unit is {unit!r}; give text, such as 'mm'")
-    if h is None:
-        if unit not in (None, "", CELL):
-            raise InputError(
-                f"the unit {unit!r} is given without h; give the cell length h in that unit"
-            )
-        return 1.0, CELL
-    return checks.positive("the cell length h", h), unit or ""
+    if h is not None:
+        return checks.positive("the cell length h", h), unit or ""
+    if unit not in (None, "", CELL):
+        raise InputError(
+            f"the unit {unit!r} is given without h; give the cell length h in that unit"
+        )
+    return 1.0, CELL
 
 
 def canonical(name: str) -> str:
-    """Return the usual spelling of a unit as it was typed: ``MM`` is ``mm``. An unknown unit stays as it is."""
+    """Return the usual spelling of a unit. An unknown unit stays as it is.
+
+    >>> canonical("MM"), canonical("AU")
+    ('mm', 'AU')
+    """
     return _SPELLINGS.get(name.lower(), name)
 
 
@@ -67,27 +74,34 @@ def is_known(name: str) -> bool:
     return name.lower() in _SPELLINGS
 
 
-def _family(source: str, target: str) -> dict[str, float] | None:
-    return next(
-        (sizes for sizes in (_METRES, _SECONDS, _BASES) if source in sizes and target in sizes),
-        None,
-    )
+def _shared_dimension(source: str, target: str) -> dict[str, float] | None:
+    """Return the table of sizes that holds both units, if there is one."""
+    for sizes in _DIMENSIONS:
+        if source in sizes and target in sizes:
+            return sizes
+    return None
 
 
 def convertible(source: str, target: str) -> bool:
-    """Tell whether ``factor`` can convert between two units."""
-    return source == target or _family(source, target) is not None
+    """Tell whether `factor` can convert between two units."""
+    return source == target or _shared_dimension(source, target) is not None
 
 
 def factor(source: str, target: str) -> float:
-    """Return the number of ``target`` units in one ``source`` unit."""
+    """Return the number of ``target`` units in one ``source`` unit.
+
+    >>> factor("min", "s")
+    60.0
+    """
     if source == target:
         return 1.0
-    if sizes := _family(source, target):
-        return sizes[source] / sizes[target]
-    raise InputError(
-        f"cannot convert the unit {source or 'unnamed'!r} to {target or 'unnamed'!r}; give every h in one unit"
-    )
+    sizes = _shared_dimension(source, target)
+    if sizes is None:
+        raise InputError(
+            f"cannot convert the unit {source or 'unnamed'!r} to {target or 'unnamed'!r}; "
+            "give every h in one unit"
+        )
+    return sizes[source] / sizes[target]
 
 
 def per(unit: str) -> str:
