@@ -49,7 +49,7 @@ def test_a_loaded_fit_has_its_data_and_can_be_profiled(tmp_path):
 
 
 def test_released_files_open_whole():
-    assert len(RELEASED) == 4
+    assert len(RELEASED) == 16
     for path in RELEASED:
         record, result = json.loads(path.read_text()), trackfit.load(path)
         assert list(result.warnings) == record["warnings"]
