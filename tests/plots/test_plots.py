@@ -16,7 +16,8 @@ import trackfit
 from tests import example_results as r
 from trackfit import InputError, laws, plots
 from trackfit.base.text import printable
-from trackfit.plots.canvas import Sheet, plain
+from trackfit.plots.canvas import Sheet
+from trackfit.plots.labels import plain
 
 
 def sheet():
@@ -78,10 +79,8 @@ def test_histograms_show_the_counts_the_model_and_the_pulls():
     fit = trackfit.fit(trackfit.Histograms(counts, h=0.1, unit="mm"), fixed=r.S | {"g": 2.5})
     (top,), (bottom,) = plots.histograms(fit, axes=sheet())
     heights, edges, _ = artist(top, "fit").get_data()
-    seen, due = (
-        np.array(list(counts.values())),
-        537 * -np.diff([*fit.model.blob_sf([0, 1, 2, 5, 9]), 0]),
-    )
+    seen = np.array(list(counts.values()))
+    due = 537 * -np.diff([*fit.model.blob_sf([0, 1, 2, 5, 9]), 0])
     assert edges[:-1].tolist() == [0.5, 1.5, 2.5, 5.5, 9.5]
     assert heights * np.diff(edges) == pytest.approx(due)
     assert artist(top, "data")[0].get_ydata() * np.diff(edges) == pytest.approx(seen)
@@ -137,7 +136,8 @@ def test_lengths_get_a_logarithmic_axis_for_a_long_tail_but_not_for_a_fine_scan(
 def test_the_predictive_band_holds_counting_error_and_most_of_the_data():
     top = plots.predictive(r.posterior(), "blob", axes=sheet())[0, 0]
     upper, edges, lower = artist(top, "95% of").get_data()
-    data, mean = artist(top, "data")[0].get_ydata(), artist(top, "mean").get_data().values
+    data = artist(top, "data")[0].get_ydata()
+    mean = artist(top, "mean").get_data().values
     assert np.mean((lower <= data) & (data <= upper)) > 0.85
     assert np.median((upper - lower) / np.sqrt(mean / np.diff(edges))) == pytest.approx(
         2 * 1.96, rel=0.12
@@ -155,9 +155,8 @@ def test_a_profile_is_one_at_the_ends_of_the_interval():
 def test_a_profile_reaches_an_upper_limit_far_from_the_best_value():
     fit = trackfit.fit(trackfit.Tracks(["0" * 100]), "fixed", fixed={"mean": 3, "s": 0.5})
     g, deviance = artist(plots.profile(fit, "g", ax=sheet()), "profile").get_data()
-    assert deviance == pytest.approx(
-        2 * g * 102, rel=0.01
-    )  # a streamer that starts in any of 102 cells would be seen
+    # A streamer that starts in any of 102 cells would be seen.
+    assert deviance == pytest.approx(2 * g * 102, rel=0.01)
     assert deviance[-1] > 8
 
 

@@ -64,7 +64,8 @@ def checksum(*parts):
 )
 def test_the_gravest_fault_sets_the_verdict(result, toys, grade, heading):
     result = result()
-    assert answers.of_fit(result, goodness(result, toys) if toys else None)[1:3] == (grade, heading)
+    answer = answers.of_fit(result, goodness(result, toys) if toys else None)
+    assert (answer.grade, answer.heading) == (grade, heading)
 
 
 def test_an_undetermined_value_is_not_quoted():
@@ -178,7 +179,8 @@ def test_the_sample_is_even_and_does_not_depend_on_the_parts(monkeypatch):
         encode = add = staticmethod(lambda *part: None)
 
     monkeypatch.setattr(sampling, "SAMPLED_TRACKS", 1000)
-    table, kept = pd.DataFrame({"track": np.arange(10_000)}), []
+    table = pd.DataFrame({"track": np.arange(10_000)})
+    kept = []
     for size in (700, 10_000):
         writer = sampling.Sampling(Sink())
         for first in range(0, len(table), size):
@@ -189,7 +191,8 @@ def test_the_sample_is_even_and_does_not_depend_on_the_parts(monkeypatch):
 
 
 _LOOK = """<script>onload = () => {
-  const seen = [...document.querySelectorAll("iframe")].map(({contentDocument: page, contentWindow: view}) => {
+  const frames = [...document.querySelectorAll("iframe")];
+  const seen = frames.map(({contentDocument: page, contentWindow: view}) => {
     const all = selector => [...page.querySelectorAll(selector)];
     return {
       cut: all("body *").filter(e => e.getBoundingClientRect().right > view.innerWidth + 1).length,
@@ -214,15 +217,20 @@ def test_a_browser_shows_the_whole_page_at_desktop_and_phone_widths(tmp_path):
     (tmp_path / "look.html").write_text(
         f'<meta charset="utf-8">{_LOOK}<body>{frames}', encoding="utf-8"
     )
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags += " disable-sync dump-dom" + " no-sandbox" * (
-        hasattr(os, "geteuid") and os.geteuid() == 0
-    )
     browser = [
         "chromium",
-        *(f"--{flag}" for flag in flags.split()),
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--dump-dom",
         f"--user-data-dir={tmp_path / 'profile'}",
     ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # as root, chromium starts in no other way
+        browser.append("--no-sandbox")
     run = subprocess.run(
         [*browser, (tmp_path / "look.html").as_uri()], capture_output=True, timeout=120, check=True
     )

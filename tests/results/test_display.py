@@ -14,7 +14,8 @@ from tests import example_results as r
     "result", [r.tracks, r.joint, r.undetermined, r.posterior, r.free, r.compared]
 )
 def test_a_notebook_shows_what_a_terminal_does(result):
-    page, text = result()._repr_html_(), repr(result())
+    page = result()._repr_html_()
+    text = repr(result())
     shown = [html.unescape(cell) for cell in re.findall(r">([^<>]+)</", page)]
     assert " ".join(shown).split() == [
         word for word in text.split() if not re.fullmatch("--+", word)

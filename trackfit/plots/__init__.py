@@ -1,15 +1,16 @@
 """Plots of data and results, in the current matplotlib style.
 
-Each function draws on the axes that it is given, or else on a new pyplot figure, and returns them. In place of axes it
-also takes an empty figure or subfigure.
+Each function draws on the axes that it is given, or else on a new pyplot figure, and returns
+them. In place of axes it also takes an empty figure or subfigure.
 """
 
 from trackfit.plots.chains import corner, trace
+from trackfit.plots.compared_laws import comparison
 from trackfit.plots.profiles import contour, profile
 from trackfit.plots.runs import histograms, predictive
-from trackfit.plots.side_by_side import comparison, densities
 from trackfit.plots.sizes import size_law
 from trackfit.plots.strips import strip
+from trackfit.plots.track_densities import densities
 
 __all__ = [
     "comparison",

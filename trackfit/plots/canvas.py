@@ -1,183 +1,126 @@
-"""What all plots share: panels, colours, legends, and users' text kept as text."""
+"""The frame of a plot: its panels, scales, ticks and legend."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib import font_manager, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure, FigureBase
+from numpy.typing import ArrayLike, NDArray
 
 from trackfit.base.errors import InputError
-from trackfit.base.text import latex_safe, printable
-from trackfit.results.estimates import UNDETERMINED
+from trackfit.plots.style import zoom
 
-# Okabe and Ito's colours, which colour-blind readers tell apart. Lines differ in their dashes too, for grey print.
-BLUE, RED, GREEN, PURPLE, ORANGE, SKY = _COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-)
-GREY = "#8C8C8C"
-PANEL = (4.6, 3.4)  # inches, at a font size of 10 points
+AxesArray = NDArray[Any]  # NumPy has no type for an array of Axes
 
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-_LONGEST_NAME = 28
-_WIDE_RANGE = 50.0  # a positive quantity that spans a larger factor gets a logarithmic axis
+# What a user may give a plot to draw on, if it has one panel and if it has several.
+Panel = Axes | FigureBase | None
+Panels = AxesArray | Sequence[Axes] | Sequence[Sequence[Axes]] | Panel
+
+Scale = Literal["linear", "log"]
+
+# The size of a plot with one panel, in inches, at a font size of 10 points.
+WIDTH = 4.6
+HEIGHT = 3.4
+
+_WIDE_RANGE = 50.0  # over a larger factor, a linear axis squeezes the small values against 0
+_LONGEST_IN_COLUMNS = 26  # characters; longer labels side by side would be wider than a panel
+_SHORT_NUMBERS = (1e-2, 1e5)  # outside this range, the numbers along an axis have many digits
+_MOST_LONG_NUMBERS = 4  # so fewer of them fit
 
 
 class Sheet(Figure):
     """A figure unknown to pyplot, which takes the size of the plot that is drawn on it."""
 
 
-def zoom() -> float:
-    """Return the style's font size over matplotlib's own. Figures, lines and markers grow with it."""
-    return float(mpl.rcParams["font.size"]) / 10
+def panels(
+    given: Panels, shape: tuple[int, int], size: tuple[float, float], **layout: Any
+) -> AxesArray:
+    """Return the axes of a plot, in an array of the given shape.
 
-
-def ink() -> Any:
-    """Return the colour of data, which is that of the style's text."""
-    return mpl.rcParams["text.color"]
-
-
-def stroke(i: int) -> dict[str, Any]:
-    """Return the look of the i-th line."""
-    return {
-        "color": _COLOURS[i % len(_COLOURS)],
-        "linestyle": _DASHES[i % len(_DASHES)],
-        "linewidth": 1.4 * zoom(),
-    }
-
-
-def dots(colour: Any, marker: str = "o", size: float = 3.5, **more: Any) -> dict[str, Any]:
-    """Return the look of points with error bars."""
-    look = {
-        "color": colour,
-        "marker": marker,
-        "markersize": size * zoom(),
-        "linestyle": "none",
-        "linewidth": zoom(),
-    }
-    return look | more
-
-
-def panels(given: Any, shape: tuple[int, int], size: tuple[float, float], **layout: Any) -> Any:
-    """Return an array of axes: those given, or new ones on the figure given or on a new one of this size."""
+    They are those given, or new ones on the figure given, or new ones on a new figure of ``size``
+    inches. ``layout`` goes to matplotlib's ``subplots``.
+    """
+    inches = zoom() * np.array(size)
     if given is None:
         from matplotlib import pyplot
 
-        given = pyplot.figure(figsize=tuple(zoom() * np.array(size)), layout="constrained")
+        given = pyplot.figure(figsize=tuple(inches), layout="constrained")
     elif isinstance(given, Sheet):
-        given.set_size_inches(zoom() * np.array(size))
+        given.set_size_inches(inches)
+    rows, columns = shape
     if isinstance(given, FigureBase):
-        return given.subplots(*shape, squeeze=False, **layout)
+        return given.subplots(rows, columns, squeeze=False, **layout)
     axes = np.array(given, dtype=object)
-    if axes.size != shape[0] * shape[1] or not all(isinstance(ax, Axes) for ax in axes.flat):
+    if axes.size != rows * columns or not all(isinstance(ax, Axes) for ax in axes.flat):
         raise InputError(
-            f"this plot needs {shape[0]} by {shape[1]} matplotlib axes; give those, a figure or nothing"
+            f"this plot needs {rows} by {columns} matplotlib axes; give those, a figure or nothing"
         )
     return axes.reshape(shape)
 
 
-def panel(given: Any, size: tuple[float, float] = PANEL) -> Axes:
+def panel(given: Panel, height: float = HEIGHT) -> Axes:
     """Return the axes of a plot with one panel."""
-    return panels(given, (1, 1), size)[0, 0]
-
-
-def require(result: Any, kinds: Any, plot: str, sources: str) -> None:
-    """Refuse a result that a plot cannot draw."""
-    if not isinstance(result, kinds):
-        raise InputError(f"{plot} got a {type(result).__name__}; give it the result of {sources}")
-
-
-def chosen(sample: Any, samples: Collection[Any]) -> int:
-    """Return the place of a sample. It need not be named if it is the only one."""
-    names = list(samples)
-    if sample is None and len(names) == 1:
-        return 0
-    if sample is not None and str(sample) in names:
-        return names.index(str(sample))
-    remedy = (
-        "leave it out, as there is one sample"
-        if names == [None]
-        else f"choose from {', '.join(names)}"
-    )
-    raise InputError(f"sample is {sample!r}; {remedy}")
-
-
-def plain(name: object) -> str:
-    """Return a user's text so that matplotlib draws it as it is. What the font lacks is written as its code."""
-    text = printable(name)
-    if len(text) > _LONGEST_NAME:  # names often differ only at their ends
-        text = f"{text[: _LONGEST_NAME // 2 - 2]}...{text[1 - _LONGEST_NAME // 2 :]}"
-    if not text.isascii():
-        looks = (
-            font_manager.FontProperties(family=[family]) for family in mpl.rcParams["font.family"]
-        )
-        fonts = [font_manager.get_font(font_manager.findfont(look)) for look in looks]
-        text = "".join(
-            c if any(font.get_char_index(ord(c)) for font in fonts) else ascii(c)[1:-1]
-            for c in text
-        )
-    if mpl.rcParams["text.usetex"]:
-        return latex_safe(text)
-    text = text.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else text
-    return (
-        " " * text.startswith("_") + text
-    )  # a legend drops a label that begins with an underscore
-
-
-def percent(level: float) -> str:
-    """Write a confidence level."""
-    return plain(f"{100 * level:.3g}%".replace("68.3", "68"))
-
-
-def titled(name: str, unit: str, status: str = "") -> str:
-    """Return the label of an axis."""
-    return (
-        plain(name)
-        + (f" ({plain(unit)})" if unit else "")
-        + ", undetermined" * (status == UNDETERMINED)
-    )
+    return panels(given, (1, 1), (WIDTH, height))[0, 0]
 
 
 def legend(ax: Axes, title: str | None = None, columns: int = 2) -> None:
     """Put the legend above the axes, where it can hide nothing."""
-    labels = ax.get_legend_handles_labels()[1]
+    _, labels = ax.get_legend_handles_labels()
+    if any(len(label) > _LONGEST_IN_COLUMNS for label in labels):
+        columns = 1
     ax.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns if max(map(len, labels), default=0) <= 26 else 1,
-        title=title, alignment="left", frameon=False, fontsize="small", title_fontsize="medium", borderaxespad=0.2,
-        borderpad=0.1, labelspacing=0.25, columnspacing=1.2, handlelength=1.8, handletextpad=0.5,
-    )  # fmt: skip
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        title=title,
+        alignment="left",
+        frameon=False,
+        fontsize="small",
+        title_fontsize="medium",
+        borderaxespad=0.2,
+        borderpad=0.1,
+        labelspacing=0.25,
+        columnspacing=1.2,
+        handlelength=1.8,
+        handletextpad=0.5,
+    )
 
 
-def is_wide(values: Any) -> bool:
-    """Tell whether values need a logarithmic axis."""
-    return bool(np.min(values) > 0 and np.max(values) > _WIDE_RANGE * np.min(values))
+def is_wide(values: ArrayLike) -> bool:
+    """Tell whether values are positive, and span so large a factor as to need a log axis."""
+    least = np.min(values)
+    return bool(least > 0 and np.max(values) > _WIDE_RANGE * least)
 
 
-def few_ticks(axis: Any, most: int = 5, **options: Any) -> None:
-    """Keep the numbers along an axis apart, and free of an offset that a reader may miss."""
+def scale_for(values: ArrayLike) -> Scale:
+    """Return the scale of an axis that is to show these values."""
+    return "log" if is_wide(values) else "linear"
+
+
+def few_ticks(axis: Axis, most: int = 5, **options: Any) -> None:
+    """Keep the numbers along an axis apart, and free of an offset that a reader may miss.
+
+    ``options`` go to matplotlib's ``MaxNLocator``, if the axis is linear.
+    """
     if axis.get_scale() == "log":
         axis.set_major_locator(ticker.LogLocator(numticks=most + 1))
         axis.set_minor_formatter(ticker.NullFormatter())
         return
-    if 1e-2 < np.abs(axis.get_view_interval()).max() < 1e5:
+    small, large = _SHORT_NUMBERS
+    if small < np.abs(axis.get_view_interval()).max() < large:
         axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
     else:
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:.6g}"))
-        most = min(most, 4)
-    axis.set_major_locator(
-        ticker.MaxNLocator(most, steps=[1, 2, 5, 10], **{"min_n_ticks": 3, **options})
-    )
+        most = min(most, _MOST_LONG_NUMBERS)
+    options.setdefault("min_n_ticks", 3)
+    axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10], **options))
 
 
-def name_rows(ax: Axes, labels: list[str]) -> None:
+def name_rows(ax: Axes, names: Sequence[str]) -> None:
     """Label the rows 0, 1, ... of a plot from the top."""
-    ax.set_yticks(range(len(labels)), labels, fontsize="small")
-    ax.set_ylim(len(labels) - 0.4, -0.6)
+    ax.set_yticks(range(len(names)), names, fontsize="small")
+    ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", which="both", left=False, right=False)

@@ -1,142 +1,234 @@
-"""The draws of a posterior."""
+"""The draws of a posterior: the corner plot of their distribution, and the traces of the run."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.plots import canvas
+from trackfit.plots import canvas, labels, selection, style
 from trackfit.plots.profiles import LEVELS
 from trackfit.results.estimates import UNDETERMINED
 
-_BINS = 36
+_BINS = 36  # along a small panel
+_BINNED = (0.0005, 0.9995)  # the quantiles that the bins span, so that no stray draw sets an axis
+_BULK = (0.1, 0.999)  # the quantiles that decide whether an axis is logarithmic
+_SMOOTHING = 0.7  # bins; under one, so that it evens out the noise and hardly widens a region
+_TRACE_POINTS = 200  # steps drawn of a trace, so that a long run makes no larger figure
+_LONGEST_LINE = 16  # characters of a label that fit along a small panel
 
 
-def _names(posterior: Posterior, names: Sequence[str] | None, plot: str) -> list[str]:
-    canvas.require(posterior, Posterior, plot, "sample")
+class _Marginal(NamedTuple):
+    """The draws of one parameter, with its bins, and the scale on which those are even."""
+
+    name: str
+    draws: Floats
+    edges: Floats
+    scale: canvas.Scale
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.edges[0], self.edges[-1]
+
+
+def corner(
+    posterior: Posterior, names: Sequence[str] | None = None, *, axes: canvas.Panels = None
+) -> canvas.AxesArray:
+    """Draw the posterior of each parameter, and the 68% and 95% regions of each pair.
+
+    A band marks the central 68% interval of each parameter.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        What `sample` returned.
+    names : sequence of str, optional
+        The free parameters to draw. By default all.
+    axes : array of Axes, or Figure, optional
+        A square of axes, with a row and a column for each parameter. Those above the diagonal are
+        hidden. By default a new pyplot figure.
+
+    Returns
+    -------
+    ndarray of Axes
+        The square of axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import trackfit
+    >>> model = trackfit.TrackModel(2.5, trackfit.laws.Exponential(0.4), h=0.1, s=0.2)
+    >>> tracks = model.simulate(10, 300, seed=1)
+    >>> posterior = trackfit.sample(tracks, "exponential", fixed={"s": 0.2}, ess=100)
+    >>> trackfit.plots.corner(posterior, axes=Figure()).shape
+    (2, 2)
+    """
+    names = _chosen_names(posterior, names, "corner")
+    size = len(names)
+    width = max(1.45 * size + 0.6, canvas.WIDTH)
+    height = width if size > 1 else canvas.HEIGHT
+    axes = canvas.panels(axes, (size, size), (width, height))
+    marginals = [_marginal(name, posterior._columns[name]) for name in names]
+
+    for (row, column), ax in np.ndenumerate(axes):
+        if column > row:
+            ax.set_axis_off()
+            continue
+        across = marginals[column]
+        up = marginals[row]
+        at_left = column == 0
+        at_bottom = row == size - 1
+        if row == column:
+            _draw_marginal(ax, across, posterior.interval(across.name))
+            ax.set_ylabel("draws" if at_left else "")
+        else:
+            _draw_regions(ax, across, up)
+            ax.set_ylabel(_axis_label(posterior, up.name) if at_left else "")
+        ax.set(xscale=across.scale, xlim=across.limits)
+        canvas.few_ticks(ax.xaxis, 4)
+        ax.set_xlabel(_axis_label(posterior, across.name) if at_bottom else "")
+        ax.tick_params(labelsize="small", labelbottom=at_bottom, labelleft=at_left)
+        ax.tick_params(axis="x", labelrotation=45 if size > 2 else 0)
+    _write_key(axes, posterior.converged)
+    return axes
+
+
+def _marginal(name: str, draws: Floats) -> _Marginal:
+    low, high = np.quantile(draws, _BINNED)
+    if canvas.is_wide(np.quantile(draws, _BULK)) and low > 0:
+        return _Marginal(name, draws, np.geomspace(low, high, _BINS + 1), "log")
+    high = max(high, low + 1e-9 * abs(low) + 1e-300)  # bins need a width, even if all draws agree
+    return _Marginal(name, draws, np.linspace(low, high, _BINS + 1), "linear")
+
+
+def _draw_marginal(ax: Axes, marginal: _Marginal, interval: tuple[float, float]) -> None:
+    counts, _ = np.histogram(marginal.draws, marginal.edges)
+    ax.stairs(counts, marginal.edges, **style.line(0))
+    ax.axvspan(*interval, **style.shade(style.SKY, 0.3))
+    ax.set_yticks([])
+
+
+def _draw_regions(ax: Axes, across: _Marginal, up: _Marginal) -> None:
+    """Fill, for each level, the densest bins that hold that share of the draws."""
+    from scipy.ndimage import gaussian_filter
+
+    counts, _, _ = np.histogram2d(up.draws, across.draws, (up.edges, across.edges))
+    density = gaussian_filter(counts, _SMOOTHING)
+    densest_first = np.sort(density, axis=None)[::-1]
+    held = densest_first.cumsum()
+    floors = densest_first[np.searchsorted(held, densest_first.sum() * np.array(LEVELS))]
+    above_all = 2 * densest_first[0] + 1
+
+    # The outer bins are repeated at the edges, so that a region can reach the frame.
+    x = _centres_and_ends(across.edges)
+    y = _centres_and_ends(up.edges)
+    padded = np.pad(density, 1, "edge")
+    for floor, alpha in zip(floors, (0.55, 0.25), strict=True):
+        ax.contourf(x, y, padded, [floor, above_all], colors=[style.BLUE], alpha=alpha)
+    ax.set(yscale=up.scale, ylim=up.limits)
+    canvas.few_ticks(ax.yaxis, 4)
+
+
+def _centres_and_ends(edges: Floats) -> Floats:
+    centres = (edges[1:] + edges[:-1]) / 2
+    return np.array([edges[0], *centres, edges[-1]])
+
+
+def _write_key(axes: canvas.AxesArray, converged: bool) -> None:
+    """Say what the shading means: in the empty corner, or above a panel that stands alone."""
+    inner, outer = map(labels.percent, LEVELS)
+    band = f"band: central {inner}"
+    ax = axes[0, -1]
+    if axes.size == 1:
+        ax.set_title(labels.with_convergence(band, converged), loc="left", fontsize="small")
+    else:
+        key = labels.with_convergence(f"{band}\nregions: {inner}, {outer}", converged, "\n")
+        ax.text(1, 1, key, transform=ax.transAxes, ha="right", va="top", size="small")
+
+
+def trace(
+    posterior: Posterior, names: Sequence[str] | None = None, *, axes: canvas.Panels = None
+) -> canvas.AxesArray:
+    """Draw, step by step, the median and the central 68% of the walkers of each ensemble.
+
+    The ensembles are independent. If sampling has converged, they agree and do not drift.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        What `sample` returned.
+    names : sequence of str, optional
+        The free parameters to draw. By default all.
+    axes : array of Axes, or Figure, optional
+        Axes for each parameter. By default a new pyplot figure.
+
+    Returns
+    -------
+    ndarray of Axes
+        The axes of each parameter.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import trackfit
+    >>> model = trackfit.TrackModel(2.5, trackfit.laws.Exponential(0.4), h=0.1, s=0.2)
+    >>> tracks = model.simulate(10, 300, seed=1)
+    >>> posterior = trackfit.sample(tracks, "exponential", fixed={"s": 0.2}, ess=100)
+    >>> trackfit.plots.trace(posterior, ["g"], axes=Figure()).shape
+    (1,)
+    """
+    names = _chosen_names(posterior, names, "trace")
+    size = (canvas.WIDTH, 1.2 * len(names) + 1.2)
+    axes = canvas.panels(axes, (len(names), 1), size, sharex=True).ravel()
+    for name, ax in zip(names, axes, strict=True):
+        ensembles = posterior._chains[..., posterior.fit.likelihood.names.index(name)]
+        _draw_ensembles(ax, ensembles)
+        ax.set(
+            yscale=_marginal(name, ensembles.ravel()).scale,
+            ylabel=_axis_label(posterior, name),
+            xlim=(1, ensembles.shape[-1]),
+        )
+        canvas.few_ticks(ax.yaxis, 4)
+    axes[-1].set_xlabel("step after burn-in")
+    canvas.few_ticks(axes[-1].xaxis, 6, integer=True)
+    title = f"Ensembles: median and central {labels.percent(ONE_SIGMA)}"
+    canvas.legend(axes[0], labels.with_convergence(title, posterior.converged, "\n"), columns=4)
+    return axes
+
+
+def _draw_ensembles(ax: Axes, ensembles: Floats) -> None:
+    """Draw the values of one parameter, which are indexed by ensemble, walker and step."""
+    last_step = ensembles.shape[-1] - 1
+    steps = np.unique(np.linspace(0, last_step, _TRACE_POINTS).astype(int))
+    for number, walkers in enumerate(ensembles):
+        lower, median, upper = np.quantile(walkers[:, steps], [0.16, 0.5, 0.84], axis=0)
+        look = style.line(number, linewidth=style.zoom())
+        ax.plot(steps + 1, median, label=str(number + 1), **look)
+        ax.fill_between(steps + 1, lower, upper, **style.shade(look["color"], 0.12))
+
+
+def _chosen_names(posterior: Posterior, names: Sequence[str] | None, plot: str) -> list[str]:
+    """Check the arguments of a plot, and return the parameters that it is to draw."""
+    selection.require(posterior, Posterior, plot, "sample")
     free = posterior.fit.likelihood.names
-    names = list(free) if names is None else [names] if isinstance(names, str) else list(names)
+    if names is None:
+        names = free
+    names = [names] if isinstance(names, str) else list(names)
     if not names or not set(names) <= set(free):
         raise InputError(f"names is {names!r}; choose from the free parameters {', '.join(free)}")
     return names
 
 
-def _label(posterior: Posterior, name: str) -> str:
+def _axis_label(posterior: Posterior, name: str) -> str:
     """Return a label on short lines, since the panels are small."""
-    label = canvas.titled(name, posterior._estimates[name].unit)
-    label = label.replace(" (", "\n(") if len(label) > 16 else label
-    return label + "\nundetermined" * (posterior.status[name] == UNDETERMINED)
-
-
-def _edges(draws: Floats) -> tuple[Floats, str]:
-    """Return bins that hold all but the furthest draws, and the scale on which they are even."""
-    low, high = np.quantile(draws, [0.0005, 0.9995])
-    if canvas.is_wide(np.quantile(draws, [0.1, 0.999])) and low > 0:
-        return np.geomspace(low, high, _BINS + 1), "log"
-    return np.linspace(low, max(high, low + 1e-9 * abs(low) + 1e-300), _BINS + 1), "linear"
-
-
-def corner(posterior: Posterior, names: Sequence[str] | None = None, *, axes: Any = None) -> Any:
-    """Draw each parameter's posterior with its central 68% interval, and each pair's 68% and 95% regions.
-
-    ``names`` picks free parameters. ``axes`` is a square of axes, of which those above the diagonal are hidden.
-    """
-    names = _names(posterior, names, "corner")
-    size = len(names)
-    side = max(1.45 * size + 0.6, canvas.PANEL[0])
-    axes = canvas.panels(axes, (size, size), (side, side if size > 1 else canvas.PANEL[1]))
-    draws = [posterior._columns[name] for name in names]
-    edges, scales = zip(*map(_edges, draws), strict=True)
-    for (row, column), ax in np.ndenumerate(axes):
-        if column > row:
-            ax.set_axis_off()
-            continue
-        if row == column:
-            ax.stairs(np.histogram(draws[row], edges[row])[0], edges[row], **canvas.stroke(0))
-            ax.axvspan(*posterior.interval(names[row]), color=canvas.SKY, alpha=0.3, linewidth=0)
-            ax.set(yticks=[], ylabel="draws" if row == 0 else "")
-        else:
-            _regions(
-                ax,
-                np.histogram2d(draws[row], draws[column], (edges[row], edges[column]))[0],
-                edges[column],
-                edges[row],
-            )
-            ax.set(
-                yscale=scales[row],
-                ylim=edges[row][[0, -1]],
-                ylabel="" if column else _label(posterior, names[row]),
-            )
-            canvas.few_ticks(ax.yaxis, 4)
-        ax.set(xscale=scales[column], xlim=edges[column][[0, -1]])
-        canvas.few_ticks(ax.xaxis, 4)
-        ax.set_xlabel(_label(posterior, names[column]) if row == size - 1 else "")
-        ax.tick_params(labelsize="small", labelbottom=row == size - 1, labelleft=column == 0)
-        ax.tick_params(axis="x", labelrotation=45 * (size > 2))
-    lines = [
-        f"band: central {canvas.percent(LEVELS[0])}",
-        *["NOT converged"] * (not posterior.converged),
-    ]
-    if size == 1:
-        axes[0, 0].set_title(", ".join(lines), loc="left", fontsize="small")
-    else:
-        lines.insert(1, f"regions: {canvas.percent(LEVELS[0])}, {canvas.percent(LEVELS[1])}")
-        axes[0, -1].text(
-            1,
-            1,
-            "\n".join(lines),
-            transform=axes[0, -1].transAxes,
-            ha="right",
-            va="top",
-            size="small",
-        )
-    return axes
-
-
-def _regions(ax: Axes, counts: Floats, across: Floats, up: Floats) -> None:
-    """Fill the densest bins that hold each share of the draws, after smoothing by less than a bin."""
-    from scipy.ndimage import gaussian_filter
-
-    density = gaussian_filter(counts, 0.7)
-    ranked = np.sort(density, axis=None)[::-1]
-    heights = ranked[np.searchsorted(ranked.cumsum(), ranked.sum() * np.array(LEVELS))]
-    x, y = (np.concatenate([e[:1], (e[1:] + e[:-1]) / 2, e[-1:]]) for e in (across, up))
-    for height, alpha in zip(heights, (0.55, 0.25), strict=True):
-        levels = [height, 2 * ranked[0] + 1]
-        ax.contourf(x, y, np.pad(density, 1, "edge"), levels, colors=[canvas.BLUE], alpha=alpha)
-
-
-def trace(posterior: Posterior, names: Sequence[str] | None = None, *, axes: Any = None) -> Any:
-    """Draw, step by step, the median and the central 68% of the walkers of each independent ensemble.
-
-    ``names`` picks free parameters, and ``axes`` has one for each. Converged ensembles agree and do not drift.
-    """
-    names = _names(posterior, names, "trace")
-    axes = canvas.panels(
-        axes, (len(names), 1), (canvas.PANEL[0], 1.2 * len(names) + 1.2), sharex=True
-    )[:, 0]
-    for name, ax in zip(names, axes, strict=True):
-        chains = posterior._chains[..., posterior.fit.likelihood.names.index(name)]
-        steps = np.unique(np.linspace(0, chains.shape[-1] - 1, 200).astype(int))
-        for i, walkers in enumerate(chains):
-            lower, median, upper = np.quantile(walkers[:, steps], [0.16, 0.5, 0.84], axis=0)
-            look = canvas.stroke(i) | {"linewidth": canvas.zoom()}
-            ax.plot(steps + 1, median, label=str(i + 1), **look)
-            ax.fill_between(steps + 1, lower, upper, color=look["color"], alpha=0.12, linewidth=0)
-        ax.set(
-            yscale=_edges(chains.ravel())[1],
-            ylabel=_label(posterior, name),
-            xlim=(1, chains.shape[-1]),
-        )
-        canvas.few_ticks(ax.yaxis, 4)
-    axes[-1].set_xlabel("step after burn-in")
-    canvas.few_ticks(axes[-1].xaxis, 6, integer=True)
-    title = f"Ensembles: median and central {canvas.percent(LEVELS[0])}" + "\nNOT converged" * (
-        not posterior.converged
-    )
-    canvas.legend(axes[0], title, columns=4)
-    return axes
+    estimate = posterior._estimates[name]
+    label = labels.axis_label(name, estimate.unit)
+    if len(label) > _LONGEST_LINE:
+        label = label.replace(" (", "\n(")
+    if estimate.status == UNDETERMINED:
+        label += "\nundetermined"
+    return label

@@ -1,6 +1,4 @@
-"""Profiles and contours of a fit's likelihood."""
-
-from typing import Any
+"""The likelihood of a fit near its maximum: profiles of one parameter, and contours of two."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,90 +7,164 @@ from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.types import Floats
 from trackfit.inference.fit_result import Fit
-from trackfit.plots import canvas
+from trackfit.plots import canvas, labels, selection, style
 from trackfit.results.estimates import UNDETERMINED
 
-LEVELS = (ONE_SIGMA, 0.95)
+LEVELS = (ONE_SIGMA, 0.95)  # of the intervals and regions that are drawn
 
-_TOP = 9.0  # three standard deviations
-
-
-def _label(fit: Fit, name: str) -> str:
-    return canvas.titled(name, fit._estimates[name].unit, fit.status[name])
-
-
-def _grid(fit: Fit, name: str) -> Floats | None:
-    """Return values across three standard deviations, with the corners that a flat profile has at its interval."""
-    layout = fit.likelihood._layout
-    shape, estimate = layout.free[layout.position(name)].shape, fit._estimates[name]
-    low, high = fit.interval(name, 0.9973)
-    if high == np.inf:
-        return None
-    spread = np.geomspace if canvas.is_wide([low, high]) else np.linspace
-    low = (
-        low if low or shape else min(high / 40, estimate.upper / 2)
-    )  # a density or a size cannot be 0 itself
-    corners = np.clip([estimate.lower, estimate.value, estimate.upper], low, high)
-    return np.unique([*spread(low, high, 35), *corners])
+# A profile is drawn out to three standard deviations: their level, and their -2 Δln L.
+_THREE_SIGMA = 0.9973
+_TOP = 9.0
+_FAR_ABOVE = 100 * _TOP  # stands for an infinite deviance, to which no line could be drawn
+_PROFILE_POINTS = 35  # enough for a smooth curve, and each costs a fit
+_CONTOUR_POINTS = 48  # likewise
 
 
-def profile(fit: Fit, name: str, *, ax: Any = None) -> Axes:
-    """Draw the profile likelihood of a free parameter, with its 68% interval and the level of the 95% one."""
-    canvas.require(fit, Fit, "profile", "fit")
-    table, estimate = fit.profile(name, _grid(fit, name)), fit._estimates[name]
-    values, deviance = table[name].to_numpy(), np.minimum(table["deviance"].to_numpy(), 100 * _TOP)
-    ax = canvas.panel(ax, (canvas.PANEL[0], 3.0))
-    ax.plot(
-        values,
-        deviance,
-        label="profile" + ", NOT converged" * (not fit.converged),
-        **canvas.stroke(0),
-    )
-    label = f"{canvas.percent(ONE_SIGMA)} interval" + ", no upper end" * (estimate.upper == np.inf)
-    ends = (estimate.lower, min(estimate.upper, values[-1]))
-    ax.axvspan(*ends, color=canvas.SKY, alpha=0.3, linewidth=0, label=label)
+def profile(fit: Fit, name: str, *, ax: canvas.Panel = None) -> Axes:
+    """Draw the profile likelihood of a parameter, with its 68% interval and the 95% level.
+
+    The curve is -2 Δln L, with the other free parameters refitted at each value. The data allow
+    the values at which it lies below a level.
+
+    Parameters
+    ----------
+    fit : Fit
+        What `fit` returned.
+    name : str
+        A free parameter.
+    ax : Axes or Figure, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import trackfit
+    >>> model = trackfit.TrackModel(2.5, trackfit.laws.Exponential(0.4), h=0.1, s=0.2, unit="mm")
+    >>> fit = trackfit.fit(model.simulate(10, 300, seed=1), "exponential", fixed={"s": 0.2})
+    >>> trackfit.plots.profile(fit, "g", ax=Figure()).get_xlabel()
+    'g (1/mm)'
+    """
+    selection.require(fit, Fit, "profile", "fit")
+    table = fit.profile(name, _profile_values(fit, name))
+    values = table[name].to_numpy()
+    deviance = np.minimum(table["deviance"].to_numpy(), _FAR_ABOVE)
+    estimate = fit._estimates[name]
+
+    ax = canvas.panel(ax, height=3.0)
+    label = labels.with_convergence("profile", fit.converged)
+    ax.plot(values, deviance, label=label, **style.line(0))
+
+    label = f"{labels.percent(ONE_SIGMA)} interval"
+    if estimate.upper == np.inf:
+        label += ", no upper end"
+    upper = min(estimate.upper, values[-1])
+    ax.axvspan(estimate.lower, upper, label=label, **style.shade(style.SKY, 0.3))
+
     for level, dashes in zip(LEVELS, (":", "--"), strict=True):
-        look = {"color": canvas.GREY, "linestyle": dashes, "linewidth": canvas.zoom()}
-        ax.axhline(checks.sigmas(level) ** 2, label=f"{canvas.percent(level)} level", **look)
-    ax.set_xscale("log" if canvas.is_wide(values) else "linear")
-    ax.set_xlim(0 if estimate.lower == 0 and ax.get_xscale() == "linear" else values[0], values[-1])
-    ax.set(xlabel=_label(fit, name), ylabel=r"$-2\,\Delta \ln L$", ylim=(-0.3, _TOP))
+        ax.axhline(
+            checks.sigmas(level) ** 2,
+            label=f"{labels.percent(level)} level",
+            color=style.GREY,
+            linestyle=dashes,
+            linewidth=style.zoom(),
+        )
+
+    scale = canvas.scale_for(values)
+    ax.set_xscale(scale)
+    starts_at_zero = estimate.lower == 0 and scale == "linear"
+    ax.set_xlim(0 if starts_at_zero else values[0], values[-1])
+    ax.set(xlabel=_axis_label(fit, name), ylabel=r"$-2\,\Delta \ln L$", ylim=(-0.3, _TOP))
     canvas.few_ticks(ax.xaxis)
     canvas.legend(ax)
     return ax
 
 
-def contour(fit: Fit, first: str, second: str, *, ax: Any = None) -> Axes:
-    """Draw the joint 68% and 95% confidence regions of two free parameters."""
-    canvas.require(fit, Fit, "contour", "fit")
-    lines = [fit.contour(first, second, level, points=48).to_numpy() for level in LEVELS]
+def _profile_values(fit: Fit, name: str) -> Floats | None:
+    """Return values across three standard deviations, or None if that range has no upper end."""
+    layout = fit.likelihood._layout
+    may_be_zero = layout.free[layout.position(name)].shape
+    estimate = fit._estimates[name]
+    low, high = fit.interval(name, _THREE_SIGMA)
+    if high == np.inf:
+        return None
+    spaced = np.geomspace if canvas.is_wide([low, high]) else np.linspace
+    if low == 0 and not may_be_zero:  # a density or a size: start just above 0
+        low = min(high / 40, estimate.upper / 2)
+    # A flat profile has corners at the ends of its interval, which even steps would cut off.
+    corners = np.clip([estimate.lower, estimate.value, estimate.upper], low, high)
+    return np.unique([*spaced(low, high, _PROFILE_POINTS), *corners])
+
+
+def contour(fit: Fit, first: str, second: str, *, ax: canvas.Panel = None) -> Axes:
+    """Draw the joint 68% and 95% confidence regions of two parameters.
+
+    Parameters
+    ----------
+    fit : Fit
+        What `fit` returned.
+    first, second : str
+        The free parameters along the horizontal and the vertical axis.
+    ax : Axes or Figure, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import trackfit
+    >>> model = trackfit.TrackModel(2.5, trackfit.laws.Exponential(0.4), h=0.1, s=0.2, unit="mm")
+    >>> fit = trackfit.fit(model.simulate(10, 300, seed=1), "exponential", fixed={"s": 0.2})
+    >>> trackfit.plots.contour(fit, "g", "mean", ax=Figure()).get_ylabel()
+    'mean (mm)'
+    """
+    selection.require(fit, Fit, "contour", "fit")
+    outlines = [fit.contour(first, second, level, points=_CONTOUR_POINTS) for level in LEVELS]
     ax = canvas.panel(ax)
-    for level, line, alpha in zip(LEVELS, lines, (0.55, 0.2), strict=True):
-        look = {
-            "facecolor": (canvas.BLUE, alpha),
-            "edgecolor": canvas.BLUE,
-            "linewidth": canvas.zoom(),
-        }
-        ax.fill(*line.T, label=f"{canvas.percent(level)} region", **look)
-    if UNDETERMINED not in (
-        fit.status[first],
-        fit.status[second],
-    ):  # otherwise the best point is one of many
-        label = "best fit" if fit.converged else "NOT converged"
-        ax.plot(
-            fit.values[first],
-            fit.values[second],
-            label=label,
-            **canvas.dots(canvas.ink(), size=4.5),
+    for level, outline, alpha in zip(LEVELS, outlines, (0.55, 0.2), strict=True):
+        ax.fill(
+            outline[first].to_numpy(),
+            outline[second].to_numpy(),
+            label=f"{labels.percent(level)} region",
+            facecolor=(style.BLUE, alpha),
+            edgecolor=style.BLUE,
+            linewidth=style.zoom(),
         )
-    xscale, yscale = ("log" if canvas.is_wide(values) else "linear" for values in lines[-1].T)
-    ax.set(xscale=xscale, yscale=yscale, xlabel=_label(fit, first), ylabel=_label(fit, second))
+    # If a parameter is undetermined, the best point is one of many, and is not marked.
+    if UNDETERMINED not in (fit.status[first], fit.status[second]):
+        label = "best fit" if fit.converged else labels.NOT_CONVERGED
+        look = style.dots(style.ink(), size=4.5)
+        ax.plot(fit.values[first], fit.values[second], label=label, **look)
+
+    outermost = outlines[-1]
+    ax.set(
+        xscale=canvas.scale_for(outermost[first]),
+        yscale=canvas.scale_for(outermost[second]),
+        xlabel=_axis_label(fit, first),
+        ylabel=_axis_label(fit, second),
+    )
     canvas.few_ticks(ax.xaxis)
     canvas.few_ticks(ax.yaxis, prune="lower")  # some styles put a number of each axis in the corner
-    ends = [
-        (fit.interval(name, LEVELS[-1]), fit.likelihood._layout.parameters[name])
-        for name in (first, second)
-    ]
-    cut = any(upper == np.inf or (lower == 0 and not p.shape) for (lower, upper), p in ends)
-    canvas.legend(ax, "Open: the regions go on past the edge drawn" if cut else None, columns=3)
+    is_open = _is_unbounded(fit, first) or _is_unbounded(fit, second)
+    canvas.legend(ax, "Open: the regions go on past the edge drawn" if is_open else None, columns=3)
     return ax
+
+
+def _is_unbounded(fit: Fit, name: str) -> bool:
+    """Tell whether the outer region runs towards a value that the parameter cannot take."""
+    lower, upper = fit.interval(name, LEVELS[-1])
+    may_be_zero = fit.likelihood._layout.parameters[name].shape
+    return upper == np.inf or (lower == 0 and not may_be_zero)
+
+
+def _axis_label(fit: Fit, name: str) -> str:
+    estimate = fit._estimates[name]
+    return labels.axis_label(name, estimate.unit, estimate.status)

@@ -1,71 +1,21 @@
-"""Histograms of blobs and gaps beside what a result expects, with pulls."""
-
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+"""Histograms of blobs and gaps beside what a fit or a posterior expects, with pulls."""
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from trackfit.base import checks
-from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.errors import InputError
-from trackfit.base.text import counted
-from trackfit.base.types import Floats, Ints, Seed
-from trackfit.data import Data, Tracks, units
-from trackfit.diagnostics import statistics
-from trackfit.diagnostics.comparison import RULED_OUT, Comparison
-from trackfit.diagnostics.statistics import Histogram
+from trackfit.base.types import Seed
+from trackfit.diagnostics.comparison import Comparison
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.lattice_law import LatticeLaw
 from trackfit.inference.nonparametric import Nonparametric
-from trackfit.model.outcomes import OPEN
-from trackfit.model.terms import make_term
-from trackfit.plots import canvas
+from trackfit.plots import canvas, labels, selection
+from trackfit.plots.expectations import Expectation, expectation, posterior_histograms
+from trackfit.plots.run_column import RunColumn
 
-_DRAWS = 400
-_FEW_RUNS, _FULL, _MOST_BINS = 60, 5, 120
-_SKEWED = 40  # bins that reach this many times the median run get a logarithmic axis
-
-
-class Expected(NamedTuple):
-    """A sample, and by kind its complete runs beside a model's."""
-
-    sample: Any
-    data: Data
-    kinds: dict[str, Histogram]
-
-
-def expected(result: Fit | Nonparametric, sample: Any = None) -> Expected:
-    """Return what a fit expects of one of its samples."""
-    if isinstance(result, Nonparametric):
-        canvas.chosen(sample, [None])
-        term = make_term(
-            result.data, tuple(result._options["blob_range"]), tuple(result._options["gap_range"])
-        )
-        rates = result._rates[0]
-        law, theta = LatticeLaw(result._edges, 1.0, rates), np.array([[1.0, *rates, result.s]])
-        return Expected(None, result.data, statistics.histograms(term, law, theta))
-    samples, surface = result.likelihood._samples, result.likelihood._surface
-    k = canvas.chosen(sample, samples)
-    kinds = statistics.histograms(surface.terms[k], surface.law, surface.thetas(result._x[None])[k])
-    return Expected(*list(samples.items())[k], kinds)
-
-
-def law_labels(result: Comparison) -> dict[str, Fit]:
-    """Return the fits of a comparison by their labels in a legend, the acceptable ones first."""
-    names = sorted(result.fits, key=lambda name: name not in result.acceptable)
-    return {
-        canvas.plain(k) + f" ({RULED_OUT})" * (k not in result.acceptable): result.fits[k]
-        for k in names
-    }
-
-
-def best_fit(result: Fit | Posterior | Comparison) -> Fit:
-    """Return the fit that stands for a result."""
-    if isinstance(result, Comparison):
-        return next(iter(law_labels(result).values()))
-    return result.fit if isinstance(result, Posterior) else result
+_DRAWS = 400  # from the posterior, which leaves ten beyond each edge of the band
+_BAND_LEVEL = 0.95
+_BAND_EDGES = (0.025, 0.975)
 
 
 def histograms(
@@ -73,42 +23,53 @@ def histograms(
     kind: str | None = None,
     *,
     sample: str | None = None,
-    axes: Any = None,
-) -> Any:
-    """Draw the complete blobs and gaps with the fit, and under them the pulls.
+    axes: canvas.Panels = None,
+) -> canvas.AxesArray:
+    """Draw the lengths of the complete blobs and gaps with the fit, and under them the pulls.
+
+    Thin bins are joined, and counts are divided by the width of their bin. The pull of a bin
+    with n runs, where the fit expects m, is ``sign(n - m) sqrt(2 (n ln(n/m) - n + m))``.
 
     Parameters
     ----------
-    result
+    result : Fit, Nonparametric or Comparison
         What `fit` or `fit_nonparametric` returned; or `compare`, for a line a law.
-    kind
-        ``"blob"`` or ``"gap"``. By default each kind that was fitted has a column.
-    sample
+    kind : {"blob", "gap"}, optional
+        The runs to draw. By default each kind that was fitted has a column.
+    sample : str, optional
         Which sample of a joint fit.
-    axes
-        Two rows of axes, for the counts and the pulls, with a column for each kind. They are returned in that shape.
+    axes : array of Axes, or Figure, optional
+        Two rows of axes, for the counts and the pulls, with a column for each kind. By default a
+        new pyplot figure.
+
+    Returns
+    -------
+    ndarray of Axes
+        The two rows of axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import trackfit
+    >>> model = trackfit.TrackModel(2.5, trackfit.laws.Exponential(0.4), h=0.1, s=0.2, unit="mm")
+    >>> fit = trackfit.fit(model.simulate(10, 300, seed=1), "exponential", fixed={"s": 0.2})
+    >>> counts, pulls = trackfit.plots.histograms(fit, axes=Figure())
+    >>> [ax.get_xlabel() for ax in pulls]
+    ['blob length (cells of 0.1 mm)', 'gap length (cells of 0.1 mm)']
     """
-    canvas.require(
+    selection.require(
         result, Fit | Nonparametric | Comparison, "histograms", "fit, fit_nonparametric or compare"
     )
-    fits: Mapping[str, Fit | Nonparametric]
-    if isinstance(result, Comparison):
-        fits = law_labels(result)
-    else:
-        label = (
-            f"fit, {canvas.plain(result.law)} sizes"
-            if isinstance(result, Fit)
-            else "fit without a law"
-        )
-        fits = {label + ", NOT converged" * (not result.converged): result}
-    models = {label: expected(fit, sample) for label, fit in fits.items()}
-    first = next(iter(models.values()))
-    kinds, axes = _columns(first, kind, axes)
+    expectations = _expectations_by_label(result, sample)
+    first = next(iter(expectations.values()))
+    kinds = _chosen_kinds(first, kind)
+    axes = _panels(axes, len(kinds))
     for name, (top, bottom) in zip(kinds, axes.T, strict=True):
-        column = _Column(first, name, top, bottom)
-        for i, (label, model) in enumerate(models.items()):
-            column.model(model.kinds[name].expected, label, i, alone=len(models) == 1)
-        column.finish()
+        column = RunColumn(first, name, top, bottom)
+        for label, each in expectations.items():
+            column.draw_model(each.histograms[name].expected, label, alone=len(expectations) == 1)
+        column.draw_data(error_bars=True)
+        column.draw_frame()
     return axes
 
 
@@ -118,208 +79,91 @@ def predictive(
     *,
     sample: str | None = None,
     seed: Seed = 0,
-    axes: Any = None,
-) -> Any:
-    """Draw the blobs and gaps with the band that holds 95% of the counts that the posterior predicts.
+    axes: canvas.Panels = None,
+) -> canvas.AxesArray:
+    """Draw the blobs and gaps, with the band that holds 95% of the counts a posterior predicts.
 
-    The arguments are those of `histograms`. The pulls are from the mean prediction.
+    The band covers the uncertainty of the parameters and the counting error, so the data have
+    no error bars. The pulls are from the mean prediction.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        What `sample` returned.
+    kind : {"blob", "gap"}, optional
+        The runs to draw. By default each kind that was fitted has a column.
+    sample : str, optional
+        Which sample of a joint fit.
+    seed : int or numpy.random.Generator
+        The source of the predicted counts.
+    axes : array of Axes, or Figure, optional
+        Two rows of axes, for the counts and the pulls, with a column for each kind. By default a
+        new pyplot figure.
+
+    Returns
+    -------
+    ndarray of Axes
+        The two rows of axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import trackfit
+    >>> model = trackfit.TrackModel(2.5, trackfit.laws.Exponential(0.4), h=0.1, s=0.2)
+    >>> tracks = model.simulate(10, 300, seed=1)
+    >>> posterior = trackfit.sample(tracks, "exponential", fixed={"s": 0.2}, ess=100)
+    >>> trackfit.plots.predictive(posterior, "blob", axes=Figure()).shape
+    (2, 1)
     """
-    canvas.require(posterior, Posterior, "predictive", "sample")
-    rng, likelihood = checks.stream(checks.seed_value(seed)), posterior.fit.likelihood
-    surface, k = likelihood._surface, canvas.chosen(sample, likelihood._samples)
-    term, thetas = surface.terms[k].complete(), surface.thetas(rng.choice(posterior._x, _DRAWS))[k]
-    draws = [statistics.histograms(term, surface.law, theta[None]) for theta in thetas]
-    first = expected(posterior.fit, sample)
-    kinds, axes = _columns(first, kind, axes)
+    selection.require(posterior, Posterior, "predictive", "sample")
+    rng = checks.stream(checks.seed_value(seed))
+    draws = posterior_histograms(posterior, sample, _DRAWS, rng)
+    at_best_fit = expectation(posterior.fit, sample)
+    kinds = _chosen_kinds(at_best_fit, kind)
+    axes = _panels(axes, len(kinds))
+    label = labels.with_convergence("mean prediction", posterior.converged)
     for name, (top, bottom) in zip(kinds, axes.T, strict=True):
-        column = _Column(first, name, top, bottom)
-        means = np.array([draw[name].expected for draw in draws])
-        shares = column.joined(means) / means.sum(axis=1, keepdims=True)
-        lower, upper = (
-            np.quantile(rng.multinomial(column.total, shares), [0.025, 0.975], axis=0)
-            / column.widths
-        )
-        column.model(
-            means.mean(axis=0),
-            "mean prediction" + ", NOT converged" * (not posterior.converged),
-            0,
-            True,
-        )
-        label = f"{canvas.percent(0.95)} of predictions"
-        top.stairs(
-            upper,
-            column.edges,
-            baseline=lower,
-            fill=True,
-            color=canvas.SKY,
-            alpha=0.45,
-            label=label,
-        )
-        column.finish(errors=False)  # the band holds the counting error already
+        column = RunColumn(at_best_fit, name, top, bottom)
+        expected = np.array([draw[name].expected for draw in draws])
+        shares = column.bins.join(expected) / expected.sum(axis=1, keepdims=True)
+        predicted = rng.multinomial(column.bins.total, shares)
+        lower, upper = np.quantile(predicted, _BAND_EDGES, axis=0)
+        column.draw_model(expected.mean(axis=0), label, alone=True)
+        column.draw_band(lower, upper, f"{labels.percent(_BAND_LEVEL)} of predictions")
+        column.draw_data(error_bars=False)
+        column.draw_frame()
     return axes
 
 
-def _columns(found: Expected, kind: str | None, axes: Any) -> tuple[list[str], Any]:
-    kinds = list(found.kinds) if kind is None else [kind]
-    if not found.kinds:
+def _expectations_by_label(
+    result: Fit | Nonparametric | Comparison, sample: str | None
+) -> dict[str, Expectation]:
+    if isinstance(result, Comparison):
+        fits = selection.fits_by_label(result)
+        return {label: expectation(fit, sample) for label, fit in fits.items()}
+    if isinstance(result, Fit):
+        label = f"fit, {labels.plain(result.law)} sizes"
+    else:
+        label = "fit without a law"
+    return {labels.with_convergence(label, result.converged): expectation(result, sample)}
+
+
+def _chosen_kinds(fitted: Expectation, kind: str | None) -> list[str]:
+    kinds = list(fitted.histograms)
+    if not kinds:
         raise InputError(
-            "no run lies wholly inside a track, so there is no histogram; draw the tracks with strip"
+            "no run lies wholly inside a track, so there is no histogram; "
+            "draw the tracks with strip"
         )
-    if kinds[0] not in found.kinds:
+    if kind is None:
+        return kinds
+    if kind not in kinds:
         raise InputError(
-            f"kind is {kind!r}; this fit has complete runs of {' and '.join(map(repr, found.kinds))}"
+            f"kind is {kind!r}; this fit has complete runs of {' and '.join(map(repr, kinds))}"
         )
-    size = (canvas.PANEL[0] * len(kinds), 4.2)
-    return kinds, canvas.panels(axes, (2, len(kinds)), size, sharex="col", height_ratios=(3, 1))
+    return [kind]
 
 
-def _joined_edges(histogram: Histogram) -> Ints:
-    """Return bins that expect about five runs; but finer ones for a handful of runs, and coarser ones for a crowd."""
-    weight = min(max(_FEW_RUNS / float(histogram.observed.sum()), 1.0), 5.0)
-    while (
-        len(edges := histogram._replace(expected=weight * histogram.expected).merged().edges)
-        > _MOST_BINS
-    ):
-        weight /= 2
-    # A bin that is full by itself is not joined to thin neighbours, which would blur a sharp edge of the law.
-    full = np.flatnonzero(weight * histogram.expected >= _FULL)
-    kept = np.isin(histogram.edges, edges)
-    kept[full] = kept[full + 1] = True
-    return histogram.edges[kept]
-
-
-class _Column:
-    """The counts and the pulls of one kind of run. Counts are drawn per cell of length, so that bins may differ."""
-
-    def __init__(self, found: Expected, kind: str, top: Axes, bottom: Axes) -> None:
-        self.found, self.kind, self.top, self.bottom = found, kind, top, bottom
-        self.fine = fine = found.kinds[kind]
-        self.cells = cells = _joined_edges(fine)
-        self.starts = np.searchsorted(fine.edges[:-1], cells[:-1])
-        self.observed, self.total = self.joined(fine.observed), int(fine.observed.sum())
-        median = cells[np.searchsorted(self.observed.cumsum(), self.total / 2)]
-        self.log_lengths = cells.max() > _SKEWED * median
-        self.edges = edges = cells - 0.5
-        if cells[-1] == OPEN:
-            edges[-1] = edges[-2] + self._open_width()
-        self.widths = np.diff(edges)
-        self.centres = (
-            np.sqrt(edges[:-1] * edges[1:]) if self.log_lengths else edges[:-1] + self.widths / 2
-        )
-        self.heights: list[Floats] = []
-        self.reach = 3.0
-
-    def _open_width(self) -> float:
-        """Return a width for the open bin: within reason, one at which the model goes on falling."""
-        span = self.cells[-2] - self.cells[0]
-        if self.log_lengths or not span:
-            return float(self.cells[-2])
-        before, last = self.joined(self.fine.expected)[-2:]
-        return max(
-            round(
-                np.clip(
-                    2 * last / max(before, 1e-9) * (self.cells[-2] - self.cells[-3]),
-                    span / 10,
-                    span / 2,
-                )
-            ),
-            1,
-        )
-
-    def joined(self, counts: Floats) -> Floats:
-        return np.add.reduceat(counts, self.starts, axis=-1)
-
-    def model(self, counts: Floats, label: str, i: int, alone: bool) -> None:
-        counts, look = self.joined(counts), canvas.stroke(i)
-        pulls = Histogram(self.cells, self.observed, counts).pulls()
-        self.top.stairs(
-            counts / self.widths, self.edges, baseline=None, label=label, zorder=2 - i / 100, **look
-        )
-        if alone:
-            self.bottom.stairs(pulls, self.edges, fill=True, color=look["color"], linewidth=0)
-        else:
-            self.bottom.stairs(pulls, self.edges, baseline=None, zorder=2 - i / 100, **look)
-        self.heights.append(counts / self.widths)
-        self.reach = max(self.reach, np.abs(pulls).max())
-
-    def finish(self, errors: bool = True) -> None:
-        top, bottom, data = self.top, self.bottom, self.found.data
-        self._points(errors)
-        bottom.axhspan(-2, 2, color=canvas.GREY, alpha=0.18, linewidth=0, zorder=0)
-        bottom.axhline(0, color=canvas.GREY, linewidth=0.6 * canvas.zoom())
-        for ax in (top, bottom):
-            ax.set_xscale("log" if self.log_lengths else "linear")
-            ax.set_xlim(self.edges[0], self.edges[-1])
-            canvas.few_ticks(ax.xaxis, 7, integer=True, min_n_ticks=1)
-            if self.cells[-1] == OPEN:
-                ax.axvspan(
-                    *self.edges[-2:],
-                    color=canvas.ORANGE,
-                    alpha=0.2,
-                    linewidth=0,
-                    zorder=0,
-                    label=self._tail(),
-                )
-        step = (
-            "" if data.unit == units.CELL else f" of {data.h:g} {canvas.plain(data.unit)}".rstrip()
-        )
-        bottom.set(xlabel=f"{self.kind} length (cells{step})", ylabel="pull")
-        bottom.set_ylim(-1.15 * self.reach, 1.15 * self.reach)
-        canvas.few_ticks(bottom.yaxis, 4, symmetric=True)
-        top.set_ylabel(f"{self.kind}s per cell of length")
-        top.tick_params(labelbottom=False)
-        title = counted(self.total, f"complete {self.kind}")
-        if self.cells[0] > 1 or self.cells[-1] != OPEN:
-            title = f"{counted(self.total, self.kind)} in the fit range"
-        canvas.legend(
-            top,
-            title if self.found.sample is None else f"{canvas.plain(self.found.sample)}: {title}",
-        )
-
-    def _points(self, errors: bool) -> None:
-        from scipy.special import gammaincinv
-
-        counts, top = self.observed, self.top
-        # Garwood's interval, which unlike a square root holds for small counts.
-        lower = (
-            np.where(counts > 0, gammaincinv(np.maximum(counts, 1), 0.5 - ONE_SIGMA / 2), 0)
-            / self.widths
-        )
-        upper, heights = (
-            gammaincinv(counts + 1, 0.5 + ONE_SIGMA / 2) / self.widths,
-            counts / self.widths,
-        )
-        highest = float(max(upper.max(), self.heights[0].max()))
-        least = min(
-            lower[counts > 0].min(),
-            self.heights[0][self.heights[0] * self.widths > 0.5].min(initial=np.inf),
-        )
-        if self.total > _FEW_RUNS and canvas.is_wide([least, highest]):
-            floor = max(least, heights[counts > 0].min() / 1e3) / 2
-            top.set(yscale="log", ylim=(floor, 1.5 * highest))
-            canvas.few_ticks(top.yaxis, 7)
-            if (empty := counts == 0).any():  # zero has no place on this axis
-                look = canvas.dots(canvas.ink(), "v", 5, markerfacecolor="none")
-                top.plot(
-                    self.centres[empty],
-                    np.full(empty.sum(), 1.3 * floor),
-                    label="none seen",
-                    **look,
-                )
-            heights = np.where(empty, np.nan, heights)
-        else:
-            top.set_ylim(-0.03 * highest, 1.1 * highest)
-        bars = np.maximum([heights - lower, upper - heights], 0) if errors else None
-        look = canvas.dots(canvas.ink(), size=3.5 if len(counts) < 40 else 2.5)
-        top.errorbar(self.centres, heights, bars, label="data", capsize=0, zorder=3, **look)
-
-    def _tail(self) -> str:
-        """Name the open bin, and the longest run in it, which pooling would otherwise hide."""
-        label, last = f"{self.cells[-2]:,}+ pooled", int(self.fine.observed.nonzero()[0][-1])
-        if last < self.starts[-1] or self.fine.edges[last] == self.cells[-2]:
-            return label
-        exact = (
-            isinstance(self.found.data, Tracks)
-            or self.fine.edges[last + 1] == self.fine.edges[last] + 1
-        )
-        return f"{label}, longest {self.fine.edges[last]:,}{'+' * (not exact)}"
+def _panels(given: canvas.Panels, columns: int) -> canvas.AxesArray:
+    size = (canvas.WIDTH * columns, 4.2)
+    return canvas.panels(given, (2, columns), size, sharex="col", height_ratios=(3, 1))

@@ -1,25 +1,27 @@
-"""The recovered distribution F of the streamer size."""
+"""The recovered distribution F of the streamer size, under a law and without one."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
+from trackfit.base.types import Floats
 from trackfit.data import units
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric import Nonparametric
+from trackfit.laws import Law
 from trackfit.model.track_model import TrackModel
-from trackfit.plots import canvas
-from trackfit.plots.runs import best_fit, law_labels
+from trackfit.plots import allowed_laws, canvas, labels, selection, style
+from trackfit.plots.allowed_laws import sample_model
 from trackfit.results.estimates import FIXED, UNDETERMINED
 
-_DRAWS = 300
-_SHOWN = 0.995  # the sizes drawn reach this quantile
+_SHOWN = 0.995  # the sizes drawn reach this quantile, beyond which F looks like 1
+_CURVE_POINTS = 400  # so that the step of a fixed size looks upright
+_VISIBLE_DIFFERENCE = 0.02  # in F; a smaller one is hidden by the markers
 
 
 def size_law(
@@ -28,173 +30,214 @@ def size_law(
     free: Nonparametric | None = None,
     level: float | None = 0.95,
     sample: str | None = None,
-    ax: Any = None,
+    ax: canvas.Panel = None,
 ) -> Axes:
-    """Draw the cumulative size distribution F, its band, and the sizes that the scanner may not see.
+    """Draw the cumulative size distribution F, its band, and the sizes that may go unseen.
+
+    The band of a fit is the pointwise profile-likelihood interval of F, and that of a posterior
+    is the central credible interval. Both assume the law. Streamers under ``2sh``, which is
+    hatched, may darken no cell.
 
     Parameters
     ----------
-    result
-        What `fit`, `sample` or `fit_nonparametric` returned; or `compare`, for a line a law and no band.
-    free
+    result : Fit, Posterior, Nonparametric or Comparison
+        What `fit`, `sample` or `fit_nonparametric` returned; or `compare`, for a line a law and
+        no band.
+    free : Nonparametric, optional
         The result of `fit_nonparametric` on the same data, to draw beside a law.
-    level
-        The pointwise level of a law's band, or None for no band. A nonparametric estimate has its own.
-    sample
+    level : float or None
+        The level of a law's band, or None for no band. A nonparametric estimate has its own.
+    sample : str, optional
         Which sample of a joint fit, if they differ in their law, s or h.
+    ax : Axes or Figure, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import trackfit
+    >>> model = trackfit.TrackModel(2.5, trackfit.laws.Exponential(0.4), h=0.1, s=0.2, unit="mm")
+    >>> fit = trackfit.fit(model.simulate(10, 300, seed=1), "exponential", fixed={"s": 0.2})
+    >>> trackfit.plots.size_law(fit, ax=Figure()).get_xlabel()
+    'streamer size (mm)'
     """
-    canvas.require(
+    selection.require(
         result, Fit | Posterior | Nonparametric | Comparison, "size_law", "a fit, sample or compare"
     )
-    canvas.require(free, Nonparametric | None, "free", "fit_nonparametric")
+    selection.require(free, Nonparametric | None, "free", "fit_nonparametric")
     if level is not None:
-        checks.sigmas(level)
+        checks.sigmas(level)  # refuses a bad level before anything is drawn
+
     if isinstance(result, Nonparametric):
         if free is not None:
             raise InputError("the result is nonparametric already; leave free out")
-        ax, unit = canvas.panel(ax), result.data.unit
-        _draw_unseen(ax, result.unseen, True)
-        end = _draw_free(ax, result, unit, None)
+        ax = canvas.panel(ax)
+        unit = result.data.unit
+        _hatch_unseen(ax, result.unseen, is_known=True)
+        end = _draw_nonparametric(ax, result, unit)
     else:
-        fit = best_fit(result)
-        k = (
-            0
-            if sample is None and not differs_by_sample(fit)
-            else canvas.chosen(sample, fit.likelihood._samples)
-        )
-        ax, model, unit = canvas.panel(ax), _model(fit, k, {}), fit.likelihood._unit
-        s = fit.likelihood._layout.members[k][-1].name
-        highest = (result if isinstance(result, Posterior) else fit).interval(
-            s, level or checks.ONE_SIGMA
-        )[1]
-        _draw_unseen(ax, 2 * highest * model.h, fit.status[s] == FIXED)
-        least = (
-            0.0
-            if free is None
-            else _draw_free(ax, free, unit, None if isinstance(result, Comparison) else model)
-        )
-        end = _draw_laws(ax, result, k, level, least)
-    ax.set(xlim=(0, end), ylim=(-0.02, 1.02), xlabel=canvas.titled("streamer size", unit))
+        fit = selection.best_fit(result)
+        index = _sample_index(fit, sample)
+        ax = canvas.panel(ax)
+        unit = fit.likelihood._unit
+        end = _draw_parametric(ax, result, index, level, free)
+
+    ax.set(xlim=(0, end), ylim=(-0.02, 1.02), xlabel=labels.axis_label("streamer size", unit))
     ax.set_ylabel("F, the share up to that size")
     canvas.few_ticks(ax.xaxis, 6)
     canvas.legend(ax)
     return ax
 
 
-def differs_by_sample(fit: Fit) -> bool:
-    """Tell whether the samples of a fit need a plot each."""
-    likelihood = fit.likelihood
-    pairs = enumerate(likelihood._steps.values())
-    return len({(h, likelihood._layout.members[k][-1], *_law_names(fit, k)) for k, h in pairs}) > 1
+def _sample_index(fit: Fit, sample: str | None) -> int:
+    if sample is None and not allowed_laws.differs_by_sample(fit):
+        return 0
+    return selection.sample_index(sample, fit.likelihood._samples)
 
 
-def _law_names(fit: Fit, k: int) -> list[str]:
-    """Return the parameters on which the size law of sample k depends."""
-    law, (g, *own, _) = fit.likelihood._law, fit.likelihood._layout.members[k]
-    return [p.name for p in ([g, *own] if law._at_density(1.0) is not law else own)]
+def _draw_parametric(
+    ax: Axes,
+    result: Fit | Posterior | Comparison,
+    index: int,
+    level: float | None,
+    free: Nonparametric | None,
+) -> float:
+    """Draw a result that has a size law, and return the largest size drawn."""
+    fit = selection.best_fit(result)
+    model = sample_model(fit, index)
+
+    s_name = allowed_laws.threshold_name(fit, index)
+    estimated = result if isinstance(result, Posterior) else fit
+    _, highest_s = estimated.interval(s_name, level or checks.ONE_SIGMA)
+    _hatch_unseen(ax, 2 * highest_s * model.h, is_known=fit.status[s_name] == FIXED)
+
+    least_end = 2 * model.h
+    if free is not None:
+        beside = None if isinstance(result, Comparison) else model
+        least_end = max(least_end, _draw_nonparametric(ax, free, fit.likelihood._unit, beside))
+
+    if isinstance(result, Comparison):
+        return _draw_comparison(ax, result, index, least_end)
+    if isinstance(result, Posterior):
+        return _draw_posterior(ax, result, index, level, least_end)
+    return _draw_fit(ax, result, index, level, least_end)
 
 
-def _model(fit: Fit, k: int, values: Mapping[str, float]) -> TrackModel:
-    return list(fit.likelihood._models({**fit.values, **values}).values())[k]
+def _draw_comparison(ax: Axes, result: Comparison, index: int, least_end: float) -> float:
+    sizes = _sizes(sample_model(selection.best_fit(result), index).law, [], least_end)
+    for number, (label, fit) in enumerate(selection.fits_by_label(result).items()):
+        ax.plot(sizes, sample_model(fit, index).law.cdf(sizes), label=label, **style.line(number))
+    return sizes[-1]
 
 
-def _draw_unseen(ax: Axes, size: float, known: bool) -> None:
+def _draw_fit(ax: Axes, fit: Fit, index: int, level: float | None, least_end: float) -> float:
+    best = sample_model(fit, index).law
+    names = allowed_laws.free_law_parameters(fit, index)
+    extremes = [] if level is None else allowed_laws.extreme_laws(fit, index, level)
+    sizes = _sizes(best, extremes, least_end)
+
+    is_arbitrary = any(fit.status[name] == UNDETERMINED for name in names)
+    label = f"{labels.plain(fit.law)} sizes, {'one of many fits' if is_arbitrary else 'best fit'}"
+    label = labels.with_convergence(label, fit.converged)
+    ax.plot(sizes, best.cdf(sizes), label=label, **style.line(0))
+
+    if names and level is not None:
+        curves = np.array([law.cdf(sizes) for law in (best, *extremes)])
+        label = f"{labels.percent(level)} band"
+        if len(names) > 2:
+            label += ", at least this wide"
+        _draw_band(ax, sizes, curves.min(axis=0), curves.max(axis=0), label)
+    return sizes[-1]
+
+
+def _draw_posterior(
+    ax: Axes, posterior: Posterior, index: int, level: float | None, least_end: float
+) -> float:
+    best = sample_model(posterior.fit, index).law
+    drawn = allowed_laws.posterior_laws(posterior, index)
+    sizes = _sizes(best, drawn, least_end)
+    curves = [law.cdf(sizes) for law in drawn]
+
+    label = f"{labels.plain(posterior.fit.law)} sizes, median"
+    label = labels.with_convergence(label, posterior.converged)
+    ax.plot(sizes, np.median(curves, axis=0), label=label, **style.line(0))
+
+    if level is not None:
+        shares = [0.5 - level / 2, 0.5 + level / 2]
+        lower, upper = np.quantile([best.cdf(sizes), *curves], shares, axis=0)
+        _draw_band(ax, sizes, lower, upper, f"{labels.percent(level)} band")
+    return sizes[-1]
+
+
+def _sizes(best: Law, others: Sequence[Law], least_end: float) -> Floats:
+    """Return sizes from 0 to where most laws are all but complete, or to ``least_end`` if more."""
+    best_end = float(best.isf(1 - _SHOWN))
+    ends = [best_end, *(float(law.isf(1 - _SHOWN)) for law in others)]
+    # A few laws with long tails must not squeeze the best one against the axis.
+    end = np.clip(np.quantile(ends, 0.9), best_end, 4 * best_end)
+    return np.linspace(0, max(1.1 * end, least_end), _CURVE_POINTS)
+
+
+def _draw_band(ax: Axes, sizes: Floats, lower: Floats, upper: Floats, label: str) -> None:
+    ax.fill_between(sizes, lower, upper, label=label, **style.shade(style.SKY, 0.5))
+
+
+def _hatch_unseen(ax: Axes, size: float, *, is_known: bool) -> None:
+    """Hatch the sizes that may darken no cell. Unless s is known, ``size`` is an upper limit."""
     if size > 0:
-        label = "partly unseen, under 2sh" if known else "may be unseen, under 2sh"
         ax.axvspan(
             0,
             size,
             facecolor="none",
-            edgecolor=canvas.GREY,
+            edgecolor=style.GREY,
             hatch="////",
             linewidth=0,
-            label=label,
+            label="partly unseen, under 2sh" if is_known else "may be unseen, under 2sh",
             zorder=1.5,
         )
 
 
-def _draw_laws(
-    ax: Axes, result: Fit | Posterior | Comparison, k: int, level: float | None, least: float
+def _draw_nonparametric(
+    ax: Axes, free: Nonparametric, unit: str, beside: TrackModel | None = None
 ) -> float:
-    """Draw each law with any band, and return the size at which they are all but complete, or ``least`` if more."""
-    fit, tables = best_fit(result), []
-    names = [name for name in _law_names(fit, k) if fit.status[name] != FIXED]
-    if isinstance(result, Posterior):
-        tables = [result.draws.iloc[np.linspace(0, len(result._flat) - 1, _DRAWS).astype(int)]]
-    elif result is fit and names and level is not None:
-        tables = _extremes(fit, names, level)
-    model = _model(fit, k, {})
-    laws = [
-        model.law,
-        *(_model(fit, k, row).law for table in tables for row in table.to_dict("records")),
-    ]
-    own, *others = (float(law.isf(1 - _SHOWN)) for law in laws)
-    end = max(1.1 * np.clip(np.quantile([own, *others], 0.9), own, 4 * own), 2 * model.h, least)
-    sizes = np.linspace(0, end, 400)
-    curves = np.array([law.cdf(sizes) for law in laws])
-    if isinstance(result, Comparison):
-        lines = {
-            label: _model(one, k, {}).law.cdf(sizes) for label, one in law_labels(result).items()
-        }
-    else:
-        arbitrary = any(result.status[name] == UNDETERMINED for name in names)
-        what = "median" if result is not fit else "one of many fits" if arbitrary else "best fit"
-        what += ", NOT converged" * (not result.converged)
-        lines = {
-            f"{canvas.plain(fit.law)} sizes, {what}": curves[0]
-            if result is fit
-            else np.median(curves[1:], axis=0)
-        }
-    for i, (label, curve) in enumerate(lines.items()):
-        ax.plot(sizes, curve, label=label, **canvas.stroke(i))
-    if tables and level is not None:
-        shares = [0, 1] if result is fit else [0.5 - level / 2, 0.5 + level / 2]
-        band = f"{canvas.percent(level)} band" + ", at least this wide" * (
-            result is fit and len(names) > 2
-        )
-        lower, upper = np.quantile(curves, shares, axis=0)
-        ax.fill_between(sizes, lower, upper, color=canvas.SKY, alpha=0.5, linewidth=0, label=band)
-    return end
-
-
-def _extremes(fit: Fit, names: list[str], level: float) -> list[Any]:
-    """Return parameters at the edge of the region in which any one quantity has its profile interval.
-
-    For one or two parameters that is the whole edge, so the envelope of their curves is the profile band of F. For more
-    it is only the paths of their profiles.
-    """
-    z = checks.sigmas(level)
-    if len(names) == 2:
-        return [fit.contour(names[0], names[1], -np.expm1(-z * z / 2))]
-    optimum, layout = fit._optimum, fit.likelihood._layout
-    tables = []
-    for name in names:
-        i = layout.index[name]
-        first, last = (end.x[i] for end in optimum.ends(i, z))
-        tables.append(
-            fit.profile(name, [layout.free[i].value(x) for x in np.linspace(first, last, 9)])[names]
-        )
-    return tables
-
-
-def _draw_free(ax: Axes, free: Nonparametric, unit: str, model: TrackModel | None) -> float:
-    """Draw a nonparametric estimate, and return the size at which it is all but complete."""
-    table, factor = free._table(), units.factor(free.data.unit, unit)
-    shown = slice(int(np.argmax(table["cdf"] >= _SHOWN)) + 2)
-    sizes, cdf, h = factor * table["edge"][shown], table["cdf"][shown], factor * free.data.h
+    """Draw an estimate without a law, and return the size at which it is all but complete."""
+    table = free._table()
+    first_complete = int(np.argmax(table["cdf"] >= _SHOWN))
+    shown = slice(first_complete + 2)  # that point, and one more
+    to_unit = units.factor(free.data.unit, unit)
+    sizes = to_unit * table["edge"][shown]
+    h = to_unit * free.data.h
+    cdf = table["cdf"][shown]
     bars = np.maximum([cdf - table["lower"][shown], table["upper"][shown] - cdf], 0)
-    label = (
-        f"no law, visible only ({canvas.percent(free.level)})"
-        if free.converged
-        else "no law, NOT converged"
-    )
-    ax.errorbar(sizes, cdf, bars, label=label, capsize=0, zorder=3, **canvas.dots(canvas.ink()))
-    if model is not None:
-        # The points are averages over a cell, of visible streamers only, so even a true law need not pass through them.
-        starts = np.append(-h + 2 * model.s * h, sizes - h / 2 + 2 * (model.s - free.s) * h)
-        longer = model.law.excess(starts) - model.law.excess(starts + h)
-        seen = 1 - longer[1:] / longer[0]
-        if np.abs(seen - model.law.cdf(sizes)).max() > 0.02:
-            look = canvas.dots(canvas.BLUE, "s", 6)
-            ax.plot(sizes, seen, markerfacecolor="none", label="the fit, scanned like them", **look)
+    if free.converged:
+        label = f"no law, visible only ({labels.percent(free.level)})"
+    else:
+        label = f"no law, {labels.NOT_CONVERGED}"
+    ax.errorbar(sizes, cdf, bars, label=label, capsize=0, zorder=3, **style.dots(style.ink()))
+
+    if beside is not None:
+        scanned = _as_scanned(beside, sizes, h, free.s)
+        if np.abs(scanned - beside.law.cdf(sizes)).max() > _VISIBLE_DIFFERENCE:
+            look = style.dots(style.BLUE, "s", 6, markerfacecolor="none")
+            ax.plot(sizes, scanned, label="the fit, scanned like them", **look)
     return float(sizes[-1] + h / 2)
+
+
+def _as_scanned(model: TrackModel, sizes: Floats, h: float, s: float) -> Floats:
+    """Return what an estimate without a law, made at this h and s, finds if the model is true.
+
+    Its points are averages over a cell, and of visible streamers only, so even a true law need
+    not pass through them.
+    """
+
+    def longer_than(start: Floats) -> Floats:
+        """Integrate 1 - F over one cell."""
+        return model.law.excess(start) - model.law.excess(start + h)
+
+    visible = longer_than(np.array([-h + 2 * model.s * h]))
+    return 1 - longer_than(sizes - h / 2 + 2 * (model.s - s) * h) / visible

@@ -1,7 +1,5 @@
 """Tracks drawn as the scanner saw them."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -9,43 +7,87 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.data import Tracks
 from trackfit.data.runs import DARK, UNREADABLE
-from trackfit.plots import canvas
+from trackfit.plots import canvas, labels, style
+
+_THICKNESS = 0.64  # of a strip, as a share of the distance between rows
 
 
-def strip(tracks: Tracks, *, rows: int = 10, cells: int = 500, ax: Any = None) -> Axes:
-    """Draw the first ``cells`` cells of the first ``rows`` tracks, a strip each. Index the tracks to pick others."""
+def strip(tracks: Tracks, *, rows: int = 10, cells: int = 500, ax: canvas.Panel = None) -> Axes:
+    """Draw the blobs, gaps and unreadable cells along the first tracks, a strip each.
+
+    Parameters
+    ----------
+    tracks : Tracks
+        The scans. Index them to draw others than the first.
+    rows : int
+        The most tracks to draw.
+    cells : int
+        The most cells to draw of each.
+    ax : Axes or Figure, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from trackfit import Tracks, plots
+    >>> ax = plots.strip(Tracks(["0110??1110", "0111000110"], h=0.5, unit="mm"), ax=Figure())
+    >>> ax.get_xlabel()
+    'position along the track (mm)'
+    """
     if not isinstance(tracks, Tracks):
         raise InputError(
-            f"strip got a {type(tracks).__name__}; give Tracks, since only they keep the order of runs"
+            f"strip got a {type(tracks).__name__}; "
+            "give Tracks, since only they keep the order of runs"
         )
-    rows, cells = min(checks.whole("rows", rows, 1), len(tracks)), checks.whole("cells", cells, 1)
-    ax = canvas.panel(ax, (canvas.PANEL[0], 0.22 * rows + 1.2))
-    states, lengths, offsets = tracks.runs
-    longest, labels = 0, {DARK: "blob", UNREADABLE: "unreadable"}
-    for row in range(rows):
-        own = slice(offsets[row], offsets[row + 1])
-        ends = np.cumsum(lengths[own], dtype=np.int64)
-        bars = np.column_stack([ends - lengths[own], lengths[own]]) * tracks.h
-        longest, band = max(longest, int(ends[-1])), (row - 0.32, 0.64)
-        label = None if row else "gap"
-        ax.broken_barh(
-            [(0, ends[-1] * tracks.h)], band, color=canvas.SKY, alpha=0.25, linewidth=0, label=label
-        )
-        for state, colour in ((DARK, canvas.ink()), (UNREADABLE, canvas.ORANGE)):
-            if (shown := (states[own] == state) & (ends - lengths[own] < cells)).any():
-                ax.broken_barh(
-                    bars[shown].tolist(),
-                    band,
-                    color=colour,
-                    linewidth=0,
-                    label=labels.pop(state, None),
-                )
-    canvas.name_rows(ax, [canvas.plain(tracks.name_of(row)) for row in range(rows)])
+    rows = min(checks.whole("rows", rows, 1), len(tracks))
+    cells = checks.whole("cells", cells, 1)
+    ax = canvas.panel(ax, height=0.22 * rows + 1.2)
+    longest = _draw_strips(ax, tracks, rows, cells)
+
+    canvas.name_rows(ax, [labels.plain(tracks.name_of(row)) for row in range(rows)])
     ax.set(xlim=(0, min(longest, cells) * tracks.h), ylabel="track")
-    ax.set_xlabel(canvas.titled("position along the track", tracks.unit))
+    ax.set_xlabel(labels.axis_label("position along the track", tracks.unit))
     canvas.few_ticks(ax.xaxis)
-    cuts = [f"{rows} of {len(tracks):,} tracks"] * (rows < len(tracks)) + [f"{cells:,} cells"] * (
-        cells < longest
-    )
+
+    cuts = []
+    if rows < len(tracks):
+        cuts.append(f"{rows} of {len(tracks):,} tracks")
+    if cells < longest:
+        cuts.append(f"{cells:,} cells")
     canvas.legend(ax, f"First {', '.join(cuts)}" if cuts else None, columns=3)
     return ax
+
+
+def _draw_strips(ax: Axes, tracks: Tracks, rows: int, cells: int) -> int:
+    """Draw the first tracks, and return the number of cells in the longest of them."""
+    all_states, all_lengths, offsets = tracks.runs
+    colours = {DARK: style.ink(), UNREADABLE: style.ORANGE}
+    not_yet_in_legend = {DARK: "blob", UNREADABLE: "unreadable"}
+    longest = 0
+    for row in range(rows):
+        states = all_states[offsets[row] : offsets[row + 1]]
+        lengths = all_lengths[offsets[row] : offsets[row + 1]]
+        ends = np.cumsum(lengths, dtype=np.int64)
+        starts = ends - lengths
+        longest = max(longest, int(ends[-1]))
+
+        # The whole track is tinted as a gap, and the other runs are drawn over it.
+        across = (row - _THICKNESS / 2, _THICKNESS)
+        ax.broken_barh(
+            [(0, ends[-1] * tracks.h)],
+            across,
+            label="gap" if row == 0 else None,
+            **style.shade(style.SKY, 0.25),
+        )
+        bars = np.column_stack([starts, lengths]) * tracks.h
+        for state, colour in colours.items():
+            shown = (states == state) & (starts < cells)
+            if shown.any():
+                label = not_yet_in_legend.pop(state, None)
+                ax.broken_barh(bars[shown].tolist(), across, color=colour, linewidth=0, label=label)
+    return longest

@@ -1,1 +1,1 @@
-"""Plots and HTML reports, made from the fields of results."""
+"""The HTML report of a result: its answer, tables and plots, and how to repeat it."""

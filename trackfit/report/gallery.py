@@ -1,150 +1,204 @@
 """The plots that go into the report of each kind of result, with their captions."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
-from itertools import combinations
-from typing import Any, NamedTuple
+from itertools import combinations, islice
+from typing import TYPE_CHECKING, NamedTuple
 
+from matplotlib.figure import Figure
+
+import trackfit.plots as plots
 from trackfit.data import Data, Tracks
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.comparison import densities as density_names
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric import Nonparametric
-from trackfit.plots import chains, profiles, runs, side_by_side, sizes, strips
+from trackfit.plots.allowed_laws import differs_by_sample
+from trackfit.plots.expectations import expectation
+from trackfit.plots.selection import best_fit
+from trackfit.plots.track_densities import MOST_ROWS
 
-_MOST_SAMPLES, _MOST_PARAMETERS, _MOST_IN_CORNER = 6, 9, 5
-_SLOW_BLOB = 2000  # cells; a likelihood costs the square of its longest blob, and a profile takes hundreds of them
-_PULLS = "If the model holds, 19 pulls in 20 lie in the grey band."
+if TYPE_CHECKING:
+    import pandas as pd
+
+# These bound the size of a page and the time to write it, however large the fit.
+_MOST_SAMPLES = 6
+_MOST_PROFILES = 9
+_MOST_CONTOURS = 3
+_MOST_IN_CORNER = 5
+# In cells. A likelihood costs the square of its longest blob, and a profile takes hundreds.
+_SLOW_BLOB = 2000
+_STRIP_CELLS = 300  # so that a single cell is still about a point wide
+_BAND_LEVEL = 0.95
+
+Samples = Mapping[str | None, Data]
+Drawing = Callable[[Figure], object]
 
 
 class Plot(NamedTuple):
-    """A caption, and a function that draws on a figure. Without a function it is a note on what is left out."""
+    """A caption, and a function that draws on a figure; or only a note on what is left out."""
 
     caption: str
-    draw: Callable[[Any], Any] | None = None
-
-
-def _on(
-    keyword: str, function: Callable[..., Any], *arguments: Any, **options: Any
-) -> Callable[[Any], Any]:
-    return lambda figure: function(*arguments, **options, **{keyword: figure})
-
-
-_single, _grid = partial(_on, "ax"), partial(_on, "axes")
-
-
-def _of(sample: Any) -> str:
-    return "" if sample is None else f" of sample {sample}"
-
-
-def _first(items: Any, most: int, what: str) -> tuple[list[Any], list[Plot]]:
-    """Return the items that are drawn, and a note if they are not all."""
-    items = list(items)
-    return items[:most], [Plot(f"Only the first {most} of {len(items)} {what} are drawn.")] * (
-        len(items) > most
-    )
-
-
-def _histograms(
-    result: Any, fit: Fit | Nonparametric, samples: Mapping[Any, Data]
-) -> Iterator[Plot]:
-    draw, beside = runs.histograms, "each law" if isinstance(result, Comparison) else "the fit"
-    if isinstance(result, Posterior):
-        draw, beside = partial(runs.predictive, seed=result.seed), "what the posterior predicts"
-    shown, note = _first(samples, _MOST_SAMPLES, "samples")
-    for sample in shown:
-        kinds = runs.expected(fit, sample).kinds
-        for kind in ("blob", "gap"):
-            if kind in kinds:
-                caption = f"{kind.capitalize()} lengths{_of(sample)}, beside {beside}. {_PULLS}"
-                yield Plot(caption, _grid(draw, result, kind, sample=sample))
-            else:
-                yield Plot(
-                    f"No complete {kind}{_of(sample)} was fitted, so there is no histogram of {kind}s."
-                )
-    yield from note
-
-
-def _strips(samples: Mapping[Any, Data]) -> Iterator[Plot]:
-    for sample, data in list(samples.items())[:_MOST_SAMPLES]:
-        if isinstance(data, Tracks):
-            yield Plot(
-                f"The scans{_of(sample)}, as they were read.",
-                _single(strips.strip, data, cells=300),
-            )
-
-
-def _surfaces(fit: Fit) -> Iterator[Plot]:
-    shown, note = _first(fit.likelihood.names, _MOST_PARAMETERS, "profiles")
-    for name in shown:
-        caption = f"The profile of {name}. Values are allowed where it lies below a level; a flat one determines nothing."
-        yield Plot(caption, _single(profiles.profile, fit, name))
-    yield from note
-    own = [p.name for p in fit.likelihood._layout.members[0] if p.name in fit.likelihood.names]
-    # The first size parameter is what g, the width and s each trade against.
-    for first, second in [pair for pair in combinations(own, 2) if own[1] in pair][:3]:
-        if max(fit.interval(first)[1], fit.interval(second)[1]) == math.inf:
-            yield Plot(f"The joint region of {first} and {second} has no bound, and is not drawn.")
-        else:
-            yield Plot(
-                f"The joint regions of {first} and {second}.",
-                _single(profiles.contour, fit, first, second),
-            )
+    draw: Drawing | None = None
 
 
 def of_law(result: Fit | Posterior | Comparison) -> Iterator[Plot]:
     """Yield the plots of a result that has a size law."""
-    fit = runs.best_fit(result)
-    samples = fit.likelihood._samples
-    slow = result is fit and any(
-        t.seen("blob")[0].max(initial=0) > _SLOW_BLOB for t in fit.likelihood._surface.terms
-    )
     if isinstance(result, Comparison):
-        for name in density_names(fit)[:_MOST_SAMPLES]:
-            caption = f"{name} under each law, with the excess of its BIC over the lowest and the p-value of its fit."
-            yield Plot(caption, _single(side_by_side.comparison, result, name))
-    yield from _histograms(result, fit, samples)
-    quick = slow or not getattr(result, "converged", True)
-    for sample in list(samples)[:_MOST_SAMPLES] if sizes.differs_by_sample(fit) else [None]:
-        caption = f"The distribution F of streamer sizes{_of(sample)}. The law sets its form."
-        yield Plot(
-            caption, _single(sizes.size_law, result, level=None if quick else 0.95, sample=sample)
-        )
-    if isinstance(result, Posterior):
-        shown, note = _first(fit.likelihood.names, _MOST_IN_CORNER, "parameters")
-        yield Plot(
-            "The posterior of each parameter and of each pair.", _grid(chains.corner, result, shown)
-        )
-        yield Plot(
-            "The traces. The ensembles should agree, and not drift.",
-            _grid(chains.trace, result, shown),
-        )
-        yield from note
-    elif result is fit and quick:
-        cause = (
-            f"a blob of over {_SLOW_BLOB:,} cells makes them slow"
-            if slow
-            else "the fit did not converge"
-        )
-        yield Plot(f"The profiles, the contours and the band of F are left out, as {cause}.")
-    elif result is fit:
-        yield from _surfaces(fit)
-    yield from _strips(samples)
+        yield from _of_comparison(result)
+    elif isinstance(result, Posterior):
+        yield from _of_posterior(result)
+    else:
+        yield from _of_fit(result)
+    yield from _strips(best_fit(result).likelihood._samples)
 
 
 def of_nonparametric(result: Nonparametric) -> Iterator[Plot]:
     """Yield the plots of a nonparametric fit."""
-    caption = "The distribution F of the sizes of visible streamers. Neighbouring points are strongly correlated."
-    yield Plot(caption, _single(sizes.size_law, result))
-    yield from _histograms(result, result, {None: result.data})
+    caption = (
+        "The distribution F of the sizes of visible streamers. "
+        "Neighbouring points are strongly correlated."
+    )
+    yield Plot(caption, _in_one_panel(plots.size_law, result))
+    yield from _histograms(result, partial(plots.histograms, result), beside="the fit")
     yield from _strips({None: result.data})
 
 
-def of_tracks(table: Any) -> Iterator[Plot]:
+def of_tracks(table: "pd.DataFrame") -> Iterator[Plot]:
     """Yield the plot of the densities of single tracks."""
-    caption = "The density of each track." + " The spread includes their errors." * (
-        len(table) > side_by_side.MOST_ROWS
-    )
-    yield Plot(caption, _single(side_by_side.densities, table))
+    caption = "The density of each track."
+    if len(table) > MOST_ROWS:
+        caption += " The spread includes their errors."
+    yield Plot(caption, _in_one_panel(plots.densities, table))
+
+
+def _of_fit(fit: Fit) -> Iterator[Plot]:
+    yield from _histograms(fit, partial(plots.histograms, fit), beside="the fit")
+    obstacle = _obstacle_to_profiles(fit)
+    yield from _size_laws(fit, with_band=obstacle is None)
+    if obstacle is None:
+        yield from _profiles(fit)
+        yield from _contours(fit)
+    else:
+        yield Plot(f"The profiles, the contours and the band of F are left out, as {obstacle}.")
+
+
+def _obstacle_to_profiles(fit: Fit) -> str | None:
+    if any(t.seen("blob")[0].max(initial=0) > _SLOW_BLOB for t in fit.likelihood._surface.terms):
+        return f"a blob of over {_SLOW_BLOB:,} cells makes them slow"
+    if not fit.converged:
+        return "the fit did not converge"
+    return None
+
+
+def _of_posterior(posterior: Posterior) -> Iterator[Plot]:
+    predictive = partial(plots.predictive, posterior, seed=posterior.seed)
+    yield from _histograms(posterior.fit, predictive, beside="what the posterior predicts")
+    yield from _size_laws(posterior, with_band=posterior.converged)
+    names = posterior.fit.likelihood.names
+    shown = names[:_MOST_IN_CORNER]
+    caption = "The posterior of each parameter and of each pair."
+    yield Plot(caption, _in_panels(plots.corner, posterior, shown))
+    caption = "The traces. The ensembles should agree, and not drift."
+    yield Plot(caption, _in_panels(plots.trace, posterior, shown))
+    yield from _note_if_cut(names, _MOST_IN_CORNER, "parameters")
+
+
+def _of_comparison(result: Comparison) -> Iterator[Plot]:
+    fit = best_fit(result)
+    for name in density_names(fit)[:_MOST_SAMPLES]:
+        caption = (
+            f"{name} under each law, "
+            "with the excess of its BIC over the lowest and the p-value of its fit."
+        )
+        yield Plot(caption, _in_one_panel(plots.comparison, result, name))
+    yield from _histograms(fit, partial(plots.histograms, result), beside="each law")
+    yield from _size_laws(result, with_band=True)
+
+
+def _histograms(
+    fit: Fit | Nonparametric, plot: Callable[..., object], beside: str
+) -> Iterator[Plot]:
+    """Yield a ``plot`` for each sample and each kind of run that ``fit`` has."""
+    samples = list(fit.likelihood._samples) if isinstance(fit, Fit) else [None]
+    for sample in samples[:_MOST_SAMPLES]:
+        fitted = expectation(fit, sample).histograms
+        for kind in ("blob", "gap"):
+            if kind in fitted:
+                caption = (
+                    f"{kind.capitalize()} lengths{_of_sample(sample)}, beside {beside}. "
+                    "If the model holds, 19 pulls in 20 lie in the grey band."
+                )
+                yield Plot(caption, _in_panels(plot, kind, sample=sample))
+            else:
+                yield Plot(
+                    f"No complete {kind}{_of_sample(sample)} was fitted, "
+                    f"so there is no histogram of {kind}s."
+                )
+    yield from _note_if_cut(samples, _MOST_SAMPLES, "samples")
+
+
+def _size_laws(result: Fit | Posterior | Comparison, *, with_band: bool) -> Iterator[Plot]:
+    fit = best_fit(result)
+    samples = list(fit.likelihood._samples) if differs_by_sample(fit) else [None]
+    level = _BAND_LEVEL if with_band else None
+    for sample in samples[:_MOST_SAMPLES]:
+        caption = (
+            f"The distribution F of streamer sizes{_of_sample(sample)}. The law sets its form."
+        )
+        yield Plot(caption, _in_one_panel(plots.size_law, result, level=level, sample=sample))
+
+
+def _profiles(fit: Fit) -> Iterator[Plot]:
+    names = fit.likelihood.names
+    for name in names[:_MOST_PROFILES]:
+        caption = (
+            f"The profile of {name}. "
+            "Values are allowed where it lies below a level; a flat one determines nothing."
+        )
+        yield Plot(caption, _in_one_panel(plots.profile, fit, name))
+    yield from _note_if_cut(names, _MOST_PROFILES, "profiles")
+
+
+def _contours(fit: Fit) -> Iterator[Plot]:
+    """Yield the joint regions of pairs of the first sample's free parameters."""
+    names = [p.name for p in fit.likelihood._layout.members[0] if p.name in fit.likelihood.names]
+    # The first size parameter, which follows g, is what g, the width and s each trade against.
+    pairs = [pair for pair in combinations(names, 2) if names[1] in pair]
+    for first, second in pairs[:_MOST_CONTOURS]:
+        if _has_upper_limit(fit, first) and _has_upper_limit(fit, second):
+            caption = f"The joint regions of {first} and {second}."
+            yield Plot(caption, _in_one_panel(plots.contour, fit, first, second))
+        else:
+            yield Plot(f"The joint region of {first} and {second} has no bound, and is not drawn.")
+
+
+def _has_upper_limit(fit: Fit, name: str) -> bool:
+    _, upper = fit.interval(name)
+    return upper != math.inf
+
+
+def _strips(samples: Samples) -> Iterator[Plot]:
+    for sample, data in islice(samples.items(), _MOST_SAMPLES):
+        if isinstance(data, Tracks):
+            caption = f"The scans{_of_sample(sample)}, as they were read."
+            yield Plot(caption, _in_one_panel(plots.strip, data, cells=_STRIP_CELLS))
+
+
+def _in_one_panel(plot: Callable[..., object], *arguments: object, **options: object) -> Drawing:
+    return lambda figure: plot(*arguments, **options, ax=figure)
+
+
+def _in_panels(plot: Callable[..., object], *arguments: object, **options: object) -> Drawing:
+    return lambda figure: plot(*arguments, **options, axes=figure)
+
+
+def _of_sample(sample: str | None) -> str:
+    return "" if sample is None else f" of sample {sample}"
+
+
+def _note_if_cut(items: Collection[object], most: int, what: str) -> Iterator[Plot]:
+    if len(items) > most:
+        yield Plot(f"Only the first {most} of {len(items)} {what} are drawn.")

@@ -6,7 +6,7 @@ import os
 import platform
 from collections.abc import Iterable, Mapping
 from importlib import metadata
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,43 +15,50 @@ from trackfit.base.version import __version__
 from trackfit.data import Data, Tracks
 from trackfit.model.terms import EVERY
 
-Facts = list[tuple[str, str]]
+Facts = list[tuple[str, str]]  # a name and a text each
 
+_SomeData = TypeVar("_SomeData", bound=Data)
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "statsmodels", "emcee", "arviz", "matplotlib")
+_UNREADABLE = "cannot be read again for a checksum"
 
 
 class Checksum:
-    """A SHA-256 of the runs, h and the unit of a sample. It ignores names, the file's format and any cut into parts."""
+    """A SHA-256 of the runs, h and the unit of a sample, which ``str`` gives.
+
+    It does not depend on the names of tracks, on the file's format, or on a cut into parts.
+    """
 
     def __init__(self) -> None:
-        self._streams = [hashlib.sha256() for _ in range(3)]
+        # Each array has its own hash, so that it does not matter where one part ends.
+        self._states = hashlib.sha256()
+        self._lengths = hashlib.sha256()
+        self._runs_per_track = hashlib.sha256()
         self._step = ""
 
-    def add(self, data: Data) -> Any:
+    def add(self, data: _SomeData) -> _SomeData:
         """Take in the data, or the next tracks, and pass them on."""
         self._step = f"{data.h:.12g} {data.unit}"
         if isinstance(data, Tracks):
             states, lengths, offsets = data.runs
-            arrays = states, lengths.astype("<i4", copy=False), np.diff(offsets).astype("<i8")
-            for stream, array in zip(self._streams, arrays, strict=True):
-                stream.update(np.ascontiguousarray(array).data)
-        else:
-            self._streams[0].update(
-                json.dumps([data.blobs.to_dict(), data.gaps.to_dict(), data.track_cells]).encode()
-            )
+            self._states.update(np.ascontiguousarray(states).data)
+            self._lengths.update(np.ascontiguousarray(lengths, "<i4").data)
+            self._runs_per_track.update(np.ascontiguousarray(np.diff(offsets), "<i8").data)
+        else:  # histograms come in one part, and need only one of the hashes
+            counts = [data.blobs.to_dict(), data.gaps.to_dict(), data.track_cells]
+            self._states.update(json.dumps(counts).encode())
         return data
 
     def __str__(self) -> str:
-        return hashlib.sha256(
-            json.dumps([self._step, *(s.hexdigest() for s in self._streams)]).encode()
-        ).hexdigest()
+        digests = [part.hexdigest() for part in (self._states, self._lengths, self._runs_per_track)]
+        return hashlib.sha256(json.dumps([self._step, *digests]).encode()).hexdigest()
 
 
-def data_facts(samples: Mapping[Any, Data]) -> Facts:
+def data_facts(samples: Mapping[str | None, Data]) -> Facts:
     """Return the checksum of each sample, and the seed of any that was simulated here."""
     facts = []
     for name, data in samples.items():
-        checksum, what = Checksum(), "the data" if name is None else f"sample {name}"
+        what = "the data" if name is None else f"sample {name}"
+        checksum = Checksum()
         checksum.add(data)
         facts.append((f"SHA-256 of {what} as read", str(checksum)))
         if isinstance(data, Tracks) and data.seed is not None:
@@ -60,45 +67,42 @@ def data_facts(samples: Mapping[Any, Data]) -> Facts:
 
 
 def file_facts(files: Iterable[PathLike]) -> Facts:
-    """Return the checksum of each input file, as ``sha256sum`` gives it."""
-    facts = []
-    for name in (os.fspath(file) for file in files):
-        # A name may pick a part of a file, as in data.root:blobs. A pipe is not a file, and cannot be read again.
-        path = next(
-            (p for p in (name, name.rpartition(":")[0]) if name != "-" and os.path.isfile(p)), ""
-        )
-        try:
-            with open(path, "rb") as file:
-                facts.append(
-                    (f"SHA-256 of the file {path}", hashlib.file_digest(file, "sha256").hexdigest())
-                )
-        except OSError:
-            facts.append(
-                (
-                    "Standard input" if name == "-" else f"Input {name}",
-                    "cannot be read again for a checksum",
-                )
-            )
+    """Return the checksum of each input file, once, as ``sha256sum`` gives it."""
+    facts = [_file_fact(os.fspath(file)) for file in files]
     return list(dict.fromkeys(facts))
+
+
+def _file_fact(name: str) -> tuple[str, str]:
+    if name == "-":
+        return "Standard input", _UNREADABLE
+    # A name may pick a part of a file, as in data.root:blobs.
+    path = name if os.path.isfile(name) else name.rpartition(":")[0]
+    if not os.path.isfile(path):  # a pipe, say
+        return f"Input {name}", _UNREADABLE
+    try:
+        with open(path, "rb") as file:
+            return f"SHA-256 of the file {path}", hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return f"Input {name}", _UNREADABLE
 
 
 def option_facts(options: Mapping[str, Any]) -> Facts:
     """Return the options that are set, as they are written in Python."""
-    given = {
-        name: tuple(value) if name.endswith("_range") else value for name, value in options.items()
-    }
-    text = ", ".join(
-        f"{name}={value!r}" for name, value in given.items() if value and value != EVERY
-    )
-    return [("Options", text)] * bool(text)
+    written = []
+    for name, value in options.items():
+        if name.endswith("_range"):  # a saved file has it as a list
+            value = tuple(value)
+        if value and value != EVERY:
+            written.append(f"{name}={value!r}")
+    return [("Options", ", ".join(written))] if written else []
 
 
-def version_facts(result: Any) -> Facts:
-    """Return the versions that wrote the report, and the one that made a saved result if it differs."""
+def version_facts(result: object) -> Facts:
+    """Return the versions that wrote the report, and that of a saved result if it differs."""
     versions = [f"trackfit {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
-    made = vars(result).get("_version", __version__)
-    return [
-        ("Versions", ", ".join(versions)),
-        *[("Result made by", f"trackfit {made}")] * (made != __version__),
-    ]
+    facts = [("Versions", ", ".join(versions))]
+    made_by = vars(result).get("_version", __version__)
+    if made_by != __version__:
+        facts.append(("Result made by", f"trackfit {made_by}"))
+    return facts

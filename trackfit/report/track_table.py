@@ -1,53 +1,68 @@
-"""The first rows of the table of `ionization`, as a reader sees them."""
+"""The first rows of the table of `ionization`, as a reader of the report sees them."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 from trackfit.base.display import Card
 from trackfit.base.text import plus_minus, rounded
-from trackfit.plots.side_by_side import MOST_ROWS
+from trackfit.plots.track_densities import MOST_ROWS, total_tracks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MISSING = "-"
 
 
-def _cells(value: float, error: float, lower: float, upper: float) -> list[str]:
-    if math.isnan(lower):
-        return ["-", "-"]
-    if math.isfinite(error):
-        return [plus_minus(value, error), f"{rounded(lower, error)} to {rounded(upper, error)}"]
-    return ["-", f"below {upper:.3g}" if math.isfinite(upper) else f"above {lower:.3g}"]
-
-
-def rows_card(table: Any) -> Card:
+def rows_card(table: "pd.DataFrame") -> Card:
     """List the first rows, rounded by their errors."""
-    attrs, with_ratio = table.attrs, "ratio" in table
-    g = f"g ({attrs['unit']})" if attrs["unit"] else "g"
+    unit = table.attrs["unit"]
     header = [
         "track",
-        g,
-        f"{100 * attrs['level']:.4g}% interval",
+        f"g ({unit})" if unit else "g",
+        f"{100 * table.attrs['level']:.4g}% interval",
         "status",
         "cells",
         "calibration error",
     ]
+    has_ratio = "ratio" in table
+    if has_ratio:
+        header.append("ratio")
+
     rows = []
-    for row in table.head(MOST_ROWS).itertuples():
-        shared = "-" if math.isnan(row.calibration_error) else f"{row.calibration_error:.2g}"
-        cells = [
-            str(row.track),
-            *_cells(row.g, row.error, row.lower, row.upper),
-            row.status,
-            f"{row.cells:,}",
-            shared,
+    for track in table.head(MOST_ROWS).itertuples():
+        row = [
+            str(track.track),
+            _value(track.g, track.error, track.lower),
+            _interval(track.error, track.lower, track.upper),
+            track.status,
+            f"{track.cells:,}",
+            _MISSING if math.isnan(track.calibration_error) else f"{track.calibration_error:.2g}",
         ]
-        ratio = (
-            _cells(row.ratio, row.ratio_error, row.ratio_lower, row.ratio_upper)
-            if with_ratio
-            else ["-"]
-        )
-        rows.append(cells + [ratio[-1] if ratio[0] == "-" else ratio[0]] * with_ratio)
-    total = sum(attrs["statuses"].values())
-    title = (
-        "Every track"
-        if len(rows) == total
-        else f"Only {len(rows)} of the {total:,} tracks are listed"
-    )
-    return Card(title, header + ["ratio"] * with_ratio, rows)
+        if has_ratio:
+            ratio = _value(track.ratio, track.ratio_error, track.ratio_lower)
+            if ratio == _MISSING:  # it has one column, so a limit stands in for its value
+                ratio = _interval(track.ratio_error, track.ratio_lower, track.ratio_upper)
+            row.append(ratio)
+        rows.append(row)
+
+    total = total_tracks(table)
+    if len(rows) == total:
+        return Card("Every track", header, rows)
+    return Card(f"Only {len(rows)} of the {total:,} tracks are listed", header, rows)
+
+
+def _value(value: float, error: float, lower: float) -> str:
+    """Write a value with its error, unless the track gives only a limit, or nothing."""
+    if math.isnan(lower) or not math.isfinite(error):
+        return _MISSING
+    return plus_minus(value, error)
+
+
+def _interval(error: float, lower: float, upper: float) -> str:
+    if math.isnan(lower):
+        return _MISSING
+    if math.isfinite(error):
+        return f"{rounded(lower, error)} to {rounded(upper, error)}"
+    if math.isfinite(upper):
+        return f"below {upper:.3g}"
+    return f"above {lower:.3g}"

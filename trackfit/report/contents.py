@@ -1,0 +1,145 @@
+"""What the report of each kind of result holds, before any of it is written as HTML."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+from trackfit.base.display import Card, card_of
+from trackfit.base.errors import InputError
+from trackfit.diagnostics.comparison import Comparison
+from trackfit.diagnostics.goodness import GoodnessOfFit
+from trackfit.inference.bayes.posterior import Posterior
+from trackfit.inference.fit_result import Fit
+from trackfit.inference.nonparametric import Nonparametric
+from trackfit.per_track.density import card as track_card
+from trackfit.plots.selection import best_fit
+from trackfit.plots.track_densities import is_track_table
+from trackfit.report import answers, gallery, provenance
+from trackfit.report.provenance import Facts
+from trackfit.report.track_table import rows_card
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Reportable: TypeAlias = "Fit | Posterior | Comparison | Nonparametric | pd.DataFrame"
+
+
+class Contents(NamedTuple):
+    """The parts of a report, in the order of the page."""
+
+    title: str
+    answer: answers.Answer
+    warnings: list[str]
+    table: Card
+    plots: Iterable[gallery.Plot]
+    diagnostics: list[Card]
+    inputs: Facts  # the data, options and seeds
+
+
+def contents_of(result: Reportable, goodness: GoodnessOfFit | None) -> Contents:
+    """Gather the report of a result. Only a fit or a posterior has a ``goodness``."""
+    if isinstance(result, Fit | Posterior):
+        return _of_fit(result, goodness)
+    if isinstance(result, Comparison):
+        return _of_comparison(result)
+    if isinstance(result, Nonparametric):
+        return _of_nonparametric(result)
+    if is_track_table(result):
+        return _of_tracks(result)
+    raise InputError(
+        f"cannot report a {type(result).__name__}; "
+        "give the result of fit, sample, compare, fit_nonparametric or ionization"
+    )
+
+
+def _of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Contents:
+    fit = best_fit(result)
+    card = card_of(result)
+    options = {"law": fit.law, **_fit_options(fit)}
+    if isinstance(result, Posterior):
+        options |= result._settings
+    inputs = _inputs(fit.likelihood._samples, options, result.seed)
+    if goodness is None:
+        test = Card("Goodness of fit", facts=[("Overall", "Not tested.")])
+        warnings = list(card.warnings)
+    else:
+        test = card_of(goodness)
+        warnings = [*goodness._warnings(), *card.warnings]
+        inputs.append(("Test", f"toys={goodness.toys}, seed={goodness.seed}"))
+    return Contents(
+        title=card.title,
+        answer=answers.of_fit(result, goodness),
+        warnings=warnings,
+        table=card,
+        plots=gallery.of_law(result),
+        # The warnings of the test stand at the top of the page already.
+        diagnostics=[replace(test, warnings=()), *_correlations(result)],
+        inputs=inputs,
+    )
+
+
+def _correlations(result: Fit | Posterior) -> list[Card]:
+    """Return the table of correlations, or none if there are none."""
+    matrix = result.correlation if isinstance(result, Fit) else result.draws.corr()
+    if matrix is None or len(matrix) < 2:
+        return []
+    rows = [(name, *(f"{value:+.2f}" for value in row)) for name, row in matrix.iterrows()]
+    return [Card("Correlations", ("parameter", *matrix.columns), rows)]
+
+
+def _of_comparison(result: Comparison) -> Contents:
+    best = best_fit(result)
+    card = card_of(result)
+    options = {"laws": list(result._rows), **_fit_options(best), "toys": result._toys}
+    each_law = [
+        replace(card_of(fit), title=f"The {law} law: {result._rows[law]['status']}", facts=())
+        for law, fit in result.fits.items()
+    ]
+    return Contents(
+        title=card.title,
+        answer=answers.of_comparison(result),
+        warnings=list(card.warnings),
+        table=card,
+        plots=gallery.of_law(result),
+        diagnostics=each_law,
+        inputs=_inputs(best.likelihood._samples, options, result.seed),
+    )
+
+
+def _of_nonparametric(result: Nonparametric) -> Contents:
+    card = card_of(result)
+    options = {"s": result.s, "level": result.level, **result._options}
+    return Contents(
+        title=card.title,
+        answer=answers.of_nonparametric(result),
+        warnings=list(card.warnings),
+        table=replace(card, facts=()),
+        plots=gallery.of_nonparametric(result),
+        diagnostics=[Card("The data and the fit", facts=card.facts)],
+        inputs=_inputs({None: result.data}, options, result.seed),
+    )
+
+
+def _of_tracks(table: "pd.DataFrame") -> Contents:
+    card = track_card(table.attrs)
+    inputs = []
+    if "checksum" in table.attrs:
+        inputs.append(("SHA-256 of the data as read", table.attrs["checksum"]))
+    inputs.append(("Seed", "none: the densities need no random numbers"))
+    return Contents(
+        title=card.title,
+        answer=answers.of_tracks(table),
+        warnings=list(card.warnings),
+        table=rows_card(table),
+        plots=gallery.of_tracks(table),
+        diagnostics=[replace(card, title="The calibration", warnings=())],
+        inputs=inputs,
+    )
+
+
+def _fit_options(fit: Fit) -> dict[str, object]:
+    return {**fit.likelihood._options, "start": fit._start, "rescans": fit._rescans}
+
+
+def _inputs(samples: gallery.Samples, options: Mapping[str, object], seed: int) -> Facts:
+    return [*provenance.data_facts(samples), *provenance.option_facts(options), ("Seed", str(seed))]
