@@ -53,7 +53,7 @@ def test_the_boundary_test_keeps_its_level_and_has_power():
     def pvalue(law, seed):
         data = long_histograms(TrackModel(0.2, law, 1, 0.2), 300, seed)
         small, large = (trackfit.fit(data, name, fixed=S) for name in ("fixed", "gamma"))
-        return law_tests.likelihood_ratio(small, large, 9, seed, 1, False)[1]
+        return law_tests.likelihood_ratio(small, large, 9, seed, 1, False).pvalue
 
     assert sum(pvalue(laws.Fixed(4.0), seed) <= 0.1 for seed in range(50)) <= 11
     assert pvalue(laws.Gamma(4.0, 0.3), 1) == 0.1

@@ -1,67 +1,41 @@
-"""The ``trackfit intervals`` command."""
+"""The command ``intervals``, which scans measured positions into cells."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 from trackfit.base.errors import InputError
 from trackfit.base.files import check_writable
+from trackfit.cli import options
 from trackfit.cli.output import warn
 
+_File = Annotated[
+    str, Argument(help="A table with columns track, start and end, a BED file, or - for stdin.")
+]
+_Step = Annotated[str, Option("--h", help="The cell length, such as 0.1mm or 1kb.")]
+_Windows = Annotated[
+    list[str] | None,
+    Option(
+        help="The observed stretch, in the file's unit: "
+        "START:END, TRACK=START:END for each, or span."
+    ),
+]
+_Out = Annotated[str, Option(help="The file of raw scans to write; - is standard output.")]
+_Columns = Annotated[str | None, Option(help="Column names, such as track,start,end or track=day.")]
 
-def _windows(given: list[str]) -> Any:
-    """Turn ``START:END``, several ``TRACK=START:END``, or ``span`` into the ``window`` of ``scan_intervals``."""
-    if not given or given == ["span"]:
-        return given[0] if given else None
-    found = {}
-    for text in given:
-        name, _, stretch = text.rpartition("=")
-        try:
-            start, end = map(float, stretch.split(":"))
-        except ValueError:
-            raise InputError(
-                f"--window is {text!r}; write START:END, TRACK=START:END or span"
-            ) from None
-        found[name] = (start, end)
-    if len(found) < len(given) or ("" in found and len(found) > 1):
-        raise InputError(
-            "--window: give one START:END for all tracks, or one TRACK=START:END for each"
-        )
-    return found.get("", found)
+_Stretch = tuple[float, float]
+_ALL_TRACKS = ""  # the name of a window that names no track
 
 
 def intervals(
-    file: Annotated[
-        str,
-        typer.Argument(
-            help="A table with columns track, start and end, a BED file, or - for stdin."
-        ),
-    ],
-    h: Annotated[str, typer.Option("--h", help="The cell length, such as 0.1mm or 1kb.")],
-    s: Annotated[
-        float,
-        typer.Option(
-            "--s", help="The scanner offset, from 0 (any touch) to 0.5 (covers the centre)."
-        ),
-    ],
-    window: Annotated[
-        list[str] | None,
-        typer.Option(
-            help="The observed stretch, in the file's unit: START:END, TRACK=START:END for each, or span."
-        ),
-    ] = None,
-    out: Annotated[
-        str, typer.Option(help="The file of raw scans to write; - is standard output.")
-    ] = "-",
-    columns: Annotated[
-        str | None, typer.Option(help="Column names, such as track,start,end or track=day.")
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(help="The code page of a file that is not Unicode.")
-    ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(help="The decimal mark, if the file leaves it in doubt.")
-    ] = None,
+    file: _File,
+    h: _Step,
+    s: options.Offset,
+    window: _Windows = None,
+    out: _Out = "-",
+    columns: _Columns = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
 ) -> None:
     """Scan measured start and end positions into raw scans."""
     from trackfit.io.intervals import scan_intervals
@@ -69,12 +43,42 @@ def intervals(
 
     if out != "-":
         check_writable(out)
-    options: dict[str, Any] = {"columns": columns, "encoding": encoding, "decimal": decimal}
-    tracks = scan_intervals(file, h, s=s, window=_windows(window or []), **options)
-    write(
-        tracks,
-        out,
-        comments=[f"scanned from measured intervals with s = {s:g}"],
-        warnings=tracks.notes,
+    tracks = scan_intervals(
+        file,
+        h,
+        s=s,
+        window=_parse_windows(window),
+        columns=columns,
+        encoding=encoding,
+        decimal=decimal,
     )
+    comment = f"scanned from measured intervals with s = {s:g}"
+    write(tracks, out, comments=[comment], warnings=tracks.notes)
     warn(tracks.notes)
+
+
+def _parse_windows(entries: list[str] | None) -> _Stretch | dict[str, _Stretch] | str | None:
+    """Parse ``START:END``, several ``TRACK=START:END``, or ``span``, for ``scan_intervals``."""
+    if not entries:
+        return None
+    if entries == ["span"]:
+        return "span"
+    by_track = dict(_parse_window(entry) for entry in entries)
+    if len(entries) == 1 and _ALL_TRACKS in by_track:
+        return by_track[_ALL_TRACKS]
+    if len(by_track) < len(entries) or _ALL_TRACKS in by_track:
+        raise InputError(
+            "--window: give one START:END for all tracks, or one TRACK=START:END for each"
+        )
+    return by_track
+
+
+def _parse_window(entry: str) -> tuple[str, _Stretch]:
+    track, _, stretch = entry.rpartition("=")
+    try:
+        start, end = stretch.split(":")
+        return track, (float(start), float(end))
+    except ValueError:
+        raise InputError(
+            f"--window is {entry!r}; write START:END, TRACK=START:END or span"
+        ) from None

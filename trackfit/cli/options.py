@@ -1,14 +1,18 @@
-"""The options that commands share, and their parsers."""
+"""The options that several commands share, and the parsers of their text."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Argument, Option
 
 from trackfit.base.errors import InputError, optional
 
+if TYPE_CHECKING:
+    from trackfit.base.parallel import Workers
+
+# The data.
 Files = Annotated[
     list[str] | None,
     Argument(metavar="FILE...", help="A file for each sample; - is standard input."),
@@ -37,7 +41,14 @@ Decimal = Annotated[
     str | None, Option("--decimal", help="The decimal mark, if the file leaves it in doubt.")
 ]
 
-_LAWS = "fixed, exponential, gamma, lognormal, weibull, uniform, chord, pareto, ferreira, mixture, or a pair as fixed+gamma"
+# The model.
+Offset = Annotated[
+    float, Option("--s", help="The scanner offset, from 0 (any touch) to 0.5 (covers the centre).")
+]
+_LAWS = (
+    "fixed, exponential, gamma, lognormal, weibull, uniform, chord, pareto, ferreira, mixture, "
+    "or a pair as fixed+gamma"
+)
 LawName = Annotated[str, Option("--law", help=f"The size law: {_LAWS}.")]
 Fix = Annotated[
     list[str] | None, Option("--fix", metavar="NAME=VALUE", help="Hold a parameter, as in s=0.2.")
@@ -65,6 +76,7 @@ GapRange = Annotated[
     str | None, Option("--gap-range", metavar="FIRST:LAST", help="Gaps to fit, as in 3: (cells).")
 ]
 
+# How the work is run.
 SeedOption = Annotated[int, Option("--seed", help="The seed of the random numbers.")]
 Toys = Annotated[int, Option("--toys", min=0, help="Simulated experiments behind each p-value.")]
 WorkerCount = Annotated[
@@ -73,6 +85,8 @@ WorkerCount = Annotated[
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")
 ]
+
+# The output.
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Save = Annotated[
     str | None, Option("--save", metavar="FILE", help="Save the result with its data, as JSON.")
@@ -81,77 +95,90 @@ Report = Annotated[
     str | None, Option("--report", metavar="FILE", help="Write a self-contained HTML report.")
 ]
 
+_PLUS_MINUS = re.compile(r"\+/?-|±")
+_LENGTH_RANGE = re.compile(
+    r"""
+    \s* (?P<first> [0-9]{0,9} )
+    \s* (?: [:,-] | \.\. )
+    \s* (?P<last> [0-9]{0,9} ) \s*
+    """,
+    re.VERBOSE,
+)
 
-def _named(
-    flag: str, entries: list[str] | None, form: str
-) -> Iterator[tuple[str, str, InputError]]:
-    seen = set()
-    for entry in entries or ():
-        name, _, value = (part.strip() for part in entry.rpartition("="))
-        error = InputError(
-            f"{flag} is {entry!r}; write {form}, with a decimal point and no unit, once a parameter"
-        )
-        if not name or name in seen:
-            raise error
-        seen.add(name)
-        yield name, value, error
+_CONNECTION_SECONDS = 10  # a mistyped address should fail while the user still waits
+
+_Value = TypeVar("_Value")
 
 
 def assignments(flag: str, entries: list[str] | None) -> dict[str, float]:
     """Parse entries such as ``s=0.2``."""
-    found = {}
-    for name, value, error in _named(flag, entries, "NAME=VALUE, as in s=0.2"):
-        try:
-            found[name] = float(value)
-        except ValueError:
-            raise error from None
-    return found
+    return _by_name(flag, entries, float, "NAME=VALUE, as in s=0.2")
 
 
 def measurements(entries: list[str] | None) -> dict[str, tuple[float, float]]:
     """Parse entries such as ``s=0.2+-0.03``."""
-    found = {}
-    for name, text, error in _named("--constrain", entries, "NAME=VALUE+-ERROR, as in s=0.2+-0.03"):
+    return _by_name(
+        "--constrain", entries, _value_and_error, "NAME=VALUE+-ERROR, as in s=0.2+-0.03"
+    )
+
+
+def _value_and_error(text: str) -> tuple[float, float]:
+    value, error = _PLUS_MINUS.split(text)
+    return float(value), float(error)
+
+
+def _by_name(
+    flag: str, entries: list[str] | None, parse: Callable[[str], _Value], form: str
+) -> dict[str, _Value]:
+    """Parse entries ``NAME=TEXT``. ``parse`` raises a ValueError on text that is not of ``form``."""
+    values: dict[str, _Value] = {}
+    for entry in entries or ():
+        refusal = InputError(
+            f"{flag} is {entry!r}; write {form}, with a decimal point and no unit, once a parameter"
+        )
+        name, _, text = entry.rpartition("=")
+        name = name.strip()
+        if not name or name in values:
+            raise refusal
         try:
-            value, spread = map(float, re.split(r"\+/?-|±", text))
+            values[name] = parse(text)
         except ValueError:
-            raise error from None
-        found[name] = (value, spread)
-    return found
+            raise refusal from None
+    return values
 
 
 def length_range(flag: str, text: str | None) -> tuple[int | None, int | None] | None:
-    """Parse ``2:60``, ``3:`` or ``:60``."""
+    """Parse ``2:60``, ``3:`` or ``:60``. None stands for an open end."""
     if text is None:
         return None
-    match = re.fullmatch(r"\s*([0-9]{0,9})\s*(?:[:,-]|\.\.)\s*([0-9]{0,9})\s*", text)
+    match = _LENGTH_RANGE.fullmatch(text)
     if not match:
         raise InputError(
             f"{flag} is {text!r}; write the first and last length in cells, as in 2:60, 3: or :60"
         )
-    return (int(match[1]) if match[1] else None), (int(match[2]) if match[2] else None)
+    first = int(match["first"]) if match["first"] else None
+    last = int(match["last"]) if match["last"] else None
+    return first, last
 
 
 def names(entries: list[str] | None) -> list[str]:
     """Parse a repeated option whose entries may also be lists with commas."""
-    return [name.strip() for entry in entries or () for name in entry.split(",") if name.strip()]
+    parts = ",".join(entries or ()).split(",")
+    return [part.strip() for part in parts if part.strip()]
 
 
 @contextmanager
-def working(workers: int, scheduler: str | None) -> Iterator[Any]:
+def working(workers: int, scheduler: str | None) -> Iterator["Workers"]:
     """Yield the ``workers`` argument of the library: a number, or a client of a Dask cluster."""
     if scheduler is None:
         yield workers
         return
     if workers != 1:
         raise InputError("--workers and --scheduler are both given; keep one")
+    distributed = optional("distributed", "dask", "--scheduler")
     try:
-        client = optional("distributed", "dask", "--scheduler").Client(
-            scheduler, timeout=10, set_as_default=False
-        )
+        client = distributed.Client(scheduler, timeout=_CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(
             f"--scheduler: cannot reach {scheduler} ({error}); check that it runs at that address"
         ) from error

@@ -1,41 +1,44 @@
-"""The command ``trackfit simulate``."""
+"""The command ``simulate``, which writes scans whose true parameters are known."""
 
 import sys
-from typing import Annotated
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from trackfit.base.errors import InputError
 from trackfit.base.files import check_writable
-from trackfit.cli import options as o
+from trackfit.cli import options
+
+if TYPE_CHECKING:
+    from trackfit.laws import Law
+
+_Density = Annotated[float, Option("--g", help="The density, per unit of h.")]
+_Mean = Annotated[float | None, Option(help="The mean size, in the unit of h.")]
+_Cv = Annotated[float | None, Option(help="The standard deviation of the size over its mean.")]
+_Others = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Other parameters of the law.")
+]
+_Tracks = Annotated[int, Option(help="The number of tracks.")]
+_Cells = Annotated[int, Option(help="The length of each.")]
+_Seed = Annotated[int | None, Option(help="By default a fresh one, which the output records.")]
+_Histograms = Annotated[bool, Option("--histograms", help="Write histograms of the complete runs.")]
+_Out = Annotated[str, Option(metavar="FILE", help="The file to write; - is standard output.")]
 
 
 def simulate(
-    g: Annotated[float, Option("--g", help="The density, per unit of h.")],
-    s: Annotated[
-        float,
-        Option("--s", help="The scanner offset, from 0 (any touch) to 0.5 (covers the centre)."),
-    ],
-    law: o.LawName = "gamma",
-    mean: Annotated[float | None, Option(help="The mean size, in the unit of h.")] = None,
-    cv: Annotated[
-        float | None, Option(help="The standard deviation of the size over its mean.")
-    ] = None,
-    others: Annotated[
-        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Other parameters of the law.")
-    ] = None,
-    h: o.Step = None,
-    tracks: Annotated[int, Option(help="The number of tracks.")] = 100,
-    cells: Annotated[int, Option(help="The length of each.")] = 500,
-    seed: Annotated[
-        int | None, Option(help="By default a fresh one, which the output records.")
-    ] = None,
-    histograms: Annotated[
-        bool, Option("--histograms", help="Write histograms of the complete runs.")
-    ] = False,
-    out: Annotated[
-        str, Option(metavar="FILE", help="The file to write; - is standard output.")
-    ] = "-",
+    g: _Density,
+    s: options.Offset,
+    law: options.LawName = "gamma",
+    mean: _Mean = None,
+    cv: _Cv = None,
+    others: _Others = None,
+    h: options.Step = None,
+    tracks: _Tracks = 100,
+    cells: _Cells = 500,
+    seed: _Seed = None,
+    histograms: _Histograms = False,
+    out: _Out = "-",
 ) -> None:
     """Simulate scanned tracks, and write them with their true parameters."""
     from trackfit.data import units
@@ -47,27 +50,38 @@ def simulate(
     if out != "-":
         check_writable(out)
     template = family(law)
-    values = {
-        name: value for name, value in (("mean", mean), ("cv", cv)) if value is not None
-    } | o.assignments("--set", others)
-    if values.keys() != template.parameters.keys():
-        flags = [
-            f"--{name}" if name in ("mean", "cv") else f"--set {name}=VALUE"
-            for name in template.parameters
-        ]
-        raise InputError(
-            f"the {template.name} law has other parameters than those given; give exactly {', '.join(flags)}"
-        )
+    values = _law_values(mean, cv, others)
+    _check_law_values(template, values)
     step, unit = units.step(*Settings(h).step())
-    model = TrackModel(
-        g, template._with([values[name] for name in template.parameters]), step, s, unit=unit
-    )
-    simulated = model.simulate(tracks, cells, seed=seed)
+    sizes = template._with([values[name] for name in template.parameters])
+    simulated = TrackModel(g, sizes, step, s, unit=unit).simulate(tracks, cells, seed=seed)
+
     truth = ", ".join(f"{name} {value!r}" for name, value in {"g": g, **values, "s": s}.items())
-    comments = [
-        f"simulated: {template.name} sizes, {truth}",
-        *[f"simulated with seed {simulated.seed}"] * histograms,
-    ]
-    write(simulated.histograms() if histograms else simulated, out, comments=comments)
+    comments = [f"simulated: {template.name} sizes, {truth}"]
+    if histograms:
+        comments.append(f"simulated with seed {simulated.seed}")  # tracks record their own
+        write(simulated.histograms(), out, comments=comments)
+    else:
+        write(simulated, out, comments=comments)
     if seed is None:
         print(f"Seed: {simulated.seed}", file=sys.stderr)
+
+
+def _law_values(mean: float | None, cv: float | None, others: list[str] | None) -> dict[str, float]:
+    values = {}
+    if mean is not None:
+        values["mean"] = mean
+    if cv is not None:
+        values["cv"] = cv
+    return values | options.assignments("--set", others)
+
+
+def _check_law_values(law: "Law", values: Mapping[str, float]) -> None:
+    if values.keys() == law.parameters.keys():
+        return
+    flags = [
+        f"--{name}" if name in ("mean", "cv") else f"--set {name}=VALUE" for name in law.parameters
+    ]
+    raise InputError(
+        f"the {law.name} law has other parameters than those given; give exactly {', '.join(flags)}"
+    )

@@ -1,9 +1,9 @@
-"""Comparing size laws on the same data."""
+"""Fitting several size laws to the same data, to see which they allow and how far g moves."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, TypedDict, Unpack, cast
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
@@ -11,27 +11,44 @@ from trackfit.base.parallel import Workers
 from trackfit.base.types import Seed
 from trackfit.diagnostics import law_tests
 from trackfit.diagnostics.comparison import (
-    ACCEPTABLE,
     FAILED,
     NESTED,
-    RULED_OUT,
-    TEST_COLUMNS,
     VUONG,
     Comparison,
+    PairTest,
+    Row,
     densities,
 )
 from trackfit.diagnostics.goodness import goodness_of_fit
+from trackfit.diagnostics.verdict import law_status, verdict
 from trackfit.inference import fitting
-from trackfit.inference.bayes.sampling import sample
+from trackfit.inference.bayes.posterior import Posterior, coded
+from trackfit.inference.bayes.sampling import FitOptions, sample
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.likelihood import Samples
 from trackfit.laws.catalogue import family
+from trackfit.results.warnings import CodedWarning, prefixed
 
 USUAL_LAWS = ("fixed", "exponential", "gamma", "lognormal")
 
-# The chances of ruling out a true law, under 5% in all: by its goodness of fit, and by all its tests of each kind.
-_POOR_FIT, _RISKS = 0.01, {NESTED: 0.02, VUONG: 0.01}
-_NAMING = ("fixed", "constraints", "start", "shared", "separate")
+LAW_FAILED = "law-failed"
+FEW_TOYS = "few-toys"
+RESCANS_OVERSTATE = "rescans-overstate"
+LOO_UNRELIABLE = "loo-unreliable"
+
+_ENOUGH_TOYS = 200  # they reach p = 0.005, which a law with four nested tests needs
+_MOST_PARETO_K = 0.7  # the limit above which arviz, too, distrusts PSIS-LOO
+_LARGEST_EXPONENT = 700  # exp overflows a little above this
+
+_OPTIONS_BY_PARAMETER = ("fixed", "constraints", "start", "shared", "separate")
+
+
+class _Running(TypedDict):
+    """How the toys and the sampler are run."""
+
+    seed: int
+    workers: Workers
+    progress: bool
 
 
 def compare(
@@ -43,80 +60,85 @@ def compare(
     seed: Seed = 0,
     workers: Workers = 1,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Comparison:
     """Fit several size laws, test each and each pair, and say which the data allow.
 
+    A law is ruled out if it fits poorly, or clearly worse than another. The chance that this
+    happens to the true law is about 4% at most.
+
     Parameters
     ----------
-    data, **options
-        As for `fit`. An option on a parameter applies to the laws that have it.
+    data
+        As for `fit`.
     laws
         Laws as `fit` takes them, or a dict of them by label.
     toys
-        For each goodness of fit and each test of nested laws. Under 200, those tests may be unable to rule a law out.
+        For each goodness of fit and each test of nested laws. With fewer than 200, those tests
+        may be unable to rule a law out.
     loo
-        Sample each posterior too, and add PSIS-LOO to the table.
+        Sample each posterior too, and add to the table how well it predicts a run that is left
+        out (PSIS-LOO).
     seed, workers, progress
         As for `goodness_of_fit`.
+    **options
+        As for `fit`. An option on a parameter applies to the laws that have it.
+
+    Returns
+    -------
+    Comparison
+        The verdict, each law's fit, the tests, and the shift of g with the choice of law.
+
+    Examples
+    --------
+    >>> from trackfit import TrackModel, laws
+    >>> tracks = TrackModel(2.5, laws.Gamma(0.4, 0.4), h=0.1, s=0.2).simulate(20, 500, seed=1)
+    >>> found = compare(tracks.histograms(), ["exponential", "gamma"], fixed={"s": 0.2}, toys=50)
+    >>> found.verdict
+    'Of these laws only gamma is acceptable. Ruled out: exponential.'
     """
-    toys, seed = checks.whole("toys", toys, 1), checks.seed_value(seed)
-    labelled = _labelled(laws)
-    own = _own_options(labelled, options)
-    fits, failures = _fit_all(data, labelled, own, seed)
-    running: dict[str, Any] = {"seed": seed, "workers": workers, "progress": progress}
-    goodness = {name: goodness_of_fit(fit, toys=toys, **running) for name, fit in fits.items()}
-    tests = [_test(fits, *pair, toys, running) for pair in combinations(fits, 2)]
-    best = next(iter(fits.values()))
-    rows: dict[str, dict[str, Any]] = {}
-    for name, fit in fits.items():
-        row: dict[str, Any] = {
-            "loglik": fit.loglik,
-            "parameters": len(fit.likelihood.names),
-            "aic": fit.aic,
-            "bic": fit.bic,
-        }
-        for criterion in ("aic", "bic"):
-            gaps = [
-                min(row[criterion] - getattr(other, criterion), 1400) for other in fits.values()
-            ]
-            row[f"{criterion}_weight"] = 1 / sum(math.exp(gap / 2) for gap in gaps)
-        row["pvalue"] = goodness[name].pvalue
-        for g in densities(fit):
-            row |= {g: fit.values[g], f"{g}_error": fit.errors[g]}
-        rows[name] = row | {
-            "status": RULED_OUT
-            if row["pvalue"] <= _POOR_FIT or _beaten(name, tests)
-            else ACCEPTABLE
-        }
-    warnings = [f"The {name} law failed: {cause}." for name, cause in failures.items()]
-    if toys < 200:
-        warnings.append(
-            f"With only {toys} toys, the simulated tests may be unable to rule out a wrong law."
-        )
-    if options.get("rescans"):
-        warnings.append(
-            "The criteria and tests count rescans as independent, so they overstate the differences."
-        )
+    toys = checks.whole("toys", toys, 1)
+    seed = checks.seed_value(seed)
+    running = _Running(seed=seed, workers=workers, progress=progress)
+    labelled = _by_label(laws)
+    own_options = _options_by_law(labelled, options)
+
+    fits, failures = _fit_all(data, labelled, own_options, seed)
+    goodness = {law: goodness_of_fit(fit, toys=toys, **running) for law, fit in fits.items()}
+    tests = [_test_pair(fits, *pair, toys, running) for pair in combinations(fits, 2)]
+    rows = {}
+    for law, fit in fits.items():
+        pvalue = goodness[law].pvalue
+        rows[law] = _row(fit, fits.values(), pvalue, law_status(law, pvalue, tests))
+
+    warnings = _warnings(failures, toys, rescans=bool(options.get("rescans")))
     if loo:
-        warnings += _add_loo(
-            rows, {name: sample(data, labelled[name], **own[name], **running) for name in fits}
-        )
-    rows |= {name: {"status": FAILED} for name in failures}
-    verdict = _verdict(rows, goodness[next(iter(fits))].findings)
-    warnings += [f"Under the {next(iter(fits))} law: {text}" for text in best.warnings]
-    return Comparison(fits, verdict, tuple(warnings), seed, rows, tests, toys)
+        posteriors = {
+            law: sample(data, labelled[law], **own_options[law], **running) for law in fits
+        }
+        warnings += _add_loo(rows, posteriors)
+    for law in failures:
+        rows[law] = {"status": FAILED}
+    best = next(iter(fits))
+    warnings += prefixed(f"Under the {best} law: ", coded(fits[best].warnings))
+    return Comparison(
+        fits=fits,
+        verdict=verdict(rows, goodness[best].findings),
+        warnings=tuple(warnings),
+        seed=seed,
+        rows=rows,
+        pair_tests=tests,
+        toys=toys,
+    )
 
 
-def _labelled(laws: Any) -> dict[str, Any]:
+def _by_label(laws: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(laws, Mapping):
         labelled = {str(label): law for label, law in laws.items()}
     else:
-        laws = [laws] if isinstance(laws, str) else list(laws)
-        labelled = {
-            law.strip().lower() if isinstance(law, str) else family(law).name: law for law in laws
-        }
-        if len(labelled) < len(laws):
+        listed = [laws] if isinstance(laws, str) else list(laws)
+        labelled = {_label(law): law for law in listed}
+        if len(labelled) < len(listed):
             raise InputError(
                 "two of the laws have the same name; drop one, or give a dict of laws by label"
             )
@@ -125,33 +147,46 @@ def _labelled(laws: Any) -> dict[str, Any]:
     return labelled
 
 
-def _own_options(
-    labelled: Mapping[str, Any], options: Mapping[str, Any]
-) -> dict[str, dict[str, Any]]:
-    """Leave out of each law's options the parameters that only other laws have."""
-    roles = {label: set(family(law)._shapes) for label, law in labelled.items()}
-    own = {}
-    for label in labelled:
-        foreign = set().union(*roles.values()) - roles[label]
-        own[label] = dict(options)
-        for option in _NAMING:
-            given = options.get(option)
-            if isinstance(given, Mapping):
-                own[label][option] = {
-                    k: v for k, v in given.items() if str(k).partition("[")[0] not in foreign
-                }
-            elif isinstance(given, list | tuple):
-                own[label][option] = [name for name in given if name not in foreign]
-    return own
+def _label(law: Any) -> str:
+    return law.strip().lower() if isinstance(law, str) else family(law).name
+
+
+def _options_by_law(laws: Mapping[str, Any], options: FitOptions) -> dict[str, FitOptions]:
+    """Leave out of each law's options the parameters that only other laws have.
+
+    A name that no law has stays in, so that the fit refuses it.
+    """
+    parameters = {label: set(family(law)._shapes) for label, law in laws.items()}
+    of_any_law = set().union(*parameters.values())
+    return {label: _without(of_any_law - own, options) for label, own in parameters.items()}
+
+
+def _without(parameters: Collection[str], options: FitOptions) -> FitOptions:
+    """Return the options without their entries on these parameters."""
+
+    def is_kept(name: object) -> bool:
+        role, _, _ = str(name).partition("[")  # cv[a] is the cv of sample a
+        return role not in parameters
+
+    kept = dict(options)
+    for option in _OPTIONS_BY_PARAMETER:
+        entries = kept.get(option)
+        if isinstance(entries, Mapping):
+            kept[option] = {name: value for name, value in entries.items() if is_kept(name)}
+        elif isinstance(entries, list | tuple):
+            kept[option] = [name for name in entries if name not in parameters]
+    return cast(FitOptions, kept)
 
 
 def _fit_all(
-    data: Samples, laws: Mapping[str, Any], own: Mapping[str, Any], seed: int
+    data: Samples, laws: Mapping[str, Any], options: Mapping[str, FitOptions], seed: int
 ) -> tuple[dict[str, Fit], dict[str, str]]:
-    fits, failures = {}, {}
+    """Return the fits, lowest BIC first, and the cause of failure of each other law."""
+    fits = {}
+    failures = {}
     for label, law in laws.items():
         try:
-            fit = fitting.fit(data, law, seed=seed, **own[label])
+            fit = fitting.fit(data, law, seed=seed, **options[label])
         except (ValueError, ArithmeticError) as error:
             failures[label] = str(error)
             continue
@@ -160,72 +195,84 @@ def _fit_all(
         else:
             failures[label] = "its fit did not converge"
     if not fits:
-        raise InputError("no law could be fitted: " + "; ".join(dict.fromkeys(failures.values())))
-    return dict(sorted(fits.items(), key=lambda item: item[1].bic)), failures
+        causes = dict.fromkeys(failures.values())
+        raise InputError(f"no law could be fitted: {'; '.join(causes)}")
+    ranked = sorted(fits, key=lambda label: fits[label].bic)
+    return {label: fits[label] for label in ranked}, failures
 
 
-def _test(
-    fits: Mapping[str, Fit], first: str, second: str, toys: int, running: Mapping[str, Any]
-) -> dict[str, Any]:
+def _test_pair(
+    fits: Mapping[str, Fit], first: str, second: str, toys: int, running: _Running
+) -> PairTest:
+    """Use the likelihood ratio if one law contains the other, and Vuong's test if not."""
     for small, large in ((first, second), (second, first)):
         if law_tests.is_nested(fits[small], fits[large]):
-            result = law_tests.likelihood_ratio(fits[small], fits[large], toys, **running)
-            return dict(zip(TEST_COLUMNS, (small, large, NESTED, *result), strict=True))
-    better, worse = sorted((first, second), key=lambda name: fits[name].aic)
-    return dict(
-        zip(
-            TEST_COLUMNS,
-            (worse, better, VUONG, *law_tests.vuong(fits[worse], fits[better])),
-            strict=True,
+            outcome = law_tests.likelihood_ratio(fits[small], fits[large], toys, **running)
+            return PairTest(small, large, NESTED, outcome.statistic, outcome.pvalue)
+    better, worse = sorted((first, second), key=lambda law: fits[law].aic)
+    outcome = law_tests.vuong(fits[worse], fits[better])
+    return PairTest(worse, better, VUONG, outcome.statistic, outcome.pvalue)
+
+
+def _row(fit: Fit, all_fits: Collection[Fit], pvalue: float, status: str) -> Row:
+    row: Row = {
+        "loglik": fit.loglik,
+        "parameters": len(fit.likelihood.names),
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "aic_weight": _weight(fit.aic, [other.aic for other in all_fits]),
+        "bic_weight": _weight(fit.bic, [other.bic for other in all_fits]),
+        "pvalue": pvalue,
+    }
+    for g in densities(fit):
+        row[g] = fit.values[g]
+        row[f"{g}_error"] = fit.errors[g]
+    row["status"] = status
+    return row
+
+
+def _weight(criterion: float, of_all_laws: Sequence[float]) -> float:
+    """Return a law's share of the sum of ``exp(-criterion / 2)`` over all laws."""
+    exponents = [min((criterion - other) / 2, _LARGEST_EXPONENT) for other in of_all_laws]
+    return 1 / sum(math.exp(exponent) for exponent in exponents)
+
+
+def _warnings(failures: Mapping[str, str], toys: int, *, rescans: bool) -> list[CodedWarning]:
+    warnings = [
+        CodedWarning(LAW_FAILED, f"The {law} law failed: {cause}.")
+        for law, cause in failures.items()
+    ]
+    if toys < _ENOUGH_TOYS:
+        text = f"With only {toys} toys, the simulated tests may be unable to rule out a wrong law."
+        warnings.append(CodedWarning(FEW_TOYS, text))
+    if rescans:
+        text = (
+            "The criteria and tests count rescans as independent, "
+            "so they overstate the differences."
         )
-    )
-
-
-def _beaten(law: str, tests: Sequence[Mapping[str, Any]]) -> bool:
-    """Tell whether a law loses a test, after Bonferroni's correction for the tests that it could have lost."""
-    for kind, risk in _RISKS.items():
-        own = [
-            t
-            for t in tests
-            if t["test"] == kind and (t["law"] == law or (kind == VUONG and t["against"] == law))
-        ]
-        if any(t["law"] == law and t["pvalue"] <= risk / len(own) for t in own):
-            return True
-    return False
-
-
-def _add_loo(rows: dict[str, dict[str, Any]], posteriors: Mapping[str, Any]) -> list[str]:
-    results = {name: law_tests.leave_one_out(posterior) for name, posterior in posteriors.items()}
-    best = max(results.values(), key=lambda result: result["counts"] @ result["elpd"])
-    warnings = []
-    for name, result in results.items():
-        shortfall, error = law_tests.difference(best["elpd"], result["elpd"], result["counts"])
-        elpd = float(result["counts"] @ result["elpd"])
-        rows[name] |= {
-            "elpd": elpd,
-            "elpd_diff": shortfall,
-            "elpd_diff_error": error,
-            "pareto_k": result["k"],
-        }
-        if result["k"] > 0.7 or not posteriors[name].converged:
-            cause = (
-                f"a Pareto k is {result['k']:.2f}"
-                if result["k"] > 0.7
-                else "sampling did not converge"
-            )
-            warnings.append(f"PSIS-LOO is unreliable for the {name} law: {cause}.")
+        warnings.append(CodedWarning(RESCANS_OVERSTATE, text))
     return warnings
 
 
-def _verdict(rows: Mapping[str, Mapping[str, Any]], findings: Sequence[str]) -> str:
-    kept, dropped = (
-        [name for name, row in rows.items() if row["status"] == status]
-        for status in (ACCEPTABLE, RULED_OUT)
-    )
-    if not kept:
-        detail = f" Under the best, {dropped[0]}: {'; '.join(findings)}." if findings else ""
-        return f"None of them fits.{detail}"
-    ruled_out = f" Ruled out: {', '.join(dropped)}." if dropped else ""
-    if len(kept) == 1:
-        return f"Of these laws only {kept[0]} is acceptable.{ruled_out}"
-    return f"Acceptable: {', '.join(kept)}. These data cannot tell them apart; {kept[0]} has the lowest BIC.{ruled_out}"
+def _add_loo(rows: Mapping[str, Row], posteriors: Mapping[str, Posterior]) -> list[CodedWarning]:
+    """Add the columns of PSIS-LOO to the rows, and return a warning where it is unreliable."""
+    by_law = {law: law_tests.leave_one_out(posterior) for law, posterior in posteriors.items()}
+    best = max(by_law.values(), key=lambda loo: loo.elpd)
+    warnings = []
+    for law, loo in by_law.items():
+        shortfall = law_tests.difference(best.logp, loo.logp, loo.counts)
+        rows[law].update(
+            elpd=loo.elpd,
+            elpd_diff=shortfall.total,
+            elpd_diff_error=shortfall.error,
+            pareto_k=loo.pareto_k,
+        )
+        if loo.pareto_k > _MOST_PARETO_K:
+            cause = f"a Pareto k is {loo.pareto_k:.2f}"
+        elif not posteriors[law].converged:
+            cause = "sampling did not converge"
+        else:
+            continue
+        text = f"PSIS-LOO is unreliable for the {law} law: {cause}."
+        warnings.append(CodedWarning(LOO_UNRELIABLE, text))
+    return warnings

@@ -1,9 +1,9 @@
-"""The result of comparing size laws."""
+"""The result of comparing size laws: a row for each law, a test for each pair, and a verdict."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from trackfit.base import checks
 from trackfit.base.display import Card
@@ -13,13 +13,33 @@ from trackfit.inference.records import likelihood_from_json, samples_from_json
 from trackfit.results.estimates import in_words
 from trackfit.results.records import Saved
 from trackfit.results.tables import Tabled
+from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd
 
-ACCEPTABLE, RULED_OUT, FAILED = "acceptable", "ruled out", "failed"
-NESTED, VUONG = "simulated likelihood ratio", "Vuong"
-TEST_COLUMNS = ("law", "against", "test", "statistic", "pvalue")
+# The status of a law.
+ACCEPTABLE = "acceptable"
+RULED_OUT = "ruled out"
+FAILED = "failed"
+
+# The kinds of test.
+NESTED = "simulated likelihood ratio"
+VUONG = "Vuong"
+
+_SMALLEST_VUONG = 1e-6  # shown as a limit: a normal approximation says little so far in its tail
+
+Row = dict[str, Any]  # a law's entries in `Comparison.table`, by column
+
+
+class PairTest(NamedTuple):
+    """A test of two laws. A small p-value speaks against ``law`` and for ``against``."""
+
+    law: str
+    against: str
+    test: str
+    statistic: float
+    pvalue: float
 
 
 def densities(fit: Fit) -> list[str]:
@@ -33,151 +53,181 @@ class Comparison(Tabled, Saved):
 
     Attributes
     ----------
-    fits : dict
-        The `Fit` of each law that did not fail, lowest BIC first.
     verdict : str
         The conclusion in words.
+    acceptable : list of str
+        The laws that are not ruled out, lowest BIC first.
+    table, tests : pandas.DataFrame
+        A row for each law, and a row for each pair of laws.
+    systematic : dict
+        How far each g moves with the choice among the acceptable laws.
+    fits : dict
+        The `Fit` of each law that did not fail, lowest BIC first.
     warnings : tuple of str
     seed : int
     """
 
     fits: Mapping[str, Fit]
     verdict: str
-    warnings: tuple[str, ...]
+    warnings: Warnings
     seed: int
-    _rows: Mapping[str, Mapping[str, Any]]
-    _tests: list[dict[str, Any]]
-    _toys: int
+    rows: Mapping[str, Row]
+    pair_tests: Sequence[PairTest]
+    toys: int
     _kind = "comparison"
+
+    _rows = property(lambda self: self.rows)
+    _toys = property(lambda self: self.toys)
 
     @property
     def table(self) -> "pd.DataFrame":
         """A row for each law, lowest BIC first and failed laws last.
 
-        The columns are ``loglik``, ``parameters``, ``aic``, ``bic``, their weights, the fit's ``pvalue``, each
-        g and its error, and a ``status``: "acceptable", "ruled out" or "failed". PSIS-LOO adds ``elpd``, its shortfall
-        from the best law ``elpd_diff``, the standard error ``elpd_diff_error`` of that, and the largest ``pareto_k``.
+        The columns are ``loglik``, ``parameters``, ``aic``, ``bic``, their weights, the fit's
+        ``pvalue``, each g and its error, and a ``status``: "acceptable", "ruled out" or "failed".
+
+        PSIS-LOO adds ``elpd``, its shortfall from the best law ``elpd_diff``, the standard error
+        ``elpd_diff_error`` of that, and the largest ``pareto_k``.
         """
         import pandas as pd
 
-        return pd.DataFrame(list(self._rows.values()), pd.Index(list(self._rows), name="law"))
+        laws = pd.Index(list(self.rows), name="law")
+        return pd.DataFrame(list(self.rows.values()), laws)
 
     @property
     def tests(self) -> "pd.DataFrame":
-        """A row for each pair of laws. A small p-value speaks against ``law`` and for ``against``."""
+        """A row for each pair. A small p-value speaks against ``law`` and for ``against``."""
         import pandas as pd
 
-        return pd.DataFrame(self._tests, columns=list(TEST_COLUMNS))
+        return pd.DataFrame(list(self.pair_tests), columns=list(PairTest._fields))
 
     @property
     def acceptable(self) -> list[str]:
         """The laws that are not ruled out, lowest BIC first."""
-        return [name for name, row in self._rows.items() if row["status"] == ACCEPTABLE]
+        return [law for law, row in self.rows.items() if row["status"] == ACCEPTABLE]
 
     @property
     def systematic(self) -> dict[str, float]:
-        """For each g, its largest shift from the best acceptable law to another. Empty if no law is acceptable."""
-        fits = [self.fits[name] for name in self.acceptable]
-        return (
-            {
-                g: max(abs(fit.values[g] - fits[0].values[g]) for fit in fits)
-                for g in densities(fits[0])
-            }
-            if fits
-            else {}
-        )
+        """For each g, its largest shift from the best acceptable law to another.
+
+        It is empty if no law is acceptable.
+        """
+        fits = [self.fits[law] for law in self.acceptable]
+        if not fits:
+            return {}
+        best = fits[0]
+        return {
+            g: max(abs(fit.values[g] - best.values[g]) for fit in fits) for g in densities(best)
+        }
 
     def summary(self) -> "pd.DataFrame":
-        """Return the table."""
+        """Return the `table`."""
         return self.table
 
+    @property
+    def _lowest_bic(self) -> Fit:
+        return next(iter(self.fits.values()))
+
+    @property
+    def _has_loo(self) -> bool:
+        return any("elpd" in row for row in self.rows.values())
+
     def _card(self) -> Card:
-        best = next(iter(self.fits.values()))
-        names, with_loo = densities(best), any("elpd" in row for row in self._rows.values())
-        unit = best._estimates[names[0]].unit
-        header = [
-            "law",
-            "log-likelihood",
-            "AIC",
-            "BIC",
-            "BIC weight",
-            "fit p",
-            *(f"{g} ({unit})" if unit else g for g in names),
-        ]
-        header += ["LOO shortfall"] * with_loo
+        columns = self._number_columns()
         rows = []
-        for law, row in self._rows.items():
-            cells = ["-"] * (len(header) - 1)
-            if law in self.fits:
-                cells = [
-                    f"{row['loglik']:.2f}",
-                    f"{row['aic']:.1f}",
-                    f"{row['bic']:.1f}",
-                    f"{row['bic_weight']:.3f}",
-                ]
-                cells += [
-                    f"{row['pvalue']:.3f}",
-                    *(in_words(self.fits[law]._estimates[g]._replace(unit="")) for g in names),
-                ]
-                if with_loo:
-                    cells.append(
-                        plus_minus(row["elpd_diff"], row["elpd_diff_error"])
-                        if "elpd" in row
-                        else "-"
-                    )
-            rows.append([law, *cells, row["status"]])
-        facts = [*describe_data(best.likelihood)]
-        for test in self._tests:
-            floor = 1e-6 if test["test"] == VUONG else 1 / (self._toys + 1)
-            shown = f"≤ {floor:.2g}" if test["pvalue"] <= floor else f"= {test['pvalue']:.2g}"
-            facts.append(
-                (
-                    f"That {test['law']} is as good as {test['against']}",
-                    f"p {shown} ({test['test']})",
-                )
-            )
-        facts.append(("Verdict", self.verdict))
-        for g, shift in self.systematic.items():
-            estimate = self.fits[self.acceptable[0]]._estimates[g]
-            spread = rounded(
-                shift, max(shift, estimate.error) if math.isfinite(estimate.error) else shift
-            )
-            facts.append((g, f"{in_words(estimate)} (statistical), ± {spread} (choice of law)"))
-        return Card("Comparison of size laws", [*header, "status"], rows, facts, self.warnings)
+        for law, row in self.rows.items():
+            numbers = self._number_cells(law) if law in self.fits else ["-"] * len(columns)
+            rows.append([law, *numbers, row["status"]])
+        facts = [
+            *describe_data(self._lowest_bic.likelihood),
+            *(self._test_fact(test) for test in self.pair_tests),
+            ("Verdict", self.verdict),
+            *(self._density_fact(g, shift) for g, shift in self.systematic.items()),
+        ]
+        header = ["law", *columns, "status"]
+        return Card("Comparison of size laws", header, rows, facts, self.warnings)
+
+    def _number_columns(self) -> list[str]:
+        columns = ["log-likelihood", "AIC", "BIC", "BIC weight", "fit p"]
+        for g in densities(self._lowest_bic):
+            unit = self._lowest_bic._estimates[g].unit
+            columns.append(f"{g} ({unit})" if unit else g)
+        if self._has_loo:
+            columns.append("LOO shortfall")
+        return columns
+
+    def _number_cells(self, law: str) -> list[str]:
+        row = self.rows[law]
+        cells = [
+            f"{row['loglik']:.2f}",
+            f"{row['aic']:.1f}",
+            f"{row['bic']:.1f}",
+            f"{row['bic_weight']:.3f}",
+            f"{row['pvalue']:.3f}",
+        ]
+        for g in densities(self._lowest_bic):
+            estimate = self.fits[law]._estimates[g]
+            cells.append(in_words(estimate._replace(unit="")))  # the unit is in the header
+        if "elpd" in row:
+            cells.append(plus_minus(row["elpd_diff"], row["elpd_diff_error"]))
+        elif self._has_loo:
+            cells.append("-")
+        return cells
+
+    def _test_fact(self, test: PairTest) -> tuple[str, str]:
+        floor = _SMALLEST_VUONG if test.test == VUONG else 1 / (self.toys + 1)
+        pvalue = f"≤ {floor:.2g}" if test.pvalue <= floor else f"= {test.pvalue:.2g}"
+        return f"That {test.law} is as good as {test.against}", f"p {pvalue} ({test.test})"
+
+    def _density_fact(self, g: str, shift: float) -> tuple[str, str]:
+        """Quote g under the best acceptable law, with the shift to the others as a second error."""
+        estimate = self.fits[self.acceptable[0]]._estimates[g]
+        precision = max(shift, estimate.error) if math.isfinite(estimate.error) else shift
+        systematic = rounded(shift, precision)
+        return g, f"{in_words(estimate)} (statistical), ± {systematic} (choice of law)"
 
     def _json(self) -> dict[str, Any]:
         return {
             "verdict": self.verdict,
             "acceptable": self.acceptable,
             "systematic": self.systematic,
-            "table": self._rows,
-            "tests": self._tests,
-            "fits": {name: fit._json() for name, fit in self.fits.items()},
-            "toys": self._toys,
-            "warnings": self.warnings,
+            "table": self.rows,
+            "tests": [test._asdict() for test in self.pair_tests],
+            "fits": {law: fit._json() for law, fit in self.fits.items()},
+            "toys": self.toys,
+            **warnings_to_json(self.warnings),
             "seed": self.seed,
         }
 
     def _inputs(self) -> dict[str, Any]:
-        inputs = {name: fit._inputs() for name, fit in self.fits.items()}
-        data = [entry.pop("data") for entry in inputs.values()]
-        return {"inputs": inputs, "data": data[0]}
+        inputs = {law: fit._inputs() for law, fit in self.fits.items()}
+        for entry in inputs.values():
+            data = entry.pop("data")  # all laws have the same data, so they are saved once
+        return {"inputs": inputs, "data": data}
 
     @classmethod
     def _from_json(cls, record: dict[str, Any]) -> "Comparison":
-        def numbers(row: Mapping[str, Any], missing: float) -> dict[str, Any]:
-            return {key: missing if value is None else value for key, value in row.items()}
-
-        data, fits = samples_from_json(record["data"]), {}
-        for name, entry in record["fits"].items():
-            entry = entry | record["inputs"][name]
-            fits[name] = Fit._from_json(entry, likelihood_from_json(entry, data))
+        data = samples_from_json(record["data"])
+        fits = {}
+        for law, found in record["fits"].items():
+            entry = found | record["inputs"][law]
+            fits[law] = Fit._from_json(entry, likelihood_from_json(entry, data))
         return cls(
-            fits,
-            str(record["verdict"]),
-            tuple(map(str, record["warnings"])),
-            checks.whole("seed", record["seed"]),
-            {name: numbers(row, math.inf) for name, row in record["table"].items()},
-            [numbers(test, math.inf) for test in record["tests"]],
-            checks.whole("toys", record["toys"]),
+            fits=fits,
+            verdict=str(record["verdict"]),
+            warnings=warnings_from_json(record),
+            seed=checks.whole("seed", record["seed"]),
+            rows={law: _with_infinities(row) for law, row in record["table"].items()},
+            pair_tests=[_test_from_json(entry) for entry in record["tests"]],
+            toys=checks.whole("toys", record["toys"]),
         )
+
+
+def _with_infinities(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """Restore the infinite numbers, which strict JSON writes as null."""
+    return {key: math.inf if value is None else value for key, value in entry.items()}
+
+
+def _test_from_json(entry: Mapping[str, Any]) -> PairTest:
+    entry = _with_infinities(entry)
+    return PairTest._make(entry[field] for field in PairTest._fields)

@@ -1,58 +1,86 @@
-"""What a failed test means, in words."""
+"""What a failed test of the goodness of fit means, in words."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
-from trackfit.diagnostics.statistics import Histogram, autocorrelations
+from trackfit.diagnostics.statistics import (
+    EQUAL_DENSITY,
+    EXTREME_RUN,
+    INDEPENDENCE,
+    Histogram,
+    autocorrelations,
+)
 from trackfit.model.outcomes import OPEN
 from trackfit.model.terms import Term, TrackTerm
 
-
-def _runs(kind: str, first: int, past: int) -> str:
-    if past == OPEN:
-        return f"{kind}s of {first} or more cells"
-    if past > first + 1:
-        return f"{kind}s of {first} to {past - 1} cells"
-    return f"one-cell {kind}s" if first == 1 else f"{kind}s of {first} cells"
+# The most places at which a stretch of bins may start or end. Every pair of them is tried.
+_MOST_BOUNDARIES = 200
 
 
-def _miss(kind: str, histogram: Histogram, i: int) -> str:
-    seen, expected = histogram.observed[i], histogram.expected[i]
-    runs = _runs(kind, histogram.edges[i], histogram.edges[i + 1])
-    return f"too {'many' if seen > expected else 'few'} {runs} ({seen:.0f} seen, {expected:.1f} expected)"
+def finding(test: str, term: Term, histograms: Mapping[str, Histogram]) -> str:
+    """Say what is off in a sample that failed ``test``."""
+    if test == EQUAL_DENSITY:
+        return "tracks differ in density (measure each with ionization, or split the sample)"
+    if test == INDEPENDENCE:
+        assert isinstance(term, TrackTerm)
+        return _strongest_correlation(term)
+    if test == EXTREME_RUN:
+        return _rarest_run(histograms)
+    kind, _ = test.split()  # as in "blob bins"
+    return _worst_stretch(kind, histograms[kind])
+
+
+def _strongest_correlation(term: TrackTerm) -> str:
+    correlations, _ = autocorrelations(term)
+    strongest = int(np.argmax(np.abs(correlations)))
+    return (
+        "successive runs are not independent "
+        f"(correlation {correlations[strongest]:+.2f} at lag {strongest + 1}): "
+        "streamers may cluster, or the density may vary"
+    )
+
+
+def _rarest_run(histograms: Mapping[str, Histogram]) -> str:
+    """Name the shortest or longest run that the model expects least."""
+    kind = min(sorted(histograms), key=lambda kind: min(histograms[kind].extremes()))
+    histogram = histograms[kind]
+    expected = histogram.extremes()
+    lengths = histogram.edges[np.flatnonzero(histogram.observed)]
+    if expected.shortest <= expected.longest:
+        return f"the {kind} of length {lengths[0]} is too short for the model"
+    return f"the {kind} of length {lengths[-1]} is too long for the model"
 
 
 def _worst_stretch(kind: str, histogram: Histogram) -> str:
     """Describe the stretch of neighbouring bins that is furthest off."""
-    edges, observed, expected = histogram.merged()
-    seen, due = (np.append(0, v.cumsum()) for v in (observed, expected))
-    cuts = np.unique(np.geomspace(1, len(seen), 200).round().astype(int)) - 1
-    first, past = (cuts[v] for v in np.triu_indices(len(cuts), 1))
-    seen, due = seen[past] - seen[first], due[past] - due[first]
-    # Of a stretch and its complement, which are equally far off, this picks the one with fewer runs.
-    k = int(np.argmax(np.abs(Histogram(edges, seen, due).pulls())))
-    return _miss(kind, Histogram(edges[[first[k], past[k]]], seen[k:], due[k:]), 0)
+    bins = histogram.merged()
+    observed_below = np.append(0, bins.observed.cumsum())
+    expected_below = np.append(0, bins.expected.cumsum())
+
+    # The boundaries are closest among the short runs, where most of the data are.
+    spaced = np.geomspace(1, len(bins.edges), _MOST_BOUNDARIES)
+    boundaries = np.unique(spaced.round().astype(int)) - 1
+    earlier, later = np.triu_indices(len(boundaries), 1)
+    starts = boundaries[earlier]
+    stops = boundaries[later]
+    observed = observed_below[stops] - observed_below[starts]
+    expected = expected_below[stops] - expected_below[starts]
+
+    # A stretch and its complement are off by as many runs. The smaller has the larger pull.
+    pulls = Histogram(bins.edges, observed, expected).pulls()
+    worst = int(np.argmax(np.abs(pulls)))
+    runs = _name_runs(kind, bins.edges[starts[worst]], bins.edges[stops[worst]])
+    amount = "many" if observed[worst] > expected[worst] else "few"
+    return f"too {amount} {runs} ({observed[worst]:.0f} seen, {expected[worst]:.1f} expected)"
 
 
-def finding(test: str, term: Term, histograms: dict[str, Histogram]) -> str:
-    """Say what is off in a sample that failed ``test``."""
-    if test == "equal density":
-        return "tracks differ in density (measure each with ionization, or split the sample)"
-    if test == "independence":
-        assert isinstance(term, TrackTerm)
-        correlations = autocorrelations(term)[0]
-        lag = int(np.argmax(np.abs(correlations)))
-        return (
-            f"successive runs are not independent (correlation {correlations[lag]:+.2f} at lag {lag + 1}): "
-            "streamers may cluster, or the density may vary"
-        )
-    if test == "extreme run":
-        _, kind, end = min(
-            (rarity, kind, end)
-            for kind, h in histograms.items()
-            for end, rarity in enumerate(h.extremes())
-        )
-        edges, observed, _ = histograms[kind]
-        length = edges[observed.nonzero()[0][-end]]
-        return f"the {kind} of length {length} is too {('short', 'long')[end]} for the model"
-    kind = test.split()[0]
-    return _worst_stretch(kind, histograms[kind])
+def _name_runs(kind: str, first: int, stop: int) -> str:
+    """Name the runs with lengths from ``first`` to below ``stop``."""
+    if stop == OPEN:
+        return f"{kind}s of {first} or more cells"
+    if stop > first + 1:
+        return f"{kind}s of {first} to {stop - 1} cells"
+    if first == 1:
+        return f"one-cell {kind}s"
+    return f"{kind}s of {first} cells"

@@ -1,10 +1,12 @@
-"""Goodness of fit, calibrated on simulated and refitted toys."""
+"""Whether a model describes its data, judged against simulated experiments, or toys.
 
-import math
+The errors of a fit assume its model, so test the fit before you quote them.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,21 +14,44 @@ from trackfit.base import checks
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
-from trackfit.base.types import Floats, Seed
+from trackfit.base.types import Seed
 from trackfit.diagnostics.findings import finding
-from trackfit.diagnostics.statistics import TESTS, Histogram, histograms, statistics
+from trackfit.diagnostics.pvalues import is_at_floor, rank_among_toys
+from trackfit.diagnostics.replicas import predicted_statistics, refitted_statistics
+from trackfit.diagnostics.statistics import TESTS, Histogram, histograms
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.optimize import LOOSE, maximize
-from trackfit.inference.surface import Surface
-from trackfit.inference.toys import Experiment, run_toys
 from trackfit.model.outcomes import OPEN
+from trackfit.model.terms import Term
 from trackfit.results.tables import Tabled
+from trackfit.results.warnings import CodedWarning, Warnings
 
 if TYPE_CHECKING:
     import pandas as pd
 
-REJECTED = 0.05
+POOR_FIT = "poor-fit"
+FAILED_TOYS = "failed-toys"
+
+# The conventional levels: up to the first p-value a model is in doubt, up to the second rejected.
+IN_DOUBT = 0.05
+_REJECTED = 0.01
+REJECTED = IN_DOUBT
+
+# A single test is named up to this p-value. With 200 toys, at most two of them were as bad.
+_WORTH_NAMING = 0.015
+# Failed toys can move a p-value by their share, so above this they could decide the verdict.
+_MOST_FAILED = IN_DOUBT
+
+
+class SingleTest(NamedTuple):
+    """One of the ``TESTS`` on one sample. A lone sample has no name."""
+
+    sample: str | None
+    test: str
+
+    @property
+    def label(self) -> str:
+        return self.test if self.sample is None else f"{self.test}[{self.sample}]"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,9 +61,14 @@ class GoodnessOfFit(Tabled):
     Attributes
     ----------
     pvalue : float
-        The overall p-value: how often a toy's worst test is as bad as the data's. It is at least ``1 / (toys + 1)``.
+        The overall p-value: how often a toy's worst test is as bad as the data's worst. It is at
+        least ``1 / (toys + 1)``.
+    verdict : str
+        The p-value and its meaning, in a sentence.
     findings : tuple of str
         What is off, if the p-value is 0.05 or less.
+    tests, bins : pandas.DataFrame
+        The p-value of each single test, and the observed and expected runs.
     toys, failed : int
         The toys asked for, and those left out because their fit failed.
     seed : int
@@ -49,118 +79,102 @@ class GoodnessOfFit(Tabled):
     toys: int
     failed: int
     seed: int
-    _tests: dict[tuple[Any, str], float]
-    _histograms: dict[Any, dict[str, Histogram]]
-    _predictive: bool
+    single_pvalues: Mapping[SingleTest, float]
+    histograms: Mapping[str | None, Mapping[str, Histogram]]  # by sample, then "blob" or "gap"
+    is_predictive: bool  # a check of a posterior
+
+    _tests = property(lambda self: self.single_pvalues)
+    _histograms = property(lambda self: self.histograms)
+    _powerless = property(lambda self: self.is_powerless)
+    _warnings = property(lambda self: lambda: list(self.warnings))
 
     @property
     def tests(self) -> "pd.DataFrame":
         """The p-value of each single test that applies, by its name (and sample)."""
         import pandas as pd
 
-        return pd.DataFrame({"pvalue": self._named_tests()}, dtype=float).rename_axis("test")
+        return pd.DataFrame({"pvalue": self._pvalues_by_label()}, dtype=float).rename_axis("test")
 
     @property
     def bins(self) -> "pd.DataFrame":
-        """The merged bins of complete runs: sample, kind, first and last length, observed, expected and pull."""
+        """The merged bins of complete runs.
+
+        The columns are ``sample``, ``kind``, the ``first`` and ``last`` length, ``observed``,
+        ``expected`` and ``pull``.
+        """
         import pandas as pd
 
         rows = []
-        for sample, kinds in self._histograms.items():
-            for kind, histogram in kinds.items():
-                edges, observed, expected = merged = histogram.merged()
-                last = np.where(edges[1:] == OPEN, np.inf, edges[1:] - 1)
-                rows += [
-                    (sample, kind, *row)
-                    for row in zip(
-                        edges[:-1], last, observed, expected, merged.pulls(), strict=True
-                    )
-                ]
-        return pd.DataFrame(
-            rows, columns=["sample", "kind", "first", "last", "observed", "expected", "pull"]
-        )
+        for sample, by_kind in self.histograms.items():
+            for kind, histogram in by_kind.items():
+                bins = histogram.merged()
+                first = bins.edges[:-1]
+                stop = bins.edges[1:]
+                last = np.where(stop == OPEN, np.inf, stop - 1)
+                for row in zip(
+                    first, last, bins.observed, bins.expected, bins.pulls(), strict=True
+                ):
+                    rows.append((sample, kind, *row))
+        columns = ["sample", "kind", "first", "last", "observed", "expected", "pull"]
+        return pd.DataFrame(rows, columns=columns)
 
     @property
     def verdict(self) -> str:
         """The p-value and its meaning, in a sentence."""
-        if not self._tests:
+        if not self.single_pvalues:
             return "Not tested: the data hold too little, or every toy failed."
-        source = (
-            f"{self.toys} {'posterior draws' if self._predictive else 'toys'}, {self.failed} failed"
-        )
-        floor = self.pvalue * (self.toys - self.failed + 1) < 1.5
-        opening = f"p {'≤' if floor else '='} {self.pvalue:.2g} ({source})"
-        if self._powerless:
+        relation = "≤" if is_at_floor(self.pvalue, self.toys - self.failed) else "="
+        source = "posterior draws" if self.is_predictive else "toys"
+        opening = f"p {relation} {self.pvalue:.2g} ({self.toys} {source}, {self.failed} failed)"
+        if self.is_powerless:
             return f"{opening}. That is too few toys to reject any model."
-        if self.pvalue > REJECTED:
+        if self.pvalue > IN_DOUBT:
             return f"{opening}. No departure from the model is seen."
-        return f"{opening}. The model is {'rejected' if self.pvalue <= 0.01 else 'in doubt'}: {'; '.join(self.findings)}."
+        state = "rejected" if self.pvalue <= _REJECTED else "in doubt"
+        return f"{opening}. The model is {state}: {'; '.join(self.findings)}."
 
     @property
-    def _powerless(self) -> bool:
-        return (self.toys - self.failed + 1) * REJECTED < 1
+    def is_powerless(self) -> bool:
+        """Whether the toys are too few for any p-value to put the model in doubt."""
+        return (self.toys - self.failed + 1) * IN_DOUBT < 1
+
+    @property
+    def warnings(self) -> Warnings:
+        """What to know before quoting the fit that was tested."""
+        warnings = []
+        if self.pvalue <= IN_DOUBT:
+            text = (
+                f"The model fits poorly (p = {self.pvalue:.2g}). "
+                "The errors assume it, so they may be too small."
+            )
+            warnings.append(CodedWarning(POOR_FIT, text))
+        if self.failed > _MOST_FAILED * self.toys:
+            text = f"{self.failed} of {self.toys} toys failed, so the p-value is rough."
+            warnings.append(CodedWarning(FAILED_TOYS, text))
+        return tuple(warnings)
 
     def summary(self) -> "pd.DataFrame":
-        """Return the single tests."""
+        """Return the table of the single `tests`."""
         return self.tests
 
-    def _named_tests(self) -> dict[str, float]:
+    def record(self) -> dict[str, Any]:
+        """Return what ``--json`` prints under ``gof``."""
         return {
-            test if sample is None else f"{test}[{sample}]": p
-            for (sample, test), p in self._tests.items()
+            "pvalue": self.pvalue,
+            "toys": self.toys,
+            "failed": self.failed,
+            "seed": self.seed,
+            "findings": self.findings,
+            "tests": self._pvalues_by_label(),
         }
 
-    def _warnings(self) -> list[str]:
-        found = []
-        if self.pvalue <= REJECTED:
-            found.append(
-                f"The model fits poorly (p = {self.pvalue:.2g}). The errors assume it, so they may be too small."
-            )
-        if self.failed > 0.05 * self.toys:
-            found.append(f"{self.failed} of {self.toys} toys failed, so the p-value is rough.")
-        return found
+    def _pvalues_by_label(self) -> dict[str, float]:
+        return {single.label: pvalue for single, pvalue in self.single_pvalues.items()}
 
     def _card(self) -> Card:
-        title = "Posterior predictive check" if self._predictive else "Goodness of fit"
-        rows = [(name, f"{p:.3f}") for name, p in self._named_tests().items()]
-        return Card(title, ("test", "p-value"), rows, [("Overall", self.verdict)], self._warnings())
-
-    def _json(self) -> dict[str, Any]:
-        fields = {
-            name: getattr(self, name) for name in ("pvalue", "toys", "failed", "seed", "findings")
-        }
-        return fields | {"tests": self._named_tests()}
-
-
-def _refitted(experiment: Experiment, rng: np.random.Generator) -> Floats | None:
-    surface = experiment.repeat(rng)
-    point = maximize(surface, experiment.x, tolerance=LOOSE)
-    return statistics(surface, point.x) if point.converged else None
-
-
-def _predicted(surface: Surface, draws: Floats, rng: np.random.Generator) -> Floats:
-    x = draws[rng.integers(len(draws))]
-    return np.array([statistics(surface, x), statistics(Experiment(surface, x).repeat(rng), x)])
-
-
-def _pvalues(observed: Floats, toys: Floats) -> tuple[Floats, float]:
-    """Return each test's p-value (NaN if it tests nothing) and the overall one. ``observed`` has a row, or one a toy.
-
-    The overall statistic is the largest standardized one. The data and the toys are standardized alike and together,
-    so its rank is exactly uniform, and unlike the smallest p-value it has no ties.
-    """
-    pooled = np.ma.masked_invalid(np.vstack([toys, observed[:1]]))
-    centre, spread = pooled.mean(axis=0).filled(0.0), pooled.std(axis=0).filled(0.0)
-    useful = (spread > 1e-9) & np.isfinite(observed[0])
-    data, rivals = (
-        np.nan_to_num((v - centre) / np.maximum(spread, 1e-9), nan=-np.inf)
-        for v in (observed, toys)
-    )
-    single = np.where(useful, (1 + (rivals >= data - 1e-9).sum(axis=0)) / (1 + len(toys)), math.nan)
-    worst_data, worst_rivals = (
-        v[:, spread > 1e-9].max(axis=1, initial=-np.inf) for v in (data, rivals)
-    )
-    return single, float((1 + (worst_rivals >= worst_data - 1e-9).sum()) / (1 + len(toys)))
+        title = "Posterior predictive check" if self.is_predictive else "Goodness of fit"
+        rows = [(label, f"{pvalue:.3f}") for label, pvalue in self._pvalues_by_label().items()]
+        return Card(title, ("test", "p-value"), rows, [("Overall", self.verdict)], self.warnings)
 
 
 def goodness_of_fit(
@@ -171,63 +185,87 @@ def goodness_of_fit(
     workers: Workers = 1,
     progress: bool = False,
 ) -> GoodnessOfFit:
-    """Test a fit against toys that are simulated from it and refitted, or a posterior against its predictions.
+    """Test whether the model of a fit, or of a posterior, describes its data.
+
+    Toys are simulated from the fit, refitted and tested as the data are. If the worst test of k
+    toys out of n is as bad as the data's worst, the p-value is ``(1 + k) / (1 + n)``.
 
     Parameters
     ----------
     fit
-        The result of `fit`, or of `sample` for a posterior predictive check, whose p-values are conservative.
+        The result of `fit`. The result of `sample` gets a posterior predictive check, whose
+        p-values are conservative.
     toys
         The number of simulated experiments.
     seed
         By default the result's own, which is 0 unless one was given.
     workers
-        A number of processes, a ``concurrent.futures`` executor or a Dask client. The result does not depend on it.
+        A number of processes, a ``concurrent.futures`` executor or a Dask client. The result does
+        not depend on it.
     progress
         Show progress on standard error.
+
+    Returns
+    -------
+    GoodnessOfFit
+        The overall p-value, the single tests, and in words what is off.
+
+    Examples
+    --------
+    An exponential law is rejected for streamers of nearly equal size:
+
+    >>> from trackfit import TrackModel, fit, laws
+    >>> tracks = TrackModel(2.5, laws.Gamma(0.4, 0.2), h=0.1, s=0.2).simulate(20, 500, seed=1)
+    >>> wrong = fit(tracks.histograms(), "exponential", fixed={"s": 0.2})
+    >>> goodness_of_fit(wrong, toys=99).pvalue
+    0.01
     """
     if not isinstance(fit, Fit | Posterior):
         raise InputError(
             f"goodness_of_fit got a {type(fit).__name__}; give it the result of fit or of sample"
         )
-    toys, seed = (
-        checks.whole("toys", toys, 1),
-        checks.seed_value(fit.seed if seed is None else seed),
-    )
-    best = fit.fit if isinstance(fit, Posterior) else fit
-    surface, samples = best.likelihood._surface, list(best.likelihood._samples)
+    toys = checks.whole("toys", toys, 1)
+    seed = checks.seed_value(fit.seed if seed is None else seed)
     if isinstance(fit, Posterior):
-        pairs = np.array(
-            run_toys(
-                partial(_predicted, surface, fit._x), toys, seed, workers, "Predictions", progress
-            )
-        )
-        observed, rivals = pairs[:, 0], pairs[:, 1]
+        best = fit.fit
+        observed, simulated = predicted_statistics(fit, toys, seed, workers, progress)
     else:
-        outcomes = run_toys(
-            partial(_refitted, Experiment(surface, fit._x)), toys, seed, workers, "Toys", progress
-        )
-        observed = statistics(surface, fit._x)[None]
-        rivals = np.array([outcome for outcome in outcomes if outcome is not None]).reshape(
-            -1, observed.size
-        )
-    single, overall = _pvalues(observed, rivals)
-    tests = {
-        key: float(p)
-        for key, p in zip(product(samples, TESTS), single, strict=True)
-        if np.isfinite(p)
+        best = fit
+        observed, simulated = refitted_statistics(fit, toys, seed, workers, progress)
+    pvalues = rank_among_toys(observed, simulated)
+
+    surface = best.likelihood._surface
+    terms = dict(zip(best.likelihood._samples, surface.terms, strict=True))
+    thetas = zip(terms, surface.thetas(best._x[None]), strict=True)
+    by_sample = {sample: histograms(terms[sample], surface.law, theta) for sample, theta in thetas}
+    single_pvalues = {
+        SingleTest(sample, test): float(pvalue)
+        for (sample, test), pvalue in zip(product(terms, TESTS), pvalues.single, strict=True)
+        if np.isfinite(pvalue)
     }
-    terms = dict(zip(samples, surface.terms, strict=True))
-    thetas = zip(samples, surface.thetas(best._x[None]), strict=True)
-    tables = {sample: histograms(terms[sample], surface.law, theta) for sample, theta in thetas}
-    findings = []
-    for (sample, test), p in sorted(tests.items(), key=lambda item: item[1]):
-        if overall <= REJECTED and p <= max(0.015, min(tests.values())):
-            findings.append(
-                ("" if sample is None else f"in {sample}, ")
-                + finding(test, terms[sample], tables[sample])
-            )
-    failed = toys - len(rivals)
+    is_in_doubt = pvalues.overall <= IN_DOUBT
     return GoodnessOfFit(
-        overall, tuple(dict.fromkeys(findings)), toys, failed, seed, tests, tables, best is not fit
+        pvalue=pvalues.overall,
+        findings=_findings(single_pvalues, terms, by_sample) if is_in_doubt else (),
+        toys=toys,
+        failed=toys - len(simulated),
+        seed=seed,
+        single_pvalues=single_pvalues,
+        histograms=by_sample,
+        is_predictive=isinstance(fit, Posterior),
     )
+
+
+def _findings(
+    pvalues: Mapping[SingleTest, float],
+    terms: Mapping[str | None, Term],
+    by_sample: Mapping[str | None, Mapping[str, Histogram]],
+) -> tuple[str, ...]:
+    """Put into words the worst test, and any other that clearly fails, the worst first."""
+    threshold = max(_WORTH_NAMING, min(pvalues.values(), default=0.0))
+    failed = [single for single, pvalue in pvalues.items() if pvalue <= threshold]
+    findings = []
+    for sample, test in sorted(failed, key=lambda single: pvalues[single]):
+        text = finding(test, terms[sample], by_sample[sample])
+        findings.append(text if sample is None else f"in {sample}, {text}")
+    return tuple(dict.fromkeys(findings))  # two tests may find the same thing

@@ -1,14 +1,15 @@
-"""Tests of one size law against another, fitted to the same data."""
+"""Tests of one size law against another, both fitted to the same data."""
 
 import math
 from functools import partial
 from statistics import NormalDist
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats
+from trackfit.diagnostics.pvalues import rank_pvalue
 from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
@@ -17,88 +18,121 @@ from trackfit.inference.starts import best_starts
 from trackfit.inference.surface import Surface
 from trackfit.inference.toys import Experiment, run_toys
 
-_WITHIN = {
+# The laws of which each of these is a special case.
+_CONTAINED_IN = {
     "fixed": {"gamma", "lognormal", "weibull", "uniform"},
     "exponential": {"gamma", "weibull", "pareto"},
 }
-_LOO_DRAWS = 500  # a chain
+_TIED = 10 * LOOSE  # toys are fitted loosely, so likelihood ratios this close count as equal
+_LEAST_ERROR = 1e-6  # keeps Vuong's z finite when two fits coincide
+_LOO_DRAWS = 500  # from each chain; every draw costs a probability for each length of run
+
+
+class Outcome(NamedTuple):
+    """The result of a test."""
+
+    statistic: float
+    pvalue: float
+
+
+class Difference(NamedTuple):
+    """A difference in log-probability between two laws, summed over the runs."""
+
+    total: float
+    error: float
+
+
+class LeaveOneOut(NamedTuple):
+    """How well a posterior predicts each run from all the others, by PSIS-LOO."""
+
+    logp: Floats  # of one run of each kind and length
+    counts: Floats  # the numbers of such runs
+    pareto_k: float  # the largest, which says whether the estimate can be trusted
+
+    @property
+    def elpd(self) -> float:
+        """The expected log predictive density of all the runs."""
+        return float(self.counts @ self.logp)
 
 
 def is_nested(small: Fit, large: Fit) -> bool:
     """Tell whether the first fit's law is a special case of the second's."""
     if len(small.likelihood.names) >= len(large.likelihood.names):
         return False
-    parts = set(large.law.split("+"))
-    return small.law in parts or bool(_WITHIN.get(small.law, set()) & parts)
-
-
-def _toy_ratio(experiment: Experiment, larger: Surface, rng: np.random.Generator) -> float | None:
-    null = experiment.repeat(rng)
-    moved = [
-        (larger.layout.index.get(null.layout.free[i].name), value, error)
-        for i, value, error in null.constraints
-    ]
-    wide = Surface(
-        larger.law, larger.layout, null.terms, [(i, *rest) for i, *rest in moved if i is not None]
-    )  # type: ignore[misc]
-    points = (
-        maximize(null, experiment.x, tolerance=LOOSE),
-        maximize(wide, best_starts(wide)[0], tolerance=LOOSE),
-    )
-    return (
-        max(2 * (points[1].loglik - points[0].loglik), 0.0)
-        if all(p.converged for p in points)
-        else None
-    )
+    containers = {small.law} | _CONTAINED_IN.get(small.law, set())
+    components = large.law.split("+")
+    return any(component in containers for component in components)
 
 
 def likelihood_ratio(
     small: Fit, large: Fit, toys: int, seed: int, workers: Workers, progress: bool
-) -> tuple[float, float]:
+) -> Outcome:
     """Return twice the gain in log-likelihood, and its p-value from toys of the smaller law.
 
-    Wilks's theorem does not hold here: a fixed size lies on the boundary cv = 0 of the laws that contain it.
+    Wilks's theorem does not hold here: a fixed size lies on the boundary cv = 0 of the laws that
+    contain it.
     """
-    ratio = max(2 * (large.loglik - small.loglik), 0.0)
     surface = large.likelihood._surface
-    toy = partial(
-        _toy_ratio,
-        Experiment(small.likelihood._surface, small._x),
-        Surface(surface.law, surface.layout, [], []),
-    )
-    outcomes = run_toys(
-        toy, toys, seed, workers, f"Toys, {small.law} against {large.law}", progress
-    )
-    ratios = np.array([outcome for outcome in outcomes if outcome is not None])
-    return ratio, float((1 + (ratios >= ratio - 10 * LOOSE).sum()) / (1 + len(ratios)))
+    without_data = Surface(surface.law, surface.layout, [], [])
+    toy = partial(_toy_ratio, Experiment(small.likelihood._surface, small._x), without_data)
+    label = f"Toys, {small.law} against {large.law}"
+    outcomes = run_toys(toy, toys, seed, workers, label, progress)
+    simulated = np.array([outcome for outcome in outcomes if outcome is not None])
+    observed = _ratio(small.loglik, large.loglik)
+    return Outcome(observed, float(rank_pvalue(simulated >= observed - _TIED)))
 
 
-def difference(first: Floats, second: Floats, counts: Floats) -> tuple[float, float]:
-    """Return the total difference of two log-probabilities of single runs, and its standard error."""
-    change = first - second
-    total = float(counts @ change)
-    return total, math.sqrt(counts @ (change - total / counts.sum()) ** 2)
+def _ratio(small_loglik: float, large_loglik: float) -> float:
+    return max(2 * (large_loglik - small_loglik), 0.0)
 
 
-def vuong(worse: Fit, better: Fit) -> tuple[float, float]:
+def _toy_ratio(experiment: Experiment, larger: Surface, rng: np.random.Generator) -> float | None:
+    """Simulate the smaller law, and fit both. Return None if either fit fails."""
+    small = experiment.repeat(rng)
+    constraints = []
+    for i, value, error in small.constraints:
+        name = small.layout.free[i].name
+        if name in larger.layout.index:
+            constraints.append((larger.layout.index[name], value, error))
+    large = Surface(larger.law, larger.layout, small.terms, constraints)
+    small_maximum = maximize(small, experiment.x, tolerance=LOOSE)
+    large_maximum = maximize(large, best_starts(large)[0], tolerance=LOOSE)
+    if not (small_maximum.converged and large_maximum.converged):
+        return None
+    return _ratio(small_maximum.loglik, large_maximum.loglik)
+
+
+def difference(first: Floats, second: Floats, counts: Floats) -> Difference:
+    """Sum the differences of two log-probabilities of single runs, which occur ``counts`` times."""
+    changes = first - second
+    total = float(counts @ changes)
+    mean = total / counts.sum()
+    return Difference(total, error=math.sqrt(counts @ (changes - mean) ** 2))
+
+
+def vuong(worse: Fit, better: Fit) -> Outcome:
     """Return Vuong's z, with Akaike's correction, and its one-sided p-value.
 
-    The normal law fails when two fits nearly coincide, as they do at cv = 0. So the p-value is never put below the
-    inverse of the likelihood ratio, which bounds the chance that a true law is beaten by that much.
+    z is the gain in log-likelihood over its standard error. Its normal law fails when two fits
+    nearly coincide, as they do at cv = 0. So the p-value is never put below half the inverse of
+    the likelihood ratio: that inverse bounds the chance that a true law is beaten by so much.
     """
-    (first, counts), (second, _) = (
-        fit.likelihood._pointwise(fit._x[None]) for fit in (better, worse)
-    )
+    better_logp, counts = better.likelihood._pointwise(better._x[None])
+    worse_logp, _ = worse.likelihood._pointwise(worse._x[None])
     gain = (worse.aic - better.aic) / 2
-    z = gain / max(difference(first[0], second[0], counts)[1], 1e-6)
-    return z, max(NormalDist().cdf(-z), math.exp(-max(gain, 0.0)) / 2)
+    error = difference(better_logp[0], worse_logp[0], counts).error
+    z = gain / max(error, _LEAST_ERROR)
+    floor = math.exp(-max(gain, 0.0)) / 2
+    return Outcome(z, max(NormalDist().cdf(-z), floor))
 
 
-def leave_one_out(posterior: Posterior) -> dict[str, Any]:
-    """Return the PSIS-LOO log-probability of one run of each kind and length, their numbers, and the worst k."""
-    chains = len(posterior._chains)
-    x = posterior._x.reshape(chains, -1, posterior._x.shape[1])
-    x = x[:, :: max(x.shape[1] // _LOO_DRAWS, 1)]
-    logp, counts = posterior.fit.likelihood._pointwise(x.reshape(-1, x.shape[2]))
-    elpd, shapes = arviz_adapter.leave_one_out(logp.reshape(chains, -1, len(counts)))
-    return {"elpd": elpd, "counts": counts, "k": float(shapes.max())}
+def leave_one_out(posterior: Posterior) -> LeaveOneOut:
+    """Estimate the probability of each run under the posterior of all the other runs."""
+    chains = len(posterior.chains)
+    parameters = posterior.coordinates.shape[-1]
+    by_chain = posterior.coordinates.reshape(chains, -1, parameters)
+    stride = max(by_chain.shape[1] // _LOO_DRAWS, 1)
+    thinned = by_chain[:, ::stride].reshape(-1, parameters)
+    logp, counts = posterior.fit.likelihood._pointwise(thinned)
+    left_out, pareto_k = arviz_adapter.leave_one_out(logp.reshape(chains, -1, len(counts)))
+    return LeaveOneOut(left_out, counts, float(pareto_k.max()))

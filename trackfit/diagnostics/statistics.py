@@ -1,7 +1,10 @@
-"""Statistics that measure how far a sample lies from a model. Each is roughly Gaussian, and large when it is far."""
+"""The statistics behind the goodness of fit, which measure how far a sample lies from a model.
+
+Each is large when the sample is far, and is transformed to be roughly Gaussian, so that the worst
+of several can be picked fairly. None needs an exact law: the p-values come from toys.
+"""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,47 +15,66 @@ from trackfit.inference.surface import Surface
 from trackfit.laws import Law
 from trackfit.model.terms import Term, TrackTerm
 
-TESTS = (
-    "blob bins",
-    "blob cdf",
-    "gap bins",
-    "gap cdf",
-    "extreme run",
-    "independence",
-    "equal density",
-)
+EXTREME_RUN = "extreme run"
+INDEPENDENCE = "independence"
+EQUAL_DENSITY = "equal density"
+TESTS = ("blob bins", "blob cdf", "gap bins", "gap cdf", EXTREME_RUN, INDEPENDENCE, EQUAL_DENSITY)
 
-_LEAST_EXPECTED = 5.0
-_LAGS = 6
-_FEWEST_IN_ORDER = 20
+_LEAST_EXPECTED = 5.0  # runs in a bin: the usual rule for a deviance to be near chi-squared
+_LAGS = 6  # three blobs and three gaps ahead
+_FEWEST_IN_ORDER = 20  # runs: about three for each lag
+_SCORE_STEP = 1e-6  # in log g: far below its error, and far above rounding
+_COMMON = 10.0  # a run that is expected this many times is not rare at all
+
+# These keep divisions and logarithms finite where the model expects next to nothing.
+_TINY = 1e-300
+_HUGE = 1e300
+_LEAST_VARIANCE = 1e-6
+
+
+class Extremes(NamedTuple):
+    """The expected numbers of runs as short as the shortest seen, and as long as the longest."""
+
+    shortest: float
+    longest: float
 
 
 class Histogram(NamedTuple):
-    """Observed and expected numbers of complete runs. Bin i runs from ``edges[i]`` to below ``edges[i + 1]``."""
+    """The observed and expected numbers of complete runs.
+
+    Bin i holds the lengths from ``edges[i]`` to below ``edges[i + 1]``.
+    """
 
     edges: Ints
     observed: Floats
     expected: Floats
 
     def merged(self) -> "Histogram":
-        """Join neighbours until each bin expects five runs."""
-        starts, held = [0], 0.0
+        """Join neighbouring bins until each expects five runs."""
+        starts = [0]
+        held = 0.0
         for i, expected in enumerate(self.expected.tolist()):
             held += expected
             if held >= _LEAST_EXPECTED:
                 starts.append(i + 1)
                 held = 0.0
-        starts = starts[:-1] or [0]
-        return Histogram(self.edges[[*starts, -1]], *(np.add.reduceat(v, starts) for v in self[1:]))
+        if len(starts) > 1:
+            starts.pop()  # what is left over at the end joins the last full bin
+        return Histogram(
+            edges=np.append(self.edges[starts], self.edges[-1]),
+            observed=np.add.reduceat(self.observed, starts),
+            expected=np.add.reduceat(self.expected, starts),
+        )
 
     def deviances(self) -> Floats:
-        """Return each bin's share of the deviance."""
-        seen, expected = self.observed, np.maximum(self.expected, 1e-300)
+        """Return each bin's share of the deviance, ``2 (O log(O/E) - O + E)``."""
+        observed = self.observed
+        expected = np.maximum(self.expected, _TINY)
         with np.errstate(over="ignore"):
-            ratio = np.where(seen > 0, np.minimum((seen - expected) / expected, 1e300), 0.0)
-        return np.maximum(
-            2 * (seen * np.log1p(np.maximum(ratio, -1 + 1e-16)) - seen + expected), 0.0
-        )
+            excess = np.minimum((observed - expected) / expected, _HUGE)
+        excess = np.where(observed > 0, excess, 0.0)
+        log_ratio = np.log1p(np.maximum(excess, -1 + 1e-16))  # keeps its digits where O is near E
+        return np.maximum(2 * (observed * log_ratio - observed + expected), 0.0)
 
     def pulls(self) -> Floats:
         """Return the signed roots of the deviances."""
@@ -60,15 +82,19 @@ class Histogram(NamedTuple):
 
     def anderson_darling(self) -> float:
         """Return the Anderson-Darling distance between the two cumulative distributions."""
-        below, above = self.expected.cumsum()[:-1], self.expected[:0:-1].cumsum()[::-1]
-        miss = (self.observed - self.expected).cumsum()[:-1]
-        return float(miss**2 @ (self.expected[:-1] / np.maximum(below * above, 1e-6)))
+        # Each array has an entry for each boundary between two bins.
+        excess = np.cumsum(self.observed - self.expected)[:-1]
+        expected_below = np.cumsum(self.expected)[:-1]
+        expected_above = np.flip(np.cumsum(np.flip(self.expected)))[1:]
+        variance = np.maximum(expected_below * expected_above, _LEAST_VARIANCE)
+        return float(excess**2 @ (self.expected[:-1] / variance))
 
-    def extremes(self) -> tuple[float, float]:
-        """Return the expected numbers of runs as short as the shortest, and as long as the longest."""
-        occupied = self.observed.nonzero()[0]
-        return float(self.expected[: occupied[0] + 1].sum()), float(
-            self.expected[occupied[-1] :].sum()
+    def extremes(self) -> Extremes:
+        """Return how many runs are expected to be as extreme as those seen, at each end."""
+        occupied = np.flatnonzero(self.observed)
+        return Extremes(
+            shortest=float(self.expected[: occupied[0] + 1].sum()),
+            longest=float(self.expected[occupied[-1] :].sum()),
         )
 
 
@@ -85,65 +111,89 @@ def histograms(term: Term, law: Law, theta: Floats) -> dict[str, Histogram]:
 
 
 def autocorrelations(term: TrackTerm) -> tuple[Floats, int]:
-    """Return the autocorrelations of the log-lengths of successive complete runs, and their number."""
+    """Return the autocorrelations of the log-lengths of successive complete runs.
+
+    Blobs and gaps are each standardized first. The second result is the number of runs used.
+    With too few runs there are no autocorrelations.
+    """
     from statsmodels.tsa.stattools import acovf
 
-    series, count = np.zeros(len(term.kinds)), 0  # cut runs stay 0, which keeps tracks apart
+    series = np.zeros(len(term.kinds))  # cut runs stay 0, which keeps the tracks apart
+    count = 0
     for kind in (0, BLOB):
-        where = np.flatnonzero(term.kinds == kind)
-        logs = np.log(term.source.lengths[where])
+        places = np.flatnonzero(term.kinds == kind)
+        logs = np.log(term.source.lengths[places])
         if len(logs) > 1 and logs.max() > logs.min():
             logs -= logs.mean()
-            series[where], count = logs / math.sqrt(logs @ logs / len(logs)), count + len(logs)
+            series[places] = logs / math.sqrt(logs @ logs / len(logs))
+            count += len(logs)
     if count < _FEWEST_IN_ORDER:
         return np.zeros(0), count
     covariances = acovf(series, demean=False, fft=False, nlag=_LAGS)
     return covariances[1:] / covariances[0], count
 
 
+def statistics(surface: Surface, x: Floats) -> Floats:
+    """Return the statistics of ``TESTS`` for each sample in turn, NaN where one does not apply."""
+    values = []
+    for term, theta in zip(surface.terms, surface.thetas(x[None]), strict=True):
+        by_test = _sample_statistics(term, surface.law, theta)
+        values += [by_test.get(test, math.nan) for test in TESTS]
+    return np.array(values)
+
+
+def _sample_statistics(term: Term, law: Law, theta: Floats) -> dict[str, float]:
+    """Return the statistics of one sample, by test. The roots take out most of their skew."""
+    by_test = {}
+    by_kind = histograms(term, law, theta)
+    for kind, histogram in by_kind.items():
+        by_test[f"{kind} bins"] = _standard_deviance(histogram.merged())
+        by_test[f"{kind} cdf"] = math.cbrt(math.cbrt(histogram.anderson_darling()))
+    if by_kind:
+        rarest = min(min(histogram.extremes()) for histogram in by_kind.values())
+        by_test[EXTREME_RUN] = math.cbrt(_surprise(rarest))
+    if isinstance(term, TrackTerm):
+        by_test[INDEPENDENCE] = math.cbrt(_box_pierce(term))
+        by_test[EQUAL_DENSITY] = math.cbrt(_density_scatter(term, law, theta))
+    return by_test
+
+
+def _standard_deviance(histogram: Histogram) -> float:
+    """Return the deviance as a standard normal number, by Wilson and Hilferty's cube root.
+
+    That makes deviances over different numbers of bins comparable.
+    """
+    freedom = len(histogram.observed) - 1
+    if freedom == 0:
+        return math.nan
+    variance = 2 / (9 * freedom)
+    root = math.cbrt(histogram.deviances().sum() / freedom)
+    return (root - 1 + variance) / math.sqrt(variance)
+
+
+def _surprise(expected: float) -> float:
+    """Return minus the log of the chance to see a run at all, when so many are expected."""
+    expected = min(max(expected, _TINY), _COMMON)
+    return -math.log(-math.expm1(-expected))
+
+
+def _box_pierce(term: TrackTerm) -> float:
+    """Return the number of runs times the sum of their squared autocorrelations."""
+    correlations, count = autocorrelations(term)
+    if len(correlations) == 0:
+        return math.nan
+    return float(count * correlations @ correlations)
+
+
 def _density_scatter(term: TrackTerm, law: Law, theta: Floats) -> float:
-    """Return the mean square, per cell, of each track's score for log g."""
+    """Return the mean square, per cell, of each track's score for log g. It needs two tracks."""
+    tracks = len(term.source.offsets) - 1
+    if tracks < 2:
+        return math.nan
     rows = theta.repeat(2, axis=0)
-    rows[1, 0] *= 1 + 1e-6
+    rows[1, 0] *= 1 + _SCORE_STEP
     logp = term.pointwise(law, rows)[0]
     with np.errstate(invalid="ignore"):
-        scores = term.per_track((logp[1] - logp[0]) / 1e-6)
-    return float(np.mean(scores**2 / np.maximum(term.source.readable_cells(), 1)))
-
-
-def _sample_statistics(term: Term, law: Law, theta: Floats) -> Iterator[float]:
-    found = histograms(term, law, theta)
-    for kind in ("blob", "gap"):
-        if kind not in found:
-            yield from (math.nan, math.nan)
-            continue
-        merged = found[kind].merged()
-        freedom = len(merged.observed) - 1
-        # Wilson and Hilferty's root makes deviances over different numbers of bins comparable.
-        spread = 2 / (9 * max(freedom, 1))
-        yield (
-            (math.cbrt(merged.deviances().sum() / freedom) - 1 + spread) / math.sqrt(spread)
-            if freedom
-            else math.nan
-        )
-        yield math.cbrt(math.cbrt(found[kind].anderson_darling()))
-    rarest = min((min(histogram.extremes()) for histogram in found.values()), default=math.nan)
-    yield math.cbrt(-math.log(-math.expm1(-min(max(rarest, 1e-300), 10.0)))) if found else math.nan
-    if not isinstance(term, TrackTerm):
-        yield from (math.nan, math.nan)
-        return
-    correlations, count = autocorrelations(term)
-    yield (
-        math.cbrt(count * correlations @ correlations) if len(correlations) else math.nan
-    )  # Box and Pierce
-    yield (
-        math.cbrt(_density_scatter(term, law, theta)) if len(term.source.offsets) > 2 else math.nan
-    )
-
-
-def statistics(surface: Surface, x: Floats) -> Floats:
-    """Return the statistics of ``TESTS`` for each sample in turn; NaN where a test does not apply."""
-    pairs = zip(surface.terms, surface.thetas(x[None]), strict=True)
-    return np.array(
-        [value for term, theta in pairs for value in _sample_statistics(term, surface.law, theta)]
-    )
+        scores = term.per_track((logp[1] - logp[0]) / _SCORE_STEP)
+    cells = np.maximum(term.source.readable_cells(), 1)
+    return float(np.mean(scores**2 / cells))

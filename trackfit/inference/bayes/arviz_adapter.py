@@ -1,65 +1,93 @@
-"""The few arviz calls that trackfit makes, alike under arviz 0.23 and 1.x."""
+"""The few calls that trackfit makes to arviz, alike under its versions 0.23 and 1.x."""
 
 import os
 import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from trackfit.base.types import Floats
+from trackfit.base.types import Bools, Floats
+
+_CACHE_VARIABLE = "XDG_CACHE_HOME"
+_TAIL_PARTS = 50  # the lowest 1/50 of the draws must vary, or the smoothing has no tail to fit
+_ROUNDING = 1e-12  # log-probabilities that differ by less are equal
 
 
 @cache
-def _arviz() -> Any:
+def import_arviz() -> ModuleType:
+    """Import arviz quietly, even where the user's cache folder cannot be written."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # 0.23 announces its successor once a day
         try:
             return import_module("arviz")
-        except OSError:  # and fails if it cannot note the day in the user's cache folder
-            before = os.environ.get("XDG_CACHE_HOME")
-            with tempfile.TemporaryDirectory() as folder:
-                os.environ["XDG_CACHE_HOME"] = folder
-                try:
-                    return import_module("arviz")
-                finally:
-                    del os.environ["XDG_CACHE_HOME"]
-                    os.environ.update({} if before is None else {"XDG_CACHE_HOME": before})
+        except OSError:  # and fails if it cannot note the day in the cache folder
+            with _temporary_cache_folder():
+                return import_module("arviz")
+
+
+@contextmanager
+def _temporary_cache_folder() -> Iterator[None]:
+    before = os.environ.get(_CACHE_VARIABLE)
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ[_CACHE_VARIABLE] = folder
+        try:
+            yield
+        finally:
+            if before is None:
+                del os.environ[_CACHE_VARIABLE]
+            else:
+                os.environ[_CACHE_VARIABLE] = before
 
 
 def rhat(draws: Floats) -> float:
-    """Return the rank-normalized split R-hat of (chains, draws)."""
-    return float(_arviz().rhat(draws))
+    """Return the rank-normalized split R-hat of an array (chains, draws)."""
+    return float(import_arviz().rhat(draws))
 
 
 def ess(draws: Floats) -> float:
-    """Return the bulk effective sample size of (chains, draws)."""
-    return float(_arviz().ess(draws))
+    """Return the bulk effective sample size of an array (chains, draws)."""
+    return float(import_arviz().ess(draws))
 
 
 def from_groups(groups: dict[str, dict[str, Floats]]) -> Any:
-    """Return an InferenceData (0.23) or a DataTree (1.x) of arrays shaped (chains, draws, ...)."""
-    arviz = _arviz()
-    return (
-        arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
-    )
+    """Return an InferenceData (0.23) or a DataTree (1.x) of arrays (chains, draws, ...)."""
+    arviz = import_arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups)
+    return arviz.from_dict(groups)
 
 
 def leave_one_out(logp: Floats) -> tuple[Floats, Floats]:
-    """Return the PSIS-LOO log-probability and the Pareto k of each column of (chains, draws, observations)."""
-    elpd, shape = logp[0, 0].copy(), np.zeros(logp.shape[-1])
-    top = np.sort(logp.reshape(-1, len(elpd)), axis=0)
-    varies = top[len(top) // 50] - top[0] > 1e-12  # the smoothing has no tail to fit in a constant
+    """Return the PSIS-LOO log-probability and the Pareto k of each observation.
+
+    ``logp`` is an array (chains, draws, observations).
+    """
+    # An observation whose probability does not vary keeps it, with k = 0.
+    left_out = logp[0, 0].copy()
+    pareto_k = np.zeros(len(left_out))
+    varies = _has_tail(logp)
     if varies.any():
         groups = {
-            "posterior": {"logp": logp[..., 0]},
+            "posterior": {"logp": logp[..., 0]},  # arviz wants this group; its values do not matter
             "log_likelihood": {"runs": logp[..., varies]},
         }
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # large k are reported by the caller
-            result = _arviz().loo(from_groups(groups), pointwise=True, reff=1.0)
-        elpd[varies] = np.asarray(result.elpd_i if hasattr(result, "elpd_i") else result.loo_i)
-        shape[varies] = np.asarray(result.pareto_k)
-    return elpd, shape
+            warnings.simplefilter("ignore")  # the caller reports a large k
+            result = import_arviz().loo(from_groups(groups), pointwise=True, reff=1.0)
+        pointwise = result.elpd_i if hasattr(result, "elpd_i") else result.loo_i
+        left_out[varies] = np.asarray(pointwise)
+        pareto_k[varies] = np.asarray(result.pareto_k)
+    return left_out, pareto_k
+
+
+def _has_tail(logp: Floats) -> Bools:
+    """Tell for each observation whether its lowest log-probabilities differ from draw to draw."""
+    ascending = np.sort(logp.reshape(-1, logp.shape[-1]), axis=0)
+    tail_end = len(ascending) // _TAIL_PARTS
+    return ascending[tail_end] - ascending[0] > _ROUNDING

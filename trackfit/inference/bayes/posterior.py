@@ -1,6 +1,6 @@
-"""The result of posterior sampling."""
+"""The result of sampling: the draws, what they say of each parameter, and how to export them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,31 +16,49 @@ from trackfit.base.types import Floats
 from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.derived import quantities
 from trackfit.inference.fit_result import Fit, describe_data
-from trackfit.results.estimates import ESTIMATE_HEADER, FIXED, OK, Estimate, estimate_row
+from trackfit.results.estimates import (
+    ESTIMATE_HEADER,
+    FIXED,
+    OK,
+    Estimate,
+    estimate_row,
+    estimates_to_json,
+)
 from trackfit.results.records import Saved
-from trackfit.results.tables import Tabled
+from trackfit.results.tables import Estimated, convergence
+from trackfit.results.warnings import (
+    UNCODED,
+    CodedWarning,
+    Warnings,
+    warnings_from_json,
+    warnings_to_json,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def _central(draws: Floats, level: float) -> tuple[float, float]:
-    lower, upper = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2])
-    return float(lower), float(upper)
+def coded(warnings: Iterable[str]) -> list[CodedWarning]:
+    """Return warnings as coded ones, whether or not they have a code."""
+    return [CodedWarning(getattr(text, "code", UNCODED), text) for text in warnings]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Posterior(Tabled, Saved):
+class Posterior(Estimated, Saved):
     """What `sample` returns.
 
     Attributes
     ----------
+    values, errors : dict
+        The median and the standard deviation of each parameter, the fixed ones too.
+    status : dict
+        "ok", "fixed", or "undetermined" where a default prior and not the data sets the result.
+    draws : pandas.DataFrame
+        A column for each free parameter.
     ess, rhat : dict
         The effective sample size and R-hat of each free parameter.
     converged : bool
         Whether both met their targets.
-    status : dict
-        "ok", "fixed", or "undetermined" where a default prior and not the data sets the result.
     priors : dict
         The prior of each free parameter, in words.
     fit : Fit
@@ -53,154 +71,189 @@ class Posterior(Tabled, Saved):
     ess: Mapping[str, float]
     rhat: Mapping[str, float]
     converged: bool
-    status: Mapping[str, str]
+    statuses: Mapping[str, str]  # as the sampler judged them; they go into the estimates
     priors: Mapping[str, str]
-    warnings: tuple[str, ...]
+    warnings: Warnings
     seed: int
-    _chains: Floats  # (chains, walkers, steps, parameters), in the data's unit
-    _settings: Mapping[str, int]
+    chains: Floats  # (chains, walkers, steps, parameters), in the data's unit
+    settings: Mapping[str, int]
     _kind = "posterior"
+
+    _chains = property(lambda self: self.chains)
+    _settings = property(lambda self: self.settings)
+    _flat = property(lambda self: self._rows)
+    _x = property(lambda self: self.coordinates)
+    _columns = property(lambda self: self.draws_by_name)
+    _estimates = property(lambda self: self.shown_estimates)
 
     @property
     def draws(self) -> "pd.DataFrame":
-        """A column for each free parameter. The rows run chain by chain, and within a chain walker by walker."""
+        """A column for each free parameter. The rows run chain by chain, then walker by walker."""
         import pandas as pd
 
-        return pd.DataFrame(self._flat, columns=list(self.fit.likelihood.names), copy=True)
+        return pd.DataFrame(self._rows, columns=list(self.fit.likelihood.names), copy=True)
 
     @property
-    def values(self) -> dict[str, float]:
-        """The median of each parameter."""
-        return {name: self._estimates[name].value for name in self.status}
-
-    @property
-    def errors(self) -> dict[str, float]:
-        """The standard deviation of each parameter."""
-        return {name: self._estimates[name].error for name in self.status}
-
-    @property
-    def _flat(self) -> Floats:
-        return self._chains.reshape(-1, self._chains.shape[-1])
+    def _rows(self) -> Floats:
+        return self.chains.reshape(-1, self.chains.shape[-1])
 
     @cached_property
-    def _x(self) -> Floats:
-        pairs = zip(self.fit.likelihood._layout.free, self._flat.T, strict=True)
+    def coordinates(self) -> Floats:
+        """The draws in the search coordinates of the fit, a row each."""
+        pairs = zip(self.fit.likelihood._layout.free, self._rows.T, strict=True)
         return np.column_stack([np.log1p(v) if p.shape else np.log(v / p.scale) for p, v in pairs])
 
     @cached_property
-    def _columns(self) -> dict[str, Floats]:
+    def draws_by_name(self) -> dict[str, Floats]:
         """The draws of the free parameters and of the derived quantities."""
-        columns = dict(zip(self.fit.likelihood.names, self._flat.T, strict=True))
+        columns = dict(zip(self.fit.likelihood.names, self._rows.T, strict=True))
         for name, quantity in quantities(self.fit.likelihood).items():
-            columns[name] = quantity.scale * (np.exp(quantity.function(self._x)) - quantity.shift)
+            unscaled = np.exp(quantity.function(self.coordinates)) - quantity.shift
+            columns[name] = quantity.scale * unscaled
         return columns
 
     @cached_property
-    def _estimates(self) -> dict[str, Estimate]:
-        found = self.fit._shown()
-        for name, estimate in found.items():
+    def estimates(self) -> dict[str, Estimate]:
+        """The median, standard deviation and central 68.27% interval of each parameter."""
+        return self._from_draws(self.fit._estimates)
+
+    @cached_property
+    def shown_estimates(self) -> dict[str, Estimate]:
+        """The same for the parameters and for the derived quantities that add something to them."""
+        return self._from_draws(self.fit._shown())
+
+    def _from_draws(self, fitted: Mapping[str, Estimate]) -> dict[str, Estimate]:
+        """Replace the fit's estimates by those of the posterior, except the fixed ones."""
+        estimates = dict(fitted)
+        for name, estimate in fitted.items():
             if estimate.status != FIXED:
-                draws = self._columns[name]
-                numbers = float(np.median(draws)), float(draws.std()), *_central(draws, ONE_SIGMA)
-                found[name] = Estimate(*numbers, self.status.get(name, OK), estimate.unit)
-        return found
+                draws = self.draws_by_name[name]
+                lower, upper = _central_interval(draws, ONE_SIGMA)
+                estimates[name] = Estimate(
+                    value=float(np.median(draws)),
+                    error=float(draws.std()),
+                    lower=lower,
+                    upper=upper,
+                    status=self.statuses.get(name, OK),
+                    unit=estimate.unit,
+                )
+        return estimates
 
     def interval(self, name: str, level: float = ONE_SIGMA) -> tuple[float, float]:
-        """Return the central credible interval of a parameter or a derived quantity."""
-        checks.sigmas(level)
-        if self.status.get(name) == FIXED:
+        """Return the central credible interval of a parameter or a derived quantity.
+
+        Parameters
+        ----------
+        name
+            Such as "g" or "effective_size".
+        level
+            The probability that the interval holds, by default 68.27%.
+
+        Returns
+        -------
+        lower, upper : float
+            The quantiles ``(1 - level) / 2`` and ``(1 + level) / 2`` of the draws.
+        """
+        checks.sigmas(level)  # refuses a level that is no probability
+        if self.statuses.get(name) == FIXED:
             return self.fit.interval(name)
-        if name not in self._columns:
-            raise InputError(f"{name!r} is unknown; choose from {', '.join(self._columns)}")
-        return _central(self._columns[name], level)
+        if name not in self.draws_by_name:
+            raise InputError(f"{name!r} is unknown; choose from {', '.join(self.draws_by_name)}")
+        return _central_interval(self.draws_by_name[name], level)
 
     def summary(self) -> "pd.DataFrame":
-        """Return a row for each parameter: median, standard deviation, central 68.27% interval, ESS and R-hat."""
+        """Return a row for each parameter.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The median ``value``, the standard deviation ``error``, the ends ``lower`` and ``upper``
+            of the central 68.27% interval, ``status``, ``unit``, ``ess`` and ``rhat``.
+        """
         import pandas as pd
 
-        table = pd.DataFrame(
-            [self._estimates[name] for name in self.status], pd.Index(self.status, name="parameter")
-        )
-        return table.assign(ess=pd.Series(self.ess), rhat=pd.Series(self.rhat))
+        return super().summary().assign(ess=pd.Series(self.ess), rhat=pd.Series(self.rhat))
 
     def to_arviz(self) -> Any:
-        """Return the draws as arviz holds them, a chain for each independent ensemble. A "/" in a name becomes "|"."""
-        chains = self._chains.reshape(len(self._chains), -1, self._chains.shape[-1])
-        names = [
-            name.replace("/", "|") for name in self.fit.likelihood.names
-        ]  # netCDF reads "/" as a folder
-        return arviz_adapter.from_groups(
-            {"posterior": dict(zip(names, np.moveaxis(chains, -1, 0), strict=True))}
-        )
+        """Return the draws as arviz holds them, with a chain for each independent ensemble.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            Whichever the installed arviz uses. A "/" in a name becomes "|", since netCDF would
+            read it as a folder.
+        """
+        variables = {}
+        for column, name in enumerate(self.fit.likelihood.names):
+            by_chain = self.chains[..., column].reshape(len(self.chains), -1)
+            variables[name.replace("/", "|")] = by_chain
+        return arviz_adapter.from_groups({"posterior": variables})
 
     def to_netcdf(self, path: PathLike) -> None:
-        """Write the draws as a netCDF file that ``arviz.from_netcdf`` reads."""
+        """Write the draws to ``path`` as a netCDF file, which ``arviz.from_netcdf`` reads."""
         with atomic(path) as scratch:
             self.to_arviz().to_netcdf(str(scratch), engine="h5netcdf")
 
     def _card(self) -> Card:
-        rows = []
-        for name, estimate in self._estimates.items():
-            health = (
-                (f"{self.ess[name]:.0f}", f"{self.rhat[name]:.3f}")
-                if name in self.ess
-                else ("", "")
-            )
-            rows.append((*estimate_row(name, estimate), *health))
-        state = f"{'converged' if self.converged else 'NOT converged'}; {len(self._flat):,} draws"
-        facts = [
-            *describe_data(self.fit.likelihood),
-            (
-                "Sampling",
-                f"{state} from {len(self._chains)} independent ensembles, seed {self.seed}",
-            ),
-            *((f"Prior of {name}", prior) for name, prior in self.priors.items()),
+        rows = [
+            (*estimate_row(name, estimate), *self._convergence_cells(name))
+            for name, estimate in self.shown_estimates.items()
         ]
-        return Card(
-            f"Posterior, {self.fit.law} sizes",
-            (*ESTIMATE_HEADER, "ESS", "R-hat"),
-            rows,
-            facts,
-            self.warnings,
+        sampling = (
+            f"{convergence(self.converged)}; {len(self._rows):,} draws "
+            f"from {len(self.chains)} independent ensembles, seed {self.seed}"
         )
+        facts = [*describe_data(self.fit.likelihood), ("Sampling", sampling)]
+        facts += [(f"Prior of {name}", prior) for name, prior in self.priors.items()]
+        header = (*ESTIMATE_HEADER, "ESS", "R-hat")
+        return Card(f"Posterior, {self.fit.law} sizes", header, rows, facts, self.warnings)
+
+    def _convergence_cells(self, name: str) -> tuple[str, str]:
+        if name not in self.ess:
+            return "", ""
+        return f"{self.ess[name]:.0f}", f"{self.rhat[name]:.3f}"
 
     def _json(self) -> dict[str, Any]:
-        entries = {name: estimate._asdict() for name, estimate in self._estimates.items()}
+        parameters = estimates_to_json(self.estimates)
+        for name, entry in parameters.items():
+            entry.update(ess=self.ess.get(name), rhat=self.rhat.get(name))
+        shown = self.shown_estimates
+        derived = {name: shown[name] for name in shown if name not in parameters}
         return {
             "law": self.fit.law,
             "converged": self.converged,
             "loglik": self.fit.loglik,
-            "parameters": {
-                k: entries.pop(k) | {"ess": self.ess.get(k), "rhat": self.rhat.get(k)}
-                for k in self.status
-            },
-            "derived": entries,
+            "parameters": parameters,
+            "derived": estimates_to_json(derived),
             "priors": self.priors,
-            "settings": self._settings,
-            "warnings": self.warnings,
+            "settings": self.settings,
+            **warnings_to_json(self.warnings),
             "seed": self.seed,
         }
 
     def _inputs(self) -> dict[str, Any]:
-        return {"fit": self.fit._json() | self.fit._inputs(), "draws": self._chains}
+        return {"fit": self.fit._json() | self.fit._inputs(), "draws": self.chains}
 
     @classmethod
     def _from_json(cls, record: dict[str, Any]) -> "Posterior":
-        fit, entries = Fit._from_json(record["fit"]), record["parameters"]
-        ess, rhat = (
-            {name: float(entries[name][key] or np.nan) for name in fit.likelihood.names}
-            for key in ("ess", "rhat")
-        )
-        chains = np.array(record["draws"], float)
+        fit = Fit._from_json(record["fit"])
+        entries = record["parameters"]
+        free = fit.likelihood.names
+        draws = np.array(record["draws"], float)
         return cls(
-            fit,
-            ess,
-            rhat,
-            bool(record["converged"]),
-            {name: str(entries[name]["status"]) for name in fit.status},
-            dict(record["priors"]),
-            tuple(map(str, record["warnings"])),
-            checks.whole("seed", record["seed"]),
-            chains.reshape(*chains.shape[:3], len(ess)),
-            dict(record["settings"]),
+            fit=fit,
+            ess={name: float(entries[name]["ess"] or np.nan) for name in free},
+            rhat={name: float(entries[name]["rhat"] or np.nan) for name in free},
+            converged=bool(record["converged"]),
+            statuses={name: str(entries[name]["status"]) for name in fit.status},
+            priors=dict(record["priors"]),
+            warnings=warnings_from_json(record),
+            seed=checks.whole("seed", record["seed"]),
+            chains=draws.reshape(*draws.shape[:3], len(free)),  # refuses any other shape
+            settings=dict(record["settings"]),
         )
+
+
+def _central_interval(draws: Floats, level: float) -> tuple[float, float]:
+    lower, upper = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2])
+    return float(lower), float(upper)

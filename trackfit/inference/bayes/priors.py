@@ -1,8 +1,13 @@
-"""Priors: weak defaults stated in cells, so that they do not depend on the unit, or the user's own."""
+"""Priors: the user's own, or weak defaults that are stated in cells so that no unit matters.
+
+The defaults are written out here, since a call into scipy.stats costs more than the likelihood.
+Their ``logpdf`` leaves out the constant.
+"""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,72 +15,133 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.inference.parameters import Layout, Parameter
 
-_USUAL_DENSITY, _USUAL_SIZE, _LOG_WIDTH = 0.1, 5.0, 3.0
+_USUAL_DENSITY = 0.1  # streamers a cell
+_USUAL_SIZE = 5.0  # cells
+_LOG_WIDTH = 3.0  # a factor of 20 each way, so that the medians above hardly matter
+
+_UNIFORM_SPREAD = 1 / math.sqrt(12)  # the standard deviation of a uniform law on [0, 1]
+_NEARLY_EVEN = 0.85  # draws with this share of that spread have narrowed the prior by under 15%
+_THINNING = 7  # neighbouring draws are alike, and a spread needs few of them
+
+
+class Prior(Protocol):
+    """What is used of a frozen scipy.stats distribution."""
+
+    def logpdf(self, value: Any, /) -> Any:
+        """Return the log of the density at an array of values."""
+
+    def cdf(self, value: Any, /) -> Any:
+        """Return the chance to lie below each of them."""
 
 
 @dataclass(frozen=True)
-class _Default:
-    """A default prior, up to a constant. A call into scipy.stats would cost more than the likelihood."""
+class _Lognormal:
+    """The default for a density or a size. ``scale`` is its value when that in cells is 1."""
 
-    parameter: Parameter
+    scale: float
+    median_in_cells: float
+    cell_unit: str
 
     def _pull(self, value: Floats) -> Floats:
-        usual = _USUAL_DENSITY if self.parameter.role == "g" else _USUAL_SIZE
-        return np.log(value / (self.parameter.scale * usual)) / _LOG_WIDTH
+        return np.log(value / (self.scale * self.median_in_cells)) / _LOG_WIDTH
 
     def logpdf(self, value: Floats) -> Floats:
-        if self.parameter.shape is None:
-            return -(self._pull(value) ** 2) / 2 - np.log(value / self.parameter.scale)
-        return -value if self.parameter.shape.open else np.zeros(len(value))
+        return -(self._pull(value) ** 2) / 2 - np.log(value / self.scale)
 
     def cdf(self, value: Floats) -> Floats:
         from scipy.special import ndtr
 
-        shape = self.parameter.shape
-        if shape is None:
-            return ndtr(self._pull(value))
-        return np.expm1(-value) / math.expm1(-shape.high) if shape.open else value / shape.high
+        return ndtr(self._pull(value))
 
     def __str__(self) -> str:
-        p = self.parameter
-        if p.shape:
-            return f"{'exponential of mean 1, cut to' if p.shape.open else 'uniform on'} [0, {p.shape.high:.3g}]"
-        median = f"{_USUAL_DENSITY:g} a cell" if p.role == "g" else f"{_USUAL_SIZE:g} cells"
+        median = f"{self.median_in_cells:g} {self.cell_unit}"
         return f"lognormal of median {median} and log-width {_LOG_WIDTH:g}"
 
 
+@dataclass(frozen=True)
+class _Exponential:
+    """The default for a shape with no upper bound of its own. The search ends at ``high``."""
+
+    high: float
+
+    def logpdf(self, value: Floats) -> Floats:
+        return -value
+
+    def cdf(self, value: Floats) -> Floats:
+        return np.expm1(-value) / math.expm1(-self.high)
+
+    def __str__(self) -> str:
+        return f"exponential of mean 1, cut to [0, {self.high:.3g}]"
+
+
+@dataclass(frozen=True)
+class _Uniform:
+    """The default for a parameter between 0 and a bound, such as s."""
+
+    high: float
+
+    def logpdf(self, value: Floats) -> Floats:
+        return np.zeros(len(value))
+
+    def cdf(self, value: Floats) -> Floats:
+        return value / self.high
+
+    def __str__(self) -> str:
+        return f"uniform on [0, {self.high:.3g}]"
+
+
+def priors_for(layout: Layout, given: Mapping[str, Prior] | None) -> list[Prior]:
+    """Return the prior of each free parameter: the one given, or else the default."""
+    priors = {parameter.name: _default(parameter) for parameter in layout.free}
+    for parameter, prior in layout.resolve("priors", given):
+        layout.position(parameter.name)  # refuses a fixed parameter
+        priors[parameter.name] = _checked(prior, parameter)
+    return list(priors.values())
+
+
+def _default(parameter: Parameter) -> Prior:
+    if parameter.role == "g":
+        return _Lognormal(parameter.scale, _USUAL_DENSITY, "a cell")
+    if parameter.shape is None:
+        return _Lognormal(parameter.scale, _USUAL_SIZE, "cells")
+    if parameter.shape.open:
+        return _Exponential(parameter.shape.high)
+    return _Uniform(parameter.shape.high)
+
+
+def _checked(prior: Prior, parameter: Parameter) -> Prior:
+    is_distribution = hasattr(prior, "logpdf") and hasattr(prior, "cdf")
+    if not is_distribution or hasattr(prior, "freeze"):
+        raise InputError(
+            f"the prior of {parameter.name} is {prior!r}; "
+            "give a frozen one, such as scipy.stats.norm(0.2, 0.03)"
+        )
+    _, high = parameter.limits
+    if not prior.cdf(high) > prior.cdf(0.0):
+        raise InputError(
+            f"the prior of {parameter.name} has no weight from 0 to {high:g}; check its arguments"
+        )
+    return prior
+
+
+def is_default(prior: Prior) -> bool:
+    """Tell whether a prior is trackfit's and not the user's."""
+    return isinstance(prior, _Lognormal | _Exponential | _Uniform)
+
+
 def describe(prior: Any) -> str:
-    """Name a prior with its arguments."""
+    """Name a prior, one from scipy.stats with its arguments."""
     if not hasattr(prior, "dist"):
         return str(prior)
-    arguments = [*map(str, prior.args), *(f"{key}={value}" for key, value in prior.kwds.items())]
+    arguments = [str(value) for value in prior.args]
+    arguments += [f"{key}={value}" for key, value in prior.kwds.items()]
     return f"{prior.dist.name}({', '.join(arguments)})"
 
 
-def priors_for(layout: Layout, given: Any) -> list[Any]:
-    """Return the prior of each free parameter."""
-    own = {}
-    for p, prior in layout.resolve("priors", given):
-        layout.position(p.name)
-        if not (hasattr(prior, "logpdf") and hasattr(prior, "cdf")) or hasattr(prior, "freeze"):
-            raise InputError(
-                f"the prior of {p.name} is {prior!r}; give a frozen one, such as scipy.stats.norm(0.2, 0.03)"
-            )
-        if not prior.cdf(p.limits[1]) > prior.cdf(0.0):
-            raise InputError(
-                f"the prior of {p.name} has no weight from 0 to {p.limits[1]:g}; check its arguments"
-            )
-        own[p.name] = prior
-    return [own.get(p.name, _Default(p)) for p in layout.free]
-
-
-def is_default(prior: Any) -> bool:
-    """Tell whether a prior is trackfit's and not the user's."""
-    return isinstance(prior, _Default)
-
-
-def is_only_prior(prior: Any, parameter: Parameter, draws: Floats) -> bool:
-    """Tell whether the draws fill their prior nearly evenly."""
-    low, high = (0.0, 1.0) if is_default(prior) else prior.cdf(np.array(parameter.limits))
-    ranks = (prior.cdf(draws) - low) / (high - low)
-    return bool(ranks.std() > 0.85 / math.sqrt(12))
+def is_only_prior(prior: Prior, parameter: Parameter, draws: Floats) -> bool:
+    """Tell whether the draws fill their prior nearly evenly, so that the data have added little."""
+    ranks = prior.cdf(draws[::_THINNING])
+    if not is_default(prior):  # it may reach past the parameter's limits
+        lowest, highest = prior.cdf(np.array(parameter.limits))
+        ranks = (ranks - lowest) / (highest - lowest)
+    return bool(ranks.std() > _NEARLY_EVEN * _UNIFORM_SPREAD)

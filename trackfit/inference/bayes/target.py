@@ -1,71 +1,106 @@
-"""The posterior density, in coordinates that straighten the ridge between s and the size."""
+"""The posterior density, in coordinates that straighten the ridge between s and the size.
+
+The sampler moves in z. That is the search coordinate x of the fit, except where s is free. Then a
+size stands as the mean number of cells that a streamer darkens, ``size + 1 - 2s``, and its cv as
+the spread over that number. The data fix both of those whatever s is.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from trackfit.base.types import Floats
+from trackfit.inference.bayes.priors import Prior
+from trackfit.inference.parameters import Layout
 from trackfit.inference.search import rough_covariance
 from trackfit.inference.surface import Point, Surface
 
+_SLOPE_STEP = 1e-6  # in x, for the derivatives of z
+
+# Where the data say nothing, a first Gaussian is kept to a part of the coordinate's range, and
+# to about a factor of two in the value.
+_WIDTHS_IN_RANGE = 3
+_WIDEST = 0.7
+
+
+class _Ridge(NamedTuple):
+    """The columns of a free size, of the free s that it trades with, and of its cv if free."""
+
+    size: int
+    s: int
+    cv: int | None
+
+
+def _find_ridges(layout: Layout) -> list[_Ridge]:
+    ridges: dict[int, _Ridge] = {}
+    for members in layout.members:
+        places = [layout.index.get(p.name) for p in members]
+        s = places[-1]
+        for k, p in enumerate(members[1:-1], 1):
+            size = places[k]
+            if p.shape is None and size is not None and s is not None:
+                cv = places[k + 1] if members[k + 1].role.startswith("cv") else None
+                taken = any(cv == ridge.cv for ridge in ridges.values())
+                ridges.setdefault(size, _Ridge(size, s, None if taken else cv))
+    return list(ridges.values())
+
 
 class Target:
-    """The log-posterior of rows of z.
+    """The log-posterior as a function of rows of z. ``priors`` has one for each free parameter."""
 
-    z is the search coordinate, except where s is free: then a size stands as the mean number of cells that a streamer
-    darkens, ``size + 1 - 2s``, and its cv as the spread over that number. The data fix both whatever s is.
-    """
-
-    def __init__(self, surface: Surface, priors: Sequence[Any]) -> None:
-        self.surface, self.priors = surface, priors
-        layout = surface.layout
-        ridges: dict[Any, tuple[int, int | None]] = {}
-        for members in layout.members:
-            places = [layout.index.get(p.name) for p in members]
-            for k, p in enumerate(members[1:-1], 1):
-                if p.shape is None and places[k] is not None and places[-1] is not None:
-                    cv = places[k + 1] if members[k + 1].role.startswith("cv") else None
-                    taken = any(cv == other for _, other in ridges.values())
-                    ridges.setdefault(places[k], (places[-1], None if taken else cv))
-        self._ridges = ridges  # a size's position: those of its s and its cv
-
-    def from_x(self, x: Floats) -> Floats:
-        """Return z for rows of search coordinates."""
-        z = x.copy()
-        for size, (s, cv) in self._ridges.items():
-            z[:, size] = np.log(np.exp(x[:, size]) + np.maximum(1 - 2 * np.expm1(x[:, s]), 0))
-            if cv is not None:
-                z[:, cv] = np.log1p(np.expm1(x[:, cv]) * np.exp(x[:, size] - z[:, size]))
-        return z
-
-    def to_x(self, z: Floats) -> tuple[Floats, Floats]:
-        """Return the search coordinates, NaN where there are none, and the log of the Jacobian of the values by z."""
-        x, jacobian = z.copy(), z.sum(axis=1)
-        with np.errstate(all="ignore"):
-            for size, (s, cv) in self._ridges.items():
-                x[:, size] = np.log(np.exp(z[:, size]) - 1 + 2 * np.expm1(z[:, s]))
-                if cv is not None:
-                    x[:, cv] = np.log1p(np.expm1(z[:, cv]) * np.exp(z[:, size] - x[:, size]))
-                    jacobian += z[:, size] - x[:, size]
-        return x, jacobian
+    def __init__(self, surface: Surface, priors: Sequence[Prior]) -> None:
+        self.surface = surface
+        self.priors = priors
+        self._ridges = _find_ridges(surface.layout)
 
     def __call__(self, z: Floats) -> Floats:
-        x, jacobian = self.to_x(z)
+        x, log_jacobian = self._to_x(z)
         inside = ((x >= self.surface.low) & (x <= self.surface.high)).all(axis=1)
-        x, logp = x[inside], np.full(len(z), -np.inf)
-        if len(x):
-            values = self.surface.layout.free_values(x)
-            prior = sum(
-                prior.logpdf(column) for prior, column in zip(self.priors, values.T, strict=True)
-            )
-            logp[inside] = self.surface.values(x) + prior + jacobian[inside]
+        logp = np.full(len(z), -np.inf)
+        if inside.any():
+            x = x[inside]
+            logp[inside] = self.surface.values(x) + self._log_prior(x) + log_jacobian[inside]
         return np.where(logp < np.inf, logp, -np.inf)  # emcee raises on NaN
 
-    def gaussian(self, point: Point) -> tuple[Floats, Floats]:
+    def values(self, z: Floats) -> Floats:
+        """Return the values of the free parameters for rows of z."""
+        x, _ = self._to_x(z)
+        return self.surface.layout.free_values(x)
+
+    def gaussian(self, maximum: Point) -> tuple[Floats, Floats]:
         """Return the centre and the covariance in z of a rough Gaussian around a maximum."""
-        size = len(point.x)
-        z = self.from_x(np.vstack([point.x, point.x - 1e-6 * np.eye(size)]))
-        slopes = (z[0] - z[1:]).T / 1e-6
-        widths = np.minimum((self.surface.high - self.surface.low) / 3, 0.7)
-        return z[0], slopes @ rough_covariance(point.info + np.diag(widths**-2)) @ slopes.T
+        centre = self._from_x(maximum.x[np.newaxis])[0]
+        shifted = self._from_x(maximum.x - _SLOPE_STEP * np.eye(len(maximum.x)))
+        slopes = (centre - shifted).T / _SLOPE_STEP
+        widths = np.minimum((self.surface.high - self.surface.low) / _WIDTHS_IN_RANGE, _WIDEST)
+        covariance_in_x = rough_covariance(maximum.info + np.diag(widths**-2))
+        return centre, slopes @ covariance_in_x @ slopes.T
+
+    def _log_prior(self, x: Floats) -> Floats:
+        columns = self.surface.layout.free_values(x).T
+        return sum(prior.logpdf(column) for prior, column in zip(self.priors, columns, strict=True))
+
+    def _from_x(self, x: Floats) -> Floats:
+        """Return z for rows of search coordinates."""
+        z = x.copy()
+        for size, s, cv in self._ridges:
+            extra_cells = np.maximum(1 - 2 * np.expm1(x[:, s]), 0)
+            z[:, size] = np.log(np.exp(x[:, size]) + extra_cells)
+            if cv is not None:
+                size_over_cells = np.exp(x[:, size] - z[:, size])
+                z[:, cv] = np.log1p(np.expm1(x[:, cv]) * size_over_cells)
+        return z
+
+    def _to_x(self, z: Floats) -> tuple[Floats, Floats]:
+        """Return the search coordinates, NaN where there are none, and ``log |d values / dz|``."""
+        x = z.copy()
+        log_jacobian = z.sum(axis=1)  # each z is the log of a quantity, or of 1 + a quantity
+        with np.errstate(all="ignore"):
+            for size, s, cv in self._ridges:
+                x[:, size] = np.log(np.exp(z[:, size]) - 1 + 2 * np.expm1(z[:, s]))
+                if cv is not None:
+                    log_cells_over_size = z[:, size] - x[:, size]
+                    x[:, cv] = np.log1p(np.expm1(z[:, cv]) * np.exp(log_cells_over_size))
+                    log_jacobian += log_cells_over_size
+        return x, log_jacobian

@@ -5,7 +5,7 @@ import scipy.stats
 import trackfit
 from tests.examples import MODEL, S, long_histograms, tracks_of, warned
 from trackfit import Histograms, TrackModel, laws
-from trackfit.inference.bayes.arviz_adapter import _arviz
+from trackfit.inference.bayes.arviz_adapter import import_arviz
 
 MANY = long_histograms(MODEL, 10_000, 1)
 
@@ -92,7 +92,7 @@ def test_draws_reach_arviz_and_netcdf(tmp_path):
         == joint.draws["mean"].tolist()
     )
     joint.to_netcdf(tmp_path / "draws.nc")
-    stored = _arviz().from_netcdf(tmp_path / "draws.nc").posterior["g[a|b]"]
+    stored = import_arviz().from_netcdf(tmp_path / "draws.nc").posterior["g[a|b]"]
     assert stored.shape[0] == 4
     assert stored.to_numpy().ravel().tolist() == joint.draws["g[a/b]"].tolist()
 

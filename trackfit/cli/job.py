@@ -1,0 +1,161 @@
+"""What ``fit``, ``sample`` and ``compare`` have in common: options, reading and printing."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+import trackfit
+from trackfit.cli import options
+from trackfit.cli.output import NO_RESULT, check_outputs, command_line, warn
+
+if TYPE_CHECKING:
+    from trackfit.base.parallel import Workers
+    from trackfit.diagnostics.comparison import Comparison
+    from trackfit.diagnostics.goodness import GoodnessOfFit
+    from trackfit.inference.bayes.posterior import Posterior
+    from trackfit.inference.bayes.sampling import FitOptions
+    from trackfit.inference.fit_result import Fit
+    from trackfit.inference.likelihood import Samples
+    from trackfit.inference.nonparametric import Nonparametric
+
+    Result = Fit | Posterior | Comparison | Nonparametric
+
+
+@dataclass(frozen=True)
+class Job:
+    """The options of all three commands, in the order of their help."""
+
+    files: options.Files = None
+    h: options.Step = None
+    fix: options.Fix = None
+    constrain: options.Constrain = None
+    start: options.Start = None
+    shared: options.Shared = None
+    separate: options.Separate = None
+    blob_range: options.BlobRange = None
+    gap_range: options.GapRange = None
+    toys: options.Toys = 200
+    seed: options.SeedOption = 0
+    as_json: options.AsJson = False
+    save: options.Save = None
+    report: options.Report = None
+    blobs: options.Blobs = None
+    gaps: options.Gaps = None
+    track_cells: options.TrackCells = None
+    columns: options.Columns = None
+    encoding: options.Encoding = None
+    decimal: options.Decimal = None
+    workers: options.WorkerCount = 1
+    scheduler: options.Scheduler = None
+
+    @property
+    def inputs(self) -> list[str]:
+        """The names of all the files that are read."""
+        names = [*(self.files or ()), self.blobs, self.gaps]
+        return [name for name in names if name]
+
+    def fit_options(self) -> "FitOptions":
+        """Parse the options that describe the fit, into the arguments of the library."""
+        return {
+            "fixed": options.assignments("--fix", self.fix),
+            "constraints": options.measurements(self.constrain),
+            "start": options.assignments("--start", self.start),
+            "shared": options.names(self.shared),
+            "separate": options.names(self.separate),
+            "blob_range": options.length_range("--blob-range", self.blob_range),
+            "gap_range": options.length_range("--gap-range", self.gap_range),
+        }
+
+    def read(self, *more_outputs: str | None) -> "Samples":
+        """Check the output files, and read the data."""
+        from trackfit.io.reading import read_samples
+
+        check_outputs(self.inputs, [self.save, self.report, *more_outputs])
+        return read_samples(
+            self.files or [],
+            blobs=self.blobs,
+            gaps=self.gaps,
+            h=self.h,
+            track_cells=self.track_cells,
+            columns=self.columns,
+            encoding=self.encoding,
+            decimal=self.decimal,
+        )
+
+    def working(self) -> AbstractContextManager["Workers"]:
+        """Open the workers that were asked for."""
+        return options.working(self.workers, self.scheduler)
+
+    def goodness(self, result: "Fit | Posterior", workers: "Workers") -> "GoodnessOfFit | None":
+        """Test a result, unless no toys are wanted or it has not converged."""
+        if self.toys == 0 or not result.converged:
+            return None
+        return trackfit.goodness_of_fit(result, toys=self.toys, workers=workers, progress=True)
+
+    def finish(self, result: "Result", goodness: "GoodnessOfFit | None" = None) -> None:
+        """Print the result, write the files, and end with status 1 if it did not converge."""
+        if self.as_json:
+            print(_as_json(result, goodness))
+        else:
+            print(_as_text(result, goodness), flush=True)
+        warn(_all_warnings(result, goodness))
+        if self.save:
+            result.save(self.save)
+        if self.report:
+            trackfit.write_report(
+                result, self.report, goodness=goodness, command=command_line(), files=self.inputs
+            )
+        if not getattr(result, "converged", True):  # a comparison holds only converged fits
+            raise typer.Exit(NO_RESULT)
+
+
+def _all_warnings(result: "Result", goodness: "GoodnessOfFit | None") -> list[str]:
+    if goodness is None:
+        return list(result.warnings)
+    return [*goodness.warnings, *result.warnings]
+
+
+def _as_json(result: "Result", goodness: "GoodnessOfFit | None") -> str:
+    from trackfit.inference.bayes.posterior import coded
+    from trackfit.results.records import record_of, strict_json
+    from trackfit.results.warnings import warnings_to_json
+
+    record = record_of(result)
+    record["gof"] = None if goodness is None else goodness.record()
+    record.update(warnings_to_json(coded(_all_warnings(result, goodness))))
+    return strict_json(record)
+
+
+def _as_text(result: "Result", goodness: "GoodnessOfFit | None") -> str:
+    from trackfit.base.display import card_of
+
+    card = card_of(result)
+    if goodness is not None:
+        verdict = (card_of(goodness).title, goodness.verdict)
+        card = replace(card, facts=[*card.facts, verdict])
+    return card.text(warnings=False)
+
+
+def with_job(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn ``command(job, ...)`` into a command that has each field of `Job` as an option.
+
+    typer reads the options from a function's signature. This builds one of the files, the
+    command's own options and then the shared ones, so that those are declared only once.
+    """
+
+    def run(**arguments: Any) -> None:
+        job = Job(**{field.name: arguments.pop(field.name) for field in fields(Job)})
+        command(job, **arguments)
+
+    files, *shared = inspect.signature(Job).parameters.values()
+    _job, *own = inspect.signature(command).parameters.values()
+    parameters = [files, *own, *shared]
+    run.__name__ = command.__name__
+    run.__doc__ = command.__doc__
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    return run
