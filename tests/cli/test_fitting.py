@@ -29,7 +29,8 @@ def test_a_fit_prints_rounded_values_with_units_and_repeats():
     fit = trackfit.fit(trackfit.read("a.txt"))
     assert f"{fit.values['g']:.2f} ± {fit.errors['g']:.2f}" in result.stdout
     assert all(text in result.stdout for text in ("1/mm", "Fit: converged", "Goodness of fit: p"))
-    assert ("Warning" in result.stdout, "cannot determine s" in result.stderr) == (False, True)
+    assert "Warning" not in result.stdout
+    assert "cannot determine s" in result.stderr
     assert run("fit a.txt --toys 20").stdout == result.stdout
 
 
@@ -37,21 +38,25 @@ def test_json_is_strict_and_the_saved_fit_repeats_it():
     output = run(
         "fit a.txt b.csv --fix s=0.2 --gap-range 2: --toys 20 --seed 7 --json --save fit.json"
     ).stdout
-    record, fit = json.loads(output, parse_constant=pytest.fail), trackfit.load("fit.json")
-    assert (record["format"], record["law"], record["converged"], record["loglik"]) == (
-        1,
-        "gamma",
-        True,
-        fit.loglik,
-    )
+    record = json.loads(output, parse_constant=pytest.fail)
+    fit = trackfit.load("fit.json")
+    assert record["format"] == 1
+    assert record["law"] == "gamma"
+    assert record["converged"] is True
+    assert record["loglik"] == fit.loglik
     assert record["parameters"]["g[b]"] == fit.summary().loc["g[b]"].to_dict()
     assert record["gof"]["pvalue"] == trackfit.goodness_of_fit(fit, toys=20).pvalue
 
 
+def test_json_gives_each_warning_its_code():
+    record = json.loads(run("fit a.txt --law exponential --toys 20 --json").stdout)
+    by_code = dict(zip(record["warning_codes"], record["warnings"], strict=True))
+    assert by_code["poor-fit"].startswith("The model fits poorly")
+
+
 def test_standard_input_and_a_constraint():
-    output = run(
-        "fit - --constrain s=0.2+-0.03 --toys 0 --json", input=run(f"{SIMULATE} --seed 1").stdout
-    ).stdout
+    scans = run(f"{SIMULATE} --seed 1").stdout
+    output = run("fit - --constrain s=0.2+-0.03 --toys 0 --json", input=scans).stdout
     assert json.loads(output)["parameters"]["s"]["error"] == pytest.approx(0.03, rel=0.05)
 
 
@@ -94,7 +99,8 @@ def test_a_fresh_seed_is_recorded():
 )
 def test_bad_input_ends_with_status_2_and_a_remedy(command, message):
     result = run(command, status=2)
-    assert (result.stdout, message in result.stderr) == ("", True)
+    assert result.stdout == ""
+    assert message in result.stderr
 
 
 def test_help_loads_no_numerical_library():

@@ -17,10 +17,8 @@ def test_many_blobs_single_out_the_true_law():
     assert table[["aic_weight", "bic_weight"]].sum().tolist() == pytest.approx([1, 1])
     assert found.verdict.startswith("Of these laws only gamma is acceptable")
     kinds = found.tests.set_index(["law", "against"])["test"]
-    assert (kinds["exponential", "gamma"], kinds["lognormal", "gamma"]) == (
-        "simulated likelihood ratio",
-        "Vuong",
-    )
+    assert kinds["exponential", "gamma"] == "simulated likelihood ratio"
+    assert kinds["lognormal", "gamma"] == "Vuong"
 
 
 def test_few_blobs_cannot_tell_laws_apart():
@@ -38,6 +36,7 @@ def test_none_may_fit_and_a_failed_law_stops_no_other():
     assert found.verdict.startswith("None of them fits")
     assert found.table["status"].to_dict() == {"exponential": "ruled out", "fixed": "failed"}
     assert warned(found, "The fixed law failed")
+    assert [warning.code for warning in found.warnings[:2]] == ["law-failed", "few-toys"]
     assert found.systematic == {}
 
 
@@ -60,11 +59,9 @@ def test_the_boundary_test_keeps_its_level_and_has_power():
 
 
 def test_loo_counts_every_run():
-    table = trackfit.compare(
-        tracks_of(WIDE, 3000, 1), ["gamma", "exponential"], fixed=S, toys=5, loo=True
-    ).table
+    data = tracks_of(WIDE, 3000, 1)
+    table = trackfit.compare(data, ["gamma", "exponential"], fixed=S, toys=5, loo=True).table
     # With many runs and a true law, leaving one out costs the number of parameters, as in AIC.
     assert table.loc["gamma", "elpd"] == pytest.approx(-table.loc["gamma", "aic"] / 2, abs=0.6)
-    assert (
-        table.loc["exponential", "elpd_diff"] > 5 * table.loc["exponential", "elpd_diff_error"] > 0
-    )
+    exponential = table.loc["exponential"]
+    assert exponential["elpd_diff"] > 5 * exponential["elpd_diff_error"] > 0

@@ -66,15 +66,19 @@ def test_a_scratch_is_named_with_its_sample():
 
 def test_statistics_agree_with_other_packages():
     merged = Histogram(
-        np.arange(1, 8), np.array([9.0, 2, 5, 12, 0, 2]), np.array([8.0, 3, 4, 11, 3, 1])
+        edges=np.arange(1, 8),
+        observed=np.array([9.0, 2, 5, 12, 0, 2]),
+        expected=np.array([8.0, 3, 4, 11, 3, 1]),
     ).merged()
-    assert (merged.edges.tolist(), merged.observed.tolist()) == ([1, 2, 4, 7], [9, 7, 14])
-    assert merged.deviances().sum() == pytest.approx(
-        scipy.stats.power_divergence(*merged[1:], lambda_=0).statistic
-    )
+    assert merged.edges.tolist() == [1, 2, 4, 7]
+    assert merged.observed.tolist() == [9, 7, 14]
+    g_test = scipy.stats.power_divergence(merged.observed, merged.expected, lambda_=0)
+    assert merged.deviances().sum() == pytest.approx(g_test.statistic)
+
     term = make_term(MODEL.simulate(1, 5000, seed=1))
     series = np.log(term.source.lengths[1:-1])
-    series[::2], series[1::2] = scipy.stats.zscore(series[::2]), scipy.stats.zscore(series[1::2])
+    series[::2] = scipy.stats.zscore(series[::2])
+    series[1::2] = scipy.stats.zscore(series[1::2])
     correlations, count = autocorrelations(term)
     assert count * correlations @ correlations == pytest.approx(
         acorr_ljungbox(series, [6], boxpierce=True)["bp_stat"][6]
@@ -82,9 +86,8 @@ def test_statistics_agree_with_other_packages():
 
 
 def test_too_few_toys_pass_nothing():
-    assert (
-        "too few toys" in goodness(long_histograms(MODEL, 300, 1), "exponential", toys=18).verdict
-    )
+    result = goodness(long_histograms(MODEL, 300, 1), "exponential", toys=18)
+    assert "too few toys" in result.verdict
 
 
 def test_only_results_can_be_tested():

@@ -41,7 +41,7 @@ def fit(job: Job, law: options.LawName = "gamma", rescans: _Rescans = False) -> 
     with job.working() as workers:
         if law.strip().lower() == "free":
             free = trackfit.fit_nonparametric(
-                data,
+                data,  # type: ignore[arg-type]  # it refuses several samples itself
                 s=_only_fixed_s(fit_options),
                 blob_range=fit_options["blob_range"],
                 gap_range=fit_options["gap_range"],

@@ -130,7 +130,7 @@ def _value_and_error(text: str) -> tuple[float, float]:
 def _by_name(
     flag: str, entries: list[str] | None, parse: Callable[[str], _Value], form: str
 ) -> dict[str, _Value]:
-    """Parse entries ``NAME=TEXT``. ``parse`` raises a ValueError on text that is not of ``form``."""
+    """Parse entries ``NAME=TEXT``. ``parse`` raises a ValueError on text of another ``form``."""
     values: dict[str, _Value] = {}
     for entry in entries or ():
         refusal = InputError(

@@ -31,25 +31,23 @@ def test_the_ridge_of_a_free_s_converges(law):
     found = trackfit.sample(long_histograms(TrackModel(0.25, law, 1, 0.2), 10_000, 2), law.name)
     assert found.converged
     assert found.draws.corr().loc["s", "mean"] > 0.95
-    assert (
-        warned(found, "s is little more than its prior")
-        == (law.name == "fixed")
-        == (found.status["s"] != "ok")
-    )
+    s_is_unknown = law.name == "fixed"
+    assert warned(found, "s is little more than its prior") == s_is_unknown
+    assert (found.status["s"] != "ok") == s_is_unknown
 
 
 def test_draws_match_a_posterior_summed_on_a_grid():
-    data, g = tracks_of(MODEL, 30, 1), 0.25
+    data = tracks_of(MODEL, 30, 1)
     priors = {
         "mean": scipy.stats.uniform(2, 5),
         "cv": scipy.stats.uniform(0.05, 1.15),
         "s": scipy.stats.beta(2, 1, scale=0.5),
     }
-    found = trackfit.sample(data, fixed={"g": g}, priors=priors, ess=4000)
-    grid = np.stack(
-        np.meshgrid(*(p.ppf((np.arange(24) + 0.5) / 24) for p in priors.values())), -1
-    ).reshape(-1, 3)
-    weights = np.exp([found.fit.loglik * -1 - found.fit.likelihood(row) for row in grid])
+    found = trackfit.sample(data, fixed={"g": 0.25}, priors=priors, ess=4000)
+    ranks = (np.arange(24) + 0.5) / 24
+    axes = [prior.ppf(ranks) for prior in priors.values()]
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+    weights = np.exp([-found.fit.loglik - found.fit.likelihood(row) for row in grid])
     means = np.average(grid, axis=0, weights=weights)
     spreads = np.sqrt(np.average((grid - means) ** 2, axis=0, weights=weights))
     assert np.abs((found.draws.mean() - means) / spreads).max() < 0.06
@@ -79,18 +77,14 @@ def test_a_run_that_is_too_short_says_so():
 
 def test_predictions_pass_a_true_law_and_fail_a_wrong_one(posterior):
     assert trackfit.goodness_of_fit(posterior, toys=60).pvalue > 0.05
-    assert (
-        trackfit.goodness_of_fit(trackfit.sample(MANY, "exponential", fixed=S), toys=60).pvalue
-        < 0.02
-    )
+    wrong = trackfit.sample(MANY, "exponential", fixed=S)
+    assert trackfit.goodness_of_fit(wrong, toys=60).pvalue < 0.02
 
 
 def test_draws_reach_arviz_and_netcdf(tmp_path):
     joint = trackfit.sample({"a/b": MANY, "c": MANY}, fixed=S, ess=200)
-    assert (
-        joint.to_arviz().posterior["mean"].to_numpy().ravel().tolist()
-        == joint.draws["mean"].tolist()
-    )
+    exported = joint.to_arviz().posterior["mean"]
+    assert exported.to_numpy().ravel().tolist() == joint.draws["mean"].tolist()
     joint.to_netcdf(tmp_path / "draws.nc")
     stored = import_arviz().from_netcdf(tmp_path / "draws.nc").posterior["g[a|b]"]
     assert stored.shape[0] == 4

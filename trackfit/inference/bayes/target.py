@@ -79,7 +79,10 @@ class Target:
 
     def _log_prior(self, x: Floats) -> Floats:
         columns = self.surface.layout.free_values(x).T
-        return sum(prior.logpdf(column) for prior, column in zip(self.priors, columns, strict=True))
+        total = np.zeros(len(x))
+        for prior, column in zip(self.priors, columns, strict=True):
+            total += prior.logpdf(column)
+        return total
 
     def _from_x(self, x: Floats) -> Floats:
         """Return z for rows of search coordinates."""
