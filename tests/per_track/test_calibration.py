@@ -4,12 +4,11 @@ import pytest
 import trackfit
 from tests.per_track.beams import LAW, S, beam
 from trackfit import InputError, TrackModel, Tracks, calibrate, laws
-from trackfit.per_track import calibration
+from trackfit.per_track import thinning
 from trackfit.per_track.weights import best_weights
 
-RNG = np.random.default_rng(
-    1
-)  # not the seed of the streamers, which must not hang on the densities
+# Not the seed of the streamers, which must not depend on the densities.
+RNG = np.random.default_rng(1)
 BEAMS = {
     "species": RNG.choice([0.1, 0.25, 0.5], 12_000),
     "spread": RNG.lognormal(np.log(0.25), 0.5, 12_000),
@@ -25,9 +24,8 @@ def test_a_mixed_beam_of_short_tracks_gives_the_mean_size(name):
     assert result.values["mean"] == pytest.approx(4, rel=0.01)
     assert lower < 4 < upper
     assert (upper - lower) / 2 == pytest.approx(1.96 * result.errors["mean"], rel=0.05)
-    assert (
-        trackfit.fit(tracks, fixed={"s": S}).interval("mean", 0.999)[0] > 4.04
-    )  # one density for all is wrong
+    with_one_density = trackfit.fit(tracks, fixed={"s": S})
+    assert with_one_density.interval("mean", 0.999)[0] > 4.04
 
 
 def test_a_beam_of_species_calibrates_as_well_as_if_they_were_labelled():
@@ -45,13 +43,14 @@ def test_the_likelihood_is_the_mixture_of_the_models():
     tracks = beam([0.1] * 6 + [0.4] * 6, 150)
     result = calibrate(tracks, fixed={"s": S})
     surface, best = result._optimum.surface, result._optimum.best
-    weights, law = surface.mixed(best.x).weights, result.size_law
+    weights, law = surface.population(best.x).weights, result.size_law
     models = [
         TrackModel(load / (law.mean + 0.6), law, 1.0, S) for load in surface.loads[weights > 0]
     ]
     chances = np.exp([[model.loglik(tracks[i]) for model in models] for i in range(len(tracks))])
     assert np.log(chances @ weights[weights > 0]).sum() == pytest.approx(best.loglik, abs=1e-6)
     assert "only 12 tracks" in result.warnings[0]
+    assert result.warnings[0].code == "few-tracks"
 
 
 def test_no_component_could_raise_the_best_mixture():
@@ -90,7 +89,7 @@ def test_a_fixed_size_leaves_s_undetermined_unless_it_is_constrained():
 
 
 def test_the_sample_is_bounded_and_does_not_depend_on_the_parts(monkeypatch):
-    monkeypatch.setattr(calibration, "MOST_TRACKS", 200)
+    monkeypatch.setattr(thinning, "MOST_TRACKS", 200)
     tracks = beam([0.1, 0.4] * 500, 100)
     whole, parts = (
         calibrate(t, fixed={"s": S})

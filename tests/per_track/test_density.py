@@ -70,6 +70,8 @@ def test_a_track_without_an_answer_has_a_status_and_no_number():
     assert table.loc[:1, [*NUMBERS, "ratio"]].isna().all(axis=None)
     assert table.track.tolist() == ["a", "b", "c"]
     assert "1 track is impossible" in table.attrs["warnings"][0]
+    codes = [warning.code for warning in table.attrs["warnings"]]
+    assert codes == ["impossible-tracks", "unreadable-tracks"]
 
 
 @pytest.mark.parametrize("law", [LAW, laws.LogNormal(4, 0.8)])
@@ -80,9 +82,8 @@ def test_a_scratch_gets_the_highest_maximum(law):
     assert loglik(track, row.g, law) >= max(
         loglik(track, g, law) for g in np.geomspace(0.03, 3, 12)
     )
-    assert row.status == (
-        "misfit" if law is LAW else "ok"
-    )  # a heavy tail explains it by one streamer
+    # A heavy tail explains the scratch by one streamer.
+    assert row.status == ("misfit" if law is LAW else "ok")
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)

@@ -4,8 +4,8 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from typing import Annotated, Any
+from contextlib import closing, contextmanager
+from typing import IO, TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,35 +14,43 @@ from trackfit.base.files import atomic
 from trackfit.cli import options as o
 from trackfit.cli.output import check_outputs, command_line, warn
 
+if TYPE_CHECKING:
+    from trackfit.inference.fit_result import Fit
+    from trackfit.per_track.export import TableWriter
+
+_File = Annotated[
+    str, typer.Argument(metavar="FILE", help="Raw scans or runs in order; - is standard input.")
+]
+_SavedFit = Annotated[
+    str | None,
+    typer.Option("--calibration", metavar="FIT", help="A fit saved by 'trackfit fit --save'."),
+]
+_LawName = Annotated[
+    str | None, typer.Option(help="Without --calibration: the size law; by default gamma.")
+]
+_Reference = Annotated[
+    str | None,
+    typer.Option(
+        metavar="G", help="Add the ratio to this density: a number, or g or a sample of the fit."
+    ),
+]
+_Level = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
+_Out = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="Write the table here: .csv, .csv.gz, .json or .parquet."),
+]
+
 
 def ionization(
-    file: Annotated[
-        str, typer.Argument(metavar="FILE", help="Raw scans or runs in order; - is standard input.")
-    ],
-    calibration: Annotated[
-        str | None,
-        typer.Option("--calibration", metavar="FIT", help="A fit saved by 'trackfit fit --save'."),
-    ] = None,
-    law: Annotated[
-        str | None, typer.Option(help="Without --calibration: the size law; by default gamma.")
-    ] = None,
+    file: _File,
+    calibration: _SavedFit = None,
+    law: _LawName = None,
     fix: o.Fix = None,
     constrain: o.Constrain = None,
     h: o.Step = None,
-    reference: Annotated[
-        str | None,
-        typer.Option(
-            metavar="G",
-            help="Add the ratio to this density: a number, or g or a sample of the fit.",
-        ),
-    ] = None,
-    level: Annotated[float, typer.Option(help="The confidence level of the intervals.")] = 0.6827,
-    out: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FILE", help="Write the table here: .csv, .csv.gz, .json or .parquet."
-        ),
-    ] = None,
+    reference: _Reference = None,
+    level: _Level = 0.6827,
+    out: _Out = None,
     as_json: o.AsJson = False,
     report: o.Report = None,
     columns: o.Columns = None,
@@ -53,54 +61,84 @@ def ionization(
 ) -> None:
     """Measure the density of each track, with its interval.
 
-    The size law and s come from --calibration, or from --law and --fix. Whatever is not fixed is calibrated on the
-    tracks themselves, which may be a mixed beam. Without --out the table goes to standard output as CSV.
+    The size law and s come from --calibration, or from --law and --fix. Whatever is not fixed is
+    calibrated on the tracks themselves, which may be a mixed beam. Without --out the table goes to
+    standard output as CSV.
     """
     from trackfit.io.reading import stream
-    from trackfit.per_track.density import card
-    from trackfit.per_track.export import Csv, Json, format_of
     from trackfit.per_track.streaming import measure_stream
     from trackfit.report.sampling import Sampling
-    from trackfit.results.records import strict_json
 
     if calibration and (law or fix or constrain):
         raise InputError(
             "--calibration holds the law and s already; leave out --law, --fix and --constrain"
         )
-    out = None if out == "-" else out
+    if out == "-":
+        out = None
     check_outputs([file, calibration], [out, report])
-    form = format_of(out) if out else Json if as_json else Csv
-    options: dict[str, Any] = {
-        "fixed": o.assignments("--fix", fix),
-        "constraints": o.measurements(constrain),
-    }
-    options |= {"reference": reference, "level": level}
-    with suppress(ValueError):
-        options["reference"] = float(reference or "")
-    source = _saved_fit(calibration) if calibration else law or "gamma"
+    writer_class = _writer_class(out, as_json)
+    fixed = o.assignments("--fix", fix)
+    constraints = o.measurements(constrain)
+    fit_or_name = _saved_fit(calibration) if calibration else (law or "gamma")
+
     parts: Any = stream(file, h, columns=columns, encoding=encoding, decimal=decimal)
     with closing(parts), o.working(workers, scheduler) as pool, _whole_or_nothing(out) as target:
-        writer = form(target)
+        writer = writer_class(target)
         if report:
             writer = sampling = Sampling(writer)
             parts = map(sampling.checksum.add, parts)
-        description = measure_stream(parts, writer, source, workers=pool, **options)
-    if out and as_json:
-        print(strict_json(description))
-    elif not as_json:
-        print(card(description).text(warnings=False), file=sys.stdout if out else sys.stderr)
-    warn(description["warnings"])
+        description = measure_stream(
+            parts,
+            writer,
+            fit_or_name,
+            fixed=fixed,
+            constraints=constraints,
+            reference=_number_or_name(reference),
+            level=level,
+            workers=pool,
+        )
+
+    _print_description(description, table_in_file=bool(out), as_json=as_json)
     if report:
         from trackfit.report.page import write_report
 
-        write_report(
-            sampling.table, report, command=command_line(), files=filter(None, [file, calibration])
-        )
+        inputs = [path for path in (file, calibration) if path]
+        write_report(sampling.table, report, command=command_line(), files=inputs)
     if not description["calibration"]["converged"]:
         raise typer.Exit(1)
 
 
-def _saved_fit(path: str) -> Any:
+def _writer_class(out: str | None, as_json: bool) -> "type[TableWriter]":
+    from trackfit.per_track.export import Csv, Json, writer_for
+
+    if out:
+        return writer_for(out)
+    return Json if as_json else Csv
+
+
+def _number_or_name(reference: str | None) -> float | str | None:
+    if reference is None:
+        return None
+    try:
+        return float(reference)
+    except ValueError:
+        return reference
+
+
+def _print_description(description: dict[str, Any], *, table_in_file: bool, as_json: bool) -> None:
+    """Print the calibration, the statuses and the warnings, but never into the table."""
+    from trackfit.per_track.table import description_card
+    from trackfit.results.records import strict_json
+
+    if not as_json:
+        text = description_card(description).text(warnings=False)
+        print(text, file=sys.stdout if table_in_file else sys.stderr)
+    elif table_in_file:  # otherwise the JSON table on standard output holds the description
+        print(strict_json(description))
+    warn(description["warnings"])
+
+
+def _saved_fit(path: str) -> "Fit":
     from trackfit.inference.fit_result import Fit
     from trackfit.results.loading import load
 
@@ -113,8 +151,8 @@ def _saved_fit(path: str) -> Any:
 
 
 @contextmanager
-def _whole_or_nothing(path: str | None) -> Iterator[Any]:
-    """Yield a file whose content reaches ``path``, or standard output, only when it is complete."""
+def _whole_or_nothing(path: str | None) -> Iterator[IO[bytes]]:
+    """Yield a file whose content reaches ``path``, or standard output, only once complete."""
     if path:
         with atomic(path) as scratch, scratch.open("wb") as file:
             yield file

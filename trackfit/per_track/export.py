@@ -1,26 +1,43 @@
-"""Tables of tracks, written a part at a time.
-
-``encode`` turns a part into what ``add`` appends. It needs no open file, so a worker can do it.
-"""
+"""Tables of tracks, written a part at a time as CSV, JSON or Parquet."""
 
 import gzip
 import json
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import IO, TYPE_CHECKING, Any
 
 from trackfit.base.errors import InputError, optional
 from trackfit.base.text import printable, spreadsheet_safe
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow
 
 
-class Csv:
-    """Numbers at full precision. CSV has no place for a description, so the unit of g is a last column."""
+class TableWriter:
+    """Writes a table to an open file: ``add`` for each encoded part, ``finish``, then ``close``."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self.file: Any = file
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file: IO[bytes] | gzip.GzipFile = file
+
+    @staticmethod
+    def encode(table: "pd.DataFrame", first: bool, unit: str) -> Any:
+        """Turn a part into what ``add`` takes. This needs no open file, so a worker can do it."""
+        raise NotImplementedError
+
+    def add(self, part: Any) -> None:
+        """Append an encoded part."""
+        self.file.write(part)
+
+    def finish(self, description: dict[str, Any]) -> None:
+        """Complete the file. After a failure ``close`` alone is called."""
+
+    def close(self) -> None:
+        """Let go of whatever writes to the file. The file itself stays open."""
+
+
+class Csv(TableWriter):
+    """Numbers at full precision. CSV has no place for a description, so the unit is a column."""
 
     @staticmethod
     def encode(table: "pd.DataFrame", first: bool, unit: str) -> Any:
@@ -28,86 +45,87 @@ class Csv:
         table = table.assign(track=names, unit=printable(unit))
         return table.to_csv(index=False, header=first, lineterminator="\n").encode()
 
-    def add(self, part: Any) -> None:
-        self.file.write(part)
-
-    def finish(self, description: dict[str, Any]) -> None:
-        """Complete the file. After a failure ``close`` alone is called."""
-
-    def close(self) -> None:
-        """Let go of whatever writes to the file."""
-
 
 class CompressedCsv(Csv):
-    """The same, through gzip."""
+    """CSV through gzip at its fastest. With no name or time, equal tables give equal bytes."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self.file = gzip.GzipFile("", "wb", 1, file, mtime=0)
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file = gzip.GzipFile(filename="", mode="wb", compresslevel=1, fileobj=file, mtime=0)
 
     def close(self) -> None:
         self.file.close()
 
 
-class Json(Csv):
-    """One strict JSON object: ``tracks``, a record each, and then the description."""
+class Json(TableWriter):
+    """One strict JSON object: ``tracks``, with a record for each, and then the description."""
 
     @staticmethod
-    def encode(table: "pd.DataFrame", first: bool, unit: str) -> Any:
-        rows = [
-            {
-                key: None if isinstance(value, float) and not math.isfinite(value) else value
-                for key, value in row.items()
-            }
-            for row in table.astype({"track": str}).to_dict("records")
-        ]
-        return (('{"tracks": [\n' if first else ",\n") + ",\n".join(map(json.dumps, rows))).encode()
+    def encode(table: "pd.DataFrame", first: bool, unit: str) -> bytes:
+        rows = table.astype({"track": str}).to_dict("records")
+        lines = [json.dumps(_with_nulls(row)) for row in rows]
+        opening = '{"tracks": [\n' if first else ",\n"
+        return (opening + ",\n".join(lines)).encode()
 
     def finish(self, description: dict[str, Any]) -> None:
-        self.add(f"\n], {json.dumps(description)[1:]}\n".encode())
+        other_entries = json.dumps(description).removeprefix("{")
+        self.add(f"\n], {other_entries}\n".encode())
 
 
-class Parquet(Csv):
-    """The description is kept where pandas reads it back as ``.attrs``."""
+class Parquet(TableWriter):
+    """Parquet, with the description kept where pandas reads it back as ``.attrs``."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self.module, self.file = optional("pyarrow.parquet", "parquet", "Parquet output"), file
-        self.writer: Any = None
+    def __init__(self, file: IO[bytes]) -> None:
+        super().__init__(file)
+        self._parquet = optional("pyarrow.parquet", "parquet", "Parquet output")
+        self._writer: Any = None  # made for the first part, which tells the columns
 
     @staticmethod
-    def encode(table: "pd.DataFrame", first: bool, unit: str) -> Any:
+    def encode(table: "pd.DataFrame", first: bool, unit: str) -> "pyarrow.Table":
         import pyarrow
 
         names = [str(name).encode(errors="backslashreplace") for name in table["track"].tolist()]
         texts = {"track": names, "status": table["status"].tolist()}
-        return pyarrow.table(
-            {
-                key: pyarrow.array(texts[key], "string") if key in texts else table[key].to_numpy()
-                for key in table
-            }
-        )
+        columns = {
+            key: pyarrow.array(texts[key], "string") if key in texts else table[key].to_numpy()
+            for key in table
+        }
+        return pyarrow.table(columns)
 
-    def add(self, part: Any) -> None:
-        self.writer = self.writer or self.module.ParquetWriter(
-            self.file, part.schema, store_schema=False
-        )
-        self.writer.write_table(part)
+    def add(self, part: "pyarrow.Table") -> None:
+        if self._writer is None:
+            self._writer = self._parquet.ParquetWriter(self.file, part.schema, store_schema=False)
+        self._writer.write_table(part)
 
     def finish(self, description: dict[str, Any]) -> None:
-        self.writer.add_key_value_metadata({"PANDAS_ATTRS": json.dumps(description)})
+        self._writer.add_key_value_metadata({"PANDAS_ATTRS": json.dumps(description)})
 
     def close(self) -> None:
-        if self.writer:
-            self.writer.close()
+        if self._writer is not None:
+            self._writer.close()
 
 
-_BY_ENDING = {".csv": Csv, ".csv.gz": CompressedCsv, ".json": Json, ".parquet": Parquet}
+_BY_ENDING: dict[str, type[TableWriter]] = {
+    ".csv": Csv,
+    ".csv.gz": CompressedCsv,
+    ".json": Json,
+    ".parquet": Parquet,
+}
 
 
-def format_of(path: str) -> type[Csv]:
-    """Return the writer that a file's name asks for."""
+def writer_for(path: str) -> type[TableWriter]:
+    """Return the kind of writer that a file's name asks for."""
     for ending, writer in _BY_ENDING.items():
         if Path(path).name.lower().endswith(ending):
             return writer
+    endings = ", ".join(_BY_ENDING)
     raise InputError(
-        f"cannot tell the format of {path} from its name; end it with one of {', '.join(_BY_ENDING)}"
+        f"cannot tell the format of {path} from its name; end it with one of {endings}"
     )
+
+
+def _with_nulls(row: dict[str, Any]) -> dict[str, Any]:
+    """Put None for what is not finite. ``json_values`` would too, but is slow for many rows."""
+    return {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in row.items()
+    }

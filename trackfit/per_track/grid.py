@@ -1,7 +1,8 @@
-"""The log-probabilities at one size law and offset, tabulated over the density and shared by all tracks.
+"""The log-probabilities under one calibration, tabulated over the density for all tracks at once.
 
-The nodes are evenly spaced in the log of the load, ``-log π``, which is proportional to g. A table entry depends on
-nothing but its node and its outcome, so a track's numbers do not depend on the tracks beside it.
+The nodes are evenly spaced in the log of the load, which is proportional to g: node n lies at
+``n * SPACING``. An entry of the table depends on nothing but its node and its outcome, so a track's
+numbers do not depend on the tracks beside it.
 """
 
 import math
@@ -14,51 +15,29 @@ import numpy as np
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.laws import Law
 from trackfit.model.tables import log_tables, run_logp
-from trackfit.per_track import curves
-from trackfit.per_track.curves import BEST, LOWER, MARGIN, TOP, UPPER, WINDOW
-from trackfit.per_track.tally import CELLS, STARTS, STAYS, Tally
+from trackfit.per_track import interpolation
+from trackfit.per_track.interpolation import MARGIN, WINDOW
+from trackfit.per_track.tally import Tally
 
-SPACING = 0.1
+SPACING = 0.1  # neighbouring nodes differ by about 10% in density
 IMPOSSIBLE = -1e100  # stands for -inf in a table, where a count of 0 must add 0
+ONE_SIGMA_DROP = 0.5  # the fall of the log-likelihood at one standard deviation
 
-_LOWEST = -250  # the first node: a load of 1e-11
-_MOST_VISIBLE = 40.0  # the last node has at least this many visible streamers a cell
-_SHORTEST_TABLE, _TABLE_ENTRIES = 64, 1 << 20
-_DOUBT, _MISFIT = (
-    4.0,
-    6.0,
-)  # standard deviations between what a track's gaps say and what the whole track says
+_LOWEST_NODE = -250  # a load of 1e-11, below the limit from any empty track
+_MOST_VISIBLE = 40.0  # visible streamers a cell at the last node, where no gap can go on
+_SHORTEST_RECURSION = 64  # cells; most blobs are shorter, and so share one recursion
+_ENTRIES_AT_A_TIME = 1 << 20  # loads times cells in one recursion, to bound the memory
 
-
-def reach(law: Law, theta: Floats) -> Floats:
-    """Return the load at a density of one streamer a cell, for rows of theta."""
-    return law._means(theta[..., 1:-1]) + 1 - 2 * theta[..., -1]
-
-
-def tabulate(law: Law, theta: Floats, loads: Floats, kinds: Ints, lengths: Ints) -> Floats:
-    """Return the log-probability of each outcome (rows) at each load (columns). The g in ``theta`` is not used."""
-    thetas = np.repeat(theta[None], len(loads), axis=0)
-    thetas[:, 0] = loads / reach(law, theta)
-    table = np.empty((len(kinds), len(loads)))
-    # The last digits of the recursion depend on how far it runs, so that is set by each outcome's own length.
-    sizes = np.maximum(2 ** np.ceil(np.log2(lengths)).astype(int), _SHORTEST_TABLE)
-    for size in np.unique(sizes).tolist():
-        picked, batch = sizes == size, max(_TABLE_ENTRIES // size, 1)
-        for first in range(0, len(loads), batch):
-            logs = log_tables(law, thetas[first : first + batch], size)
-            with np.errstate(invalid="ignore"):
-                table[picked, first : first + batch] = run_logp(
-                    logs, kinds[picked], lengths[picked]
-                ).T
-    return np.fmax(table, IMPOSSIBLE)
-
-
-def _window(log_load: Floats) -> Ints:
-    return np.rint(log_load / SPACING).astype(np.int64) - WINDOW // 2
+# Standard deviations between the density that a track's gaps give and that of the whole track.
+_SIGMAS_TO_SEARCH_AGAIN = 4.0  # from here a higher maximum is looked for at every node
+_SIGMAS_OF_MISFIT = 6.0  # from here the track is reported; chance would not do it in a million
 
 
 class Solved(NamedTuple):
-    """Each track's maximum and interval in log load, NaN if it has none, and its log-likelihood there."""
+    """Each track's maximum and interval in log load, NaN if it has none.
+
+    ``loglik`` is the log-likelihood at the maximum. ``misfit`` says that the gaps contradict it.
+    """
 
     best: Floats
     lower: Floats
@@ -67,105 +46,159 @@ class Solved(NamedTuple):
     misfit: Bools
 
 
+class Derivatives(NamedTuple):
+    """Each track's log-likelihood, with its first and second derivatives by the log load."""
+
+    loglik: Floats
+    slope: Floats
+    curvature: Floats
+
+
 @dataclass(frozen=True, eq=False)
-class Grid:
-    """A size law and an offset, as ``theta`` in cells."""
+class DensityGrid:
+    """The likelihood of tracks over their density, at the size law and offset in ``theta``."""
 
     law: Law
     theta: Floats
 
     @cached_property
-    def reach(self) -> float:
-        """The load divided by the density in cells."""
-        return float(reach(self.law, self.theta))
+    def footprint(self) -> float:
+        """The mean number of cells that a streamer darkens. The load is this times g a cell."""
+        return float(self.law._means(self.theta[1:-1]) + 1 - 2 * self.theta[-1])
 
     @cached_property
-    def visible(self) -> float:
+    def visible_share(self) -> float:
         """The share of streamers that darken a cell."""
-        return (
-            float(self.law._rates(np.append(1 / self.reach, self.theta[1:])[None], 1)[0, 0, 0])
-            * self.reach
-        )
-
-    @cached_property
-    def _nodes(self) -> int:
-        needed = math.log(_MOST_VISIBLE * self.reach / self.visible) / SPACING - _LOWEST + MARGIN
-        return WINDOW * math.ceil(needed / WINDOW)
+        theta = np.append(1 / self.footprint, self.theta[1:])
+        return float(self.law._rates(theta[None], 1)[0, 0, 0]) * self.footprint
 
     @property
     def span(self) -> tuple[float, float]:
-        """The range of the log load."""
-        return (_LOWEST + MARGIN) * SPACING, (_LOWEST + self._nodes - MARGIN) * SPACING
+        """The lowest and the highest log load that the grid can interpolate."""
+        end_node = _LOWEST_NODE + self._node_count
+        return (_LOWEST_NODE + MARGIN) * SPACING, (end_node - MARGIN) * SPACING
 
-    def _arguments(
-        self, tally: Tally, first: int, end: int
-    ) -> tuple[Floats, Ints, Ints, Ints, Ints]:
-        loads = np.array([math.exp(node * SPACING) for node in range(first, end)])
-        table = tabulate(self.law, self.theta, loads, *tally.outcomes())
-        return table, tally.rows(), tally.counts, tally.codes, tally.offsets
+    @cached_property
+    def _node_count(self) -> int:
+        highest_load = _MOST_VISIBLE * self.footprint / self.visible_share
+        needed = math.log(highest_load) / SPACING - _LOWEST_NODE + MARGIN
+        return WINDOW * math.ceil(needed / WINDOW)
 
-    def at(self, tally: Tally, log_load: Floats) -> Floats:
-        """Return each track's log-likelihood at its own log load, with the first two derivatives, as three rows."""
+    def density(self, log_load: Floats, h: float) -> Floats:
+        """Return the density per unit of length that gives this log load in cells of length h."""
+        return np.exp(log_load) / (self.footprint * h)
+
+    def tabulate(self, loads: Floats, kinds: Ints, lengths: Ints) -> Floats:
+        """Return the log-probability of each run (rows) at each load (columns)."""
+        thetas = np.repeat(self.theta[None], len(loads), axis=0)
+        thetas[:, 0] = loads / self.footprint
+        table = np.empty((len(kinds), len(loads)))
+        # The last digits of the recursion depend on how far it runs. So each run's own length sets
+        # that, and not the longest run beside it.
+        depths = np.maximum(2 ** np.ceil(np.log2(lengths)).astype(int), _SHORTEST_RECURSION)
+        for depth in np.unique(depths).tolist():
+            rows = depths == depth
+            batch = max(_ENTRIES_AT_A_TIME // depth, 1)
+            for first in range(0, len(loads), batch):
+                columns = slice(first, first + batch)
+                logs = log_tables(self.law, thetas[columns], depth)
+                with np.errstate(invalid="ignore"):
+                    table[rows, columns] = run_logp(logs, kinds[rows], lengths[rows]).T
+        return np.fmax(table, IMPOSSIBLE)
+
+    def evaluate(self, tally: Tally, log_load: Floats) -> Derivatives:
+        """Return each track's log-likelihood at its own log load."""
         position = log_load / SPACING
-        cells = np.floor(position).astype(np.int64)
-        first = int(cells.min()) - MARGIN
-        found = curves.evaluate(
-            *self._arguments(tally, first, int(cells.max()) + WINDOW),
-            cells - first,
-            position - cells,
+        nodes = np.floor(position).astype(np.int64)
+        first_node = int(nodes.min()) - MARGIN
+        table = self._table(tally, first_node, int(nodes.max()) + WINDOW)
+        loglik, slope, curvature = interpolation.evaluate(
+            table, tally.outcome_of_code(), tally, nodes - first_node, position - nodes
         )
-        found[0, found[0] <= IMPOSSIBLE] = -np.inf
-        return found / np.array([[1.0], [SPACING], [SPACING**2]])
+        loglik[loglik <= IMPOSSIBLE] = -np.inf
+        return Derivatives(loglik, slope / SPACING, curvature / SPACING**2)
 
-    def solve(self, tally: Tally, drop: float) -> Solved:
+    def solve(self, tally: Tally, drop: float = ONE_SIGMA_DROP) -> Solved:
         """Maximize each track's likelihood, and find where its log has fallen by ``drop``.
 
-        The share of blank cells points to a window of nodes, which settles nearly every track. A track whose interval
-        does not fit there, or whose gaps point elsewhere, is searched over all nodes.
+        The share of blank cells points to a window of nodes, which settles nearly every track. A
+        track whose interval does not fit there, or whose gaps point elsewhere, is searched again.
         """
-        cells, blanks = tally.counts[:, CELLS], tally.blanks
-        sides = (blanks == 0).astype(float) - (blanks == cells)
-        found = self._search(
-            tally, _window(np.log(np.log((cells + 1) / (blanks + 0.5)))), WINDOW, sides, drop
-        )
-        ends = (np.isfinite(found[LOWER]) | (sides < 0)) & (np.isfinite(found[UPPER]) | (sides > 0))
+        sides = _certain_sides(tally)
+        rough_load = np.log((tally.cells + 1) / (tally.blanks + 0.5))  # finite for every track
+        solved = self._search(tally, _window_around(np.log(rough_load)), WINDOW, sides, drop)
         settled = (
-            ends
-            & (found[TOP] > IMPOSSIBLE)
-            & (cells > 0)
-            & ~self._gaps_disagree(tally, found[BEST], _DOUBT)
+            (np.isfinite(solved.lower) | (sides < 0))
+            & (np.isfinite(solved.upper) | (sides > 0))
+            & (solved.loglik > IMPOSSIBLE)
+            & (tally.cells > 0)
+            & ~self._gaps_disagree(tally, solved.best, _SIGMAS_TO_SEARCH_AGAIN)
         )
-        misfit, rest = np.zeros(len(cells), bool), np.flatnonzero(~settled)
-        if rest.size:
-            hard = tally.take(rest)
-            again = self._search(hard, np.full(rest.size, _LOWEST), self._nodes, sides[rest], drop)
-            again[:TOP, (again[TOP] <= IMPOSSIBLE) | (cells[rest] == 0)] = np.nan
-            again[TOP, again[TOP] <= IMPOSSIBLE] = -np.inf
-            found[:, rest], misfit[rest] = again, self._gaps_disagree(hard, again[BEST], _MISFIT)
-        found[:TOP] *= SPACING
-        return Solved(found[BEST], found[LOWER], found[UPPER], found[TOP], misfit)
+        unsettled = np.flatnonzero(~settled)
+        if unsettled.size:
+            again = self._search_all_nodes(tally.take(unsettled), drop)
+            for column, corrected in zip(solved, again, strict=True):
+                column[unsettled] = corrected
+        return solved
 
-    def follow(self, tally: Tally, log_load: Floats) -> Floats:
-        """Return the maximum within a window around each track's log load, or NaN if the track is impossible."""
-        found = self._search(tally, _window(log_load), WINDOW, np.zeros(len(log_load)), 0.5)
-        return np.where(found[TOP] > IMPOSSIBLE, found[BEST] * SPACING, np.nan)
+    def maximum_near(self, tally: Tally, log_load: Floats) -> Floats:
+        """Return each track's best log load near the one given, or NaN if it is impossible."""
+        no_sides = np.zeros(len(log_load))
+        solved = self._search(tally, _window_around(log_load), WINDOW, no_sides, ONE_SIGMA_DROP)
+        return np.where(solved.loglik > IMPOSSIBLE, solved.best, np.nan)
 
-    def _search(self, tally: Tally, firsts: Ints, size: int, sides: Floats, drop: float) -> Floats:
-        first = int(firsts.min())
-        found = curves.solve(
-            *self._arguments(tally, first, firsts.max() + size), firsts - first, size, sides, drop
+    def _table(self, tally: Tally, first_node: int, end_node: int) -> Floats:
+        # np.exp may round differently by the place in an array, which would tie tracks together.
+        loads = np.array([math.exp(node * SPACING) for node in range(first_node, end_node)])
+        return self.tabulate(loads, *tally.outcomes())
+
+    def _search(
+        self, tally: Tally, first_nodes: Ints, node_count: int, sides: Floats, drop: float
+    ) -> Solved:
+        """Search each track over so many nodes from its own first one. None is called a misfit."""
+        lowest = int(first_nodes.min())
+        table = self._table(tally, lowest, int(first_nodes.max()) + node_count)
+        best, lower, upper, loglik = interpolation.solve(
+            table, tally.outcome_of_code(), tally, first_nodes - lowest, node_count, sides, drop
         )
-        found[:TOP] += firsts
-        return found
+        for position in (best, lower, upper):
+            position += first_nodes
+            position *= SPACING
+        return Solved(best, lower, upper, loglik, misfit=np.zeros(len(best), bool))
 
-    def _gaps_disagree(self, tally: Tally, nodes: Floats, sigmas: float) -> Bools:
-        """Tell whether the number of blobs begun, given the blank cells, is this far from what the load implies."""
-        stays, starts = tally.counts[:, STAYS], tally.counts[:, STARTS]
+    def _search_all_nodes(self, tally: Tally, drop: float) -> Solved:
+        first_nodes = np.full(len(tally.cells), _LOWEST_NODE)
+        solved = self._search(tally, first_nodes, self._node_count, _certain_sides(tally), drop)
+        impossible = solved.loglik <= IMPOSSIBLE
+        solved.loglik[impossible] = -np.inf
+        for position in (solved.best, solved.lower, solved.upper):
+            position[impossible | (tally.cells == 0)] = np.nan
+        return solved._replace(misfit=self._gaps_disagree(tally, solved.best, _SIGMAS_OF_MISFIT))
+
+    def _gaps_disagree(self, tally: Tally, log_load: Floats, sigmas: float) -> Bools:
+        """Tell whether each track's gaps reject this load, by a binomial likelihood ratio."""
+        stays = tally.stays
+        starts = tally.starts
         with np.errstate(all="ignore"):
-            rate = np.exp(nodes * SPACING) * (self.visible / self.reach)
+            rate = np.exp(log_load) * (self.visible_share / self.footprint)
+            at_load = starts * np.log(-np.expm1(-rate)) - stays * rate
             share = starts / (starts + stays)
-            deviance = stays * rate - starts * np.log(-np.expm1(-rate))
-            deviance += starts * np.log(np.maximum(share, 1e-300)) + stays * np.log(
-                np.maximum(1 - share, 1e-300)
-            )
-        return np.isfinite(nodes) & (deviance > sigmas**2 / 2)
+            at_best = starts * _finite_log(share) + stays * _finite_log(1 - share)
+            return np.isfinite(log_load) & (at_best - at_load > sigmas**2 / 2)
+
+
+def _window_around(log_load: Floats) -> Ints:
+    """Return the first node of the window that is centred on each log load."""
+    return np.rint(log_load / SPACING).astype(np.int64) - WINDOW // 2
+
+
+def _certain_sides(tally: Tally) -> Floats:
+    """Return -1 for an empty track, 1 for a solid one, and 0 for any other."""
+    solid = tally.blanks == 0
+    empty = tally.blanks == tally.cells
+    return solid.astype(float) - empty
+
+
+def _finite_log(chance: Floats) -> Floats:
+    """Return a log that a count of 0 turns into 0, and not into NaN."""
+    return np.log(np.maximum(chance, 1e-300))

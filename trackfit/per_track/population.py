@@ -1,44 +1,69 @@
-"""The likelihood of a size law and offset when every track has its own density, drawn from an unknown population.
+"""The likelihood of a size law and offset when every track has its own, unknown density.
 
-The population is left free: it is a weight on each of many closely spaced densities, and the weights are maximized
-out at every point (the nonparametric mixture of Kiefer and Wolfowitz). So a few sharp species are fitted as well as a
-smooth spread. The densities are held as loads, ``-log π``, which the data fix almost whatever the size law is.
+The population of densities is left free: it is a weight on each of many closely spaced values, and
+the weights are maximized out at every point (a nonparametric mixture). So a few sharp species are
+fitted as well as a smooth spread. The densities are held as loads, which the data fix almost
+whatever the size law is.
 """
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from trackfit.base.types import Floats
 from trackfit.inference.surface import Point, Surface
-from trackfit.per_track.grid import IMPOSSIBLE, Grid, Solved, tabulate
-from trackfit.per_track.tally import CELLS, Tally
+from trackfit.per_track.grid import IMPOSSIBLE, DensityGrid, Solved
+from trackfit.per_track.tally import Tally
 from trackfit.per_track.weights import best_weights
 
-_MOST_LOADS = 160
-_STEP = 1e-6
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_MOST_LOADS = 160  # time and memory grow as the loads times the tracks
+_LOADS_AN_ERROR = 5  # at least so many lie within a track's error, unless that makes too many
+_LARGEST_ERROR = 1.0  # in log load; a vaguer track does not coarsen the loads around it
+_NEAR_A_TRACK = np.linspace(-1, 1, 5)  # in errors from its estimate
+
+# Empty and solid tracks may be species of their own. These are log loads beyond their limits.
+_BELOW_EMPTY = np.array([0, 1, 2, 4, 8])
+_ABOVE_SOLID = np.array([0, 0.25, 0.5, 0.75, 1])
+
+_FIRST_STRIDE = 8  # the first fit starts from every eighth load, since a step costs more with many
+_LOWEST_LOG_RATIO = -300  # a likelihood this far below a track's best is as good as 0
+_SCORE_STEP = 1e-6  # for differences of tables, which are exact but for rounding
+_CURVATURE_STEP = 1e-3  # for differences of scores, which carry the error of the fitted weights
 
 
-def support(solved: Solved, grid: Grid) -> Floats:
-    """Return the log loads that the population may take: those near any track's estimate, finer than its error."""
-    measured = np.isfinite(solved.upper - solved.lower)
-    best, error = solved.best[measured], np.minimum(solved.upper - solved.lower, 2.0)[measured] / 2
-    near = best + error * np.linspace(-1, 1, 5)[:, None]
-    spacing = 2 ** np.floor(np.log2(error / 5))
-    while len(nodes := np.unique(np.rint(near / spacing) * spacing)) > _MOST_LOADS:
+def candidate_log_loads(solved: Solved, grid: DensityGrid) -> Floats:
+    """Return the log loads that the population may take: those near any track's estimate."""
+    width = solved.upper - solved.lower
+    measured = np.isfinite(width)
+    error = np.minimum(width[measured] / 2, _LARGEST_ERROR)
+    near = solved.best[measured] + error * _NEAR_A_TRACK[:, None]
+
+    # Spacings that are powers of 2 let tracks with different errors share their loads.
+    spacing = 2 ** np.floor(np.log2(error / _LOADS_AN_ERROR))
+    while True:
+        log_loads = np.unique(np.rint(near / spacing) * spacing)
+        if len(log_loads) <= _MOST_LOADS:
+            break
         spacing = np.maximum(spacing, 2 * spacing.min())
-    # Empty and solid tracks may be a species of their own.
-    low, high = solved.upper[solved.lower == -np.inf], solved.lower[solved.upper == np.inf]
-    ends = [
-        *(low.min() - np.array([0, 1, 2, 4, 8]) if low.size else ()),
-        *(high.max() + np.arange(5) / 4 if high.size else ()),
-    ]
-    return np.unique(np.clip(np.append(nodes, ends), *grid.span))
+
+    upper_limits = solved.upper[solved.lower == -np.inf]
+    if upper_limits.size:
+        log_loads = np.append(log_loads, upper_limits.min() - _BELOW_EMPTY)
+    lower_limits = solved.lower[solved.upper == np.inf]
+    if lower_limits.size:
+        log_loads = np.append(log_loads, lower_limits.max() + _ABOVE_SOLID)
+    return np.unique(np.clip(log_loads, *grid.span))
 
 
-class Mixed(NamedTuple):
-    """The best population at one size law. ``shares`` (nonzero weights, tracks) splits each track among its loads."""
+class Population(NamedTuple):
+    """The best population at one size law and offset.
+
+    ``shares`` splits each track (columns) among the loads with a nonzero weight (rows).
+    """
 
     loglik: float
     weights: Floats
@@ -46,79 +71,108 @@ class Mixed(NamedTuple):
     converged: bool
 
 
-class Population(Surface):
-    """The log-likelihood with the population maximized out. ``pooled`` gives the coordinates and the constraints."""
+class PopulationSurface(Surface):
+    """The log-likelihood with the population maximized out.
+
+    It has the coordinates and the constraints of the ``pooled`` one.
+    """
 
     def __init__(self, pooled: Surface, tally: Tally, log_loads: Floats) -> None:
-        from scipy.sparse import csr_array, hstack
-
         super().__init__(pooled.law, pooled.layout, pooled.terms, pooled.constraints)
-        self.loads, self.outcomes = np.exp(log_loads), tally.outcomes()
-        shape = len(tally.counts), len(tally.seen)
-        columns = np.searchsorted(tally.seen, tally.codes)
-        blobs = csr_array(
-            (np.ones(len(columns)), columns, tally.offsets), shape, copy=True
-        )  # it is changed in place
-        blobs.sum_duplicates()
-        self.counts = hstack(
-            [csr_array(tally.counts[:, :CELLS].astype(float)), blobs], format="csr"
-        )
-        self._start, self._climbing = (np.arange(len(log_loads)) % 8 == 0).astype(float), True
+        self.loads = np.exp(log_loads)
+        self._outcomes = tally.outcomes()
+        self._counts = _outcome_counts(tally)
+        self._start = np.zeros(len(log_loads))
+        self._start[::_FIRST_STRIDE] = 1.0
+        self._start_is_frozen = False
 
-    def rest(self, x: Floats) -> bool:
-        """Start every later fit of the population from that at x, so that no result depends on the calls before it.
-
-        Return whether that population has converged.
-        """
-        mixed = self.mixed(x)
-        self._climbing = False
-        return mixed.converged
-
-    def _table(self, x: Floats, loads: Floats) -> Floats:
-        return tabulate(self.law, self.thetas(x[None])[0][0], loads, *self.outcomes)
-
-    def mixed(self, x: Floats) -> Mixed:
-        """Fit the population at the coordinates x."""
-        logs = self.counts @ self._table(x, self.loads)
-        tops = logs.max(axis=1)
+    def population(self, x: Floats) -> Population:
+        """Fit the population at the coordinates x, starting from the last one until frozen."""
+        logliks = self._counts @ self._table(x, self.loads)
+        tops = logliks.max(axis=1)
         if tops.min() <= IMPOSSIBLE:
-            return Mixed(-math.inf, self._start, np.empty(0), False)
-        likelihoods = np.subtract(logs.T, tops, order="C")
-        np.exp(np.maximum(likelihoods, -300, out=likelihoods), out=likelihoods)
+            return Population(-math.inf, self._start, np.empty(0), False)
+
+        # In place, since this array is the largest of the calibration.
+        likelihoods = np.subtract(logliks.T, tops, order="C")
+        np.maximum(likelihoods, _LOWEST_LOG_RATIO, out=likelihoods)
+        np.exp(likelihoods, out=likelihoods)
+
         weights, mixed, converged = best_weights(likelihoods, self._start)
-        self._start, used = weights if self._climbing else self._start, weights > 0
-        loglik = float((tops + np.log(mixed)).sum()) - sum(
-            pull**2 / 2 for _, pull, _ in self._pulls(x)
-        )
-        return Mixed(loglik, weights, likelihoods[used] * weights[used, None] / mixed, converged)
+        if not self._start_is_frozen:
+            self._start = weights
+        penalty = sum(pull**2 / 2 for _, pull, _ in self._pulls(x))
+        loglik = float((tops + np.log(mixed)).sum()) - penalty
+        used = weights > 0
+        shares = likelihoods[used] * weights[used, None] / mixed
+        return Population(loglik, weights, shares, converged)
+
+    def freeze_start(self, x: Floats) -> Population:
+        """Return the population at x, and start every later fit from it.
+
+        From then on no result depends on the calls before it.
+        """
+        population = self.population(x)
+        self._start_is_frozen = True
+        return population
 
     def values(self, x: Floats) -> Floats:
-        return np.array([self.mixed(row).loglik for row in x])
+        """Return the log-likelihood for rows of coordinates."""
+        return np.array([self.population(row).loglik for row in x])
 
     def point(self, x: Floats) -> Point:
-        """The score is exact at the best weights. The information takes each track's load as known."""
-        size, mixed = len(x), self.mixed(x)
-        if mixed.loglik == -math.inf:
-            return Point(x, -math.inf, np.zeros(size), np.eye(size))
-        loads, expected = self.loads[mixed.weights > 0], (self.counts.T @ mixed.shares.T).ravel()
-        slopes = np.empty((size, expected.size))
-        for i, move in enumerate(_STEP * np.eye(size)):
-            up, down = np.minimum(x + move, self.high), np.maximum(x - move, self.low)
-            change = self._table(up, loads) - self._table(down, loads)
-            slopes[i] = np.clip(change.ravel(), -1, 1) / (up[i] - down[i])
-        score, info = slopes @ expected, slopes * expected @ slopes.T
+        """Return the log-likelihood at x, with its score and information.
+
+        The score is exact at the best weights. The information takes each track's load as known.
+        """
+        population = self.population(x)
+        if population.loglik == -math.inf:
+            return Point(x, -math.inf, np.zeros(len(x)), np.eye(len(x)))
+        expected_counts = (self._counts.T @ population.shares.T).ravel()
+        slopes = self._table_slopes(x, self.loads[population.weights > 0])
+        score = slopes @ expected_counts
+        info = slopes * expected_counts @ slopes.T
         for i, pull, slope in self._pulls(x):
             score[i] -= pull * slope
             info[i, i] += slope**2
-        return Point(x, mixed.loglik, score, info)
+        return Point(x, population.loglik, score, info)
 
     def curvature(self, x: Floats) -> Floats | None:
-        moves = np.diag(np.where(x + 1e-3 <= self.high, 1e-3, -1e-3))
-        here, *others = (self.point(x + move) for move in (0.0, *moves))
-        if any(point.loglik == -math.inf for point in (here, *others)):
+        """Return minus the second derivatives, or None beside an impossible point."""
+        steps = np.where(x + _CURVATURE_STEP <= self.high, _CURVATURE_STEP, -_CURVATURE_STEP)
+        here = self.point(x)
+        moved = [self.point(x + move) for move in np.diag(steps)]
+        if any(point.loglik == -math.inf for point in (here, *moved)):
             return None
-        matrix = (
-            np.array([here.score - other.score for other in others]).reshape(moves.shape)
-            / moves.diagonal()[:, None]
-        )
+        matrix = np.empty((len(x), len(x)))
+        for i, point in enumerate(moved):
+            matrix[i] = (here.score - point.score) / steps[i]
         return (matrix + matrix.T) / 2
+
+    def _table(self, x: Floats, loads: Floats) -> Floats:
+        grid = DensityGrid(self.law, self.thetas(x[None])[0][0])
+        return grid.tabulate(loads, *self._outcomes)
+
+    def _table_slopes(self, x: Floats, loads: Floats) -> Floats:
+        """Return the derivatives of the flattened table, in a row for each coordinate."""
+        slopes = np.empty((len(x), self._counts.shape[1] * len(loads)))
+        for i, move in enumerate(_SCORE_STEP * np.eye(len(x))):
+            up = np.minimum(x + move, self.high)
+            down = np.maximum(x - move, self.low)
+            change = self._table(up, loads) - self._table(down, loads)
+            # An outcome that turns impossible within the step must not swamp the others.
+            slopes[i] = np.clip(change.ravel(), -1, 1) / (up[i] - down[i])
+        return slopes
+
+
+def _outcome_counts(tally: Tally) -> "csr_array":
+    """Return how often each track (rows) has each outcome (columns)."""
+    from scipy.sparse import csr_array, hstack
+
+    gaps = np.column_stack([tally.stays, tally.starts, tally.openings]).astype(float)
+    columns = np.searchsorted(tally.distinct_codes, tally.blob_codes)
+    shape = (len(tally.cells), len(tally.distinct_codes))
+    # A copy, since summing the duplicates would change the tally's offsets in place.
+    blobs = csr_array((np.ones(len(columns)), columns, tally.offsets), shape, copy=True)
+    blobs.sum_duplicates()
+    return hstack([csr_array(gaps), blobs], format="csr")

@@ -1,57 +1,76 @@
-"""Regression of log g on what is known of each track, with statsmodels."""
+"""Regression of log g on what is known of each track, with statsmodels.
+
+A formula is evaluated among the names of this module (``eval_env=0``), which gives it np and pd.
+"""
 
 import re
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import GenericLikelihoodModel, LikelihoodResultsWrapper
+from numpy.typing import ArrayLike
+from statsmodels.base.model import LikelihoodResultsWrapper
+from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
+from statsmodels.regression.linear_model import OLS
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from trackfit.base.errors import InputError
-from trackfit.base.types import Floats, Ints
+from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import Tracks
-from trackfit.data.runs import BLOB, CUT_RIGHT, Runs
-from trackfit.per_track.gauge import gauge
-from trackfit.per_track.grid import Grid
-from trackfit.per_track.tally import CELLS, STARTS, STAYS, Tally, whole_tracks
+from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration
+from trackfit.per_track.grid import DensityGrid, Derivatives
+from trackfit.per_track.regression_models import LogDensity, WholeTrackModel
+from trackfit.per_track.segments import cut_into_segments
+from trackfit.per_track.tally import Tally, whole_tracks
 
 POSITION = "position"
 
-_MANY_TRACKS = 30  # from here on the scatter between tracks is known well enough to give the errors
-_ROWS, _FEWEST_SEGMENTS = 200_000, 16
+# With so many tracks, the scatter between them is known well enough to give the errors.
+_MANY_TRACKS = 30
+_TRACKS_A_COEFFICIENT = 5
+
+_STILL_MOVING = 0.01  # in log g; a converged step is far shorter, and one to infinity is about 1
 
 
 def regress(
-    tracks: Tracks, formula: str, covariates: Any = None, *, law: Any = None, s: float | None = None
-) -> Any:
+    tracks: Tracks,
+    formula: str,
+    covariates: "pd.DataFrame | Mapping[str, ArrayLike] | None" = None,
+    *,
+    law: CalibrationLike | None = None,
+    s: float | None = None,
+) -> ResultsWrapper:
     """Fit ``log g`` as a linear function of covariates, by a likelihood of the cells themselves.
 
-    Regressing the logs of single tracks' estimates would be biased, and would lose the empty and the solid tracks.
+    Regressing the logs of single tracks' estimates would be biased, and would lose the empty and
+    the solid tracks.
+
+    With a calibration the whole-track likelihood is used. Without one, or with ``position``, only
+    the gaps are: the cell after a blank one is dark with the chance ``1 - exp(-g h)``, which is a
+    binomial model. Its g is that of the visible streamers, unless a calibration tells their share.
 
     Parameters
     ----------
-    tracks
+    tracks : Tracks
         Whole tracks.
-    formula
-        The right side of a statsmodels formula, such as ``"np.log(momentum) + angle"``. It is run as Python. It may use
-        ``position``, the distance along the track in the unit of h, unless a covariate has that name.
-    covariates
-        A DataFrame or a dict of columns, with a row for each track in order.
-    law, s
-        A calibration, as in `ionization`, taken as exact. With one, the whole-track likelihood is used. Without one, or
-        with ``position``, only the gaps are: a binomial model of whether the cell after a blank one is dark. Its g is
-        that of the visible streamers, unless a calibration tells their share.
+    formula : str
+        The right side of a statsmodels formula, such as ``"np.log(momentum) + angle"``. It is run
+        as Python. It may use ``position``, the distance along the track in the unit of h, unless a
+        covariate has that name.
+    covariates : DataFrame or dict of columns, optional
+        A row for each track, in order.
+    law, s : optional
+        A calibration, as in `ionization`. It is taken as exact.
 
     Returns
     -------
     statsmodels results
-        With ``params``, ``bse`` and ``summary()``. From 30 tracks up the errors come from the scatter between tracks,
-        so they allow for what the formula leaves out; ``cov_type`` tells.
+        With ``params``, ``bse`` and ``summary()``. From 30 tracks up the errors come from the
+        scatter between tracks, so they allow for what the formula leaves out; ``cov_type`` tells.
 
     Examples
     --------
@@ -63,56 +82,48 @@ def regress(
     tracks = whole_tracks(tracks)
     if not isinstance(formula, str) or "~" in formula or not formula.strip():
         raise InputError(
-            f"the formula is {formula!r}; give only its right side, such as 'np.log(momentum) + angle'"
+            f"the formula is {formula!r}; "
+            "give only its right side, such as 'np.log(momentum) + angle'"
         )
     if law is None and s is not None:
         raise InputError("s is given without a law; give both, or neither")
-    table, tally = _covariates(covariates, len(tracks)), Tally.of(tracks.runs)
-    grid = None if law is None else gauge(tracks, law, s, errors=False).grid
-    along = POSITION not in table and re.search(rf"\b{POSITION}\b", formula) is not None
-    if along:
-        owners, centres, outcomes = _segments(tracks.runs)
-        table = table.iloc[owners].assign(**{POSITION: centres * tracks.h}).reset_index(drop=True)
+    table = _covariate_table(covariates, len(tracks))
+    tally = Tally.of(tracks.runs)
+    grid = None if law is None else apply_calibration(tracks, law, s, with_variations=False).grid
+
+    uses_position = POSITION not in table and re.search(rf"\b{POSITION}\b", formula) is not None
+    if uses_position:
+        rows = _rows_along_tracks(tracks, table)
     else:
-        owners, outcomes = np.arange(len(tracks)), tally.counts[:, [STARTS, STAYS]]
-    design = _design(formula, table, tracks, owners)
-    used = outcomes.any(axis=1)
-    if (
-        not outcomes.any(axis=0).all()
-        or np.linalg.matrix_rank(_unit_columns(design[used])) < design.shape[1]
-    ):
-        raise InputError(
-            f"these tracks cannot determine all of {', '.join(design.columns)}; "
-            "drop a term that is constant or repeats another, or give more tracks with both blobs and gaps"
-        )
-    many = len(np.unique(owners[used])) >= max(_MANY_TRACKS, 5 * design.shape[1])
-    rows = table.assign(_dark=outcomes[:, 0], _blank=outcomes[:, 1])[used]
-    family = families.Binomial(LogDensity(tracks.h * (1.0 if grid is None else grid.visible)))
-    model = GLM.from_formula(f"_dark + _blank ~ {formula}", rows, family=family, eval_env=0)
-    with (
-        warnings.catch_warnings()
-    ):  # it is given for any exact fit too; a true separation is refused below
-        warnings.simplefilter("ignore", PerfectSeparationWarning)
-        result = model.fit(
-            **{"cov_type": "cluster", "cov_kwds": {"groups": owners[used]}} if many else {}
-        )
-    # A coefficient that runs off to infinity has no scatter, so its robust error would look small.
-    if not result.converged or _runs_off(result):
-        raise InputError(
-            f"a coefficient of {formula!r} is infinite, as when a category has no blob; drop those tracks or that term"
-        )
-    if grid is None or along:
-        return result
-    return _whole_track_fit(tracks, formula, table, tally, grid, result.params.to_numpy(), many)
+        rows = _Rows(table, np.arange(len(tracks)), tally.starts, tally.stays)
+    design = _design_matrix(formula, rows, tracks)
+    _check_determined(design, rows)
+    tracks_used = len(np.unique(rows.tracks[rows.used]))
+    robust = tracks_used >= max(_MANY_TRACKS, _TRACKS_A_COEFFICIENT * design.shape[1])
+
+    visible_share = 1.0 if grid is None else grid.visible_share
+    from_gaps = _fit_gaps(formula, rows, tracks.h * visible_share, robust)
+    if grid is None or uses_position:
+        return from_gaps
+    start = from_gaps.params.to_numpy()
+    return _fit_whole_tracks(tracks, formula, table, tally, grid, start, robust)
 
 
-def _runs_off(result: Any) -> bool:
-    """Tell whether the last step of a fit still moved some track's log g, though the likelihood had stopped rising."""
-    before, after = result.fit_history["params"][-2:]
-    return bool(np.abs(result.model.exog @ (after - before)).max() > 0.01)
+class _Rows(NamedTuple):
+    """The rows of the binomial model: tracks or their segments, each with its track's index."""
+
+    covariates: pd.DataFrame
+    tracks: Ints
+    starts: Ints
+    stays: Ints
+
+    @property
+    def used(self) -> Bools:
+        """Whether each row has a trial: a readable cell after a blank one."""
+        return self.starts + self.stays > 0
 
 
-def _covariates(covariates: Any, size: int) -> pd.DataFrame:
+def _covariate_table(covariates: object, size: int) -> pd.DataFrame:
     try:
         table = pd.DataFrame(index=range(size)) if covariates is None else pd.DataFrame(covariates)
     except (TypeError, ValueError) as error:
@@ -126,125 +137,106 @@ def _covariates(covariates: Any, size: int) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def _design(formula: str, table: pd.DataFrame, tracks: Tracks, owners: Ints) -> pd.DataFrame:
-    """Return the columns of the formula, refusing a track for which one is missing."""
-    from statsmodels.regression.linear_model import OLS
+def _rows_along_tracks(tracks: Tracks, table: pd.DataFrame) -> _Rows:
+    segments = cut_into_segments(tracks.runs)
+    covariates = table.iloc[segments.tracks].reset_index(drop=True)
+    covariates[POSITION] = segments.centres * tracks.h
+    return _Rows(covariates, segments.tracks, segments.starts, segments.stays)
 
+
+def _design_matrix(formula: str, rows: _Rows, tracks: Tracks) -> pd.DataFrame:
+    """Return the columns of the formula, refusing a track for which one is missing."""
+    table = rows.covariates
     try:
         with np.errstate(all="ignore"):
-            design = OLS.from_formula(
-                f"_zero ~ {formula}", table.assign(_zero=0.0), eval_env=0
-            ).data.orig_exog
+            model = OLS.from_formula(f"_zero ~ {formula}", table.assign(_zero=0.0), eval_env=0)
     except Exception as error:  # the formula is the user's code, and may raise anything
         names = ", ".join(map(str, dict.fromkeys([*table.columns, POSITION])))
-        cause = str(error).partition("\n")[0]
+        cause, _, _ = str(error).partition("\n")
         raise InputError(
             f"the formula {formula!r} fails: {cause}. It may use {names}, and np"
         ) from None
-    design = pd.DataFrame(design).reindex(table.index)
-    for row in np.flatnonzero(~np.isfinite(design.to_numpy()).all(axis=1))[:1]:
+    # statsmodels drops a row with a missing value. This brings it back, as NaN.
+    design = pd.DataFrame(model.data.orig_exog).reindex(table.index)
+    complete = np.isfinite(design.to_numpy()).all(axis=1)
+    if not complete.all():
+        name = tracks.name_of(rows.tracks[~complete][0])
         raise InputError(
-            f"track {tracks.name_of(owners[row])} has a missing or infinite covariate; fill it in, or drop the track"
+            f"track {name} has a missing or infinite covariate; fill it in, or drop the track"
         )
     return design
 
 
-def _unit_columns(design: pd.DataFrame) -> Floats:
-    values = design.to_numpy()
-    return values / (np.linalg.norm(values, axis=0) + 1e-300)
+def _check_determined(design: pd.DataFrame, rows: _Rows) -> None:
+    has_both_outcomes = rows.starts.any() and rows.stays.any()
+    if not has_both_outcomes or _rank(design[rows.used].to_numpy()) < design.shape[1]:
+        raise InputError(
+            f"these tracks cannot determine all of {', '.join(design.columns)}; drop a term that "
+            "is constant or repeats another, or give more tracks with both blobs and gaps"
+        )
 
 
-def _segments(runs: Runs) -> tuple[Ints, Floats, Ints]:
-    """Cut each track into equal segments. Return their tracks, their centres in cells, and their (starts, stays)."""
-    sizes, kinds = runs.per_track(runs.lengths), runs.kinds()
-    pieces = np.minimum(sizes, max(_ROWS // len(sizes), _FEWEST_SEGMENTS))
-    owners = np.repeat(np.arange(len(sizes)), pieces)
-    place = np.arange(len(owners)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-    first, end = ((place + k) * sizes[owners] // pieces[owners] for k in (0, 1))
-    edges = np.append(first + (np.cumsum(sizes) - sizes)[owners], sizes.sum())
-    # Each outcome is counted at its blank cell: a stay at all but the last of a gap, and a start at the last.
-    last = np.cumsum(runs.lengths, dtype=np.int64) - 1
-    stays = np.where(kinds < BLOB, runs.lengths - 1, 0)
-    run = np.minimum(np.searchsorted(last, edges), len(last) - 1)
-    stays_before = np.cumsum(stays)[run] - np.clip(last[run] - edges, 0, stays[run])
-    starts_before = np.searchsorted(last[(kinds < BLOB) & (kinds & CUT_RIGHT == 0)], edges)
-    # The outcome is decided by the streamers that start between the middle of a cell and that of the next.
-    outcomes: Ints = np.column_stack([np.diff(starts_before), np.diff(stays_before)]).astype(
-        np.int64
-    )
-    return owners, (first + end + 1) / 2, outcomes
+def _rank(matrix: Floats) -> int:
+    """Return the rank, whatever the units of the columns are."""
+    return int(np.linalg.matrix_rank(matrix / (np.linalg.norm(matrix, axis=0) + 1e-300)))
 
 
-class LogDensity(families.links.CLogLog):
-    """The link from the chance of a start, ``1 - exp(-g * scale)``, to log g.
-
-    An offset would do the same, but statsmodels starts its null model without it, and ``summary`` then overflows.
-    """
-
-    def __init__(self, scale: float) -> None:
-        super().__init__()
-        self.shift = np.log(scale)
-
-    def __call__(self, p: Floats) -> Floats:
-        return super().__call__(p) - self.shift
-
-    def inverse(self, z: Floats) -> Floats:
-        return super().inverse(z + self.shift)
-
-    def inverse_deriv(self, z: Floats) -> Floats:
-        return super().inverse_deriv(z + self.shift)
-
-
-class WholeTrackModel(GenericLikelihoodModel):
-    """A track is one observation. ``curves`` gives its log-likelihood and two derivatives at its log g."""
-
-    def __init__(
-        self, endog: Any, exog: Any, *, curves: Callable[[Floats], Floats], **formula: Any
-    ) -> None:
-        super().__init__(endog, exog, **formula)
-        self.curves = curves
-
-    def _curves(self, params: Floats) -> Floats:
-        return self.curves(self.exog @ params)
-
-    def loglikeobs(self, params: Floats) -> Floats:
-        return self._curves(params)[0]
-
-    def score_obs(self, params: Floats, **_: Any) -> Floats:
-        return self._curves(params)[1][:, None] * self.exog
-
-    def score(self, params: Floats) -> Floats:
-        return self.score_obs(params).sum(axis=0)
-
-    def hessian(self, params: Floats) -> Floats:
-        return self.exog.T * self._curves(params)[2] @ self.exog
-
-    def predict(self, params: Floats, exog: Floats | None = None) -> Floats:
-        """Return log g."""
-        return (self.exog if exog is None else exog) @ params
+def _fit_gaps(formula: str, rows: _Rows, scale: float, robust: bool) -> ResultsWrapper:
+    """Fit the binomial model, in which a start has the chance ``1 - exp(-g * scale)``."""
+    table = rows.covariates.assign(_dark=rows.starts, _blank=rows.stays)[rows.used]
+    family = families.Binomial(LogDensity(scale))
+    model = GLM.from_formula(f"_dark + _blank ~ {formula}", table, family=family, eval_env=0)
+    with warnings.catch_warnings():
+        # This is given for any exact fit too. A true separation is refused below.
+        warnings.simplefilter("ignore", PerfectSeparationWarning)
+        if robust:
+            result = model.fit(cov_type="cluster", cov_kwds={"groups": rows.tracks[rows.used]})
+        else:
+            result = model.fit()
+    # A coefficient that runs off to infinity has no scatter, so its robust error would look small.
+    if not result.converged or _runs_off(result):
+        raise InputError(
+            f"a coefficient of {formula!r} is infinite, as when a category has no blob; "
+            "drop those tracks or that term"
+        )
+    return result
 
 
-def _whole_track_fit(
+def _runs_off(result: ResultsWrapper) -> bool:
+    """Tell whether the last step still moved some log g, though the likelihood no longer rose."""
+    before, after = result.fit_history["params"][-2:]
+    return bool(np.abs(result.model.exog @ (after - before)).max() > _STILL_MOVING)
+
+
+def _fit_whole_tracks(
     tracks: Tracks,
     formula: str,
     table: pd.DataFrame,
     tally: Tally,
-    grid: Grid,
+    grid: DensityGrid,
     start: Floats,
-    many: bool,
-) -> Any:
-    readable = np.flatnonzero(tally.counts[:, CELLS])
-    tally, rows = tally.take(readable), table.iloc[readable].assign(_log_g=0.0)
+    robust: bool,
+) -> ResultsWrapper:
+    readable = np.flatnonzero(tally.cells)
+    tally = tally.take(readable)
 
-    def curves(log_g: Floats) -> Floats:
-        return grid.at(tally, np.clip(log_g + np.log(tracks.h * grid.reach), *grid.span))
+    def track_loglik(log_g: Floats) -> Derivatives:
+        log_load = log_g + np.log(tracks.h * grid.footprint)
+        return grid.evaluate(tally, np.clip(log_load, *grid.span))
 
-    model = WholeTrackModel.from_formula(f"_log_g ~ {formula}", rows, curves=curves, eval_env=0)
-    for track in readable[model.loglikeobs(start) == -np.inf][:1]:
+    # A formula needs a left side, although this model does not read it.
+    table = table.iloc[readable].assign(_log_g=0.0)
+    model = WholeTrackModel.from_formula(
+        f"_log_g ~ {formula}", table, track_loglik=track_loglik, eval_env=0
+    )
+    impossible = readable[model.loglikeobs(start) == -np.inf]
+    if impossible.size:
         raise InputError(
-            f"track {tracks.name_of(track)} cannot occur under the calibration; drop it, or give no law"
+            f"track {tracks.name_of(impossible[0])} cannot occur under the calibration; "
+            "drop it, or give no law"
         )
-    result = model.fit(start, method="newton", disp=False, cov_type="HC0" if many else "nonrobust")
+    cov_type = "HC0" if robust else "nonrobust"
+    result = model.fit(start, method="newton", disp=False, cov_type=cov_type)
     if not result.mle_retvals["converged"]:
         raise InputError(
             f"the fit of {formula!r} does not converge; check the calibration, or give no law"

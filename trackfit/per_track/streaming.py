@@ -14,58 +14,25 @@ from trackfit.base.parallel import Workers, run_tasks
 from trackfit.base.progress import meter
 from trackfit.base.types import Ints
 from trackfit.data import Tracks, units
+from trackfit.inference.fit_result import Fit
 from trackfit.inference.parameters import Layout
 from trackfit.laws.catalogue import family
-from trackfit.per_track.calibration import calibrate
-from trackfit.per_track.density import (
-    AHEAD,
-    STATUSES,
-    as_frame,
-    count_statuses,
-    describe,
-    labels,
-    measure,
+from trackfit.per_track.applied_calibration import (
+    AppliedCalibration,
+    apply_calibration,
+    check_reference,
 )
-from trackfit.per_track.export import Csv
-from trackfit.per_track.gauge import Gauge, check_reference, gauge
+from trackfit.per_track.calibration import calibrate
+from trackfit.per_track.density import CHUNKS_AHEAD, Chunk, measure_chunk
+from trackfit.per_track.export import TableWriter
+from trackfit.per_track.table import STATUSES, count_statuses, describe, track_table
 from trackfit.results.records import FORMAT
-
-
-class _Task(NamedTuple):
-    calibrated: Gauge
-    tracks: Tracks
-    before: int
-    z: float
-    form: type[Csv]
-
-
-def _run(task: _Task) -> tuple[Any, Ints]:
-    calibrated, tracks, before, z, form = task
-    columns = measure(calibrated, tracks.runs, tracks.h, z)
-    table = as_frame(columns, labels(tracks, before))
-    return form.encode(table, before == 0, units.per(tracks.unit)), count_statuses(
-        columns["status"]
-    )
-
-
-def _kept(parts: Iterable[Tracks], spool: IO[bytes]) -> Iterator[Tracks]:
-    for part in parts:
-        pickle.dump(part, spool)
-        yield part
-
-
-def _again(spool: IO[bytes]) -> Iterator[Tracks]:
-    """Read back what ``_kept`` wrote to a nameless file, so that a pipe too is read only once."""
-    end = spool.tell()
-    spool.seek(0)
-    while spool.tell() < end:
-        yield pickle.load(spool)
 
 
 def measure_stream(
     parts: Iterator[Tracks],
-    writer: Csv,
-    law: Any,
+    writer: TableWriter,
+    law: Fit | str,
     *,
     fixed: Mapping[str, float],
     constraints: Mapping[str, tuple[float, float]],
@@ -75,42 +42,101 @@ def measure_stream(
 ) -> dict[str, Any]:
     """Write the table of `ionization` for tracks that come in parts, and return its description.
 
-    ``law`` is a fit, or a law's name. With a name, what is not ``fixed`` is calibrated on the tracks.
+    ``law`` is a fit or a law's name. With a name, what is not ``fixed`` is calibrated on the
+    tracks. They are then needed twice, and a pipe can be read only once, so a copy goes to disk.
     """
-    z, s, last = checks.sigmas(level), None, next(parts)
-    parts, counts = chain([last], parts), np.zeros(len(STATUSES), np.int64)
+    z = checks.sigmas(level)
+    first = next(parts)
+    parts = chain([first], parts)
     with ExitStack() as stack:
         stack.enter_context(closing(writer))
         if isinstance(law, str):
-            check_reference(reference, named=False)
-            law = family(law)
-            known = Layout(law, {None: last.h}, last.unit, (), (), fixed).fixed
-            if known.keys() == {*law._shapes, "s"} and not constraints:
-                law, s = law._with([known[name] for name in law._shapes]), known["s"]
-            else:
+            check_reference(reference, may_be_named=False)
+            calibration = _fully_fixed(first, law, fixed, reference)
+            if calibration is None or constraints:
                 spool = stack.enter_context(tempfile.TemporaryFile())
-                law, parts = (
-                    calibrate(_kept(parts, spool), law, fixed=fixed, constraints=constraints),
-                    _again(spool),
+                fitted = calibrate(
+                    _spooled(parts, spool), law, fixed=fixed, constraints=constraints
                 )
-        calibrated = gauge(last, law, s, reference)
+                calibration = apply_calibration(first, fitted, None, reference)
+                parts = _read_back(spool)
+        else:
+            calibration = apply_calibration(first, law, None, reference)
 
-        def tasks() -> Iterator[_Task]:
-            nonlocal last  # its notes are those of the whole file
-            before = 0
-            for last in parts:
-                yield _Task(calibrated, last, before, z, type(writer))
-                before += len(last)
-
-        with meter("tracks", None, True) as advance:
-            for encoded, statuses in run_tasks(_run, tasks(), workers, "ionization", AHEAD):
-                writer.add(encoded)
-                counts += statuses
-                advance(int(statuses.sum()))
-        description = {
-            "format": FORMAT,
-            "kind": "ionization",
-            **describe(calibrated, last, level, counts),
-        }
+        last, status_counts = _write_parts(parts, writer, calibration, z, workers)
+        # The last part has the notes of the whole file.
+        description = describe(calibration, last, level, status_counts)
+        description = {"format": FORMAT, "kind": "ionization", **description}
         writer.finish(description)
     return description
+
+
+def _fully_fixed(
+    tracks: Tracks, name: str, fixed: Mapping[str, float], reference: float | str | None
+) -> AppliedCalibration | None:
+    """Return the calibration if ``fixed`` gives the whole size law and s, and nothing else."""
+    law = family(name)
+    known = Layout(law, {None: tracks.h}, tracks.unit, (), (), fixed).fixed
+    if known.keys() != {*law._shapes, "s"}:
+        return None
+    law = law._with([known[name] for name in law._shapes])
+    return apply_calibration(tracks, law, known["s"], reference)
+
+
+class _Task(NamedTuple):
+    calibration: AppliedCalibration
+    tracks: Tracks
+    tracks_before: int
+    z: float
+    writer_class: type[TableWriter]
+
+
+def _write_parts(
+    parts: Iterable[Tracks],
+    writer: TableWriter,
+    calibration: AppliedCalibration,
+    z: float,
+    workers: Workers,
+) -> tuple[Tracks, Ints]:
+    """Measure and write every part. Return the last one, and the count of each status in all."""
+    last: Tracks | None = None
+
+    def tasks() -> Iterator[_Task]:
+        nonlocal last
+        tracks_before = 0
+        for part in parts:
+            last = part
+            yield _Task(calibration, part, tracks_before, z, type(writer))
+            tracks_before += len(part)
+
+    totals = np.zeros(len(STATUSES), np.int64)
+    with meter("tracks", None, True) as advance:
+        for encoded, counts in run_tasks(_encode, tasks(), workers, "ionization", CHUNKS_AHEAD):
+            writer.add(encoded)
+            totals += counts
+            advance(int(counts.sum()))
+    assert last is not None
+    return last, totals
+
+
+def _encode(task: _Task) -> tuple[Any, Ints]:
+    """Measure one part. Return its rows as the writer takes them, and the count of each status."""
+    tracks = task.tracks
+    columns = measure_chunk(Chunk(task.calibration, tracks.runs, tracks.h, task.z))
+    table = track_table(tracks, columns, task.tracks_before)
+    encoded = task.writer_class.encode(table, task.tracks_before == 0, units.per(tracks.unit))
+    return encoded, count_statuses(columns["status"])
+
+
+def _spooled(parts: Iterable[Tracks], spool: IO[bytes]) -> Iterator[Tracks]:
+    """Pass the parts on, and keep a copy of each in a nameless file."""
+    for part in parts:
+        pickle.dump(part, spool)
+        yield part
+
+
+def _read_back(spool: IO[bytes]) -> Iterator[Tracks]:
+    end = spool.tell()
+    spool.seek(0)
+    while spool.tell() < end:
+        yield pickle.load(spool)

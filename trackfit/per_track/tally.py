@@ -1,96 +1,144 @@
-"""What the likelihood needs of each track: four counts, and its blobs."""
+"""Tracks reduced to what their likelihood needs: a few counts, and the list of their blobs.
 
-from typing import Any, NamedTuple
+The probability of all the gaps of a track is a product of powers of three outcomes: a blank cell
+follows a blank one (a *stay*), a dark cell follows a blank one (a *start*), and a readable stretch
+begins with a blank cell (an *opening*). Each kind and length of blob is one more outcome.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.base.jit import compiled
-from trackfit.base.types import Ints
+from trackfit.base.types import Bools, Ints
 from trackfit.data import Tracks
 from trackfit.data.runs import BLOB, CUT_LEFT, CUT_RIGHT, KINDS, Runs
 
-# A gap's probability is a product of three outcomes: a blank cell follows a blank one, a dark cell follows a blank one,
-# and a stretch opens with a blank cell. Each is the whole probability of a short gap of the kind below.
-STAYS, STARTS, OPENINGS, CELLS = range(4)
-GAP_KINDS, GAP_LENGTHS = np.array([CUT_RIGHT, 0, CUT_LEFT | CUT_RIGHT]), np.array([2, 1, 1])
+# The places of the gaps' outcomes among all outcomes. Those of the blobs follow them.
+STAY = 0
+START = 1
+OPENING = 2
+
+# Each of the three has the probability of a short gap of this kind and length.
+_GAP_KINDS = np.array([CUT_RIGHT, 0, CUT_LEFT | CUT_RIGHT])
+_GAP_LENGTHS = np.array([2, 1, 1])
 
 
 class Tally(NamedTuple):
-    """Tracks as counts of outcomes. A blob's code is ``length * BLOB`` plus the bits of its cut ends."""
+    """The outcomes of many tracks.
 
-    counts: Ints  # (tracks, 4): STAYS, STARTS, OPENINGS and readable CELLS
+    Attributes
+    ----------
+    stays, starts, openings
+        How often each track has each outcome of the gaps.
+    cells, blanks
+        The number of each track's readable cells, and of the blank ones among them.
+    blob_codes, offsets
+        Track t has the blobs ``blob_codes[offsets[t]:offsets[t + 1]]``. A code is the blob's
+        length times ``BLOB``, plus the bits of its cut ends.
+    distinct_codes
+        The codes that occur, in rising order.
+    """
+
+    stays: Ints
+    starts: Ints
+    openings: Ints
+    cells: Ints
     blanks: Ints
-    codes: Ints  # track t has the blobs offsets[t]:offsets[t + 1]
+    blob_codes: Ints
     offsets: Ints
-    seen: Ints  # the distinct codes, rising
+    distinct_codes: Ints
 
     @classmethod
     def of(cls, runs: Runs) -> "Tally":
+        """Count the outcomes of each track."""
         size = len(runs.offsets) - 1
-        counts, blanks, offsets = (
-            np.empty((size, 4), np.int64),
-            np.empty(size, np.int64),
-            np.zeros(size + 1, np.int64),
+        tally = cls(
+            stays=np.empty(size, np.int64),
+            starts=np.empty(size, np.int64),
+            openings=np.empty(size, np.int64),
+            cells=np.empty(size, np.int64),
+            blanks=np.empty(size, np.int64),
+            blob_codes=np.empty(np.count_nonzero(runs.states), np.uint32),
+            offsets=np.zeros(size + 1, np.int64),
+            distinct_codes=np.empty(0, np.int64),
         )
-        codes = np.empty(np.count_nonzero(runs.states), np.uint32)
-        _count(runs.kinds(), runs.lengths, runs.offsets, counts, blanks, codes, offsets)
-        codes = codes[: offsets[-1]]
-        return cls(counts, blanks, codes, offsets, _distinct(codes))
+        _fill(tally, runs.kinds(), runs.lengths, runs.offsets)
+        codes = tally.blob_codes[: tally.offsets[-1]]  # unreadable runs were given room too
+        return tally._replace(blob_codes=codes, distinct_codes=_distinct(codes))
 
     def outcomes(self) -> tuple[Ints, Ints]:
-        """Return the kind and the length of the three outcomes of gaps, and then of each blob seen."""
-        lengths, cuts = np.divmod(self.seen, BLOB)
-        return np.append(GAP_KINDS, cuts | BLOB), np.append(GAP_LENGTHS, lengths)
+        """Return the kind and the length of the run that stands for each outcome."""
+        lengths, cut_ends = np.divmod(self.distinct_codes, BLOB)
+        return np.append(_GAP_KINDS, cut_ends | BLOB), np.append(_GAP_LENGTHS, lengths)
 
-    def rows(self) -> Ints:
-        """Return, by code, the place of a blob among the ``outcomes``."""
-        rows = np.zeros(self.seen.max(initial=0) + 1, np.uint32)
-        rows[self.seen] = len(GAP_KINDS) + np.arange(len(self.seen))
-        return rows
+    def outcome_of_code(self) -> Ints:
+        """Return a look-up table from a blob's code to its place among the ``outcomes``."""
+        places = np.zeros(self.distinct_codes.max(initial=0) + 1, np.uint32)
+        places[self.distinct_codes] = len(_GAP_KINDS) + np.arange(len(self.distinct_codes))
+        return places
 
     def take(self, tracks: Ints) -> "Tally":
         """Return the tally of the tracks with these indices."""
-        _, codes, offsets = Runs(self.codes, self.codes, self.offsets).take(tracks)
-        return Tally(self.counts[tracks], self.blanks[tracks], codes, offsets, _distinct(codes))
+        # The blobs are laid out as runs are, so the selection of runs serves for them.
+        blobs = Runs(self.blob_codes, self.blob_codes, self.offsets).take(tracks)
+        return Tally(
+            stays=self.stays[tracks],
+            starts=self.starts[tracks],
+            openings=self.openings[tracks],
+            cells=self.cells[tracks],
+            blanks=self.blanks[tracks],
+            blob_codes=blobs.lengths,
+            offsets=blobs.offsets,
+            distinct_codes=_distinct(blobs.lengths),
+        )
 
 
-def whole_tracks(tracks: Any) -> Tracks:
+def whole_tracks(tracks: object) -> Tracks:
     """Return ``tracks``, refusing data that do not tell tracks apart."""
     if not isinstance(tracks, Tracks):
         raise InputError(
-            f"the tracks are a {type(tracks).__name__}; give one sample's whole tracks, as Tracks(cells, h)"
+            f"the tracks are a {type(tracks).__name__}; "
+            "give one sample's whole tracks, as Tracks(cells, h)"
         )
     return tracks
 
 
 @compiled
-def _count(
-    kinds: Ints, lengths: Ints, runs: Ints, counts: Ints, blanks: Ints, codes: Ints, offsets: Ints
-) -> None:
+def _fill(tally: Tally, kinds: Ints, lengths: Ints, run_offsets: Ints) -> None:
+    """Fill an empty tally. The indices are unsigned, to spare numba's test for negative ones."""
     blobs = np.uint64(0)
-    for t in range(len(blanks)):
+    for track in range(len(tally.cells)):
         gaps = blank = dark = starts = openings = 0
-        for i in range(np.uint64(runs[t]), np.uint64(runs[t + 1])):
-            kind, length = kinds[i], lengths[i]
+        for run in range(np.uint64(run_offsets[track]), np.uint64(run_offsets[track + 1])):
+            kind = kinds[run]
+            length = lengths[run]
             if kind < BLOB:
-                gaps, blank = gaps + 1, blank + length
+                gaps += 1
+                blank += length
                 starts += not kind & CUT_RIGHT
                 openings += bool(kind & CUT_LEFT)
             elif kind < KINDS:
-                codes[blobs] = (length - 1) * BLOB + kind
-                dark, blobs = dark + length, blobs + np.uint64(1)
-        counts[t, STAYS], counts[t, STARTS], counts[t, OPENINGS] = blank - gaps, starts, openings
-        counts[t, CELLS], blanks[t], offsets[t + 1] = blank + dark, blank, blobs
+                tally.blob_codes[blobs] = length * BLOB + (kind - BLOB)
+                blobs += np.uint64(1)
+                dark += length
+        tally.stays[track] = blank - gaps
+        tally.starts[track] = starts
+        tally.openings[track] = openings
+        tally.cells[track] = blank + dark
+        tally.blanks[track] = blank
+        tally.offsets[track + 1] = blobs
 
 
 def _distinct(codes: Ints) -> Ints:
-    seen = np.zeros(codes.max(initial=0) + 1, bool)
-    _mark(codes, seen)
-    return np.flatnonzero(seen)
+    """Return what ``np.unique`` would, without sorting."""
+    occurs = np.zeros(codes.max(initial=0) + 1, bool)
+    _mark(codes, occurs)
+    return np.flatnonzero(occurs)
 
 
 @compiled
-def _mark(codes: Ints, seen: Ints) -> None:
+def _mark(codes: Ints, occurs: Bools) -> None:
     for code in codes:
-        seen[code] = True
+        occurs[code] = True

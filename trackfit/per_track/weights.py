@@ -1,51 +1,75 @@
-"""The weights of a mixture whose components are known: a concave problem, solved by constrained Newton steps.
+"""The best weights of a mixture whose components are known.
 
-Most weights come out as exactly zero, so each step works on the nonzero ones and the few that would help.
+The log-likelihood is concave in the weights, and is maximized by Newton steps that keep them
+non-negative. Most come out as exactly zero, so a step works only on the nonzero ones and on the few
+that would help. Their sum is held at 1 by a Lagrange multiplier, which equals the number of tracks.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from trackfit.base.types import Floats
+from trackfit.base.types import Bools, Floats
 
-_ITERATIONS = 200
-_ENOUGH = 1e-9  # log-likelihood left to gain
+_MOST_STEPS = 200  # a guard against a fit that cycles
+_NEGLIGIBLE_GAIN = 1e-9  # in log-likelihood; small, since the search differentiates the result
+_HARMLESS_GAIN = 1e-4  # if rounding stops the steps with less than this left, no interval suffers
+
+# At the maximum no track's likelihood is below 1 / tracks. One below this share of that is lifted
+# directly, since Newton's method would only double it at each step.
+_STARVED = 0.01
+_LIFT = 0.5  # the weight, in tracks, that its best component is then given
+
+_LEAST_SHARE_OF_GAIN = 0.1  # a step must bring this much of what its slope promises (Armijo)
+_SHORTEST_STEP = 1e-9  # as a share of the Newton step; below it only rounding is left
+_RIDGE = 1e-11  # keeps the curvature positive when neighbouring components are nearly alike
 
 
-def best_weights(likelihoods: Floats, weights: Floats) -> tuple[Floats, Floats, bool]:
-    """Maximize ``Σ log(weights @ likelihoods)`` from ``weights``. Return them, that product, and whether it converged.
+class MixtureWeights(NamedTuple):
+    """The weights, each track's likelihood under them, and whether they are the best ones."""
 
-    ``likelihoods`` has a row a component, in order of density, and a column a track, whose largest entry is 1.
+    weights: Floats
+    mixed: Floats
+    converged: bool
+
+
+def best_weights(likelihoods: Floats, start: Floats) -> MixtureWeights:
+    """Maximize ``Σ log(weights @ likelihoods)`` over weights that sum to 1.
+
+    ``likelihoods`` has a row for each component, in order of density, and a column for each track.
+    The largest entry of each column is 1.
     """
     tracks = likelihoods.shape[1]
-    weights = weights / weights.sum()
-    for _ in range(_ITERATIONS):
+    weights = start / start.sum()
+    for _ in range(_MOST_STEPS):
         used = weights > 0
         mixed = weights[used] @ likelihoods[used]
-        # At the maximum no track is below 1 / tracks. Newton's method would lift one by only a factor of 2 a step.
-        starved = mixed < 0.01 / tracks
+        starved = mixed < _STARVED / tracks
         if starved.any():
-            weights[np.unique(likelihoods[:, starved].argmax(axis=0))] += 0.5 / tracks
+            weights[np.unique(likelihoods[:, starved].argmax(axis=0))] += _LIFT / tracks
             weights /= weights.sum()
             continue
+
         slopes = likelihoods @ (1 / mixed) - tracks
-        beside = np.pad(slopes, 1, constant_values=-np.inf)
-        used |= (slopes > 0) & (slopes >= beside[:-2]) & (slopes >= beside[2:])
+        used |= _positive_peaks(slopes)
         ratios = likelihoods[used] / mixed
         step = _newton_step(ratios @ ratios.T, slopes[used], weights[used])
         gain = slopes[used] @ step
-        if gain < _ENOUGH:
-            return weights, mixed, True
-        change, share = step @ ratios, 1.0
-        while (
-            np.log1p(np.maximum(share * change, -1 + 1e-15)).sum() - tracks * share * step.sum()
-            < 0.1 * share * gain
-        ):
-            share /= 2
-            if share < 1e-9:
-                return weights, mixed, gain < 1e-4
-        weights[used] = np.maximum(weights[used] + share * step, 0.0)
+        if gain < _NEGLIGIBLE_GAIN:
+            return MixtureWeights(weights, mixed, True)
+
+        length = _step_length(step, ratios, gain)
+        if length is None:
+            return MixtureWeights(weights, mixed, bool(gain < _HARMLESS_GAIN))
+        weights[used] = np.maximum(weights[used] + length * step, 0.0)
         weights /= weights.sum()
-    return weights, weights @ likelihoods, False
+    return MixtureWeights(weights, weights @ likelihoods, False)
+
+
+def _positive_peaks(slopes: Floats) -> Bools:
+    """Tell which components would raise the likelihood, and no less than their neighbours."""
+    padded = np.pad(slopes, 1, constant_values=-np.inf)
+    return (slopes > 0) & (slopes >= padded[:-2]) & (slopes >= padded[2:])
 
 
 def _newton_step(curvature: Floats, slopes: Floats, weights: Floats) -> Floats:
@@ -54,6 +78,21 @@ def _newton_step(curvature: Floats, slopes: Floats, weights: Floats) -> Floats:
     from scipy.optimize import nnls
 
     scale = np.sqrt(curvature.diagonal()) + 1e-100
-    root = cholesky(curvature / scale / scale[:, None] + 1e-11 * np.eye(len(scale)))
+    root = cholesky(curvature / scale / scale[:, None] + _RIDGE * np.eye(len(scale)))
     target = root @ (weights * scale) + solve_triangular(root, slopes / scale, trans="T")
-    return nnls(root, target, maxiter=50 * len(scale))[0] / scale - weights
+    scaled_weights, _ = nnls(root, target, maxiter=50 * len(scale))
+    return scaled_weights / scale - weights
+
+
+def _step_length(step: Floats, ratios: Floats, promised: float) -> float | None:
+    """Halve a step until it gains enough. Return the share of it that does, or None."""
+    tracks = ratios.shape[1]
+    relative_change = step @ ratios
+    length = 1.0
+    while length >= _SHORTEST_STEP:
+        change = np.maximum(length * relative_change, -1 + 1e-15)  # a likelihood stays above 0
+        gain = np.log1p(change).sum() - tracks * length * step.sum()
+        if not gain < _LEAST_SHARE_OF_GAIN * length * promised:
+            return length
+        length /= 2
+    return None

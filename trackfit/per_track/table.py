@@ -1,0 +1,118 @@
+"""What the tables of `ionization` and `identify` share: names, statuses and a description."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trackfit.base.display import Card
+from trackfit.base.text import counted
+from trackfit.base.types import Ints
+from trackfit.data import Tracks, units
+from trackfit.per_track.applied_calibration import AppliedCalibration
+from trackfit.per_track.grid import Solved
+from trackfit.per_track.tally import Tally
+from trackfit.results.estimates import ESTIMATE_HEADER, estimate_from_json, estimate_row
+from trackfit.results.warnings import CodedWarning, data_notes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STATUSES = ("ok", "lower-limit", "upper-limit", "misfit", "impossible", "unreadable")
+
+# The statuses that are warned of, under the code "<status>-tracks".
+_TROUBLES = {
+    "misfit": (
+        "gaps and blobs that point to very different densities. "
+        "Look for scratches, or a wrong calibration"
+    ),
+    "impossible": (
+        "a blob that cannot occur under the calibration. "
+        "Choose a law with a spread, or mark dust unreadable"
+    ),
+    "unreadable": "no readable cell",
+}
+_SOURCES = {"given": "as given", "fit": "from a fit", "population": "calibrated on a mixed beam"}
+
+
+def status_codes(solved: Solved, tally: Tally) -> Ints:
+    """Return the place of each track's status in ``STATUSES``. The first that applies counts."""
+    applies = {
+        "unreadable": tally.cells == 0,
+        "impossible": np.isnan(solved.best),
+        "misfit": solved.misfit,
+        "lower-limit": solved.upper == np.inf,
+        "upper-limit": solved.lower == -np.inf,
+    }
+    codes = [np.int8(STATUSES.index(status)) for status in applies]
+    return np.select(list(applies.values()), codes, default=np.int8(STATUSES.index("ok")))
+
+
+def count_statuses(codes: Ints) -> Ints:
+    """Return the number of tracks with each status."""
+    return np.bincount(codes, minlength=len(STATUSES))
+
+
+def track_table(
+    tracks: Tracks, columns: Mapping[str, ArrayLike], tracks_before: int = 0
+) -> "pd.DataFrame":
+    """Put the tracks' names, or else their numbers, before the columns, and spell out the status.
+
+    The numbers go on from ``tracks_before``, for a table that comes in parts.
+    """
+    import pandas as pd
+
+    first = tracks_before + 1
+    names = list(tracks.names) if tracks.names else np.arange(first, first + len(tracks))
+    status = pd.Categorical.from_codes(columns["status"], STATUSES)
+    return pd.DataFrame({"track": names, **columns, "status": status}, copy=False)
+
+
+def describe(
+    calibration: AppliedCalibration, tracks: Tracks, level: float, status_counts: Ints
+) -> dict[str, Any]:
+    """Return the description that goes with a table as its ``.attrs``, in JSON values."""
+    statuses = dict(zip(STATUSES, status_counts.tolist(), strict=True))
+    troubles = [
+        CodedWarning(
+            f"{status}-tracks",
+            f"The status of {counted(statuses[status], 'track')} is {status}: {meaning}.",
+        )
+        for status, meaning in _TROUBLES.items()
+        if statuses[status]
+    ]
+    reference = calibration.best.reference
+    return {
+        "unit": units.per(tracks.unit),
+        "level": float(level),
+        "reference": None if math.isnan(reference) else reference,
+        "calibration": calibration.record,
+        "statuses": statuses,
+        "warnings": [*calibration.warnings, *troubles, *data_notes(tracks.notes)],
+    }
+
+
+def description_card(description: Mapping[str, Any]) -> Card:
+    """Show the calibration and the statuses of a table, from its ``.attrs``."""
+    calibration = description["calibration"]
+    statuses = description["statuses"]
+    unit = description["unit"]
+
+    tracks = counted(sum(statuses.values()), "track")
+    sizes = f"{calibration['law']} sizes {_SOURCES[calibration['source']]}"
+    rows = [
+        estimate_row(name, estimate_from_json(entry))
+        for name, entry in calibration["parameters"].items()
+    ]
+    counts = [f"{count:,} {status}" for status, count in statuses.items() if count]
+    percent = 100 * description["level"]
+    facts = [
+        ("Statuses", ", ".join(counts)),
+        ("Intervals", f"{percent:.4g}%, of g in {unit or 'the inverse unit of h'}"),
+    ]
+    if description["reference"] is not None:
+        facts.append(("Reference density", f"{description['reference']:.6g} {unit}".rstrip()))
+    title = f"Ionization of {tracks}, with {sizes}"
+    return Card(title, ESTIMATE_HEADER, rows, facts, description["warnings"])
