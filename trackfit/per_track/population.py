@@ -82,7 +82,7 @@ class PopulationSurface(Surface):
         self.loads = np.exp(log_loads)
         self._outcomes = tally.outcomes()
         self._counts = _outcome_counts(tally)
-        self._start = np.zeros(len(log_loads))
+        self._start: Floats = np.zeros(len(log_loads))
         self._start[::_FIRST_STRIDE] = 1.0
         self._start_is_frozen = False
 

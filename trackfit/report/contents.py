@@ -11,7 +11,7 @@ from trackfit.diagnostics.goodness import GoodnessOfFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric import Nonparametric
-from trackfit.per_track.density import card as track_card
+from trackfit.per_track.table import description_card
 from trackfit.plots.selection import best_fit
 from trackfit.plots.track_densities import is_track_table
 from trackfit.report import answers, gallery, provenance
@@ -121,7 +121,7 @@ def _of_nonparametric(result: Nonparametric) -> Contents:
 
 
 def _of_tracks(table: "pd.DataFrame") -> Contents:
-    card = track_card(table.attrs)
+    card = description_card(table.attrs)
     inputs = []
     if "checksum" in table.attrs:
         inputs.append(("SHA-256 of the data as read", table.attrs["checksum"]))

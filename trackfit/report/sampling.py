@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trackfit.base import checks
-from trackfit.per_track.export import Csv
+from trackfit.per_track.export import TableWriter
 from trackfit.report.provenance import Checksum
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 SAMPLED_TRACKS = 20_000  # about 250 in each bin of the finest histogram that is drawn of them
 
 
-class Sampling(Csv):
+class Sampling(TableWriter):
     """A writer that hands every row on to another, and keeps a random sample of the rows.
 
     Attributes
@@ -25,7 +25,7 @@ class Sampling(Csv):
         The scans are to be passed through it. It ends up in the table's description.
     """
 
-    def __init__(self, writer: Csv) -> None:
+    def __init__(self, writer: TableWriter) -> None:
         self.checksum = Checksum()
         self.table: pd.DataFrame = None
         self._writer = writer
