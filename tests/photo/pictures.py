@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from analyses.simulated_photograph import Look, render
+from analyses.studies.simulated_photograph import Look, render
 from trackfit.photo.paths import read_paths
 from trackfit.photo.survey import survey
 

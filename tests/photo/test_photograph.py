@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import trackfit
-from analyses.simulated_photograph import sample
+from analyses.studies.simulated_photograph import sample
 from tests.photo.pictures import ROW, lines, photograph, surveyed
 from trackfit.photo import flags
 

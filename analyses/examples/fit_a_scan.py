@@ -1,6 +1,6 @@
 """Fit a scan: the density g and the size law, a test of the model, a picture and a report.
 
-    python analyses/fit_a_scan.py [SCAN] [--s 0.2] [--out out]
+    python analyses/examples/fit_a_scan.py [SCAN] [--s 0.2] [--out out]
 
 The default scan is the simulated one in data/. Its fit.png is the picture in the README.
 """
@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import trackfit
 from trackfit import plots
 
-EXAMPLE = Path(__file__).parents[1] / "data" / "tracks.txt"
+EXAMPLE = Path(__file__).parents[2] / "data" / "tracks.txt"
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """The speed of the per-track density, and the time and memory of the command on a million simulated tracks.
 
-    python analyses/track_speed.py [--tracks 1000000]
+    python analyses/benchmarks/track_speed.py [--tracks 1000000]
 
 Times are processor times. The files, 0.4 kB a track, go to a temporary folder. It needs Linux or macOS.
 """

@@ -1,6 +1,6 @@
 """Measure the ionization of one particle species relative to another, and tell their single tracks apart.
 
-    python analyses/relative_ionization.py [REFERENCE OTHER] [--s 0.2] [--out out]
+    python analyses/examples/relative_ionization.py [REFERENCE OTHER] [--s 0.2] [--out out]
 
 REFERENCE and OTHER are raw scans from one chamber. Without them, pions and protons are simulated.
 """

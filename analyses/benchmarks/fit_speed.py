@@ -1,6 +1,6 @@
 """Fits and sampling, timed beside what a capable user would write with NumPy, iminuit and emcee.
 
-    python analyses/fit_speed.py
+    python analyses/benchmarks/fit_speed.py
 
 The work: gamma sizes of mean 4 cells and cv 0.4, gh = 0.25, s = 0.2 fixed, 10,000 simulated blobs, warm. Times are
 processor time, the best of several runs that take turns.

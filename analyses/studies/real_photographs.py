@@ -1,6 +1,6 @@
 """Scan two real bubble-chamber photographs with the default settings.
 
-    python analyses/real_photographs.py FOLDER [--overlays FOLDER]
+    python analyses/studies/real_photographs.py FOLDER [--overlays FOLDER]
 
 FOLDER holds bubble_toronto.png, bubble_heinrich.jpg and arcs.csv. docs/photographs.md names their sources.
 """

@@ -1,6 +1,6 @@
 """Fits of real intervals whose overlaps were hidden, beside the truth that the intervals themselves give.
 
-    python analyses/known_truth.py FOLDER
+    python analyses/studies/known_truth.py FOLDER
 
 FOLDER holds nanopore_ecoli.bed and bikeshare_midday.csv; docs/real-data.md says where they come from.
 """

@@ -1,6 +1,6 @@
 """What the data determine: the error of s from one step and from two, and the bias from short tracks.
 
-    python analyses/identifiability.py
+    python analyses/studies/identifiability.py
 
 All data are simulated, with sizes of mean 4 cells and s = 0.2.
 """

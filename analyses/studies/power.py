@@ -1,6 +1,6 @@
 """How often does the goodness of fit reject a model that is wrong, and what does it say?
 
-    python analyses/power.py [--experiments 500] [--workers 2]
+    python analyses/studies/power.py [--experiments 500] [--workers 2]
 
 Every sample is simulated as 400-cell tracks with sizes of mean 4 cells, gh = 0.25 on average, and s = 0.2 fixed.
 """

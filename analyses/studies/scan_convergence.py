@@ -1,6 +1,6 @@
 """Theorem 6 of the 1982 paper: how fast the scanned laws reach the continuous ones, and the cost of ignoring the scan.
 
-Run: python analyses/scan_convergence.py. Everything is computed from the exact laws, with g = 1 and a mean size of 1.
+Run: python analyses/studies/scan_convergence.py. Everything is computed from the exact laws, with g = 1 and a mean size of 1.
 """
 
 import math

@@ -1,6 +1,6 @@
 """Time and memory of reading raw scans, and how soon input above the limits is refused.
 
-    python analyses/reading_speed.py
+    python analyses/benchmarks/reading_speed.py
 
 Each figure comes from a fresh process: its processor time in the call, and the rise of its peak memory (Linux).
 The scans are simulated, 400 cells a track. The files take about 1 GB in the temporary folder.

@@ -1,6 +1,6 @@
 """How well g comes back from simulated photographs, by the route a user takes: scan, write, read, fit.
 
-    python analyses/rendered_photographs.py [--repeats 3] [--seed 0]
+    python analyses/studies/rendered_photographs.py [--repeats 3] [--seed 0]
 
 Every photograph holds about 2,000 blobs, and has its own bubble size, blur, grain, polarity, file type and curvature.
 """

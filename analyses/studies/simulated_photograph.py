@@ -2,7 +2,7 @@
 
 Run as a script, it remakes data/simulated_photograph.png and its paths file, and prints their true parameters:
 
-    python analyses/simulated_photograph.py [FOLDER]
+    python analyses/studies/simulated_photograph.py [FOLDER]
 
 The renderer draws bubbles at Poisson positions and uses nothing of trackfit, so that it can check it.
 """
@@ -144,7 +144,7 @@ def _expose(cover, look, rng):
 def main():
     parser = argparse.ArgumentParser(description="Remake the simulated sample photograph.")
     parser.add_argument(
-        "folder", nargs="?", type=Path, default=Path(__file__).parent.parent / "data"
+        "folder", nargs="?", type=Path, default=Path(__file__).parents[2] / "data"
     )
     folder = parser.parse_args().folder
     pixels, paths = sample()

@@ -1,6 +1,6 @@
 """Compare size laws on one scan, and check the best against an estimate that assumes no law.
 
-    python analyses/compare_laws.py [SCAN] [--s 0.2] [--laws fixed exponential gamma lognormal] [--out out]
+    python analyses/examples/compare_laws.py [SCAN] [--s 0.2] [--laws fixed exponential gamma lognormal] [--out out]
 
 The default scan is the simulated one in data/, whose sizes follow a gamma law.
 """
@@ -19,7 +19,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument(
-        "scan", type=Path, nargs="?", default=Path(__file__).parents[1] / "data" / "tracks.txt"
+        "scan", type=Path, nargs="?", default=Path(__file__).parents[2] / "data" / "tracks.txt"
     )
     parser.add_argument("--laws", nargs="+", default=["fixed", "exponential", "gamma", "lognormal"])
     parser.add_argument(

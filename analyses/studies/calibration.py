@@ -1,6 +1,6 @@
 """Are the errors right? Bias, pulls, coverage and false rejections over simulated experiments.
 
-    python analyses/calibration.py [--experiments 500] [--workers 2]
+    python analyses/studies/calibration.py [--experiments 500] [--workers 2]
 
 Tracks come from the geometric simulator. Samples of 50 and 500 blobs are fitted as whole 400-cell tracks, and those of
 10,000 blobs as histograms from one long track. Each is fitted with s fixed and with s free. Prints Markdown.

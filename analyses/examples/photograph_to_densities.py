@@ -1,6 +1,6 @@
 """From a photograph to densities: a worked example on the simulated photograph in data/.
 
-    python analyses/photograph_to_densities.py [--out FOLDER]
+    python analyses/examples/photograph_to_densities.py [--out FOLDER]
 
 T1 to T3 are beam tracks, T4 ionizes twice as much, and T5 is solid. A pixel is taken to be 0.02 mm, which makes the
 beam's true density 3.5 per mm.
@@ -11,7 +11,7 @@ from pathlib import Path
 
 import trackfit
 
-DATA = Path(__file__).parent.parent / "data"
+DATA = Path(__file__).parents[2] / "data"
 
 
 def main():

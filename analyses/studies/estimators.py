@@ -1,6 +1,6 @@
 """Every estimator of g against the Cramér-Rao bound, and the coverage of the intervals, on simulated tracks.
 
-    python analyses/estimators.py [bound] [known] [unknown] [beam] [--scale 1]
+    python analyses/studies/estimators.py [bound] [known] [unknown] [beam] [--scale 1]
 
 Sizes are gamma with a mean of 4 cells and cv 0.4, and s = 0.2.
 """

@@ -1,6 +1,6 @@
 """Does the comparison of laws find the true one, and does the nonparametric band hold it? All data are simulated.
 
-    python analyses/law_choice.py [--experiments 60] [--workers 2]
+    python analyses/studies/law_choice.py [--experiments 60] [--workers 2]
 
 Sizes have mean 4 cells and, where the law has one, cv 0.6; g·mean = 0.5, and s = 0.2 is fixed.
 """

@@ -1,6 +1,6 @@
 """Simulation-based calibration: a truth drawn from the prior must rank uniformly among its posterior draws.
 
-    python analyses/posterior_calibration.py [--experiments 200] [--workers 2]
+    python analyses/studies/posterior_calibration.py [--experiments 200] [--workers 2]
 
 As a control that must fail, the same ranks are taken among draws pulled 30% toward their median.
 """
