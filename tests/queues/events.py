@@ -1,15 +1,17 @@
-"""SimPy models that share neither formulas nor code with the package, and the comparison with simulation."""
+"""SimPy models that share no formulas or code with the package, and tests of agreement."""
 
 from itertools import count
 
 import numpy as np
 import simpy
 
-AGREE, REJECT = 4.0, 6.0  # standard errors
+# In standard errors: a right formula lies within the first, and a wrong one beyond the second.
+AGREE = 4.0
+REJECT = 6.0
 
 
 def pulls(samples, expected):
-    """Return the largest distance, in standard errors, of the columns' means from what is expected."""
+    """Return the largest distance, in standard errors, of a column's mean from the expected."""
     samples = np.asarray(samples, float)
     error = samples.std(axis=0) / np.sqrt(len(samples))
     return np.max(np.abs(samples.mean(axis=0) - expected) / np.maximum(error, 1 / len(samples)))
@@ -33,9 +35,17 @@ def endless(law, rng):
 
 
 def many_servers(rate, law, servers, until, every, seed):
-    """Run M/G/n/0. Return the busy periods, whether each customer was lost, and remaining times at regular looks."""
-    env, rng = simpy.Environment(), np.random.default_rng(seed)
-    sizes, leaving, periods, lost, looks = endless(law, rng), {}, [], [], []
+    """Run M/G/n/0.
+
+    Return the busy periods, whether each customer was lost, and remaining times at regular looks.
+    """
+    env = simpy.Environment()
+    rng = np.random.default_rng(seed)
+    sizes = endless(law, rng)
+    leaving = {}
+    periods = []
+    lost = []
+    looks = []
     began = 0.0
 
     def customer(name):
@@ -67,13 +77,22 @@ def many_servers(rate, law, servers, until, every, seed):
 
 
 def one_server(rates, service, orientation, scheme, periods, seed):
-    """Run the priority queue as its schemes are worded. Return the busy periods and the last class's two cycles."""
-    env, rng = simpy.Environment(), np.random.default_rng(seed)
-    serve, orient = ([law and endless(law, rng) for law in laws] for laws in (service, orientation))
+    """Run the priority queue as its schemes are worded.
+
+    Return the busy periods, and the orientation and service cycles of the last class.
+    """
+    env = simpy.Environment()
+    rng = np.random.default_rng(seed)
+    serve = [endless(law, rng) for law in service]
+    orient = [None if law is None else endless(law, rng) for law in orientation]
     turning = {"1": "new", "2": "resume", "3": "same"}[scheme[0]]
     serving = {"1": "new", "2": "lost", "3": "resume", "4": "same"}[scheme[2]]
-    waiting, busy, turns, cycles = [0] * len(rates), [], [], []
-    working, wake = -1, env.event()
+    waiting = [0] * len(rates)
+    busy = []
+    turns = []
+    cycles = []
+    working = -1
+    wake = env.event()
 
     def source(k):
         while True:
@@ -88,7 +107,8 @@ def one_server(rates, service, orientation, scheme, periods, seed):
         nonlocal working
         need = next(times) if times else 0.0
         while True:
-            start, working = env.now, k
+            start = env.now
+            working = k
             try:
                 yield env.timeout(need)
                 return

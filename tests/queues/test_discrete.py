@@ -26,7 +26,8 @@ SYSTEMS = {
 def run(name, service=None, epochs=40, copies=20_000):
     """Step copies of a queue from empty. Return the number present, by epoch and copy."""
     queue, draw = SYSTEMS[name]
-    rng, present = np.random.default_rng(1), np.zeros((epochs, copies), int)
+    rng = np.random.default_rng(1)
+    present = np.zeros((epochs, copies), int)
     for epoch in range(epochs):
         stay = (service or draw)(rng, copies) * (rng.random(copies) < queue.p)
         present[epoch:] += np.arange(epochs - epoch)[:, None] < stay
@@ -34,13 +35,15 @@ def run(name, service=None, epochs=40, copies=20_000):
 
 
 def busy_lengths(present):
-    """Return the first busy period of each copy that is empty at epoch 0 and busy at 1, cut at the last epoch."""
-    return np.cumprod(present[1:, (present[0] == 0) & (present[1] > 0)] > 0, axis=0).sum(axis=0)
+    """Return the busy periods that begin at epoch 1, cut at the last epoch."""
+    begins = (present[0] == 0) & (present[1] > 0)
+    return np.cumprod(present[1:, begins] > 0, axis=0).sum(axis=0)
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_occupancy_against_simulation(name):
-    queue, present = SYSTEMS[name][0], run(name)
+    queue = SYSTEMS[name][0]
+    present = run(name)
     for epoch, seen in ((0, present[0]), (2, present[2]), (None, present[-1])):
         law = queue.occupancy(epoch)
         assert pmf_pulls(seen, N, queue.occupancy_pmf(N, epoch=epoch)) < AGREE
@@ -51,7 +54,9 @@ def test_occupancy_against_simulation(name):
 
 @pytest.mark.parametrize("name", ["Geo/Geo", "Geo/D", "Geo/G"])
 def test_busy_period_against_simulation(name):
-    busy, lengths, n = SYSTEMS[name][0].busy, busy_lengths(run(name)), np.arange(1000)
+    busy = SYSTEMS[name][0].busy
+    lengths = busy_lengths(run(name))
+    n = np.arange(1000)
     assert (
         pmf_pulls(lengths, n[:10], busy.pmf(n[:10]))
         < AGREE
@@ -63,7 +68,9 @@ def test_busy_period_against_simulation(name):
 
 
 def test_geometric_busy_period_against_its_markov_chain():
-    p, d, n = 0.4, 0.3, np.arange(30)
+    p = 0.4
+    d = 0.3
+    n = np.arange(30)
     stay = stats.binom.pmf(n, n[:, None], 1 - d)
     step = ((1 - p) * stay + p * np.roll(stay, 1, axis=1))[1:, 1:]
     sf = [np.linalg.matrix_power(step, k)[0].sum() for k in range(25)]
@@ -73,10 +80,8 @@ def test_geometric_busy_period_against_its_markov_chain():
 @settings(derandomize=True, deadline=None, max_examples=30)
 @given(st.floats(1e-6, 1), st.floats(1e-3, 1), st.none() | st.integers(0, 10**6))
 def test_geometric_moments_are_equations_6_and_7(p, d, epoch):
-    law, left = (
-        queues.GeoGeoInf(p, d).occupancy(epoch),
-        0 if epoch is None else (1 - d) ** (epoch + 1),
-    )
+    law = queues.GeoGeoInf(p, d).occupancy(epoch)
+    left = 0 if epoch is None else (1 - d) ** (epoch + 1)
     mean = p * (1 - left) / d
     assert law.mean() == pytest.approx(mean, rel=1e-10)
     assert law.var() == pytest.approx(
@@ -111,9 +116,11 @@ def test_misprint_occupancy_reaches_k_plus_one():
 
 
 def test_misprint_q_of_s():
-    j, empty = np.arange(1, 60), run("Geo/Geo", epochs=6, copies=200_000)[5] == 0
+    j = np.arange(1, 60)
+    empty = run("Geo/Geo", epochs=6, copies=200_000)[5] == 0
     weights = (1 - 0.7 ** (6 * j)) / (1 - 0.7**j)
-    corrected, printed = np.exp(-(0.4**j / j) @ weights), np.exp(-((0.4 / j) ** j) @ weights)
+    corrected = np.exp(-(0.4**j / j) @ weights)
+    printed = np.exp(-((0.4 / j) ** j) @ weights)
     assert SYSTEMS["Geo/Geo"][0].occupancy_pgf(0, epoch=5) == pytest.approx(corrected, rel=1e-13)
     assert pulls(empty, corrected) < AGREE < REJECT < pulls(empty, printed)
 

@@ -32,7 +32,8 @@ def test_known_values():
 def test_a_hundred_thousand_servers(load):
     n = 100_000
     with mpmath.workdps(30):  # 1 / B = load ∫ exp(-load y) (1 + y)**n dy
-        peak, width = max(n / load - 1, 0), 1 / max(math.sqrt(n), load - n)
+        peak = max(n / load - 1, 0)
+        width = 1 / max(math.sqrt(n), load - n)
         points = sorted({max(peak + k * width, 0) for k in (-40, -10, -3, 0, 3, 10, 60)})
         expected = float(
             1 / (load * mpmath.quad(lambda y: mpmath.exp(n * mpmath.log1p(y) - load * y), points))
@@ -56,7 +57,9 @@ def test_the_servers_needed_are_the_fewest(load, loss):
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.name)
 def test_loss_and_occupancy_are_insensitive_to_the_law(law):
     _, lost, looks = simulated(law)
-    queue, n, busy = queues.ErlangLoss(2.0, law, 3), np.arange(4), list(map(len, looks))
+    queue = queues.ErlangLoss(2.0, law, 3)
+    n = np.arange(4)
+    busy = list(map(len, looks))
     batches = lost[: lost.size // 200 * 200].reshape(-1, 200).mean(axis=1)
     assert pulls(batches, queue.loss) < AGREE < REJECT < pulls(batches, queues.erlang_b(3, 2.4))
     assert pmf_pulls(busy, n, queue.occupancy().pmf(n)) < AGREE
@@ -65,7 +68,8 @@ def test_loss_and_occupancy_are_insensitive_to_the_law(law):
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.name)
 def test_residual_times_are_independent_with_the_density_r_over_m(law):
-    residual, x = queues.ErlangLoss(2.0, law, 3).residual(), np.array([0.3, 0.7, 0.9])
+    residual = queues.ErlangLoss(2.0, law, 3).residual()
+    x = np.array([0.3, 0.7, 0.9])
     pairs = np.array([look for look in simulated(law)[2] if len(look) == 2])
     assert pulls(pairs.max(axis=1)[:, None] <= x, residual.cdf(x) ** 2) < AGREE
     assert pulls(pairs.min(axis=1)[:, None] > x, residual.sf(x) ** 2) < AGREE
@@ -76,12 +80,14 @@ def test_residual_times_are_independent_with_the_density_r_over_m(law):
 
 
 def test_misprint_balance_equation():
-    queue, x = queues.ErlangLoss(2.0, laws.Gamma(1.0, 0.5), 3), 0.8
-    p, r = queue.occupancy().pmf(np.arange(4)), queue.residual().pdf
-    drift = p[1] * (r(x - 1e-5) - r(x + 1e-5)) / 2e-5 + queue.rate * p[1] * r(
-        x
-    )  # the equation at i = 1
-    arrivals, departures = queue.rate * p[0] * queue.law.pdf(x), 2 * r(0.0) * r(x)
+    queue = queues.ErlangLoss(2.0, laws.Gamma(1.0, 0.5), 3)
+    x = 0.8
+    p = queue.occupancy().pmf(np.arange(4))
+    r = queue.residual().pdf
+    # The equation at i = 1.
+    drift = p[1] * (r(x - 1e-5) - r(x + 1e-5)) / 2e-5 + queue.rate * p[1] * r(x)
+    arrivals = queue.rate * p[0] * queue.law.pdf(x)
+    departures = 2 * r(0.0) * r(x)
     assert drift == pytest.approx(arrivals / 1 + p[2] * departures, rel=1e-8)
     assert drift != pytest.approx(arrivals / 3 + p[2] * departures, rel=0.1)  # λ / n
     assert drift != pytest.approx(arrivals / 1 + p[0] * departures, rel=0.1)  # p_{i-1}

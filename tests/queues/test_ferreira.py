@@ -18,8 +18,10 @@ MEMBERS = [
     (1.5, 1, -1),
     (1.5, 1, -1.4999),
     (1, LOG2, None),
+    (1, 1e-6, None),
+    (2, 10, None),
+    (2, 10, -1),
 ]
-MEMBERS += [(1, 1e-6, None), (2, 10, None), (2, 10, -1)]
 
 
 @pytest.mark.parametrize(("rate", "mean", "beta"), MEMBERS)
@@ -60,7 +62,8 @@ def test_the_general_code_reproduces_the_closed_forms(rate, mean, beta):
 
 
 def test_misprint_2_6_and_2_12_exponents():
-    queue, t = queues.FerreiraInf(1.5, 1.0, -0.3), np.array([0, 0.5, 2, 6])
+    queue = queues.FerreiraInf(1.5, 1.0, -0.3)
+    t = np.array([0, 0.5, 2, 6])
     periods = many_servers(1.5, queue.law, math.inf, until=12_000, every=1e9, seed=1)[0]
     share = 1.2 / 1.5 * -math.expm1(-1.5)
     assert cdf_pulls(periods, queue.busy_cdf, t) < AGREE
@@ -74,7 +77,8 @@ def test_misprint_2_6_and_2_12_exponents():
 
 
 def test_misprint_3_5_lacks_a_t():
-    queue, t = queues.FerreiraInf(1.0, 1.5), 2.5
+    queue = queues.FerreiraInf(1.0, 1.5)
+    t = 2.5
     inside = np.abs(queue.cycle.rvs(100_000, seed=1) - t) < 0.1
     corrected, printed = (
         (math.exp(-x / math.expm1(1.5)) - math.exp(-t)) / (math.exp(1.5) - 2) for x in (t, 1)
@@ -85,9 +89,8 @@ def test_misprint_3_5_lacks_a_t():
 
 def test_misprint_3_2_has_a_removable_singularity():
     t = np.array([0.5, 1, 4])
-    assert 1 - math.exp(-LOG2) * (1 + queues.FerreiraInf(1.0, LOG2).beta) == pytest.approx(
-        0
-    )  # the printed denominator
+    printed_denominator = 1 - math.exp(-LOG2) * (1 + queues.FerreiraInf(1.0, LOG2).beta)
+    assert printed_denominator == pytest.approx(0)
     for mean in (LOG2, LOG2 + 1e-13):
         assert queues.FerreiraInf(1.0, mean).cycle.pdf(t) == pytest.approx(
             t * np.exp(-t), rel=1e-11
@@ -107,11 +110,9 @@ def test_the_renewal_function_at_beta_zero():
 
 
 def test_the_empty_end_is_the_limit():
-    empty, near, t = (
-        queues.FerreiraInf(2.0, 1.0, -2.0),
-        queues.FerreiraInf(2.0, 1.0, -2 + 1e-10),
-        np.array([0, 1.5]),
-    )
+    empty = queues.FerreiraInf(2.0, 1.0, -2.0)
+    near = queues.FerreiraInf(2.0, 1.0, -2 + 1e-10)
+    t = np.array([0, 1.5])
     assert (empty.busy_cdf(t).tolist(), empty.busy_lst([0, 1]).tolist()) == ([1, 1], [1, 1])
     assert (empty.busy.mean(), empty.busy.rvs(2).tolist(), empty.cycle.mean()) == (0, [0, 0], 0.5)
     for queue in (empty, near):

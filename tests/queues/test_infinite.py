@@ -65,11 +65,9 @@ def test_fixed_size_moments_and_transform():
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: type(law).__name__)
 def test_busy_period_and_cycle_against_simulation(law):
-    queue, other, t = (
-        queues.MGInf(1.0, law),
-        queues.MGInf(1.5, law),
-        np.array([0, 0.3, 0.5, 1, 2, 5]),
-    )
+    queue = queues.MGInf(1.0, law)
+    other = queues.MGInf(1.5, law)
+    t = np.array([0, 0.3, 0.5, 1, 2, 5])
     for period, wrong in ((queue.busy, other.busy), (queue.cycle, other.cycle)):
         durations = period.rvs(60_000, seed=1)
         assert cdf_pulls(durations, period.cdf, t) < AGREE
@@ -88,7 +86,8 @@ def test_against_simpy():
     queue = queues.MGInf(1.2, laws.Gamma(1.0, 0.4))
     wrong = queues.MGInf(1.2, laws.Gamma(1.0, 0.6))
     periods, _, looks = many_servers(1.2, queue.law, math.inf, until=20_000, every=4, seed=1)
-    t, n = [0.5, 1, 2, 5], np.arange(5)
+    t = [0.5, 1, 2, 5]
+    n = np.arange(5)
     assert (
         cdf_pulls(periods, queue.busy_cdf, t)
         < AGREE
@@ -99,10 +98,13 @@ def test_against_simpy():
 
 
 def test_transient_laws_against_simulation():
-    queue, t, rng = queues.MGInf(2.0, laws.Gamma(1.0, 0.7)), 1.5, np.random.default_rng(1)
+    queue = queues.MGInf(2.0, laws.Gamma(1.0, 0.7))
+    t = 1.5
+    rng = np.random.default_rng(1)
     arrive = np.cumsum(rng.exponential(0.5, (60_000, 18)), axis=1)
     leave = np.where(arrive < t, arrive + queue.law.rvs(arrive.shape, seed=rng), -1)
-    n, last = np.arange(5), leave.max(axis=1)
+    n = np.arange(5)
+    last = leave.max(axis=1)
     assert pmf_pulls((leave > t).sum(axis=1), n, queue.occupancy(t).pmf(n)) < AGREE
     assert pmf_pulls((leave > t).sum(axis=1), n, queue.occupancy().pmf(n)) > REJECT
     for x in (0.4, 1.2):  # Theorem 2 and Lemma 3

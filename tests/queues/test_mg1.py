@@ -21,10 +21,8 @@ def test_known_values():
 
 @pytest.mark.parametrize("rate", [1e-9, 0.5, 1 - 1e-9, 1.0, 1 + 1e-9, 3.0])
 def test_exponential_service_at_any_load(rate):
-    queue, s = (
-        queues.MG1(rate, EXPONENTIAL),
-        np.array([0, 1e-40, 1e-14, 1e-6, 1, 1e9, 1e-3 + 2j, 5j]),
-    )
+    queue = queues.MG1(rate, EXPONENTIAL)
+    s = np.array([0, 1e-40, 1e-14, 1e-6, 1, 1e9, 1e-3 + 2j, 5j])
     gap = ((1 - rate) / (1 + math.sqrt(rate))) ** 2
     exact = 2 / (1 + rate + s + np.sqrt(s + gap) * np.sqrt(s + (1 + math.sqrt(rate)) ** 2))
     np.testing.assert_allclose(queue.busy_lst(s), exact, rtol=1e-10)
@@ -42,7 +40,8 @@ def test_exponential_service_at_any_load(rate):
 
 @pytest.mark.parametrize("load", [0.6, 1.0, 1.5])
 def test_fixed_service_gives_borels_law_atoms_and_all(load):
-    queue, n = queues.MG1(load / 0.3, laws.Fixed(0.3)), np.arange(1, 2001)
+    queue = queues.MG1(load / 0.3, laws.Fixed(0.3))
+    n = np.arange(1, 2001)
     borel = np.cumsum(stats.poisson.pmf(n - 1, load * n) / n)
     for k in (1, 2, 7, 2000):
         assert queue.busy_cdf([0.3 * k, 0.3 * k + 0.29]) == pytest.approx(
@@ -52,7 +51,9 @@ def test_fixed_service_gives_borels_law_atoms_and_all(load):
 
 
 def test_nearly_fixed_service_keeps_its_ripples():
-    rate, shape, n = 0.9, 1e4, np.arange(1, 80)
+    rate = 0.9
+    shape = 1e4
+    n = np.arange(1, 80)
 
     def takacs(t):
         return (
@@ -79,7 +80,8 @@ def test_atoms_off_a_lattice_are_never_passed_over_in_silence():
     "law", [laws.Weibull(1.0, 0.5), laws.Mixture(laws.Fixed(0.5), laws.Ferreira(2, 1, -0.2), 0.6)]
 )
 def test_against_simpy(law):
-    busy, t = queues.MG1(0.4, law).busy, [0, 0.5, 1, 2, 5]
+    busy = queues.MG1(0.4, law).busy
+    t = [0, 0.5, 1, 2, 5]
     periods = one_server([0.4], [law], [None], "1.1", 6000, seed=1)[0]
     assert (
         cdf_pulls(periods, busy.cdf, t)

@@ -46,7 +46,8 @@ def test_scheme_agrees_with_simulation_and_the_other_eleven_do_not(scheme):
     for kind, period in enumerate(periods(queue)):
         durations = period.rvs([700_000, 50_000, 200_000][kind], seed=SCHEMES.index(scheme))
         spared = np.exp(-np.outer(durations, S))
-        value, error = spared.mean(axis=0), spared.std(axis=0) / math.sqrt(durations.size)
+        value = spared.mean(axis=0)
+        error = spared.std(axis=0) / math.sqrt(durations.size)
         distance = {
             other: np.abs((transforms(other)[kind] - value) / error).max() for other in SCHEMES
         }
@@ -86,14 +87,16 @@ def above(s):
 
 def test_misprint_lemma_2_3():
     queue = two_classes("1.3", laws.Gamma(0.6, 0.5))
-    durations, w = queue.service_cycle(2).rvs(50_000), above(S) * queue.orientation_cycle(2).lst(S)
+    durations = queue.service_cycle(2).rvs(50_000)
+    w = above(S) * queue.orientation_cycle(2).lst(S)
     assert lst_pulls(durations, lambda s: queue.service[1].lst(s + 0.8 * (1 - w)), S) < AGREE
     assert lst_pulls(durations, lambda s: queue.service[1].lst(s + 0.8) * (1 - w), S) > REJECT
 
 
 def test_misprint_lemma_2_5():
     queue = two_classes("1.1", laws.Gamma(0.6, 0.5))
-    durations, c = queue.orientation_cycle(2).rvs(50_000), queue.orientation[1].lst(S + 0.8)
+    durations = queue.orientation_cycle(2).rvs(50_000)
+    c = queue.orientation[1].lst(S + 0.8)
     braces = 1 - 0.8 / (S + 0.8) * (1 - c) * above(S)
     assert (
         lst_pulls(durations, lambda s: c / braces, S)
@@ -105,7 +108,8 @@ def test_misprint_lemma_2_5():
 
 @pytest.mark.parametrize("s", [1e-9, 0.3, 0.01 + 0.3j, 0.01 + 0.9j, 0.01 + 1.5j, 0.5 + 6j])
 def test_the_same_draw_is_lemma_2_7(s):
-    z, w = s + 0.8, above(s)
+    z = s + 0.8
+    w = above(s)
 
     def integrand(u):
         return z * np.exp(-z * u) / (s + 0.8 * (1 - w * (1 - np.exp(-z * u)))) * np.exp(-u / 2) / 2
@@ -117,9 +121,11 @@ def test_the_same_draw_is_lemma_2_7(s):
 
 
 def test_resumed_service_without_orientation_is_mg1():
-    first, second = laws.Fixed(0.5), laws.Gamma(1.5, 0.6)
+    first = laws.Fixed(0.5)
+    second = laws.Gamma(1.5, 0.6)
     queue = queues.SwitchoverPriority([0.6, 0.4], [first, second], [None, None], scheme="2.3")
-    merged, t = queues.MG1(1.0, laws.Mixture(first, second, 0.6)), [0.5, 1, 1.7, 20]
+    merged = queues.MG1(1.0, laws.Mixture(first, second, 0.6))
+    t = [0.5, 1, 1.7, 20]
     assert queue.load == pytest.approx(0.9)
     assert queue.busy_cdf(t) == pytest.approx(merged.busy_cdf(t), abs=1e-8)
 
@@ -140,8 +146,9 @@ def at_load(load, scheme):
 @pytest.mark.parametrize("scheme", ["1.1", "2.2", "3.4"])
 def test_five_classes_near_full_load(scheme, monkeypatch):
     monkeypatch.setattr(kendall, "_MOST_STEPS", 40)  # for all 31 roots together
-    stable, unstable = at_load(1 - 1e-6, scheme), at_load(1 + 1e-6, scheme)
-    slope = kendall.busy_complement(stable._levels, np.array([1e-22 + 0j]))[0].real / 1e-22
+    stable = at_load(1 - 1e-6, scheme)
+    unstable = at_load(1 + 1e-6, scheme)
+    slope = kendall.busy_complement(stable._classes, np.array([1e-22 + 0j]))[0].real / 1e-22
     assert slope == pytest.approx(stable.busy.mean(), rel=1e-7)
     assert (stable.busy_lst(0), unstable.busy.mean()) == (1, math.inf)
     assert 1e-8 < 1 - unstable.busy_lst(0) < 1e-5
@@ -149,7 +156,8 @@ def test_five_classes_near_full_load(scheme, monkeypatch):
 
 def test_five_classes_against_simulation():
     busy = at_load(0.7, "1.3").busy
-    durations, t = busy.rvs(100_000), [0.5, 2, 10]
+    durations = busy.rvs(100_000)
+    t = [0.5, 2, 10]
     assert (
         cdf_pulls(durations, busy.cdf, t)
         < AGREE
@@ -160,7 +168,9 @@ def test_five_classes_against_simulation():
 
 
 def test_the_joint_newton_step_finds_the_roots_of_the_nested_equations():
-    rates, mean, turn = [0.3, 0.2, 0.1], [0.8, 1.2, 2.2], 0.25
+    rates = [0.3, 0.2, 0.1]
+    mean = [0.8, 1.2, 2.2]
+    turn = 0.25
     queue = queues.SwitchoverPriority(
         rates, map(laws.Exponential, mean), [laws.Fixed(turn)] * 3, scheme="2.3"
     )
@@ -168,7 +178,8 @@ def test_the_joint_newton_step_finds_the_roots_of_the_nested_equations():
     def busy(k, s):
         if k < 0:
             return 1.0
-        a, sigma = rates[k], sum(rates[:k])
+        a = rates[k]
+        sigma = sum(rates[:k])
 
         def cycles(v):
             pi = busy(k - 1, v)
@@ -176,7 +187,8 @@ def test_the_joint_newton_step_finds_the_roots_of_the_nested_equations():
             return pi, nu, 1 / (1 + mean[k] * (v + sigma * (1 - pi * nu)))
 
         y = brentq(lambda y: cycles(s + a * (1 - y))[2] - y, 0, 1, xtol=1e-16)
-        (pi, nu, _), alone = cycles(s + a * (1 - y)), busy(k - 1, s + a)
+        (pi, nu, _) = cycles(s + a * (1 - y))
+        alone = busy(k - 1, s + a)
         return (sigma * alone + sigma * (pi - alone) * nu + a * nu * y) / (sigma + a)
 
     assert 0.8 < queue.load < 1

@@ -19,9 +19,8 @@ def customers():
     rng = np.random.default_rng(1)
     start = np.cumsum(rng.exponential(1 / QUEUE.g, 300_000))
     first = np.floor(start + QUEUE.s).astype(int)
-    return first, np.maximum(
-        np.ceil(start + rng.exponential(1.5, start.size) - QUEUE.s).astype(int) - first, 0
-    )
+    end = np.ceil(start + rng.exponential(1.5, start.size) - QUEUE.s).astype(int)
+    return first, np.maximum(end - first, 0)
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +37,8 @@ def runs(longest):
     cells = np.arange(longest.size)
     dark = np.maximum.accumulate(cells + longest) > cells
     changes = np.flatnonzero(np.diff(dark)) + 1
-    lengths, kinds = np.diff(changes), dark[changes[:-1]]
+    lengths = np.diff(changes)
+    kinds = dark[changes[:-1]]
     return lengths[kinds], lengths[~kinds]
 
 
@@ -103,12 +103,12 @@ def test_misprint_23_denominator(runs):
 
 
 def test_misprint_gap_law(runs):
-    k, blank = K[1:], QUEUE.batch_service_pmf(0)
+    k = K[1:]
+    blank = QUEUE.batch_service_pmf(0)
     assert pmf_pulls(runs[1], k, QUEUE.gap_pmf(k)) < AGREE
     assert pmf_pulls(runs[1], k, (1 - blank) * blank**k) > REJECT  # with the printed exponent
-    assert (
-        pmf_pulls(runs[1], k, -math.expm1(-X) * np.exp(-(k - 1) * X)) > REJECT
-    )  # with the printed rate
+    with_printed_rate = -math.expm1(-X) * np.exp(-(k - 1) * X)
+    assert pmf_pulls(runs[1], k, with_printed_rate) > REJECT
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,8 @@ def test_each_law_sums_to_one(queue, name):
 
 @pytest.mark.parametrize("s", [0.0, 0.3])
 def test_theorem_6_the_scanned_blobs_converge_at_first_order(s):
-    law, t = laws.Gamma(1.0, 0.4), np.arange(1, 13) / 2
+    law = laws.Gamma(1.0, 0.4)
+    t = np.arange(1, 13) / 2
     limit = queues.MGInf(1.0, law).busy.sf(t)
     coarse, fine = (
         np.abs(queues.Discretized(1.0, law, 1 / n, s).blob_sf(t * n) - limit).max()

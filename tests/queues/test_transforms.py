@@ -27,7 +27,9 @@ S = np.array([1e-3, 1.0, 0.5 + 7j, 40j, 3 + 1e4j, 1e6])
 
 @pytest.mark.parametrize("law", SMOOTH, ids=lambda law: law.name)
 def test_transform_is_the_integral_of_the_density(law):
-    s, low, high = 0.8 + 5j, float(law.isf(1.0)), min(float(law.isf(0.0)), 40.0)
+    s = 0.8 + 5j
+    low = float(law.isf(1.0))
+    high = min(float(law.isf(0.0)), 40.0)
     expected = quad(
         lambda x: np.exp(-s * x) * law.pdf(x), low, high, complex_func=True, epsabs=1e-12, limit=200
     )[0]
@@ -57,9 +59,10 @@ def test_transform_meets_known_forms_at_any_frequency(law, exact):
 
 
 def test_transform_of_the_chord_averages_over_the_distance():
-    expected = quad(lambda angle: math.exp(-3 * math.cos(angle)) * math.cos(angle), 0, math.pi / 2)[
-        0
-    ]
+    def integrand(angle):
+        return math.exp(-3 * math.cos(angle)) * math.cos(angle)
+
+    expected, _ = quad(integrand, 0, math.pi / 2)
     assert laws.Chord(math.pi / 4).lst(3) == pytest.approx(expected, abs=1e-12)
 
 
@@ -72,7 +75,7 @@ def test_transform_of_the_chord_averages_over_the_distance():
 def test_transform_starts_at_one_with_the_mean_as_its_slope(family, mean, cv):
     law = family(mean, round(cv, 2))
     assert law.lst(0) == 1
-    assert transform_of(law)(np.array([1e-13 / mean], complex))[1].real == pytest.approx(
+    assert transform_of(law)(np.array([1e-13 / mean], complex)).survival.real == pytest.approx(
         mean, rel=1e-10
     )
     assert math.exp(-1) - 1e-12 <= law.lst(1 / mean) < 1  # Jensen
@@ -85,14 +88,16 @@ def test_transform_refuses_points_off_the_half_plane(s):
 
 
 def test_catastrophes_estimate_a_transform_within_their_error():
-    law, s = laws.Exponential(1.0), np.array([0.2, 1.0, 5.0])
+    law = laws.Exponential(1.0)
+    s = np.array([0.2, 1.0, 5.0])
     value, error = queues.estimate_lst(law.rvs(50_000), s)  # the same seed for both must do no harm
     assert np.max(np.abs(value - law.lst(s)) / error) < AGREE
     assert np.max(np.abs(value - laws.Gamma(1.0, 0.9).lst(s)) / error) > REJECT
 
 
 def test_the_error_of_the_estimate_is_its_spread():
-    law, rng = laws.Gamma(1.0, 0.5), np.random.default_rng(1)
+    law = laws.Gamma(1.0, 0.5)
+    rng = np.random.default_rng(1)
     value, error = np.array(
         [queues.estimate_lst(law.rvs(400, seed=rng), 1.0, seed=rng) for _ in range(600)]
     ).T

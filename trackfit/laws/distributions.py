@@ -1,79 +1,103 @@
-"""Distributions that scipy.stats lacks. Importing this module imports scipy.stats."""
+"""Distributions that scipy.stats lacks. Importing this module imports scipy.stats.
 
-from typing import Any
+The underscored methods are the hooks of ``scipy.stats.rv_continuous``.
+"""
 
 import numpy as np
 from scipy import special, stats
 
+from trackfit.base.types import Floats
+
+_ROUNDING = 1e-15  # at the largest β there is no atom, and the formula leaves only rounding
+
+# Past its knee the integrand of moment n falls as t**(n - 1) exp(-t), so it is spent within
+# _TAIL_LENGTH + n * _TAIL_LENGTH_PER_ORDER.
+_TAIL_LENGTH = 100
+_TAIL_LENGTH_PER_ORDER = 10
+
+_JUST_BELOW_ZERO = -5e-324  # scipy sets the cdf to 0 at the lower end, which would hide an atom
+
 
 class _Chord(stats.rv_continuous):
-    """The chord of a disc of diameter 1, at a uniform distance from its centre."""
+    """The chord of a disc of diameter 1, at a uniform distance from its centre.
 
-    def _sf(self, x: Any) -> Any:
+    ``P(D > x) = sqrt(1 - x**2)``.
+    """
+
+    def _sf(self, x: Floats) -> Floats:
         return np.sqrt(1 - x * x)
 
-    def _cdf(self, x: Any) -> Any:
-        return x * x / (1 + self._sf(x))
+    def _cdf(self, x: Floats) -> Floats:
+        return x * x / (1 + self._sf(x))  # 1 - sf, without the subtraction
 
-    def _pdf(self, x: Any) -> Any:
+    def _pdf(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             return x / self._sf(x)
 
-    def _isf(self, q: Any) -> Any:
-        return self._sf(q)
+    def _isf(self, q: Floats) -> Floats:
+        return self._sf(q)  # a quarter circle is its own inverse
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Floats) -> Floats:
         return np.sqrt(q * (2 - q))
 
-    def _munp(self, n: Any) -> Any:
+    def _munp(self, n: int) -> float:
         return special.beta(n / 2 + 1, 0.5) / 2
 
 
+def _logit(x: Floats | float, rho: Floats | float, kappa: Floats | float) -> Floats:
+    """Return ``log(exp(ρ) - 1) - κ x``, without overflow at a high load."""
+    return rho + np.log(-np.expm1(-rho)) - kappa * x
+
+
 class _Ferreira(stats.rv_continuous):
-    """Ferreira's law of mean 1: ``P(D > x) = (kappa / rho) expit(log(e**rho - 1) - kappa x)``, with any atom at 0."""
+    """Ferreira's law of mean 1, with ``ρ = λ mean`` and ``κ = (λ + β) mean``.
 
-    def _logit(self, x: Any, rho: Any, kappa: Any) -> Any:
-        return rho + np.log(-np.expm1(-rho)) - kappa * x
+    Equation (2.4) of Ferreira, "A M/G/∞ systems collection with exponential busy period", is a
+    logistic curve: ``P(D > x) = (κ / ρ) expit(log(exp(ρ) - 1) - κ x)``. What it lacks of 1 at
+    x = 0 is an atom.
+    """
 
-    def _sf(self, x: Any, rho: Any, kappa: Any) -> Any:
-        return np.minimum(kappa / rho * special.expit(self._logit(x, rho, kappa)), 1.0)
+    def _sf(self, x: Floats | float, rho: Floats | float, kappa: Floats | float) -> Floats:
+        return np.minimum(kappa / rho * special.expit(_logit(x, rho, kappa)), 1.0)
 
-    def _logsf(self, x: Any, rho: Any, kappa: Any) -> Any:
-        return np.log(kappa / rho) + special.log_expit(self._logit(x, rho, kappa))
+    def _logsf(self, x: Floats, rho: Floats, kappa: Floats) -> Floats:
+        return np.log(kappa / rho) + special.log_expit(_logit(x, rho, kappa))
 
-    def _cdf(self, x: Any, rho: Any, kappa: Any) -> Any:
+    def _cdf(self, x: Floats, rho: Floats, kappa: Floats) -> Floats:
         atom = 1 + kappa / rho * np.expm1(-rho)
-        atom = np.where(atom < 1e-15, 0.0, atom)  # at the largest β it is only rounding
-        return atom - (1 - atom) * special.expit(-self._logit(x, rho, kappa)) * np.expm1(-kappa * x)
+        atom = np.where(atom < _ROUNDING, 0.0, atom)
+        return atom - (1 - atom) * special.expit(-_logit(x, rho, kappa)) * np.expm1(-kappa * x)
 
-    def _logpdf(self, x: Any, rho: Any, kappa: Any) -> Any:
-        logit = self._logit(x, rho, kappa)
+    def _logpdf(self, x: Floats, rho: Floats, kappa: Floats) -> Floats:
+        logit = _logit(x, rho, kappa)
         return np.log(kappa**2 / rho) + special.log_expit(logit) + special.log_expit(-logit)
 
-    def _pdf(self, x: Any, rho: Any, kappa: Any) -> Any:
+    def _pdf(self, x: Floats, rho: Floats, kappa: Floats) -> Floats:
         return np.exp(self._logpdf(x, rho, kappa))
 
-    def _isf(self, q: Any, rho: Any, kappa: Any) -> Any:
+    def _isf(self, q: Floats, rho: Floats, kappa: Floats) -> Floats:
         share = np.minimum(q * rho / kappa, 1.0)
-        return np.maximum((self._logit(0, rho, kappa) - special.logit(share)) / kappa, 0.0)
+        return np.maximum((_logit(0, rho, kappa) - special.logit(share)) / kappa, 0.0)
 
-    def _ppf(self, q: Any, rho: Any, kappa: Any) -> Any:
+    def _ppf(self, q: Floats, rho: Floats, kappa: Floats) -> Floats:
         return self._isf(1 - q, rho, kappa)
 
-    def _munp(self, n: Any, rho: Any, kappa: Any) -> Any:
+    def _munp(self, n: int, rho: Floats | float, kappa: Floats | float) -> Floats:
+        """Return ``n ∫ x**(n - 1) P(D > x) dx``, in ``t = κ x``, on both sides of the knee."""
         from scipy.integrate import quad
 
-        rho, kappa = np.asarray(rho).item(), np.asarray(kappa).item()
-        knee = max(float(self._logit(0, rho, kappa)), 0.0)
-        pieces = ((0, knee), (knee, knee + 100 + 10 * n))
-        area = sum(
-            quad(lambda t: t ** (n - 1) * self._sf(t / kappa, rho, kappa), a, b, epsabs=0)[0]
-            for a, b in pieces
-        )
-        return n * area / kappa**n
+        rho = np.asarray(rho).item()
+        kappa = np.asarray(kappa).item()
+
+        def integrand(t: float) -> Floats:
+            return t ** (n - 1) * self._sf(t / kappa, rho, kappa)
+
+        knee = max(float(_logit(0, rho, kappa)), 0.0)
+        end = knee + _TAIL_LENGTH + _TAIL_LENGTH_PER_ORDER * n
+        plateau, _ = quad(integrand, 0, knee, epsabs=0)
+        tail, _ = quad(integrand, knee, end, epsabs=0)
+        return n * (plateau + tail) / kappa**n
 
 
 chord = _Chord(a=0.0, b=1.0, name="chord")
-ferreira = _Ferreira(
-    a=-5e-324, name="ferreira"
-)  # just below 0, so that the cdf at 0 holds the atom
+ferreira = _Ferreira(a=_JUST_BELOW_ZERO, name="ferreira")

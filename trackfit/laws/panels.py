@@ -1,116 +1,203 @@
-"""A function on the positive axis as polynomial pieces, whose Laplace transform is exact at any frequency."""
+"""A function on the positive axis as polynomial pieces, for its integral and Laplace transform.
+
+Quadrature of ``exp(-s x) f(x)`` fails when the exponential oscillates fast. Here f alone is
+approximated, by a Legendre series on each panel, and each polynomial is transformed exactly. So
+neither the error nor the cost grows with the frequency.
+"""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from trackfit.base.errors import InputError
 from trackfit.base.jit import compiled
-from trackfit.base.types import Complexes, Floats
+from trackfit.base.types import Bools, Complexes, Floats
 
-_ORDER, _TERMS = 16, 30
+_ORDER = 16  # Legendre polynomials, and Gauss nodes, on each panel
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
-_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1)).T
-_ENDS = np.array([-1.0, 1.0]) * (1 - 1e-9)  # just inside, since an edge may hold a jump
-_AT_ENDS = legendre.legvander(_ENDS, _ORDER - 1).T
+_VALUES_TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1)).T
 
+# A series is checked at the ends of its panel; just inside, since an edge may hold a jump.
+_ENDS = np.array([-1.0, 1.0]) * (1 - 1e-9)
+_SERIES_TO_ENDS = legendre.legvander(_ENDS, _ORDER - 1).T
+_END_ALLOWANCE = 10  # a series misses most at its ends
 
-def _taylor_matrix() -> Floats:
-    """Return ``∫ P_k(2y - 1) (-y)**j / j! dy`` over (0, 1), of shape (k, j)."""
-    x, weights = legendre.leggauss(_TERMS)
-    powers = np.cumprod(
-        np.column_stack([weights / 2, -(x[:, None] + 1) / 2 / np.arange(1, _TERMS)]), axis=1
-    )
-    return legendre.legvander(x, _ORDER - 1).T @ powers
+# The miss allowed, over the function's largest value. A narrow panel adds little to an integral, so
+# the tolerance is _AREA_TOLERANCE * scale / width, held between the next two.
+_AREA_TOLERANCE = 1e-17
+_TIGHTEST = 1e-14
+_LOOSEST = 1e-10
+# A miss under _NOISE that halving does not cut by _LEAST_GAIN is the function's own rounding.
+_NOISE = 1e-11
+_LEAST_GAIN = 3
+# A panel is not halved once its edges could hardly be told apart, or its width nears underflow.
+_NARROWEST_OVER_EDGE = 1e-14
+_NARROWEST_OVER_SCALE = 1e-200
+# Under noise the panels double without end. Each round with a crowd of them widens the tolerance.
+_CROWD = 4096
+_SLACK_STEP = 10
+_MOST_SLACK = 1e5
+
+# Where |s| * width is small the recurrence is unstable, and exp(-s x) is expanded instead. The
+# first term left out, 3**30 / 30! or 0.02**8 / 8!, is under 1e-18.
+_TAYLOR_REACH = 3
+_TAYLOR_TERMS = 30
+_SHORT_TAYLOR_REACH = 0.02
+_SHORT_TAYLOR_TERMS = 8
+
+_NEGLIGIBLE_DECAY = 45  # exp(-45) is 3e-20, so later panels add nothing
+_UNDERFLOW_DECAY = 700  # exp(-700) is near the smallest float
 
 
 def gauss_rule(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Return Gauss-Legendre nodes and weights for each interval, along a new last axis."""
-    half = (high - low)[..., None] / 2
-    return low[..., None] + half * (1 + _NODES), half * _WEIGHTS
-
-
-@compiled
-def _laplace(edges: Floats, series: Floats, taylor: Floats, points: Complexes) -> Complexes:
-    out = np.zeros(len(points), np.complex128)
-    for i in range(len(points)):
-        s, left = points[i], 1.0 + 0j
-        size = abs(s)
-        for p in range(len(series)):
-            width = edges[p + 1] - edges[p]
-            right = np.exp(-s * edges[p + 1]) if s.real * edges[p + 1] < 700 else 0j
-            if size * width < 3:
-                total, z = 0j, s * width
-                for j in range(7 if size * width < 0.02 else _TERMS - 1, -1, -1):
-                    total = total * z + taylor[p, j]
-                out[i] += width * left * total
-            else:  # the transforms of the Legendre polynomials obey the recurrence of the spherical Bessel functions
-                r = 2 / width / s
-                before = (left - right) * r
-                here = (before - left - right) * r
-                total = series[p, 0] * before + series[p, 1] * here
-                for k in range(1, _ORDER - 1):
-                    before, here = here, before + (2 * k + 1) * r * here
-                    total += series[p, k + 1] * here
-                out[i] += width / 2 * total
-            if s.real * edges[p + 1] > 45:
-                break
-            left = right
-    return out
+    half_width = (high - low)[..., None] / 2
+    return low[..., None] + half_width * (1 + _NODES), half_width * _WEIGHTS
 
 
 class Panels:
-    """A bounded ``function``, taken as 0 past the last of ``edges``.
+    """A bounded function as polynomial pieces.
 
-    The edges begin at 0 and hold every jump. Pieces are halved until they meet the function to about 1e-14 of its
-    largest value, or to 1e-10 where they are far narrower than ``scale``.
+    Panels are halved until they meet the function to about 1e-14 of its largest value, or to
+    1e-10 where they are far narrower than ``scale``.
+
+    Parameters
+    ----------
+    function : callable
+        It takes an array of any shape, and counts as 0 past the last edge.
+    edges : ndarray
+        The first edges of the panels. They rise from 0, and hold every jump of the function.
+    scale : float
+        The length over which the function typically falls.
     """
 
     def __init__(self, function: Callable[[Floats], Floats], edges: Floats, scale: float) -> None:
         self.function = function
-        low, high, kept, slack, top = edges[:-1], edges[1:], [], 1.0, 0.0
-        before = np.full(low.size, np.inf)
-        while low.size:
-            width = high - low
-            with np.errstate(all="ignore"):
-                values = function(
-                    low[:, None] + width[:, None] * (1 + np.append(_NODES, _ENDS)) / 2
-                )
-            if low.size > 4096 + 2 * edges.size:
-                slack *= 10
-            if slack > 1e5 or not np.isfinite(values).all():
-                raise InputError(
-                    "the size law's survival function is too noisy to integrate; use laws.Tabulated"
-                )
-            top = max(top, np.abs(values).max())
-            series = values[:, :_ORDER] @ _TO_LEGENDRE
-            miss = np.maximum(
-                np.abs(series[:, -2:]), np.abs(series @ _AT_ENDS - values[:, _ORDER:]) / 10
-            ).max(axis=1)
-            good = miss <= top * slack * np.clip(1e-17 * scale / width, 1e-14, 1e-10)
-            good |= (miss < 1e-11 * top) & (
-                miss > before / 3
-            )  # halving does not help: this is the function's rounding
-            good |= width < np.maximum(1e-14 * high, 1e-200 * scale)
-            kept.append((low[good], series[good]))
-            middle, before = (low + width / 2)[~good], np.tile(miss[~good], 2)
-            low, high = np.append(low[~good], middle), np.append(middle, high[~good])
-        starts, series = map(np.concatenate, zip(*kept, strict=True))
-        self.edges = np.append(np.sort(starts), edges[-1])
-        self._series = series[np.argsort(starts)]
-        self._taylor = self._series @ _taylor_matrix()
+        starts, series = _fit_panels(function, edges, scale)
+        order = np.argsort(starts)
+        self.edges = np.append(starts[order], edges[-1])
+        self._series = series[order]
+        self._taylor = self._series @ _series_to_taylor()
 
     def laplace(self, s: Complexes) -> Complexes:
         """Return ``∫ exp(-s x) function(x) dx`` for a vector of s with no negative real part."""
         return _laplace(self.edges, self._series, self._taylor, np.ascontiguousarray(s, complex))
 
-    def integral(self, x: Any) -> Floats:
+    def integral(self, x: Floats | float) -> Floats:
         """Return the integral from 0 to x."""
-        x = np.clip(x, 0, self.edges[-1])
-        piece = np.searchsorted(self.edges, x, "right") - 1
-        nodes, weights = gauss_rule(self.edges[piece], x)
-        whole = np.append(0.0, np.cumsum(np.diff(self.edges) * self._series[:, 0]))
+        end = np.clip(x, 0, self.edges[-1])
+        panel = np.searchsorted(self.edges, end, "right") - 1
+        averages = self._series[:, 0]
+        up_to_edges = np.append(0.0, np.cumsum(np.diff(self.edges) * averages))
+        nodes, weights = gauss_rule(self.edges[panel], end)
         with np.errstate(all="ignore"):
-            return whole[piece] + (weights * self.function(nodes)).sum(axis=-1)
+            return up_to_edges[panel] + (weights * self.function(nodes)).sum(axis=-1)
+
+
+def _fit_panels(
+    function: Callable[[Floats], Floats], edges: Floats, scale: float
+) -> tuple[Floats, Floats]:
+    """Halve panels until each fits. Return their lower edges and their series, in no order."""
+    low = edges[:-1]
+    high = edges[1:]
+    parent_miss = np.full(low.size, np.inf)
+    largest = 0.0
+    slack = 1.0
+    kept_starts = []
+    kept_series = []
+    while low.size:
+        width = high - low
+        with np.errstate(all="ignore"):
+            values = function(low[:, None] + width[:, None] * (1 + np.append(_NODES, _ENDS)) / 2)
+        if low.size > _CROWD + 2 * edges.size:
+            slack *= _SLACK_STEP
+        if slack > _MOST_SLACK or not np.isfinite(values).all():
+            raise InputError(
+                "the size law's survival function is too noisy to integrate; use laws.Tabulated"
+            )
+        largest = max(largest, np.abs(values).max())
+        series, miss = _legendre_series(at_nodes=values[:, :_ORDER], at_ends=values[:, _ORDER:])
+
+        tolerance = np.clip(_AREA_TOLERANCE * scale / width, _TIGHTEST, _LOOSEST)
+        fits = miss <= largest * slack * tolerance
+        is_noise = (miss < _NOISE * largest) & (miss > parent_miss / _LEAST_GAIN)
+        done = fits | is_noise | _is_too_narrow(width, high, scale)
+        kept_starts.append(low[done])
+        kept_series.append(series[done])
+
+        middle = (low + width / 2)[~done]
+        low = np.append(low[~done], middle)
+        high = np.append(middle, high[~done])
+        parent_miss = np.tile(miss[~done], 2)
+    return np.concatenate(kept_starts), np.concatenate(kept_series)
+
+
+def _legendre_series(at_nodes: Floats, at_ends: Floats) -> tuple[Floats, Floats]:
+    """Return each panel's series, and its miss as judged by its last two terms and its ends."""
+    series = at_nodes @ _VALUES_TO_SERIES
+    last_terms = np.abs(series[:, -2:])
+    end_misses = np.abs(series @ _SERIES_TO_ENDS - at_ends) / _END_ALLOWANCE
+    return series, np.maximum(last_terms, end_misses).max(axis=1)
+
+
+def _is_too_narrow(width: Floats, high: Floats, scale: float) -> Bools:
+    return width < np.maximum(_NARROWEST_OVER_EDGE * high, _NARROWEST_OVER_SCALE * scale)
+
+
+def _series_to_taylor() -> Floats:
+    """Return ``∫ P_k(2y - 1) (-y)**j / j! dy`` over (0, 1), of shape (k, j)."""
+    x, weights = legendre.leggauss(_TAYLOR_TERMS)
+    y = (x[:, None] + 1) / 2
+    factors = np.column_stack([weights / 2, -y / np.arange(1, _TAYLOR_TERMS)])
+    return legendre.legvander(x, _ORDER - 1).T @ np.cumprod(factors, axis=1)
+
+
+@compiled
+def _laplace(edges: Floats, series: Floats, taylor: Floats, points: Complexes) -> Complexes:
+    """Sum the transforms of the panels. ``left`` and ``right`` are ``exp(-s x)`` at their edges."""
+    out = np.zeros(len(points), np.complex128)
+    for i in range(len(points)):
+        s = points[i]
+        modulus = abs(s)
+        left = 1.0 + 0j
+        for panel in range(len(series)):
+            end = edges[panel + 1]
+            width = end - edges[panel]
+            right = np.exp(-s * end) if s.real * end < _UNDERFLOW_DECAY else 0j
+            if modulus * width < _TAYLOR_REACH:
+                is_short = modulus * width < _SHORT_TAYLOR_REACH
+                terms = _SHORT_TAYLOR_TERMS if is_short else _TAYLOR_TERMS
+                out[i] += width * left * _taylor_sum(taylor, panel, terms, s * width)
+            else:
+                out[i] += width / 2 * _legendre_sum(series, panel, 2 / width / s, left, right)
+            if s.real * end > _NEGLIGIBLE_DECAY:
+                break
+            left = right
+    return out
+
+
+@compiled
+def _taylor_sum(taylor: Floats, panel: int, terms: int, z: complex) -> complex:
+    """Sum a panel's power series in z, by Horner's rule."""
+    total = 0j
+    for j in range(terms - 1, -1, -1):
+        total = total * z + taylor[panel, j]
+    return total
+
+
+@compiled
+def _legendre_sum(series: Floats, panel: int, r: complex, left: complex, right: complex) -> complex:
+    """Sum the transforms ``I_k`` of a panel's Legendre polynomials, for ``r = 2 / (s width)``.
+
+    Like the spherical Bessel functions, they obey ``I_{k+1} = I_{k-1} + (2k + 1) r I_k``.
+    """
+    previous = (left - right) * r
+    current = (previous - left - right) * r
+    total = series[panel, 0] * previous + series[panel, 1] * current
+    for k in range(1, _ORDER - 1):
+        following = previous + (2 * k + 1) * r * current
+        total += series[panel, k + 1] * following
+        previous = current
+        current = following
+    return total

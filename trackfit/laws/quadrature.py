@@ -1,111 +1,190 @@
-"""Integrals of a distribution function: by quadrature in general, exactly for a piecewise linear one."""
+"""Integrals of a distribution function: by quadrature, or exactly if it is piecewise linear.
+
+The model needs the excess ``E max(D - y, 0)`` of a size D of mean 1. Below the mean that is nearly
+``1 - y``, and what matters is the little that is left. So a law gives its *overhang*, which is
+small on both sides: ``E max(y - D, 0)`` for y < 1, and the excess itself from there on.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trackfit.base.types import Floats
 
-_TAILS = 2.0 ** -np.arange(1, 50, 0.5)
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
+# The axis is cut in three ways at once, so that no piece is wide in any of them: by probability
+# down to the rounding of 1, evenly around the mean, and geometrically over every scale.
+_TAIL_PROBABILITIES = 2.0 ** -np.arange(1, 50, 0.5)
+_EVEN_BREAKS = np.arange(0, 4, 1 / 32)
+_GEOMETRIC_BREAKS = 2.0 ** np.arange(-60, 100, 0.5)
+_FARTHEST = 2.0**100  # where the geometric breaks end
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+_ROUNDING = 1e-9  # two integrals that differ by less than this are taken to agree
+
+_LAGUERRE_NODES = 6  # few are enough, since a far tail is nearly exponential
+_SLOPE_STEP = 1e-6  # relative; the difference of log-densities keeps about ten digits
+
+
+def overhang(distribution: "rv_frozen", y: Floats) -> Floats:
+    """Return the overhang of a distribution of mean 1, by Gauss-Legendre quadrature.
+
+    It is the integral of the cdf from 0 up to each y < 1, and of the survival function from each
+    y >= 1 on.
+    """
+    y = np.clip(y, 0, _FARTHEST)
+    breaks = np.union1d(_breaks(distribution), y)
+    half_widths = np.diff(breaks) / 2
+    centres = breaks[:-1] + half_widths
+    nodes = centres[:, None] + half_widths[:, None] * _NODES
+
+    at_mean = np.searchsorted(breaks, 1.0)
+    cdf = distribution.cdf(nodes[:at_mean])
+    survival = np.nan_to_num(distribution.sf(nodes[at_mean:]))
+    below = np.append(0.0, np.cumsum(half_widths[:at_mean] * (cdf @ _WEIGHTS)))
+    pieces_above = half_widths[at_mean:] * (survival @ _WEIGHTS)
+    above = np.append(np.cumsum(pieces_above[::-1])[::-1], 0.0)
+
+    # The two sides are equal at the mean. Any more than rounding between them lies in a heavy
+    # tail, past the last break.
+    missing = below[-1] - above[0]
+    if missing > _ROUNDING and distribution.sf(breaks[-1]) > 0:
+        above += missing
+    at_breaks = np.append(below[:-1], above)
+    return at_breaks[np.searchsorted(breaks, y)]
 
 
 @lru_cache(maxsize=16)
-def _breaks(distribution: Any) -> Floats:
+def _breaks(distribution: "rv_frozen") -> Floats:
     """Return points between which the distribution function is nearly a polynomial."""
-    quantiles = [distribution.ppf(_TAILS), distribution.isf(_TAILS), distribution.support()]
-    points = np.concatenate([*quantiles, np.arange(0, 4, 1 / 32), 2.0 ** np.arange(-60, 100, 0.5)])
+    points = np.concatenate(
+        [
+            distribution.ppf(_TAIL_PROBABILITIES),
+            distribution.isf(_TAIL_PROBABILITIES),
+            distribution.support(),
+            _EVEN_BREAKS,
+            _GEOMETRIC_BREAKS,
+        ]
+    )
     return points[np.isfinite(points) & (points >= 0)]
 
 
-def overhang(distribution: Any, y: Floats) -> Floats:
-    """Integrate the cdf from 0 up to each y < 1, and the survival function from each y >= 1 on."""
-    y = np.clip(y, 0, 2.0**100)
-    points = np.union1d(_breaks(distribution), y)
-    half = np.diff(points) / 2
-    x = (points[:-1] + half)[:, None] + half[:, None] * _NODES
-    middle = np.searchsorted(points, 1.0)
-    below = np.cumsum(half[:middle] * (distribution.cdf(x[:middle]) @ _WEIGHTS))
-    above = half[middle:] * (np.nan_to_num(distribution.sf(x[middle:])) @ _WEIGHTS)
-    integrals = np.concatenate([[0.0], below[:-1], np.cumsum(above[::-1])[::-1], [0.0]])
-    # The two sides are equal at the mean. Any more than rounding between them lies in a heavy tail, past the points.
-    missing = below[-1] - integrals[middle]
-    integrals[middle:] += missing if missing > 1e-9 and distribution.sf(points[-1]) > 0 else 0.0
-    return integrals[np.searchsorted(points, y)]
+def far_log_excess(distribution: "rv_frozen", y: Floats) -> Floats:
+    """Return ``log E max(D - y, 0)`` so far in the tail that the excess itself underflows.
 
-
-def far_log_excess(distribution: Any, y: Floats) -> Floats:
-    """Return ``log E max(D - y, 0)`` far in the tail, by Gauss-Laguerre quadrature along the log-density's slope."""
+    With f the density and c the rate at which it falls at y, the excess is
+    ``∫ u f(y + u / c) du / c**2``. The integrand is nearly ``u exp(-u)``, which suits
+    Gauss-Laguerre quadrature. The result is -inf where there is no density.
+    """
     from scipy.special import logsumexp
 
     if not hasattr(distribution, "logpdf"):
         return np.full(y.shape, -np.inf)
-    nodes, weights = np.polynomial.laguerre.laggauss(6)
+    log_density = distribution.logpdf
+    nodes, weights = np.polynomial.laguerre.laggauss(_LAGUERRE_NODES)
     with np.errstate(all="ignore"):
-        slope = (distribution.logpdf(y) - distribution.logpdf(y * (1 + 1e-6))) / (1e-6 * y)
-        terms = (
-            distribution.logpdf(y[:, None] + nodes / slope[:, None])
-            + nodes
-            + np.log(weights * nodes)
-        )
-        logs = logsumexp(terms, axis=1) - 2 * np.log(slope)
-    return np.where(np.isfinite(logs), logs, -np.inf)
+        decay = (log_density(y) - log_density(y * (1 + _SLOPE_STEP))) / (_SLOPE_STEP * y)
+        sizes = y[:, None] + nodes / decay[:, None]
+        log_terms = log_density(sizes) + nodes + np.log(weights * nodes)
+        log_excess = logsumexp(log_terms, axis=1) - 2 * np.log(decay)
+    return np.where(np.isfinite(log_excess), log_excess, -np.inf)
+
+
+class _Cumulative(NamedTuple):
+    """A distribution function, and its integral up to the same points."""
+
+    cdf: Floats
+    area: Floats
 
 
 @dataclass(frozen=True)
 class Piecewise:
-    """Mass spread evenly between neighbouring knots. Two equal knots hold an atom."""
+    """A distribution whose mass is spread evenly between neighbouring knots.
+
+    It holds the fixed, uniform and tabulated laws, and has the methods of a frozen scipy.stats
+    distribution that a law needs.
+
+    Parameters
+    ----------
+    knots : ndarray
+        Sizes that never fall. Two equal knots hold an atom.
+    masses : ndarray
+        The probability between each knot and the next.
+    """
 
     knots: Floats
     masses: Floats
 
     @classmethod
-    def atoms(cls, sizes: Any, masses: Any) -> "Piecewise":
-        return cls(
-            np.repeat(sizes, 2), np.column_stack([masses, np.zeros(len(masses))]).ravel()[:-1]
-        )
+    def atoms(cls, sizes: ArrayLike, masses: ArrayLike) -> "Piecewise":
+        """Return the distribution that takes each of the rising ``sizes`` with its mass."""
+        knots = np.repeat(sizes, 2)
+        between_knots = np.zeros(knots.size - 1)
+        between_knots[::2] = masses
+        return cls(knots, between_knots)
 
-    def _below(self, y: Any, side: Any = "right") -> tuple[Floats, Floats]:
-        """Return the cdf and its integral."""
-        widths = np.append(np.diff(self.knots), np.inf)
-        masses = np.append(self.masses, 0.0)
-        cdf = np.cumsum(np.append(0.0, self.masses))
-        area = np.cumsum(np.append(0.0, widths[:-1] * (cdf[:-1] + self.masses / 2)))
-        i = np.searchsorted(self.knots, y, side) - 1
-        with np.errstate(all="ignore"):
-            past = y - self.knots[i]
-            here = cdf[i] + np.where(masses[i] > 0, masses[i] * past / widths[i], 0.0)
-            return np.where(i < 0, 0.0, np.minimum(here, 1)), np.where(
-                i < 0, 0.0, area[i] + past * (cdf[i] + here) / 2
-            )
+    def cdf(self, y: ArrayLike) -> Floats:
+        """Return P(D <= y)."""
+        return self._cumulative(y).cdf[()]
 
-    def _mirrored(self) -> "Piecewise":
-        return Piecewise(-self.knots[::-1], self.masses[::-1])
+    def sf(self, y: ArrayLike) -> Floats:
+        """Return P(D > y), as P(-D < -y), so that a small one keeps its digits."""
+        return self._mirrored()._cumulative(np.negative(y), side="left").cdf[()]
 
-    def cdf(self, y: Any) -> Any:
-        return self._below(y)[0][()]
-
-    def sf(self, y: Any) -> Any:
-        return self._mirrored()._below(np.negative(y), "left")[0][()]
-
-    def pdf(self, y: Any) -> Any:
+    def pdf(self, y: ArrayLike) -> Floats:
+        """Return the density, without the atoms."""
         widths = np.diff(self.knots)
-        density = np.divide(self.masses, widths, out=np.zeros_like(widths), where=widths > 0)
-        return np.pad(density, 1)[np.searchsorted(self.knots, y, "right")]
+        densities = np.divide(self.masses, widths, out=np.zeros_like(widths), where=widths > 0)
+        zero_outside = np.pad(densities, 1)
+        return zero_outside[np.searchsorted(self.knots, np.asarray(y), "right")]
 
-    def isf(self, q: Any) -> Any:
-        return np.interp(q, np.cumsum(np.append(0.0, self.masses[::-1])), self.knots[::-1])
+    def isf(self, q: ArrayLike) -> Floats:
+        """Return the size that is exceeded with probability q."""
+        exceeded = np.cumsum(np.append(0.0, self.masses[::-1]))
+        return np.interp(np.asarray(q), exceeded, self.knots[::-1])
 
-    def rvs(self, size: Any, random_state: np.random.Generator) -> Floats:
+    def rvs(self, size: int | tuple[int, ...], random_state: np.random.Generator) -> Floats:
+        """Draw sizes."""
         return self.isf(random_state.random(size))
 
     def moment(self, order: int) -> float:
-        low, high = self.knots[:-1], self.knots[1:]
-        return float(self.masses @ sum(low**k * high ** (order - k) for k in range(order + 1))) / (
-            order + 1
-        )
+        """Return ``E D**order``."""
+        low = self.knots[:-1]
+        high = self.knots[1:]
+        # (high**(n + 1) - low**(n + 1)) / (high - low), in a form that also holds for an atom
+        quotients = sum(low**k * high ** (order - k) for k in range(order + 1))
+        return float(self.masses @ quotients) / (order + 1)
 
     def overhang(self, y: Floats) -> Floats:
-        return np.where(y < 1, self._below(y)[1], self._mirrored()._below(-y)[1])
+        """Return the overhang, if the mean is 1."""
+        return np.where(y < 1, self._cumulative(y).area, self._mirrored()._cumulative(-y).area)
+
+    def _mirrored(self) -> "Piecewise":
+        """Return the distribution of -D."""
+        return Piecewise(-self.knots[::-1], self.masses[::-1])
+
+    def _cumulative(self, y: ArrayLike, side: Literal["left", "right"] = "right") -> _Cumulative:
+        """Return the cdf and its integral. The side "left" leaves out an atom at y itself."""
+        points = np.asarray(y)
+        widths = np.append(np.diff(self.knots), np.inf)  # an empty piece follows the last knot
+        masses = np.append(self.masses, 0.0)
+        cdf_at_knots = np.cumsum(np.append(0.0, self.masses))
+        piece_areas = widths[:-1] * (cdf_at_knots[:-1] + self.masses / 2)
+        area_at_knots = np.cumsum(np.append(0.0, piece_areas))
+
+        piece = np.searchsorted(self.knots, points, side) - 1
+        with np.errstate(all="ignore"):
+            past_knot = points - self.knots[piece]
+            gained = np.where(masses[piece] > 0, masses[piece] * past_knot / widths[piece], 0.0)
+            cdf = cdf_at_knots[piece] + gained
+            area = area_at_knots[piece] + past_knot * (cdf_at_knots[piece] + cdf) / 2
+        is_before_first = piece < 0
+        return _Cumulative(
+            cdf=np.where(is_before_first, 0.0, np.minimum(cdf, 1)),
+            area=np.where(is_before_first, 0.0, area),
+        )

@@ -1,11 +1,29 @@
-"""The queueing systems behind the track model. They take the size laws of ``trackfit.laws`` as service laws."""
+"""The queueing systems behind the track model.
+
+A streamer is a customer, and its size is a service time. A blob is then a busy period of M/G/∞,
+and a gap is an idle period. Every system takes the size laws of `trackfit.laws` as service laws.
+
+Discretized
+    The scanned track as a queue.
+MGInf, FerreiraInf
+    A server for everyone, in continuous time: a track before it is scanned.
+GeoGInf, GeoGeoInf, DGeoInf, GeoDInf
+    A server for everyone, in discrete time.
+ErlangLoss, erlang_b, erlang_servers
+    A limited number of servers, and no room to wait.
+MG1, SwitchoverPriority
+    One server, without and with priorities.
+estimate_lst
+    A transform from simulated durations.
+"""
 
 from trackfit.queues.catastrophes import estimate_lst
 from trackfit.queues.discrete import DGeoInf, GeoDInf, GeoGeoInf, GeoGInf
 from trackfit.queues.erlang import ErlangLoss, erlang_b, erlang_servers
 from trackfit.queues.ferreira import FerreiraInf
 from trackfit.queues.infinite import MGInf
-from trackfit.queues.priority import MG1, SwitchoverPriority
+from trackfit.queues.mg1 import MG1
+from trackfit.queues.priority import SwitchoverPriority
 from trackfit.queues.scanned import Discretized
 
 __all__ = [

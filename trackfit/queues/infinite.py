@@ -1,166 +1,54 @@
-"""The M/G/∞ queue in continuous time: a track before it is scanned.
-
-With R the survival function of the sizes, ``p00(t) = exp(-λ ∫R)`` is the chance that a queue empty at 0 is empty at t.
-Everything about the busy period follows from ``k = -p00' = λ R p00``: its survival function T solves the renewal
-equation ``λT = k + k * λT``.
-"""
+"""The M/G/∞ queue in continuous time: a track before it is scanned."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trackfit.base import checks
-from trackfit.base.types import Complexes, Floats
+from trackfit.base.types import Floats
 from trackfit.laws import Law
-from trackfit.laws.panels import Panels, gauss_rule
 from trackfit.laws.transform import transform_of
-from trackfit.queues.arguments import reals, service_law, together
-from trackfit.queues.inversion import invert
-from trackfit.queues.period import BusyQueue, WithDensity
-from trackfit.queues.simulate import infinite_server_periods
+from trackfit.queues.arguments import broadcast, check_load, reals, service_law
+from trackfit.queues.infinite_periods import BusyCycle, BusyPeriod, Emptiness
+from trackfit.queues.period import BusyQueue, PeriodWithDensity
 
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
-class _Busy(WithDensity):
-    def __init__(self, rate: float, law: Law) -> None:
-        self._rate, self._law, self._load, self._sizes = (
-            rate,
-            law,
-            rate * law.mean,
-            transform_of(law),
-        )
-
-    def _empty(self, t: Floats) -> Floats:
-        return np.exp(-self._rate * self._sizes.survival.integral(t))
-
-    def _k(self, t: Floats) -> Floats:
-        return self._rate * self._law.sf(t) * self._empty(t)
-
-    def _surplus(self, t: Floats) -> Floats:
-        """Return ``p00(t) - p00(∞)``."""
-        return -self._empty(t) * np.expm1(-self._rate * self._law.excess(t))
-
-    @cached_property
-    def _panels(self) -> tuple[Panels, Panels]:
-        """k and the surplus. At a high load they are spent long before a typical size."""
-        scale = min(self._law.mean, 1 / self._rate)
-        early = scale * 2.0 ** np.arange(math.log2(self._law.mean / scale))
-        edges = np.union1d(self._sizes.survival.edges, early)
-        return Panels(self._k, edges, scale), Panels(self._surplus, edges, scale)
-
-    @cached_property
-    def _atoms(self) -> list[tuple[float, float]]:
-        """The busy period has an atom wherever the size has one."""
-        sizes, masses = self._sizes.atoms
-        return list(zip(sizes, masses * self._empty(sizes), strict=True))
-
-    def _transforms(self, s: Complexes) -> tuple[Complexes, Complexes]:
-        """Return the transform of k, and s times that of T. The surplus gives one less the first without cancelling."""
-        k, surplus = (panels.laplace(s) for panels in self._panels)
-        rest = self._rate * (math.exp(-self._load) + s * surplus)
-        return k, k * np.divide(s, rest, out=np.zeros_like(s), where=s != 0)
-
-    def _lst(self, s: Complexes) -> Complexes:
-        return 1 - self._transforms(s)[1]
-
-    def _at_zero(self) -> float:
-        return float(self._law.cdf(0.0))
-
-    def _sf(self, t: Floats) -> Floats:
-        # The first term of the renewal equation holds every jump, so only the second is inverted. That has a kink for
-        # each pair of jumps, and the sharpest are taken out as multiples of x exp(-x).
-        rate = self._rate
-        where, heights = np.array(
-            [(0.0, -1.0), *sorted(self._atoms, key=lambda atom: -atom[1])[:30]]
-        ).T
-
-        def smooth(s: Complexes) -> Complexes:
-            kinks = rate * (np.exp(-np.outer(s, where)) @ heights / (s + rate)) ** 2
-            return np.multiply(*self._transforms(s)) / s - kinks
-
-        sf = self._k(t) / rate + invert(smooth, t, self._sizes.ripple)
-        for size, height in zip(where, heights, strict=True):
-            x = rate * np.maximum(t[:, None] - size - where, 0)
-            sf += height * (x * np.exp(-x)) @ heights
-        return sf
-
-    def _smoothed(self, kernel: Any, transform: Any, t: Floats) -> Floats:
-        """Return the convolution of the busy period's law with a kernel, taking the atoms exactly."""
-
-        def continuous(s: Complexes) -> Complexes:
-            return transform(s) * (
-                self._lst(s) - sum(mass * np.exp(-s * size) for size, mass in self._atoms)
-            )
-
-        out = np.zeros(t.shape)
-        out[t > 0] = invert(continuous, t[t > 0], self._sizes.ripple, density=True)
-        for size, mass in self._atoms:
-            since = t * (1 + 1e-14) - size
-            out[since >= 0] += mass * kernel(since[since >= 0])
-        return out
-
-    def _pdf(self, t: Floats) -> Floats:
-        right = t * (1 + 4e-15)
-        with np.errstate(all="ignore"):
-            first = self._empty(t) * self._law.pdf(right) - self._k(right) * self._law.cdf(right)
-        return first + self._smoothed(self._k, self._panels[0].laplace, t)
-
-    def _moments(self, order: int) -> Floats:
-        rate, edges = self._rate, self._panels[1].edges
-        t, weights = gauss_rule(edges[:-1], edges[1:])
-        weights = weights * rate * self._law.sf(t) * self._surplus(t)
-        t, weights = t[weights > 0], weights[weights > 0]
-        # The moments of k. Its slowest part, λ R p00(∞), is left to the law, which knows whether they are finite.
-        k = [-math.expm1(-self._load)]
-        for j in range(1, order):
-            k.append(
-                rate * math.exp(-self._load) * self._law.moment(j + 1) / (j + 1) + weights @ t**j
-            )
-        tail: list[float] = []  # the moments of λT
-        for j in range(order):
-            tail.append(
-                np.exp(self._load)
-                * (k[j] + sum(math.comb(j, i) * k[j - i] * tail[i] for i in range(j)))
-            )
-        return np.append(1.0, np.arange(1, order + 1) * np.array(tail) / rate)
-
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
-        return infinite_server_periods(self._rate, self._law, size, rng)
-
-
-class Cycle(WithDensity):
-    """A busy period and the exponential gap that follows it."""
-
-    def __init__(self, rate: float, busy: Any) -> None:
-        self._rate, self._busy = rate, busy
-
-    def _gap(self, s: Complexes) -> Complexes:
-        return self._rate / (self._rate + s)
-
-    def _lst(self, s: Complexes) -> Complexes:
-        return self._gap(s) * self._busy._lst(s)
-
-    def _sf(self, t: Floats) -> Floats:
-        return invert(lambda s: (1 - self._lst(s)) / s, t, self._busy._sizes.ripple)
-
-    def _pdf(self, t: Floats) -> Floats:
-        return self._busy._smoothed(lambda x: self._rate * np.exp(-self._rate * x), self._gap, t)
-
-    def _moments(self, order: int) -> Floats:
-        moments = self._busy._moments(order)
-        for n in range(1, order + 1):
-            moments[n] += n * moments[n - 1] / self._rate
-        return moments
-
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
-        return self._busy._draw(size, rng) + rng.exponential(1 / self._rate, size)
+_MOST_LOAD = 1e12  # the panels span the times from 1 / rate to the mean, one to a doubling
 
 
 @dataclass(frozen=True)
 class MGInf(BusyQueue):
-    """Poisson arrivals at ``rate``, service times from ``law``, and a server for everyone. It is empty at time 0.
+    """M/G/∞: Poisson arrivals, and a server for everyone. The queue is empty at time 0.
+
+    Below, λ is the rate, ``R(x) = P(D > x)`` is the survival function of the service time, and::
+
+        p00(t) = exp(-λ ∫_0^t R(u) du)
+
+    is the probability that the queue is empty at t (section 1 of [2]_).
+
+    Parameters
+    ----------
+    rate : float
+        The arrival rate λ.
+    law : Law
+        The law of the service time D.
+
+    See Also
+    --------
+    Discretized : The same queue after a scan.
+    FerreiraInf : Service laws for which the busy period has a closed form.
+
+    References
+    ----------
+    .. [1] Dvurečenskij, Kuljukina and Ososkov, JINR E10-82-136 (1982).
+    .. [2] Ferreira, "A M/G/∞ systems collection with exponential busy period".
+    .. [3] "Infinite linear systems M/G/∞ and multilinear systems with M/G/n/0 losses".
 
     Examples
     --------
@@ -175,52 +63,124 @@ class MGInf(BusyQueue):
     def __post_init__(self) -> None:
         rate = checks.positive("rate", self.rate)
         vars(self).update(rate=rate, law=service_law(self.law, rate))
-        checks.number("the load, rate times mean,", self.load, 1e-100, 1e12)
+        check_load(self.load, _MOST_LOAD)
 
     @property
     def load(self) -> float:
-        """ρ, the mean number of busy servers in the steady state."""
+        """ρ, the rate times the mean: the mean number of busy servers in the steady state."""
         return self.rate * self.law.mean
 
     @cached_property
-    def busy(self) -> _Busy:
-        """The busy period, with ``lst``, ``cdf``, ``sf``, ``pdf``, ``mean``, ``var``, ``moment`` and ``rvs``."""
-        return _Busy(self.rate, self.law)
+    def busy(self) -> PeriodWithDensity:
+        """The busy period B, whose mean is ``(exp(ρ) - 1) / λ``.
+
+        It has ``lst``, ``cdf``, ``sf``, ``pdf``, ``mean``, ``var``, ``std``, ``moment`` and
+        ``rvs``. By Ferreira's equations (1.1) and (2.1), with integrals from 0 to infinity::
+
+            E exp(-s B) = ∫ exp(-s t) (1 - R(t)) p00(t) dt / ∫ exp(-s t) p00(t) dt
+        """
+        return BusyPeriod(self._emptiness)
 
     @property
-    def cycle(self) -> WithDensity:
-        """The busy cycle: a busy period and the gap after it."""
-        return Cycle(self.rate, self.busy)
+    def cycle(self) -> PeriodWithDensity:
+        """The busy cycle Z: a busy period and the gap after it.
 
-    def _staying(self, t: Floats, x: Floats) -> Floats:
-        """Return ``λ ∫R`` from x to t + x, as a difference on whichever side is small."""
-        end, below, law = x + t, transform_of(self.law).survival.integral, self.law
-        early = (x < law.mean) & (end < np.inf)
-        return self.rate * np.maximum(
-            np.where(early, below(end) - below(x), law.excess(x) - law.excess(end)), 0
-        )
+        By Ferreira's equation (3.1), ``E exp(-s Z) = λ / (λ + s) E exp(-s B)``.
+        """
+        return BusyCycle(self.rate, self.busy)
 
-    def occupancy(self, t: Any = None) -> Any:
-        """Return the law of the number of busy servers at t, a frozen ``scipy.stats.poisson``. None is steady."""
+    def occupancy(self, t: ArrayLike | None = None) -> "rv_frozen":
+        """Return the law of the number of busy servers at t.
+
+        It is Poisson, with the mean ``λ ∫_0^t R(u) du``: equations (1) and (2) of "Infinite linear
+        systems M/G/∞ and multilinear systems with M/G/n/0 losses".
+
+        Parameters
+        ----------
+        t : float or array_like, optional
+            The default is the steady state.
+
+        Returns
+        -------
+        frozen scipy.stats.poisson
+        """
         return self.survivors(np.inf if t is None else t, 0.0)
 
-    def survivors(self, t: Any, x: Any) -> Any:
-        """Return the law of the number of servers busy at t and still busy at t + x (Theorem 2 of 1982)."""
+    def survivors(self, t: ArrayLike, x: ArrayLike) -> "rv_frozen":
+        """Return the law of the number of servers that are busy at t, and still are at t + x.
+
+        By Theorem 2 of Dvurečenskij, Kuljukina and Ososkov it is Poisson, with the mean::
+
+            m(t, x) = λ ∫_x^{t + x} R(u) du
+
+        Parameters
+        ----------
+        t, x : float or array_like
+            From 0, and possibly infinite.
+
+        Returns
+        -------
+        frozen scipy.stats.poisson
+        """
         from scipy.stats import poisson
 
-        return poisson(self._staying(*together(t=reals("t", t, 0), x=reals("x", x, 0)))[()])
+        t, x = broadcast(t=reals("t", t, 0), x=reals("x", x, 0))
+        return poisson(self._mean_survivors(t, x)[()])
 
-    def clearing(self, t: Any, x1: Any, x2: Any) -> Any:
-        """Return the chance that the last of those in service at t leaves in (t + x1, t + x1 + x2] (Lemma 3)."""
-        t, x1, x2 = together(t=reals("t", t, 0), x1=reals("x1", x1, 0), x2=reals("x2", x2, 0))
-        before, after = self._staying(t, x1), self._staying(t, x1 + x2)
-        return (-np.exp(-after) * np.expm1(np.minimum(after - before, 0)))[()]
+    def clearing(self, t: ArrayLike, x1: ArrayLike, x2: ArrayLike) -> Floats:
+        """Return the chance that the last of those served at t leaves in (t + x1, t + x1 + x2].
 
-    def busy_periods(self, t: Any, *, from_busy: bool = False) -> Any:
-        """Return the mean number of busy periods begun in [0, t]. If ``from_busy``, one begins at 0 and is counted."""
-        t = reals("t", t, 0)
-        steady = np.where(t < np.inf, math.exp(-self.load), 1.0) * t
-        return (
-            self.rate * (steady + self.busy._panels[1].integral(t))
-            + from_busy * self.busy._empty(t)
-        )[()]
+        By Lemma 3 of Dvurečenskij, Kuljukina and Ososkov, with m the mean of `survivors`, it is::
+
+            exp(-m(t, x1 + x2)) - exp(-m(t, x1))
+
+        Parameters
+        ----------
+        t, x1, x2 : float or array_like
+            From 0, and possibly infinite.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        t, x1, x2 = broadcast(t=reals("t", t, 0), x1=reals("x1", x1, 0), x2=reals("x2", x2, 0))
+        at_start = self._mean_survivors(t, x1)
+        at_end = self._mean_survivors(t, x1 + x2)
+        none_stays = np.exp(-at_end)
+        someone_leaves = -np.expm1(np.minimum(at_end - at_start, 0))
+        return (none_stays * someone_leaves)[()]
+
+    def busy_periods(self, t: ArrayLike, *, from_busy: bool = False) -> Floats:
+        """Return the mean number of busy periods begun in [0, t], which is ``λ ∫_0^t p00(u) du``.
+
+        Parameters
+        ----------
+        t : float or array_like
+        from_busy : bool
+            Whether a busy period begins at 0, and is counted. That adds ``p00(t)``, and gives the
+            renewal function, Ferreira's equation (4.1).
+
+        Returns
+        -------
+        float or ndarray
+        """
+        times = reals("t", t, 0)
+        # At a high load exp(-ρ) underflows, and an infinite time must stay infinite.
+        steady = np.where(times < np.inf, math.exp(-self.load), 1.0) * times
+        begun = self.rate * (steady + self._emptiness.surplus_panels.integral(times))
+        if from_busy:
+            begun = begun + self._emptiness.probability(times)
+        return begun[()]
+
+    @cached_property
+    def _emptiness(self) -> Emptiness:
+        return Emptiness(self.rate, self.law)
+
+    def _mean_survivors(self, t: Floats, x: Floats) -> Floats:
+        """Return ``λ ∫R`` from x to t + x, as a difference on whichever side is small."""
+        end = x + t
+        integral = transform_of(self.law).survival_panels.integral
+        from_below = integral(end) - integral(x)
+        from_above = self.law.excess(x) - self.law.excess(end)
+        is_early = (x < self.law.mean) & (end < np.inf)
+        return self.rate * np.maximum(np.where(is_early, from_below, from_above), 0)

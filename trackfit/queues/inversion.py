@@ -1,25 +1,90 @@
 """From Laplace transforms back to functions of time, with the error under watch.
 
-The Bromwich integral is summed as a Fourier series under a smooth filter. That converges fast wherever the function is
-smooth near t, whatever it does elsewhere, and all the times of an octave share the transform's values.
+The Bromwich integral is summed as a Fourier series. For a transform F, a period P and a damping A::
+
+    f(t) = (2 / P) exp(A t / P) Re Σ_k F((A + 2πik) / P) exp(2πik t / P)
+
+in which the term k = 0 is halved. Under a smooth filter that converges fast wherever the function
+is smooth near t, whatever it does elsewhere. All the times of an octave share the values of F.
 """
 
 import math
 import warnings
 from collections.abc import Callable
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.base.types import Bools, Complexes, Floats
 
-Function = Callable[[Complexes], Complexes]
+TransformFunction = Callable[[Complexes], Complexes]
 
-_DAMPING = 27.0  # over a period, which is four times the octave's end: aliasing is e**-27, and rounding grows by e**6.75
-_FEWEST, _MOST = 256, 2**16  # terms
-_AIM, _WARN, _REFUSE = 1e-8, 1e-6, 1e-3
-LATTICE_REACH = 2**15  # steps
+# With these two, aliasing is exp(-27) = 2e-12, and rounding grows by at most exp(27 / 4) = 850.
+_DAMPING = 27.0
+_PERIOD_OVER_END = 4
+
+# The terms are doubled until the error is under its aim.
+_FEWEST_TERMS = 256
+_MOST_TERMS = 2**16
+_ERROR_AIM = 1e-8
+_ERROR_TO_WARN = 1e-6
+_ERROR_TO_REFUSE = 1e-3
+
+# The filter is exp(-36 (k / terms)**8): flat at first, and at the last term 2e-16, or rounding.
+_FILTER_DEPTH = 36
+_FILTER_ORDER = 8
+_SHORTENINGS = np.array([4, 2, 1])  # the series is summed to a quarter, a half and all of its terms
+
+_KINK_CAUTION = 5  # just beside a kink, extrapolation leaves more error than it shows
+_RIPPLE_CAUTION = 4  # the shortest of the three sums must still reach the ripple
+_PROBE_PHASES = np.linspace(0.1, 0.25, 7)  # shares of the period that span the octave
+_BLOCK = 2**20  # times by terms in one matrix, which is 16 MB
+
+LATTICE_REACH = 2**15  # steps out to which atoms are inverted exactly
+_RATIO_ROUNDING = 1e-13  # sizes whose ratio is this near a fraction share a step
+_PAST_ATOM = 1e-12  # a time this little short of an atom includes it
+
+
+class _Sums(NamedTuple):
+    """The series, filtered to a quarter, a half and the whole of its terms."""
+
+    quarter: Complexes
+    half: Complexes
+    whole: Complexes
+
+
+def invert(
+    transform: TransformFunction,
+    t: Floats,
+    ripple: Callable[[float], float],
+    *,
+    density: bool = False,
+) -> Floats:
+    """Return the function with this Laplace transform, at positive times.
+
+    Parameters
+    ----------
+    transform : callable
+        It takes a complex vector.
+    t : ndarray
+    ripple : callable
+        It gives, for a time, the frequency at which the function may ripple there.
+    density : bool
+        Whether the error is judged against 1 / t, and not against 1.
+    """
+    values = np.empty(t.shape)
+    for end, here in octaves(t):
+        unit = end if density else 1.0
+        lst = _as_lst(transform, unit)
+        values[here] = invert_octave(lst, t[here], end, ripple(end)) / unit
+    return values
+
+
+def _as_lst(transform: TransformFunction, unit: float) -> TransformFunction:
+    """Turn the Laplace transform of a function into the Stieltjes one of ``unit`` times it."""
+    return lambda s: unit * s * transform(s)
 
 
 def octaves(t: Floats) -> list[tuple[float, Bools]]:
@@ -28,90 +93,111 @@ def octaves(t: Floats) -> list[tuple[float, Bools]]:
     return [(float(end), ends == end) for end in np.unique(ends)]
 
 
-def _sums(terms: Complexes, phases: Floats) -> Complexes:
-    """Return the series at these fractions of its period, filtered to a quarter, a half and all of its terms."""
-    k = np.arange(len(terms))
-    filtered = terms[:, None] * np.exp(-36 * (k[:, None] / (len(terms) / np.array([4, 2, 1]))) ** 8)
-    filtered[0] /= 2
-    blocks = np.array_split(phases, 1 + phases.size * k.size // 2**20)
-    sums = np.concatenate([np.exp(2j * np.pi * np.outer(block, k)) @ filtered for block in blocks])
-    return 2 * np.exp(_DAMPING * phases) * sums.T
+def invert_octave(lst: TransformFunction, t: Floats, end: float, ripple: float) -> Floats:
+    """Return a function of order 1 at times from ``end / 2`` to ``end``.
 
-
-def invert_octave(transform: Function, t: Floats, end: float, ripple: float) -> Floats:
-    """Return a function of order 1 at times from ``end / 2`` to ``end``, given ``s`` times its Laplace transform.
-
-    ``ripple`` is a frequency that the series must reach before its convergence is believed.
+    ``lst`` is s times its Laplace transform. ``ripple`` is a frequency that the series must reach
+    before its convergence is believed. A doubtful result is warned of, or refused.
     """
-    period = 4 * end
-    needed = 4 * ripple * period / (2 * math.pi)
-    values, errors, waiting = np.empty(t.size), np.empty(t.size), np.arange(t.size)
-    terms, unseen = np.empty(0, complex), 0.0
-    while waiting.size and len(terms) < _MOST:
-        exponents = _DAMPING + 2j * np.pi * np.arange(
-            len(terms), max(2 * len(terms), _FEWEST), dtype=complex
-        )
-        terms = np.append(terms, transform(exponents / period) / exponents)
-        if (
-            len(terms) == _FEWEST
-        ):  # a function that hardly moves over the octave has no ripple either
-            unseen = float(np.ptp(_sums(terms, np.linspace(0.1, 0.25, 7))[2].real))
-        if len(terms) < min(needed, _MOST) and unseen > _AIM:
-            continue
-        quarter, half, whole = _sums(terms, t[waiting] / period)
-        # The imaginary part betrays a jump at t, where the real part would settle quietly on the midpoint.
-        # At a kink the error falls as 1 / terms, and is extrapolated away; just beside one, more is left than shows.
-        plain, kinked = np.abs(whole - half), 5 * np.abs(2 * whole - 3 * half + quarter)
-        values[waiting] = np.where(kinked < plain, 2 * whole - half, whole).real
-        errors[waiting] = np.minimum(plain, kinked)
-        waiting = waiting[~(errors[waiting] < _AIM)]
-    _judge(errors + (4 * unseen / _MOST if needed > _MOST else 0.0), t)
+    period = _PERIOD_OVER_END * end
+    terms_for_ripple = _RIPPLE_CAUTION * ripple * period / (2 * math.pi)
+    terms = _terms(lst, period, 0, _FEWEST_TERMS)
+
+    # A function that hardly moves over the octave has no ripple either.
+    movement = float(np.ptp(_filtered_sums(terms, _PROBE_PHASES).whole.real))
+    if movement > _ERROR_AIM:
+        while len(terms) < min(terms_for_ripple, _MOST_TERMS):
+            terms = _doubled(terms, lst, period)
+
+    values = np.empty(t.size)
+    errors = np.empty(t.size)
+    unsettled = np.arange(t.size)
+    while True:
+        sums = _filtered_sums(terms, t[unsettled] / period)
+        values[unsettled], errors[unsettled] = _value_and_error(sums)
+        unsettled = unsettled[~(errors[unsettled] < _ERROR_AIM)]
+        if not unsettled.size or len(terms) >= _MOST_TERMS:
+            break
+        terms = _doubled(terms, lst, period)
+
+    if terms_for_ripple > _MOST_TERMS:  # steps too fine for the series to see may still be there
+        errors += _RIPPLE_CAUTION * movement / _MOST_TERMS
+    _check_errors(errors, t)
     return values
 
 
-def _judge(errors: Floats, t: Floats) -> None:
+def _exponents(start: int, stop: int) -> Complexes:
+    """Return ``A + 2πik``, which is s times the period, for k from ``start`` to before ``stop``."""
+    return _DAMPING + 2j * np.pi * np.arange(start, stop, dtype=complex)
+
+
+def _terms(lst: TransformFunction, period: float, start: int, stop: int) -> Complexes:
+    exponents = _exponents(start, stop)
+    return lst(exponents / period) / exponents
+
+
+def _doubled(terms: Complexes, lst: TransformFunction, period: float) -> Complexes:
+    return np.append(terms, _terms(lst, period, len(terms), 2 * len(terms)))
+
+
+def _filtered_sums(terms: Complexes, phases: Floats) -> _Sums:
+    """Sum the series at these shares of its period."""
+    k = np.arange(len(terms))
+    lengths = len(terms) / _SHORTENINGS
+    filtered = terms[:, None] * np.exp(-_FILTER_DEPTH * (k[:, None] / lengths) ** _FILTER_ORDER)
+    filtered[0] /= 2
+    blocks = np.array_split(phases, 1 + phases.size * k.size // _BLOCK)
+    sums = np.concatenate([np.exp(2j * np.pi * np.outer(block, k)) @ filtered for block in blocks])
+    return _Sums(*(2 * np.exp(_DAMPING * phases) * sums.T))
+
+
+def _value_and_error(sums: _Sums) -> tuple[Floats, Floats]:
+    """Take the longest sum, or its extrapolation if that is better.
+
+    At a kink the error falls as 1 / terms, and can be extrapolated away. The errors include the
+    imaginary part, which betrays a jump at t, where the real part settles quietly on the midpoint.
+    """
+    plain_error = np.abs(sums.whole - sums.half)
+    extrapolated = 2 * sums.whole - sums.half
+    extrapolated_error = _KINK_CAUTION * np.abs(2 * sums.whole - 3 * sums.half + sums.quarter)
+    values = np.where(extrapolated_error < plain_error, extrapolated, sums.whole)
+    return values.real, np.minimum(plain_error, extrapolated_error)
+
+
+def _check_errors(errors: Floats, t: Floats) -> None:
     worst = int(np.argmax(errors))
     message = (
-        f"at t = {t[worst]:.12g} the result may be off by {errors[worst]:.0e}, because a jump or a sharp kink lies "
-        "very near. Move t a little, or round the fixed sizes to a common step"
+        f"at t = {t[worst]:.12g} the result may be off by {errors[worst]:.0e}, because a jump or a "
+        "sharp kink lies very near. Move t a little, or round the fixed sizes to a common step"
     )
-    if not errors[worst] < _REFUSE:
+    if not errors[worst] < _ERROR_TO_REFUSE:
         raise InputError(message)
-    if errors[worst] > _WARN:
+    if errors[worst] > _ERROR_TO_WARN:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
-def invert(
-    transform: Function, t: Floats, ripple: Callable[[float], float], *, density: bool = False
-) -> Floats:
-    """Return the function with this Laplace transform at positive times. A density is judged against 1 / t."""
-    out = np.empty(t.shape)
-    for end, here in octaves(t):
-        unit = end if density else 1.0
-        out[here] = (
-            invert_octave(lambda s: unit * s * transform(s), t[here], end, ripple(end)) / unit
-        )  # noqa: B023
-    return out
-
-
 def common_step(sizes: Floats) -> float:
-    """Return the largest step of which all the sizes are multiples, to rounding; 0 if it is uselessly fine."""
+    """Return the largest step of which all the sizes are multiples; 0 if it is uselessly fine."""
     sizes = np.unique(sizes[sizes > 0])
-    parts = 1
-    for ratio in (sizes / sizes[0]).tolist():
+    smallest = float(sizes[0])
+    steps_in_smallest = 1
+    for ratio in (sizes / smallest).tolist():
         fraction = Fraction(ratio).limit_denominator(LATTICE_REACH)
-        parts = math.lcm(parts, fraction.denominator)
-        if abs(fraction - ratio) > 1e-13 * ratio or parts > LATTICE_REACH:
+        steps_in_smallest = math.lcm(steps_in_smallest, fraction.denominator)
+        if abs(fraction - ratio) > _RATIO_ROUNDING * ratio or steps_in_smallest > LATTICE_REACH:
             return 0.0
-    return float(sizes[0]) / parts
+    return smallest / steps_in_smallest
 
 
-def lattice_cdf(lst: Function, t: Floats, end: float, step: float) -> Floats:
-    """Return the cdf up to ``end`` of a measure on the multiples of ``step``, from its Laplace-Stieltjes transform."""
+def lattice_cdf(lst: TransformFunction, t: Floats, end: float, step: float) -> Floats:
+    """Return the cdf, at times up to ``end``, of a measure on the multiples of ``step``.
+
+    Its Laplace-Stieltjes transform is periodic along the imaginary axis, so a discrete Fourier
+    transform gives the masses, damped as in the series.
+    """
     reach = int(end / step) + 2
-    size = 4 * reach
-    masses = np.fft.irfft(
-        lst((_DAMPING + 2j * np.pi * np.arange(size // 2 + 1, dtype=complex)) / (size * step))
-    )[:reach]
-    cdf = np.cumsum(masses * np.exp(_DAMPING * np.arange(reach) / size))
-    return cdf[np.floor(t / step * (1 + 1e-12)).astype(int)]
+    period = _PERIOD_OVER_END * reach  # in steps
+    s = _exponents(0, period // 2 + 1) / (period * step)
+    damped_masses = np.fft.irfft(lst(s))[:reach]
+    cdf = np.cumsum(damped_masses * np.exp(_DAMPING * np.arange(reach) / period))
+    return cdf[np.floor(t / step * (1 + _PAST_ATOM)).astype(int)]

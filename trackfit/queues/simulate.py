@@ -1,146 +1,260 @@
 """Event-by-event simulation of the periods. It uses none of the formulas, so it can check them."""
 
 from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 
+from trackfit.base.errors import InputError
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Ints
 from trackfit.laws import Law
-from trackfit.queues.period import too_many_events
-
-NEW_DRAW, LOST, RESUME, SAME_DRAW = range(4)  # what becomes of an interrupted task
-ORIENTATION, SERVICE, BUSY = range(3)  # the periods of a priority queue
 
 _BLOCK = 50_000  # periods simulated at a time
-_MOST_DRAWS = 2**25  # for one block
+_MOST_DRAWS = 2**25  # for one block, which is 270 MB; it stops a period that will not end
+
+# The first guesses at the draws needed. More are drawn if they run out.
+_CUSTOMERS_PER_PERIOD = 4
+_SMALLEST_BATCH = 1000
+_LARGEST_BATCH = 2**20
+_DRAWS_PER_PERIOD = 2
+_SPARE_DRAWS = 100
+
+_NONE = -1  # in place of a class or a stream
+_NOT_BEGUN = -1.0  # in place of the time that a task still needs
+
+
+class Rule(IntEnum):
+    """What becomes of an interrupted task."""
+
+    NEW_DRAW = 0  # it starts over, with a size drawn anew
+    LOST = 1  # its customer leaves
+    RESUME = 2  # it goes on where it stopped
+    SAME_DRAW = 3  # it starts over, with the size that it had
+
+
+class PeriodKind(IntEnum):
+    """The periods of a priority queue: the two cycles of a class, and the busy period."""
+
+    ORIENTATION = 0
+    SERVICE = 1
+    BUSY = 2
+
+
+def _too_many_events() -> InputError:
+    return InputError(
+        "these periods take too many events to simulate; ask for fewer, or lower the load"
+    )
 
 
 def infinite_server_periods(rate: float, law: Law, size: int, rng: np.random.Generator) -> Floats:
-    """Return busy periods of M/G/∞: customers are added until one arrives after all the others have left."""
-    periods, clock, last, drawn = [], 0.0, 0.0, 0
-    missing = size + 1  # the first stretch has no customer
-    while missing > 0:
-        batch = min(max(4 * missing, drawn, 1000), 2**20)
+    """Return busy periods of M/G/∞. One ends when all have left before the next customer comes."""
+    periods = []
+    wanted = size + 1  # the first stretch has no customer, and is dropped
+    found = 0
+    drawn = 0
+    # Times run from the start of the period in progress, so that they keep their digits.
+    last_arrival = 0.0
+    last_departure = 0.0
+    while found < wanted:
+        guess = max(_CUSTOMERS_PER_PERIOD * (wanted - found), drawn, _SMALLEST_BATCH)
+        batch = min(guess, _LARGEST_BATCH)
         drawn += batch
-        if drawn > _MOST_DRAWS * (1 + (size - missing + 1) // _BLOCK):
-            raise too_many_events()
-        arrivals = clock + np.cumsum(rng.exponential(1 / rate, batch))
+        if drawn > _MOST_DRAWS * (1 + found // _BLOCK):
+            raise _too_many_events()
+        arrivals = last_arrival + np.cumsum(rng.exponential(1 / rate, batch))
         sizes = law.rvs(batch, seed=rng)
-        leaves = np.maximum.accumulate(np.append(last, arrivals + sizes))
-        first = np.flatnonzero(arrivals > leaves[:-1])
-        # Times run from the start of the period in progress. A lone customer's size is kept free of rounding.
-        starts = np.append(0.0, arrivals[first])
-        lengths = leaves[first] - starts[:-1]
-        lone = np.flatnonzero(leaves[first[1:]] == leaves[first[:-1] + 1])
-        lengths[lone + 1] = sizes[first[lone]]
+
+        # busy_until[i] is when all who came before customer i will have left.
+        busy_until = np.maximum.accumulate(np.append(last_departure, arrivals + sizes))
+        openers = np.flatnonzero(arrivals > busy_until[:-1])
+        starts = np.append(0.0, arrivals[openers])
+        lengths = busy_until[openers] - starts[:-1]
+        # A period whose opener is the last to leave is exactly that size, free of rounding.
+        outlasting = np.flatnonzero(busy_until[openers[1:]] == busy_until[openers[:-1] + 1])
+        lengths[outlasting + 1] = sizes[openers[outlasting]]
+
         periods.append(lengths)
-        missing -= first.size
-        clock, last = arrivals[-1] - starts[-1], leaves[-1] - starts[-1]
-    return np.concatenate(periods)[1 : size + 1]
-
-
-@compiled
-def _priority_events(
-    draws: Floats, bounds: Ints, shares: Floats, rules: Ints, period: int, out: Floats
-) -> int:
-    """Fill ``out`` with periods of the last class. Return -1, or the stream of draws that ran out.
-
-    Stream i lies from ``bounds[i]`` to ``bounds[i + 1]``. Streams 2k and 2k + 1 are the orientation and service times
-    of class k, and the last two are the waits between arrivals and the uniform numbers that choose their classes.
-    """
-    classes = len(shares)
-    last, waits, choices = classes - 1, 2 * classes, 2 * classes + 1
-    at = bounds[:-1].copy()
-    present = np.zeros(classes, np.int64)
-    left = np.empty(2 * classes)  # the time that each begun task needs, or -1
-    doomed = np.zeros(
-        classes, np.bool_
-    )  # the customer is lost, but the server still has to turn back to the class
-    for i in range(len(out)):
-        present[:], left[:], doomed[:] = 0, -1.0, False
-        facing = last if period == SERVICE else -1
-        # A step begins with the arrival of class ``new``, if any. The first arrival of a busy period has any class.
-        new = last if period != BUSY else classes
-        k, task, clock, spent = -1, 0, 0.0, 0.0
-        while True:
-            for stream in range(len(at)):
-                if at[stream] == bounds[stream + 1]:
-                    return stream
-            if new == classes:
-                new = 0
-                while draws[at[choices]] > shares[new]:
-                    new += 1
-                at[choices] += 1
-            if new >= 0:
-                present[new] += 1
-            if 0 <= new < k:  # it interrupts
-                rule, facing = rules[task % 2], -1
-                if rule == RESUME:
-                    left[task] -= spent
-                elif rule != SAME_DRAW:
-                    left[task], doomed[k] = -1.0, doomed[k] or rule == LOST
-                k = -1
-            if k < 0:  # the server takes up a task
-                k, spent = 0, 0.0
-                while k < classes and present[k] == 0:
-                    k += 1
-                if k == classes:
-                    break
-                task = 2 * k + (facing == k)
-                if left[task] < 0:
-                    left[task] = draws[at[task]]
-                    at[task] += 1
-            wait = draws[at[waits]]
-            at[waits] += 1
-            if spent + wait < left[task]:
-                spent, clock, new = spent + wait, clock + wait, classes
-                continue
-            clock += left[task] - spent
-            done = task % 2 == 1 or doomed[k]
-            if k == last and (period == ORIENTATION or (period == SERVICE and done)):
-                break
-            present[k] -= done
-            left[task], doomed[k], facing = -1.0, False, k
-            k, new = -1, -1
-        out[i] = clock
-    return -1
+        found += openers.size
+        last_arrival = arrivals[-1] - starts[-1]
+        last_departure = busy_until[-1] - starts[-1]
+    return np.concatenate(periods)[1:wanted]
 
 
 def priority_periods(
+    *,
     rates: Floats,
-    tasks: Sequence[Law | None],
-    rules: tuple[int, int],
-    period: int,
+    task_laws: Sequence[Law | None],
+    orientation_rule: Rule,
+    service_rule: Rule,
+    kind: PeriodKind,
     size: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Return periods of the last class. ``tasks`` holds each class's orientation law, or None, and service law."""
+    """Return cycles of the last class of a priority queue, or busy periods of all its classes.
+
+    ``task_laws`` holds the orientation law, or None, and the service law of each class in turn.
+    The compiled loop cannot call a law, so its random numbers are drawn beforehand, in streams: one
+    for each task, one of the waits between arrivals, and one that chooses their classes.
+    """
+    wait_stream = len(task_laws)
+    class_stream = wait_stream + 1
 
     def draw(stream: int, count: int) -> Floats:
-        if stream >= len(tasks):
-            return (
-                rng.exponential(1 / rates.sum(), count)
-                if stream == len(tasks)
-                else rng.random(count)
-            )
-        law = tasks[stream]
+        if stream == wait_stream:
+            return rng.exponential(1 / rates.sum(), count)
+        if stream == class_stream:
+            return rng.random(count)
+        law = task_laws[stream]
         return np.zeros(count) if law is None else law.rvs(count, seed=rng)
 
-    shares = np.append(np.cumsum(rates)[:-1] / rates.sum(), 1.0)
-    out = np.empty(size)
-    for first in range(0, size, _BLOCK):
-        block = out[first : first + _BLOCK]
-        streams = [draw(stream, 2 * block.size + 100) for stream in range(len(tasks) + 2)]
+    class_cdf = np.append(np.cumsum(rates)[:-1] / rates.sum(), 1.0)
+    periods = np.empty(size)
+    for start in range(0, size, _BLOCK):
+        block = periods[start : start + _BLOCK]
+        count = _DRAWS_PER_PERIOD * block.size + _SPARE_DRAWS
+        streams = [draw(stream, count) for stream in range(class_stream + 1)]
         while True:
             bounds = np.cumsum([0, *map(len, streams)])
             if bounds[-1] > _MOST_DRAWS:
-                raise too_many_events()
-            short = _priority_events(
-                np.concatenate(streams), bounds, shares, np.array(rules), period, block
+                raise _too_many_events()
+            spent = _run_server(
+                np.concatenate(streams),
+                bounds,
+                class_cdf,
+                int(orientation_rule),
+                int(service_rule),
+                int(kind),
+                block,
             )
-            if short < 0:
+            if spent == _NONE:
                 break
             # The block is replayed on longer streams. Drawing it afresh would favour short periods.
-            streams[short] = np.append(streams[short], draw(short, streams[short].size))
-    return out
+            streams[spent] = np.append(streams[spent], draw(spent, streams[spent].size))
+    return periods
+
+
+@compiled
+def _run_server(
+    draws: Floats,
+    bounds: Ints,
+    class_cdf: Floats,
+    orientation_rule: int,
+    service_rule: int,
+    kind: int,
+    periods: Floats,
+) -> int:
+    """Fill ``periods``. Return the stream that ran out, if one did.
+
+    Stream i lies in ``draws`` from ``bounds[i]`` to ``bounds[i + 1]``. Tasks and streams 2k and
+    2k + 1 are the orientation and the service of class k. Each pass of the inner loop lets any
+    arrival in, finds the server a task, and runs to the next event.
+    """
+    classes = len(class_cdf)
+    last_class = classes - 1
+    wait_stream = 2 * classes
+    class_stream = wait_stream + 1
+    cursors = bounds[:-1].copy()
+    present = np.zeros(classes, np.int64)
+    needed = np.empty(2 * classes)  # the time that each task needed when it was last taken up
+    is_lost = np.zeros(classes, np.bool_)  # a lost customer stays until the server has turned back
+
+    for i in range(len(periods)):
+        present[:] = 0
+        needed[:] = _NOT_BEGUN
+        is_lost[:] = False
+        facing = last_class if kind == PeriodKind.SERVICE else _NONE
+        working_on = _NONE
+        is_serving = False
+        task = 0
+        clock = 0.0
+        worked = 0.0  # on the task, since it was taken up
+        # A busy period opens with an arrival of any class, and a cycle with one of the last.
+        has_arrival = kind == PeriodKind.BUSY
+        if not has_arrival:
+            present[last_class] = 1
+
+        while True:
+            for stream in range(len(cursors)):
+                if cursors[stream] == bounds[stream + 1]:
+                    return stream
+
+            if has_arrival:
+                arrival = _class_of(_take(draws, cursors, class_stream), class_cdf)
+                present[arrival] += 1
+                if arrival < working_on:  # it interrupts
+                    rule = service_rule if is_serving else orientation_rule
+                    needed[task] = _needed_after_interruption(needed[task], worked, rule)
+                    if rule == Rule.LOST:
+                        is_lost[working_on] = True
+                    facing = _NONE
+                    working_on = _NONE
+
+            if working_on == _NONE:
+                working_on = _highest_class(present)
+                if working_on == _NONE:
+                    break
+                is_serving = facing == working_on
+                task = 2 * working_on + 1 if is_serving else 2 * working_on
+                worked = 0.0
+                if needed[task] < 0:
+                    needed[task] = _take(draws, cursors, task)
+
+            wait = _take(draws, cursors, wait_stream)
+            has_arrival = worked + wait < needed[task]
+            if has_arrival:
+                worked += wait
+                clock += wait
+                continue
+
+            clock += needed[task] - worked
+            customer_leaves = is_serving or is_lost[working_on]
+            if working_on == last_class and _ends_cycle(kind, customer_leaves):
+                break
+            if customer_leaves:
+                present[working_on] -= 1
+            needed[task] = _NOT_BEGUN
+            is_lost[working_on] = False
+            facing = working_on
+            working_on = _NONE
+        periods[i] = clock
+    return _NONE
+
+
+@compiled
+def _take(draws: Floats, cursors: Ints, stream: int) -> float:
+    """Return the next number of a stream."""
+    cursors[stream] += 1
+    return draws[cursors[stream] - 1]
+
+
+@compiled
+def _class_of(uniform: float, class_cdf: Floats) -> int:
+    k = 0
+    while uniform > class_cdf[k]:
+        k += 1
+    return k
+
+
+@compiled
+def _highest_class(present: Ints) -> int:
+    """Return the first class that has a customer, if any has."""
+    k = 0
+    while k < len(present) and present[k] == 0:
+        k += 1
+    return k if k < len(present) else _NONE
+
+
+@compiled
+def _needed_after_interruption(needed: float, worked: float, rule: int) -> float:
+    if rule == Rule.RESUME:
+        return needed - worked
+    if rule == Rule.SAME_DRAW:
+        return needed
+    return _NOT_BEGUN
+
+
+@compiled
+def _ends_cycle(kind: int, customer_leaves: bool) -> bool:
+    """Tell whether the period is over, now that a task of the last class is."""
+    return kind == PeriodKind.ORIENTATION or (kind == PeriodKind.SERVICE and customer_leaves)
