@@ -17,8 +17,8 @@ from .inference.bayes.sampling import sample as sample
 from .inference.fit_result import Fit as Fit
 from .inference.fitting import fit as fit
 from .inference.likelihood import Likelihood as Likelihood
-from .inference.nonparametric import Nonparametric as Nonparametric
 from .inference.nonparametric import fit_nonparametric as fit_nonparametric
+from .inference.nonparametric_result import Nonparametric as Nonparametric
 from .io.intervals import scan_intervals as scan_intervals
 from .io.reading import read as read
 from .io.writing import write as write

@@ -13,7 +13,6 @@ from tests.examples import EVERY_LAW, MODEL, chi2_pvalue, law_id
 from trackfit import TrackModel, laws
 from trackfit.laws.catalogue import family
 from trackfit.model.reference import blob_pmf_1982
-from trackfit.model.terms import make_term
 
 REFERENCE = json.loads(
     (Path(__file__).parent / "blob_pmf.json").read_text()
@@ -23,7 +22,7 @@ PATTERNS = np.array(list(product([False, True], repeat=10)))
 
 @pytest.mark.parametrize("case", REFERENCE, ids=lambda case: case["law"])
 def test_blob_probabilities_meet_exact_arithmetic(case):
-    law = family(case["law"])._with([case["mean"], *filter(None, [case["cv"]])])
+    law = family(case["law"]).with_parameters(case)
     found = TrackModel(case["g"], law, case["h"], case["s"]).blob_pmf(
         [int(n) for n in case["blob_pmf"]]
     )
@@ -38,10 +37,8 @@ def test_the_recursion_of_1982_agrees(law):
 
 
 def pattern_probabilities(model):
-    term = make_term(trackfit.Tracks(PATTERNS, h=1))
-    return np.exp(
-        term.per_track(np.maximum(term.pointwise(model.law, model._theta[None])[0][0], -1e4))
-    )
+    term = model.parts.term(trackfit.Tracks(PATTERNS, h=1))
+    return np.exp(term.per_track(np.maximum(term.pointwise(model.cell_values)[0][0], -1e4)))
 
 
 @pytest.mark.parametrize("law", EVERY_LAW, ids=law_id)

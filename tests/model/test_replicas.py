@@ -3,8 +3,8 @@ import pytest
 
 import trackfit
 from tests.examples import MODEL, chi2_pvalue
-from trackfit.model.replicas import replicator
-from trackfit.model.terms import make_term
+
+make_term = MODEL.parts.term
 
 
 def tally(term):
@@ -13,7 +13,7 @@ def tally(term):
 
 def test_toy_tracks_are_like_those_of_the_geometric_simulator():
     real = make_term(MODEL.simulate(20_000, 20, seed=1))
-    draw = replicator(real, MODEL.law, MODEL._theta)
+    draw = real.replicator(MODEL.cell_values)
     rng = np.random.default_rng(2)
     expected = np.mean([tally(draw(rng)) for _ in range(30)], axis=0)
     assert chi2_pvalue(tally(real), expected) > 1e-3
@@ -23,15 +23,15 @@ def test_toy_tracks_are_like_those_of_the_geometric_simulator():
 
 def test_toy_tracks_keep_their_stretches():
     term = make_term(trackfit.Tracks(["0011??0110?", "???", "?1111000"], h=1))
-    toy = replicator(term, MODEL.law, MODEL._theta)(np.random.default_rng(1))
-    assert toy.source.stretches().tolist() == [4, 4, 7]
-    assert toy.source.readable_cells().tolist() == [8, 7]
+    toy = term.replicator(MODEL.cell_values)(np.random.default_rng(1))
+    assert toy.runs.stretches().tolist() == [4, 4, 7]
+    assert toy.runs.readable_cells().tolist() == [8, 7]
 
 
 def test_toy_histograms_keep_the_bins_and_may_pass_the_longest_run():
     term = make_term(trackfit.Histograms({3: 500, "4-9": 300, "10+": 200}, {1: 600, 2: 400}, h=1))
-    toy = replicator(term, MODEL.law, MODEL._theta)(np.random.default_rng(1))
-    assert toy.sides["blob"].edges.tolist() == term.sides["blob"].edges.tolist()
+    toy = term.replicator(MODEL.cell_values)(np.random.default_rng(1))
+    assert toy.bins["blob"].edges.tolist() == term.bins["blob"].edges.tolist()
     lengths, counts = toy.seen("gap")
     assert counts.sum() == 1000
     assert lengths @ counts / 1000 == pytest.approx(MODEL.gap_mean, rel=0.1)

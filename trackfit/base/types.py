@@ -1,5 +1,6 @@
 """Short names for the types of arrays and seeds."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,4 +10,5 @@ Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complex128]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Values = Mapping[str, Floats]  # parameters by name, each with one value for each row
 Seed = int | np.random.Generator

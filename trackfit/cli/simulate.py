@@ -53,7 +53,7 @@ def simulate(
     values = _law_values(mean, cv, others)
     _check_law_values(template, values)
     step, unit = units.step(*Settings(h).step())
-    sizes = template._with([values[name] for name in template.parameters])
+    sizes = template.with_parameters(values)
     simulated = TrackModel(g, sizes, step, s, unit=unit).simulate(tracks, cells, seed=seed)
 
     truth = ", ".join(f"{name} {value!r}" for name, value in {"g": g, **values, "s": s}.items())

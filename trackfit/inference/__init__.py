@@ -1,1 +1,1 @@
-"""One likelihood, and the estimators on top of it."""
+"""The likelihood, and the estimators on it: the fit, the fit without a law, and ``bayes``."""

@@ -1,120 +1,80 @@
-"""Functions of the parameters, profiled like parameters."""
+"""The model's derived quantities and the ratios of densities, as functions of the coordinates."""
 
-import math
-from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from trackfit.base.types import Floats
-from trackfit.data import units
-from trackfit.inference.likelihood import Likelihood
-from trackfit.inference.scoring import STEP
-from trackfit.inference.search import rough_covariance
-from trackfit.inference.surface import Point, Surface
+from trackfit.inference.layout import SampleLayout, unit_of
+from trackfit.inference.problem import Problem
+from trackfit.model.parameters import DENSITY, Derived
+from trackfit.optimize.constrained import Function
+
+RATIO = "ratio"  # the kind of a ratio of two densities
 
 
 class Quantity(NamedTuple):
-    """The quantity ``scale * (exp(y) - shift)``, where ``y = function(x)`` for rows of coordinates."""
+    """The quantity ``factor * (exp(y) - shift)``, where ``y = function(x)`` for rows of x.
 
-    function: Callable[[Floats], Floats]
-    scale: float
+    ``kind`` is its name without a sample, and ``floor`` the least value that it can have.
+    """
+
+    kind: str
+    function: Function
+    factor: float
     unit: str
     shift: float = 0.0
     floor: float = 0.0
 
-    def value(self, y: float) -> float:
-        return self.scale * (math.exp(y) - self.shift)
+    def value(self, y: Any) -> Any:
+        return self.factor * (np.exp(y) - self.shift)
 
-    def gradient(self, x: Floats) -> tuple[float, Floats]:
-        """Return y and its gradient at x."""
-        y = self.function(np.vstack([x, x + STEP * np.eye(len(x))]))
-        return y[0], (y[1:] - y[0]) / STEP
+    def at(self, x: Floats) -> Floats:
+        """Return the quantity for rows of coordinates."""
+        return self.value(self.function(x))
 
 
-def quantities(likelihood: Likelihood) -> dict[str, Quantity]:
-    """Return what the data determine even when s is unknown, and the densities relative to the first sample."""
-    surface, unit, found = likelihood._surface, likelihood._unit, {}
-    law, layout = surface.law, surface.layout
-    one_size = (
-        len(
-            {
-                (h, *members[1:])
-                for h, members in zip(likelihood._steps.values(), layout.members, strict=True)
-            }
-        )
-        == 1
-    )
-    for k, (sample, h) in enumerate(likelihood._steps.items()):
-        suffix = "" if sample is None else f"[{sample}]"
-
-        def mean(x: Floats, k: int = k) -> Floats:
-            return np.log(law._means(surface.thetas(x)[k][:, 1:-1]))
-
-        def effective(x: Floats, k: int = k) -> Floats:
-            theta = surface.thetas(x)[k]
-            return np.log(law._means(theta[:, 1:-1]) - 2 * theta[:, -1] + 2)
-
-        def visible(x: Floats, k: int = k) -> Floats:
-            return np.log(law._rates(surface.thetas(x)[k], 1)[:, 0, 0])
-
-        if "mean" not in law._shapes:
-            found["mean" + suffix * (not one_size)] = Quantity(mean, h, unit)
-        found["effective_size" + suffix * (not one_size)] = Quantity(effective, h, unit, 2.0, -h)
-        found["visible_g" + suffix] = Quantity(visible, 1 / h, units.per(unit))
-    samples = list(likelihood._steps)
-    if layout.members[0][0] != layout.members[-1][0]:
-        found |= {
-            f"g[{name}]/g[{samples[0]}]": ratio(likelihood, k, 0)
-            for k, name in enumerate(samples)
-            if k
-        }
+def quantities(problem: Problem) -> dict[str, Quantity]:
+    """Return the derived quantities of each sample, and the densities relative to the first."""
+    found = {}
+    samples = dict(zip(problem.samples, problem.layout.samples, strict=True))
+    for name, sample in samples.items():
+        for kind, derived in problem.model.derived().items():
+            label = kind if name is None or _is_common(derived, problem) else f"{kind}[{name}]"
+            factor = sample.h**derived.dimension
+            found[label] = Quantity(
+                kind,
+                partial(_log_of, derived, sample),
+                factor,
+                unit_of(derived.dimension, problem.unit),
+                derived.shift,
+                derived.floor * factor,
+            )
+    reference, *others = samples
+    for name in others:
+        if samples[name].members["g"] != samples[reference].members["g"]:
+            found[f"g[{name}]/g[{reference}]"] = ratio(samples[name], samples[reference])
     return found
 
 
-def ratio(likelihood: Likelihood, top: int, bottom: int) -> Quantity:
-    """Return the ratio of the densities of two samples, given by position."""
-    steps = list(likelihood._steps.values())
+def _is_common(derived: Derived, problem: Problem) -> bool:
+    """Tell whether all samples have one value of a quantity. Densities are always kept apart."""
+    versions = {
+        (sample.h, *(sample.members[name].name for name in derived.names))
+        for sample in problem.layout.samples
+    }
+    return len(versions) == 1 and derived.dimension != DENSITY
+
+
+def _log_of(derived: Derived, sample: SampleLayout, x: Floats) -> Floats:
+    return np.log(derived.function(sample.values(x)) + derived.shift)
+
+
+def ratio(top: SampleLayout, bottom: SampleLayout) -> Quantity:
+    """Return the ratio of the densities of two samples."""
 
     def log_ratio(x: Floats) -> Floats:
-        thetas = likelihood._surface.thetas(x)
-        return np.log(thetas[top][:, 0] / thetas[bottom][:, 0])
+        return np.log(top.values(x)["g"] / bottom.values(x)["g"])
 
-    return Quantity(log_ratio, steps[bottom] / steps[top], "")
-
-
-class Tied:
-    """A surface with one more coordinate, held to a quantity by a spring too stiff to widen its interval."""
-
-    def __init__(self, surface: Surface, quantity: Quantity, best: Point) -> None:
-        self.surface, self.quantity, self.smooth = surface, quantity, surface.smooth
-        self.low, self.high = np.append(surface.low, -60.0), np.append(surface.high, 60.0)
-        self.gentle = np.append(surface.gentle, False)
-        gradient = quantity.gradient(best.x)[1]
-        self.slack = (
-            np.clip(math.sqrt(gradient @ rough_covariance(best.info) @ gradient), 1e-9, 0.1) / 30
-        )
-
-    def anchor(self, point: Point) -> Point:
-        """Return a point of the surface as one of this."""
-        return self.point(np.append(point.x, self.quantity.function(point.x[None])))
-
-    def values(self, x: Floats) -> Floats:
-        own = np.ascontiguousarray(x[:, :-1])
-        return (
-            self.surface.values(own)
-            - ((self.quantity.function(own) - x[:, -1]) / self.slack) ** 2 / 2
-        )
-
-    def point(self, x: Floats) -> Point:
-        inner = self.surface.point(x[:-1])
-        y, gradient = self.quantity.gradient(x[:-1])
-        pull, slopes = (y - x[-1]) / self.slack, np.append(gradient, -1.0) / self.slack
-        info = np.outer(slopes, slopes)
-        info[:-1, :-1] += inner.info
-        return Point(
-            x, inner.loglik - pull**2 / 2, np.append(inner.score, 0.0) - pull * slopes, info
-        )
-
-    def curvature(self, x: Floats) -> Floats | None:
-        return None
+    return Quantity(RATIO, log_ratio, bottom.h / top.h, "")

@@ -1,4 +1,4 @@
-"""The result of a maximum-likelihood fit."""
+"""`Fit`: the result of maximum likelihood."""
 
 import math
 from collections.abc import Mapping
@@ -12,66 +12,67 @@ from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
-from trackfit.base.text import plus_minus
 from trackfit.base.types import Floats
-from trackfit.inference import derived
-from trackfit.inference.contour import contour
-from trackfit.inference.estimates import Optimum
-from trackfit.inference.likelihood import Likelihood, Samples
-from trackfit.inference.profile import scan
-from trackfit.inference.records import likelihood_from_json, likelihood_to_json
+from trackfit.inference.derived import RATIO, quantities, ratio
+from trackfit.inference.estimates import quantity_estimate
+from trackfit.inference.likelihood import Likelihood
+from trackfit.inference.optimum import Optimum
+from trackfit.inference.problem import Problem, Samples
+from trackfit.inference.records import likelihood_from_json, problem_to_json
+from trackfit.inference.warnings import invisible_shares
+from trackfit.optimize.profile import profile_points
 from trackfit.results.estimates import (
     AT_BOUND,
     ESTIMATE_HEADER,
     FIXED,
     UNDETERMINED,
     Estimate,
+    estimate_from_json,
     estimate_row,
+    estimates_to_json,
 )
 from trackfit.results.records import Saved
-from trackfit.results.tables import Tabled
+from trackfit.results.tables import Estimated, convergence
+from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# A profile's default grid. Where it has no end in sight it spans this much of the coordinate.
+_PROFILE_SIGMAS = 3.0
+_PROFILE_POINTS = 41
+_PROFILE_SPAN = 8.0
 
-def describe_data(likelihood: Likelihood) -> list[tuple[str, str]]:
-    """Return a line on each sample, and on the fit ranges and constraints."""
-    facts = [
-        ("Data" if name is None else f"Sample {name}", d.describe())
-        for name, d in likelihood._samples.items()
-    ]
-    for kind in ("blob", "gap"):
-        first, last = likelihood._options[f"{kind}_range"]
-        if (first, last) != (1, None):
-            facts.append(
-                (
-                    f"Fitted {kind}s",
-                    f"{first} to {last} cells" if last else f"{first} cells and longer",
-                )
-            )
-    return facts + [
-        (f"Constraint on {k}", plus_minus(*v))
-        for k, v in likelihood._options["constraints"].items()
-    ]
+
+def parameter_interval(result: Any, name: str, level: float) -> tuple[float, float]:
+    """Return a parameter's profile interval, from a result with ``estimates`` and ``optimum``."""
+    z = checks.sigmas(level)
+    estimate = result.estimates[name]
+    if level == ONE_SIGMA or estimate.status == FIXED:
+        return estimate.lower, estimate.upper
+    return result.optimum.interval(name, z)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(Tabled, Saved):
+class Fit(Estimated, Saved):
     """What `fit` returns.
 
     Attributes
     ----------
     values, errors, status : dict
-        By parameter, the fixed ones too. A status is "ok", "fixed", "at-bound" (the 68% interval reaches a bound) or
-        "undetermined". An error is from the Hessian where that agrees with the profile interval; otherwise it is half
-        that interval, or its longer arm if it is lopsided, and it may be infinite.
-    converged : bool
-    loglik : float
-        The maximum, with ``-pull**2 / 2`` for each constraint.
+        By parameter, the fixed ones too. A status is "ok", "fixed", "at-bound" (the 68% interval
+        reaches a bound) or "undetermined". An error is from the Hessian where that agrees with the
+        profile interval. Otherwise it is half that interval, or its longer arm if it is lopsided,
+        and it may be infinite.
+    derived : dict
+        An `Estimate` of each derived quantity.
     warnings : tuple of str
-        What to know before quoting the numbers.
-    likelihood : Likelihood
+        What to know before quoting the numbers. Each has a ``code``.
+    converged : bool
+    loglik, aic, bic : float
+        The maximum, with ``-pull**2 / 2`` for each constraint, and two criteria made from it.
+    covariance, correlation : DataFrame or None
+    law, data, model, likelihood
     seed : int
         The seed that `goodness_of_fit` uses unless it is given another.
     """
@@ -79,217 +80,236 @@ class Fit(Tabled, Saved):
     likelihood: Likelihood
     converged: bool
     loglik: float
-    warnings: tuple[str, ...]
+    warnings: Warnings
     seed: int
-    _estimates: Mapping[str, Estimate]
+    estimates: Mapping[str, Estimate]
+    rescans: bool
+    start: Mapping[str, float]
     _covariance: Floats | None
-    _rescans: bool
-    _start: Mapping[str, float]
     _kind = "fit"
-
-    def _column(self, field: str) -> dict[str, Any]:
-        return {name: getattr(estimate, field) for name, estimate in self._estimates.items()}
-
-    values = property(lambda self: self._column("value"))
-    errors = property(lambda self: self._column("error"))
-    status = property(lambda self: self._column("status"))
 
     @property
     def law(self) -> str:
         """The name of the size law."""
-        return self.likelihood._law.name
+        return self.problem.model.sizes.name
 
     @property
     def data(self) -> Samples:
         """The data, as they were given."""
-        return self.likelihood._data
+        return self.problem.data
 
     @property
     def model(self) -> Any:
         """The fitted `TrackModel`, or for several samples a dict of them."""
-        models = self.likelihood._models(self.values)
+        models = self.problem.track_models(self.values)
         return models.get(None, models)
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, counting every free parameter."""
+        """Akaike's criterion, ``2k - 2 loglik`` for k free parameters."""
         return 2 * len(self.likelihood.names) - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, counting blobs and gaps as the observations."""
-        return len(self.likelihood.names) * math.log(self.likelihood._runs) - 2 * self.loglik
+        """Schwarz's criterion, ``k log n - 2 loglik`` for n blobs and gaps."""
+        return len(self.likelihood.names) * math.log(self.problem.run_count) - 2 * self.loglik
 
     @property
     def covariance(self) -> "pd.DataFrame | None":
-        """The covariance of the free parameters, or None where the likelihood is too far from Gaussian to have one."""
+        """The covariance of the free parameters; None if the likelihood is far from Gaussian."""
         import pandas as pd
 
+        if self._covariance is None:
+            return None
         names = list(self.likelihood.names)
-        return (
-            None
-            if self._covariance is None
-            else pd.DataFrame(self._covariance, names, names, copy=True)
-        )
+        return pd.DataFrame(self._covariance, names, names, copy=True)
 
     @property
     def correlation(self) -> "pd.DataFrame | None":
         """The correlations of the free parameters, if there is a covariance."""
         covariance = self.covariance
-        return (
-            None
-            if covariance is None
-            else covariance / np.sqrt(np.outer(*[np.diag(covariance)] * 2))
-        )
+        if covariance is None:
+            return None
+        variances = np.diag(covariance)
+        return covariance / np.sqrt(np.outer(variances, variances))
 
     @cached_property
     def derived(self) -> Mapping[str, Estimate]:
-        """Estimates of ``effective_size`` (mean - 2sh), ``visible_g``, a mixture's ``mean``, and ratios of g."""
-        quantities = derived.quantities(self.likelihood)
+        """``effective_size`` (mean - 2sh), ``visible_g``, a mixture's ``mean``, and ratios of g."""
         return {
-            name: self._optimum.quantity_estimate(quantity) for name, quantity in quantities.items()
+            name: quantity_estimate(self.optimum, quantity)
+            for name, quantity in quantities(self.problem).items()
         }
 
-    @cached_property
-    def _x(self) -> Floats:
-        return self.likelihood._layout.coordinates(self.values)
-
-    @cached_property
-    def _optimum(self) -> Optimum:
-        """The maximum and its anchors. A saved fit does not hold them, so it finds them again."""
-        return Optimum(self.likelihood, [self._x], self._rescans)
-
     def interval(self, name: str, level: float = ONE_SIGMA) -> tuple[float, float]:
-        """Return the profile-likelihood interval of a parameter or a derived quantity. An end may be 0 or infinite."""
+        """Return the profile-likelihood interval of a parameter or of a derived quantity.
+
+        Parameters
+        ----------
+        name
+            A key of ``values`` or of ``derived``.
+        level
+            The confidence level.
+
+        Returns
+        -------
+        lower, upper : float
+            An end is 0 or infinite where the data set no limit.
+        """
+        if name in self.estimates:
+            return parameter_interval(self, name, level)
         z = checks.sigmas(level)
-        estimate = self._estimates.get(name)
-        if estimate is None:
-            quantities = derived.quantities(self.likelihood)
-            if name not in quantities:
-                raise InputError(
-                    f"{name!r} is unknown; choose from {', '.join([*self._estimates, *quantities])}"
-                )
-            return self._optimum.quantity_limits(quantities[name], z)
-        if level == ONE_SIGMA or estimate.status == FIXED:
-            return estimate.lower, estimate.upper
-        i = self.likelihood._layout.index[name]
-        return self._optimum.limits(i, self._optimum.ends(i, z))
+        derived = quantities(self.problem)
+        if name not in derived:
+            known = ", ".join([*self.estimates, *derived])
+            raise InputError(f"{name!r} is unknown; choose from {known}")
+        return self.optimum.quantity_interval(derived[name], z)
 
     def ratio(self, sample: str, reference: str, level: float = ONE_SIGMA) -> Estimate:
-        """Return the density of ``sample`` over that of ``reference``, with its profile interval at ``level``."""
-        samples = list(self.likelihood._samples)
+        """Return the density of ``sample`` over that of ``reference``.
+
+        Returns
+        -------
+        Estimate
+            Its ``lower`` and ``upper`` are the profile interval at ``level``.
+        """
+        samples = dict(zip(self.problem.samples, self.problem.layout.samples, strict=True))
         for name in (sample, reference):
             if name not in samples:
                 raise InputError(
                     f"there is no sample {name!r}; fit a dict of samples, and choose from its keys"
                 )
-        quantity = derived.ratio(self.likelihood, samples.index(sample), samples.index(reference))
-        estimate = self._optimum.quantity_estimate(quantity)
+        quantity = ratio(samples[sample], samples[reference])
+        estimate = quantity_estimate(self.optimum, quantity)
         if level == ONE_SIGMA or estimate.status == FIXED:
             return estimate
-        lower, upper = self._optimum.quantity_limits(quantity, checks.sigmas(level))
+        lower, upper = self.optimum.quantity_interval(quantity, checks.sigmas(level))
         return estimate._replace(lower=lower, upper=upper)
 
     def profile(self, name: str, values: Any = None) -> "pd.DataFrame":
-        """Return the profile of a free parameter at ``values``, by default across three errors each way.
+        """Return the profile likelihood of a free parameter.
 
-        The columns are the free parameters and ``deviance``, twice the fall of the log-likelihood, which is 1 at the
-        ends of the 68.27% interval. For rescans it is scaled so that this still holds.
+        Parameters
+        ----------
+        name
+        values
+            Where to take it. By default it spans three errors each way.
+
+        Returns
+        -------
+        DataFrame
+            The free parameters, and the ``deviance``: twice the fall of the log-likelihood, which
+            is 1 at the ends of the 68.27% interval. For rescans it is scaled so that this holds.
         """
         import pandas as pd
 
-        optimum, layout = self._optimum, self.likelihood._layout
+        optimum = self.optimum
+        layout = optimum.layout
         i = layout.position(name)
         if values is None:
-            first, last = (end.x[i] for end in optimum.ends(i, 3.0))
-            low, high = optimum.surface.low[i], optimum.surface.high[i]
-            if first == low and last == high:  # no end is in sight
-                first, last = max(low, self._x[i] - 4), min(high, self._x[i] + 4)
-            grid = np.linspace(
-                max(first, last - 8) if first == low else first,
-                min(last, first + 8) if last == high else last,
-                41,
-            )
+            grid = self._default_grid(i)
         else:
-            grid = np.array(
-                [
-                    layout.free[i].coordinate(layout.free[i].checked(v, "values"))
-                    for v in np.ravel(values)
-                ]
-            )
-        points = scan(optimum.surface, optimum.anchors, i, grid)
-        table = pd.DataFrame(
-            layout.free_values(np.array([point.x for point in points])), columns=list(layout.index)
-        )
+            p = layout.free[i]
+            grid = np.array([p.coordinate(p.checked(v, "values")) for v in np.ravel(values)])
+        points = profile_points(optimum.surface, optimum.maxima, i, grid)
+        found = layout.free_values(np.array([point.x for point in points]))
         falls = np.array([self.loglik - point.loglik - point.gain for point in points])
-        return table.assign(
-            deviance=2 * np.maximum(falls, 0) / optimum.widening(np.eye(len(self._x))[i]) ** 2
-        )
+        deviance = 2 * np.maximum(falls, 0) / optimum.widening(i) ** 2
+        return pd.DataFrame(found, columns=list(layout.index)).assign(deviance=deviance)
+
+    def _default_grid(self, i: int) -> Floats:
+        first, last = (end.x[i] for end in self.optimum.ends(i, _PROFILE_SIGMAS))
+        low, high = self.problem.layout.free[i].box
+        if first == low and last == high:
+            first = max(low, self.x[i] - _PROFILE_SPAN / 2)
+            last = min(high, self.x[i] + _PROFILE_SPAN / 2)
+        elif first == low:
+            first = max(first, last - _PROFILE_SPAN)
+        elif last == high:
+            last = min(last, first + _PROFILE_SPAN)
+        return np.linspace(first, last, _PROFILE_POINTS)
 
     def contour(
         self, first: str, second: str, level: float = ONE_SIGMA, *, points: int = 40
     ) -> "pd.DataFrame":
-        """Return the closed outline of the joint confidence region of two free parameters, a column each.
+        """Return the outline of the joint confidence region of two free parameters.
 
-        Where the region has no end, the outline follows the edge of the search, which means nothing.
+        Returns
+        -------
+        DataFrame
+            A column for each parameter, with about ``points`` rows that form a closed line. Where
+            the region has no end, the line follows the edge of the search, which means nothing.
         """
         import pandas as pd
 
-        layout = self.likelihood._layout
-        i, j = layout.position(first), layout.position(second)
+        layout = self.problem.layout
+        i = layout.position(first)
+        j = layout.position(second)
         checks.sigmas(level)
         if i == j:
             raise InputError(f"a contour needs two parameters, not {first} twice")
-        line = contour(
-            self._optimum,
-            i,
-            j,
-            math.sqrt(-2 * math.log1p(-level)),
-            checks.whole("points", points, 4),
-        )
-        pairs = zip((layout.free[i], layout.free[j]), line.T, strict=True)
-        return pd.DataFrame({p.name: [p.value(x) for x in column] for p, column in pairs})
-
-    def summary(self) -> "pd.DataFrame":
-        """Return a row for each parameter: value, error, lower, upper, status and unit."""
-        import pandas as pd
-
+        z = math.sqrt(-2 * math.log1p(-level))  # from χ² with two degrees of freedom
+        line = self.optimum.contour(i, j, z, checks.whole("points", points, 4))
         return pd.DataFrame(
-            list(self._estimates.values()), pd.Index(list(self._estimates), name="parameter")
+            {
+                first: [layout.free[i].value(x) for x in line[:, 0]],
+                second: [layout.free[j].value(x) for x in line[:, 1]],
+            }
         )
 
-    def _shown(self) -> dict[str, Estimate]:
+    # What the rest of the package reads of a fit. These are not public.
+
+    @property
+    def problem(self) -> Problem:
+        return self.likelihood.problem
+
+    @cached_property
+    def x(self) -> Floats:
+        """The coordinates of the maximum."""
+        return self.problem.layout.coordinates(self.values)
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        """The maxima. A saved fit does not hold them, so it finds them again."""
+        return Optimum.find(self.problem, [self.x], self.rescans)
+
+    def shown_estimates(self) -> dict[str, Estimate]:
         """Return the parameters, and the derived quantities that add something to them."""
-        parameters = self.likelihood._layout.parameters
+        parameters = self.problem.layout.parameters
         shaky = {
-            parameters[name].role
+            parameters[name].kind.name
             for name, status in self.status.items()
             if status in (UNDETERMINED, AT_BOUND)
         }
-        unseen = "g" in shaky or any("visible_g" in warning for warning in self.warnings)
-        hidden = ("visible_g",) * (not unseen) + ("effective_size",) * ("s" not in shaky)
-        shown = {
-            name: estimate for name, estimate in self.derived.items() if not name.startswith(hidden)
-        }
-        return {
-            **self._estimates,
-            **{k: e for k, e in shown.items() if e.status != UNDETERMINED or "/" in k},
-        }
+        needless = set()
+        if "s" not in shaky:
+            needless.add("effective_size")
+        if "g" not in shaky and not invisible_shares(self.problem, self.x, self.estimates):
+            needless.add("visible_g")
+        shown = dict(self.estimates)
+        for name, quantity in quantities(self.problem).items():
+            estimate = self.derived[name]
+            says_something = estimate.status != UNDETERMINED or quantity.kind == RATIO
+            if says_something and quantity.kind not in needless:
+                shown[name] = estimate
+        return shown
+
+    # Display and saving
 
     def _card(self) -> Card:
-        lost = [name for name, status in self.status.items() if status == UNDETERMINED]
-        health = ("converged" if self.converged else "NOT converged") + (
-            f"; undetermined: {', '.join(lost)}" * bool(lost)
-        )
+        health = [convergence(self.converged)]
+        if lost := [name for name, status in self.status.items() if status == UNDETERMINED]:
+            health.append(f"undetermined: {', '.join(lost)}")
+        if self.rescans:
+            health.append("errors allow for rescans")
         facts = [
-            *describe_data(self.likelihood),
-            ("Fit", health + "; errors allow for rescans" * self._rescans),
+            *self.problem.facts(),
+            ("Fit", "; ".join(health)),
             ("Log-likelihood", f"{self.loglik:.3f} (AIC {self.aic:.1f}, BIC {self.bic:.1f})"),
         ]
-        rows = [estimate_row(name, estimate) for name, estimate in self._shown().items()]
-        return Card(
-            f"Maximum-likelihood fit, {self.law} sizes", ESTIMATE_HEADER, rows, facts, self.warnings
-        )
+        rows = [estimate_row(name, estimate) for name, estimate in self.shown_estimates().items()]
+        title = f"Maximum-likelihood fit, {self.law} sizes"
+        return Card(title, ESTIMATE_HEADER, rows, facts, self.warnings)
 
     def _json(self) -> dict[str, Any]:
         return {
@@ -298,50 +318,42 @@ class Fit(Tabled, Saved):
             "loglik": self.loglik,
             "aic": self.aic,
             "bic": self.bic,
-            "parameters": {name: estimate._asdict() for name, estimate in self._estimates.items()},
-            "derived": {name: estimate._asdict() for name, estimate in self.derived.items()},
+            "parameters": estimates_to_json(self.estimates),
+            "derived": estimates_to_json(self.derived),
             "free": self.likelihood.names,
             "covariance": self._covariance,
-            "warnings": self.warnings,
+            **warnings_to_json(self.warnings),
             "seed": self.seed,
         }
 
     def _inputs(self) -> dict[str, Any]:
-        return likelihood_to_json(self.likelihood, start=self._start, rescans=self._rescans)
+        return problem_to_json(self.problem, start=self.start, rescans=self.rescans)
 
     @classmethod
-    def _from_json(cls, record: dict[str, Any], likelihood: Likelihood | None = None) -> "Fit":
-        likelihood = likelihood or likelihood_from_json(record)
-        estimates = {
-            name: _estimate(record["parameters"][name]) for name in likelihood._layout.parameters
-        }
+    def _from_json(cls, record: dict[str, Any]) -> "Fit":
+        return fit_from_json(record)
+
+
+def fit_from_json(record: Mapping[str, Any], data: Samples | None = None) -> Fit:
+    """Rebuild a saved fit, on ``data`` if they are rebuilt already."""
+    likelihood = likelihood_from_json(record, data)
+    covariance = record["covariance"]
+    if covariance is not None:
         size = len(likelihood.names)
-        covariance = (
-            None
-            if record["covariance"] is None
-            else np.array(record["covariance"], float).reshape(size, size)
-        )
-        options = record["options"]
-        result = cls(
-            likelihood,
-            bool(record["converged"]),
-            float(record["loglik"]),
-            tuple(map(str, record["warnings"])),
-            checks.whole("seed", record["seed"]),
-            estimates,
-            covariance,
-            bool(options["rescans"]),
-            dict(options["start"]),
-        )
-        likelihood._models(result.values)  # refuses values out of range
-        vars(result)["derived"] = {
-            name: _estimate(entry) for name, entry in record["derived"].items()
-        }
-        return result
-
-
-def _estimate(entry: Mapping[str, Any]) -> Estimate:
-    numbers = (
-        math.inf if entry[field] is None else float(entry[field]) for field in Estimate._fields[:4]
+        covariance = np.array(covariance, float).reshape(size, size)
+    names = likelihood.problem.layout.parameters
+    result = Fit(
+        likelihood=likelihood,
+        converged=bool(record["converged"]),
+        loglik=float(record["loglik"]),
+        warnings=warnings_from_json(record),
+        seed=checks.whole("seed", record["seed"]),
+        estimates={name: estimate_from_json(record["parameters"][name]) for name in names},
+        rescans=bool(record["options"]["rescans"]),
+        start=dict(record["options"]["start"]),
+        _covariance=covariance,
     )
-    return Estimate._make([*numbers, str(entry["status"]), str(entry["unit"])])
+    likelihood.problem.track_models(result.values)  # refuses values out of range
+    derived = {name: estimate_from_json(entry) for name, entry in record["derived"].items()}
+    vars(result)["derived"] = derived
+    return result

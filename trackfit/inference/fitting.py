@@ -1,22 +1,23 @@
-"""Maximum likelihood."""
+"""`fit`: maximum likelihood, from the data to the result."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
-
-import numpy as np
 
 from trackfit.base import checks
-from trackfit.base.types import Seed
-from trackfit.inference.advice import fit_warnings
-from trackfit.inference.estimates import Optimum
+from trackfit.base.types import Floats, Seed
+from trackfit.inference.estimates import parameter_estimates
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.likelihood import Likelihood, Limits, Samples
-from trackfit.inference.sandwich import track_groups
+from trackfit.inference.likelihood import Likelihood
+from trackfit.inference.optimum import Optimum
+from trackfit.inference.problem import Limits, Samples
+from trackfit.inference.rescans import paired_tracks
+from trackfit.inference.warnings import fit_warnings
+from trackfit.laws.catalogue import LawChoice
+from trackfit.optimize.surface import clipped
 
 
 def fit(
     data: Samples,
-    law: Any = "gamma",
+    law: LawChoice = "gamma",
     *,
     fixed: Mapping[str, float] | None = None,
     constraints: Mapping[str, tuple[float, float]] | None = None,
@@ -30,25 +31,39 @@ def fit(
 ) -> Fit:
     """Fit the density g, the size law and the scanner offset s by maximum likelihood.
 
+    Each parameter gets a profile interval: the values at which the log-likelihood, maximized over
+    the other parameters, is within 1/2 of its top.
+
     Parameters
     ----------
     data
         `Histograms` or `Tracks`, or a dict of them by sample name.
     law
-        A law's name; or a law from `trackfit.laws` or a frozen scipy.stats distribution, whose values are only a start.
+        The name of a size law. Or a law from `trackfit.laws` or a frozen scipy.stats distribution,
+        whose values are then only a start.
     fixed, constraints
         Parameters that are known, and outside measurements as (value, error).
     start
         Values to try besides the automatic ones. None are needed.
     shared, separate
-        Samples share the law and s, and each has its own ``g[name]``. These move a parameter to the other side.
+        Samples share the law and s, and each has its own ``g[name]``. These move a parameter to the
+        other side.
     blob_range, gap_range
         The first and last length to fit, in cells. None leaves an end open.
     rescans
-        The samples are scans of the same tracks, paired by name or else by position. Errors then come from the scatter
-        between tracks.
+        The samples are scans of the same tracks, paired by name or else by position. Errors then
+        come from the scatter between tracks.
     seed
         Kept for the goodness of fit. The fit itself draws no random numbers.
+
+    Returns
+    -------
+    Fit
+        Read its ``status`` and ``warnings`` before you quote its ``values`` and ``errors``.
+
+    See Also
+    --------
+    goodness_of_fit : Tests whether the model describes the data, which the errors assume.
 
     Examples
     --------
@@ -68,28 +83,35 @@ def fit(
         blob_range=blob_range,
         gap_range=gap_range,
     )
-    layout = likelihood._layout
+    problem = likelihood.problem
     if rescans:
-        track_groups(likelihood)  # refuses tracks that cannot be paired before any work is done
-    given = {p.name: p.checked(value, "start") for p, value in layout.resolve("start", start)}
-    hints = {
-        p.name: value
-        for p, value in layout.resolve(
-            "law", None if isinstance(law, str | type) else likelihood._law.parameters
-        )
-    }
-    starts = []
-    if hints or given:
-        starts.append(
-            np.clip(layout.coordinates(likelihood.start | hints | given), layout.low, layout.high)
-        )
-    optimum = Optimum(likelihood, starts, bool(rescans))
-    estimates, covariance = optimum.estimates()
-    warnings = tuple(fit_warnings(optimum, estimates))
-    best = optimum.best
+        paired_tracks(problem)  # refuses tracks that cannot be paired, before any work is done
+    start = {p.name: p.checked(v, "start") for p, v in problem.layout.resolve("start", start)}
+
+    optimum = Optimum.find(problem, _own_starts(likelihood, law, start), bool(rescans))
+    estimates, covariance = parameter_estimates(optimum)
     result = Fit(
-        likelihood, bool(best.converged), float(best.loglik), warnings, checks.seed_value(seed), estimates, covariance,
-        bool(rescans), given,
-    )  # fmt: skip
-    vars(result)["_optimum"] = optimum
+        likelihood=likelihood,
+        converged=bool(optimum.best.converged),
+        loglik=float(optimum.best.loglik),
+        warnings=tuple(fit_warnings(optimum, estimates)),
+        seed=checks.seed_value(seed),
+        estimates=estimates,
+        rescans=bool(rescans),
+        start=start,
+        _covariance=covariance,
+    )
+    vars(result)["optimum"] = optimum  # or it would search again
     return result
+
+
+def _own_starts(likelihood: Likelihood, law: LawChoice, start: Mapping[str, float]) -> list[Floats]:
+    """Return the start that the user gave, in ``start`` or as the values of a law, if any."""
+    problem = likelihood.problem
+    given = {}
+    if not isinstance(law, str | type):
+        given = {p.name: v for p, v in problem.layout.resolve("law", problem.model.law.parameters)}
+    given |= start
+    if not given:
+        return []
+    return [clipped(problem.surface, problem.layout.coordinates(likelihood.start | given))]

@@ -1,185 +1,42 @@
-"""The size distribution without a law: the constrained maximum-likelihood estimate on the cell lattice."""
+"""`fit_nonparametric`: the size distribution without a law, by maximum likelihood."""
 
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from functools import partial
 
 import numpy as np
 
 from trackfit.base import checks
-from trackfit.base.checks import ONE_SIGMA
-from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
-from trackfit.base.text import plus_minus
 from trackfit.base.types import Floats, Ints, Seed
-from trackfit.data import Data, Histograms, Tracks, units
-from trackfit.inference.advice import data_warnings
-from trackfit.inference.lattice_law import LatticeLaw, climb, groups_up_to
-from trackfit.inference.likelihood import Likelihood, Limits
-from trackfit.inference.records import samples_from_json, samples_to_json
+from trackfit.data import Data, Histograms, Tracks
+from trackfit.inference.nonparametric_result import Nonparametric, free_problem
+from trackfit.inference.problem import Limits, Problem
+from trackfit.inference.starts import rough_estimate
+from trackfit.inference.surface import LikelihoodSurface
 from trackfit.inference.toys import Experiment, run_toys
-from trackfit.model.terms import checked_range, make_term
-from trackfit.results.estimates import OK, Estimate
-from trackfit.results.records import Saved
-from trackfit.results.tables import Tabled
+from trackfit.inference.warnings import (
+    ENOUGH_BLOBS,
+    FEW_BLOBS,
+    INVISIBLE_STREAMERS,
+    data_warnings,
+)
+from trackfit.model.free_sizes import FreeSizes, group_edges
+from trackfit.model.model import Model
+from trackfit.model.scanner import MIDDLE_OFFSET
+from trackfit.model.terms.histograms import checked_range
+from trackfit.model.terms.term import Term
+from trackfit.model.terms.tracks import complete_runs
+from trackfit.optimize.climb import LOOSE, fisher_scoring
+from trackfit.optimize.surface import Point
+from trackfit.results.warnings import CodedWarning, not_converged
 
-if TYPE_CHECKING:
-    import pandas as pd
+BOOTSTRAP_FAILED = "bootstrap-failed"
+OFFSET_ASSUMED = "offset-assumed"
+SIZES_UNRESOLVED = "sizes-unresolved"
 
-_LONGEST = 3000
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Nonparametric(Tabled, Saved):
-    """What `fit_nonparametric` returns. It describes the visible streamers, those that darken at least one cell.
-
-    Attributes
-    ----------
-    g, mean : Estimate
-        Their density and mean size, with bootstrap errors and 68.27% intervals.
-    unseen : float
-        The size ``2sh``, below which a streamer may darken no cell, so that F is not measured.
-    level : float
-        The pointwise confidence level of the band.
-    """
-
-    data: Data
-    s: float
-    level: float
-    loglik: float
-    converged: bool
-    warnings: tuple[str, ...]
-    seed: int
-    _edges: Ints  # group j darkens from _edges[j] to _edges[j + 1] - 1 cells
-    _rates: Floats  # (1 + bootstrap samples, groups), streamers a cell; the estimate is first
-    _options: dict[str, Any]
-    _kind = "nonparametric"
-
-    @property
-    def unseen(self) -> float:
-        return 2 * self.s * self.data.h
-
-    @cached_property
-    def _shares(self) -> Floats:
-        return self._rates / self._rates.sum(axis=1, keepdims=True)
-
-    @property
-    def _sizes(self) -> Floats:
-        return ((self._edges[:-1] + self._edges[1:] - 3) / 2 + 2 * self.s) * self.data.h
-
-    @property
-    def g(self) -> Estimate:
-        return _estimate(self._rates.sum(axis=1) / self.data.h, units.per(self.data.unit))
-
-    @property
-    def mean(self) -> Estimate:
-        return _estimate(self._shares @ self._sizes, self.data.unit)
-
-    @property
-    def table(self) -> "pd.DataFrame":
-        """A row for each group of sizes.
-
-        ``share`` is the share of streamers near ``size``, in a group that ends at ``edge``. ``cdf`` is F at ``edge``,
-        averaged over one cell, and ``lower`` and ``upper`` are its band.
-        """
-        import pandas as pd
-
-        return pd.DataFrame(self._table())
-
-    def _table(self) -> dict[str, Floats]:
-        cdf = np.minimum(self._shares.cumsum(axis=1), 1.0)
-        lower, upper = _band(cdf, self.level)
-        edge = (self._edges[1:] - 1.5 + 2 * self.s) * self.data.h
-        return {
-            "size": self._sizes,
-            "share": self._shares[0],
-            "edge": edge,
-            "cdf": cdf[0],
-            "lower": lower,
-            "upper": upper,
-        }
-
-    def summary(self) -> "pd.DataFrame":
-        """Return the table, by size."""
-        return self.table.set_index("size")
-
-    def _card(self) -> Card:
-        table, unit = self._table(), self.data.unit
-        shown = int(np.argmax(np.append(table["cdf"], 1) > 0.9995)) + 1
-        rows = [
-            (
-                f"{size:.4g}",
-                f"{share:.3f}",
-                f"{edge:.4g}",
-                f"{cdf:.3f}",
-                f"{lower:.3f} to {upper:.3f}",
-            )
-            for size, share, edge, cdf, lower, upper in list(zip(*table.values(), strict=True))[
-                :shown
-            ]
-        ]
-        label = f" ({unit})" if unit else ""
-        header = (f"size{label}", "share", f"up to{label}", "F", f"{100 * self.level:g}% band")
-        facts = [
-            ("Data", self.data.describe()),
-            ("Density of visible streamers", f"{plus_minus(*self.g[:2])} {self.g.unit}".rstrip()),
-            ("Their mean size", f"{plus_minus(*self.mean[:2])} {unit}".rstrip()),
-            (
-                "Fit",
-                f"{'converged' if self.converged else 'NOT converged'}; {len(self._rates) - 1} bootstrap samples",
-            ),
-            ("Log-likelihood", f"{self.loglik:.3f}"),
-        ]
-        return Card(
-            f"Nonparametric size distribution at s = {self.s:g}", header, rows, facts, self.warnings
-        )
-
-    def _json(self) -> dict[str, Any]:
-        parameters = {"g": self.g._asdict(), "mean": self.mean._asdict()}
-        fields = {
-            name: getattr(self, name)
-            for name in ("converged", "loglik", "s", "unseen", "level", "warnings", "seed")
-        }
-        return {"law": "free", "parameters": parameters, "table": self._table(), **fields}
-
-    def _inputs(self) -> dict[str, Any]:
-        data = samples_to_json({None: self.data})
-        return {"edges": self._edges, "rates": self._rates, "options": self._options, "data": data}
-
-    @classmethod
-    def _from_json(cls, record: dict[str, Any]) -> "Nonparametric":
-        edges = np.array(record["edges"], np.int64)
-        return cls(
-            samples_from_json(record["data"]),
-            checks.offset(record["s"]),
-            checks.number("level", record["level"], 0, 1),
-            float(record["loglik"]),
-            bool(record["converged"]),
-            tuple(map(str, record["warnings"])),
-            checks.whole("seed", record["seed"]),
-            edges,
-            np.array(record["rates"], float).reshape(-1, len(edges) - 1),
-            dict(record["options"]),
-        )
-
-
-def _band(values: Floats, level: float) -> tuple[Any, Any]:
-    """Return the percentile band of the bootstrap rows, stretched to hold the estimate in row 0."""
-    lower, upper = np.quantile(values[1:], [0.5 - level / 2, 0.5 + level / 2], axis=0)
-    return np.minimum(lower, values[0]), np.maximum(upper, values[0])
-
-
-def _estimate(values: Floats, unit: str) -> Estimate:
-    lower, upper = _band(values, ONE_SIGMA)
-    return Estimate(
-        float(values[0]), float(values[1:].std(ddof=1)), float(lower), float(upper), OK, unit
-    )
-
-
-def _bootstrap(experiment: Experiment, rng: np.random.Generator) -> Floats | None:
-    point = climb(experiment.repeat(rng), experiment.x)
-    return point.x if point.converged else None
+_LONGEST_BLOB = 3000  # the time grows as its square, times the number of groups
+_FEWEST_REPEATS = 5
+_LEAST_STARTING_SHARE = 1e-4  # so that every blob is possible at the start
 
 
 def fit_nonparametric(
@@ -194,83 +51,149 @@ def fit_nonparametric(
     workers: Workers = 1,
     progress: bool = False,
 ) -> Nonparametric:
-    """Estimate the size distribution without a law, from the rates of streamers that darken 1, 2, ... cells.
+    """Estimate the size distribution without a law.
+
+    The parameters are the rates of the streamers that darken 1, 2, ... cells. Use it to see the
+    shape of the sizes before you choose a law.
 
     Parameters
     ----------
     data, blob_range, gap_range
         One sample and its fit ranges, as for `fit`.
     s
-        The scanner offset, which only shifts the sizes. If it is not given, 0.25 is used and the result says so.
+        The scanner offset, which only shifts the sizes. If it is not given, 0.25 is used and the
+        result says so.
     bootstrap, level
-        The number of samples simulated from the estimate and refitted, and the level of the band that they give.
+        The number of samples that are simulated from the estimate and refitted, and the level of
+        the band that they give.
     seed, workers, progress
         As for `goodness_of_fit`.
+
+    Returns
+    -------
+    Nonparametric
+
+    Examples
+    --------
+    >>> from trackfit import TrackModel, laws
+    >>> tracks = TrackModel(0.25, laws.Gamma(4, 0.3), h=1, s=0.2).simulate(40, 400, seed=1)
+    >>> result = fit_nonparametric(tracks, s=0.2, bootstrap=10)
+    >>> abs(result.mean.value - 4) < 0.3
+    True
     """
     if not isinstance(data, Histograms | Tracks):
         raise InputError("a nonparametric fit takes one sample; give Histograms or Tracks")
     checks.sigmas(level)
-    bootstrap, seed = checks.whole("bootstrap", bootstrap, 10), checks.seed_value(seed)
-    offset = 0.25 if s is None else checks.offset(s)
-    ranges = {
-        "blob_range": checked_range("blob_range", blob_range),
-        "gap_range": checked_range("gap_range", gap_range),
-    }
-    term = make_term(data, *ranges.values())
-    sides = term.complete().sides
-    if set(sides) != {"blob", "gap"}:
+    bootstrap = checks.whole("bootstrap", bootstrap, 10)
+    seed = checks.seed_value(seed)
+    offset = MIDDLE_OFFSET if s is None else checks.offset(s)
+    blobs = checked_range("blob_range", blob_range)
+    gaps = checked_range("gap_range", gap_range)
+    options = {"bootstrap": bootstrap, "blob_range": blobs, "gap_range": gaps}
+
+    # The groups follow from the runs, so these are first counted under a model without groups.
+    counted = Model(FreeSizes(group_edges(0))).term(data, blobs, gaps)
+    edges = group_edges(_longest_blob(counted) + 1)
+    g, cells_darkened = rough_estimate(counted)
+    problem = free_problem(data, edges, g, offset, options)
+    best = _climb(problem.surface, _geometric_start(edges, cells_darkened))
+
+    toy = partial(_refit, Experiment(problem.surface, best.x))
+    outcomes = run_toys(toy, bootstrap, seed, workers, "Bootstrap", progress)
+    repeats = [x for x in outcomes if x is not None]
+    if len(repeats) < _FEWEST_REPEATS:
         raise InputError(
-            "a nonparametric fit needs both complete blobs and complete gaps; give both, or fit a law"
+            "these data are too few for a nonparametric fit: nearly every bootstrap sample failed. "
+            "Fit a law"
         )
-    if ranges["blob_range"][0] > 1:
-        raise InputError("a nonparametric fit needs the shortest blobs; start blob_range at 1")
-    longest = int(term.seen("blob")[0][-1])
-    if longest > _LONGEST:
-        raise InputError(
-            f"the blob of {longest:,} cells is above the limit of {_LONGEST:,} for a nonparametric fit. "
-            "Leave it out with blob_range (--blob-range), or scan with a larger step"
-        )
-    law = LatticeLaw.suiting(term, groups_up_to(longest + 1))
-    likelihood = Likelihood(
-        data, law, fixed={"g": 1 / data.h, "s": offset}, blob_range=blob_range, gap_range=gap_range
-    )
-    best = climb(likelihood._surface, law.start)
-    toy = partial(_bootstrap, Experiment(likelihood._surface, best.x))
-    repeats = [
-        x for x in run_toys(toy, bootstrap, seed, workers, "Bootstrap", progress) if x is not None
-    ]
-    if len(repeats) < 5:
-        raise InputError(
-            "these data are too few for a nonparametric fit: nearly every bootstrap sample failed. Fit a law"
-        )
-    warnings = (
-        []
-        if best.converged
-        else ["The fit did not converge, so do not use its numbers. Fit a law instead."]
-    )
-    if offset > 0:
-        warnings.append(
-            f"The scanner cannot see all streamers under 2sh = {2 * offset * data.h:.4g} {data.unit}".rstrip()
-            + ", so F is not measured there. F and the mean describe visible streamers, and g is a lower limit."
-        )
-    if s is None:
-        warnings.append(
-            "s is not given, so 0.25 is used. Every size may be off by the same amount, up to half a cell."
-        )
-    if sides["blob"].counts[-1] or ranges["blob_range"][1]:
-        warnings.append(
-            f"Blobs are not resolved beyond {longest} cells, so neither are sizes, and the mean may be too low."
-        )
-    if len(repeats) < bootstrap:
-        warnings.append(
-            f"{bootstrap - len(repeats)} of {bootstrap} bootstrap fits failed and are left out of the band."
-        )
-    if (blobs := int(term.seen("blob")[1].sum())) < 500:
-        warnings.append(
-            f"With only {blobs} blobs the band is approximate, and too narrow where the estimate is 0 or 1."
-        )
-    rates = law.scale * np.expm1([best.x, *repeats])
+    warnings = [] if best.converged else [not_converged("Fit a law instead.")]
+    warnings += _offset_warnings(data, offset, is_given=s is not None)
+    warnings += _band_warnings(problem, bootstrap, failed=bootstrap - len(repeats))
     return Nonparametric(
-        data, offset, level, float(best.loglik), bool(best.converged), (*warnings, *data_warnings(likelihood)), seed,
-        law.edges, rates, {"bootstrap": bootstrap, **ranges},
-    )  # fmt: skip
+        data=data,
+        s=offset,
+        level=level,
+        loglik=float(best.loglik),
+        converged=bool(best.converged),
+        warnings=(*warnings, *data_warnings(problem)),
+        seed=seed,
+        options=options,
+        _edges=edges,
+        _rates=g * problem.layout.free_values(np.array([best.x, *repeats])),
+    )
+
+
+def _longest_blob(term: Term) -> int:
+    """Return the longest blob, refusing runs that cannot give the sizes."""
+    if set(complete_runs(term).bins) != {"blob", "gap"}:
+        raise InputError(
+            "a nonparametric fit needs both complete blobs and complete gaps; "
+            "give both, or fit a law"
+        )
+    if term.shortest_fitted("blob") > 1:
+        raise InputError("a nonparametric fit needs the shortest blobs; start blob_range at 1")
+    longest = int(term.seen("blob").lengths[-1])
+    if longest > _LONGEST_BLOB:
+        raise InputError(
+            f"the blob of {longest:,} cells is above the limit of {_LONGEST_BLOB:,} for a "
+            "nonparametric fit. Leave it out with blob_range (--blob-range), or scan with a larger "
+            "step"
+        )
+    return longest
+
+
+def _geometric_start(edges: Ints, cells_darkened: float) -> Floats:
+    survival = np.exp(-(edges - 1) / max(cells_darkened, 1.0))
+    return np.log1p(-np.diff(survival) + _LEAST_STARTING_SHARE)
+
+
+def _climb(surface: LikelihoodSurface, x: Floats) -> Point:
+    """Maximize by scoring alone. With so many parameters a Hessian costs more than it saves."""
+    every = np.ones(len(x), bool)
+    return fisher_scoring(surface, surface.point(x), every, LOOSE / 10, newton=False)
+
+
+def _refit(experiment: Experiment, rng: np.random.Generator) -> Floats | None:
+    point = _climb(experiment.repeat(rng), experiment.x)
+    return point.x if point.converged else None
+
+
+def _offset_warnings(data: Data, s: float, is_given: bool) -> list[CodedWarning]:
+    found = []
+    if s > 0:
+        unseen = f"{2 * s * data.h:.4g} {data.unit}".rstrip()
+        text = (
+            f"The scanner cannot see all streamers under 2sh = {unseen}, so F is not measured "
+            "there. F and the mean describe visible streamers, and g is a lower limit."
+        )
+        found.append(CodedWarning(INVISIBLE_STREAMERS, text))
+    if not is_given:
+        text = (
+            f"s is not given, so {s} is used. Every size may be off by the same amount, up to half "
+            "a cell."
+        )
+        found.append(CodedWarning(OFFSET_ASSUMED, text))
+    return found
+
+
+def _band_warnings(problem: Problem, bootstrap: int, failed: int) -> list[CodedWarning]:
+    (term,) = problem.surface.terms
+    seen = term.seen("blob")
+    bins = complete_runs(term).bins["blob"]
+    found = []
+    if bins.counts[-1] or not bins.is_open:
+        text = (
+            f"Blobs are not resolved beyond {seen.lengths[-1]} cells, so neither are sizes, and "
+            "the mean may be too low."
+        )
+        found.append(CodedWarning(SIZES_UNRESOLVED, text))
+    if failed:
+        text = f"{failed} of {bootstrap} bootstrap fits failed and are left out of the band."
+        found.append(CodedWarning(BOOTSTRAP_FAILED, text))
+    if seen.counts.sum() < ENOUGH_BLOBS:
+        text = (
+            f"With only {seen.counts.sum()} blobs the band is approximate, and too narrow where "
+            "the estimate is 0 or 1."
+        )
+        found.append(CodedWarning(FEW_BLOBS, text))
+    return found

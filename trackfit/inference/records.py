@@ -1,16 +1,19 @@
-"""Results as versioned JSON."""
+"""The data, the law and the options behind a result, as JSON and back."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from trackfit.data import Data, Histograms, Tracks
+from trackfit.inference.layout import SampleName
 from trackfit.inference.likelihood import Likelihood
+from trackfit.inference.problem import Problem
 from trackfit.laws import catalogue
 
 _LIKELIHOOD_OPTIONS = ("fixed", "constraints", "shared", "separate", "blob_range", "gap_range")
 
 
 def _data_to_json(data: Data) -> dict[str, Any]:
+    """Describe data by the arguments of their class."""
     common = {"h": data.h, "unit": data.unit, "notes": data.notes}
     if isinstance(data, Tracks):
         return {"cells": list(data.lines()), "names": data.names, "seed": data.seed, **common}
@@ -22,8 +25,8 @@ def _data_to_json(data: Data) -> dict[str, Any]:
     }
 
 
-def samples_to_json(samples: Mapping[Any, Data]) -> list[dict[str, Any]]:
-    """Describe samples by name; a lone sample's name is None."""
+def samples_to_json(samples: Mapping[SampleName, Data]) -> list[dict[str, Any]]:
+    """Describe the samples, each with its name."""
     return [{"sample": name, **_data_to_json(data)} for name, data in samples.items()]
 
 
@@ -31,22 +34,24 @@ def samples_from_json(entries: list[dict[str, Any]]) -> Any:
     """Rebuild the data, or the dict of samples."""
     samples = {}
     for entry in entries:
-        fields = {key: value for key, value in entry.items() if key != "sample"}
-        samples[entry["sample"]] = Tracks(**fields) if "cells" in fields else Histograms(**fields)
+        arguments = {key: value for key, value in entry.items() if key != "sample"}
+        kind = Tracks if "cells" in arguments else Histograms
+        samples[entry["sample"]] = kind(**arguments)
     return samples.get(None, samples)
 
 
-def likelihood_to_json(likelihood: Likelihood, **options: Any) -> dict[str, Any]:
-    """Describe the law, the options and the data of a likelihood, with an estimator's own options."""
+def problem_to_json(problem: Problem, **own_options: Any) -> dict[str, Any]:
+    """Describe the law, the options and the data, with an estimator's own options."""
     return {
-        "size_law": catalogue.to_json(likelihood._law),
-        "options": likelihood._options | options,
-        "data": samples_to_json(likelihood._samples),
+        "size_law": catalogue.to_json(problem.model.law),
+        "options": problem.options | own_options,
+        "data": samples_to_json(problem.samples),
     }
 
 
 def likelihood_from_json(record: Mapping[str, Any], data: Any = None) -> Likelihood:
     """Rebuild a likelihood, on ``data`` if they are rebuilt already."""
     options = {key: record["options"][key] for key in _LIKELIHOOD_OPTIONS}
-    data = samples_from_json(record["data"]) if data is None else data
+    if data is None:
+        data = samples_from_json(record["data"])
     return Likelihood(data, catalogue.from_json(record["size_law"]), **options)

@@ -1,139 +1,181 @@
-"""The search for the global maximum, and for the other places that fit about as well."""
+"""The search for the global maximum, and for the other places that fit about as well.
+
+One climb is enough for most data. The rest of this module is for three things that make several
+maxima: the ridge along which s trades against the size, the flat stretch near cv = 0, and laws with
+kinks or with two components.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from trackfit.base.types import Floats
-from trackfit.inference.optimize import LOOSE, maximize, rounding
-from trackfit.inference.profile import scan
-from trackfit.inference.starts import best_starts, candidates, far_starts, ranked
-from trackfit.inference.surface import Point, Surface
+from trackfit.base.types import Bools, Floats
+from trackfit.inference.starts import AS_ESTIMATED, best_starts, candidates, far_starts, ranked
+from trackfit.inference.surface import LikelihoodSurface
+from trackfit.model.parameters import as_rows, one_row
+from trackfit.optimize.climb import LOOSE, maximize
+from trackfit.optimize.profile import profile_points
+from trackfit.optimize.surface import Point, rough_covariance, rounding
 
 TIE = 1e-4  # log-likelihoods closer than this are equal
 
-_CV_LADDER = (0.02, 0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.3)
 _SHARP = 0.2  # a coordinate with a larger error may have distant rivals
+_CLEAR_OF_BOUNDS = 4  # errors
+_ENDS_OF_S = (0.0, 0.5)
+
+# Near cv = 0 the likelihood is flat, and a climb cannot tell that it rises further on. So a cv
+# below _SMALL_CV is tried at each rung of the ladder that is clearly above it.
+_SMALL_CV = 0.2
+_CV_LADDER = (0.02, 0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.3)
+_CLEARLY_ABOVE = 1.3
+_MAYBE_ZERO_CV = 0.3  # a smaller cv is tried at 0 too
+
+# The check of an interval's end. Each is a difference of log-likelihood from that end, or a
+# distance in the coordinates.
+_RIVAL_MAXIMA_BELOW = 2.0
+_RIVAL_STARTS_BELOW = 4.0
+_RIVAL_ABOVE = 0.02
+_FAR_END = 0.3
+_SAME_START = 1e-3
 
 
-def rough_covariance(info: Floats) -> Floats:
-    """Invert the Fisher information. A flat direction gets a large error, not an infinite one."""
-    return np.linalg.inv(info + np.diag(1e-4 + 1e-12 * info.diagonal()))
+def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[list[Point], bool]:
+    """Return local maxima, the best first, and whether the best `is_regular`.
 
-
-def is_plain(surface: Surface, point: Point) -> bool:
-    """Tell whether this is a sharp, smooth maximum well inside the bounds, which needs no further search."""
-    errors = np.sqrt(rough_covariance(point.info).diagonal())
-    room = np.minimum(point.x - surface.low, surface.high - point.x)
-    simple = surface.smooth and len(surface.law._shapes) <= 2  # a mixture has several maxima
-    return point.converged and simple and bool((errors < np.minimum(_SHARP, room / 4)).all())
-
-
-def search(surface: Surface, extra: Sequence[Floats] = ()) -> tuple[list[Point], bool]:
-    """Return anchors, the best first, and whether the best is plain. ``extra`` are more starts to try.
-
-    Anchors are local maxima, some with s held. Profiles start from them, so an interval covers every region found.
+    Some of the maxima have s held. Profiles start from them, so that an interval covers every
+    region that was found. ``extra`` are more starts to try.
     """
     starts = best_starts(surface)
-    offsets = np.array([p.role == "s" for p in surface.layout.free], bool)
-    # With s held first, it stays in the middle of its range if the data have nothing to say about it.
-    found = [maximize(surface, starts[0], ~offsets)]
-    if offsets.any():
-        found.append(maximize(surface, found[0].x))
+    found = climb_with_s_last(surface, starts[0])
     found += [maximize(surface, x) for x in extra]
-    best = _best(found)
-    if is_plain(surface, best):
+    best = _highest(found)
+    if is_regular(surface, best):
         return [best], True
-    if not surface.smooth or len(surface.law._shapes) > 2 or _is_vague(best, offsets):
-        others = [*starts[1 : 2 * len(starts[0])], *far_starts(surface)]
-        found += [maximize(surface, x, ~offsets, LOOSE) for x in others]
-    for s in (0.0, 0.5) if offsets.any() else ():
-        rows = np.vstack([_slide(surface, _best(found).x, s), candidates(surface, [(1.0, 1.0)], s)])
-        found += [
-            maximize(surface, x, ~offsets)
-            for x in ranked(surface, rows)[: 1 if surface.smooth else 2]
-        ]
-    found += [
-        maximize(surface, x, ~offsets)
-        for x in ranked(surface, _spreads(surface, _best(found).x))[:1]
-    ]
-    found.append(maximize(surface, _best(found).x))
-    return settle(surface, found), False
+
+    all_but_s = ~_is_offset(surface)
+    if not surface.is_smooth or _is_mixture(surface) or _is_vague(best, all_but_s):
+        runners_up = starts[1 : 2 * len(best.x)]
+        for x in [*runners_up, *far_starts(surface)]:
+            found.append(maximize(surface, x, all_but_s, LOOSE))
+    if not all_but_s.all():
+        tries = 1 if surface.is_smooth else 2
+        for s in _ENDS_OF_S:
+            along_the_ridge = _at_offset(surface, _highest(found).x, s)
+            rows = np.vstack([along_the_ridge, candidates(surface, [AS_ESTIMATED], s)])
+            found += [maximize(surface, x, all_but_s) for x in ranked(surface, rows)[:tries]]
+    wider = ranked(surface, _with_larger_cv(surface, _highest(found).x))
+    if len(wider):
+        found.append(maximize(surface, wider[0], all_but_s))
+    found.append(maximize(surface, _highest(found).x))
+    return best_first(surface, found), False
+
+
+def climb_with_s_last(surface: LikelihoodSurface, x: Floats) -> list[Point]:
+    """Climb with s held, and then with s free. So s stays put if the data say nothing about it."""
+    is_offset = _is_offset(surface)
+    held = maximize(surface, x, ~is_offset)
+    if not is_offset.any():
+        return [held]
+    return [held, maximize(surface, held.x)]
+
+
+def is_regular(surface: LikelihoodSurface, point: Point) -> bool:
+    """Tell whether this is a sharp, smooth maximum well inside the bounds. Such has no rivals."""
+    if not point.converged or not surface.is_smooth or _is_mixture(surface):
+        return False
+    errors = np.sqrt(rough_covariance(point.information).diagonal())
+    room = np.minimum(point.x - surface.low, surface.high - point.x)
+    return bool((errors < np.minimum(_SHARP, room / _CLEAR_OF_BOUNDS)).all())
+
+
+def best_first(surface: LikelihoodSurface, found: list[Point]) -> list[Point]:
+    """Order the maxima. The best moves onto cv = 0 if that fits as well."""
+    found = list(found)
+    best = _highest(found)
+    for i in np.flatnonzero(surface.flat_at_zero):
+        if 0 < best.x[i] < _MAYBE_ZERO_CV:
+            at_zero = surface.flat_at_zero & (best.x == 0)
+            at_zero[i] = True
+            free = ~(at_zero | _is_offset(surface))
+            sharp = maximize(surface, np.where(at_zero, 0.0, best.x), free)
+            found.append(sharp)
+            if sharp.converged and sharp.loglik > best.loglik - TIE:
+                best = sharp
+    return [best, *(point for point in found if point is not best and point.is_possible)]
 
 
 def rival(
-    surface: Surface, anchors: Sequence[Point], x: Floats, i: int, level: float
+    surface: LikelihoodSurface, maxima: Sequence[Point], end: Floats, i: int, level: float
 ) -> Point | None:
-    """Return a point well above ``level`` that shares coordinate i with x, if a profile that ended at x missed one.
+    """Check the ``end`` of coordinate i's interval, where its profile has fallen to ``level``.
 
-    A profile follows one branch. Others lie at the far end of s, behind the flat stretch near cv = 0, or by an anchor.
+    A profile follows one branch of the likelihood. Return a point of another branch that has the
+    same coordinate i and lies above that level, if there is one. The interval then goes on.
     """
-    free = np.arange(len(x)) != i
-    spreads, near = _spreads(surface, x), np.array([a.x for a in anchors if a.loglik > level - 2])
-    groups = [x[None], spreads[:-2], spreads[-2:], near]
-    if np.abs(x - anchors[0].x).max() > 0.3:
-        groups.append(
-            scan(surface, anchors[:1], i, np.linspace(anchors[0].x[i], x[i], 4)[1:])[-1].x[None]
-        )
-    if any(p.role == "s" for k, p in enumerate(surface.layout.free) if k != i):
-        groups += [_slide(surface, x, s) for s in (0.0, 0.5)]
+    others = np.arange(len(end)) != i
     tried: list[Floats] = []
-    for rows in filter(len, groups):
-        rows = np.where(free, rows, x)
-        loglik = surface.values(rows)
+    for group in _other_branches(surface, maxima, end, i, level):
+        rows = np.where(others, group, end)
+        loglik = surface.loglik(rows)
         start = rows[loglik.argmax()]
-        if loglik.max() > level - 4 and not any(
-            np.abs(start - other).max() < 1e-3 for other in tried
-        ):
+        is_new = all(np.abs(start - earlier).max() >= _SAME_START for earlier in tried)
+        if is_new and loglik.max() > level - _RIVAL_STARTS_BELOW:
             tried.append(start)
-            point = maximize(surface, start, free, LOOSE / 30)
-            if point.loglik > level + 0.02 + rounding(level):
+            point = maximize(surface, start, others, LOOSE / 30)
+            if point.loglik > level + _RIVAL_ABOVE + rounding(level):
                 return point
     return None
 
 
-def _spreads(surface: Surface, x: Floats) -> Floats:
-    """Return x with each small cv raised by steps."""
-    axes = np.eye(len(x), dtype=bool)[surface.gentle & (x < 0.2)]
-    rows = [np.where(axis, cv, x) for axis in axes for cv in _CV_LADDER if cv > 1.3 * x[axis][0]]
-    return np.minimum(np.reshape(rows, (len(rows), len(x))), surface.high)
+def _other_branches(
+    surface: LikelihoodSurface, maxima: Sequence[Point], end: Floats, i: int, level: float
+) -> list[Floats]:
+    """Return groups of starts, each of which may lead to another branch."""
+    best = maxima[0]
+    wider = _with_larger_cv(surface, end)
+    high_maxima = np.array([m.x for m in maxima if m.loglik > level - _RIVAL_MAXIMA_BELOW])
+    groups = [end[None], wider[:-2], wider[-2:], high_maxima]
+    if np.abs(end - best.x).max() > _FAR_END:  # walk there again, in small steps
+        way = np.linspace(best.x[i], end[i], 4)[1:]
+        groups.append(profile_points(surface, [best], i, way)[-1].x[None])
+    if np.delete(_is_offset(surface), i).any():
+        groups += [_at_offset(surface, end, s) for s in _ENDS_OF_S]
+    return [group for group in groups if len(group)]
 
 
-def settle(surface: Surface, found: list[Point]) -> list[Point]:
-    """Order the anchors, moving the best onto cv = 0 where that fits as well."""
-    best = _best(found)
-    for i in np.flatnonzero(surface.gentle):
-        if 0 < best.x[i] < 0.3:
-            pinned = surface.gentle & (best.x == 0) | (np.arange(len(best.x)) == i)
-            held = pinned | [p.role == "s" for p in surface.layout.free]
-            sharp = maximize(surface, np.where(pinned, 0.0, best.x), ~held)
-            found.append(sharp)
-            best = sharp if sharp.converged and sharp.loglik > best.loglik - TIE else best
-    return [best, *(point for point in found if point is not best and point.loglik > -np.inf)]
+def _is_offset(surface: LikelihoodSurface) -> Bools:
+    return np.array([p.kind.name == "s" for p in surface.layout.free], bool)
 
 
-def _best(found: list[Point]) -> Point:
+def _is_mixture(surface: LikelihoodSurface) -> bool:
+    return len(surface.model.sizes.parameters) > 2
+
+
+def _is_vague(point: Point, among: Bools) -> bool:
+    errors = np.sqrt(rough_covariance(point.information[among][:, among]).diagonal())
+    return not point.converged or bool((errors > _SHARP).any())
+
+
+def _highest(found: list[Point]) -> Point:
     """Return the highest point. Among equals that is the earliest that converged."""
     top = max(point.loglik for point in found)
     equals = [point for point in found if point.loglik >= top - TIE / 10 - rounding(top)]
     return next((point for point in equals if point.converged), equals[0])
 
 
-def _is_vague(point: Point, offsets: np.ndarray) -> bool:
-    errors = np.sqrt(rough_covariance(point.info[~offsets][:, ~offsets]).diagonal())
-    return not point.converged or bool((errors > _SHARP).any())
+def _with_larger_cv(surface: LikelihoodSurface, x: Floats) -> Floats:
+    """Return rows of x with each small cv raised up the ladder."""
+    rows = []
+    for i in np.flatnonzero(surface.flat_at_zero & (x < _SMALL_CV)):
+        for rung in _CV_LADDER:
+            if rung > _CLEARLY_ABOVE * x[i]:
+                rows.append(x.copy())
+                rows[-1][i] = min(rung, surface.high[i])
+    return np.reshape(rows, (len(rows), len(x)))
 
 
-def _slide(surface: Surface, x: Floats, s: float) -> Floats:
-    """Move to another s along the ridge, where ``size - 2s`` and the spread of the sizes stay as they are."""
-    thetas = surface.thetas(x[None])
-    for (theta,) in thetas:
-        shift, shrink = 2 * (s - theta[-1]), 1.0
-        for slot, (name, shape) in enumerate(surface.law._shapes.items(), 1):
-            if shape is None:
-                shrink = theta[slot] / max(theta[slot] + shift, theta[slot] / 4)
-                theta[slot] /= shrink
-            elif name.startswith("cv"):
-                theta[slot] *= shrink
-        theta[-1] = s
-    return surface.layout.from_thetas(thetas)
+def _at_offset(surface: LikelihoodSurface, x: Floats, s: float) -> Floats:
+    """Return one row: x moved along the ridge to the offset s."""
+    sizes = surface.model.law_sizes
+    moved = [sizes.at_offset(one_row(values), s) for values in surface.sample_values(x[None])]
+    return surface.layout.from_samples(as_rows([values]) for values in moved)

@@ -2,114 +2,132 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Floats
-from trackfit.inference.surface import Surface
-from trackfit.model.terms import HistogramTerm, Term
-
-_USUAL_SIZE, _USUAL_LOAD = (
-    4.0,
-    0.7,
-)  # in cells, and as g times that: for data without blobs, or without gaps
-_ROUGH = (
-    (1.0, 1.0),
-    (1.0, 0.7),
-    (1.0, 1.3),
-    (0.3, 1.5),
-    (2.5, 0.7),
-)  # factors on the density and on the size
-_FAR = ((1.0, 0.3), (3.0, 0.3), (0.03, 2.0), (1.0, 10.0))
+from trackfit.inference.surface import LikelihoodSurface
+from trackfit.model.parameters import as_rows
+from trackfit.model.scanner import MIDDLE_OFFSET
+from trackfit.model.terms.term import Seen, Term
+from trackfit.model.terms.tracks import complete_runs
 
 
-def _mean_length(term: Term, kind: str) -> float | None:
-    lengths, counts = term.seen(kind)
-    if not counts.size:
-        return None
+class Factors(NamedTuple):
+    """Factors on the rough density and on the rough size. A size factor of 0 means tiny sizes."""
+
+    density: float
+    size: float
+
+
+AS_ESTIMATED = Factors(1.0, 1.0)
+_OTHER_SIZES = (Factors(1.0, 0.7), Factors(1.0, 1.3))
+_NEARBY = (AS_ESTIMATED, *_OTHER_SIZES, Factors(0.3, 1.5), Factors(2.5, 0.7))
+_FAR = (Factors(1.0, 0.3), Factors(3.0, 0.3), Factors(0.03, 2.0), Factors(1.0, 10.0))
+_TINY = Factors(1.0, 0.0)
+_HALVED_SIZES = tuple(Factors(1.0, 0.5**k) for k in range(12))
+
+# What is assumed of data without blobs, and of data without gaps.
+_USUAL_SIZE = 4.0  # cells
+_USUAL_LOAD = 0.7  # g times the cells that a streamer darkens
+
+_SHORTEST_MEAN_GAP = 1.02  # at 1 the density would be infinite
+_SMALLEST_ROUGH_SIZE = 0.3  # cells
+_TINY_SIZE = 0.01
+# Under a law with a least size, the shortest blob caps the sizes. Starts lie this far below it.
+_BELOW_THE_CAP = (0.05, 0.3, 0.7, 1.3)
+_SMALLEST_CAPPED_SIZE = 0.1
+
+
+class Rough(NamedTuple):
+    """A first estimate of g, and of the mean number of cells that a streamer darkens."""
+
+    g: float
+    cells_darkened: float
+
+
+def _mean_length(seen: Seen) -> float:
+    """Return the mean, in which a lone run far beyond all others counts as less. It may be a flaw."""
+    lengths, counts = seen
+    if len(lengths) > 1 and counts[-1] == 1:
+        lengths = np.minimum(lengths, 3.0 * lengths[-2] + 50)
+    return float(lengths @ counts.astype(float) / counts.sum())
+
+
+def rough_estimate(term: Term) -> Rough:
+    """Solve ``gap = 1 / (1 - exp(-g))`` and ``blob / gap = exp(g * cells_darkened) - 1``."""
+    blobs = term.seen("blob")
+    gaps = term.seen("gap")
+    if not gaps.counts.size:
+        g = math.expm1(_USUAL_LOAD) / _mean_length(blobs)
+        return Rough(g, _USUAL_LOAD / g)
     # Gaps have no memory, so those above a cut are like all gaps, shifted.
-    cut = term.sides[kind].edges[0] - 1 if kind == "gap" and isinstance(term, HistogramTerm) else 0
-    return (
-        float(np.minimum(lengths, _cap(lengths, counts)) @ counts.astype(float) / counts.sum())
-        - cut
-    )
+    gap = _mean_length(gaps) - (term.shortest_fitted("gap") - 1)
+    g = -math.log1p(-1 / max(gap, _SHORTEST_MEAN_GAP))
+    if not blobs.counts.size:
+        return Rough(g, _USUAL_SIZE + 1)
+    return Rough(g, math.log1p(_mean_length(blobs) / gap) / g)
 
 
-def _cap(lengths: np.ndarray, counts: np.ndarray) -> float:
-    """Return a length above which a run is more likely a scratch than a guide."""
-    return 3.0 * lengths[-2] + 50 if len(lengths) > 1 and counts[-1] == 1 else math.inf
+def candidates(
+    surface: LikelihoodSurface, factors: Sequence[Factors], s: float = MIDDLE_OFFSET
+) -> Floats:
+    """Return rows of coordinates: the model's own starts at each pair of factors."""
+    of_samples = []
+    for term, sample in zip(surface.terms, surface.layout.samples, strict=True):
+        offset = float(sample.fixed["s"][0]) if "s" in sample.fixed else s
+        g, cells = rough_estimate(term)
+        size = max(cells - 1 + 2 * offset, _SMALLEST_ROUGH_SIZE)
+        guesses = [(g * f.density, size * f.size if f.size else _TINY_SIZE) for f in factors]
+        if not surface.is_smooth:
+            cap = term.seen("blob").lengths.min(initial=int(cells) + 1) + 2 * offset
+            guesses += [(g, max(cap - less, _SMALLEST_CAPPED_SIZE)) for less in _BELOW_THE_CAP]
+        starts = [row for guess in guesses for row in surface.model.starting_values(*guess, offset)]
+        of_samples.append(as_rows(starts))
+    return surface.layout.from_samples(of_samples)
 
 
-def rough(term: Term) -> tuple[float, float]:
-    """Return g and the mean number of cells that a streamer darkens, from ``blob / gap = exp(g * cells) - 1``."""
-    blob, gap = _mean_length(term, "blob"), _mean_length(term, "gap")
-    if gap is None:
-        g = math.expm1(_USUAL_LOAD) / (blob or _USUAL_SIZE)
-        return g, _USUAL_LOAD / g
-    g = -math.log1p(-1 / max(gap, 1.02))
-    return g, _USUAL_SIZE + 1 if blob is None else math.log1p(blob / gap) / g
-
-
-def candidates(surface: Surface, factors: Sequence[tuple[float, float]], s: float = 0.25) -> Floats:
-    """Return rows of coordinates: the law's own starts at each pair of factors. A size factor of 0 means tiny."""
-    law, thetas = surface.law, []
-    for term, wiring in zip(surface.terms, surface.layout.wirings, strict=True):
-        g, cells = rough(term)
-        offset = s if len(wiring.base) - 1 in wiring.links[0] else wiring.base[-1]
-        mean = max(cells - 1 + 2 * offset, 0.3)
-        pairs = [(g * a, mean * b or 0.01) for a, b in factors]
-        if not law._smooth:  # the shortest blob may cap the size
-            shortest = term.seen("blob")[0].min(initial=int(cells) + 1)
-            pairs += [(g, max(shortest + 2 * offset - less, 0.1)) for less in (0.05, 0.3, 0.7, 1.3)]
-        thetas.append(
-            np.array(
-                [
-                    (density, *start, offset)
-                    for density, size in pairs
-                    for start in law._starts(size)
-                ]
-            )
-        )
-    return surface.layout.from_thetas(thetas)
-
-
-def ranked(surface: Surface, rows: Floats) -> Floats:
+def ranked(surface: LikelihoodSurface, rows: Floats) -> Floats:
     """Return the rows at which the data are possible, the likeliest first."""
-    loglik = surface.values(rows)
-    return rows[np.argsort(-loglik, kind="stable")[: np.count_nonzero(loglik > -np.inf)]]
+    loglik = surface.loglik(rows)
+    order = np.argsort(-loglik, kind="stable")
+    return rows[order[loglik[order] > -np.inf]]
 
 
-def best_starts(surface: Surface) -> Floats:
+def best_starts(surface: LikelihoodSurface) -> Floats:
     """Return starts, the likeliest first, or say which runs the law cannot make."""
-    both = all(term.seen("gap")[1].size for term in surface.terms)
-    rows = candidates(surface, _ROUGH[:1] if both and surface.smooth else _ROUGH)
+    has_gaps = all(term.seen("gap").counts.size for term in surface.terms)
+    rows = candidates(surface, [AS_ESTIMATED] if has_gaps and surface.is_smooth else _NEARBY)
     starts = ranked(surface, rows)
     if not len(starts):
-        ladder = [(1.0, 0.5**k) for k in range(12)]
-        starts = ranked(
-            surface, np.concatenate([candidates(surface, ladder, s) for s in (0.25, 0.5, 0.0)])
-        )
+        smaller = [candidates(surface, _HALVED_SIZES, s) for s in (MIDDLE_OFFSET, 0.5, 0.0)]
+        starts = ranked(surface, np.concatenate(smaller))
     if not len(starts):
-        raise InputError(_impossible(surface, rows[:1]))
+        raise InputError(_why_impossible(surface, rows[0]))
     return starts
 
 
-def far_starts(surface: Surface) -> list[Floats]:
-    """Return a start for each region where another optimum, or an equally good one, may lie."""
-    groups = [candidates(surface, [pair]) for pair in (*_ROUGH[1:3], *_FAR)]
-    groups += [candidates(surface, [(1.0, 0.0)], 0.25)]
-    return [row for group in groups for row in ranked(surface, group)[:1]]
+def far_starts(surface: LikelihoodSurface) -> list[Floats]:
+    """Return a start for each region where another maximum, or an equally good one, may lie."""
+    starts = []
+    for factors in (*_OTHER_SIZES, *_FAR, _TINY):
+        possible = ranked(surface, candidates(surface, [factors]))
+        if len(possible):
+            starts.append(possible[0])
+    return starts
 
 
-def _impossible(surface: Surface, x: Floats) -> str:
+def _why_impossible(surface: LikelihoodSurface, x: Floats) -> str:
     culprit = "some runs"
-    for term, theta in zip(surface.terms, surface.thetas(x), strict=True):
-        lengths, counts = term.complete().seen("blob")
-        if lengths.size and term.loglik(surface.law, theta)[0] == -np.inf:
+    for term, values in surface.terms_at(x[None]):
+        lengths, counts = complete_runs(term).seen("blob")
+        if lengths.size and term.loglik(values)[0] == -np.inf:
             culprit = f"the bin of blob length {lengths[0]} ({counted(counts[0], 'blob')})"
     return (
-        f"{culprit} cannot occur under the {surface.law.name} law with the fixed values: the log-likelihood is -inf. "
-        "Free the size, choose a law with a spread, or leave short blobs out with blob_range (--blob-range)"
+        f"{culprit} cannot occur under the {surface.model.sizes.name} law with the fixed values: "
+        "the log-likelihood is -inf. Free the size, choose a law with a spread, or leave short "
+        "blobs out with blob_range (--blob-range)"
     )

@@ -1,125 +1,128 @@
-"""The log-likelihood as a function of the search coordinates, with its derivatives."""
+"""The log-likelihood of all samples, as the surface that the optimizer and the sampler see."""
 
-import math
-from collections.abc import Sequence
-from functools import cache
-from typing import NamedTuple, Protocol
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from trackfit.base.types import Bools, Floats
-from trackfit.inference.parameters import Layout
-from trackfit.inference.scoring import add_score, probe_rows, theta_rows
-from trackfit.laws import Law
-from trackfit.model.terms import Term
-
-_CURVATURE_STEP = 3e-4
-
-
-class Point(NamedTuple):
-    """The log-likelihood, its gradient and the Fisher information at x. ``gain`` is what one more step would add."""
-
-    x: Floats
-    loglik: float
-    score: Floats
-    info: Floats
-    gain: float = 0.0
-    converged: bool = True
+from trackfit.base.types import Floats, Values
+from trackfit.inference.layout import Layout
+from trackfit.model.model import Model
+from trackfit.model.terms.term import Term
+from trackfit.optimize.differences import CURVATURE_STEP, curvature_stencil, forward_probes
+from trackfit.optimize.surface import Point
 
 
-class Landscape(Protocol):
-    """What the optimizer and the profiles need."""
+class Constraint(NamedTuple):
+    """An outside measurement of the free parameter ``name``, with a Gaussian error."""
 
-    low: Floats
-    high: Floats
-    gentle: Bools
-    smooth: bool
-
-    def values(self, x: Floats) -> Floats:
-        """Return the log-likelihood for rows of coordinates."""
-
-    def point(self, x: Floats) -> Point:
-        """Return it with its derivatives at one place."""
-
-    def curvature(self, x: Floats) -> Floats | None:
-        """Return minus its second derivatives, if they exist."""
+    name: str
+    value: float
+    error: float
 
 
-@cache
-def _stencil(size: int) -> tuple[Floats, Floats]:
-    """Return the offsets of central second differences, and the weights (size, size, offsets) that combine them."""
-    pairs = [(i, j) for i in range(size) for j in range(i + 1)]
-    offsets = np.zeros((1 + 2 * len(pairs), size))
-    along = np.zeros((size, size, len(offsets)))
-    for k, (i, j) in enumerate(pairs):
-        offsets[1 + 2 * k, [i, j]], offsets[2 + 2 * k, [i, j]] = 1, -1
-        along[i, j, [0, 1 + 2 * k, 2 + 2 * k]] = along[j, i, [0, 1 + 2 * k, 2 + 2 * k]] = -2, 1, 1
-    axes = along[range(size), range(size)]
-    weights = (along - axes[:, None] - axes[None]) / 2
-    weights[range(size), range(size)] = axes
-    return offsets * _CURVATURE_STEP, weights / -(_CURVATURE_STEP**2)
+class Pull(NamedTuple):
+    """How many errors the coordinate at ``position`` lies from its constraint, and that's slope."""
+
+    position: int
+    size: float
+    slope: float
 
 
-class Surface:
-    """The sum of the samples' terms and of Gaussian constraints, each a (position, value, error)."""
+class LikelihoodSurface:
+    """The sum of the samples' terms, less ``pull**2 / 2`` for each constraint."""
 
     def __init__(
         self,
-        law: Law,
+        model: Model,
         layout: Layout,
         terms: Sequence[Term],
-        constraints: Sequence[tuple[int, float, float]],
+        constraints: Sequence[Constraint],
     ) -> None:
-        self.law, self.layout, self.terms, self.constraints = law, layout, terms, constraints
-        self.low, self.high, self.smooth = layout.low, layout.high, law._smooth
-        self.gentle = np.array([p.role.startswith("cv") for p in layout.free], bool)
+        self.model = model
+        self.layout = layout
+        self.terms = terms
+        self.constraints = constraints
+        self.low = layout.low
+        self.high = layout.high
+        self.flat_at_zero = np.array([p.kind.flat_at_zero for p in layout.free], bool)
+        self.is_smooth = model.sizes.is_smooth
 
-    def thetas(self, x: Floats) -> list[Floats]:
-        """Return each sample's theta for rows of coordinates."""
-        return [theta_rows(x, *wiring) for wiring in self.layout.wirings]
+    def with_data(
+        self, terms: Sequence[Term], constraints: Sequence[Constraint]
+    ) -> "LikelihoodSurface":
+        """Return the surface of the same model and parameters on other data."""
+        return LikelihoodSurface(self.model, self.layout, terms, constraints)
 
-    def values(self, x: Floats) -> Floats:
+    def sample_values(self, x: Floats) -> list[Values]:
+        """Return each sample's values, in its own cells, for rows of coordinates."""
+        return [sample.values(x) for sample in self.layout.samples]
+
+    def terms_at(self, x: Floats) -> Iterator[tuple[Term, Values]]:
+        """Pair each sample's term with its values, for rows of coordinates."""
+        return zip(self.terms, self.sample_values(x), strict=True)
+
+    def loglik(self, x: Floats) -> Floats:
         total = np.zeros(len(x))
-        for term, theta in zip(self.terms, self.thetas(x), strict=True):
-            total += term.loglik(self.law, theta)
-        if self.constraints:
-            natural = self.layout.free_values(x)
-            for i, value, error in self.constraints:
-                total -= ((natural[:, i] - value) / error) ** 2 / 2
+        for term, values in self.terms_at(x):
+            total += term.loglik(values)
+        for name, value, error in self.constraints:
+            i = self.layout.index[name]
+            total -= ((self.layout.free[i].values(x[:, i]) - value) / error) ** 2 / 2
         return total
 
+    def pointwise(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return the log-probability of each distinct run for rows of x, and the runs' numbers."""
+        logp, counts = zip(*(term.pointwise(v) for term, v in self.terms_at(x)), strict=True)
+        return np.concatenate(logp, axis=1), np.concatenate(counts)
+
     def point(self, x: Floats) -> Point:
-        loglik, score, info = 0.0, np.zeros(len(x)), np.zeros((len(x), len(x)))
-        for term, wiring in zip(self.terms, self.layout.wirings, strict=True):
-            logp = term.logp(self.law, probe_rows(x, self.high, *wiring))
-            loglik += add_score(
-                logp, term.counts, term.totals, x, self.high, wiring.links, score, info
-            )
-        for i, pull, slope in self._pulls(x):
+        if len(self.terms) == 1:  # its coordinates are all of x
+            return self.constrained(x, *self._derivatives(0, x))
+        loglik = 0.0
+        score = np.zeros(len(x))
+        information = np.zeros((len(x), len(x)))
+        for k, sample in enumerate(self.layout.samples):
+            own_loglik, own_score, own_information = self._derivatives(k, x)
+            loglik += own_loglik
+            score[sample.positions] += own_score
+            information[sample.positions[:, None], sample.positions] += own_information
+        return self.constrained(x, loglik, score, information)
+
+    def _derivatives(self, k: int, x: Floats) -> tuple[float, Floats, Floats]:
+        sample = self.layout.samples[k]
+        rows, steps = forward_probes(x, self.high, sample.positions)
+        return self.terms[k].derivatives(sample.values(rows), steps)
+
+    def constrained(self, x: Floats, loglik: float, score: Floats, information: Floats) -> Point:
+        """Add the constraints to what the data say at x. The arrays are changed in place."""
+        for i, pull, slope in self.pulls(x):
             loglik -= pull**2 / 2
             score[i] -= pull * slope
-            info[i, i] += slope**2
-        return Point(x, loglik, score, info)
+            information[i, i] += slope**2
+        return Point(x, loglik, score, information)
 
-    def _pulls(self, x: Floats) -> list[tuple[int, float, float]]:
-        free = self.layout.free
-        return [
-            (i, (free[i].value(x[i]) - value) / error, free[i].scale * math.exp(x[i]) / error)
-            for i, value, error in self.constraints
-        ]
+    def pulls(self, x: Floats) -> list[Pull]:
+        """Return the pull of each constraint at x."""
+        pulls = []
+        for name, value, error in self.constraints:
+            i = self.layout.index[name]
+            p = self.layout.free[i]
+            pulls.append(Pull(i, (p.value(x[i]) - value) / error, p.slope(x[i]) / error))
+        return pulls
 
     def curvature(self, x: Floats) -> Floats | None:
-        centre = np.minimum(np.maximum(x, self.low + _CURVATURE_STEP), self.high - _CURVATURE_STEP)
+        centre = np.minimum(np.maximum(x, self.low + CURVATURE_STEP), self.high - CURVATURE_STEP)
         matrix = np.zeros((len(x), len(x)))
-        for term, wiring in zip(self.terms, self.layout.wirings, strict=True):
-            index = wiring.links[1]
-            offsets, weights = _stencil(len(index))
+        for term, sample in zip(self.terms, self.layout.samples, strict=True):
+            positions = sample.positions
+            offsets, weights = curvature_stencil(len(positions))
             rows = centre[None].repeat(len(offsets), axis=0)
-            rows[:, index] += offsets
-            loglik = term.loglik(self.law, theta_rows(rows, *wiring))
+            rows[:, positions] += offsets
+            loglik = term.loglik(sample.values(rows))
             if loglik.min() == -np.inf:
                 return None
-            matrix[index[:, None], index] += weights @ (loglik - loglik[0])
-        for i, pull, slope in self._pulls(x):
-            matrix[i, i] += slope * (slope + pull)
+            matrix[positions[:, None], positions] += weights @ (loglik - loglik[0])
+        for i, pull, slope in self.pulls(x):
+            matrix[i, i] += slope * (slope + pull)  # a value is exponential in its coordinate
         return matrix

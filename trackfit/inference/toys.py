@@ -1,4 +1,4 @@
-"""Simulated repeats of an experiment, spread over workers."""
+"""Toys: simulated repeats of an experiment, spread over workers."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,56 +10,45 @@ from trackfit.base import checks
 from trackfit.base.parallel import Workers, run_tasks
 from trackfit.base.progress import meter
 from trackfit.base.types import Floats
-from trackfit.inference.surface import Surface
-from trackfit.model.replicas import replicator
+from trackfit.inference.surface import LikelihoodSurface
 
 Outcome = TypeVar("Outcome")
+Toy = Callable[[np.random.Generator], Outcome]
 
-_BATCH = 20
+_BATCH = 20  # toys to a task: a toy alone is too quick to be worth sending to a worker
 
 
 class Experiment:
     """The experiment behind a surface, with the coordinates x taken as the truth."""
 
-    def __init__(self, surface: Surface, x: Floats) -> None:
+    def __init__(self, surface: LikelihoodSurface, x: Floats) -> None:
         self.x = x
-        self._bare = Surface(
-            surface.law, surface.layout, [], surface.constraints
-        )  # workers do not need the data
-        pairs = zip(surface.terms, surface.thetas(x[None]), strict=True)
-        self._replicators = [replicator(term, surface.law, theta[0]) for term, theta in pairs]
+        self._truth = surface.layout.values(x)
+        self._without_data = surface.with_data([], surface.constraints)  # workers do not need them
+        self._replicators = [term.replicator(values) for term, values in surface.terms_at(x[None])]
 
-    def repeat(self, rng: np.random.Generator) -> Surface:
+    def repeat(self, rng: np.random.Generator) -> LikelihoodSurface:
         """Return the surface of new data. Outside measurements scatter about the truth too."""
-        bare, free = self._bare, self._bare.layout.free
         constraints = [
-            (i, rng.normal(free[i].value(self.x[i]), error), error)
-            for i, _, error in bare.constraints
+            constraint._replace(value=rng.normal(self._truth[constraint.name], constraint.error))
+            for constraint in self._without_data.constraints
         ]
-        return Surface(
-            bare.law, bare.layout, [draw(rng) for draw in self._replicators], constraints
-        )
+        terms = [draw(rng) for draw in self._replicators]
+        return self._without_data.with_data(terms, constraints)
 
 
-def _batch(
-    toy: Callable[[np.random.Generator], Outcome], seed: int, indices: range
-) -> list[Outcome]:
-    return [toy(checks.stream(seed, index)) for index in indices]
+def _run_batch(toy: Toy[Outcome], seed: int, numbers: range) -> list[Outcome]:
+    return [toy(checks.stream(seed, number)) for number in numbers]
 
 
 def run_toys(
-    toy: Callable[[np.random.Generator], Outcome],
-    count: int,
-    seed: int,
-    workers: Workers,
-    label: str,
-    progress: bool,
+    toy: Toy[Outcome], count: int, seed: int, workers: Workers, label: str, progress: bool
 ) -> list[Outcome]:
     """Call ``toy`` with ``count`` random streams. The outcomes do not depend on the workers."""
     batches = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
     outcomes: list[Outcome] = []
     with meter(label, count, progress) as advance:
-        for batch in run_tasks(partial(_batch, toy, seed), batches, workers, label):
+        for batch in run_tasks(partial(_run_batch, toy, seed), batches, workers, label):
             outcomes += batch
             advance(len(batch))
     return outcomes

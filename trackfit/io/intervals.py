@@ -16,7 +16,7 @@ from trackfit.io.settings import Settings, Step, option
 from trackfit.io.sources import numbers
 from trackfit.io.tables.rows import is_total
 from trackfit.io.tables.table import Table
-from trackfit.model.scanner import scan
+from trackfit.model.streamers import Streamers, darken
 
 _PLACES = 9  # positions are rounded to so many decimals of a cell, or 0.3 / 0.1 would fall short of cell 3
 
@@ -104,7 +104,7 @@ def scan_intervals(
             f"Wholly outside the window, and left out: {counted(outside, 'interval')} of {len(track):,}."
         )
     table.note_unknown()
-    runs = scan(track, first, last, cells.astype(np.int64), s)
+    runs = darken(Streamers(track, first, last), cells.astype(np.int64), s)
     return Tracks(
         runs,
         step.h,

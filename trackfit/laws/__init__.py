@@ -19,7 +19,7 @@ from trackfit.laws.families import (
 )
 from trackfit.laws.ferreira import Ferreira
 from trackfit.laws.given import Scipy, Tabulated
-from trackfit.laws.law import Law
+from trackfit.laws.law import Law, Shape
 from trackfit.laws.mixture import Mixture
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "Mixture",
     "Pareto",
     "Scipy",
+    "Shape",
     "Tabulated",
     "Uniform",
     "Weibull",

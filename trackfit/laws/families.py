@@ -1,4 +1,7 @@
-"""The parametric size laws."""
+"""The parametric size laws.
+
+In the formulas m is the mean, and cv is the standard deviation over the mean.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,94 +12,130 @@ from typing import Any
 import numpy as np
 
 from trackfit.base import checks
-from trackfit.base.types import Floats
+from trackfit.base.types import Floats, Values
 from trackfit.laws.incomplete_gamma import gamma_overhang
 from trackfit.laws.law import Law, Shape
 from trackfit.laws.quadrature import Piecewise
 
-_CV = Shape("cv", 20.0, (0.15, 0.4, 0.8, 1.5), open=True)
+_CV = Shape("cv", high=20.0, starts=(0.15, 0.4, 0.8, 1.5), open=True)
+# Just above 1/√3, so that the limit is accepted however a user has rounded it.
+_UNIFORM_CV = Shape("cv", high=1 / math.sqrt(3) + 2e-16, starts=(0.1, 0.25, 0.4, 0.55))
+_PARETO_TAIL = Shape("tail", high=0.99, starts=(0.05, 0.3, 0.6), open=True)
+
 _DIAMETER = 4 / math.pi  # of the disc whose mean chord is 1
 
 
 def _stats() -> Any:
+    """Return scipy.stats, which takes a second to import and which a fit does not need."""
     return import_module("scipy.stats")
 
 
 @dataclass(frozen=True)
 class Fixed(Law):
-    """Every streamer has the size ``mean``."""
+    """Every streamer has the size ``mean``.
+
+    Blobs shorter than one streamer are then impossible, and the likelihood has kinks.
+
+    Examples
+    --------
+    >>> Fixed(mean=2.0).cdf([1.9, 2.0]).tolist()
+    [0.0, 1.0]
+    """
 
     mean: float
     name = "fixed"
-    _smooth = False
+    is_smooth = False
 
-    def _standard(self, *shape: float) -> Any:
+    def standard_member(self, *shape: float) -> Any:
         return Piecewise.atoms([1.0], [1.0])
 
-    def _overhang(self, y: Floats, *shape: Floats) -> Floats:
+    def overhang(self, y: Floats, *shape: Floats) -> Floats:
         return np.zeros(y.shape)
 
 
 @dataclass(frozen=True)
 class Exponential(Law):
-    """The exponential law."""
+    """Sizes with ``P(D > x) = exp(-x / m)``.
+
+    Examples
+    --------
+    >>> round(float(Exponential(mean=2.0).sf(2.0)), 4)
+    0.3679
+    """
 
     mean: float
     name = "exponential"
 
-    def _standard(self, *shape: float) -> Any:
+    def standard_member(self, *shape: float) -> Any:
         return _stats().expon()
 
-    def _overhang(self, y: Floats, *shape: Floats) -> Floats:
+    def overhang(self, y: Floats, *shape: Floats) -> Floats:
         return np.where(y < 1, y + np.expm1(-y), np.exp(-y))
 
 
 @dataclass(frozen=True)
 class Gamma(Law):
-    """The gamma law. It is fixed at cv = 0 and exponential at cv = 1."""
+    """Sizes whose density is proportional to ``x**(k - 1) exp(-k x / m)``, where ``k = 1 / cv**2``.
+
+    The law is a fixed size at cv = 0, and exponential at cv = 1.
+
+    Examples
+    --------
+    >>> round(Gamma(mean=0.4, cv=0.5).std, 6)
+    0.2
+    """
 
     mean: float
     cv: float
     name = "gamma"
-    _shape = _CV
+    shape_parameter = _CV
 
-    def _standard(self, *shape: float) -> Any:
-        return _stats().gamma(shape[0] ** -2, scale=shape[0] ** 2)
+    def standard_member(self, *shape: float) -> Any:
+        (cv,) = shape
+        return _stats().gamma(cv**-2, scale=cv**2)
 
-    def _overhangs(self, y: Floats, values: Floats) -> Floats:
-        return gamma_overhang(
-            y, values[:, 1].copy()
-        )  # it needs none of the guards around _overhang
+    def overhang_rows(self, y: Floats, values: Values) -> Floats:
+        return gamma_overhang(y, values["cv"])  # it is right at cv = 0 as it stands
 
 
 @dataclass(frozen=True)
 class LogNormal(Law):
-    """The lognormal law. It is fixed at cv = 0."""
+    """Sizes whose logarithm is Gaussian, with ``σ² = log(1 + cv²)`` and the mean ``log m - σ²/2``.
+
+    The law is a fixed size at cv = 0.
+
+    Examples
+    --------
+    >>> round(float(LogNormal(mean=1.0, cv=1.0).isf(0.5)), 4)
+    0.7071
+    """
 
     mean: float
     cv: float
     name = "lognormal"
-    _shape = _CV
+    shape_parameter = _CV
 
-    def _standard(self, *shape: float) -> Any:
-        variance = math.log1p(shape[0] ** 2)
+    def standard_member(self, *shape: float) -> Any:
+        (cv,) = shape
+        variance = math.log1p(cv**2)
         return _stats().lognorm(math.sqrt(variance), scale=math.exp(-variance / 2))
 
-    def _overhang(self, y: Floats, *shape: Floats) -> Floats:
+    def overhang(self, y: Floats, *shape: Floats) -> Floats:
         from scipy.special import ndtr
 
-        sigma = np.sqrt(np.log1p(shape[0] ** 2))
+        (cv,) = shape
+        sigma = np.sqrt(np.log1p(cv**2))
         z = np.abs(np.log(y)) / sigma
         return np.minimum(y, 1) * ndtr(sigma / 2 - z) - np.maximum(y, 1) * ndtr(-sigma / 2 - z)
 
 
 @lru_cache(maxsize=64)
 def _weibull_power(cv: float) -> float:
-    """Return u, the reciprocal of the Weibull shape, from ``Gamma(1 + 2u) / Gamma(1 + u)**2 = 1 + cv**2``."""
+    """Return u, the reciprocal of the Weibull shape, from ``Γ(1 + 2u) / Γ(1 + u)² = 1 + cv²``."""
     from scipy.optimize import brentq
     from scipy.special import zeta
 
-    if cv < 1e-15:
+    if cv < 1e-15:  # the first term of the series is then exact to rounding
         return cv * math.sqrt(6) / math.pi
     target = math.log1p(cv**2)
 
@@ -111,89 +150,123 @@ def _weibull_power(cv: float) -> float:
 
 @dataclass(frozen=True)
 class Weibull(Law):
-    """The Weibull law. It is fixed at cv = 0 and exponential at cv = 1."""
+    """Sizes with ``P(D > x) = exp(-(x / λ)**k)``, where k follows from the cv and λ from the mean.
+
+    The law is a fixed size at cv = 0, and exponential at cv = 1.
+
+    Examples
+    --------
+    >>> round(float(Weibull(mean=2.0, cv=1.0).sf(2.0)), 4)
+    0.3679
+    """
 
     mean: float
     cv: float
     name = "weibull"
-    _shape = _CV
+    shape_parameter = _CV
 
-    def _standard(self, *shape: float) -> Any:
-        u = _weibull_power(shape[0])
+    def standard_member(self, *shape: float) -> Any:
+        (cv,) = shape
+        u = _weibull_power(cv)
         return _stats().weibull_min(1 / u, scale=1 / math.gamma(1 + u))
 
-    def _overhang(self, y: Floats, *shape: Floats) -> Floats:
+    def overhang(self, y: Floats, *shape: Floats) -> Floats:
         from scipy.special import gamma, gammainc, gammaincc
 
-        u = np.array([_weibull_power(cv) for cv in shape[0][:, 0].tolist()])[:, None]
-        t, u = np.broadcast_arrays((y * gamma(1 + u)) ** (1 / u), u)
+        (cv,) = shape
+        u = np.array([_weibull_power(value) for value in cv[:, 0].tolist()])[:, None]
+        hazard, u = np.broadcast_arrays((y * gamma(1 + u)) ** (1 / u), u)  # -log P(D > y)
         low = y < 1
         out = np.empty(y.shape)
-        out[low] = -y[low] * np.expm1(-t[low]) - gammainc(1 + u[low], t[low])
-        out[~low] = gammaincc(u[~low], t[~low])
+        out[low] = -y[low] * np.expm1(-hazard[low]) - gammainc(1 + u[low], hazard[low])
+        out[~low] = gammaincc(u[~low], hazard[~low])
         return out
 
 
 @dataclass(frozen=True)
 class Uniform(Law):
-    """Uniform sizes within ``mean * (1 ± √3 cv)``, so cv is at most 0.577."""
+    """Sizes spread evenly within ``m (1 ± √3 cv)``, so that cv is at most 0.577.
+
+    Examples
+    --------
+    >>> round(float(Uniform(mean=2.0, cv=0.3).cdf(2.0)), 6)
+    0.5
+    """
 
     mean: float
     cv: float
     name = "uniform"
-    _shape = Shape("cv", 1 / math.sqrt(3) + 2e-16, (0.1, 0.25, 0.4, 0.55))
-    _smooth = False
+    shape_parameter = _UNIFORM_CV
+    is_smooth = False
 
-    def _standard(self, *shape: float) -> Any:
-        half = min(math.sqrt(3) * shape[0], 1.0)
-        return Piecewise(np.array([1 - half, 1 + half]), np.ones(1))
+    def standard_member(self, *shape: float) -> Any:
+        (cv,) = shape
+        half_width = min(math.sqrt(3) * cv, 1.0)
+        return Piecewise(np.array([1 - half_width, 1 + half_width]), np.ones(1))
 
-    def _overhang(self, y: Floats, *shape: Floats) -> Floats:
-        half = math.sqrt(3) * shape[0]
-        return np.maximum(half - np.abs(y - 1), 0) ** 2 / (4 * half)
+    def overhang(self, y: Floats, *shape: Floats) -> Floats:
+        (cv,) = shape
+        half_width = math.sqrt(3) * cv
+        return np.maximum(half_width - np.abs(y - 1), 0) ** 2 / (4 * half_width)
 
 
 @dataclass(frozen=True)
 class Chord(Law):
-    """The chord that the scan line cuts from a disc at a uniform distance. The diameter is ``4 * mean / π``."""
+    """The chord that the scan line cuts from a disc, at a uniform distance from its centre.
+
+    The disc has the diameter ``d = 4 m / π``, and ``P(D > x) = √(1 - (x / d)²)``.
+
+    Examples
+    --------
+    >>> round(float(Chord(mean=1.0).isf(0.0)), 4)
+    1.2732
+    """
 
     mean: float
     name = "chord"
 
-    def _standard(self, *shape: float) -> Any:
+    def standard_member(self, *shape: float) -> Any:
         from trackfit.laws.distributions import chord
 
         return chord(scale=_DIAMETER)
 
-    def _overhang(self, y: Floats, *shape: Floats) -> Floats:
+    def overhang(self, y: Floats, *shape: Floats) -> Floats:
         t = np.minimum(y / _DIAMETER, 1)
         corner = t * np.sqrt(1 - t * t)
-        return _DIAMETER * np.where(
-            y < 1, t - (corner + np.arcsin(t)) / 2, (np.arccos(t) - corner) / 2
-        )
+        shortfall = t - (corner + np.arcsin(t)) / 2
+        excess = (np.arccos(t) - corner) / 2
+        return _DIAMETER * np.where(y < 1, shortfall, excess)
 
 
 @dataclass(frozen=True)
 class Pareto(Law):
-    """The generalized Pareto (Lomax) law, whose survival function falls as ``x ** (-1 / tail)``.
+    """The generalized Pareto law, ``P(D > x) = (1 + tail x / ((1 - tail) m)) ** (-1 / tail)``.
 
-    It is exponential at tail = 0, its variance is infinite from tail = 1/2, and its mean would be at tail = 1.
+    It is exponential at tail = 0. Its variance is infinite from tail = 1/2, and its mean would be
+    at tail = 1.
+
+    Examples
+    --------
+    >>> Pareto(mean=1.0, tail=0.5).std
+    inf
     """
 
     mean: float
     tail: float
     name = "pareto"
-    _shape = Shape("tail", 0.99, (0.05, 0.3, 0.6), open=True)
+    shape_parameter = _PARETO_TAIL
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.number("tail of the pareto law", self.tail, 0, 0.9999)
 
-    def _standard(self, *shape: float) -> Any:
-        return _stats().genpareto(shape[0], scale=1 - shape[0])
+    def standard_member(self, *shape: float) -> Any:
+        (tail,) = shape
+        return _stats().genpareto(tail, scale=1 - tail)
 
-    def _overhang(self, y: Floats, *shape: Floats) -> Floats:
-        ratio = np.maximum(shape[0] / (1 - shape[0]), 1e-100)
+    def overhang(self, y: Floats, *shape: Floats) -> Floats:
+        (tail,) = shape
+        ratio = np.maximum(tail / (1 - tail), 1e-100)  # above 0, for the exponential limit
         log_excess = -np.log1p(ratio * y) / ratio
         return np.where(y < 1, y + np.expm1(log_excess), np.exp(log_excess))
 
@@ -201,6 +274,5 @@ class Pareto(Law):
         """Return ``E D**order``, which is infinite from ``order = 1 / tail``."""
         if checks.whole("order", order) * self.tail >= 1:
             return math.inf
-        return math.prod(
-            k * self.mean * (1 - self.tail) / (1 - k * self.tail) for k in range(1, order + 1)
-        )
+        scale = self.mean * (1 - self.tail)
+        return math.prod(k * scale / (1 - k * self.tail) for k in range(1, order + 1))

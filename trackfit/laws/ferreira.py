@@ -1,6 +1,7 @@
 """Ferreira's family: the size laws whose blobs are exponential."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,45 +9,55 @@ import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.types import Floats
-from trackfit.laws.lattice import lattice_points, lattice_rates
+from trackfit.base.types import Floats, Values
 from trackfit.laws.law import Law
+
+# The shortfall's own formula keeps its digits above this load, and cancels below it.
+_LOW_LOAD = 0.1
 
 
 def _overhang(y: Floats, rho: Any, kappa: Any) -> Floats:
     excess = np.logaddexp(0, rho + np.log(-np.expm1(-rho)) - kappa * y) / rho
-    log_rise = kappa * y - rho + np.log(-np.expm1(-kappa * np.abs(y)))  # of exp(-ρ) (exp(κy) - 1)
-    # The deficit's own formula keeps its digits at a high load, and cancels at a low one.
-    deficit = np.where(
-        rho > 0.1, (1 - kappa / rho) * y + np.logaddexp(0, log_rise) / rho, excess - 1 + y
-    )
-    return np.where(y < 1, deficit, excess)
+    log_rise = kappa * y - rho + np.log(-np.expm1(-kappa * np.abs(y)))  # of e^-ρ (e^κy - 1)
+    direct = (1 - kappa / rho) * y + np.logaddexp(0, log_rise) / rho
+    shortfall = np.where(rho > _LOW_LOAD, direct, excess - 1 + y)
+    return np.where(y < 1, shortfall, excess)
 
 
 def checked_beta(beta: Any, rate: float, mean: float) -> float:
-    """Return β, which runs from ``-rate`` to its default."""
+    """Return β, which runs from ``-rate`` up to its default."""
     largest = rate / -math.expm1(-rate * mean) * math.exp(-rate * mean)
     if beta is None:
         return largest
-    return min(
-        checks.number("beta of the ferreira law", beta, -rate, largest * (1 + 1e-12)), largest
-    )
+    with_rounding = largest * (1 + 1e-12)
+    return min(checks.number("beta of the ferreira law", beta, -rate, with_rounding), largest)
 
 
 @dataclass(frozen=True)
 class Ferreira(Law):
-    """The law under which busy periods are exponential, apart from an atom at 0, when arrivals come at ``rate``.
+    """The law under which blobs are exponential, apart from an atom at 0.
+
+    With the load ``ρ = λ·mean`` and ``κ = (λ + β)·mean``,
+
+        P(D > x) = (κ / ρ) / (1 + exp(κ x / mean) / (exp(ρ) - 1)).
 
     Parameters
     ----------
     mean
         The mean size.
     rate
-        The arrival rate λ. Left out, it is tied to the density g of the model or queue that uses the law, which makes
-        the law the hypothesis that blob lengths are exponential. Given, a fit keeps ``rate * mean`` as it is.
+        The arrival rate λ. Left out, it is tied to the density g of the model or queue that uses
+        the law, which makes the law the hypothesis that blob lengths are exponential. Given, a fit
+        keeps ``rate * mean`` as it is.
     beta
-        Above -λ and at most ``λ / (exp(λ * mean) - 1)``. The default is that upper end, where no size is 0. At -λ
-        itself every size is 0, so no mean can be given; ``queues.FerreiraInf`` covers that end.
+        Above -λ and at most ``λ / (exp(λ * mean) - 1)``. The default is that upper end, where no
+        size is 0. At -λ itself every size is 0, so no mean can be given; ``queues.FerreiraInf``
+        covers that end.
+
+    Examples
+    --------
+    >>> round(float(Ferreira(mean=2.0, rate=0.5).sf(2.0)), 4)
+    0.4129
     """
 
     mean: float
@@ -58,50 +69,53 @@ class Ferreira(Law):
         super().__post_init__()
         if self.rate is not None:
             vars(self)["rate"] = checks.positive("rate of the ferreira law", self.rate)
-        if self.beta is not None:
-            if self.rate is None:
-                raise InputError(
-                    "the ferreira law has a beta but no rate; give the rate too, or neither"
-                )
-            vars(self)["beta"] = checked_beta(self.beta, self.rate, self.mean)
-            if self.beta == -self.rate:
-                raise InputError(
-                    "the ferreira law with beta = -rate is empty: every size is 0. Give a larger beta"
-                )
+        if self.beta is None:
+            return
+        if self.rate is None:
+            raise InputError(
+                "the ferreira law has a beta but no rate; give the rate too, or neither"
+            )
+        vars(self)["beta"] = checked_beta(self.beta, self.rate, self.mean)
+        if self.beta == -self.rate:
+            raise InputError(
+                "the ferreira law with beta = -rate is empty: every size is 0. Give a larger beta"
+            )
 
-    def _constants(self) -> tuple[float, float]:
-        """Return ρ = λ·mean and κ = (λ + β)·mean, which fix the member of mean 1."""
+    def _rho_and_kappa(self) -> tuple[float, float]:
         if self.rate is None:
             raise InputError(
                 "this ferreira law is tied to a density that is not known yet; give it a rate"
             )
         rho = self.rate * self.mean
-        return rho, rho / -math.expm1(-rho) if self.beta is None else (
-            self.rate + self.beta
-        ) * self.mean
+        if self.beta is None:
+            return rho, rho / -math.expm1(-rho)
+        return rho, (self.rate + self.beta) * self.mean
 
-    def _standard(self, *shape: float) -> Any:
+    def standard_member(self, *shape: float) -> Any:
         from trackfit.laws.distributions import ferreira
 
-        return ferreira(*self._constants())
+        return ferreira(*self._rho_and_kappa())
 
-    def _overhang(self, y: Floats, *shape: Floats) -> Floats:
-        return _overhang(y, *self._constants())
+    def overhang(self, y: Floats, *shape: Floats) -> Floats:
+        return _overhang(y, *self._rho_and_kappa())
 
-    def _rates(self, theta: Floats, n: int) -> Floats:
-        if self.rate is not None:
-            return super()._rates(theta, n)
-        rho = theta[:, :1] * theta[:, 1:2]
+    def overhang_rows(self, y: Floats, values: Values) -> Floats:
+        if self.rate is not None or "g" not in values:
+            return super().overhang_rows(y, values)
+        rho = (values["g"] * values["mean"])[:, None]
         with np.errstate(all="ignore"):
-            return lattice_rates(
-                theta, _overhang(lattice_points(theta, n), rho, rho / -np.expm1(-rho))
-            )
+            return _overhang(y, rho, rho / -np.expm1(-rho))
 
-    def _with(self, values: Any) -> Law:
-        shrink = self.mean / float(values[0])
-        return Ferreira(
-            float(values[0]), *(None if v is None else v * shrink for v in (self.rate, self.beta))
-        )
+    @property
+    def depends_on_density(self) -> bool:
+        return self.rate is None
 
-    def _at_density(self, g: float) -> Law:
+    def at_density(self, g: float) -> Law:
         return replace(self, rate=g) if self.rate is None else self
+
+    def with_parameters(self, values: Mapping[str, float]) -> Law:
+        mean = float(values["mean"])
+        shrink = self.mean / mean
+        rate = None if self.rate is None else self.rate * shrink
+        beta = None if self.beta is None else self.beta * shrink
+        return Ferreira(mean, rate, beta)

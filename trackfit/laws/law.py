@@ -1,7 +1,7 @@
-"""What every size law provides."""
+"""What every size law provides, and the hooks by which a user adds one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -9,16 +9,36 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from trackfit.base import checks
-from trackfit.base.types import Floats, Seed
+from trackfit.base.types import Floats, Seed, Values
 from trackfit.laws import quadrature
-from trackfit.laws.lattice import lattice_points, lattice_rates
 from trackfit.laws.transform import on_half_plane, transform_of
 
+# An excess below this is about to underflow, so its logarithm comes from the density instead.
 _UNDERFLOW = 1e-280
+
+# Each hook of a law has a second, underscored spelling. A subclass may define either.
+_HOOK_SPELLINGS = (
+    ("_shape", "shape_parameter"),
+    ("_standard", "standard_member"),
+    ("_overhang", "overhang"),
+    ("_smooth", "is_smooth"),
+)
 
 
 class Shape(NamedTuple):
-    """A parameter without a unit, from 0 to ``high``. If ``open``, the law goes on but the fit stops at ``high``."""
+    """A parameter of a size law that has no unit, such as the cv.
+
+    Attributes
+    ----------
+    name : str
+        The name of the law's field that holds it.
+    high : float
+        Its range is from 0 to this.
+    starts : tuple of float
+        The values that a fit tries first.
+    open : bool
+        Whether the law goes on past ``high``, which then only ends the search.
+    """
 
     name: str
     high: float
@@ -26,49 +46,102 @@ class Shape(NamedTuple):
     open: bool = False
 
 
-class Law:
-    """A law of the streamer size: a scale family in ``mean``, with at most one shape parameter.
+class Component(NamedTuple):
+    """A plain law within a law: its share of the streamers, and rows of its own parameters."""
 
-    A law is a frozen dataclass whose fields are its parameters. It names itself in ``name``, describes any shape
-    parameter in ``_shape``, and returns its member of mean 1 from ``_standard``. A closed form in ``_overhang`` is
-    optional and makes fits faster.
+    weight: Floats
+    law: "Law"
+    values: Values
+
+
+class Law:
+    """A law of the streamer size D: a scale family in ``mean``, with at most one shape parameter.
+
+    To add a law, write a frozen dataclass whose fields are its parameters, give it a ``name``, and
+    define `standard_member`. It then works by that name in every estimator, in saved files and in
+    the queues.
+
+    Attributes
+    ----------
+    name : str
+    mean : float
+    shape_parameter : Shape or None
+        Set it in a law that has a parameter besides the mean.
+    is_smooth : bool
+        Set it to False if the density has jumps or atoms. They put kinks in the likelihood, and the
+        fit then searches more carefully.
+
+    Examples
+    --------
+    >>> from trackfit import laws
+    >>> law = laws.Gamma(mean=2.0, cv=0.5)
+    >>> law.parameters, round(law.std, 6), round(float(law.sf(2.0)), 4)
+    ({'mean': 2.0, 'cv': 0.5}, 1.0, 0.4335)
     """
 
     name: ClassVar[str]
-    _shape: ClassVar[Shape | None] = None
-    _smooth: ClassVar[bool] = True  # whether the likelihood is free of kinks
+    shape_parameter: ClassVar[Shape | None] = None
+    is_smooth: ClassVar[bool] = True
     mean: float
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        _define_both_spellings(cls)
 
     def __post_init__(self) -> None:
         vars(self)["mean"] = checks.positive(f"the mean of the {self.name} law", self.mean)
-        if self._shape:
-            name, high = self._shape.name, math.inf if self._shape.open else self._shape.high
-            vars(self)[name] = checks.number(
-                f"{name} of the {self.name} law", getattr(self, name), 0, high
-            )
+        shape = self.shape_parameter
+        if shape:
+            high = math.inf if shape.open else shape.high
+            place = f"{shape.name} of the {self.name} law"
+            vars(self)[shape.name] = checks.number(place, getattr(self, shape.name), 0, high)
 
-    def _standard(self, *shape: float) -> Any:
-        """Return the member of mean 1 as a frozen scipy.stats distribution, or an object with the same methods."""
+    # The hooks of a subclass
+
+    def standard_member(self, *shape: float) -> Any:
+        """Return the member of the family that has the mean 1. Every law defines this.
+
+        Parameters
+        ----------
+        *shape
+            The value of the shape parameter, if the law has one.
+
+        Returns
+        -------
+        A frozen scipy.stats distribution, or an object with the same methods.
+        """
         raise NotImplementedError
 
-    def _overhang(self, y: Floats, *shape: Floats) -> Floats:
-        """Return ``E max(D - y, 0)`` where y >= 1 and ``E max(y - D, 0)`` below, for the member of mean 1.
+    def overhang(self, y: Floats, *shape: Floats) -> Floats:
+        """Return ``E max(D - y, 0)`` where y >= 1, and ``E max(y - D, 0)`` below, at the mean 1.
 
-        Each is the small side, so neither loses digits. ``y`` has shape (rows, points) and a shape parameter (rows, 1).
-        Values at y <= 0 and at cv = 0 are not used.
+        This is all that a fit needs of a law. Each of the two is the smaller one on its side, so
+        neither loses digits. By default they come from quadrature; a closed form is far faster.
+
+        Parameters
+        ----------
+        y : shape (rows, points)
+            Sizes over the mean. The result is not used where y <= 0, or where cv = 0.
+        *shape : shape (rows, 1)
+            The shape parameter of each row, if the law has one.
+
+        Returns
+        -------
+        ndarray of the shape of y
         """
-        members = (
-            [self._standard(value) for value in shape[0][:, 0]] if shape else [self._unit] * len(y)
-        )
-        return np.reshape(
-            [quadrature.overhang(member, row) for member, row in zip(members, y, strict=True)],
-            y.shape,
-        )
+        if shape:
+            members = [self.standard_member(value) for value in shape[0][:, 0]]
+        else:
+            members = [self.standardized] * len(y)
+        rows = [quadrature.overhang(member, row) for member, row in zip(members, y, strict=True)]
+        return np.reshape(rows, y.shape)
+
+    # The distribution
 
     @property
     def parameters(self) -> dict[str, float]:
         """The parameters that a fit determines, by name."""
-        return {name: getattr(self, name) for name in self._shapes}
+        return {name: getattr(self, name) for name in self.parameter_shapes}
 
     @property
     def std(self) -> float:
@@ -77,112 +150,142 @@ class Law:
 
     def cdf(self, x: Any) -> Any:
         """Return P(D <= x)."""
-        return self._unit.cdf(np.divide(x, self.mean))
+        return self.standardized.cdf(np.divide(x, self.mean))
 
     def sf(self, x: Any) -> Any:
         """Return P(D > x)."""
-        return self._unit.sf(np.divide(x, self.mean))
+        return self.standardized.sf(np.divide(x, self.mean))
 
     def pdf(self, x: Any) -> Any:
         """Return the density, without any atoms."""
-        return self._unit.pdf(np.divide(x, self.mean)) / self.mean
+        return self.standardized.pdf(np.divide(x, self.mean)) / self.mean
 
     def isf(self, q: Any) -> Any:
         """Return the size that is exceeded with probability ``q``."""
-        return self.mean * self._unit.isf(q)
+        return self.mean * self.standardized.isf(q)
 
     def rvs(self, size: Any, *, seed: Seed = 0) -> Floats:
-        """Draw sizes."""
-        rng = (
-            seed
-            if isinstance(seed, np.random.Generator)
-            else np.random.default_rng(checks.seed_value(seed))
-        )
-        return self._draw(size, rng)
+        """Draw an array of sizes, of the shape ``size``."""
+        if isinstance(seed, np.random.Generator):
+            return self._draw(size, seed)
+        return self._draw(size, np.random.default_rng(checks.seed_value(seed)))
 
     def moment(self, order: int) -> float:
         """Return ``E D**order``, which may be infinite."""
-        value = float(self._unit.moment(checks.whole("order", order)))
+        value = float(self.standardized.moment(checks.whole("order", order)))
         return self.mean**order * value if value >= 0 else math.inf
 
     def excess(self, x: Any) -> Any:
-        """Return ``L(x) = E max(D - x, 0)``."""
+        """Return ``L(x) = E max(D - x, 0)``, the mean length by which a streamer exceeds x."""
         x = np.asarray(x, dtype=float)
-        overhang = self._overhangs(
-            x.reshape(1, -1) / self.mean, np.array([list(self.parameters.values())])
-        )
-        inside = (x > 0) & (x < np.inf)
-        return (
-            self.mean * np.where(inside, overhang.reshape(x.shape), 0)
-            + np.maximum(self.mean - x, 0)
-        )[()]
+        one_row = {name: np.array([value]) for name, value in self.parameters.items()}
+        overhang = self.overhang_rows(x.reshape(1, -1) / self.mean, one_row).reshape(x.shape)
+        overhang = np.where((x > 0) & (x < np.inf), overhang, 0)
+        return (self.mean * overhang + np.maximum(self.mean - x, 0))[()]
 
     def lst(self, s: Any) -> Any:
-        """Return the Laplace-Stieltjes transform ``E exp(-s D)``, for real or complex s with a real part from 0."""
+        """Return the Laplace-Stieltjes transform ``E exp(-s D)``, where s has a real part >= 0."""
         return on_half_plane(lambda points: transform_of(self)(points)[0], s)
 
-    @cached_property
-    def _shapes(self) -> dict[str, Shape | None]:
-        """The parameters in order; None marks a size."""
-        return {"mean": None} | ({self._shape.name: self._shape} if self._shape else {})
+    def _draw(self, size: Any, rng: np.random.Generator) -> Floats:
+        return self.mean * self.standardized.rvs(size=size, random_state=rng)
+
+    # What the model, the queues and the saved files ask of a law. These are not public.
 
     @cached_property
-    def _unit(self) -> Any:
+    def parameter_shapes(self) -> dict[str, Shape | None]:
+        """The parameters in order, each with its `Shape`, or with None if it is a size."""
+        shapes: dict[str, Shape | None] = {"mean": None}
+        if self.shape_parameter:
+            shapes[self.shape_parameter.name] = self.shape_parameter
+        return shapes
+
+    @cached_property
+    def standardized(self) -> Any:
+        """The distribution of ``D / mean``."""
         if self.parameters.get("cv") == 0:
             return quadrature.Piecewise.atoms([1.0], [1.0])
-        return self._standard(*list(self.parameters.values())[1:])
+        if self.shape_parameter:
+            return self.standard_member(getattr(self, self.shape_parameter.name))
+        return self.standard_member()
 
-    def _draw(self, size: Any, rng: np.random.Generator) -> Floats:
-        return self.mean * self._unit.rvs(size=size, random_state=rng)
+    @property
+    def depends_on_density(self) -> bool:
+        """Whether the law changes with the density g of the streamers."""
+        return False
 
-    def _overhangs(self, y: Floats, values: Floats) -> Floats:
+    def at_density(self, g: float) -> "Law":
+        """Return the law that holds at the density g."""
+        return self
+
+    def with_parameters(self, values: Mapping[str, float]) -> "Law":
+        """Return the member of the family with these values. Other names are ignored."""
+        own = {name: float(values[name]) for name in self.parameter_shapes}
+        return replace(self, **own)  # type: ignore[type-var]
+
+    def rescaled(self, factor: float) -> "Law":
+        """Return the law of ``factor * D``."""
+        values = self.parameters
+        for name, shape in self.parameter_shapes.items():
+            if shape is None:
+                values[name] *= factor
+        return self.with_parameters(values)
+
+    def overhang_rows(self, y: Floats, values: Values) -> Floats:
+        """Return the `overhang` for rows of parameters. At cv = 0 every law is a fixed size."""
         with np.errstate(all="ignore"):
-            if self._shape is None:
-                return self._overhang(y)
-            shape = values[:, 1:]
-            overhang = self._overhang(y, shape)
-        return (
-            overhang
-            if self._shape.name != "cv" or shape.all()
-            else np.where(shape > 0, overhang, 0.0)
-        )
+            if self.shape_parameter is None:
+                return self.overhang(y)
+            shape = values[self.shape_parameter.name][:, None]
+            overhang = self.overhang(y, shape)
+        if self.shape_parameter.name == "cv" and not shape.all():
+            return np.where(shape > 0, overhang, 0.0)
+        return overhang
 
-    def _rates(self, theta: Floats, n: int) -> Floats:
-        """Return the lattice rates (see ``lattice_rates``) for rows of (g, parameters, s), all in cells."""
-        y = lattice_points(theta, n)
-        return lattice_rates(theta, self._overhangs(y, theta[:, 1:-1]))
+    def components(self, values: Values) -> list[Component]:
+        """Return the plain laws that this one mixes, for rows of parameters."""
+        return [Component(np.ones(len(values["mean"])), self, values)]
 
-    def _log_excess(self, x: Floats) -> Floats:
+    def mean_rows(self, values: Values) -> Floats:
+        """Return the mean size for rows of parameters."""
+        return values["mean"]
+
+    def log_excess(self, x: Floats) -> Floats:
         """Return ``log L(x)``, also where L underflows."""
         excess = self.excess(x)
         with np.errstate(divide="ignore"):
             logs = np.log(excess)
         far = excess < _UNDERFLOW
         if far.any():
-            logs[far] = math.log(self.mean) + quadrature.far_log_excess(
-                self._unit, x[far] / self.mean
-            )
+            standard_logs = quadrature.far_log_excess(self.standardized, x[far] / self.mean)
+            logs[far] = math.log(self.mean) + standard_logs
         return logs
 
-    def _means(self, values: Floats) -> Floats:
-        """Return the mean size for rows of parameters."""
-        return values[..., 0]
+    def starting_values(self, mean: float) -> list[dict[str, float]]:
+        """Return the parameters that a fit tries first, given a rough mean."""
+        shape = self.shape_parameter
+        if shape is None:
+            return [{"mean": mean}]
+        return [{"mean": mean, shape.name: value} for value in shape.starts]
 
-    def _starts(self, mean: float) -> list[tuple[float, ...]]:
-        """Return parameters to try first, given a rough mean."""
-        return [(mean, value) for value in self._shape.starts] if self._shape else [(mean,)]
-
-    def _with(self, values: Sequence[float] | Floats) -> "Law":
-        """Return the member with these parameters."""
-        return replace(self, **dict(zip(self._shapes, map(float, values), strict=True)))  # type: ignore[type-var]
-
-    def _at_density(self, g: float) -> "Law":
-        """Return the law that holds at density g. Few laws depend on it."""
-        return self
-
-    def _fields(self) -> dict[str, Any]:
+    def saved_arguments(self) -> dict[str, Any]:
         """Return the arguments that rebuild the law, as JSON values."""
         return asdict(self)  # type: ignore[call-overload]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_unit"}
+        # The cached distribution is large, and is made again when it is needed.
+        return {key: value for key, value in vars(self).items() if key != "standardized"}
+
+
+def _define_both_spellings(cls: type) -> None:
+    """Give both spellings of each hook the definition that is nearest in the class's ancestry."""
+    for spellings in _HOOK_SPELLINGS:
+        definitions = (
+            vars(base)[name] for base in cls.__mro__ for name in spellings if name in vars(base)
+        )
+        nearest = next(definitions)
+        for name in spellings:
+            setattr(cls, name, nearest)
+
+
+_define_both_spellings(Law)

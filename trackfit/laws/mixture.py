@@ -1,5 +1,6 @@
 """A mixture of two size laws."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -9,17 +10,37 @@ import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.types import Floats
-from trackfit.laws.law import Law, Shape
+from trackfit.base.types import Floats, Values
+from trackfit.laws.law import Component, Law, Shape
 
-_WEIGHT = Shape("weight", 1.0, (0.2, 0.5, 0.8))
+_WEIGHT = Shape("weight", high=1.0, starts=(0.2, 0.5, 0.8))
+_STARTING_RATIOS = (0.1, 0.2, 0.35, 0.6)  # of the first law's mean to the second's
+_STARTS_OF_A_PART = 2  # more would multiply the starts of the mixture
+_BISECTIONS = 60  # enough for every digit of a quantile
+
+
+def _numbered(values: Mapping[str, Any], number: int) -> dict[str, Any]:
+    """Name the parameters of a part as the mixture does: ``mean`` becomes ``mean1``."""
+    return {f"{name}{number}": value for name, value in values.items()}
+
+
+def _of_part(values: Mapping[str, Any], part: Law, number: int) -> dict[str, Any]:
+    """Pick out the parameters of a part, under its own names."""
+    return {name: values[f"{name}{number}"] for name in part.parameter_shapes}
 
 
 @dataclass(frozen=True)
 class Mixture(Law):
     """A share ``weight`` of the sizes from ``first`` (dust, say) and the rest from ``second``.
 
-    In a fit the parameters of the two laws end in 1 and 2: ``weight``, ``mean1``, ``mean2``, ``cv2``.
+    Its distribution is ``F = weight F₁ + (1 - weight) F₂``. In a fit the parameters of the two laws
+    end in 1 and 2.
+
+    Examples
+    --------
+    >>> from trackfit import laws
+    >>> Mixture(laws.Exponential(0.1), laws.Gamma(0.5, 0.3), weight=0.25).parameters
+    {'weight': 0.25, 'mean1': 0.1, 'mean2': 0.5, 'cv2': 0.3}
     """
 
     first: Law
@@ -28,37 +49,35 @@ class Mixture(Law):
 
     def __post_init__(self) -> None:
         for part in (self.first, self.second):
-            if (
-                not isinstance(part, Law)
-                or isinstance(part, Mixture)
-                or part._at_density(1.0) is not part
-            ):
+            if not isinstance(part, Law) or isinstance(part, Mixture) or part.depends_on_density:
                 raise InputError(
-                    f"{part!r} cannot be part of a mixture; give two plain laws, such as laws.Fixed(1.0)"
+                    f"{part!r} cannot be part of a mixture; "
+                    "give two plain laws, such as laws.Fixed(1.0)"
                 )
         weight = checks.number("the weight of the mixture", self.weight, 0, 1)
         vars(self).update(
             weight=weight,
             mean=weight * self.first.mean + (1 - weight) * self.second.mean,
             name=f"{self.first.name}+{self.second.name}",
-            _smooth=self.first._smooth and self.second._smooth,
+            is_smooth=self.first.is_smooth and self.second.is_smooth,
         )
 
     @property
-    def _parts(self) -> list[tuple[float, Law]]:
-        return [
-            (w, law)
-            for w, law in ((self.weight, self.first), (1 - self.weight, self.second))
-            if w > 0
-        ]
+    def weighted_parts(self) -> list[tuple[float, Law]]:
+        """The laws that have any weight, each after its weight."""
+        parts = [(self.weight, self.first), (1 - self.weight, self.second)]
+        return [(weight, law) for weight, law in parts if weight > 0]
 
     def _blend(self, method: str, argument: Any) -> Any:
-        return sum(weight * getattr(law, method)(argument) for weight, law in self._parts)
+        return sum(weight * getattr(law, method)(argument) for weight, law in self.weighted_parts)
 
     @property
     def parameters(self) -> dict[str, float]:
-        values = [self.weight, *self.first.parameters.values(), *self.second.parameters.values()]
-        return dict(zip(self._shapes, values, strict=True))
+        return {
+            "weight": self.weight,
+            **_numbered(self.first.parameters, 1),
+            **_numbered(self.second.parameters, 2),
+        }
 
     def cdf(self, x: Any) -> Any:
         return self._blend("cdf", x)
@@ -76,59 +95,58 @@ class Mixture(Law):
         return self._blend("excess", x)
 
     def isf(self, q: Any) -> Any:
-        ends = [law.isf(q) for _, law in self._parts]
-        low, high = np.min(ends, axis=0), np.max(ends, axis=0)
-        for _ in range(60):
+        # The quantile lies between those of the two parts.
+        quantiles = [law.isf(q) for _, law in self.weighted_parts]
+        low = np.min(quantiles, axis=0)
+        high = np.max(quantiles, axis=0)
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            above = self.sf(middle) > q
-            low, high = np.where(above, middle, low), np.where(above, high, middle)
+            too_small = self.sf(middle) > q
+            low = np.where(too_small, middle, low)
+            high = np.where(too_small, high, middle)
         return high[()]
 
+    def _draw(self, size: Any, rng: np.random.Generator) -> Floats:
+        from_first = rng.random(size) < self.weight
+        return np.where(from_first, self.first.rvs(size, seed=rng), self.second.rvs(size, seed=rng))
+
     @cached_property
-    def _shapes(self) -> dict[str, Shape | None]:
-        laws = enumerate((self.first, self.second), 1)
+    def parameter_shapes(self) -> dict[str, Shape | None]:
         return {
             "weight": _WEIGHT,
-            **{f"{name}{i}": shape for i, law in laws for name, shape in law._shapes.items()},
+            **_numbered(self.first.parameter_shapes, 1),
+            **_numbered(self.second.parameter_shapes, 2),
         }
 
-    def _split(self, values: Any) -> tuple[Any, Any, Any]:
-        values, middle = np.asarray(values), 1 + len(self.first._shapes)
-        return values[..., 0], values[..., 1:middle], values[..., middle:]
+    def with_parameters(self, values: Mapping[str, float]) -> Law:
+        first = self.first.with_parameters(_of_part(values, self.first, 1))
+        second = self.second.with_parameters(_of_part(values, self.second, 2))
+        return Mixture(first, second, float(values["weight"]))
 
-    def _draw(self, size: Any, rng: np.random.Generator) -> Floats:
-        return np.where(
-            rng.random(size) < self.weight,
-            self.first._draw(size, rng),
-            self.second._draw(size, rng),
-        )
+    def components(self, values: Values) -> list[Component]:
+        weight = values["weight"]
+        return [
+            Component(weight, self.first, _of_part(values, self.first, 1)),
+            Component(1 - weight, self.second, _of_part(values, self.second, 2)),
+        ]
 
-    def _rates(self, theta: Floats, n: int) -> Floats:
-        weight, first, second = self._split(theta[:, 1:-1])
-        g, s = theta[:, 0], theta[:, -1]
-        rates = self.first._rates(np.column_stack([g * weight, first, s]), n)
-        return rates + self.second._rates(np.column_stack([g * (1 - weight), second, s]), n)
+    def mean_rows(self, values: Values) -> Floats:
+        weight = values["weight"]
+        return weight * values["mean1"] + (1 - weight) * values["mean2"]
 
-    def _log_excess(self, x: Floats) -> Floats:
-        return np.logaddexp.reduce(
-            [np.log(weight) + law._log_excess(x) for weight, law in self._parts]
-        )
+    def log_excess(self, x: Floats) -> Floats:
+        logs = [np.log(weight) + law.log_excess(x) for weight, law in self.weighted_parts]
+        return np.logaddexp.reduce(logs)
 
-    def _means(self, values: Floats) -> Floats:
-        weight, first, second = self._split(values)
-        return weight * first[..., 0] + (1 - weight) * second[..., 0]
-
-    def _starts(self, mean: float) -> list[tuple[float, ...]]:
+    def starting_values(self, mean: float) -> list[dict[str, float]]:
         starts = []
-        for weight, ratio in product(_WEIGHT.starts, (0.1, 0.2, 0.35, 0.6)):
-            large = mean / (weight * ratio + 1 - weight)
-            pairs = product(self.first._starts(ratio * large)[:2], self.second._starts(large)[:2])
-            starts += [(weight, *first, *second) for first, second in pairs]
+        for weight, ratio in product(_WEIGHT.starts, _STARTING_RATIOS):
+            second_mean = mean / (weight * ratio + 1 - weight)
+            firsts = self.first.starting_values(ratio * second_mean)[:_STARTS_OF_A_PART]
+            seconds = self.second.starting_values(second_mean)[:_STARTS_OF_A_PART]
+            for first, second in product(firsts, seconds):
+                starts.append({"weight": weight, **_numbered(first, 1), **_numbered(second, 2)})
         return starts
 
-    def _with(self, values: Any) -> Law:
-        weight, first, second = self._split(values)
-        return Mixture(self.first._with(first), self.second._with(second), float(weight))
-
-    def _fields(self) -> dict[str, Any]:
+    def saved_arguments(self) -> dict[str, Any]:
         return {"first": self.first, "second": self.second, "weight": self.weight}

@@ -78,14 +78,16 @@ class Transform:
 
     def __init__(self, law: "Law") -> None:
         self.law = law
-        self.parts = [(weight, transform_of(part)) for weight, part in getattr(law, "_parts", [])]
-        self.standard: Any = None if self.parts else law._unit
+        self.parts = [
+            (weight, transform_of(part)) for weight, part in getattr(law, "weighted_parts", [])
+        ]
+        self.standard: Any = None if self.parts else law.standardized
         self.gamma_shape: float | None = None
         self.half_width: float | None = None
         if isinstance(self.standard, Piecewise) and self.standard.masses.size == 1:
             self.half_width = 1 - self.standard.knots[0]
         elif _scipy_family(self.standard) in ("expon", "gamma") and law.isf(1.0) == 0:
-            self.gamma_shape = 1 / float(law._unit.var())
+            self.gamma_shape = 1 / float(law.standardized.var())
 
     @property
     def has_closed_form(self) -> bool:

@@ -1,27 +1,79 @@
-"""The renewal process of blank cells, computed without subtraction.
+"""The renewal process of blank cells under Poisson streamers, computed without subtraction.
 
-``S_k = exp(-a_k)``, and ``u_n = S_0 ... S_{n-1}`` is the chance that cell n is blank if cell 0 is. A table has shape
-(rows, 3, n + 2) and holds logarithms of
+Let ``a_k`` be the mean number of streamers that begin in one cell and darken more than k cells,
+and ``S_k = exp(-a_k)``. After a blank cell, the cell n places on is blank with the chance
+``u_n = S_0 ··· S_{n-1}``. Any one cell is blank with the chance π, the product of all ``S_k``.
+Three sequences follow:
 
-- ``f_k`` in row NEXT: the next blank cell is k cells on (k = 1..n+1);
-- ``T_k`` in row TAIL: the next k cells are dark (k = 0..n+1);
-- ``A_k`` in row DARK: k cells in a row are dark, nothing being known of the cell before them (k = 0..n+1).
+    f_n  after a blank cell, the next blank one is n cells on
+    T_n  after a blank cell, the next n cells are dark
+    A_n  n given neighbouring cells are dark
 
-``f_0`` has no meaning, so its place holds the log of π, the chance that a cell is blank.
+    f_1 = S_0    f_{n+1} = Σ_{j=1..n} f_j u_{n-j} (S_n - S_{n-j})
+    T_0 = 1      T_n     = Σ_{j=1..n} u_{j-1} (1 - S_{j-1}) T_{n-j}
+                 A_n     = T_n + Σ_{j=1..n} (u_j - π) T_{n-j}
+
+Every term is positive, so tiny probabilities keep their digits. The result is that of
+Dvurečenskij, Kuljukina and Ososkov (1982), whose own recursion is in ``reference``.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Ints
 
-NEXT, TAIL, DARK = 0, 1, 2
-
-_FLOOR = 1e-200  # where a tail is below this, the products in its sums may have underflowed
+# Where a tail is below this, the products in its sums may have underflowed.
+_UNDERFLOW = 1e-200
+# Smaller terms are dropped, before they turn denormal and slow.
+_NEGLIGIBLE = 1e-290
+# Beyond this length, f_n = T_{n-1} - T_n replaces the costly sum wherever T falls by at least
+# _LEAST_FALL a cell. The difference then keeps ten digits.
 _FAR = 1024
-_NEGLIGIBLE = 1e-290  # dropped before it turns denormal and slow
+_LEAST_FALL = 1e-6
+
+
+class Renewal(NamedTuple):
+    """The logarithms of f, T and A in columns 0..n + 1, and of π, for each row."""
+
+    next_blank: Floats
+    dark_after_blank: Floats
+    dark_anywhere: Floats
+    blank: Floats
+
+
+@compiled
+def _one_minus_exp(x: float) -> float:
+    """Return ``1 - exp(-x)``. Most x are tiny, and their series is quicker than expm1."""
+    if x < 1e-4:
+        return x * (1 - x * (1 / 2 - x * (1 / 6 - x / 24)))
+    return -math.expm1(-x)
+
+
+@compiled
+def next_blank(u: Floats, rise: Floats, first: float) -> Floats:
+    """Return f_0..f_{n+1} from ``u_k`` and ``rise_k = S_k - S_{k-1}``, k = 0..n, and ``S_0``.
+
+    The sum is ``f_{k+1} = Σ_{j<k} f_{k-j} w_j``, where ``w_j = u_j (S_k - S_j)`` grows with k.
+    """
+    n = len(rise) - 1
+    w = np.zeros(n + 1)
+    backwards = np.zeros(n + 2)  # f_k is at n + 1 - k, so that both factors are read upwards
+    backwards[n] = first
+    band = 0  # w is zero from here on
+    for k in range(1, n + 1):
+        f = backwards[n + 1 - k :]
+        step = rise[k]
+        if step > _NEGLIGIBLE:
+            band = k
+        total = 0.0
+        for j in range(band):
+            w[j] += u[j] * step
+            total += f[j] * w[j]
+        backwards[n - k] = total
+    return backwards[::-1].copy()
 
 
 @compiled
@@ -33,114 +85,167 @@ def _four_dots(x: Floats, y: Floats, out: Floats) -> None:
         b += x[i + 1] * y[i]
         c += x[i + 2] * y[i]
         d += x[i + 3] * y[i]
-    out[0], out[1], out[2], out[3] = a, b, c, d
-
-
-@compiled
-def next_blank(u: Floats, rise: Floats, first: float) -> Floats:
-    """Return f_0..f_{n+1} from ``u_k`` and ``rise_k = S_k - S_{k-1}``, k = 0..n, and ``first = S_0``.
-
-    Kaluza's identity: ``f_{k+1} = Σ_{j<k} f_{k-j} w_j`` with ``w_j = u_j (S_k - S_j)``, which grows with k.
-    """
-    n = len(rise) - 1
-    w = np.zeros(n + 1)
-    backwards = np.zeros(n + 2)  # f_k is at n + 1 - k, so that both factors are read upwards
-    backwards[n] = first
-    band = 0  # w is zero from here on
-    for k in range(1, n + 1):
-        f, step, total = backwards[n + 1 - k :], rise[k], 0.0
-        if step > _NEGLIGIBLE:
-            band = k
-        for j in range(band):
-            w[j] += u[j] * step
-            total += f[j] * w[j]
-        backwards[n - k] = total
-    return backwards[::-1].copy()
+    out[0] = a
+    out[1] = b
+    out[2] = c
+    out[3] = d
 
 
 @compiled
 def _renew(steps: Floats, floor: float) -> Floats:
-    """Return ``T_0 = 1, T_k = Σ_j steps[j - 1] T_{k-j}`` for k up to ``len(steps)``, or until it is below ``floor``."""
+    """Return ``T_0 = 1, T_k = Σ_j steps[j - 1] T_{k-j}`` up to ``k = len(steps)``.
+
+    The result ends early where it falls below ``floor``. Memory sets the speed, so the sums of four
+    successive k over the T already known are taken together.
+    """
     n = len(steps)
-    band = n
+    band = n  # the steps are zero from here on
     while band and steps[band - 1] < _NEGLIGIBLE:
         band -= 1
-    padded, backwards, earlier = np.zeros(n + 8), np.ones(n + 1), np.zeros(4)
+    padded = np.zeros(n + 8)
     for j in range(band):
         padded[j] = steps[j]
+    backwards = np.ones(n + 1)  # T_k is at n - k
+    over_known = np.zeros(4)
     for k in range(1, n + 1):
+        latest = n + 1 - k
         place = (k - 1) % 4
         if place == 0:
-            _four_dots(padded, backwards[n + 1 - k : min(n + 1, n + 1 - k + band)], earlier)
-        total = earlier[place]
+            _four_dots(padded, backwards[latest : min(n + 1, latest + band)], over_known)
+        total = over_known[place]
         for j in range(place):
-            total += padded[j] * backwards[n + 1 - k + j]
+            total += padded[j] * backwards[latest + j]
         if total < floor:
-            return backwards[n + 1 - k :][::-1].copy()
+            return backwards[latest:][::-1].copy()
         backwards[n - k] = total if total > _NEGLIGIBLE else 0.0
     return backwards[::-1].copy()
 
 
 @compiled
-def renewal_tables(rates: Floats, with_dark: bool) -> tuple[Floats, Ints]:
-    """Return the table for rows of lattice rates, and for each row how many of its columns are free of underflow."""
-    rows, _, size = rates.shape
-    table = np.full((rows, 3, size), -np.inf)
-    good = np.empty(rows, np.int64)
-    u, rise, steps = np.empty(size), np.zeros(size - 1), np.empty(size - 1)
-    for row in range(rows):
-        a, d = rates[row, 0], rates[row, 1]
-        u[0] = 1.0
-        for k in range(size - 1):
-            dark = _one_minus_exp(a[k])
-            stay = 1 - dark if a[k] < 0.5 else math.exp(-a[k])
-            steps[k], rise[k], u[k + 1] = u[k] * dark, stay * _one_minus_exp(d[k]), u[k] * stay
-        tail = _renew(steps, _FLOOR)
-        good[row] = end = len(tail)
-        # Far out, f_k = T_{k-1} - T_k keeps ten digits wherever the tail falls by a millionth a cell, at no cost.
-        summed = end
-        while summed > _FAR and tail[summed - 1] < (1 - 1e-6) * tail[summed - 2]:
-            summed -= 1
-        f = next_blank(u, rise[: max(summed - 1, 1)], u[1])
-        for k in range(end):
-            table[row, NEXT, k] = math.log(f[k] if k < summed else tail[k - 1] - tail[k])
-            table[row, TAIL, k] = math.log(tail[k])
-        table[row, NEXT, 0], table[row, NEXT, 1] = -a.sum(), -a[0]
-        if with_dark and end == size:
-            # A_k = T_k + Σ_j (u_j - π) T_{k-j} at the far end, and A_k = A_{k+1} + π T_k back from there.
-            run, later, blank = tail[-1], 0.0, math.exp(table[row, NEXT, 0])
-            for j in range(size - 1, 0, -1):
-                later += a[j]
-                run += u[j] * _one_minus_exp(later) * tail[size - 1 - j]
-            for k in range(size - 1, 0, -1):
-                table[row, DARK, k] = math.log(run)
-                run += blank * tail[k - 1]
-            table[row, DARK, 0] = 0.0
-    return table, good
+def _fill_dark_anywhere(out: Floats, a: Floats, u: Floats, tail: Floats, blank: float) -> None:
+    """Write log A: by its sum at the far end, and by ``A_k = A_{k+1} + π T_k`` back from there."""
+    last = len(tail) - 1
+    dark = tail[last]
+    later = 0.0  # u_j - π = u_j (1 - exp(-later))
+    for j in range(last, 0, -1):
+        later += a[j]
+        dark += u[j] * _one_minus_exp(later) * tail[last - j]
+    for k in range(last, 0, -1):
+        out[k] = math.log(dark)
+        dark += blank * tail[k - 1]
+    out[0] = 0.0
 
 
 @compiled
-def _one_minus_exp(x: float) -> float:
-    return x * (1 - x * (1 / 2 - x * (1 / 6 - x / 24))) if x < 1e-4 else -math.expm1(-x)
+def _renewal_logs(
+    g: Floats, more_than: Floats, exactly: Floats, ends: bool
+) -> tuple[Floats, Floats, Ints]:
+    rows, size = more_than.shape
+    logs = np.full((3, rows, size), -np.inf)
+    log_f = logs[0]
+    log_tail = logs[1]
+    log_dark = logs[2]
+    log_blank = np.empty(rows)
+    filled = np.empty(rows, np.int64)
+    a = np.empty(size)
+    u = np.ones(size)
+    rise = np.empty(size - 1)
+    steps = np.empty(size - 1)
+    for row in range(rows):
+        for k in range(size):
+            a[k] = g[row] * more_than[row, k]
+        for k in range(size - 1):
+            not_s = _one_minus_exp(a[k])
+            s = 1 - not_s if a[k] < 0.5 else math.exp(-a[k])
+            steps[k] = u[k] * not_s
+            rise[k] = s * _one_minus_exp(g[row] * exactly[row, k])
+            u[k + 1] = u[k] * s
+        tail = _renew(steps, _UNDERFLOW)
+        summed = len(tail)
+        while summed > _FAR and tail[summed - 1] < (1 - _LEAST_FALL) * tail[summed - 2]:
+            summed -= 1
+        f = next_blank(u, rise[: max(summed - 1, 1)], u[1])
+        for k in range(len(tail)):
+            log_f[row, k] = math.log(f[k] if k < summed else tail[k - 1] - tail[k])
+            log_tail[row, k] = math.log(tail[k])
+        log_f[row, 1] = -a[0]
+        log_blank[row] = -a.sum()
+        filled[row] = len(tail)
+        if ends and len(tail) == size:
+            _fill_dark_anywhere(log_dark[row], a, u, tail, math.exp(log_blank[row]))
+    return logs, log_blank, filled
 
 
-def tilted_tail(log_steps: Floats) -> Floats:
+def renewal(g: Floats, more_than: Floats, exactly: Floats, ends: bool) -> tuple[Renewal, list[int]]:
+    """Run the recursion for rows of densities and `CellShares`. A is computed only for ``ends``.
+
+    Also return, for each row, how many columns are filled. The others have underflowed, and
+    `fill_far_tail` completes them.
+    """
+    logs, log_blank, filled = _renewal_logs(g, more_than, exactly, ends)
+    return Renewal(logs[0], logs[1], logs[2], log_blank), filled.tolist()
+
+
+def fill_far_tail(logs: Renewal, row: int, start: int, log_a: Floats) -> None:
+    """Complete a row from the column ``start`` on, working in logarithms throughout."""
+    if log_a[0] == -np.inf:  # no streamer is visible
+        logs.dark_anywhere[row, 0] = 0.0
+        return
+    with np.errstate(all="ignore"):
+        log_u = np.append(0.0, -np.cumsum(np.exp(log_a[:-1])))
+        log_tail = _tilted_tail(log_u[:-1] + _log_one_minus_exp(log_a[:-1]))
+        logs.dark_after_blank[row, start:] = log_tail[start:]
+        # A tail that has fallen this far falls fast enough for its differences to be exact.
+        first = max(start, 2)
+        logs.next_blank[row, first:] = log_differences(log_tail)[first - 1 :]
+        log_later = np.logaddexp.accumulate(log_a[::-1])[::-1]
+        log_weights = np.append(0.0, (log_u + _log_one_minus_exp(log_later))[1:])
+        far_end = np.logaddexp.reduce(log_weights + log_tail[::-1])
+        backwards = np.logaddexp.accumulate(np.append(far_end, logs.blank[row] + log_tail[-2::-1]))
+        logs.dark_anywhere[row] = backwards[::-1]
+
+
+def log_differences(logs: Floats) -> Floats:
+    """Return the logarithms of the differences of a falling sequence, given its logarithms."""
+    with np.errstate(all="ignore"):
+        differences = logs[:-1] + np.log(-np.expm1(np.diff(logs)))
+    return np.where(np.isnan(differences), -np.inf, differences)
+
+
+def _log_one_minus_exp(log_x: Floats) -> Floats:
+    """Return ``log(1 - exp(-x))``, which is log x to rounding where x is under e^-40."""
+    return np.where(log_x < -40, log_x, np.log(-np.expm1(-np.exp(log_x))))
+
+
+def unit_sum_tilt(log_steps: Floats) -> float:
+    """Return the θ at which the steps j = 1, 2, ..., each times ``exp(θ j)``, add up to 1."""
+    j = np.arange(1, len(log_steps) + 1)
+    tilt = float(np.min(-log_steps / j))  # the largest step is 1 here, so the root lies below
+    while True:
+        tilted = np.exp(log_steps + tilt * j)
+        total = tilted.sum()
+        if not total > 1 + 1e-9:
+            return tilt
+        tilt -= math.log(total) * total / (tilted @ j)  # Newton's step for log(total)
+
+
+def _tilted_tail(log_steps: Floats) -> Floats:
     """Return ``log T_k`` for k = 0..len(log_steps), however small.
 
-    Multiplying step j by ``exp(θ j)`` multiplies ``T_k`` by ``exp(θ k)``, and the θ that makes the steps sum to 1 keeps
-    the last ``T_k`` in range. Under a heavy tail earlier ones may still underflow, and they get a tilt of their own.
+    Multiplying step j by ``exp(θ j)`` multiplies ``T_k`` by ``exp(θ k)``, and the θ that makes the
+    steps sum to 1 keeps the last ``T_k`` in range. Under a heavy tail earlier ones may still
+    underflow, and they then get a tilt of their own.
     """
     logs = np.full(len(log_steps) + 1, -np.inf)
     n = len(log_steps)
     while n and log_steps[0] > -np.inf:
-        j, steps = np.arange(1, n + 1), log_steps[:n]
-        tilt = float(np.min(-steps / j))
-        while (total := (tilted := np.exp(steps + tilt * j)).sum()) > 1 + 1e-9:
-            tilt -= math.log(total) * total / (tilted @ j)
-        tail = _renew(np.where(np.arange(n) > np.flatnonzero(tilted > 1e-30)[-1], 0.0, tilted), 0.0)
-        with np.errstate(divide="ignore"):
-            logs[: n + 1] = np.log(tail) - tilt * np.arange(n + 1)
-        lost = np.flatnonzero(tail[:n] < _FLOOR)
+        tilt = unit_sum_tilt(log_steps[:n])
+        steps = np.exp(log_steps[:n] + tilt * np.arange(1, n + 1))
+        last_that_counts = np.flatnonzero(steps > 1e-30)[-1]
+        steps[last_that_counts + 1 :] = 0.0
+        tail = _renew(steps, 0.0)
+        logs[: n + 1] = np.log(tail) - tilt * np.arange(n + 1)
+        lost = np.flatnonzero(tail[:n] < _UNDERFLOW)
         n = int(lost[-1]) if lost.size else 0
     logs[0] = 0.0
     return logs

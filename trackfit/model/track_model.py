@@ -1,41 +1,69 @@
-"""The track model at given parameters."""
+"""`TrackModel`: the model at given values, in the user's unit of length."""
 
 import math
 import secrets
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.types import Floats, Ints, Seed
+from trackfit.base.types import Ints, Seed, Values
 from trackfit.data import Data, Tracks, units
 from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
-from trackfit.model.recursion import NEXT, TAIL
-from trackfit.model.simulate import simulate_runs
-from trackfit.model.tables import in_cells, log_tables
+from trackfit.model.model import Model
+from trackfit.model.parameters import as_rows, take_rows
+from trackfit.model.run_laws import RunLaw, RunLaws
+from trackfit.model.sizes import LawSizes
 
-_MAX_SIMULATED = 2e9  # cells or streamers in all; a hundredth of that in one track
+# The most cells, or streamers, of one simulation, and of one track in it. More would fill the
+# memory, and usually means that g and h are in different units.
+_MOST_IN_ALL = 2e9
+_MOST_IN_A_TRACK = 2e7
 
 
 def _lengths(n: Any) -> Ints:
     values = np.asarray(n)
-    if (
-        values.dtype.kind not in "iuf"
-        or not (np.isfinite(values) & (values == np.floor(values))).all()
-    ):
+    is_numeric = values.dtype.kind in "iuf"
+    if not is_numeric or not (np.isfinite(values) & (values == np.floor(values))).all():
         raise InputError(f"the run length {n!r} is not a whole number; give lengths in cells")
     return np.clip(values.astype(float), -1, 2.0**62).astype(np.int64)
 
 
+def _log_pmf(law: RunLaw, n: Ints) -> Any:
+    logs = law.read(law.exactly, np.maximum(n, 1).ravel()).reshape(n.shape)
+    return np.where(n > 0, logs, -np.inf)[()]
+
+
+def _sf(law: RunLaw, n: Ints) -> Any:
+    return np.exp(law.read(law.at_least, np.maximum(n, 0).ravel() + 1).reshape(n.shape))
+
+
 @dataclass(frozen=True)
 class TrackModel:
-    """Streamers of density ``g`` and size law ``law``, scanned in cells of length ``h`` with the offset ``s``.
+    """Scanned tracks with known parameters: their probabilities, and their simulation.
 
-    Run lengths ``n`` are in cells, as an int or an array. ``law`` may also be a frozen scipy.stats distribution.
+    Run lengths ``n`` are in cells, as an int or an array. The formulas are in the manual's page on
+    the model.
+
+    Parameters
+    ----------
+    g
+        The density of streamers, per unit of h.
+    law
+        The law of their sizes, in the unit of h: one of `trackfit.laws`, or a frozen scipy.stats
+        distribution.
+    h
+        The length of a cell.
+    s
+        The scanner offset: how far into a cell a streamer must reach to darken it, from 0 (any
+        touch) to 1/2 (it covers the centre).
+    unit
+        The name of the unit of h.
 
     Examples
     --------
@@ -55,49 +83,47 @@ class TrackModel:
     def __post_init__(self) -> None:
         g = checks.positive("the density g", self.g)
         h, unit = units.step(self.h, self.unit)
-        vars(self).update(
-            g=g, law=as_law(self.law)._at_density(g), h=h, s=checks.offset(self.s), unit=unit
-        )
+        law = as_law(self.law).at_density(g)
+        vars(self).update(g=g, law=law, h=h, s=checks.offset(self.s), unit=unit)
+
+    # The model and its values, as the rest of the package takes them. These are not public.
+
+    @cached_property
+    def parts(self) -> Model:
+        return Model(LawSizes(self.law))
 
     @property
-    def _theta(self) -> Floats:
-        return in_cells(self.law, self.g, self.h, self.s)
-
-    def _table(self, n: Ints) -> Floats:
-        longest = int(n.max(initial=1))
-        if longest > MAX_RUN:
-            raise too_long("n", longest)
-        return log_tables(self.law, self._theta[None], longest, with_dark=False)[0]
+    def named_values(self) -> dict[str, float]:
+        return {"g": self.g, **self.law.parameters, "s": self.s}
 
     @property
-    def _visible(self) -> float:
-        """a_0, the mean number of streamers a cell that darken any cell."""
-        return float(self.law._rates(self._theta[None], 1)[0, 0, 0])
+    def cell_values(self) -> Values:
+        return as_rows([self.parts.in_cells(self.named_values, self.h)])
+
+    def _run_laws(self, longest_blob: int = 1) -> RunLaws:
+        if longest_blob > MAX_RUN:
+            raise too_long("n", longest_blob)
+        return self.parts.run_laws(self.cell_values, longest_blob, ends=False)
 
     @property
     def lacunarity(self) -> float:
-        """The probability that a cell is blank."""
-        return math.exp(-self.g * (self.law.mean + (1 - 2 * self.s) * self.h))
+        """The probability that a cell is blank, ``exp(-g (mean + (1 - 2s) h))``."""
+        return math.exp(self._run_laws().log_blank[0])
 
     @property
     def blob_mean(self) -> float:
         """The mean blob length in cells."""
-        with np.errstate(over="ignore"):
-            return (
-                float(np.expm1(self.g * (self.law.mean + (1 - 2 * self.s) * self.h)))
-                * self.gap_mean
-            )
+        return float(self._run_laws().blob_mean()[0])
 
     @property
     def gap_mean(self) -> float:
         """The mean gap length in cells."""
-        return -1 / math.expm1(-self._visible)
+        return float(self._run_laws().gap_mean()[0])
 
     def blob_logpmf(self, n: Any) -> Any:
-        """Return log P(blob = n), which stays finite for blobs so long that the probability underflows."""
+        """Return log P(blob = n), which stays finite where the probability underflows."""
         n = _lengths(n)
-        table = self._table(n)
-        return np.where(n > 0, table[NEXT, np.maximum(n, 0) + 1] - table[TAIL, 1], -np.inf)[()]
+        return _log_pmf(self._run_laws(int(n.max(initial=1))).blob, n)
 
     def blob_pmf(self, n: Any) -> Any:
         """Return P(blob = n)."""
@@ -106,13 +132,11 @@ class TrackModel:
     def blob_sf(self, n: Any) -> Any:
         """Return P(blob > n)."""
         n = _lengths(n)
-        table = self._table(n)
-        return np.exp(table[TAIL, np.maximum(n, 0) + 1] - table[TAIL, 1])
+        return _sf(self._run_laws(int(n.max(initial=1))).blob, n)
 
     def gap_logpmf(self, n: Any) -> Any:
         """Return log P(gap = n)."""
-        n = _lengths(n)
-        return np.where(n > 0, -math.log(self.gap_mean) - (n - 1) * self._visible, -np.inf)[()]
+        return _log_pmf(self._run_laws().gap, _lengths(n))
 
     def gap_pmf(self, n: Any) -> Any:
         """Return P(gap = n)."""
@@ -120,31 +144,53 @@ class TrackModel:
 
     def gap_sf(self, n: Any) -> Any:
         """Return P(gap > n)."""
-        return np.exp(-np.maximum(_lengths(n), 0) * self._visible)
+        return _sf(self._run_laws().gap, _lengths(n))
 
     def loglik(self, data: Data) -> float:
         """Return the log-probability of histograms or tracks, without a multinomial constant."""
-        from trackfit.model.terms import make_term
-
-        term = make_term(data)
-        h = data.h * (units.factor(data.unit, self.unit) if self.unit and data.unit else 1.0)
+        term = self.parts.term(data)
+        h = data.h
+        if self.unit and data.unit:
+            h *= units.factor(data.unit, self.unit)
         if not math.isclose(h, self.h, rel_tol=1e-9):
             raise InputError(
-                f"the data have h = {h:g} and the model h = {self.h:g}; give both the same cell length"
+                f"the data have h = {h:g} and the model h = {self.h:g}; "
+                "give both the same cell length"
             )
-        return float(term.loglik(self.law, self._theta[None])[0])
+        return float(term.loglik(self.cell_values)[0])
 
     def simulate(self, tracks: int, cells: int, *, seed: Seed | None = None) -> Tracks:
-        """Place streamers at random and scan them. Without a seed a fresh one is drawn; it is kept in ``.seed``."""
-        tracks, cells = checks.whole("tracks", tracks, 1), checks.whole("cells", cells, 1)
+        """Place streamers at random and scan them.
+
+        Parameters
+        ----------
+        tracks, cells
+            The number of tracks, and the length of each.
+        seed
+            Without one, a fresh seed is drawn.
+
+        Returns
+        -------
+        Tracks
+            Their ``seed`` repeats the simulation.
+
+        Examples
+        --------
+        >>> from trackfit import laws
+        >>> model = TrackModel(g=2.5, law=laws.Fixed(0.4), h=0.1, s=0.2)
+        >>> model.simulate(tracks=20, cells=300, seed=1).cells.shape
+        (20, 300)
+        """
+        tracks = checks.whole("tracks", tracks, 1)
+        cells = checks.whole("cells", cells, 1)
         work = max(cells, self.g * (cells * self.h + self.law.mean))
-        if work * max(tracks, 100) > _MAX_SIMULATED:
+        if work > _MOST_IN_A_TRACK or work * tracks > _MOST_IN_ALL:
             raise InputError(
-                f"{tracks:,} tracks of {work:.3g} cells or streamers are over the limit of {_MAX_SIMULATED:.0e} in all "
-                f"and {_MAX_SIMULATED / 100:.0e} a track; check the units of g and h, or simulate in parts"
+                f"{tracks:,} tracks of {work:.3g} cells or streamers are over the limit of "
+                f"{_MOST_IN_ALL:.0e} in all and {_MOST_IN_A_TRACK:.0e} a track; "
+                "check the units of g and h, or simulate in parts"
             )
         seed = secrets.randbits(32) if seed is None else checks.seed_value(seed)
-        runs = simulate_runs(
-            self.law, np.full(tracks, self.g), self.h, self.s, cells, np.random.default_rng(seed)
-        )
+        values = take_rows(self.cell_values, np.zeros(tracks, int))
+        runs = self.parts.simulate(values, cells, np.random.default_rng(seed))
         return Tracks(runs, self.h, unit=self.unit, seed=seed)

@@ -51,7 +51,7 @@ def service_law(law: Law, rate: float) -> Law:
         raise InputError(
             f"the law {law!r} has no parameters; give a law such as laws.Gamma(mean=1.0, cv=0.4)"
         )
-    return as_law(law)._at_density(rate)
+    return as_law(law).at_density(rate)
 
 
 def check_load(load: float, most: float) -> None:

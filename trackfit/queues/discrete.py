@@ -21,7 +21,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.data.bins import MAX_RUN
 from trackfit.laws import Exponential, Fixed, Law
-from trackfit.model.recursion import NEXT, TAIL, renewal_tables
+from trackfit.model.recursion import renewal
 from trackfit.queues.arguments import counts, reals, service_law
 from trackfit.queues.bernoulli import bernoulli_sum
 
@@ -179,12 +179,12 @@ class DiscreteBusyPeriod:
     def pmf(self, n: ArrayLike) -> Floats:
         """Return P(busy period = n)."""
         lengths = counts("n", n, high=MAX_RUN)
-        return np.where(lengths > 0, self._from_table(NEXT, lengths), 0.0)[()]
+        return np.where(lengths > 0, self._from_recursion(lengths, longer_than=False), 0.0)[()]
 
     def sf(self, n: ArrayLike) -> Floats:
         """Return P(busy period > n)."""
         lengths = np.floor(reals("n", n, high=MAX_RUN))
-        return np.minimum(self._from_table(TAIL, lengths), 1)[()]
+        return np.minimum(self._from_recursion(lengths, longer_than=True), 1)[()]
 
     def cdf(self, n: ArrayLike) -> Floats:
         """Return P(busy period <= n)."""
@@ -197,18 +197,18 @@ class DiscreteBusyPeriod:
             log_empty = np.log1p(-chances).sum() - poisson_mean
             return float(np.expm1(-log_empty) / chances[0])
 
-    def _from_table(self, row: int, lengths: Floats) -> Floats:
-        """Return a row of the track model's table, given that a busy period has begun."""
+    def _from_recursion(self, lengths: Floats, longer_than: bool) -> Floats:
+        """Return the chance of these lengths, or of longer ones, by the track model's recursion."""
         never_ends = self._queue._chances(1)[0] == 1
         if never_ends:
-            return np.full(lengths.shape, 1.0 if row == TAIL else 0.0)
+            return np.full(lengths.shape, float(longer_than))
         n = np.maximum(lengths, 0).astype(int)
         # The lattice rates of services that last more than k epochs, and exactly k.
         longer = -np.log1p(-self._queue._chances(int(n.max(initial=1)) + 2))
         exactly = np.maximum(-np.diff(longer, prepend=longer[0]), 0)
-        tables, _ = renewal_tables(np.array([[longer, exactly]]), False)
-        logs = tables[0]
-        return np.exp(logs[row, n + 1] - logs[TAIL, 1])
+        logs, _ = renewal(np.ones(1), longer[None], exactly[None], ends=False)
+        table = logs.dark_after_blank if longer_than else logs.next_blank
+        return np.exp(table[0, n + 1] - logs.dark_after_blank[0, 1])
 
 
 class GeoGeoInf(GeoGInf):

@@ -124,6 +124,8 @@ class Discretized(TrackModel):
 
     def _service_rates(self, cells: Floats) -> _ServiceRates:
         index = np.maximum(cells, 0).astype(int)
-        longer, exactly = self.law._rates(self._theta[None], int(index.max(initial=1)))[0]
+        shares = self.parts.sizes.cell_shares(self.cell_values, int(index.max(initial=1)))
+        longer = self.g * self.h * shares.more_than[0]
+        exactly = self.g * self.h * shares.exactly[0]
         exactly[0] = max(self.g * self.h - longer[0], 0.0)  # those too small to be seen
         return _ServiceRates(longer[index], np.where(cells < 0, 0.0, exactly[index]))

@@ -1,66 +1,94 @@
-"""Opening saved results."""
+"""`load`: opening saved results."""
 
 import json
+from importlib import import_module
 from typing import Any
 
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
-from trackfit.diagnostics.comparison import Comparison
-from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric import Nonparametric
-from trackfit.results.records import FORMAT
+from trackfit.results.records import FORMAT, restore
 
-_KINDS: dict[str, Any] = {cls._kind: cls for cls in (Fit, Posterior, Comparison, Nonparametric)}
+# The class of each kind, by its public name. They are defined in parts that import this one, so
+# they are looked up when a file is opened.
+_CLASS_NAMES = {
+    "fit": "Fit",
+    "posterior": "Posterior",
+    "comparison": "Comparison",
+    "nonparametric": "Nonparametric",
+}
+
 _MAX_BYTES = 2**31
+_HEAD_BYTES = 4096  # a file without a brace in these is no result, and is not read further
+_REMEDY = "give a file written by save or --save"
+# What rebuilding a result raises when an entry has the wrong type or value.
+_DAMAGE = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, StopIteration)
 
 
 def load(path: PathLike) -> Any:
-    """Open a fit, a posterior, a comparison or a nonparametric fit that its ``save`` wrote."""
-    remedy = "give a file written by save or --save"
+    """Open a result that its ``save``, or a command's ``--save``, has written.
+
+    The file is JSON, and no code in it is run.
+
+    Parameters
+    ----------
+    path
+        A file of this release or of any earlier one.
+
+    Returns
+    -------
+    Fit, Posterior, Comparison or Nonparametric
+        The result, with its data and options.
+
+    Examples
+    --------
+    >>> import tempfile, trackfit
+    >>> fit = trackfit.fit(trackfit.Histograms(gaps=[40, 30, 20]), "fixed", fixed={"mean": 3})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/fit.json")
+    ...     load(f"{folder}/fit.json").values == fit.values
+    True
+    """
+    record = _read_json(path)
+    is_result = isinstance(record, dict) and isinstance(record.get("format"), int)
+    if not is_result or "kind" not in record:
+        raise InputError(f"{path} is not a saved trackfit result; {_REMEDY}")
+    if record["format"] != FORMAT:
+        raise InputError(
+            f"{path} has format {record['format']}, and this version reads format {FORMAT}; "
+            "upgrade trackfit"
+        )
+    try:
+        kind = getattr(import_module("trackfit"), _CLASS_NAMES[record["kind"]])
+        result = restore(kind, record)
+        str(result)  # a result that cannot be shown is damaged
+    except KeyError as error:
+        raise InputError(
+            f"{path} lacks the entry {error}, as the output of --json does; {_REMEDY}"
+        ) from error
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged ({error}); {_REMEDY}") from error
+    return result
+
+
+def _read_json(path: PathLike) -> Any:
     try:
         with open(path, "rb") as file:
-            if file.seekable() and file.seek(0, 2) + file.seek(0) > _MAX_BYTES:
-                raise InputError(
-                    f"{path} is above the limit of {_MAX_BYTES >> 30} GiB for a saved result; {remedy}"
-                )
-            content = file.read(4096)
+            if file.seekable():
+                if file.seek(0, 2) > _MAX_BYTES:
+                    raise InputError(
+                        f"{path} is above the limit of {_MAX_BYTES >> 30} GiB for a saved result; "
+                        f"{_REMEDY}"
+                    )
+                file.seek(0)
+            content = file.read(_HEAD_BYTES)
             if b"{" in content:
                 content += file.read()
-        record = json.loads(content)
+        return json.loads(content)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the name") from error
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{path}, line {error.lineno}: not valid JSON ({error.msg}); {remedy}"
+            f"{path}, line {error.lineno}: not valid JSON ({error.msg}); {_REMEDY}"
         ) from error
     except (UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not JSON text; {remedy}") from error
-    if (
-        not isinstance(record, dict)
-        or not isinstance(record.get("format"), int)
-        or "kind" not in record
-    ):
-        raise InputError(f"{path} is not a saved trackfit result; {remedy}")
-    if record["format"] != FORMAT:
-        raise InputError(
-            f"{path} has format {record['format']}, and this version reads format {FORMAT}; upgrade trackfit"
-        )
-    try:
-        result = _KINDS[record["kind"]]._from_json(record)
-        vars(result)["_version"] = str(record["version"])
-        str(result)  # a result that cannot be shown is damaged
-    except KeyError as error:
-        raise InputError(
-            f"{path} lacks the entry {error}, as the output of --json does; {remedy}"
-        ) from error
-    except (
-        TypeError,
-        ValueError,
-        LookupError,
-        AttributeError,
-        ArithmeticError,
-        StopIteration,
-    ) as error:
-        raise InputError(f"{path} is damaged ({error}); {remedy}") from error
-    return result
+        raise InputError(f"{path} is not JSON text; {_REMEDY}") from error

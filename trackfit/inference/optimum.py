@@ -1,0 +1,185 @@
+"""The maximum of a likelihood, and the profile intervals around it."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from trackfit.base.checks import ONE_SIGMA, sigmas
+from trackfit.base.types import Floats
+from trackfit.inference.derived import Quantity
+from trackfit.inference.problem import Problem
+from trackfit.inference.rescans import score_scatter
+from trackfit.inference.search import TIE, best_first, rival, search
+from trackfit.inference.surface import LikelihoodSurface
+from trackfit.optimize.climb import maximize
+from trackfit.optimize.constrained import ConstrainedSurface, Function, value_and_gradient
+from trackfit.optimize.contour import contour
+from trackfit.optimize.profile import End, Walls, interval_end
+from trackfit.optimize.surface import Point, rough_covariance, rounding
+
+Z68 = sigmas(ONE_SIGMA)
+Z95 = sigmas(0.95)
+
+_MOST_BRANCHES = 6  # that one end of an interval is followed along
+_MOST_MOVES = 5  # of the maximum to higher ground, before the fit counts as not converged
+_LEAST_CURVATURE = 1e-2  # a Hessian with a flatter direction, an error over 10, is not inverted
+
+
+class Covariances(NamedTuple):
+    """The covariance of the coordinates as the likelihood has it, and as it really is.
+
+    The two differ for rescans. ``from_hessian`` is false where the Fisher information stood in.
+    """
+
+    nominal: Floats
+    real: Floats
+    from_hessian: bool
+
+
+class Optimum:
+    """The local ``maxima`` of a surface, the best first, and what follows from them.
+
+    ``is_regular`` says that the best is sharp and smooth, so that it has no rivals.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        surface: LikelihoodSurface,
+        maxima: list[Point],
+        is_regular: bool,
+        rescans: bool = False,
+    ) -> None:
+        self.problem = problem
+        self.surface = surface
+        self.layout = surface.layout
+        self.maxima = maxima
+        self.is_regular = is_regular
+        self.rescans = rescans
+        self._walls = self.layout.walls()
+
+    @classmethod
+    def find(cls, problem: Problem, starts: Sequence[Floats], rescans: bool) -> "Optimum":
+        """Search the problem's likelihood, trying ``starts`` besides the automatic ones."""
+        maxima, is_regular = search(problem.surface, starts)
+        return cls(problem, problem.surface, maxima, is_regular, rescans)
+
+    @property
+    def best(self) -> Point:
+        return self.maxima[0]
+
+    @cached_property
+    def covariances(self) -> Covariances:
+        curvature = self.surface.curvature(self.best.x)
+        if curvature is not None and (np.linalg.eigvalsh(curvature) > _LEAST_CURVATURE).all():
+            nominal = np.linalg.inv(curvature)
+            from_hessian = True
+        else:
+            nominal = rough_covariance(self.best.information)
+            from_hessian = False
+        if not self.rescans:
+            return Covariances(nominal, nominal, from_hessian)
+        sandwich = nominal @ score_scatter(self.problem, self.best.x) @ nominal
+        return Covariances(nominal, sandwich, from_hessian)
+
+    def widening(self, i: int) -> float:
+        """Return the factor by which rescans widen the interval of coordinate i."""
+        return self._widening_along(np.eye(len(self.best.x))[i]) if self.rescans else 1.0
+
+    def _widening_along(self, gradient: Floats) -> float:
+        if not self.rescans:
+            return 1.0
+        nominal = float(gradient @ self.covariances.nominal @ gradient)
+        real = float(gradient @ self.covariances.real @ gradient)
+        return math.sqrt(max(real / max(nominal, 1e-300), 1.0))
+
+    # The intervals of parameters
+
+    def ends(self, i: int, z: float) -> tuple[End, End]:
+        """Return both ends of coordinate i's interval of z standard deviations."""
+        drop = (z * self.widening(i)) ** 2 / 2
+        return self._end(i, -1, drop), self._end(i, 1, drop)
+
+    def _end(self, i: int, sign: int, drop: float) -> End:
+        maxima = list(self.maxima)
+        for _ in range(_MOST_BRANCHES):
+            end = interval_end(self.surface, maxima, i, sign, drop, self._walls)
+            if self.is_regular or end.open:
+                break
+            missed = rival(self.surface, maxima, end.x, i, self.best.loglik - drop)
+            if missed is None:
+                break
+            maxima.append(missed)
+        return end._replace(peak=max(end.peak, *maxima, key=lambda point: point.loglik))
+
+    def values_at(self, i: int, ends: tuple[End, End]) -> tuple[float, float]:
+        """Return parameter i at the ends of its interval. An open end is the limit of its range."""
+        p = self.layout.free[i]
+        lowest, highest = p.limits
+        lower, upper = ends
+        return (
+            lowest if lower.open else p.value(lower.x[i]),
+            highest if upper.open else p.value(upper.x[i]),
+        )
+
+    def interval(self, name: str, z: float) -> tuple[float, float]:
+        """Return a free parameter's interval of z standard deviations."""
+        i = self.layout.index[name]
+        return self.values_at(i, self.ends(i, z))
+
+    @cached_property
+    def one_sigma(self) -> list[tuple[End, End]]:
+        """The ends of all coordinates. If a profile meets higher ground, the maximum moves there."""
+        for _ in range(_MOST_MOVES):
+            ends = [self.ends(i, Z68) for i in range(len(self.best.x))]
+            peaks = [end.peak for pair in ends for end in pair]
+            peak = max(peaks, key=lambda point: point.loglik, default=self.best)
+            if peak.loglik < self.best.loglik + 10 * TIE + 2 * rounding(peak.loglik):
+                return ends
+            climbed = maximize(self.surface, peak.x)
+            self.maxima = best_first(self.surface, [*self.maxima, peak, climbed])
+            self.is_regular = False
+            vars(self).pop("covariances", None)
+        self.maxima[0] = self.best._replace(converged=False)
+        return ends
+
+    def contour(self, i: int, j: int, z: float, points: int) -> Floats:
+        """Return the closed line in two coordinates where the profile has fallen by ``z**2 / 2``."""
+        widened = z * max(self.widening(i), self.widening(j))
+        lower, upper = self.ends(i, widened / self.widening(i))
+        span = (lower.x[i], upper.x[i])
+        return contour(self.surface, self.maxima, (i, j), span, widened**2 / 2, points)
+
+    # The intervals of functions of the parameters
+
+    def function_ends(self, function: Function, z: float) -> tuple[End, End]:
+        """Return both ends of a function's interval. Its value is their last coordinate."""
+        _, gradient = value_and_gradient(function, self.best.x)
+        drop = (z * self._widening_along(gradient)) ** 2 / 2
+        surface = ConstrainedSurface(self.surface, function, self.best)
+        maxima = [surface.lifted(m) for m in self.maxima if m.loglik > self.best.loglik - drop]
+        walls = Walls(np.append(self._walls.low, np.nan), np.append(self._walls.high, np.nan))
+        last = len(gradient)
+
+        def farthest(sign: int) -> End:
+            from_outermost = interval_end(surface, maxima, last, sign, drop, walls)
+            if len(maxima) == 1:
+                return from_outermost
+            from_best = interval_end(surface, [maxima[0]], last, sign, drop, walls)
+            return max(from_outermost, from_best, key=lambda end: (end.open, sign * end.x[last]))
+
+        return farthest(-1), farthest(1)
+
+    def quantity_interval(self, quantity: Quantity, z: float) -> tuple[float, float]:
+        """Return a derived quantity's interval of z standard deviations."""
+        y, gradient = value_and_gradient(quantity.function, self.best.x)
+        if self.is_regular and not gradient.any():  # it depends on fixed parameters alone
+            return float(quantity.value(y)), float(quantity.value(y))
+        lower, upper = self.function_ends(quantity.function, z)
+        least = quantity.floor
+        if not lower.open:
+            least = max(float(quantity.value(lower.x[-1])), quantity.floor)
+        return least, math.inf if upper.open else float(quantity.value(upper.x[-1]))

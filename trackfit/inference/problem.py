@@ -1,0 +1,145 @@
+"""A user's data and options, checked and joined into what every estimator works on."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from trackfit.base import checks
+from trackfit.base.errors import InputError
+from trackfit.base.text import plus_minus
+from trackfit.data import Data, units
+from trackfit.inference.layout import Layout, SampleName
+from trackfit.inference.surface import Constraint, LikelihoodSurface
+from trackfit.model.model import Model
+from trackfit.model.terms.histograms import EVERY_LENGTH, checked_range
+from trackfit.model.terms.term import Term
+from trackfit.model.track_model import TrackModel
+
+Samples = Data | Mapping[str, Data]
+Limits = tuple[int | None, int | None] | None  # a fit range as the user gives it
+
+_SCATTER_PAST_A_BOUND = 3  # errors by which a measurement may lie outside its parameter's range
+
+
+class Problem:
+    """A model and the samples that it is fitted to. The options are those of `fit`.
+
+    Attributes
+    ----------
+    data
+        As they were given.
+    samples
+        The same by name.
+    unit, steps
+        The unit of length, which is the first sample's, and each sample's cell length in it.
+    ranges
+        The fit ranges of "blob" and "gap".
+    model, layout, surface
+    """
+
+    def __init__(
+        self,
+        data: Samples,
+        model: Model,
+        *,
+        fixed: Mapping[str, float] | None = None,
+        constraints: Mapping[str, tuple[float, float]] | None = None,
+        shared: Sequence[str] = (),
+        separate: Sequence[str] = (),
+        blob_range: Limits = None,
+        gap_range: Limits = None,
+    ) -> None:
+        self.data = data
+        self.model = model
+        self.samples = named_samples(data)
+        self.ranges = {
+            "blob": checked_range("blob_range", blob_range),
+            "gap": checked_range("gap_range", gap_range),
+        }
+        terms = [self._term(name) for name in self.samples]
+        self.unit = next(iter(self.samples.values())).unit
+        self.steps = {
+            name: sample.h * units.factor(sample.unit, self.unit)
+            for name, sample in self.samples.items()
+        }
+        self.layout = Layout(
+            model, self.steps, self.unit, shared=shared, separate=separate, fixed=fixed
+        )
+        measured = _checked_constraints(self.layout, constraints)
+        self.surface = LikelihoodSurface(model, self.layout, terms, measured)
+
+    def _term(self, name: SampleName) -> Term:
+        term = self.model.term(self.samples[name], self.ranges["blob"], self.ranges["gap"])
+        if not term.run_count:
+            subject = "the data have" if name is None else f"the sample {name!r} has"
+            raise InputError(
+                f"{subject} no readable runs within the fit ranges; widen them, or check the scan"
+            )
+        return term
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The checked options, as the keywords of `Likelihood`."""
+        return {
+            "fixed": self.layout.fixed,
+            "constraints": {c.name: (c.value, c.error) for c in self.surface.constraints},
+            "shared": self.layout.shared,
+            "separate": self.layout.separate,
+            "blob_range": self.ranges["blob"],
+            "gap_range": self.ranges["gap"],
+        }
+
+    @property
+    def run_count(self) -> int:
+        """The number of blobs and gaps that are fitted."""
+        return sum(term.run_count for term in self.surface.terms)
+
+    def track_models(self, values: Mapping[str, float]) -> dict[SampleName, TrackModel]:
+        """Return each sample's model, given the values of all the fit's parameters."""
+        models = {}
+        for name, sample in zip(self.samples, self.layout.samples, strict=True):
+            own = {kind: values[member.name] for kind, member in sample.members.items()}
+            law = self.model.law.with_parameters(own)
+            models[name] = TrackModel(own["g"], law, sample.h, own["s"], unit=self.unit)
+        return models
+
+    def facts(self) -> list[tuple[str, str]]:
+        """Return a labelled line on each sample, fit range and constraint, for display."""
+        facts = []
+        for name, sample in self.samples.items():
+            facts.append(("Data" if name is None else f"Sample {name}", sample.describe()))
+        for kind, (first, last) in self.ranges.items():
+            if (first, last) != EVERY_LENGTH:
+                lengths = f"{first} to {last} cells" if last else f"{first} cells and longer"
+                facts.append((f"Fitted {kind}s", lengths))
+        for name, value, error in self.surface.constraints:
+            facts.append((f"Constraint on {name}", plus_minus(value, error)))
+        return facts
+
+
+def named_samples(data: Samples) -> dict[SampleName, Data]:
+    """Return the samples by name. That of a lone one is None."""
+    if not isinstance(data, Mapping):
+        return {None: data}
+    if not data:
+        raise InputError("the dict of samples is empty; give at least one")
+    return {str(name): sample for name, sample in data.items()}
+
+
+def _checked_constraints(layout: Layout, given: Any) -> list[Constraint]:
+    constraints = []
+    for p, pair in layout.resolve("constraints", given):
+        place = f"the constraint on {p.name}"
+        if p.name in layout.fixed:
+            raise InputError(f"{p.name} is both fixed and constrained; keep one")
+        if isinstance(pair, str) or np.shape(pair) != (2,):
+            raise InputError(
+                f"{place} is {pair!r}; give a value and its error, such as (0.2, 0.03)"
+            )
+        error = checks.positive(f"the error of {place}", pair[1])
+        low, high = p.limits
+        margin = _SCATTER_PAST_A_BOUND * error
+        value = checks.number(place, pair[0], low - margin, high + margin)
+        constraints.append(Constraint(p.name, value, error))
+    return constraints

@@ -1,0 +1,203 @@
+"""What a fit says in words about how far it can be trusted."""
+
+from collections.abc import Mapping
+
+from trackfit.base.text import counted, plus_minus
+from trackfit.base.types import Floats
+from trackfit.data import Histograms, Tracks
+from trackfit.inference.derived import quantities
+from trackfit.inference.estimates import quantity_estimate
+from trackfit.inference.layout import SampleName
+from trackfit.inference.optimum import Z95, Optimum
+from trackfit.inference.outliers import outlier_warnings
+from trackfit.inference.problem import Problem
+from trackfit.inference.rescans import repeated_names
+from trackfit.model.terms.histograms import EVERY_LENGTH, HistogramTerm
+from trackfit.results import estimates as statuses
+from trackfit.results.estimates import FIXED, OK, Estimate, in_words, is_unlimited
+from trackfit.results.warnings import CodedWarning, data_notes, not_converged, prefixed
+
+AT_BOUND = "at-bound"
+COMPLETE_RUNS_ONLY = "complete-runs-only"
+CONSTRAINT_PULLED = "constraint-pulled"
+EMPTY_RANGE = "empty-range"
+FEW_BLOBS = "few-blobs"
+INVISIBLE_STREAMERS = "invisible-streamers"
+LONG_TRACKS_ASSUMED = "long-tracks-assumed"
+POSSIBLE_RESCANS = "possible-rescans"
+UNDETERMINED = "undetermined"
+
+ENOUGH_BLOBS = 500  # the calibration study holds the intervals to their level from here up
+_INVISIBLE_SHARE = 0.02  # a smaller share, or one within the error of g, is not mentioned
+_LARGE_PULL = 3.0
+
+_MEANINGS = {
+    "effective_size": "the effective size (mean - 2sh)",
+    "visible_g": "the density of visible streamers",
+}
+
+
+def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[CodedWarning]:
+    """Return the warnings of a maximum-likelihood fit, the gravest first."""
+    problem = optimum.problem
+    found = []
+    if not optimum.best.converged:
+        found.append(not_converged())
+    if not optimum.is_regular:
+        found += _undetermined(optimum, estimates)
+    for name, estimate in estimates.items():
+        if estimate.status == statuses.AT_BOUND:
+            found.append(_at_bound(optimum, name, estimate))
+    invisible = invisible_shares(problem, optimum.best.x, estimates)
+    fitted = problem.surface.sample_values(optimum.best.x[None])
+    for k, sample in enumerate(problem.samples):
+        own = outlier_warnings(optimum, k, fitted[k])
+        if sample in invisible:
+            own.append(_invisible(invisible[sample]))
+        found += _about(sample, own)
+    found += _pulled_constraints(optimum)
+    blobs = sum(int(term.seen("blob").counts.sum()) for term in problem.surface.terms)
+    if 0 < blobs < ENOUGH_BLOBS and problem.layout.free:
+        text = (
+            f"With only {counted(blobs, 'blob')} the intervals are approximate, and may be a "
+            "little too short."
+        )
+        found.append(CodedWarning(FEW_BLOBS, text))
+    return found + data_warnings(problem, optimum.rescans)
+
+
+def data_warnings(problem: Problem, rescans: bool = False) -> list[CodedWarning]:
+    """Return what every estimator should say about its data and its assumptions."""
+    found = []
+    for (name, data), term in zip(problem.samples.items(), problem.surface.terms, strict=True):
+        found += _about(name, data_notes(data.notes))
+        if isinstance(data, Histograms) and data.track_cells is None:
+            text = (
+                "The fit assumes long tracks, as track_cells is not given. If runs cut by the ends "
+                "of short tracks were dropped, give track_cells (--track-cells), or g comes out "
+                "high and the size low."
+            )
+            found.append(CodedWarning(LONG_TRACKS_ASSUMED, text))
+        if not isinstance(term, HistogramTerm):
+            continue
+        if isinstance(data, Tracks):
+            text = (
+                "With a fit range only complete runs are used, each weighted by its room in the "
+                "tracks."
+            )
+            found.append(CodedWarning(COMPLETE_RUNS_ONLY, text))
+        for kind, other in (("blob", "gap"), ("gap", "blob")):
+            if problem.ranges[kind] != EVERY_LENGTH and kind not in term.bins:
+                text = f"No {kind} lies within {kind}_range, so only {other}s are fitted."
+                found += _about(name, [CodedWarning(EMPTY_RANGE, text)])
+    if not rescans and (names := repeated_names(problem)):
+        text = (
+            f"Track names repeat across samples ({counted(len(names), 'name')}, such as "
+            f"{names[0]}). Rescans of the same tracks are not independent, and these errors are "
+            "then too small: fit with rescans=True (--rescans)."
+        )
+        found.append(CodedWarning(POSSIBLE_RESCANS, text))
+    return list(dict.fromkeys(found))
+
+
+def _about(sample: SampleName, warnings: list[CodedWarning]) -> list[CodedWarning]:
+    return warnings if sample is None else prefixed(f"Sample {sample}: ", warnings)
+
+
+def invisible_shares(
+    problem: Problem, x: Floats, estimates: Mapping[str, Estimate]
+) -> dict[SampleName, float]:
+    """Return the share of streamers that darken no cell, for the samples where it matters to g."""
+    shares = {}
+    for name, sample in zip(problem.samples, problem.layout.samples, strict=True):
+        share = 1 - float(problem.model.visible_share(sample.values(x[None]))[0])
+        g = estimates[sample.members["g"].name]
+        if g.status == OK and share > max(_INVISIBLE_SHARE, g.error / g.value):
+            shares[name] = share
+    return shares
+
+
+def _invisible(share: float) -> CodedWarning:
+    return CodedWarning(
+        INVISIBLE_STREAMERS,
+        f"Under this law {share:.0%} of the streamers are too small to darken a cell. g counts "
+        "them, so it rests on the law's shape at sizes that the scanner cannot see; visible_g does "
+        "not.",
+    )
+
+
+def _at_bound(optimum: Optimum, name: str, estimate: Estimate) -> CodedWarning:
+    lower, upper = optimum.interval(name, Z95)
+    wider = estimate._replace(lower=lower, upper=upper)
+    return CodedWarning(
+        AT_BOUND,
+        f"{name} is at a bound, or within an error of it. Quote its interval: "
+        f"{in_words(estimate)} at 68%, {in_words(wider)} at 95%.",
+    )
+
+
+def _pulled_constraints(optimum: Optimum) -> list[CodedWarning]:
+    surface = optimum.surface
+    return [
+        CodedWarning(
+            CONSTRAINT_PULLED,
+            f"The data pull {name} {abs(pull.size):.1f} errors from its measurement, "
+            f"{plus_minus(value, error)}. Check that measurement and the size law.",
+        )
+        for (name, value, error), pull in zip(
+            surface.constraints, surface.pulls(optimum.best.x), strict=True
+        )
+        if abs(pull.size) > _LARGE_PULL
+    ]
+
+
+def _undetermined(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[CodedWarning]:
+    lost = [name for name, e in estimates.items() if e.status == statuses.UNDETERMINED]
+    if not lost:
+        return []
+    lost_kinds = {optimum.layout.parameters[name].kind.name for name in lost}
+    sentences = [
+        f"These data cannot determine {', '.join(lost)}; the other intervals are widened to allow "
+        "for that."
+    ]
+    if instead := _determined_instead(optimum, estimates, lost_kinds):
+        sentences.append(f"What they do determine: {'; '.join(instead)}.")
+    sentences.append(_remedy(optimum, lost_kinds))
+    return [CodedWarning(UNDETERMINED, " ".join(sentences))]
+
+
+def _determined_instead(
+    optimum: Optimum, estimates: Mapping[str, Estimate], lost_kinds: set[str]
+) -> list[str]:
+    """Return phrases on the densities and the derived quantities that the data do determine."""
+    phrases = [
+        f"{name} is {in_words(estimate)}"
+        for name, estimate in estimates.items()
+        if optimum.layout.parameters[name].kind.name == "g" and estimate.status == OK
+    ]
+    for name, quantity in quantities(optimum.problem).items():
+        is_size = quantity.kind == "effective_size"
+        stands_for_g = quantity.kind == "visible_g" and "g" in lost_kinds
+        if not (is_size or stands_for_g):
+            continue
+        estimate = quantity_estimate(optimum, quantity)
+        is_a_limit = stands_for_g and estimate.status != FIXED and not is_unlimited(estimate)
+        if estimate.status == OK or is_a_limit:
+            meaning = _MEANINGS[quantity.kind] + name.removeprefix(quantity.kind)
+            phrases.append(f"{meaning} is {in_words(estimate)}")
+    return phrases
+
+
+def _remedy(optimum: Optimum, lost_kinds: set[str]) -> str:
+    for kind in ("blob", "gap"):
+        if not any(term.seen(kind).counts.size for term in optimum.surface.terms):
+            return "Give both blobs and gaps, or fix what is known from elsewhere."
+    if "s" in lost_kinds:
+        return (
+            "To determine s, calibrate it and fix or constrain it, or scan at a second step h and "
+            "fit both scans."
+        )
+    return (
+        "Scan more track or at a finer step, fix what is known from elsewhere, or choose a simpler "
+        "law."
+    )

@@ -1,0 +1,146 @@
+"""A model of scanned tracks: arrivals, sizes and a scanner, joined."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from trackfit.base.errors import InputError
+from trackfit.base.types import Floats, Values
+from trackfit.data import Data, Histograms, Tracks
+from trackfit.data.runs import Runs, join
+from trackfit.laws import Law
+from trackfit.model.arrivals import Arrivals, Poisson
+from trackfit.model.parameters import DENSITY, LENGTH, Derived, Parameter, one_row
+from trackfit.model.run_laws import RunLaws
+from trackfit.model.scanner import Scanner
+from trackfit.model.sizes import LawSizes, Sizes
+from trackfit.model.terms.histograms import EVERY_LENGTH, Range, histogram_term
+from trackfit.model.terms.term import Term
+from trackfit.model.terms.tracks import RenewalTerm, TrackTerm
+
+
+@dataclass(frozen=True)
+class Model:
+    """The family of models that a fit chooses from. It holds no values; each method takes them.
+
+    Every estimator works through this class, and asks nothing of the parts themselves.
+    """
+
+    sizes: Sizes
+    arrivals: Arrivals = field(default_factory=Poisson)
+    scanner: Scanner = field(default_factory=Scanner)
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """All parameters by name: those of the arrivals, of the sizes and of the scanner."""
+        listed = (*self.arrivals.parameters, *self.sizes.parameters, *self.scanner.parameters)
+        return {parameter.name: parameter for parameter in listed}
+
+    @property
+    def law_sizes(self) -> LawSizes:
+        """The sizes, in every model but that of the nonparametric fit."""
+        assert isinstance(self.sizes, LawSizes)
+        return self.sizes
+
+    @property
+    def law(self) -> Law:
+        """A member of the family of size laws."""
+        return self.law_sizes.law
+
+    @property
+    def renews_at_blank_cells(self) -> bool:
+        """Whether a blank cell says all about the cells after it, so that gaps are geometric."""
+        return self.arrivals.is_memoryless and self.scanner.is_ideal
+
+    def in_cells(self, values: Mapping[str, float], h: float) -> dict[str, float]:
+        """Convert values from the unit of the cell length h to cells."""
+        return {name: values[name] / h**p.dimension for name, p in self.parameters.items()}
+
+    # Probabilities
+
+    def run_laws(self, values: Values, longest: int, *, ends: bool = True) -> RunLaws:
+        """Return the laws of the blobs and gaps as scanned. See `RunModel` for the arguments."""
+        ideal = self.arrivals.run_laws(self.sizes, values, longest, ends)
+        return self.scanner.seen(ideal, values, ends)
+
+    def term(
+        self, data: Data, blob_range: Range = EVERY_LENGTH, gap_range: Range = EVERY_LENGTH
+    ) -> Term:
+        """Return a sample's term of the likelihood. A fit range keeps only the complete runs."""
+        if isinstance(data, Histograms):
+            return histogram_term(self, data, blob_range, gap_range)
+        if not isinstance(data, Tracks):
+            raise InputError(
+                f"the data are a {type(data).__name__}; "
+                "give Histograms or Tracks, or read a file with trackfit.read"
+            )
+        term = self._track_term(data.runs)
+        if blob_range == gap_range == EVERY_LENGTH:
+            return term
+        return term.complete(blob_range, gap_range)
+
+    def _track_term(self, runs: Runs) -> TrackTerm:
+        return RenewalTerm(self, runs) if self.renews_at_blank_cells else TrackTerm(self, runs)
+
+    # Starting values
+
+    def starting_values(self, g: float, mean: float, s: float) -> list[dict[str, float]]:
+        """Return every combination of the parts' own starts, around rough values."""
+        combinations = product(
+            self.arrivals.starting_values(g),
+            self.law.starting_values(mean),
+            self.scanner.starting_values(s),
+        )
+        return [arrivals | sizes | scanner for arrivals, sizes, scanner in combinations]
+
+    # Derived quantities
+
+    def mean_size(self, values: Values) -> Floats:
+        """Return the mean size of a streamer."""
+        return self.law.mean_rows(values)
+
+    def effective_size(self, values: Values) -> Floats:
+        """Return ``mean - 2s``, which a scan determines even when it leaves s open."""
+        return self.mean_size(values) - 2 * values["s"]
+
+    def cells_darkened(self, values: Values) -> Floats:
+        """Return the mean number of cells that a streamer darkens. Times g, it is the load."""
+        return self.mean_size(values) + 1 - 2 * values["s"]
+
+    def visible_share(self, values: Values) -> Floats:
+        """Return the share of the streamers that are large enough to darken a cell."""
+        return self.sizes.cell_shares(values, 1).more_than[:, 0]
+
+    def visible_density(self, values: Values) -> Floats:
+        """Return the density of those streamers."""
+        return values["g"] * self.visible_share(values)
+
+    def derived(self) -> dict[str, Derived]:
+        """Return the quantities that are reported beside the parameters."""
+        of_sizes = (*(parameter.name for parameter in self.sizes.parameters), "s")
+        quantities = {}
+        if "mean" not in self.parameters:
+            quantities["mean"] = Derived(self.mean_size, LENGTH, of_sizes)
+        quantities["effective_size"] = Derived(
+            self.effective_size, LENGTH, of_sizes, shift=2.0, floor=-1.0
+        )
+        quantities["visible_g"] = Derived(self.visible_density, DENSITY, ("g", *of_sizes))
+        return quantities
+
+    # Simulation
+
+    def simulate(self, values: Values, cells: int, rng: np.random.Generator) -> Runs:
+        """Place streamers on a track for each row of values, and scan them.
+
+        The rows may differ in the arrivals alone; the sizes and the scanner are those of the first.
+        """
+        first = one_row(values)
+        law = self.law_sizes.law_at(first)
+        blocks = [
+            self.scanner.scan(streamers, np.full(tracks, cells), first, rng)
+            for streamers, tracks in self.arrivals.streamers(law, values, cells, rng)
+        ]
+        return join(blocks)

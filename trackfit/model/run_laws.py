@@ -1,0 +1,100 @@
+"""The laws of the blobs and of the gaps, which are all that the likelihood asks of a model."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from trackfit.base.types import Floats, Ints, Values
+from trackfit.data.runs import BLOB, CUT_LEFT, CUT_RIGHT
+
+
+class RunLaw(NamedTuple):
+    """The law of the blobs, or of the gaps, as tables of log-probabilities.
+
+    A table has a row for each set of values, and column n is for a run of n cells; column 0 is not
+    used. A stretch of track is a leading run, complete runs and a trailing run, and its probability
+    is the product of theirs. Or it is one spanning run.
+
+    Attributes
+    ----------
+    exactly
+        A run that has begun ends after n cells.
+    at_least
+        A run that has begun has n cells or more.
+    leading
+        A stretch opens with exactly n cells of this kind.
+    trailing
+        A run that has begun reaches the end of the stretch, n cells on. This equals ``at_least``
+        unless the scanner treats the ends of a track in a way of their own.
+    spanning
+        A stretch of n cells is all of this kind.
+    log_continue : shape (rows,)
+        What each further cell adds past the last column. Long gaps are geometric, so their tables
+        can be short. Those of the blobs reach as far as was asked, and this is NaN.
+    """
+
+    exactly: Floats
+    at_least: Floats
+    leading: Floats
+    trailing: Floats
+    spanning: Floats
+    log_continue: Floats
+
+    def read(self, table: Floats, lengths: Ints) -> Floats:
+        """Return one of the tables at these lengths, as (rows, lengths), also past its end."""
+        last = table.shape[1] - 1
+        logs = table[:, np.minimum(lengths, last)]
+        beyond = lengths > last
+        if beyond.any():
+            logs[:, beyond] += (lengths[beyond] - last) * self.log_continue[:, None]
+        return logs
+
+
+class RunLaws(NamedTuple):
+    """The laws of both kinds of run, and the log of the share of blank cells in a long track."""
+
+    blob: RunLaw
+    gap: RunLaw
+    log_blank: Floats
+
+    def of(self, kind: str) -> RunLaw:
+        """Return the law of "blob" or of "gap"."""
+        return self.blob if kind == "blob" else self.gap
+
+    def logp(self, kinds: Ints, lengths: Ints) -> Floats:
+        """Return what each run adds to the log-probability of its track, as (rows, runs).
+
+        ``kinds`` are as in ``Runs.kinds``: they tell blobs from gaps, and which ends are cut.
+        """
+        logs = np.empty((len(self.log_blank), len(kinds)))
+        for kind in np.flatnonzero(np.bincount(kinds)).tolist():
+            law = self.blob if kind & BLOB else self.gap
+            if kind & CUT_LEFT:
+                table = law.spanning if kind & CUT_RIGHT else law.leading
+            else:
+                table = law.trailing if kind & CUT_RIGHT else law.exactly
+            picked = kinds == kind
+            logs[:, picked] = law.read(table, lengths[picked])
+        return logs
+
+    def gap_mean(self) -> Floats:
+        """Return the mean gap in cells, which is the sum of ``at_least`` over all lengths."""
+        at_least = np.exp(self.gap.at_least[:, 1:])
+        geometric_rest = at_least[:, -1] / -np.expm1(self.gap.log_continue)
+        return at_least[:, :-1].sum(axis=1) + geometric_rest
+
+    def blob_mean(self) -> Floats:
+        """Return the mean blob in cells. It is to the mean gap as dark cells are to blank ones."""
+        with np.errstate(over="ignore"):
+            return np.expm1(-self.log_blank) * self.gap_mean()
+
+
+class RunModel(Protocol):
+    """Whatever gives run laws. This is how a term of the likelihood sees its model."""
+
+    def run_laws(self, values: Values, longest: int, *, ends: bool = True) -> RunLaws:
+        """Return the laws for rows of values, with blobs of up to ``longest`` cells.
+
+        ``at_least`` and ``spanning`` reach one cell further. Without ``ends``, only ``exactly`` and
+        ``at_least`` may be read, which saves time.
+        """

@@ -1,0 +1,151 @@
+"""The sizes of the streamers as a scanner meets them: by the number of cells that they darken."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from trackfit.base.jit import compiled
+from trackfit.base.types import Floats, Values
+from trackfit.laws import Law, Shape
+from trackfit.model.parameters import LENGTH, LOG1P, NUMBER, SIZE_RANGE, Parameter
+from trackfit.model.recursion import log_differences
+
+# A size this near a whole number of cells, relatively, is that number. 0.3 / 0.1 is 3 cells, and
+# its rounding must not make possible a blob that is not.
+_WHOLE_CELLS = 1e-14
+
+
+class CellShares(NamedTuple):
+    """The shares of the streamers by the cells that they darken, of shape (rows, n + 2).
+
+    ``more_than[:, k]`` is b_k, the share that darkens more than k cells, for k = 0..n. Its last
+    column is the sum of all later b_k. ``exactly[:, k]`` is ``b_{k-1} - b_k``, for k = 1..n.
+    """
+
+    more_than: Floats
+    exactly: Floats
+
+
+class Sizes:
+    """The part of a model that says how large the streamers are."""
+
+    name: str
+    is_smooth: bool  # whether the likelihood is free of kinks
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        raise NotImplementedError
+
+    def cell_shares(self, values: Values, longest: int) -> CellShares:
+        """Return the shares of the streamers that darken up to ``longest`` cells."""
+        raise NotImplementedError
+
+    def log_far_shares(self, values: Mapping[str, float], first: int, past: int) -> Floats:
+        """Return the log of ``more_than[first:past]`` for one row, where it underflows."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class LawSizes(Sizes):
+    """Sizes from a family of laws. ``law`` is any member of it; its values do not matter."""
+
+    law: Law
+
+    def __post_init__(self) -> None:
+        vars(self).update(name=self.law.name, is_smooth=self.law.is_smooth)
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return tuple(_parameter(name, shape) for name, shape in self.law.parameter_shapes.items())
+
+    def cell_shares(self, values: Values, longest: int) -> CellShares:
+        """With ``L(x) = E max(D - x, 0)`` and ``x_k = k - 1 + 2s``, ``b_k = L(x_k) - L(x_{k+1})``."""
+        offset = values["s"]
+        shares = CellShares(*np.zeros((2, len(offset), longest + 2)))
+        for weight, law, own in self.law.components(values):
+            overhang = law.overhang_rows(_relative_lengths(own["mean"], offset, longest), own)
+            _add_shares(weight, own["mean"], offset, overhang, *shares)
+        return shares
+
+    def log_far_shares(self, values: Mapping[str, float], first: int, past: int) -> Floats:
+        log_excess = self.law_at(values).log_excess(np.arange(first, past) - 1 + 2 * values["s"])
+        return np.append(log_differences(log_excess), log_excess[-1])
+
+    def law_at(self, values: Mapping[str, float]) -> Law:
+        """Return the member of the family at one set of values."""
+        return self.law.with_parameters(values).at_density(values["g"])
+
+    def at_offset(self, values: Mapping[str, float], s: float) -> dict[str, float]:
+        """Return the values that look most alike under another scanner offset.
+
+        A scan measures ``size - 2s`` and the standard deviation of the sizes, so those are kept. No
+        size shrinks to less than a quarter.
+        """
+        moved = {**values, "s": s}
+        shift = 2 * (s - values["s"])
+        growth = 1.0
+        for parameter in self.parameters:
+            name = parameter.name
+            if parameter.dimension == LENGTH:
+                moved[name] = max(values[name] + shift, values[name] / 4)
+                growth = moved[name] / values[name]
+            elif parameter.flat_at_zero:  # the cv of the size before it
+                moved[name] = values[name] / growth
+        return moved
+
+
+def _parameter(name: str, shape: Shape | None) -> Parameter:
+    if shape is None:
+        return Parameter(name, LENGTH, *SIZE_RANGE)
+    is_cv = name.startswith("cv")
+    return Parameter(
+        name, NUMBER, 0.0, shape.high, LOG1P, bounded_above=not shape.open, flat_at_zero=is_cv
+    )
+
+
+@compiled
+def _relative_lengths(mean: Floats, offset: Floats, longest: int) -> Floats:
+    """Return ``x_k / mean`` for k = 0..longest + 1."""
+    y = np.empty((len(mean), longest + 2))
+    for row in range(len(mean)):
+        for k in range(longest + 2):
+            y[row, k] = (k - 1 + 2 * offset[row]) / mean[row]
+    return y
+
+
+@compiled
+def _add_shares(
+    weight: Floats,
+    means: Floats,
+    offset: Floats,
+    overhang: Floats,
+    more_than: Floats,
+    exactly: Floats,
+) -> None:
+    """Add one law's part of the `CellShares`, from its overhang at the ``x_k``.
+
+    L is the overhang plus the hinge ``max(mean - x, 0)``. The differences of the hinge are written
+    out, so that they cost no digits.
+    """
+    rows, size = overhang.shape
+    for row in range(rows):
+        mean = means[row]
+        x_0 = 2 * offset[row] - 1
+        reach = mean - x_0  # the hinge is max(reach - k, 0)
+        if abs(reach - np.rint(reach)) < _WHOLE_CELLS * mean:
+            reach = np.rint(reach)
+        before = 0.0  # the overhang at x_{k-1}
+        here = 0.0  # at x_k; there is none at x_0, which is never above 0
+        for k in range(size - 1):
+            after = max(mean * overhang[row, k + 1], 0.0) if k + x_0 > -1 else 0.0
+            hinge_fall = min(max(reach - k, 0.0), 1.0)
+            more_than[row, k] += weight[row] * max(here - after + hinge_fall, 0.0)
+            if k > 0:
+                hinge_bend = max(1 - abs(reach - k), 0.0)
+                exactly[row, k] += weight[row] * max(before - 2 * here + after + hinge_bend, 0.0)
+            before = here
+            here = after
+        more_than[row, size - 1] += weight[row] * (here + max(reach - (size - 1), 0.0))

@@ -1,0 +1,1 @@
+"""The term that one sample adds to the log-likelihood: of histograms, or of whole tracks."""

@@ -1,0 +1,231 @@
+"""The likelihood of histograms of complete runs, from long tracks or from short ones.
+
+Each kind of run is one multinomial over the bins of its fit range. From tracks of C cells, a run of
+n cells is weighted by the ``C - n - 1`` places where it fits without touching an end.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trackfit.base import checks
+from trackfit.base.errors import InputError
+from trackfit.base.types import Floats, Ints, Values
+from trackfit.data import Histograms
+from trackfit.data.bins import MAX_RUN, Bins
+from trackfit.model.run_laws import RunLaws, RunModel
+from trackfit.model.terms import binning
+from trackfit.model.terms.binning import OPEN
+from trackfit.model.terms.term import Seen, Term
+
+Range = tuple[int, int | None]  # the first and the last length that are fitted
+EVERY_LENGTH: Range = (1, None)
+
+# Blobs up to this length, or up to twice the longest seen, are weighted one by one.
+_WEIGHTED_EXACTLY = 512
+# A repeat may hold longer runs than the data. Its bins go on for twice the longest run, but for at
+# most _MOST_NEW_BINS, and then for _SPARE_BINS more.
+_MOST_NEW_BINS = 2000
+_SPARE_BINS = 20
+
+
+def checked_range(name: str, limits: Any) -> Range:
+    """Return a user's fit range as (first, last or None)."""
+    if limits is None:
+        return EVERY_LENGTH
+    if isinstance(limits, str) or np.shape(limits) != (2,):
+        raise InputError(
+            f"{name} is {limits!r}; "
+            "give the first and last length in cells, such as (2, 60) or (3, None)"
+        )
+    first, last = limits
+    first = 1 if first is None else checks.whole(f"the start of {name}", first, 1, MAX_RUN)
+    if last is None or last == np.inf:
+        return first, None
+    return first, checks.whole(f"the end of {name}", last, first, MAX_RUN)
+
+
+class Stretches(NamedTuple):
+    """The distinct lengths of the readable stretches of track, rising, and how many have each."""
+
+    cells: Ints
+    counts: Ints
+
+    def places(self, past: int) -> Floats:
+        """Return the number of places where a complete run fits, for the lengths below ``past``."""
+        with_one_end = np.arange(past) + 1
+        first_that_holds = np.searchsorted(self.cells, with_one_end, "right")
+        cells = _sums_from_each(self.cells * self.counts.astype(float))[first_that_holds]
+        stretches = _sums_from_each(self.counts)[first_that_holds]
+        return cells - stretches * with_one_end
+
+
+def _sums_from_each(terms: Any) -> Floats:
+    return np.append(np.cumsum(terms[::-1])[::-1], 0.0)
+
+
+class FittedBins(NamedTuple):
+    """The blobs or the gaps in a fit range. Bin i is from ``edges[i]`` to below the next edge."""
+
+    edges: Ints
+    counts: Ints
+
+    @classmethod
+    def within(cls, bins: Bins, limits: Range, kind: str) -> "FittedBins":
+        if limits == EVERY_LENGTH:
+            return cls(np.concatenate((bins.lower, [OPEN])), bins.counts)
+        first, last = limits
+        lower = np.union1d(bins.lower, [first] if last is None else [first, last + 1])
+        for new_edge in np.setdiff1d(lower, bins.lower):
+            cut = int(np.searchsorted(bins.lower, new_edge)) - 1
+            if bins.counts[cut]:
+                raise InputError(
+                    f"{kind}_range cuts through the bin {bins.label(cut)}; "
+                    "move it to an edge of that bin"
+                )
+        counts = np.zeros(lower.size, np.int64)
+        counts[np.searchsorted(lower, bins.lower)] = bins.counts
+        keep = (lower >= first) & (lower <= (last or np.inf))
+        return cls(np.append(lower[keep], OPEN if last is None else last + 1), counts[keep])
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self.edges[-1] == OPEN)
+
+    def with_room_to_grow(self) -> "FittedBins":
+        """Split an empty open bin into single cells, for the longer runs of a repeat."""
+        if not self.is_open or self.counts[-1]:
+            return self
+        last = self.edges[-2]
+        past = min(last + min(2 * last, _MOST_NEW_BINS) + _SPARE_BINS, MAX_RUN)
+        more = np.arange(last + 1, past)
+        edges = np.concatenate([self.edges[:-1], more, [OPEN]])
+        return FittedBins(edges, np.append(self.counts, np.zeros_like(more)))
+
+    def redrawn(self, probabilities: Floats, rng: np.random.Generator) -> "FittedBins":
+        """Return as many runs, drawn anew. Empty bins at the end join the open one."""
+        counts = rng.multinomial(self.counts.sum(), probabilities / probabilities.sum())
+        if not self.is_open:
+            return FittedBins(self.edges, counts)
+        counts = counts[: counts.nonzero()[0][-1] + 2]
+        return FittedBins(np.append(self.edges[: len(counts)], OPEN), counts)
+
+
+class HistogramTerm(Term):
+    """Complete runs by kind, from these ``stretches``, or from long tracks if those are None.
+
+    Attributes
+    ----------
+    bins
+        By "blob" and "gap", for the kinds that hold any run.
+    columns
+        Where the bins of each kind stand among the outcomes.
+    """
+
+    def __init__(
+        self, model: RunModel, bins: dict[str, FittedBins], stretches: Stretches | None
+    ) -> None:
+        self.model = model
+        self.stretches = stretches
+        self.bins = {kind: own for kind, own in bins.items() if own.counts.any()}
+        self.counts = np.concatenate([(), *(own.counts for own in self.bins.values())])
+        self.totals = np.empty(len(self.counts))
+        self.run_count = 0
+        self.columns: dict[str, slice] = {}
+        self._log_places: dict[str, Floats] = {}
+        first = 0
+        for kind, own in self.bins.items():
+            runs = int(own.counts.sum())
+            self.columns[kind] = slice(first, first + len(own.counts))
+            self.totals[self.columns[kind]] = runs
+            self.run_count += runs
+            self._log_places[kind] = self._log_places_of(kind)[None]
+            first += len(own.counts)
+        has_blobs = "blob" in self.bins
+        self.longest_blob = max(self._log_places["blob"].size - 1, 1) if has_blobs else 1
+
+    def _log_places_of(self, kind: str) -> Floats:
+        """Return the log of the weight of each length that is summed one by one."""
+        bins = self.bins[kind]
+        past = int(bins.edges[-2] if bins.is_open else bins.edges[-1])
+        if self.stretches is None:
+            return np.zeros(past)
+        if kind == "blob" and bins.is_open:
+            past_any_place = int(self.stretches.cells[-1]) - 1
+            past = max(past, min(past_any_place, max(_WEIGHTED_EXACTLY, 2 * past)))
+        with np.errstate(divide="ignore"):
+            return np.log(self.stretches.places(past))
+
+    def logp(self, values: Values) -> Floats:
+        laws = self.model.run_laws(values, self.longest_blob, ends=self.stretches is not None)
+        return self.logp_under(laws)
+
+    def logp_under(self, laws: RunLaws) -> Floats:
+        """Return the log-probability of each bin, given run laws that reach ``longest_blob``."""
+        kinds = [self._bin_logp(laws, kind) for kind in self.bins]
+        return np.concatenate(kinds, axis=1) if kinds else np.empty((len(laws.log_blank), 0))
+
+    def _bin_logp(self, laws: RunLaws, kind: str) -> Floats:
+        law = laws.of(kind)
+        bins = self.bins[kind]
+        log_places = self._log_places[kind]
+        past = log_places.shape[1]
+        sums = binning.bin_sums(law.exactly, law.log_continue, bins.edges, past, log_places)
+        if not bins.is_open:
+            binning.normalize(sums)
+        elif self.stretches is None:
+            binning.close_long_tracks(sums, law.at_least, law.log_continue, bins.edges)
+        else:
+            tails = (law.at_least, law.leading, law.spanning, law.log_continue)
+            binning.add_far_runs(sums, *tails, past, *self.stretches)
+            binning.normalize(sums)
+        return sums
+
+    def pointwise(self, values: Values) -> tuple[Floats, Floats]:
+        occupied = self.counts > 0
+        return self.logp(values)[:, occupied], self.counts[occupied]
+
+    def seen(self, kind: str) -> Seen:
+        if kind not in self.bins:
+            return Seen(np.empty(0, int), np.empty(0, int))
+        edges, counts = self.bins[kind]
+        occupied = counts.nonzero()
+        return Seen(edges[occupied], counts[occupied])
+
+    def shortest_fitted(self, kind: str) -> int:
+        return int(self.bins[kind].edges[0])
+
+    def replicator(self, values: Values) -> Callable[[np.random.Generator], Term]:
+        bins = {kind: own.with_room_to_grow() for kind, own in self.bins.items()}
+        wider = HistogramTerm(self.model, bins, self.stretches)
+        return partial(wider._redrawn, np.exp(wider.logp(values)[0]))
+
+    def _redrawn(self, probabilities: Floats, rng: np.random.Generator) -> Term:
+        bins = {
+            kind: own.redrawn(probabilities[self.columns[kind]], rng)
+            for kind, own in self.bins.items()
+        }
+        return HistogramTerm(self.model, bins, self.stretches)
+
+
+def within_ranges(
+    blobs: Bins, gaps: Bins, blob_range: Range, gap_range: Range
+) -> dict[str, FittedBins]:
+    """Return the bins of both kinds that lie within their fit ranges."""
+    return {
+        "blob": FittedBins.within(blobs, blob_range, "blob"),
+        "gap": FittedBins.within(gaps, gap_range, "gap"),
+    }
+
+
+def histogram_term(
+    model: RunModel, data: Histograms, blob_range: Range, gap_range: Range
+) -> HistogramTerm:
+    """Return the term of a user's histograms."""
+    stretches = None
+    if data.track_cells:
+        stretches = Stretches(np.array([data.track_cells]), np.array([1]))
+    bins = within_ranges(data.blobs, data.gaps, blob_range, gap_range)
+    return HistogramTerm(model, bins, stretches)

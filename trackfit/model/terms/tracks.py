@@ -1,0 +1,188 @@
+"""The exact likelihood of whole tracks, their ends included.
+
+The stretches on the two sides of unreadable cells count as separate tracks.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from trackfit.base.jit import compiled
+from trackfit.base.types import Floats, Ints, Values
+from trackfit.data.bins import Bins
+from trackfit.data.runs import BLOB, CUT_LEFT, CUT_RIGHT, KINDS, Runs
+from trackfit.model.run_laws import RunModel
+from trackfit.model.terms.histograms import (
+    EVERY_LENGTH,
+    HistogramTerm,
+    Range,
+    Stretches,
+    within_ranges,
+)
+from trackfit.model.terms.replicas import TrackSampler
+from trackfit.model.terms.term import Seen, Term
+
+GAP = 0  # the kind of a complete gap; that of a complete blob is BLOB
+
+
+class TrackTerm(Term):
+    """Whole tracks under any model whose runs are independent of each other.
+
+    The outcomes are the bins of the complete runs, and then each distinct run that an end has cut.
+
+    Attributes
+    ----------
+    runs
+    kinds
+        The kind of each run, as in ``Runs.kinds``.
+    tally : shape (kinds, lengths)
+        The number of runs of each kind and length.
+    """
+
+    def __init__(self, model: RunModel, runs: Runs) -> None:
+        self.model = model
+        self.runs = runs
+        self.kinds = runs.kinds()
+        width = int(runs.lengths.max(initial=1, where=self.kinds < KINDS)) + 1
+        unreadable = KINDS * width
+        self._places_in_tally = np.minimum(self.kinds * np.int32(width) + runs.lengths, unreadable)
+        tally = np.bincount(self._places_in_tally, minlength=unreadable)[:unreadable]
+        self.tally = tally.reshape(KINDS, width)
+        self.run_count = int(tally.sum())
+        self.longest_blob = int(np.flatnonzero(self.tally[BLOB:].any(axis=0)).max(initial=1))
+        self._count_outcomes()
+
+    def _count_outcomes(self) -> None:
+        bins = within_ranges(*self._complete_bins(), EVERY_LENGTH, EVERY_LENGTH)
+        self._inner = HistogramTerm(self.model, bins, stretches=None)
+        kinds, lengths = self.tally.nonzero()
+        is_cut = kinds & (CUT_LEFT | CUT_RIGHT) > 0
+        self._cut_runs = (kinds[is_cut], lengths[is_cut])
+        self.counts = np.append(self._inner.counts, self.tally[self._cut_runs])
+        self.totals = np.append(self._inner.totals, np.zeros(is_cut.sum()))
+
+    def logp(self, values: Values) -> Floats:
+        laws = self.model.run_laws(values, self.longest_blob)
+        return np.concatenate([self._inner.logp_under(laws), laws.logp(*self._cut_runs)], axis=1)
+
+    def pointwise(self, values: Values) -> tuple[Floats, Floats]:
+        kinds, lengths = self.tally.nonzero()
+        logp = self.model.run_laws(values, self.longest_blob).logp(kinds, lengths)
+        return logp, self.tally[kinds, lengths].astype(float)
+
+    def per_track(self, of_runs: Floats) -> Floats:
+        """Sum over each track a number that is given for each column of ``pointwise``."""
+        by_place = np.zeros(self.tally.size + 1)
+        by_place[np.flatnonzero(self.tally)] = of_runs
+        return self.runs.per_track(by_place.take(self._places_in_tally))
+
+    def seen(self, kind: str) -> Seen:
+        counts = (self.tally[BLOB:] if kind == "blob" else self.tally[:BLOB]).sum(axis=0)
+        return Seen(np.flatnonzero(counts), counts[counts > 0])
+
+    def _complete_bins(self) -> tuple[Bins, Bins]:
+        lower = np.arange(1, self.tally.shape[1] + 1)
+        blobs = Bins.trimmed(lower, np.append(self.tally[BLOB, 1:], 0))
+        gaps = Bins.trimmed(lower, np.append(self.tally[GAP, 1:], 0))
+        return blobs, gaps
+
+    @cached_property
+    def _stretches(self) -> Stretches:
+        return Stretches(*np.unique(self.runs.stretches(), return_counts=True))
+
+    def complete(
+        self, blob_range: Range = EVERY_LENGTH, gap_range: Range = EVERY_LENGTH
+    ) -> HistogramTerm:
+        """Return the term of the complete runs alone, each weighted by its room in the tracks."""
+        bins = within_ranges(*self._complete_bins(), blob_range, gap_range)
+        return HistogramTerm(self.model, bins, self._stretches)
+
+    def replicator(self, values: Values) -> Callable[[np.random.Generator], Term]:
+        return partial(
+            _replica, type(self), self.model, TrackSampler(self.model, values, self.runs)
+        )
+
+
+def _replica(
+    kind: type[TrackTerm], model: RunModel, sampler: TrackSampler, rng: np.random.Generator
+) -> Term:
+    return kind(model, sampler.draw(rng))
+
+
+def complete_runs(term: Term) -> HistogramTerm:
+    """Return the complete runs of any term, as histograms."""
+    if isinstance(term, TrackTerm):
+        return term.complete()
+    assert isinstance(term, HistogramTerm)
+    return term
+
+
+class RenewalTerm(TrackTerm):
+    """The same likelihood where gaps are geometric, at a cost that does not grow with the gaps.
+
+    A track is then a chain of choices between a blank and a dark cell, and each depends only on the
+    number k of dark cells just before it. The outcomes are those choices, in pairs (blank, dark):
+    for k = 0, 1, ... after a blank cell, and then for k = 0, 1, ... from the start of a stretch.
+    """
+
+    def _count_outcomes(self) -> None:
+        gaps = self.tally[:BLOB]
+        blank_after_blank = gaps.sum(axis=0) @ (np.arange(gaps.shape[1]) - 1)
+        opening_blank = gaps[CUT_LEFT:].sum()
+        inner = self._choices(BLOB, blank_after_blank)
+        leading = self._choices(BLOB | CUT_LEFT, opening_blank)
+        self._depths = (len(inner), len(leading))
+        pairs = np.concatenate([inner, leading])
+        self.counts = pairs.ravel()
+        self.totals = pairs.sum(axis=1).repeat(2)
+
+    def _choices(self, kind: int, blank_at_once: Ints) -> Floats:
+        """Count the blank and the dark cells that follow k dark ones, in blobs of this kind."""
+        size = self.longest_blob + 1
+        ended = self.tally[kind, :size]
+        all_blobs = ended + self.tally[kind | CUT_RIGHT, :size]
+        pairs = np.zeros((size, 2))
+        pairs[:, 0] = ended
+        pairs[0, 0] = blank_at_once
+        pairs[:-1, 1] = np.cumsum(all_blobs[:0:-1])[::-1]  # the blobs of more than k cells
+        return pairs[: np.flatnonzero(pairs.any(axis=1)).max(initial=0) + 1]
+
+    def logp(self, values: Values) -> Floats:
+        blob, gap, log_blank = self.model.run_laws(values, self.longest_blob)
+        of_gaps = (gap.log_continue, gap.exactly, log_blank)
+        of_blobs = (blob.exactly, blob.at_least, blob.leading, blob.spanning)
+        return _choice_logp(*of_gaps, *of_blobs, *self._depths)
+
+
+@compiled
+def _log_ratio(top: float, bottom: float) -> float:
+    return top - bottom if bottom > -np.inf else -np.inf
+
+
+@compiled
+def _choice_logp(
+    gap_continues: Floats,
+    gap_exactly: Floats,
+    log_blank: Floats,
+    exactly: Floats,
+    at_least: Floats,
+    leading: Floats,
+    spanning: Floats,
+    inner_pairs: int,
+    leading_pairs: int,
+) -> Floats:
+    out = np.empty((len(log_blank), 2 * (inner_pairs + leading_pairs)))
+    for row in range(len(out)):
+        out[row, 0] = gap_continues[row]
+        out[row, 1] = gap_exactly[row, 1]
+        for k in range(1, inner_pairs):
+            out[row, 2 * k] = _log_ratio(exactly[row, k], at_least[row, k])
+            out[row, 2 * k + 1] = _log_ratio(at_least[row, k + 1], at_least[row, k])
+        first = 2 * inner_pairs
+        out[row, first] = log_blank[row]
+        out[row, first + 1] = spanning[row, 1]
+        for k in range(1, leading_pairs):
+            out[row, first + 2 * k] = _log_ratio(leading[row, k], spanning[row, k])
+            out[row, first + 2 * k + 1] = _log_ratio(spanning[row, k + 1], spanning[row, k])
+    return out
