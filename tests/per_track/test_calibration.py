@@ -42,7 +42,7 @@ def test_a_beam_of_species_calibrates_as_well_as_if_they_were_labelled():
 def test_the_likelihood_is_the_mixture_of_the_models():
     tracks = beam([0.1] * 6 + [0.4] * 6, 150)
     result = calibrate(tracks, fixed={"s": S})
-    surface, best = result._optimum.surface, result._optimum.best
+    surface, best = result.optimum.surface, result.optimum.best
     weights, law = surface.population(best.x).weights, result.size_law
     models = [
         TrackModel(load / (law.mean + 0.6), law, 1.0, S) for load in surface.loads[weights > 0]
@@ -96,7 +96,7 @@ def test_the_sample_is_bounded_and_does_not_depend_on_the_parts(monkeypatch):
         for t in (tracks, (tracks[i : i + 70] for i in range(0, 1000, 70)))
     )
     assert whole.values == parts.values
-    assert 150 < len(whole._optimum.likelihood._data) <= 200
+    assert 150 < len(whole.problem.data) <= 200
     assert "of the 1,000 tracks" in whole.warnings[0]
 
 

@@ -5,7 +5,7 @@ import pytest
 import trackfit
 from tests.per_track.beams import KNOWN, LAW, S, beam
 from trackfit import InputError, Tracks, laws, regress
-from trackfit.model.scanner import scan
+from trackfit.model.streamers import Streamers, darken
 from trackfit.per_track import segments
 
 MOMENTA = pd.DataFrame({"p": np.random.default_rng(0).uniform(1, 4, 3000)})
@@ -52,9 +52,8 @@ def test_a_density_that_rises_along_the_track(monkeypatch):
     owners = rng.integers(0, 400, rng.poisson(400 * 0.5 * 550))
     starts = rng.uniform(-50, 500, owners.size)
     kept = rng.random(owners.size) < 0.1 * np.exp(slope * starts) / 0.5
-    runs = scan(
-        owners[kept], starts[kept], starts[kept] + LAW.rvs(kept.sum()), np.full(400, 500), S
-    )
+    streamers = Streamers(owners[kept], starts[kept], starts[kept] + LAW.rvs(kept.sum()))
+    runs = darken(streamers, np.full(400, 500), S)
     result = regress(Tracks(runs, 0.5), "position")
     assert (abs(result.params - [np.log(0.2), 2 * slope]) < 3 * result.bse).all()
     assert result.tvalues["position"] > 10

@@ -6,8 +6,8 @@ The user may give a fit, the result of `calibrate`, a model, a size law with s, 
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,21 +15,24 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.data import Data, units
-from trackfit.inference.derived import Quantity
-from trackfit.inference.estimates import Optimum
 from trackfit.inference.fit_result import Fit
+from trackfit.inference.layout import unit_of
+from trackfit.inference.optimum import Optimum
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
-from trackfit.model.tables import in_cells
+from trackfit.model.model import Model
+from trackfit.model.sizes import LawSizes
 from trackfit.model.track_model import TrackModel
+from trackfit.optimize.constrained import value_and_gradient
 from trackfit.per_track.calibration import Calibration, calibrate
 from trackfit.per_track.grid import DensityGrid
 from trackfit.per_track.tally import whole_tracks
 from trackfit.results.estimates import Estimate, estimates_to_json, fixed_estimate
 from trackfit.results.records import json_values
-from trackfit.results.warnings import UNCODED, CodedWarning, Warnings, prefixed
+from trackfit.results.warnings import CodedWarning, Warnings, prefixed
 
 CalibrationLike = Fit | Calibration | TrackModel | Law | str
+_Entry = TypeVar("_Entry")
 
 # The codes of the warnings.
 NO_CELL_LENGTH = "no-cell-length"
@@ -96,7 +99,7 @@ def apply_calibration(
         return _from_result(tracks, law, reference, with_variations)
     if isinstance(law, TrackModel):
         factor, warnings = _unit_factor(law.unit, law.h, tracks)
-        return _exact(tracks, _scaled(law.law, factor), law.s, reference, warnings)
+        return _exact(tracks, _converted(law, factor, tracks.h), reference, warnings)
     if s is None:
         raise InputError(
             "a size law needs the scanner offset too; "
@@ -106,7 +109,9 @@ def apply_calibration(
     if tracks.unit == units.CELL:
         text = "The tracks have no h, so the sizes are taken to be in cells, and g is per cell."
         warnings.append(CodedWarning(NO_CELL_LENGTH, text))
-    return _exact(tracks, as_law(law), checks.offset(s), reference, warnings)
+    law = as_law(law)
+    grid = DensityGrid(Model(LawSizes(law)), {**law.parameters, "s": checks.offset(s)}, tracks.h)
+    return _exact(tracks, grid, reference, warnings)
 
 
 def check_reference(reference: float | str | None, *, may_be_named: bool) -> float | str | None:
@@ -117,19 +122,19 @@ def check_reference(reference: float | str | None, *, may_be_named: bool) -> flo
 
 
 def _exact(
-    tracks: Data, law: Law, s: float, reference: float | str | None, warnings: list[CodedWarning]
+    tracks: Data, grid: DensityGrid, reference: float | str | None, warnings: list[CodedWarning]
 ) -> AppliedCalibration:
-    """Apply a size law in the tracks' unit and an offset, which have no errors."""
+    """Apply a calibration that has no errors."""
+    parameters = grid.model.parameters
     estimates = {
-        name: fixed_estimate(value, "" if law._shapes.get(name, True) else tracks.unit)
-        for name, value in (law.parameters | {"s": s}).items()
+        name: fixed_estimate(value, unit_of(parameters[name].dimension, tracks.unit))
+        for name, value in grid.values.items()
     }
-    grid = DensityGrid(law, in_cells(law, 1.0, tracks.h, s))
     return AppliedCalibration(
         best=Setting(grid, _number_or_nan(reference)),
         variations=(),
         unbounded=False,
-        record=_record("given", law, estimates, converged=True),
+        record=_record("given", grid.model.law, estimates, converged=True),
         warnings=tuple(warnings),
     )
 
@@ -138,30 +143,28 @@ def _from_result(
     tracks: Data, result: Fit | Calibration, reference: float | str | None, with_variations: bool
 ) -> AppliedCalibration:
     """Apply a fitted size law and offset, with their errors."""
-    optimum = result._optimum
-    likelihood = optimum.likelihood
-    layout = optimum.layout
-    estimates = result._estimates if isinstance(result, Fit) else result.estimates
-    if any(members[1:] != layout.members[0][1:] for members in layout.members):
+    problem = result.problem
+    layout = problem.layout
+    first = layout.samples[0]
+    if any(_all_but_g(sample.members) != _all_but_g(first.members) for sample in layout.samples):
         raise InputError(
             "the samples of this fit differ in their size law or s; "
             "calibrate on a fit in which they share both"
         )
-    factor, warnings = _unit_factor(likelihood._unit, min(likelihood._steps.values()), tracks)
-    densities = [members[0].name for members in layout.members if members[0].name in estimates]
+    factor, warnings = _unit_factor(problem.unit, min(problem.steps.values()), tracks)
+    densities = [sample.members["g"].name for sample in layout.samples]
     sample = _reference_sample(reference, densities) if isinstance(reference, str) else None
 
     def setting(values: dict[str, float]) -> Setting:
-        model = next(iter(likelihood._models(layout.fixed | values).values()))
-        law = _scaled(model.law, factor)
-        grid = DensityGrid(law, in_cells(law, 1.0, tracks.h, model.s))
+        first_model, *_ = problem.track_models(layout.fixed | values).values()
+        grid = _converted(first_model, factor, tracks.h)
         if sample is None:
             return Setting(grid, _number_or_nan(reference))
         return Setting(grid, values[densities[sample]] / factor)
 
     best = setting(result.values)
-    finer = next(iter(likelihood._steps.values())) * factor / tracks.h
-    points = _one_sigma_points(optimum, finer, sample) if with_variations else []
+    finer = first.h * factor / tracks.h
+    points = _one_sigma_points(result.optimum, finer, sample) if with_variations else []
     if points is None:
         text = (
             "The calibration does not determine the streamer size, so its error on g has no bound."
@@ -172,7 +175,7 @@ def _from_result(
         best=best,
         variations=tuple(setting(layout.values(x)) for x in points or ()),
         unbounded=points is None,
-        record=_record(source, likelihood._law, estimates, result.converged),
+        record=_record(source, problem.model.law, result.estimates, result.converged),
         warnings=(*warnings, *_inherited_warnings(result, tracks)),
     )
 
@@ -186,30 +189,35 @@ def _one_sigma_points(optimum: Optimum, finer: float, reference: int | None) -> 
     of those two, and the parameters' own ends catch the rest. This needs no covariance, so it holds
     along the ridge of an undetermined s, and at a bound too.
     """
-    surface = optimum.surface
+    model = optimum.surface.model
+    samples = optimum.layout.samples
 
     def log_footprint(x: Floats) -> Floats:
-        theta = surface.thetas(x)[0]
-        return np.log(surface.law._means(theta[:, 1:-1]) * finer + 1 - 2 * theta[:, -1])
+        values = samples[0].values(x)
+        in_tracks_cells = {
+            name: values[name] * finer**parameter.dimension
+            for name, parameter in model.parameters.items()
+        }
+        return np.log(model.cells_darkened(in_tracks_cells))
 
     def log_load(x: Floats) -> Floats:
-        return np.log(surface.thetas(x)[reference or 0][:, 0]) + log_footprint(x)
+        return np.log(samples[reference or 0].values(x)["g"]) + log_footprint(x)
 
     points = [end.x for pair in optimum.one_sigma for end in pair]
     if not points:
         return []
     for function in [log_footprint] if reference is None else [log_footprint, log_load]:
-        quantity = Quantity(function, 1.0, "")
-        if quantity.gradient(optimum.best.x)[1].any():
-            lower, upper = optimum.quantity_ends(quantity, 1.0)
+        _, gradient = value_and_gradient(function, optimum.best.x)
+        if gradient.any():
+            lower, upper = optimum.function_ends(function, z=1.0)
             if upper.open:
                 return None
-            points += [lower.x[:-1], upper.x[:-1]]
+            points += [lower.x[:-1], upper.x[:-1]]  # the last coordinate is the function's value
     return points
 
 
 def _inherited_warnings(result: Fit | Calibration, tracks: Data) -> list[CodedWarning]:
-    warnings = [CodedWarning(getattr(text, "code", UNCODED), text) for text in result.warnings]
+    warnings = list(result.warnings)
     if isinstance(result, Calibration):
         # Tracks that calibrate themselves would have their notes told twice.
         warnings = [warning for warning in warnings if warning not in tracks.notes]
@@ -243,10 +251,18 @@ def _unit_factor(unit: str, h: float, tracks: Data) -> tuple[float, list[CodedWa
     return units.factor(unit, tracks.unit), []
 
 
-def _scaled(law: Law, factor: float) -> Law:
-    return law._with(
-        [value if law._shapes[name] else value * factor for name, value in law.parameters.items()]
-    )
+def _converted(model: TrackModel, factor: float, h: float) -> DensityGrid:
+    """Return a model's grid for cells of length h, in a unit that is ``factor`` times smaller."""
+    parts = replace(model.parts, sizes=LawSizes(model.law.rescaled(factor)))
+    values = {
+        name: value * factor ** parts.parameters[name].dimension
+        for name, value in _all_but_g(model.named_values).items()
+    }
+    return DensityGrid(parts, values, h)
+
+
+def _all_but_g(by_name: Mapping[str, _Entry]) -> dict[str, _Entry]:
+    return {name: entry for name, entry in by_name.items() if name != "g"}
 
 
 def _number_or_nan(reference: float | str | None) -> float:

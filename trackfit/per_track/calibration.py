@@ -1,7 +1,7 @@
 """The size law and the offset, measured on a beam whose tracks differ in density."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,20 +11,20 @@ from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.data import Tracks
-from trackfit.inference.estimates import Optimum
-from trackfit.inference.fit_result import describe_data
+from trackfit.inference.estimates import parameter_estimates
+from trackfit.inference.fit_result import parameter_interval
 from trackfit.inference.likelihood import Likelihood
-from trackfit.inference.optimize import maximize
-from trackfit.inference.search import is_plain, search, settle
+from trackfit.inference.optimum import Optimum
+from trackfit.inference.problem import Problem
+from trackfit.inference.search import best_first, climb_with_s_last, is_regular, search
 from trackfit.laws import Law
-from trackfit.per_track.grid import DensityGrid
-from trackfit.per_track.population import PopulationSurface, candidate_log_loads
+from trackfit.laws.catalogue import LawChoice
+from trackfit.per_track.population import PopulationSurface, candidate_log_loads, grid_at
 from trackfit.per_track.tally import Tally
 from trackfit.per_track.thinning import even_sample
 from trackfit.results.estimates import (
     AT_BOUND,
     ESTIMATE_HEADER,
-    FIXED,
     UNDETERMINED,
     Estimate,
     estimate_row,
@@ -60,14 +60,18 @@ class Calibration(Estimated):
 
     converged: bool
     warnings: Warnings
-    estimates: Mapping[str, Estimate] = field()
-    _optimum: Optimum = field()
+    estimates: Mapping[str, Estimate]
+    optimum: Optimum  # not public
 
     @property
     def size_law(self) -> Law:
         """The fitted size law."""
-        law = self._optimum.surface.law
-        return law._with([self.values[name] for name in law._shapes])
+        return self.problem.model.law.with_parameters(self.values)
+
+    @property
+    def problem(self) -> Problem:
+        """The tracks that were used, with their model. Not public."""
+        return self.optimum.problem
 
     def interval(self, name: str, level: float = ONE_SIGMA) -> tuple[float, float]:
         """Return the profile-likelihood interval of a parameter.
@@ -85,29 +89,24 @@ class Calibration(Estimated):
         -------
         lower, upper : float
         """
-        z = checks.sigmas(level)
+        checks.sigmas(level)
         if name not in self.estimates:
             raise InputError(f"{name!r} is unknown; choose from {', '.join(self.estimates)}")
-        estimate = self.estimates[name]
-        if level == ONE_SIGMA or estimate.status == FIXED:
-            return estimate.lower, estimate.upper
-        i = self._optimum.layout.index[name]
-        return self._optimum.limits(i, self._optimum.ends(i, z))
+        return parameter_interval(self, name, level)
 
     def _card(self) -> Card:
-        likelihood = self._optimum.likelihood
         return Card(
-            title=f"Calibration on a mixed beam, {likelihood._law.name} sizes",
+            title=f"Calibration on a mixed beam, {self.problem.model.law.name} sizes",
             header=ESTIMATE_HEADER,
             rows=[estimate_row(name, estimate) for name, estimate in self.estimates.items()],
-            facts=[*describe_data(likelihood), ("Fit", convergence(self.converged))],
+            facts=[*self.problem.facts(), ("Fit", convergence(self.converged))],
             warnings=self.warnings,
         )
 
 
 def calibrate(
     tracks: Tracks | Iterable[Tracks],
-    law: str | Law = "gamma",
+    law: LawChoice = "gamma",
     *,
     fixed: Mapping[str, float] | None = None,
     constraints: Mapping[str, tuple[float, float]] | None = None,
@@ -151,18 +150,18 @@ def calibrate(
     """
     sample, total = even_sample(tracks)
     pooled = Likelihood(sample, law, fixed=fixed, constraints=constraints)
-    _check_can_calibrate(pooled)
+    _check_can_calibrate(pooled.problem)
 
     # The population takes the place of g, which is fixed only to take it out of the search.
-    held = {**pooled._options["fixed"], "g": pooled.start["g"]}
-    without_g = Likelihood(sample, law, fixed=held, constraints=constraints)
+    held = {**pooled.problem.layout.fixed, "g": pooled.start["g"]}
+    problem = Problem(sample, pooled.problem.model, fixed=held, constraints=constraints)
     tally = Tally.of(sample.runs)
-    optimum = _PopulationOptimum(without_g, pooled, tally)
-    estimates = {name: estimate for name, estimate in optimum.estimates()[0].items() if name != "g"}
+    optimum = _population_optimum(problem, pooled.problem, tally)
+    estimates, _ = parameter_estimates(optimum)
+    del estimates["g"]
     converged = bool(optimum.best.converged)
 
-    grid = DensityGrid(pooled._law, optimum.surface.thetas(optimum.best.x[None])[0][0])
-    misfits = int(grid.solve(tally).misfit.sum())
+    misfits = int(grid_at(optimum.surface, optimum.best.x).solve(tally).misfit.sum())
     warnings = (
         *_fit_warnings(converged, misfits),
         *_parameter_warnings(estimates),
@@ -172,37 +171,34 @@ def calibrate(
     return Calibration(converged, warnings, estimates, optimum)
 
 
-class _PopulationOptimum(Optimum):
-    """The maximum over the size law and offset, searched from that of one density for all."""
+def _population_optimum(problem: Problem, pooled: Problem, tally: Tally) -> Optimum:
+    """Search the population's likelihood, from the best fit with one density for all tracks."""
+    pooled_maxima, _ = search(pooled.surface)
+    pooled_x = pooled_maxima[0].x
+    grid = grid_at(pooled.surface, pooled_x)
+    log_loads = candidate_log_loads(grid.solve(tally), grid)
+    surface = PopulationSurface(problem.surface, tally, log_loads)
 
-    def __init__(self, likelihood: Likelihood, pooled: Likelihood, tally: Tally) -> None:
-        super().__init__(likelihood, [], False)
-        anchors = search(pooled._surface)[0]
-        grid = DensityGrid(pooled._law, pooled._surface.thetas(anchors[0].x[None])[0][0])
-        log_loads = candidate_log_loads(grid.solve(tally), grid)
-        self.surface = surface = PopulationSurface(self.surface, tally, log_loads)
-        offsets = np.array([p.role == "s" for p in self.layout.free], bool)
-        found = [maximize(self.surface, anchors[0].x[1:], ~offsets)]
-        if offsets.any():
-            found.append(maximize(self.surface, found[0].x))
-        self.anchors = settle(self.surface, found)
-        population = surface.freeze_start(self.best.x)
-        self.anchors[0] = self.best._replace(converged=population.converged and self.best.converged)
-        self.plain = is_plain(self.surface, self.best)
+    start = np.delete(pooled_x, pooled.layout.index["g"])
+    best, *others = best_first(surface, climb_with_s_last(surface, start))
+    population = surface.freeze_start(best.x)
+    best = best._replace(converged=best.converged and population.converged)
+    return Optimum(problem, surface, [best, *others], is_regular(surface, best))
 
 
-def _check_can_calibrate(pooled: Likelihood) -> None:
-    if "g" not in pooled.names or "g" in pooled._options["constraints"]:
+def _check_can_calibrate(pooled: Problem) -> None:
+    if "g" in pooled.layout.fixed or "g" in pooled.options["constraints"]:
         raise InputError(
             "g cannot be fixed or constrained, since each track has its own; "
             "name only the law and s"
         )
-    if pooled._law._at_density(1.0) is not pooled._law:
+    if pooled.model.law.depends_on_density:
         raise InputError(
-            f"the {pooled._law.name} law depends on g, so a mixed beam has no one law; "
+            f"the {pooled.model.law.name} law depends on g, so a mixed beam has no one law; "
             "choose another"
         )
-    if not all(pooled._surface.terms[0].seen(kind)[1].size for kind in ("blob", "gap")):
+    (term,) = pooled.surface.terms
+    if not all(term.seen(kind).counts.size for kind in ("blob", "gap")):
         raise InputError(
             "the tracks hold only blobs or only gaps, so they cannot calibrate; "
             "give a law and s, or a fit"

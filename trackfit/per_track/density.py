@@ -92,7 +92,7 @@ def ionization(
     tracks = whole_tracks(tracks)
     z = checks.sigmas(level)
     calibration = apply_calibration(tracks, law, s, reference)
-    chunks = (Chunk(calibration, runs, tracks.h, z) for runs in _split(tracks.runs))
+    chunks = (Chunk(calibration, runs, z) for runs in _split(tracks.runs))
     parts = list(run_tasks(measure_chunk, chunks, workers, "ionization", CHUNKS_AHEAD))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     table = track_table(tracks, columns)
@@ -101,11 +101,10 @@ def ionization(
 
 
 class Chunk(NamedTuple):
-    """Tracks in cells of length h, to be measured with intervals of z standard deviations."""
+    """Tracks to be measured with intervals of z standard deviations."""
 
     calibration: AppliedCalibration
     runs: Runs
-    h: float
     z: float
 
 
@@ -114,9 +113,9 @@ def measure_chunk(chunk: Chunk) -> dict[str, NDArray]:
     grid, reference = chunk.calibration.best
     tally = Tally.of(chunk.runs)
     solved = grid.solve(tally, drop=chunk.z * chunk.z / 2)
-    g = grid.density(solved.best, chunk.h)
-    lower = grid.density(solved.lower, chunk.h)
-    upper = grid.density(solved.upper, chunk.h)
+    g = grid.density(solved.best)
+    lower = grid.density(solved.lower)
+    upper = grid.density(solved.upper)
 
     two_sided = (lower > 0) & (upper < np.inf)  # a limit has no error
     error = np.where(two_sided, (upper - lower) / (2 * chunk.z), np.nan)
@@ -149,7 +148,7 @@ def _calibration_shifts(
     for grid, reference in calibration.variations:
         near = np.nan_to_num(log_load, posinf=0, neginf=0)
         with np.errstate(invalid="ignore"):
-            moved = grid.density(grid.maximum_near(tally, near), chunk.h)
+            moved = grid.density(grid.maximum_near(tally, near))
             ratio_change = moved / reference - g / calibration.best.reference
             g_shift = np.fmax(g_shift, np.abs(moved - g))
             ratio_shift = np.fmax(ratio_shift, np.abs(ratio_change))

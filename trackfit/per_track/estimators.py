@@ -124,7 +124,7 @@ def _with_note(row: CellEstimate, note: str) -> CellEstimate:
 
 
 def _fit_density(sample: Data, grid: DensityGrid) -> Fit:
-    return fitting.fit(sample, grid.law, fixed={**grid.law.parameters, "s": grid.theta[-1]})
+    return fitting.fit(sample, grid.model.law, fixed=grid.values)
 
 
 def _from_fit(fit: Fit, h: float) -> CellEstimate:

@@ -6,15 +6,15 @@ numbers do not depend on the tracks beside it.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from trackfit.base.types import Bools, Floats, Ints
-from trackfit.laws import Law
-from trackfit.model.tables import log_tables, run_logp
+from trackfit.base.types import Bools, Floats, Ints, Values
+from trackfit.model.model import Model
 from trackfit.per_track import interpolation
 from trackfit.per_track.interpolation import MARGIN, WINDOW
 from trackfit.per_track.tally import Tally
@@ -56,21 +56,31 @@ class Derivatives(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DensityGrid:
-    """The likelihood of tracks over their density, at the size law and offset in ``theta``."""
+    """The likelihood of tracks over their density, with the model's other parameters held.
 
-    law: Law
-    theta: Floats
+    Their ``values`` are in the unit of the cell length ``h``. Any g among them is ignored.
+    """
+
+    model: Model
+    values: Mapping[str, float]
+    h: float = 1.0
+
+    def cell_values(self, densities: Floats) -> Values:
+        """Return the model's values in cells, in a row for each of these densities a cell."""
+        held = self.model.in_cells({**self.values, "g": 1.0}, self.h)
+        rows = {name: np.full(len(densities), value) for name, value in held.items()}
+        return {**rows, "g": densities}
 
     @cached_property
     def footprint(self) -> float:
         """The mean number of cells that a streamer darkens. The load is this times g a cell."""
-        return float(self.law._means(self.theta[1:-1]) + 1 - 2 * self.theta[-1])
+        return float(self.model.cells_darkened(self.cell_values(np.ones(1)))[0])
 
     @cached_property
     def visible_share(self) -> float:
-        """The share of streamers that darken a cell."""
-        theta = np.append(1 / self.footprint, self.theta[1:])
-        return float(self.law._rates(theta[None], 1)[0, 0, 0]) * self.footprint
+        """The share of streamers that darken a cell, at a load of 1."""
+        values = self.cell_values(np.array([1 / self.footprint]))
+        return float(self.model.visible_share(values)[0])
 
     @property
     def span(self) -> tuple[float, float]:
@@ -84,14 +94,17 @@ class DensityGrid:
         needed = math.log(highest_load) / SPACING - _LOWEST_NODE + MARGIN
         return WINDOW * math.ceil(needed / WINDOW)
 
-    def density(self, log_load: Floats, h: float) -> Floats:
-        """Return the density per unit of length that gives this log load in cells of length h."""
-        return np.exp(log_load) / (self.footprint * h)
+    def density(self, log_load: Floats) -> Floats:
+        """Return the density, per unit of h, that gives this log load."""
+        return np.exp(log_load) / (self.footprint * self.h)
+
+    def log_load(self, density: Floats) -> Floats:
+        """Return the log load at a density per unit of h."""
+        return np.log(density * self.h * self.footprint)
 
     def tabulate(self, loads: Floats, kinds: Ints, lengths: Ints) -> Floats:
         """Return the log-probability of each run (rows) at each load (columns)."""
-        thetas = np.repeat(self.theta[None], len(loads), axis=0)
-        thetas[:, 0] = loads / self.footprint
+        densities = loads / self.footprint
         table = np.empty((len(kinds), len(loads)))
         # The last digits of the recursion depend on how far it runs. So each run's own length sets
         # that, and not the longest run beside it.
@@ -101,9 +114,8 @@ class DensityGrid:
             batch = max(_ENTRIES_AT_A_TIME // depth, 1)
             for first in range(0, len(loads), batch):
                 columns = slice(first, first + batch)
-                logs = log_tables(self.law, thetas[columns], depth)
-                with np.errstate(invalid="ignore"):
-                    table[rows, columns] = run_logp(logs, kinds[rows], lengths[rows]).T
+                laws = self.model.run_laws(self.cell_values(densities[columns]), depth)
+                table[rows, columns] = laws.logp(kinds[rows], lengths[rows]).T
         return np.fmax(table, IMPOSSIBLE)
 
     def evaluate(self, tally: Tally, log_load: Floats) -> Derivatives:

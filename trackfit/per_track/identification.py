@@ -144,7 +144,7 @@ def _log_loads(name: str, expected: ArrayLike, tracks: Tracks, grid: DensityGrid
             "give one, or one a track"
         )
     g = np.broadcast_to(g, len(tracks))
-    lowest, highest = grid.density(np.array(grid.span), tracks.h)
+    lowest, highest = grid.density(np.array(grid.span))
     in_range = (g >= lowest) & (g <= highest)
     if not in_range.all():
         track = np.flatnonzero(~in_range)[0]
@@ -152,4 +152,4 @@ def _log_loads(name: str, expected: ArrayLike, tracks: Tracks, grid: DensityGrid
             f"the hypothesis {name!r} has g = {g[track]:g} for track {tracks.name_of(track)}; "
             f"give a density from {lowest:.1g} to {highest:.3g}, per unit of h"
         )
-    return np.log(g * tracks.h * grid.footprint)
+    return grid.log_load(g)

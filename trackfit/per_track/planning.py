@@ -1,19 +1,20 @@
 """The errors to expect of an experiment, from the Fisher information of whole tracks."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.types import Floats
+from trackfit.base.types import Floats, Values
 from trackfit.data.bins import MAX_RUN
-from trackfit.inference.parameters import Layout
+from trackfit.inference.layout import Layout
 from trackfit.laws import Law
-from trackfit.model.outcomes import step_logp
-from trackfit.model.recursion import DARK, NEXT, TAIL
-from trackfit.model.tables import in_cells, log_tables
+from trackfit.model.model import Model
+from trackfit.model.parameters import as_rows, take_rows
+from trackfit.model.run_laws import RunLaw, RunLaws
+from trackfit.model.terms.term import fisher_information
 from trackfit.model.track_model import TrackModel
 
 if TYPE_CHECKING:
@@ -76,10 +77,10 @@ def plan(
         )
     cells = checks.whole("cells", cells, 1, _LARGEST_COUNT)
     tracks = checks.whole("tracks", tracks, 1, _LARGEST_COUNT)
-    law = model.law
-    values = {"g": model.g, **law.parameters, "s": model.s}
-    known = {name: values.get(name) for name in _known_names(fixed, law)}
-    layout = Layout(law, {None: model.h}, model.unit, (), (), known)
+    parts = model.parts
+    values = model.named_values
+    known = {name: values.get(name) for name in _known_names(fixed, model.law)}
+    layout = Layout(parts, {None: model.h}, model.unit, fixed=known)
     if not layout.free:
         raise InputError(
             "every parameter is fixed, so there is no error to plan for; leave one free"
@@ -92,12 +93,9 @@ def plan(
     probes = [layout.values(row) for row in (x, *ups, *downs)]
     info = np.zeros((len(x), len(x)))
     for h in _cell_lengths(steps, model.h):
-        thetas = [
-            in_cells(law._with([v[name] for name in law.parameters]), v["g"], h, v["s"])
-            for v in probes
-        ]
+        rows = as_rows([parts.in_cells(probe, h) for probe in probes])
         length = max(round(cells * model.h / h), 1)
-        info += tracks * _information(law, np.array(thetas), (ups - downs).diagonal(), length)
+        info += tracks * _information(parts, rows, (ups - downs).diagonal(), length)
 
     table = pd.DataFrame(index=pd.Index(layout.index, name="parameter"))
     table["value"] = [values[name] for name in layout.index]
@@ -125,30 +123,77 @@ def _cell_lengths(steps: Sequence[float] | None, default: float) -> list[float]:
     return [checks.positive("each of the steps", h) for h in np.ravel(steps).tolist()]
 
 
-def _information(law: Law, thetas: Floats, widths: Floats, cells: int) -> Floats:
+class _Choices(NamedTuple):
+    """Outcomes of the next cell, with their log-probabilities as (rows, outcomes).
+
+    ``trials`` is how often a track is expected to face the choice that each is an outcome of.
+    """
+
+    logp: Floats
+    trials: Floats
+
+
+def _information(model: Model, probes: Values, widths: Floats, cells: int) -> Floats:
     """Return the information of one track.
 
-    The rows of ``thetas`` are the truth, then the steps up, then the steps down.
+    The rows of ``probes`` are the truth, then the steps up, then the steps down.
 
-    A track is a chain of choices between blank and dark, each given the number of dark cells just
-    before it. Their scores are uncorrelated. So the information is a sum over the choices, each
-    weighted by how often it is expected.
+    A track is a chain of choices between blank and dark, each given the kind and the length of the
+    run so far. Their scores are uncorrelated. So the information is a sum over the outcomes of the
+    choices, each weighted by how often it is expected.
     """
-    depth = min(cells, _FIRST_DEPTH)
-    while depth < min(cells, MAX_RUN):
-        tail = log_tables(law, thetas[:1], depth, with_dark=False)[0, TAIL]
-        if not tail[depth] - tail[1] > np.log(_RARE):
-            break
-        depth = min(4 * depth, cells, MAX_RUN)
-    tables = log_tables(law, thetas, depth)
-    logp = step_logp(tables, depth, depth)
-    truth = tables[0]
-    after_blank = np.exp(truth[NEXT, 0] + truth[TAIL, :depth]) * (cells - 1 - np.arange(depth))
-    expected = np.append(after_blank, np.exp(truth[DARK, :depth])).repeat(2) * np.exp(logp[0])
+    depth = _longest_blob(model, take_rows(probes, [0]), cells)
+    with np.errstate(all="ignore"):  # a choice that is never reached has no probabilities
+        choices = _all_choices(model.run_laws(probes, depth), depth, cells)
+    logp = np.concatenate([choice.logp for choice in choices], axis=1)
+    expected = np.concatenate([choice.trials for choice in choices]) * np.exp(logp[0])
     used = (expected > 0) & np.isfinite(logp).all(axis=0)
     ups, downs = np.split(logp[1:, used], 2)
-    slopes = (ups - downs) / widths[:, None]
-    return slopes * expected[used] @ slopes.T
+    return fisher_information((ups - downs) / widths[:, None], expected[used])
+
+
+def _longest_blob(model: Model, truth: Values, cells: int) -> int:
+    """Return a length that blobs rarely reach, or else that of the track."""
+    limit = min(cells, MAX_RUN)
+    depth = min(_FIRST_DEPTH, limit)
+    while depth < limit:
+        blob = model.run_laws(truth, depth, ends=False).blob
+        if not blob.at_least[0, depth] > np.log(_RARE):
+            break
+        depth = min(4 * depth, limit)
+    return depth
+
+
+def _all_choices(laws: RunLaws, depth: int, cells: int) -> list[_Choices]:
+    blob, gap, log_blank = laws
+    first_cell = _Choices(np.column_stack([gap.spanning[:, 1], blob.spanning[:, 1]]), np.ones(2))
+    changes = np.exp(gap.leading[0, 1])  # the chance that a blob begins at a cell, or that one ends
+    in_blobs = _choices_within(blob, depth, changes, cells)
+    tabulated = gap.exactly.shape[1] - 1
+    in_short_gaps = _choices_within(gap, min(tabulated, cells), changes, cells)
+
+    # Past their tables the gaps are geometric, so all other blank cells have the same choice. The
+    # trials hold each choice twice, once for each outcome.
+    counted = sum(choices.trials.sum() / 2 for choices in in_short_gaps)
+    remaining = (cells - 1) * np.exp(log_blank[0]) - counted
+    log_end = np.log(-np.expm1(gap.log_continue))
+    in_long_gaps = _Choices(np.column_stack([log_end, gap.log_continue]), np.full(2, remaining))
+    return [first_cell, *in_blobs, *in_short_gaps, in_long_gaps]
+
+
+def _choices_within(law: RunLaw, depth: int, changes: float, cells: int) -> list[_Choices]:
+    """Return the choices after fewer than ``depth`` cells of a run: an inner one, and the first."""
+    k = np.arange(1, depth)
+
+    def end_or_go_on(ends_at: Floats, reaches: Floats, runs: Floats | float) -> _Choices:
+        logp = np.hstack([ends_at[:, k] - reaches[:, k], reaches[:, k + 1] - reaches[:, k]])
+        return _Choices(logp, np.tile(runs * np.exp(reaches[0, k]), 2))
+
+    places_to_begin = cells - 1 - k
+    return [
+        end_or_go_on(law.exactly, law.at_least, changes * places_to_begin),
+        end_or_go_on(law.leading, law.spanning, 1.0),
+    ]
 
 
 def _errors(info: Floats) -> Floats:

@@ -12,7 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from trackfit.base.types import Floats
-from trackfit.inference.surface import Point, Surface
+from trackfit.inference.surface import LikelihoodSurface
+from trackfit.model.parameters import one_row
+from trackfit.model.terms.term import fisher_information
+from trackfit.optimize.surface import Point
 from trackfit.per_track.grid import IMPOSSIBLE, DensityGrid, Solved
 from trackfit.per_track.tally import Tally
 from trackfit.per_track.weights import best_weights
@@ -33,6 +36,12 @@ _FIRST_STRIDE = 8  # the first fit starts from every eighth load, since a step c
 _LOWEST_LOG_RATIO = -300  # a likelihood this far below a track's best is as good as 0
 _SCORE_STEP = 1e-6  # for differences of tables, which are exact but for rounding
 _CURVATURE_STEP = 1e-3  # for differences of scores, which carry the error of the fitted weights
+
+
+def grid_at(surface: LikelihoodSurface, x: Floats) -> DensityGrid:
+    """Return the grid of a surface's one sample at the coordinates x."""
+    (values,) = surface.sample_values(x[None])
+    return DensityGrid(surface.model, one_row(values))
 
 
 def candidate_log_loads(solved: Solved, grid: DensityGrid) -> Floats:
@@ -62,7 +71,8 @@ def candidate_log_loads(solved: Solved, grid: DensityGrid) -> Floats:
 class Population(NamedTuple):
     """The best population at one size law and offset.
 
-    ``shares`` splits each track (columns) among the loads with a nonzero weight (rows).
+    ``loglik`` leaves out the constraints. ``shares`` splits each track (columns) among the loads
+    with a nonzero weight (rows).
     """
 
     loglik: float
@@ -71,14 +81,14 @@ class Population(NamedTuple):
     converged: bool
 
 
-class PopulationSurface(Surface):
+class PopulationSurface(LikelihoodSurface):
     """The log-likelihood with the population maximized out.
 
     It has the coordinates and the constraints of the ``pooled`` one.
     """
 
-    def __init__(self, pooled: Surface, tally: Tally, log_loads: Floats) -> None:
-        super().__init__(pooled.law, pooled.layout, pooled.terms, pooled.constraints)
+    def __init__(self, pooled: LikelihoodSurface, tally: Tally, log_loads: Floats) -> None:
+        super().__init__(pooled.model, pooled.layout, pooled.terms, pooled.constraints)
         self.loads = np.exp(log_loads)
         self._outcomes = tally.outcomes()
         self._counts = _outcome_counts(tally)
@@ -101,8 +111,7 @@ class PopulationSurface(Surface):
         weights, mixed, converged = best_weights(likelihoods, self._start)
         if not self._start_is_frozen:
             self._start = weights
-        penalty = sum(pull**2 / 2 for _, pull, _ in self._pulls(x))
-        loglik = float((tops + np.log(mixed)).sum()) - penalty
+        loglik = float((tops + np.log(mixed)).sum())
         used = weights > 0
         shares = likelihoods[used] * weights[used, None] / mixed
         return Population(loglik, weights, shares, converged)
@@ -116,9 +125,10 @@ class PopulationSurface(Surface):
         self._start_is_frozen = True
         return population
 
-    def values(self, x: Floats) -> Floats:
+    def loglik(self, x: Floats) -> Floats:
         """Return the log-likelihood for rows of coordinates."""
-        return np.array([self.population(row).loglik for row in x])
+        penalties = [sum(pull.size**2 / 2 for pull in self.pulls(row)) for row in x]
+        return np.array([self.population(row).loglik for row in x]) - penalties
 
     def point(self, x: Floats) -> Point:
         """Return the log-likelihood at x, with its score and information.
@@ -131,11 +141,8 @@ class PopulationSurface(Surface):
         expected_counts = (self._counts.T @ population.shares.T).ravel()
         slopes = self._table_slopes(x, self.loads[population.weights > 0])
         score = slopes @ expected_counts
-        info = slopes * expected_counts @ slopes.T
-        for i, pull, slope in self._pulls(x):
-            score[i] -= pull * slope
-            info[i, i] += slope**2
-        return Point(x, population.loglik, score, info)
+        information = fisher_information(slopes, expected_counts)
+        return self.constrained(x, population.loglik, score, information)
 
     def curvature(self, x: Floats) -> Floats | None:
         """Return minus the second derivatives, or None beside an impossible point."""
@@ -150,8 +157,7 @@ class PopulationSurface(Surface):
         return (matrix + matrix.T) / 2
 
     def _table(self, x: Floats, loads: Floats) -> Floats:
-        grid = DensityGrid(self.law, self.thetas(x[None])[0][0])
-        return grid.tabulate(loads, *self._outcomes)
+        return grid_at(self, x).tabulate(loads, *self._outcomes)
 
     def _table_slopes(self, x: Floats, loads: Floats) -> Floats:
         """Return the derivatives of the flattened table, in a row for each coordinate."""

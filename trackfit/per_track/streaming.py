@@ -15,8 +15,10 @@ from trackfit.base.progress import meter
 from trackfit.base.types import Ints
 from trackfit.data import Tracks, units
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.parameters import Layout
+from trackfit.inference.layout import Layout
 from trackfit.laws.catalogue import family
+from trackfit.model.model import Model
+from trackfit.model.sizes import LawSizes
 from trackfit.per_track.applied_calibration import (
     AppliedCalibration,
     apply_calibration,
@@ -75,12 +77,11 @@ def _fully_fixed(
     tracks: Tracks, name: str, fixed: Mapping[str, float], reference: float | str | None
 ) -> AppliedCalibration | None:
     """Return the calibration if ``fixed`` gives the whole size law and s, and nothing else."""
-    law = family(name)
-    known = Layout(law, {None: tracks.h}, tracks.unit, (), (), fixed).fixed
-    if known.keys() != {*law._shapes, "s"}:
+    model = Model(LawSizes(family(name)))
+    known = Layout(model, {None: tracks.h}, tracks.unit, fixed=fixed).fixed
+    if known.keys() != model.parameters.keys() - {"g"}:
         return None
-    law = law._with([known[name] for name in law._shapes])
-    return apply_calibration(tracks, law, known["s"], reference)
+    return apply_calibration(tracks, model.law.with_parameters(known), known["s"], reference)
 
 
 class _Task(NamedTuple):
@@ -122,7 +123,7 @@ def _write_parts(
 def _encode(task: _Task) -> tuple[Any, Ints]:
     """Measure one part. Return its rows as the writer takes them, and the count of each status."""
     tracks = task.tracks
-    columns = measure_chunk(Chunk(task.calibration, tracks.runs, tracks.h, task.z))
+    columns = measure_chunk(Chunk(task.calibration, tracks.runs, task.z))
     table = track_table(tracks, columns, task.tracks_before)
     encoded = task.writer_class.encode(table, task.tracks_before == 0, units.per(tracks.unit))
     return encoded, count_statuses(columns["status"])
