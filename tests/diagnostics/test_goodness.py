@@ -7,7 +7,6 @@ import trackfit
 from tests.examples import MODEL, S, long_histograms, tracks_of
 from trackfit import Histograms, TrackModel, Tracks
 from trackfit.diagnostics.statistics import Histogram, autocorrelations
-from trackfit.model.terms import make_term
 
 
 def goodness(data, law="gamma", toys=99, seed=0):
@@ -75,8 +74,8 @@ def test_statistics_agree_with_other_packages():
     g_test = scipy.stats.power_divergence(merged.observed, merged.expected, lambda_=0)
     assert merged.deviances().sum() == pytest.approx(g_test.statistic)
 
-    term = make_term(MODEL.simulate(1, 5000, seed=1))
-    series = np.log(term.source.lengths[1:-1])
+    term = MODEL.parts.term(MODEL.simulate(1, 5000, seed=1))
+    series = np.log(term.runs.lengths[1:-1])
     series[::2] = scipy.stats.zscore(series[::2])
     series[1::2] = scipy.stats.zscore(series[1::2])
     correlations, count = autocorrelations(term)

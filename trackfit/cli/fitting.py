@@ -12,7 +12,7 @@ from trackfit.cli.job import Job, with_job
 
 if TYPE_CHECKING:
     from trackfit.inference.bayes.priors import Prior
-    from trackfit.inference.bayes.sampling import FitOptions
+    from trackfit.inference.fitting import FitOptions
 
 _Rescans = Annotated[bool, Option("--rescans", help="The files are scans of the same tracks.")]
 _Priors = Annotated[list[str] | None, Option(help="A scipy.stats prior, as in 's=norm(0.2,0.03)'.")]

@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from trackfit.diagnostics.comparison import Comparison
     from trackfit.diagnostics.goodness import GoodnessOfFit
     from trackfit.inference.bayes.posterior import Posterior
-    from trackfit.inference.bayes.sampling import FitOptions
     from trackfit.inference.fit_result import Fit
-    from trackfit.inference.likelihood import Samples
-    from trackfit.inference.nonparametric import Nonparametric
+    from trackfit.inference.fitting import FitOptions
+    from trackfit.inference.nonparametric_result import Nonparametric
+    from trackfit.inference.problem import Samples
+    from trackfit.results.warnings import Warnings
 
     Result = Fit | Posterior | Comparison | Nonparametric
 
@@ -113,20 +114,19 @@ class Job:
             raise typer.Exit(NO_RESULT)
 
 
-def _all_warnings(result: "Result", goodness: "GoodnessOfFit | None") -> list[str]:
+def _all_warnings(result: "Result", goodness: "GoodnessOfFit | None") -> "Warnings":
     if goodness is None:
-        return list(result.warnings)
-    return [*goodness.warnings, *result.warnings]
+        return result.warnings
+    return goodness.warnings + result.warnings
 
 
 def _as_json(result: "Result", goodness: "GoodnessOfFit | None") -> str:
-    from trackfit.inference.bayes.posterior import coded
     from trackfit.results.records import record_of, strict_json
     from trackfit.results.warnings import warnings_to_json
 
     record = record_of(result)
     record["gof"] = None if goodness is None else goodness.record()
-    record.update(warnings_to_json(coded(_all_warnings(result, goodness))))
+    record.update(warnings_to_json(_all_warnings(result, goodness)))
     return strict_json(record)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
-from typing import Any, TypedDict, Unpack, cast
+from typing import TypedDict, Unpack, cast
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
@@ -22,11 +22,12 @@ from trackfit.diagnostics.comparison import (
 from trackfit.diagnostics.goodness import goodness_of_fit
 from trackfit.diagnostics.verdict import law_status, verdict
 from trackfit.inference import fitting
-from trackfit.inference.bayes.posterior import Posterior, coded
-from trackfit.inference.bayes.sampling import FitOptions, sample
+from trackfit.inference.bayes.posterior import Posterior
+from trackfit.inference.bayes.sampling import sample
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.likelihood import Samples
-from trackfit.laws.catalogue import family
+from trackfit.inference.fitting import FitOptions
+from trackfit.inference.problem import Samples
+from trackfit.laws.catalogue import LawChoice, family
 from trackfit.results.warnings import CodedWarning, prefixed
 
 USUAL_LAWS = ("fixed", "exponential", "gamma", "lognormal")
@@ -53,7 +54,7 @@ class _Running(TypedDict):
 
 def compare(
     data: Samples,
-    laws: Sequence[Any] | Mapping[str, Any] = USUAL_LAWS,
+    laws: Sequence[LawChoice] | Mapping[str, LawChoice] = USUAL_LAWS,
     *,
     toys: int = 200,
     loo: bool = False,
@@ -120,7 +121,7 @@ def compare(
     for law in failures:
         rows[law] = {"status": FAILED}
     best = next(iter(fits))
-    warnings += prefixed(f"Under the {best} law: ", coded(fits[best].warnings))
+    warnings += prefixed(f"Under the {best} law: ", fits[best].warnings)
     return Comparison(
         fits=fits,
         verdict=verdict(rows, goodness[best].findings),
@@ -132,7 +133,7 @@ def compare(
     )
 
 
-def _by_label(laws: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
+def _by_label(laws: Sequence[LawChoice] | Mapping[str, LawChoice]) -> dict[str, LawChoice]:
     if isinstance(laws, Mapping):
         labelled = {str(label): law for label, law in laws.items()}
     else:
@@ -147,16 +148,16 @@ def _by_label(laws: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     return labelled
 
 
-def _label(law: Any) -> str:
+def _label(law: LawChoice) -> str:
     return law.strip().lower() if isinstance(law, str) else family(law).name
 
 
-def _options_by_law(laws: Mapping[str, Any], options: FitOptions) -> dict[str, FitOptions]:
+def _options_by_law(laws: Mapping[str, LawChoice], options: FitOptions) -> dict[str, FitOptions]:
     """Leave out of each law's options the parameters that only other laws have.
 
     A name that no law has stays in, so that the fit refuses it.
     """
-    parameters = {label: set(family(law)._shapes) for label, law in laws.items()}
+    parameters = {label: set(family(law).parameter_shapes) for label, law in laws.items()}
     of_any_law = set().union(*parameters.values())
     return {label: _without(of_any_law - own, options) for label, own in parameters.items()}
 
@@ -179,7 +180,7 @@ def _without(parameters: Collection[str], options: FitOptions) -> FitOptions:
 
 
 def _fit_all(
-    data: Samples, laws: Mapping[str, Any], options: Mapping[str, FitOptions], seed: int
+    data: Samples, laws: Mapping[str, LawChoice], options: Mapping[str, FitOptions], seed: int
 ) -> tuple[dict[str, Fit], dict[str, str]]:
     """Return the fits, lowest BIC first, and the cause of failure of each other law."""
     fits = {}

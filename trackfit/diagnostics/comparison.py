@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from trackfit.base import checks
 from trackfit.base.display import Card
 from trackfit.base.text import plus_minus, rounded
-from trackfit.inference.fit_result import Fit, describe_data
-from trackfit.inference.records import likelihood_from_json, samples_from_json
+from trackfit.inference.fit_result import Fit, fit_from_json
+from trackfit.inference.records import samples_from_json
 from trackfit.results.estimates import in_words
-from trackfit.results.records import Saved
+from trackfit.results.records import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
 
@@ -44,7 +44,8 @@ class PairTest(NamedTuple):
 
 def densities(fit: Fit) -> list[str]:
     """Return the names of a fit's densities."""
-    return [name for name, p in fit.likelihood._layout.parameters.items() if p.role == "g"]
+    parameters = fit.problem.layout.parameters.values()
+    return [parameter.name for parameter in parameters if parameter.kind.name == "g"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -75,9 +76,6 @@ class Comparison(Tabled, Saved):
     pair_tests: Sequence[PairTest]
     toys: int
     _kind = "comparison"
-
-    _rows = property(lambda self: self.rows)
-    _toys = property(lambda self: self.toys)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -139,7 +137,7 @@ class Comparison(Tabled, Saved):
             numbers = self._number_cells(law) if law in self.fits else ["-"] * len(columns)
             rows.append([law, *numbers, row["status"]])
         facts = [
-            *describe_data(self._lowest_bic.likelihood),
+            *self._lowest_bic.problem.facts(),
             *(self._test_fact(test) for test in self.pair_tests),
             ("Verdict", self.verdict),
             *(self._density_fact(g, shift) for g, shift in self.systematic.items()),
@@ -150,7 +148,7 @@ class Comparison(Tabled, Saved):
     def _number_columns(self) -> list[str]:
         columns = ["log-likelihood", "AIC", "BIC", "BIC weight", "fit p"]
         for g in densities(self._lowest_bic):
-            unit = self._lowest_bic._estimates[g].unit
+            unit = self._lowest_bic.estimates[g].unit
             columns.append(f"{g} ({unit})" if unit else g)
         if self._has_loo:
             columns.append("LOO shortfall")
@@ -166,7 +164,7 @@ class Comparison(Tabled, Saved):
             f"{row['pvalue']:.3f}",
         ]
         for g in densities(self._lowest_bic):
-            estimate = self.fits[law]._estimates[g]
+            estimate = self.fits[law].estimates[g]
             cells.append(in_words(estimate._replace(unit="")))  # the unit is in the header
         if "elpd" in row:
             cells.append(plus_minus(row["elpd_diff"], row["elpd_diff_error"]))
@@ -181,7 +179,7 @@ class Comparison(Tabled, Saved):
 
     def _density_fact(self, g: str, shift: float) -> tuple[str, str]:
         """Quote g under the best acceptable law, with the shift to the others as a second error."""
-        estimate = self.fits[self.acceptable[0]]._estimates[g]
+        estimate = self.fits[self.acceptable[0]].estimates[g]
         precision = max(shift, estimate.error) if math.isfinite(estimate.error) else shift
         systematic = rounded(shift, precision)
         return g, f"{in_words(estimate)} (statistical), ± {systematic} (choice of law)"
@@ -193,14 +191,14 @@ class Comparison(Tabled, Saved):
             "systematic": self.systematic,
             "table": self.rows,
             "tests": [test._asdict() for test in self.pair_tests],
-            "fits": {law: fit._json() for law, fit in self.fits.items()},
+            "fits": {law: outputs_of(fit) for law, fit in self.fits.items()},
             "toys": self.toys,
             **warnings_to_json(self.warnings),
             "seed": self.seed,
         }
 
     def _inputs(self) -> dict[str, Any]:
-        inputs = {law: fit._inputs() for law, fit in self.fits.items()}
+        inputs = {law: inputs_of(fit) for law, fit in self.fits.items()}
         for entry in inputs.values():
             data = entry.pop("data")  # all laws have the same data, so they are saved once
         return {"inputs": inputs, "data": data}
@@ -211,7 +209,7 @@ class Comparison(Tabled, Saved):
         fits = {}
         for law, found in record["fits"].items():
             entry = found | record["inputs"][law]
-            fits[law] = Fit._from_json(entry, likelihood_from_json(entry, data))
+            fits[law] = fit_from_json(entry, data)
         return cls(
             fits=fits,
             verdict=str(record["verdict"]),

@@ -11,8 +11,9 @@ from trackfit.diagnostics.statistics import (
     Histogram,
     autocorrelations,
 )
-from trackfit.model.outcomes import OPEN
-from trackfit.model.terms import Term, TrackTerm
+from trackfit.model.terms.binning import OPEN
+from trackfit.model.terms.term import Term
+from trackfit.model.terms.tracks import TrackTerm
 
 # The most places at which a stretch of bins may start or end. Every pair of them is tried.
 _MOST_BOUNDARIES = 200

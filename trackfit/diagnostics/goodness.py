@@ -21,8 +21,9 @@ from trackfit.diagnostics.replicas import predicted_statistics, refitted_statist
 from trackfit.diagnostics.statistics import TESTS, Histogram, histograms
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
-from trackfit.model.outcomes import OPEN
-from trackfit.model.terms import Term
+from trackfit.inference.layout import SampleName
+from trackfit.model.terms.binning import OPEN
+from trackfit.model.terms.term import Term
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import CodedWarning, Warnings
 
@@ -35,7 +36,6 @@ FAILED_TOYS = "failed-toys"
 # The conventional levels: up to the first p-value a model is in doubt, up to the second rejected.
 IN_DOUBT = 0.05
 _REJECTED = 0.01
-REJECTED = IN_DOUBT
 
 # A single test is named up to this p-value. With 200 toys, at most two of them were as bad.
 _WORTH_NAMING = 0.015
@@ -46,7 +46,7 @@ _MOST_FAILED = IN_DOUBT
 class SingleTest(NamedTuple):
     """One of the ``TESTS`` on one sample. A lone sample has no name."""
 
-    sample: str | None
+    sample: SampleName
     test: str
 
     @property
@@ -80,13 +80,8 @@ class GoodnessOfFit(Tabled):
     failed: int
     seed: int
     single_pvalues: Mapping[SingleTest, float]
-    histograms: Mapping[str | None, Mapping[str, Histogram]]  # by sample, then "blob" or "gap"
+    histograms: Mapping[SampleName, Mapping[str, Histogram]]  # by sample, then "blob" or "gap"
     is_predictive: bool  # a check of a posterior
-
-    _tests = property(lambda self: self.single_pvalues)
-    _histograms = property(lambda self: self.histograms)
-    _powerless = property(lambda self: self.is_powerless)
-    _warnings = property(lambda self: lambda: list(self.warnings))
 
     @property
     def tests(self) -> "pd.DataFrame":
@@ -234,10 +229,10 @@ def goodness_of_fit(
         observed, simulated = refitted_statistics(fit, toys, seed, workers, progress)
     pvalues = rank_among_toys(observed, simulated)
 
-    surface = best.likelihood._surface
-    terms = dict(zip(best.likelihood._samples, surface.terms, strict=True))
-    thetas = zip(terms, surface.thetas(best._x[None]), strict=True)
-    by_sample = {sample: histograms(terms[sample], surface.law, theta) for sample, theta in thetas}
+    problem = best.problem
+    terms = dict(zip(problem.samples, problem.surface.terms, strict=True))
+    fitted = zip(problem.samples, problem.surface.terms_at(best.x[np.newaxis]), strict=True)
+    by_sample = {sample: histograms(term, values) for sample, (term, values) in fitted}
     single_pvalues = {
         SingleTest(sample, test): float(pvalue)
         for (sample, test), pvalue in zip(product(terms, TESTS), pvalues.single, strict=True)
@@ -258,8 +253,8 @@ def goodness_of_fit(
 
 def _findings(
     pvalues: Mapping[SingleTest, float],
-    terms: Mapping[str | None, Term],
-    by_sample: Mapping[str | None, Mapping[str, Histogram]],
+    terms: Mapping[SampleName, Term],
+    by_sample: Mapping[SampleName, Mapping[str, Histogram]],
 ) -> tuple[str, ...]:
     """Put into words the worst test, and any other that clearly fails, the worst first."""
     threshold = max(_WORTH_NAMING, min(pvalues.values(), default=0.0))

@@ -13,10 +13,10 @@ from trackfit.diagnostics.pvalues import rank_pvalue
 from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.optimize import LOOSE, maximize
 from trackfit.inference.starts import best_starts
-from trackfit.inference.surface import Surface
+from trackfit.inference.surface import LikelihoodSurface
 from trackfit.inference.toys import Experiment, run_toys
+from trackfit.optimize.climb import LOOSE, maximize
 
 # The laws of which each of these is a special case.
 _CONTAINED_IN = {
@@ -72,9 +72,8 @@ def likelihood_ratio(
     Wilks's theorem does not hold here: a fixed size lies on the boundary cv = 0 of the laws that
     contain it.
     """
-    surface = large.likelihood._surface
-    without_data = Surface(surface.law, surface.layout, [], [])
-    toy = partial(_toy_ratio, Experiment(small.likelihood._surface, small._x), without_data)
+    without_data = large.problem.surface.with_data([], [])  # workers do not need them
+    toy = partial(_toy_ratio, Experiment(small.problem.surface, small.x), without_data)
     label = f"Toys, {small.law} against {large.law}"
     outcomes = run_toys(toy, toys, seed, workers, label, progress)
     simulated = np.array([outcome for outcome in outcomes if outcome is not None])
@@ -86,15 +85,16 @@ def _ratio(small_loglik: float, large_loglik: float) -> float:
     return max(2 * (large_loglik - small_loglik), 0.0)
 
 
-def _toy_ratio(experiment: Experiment, larger: Surface, rng: np.random.Generator) -> float | None:
+def _toy_ratio(
+    experiment: Experiment, larger: LikelihoodSurface, rng: np.random.Generator
+) -> float | None:
     """Simulate the smaller law, and fit both. Return None if either fit fails."""
     small = experiment.repeat(rng)
-    constraints = []
-    for i, value, error in small.constraints:
-        name = small.layout.free[i].name
-        if name in larger.layout.index:
-            constraints.append((larger.layout.index[name], value, error))
-    large = Surface(larger.law, larger.layout, small.terms, constraints)
+    terms = [term.under(larger.model) for term in small.terms]
+    constraints = [
+        measured for measured in small.constraints if measured.name in larger.layout.index
+    ]
+    large = larger.with_data(terms, constraints)
     small_maximum = maximize(small, experiment.x, tolerance=LOOSE)
     large_maximum = maximize(large, best_starts(large)[0], tolerance=LOOSE)
     if not (small_maximum.converged and large_maximum.converged):
@@ -117,8 +117,8 @@ def vuong(worse: Fit, better: Fit) -> Outcome:
     nearly coincide, as they do at cv = 0. So the p-value is never put below half the inverse of
     the likelihood ratio: that inverse bounds the chance that a true law is beaten by so much.
     """
-    better_logp, counts = better.likelihood._pointwise(better._x[None])
-    worse_logp, _ = worse.likelihood._pointwise(worse._x[None])
+    better_logp, counts = better.problem.surface.pointwise(better.x[np.newaxis])
+    worse_logp, _ = worse.problem.surface.pointwise(worse.x[np.newaxis])
     gain = (worse.aic - better.aic) / 2
     error = difference(better_logp[0], worse_logp[0], counts).error
     z = gain / max(error, _LEAST_ERROR)
@@ -133,6 +133,6 @@ def leave_one_out(posterior: Posterior) -> LeaveOneOut:
     by_chain = posterior.coordinates.reshape(chains, -1, parameters)
     stride = max(by_chain.shape[1] // _LOO_DRAWS, 1)
     thinned = by_chain[:, ::stride].reshape(-1, parameters)
-    logp, counts = posterior.fit.likelihood._pointwise(thinned)
+    logp, counts = posterior.fit.problem.surface.pointwise(thinned)
     left_out, pareto_k = arviz_adapter.leave_one_out(logp.reshape(chains, -1, len(counts)))
     return LeaveOneOut(left_out, counts, float(pareto_k.max()))

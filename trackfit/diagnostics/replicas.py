@@ -10,9 +10,9 @@ from trackfit.base.types import Floats
 from trackfit.diagnostics.statistics import statistics
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.optimize import LOOSE, maximize
-from trackfit.inference.surface import Surface
+from trackfit.inference.surface import LikelihoodSurface
 from trackfit.inference.toys import Experiment, run_toys
+from trackfit.optimize.climb import LOOSE, maximize
 
 
 class Statistics(NamedTuple):
@@ -26,10 +26,10 @@ def refitted_statistics(
     fit: Fit, toys: int, seed: int, workers: Workers, progress: bool
 ) -> Statistics:
     """Return one row for the data, and a row for each toy whose own fit converged."""
-    surface = fit.likelihood._surface
-    toy = partial(_refit_toy, Experiment(surface, fit._x))
+    surface = fit.problem.surface
+    toy = partial(_refit_toy, Experiment(surface, fit.x))
     outcomes = run_toys(toy, toys, seed, workers, "Toys", progress)
-    observed = statistics(surface, fit._x)
+    observed = statistics(surface, fit.x)
     simulated = np.array([outcome for outcome in outcomes if outcome is not None])
     return Statistics(observed[np.newaxis], simulated.reshape(-1, len(observed)))
 
@@ -38,7 +38,7 @@ def predicted_statistics(
     posterior: Posterior, toys: int, seed: int, workers: Workers, progress: bool
 ) -> Statistics:
     """Return a row for the data and one for a toy, at each of many draws from the posterior."""
-    toy = partial(_predict_toy, posterior.fit.likelihood._surface, posterior.coordinates)
+    toy = partial(_predict_toy, posterior.fit.problem.surface, posterior.coordinates)
     outcomes = run_toys(toy, toys, seed, workers, "Predictions", progress)
     return Statistics(
         observed=np.array([outcome.observed for outcome in outcomes]),
@@ -52,7 +52,7 @@ def _refit_toy(experiment: Experiment, rng: np.random.Generator) -> Floats | Non
     return statistics(surface, maximum.x) if maximum.converged else None
 
 
-def _predict_toy(surface: Surface, draws: Floats, rng: np.random.Generator) -> Statistics:
+def _predict_toy(surface: LikelihoodSurface, draws: Floats, rng: np.random.Generator) -> Statistics:
     x = draws[rng.integers(len(draws))]
     replica = Experiment(surface, x).repeat(rng)
     return Statistics(observed=statistics(surface, x), simulated=statistics(replica, x))

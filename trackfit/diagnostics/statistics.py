@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackfit.base.types import Floats, Ints
+from trackfit.base.types import Floats, Ints, Values
 from trackfit.data.runs import BLOB
-from trackfit.inference.surface import Surface
-from trackfit.laws import Law
-from trackfit.model.terms import Term, TrackTerm
+from trackfit.inference.surface import LikelihoodSurface
+from trackfit.model.parameters import as_rows, one_row
+from trackfit.model.terms.term import Term
+from trackfit.model.terms.tracks import GAP, TrackTerm, complete_runs
 
 EXTREME_RUN = "extreme run"
 INDEPENDENCE = "independence"
@@ -98,15 +99,15 @@ class Histogram(NamedTuple):
         )
 
 
-def histograms(term: Term, law: Law, theta: Floats) -> dict[str, Histogram]:
-    """Return the complete blobs and gaps beside what one row of theta expects."""
-    term = term.complete()
-    if not term.runs:
+def histograms(term: Term, values: Values) -> dict[str, Histogram]:
+    """Return the complete blobs and gaps beside what one row of values expects."""
+    complete = complete_runs(term)
+    if not complete.run_count:
         return {}
-    expected = term.totals * np.exp(term.logp(law, theta)[0])
+    expected = complete.totals * np.exp(complete.logp(values)[0])
     return {
-        kind: Histogram(term.sides[kind].edges, term.counts[at], expected[at])
-        for kind, at in term.columns.items()
+        kind: Histogram(complete.bins[kind].edges, complete.counts[columns], expected[columns])
+        for kind, columns in complete.columns.items()
     }
 
 
@@ -120,9 +121,9 @@ def autocorrelations(term: TrackTerm) -> tuple[Floats, int]:
 
     series = np.zeros(len(term.kinds))  # cut runs stay 0, which keeps the tracks apart
     count = 0
-    for kind in (0, BLOB):
+    for kind in (GAP, BLOB):
         places = np.flatnonzero(term.kinds == kind)
-        logs = np.log(term.source.lengths[places])
+        logs = np.log(term.runs.lengths[places])
         if len(logs) > 1 and logs.max() > logs.min():
             logs -= logs.mean()
             series[places] = logs / math.sqrt(logs @ logs / len(logs))
@@ -133,19 +134,19 @@ def autocorrelations(term: TrackTerm) -> tuple[Floats, int]:
     return covariances[1:] / covariances[0], count
 
 
-def statistics(surface: Surface, x: Floats) -> Floats:
+def statistics(surface: LikelihoodSurface, x: Floats) -> Floats:
     """Return the statistics of ``TESTS`` for each sample in turn, NaN where one does not apply."""
-    values = []
-    for term, theta in zip(surface.terms, surface.thetas(x[None]), strict=True):
-        by_test = _sample_statistics(term, surface.law, theta)
-        values += [by_test.get(test, math.nan) for test in TESTS]
-    return np.array(values)
+    row = []
+    for term, values in surface.terms_at(x[np.newaxis]):
+        by_test = _sample_statistics(term, values)
+        row += [by_test.get(test, math.nan) for test in TESTS]
+    return np.array(row)
 
 
-def _sample_statistics(term: Term, law: Law, theta: Floats) -> dict[str, float]:
+def _sample_statistics(term: Term, values: Values) -> dict[str, float]:
     """Return the statistics of one sample, by test. The roots take out most of their skew."""
     by_test = {}
-    by_kind = histograms(term, law, theta)
+    by_kind = histograms(term, values)
     for kind, histogram in by_kind.items():
         by_test[f"{kind} bins"] = _standard_deviance(histogram.merged())
         by_test[f"{kind} cdf"] = math.cbrt(math.cbrt(histogram.anderson_darling()))
@@ -154,7 +155,7 @@ def _sample_statistics(term: Term, law: Law, theta: Floats) -> dict[str, float]:
         by_test[EXTREME_RUN] = math.cbrt(_surprise(rarest))
     if isinstance(term, TrackTerm):
         by_test[INDEPENDENCE] = math.cbrt(_box_pierce(term))
-        by_test[EQUAL_DENSITY] = math.cbrt(_density_scatter(term, law, theta))
+        by_test[EQUAL_DENSITY] = math.cbrt(_density_scatter(term, values))
     return by_test
 
 
@@ -185,15 +186,15 @@ def _box_pierce(term: TrackTerm) -> float:
     return float(count * correlations @ correlations)
 
 
-def _density_scatter(term: TrackTerm, law: Law, theta: Floats) -> float:
+def _density_scatter(term: TrackTerm, values: Values) -> float:
     """Return the mean square, per cell, of each track's score for log g. It needs two tracks."""
-    tracks = len(term.source.offsets) - 1
+    tracks = len(term.runs.offsets) - 1
     if tracks < 2:
         return math.nan
-    rows = theta.repeat(2, axis=0)
-    rows[1, 0] *= 1 + _SCORE_STEP
-    logp = term.pointwise(law, rows)[0]
+    fitted = one_row(values)
+    denser = fitted | {"g": fitted["g"] * (1 + _SCORE_STEP)}
+    logp, _ = term.pointwise(as_rows([fitted, denser]))
     with np.errstate(invalid="ignore"):
         scores = term.per_track((logp[1] - logp[0]) / _SCORE_STEP)
-    cells = np.maximum(term.source.readable_cells(), 1)
+    cells = np.maximum(term.runs.readable_cells(), 1)
     return float(np.mean(scores**2 / cells))

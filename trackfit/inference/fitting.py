@@ -1,6 +1,7 @@
 """`fit`: maximum likelihood, from the data to the result."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypedDict
 
 from trackfit.base import checks
 from trackfit.base.types import Floats, Seed
@@ -13,6 +14,19 @@ from trackfit.inference.rescans import paired_tracks
 from trackfit.inference.warnings import fit_warnings
 from trackfit.laws.catalogue import LawChoice
 from trackfit.optimize.surface import clipped
+
+
+class FitOptions(TypedDict, total=False):
+    """The options that `sample` and `compare` pass on to `fit`."""
+
+    fixed: Mapping[str, float] | None
+    constraints: Mapping[str, tuple[float, float]] | None
+    start: Mapping[str, float] | None
+    shared: Sequence[str]
+    separate: Sequence[str]
+    blob_range: Limits
+    gap_range: Limits
+    rescans: bool
 
 
 def fit(

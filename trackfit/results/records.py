@@ -45,6 +45,16 @@ def record_of(result: Saved) -> dict[str, Any]:
     return {"format": FORMAT, "kind": result._kind, "version": version, **result._json()}
 
 
+def outputs_of(result: Saved) -> dict[str, Any]:
+    """Return what a result found, to be saved within another result."""
+    return result._json()
+
+
+def inputs_of(result: Saved) -> dict[str, Any]:
+    """Return the data and the options of a result, to be saved within another result."""
+    return result._inputs()
+
+
 def restore(kind: type[Saved], record: dict[str, Any]) -> Saved:
     """Rebuild a result from a saved record. It keeps the version that made it."""
     result = kind._from_json(record)

@@ -1,6 +1,6 @@
 """The result of sampling: the draws, what they say of each parameter, and how to export them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ from trackfit.base.files import PathLike, atomic
 from trackfit.base.types import Floats
 from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.derived import quantities
-from trackfit.inference.fit_result import Fit, describe_data
+from trackfit.inference.fit_result import Fit, fit_from_json
 from trackfit.results.estimates import (
     ESTIMATE_HEADER,
     FIXED,
@@ -24,23 +24,12 @@ from trackfit.results.estimates import (
     estimate_row,
     estimates_to_json,
 )
-from trackfit.results.records import Saved
+from trackfit.results.records import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Estimated, convergence
-from trackfit.results.warnings import (
-    UNCODED,
-    CodedWarning,
-    Warnings,
-    warnings_from_json,
-    warnings_to_json,
-)
+from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def coded(warnings: Iterable[str]) -> list[CodedWarning]:
-    """Return warnings as coded ones, whether or not they have a code."""
-    return [CodedWarning(getattr(text, "code", UNCODED), text) for text in warnings]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,13 +68,6 @@ class Posterior(Estimated, Saved):
     settings: Mapping[str, int]
     _kind = "posterior"
 
-    _chains = property(lambda self: self.chains)
-    _settings = property(lambda self: self.settings)
-    _flat = property(lambda self: self._rows)
-    _x = property(lambda self: self.coordinates)
-    _columns = property(lambda self: self.draws_by_name)
-    _estimates = property(lambda self: self.shown_estimates)
-
     @property
     def draws(self) -> "pd.DataFrame":
         """A column for each free parameter. The rows run chain by chain, then walker by walker."""
@@ -100,27 +82,25 @@ class Posterior(Estimated, Saved):
     @cached_property
     def coordinates(self) -> Floats:
         """The draws in the search coordinates of the fit, a row each."""
-        pairs = zip(self.fit.likelihood._layout.free, self._rows.T, strict=True)
-        return np.column_stack([np.log1p(v) if p.shape else np.log(v / p.scale) for p, v in pairs])
+        pairs = zip(self.fit.problem.layout.free, self._rows.T, strict=True)
+        return np.column_stack([parameter.coordinate(draws) for parameter, draws in pairs])
 
     @cached_property
     def draws_by_name(self) -> dict[str, Floats]:
         """The draws of the free parameters and of the derived quantities."""
         columns = dict(zip(self.fit.likelihood.names, self._rows.T, strict=True))
-        for name, quantity in quantities(self.fit.likelihood).items():
-            unscaled = np.exp(quantity.function(self.coordinates)) - quantity.shift
-            columns[name] = quantity.scale * unscaled
+        for name, quantity in quantities(self.fit.problem).items():
+            columns[name] = quantity.at(self.coordinates)
         return columns
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
         """The median, standard deviation and central 68.27% interval of each parameter."""
-        return self._from_draws(self.fit._estimates)
+        return self._from_draws(self.fit.estimates)
 
-    @cached_property
     def shown_estimates(self) -> dict[str, Estimate]:
-        """The same for the parameters and for the derived quantities that add something to them."""
-        return self._from_draws(self.fit._shown())
+        """Return the same for the parameters, and the derived quantities that add to them."""
+        return self._from_draws(self.fit.shown_estimates())
 
     def _from_draws(self, fitted: Mapping[str, Estimate]) -> dict[str, Estimate]:
         """Replace the fit's estimates by those of the posterior, except the fixed ones."""
@@ -197,13 +177,13 @@ class Posterior(Estimated, Saved):
     def _card(self) -> Card:
         rows = [
             (*estimate_row(name, estimate), *self._convergence_cells(name))
-            for name, estimate in self.shown_estimates.items()
+            for name, estimate in self.shown_estimates().items()
         ]
         sampling = (
             f"{convergence(self.converged)}; {len(self._rows):,} draws "
             f"from {len(self.chains)} independent ensembles, seed {self.seed}"
         )
-        facts = [*describe_data(self.fit.likelihood), ("Sampling", sampling)]
+        facts = [*self.fit.problem.facts(), ("Sampling", sampling)]
         facts += [(f"Prior of {name}", prior) for name, prior in self.priors.items()]
         header = (*ESTIMATE_HEADER, "ESS", "R-hat")
         return Card(f"Posterior, {self.fit.law} sizes", header, rows, facts, self.warnings)
@@ -217,7 +197,7 @@ class Posterior(Estimated, Saved):
         parameters = estimates_to_json(self.estimates)
         for name, entry in parameters.items():
             entry.update(ess=self.ess.get(name), rhat=self.rhat.get(name))
-        shown = self.shown_estimates
+        shown = self.shown_estimates()
         derived = {name: shown[name] for name in shown if name not in parameters}
         return {
             "law": self.fit.law,
@@ -232,11 +212,11 @@ class Posterior(Estimated, Saved):
         }
 
     def _inputs(self) -> dict[str, Any]:
-        return {"fit": self.fit._json() | self.fit._inputs(), "draws": self.chains}
+        return {"fit": outputs_of(self.fit) | inputs_of(self.fit), "draws": self.chains}
 
     @classmethod
     def _from_json(cls, record: dict[str, Any]) -> "Posterior":
-        fit = Fit._from_json(record["fit"])
+        fit = fit_from_json(record["fit"])
         entries = record["parameters"]
         free = fit.likelihood.names
         draws = np.array(record["draws"], float)

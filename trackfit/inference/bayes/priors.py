@@ -13,7 +13,8 @@ import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
-from trackfit.inference.parameters import Layout, Parameter
+from trackfit.inference.layout import FitParameter, Layout
+from trackfit.model.parameters import DENSITY
 
 _USUAL_DENSITY = 0.1  # streamers a cell
 _USUAL_SIZE = 5.0  # cells
@@ -36,17 +37,17 @@ class Prior(Protocol):
 
 @dataclass(frozen=True)
 class _Lognormal:
-    """The default for a density or a size. ``scale`` is its value when that in cells is 1."""
+    """The default for a density or a size. ``factor`` turns cells into the data's unit."""
 
-    scale: float
+    factor: float
     median_in_cells: float
     cell_unit: str
 
     def _pull(self, value: Floats) -> Floats:
-        return np.log(value / (self.scale * self.median_in_cells)) / _LOG_WIDTH
+        return np.log(value / (self.factor * self.median_in_cells)) / _LOG_WIDTH
 
     def logpdf(self, value: Floats) -> Floats:
-        return -(self._pull(value) ** 2) / 2 - np.log(value / self.scale)
+        return -(self._pull(value) ** 2) / 2 - np.log(value / self.factor)
 
     def cdf(self, value: Floats) -> Floats:
         from scipy.special import ndtr
@@ -60,18 +61,19 @@ class _Lognormal:
 
 @dataclass(frozen=True)
 class _Exponential:
-    """The default for a shape with no upper bound of its own. The search ends at ``high``."""
+    """The default for a parameter from 0 up, such as a cv. The search ends at ``high``."""
 
+    mean: float
     high: float
 
     def logpdf(self, value: Floats) -> Floats:
-        return -value
+        return -value / self.mean
 
     def cdf(self, value: Floats) -> Floats:
-        return np.expm1(-value) / math.expm1(-self.high)
+        return np.expm1(-value / self.mean) / math.expm1(-self.high / self.mean)
 
     def __str__(self) -> str:
-        return f"exponential of mean 1, cut to [0, {self.high:.3g}]"
+        return f"exponential of mean {self.mean:g}, cut to [0, {self.high:.3g}]"
 
 
 @dataclass(frozen=True)
@@ -99,17 +101,17 @@ def priors_for(layout: Layout, given: Mapping[str, Prior] | None) -> list[Prior]
     return list(priors.values())
 
 
-def _default(parameter: Parameter) -> Prior:
-    if parameter.role == "g":
-        return _Lognormal(parameter.scale, _USUAL_DENSITY, "a cell")
-    if parameter.shape is None:
-        return _Lognormal(parameter.scale, _USUAL_SIZE, "cells")
-    if parameter.shape.open:
-        return _Exponential(parameter.shape.high)
-    return _Uniform(parameter.shape.high)
+def _default(parameter: FitParameter) -> Prior:
+    kind = parameter.kind
+    if kind.may_be_zero:
+        high = kind.high * parameter.factor
+        return _Uniform(high) if kind.bounded_above else _Exponential(parameter.factor, high)
+    if kind.dimension == DENSITY:
+        return _Lognormal(parameter.factor, _USUAL_DENSITY, "a cell")
+    return _Lognormal(parameter.factor, _USUAL_SIZE, "cells")
 
 
-def _checked(prior: Prior, parameter: Parameter) -> Prior:
+def _checked(prior: Prior, parameter: FitParameter) -> Prior:
     is_distribution = hasattr(prior, "logpdf") and hasattr(prior, "cdf")
     if not is_distribution or hasattr(prior, "freeze"):
         raise InputError(
@@ -138,7 +140,7 @@ def describe(prior: Any) -> str:
     return f"{prior.dist.name}({', '.join(arguments)})"
 
 
-def is_only_prior(prior: Prior, parameter: Parameter, draws: Floats) -> bool:
+def is_only_prior(prior: Prior, parameter: FitParameter, draws: Floats) -> bool:
     """Tell whether the draws fill their prior nearly evenly, so that the data have added little."""
     ranks = prior.cdf(draws[::_THINNING])
     if not is_default(prior):  # it may reach past the parameter's limits

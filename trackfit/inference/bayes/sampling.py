@@ -4,7 +4,7 @@ Use it in place of `fit` to bring in priors, or to carry the uncertainty into a 
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -13,15 +13,18 @@ from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Seed
 from trackfit.inference import fitting
-from trackfit.inference.advice import data_warnings
 from trackfit.inference.bayes.ensemble import Proposal
-from trackfit.inference.bayes.posterior import Posterior, coded
+from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.bayes.priors import Prior, describe, is_default, is_only_prior, priors_for
 from trackfit.inference.bayes.rounds import Draws, Sampler, Settings
 from trackfit.inference.bayes.target import Target
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.likelihood import Limits, Samples
-from trackfit.inference.parameters import Parameter
+from trackfit.inference.fitting import FitOptions
+from trackfit.inference.layout import FitParameter
+from trackfit.inference.outliers import OUTLIER
+from trackfit.inference.problem import Samples
+from trackfit.inference.warnings import data_warnings
+from trackfit.laws.catalogue import LawChoice
 from trackfit.results.estimates import FIXED, OK, UNDETERMINED
 from trackfit.results.warnings import NOT_CONVERGED, CodedWarning
 
@@ -32,22 +35,9 @@ DEPENDS_ON_PRIORS = "depends-on-priors"
 _LOWEST_MAXIMUM = 3
 
 
-class FitOptions(TypedDict, total=False):
-    """The options that `sample` and `compare` pass on to `fit`."""
-
-    fixed: Mapping[str, float] | None
-    constraints: Mapping[str, tuple[float, float]] | None
-    start: Mapping[str, float] | None
-    shared: Sequence[str]
-    separate: Sequence[str]
-    blob_range: Limits
-    gap_range: Limits
-    rescans: bool
-
-
 def sample(
     data: Samples,
-    law: Any = "gamma",
+    law: LawChoice = "gamma",
     *,
     priors: Mapping[str, Prior] | None = None,
     ess: int = 2000,
@@ -107,21 +97,21 @@ def sample(
         )
     seed = checks.seed_value(seed)
     fit = fitting.fit(data, law, seed=seed, **options)
-    likelihood = fit.likelihood
-    names = likelihood.names
+    problem = fit.problem
+    names = fit.likelihood.names
     if not names:
         raise InputError("every parameter is fixed, so there is nothing to sample; free one")
 
-    target = Target(likelihood._surface, priors_for(likelihood._layout, priors))
+    target = Target(problem.surface, priors_for(problem.layout, priors))
     sampler = Sampler(target, _proposals(fit, target), settings, seed, workers, progress)
-    draws = sampler.run(nearly_gaussian=fit._optimum.plain and not priors)
+    draws = sampler.run(nearly_gaussian=fit.optimum.is_regular and not priors)
     converged = draws.has_converged(settings.ess)
 
     statuses, prior_warnings = _judge_priors(fit, target.priors, draws)
     warnings = [] if converged else [_not_converged(draws)]
     warnings += prior_warnings
-    warnings += coded(text for text in fit.warnings if "Outlier: " in text)
-    warnings += coded(data_warnings(likelihood))
+    warnings += [warning for warning in fit.warnings if warning.code == OUTLIER]
+    warnings += data_warnings(problem)
     return Posterior(
         fit=fit,
         ess=dict(zip(names, draws.ess.tolist(), strict=True)),
@@ -138,9 +128,7 @@ def sample(
 
 def _proposals(fit: Fit, target: Target) -> list[Proposal]:
     """Return a proposal around each maximum of the likelihood that matters, the best first."""
-    maxima = [
-        point for point in fit._optimum.anchors if point.loglik > fit.loglik - _LOWEST_MAXIMUM
-    ]
+    maxima = [point for point in fit.optimum.maxima if point.loglik > fit.loglik - _LOWEST_MAXIMUM]
     return [Proposal.around(*target.gaussian(point)) for point in maxima]
 
 
@@ -165,7 +153,7 @@ def _judge_priors(
     warnings = []
     all_default = all(is_default(prior) for prior in priors)
     by_parameter = np.moveaxis(draws.values, -1, 0)
-    free = fit.likelihood._layout.free
+    free = fit.problem.layout.free
     for parameter, prior, values in zip(free, priors, by_parameter, strict=True):
         only_prior = is_only_prior(prior, parameter, values.ravel())
         needs_priors = fit.status[parameter.name] == UNDETERMINED
@@ -176,7 +164,7 @@ def _judge_priors(
     return statuses, warnings
 
 
-def _prior_warning(parameter: Parameter, only_prior: bool) -> CodedWarning:
+def _prior_warning(parameter: FitParameter, only_prior: bool) -> CodedWarning:
     name = parameter.name
     if only_prior:
         code = ONLY_PRIOR
@@ -186,6 +174,6 @@ def _prior_warning(parameter: Parameter, only_prior: bool) -> CodedWarning:
     else:
         code = DEPENDS_ON_PRIORS
         text = f"The data alone cannot determine {name}, so its interval depends on the priors."
-    if parameter.role == "s":
+    if parameter.kind.name == "s":
         text += " To determine s, calibrate it or scan at a second step h."
     return CodedWarning(code, text)

@@ -6,15 +6,16 @@ the spread over that number. The data fix both of those whatever s is.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from trackfit.base.types import Floats
 from trackfit.inference.bayes.priors import Prior
-from trackfit.inference.parameters import Layout
-from trackfit.inference.search import rough_covariance
-from trackfit.inference.surface import Point, Surface
+from trackfit.inference.surface import LikelihoodSurface
+from trackfit.model.parameters import LENGTH
+from trackfit.optimize.surface import Point, rough_covariance
 
 _SLOPE_STEP = 1e-6  # in x, for the derivatives of z
 
@@ -32,27 +33,41 @@ class _Ridge(NamedTuple):
     cv: int | None
 
 
-def _find_ridges(layout: Layout) -> list[_Ridge]:
+def _find_ridges(surface: LikelihoodSurface) -> list[_Ridge]:
+    """Return a ridge for each free size whose s is free. No column is in two as a size or a cv."""
+    index = surface.layout.index
     ridges: dict[int, _Ridge] = {}
-    for members in layout.members:
-        places = [layout.index.get(p.name) for p in members]
-        s = places[-1]
-        for k, p in enumerate(members[1:-1], 1):
-            size = places[k]
-            if p.shape is None and size is not None and s is not None:
-                cv = places[k + 1] if members[k + 1].role.startswith("cv") else None
-                taken = any(cv == ridge.cv for ridge in ridges.values())
-                ridges.setdefault(size, _Ridge(size, s, None if taken else cv))
+    for sample in surface.layout.samples:
+        columns = {name: index.get(member.name) for name, member in sample.members.items()}
+        s = columns["s"]
+        for size_name, cv_name in _cv_of_each_size(surface).items():
+            size = columns[size_name]
+            if s is None or size is None or size in ridges:
+                continue
+            cv = None if cv_name is None else columns[cv_name]
+            if any(cv == ridge.cv for ridge in ridges.values()):
+                cv = None  # samples share it, and it goes with the first one's size
+            ridges[size] = _Ridge(size, s, cv)
     return list(ridges.values())
+
+
+def _cv_of_each_size(surface: LikelihoodSurface) -> dict[str, str | None]:
+    """Name each size of the law and its cv, which is the next parameter if it has one."""
+    parameters = surface.model.sizes.parameters
+    cvs: dict[str, str | None] = {p.name: None for p in parameters if p.dimension == LENGTH}
+    for parameter, following in pairwise(parameters):
+        if parameter.name in cvs and following.flat_at_zero:
+            cvs[parameter.name] = following.name
+    return cvs
 
 
 class Target:
     """The log-posterior as a function of rows of z. ``priors`` has one for each free parameter."""
 
-    def __init__(self, surface: Surface, priors: Sequence[Prior]) -> None:
+    def __init__(self, surface: LikelihoodSurface, priors: Sequence[Prior]) -> None:
         self.surface = surface
         self.priors = priors
-        self._ridges = _find_ridges(surface.layout)
+        self._ridges = _find_ridges(surface)
 
     def __call__(self, z: Floats) -> Floats:
         x, log_jacobian = self._to_x(z)
@@ -60,7 +75,7 @@ class Target:
         logp = np.full(len(z), -np.inf)
         if inside.any():
             x = x[inside]
-            logp[inside] = self.surface.values(x) + self._log_prior(x) + log_jacobian[inside]
+            logp[inside] = self.surface.loglik(x) + self._log_prior(x) + log_jacobian[inside]
         return np.where(logp < np.inf, logp, -np.inf)  # emcee raises on NaN
 
     def values(self, z: Floats) -> Floats:
@@ -74,7 +89,7 @@ class Target:
         shifted = self._from_x(maximum.x - _SLOPE_STEP * np.eye(len(maximum.x)))
         slopes = (centre - shifted).T / _SLOPE_STEP
         widths = np.minimum((self.surface.high - self.surface.low) / _WIDTHS_IN_RANGE, _WIDEST)
-        covariance_in_x = rough_covariance(maximum.info + np.diag(widths**-2))
+        covariance_in_x = rough_covariance(maximum.information + np.diag(widths**-2))
         return centre, slopes @ covariance_in_x @ slopes.T
 
     def _log_prior(self, x: Floats) -> Floats:
@@ -98,8 +113,10 @@ class Target:
     def _to_x(self, z: Floats) -> tuple[Floats, Floats]:
         """Return the search coordinates, NaN where there are none, and ``log |d values / dz|``."""
         x = z.copy()
-        log_jacobian = z.sum(axis=1)  # each z is the log of a quantity, or of 1 + a quantity
+        log_jacobian = np.zeros(len(z))
         with np.errstate(all="ignore"):
+            for column, parameter in enumerate(self.surface.layout.free):
+                log_jacobian += np.log(parameter.kind.scale.slope(z[:, column]))
             for size, s, cv in self._ridges:
                 x[:, size] = np.log(np.exp(z[:, size]) - 1 + 2 * np.expm1(z[:, s]))
                 if cv is not None:
