@@ -13,6 +13,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.data import units
 from trackfit.data.bins import Bins
+from trackfit.data.runs import checked_close
 
 Counts = ArrayLike | Mapping[Any, float] | Bins
 
@@ -41,6 +42,9 @@ class Histograms(Displayed):
         taken to be long.
     notes : sequence of str
         Remarks on how the data were read. Every result repeats them among its warnings.
+    close : int
+        The gaps of up to so many cells were closed before the runs were counted. Every estimator
+        takes this as its default for ``close``.
 
     See Also
     --------
@@ -58,6 +62,7 @@ class Histograms(Displayed):
     unit: str
     track_cells: int | None
     notes: tuple[str, ...] = field(compare=False)
+    close: int
 
     def __init__(
         self,
@@ -68,6 +73,7 @@ class Histograms(Displayed):
         unit: str | None = None,
         track_cells: int | None = None,
         notes: Sequence[str] = (),
+        close: int = 0,
     ) -> None:
         blobs = Bins.parse(blobs, "blobs")
         gaps = Bins.parse(gaps, "gaps")
@@ -79,10 +85,18 @@ class Histograms(Displayed):
             track_cells = checks.whole("track_cells", track_cells, _END_CELLS + 1, _MAX_TRACK_CELLS)
             _check_runs_fit(blobs, "blobs", track_cells)
             _check_runs_fit(gaps, "gaps", track_cells)
+        close = checked_close(close)
+        refuse_closed_gaps(gaps, close)
         h, unit = units.step(h, unit)
         # The class is frozen, so its fields cannot be set by assignment.
         vars(self).update(
-            blobs=blobs, gaps=gaps, h=h, unit=unit, track_cells=track_cells, notes=tuple(notes)
+            blobs=blobs,
+            gaps=gaps,
+            h=h,
+            unit=unit,
+            track_cells=track_cells,
+            notes=tuple(notes),
+            close=close,
         )
 
     def describe(self) -> str:
@@ -101,6 +115,16 @@ class Histograms(Displayed):
                 rows.append((kind, f"{bins.total:,}", shortest, longest))
         header = ("kind", "runs", "shortest (cells)", "longest (cells)")
         return Card(f"Histograms of {self.describe()}", header, rows, warnings=self.notes)
+
+
+def refuse_closed_gaps(gaps: Bins, close: int) -> None:
+    """Refuse histograms that may hold a gap of up to ``close`` cells."""
+    if short := int(gaps.counts[gaps.lower <= close].sum()):
+        raise InputError(
+            f"close is {close}, but the histograms hold {counted(short, 'gap')} that it would "
+            "close, and they do not tell which blobs those gaps part. Give the whole tracks; or "
+            "leave close out, and fit with scanner='blurred' (--scanner blurred)"
+        )
 
 
 def _check_runs_fit(bins: Bins, kind: str, track_cells: int) -> None:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Bools, Ints
 
@@ -26,6 +27,8 @@ CUT_LEFT = 2
 BLOB = 4
 COMPLETE_GAP = 0
 KINDS = 8  # the number of kinds, and also the kind given to an unreadable run
+
+_LONGEST_CLOSED = 1000  # cells; more is surely a length in another unit
 
 _NO_STATE = 3
 _STATE_OF_BYTE = np.full(256, _NO_STATE, np.uint8)
@@ -93,8 +96,42 @@ class Runs(NamedTuple):
         picked = np.arange(offsets[-1]) + np.repeat(shifts, run_counts)
         return Runs(self.states[picked], self.lengths[picked], offsets)
 
+    def darkened(self, gaps: Bools) -> "Runs":
+        """Return the runs with the marked ones made dark, and so joined to the blobs beside them."""
+        states = np.where(gaps, np.uint8(DARK), self.states)
+        begins = np.append(True, states[1:] != states[:-1])
+        begins[self.offsets[:-1]] = True
+        firsts = np.flatnonzero(begins)
+        lengths = np.add.reduceat(self.lengths, firsts, dtype=np.int32)
+        return Runs(states[firsts], lengths, np.searchsorted(firsts, self.offsets))
+
+    def closed(self, longest: int) -> "Runs":
+        """Return the runs with every complete gap of up to ``longest`` cells closed.
+
+        Examples
+        --------
+        >>> from_cells(["0110100111"]).closed(1).lengths.tolist()
+        [1, 4, 2, 3]
+        """
+        if not longest:
+            return self
+        return self.darkened((self.kinds() == COMPLETE_GAP) & (self.lengths <= longest))
+
+    def trimmed(self, margin: int) -> "Runs":
+        """Return equally long tracks without so many cells at each end."""
+        if not margin:
+            return self
+        tracks = len(self.offsets) - 1
+        states = np.repeat(self.states, self.lengths).reshape(tracks, -1)[:, margin:-margin]
+        return encode(states.ravel(), np.arange(tracks) * states.shape[1])
+
     def _readable_lengths(self) -> Ints:
         return np.where(self.states == UNREADABLE, 0, self.lengths)
+
+
+def checked_close(close: Any) -> int:
+    """Return the length up to which gaps are closed."""
+    return checks.whole("close, the longest gap to close in cells,", close, 0, _LONGEST_CLOSED)
 
 
 def encode(states: Ints, starts: Ints) -> Runs:

@@ -14,7 +14,16 @@ from trackfit.base.types import Bools, Ints
 from trackfit.data import units
 from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.histograms import Histograms
-from trackfit.data.runs import BLOB, COMPLETE_GAP, DARK, SYMBOLS, UNREADABLE, Runs, from_cells
+from trackfit.data.runs import (
+    BLOB,
+    COMPLETE_GAP,
+    DARK,
+    SYMBOLS,
+    UNREADABLE,
+    Runs,
+    checked_close,
+    from_cells,
+)
 
 Cells = ArrayLike | Iterable[ArrayLike] | Runs
 
@@ -45,6 +54,9 @@ class Tracks(Displayed):
         Remarks on how the data were read. Every result repeats them among its warnings.
     seed : int, optional
         The seed, if the tracks are simulated.
+    close : int
+        Gaps of up to so many cells cannot be trusted, or are closed already. The cells are kept as
+        they are, and every estimator takes this as its default for ``close``.
 
     See Also
     --------
@@ -63,6 +75,7 @@ class Tracks(Displayed):
     names: tuple[str, ...] | None
     notes: tuple[str, ...]
     seed: int | None
+    close: int
 
     def __init__(
         self,
@@ -73,6 +86,7 @@ class Tracks(Displayed):
         names: Sequence[str] | None = None,
         notes: Sequence[str] = (),
         seed: int | None = None,
+        close: int = 0,
     ) -> None:
         h, unit = units.step(h, unit)
         runs = cells if isinstance(cells, Runs) else from_cells(cells)
@@ -82,6 +96,7 @@ class Tracks(Displayed):
             names = tuple(map(str, names))
         # The class is frozen, so its fields cannot be set by assignment.
         vars(self).update(runs=runs, h=h, unit=unit, names=names, notes=tuple(notes), seed=seed)
+        vars(self)["close"] = checked_close(close)
         if names is not None and len(names) != len(self):
             raise InputError(
                 f"there are {len(names)} names for {len(self)} tracks; give one name a track"
@@ -108,12 +123,20 @@ class Tracks(Displayed):
         if not picked.size:
             raise InputError("the selection holds no tracks; pick at least one")
         names = None if self.names is None else [self.names[i] for i in picked]
-        return Tracks(self.runs.take(picked), self.h, unit=self.unit, names=names, notes=self.notes)
+        return Tracks(
+            self.runs.take(picked),
+            self.h,
+            unit=self.unit,
+            names=names,
+            notes=self.notes,
+            close=self.close,
+        )
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Tracks)
             and (self.h, self.unit, self.names) == (other.h, other.unit, other.names)
+            and self.close == other.close
             and all(map(np.array_equal, self.runs, other.runs))
         )
 
@@ -138,16 +161,18 @@ class Tracks(Displayed):
         Returns
         -------
         Histograms
-            Its ``track_cells`` is set if all readable stretches are equally long.
+            Its ``track_cells`` is set if all readable stretches are equally long. If the tracks have a
+            ``close``, those gaps are closed first, and the histograms record it.
 
         Examples
         --------
         >>> Tracks(["0011100110", "110??0110"]).histograms().blobs.to_dict()
         {'2': 2, '3': 1}
         """
-        kinds = self.runs.kinds()
-        blobs = _counts_from_length_one(self.runs.lengths[kinds == BLOB])
-        gaps = _counts_from_length_one(self.runs.lengths[kinds == COMPLETE_GAP])
+        runs = self.runs.closed(self.close)
+        kinds = runs.kinds()
+        blobs = _counts_from_length_one(runs.lengths[kinds == BLOB])
+        gaps = _counts_from_length_one(runs.lengths[kinds == COMPLETE_GAP])
         if not blobs.size and not gaps.size:
             raise InputError(
                 "no run lies wholly inside a track, so there is nothing to count; "
@@ -156,7 +181,13 @@ class Tracks(Displayed):
         stretches = self.runs.stretches()
         track_cells = int(stretches[0]) if _all_equal(stretches) else None
         return Histograms(
-            blobs, gaps, h=self.h, unit=self.unit, track_cells=track_cells, notes=self.notes
+            blobs,
+            gaps,
+            h=self.h,
+            unit=self.unit,
+            track_cells=track_cells,
+            notes=self.notes,
+            close=self.close,
         )
 
     def name_of(self, track: int) -> str:

@@ -29,9 +29,7 @@ def parameter_estimates(optimum: Optimum) -> tuple[dict[str, Estimate], Floats |
     values = layout.values(optimum.best.x)
     slopes = layout.slopes(optimum.best.x)
     covariance = optimum.covariances.real * slopes * slopes[:, None]
-    is_gaussian = optimum.covariances.from_hessian and (
-        optimum.is_regular or all(status == OK for status in statuses)
-    )
+    is_gaussian = optimum.covariances.from_hessian and all(status == OK for status in statuses)
     estimates = {}
     for name, p in layout.parameters.items():
         if name in layout.fixed:

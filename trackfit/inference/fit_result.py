@@ -72,6 +72,8 @@ class Fit(Estimated, Saved):
     loglik, aic, bic : float
         The maximum, with ``-pull**2 / 2`` for each constraint, and two criteria made from it.
     covariance, correlation : DataFrame or None
+    scanner, close
+        The scanner that was fitted, and the length up to which gaps were closed.
     law, data, model, likelihood
     seed : int
         The seed that `goodness_of_fit` uses unless it is given another.
@@ -92,6 +94,14 @@ class Fit(Estimated, Saved):
     def law(self) -> str:
         """The name of the size law."""
         return self.problem.model.sizes.name
+
+    @property
+    def scanner(self) -> str:
+        return self.problem.model.scanner.name
+
+    @property
+    def close(self) -> int:
+        return self.problem.model.close
 
     @property
     def data(self) -> Samples:
@@ -314,6 +324,7 @@ class Fit(Estimated, Saved):
     def _json(self) -> dict[str, Any]:
         return {
             "law": self.law,
+            **self.problem.model_options,
             "converged": self.converged,
             "loglik": self.loglik,
             "aic": self.aic,
@@ -325,6 +336,9 @@ class Fit(Estimated, Saved):
             **warnings_to_json(self.warnings),
             "seed": self.seed,
         }
+
+    def _format(self) -> int:
+        return self.problem.format
 
     def _inputs(self) -> dict[str, Any]:
         return problem_to_json(self.problem, start=self.start, rescans=self.rescans)

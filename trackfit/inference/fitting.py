@@ -40,6 +40,8 @@ def fit(
     separate: Sequence[str] = (),
     blob_range: Limits = None,
     gap_range: Limits = None,
+    scanner: str = "ideal",
+    close: int | None = None,
     rescans: bool = False,
     seed: Seed = 0,
 ) -> Fit:
@@ -64,6 +66,12 @@ def fit(
         other side.
     blob_range, gap_range
         The first and last length to fit, in cells. None leaves an end open.
+    scanner
+        "ideal", or "blurred" for a scanner whose spot hides short gaps. That adds the parameter
+        ``resolution``: a gap of this length is seen 63% of the time.
+    close
+        Close the gaps of up to so many cells, and allow for that exactly. It mends blur, noise and
+        dropouts alike, and needs whole tracks. By default it is what the data record, or else 0.
     rescans
         The samples are scans of the same tracks, paired by name or else by position. Errors then
         come from the scatter between tracks.
@@ -96,6 +104,8 @@ def fit(
         separate=separate,
         blob_range=blob_range,
         gap_range=gap_range,
+        scanner=scanner,
+        close=close,
     )
     problem = likelihood.problem
     if rescans:

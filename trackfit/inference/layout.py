@@ -6,7 +6,7 @@ do not matter. Only free parameters have coordinates, and an array of them is ca
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Values
 from trackfit.data import units
 from trackfit.model.model import Model
-from trackfit.model.parameters import DENSITY, LENGTH, Parameter
+from trackfit.model.parameters import DENSITY, LENGTH, LOG1P, Parameter
 from trackfit.optimize.profile import Walls
 
 SampleName = str | None  # a lone sample has no name
@@ -124,6 +124,7 @@ class Layout:
     """The parameters of one or more samples, whose cell lengths are ``steps``.
 
     Each sample has its own g and shares the rest, but for the names in ``shared`` and ``separate``.
+    A constraint is Gaussian in the value, so the ``constrained`` get no scale that distorts it.
 
     Attributes
     ----------
@@ -148,6 +149,7 @@ class Layout:
         shared: Any = (),
         separate: Any = (),
         fixed: Any = None,
+        constrained: Collection[str] = (),
     ) -> None:
         self.shared = _known_names("shared", shared, model)
         self.separate = _known_names("separate", separate, model)
@@ -158,6 +160,8 @@ class Layout:
         self.parameters: dict[str, FitParameter] = {}
         members: dict[SampleName, dict[str, FitParameter]] = {sample: {} for sample in steps}
         for kind in model.parameters.values():
+            if kind.may_be_zero and kind.name in constrained:
+                kind = kind._replace(scale=LOG1P)
             label = unit_of(kind.dimension, unit)
             for sample, h in steps.items():
                 if kind.name in per_sample:

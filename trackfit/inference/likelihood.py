@@ -9,7 +9,7 @@ import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.inference.layout import FitParameter
-from trackfit.inference.problem import Limits, Problem, Samples
+from trackfit.inference.problem import Limits, Problem, Samples, chosen_scanner
 from trackfit.inference.starts import best_starts
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.model.model import Model
@@ -26,7 +26,7 @@ class Likelihood:
 
     Parameters
     ----------
-    data, law, fixed, constraints, shared, separate, blob_range, gap_range
+    data, law, fixed, constraints, shared, separate, blob_range, gap_range, scanner, close
         As for `fit`.
 
     Attributes
@@ -59,10 +59,12 @@ class Likelihood:
         separate: Sequence[str] = (),
         blob_range: Limits = None,
         gap_range: Limits = None,
+        scanner: str = "ideal",
+        close: int | None = None,
     ) -> None:
         self.problem = Problem(
             data,
-            Model(LawSizes(family(law))),
+            Model(LawSizes(family(law)), scanner=chosen_scanner(data, scanner, close)),
             fixed=fixed,
             constraints=constraints,
             shared=shared,

@@ -1,6 +1,7 @@
 """`fit_nonparametric`: the size distribution without a law, by maximum likelihood."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats, Ints, Seed
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.inference.nonparametric_result import Nonparametric, free_problem
-from trackfit.inference.problem import Limits, Problem
+from trackfit.inference.problem import Limits, Problem, chosen_scanner
 from trackfit.inference.starts import rough_estimate
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.inference.toys import Experiment, run_toys
@@ -22,7 +23,8 @@ from trackfit.inference.warnings import (
 )
 from trackfit.model.free_sizes import FreeSizes, group_edges
 from trackfit.model.model import Model
-from trackfit.model.scanner import MIDDLE_OFFSET
+from trackfit.model.parameters import as_rows
+from trackfit.model.scanners.scanner import MIDDLE_OFFSET
 from trackfit.model.terms.histograms import checked_range
 from trackfit.model.terms.term import Term
 from trackfit.model.terms.tracks import complete_runs
@@ -47,6 +49,9 @@ def fit_nonparametric(
     level: float = 0.95,
     blob_range: Limits = None,
     gap_range: Limits = None,
+    scanner: str = "ideal",
+    close: int | None = None,
+    resolution: float | None = None,
     seed: Seed = 0,
     workers: Workers = 1,
     progress: bool = False,
@@ -58,8 +63,10 @@ def fit_nonparametric(
 
     Parameters
     ----------
-    data, blob_range, gap_range
-        One sample and its fit ranges, as for `fit`.
+    data, blob_range, gap_range, scanner, close
+        One sample, its fit ranges and its scanner, as for `fit`.
+    resolution
+        That of a blurred scanner, if it is known. Otherwise it is fitted too.
     s
         The scanner offset, which only shifts the sizes. If it is not given, 0.25 is used and the
         result says so.
@@ -89,14 +96,21 @@ def fit_nonparametric(
     offset = MIDDLE_OFFSET if s is None else checks.offset(s)
     blobs = checked_range("blob_range", blob_range)
     gaps = checked_range("gap_range", gap_range)
-    options = {"bootstrap": bootstrap, "blob_range": blobs, "gap_range": gaps}
+    options: dict[str, Any] = {"bootstrap": bootstrap, "blob_range": blobs, "gap_range": gaps}
+    chosen = chosen_scanner(data, scanner, close)
+    if not chosen.is_ideal or data.close:
+        options |= {"scanner": chosen.name, "close": chosen.close}
+    if resolution is not None:
+        if chosen.name != "blurred":
+            raise InputError("only a blurred scanner has a resolution; add scanner='blurred'")
+        options["fixed"] = {"resolution": resolution}
 
     # The groups follow from the runs, so these are first counted under a model without groups.
-    counted = Model(FreeSizes(group_edges(0))).term(data, blobs, gaps)
+    counted = Model(FreeSizes(group_edges(0)), scanner=chosen).term(data, blobs, gaps)
     edges = group_edges(_longest_blob(counted) + 1)
     g, cells_darkened = rough_estimate(counted)
     problem = free_problem(data, edges, g, offset, options)
-    best = _climb(problem.surface, _geometric_start(edges, cells_darkened))
+    best = _climb(problem.surface, _start(problem, edges, cells_darkened, offset))
 
     toy = partial(_refit, Experiment(problem.surface, best.x))
     outcomes = run_toys(toy, bootstrap, seed, workers, "Bootstrap", progress)
@@ -109,6 +123,9 @@ def fit_nonparametric(
     warnings = [] if best.converged else [not_converged("Fit a law instead.")]
     warnings += _offset_warnings(data, offset, is_given=s is not None)
     warnings += _band_warnings(problem, bootstrap, failed=bootstrap - len(repeats))
+    fitted = problem.layout.free_values(np.array([best.x, *repeats]))
+    groups = len(edges) - 1
+    scanner_names = list(problem.layout.index)[groups:]
     return Nonparametric(
         data=data,
         s=offset,
@@ -119,7 +136,8 @@ def fit_nonparametric(
         seed=seed,
         options=options,
         _edges=edges,
-        _rates=g * problem.layout.free_values(np.array([best.x, *repeats])),
+        _rates=g * fitted[:, :groups],
+        _scanner_values=dict(zip(scanner_names, fitted[:, groups:].T, strict=True)),
     )
 
 
@@ -142,9 +160,15 @@ def _longest_blob(term: Term) -> int:
     return longest
 
 
-def _geometric_start(edges: Ints, cells_darkened: float) -> Floats:
+def _start(problem: Problem, edges: Ints, cells_darkened: float, s: float) -> Floats:
+    """Return geometric sizes of this mean, with the likeliest of the scanner's own starts."""
     survival = np.exp(-(edges - 1) / max(cells_darkened, 1.0))
-    return np.log1p(-np.diff(survival) + _LEAST_STARTING_SHARE)
+    shares = -np.diff(survival) + _LEAST_STARTING_SHARE
+    names = [parameter.name for parameter in problem.model.sizes.parameters]
+    sizes = {"g": 1.0, **dict(zip(names, shares, strict=True))}
+    starts = as_rows([sizes | scanner for scanner in problem.model.scanner.starting_values(s)])
+    rows = problem.layout.from_samples([starts])
+    return rows[problem.surface.loglik(rows).argmax()]
 
 
 def _climb(surface: LikelihoodSurface, x: Floats) -> Point:

@@ -13,12 +13,19 @@ from trackfit.base.display import Card
 from trackfit.base.text import plus_minus
 from trackfit.base.types import Floats, Ints, Values
 from trackfit.data import Data, units
-from trackfit.inference.problem import Problem
-from trackfit.inference.records import samples_from_json, samples_to_json
+from trackfit.inference.problem import Problem, chosen_scanner
+from trackfit.inference.records import model_options, samples_from_json, samples_to_json
 from trackfit.model.free_sizes import FreeSizes
 from trackfit.model.model import Model
 from trackfit.model.terms.term import Term
-from trackfit.results.estimates import OK, Estimate, estimates_to_json
+from trackfit.results.estimates import (
+    AT_BOUND,
+    OK,
+    Estimate,
+    estimates_to_json,
+    fixed_estimate,
+    in_words,
+)
 from trackfit.results.records import Saved
 from trackfit.results.tables import Tabled, convergence
 from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
@@ -32,11 +39,15 @@ _LAST_SHOWN = 0.9995  # the printed table ends where F has rounded to 1
 def free_problem(
     data: Data, edges: Ints, g: float, s: float, options: Mapping[str, Any]
 ) -> Problem:
-    """Return the problem whose parameters are the groups' shares of the density g, given in cells."""
+    """Return the problem whose parameters are the groups' shares of g, and then the scanner's.
+
+    g is a rough density in cells. ``options`` are those of `fit_nonparametric`.
+    """
+    scanner = chosen_scanner(data, options.get("scanner", "ideal"), options.get("close"))
     return Problem(
         data,
-        Model(FreeSizes(edges)),
-        fixed={"g": g / data.h, "s": s},
+        Model(FreeSizes(edges), scanner=scanner),
+        fixed={"g": g / data.h, "s": s, **options.get("fixed", {})},
         blob_range=options["blob_range"],
         gap_range=options["gap_range"],
     )
@@ -50,6 +61,8 @@ class Nonparametric(Tabled, Saved):
     ----------
     g, mean : Estimate
         Their density and mean size, with bootstrap errors and 68.27% intervals.
+    resolution : Estimate or None
+        That of a blurred scanner.
     table : DataFrame
         The distribution of their sizes.
     unseen : float
@@ -69,6 +82,7 @@ class Nonparametric(Tabled, Saved):
     options: dict[str, Any]
     _edges: Ints  # group j darkens from _edges[j] to _edges[j + 1] - 1 cells
     _rates: Floats  # streamers a cell, as (1 + bootstrap samples, groups); the estimate is first
+    _scanner_values: dict[str, Floats]  # the scanner's free parameters, in rows like those
     _kind = "nonparametric"
 
     @property
@@ -94,6 +108,27 @@ class Nonparametric(Tabled, Saved):
     @property
     def mean(self) -> Estimate:
         return _estimate(self._shares @ self._sizes, self.data.unit)
+
+    @property
+    def resolution(self) -> Estimate | None:
+        return self._scanner_estimates.get("resolution")
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return free_problem(self.data, self._edges, 1.0, self.s, self.options)
+
+    @property
+    def _scanner_estimates(self) -> dict[str, Estimate]:
+        """The scanner's parameters besides s."""
+        parameters = self._problem.layout.parameters
+        estimates = {
+            name: fixed_estimate(value, parameters[name].unit)
+            for name, value in self.options.get("fixed", {}).items()
+        }
+        for name, values in self._scanner_values.items():
+            estimate = _estimate(values, parameters[name].unit)
+            estimates[name] = estimate._replace(status=OK if estimate.lower else AT_BOUND)
+        return estimates
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -124,9 +159,10 @@ class Nonparametric(Tabled, Saved):
 
     def fitted_term(self) -> tuple[Term, Values]:
         """Return the term of the data and the fitted values, for the plots. It is not public."""
-        problem = free_problem(self.data, self._edges, 1.0, self.s, self.options)
-        shares = dict(zip(problem.layout.index, self._rates[0], strict=True))
-        return next(problem.surface.terms_at(problem.layout.coordinates(shares)[None]))
+        fitted = [*self._rates[0], *(values[0] for values in self._scanner_values.values())]
+        layout = self._problem.layout
+        x = layout.coordinates(dict(zip(layout.index, fitted, strict=True)))
+        return next(self._problem.surface.terms_at(x[None]))
 
     def _card(self) -> Card:
         rows = []
@@ -139,6 +175,7 @@ class Nonparametric(Tabled, Saved):
         header = (f"size{unit}", "share", f"up to{unit}", "F", f"{100 * self.level:g}% band")
         facts = [
             ("Data", self.data.describe()),
+            *self._scanner_facts(),
             ("Density of visible streamers", _with_unit(self.g)),
             ("Their mean size", _with_unit(self.mean)),
             ("Fit", f"{convergence(self.converged)}; {len(self._rates) - 1} bootstrap samples"),
@@ -147,10 +184,23 @@ class Nonparametric(Tabled, Saved):
         title = f"Nonparametric size distribution at s = {self.s:g}"
         return Card(title, header, rows, facts, self.warnings)
 
+    def _scanner_facts(self) -> list[tuple[str, str]]:
+        scanner = self._problem.model.scanner
+        if scanner.is_ideal:
+            return []
+        values = [f"{name} {in_words(e)}" for name, e in self._scanner_estimates.items()]
+        return [("Scanner", ", ".join([scanner.describe(), *values]))]
+
+    def _format(self) -> int:
+        return self._problem.format
+
     def _json(self) -> dict[str, Any]:
         return {
             "law": "free",
-            "parameters": estimates_to_json({"g": self.g, "mean": self.mean}),
+            "parameters": estimates_to_json(
+                {"g": self.g, "mean": self.mean} | self._scanner_estimates
+            ),
+            **model_options(self.options),
             "table": self._columns(),
             "converged": self.converged,
             "loglik": self.loglik,
@@ -162,7 +212,9 @@ class Nonparametric(Tabled, Saved):
         }
 
     def _inputs(self) -> dict[str, Any]:
+        of_scanner = {"scanner_values": self._scanner_values} if self._scanner_values else {}
         return {
+            **of_scanner,
             "edges": self._edges,
             "rates": self._rates,
             "options": self.options,
@@ -183,6 +235,10 @@ class Nonparametric(Tabled, Saved):
             options=dict(record["options"]),
             _edges=edges,
             _rates=np.array(record["rates"], float).reshape(-1, len(edges) - 1),
+            _scanner_values={
+                name: np.array(rows, float)
+                for name, rows in record.get("scanner_values", {}).items()
+            },
         )
 
 

@@ -12,6 +12,8 @@ from trackfit.data import Data, units
 from trackfit.inference.layout import Layout, SampleName
 from trackfit.inference.surface import Constraint, LikelihoodSurface
 from trackfit.model.model import Model
+from trackfit.model.scanners.catalogue import scanner_named
+from trackfit.model.scanners.scanner import Scanner
 from trackfit.model.terms.histograms import EVERY_LENGTH, checked_range
 from trackfit.model.terms.term import Term
 from trackfit.model.track_model import TrackModel
@@ -64,7 +66,13 @@ class Problem:
             for name, sample in self.samples.items()
         }
         self.layout = Layout(
-            model, self.steps, self.unit, shared=shared, separate=separate, fixed=fixed
+            model,
+            self.steps,
+            self.unit,
+            shared=shared,
+            separate=separate,
+            fixed=fixed,
+            constrained=_kinds_named_in(constraints),
         )
         measured = _checked_constraints(self.layout, constraints)
         self.surface = LikelihoodSurface(model, self.layout, terms, measured)
@@ -88,7 +96,21 @@ class Problem:
             "separate": self.layout.separate,
             "blob_range": self.ranges["blob"],
             "gap_range": self.ranges["gap"],
+            **self.model_options,
         }
+
+    @property
+    def model_options(self) -> dict[str, Any]:
+        """The options that choose the parts of the model, unless all are at their defaults."""
+        scanner = self.model.scanner
+        if scanner.is_ideal and not recorded_close(self.data):
+            return {}
+        return {"scanner": scanner.name, "close": scanner.close}
+
+    @property
+    def format(self) -> int:
+        """The oldest format of saved files that can hold this problem."""
+        return 2 if self.model_options else 1
 
     @property
     def run_count(self) -> int:
@@ -101,14 +123,19 @@ class Problem:
         for name, sample in zip(self.samples, self.layout.samples, strict=True):
             own = {kind: values[member.name] for kind, member in sample.members.items()}
             law = self.model.law.with_parameters(own)
-            models[name] = TrackModel(own["g"], law, sample.h, own["s"], unit=self.unit)
+            others = {kind: value for kind, value in own.items() if kind not in law.parameters}
+            models[name] = TrackModel(
+                law=law, h=sample.h, unit=self.unit, close=self.model.close, **others
+            )
         return models
 
     def facts(self) -> list[tuple[str, str]]:
-        """Return a labelled line on each sample, fit range and constraint, for display."""
+        """Return a labelled line on each sample, the scanner, and each range and constraint."""
         facts = []
         for name, sample in self.samples.items():
             facts.append(("Data" if name is None else f"Sample {name}", sample.describe()))
+        if not self.model.scanner.is_ideal:
+            facts.append(("Scanner", self.model.scanner.describe()))
         for kind, (first, last) in self.ranges.items():
             if (first, last) != EVERY_LENGTH:
                 lengths = f"{first} to {last} cells" if last else f"{first} cells and longer"
@@ -125,6 +152,22 @@ def named_samples(data: Samples) -> dict[SampleName, Data]:
     if not data:
         raise InputError("the dict of samples is empty; give at least one")
     return {str(name): sample for name, sample in data.items()}
+
+
+def chosen_scanner(data: Samples, scanner: str, close: int | None) -> Scanner:
+    """Return the scanner that a user asks for. By default it closes what any sample records."""
+    return scanner_named(scanner, recorded_close(data) if close is None else close)
+
+
+def recorded_close(data: Samples) -> int:
+    """Return the largest ``close`` that a sample records."""
+    return max(getattr(sample, "close", 0) for sample in named_samples(data).values())
+
+
+def _kinds_named_in(option: Any) -> set[str]:
+    """Return the parameters that an option names, without their samples."""
+    names = option.keys() if hasattr(option, "keys") else ()
+    return {str(name).partition("[")[0] for name in names}
 
 
 def _checked_constraints(layout: Layout, given: Any) -> list[Constraint]:

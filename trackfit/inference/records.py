@@ -10,11 +10,14 @@ from trackfit.inference.problem import Problem
 from trackfit.laws import catalogue
 
 _LIKELIHOOD_OPTIONS = ("fixed", "constraints", "shared", "separate", "blob_range", "gap_range")
+_MODEL_OPTIONS = ("scanner", "close")  # format 1 has none of these
 
 
 def _data_to_json(data: Data) -> dict[str, Any]:
     """Describe data by the arguments of their class."""
     common = {"h": data.h, "unit": data.unit, "notes": data.notes}
+    if data.close:
+        common["close"] = data.close
     if isinstance(data, Tracks):
         return {"cells": list(data.lines()), "names": data.names, "seed": data.seed, **common}
     return {
@@ -49,9 +52,15 @@ def problem_to_json(problem: Problem, **own_options: Any) -> dict[str, Any]:
     }
 
 
+def model_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick out of saved options those that choose the parts of the model."""
+    return {key: options[key] for key in _MODEL_OPTIONS if key in options}
+
+
 def likelihood_from_json(record: Mapping[str, Any], data: Any = None) -> Likelihood:
     """Rebuild a likelihood, on ``data`` if they are rebuilt already."""
     options = {key: record["options"][key] for key in _LIKELIHOOD_OPTIONS}
+    options |= model_options(record["options"])
     if data is None:
         data = samples_from_json(record["data"])
     return Likelihood(data, catalogue.from_json(record["size_law"]), **options)

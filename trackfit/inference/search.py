@@ -84,7 +84,8 @@ def is_regular(surface: LikelihoodSurface, point: Point) -> bool:
     if not point.converged or not surface.is_smooth or _is_mixture(surface):
         return False
     errors = np.sqrt(rough_covariance(point.information).diagonal())
-    room = np.minimum(point.x - surface.low, surface.high - point.x)
+    harmless = [p.kind.regular_at_zero for p in surface.layout.free]
+    room = np.minimum(np.where(harmless, np.inf, point.x - surface.low), surface.high - point.x)
     return bool((errors < np.minimum(_SHARP, room / _CLEAR_OF_BOUNDS)).all())
 
 

@@ -11,7 +11,7 @@ from trackfit.base.text import counted
 from trackfit.base.types import Floats
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.model.parameters import as_rows
-from trackfit.model.scanner import MIDDLE_OFFSET
+from trackfit.model.scanners.scanner import MIDDLE_OFFSET
 from trackfit.model.terms.term import Seen, Term
 from trackfit.model.terms.tracks import complete_runs
 
@@ -65,11 +65,13 @@ def rough_estimate(term: Term) -> Rough:
         g = math.expm1(_USUAL_LOAD) / _mean_length(blobs)
         return Rough(g, _USUAL_LOAD / g)
     # Gaps have no memory, so those above a cut are like all gaps, shifted.
-    gap = _mean_length(gaps) - (term.shortest_fitted("gap") - 1)
+    close = term.model.close
+    gap = _mean_length(gaps) - max(term.shortest_fitted("gap") - 1, close)
     g = -math.log1p(-1 / max(gap, _SHORTEST_MEAN_GAP))
     if not blobs.counts.size:
         return Rough(g, _USUAL_SIZE + 1)
-    return Rough(g, math.log1p(_mean_length(blobs) / gap) / g)
+    # Closing the gaps of up to k cells is like making every streamer and every blob k longer.
+    return Rough(g, math.log1p((_mean_length(blobs) + close) / gap) / g - close)
 
 
 def candidates(

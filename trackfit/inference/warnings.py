@@ -10,7 +10,7 @@ from trackfit.inference.estimates import quantity_estimate
 from trackfit.inference.layout import SampleName
 from trackfit.inference.optimum import Z95, Optimum
 from trackfit.inference.outliers import outlier_warnings
-from trackfit.inference.problem import Problem
+from trackfit.inference.problem import Problem, recorded_close
 from trackfit.inference.rescans import repeated_names
 from trackfit.model.terms.histograms import EVERY_LENGTH, HistogramTerm
 from trackfit.results import estimates as statuses
@@ -18,6 +18,7 @@ from trackfit.results.estimates import FIXED, OK, Estimate, in_words, is_unlimit
 from trackfit.results.warnings import CodedWarning, data_notes, not_converged, prefixed
 
 AT_BOUND = "at-bound"
+CLOSE_TOO_SMALL = "close-too-small"
 COMPLETE_RUNS_ONLY = "complete-runs-only"
 CONSTRAINT_PULLED = "constraint-pulled"
 EMPTY_RANGE = "empty-range"
@@ -43,8 +44,7 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[Co
     found = []
     if not optimum.best.converged:
         found.append(not_converged())
-    if not optimum.is_regular:
-        found += _undetermined(optimum, estimates)
+    found += _undetermined(optimum, estimates)
     for name, estimate in estimates.items():
         if estimate.status == statuses.AT_BOUND:
             found.append(_at_bound(optimum, name, estimate))
@@ -90,6 +90,13 @@ def data_warnings(problem: Problem, rescans: bool = False) -> list[CodedWarning]
             if problem.ranges[kind] != EVERY_LENGTH and kind not in term.bins:
                 text = f"No {kind} lies within {kind}_range, so only {other}s are fitted."
                 found += _about(name, [CodedWarning(EMPTY_RANGE, text)])
+    if problem.model.close < (recorded := recorded_close(problem.data)):
+        text = (
+            f"The data record that gaps of up to {counted(recorded, 'cell')} are closed or cannot "
+            f"be trusted, but the fit has close={problem.model.close}, which biases g. Leave close "
+            "(--close) out."
+        )
+        found.append(CodedWarning(CLOSE_TOO_SMALL, text))
     if not rescans and (names := repeated_names(problem)):
         text = (
             f"Track names repeat across samples ({counted(len(names), 'name')}, such as "

@@ -1,7 +1,7 @@
 """A model of scanned tracks: arrivals, sizes and a scanner, joined."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
@@ -15,7 +15,7 @@ from trackfit.laws import Law
 from trackfit.model.arrivals import Arrivals, Poisson
 from trackfit.model.parameters import DENSITY, LENGTH, Derived, Parameter, one_row
 from trackfit.model.run_laws import RunLaws
-from trackfit.model.scanner import Scanner
+from trackfit.model.scanners.scanner import Scanner
 from trackfit.model.sizes import LawSizes, Sizes
 from trackfit.model.terms.histograms import EVERY_LENGTH, Range, histogram_term
 from trackfit.model.terms.term import Term
@@ -37,7 +37,14 @@ class Model:
     def parameters(self) -> dict[str, Parameter]:
         """All parameters by name: those of the arrivals, of the sizes and of the scanner."""
         listed = (*self.arrivals.parameters, *self.sizes.parameters, *self.scanner.parameters)
-        return {parameter.name: parameter for parameter in listed}
+        by_name = {parameter.name: parameter for parameter in listed}
+        for parameter in listed:
+            if by_name[parameter.name] is not parameter:
+                raise InputError(
+                    f"the {self.sizes.name} law has a parameter {parameter.name!r}, and the rest "
+                    "of the model has one of that name too; rename the law's"
+                )
+        return by_name
 
     @property
     def law_sizes(self) -> LawSizes:
@@ -54,6 +61,14 @@ class Model:
     def renews_at_blank_cells(self) -> bool:
         """Whether a blank cell says all about the cells after it, so that gaps are geometric."""
         return self.arrivals.is_memoryless and self.scanner.is_ideal
+
+    @property
+    def close(self) -> int:
+        return self.scanner.close
+
+    @property
+    def before_closing(self) -> "Model":
+        return replace(self, scanner=replace(self.scanner, close=0))
 
     def in_cells(self, values: Mapping[str, float], h: float) -> dict[str, float]:
         """Convert values from the unit of the cell length h to cells."""
@@ -77,7 +92,7 @@ class Model:
                 f"the data are a {type(data).__name__}; "
                 "give Histograms or Tracks, or read a file with trackfit.read"
             )
-        term = self._track_term(data.runs)
+        term = self._track_term(data.runs.closed(self.close))
         if blob_range == gap_range == EVERY_LENGTH:
             return term
         return term.complete(blob_range, gap_range)
@@ -139,8 +154,10 @@ class Model:
         """
         first = one_row(values)
         law = self.law_sizes.law_at(first)
+        margin = self.scanner.margin(first)
+        scanned = cells + 2 * margin
         blocks = [
-            self.scanner.scan(streamers, np.full(tracks, cells), first, rng)
-            for streamers, tracks in self.arrivals.streamers(law, values, cells, rng)
+            self.scanner.scan(streamers, tracks, scanned, first, rng).trimmed(margin)
+            for streamers, tracks in self.arrivals.streamers(law, values, scanned, rng)
         ]
-        return join(blocks)
+        return join(blocks).closed(self.close)

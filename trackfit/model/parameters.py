@@ -50,6 +50,9 @@ class Parameter(NamedTuple):
         Whether ``high`` is a true bound.
     flat_at_zero
         Whether the likelihood has no slope at 0 whatever the data, as with a cv.
+    regular_at_zero
+        Whether the likelihood is as smooth and simple next to 0 as anywhere, so that a maximum on
+        that bound calls for no wider search.
     """
 
     name: str
@@ -59,6 +62,7 @@ class Parameter(NamedTuple):
     scale: Scale = LOG
     bounded_above: bool = False
     flat_at_zero: bool = False
+    regular_at_zero: bool = False
 
     @property
     def may_be_zero(self) -> bool:

@@ -40,6 +40,10 @@ class RunLaw(NamedTuple):
     spanning: Floats
     log_continue: Floats
 
+    @property
+    def tables(self) -> tuple[Floats, ...]:
+        return self.exactly, self.at_least, self.leading, self.trailing, self.spanning
+
     def read(self, table: Floats, lengths: Ints) -> Floats:
         """Return one of the tables at these lengths, as (rows, lengths), also past its end."""
         last = table.shape[1] - 1
@@ -91,6 +95,14 @@ class RunLaws(NamedTuple):
 
 class RunModel(Protocol):
     """Whatever gives run laws. This is how a term of the likelihood sees its model."""
+
+    @property
+    def close(self) -> int:
+        """The length up to which the gaps inside a track are closed."""
+
+    @property
+    def before_closing(self) -> "RunModel":
+        """The same model with no gap closed."""
 
     def run_laws(self, values: Values, longest: int, *, ends: bool = True) -> RunLaws:
         """Return the laws for rows of values, with blobs of up to ``longest`` cells.

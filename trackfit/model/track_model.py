@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +13,15 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Ints, Seed, Values
 from trackfit.data import Data, Tracks, units
 from trackfit.data.bins import MAX_RUN, too_long
+from trackfit.data.runs import checked_close
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
 from trackfit.model.model import Model
 from trackfit.model.parameters import as_rows, take_rows
 from trackfit.model.run_laws import RunLaw, RunLaws
+from trackfit.model.scanners.blurred import Blurred
+from trackfit.model.scanners.scanner import Scanner
+from trackfit.model.scanners.spot import SpotScanner
 from trackfit.model.sizes import LawSizes
 
 # The most cells, or streamers, of one simulation, and of one track in it. More would fill the
@@ -64,6 +68,11 @@ class TrackModel:
         touch) to 1/2 (it covers the centre).
     unit
         The name of the unit of h.
+    resolution
+        For a blurred scanner, which sees a gap of length x with the chance
+        ``1 - exp(-(x / resolution)²)``. Without it the scanner is ideal.
+    close
+        The gaps of up to so many cells inside a track are closed.
 
     Examples
     --------
@@ -79,22 +88,39 @@ class TrackModel:
     s: float
     _: KW_ONLY
     unit: str = ""
+    resolution: float | None = field(default=None, repr=False)
+    close: int = field(default=0, repr=False)
 
     def __post_init__(self) -> None:
         g = checks.positive("the density g", self.g)
         h, unit = units.step(self.h, self.unit)
         law = as_law(self.law).at_density(g)
         vars(self).update(g=g, law=law, h=h, s=checks.offset(self.s), unit=unit)
+        vars(self)["close"] = checked_close(self.close)
+        if self.resolution is not None:
+            coarsest = self.parts.parameters["resolution"].high * h
+            vars(self)["resolution"] = checks.number("resolution", self.resolution, 0, coarsest)
+
+    def __repr__(self) -> str:
+        """Show the effects of the scanner only where they are used."""
+        shown = [f for f in fields(self) if f.repr or getattr(self, f.name) != f.default]
+        arguments = ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in shown)
+        return f"{type(self).__qualname__}({arguments})"
 
     # The model and its values, as the rest of the package takes them. These are not public.
 
     @cached_property
     def parts(self) -> Model:
-        return Model(LawSizes(self.law))
+        scanner = Scanner if self.resolution is None else Blurred
+        return Model(LawSizes(self.law), scanner=scanner(self.close))
 
     @property
     def named_values(self) -> dict[str, float]:
-        return {"g": self.g, **self.law.parameters, "s": self.s}
+        of_law = self.law.parameters
+        return {
+            name: of_law[name] if name in of_law else getattr(self, name)
+            for name in self.parts.parameters
+        }
 
     @property
     def cell_values(self) -> Values:
@@ -107,7 +133,7 @@ class TrackModel:
 
     @property
     def lacunarity(self) -> float:
-        """The probability that a cell is blank, ``exp(-g (mean + (1 - 2s) h))``."""
+        """The probability that a cell is blank: ideally ``exp(-g (mean + (1 - 2s) h))``."""
         return math.exp(self._run_laws().log_blank[0])
 
     @property
@@ -159,8 +185,23 @@ class TrackModel:
             )
         return float(term.loglik(self.cell_values)[0])
 
-    def simulate(self, tracks: int, cells: int, *, seed: Seed | None = None) -> Tracks:
+    def simulate(
+        self,
+        tracks: int,
+        cells: int,
+        *,
+        seed: Seed | None = None,
+        spot: float = 0.0,
+        slit: float = 0.0,
+        noise: float = 0.0,
+        threshold: float = 0.5,
+        dropouts: float = 0.0,
+    ) -> Tracks:
         """Place streamers at random and scan them.
+
+        The options after ``seed`` describe an optical scanner, which reads a grey level at the
+        centre of each cell: 0 on clear film, and 1 deep inside a blob. No fit has this model. Use
+        it to see how well a fit copes with a scanner like yours.
 
         Parameters
         ----------
@@ -168,6 +209,14 @@ class TrackModel:
             The number of tracks, and the length of each.
         seed
             Without one, a fresh seed is drawn.
+        spot, slit
+            The standard deviation of a Gaussian spot, or the width of a slit, in the unit of h.
+        noise
+            The standard deviation of the noise in each grey level.
+        threshold
+            The grey level above which a cell is dark.
+        dropouts
+            The share of the dark cells that read blank all the same.
 
         Returns
         -------
@@ -192,5 +241,24 @@ class TrackModel:
             )
         seed = secrets.randbits(32) if seed is None else checks.seed_value(seed)
         values = take_rows(self.cell_values, np.zeros(tracks, int))
-        runs = self.parts.simulate(values, cells, np.random.default_rng(seed))
-        return Tracks(runs, self.h, unit=self.unit, seed=seed)
+        optics = SpotScanner(
+            self.close,
+            spot=checks.number("spot", spot, 0) / self.h,
+            slit=checks.number("slit", slit, 0) / self.h,
+            noise=noise,
+            threshold=threshold,
+            dropouts=dropouts,
+        )
+        runs = self._scanned_by(optics).simulate(values, cells, np.random.default_rng(seed))
+        return Tracks(runs, self.h, unit=self.unit, seed=seed, close=self.close)
+
+    def _scanned_by(self, optics: SpotScanner) -> Model:
+        """Return the model with this optical scanner, unless it was left at its defaults."""
+        if optics == SpotScanner(self.close):
+            return self.parts
+        if self.resolution:
+            raise InputError(
+                "the model has a resolution, which stands for the same blur as a spot or a slit; "
+                "simulate with the one or with the optical scanner's options, not both"
+            )
+        return replace(self.parts, scanner=optics)

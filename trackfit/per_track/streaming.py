@@ -28,7 +28,7 @@ from trackfit.per_track.calibration import calibrate
 from trackfit.per_track.density import CHUNKS_AHEAD, Chunk, measure_chunk
 from trackfit.per_track.export import TableWriter
 from trackfit.per_track.table import STATUSES, count_statuses, describe, track_table
-from trackfit.results.records import FORMAT
+from trackfit.results.records import FORMATS
 
 
 def measure_stream(
@@ -68,7 +68,7 @@ def measure_stream(
         last, status_counts = _write_parts(parts, writer, calibration, z, workers)
         # The last part has the notes of the whole file.
         description = describe(calibration, last, level, status_counts)
-        description = {"format": FORMAT, "kind": "ionization", **description}
+        description = {"format": FORMATS[0], "kind": "ionization", **description}
         writer.finish(description)
     return description
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
-from trackfit.results.records import FORMAT, restore
+from trackfit.results.records import FORMATS, restore
 
 # The class of each kind, by its public name. They are defined in parts that import this one, so
 # they are looked up when a file is opened.
@@ -52,10 +52,10 @@ def load(path: PathLike) -> Any:
     is_result = isinstance(record, dict) and isinstance(record.get("format"), int)
     if not is_result or "kind" not in record:
         raise InputError(f"{path} is not a saved trackfit result; {_REMEDY}")
-    if record["format"] != FORMAT:
+    if record["format"] not in FORMATS:
         raise InputError(
-            f"{path} has format {record['format']}, and this version reads format {FORMAT}; "
-            "upgrade trackfit"
+            f"{path} has format {record['format']}, and this version reads formats up to "
+            f"{FORMATS[-1]}; upgrade trackfit"
         )
     try:
         kind = getattr(import_module("trackfit"), _CLASS_NAMES[record["kind"]])

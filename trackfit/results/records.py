@@ -10,13 +10,15 @@ import numpy as np
 from trackfit.base.files import PathLike, write_text
 from trackfit.base.version import __version__
 
-FORMAT = 1
+# Format 2 adds the scanner to the options. A result that format 1 can hold is written in that, so
+# that an older release can open it, and refuses only what it would misread.
+FORMATS = (1, 2)
 
 
 class Saved:
     """A result that can be saved, and opened again by `load`.
 
-    A subclass names its ``_kind``, under which ``results.loading`` lists it, and has three methods.
+    A subclass names its ``_kind``, under which ``results.loading`` lists it, and has four methods.
     """
 
     _kind: ClassVar[str]
@@ -27,6 +29,10 @@ class Saved:
 
     def _inputs(self) -> dict[str, Any]:
         """Return what it was found from: the data and the options."""
+        raise NotImplementedError
+
+    def _format(self) -> int:
+        """Return the oldest format that can hold the result."""
         raise NotImplementedError
 
     @classmethod
@@ -42,7 +48,7 @@ class Saved:
 def record_of(result: Saved) -> dict[str, Any]:
     """Return what a result found, headed by the format, its kind and the version that made it."""
     version = vars(result).get("_version", __version__)
-    return {"format": FORMAT, "kind": result._kind, "version": version, **result._json()}
+    return {"format": result._format(), "kind": result._kind, "version": version, **result._json()}
 
 
 def outputs_of(result: Saved) -> dict[str, Any]:

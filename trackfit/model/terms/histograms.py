@@ -15,7 +15,8 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Ints, Values
 from trackfit.data import Histograms
 from trackfit.data.bins import MAX_RUN, Bins
-from trackfit.model.run_laws import RunLaws, RunModel
+from trackfit.data.histograms import refuse_closed_gaps
+from trackfit.model.run_laws import RunLaw, RunLaws, RunModel
 from trackfit.model.terms import binning
 from trackfit.model.terms.binning import OPEN
 from trackfit.model.terms.term import Seen, Term
@@ -60,6 +61,28 @@ class Stretches(NamedTuple):
         cells = _sums_from_each(self.cells * self.counts.astype(float))[first_that_holds]
         stretches = _sums_from_each(self.counts)[first_that_holds]
         return cells - stretches * with_one_end
+
+    def places_by_open_ends(self, gap: RunLaw, close: int, past: int) -> Floats:
+        """Return what the ends add to the `places` of blobs under ``close``, as (rows, lengths).
+
+        A blob that stops r cells from an end is complete if those cells are blank, even where r is
+        at most ``close``. That is likelier than a gap long enough to stay open, so such a place
+        weighs more than 1. The weight of a place is the product of those of its two sides.
+        """
+        most_spare = 2 * close + 1  # with more cells beside the blob, the gain stays the same
+        sides = np.ones((len(gap.trailing), most_spare))
+        sides[:, 1 : close + 1] = np.exp(gap.trailing[:, 1 : close + 1])
+        more = np.zeros((len(sides), past))
+        for spare in range(2, most_spare + 1):
+            gain = (sides[:, 1:spare] * sides[:, spare - 1 : 0 : -1] - 1).sum(axis=1)
+            stretches = self._at_least(np.arange(past) + spare)
+            if spare < most_spare:
+                stretches -= self._at_least(np.arange(past) + spare + 1)
+            more += gain[:, None] * stretches
+        return np.maximum(more, 0.0)
+
+    def _at_least(self, cells: Ints) -> Floats:
+        return _sums_from_each(self.counts)[np.searchsorted(self.cells, cells)]
 
 
 def _sums_from_each(terms: Any) -> Floats:
@@ -171,6 +194,10 @@ class HistogramTerm(Term):
         law = laws.of(kind)
         bins = self.bins[kind]
         log_places = self._log_places[kind]
+        if kind == "blob" and self.stretches is not None and self.model.close:
+            more = self.stretches.places_by_open_ends(laws.gap, self.model.close, log_places.size)
+            with np.errstate(divide="ignore"):
+                log_places = np.logaddexp(log_places, np.log(more))
         past = log_places.shape[1]
         sums = binning.bin_sums(law.exactly, law.log_continue, bins.edges, past, log_places)
         if not bins.is_open:
@@ -224,6 +251,7 @@ def histogram_term(
     model: RunModel, data: Histograms, blob_range: Range, gap_range: Range
 ) -> HistogramTerm:
     """Return the term of a user's histograms."""
+    refuse_closed_gaps(data.gaps, model.close)
     stretches = None
     if data.track_cells:
         stretches = Stretches(np.array([data.track_cells]), np.array([1]))

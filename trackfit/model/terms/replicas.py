@@ -25,15 +25,23 @@ class TrackSampler:
         tracks = np.searchsorted(runs.offsets, np.flatnonzero(kinds & CUT_LEFT), "right")
         self._begins_track = np.diff(tracks, prepend=0) > 0
         longest = min(int(self._stretches.max()), MAX_RUN)
-        laws = _far_enough(model, values, longest, int(np.count_nonzero(kinds < KINDS)))
+        laws = _far_enough(
+            model.before_closing, values, longest, int(np.count_nonzero(kinds < KINDS))
+        )
+        self._close = model.close
         self._log_continue = laws.gap.log_continue[0]
         self._opening_dark = np.exp(laws.blob.spanning[0, 1:])
         self._blobs = np.exp(laws.blob.at_least[0, 2:])
+        self._log_gaps = laws.gap.at_least[0, 1:]
+        with np.errstate(invalid="ignore"):  # a track may be sure to open dark
+            self._log_opening_gaps = laws.gap.spanning[0, 1:] - laws.gap.spanning[0, 1]
 
     def draw(self, rng: np.random.Generator) -> Runs:
-        tails = (self._opening_dark, self._blobs, self._log_continue)
-        arrays = _alternate(self._stretches, self._begins_track, *tails, rng)
-        return Runs(*(array.copy() for array in arrays))  # the copies free the unused room
+        of_blobs = (self._opening_dark, self._blobs)
+        of_gaps = (self._log_opening_gaps, self._log_gaps, self._log_continue)
+        arrays = _alternate(self._stretches, self._begins_track, *of_blobs, *of_gaps, rng)
+        runs = Runs(*(array.copy() for array in arrays))  # the copies free the unused room
+        return runs.closed(self._close)
 
 
 def _far_enough(model: RunModel, values: Values, longest: int, run_count: int) -> RunLaws:
@@ -56,18 +64,31 @@ def _count_above(falling: Floats, chance: float) -> int:
 
 
 @compiled
+def _gap_length(log_at_least: Floats, log_continue: float, chance: float, most: int) -> int:
+    """Invert a survival function that begins at one cell, and goes on geometrically."""
+    log_chance = math.log(1 - chance)
+    length = 1 + _count_above(log_at_least[1:], log_chance)
+    if length < len(log_at_least):
+        return length
+    return length + int(min((log_chance - log_at_least[-1]) / log_continue, most))
+
+
+@compiled
 def _alternate(
     stretches: Ints,
     begins_track: Bools,
     opening_dark: Floats,
     blobs: Floats,
+    log_opening_gaps: Floats,
+    log_gaps: Floats,
     gap_continues: float,
     rng: np.random.Generator,
 ) -> tuple[Ints, Ints, Ints]:
     """Alternate gaps and blobs along each stretch, and return the fields of `Runs`.
 
     ``opening_dark[k]`` is the chance that a stretch opens with more than k dark cells, and
-    ``blobs[k]`` that a blob has more than k + 1.
+    ``blobs[k]`` that a blob has more than k + 1. The tables of the gaps are as `_gap_length` takes
+    them.
     """
     room = stretches.sum() + len(stretches)
     states = np.empty(room, np.uint8)
@@ -96,6 +117,7 @@ def _alternate(
             if state == DARK:
                 length = 1 + _count_above(blobs, rng.random())
             else:
-                length = 1 + int(min(math.log(1 - rng.random()) / gap_continues, left))
+                law = log_opening_gaps if left == stretches[i] else log_gaps
+                length = _gap_length(law, gap_continues, rng.random(), left)
     offsets[tracks] = runs
     return states[:runs], lengths[:runs], offsets[: tracks + 1]

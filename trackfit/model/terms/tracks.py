@@ -10,8 +10,8 @@ import numpy as np
 
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Ints, Values
-from trackfit.data.bins import Bins
-from trackfit.data.runs import BLOB, CUT_LEFT, CUT_RIGHT, KINDS, Runs
+from trackfit.data.bins import MAX_RUN, Bins, too_long
+from trackfit.data.runs import BLOB, COMPLETE_GAP, CUT_LEFT, CUT_RIGHT, KINDS, Runs
 from trackfit.model.run_laws import RunModel
 from trackfit.model.terms.histograms import (
     EVERY_LENGTH,
@@ -22,8 +22,6 @@ from trackfit.model.terms.histograms import (
 )
 from trackfit.model.terms.replicas import TrackSampler
 from trackfit.model.terms.term import Seen, Term
-
-GAP = 0  # the kind of a complete gap; that of a complete blob is BLOB
 
 
 class TrackTerm(Term):
@@ -45,6 +43,8 @@ class TrackTerm(Term):
         self.runs = runs
         self.kinds = runs.kinds()
         width = int(runs.lengths.max(initial=1, where=self.kinds < KINDS)) + 1
+        if width - 1 > MAX_RUN:
+            raise too_long(f"with close={model.close}", width - 1)
         unreadable = KINDS * width
         self._places_in_tally = np.minimum(self.kinds * np.int32(width) + runs.lengths, unreadable)
         tally = np.bincount(self._places_in_tally, minlength=unreadable)[:unreadable]
@@ -84,7 +84,7 @@ class TrackTerm(Term):
     def _complete_bins(self) -> tuple[Bins, Bins]:
         lower = np.arange(1, self.tally.shape[1] + 1)
         blobs = Bins.trimmed(lower, np.append(self.tally[BLOB, 1:], 0))
-        gaps = Bins.trimmed(lower, np.append(self.tally[GAP, 1:], 0))
+        gaps = Bins.trimmed(lower, np.append(self.tally[COMPLETE_GAP, 1:], 0))
         return blobs, gaps
 
     @cached_property
