@@ -1,11 +1,16 @@
 """Time and memory of reading raw scans, and how soon input above the limits is refused.
 
-    python analyses/benchmarks/reading_speed.py
+    python analyses/benchmarks/reading_speed.py [--scale 1]
 
-Each figure comes from a fresh process: its processor time in the call, and the rise of its peak memory (Linux).
-The scans are simulated, 400 cells a track. The files take about 1 GB in the temporary folder.
+Each figure comes from a fresh process: its processor time in the call, and the rise of its peak
+memory (Linux). The scans are simulated, 400 cells a track. The files take about 1 GB in the
+temporary folder.
+
+This script uses one name that is not public: ``stream``, the reader that feeds
+``trackfit ionization`` piece by piece. The command's own time would include the densities.
 """
 
+import argparse
 import gzip
 import re
 import subprocess
@@ -15,6 +20,7 @@ import time
 from collections.abc import Iterable
 from itertools import chain, repeat
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,89 +29,149 @@ from trackfit.io.reading import stream
 
 MB = 10**6
 CELLS = 400
+TRACKS_A_MB = MB // CELLS
 
 
-def peak_memory() -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / MB
+class Measurement(NamedTuple):
+    seconds: float
+    megabytes: float
+    outcome: str
+
+
+def peak_megabytes() -> float:
+    status = Path("/proc/self/status").read_text()
+    kibibytes = int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
+    return kibibytes * 1024 / MB
+
+
+def attempt(action: str, path: str) -> str:
+    """Read or stream a file, and say how that ended."""
+    try:
+        if action == "stream":
+            return f"{sum(map(len, stream(path))):,} tracks"
+        trackfit.read(path)
+    except trackfit.InputError as error:
+        limit = str(error).partition("above the limit of ")[2].partition(";")[0]
+        return f"refused: {limit}"
+    return "read"
 
 
 def measure_here(action: str, path: str) -> None:
-    memory, start, outcome = peak_memory(), time.process_time(), "read"
-    try:
-        if action == "stream":
-            outcome = f"{sum(map(len, stream(path))):,} tracks"
-        else:
-            trackfit.read(path)
-    except trackfit.InputError as error:
-        outcome = "refused: " + str(error).partition("above the limit of ")[2].partition(";")[0]
-    print(time.process_time() - start, peak_memory() - memory, outcome)
+    memory_before = peak_megabytes()
+    begun = time.process_time()
+    outcome = attempt(action, path)
+    print(time.process_time() - begun, peak_megabytes() - memory_before, outcome)
 
 
-def measure(action: str, path: Path) -> tuple[float, float, str]:
-    printed = subprocess.run(
-        [sys.executable, __file__, action, path], capture_output=True, text=True, check=True
-    )
-    seconds, memory, outcome = printed.stdout.strip().split(maxsplit=2)
-    return float(seconds), float(memory), outcome
+def measure(action: str, path: Path) -> Measurement:
+    """Measure in a fresh process, since the peak memory of a process never falls."""
+    command = [sys.executable, __file__, "--measure", action, str(path)]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    seconds, megabytes, outcome = printed.strip().split(maxsplit=2)
+    return Measurement(float(seconds), float(megabytes), outcome)
 
 
-def save(path: Path, pieces: Iterable[bytes]) -> Path:
-    with (
-        gzip.open(path, "wb", compresslevel=1) if path.suffix == ".gz" else path.open("wb") as file
-    ):
-        file.writelines(pieces)
-    return path
+def report(title: str, action: str, path: Path) -> None:
+    found = measure(action, path)
+    print(f"{title:<34}{found.seconds:6.2f} s{found.megabytes:6.0f} MB  {found.outcome}")
 
 
-def main(folder: Path) -> None:
-    model = trackfit.TrackModel(g=0.25, law=trackfit.laws.Gamma(mean=4, cv=0.4), h=1, s=0.2)
-    cells = model.simulate(tracks=2500, cells=CELLS, seed=1).cells
-    lines = ["".join(row) for row in np.where(cells, "1", "0")]
-    texts = {
-        "plain": "".join(f"{line}\n" for line in lines).encode(),
-        "named, CRLF": "".join(f"T{i} {line}\r\n" for i, line in enumerate(lines)).encode(),
-        "commas": "".join(",".join(line) + "\n" for line in lines[:1250]).encode(),
-    }  # about 1 MB each
-    path = folder / "scans.txt"
+class Files:
+    """Writes the inputs into a folder. ``scale`` is a factor on the size of each."""
 
+    def __init__(self, folder: Path, scale: float) -> None:
+        self.folder = folder
+        self.scale = scale
+        model = trackfit.TrackModel(g=0.25, law=trackfit.laws.Gamma(mean=4, cv=0.4), h=1, s=0.2)
+        self.cells = model.simulate(tracks=TRACKS_A_MB, cells=CELLS, seed=1).cells
+        lines = ["".join(row) for row in np.where(self.cells, "1", "0")]
+        self.megabyte_of = {
+            "plain": "".join(f"{line}\n" for line in lines),
+            "named, CRLF": "".join(f"T{i} {line}\r\n" for i, line in enumerate(lines)),
+            "commas": "".join(",".join(line) + "\n" for line in lines[: TRACKS_A_MB // 2]),
+        }
+
+    def _scaled(self, count: int) -> int:
+        return max(round(count * self.scale), 1)
+
+    def _copies(self, text: str, count: int) -> Iterable[bytes]:
+        return repeat(text.encode(), self._scaled(count))
+
+    def _plain_file(self, pieces: Iterable[bytes]) -> Path:
+        path = self.folder / "scans.txt"
+        with path.open("wb") as file:
+            file.writelines(pieces)
+        return path
+
+    def scans(self, layout: str, megabytes: int) -> Path:
+        return self._plain_file(self._copies(self.megabyte_of[layout], megabytes))
+
+    def table(self, rows: int) -> Path:
+        block = "blob,3\ngap,2\n" * 50_000
+        return self._plain_file(chain([b"kind,length\n"], self._copies(block, rows // 100_000)))
+
+    def array(self, megabytes: int) -> Path:
+        path = self.folder / "scans.npy"
+        np.save(path, np.tile(self.cells, (self._scaled(megabytes), 1)))
+        return path
+
+    def gzip_of_a_gigabyte(self, megabyte: str) -> Path:
+        path = self.folder / "input.gz"
+        with gzip.open(path, "wb", compresslevel=1) as file:
+            file.writelines(self._copies(megabyte, 1000))
+        return path
+
+
+def best_of_three(path: Path) -> Measurement:
+    return min((measure("read", path) for _ in range(3)), key=lambda found: found.seconds)
+
+
+def time_reading(files: Files) -> None:
     print(f"{'read':<14}{'10 MB':>18}{'100 MB':>18}{'time ratio':>12}{'memory ratio':>14}")
-    for name, text in texts.items():
-        small, large = (
-            min(measure("read", save(path, repeat(text, size))) for _ in range(3))
-            for size in (10, 100)
+    for layout in files.megabyte_of:
+        small = best_of_three(files.scans(layout, megabytes=10))
+        large = best_of_three(files.scans(layout, megabytes=100))
+        print(
+            f"{layout:<14}"
+            f"{small.seconds:9.2f} s{small.megabytes:4.0f} MB"
+            f"{large.seconds:9.2f} s{large.megabytes:4.0f} MB"
+            f"{large.seconds / small.seconds:12.1f}{large.megabytes / small.megabytes:14.1f}"
         )
-        figures = "".join(
-            f"{seconds:9.2f} s{memory:4.0f} MB" for seconds, memory, _ in (small, large)
-        )
-        print(f"{name:<14}{figures}{large[0] / small[0]:12.1f}{large[1] / small[1]:14.1f}")
 
-    def report(name: str, action: str, file: Path) -> None:
-        seconds, memory, outcome = measure(action, file)
-        print(f"{name:<34}{seconds:6.2f} s{memory:6.0f} MB  {outcome}")
 
+def time_streaming(files: Files) -> None:
     print("\nstream")
-    for name in ("plain", "named, CRLF"):
-        report(f"{name}, 400 MB", "stream", save(path, repeat(texts[name], 400)))
-    np.save(folder / "scans.npy", np.tile(cells, (400, 1)))
-    report(".npy, 400 MB", "stream", folder / "scans.npy")
+    for layout in ("plain", "named, CRLF"):
+        report(f"{layout}, 400 MB", "stream", files.scans(layout, megabytes=400))
+    report(".npy, 400 MB", "stream", files.array(megabytes=400))
 
+
+def time_refusals(files: Files) -> None:
     print("\nread, at and above the limits")
-    packed, runs = folder / "input.gz", b"blob,3\ngap,2\n" * 50_000
-    report("scans, 400 MB", "read", path)
-    report(".npy, 400 MB", "read", folder / "scans.npy")
-    report("gzip of 1 GB of scans", "read", save(packed, repeat((b"0" * 999 + b"\n") * 1000, 1000)))
-    report("gzip of one line of 1 GB", "read", save(packed, repeat(b"0" * MB, 1000)))
-    report(
-        "table of 10 million rows", "read", save(path, chain([b"kind,length\n"], repeat(runs, 100)))
-    )
-    report(
-        "table of 1.9 million rows", "read", save(path, chain([b"kind,length\n"], repeat(runs, 19)))
-    )
+    report("scans, 400 MB", "read", files.scans("named, CRLF", megabytes=400))
+    report(".npy, 400 MB", "read", files.array(megabytes=400))
+    report("gzip of 1 GB of scans", "read", files.gzip_of_a_gigabyte(("0" * 999 + "\n") * 1000))
+    report("gzip of one line of 1 GB", "read", files.gzip_of_a_gigabyte("0" * MB))
+    report("table of 10 million rows", "read", files.table(rows=10_000_000))
+    report("table of 1.9 million rows", "read", files.table(rows=1_900_000))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--scale", type=float, default=1.0, help="a factor on every file's size")
+    parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)  # in the fresh process
+    arguments = parser.parse_args()
+    if arguments.measure:
+        measure_here(*arguments.measure)
+        return
+    if arguments.scale != 1:
+        print(f"Every file is {arguments.scale:g} times the size that is stated.")
+    with tempfile.TemporaryDirectory() as folder:
+        files = Files(Path(folder), arguments.scale)
+        time_reading(files)
+        time_streaming(files)
+        time_refusals(files)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 3:
-        measure_here(*sys.argv[1:])
-    else:
-        with tempfile.TemporaryDirectory() as scratch:
-            main(Path(scratch))
+    main()

@@ -16,18 +16,25 @@ from trackfit import plots
 EXAMPLE = Path(__file__).parents[2] / "data" / "tracks.txt"
 
 
-def main() -> None:
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("scan", type=Path, nargs="?", default=EXAMPLE)
-    parser.add_argument(
-        "--s", type=float, default=0.2, help="the scanner offset, from a calibration"
-    )
+    parser.add_argument("--s", type=float, default=0.2, help="the calibrated scanner offset")
     parser.add_argument("--law", default="gamma")
     parser.add_argument("--toys", type=int, default=200)
     parser.add_argument("--out", type=Path, default=Path("out"))
-    arguments = parser.parse_args()
+    return parser.parse_args()
+
+
+def interval_text(fit: trackfit.Fit, name: str) -> str:
+    lower, upper = fit.interval(name)
+    return f"{lower:.4g} to {upper:.4g}"
+
+
+def main() -> None:
+    arguments = parse_arguments()
     out = arguments.out
     out.mkdir(parents=True, exist_ok=True)
 
@@ -42,14 +49,11 @@ def main() -> None:
     print(fit, goodness, sep="\n\n")
 
     # One scan says little about s. Freeing it shows which numbers lean on the calibration.
-    free = trackfit.fit(data, arguments.law)
+    with_s_free = trackfit.fit(data, arguments.law)
     print("\nThe 68% intervals with s fixed, and with s free")
     for name, status in fit.status.items():
         if status != "fixed":
-            fixed_s, free_s = (
-                "{:.4g} to {:.4g}".format(*result.interval(name)) for result in (fit, free)
-            )
-            print(f"  {name:8}{fixed_s:20}{free_s}")
+            print(f"  {name:8}{interval_text(fit, name):20}{interval_text(with_s_free, name)}")
 
     fit.save(out / "fit.json")
     fit.to_csv(out / "fit.csv")

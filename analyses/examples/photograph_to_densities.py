@@ -2,8 +2,8 @@
 
     python analyses/examples/photograph_to_densities.py [--out FOLDER]
 
-T1 to T3 are beam tracks, T4 ionizes twice as much, and T5 is solid. A pixel is taken to be 0.02 mm, which makes the
-beam's true density 3.5 per mm.
+T1 to T3 are beam tracks, T4 ionizes twice as much, and T5 is solid. A pixel is taken to be 0.02 mm,
+which makes the beam's true density 3.5 per mm.
 """
 
 import argparse
@@ -14,7 +14,7 @@ import trackfit
 DATA = Path(__file__).parents[2] / "data"
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--out", type=Path, help="a folder for scans.txt and overlay.png")
     out = parser.parse_args().out
@@ -29,12 +29,15 @@ def main():
 
     # The bubbles of one photograph share a size law, which a joint fit turns into a sharper ratio.
     joint = trackfit.fit({"beam": result.tracks[:3], "T4": result.tracks[3]}, fixed={"s": 0.5})
+    g = joint.values["g[beam]"]
+    error = joint.errors["g[beam]"]
+    print(f"Beam: g = {g:.2f} ± {error:.2f} per mm (true: 3.5)")
     ratio = joint.ratio("T4", "beam")
-    print(
-        f"Beam: g = {joint.values['g[beam]']:.2f} ± {joint.errors['g[beam]']:.2f} per mm (true: 3.5)"
-    )
     print(f"T4 / beam = {ratio.value:.2f}, from {ratio.lower:.2f} to {ratio.upper:.2f} (true: 2)")
-    size = joint.values["mean"] - result.table["widening"].iloc[:4].mean() * result.tracks.h
+
+    # The scan widened each blob by a known number of pixels, and the fitted size includes that.
+    widening = result.table["widening"].iloc[:4].mean() * result.tracks.h
+    size = joint.values["mean"] - widening
     print(f"Bubble size at the threshold: {size:.3f} mm (true diameter: 0.140)")
 
 

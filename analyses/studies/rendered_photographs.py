@@ -1,87 +1,107 @@
-"""How well g comes back from simulated photographs, by the route a user takes: scan, write, read, fit.
+"""How well g comes back from simulated photographs, by a user's route: scan, write, read, fit.
 
-    python analyses/studies/rendered_photographs.py [--repeats 3] [--seed 0]
+    python analyses/studies/rendered_photographs.py [--repeats 3] [--seed 0] [--blobs 2000]
 
-Every photograph holds about 2,000 blobs, and has its own bubble size, blur, grain, polarity, file type and curvature.
+Every photograph holds about 2,000 blobs, and has its own bubble size, blur, grain, polarity, file
+type and curvature. The load is g times the bubble size.
 """
 
-import argparse
 import math
 import tempfile
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import cycle, product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from common import parser_for
 from PIL import Image
 from simulated_photograph import KINDS, Look, render
 
 import trackfit
 
-BLOBS = 2000
-FILES = (("png", 8), ("tif", 16), ("jpg", 8), ("png", 16))
-HARD = {
-    "crossing tracks and blemishes": (Look(clutter=15), 1, 2000),
-    "grain of 40% of the contrast": (Look(grain=0.4), 1, 2000),
-    "light and contrast ±50%": (Look("additive", uneven=0.5), 1, 2000),
-    "tracks 2.2 sizes apart": (Look(spacing=2.2), 2, 2000),
-    "tracks of 300 pixels": (Look("additive"), 2, 300),
-    "sizes with cv 0.3": (Look(cv=0.3), 1, 2000),
-    "6 pixels wide, blur 2": (Look(size=6, blur=2), 2, 2000),
-    "3 pixels wide, opaque": (Look(size=3, blur=0.8), 1, 2000),
-    "3 pixels wide, additive": (Look("additive", size=3, blur=0.8), 1, 2000),
+LENGTH = 2000  # of a track, in pixels
+SUFFIXES_AND_BITS = (("png", 8), ("tif", 16), ("jpg", 8), ("png", 16))
+SAVE_OPTIONS = {"jpg": {"quality": 85}, "png": {"compress_level": 1}, "tif": {}}
+
+
+class HardCase(NamedTuple):
+    look: Look
+    load: float
+    length: int = LENGTH
+
+
+HARD_CASES = {
+    "crossing tracks and blemishes": HardCase(Look(clutter=15), load=1),
+    "grain of 40% of the contrast": HardCase(Look(grain=0.4), load=1),
+    "light and contrast ±50%": HardCase(Look("additive", uneven=0.5), load=1),
+    "tracks 2.2 sizes apart": HardCase(Look(spacing=2.2), load=2),
+    "tracks of 300 pixels": HardCase(Look("additive"), load=2, length=300),
+    "sizes with cv 0.3": HardCase(Look(cv=0.3), load=1),
+    "6 pixels wide, blur 2": HardCase(Look(size=6, blur=2), load=2),
+    "3 pixels wide, opaque": HardCase(Look(size=3, blur=0.8), load=1),
+    "3 pixels wide, additive": HardCase(Look("additive", size=3, blur=0.8), load=1),
 }
 
 
-def random_look(kind, bits, rng):
-    return Look(
-        kind,
-        size=rng.uniform(6, 10),
-        cv=rng.choice([0, 0.1, 0.15]),
-        blur=rng.uniform(0.8, 1.5),
-        grain=rng.uniform(0.04, 0.15),
-        bright=rng.random() < 0.5,
-        bits=bits,
-        sagitta=rng.choice([0, 100]),
-    )
+@dataclass(frozen=True)
+class Photographer:
+    """Makes photographs of a given number of blobs from one stream of random numbers."""
 
+    rng: np.random.Generator
+    blobs: int
+    counts_in_scans: bool  # whether the blobs are counted after blur has merged some, or before
 
-def densities_for(load, look, length, in_scans):
-    """Return the densities of enough tracks for BLOBS blobs at g·size = ``load``, before blur or else ``in_scans``."""
-    size = look.size
-    blobs_a_pixel = load / size * math.exp(-load)
-    if in_scans:
-        trial_scans = trackfit.scan(*render([load / size] * 8, 2000, look, 0)).tracks
-        blobs_a_pixel = trial_scans.histograms().blobs.total / (8 * 2000)
-    return [load / size] * round(BLOBS / blobs_a_pixel / length)
-
-
-def scanned(densities, length, look, suffix, rng):
-    """Return the result of the scan, and the tracks as they are read back from its file."""
-    pixels, paths = render(densities, length, look, rng)
-    with tempfile.TemporaryDirectory() as folder:
-        image, scans = Path(folder, f"photograph.{suffix}"), Path(folder, "scans.txt")
-        Image.fromarray(pixels).save(
-            image, **{"jpg": {"quality": 85}, "png": {"compress_level": 1}}.get(suffix, {})
+    def random_look(self, kind, bits):
+        return Look(
+            kind,
+            size=self.rng.uniform(6, 10),
+            cv=self.rng.choice([0, 0.1, 0.15]),
+            blur=self.rng.uniform(0.8, 1.5),
+            grain=self.rng.uniform(0.04, 0.15),
+            bright=self.rng.random() < 0.5,
+            bits=bits,
+            sagitta=self.rng.choice([0, 100]),
         )
-        result = trackfit.scan(image, paths)
-        result.write(scans)
-        return result, trackfit.read(scans)
 
+    def densities(self, load, look, length=LENGTH):
+        """Return the density of each track, for as many tracks as hold the blobs."""
+        g = load / look.size
+        blobs_a_pixel = g * math.exp(-load)
+        if self.counts_in_scans:
+            pilot_tracks = 8
+            pixels, paths = render([g] * pilot_tracks, LENGTH, look, seed=0)
+            blobs = trackfit.scan(pixels, paths).tracks.histograms().blobs.total
+            blobs_a_pixel = blobs / (pilot_tracks * LENGTH)
+        return [g] * round(self.blobs / blobs_a_pixel / length)
 
-def trial(load, length, look, suffix, rng, in_scans=False):
-    """Return relative errors: the actual ones of the scan and of the worst later fit, and the stated one."""
-    result, tracks = scanned(densities_for(load, look, length, in_scans), length, look, suffix, rng)
-    g = load / look.size
-    later = [
-        trackfit.fit(tracks, fixed=fixed).values["g"] / g - 1
-        for fixed in ({}, {"s": 0.25}, {"s": 0.5})
-    ]
-    return {"off": result.g / g - 1, "fit off": max(later, key=abs), "stated": result.total / g}
+    def scan(self, densities, look, suffix="png", length=LENGTH):
+        """Return the result of the scan, and the tracks as they are read back from its file."""
+        pixels, paths = render(densities, length, look, self.rng)
+        with tempfile.TemporaryDirectory() as folder:
+            image = Path(folder, f"photograph.{suffix}")
+            scans = Path(folder, "scans.txt")
+            Image.fromarray(pixels).save(image, **SAVE_OPTIONS[suffix])
+            result = trackfit.scan(image, paths)
+            result.write(scans)
+            return result, trackfit.read(scans)
+
+    def trial(self, load, look, suffix="png", length=LENGTH):
+        """Return relative errors of g: the scan's, the worst later fit's, and the stated one."""
+        result, tracks = self.scan(self.densities(load, look, length), look, suffix, length)
+        g = load / look.size
+        fits = [trackfit.fit(tracks, fixed=fixed) for fixed in ({}, {"s": 0.25}, {"s": 0.5})]
+        return {
+            "off": result.g / g - 1,
+            "fit off": max((fit.values["g"] / g - 1 for fit in fits), key=abs),
+            "stated": result.total / g,
+        }
 
 
 def summarize(trials):
-    off, stated = trials["off"], trials["stated"]
+    off = trials["off"]
+    stated = trials["stated"]
     limit = 0.05 if trials["load"].max() <= 1 else 0.10
     return {
         "photographs": len(trials),
@@ -96,61 +116,67 @@ def summarize(trials):
     }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument(
-        "--repeats", type=int, default=3, help="photographs of each kind at each density"
-    )
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--dense", action="store_true", help="only g·size = 2, with the blobs counted in the scans"
-    )
-    options = parser.parse_args()
-    rng = np.random.default_rng(options.seed)
+def print_accuracy(photographer, loads, repeats):
+    file_types = cycle(SUFFIXES_AND_BITS)
+    trials = []
+    for kind, load, _ in product(KINDS, loads, range(repeats)):
+        suffix, bits = next(file_types)
+        look = photographer.random_look(kind, bits)
+        trials.append({"kind": kind, "load": load} | photographer.trial(load, look, suffix))
+    for columns in (["kind", "load"], "load"):
+        groups = pd.DataFrame(trials).groupby(columns, sort=False)
+        rows = {key: summarize(group) for key, group in groups}
+        print(pd.DataFrame.from_dict(rows, orient="index").to_string(), end="\n\n")
 
-    rows = []
-    for kind in KINDS:
-        for load in (2,) if options.dense else (0.3, 1, 2):
-            for _ in range(options.repeats):
-                suffix, bits = FILES[len(rows) % len(FILES)]
-                found = trial(load, 2000, random_look(kind, bits, rng), suffix, rng, options.dense)
-                rows.append({"kind": kind, "load": load} | found)
-    for keys in (["kind", "load"], "load"):
-        groups = pd.DataFrame(rows).groupby(keys, sort=False)
-        print(
-            pd.DataFrame.from_dict(
-                {key: summarize(group) for key, group in groups}, "index"
-            ).to_string(),
-            end="\n\n",
-        )
 
+def fitted_ratio(photographer, kind, load):
+    """Photograph tracks at a load and at twice that, and return the ratio of the fitted g."""
+    look = photographer.random_look(kind, bits=8)
+    light = photographer.densities(load, look)
+    heavy = photographer.densities(2 * load, look)
+    _, tracks = photographer.scan(light + heavy, look)
+    light_g = trackfit.fit(tracks[: len(light)]).values["g"]
+    heavy_g = trackfit.fit(tracks[len(light) :]).values["g"]
+    return heavy_g / light_g
+
+
+def print_ratios(photographer, loads):
     print(
-        "Ratio of two densities in one photograph (true: 2), from separate fits of the two sets of scans"
+        "Ratio of two densities in one photograph (true: 2), "
+        "from separate fits of the two sets of scans"
     )
     for kind in KINDS:
-        ratios = []
-        for load in (1,) if options.dense else (0.3, 1):
-            look = random_look(kind, 8, rng)
-            light, heavy = (
-                densities_for(each, look, 2000, options.dense) for each in (load, 2 * load)
-            )
-            _, tracks = scanned(light + heavy, 2000, look, "png", rng)
-            low, high = (
-                trackfit.fit(part).values["g"]
-                for part in (tracks[: len(light)], tracks[len(light) :])
-            )
-            ratios.append(f"{high / low:.2f} at g·size {2 * load:g} and {load:g}")
+        ratios = [
+            f"{fitted_ratio(photographer, kind, load):.2f} at g·size {2 * load:g} and {load:g}"
+            for load in loads
+        ]
         print(f"{kind}: {', '.join(ratios)}", flush=True)
 
-    if options.dense:
-        return
+
+def print_hard_cases(photographer):
     print("\nHarder photographs, one each")
-    for name, (look, load, length) in HARD.items():
-        found = trial(load, length, replace(look, tilt=0.01), "png", rng)
-        print(
-            f"{name}, g·size {load}: off by {found['off']:+.1%}, stated error {found['stated']:.1%}",
-            flush=True,
-        )
+    for name, case in HARD_CASES.items():
+        found = photographer.trial(case.load, replace(case.look, tilt=0.01), length=case.length)
+        errors = f"off by {found['off']:+.1%}, stated error {found['stated']:.1%}"
+        print(f"{name}, g·size {case.load}: {errors}", flush=True)
+
+
+def main():
+    parser = parser_for(__doc__)
+    parser.add_argument("--repeats", type=int, default=3, help="photographs of a kind and load")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--blobs", type=int, default=2000, help="in each photograph")
+    parser.add_argument("--dense", action="store_true", help="only load 2, counting scanned blobs")
+    arguments = parser.parse_args()
+    rng = np.random.default_rng(arguments.seed)
+    photographer = Photographer(rng, arguments.blobs, counts_in_scans=arguments.dense)
+    if arguments.dense:
+        print_accuracy(photographer, loads=[2], repeats=arguments.repeats)
+        print_ratios(photographer, loads=[1])
+    else:
+        print_accuracy(photographer, loads=[0.3, 1, 2], repeats=arguments.repeats)
+        print_ratios(photographer, loads=[0.3, 1])
+        print_hard_cases(photographer)
 
 
 if __name__ == "__main__":

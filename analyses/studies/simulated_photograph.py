@@ -1,10 +1,12 @@
 """Render simulated photographs of tracks whose density is known.
 
-Run as a script, it remakes data/simulated_photograph.png and its paths file, and prints their true parameters:
+Run as a script, it remakes data/simulated_photograph.png and its paths file, and prints their true
+parameters:
 
     python analyses/studies/simulated_photograph.py [FOLDER]
 
-The renderer draws bubbles at Poisson positions and uses nothing of trackfit, so that it can check it.
+The renderer draws bubbles at Poisson positions and uses nothing of trackfit, so that it can check
+it. A point of the picture is the complex number x + iy, in pixels.
 """
 
 import argparse
@@ -17,14 +19,26 @@ from PIL import Image
 from scipy import ndimage, special
 
 KINDS = ("opaque", "additive", "gaussian", "absorbing", "film")
+DATA = Path(__file__).parents[2] / "data"
+
+# One bubble's share of the background light. Kinds that add up are fainter, to leave room for that.
+BUBBLE_CONTRAST = {
+    "opaque": 0.55,
+    "additive": 0.16,
+    "gaussian": 0.16,
+    "absorbing": 0.35,
+    "film": 0.55,
+}
+BUBBLES_A_BLEMISH = 60
 
 
 @dataclass(frozen=True)
 class Look:
     """How a photograph looks. Lengths are in pixels.
 
-    The kinds: ``opaque`` discs hide each other; ``additive`` discs and ``gaussian`` spots add; ``absorbing`` discs each
-    take 60% of the light that is left; ``film`` is additive discs seen through an S-shaped response.
+    The kinds: ``opaque`` discs hide each other; ``additive`` discs and ``gaussian`` spots add;
+    ``absorbing`` discs each take 60% of the light that is left; ``film`` is additive discs seen
+    through an S-shaped response.
     """
 
     kind: str = "opaque"
@@ -53,99 +67,135 @@ def sample():
 
 
 def render(densities, length, look, seed):
-    """Return the pixels and the table of paths of a photograph with one track for each density (per pixel)."""
+    """Return the pixels and the table of paths, with a track for each density (per pixel)."""
     rng = np.random.default_rng(seed)
-    margin, pitch = 4 * look.size, look.spacing * look.size
+    margin = 4 * look.size
+    pitch = look.spacing * look.size
     rise = look.tilt * length + look.sagitta
-    shape = (int(2 * margin + rise + pitch * (len(densities) - 1)), int(length + 2 * margin))
-    cover, rows = np.zeros(shape), []
+    height = int(2 * margin + rise + pitch * (len(densities) - 1))
+    width = int(length + 2 * margin)
+    cover = np.zeros((height, width))  # how much bubble lies over each pixel
+    paths = []
     for number, g in enumerate(densities):
         start = margin + 1j * (margin + number * pitch + rng.random())
-        place = _track(start, length, look)
-        _draw(cover, place(_poisson(g, -margin, length + margin, rng)), look, rng)
-        points = place(np.linspace(0, length, 3 if look.sagitta else 2))
-        points += 1j * rng.uniform(-look.miss, look.miss, points.size)
-        row = {"track": f"T{number + 1}"}
-        for i, point in enumerate(points):
-            row |= {f"x{i}": round(point.real, 1), f"y{i}": round(point.imag, 1)}
-        rows.append(row)
+        point_at = _track(start, length, look)
+        distances = _poisson(g, -margin, length + margin, rng)
+        _draw_bubbles(cover, point_at(distances), look, rng)
+        paths.append({"track": f"T{number + 1}"} | _rough_path(point_at, length, look, rng))
     for _ in range(look.clutter):
-        centre = rng.uniform(0, shape[1]) + 0.5j * shape[0]
-        heading = np.exp(1j * rng.uniform(0.3, np.pi - 0.3))
-        _draw(
-            cover,
-            centre + heading * _poisson(2 / look.size, -2 * shape[0], 2 * shape[0], rng),
-            look,
-            rng,
-        )
-        spot = rng.uniform(0, shape[1]) + 1j * rng.uniform(0, shape[0])
-        _draw(cover, spot + look.size * (rng.normal(size=60) + 1j * rng.normal(size=60)), look, rng)
-    return _expose(cover, look, rng), pd.DataFrame(rows)
+        _draw_crossing_track(cover, look, rng)
+        _draw_blemish(cover, look, rng)
+    return _expose(cover, look, rng), pd.DataFrame(paths)
 
 
 def _poisson(g, low, high, rng):
     return rng.uniform(low, high, rng.poisson(g * (high - low)))
 
 
+def _normal_points(count, rng):
+    return rng.normal(size=count) + 1j * rng.normal(size=count)
+
+
 def _track(start, length, look):
-    """Return the function from the distance along a track to the point x + iy."""
+    """Return the function from the distance along a track to its point."""
     heading = np.exp(1j * np.arctan(look.tilt))
     if not look.sagitta:
         return lambda along: start + heading * along
     radius = length**2 / (8 * look.sagitta)
-    first = length / (2 * radius)
-    return lambda along: (
-        start + heading * 1j * radius * (np.exp(1j * (first - along / radius)) - np.exp(1j * first))
-    )
+    half_angle = length / (2 * radius)
+
+    def point_on_arc(along):
+        chord = np.exp(1j * (half_angle - along / radius)) - np.exp(1j * half_angle)
+        return start + heading * 1j * radius * chord
+
+    return point_on_arc
 
 
-def _draw(cover, centres, look, rng):
-    centres = centres + look.scatter * (
-        rng.normal(size=centres.size) + 1j * rng.normal(size=centres.size)
-    )
-    sizes = look.size * (
-        rng.gamma(look.cv**-2, look.cv**2, centres.size) if look.cv else np.ones(centres.size)
-    )
+def _rough_path(point_at, length, look, rng):
+    """Return x0, y0, x1 and so on, as a user would mark them: a little off the track."""
+    points = point_at(np.linspace(0, length, 3 if look.sagitta else 2))
+    points += 1j * rng.uniform(-look.miss, look.miss, points.size)
+    coordinates = {}
+    for i, point in enumerate(points):
+        coordinates[f"x{i}"] = round(point.real, 1)
+        coordinates[f"y{i}"] = round(point.imag, 1)
+    return coordinates
+
+
+def _draw_crossing_track(cover, look, rng):
+    height, width = cover.shape
+    centre = rng.uniform(0, width) + 0.5j * height
+    heading = np.exp(1j * rng.uniform(0.3, np.pi - 0.3))
+    distances = _poisson(2 / look.size, -2 * height, 2 * height, rng)
+    _draw_bubbles(cover, centre + heading * distances, look, rng)
+
+
+def _draw_blemish(cover, look, rng):
+    height, width = cover.shape
+    centre = rng.uniform(0, width) + 1j * rng.uniform(0, height)
+    _draw_bubbles(cover, centre + look.size * _normal_points(BUBBLES_A_BLEMISH, rng), look, rng)
+
+
+def _draw_bubbles(cover, centres, look, rng):
+    centres = centres + look.scatter * _normal_points(centres.size, rng)
+    sizes = np.full(centres.size, float(look.size))
+    if look.cv:
+        sizes *= rng.gamma(look.cv**-2, look.cv**2, centres.size)
     for centre, size in zip(centres, sizes, strict=True):
-        reach = 1.6 * size if look.kind == "gaussian" else size / 2 + 1
-        x, y = (
-            np.arange(max(int(middle - reach), 0), min(int(middle + reach) + 2, limit))
-            for middle, limit in ((centre.real, cover.shape[1]), (centre.imag, cover.shape[0]))
-        )
-        if x.size and y.size:
-            patch = cover[y[0] : y[-1] + 1, x[0] : x[-1] + 1]
-            distance = abs(x + 1j * y[:, None] - centre)
-            if look.kind == "gaussian":
-                patch += 0.5 ** (2 * distance / size) ** 2
-                continue
-            disc = np.clip(size / 2 + 0.5 - distance, 0, 1)
-            patch += disc * {"opaque": 1 - patch, "absorbing": 1 - 0.6 * patch}.get(look.kind, 1)
+        _draw_bubble(cover, centre, size, look.kind)
+
+
+def _pixels_near(middle, reach, limit):
+    return np.arange(max(int(middle - reach), 0), min(int(middle + reach) + 2, limit))
+
+
+def _draw_bubble(cover, centre, size, kind):
+    height, width = cover.shape
+    reach = 1.6 * size if kind == "gaussian" else size / 2 + 1
+    x = _pixels_near(centre.real, reach, width)
+    y = _pixels_near(centre.imag, reach, height)
+    if not (x.size and y.size):
+        return
+    patch = cover[y[0] : y[-1] + 1, x[0] : x[-1] + 1]
+    distance = abs(x + 1j * y[:, None] - centre)
+    disc = np.clip(size / 2 + 0.5 - distance, 0, 1)  # its rim is shaded over one pixel
+    if kind == "gaussian":
+        patch += 0.5 ** (2 * distance / size) ** 2
+    elif kind == "opaque":
+        patch += disc * (1 - patch)
+    elif kind == "absorbing":
+        patch += disc * (1 - 0.6 * patch)
+    else:
+        patch += disc
+
+
+def _slow_wave(shape, period, look, rng):
+    """Return a factor that swings about 1 across the frame, with this period in x."""
+    height, width = shape
+    y, x = np.ogrid[:height, :width]
+    return 1 + look.uneven * np.sin(2 * np.pi * (x / period + y / 1500 + rng.random()))
 
 
 def _expose(cover, look, rng):
+    """Turn the bubbles into grey levels: blur, the film's response, uneven light and grain."""
     if look.kind != "gaussian":
         cover = ndimage.gaussian_filter(cover, look.blur)
     if look.kind == "film":
         cover = special.expit(5 * (cover - 0.5)) - special.expit(-2.5)
-    y, x = np.ogrid[: cover.shape[0], : cover.shape[1]]
-    light, contrast = (
-        1 + look.uneven * np.sin(2 * np.pi * (x / period + y / 1500 + rng.random()))
-        for period in (1700, 1100)
-    )
-    bubble = {"additive": 0.16, "gaussian": 0.16, "absorbing": 0.35}.get(look.kind, 0.55)
+    light = _slow_wave(cover.shape, 1700, look, rng)
+    contrast = _slow_wave(cover.shape, 1100, look, rng)
+    bubble = BUBBLE_CONTRAST[look.kind]
     signal = bubble * contrast * cover
-    grey = light * (
-        0.15 + signal if look.bright else 1 - signal
-    ) + bubble * look.grain * rng.normal(size=cover.shape)
-    grey *= 0.9 / (1 + look.uneven)
+    scene = 0.15 + signal if look.bright else 1 - signal
+    grain = bubble * look.grain * rng.normal(size=cover.shape)
+    grey = light * scene + grain
+    grey *= 0.9 / (1 + look.uneven)  # so that the brightest background does not saturate
     return np.round(grey.clip(0, 1) * (2**look.bits - 1)).astype(f"uint{look.bits}")
 
 
 def main():
     parser = argparse.ArgumentParser(description="Remake the simulated sample photograph.")
-    parser.add_argument(
-        "folder", nargs="?", type=Path, default=Path(__file__).parents[2] / "data"
-    )
+    parser.add_argument("folder", nargs="?", type=Path, default=DATA)
     folder = parser.parse_args().folder
     pixels, paths = sample()
     Image.fromarray(pixels).save(folder / "simulated_photograph.png", optimize=True)
