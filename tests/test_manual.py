@@ -1,19 +1,43 @@
-"""The examples of the README and the docs run, and the manual matches the package."""
+"""The examples of the README and the docs run, and the manual matches the package.
 
+Every Python block runs, and every trackfit command, in the order of its page. These do not:
+
+- The commands that install: those with ``venv`` or ``pip``. ``.ci/run`` runs the README's line for
+  the tests, and the fit at the end of its first line runs here.
+- A command that is only named (``trackfit fit``), or that has a placeholder in capitals
+  (``trackfit fit FILE...``). The command and its flags must exist.
+- The studies and benchmarks in ``analyses/``, which take minutes or need data from elsewhere. Each
+  is started with ``--help``. The scripts in ``analyses/examples/`` run whole, with fewer toys.
+"""
+
+import ast
 import re
+import runpy
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import matplotlib
 import pytest
+import typer.main
 from typer.testing import CliRunner
 
 import trackfit
+from tests.manual import PAGES, README, ROOT, examples
 from trackfit.cli.app import app
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SCRIPTS = sorted((ROOT / "analyses").glob("*/*.py"))
+PUBLIC_MODULES = {"trackfit", "trackfit.laws", "trackfit.plots", "trackfit.queues"}
+PLACEHOLDER = re.compile(r" [A-Z]{4,}\b")
+
+# The options of each worked example, and a file that it must write.
+WORKED_EXAMPLES = {
+    "compare_laws.py": (["--toys", "10"], "laws.html"),
+    "fit_a_scan.py": (["--toys", "10"], "fit.html"),
+    "photograph_to_densities.py": ([], "overlay.png"),
+    "relative_ionization.py": (["--toys", "10"], "relative_ionization.html"),
+}
 
 
 @pytest.fixture
@@ -30,21 +54,56 @@ def run(command):
     return result.stdout
 
 
+def check_that_it_exists(command):
+    name, *words = command.split()
+    if name == "COMMAND":
+        return
+    parameters = typer.main.get_command(app).commands[name].params
+    flags = {flag for parameter in parameters for flag in parameter.opts}
+    assert {word for word in words if word.startswith("--")} <= flags, command
+
+
+def follow(line):
+    """Run a line of shell from the manual, unless this module's docstring says why not."""
+    program, _, arguments = line.partition(" ")
+    if program == "trackfit":
+        if PLACEHOLDER.search(line) or arguments.isalpha():
+            check_that_it_exists(arguments)
+        else:
+            run(arguments)
+    elif program == "python":
+        assert ROOT / arguments.split()[0] in SCRIPTS, line
+    else:
+        assert "venv" in line or program == "pip", f"no test runs {line}"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, scratch):
-    text, namespace = page.read_text(), {}
-    for code in re.findall(r"^```python\n(.*?)^```", text, re.M | re.S):
-        exec(compile(code, str(page), "exec", dont_inherit=True), namespace)
-    for command in re.findall(
-        r"^(?:\$ |    |)trackfit ([a-z]+ .*\bdata/.*)$", text.replace("\\\n", " "), re.M
-    ):
-        run(command)
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+    namespace = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(compile(code, str(page), "exec", dont_inherit=True), namespace)
+        else:
+            follow(code)
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
         assert (page.parent / target).exists(), target
 
 
+def test_examples_are_found_in_every_form(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        "```console\n$ trackfit fit a\n```\n"
+        "```python\nx = 1\n```\n"
+        "```text\ntrackfit prints this\n```\n\n"
+        "    trackfit fit b \\\n        --toys 0\n\n"
+        "With `s` known, run `trackfit fit\nc`.\n"
+    )
+    found = [example.code for example in examples(page)]
+    assert found == ["trackfit fit a", "x = 1\n", "trackfit fit b --toys 0", "trackfit fit c"]
+
+
 def test_the_readme_shows_what_its_command_prints(scratch):
-    text = PAGES[0].read_text()
+    text = README.read_text()
     command = re.search(r"\.venv/bin/trackfit (.*)", text)[1]
     assert re.search(r"^```text\n(.*?)^```", text, re.M | re.S)[1] == run(command)
 
@@ -66,3 +125,54 @@ def test_the_public_names_are_the_documented_ones():
     assert documented == set(trackfit.__all__) == set(dir(trackfit))
     assert all(getattr(trackfit, name).__doc__ for name in trackfit.__all__)
     assert f"version: {trackfit.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def scripts_in(*folders):
+    return [script for script in SCRIPTS if script.parent.name in folders]
+
+
+def run_script(script, arguments, monkeypatch):
+    """Run a script as python would, but in this process, which has its imports already."""
+    monkeypatch.setattr(sys, "argv", [str(script), *arguments])
+    monkeypatch.syspath_prepend(script.parent)
+    runpy.run_path(str(script), run_name="__main__")
+
+
+@pytest.mark.parametrize("script", scripts_in("examples"), ids=lambda script: script.name)
+def test_a_worked_example_runs(script, scratch, monkeypatch):
+    options, written = WORKED_EXAMPLES[script.name]
+    run_script(script, [*options, "--out", str(scratch)], monkeypatch)
+    assert (scratch / written).stat().st_size
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
+@pytest.mark.parametrize(
+    "script",
+    [script for script in scripts_in("studies", "benchmarks") if script.name != "common.py"],
+    ids=lambda script: script.name,
+)
+def test_a_study_or_benchmark_starts(script, monkeypatch):
+    with pytest.raises(SystemExit) as ended:
+        run_script(script, ["--help"], monkeypatch)
+    assert ended.value.code == 0
+
+
+def private_names_used(script):
+    """Return the modules of trackfit that are not public, and the underscored attributes."""
+    modules = set()
+    attributes = set()
+    for node in ast.walk(ast.parse(script.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            modules.add(node.module)
+        elif isinstance(node, ast.Import):
+            modules.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+            attributes.add(node.attr)
+    ours = {module for module in modules if module.startswith("trackfit")}
+    underscored = {name for name in attributes if name.startswith("_") and not name.endswith("__")}
+    return (ours - PUBLIC_MODULES) | underscored
+
+
+def test_the_analyses_use_public_names():
+    used = {script.name: names for script in SCRIPTS if (names := private_names_used(script))}
+    assert used == {"reading_speed.py": {"trackfit.io.reading"}}  # its docstring says why

@@ -17,31 +17,13 @@ from scipy import special, stats
 
 import trackfit
 from tests.released import interface
+from tests.released.snapshots import released_lines, released_members
 from trackfit import laws, queues
 
-RELEASED = Path(__file__).parent / "released"
 SAVED_FILES = sorted((Path(__file__).parent / "results" / "format-1").glob("*.json"))
 
 
-def released_lines(file_name):
-    return (RELEASED / file_name).read_text(encoding="utf-8").splitlines()
-
-
 # Names and arguments
-
-
-def released_members():
-    """Return the entries of names.txt for each owner: ``name`` or ``name(arguments)``."""
-    members = {}
-    labels = []
-    for line in released_lines("names.txt"):
-        if line.startswith("["):
-            labels = line.strip("[]").split()
-            continue
-        entries = [line] if "(" in line else line.split()
-        for label in labels:
-            members.setdefault(label, []).extend(entries)
-    return members
 
 
 def takes_the_same_calls(released, current):
