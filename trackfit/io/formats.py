@@ -1,54 +1,152 @@
-"""The content of a source decides its format."""
+"""The content of a source decides its format, and so its reader."""
 
 import re
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from trackfit.base.errors import InputError
-from trackfit.data.runs import from_cells
 from trackfit.io import limits
-from trackfit.io.hep import hepdata
-from trackfit.io.hep import uhi as hep
-from trackfit.io.scans import arrays
-from trackfit.io.scans import text as scans
-from trackfit.io.scans.text import Chunk
+from trackfit.io.hep import hepdata, root, uhi
+from trackfit.io.scans import arrays, text
+from trackfit.io.scans.chunk import Chunk
+from trackfit.io.scans.recognition import looks_like_scans
 from trackfit.io.settings import Settings
 from trackfit.io.sources import decoding, layout, numbers
 from trackfit.io.sources.decoding import Block
 from trackfit.io.sources.source import Source
-from trackfit.io.tables import delimited, frames, sheets
-from trackfit.io.tables.columns import Naming, kind_in
+from trackfit.io.tables import delimited, frames, headerless, sheets
+from trackfit.io.tables.columns import kind_in
 from trackfit.io.tables.headers import Header
+from trackfit.io.tables.naming import Naming
 from trackfit.io.tables.table import Table
 
+# What a source holds: tables, or raw scans that are read as they are asked for.
 Content = list[Table] | Iterator[Chunk]
 
+# How the formats that are not read begin, and what to do with each.
 _FOREIGN = {
-    rb"\x89PNG|\xff\xd8\xff|II[*+]\x00|MM\x00[*+]": "a photograph; turn it into scans with trackfit scan",
+    rb"\x89PNG|\xff\xd8\xff|II[*+]\x00|MM\x00[*+]": (
+        "a photograph; turn it into scans with trackfit scan"
+    ),
     rb"\xd0\xcf\x11\xe0": "an old or locked Excel file; save it as xlsx or CSV",
     rb"%PDF-": "a PDF file; copy the table into a text file",
-    rb"PAR1[\x00-\x1f]|\x89HDF|ARROW1": "Parquet, Arrow or HDF5; give it as a pandas frame, or save it as CSV",
-    rb"\x80[\x02-\x05]": "a pickle, which can run code and is never opened; save the data as CSV or .npy",
+    rb"PAR1[\x00-\x1f]|\x89HDF|ARROW1": (
+        "Parquet, Arrow or HDF5; give it as a pandas frame, or save it as CSV"
+    ),
+    rb"\x80[\x02-\x05]": (
+        "a pickle, which can run code and is never opened; save the data as CSV or .npy"
+    ),
 }
+_FEWEST_SCAN_COLUMNS = 4  # a narrower sheet is taken to hold each scan as one number
 
 
-def _header(lines: list[str], name: str, settings: Settings, paired: bool) -> Header | None:
+def from_file(
+    source: Source, settings: Settings, *, paired: bool = False, whole: bool = True
+) -> Content:
+    """Return the tables of a file, or its raw scans in chunks.
+
+    Parameters
+    ----------
+    source, settings
+        The open file, and the options of this reading.
+    paired
+        Whether the file was given as the blobs or as the gaps, and so is known to be a table.
+    whole
+        Whether all the scans will be kept at once. If not, there is no limit on their size.
+    """
+    for signature, description in _FOREIGN.items():
+        if re.match(signature, source.head):
+            raise InputError(f"{source.name} is {description}")
+    if source.head.startswith(root.MAGIC):
+        return root.tables(source, settings, paired)
+    if source.head.startswith(sheets.MAGIC):
+        return _from_workbook(source, settings, paired)
+    if source.head.startswith(arrays.MAGIC):
+        return arrays.chunks(source, whole)
+    return _from_text(source, settings, paired, whole)
+
+
+def from_memory(data: object, name: str, settings: Settings) -> Content:
+    """Return a histogram, a frame, a Series or a mapping as a table; a frame of cells as scans."""
+    if uhi.is_histogram(data):
+        return [uhi.histogram_table(data, name, settings)]
+    if not isinstance(data, Mapping) and not hasattr(data, "iloc"):
+        raise InputError(
+            f"cannot read {name}, of type {type(data).__name__}. Give a path, a file object, a "
+            "pandas frame or a UHI histogram; plain counts and cells go to trackfit.Histograms and "
+            "trackfit.Tracks"
+        )
+    if settings.columns is None and _is_frame_of_cells(data):
+        return iter([arrays.frame_chunk(data)])
+    return [frames.frame_table(data, name, settings)]
+
+
+def _is_frame_of_cells(data: Any) -> bool:
+    """Tell whether data are a frame of 0 and 1, with no column named as in a table."""
+    if getattr(data, "ndim", 0) != 2 or not data.size:
+        return False
+    columns = Naming(None).header([str(label) for label in data.columns])
+    if any(column.role for column in columns):
+        return False
+    return bool(data.isin([0, 1]).all(axis=None))
+
+
+def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) -> Content:
+    """Tell HEPData, raw scans and a table apart by the first block of text, and read the text."""
+    later = decoding.blocks(source, settings)
+    first = next(later, Block(first_line=1, lines=0, data=b""))
+    blocks = chain([first], later)
+    head = first.data.decode()
+
+    if hepdata.is_hepdata(head[: limits.HEPDATA_BYTES]):
+        remedy = "give one HEPData table"
+        kept = decoding.gathered(blocks, source, limits.HEPDATA_BYTES, limits.TABLE_LINES, remedy)
+        document = b"".join(block.data for block in kept).decode()
+        return hepdata.tables(document, source.name, settings)
+
+    header = _table_header(_first_lines(head), source.name, settings, paired)
+    if header is not None:
+        lines = _table_lines(blocks, source, header.separator)
+        return delimited.tables(lines, header, source.name, settings)
+
+    if not whole:
+        return text.chunks(blocks, source.name, settings)
+    kept = decoding.gathered(blocks, source, limits.SCAN_BYTES, limits.SCAN_LINES, limits.STREAM)
+    return text.chunks(_drained(kept), source.name, settings)
+
+
+def _first_lines(head: str) -> list[str]:
+    *lines, _rest = head.split("\n", layout.HEAD_LINES_WITH_COMMENTS)
+    return lines
+
+
+def _table_header(lines: list[str], name: str, settings: Settings, paired: bool) -> Header | None:
     """Return the header of a table, or None for raw scans."""
     header = delimited.header_of(lines, name, settings, paired)
-    if header and (
-        paired
-        or settings.columns
-        or any(c.role in ("count", "kind", "start") or c.kind for c in header.columns)
-    ):
-        named = sum(bool(column.role) for column in header.columns)
-        if named > 1 or paired or settings.columns or not scans.looks_like_scans(lines):
-            return header
-    if scans.looks_like_scans(lines):
+    if header and (paired or settings.columns or _cannot_head_scans(header)):
+        return header
+    if looks_like_scans(lines):
         return None
-    return header or delimited.fallback_header(lines, name, settings)
+    return header or headerless.fallback_header(lines, name, settings)
+
+
+def _cannot_head_scans(header: Header) -> bool:
+    """Tell whether a header says too much to be a title above raw scans."""
+    known = [column for column in header.columns if column.role]
+    telling = any(
+        column.kind or column.role in ("count", "kind", "start") for column in header.columns
+    )
+    return telling and len(known) > 1
+
+
+def _table_lines(blocks: Iterator[Block], source: Source, separator: str) -> list[str]:
+    """Return all the lines of a table that is within the limits."""
+    kept = decoding.gathered(blocks, source, limits.TABLE_BYTES, limits.TABLE_LINES, limits.SPLIT)
+    if separator != " ":  # spaces also pad, so their number says nothing of the cells
+        cells = sum(block.data.count(separator.encode()) + block.lines for block in kept)
+        limits.check(source.name, cells, limits.TABLE_CELLS, "cells")
+    return [line for block in _drained(kept) for line in block.text_lines()]
 
 
 def _drained(blocks: list[Block]) -> Iterator[Block]:
@@ -57,105 +155,48 @@ def _drained(blocks: list[Block]) -> Iterator[Block]:
         yield blocks.pop(0)
 
 
-def _text(source: Source, settings: Settings, paired: bool, whole: bool) -> Content:
-    rest = decoding.blocks(source, settings)
-    first = next(rest, Block(1, 0, b""))
-    blocks = chain([first], rest)
-    head = first.data.decode()
-    if hepdata.is_hepdata(head[: limits.HEPDATA_BYTES]):
-        kept = decoding.gathered(
-            blocks, source, limits.HEPDATA_BYTES, limits.TABLE_LINES, "give one HEPData table"
-        )
-        return hepdata.tables(
-            b"".join(block.data for block in kept).decode(), source.name, settings
-        )
-    header = _header(head.split("\n", 50 * layout.HEAD_LINES)[:-1], source.name, settings, paired)
-    if header is None:
-        if whole:
-            kept = decoding.gathered(
-                blocks, source, limits.SCAN_BYTES, limits.SCAN_LINES, limits.STREAM
-            )
-            return scans.chunks(_drained(kept), source.name, settings)
-        return scans.chunks(blocks, source.name, settings)
-    kept = decoding.gathered(blocks, source, limits.TABLE_BYTES, limits.TABLE_LINES, limits.SPLIT)
-    if header.separator != " ":
-        cells = sum(block.data.count(header.separator.encode()) + block.lines for block in kept)
-        limits.check(source.name, cells, limits.TABLE_CELLS, "cells")
-    lines = [line for block in _drained(kept) for line in block.data.decode().split("\n")[:-1]]
-    return delimited.tables(lines, header, source.name, settings)
-
-
-def _workbook(source: Source, settings: Settings, paired: bool) -> Content:
-    """Read each sheet that holds a table. Its name says which kind of run it holds, or else which sample."""
-    found: list[Table] = []
+def _from_workbook(source: Source, settings: Settings, paired: bool) -> Content:
+    """Read each sheet that holds a table. A workbook's only sheet may hold raw scans."""
     book = sheets.workbook(source)
+    tables: list[Table] = []
     for title, lines in book.items():
         name = f"{source.name}, sheet {numbers.shown(title)}"
         if len(book) == 1:
-            header = _header(lines, name, settings, paired)
-        elif not (header := delimited.header_of(lines, name, settings, paired)):
-            for number, line in enumerate(lines[: layout.HEAD_LINES], 1):
-                settings.comment(line, f"{name}, row {number}")
-            settings.note(f"{name} has no header of a table, and is left out.")
-            continue
-        if header is None:
-            if max(line.count("\t") for line in lines) < 3:
-                raise InputError(
-                    f"{name}: a spreadsheet drops the leading zeros of a scan; give each cell a column"
-                )
-            return scans.chunks([Block(1, len(lines), "\n".join(lines).encode())], name, settings)
-        for table in delimited.tables(
-            lines, header._replace(separator="\t"), name, settings, "row"
-        ):
+            header = _table_header(lines, name, settings, paired)
+            if header is None:
+                return _sheet_scans(lines, name, settings)
+            sample = ""
+        else:
+            header = delimited.header_of(lines, name, settings, paired)
+            if header is None:
+                _take_settings_only(lines, name, settings)
+                continue
+            sample = re.sub("(?i)blobs?|gaps?", "", title).strip("_- ")
+
+        header = header._replace(separator=sheets.SEPARATOR)
+        for table in delimited.tables(lines, header, name, settings, "row"):
             table.kind = kind_in(title) or table.kind
-            table.sample = (
-                re.sub("(?i)blobs?|gaps?", "", title).strip("_- ") if len(book) > 1 else ""
-            )
-            found.append(table)
-    if not found:
+            table.sample = sample
+            tables.append(table)
+    if not tables:
         raise InputError(
             f"{source.name} has no sheet with a header such as length, blobs, gaps; add one"
         )
-    return found
+    return tables
 
 
-def from_file(
-    source: Source, settings: Settings, *, paired: bool = False, whole: bool = True
-) -> Content:
-    """Return the tables of a file, or its raw scans in chunks.
-
-    A ``paired`` file is known to hold one kind of run. Scans that are not kept ``whole`` have no limit on their size.
-    """
-    for magic, what in _FOREIGN.items():
-        if re.match(magic, source.head):
-            raise InputError(f"{source.name} is {what}")
-    if source.head.startswith(hep.MAGIC):
-        return hep.root_tables(source, settings, paired)
-    if source.head.startswith(sheets.MAGIC):
-        return _workbook(source, settings, paired)
-    if source.head.startswith(arrays.MAGIC):
-        return arrays.chunks(source, whole)
-    return _text(source, settings, paired, whole)
+def _take_settings_only(lines: list[str], name: str, settings: Settings) -> None:
+    """Leave out a sheet of remarks, which may still give ``h``."""
+    for number, line in enumerate(lines[: layout.HEAD_LINES], 1):
+        settings.comment(line, f"{name}, row {number}")
+    settings.note(f"{name} has no header of a table, and is left out.")
 
 
-def from_memory(data: Any, name: str, settings: Settings) -> Content:
-    """Return a UHI histogram, a frame, a Series or a mapping of columns as a table; a frame of cells as scans."""
-    if hep.is_histogram(data):
-        return [hep.histogram_table(data, name, settings)]
-    if not isinstance(data, Mapping) and not hasattr(data, "iloc"):
+def _sheet_scans(lines: list[str], name: str, settings: Settings) -> Iterator[Chunk]:
+    columns = max(line.count(sheets.SEPARATOR) for line in lines) + 1
+    if columns < _FEWEST_SCAN_COLUMNS:
         raise InputError(
-            f"cannot read {name}, of type {type(data).__name__}. Give a path, a file object, a pandas frame or a UHI "
-            "histogram; plain counts and cells go to trackfit.Histograms and trackfit.Tracks"
+            f"{name}: a spreadsheet drops the leading zeros of a scan; give each cell a column"
         )
-    if getattr(data, "ndim", 0) == 2 and data.size and settings.columns is None:
-        named = any(
-            column.role for column in Naming(None).header([str(label) for label in data.columns])
-        )
-        if not named and data.isin([0, 1]).all(axis=None):
-            labels = (
-                [None] * len(data)
-                if list(data.index) == list(range(len(data)))
-                else list(map(str, data.index))
-            )
-            return iter([Chunk(from_cells(np.asarray(data, bool)), list(labels))])
-    return [frames.frame_table(data, name, settings)]
+    block = Block(first_line=1, lines=len(lines), data="\n".join(lines).encode())
+    return text.chunks([block], name, settings)

@@ -1,4 +1,7 @@
-"""How much input is read. Each limit is far above real use, and keeps a wrong file from filling the memory."""
+"""How much input is read.
+
+Each limit is far above real use, and keeps a wrong file from filling the memory.
+"""
 
 from trackfit.base.errors import InputError
 
@@ -18,11 +21,17 @@ SAMPLES = 10_000
 BINS = 20_000_000  # over all samples, empty bins included
 INTERVAL_CELLS = 50_000_000
 
+NAMES_LISTED = 20  # of a file's sheets or histograms, so that a message stays short
+
+# The remedies that several refusals share.
 SPLIT = "split it into several files"
-STREAM = "split it into several files, or use trackfit ionization, which reads scans of any size piece by piece"
+STREAM = (
+    "split it into several files, or use trackfit ionization, "
+    "which reads scans of any size piece by piece"
+)
 
 
 def check(place: str, amount: float, limit: int, what: str, remedy: str = SPLIT) -> None:
-    """Refuse an amount above its limit."""
+    """Refuse an amount above its limit. ``what`` names the things counted, such as "bytes"."""
     if amount > limit:
         raise InputError(f"{place} is above the limit of {limit:,} {what}; {remedy}")

@@ -1,52 +1,74 @@
-"""Files, frames and histogram objects to data."""
+"""Files, frames and histogram objects to data.
+
+``read`` takes one source whole, ``read_samples`` takes several files, and ``stream`` takes raw
+scans of any size piece by piece.
+"""
 
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from numpy.typing import ArrayLike
 
 from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
 from trackfit.data import Data, Tracks
 from trackfit.data.runs import join
 from trackfit.io import formats
-from trackfit.io.scans.text import Chunk
+from trackfit.io.hep.uhi import Histogram
+from trackfit.io.options import ColumnNames
+from trackfit.io.scans.chunk import Chunk
 from trackfit.io.settings import Settings
-from trackfit.io.sources.source import is_file, opened, split_part
-from trackfit.io.tables import counts, rows
+from trackfit.io.sources.source import FileSource, Location, is_file, opened, split_part
+from trackfit.io.tables import counts, ordered
+from trackfit.io.tables.counts import Selection
 from trackfit.io.tables.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DataSource: TypeAlias = (
+    "FileSource | Histogram | Mapping[str, ArrayLike] | pd.DataFrame | pd.Series"
+)
+
+_PACKED_SUFFIX = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
+_NO_TRACKS = "the file holds no tracks; write a track a line, as 0 and 1"
 
 
 def read(
-    source: Any = None,
+    source: "DataSource | None" = None,
     h: float | str | None = None,
     *,
-    blobs: Any = None,
-    gaps: Any = None,
+    blobs: "DataSource | None" = None,
+    gaps: "DataSource | None" = None,
     track_cells: int | None = None,
-    columns: Any = None,
+    columns: ColumnNames | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Data | dict[str, Data]:
-    """Read histograms or scanned tracks. The content decides the format.
+    r"""Read histograms or scanned tracks. The content decides the format.
 
     Parameters
     ----------
     source
-        A path, ``"-"`` for standard input, a file object, a pandas frame or a UHI histogram. ``file.root:name`` picks
-        a histogram, and ``file.xlsx:name`` a sheet.
+        A path, ``"-"`` for standard input, a file object, a pandas frame or a UHI histogram.
+        ``file.root:name`` picks a histogram, and ``file.xlsx:name`` a sheet.
     h
-        The cell length, in place of the file's. A number is in the file's unit; text such as ``"100um"`` is converted
-        to it.
+        The cell length, in place of the file's. A number is in the file's unit; text such as
+        ``"100um"`` is converted to it.
     blobs, gaps
-        In place of ``source``: a source for each kind of run, or for one only. A Series holds counts by length.
+        In place of ``source``: a source for each kind of run, or for one only. A Series holds
+        counts by length.
     track_cells
         The length of the tracks behind histograms, in place of the file's.
     columns
-        Names for all columns in order (``"length,blobs,gaps"``, with ``_`` to skip one), roles for some of them
-        (``"blobs=Blasen"``, or a dict), or only the unit of the lengths (``"length[mm]"``).
+        Names for all columns in order (``"length,blobs,gaps"``, with ``_`` to skip one), roles for
+        some of them (``"blobs=Blasen"``, or a dict), or only the unit of the lengths
+        (``"length[mm]"``).
     encoding
         The code page of text that is not Unicode. It matters only to names.
     decimal
@@ -54,162 +76,224 @@ def read(
 
     Returns
     -------
-    Histograms or Tracks, or a dict of them by name if there are several samples. Their ``notes`` list every override
-    and assumption.
+    Histograms, Tracks or dict
+        Histograms from counts, and Tracks from raw scans or runs in order. Several samples come as
+        a dict by name. The data's ``notes`` list every override and assumption.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or if a wrong guess would change the numbers. The message
+        names the place and the remedy.
+
+    See Also
+    --------
+    trackfit.write : The reverse.
+    trackfit.scan_intervals : For measured start and end positions.
+
+    Examples
+    --------
+    >>> import io
+    >>> table = io.StringIO("length,blobs,gaps\n1,5,141\n2,48,106\n3+,480,286\n")
+    >>> read(table, h="0.1mm").blobs.to_dict()
+    {'1': 5, '2': 48, '3+': 480}
+
+    Raw scans have a track a line, and may give ``h`` in a comment.
+
+    >>> tracks = read(io.StringIO("# h = 0.1 mm\nT1 0011100\nT2 0100110\n"))
+    >>> tracks.names, tracks.h, tracks.unit
+    (('T1', 'T2'), 0.1, 'mm')
     """
     settings = Settings(
         h, track_cells=track_cells, columns=columns, encoding=encoding, decimal=decimal
     )
-    if (source is None) == (blobs is None and gaps is None):
+    is_paired = blobs is not None or gaps is not None
+    if source is not None and not is_paired:
+        samples = _read_source(source, settings)
+    elif source is None and is_paired:
+        selections = _one_kind(blobs, "blob", settings) + _one_kind(gaps, "gap", settings)
+        samples = dict(counts.histograms(selections, settings))
+    else:
         raise InputError(
             "give either a source (FILE), or blobs= and gaps= (--blobs, --gaps), and not both"
         )
-    found: dict[str, Data] = {}
-    if source is None:
-        found.update(
-            counts.histograms(
-                _paired(blobs, "blob", settings) + _paired(gaps, "gap", settings), settings
-            )
-        )
-    else:
-        with content(source, settings) as held:
-            if not isinstance(held, list):
-                chunks = list(held)
-                names = [name for chunk in chunks for name in chunk.names]
-                return _tracks(
-                    Chunk(join([chunk.runs for chunk in _some(chunks)]), names), 0, settings
-                )
-            found.update(_from_tables(held, settings))
-    return found if len(found) > 1 else found.popitem()[1]
+    if len(samples) > 1:
+        return samples
+    (only,) = samples.values()
+    return only
 
 
 def read_samples(
-    files: Sequence[Any], *, blobs: Any = None, gaps: Any = None, **options: Any
+    files: Sequence[PathLike],
+    *,
+    blobs: "DataSource | None" = None,
+    gaps: "DataSource | None" = None,
+    **options: Any,
 ) -> Data | dict[str, Data]:
-    """Read each file as a sample named by its stem, or ``stem/sample`` where a file has several."""
+    """Read each file as a sample named by its stem, or ``stem/sample`` where a file has several.
+
+    With fewer than two files this is ``read``, whose options it takes.
+    """
     if len(files) < 2 or blobs is not None or gaps is not None:
         return read(files[0] if files else None, blobs=blobs, gaps=gaps, **options)
-    paths = [split_part(file) for file in files]
-    places = [(os.path.realpath(path), part) for path, part in paths]
-    if twice := [
-        file for file, place in zip(files, places, strict=True) if places.count(place) > 1
-    ]:
-        raise InputError(
-            f"{twice[0]} is given twice, which would count its runs twice; give each file once"
-        )
-    stems = [part or Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", path)).stem for path, part in paths]
-    repeated = Counter(stems)
+    locations = [split_part(file) for file in files]
+    _refuse_repeats(files, locations)
     samples: dict[str, Data] = {}
-    for file, (path, _), stem in zip(files, paths, stems, strict=True):
-        if path == "-":
-            stem = "stdin"
-        elif repeated[stem] > 1:
-            stem = (Path(path).parent.name + "/" + stem).lstrip("/")
+    for file, file_name in zip(files, _file_names(locations), strict=True):
         found = read(file, **options)
-        for name, data in found.items() if isinstance(found, dict) else [("", found)]:
-            base = unique = f"{stem}/{name}" if name else stem
-            number = 1
-            while unique in samples:
-                number += 1
-                unique = f"{base}-{number}"
-            samples[unique] = data
+        own_samples = found if isinstance(found, dict) else {"": found}
+        for own_name, data in own_samples.items():
+            name = f"{file_name}/{own_name}" if own_name else file_name
+            samples[_unused(name, samples)] = data
     return samples
 
 
-def stream(source: Any, h: float | str | None = None, **options: Any) -> Iterator[Tracks]:
-    """Yield whole tracks a few megabytes at a time, from a file of any size. The options are those of ``read``."""
+def stream(source: DataSource, h: float | str | None = None, **options: Any) -> Iterator[Tracks]:
+    """Yield whole tracks a few megabytes at a time, from a file of any size.
+
+    The options are those of ``read``. A table of runs in order comes in one piece.
+    """
     settings = Settings(h, **options)
     with content(source, settings, whole=False) as held:
         if isinstance(held, list):
-            samples = list(_from_tables(held, settings).values())
-            if len(samples) > 1 or not isinstance(samples[0], Tracks):
-                what = (
-                    "several samples"
-                    if len(samples) > 1
-                    else "histograms, which do not tell tracks apart"
-                )
-                raise InputError(
-                    f"{held[0].name} holds {what}; give the raw scans or the runs in order of one sample"
-                )
-            yield samples[0]
-            return
-        done, step = 0, None
-        for chunk in held:
-            if step not in (None, settings.step()):
-                raise InputError(
-                    "a line '# h = ...' comes after many tracks; move it to the top of the file"
-                )
-            step = settings.step()
-            yield _tracks(chunk, done, settings)
-            done += len(chunk.names)
-        _some(range(done))
+            yield _tracks_of_one_sample(held, settings)
+        else:
+            yield from _tracks_by_chunk(held, settings)
 
 
 @contextmanager
 def content(
-    source: Any, settings: Settings, *, kind: str = "", whole: bool = True
+    source: object, settings: Settings, *, kind: str = "", whole: bool = True
 ) -> Iterator[formats.Content]:
-    """Open any source, and yield its tables or its chunks of scans."""
+    """Open any source, and yield its tables or its chunks of scans.
+
+    ``kind`` is "blob" or "gap" for a source that was given as the blobs or as the gaps. Scans that
+    are not to be kept ``whole`` have no limit on their size.
+    """
     if is_file(source):
         with opened(source) as file:
             yield formats.from_file(file, settings, paired=bool(kind), whole=whole)
     else:
-        yield formats.from_memory(source, f"the {kind}s" if kind else "the data", settings)
+        name = f"the {kind}s" if kind else "the data"
+        yield formats.from_memory(source, name, settings)
 
 
-def _some(found: Sequence[Any]) -> Sequence[Any]:
-    if not found:
-        raise InputError("the file holds no tracks; write a track a line, as 0 and 1")
-    return found
+def _read_source(source: DataSource, settings: Settings) -> dict[str, Data]:
+    """Return the samples of a source by name. Raw scans are one sample, which has no name."""
+    with content(source, settings) as held:
+        if isinstance(held, list):
+            return _from_tables(held, settings)
+        chunks = list(held)
+    if not chunks:
+        raise InputError(_NO_TRACKS)
+    names = [name for chunk in chunks for name in chunk.names]
+    whole = Chunk(join([chunk.runs for chunk in chunks]), names)
+    return {"": settings.make_tracks(whole.runs, whole.track_names())}
 
 
-def _tracks(chunk: Chunk, before: int, settings: Settings) -> Tracks:
-    """Make tracks of a chunk. Among named tracks, one without a name goes by its number in the file."""
-    names = None
-    if chunk.names.count(None) < len(chunk.names):
-        names = [
-            str(number) if name is None else name
-            for number, name in enumerate(chunk.names, before + 1)
-        ]
-    return Tracks(chunk.runs, **settings.for_tracks(names))
-
-
-def _refuse_intervals(tables: list[Table]) -> None:
-    for table in tables:
-        roles = {column.role for column in table.columns}
-        if roles >= {"start", "end", "count"} and "length" not in roles:  # bins "from" and "to"
-            edges = {"start": "low", "end": "high"}
-            table.columns = [
-                column._replace(role=edges.get(column.role, column.role))
-                for column in table.columns
-            ]
-        elif "start" in roles and not (roles >= {"kind", "length"} or "count" in roles):
-            raise InputError(
-                f"{table.name} holds measured intervals, not runs. Scan them with trackfit.scan_intervals, "
-                "or: trackfit intervals FILE --h STEP --s OFFSET --window START:END --out scans.txt"
-            )
-
-
-def _from_tables(tables: list[Table], settings: Settings) -> dict[str, Data]:
-    _refuse_intervals(tables)
-    ordered = [rows.in_order(table) for table in tables]
-    if all(ordered):
-        return dict(rows.tracks(tables, settings))
-    if any(ordered):
-        raise InputError(
-            f"{tables[0].name} mixes runs in order with histograms; give each its own file"
-        )
-    return dict(counts.histograms([(table, "") for table in tables], settings))
-
-
-def _paired(source: Any, kind: str, settings: Settings) -> list[tuple[Table, str]]:
+def _one_kind(source: "DataSource | None", kind: str, settings: Settings) -> list[Selection]:
+    """Return the tables of a source that was given as the blobs or as the gaps."""
     if source is None:
         return []
     with content(source, settings, kind=kind) as held:
-        if not isinstance(held, list) or any(map(rows.in_order, held)):
+        if not isinstance(held, list) or any(map(ordered.holds_tracks, held)):
             raise InputError(
-                f"{kind}s (--{kind}s) holds whole tracks, which have both kinds of run; give it as the source (FILE). "
-                'If it is a list of lengths, say so with columns="length" (--columns length)'
+                f"{kind}s (--{kind}s) holds whole tracks, which have both kinds of run; give it as "
+                'the source (FILE). If it is a list of lengths, say so with columns="length" '
+                "(--columns length)"
             )
-    _refuse_intervals(held)
-    return [(table, kind) for table in held]
+    for table in held:
+        _settle_start_and_end(table)
+    return [Selection(table, kind) for table in held]
+
+
+def _from_tables(tables: list[Table], settings: Settings) -> dict[str, Data]:
+    for table in tables:
+        _settle_start_and_end(table)
+    hold_tracks = [ordered.holds_tracks(table) for table in tables]
+    if all(hold_tracks):
+        return dict(ordered.tracks(tables, settings))
+    if any(hold_tracks):
+        raise InputError(
+            f"{tables[0].name} mixes runs in order with histograms; give each its own file"
+        )
+    return dict(counts.histograms([Selection(table) for table in tables], settings))
+
+
+def _settle_start_and_end(table: Table) -> None:
+    """Take "from" and "to" beside counts as the edges of bins, and refuse measured intervals."""
+    roles = table.roles()
+    if roles >= {"start", "end", "count"} and "length" not in roles:
+        as_edge = {"start": "low", "end": "high"}
+        table.columns = [
+            column._replace(role=as_edge.get(column.role, column.role)) for column in table.columns
+        ]
+        return
+    holds_runs = "count" in roles or roles >= {"kind", "length"}
+    if "start" in roles and not holds_runs:
+        raise InputError(
+            f"{table.name} holds measured intervals, not runs. Scan them with "
+            "trackfit.scan_intervals, or: "
+            "trackfit intervals FILE --h STEP --s OFFSET --window START:END --out scans.txt"
+        )
+
+
+def _tracks_of_one_sample(tables: list[Table], settings: Settings) -> Tracks:
+    first, *others = _from_tables(tables, settings).values()
+    if isinstance(first, Tracks) and not others:
+        return first
+    held = "several samples" if others else "histograms, which do not tell tracks apart"
+    raise InputError(
+        f"{tables[0].name} holds {held}; give the raw scans or the runs in order of one sample"
+    )
+
+
+def _tracks_by_chunk(chunks: Iterator[Chunk], settings: Settings) -> Iterator[Tracks]:
+    tracks_before = 0
+    step_before = None
+    for chunk in chunks:
+        step = settings.step()
+        if step_before is not None and step != step_before:
+            raise InputError(
+                "a line '# h = ...' comes after many tracks; move it to the top of the file"
+            )
+        yield settings.make_tracks(chunk.runs, chunk.track_names(tracks_before))
+        tracks_before += len(chunk.names)
+        step_before = step
+    if not tracks_before:
+        raise InputError(_NO_TRACKS)
+
+
+def _refuse_repeats(files: Sequence[PathLike], locations: list[Location]) -> None:
+    resolved = [Location(os.path.realpath(path), part) for path, part in locations]
+    for file, location in zip(files, resolved, strict=True):
+        if resolved.count(location) > 1:
+            raise InputError(
+                f"{file} is given twice, which would count its runs twice; give each file once"
+            )
+
+
+def _file_names(locations: list[Location]) -> list[str]:
+    """Name each file by its stem, and by its folder too where several have one stem."""
+    stems = [part or Path(_PACKED_SUFFIX.sub("", path)).stem for path, part in locations]
+    uses = Counter(stems)
+    names = []
+    for location, stem in zip(locations, stems, strict=True):
+        if location.path == "-":
+            names.append("stdin")
+        elif uses[stem] > 1:
+            folder = Path(location.path).parent.name
+            names.append(f"{folder}/{stem}".lstrip("/"))
+        else:
+            names.append(stem)
+    return names
+
+
+def _unused(name: str, taken: Container[str]) -> str:
+    """Return the first of name, name-2, name-3 and so on that is not taken."""
+    candidate = name
+    number = 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name}-{number}"
+    return candidate

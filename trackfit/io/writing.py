@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
@@ -14,12 +15,18 @@ from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
 from trackfit.data import Data, Histograms, Tracks
-from trackfit.data.runs import SYMBOLS, UNREADABLE
+from trackfit.data.runs import SYMBOLS, UNREADABLE, Runs
 from trackfit.data.units import CELL, canonical
 from trackfit.io.settings import NOTE, WARNING
 from trackfit.io.sources.numbers import plain
 
-_TRACKS_AT_ONCE = 4096
+_TRACKS_AT_ONCE = 4096  # so that the text of all the tracks is never held whole
+_GZIP_LEVEL = 6  # the default of the gzip program; Python's own, 9, is slower
+
+_UNMISTAKABLE_NAME = re.compile(r"[A-Za-z]+[-_.]?[0-9]+")  # such as T12
+_PLAIN_NAME = re.compile(r"[A-Za-z0-9][-A-Za-z0-9_.]*")
+_PLAIN_UNIT = re.compile("[A-Za-zµ]*")
+_HARMLESS_SIGNS = " +-_.()*"
 
 
 def write(
@@ -32,44 +39,72 @@ def write(
     data
         Tracks or Histograms.
     path
-        The file, or ``"-"`` for standard output. A name ending in ``.gz`` is compressed. One ending in ``.npy`` holds
-        the cells of equally long tracks and nothing else: neither ``h`` nor the names.
+        The file, or ``"-"`` for standard output. A name ending in ``.gz`` is compressed. One ending
+        in ``.npy`` holds the cells of equally long tracks and nothing else: neither ``h`` nor the
+        names.
     comments
-        Lines to put at the top. Reading ignores them, as it does the notes and the seed that are written there.
+        Lines to put at the top. Reading ignores them, as it does the notes and the seed that are
+        written there.
     warnings
-        Lines that become notes of the data when they are read, so that every later result repeats them.
+        Lines that become notes of the data when they are read, so that every later result repeats
+        them.
+
+    Raises
+    ------
+    InputError
+        If the path cannot be written, or its format cannot hold the data.
+
+    See Also
+    --------
+    trackfit.read : The reverse.
+
+    Examples
+    --------
+    >>> write(Tracks(["0011100", "01??110"], h=0.1, unit="mm", names=["T1", "T2"]), "-")
+    # h = 0.1 mm
+    T1 0011100
+    T2 01??110
+    >>> write(Histograms(blobs={1: 5, 2: 48}, gaps={1: 141, 2: 106}), "-")
+    length,blobs,gaps
+    1,5,141
+    2,48,106
     """
     if not isinstance(data, Tracks | Histograms):
         raise InputError(
             f"cannot write a {type(data).__name__}; give Tracks or Histograms, one sample a file"
         )
-    lines = _lines(
-        data, *([text] if isinstance(text, str) else text for text in (comments, warnings))
-    )
+    lines = _lines(data, _listed(comments), _listed(warnings))
     name = os.fspath(path).lower()
     if name == "-":
-        sys.stdout.flush()
-        if hasattr(
-            sys.stdout, "buffer"
-        ):  # UTF-8 like any other file, whatever the terminal's locale
-            _put(lines, sys.stdout.buffer)
-            sys.stdout.buffer.flush()
-        else:
-            sys.stdout.writelines(line + "\n" for line in lines)
+        _print(lines)
         return
     with atomic(path) as scratch, scratch.open("wb") as file:
         if name.endswith(".npy"):
             np.save(file, _array(data, path))
         elif name.endswith(".gz"):
             # Without a name or a time in the header, the same data give the same bytes.
-            with gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0) as packed:
+            with gzip.GzipFile("", "wb", _GZIP_LEVEL, fileobj=file, mtime=0) as packed:
                 _put(lines, packed)
         else:
             _put(lines, file)
 
 
+def _listed(lines: Sequence[str]) -> Sequence[str]:
+    return [lines] if isinstance(lines, str) else lines
+
+
 def _put(lines: Iterable[str], file: BinaryIO | gzip.GzipFile) -> None:
     file.writelines((line + "\n").encode() for line in lines)
+
+
+def _print(lines: Iterable[str]) -> None:
+    """Write to standard output: in UTF-8 like any other file, whatever the terminal's locale."""
+    sys.stdout.flush()
+    if hasattr(sys.stdout, "buffer"):
+        _put(lines, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+    else:
+        sys.stdout.writelines(line + "\n" for line in lines)
 
 
 def _array(data: Data, path: PathLike) -> np.ndarray:
@@ -78,87 +113,99 @@ def _array(data: Data, path: PathLike) -> np.ndarray:
         if isinstance(cells, np.ndarray):
             return cells
     raise InputError(
-        f"cannot write {path}: .npy holds only equally long, fully readable tracks; write a .txt file"
+        f"cannot write {path}: .npy holds only equally long, fully readable tracks; "
+        "write a .txt file"
     )
 
 
 def _lines(data: Data, comments: Sequence[str], warnings: Sequence[str]) -> Iterator[str]:
-    if (data.h, data.unit) != (1, CELL):
-        unit = (
-            data.unit
-            if re.fullmatch("[A-Za-zµ]*", data.unit) and canonical(data.unit) == data.unit
-            else _quoted(data.unit)
-        )
-        yield f"# h = {repr(data.h).removesuffix('.0')} {unit}".rstrip()
+    yield from _setting_lines(data)
+    yield from _remark_lines(data, comments, warnings)
+    if isinstance(data, Tracks):
+        yield from _scan_lines(data)
+    else:
+        yield from _table_lines(data)
+
+
+def _setting_lines(data: Data) -> Iterator[str]:
+    if data.h != 1 or data.unit != CELL:
+        h = repr(data.h).removesuffix(".0")
+        reads_back = _PLAIN_UNIT.fullmatch(data.unit) and canonical(data.unit) == data.unit
+        unit = data.unit if reads_back else _quoted(data.unit)
+        yield f"# h = {h} {unit}".rstrip()
     if isinstance(data, Histograms) and data.track_cells:
         yield f"# track_cells = {data.track_cells}"
-    seed = (
-        [f"simulated with seed {data.seed}"]
-        if isinstance(data, Tracks) and data.seed is not None
-        else []
-    )
-    # The label keeps a comment such as "h = 3" from being read as a setting.
-    yield from (
-        f"{NOTE} {printable(comment)}"
-        for comment in (*comments, *seed, *data.notes)
-        if comment not in warnings
-    )
-    yield from (f"{WARNING} {printable(warning)}" for warning in warnings)
-    yield from _scans(data) if isinstance(data, Tracks) else _table(data)
 
 
-def _quoted(text: str) -> str:
-    """Quote text as JSON, escaping every sign that could start a comment or a setting, or split a line."""
-    escaped = (
-        c
-        if (c.isalnum() and c == plain(c)) or c in " +-_.()*"
-        else f"\\u{ord(c):04x}"
-        if c.isascii()
-        else json.dumps(c)[1:-1]
-        for c in text
-    )
-    return '"' + "".join(escaped) + '"'
+def _remark_lines(data: Data, comments: Sequence[str], warnings: Sequence[str]) -> Iterator[str]:
+    """Yield the remarks, each with a label that keeps "h = 3" from being read as a setting."""
+    notes = list(comments)
+    if isinstance(data, Tracks) and data.seed is not None:
+        notes.append(f"simulated with seed {data.seed}")
+    notes.extend(data.notes)
+    for note in notes:
+        if note not in warnings:
+            yield f"{NOTE} {printable(note)}"
+    for warning in warnings:
+        yield f"{WARNING} {printable(warning)}"
+
+
+def _scan_lines(tracks: Tracks) -> Iterator[str]:
+    for first in range(0, len(tracks), _TRACKS_AT_ONCE):
+        indices = np.arange(first, min(first + _TRACKS_AT_ONCE, len(tracks)))
+        for index, scan in enumerate(_scans(tracks.runs.take(indices)), first):
+            if tracks.names is None:
+                yield scan
+            else:
+                yield f"{_label(tracks.names[index])} {scan}"
+
+
+def _scans(runs: Runs) -> list[str]:
+    """Return the cells of each track as a word of 0, 1 and ?."""
+    symbols = np.frombuffer(SYMBOLS, np.uint8)
+    end_to_end = symbols[runs.states].repeat(runs.lengths).tobytes().decode()
+    ends = np.cumsum(runs.per_track(runs.lengths)).tolist()
+    return [end_to_end[start:end] for start, end in pairwise([0, *ends])]
 
 
 def _label(name: str) -> str:
-    """Return a track's name as it starts a line: bare where that cannot be mistaken, else with a colon or quoted."""
-    if re.fullmatch(r"[A-Za-z]+[-_.]?[0-9]+", name):
+    """Return a track's name as it starts a line, so that it cannot be mistaken for cells."""
+    if _UNMISTAKABLE_NAME.fullmatch(name):
         return name
-    return (name if re.fullmatch(r"[A-Za-z0-9][-A-Za-z0-9_.]*", name) else _quoted(name)) + ":"
+    if _PLAIN_NAME.fullmatch(name):
+        return f"{name}:"
+    return f"{_quoted(name)}:"
 
 
-def _scans(tracks: Tracks) -> Iterator[str]:
-    symbols = np.frombuffer(SYMBOLS, np.uint8)
-    for first in range(0, len(tracks), _TRACKS_AT_ONCE):
-        runs = tracks.runs.take(np.arange(first, min(first + _TRACKS_AT_ONCE, len(tracks))))
-        text = symbols[runs.states].repeat(runs.lengths).tobytes().decode()
-        ends = np.cumsum(runs.per_track(runs.lengths)).tolist()
-        for i, (start, end) in enumerate(zip([0, *ends], ends, strict=False), first):
-            yield (
-                text[start:end]
-                if tracks.names is None
-                else f"{_label(tracks.names[i])} {text[start:end]}"
-            )
+def _quoted(text: str) -> str:
+    """Quote text as JSON, with no sign that could start a comment or a setting, or split a line."""
+    return '"' + "".join(map(_escaped, text)) + '"'
 
 
-def _table(data: Histograms) -> Iterator[str]:
+def _escaped(character: str) -> str:
+    if character in _HARMLESS_SIGNS or (character.isalnum() and character == plain(character)):
+        return character
+    if character.isascii():  # json.dumps would leave it as it is
+        return f"\\u{ord(character):04x}"
+    return json.dumps(character).strip('"')
+
+
+def _table_lines(data: Histograms) -> Iterator[str]:
     """Yield a row a length where blobs and gaps can share rows, and else a long table."""
-    kinds = {
-        kind: bins.to_dict()
-        for kind, bins in (("blob", data.blobs), ("gap", data.gaps))
-        if bins.total
-    }
-    labels = {label for counts in kinds.values() for label in counts}
-    # Lengths such as 5, 10 and 15 would be suspected of having a unit, unless the header says otherwise.
-    length = "length" if all("1" in counts for counts in kinds.values()) else "length [cells]"
+    bins_by_kind = {"blob": data.blobs, "gap": data.gaps}
+    counts_by_kind = {kind: bins.to_dict() for kind, bins in bins_by_kind.items() if bins.total}
+    labels = {label for counts in counts_by_kind.values() for label in counts}
+    # Lengths such as 5, 10 and 15 would be suspected of having a unit, unless the header gives one.
+    starts_at_one = all("1" in counts for counts in counts_by_kind.values())
+    length = "length" if starts_at_one else "length [cells]"
+
     if all(label.isdigit() for label in labels):
-        yield ",".join([length, *(kind + "s" for kind in kinds)])
+        yield ",".join([length, *(f"{kind}s" for kind in counts_by_kind)])
         for label in sorted(labels, key=int):
-            yield ",".join([label, *(str(counts.get(label, 0)) for counts in kinds.values())])
+            row = [str(counts.get(label, 0)) for counts in counts_by_kind.values()]
+            yield ",".join([label, *row])
     else:
         yield f"kind,{length},count"
-        yield from (
-            f"{kind},{label},{count}"
-            for kind, counts in kinds.items()
-            for label, count in counts.items()
-        )
+        for kind, counts in counts_by_kind.items():
+            for label, count in counts.items():
+                yield f"{kind},{label},{count}"

@@ -7,120 +7,179 @@ from typing import NamedTuple
 
 from trackfit.base.errors import InputError
 from trackfit.io import limits
-from trackfit.io.settings import Settings, option
+from trackfit.io.options import option
+from trackfit.io.settings import Settings
 from trackfit.io.sources.source import Source
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark begins alike
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
 }
-# The five bytes that Windows-1252 leaves out keep their numbers, so that different names stay different.
-_WESTERN = {
+# Where Windows-1252 differs from Latin-1. The five bytes that it leaves out keep their numbers, so
+# that different names stay different.
+_WINDOWS_1252 = {
     byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)
 }
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+_DOS_END_OF_FILE = b"\x1a"
+
+# In wide text, ASCII has a zero high byte and a nonzero low byte. These shares of zeros leave room
+# for names in other alphabets.
+_LEAST_HIGH_ZEROS = 0.7
+_MOST_LOW_ZEROS = 0.1
+
+
+class _WideEncoding(NamedTuple):
+    """The bytes of a character, and which of them is its lowest and which a high one."""
+
+    name: str
+    width: int
+    low_byte: int
+    high_byte: int
+
+
+_WIDE_ENCODINGS = (
+    _WideEncoding("utf-32-le", width=4, low_byte=0, high_byte=2),
+    _WideEncoding("utf-32-be", width=4, low_byte=3, high_byte=1),
+    _WideEncoding("utf-16-le", width=2, low_byte=0, high_byte=1),
+    _WideEncoding("utf-16-be", width=2, low_byte=1, high_byte=0),
+)
 
 
 class Block(NamedTuple):
-    """Whole lines, each ended by a line feed."""
+    """Whole lines in UTF-8, each ended by a line feed: the first one's number, and how many."""
 
     first_line: int
     lines: int
     data: bytes
 
-
-def _encoding(source: Source, asked: str | None) -> str | None:
-    """Return the encoding that is marked, asked for, or shown by the zero bytes of wide text."""
-    if source.decoded:
-        return None
-    marked = next((name for mark, name in _MARKS.items() if source.head.startswith(mark)), None)
-    if marked or asked:
-        return None if marked == "utf-8" else marked or asked
-    for width in (4, 2):
-        for order, low in (("le", 0), ("be", width - 1)):
-            high = source.head[(low + width // 2) % width :: width]
-            if high.count(0) > 0.7 * len(high) and source.head[low::width].count(0) < 0.1 * len(
-                high
-            ):
-                return f"utf-{8 * width}-{order}"
-    return None
-
-
-def _utf8(source: Source, encoding: str | None) -> Iterator[bytes]:
-    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-    while True:
-        data = source.read(limits.BLOCK_BYTES)
-        try:
-            yield decoder.decode(data, not data).encode() if decoder else data
-        except UnicodeError:
-            raise InputError(
-                f"{source.name} is not valid {encoding} text. If it is whole, name its encoding with "
-                + option("encoding", "cp1252")
-            ) from None
-        if not data:
-            return
-
-
-def _mended(data: bytes, settings: Settings) -> bytes:
-    """Return valid UTF-8. Digits and separators are the same in all code pages, so a wrong guess harms only names."""
-    lines = []
-    for line in data.split(b"\n"):
-        try:
-            lines.append(line.decode())
-        except UnicodeDecodeError:
-            lines.append(line.decode("latin-1").translate(_WESTERN))
-            settings.guessed_encoding = True
-    return _INVISIBLE.sub("", "\n".join(lines)).encode()
+    def text_lines(self) -> list[str]:
+        """Return the lines as text, without their ends."""
+        lines = self.data.decode().split("\n")
+        lines.pop()  # the nothing after the last line feed
+        return lines
 
 
 def blocks(source: Source, settings: Settings) -> Iterator[Block]:
     """Yield the text of a source in blocks of a few megabytes."""
-    line, rest = 1, b""
-
-    def block(data: bytes) -> Block:
-        if b"\r" in data:
-            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if (zero := data.find(b"\0")) >= 0:
-            number = line + data.count(b"\n", 0, zero)
-            raise InputError(
-                f"{source.name}, line {number}: a zero byte, so this is damaged text or a binary format that trackfit "
-                f"does not read. Save it as CSV, or name its encoding with {option('encoding', 'utf-16-le')}"
-            )
-        return Block(line, data.count(b"\n"), data if data.isascii() else _mended(data, settings))
-
-    for piece in _utf8(source, _encoding(source, settings.encoding)):
-        data = rest + piece
-        # A carriage return at the very end may be the first half of a Windows line end.
-        end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
-        longest = data.find(b"\n") if b"\n" in data else end - 1 if end else len(data)
+    line = 1
+    unfinished = b""
+    for piece in _as_utf8(source, _encoding(source, settings.encoding)):
+        data = unfinished + piece
+        end = _end_of_whole_lines(data)
         limits.check(
             f"{source.name}, line {line}",
-            longest,
+            _first_line_length(data, end),
             limits.LINE_BYTES,
             "bytes",
             "cut the track into pieces",
         )
-        rest = data[end:]
+        unfinished = data[end:]
         if end:
-            whole = block(data[:end])
-            line += whole.lines
-            yield whole
-    if last := rest.rstrip(b"\x1a"):  # DOS marks the end of a file
-        yield block(last + b"\n")
+            block = _block(data[:end], line, source.name, settings)
+            line += block.lines
+            yield block
+    if last_line := unfinished.rstrip(_DOS_END_OF_FILE):
+        yield _block(last_line + b"\n", line, source.name, settings)
 
 
 def gathered(
     found: Iterable[Block], source: Source, size: int, lines: int, remedy: str
 ) -> list[Block]:
-    """Collect blocks, so that a file above the limits is refused before any time goes into parsing it."""
+    """Collect blocks, refusing more than ``size`` bytes or ``lines`` lines before any is parsed."""
     limits.check(source.name, source.size or 0, size, "bytes", remedy)
-    kept, total = [], 0
+    kept = []
+    total = 0
     for block in found:
         total += len(block.data)
         limits.check(source.name, total, size, "bytes", remedy)
         limits.check(source.name, block.first_line + block.lines - 1, lines, "lines", remedy)
         kept.append(block)
     return kept
+
+
+def _encoding(source: Source, asked: str | None) -> str | None:
+    """Return the encoding that is marked, asked for or shown by zero bytes, or None for UTF-8."""
+    if source.decoded or source.head.startswith(codecs.BOM_UTF8):
+        return None
+    for mark, name in _BYTE_ORDER_MARKS.items():
+        if source.head.startswith(mark):
+            return name
+    return asked or _wide_encoding(source.head)
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """Recognize UTF-16 or UTF-32 that has no byte-order mark."""
+    for encoding in _WIDE_ENCODINGS:
+        high = head[encoding.high_byte :: encoding.width]
+        low = head[encoding.low_byte :: encoding.width]
+        size = len(high)
+        if high.count(0) > _LEAST_HIGH_ZEROS * size and low.count(0) < _MOST_LOW_ZEROS * size:
+            return encoding.name
+    return None
+
+
+def _as_utf8(source: Source, encoding: str | None) -> Iterator[bytes]:
+    """Yield the source in pieces, converted from its encoding if it has one."""
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+    at_end = False
+    while not at_end:
+        data = source.read(limits.BLOCK_BYTES)
+        at_end = not data
+        if decoder:
+            try:
+                data = decoder.decode(data, at_end).encode()
+            except UnicodeError:
+                raise InputError(
+                    f"{source.name} is not valid {encoding} text. "
+                    f"If it is whole, name its encoding with {option('encoding', 'cp1252')}"
+                ) from None
+        yield data
+
+
+def _end_of_whole_lines(data: bytes) -> int:
+    """Return the index after the last line end, or 0 if there is none."""
+    # A carriage return at the very end may be the first half of a Windows line end.
+    last_return = data.rfind(b"\r", 0, len(data) - 1)
+    return max(data.rfind(b"\n"), last_return) + 1
+
+
+def _first_line_length(data: bytes, end: int) -> int:
+    """Measure the one line that can be longer than a block: the first, which began earlier."""
+    if b"\n" in data:
+        return data.find(b"\n")
+    if end:  # the lines end in carriage returns
+        return end - 1
+    return len(data)
+
+
+def _block(data: bytes, first_line: int, name: str, settings: Settings) -> Block:
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (zero := data.find(b"\0")) >= 0:
+        line = first_line + data.count(b"\n", 0, zero)
+        raise InputError(
+            f"{name}, line {line}: a zero byte, so this is damaged text or a binary format that "
+            "trackfit does not read. Save it as CSV, or name its encoding with "
+            + option("encoding", "utf-16-le")
+        )
+    if not data.isascii():
+        data = _valid_utf8(data, settings)
+    return Block(first_line, data.count(b"\n"), data)
+
+
+def _valid_utf8(data: bytes, settings: Settings) -> bytes:
+    """Read the lines that are not UTF-8 as Windows-1252, and drop invisible characters.
+
+    Digits and separators are the same in all code pages, so a wrong guess harms only names.
+    """
+    lines = []
+    for line in data.split(b"\n"):
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:
+            lines.append(line.decode("latin-1").translate(_WINDOWS_1252))
+            settings.guessed_encoding = True
+    return _INVISIBLE.sub("", "\n".join(lines)).encode()

@@ -1,4 +1,4 @@
-"""Finding the header, the separator and the rows among titles, comments and rules."""
+"""What a line of text is (a comment, a rule or a row), and how it splits into cells."""
 
 import csv
 import re
@@ -7,21 +7,54 @@ from collections.abc import Iterator, Sequence
 from trackfit.io.sources import numbers
 
 HEAD_LINES = 200  # the header is among so many first lines, not counting comments
-SEPARATORS = ("\t", ";", ",", "|", " ")
+HEAD_LINES_WITH_COMMENTS = 50 * HEAD_LINES
+SEPARATORS = ("\t", ";", ",", "|", " ")  # in the order in which they are tried
+ROW_START = 1000  # so many characters of a line show what it is, however long it goes on
 
 _COMMENT = re.compile(
-    r"""[\s"]*(?:#(?!N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|##+[,;\t]+[0-9])|//|%)"""
+    r"""
+    [\s"]*
+    (?:
+        # A spreadsheet's errors start with # too, as does a number too wide for its column.
+        \# (?! N/A | (?:DIV/0|VALUE|REF|NUM|NULL)! | NAME\? | \#\#+[,;\t]+[0-9] )
+        | //
+        | %
+    )
+    """,
+    re.VERBOSE,
 )
-_DECORATION = re.compile(r"""[-=_+:|,;"\s]*|\s*(?:```|~~~)\w*[,;\s]*|"?sep=.?"?[,;\s]*""")
-# Between spaces: quoted text, or a word with what belongs to it, as in "blob length [mm]", ">= 40" and "0.1 mm".
-_WORD = re.compile(
-    r'"([^"]*)"|((?:(?i:blob|gap|run) (?=(?i:length|count|size))|(?:[<>]=?|[≥≤]) +)?\S+'
-    r"(?: +[\[(][^\[\]()]{0,20}[\])]| (?:in |/ )?(?:[nuµμmc]m|px)\b| in cells\b)?)"
+_DECORATION = re.compile(
+    r"""
+    [-=_+:|,;"\s]*                    # nothing, or a rule
+    | \s* (?:```|~~~) \w* [,;\s]*     # a code fence
+    | "? sep= .? "? [,;\s]*           # Excel's line that names the separator
+    """,
+    re.VERBOSE,
 )
+# A cell between spaces: quoted text, or a word with what belongs to it.
+_SPACED_CELL = re.compile(
+    r"""
+    " (?P<quoted>[^"]*) "
+    | (?P<word>
+        (?:
+            (?i:blob|gap|run) [ ] (?=(?i:length|count|size))  # blob length
+            | (?:[<>]=?|[≥≤]) [ ]+                            # >= 40
+        )?
+        \S+
+        (?:
+            [ ]+ [\[(] [^\[\]()]{0,20} [\])]                  # length [mm]
+            | [ ] (?:in[ ]|/[ ])? (?:[nuµμmc]m|px) \b         # 0.1 mm, length in mm
+            | [ ]in[ ]cells \b
+        )?
+    )
+    """,
+    re.VERBOSE,
+)
+_REMARK = re.compile(r"\s#(?:\s|$)")
 
 
 def is_comment(line: str) -> bool:
-    """Tell a comment from data. A spreadsheet's ``#N/A`` is data, and must not make its row vanish."""
+    """Tell a comment from data. A spreadsheet's ``#N/A`` is data, and must not hide its row."""
     return bool(_COMMENT.match(line))
 
 
@@ -30,40 +63,47 @@ def is_decoration(line: str) -> bool:
     return bool(_DECORATION.fullmatch(line))
 
 
+def is_data(line: str) -> bool:
+    """Tell a row of numbers, perhaps with a name or two, from a title."""
+    for separator in SEPARATORS:
+        cells = [cell for cell in split(line[:ROW_START], separator) if cell]
+        numeric = sum(numbers.is_number(cell.strip("+>=≥")) for cell in cells)
+        if numeric >= 2 and numeric > len(cells) / 2:
+            return True
+    return False
+
+
 def content(lines: Sequence[str], start: int = 0) -> Iterator[int]:
     """Yield the indices of the lines that are neither comments nor decoration."""
-    return (
-        i
-        for i in range(start, len(lines))
-        if not is_comment(lines[i]) and not is_decoration(lines[i])
-    )
+    for index in range(start, len(lines)):
+        if not is_comment(lines[index]) and not is_decoration(lines[index]):
+            yield index
+
+
+def without_remark(line: str) -> str:
+    """Cut off a comment at the end of a line."""
+    return _REMARK.split(line)[0]
 
 
 def split(line: str, separator: str) -> list[str]:
-    """Split one line into trimmed cells."""
+    """Split one line into trimmed cells.
+
+    Examples
+    --------
+    >>> split('1; "a;b" ;3', ";")
+    ['1', 'a;b', '3']
+    >>> split("blob length [mm]  count  # by eye", " ")
+    ['blob length [mm]', 'count']
+    """
     if separator == " ":
-        return [
-            quoted or word
-            for quoted, word in _WORD.findall(re.split(r"\s#(?:\s|$)", line)[0].strip())
-        ]
+        cells = _SPACED_CELL.findall(without_remark(line).strip())
+        return [quoted or word for quoted, word in cells]
     if separator == "|":
         line = line.strip().removeprefix("|").removesuffix("|")
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     try:
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        ]
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return [line]
-
-
-def is_data(line: str) -> bool:
-    """Tell a row of numbers, perhaps with a name or two, from a title."""
-    for separator in SEPARATORS:
-        cells = [cell for cell in split(line[:1000], separator) if cell]
-        count = sum(numbers.is_number(cell.strip("+>=≥")) for cell in cells)
-        if count >= 2 and 2 * count > len(cells):
-            return True
-    return False
+    return [cell.strip() for cell in cells]

@@ -1,56 +1,61 @@
-"""Numbers as they are written in different countries."""
+"""Numbers and names as they are written in different countries, and as a message quotes them."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
 
 from trackfit.base.text import printable
 
-_GROUP_SPACE = re.compile(r"[-+]?[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?")
-_PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
-_GROUPED = {
+_PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")  # 1,5e3
+_GROUPED_BY_SPACES = re.compile(r"[-+]?[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?")  # 1'234.5
+# Thousands grouped by the other mark, for each decimal mark: 1,234.5 (or 1,23,456) and 1.234,5.
+_GROUPED_BY_MARKS = {
     ".": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?:\.[0-9]*)?"),
     ",": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
 }
-_AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_DIGITS = re.compile(r"[0-9][0-9.,]*")
-_OTHER = {".": ",", ",": "."}
-_LONGEST = 100
+_AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1.500
+_DIGITS_AND_MARKS = re.compile(r"[0-9][0-9.,]*")
+_OTHER_MARK = {".": ",", ",": "."}
+
+LONGEST_NUMBER = 100  # characters; longer text is not worth matching against the patterns
+_LONGEST_QUOTATION = 40  # characters, so that a message stays short
 
 
 class AmbiguousError(Exception):
     """The one mark in a number such as 1.500 may be a decimal mark or group thousands."""
 
 
-def plain(text: str) -> str:
-    """Replace full-width letters, odd spaces and the like. Superscripts stay: 10² is not 102."""
-    if not text.isascii():
-        text = "".join(
-            c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text
-        )
-    return text.replace("−", "-").strip()
-
-
-def shown(text: str) -> str:
-    """Quote a piece of a file for a message."""
-    return "'" + printable(text[:40]) + "..." * (len(text) > 40) + "'"
-
-
 def parse(text: str, decimal: str | None) -> float | None:
-    """Return the number in plain text, or None. ``decimal`` settles the numbers that could be read both ways."""
-    if len(text) > _LONGEST:
+    """Return the number in plain text, or None if there is none.
+
+    Parameters
+    ----------
+    text
+        One cell, as ``plain`` returns it.
+    decimal
+        The decimal mark. It matters only to a number that could be read both ways, for which None
+        raises ``AmbiguousError``.
+
+    Examples
+    --------
+    >>> parse("1.234,5", None), parse("1.500", "."), parse("1.500", ",")
+    (1234.5, 1.5, 1500.0)
+    """
+    if len(text) > LONGEST_NUMBER:
         return None
     if _AMBIGUOUS.fullmatch(text):
         if decimal is None:
             raise AmbiguousError
-        text = text.replace(_OTHER[decimal], "")
-    elif _GROUP_SPACE.fullmatch(text):
+        text = text.replace(_OTHER_MARK[decimal], "")
+    elif _GROUPED_BY_SPACES.fullmatch(text):
         text = re.sub("[ '’]", "", text)
     if _PLAIN.fullmatch(text):
         return float(text.replace(",", "."))
-    for mark, pattern in _GROUPED.items():
+    for mark, pattern in _GROUPED_BY_MARKS.items():
         if pattern.fullmatch(text):
-            return float(text.replace(_OTHER[mark], "").replace(",", "."))
+            ungrouped = text.replace(_OTHER_MARK[mark], "")
+            return float(ungrouped.replace(",", "."))
     return None
 
 
@@ -63,22 +68,65 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """Return the decimal marks that these cells prove: 0,5 and 1.000.000 both prove the comma."""
     marks = set()
     for cell in cells:
-        if "." in cell or "," in cell:
-            for digits in _DIGITS.findall(cell):
-                last = max(".,", key=digits.rfind)
-                if last in digits and not _AMBIGUOUS.fullmatch(digits) and is_number(digits):
-                    marks.add(last if digits.count(last) == 1 else _OTHER[last])
+        if "." not in cell and "," not in cell:
+            continue
+        for digits in _DIGITS_AND_MARKS.findall(cell):
+            if mark := _proven_mark(digits):
+                marks.add(mark)
     return marks
 
 
+def _proven_mark(digits: str) -> str | None:
+    last_mark = max(".,", key=digits.rfind)
+    if last_mark not in digits or _AMBIGUOUS.fullmatch(digits) or not is_number(digits):
+        return None
+    groups_thousands = digits.count(last_mark) > 1
+    return _OTHER_MARK[last_mark] if groups_thousands else last_mark
+
+
 def as_text(value: object) -> str:
-    """Write a value from a frame or a workbook so that it can be read one way only. A missing one is empty."""
-    if isinstance(value, float):
-        text = "" if value != value else repr(float(value)).removesuffix(".0")
-        return text + "0" if _AMBIGUOUS.fullmatch(text) else text
-    return "" if value is None else str(value).strip()
+    """Write a value from a frame or a workbook so that it can be read in one way only.
+
+    Examples
+    --------
+    >>> as_text(3.0), as_text(1.125), as_text(None)
+    ('3', '1.1250', '')
+    """
+    if value is None:
+        return ""
+    if not isinstance(value, float):
+        return str(value).strip()
+    if math.isnan(value):
+        return ""
+    text = repr(float(value)).removesuffix(".0")
+    return text + "0" if _AMBIGUOUS.fullmatch(text) else text
+
+
+def plain(text: str) -> str:
+    """Replace full-width letters, odd spaces and the like by their usual forms."""
+    if not text.isascii():
+        text = "".join(map(_plain_character, text))
+    return text.replace("−", "-").strip()
+
+
+def _plain_character(character: str) -> str:
+    if unicodedata.category(character) == "No":  # superscripts stay: 10² is not 102
+        return character
+    return unicodedata.normalize("NFKC", character)
 
 
 def composed(name: str) -> str:
     """Join letters and their accents, so that a name typed on two systems is one name."""
     return unicodedata.normalize("NFC", name)
+
+
+def shown(text: str) -> str:
+    """Quote a piece of a file for a message."""
+    return f"'{shortened(text)}'"
+
+
+def shortened(text: str) -> str:
+    """Return as much of a piece of a file as a message shows."""
+    if len(text) > _LONGEST_QUOTATION:
+        return printable(text[:_LONGEST_QUOTATION]) + "..."
+    return printable(text)

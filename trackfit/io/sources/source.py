@@ -9,20 +9,44 @@ import re
 import stat
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple, Protocol, TypeGuard, cast
 
 from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
 from trackfit.base.text import printable
 from trackfit.io import limits
 
-_PACKED: dict[bytes, Any] = {
+# How each kind of packed file begins, and what unpacks it.
+_UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh[1-9]1AY&SY": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
-_HEAD_BYTES = 512
+_FILE_AND_PART = re.compile(r"(?P<path>.+?\.(?:root|xlsx|xlsm)):(?P<part>.+)", re.IGNORECASE)
+_HEAD_BYTES = 512  # holds every format's signature, and enough text to show UTF-16 or UTF-32
+
+# Messages quote only so many characters: a "path" may be a file's whole content, given by mistake.
+_LONGEST_PATH = 300
+_LONGEST_CAUSE = 200
+
+
+class Readable(Protocol):
+    """A file object, in text or binary mode."""
+
+    def read(self, size: int, /) -> bytes | str:
+        """Return at most ``size`` bytes or characters."""
+
+
+FileSource = PathLike | Readable
+
+
+class Location(NamedTuple):
+    """A file, and the histogram or the sheet in it that was asked for."""
+
+    path: str
+    part: str | None
 
 
 class Source:
@@ -34,29 +58,50 @@ class Source:
         What messages call it, and what followed the colon in ``file.root:part``.
     size
         The number of bytes of a plain file, in which one may also seek; otherwise None.
+    head
+        The first bytes. ``read`` still returns them.
+    position
+        The number of bytes that ``read`` has returned.
     decoded
         Whether the stream gave text, which then comes out as UTF-8.
     """
 
     def __init__(
-        self, file: Any, name: str, part: str | None = None, size: int | None = None
+        self, file: Readable, name: str, part: str | None = None, size: int | None = None
     ) -> None:
-        self.file, self.name, self.part, self.size = file, name, part, size
-        self.decoded = False
-        self._ahead = b""
+        self.name = name
+        self.part = part
+        self.size = size
         self.position = 0
-        self.head = self.read(_HEAD_BYTES)
-        self._ahead, self.position = self.head + self._ahead, 0
+        self.decoded = False
+        self._file = file
+        self._ahead = b""  # taken from the file, and not yet returned
+        self._fill(_HEAD_BYTES)
+        self.head = self._ahead[:_HEAD_BYTES]
 
     def read(self, size: int) -> bytes:
-        """Return ``size`` bytes, or fewer only at the end, so that pipes and files are cut into the same blocks."""
-        parts, missing = [self._ahead], size - len(self._ahead)
+        """Return ``size`` bytes, or fewer only at the end.
+
+        A pipe and a file with the same content are thus cut into the same blocks.
+        """
+        self._fill(size)
+        data = self._ahead[:size]
+        self._ahead = self._ahead[size:]
+        self.position += len(data)
+        return data
+
+    def _fill(self, size: int) -> None:
+        """Read ahead until ``size`` bytes are waiting, or the file ends."""
+        pieces = [self._ahead]
+        missing = size - len(self._ahead)
+        while missing > 0 and (piece := self._next_piece(min(missing, limits.BLOCK_BYTES))):
+            pieces.append(piece)
+            missing -= len(piece)
+        self._ahead = b"".join(pieces)
+
+    def _next_piece(self, size: int) -> bytes:
         try:
-            while missing > 0 and (part := self.file.read(min(missing, limits.BLOCK_BYTES))):
-                if isinstance(part, str):
-                    self.decoded, part = True, part.encode(errors="backslashreplace")
-                parts.append(part)
-                missing -= len(part)
+            piece = self._file.read(size)
         except UnicodeError:
             raise InputError(
                 f"cannot decode {self.name}; give its path, or open it in binary mode"
@@ -65,80 +110,93 @@ class Source:
             raise InputError(
                 f"cannot read {self.name}: {error}. If it is damaged or cut short, copy it again"
             ) from None
-        data = b"".join(parts)
-        self._ahead = data[size:]
-        self.position += min(size, len(data))
-        return data[:size]
+        if not isinstance(piece, str):
+            return piece
+        if piece:
+            self.decoded = True
+        return piece.encode(errors="backslashreplace")
 
-    def seekable(self, limit: int) -> Any:
-        """Return the source as a file to seek in. A pipe or a packed file is copied, up to ``limit`` bytes."""
+    def seekable(self, limit: int) -> BinaryIO:
+        """Return a file to seek in. A pipe or a packed file is copied, up to ``limit`` bytes."""
         if self.size is not None:
-            self.file.seek(0)
-            return self.file
+            file = cast(BinaryIO, self._file)
+            file.seek(0)
+            return file
         data = self.read(limit + 1)
-        limits.check(
-            self.name, len(data), limit, "bytes", "unpack it into a file and give that file's name"
-        )
+        remedy = "unpack it into a file and give that file's name"
+        limits.check(self.name, len(data), limit, "bytes", remedy)
         return io.BytesIO(data)
 
 
-def is_file(source: Any) -> bool:
-    """Tell a path or a file object from data in memory, which may have a ``read`` of its own, as uproot's has."""
-    return isinstance(source, str | os.PathLike) or (
-        hasattr(source, "read") and not hasattr(source, "axes")
-    )
+def is_file(source: object) -> TypeGuard[FileSource]:
+    """Tell a path or a file object from data in memory."""
+    if isinstance(source, str | os.PathLike):
+        return True
+    return hasattr(source, "read") and not hasattr(source, "axes")  # uproot's histograms have both
 
 
-def split_part(path: Any) -> tuple[str, str | None]:
+def split_part(path: PathLike) -> Location:
     """Split ``file.root:histogram`` or ``file.xlsx:sheet``, unless a file has that very name."""
     name = os.fsdecode(path)
-    match = re.fullmatch(r"(.+?\.(?:root|xlsx|xlsm)):(.+)", name, re.IGNORECASE)
-    return (match[1], match[2]) if match and not os.path.exists(name) else (name, None)
+    match = _FILE_AND_PART.fullmatch(name)
+    if match and not os.path.exists(name):
+        return Location(match["path"], match["part"])
+    return Location(name, None)
 
 
 @contextmanager
-def opened(source: Any) -> Iterator[Source]:
+def opened(source: FileSource) -> Iterator[Source]:
     """Open a path, ``"-"`` or a file object. Only what is opened here is closed."""
     with ExitStack() as stack:
         if hasattr(source, "read"):
-            name = getattr(source, "name", None)
-            found = Source(source, printable(name) if isinstance(name, str) else "the input")
+            stream = _file_object(cast(Readable, source))
         elif source == "-":
-            if sys.stdin is None:
-                raise InputError("standard input is closed; give the name of a file")
-            found = Source(getattr(sys.stdin, "buffer", sys.stdin), "standard input")
+            stream = _standard_input()
         else:
-            path, part = split_part(source)
-            try:
-                file = stack.enter_context(open(os.path.expanduser(path), "rb"))
-            except (OSError, ValueError) as error:
-                cause = getattr(error, "strerror", error)
-                raise InputError(
-                    f"cannot read {printable(path[:300])}: {cause}; give the name of a data file"
-                ) from None
-            status = os.fstat(file.fileno())
-            found = Source(
-                file,
-                printable(path),
-                part,
-                status.st_size if stat.S_ISREG(status.st_mode) else None,
-            )
-        for magic, unpack in _PACKED.items():
-            if re.match(magic, found.head):
-                found = Source(stack.enter_context(unpack(found)), found.name, found.part)
-                break
-        yield found
+            stream = _named_file(split_part(source), stack)
+        yield _unpacked(stream, stack)
+
+
+def _file_object(file: Readable) -> Source:
+    name = getattr(file, "name", None)
+    return Source(file, printable(name) if isinstance(name, str) else "the input")
+
+
+def _standard_input() -> Source:
+    if sys.stdin is None:
+        raise InputError("standard input is closed; give the name of a file")
+    return Source(getattr(sys.stdin, "buffer", sys.stdin), "standard input")
+
+
+def _named_file(location: Location, stack: ExitStack) -> Source:
+    try:
+        file = stack.enter_context(open(os.path.expanduser(location.path), "rb"))  # noqa: SIM115
+    except (OSError, ValueError) as error:
+        path = printable(location.path[:_LONGEST_PATH])
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot read {path}: {cause}; give the name of a data file") from None
+    status = os.fstat(file.fileno())
+    size = status.st_size if stat.S_ISREG(status.st_mode) else None
+    return Source(file, printable(location.path), location.part, size)
+
+
+def _unpacked(stream: Source, stack: ExitStack) -> Source:
+    for signature, unpack in _UNPACKERS.items():
+        if re.match(signature, stream.head):
+            return Source(stack.enter_context(unpack(stream)), stream.name, stream.part)
+    return stream
 
 
 @contextmanager
 def library_errors(name: str, form: str) -> Iterator[None]:
-    """Report a library's failure on a damaged file as bad input. Such failures come as any kind of exception."""
+    """Report a library's failure on a damaged file, which may be any exception, as bad input."""
     try:
         yield
     except InputError:
         raise
     except Exception as error:
-        cause = printable(" ".join(str(error).split())[:200]) or type(error).__name__
+        one_line = " ".join(str(error).split())
+        cause = printable(one_line[:_LONGEST_CAUSE]) or type(error).__name__
         raise InputError(
             f"{name} is not a readable {form} ({cause}); save or copy it again"
         ) from error

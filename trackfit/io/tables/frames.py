@@ -1,64 +1,89 @@
-"""Workbooks, pandas frames and plain containers to tables."""
+"""A pandas frame, a Series or a mapping of columns as a table."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from trackfit.base.errors import InputError
 from trackfit.io import limits
 from trackfit.io.settings import Settings
 from trackfit.io.sources import numbers
-from trackfit.io.tables.columns import Naming, recognize
-from trackfit.io.tables.delimited import rename
+from trackfit.io.tables.columns import Column, recognize
+from trackfit.io.tables.naming import Naming, rename
 from trackfit.io.tables.table import Table
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def frame_table(data: Any, name: str, settings: Settings) -> Table:
-    """Return a frame, a Series of counts by length, or a mapping of columns as a table."""
+
+def frame_table(
+    data: "pd.DataFrame | pd.Series | Mapping[str, ArrayLike]", name: str, settings: Settings
+) -> Table:
+    """Return data in memory as a table, whose first columns are the levels of the index.
+
+    A Series holds counts by length, unless its name says otherwise.
+    """
+    frame = _as_frame(data, name)
+    limits.check(name, len(frame), limits.TABLE_LINES, "rows", "count the runs first")
+    remedy = "keep only the columns that are needed"
+    limits.check(name, frame.size, limits.TABLE_CELLS, "cells", remedy)
+    if frame.empty:
+        raise InputError(f"{name} is empty; give at least one row")
+
+    table = Table(name, _columns(frame, name, settings), settings, row_word="row")
+    levels = frame.index.nlevels
+    index_cells = [_as_text(frame.index.get_level_values(level)) for level in range(levels)]
+    data_cells = [_as_text(frame.iloc[:, column]) for column in range(len(frame.columns))]
+    for number, row in enumerate(zip(*index_cells, *data_cells, strict=True), 1):
+        if any(row[levels:]):
+            table.rows.append(list(row))
+            table.lines.append(number)
+    if not table.rows:
+        raise InputError(f"{name} holds only missing values; give at least one row")
+    return table
+
+
+def _as_frame(data: object, name: str) -> "pd.DataFrame":
     import pandas as pd
 
     if isinstance(data, pd.Series):
-        data = data.to_frame(data.name if recognize(str(data.name)).role else "count")
-    elif isinstance(data, Mapping):
-        try:
-            data = pd.DataFrame(data)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{name}: the columns are not lists of one length; give a value for every row"
-            ) from None
-    limits.check(name, len(data), limits.TABLE_LINES, "rows", "count the runs first")
-    limits.check(
-        name, data.size, limits.TABLE_CELLS, "cells", "keep only the columns that are needed"
-    )
-    if data.empty:
-        raise InputError(f"{name} is empty; give at least one row")
-    levels = [data.index.get_level_values(i) for i in range(data.index.nlevels)]
-    series = [*levels, *(data.iloc[:, i] for i in range(data.shape[1]))]
-    labels = [level.name for level in levels] + list(data.columns)
-    names = [
-        " ".join(map(str, label)).strip() if isinstance(label, tuple) else numbers.as_text(label)
-        for label in labels
-    ]
+        has_role = recognize(str(data.name)).role
+        return data.to_frame(data.name if has_role else "count")
+    if not isinstance(data, Mapping):
+        return data
+    try:
+        return pd.DataFrame(data)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name}: the columns are not lists of one length; give a value for every row"
+        ) from None
+
+
+def _columns(frame: "pd.DataFrame", name: str, settings: Settings) -> list[Column]:
+    """Return the columns of the index and the data. The caller may name both, or the data only."""
+    own_names = [_label_as_text(label) for label in [*frame.index.names, *frame.columns]]
     naming = Naming(settings.columns)
-    columns = naming.header(names)
-    if naming.ordered and not naming.unit:
-        if len(naming.ordered) not in (data.shape[1], len(names)):
-            raise InputError(
-                f"{name} has {data.shape[1]} columns, but columns= names {len(naming.ordered)}; name each"
-            )
-        start = len(names) - len(naming.ordered)
-        columns[start:] = rename(naming.ordered, names[start:], name, settings)
-    cells = [
-        [
-            "" if missing else numbers.as_text(value)
-            for value, missing in zip(values.tolist(), values.isna(), strict=True)
-        ]
-        for values in series
+    columns = naming.header(own_names)
+    if not naming.ordered or naming.unit:
+        return columns
+    if len(naming.ordered) not in (len(frame.columns), len(own_names)):
+        raise InputError(
+            f"{name} has {len(frame.columns)} columns, "
+            f"but columns= names {len(naming.ordered)}; name each"
+        )
+    unnamed = len(own_names) - len(naming.ordered)
+    return columns[:unnamed] + rename(naming.ordered, own_names[unnamed:], name, settings)
+
+
+def _label_as_text(label: Hashable) -> str:
+    if isinstance(label, tuple):  # of a MultiIndex
+        return " ".join(map(str, label)).strip()
+    return numbers.as_text(label)
+
+
+def _as_text(values: "pd.Series | pd.Index") -> list[str]:
+    return [
+        "" if missing else numbers.as_text(value)
+        for value, missing in zip(values.tolist(), values.isna(), strict=True)
     ]
-    kept = [
-        (i, list(row))
-        for i, row in enumerate(zip(*cells, strict=True), 1)
-        if any(row[len(levels) :])
-    ]
-    if not kept:
-        raise InputError(f"{name} holds only missing values; give at least one row")
-    return Table(name, columns, settings, [row for _, row in kept], [i for i, _ in kept], "row")

@@ -4,23 +4,42 @@ import math
 import re
 from collections.abc import Iterable
 from itertools import pairwise
+from typing import NamedTuple
 
 from trackfit.base.errors import InputError
 from trackfit.data import units
-from trackfit.io.settings import Step, option
+from trackfit.io.options import option
 from trackfit.io.sources import numbers
-from trackfit.io.tables.table import CellError, Table
+from trackfit.io.steps import UNIT_WORD, Step
+from trackfit.io.tables.table import CellError, Table, bare
 
-Span = tuple[int, int | None]  # the first and last length of a bin; None is open
+# How far from a whole number of cells a value may lie, in cells.
+_PHYSICAL_SLACK = 0.02  # a physical length, which may have been printed with few digits
+_CELL_SLACK = 1e-6  # a length in cells, which is off only by the rounding of floats
+_EDGE_SLACK = 1e-4  # the edge of a bin, to count as lying on that cell
+_MOST_CELLS = 1e18  # within a 64-bit integer
 
-_SLACK = 0.02  # of a cell, for lengths that were printed with few digits
-_EDGE_SLACK = 1e-4
+# So many occupied bins must share a factor before chance is ruled out: fewer if the factor is what
+# physical lengths would have, a multiple of h.
+_BINS_TO_SUSPECT = 6
+_BINS_TO_SUSPECT_LIKE_H = 3
+
 _NUMBER = r"[0-9.,][0-9.,' ]*?(?:[eE][-+]?[0-9]+)?"
 _LABEL = re.compile(
-    rf"(?P<sign>[<>]=?|[≥≤])? *(?P<first>{_NUMBER})(?: *(?:-|–|—|\.\.|to) *(?P<last>{_NUMBER}))?"
-    r" *(?P<plus>\+|or more)? *(?P<unit>[^\W\d_]+)? *(?P<late_plus>\+)?"
+    rf"""
+    (?P<sign> [<>]=? | [≥≤] )? [ ]*
+    (?P<first>{_NUMBER})
+    (?: [ ]* (?:-|–|—|\.\.|to) [ ]* (?P<last>{_NUMBER}) )? [ ]*
+    (?P<plus> \+ | or[ ]more )? [ ]*
+    (?P<unit>{UNIT_WORD})? [ ]*
+    (?P<plus_after_unit>\+)?
+    """,
+    re.VERBOSE,
 )
-_INTERVAL = re.compile(r"([\[(])([-0-9.e+]+), *([0-9.e+]+|inf)([\])])")
+# As pandas.cut writes a bin: (2, 5].
+_INTERVAL = re.compile(
+    r"(?P<opening>[\[(])(?P<low>[-0-9.e+]+), *(?P<high>[0-9.e+]+|inf)(?P<closing>[\])])"
+)
 _INFINITE = {
     "inf": math.inf,
     "+inf": math.inf,
@@ -33,158 +52,226 @@ _NOT_A_LENGTH = (
 )
 
 
-def physical_unit(table: Table) -> str:
-    """Return the unit of a table's lengths, or nothing if they are in cells."""
-    for i, column in enumerate(table.columns):
-        if column.role in ("length", "low"):
-            match = _LABEL.fullmatch(numbers.plain(table.rows[0][i])[:100])
-            unit = column.unit or (
-                units.canonical(match["unit"])
-                if match and units.is_known(match["unit"] or "")
-                else ""
-            )
-            if not _in_cells(unit, table):
+class Span(NamedTuple):
+    """The first and the last length of a bin, in cells. An open bin has no last."""
+
+    first: int
+    last: int | None
+
+
+def physical_unit(*tables: Table) -> str:
+    """Return the first physical unit of lengths in these tables, or nothing if all are in cells."""
+    for table in tables:
+        for column in table.with_role("length", "low"):
+            unit = table.columns[column].unit or _unit_in_cell(table.rows[0][column])
+            if not _means_cells(unit, table):
                 return unit
     return ""
 
 
-def _in_cells(unit: str, table: Table) -> bool:
-    """Tell whether a unit means cells. ``length / h`` does, unless the steps are times and h is hours."""
-    steps = (table.settings.given_step, table.settings.file_step)
-    hours = any(step and units.convertible(step.unit, "h") for step in steps)
-    return unit in ("", units.CELL, "n", "steps", "bins") or (unit == "h" and not hours)
+def _unit_in_cell(text: str) -> str:
+    label = _LABEL.fullmatch(numbers.plain(text)[: numbers.LONGEST_NUMBER])
+    if label and label["unit"] and units.is_known(label["unit"]):
+        return units.canonical(label["unit"])
+    return ""
+
+
+def _means_cells(unit: str, table: Table) -> bool:
+    """Tell whether a unit means cells. ``length / h`` does, unless the step is a time."""
+    if unit == "h":
+        steps = (table.settings.given_step, table.settings.file_step)
+        means_hours = any(step and units.convertible(step.unit, "h") for step in steps)
+        return not means_hours
+    return unit in ("", units.CELL, "n", "steps", "bins")
 
 
 class Ruler:
-    """Converts the lengths of one table."""
+    """Converts the lengths of one table to whole cells of a step."""
 
     def __init__(self, table: Table, step: Step) -> None:
-        self.table, self.step = table, step
+        self.table = table
+        self.step = step
 
-    def _cells(self, value: float, unit: str) -> float:
-        if _in_cells(unit, self.table):
-            return value
-        if not (self.table.settings.given_step or self.table.settings.file_step):
-            raise CellError(
-                f"is in {numbers.shown(unit)}, and no cell length is given. Give the scanner's step, as in "
-                f"{option('h', '0.1mm')} or a line '# h = 0.1 mm'"
-            )
-        if not units.convertible(unit, self.step.unit):
-            raise CellError(
-                f"is in {numbers.shown(unit)}, which does not convert to h = {self.step}; give h in that unit"
-            )
-        return value * units.factor(unit, self.step.unit) / self.step.h
+    def from_labels(self, column: int, rows: Iterable[int]) -> list[Span]:
+        """Return the bins named in a column of lengths, such as 7, 3-5 or 40+."""
+        unit = self._unit_of(column)
+        return self.table.values(column, rows, lambda text: self._span(text, unit))
 
-    def _whole(self, text: str, unit: str) -> int:
-        cells = self._cells(self.table.number(text), unit)
-        if not cells < 1e18:
+    def from_edges(self, low: int, high: int, rows: list[int]) -> list[Span]:
+        """Return the bins between two columns of edges.
+
+        Bins that share edges hold the lower one only. Bins such as 1 to 2 and 3 to 5 hold both.
+        """
+        table = self.table
+        unit = table.columns[low].unit or table.columns[high].unit
+
+        def edge(text: str) -> float:
+            return _INFINITE.get(text.lower()) or self._in_cells(table.number(text), unit)
+
+        # Two equal cells are one length, or a label such as 40+.
+        labelled = [row for row in rows if table.rows[row][low] == table.rows[row][high]]
+        spans = dict(zip(labelled, self.from_labels(low, labelled), strict=True))
+
+        ranged = [row for row in rows if row not in spans]
+        lows = table.values(low, ranged, edge)
+        highs = table.values(high, ranged, edge)
+        half_open = table.half_open or _share_edges(lows, highs)
+        if half_open:
+            self._note_doubtful_edges(lows, unit)
+        for row, low_edge, high_edge in zip(ranged, lows, highs, strict=True):
+            spans[row] = _between(low_edge, high_edge, with_low=True, with_high=not half_open)
+        return [spans[row] for row in rows]
+
+    def _note_doubtful_edges(self, lows: list[float], unit: str) -> None:
+        """Note edges on whole cells, where the runs of that length may lie on either side."""
+        # With a physical axis, rounding chose the side when the histogram was filled.
+        side_is_known = self.table.half_open and _means_cells(unit, self.table)
+        if not side_is_known and any(map(_is_on_a_cell, lows)):
+            self.table.settings.note(
+                f"{self.table.name}: bin edges fall on whole cells. Each bin is taken to hold its "
+                "lower edge and not its upper one; edges at half cells would leave no doubt."
+            )
+
+    def check_scale(self, occupied: Iterable[Span], column: int) -> None:
+        """Refuse bins that betray physical lengths taken for cells, or too small a step."""
+        unit = self._unit_of(column)
+        if unit == units.CELL:
+            return
+        closed = {(first, last) for first, last in occupied if last is not None}
+        widths = {last - first + 1 for first, last in closed}
+        single_lengths = widths == {1}
+        if single_lengths:
+            factor = math.gcd(*(length for length, _ in closed))
+        else:
+            factor = math.gcd(*widths)
+        if factor <= 1:
+            return
+
+        like_h = not unit and self.step.h > 1 and (factor / self.step.h).is_integer()
+        if like_h and len(closed) >= _BINS_TO_SUSPECT_LIKE_H:
+            raise self._scale_error(factor, unit)
+        if single_lengths and len(closed) >= _BINS_TO_SUSPECT:
+            raise self._scale_error(factor, unit)
+        if not single_lengths and not unit and self.table.columns[column].role == "low":
+            self.table.settings.note(
+                f"{self.table.name}: the bin edges have no unit, and are taken to be in cells."
+            )
+
+    def _scale_error(self, factor: int, unit: str) -> InputError:
+        if unit:
+            remedy = f"h = {self.step} may be too small; give the scanner's step"
+        else:
+            remedy = (
+                "they may not be in cells. Put their unit in the header, "
+                f"or in {option('columns', 'length[um]')}"
+            )
+        return InputError(
+            f"{self.table.name}: the lengths go in steps of {factor} cells, so {remedy}. Write a "
+            "wide bin like 1-2; if these are single lengths in cells, head them 'length [cells]'"
+        )
+
+    def _unit_of(self, column: int) -> str:
+        return self.table.columns[column].unit or physical_unit(self.table)
+
+    def _span(self, text: str, unit: str) -> Span:
+        """Return the bin that one cell names."""
+        text = bare(text).lstrip("'+")
+        if len(text) > numbers.LONGEST_NUMBER:
+            raise CellError(_NOT_A_LENGTH)
+        interval = _INTERVAL.fullmatch(text)
+        if interval and _is_edge(interval["low"]) and _is_edge(interval["high"]):
+            return _between(
+                self._in_cells(float(interval["low"]), unit),
+                self._in_cells(float(interval["high"]), unit),
+                with_low=interval["opening"] == "[",
+                with_high=interval["closing"] == "]",
+            )
+        if label := _LABEL.fullmatch(text):
+            return self._labelled_span(label, unit)
+        raise CellError(_NOT_A_LENGTH)
+
+    def _labelled_span(self, label: re.Match[str], unit: str) -> Span:
+        modifiers = [name for name in ("sign", "last", "plus", "plus_after_unit") if label[name]]
+        if len(modifiers) > 1:
+            raise CellError(_NOT_A_LENGTH)
+        if label["unit"]:
+            if not units.is_known(label["unit"]):
+                raise CellError(_NOT_A_LENGTH)
+            unit = units.canonical(label["unit"])
+
+        length = self._whole_cells(label["first"].strip(), unit)
+        if not modifiers:
+            return Span(length, length)
+        if label["last"]:
+            last = self._whole_cells(label["last"].strip(), unit)
+            if last < length:
+                raise CellError("runs backwards; write the shorter length first")
+            return Span(length, last)
+        if label["sign"] == "<":
+            return Span(1, length - 1)
+        if label["sign"] in ("<=", "≤"):
+            return Span(1, length)
+        if label["sign"] == ">":
+            return Span(length + 1, None)
+        return Span(length, None)
+
+    def _whole_cells(self, text: str, unit: str) -> int:
+        cells = self._in_cells(self.table.number(text), unit)
+        if not cells < _MOST_CELLS:
             raise CellError("is too long for a run; correct it")
-        if abs(cells - round(cells)) > (1e-6 if _in_cells(unit, self.table) else _SLACK):
-            if _in_cells(unit, self.table):
+        miss = abs(cells - round(cells))
+        if _means_cells(unit, self.table):
+            if miss > _CELL_SLACK:
                 raise CellError(
-                    "is not a whole number of cells. If the lengths are physical, put their unit in the header, as in "
-                    f"'length [mm]', or give it with {option('columns', 'length[mm]')}"
+                    "is not a whole number of cells. If the lengths are physical, put their unit "
+                    "in the header, as in 'length [mm]', or give it with "
+                    + option("columns", "length[mm]")
                 )
+        elif miss > _PHYSICAL_SLACK:
             raise CellError(
                 f"is not a whole multiple of h = {self.step}; correct the length or h. "
                 "Lengths measured without a scanner are intervals, for trackfit intervals"
             )
         return round(cells)
 
-    def _label(self, text: str, unit: str) -> Span:
-        text = numbers.plain(text.partition(" #")[0]).lstrip("'+")
-        if len(text) > 100:
-            raise CellError(_NOT_A_LENGTH)
-        if (edges := _INTERVAL.fullmatch(text)) and all(
-            numbers.is_number(e) or e == "inf" for e in edges.group(2, 3)
-        ):
-            low, high = (
-                self._cells(float(edge), unit) for edge in edges.group(2, 3)
-            )  # as pandas.cut writes them
-            return _between(low, high, edges[1] == "[", edges[4] == "]")
-        match = _LABEL.fullmatch(text)
-        if not match or sum(map(bool, match.group("sign", "last", "plus", "late_plus"))) > 1:
-            raise CellError(_NOT_A_LENGTH)
-        if match["unit"]:
-            if not units.is_known(match["unit"]):
-                raise CellError(_NOT_A_LENGTH)
-            unit = units.canonical(match["unit"])
-        first = self._whole(match["first"].strip(), unit)
-        last = self._whole(match["last"].strip(), unit) if match["last"] else first
-        if last < first:
-            raise CellError("runs backwards; write the shorter length first")
-        if match["sign"] in ("<", "<=", "≤"):
-            return 1, first - (match["sign"] == "<")
-        if match["sign"] or match["plus"] or match["late_plus"]:
-            return first + (match["sign"] == ">"), None
-        return first, last
-
-    def labelled(self, column: int, rows: Iterable[int]) -> list[Span]:
-        """Return the bins named in a column of lengths."""
-        unit = self.table.columns[column].unit or physical_unit(self.table)
-        return self.table.values(column, rows, lambda text: self._label(text, unit))
-
-    def edged(self, low: int, high: int, rows: list[int]) -> list[Span]:
-        """Return the bins between two columns of edges."""
-        table = self.table
-        unit = table.columns[low].unit or table.columns[high].unit
-
-        def edge(text: str) -> float:
-            return _INFINITE.get(text.lower()) or self._cells(table.number(text), unit)
-
-        single = [
-            row for row in rows if table.rows[row][low] == table.rows[row][high]
-        ]  # may be a label such as 40+
-        spans = dict(zip(single, self.labelled(low, single), strict=True))
-        ranged = [row for row in rows if row not in spans]
-        lows, highs = table.values(low, ranged, edge), table.values(high, ranged, edge)
-        ordered = sorted(set(zip(lows, highs, strict=True)))
-        touching = any(a[0] < a[1] and abs(a[1] - b[0]) < _EDGE_SLACK for a, b in pairwise(ordered))
-        on_edge = any(abs(x) < 1e18 and abs(x - round(x)) < _EDGE_SLACK for x in lows)
-        # With a physical axis, rounding decided on which side of such an edge a run fell when the bins were filled.
-        if on_edge and (
-            (touching and not table.half_open) or (table.half_open and not _in_cells(unit, table))
-        ):
-            table.settings.note(
-                f"{table.name}: bin edges fall on whole cells. Each bin is taken to hold its lower edge and not its "
-                "upper one; edges at half cells would leave no doubt."
+    def _in_cells(self, value: float, unit: str) -> float:
+        if _means_cells(unit, self.table):
+            return value
+        if not (self.table.settings.given_step or self.table.settings.file_step):
+            raise CellError(
+                f"is in {numbers.shown(unit)}, and no cell length is given. Give the scanner's "
+                f"step, as in {option('h', '0.1mm')} or a line '# h = 0.1 mm'"
             )
-        closed = not (touching or table.half_open)
-        spans.update(
-            (row, _between(a, b, True, closed))
-            for row, a, b in zip(ranged, lows, highs, strict=True)
-        )
-        return [spans[row] for row in rows]
-
-    def check_scale(self, spans: Iterable[Span], column: int) -> None:
-        """Refuse occupied bins that betray physical lengths taken for cells, or too small a step."""
-        table, unit = self.table, self.table.columns[column].unit or physical_unit(self.table)
-        if unit == units.CELL:
-            return
-        closed = {(first, last) for first, last in spans if last is not None}
-        widths = {last - first + 1 for first, last in closed}
-        common = math.gcd(*(first for first, _ in closed)) if widths == {1} else math.gcd(*widths)
-        like_h = not unit and self.step.h > 1 and (common / self.step.h).is_integer()
-        if common > 1 and len(closed) >= (3 if like_h else 6) and (widths == {1} or like_h):
-            remedy = (
-                f"h = {self.step} may be too small; give the scanner's step"
-                if unit
-                else f"they may not be in cells. Put their unit in the header, or in {option('columns', 'length[um]')}"
+        if not units.convertible(unit, self.step.unit):
+            raise CellError(
+                f"is in {numbers.shown(unit)}, which does not convert to h = {self.step}; "
+                "give h in that unit"
             )
-            raise InputError(
-                f"{table.name}: the lengths go in steps of {common} cells, so {remedy}. "
-                "Write a wide bin like 1-2; if these are single lengths in cells, head them 'length [cells]'"
-            )
-        if common > 1 and widths != {1} and not unit and table.columns[column].role == "low":
-            table.settings.note(
-                f"{table.name}: the bin edges have no unit, and are taken to be in cells."
-            )
+        return value * units.factor(unit, self.step.unit) / self.step.h
 
 
-def _between(low: float, high: float, with_low: bool, with_high: bool) -> Span:
-    """Return the whole lengths from 1 between two edges; the last is below the first if there is none."""
-    low, top = min(max(low, 0.0), 1e18), min(max(high, -1.0), 1e18)
-    first = max(math.ceil(low + (-_EDGE_SLACK if with_low else _EDGE_SLACK)), 1)
-    return first, None if high == math.inf else math.floor(
-        top + (_EDGE_SLACK if with_high else -_EDGE_SLACK)
+def _is_edge(text: str) -> bool:
+    return text == "inf" or numbers.is_number(text)
+
+
+def _is_on_a_cell(edge: float) -> bool:
+    return abs(edge) < _MOST_CELLS and abs(edge - round(edge)) < _EDGE_SLACK
+
+
+def _share_edges(lows: list[float], highs: list[float]) -> bool:
+    """Tell whether some bin ends where the next begins."""
+    bins = sorted(set(zip(lows, highs, strict=True)))
+    return any(
+        low < high and abs(high - next_low) < _EDGE_SLACK
+        for (low, high), (next_low, _) in pairwise(bins)
     )
+
+
+def _between(low: float, high: float, *, with_low: bool, with_high: bool) -> Span:
+    """Return the whole lengths from 1 between two edges. If there is none, last is below first."""
+    low = min(max(low, 0.0), _MOST_CELLS)
+    first = max(math.ceil(low - _EDGE_SLACK if with_low else low + _EDGE_SLACK), 1)
+    if high == math.inf:
+        return Span(first, None)
+    high = min(max(high, -1.0), _MOST_CELLS)
+    return Span(first, math.floor(high + _EDGE_SLACK if with_high else high - _EDGE_SLACK))

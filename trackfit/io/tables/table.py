@@ -1,21 +1,30 @@
-"""A table of text cells that knows where each came from. Every format but raw scans is turned into one."""
+"""A table of text cells that knows where each came from.
+
+Every format but raw scans is turned into one.
+"""
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
 from trackfit.base.errors import InputError
-from trackfit.io.settings import Settings, ambiguous, option
+from trackfit.io.options import ambiguous, option
+from trackfit.io.settings import Settings
 from trackfit.io.sources import numbers
 from trackfit.io.tables.columns import NUMERIC, Column
 
 T = TypeVar("T")
 
-_THREE_PLACES = re.compile(r"[0-9]+\.[0-9]{3}")
-_INDEX = r"#|index|row|nr?\.?|no\.?|unnamed: 0"
+_THREE_DECIMALS = re.compile(r"[0-9]+\.[0-9]{3}")
+_FEWEST_WITH_FIXED_DECIMALS = 3  # fewer different numbers could all be in the thousands by chance
+_SHORT_INTEGER_DIGITS = 20  # a shorter integer is surely a finite float, and needs no parsing
+
+_INDEX_NAME = re.compile(r"#|index|row|nr?\.?|no\.?|unnamed: 0", re.IGNORECASE)
+_INDEX_COLUMNS = 2  # a frame's own index comes first, and one that it read from a file second
+_MOST_COLUMNS_LISTED = 10  # so that a note stays short
 
 
 class CellError(Exception):
@@ -28,8 +37,15 @@ class Table:
 
     Attributes
     ----------
+    name
+        What messages call the table.
+    columns, rows
+        The columns, and for each row the text of its cells.
+    settings
+        The options and the notes of this reading.
     lines, row_word
-        The number of each row in its source, and what a row is called there.
+        The number of each row in its source, and what a row is called there: "line" in text, "row"
+        in a sheet or a frame, and "bin" in a histogram.
     separator
         What split the cells of a text file.
     kind, sample
@@ -51,52 +67,58 @@ class Table:
 
     def place(self, row: int, column: int | None = None) -> str:
         """Say where a row or a cell is."""
-        text = f"{self.name}, {self.row_word} {self.lines[row]}"
+        place = f"{self.name}, {self.row_word} {self.lines[row]}"
         if column is None or self.row_word == "bin":
-            return text
-        name = self.columns[column].name
-        return f"{text}, column {column + 1}" + (f" ({numbers.shown(name)[1:-1]})" if name else "")
+            return place
+        place += f", column {column + 1}"
+        if name := self.columns[column].name:
+            place += f" ({numbers.shortened(name)})"
+        return place
+
+    def roles(self) -> set[str]:
+        """Return the roles that the columns have."""
+        return {column.role for column in self.columns}
+
+    def with_role(self, *roles: str) -> list[int]:
+        """Return the columns that have any of these roles."""
+        return [index for index, column in enumerate(self.columns) if column.role in roles]
 
     def find(self, role: str, kind: str = "") -> int | None:
-        """Return the column with this role, for this kind of run or else for any."""
-        for wanted in dict.fromkeys((kind, "")):
-            found = [
-                i
-                for i, column in enumerate(self.columns)
-                if (column.role, column.kind) == (role, wanted)
-            ]
-            if len(found) > 1:
-                raise InputError(
-                    f"{self.name}: columns {found[0] + 1} and {found[1] + 1} both look like the "
-                    f"{f'{wanted} {role}'.strip()}. Name the columns in order, with _ for one to skip, as in "
-                    + option("columns", "length,blobs,_,gaps")
-                )
-            if found:
-                return found[0]
-        return None
+        """Return the one column with this role: for this kind of run, or else for any."""
+        found = [index for index in self.with_role(role) if self.columns[index].kind == kind]
+        if len(found) > 1:
+            meaning = f"{kind} {role}".strip()
+            raise InputError(
+                f"{self.name}: columns {found[0] + 1} and {found[1] + 1} both look like the "
+                f"{meaning}. Name the columns in order, with _ for one to skip, as in "
+                + option("columns", "length,blobs,_,gaps")
+            )
+        if found:
+            return found[0]
+        return self.find(role) if kind else None
 
     def values(self, column: int, rows: Iterable[int], convert: Callable[[str], T]) -> list[T]:
-        """Convert the cells of a column, each distinct text once."""
-        known: dict[str, T] = {}
-        found = []
+        """Convert a column's cells, each distinct text once. ``convert`` may raise CellError."""
+        converted: dict[str, T] = {}
+        values = []
         for row in rows:
             text = self.rows[row][column]
-            if text not in known:
+            if text not in converted:
                 try:
-                    known[text] = convert(text)
+                    converted[text] = convert(text)
                 except CellError as error:
                     cell = numbers.shown(text) if text else "the empty cell"
                     raise InputError(f"{self.place(row, column)}: {cell} {error}") from None
                 except numbers.AmbiguousError:
                     raise ambiguous(self.place(row, column), text) from None
-            found.append(known[text])
-        return found
+            values.append(converted[text])
+        return values
 
     def number(self, text: str) -> float:
         """Return the finite number in a cell."""
-        if text.isascii() and text.isdigit() and len(text) < 20:
+        if text.isascii() and text.isdigit() and len(text) < _SHORT_INTEGER_DIGITS:
             return float(text)
-        value = numbers.parse(numbers.plain(text.partition(" #")[0]), self._decimal)
+        value = numbers.parse(bare(text), self._decimal)
         if value is None or not math.isfinite(value):
             raise CellError("is not a number; correct it, or put # before a line that is not data")
         return value
@@ -106,40 +128,27 @@ class Table:
         """The decimal mark, if it is given or the table shows it."""
         if self.settings.decimal:
             return self.settings.decimal
-        numeric = [
-            {row[i] for row in self.rows} - {""}
-            for i, c in enumerate(self.columns)
-            if c.role in NUMERIC
-        ]
-        if marks := numbers.decimal_marks(cell for cells in numeric for cell in cells):
+        columns = [{row[index] for row in self.rows} - {""} for index in self.with_role(*NUMERIC)]
+        if marks := numbers.decimal_marks(cell for cells in columns for cell in cells):
             return marks.pop() if len(marks) == 1 else None
-        # Grouping marks only the large numbers of a column, whereas a fixed number of places marks them all.
-        pointed = [cells for cells in numeric if any("." in cell for cell in cells)]
-        if pointed:
-            fixed = all(
-                len(cells) > 2 and all(map(_THREE_PLACES.fullmatch, cells)) for cells in pointed
-            )
-            return "." if fixed and self.separator != ";" else None
-        grouped = all(any(map(str.isdigit, cells)) for cells in numeric if cells)
-        return "." if grouped and self.separator == "," else None
+        return "." if _suggests_decimal_point(columns, self.separator) else None
 
-    def labels(self, role: str, rows: list[int], default: str) -> list[str]:
-        """Return each row's sample or track."""
+    def labels(self, role: str, rows: Sequence[int], default: str) -> list[str]:
+        """Return each row's sample or track, refusing two spellings of what may be one name."""
         column = self.find(role)
         if column is None:
             return [default] * len(rows)
-        spellings: dict[str, str] = {}
+        first_spellings: dict[str, str] = {}
 
         def label(text: str) -> str:
             if not text:
                 raise CellError("should hold a name; fill it in on every row")
             name = numbers.composed(text)
-            first = spellings.setdefault(
-                " ".join(numbers.plain(name).casefold().rstrip(".").split()), name
-            )
+            first = first_spellings.setdefault(_loosely_spelt(name), name)
             if first != name:
                 raise CellError(
-                    f"is almost {numbers.shown(first)}; spell one {role} one way, or two more differently"
+                    f"is almost {numbers.shown(first)}; "
+                    f"spell one {role} one way, or two more differently"
                 )
             return name
 
@@ -148,20 +157,54 @@ class Table:
     def unknown(self) -> list[int]:
         """Return the columns that hold something and have no role, apart from an index."""
         return [
-            i
-            for i, column in enumerate(self.columns)
-            if not column.role
-            and not (i < 2 and re.fullmatch(_INDEX, column.name or "#" * (i == 0), re.IGNORECASE))
-            and any(row[i] for row in self.rows)
+            index
+            for index in self.with_role("")
+            if not self._is_index(index) and any(row[index] for row in self.rows)
         ]
 
+    def _is_index(self, column: int) -> bool:
+        name = self.columns[column].name
+        if not name:
+            return column == 0
+        return column < _INDEX_COLUMNS and bool(_INDEX_NAME.fullmatch(name))
+
     def note_unknown(self) -> None:
-        """Say which columns were left out: one may be a misspelt ``gaps``, or tell samples apart."""
-        if left_out := [
-            numbers.shown(self.columns[i].name) if self.columns[i].name else str(i + 1)
-            for i in self.unknown()
-        ]:
+        """Say which columns were left out: one may be a misspelt ``gaps``, or hold the samples."""
+        left_out = []
+        for index in self.unknown()[:_MOST_COLUMNS_LISTED]:
+            name = self.columns[index].name
+            left_out.append(numbers.shown(name) if name else str(index + 1))
+        if left_out:
             self.settings.note(
-                f"{self.name}: not used: column {', '.join(left_out[:10])}. "
+                f"{self.name}: not used: column {', '.join(left_out)}. "
                 "To use a column, give it a role with columns= (--columns)."
             )
+
+
+def bare(cell: str) -> str:
+    """Return a cell in plain characters, without a comment that follows it."""
+    value, _, _comment = cell.partition(" #")
+    return numbers.plain(value)
+
+
+def _loosely_spelt(name: str) -> str:
+    """Return a name without what a slip changes: case, width, spacing and a final full stop."""
+    words = numbers.plain(name).casefold().rstrip(".").split()
+    return " ".join(words)
+
+
+def _suggests_decimal_point(columns: list[set[str]], separator: str) -> bool:
+    """Judge numeric columns in which every number with a mark, like 1.500, reads both ways.
+
+    Grouping marks only the large numbers of a column, whereas fixed decimals mark them all.
+    """
+    with_points = [cells for cells in columns if any("." in cell for cell in cells)]
+    if with_points:
+        # Semicolons separate the cells where the decimal mark is a comma.
+        return separator != ";" and all(map(_has_fixed_decimals, with_points))
+    commas_group = all(any(map(str.isdigit, cells)) for cells in columns if cells)
+    return separator == "," and commas_group
+
+
+def _has_fixed_decimals(cells: set[str]) -> bool:
+    return len(cells) >= _FEWEST_WITH_FIXED_DECIMALS and all(map(_THREE_DECIMALS.fullmatch, cells))

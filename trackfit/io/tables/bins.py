@@ -1,0 +1,183 @@
+"""The bin and the count that each row of a table gives for one kind of run."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from trackfit.base.errors import InputError
+from trackfit.data.bins import MAX_COUNT
+from trackfit.io.options import option
+from trackfit.io.sources import numbers
+from trackfit.io.steps import Step
+from trackfit.io.tables.lengths import Ruler, Span
+from trackfit.io.tables.naming import Naming
+from trackfit.io.tables.table import CellError, Table
+
+_EMPTY_CELLS = ("", "-", "–", "—")
+_FEWEST_RUNS_TO_JUDGE = 3  # that two lengths differ says nothing
+
+# The error of a plain count is its square root, within these factors. Small counts are not judged:
+# their errors are often Poisson intervals, or rounded to one digit.
+_LEAST_ERROR_RATIO = 0.75
+_MOST_ERROR_RATIO = 1.33
+_LEAST_COUNT_TO_JUDGE = 25
+
+
+class BinnedRows(NamedTuple):
+    """Rows with their bins and counts. The count of an empty cell is None.
+
+    ``may_repeat`` is true where the rows are single runs, or a histogram for each track.
+    """
+
+    rows: list[int]
+    spans: list[Span]
+    counts: Sequence[int | None]
+    may_repeat: bool
+
+
+def binned_rows(table: Table, rows: list[int], kind: str, step: Step) -> BinnedRows:
+    """Read one kind of run from these rows. Without a column of counts, a row is one run."""
+    length = table.find("length", kind)
+    low = table.find("low", kind)
+    high = table.find("high", kind)
+    count = table.find("count", kind)
+    ruler = Ruler(table, step)
+
+    key: int | None  # the column that says which bin a row is
+    if low is not None and high is not None and _are_edges(table, rows, low, high, length):
+        key = low
+        rows = _filled_rows(table, rows, key, count)
+        spans = ruler.from_edges(low, high, rows)
+    elif length is not None:
+        key = length
+        rows = _filled_rows(table, rows, key, count)
+        spans = ruler.from_labels(length, rows)
+    else:
+        key = None
+        spans = _implied_spans(table, rows)
+
+    counts: Sequence[int | None]
+    if count is None:
+        counts = [1] * len(rows)
+        _check_single_runs(table, spans)
+    else:
+        counts = _counts(table, count, rows)
+    _check_errors(table, rows, counts)
+    if key is not None:
+        occupied = (span for span, runs in zip(spans, counts, strict=True) if runs)
+        ruler.check_scale(occupied, key)
+
+    per_track = count is not None and table.find("track") is not None
+    if per_track:
+        table.settings.note(
+            f"{table.name} is taken as a histogram for each track, and their counts are added up."
+        )
+    return BinnedRows(rows, spans, counts, may_repeat=count is None or per_track)
+
+
+def _are_edges(table: Table, rows: list[int], low: int, high: int, length: int | None) -> bool:
+    """Tell the edges of bins, which enclose any lengths, from limits on the counts or the like."""
+    if length is None:
+        return True
+    for row in rows:
+        cells = table.rows[row]
+        lower = numbers.parse(cells[low], ".")
+        centre = numbers.parse(cells[length], ".")
+        upper = numbers.parse(cells[high], ".")
+        if lower is None or centre is None or upper is None:
+            continue
+        if not lower <= centre <= upper:
+            return False
+    return True
+
+
+def _filled_rows(table: Table, rows: list[int], key: int, count: int | None) -> list[int]:
+    """Drop the rows below the end of a list: blobs and gaps side by side end on different rows."""
+    if not table.columns[key].kind:
+        return rows
+    if count is None:
+        return [row for row in rows if table.rows[row][key]]
+    return [row for row in rows if table.rows[row][key] or table.rows[row][count]]
+
+
+def _implied_spans(table: Table, rows: list[int]) -> list[Span]:
+    """Number the rows of a table without lengths, if the caller has said that it holds counts."""
+    confirmed = Naming(table.settings.columns).ordered
+    if not confirmed or table.find("kind") is not None or table.find("sample") is not None:
+        raise _no_lengths(table)
+    lines_spanned = table.lines[rows[-1]] - table.lines[rows[0]] + 1
+    if lines_spanned > len(rows):
+        raise InputError(
+            f"{table.name} has no lengths and skips a line; write 0 for a length without runs"
+        )
+    table.settings.note(
+        f"{table.name} has no lengths; its rows are taken as lengths 1, 2, 3 and so on."
+    )
+    return [Span(length, length) for length in range(1, len(rows) + 1)]
+
+
+def _no_lengths(table: Table) -> InputError:
+    names = [f"{column.kind}s" if column.kind else column.role or "_" for column in table.columns]
+    return InputError(
+        f"{table.name} has no column named length. Name one, as in "
+        f"{option('columns', 'length,blobs,gaps')}. If the rows are counts for lengths 1, 2, 3 and "
+        f"so on, confirm it with {option('columns', ','.join(names))}; if they are single runs, "
+        "name the columns blob_length and gap_length"
+    )
+
+
+def _counts(table: Table, column: int, rows: list[int]) -> list[int | None]:
+    def count(text: str) -> int | None:
+        if text in _EMPTY_CELLS:
+            return None
+        value = table.number(text)
+        if not 0 <= value <= MAX_COUNT:
+            raise CellError(f"is not a count; give the number of runs, from 0 to {MAX_COUNT:.0e}")
+        if not value.is_integer():
+            raise CellError(
+                "is not a whole number, so these look like frequencies or weights, not counts. "
+                "The errors of a fit rest on how many runs were seen: give the raw counts"
+            )
+        return int(value)
+
+    counts = table.values(column, rows, count)
+    # A column that writes its zeros out, or holds nothing, may mean "not known" by an empty cell.
+    if None in counts and (0 in counts or not any(counts)):
+        place = table.place(rows[counts.index(None)], column)
+        topic = table.columns[column].name
+        table.settings.note(f"{place} is empty, and is taken as 0.", topic)
+    return counts
+
+
+def _check_errors(table: Table, rows: list[int], counts: Sequence[int | None]) -> None:
+    """Refuse whole numbers whose stated statistical errors show that they are not plain counts."""
+    error_columns = table.with_role("stat")
+    if not error_columns:
+        return
+    for row, count in zip(rows, counts, strict=True):
+        error = numbers.parse(table.rows[row][error_columns[0]], ".")
+        if not error or count is None or count < _LEAST_COUNT_TO_JUDGE:
+            continue
+        if not _LEAST_ERROR_RATIO < abs(error) / count**0.5 < _MOST_ERROR_RATIO:
+            raise InputError(
+                f"{table.place(row)}: the statistical error {error:g} is not the square root of "
+                f"{count}, so the histogram is weighted or scaled. "
+                "The likelihood needs the raw counts"
+            )
+
+
+def _check_single_runs(table: Table, spans: Sequence[Span]) -> None:
+    """Catch a histogram that has lost its counts: unlike single runs, it never repeats a length."""
+    if len(spans) < _FEWEST_RUNS_TO_JUDGE or len(set(spans)) < len(spans):
+        return
+    for column in table.unknown():
+        if numbers.is_number(table.rows[0][column]):
+            raise InputError(
+                f"{table.name}: no length repeats and no column is named count. If column "
+                f"{column + 1} holds the counts, say so, as in "
+                f"{option('columns', 'kind,length,count')}; if a row is one run, name that column _"
+            )
+    if all(span.first < following.first for span, following in pairwise(spans)):
+        table.settings.note(
+            f"{table.name} has no counts, so each row is taken as one run; yet no length repeats."
+        )
