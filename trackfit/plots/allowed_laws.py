@@ -17,19 +17,23 @@ _PROFILE_POINTS = 9  # across the interval of a parameter; each costs a fit
 
 def sample_model(fit: Fit, index: int, values: Mapping[str, float] | None = None) -> TrackModel:
     """Return the fitted model of a sample, with any ``values`` in place of the fitted ones."""
-    return list(fit.likelihood._models({**fit.values, **(values or {})}).values())[index]
+    models = fit.problem.track_models({**fit.values, **(values or {})})
+    return list(models.values())[index]
 
 
-def threshold_name(fit: Fit, index: int) -> str:
+def offset_name(fit: Fit, index: int) -> str:
     """Return the name under which a fit lists the s of a sample."""
-    return fit.likelihood._layout.members[index][-1].name
+    return fit.problem.layout.samples[index].members["s"].name
 
 
 def _law_parameters(fit: Fit, index: int) -> list[str]:
     """Return the parameters on which the size law of a sample depends."""
-    law = fit.likelihood._law
-    g, *own, _ = fit.likelihood._layout.members[index]
-    return [p.name for p in ([g, *own] if law._at_density(1.0) is not law else own)]
+    model = fit.problem.model
+    names = [parameter.name for parameter in model.sizes.parameters]
+    if model.law.depends_on_density:
+        names.insert(0, "g")
+    members = fit.problem.layout.samples[index].members
+    return [members[name].name for name in names]
 
 
 def free_law_parameters(fit: Fit, index: int) -> list[str]:
@@ -40,8 +44,8 @@ def free_law_parameters(fit: Fit, index: int) -> list[str]:
 def differs_by_sample(fit: Fit) -> bool:
     """Tell whether the samples of a fit differ in their law, s or h, and so need a plot each."""
     settings = {
-        (h, threshold_name(fit, index), *_law_parameters(fit, index))
-        for index, h in enumerate(fit.likelihood._steps.values())
+        (h, offset_name(fit, index), *_law_parameters(fit, index))
+        for index, h in enumerate(fit.problem.steps.values())
     }
     return len(settings) > 1
 
@@ -73,7 +77,7 @@ def extreme_laws(fit: Fit, index: int, level: float) -> list[Law]:
 
 def _across_interval(fit: Fit, name: str, sigmas: float) -> list[float]:
     """Return values from end to end of an interval, evenly spaced as the search sees them."""
-    layout = fit.likelihood._layout
+    layout = fit.problem.layout
     i = layout.index[name]
-    first, last = (end.x[i] for end in fit._optimum.ends(i, sigmas))
+    first, last = (end.x[i] for end in fit.optimum.ends(i, sigmas))
     return [layout.free[i].value(x) for x in np.linspace(first, last, _PROFILE_POINTS)]

@@ -72,7 +72,7 @@ def corner(
     width = max(1.45 * size + 0.6, canvas.WIDTH)
     height = width if size > 1 else canvas.HEIGHT
     axes = canvas.panels(axes, (size, size), (width, height))
-    marginals = [_marginal(name, posterior._columns[name]) for name in names]
+    marginals = [_marginal(name, posterior.draws_by_name[name]) for name in names]
 
     for (row, column), ax in np.ndenumerate(axes):
         if column > row:
@@ -185,7 +185,7 @@ def trace(
     size = (canvas.WIDTH, 1.2 * len(names) + 1.2)
     axes = canvas.panels(axes, (len(names), 1), size, sharex=True).ravel()
     for name, ax in zip(names, axes, strict=True):
-        ensembles = posterior._chains[..., posterior.fit.likelihood.names.index(name)]
+        ensembles = posterior.chains[..., posterior.fit.likelihood.names.index(name)]
         _draw_ensembles(ax, ensembles)
         ax.set(
             yscale=_marginal(name, ensembles.ravel()).scale,
@@ -225,7 +225,7 @@ def _chosen_names(posterior: Posterior, names: Sequence[str] | None, plot: str) 
 
 def _axis_label(posterior: Posterior, name: str) -> str:
     """Return a label on short lines, since the panels are small."""
-    estimate = posterior._estimates[name]
+    estimate = posterior.estimates[name]
     label = labels.axis_label(name, estimate.unit)
     if len(label) > _LONGEST_LINE:
         label = label.replace(" (", "\n(")

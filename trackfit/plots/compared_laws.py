@@ -6,6 +6,7 @@ from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.errors import InputError
 from trackfit.diagnostics.comparison import ACCEPTABLE, RULED_OUT, Comparison
 from trackfit.diagnostics.comparison import densities as density_names
+from trackfit.diagnostics.pvalues import is_at_floor
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.plots.intervals import Row, draw_rows
 from trackfit.results.estimates import UNDETERMINED
@@ -50,9 +51,9 @@ def comparison(result: Comparison, name: str | None = None, *, ax: canvas.Panel 
     if name not in names:
         raise InputError(f"name is {name!r}; choose from {', '.join(names)}")
 
-    laws = list(result._rows)
+    laws = list(result.rows)
     ax = canvas.panel(ax, height=0.5 * len(laws) + 1.3)
-    centre = best._estimates[name]
+    centre = best.estimates[name]
     rows = [_row(result, law, name) for law in laws]
     for place, row in enumerate(rows):
         is_far = centre.error > 0 and abs(row.value - centre.value) > _FAR * centre.error
@@ -68,24 +69,22 @@ def comparison(result: Comparison, name: str | None = None, *, ax: canvas.Panel 
 
 
 def _row(result: Comparison, law: str, name: str) -> Row:
-    status = result._rows[law]["status"]
+    status = result.rows[law]["status"]
     if law not in result.fits:
         return Row(status)
-    estimate = result.fits[law]._estimates[name]
+    estimate = result.fits[law].estimates[name]
     return Row(status, estimate.value, estimate.lower, estimate.upper)
 
 
 def _details(result: Comparison, law: str, name: str) -> str:
     """Say how well a law fits, or why it has no fit."""
-    row = result._rows[law]
+    row = result.rows[law]
     if law not in result.fits:
         return row["status"]
     lowest_bic = next(iter(result.fits.values())).bic
-    # Toys give p in steps of 1 / (toys + 1), and the first step is only a limit.
-    is_limit = row["pvalue"] * (result._toys + 1) < 1.5
-    relation = labels.plain("≤") if is_limit else "="
+    relation = labels.plain("≤") if is_at_floor(row["pvalue"], result.toys) else "="
     details = f"BIC +{row['bic'] - lowest_bic:,.1f}, p {relation} {row['pvalue']:.2g}"
-    if result.fits[law]._estimates[name].status == UNDETERMINED:
+    if result.fits[law].estimates[name].status == UNDETERMINED:
         details += f"\ng {UNDETERMINED}"
     return details
 

@@ -53,7 +53,7 @@ def profile(fit: Fit, name: str, *, ax: canvas.Panel = None) -> Axes:
     table = fit.profile(name, _profile_values(fit, name))
     values = table[name].to_numpy()
     deviance = np.minimum(table["deviance"].to_numpy(), _FAR_ABOVE)
-    estimate = fit._estimates[name]
+    estimate = fit.estimates[name]
 
     ax = canvas.panel(ax, height=3.0)
     label = labels.with_convergence("profile", fit.converged)
@@ -86,9 +86,9 @@ def profile(fit: Fit, name: str, *, ax: canvas.Panel = None) -> Axes:
 
 def _profile_values(fit: Fit, name: str) -> Floats | None:
     """Return values across three standard deviations, or None if that range has no upper end."""
-    layout = fit.likelihood._layout
-    may_be_zero = layout.free[layout.position(name)].shape
-    estimate = fit._estimates[name]
+    layout = fit.problem.layout
+    may_be_zero = layout.free[layout.position(name)].kind.may_be_zero
+    estimate = fit.estimates[name]
     low, high = fit.interval(name, _THREE_SIGMA)
     if high == np.inf:
         return None
@@ -161,10 +161,10 @@ def contour(fit: Fit, first: str, second: str, *, ax: canvas.Panel = None) -> Ax
 def _is_unbounded(fit: Fit, name: str) -> bool:
     """Tell whether the outer region runs towards a value that the parameter cannot take."""
     lower, upper = fit.interval(name, LEVELS[-1])
-    may_be_zero = fit.likelihood._layout.parameters[name].shape
+    may_be_zero = fit.problem.layout.parameters[name].kind.may_be_zero
     return upper == np.inf or (lower == 0 and not may_be_zero)
 
 
 def _axis_label(fit: Fit, name: str) -> str:
-    estimate = fit._estimates[name]
+    estimate = fit.estimates[name]
     return labels.axis_label(name, estimate.unit, estimate.status)

@@ -4,7 +4,7 @@ import numpy as np
 
 from trackfit.base.types import Floats, Ints
 from trackfit.diagnostics.statistics import Histogram
-from trackfit.model.outcomes import OPEN
+from trackfit.model.terms.binning import OPEN
 
 FEW_RUNS = 60  # under this, bins of five runs would be fewer than a dozen
 

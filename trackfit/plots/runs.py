@@ -8,7 +8,7 @@ from trackfit.base.types import Seed
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric import Nonparametric
+from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.plots import canvas, labels, selection
 from trackfit.plots.expectations import Expectation, expectation, posterior_histograms
 from trackfit.plots.run_column import RunColumn

@@ -12,7 +12,7 @@ from trackfit.data import units
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric import Nonparametric
+from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.laws import Law
 from trackfit.model.track_model import TrackModel
 from trackfit.plots import allowed_laws, canvas, labels, selection, style
@@ -84,7 +84,7 @@ def size_law(
         fit = selection.best_fit(result)
         index = _sample_index(fit, sample)
         ax = canvas.panel(ax)
-        unit = fit.likelihood._unit
+        unit = fit.problem.unit
         end = _draw_parametric(ax, result, index, level, free)
 
     ax.set(xlim=(0, end), ylim=(-0.02, 1.02), xlabel=labels.axis_label("streamer size", unit))
@@ -97,7 +97,7 @@ def size_law(
 def _sample_index(fit: Fit, sample: str | None) -> int:
     if sample is None and not allowed_laws.differs_by_sample(fit):
         return 0
-    return selection.sample_index(sample, fit.likelihood._samples)
+    return selection.sample_index(sample, fit.problem.samples)
 
 
 def _draw_parametric(
@@ -111,7 +111,7 @@ def _draw_parametric(
     fit = selection.best_fit(result)
     model = sample_model(fit, index)
 
-    s_name = allowed_laws.threshold_name(fit, index)
+    s_name = allowed_laws.offset_name(fit, index)
     estimated = result if isinstance(result, Posterior) else fit
     _, highest_s = estimated.interval(s_name, level or checks.ONE_SIGMA)
     _hatch_unseen(ax, 2 * highest_s * model.h, is_known=fit.status[s_name] == FIXED)
@@ -119,7 +119,7 @@ def _draw_parametric(
     least_end = 2 * model.h
     if free is not None:
         beside = None if isinstance(result, Comparison) else model
-        least_end = max(least_end, _draw_nonparametric(ax, free, fit.likelihood._unit, beside))
+        least_end = max(least_end, _draw_nonparametric(ax, free, fit.problem.unit, beside))
 
     if isinstance(result, Comparison):
         return _draw_comparison(ax, result, index, least_end)
@@ -206,7 +206,7 @@ def _draw_nonparametric(
     ax: Axes, free: Nonparametric, unit: str, beside: TrackModel | None = None
 ) -> float:
     """Draw an estimate without a law, and return the size at which it is all but complete."""
-    table = free._table()
+    table = {name: column.to_numpy() for name, column in free.table.items()}
     first_complete = int(np.argmax(table["cdf"] >= _SHOWN))
     shown = slice(first_complete + 2)  # that point, and one more
     to_unit = units.factor(free.data.unit, unit)

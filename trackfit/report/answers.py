@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from trackfit.base.display import card_of
 from trackfit.base.text import counted
 from trackfit.diagnostics.comparison import Comparison, densities
-from trackfit.diagnostics.goodness import REJECTED, GoodnessOfFit
+from trackfit.diagnostics.goodness import IN_DOUBT, GoodnessOfFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric import Nonparametric
+from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.plots.selection import best_fit
 from trackfit.plots.track_densities import total_tracks
 from trackfit.report import headlines
@@ -41,15 +41,14 @@ class Answer(NamedTuple):
 def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
     """Judge a fit or a posterior by the gravest thing that is wrong with it."""
     fit = best_fit(result)
-    estimates = result._shown() if isinstance(result, Fit) else result._estimates
-    figures = headlines.of_estimates(estimates, densities(fit))
+    figures = headlines.of_estimates(result.shown_estimates(), densities(fit))
     if not result.converged:
         return _unconverged(figures, "The fit" if isinstance(result, Fit) else "Sampling")
 
     undetermined = ", ".join(
         name for name, status in result.status.items() if status == UNDETERMINED
     )
-    if goodness is None or goodness._powerless or not goodness._tests:
+    if goodness is None or goodness.is_powerless or not goodness.single_pvalues:
         heading = "The model was not tested"
         if undetermined:
             heading += f"; not determined: {undetermined}"
@@ -59,7 +58,7 @@ def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
     if goodness.pvalue <= _CLEARLY_REJECTED:
         caution = "The values may be off by more than their errors, which assume the model."
         return Answer(figures, BAD, "The model does not describe these data", [verdict, caution])
-    if goodness.pvalue <= REJECTED:
+    if goodness.pvalue <= IN_DOUBT:
         return Answer(figures, CARE, "The model is in doubt", [verdict, _assumptions(result)])
 
     few_data = _few_data(fit)
@@ -69,12 +68,12 @@ def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
     if few_data:
         return Answer(figures, CARE, "Few data: take the numbers as rough", reasons)
     answer = Answer(figures, GOOD, "The model describes these data", reasons)
-    return _heeding(answer, [*goodness._warnings(), *result.warnings])
+    return _heeding(answer, [*goodness.warnings, *result.warnings])
 
 
 def _untested(goodness: GoodnessOfFit | None) -> str:
     reason = "Nothing here shows that the model describes these data."
-    if goodness is not None and goodness._powerless:
+    if goodness is not None and goodness.is_powerless:
         reason += " So few toys cannot reject any model: use 200."
     return reason
 
@@ -85,7 +84,7 @@ def _assumptions(result: Fit | Posterior) -> str:
     assumed = [f"{fit.law} sizes"]
     for name, status in fit.status.items():
         if status == FIXED:
-            assumed.append(f"{name} = {in_words(fit._estimates[name])}")
+            assumed.append(f"{name} = {in_words(fit.estimates[name])}")
     if isinstance(result, Posterior):
         assumed.append("the priors under the table")
     return f"Errors are statistical, of one standard deviation, and assume {' and '.join(assumed)}."
@@ -119,7 +118,7 @@ def of_comparison(result: Comparison) -> Answer:
         f"g is that of the {best_law} law, with its statistical error.",
         "Laws that were not tried may fit as well.",
     ]
-    tried = counted(len(result._rows), "law")
+    tried = counted(len(result.rows), "law")
     heading = f"{len(result.acceptable)} of {tried} can describe these data"
     return _heeding(Answer(figures, CARE if few_data else GOOD, heading, reasons), result.warnings)
 
@@ -165,7 +164,7 @@ def _unconverged(figures: Facts, what: str) -> Answer:
 
 def _few_data(fit: Fit) -> list[str]:
     """Return the caution that a small sample needs, or none."""
-    runs = fit.likelihood._runs
+    runs = fit.problem.run_count
     if runs >= _FEW_RUNS:
         return []
     return [f"With only {counted(runs, 'run')}, even a wrong model may pass the tests."]

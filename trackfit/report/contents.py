@@ -10,7 +10,7 @@ from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.goodness import GoodnessOfFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric import Nonparametric
+from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.per_track.table import description_card
 from trackfit.plots.selection import best_fit
 from trackfit.plots.track_densities import is_track_table
@@ -57,14 +57,14 @@ def _of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Contents
     card = card_of(result)
     options = {"law": fit.law, **_fit_options(fit)}
     if isinstance(result, Posterior):
-        options |= result._settings
-    inputs = _inputs(fit.likelihood._samples, options, result.seed)
+        options |= result.settings
+    inputs = _inputs(fit.problem.samples, options, result.seed)
     if goodness is None:
         test = Card("Goodness of fit", facts=[("Overall", "Not tested.")])
         warnings = list(card.warnings)
     else:
         test = card_of(goodness)
-        warnings = [*goodness._warnings(), *card.warnings]
+        warnings = [*goodness.warnings, *card.warnings]
         inputs.append(("Test", f"toys={goodness.toys}, seed={goodness.seed}"))
     return Contents(
         title=card.title,
@@ -90,9 +90,9 @@ def _correlations(result: Fit | Posterior) -> list[Card]:
 def _of_comparison(result: Comparison) -> Contents:
     best = best_fit(result)
     card = card_of(result)
-    options = {"laws": list(result._rows), **_fit_options(best), "toys": result._toys}
+    options = {"laws": list(result.rows), **_fit_options(best), "toys": result.toys}
     each_law = [
-        replace(card_of(fit), title=f"The {law} law: {result._rows[law]['status']}", facts=())
+        replace(card_of(fit), title=f"The {law} law: {result.rows[law]['status']}", facts=())
         for law, fit in result.fits.items()
     ]
     return Contents(
@@ -102,13 +102,13 @@ def _of_comparison(result: Comparison) -> Contents:
         table=card,
         plots=gallery.of_law(result),
         diagnostics=each_law,
-        inputs=_inputs(best.likelihood._samples, options, result.seed),
+        inputs=_inputs(best.problem.samples, options, result.seed),
     )
 
 
 def _of_nonparametric(result: Nonparametric) -> Contents:
     card = card_of(result)
-    options = {"s": result.s, "level": result.level, **result._options}
+    options = {"s": result.s, "level": result.level, **result.options}
     return Contents(
         title=card.title,
         answer=answers.of_nonparametric(result),
@@ -138,7 +138,7 @@ def _of_tracks(table: "pd.DataFrame") -> Contents:
 
 
 def _fit_options(fit: Fit) -> dict[str, object]:
-    return {**fit.likelihood._options, "start": fit._start, "rescans": fit._rescans}
+    return {**fit.problem.options, "start": fit.start, "rescans": fit.rescans}
 
 
 def _inputs(samples: gallery.Samples, options: Mapping[str, object], seed: int) -> Facts:

@@ -14,7 +14,7 @@ from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.comparison import densities as density_names
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric import Nonparametric
+from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.plots.allowed_laws import differs_by_sample
 from trackfit.plots.expectations import expectation
 from trackfit.plots.selection import best_fit
@@ -52,7 +52,7 @@ def of_law(result: Fit | Posterior | Comparison) -> Iterator[Plot]:
         yield from _of_posterior(result)
     else:
         yield from _of_fit(result)
-    yield from _strips(best_fit(result).likelihood._samples)
+    yield from _strips(best_fit(result).problem.samples)
 
 
 def of_nonparametric(result: Nonparametric) -> Iterator[Plot]:
@@ -86,7 +86,8 @@ def _of_fit(fit: Fit) -> Iterator[Plot]:
 
 
 def _obstacle_to_profiles(fit: Fit) -> str | None:
-    if any(t.seen("blob")[0].max(initial=0) > _SLOW_BLOB for t in fit.likelihood._surface.terms):
+    terms = fit.problem.surface.terms
+    if any(term.seen("blob").lengths.max(initial=0) > _SLOW_BLOB for term in terms):
         return f"a blob of over {_SLOW_BLOB:,} cells makes them slow"
     if not fit.converged:
         return "the fit did not converge"
@@ -122,7 +123,7 @@ def _histograms(
     fit: Fit | Nonparametric, plot: Callable[..., object], beside: str
 ) -> Iterator[Plot]:
     """Yield a ``plot`` for each sample and each kind of run that ``fit`` has."""
-    samples = list(fit.likelihood._samples) if isinstance(fit, Fit) else [None]
+    samples = list(fit.problem.samples) if isinstance(fit, Fit) else [None]
     for sample in samples[:_MOST_SAMPLES]:
         fitted = expectation(fit, sample).histograms
         for kind in ("blob", "gap"):
@@ -142,7 +143,7 @@ def _histograms(
 
 def _size_laws(result: Fit | Posterior | Comparison, *, with_band: bool) -> Iterator[Plot]:
     fit = best_fit(result)
-    samples = list(fit.likelihood._samples) if differs_by_sample(fit) else [None]
+    samples = list(fit.problem.samples) if differs_by_sample(fit) else [None]
     level = _BAND_LEVEL if with_band else None
     for sample in samples[:_MOST_SAMPLES]:
         caption = (
@@ -164,7 +165,8 @@ def _profiles(fit: Fit) -> Iterator[Plot]:
 
 def _contours(fit: Fit) -> Iterator[Plot]:
     """Yield the joint regions of pairs of the first sample's free parameters."""
-    names = [p.name for p in fit.likelihood._layout.members[0] if p.name in fit.likelihood.names]
+    members = fit.problem.layout.samples[0].members.values()
+    names = [member.name for member in members if member.name in fit.likelihood.names]
     # The first size parameter, which follows g, is what g, the width and s each trade against.
     pairs = [pair for pair in combinations(names, 2) if names[1] in pair]
     for first, second in pairs[:_MOST_CONTOURS]:

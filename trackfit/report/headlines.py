@@ -7,7 +7,7 @@ import numpy as np
 
 from trackfit.base.text import rounded
 from trackfit.diagnostics.comparison import Comparison
-from trackfit.inference.nonparametric import Nonparametric
+from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.plots.track_densities import total_tracks
 from trackfit.report.provenance import Facts
 from trackfit.results.estimates import (
@@ -54,7 +54,7 @@ def of_comparison(result: Comparison) -> Facts:
     figures = [("Acceptable laws", ", ".join(result.acceptable))]
     best = result.fits[result.acceptable[0]]
     for name, shift in result.systematic.items():
-        estimate = best._estimates[name]
+        estimate = best.estimates[name]
         figures.append((f"Density {name}", _written(estimate)))
         if len(result.acceptable) > 1 and estimate.status == OK:
             size = _with_unit(rounded(shift, max(shift, estimate.error)), estimate.unit)

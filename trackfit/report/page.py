@@ -92,11 +92,11 @@ def _is_test_of(goodness: object, result: object) -> bool:
     if not (isinstance(goodness, GoodnessOfFit) and isinstance(result, Fit | Posterior)):
         return False
     fit = best_fit(result)
-    samples = list(fit.likelihood._samples)
-    if list(goodness._histograms) != samples:
+    samples = list(fit.problem.samples)
+    if list(goodness.histograms) != samples:
         return False
     own = _all_counts(expectation(fit, sample).histograms for sample in samples)
-    tested = _all_counts(goodness._histograms.values())
+    tested = _all_counts(goodness.histograms.values())
     return own.shape == tested.shape and np.allclose(own, tested, rtol=_SAME_COUNTS, equal_nan=True)
 
 

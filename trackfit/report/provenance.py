@@ -13,7 +13,7 @@ import numpy as np
 from trackfit.base.files import PathLike
 from trackfit.base.version import __version__
 from trackfit.data import Data, Tracks
-from trackfit.model.terms import EVERY
+from trackfit.model.terms.histograms import EVERY_LENGTH
 
 Facts = list[tuple[str, str]]  # a name and a text each
 
@@ -92,7 +92,7 @@ def option_facts(options: Mapping[str, Any]) -> Facts:
     for name, value in options.items():
         if name.endswith("_range"):  # a saved file has it as a list
             value = tuple(value)
-        if value and value != EVERY:
+        if value and value != EVERY_LENGTH:
             written.append(f"{name}={value!r}")
     return [("Options", ", ".join(written))] if written else []
 
