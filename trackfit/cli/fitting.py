@@ -1,6 +1,7 @@
 """The commands ``fit``, ``sample`` and ``compare``. Their docstrings are their help."""
 
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -40,11 +41,15 @@ def fit(job: Job, law: options.LawName = "gamma", rescans: _Rescans = False) -> 
     data = job.read()
     with job.working() as workers:
         if law.strip().lower() == "free":
+            fixed = _fixed_without_law(fit_options)
             free = trackfit.fit_nonparametric(
                 data,  # type: ignore[arg-type]  # it refuses several samples itself
-                s=_only_fixed_s(fit_options),
+                s=fixed.get("s"),
                 blob_range=fit_options["blob_range"],
                 gap_range=fit_options["gap_range"],
+                scanner=job.scanner,
+                close=job.close,
+                resolution=fixed.get("resolution"),
                 bootstrap=job.toys,
                 seed=job.seed,
                 workers=workers,
@@ -56,16 +61,16 @@ def fit(job: Job, law: options.LawName = "gamma", rescans: _Rescans = False) -> 
             job.finish(result, job.goodness(result, workers))
 
 
-def _only_fixed_s(fit_options: "FitOptions") -> float | None:
-    """Return the fixed s, if any, and refuse the options that a fit without a law cannot use."""
-    fixed = dict(fit_options["fixed"] or {})
-    s = fixed.pop("s", None)
+def _fixed_without_law(fit_options: "FitOptions") -> Mapping[str, float]:
+    """Return the fixed values, and refuse the options that a fit without a law cannot use."""
+    fixed = fit_options["fixed"] or {}
     unusable = ("constraints", "start", "shared", "separate", "rescans")
-    if fixed or any(fit_options.get(option) for option in unusable):
-        raise InputError(
-            "--law free has no parameter but s; keep only --fix s=VALUE and the fit ranges"
-        )
-    return s
+    if fixed.keys() <= {"s", "resolution"} and not any(map(fit_options.get, unusable)):
+        return fixed
+    message = "--law free has no parameter but s; keep only --fix s=VALUE and the fit ranges"
+    if fit_options["scanner"] != "ideal":
+        message += ". The scanner's resolution can be fixed too, but not constrained"
+    raise InputError(message)
 
 
 @with_job

@@ -39,6 +39,8 @@ class Job:
     separate: options.Separate = None
     blob_range: options.BlobRange = None
     gap_range: options.GapRange = None
+    scanner: options.ScannerName = "ideal"
+    close: options.Close = None
     toys: options.Toys = 200
     seed: options.SeedOption = 0
     as_json: options.AsJson = False
@@ -69,6 +71,8 @@ class Job:
             "separate": options.names(self.separate),
             "blob_range": options.length_range("--blob-range", self.blob_range),
             "gap_range": options.length_range("--gap-range", self.gap_range),
+            "scanner": self.scanner,
+            "close": self.close,
         }
 
     def read(self, *more_outputs: str | None) -> "Samples":

@@ -75,6 +75,17 @@ BlobRange = Annotated[
 GapRange = Annotated[
     str | None, Option("--gap-range", metavar="FIRST:LAST", help="Gaps to fit, as in 3: (cells).")
 ]
+ScannerName = Annotated[
+    str, Option("--scanner", help="ideal, or blurred for a scanner whose spot hides short gaps.")
+]
+Close = Annotated[
+    int | None,
+    Option(
+        "--close",
+        metavar="K",
+        help="Close the gaps of up to K cells, and allow for that. By default as the file records.",
+    ),
+]
 
 # How the work is run.
 SeedOption = Annotated[int, Option("--seed", help="The seed of the random numbers.")]

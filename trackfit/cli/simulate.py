@@ -23,7 +23,18 @@ _Tracks = Annotated[int, Option(help="The number of tracks.")]
 _Cells = Annotated[int, Option(help="The length of each.")]
 _Seed = Annotated[int | None, Option(help="By default a fresh one, which the output records.")]
 _Histograms = Annotated[bool, Option("--histograms", help="Write histograms of the complete runs.")]
+_Resolution = Annotated[
+    float | None, Option(help="That of a blurred scanner, which misses gaps of about this length.")
+]
+_Close = Annotated[int, Option(metavar="K", help="Close the gaps of up to K cells.")]
+_Spot = Annotated[float, Option(help="Optical scan: the standard deviation of a Gaussian spot.")]
+_Slit = Annotated[float, Option(help="Optical scan: the width of a slit.")]
+_Noise = Annotated[float, Option(help="Optical scan: the noise in grey levels from 0 to 1.")]
+_Threshold = Annotated[float, Option(help="Optical scan: the grey level that is dark.")]
+_Dropouts = Annotated[float, Option(help="Optical scan: the share of dark cells that read blank.")]
 _Out = Annotated[str, Option(metavar="FILE", help="The file to write; - is standard output.")]
+
+_PERFECT_OPTICS = {"spot": 0.0, "slit": 0.0, "noise": 0.0, "threshold": 0.5, "dropouts": 0.0}
 
 
 def simulate(
@@ -39,8 +50,18 @@ def simulate(
     seed: _Seed = None,
     histograms: _Histograms = False,
     out: _Out = "-",
+    resolution: _Resolution = None,
+    close: _Close = 0,
+    spot: _Spot = 0.0,
+    slit: _Slit = 0.0,
+    noise: _Noise = 0.0,
+    threshold: _Threshold = 0.5,
+    dropouts: _Dropouts = 0.0,
 ) -> None:
-    """Simulate scanned tracks, and write them with their true parameters."""
+    """Simulate scanned tracks, and write them with their true parameters.
+
+    The resolution, the spot and the slit are in the unit of h.
+    """
     from trackfit.data import units
     from trackfit.io.settings import Settings
     from trackfit.io.writing import write
@@ -54,10 +75,24 @@ def simulate(
     _check_law_values(template, values)
     step, unit = units.step(*Settings(h).step())
     sizes = template.with_parameters(values)
-    simulated = TrackModel(g, sizes, step, s, unit=unit).simulate(tracks, cells, seed=seed)
+    model = TrackModel(g, sizes, step, s, unit=unit, resolution=resolution, close=close)
+    optics = {
+        "spot": spot,
+        "slit": slit,
+        "noise": noise,
+        "threshold": threshold,
+        "dropouts": dropouts,
+    }
+    simulated = model.simulate(tracks, cells, seed=seed, **optics)
 
-    truth = ", ".join(f"{name} {value!r}" for name, value in {"g": g, **values, "s": s}.items())
-    comments = [f"simulated: {template.name} sizes, {truth}"]
+    truth = {"g": g, **values, "s": s}
+    if resolution is not None:
+        truth["resolution"] = resolution
+    if close:
+        truth["close"] = close
+    comments = [f"simulated: {template.name} sizes, {_listed(truth)}"]
+    if optics != _PERFECT_OPTICS:
+        comments.append(f"simulated optical scanner: {_listed(optics)}")
     if histograms:
         comments.append(f"simulated with seed {simulated.seed}")  # tracks record their own
         write(simulated.histograms(), out, comments=comments)
@@ -65,6 +100,10 @@ def simulate(
         write(simulated, out, comments=comments)
     if seed is None:
         print(f"Seed: {simulated.seed}", file=sys.stderr)
+
+
+def _listed(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {value!r}" for name, value in values.items())
 
 
 def _law_values(mean: float | None, cv: float | None, others: list[str] | None) -> dict[str, float]:

@@ -184,8 +184,12 @@ class Comparison(Tabled, Saved):
         systematic = rounded(shift, precision)
         return g, f"{in_words(estimate)} (statistical), ± {systematic} (choice of law)"
 
+    def _format(self) -> int:
+        return self._lowest_bic.problem.format
+
     def _json(self) -> dict[str, Any]:
         return {
+            **self._lowest_bic.problem.model_options,
             "verdict": self.verdict,
             "acceptable": self.acceptable,
             "systematic": self.systematic,

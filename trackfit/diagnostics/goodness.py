@@ -18,12 +18,13 @@ from trackfit.base.types import Seed
 from trackfit.diagnostics.findings import finding
 from trackfit.diagnostics.pvalues import is_at_floor, rank_among_toys
 from trackfit.diagnostics.replicas import predicted_statistics, refitted_statistics
+from trackfit.diagnostics.short_gaps import short_gap_finding
 from trackfit.diagnostics.statistics import TESTS, Histogram, histograms
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.layout import SampleName
+from trackfit.inference.problem import Problem
 from trackfit.model.terms.binning import OPEN
-from trackfit.model.terms.term import Term
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import CodedWarning, Warnings
 
@@ -66,7 +67,8 @@ class GoodnessOfFit(Tabled):
     verdict : str
         The p-value and its meaning, in a sentence.
     findings : tuple of str
-        What is off, if the p-value is 0.05 or less.
+        What is off, if the p-value is 0.05 or less. Where the short gaps are, it names the option
+        to try.
     tests, bins : pandas.DataFrame
         The p-value of each single test, and the observed and expected runs.
     toys, failed : int
@@ -230,18 +232,19 @@ def goodness_of_fit(
     pvalues = rank_among_toys(observed, simulated)
 
     problem = best.problem
-    terms = dict(zip(problem.samples, problem.surface.terms, strict=True))
     fitted = zip(problem.samples, problem.surface.terms_at(best.x[np.newaxis]), strict=True)
     by_sample = {sample: histograms(term, values) for sample, (term, values) in fitted}
     single_pvalues = {
         SingleTest(sample, test): float(pvalue)
-        for (sample, test), pvalue in zip(product(terms, TESTS), pvalues.single, strict=True)
+        for (sample, test), pvalue in zip(
+            product(problem.samples, TESTS), pvalues.single, strict=True
+        )
         if np.isfinite(pvalue)
     }
     is_in_doubt = pvalues.overall <= IN_DOUBT
     return GoodnessOfFit(
         pvalue=pvalues.overall,
-        findings=_findings(single_pvalues, terms, by_sample) if is_in_doubt else (),
+        findings=_findings(single_pvalues, problem, by_sample) if is_in_doubt else (),
         toys=toys,
         failed=toys - len(simulated),
         seed=seed,
@@ -253,14 +256,20 @@ def goodness_of_fit(
 
 def _findings(
     pvalues: Mapping[SingleTest, float],
-    terms: Mapping[SampleName, Term],
+    problem: Problem,
     by_sample: Mapping[SampleName, Mapping[str, Histogram]],
 ) -> tuple[str, ...]:
-    """Put into words the worst test, and any other that clearly fails, the worst first."""
+    """Put into words the worst test, any other that clearly fails, and last the short gaps."""
+    terms = dict(zip(problem.samples, problem.surface.terms, strict=True))
     threshold = max(_WORTH_NAMING, min(pvalues.values(), default=0.0))
     failed = [single for single, pvalue in pvalues.items() if pvalue <= threshold]
-    findings = []
-    for sample, test in sorted(failed, key=lambda single: pvalues[single]):
-        text = finding(test, terms[sample], by_sample[sample])
-        findings.append(text if sample is None else f"in {sample}, {text}")
+    found = [
+        (sample, finding(test, terms[sample], by_sample[sample]))
+        for sample, test in sorted(failed, key=lambda single: pvalues[single])
+    ]
+    # Missing gaps lengthen the blobs too, so they are looked for whichever test has failed.
+    for sample, by_kind in by_sample.items():
+        if "gap" in by_kind and (text := short_gap_finding(by_kind["gap"], problem)):
+            found.append((sample, text))
+    findings = [text if sample is None else f"in {sample}, {text}" for sample, text in found]
     return tuple(dict.fromkeys(findings))  # two tests may find the same thing

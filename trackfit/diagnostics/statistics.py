@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trackfit.base.types import Floats, Ints, Values
-from trackfit.data.runs import BLOB
+from trackfit.data.runs import BLOB, COMPLETE_GAP
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.model.parameters import as_rows, one_row
 from trackfit.model.terms.term import Term
-from trackfit.model.terms.tracks import GAP, TrackTerm, complete_runs
+from trackfit.model.terms.tracks import TrackTerm, complete_runs
 
 EXTREME_RUN = "extreme run"
 INDEPENDENCE = "independence"
@@ -67,6 +67,18 @@ class Histogram(NamedTuple):
             expected=np.add.reduceat(self.expected, starts),
         )
 
+    def from_bin(self, first: int) -> "Histogram":
+        """Leave out the bins before this one."""
+        return Histogram(self.edges[first:], self.observed[first:], self.expected[first:])
+
+    def from_length(self, shortest: int) -> "Histogram":
+        """Leave out the lengths below this one, of which no run may be seen or expected."""
+        first = int(np.searchsorted(self.edges[:-1], shortest, "right")) - 1
+        if first < 0:
+            return self
+        rest = self.from_bin(first)
+        return rest._replace(edges=np.append(shortest, rest.edges[1:]))
+
     def deviances(self) -> Floats:
         """Return each bin's share of the deviance, ``2 (O log(O/E) - O + E)``."""
         observed = self.observed
@@ -100,15 +112,21 @@ class Histogram(NamedTuple):
 
 
 def histograms(term: Term, values: Values) -> dict[str, Histogram]:
-    """Return the complete blobs and gaps beside what one row of values expects."""
+    """Return the complete blobs and gaps beside what one row of values expects.
+
+    The gaps begin after the lengths that are closed.
+    """
     complete = complete_runs(term)
     if not complete.run_count:
         return {}
     expected = complete.totals * np.exp(complete.logp(values)[0])
-    return {
+    by_kind = {
         kind: Histogram(complete.bins[kind].edges, complete.counts[columns], expected[columns])
         for kind, columns in complete.columns.items()
     }
+    if "gap" in by_kind and term.model.close:
+        by_kind["gap"] = by_kind["gap"].from_length(term.model.close + 1)
+    return by_kind
 
 
 def autocorrelations(term: TrackTerm) -> tuple[Floats, int]:
@@ -121,7 +139,7 @@ def autocorrelations(term: TrackTerm) -> tuple[Floats, int]:
 
     series = np.zeros(len(term.kinds))  # cut runs stay 0, which keeps the tracks apart
     count = 0
-    for kind in (GAP, BLOB):
+    for kind in (COMPLETE_GAP, BLOB):
         places = np.flatnonzero(term.kinds == kind)
         logs = np.log(term.runs.lengths[places])
         if len(logs) > 1 and logs.max() > logs.min():

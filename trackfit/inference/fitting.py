@@ -26,6 +26,8 @@ class FitOptions(TypedDict, total=False):
     separate: Sequence[str]
     blob_range: Limits
     gap_range: Limits
+    scanner: str
+    close: int | None
     rescans: bool
 
 

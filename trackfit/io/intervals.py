@@ -107,7 +107,8 @@ def scan_intervals(
     last = _in_cells(intervals.end, windows.start[track], cell_length)
     runs = darken(Streamers(track, first, last), cells.astype(np.int64), s)
     names = None if windows.names == [""] else windows.names
-    return Tracks(runs, step.h, unit=step.unit, names=names, notes=settings.notes(windows.names))
+    notes = settings.notes(windows.names)
+    return Tracks(runs, step.h, unit=step.unit, names=names, notes=notes, close=settings.close)
 
 
 def _interval_table(source: object, settings: Settings) -> Table:

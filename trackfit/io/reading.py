@@ -250,16 +250,16 @@ def _tracks_of_one_sample(tables: list[Table], settings: Settings) -> Tracks:
 
 def _tracks_by_chunk(chunks: Iterator[Chunk], settings: Settings) -> Iterator[Tracks]:
     tracks_before = 0
-    step_before = None
+    earlier: dict[str, object] = {}
     for chunk in chunks:
-        step = settings.step()
-        if step_before is not None and step != step_before:
-            raise InputError(
-                "a line '# h = ...' comes after many tracks; move it to the top of the file"
-            )
+        for name, value in {"h": settings.step(), "close": settings.close}.items():
+            if earlier.setdefault(name, value) != value:
+                raise InputError(
+                    f"a line '# {name} = ...' comes after many tracks; "
+                    "move it to the top of the file"
+                )
         yield settings.make_tracks(chunk.runs, chunk.track_names(tracks_before))
         tracks_before += len(chunk.names)
-        step_before = step
     if not tracks_before:
         raise InputError(_NO_TRACKS)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.data import Tracks, units
-from trackfit.data.runs import Runs
+from trackfit.data.runs import Runs, checked_close
 from trackfit.io.options import ColumnNames, option
 from trackfit.io.sources import numbers
 from trackfit.io.steps import QUANTITY, UNIT_WORD, Step, step_from_argument, step_from_text
@@ -24,11 +24,15 @@ _SHORTEST_TRACK = 3  # cells: a complete run needs a cell on either side
 _KEY = re.compile(
     rf"""
     (?: ^[\#:%/!"'\s,;]* | [,;]\s* )  # at the start of the comment, or after another setting
-    (?P<key> h | track[-_ ]?cells ) \s?
+    (?P<key> h | track[-_ ]?cells | close ) \s?
     (?: [\[(] (?P<unit>{UNIT_WORD}) [\])] )?
     (?P<sign> [\s,;"]{{0,9}} [=:] [\s,;"]* | "? [\t,;]+ [ "]* (?=[0-9]) )
     """,
     re.IGNORECASE | re.VERBOSE,
+)
+# What may follow "close": a whole number of cells, and then the end of the setting.
+_CLOSE_VALUE = re.compile(
+    r"""(?P<cells> [0-9]{1,9} ) (?: \s?cells? )? [\s"]* (?: $ | ; | ,(?![0-9]) )""", re.VERBOSE
 )
 _FULL_WIDTH = re.compile("[！-～]+")
 
@@ -79,6 +83,7 @@ class Settings:
 
         self.file_step: Step | None = None
         self._file_cells: int | None = None
+        self._file_close: int | None = None
         self._first_places: dict[str, str] = {}  # where the file first gave each setting
         self._notes_by_topic: dict[str, str] = {}
         self.guessed_encoding = False
@@ -101,7 +106,7 @@ class Settings:
         return list(self._notes_by_topic.values())
 
     def comment(self, line: str, place: str) -> bool:
-        """Take ``h`` and ``track_cells`` from a comment or a title, and tell if it had either."""
+        """Take ``h``, ``track_cells`` and ``close`` from a comment or title; tell if it had any."""
         line = line[:_LONGEST_COMMENT]
         if line.startswith(WARNING) and len(self._notes_by_topic) < _MOST_NOTES:
             self.note(line.removeprefix(WARNING).strip())
@@ -114,6 +119,8 @@ class Settings:
     def _take_setting(self, key: re.Match[str], line: str, place: str) -> bool:
         """Take the value that follows a key, and tell whether there was one."""
         name = key["key"]
+        if name.lower() == "close":
+            return self._take_close(key, line, place)
         value = QUANTITY.match(line, key.end())
         if name == "H" and not (value and units.is_known(value["unit"] or units.CELL)):
             return False  # a magnetic field, most likely
@@ -159,6 +166,34 @@ class Settings:
             )
         self._file_cells = int(cells)
 
+    def _take_close(self, key: re.Match[str], line: str, place: str) -> bool:
+        """The word is common, so other text after it is a remark, unless "=" marks a setting."""
+        value = None if key["unit"] else _CLOSE_VALUE.match(line, key.end())
+        if value is None:
+            if "=" in key["sign"] and key.start() == 0:
+                raise InputError(
+                    f"{place}: cannot read the setting {numbers.shown(line)}; "
+                    "give the longest closed gap in cells, like '# close = 2'"
+                )
+            return False
+        try:
+            close = checked_close(int(value["cells"]))
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        first_place = self._first_places.setdefault("close", place)
+        if self._file_close not in (None, close):
+            raise InputError(
+                f"{place} gives close = {close}, "
+                f"but {first_place} gives {self._file_close}; correct one"
+            )
+        self._file_close = close
+        return True
+
+    @property
+    def close(self) -> int:
+        """The length up to which the file says that gaps are closed, or cannot be trusted."""
+        return self._file_close or 0
+
     def step(self, length_unit: str = "") -> Step:
         """Return the cell length in the file's unit: that of its own ``h``, or of its lengths."""
         if self.file_step is None:
@@ -192,7 +227,8 @@ class Settings:
         if self._given_cells:
             self.note("track_cells is not used: whole tracks show their own lengths.")
         step = self.step(length_unit)
-        return Tracks(runs, step.h, unit=step.unit, names=names, notes=self.notes(names or ()))
+        notes = self.notes(names or ())
+        return Tracks(runs, step.h, unit=step.unit, names=names, notes=notes, close=self.close)
 
 
 def _check_encoding(encoding: str) -> None:

@@ -108,6 +108,10 @@ def _print(lines: Iterable[str]) -> None:
 
 
 def _array(data: Data, path: PathLike) -> np.ndarray:
+    if data.close:
+        raise InputError(
+            f"cannot write {path}: .npy cannot record close = {data.close}; write a .txt file"
+        )
     if isinstance(data, Tracks) and not (data.runs.states == UNREADABLE).any():
         cells = data.cells
         if isinstance(cells, np.ndarray):
@@ -135,6 +139,8 @@ def _setting_lines(data: Data) -> Iterator[str]:
         yield f"# h = {h} {unit}".rstrip()
     if isinstance(data, Histograms) and data.track_cells:
         yield f"# track_cells = {data.track_cells}"
+    if data.close:
+        yield f"# close = {data.close}"
 
 
 def _remark_lines(data: Data, comments: Sequence[str], warnings: Sequence[str]) -> Iterator[str]:

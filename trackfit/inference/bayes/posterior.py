@@ -193,6 +193,9 @@ class Posterior(Estimated, Saved):
             return "", ""
         return f"{self.ess[name]:.0f}", f"{self.rhat[name]:.3f}"
 
+    def _format(self) -> int:
+        return self.fit.problem.format
+
     def _json(self) -> dict[str, Any]:
         parameters = estimates_to_json(self.estimates)
         for name, entry in parameters.items():
@@ -201,6 +204,7 @@ class Posterior(Estimated, Saved):
         derived = {name: shown[name] for name in shown if name not in parameters}
         return {
             "law": self.fit.law,
+            **self.fit.problem.model_options,
             "converged": self.converged,
             "loglik": self.fit.loglik,
             "parameters": parameters,

@@ -14,7 +14,7 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.inference.layout import FitParameter, Layout
-from trackfit.model.parameters import DENSITY
+from trackfit.model.parameters import DENSITY, LENGTH
 
 _USUAL_DENSITY = 0.1  # streamers a cell
 _USUAL_SIZE = 5.0  # cells
@@ -61,19 +61,38 @@ class _Lognormal:
 
 @dataclass(frozen=True)
 class _Exponential:
-    """The default for a parameter from 0 up, such as a cv. The search ends at ``high``."""
+    """The default for a number from 0 up, such as a cv. The search ends at ``high``."""
 
-    mean: float
     high: float
 
     def logpdf(self, value: Floats) -> Floats:
-        return -value / self.mean
+        return -value
 
     def cdf(self, value: Floats) -> Floats:
-        return np.expm1(-value / self.mean) / math.expm1(-self.high / self.mean)
+        return np.expm1(-value) / math.expm1(-self.high)
 
     def __str__(self) -> str:
-        return f"exponential of mean {self.mean:g}, cut to [0, {self.high:.3g}]"
+        return f"exponential of mean 1, cut to [0, {self.high:.3g}]"
+
+
+@dataclass(frozen=True)
+class _LogUniform:
+    """The default for a length that may be 0, such as a resolution.
+
+    It is nearly flat within a cell, and beyond that prefers no scale to another.
+    """
+
+    cell: float  # in the data's unit
+    high_in_cells: float
+
+    def logpdf(self, value: Floats) -> Floats:
+        return -np.log1p(value / self.cell)
+
+    def cdf(self, value: Floats) -> Floats:
+        return np.log1p(value / self.cell) / math.log1p(self.high_in_cells)
+
+    def __str__(self) -> str:
+        return f"uniform in log(1 + cells), up to {self.high_in_cells:g} cells"
 
 
 @dataclass(frozen=True)
@@ -103,9 +122,12 @@ def priors_for(layout: Layout, given: Mapping[str, Prior] | None) -> list[Prior]
 
 def _default(parameter: FitParameter) -> Prior:
     kind = parameter.kind
+    if kind.bounded_above:
+        return _Uniform(kind.high * parameter.factor)
+    if kind.may_be_zero and kind.dimension == LENGTH:
+        return _LogUniform(parameter.factor, kind.high)
     if kind.may_be_zero:
-        high = kind.high * parameter.factor
-        return _Uniform(high) if kind.bounded_above else _Exponential(parameter.factor, high)
+        return _Exponential(kind.high)
     if kind.dimension == DENSITY:
         return _Lognormal(parameter.factor, _USUAL_DENSITY, "a cell")
     return _Lognormal(parameter.factor, _USUAL_SIZE, "cells")
@@ -128,7 +150,7 @@ def _checked(prior: Prior, parameter: FitParameter) -> Prior:
 
 def is_default(prior: Prior) -> bool:
     """Tell whether a prior is trackfit's and not the user's."""
-    return isinstance(prior, _Lognormal | _Exponential | _Uniform)
+    return isinstance(prior, _Lognormal | _Exponential | _LogUniform | _Uniform)
 
 
 def describe(prior: Any) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
-from trackfit.base.types import Seed
+from trackfit.base.types import Floats, Seed
 from trackfit.inference import fitting
 from trackfit.inference.bayes.ensemble import Proposal
 from trackfit.inference.bayes.posterior import Posterior
@@ -25,11 +25,12 @@ from trackfit.inference.outliers import OUTLIER
 from trackfit.inference.problem import Samples
 from trackfit.inference.warnings import data_warnings
 from trackfit.laws.catalogue import LawChoice
-from trackfit.results.estimates import FIXED, OK, UNDETERMINED
+from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED
 from trackfit.results.warnings import NOT_CONVERGED, CodedWarning
 
 ONLY_PRIOR = "only-prior"
 DEPENDS_ON_PRIORS = "depends-on-priors"
+MAY_BE_ZERO = "may-be-zero"
 
 # Walkers start at each maximum within this log-likelihood of the best, or 5% of its height.
 _LOWEST_MAXIMUM = 3
@@ -102,9 +103,9 @@ def sample(
     if not names:
         raise InputError("every parameter is fixed, so there is nothing to sample; free one")
 
-    target = Target(problem.surface, priors_for(problem.layout, priors))
+    target = Target(problem, priors_for(problem.layout, priors))
     sampler = Sampler(target, _proposals(fit, target), settings, seed, workers, progress)
-    draws = sampler.run(nearly_gaussian=fit.optimum.is_regular and not priors)
+    draws = sampler.run(nearly_gaussian=_is_nearly_gaussian(fit) and not priors)
     converged = draws.has_converged(settings.ess)
 
     statuses, prior_warnings = _judge_priors(fit, target.priors, draws)
@@ -130,6 +131,12 @@ def _proposals(fit: Fit, target: Target) -> list[Proposal]:
     """Return a proposal around each maximum of the likelihood that matters, the best first."""
     maxima = [point for point in fit.optimum.maxima if point.loglik > fit.loglik - _LOWEST_MAXIMUM]
     return [Proposal.around(*target.gaussian(point)) for point in maxima]
+
+
+def _is_nearly_gaussian(fit: Fit) -> bool:
+    """A regular maximum is, unless a parameter may have a flat stretch down to its bound of 0."""
+    free = fit.problem.layout.free
+    return fit.optimum.is_regular and not any(p.kind.regular_at_zero for p in free)
 
 
 def _not_converged(draws: Draws) -> CodedWarning:
@@ -161,7 +168,18 @@ def _judge_priors(
         statuses[parameter.name] = UNDETERMINED if rests_on_default else OK
         if only_prior or needs_priors:
             warnings.append(_prior_warning(parameter, only_prior))
+        elif parameter.kind.regular_at_zero and fit.status[parameter.name] == AT_BOUND:
+            warnings.append(_may_be_zero(parameter, values))
     return statuses, warnings
+
+
+def _may_be_zero(parameter: FitParameter, draws: Floats) -> CodedWarning:
+    limit = f"{np.quantile(draws, 0.95):.2g} {parameter.unit}".rstrip()
+    return CodedWarning(
+        MAY_BE_ZERO,
+        f"The data allow {parameter.name} = 0, which a central interval never reaches. "
+        f"Quote its limit: below {limit} at 95%.",
+    )
 
 
 def _prior_warning(parameter: FitParameter, only_prior: bool) -> CodedWarning:

@@ -1,8 +1,11 @@
 """The posterior density, in coordinates that straighten the ridge between s and the size.
 
-The sampler moves in z. That is the search coordinate x of the fit, except where s is free. Then a
-size stands as the mean number of cells that a streamer darkens, ``size + 1 - 2s``, and its cv as
-the spread over that number. The data fix both of those whatever s is.
+Here x is the log of each value in cells, or log(1 + value) for one that may be 0. The fit may
+search such a parameter on a scale of its own, but there a smooth prior would be a spike at 0.
+
+The sampler moves in z, which is x except where s is free. Then a size stands as the mean number of
+cells that a streamer darkens, ``size + 1 - 2s``, and its cv as the spread over that number. The
+data fix both of those whatever s is.
 """
 
 from collections.abc import Sequence
@@ -13,9 +16,11 @@ import numpy as np
 
 from trackfit.base.types import Floats
 from trackfit.inference.bayes.priors import Prior
+from trackfit.inference.layout import Layout
+from trackfit.inference.problem import Problem
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.model.parameters import LENGTH
-from trackfit.optimize.surface import Point, rough_covariance
+from trackfit.optimize.surface import Point, clipped, rough_covariance
 
 _SLOPE_STEP = 1e-6  # in x, for the derivatives of z
 
@@ -61,13 +66,30 @@ def _cv_of_each_size(surface: LikelihoodSurface) -> dict[str, str | None]:
     return cvs
 
 
+def _in_logarithms(problem: Problem) -> LikelihoodSurface:
+    """Return the problem's likelihood, with no parameter on a scale of its own."""
+    searched = problem.layout
+    layout = Layout(
+        problem.model,
+        problem.steps,
+        problem.unit,
+        shared=searched.shared,
+        separate=searched.separate,
+        fixed=searched.fixed,
+        constrained=problem.model.parameters,  # a prior is a constraint too
+    )
+    surface = problem.surface
+    return LikelihoodSurface(problem.model, layout, surface.terms, surface.constraints)
+
+
 class Target:
     """The log-posterior as a function of rows of z. ``priors`` has one for each free parameter."""
 
-    def __init__(self, surface: LikelihoodSurface, priors: Sequence[Prior]) -> None:
-        self.surface = surface
+    def __init__(self, problem: Problem, priors: Sequence[Prior]) -> None:
+        self.surface = _in_logarithms(problem)
         self.priors = priors
-        self._ridges = _find_ridges(surface)
+        self._searched = problem.layout
+        self._ridges = _find_ridges(self.surface)
 
     def __call__(self, z: Floats) -> Floats:
         x, log_jacobian = self._to_x(z)
@@ -84,13 +106,22 @@ class Target:
         return self.surface.layout.free_values(x)
 
     def gaussian(self, maximum: Point) -> tuple[Floats, Floats]:
-        """Return the centre and the covariance in z of a rough Gaussian around a maximum."""
+        """Return the centre and covariance in z of a rough Gaussian around the fit's maximum."""
+        maximum = self._in_own_coordinates(maximum)
         centre = self._from_x(maximum.x[np.newaxis])[0]
         shifted = self._from_x(maximum.x - _SLOPE_STEP * np.eye(len(maximum.x)))
         slopes = (centre - shifted).T / _SLOPE_STEP
         widths = np.minimum((self.surface.high - self.surface.low) / _WIDTHS_IN_RANGE, _WIDEST)
         covariance_in_x = rough_covariance(maximum.information + np.diag(widths**-2))
         return centre, slopes @ covariance_in_x @ slopes.T
+
+    def _in_own_coordinates(self, point: Point) -> Point:
+        """Turn a point of the fit's search into one of ``surface``."""
+        layout = self.surface.layout
+        if layout.free == self._searched.free:
+            return point
+        x = layout.coordinates(self._searched.values(point.x))
+        return self.surface.point(clipped(self.surface, x))
 
     def _log_prior(self, x: Floats) -> Floats:
         columns = self.surface.layout.free_values(x).T
@@ -100,7 +131,7 @@ class Target:
         return total
 
     def _from_x(self, x: Floats) -> Floats:
-        """Return z for rows of search coordinates."""
+        """Return z for rows of x."""
         z = x.copy()
         for size, s, cv in self._ridges:
             extra_cells = np.maximum(1 - 2 * np.expm1(x[:, s]), 0)
@@ -111,12 +142,10 @@ class Target:
         return z
 
     def _to_x(self, z: Floats) -> tuple[Floats, Floats]:
-        """Return the search coordinates, NaN where there are none, and ``log |d values / dz|``."""
+        """Return x, which is NaN where there is none, and ``log |d values / dz|``."""
         x = z.copy()
-        log_jacobian = np.zeros(len(z))
+        log_jacobian = z.sum(axis=1)  # each z is the log of a quantity, or of 1 + a quantity
         with np.errstate(all="ignore"):
-            for column, parameter in enumerate(self.surface.layout.free):
-                log_jacobian += np.log(parameter.kind.scale.slope(z[:, column]))
             for size, s, cv in self._ridges:
                 x[:, size] = np.log(np.exp(z[:, size]) - 1 + 2 * np.expm1(z[:, s]))
                 if cv is not None:

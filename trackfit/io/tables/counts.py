@@ -52,7 +52,13 @@ def histograms(selections: Sequence[Selection], settings: Settings) -> dict[str,
         gaps = tallies[sample]["gap"].by_label()
         try:
             found[sample] = Histograms(
-                blobs, gaps, h=step.h, unit=step.unit, track_cells=track_cells, notes=notes
+                blobs,
+                gaps,
+                h=step.h,
+                unit=step.unit,
+                track_cells=track_cells,
+                notes=notes,
+                close=settings.close,
             )
         except InputError as error:
             place = f"{name}, sample {numbers.shown(sample)}" if sample else name
