@@ -13,6 +13,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import arviz
@@ -139,6 +140,22 @@ def time_fits(rounds):
     )
 
 
+def time_scanners(rounds):
+    """Time the blurred fit beside the ideal one, on data with and without blur."""
+    for spot in (0.0, 0.7, 1.5):
+        counted = MODEL.simulate(tracks=1, cells=CELLS, seed=1, spot=spot).histograms()
+        data = trackfit.Histograms(counted.blobs, counted.gaps, h=1.0)
+        ideal, blurred = (
+            Contestant(partial(trackfit.fit, data, fixed={"s": S}, scanner=name), runs_a_round=4)
+            for name in ("ideal", "blurred")
+        )
+        race([ideal, blurred], rounds)
+        print(
+            f"blurred fit, spot of {spot:g} cells: {blurred.seconds * 1e3:.1f} ms, "
+            f"{blurred.seconds / ideal.seconds:.1f} times the ideal fit"
+        )
+
+
 def time_sampling(rounds, emcee_steps):
     ours = Contestant(our_effective_samples, runs_a_round=4)
     textbook = Contestant(lambda: emcee_effective_samples(emcee_steps), runs_a_round=1)
@@ -174,10 +191,12 @@ def main():
     parser.add_argument("--quick", action="store_true", help="one short round, for rough figures")
     if parser.parse_args().quick:
         time_fits(rounds=1)
+        time_scanners(rounds=1)
         time_sampling(rounds=1, emcee_steps=300)
         time_start_up(runs=1)
     else:
         time_fits(rounds=15)
+        time_scanners(rounds=15)
         time_sampling(rounds=2, emcee_steps=1500)
         time_start_up(runs=9)
 

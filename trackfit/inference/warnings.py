@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from trackfit.base.text import counted, plus_minus
-from trackfit.base.types import Floats
+from trackfit.base.types import Floats, Values
 from trackfit.data import Histograms, Tracks
 from trackfit.inference.derived import quantities
 from trackfit.inference.estimates import quantity_estimate
@@ -12,6 +12,7 @@ from trackfit.inference.optimum import Z95, Optimum
 from trackfit.inference.outliers import outlier_warnings
 from trackfit.inference.problem import Problem, recorded_close
 from trackfit.inference.rescans import repeated_names
+from trackfit.model.parameters import one_row
 from trackfit.model.terms.histograms import EVERY_LENGTH, HistogramTerm
 from trackfit.results import estimates as statuses
 from trackfit.results.estimates import FIXED, OK, Estimate, in_words, is_unlimited
@@ -26,11 +27,15 @@ FEW_BLOBS = "few-blobs"
 INVISIBLE_STREAMERS = "invisible-streamers"
 LONG_TRACKS_ASSUMED = "long-tracks-assumed"
 POSSIBLE_RESCANS = "possible-rescans"
+SHORT_STREAMERS = "short-streamers"
 UNDETERMINED = "undetermined"
 
 ENOUGH_BLOBS = 500  # the calibration study holds the intervals to their level from here up
 _INVISIBLE_SHARE = 0.02  # a smaller share, or one within the error of g, is not mentioned
 _LARGE_PULL = 3.0
+# The share of the streamers that may be shorter than the scanner resolves. If all of these were
+# erased, g would be low by as much.
+_SHORT_SHARE = 0.05
 
 _MEANINGS = {
     "effective_size": "the effective size (mean - 2sh)",
@@ -54,6 +59,7 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[Co
         own = outlier_warnings(optimum, k, fitted[k])
         if sample in invisible:
             own.append(_invisible(invisible[sample]))
+        own += short_streamers(problem, k, fitted[k])
         found += _about(sample, own)
     found += _pulled_constraints(optimum)
     blobs = sum(int(term.seen("blob").counts.sum()) for term in problem.surface.terms)
@@ -131,6 +137,24 @@ def _invisible(share: float) -> CodedWarning:
         "them, so it rests on the law's shape at sizes that the scanner cannot see; visible_g does "
         "not.",
     )
+
+
+def short_streamers(problem: Problem, k: int, values: Values) -> list[CodedWarning]:
+    """Warn if whatever hides the short gaps of sample k may also erase its short streamers."""
+    row = one_row(values)
+    length = problem.model.scanner.shortest_resolved(row)
+    if not length:
+        return []
+    share = float(problem.model.law_sizes.law_at(row).cdf(length))
+    if share <= _SHORT_SHARE:
+        return []
+    shown = f"{length * problem.layout.samples[k].h:.2g} {problem.unit}".rstrip()
+    text = (
+        f"Gaps of about {shown} are lost or closed, and {share:.0%} of the streamers are as short "
+        "as that. Blur that hides such gaps may erase such streamers too. The fit does not allow "
+        "for that, and g is then low. Check that a lower threshold gives the same g."
+    )
+    return [CodedWarning(SHORT_STREAMERS, text)]
 
 
 def _at_bound(optimum: Optimum, name: str, estimate: Estimate) -> CodedWarning:

@@ -46,14 +46,6 @@ class Shape(NamedTuple):
     open: bool = False
 
 
-class Component(NamedTuple):
-    """A plain law within a law: its share of the streamers, and rows of its own parameters."""
-
-    weight: Floats
-    law: "Law"
-    values: Values
-
-
 class Law:
     """A law of the streamer size D: a scale family in ``mean``, with at most one shape parameter.
 
@@ -241,10 +233,6 @@ class Law:
         if self.shape_parameter.name == "cv" and not shape.all():
             return np.where(shape > 0, overhang, 0.0)
         return overhang
-
-    def components(self, values: Values) -> list[Component]:
-        """Return the plain laws that this one mixes, for rows of parameters."""
-        return [Component(np.ones(len(values["mean"])), self, values)]
 
     def mean_rows(self, values: Values) -> Floats:
         """Return the mean size for rows of parameters."""

@@ -11,7 +11,7 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Values
-from trackfit.laws.law import Component, Law, Shape
+from trackfit.laws.law import Law, Shape
 
 _WEIGHT = Shape("weight", high=1.0, starts=(0.2, 0.5, 0.8))
 _STARTING_RATIOS = (0.1, 0.2, 0.35, 0.6)  # of the first law's mean to the second's
@@ -123,11 +123,11 @@ class Mixture(Law):
         second = self.second.with_parameters(_of_part(values, self.second, 2))
         return Mixture(first, second, float(values["weight"]))
 
-    def components(self, values: Values) -> list[Component]:
-        weight = values["weight"]
+    def parts_at(self, values: Values) -> list[tuple[Law, Values]]:
+        """Return the two laws, each with the rows of its own parameters."""
         return [
-            Component(weight, self.first, _of_part(values, self.first, 1)),
-            Component(1 - weight, self.second, _of_part(values, self.second, 2)),
+            (self.first, _of_part(values, self.first, 1)),
+            (self.second, _of_part(values, self.second, 2)),
         ]
 
     def mean_rows(self, values: Values) -> Floats:

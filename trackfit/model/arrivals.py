@@ -6,12 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Values
 from trackfit.laws import Law
 from trackfit.model.parameters import DENSITY, DENSITY_RANGE, Parameter, one_row
-from trackfit.model.recursion import fill_far_tail, renewal
-from trackfit.model.run_laws import RunLaw, RunLaws
+from trackfit.model.recursion import fill_far_tail, poisson_laws
+from trackfit.model.run_laws import RunLaws
 from trackfit.model.sizes import Sizes
 from trackfit.model.streamers import SizeLayers, Streamers
 
@@ -57,17 +56,11 @@ class Poisson(Arrivals):
 
     def run_laws(self, sizes: Sizes, values: Values, longest: int, ends: bool) -> RunLaws:
         shares = sizes.cell_shares(values, longest)
-        logs, filled = renewal(values["g"], *shares, ends)
-        for row, columns in enumerate(filled):
-            if columns < longest + 2:
-                log_rates = _log_rates(sizes, one_row(values, row), shares.more_than[row])
-                fill_far_tail(logs, row, columns, log_rates)
-        blob, gap, log_continue = _run_tables(logs.next_blank, logs.dark_after_blank, logs.blank)
-        return RunLaws(
-            blob=RunLaw(blob[0], blob[1], blob[2], blob[1], logs.dark_anywhere, log_continue[0]),
-            gap=RunLaw(gap[0], gap[1], gap[2], gap[1], gap[3], log_continue[1]),
-            log_blank=logs.blank,
-        )
+        laws, underflown = poisson_laws(values["g"], *shares, ends)
+        for row, first_lost in underflown:
+            log_rates = _log_rates(sizes, one_row(values, row), shares.more_than[row])
+            fill_far_tail(laws, row, first_lost, log_rates)
+        return laws
 
     def starting_values(self, g: float) -> list[dict[str, float]]:
         return [{"g": g}]
@@ -94,31 +87,3 @@ def _log_rates(sizes: Sizes, values: Mapping[str, float], more_than: Floats) -> 
             first = int(lost[0])
             logs[first:] = np.log(values["g"]) + sizes.log_far_shares(values, first, len(rates))
     return logs
-
-
-@compiled
-def _run_tables(
-    log_f: Floats, log_tail: Floats, log_blank: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return the tables of the blobs, those of the gaps, and the ``log_continue`` of each.
-
-    The tables are stacked as exactly, at_least, leading and, for the gaps, spanning.
-    """
-    rows, size = log_f.shape
-    blob = np.full((3, rows, size), -np.inf)
-    gap = np.full((4, rows, 2), -np.inf)
-    log_continue = np.full((2, rows), np.nan)
-    for row in range(rows):
-        log_begin = log_tail[row, 1]  # 1 - S_0, the chance that a blob follows a blank cell
-        if log_begin > -np.inf:
-            for n in range(1, size):
-                if n + 1 < size:
-                    blob[0, row, n] = log_f[row, n + 1] - log_begin
-                blob[1, row, n] = log_tail[row, n] - log_begin
-                blob[2, row, n] = log_blank[row] + log_tail[row, n]
-        gap[0, row, 1] = log_begin
-        gap[1, row, 1] = 0.0
-        gap[2, row, 1] = log_blank[row] + log_begin
-        gap[3, row, 1] = log_blank[row]
-        log_continue[1, row] = log_f[row, 1]
-    return blob, gap, log_continue

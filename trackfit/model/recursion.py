@@ -13,17 +13,29 @@ Three sequences follow:
     T_0 = 1      T_n     = Σ_{j=1..n} u_{j-1} (1 - S_{j-1}) T_{n-j}
                  A_n     = T_n + Σ_{j=1..n} (u_j - π) T_{n-j}
 
+They give the run laws. A blob has n cells with the chance ``f_{n+1} / (1 - S_0)``, and at least n
+with ``T_n / (1 - S_0)``. A track opens with a blob of n cells with the chance ``π T_n``.
+
 Every term is positive, so tiny probabilities keep their digits. The result is that of
 Dvurečenskij, Kuljukina and Ososkov (1982), whose own recursion is in ``reference``.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Ints
+from trackfit.model.run_laws import (
+    AT_LEAST,
+    EXACTLY,
+    LEADING,
+    SPANNING,
+    TABLES,
+    TRAILING,
+    RunLaw,
+    RunLaws,
+)
 
 # Where a tail is below this, the products in its sums may have underflowed.
 _UNDERFLOW = 1e-200
@@ -33,15 +45,6 @@ _NEGLIGIBLE = 1e-290
 # _LEAST_FALL a cell. The difference then keeps ten digits.
 _FAR = 1024
 _LEAST_FALL = 1e-6
-
-
-class Renewal(NamedTuple):
-    """The logarithms of f, T and A in columns 0..n + 1, and of π, for each row."""
-
-    next_blank: Floats
-    dark_after_blank: Floats
-    dark_anywhere: Floats
-    blank: Floats
 
 
 @compiled
@@ -137,14 +140,23 @@ def _fill_dark_anywhere(out: Floats, a: Floats, u: Floats, tail: Floats, blank: 
 
 
 @compiled
-def _renewal_logs(
+def _fill_gaps(gap: Floats, log_begin: float, log_blank: float) -> None:
+    """Write the tables of geometric gaps at one cell. ``1 - S_0`` is the chance that a blob begins."""
+    gap[EXACTLY, 1] = log_begin
+    gap[AT_LEAST, 1] = 0.0
+    gap[LEADING, 1] = log_blank + log_begin
+    gap[TRAILING, 1] = 0.0
+    gap[SPANNING, 1] = log_blank
+
+
+@compiled
+def _poisson_tables(
     g: Floats, more_than: Floats, exactly: Floats, ends: bool
-) -> tuple[Floats, Floats, Ints]:
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Ints]:
     rows, size = more_than.shape
-    logs = np.full((3, rows, size), -np.inf)
-    log_f = logs[0]
-    log_tail = logs[1]
-    log_dark = logs[2]
+    blob = np.full((TABLES, rows, size), -np.inf)
+    gap = np.full((TABLES, rows, 2), -np.inf)
+    log_continue = np.empty(rows)
     log_blank = np.empty(rows)
     filled = np.empty(rows, np.int64)
     a = np.empty(size)
@@ -165,44 +177,59 @@ def _renewal_logs(
         while summed > _FAR and tail[summed - 1] < (1 - _LEAST_FALL) * tail[summed - 2]:
             summed -= 1
         f = next_blank(u, rise[: max(summed - 1, 1)], u[1])
-        for k in range(len(tail)):
-            log_f[row, k] = math.log(f[k] if k < summed else tail[k - 1] - tail[k])
-            log_tail[row, k] = math.log(tail[k])
-        log_f[row, 1] = -a[0]
+
+        log_begin = math.log(steps[0])
+        log_continue[row] = -a[0]
         log_blank[row] = -a.sum()
         filled[row] = len(tail)
+        _fill_gaps(gap[:, row], log_begin, log_blank[row])
+        for n in range(1, len(tail)):
+            log_tail = math.log(tail[n])
+            blob[AT_LEAST, row, n] = log_tail - log_begin
+            blob[TRAILING, row, n] = log_tail - log_begin
+            blob[LEADING, row, n] = log_tail + log_blank[row]
+        for n in range(1, len(tail) - 1):
+            chance = f[n + 1] if n + 1 < summed else tail[n] - tail[n + 1]
+            blob[EXACTLY, row, n] = math.log(chance) - log_begin
         if ends and len(tail) == size:
-            _fill_dark_anywhere(log_dark[row], a, u, tail, math.exp(log_blank[row]))
-    return logs, log_blank, filled
+            _fill_dark_anywhere(blob[SPANNING, row], a, u, tail, math.exp(log_blank[row]))
+    return blob, np.full(rows, np.nan), gap, log_continue, log_blank, filled
 
 
-def renewal(g: Floats, more_than: Floats, exactly: Floats, ends: bool) -> tuple[Renewal, list[int]]:
+def poisson_laws(
+    g: Floats, more_than: Floats, exactly: Floats, ends: bool
+) -> tuple[RunLaws, list[tuple[int, int]]]:
     """Run the recursion for rows of densities and `CellShares`. A is computed only for ``ends``.
 
-    Also return, for each row, how many columns are filled. The others have underflowed, and
+    Also return the rows whose tail has underflowed, each with the first length that is lost.
     `fill_far_tail` completes them.
     """
-    logs, log_blank, filled = _renewal_logs(g, more_than, exactly, ends)
-    return Renewal(logs[0], logs[1], logs[2], log_blank), filled.tolist()
+    blob, never, gap, log_continue, log_blank, filled = _poisson_tables(g, more_than, exactly, ends)
+    size = more_than.shape[1]
+    underflown = [(row, count) for row, count in enumerate(filled.tolist()) if count < size]
+    return RunLaws(RunLaw(blob, never), RunLaw(gap, log_continue), log_blank), underflown
 
 
-def fill_far_tail(logs: Renewal, row: int, start: int, log_a: Floats) -> None:
-    """Complete a row from the column ``start`` on, working in logarithms throughout."""
+def fill_far_tail(laws: RunLaws, row: int, start: int, log_a: Floats) -> None:
+    """Complete a row from the length ``start`` on, working in logarithms throughout."""
     if log_a[0] == -np.inf:  # no streamer is visible
-        logs.dark_anywhere[row, 0] = 0.0
         return
+    blob = laws.blob.tables[:, row]
+    log_blank = laws.log_blank[row]
     with np.errstate(all="ignore"):
         log_u = np.append(0.0, -np.cumsum(np.exp(log_a[:-1])))
         log_tail = _tilted_tail(log_u[:-1] + _log_one_minus_exp(log_a[:-1]))
-        logs.dark_after_blank[row, start:] = log_tail[start:]
+        log_given_begun = log_tail - log_tail[1]
+        blob[[AT_LEAST, TRAILING], start:] = log_given_begun[start:]
+        blob[LEADING, start:] = log_tail[start:] + log_blank
         # A tail that has fallen this far falls fast enough for its differences to be exact.
-        first = max(start, 2)
-        logs.next_blank[row, first:] = log_differences(log_tail)[first - 1 :]
+        first = max(start - 1, 1)
+        blob[EXACTLY, first:-1] = log_differences(log_given_begun)[first:]
         log_later = np.logaddexp.accumulate(log_a[::-1])[::-1]
         log_weights = np.append(0.0, (log_u + _log_one_minus_exp(log_later))[1:])
         far_end = np.logaddexp.reduce(log_weights + log_tail[::-1])
-        backwards = np.logaddexp.accumulate(np.append(far_end, logs.blank[row] + log_tail[-2::-1]))
-        logs.dark_anywhere[row] = backwards[::-1]
+        backwards = np.logaddexp.accumulate(np.append(far_end, log_blank + log_tail[-2::-1]))
+        blob[SPANNING] = backwards[::-1]
 
 
 def log_differences(logs: Floats) -> Floats:

@@ -7,42 +7,53 @@ import numpy as np
 from trackfit.base.types import Floats, Ints, Values
 from trackfit.data.runs import BLOB, CUT_LEFT, CUT_RIGHT
 
+# The five tables of a run law. Each holds the log-probability that ...
+EXACTLY = 0  # a run that has begun ends after n cells
+AT_LEAST = 1  # a run that has begun has n cells or more
+LEADING = 2  # a stretch opens with exactly n cells of this kind
+TRAILING = 3  # a run that has begun reaches the end of the stretch, n cells on
+SPANNING = 4  # a stretch of n cells is all of this kind
+TABLES = 5
+
 
 class RunLaw(NamedTuple):
     """The law of the blobs, or of the gaps, as tables of log-probabilities.
 
-    A table has a row for each set of values, and column n is for a run of n cells; column 0 is not
-    used. A stretch of track is a leading run, complete runs and a trailing run, and its probability
-    is the product of theirs. Or it is one spanning run.
+    A stretch of track is a leading run, complete runs and a trailing run, and its probability is
+    the product of theirs. Or it is one spanning run. TRAILING equals AT_LEAST unless the scanner
+    treats the ends of a track in a way of their own.
 
     Attributes
     ----------
-    exactly
-        A run that has begun ends after n cells.
-    at_least
-        A run that has begun has n cells or more.
-    leading
-        A stretch opens with exactly n cells of this kind.
-    trailing
-        A run that has begun reaches the end of the stretch, n cells on. This equals ``at_least``
-        unless the scanner treats the ends of a track in a way of their own.
-    spanning
-        A stretch of n cells is all of this kind.
+    tables : shape (TABLES, rows, lengths)
+        Column n is for a run of n cells; column 0 is not used.
     log_continue : shape (rows,)
         What each further cell adds past the last column. Long gaps are geometric, so their tables
         can be short. Those of the blobs reach as far as was asked, and this is NaN.
     """
 
-    exactly: Floats
-    at_least: Floats
-    leading: Floats
-    trailing: Floats
-    spanning: Floats
+    tables: Floats
     log_continue: Floats
 
     @property
-    def tables(self) -> tuple[Floats, ...]:
-        return self.exactly, self.at_least, self.leading, self.trailing, self.spanning
+    def exactly(self) -> Floats:
+        return self.tables[EXACTLY]
+
+    @property
+    def at_least(self) -> Floats:
+        return self.tables[AT_LEAST]
+
+    @property
+    def leading(self) -> Floats:
+        return self.tables[LEADING]
+
+    @property
+    def trailing(self) -> Floats:
+        return self.tables[TRAILING]
+
+    @property
+    def spanning(self) -> Floats:
+        return self.tables[SPANNING]
 
     def read(self, table: Floats, lengths: Ints) -> Floats:
         """Return one of the tables at these lengths, as (rows, lengths), also past its end."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Values
-from trackfit.laws import Law, Shape
+from trackfit.laws import Law, Mixture, Shape
 from trackfit.model.parameters import LENGTH, LOG1P, NUMBER, SIZE_RANGE, Parameter
 from trackfit.model.recursion import log_differences
 
@@ -64,11 +64,14 @@ class LawSizes(Sizes):
     def cell_shares(self, values: Values, longest: int) -> CellShares:
         """With ``L(x) = E max(D - x, 0)`` and ``x_k = k - 1 + 2s``, ``b_k = L(x_k) - L(x_{k+1})``."""
         offset = values["s"]
-        shares = CellShares(*np.zeros((2, len(offset), longest + 2)))
-        for weight, law, own in self.law.components(values):
-            overhang = law.overhang_rows(_relative_lengths(own["mean"], offset, longest), own)
-            _add_shares(weight, own["mean"], offset, overhang, *shares)
-        return shares
+        if not isinstance(self.law, Mixture):
+            return _cell_shares(self.law, values, offset, longest)
+        first, second = (_cell_shares(*part, offset, longest) for part in self.law.parts_at(values))
+        weight = values["weight"][:, None]
+        return CellShares(
+            weight * first.more_than + (1 - weight) * second.more_than,
+            weight * first.exactly + (1 - weight) * second.exactly,
+        )
 
     def log_far_shares(self, values: Mapping[str, float], first: int, past: int) -> Floats:
         log_excess = self.law_at(values).log_excess(np.arange(first, past) - 1 + 2 * values["s"])
@@ -106,6 +109,12 @@ def _parameter(name: str, shape: Shape | None) -> Parameter:
     )
 
 
+def _cell_shares(law: Law, values: Values, offset: Floats, longest: int) -> CellShares:
+    mean = values["mean"]
+    overhang = law.overhang_rows(_relative_lengths(mean, offset, longest), values)
+    return CellShares(*_shares_from_overhang(mean, offset, overhang))
+
+
 @compiled
 def _relative_lengths(mean: Floats, offset: Floats, longest: int) -> Floats:
     """Return ``x_k / mean`` for k = 0..longest + 1."""
@@ -117,20 +126,15 @@ def _relative_lengths(mean: Floats, offset: Floats, longest: int) -> Floats:
 
 
 @compiled
-def _add_shares(
-    weight: Floats,
-    means: Floats,
-    offset: Floats,
-    overhang: Floats,
-    more_than: Floats,
-    exactly: Floats,
-) -> None:
-    """Add one law's part of the `CellShares`, from its overhang at the ``x_k``.
+def _shares_from_overhang(means: Floats, offset: Floats, overhang: Floats) -> tuple[Floats, Floats]:
+    """Return the fields of `CellShares`, from a law's overhang at the ``x_k``.
 
     L is the overhang plus the hinge ``max(mean - x, 0)``. The differences of the hinge are written
     out, so that they cost no digits.
     """
     rows, size = overhang.shape
+    more_than = np.empty((rows, size))
+    exactly = np.zeros((rows, size))
     for row in range(rows):
         mean = means[row]
         x_0 = 2 * offset[row] - 1
@@ -142,10 +146,11 @@ def _add_shares(
         for k in range(size - 1):
             after = max(mean * overhang[row, k + 1], 0.0) if k + x_0 > -1 else 0.0
             hinge_fall = min(max(reach - k, 0.0), 1.0)
-            more_than[row, k] += weight[row] * max(here - after + hinge_fall, 0.0)
+            more_than[row, k] = max(here - after + hinge_fall, 0.0)
             if k > 0:
                 hinge_bend = max(1 - abs(reach - k), 0.0)
-                exactly[row, k] += weight[row] * max(before - 2 * here + after + hinge_bend, 0.0)
+                exactly[row, k] = max(before - 2 * here + after + hinge_bend, 0.0)
             before = here
             here = after
-        more_than[row, size - 1] += weight[row] * (here + max(reach - (size - 1), 0.0))
+        more_than[row, size - 1] = here + max(reach - (size - 1), 0.0)
+    return more_than, exactly

@@ -21,7 +21,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.data.bins import MAX_RUN
 from trackfit.laws import Exponential, Fixed, Law
-from trackfit.model.recursion import renewal
+from trackfit.model.recursion import poisson_laws
 from trackfit.queues.arguments import counts, reals, service_law
 from trackfit.queues.bernoulli import bernoulli_sum
 
@@ -206,9 +206,8 @@ class DiscreteBusyPeriod:
         # The lattice rates of services that last more than k epochs, and exactly k.
         longer = -np.log1p(-self._queue._chances(int(n.max(initial=1)) + 2))
         exactly = np.maximum(-np.diff(longer, prepend=longer[0]), 0)
-        logs, _ = renewal(np.ones(1), longer[None], exactly[None], ends=False)
-        table = logs.dark_after_blank if longer_than else logs.next_blank
-        return np.exp(table[0, n + 1] - logs.dark_after_blank[0, 1])
+        laws, _ = poisson_laws(np.ones(1), longer[None], exactly[None], ends=False)
+        return np.exp(laws.blob.at_least[0, n + 1] if longer_than else laws.blob.exactly[0, n])
 
 
 class GeoGeoInf(GeoGInf):

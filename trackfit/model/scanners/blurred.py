@@ -1,6 +1,7 @@
 """A scanner whose spot has a finite size, so that it misses short gaps."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,6 +60,9 @@ class Blurred(Scanner):
 
     def starting_values(self, s: float) -> list[dict[str, float]]:
         return [{"s": s, "resolution": resolution} for resolution in _STARTS]
+
+    def shortest_resolved(self, values: Mapping[str, float]) -> float:
+        return max(values["resolution"], self.close)
 
     @np.errstate(divide="ignore", over="ignore")
     def gap_loss(self, values: Values) -> GapLoss:

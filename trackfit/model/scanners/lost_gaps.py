@@ -18,13 +18,19 @@ import numpy as np
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats
 from trackfit.model.recursion import unit_sum_tilt
-from trackfit.model.run_laws import RunLaw, RunLaws
+from trackfit.model.run_laws import (
+    AT_LEAST,
+    EXACTLY,
+    LEADING,
+    SPANNING,
+    TABLES,
+    TRAILING,
+    RunLaw,
+    RunLaws,
+)
 
 _LOG_UNDERFLOW = math.log(1e-200)  # a tail below this may have lost digits in its products
 _NEGLIGIBLE = 1e-290  # smaller terms are dropped, before they turn denormal and slow
-
-# The compiled functions take the five tables of a RunLaw as one array, in this order.
-_EXACTLY, _AT_LEAST, _LEADING, _TRAILING, _SPANNING = range(5)
 
 
 class GapLoss(NamedTuple):
@@ -44,21 +50,20 @@ class GapLoss(NamedTuple):
 def without_lost_gaps(laws: RunLaws, loss: GapLoss, close: int, ends: bool) -> RunLaws:
     """Return the laws after a scanner's ``loss``, and after closing the inner gaps up to ``close``."""
     size = max(loss.longest, close, laws.gap.exactly.shape[1]) + 2
-    gaps = np.array(laws.gap.tables)
     lost, kept, log_kept_share, log_blank = _split_gaps(
-        gaps, laws.gap.log_continue, laws.log_blank, *loss, close, size
+        *laws.gap, laws.log_blank, *loss, close, size
     )
-    blobs = np.array(laws.blob.tables)
+    blobs = laws.blob.tables
     tilts = np.zeros(len(log_blank))
     joined = _join_blobs(blobs, lost, log_kept_share, tilts, close > 0, ends)
-    underflown = np.flatnonzero(joined[_AT_LEAST, :, -1] < _LOG_UNDERFLOW)
+    underflown = np.flatnonzero(joined[AT_LEAST, :, -1] < _LOG_UNDERFLOW)
     if underflown.size:
         for row in underflown:
-            tilts[row] = _tilt(laws.blob.exactly[row], lost[_EXACTLY, row])
+            tilts[row] = _tilt(laws.blob.exactly[row], lost[EXACTLY, row])
         joined = _join_blobs(blobs, lost, log_kept_share, tilts, close > 0, ends)
     return RunLaws(
-        blob=RunLaw._make([*joined, laws.blob.log_continue]),
-        gap=RunLaw._make([*kept, laws.gap.log_continue]),
+        blob=RunLaw(joined, laws.blob.log_continue),
+        gap=RunLaw(kept, laws.gap.log_continue),
         log_blank=log_blank,
     )
 
@@ -108,11 +113,11 @@ def _fill_tables(out: Floats, inner: Floats, cut: Floats, rate: float, rest: Flo
     trailing = _sums_from_each(cut, rest[0])
     spanning = _sums_from_each(trailing, rest[1])
     for n in range(1, len(inner)):
-        out[_EXACTLY, n] = inner[n]
-        out[_AT_LEAST, n] = at_least[n]
-        out[_TRAILING, n] = trailing[n]
-        out[_LEADING, n] = rate * trailing[n]
-        out[_SPANNING, n] = rate * spanning[n]
+        out[EXACTLY, n] = inner[n]
+        out[AT_LEAST, n] = at_least[n]
+        out[TRAILING, n] = trailing[n]
+        out[LEADING, n] = rate * trailing[n]
+        out[SPANNING, n] = rate * spanning[n]
 
 
 @compiled
@@ -131,16 +136,16 @@ def _split_gaps(
     their own, the log of their share, and the log of the share of cells that they leave blank.
     """
     rows = len(log_blank)
-    lost = np.zeros((5, rows, size))
-    kept = np.zeros((5, rows, size))
+    lost = np.zeros((TABLES, rows, size))
+    kept = np.zeros((TABLES, rows, size))
     log_share = np.empty(rows)
     log_still_blank = np.empty(rows)
     for row in range(rows):
-        exactly = _as_numbers(gaps[_EXACTLY, row], size, log_continue[row], 0.0)
+        exactly = _as_numbers(gaps[EXACTLY, row], size, log_continue[row], 0.0)
         rest = np.empty(2)
-        rest[0] = _as_numbers(gaps[_AT_LEAST, row], size, log_continue[row], 0.0)[-1]
+        rest[0] = _as_numbers(gaps[AT_LEAST, row], size, log_continue[row], 0.0)[-1]
         rest[1] = rest[0] / -math.expm1(log_continue[row])
-        rate = math.exp(gaps[_LEADING, row, 1])
+        rate = math.exp(gaps[LEADING, row, 1])
         missed = np.zeros(size)
         seen = exactly.copy()
         for n in range(1, lost_chance.shape[1] + 1):
@@ -154,13 +159,13 @@ def _split_gaps(
         _fill_tables(lost[:, row], missed_or_closed, missed, rate, np.zeros(2))
         _fill_tables(kept[:, row], left_open, seen, rate, rest)
 
-        log_share[row] = math.log(kept[_AT_LEAST, row, 1])
-        kept_cells = kept[_AT_LEAST, row, :-1].sum() + rest[1]
-        lost_cells = lost[_AT_LEAST, row].sum()
+        log_share[row] = math.log(kept[AT_LEAST, row, 1])
+        kept_cells = kept[AT_LEAST, row, :-1].sum() + rest[1]
+        lost_cells = lost[AT_LEAST, row].sum()
         log_still_blank[row] = log_blank[row] - math.log1p(lost_cells / kept_cells)
-        for table in range(5):
+        for table in range(TABLES):
             # A gap that follows a blob is now known to be a kept one.
-            given_kept = 0.0 if table in (_LEADING, _SPANNING) else log_share[row]
+            given_kept = 0.0 if table in (LEADING, SPANNING) else log_share[row]
             for n in range(size):
                 kept[table, row, n] = math.log(kept[table, row, n]) - given_kept
     return lost, kept, log_share, log_still_blank
@@ -222,37 +227,37 @@ def _join_blobs(
     out = blobs.copy()
     for row in range(rows):
         tilt = tilts[row]
-        blob = _as_numbers(blobs[_EXACTLY, row], size, 0.0, tilt)
-        unfinished = _as_numbers(blobs[_AT_LEAST, row], size, 0.0, tilt)
-        gap = _tilted(lost[_EXACTLY, row], tilt, size)
+        blob = _as_numbers(blobs[EXACTLY, row], size, 0.0, tilt)
+        unfinished = _as_numbers(blobs[AT_LEAST, row], size, 0.0, tilt)
+        gap = _tilted(lost[EXACTLY, row], tilt, size)
         steps = _add_product(np.zeros(size), gap, blob)
-        _store(out[_EXACTLY, row], _solve(blob, steps), tilt, log_kept_share[row])
+        _store(out[EXACTLY, row], _solve(blob, steps), tilt, log_kept_share[row])
 
         # An unfinished blob is still in a true blob, or in a lost gap.
-        unfinished_gap = _tilted(lost[_AT_LEAST, row], tilt, size)
+        unfinished_gap = _tilted(lost[AT_LEAST, row], tilt, size)
         at_least = _solve(_add_product(unfinished, unfinished_gap, blob), steps)
-        _store(out[_AT_LEAST, row], at_least, tilt, 0.0)
+        _store(out[AT_LEAST, row], at_least, tilt, 0.0)
         if not ends:
             continue
-        trailing_gap = _tilted(lost[_TRAILING, row], tilt, size)
+        trailing_gap = _tilted(lost[TRAILING, row], tilt, size)
         trailing = at_least
         if closes:
             trailing = _solve(_add_product(unfinished, trailing_gap, blob), steps)
-        _store(out[_TRAILING, row], trailing, tilt, 0.0)
+        _store(out[TRAILING, row], trailing, tilt, 0.0)
 
         # A track opens in a true blob, or in a lost gap.
-        leading_gap = _tilted(lost[_LEADING, row], tilt, size)
-        leading_blob = _as_numbers(blobs[_LEADING, row], size, 0.0, tilt)
+        leading_gap = _tilted(lost[LEADING, row], tilt, size)
+        leading_blob = _as_numbers(blobs[LEADING, row], size, 0.0, tilt)
         leading = _solve(_add_product(leading_blob, leading_gap, blob), steps)
-        _store(out[_LEADING, row], leading, tilt, log_kept_share[row])
+        _store(out[LEADING, row], leading, tilt, log_kept_share[row])
 
         # A solid track is one true run, or a lost gap and a blob, or goes on after a leading blob.
-        spanning = _as_numbers(blobs[_SPANNING, row], size, 0.0, tilt)
-        spanning_gap = _tilted(lost[_SPANNING, row], tilt, size)
+        spanning = _as_numbers(blobs[SPANNING, row], size, 0.0, tilt)
+        spanning_gap = _tilted(lost[SPANNING, row], tilt, size)
         for n in range(len(spanning_gap)):
             spanning[n] += spanning_gap[n]
         spanning = _add_product(spanning, leading_gap, unfinished)
         spanning = _add_product(spanning, trailing_gap, leading)
         spanning = _add_product(spanning, _add_product(np.zeros(size), gap, unfinished), leading)
-        _store(out[_SPANNING, row], spanning, tilt, 0.0)
+        _store(out[SPANNING, row], spanning, tilt, 0.0)
     return out

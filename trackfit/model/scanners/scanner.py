@@ -55,6 +55,10 @@ class Scanner:
             return laws
         return without_lost_gaps(laws, self.gap_loss(values), self.close, ends)
 
+    def shortest_resolved(self, values: Mapping[str, float]) -> float:
+        """Return about the shortest length, in cells, that the scanner can be trusted to show."""
+        return self.close
+
     def describe(self) -> str:
         """Say what the scanner is taken to do."""
         if not self.close:

@@ -6,6 +6,7 @@ import numpy as np
 
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Ints
+from trackfit.model.run_laws import AT_LEAST, EXACTLY, LEADING, SPANNING
 
 OPEN = 0  # as the last edge of a histogram: its last bin has no upper end
 
@@ -27,57 +28,59 @@ def _read(table: Floats, n: int, log_continue: float) -> float:
 
 
 @compiled
-def bin_sums(
-    exactly: Floats, log_continue: Floats, edges: Ints, past: int, log_places: Floats
-) -> Floats:
-    """Return the log of the sum of ``places(n) P(n)`` over each bin, as (rows, bins).
-
-    An open bin is summed up to below ``past``. ``log_places`` has one row, or one for each row.
-    """
-    sums = np.empty((len(exactly), len(edges) - 1))
-    for row in range(len(exactly)):
-        places = log_places[min(row, len(log_places) - 1)]
-        table = exactly[row]
-        for i in range(len(edges) - 1):
-            total = -np.inf
-            for n in range(edges[i], past if edges[i + 1] == OPEN else edges[i + 1]):
-                total = _log_add(total, places[n] + _read(table, n, log_continue[row]))
-            sums[row, i] = total
-    return sums
-
-
-@compiled
-def close_long_tracks(sums: Floats, at_least: Floats, log_continue: Floats, edges: Ints) -> None:
-    """Fill in the open bin and normalize, for long tracks. Both come from the law's own tail."""
-    for row in range(len(sums)):
-        sums[row, -1] = _read(at_least[row], edges[-2], log_continue[row])
-        _divide(sums[row], _read(at_least[row], edges[0], log_continue[row]))
-
-
-@compiled
-def add_far_runs(
-    sums: Floats,
-    at_least: Floats,
-    leading: Floats,
-    spanning: Floats,
+def fill_bins(
+    out: Floats,
+    first_column: int,
+    tables: Floats,
     log_continue: Floats,
-    past: int,
+    edges: Ints,
+    log_places: Floats,
     stretch_cells: Ints,
     stretch_counts: Ints,
 ) -> None:
-    """Add to the open bin the runs of ``past`` cells and more, each weighted by its places.
+    """Write the log-probabilities of the bins between ``edges``, normalized over them.
+
+    A run of n cells has the weight ``log_places[:, n]``, of which there is one row or one for each
+    row of the run law. Long tracks have no stretches.
+    """
+    bins = len(edges) - 1
+    is_open = edges[bins] == OPEN
+    past = log_places.shape[1]
+    for row in range(len(out)):
+        sums = out[row, first_column : first_column + bins]
+        places = log_places[min(row, len(log_places) - 1)]
+        exactly = tables[EXACTLY, row]
+        onwards = log_continue[row]
+        for i in range(bins):
+            total = -np.inf
+            for n in range(edges[i], past if edges[i + 1] == OPEN else edges[i + 1]):
+                total = _log_add(total, places[n] + _read(exactly, n, onwards))
+            sums[i] = total
+        if is_open and not len(stretch_cells):  # the law's own tail gives the last bin and the sum
+            sums[-1] = _read(tables[AT_LEAST, row], past, onwards)
+            _divide(sums, _read(tables[AT_LEAST, row], edges[0], onwards))
+            continue
+        if is_open:
+            far = _far_runs(tables[:, row], onwards, past, stretch_cells, stretch_counts)
+            sums[-1] = _log_add(sums[-1], far)
+        _normalize(sums)
+
+
+@compiled
+def _far_runs(
+    tables: Floats, log_continue: float, past: int, stretch_cells: Ints, stretch_counts: Ints
+) -> float:
+    """Return the log of the weight of all runs of ``past`` cells and more.
 
     They are taken to go on geometrically, with the true mass and mean of their tail. That is exact
     for the gaps of an ideal scanner.
     """
-    for row in range(len(sums)):
-        onwards = log_continue[row]
-        log_rest = _read(at_least[row], past, onwards)
-        if log_rest > -np.inf:
-            log_stop = _read(leading[row], past, onwards) - _read(spanning[row], past, onwards)
-            stop = min(math.exp(log_stop), 1.0)
-            places = _mean_places(past, stop, stretch_cells, stretch_counts)
-            sums[row, -1] = _log_add(sums[row, -1], log_rest + math.log(places))
+    log_rest = _read(tables[AT_LEAST], past, log_continue)
+    if log_rest == -np.inf:
+        return log_rest
+    log_leading = _read(tables[LEADING], past, log_continue)
+    stop = min(math.exp(log_leading - _read(tables[SPANNING], past, log_continue)), 1.0)
+    return log_rest + math.log(_mean_places(past, stop, stretch_cells, stretch_counts))
 
 
 @compiled
@@ -97,14 +100,12 @@ def _mean_places(first: int, stop: float, stretch_cells: Ints, stretch_counts: I
 
 
 @compiled
-def normalize(sums: Floats) -> None:
-    """Make the bins of each row add up to 1."""
-    for row in range(len(sums)):
-        largest = sums[row].max()
-        total = 0.0
-        for value in sums[row]:
-            total += math.exp(value - largest)
-        _divide(sums[row], largest + math.log(total))
+def _normalize(logs: Floats) -> None:
+    largest = logs.max()
+    total = 0.0
+    for value in logs:
+        total += math.exp(value - largest)
+    _divide(logs, largest + math.log(total))
 
 
 @compiled

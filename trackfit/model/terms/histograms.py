@@ -17,8 +17,7 @@ from trackfit.data import Histograms
 from trackfit.data.bins import MAX_RUN, Bins
 from trackfit.data.histograms import refuse_closed_gaps
 from trackfit.model.run_laws import RunLaw, RunLaws, RunModel
-from trackfit.model.terms import binning
-from trackfit.model.terms.binning import OPEN
+from trackfit.model.terms.binning import OPEN, fill_bins
 from trackfit.model.terms.term import Seen, Term
 
 Range = tuple[int, int | None]  # the first and the last length that are fitted
@@ -83,6 +82,9 @@ class Stretches(NamedTuple):
 
     def _at_least(self, cells: Ints) -> Floats:
         return _sums_from_each(self.counts)[np.searchsorted(self.cells, cells)]
+
+
+_LONG_TRACKS = Stretches(np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 def _sums_from_each(terms: Any) -> Floats:
@@ -187,28 +189,17 @@ class HistogramTerm(Term):
 
     def logp_under(self, laws: RunLaws) -> Floats:
         """Return the log-probability of each bin, given run laws that reach ``longest_blob``."""
-        kinds = [self._bin_logp(laws, kind) for kind in self.bins]
-        return np.concatenate(kinds, axis=1) if kinds else np.empty((len(laws.log_blank), 0))
-
-    def _bin_logp(self, laws: RunLaws, kind: str) -> Floats:
-        law = laws.of(kind)
-        bins = self.bins[kind]
-        log_places = self._log_places[kind]
-        if kind == "blob" and self.stretches is not None and self.model.close:
-            more = self.stretches.places_by_open_ends(laws.gap, self.model.close, log_places.size)
-            with np.errstate(divide="ignore"):
-                log_places = np.logaddexp(log_places, np.log(more))
-        past = log_places.shape[1]
-        sums = binning.bin_sums(law.exactly, law.log_continue, bins.edges, past, log_places)
-        if not bins.is_open:
-            binning.normalize(sums)
-        elif self.stretches is None:
-            binning.close_long_tracks(sums, law.at_least, law.log_continue, bins.edges)
-        else:
-            tails = (law.at_least, law.leading, law.spanning, law.log_continue)
-            binning.add_far_runs(sums, *tails, past, *self.stretches)
-            binning.normalize(sums)
-        return sums
+        out = np.empty((len(laws.log_blank), len(self.counts)))
+        stretches = self.stretches or _LONG_TRACKS
+        for kind, bins in self.bins.items():
+            log_places = self._log_places[kind]
+            if kind == "blob" and self.stretches and self.model.close:
+                more = stretches.places_by_open_ends(laws.gap, self.model.close, log_places.size)
+                with np.errstate(divide="ignore"):
+                    log_places = np.logaddexp(log_places, np.log(more))
+            first = self.columns[kind].start
+            fill_bins(out, first, *laws.of(kind), bins.edges, log_places, *stretches)
+        return out
 
     def pointwise(self, values: Values) -> tuple[Floats, Floats]:
         occupied = self.counts > 0

@@ -12,7 +12,7 @@ from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Ints, Values
 from trackfit.data.bins import MAX_RUN, Bins, too_long
 from trackfit.data.runs import BLOB, COMPLETE_GAP, CUT_LEFT, CUT_RIGHT, KINDS, Runs
-from trackfit.model.run_laws import RunModel
+from trackfit.model.run_laws import AT_LEAST, EXACTLY, LEADING, SPANNING, RunModel
 from trackfit.model.terms.histograms import (
     EVERY_LENGTH,
     HistogramTerm,
@@ -150,9 +150,7 @@ class RenewalTerm(TrackTerm):
 
     def logp(self, values: Values) -> Floats:
         blob, gap, log_blank = self.model.run_laws(values, self.longest_blob)
-        of_gaps = (gap.log_continue, gap.exactly, log_blank)
-        of_blobs = (blob.exactly, blob.at_least, blob.leading, blob.spanning)
-        return _choice_logp(*of_gaps, *of_blobs, *self._depths)
+        return _choice_logp(blob.tables, *gap, log_blank, *self._depths)
 
 
 @compiled
@@ -162,27 +160,26 @@ def _log_ratio(top: float, bottom: float) -> float:
 
 @compiled
 def _choice_logp(
+    blob: Floats,
+    gap: Floats,
     gap_continues: Floats,
-    gap_exactly: Floats,
     log_blank: Floats,
-    exactly: Floats,
-    at_least: Floats,
-    leading: Floats,
-    spanning: Floats,
     inner_pairs: int,
     leading_pairs: int,
 ) -> Floats:
     out = np.empty((len(log_blank), 2 * (inner_pairs + leading_pairs)))
     for row in range(len(out)):
         out[row, 0] = gap_continues[row]
-        out[row, 1] = gap_exactly[row, 1]
+        out[row, 1] = gap[EXACTLY, row, 1]
         for k in range(1, inner_pairs):
-            out[row, 2 * k] = _log_ratio(exactly[row, k], at_least[row, k])
-            out[row, 2 * k + 1] = _log_ratio(at_least[row, k + 1], at_least[row, k])
+            out[row, 2 * k] = _log_ratio(blob[EXACTLY, row, k], blob[AT_LEAST, row, k])
+            out[row, 2 * k + 1] = _log_ratio(blob[AT_LEAST, row, k + 1], blob[AT_LEAST, row, k])
         first = 2 * inner_pairs
         out[row, first] = log_blank[row]
-        out[row, first + 1] = spanning[row, 1]
+        out[row, first + 1] = blob[SPANNING, row, 1]
         for k in range(1, leading_pairs):
-            out[row, first + 2 * k] = _log_ratio(leading[row, k], spanning[row, k])
-            out[row, first + 2 * k + 1] = _log_ratio(spanning[row, k + 1], spanning[row, k])
+            out[row, first + 2 * k] = _log_ratio(blob[LEADING, row, k], blob[SPANNING, row, k])
+            out[row, first + 2 * k + 1] = _log_ratio(
+                blob[SPANNING, row, k + 1], blob[SPANNING, row, k]
+            )
     return out
