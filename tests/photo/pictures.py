@@ -4,12 +4,19 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 from analyses.studies.simulated_photograph import Look, render
 from trackfit.photo.paths import read_paths
 from trackfit.photo.survey import survey
 
-ROW = 32.5  # about where ``photograph`` puts the first track of 8-pixel bubbles; the others follow every 40 rows
+# About where ``photograph`` puts the first track of 8-pixel bubbles. The others follow every
+# 40 rows.
+ROW = 32.5
+
+# The bubbles of ``profile``, in pixels.
+SIZE = 8
+BLUR = 1.3
 
 
 @cache
@@ -39,3 +46,17 @@ def gap_density(tracks):
     """The classical estimate from the chance that a blank cell is followed by a dark one."""
     follows = np.ma.concatenate([cells[1:][~cells[:-1].filled(True)] for cells in tracks])
     return -np.log(1 - follows.mean())
+
+
+def profile(load, cells, kind, seed=0):
+    """Return the level along a track of bubbles of contrast 1, and their density."""
+    rng = np.random.default_rng(seed)
+    counts = rng.poisson(load / SIZE / 5, 5 * cells).astype(float)
+    if kind == "gaussian":
+        level = np.convolve(counts, 0.5 ** (2 * np.arange(-80, 81) / 5 / SIZE) ** 2, "same")
+    else:
+        level = np.convolve(counts, np.ones(5 * SIZE), "same")
+        level = ndimage.gaussian_filter1d(
+            level.clip(max=1) if kind == "opaque" else level, 5 * BLUR
+        )
+    return level[::5] + 0.03 * rng.normal(size=cells), counts.sum() / cells

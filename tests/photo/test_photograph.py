@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +64,7 @@ def test_the_sample(result):
     assert (table["masked"] > 0).all()
     assert result.agreement < 0.01
     assert [warning[:12] for warning in result.warnings] == ["T5 (solid): ", "The tracks d"]
+    assert [warning.code for warning in result.warnings] == ["solid-track", "densities-differ"]
 
 
 def test_the_systematic_error_is_made_of_the_variations(result):
@@ -125,9 +128,9 @@ def test_flags(flag, change):
     pixels, paths = photograph(0.1)
     for picture, expected in ((pixels.copy(), False), (change(pixels), True)):
         found = surveyed(picture, paths)
-        raised = flags.flags(found.profiles[0], found.cells(0.4)[0][0], 0.4)
+        raised = flags.track_flags(found.profiles[0], found.thresholded(0.4).cells[0], 0.4)
         assert (flag in raised) == expected
-    warnings = flags.warnings(["T1"], [raised], {"g": 1.0, "systematic": 0.0}, 0.5)
+    warnings = flags.flag_warnings({"T1": raised})
     assert any(warning.startswith(f"T1 ({flag})") for warning in warnings)
 
 
@@ -159,3 +162,17 @@ def test_an_empty_picture_is_refused(pixels):
 def test_bad_options(option):
     with pytest.raises(trackfit.InputError, match=next(iter(option))):
         trackfit.scan(*photograph(0.1), **option)
+
+
+def test_a_bad_picture_is_refused_before_the_slow_imports():
+    script = """
+import sys, trackfit
+try:
+    trackfit.scan("missing.png", "paths.csv")
+except trackfit.InputError:
+    print(sorted({"numba", "pandas", "matplotlib", "scipy.stats"} & set(sys.modules)))
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", script], cwd=DATA.parent, capture_output=True, text=True, check=True
+    )
+    assert run.stdout == "[]\n"

@@ -70,5 +70,7 @@ def test_what_lies_off_the_picture_is_masked():
 )
 def test_the_cells_do_not_depend_on_the_grey_scale(change):
     pixels, paths = photograph(0.12)
-    plain, changed = (surveyed(each, paths).cells(0.4)[0][0] for each in (pixels, change(pixels)))
+    plain, changed = (
+        surveyed(each, paths).thresholded(0.4).cells[0] for each in (pixels, change(pixels))
+    )
     assert plain.tolist() == changed.tolist()

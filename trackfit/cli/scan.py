@@ -7,11 +7,14 @@ from typing import Annotated
 
 import typer
 
+from trackfit.base.display import card_of
 from trackfit.cli.options import AsJson
 from trackfit.cli.output import check_outputs, warn
 
 
 class Polarity(StrEnum):
+    """The choices of ``--polarity``."""
+
     AUTO = "auto"
     DARK = "dark"
     BRIGHT = "bright"
@@ -43,13 +46,14 @@ def scan(
     as_json: AsJson = False,
 ) -> None:
     """Scan the tracks of a photograph, and measure their densities."""
-    import trackfit.photo.overlay
-    import trackfit.photo.scanning
+    # Imported here, so that the other commands and --help start without the numerical libraries.
+    from trackfit.photo import overlay as drawing
+    from trackfit.photo import scanning
 
     check_outputs([image, paths], [out, overlay])
     if overlay:
-        trackfit.photo.overlay.picture_format(overlay)
-    result = trackfit.photo.scanning.scan(
+        drawing.picture_format(overlay)  # refuses a bad name before the work is done
+    result = scanning.scan(
         image,
         paths,
         scale=scale,
@@ -61,10 +65,9 @@ def scan(
     if out:
         result.write(out)
     if overlay:
-        trackfit.photo.overlay.overlay(result, overlay)
-    print(
-        json.dumps(result.to_dict(), allow_nan=False)
-        if as_json
-        else result._card().text(warnings=False)
-    )
+        drawing.overlay(result, overlay)
+    if as_json:
+        print(json.dumps(result.to_dict(), allow_nan=False))
+    else:
+        print(card_of(result).text(warnings=False))
     warn(result.warnings)

@@ -1,1 +1,12 @@
-"""From a photograph and rough paths to scanned cells."""
+"""From a photograph and rough paths to scanned cells, and their densities.
+
+``scanning.scan`` takes these steps, each in a module of its own:
+
+1. ``image`` loads the grey levels, and ``paths`` the rough line or arc of each track.
+2. ``ridge`` settles each path on its track.
+3. ``profile`` measures the track along that ridge, in units of one bubble's ``contrast``.
+4. ``threshold`` cuts the profile into blobs and gaps. ``survey`` does steps 2 to 4 for all tracks.
+5. ``densities`` fits g, and ``flags`` says what may be wrong.
+
+``result`` holds the outcome, and ``overlay`` draws it.
+"""

@@ -1,88 +1,158 @@
-"""What may be wrong with the scan of a photograph: a flag for each track, and the warnings that explain them."""
+"""What may be wrong with the scan of a photograph: flags on its tracks, and warnings."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
+from trackfit.base.types import Ints
+from trackfit.photo.contrast import RESOLVED
 from trackfit.photo.profile import Profile
-from trackfit.photo.threshold import RESOLVED, stretches
+from trackfit.photo.survey import TrackCells
+from trackfit.photo.threshold import stretches
+from trackfit.results.warnings import CodedWarning
 
 FEW_GAPS = 10  # with fewer, errors are lopsided and a χ² means little
-_NAMED = 12  # tracks listed in one warning
 
-_ADVICE = {
-    "not found": "no track stands out of the grain. Check on the overlay that the path is on its track and on no "
-    "other path, or raise search (--search).",
-    "solid": "there are hardly any gaps, so g is too high to measure and is not in the pooled value. The scans do hold "
-    "such tracks: remove them before fitting one density, or get a lower limit from trackfit ionization.",
-    "unresolved": f"the bubbles are under {RESOLVED:g} pixels wide, too few to be resolved. g then depends on the "
-    "threshold, may be low by more than its error, and serves only to compare tracks. Digitize the film more finely.",
-    "noisy": "the threshold is within the reach of the grain, so blobs may be false or missed. Check the overlay.",
-    "clipped": "part of the background is pure black or white, where faint bubbles vanish, so g may be low. "
-    "Digitize the film at another exposure.",
-    "masked": "over half of the path is hidden by other tracks or blemishes, or lies off the picture.",
-    "long gap": "a gap is too long for the density, which lowers g. The path may run past the end of the track or "
-    "leave it: check the overlay, and shorten or split the path.",
-    "few gaps": f"there are fewer than {FEW_GAPS} gaps, so g and its errors are rough. Trace more of the track.",
+# A track this dark, with fewer gaps than this, gives only a lower limit on g.
+_SOLID_SHARE = 0.98
+_SOLID_GAPS = 3
+# The threshold over the grain. It is just above 4, where heavy grain raises the default threshold
+# to, so that it includes every track on which that has happened.
+_NOISY_SIGMAS = 4.1
+_LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
+_MOST_CLIPPED = 0.8  # a background that is clipped throughout is that of a drawing
+_LEAST_READABLE = 0.5  # of the path
+_LONG_GAP_PROBABILITY = 1e-3  # small, because every track of the photograph is tested
+_DISAGREEMENT_PROBABILITY = 0.01  # so often, tracks of one density are warned of by chance
+_LARGE_SYSTEMATIC = 0.15  # of g: several times the total error on a well-resolved photograph
+_MAX_NAMED = 12  # tracks listed in one warning, so that it stays readable
+
+# The warning that explains each flag. Its text follows the names of the flagged tracks.
+_FLAG_WARNINGS = {
+    "not found": CodedWarning(
+        "track-not-found",
+        "no track stands out of the grain. Check on the overlay that the path is on its track and "
+        "on no other path, or raise search (--search).",
+    ),
+    "solid": CodedWarning(
+        "solid-track",
+        "there are hardly any gaps, so g is too high to measure and is not in the pooled value. "
+        "The scans do hold such tracks: remove them before fitting one density, or get a lower "
+        "limit from trackfit ionization.",
+    ),
+    "unresolved": CodedWarning(
+        "unresolved-bubbles",
+        f"the bubbles are under {RESOLVED:g} pixels wide, too few to be resolved. g then depends "
+        "on the threshold, may be low by more than its error, and serves only to compare tracks. "
+        "Digitize the film more finely.",
+    ),
+    "noisy": CodedWarning(
+        "noisy-track",
+        "the threshold is within the reach of the grain, so blobs may be false or missed. "
+        "Check the overlay.",
+    ),
+    "clipped": CodedWarning(
+        "clipped-background",
+        "part of the background is pure black or white, where faint bubbles vanish, so g may be "
+        "low. Digitize the film at another exposure.",
+    ),
+    "masked": CodedWarning(
+        "masked-track",
+        "over half of the path is hidden by other tracks or blemishes, or lies off the picture.",
+    ),
+    "long gap": CodedWarning(
+        "long-gap",
+        "a gap is too long for the density, which lowers g. The path may run past the end of the "
+        "track or leave it: check the overlay, and shorten or split the path.",
+    ),
+    "few gaps": CodedWarning(
+        "few-gaps",
+        f"there are fewer than {FEW_GAPS} gaps, so g and its errors are rough. "
+        "Trace more of the track.",
+    ),
 }
+DENSITIES_DIFFER = "densities-differ"
+LARGE_SYSTEMATIC = "large-systematic"
 
 
-def count_gaps(cells: Any) -> int:
+def _gap_lengths(cells: TrackCells) -> Ints:
+    blank = ~cells.filled(True)
+    first, last = stretches(blank)
+    return last - first + 1
+
+
+def count_gaps(cells: TrackCells) -> int:
     """Count the gaps of one track, those that are cut included. A track without a blob has none."""
-    return stretches(~cells.filled(True))[0].size if cells.filled(False).any() else 0
+    has_blob = cells.filled(False).any()
+    return _gap_lengths(cells).size if has_blob else 0
 
 
-def is_solid(cells: Any) -> bool:
+def is_solid(cells: TrackCells) -> bool:
     """Tell whether a track is dark nearly from end to end."""
-    return bool(cells.count() and cells.mean() > 0.98 and count_gaps(cells) < 3)
+    if not cells.count():
+        return False
+    return bool(cells.mean() > _SOLID_SHARE and count_gaps(cells) < _SOLID_GAPS)
 
 
-def _has_long_gap(cells: Any) -> bool:
-    """Tell whether the longest gap takes too large a share of them all for exponential lengths (Fisher's test)."""
-    first, last = stretches(~cells.filled(True))
-    lengths = last - first + 1
-    return (
-        lengths.size > 1
-        and lengths.size * (1 - lengths.max() / lengths.sum()) ** (lengths.size - 1) < 1e-3
-    )
+def _has_long_gap(cells: TrackCells) -> bool:
+    """Tell whether the longest gap is too long for exponential lengths, by Fisher's test.
+
+    The longest of n such gaps takes a share x of their sum, or more, with a probability of at most
+    n (1 - x)^(n - 1).
+    """
+    lengths = _gap_lengths(cells)
+    if lengths.size < 2:
+        return False
+    share = lengths.max() / lengths.sum()
+    return lengths.size * (1 - share) ** (lengths.size - 1) < _LONG_GAP_PROBABILITY
 
 
-def flags(profile: Profile, cells: Any, threshold: float) -> list[str]:
+def track_flags(profile: Profile, cells: TrackCells, threshold: float) -> list[str]:
     """Return the flags of one track."""
-    if not profile.contrast:
+    if not profile.found:
         return ["not found"]
     solid = is_solid(cells)
-    raised = {
+    applies = {
         "solid": solid,
         "unresolved": profile.width < RESOLVED,
-        "noisy": threshold
-        < 4.1 * profile.grain,  # which includes every track whose threshold grain has raised
-        "clipped": 0.1
-        < profile.clipped
-        < 0.8,  # a background clipped throughout is that of a drawing
-        "masked": profile.readable.mean() < 0.5,
+        "noisy": threshold < _NOISY_SIGMAS * profile.grain,
+        "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,
+        "masked": profile.readable.mean() < _LEAST_READABLE,
         "long gap": _has_long_gap(cells),
         "few gaps": count_gaps(cells) < FEW_GAPS and not solid,
     }
-    return [flag for flag, up in raised.items() if up]
+    return [flag for flag in applies if applies[flag]]
 
 
-def warnings(
-    names: Sequence[str], raised: Sequence[list[str]], pooled: dict[str, float], agreement: float
-) -> list[str]:
-    """Return a warning for each flag that some track has, and those on the pooled density."""
-    found = []
-    for flag, advice in _ADVICE.items():
-        if tracks := [name for name, own in zip(names, raised, strict=True) if flag in own]:
-            more = f" and {len(tracks) - _NAMED:,} more" * (len(tracks) > _NAMED)
-            found.append(f"{', '.join(tracks[:_NAMED])}{more} ({flag}): {advice}")
-    if agreement < 0.01:
-        found.append(
-            f"The tracks do not have one density (χ² probability {agreement:.2g}). The pooled g, like a fit of all the "
-            "scans together, describes none of them: use the values of the single tracks."
+def flag_warnings(flags_by_track: Mapping[str, Sequence[str]]) -> list[CodedWarning]:
+    """Return a warning for each flag that some track has."""
+    warnings = []
+    for flag, advice in _FLAG_WARNINGS.items():
+        names = [name for name, flags in flags_by_track.items() if flag in flags]
+        if names:
+            warnings.append(CodedWarning(advice.code, f"{_listed(names)} ({flag}): {advice}"))
+    return warnings
+
+
+def _listed(names: Sequence[str]) -> str:
+    text = ", ".join(names[:_MAX_NAMED])
+    if len(names) > _MAX_NAMED:
+        text += f" and {len(names) - _MAX_NAMED:,} more"
+    return text
+
+
+def pooled_warnings(g: float, systematic: float, agreement: float) -> list[CodedWarning]:
+    """Return the warnings on the pooled density. ``agreement`` is the χ² probability of one g."""
+    warnings = []
+    if agreement < _DISAGREEMENT_PROBABILITY:
+        text = (
+            f"The tracks do not have one density (χ² probability {agreement:.2g}). The pooled g, "
+            "like a fit of all the scans together, describes none of them: use the values of the "
+            "single tracks."
         )
-    if pooled["systematic"] > 0.15 * pooled["g"]:
-        found.append(
-            f"The pooled g moves by {pooled['systematic'] / pooled['g']:.0%} with the threshold and the widening. "
+        warnings.append(CodedWarning(DENSITIES_DIFFER, text))
+    if systematic > _LARGE_SYSTEMATIC * g:
+        text = (
+            f"The pooled g moves by {systematic / g:.0%} with the threshold and the widening. "
             "Quote the total error."
         )
-    return found
+        warnings.append(CodedWarning(LARGE_SYSTEMATIC, text))
+    return warnings

@@ -1,113 +1,118 @@
-"""Loading a photograph as one plane of grey levels."""
+"""Loading a photograph, from a file or an array, as one plane of grey levels."""
 
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
 
+if TYPE_CHECKING:
+    from PIL.Image import Image as Picture
+
+# The upper limits keep a wrong file from filling the memory.
 MAX_PIXELS = 160_000_000
 MAX_BYTES = 2_000_000_000
-MIN_SIDE = 8
+MIN_SIDE = 8  # a narrower picture has no room for a track and its flanks
 
 Pixels = NDArray[Any]  # 2-D, in the file's own type, which takes less memory than floats
 
 _FORMATS = ("PNG", "JPEG", "TIFF")
-_ORIENTATION = 0x0112  # the EXIF tag
+_ORIENTATION_TAG = 0x0112  # of EXIF
+_UPRIGHT = 1
+_MAX_CHANNELS = 4  # red, green, blue and alpha
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601, which pillow applies to files
 
 
-def load(image: Any) -> tuple[Pixels, list[str]]:
+def load(image: "PathLike | ArrayLike | Picture") -> tuple[Pixels, list[str]]:
     """Return the grey levels of a file or an array, and remarks on how they were read."""
     if isinstance(image, str | os.PathLike):
-        pixels, notes = _decode(Path(image))
-        return _checked(pixels, str(image)), notes
-    if hasattr(
-        image, "getbands"
-    ):  # as an array, a pillow image with a palette would give its colour numbers
+        pixels, notes = _read_file(Path(image))
+        return _grey_plane(pixels, str(image)), notes
+    return _grey_plane(_as_array(image), "the image"), []
+
+
+def _as_array(image: Any) -> Pixels:
+    # As it stands, a pillow image with a palette would give the numbers of its colours.
+    is_pillow_image = hasattr(image, "getbands")
+    if is_pillow_image:
         _check_size("the image", *image.size)
-        image = _grey(image)
+        image = _grey_picture(image)
     try:
-        pixels = np.asarray(image)
+        return np.asarray(image)
     except ValueError:
         raise InputError(
             "the image has rows of unequal length; give a file name or a 2-D array"
         ) from None
-    return _checked(pixels, "the image"), []
 
 
 def _check_size(place: str, width: int, height: int) -> None:
+    size = f"{place} has {width:,} x {height:,} pixels"
     if width * height > MAX_PIXELS:
-        raise _too_large(f"{place} has {width:,} x {height:,} pixels")
+        raise _too_large(size)
     if min(width, height) < MIN_SIDE:
-        raise InputError(
-            f"{place} has {width:,} x {height:,} pixels; give at least {MIN_SIDE} each way"
-        )
+        raise InputError(f"{size}; give at least {MIN_SIDE} each way")
 
 
 def _too_large(fact: str) -> InputError:
     return InputError(f"{fact}, and the limit is {MAX_PIXELS:,} pixels; crop it to the tracks")
 
 
-def _checked(pixels: Pixels, place: str) -> Pixels:
-    coloured = pixels.ndim == 3 and pixels.shape[2] <= 4
-    if pixels.dtype.kind not in "buif" or not (pixels.ndim == 2 or coloured) or not pixels.size:
+def _grey_plane(pixels: Pixels, place: str) -> Pixels:
+    """Check an array, and reduce its channels to one."""
+    has_channels = pixels.ndim == 3 and pixels.shape[2] <= _MAX_CHANNELS
+    is_numeric = pixels.dtype.kind in "buif"
+    if not is_numeric or not (pixels.ndim == 2 or has_channels) or not pixels.size:
         raise InputError(
-            f"{place} has the shape {pixels.shape} and the type {pixels.dtype}; "
-            "give a file name, or an array of numbers with the shape (rows, columns) or (rows, columns, 3)"
+            f"{place} has the shape {pixels.shape} and the type {pixels.dtype}; give a file name, "
+            "or an array of numbers with the shape (rows, columns) or (rows, columns, 3)"
         )
-    _check_size(place, pixels.shape[1], pixels.shape[0])
-    if coloured:
-        pixels = pixels[..., :3] @ _LUMA if pixels.shape[2] >= 3 else pixels[..., 0]
+    _check_size(place, width=pixels.shape[1], height=pixels.shape[0])
+    if has_channels:
+        is_coloured = pixels.shape[2] >= 3
+        pixels = pixels[..., :3] @ _LUMA if is_coloured else pixels[..., 0]
+    if pixels.dtype.kind == "f" and not np.isfinite([pixels.min(), pixels.max()]).all():
+        raise InputError(
+            f"{place} has pixels that are NaN or infinite; replace them by the background level"
+        )
+    return _in_native_type(pixels)
+
+
+def _in_native_type(pixels: Pixels) -> Pixels:
+    """Return the pixels in a type that scipy can interpolate, without a copy where possible."""
     if pixels.dtype.kind == "b":
         return (pixels.view(np.uint8) > 0).view(np.uint8)  # pillow's true is the byte 255
-    if pixels.dtype.kind == "f":
-        if not np.isfinite([pixels.min(), pixels.max()]).all():
-            raise InputError(
-                f"{place} has pixels that are NaN or infinite; replace them by the background level"
-            )
-        if pixels.itemsize not in (4, 8):
-            return pixels.astype(np.float32)
+    if pixels.dtype.kind == "f" and pixels.itemsize not in (4, 8):
+        return pixels.astype(np.float32)
     return pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
 
 
-def _grey(picture: Any) -> Any:
+def _grey_picture(picture: "Picture") -> "Picture":
     if picture.mode == "LAB":
         return picture.getchannel("L")
-    return picture if picture.mode.startswith(("I", "F")) else picture.convert("L")
+    is_deep_grey = picture.mode.startswith(("I", "F"))  # converting would cut it to 8 bits
+    return picture if is_deep_grey else picture.convert("L")
 
 
-def _decode(path: Path) -> tuple[Pixels, list[str]]:
-    from PIL import Image, ImageOps, UnidentifiedImageError
+def _read_file(path: Path) -> tuple[Pixels, list[str]]:
+    """Decode a file, and turn every failure into a refusal with a remedy."""
+    from PIL import Image, UnidentifiedImageError
 
     if not os.path.isfile(path):
         raise InputError(
             f"cannot read {path}: there is no such file; give a PNG, JPEG or TIFF file"
         )
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(
-            f"{path} has {path.stat().st_size:,} bytes, and the limit is {MAX_BYTES:,}; crop it"
-        )
-    notes = []
+    size = path.stat().st_size
+    if size > MAX_BYTES:
+        raise InputError(f"{path} has {size:,} bytes, and the limit is {MAX_BYTES:,}; crop it")
     try:
-        # pillow warns of large pictures, which have their own limit here, and of metadata that is not used.
-        with (
-            warnings.catch_warnings(action="ignore"),
-            Image.open(path, formats=_FORMATS) as picture,
-        ):
-            _check_size(str(path), *picture.size)  # only the header has been read so far
-            if getattr(picture, "is_animated", False):
-                notes.append(f"{path.name} holds several pictures; the first was scanned")
-            if picture.getexif().get(_ORIENTATION, 1) != 1:
-                notes.append(
-                    f"{path.name} was turned as its orientation tag says; paths refer to the turned picture"
-                )
-                ImageOps.exif_transpose(picture, in_place=True)
-            return np.asarray(_grey(picture)), notes
+        # pillow warns of large pictures, which have their own limit here, and of unused metadata.
+        with warnings.catch_warnings(action="ignore"):
+            return _decode(path)
     except InputError:
         raise
     except Image.DecompressionBombError:
@@ -120,3 +125,20 @@ def _decode(path: Path) -> tuple[Pixels, list[str]]:
         raise InputError(
             f"cannot read {path}: {error}; check the file, or save the picture again"
         ) from error
+
+
+def _decode(path: Path) -> tuple[Pixels, list[str]]:
+    from PIL import Image, ImageOps
+
+    notes = []
+    with Image.open(path, formats=_FORMATS) as picture:
+        _check_size(str(path), *picture.size)  # only the header has been read so far
+        if getattr(picture, "is_animated", False):
+            notes.append(f"{path.name} holds several pictures; the first was scanned")
+        if picture.getexif().get(_ORIENTATION_TAG, _UPRIGHT) != _UPRIGHT:
+            notes.append(
+                f"{path.name} was turned as its orientation tag says; "
+                "paths refer to the turned picture"
+            )
+            ImageOps.exif_transpose(picture, in_place=True)
+        return np.asarray(_grey_picture(picture)), notes

@@ -1,179 +1,274 @@
-"""The picture by which a scan of a photograph is checked."""
+"""The picture by which a scan of a photograph is checked.
+
+At the top is the frame: the part of the photograph that holds the paths. Under it each track is
+straightened, in as many rows as it needs.
+"""
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
+from trackfit.base.types import Bools
 from trackfit.photo import curves
+from trackfit.photo.curves import Curve
+from trackfit.photo.image import Pixels
+from trackfit.photo.profile import Profile
 from trackfit.photo.result import PhotoScan
+from trackfit.photo.survey import Survey
 from trackfit.photo.threshold import stretches
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_PATH, _RIDGE, _BLOB, _MASK = (
-    "#E69F00",
-    "#009E73",
-    "#0072B2",
-    "#D55E00",
-)  # told apart by colour-blind readers too
-_WIDE, _ROW, _MARGIN = 14.0, 0.62, 0.25  # inches
-_ROW_WIDTHS = 200  # a row shows up to this many track widths, so that single bubbles can be seen
-_MAX_ROWS = 120
-_FRAME_PIXELS = 2800  # the frame is thinned to about this many along its longer side
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": 9}
+_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff")
+
+# Colours that colour-blind readers tell apart too.
+_PATH_COLOUR = "#E69F00"
+_RIDGE_COLOUR = "#009E73"
+_BLOB_COLOUR = "#0072B2"
+_MASK_COLOUR = "#D55E00"
+_LINE_WIDTH = 0.7  # points; thin, to hide little of the photograph
+_PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": 9}
+_LONGEST_NAME = 40  # characters
+_GREY_QUANTILES = (0.002, 0.998)  # black and white, so that a few specks do not set the scale
+
+# The page, in inches.
+_PAGE_WIDTH = 15.0
+_PANEL_WIDTH = 14.0
+_LEFT_MARGIN = 0.7  # for the labels of the ticks
+_LEGEND_HEIGHT = 0.4
+_FRAME_HEIGHTS = (2.0, 9.0)  # the least and the most
+_AROUND_FRAME = 1.0  # the legend above it and the ticks below it
+_ROW_HEIGHT = 0.62
+_CAPTION_HEIGHT = 0.22  # a part of the row
+_BOTTOM_MARGIN = 0.25
+_DOTS_PER_INCH = 110
+
+# The frame.
+_FRAME_PIXELS = 2800  # it is thinned to about this many along its longer side
+_FRAME_MARGIN = 40  # pixels around the paths, for their names
+_FRAME_MARGIN_SHARE = 0.03  # and this share of their extent
+_RAIL_WIDTHS = 1.2  # the ridge is drawn as a rail on either side, so that the track stays visible
+
+# The rows.
+_MAX_ROWS = 120  # which already make a page of over six feet
+_ROW_WIDTHS = 200  # a row shows up to so many track widths, so that single bubbles can be seen
+_STRIP_REACH = 1.8  # track widths to either side
+_STRIP_STEP = 0.1
+_BAR_BOTTOM = -0.25  # the bars lie under the strip, which runs from 0 to 1
+_BAR_HEIGHT = 0.22
+
+
+class _Box(NamedTuple):
+    """A part of the photograph, in pixels."""
+
+    left: int
+    right: int
+    top: int
+    bottom: int
+
+
+class _Row(NamedTuple):
+    """The part of a track that one row shows."""
+
+    track: int
+    start: int  # the first cell
+    span: int  # the number of cells that the row has room for
 
 
 def overlay(result: PhotoScan, path: PathLike | None = None) -> "Figure":
-    """Draw the photograph with each path and ridge, and under it each track straightened with its blobs marked.
+    """Draw the photograph with each path and ridge, and each track straightened with its blobs.
+
+    Look at it before trusting a scan: it shows whether each path has settled on its own track,
+    and whether the marked blobs are the bubbles.
 
     Parameters
     ----------
-    result
-        What ``scan`` returned.
-    path
+    result : PhotoScan
+        What `scan` returned.
+    path : path, optional
         A PNG, PDF, SVG, JPEG or TIFF file to save the picture in.
-    """
-    from matplotlib.figure import Figure
 
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its first axes hold the photograph, and each of the others a row of a straightened track.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import trackfit
+    >>> picture = np.full((60, 300), 200)
+    >>> picture[27:34] = 50  # a solid track
+    >>> paths = pd.DataFrame([{"x0": 10, "y0": 30, "x1": 290, "y1": 30}])
+    >>> figure = overlay(trackfit.scan(picture, paths))
+    >>> figure.axes[1].texts[0].get_text()
+    '1, pixels 0 to 280 (solid)'
+    """
     if not isinstance(result, PhotoScan):
         raise InputError(
             f"cannot draw an overlay of a {type(result).__name__}; give the result of trackfit.scan"
         )
-    rows, complete = _rows(result)
-    box = _box(result)
-    frame = float(np.clip(_WIDE * (box[3] - box[2]) / (box[1] - box[0]), 2.0, 9.0))
-    tall = frame + 1.0 + _ROW * len(rows) + _MARGIN
-    figure = Figure(figsize=(_WIDE + 1.0, tall), dpi=110)
-
-    def panel(top: float, height: float) -> Any:
-        return figure.add_axes(
-            (0.7 / (_WIDE + 1), 1 - (top + height) / tall, _WIDE / (_WIDE + 1), height / tall)
-        )
-
-    _draw_frame(panel(0.4, frame), result, box)
-    cells = result.tracks.cells
-    for i, (track, start, span) in enumerate(rows):
-        _draw_row(
-            panel(frame + 1.0 + _ROW * i, _ROW - 0.22), result, track, cells[track], start, span
-        )
-    if not complete:
-        figure.text(
-            0.05,
-            0.1 / tall,
-            f"Only {len(rows)} rows are drawn; scan fewer paths to see the rest.",
-            **_PLAIN,
-        )
+    figure = _draw(result)
     if path is not None:
-        kind = picture_format(path)
+        file_format = picture_format(path)
         with atomic(path) as scratch:
-            figure.savefig(scratch, format=kind)
+            figure.savefig(scratch, format=file_format)
     return figure
 
 
 def picture_format(path: PathLike) -> str:
-    """Return the format that the name of an overlay asks for."""
-    kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff"):
+    """Return the format that the name of an overlay asks for, or refuse the name."""
+    file_format = Path(path).suffix.lower().lstrip(".")
+    if file_format not in _FORMATS:
         raise InputError(f"cannot write {path}: end its name in .png, .pdf, .svg, .jpg or .tif")
-    return kind
+    return file_format
 
 
-def _rows(result: PhotoScan) -> tuple[list[tuple[int, int, int]], bool]:
-    """Return the track, first cell and span of each row, and whether they show everything."""
+def _draw(result: PhotoScan) -> "Figure":
+    from matplotlib.figure import Figure
+
+    all_rows = _rows(result.survey)
+    rows = _rows_that_fit(all_rows)
+    box = _box_around_paths(result.survey)
+    true_height = _PANEL_WIDTH * (box.bottom - box.top) / (box.right - box.left)
+    frame_height = float(np.clip(true_height, *_FRAME_HEIGHTS))
+    rows_top = frame_height + _AROUND_FRAME
+    page_height = rows_top + _ROW_HEIGHT * len(rows) + _BOTTOM_MARGIN
+    figure = Figure(figsize=(_PAGE_WIDTH, page_height), dpi=_DOTS_PER_INCH)
+
+    _draw_frame(_add_panel(figure, _LEGEND_HEIGHT, frame_height), result, box)
+    _add_legend(figure)
+    cells = result.tracks.cells
+    for i, row in enumerate(rows):
+        axes = _add_panel(figure, rows_top + _ROW_HEIGHT * i, _ROW_HEIGHT - _CAPTION_HEIGHT)
+        _draw_row(axes, result, row, cells[row.track])
+    if len(rows) < len(all_rows):
+        remark = f"Only {len(rows)} rows are drawn; scan fewer paths to see the rest."
+        figure.text(0.05, 0.1 / page_height, remark, **_PLAIN_TEXT)  # in the bottom margin
+    return figure
+
+
+def _add_panel(figure: "Figure", top: float, height: float) -> "Axes":
+    """Add axes of the full width. ``top`` is in inches from the top of the page."""
+    page_height = figure.get_figheight()
+    left = _LEFT_MARGIN / _PAGE_WIDTH
+    bottom = 1 - (top + height) / page_height
+    return figure.add_axes((left, bottom, _PANEL_WIDTH / _PAGE_WIDTH, height / page_height))
+
+
+def _rows(survey: Survey) -> list[_Row]:
+    """Cut each track into equal rows. A short track is magnified to at most twice the scale."""
     rows = []
-    for track, profile in enumerate(result._survey.profiles):
-        size, span = profile.ridge.size, int(_ROW_WIDTHS * profile.width)
-        span = max(math.ceil(size / math.ceil(size / span)), span // 2)
-        rows += [(track, start, span) for start in range(0, size, span)]
-    # If there are too many, every track's beginning comes first.
-    return sorted(sorted(rows, key=lambda row: row[1] // row[2])[:_MAX_ROWS]), len(
-        rows
-    ) <= _MAX_ROWS
+    for track, profile in enumerate(survey.profiles):
+        cells = profile.ridge.size
+        longest_span = int(_ROW_WIDTHS * profile.width)
+        row_count = math.ceil(cells / longest_span)
+        span = max(math.ceil(cells / row_count), longest_span // 2)
+        rows += [_Row(track, start, span) for start in range(0, cells, span)]
+    return rows
 
 
-def _box(result: PhotoScan) -> tuple[int, int, int, int]:
-    """Return the left, right, top and bottom of the part of the photograph that holds the paths."""
-    points = np.concatenate(result._paths)
-    rows, columns = result._pixels.shape
-    margin = 40 + 0.03 * max(np.ptp(points.real), np.ptp(points.imag))
-    left, right = np.clip(
-        [points.real.min() - margin, points.real.max() + margin], 0, columns
-    ).astype(int)
-    top, bottom = np.clip([points.imag.min() - margin, points.imag.max() + margin], 0, rows).astype(
-        int
-    )
-    return left, right, top, bottom
+def _rows_that_fit(rows: list[_Row]) -> list[_Row]:
+    """Keep as many rows as a page takes, preferring the beginning of every track."""
+    beginnings_first = sorted(rows, key=lambda row: row.start // row.span)
+    return sorted(beginnings_first[:_MAX_ROWS])
 
 
-def _show(axes: Any, grey: Any, extent: tuple[float, float, float, float], aspect: str) -> None:
-    low, high = np.quantile(grey.astype(float), [0.002, 0.998])
-    axes.imshow(
-        grey,
-        cmap="gray",
-        vmin=low,
-        vmax=max(high, np.nextafter(low, np.inf)),
-        extent=extent,
-        aspect=aspect,
-    )
+def _box_around_paths(survey: Survey) -> _Box:
+    points = np.concatenate(survey.paths)
+    x = points.real
+    y = points.imag
+    margin = _FRAME_MARGIN + _FRAME_MARGIN_SHARE * max(np.ptp(x), np.ptp(y))
+    rows, columns = survey.pixels.shape
+    left, right = np.clip([x.min() - margin, x.max() + margin], 0, columns).astype(int)
+    top, bottom = np.clip([y.min() - margin, y.max() + margin], 0, rows).astype(int)
+    return _Box(left, right, top, bottom)
 
 
-def _draw_frame(axes: Any, result: PhotoScan, box: tuple[int, int, int, int]) -> None:
-    from matplotlib.lines import Line2D
+def _show_grey(axes: "Axes", grey: Pixels, **placement: Any) -> None:
+    black, white = np.quantile(grey.astype(float), _GREY_QUANTILES)
+    white = max(white, np.nextafter(black, np.inf))  # a blank picture needs a range too
+    axes.imshow(grey, cmap="gray", vmin=black, vmax=white, **placement)
 
-    left, right, top, bottom = box
-    step = 1 + max(right - left, bottom - top) // _FRAME_PIXELS
-    grey = result._pixels[top:bottom:step, left:right:step]
-    x, y = left - step / 2, top - step / 2
-    _show(axes, grey, (x, x + step * grey.shape[1], y + step * grey.shape[0], y), "equal")
+
+def _shown_name(name: str) -> str:
+    return printable(name)[:_LONGEST_NAME]
+
+
+def _draw_frame(axes: "Axes", result: PhotoScan, box: _Box) -> None:
+    survey = result.survey
+    step = 1 + max(box.right - box.left, box.bottom - box.top) // _FRAME_PIXELS
+    grey = survey.pixels[box.top : box.bottom : step, box.left : box.right : step]
+    rows, columns = grey.shape
+    left = box.left - step / 2  # coordinates are those of the centres of pixels
+    top = box.top - step / 2
+    extent = (left, left + step * columns, top + step * rows, top)
+    _show_grey(axes, grey, extent=extent, aspect="equal")
     axes.set_autoscale_on(False)
-    for name, path, profile in zip(
-        result.table.index, result._paths, result._survey.profiles, strict=True
-    ):
-        axes.plot(path.real, path.imag, color=_PATH, linewidth=0.7, linestyle="--")
-        for side in (-1.2, 1.2):  # rails, so that the track itself stays visible
-            rail = curves.shifted(profile.ridge, np.full(profile.ridge.size, side * profile.width))
-            axes.plot(rail.real, rail.imag, color=_RIDGE, linewidth=0.7)
-        label = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        axes.text(
-            path[0].real,
-            path[0].imag,
-            printable(name)[:40],
-            ha="right",
-            va="center",
-            bbox=label,
-            **_PLAIN,
-        )
-    key = {
-        "given path": Line2D([], [], color=_PATH, linestyle="--"),
-        "either side of the ridge": Line2D([], [], color=_RIDGE),
-        "blob, lengthened as written": Line2D([], [], color=_BLOB, linewidth=5),
-        "masked": Line2D([], [], color=_MASK, linewidth=5),
-    }
-    axes.figure.legend(
-        key.values(), key.keys(), loc="upper center", ncols=4, frameon=False, borderaxespad=0.2
-    )
+    for name, path, profile in zip(result.table.index, survey.paths, survey.profiles, strict=True):
+        _draw_track(axes, name, path, profile)
     axes.tick_params(labelsize=8)
 
 
-def _draw_row(axes: Any, result: PhotoScan, track: int, cells: Any, start: int, span: int) -> None:
-    profile = result._survey.profiles[track]
-    first = min(start, profile.ridge.size - 2)
-    ridge, cells = profile.ridge[first : start + span], cells[first : start + span]
-    strip = curves.straighten(result._pixels, ridge, profile.width * curves.ladder(1.8, 0.1))
-    _show(axes, strip, (first - 0.5, first + ridge.size - 0.5, 0, 1), "auto")
-    for marked, colour in ((np.ma.filled(cells, False), _BLOB), (np.ma.getmaskarray(cells), _MASK)):
-        bars = [(first + a - 0.5, b - a + 1) for a, b in zip(*stretches(marked), strict=True)]
-        axes.broken_barh(bars, (-0.25, 0.22), facecolor=colour, linewidth=0)
-    axes.set(xlim=(start - 0.5, start + span - 0.5), ylim=(-0.25, 1))
-    axes.set_axis_off()
-    name, flags = printable(result.table.index[track])[:40], result.table["flags"].iloc[track]
-    caption = f"{name}, pixels {start:,} to {first + ridge.size - 1:,}" + (
-        f" ({flags})" if flags else ""
+def _draw_track(axes: "Axes", name: str, path: Curve, profile: Profile) -> None:
+    """Draw the given path, the rails beside the ridge, and the name."""
+    axes.plot(path.real, path.imag, color=_PATH_COLOUR, linewidth=_LINE_WIDTH, linestyle="--")
+    for side in (-_RAIL_WIDTHS, _RAIL_WIDTHS):
+        rail = curves.shifted(profile.ridge, np.full(profile.ridge.size, side * profile.width))
+        axes.plot(rail.real, rail.imag, color=_RIDGE_COLOUR, linewidth=_LINE_WIDTH)
+    start = path[0]
+    backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    label = _shown_name(name)
+    axes.text(start.real, start.imag, label, ha="right", va="center", bbox=backing, **_PLAIN_TEXT)
+
+
+def _add_legend(figure: "Figure") -> None:
+    from matplotlib.lines import Line2D
+
+    entries = [
+        Line2D([], [], color=_PATH_COLOUR, linestyle="--", label="given path"),
+        Line2D([], [], color=_RIDGE_COLOUR, label="either side of the ridge"),
+        Line2D([], [], color=_BLOB_COLOUR, linewidth=5, label="blob, lengthened as written"),
+        Line2D([], [], color=_MASK_COLOUR, linewidth=5, label="masked"),
+    ]
+    figure.legend(
+        handles=entries, loc="upper center", ncols=len(entries), frameon=False, borderaxespad=0.2
     )
-    axes.text(0, 1.04, caption, transform=axes.transAxes, va="bottom", **_PLAIN)
+
+
+def _draw_row(axes: "Axes", result: PhotoScan, row: _Row, track_cells: Bools) -> None:
+    """Draw a part of a track straightened, with bars under its blobs and its masked cells."""
+    profile = result.survey.profiles[row.track]
+    first = min(row.start, profile.ridge.size - 2)  # a direction needs two points
+    end = row.start + row.span
+    ridge = profile.ridge[first:end]
+    cells = track_cells[first:end]
+    last = first + ridge.size - 1
+
+    across = profile.width * curves.distances_across(_STRIP_REACH, _STRIP_STEP)
+    strip = curves.straighten(result.survey.pixels, ridge, across)
+    _show_grey(axes, strip, extent=(first - 0.5, last + 0.5, 0, 1), aspect="auto")
+    _draw_bars(axes, np.ma.filled(cells, False), first, _BLOB_COLOUR)
+    _draw_bars(axes, np.ma.getmaskarray(cells), first, _MASK_COLOUR)
+    axes.set(xlim=(row.start - 0.5, end - 0.5), ylim=(_BAR_BOTTOM, 1))
+    axes.set_axis_off()
+
+    caption = f"{_shown_name(result.table.index[row.track])}, pixels {row.start:,} to {last:,}"
+    if flags := result.table["flags"].iloc[row.track]:
+        caption += f" ({flags})"
+    axes.text(0, 1.04, caption, transform=axes.transAxes, va="bottom", **_PLAIN_TEXT)
+
+
+def _draw_bars(axes: "Axes", marked: Bools, first_cell: int, colour: str) -> None:
+    bars = [
+        (first_cell + first - 0.5, last - first + 1)
+        for first, last in zip(*stretches(marked), strict=True)
+    ]
+    axes.broken_barh(bars, (_BAR_BOTTOM, _BAR_HEIGHT), facecolor=colour, linewidth=0)

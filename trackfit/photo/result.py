@@ -2,138 +2,166 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from trackfit.base.display import Card
 from trackfit.base.files import PathLike
 from trackfit.base.text import rounded
 from trackfit.data import Tracks, units
 from trackfit.io.writing import write
-from trackfit.photo.curves import Curve
-from trackfit.photo.image import Pixels
 from trackfit.photo.survey import Survey
+from trackfit.photo.systematics import Density
+from trackfit.results.records import FORMAT, json_values
 from trackfit.results.tables import Tabled
+from trackfit.results.warnings import Warnings
 
-_ERRORS = ("statistical", "systematic", "total")
+if TYPE_CHECKING:
+    import pandas as pd
+
+FLAG_SEPARATOR = ", "  # between the flags of one track in the table
+
+_MISSING = "-"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PhotoScan(Tabled):
-    """The scanned tracks of a photograph, and their densities.
+    """The scanned tracks of a photograph, and their densities, as `scan` returns them.
 
     Attributes
     ----------
-    tracks
+    tracks : Tracks
         The scans, a cell a pixel. A track that was not found is wholly unreadable.
-    table
-        A DataFrame with a row a track: ``g``, its ``statistical``, ``systematic`` and ``total`` errors, the number of
-        ``gaps``, the ``width`` of the track and the ``widening`` of its blobs in pixels, one bubble's ``contrast`` in
-        grey levels, the ``masked`` share of its length, and ``flags``. A density that cannot be measured is NaN.
-    g, statistical, systematic, total
+    table : DataFrame
+        A row a track: ``g``, its ``statistical``, ``systematic`` and ``total`` errors, the number
+        of ``gaps``, the ``width`` of the track and the ``widening`` of its blobs in pixels, one
+        bubble's ``contrast`` in grey levels, the ``masked`` share of its length, and ``flags``.
+        A density that cannot be measured is NaN.
+    g, statistical, systematic, total : float
         One density for all the tracks that have one, and its errors.
-    agreement
-        The χ² probability that the tracks with 10 gaps or more have one density, from the statistical errors alone.
-    variations
-        A DataFrame of that ``g`` at each ``threshold`` and each factor on the ``widening`` that was tried.
-    polarity
+    agreement : float
+        The χ² probability that the tracks with 10 gaps or more have one density, from the
+        statistical errors alone.
+    variations : DataFrame
+        That ``g`` at each ``threshold`` and each factor on the ``widening`` that was tried.
+    polarity : str
         ``"dark"`` or ``"bright"``.
+    threshold : float
+        The threshold, as a share of one bubble's contrast.
+    warnings : tuple of str
+        What may be wrong, and what to do about it. Each has a ``code``.
+
+    See Also
+    --------
+    scan : Makes this result, and has an example.
+    overlay : Draws it.
     """
 
     tracks: Tracks
-    table: Any
+    table: "pd.DataFrame"
     g: float
     statistical: float
     systematic: float
     total: float
     agreement: float
-    variations: Any
+    variations: "pd.DataFrame"
     polarity: str
     threshold: float
-    warnings: tuple[str, ...]
-    _pixels: Pixels
-    _paths: tuple[Curve, ...]
-    _survey: Survey
+    warnings: Warnings
+    survey: Survey  # internal: what the overlay draws
 
-    def summary(self) -> Any:
+    def summary(self) -> "pd.DataFrame":
         """Return a copy of ``table``."""
         return self.table.copy()
 
     def write(self, path: PathLike) -> None:
-        """Write the raw scans for ``trackfit fit``, with the densities as comments, and warnings that it repeats."""
-        card = self._card()
-        lines = [line for line in card.text(warnings=False).splitlines() if line]
-        write(
-            self.tracks,
-            path,
-            comments=lines,
-            warnings=list(dict.fromkeys([*self.tracks.notes, *self.warnings])),
-        )
+        """Write the raw scans, for `read` and ``trackfit fit``.
+
+        The densities go along as comments, and the warnings so that a later fit repeats them.
+
+        Parameters
+        ----------
+        path : path
+            The file, or ``"-"`` for standard output.
+        """
+        comments = [line for line in self._card().text(warnings=False).splitlines() if line]
+        distinct_warnings = list(dict.fromkeys([*self.tracks.notes, *self.warnings]))
+        write(self.tracks, path, comments=comments, warnings=distinct_warnings)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the result in the types of strict JSON, with None for what was not measured."""
+        """Return the result in the types of strict JSON, as ``trackfit scan --json`` prints it.
 
-        def plain(row: dict[str, Any]) -> dict[str, Any]:
-            return {
-                k: None if isinstance(v, float) and not math.isfinite(v) else v
-                for k, v in row.items()
-            }
-
-        rows = self.table.reset_index().to_dict("records")
-        return {
-            "format": 1,
+        Returns
+        -------
+        dict
+            The settings, and the entries ``pooled``, ``tracks``, ``variations`` and ``warnings``.
+            What was not measured is None.
+        """
+        tracks = self.table.reset_index().to_dict("records")
+        for track in tracks:
+            track["flags"] = track["flags"].split(FLAG_SEPARATOR) if track["flags"] else []
+        record = {
+            "format": FORMAT,
             "h": self.tracks.h,
             "unit": self.tracks.unit,
             "polarity": self.polarity,
             "threshold": self.threshold,
-            "pooled": plain({name: getattr(self, name) for name in ("g", *_ERRORS, "agreement")}),
-            "tracks": [
-                plain(row) | {"flags": row["flags"].split(", ") if row["flags"] else []}
-                for row in rows
-            ],
-            "variations": [plain(row) for row in self.variations.to_dict("records")],
-            "warnings": list(self.warnings),
+            "pooled": self._pooled()._asdict() | {"agreement": self.agreement},
+            "tracks": tracks,
+            "variations": self.variations.to_dict("records"),
+            "warnings": [str(warning) for warning in self.warnings],
         }
+        return json_values(record)
+
+    def _pooled(self) -> Density:
+        return Density(self.g, self.statistical, self.systematic, self.total)
 
     def _card(self) -> Card:
-        per = units.per(self.tracks.unit)
-        rows = [
-            (
-                row.Index,
-                *_numbers(row),
-                f"{row.gaps:,}",
-                _short(row.width),
-                f"{row.masked:.0%}",
-                row.flags,
-            )
-            for row in self.table.itertuples()
-        ]
+        title = (
+            f"{self.polarity.capitalize()} tracks, "
+            f"thresholded at {self.threshold:g} of one bubble's contrast"
+        )
+        unit = units.per(self.tracks.unit)
+        errors = ("statistical", "systematic", "total")
+        header = ("track", f"g [{unit}]", *errors, "gaps", "width [px]", "masked", "flags")
+        rows = [_track_row(track) for track in self.table.itertuples()]
         facts = []
         if math.isfinite(self.g):
-            pooled = "{} ± {} (statistical) ± {} (systematic) {per}, total error {}".format(
-                *_numbers(self), per=per
-            )
-            moves = [
-                f"{row.g / self.g - 1:+.1%} at "
-                + (
-                    f"threshold {row.threshold:.2f}"
-                    if row.widening == 1
-                    else f"{row.widening:g} times the widening"
-                )
-                for row in self.variations.iloc[1:].dropna().itertuples()
-            ]
-            facts = [("Pooled g", pooled), ("It moves by", ", ".join(moves) or "an unknown amount")]
+            facts.append(("Pooled g", _in_words(self._pooled(), unit)))
+            facts.append(("It moves by", self._shifts_in_words()))
         if math.isfinite(self.agreement):
             facts.append(("χ² probability of one density", f"{self.agreement:.2g}"))
-        title = f"{self.polarity.capitalize()} tracks, thresholded at {self.threshold:g} of one bubble's contrast"
-        header = ("track", f"g [{per}]", *_ERRORS, "gaps", "width [px]", "masked", "flags")
         return Card(title, header, rows, facts, self.warnings)
 
+    def _shifts_in_words(self) -> str:
+        """Say how the pooled g moves with each variation. The first row is the scan itself."""
+        shifts = []
+        for varied in self.variations.iloc[1:].dropna().itertuples():
+            if varied.widening == 1:
+                setting = f"threshold {varied.threshold:.2f}"
+            else:
+                setting = f"{varied.widening:g} times the widening"
+            shifts.append(f"{varied.g / self.g - 1:+.1%} at {setting}")
+        return ", ".join(shifts) or "an unknown amount"
 
-def _short(value: float) -> str:
-    return f"{value:.1f}" if math.isfinite(value) else "-"
+
+def _track_row(track: Any) -> tuple[str, ...]:
+    """Return the displayed cells of a row of the table, which comes as a named tuple."""
+    density = Density(track.g, track.statistical, track.systematic, track.total)
+    width = f"{track.width:.1f}" if math.isfinite(track.width) else _MISSING
+    masked = f"{track.masked:.0%}"
+    return (track.Index, *_written(density), f"{track.gaps:,}", width, masked, track.flags)
 
 
-def _numbers(row: Any) -> list[str]:
+def _in_words(density: Density, unit: str) -> str:
+    g, statistical, systematic, total = _written(density)
+    return (
+        f"{g} ± {statistical} (statistical) ± {systematic} (systematic) {unit}, total error {total}"
+    )
+
+
+def _written(density: Density) -> list[str]:
     """Write a density and its three errors, all rounded by the statistical one."""
-    values = (getattr(row, name) for name in ("g", *_ERRORS))
-    return [rounded(value, row.statistical) if math.isfinite(value) else "-" for value in values]
+    return [
+        rounded(value, density.statistical) if math.isfinite(value) else _MISSING
+        for value in density
+    ]

@@ -1,4 +1,9 @@
-"""Settling a rough path on the ridge of its track."""
+"""Settling a rough path on the ridge of its track.
+
+The track's mean cross-section gives its width. The path is then cut into blocks, the ridge is
+located in each, and a stiff spline joins them. Throughout, ``sign`` is BRIGHT or DARK, and
+``search`` is how many pixels the path may be off its track.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,15 +16,42 @@ from trackfit.photo import curves
 from trackfit.photo.curves import Curve
 from trackfit.photo.image import Pixels
 
-FWHM = 2.355  # of a Gaussian, in standard deviations
+# The factor on the grey levels that makes a track stand above its background.
+BRIGHT = 1
+DARK = -1
 
-_VIEW = 32.0  # pixels to each side in which a track is first sought
-_ZOOMS = (1, 2, 4, 8)  # the view grows by these factors until it holds the track
-_MAX_COLUMNS = 1200  # enough for a mean cross-section
-_VOTERS = 8  # the longest paths decide the polarity
-_BLOCK_WIDTHS = 4  # the ridge is located once in this many track widths
-_MIN_BLOCK = 16  # pixels
+# The mean cross-section. Lengths are in pixels.
+_VIEW = 32.0  # to each side, in which a track is first sought
+_SECTION_STEP = 0.5  # finer than a pixel, since a track may be only two or three wide
+_ZOOMS = (1, 2, 4, 8)  # the view and the step grow by these factors until they hold the track
+_MAX_COLUMNS = 1200  # enough for a mean
+_BACKGROUND_QUANTILE = 0.4  # under the median, because tracks only ever raise the level
+_SIGMAS_IN_SEARCH = 1.5  # a peak at the limit of the search keeps a third of its strength
+_SIGMAS_IN_WIDTH = 3  # a path anywhere on a wide track keeps at least as much
+_CLEAR_PEAK = 0.1  # of the range of the section; a weaker peak may be grain on a wider track
+_MIN_WIDTH = 1.5  # pixels cannot show a narrower track
+_DEFAULT_WIDTH = 3.0  # where there is no peak; later steps need some length to work with
+_SETTLED_SEARCH = 1.0  # once the path is on the ridge
+_VOTERS = 8  # so many of the longest paths decide the polarity
+
+# Following the ridge.
+_STEPS_PER_WIDTH = 6  # rows of the strip across one track, enough to place its peak by a parabola
+_MARGIN_WIDTHS = 1.5  # beyond the search, so that the filter sees both flanks of the track
+_BLOCK_WIDTHS = 4  # the ridge is located once in so many track widths, to average some bubbles
+_MIN_BLOCK = 16  # pixels, to average the grain
+_MIN_BLOCKS = 5  # the fewest points that scipy's smoothing spline takes
+_FWHM = 2.355  # of a Gaussian, in standard deviations
+_FILTER_WIDTH = 0.8  # in track widths: nearly matched to the track
+_TYPICAL_QUANTILE = 0.75  # of the blocks' responses; high, because some blocks lie in gaps
+# Costs, in units of a typical block's response. They decide only where the track says little.
+_STRAYING_COST = 0.3  # in each block, of lying at the limit of the search
+_JUMP_COST = 0.08  # of a step of one row between blocks
+_LEAST_RESPONSE = 0.03  # an empty block keeps a little weight, as the spline requires
+_LEAST_CURVATURE = 1e-6  # keeps a flat response from dividing by zero
 _STIFFNESS = 3.0  # of the spline through the blocks: it bends over about ten blocks
+_SPLINE_ROUNDS = 3  # each gives less weight to the blocks that the last one missed
+
+_RELATIVE_ROUNDING = 1e-11  # far above that of sums of floats, and far below any grain
 
 
 class Section(NamedTuple):
@@ -29,98 +61,144 @@ class Section(NamedTuple):
     width: float  # at half height, in pixels
 
 
+class Ridge(NamedTuple):
+    """The centre line of a track, and the track's width in pixels."""
+
+    curve: Curve
+    width: float
+
+
 def rounding(strip: Floats) -> float:
     """Return a difference in grey level that is surely more than the rounding of arithmetic."""
-    return float(1e-11 * abs(strip).max() + np.finfo(float).tiny)
+    return float(_RELATIVE_ROUNDING * abs(strip).max() + np.finfo(float).tiny)
+
+
+def polarity(pixels: Pixels, paths: Sequence[Curve], search: float) -> int:
+    """Tell whether the tracks are BRIGHT or DARK against their surroundings."""
+    longest = sorted(paths, key=len)[-_VOTERS:]
+
+    def total_strength(sign: int) -> float:
+        return sum(cross_section(pixels, path, sign, search).strength for path in longest)
+
+    return max((DARK, BRIGHT), key=total_strength)
+
+
+def settle(pixels: Pixels, path: Curve, sign: int, search: float) -> Ridge:
+    """Return the ridge of the track near a path."""
+    width = cross_section(pixels, path, sign, search).width
+    curve = _follow(pixels, path, sign, width, search=max(search, width / 2))
+    # A path that wanders across its track smears the cross-section, so the first width is too
+    # large. The second pass only refines, and stays well within the track.
+    width = cross_section(pixels, curve, sign, _SETTLED_SEARCH).width
+    curve = _follow(pixels, curve, sign, width, search=width / 3)
+    return Ridge(curve, cross_section(pixels, curve, sign, _SETTLED_SEARCH).width)
 
 
 def cross_section(pixels: Pixels, curve: Curve, sign: int, search: float) -> Section:
-    """Find the peak that the path most plausibly means. ``sign`` is 1 for bright tracks and -1 for dark ones."""
+    """Find the peak that the path most plausibly means, widening the view if the track needs it."""
     from scipy.signal import find_peaks
 
-    best = Section(0.0, 3.0)
-    sparse = curve[:: 1 + curve.size // _MAX_COLUMNS]
+    best = Section(strength=0.0, width=_DEFAULT_WIDTH)
+    stride = 1 + curve.size // _MAX_COLUMNS
     for zoom in _ZOOMS:
-        across = zoom * curves.ladder(_VIEW + search, 0.5)
-        strip = sign * curves.straighten(pixels, sparse, across)
-        mean = (strip - np.quantile(strip, 0.4, axis=0)).mean(axis=1)
-        peaks, found = find_peaks(mean, prominence=rounding(strip), width=0)
-        widths = found["widths"] * zoom / 2
-        # The valley between two tracks is prominent too, but it does not rise above the background.
-        heights = np.minimum(found["prominences"], mean[peaks])
-        strengths = heights * np.exp(
-            -0.5 * (across[peaks] / np.maximum(search / 1.5, widths / 3)) ** 2
-        )
+        across = zoom * curves.distances_across(_VIEW + search, _SECTION_STEP)
+        strip = sign * curves.straighten(pixels, curve[::stride], across)
+        section = (strip - np.quantile(strip, _BACKGROUND_QUANTILE, axis=0)).mean(axis=1)
+        peaks, properties = find_peaks(section, prominence=rounding(strip), width=0)
+        widths = properties["widths"] * zoom * _SECTION_STEP
+        # The valley between two tracks is prominent too, but does not rise above the background.
+        heights = np.minimum(properties["prominences"], section[peaks])
+        tolerances = np.maximum(search / _SIGMAS_IN_SEARCH, widths / _SIGMAS_IN_WIDTH)
+        strengths = heights * np.exp(-0.5 * (across[peaks] / tolerances) ** 2)
         if peaks.size and strengths.max() > best.strength:
-            best = Section(float(strengths.max()), max(float(widths[strengths.argmax()]), 1.5))
-        if best.strength > 0.1 * np.ptp(mean) and best.width < zoom * _VIEW / 2:
+            strongest = strengths.argmax()
+            best = Section(float(strengths[strongest]), max(float(widths[strongest]), _MIN_WIDTH))
+        is_clear = best.strength > _CLEAR_PEAK * np.ptp(section)
+        fits_in_view = best.width < zoom * _VIEW / 2
+        if is_clear and fits_in_view:
             break
     return best
 
 
-def polarity(pixels: Pixels, paths: Sequence[Curve], search: float) -> int:
-    """Return 1 if the tracks are brighter than their surroundings, and -1 if they are darker."""
-    longest = sorted(paths, key=len)[-_VOTERS:]
-    return max(
-        (-1, 1),
-        key=lambda sign: sum(
-            cross_section(pixels, path, sign, search).strength for path in longest
-        ),
-    )
-
-
-def settle(pixels: Pixels, path: Curve, sign: int, search: float) -> tuple[Curve, float]:
-    """Return the ridge of the track near a path, and the track's width."""
-    width = cross_section(pixels, path, sign, search).width
-    ridge = _follow(pixels, path, sign, width, max(search, width / 2))
-    # A path that wanders across its track smears the cross-section, so the first width is too large.
-    width = cross_section(pixels, ridge, sign, 1.0).width
-    ridge = _follow(pixels, ridge, sign, width, width / 3)
-    return ridge, cross_section(pixels, ridge, sign, 1.0).width
-
-
 def _follow(pixels: Pixels, path: Curve, sign: int, width: float, search: float) -> Curve:
+    """Move a path onto the ridge of this width. If there is none, the path stays where it is."""
+    step = width / _STEPS_PER_WIDTH
+    across = curves.distances_across(search + _MARGIN_WIDTHS * width, step)
+    strip = sign * curves.straighten(pixels, path, across)
+    block_length = max(_BLOCK_WIDTHS * width, _MIN_BLOCK)
+    blocks = int(np.clip(path.size / block_length, _MIN_BLOCKS, path.size))
+
+    response = _ridge_response(_block_means(strip, blocks), width, step)
+    across = across[1:-1]  # a second difference loses the outer rows
+    searched = abs(across) <= search + step
+    response = response[searched]
+    across = across[searched]
+
+    strongest = response.max(axis=0)
+    typical = np.quantile(strongest, _TYPICAL_QUANTILE)
+    if typical <= rounding(strip) or blocks < _MIN_BLOCKS:
+        return path
+    response = response / np.maximum(strongest, typical)  # no blemish outvotes the track
+    route = _best_route(response - _STRAYING_COST * (across[:, None] / search) ** 2)
+    offsets, heights = _peaks_between_rows(response, route, across, step)
+    return curves.shifted(path, _smooth_offsets(offsets, heights, step, path.size))
+
+
+def _block_means(strip: Floats, blocks: int) -> Floats:
+    """Average the columns of a strip in so many nearly equal blocks."""
+    edges = np.linspace(0, strip.shape[1], blocks + 1).astype(int)
+    return np.add.reduceat(strip, edges[:-1], axis=1) / np.diff(edges)
+
+
+def _ridge_response(strip: Floats, width: float, step: float) -> Floats:
+    """Return minus the smoothed second derivative across a strip.
+
+    It answers to a ridge of this width, and not to a slope or to a track that crosses.
+    """
+    sigma_rows = _FILTER_WIDTH * width / _FWHM / step
+    return -ndimage.gaussian_filter1d(np.diff(strip, 2, axis=0), sigma_rows, axis=0, mode="nearest")
+
+
+def _best_route(gain: Floats) -> Ints:
+    """Return a row for each column, with the most gain less the cost of the jumps (Viterbi)."""
+    rows = np.arange(len(gain))
+    jump_costs = _JUMP_COST * (rows[:, None] - rows) ** 2
+    best_totals = gain[:, 0]  # of the routes that end in each row
+    came_from = []
+    for column in gain.T[1:]:
+        totals = best_totals - jump_costs
+        came_from.append(totals.argmax(axis=1))
+        best_totals = column + totals.max(axis=1)
+    backwards = [best_totals.argmax()]
+    for previous_row in reversed(came_from):
+        backwards.append(previous_row[backwards[-1]])
+    return np.array(backwards[::-1])
+
+
+def _peaks_between_rows(
+    response: Floats, route: Ints, across: Floats, step: float
+) -> tuple[Floats, Floats]:
+    """Return the offset of the ridge in each block, by a parabola, and the response there."""
+    rows = route.clip(1, across.size - 2)
+    blocks = np.arange(route.size)
+    below = response[rows - 1, blocks]
+    peak = response[rows, blocks]
+    above = response[rows + 1, blocks]
+    curvature = np.maximum(2 * peak - above - below, _LEAST_CURVATURE)
+    vertex = (above - below) / (2 * curvature)
+    return across[rows] + step * vertex.clip(-1, 1), peak
+
+
+def _smooth_offsets(offsets: Floats, heights: Floats, step: float, points: int) -> Floats:
+    """Return the offset at each point of the path, from a spline that ignores stray blocks."""
     from scipy.interpolate import make_smoothing_spline
 
-    step = width / 6
-    across = curves.ladder(search + 1.5 * width, step)
-    strip = sign * curves.straighten(pixels, path, across)
-    blocks = int(np.clip(path.size / max(_BLOCK_WIDTHS * width, _MIN_BLOCK), 5, path.size))
-    starts = np.linspace(0, path.size, blocks + 1).astype(int)
-    means = np.add.reduceat(strip, starts[:-1], axis=1) / np.diff(starts)
-    # The second derivative across answers to a ridge of this width, and not to a slope or to a track that crosses.
-    response = -ndimage.gaussian_filter1d(
-        np.diff(means, 2, axis=0), 0.8 * width / FWHM / step, axis=0, mode="nearest"
-    )
-    near = abs(across[1:-1]) <= search + step
-    response, across = response[near], across[1:-1][near]
-    typical = np.quantile(response.max(axis=0), 0.75)
-    if typical <= rounding(strip) or blocks < 5:
-        return path
-    response = response / np.maximum(response.max(axis=0), typical)  # no blemish outvotes the track
-    rows = _best_route(response - 0.3 * (across[:, None] / search) ** 2, cost=0.08)
-
-    rows = rows.clip(1, across.size - 2)
-    below, peak, above = (response[rows + shift, np.arange(blocks)] for shift in (-1, 0, 1))
-    vertex = (above - below) / (2 * np.maximum(2 * peak - above - below, 1e-6))
-    offsets = across[rows] + step * vertex.clip(-1, 1)
-    weights = trust = peak.clip(0.03, None) ** 2
-    for _ in range(3):
-        spline = make_smoothing_spline(np.arange(blocks), offsets, weights, lam=_STIFFNESS)
-        weights = trust / (1 + ((offsets - spline(np.arange(blocks))) / step) ** 2)
-    return curves.shifted(path, spline((np.arange(path.size) + 0.5) * blocks / path.size - 0.5))
-
-
-def _best_route(gain: Floats, cost: float) -> Ints:
-    """Return the row in each column that has the most gain in all, less ``cost`` times each squared jump (Viterbi)."""
-    rows = np.arange(len(gain))
-    jumps = cost * (rows[:, None] - rows) ** 2
-    total, origins = gain[:, 0], []
-    for column in gain.T[1:]:
-        options = total - jumps
-        origins.append(options.argmax(axis=1))
-        total = column + options.max(axis=1)
-    route = [total.argmax()]
-    for origin in reversed(origins):
-        route.append(origin[route[-1]])
-    return np.array(route[::-1])
+    blocks = np.arange(offsets.size)
+    trust = heights.clip(_LEAST_RESPONSE, None) ** 2
+    weights = trust
+    for _ in range(_SPLINE_ROUNDS):
+        spline = make_smoothing_spline(blocks, offsets, weights, lam=_STIFFNESS)
+        misses = (offsets - spline(blocks)) / step
+        weights = trust / (1 + misses**2)
+    points_in_blocks = (np.arange(points) + 0.5) * offsets.size / points - 0.5
+    return spline(points_in_blocks)
