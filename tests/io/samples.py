@@ -6,7 +6,8 @@ from pathlib import Path
 import trackfit
 
 INPUTS = Path(__file__).parent / "inputs"  # one simulated data set, saved in several ways
-BLOBS, GAPS = {1: 5, 2: 1200, 3: 62, 5: 1}, {1: 141, 2: 106, 3: 80}
+BLOBS = {1: 5, 2: 1200, 3: 62, 5: 1}
+GAPS = {1: 141, 2: 106, 3: 80}
 COUNTS = trackfit.Histograms(BLOBS, GAPS, h=0.1, unit="mm")
 TABLE = "length,blobs,gaps\n1,5,141\n2,1200,106\n3,62,80\n5,1,0\n"
 

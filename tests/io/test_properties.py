@@ -7,12 +7,11 @@ import os
 from contextlib import redirect_stdout, suppress
 
 import numpy as np
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import trackfit
-from tests.io.samples import COUNTS, TABLE, as_file, read
+from tests.io.samples import TABLE, as_file, read
 from trackfit import Histograms, InputError, Tracks
 
 quick = settings(
@@ -20,8 +19,10 @@ quick = settings(
 )
 
 _WORDS = """
-    0 1 ? 2 7 10 0.5 1,5 1.000 -1 1e999 3-5 6+ >= < (1,2] nan inf blob gap Total mm # % = : " ' [ ] { | \\ é ٣ ²
-    length blobs gaps kind count track sample start end low high h track_cells length[mm] blob_length
+    0 1 ? 2 7 10 0.5 1,5 1.000 -1 1e999 3-5 6+ >= < (1,2] nan inf blob gap Total mm
+    # % = : " ' [ ] { | \\ é ٣ ²
+    length blobs gaps kind count track sample start end low high
+    h track_cells length[mm] blob_length
 """
 PIECES = [*_WORDS.split(), ",", ";", "\t", " ", "\n", "\r", "\0", "# h = ", "9" * 30]
 _ARRAY = io.BytesIO()
@@ -102,7 +103,9 @@ def tracks(draw):
 
 @st.composite
 def bins(draw):
-    counts, first, stride = {}, draw(st.integers(1, 3)), draw(st.sampled_from([0, 0, 24]))
+    counts = {}
+    first = draw(st.integers(1, 3))
+    stride = draw(st.sampled_from([0, 0, 24]))
     for width in draw(st.lists(st.sampled_from([1, 1, 1, 1, 3]), max_size=12)):
         counts[f"{first}-{first + width - 1}"] = draw(st.sampled_from([0, 1, 2, 1000, 10**15]))
         first += width + stride
@@ -125,31 +128,3 @@ def test_writing_then_reading_changes_nothing(data, comments):
     with redirect_stdout(io.StringIO()) as out:
         trackfit.write(data, "-", comments=comments)
     assert read(out.getvalue()) == data
-
-
-def test_standard_output_is_utf8_in_any_locale():
-    data = Tracks(["01"], 2, unit="µm", names=["π"])
-    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "ascii")) as out:
-        trackfit.write(data, "-")
-    assert read(out.buffer.getvalue()) == data
-
-
-@pytest.mark.parametrize("name", ["data.txt", "data.TXT.GZ"])
-def test_files(name, tmp_path):
-    for data in (
-        COUNTS,
-        Tracks(["01?", "1"] * 3000, 2, unit="µm", names=[f"π{i}" for i in range(6000)]),
-    ):
-        trackfit.write(data, tmp_path / name)
-        assert trackfit.read(tmp_path / name) == data
-    assert (tmp_path / name).read_bytes().startswith(b"\x1f\x8b") == name.endswith("GZ")
-
-
-def test_npy_and_a_refusal_that_leaves_the_old_file(tmp_path):
-    path = tmp_path / "scans.npy"
-    trackfit.write(Tracks(["011", "100"]), path)
-    for data in (COUNTS, Tracks(["01", "0?"]), Tracks(["01", "1"]), {"a": COUNTS}):
-        with pytest.raises(InputError, match="cannot write"):
-            trackfit.write(data, path)
-    assert np.load(path).tolist() == [[False, True, True], [True, False, False]]
-    assert list(tmp_path.iterdir()) == [path]

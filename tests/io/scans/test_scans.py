@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import math
 import tracemalloc
 
 import numpy as np
@@ -161,10 +162,12 @@ def test_streams_of_other_forms(many):
 
 class Endless:
     def __init__(self, start, unit):
-        self.start, self.unit = start, unit
+        self.start = start
+        self.unit = unit
 
     def read(self, size):
-        data, self.start = self.start or self.unit * -(-size // len(self.unit)), b""
+        data = self.start or self.unit * math.ceil(size / len(self.unit))
+        self.start = b""
         return data
 
 

@@ -1,4 +1,4 @@
-"""Tables as people save and type them give the clean table's data, or a message that names the cause."""
+"""Untidy tables give the clean table's data, or a message that names the cause."""
 
 import gzip
 import lzma
@@ -10,7 +10,16 @@ import trackfit
 from tests.io.samples import BLOBS, COUNTS, GAPS, INPUTS, TABLE, as_file, read
 from trackfit import Histograms, InputError, Tracks
 
-LONG = "kind,length,count\nblob,1,5\nblob,2,1200\nblob,3,62\nblob,5,1\ngap,1,141\ngap,2,106\ngap,3,80\n"
+LONG = (
+    "kind,length,count\n"
+    "blob,1,5\n"
+    "blob,2,1200\n"
+    "blob,3,62\n"
+    "blob,5,1\n"
+    "gap,1,141\n"
+    "gap,2,106\n"
+    "gap,3,80\n"
+)
 ROWS = TABLE.partition("\n")[2]
 GERMAN = "Länge [mm];Blobs;Gaps\n0,1;5;141\n0,2;1.200;106\n0,3;62;80\n0,5;1;\n"
 
@@ -76,7 +85,9 @@ SAME = {
     + re.sub("(.+)", r"|\1|", ROWS.replace(",", "|"))
     + "```",
     "lined up with tabs": "length\t\tblobs\tgaps\n" + ROWS.replace(",", "\t"),
-    "R's row names": '"length" "blobs" "gaps"\n"1" 1 5 141\n"2" 2 1200 106\n"3" 3 62 80\n"4" 4 0 0\n"5" 5 1 0\n',
+    "R's row names": (
+        '"length" "blobs" "gaps"\n"1" 1 5 141\n"2" 2 1200 106\n"3" 3 62 80\n"4" 4 0 0\n"5" 5 1 0\n'
+    ),
     "other names": "n,Number of blobs,nGaps\n" + ROWS,
     "spaces in names": "run length  blob count  gap count\n" + ROWS.replace(",", " "),
     "decimal commas": GERMAN,
@@ -84,17 +95,31 @@ SAME = {
     "thousands spaces": TABLE.replace("1200", "1\u202f200"),
     "three places": re.sub("([0-9]+)", r"\1.000", TABLE),
     "full width": TABLE.replace("62", "６２"),
-    "micrometres": "# h = 0.1 mm\nlength_um,blobs,gaps\n100,5,141\n200,1200,106\n300,62,80\n500,1,-\n",
+    "micrometres": (
+        "# h = 0.1 mm\nlength_um,blobs,gaps\n100,5,141\n200,1200,106\n300,62,80\n500,1,-\n"
+    ),
     "row of units": GERMAN.replace(" [mm]", "").replace("\n", "\nmm;-;-\n", 1),
-    "units in cells": "length blobs gaps\n0.1 mm 5 141\n0.2 mm 1200 106\n0.3 mm 62 80\n0.5 mm 1 0\n",
-    "lengths twice": "length,length [mm],blobs,gaps\n1,.1,5,141\n2,.2,1200,106\n3,.3,62,80\n5,.5,1,0\n",
+    "units in cells": (
+        "length blobs gaps\n0.1 mm 5 141\n0.2 mm 1200 106\n0.3 mm 62 80\n0.5 mm 1 0\n"
+    ),
+    "lengths twice": (
+        "length,length [mm],blobs,gaps\n1,.1,5,141\n2,.2,1200,106\n3,.3,62,80\n5,.5,1,0\n"
+    ),
     "total": TABLE + "Total,1268,327\n",
     "bare total": TABLE + ",1268,327\n",
-    "total in the index": ",length,blobs,gaps\n0,1,5,141\n1,2,1200,106\n2,3,62,80\n3,5,1,0\nTotal,11,1268,327\n",
+    "total in the index": (
+        ",length,blobs,gaps\n0,1,5,141\n1,2,1200,106\n2,3,62,80\n3,5,1,0\nTotal,11,1268,327\n"
+    ),
     "subtotals": LONG.replace("gap,1,", "blob,total,1268\ngap,1,") + "Sum,,1595\n",
-    "side by side": "blob length,blob count,gap length,gap count\n1,5,1,141\n2,1200,2,106\n3,62,3,80\n5,1,,\n",
-    "one above the other": "length,blobs\n1,5\n2,1200\n3,62\n5,1\n\n# length gaps\n1 141\n2 106\n3 80\n",
-    "limits on the counts": "length,blobs,gaps,low,high\n1,5,141,3,8\n2,1200,106,1100,1300\n3,62,80,50,70\n5,1,0,0,3\n",
+    "side by side": (
+        "blob length,blob count,gap length,gap count\n1,5,1,141\n2,1200,2,106\n3,62,3,80\n5,1,,\n"
+    ),
+    "one above the other": (
+        "length,blobs\n1,5\n2,1200\n3,62\n5,1\n\n# length gaps\n1 141\n2 106\n3 80\n"
+    ),
+    "limits on the counts": (
+        "length,blobs,gaps,low,high\n1,5,141,3,8\n2,1200,106,1100,1300\n3,62,80,50,70\n5,1,0,0,3\n"
+    ),
     "edges": "low,high,blobs,gaps\n0.5,1.5,5,141\n1.5,2.5,1200,106\n2.5,3.5,62,80\n4.5,5.5,1,0\n",
 }
 
@@ -113,7 +138,9 @@ NOTED = {
     ),
     "unnamed first column": TABLE.removeprefix("length"),
     "looks like a row": TABLE + "#9,1,1\n",
-    "as the title above says": "Blobs\nlength,count\n1,5\n2,1200\n3,62\n5,1\nGaps\nlength,count\n1,141\n2,106\n3,80\n",
+    "as the title above says": (
+        "Blobs\nlength,count\n1,5\n2,1200\n3,62\n5,1\nGaps\nlength,count\n1,141\n2,106\n3,80\n"
+    ),
     "added up": "track,length,blobs,gaps\nA,1,2,1\nB,1,3,140\nB,2,1200,106\nB,3,62,80\nB,5,1,0\n",
     "hold its lower edge": "from,to,blobs,gaps\n1,2,5,141\n2,3,1200,106\n3,4,62,80\n5,6,1,0\n",
 }
@@ -223,7 +250,16 @@ def test_a_row_a_run():
 
 
 def test_runs_in_order():
-    text = "# h = 2 um\ntrack,kind,length [um]\n7,gap,4\n7,blob,6\n7,?,2\n7,blob,2\n8,blob,4\n8,gap,2\n"
+    text = (
+        "# h = 2 um\n"
+        "track,kind,length [um]\n"
+        "7,gap,4\n"
+        "7,blob,6\n"
+        "7,?,2\n"
+        "7,blob,2\n"
+        "8,blob,4\n"
+        "8,gap,2\n"
+    )
     assert read(text) == Tracks(["00111?1", "110"], 2, unit="um", names=["7", "8"])
     assert read(text.replace("7,?,2\n", ""), columns="_=track").blobs.to_dict() == {
         "1": 1,

@@ -139,9 +139,9 @@ def _joined_cells(tokens: list[str]) -> str:
     symbols = {token: symbol_of(token) or "" for token in set(tokens)}
     if all(symbols.values()):
         return "".join([symbols[token] for token in tokens])
-    for position, token in enumerate(tokens):
-        if not symbols[token] and not is_cells(token):
-            raise _not_a_cell(token, position, alone=len(tokens) == 1)
+    faulty = {token for token, symbol in symbols.items() if not symbol and not is_cells(token)}
+    if faulty:
+        raise _not_a_cell(tokens, faulty)
     if len(tokens) > 1 and not _are_even_groups(tokens):
         raise ScanError(
             "the cells come in uneven groups, and the first may be a name. End a numeric name with "
@@ -156,11 +156,14 @@ def _are_even_groups(tokens: list[str]) -> bool:
         return False
     *full_groups, last_group = tokens
     size = len(full_groups[0])
-    return all(len(group) == size for group in full_groups) and len(last_group) <= size
+    return set(map(len, full_groups)) == {size} and len(last_group) <= size
 
 
-def _not_a_cell(token: str, position: int, alone: bool) -> ScanError:
-    if alone:  # the cells are one word, so point to the wrong character in it
+def _not_a_cell(tokens: list[str], faulty: set[str]) -> ScanError:
+    """Return the refusal of the first faulty token."""
+    token = next(token for token in tokens if token in faulty)
+    position = tokens.index(token)
+    if len(tokens) == 1:  # the cells are one word, so point to the wrong character in it
         from_fault = token.lstrip("01?")
         position = len(token) - len(from_fault)
         token = from_fault[:1]

@@ -15,8 +15,12 @@ from trackfit.io.settings import Settings
 from trackfit.io.sources import layout, numbers
 from trackfit.io.sources.decoding import Block
 
+# A name or None, and the cells. A plain tuple, because one is made for each of millions of lines.
+_Track = tuple[str | None, bytes]
+
 _SYMBOLS_TO_STATES = bytes.maketrans(SYMBOLS, bytes(range(len(SYMBOLS))))
 _SIMPLE_NAME = re.compile(rb"([A-Za-z]+[-_.]?[0-9]+|[-\w.]+(?=:)):?[ \t,;]")  # "T12 " or "12: "
+_CELL_SEPARATORS = {b" ", b",", b";", b"\t"}
 _BETWEEN_CELLS = re.compile(rb"[,;\s]+")
 
 # So few cells are hardly a track: they may be the number in a title, or a row of a column of cells.
@@ -48,7 +52,13 @@ class _Reader:
         for number, line in enumerate(block.data.split(b"\n"), block.first_line):
             if not line:
                 continue
-            track = (None, line) if only_cells else self._track(line, number)
+            track: _Track | None
+            if only_cells:
+                track = (None, line)
+            elif self.started and not self.index_separator:
+                track = _simple_track(line) or self._parsed_track(line, number)
+            else:
+                track = self._parsed_track(line, number)
             if track is None:
                 continue
             name, scan = track
@@ -73,13 +83,8 @@ class _Reader:
     def _place(self, number: int) -> str:
         return f"{self.name}, line {number}"
 
-    def _track(self, line: bytes, number: int) -> tuple[str | None, bytes] | None:
-        """Return the name and the cells of a line, or None if it is not a track."""
-        if self.started and not self.index_separator:
-            # The usual spellings need no decoding, which is several times faster than parsing.
-            name, scan = _quick_split(line)
-            if scan and not scan.translate(None, SYMBOLS):
-                return name, scan
+    def _parsed_track(self, line: bytes, number: int) -> _Track | None:
+        """Return the track on a line in any spelling, or None if the line is not a track."""
         parsed = self._parse(line.decode(), self._place(number))
         if parsed is None:
             return None
@@ -159,17 +164,22 @@ class _Reader:
             )
 
 
-def _quick_split(line: bytes) -> tuple[str | None, bytes]:
-    """Take a simple name off a line, and a separator that stands between every two cells."""
+def _simple_track(line: bytes) -> _Track | None:
+    """Read the usual spellings without decoding, which is several times faster than parsing.
+
+    They have a simple name or none, and the cells together or with one separator between each two.
+    """
     name = None
     if match := _SIMPLE_NAME.match(line):
         name = match[1].decode()
         line = line[match.end() :]
     separator = line[1:2]
-    if separator in (b" ", b",", b";", b"\t"):
+    if separator in _CELL_SEPARATORS:
         between_cells = line[1::2]
         if not between_cells.strip(separator):
-            return name, line[::2]
+            line = line[::2]
+    if not line or line.translate(None, SYMBOLS):
+        return None
     return name, line
 
 

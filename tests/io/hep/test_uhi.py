@@ -1,0 +1,63 @@
+"""Histogram objects: their axes, their flow bins, and those that do not hold counts."""
+
+import hist
+import pytest
+import uproot
+
+import trackfit
+from tests.io.hep.histograms import BINS, BOTH, RUNS, filled
+from trackfit import Histograms, InputError
+
+
+@pytest.mark.parametrize(
+    "histogram",
+    [
+        filled(),
+        filled(storage="weight"),
+        filled(hist.axis.Regular(5, 0, 5)),
+        filled(hist.axis.Integer(1, 5, underflow=False)),
+        filled(hist.axis.Regular(4, 0.05, 0.45, label="Length [mm]"), [n / 10 for n in RUNS]),
+        filled(hist.axis.Regular(4, 50, 450, label="l (#mum)"), [n * 100 for n in RUNS]),
+    ],
+    ids=["half cells", "unit weights", "whole cells", "integer", "mm", "um"],
+)
+def test_overflow_is_the_open_bin(histogram, tmp_path):
+    with uproot.recreate(tmp_path / "runs.root") as file:
+        file["runs"] = histogram if histogram.axes[0].traits.underflow else filled()
+    for blobs in (histogram, f"{tmp_path}/runs.root:runs", tmp_path / "runs.root"):
+        data = trackfit.read(blobs=blobs, h="0.1mm")
+        assert (data.blobs, data.notes) == (BOTH.blobs, ())
+
+
+def test_other_axes():
+    wide = filled(hist.axis.Variable([2.5, 3.5, 9.5]))
+    assert trackfit.read(gaps=wide).gaps.to_dict() == {"1-2": 3, "3": 3, "4-9": 2, "10+": 1}
+    growing = filled(hist.axis.IntCategory([], growth=True), [9, 1, 1])
+    assert trackfit.read(gaps=growing).gaps.to_dict() == {"1": 2, "9": 1}
+    assert (
+        "no overflow bin"
+        in trackfit.read(gaps=filled(hist.axis.Integer(1, 5, flow=False))).notes[0]
+    )
+    assert trackfit.read(filled(hist.axis.Integer(1, 5, label="gap length"))) == Histograms(
+        gaps=BINS
+    )
+
+
+@pytest.mark.parametrize(
+    ("histogram", "message"),
+    [
+        (filled(weight=2), "weighted"),
+        (filled(storage="weight", weight=2), "weighted"),
+        (filled() / 9, "weighted"),
+        (filled(storage="mean", sample=RUNS), "profile"),
+        (filled(values=[0, 1]), "bin 0: 1 runs in a bin that holds no length"),
+        (filled(hist.axis.Regular(4, 0.05, 0.45), [0.1]), r"length\[mm\]"),
+        (filled(hist.axis.Regular(4, 12.5, 112.5), [25, 50, 75]), "steps of 25"),
+        (filled(hist.axis.IntCategory([1, 2])), "outside its categories"),
+        (hist.Hist(hist.axis.Integer(1, 3), hist.axis.Integer(1, 3)), "2 axes"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_refused_histograms(histogram, message):
+    with pytest.raises(InputError, match=message):
+        trackfit.read(blobs=histogram, h=25)
