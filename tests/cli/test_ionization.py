@@ -154,3 +154,28 @@ def test_bad_usage_ends_with_status_2(arguments, message):
     result = run("beam.txt", *arguments)
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+def test_a_scanner_and_closed_gaps_make_format_2():
+    scanner = ["--scanner", "blurred", "--fix", "resolution=1.5", "--close", "1"]
+    record = json.loads(run("beam.txt", *KNOWN, *scanner, "--json").stdout)
+    model = trackfit.TrackModel(1, LAW, 1.0, S, resolution=1.5, close=1)
+    expected = trackfit.ionization(TRACKS, model)
+    assert [row["g"] for row in record["tracks"][:300]] == expected.g[:300].tolist()
+    assert (record["format"], record["calibration"]) == (2, expected.attrs["calibration"])
+
+
+def test_a_stream_calibrates_itself_with_closed_gaps():
+    result = run("beam.txt", "--fix", "s=0.2", "--close", "1")
+    assert_same(table_of(result.stdout), trackfit.ionization(TRACKS, "gamma", s=S, close=1))
+    assert "gaps of one cell closed" in result.stderr
+
+
+def test_a_saved_fit_brings_its_scanner():
+    fit = trackfit.fit(TRACKS[:300:2], fixed={"s": S}, scanner="blurred", close=1)
+    fit.save("fit.json")
+    record = json.loads(run("beam.txt", "--calibration", "fit.json", "--json").stdout)
+    assert (record["calibration"]["scanner"], record["calibration"]["close"]) == ("blurred", 1)
+    refused = run("beam.txt", "--calibration", "fit.json", "--scanner", "ideal")
+    assert refused.exit_code == 2
+    assert "its own scanner" in refused.stderr

@@ -28,6 +28,17 @@ _SavedFit = Annotated[
 _LawName = Annotated[
     str | None, typer.Option(help="Without --calibration: the size law; by default gamma.")
 ]
+_Scanner = Annotated[
+    str | None,
+    typer.Option(help="Without --calibration: ideal (the default), or blurred, with a resolution."),
+]
+_Close = Annotated[
+    int | None,
+    typer.Option(
+        metavar="K",
+        help="Close the gaps of up to K cells; by default as the calibration or the file does.",
+    ),
+]
 _Reference = Annotated[
     str | None,
     typer.Option(
@@ -47,6 +58,8 @@ def ionization(
     law: _LawName = None,
     fix: o.Fix = None,
     constrain: o.Constrain = None,
+    scanner: _Scanner = None,
+    close: _Close = None,
     h: o.Step = None,
     reference: _Reference = None,
     level: _Level = 0.6827,
@@ -93,6 +106,8 @@ def ionization(
             fit_or_name,
             fixed=fixed,
             constraints=constraints,
+            scanner=scanner,
+            close=close,
             reference=_number_or_name(reference),
             level=level,
             workers=pool,

@@ -19,8 +19,8 @@ from trackfit.inference.problem import Problem
 from trackfit.inference.search import best_first, climb_with_s_last, is_regular, search
 from trackfit.laws import Law
 from trackfit.laws.catalogue import LawChoice
+from trackfit.per_track.conversion import chosen_close
 from trackfit.per_track.population import PopulationSurface, candidate_log_loads, grid_at
-from trackfit.per_track.tally import Tally
 from trackfit.per_track.thinning import even_sample
 from trackfit.results.estimates import (
     AT_BOUND,
@@ -48,11 +48,13 @@ class Calibration(Estimated):
     Attributes
     ----------
     values, errors, status : dict
-        By parameter of the size law, and ``s``, as in `Fit`.
+        By parameter of the size law and of the scanner, as in `Fit`.
     estimates : dict of Estimate
         The same, with the interval and the unit of each.
     size_law : Law
         The fitted size law.
+    scanner, close
+        The scanner that was fitted, and the length up to which gaps were closed.
     converged : bool
     warnings : tuple of str
         Each has a ``code``.
@@ -69,6 +71,16 @@ class Calibration(Estimated):
         return self.problem.model.law.with_parameters(self.values)
 
     @property
+    def scanner(self) -> str:
+        """The name of the scanner."""
+        return self.problem.model.scanner.name
+
+    @property
+    def close(self) -> int:
+        """The length up to which gaps were closed."""
+        return self.problem.model.close
+
+    @property
     def problem(self) -> Problem:
         """The tracks that were used, with their model. Not public."""
         return self.optimum.problem
@@ -81,7 +93,7 @@ class Calibration(Estimated):
         Parameters
         ----------
         name : str
-            A parameter of the size law, or ``"s"``.
+            A parameter of the size law or of the scanner, such as ``"s"``.
         level : float
             The confidence level, by default that of one standard deviation.
 
@@ -110,6 +122,8 @@ def calibrate(
     *,
     fixed: Mapping[str, float] | None = None,
     constraints: Mapping[str, tuple[float, float]] | None = None,
+    scanner: str = "ideal",
+    close: int | None = None,
 ) -> Calibration:
     """Fit the size law and the offset s to tracks that each have their own density.
 
@@ -130,6 +144,10 @@ def calibrate(
         The known values of parameters of the law, or of s.
     constraints : dict, optional
         Outside measurements of such parameters, each as (value, error).
+    scanner : str
+        "ideal", or "blurred", which adds the parameter ``resolution``, as in `fit`.
+    close : int, optional
+        Close the gaps of up to so many cells, as in `fit`. By default it is what the tracks record.
 
     Returns
     -------
@@ -149,33 +167,38 @@ def calibrate(
     True
     """
     sample, total = even_sample(tracks)
-    pooled = Likelihood(sample, law, fixed=fixed, constraints=constraints)
+    pooled = Likelihood(
+        sample, law, fixed=fixed, constraints=constraints, scanner=scanner, close=close
+    )
     _check_can_calibrate(pooled.problem)
 
     # The population takes the place of g, which is fixed only to take it out of the search.
     held = {**pooled.problem.layout.fixed, "g": pooled.start["g"]}
     problem = Problem(sample, pooled.problem.model, fixed=held, constraints=constraints)
-    tally = Tally.of(sample.runs)
-    optimum = _population_optimum(problem, pooled.problem, tally)
+    optimum = _population_optimum(problem, pooled.problem, sample)
     estimates, _ = parameter_estimates(optimum)
     del estimates["g"]
     converged = bool(optimum.best.converged)
 
-    misfits = int(grid_at(optimum.surface, optimum.best.x).solve(tally).misfit.sum())
+    grid = grid_at(optimum.surface, optimum.best.x)
+    misfits = int(grid.solve(grid.tally(sample.runs)).misfit.sum())
+    _, on_close = chosen_close(sample, close)
     warnings = (
         *_fit_warnings(converged, misfits),
         *_parameter_warnings(estimates),
         *_sample_warnings(len(sample), total),
+        *on_close,
         *data_notes(sample.notes),
     )
     return Calibration(converged, warnings, estimates, optimum)
 
 
-def _population_optimum(problem: Problem, pooled: Problem, tally: Tally) -> Optimum:
+def _population_optimum(problem: Problem, pooled: Problem, tracks: Tracks) -> Optimum:
     """Search the population's likelihood, from the best fit with one density for all tracks."""
     pooled_maxima, _ = search(pooled.surface)
     pooled_x = pooled_maxima[0].x
     grid = grid_at(pooled.surface, pooled_x)
+    tally = grid.tally(tracks.runs)
     log_loads = candidate_log_loads(grid.solve(tally), grid)
     surface = PopulationSurface(problem.surface, tally, log_loads)
 

@@ -33,6 +33,8 @@ def ionization(
     law: CalibrationLike = "gamma",
     *,
     s: float | None = None,
+    scanner: str | None = None,
+    close: int | None = None,
     reference: float | str | None = None,
     level: float = ONE_SIGMA,
     workers: Workers = 1,
@@ -52,6 +54,12 @@ def ionization(
         these tracks themselves, with ``s`` if it is known.
     s : float, optional
         The scanner's offset, from 0 (any touch darkens a cell) to 0.5 (its centre is covered).
+    scanner : str, optional
+        "ideal" or "blurred", as in `fit`, to calibrate with on these tracks. Any other calibration
+        brings its own.
+    close : int, optional
+        Close the gaps of up to so many cells, and allow for that exactly. By default it is the
+        larger of what the tracks record and what the calibration used, converted to these cells.
     reference : float or str, optional
         A density to divide by: a number, or one of the fit's by name, as ``"g"`` or ``"pion"``.
     level : float
@@ -91,7 +99,7 @@ def ionization(
     """
     tracks = whole_tracks(tracks)
     z = checks.sigmas(level)
-    calibration = apply_calibration(tracks, law, s, reference)
+    calibration = apply_calibration(tracks, law, s, reference, scanner=scanner, close=close)
     chunks = (Chunk(calibration, runs, z) for runs in _split(tracks.runs))
     parts = list(run_tasks(measure_chunk, chunks, workers, "ionization", CHUNKS_AHEAD))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -111,7 +119,7 @@ class Chunk(NamedTuple):
 def measure_chunk(chunk: Chunk) -> dict[str, NDArray]:
     """Return the columns of the table of `ionization`, with each status as its code."""
     grid, reference = chunk.calibration.best
-    tally = Tally.of(chunk.runs)
+    tally = grid.tally(chunk.runs)
     solved = grid.solve(tally, drop=chunk.z * chunk.z / 2)
     g = grid.density(solved.best)
     lower = grid.density(solved.lower)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ENDS_DROPPED = "biased, as the runs cut by the tracks' ends were dropped"
+_NOT_IDEAL = "biased, as it assumes an ideal scanner and no closed gaps"
 
 
 def classical(
@@ -39,6 +40,9 @@ def classical(
         Fowler-Perkins    share of gaps longer than cut = exp(-g v cut)
         lacunarity        share of blank cells = exp(-g m)
         blob count        blobs a cell = exp(-g m) (1 - exp(-g v))
+
+    All four assume an ideal scanner. With any other, or with closed gaps, their notes say so, and
+    only the likelihood's row allows for it.
 
     Parameters
     ----------
@@ -93,6 +97,8 @@ def classical(
     rows["lacunarity"], rows["blob count"] = _from_cover(sample, grid)
     if isinstance(sample, Histograms) and sample.track_cells:
         rows = {name: _with_note(row, _ENDS_DROPPED) for name, row in rows.items()}
+    if sample.close or (grid is not None and not grid.model.scanner.is_ideal):
+        rows = {name: _with_note(row, _NOT_IDEAL) for name, row in rows.items()}
     if grid is not None:
         rows["likelihood"] = _from_fit(fit or _fit_density(sample, grid), sample.h)
     return _table(rows, sample)
@@ -124,7 +130,9 @@ def _with_note(row: CellEstimate, note: str) -> CellEstimate:
 
 
 def _fit_density(sample: Data, grid: DensityGrid) -> Fit:
-    return fitting.fit(sample, grid.model.law, fixed=grid.values)
+    law = grid.model.law
+    scanner = grid.model.scanner
+    return fitting.fit(sample, law, fixed=grid.values, scanner=scanner.name, close=scanner.close)
 
 
 def _from_fit(fit: Fit, h: float) -> CellEstimate:

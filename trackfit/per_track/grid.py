@@ -14,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from trackfit.base.types import Bools, Floats, Ints, Values
+from trackfit.data.bins import MAX_RUN, too_long
+from trackfit.data.runs import BLOB, UNREADABLE, Runs
 from trackfit.model.model import Model
 from trackfit.per_track import interpolation
 from trackfit.per_track.interpolation import MARGIN, WINDOW
-from trackfit.per_track.tally import Tally
+from trackfit.per_track.tally import FIRST_LISTED, Tally
 
 SPACING = 0.1  # neighbouring nodes differ by about 10% in density
 IMPOSSIBLE = -1e100  # stands for -inf in a table, where a count of 0 must add 0
@@ -27,6 +29,7 @@ _LOWEST_NODE = -250  # a load of 1e-11, below the limit from any empty track
 _MOST_VISIBLE = 40.0  # visible streamers a cell at the last node, where no gap can go on
 _SHORTEST_RECURSION = 64  # cells; most blobs are shorter, and so share one recursion
 _ENTRIES_AT_A_TIME = 1 << 20  # loads times cells in one recursion, to bound the memory
+_RARELY_LOST = 1e-3  # losing so few gaps of a length biases the gaps' density by still less
 
 # Standard deviations between the density that a track's gaps give and that of the whole track.
 _SIGMAS_TO_SEARCH_AGAIN = 4.0  # from here a higher maximum is looked for at every node
@@ -82,6 +85,13 @@ class DensityGrid:
         values = self.cell_values(np.array([1 / self.footprint]))
         return float(self.model.visible_share(values)[0])
 
+    @cached_property
+    def distorted_cells(self) -> int:
+        """The longest gap that is closed or may be lost. Past so many cells gaps are geometric."""
+        lost = self.model.scanner.gap_loss(self.cell_values(np.ones(1))).lost[0]
+        lengths = np.flatnonzero(lost > _RARELY_LOST) + 1
+        return max(self.model.close, int(lengths.max(initial=0)))
+
     @property
     def span(self) -> tuple[float, float]:
         """The lowest and the highest log load that the grid can interpolate."""
@@ -102,13 +112,24 @@ class DensityGrid:
         """Return the log load at a density per unit of h."""
         return np.log(density * self.h * self.footprint)
 
+    def tally(self, runs: Runs) -> Tally:
+        """Close the gaps that the model closes, and count the outcomes that it needs."""
+        if self.model.renews_at_blank_cells:
+            return Tally.of(runs)
+        runs = runs.closed(self.model.close)
+        longest = int(runs.lengths.max(initial=0, where=runs.states != UNREADABLE))
+        if longest > MAX_RUN:
+            raise too_long(f"with close={self.model.close}", longest)
+        return Tally.of(runs, list_gaps=True, skipped=self.distorted_cells)
+
     def tabulate(self, loads: Floats, kinds: Ints, lengths: Ints) -> Floats:
-        """Return the log-probability of each run (rows) at each load (columns)."""
+        """Return the log-probability of a tally's outcomes (rows) at each load (columns)."""
         densities = loads / self.footprint
         table = np.empty((len(kinds), len(loads)))
-        # The last digits of the recursion depend on how far it runs. So each run's own length sets
-        # that, and not the longest run beside it.
-        depths = np.maximum(2 ** np.ceil(np.log2(lengths)).astype(int), _SHORTEST_RECURSION)
+        # The last digits of the recursion depend on how far it runs. So each blob's own length
+        # sets that, and not the longest blob beside it. A gap needs no recursion.
+        blob_lengths = np.where(kinds & BLOB, lengths, 1)
+        depths = np.maximum(2 ** np.ceil(np.log2(blob_lengths)).astype(int), _SHORTEST_RECURSION)
         for depth in np.unique(depths).tolist():
             rows = depths == depth
             batch = max(_ENTRIES_AT_A_TIME // depth, 1)
@@ -116,6 +137,8 @@ class DensityGrid:
                 columns = slice(first, first + batch)
                 laws = self.model.run_laws(self.cell_values(densities[columns]), depth)
                 table[rows, columns] = laws.logp(kinds[rows], lengths[rows]).T
+        if not self.model.renews_at_blank_cells:
+            table[:FIRST_LISTED] = 0.0  # the gaps are among the listed runs
         return np.fmax(table, IMPOSSIBLE)
 
     def evaluate(self, tally: Tally, log_load: Floats) -> Derivatives:
@@ -188,7 +211,10 @@ class DensityGrid:
         return solved._replace(misfit=self._gaps_disagree(tally, solved.best, _SIGMAS_OF_MISFIT))
 
     def _gaps_disagree(self, tally: Tally, log_load: Floats, sigmas: float) -> Bools:
-        """Tell whether each track's gaps reject this load, by a binomial likelihood ratio."""
+        """Tell whether each track's gaps reject this load, by a binomial likelihood ratio.
+
+        The stays and starts are those past the ``distorted_cells`` of each gap.
+        """
         stays = tally.stays
         starts = tally.starts
         with np.errstate(all="ignore"):

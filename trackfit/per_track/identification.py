@@ -14,7 +14,7 @@ from trackfit.data import Tracks
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration
 from trackfit.per_track.grid import DensityGrid, Solved
 from trackfit.per_track.table import count_statuses, describe, status_codes, track_table
-from trackfit.per_track.tally import Tally, whole_tracks
+from trackfit.per_track.tally import whole_tracks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +28,8 @@ def identify(
     law: CalibrationLike = "gamma",
     *,
     s: float | None = None,
+    scanner: str | None = None,
+    close: int | None = None,
     priors: Mapping[str, float] | None = None,
 ) -> "pd.DataFrame":
     """Weigh the hypotheses on each track by its exact likelihood.
@@ -43,7 +45,7 @@ def identify(
         They may differ in length, and hold unreadable cells.
     hypotheses : dict or DataFrame
         The expected g by name: a number, or one for each track in order.
-    law, s
+    law, s, scanner, close
         The calibration, as in `ionization`. It is taken as exact.
     priors : dict, optional
         The abundance of each hypothesis, in any scale. By default they are equal.
@@ -73,11 +75,13 @@ def identify(
     tracks = whole_tracks(tracks)
     keys = _hypothesis_keys(hypotheses)
     abundances = _abundances(priors, keys)
-    calibration = apply_calibration(tracks, law, s, with_variations=False)
+    calibration = apply_calibration(
+        tracks, law, s, scanner=scanner, close=close, with_variations=False
+    )
     grid = calibration.grid
     log_loads = np.array([_log_loads(str(key), hypotheses[key], tracks, grid) for key in keys])
 
-    tally = Tally.of(tracks.runs)
+    tally = grid.tally(tracks.runs)
     solved = grid.solve(tally)
     logliks = np.array([grid.evaluate(tally, log_load).loglik for log_load in log_loads])
     columns = _verdicts([str(key) for key in keys], logliks, log_loads, abundances, solved)

@@ -96,20 +96,20 @@ def _sum_window(
             + openings * table[OPENING, node]
         )
 
-    # Four blobs at a time, so that ``out`` is read and written a quarter as often.
-    codes = tally.blob_codes
-    blob = tally.offsets[track]
+    # Four runs at a time, so that ``out`` is read and written a quarter as often.
+    codes = tally.codes
+    run = tally.offsets[track]
     end = tally.offsets[track + 1]
-    while blob + 4 <= end:
-        a = outcome_of_code[codes[blob]]
-        b = outcome_of_code[codes[blob + 1]]
-        c = outcome_of_code[codes[blob + 2]]
-        d = outcome_of_code[codes[blob + 3]]
+    while run + 4 <= end:
+        a = outcome_of_code[codes[run]]
+        b = outcome_of_code[codes[run + 1]]
+        c = outcome_of_code[codes[run + 2]]
+        d = outcome_of_code[codes[run + 3]]
         for j in range(np.uint64(WINDOW)):
             node = first + j
             out[j] += table[a, node] + table[b, node] + table[c, node] + table[d, node]
-        blob += 4
-    for left_over in range(blob, end):
+        run += 4
+    for left_over in range(run, end):
         a = outcome_of_code[codes[left_over]]
         for j in range(np.uint64(WINDOW)):
             out[j] += table[a, first + j]
@@ -143,12 +143,12 @@ def _solve_track(values: Floats, drop: float, side: float) -> tuple[float, float
     low_node, high_node = _nodes_reaching(values, top - drop)
     lower = -np.inf
     inner = min(float(low_node), best)
-    if MARGIN <= inner <= size - MARGIN:
+    if side >= 0 and MARGIN <= inner <= size - MARGIN:
         fall = top - values[low_node] if low_node < best else 0.0
         lower = _crossing(values, inner, fall, -1.0, top, drop)
     upper = np.inf
     inner = max(float(high_node), best)
-    if MARGIN - 1 <= inner < size - MARGIN:
+    if side <= 0 and MARGIN - 1 <= inner < size - MARGIN:
         fall = top - values[high_node] if high_node > best else 0.0
         upper = _crossing(values, inner, fall, 1.0, top, drop)
     return best, lower, upper, top

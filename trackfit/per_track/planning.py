@@ -44,7 +44,7 @@ def plan(
     Parameters
     ----------
     model : TrackModel
-        The expected density, size law, step and offset.
+        The expected density, size law, step and offset, with any ``resolution`` and ``close``.
     cells : int
         The length of a track, in cells of the model's ``h``.
     tracks : int
@@ -53,14 +53,14 @@ def plan(
         The parameters that are known. ``"law"`` stands for all those of the size law.
     steps : sequence of float, optional
         Cell lengths to scan with in place of ``h``. At each, ``tracks`` other tracks of the same
-        physical length are scanned.
+        physical length are scanned. The model's ``close`` counts in the cells of each.
 
     Returns
     -------
     DataFrame
         By free parameter: ``value``, ``error``, ``relative`` error and ``unit``. An error is
         infinite if the data cannot determine the parameter. Bounds are ignored, so an error of s
-        near 0.15 or more says only that s is unknown.
+        near 0.15 or more says only that s is unknown. That of a resolution of 0 is infinite.
 
     Examples
     --------
@@ -99,7 +99,10 @@ def plan(
 
     table = pd.DataFrame(index=pd.Index(layout.index, name="parameter"))
     table["value"] = [values[name] for name in layout.index]
-    table["error"] = _errors(info) * layout.slopes(x)
+    errors = _errors(info) * layout.slopes(x)
+    # The likelihood is flat to all orders at a resolution of 0, though not in its coordinate.
+    is_flat = [p.kind.regular_at_zero and values[p.name] == 0 for p in layout.free]
+    table["error"] = np.where(is_flat, np.inf, errors)
     table["relative"] = table["error"] / table["value"]
     table["unit"] = [parameter.unit for parameter in layout.free]
     return table
@@ -140,7 +143,8 @@ def _information(model: Model, probes: Values, widths: Floats, cells: int) -> Fl
 
     A track is a chain of choices between blank and dark, each given the kind and the length of the
     run so far. Their scores are uncorrelated. So the information is a sum over the outcomes of the
-    choices, each weighted by how often it is expected.
+    choices, each weighted by how often it is expected. Under ``close`` this treats the last cells
+    of a track as if it went on, which is wrong by about the information of one run.
     """
     depth = _longest_blob(model, take_rows(probes, [0]), cells)
     with np.errstate(all="ignore"):  # a choice that is never reached has no probabilities
@@ -166,8 +170,11 @@ def _longest_blob(model: Model, truth: Values, cells: int) -> int:
 
 def _all_choices(laws: RunLaws, depth: int, cells: int) -> list[_Choices]:
     blob, gap, log_blank = laws
+    blank = np.exp(log_blank[0])
     first_cell = _Choices(np.column_stack([gap.spanning[:, 1], blob.spanning[:, 1]]), np.ones(2))
-    changes = np.exp(gap.leading[0, 1])  # the chance that a blob begins at a cell, or that one ends
+    changes = (
+        blank / laws.gap_mean()[0]
+    )  # the chance that a blob begins at a cell, or that one ends
     in_blobs = _choices_within(blob, depth, changes, cells)
     tabulated = gap.exactly.shape[1] - 1
     in_short_gaps = _choices_within(gap, min(tabulated, cells), changes, cells)
@@ -175,7 +182,7 @@ def _all_choices(laws: RunLaws, depth: int, cells: int) -> list[_Choices]:
     # Past their tables the gaps are geometric, so all other blank cells have the same choice. The
     # trials hold each choice twice, once for each outcome.
     counted = sum(choices.trials.sum() / 2 for choices in in_short_gaps)
-    remaining = (cells - 1) * np.exp(log_blank[0]) - counted
+    remaining = (cells - 1) * blank - counted
     log_end = np.log(-np.expm1(gap.log_continue))
     in_long_gaps = _Choices(np.column_stack([log_end, gap.log_continue]), np.full(2, remaining))
     return [first_cell, *in_blobs, *in_short_gaps, in_long_gaps]

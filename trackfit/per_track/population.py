@@ -176,9 +176,9 @@ def _outcome_counts(tally: Tally) -> "csr_array":
     from scipy.sparse import csr_array, hstack
 
     gaps = np.column_stack([tally.stays, tally.starts, tally.openings]).astype(float)
-    columns = np.searchsorted(tally.distinct_codes, tally.blob_codes)
+    columns = np.searchsorted(tally.distinct_codes, tally.codes)
     shape = (len(tally.cells), len(tally.distinct_codes))
     # A copy, since summing the duplicates would change the tally's offsets in place.
-    blobs = csr_array((np.ones(len(columns)), columns, tally.offsets), shape, copy=True)
-    blobs.sum_duplicates()
-    return hstack([csr_array(gaps), blobs], format="csr")
+    listed = csr_array((np.ones(len(columns)), columns, tally.offsets), shape, copy=True)
+    listed.sum_duplicates()
+    return hstack([csr_array(gaps), listed], format="csr")

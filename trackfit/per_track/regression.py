@@ -21,7 +21,8 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 from trackfit.base.errors import InputError
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import Tracks
-from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration
+from trackfit.data.runs import checked_close
+from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration, known_scanner
 from trackfit.per_track.grid import DensityGrid, Derivatives
 from trackfit.per_track.regression_models import LogDensity, WholeTrackModel
 from trackfit.per_track.segments import cut_into_segments
@@ -43,6 +44,8 @@ def regress(
     *,
     law: CalibrationLike | None = None,
     s: float | None = None,
+    scanner: str | None = None,
+    close: int | None = None,
 ) -> ResultsWrapper:
     """Fit ``log g`` as a linear function of covariates, by a likelihood of the cells themselves.
 
@@ -52,6 +55,7 @@ def regress(
     With a calibration the whole-track likelihood is used. Without one, or with ``position``, only
     the gaps are: the cell after a blank one is dark with the chance ``1 - exp(-g h)``, which is a
     binomial model. Its g is that of the visible streamers, unless a calibration tells their share.
+    It leaves out the first cells of each gap, as far as gaps are closed or may be lost to blur.
 
     Parameters
     ----------
@@ -63,8 +67,8 @@ def regress(
         covariate has that name.
     covariates : DataFrame or dict of columns, optional
         A row for each track, in order.
-    law, s : optional
-        A calibration, as in `ionization`. It is taken as exact.
+    law, s, scanner, close : optional
+        A calibration, as in `ionization`. It is taken as exact. ``close`` needs no law.
 
     Returns
     -------
@@ -88,12 +92,21 @@ def regress(
     if law is None and s is not None:
         raise InputError("s is given without a law; give both, or neither")
     table = _covariate_table(covariates, len(tracks))
-    tally = Tally.of(tracks.runs)
-    grid = None if law is None else apply_calibration(tracks, law, s, with_variations=False).grid
+    if law is None:
+        known_scanner(scanner)
+        grid = None
+        skipped = tracks.close if close is None else checked_close(close)
+        tally = Tally.of(tracks.runs, skipped=skipped)
+    else:
+        grid = apply_calibration(
+            tracks, law, s, scanner=scanner, close=close, with_variations=False
+        ).grid
+        skipped = grid.distorted_cells
+        tally = grid.tally(tracks.runs)
 
     uses_position = POSITION not in table and re.search(rf"\b{POSITION}\b", formula) is not None
     if uses_position:
-        rows = _rows_along_tracks(tracks, table)
+        rows = _rows_along_tracks(tracks, table, skipped)
     else:
         rows = _Rows(table, np.arange(len(tracks)), tally.starts, tally.stays)
     design = _design_matrix(formula, rows, tracks)
@@ -137,8 +150,8 @@ def _covariate_table(covariates: object, size: int) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def _rows_along_tracks(tracks: Tracks, table: pd.DataFrame) -> _Rows:
-    segments = cut_into_segments(tracks.runs)
+def _rows_along_tracks(tracks: Tracks, table: pd.DataFrame, skipped: int) -> _Rows:
+    segments = cut_into_segments(tracks.runs, skipped)
     covariates = table.iloc[segments.tracks].reset_index(drop=True)
     covariates[POSITION] = segments.centres * tracks.h
     return _Rows(covariates, segments.tracks, segments.starts, segments.stays)

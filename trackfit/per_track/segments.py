@@ -30,8 +30,11 @@ class Segments(NamedTuple):
     stays: Ints
 
 
-def cut_into_segments(runs: Runs) -> Segments:
-    """Cut each track into equal segments, of one cell each if there are few enough."""
+def cut_into_segments(runs: Runs, skipped: int = 0) -> Segments:
+    """Cut each track into equal segments, of one cell each if there are few enough.
+
+    The first ``skipped`` cells of each gap count as neither a start nor a stay.
+    """
     sizes = runs.per_track(runs.lengths)
     pieces = np.minimum(sizes, max(_SEGMENTS_IN_ALL // len(sizes), _FEWEST_SEGMENTS))
     tracks = np.repeat(np.arange(len(sizes)), pieces)
@@ -40,7 +43,7 @@ def cut_into_segments(runs: Runs) -> Segments:
     end_cell = (place_in_track + 1) * sizes[tracks] // pieces[tracks]
 
     edges = np.append(_sums_before(sizes)[tracks] + first_cell, sizes.sum())
-    starts, stays = _outcomes_before(runs, edges)
+    starts, stays = _outcomes_before(runs, edges, skipped)
     # An outcome is decided by the streamers that start between the middle of its blank cell and
     # that of the next, which is half a cell further on.
     centres = (first_cell + end_cell + 1) / 2
@@ -51,17 +54,17 @@ def _sums_before(values: Ints) -> Ints:
     return np.cumsum(values) - values
 
 
-def _outcomes_before(runs: Runs, edges: Ints) -> tuple[Ints, Ints]:
+def _outcomes_before(runs: Runs, edges: Ints, skipped: int) -> tuple[Ints, Ints]:
     """Count the starts and the stays before each of these cells, with the tracks laid end to end.
 
     An outcome is counted at its blank cell: a start at the last of a gap, a stay at each other one.
     """
     kinds = runs.kinds()
-    is_gap = kinds < BLOB
+    is_counted = (kinds < BLOB) & (runs.lengths > skipped)
     last_cells = np.cumsum(runs.lengths, dtype=np.int64) - 1
-    starts = np.searchsorted(last_cells[is_gap & (kinds & CUT_RIGHT == 0)], edges)
+    starts = np.searchsorted(last_cells[is_counted & (kinds & CUT_RIGHT == 0)], edges)
 
-    stays_in_run = np.where(is_gap, runs.lengths - 1, 0)
+    stays_in_run = np.where(is_counted, runs.lengths - skipped - 1, 0)
     run = np.minimum(np.searchsorted(last_cells, edges), len(last_cells) - 1)
     stays_beyond_edge = np.clip(last_cells[run] - edges, 0, stays_in_run[run])
     return starts, np.cumsum(stays_in_run, dtype=np.int64)[run] - stays_beyond_edge

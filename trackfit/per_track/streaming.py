@@ -18,17 +18,18 @@ from trackfit.inference.fit_result import Fit
 from trackfit.inference.layout import Layout
 from trackfit.laws.catalogue import family
 from trackfit.model.model import Model
+from trackfit.model.scanners.catalogue import scanner_named
 from trackfit.model.sizes import LawSizes
 from trackfit.per_track.applied_calibration import (
     AppliedCalibration,
     apply_calibration,
     check_reference,
+    from_values,
 )
 from trackfit.per_track.calibration import calibrate
 from trackfit.per_track.density import CHUNKS_AHEAD, Chunk, measure_chunk
 from trackfit.per_track.export import TableWriter
 from trackfit.per_track.table import STATUSES, count_statuses, describe, track_table
-from trackfit.results.records import FORMATS
 
 
 def measure_stream(
@@ -38,6 +39,8 @@ def measure_stream(
     *,
     fixed: Mapping[str, float],
     constraints: Mapping[str, tuple[float, float]],
+    scanner: str | None,
+    close: int | None,
     reference: float | str | None,
     level: float,
     workers: Workers,
@@ -53,35 +56,47 @@ def measure_stream(
     with ExitStack() as stack:
         stack.enter_context(closing(writer))
         if isinstance(law, str):
-            check_reference(reference, may_be_named=False)
-            calibration = _fully_fixed(first, law, fixed, reference)
-            if calibration is None or constraints:
+            reference = check_reference(reference, may_be_named=False)
+            scanner = "ideal" if scanner is None else scanner
+            model = Model(LawSizes(family(law)), scanner=scanner_named(scanner, close=0))
+            known = _all_values(first, model, fixed)
+            if known is not None and not constraints:
+                calibration = from_values(first, model, known, reference, close)
+            else:
                 spool = stack.enter_context(tempfile.TemporaryFile())
                 fitted = calibrate(
-                    _spooled(parts, spool), law, fixed=fixed, constraints=constraints
+                    _spooled(parts, spool),
+                    law,
+                    fixed=fixed,
+                    constraints=constraints,
+                    scanner=scanner,
+                    close=close,
                 )
-                calibration = apply_calibration(first, fitted, None, reference)
+                calibration = apply_calibration(first, fitted, None, reference, close=close)
                 parts = _read_back(spool)
         else:
-            calibration = apply_calibration(first, law, None, reference)
+            calibration = apply_calibration(
+                first, law, None, reference, scanner=scanner, close=close
+            )
 
         last, status_counts = _write_parts(parts, writer, calibration, z, workers)
         # The last part has the notes of the whole file.
         description = describe(calibration, last, level, status_counts)
-        description = {"format": FORMATS[0], "kind": "ionization", **description}
+        version = 2 if "scanner" in calibration.record else 1  # the oldest format that holds it
+        description = {"format": version, "kind": "ionization", **description}
         writer.finish(description)
     return description
 
 
-def _fully_fixed(
-    tracks: Tracks, name: str, fixed: Mapping[str, float], reference: float | str | None
-) -> AppliedCalibration | None:
-    """Return the calibration if ``fixed`` gives the whole size law and s, and nothing else."""
-    model = Model(LawSizes(family(name)))
+def _all_values(
+    tracks: Tracks, model: Model, fixed: Mapping[str, float]
+) -> dict[str, float] | None:
+    """Return ``fixed``, checked and in the model's order, if it gives every parameter but g."""
     known = Layout(model, {None: tracks.h}, tracks.unit, fixed=fixed).fixed
-    if known.keys() != model.parameters.keys() - {"g"}:
+    names = [name for name in model.parameters if name != "g"]
+    if known.keys() != set(names):
         return None
-    return apply_calibration(tracks, model.law.with_parameters(known), known["s"], reference)
+    return {name: known[name] for name in names}
 
 
 class _Task(NamedTuple):

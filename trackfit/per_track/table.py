@@ -11,6 +11,7 @@ from trackfit.base.display import Card
 from trackfit.base.text import counted
 from trackfit.base.types import Ints
 from trackfit.data import Tracks, units
+from trackfit.model.scanners.catalogue import scanner_named
 from trackfit.per_track.applied_calibration import AppliedCalibration
 from trackfit.per_track.grid import Solved
 from trackfit.per_track.tally import Tally
@@ -112,6 +113,9 @@ def description_card(description: Mapping[str, Any]) -> Card:
         ("Statuses", ", ".join(counts)),
         ("Intervals", f"{percent:.4g}%, of g in {unit or 'the inverse unit of h'}"),
     ]
+    if "scanner" in calibration:
+        scanner = scanner_named(calibration["scanner"], calibration["close"])
+        facts.append(("Scanner", scanner.describe()))
     if description["reference"] is not None:
         facts.append(("Reference density", f"{description['reference']:.6g} {unit}".rstrip()))
     title = f"Ionization of {tracks}, with {sizes}"

@@ -1,8 +1,10 @@
-"""Tracks reduced to what their likelihood needs: a few counts, and the list of their blobs.
+"""Tracks reduced to what their likelihood needs: a few counts, and a list of runs.
 
-The probability of all the gaps of a track is a product of powers of three outcomes: a blank cell
-follows a blank one (a *stay*), a dark cell follows a blank one (a *start*), and a readable stretch
-begins with a blank cell (an *opening*). Each kind and length of blob is one more outcome.
+Where gaps are geometric, the probability of all those of a track is a product of powers of three
+outcomes: a blank cell follows a blank one (a *stay*), a dark cell follows a blank one (a *start*),
+and a readable stretch begins with a blank cell (an *opening*). Each kind and length of blob is one
+more outcome. Where gaps are not geometric, they are listed as the blobs are, and the three counts
+are no part of the likelihood.
 """
 
 from typing import NamedTuple
@@ -15,10 +17,11 @@ from trackfit.base.types import Bools, Ints
 from trackfit.data import Tracks
 from trackfit.data.runs import BLOB, CUT_LEFT, CUT_RIGHT, KINDS, Runs
 
-# The places of the gaps' outcomes among all outcomes. Those of the blobs follow them.
+# The places of the gaps' outcomes among all outcomes. Those of the listed runs follow them.
 STAY = 0
 START = 1
 OPENING = 2
+FIRST_LISTED = 3
 
 # Each of the three has the probability of a short gap of this kind and length.
 _GAP_KINDS = np.array([CUT_RIGHT, 0, CUT_LEFT | CUT_RIGHT])
@@ -31,12 +34,12 @@ class Tally(NamedTuple):
     Attributes
     ----------
     stays, starts, openings
-        How often each track has each outcome of the gaps.
+        How often each track has each outcome of the gaps. See `of` for the cells that count.
     cells, blanks
         The number of each track's readable cells, and of the blank ones among them.
-    blob_codes, offsets
-        Track t has the blobs ``blob_codes[offsets[t]:offsets[t + 1]]``. A code is the blob's
-        length times ``BLOB``, plus the bits of its cut ends.
+    codes, offsets
+        Track t lists the runs ``codes[offsets[t]:offsets[t + 1]]``. A code is the run's length
+        times ``KINDS``, plus its kind.
     distinct_codes
         The codes that occur, in rising order.
     """
@@ -46,13 +49,17 @@ class Tally(NamedTuple):
     openings: Ints
     cells: Ints
     blanks: Ints
-    blob_codes: Ints
+    codes: Ints
     offsets: Ints
     distinct_codes: Ints
 
     @classmethod
-    def of(cls, runs: Runs) -> "Tally":
-        """Count the outcomes of each track."""
+    def of(cls, runs: Runs, *, list_gaps: bool = False, skipped: int = 0) -> "Tally":
+        """Count the outcomes of each track.
+
+        The first ``skipped`` cells of each gap count as neither a stay nor a start.
+        """
+        room = len(runs.states) if list_gaps else np.count_nonzero(runs.states)
         size = len(runs.offsets) - 1
         tally = cls(
             stays=np.empty(size, np.int64),
@@ -60,38 +67,38 @@ class Tally(NamedTuple):
             openings=np.empty(size, np.int64),
             cells=np.empty(size, np.int64),
             blanks=np.empty(size, np.int64),
-            blob_codes=np.empty(np.count_nonzero(runs.states), np.uint32),
+            codes=np.empty(room, np.uint32),
             offsets=np.zeros(size + 1, np.int64),
             distinct_codes=np.empty(0, np.int64),
         )
-        _fill(tally, runs.kinds(), runs.lengths, runs.offsets)
-        codes = tally.blob_codes[: tally.offsets[-1]]  # unreadable runs were given room too
-        return tally._replace(blob_codes=codes, distinct_codes=_distinct(codes))
+        _fill(tally, runs.kinds(), runs.lengths, runs.offsets, list_gaps, skipped)
+        codes = tally.codes[: tally.offsets[-1]]  # unreadable runs were given room too
+        return tally._replace(codes=codes, distinct_codes=_distinct(codes))
 
     def outcomes(self) -> tuple[Ints, Ints]:
         """Return the kind and the length of the run that stands for each outcome."""
-        lengths, cut_ends = np.divmod(self.distinct_codes, BLOB)
-        return np.append(_GAP_KINDS, cut_ends | BLOB), np.append(_GAP_LENGTHS, lengths)
+        lengths, kinds = np.divmod(self.distinct_codes, KINDS)
+        return np.append(_GAP_KINDS, kinds), np.append(_GAP_LENGTHS, lengths)
 
     def outcome_of_code(self) -> Ints:
-        """Return a look-up table from a blob's code to its place among the ``outcomes``."""
+        """Return a look-up table from a run's code to its place among the ``outcomes``."""
         places = np.zeros(self.distinct_codes.max(initial=0) + 1, np.uint32)
-        places[self.distinct_codes] = len(_GAP_KINDS) + np.arange(len(self.distinct_codes))
+        places[self.distinct_codes] = FIRST_LISTED + np.arange(len(self.distinct_codes))
         return places
 
     def take(self, tracks: Ints) -> "Tally":
         """Return the tally of the tracks with these indices."""
-        # The blobs are laid out as runs are, so the selection of runs serves for them.
-        blobs = Runs(self.blob_codes, self.blob_codes, self.offsets).take(tracks)
+        # The codes are laid out as runs are, so the selection of runs serves for them.
+        listed = Runs(self.codes, self.codes, self.offsets).take(tracks)
         return Tally(
             stays=self.stays[tracks],
             starts=self.starts[tracks],
             openings=self.openings[tracks],
             cells=self.cells[tracks],
             blanks=self.blanks[tracks],
-            blob_codes=blobs.lengths,
-            offsets=blobs.offsets,
-            distinct_codes=_distinct(blobs.lengths),
+            codes=listed.lengths,
+            offsets=listed.offsets,
+            distinct_codes=_distinct(listed.lengths),
         )
 
 
@@ -106,29 +113,36 @@ def whole_tracks(tracks: object) -> Tracks:
 
 
 @compiled
-def _fill(tally: Tally, kinds: Ints, lengths: Ints, run_offsets: Ints) -> None:
+def _fill(
+    tally: Tally, kinds: Ints, lengths: Ints, run_offsets: Ints, list_gaps: bool, skipped: int
+) -> None:
     """Fill an empty tally. The indices are unsigned, to spare numba's test for negative ones."""
-    blobs = np.uint64(0)
+    listed = np.uint64(0)
     for track in range(len(tally.cells)):
-        gaps = blank = dark = starts = openings = 0
+        blank = dark = stays = starts = openings = 0
         for run in range(np.uint64(run_offsets[track]), np.uint64(run_offsets[track + 1])):
             kind = kinds[run]
             length = lengths[run]
             if kind < BLOB:
-                gaps += 1
                 blank += length
-                starts += not kind & CUT_RIGHT
                 openings += bool(kind & CUT_LEFT)
+                if length > skipped:
+                    stays += length - skipped - 1
+                    starts += not kind & CUT_RIGHT
+                if not list_gaps:
+                    continue
             elif kind < KINDS:
-                tally.blob_codes[blobs] = length * BLOB + (kind - BLOB)
-                blobs += np.uint64(1)
                 dark += length
-        tally.stays[track] = blank - gaps
+            else:
+                continue
+            tally.codes[listed] = length * KINDS + kind
+            listed += np.uint64(1)
+        tally.stays[track] = stays
         tally.starts[track] = starts
         tally.openings[track] = openings
         tally.cells[track] = blank + dark
         tally.blanks[track] = blank
-        tally.offsets[track + 1] = blobs
+        tally.offsets[track + 1] = listed
 
 
 def _distinct(codes: Ints) -> Ints:

@@ -29,6 +29,7 @@ def even_sample(tracks: Tracks | Iterable[Tracks]) -> tuple[Tracks, int]:
     kept_tickets = np.empty(0)
     kept_share = 1.0
     total = 0
+    close = 0
     notes: dict[str, None] = {}
     for part in _parts(tracks):
         if first is None:
@@ -38,6 +39,7 @@ def even_sample(tracks: Tracks | Iterable[Tracks]) -> tuple[Tracks, int]:
                 "the parts of the beam differ in h or its unit; calibrate on scans with one step"
             )
         notes.update(dict.fromkeys(part.notes))
+        close = max(close, part.close)
         tickets = _tickets(total, len(part))
         total += len(part)
 
@@ -51,7 +53,7 @@ def even_sample(tracks: Tracks | Iterable[Tracks]) -> tuple[Tracks, int]:
             kept_tickets = kept_tickets[chosen]
     if first is None:
         raise InputError("there are no tracks to calibrate on; give at least one")
-    return Tracks(join(kept), first.h, unit=first.unit, notes=list(notes)), total
+    return Tracks(join(kept), first.h, unit=first.unit, notes=list(notes), close=close), total
 
 
 def _parts(tracks: Tracks | Iterable[Tracks]) -> Iterable[Tracks]:
