@@ -161,7 +161,7 @@ def test_a_scanner_and_closed_gaps_make_format_2():
     record = json.loads(run("beam.txt", *KNOWN, *scanner, "--json").stdout)
     model = trackfit.TrackModel(1, LAW, 1.0, S, resolution=1.5, close=1)
     expected = trackfit.ionization(TRACKS, model)
-    assert [row["g"] for row in record["tracks"][:300]] == expected.g[:300].tolist()
+    assert [row["lower"] for row in record["tracks"]] == expected.lower.tolist()
     assert (record["format"], record["calibration"]) == (2, expected.attrs["calibration"])
 
 
@@ -169,6 +169,13 @@ def test_a_stream_calibrates_itself_with_closed_gaps():
     result = run("beam.txt", "--fix", "s=0.2", "--close", "1")
     assert_same(table_of(result.stdout), trackfit.ionization(TRACKS, "gamma", s=S, close=1))
     assert "gaps of one cell closed" in result.stderr
+
+
+def test_a_file_brings_its_close():
+    recorded = trackfit.Tracks(TRACKS.runs, 1.0, close=2)
+    trackfit.write(recorded, "closed.txt")
+    expected = trackfit.ionization(TRACKS, LAW, s=S, close=2)
+    assert_same(table_of(run("closed.txt", *KNOWN).stdout), expected)
 
 
 def test_a_saved_fit_brings_its_scanner():
