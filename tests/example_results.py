@@ -80,3 +80,23 @@ def odd_tracks():
         scans, 0.1, unit="mm", names=[*NAMES, "blank", "dark", "lost", "scratched"]
     )
     return named, trackfit.ionization(named, laws.Gamma(0.4, 0.4), s=0.2, reference=2.5)
+
+
+def wide(g=0.15):
+    """Return a model whose streamers are six cells wide, for scanners that spoil short gaps."""
+    return trackfit.TrackModel(g, laws.Gamma(6, 0.3), h=1, s=0.5)
+
+
+@cache
+def dropouts():
+    return wide().simulate(60, 500, seed=2, dropouts=0.03)
+
+
+@cache
+def closed():
+    return trackfit.fit(dropouts(), fixed={"s": 0.5, "cv": 0.3}, close=2)
+
+
+@cache
+def closed_free():
+    return trackfit.fit_nonparametric(dropouts(), s=0.5, close=2, bootstrap=10)

@@ -14,26 +14,10 @@ from scipy import stats
 
 import trackfit
 from tests import example_results as r
+from tests.plots.figures import artist, legend, sheet
 from trackfit import InputError, laws, plots
 from trackfit.base.text import printable
-from trackfit.plots.canvas import Sheet
 from trackfit.plots.labels import plain
-
-
-def sheet():
-    return Sheet(layout="constrained")
-
-
-def legend(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
-
-
-def artist(ax, label):
-    return next(
-        handle
-        for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)
-        if text.startswith(label)
-    )
 
 
 def band(ax):
@@ -50,6 +34,7 @@ EVERY_PLOT = {
     "contour": lambda f: plots.contour(r.joint(), *r.joint().likelihood.names, ax=f),
     "size_law": lambda f: plots.size_law(r.posterior(), free=r.free(), ax=f),
     "comparison": lambda f: plots.comparison(r.compared(), ax=f),
+    "closing": lambda f: plots.closing(r.joint(), longest=1, toys=20, axes=f),
     "corner": lambda f: plots.corner(r.posterior(), axes=f),
     "trace": lambda f: plots.trace(r.posterior(), axes=f),
     "densities": lambda f: plots.densities(r.odd_tracks()[1], ax=f),

@@ -105,6 +105,10 @@ class Runs(NamedTuple):
         lengths = np.add.reduceat(self.lengths, firsts, dtype=np.int32)
         return Runs(states[firsts], lengths, np.searchsorted(firsts, self.offsets))
 
+    def closable(self, longest: int) -> Bools:
+        """Mark the complete gaps of up to ``longest`` cells."""
+        return (self.kinds() == COMPLETE_GAP) & (self.lengths <= longest)
+
     def closed(self, longest: int) -> "Runs":
         """Return the runs with every complete gap of up to ``longest`` cells closed.
 
@@ -115,7 +119,7 @@ class Runs(NamedTuple):
         """
         if not longest:
             return self
-        return self.darkened((self.kinds() == COMPLETE_GAP) & (self.lengths <= longest))
+        return self.darkened(self.closable(longest))
 
     def trimmed(self, margin: int) -> "Runs":
         """Return equally long tracks without so many cells at each end."""

@@ -114,13 +114,14 @@ class Nonparametric(Tabled, Saved):
         return self._scanner_estimates.get("resolution")
 
     @cached_property
-    def _problem(self) -> Problem:
+    def problem(self) -> Problem:
+        """The data and the model, for the plots and the report. It is not public."""
         return free_problem(self.data, self._edges, 1.0, self.s, self.options)
 
     @property
     def _scanner_estimates(self) -> dict[str, Estimate]:
         """The scanner's parameters besides s."""
-        parameters = self._problem.layout.parameters
+        parameters = self.problem.layout.parameters
         estimates = {
             name: fixed_estimate(value, parameters[name].unit)
             for name, value in self.options.get("fixed", {}).items()
@@ -160,9 +161,9 @@ class Nonparametric(Tabled, Saved):
     def fitted_term(self) -> tuple[Term, Values]:
         """Return the term of the data and the fitted values, for the plots. It is not public."""
         fitted = [*self._rates[0], *(values[0] for values in self._scanner_values.values())]
-        layout = self._problem.layout
+        layout = self.problem.layout
         x = layout.coordinates(dict(zip(layout.index, fitted, strict=True)))
-        return next(self._problem.surface.terms_at(x[None]))
+        return next(self.problem.surface.terms_at(x[None]))
 
     def _card(self) -> Card:
         rows = []
@@ -185,14 +186,14 @@ class Nonparametric(Tabled, Saved):
         return Card(title, header, rows, facts, self.warnings)
 
     def _scanner_facts(self) -> list[tuple[str, str]]:
-        scanner = self._problem.model.scanner
+        scanner = self.problem.model.scanner
         if scanner.is_ideal:
             return []
         values = [f"{name} {in_words(e)}" for name, e in self._scanner_estimates.items()]
         return [("Scanner", ", ".join([scanner.describe(), *values]))]
 
     def _format(self) -> int:
-        return self._problem.format
+        return self.problem.format
 
     def _json(self) -> dict[str, Any]:
         return {

@@ -5,6 +5,7 @@ them. In place of axes it also takes an empty figure or subfigure.
 """
 
 from trackfit.plots.chains import corner, trace
+from trackfit.plots.closed_gaps import closing
 from trackfit.plots.compared_laws import comparison
 from trackfit.plots.profiles import contour, profile
 from trackfit.plots.runs import histograms, predictive
@@ -13,6 +14,7 @@ from trackfit.plots.strips import strip
 from trackfit.plots.track_densities import densities
 
 __all__ = [
+    "closing",
     "comparison",
     "contour",
     "corner",

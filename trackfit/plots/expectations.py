@@ -16,10 +16,14 @@ from trackfit.plots import selection
 
 
 class Expectation(NamedTuple):
-    """A sample, with its observed and expected runs under the keys "blob" and "gap"."""
+    """A sample, with its observed and expected runs under the keys "blob" and "gap".
+
+    The runs are counted after the gaps of up to ``close`` cells have been closed.
+    """
 
     sample: str | None
     data: Data
+    close: int
     histograms: dict[str, Histogram]
 
 
@@ -27,13 +31,16 @@ def expectation(result: Fit | Nonparametric, sample: str | None = None) -> Expec
     """Return what a fit expects of one of its samples."""
     if isinstance(result, Nonparametric):
         selection.sample_index(sample, [None])
+        name = None
+        data = result.data
         term, values = result.fitted_term()
-        return Expectation(None, result.data, statistics.histograms(term, values))
-    problem = result.problem
-    index = selection.sample_index(sample, problem.samples)
-    name, data = list(problem.samples.items())[index]
-    values = problem.layout.samples[index].values(result.x[None])
-    return Expectation(name, data, statistics.histograms(problem.surface.terms[index], values))
+    else:
+        problem = result.problem
+        index = selection.sample_index(sample, problem.samples)
+        name, data = list(problem.samples.items())[index]
+        term = problem.surface.terms[index]
+        values = problem.layout.samples[index].values(result.x[None])
+    return Expectation(name, data, term.model.close, statistics.histograms(term, values))
 
 
 def posterior_histograms(

@@ -28,6 +28,7 @@ class RunColumn:
         self.bins = RunBins(fitted.histograms[kind])
         self._sample = fitted.sample
         self._data = fitted.data
+        self._close = fitted.close
         self._kind = kind
         self._top = top
         self._bottom = bottom
@@ -131,10 +132,13 @@ class RunColumn:
 
     def _title(self) -> str:
         bins = self.bins
-        if bins.first_cells[0] > 1 or not bins.is_open:
+        shortest_possible = self._close + 1 if self._kind == "gap" else 1
+        if bins.first_cells[0] > shortest_possible or not bins.is_open:
             title = f"{counted(bins.total, self._kind)} in the fit range"
         else:
             title = counted(bins.total, f"complete {self._kind}")
+        if self._close:
+            title += f", with close={self._close}"
         if self._sample is None:
             return title
         return f"{labels.plain(self._sample)}: {title}"

@@ -11,6 +11,8 @@ from trackfit.diagnostics.goodness import IN_DOUBT, GoodnessOfFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
+from trackfit.model.scanners.catalogue import scanner_named
+from trackfit.model.scanners.scanner import Scanner
 from trackfit.plots.selection import best_fit
 from trackfit.plots.track_densities import total_tracks
 from trackfit.report import headlines
@@ -41,7 +43,9 @@ class Answer(NamedTuple):
 def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
     """Judge a fit or a posterior by the gravest thing that is wrong with it."""
     fit = best_fit(result)
-    figures = headlines.of_estimates(result.shown_estimates(), densities(fit))
+    figures = headlines.of_estimates(
+        result.shown_estimates(), densities(fit), fit.problem.model.scanner
+    )
     if not result.converged:
         return _unconverged(figures, "The fit" if isinstance(result, Fit) else "Sampling")
 
@@ -87,7 +91,18 @@ def _assumptions(result: Fit | Posterior) -> str:
             assumed.append(f"{name} = {in_words(fit.estimates[name])}")
     if isinstance(result, Posterior):
         assumed.append("the priors under the table")
-    return f"Errors are statistical, of one standard deviation, and assume {' and '.join(assumed)}."
+    text = f"Errors are statistical, of one standard deviation, and assume {' and '.join(assumed)}."
+    return " ".join([text, *_scanner_note(fit.problem.model.scanner)])
+
+
+def _scanner_note(scanner: Scanner) -> list[str]:
+    """Return what a reader must know of a scanner that is not ideal, or nothing."""
+    if scanner.is_ideal:
+        return []
+    return [
+        f"The scanner is taken as {scanner.describe()}. "
+        "Sizes are those of the streamers, without the gaps that the blobs hide."
+    ]
 
 
 def of_nonparametric(result: Nonparametric) -> Answer:
@@ -100,6 +115,7 @@ def of_nonparametric(result: Nonparametric) -> Answer:
         f"Errors are statistical, of one standard deviation, at s = {result.s:g}.",
         "Streamers are still taken to start at random with one density, "
         "which is not tested here: look at the pulls.",
+        *_scanner_note(result.problem.model.scanner),
     ]
     return Answer(figures, CARE, "Free of a size law, but not tested", reasons)
 
@@ -116,6 +132,7 @@ def of_comparison(result: Comparison) -> Answer:
         result.verdict,
         *few_data,
         f"g is that of the {best_law} law, with its statistical error.",
+        *_scanner_note(result.fits[best_law].problem.model.scanner),
         "Laws that were not tried may fit as well.",
     ]
     tried = counted(len(result.rows), "law")
@@ -132,6 +149,9 @@ def of_tracks(table: "pd.DataFrame") -> Answer:
     total = total_tracks(table)
     measured = table[table["status"] == OK]
     reasons = ["The size law and s are taken to hold for every track. That is not tested here."]
+    calibration = table.attrs["calibration"]
+    if "scanner" in calibration:
+        reasons += _scanner_note(scanner_named(calibration["scanner"], calibration["close"]))
     if not measured.empty:
         reasons.append(_track_errors(measured))
     if len(table) < total:

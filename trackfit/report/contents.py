@@ -71,7 +71,7 @@ def _of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Contents
         answer=answers.of_fit(result, goodness),
         warnings=warnings,
         table=card,
-        plots=gallery.of_law(result),
+        plots=gallery.of_law(result, goodness),
         # The warnings of the test stand at the top of the page already.
         diagnostics=[replace(test, warnings=()), *_correlations(result)],
         inputs=inputs,
@@ -109,6 +109,7 @@ def _of_comparison(result: Comparison) -> Contents:
 def _of_nonparametric(result: Nonparametric) -> Contents:
     card = card_of(result)
     options = {"s": result.s, "level": result.level, **result.options}
+    options |= options.pop("fixed", {})  # each of those has a keyword of its own
     return Contents(
         title=card.title,
         answer=answers.of_nonparametric(result),

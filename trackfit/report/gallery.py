@@ -10,12 +10,15 @@ from matplotlib.figure import Figure
 
 import trackfit.plots as plots
 from trackfit.data import Data, Tracks
+from trackfit.data.runs import DARK
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.comparison import densities as density_names
+from trackfit.diagnostics.goodness import IN_DOUBT, GoodnessOfFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.plots.allowed_laws import differs_by_sample
+from trackfit.plots.closed_gaps import closes_to_try, obstacle_to_closing
 from trackfit.plots.expectations import expectation
 from trackfit.plots.selection import best_fit
 from trackfit.plots.track_densities import MOST_ROWS
@@ -33,6 +36,13 @@ _SLOW_BLOB = 2000
 _STRIP_CELLS = 300  # so that a single cell is still about a point wide
 _BAND_LEVEL = 0.95
 
+# The plot against close refits each toy at each k. Within these limits that takes a few seconds.
+_CLOSING_TOYS = 50
+_MOST_CLOSED = 12  # cells
+_QUICK_RUNS = 100_000
+_QUICK_BLOB = 400  # cells
+_QUICK_PARAMETERS = 4
+
 Samples = Mapping[str | None, Data]
 Drawing = Callable[[Figure], object]
 
@@ -44,15 +54,18 @@ class Plot(NamedTuple):
     draw: Drawing | None = None
 
 
-def of_law(result: Fit | Posterior | Comparison) -> Iterator[Plot]:
-    """Yield the plots of a result that has a size law."""
+def of_law(
+    result: Fit | Posterior | Comparison, goodness: GoodnessOfFit | None = None
+) -> Iterator[Plot]:
+    """Yield the plots of a result that has a size law, given its test if it has one."""
     if isinstance(result, Comparison):
         yield from _of_comparison(result)
     elif isinstance(result, Posterior):
         yield from _of_posterior(result)
     else:
-        yield from _of_fit(result)
-    yield from _strips(best_fit(result).problem.samples)
+        yield from _of_fit(result, goodness)
+    fit = best_fit(result)
+    yield from _strips(fit.problem.samples, fit.close)
 
 
 def of_nonparametric(result: Nonparametric) -> Iterator[Plot]:
@@ -63,7 +76,7 @@ def of_nonparametric(result: Nonparametric) -> Iterator[Plot]:
     )
     yield Plot(caption, _in_one_panel(plots.size_law, result))
     yield from _histograms(result, partial(plots.histograms, result), beside="the fit")
-    yield from _strips({None: result.data})
+    yield from _strips(result.problem.samples, result.problem.model.close)
 
 
 def of_tracks(table: "pd.DataFrame") -> Iterator[Plot]:
@@ -74,8 +87,11 @@ def of_tracks(table: "pd.DataFrame") -> Iterator[Plot]:
     yield Plot(caption, _in_one_panel(plots.densities, table))
 
 
-def _of_fit(fit: Fit) -> Iterator[Plot]:
+def _of_fit(fit: Fit, goodness: GoodnessOfFit | None) -> Iterator[Plot]:
     yield from _histograms(fit, partial(plots.histograms, fit), beside="the fit")
+    fits_poorly = goodness is not None and goodness.pvalue <= IN_DOUBT
+    if (fit.close or fits_poorly) and obstacle_to_closing(fit) is None:
+        yield _closing(fit)
     obstacle = _obstacle_to_profiles(fit)
     yield from _size_laws(fit, with_band=obstacle is None)
     if obstacle is None:
@@ -83,6 +99,35 @@ def _of_fit(fit: Fit) -> Iterator[Plot]:
         yield from _contours(fit)
     else:
         yield Plot(f"The profiles, the contours and the band of F are left out, as {obstacle}.")
+
+
+def _closing(fit: Fit) -> Plot:
+    """Return g against the longest closed gap, with as much as takes only a few seconds.
+
+    The cost is judged from the data and not by a clock, so that a result always gives one page.
+    """
+    samples = [data for data in fit.problem.samples.values() if isinstance(data, Tracks)]
+    last = closes_to_try(fit)[-1]
+    closed = [tracks.runs.closed(last) for tracks in samples]
+    longest_blob = max(runs.lengths[runs.states == DARK].max(initial=0) for runs in closed)
+    if longest_blob > _SLOW_BLOB or len(samples) > _MOST_SAMPLES or last > _MOST_CLOSED:
+        return Plot("The plot of g against close is left out, as it is slow: use plots.closing.")
+
+    caption = (
+        "g when the gaps of up to so many cells are closed. If the scanner spoils only short gaps, "
+        "g stops moving once they are closed. The points share their data."
+    )
+    toys_are_quick = (
+        fit.problem.run_count <= _QUICK_RUNS
+        and longest_blob <= _QUICK_BLOB
+        and len(fit.likelihood.names) <= _QUICK_PARAMETERS
+        and fit.problem.model.sizes.is_smooth
+    )
+    if toys_are_quick:
+        caption += f" Each p-value is rough, from {_CLOSING_TOYS} toys."
+        return Plot(caption, _in_panels(plots.closing, fit, toys=_CLOSING_TOYS))
+    caption += " The p-values would be slow: plots.closing draws them."
+    return Plot(caption, _in_panels(plots.closing, fit, toys=0))
 
 
 def _obstacle_to_profiles(fit: Fit) -> str | None:
@@ -123,7 +168,7 @@ def _histograms(
     fit: Fit | Nonparametric, plot: Callable[..., object], beside: str
 ) -> Iterator[Plot]:
     """Yield a ``plot`` for each sample and each kind of run that ``fit`` has."""
-    samples = list(fit.problem.samples) if isinstance(fit, Fit) else [None]
+    samples = list(fit.problem.samples)
     for sample in samples[:_MOST_SAMPLES]:
         fitted = expectation(fit, sample).histograms
         for kind in ("blob", "gap"):
@@ -165,11 +210,16 @@ def _profiles(fit: Fit) -> Iterator[Plot]:
 
 def _contours(fit: Fit) -> Iterator[Plot]:
     """Yield the joint regions of pairs of the first sample's free parameters."""
-    members = fit.problem.layout.samples[0].members.values()
-    names = [member.name for member in members if member.name in fit.likelihood.names]
+    members = fit.problem.layout.samples[0].members
+    free = {kind: p.name for kind, p in members.items() if p.name in fit.likelihood.names}
+    # A scanner that loses gaps trades against g.
+    of_scanner = [name for name in fit.problem.model.scanner.own_names if name in free]
+    pairs = [("g", name) for name in of_scanner if "g" in free]
     # The first size parameter, which follows g, is what g, the width and s each trade against.
-    pairs = [pair for pair in combinations(names, 2) if names[1] in pair]
-    for first, second in pairs[:_MOST_CONTOURS]:
+    others = [kind for kind in free if kind not in of_scanner]
+    pairs += [pair for pair in combinations(others, 2) if others[1] in pair]
+    for pair in pairs[:_MOST_CONTOURS]:
+        first, second = (free[kind] for kind in pair)
         if _has_upper_limit(fit, first) and _has_upper_limit(fit, second):
             caption = f"The joint regions of {first} and {second}."
             yield Plot(caption, _in_one_panel(plots.contour, fit, first, second))
@@ -182,11 +232,11 @@ def _has_upper_limit(fit: Fit, name: str) -> bool:
     return upper != math.inf
 
 
-def _strips(samples: Samples) -> Iterator[Plot]:
+def _strips(samples: Samples, close: int) -> Iterator[Plot]:
     for sample, data in islice(samples.items(), _MOST_SAMPLES):
         if isinstance(data, Tracks):
             caption = f"The scans{_of_sample(sample)}, as they were read."
-            yield Plot(caption, _in_one_panel(plots.strip, data, cells=_STRIP_CELLS))
+            yield Plot(caption, _in_one_panel(plots.strip, data, cells=_STRIP_CELLS, close=close))
 
 
 def _in_one_panel(plot: Callable[..., object], *arguments: object, **options: object) -> Drawing:

@@ -8,6 +8,7 @@ import numpy as np
 from trackfit.base.text import rounded
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.inference.nonparametric_result import Nonparametric
+from trackfit.model.scanners.scanner import Scanner
 from trackfit.plots.track_densities import total_tracks
 from trackfit.report.provenance import Facts
 from trackfit.results.estimates import (
@@ -27,8 +28,10 @@ _MOST_FIGURES = 9  # more would push the verdict far down the page
 _FEWEST_FOR_RANGE = 20  # tracks; of fewer, not one lies in each 5% tail
 
 
-def of_estimates(estimates: Mapping[str, Estimate], densities: Sequence[str]) -> Facts:
-    """Return the densities, their ratios and the mean size."""
+def of_estimates(
+    estimates: Mapping[str, Estimate], densities: Sequence[str], scanner: Scanner
+) -> Facts:
+    """Return the densities, their ratios, the mean size and the scanner's own parameters."""
     figures = [(f"Density {name}", _written(estimates[name])) for name in densities]
     for name, estimate in estimates.items():
         if name.startswith("g[") and name not in densities:
@@ -36,15 +39,22 @@ def of_estimates(estimates: Mapping[str, Estimate], densities: Sequence[str]) ->
     for name, estimate in estimates.items():
         if name == "mean" or name.startswith("mean["):
             figures.append((f"Mean size{name.removeprefix('mean')}", _written(estimate)))
+    for name, estimate in estimates.items():
+        kind, _, _ = name.partition("[")
+        if kind in scanner.own_names:
+            figures.append((f"Scanner's {name}", _written(estimate)))
     return _capped(figures)
 
 
 def of_nonparametric(result: Nonparametric) -> Facts:
     """Return the density and the mean size of the visible streamers."""
-    return [
+    figures = [
         ("Density of visible streamers", _written(result.g)),
         ("Their mean size", _written(result.mean)),
     ]
+    if result.resolution is not None:
+        figures.append(("Scanner's resolution", _written(result.resolution)))
+    return figures
 
 
 def of_comparison(result: Comparison) -> Facts:

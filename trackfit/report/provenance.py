@@ -23,7 +23,7 @@ _UNREADABLE = "cannot be read again for a checksum"
 
 
 class Checksum:
-    """A SHA-256 of the runs, h and the unit of a sample, which ``str`` gives.
+    """A SHA-256 of the runs, h, unit and ``close`` of a sample, which ``str`` gives.
 
     It does not depend on the names of tracks, on the file's format, or on a cut into parts.
     """
@@ -38,6 +38,8 @@ class Checksum:
     def add(self, data: _SomeData) -> _SomeData:
         """Take in the data, or the next tracks, and pass them on."""
         self._step = f"{data.h:.12g} {data.unit}"
+        if data.close:
+            self._step += f" close={data.close}"
         if isinstance(data, Tracks):
             states, lengths, offsets = data.runs
             self._states.update(np.ascontiguousarray(states).data)
@@ -92,7 +94,8 @@ def option_facts(options: Mapping[str, Any]) -> Facts:
     for name, value in options.items():
         if name.endswith("_range"):  # a saved file has it as a list
             value = tuple(value)
-        if value and value != EVERY_LENGTH:
+        # A close of 0 is listed, as it may overrule the one that the data record.
+        if name == "close" or (value and value != EVERY_LENGTH):
             written.append(f"{name}={value!r}")
     return [("Options", ", ".join(written))] if written else []
 

@@ -40,6 +40,11 @@ class Scanner:
     def is_ideal(self) -> bool:
         return type(self) is Scanner and not self.close
 
+    @property
+    def own_names(self) -> list[str]:
+        """The parameters that it has beyond those of the ideal scanner."""
+        return [parameter.name for parameter in self.parameters if parameter is not OFFSET]
+
     def starting_values(self, s: float) -> list[dict[str, float]]:
         """Return the parameters that a fit tries first, at the offset s."""
         return [{"s": s}]
