@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -72,6 +73,40 @@ def test_the_other_estimators():
     assert "Nonparametric" in run("fit b.csv --law free --fix s=0.2 --toys 10").stdout
 
 
+@pytest.mark.parametrize(
+    "command", ["fit", "fit --law free", "sample --ess 100", "compare --laws gamma,lognormal"]
+)
+def test_every_estimator_takes_a_scanner(command):
+    flags = "--scanner blurred --close 1 --fix s=0.2 --fix resolution=0.05 --toys 10 --json"
+    record = json.loads(run(f"{command} a.txt {flags}").stdout)
+    assert (record["format"], record["scanner"], record["close"]) == (2, "blurred", 1)
+    estimates = record["fits"]["gamma"] if "fits" in record else record
+    assert estimates["parameters"]["resolution"]["value"] == 0.05
+
+
+@pytest.mark.parametrize(
+    ("of_model", "of_optics"),
+    [
+        ({"resolution": 0.15}, {}),
+        ({"close": 2}, {"spot": 0.07, "noise": 0.1, "threshold": 0.4}),
+        ({}, {"slit": 0.2, "dropouts": 0.03}),
+    ],
+)
+def test_simulate_imitates_a_scanner_and_records_it(of_model, of_optics):
+    effects = of_model | of_optics
+    flags = " ".join(f"--{name} {value}" for name, value in effects.items())
+    output = run(f"{SIMULATE} --seed 1 {flags}").stdout
+    assert all(f"{name} {value}" in output for name, value in effects.items())
+    sizes = trackfit.laws.Gamma(0.4, 0.4)
+    model = trackfit.TrackModel(2.5, sizes, 0.1, 0.2, unit="mm", **of_model)
+    assert trackfit.read(io.StringIO(output)) == model.simulate(20, 300, seed=1, **of_optics)
+
+
+def test_close_is_by_default_that_of_the_file():
+    run(f"{SIMULATE} --seed 1 --close 2 --histograms --out closed.csv")
+    assert json.loads(run("fit closed.csv --fix s=0.2 --toys 0 --json").stdout)["close"] == 2
+
+
 def test_no_convergence_ends_with_status_1():
     assert "NOT converged" in run("sample b.csv --max-steps 4", status=1).stdout
 
@@ -93,6 +128,11 @@ def test_a_fresh_seed_is_recorded():
         ("fit a.txt --save a.txt", "already uses"),
         ("fit a.txt --save nowhere/fit.json", "folder does not exist"),
         ("fit a.txt --law free --fix g=1", "no parameter but s"),
+        ("fit a.txt --law free --fix resolution=0.1", "scanner='blurred'"),
+        ("fit a.txt --scanner blured", "ideal or blurred"),
+        ("fit b.csv --close 1", "whole tracks"),
+        ("compare b.csv --close 1", "whole tracks"),
+        (f"{SIMULATE} --resolution 0.1 --spot 0.1", "not both"),
         ("sample a.txt --prior s=exit(1)", "scipy.stats"),
         ("simulate --g 1 --s 0.2 --mean 3", "--cv"),
     ],

@@ -19,7 +19,7 @@ from trackfit.diagnostics.findings import finding
 from trackfit.diagnostics.pvalues import is_at_floor, rank_among_toys
 from trackfit.diagnostics.replicas import predicted_statistics, refitted_statistics
 from trackfit.diagnostics.short_gaps import short_gap_finding
-from trackfit.diagnostics.statistics import TESTS, Histogram, histograms
+from trackfit.diagnostics.statistics import BLOB_TESTS, TESTS, Histogram, histograms
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.layout import SampleName
@@ -269,7 +269,10 @@ def _findings(
     ]
     # Missing gaps lengthen the blobs too, so they are looked for whichever test has failed.
     for sample, by_kind in by_sample.items():
-        if "gap" in by_kind and (text := short_gap_finding(by_kind["gap"], problem)):
+        if "gap" not in by_kind:
+            continue
+        blobs_fit = not any(SingleTest(sample, test) in failed for test in BLOB_TESTS)
+        if text := short_gap_finding(by_kind["gap"], problem, blobs_fit=blobs_fit):
             found.append((sample, text))
     findings = [text if sample is None else f"in {sample}, {text}" for sample, text in found]
     return tuple(dict.fromkeys(findings))  # two tests may find the same thing

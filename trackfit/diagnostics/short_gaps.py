@@ -13,21 +13,27 @@ from trackfit.diagnostics.statistics import Histogram
 from trackfit.inference.problem import Problem
 from trackfit.model.terms.binning import OPEN
 
-# In standard deviations. Only a model that is in doubt already is examined, and the outcome is
-# advice, so this is the usual level of a single test.
-_OFF = 2.0
+_OFF = 2.5  # standard deviations; an ideal scanner's gaps pass it in about 4% of samples
+_FIRST_PULL = 2.0  # the usual limit for the pull of one bin that was picked beforehand
 _SHORT_SHARE = 0.5  # gaps are short while they make up no more than this of all gaps
 _FEWEST_BINS = 3  # the total and the slope use up two
 _MOST_BINS_LEFT_OUT = 30  # a defect that reaches further is not one of short gaps
 _STEEPEST = 50.0  # e-folds across the histogram by which its slope may be changed
 
 
-def short_gap_finding(gaps: Histogram, problem: Problem) -> str | None:
-    """Say that the short gaps are off and what to try, or return None if they are as expected."""
-    bins = _finite_bins(gaps.merged())
+def short_gap_finding(gaps: Histogram, problem: Problem, *, blobs_fit: bool) -> str | None:
+    """Say that the short gaps are off and what to try, or return None if they are as expected.
+
+    If the ``blobs_fit``, the fit's own slope can be trusted too. That helps in a small sample.
+    """
+    bins = gaps.merged()
+    if len(bins.observed) < _FEWEST_BINS:
+        return None
     excess = short_gap_excess(bins)
     if abs(excess) < _OFF:
-        return None
+        excess = bins.pulls()[0]
+        if not blobs_fit or abs(excess) < _FIRST_PULL:
+            return None
     remedies = _remedies(problem, _longest_affected(bins), too_few=excess < 0)
     if excess < 0:
         finding = "short gaps are too few beside the long ones. If blur closed them"
@@ -40,12 +46,12 @@ def short_gap_excess(bins: Histogram) -> float:
     """Return the excess of the short gaps in standard deviations. It is negative for a lack.
 
     This is the score test of the first bin, the first two, and so on, whichever is furthest off,
-    with the total and the slope of the histogram free. No bin may be open.
+    with the total and the slope of the histogram free. Each bin must expect a few gaps.
     """
     if len(bins.observed) < _FEWEST_BINS or np.count_nonzero(bins.observed) < 2:
         return 0.0
     total = bins.observed.sum()
-    centres = (bins.edges[:-1] + bins.edges[1:] - 1) / 2
+    centres = _mean_lengths(bins)
     shares = _shares_at_own_slope(bins, centres)
     offsets = centres - shares @ centres
 
@@ -74,11 +80,18 @@ def _shares_at_own_slope(bins: Histogram, centres: Floats) -> Floats:
     return np.exp(log_shares(best.x))
 
 
-def _finite_bins(bins: Histogram) -> Histogram:
-    """Leave out the open bin, so that a stray long gap cannot set the slope."""
-    if bins.edges[-1] != OPEN:
-        return bins
-    return Histogram(bins.edges[:-1], bins.observed[:-1], bins.expected[:-1])
+def _mean_lengths(bins: Histogram) -> Floats:
+    """Return the middle of each bin. An open one gets the mean of a geometric tail.
+
+    That tail is the expected one, so a stray long gap counts as one gap, and cannot set the slope.
+    """
+    centres = (bins.edges[:-1] + bins.edges[1:] - 1) / 2
+    if bins.edges[-1] == OPEN:
+        *_, last_first, open_first, _ = bins.edges
+        *_, in_last, in_open = bins.expected
+        goes_on = (in_open / (in_last + in_open)) ** (1 / (open_first - last_first))
+        centres[-1] = open_first + goes_on / (1 - goes_on)
+    return centres
 
 
 def _longest_affected(bins: Histogram) -> int:

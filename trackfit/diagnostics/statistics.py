@@ -19,7 +19,8 @@ from trackfit.model.terms.tracks import TrackTerm, complete_runs
 EXTREME_RUN = "extreme run"
 INDEPENDENCE = "independence"
 EQUAL_DENSITY = "equal density"
-TESTS = ("blob bins", "blob cdf", "gap bins", "gap cdf", EXTREME_RUN, INDEPENDENCE, EQUAL_DENSITY)
+BLOB_TESTS = ("blob bins", "blob cdf")
+TESTS = (*BLOB_TESTS, "gap bins", "gap cdf", EXTREME_RUN, INDEPENDENCE, EQUAL_DENSITY)
 
 _LEAST_EXPECTED = 5.0  # runs in a bin: the usual rule for a deviance to be near chi-squared
 _LAGS = 6  # three blobs and three gaps ahead
