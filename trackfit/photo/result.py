@@ -11,7 +11,7 @@ from trackfit.data import Tracks, units
 from trackfit.io.writing import write
 from trackfit.photo.survey import Survey
 from trackfit.photo.systematics import Density
-from trackfit.results.records import FORMAT, json_values
+from trackfit.results.records import FORMATS, json_values
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import Warnings
 
@@ -100,7 +100,7 @@ class PhotoScan(Tabled):
         for track in tracks:
             track["flags"] = track["flags"].split(FLAG_SEPARATOR) if track["flags"] else []
         record = {
-            "format": FORMAT,
+            "format": FORMATS[0],
             "h": self.tracks.h,
             "unit": self.tracks.unit,
             "polarity": self.polarity,
