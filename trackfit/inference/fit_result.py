@@ -72,8 +72,8 @@ class Fit(Estimated, Saved):
     loglik, aic, bic : float
         The maximum, with ``-pull**2 / 2`` for each constraint, and two criteria made from it.
     covariance, correlation : DataFrame or None
-    scanner, close
-        The scanner that was fitted, and the length up to which gaps were closed.
+    scanner, close, arrivals
+        As they were fitted.
     law, data, model, likelihood
     seed : int
         The seed that `goodness_of_fit` uses unless it is given another.
@@ -102,6 +102,10 @@ class Fit(Estimated, Saved):
     @property
     def close(self) -> int:
         return self.problem.model.close
+
+    @property
+    def arrivals(self) -> str:
+        return self.problem.model.arrivals.name
 
     @property
     def data(self) -> Samples:

@@ -28,6 +28,7 @@ class FitOptions(TypedDict, total=False):
     gap_range: Limits
     scanner: str
     close: int | None
+    arrivals: str
     rescans: bool
 
 
@@ -44,6 +45,7 @@ def fit(
     gap_range: Limits = None,
     scanner: str = "ideal",
     close: int | None = None,
+    arrivals: str = "poisson",
     rescans: bool = False,
     seed: Seed = 0,
 ) -> Fit:
@@ -74,6 +76,10 @@ def fit(
     close
         Close the gaps of up to so many cells, and allow for that exactly. It mends blur, noise and
         dropouts alike, and needs whole tracks. By default it is what the data record, or else 0.
+    arrivals
+        "poisson"; "clustered", where each primary streamer has ``extra`` secondaries on average, a
+        ``spread`` apart, and g counts the primaries; or "mixed", where the tracks' densities
+        scatter about g by the share ``g_cv``.
     rescans
         The samples are scans of the same tracks, paired by name or else by position. Errors then
         come from the scatter between tracks.
@@ -108,6 +114,7 @@ def fit(
         gap_range=gap_range,
         scanner=scanner,
         close=close,
+        arrivals=arrivals,
     )
     problem = likelihood.problem
     if rescans:

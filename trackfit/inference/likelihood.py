@@ -12,6 +12,7 @@ from trackfit.inference.layout import FitParameter
 from trackfit.inference.problem import Limits, Problem, Samples, chosen_scanner
 from trackfit.inference.starts import best_starts
 from trackfit.laws.catalogue import LawChoice, family
+from trackfit.model.arrivals.catalogue import arrivals_named
 from trackfit.model.model import Model
 from trackfit.model.sizes import LawSizes
 
@@ -26,7 +27,7 @@ class Likelihood:
 
     Parameters
     ----------
-    data, law, fixed, constraints, shared, separate, blob_range, gap_range, scanner, close
+    data, law, fixed, constraints, shared, separate, blob_range, gap_range, scanner, close, arrivals
         As for `fit`.
 
     Attributes
@@ -61,10 +62,15 @@ class Likelihood:
         gap_range: Limits = None,
         scanner: str = "ideal",
         close: int | None = None,
+        arrivals: str = "poisson",
     ) -> None:
         self.problem = Problem(
             data,
-            Model(LawSizes(family(law)), scanner=chosen_scanner(data, scanner, close)),
+            Model(
+                LawSizes(family(law)),
+                arrivals_named(arrivals),
+                chosen_scanner(data, scanner, close),
+            ),
             fixed=fixed,
             constraints=constraints,
             shared=shared,

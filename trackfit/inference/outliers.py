@@ -38,7 +38,8 @@ def _stands_apart(seen: Seen) -> bool:
 
 def _longest_runs(term: Term, values: Values) -> list[CodedWarning]:
     runs = {kind: term.seen(kind) for kind in ("blob", "gap")}
-    laws = term.model.run_laws(values, int(runs["blob"].lengths.max(initial=1)), ends=False)
+    blob, gap = (int(seen.lengths.max(initial=1)) for seen in runs.values())
+    laws = term.model.run_laws(values, blob, longest_gap=gap, ends=False)
     found = []
     for kind, seen in runs.items():
         if len(seen.lengths) < 2:

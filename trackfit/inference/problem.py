@@ -103,9 +103,12 @@ class Problem:
     def model_options(self) -> dict[str, Any]:
         """The options that choose the parts of the model, unless all are at their defaults."""
         scanner = self.model.scanner
-        if scanner.is_ideal and not recorded_close(self.data):
-            return {}
-        return {"scanner": scanner.name, "close": scanner.close}
+        options: dict[str, Any] = {}
+        if not scanner.is_ideal or recorded_close(self.data):
+            options |= {"scanner": scanner.name, "close": scanner.close}
+        if not self.model.has_independent_runs:
+            options["arrivals"] = self.model.arrivals.name
+        return options
 
     @property
     def format(self) -> int:
@@ -122,6 +125,9 @@ class Problem:
         models = {}
         for name, sample in zip(self.samples, self.layout.samples, strict=True):
             own = {kind: values[member.name] for kind, member in sample.members.items()}
+            in_cells = self.model.arrivals.within_limits(self.model.in_cells(own, sample.h))
+            if "spread" in own:
+                own["spread"] = in_cells["spread"] * sample.h
             law = self.model.law.with_parameters(own)
             others = {kind: value for kind, value in own.items() if kind not in law.parameters}
             models[name] = TrackModel(
@@ -136,6 +142,8 @@ class Problem:
             facts.append(("Data" if name is None else f"Sample {name}", sample.describe()))
         if not self.model.scanner.is_ideal:
             facts.append(("Scanner", self.model.scanner.describe()))
+        if not self.model.has_independent_runs:
+            facts.append(("Arrivals", self.model.arrivals.name))
         for kind, (first, last) in self.ranges.items():
             if (first, last) != EVERY_LENGTH:
                 lengths = f"{first} to {last} cells" if last else f"{first} cells and longer"

@@ -10,7 +10,7 @@ from trackfit.inference.problem import Problem
 from trackfit.laws import catalogue
 
 _LIKELIHOOD_OPTIONS = ("fixed", "constraints", "shared", "separate", "blob_range", "gap_range")
-_MODEL_OPTIONS = ("scanner", "close")  # format 1 has none of these
+_MODEL_OPTIONS = ("scanner", "close", "arrivals")  # format 1 has none of these
 
 
 def _data_to_json(data: Data) -> dict[str, Any]:

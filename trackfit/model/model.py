@@ -10,16 +10,17 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Values
 from trackfit.data import Data, Histograms, Tracks
-from trackfit.data.runs import Runs, join
+from trackfit.data.runs import UNREADABLE, Runs, encode, join
 from trackfit.laws import Law
-from trackfit.model.arrivals import Arrivals, Poisson
-from trackfit.model.parameters import DENSITY, LENGTH, Derived, Parameter, one_row
-from trackfit.model.run_laws import RunLaws
+from trackfit.model.arrivals.arrivals import Arrivals
+from trackfit.model.arrivals.poisson import Poisson
+from trackfit.model.parameters import DENSITY, LENGTH, Derived, Parameter, one_row, take_rows
+from trackfit.model.run_laws import Reach, RunLaws
 from trackfit.model.scanners.scanner import Scanner
 from trackfit.model.sizes import LawSizes, Sizes
 from trackfit.model.terms.histograms import EVERY_LENGTH, Range, histogram_term
 from trackfit.model.terms.term import Term
-from trackfit.model.terms.tracks import RenewalTerm, TrackTerm
+from trackfit.model.terms.tracks import TrackTerm
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,14 @@ class Model:
     sizes: Sizes
     arrivals: Arrivals = field(default_factory=Poisson)
     scanner: Scanner = field(default_factory=Scanner)
+
+    def __post_init__(self) -> None:
+        has_law = isinstance(self.sizes, LawSizes)
+        if not self.has_independent_runs and (not has_law or self.law.depends_on_density):
+            raise InputError(
+                f"the {self.sizes.name} law is defined for Poisson streamers of one density, so it "
+                f"cannot go with {self.arrivals.name} arrivals; choose another law"
+            )
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -58,6 +67,10 @@ class Model:
         return self.law_sizes.law
 
     @property
+    def has_independent_runs(self) -> bool:
+        return self.arrivals.is_memoryless
+
+    @property
     def renews_at_blank_cells(self) -> bool:
         """Whether a blank cell says all about the cells after it, so that gaps are geometric."""
         return self.arrivals.is_memoryless and self.scanner.is_ideal
@@ -76,10 +89,12 @@ class Model:
 
     # Probabilities
 
-    def run_laws(self, values: Values, longest: int, *, ends: bool = True) -> RunLaws:
+    def run_laws(
+        self, values: Values, longest: int, *, longest_gap: int = 1, ends: bool = True
+    ) -> RunLaws:
         """Return the laws of the blobs and gaps as scanned. See `RunModel` for the arguments."""
-        ideal = self.arrivals.run_laws(self.sizes, values, longest, ends)
-        return self.scanner.seen(ideal, values, ends)
+        reach = Reach(longest, longest_gap, ends)
+        return self.arrivals.run_laws(self.sizes, self.scanner, values, reach)
 
     def term(
         self, data: Data, blob_range: Range = EVERY_LENGTH, gap_range: Range = EVERY_LENGTH
@@ -92,20 +107,21 @@ class Model:
                 f"the data are a {type(data).__name__}; "
                 "give Histograms or Tracks, or read a file with trackfit.read"
             )
-        term = self._track_term(data.runs.closed(self.close))
+        term = self.track_term(data.runs.closed(self.close))
         if blob_range == gap_range == EVERY_LENGTH:
             return term
         return term.complete(blob_range, gap_range)
 
-    def _track_term(self, runs: Runs) -> TrackTerm:
-        return RenewalTerm(self, runs) if self.renews_at_blank_cells else TrackTerm(self, runs)
+    def track_term(self, runs: Runs) -> TrackTerm:
+        """Return the term of whole tracks whose short gaps are closed already."""
+        return self.arrivals.track_term(self, runs)
 
     # Starting values
 
     def starting_values(self, g: float, mean: float, s: float) -> list[dict[str, float]]:
         """Return every combination of the parts' own starts, around rough values."""
         combinations = product(
-            self.arrivals.starting_values(g),
+            self.arrivals.starting_values(g, mean),
             self.law.starting_values(mean),
             self.scanner.starting_values(s),
         )
@@ -136,7 +152,7 @@ class Model:
     def derived(self) -> dict[str, Derived]:
         """Return the quantities that are reported beside the parameters."""
         of_sizes = (*(parameter.name for parameter in self.sizes.parameters), "s")
-        quantities = {}
+        quantities = self.arrivals.derived()
         if "mean" not in self.parameters:
             quantities["mean"] = Derived(self.mean_size, LENGTH, of_sizes)
         quantities["effective_size"] = Derived(
@@ -161,3 +177,21 @@ class Model:
             for streamers, tracks in self.arrivals.streamers(law, values, scanned, rng)
         ]
         return join(blocks).closed(self.close)
+
+    def rescan(self, values: Values, runs: Runs, rng: np.random.Generator) -> Runs:
+        """Simulate new streamers at one row of values, on tracks as long and as readable as these."""
+        cells = runs.per_track(runs.lengths)
+        firsts = np.cumsum(cells) - cells
+        states = np.repeat(runs.states, runs.lengths)
+        is_unreadable = states == UNREADABLE
+        octaves = np.log2(cells).astype(int)  # tracks of about one length are simulated together
+        for octave in np.unique(octaves):
+            tracks = np.flatnonzero(octaves == octave)
+            longest = int(cells[tracks].max())
+            rows = take_rows(values, np.zeros(len(tracks), int))
+            new = self.before_closing.simulate(rows, longest, rng)
+            is_inside = np.arange(longest) < cells[tracks, None]
+            places = firsts[tracks, None] + np.arange(longest)
+            states[places[is_inside]] = np.repeat(new.states, new.lengths)[is_inside.ravel()]
+        states[is_unreadable] = UNREADABLE
+        return encode(states, firsts).closed(self.close)

@@ -28,8 +28,8 @@ class RunLaw(NamedTuple):
     tables : shape (TABLES, rows, lengths)
         Column n is for a run of n cells; column 0 is not used.
     log_continue : shape (rows,)
-        What each further cell adds past the last column. Long gaps are geometric, so their tables
-        can be short. Those of the blobs reach as far as was asked, and this is NaN.
+        What each further cell adds past the last column. Long gaps between Poisson streamers are
+        geometric, so their tables can be short. For the blobs this is NaN.
     """
 
     tables: Floats
@@ -63,6 +63,21 @@ class RunLaw(NamedTuple):
         if beyond.any():
             logs[:, beyond] += (lengths[beyond] - last) * self.log_continue[:, None]
         return logs
+
+
+def with_geometric_tail(tables: Floats) -> RunLaw:
+    """Return a law that goes on geometrically past its tables, with the true mass and mean."""
+    with np.errstate(all="ignore"):
+        stop = np.exp(tables[LEADING, :, -1] - tables[SPANNING, :, -1])
+        return RunLaw(tables, np.log1p(-np.fmin(stop, 1.0)))
+
+
+class Reach(NamedTuple):
+    """The longest blob and gap whose laws are needed, and whether the ``ends`` of tracks are."""
+
+    blob: int
+    gap: int = 1
+    ends: bool = True
 
 
 class RunLaws(NamedTuple):
@@ -115,9 +130,16 @@ class RunModel(Protocol):
     def before_closing(self) -> "RunModel":
         """The same model with no gap closed."""
 
-    def run_laws(self, values: Values, longest: int, *, ends: bool = True) -> RunLaws:
+    @property
+    def has_independent_runs(self) -> bool:
+        """Whether the streamers are Poisson. Other run laws cost far more for each length."""
+
+    def run_laws(
+        self, values: Values, longest: int, *, longest_gap: int = 1, ends: bool = True
+    ) -> RunLaws:
         """Return the laws for rows of values, with blobs of up to ``longest`` cells.
 
         ``at_least`` and ``spanning`` reach one cell further. Without ``ends``, only ``exactly`` and
-        ``at_least`` may be read, which saves time.
+        ``at_least`` may be read, which saves time. Unless the runs are independent, gaps
+        beyond ``longest_gap`` are only approximate.
         """

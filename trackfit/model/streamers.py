@@ -4,6 +4,7 @@ The simulator is built on this geometry alone. It shares no formula with the run
 check the other.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,11 @@ class Streamers(NamedTuple):
     track: Ints
     start: Floats
     end: Floats
+
+
+def joined(parts: Sequence[Streamers]) -> Streamers:
+    """Return several sets of streamers on the same tracks as one."""
+    return Streamers._make(np.concatenate(field) for field in zip(*parts, strict=True))
 
 
 def darken(streamers: Streamers, cells: Ints, s: float) -> Runs:

@@ -16,8 +16,12 @@ from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.runs import checked_close
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
+from trackfit.model.arrivals.arrivals import Arrivals
+from trackfit.model.arrivals.clustered import Clustered
+from trackfit.model.arrivals.mixed import Mixed
+from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.model import Model
-from trackfit.model.parameters import as_rows, take_rows
+from trackfit.model.parameters import Parameter, as_rows, take_rows
 from trackfit.model.run_laws import RunLaw, RunLaws
 from trackfit.model.scanners.blurred import Blurred
 from trackfit.model.scanners.scanner import Scanner
@@ -73,6 +77,11 @@ class TrackModel:
         ``1 - exp(-(x / resolution)²)``. Without it the scanner is ideal.
     close
         The gaps of up to so many cells inside a track are closed.
+    extra, spread
+        For clustered streamers: the mean number of secondaries that follow a primary, and the mean
+        distance from each streamer of a cluster to the next. g is then the density of primaries.
+    g_cv
+        For a mixed beam: the standard deviation of the tracks' densities over their mean g.
 
     Examples
     --------
@@ -90,6 +99,9 @@ class TrackModel:
     unit: str = ""
     resolution: float | None = field(default=None, repr=False)
     close: int = field(default=0, repr=False)
+    extra: float | None = field(default=None, repr=False)
+    spread: float | None = field(default=None, repr=False)
+    g_cv: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         g = checks.positive("the density g", self.g)
@@ -97,12 +109,18 @@ class TrackModel:
         law = as_law(self.law).at_density(g)
         vars(self).update(g=g, law=law, h=h, s=checks.offset(self.s), unit=unit)
         vars(self)["close"] = checked_close(self.close)
-        if self.resolution is not None:
-            coarsest = self.parts.parameters["resolution"].high * h
-            vars(self)["resolution"] = checks.number("resolution", self.resolution, 0, coarsest)
+        for name in ("resolution", "extra", "spread", "g_cv"):
+            if name in self.parts.parameters:
+                vars(self)[name] = self._checked(self.parts.parameters[name])
+
+    def _checked(self, parameter: Parameter) -> float:
+        value = getattr(self, parameter.name)
+        if not parameter.may_be_zero:
+            return checks.positive(parameter.name, value)
+        return checks.number(parameter.name, value, 0, parameter.high * self.h**parameter.dimension)
 
     def __repr__(self) -> str:
-        """Show the effects of the scanner only where they are used."""
+        """Show the effects of the scanner and of the arrivals only where they are used."""
         shown = [f for f in fields(self) if f.repr or getattr(self, f.name) != f.default]
         arguments = ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in shown)
         return f"{type(self).__qualname__}({arguments})"
@@ -112,7 +130,18 @@ class TrackModel:
     @cached_property
     def parts(self) -> Model:
         scanner = Scanner if self.resolution is None else Blurred
-        return Model(LawSizes(self.law), scanner=scanner(self.close))
+        return Model(LawSizes(self.law), self._arrivals(), scanner(self.close))
+
+    def _arrivals(self) -> Arrivals:
+        if self.extra is None and self.spread is None:
+            return Poisson() if self.g_cv is None else Mixed()
+        if self.extra is None or self.spread is None:
+            raise InputError("clusters need both extra and spread; give the two, or neither")
+        if self.g_cv is not None:
+            raise InputError(
+                "clusters in a mixed beam are not supported; give either extra and spread, or g_cv"
+            )
+        return Clustered(most_chains=math.inf)
 
     @property
     def named_values(self) -> dict[str, float]:
@@ -126,10 +155,14 @@ class TrackModel:
     def cell_values(self) -> Values:
         return as_rows([self.parts.in_cells(self.named_values, self.h)])
 
-    def _run_laws(self, longest_blob: int = 1) -> RunLaws:
+    def _run_laws(self, longest_blob: int = 1, longest_gap: int = 1) -> RunLaws:
         if longest_blob > MAX_RUN:
             raise too_long("n", longest_blob)
-        return self.parts.run_laws(self.cell_values, longest_blob, ends=False)
+        if longest_gap > MAX_RUN and not self.parts.has_independent_runs:
+            raise too_long("n", longest_gap)
+        return self.parts.run_laws(
+            self.cell_values, longest_blob, longest_gap=longest_gap, ends=False
+        )
 
     @property
     def lacunarity(self) -> float:
@@ -162,7 +195,8 @@ class TrackModel:
 
     def gap_logpmf(self, n: Any) -> Any:
         """Return log P(gap = n)."""
-        return _log_pmf(self._run_laws().gap, _lengths(n))
+        n = _lengths(n)
+        return _log_pmf(self._run_laws(longest_gap=int(n.max(initial=1))).gap, n)
 
     def gap_pmf(self, n: Any) -> Any:
         """Return P(gap = n)."""
@@ -170,7 +204,8 @@ class TrackModel:
 
     def gap_sf(self, n: Any) -> Any:
         """Return P(gap > n)."""
-        return _sf(self._run_laws().gap, _lengths(n))
+        n = _lengths(n)
+        return _sf(self._run_laws(longest_gap=int(n.max(initial=1))).gap, n)
 
     def loglik(self, data: Data) -> float:
         """Return the log-probability of histograms or tracks, without a multinomial constant."""
@@ -232,7 +267,8 @@ class TrackModel:
         """
         tracks = checks.whole("tracks", tracks, 1)
         cells = checks.whole("cells", cells, 1)
-        work = max(cells, self.g * (cells * self.h + self.law.mean))
+        density = self.g * (1 + (self.extra or 0))
+        work = max(cells, density * (cells * self.h + self.law.mean))
         if work > _MOST_IN_A_TRACK or work * tracks > _MOST_IN_ALL:
             raise InputError(
                 f"{tracks:,} tracks of {work:.3g} cells or streamers are over the limit of "

@@ -10,7 +10,7 @@ import numpy as np
 from trackfit.base.files import PathLike, write_text
 from trackfit.base.version import __version__
 
-# Format 2 adds the scanner to the options. A result that format 1 can hold is written in that, so
+# Format 2 adds the scanner and the arrivals to the options. A result that format 1 can hold is written in that, so
 # that an older release can open it, and refuses only what it would misread.
 FORMATS = (1, 2)
 

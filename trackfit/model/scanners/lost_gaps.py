@@ -44,7 +44,10 @@ class GapLoss(NamedTuple):
 
     @property
     def longest(self) -> int:
-        return int(self.lost.shape[1])
+        return int(self.lost.shape[-1])
+
+    def row(self, row: int) -> "GapLoss":
+        return GapLoss(self.lost[row], self.kept[row])
 
 
 def without_lost_gaps(laws: RunLaws, loss: GapLoss, close: int, ends: bool) -> RunLaws:

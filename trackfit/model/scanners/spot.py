@@ -95,7 +95,7 @@ class SpotScanner(Scanner):
         edges = np.append(starts, ends)
         signs = np.repeat([1.0, -1.0], len(starts))
         rises = np.zeros(size + 2 * reach + 1)  # from each cell to the next, with room at both ends
-        reached = np.zeros(len(edges))
+        reached: Floats = np.zeros(len(edges))
         for offset in range(-reach, reach + 1):
             cell = edges.astype(np.int64) + offset
             share = self._share_past(cell + 0.5 - edges) if offset < reach else np.ones(len(edges))

@@ -23,8 +23,10 @@ from trackfit.model.terms.term import Seen, Term
 Range = tuple[int, int | None]  # the first and the last length that are fitted
 EVERY_LENGTH: Range = (1, None)
 
-# Blobs up to this length, or up to twice the longest seen, are weighted one by one.
+# Blobs up to this length, or up to twice the longest seen, are weighted one by one. Where that would
+# be costly, runs are weighted up to the second length or up to the longest seen.
 _WEIGHTED_EXACTLY = 512
+_WEIGHTED_IF_COSTLY = 80
 # A repeat may hold longer runs than the data. Its bins go on for twice the longest run, but for at
 # most _MOST_NEW_BINS, and then for _SPARE_BINS more.
 _MOST_NEW_BINS = 2000
@@ -168,8 +170,11 @@ class HistogramTerm(Term):
             self.run_count += runs
             self._log_places[kind] = self._log_places_of(kind)[None]
             first += len(own.counts)
-        has_blobs = "blob" in self.bins
-        self.longest_blob = max(self._log_places["blob"].size - 1, 1) if has_blobs else 1
+        self.longest_blob = self._longest("blob")
+        self.longest_gap = self._longest("gap")
+
+    def _longest(self, kind: str) -> int:
+        return max(self._log_places[kind].size - 1, 1) if kind in self.bins else 1
 
     def _log_places_of(self, kind: str) -> Floats:
         """Return the log of the weight of each length that is summed one by one."""
@@ -177,14 +182,19 @@ class HistogramTerm(Term):
         past = int(bins.edges[-2] if bins.is_open else bins.edges[-1])
         if self.stretches is None:
             return np.zeros(past)
-        if kind == "blob" and bins.is_open:
+        if bins.is_open:
             past_any_place = int(self.stretches.cells[-1]) - 1
-            past = max(past, min(past_any_place, max(_WEIGHTED_EXACTLY, 2 * past)))
+            if not self.model.has_independent_runs:
+                past = max(past, min(past_any_place, _WEIGHTED_IF_COSTLY))
+            elif kind == "blob":
+                past = max(past, min(past_any_place, max(_WEIGHTED_EXACTLY, 2 * past)))
         with np.errstate(divide="ignore"):
             return np.log(self.stretches.places(past))
 
     def logp(self, values: Values) -> Floats:
-        laws = self.model.run_laws(values, self.longest_blob, ends=self.stretches is not None)
+        laws = self.model.run_laws(
+            values, self.longest_blob, longest_gap=self.longest_gap, ends=self.stretches is not None
+        )
         return self.logp_under(laws)
 
     def logp_under(self, laws: RunLaws) -> Floats:

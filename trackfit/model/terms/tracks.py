@@ -5,6 +5,7 @@ The stretches on the two sides of unreadable cells count as separate tracks.
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from trackfit.base.types import Floats, Ints, Values
 from trackfit.data.bins import MAX_RUN, Bins, too_long
 from trackfit.data.runs import BLOB, COMPLETE_GAP, CUT_LEFT, CUT_RIGHT, KINDS, Runs
 from trackfit.model.run_laws import AT_LEAST, EXACTLY, LEADING, SPANNING, RunModel
+from trackfit.model.scanners.scanner import Scanner
 from trackfit.model.terms.histograms import (
     EVERY_LENGTH,
     HistogramTerm,
@@ -22,6 +24,19 @@ from trackfit.model.terms.histograms import (
 )
 from trackfit.model.terms.replicas import TrackSampler
 from trackfit.model.terms.term import Seen, Term
+
+
+class TrackModelLike(RunModel, Protocol):
+    """How a term of whole tracks sees its model."""
+
+    @property
+    def scanner(self) -> Scanner: ...
+
+    def track_term(self, runs: Runs) -> "TrackTerm":
+        """Return the term of other tracks."""
+
+    def rescan(self, values: Values, runs: Runs, rng: np.random.Generator) -> Runs:
+        """Simulate new streamers on the same tracks."""
 
 
 class TrackTerm(Term):
@@ -38,7 +53,9 @@ class TrackTerm(Term):
         The number of runs of each kind and length.
     """
 
-    def __init__(self, model: RunModel, runs: Runs) -> None:
+    model: TrackModelLike
+
+    def __init__(self, model: TrackModelLike, runs: Runs) -> None:
         self.model = model
         self.runs = runs
         self.kinds = runs.kinds()
@@ -71,10 +88,16 @@ class TrackTerm(Term):
         logp = self.model.run_laws(values, self.longest_blob).logp(kinds, lengths)
         return logp, self.tally[kinds, lengths].astype(float)
 
-    def per_track(self, of_runs: Floats) -> Floats:
+    def distinct_columns(self) -> Ints:
+        """Return each run's place among the distinct runs, or -1 if it is unreadable."""
+        columns = np.full(self.tally.size + 1, -1)
+        columns[np.flatnonzero(self.tally)] = np.arange(np.count_nonzero(self.tally))
+        return columns.take(self._places_in_tally)
+
+    def per_track(self, of_outcomes: Floats) -> Floats:
         """Sum over each track a number that is given for each column of ``pointwise``."""
         by_place = np.zeros(self.tally.size + 1)
-        by_place[np.flatnonzero(self.tally)] = of_runs
+        by_place[np.flatnonzero(self.tally)] = of_outcomes
         return self.runs.per_track(by_place.take(self._places_in_tally))
 
     def seen(self, kind: str) -> Seen:
@@ -99,15 +122,27 @@ class TrackTerm(Term):
         return HistogramTerm(self.model, bins, self._stretches)
 
     def replicator(self, values: Values) -> Callable[[np.random.Generator], Term]:
-        return partial(
-            _replica, type(self), self.model, TrackSampler(self.model, values, self.runs)
-        )
+        return partial(_replica, self.model, TrackSampler(self.model, values, self.runs).draw)
+
+
+class DependentTerm(TrackTerm):
+    """The base of the terms whose runs depend on each other. Each outcome occurs once."""
+
+    @cached_property
+    def longest_gap(self) -> int:
+        return int(self.seen("gap").lengths.max(initial=1))
+
+    def pointwise(self, values: Values) -> tuple[Floats, Floats]:
+        return self.logp(values), self.counts
+
+    def replicator(self, values: Values) -> Callable[[np.random.Generator], Term]:
+        return partial(_replica, self.model, partial(self.model.rescan, values, self.runs))
 
 
 def _replica(
-    kind: type[TrackTerm], model: RunModel, sampler: TrackSampler, rng: np.random.Generator
+    model: TrackModelLike, draw: Callable[[np.random.Generator], Runs], rng: np.random.Generator
 ) -> Term:
-    return kind(model, sampler.draw(rng))
+    return model.track_term(draw(rng))
 
 
 def complete_runs(term: Term) -> HistogramTerm:

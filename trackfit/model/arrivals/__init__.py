@@ -1,0 +1,1 @@
+"""Where streamers begin. A new model goes beside ``poisson``, and into ``catalogue``."""

@@ -1,0 +1,67 @@
+"""What a model of the arrivals has to define."""
+
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from trackfit.base.types import Values
+from trackfit.data.runs import Runs
+from trackfit.laws import Law
+from trackfit.model.parameters import DENSITY, DENSITY_RANGE, Derived, Parameter
+from trackfit.model.run_laws import Reach, RunLaws
+from trackfit.model.scanners.scanner import Scanner
+from trackfit.model.sizes import Sizes
+from trackfit.model.streamers import Streamers
+from trackfit.model.terms.tracks import TrackModelLike, TrackTerm
+
+G = Parameter("g", DENSITY, *DENSITY_RANGE)
+
+_BLOCK = 2_000_000  # cells and streamers that are simulated at a time, to bound the memory
+
+
+class Arrivals:
+    """The part of a model that says where streamers begin. Its first parameter is the density g.
+
+    Attributes
+    ----------
+    is_memoryless
+        Whether a blank cell says all about the cells after it, whatever came before. Runs are then
+        independent of each other.
+    """
+
+    name: ClassVar[str]
+    parameters: ClassVar[tuple[Parameter, ...]]
+    is_memoryless: ClassVar[bool] = False
+
+    def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:
+        """Return the law of a blob and of a gap, picked at random, as the scanner sees them."""
+        raise NotImplementedError
+
+    def track_term(self, model: TrackModelLike, runs: Runs) -> TrackTerm:
+        """Return the likelihood of whole tracks."""
+        raise NotImplementedError
+
+    def starting_values(self, g: float, size: float) -> list[dict[str, float]]:
+        """Return the parameters that a fit tries first, given a rough density and mean size."""
+        raise NotImplementedError
+
+    def derived(self) -> dict[str, Derived]:
+        """Return the quantities that are reported beside the parameters."""
+        return {}
+
+    def within_limits(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Return the values that the run laws really use, if they cannot reach these."""
+        return dict(values)
+
+    def streamers(
+        self, law: Law, values: Values, cells: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Streamers, int]]:
+        """Simulate a track for each row of values. Yield blocks, each with its number of tracks."""
+        raise NotImplementedError
+
+
+def blocks(tracks: int, work_a_track: float) -> list[slice]:
+    """Divide tracks into blocks to simulate, given the cells and streamers of one."""
+    size = max(1, int(_BLOCK / work_a_track))
+    return [slice(first, first + size) for first in range(0, tracks, size)]

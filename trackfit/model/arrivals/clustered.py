@@ -1,0 +1,202 @@
+"""Streamers in clusters, as delta rays make them.
+
+Primaries are Poisson with the density g, and each starts a chain. After each streamer another
+follows with the chance ``q = extra / (1 + extra)``, at an exponential distance of the mean
+``spread``. So a primary has ``extra`` secondaries on average.
+
+All that the process remembers is its phase n, the number of chains that are still to fire. It is a
+Markovian arrival process, with the rates D0 where no streamer begins and D1 where one does:
+
+    D0[n, n] = -(g + n / spread)              D1[n, n + 1] = g q
+    D1[n, n] = g (1 - q) + n q / spread       D1[n, n - 1] = n (1 - q) / spread
+
+The phase is Poisson with the mean ``g · extra · spread``.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from trackfit.base.errors import InputError
+from trackfit.base.types import Floats, Values
+from trackfit.data.runs import Runs
+from trackfit.laws import Law
+from trackfit.model.arrivals.arrivals import Arrivals, G, blocks
+from trackfit.model.parameters import (
+    DENSITY,
+    LENGTH,
+    LOG1P,
+    NUMBER,
+    Derived,
+    Parameter,
+    one_row,
+    take_rows,
+)
+from trackfit.model.phases.cells import PhaseProcess, quarter_shares
+from trackfit.model.phases.term import PhaseTerm
+from trackfit.model.phases.weights import RunWeights, marginal_laws, run_weights
+from trackfit.model.run_laws import Reach, RunLaws
+from trackfit.model.scanners.scanner import Scanner
+from trackfit.model.sizes import LawSizes, Sizes
+from trackfit.model.streamers import SizeLayers, Streamers, joined
+from trackfit.model.terms.tracks import TrackModelLike, TrackTerm
+
+# The search ends at these. Tighter clusters than a twentieth of a cell are single streamers.
+_MOST_EXTRA = 10.0
+_SPREAD_RANGE = (0.05, 300.0)  # cells
+
+LONGEST_RUN = 3000  # cells; the time grows as its square, and longer runs underflow
+_NEGLIGIBLE_PHASES = 1e-6  # the share of the track in the phases that are cut off
+_MOST_PHASES = 100
+
+# A simulation begins this far before the track, unless hardly any streamer is as long.
+_LONGEST_RUN_UP = 1000.0
+_HARDLY_ANY = 1e-6
+
+
+@dataclass(frozen=True)
+class Clustered(Arrivals):
+    """Chains of streamers. g is the density of the primaries, and ``total_g`` that of all.
+
+    Attributes
+    ----------
+    most_chains
+        The largest mean phase. The time grows as the cube of the number of phases, and clusters
+        that overlap more than this are hardly clusters any longer. A looser ``spread`` is taken as
+        the one that reaches this limit.
+    """
+
+    most_chains: float = 4.0
+
+    name = "clustered"
+    parameters = (
+        G,
+        Parameter("extra", NUMBER, 0.0, _MOST_EXTRA, LOG1P),
+        Parameter("spread", LENGTH, *_SPREAD_RANGE),
+    )
+
+    def within_limits(self, values: Mapping[str, float]) -> dict[str, float]:
+        secondaries = values["g"] * values["extra"]
+        if secondaries * values["spread"] <= self.most_chains:
+            return dict(values)
+        return {**values, "spread": self.most_chains / secondaries}
+
+    def run_weights(
+        self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach
+    ) -> list[RunWeights]:
+        """Return the matrices of the runs as scanned, for each row of values."""
+        assert isinstance(sizes, LawSizes)
+        _refuse_long_runs(reach)
+        rows = [self.within_limits(one_row(values, row)) for row in range(len(values["g"]))]
+        phases = _phase_count(max(_mean_phase(row) for row in rows))
+        shares = quarter_shares(sizes, values, reach.blob)
+        loss = scanner.gap_loss(values)
+        return [
+            run_weights(_process(row, phases), shares.row(k), loss.row(k), scanner.close, reach)
+            for k, row in enumerate(rows)
+        ]
+
+    def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:
+        return marginal_laws(self.run_weights(sizes, scanner, values, reach))
+
+    def track_term(self, model: TrackModelLike, runs: Runs) -> TrackTerm:
+        return PhaseTerm(model, runs)
+
+    def starting_values(self, g: float, size: float) -> list[dict[str, float]]:
+        """A Poisson fit finds a density about half way from that of the primaries to that of all."""
+        return [
+            {"g": g / (1 + extra / 2), "extra": extra, "spread": sizes * max(size, 1.0)}
+            for extra in (0.2, 1.0)
+            for sizes in (0.4, 1.0, 3.0)
+        ]
+
+    def derived(self) -> dict[str, Derived]:
+        return {"total_g": Derived(_total_density, DENSITY, ("g", "extra"))}
+
+    def streamers(
+        self, law: Law, values: Values, cells: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Streamers, int]]:
+        """Chains are followed from a run-up before the track, where they begin in equilibrium.
+
+        Of the streamers before that, the few that reach the track are placed as if Poisson.
+        """
+        layers = SizeLayers.of(law)
+        run_up = min(float(law.isf(_HARDLY_ANY)), _LONGEST_RUN_UP)
+        length = run_up + cells + 1
+        total = _total_density(values)
+        for block in blocks(len(total), cells + total.max() * (length + layers.numbers.sum())):
+            earlier = layers.place(total[block], 0.0, rng)
+            track, start = self._chains(take_rows(values, block), length, rng)
+            chained = Streamers(track, start, start + law.rvs(len(start), seed=rng))
+            track, start, end = joined([earlier, chained])
+            yield Streamers(track, start - run_up, end - run_up), len(total[block])
+
+    def _chains(
+        self, values: Values, length: float, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Floats]:
+        """Return the track and the place of every streamer that begins from 0 to ``length``."""
+        g = values["g"]
+        extra = values["extra"]
+        spread = np.minimum(values["spread"], self.most_chains / np.maximum(g * extra, 1e-300))
+        tracks = np.arange(len(g))
+        primaries = np.repeat(tracks, rng.poisson(g * length))
+        under_way = np.repeat(tracks, rng.poisson(g * extra * spread))
+        track = np.append(primaries, under_way)
+        start = np.append(
+            rng.uniform(0, length, len(primaries)), rng.exponential(spread[under_way])
+        )
+        generations = [(track, start)]
+        while len(track):
+            goes_on = (rng.random(len(track)) * (1 + extra[track]) > 1) & (start < length)
+            track = track[goes_on]
+            start = start[goes_on] + rng.exponential(spread[track])
+            generations.append((track, start))
+        all_tracks, all_starts = zip(*generations, strict=True)
+        return np.concatenate(all_tracks), np.concatenate(all_starts)
+
+
+def _total_density(values: Values) -> Floats:
+    return values["g"] * (1 + values["extra"])
+
+
+def _mean_phase(values: Mapping[str, float]) -> float:
+    return values["g"] * values["extra"] * values["spread"]
+
+
+def _poisson_weights(mean: float, count: int) -> Floats:
+    weights = np.cumprod(np.append(1.0, mean / np.arange(1, count)))
+    return weights / weights.sum()
+
+
+def _phase_count(mean: float) -> int:
+    """Return how many phases hold nearly all of the track, with one to spare."""
+    from_each_on = np.cumsum(_poisson_weights(mean, _MOST_PHASES)[::-1])[::-1]
+    count = int(np.count_nonzero(from_each_on > _NEGLIGIBLE_PHASES)) + 1
+    if count > _MOST_PHASES:
+        raise InputError(
+            f"g·extra·spread is {mean:.3g}, and so many clusters overlap that their probabilities "
+            "cannot be computed; such a model can only be simulated"
+        )
+    return count
+
+
+def _process(values: Mapping[str, float], phases: int) -> PhaseProcess:
+    g = values["g"]
+    q = values["extra"] / (1 + values["extra"])
+    firing = np.arange(phases) / values["spread"]
+    up = np.full(phases, g * q)
+    up[-1] = 0.0  # in the last phase a primary starts no chain
+    down = firing * (1 - q)
+    stay = g + firing - up - down
+    return PhaseProcess(down, stay, up, _poisson_weights(_mean_phase(values), phases))
+
+
+def _refuse_long_runs(reach: Reach) -> None:
+    for kind, length in (("blob", reach.blob), ("gap", reach.gap)):
+        if length > LONGEST_RUN:
+            raise InputError(
+                f"a {kind} of {length:,} cells is above the limit of {LONGEST_RUN:,} for clustered "
+                f"arrivals. Leave it out with {kind}_range (--{kind}-range), or scan with a larger "
+                "step"
+            )

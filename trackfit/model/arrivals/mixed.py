@@ -1,0 +1,217 @@
+"""A beam whose tracks differ in density.
+
+Each track has Poisson streamers of its own density, which follows a gamma law of the mean g and the
+relative spread ``g_cv``. Everything is that of Poisson streamers, integrated over the density. The
+integrals run over ``u = log(density / g)``, in which the trapezoidal rule converges very quickly.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from trackfit.base.types import Floats, Values
+from trackfit.data.runs import Runs
+from trackfit.laws import Law
+from trackfit.model.arrivals.arrivals import Arrivals, G
+from trackfit.model.arrivals.poisson import Poisson
+from trackfit.model.parameters import NUMBER, Parameter, Scale, take_rows
+from trackfit.model.run_laws import LEADING, SPANNING, Reach, RunLaw, RunLaws, with_geometric_tail
+from trackfit.model.scanners.scanner import Scanner
+from trackfit.model.sizes import Sizes
+from trackfit.model.streamers import Streamers
+from trackfit.model.terms.tracks import DependentTerm, TrackModelLike, TrackTerm
+
+_WIDEST = 1.5  # the largest g_cv that is searched
+_NARROWEST = 1e-8  # stands for 0, and changes nothing beyond rounding
+
+# The integrals reach so many standard deviations, but no lower than e^-14 times g.
+_REACH = 8.5
+_LOWEST = -14.0
+# A step of the trapezoidal rule is at most so many standard deviations of the integrand.
+_STEP_IN_SIGMAS = 0.6
+# Run laws are computed at most this far apart in u, and interpolated between for whole tracks.
+_WIDEST_STEP = 0.25
+_SPLINE_DEGREE = 5
+_SCORE_STEP = 1e-6  # in log g
+_IMPOSSIBLE = -1e6  # stands for the log of 0 in an interpolation
+
+
+def _coordinate(cv: Any) -> Any:
+    return np.log1p(np.square(cv))
+
+
+def _value(x: Any) -> Any:
+    return np.sqrt(np.expm1(x))
+
+
+def _slope(x: Any) -> Any:
+    return np.exp(x) / (2 * _value(np.maximum(x, _NARROWEST)))
+
+
+# Near 0 the likelihood is linear in the variance, so that is the coordinate.
+_VARIANCE = Scale(_coordinate, _value, _slope)
+
+
+@dataclass(frozen=True)
+class Mixed(Arrivals):
+    """Tracks whose densities have the mean g and the relative standard deviation ``g_cv``."""
+
+    name = "mixed"
+    parameters = (G, Parameter("g_cv", NUMBER, 0.0, _WIDEST, _VARIANCE, regular_at_zero=True))
+
+    def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:
+        """A dense track holds more runs than a sparse one, and weighs that much more."""
+        u = _nodes(values, _coarse_count(values))
+        laws = Poisson().run_laws(sizes, scanner, _at_nodes(values, u), reach)
+        of_tracks = _log_weights(values, u)
+        log_rates = (laws.log_blank - np.log(laws.gap_mean())).reshape(u.shape)
+        of_runs = _normalized(of_tracks + log_rates)
+        lengths = np.arange(max(reach.gap + 2, laws.gap.tables.shape[2]))
+        gaps = np.array([laws.gap.read(table, lengths) for table in laws.gap.tables])
+        return RunLaws(
+            blob=RunLaw(_mixture(laws.blob.tables, of_runs, of_tracks), np.full(len(u), np.nan)),
+            gap=with_geometric_tail(_mixture(gaps, of_runs, of_tracks)),
+            log_blank=_log_sum(of_tracks + laws.log_blank.reshape(u.shape), axis=1),
+        )
+
+    def track_term(self, model: TrackModelLike, runs: Runs) -> TrackTerm:
+        return MixedTerm(model, runs)
+
+    def starting_values(self, g: float, size: float) -> list[dict[str, float]]:
+        return [{"g": g, "g_cv": cv} for cv in (0.1, 0.4)]
+
+    def streamers(
+        self, law: Law, values: Values, cells: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Streamers, int]]:
+        variance = _cv(values) ** 2
+        densities = values["g"] * rng.gamma(1 / variance, variance)
+        return Poisson().streamers(law, {"g": densities}, cells, rng)
+
+
+def _cv(values: Values) -> Floats:
+    return np.maximum(values["g_cv"], _NARROWEST)
+
+
+def _range(values: Values) -> tuple[Floats, Floats]:
+    """Return about where the density of u has fallen as far as a Gaussian's at the _REACH."""
+    width = _REACH * _cv(values)
+    return np.maximum(-width - width**2 / 4, _LOWEST), np.log1p(width + width**2 / 2)
+
+
+def _count(values: Values, step: Floats) -> int:
+    low, high = _range(values)
+    return math.ceil(((high - low) / step).max()) + 1
+
+
+def _coarse_count(values: Values) -> int:
+    return _count(values, np.minimum(_STEP_IN_SIGMAS * _cv(values), _WIDEST_STEP))
+
+
+def _nodes(values: Values, count: int) -> Floats:
+    """Return evenly spaced u, as (rows, count)."""
+    return np.linspace(*_range(values), count, axis=1)
+
+
+def _at_nodes(values: Values, u: Floats) -> Values:
+    """Return a row of values for each row and node."""
+    repeated = take_rows(values, np.arange(len(u)).repeat(u.shape[1]))
+    return {**repeated, "g": np.minimum(repeated["g"] * np.exp(u.ravel()), G.high)}
+
+
+def _log_weights(values: Values, u: Floats) -> Floats:
+    """Return the share of the tracks at each node. The density of u is ``exp((u - e^u) / cv²)``."""
+    return _normalized((u - np.expm1(u)) / _cv(values)[:, None] ** 2)
+
+
+def _log_sum(logs: Floats, axis: int) -> Floats:
+    largest = np.maximum(logs.max(axis=axis, keepdims=True), -1e300)
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(logs - largest).sum(axis=axis)) + largest.squeeze(axis)
+
+
+def _normalized(logs: Floats) -> Floats:
+    return logs - _log_sum(logs, axis=1)[:, None]
+
+
+def _mixture(tables: Floats, of_runs: Floats, of_tracks: Floats) -> Floats:
+    """Average run laws over the nodes. Those of a track's opening are weighted by the tracks."""
+    weights = np.array([of_runs] * len(tables))
+    weights[[LEADING, SPANNING]] = of_tracks
+    return _log_sum(tables.reshape(*weights.shape, -1) + weights[..., None], axis=2)
+
+
+@lru_cache(maxsize=16)
+def _interpolation(coarse: int, fine: int) -> Floats:
+    """Return the matrix that takes values at evenly spaced nodes to more nodes of the same range."""
+    from scipy.interpolate import make_interp_spline
+
+    spline = make_interp_spline(np.linspace(0, 1, coarse), np.eye(coarse), _SPLINE_DEGREE)
+    return spline(np.linspace(0, 1, fine)).T
+
+
+class MixedTerm(DependentTerm):
+    """Whole tracks of a mixed beam. An outcome is a track, and all its stretches share a density."""
+
+    def _count_outcomes(self) -> None:
+        from scipy.sparse import csr_array
+
+        tracks = len(self.runs.offsets) - 1
+        self.counts = np.ones(tracks)
+        self.totals = np.zeros(tracks)
+        owners = np.repeat(np.arange(tracks), np.diff(self.runs.offsets))
+        columns = self.distinct_columns()
+        readable = columns >= 0
+        entries = (np.ones(readable.sum()), (owners[readable], columns[readable]))
+        self._runs_by_track = csr_array(entries, shape=(tracks, np.count_nonzero(self.tally)))
+        self._cells = self.runs.readable_cells()
+        self._most_runs = int(np.diff(self.runs.offsets).max())
+
+    def _one_density(self) -> TrackTerm:
+        """Return the same tracks under Poisson streamers."""
+        if "_pooled" not in vars(self):
+            self._pooled = TrackTerm(self.model, self.runs)
+        return self._pooled.under(replace(self.model, arrivals=Poisson()))  # type: ignore[type-var]
+
+    def logp(self, values: Values) -> Floats:
+        # A track of n runs pins log g to no better than about 1/√n.
+        sigma = 1 / np.sqrt(self._most_runs + _cv(values) ** -2)
+        coarse = _coarse_count(values)
+        fine = max(_count(values, _STEP_IN_SIGMAS * sigma), coarse)
+        of_runs, _ = self._one_density().pointwise(_at_nodes(values, _nodes(values, coarse)))
+        of_runs = np.maximum(of_runs, _IMPOSSIBLE).reshape(len(sigma), coarse, -1)
+        weights = _log_weights(values, _nodes(values, fine))
+        logp = np.empty((len(sigma), len(self.counts)))
+        for row, table in enumerate(of_runs):
+            curves = (self._runs_by_track @ table.T) @ _interpolation(coarse, fine)
+            logp[row] = _log_sum(curves + weights[row], axis=1)
+        return np.where(logp > _IMPOSSIBLE / 2, logp, -np.inf)
+
+    def per_track(self, of_outcomes: Floats) -> Floats:
+        return of_outcomes
+
+    def derivatives(self, probes: Values, steps: Floats) -> tuple[float, Floats, Floats]:
+        """A few tracks are too few to estimate the information from, so it is approximated.
+
+        Under one density, a track has the information I on log g. The scatter between the tracks
+        shrinks that to ``I / (1 + g_cv² I)``, and half its square is the information on g_cv².
+        """
+        loglik, score, _ = super().derivatives(probes, steps)
+        denser = take_rows(probes, np.append(np.arange(len(steps) + 1), 0))
+        denser["g"][-1] *= 1 + _SCORE_STEP
+        _, _, pooled = self._one_density().derivatives(denser, np.append(steps, _SCORE_STEP))
+        on_log_g = max(pooled[-1, -1], 1e-300)
+        variance = probes["g_cv"] ** 2
+        of_tracks = on_log_g * self._cells / self._cells.sum()
+        shrunk = of_tracks / (1 + variance[0] * of_tracks)
+        coupling = pooled[:-1, -1] / on_log_g
+        variance_slopes = (variance[1:] - variance[0]) / steps
+        information = (
+            pooled[:-1, :-1]
+            - (on_log_g - shrunk.sum()) * np.outer(coupling, coupling)
+            + shrunk @ shrunk / 2 * np.outer(variance_slopes, variance_slopes)
+        )
+        return loglik, score, information

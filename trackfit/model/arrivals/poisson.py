@@ -1,0 +1,69 @@
+"""Streamers that begin independently of each other."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from trackfit.base.types import Floats, Values
+from trackfit.data.runs import Runs
+from trackfit.laws import Law
+from trackfit.model.arrivals.arrivals import Arrivals, G, blocks
+from trackfit.model.parameters import one_row
+from trackfit.model.recursion import fill_far_tail, poisson_laws
+from trackfit.model.run_laws import Reach, RunLaws
+from trackfit.model.scanners.scanner import Scanner
+from trackfit.model.sizes import Sizes
+from trackfit.model.streamers import SizeLayers, Streamers
+from trackfit.model.terms.tracks import RenewalTerm, TrackModelLike, TrackTerm
+
+_UNDERFLOW = 1e-250  # a smaller rate has lost digits, and is computed again in logarithms
+
+
+@dataclass(frozen=True)
+class Poisson(Arrivals):
+    """Streamers that begin independently of each other, g to a cell on average.
+
+    In the symbols of ``recursion``, gaps are geometric and blobs follow from the renewal process:
+
+        P(gap = n) = (1 - S_0) S_0^(n-1)        P(blob = n) = f_{n+1} / (1 - S_0)
+    """
+
+    name = "poisson"
+    parameters = (G,)
+    is_memoryless = True
+
+    def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:
+        shares = sizes.cell_shares(values, reach.blob)
+        laws, underflown = poisson_laws(values["g"], *shares, reach.ends)
+        for row, first_lost in underflown:
+            log_rates = _log_rates(sizes, one_row(values, row), shares.more_than[row])
+            fill_far_tail(laws, row, first_lost, log_rates)
+        return scanner.seen(laws, values, reach.ends)
+
+    def track_term(self, model: TrackModelLike, runs: Runs) -> TrackTerm:
+        return RenewalTerm(model, runs) if model.scanner.is_ideal else TrackTerm(model, runs)
+
+    def starting_values(self, g: float, size: float) -> list[dict[str, float]]:
+        return [{"g": g}]
+
+    def streamers(
+        self, law: Law, values: Values, cells: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Streamers, int]]:
+        layers = SizeLayers.of(law)
+        densities = values["g"]
+        work_a_track = cells + densities.max() * (cells + layers.numbers.sum())
+        for block in blocks(len(densities), work_a_track):
+            yield layers.place(densities[block], cells + 1, rng), len(densities[block])
+
+
+def _log_rates(sizes: Sizes, values: Mapping[str, float], more_than: Floats) -> Floats:
+    """Return ``log a_k`` for one row, also where ``a_k`` underflows."""
+    rates = values["g"] * more_than
+    with np.errstate(all="ignore"):
+        logs = np.log(rates)
+        lost = np.flatnonzero(rates < _UNDERFLOW)
+        if lost.size and rates[0] > 0:
+            first = int(lost[0])
+            logs[first:] = np.log(values["g"]) + sizes.log_far_shares(values, first, len(rates))
+    return logs
