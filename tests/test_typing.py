@@ -51,7 +51,6 @@ MAY_BE_ANY = {
     "regress",
     # Not typed. This list may only shrink.
     "Fit.errors",
-    "Fit.model",
     "Fit.profile(values)",
     "Fit.status",
     "Fit.values",
@@ -76,7 +75,6 @@ MAY_BE_ANY = {
     "fit(law)",
     "laws.Tabulated(sizes)",
     "laws.Tabulated(weights)",
-    "load",
     "read(blobs)",
     "read(columns)",
     "read(gaps)",
@@ -88,10 +86,6 @@ MAY_BE_ANY = {
     "scan_intervals(source)",
     "scan_intervals(window)",
 }
-
-UNIONS_REFUSE_THEM = pytest.mark.xfail(
-    reason="read and Tracks.cells return unions, which a script must narrow", strict=True
-)
 
 
 class Message(NamedTuple):
@@ -171,12 +165,10 @@ def test_mistakes_are_errors(messages):
     assert found == expected
 
 
-@UNIONS_REFUSE_THEM
 def test_a_result_of_several_forms_can_be_used_as_the_one_that_it_is(messages):
     assert not errors_in(messages, "run_time_forms")
 
 
-@UNIONS_REFUSE_THEM
 def test_the_manual_has_no_type_errors(messages):
     assert not errors_in(messages, "manual_")
 

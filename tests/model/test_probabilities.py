@@ -84,7 +84,7 @@ def test_tails_and_means_follow_from_the_probabilities(law, mean, cv, load, s, h
 
 
 def exact_logs(excess, g, s, n):
-    """log P(blob = n) and log P(n dark cells) by the textbook inversion, in enough digits to survive it."""
+    """log P(blob = n) and log P(n dark cells), by the textbook inversion in many digits."""
     a = -g * np.diff([excess(k - 1 + 2 * s) for k in range(n + 2)])
     u, f = [mpmath.mpf(1)], [mpmath.mpf(0)]
     for k in range(1, n + 2):

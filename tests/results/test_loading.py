@@ -8,7 +8,7 @@ import trackfit
 from tests.examples import MODEL, S, long_histograms
 from trackfit import laws
 
-# Files written by the first release. They must open in every later one: add to them, never remake them.
+# Files of the first release. They must open in every later one: add to them, never remake them.
 RELEASED = sorted((Path(__file__).parent / "format-1").glob("*.json"))
 TRACKS = trackfit.Tracks(
     ["0011110001??1111100011100", "1110000111111100111110"], h=0.1, unit="mm", names=["a b", "=1"]

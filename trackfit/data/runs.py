@@ -97,7 +97,7 @@ class Runs(NamedTuple):
         return Runs(self.states[picked], self.lengths[picked], offsets)
 
     def darkened(self, gaps: Bools) -> "Runs":
-        """Return the runs with the marked ones made dark, and so joined to the blobs beside them."""
+        """Return the runs with the marked ones made dark, and joined to the blobs beside them."""
         states = np.where(gaps, np.uint8(DARK), self.states)
         begins = np.append(True, states[1:] != states[:-1])
         begins[self.offsets[:-1]] = True

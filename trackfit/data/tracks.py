@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -141,7 +142,7 @@ class Tracks(Displayed):
         )
 
     @property
-    def cells(self) -> Bools | list[Bools]:
+    def cells(self) -> Bools | Any:  # Any for the list, so that array methods pass a checker
         """The dark cells: a 2-D array if the tracks are equally long, else a list of rows.
 
         Unreadable cells are masked.
@@ -161,8 +162,8 @@ class Tracks(Displayed):
         Returns
         -------
         Histograms
-            Its ``track_cells`` is set if all readable stretches are equally long. If the tracks have a
-            ``close``, those gaps are closed first, and the histograms record it.
+            Its ``track_cells`` is set if all readable stretches are equally long. If the tracks
+            have a ``close``, those gaps are closed first, and the histograms record it.
 
         Examples
         --------

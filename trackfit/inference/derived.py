@@ -17,9 +17,10 @@ RATIO = "ratio"  # the kind of a ratio of two densities
 class Quantity(NamedTuple):
     """The quantity ``factor * (exp(y) - shift)``, where ``y = function(x)`` for rows of x.
 
-    ``kind`` is its name without a sample, and ``floor`` the least value that it can have.
+    ``label`` is its name, ``kind`` that name without a sample, and ``floor`` its least value.
     """
 
+    label: str
     kind: str
     function: Function
     factor: float
@@ -44,6 +45,7 @@ def quantities(problem: Problem) -> dict[str, Quantity]:
             label = kind if name is None or _is_common(derived, problem) else f"{kind}[{name}]"
             factor = sample.h**derived.dimension
             found[label] = Quantity(
+                label,
                 kind,
                 partial(_log_of, derived, sample),
                 factor,
@@ -77,4 +79,4 @@ def ratio(top: SampleLayout, bottom: SampleLayout) -> Quantity:
     def log_ratio(x: Floats) -> Floats:
         return np.log(top.values(x)["g"] / bottom.values(x)["g"])
 
-    return Quantity(RATIO, log_ratio, bottom.h / top.h, "")
+    return Quantity(RATIO, RATIO, log_ratio, bottom.h / top.h, "")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -37,6 +37,8 @@ from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from trackfit.forms import ModelOrModels
 
 # A profile's default grid. Where it has no end in sight it spans this much of the coordinate.
 _PROFILE_SIGMAS = 3.0
@@ -113,10 +115,10 @@ class Fit(Estimated, Saved):
         return self.problem.data
 
     @property
-    def model(self) -> Any:
+    def model(self) -> "ModelOrModels":
         """The fitted `TrackModel`, or for several samples a dict of them."""
         models = self.problem.track_models(self.values)
-        return models.get(None, models)
+        return cast("ModelOrModels", models.get(None, models))
 
     @property
     def aic(self) -> float:
@@ -149,7 +151,11 @@ class Fit(Estimated, Saved):
 
     @cached_property
     def derived(self) -> Mapping[str, Estimate]:
-        """``effective_size`` (mean - 2sh), ``visible_g``, a mixture's ``mean``, and ratios of g."""
+        """Estimates of ``effective_size`` (mean - 2sh) and ``visible_g``.
+
+        Where they apply there are also a mixture's ``mean``, the ``total_g`` of clusters, and the
+        ratios of the samples' densities.
+        """
         return {
             name: quantity_estimate(self.optimum, quantity)
             for name, quantity in quantities(self.problem).items()
@@ -303,7 +309,7 @@ class Fit(Estimated, Saved):
         shown = dict(self.estimates)
         for name, quantity in quantities(self.problem).items():
             estimate = self.derived[name]
-            says_something = estimate.status != UNDETERMINED or quantity.kind == RATIO
+            says_something = estimate.status != UNDETERMINED or quantity.kind in (RATIO, "total_g")
             if says_something and quantity.kind not in needless:
                 shown[name] = estimate
         return shown

@@ -10,6 +10,7 @@ import numpy as np
 from trackfit.base.checks import ONE_SIGMA, sigmas
 from trackfit.base.types import Floats
 from trackfit.inference.derived import Quantity
+from trackfit.inference.layout import FitParameter
 from trackfit.inference.problem import Problem
 from trackfit.inference.rescans import score_scatter
 from trackfit.inference.search import TIE, best_first, rival, search
@@ -120,9 +121,49 @@ class Optimum:
         p = self.layout.free[i]
         lowest, highest = p.limits
         lower, upper = ends
+        lower_is_open = lower.open or (p.name, -1) in self._unlimited
+        upper_is_open = upper.open or (p.name, 1) in self._unlimited
         return (
-            lowest if lower.open else p.value(lower.x[i]),
-            highest if upper.open else p.value(upper.x[i]),
+            lowest if lower_is_open else p.value(lower.x[i]),
+            highest if upper_is_open else p.value(upper.x[i]),
+        )
+
+    @cached_property
+    def _unlimited(self) -> set[tuple[str, int]]:
+        """The ends that the model itself calls open, by name and direction.
+
+        An outside measurement of any parameter concerned closes them all.
+        """
+        model = self.surface.model
+        if model.has_independent_runs:
+            return set()
+        known = {*self.layout.fixed, *(c.name for c in self.surface.constraints)}
+        found = set()
+        for label, sample in zip(self.problem.samples, self.layout.samples, strict=True):
+            intervals = {
+                kind.name: self._profile_in_cells(sample.members[kind.name], sample.h)
+                for kind in model.arrivals.parameters
+            }
+            size = float(model.mean_size(sample.values(self.best.x[None]))[0])
+            ends = set()
+            for name, sign in model.arrivals.unlimited(intervals, size):
+                if name in sample.members:
+                    ends.add((sample.members[name].name, sign))
+                else:  # a derived density
+                    ends.add((name if label is None else f"{name}[{label}]", sign))
+            if not any(name in known for name, _ in ends):
+                found |= ends
+        return found
+
+    def _profile_in_cells(self, p: FitParameter, h: float) -> tuple[float, float]:
+        cell = h**p.kind.dimension
+        if p.name in self.layout.fixed:
+            return self.layout.fixed[p.name] / cell, self.layout.fixed[p.name] / cell
+        i = self.layout.index[p.name]
+        lower, upper = self.one_sigma[i]
+        return (
+            0.0 if lower.open else p.value(lower.x[i]) / cell,
+            math.inf if upper.open else p.value(upper.x[i]) / cell,
         )
 
     def interval(self, name: str, z: float) -> tuple[float, float]:
@@ -132,7 +173,7 @@ class Optimum:
 
     @cached_property
     def one_sigma(self) -> list[tuple[End, End]]:
-        """The ends of all coordinates. If a profile meets higher ground, the maximum moves there."""
+        """The ends of all coordinates. If a profile meets higher ground, the maximum moves."""
         for _ in range(_MOST_MOVES):
             ends = [self.ends(i, Z68) for i in range(len(self.best.x))]
             peaks = [end.peak for pair in ends for end in pair]
@@ -147,7 +188,7 @@ class Optimum:
         return ends
 
     def contour(self, i: int, j: int, z: float, points: int) -> Floats:
-        """Return the closed line in two coordinates where the profile has fallen by ``z**2 / 2``."""
+        """Return the closed line in two coordinates where the profile is down by ``z**2 / 2``."""
         widened = z * max(self.widening(i), self.widening(j))
         lower, upper = self.ends(i, widened / self.widening(i))
         span = (lower.x[i], upper.x[i])
@@ -182,4 +223,5 @@ class Optimum:
         least = quantity.floor
         if not lower.open:
             least = max(float(quantity.value(lower.x[-1])), quantity.floor)
-        return least, math.inf if upper.open else float(quantity.value(upper.x[-1]))
+        is_open = upper.open or (quantity.label, 1) in self._unlimited
+        return least, math.inf if is_open else float(quantity.value(upper.x[-1]))

@@ -50,7 +50,7 @@ class Rough(NamedTuple):
 
 
 def _mean_length(seen: Seen) -> float:
-    """Return the mean, in which a lone run far beyond all others counts as less. It may be a flaw."""
+    """Return the mean, with a lone run far beyond all others cut short. It may be a flaw."""
     lengths, counts = seen
     if len(lengths) > 1 and counts[-1] == 1:
         lengths = np.minimum(lengths, 3.0 * lengths[-2] + 50)
@@ -94,6 +94,8 @@ def candidates(
 
 def ranked(surface: LikelihoodSurface, rows: Floats) -> Floats:
     """Return the rows at which the data are possible, the likeliest first."""
+    if not len(rows):
+        return rows
     loglik = surface.loglik(rows)
     order = np.argsort(-loglik, kind="stable")
     return rows[order[loglik[order] > -np.inf]]

@@ -39,6 +39,7 @@ _SHORT_SHARE = 0.05
 
 _MEANINGS = {
     "effective_size": "the effective size (mean - 2sh)",
+    "total_g": "the density of all streamers (total_g)",
     "visible_g": "the density of visible streamers",
 }
 
@@ -206,10 +207,10 @@ def _determined_instead(
         for name, estimate in estimates.items()
         if optimum.layout.parameters[name].kind.name == "g" and estimate.status == OK
     ]
+    wanted = {"effective_size", "total_g"}
     for name, quantity in quantities(optimum.problem).items():
-        is_size = quantity.kind == "effective_size"
         stands_for_g = quantity.kind == "visible_g" and "g" in lost_kinds
-        if not (is_size or stands_for_g):
+        if quantity.kind not in wanted and not stands_for_g:
             continue
         estimate = quantity_estimate(optimum, quantity)
         is_a_limit = stands_for_g and estimate.status != FIXED and not is_unlimited(estimate)
@@ -223,6 +224,11 @@ def _remedy(optimum: Optimum, lost_kinds: set[str]) -> str:
     for kind in ("blob", "gap"):
         if not any(term.seen(kind).counts.size for term in optimum.surface.terms):
             return "Give both blobs and gaps, or fix what is known from elsewhere."
+    if lost_kinds & {"extra", "spread"}:
+        return (
+            "Tight clusters look like large streamers, and loose ones like a density that varies. "
+            "Fix or constrain extra or spread, if either is known."
+        )
     if "s" in lost_kinds:
         return (
             "To determine s, calibrate it and fix or constrain it, or scan at a second step h and "

@@ -6,13 +6,13 @@ from itertools import chain
 from typing import Any
 
 from trackfit.base.errors import InputError
-from trackfit.io import limits
+from trackfit.io import limits, numbers
 from trackfit.io.hep import hepdata, root, uhi
 from trackfit.io.scans import arrays, text
 from trackfit.io.scans.chunk import Chunk
 from trackfit.io.scans.recognition import looks_like_scans
 from trackfit.io.settings import Settings
-from trackfit.io.sources import decoding, layout, numbers
+from trackfit.io.sources import decoding, layout
 from trackfit.io.sources.decoding import Block
 from trackfit.io.sources.source import Source
 from trackfit.io.tables import delimited, frames, headerless, sheets

@@ -12,11 +12,10 @@ from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Floats
 from trackfit.data import Tracks, units
-from trackfit.io import limits
+from trackfit.io import limits, numbers
 from trackfit.io.options import ColumnNames, option
 from trackfit.io.reading import DataSource, content
 from trackfit.io.settings import Settings
-from trackfit.io.sources import numbers
 from trackfit.io.steps import Step
 from trackfit.io.tables import positions
 from trackfit.io.tables.positions import Intervals, WindowOption, Windows

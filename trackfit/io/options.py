@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from trackfit.base.errors import InputError
-from trackfit.io.sources import numbers
+from trackfit.io import numbers
 
 # The option ``columns``: names in order, as a list or between commas, or a name for each role.
 ColumnNames = str | Sequence[str] | Mapping[str, str]

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from numpy.typing import ArrayLike
 
@@ -31,6 +31,8 @@ from trackfit.io.tables.table import Table
 if TYPE_CHECKING:
     import pandas as pd
 
+    from trackfit.forms import DataOrSamples
+
 DataSource: TypeAlias = (
     "FileSource | Histogram | Mapping[str, ArrayLike] | pd.DataFrame | pd.Series"
 )
@@ -49,7 +51,7 @@ def read(
     columns: ColumnNames | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> Data | dict[str, Data]:
+) -> "DataOrSamples":
     r"""Read histograms or scanned tracks. The content decides the format.
 
     Parameters
@@ -118,9 +120,9 @@ def read(
             "give either a source (FILE), or blobs= and gaps= (--blobs, --gaps), and not both"
         )
     if len(samples) > 1:
-        return samples
+        return cast("DataOrSamples", samples)
     (only,) = samples.values()
-    return only
+    return cast("DataOrSamples", only)
 
 
 def read_samples(
@@ -140,8 +142,8 @@ def read_samples(
     _refuse_repeats(files, locations)
     samples: dict[str, Data] = {}
     for file, file_name in zip(files, _file_names(locations), strict=True):
-        found = read(file, **options)
-        own_samples = found if isinstance(found, dict) else {"": found}
+        found: Data | Mapping[str, Data] = read(file, **options)
+        own_samples = found if isinstance(found, Mapping) else {"": found}
         for own_name, data in own_samples.items():
             name = f"{file_name}/{own_name}" if own_name else file_name
             samples[_unused(name, samples)] = data

@@ -8,8 +8,8 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.data import Tracks, units
 from trackfit.data.runs import Runs, checked_close
+from trackfit.io import numbers
 from trackfit.io.options import ColumnNames, option
-from trackfit.io.sources import numbers
 from trackfit.io.steps import QUANTITY, UNIT_WORD, Step, step_from_argument, step_from_text
 
 # These start comments that are never searched for settings. A warning joins the notes of the data.

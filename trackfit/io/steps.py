@@ -9,8 +9,8 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import printable
 from trackfit.data import units
+from trackfit.io import numbers
 from trackfit.io.options import ambiguous
-from trackfit.io.sources import numbers
 
 UNIT_WORD = r"[^\W\d_]+"  # letters of any alphabet
 

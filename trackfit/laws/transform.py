@@ -6,7 +6,7 @@ function is cut into polynomial pieces, whose transforms are exact at any freque
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,8 +16,7 @@ from trackfit.base.types import Complexes, Floats
 from trackfit.laws.panels import Panels
 from trackfit.laws.quadrature import Piecewise
 
-if TYPE_CHECKING:
-    from trackfit.laws.law import Law
+SizeLaw = Any  # a laws.Law, whose module imports this one
 
 # A tail is followed until either limit, so that even a heavy one takes at most 200 doublings.
 _LARGEST_SIZE = 1e60  # in means
@@ -76,7 +75,7 @@ class Transform:
         Half the range over the mean, if the law is uniform. It is 0 for a fixed size.
     """
 
-    def __init__(self, law: "Law") -> None:
+    def __init__(self, law: SizeLaw) -> None:
         self.law = law
         self.parts = [
             (weight, transform_of(part)) for weight, part in getattr(law, "weighted_parts", [])
@@ -163,7 +162,7 @@ class Transform:
 
 
 @lru_cache(maxsize=_CACHED_LAWS)
-def transform_of(law: "Law") -> Transform:
+def transform_of(law: SizeLaw) -> Transform:
     """Return the transform of a law. It is kept, so that its panels are built only once."""
     return Transform(law)
 

@@ -179,7 +179,7 @@ class Model:
         return join(blocks).closed(self.close)
 
     def rescan(self, values: Values, runs: Runs, rng: np.random.Generator) -> Runs:
-        """Simulate new streamers at one row of values, on tracks as long and as readable as these."""
+        """Simulate tracks as long and as readable as these, at one row of values."""
         cells = runs.per_track(runs.lengths)
         firsts = np.cumsum(cells) - cells
         states = np.repeat(runs.states, runs.lengths)

@@ -141,7 +141,7 @@ def _fill_dark_anywhere(out: Floats, a: Floats, u: Floats, tail: Floats, blank: 
 
 @compiled
 def _fill_gaps(gap: Floats, log_begin: float, log_blank: float) -> None:
-    """Write the tables of geometric gaps at one cell. ``1 - S_0`` is the chance that a blob begins."""
+    """Write the tables of geometric gaps at one cell. A blob begins with the chance 1 - S_0."""
     gap[EXACTLY, 1] = log_begin
     gap[AT_LEAST, 1] = 0.0
     gap[LEADING, 1] = log_blank + log_begin

@@ -1,6 +1,7 @@
-"""The recursion of Dvurečenskij, Kuljukina and Ososkov (1982), corrected, as a plain reference for the tests.
+"""The recursion of Dvurečenskij, Kuljukina and Ososkov (1982), corrected, for the tests.
 
-Numbers in brackets are the paper's equations. It takes O(N⁴) operations and loses small probabilities.
+Numbers in brackets are the paper's equations. It takes O(N⁴) operations and loses small
+probabilities.
 """
 
 import math
@@ -12,7 +13,7 @@ def blob_pmf_1982(g: float, law: Law, h: float, s: float, longest: int) -> list[
     """Return P(blob = n) for n = 1..longest."""
     excess = [float(law.excess((k - 1 + 2 * s) * h)) for k in range(longest + 2)]
     total = [math.exp(-g * (excess[k] - excess[k + 1])) for k in range(longest + 1)]  # S(k), (17)
-    # (11). The paper's (13) has exp(-gh) for the first, which leaves out streamers too small to darken a cell.
+    # (11). The paper's (13) has exp(-gh) for the first, which leaves out the invisible streamers.
     batch = [total[0], *(total[k] - total[k - 1] for k in range(1, longest + 1))]
     w: dict[tuple[int, int], float] = {}
     joint = [math.nan]  # PP(n)

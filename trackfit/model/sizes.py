@@ -62,7 +62,7 @@ class LawSizes(Sizes):
         return tuple(_parameter(name, shape) for name, shape in self.law.parameter_shapes.items())
 
     def cell_shares(self, values: Values, longest: int) -> CellShares:
-        """With ``L(x) = E max(D - x, 0)`` and ``x_k = k - 1 + 2s``, ``b_k = L(x_k) - L(x_{k+1})``."""
+        """``b_k = L(x_k) - L(x_{k+1})``, with ``L(x) = E max(D - x, 0)``, ``x_k = k - 1 + 2s``."""
         offset = values["s"]
         if not isinstance(self.law, Mixture):
             return _cell_shares(self.law, values, offset, longest)

@@ -111,7 +111,7 @@ class _Bracket:
 def interval_end(
     surface: Surface, maxima: Sequence[Point], i: int, sign: int, drop: float, walls: Walls | None
 ) -> End:
-    """Find how far coordinate i goes in the direction ``sign`` before the profile falls by ``drop``.
+    """Find how far coordinate i goes in the direction ``sign`` until the profile is down ``drop``.
 
     The walk begins at the outermost of the ``maxima`` within the interval; the first is the best.
     Each step solves the local quadratic model, as Venzon and Moolgavkar do, inside a bracket that

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from trackfit.base.errors import InputError
-from trackfit.io import limits
+from trackfit.io import limits, numbers
 from trackfit.io.settings import Settings
-from trackfit.io.sources import decoding, layout, numbers
+from trackfit.io.sources import decoding, layout
 from trackfit.io.sources.source import Source, is_file, opened
 from trackfit.io.tables import delimited, frames, sheets
 from trackfit.io.tables.columns import SKIP, Column, unit_in

@@ -5,9 +5,8 @@ from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING
 
 from trackfit.base.errors import InputError
-from trackfit.io import limits
+from trackfit.io import limits, numbers
 from trackfit.io.settings import Settings
-from trackfit.io.sources import numbers
 from trackfit.photo import curves
 from trackfit.photo.curves import Curve
 from trackfit.photo.path_table import PathRow, is_coordinate, read_rows

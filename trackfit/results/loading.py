@@ -2,11 +2,14 @@
 
 import json
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.results.records import FORMATS, restore
+
+if TYPE_CHECKING:
+    from trackfit.forms import LoadedResult
 
 # The class of each kind, by its public name. They are defined in parts that import this one, so
 # they are looked up when a file is opened.
@@ -24,7 +27,7 @@ _REMEDY = "give a file written by save or --save"
 _DAMAGE = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, StopIteration)
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike) -> "LoadedResult":
     """Open a result that its ``save``, or a command's ``--save``, has written.
 
     The file is JSON, and no code in it is run.
@@ -67,7 +70,7 @@ def load(path: PathLike) -> Any:
         ) from error
     except _DAMAGE as error:
         raise InputError(f"{path} is damaged ({error}); {_REMEDY}") from error
-    return result
+    return cast("LoadedResult", result)
 
 
 def _read_json(path: PathLike) -> Any:

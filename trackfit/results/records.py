@@ -10,8 +10,8 @@ import numpy as np
 from trackfit.base.files import PathLike, write_text
 from trackfit.base.version import __version__
 
-# Format 2 adds the scanner and the arrivals to the options. A result that format 1 can hold is written in that, so
-# that an older release can open it, and refuses only what it would misread.
+# Format 2 adds the scanner and the arrivals to the options. A result that format 1 can hold is
+# written in that, so that an older release opens it, and refuses only what it would misread.
 FORMATS = (1, 2)
 
 

@@ -3,10 +3,9 @@
 import re
 
 from trackfit.base.errors import InputError
-from trackfit.io import limits
+from trackfit.io import limits, numbers
 from trackfit.io.hep.variables import Variable, variables
 from trackfit.io.settings import Settings
-from trackfit.io.sources import numbers
 from trackfit.io.sources.source import library_errors
 from trackfit.io.tables.columns import Column, kind_in, unit_in
 from trackfit.io.tables.naming import Naming

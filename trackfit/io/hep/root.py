@@ -5,10 +5,9 @@ from collections import defaultdict
 
 from trackfit.base.errors import InputError, optional
 from trackfit.base.text import printable
-from trackfit.io import limits
+from trackfit.io import limits, numbers
 from trackfit.io.hep.uhi import histogram_table
 from trackfit.io.settings import Settings
-from trackfit.io.sources import numbers
 from trackfit.io.sources.source import Source, library_errors
 from trackfit.io.tables.columns import kind_in
 from trackfit.io.tables.table import Table

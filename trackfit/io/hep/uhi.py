@@ -9,9 +9,8 @@ import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
-from trackfit.io import limits
+from trackfit.io import limits, numbers
 from trackfit.io.settings import Settings
-from trackfit.io.sources import numbers
 from trackfit.io.tables.columns import Column, kind_in, unit_in
 from trackfit.io.tables.naming import Naming
 from trackfit.io.tables.table import Table

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from trackfit.base.errors import InputError, optional
-from trackfit.io.sources import layout, numbers
+from trackfit.io import numbers
+from trackfit.io.sources import layout
 
 _Entry = dict[str, Any]  # a mapping in a YAML or JSON document
 

@@ -5,7 +5,8 @@ import re
 from typing import NamedTuple
 
 from trackfit.data.runs import SYMBOLS
-from trackfit.io.sources import layout, numbers
+from trackfit.io import numbers
+from trackfit.io.sources import layout
 
 QUOTED_NAME = re.compile(r'("(?:[^"\\]|\\.){0,10000}"):')  # in JSON quotes, as it is written
 _NAME_WITH_COLON = re.compile(r"([^#]{0,200}?):(?=[\s,;]|[01?]+$)")

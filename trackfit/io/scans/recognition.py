@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from trackfit.io import numbers
 from trackfit.io.scans.lines import ScanError, count_symbols, is_cells, parse_line, symbol_of
-from trackfit.io.sources import layout, numbers
+from trackfit.io.sources import layout
 
 # Only the start of a file is judged, so that a long one takes no longer to recognize.
 _LINES_JUDGED = 20

@@ -8,11 +8,12 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.runs import SYMBOLS, UNREADABLE, Runs, encode
+from trackfit.io import numbers
 from trackfit.io.scans.chunk import Chunk
 from trackfit.io.scans.lines import QUOTED_NAME, ScanError, ScanLine, parse_line
 from trackfit.io.scans.recognition import may_be_title, numbering
 from trackfit.io.settings import Settings
-from trackfit.io.sources import layout, numbers
+from trackfit.io.sources import layout
 from trackfit.io.sources.decoding import Block
 
 # A name or None, and the cells. A plain tuple, because one is made for each of millions of lines.

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 
-from trackfit.io.sources import numbers
+from trackfit.io import numbers
 
 HEAD_LINES = 200  # the header is among so many first lines, not counting comments
 HEAD_LINES_WITH_COMMENTS = 50 * HEAD_LINES

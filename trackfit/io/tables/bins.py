@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from trackfit.base.errors import InputError
 from trackfit.data.bins import MAX_COUNT
+from trackfit.io import numbers
 from trackfit.io.options import option
-from trackfit.io.sources import numbers
 from trackfit.io.steps import Step
 from trackfit.io.tables.lengths import Ruler, Span
 from trackfit.io.tables.naming import Naming

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from trackfit.data import units
-from trackfit.io.sources import numbers
+from trackfit.io import numbers
 
 
 def _by_word(words_by_meaning: dict[str, str]) -> dict[str, str]:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 from trackfit.base.errors import InputError
 from trackfit.data import Histograms
-from trackfit.io import limits
+from trackfit.io import limits, numbers
 from trackfit.io.settings import Settings
-from trackfit.io.sources import numbers
 from trackfit.io.steps import Step
 from trackfit.io.tables.bins import binned_rows
 from trackfit.io.tables.kinds import rows_by_kind

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from trackfit.base.errors import InputError
-from trackfit.io import limits
+from trackfit.io import limits, numbers
 from trackfit.io.settings import Settings
-from trackfit.io.sources import numbers
 from trackfit.io.tables.columns import Column, recognize
 from trackfit.io.tables.naming import Naming, rename
 from trackfit.io.tables.table import Table

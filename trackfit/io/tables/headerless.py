@@ -6,9 +6,10 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from trackfit.base.errors import InputError
+from trackfit.io import numbers
 from trackfit.io.options import option
 from trackfit.io.settings import Settings
-from trackfit.io.sources import layout, numbers
+from trackfit.io.sources import layout
 from trackfit.io.tables.columns import KINDS, NUMERIC, SKIP, Column, recognize
 from trackfit.io.tables.headers import LONGEST_HEADER, ONE_COLUMN_SEPARATOR, Header
 

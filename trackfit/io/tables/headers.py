@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from trackfit.base.errors import InputError
 from trackfit.data import units
-from trackfit.io import limits
+from trackfit.io import limits, numbers
 from trackfit.io.settings import NOTE, WARNING
-from trackfit.io.sources import layout, numbers
+from trackfit.io.sources import layout
 from trackfit.io.tables.columns import MEASURES, NUMERIC, Column, kind_in, unit_in
 from trackfit.io.tables.naming import Naming
 

@@ -1,8 +1,8 @@
 """Which rows of a table hold blobs, and which hold gaps."""
 
 from trackfit.base.errors import InputError
+from trackfit.io import numbers
 from trackfit.io.options import option
-from trackfit.io.sources import numbers
 from trackfit.io.tables.columns import KINDS
 from trackfit.io.tables.table import CellError, Table
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from trackfit.base.errors import InputError
 from trackfit.data import units
+from trackfit.io import numbers
 from trackfit.io.options import option
-from trackfit.io.sources import numbers
 from trackfit.io.steps import UNIT_WORD, Step
 from trackfit.io.tables.table import CellError, Table, bare
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from trackfit.base.errors import InputError
+from trackfit.io import numbers
 from trackfit.io.options import ColumnNames, option
 from trackfit.io.settings import Settings
-from trackfit.io.sources import numbers
 from trackfit.io.tables.columns import SKIP, Column, recognize, resolve, unit_in
 
 _NAMES_TO_SKIP = ("", "-", "_", "skip", "index")

@@ -9,8 +9,8 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Ints
 from trackfit.data import units
+from trackfit.io import numbers
 from trackfit.io.options import option
-from trackfit.io.sources import numbers
 from trackfit.io.tables.table import Table
 
 # The option ``window``: (start, end), such pairs by the name or number of the track, or "span".

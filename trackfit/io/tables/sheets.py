@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO
 
 from trackfit.base.errors import InputError
-from trackfit.io import limits
-from trackfit.io.sources import numbers
+from trackfit.io import limits, numbers
 from trackfit.io.sources.source import Source, library_errors
 
 if TYPE_CHECKING:

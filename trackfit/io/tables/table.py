@@ -11,9 +11,9 @@ from functools import cached_property
 from typing import TypeVar
 
 from trackfit.base.errors import InputError
+from trackfit.io import numbers
 from trackfit.io.options import ambiguous, option
 from trackfit.io.settings import Settings
-from trackfit.io.sources import numbers
 from trackfit.io.tables.columns import NUMERIC, Column
 
 T = TypeVar("T")

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from trackfit.base.errors import InputError
-from trackfit.io.sources import numbers
+from trackfit.io import numbers
 from trackfit.io.tables.columns import KINDS, words
 from trackfit.io.tables.table import CellError, Table
 

@@ -15,6 +15,8 @@ from trackfit.model.sizes import Sizes
 from trackfit.model.streamers import Streamers
 from trackfit.model.terms.tracks import TrackModelLike, TrackTerm
 
+Intervals = Mapping[str, tuple[float, float]]
+
 G = Parameter("g", DENSITY, *DENSITY_RANGE)
 
 _BLOCK = 2_000_000  # cells and streamers that are simulated at a time, to bound the memory
@@ -53,6 +55,14 @@ class Arrivals:
     def within_limits(self, values: Mapping[str, float]) -> dict[str, float]:
         """Return the values that the run laws really use, if they cannot reach these."""
         return dict(values)
+
+    def unlimited(self, intervals: Intervals, size: float) -> set[tuple[str, int]]:
+        """Return the ends that the data cannot set, whatever a profile within the search finds.
+
+        ``intervals`` holds the 68% interval of each of these parameters, in cells, and ``size`` is
+        the mean size. An end is a name with the sign of its direction.
+        """
+        return set()
 
     def streamers(
         self, law: Law, values: Values, cells: int, rng: np.random.Generator

@@ -13,6 +13,7 @@ Markovian arrival process, with the rates D0 where no streamer begins and D1 whe
 The phase is Poisson with the mean ``g · extra · spread``.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -22,7 +23,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Values
 from trackfit.data.runs import Runs
 from trackfit.laws import Law
-from trackfit.model.arrivals.arrivals import Arrivals, G, blocks
+from trackfit.model.arrivals.arrivals import Arrivals, G, Intervals, blocks
 from trackfit.model.parameters import (
     DENSITY,
     LENGTH,
@@ -45,6 +46,8 @@ from trackfit.model.terms.tracks import TrackModelLike, TrackTerm
 # The search ends at these. Tighter clusters than a twentieth of a cell are single streamers.
 _MOST_EXTRA = 10.0
 _SPREAD_RANGE = (0.05, 300.0)  # cells
+
+_TIGHT = 0.25  # mean sizes; the streamers of a tighter cluster nearly always share one blob
 
 LONGEST_RUN = 3000  # cells; the time grows as its square, and longer runs underflow
 _NEGLIGIBLE_PHASES = 1e-6  # the share of the track in the phases that are cut off
@@ -82,6 +85,18 @@ class Clustered(Arrivals):
             return dict(values)
         return {**values, "spread": self.most_chains / secondaries}
 
+    def unlimited(self, intervals: Intervals, size: float) -> set[tuple[str, int]]:
+        """Tight clusters look like large streamers, and loose ones like a density that varies.
+
+        So the first hide how many streamers there are, and the second how many are primaries.
+        """
+        tightest, loosest = intervals["spread"]
+        if tightest < _TIGHT * size:
+            return {("total_g", 1), ("extra", 1)}
+        if tightest > size and loosest == math.inf:
+            return {("g", -1), ("extra", 1)}
+        return set()
+
     def run_weights(
         self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach
     ) -> list[RunWeights]:
@@ -104,7 +119,7 @@ class Clustered(Arrivals):
         return PhaseTerm(model, runs)
 
     def starting_values(self, g: float, size: float) -> list[dict[str, float]]:
-        """A Poisson fit finds a density about half way from that of the primaries to that of all."""
+        """A Poisson fit finds a density about half way between the primaries' and the total."""
         return [
             {"g": g / (1 + extra / 2), "extra": extra, "spread": sizes * max(size, 1.0)}
             for extra in (0.2, 1.0)

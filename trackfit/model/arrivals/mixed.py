@@ -146,7 +146,7 @@ def _mixture(tables: Floats, of_runs: Floats, of_tracks: Floats) -> Floats:
 
 @lru_cache(maxsize=16)
 def _interpolation(coarse: int, fine: int) -> Floats:
-    """Return the matrix that takes values at evenly spaced nodes to more nodes of the same range."""
+    """Return the matrix that takes values at evenly spaced nodes to more nodes in their range."""
     from scipy.interpolate import make_interp_spline
 
     spline = make_interp_spline(np.linspace(0, 1, coarse), np.eye(coarse), _SPLINE_DEGREE)
@@ -154,7 +154,7 @@ def _interpolation(coarse: int, fine: int) -> Floats:
 
 
 class MixedTerm(DependentTerm):
-    """Whole tracks of a mixed beam. An outcome is a track, and all its stretches share a density."""
+    """Whole tracks of a mixed beam. An outcome is a track, whose stretches share a density."""
 
     def _count_outcomes(self) -> None:
         from scipy.sparse import csr_array

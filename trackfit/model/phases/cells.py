@@ -57,7 +57,7 @@ class QuarterShares(NamedTuple):
 
 
 def quarter_shares(sizes: LawSizes, values: Values, longest: int) -> QuarterShares:
-    """Return the shares for k = 0 to at least ``longest + 1``, from those of four times finer cells."""
+    """Return the shares for k = 0 to at least ``longest + 1``, from four times finer cells."""
     finer = {"s": _PARTS * values["s"] - (_PARTS - 1) / 2}  # keeps the lattice where it was
     for parameter in sizes.parameters:
         finer[parameter.name] = values[parameter.name] * (

@@ -1,4 +1,4 @@
-"""Series whose terms are matrices. Term n is the weight of n cells, and a product lays runs in a row.
+"""Series of matrices. Term n is the weight of n cells, and a product lays runs in a row.
 
 A series is an array (terms, rows, columns). Its term 0 is not used. Each sum over the terms is one
 matrix product, of the left factors side by side and the right ones stacked in reverse.

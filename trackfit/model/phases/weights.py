@@ -140,7 +140,7 @@ def _sums_from_each(terms: Floats) -> Floats:
 
 
 class _Gaps(NamedTuple):
-    """The true gaps: their matrices, the weight of a blank cell, and the rates at which they begin."""
+    """The true gaps: their matrices, the weight of a blank cell, and the rates of their ends."""
 
     whole: Floats
     blank: Floats

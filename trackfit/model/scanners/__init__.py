@@ -1,1 +1,1 @@
-"""What a scanner makes of the streamers. A new one goes beside ``blurred``, and into ``catalogue``."""
+"""What a scanner makes of the streamers. A new one goes beside ``blurred``."""

@@ -51,7 +51,7 @@ class GapLoss(NamedTuple):
 
 
 def without_lost_gaps(laws: RunLaws, loss: GapLoss, close: int, ends: bool) -> RunLaws:
-    """Return the laws after a scanner's ``loss``, and after closing the inner gaps up to ``close``."""
+    """Return the laws after a scanner's ``loss``, with the inner gaps up to ``close`` closed."""
     size = max(loss.longest, close, laws.gap.exactly.shape[1]) + 2
     lost, kept, log_kept_share, log_blank = _split_gaps(
         *laws.gap, laws.log_blank, *loss, close, size

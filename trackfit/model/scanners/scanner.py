@@ -85,7 +85,7 @@ class Scanner:
         values: Mapping[str, float],
         rng: np.random.Generator,
     ) -> Runs:
-        """Scan simulated tracks of so many cells. The margins and ``close`` are left to the caller."""
+        """Scan simulated tracks of so many cells. The caller trims them and closes their gaps."""
         runs = darken(streamers, np.full(tracks, cells), values["s"])
         loss = self.gap_loss(as_rows([values]))
         if not loss.longest:

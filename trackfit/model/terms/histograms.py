@@ -23,8 +23,8 @@ from trackfit.model.terms.term import Seen, Term
 Range = tuple[int, int | None]  # the first and the last length that are fitted
 EVERY_LENGTH: Range = (1, None)
 
-# Blobs up to this length, or up to twice the longest seen, are weighted one by one. Where that would
-# be costly, runs are weighted up to the second length or up to the longest seen.
+# Blobs up to this length, or up to twice the longest seen, are weighted one by one. Where that
+# would be costly, runs are weighted up to the second length or up to the longest seen.
 _WEIGHTED_EXACTLY = 512
 _WEIGHTED_IF_COSTLY = 80
 # A repeat may hold longer runs than the data. Its bins go on for twice the longest run, but for at
