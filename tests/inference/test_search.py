@@ -1,7 +1,7 @@
 """A small, awkward data set for each safeguard of the search, whose result is wrong without it.
 
-The right answers do not come from the search. Each point below was found by differential evolution
-on the likelihood alone, and the tests evaluate the likelihood there again.
+The tests do not take the search's word. They compare it with points at which they evaluate the
+likelihood themselves, most of which were found by differential evolution.
 """
 
 import math
@@ -92,6 +92,12 @@ def test_the_first_density_allows_for_a_cut_on_the_gaps():
     assert likelihood.start["g"] == pytest.approx(-math.log(1 - 8 / 15))  # 15 cells above the cut
 
 
+def test_a_lone_huge_gap_does_not_set_the_first_density():
+    data = trackfit.Histograms(counts("2 3:4 4:2 7"), counts("1:4 2:2 3 4 20000"), h=1)
+    # The other gaps put g at 0.76, and the plain mean of all would put it at 0.00045.
+    assert 0.076 < trackfit.Likelihood(data, fixed={"s": 0}).start["g"] < 0.76
+
+
 # The search for the highest maximum
 
 
@@ -122,6 +128,24 @@ def test_a_far_start_with_small_streamers_finds_dust_that_the_scanner_cannot_see
     assert_interval_holds(fit, "g", g=1, weight=0.934, mean1=1e-4, mean2=5.17)
 
 
+def test_a_far_start_with_somewhat_larger_streamers_finds_that_one_size_is_enough():
+    blobs = (
+        "1:3338 2:2205 3:1465 4:965 5:628 6:450 7:290 8:182 9:113 10:92 11:53 12:46 13:16 14:16 "
+        "15:12 16:8 17:8 18:2 19 20 22:2"
+    )
+    gaps = "1:6306 2:2256 3:832 4:310 5:115 6:47 7:18 8:7 9 10"
+    fit = fit_of("fixed+fixed", blobs, gaps, fixed={"s": 0.1})
+    assert_interval_holds(fit, "mean2", g=1.005, weight=1, mean1=0.254, mean2=50)
+
+
+def test_a_far_start_at_a_low_density_finds_an_equal_maximum():
+    fit = fit_of("lognormal", "6 7 12", "1 2:2 6")
+    for s in (0, 0.5):
+        point = {"g": 0.185, "mean": 5.317 + 2 * s, "cv": 0, "s": s}
+        assert fall(fit, point) == pytest.approx(0, abs=1e-3)
+    assert fit.status["mean"] == "undetermined"
+
+
 def test_a_far_start_with_tiny_streamers_shows_that_gaps_leave_g_undetermined():
     fit = fit_of("gamma", gaps="1:66 2:7 3", fixed={"s": 0.35})
     seen = -math.log(1 - 74 / 83)  # from the mean gap; of tiny streamers, a share 1 - 2s is seen
@@ -129,10 +153,24 @@ def test_a_far_start_with_tiny_streamers_shows_that_gaps_leave_g_undetermined():
     assert fit.status["g"] == "undetermined"
 
 
+def test_far_starts_at_other_sizes_show_that_blobs_of_one_cell_leave_g_arbitrary():
+    fit = fit_of("gamma", "1:16", "1:4 2:4 4:3 6:2 7 12 21", fixed={"s": 0.35})
+    for g, mean in ((0.2824, 0.3729), (0.6116, 0.0103)):
+        assert fall(fit, {"g": g, "mean": mean, "cv": 0}) == pytest.approx(0, abs=1e-3)
+    assert fit.status["g"] == "undetermined"
+
+
 def test_a_sharp_maximum_among_kinks_does_not_end_the_search():
     blobs = "1 2:12 3:42 4:43 5:22 6:27 7:16 8:17 9:7 10:9 11:5 12 13:5 14 15:2 16:2 18 19:2"
     fit = fit_of("uniform", blobs, fixed={"s": 0.35})
     assert_maximum(fit, g=0.258, mean=2.96, cv=0.264)
+
+
+def test_a_sharp_maximum_of_a_mixture_does_not_end_the_search():
+    law = trackfit.laws.Mixture(trackfit.laws.Exponential(6), trackfit.laws.Gamma(2, 0.3), 0.5)
+    data = expected_counts(trackfit.TrackModel(0.05, law, 1, 0.2), 1e5)
+    fit = trackfit.fit(data, "mixture", fixed={"s": 0.2})
+    assert fall(fit, {"g": 0.05, **law.parameters}) > 0
 
 
 def test_a_sharp_maximum_near_a_bound_does_not_end_the_search():
@@ -287,6 +325,26 @@ def test_an_end_is_bisected_where_the_profile_is_no_parabola():
     assert_interval_ends_at(fit, "mean", g=0.422, mean=1.583)
 
 
+def test_a_slow_walk_to_an_end_is_mixed_with_bisection():
+    # Only the number and the total length of the gaps count, so two lengths stand for them.
+    coarse = (
+        "1:14 2:28 3:11 4:21 5:8 6:13 7:14 8:12 9:9 10:6 11:7 12:6 13:8 14:7 15:4 16:2 17:2 18:2 "
+        "19:3 20:3 21:3 22:2 24 28 35:2 37:2 39 44 47"
+    )
+    fine = (
+        "1:7 2:15 3:12 4:11 5:6 6:10 7:7 8:8 9:8 10:6 11:6 12:5 13:5 14:4 15:3 16:5 17:8 18:3 21:3 "
+        "22 23 24 26:3 27 28:2 29:3 30:3 31 32 33 34:3 35:2 36:2 37 38 39:3 41 43:2 47 48:2 49 "
+        "51:2 52:3 53 58 60:2 62:2 66 68 78 81 97 101 105 164"
+    )
+    samples = {
+        "a": trackfit.Histograms(counts(coarse), counts("83:127 84:66"), h=1),
+        "b": trackfit.Histograms(counts(fine), counts("169:92 170:95"), h=0.5),
+    }
+    fit = trackfit.fit(samples, "chord")
+    # There are many maxima. The fit need only come near the highest.
+    assert fall(fit, {"g[a]": 0.013716, "g[b]": 0.015514, "mean": 10.718, "s": 0.5}) > -DROP
+
+
 def test_an_end_among_kinks_is_found_more_closely():
     fit = fit_of("fixed", "6 11 14", "3 4 7 10 300", fixed={"s": 0})
     assert_interval_ends_at(fit, "mean", g=0.0233, mean=4.99)
@@ -335,7 +393,24 @@ def test_an_end_is_checked_by_a_walk_from_the_highest_maximum():
     assert_interval_holds(fit, "cv", g=21.4, mean=0.0165, cv=10, s=0.5)
 
 
-def test_an_end_is_checked_at_another_offset():
+def test_an_end_is_checked_by_a_closer_climb_from_the_end_itself():
+    fit = fit_of("gamma", "1 2:3 4:2 6 8 9 12 14 16 17:2 20:3 21:2 22 24 25 37:2 54 63 88 114")
+    assert_interval_holds(fit, "cv", g=2.98, mean=0.0685, cv=19.5, s=0)
+
+
+def test_the_end_of_another_branch_is_checked_in_its_turn():
+    fine = trackfit.Histograms(counts("1:2 3 4:2 5 12"), counts("1:4 2:2"), h=1)
+    coarse = trackfit.Histograms(counts("1 2 3 6 26"), counts("1:4 2"), h=2)
+    fit = trackfit.fit({"a": fine, "b": coarse}, "lognormal", fixed={"s": 0.1})
+    assert_interval_holds(fit, "mean", mean=0.8, cv=20, **{"g[a]": 1.24, "g[b]": 0.885})
+
+
+def test_an_end_is_checked_at_an_offset_of_zero():
+    fit = fit_of("pareto", "6 18 85", "1:2 2")
+    assert_interval_holds(fit, "mean", g=1.84, mean=4, tail=0.96, s=0)
+
+
+def test_an_end_is_checked_at_the_largest_offset():
     fit = fit_of("gamma", "1:3 2:6 3:6 4:2 5:4 6:2 7:2 8 9:2 10 11:2 12")
     assert_interval_ends_at(fit, "mean", g=0.715, mean=0.7558, cv=0.454, s=0)
 
@@ -356,3 +431,14 @@ def test_a_derived_interval_is_followed_from_the_highest_maximum_too():
     edge = {"g": 0.4436, "weight": 0.6324, "mean1": 2.88, "mean2": 0.2965}
     mean = edge["weight"] * edge["mean1"] + (1 - edge["weight"]) * edge["mean2"]
     assert_interval_ends_at(fit, "mean", mean, **edge)
+
+
+def test_a_cliff_at_the_end_of_a_derived_interval_is_tried_again():
+    blobs = (
+        "1:20 2:37 3:22 4:20 5:17 6:15 7:12 8:8 9:5 10:4 11:10 12:4 13:8 14 15:2 16:2 17:3 18:2 19 "
+        "20:2 21 22"
+    )
+    fit = fit_of("uniform", blobs)
+    edge = {"g": 0.7488, "mean": 0.9255, "cv": 0.51, "s": 0.02015}
+    # These streamers are all longer than 2s, so every one is seen.
+    assert_interval_ends_at(fit, "visible_g", edge["g"], **edge)

@@ -23,8 +23,8 @@ _SHARP = 0.2  # a coordinate with a larger error may have distant rivals
 _CLEAR_OF_BOUNDS = 4  # errors
 _ENDS_OF_S = (0.0, 0.5)
 
-# Near cv = 0 the likelihood is flat, and a climb cannot tell that it rises further on. So a cv
-# below _SMALL_CV is tried at each rung of the ladder that is clearly above it.
+# Near cv = 0 the likelihood is flat, and a climb cannot tell that it rises further on. So at the
+# end of an interval, a cv below _SMALL_CV is tried at each rung of the ladder clearly above it.
 _SMALL_CV = 0.2
 _CV_LADDER = (0.02, 0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.3)
 _CLEARLY_ABOVE = 1.3
@@ -63,9 +63,6 @@ def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[li
             along_the_ridge = _at_offset(surface, _highest(found).x, s)
             rows = np.vstack([along_the_ridge, candidates(surface, [AS_ESTIMATED], s)])
             found += [maximize(surface, x, all_but_s) for x in ranked(surface, rows)[:tries]]
-    wider = ranked(surface, _with_larger_cv(surface, _highest(found).x))
-    if len(wider):
-        found.append(maximize(surface, wider[0], all_but_s))
     found.append(maximize(surface, _highest(found).x))
     return best_first(surface, found), False
 
@@ -158,10 +155,9 @@ def _is_vague(point: Point, among: Bools) -> bool:
 
 
 def _highest(found: list[Point]) -> Point:
-    """Return the highest point. Among equals that is the earliest that converged."""
+    """Return the highest point. Among equals that is the earliest."""
     top = max(point.loglik for point in found)
-    equals = [point for point in found if point.loglik >= top - TIE / 10 - rounding(top)]
-    return next((point for point in equals if point.converged), equals[0])
+    return next(point for point in found if point.loglik >= top - TIE / 10 - rounding(top))
 
 
 def _with_larger_cv(surface: LikelihoodSurface, x: Floats) -> Floats:

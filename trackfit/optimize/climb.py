@@ -32,7 +32,6 @@ _LIFTED = 0.05
 
 _LOOKS = 5
 _LOOKING_DISTANCES = (1e-4, -1e-4, 3e-3, -3e-3, 0.05, -0.05)
-_SIMPLEX_RESTARTS = 8
 _SIMPLEX_CALLS = 400  # for each coordinate
 
 
@@ -126,37 +125,28 @@ def _look_around(surface: Surface, point: Point, free: Bools, tolerance: float) 
 
 
 def _nelder_mead(surface: Surface, point: Point, free: Bools, tolerance: float) -> Point:
-    """Climb without derivatives. A simplex can collapse early, so restart until nothing is won."""
+    """Climb without derivatives."""
     from scipy.optimize import minimize
 
     low = surface.low[free]
     high = surface.high[free]
     x = point.x.copy()
-    enough = tolerance / 10 + rounding(point.loglik)
 
     def cost(moved: Floats) -> float:
         x[free] = np.clip(moved, low, high)
         outside = np.abs(moved - x[free]).sum()  # leads the simplex back into the box
         return min(-surface.loglik(x[None])[0], 1e300) + outside
 
-    best = point.x[free]
-    lowest = -point.loglik
-    settled = False
+    start = point.x[free]
     errors = 1 / np.sqrt(point.information.diagonal()[free] + 1)
     sides = np.minimum(errors, 0.1) + 1e-5
-    for _ in range(_SIMPLEX_RESTARTS):
-        inwards = np.where(best + sides > high, -sides, sides)
-        options = {
-            "initial_simplex": np.vstack([best, best + np.diag(inwards)]),
-            "fatol": enough,
-            "xatol": np.inf,
-            "maxfev": _SIMPLEX_CALLS * len(best),
-        }
-        result = minimize(cost, best, method="Nelder-Mead", options=options)
-        settled = bool(lowest - result.fun < 100 * enough)
-        best = np.clip(result.x, low, high)
-        lowest = result.fun
-        if settled:
-            break
-    x[free] = best
-    return surface.point(x)._replace(converged=settled)
+    inwards = np.where(start + sides > high, -sides, sides)
+    options = {
+        "initial_simplex": np.vstack([start, start + np.diag(inwards)]),
+        "fatol": tolerance / 10 + rounding(point.loglik),
+        "xatol": np.inf,
+        "maxfev": _SIMPLEX_CALLS * len(start),
+    }
+    result = minimize(cost, start, method="Nelder-Mead", options=options)
+    x[free] = np.clip(result.x, low, high)
+    return surface.point(x)._replace(converged=bool(result.success))
