@@ -5,7 +5,7 @@ become tracks directly. Every other format first becomes a ``Table`` of text cel
 of checks serves them all, and the table then becomes histograms or tracks.
 
 =============  ==================================================================================
-``sources``    What every format shares: byte streams, encodings, the layout of lines, numbers
+``sources``    What every format shares: byte streams, encodings, and the layout of lines
 ``tables``     Text tables, workbooks and frames, and the histograms or tracks that a table holds
 ``scans``      Raw scans, as text or as a NumPy array
 ``hep``        UHI histograms, ROOT files and HEPData tables

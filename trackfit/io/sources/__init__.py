@@ -1,1 +1,1 @@
-"""What every format shares: byte streams, encodings, the layout of lines, and numbers."""
+"""What every format shares: byte streams, encodings, and the layout of lines."""
