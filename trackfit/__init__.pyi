@@ -12,6 +12,8 @@ from .diagnostics.compare import compare as compare
 from .diagnostics.comparison import Comparison as Comparison
 from .diagnostics.goodness import GoodnessOfFit as GoodnessOfFit
 from .diagnostics.goodness import goodness_of_fit as goodness_of_fit
+from .diagnostics.measure.measurement import Measurement as Measurement
+from .diagnostics.measure.measuring import measure as measure
 from .inference.bayes.posterior import Posterior as Posterior
 from .inference.bayes.sampling import sample as sample
 from .inference.fit_result import Fit as Fit

@@ -10,6 +10,7 @@ from typing import Any
 from trackfit.data.histograms import Histograms
 from trackfit.data.tracks import Tracks
 from trackfit.diagnostics.comparison import Comparison
+from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
@@ -19,4 +20,4 @@ class DataOrSamples(Tracks, Histograms, dict[str, DataOrSamples]):  # type: igno
     def __getitem__(self, index: Any) -> DataOrSamples: ...
 
 class ModelOrModels(TrackModel, dict[str, TrackModel]): ...  # type: ignore[misc]
-class LoadedResult(Fit, Posterior, Comparison, Nonparametric): ...  # type: ignore[misc]
+class LoadedResult(Fit, Posterior, Comparison, Measurement, Nonparametric): ...  # type: ignore[misc]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
-from typing import TypedDict, Unpack, cast
+from typing import TypedDict, Unpack
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
@@ -25,7 +25,7 @@ from trackfit.inference import fitting
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.bayes.sampling import sample
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.fitting import FitOptions
+from trackfit.inference.fitting import FitOptions, without_parameters
 from trackfit.inference.problem import Samples
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.results.warnings import CodedWarning, prefixed
@@ -40,8 +40,6 @@ LOO_UNRELIABLE = "loo-unreliable"
 _ENOUGH_TOYS = 200  # they reach p = 0.005, which a law with four nested tests needs
 _MOST_PARETO_K = 0.7  # the limit above which arviz, too, distrusts PSIS-LOO
 _LARGEST_EXPONENT = 700  # exp overflows a little above this
-
-_OPTIONS_BY_PARAMETER = ("fixed", "constraints", "start", "shared", "separate")
 
 
 class _Running(TypedDict):
@@ -101,7 +99,7 @@ def compare(
     toys = checks.whole("toys", toys, 1)
     seed = checks.seed_value(seed)
     running = _Running(seed=seed, workers=workers, progress=progress)
-    labelled = _by_label(laws)
+    labelled = by_label(laws)
     own_options = _options_by_law(labelled, options)
 
     fits, failures = _fit_all(data, labelled, own_options, seed)
@@ -133,7 +131,8 @@ def compare(
     )
 
 
-def _by_label(laws: Sequence[LawChoice] | Mapping[str, LawChoice]) -> dict[str, LawChoice]:
+def by_label(laws: Sequence[LawChoice] | Mapping[str, LawChoice]) -> dict[str, LawChoice]:
+    """Return the laws that a user lists, each under its name or its given label."""
     if isinstance(laws, Mapping):
         labelled = {str(label): law for label, law in laws.items()}
     else:
@@ -159,24 +158,9 @@ def _options_by_law(laws: Mapping[str, LawChoice], options: FitOptions) -> dict[
     """
     parameters = {label: set(family(law).parameter_shapes) for label, law in laws.items()}
     of_any_law = set().union(*parameters.values())
-    return {label: _without(of_any_law - own, options) for label, own in parameters.items()}
-
-
-def _without(parameters: Collection[str], options: FitOptions) -> FitOptions:
-    """Return the options without their entries on these parameters."""
-
-    def is_kept(name: object) -> bool:
-        role, _, _ = str(name).partition("[")  # cv[a] is the cv of sample a
-        return role not in parameters
-
-    kept = dict(options)
-    for option in _OPTIONS_BY_PARAMETER:
-        entries = kept.get(option)
-        if isinstance(entries, Mapping):
-            kept[option] = {name: value for name, value in entries.items() if is_kept(name)}
-        elif isinstance(entries, list | tuple):
-            kept[option] = [name for name in entries if name not in parameters]
-    return cast(FitOptions, kept)
+    return {
+        label: without_parameters(of_any_law - own, options) for label, own in parameters.items()
+    }
 
 
 def _fit_all(

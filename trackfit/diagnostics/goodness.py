@@ -36,7 +36,7 @@ FAILED_TOYS = "failed-toys"
 
 # The conventional levels: up to the first p-value a model is in doubt, up to the second rejected.
 IN_DOUBT = 0.05
-_REJECTED = 0.01
+REJECTED = 0.01
 
 # A single test is named up to this p-value. With 200 toys, at most two of them were as bad.
 _WORTH_NAMING = 0.015
@@ -127,7 +127,7 @@ class GoodnessOfFit(Tabled):
             return f"{opening}. That is too few toys to reject any model."
         if self.pvalue > IN_DOUBT:
             return f"{opening}. No departure from the model is seen."
-        state = "rejected" if self.pvalue <= _REJECTED else "in doubt"
+        state = "rejected" if self.pvalue <= REJECTED else "in doubt"
         return f"{opening}. The model is {state}: {'; '.join(self.findings)}."
 
     @property

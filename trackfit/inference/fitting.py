@@ -1,7 +1,7 @@
 """`fit`: maximum likelihood, from the data to the result."""
 
-from collections.abc import Mapping, Sequence
-from typing import TypedDict
+from collections.abc import Collection, Mapping, Sequence
+from typing import TypedDict, cast
 
 from trackfit.base import checks
 from trackfit.base.types import Floats, Seed
@@ -14,6 +14,8 @@ from trackfit.inference.rescans import paired_tracks
 from trackfit.inference.warnings import fit_warnings
 from trackfit.laws.catalogue import LawChoice
 from trackfit.optimize.surface import clipped
+
+_OPTIONS_BY_PARAMETER = ("fixed", "constraints", "start", "shared", "separate")
 
 
 class FitOptions(TypedDict, total=False):
@@ -30,6 +32,23 @@ class FitOptions(TypedDict, total=False):
     close: int | None
     arrivals: str
     rescans: bool
+
+
+def without_parameters(parameters: Collection[str], options: FitOptions) -> FitOptions:
+    """Return the options without their entries on these parameters."""
+
+    def is_kept(name: object) -> bool:
+        role, _, _ = str(name).partition("[")  # cv[a] is the cv of sample a
+        return role not in parameters
+
+    kept = dict(options)
+    for option in _OPTIONS_BY_PARAMETER:
+        entries = kept.get(option)
+        if isinstance(entries, Mapping):
+            kept[option] = {name: value for name, value in entries.items() if is_kept(name)}
+        elif isinstance(entries, list | tuple):
+            kept[option] = [name for name in entries if name not in parameters]
+    return cast(FitOptions, kept)
 
 
 def fit(

@@ -17,6 +17,7 @@ _CLASS_NAMES = {
     "fit": "Fit",
     "posterior": "Posterior",
     "comparison": "Comparison",
+    "measurement": "Measurement",
     "nonparametric": "Nonparametric",
 }
 
@@ -39,7 +40,7 @@ def load(path: PathLike) -> "LoadedResult":
 
     Returns
     -------
-    Fit, Posterior, Comparison or Nonparametric
+    Fit, Posterior, Comparison, Measurement or Nonparametric
         The result, with its data and options.
 
     Examples

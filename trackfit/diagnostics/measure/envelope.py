@@ -1,0 +1,85 @@
+"""The error of g that covers every model which the data allow.
+
+The total error is the distance from the chosen g to the farthest end of any such model's 68%
+interval. The systematic error is what must be added in quadrature to the statistical one to reach
+it.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from trackfit.diagnostics.goodness import IN_DOUBT
+from trackfit.diagnostics.measure.trials import Trial
+from trackfit.inference.fit_result import Fit
+
+CHOSEN = "chosen"
+ALLOWED = "allowed"
+CROSS_CHECK = "cross-check"
+FITS_WORSE = "fits worse"
+REJECTED = "rejected"
+OTHER_RUNS = "on other runs"
+
+# A model is allowed if its log-likelihood is at most this far below the chosen one's. For one
+# parameter that is two standard deviations.
+_ALLOWED_FALL = 2.0
+# Clusters that are not chains move g by up to this share of the density of the secondaries: 6% of
+# g, where there is half a secondary to each primary.
+_OTHER_SHAPES = 0.12
+
+
+class Density(NamedTuple):
+    """A measured density, and what sets its systematic error."""
+
+    value: float
+    statistical: float
+    systematic: float
+    cause: str
+
+    @property
+    def total(self) -> float:
+        return math.hypot(self.statistical, self.systematic)
+
+
+def status(trial: Trial, chosen: Trial, cross_check: Trial | None) -> str:
+    """Say how a trial stands to the chosen one."""
+    if trial is chosen:
+        return CHOSEN
+    if trial.pvalue is not None and trial.pvalue <= IN_DOUBT:
+        return REJECTED
+    if trial is cross_check:
+        return CROSS_CHECK
+    if trial.candidate.treatment != chosen.candidate.treatment:
+        return OTHER_RUNS
+    return ALLOWED if trial.loglik >= chosen.loglik - _ALLOWED_FALL else FITS_WORSE
+
+
+def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> Density:
+    """Return the density ``name`` of the best fit, with its two errors."""
+    value = best.values[name]
+    statistical = best.errors[name]
+    distances = {
+        trial.candidate.describe(): max(abs(end - value) for end in trial.intervals[name])
+        for trial in allowed
+    }
+    secondaries = _secondaries(best, name)
+    if chosen.candidate.loose:
+        distances["a density that varies, in which every streamer is a primary"] = secondaries
+    cause = max(distances, key=lambda label: distances[label])
+    of_models = 0.0
+    if distances[cause] > statistical:
+        of_models = math.sqrt(distances[cause] ** 2 - statistical**2)
+    of_shape = _OTHER_SHAPES * secondaries
+    if of_shape > of_models:
+        cause = "clusters of another shape"
+    return Density(value, statistical, math.hypot(of_models, of_shape), cause)
+
+
+def _secondaries(fit: Fit, name: str) -> float:
+    """Return the density of the secondaries that go with the density ``name``."""
+    extras = [
+        fit.values[sample.members["extra"].name]
+        for sample in fit.problem.layout.samples
+        if sample.members["g"].name == name and "extra" in sample.members
+    ]
+    return fit.values[name] * max(extras, default=0.0)

@@ -1,0 +1,174 @@
+"""`measure`, from the data to the result."""
+
+from collections.abc import Mapping, Sequence
+from typing import Unpack
+
+from trackfit.base import checks
+from trackfit.base.parallel import Workers
+from trackfit.base.progress import meter
+from trackfit.base.types import Seed
+from trackfit.diagnostics.compare import USUAL_LAWS, by_label
+from trackfit.diagnostics.goodness import IN_DOUBT, REJECTED, GoodnessOfFit, goodness_of_fit
+from trackfit.diagnostics.measure import envelope
+from trackfit.diagnostics.measure.candidates import Candidate, Choices
+from trackfit.diagnostics.measure.measurement import MODEL_COLUMNS, Measurement, Row
+from trackfit.diagnostics.measure.survey import SCREENING_TOYS, Survey
+from trackfit.diagnostics.measure.trials import Trial
+from trackfit.diagnostics.measure.verdict import verdict
+from trackfit.diagnostics.pvalues import is_at_floor
+from trackfit.inference.fit_result import Fit
+from trackfit.inference.fitting import FitOptions, fit
+from trackfit.inference.problem import Samples
+from trackfit.laws.catalogue import LawChoice
+from trackfit.results.warnings import CodedWarning
+
+NO_MODEL_FITS = "no-model-fits"
+MODEL_IN_DOUBT = "model-in-doubt"
+MODEL_FAILED = "model-failed"
+
+_COUNTED = (envelope.CHOSEN, envelope.ALLOWED, envelope.CROSS_CHECK)
+_DIGITS = 3  # of a value that goes into the command
+
+
+def measure(
+    data: Samples,
+    laws: Sequence[LawChoice] | Mapping[str, LawChoice] = USUAL_LAWS,
+    *,
+    toys: int = 200,
+    seed: Seed = 0,
+    workers: Workers = 1,
+    progress: bool = False,
+    **options: Unpack[FitOptions],
+) -> Measurement:
+    """Measure g without knowing what is wrong with the scanner or the beam.
+
+    It tries the scanners, arrivals and size laws that the data call for, and quotes g from the
+    simplest model that fits. The systematic error covers the other models that the data allow,
+    such as clusters too few to be seen.
+
+    Parameters
+    ----------
+    data
+        As for `fit`.
+    laws
+        The size laws to try, as for `compare`.
+    toys
+        For the goodness of fit of the chosen model; at least 19. The others get 19.
+    seed, workers, progress
+        As for `goodness_of_fit`.
+    **options
+        As for `fit`. If ``scanner``, ``close`` or ``arrivals`` is given, no other is tried. The
+        same holds if one of its parameters is fixed or constrained.
+
+    Returns
+    -------
+    Measurement
+        Quote ``g`` with its ``statistical`` and ``systematic`` errors if it is ``acceptable``.
+
+    Examples
+    --------
+    >>> from trackfit import TrackModel, laws
+    >>> model = TrackModel(0.15, laws.Gamma(6, 0.3), h=1, s=0.5)
+    >>> tracks = model.simulate(20, 1000, seed=1, spot=1.0)
+    >>> found = measure(tracks, ["gamma"], fixed={"s": 0.5}, arrivals="poisson", toys=19)
+    >>> found.acceptable, found.best.scanner, abs(found.g - 0.15) < 2 * found.total
+    (True, 'blurred', True)
+    """
+    toys = checks.whole("toys", toys, SCREENING_TOYS)
+    seed = checks.seed_value(seed)
+    choices = Choices(data, by_label(laws), options)
+    with meter("Models", None, progress) as advance:
+        survey = Survey(choices, seed, workers, advance)
+        chosen = survey.choose()
+        cross_check = survey.cross_check(chosen)
+        statuses = {t: envelope.status(t, chosen, cross_check) for t in survey.allowed_by_user()}
+        allowed = [trial for trial, status in statuses.items() if status in _COUNTED]
+        best = _full_fit(choices, chosen, seed)
+        densities = {g: envelope.density(g, best, chosen, allowed) for g in chosen.names_of("g")}
+    goodness = goodness_of_fit(best, toys=toys, workers=workers, progress=progress)
+    chosen.pvalue = goodness.pvalue
+    acceptable = best.converged and _passes(goodness)
+
+    ranked = sorted(
+        statuses, key=lambda t: (t is not chosen, t not in allowed, t.candidate.treatment, t.bic)
+    )
+    rows = [_row(trial, statuses[trial]) for trial in ranked]
+    rows += [_model_cells(candidate) | {"status": "failed"} for candidate in survey.failures]
+    given = choices.treatments()[0]
+    return Measurement(
+        best=best,
+        acceptable=acceptable,
+        verdict=verdict(best, chosen.candidate, given, densities, goodness, acceptable),
+        pvalue=goodness.pvalue,
+        warnings=(*_warnings(goodness, acceptable, survey, chosen), *best.warnings),
+        seed=seed,
+        toys=toys,
+        densities=densities,
+        rows=rows,
+    )
+
+
+def _full_fit(choices: Choices, chosen: Trial, seed: int) -> Fit:
+    """Fit the chosen model with all its intervals.
+
+    Where the data do not settle the spread of the clusters, it is held at the trial's value. The
+    trial's own interval then carries that doubt into the systematic error.
+    """
+    options = choices.options_for(chosen.candidate)
+    if chosen.free_positions("spread"):
+        layout = chosen.likelihood.problem.layout
+        rounded = {name: float(f"{chosen.values[name]:.{_DIGITS}g}") for name in layout.index}
+        of_spread = {name: rounded[name] for name in chosen.names_of("spread") if name in rounded}
+        if chosen.is_regular or "spread" in choices.named("constraints"):
+            options["start"] = {**of_spread, **(options.get("start") or {})}
+        else:
+            options["fixed"] = {**(options.get("fixed") or {}), **of_spread}
+    return fit(choices.data, choices.laws[chosen.candidate.law], seed=seed, **options)
+
+
+def _passes(goodness: GoodnessOfFit) -> bool:
+    """A model must have been tested, and a p-value as small as its toys can give is a rejection."""
+    toys = goodness.toys - goodness.failed
+    is_rejected = goodness.pvalue <= REJECTED or is_at_floor(goodness.pvalue, toys)
+    return bool(goodness.single_pvalues) and not is_rejected
+
+
+def _model_cells(candidate: Candidate) -> Row:
+    cells = (
+        candidate.law,
+        candidate.arrivals_label,
+        candidate.scanner,
+        candidate.treatment.describe(),
+    )
+    return dict(zip(MODEL_COLUMNS, cells, strict=True))
+
+
+def _row(trial: Trial, status: str) -> Row:
+    row = _model_cells(trial.candidate)
+    row |= {"loglik": trial.loglik, "parameters": trial.parameters, "bic": trial.bic}
+    if trial.pvalue is not None:
+        row["pvalue"] = trial.pvalue
+    for g in trial.names_of("g"):
+        row[g] = trial.values[g]
+        if status in _COUNTED:
+            row[f"{g}_lower"], row[f"{g}_upper"] = trial.intervals[g]
+    return row | {"status": status}
+
+
+def _warnings(
+    goodness: GoodnessOfFit, acceptable: bool, survey: Survey, chosen: Trial
+) -> list[CodedWarning]:
+    found = []
+    if not acceptable:
+        text = "No model was found to fit, so g may be off by more than both its errors."
+        found.append(CodedWarning(NO_MODEL_FITS, text))
+    elif goodness.pvalue <= IN_DOUBT:
+        found.append(CodedWarning(MODEL_IN_DOUBT, f"The chosen model: {goodness.verdict}"))
+    for candidate, cause in survey.failures.items():
+        if candidate.treatment == chosen.candidate.treatment and candidate.arrivals != "poisson":
+            text = (
+                f"The systematic error leaves out {candidate.describe()}, which could not be "
+                f"fitted: {cause}."
+            )
+            found.append(CodedWarning(MODEL_FAILED, text))
+    return found
