@@ -19,6 +19,7 @@ from trackfit.base.version import __version__
 from trackfit.cli.fitting import compare, fit, sample
 from trackfit.cli.intervals import intervals
 from trackfit.cli.ionization import ionization
+from trackfit.cli.measure import measure
 from trackfit.cli.output import BAD_INPUT, NO_RESULT
 from trackfit.cli.scan import scan
 from trackfit.cli.simulate import simulate
@@ -48,7 +49,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (fit, sample, compare, ionization, scan, intervals, simulate):
+for _command in (measure, fit, sample, compare, ionization, scan, intervals, simulate):
     app.command()(_with_exit_status(_command))
 
 

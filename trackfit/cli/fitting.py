@@ -20,10 +20,6 @@ _Priors = Annotated[list[str] | None, Option(help="A scipy.stats prior, as in 's
 _Ess = Annotated[int, Option(help="The effective sample size to reach.")]
 _MaxSteps = Annotated[int, Option(help="The longest round of sampling.")]
 _Netcdf = Annotated[str | None, Option(metavar="FILE", help="Write the draws for arviz.")]
-_Laws = Annotated[
-    list[str] | None,
-    Option("--laws", "--law", help="The laws; by default fixed,exponential,gamma,lognormal."),
-]
 _Loo = Annotated[bool, Option("--loo", help="Sample each posterior too, and add PSIS-LOO.")]
 
 _PRIOR = re.compile(r"(?P<parameter>.+)=\s*(?P<family>[a-z_0-9]+)\((?P<arguments>.*)\)\s*")
@@ -124,7 +120,7 @@ def _parse_prior(entry: str) -> tuple[str, "Prior"]:
 
 
 @with_job
-def compare(job: Job, laws: _Laws = None, loo: _Loo = False) -> None:
+def compare(job: Job, laws: options.Laws = None, loo: _Loo = False) -> None:
     """Compare size laws, and give the spread of g across those that fit."""
     fit_options = job.fit_options()
     data = job.read()

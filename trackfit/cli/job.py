@@ -1,9 +1,9 @@
-"""What ``fit``, ``sample`` and ``compare`` have in common: options, reading and printing."""
+"""What the commands that fit have in common: options, reading and printing."""
 
 import inspect
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from trackfit.base.parallel import Workers
     from trackfit.diagnostics.comparison import Comparison
     from trackfit.diagnostics.goodness import GoodnessOfFit
+    from trackfit.diagnostics.measure.measurement import Measurement
     from trackfit.inference.bayes.posterior import Posterior
     from trackfit.inference.fit_result import Fit
     from trackfit.inference.fitting import FitOptions
@@ -23,12 +24,12 @@ if TYPE_CHECKING:
     from trackfit.inference.problem import Samples
     from trackfit.results.warnings import Warnings
 
-    Result = Fit | Posterior | Comparison | Nonparametric
+    Result = Fit | Posterior | Comparison | Measurement | Nonparametric
 
 
 @dataclass(frozen=True)
 class Job:
-    """The options of all three commands, in the order of their help."""
+    """The options of all those commands, in the order of their help."""
 
     files: options.Files = None
     h: options.Step = None
@@ -148,15 +149,18 @@ def with_job(command: Callable[..., None]) -> Callable[..., None]:
     """Turn ``command(job, ...)`` into a command that has each field of `Job` as an option.
 
     typer reads the options from a function's signature. This builds one of the files, the
-    command's own options and then the shared ones, so that those are declared only once.
+    command's own options and then the shared ones, so that those are declared only once. An
+    option of the command's own takes the place of a shared one of the same name.
     """
 
     def run(**arguments: Any) -> None:
-        job = Job(**{field.name: arguments.pop(field.name) for field in fields(Job)})
+        job = Job(**{option.name: arguments.pop(option.name) for option in (files, *shared)})
         command(job, **arguments)
 
     files, *shared = inspect.signature(Job).parameters.values()
     _job, *own = inspect.signature(command).parameters.values()
+    own_names = {option.name for option in own}
+    shared = [option for option in shared if option.name not in own_names]
     parameters = [files, *own, *shared]
     run.__name__ = command.__name__
     run.__doc__ = command.__doc__

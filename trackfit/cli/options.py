@@ -75,6 +75,10 @@ BlobRange = Annotated[
 GapRange = Annotated[
     str | None, Option("--gap-range", metavar="FIRST:LAST", help="Gaps to fit, as in 3: (cells).")
 ]
+Laws = Annotated[
+    list[str] | None,
+    Option("--laws", "--law", help="The laws; by default fixed,exponential,gamma,lognormal."),
+]
 ScannerName = Annotated[
     str, Option("--scanner", help="ideal, or blurred for a scanner whose spot hides short gaps.")
 ]

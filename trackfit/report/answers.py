@@ -72,7 +72,7 @@ def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
     if few_data:
         return Answer(figures, CARE, "Few data: take the numbers as rough", reasons)
     answer = Answer(figures, GOOD, "The model describes these data", reasons)
-    return _heeding(answer, [*goodness.warnings, *result.warnings])
+    return heeding(answer, [*goodness.warnings, *result.warnings])
 
 
 def _untested(goodness: GoodnessOfFit | None) -> str:
@@ -137,7 +137,7 @@ def of_comparison(result: Comparison) -> Answer:
     ]
     tried = counted(len(result.rows), "law")
     heading = f"{len(result.acceptable)} of {tried} can describe these data"
-    return _heeding(Answer(figures, CARE if few_data else GOOD, heading, reasons), result.warnings)
+    return heeding(Answer(figures, CARE if few_data else GOOD, heading, reasons), result.warnings)
 
 
 def of_tracks(table: "pd.DataFrame") -> Answer:
@@ -166,7 +166,7 @@ def of_tracks(table: "pd.DataFrame") -> Answer:
         left_out = f"The figures of g leave out the other tracks: {', '.join(others)}."
         return Answer(figures, CARE, "Not every track has a measured density", [left_out, *reasons])
     answer = Answer(figures, GOOD, "Every track has a measured density", reasons)
-    return _heeding(answer, table.attrs["warnings"])
+    return heeding(answer, table.attrs["warnings"])
 
 
 def _track_errors(measured: "pd.DataFrame") -> str:
@@ -190,7 +190,7 @@ def _few_data(fit: Fit) -> list[str]:
     return [f"With only {counted(runs, 'run')}, even a wrong model may pass the tests."]
 
 
-def _heeding(answer: Answer, warnings: Sequence[str]) -> Answer:
+def heeding(answer: Answer, warnings: Sequence[str]) -> Answer:
     """Keep a result with warnings from being shown as clean."""
     if answer.grade != GOOD or not warnings:
         return answer

@@ -8,20 +8,21 @@ from trackfit.base.display import Card, card_of
 from trackfit.base.errors import InputError
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.goodness import GoodnessOfFit
+from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.per_track.table import description_card
 from trackfit.plots.selection import best_fit
 from trackfit.plots.track_densities import is_track_table
-from trackfit.report import answers, gallery, provenance
+from trackfit.report import answers, gallery, measurement, provenance
 from trackfit.report.provenance import Facts
 from trackfit.report.track_table import rows_card
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Reportable: TypeAlias = "Fit | Posterior | Comparison | Nonparametric | pd.DataFrame"
+Reportable: TypeAlias = "Fit | Posterior | Comparison | Measurement | Nonparametric | pd.DataFrame"
 
 
 class Contents(NamedTuple):
@@ -42,13 +43,15 @@ def contents_of(result: Reportable, goodness: GoodnessOfFit | None) -> Contents:
         return _of_fit(result, goodness)
     if isinstance(result, Comparison):
         return _of_comparison(result)
+    if isinstance(result, Measurement):
+        return _of_measurement(result)
     if isinstance(result, Nonparametric):
         return _of_nonparametric(result)
     if is_track_table(result):
         return _of_tracks(result)
     raise InputError(
         f"cannot report a {type(result).__name__}; "
-        "give the result of fit, sample, compare, fit_nonparametric or ionization"
+        "give the result of measure, fit, sample, compare, fit_nonparametric or ionization"
     )
 
 
@@ -102,6 +105,20 @@ def _of_comparison(result: Comparison) -> Contents:
         table=card,
         plots=gallery.of_law(result),
         diagnostics=each_law,
+        inputs=_inputs(best.problem.samples, options, result.seed),
+    )
+
+
+def _of_measurement(result: Measurement) -> Contents:
+    best = result.best
+    options = {"law": best.law, **_fit_options(best), "toys": result.toys}
+    return Contents(
+        title="Measurement of g",
+        answer=measurement.answer(result),
+        warnings=list(result.warnings),
+        table=replace(card_of(result), title="The models that were tried"),
+        plots=[*measurement.plots(result), *gallery.of_law(best)],
+        diagnostics=[replace(card_of(best), warnings=())],
         inputs=_inputs(best.problem.samples, options, result.seed),
     )
 

@@ -48,8 +48,8 @@ def write_report(
 
     Parameters
     ----------
-    result : Fit, Posterior, Comparison, Nonparametric or pandas.DataFrame
-        What `fit`, `sample`, `compare`, `fit_nonparametric`, `ionization` or `load` returned.
+    result : Fit, Posterior, Comparison, Measurement, Nonparametric or pandas.DataFrame
+        What an estimator, `ionization` or `load` returned.
     path : str or path
         The file to write.
     goodness : GoodnessOfFit, optional

@@ -166,8 +166,8 @@ class Measurement(Tabled, Saved):
     @classmethod
     def _from_json(cls, record: dict[str, Any]) -> "Measurement":
         densities = {
-            name: Density(*map(_restored, numbers), str(cause))
-            for name, (*numbers, cause) in record["densities"].items()
+            name: Density._make(map(_restored, fields))
+            for name, fields in record["densities"].items()
         }
         return cls(
             best=fit_from_json(record["best"] | record["inputs"]),

@@ -89,9 +89,10 @@ def measure(
     chosen.pvalue = goodness.pvalue
     acceptable = best.converged and _passes(goodness)
 
-    ranked = sorted(
-        statuses, key=lambda t: (t is not chosen, t not in allowed, t.candidate.treatment, t.bic)
-    )
+    def rank(trial: Trial) -> tuple[object, ...]:
+        return trial is not chosen, trial not in allowed, trial.candidate.treatment, trial.bic
+
+    ranked = sorted(statuses, key=rank)
     rows = [_row(trial, statuses[trial]) for trial in ranked]
     rows += [_model_cells(candidate) | {"status": "failed"} for candidate in survey.failures]
     given = choices.treatments()[0]

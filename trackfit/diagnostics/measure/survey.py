@@ -69,7 +69,7 @@ class Survey:
         return goodness.pvalue > IN_DOUBT
 
     def _explore(self, treatment: Treatment) -> list[Trial]:
-        """Try every law and scanner with Poisson streamers, and the other arrivals from the best."""
+        """Try every law and scanner with Poisson streamers, and other arrivals from the best."""
         poisson = [
             trial
             for law in self.choices.laws

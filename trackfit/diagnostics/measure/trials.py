@@ -23,9 +23,9 @@ from trackfit.optimize.profile import interval_end
 from trackfit.optimize.surface import Point, clipped
 from trackfit.results.estimates import fixed_estimate
 
-# The spreads that are tried, in mean sizes. Tighter clusters are large streamers, for which the size
-# law allows. Looser ones cannot be told from a density that varies, and are tried only if the data
-# ask for them.
+# The spreads that are tried, in mean sizes. Tighter clusters are large streamers, for which the
+# size law allows. Looser ones cannot be told from a density that varies, and are tried only if the
+# data ask for them.
 _TIGHTEST = 0.25
 LOOSEST = 3.0
 _STARTING_SPREADS = (LOOSEST, 1.0, 0.4)
@@ -129,7 +129,7 @@ class Trial:
 
 
 def try_candidate(choices: Choices, candidate: Candidate, earlier: Trial | None) -> Trial:
-    """Fit a candidate. One that is not Poisson starts from an ``earlier`` trial, and holds its s."""
+    """Fit a candidate. One that is not Poisson starts from an ``earlier`` trial, at its s."""
     options = cast(dict[str, Any], choices.options_for(candidate))
     options.pop("rescans", None)
     start = options.pop("start", None)

@@ -9,6 +9,7 @@ from trackfit.diagnostics.measure.candidates import Candidate, Treatment
 from trackfit.diagnostics.measure.envelope import Density
 from trackfit.diagnostics.measure.trials import LOOSEST
 from trackfit.inference.fit_result import Fit
+from trackfit.inference.problem import recorded_close
 from trackfit.model.terms.histograms import EVERY_LENGTH
 from trackfit.results.estimates import FIXED, in_words
 
@@ -95,7 +96,7 @@ def fit_flags(best: Fit) -> str:
     problem = best.problem
     words = ["--law", best.law]
     for option, value in problem.model_options.items():
-        if value != "ideal":
+        if value != "ideal" and (value or recorded_close(problem.data)):
             words += [f"--{option}", str(value)]
     for name, status in best.status.items():
         if status == FIXED:
