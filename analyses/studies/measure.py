@@ -3,8 +3,8 @@
     python analyses/studies/measure.py [--experiments 10] [--workers 2]
 
 Each case is simulated with 500 and with 5,000 blobs, on tracks of 500 cells, and measured with 19
-toys. Sizes are gamma with a mean of 6 cells and a cv of 0.3, there are 0.15 primaries to a cell, and
-s = 1/2 is known. A result that is not acceptable counts as a miss. Prints Markdown.
+toys. Sizes are gamma with a mean of 6 cells and a cv of 0.3, there are 0.15 primaries to a cell,
+and s = 1/2 is known. A result that is not acceptable counts as a miss. Prints Markdown.
 """
 
 from collections import Counter
