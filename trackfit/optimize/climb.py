@@ -101,14 +101,12 @@ def _next_radius(radius: float, length: float, achieved: float) -> float:
 
 
 def _newton_matrix(surface: Surface, point: Point, free: Bools) -> Floats:
-    """Return the curvature in the coordinates that can move, made positive so that steps climb."""
+    """Return the curvature in the coordinates that can move. The others keep their information."""
     curvature = surface.curvature(point.x)
     if curvature is None:
         return point.information
     inside = free & (point.x > surface.low) & (point.x < surface.high)
-    matrix = np.where(np.outer(inside, inside), curvature, np.diag(point.information.diagonal()))
-    eigenvalues, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.abs(eigenvalues)) @ vectors.T
+    return np.where(np.outer(inside, inside), curvature, np.diag(point.information.diagonal()))
 
 
 def _look_around(surface: Surface, point: Point, free: Bools, tolerance: float) -> Floats | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +12,22 @@ from trackfit.base.text import counted
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.inference.fitting import FitOptions, without_parameters
 from trackfit.inference.problem import Samples, chosen_scanner, named_samples
+from trackfit.inference.starts import rough_estimate
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.model.arrivals.catalogue import ARRIVALS, arrivals_named
+from trackfit.model.model import Model
 from trackfit.model.scanners.catalogue import SCANNERS, scanner_named
+from trackfit.model.sizes import LawSizes
 from trackfit.model.terms.histograms import checked_range
 
-# Short gaps are given up only while this share of all gaps is left to measure g with.
-_GAPS_LEFT = 0.45
-_LONGEST_GIVEN_UP = 64  # cells
-_RUNGS = 3  # each gives up twice as much as the last
+# The share of all gaps that is left when short ones are given up: in a cross-check, where it
+# enlarges the error of g by up to a half, and at the least, where it doubles it.
+_GAPS_LEFT_IN_A_CHECK = 0.45
+_FEWEST_GAPS_LEFT = 0.2
+# In mean sizes. A scanner that spoiled longer gaps would not show the streamers either, and almost
+# any model fits what is left without them.
+_LONGEST_GIVEN_UP = 2.0
+_RUNGS = 4  # each gives up twice the length of the last
 _SHORTEST_BLOB = 3  # cells; noise makes blobs of one cell, and seldom of two
 
 
@@ -32,6 +40,10 @@ class Treatment(NamedTuple):
     close: int
     shortest_gap: int
     shortest_blob: int
+
+    @property
+    def longest_gap_given_up(self) -> int:
+        return max(self.close, self.shortest_gap - 1)
 
     def describe(self) -> str:
         parts = []
@@ -110,22 +122,43 @@ class Choices:
         entries: Any = self.options.get(option)
         return {str(name).partition("[")[0] for name in entries or ()}
 
-    def treatments(self) -> list[Treatment]:
-        """Return the treatments to try, beginning with the data as they were given."""
+    @cached_property
+    def given(self) -> Treatment:
+        """The treatment that the user asked for, or that the data record."""
         close = chosen_scanner(self.data, "ideal", self.options.get("close")).close
         first_gap, _ = checked_range("gap_range", self.options.get("gap_range"))
         first_blob, _ = checked_range("blob_range", self.options.get("blob_range"))
-        given = Treatment(close, first_gap, first_blob)
+        return Treatment(close, first_gap, first_blob)
+
+    def treatments(self) -> list[Treatment]:
+        """Return the treatments to try in turn: ever fewer gaps, and then fewer blobs too."""
+        treatments = [self.given, *self._without_short_gaps(_FEWEST_GAPS_LEFT)[-_RUNGS:]]
+        if self.given.shortest_blob < _SHORTEST_BLOB:
+            for treatment in dict.fromkeys([self.given, self.for_cross_check]):
+                treatments.append(treatment._replace(shortest_blob=_SHORTEST_BLOB))
+        return treatments
+
+    @cached_property
+    def for_cross_check(self) -> Treatment:
+        """The treatment that gives up as many short gaps as can be spared."""
+        return [self.given, *self._without_short_gaps(_GAPS_LEFT_IN_A_CHECK)][-1]
+
+    def _without_short_gaps(self, share_left: float) -> list[Treatment]:
+        """Give up the gaps of up to 1, 2, 4, ... cells, while this share of them is left."""
+        if self.options.get("close") is not None:
+            return []
         samples = named_samples(self.data).values()
-        treatments = [given]
-        if self.options.get("close") is None:
-            for length in _lengths_to_give_up(samples, max(close, first_gap - 1)):
-                if all(isinstance(sample, Tracks) for sample in samples):
-                    treatments.append(given._replace(close=length))
-                else:
-                    treatments.append(given._replace(shortest_gap=length + 1))
-        if first_blob < _SHORTEST_BLOB:
-            treatments += [t._replace(shortest_blob=_SHORTEST_BLOB) for t in treatments[-2:]]
+        can_close = all(isinstance(sample, Tracks) for sample in samples)
+        already = self.given.longest_gap_given_up
+        size = min(_rough_size(sample) for sample in samples)
+        treatments = []
+        length = 1
+        while length <= max(_LONGEST_GIVEN_UP * size, 1):
+            left = min(_share_longer(sample, length, already) for sample in samples)
+            if length > already and (left >= share_left or length == 1):
+                change = {"close": length} if can_close else {"shortest_gap": length + 1}
+                treatments.append(self.given._replace(**change))
+            length *= 2
         return treatments
 
     def options_for(self, candidate: Candidate) -> FitOptions:
@@ -153,16 +186,10 @@ def _own_names(part: Any) -> set[str]:
     return {parameter.name for parameter in part.parameters} - {"g", "s"}
 
 
-def _lengths_to_give_up(samples: Any, already: int) -> list[int]:
-    """Return up to which lengths the gaps may be given up: 1, 2, 4, ... cells, the last few."""
-    lengths = []
-    length = 1
-    while length <= _LONGEST_GIVEN_UP:
-        is_affordable = all(_share_longer(data, length, already) >= _GAPS_LEFT for data in samples)
-        if length > already and (is_affordable or length == 1):
-            lengths.append(length)
-        length *= 2
-    return lengths[-_RUNGS:]
+def _rough_size(data: Data) -> float:
+    """Return about how many cells a streamer darkens."""
+    term = Model(LawSizes(family("gamma"))).term(data)
+    return rough_estimate(term).cells_darkened if term.run_count else 0.0
 
 
 def _share_longer(data: Data, length: int, already: int) -> float:

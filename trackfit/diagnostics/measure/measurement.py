@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from trackfit.base import checks
 from trackfit.base.display import Card
-from trackfit.base.text import rounded
-from trackfit.diagnostics.measure.envelope import Density
+from trackfit.base.text import counted, rounded
+from trackfit.diagnostics.measure.envelope import OTHER_RUNS, Density
 from trackfit.diagnostics.measure.verdict import fit_flags
 from trackfit.inference.fit_result import Fit, fit_from_json
 from trackfit.results.records import Saved, inputs_of, outputs_of
@@ -32,7 +32,7 @@ class Measurement(Tabled, Saved):
     g, statistical, systematic, total : float
         The density and its errors. For several samples each is a dict by the sample's name.
     acceptable : bool
-        Whether any model fits. If none does, do not quote g.
+        Whether a model fits and determines g. If none does, do not quote g.
     verdict : str
         What was found and chosen, in words.
     best : Fit
@@ -93,8 +93,8 @@ class Measurement(Tabled, Saved):
 
         The model is given by ``law``, ``arrivals``, ``scanner`` and the ``runs`` that it was fitted
         to. Then come ``loglik``, ``parameters``, ``bic``, the ``pvalue`` if it was tested, each g,
-        and the ends of g's interval if they count towards the error. Likelihoods compare only on
-        the same runs. The ``status`` is one of:
+        the ends of g's interval if they count towards the error, and the ``total_g`` of clusters.
+        Likelihoods compare only on the same runs. The ``status`` is one of:
 
         - "chosen";
         - "allowed": it fits about as well or better, and counts towards the error;
@@ -121,8 +121,10 @@ class Measurement(Tabled, Saved):
         unit = self.best.estimates[next(iter(self.densities))].unit
         of_densities = [f"{name} ({unit})" if unit else name for name in self.densities]
         header = [*MODEL_COLUMNS, "BIC", "fit p", *of_densities, "status"]
-        rows = [self._cells(row) for row in self.rows]
+        rows = [self._cells(row) for row in self.rows if row["status"] != OTHER_RUNS]
         facts = [*self.best.problem.facts(), ("To repeat the chosen fit", self.command)]
+        if hidden := len(self.rows) - len(rows):
+            facts.insert(0, ("Not shown", f"{counted(hidden, 'untested model')} on other runs"))
         return Card(self.verdict, header, rows, facts, self.warnings)
 
     def _cells(self, row: Row) -> list[str]:

@@ -8,14 +8,13 @@ from trackfit.base.parallel import Workers
 from trackfit.base.progress import meter
 from trackfit.base.types import Seed
 from trackfit.diagnostics.compare import USUAL_LAWS, by_label
-from trackfit.diagnostics.goodness import IN_DOUBT, REJECTED, GoodnessOfFit, goodness_of_fit
+from trackfit.diagnostics.goodness import IN_DOUBT, GoodnessOfFit, goodness_of_fit
 from trackfit.diagnostics.measure import envelope
 from trackfit.diagnostics.measure.candidates import Candidate, Choices
 from trackfit.diagnostics.measure.measurement import MODEL_COLUMNS, Measurement, Row
 from trackfit.diagnostics.measure.survey import SCREENING_TOYS, Survey
 from trackfit.diagnostics.measure.trials import Trial
-from trackfit.diagnostics.measure.verdict import verdict
-from trackfit.diagnostics.pvalues import is_at_floor
+from trackfit.diagnostics.measure.verdict import obstacle, verdict
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.fitting import FitOptions, fit
 from trackfit.inference.problem import Samples
@@ -87,19 +86,19 @@ def measure(
         densities = {g: envelope.density(g, best, chosen, allowed) for g in chosen.names_of("g")}
     goodness = goodness_of_fit(best, toys=toys, workers=workers, progress=progress)
     chosen.pvalue = goodness.pvalue
-    acceptable = best.converged and _passes(goodness)
+    acceptable = obstacle(best, densities, goodness) is None
 
     def rank(trial: Trial) -> tuple[object, ...]:
         return trial is not chosen, trial not in allowed, trial.candidate.treatment, trial.bic
 
     ranked = sorted(statuses, key=rank)
     rows = [_row(trial, statuses[trial]) for trial in ranked]
+    rows[0] |= {g: best.values[g] for g in densities}  # the full fit is the more precise
     rows += [_model_cells(candidate) | {"status": "failed"} for candidate in survey.failures]
-    given = choices.treatments()[0]
     return Measurement(
         best=best,
         acceptable=acceptable,
-        verdict=verdict(best, chosen.candidate, given, densities, goodness, acceptable),
+        verdict=verdict(best, chosen.candidate, choices.given, densities, goodness),
         pvalue=goodness.pvalue,
         warnings=(*_warnings(goodness, acceptable, survey, chosen), *best.warnings),
         seed=seed,
@@ -127,13 +126,6 @@ def _full_fit(choices: Choices, chosen: Trial, seed: int) -> Fit:
     return fit(choices.data, choices.laws[chosen.candidate.law], seed=seed, **options)
 
 
-def _passes(goodness: GoodnessOfFit) -> bool:
-    """A model must have been tested, and a p-value as small as its toys can give is a rejection."""
-    toys = goodness.toys - goodness.failed
-    is_rejected = goodness.pvalue <= REJECTED or is_at_floor(goodness.pvalue, toys)
-    return bool(goodness.single_pvalues) and not is_rejected
-
-
 def _model_cells(candidate: Candidate) -> Row:
     cells = (
         candidate.law,
@@ -153,6 +145,7 @@ def _row(trial: Trial, status: str) -> Row:
         row[g] = trial.values[g]
         if status in _COUNTED:
             row[f"{g}_lower"], row[f"{g}_upper"] = trial.intervals[g]
+    row |= trial.total_densities()
     return row | {"status": status}
 
 
@@ -161,7 +154,7 @@ def _warnings(
 ) -> list[CodedWarning]:
     found = []
     if not acceptable:
-        text = "No model was found to fit, so g may be off by more than both its errors."
+        text = "No acceptable model was found, so g may be off by more than both its errors."
         found.append(CodedWarning(NO_MODEL_FITS, text))
     elif goodness.pvalue <= IN_DOUBT:
         found.append(CodedWarning(MODEL_IN_DOUBT, f"The chosen model: {goodness.verdict}"))

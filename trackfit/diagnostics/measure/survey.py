@@ -30,8 +30,7 @@ class Survey:
 
     def choose(self) -> Trial:
         """Return the first trial that passes a quick test, or else the best on all the data."""
-        treatments = self.choices.treatments()
-        for treatment in treatments:
+        for treatment in self.choices.treatments():
             ranked = self._explore(treatment)
             if not ranked:
                 continue
@@ -48,14 +47,11 @@ class Survey:
 
     def cross_check(self, chosen: Trial) -> Trial | None:
         """Refit with as many short gaps given up as can be, to see whether g depends on them."""
-        same_blobs = [
-            treatment
-            for treatment in self.choices.treatments()
-            if treatment.shortest_blob == chosen.candidate.treatment.shortest_blob
-        ]
-        if same_blobs[-1] == chosen.candidate.treatment:
+        own = chosen.candidate.treatment
+        treatment = self.choices.for_cross_check._replace(shortest_blob=own.shortest_blob)
+        if treatment.longest_gap_given_up <= own.longest_gap_given_up:
             return None
-        candidate = chosen.candidate._replace(treatment=same_blobs[-1])
+        candidate = chosen.candidate._replace(treatment=treatment)
         if candidate.treatment.close and "ideal" in self.choices.scanners:
             candidate = candidate._replace(scanner="ideal")  # its lost gaps are among those closed
         return self._try(candidate, chosen)

@@ -13,6 +13,7 @@ import numpy as np
 
 from trackfit.base.types import Floats
 from trackfit.diagnostics.measure.candidates import Candidate, Choices
+from trackfit.inference.derived import quantities
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimum import Optimum
@@ -91,6 +92,14 @@ class Trial:
     def wants_looser_clusters(self) -> bool:
         spreads = self.free_positions("spread")
         return bool((self.maxima[0].x == self.likelihood.problem.surface.high)[spreads].any())
+
+    def total_densities(self) -> dict[str, float]:
+        """Return ``total_g`` of each sample, if the model has clusters."""
+        return {
+            name: float(quantity.at(self.maxima[0].x[None])[0])
+            for name, quantity in quantities(self.likelihood.problem).items()
+            if quantity.kind == "total_g"
+        }
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:

@@ -4,14 +4,15 @@ import shlex
 from collections.abc import Iterator, Mapping
 
 from trackfit.base.text import counted, rounded
-from trackfit.diagnostics.goodness import GoodnessOfFit
+from trackfit.diagnostics.goodness import REJECTED, GoodnessOfFit
 from trackfit.diagnostics.measure.candidates import Candidate, Treatment
 from trackfit.diagnostics.measure.envelope import Density
 from trackfit.diagnostics.measure.trials import LOOSEST
+from trackfit.diagnostics.pvalues import is_at_floor
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.problem import recorded_close
 from trackfit.model.terms.histograms import EVERY_LENGTH
-from trackfit.results.estimates import FIXED, in_words
+from trackfit.results.estimates import FIXED, OK, in_words
 
 
 def with_both_errors(density: Density, unit: str) -> str:
@@ -23,20 +24,32 @@ def with_both_errors(density: Density, unit: str) -> str:
     return text.rstrip()
 
 
+def obstacle(best: Fit, densities: Mapping[str, Density], goodness: GoodnessOfFit) -> str | None:
+    """Return why the result is not acceptable, or None if it is.
+
+    A p-value as small as the toys can give counts as a rejection.
+    """
+    if not goodness.single_pvalues or not best.converged:
+        return "No model was tested"
+    if goodness.pvalue <= REJECTED or is_at_floor(goodness.pvalue, goodness.toys - goodness.failed):
+        return "No model fits these data"
+    if any(best.status[name] not in (OK, FIXED) for name in densities):
+        return "No model both fits these data and determines g"
+    return None
+
+
 def verdict(
     best: Fit,
     candidate: Candidate,
     given: Treatment,
     densities: Mapping[str, Density],
     goodness: GoodnessOfFit,
-    acceptable: bool,
 ) -> str:
     """Return the conclusion. ``given`` is the treatment that the user asked for."""
     model = candidate.describe()
-    if not acceptable:
-        opening = "No model fits these data" if goodness.single_pvalues else "No model was tested"
+    if reason := obstacle(best, densities, goodness):
         return (
-            f"{opening}, so do not quote g. The best has {model}. "
+            f"{reason}, so do not quote g. The best model has {model}. "
             f"Its goodness of fit: {goodness.verdict}"
         )
     sentences = [
@@ -67,11 +80,11 @@ def _findings(best: Fit, candidate: Candidate, given: Treatment) -> Iterator[str
     if candidate.scanner == "blurred":
         yield f"The scanner hides short gaps ({_in_words(best, 'resolution')})."
     treatment = candidate.treatment
-    spoiled = max(treatment.close, treatment.shortest_gap - 1)
-    if spoiled > max(given.close, given.shortest_gap - 1):
+    spoiled = treatment.longest_gap_given_up
+    if spoiled > given.longest_gap_given_up:
         yield (
             f"No model describes the gaps of up to {counted(spoiled, 'cell')}, which noise, "
-            "dropouts or blur may have spoiled."
+            "dropouts, blur or clusters may have changed."
         )
     if treatment.shortest_gap > given.shortest_gap:
         yield "Histograms cannot be closed, so the sizes are biased, and g somewhat."
