@@ -3,7 +3,15 @@
 import argparse
 from collections.abc import Iterable
 
+import numpy as np
+
 import trackfit
+
+# The clusters that are not chains. Lengths are in cells.
+PRIMARIES = 0.15
+SECONDARIES = 0.5  # to a primary
+SIZES = trackfit.laws.Gamma(6.0, 0.3)
+MARGIN = 100  # no streamer from further off reaches a track
 
 
 def long_track_histograms(model: trackfit.TrackModel, blobs: int, seed: int) -> trackfit.Histograms:
@@ -14,6 +22,39 @@ def long_track_histograms(model: trackfit.TrackModel, blobs: int, seed: int) -> 
     cells = round(blobs * (model.blob_mean + model.gap_mean))
     counted = model.simulate(tracks=1, cells=cells, seed=seed).histograms()
     return trackfit.Histograms(counted.blobs, counted.gaps, h=model.h)
+
+
+def scattered_clusters(tracks: int, cells: int, seed: int) -> trackfit.Tracks:
+    """Simulate a Poisson number of secondaries, scattered by 6 cells to both sides of a primary."""
+
+    def secondaries(primaries, rng):
+        parents = np.repeat(np.arange(primaries), rng.poisson(SECONDARIES, primaries))
+        return parents, rng.normal(0, 6, len(parents))
+
+    return _clusters(secondaries, tracks, cells, seed)
+
+
+def paired_clusters(tracks: int, cells: int, seed: int) -> trackfit.Tracks:
+    """Simulate one secondary for half of the primaries, anywhere up to 12 cells further on."""
+
+    def secondaries(primaries, rng):
+        parents = np.flatnonzero(rng.random(primaries) < SECONDARIES)
+        return parents, rng.uniform(0, 12, len(parents))
+
+    return _clusters(secondaries, tracks, cells, seed)
+
+
+def _clusters(secondaries, tracks, cells, seed):
+    """Place primaries, add the secondaries at their distances from them, and scan at s = 1/2."""
+    rng = np.random.default_rng(seed)
+    track = np.repeat(np.arange(tracks), rng.poisson(PRIMARIES * (cells + 2 * MARGIN), tracks))
+    start = rng.uniform(-MARGIN, cells + MARGIN, len(track))
+    parents, distances = secondaries(len(start), rng)
+    track = np.append(track, track[parents])
+    start = np.append(start, start[parents] + distances)
+    intervals = {"track": track, "start": start, "end": start + SIZES.rvs(len(start), seed=rng)}
+    scans = trackfit.scan_intervals(intervals, h=1, s=0.5, window=(0, cells))
+    return trackfit.Tracks(scans.cells, h=1)  # without the note on the streamers outside
 
 
 def parser_for(docstring: str) -> argparse.ArgumentParser:
