@@ -153,3 +153,34 @@ def test_help_loads_no_numerical_library():
     modules = {line.rpartition("|")[2].strip() for line in loaded.stderr.splitlines()}
     assert "typer" in modules
     assert not modules & {"numpy", "scipy", "pandas", "numba", "rich", "matplotlib"}
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "flags", "recorded", "fixed"),
+    [
+        (
+            "clustered",
+            "--extra 1 --spread 0.4",
+            "extra 1.0, spread 0.4",
+            "extra=1 --fix spread=0.4",
+        ),
+        ("mixed", "--g-cv 0.5", "g_cv 0.5", "g_cv=0.5"),
+    ],
+)
+def test_arrivals_are_simulated_recorded_and_fitted(arrivals, flags, recorded, fixed):
+    run(f"{SIMULATE} {flags} --seed 3 --out c.txt")
+    with open("c.txt") as file:
+        assert recorded in file.read()
+    command = "fit c.txt --fix s=0.2 --fix cv=0.4 --toys 0 --json"
+    record = json.loads(run(f"{command} --arrivals {arrivals} --fix {fixed}").stdout)
+    g = record["parameters"]["g"]
+    assert (record["format"], record["arrivals"]) == (2, arrivals)
+    assert abs(g["value"] - 2.5) < 3 * g["error"]
+    assert record["loglik"] > json.loads(run(command).stdout)["loglik"] + 2
+
+
+def test_a_fit_without_a_law_refuses_other_arrivals():
+    with pytest.raises(trackfit.InputError, match="cannot have mixed arrivals.*Fit a law"):
+        trackfit.fit_nonparametric(trackfit.read("a.txt"), arrivals="mixed")
+    refusal = run("fit a.txt --law free --arrivals clustered --fix extra=1", status=2)
+    assert "cannot have clustered arrivals" in refusal.stderr

@@ -37,6 +37,9 @@ def fit(job: Job, law: options.LawName = "gamma", rescans: _Rescans = False) -> 
     data = job.read()
     with job.working() as workers:
         if law.strip().lower() == "free":
+            from trackfit.inference.nonparametric import require_poisson
+
+            require_poisson(job.arrivals)  # the cause, if extra or g_cv is refused below
             fixed = _fixed_without_law(fit_options)
             free = trackfit.fit_nonparametric(
                 data,  # type: ignore[arg-type]  # it refuses several samples itself

@@ -42,6 +42,7 @@ class Job:
     gap_range: options.GapRange = None
     scanner: options.ScannerName = "ideal"
     close: options.Close = None
+    arrivals: options.ArrivalsName = "poisson"
     toys: options.Toys = 200
     seed: options.SeedOption = 0
     as_json: options.AsJson = False
@@ -74,6 +75,7 @@ class Job:
             "gap_range": options.length_range("--gap-range", self.gap_range),
             "scanner": self.scanner,
             "close": self.close,
+            "arrivals": self.arrivals,
         }
 
     def read(self, *more_outputs: str | None) -> "Samples":

@@ -82,6 +82,13 @@ Laws = Annotated[
 ScannerName = Annotated[
     str, Option("--scanner", help="ideal, or blurred for a scanner whose spot hides short gaps.")
 ]
+ArrivalsName = Annotated[
+    str,
+    Option(
+        "--arrivals",
+        help="poisson; clustered, where g counts the primaries; or mixed, if the tracks differ.",
+    ),
+]
 Close = Annotated[
     int | None,
     Option(

@@ -21,6 +21,7 @@ from trackfit.inference.warnings import (
     INVISIBLE_STREAMERS,
     data_warnings,
 )
+from trackfit.model.arrivals.catalogue import arrivals_named
 from trackfit.model.free_sizes import FreeSizes, group_edges
 from trackfit.model.model import Model
 from trackfit.model.parameters import as_rows
@@ -52,6 +53,7 @@ def fit_nonparametric(
     scanner: str = "ideal",
     close: int | None = None,
     resolution: float | None = None,
+    arrivals: str = "poisson",
     seed: Seed = 0,
     workers: Workers = 1,
     progress: bool = False,
@@ -67,6 +69,8 @@ def fit_nonparametric(
         One sample, its fit ranges and its scanner, as for `fit`.
     resolution
         That of a blurred scanner, if it is known. Otherwise it is fitted too.
+    arrivals
+        Only "poisson". Without a law, a tight cluster cannot be told from one large streamer.
     s
         The scanner offset, which only shifts the sizes. If it is not given, 0.25 is used and the
         result says so.
@@ -90,6 +94,7 @@ def fit_nonparametric(
     """
     if not isinstance(data, Histograms | Tracks):
         raise InputError("a nonparametric fit takes one sample; give Histograms or Tracks")
+    require_poisson(arrivals)
     checks.sigmas(level)
     bootstrap = checks.whole("bootstrap", bootstrap, 10)
     seed = checks.seed_value(seed)
@@ -139,6 +144,17 @@ def fit_nonparametric(
         _rates=g * fitted[:, :groups],
         _scanner_values=dict(zip(scanner_names, fitted[:, groups:].T, strict=True)),
     )
+
+
+def require_poisson(arrivals: str) -> None:
+    """Refuse the arrivals that a fit without a law cannot have."""
+    chosen = arrivals_named(arrivals)
+    if not chosen.is_memoryless:
+        raise InputError(
+            f"a fit without a size law cannot have {chosen.name} arrivals: it measures the rates "
+            "of Poisson streamers of one density, and free sizes would imitate the long blobs of "
+            "clusters or of dense tracks. Fit a law, or leave arrivals (--arrivals) out"
+        )
 
 
 def _longest_blob(term: Term) -> int:
