@@ -180,7 +180,7 @@ def test_arrivals_are_simulated_recorded_and_fitted(arrivals, flags, recorded, f
 
 
 def test_a_fit_without_a_law_refuses_other_arrivals():
-    with pytest.raises(trackfit.InputError, match="cannot have mixed arrivals.*Fit a law"):
+    with pytest.raises(trackfit.InputError, match=r"cannot have mixed arrivals.*Fit a law"):
         trackfit.fit_nonparametric(trackfit.read("a.txt"), arrivals="mixed")
     refusal = run("fit a.txt --law free --arrivals clustered --fix extra=1", status=2)
     assert "cannot have clustered arrivals" in refusal.stderr

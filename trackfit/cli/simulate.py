@@ -26,6 +26,15 @@ _Histograms = Annotated[bool, Option("--histograms", help="Write histograms of t
 _Resolution = Annotated[
     float | None, Option(help="That of a blurred scanner, which misses gaps of about this length.")
 ]
+_Extra = Annotated[
+    float | None, Option(help="Clusters: the mean number of secondaries. g counts the primaries.")
+]
+_Spread = Annotated[
+    float | None, Option(help="Clusters: the mean distance from one streamer to the next.")
+]
+_DensityCv = Annotated[
+    float | None, Option(help="Mixed beam: the standard deviation of the tracks' densities over g.")
+]
 _Close = Annotated[int, Option(metavar="K", help="Close the gaps of up to K cells.")]
 _Spot = Annotated[float, Option(help="Optical scan: the standard deviation of a Gaussian spot.")]
 _Slit = Annotated[float, Option(help="Optical scan: the width of a slit.")]
@@ -57,10 +66,13 @@ def simulate(
     noise: _Noise = 0.0,
     threshold: _Threshold = 0.5,
     dropouts: _Dropouts = 0.0,
+    extra: _Extra = None,
+    spread: _Spread = None,
+    g_cv: _DensityCv = None,
 ) -> None:
     """Simulate scanned tracks, and write them with their true parameters.
 
-    The resolution, the spot and the slit are in the unit of h.
+    The resolution, the spot, the slit and the spread are in the unit of h.
     """
     from trackfit.data import units
     from trackfit.io.settings import Settings
@@ -75,7 +87,8 @@ def simulate(
     _check_law_values(template, values)
     step, unit = units.step(*Settings(h).step())
     sizes = template.with_parameters(values)
-    model = TrackModel(g, sizes, step, s, unit=unit, resolution=resolution, close=close)
+    effects = {"extra": extra, "spread": spread, "g_cv": g_cv, "resolution": resolution}
+    model = TrackModel(g, sizes, step, s, unit=unit, close=close, **effects)
     optics = {
         "spot": spot,
         "slit": slit,
@@ -86,8 +99,7 @@ def simulate(
     simulated = model.simulate(tracks, cells, seed=seed, **optics)
 
     truth = {"g": g, **values, "s": s}
-    if resolution is not None:
-        truth["resolution"] = resolution
+    truth |= {name: value for name, value in effects.items() if value is not None}
     if close:
         truth["close"] = close
     comments = [f"simulated: {template.name} sizes, {_listed(truth)}"]
