@@ -1,5 +1,6 @@
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -186,3 +187,34 @@ def test_a_saved_fit_brings_its_scanner():
     refused = run("beam.txt", "--calibration", "fit.json", "--scanner", "ideal")
     assert refused.exit_code == 2
     assert "its own scanner" in refused.stderr
+
+
+def test_a_saved_clustered_fit_gives_the_primaries():
+    tracks = trackfit.TrackModel(0.1, LAW, 1.0, S, extra=0.5, spread=4.0).simulate(60, 200, seed=1)
+    trackfit.write(tracks, "chains.txt")
+    fixed = {"mean": 4, "cv": 0.4, "s": S, "extra": 0.5, "spread": 4}
+    fit = trackfit.fit(tracks, fixed=fixed, arrivals="clustered")
+    fit.save("fit.json")
+    result = run("chains.txt", "--calibration", "fit.json", "--report", "page.html")
+    table = table_of(result.stdout)
+    assert set(table.counts) == {"primaries"}
+    assert_same(table, trackfit.ionization(tracks, fit).drop(columns="counts"))
+    assert "g counts only the primaries" in result.stderr
+    refused = run("chains.txt", *KNOWN, "--arrivals", "clustered")
+    assert refused.exit_code == 2
+    assert "fit one species" in refused.stderr
+
+
+def test_a_saved_measurement_calibrates_with_its_best_fit_and_its_doubts():
+    tracks = beam([0.2] * 30, 200)
+    options = {"fixed": {"s": S}, "scanner": "ideal", "arrivals": "poisson"}
+    found = trackfit.measure(tracks, ["gamma"], toys=19, **options)
+    found.save("found.json")
+    result = run("beam.txt", "--calibration", "found.json", "--reference", "g")
+    assert_same(table_of(result.stdout), trackfit.ionization(TRACKS, found.best, reference="g"))
+    assert f"systematic error of {100 * found.systematic / found.g:.3g}%" in result.stderr
+    assert "not acceptable" not in result.stderr
+    rejected = replace(found, acceptable=False, verdict="No model fits.")
+    first, *_ = trackfit.ionization(tracks, rejected).attrs["warnings"]
+    assert first.code == "not-acceptable"
+    assert first.endswith("No model fits.")

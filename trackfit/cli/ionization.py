@@ -15,6 +15,7 @@ from trackfit.cli import options as o
 from trackfit.cli.output import check_outputs, command_line, warn
 
 if TYPE_CHECKING:
+    from trackfit.diagnostics.measure.measurement import Measurement
     from trackfit.inference.fit_result import Fit
     from trackfit.per_track.export import TableWriter
 
@@ -23,7 +24,9 @@ _File = Annotated[
 ]
 _SavedFit = Annotated[
     str | None,
-    typer.Option("--calibration", metavar="FIT", help="A fit saved by 'trackfit fit --save'."),
+    typer.Option(
+        "--calibration", metavar="FIT", help="The --save file of 'trackfit fit' or 'measure'."
+    ),
 ]
 _LawName = Annotated[
     str | None, typer.Option(help="Without --calibration: the size law; by default gamma.")
@@ -31,6 +34,10 @@ _LawName = Annotated[
 _Scanner = Annotated[
     str | None,
     typer.Option(help="Without --calibration: ideal (the default), or blurred, with a resolution."),
+]
+_Arrivals = Annotated[
+    str | None,
+    typer.Option(help="poisson or mixed, which are the same here; clustered needs --calibration."),
 ]
 _Close = Annotated[
     int | None,
@@ -60,6 +67,7 @@ def ionization(
     constrain: o.Constrain = None,
     scanner: _Scanner = None,
     close: _Close = None,
+    arrivals: _Arrivals = None,
     h: o.Step = None,
     reference: _Reference = None,
     level: _Level = 0.6827,
@@ -108,6 +116,7 @@ def ionization(
             constraints=constraints,
             scanner=scanner,
             close=close,
+            arrivals=arrivals,
             reference=_number_or_name(reference),
             level=level,
             workers=pool,
@@ -153,14 +162,16 @@ def _print_description(description: dict[str, Any], *, table_in_file: bool, as_j
     warn(description["warnings"])
 
 
-def _saved_fit(path: str) -> "Fit":
+def _saved_fit(path: str) -> "Fit | Measurement":
+    from trackfit.diagnostics.measure.measurement import Measurement
     from trackfit.inference.fit_result import Fit
     from trackfit.results.loading import load
 
     result = load(path)
-    if not isinstance(result, Fit):
+    if not isinstance(result, Fit | Measurement):
         raise InputError(
-            f"--calibration: {path} holds a {result._kind} result; give one saved by 'trackfit fit'"
+            f"--calibration: {path} holds a {result._kind} result; "
+            "give one saved by 'trackfit fit' or 'trackfit measure'"
         )
     return result
 

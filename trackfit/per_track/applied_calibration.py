@@ -1,7 +1,7 @@
 """A calibration of any kind, brought to the cells and the unit of the tracks that it measures.
 
-The user may give a fit, the result of `calibrate`, a model, a size law with s, or a law's name.
-`apply_calibration` turns each into the one form that the per-track estimators work with.
+The user may give a fit, the result of `measure` or `calibrate`, a model, a size law with s, or a
+law's name. `apply_calibration` turns each into the one form that the estimators work with.
 """
 
 import math
@@ -11,29 +11,37 @@ from typing import Any, NamedTuple
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
+from trackfit.base.types import Floats
 from trackfit.data import Data, units
+from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.layout import unit_of
 from trackfit.inference.problem import Problem
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
+from trackfit.model.arrivals.catalogue import arrivals_named
+from trackfit.model.arrivals.clustered import Clustered
 from trackfit.model.model import Model
 from trackfit.model.scanners.catalogue import scanner_named
 from trackfit.model.scanners.scanner import Scanner
 from trackfit.model.sizes import LawSizes
 from trackfit.model.track_model import TrackModel
-from trackfit.per_track.calibration import Calibration, calibrate
+from trackfit.per_track.calibration import Calibration, calibrate, refuse_clusters
 from trackfit.per_track.calibration_error import one_sigma_points
+from trackfit.per_track.clustered_grid import ClusteredGrid
 from trackfit.per_track.conversion import NO_CELL_LENGTH, chosen_close, converted_grid, unit_factor
 from trackfit.per_track.grid import DensityGrid
 from trackfit.per_track.tally import whole_tracks
-from trackfit.results.estimates import Estimate, estimates_to_json, fixed_estimate
+from trackfit.results.estimates import UNDETERMINED, Estimate, estimates_to_json, fixed_estimate
 from trackfit.results.records import json_values
 from trackfit.results.warnings import CodedWarning, Warnings, prefixed
 
-CalibrationLike = Fit | Calibration | TrackModel | Law | str
+CalibrationLike = Fit | Measurement | Calibration | TrackModel | Law | str
 
-UNBOUNDED_CALIBRATION = "unbounded-calibration"  # the code of a warning
+# The codes of the warnings.
+UNBOUNDED_CALIBRATION = "unbounded-calibration"
+SYSTEMATIC_ERROR = "systematic-error"
+NOT_ACCEPTABLE = "not-acceptable"
 
 
 class Setting(NamedTuple):
@@ -72,6 +80,11 @@ class AppliedCalibration:
         """The grid of the best setting."""
         return self.best.grid
 
+    @property
+    def counts_primaries(self) -> bool:
+        """Whether streamers come in clusters, so that g is the density of the primaries."""
+        return isinstance(self.grid, ClusteredGrid)
+
 
 def apply_calibration(
     tracks: Data,
@@ -81,20 +94,28 @@ def apply_calibration(
     *,
     scanner: str | None = None,
     close: int | None = None,
+    arrivals: str | None = None,
     with_variations: bool = True,
 ) -> AppliedCalibration:
     """Interpret the arguments of `ionization` that describe the calibration and the reference."""
-    reference = check_reference(reference, may_be_named=isinstance(law, Fit))
+    reference = check_reference(reference, may_be_named=isinstance(law, Fit | Measurement))
+    if isinstance(law, Measurement):
+        _check_not_overridden(law, law.best.problem.model, s, scanner, arrivals)
+        applied = _from_result(tracks, law.best, reference, close, with_variations)
+        return _with_verdict(applied, law)
+    if not isinstance(law, Fit | TrackModel):
+        refuse_clusters(arrivals)
+        arrivals = None  # the others are the same to a single track
     if isinstance(law, str):
         fixed = None if s is None else {"s": checks.offset(s)}
         scanner = "ideal" if scanner is None else scanner
         result = calibrate(whole_tracks(tracks), law, fixed=fixed, scanner=scanner, close=close)
         return _from_result(tracks, result, reference, close, with_variations)
     if isinstance(law, TrackModel):
-        _check_not_overridden(law, law.parts, s, scanner)
+        _check_not_overridden(law, law.parts, s, scanner, arrivals)
         return _from_model(tracks, law, reference, close)
     if isinstance(law, Fit | Calibration):
-        _check_not_overridden(law, law.problem.model, s, scanner)
+        _check_not_overridden(law, law.problem.model, s, scanner, arrivals)
         return _from_result(tracks, law, reference, close, with_variations)
     if s is None:
         raise InputError(
@@ -140,7 +161,9 @@ def check_reference(reference: float | str | None, *, may_be_named: bool) -> flo
     return checks.positive("the reference density", reference)
 
 
-def _check_not_overridden(law: object, model: Model, s: float | None, scanner: str | None) -> None:
+def _check_not_overridden(
+    law: object, model: Model, s: float | None, scanner: str | None, arrivals: str | None
+) -> None:
     owner = type(law).__name__
     if s is not None:
         raise InputError(f"the {owner} has its own s; leave s out, or give a size law and s")
@@ -149,6 +172,30 @@ def _check_not_overridden(law: object, model: Model, s: float | None, scanner: s
             f"the {owner} has its own scanner, {model.scanner.name}; "
             f"leave scanner out, or calibrate with scanner={scanner!r}"
         )
+    if arrivals is not None and arrivals_named(arrivals).name != model.arrivals.name:
+        raise InputError(
+            f"the {owner} has its own arrivals, {model.arrivals.name}; "
+            f"leave arrivals out, or calibrate on a fit with arrivals={arrivals!r}"
+        )
+
+
+def _with_verdict(applied: AppliedCalibration, measurement: Measurement) -> AppliedCalibration:
+    """Add what `measure` knows beyond its best fit."""
+    first = []
+    if not measurement.acceptable:
+        text = f"Its result is not acceptable, so do not quote these. {measurement.verdict}"
+        first.append(CodedWarning(NOT_ACCEPTABLE, text))
+    for name, density in measurement.densities.items():
+        size = "that has no bound"
+        if math.isfinite(density.systematic) and density.value > 0:
+            size = f"of {100 * density.systematic / density.value:.3g}%"
+        text = (
+            f"Its {name} has a systematic error {size}, from the choice of the model. "
+            "The errors of these tracks leave that out."
+        )
+        first.append(CodedWarning(SYSTEMATIC_ERROR, text))
+    own = prefixed("Calibration: ", [*first, *measurement.warnings])
+    return replace(applied, warnings=tuple(dict.fromkeys([*own, *applied.warnings])))
 
 
 def _from_model(
@@ -205,11 +252,15 @@ def _from_result(
 
     best = setting(result.values)
     finer = layout.samples[0].h * factor / tracks.h
-    points = one_sigma_points(result.optimum, finer, sample) if with_variations else []
+    unknown = _undetermined_of_clusters(result)
+    points: list[Floats] | None = []
+    if unknown:
+        points = None
+    elif with_variations:
+        points = one_sigma_points(result.optimum, finer, sample)
     if points is None:
-        text = (
-            "The calibration does not determine the streamer size, so its error on g has no bound."
-        )
+        what = unknown or "the streamer size"
+        text = f"The calibration does not determine {what}, so its error on g has no bound."
         warnings.append(CodedWarning(UNBOUNDED_CALIBRATION, text))
     source = "fit" if isinstance(result, Fit) else "population"
     return AppliedCalibration(
@@ -219,6 +270,17 @@ def _from_result(
         record=_record(source, tracks, best.grid.model, result.estimates, result.converged),
         warnings=(*warnings, *_inherited_warnings(result, tracks, warnings)),
     )
+
+
+def _undetermined_of_clusters(result: Fit | Calibration) -> str:
+    """Name what a clustered fit leaves open of g and extra. They share out the streamers."""
+    if not isinstance(result.problem.model.arrivals, Clustered):
+        return ""
+    samples = result.problem.layout.samples
+    names = dict.fromkeys(
+        sample.members[kind].name for kind in ("g", "extra") for sample in samples
+    )
+    return " or ".join(name for name in names if result.status[name] == UNDETERMINED)
 
 
 def _inherited_warnings(
@@ -232,8 +294,13 @@ def _inherited_warnings(
 
 
 def _check_samples_agree(problem: Problem) -> None:
-    for name in problem.model.parameters.keys() - {"g"}:
+    for name in sorted(problem.model.parameters.keys() - {"g", "g_cv"}):
         if len({sample.members[name].name for sample in problem.layout.samples}) > 1:
+            if name in ("extra", "spread"):
+                raise InputError(
+                    f"the samples of this fit differ in their {name}; "
+                    "calibrate on a fit in which they share extra and spread"
+                )
             what = "s" if problem.model.scanner.is_ideal else "scanner"
             raise InputError(
                 f"the samples of this fit differ in their size law or {what}; "
@@ -260,5 +327,7 @@ def _record(
     record: dict[str, Any] = {"source": source, "law": model.law.name}
     if not model.scanner.is_ideal or tracks.close:
         record |= {"scanner": model.scanner.name, "close": model.close}
+    if not model.has_independent_runs:
+        record |= {"arrivals": model.arrivals.name, "counts": "primaries"}
     parameters = json_values(estimates_to_json(estimates))
     return record | {"converged": converged, "parameters": parameters}

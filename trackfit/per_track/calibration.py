@@ -19,6 +19,8 @@ from trackfit.inference.problem import Problem
 from trackfit.inference.search import best_first, climb_with_s_last, is_regular, search
 from trackfit.laws import Law
 from trackfit.laws.catalogue import LawChoice
+from trackfit.model.arrivals.catalogue import arrivals_named
+from trackfit.model.arrivals.clustered import Clustered
 from trackfit.per_track.conversion import chosen_close
 from trackfit.per_track.population import PopulationSurface, candidate_log_loads, grid_at
 from trackfit.per_track.thinning import even_sample
@@ -124,6 +126,7 @@ def calibrate(
     constraints: Mapping[str, tuple[float, float]] | None = None,
     scanner: str = "ideal",
     close: int | None = None,
+    arrivals: str = "poisson",
 ) -> Calibration:
     """Fit the size law and the offset s to tracks that each have their own density.
 
@@ -148,6 +151,9 @@ def calibrate(
         "ideal", or "blurred", which adds the parameter ``resolution``, as in `fit`.
     close : int, optional
         Close the gaps of up to so many cells, as in `fit`. By default it is what the tracks record.
+    arrivals : str
+        "poisson" or "mixed", which are the same here: each track has its own density. For clusters,
+        calibrate with `fit` on one species.
 
     Returns
     -------
@@ -166,6 +172,7 @@ def calibrate(
     >>> abs(result.values["mean"] - 4) < 3 * result.errors["mean"]
     True
     """
+    refuse_clusters(arrivals)
     sample, total = even_sample(tracks)
     pooled = Likelihood(
         sample, law, fixed=fixed, constraints=constraints, scanner=scanner, close=close
@@ -191,6 +198,16 @@ def calibrate(
         *data_notes(sample.notes),
     )
     return Calibration(converged, warnings, estimates, optimum)
+
+
+def refuse_clusters(arrivals: str | None) -> None:
+    """Check the name of the arrivals, where there is no fit or model to describe clusters."""
+    if arrivals is not None and isinstance(arrivals_named(arrivals), Clustered):
+        raise InputError(
+            "clustered arrivals need their extra and spread, which cannot be calibrated here, "
+            "where each track has its own density; fit one species with arrivals='clustered' "
+            "(--arrivals clustered), and give that fit as the law (--calibration)"
+        )
 
 
 def _population_optimum(problem: Problem, pooled: Problem, tracks: Tracks) -> Optimum:

@@ -8,8 +8,11 @@ from trackfit.base.text import counted
 from trackfit.data import Data, units
 from trackfit.data.runs import checked_close
 from trackfit.inference.warnings import CLOSE_TOO_SMALL
+from trackfit.model.arrivals.clustered import Clustered
+from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.sizes import LawSizes
 from trackfit.model.track_model import TrackModel
+from trackfit.per_track.clustered_grid import ClusteredGrid
 from trackfit.per_track.grid import DensityGrid
 from trackfit.results.warnings import CodedWarning
 
@@ -22,18 +25,24 @@ _ROUNDING = 1e-9  # of a ratio of cell lengths, which must not close one cell mo
 
 
 def converted_grid(model: TrackModel, factor: float, h: float, close: int) -> DensityGrid:
-    """Return a model's grid for cells of length h, in a unit that is ``factor`` times smaller."""
+    """Return a model's grid for cells of length h, in a unit that is ``factor`` times smaller.
+
+    In a mixed beam each track has Poisson streamers of its own density, so ``g_cv`` drops out.
+    """
+    is_clustered = isinstance(model.parts.arrivals, Clustered)
     parts = replace(
         model.parts,
         sizes=LawSizes(model.law.rescaled(factor)),
+        arrivals=model.parts.arrivals if is_clustered else Poisson(),
         scanner=replace(model.parts.scanner, close=close),
     )
     values = {
         name: value * factor ** parts.parameters[name].dimension
         for name, value in model.named_values.items()
-        if name != "g"
+        if name != "g" and name in parts.parameters
     }
-    return DensityGrid(parts, values, h)
+    kind = ClusteredGrid if is_clustered else DensityGrid
+    return kind(parts, values, h)
 
 
 def unit_factor(unit: str, h: float, tracks: Data) -> tuple[float, list[CodedWarning]]:

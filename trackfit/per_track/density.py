@@ -35,6 +35,7 @@ def ionization(
     s: float | None = None,
     scanner: str | None = None,
     close: int | None = None,
+    arrivals: str | None = None,
     reference: float | str | None = None,
     level: float = ONE_SIGMA,
     workers: Workers = 1,
@@ -48,10 +49,11 @@ def ionization(
     ----------
     tracks : Tracks
         They may differ in length, and hold unreadable cells.
-    law : Fit, Calibration, TrackModel, Law or str
+    law : Fit, Measurement, Calibration, TrackModel, Law or str
         The calibration. That of a fit, of `calibrate` or of a model may differ from the tracks in
         h and unit. A size law is in the tracks' unit, and needs ``s``. A law's name calibrates on
-        these tracks themselves, with ``s`` if it is known.
+        these tracks themselves, with ``s`` if it is known. With clustered arrivals, g is the
+        density of the primaries. A result of `measure` stands for its best fit.
     s : float, optional
         The scanner's offset, from 0 (any touch darkens a cell) to 0.5 (its centre is covered).
     scanner : str, optional
@@ -60,6 +62,9 @@ def ionization(
     close : int, optional
         Close the gaps of up to so many cells, and allow for that exactly. By default it is the
         larger of what the tracks record and what the calibration used, converted to these cells.
+    arrivals : str, optional
+        As in `fit`. A fit or a model brings its own, and only those can bring clusters. "poisson"
+        and "mixed" are the same to a single track.
     reference : float or str, optional
         A density to divide by: a number, or one of the fit's by name, as ``"g"`` or ``"pion"``.
     level : float
@@ -76,7 +81,8 @@ def ionization(
         - ``g``, its statistical ``error``, and the profile interval ``lower`` to ``upper``;
         - ``calibration_error``, how far g moves within one standard deviation of the calibration;
         - ``status``: "ok"; "lower-limit" or "upper-limit"; "misfit" if the gaps contradict the
-          blobs; or "impossible" or "unreadable", with no numbers;
+          blobs; or "impossible", "unreadable" or, for clusters, "out-of-range", with no numbers;
+        - for clusters, ``counts``, which says "primaries";
         - with a reference, ``ratio`` and its four companions.
 
         ``.attrs`` holds the ``unit`` of g, the ``level``, the ``reference``, the ``calibration``,
@@ -99,11 +105,13 @@ def ionization(
     """
     tracks = whole_tracks(tracks)
     z = checks.sigmas(level)
-    calibration = apply_calibration(tracks, law, s, reference, scanner=scanner, close=close)
+    calibration = apply_calibration(
+        tracks, law, s, reference, scanner=scanner, close=close, arrivals=arrivals
+    )
     chunks = (Chunk(calibration, runs, z) for runs in _split(tracks.runs))
     parts = list(run_tasks(measure_chunk, chunks, workers, "ionization", CHUNKS_AHEAD))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    table = track_table(tracks, columns)
+    table = track_table(calibration, tracks, columns)
     table.attrs = describe(calibration, tracks, level, count_statuses(columns["status"]))
     return table
 

@@ -6,9 +6,12 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.data import Data, Histograms, Tracks, units
 from trackfit.data.bins import MAX_RUN
+from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference import fitting
 from trackfit.inference.fit_result import Fit
 from trackfit.laws import Law
+from trackfit.model.arrivals.arrivals import Arrivals
+from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.track_model import TrackModel
 from trackfit.per_track.applied_calibration import apply_calibration
 from trackfit.per_track.calibration import Calibration
@@ -22,11 +25,12 @@ if TYPE_CHECKING:
 
 _ENDS_DROPPED = "biased, as the runs cut by the tracks' ends were dropped"
 _NOT_IDEAL = "biased, as it assumes an ideal scanner and no closed gaps"
+_NOT_POISSON = "biased, as it assumes Poisson streamers of one density"
 
 
 def classical(
     data: Data | Fit,
-    law: Fit | Calibration | TrackModel | Law | None = None,
+    law: Fit | Measurement | Calibration | TrackModel | Law | None = None,
     *,
     s: float | None = None,
     cut: int | None = None,
@@ -41,8 +45,8 @@ def classical(
         lacunarity        share of blank cells = exp(-g m)
         blob count        blobs a cell = exp(-g m) (1 - exp(-g v))
 
-    All four assume an ideal scanner. With any other, or with closed gaps, their notes say so, and
-    only the likelihood's row allows for it.
+    All four assume an ideal scanner, no closed gaps and Poisson streamers of one density. Otherwise
+    their notes say so, and only the likelihood's row allows for it.
 
     Parameters
     ----------
@@ -99,9 +103,20 @@ def classical(
         rows = {name: _with_note(row, _ENDS_DROPPED) for name, row in rows.items()}
     if sample.close or (grid is not None and not grid.model.scanner.is_ideal):
         rows = {name: _with_note(row, _NOT_IDEAL) for name, row in rows.items()}
+    arrivals = _arrivals_of(calibration)
+    if not arrivals.is_memoryless:
+        rows = {name: _with_note(row, _NOT_POISSON) for name, row in rows.items()}
     if grid is not None:
-        rows["likelihood"] = _from_fit(fit or _fit_density(sample, grid), sample.h)
+        rows["likelihood"] = _from_fit(fit or _fit_density(sample, grid, arrivals), sample.h)
     return _table(rows, sample)
+
+
+def _arrivals_of(calibration: object) -> Arrivals:
+    if isinstance(calibration, Measurement):
+        calibration = calibration.best
+    if isinstance(calibration, Fit):
+        return calibration.problem.model.arrivals
+    return calibration.parts.arrivals if isinstance(calibration, TrackModel) else Poisson()
 
 
 def _all_streamers(visible: CellEstimate, grid: DensityGrid | None) -> CellEstimate:
@@ -129,10 +144,17 @@ def _with_note(row: CellEstimate, note: str) -> CellEstimate:
     return row._replace(note=f"{row.note}; {note}" if row.note else note)
 
 
-def _fit_density(sample: Data, grid: DensityGrid) -> Fit:
+def _fit_density(sample: Data, grid: DensityGrid, arrivals: Arrivals) -> Fit:
     law = grid.model.law
     scanner = grid.model.scanner
-    return fitting.fit(sample, law, fixed=grid.values, scanner=scanner.name, close=scanner.close)
+    return fitting.fit(
+        sample,
+        law,
+        fixed=grid.values,
+        scanner=scanner.name,
+        close=scanner.close,
+        arrivals=arrivals.name,
+    )
 
 
 def _from_fit(fit: Fit, h: float) -> CellEstimate:

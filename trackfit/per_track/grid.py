@@ -25,21 +25,22 @@ SPACING = 0.1  # neighbouring nodes differ by about 10% in density
 IMPOSSIBLE = -1e100  # stands for -inf in a table, where a count of 0 must add 0
 ONE_SIGMA_DROP = 0.5  # the fall of the log-likelihood at one standard deviation
 
-_LOWEST_NODE = -250  # a load of 1e-11, below the limit from any empty track
-_MOST_VISIBLE = 40.0  # visible streamers a cell at the last node, where no gap can go on
-_SHORTEST_RECURSION = 64  # cells; most blobs are shorter, and so share one recursion
+LOWEST_NODE = -250  # a load of 1e-11, below the limit from any empty track
+MOST_VISIBLE = 40.0  # visible streamers a cell at the last node, where no gap can go on
+SHORTEST_RECURSION = 64  # cells; most blobs are shorter, and so share one recursion
 _ENTRIES_AT_A_TIME = 1 << 20  # loads times cells in one recursion, to bound the memory
 _RARELY_LOST = 1e-3  # losing so few gaps of a length biases the gaps' density by still less
 
 # Standard deviations between the density that a track's gaps give and that of the whole track.
-_SIGMAS_TO_SEARCH_AGAIN = 4.0  # from here a higher maximum is looked for at every node
-_SIGMAS_OF_MISFIT = 6.0  # from here the track is reported; chance would not do it in a million
+SIGMAS_TO_SEARCH_AGAIN = 4.0  # from here a higher maximum is looked for at every node
+SIGMAS_OF_MISFIT = 6.0  # from here the track is reported; chance would not do it in a million
 
 
 class Solved(NamedTuple):
     """Each track's maximum and interval in log load, NaN if it has none.
 
-    ``loglik`` is the log-likelihood at the maximum. ``misfit`` says that the gaps contradict it.
+    ``loglik`` is the log-likelihood at the maximum, or NaN if that cannot be computed. ``misfit``
+    says that the gaps contradict it.
     """
 
     best: Floats
@@ -61,7 +62,8 @@ class Derivatives(NamedTuple):
 class DensityGrid:
     """The likelihood of tracks over their density, with the model's other parameters held.
 
-    Their ``values`` are in the unit of the cell length ``h``. Any g among them is ignored.
+    Their ``values`` are in the unit of the cell length ``h``. Any g among them is ignored. The
+    streamers are Poisson; `ClusteredGrid` is for clusters.
     """
 
     model: Model
@@ -95,13 +97,14 @@ class DensityGrid:
     @property
     def span(self) -> tuple[float, float]:
         """The lowest and the highest log load that the grid can interpolate."""
-        end_node = _LOWEST_NODE + self._node_count
-        return (_LOWEST_NODE + MARGIN) * SPACING, (end_node - MARGIN) * SPACING
+        end_node = LOWEST_NODE + self.node_count
+        return (LOWEST_NODE + MARGIN) * SPACING, (end_node - MARGIN) * SPACING
 
     @cached_property
-    def _node_count(self) -> int:
-        highest_load = _MOST_VISIBLE * self.footprint / self.visible_share
-        needed = math.log(highest_load) / SPACING - _LOWEST_NODE + MARGIN
+    def node_count(self) -> int:
+        """The number of nodes, from ``LOWEST_NODE``."""
+        highest_load = MOST_VISIBLE * self.footprint / self.visible_share
+        needed = math.log(highest_load) / SPACING - LOWEST_NODE + MARGIN
         return WINDOW * math.ceil(needed / WINDOW)
 
     def density(self, log_load: Floats) -> Floats:
@@ -129,7 +132,7 @@ class DensityGrid:
         # The last digits of the recursion depend on how far it runs. So each blob's own length
         # sets that, and not the longest blob beside it. A gap needs no recursion.
         blob_lengths = np.where(kinds & BLOB, lengths, 1)
-        depths = np.maximum(2 ** np.ceil(np.log2(blob_lengths)).astype(int), _SHORTEST_RECURSION)
+        depths = np.maximum(2 ** np.ceil(np.log2(blob_lengths)).astype(int), SHORTEST_RECURSION)
         for depth in np.unique(depths).tolist():
             rows = depths == depth
             batch = max(_ENTRIES_AT_A_TIME // depth, 1)
@@ -159,15 +162,14 @@ class DensityGrid:
         The share of blank cells points to a window of nodes, which settles nearly every track. A
         track whose interval does not fit there, or whose gaps point elsewhere, is searched again.
         """
-        sides = _certain_sides(tally)
-        rough_load = np.log((tally.cells + 1) / (tally.blanks + 0.5))  # finite for every track
-        solved = self._search(tally, _window_around(np.log(rough_load)), WINDOW, sides, drop)
+        sides = certain_sides(tally)
+        solved = self._search(tally, window_around(rough_log_load(tally)), WINDOW, sides, drop)
         settled = (
             (np.isfinite(solved.lower) | (sides < 0))
             & (np.isfinite(solved.upper) | (sides > 0))
             & (solved.loglik > IMPOSSIBLE)
             & (tally.cells > 0)
-            & ~self._gaps_disagree(tally, solved.best, _SIGMAS_TO_SEARCH_AGAIN)
+            & ~self._gaps_disagree(tally, solved.best, SIGMAS_TO_SEARCH_AGAIN)
         )
         unsettled = np.flatnonzero(~settled)
         if unsettled.size:
@@ -179,7 +181,7 @@ class DensityGrid:
     def maximum_near(self, tally: Tally, log_load: Floats) -> Floats:
         """Return each track's best log load near the one given, or NaN if it is impossible."""
         no_sides = np.zeros(len(log_load))
-        solved = self._search(tally, _window_around(log_load), WINDOW, no_sides, ONE_SIGMA_DROP)
+        solved = self._search(tally, window_around(log_load), WINDOW, no_sides, ONE_SIGMA_DROP)
         return np.where(solved.loglik > IMPOSSIBLE, solved.best, np.nan)
 
     def _table(self, tally: Tally, first_node: int, end_node: int) -> Floats:
@@ -202,13 +204,13 @@ class DensityGrid:
         return Solved(best, lower, upper, loglik, misfit=np.zeros(len(best), bool))
 
     def _search_all_nodes(self, tally: Tally, drop: float) -> Solved:
-        first_nodes = np.full(len(tally.cells), _LOWEST_NODE)
-        solved = self._search(tally, first_nodes, self._node_count, _certain_sides(tally), drop)
+        first_nodes = np.full(len(tally.cells), LOWEST_NODE)
+        solved = self._search(tally, first_nodes, self.node_count, certain_sides(tally), drop)
         impossible = solved.loglik <= IMPOSSIBLE
         solved.loglik[impossible] = -np.inf
         for position in (solved.best, solved.lower, solved.upper):
             position[impossible | (tally.cells == 0)] = np.nan
-        return solved._replace(misfit=self._gaps_disagree(tally, solved.best, _SIGMAS_OF_MISFIT))
+        return solved._replace(misfit=self._gaps_disagree(tally, solved.best, SIGMAS_OF_MISFIT))
 
     def _gaps_disagree(self, tally: Tally, log_load: Floats, sigmas: float) -> Bools:
         """Tell whether each track's gaps reject this load, by a binomial likelihood ratio.
@@ -225,12 +227,17 @@ class DensityGrid:
             return np.isfinite(log_load) & (at_best - at_load > sigmas**2 / 2)
 
 
-def _window_around(log_load: Floats) -> Ints:
+def rough_log_load(tally: Tally) -> Floats:
+    """Return the log load that the share of blank cells points to. It is finite for every track."""
+    return np.log(np.log((tally.cells + 1) / (tally.blanks + 0.5)))
+
+
+def window_around(log_load: Floats) -> Ints:
     """Return the first node of the window that is centred on each log load."""
     return np.rint(log_load / SPACING).astype(np.int64) - WINDOW // 2
 
 
-def _certain_sides(tally: Tally) -> Floats:
+def certain_sides(tally: Tally) -> Floats:
     """Return -1 for an empty track, 1 for a solid one, and 0 for any other."""
     solid = tally.blanks == 0
     empty = tally.blanks == tally.cells

@@ -30,6 +30,7 @@ def identify(
     s: float | None = None,
     scanner: str | None = None,
     close: int | None = None,
+    arrivals: str | None = None,
     priors: Mapping[str, float] | None = None,
 ) -> "pd.DataFrame":
     """Weigh the hypotheses on each track by its exact likelihood.
@@ -45,8 +46,9 @@ def identify(
         They may differ in length, and hold unreadable cells.
     hypotheses : dict or DataFrame
         The expected g by name: a number, or one for each track in order.
-    law, s, scanner, close
-        The calibration, as in `ionization`. It is taken as exact.
+    law, s, scanner, close, arrivals
+        The calibration, as in `ionization`. It is taken as exact. With clusters the hypotheses
+        are densities of primaries.
     priors : dict, optional
         The abundance of each hypothesis, in any scale. By default they are equal.
 
@@ -76,7 +78,7 @@ def identify(
     keys = _hypothesis_keys(hypotheses)
     abundances = _abundances(priors, keys)
     calibration = apply_calibration(
-        tracks, law, s, scanner=scanner, close=close, with_variations=False
+        tracks, law, s, scanner=scanner, close=close, arrivals=arrivals, with_variations=False
     )
     grid = calibration.grid
     log_loads = np.array([_log_loads(str(key), hypotheses[key], tracks, grid) for key in keys])
@@ -86,7 +88,7 @@ def identify(
     logliks = np.array([grid.evaluate(tally, log_load).loglik for log_load in log_loads])
     columns = _verdicts([str(key) for key in keys], logliks, log_loads, abundances, solved)
     columns["status"] = status_codes(solved, tally)
-    table = track_table(tracks, columns)
+    table = track_table(calibration, tracks, columns)
     table.attrs = describe(calibration, tracks, ONE_SIGMA, count_statuses(columns["status"]))
     return table
 

@@ -80,6 +80,39 @@ def evaluate(
 
 
 @compiled
+def solve_curves(
+    curves: Floats, sides: Floats, drop: float
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Do as `solve`, given each track's log-likelihood (rows) at its nodes (columns)."""
+    size = len(curves)
+    best = np.empty(size)
+    lower = np.empty(size)
+    upper = np.empty(size)
+    loglik = np.empty(size)
+    for track in range(size):
+        solution = _solve_track(curves[track], drop, sides[track])
+        best[track], lower[track], upper[track], loglik[track] = solution
+    return best, lower, upper, loglik
+
+
+@compiled
+def evaluate_curves(curves: Floats, positions: Floats) -> tuple[Floats, Floats, Floats]:
+    """Do as `evaluate`, given each track's log-likelihood (rows) at its nodes (columns)."""
+    size, node_count = curves.shape
+    loglik = np.empty(size)
+    slope = np.empty(size)
+    curvature = np.empty(size)
+    for track in range(size):
+        values = curves[track]
+        node = min(max(int(positions[track]), MARGIN - 1), node_count - MARGIN - 1)
+        polynomial = _polynomial(values, node, values[node])
+        from_middle = positions[track] - node - 0.5
+        rise, slope[track], curvature[track] = _derivatives(polynomial, from_middle)
+        loglik[track] = values[node] + rise
+    return loglik, slope, curvature
+
+
+@compiled
 def _sum_window(
     table: Floats, outcome_of_code: Ints, tally: Tally, track: int, first_node: int, out: Floats
 ) -> None:

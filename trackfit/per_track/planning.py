@@ -45,6 +45,7 @@ def plan(
     ----------
     model : TrackModel
         The expected density, size law, step and offset, with any ``resolution`` and ``close``.
+        Clusters and mixed beams are refused.
     cells : int
         The length of a track, in cells of the model's ``h``.
     tracks : int
@@ -74,6 +75,12 @@ def plan(
     if not isinstance(model, TrackModel):
         raise InputError(
             f"the model is a {type(model).__name__}; give a TrackModel, such as the .model of a fit"
+        )
+    if not model.parts.has_independent_runs:
+        raise InputError(
+            "plan adds up the information of independent runs, and those of "
+            f"{model.parts.arrivals.name} arrivals depend on each other; simulate the experiment "
+            "with model.simulate, and take the errors from fit or ionization"
         )
     cells = checks.whole("cells", cells, 1, _LARGEST_COUNT)
     tracks = checks.whole("tracks", tracks, 1, _LARGEST_COUNT)

@@ -23,6 +23,8 @@ from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import Tracks
 from trackfit.data.runs import checked_close
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration, known_scanner
+from trackfit.per_track.calibration import refuse_clusters
+from trackfit.per_track.clustered_grid import ClusteredGrid
 from trackfit.per_track.grid import DensityGrid, Derivatives
 from trackfit.per_track.regression_models import LogDensity, WholeTrackModel
 from trackfit.per_track.segments import cut_into_segments
@@ -46,6 +48,7 @@ def regress(
     s: float | None = None,
     scanner: str | None = None,
     close: int | None = None,
+    arrivals: str | None = None,
 ) -> ResultsWrapper:
     """Fit ``log g`` as a linear function of covariates, by a likelihood of the cells themselves.
 
@@ -67,8 +70,9 @@ def regress(
         covariate has that name.
     covariates : DataFrame or dict of columns, optional
         A row for each track, in order.
-    law, s, scanner, close : optional
-        A calibration, as in `ionization`. It is taken as exact. ``close`` needs no law.
+    law, s, scanner, close, arrivals : optional
+        A calibration, as in `ionization`. It is taken as exact. ``close`` needs no law. With
+        clusters g is the density of the primaries, and ``position`` cannot be used.
 
     Returns
     -------
@@ -94,17 +98,23 @@ def regress(
     table = _covariate_table(covariates, len(tracks))
     if law is None:
         known_scanner(scanner)
+        refuse_clusters(arrivals)
         grid = None
         skipped = tracks.close if close is None else checked_close(close)
         tally = Tally.of(tracks.runs, skipped=skipped)
     else:
         grid = apply_calibration(
-            tracks, law, s, scanner=scanner, close=close, with_variations=False
+            tracks, law, s, scanner=scanner, close=close, arrivals=arrivals, with_variations=False
         ).grid
         skipped = grid.distorted_cells
         tally = grid.tally(tracks.runs)
 
     uses_position = POSITION not in table and re.search(rf"\b{POSITION}\b", formula) is not None
+    if uses_position and isinstance(grid, ClusteredGrid):
+        raise InputError(
+            "position is fitted on the gaps alone, by a law that does not hold for clusters; "
+            "cut the tracks into parts, and give the place of each as a covariate"
+        )
     if uses_position:
         rows = _rows_along_tracks(tracks, table, skipped)
     else:
@@ -242,7 +252,9 @@ def _fit_whole_tracks(
     model = WholeTrackModel.from_formula(
         f"_log_g ~ {formula}", table, track_loglik=track_loglik, eval_env=0
     )
-    impossible = readable[model.loglikeobs(start) == -np.inf]
+    at_start = model.loglikeobs(start)
+    _check_in_range(tracks, readable[np.isnan(at_start)])
+    impossible = readable[at_start == -np.inf]
     if impossible.size:
         raise InputError(
             f"track {tracks.name_of(impossible[0])} cannot occur under the calibration; "
@@ -250,8 +262,20 @@ def _fit_whole_tracks(
         )
     cov_type = "HC0" if robust else "nonrobust"
     result = model.fit(start, method="newton", disp=False, cov_type=cov_type)
+    if isinstance(grid, ClusteredGrid):
+        _, highest = grid.density(np.array(grid.span))
+        _check_in_range(tracks, readable[model.predict(result.params) > np.log(highest)])
     if not result.mle_retvals["converged"]:
         raise InputError(
             f"the fit of {formula!r} does not converge; check the calibration, or give no law"
         )
     return LikelihoodResultsWrapper(result)
+
+
+def _check_in_range(tracks: Tracks, beyond: Ints) -> None:
+    if beyond.size:
+        raise InputError(
+            f"track {tracks.name_of(beyond[0])} is too dense, or has too long a run, for the "
+            "likelihood of clusters to be computed; "
+            "drop the tracks that ionization calls out-of-range"
+        )

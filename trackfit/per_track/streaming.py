@@ -14,6 +14,7 @@ from trackfit.base.parallel import Workers, run_tasks
 from trackfit.base.progress import meter
 from trackfit.base.types import Ints
 from trackfit.data import Tracks, units
+from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.layout import Layout
 from trackfit.laws.catalogue import family
@@ -26,28 +27,29 @@ from trackfit.per_track.applied_calibration import (
     check_reference,
     from_values,
 )
-from trackfit.per_track.calibration import calibrate
+from trackfit.per_track.calibration import calibrate, refuse_clusters
 from trackfit.per_track.density import CHUNKS_AHEAD, Chunk, measure_chunk
 from trackfit.per_track.export import TableWriter
-from trackfit.per_track.table import STATUSES, count_statuses, describe, track_table
+from trackfit.per_track.table import CLUSTERED_STATUSES, count_statuses, describe, track_table
 
 
 def measure_stream(
     parts: Iterator[Tracks],
     writer: TableWriter,
-    law: Fit | str,
+    law: Fit | Measurement | str,
     *,
     fixed: Mapping[str, float],
     constraints: Mapping[str, tuple[float, float]],
     scanner: str | None,
     close: int | None,
+    arrivals: str | None,
     reference: float | str | None,
     level: float,
     workers: Workers,
 ) -> dict[str, Any]:
     """Write the table of `ionization` for tracks that come in parts, and return its description.
 
-    ``law`` is a fit or a law's name. With a name, what is not ``fixed`` is calibrated on the
+    ``law`` is a result or a law's name. With a name, what is not ``fixed`` is calibrated on the
     tracks. They are then needed twice, and a pipe can be read only once, so a copy goes to disk.
     """
     z = checks.sigmas(level)
@@ -56,6 +58,7 @@ def measure_stream(
     with ExitStack() as stack:
         stack.enter_context(closing(writer))
         if isinstance(law, str):
+            refuse_clusters(arrivals)
             reference = check_reference(reference, may_be_named=False)
             scanner = "ideal" if scanner is None else scanner
             model = Model(LawSizes(family(law)), scanner=scanner_named(scanner, close=0))
@@ -76,13 +79,14 @@ def measure_stream(
                 parts = _read_back(spool)
         else:
             calibration = apply_calibration(
-                first, law, None, reference, scanner=scanner, close=close
+                first, law, None, reference, scanner=scanner, close=close, arrivals=arrivals
             )
 
         last, status_counts = _write_parts(parts, writer, calibration, z, workers)
         # The last part has the notes of the whole file.
         description = describe(calibration, last, level, status_counts)
-        version = 2 if "scanner" in calibration.record else 1  # the oldest format that holds it
+        needs_format_2 = calibration.record.keys() & {"scanner", "arrivals"}
+        version = 2 if needs_format_2 else 1  # the oldest format that holds it
         description = {"format": version, "kind": "ionization", **description}
         writer.finish(description)
     return description
@@ -125,7 +129,7 @@ def _write_parts(
             yield _Task(calibration, part, tracks_before, z, type(writer))
             tracks_before += len(part)
 
-    totals = np.zeros(len(STATUSES), np.int64)
+    totals = np.zeros(len(CLUSTERED_STATUSES), np.int64)
     with meter("tracks", None, True) as advance:
         for encoded, counts in run_tasks(_encode, tasks(), workers, "ionization", CHUNKS_AHEAD):
             writer.add(encoded)
@@ -139,7 +143,7 @@ def _encode(task: _Task) -> tuple[Any, Ints]:
     """Measure one part. Return its rows as the writer takes them, and the count of each status."""
     tracks = task.tracks
     columns = measure_chunk(Chunk(task.calibration, tracks.runs, task.z))
-    table = track_table(tracks, columns, task.tracks_before)
+    table = track_table(task.calibration, tracks, columns, task.tracks_before)
     encoded = task.writer_class.encode(table, task.tracks_before == 0, units.per(tracks.unit))
     return encoded, count_statuses(columns["status"])
 

@@ -15,7 +15,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.jit import compiled
 from trackfit.base.types import Bools, Ints
 from trackfit.data import Tracks
-from trackfit.data.runs import BLOB, CUT_LEFT, CUT_RIGHT, KINDS, Runs
+from trackfit.data.runs import BLANK, BLOB, CUT_LEFT, CUT_RIGHT, DARK, KINDS, UNREADABLE, Runs
 
 # The places of the gaps' outcomes among all outcomes. Those of the listed runs follow them.
 STAY = 0
@@ -85,6 +85,17 @@ class Tally(NamedTuple):
         places = np.zeros(self.distinct_codes.max(initial=0) + 1, np.uint32)
         places[self.distinct_codes] = FIRST_LISTED + np.arange(len(self.distinct_codes))
         return places
+
+    def runs(self) -> Runs:
+        """Return tracks with these runs, if the gaps are listed and every track has a run.
+
+        One unreadable cell follows each readable stretch.
+        """
+        lengths, kinds = np.divmod(self.codes.astype(np.int32), KINDS)
+        states = np.where(kinds & BLOB, DARK, BLANK).astype(np.uint8)
+        ends = np.flatnonzero(kinds & CUT_RIGHT) + 1
+        offsets = self.offsets + np.searchsorted(ends, self.offsets, side="right")
+        return Runs(np.insert(states, ends, UNREADABLE), np.insert(lengths, ends, 1), offsets)
 
     def take(self, tracks: Ints) -> "Tally":
         """Return the tally of the tracks with these indices."""
