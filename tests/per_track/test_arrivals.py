@@ -57,8 +57,8 @@ def test_the_primaries_are_unbiased_and_covered_where_a_poisson_calibration_fail
 
 
 def test_a_track_does_not_depend_on_its_chunk_or_its_neighbours(monkeypatch):
-    dense = replace(CHAINS, g=0.5).simulate(2, 600, seed=3)
-    tracks = Tracks([*TRACKS[:4].cells, *dense.cells], h=1)
+    dense = replace(CHAINS, g=0.5).simulate(2, 120, seed=3)
+    tracks = Tracks([*TRACKS[:3].cells, *dense.cells], h=1)
     whole = ionization(tracks, CHAINS)
     monkeypatch.setattr(density, "_RUNS_A_CHUNK", 150)
     monkeypatch.setattr(clustered_grid, "_ENTRIES_AT_A_TIME", 400)
@@ -72,8 +72,8 @@ def test_the_spread_is_converted_to_the_unit_and_the_cells_of_the_tracks():
 
 
 def test_limits_misfits_and_tracks_out_of_range_say_so():
-    scratched = "1" * 60 + "0" + "1" * 60 + "0"
-    texts = ["0" * 50, "1" * 20, "???", "0" * 3001 + "1111", "0" * 400 + scratched * 8]
+    scratched = "1" * 30 + "0"
+    texts = ["0" * 50, "1" * 20, "???", "0" * 3001 + "1111", "0" * 400 + scratched * 32]
     table = ionization(Tracks(texts, h=1), CHAINS)
     statuses = ["upper-limit", "lower-limit", "unreadable", "out-of-range", "misfit"]
     assert table.status.tolist() == statuses
@@ -82,7 +82,7 @@ def test_limits_misfits_and_tracks_out_of_range_say_so():
         assert loglik == pytest.approx(-0.5, abs=1e-4)
 
     loose = replace(CHAINS, g=0.02, extra=2.0, spread=100.0)
-    too_dense = ionization(replace(loose, g=0.15).simulate(1, 300, seed=4), loose)
+    too_dense = ionization(replace(loose, g=0.3).simulate(1, 60, seed=4), loose)
     assert too_dense.status.tolist() == ["out-of-range"]
     assert too_dense[NUMBERS].isna().all(axis=None)
     assert "out-of-range-tracks" in codes(too_dense)

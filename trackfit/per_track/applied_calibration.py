@@ -20,28 +20,29 @@ from trackfit.inference.problem import Problem
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
 from trackfit.model.arrivals.catalogue import arrivals_named
-from trackfit.model.arrivals.clustered import Clustered
 from trackfit.model.model import Model
 from trackfit.model.scanners.catalogue import scanner_named
 from trackfit.model.scanners.scanner import Scanner
 from trackfit.model.sizes import LawSizes
 from trackfit.model.track_model import TrackModel
 from trackfit.per_track.calibration import Calibration, calibrate, refuse_clusters
+from trackfit.per_track.calibration_doubts import (
+    inherited_warnings,
+    measurement_warnings,
+    undetermined_of_clusters,
+)
 from trackfit.per_track.calibration_error import one_sigma_points
 from trackfit.per_track.clustered_grid import ClusteredGrid
 from trackfit.per_track.conversion import NO_CELL_LENGTH, chosen_close, converted_grid, unit_factor
 from trackfit.per_track.grid import DensityGrid
 from trackfit.per_track.tally import whole_tracks
-from trackfit.results.estimates import UNDETERMINED, Estimate, estimates_to_json, fixed_estimate
+from trackfit.results.estimates import Estimate, estimates_to_json, fixed_estimate
 from trackfit.results.records import json_values
-from trackfit.results.warnings import CodedWarning, Warnings, prefixed
+from trackfit.results.warnings import CodedWarning, Warnings
 
 CalibrationLike = Fit | Measurement | Calibration | TrackModel | Law | str
 
-# The codes of the warnings.
-UNBOUNDED_CALIBRATION = "unbounded-calibration"
-SYSTEMATIC_ERROR = "systematic-error"
-NOT_ACCEPTABLE = "not-acceptable"
+UNBOUNDED_CALIBRATION = "unbounded-calibration"  # the code of a warning
 
 
 class Setting(NamedTuple):
@@ -102,7 +103,8 @@ def apply_calibration(
     if isinstance(law, Measurement):
         _check_not_overridden(law, law.best.problem.model, s, scanner, arrivals)
         applied = _from_result(tracks, law.best, reference, close, with_variations)
-        return _with_verdict(applied, law)
+        warnings = dict.fromkeys([*measurement_warnings(law), *applied.warnings])  # each once
+        return replace(applied, warnings=tuple(warnings))
     if not isinstance(law, Fit | TrackModel):
         refuse_clusters(arrivals)
         arrivals = None  # the others are the same to a single track
@@ -179,25 +181,6 @@ def _check_not_overridden(
         )
 
 
-def _with_verdict(applied: AppliedCalibration, measurement: Measurement) -> AppliedCalibration:
-    """Add what `measure` knows beyond its best fit."""
-    first = []
-    if not measurement.acceptable:
-        text = f"Its result is not acceptable, so do not quote these. {measurement.verdict}"
-        first.append(CodedWarning(NOT_ACCEPTABLE, text))
-    for name, density in measurement.densities.items():
-        size = "that has no bound"
-        if math.isfinite(density.systematic) and density.value > 0:
-            size = f"of {100 * density.systematic / density.value:.3g}%"
-        text = (
-            f"Its {name} has a systematic error {size}, from the choice of the model. "
-            "The errors of these tracks leave that out."
-        )
-        first.append(CodedWarning(SYSTEMATIC_ERROR, text))
-    own = prefixed("Calibration: ", [*first, *measurement.warnings])
-    return replace(applied, warnings=tuple(dict.fromkeys([*own, *applied.warnings])))
-
-
 def _from_model(
     tracks: Data, model: TrackModel, reference: float | str | None, close: int | None
 ) -> AppliedCalibration:
@@ -252,7 +235,7 @@ def _from_result(
 
     best = setting(result.values)
     finer = layout.samples[0].h * factor / tracks.h
-    unknown = _undetermined_of_clusters(result)
+    unknown = undetermined_of_clusters(result)
     points: list[Floats] | None = []
     if unknown:
         points = None
@@ -268,29 +251,8 @@ def _from_result(
         variations=tuple(setting(layout.values(x)) for x in points or ()),
         unbounded=points is None,
         record=_record(source, tracks, best.grid.model, result.estimates, result.converged),
-        warnings=(*warnings, *_inherited_warnings(result, tracks, warnings)),
+        warnings=(*warnings, *inherited_warnings(result, tracks, warnings)),
     )
-
-
-def _undetermined_of_clusters(result: Fit | Calibration) -> str:
-    """Name what a clustered fit leaves open of g and extra. They share out the streamers."""
-    if not isinstance(result.problem.model.arrivals, Clustered):
-        return ""
-    samples = result.problem.layout.samples
-    names = dict.fromkeys(
-        sample.members[kind].name for kind in ("g", "extra") for sample in samples
-    )
-    return " or ".join(name for name in names if result.status[name] == UNDETERMINED)
-
-
-def _inherited_warnings(
-    result: Fit | Calibration, tracks: Data, own: list[CodedWarning]
-) -> list[CodedWarning]:
-    warnings = list(result.warnings)
-    if isinstance(result, Calibration):
-        # What is said of tracks that calibrate themselves would be said twice.
-        warnings = [warning for warning in warnings if warning not in (*tracks.notes, *own)]
-    return prefixed("Calibration: ", warnings)
 
 
 def _check_samples_agree(problem: Problem) -> None:
