@@ -6,6 +6,7 @@ likelihood themselves, most of which were found by differential evolution.
 
 import math
 
+import numpy as np
 import pytest
 
 import trackfit
@@ -442,3 +443,17 @@ def test_a_cliff_at_the_end_of_a_derived_interval_is_tried_again():
     edge = {"g": 0.7488, "mean": 0.9255, "cv": 0.51, "s": 0.02015}
     # These streamers are all longer than 2s, so every one is seen.
     assert_interval_ends_at(fit, "visible_g", edge["g"], **edge)
+
+
+def test_a_fit_range_that_hides_the_single_streamers_does_not_hide_the_maximum():
+    """The blobs from 6 cells on are pairs of streamers, and look like single larger ones."""
+    blobs = {6: 59, 7: 45, 8: 28, 9: 7, 10: 2, 11: 1}
+    gaps = np.rint(130 * np.exp(-0.0273 * np.arange(400)))
+    fit = trackfit.fit(trackfit.Histograms(blobs, gaps), "gamma", blob_range=(6, None))
+    assert fit.loglik >= -fit.likelihood(g=0.0273, mean=3.62, cv=0.112, s=0.5)
+
+
+def test_a_fit_range_with_few_blobs_in_it_does_not_hide_larger_streamers():
+    data = trackfit.Histograms({14: 2, 27: 1, 29: 1, 40: 1}, {1: 2, 2: 1, 3: 1, 4: 3, 15: 1})
+    fit = trackfit.fit(data, "fixed", fixed={"s": 0.1}, blob_range=(6, None))
+    assert fit.loglik >= -fit.likelihood(g=0.141, mean=13.2)

@@ -10,7 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from trackfit.base.types import Bools, Floats
-from trackfit.inference.starts import AS_ESTIMATED, best_starts, candidates, far_starts, ranked
+from trackfit.inference.starts import (
+    AS_ESTIMATED,
+    best_starts,
+    candidates,
+    far_starts,
+    other_peak_starts,
+    ranked,
+)
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.model.parameters import as_rows, one_row
 from trackfit.optimize.climb import LOOSE, maximize
@@ -48,11 +55,14 @@ def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[li
     starts = best_starts(surface)
     found = climb_with_s_last(surface, starts[0])
     found += [maximize(surface, x) for x in extra]
+    all_but_s = ~_is_offset(surface)
+    other_peaks = [maximize(surface, x, all_but_s, LOOSE) for x in other_peak_starts(surface)]
+    rivals = [peak for peak in other_peaks if _is_rival(peak, _highest(found))]
+    found += rivals
     best = _highest(found)
-    if is_regular(surface, best):
+    if is_regular(surface, best) and not rivals:
         return [best], True
 
-    all_but_s = ~_is_offset(surface)
     if not surface.is_smooth or _is_mixture(surface) or _is_vague(best, all_but_s):
         runners_up = starts[1 : 2 * len(best.x)]
         for x in [*runners_up, *far_starts(surface)]:
@@ -139,6 +149,12 @@ def _other_branches(
     if np.delete(_is_offset(surface), i).any():
         groups += [_at_offset(surface, end, s) for s in _ENDS_OF_S]
     return [group for group in groups if len(group)]
+
+
+def _is_rival(other: Point, best: Point) -> bool:
+    """Tell whether another maximum lies elsewhere, and is high enough to belong to an interval."""
+    is_elsewhere = np.abs(other.x - best.x).max(initial=0.0) > _SHARP
+    return bool(is_elsewhere and other.loglik > best.loglik - _RIVAL_STARTS_BELOW)
 
 
 def _is_offset(surface: LikelihoodSurface) -> Bools:

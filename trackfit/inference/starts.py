@@ -116,8 +116,26 @@ def best_starts(surface: LikelihoodSurface) -> Floats:
 
 def far_starts(surface: LikelihoodSurface) -> list[Floats]:
     """Return a start for each region where another maximum, or an equally good one, may lie."""
+    return _likeliest_of_each(surface, (*_OTHER_SIZES, *_FAR, _TINY))
+
+
+def other_peak_starts(surface: LikelihoodSurface) -> list[Floats]:
+    """Return starts at other sizes, if a fit range may hide the blobs that are single streamers.
+
+    The shortest blobs within the range may then be single streamers, or pairs of smaller ones.
+    """
+    for term in surface.terms:
+        lengths = term.seen("blob").lengths
+        if lengths.size and term.shortest_fitted("blob") > 1:
+            # A streamer darkens about half a cell more than its size.
+            single = (lengths[0] - 0.5) / max(rough_estimate(term).cells_darkened - 0.5, 0.5)
+            return _likeliest_of_each(surface, [Factors(1.0, single), Factors(1.0, single / 2)])
+    return []
+
+
+def _likeliest_of_each(surface: LikelihoodSurface, regions: Sequence[Factors]) -> list[Floats]:
     starts = []
-    for factors in (*_OTHER_SIZES, *_FAR, _TINY):
+    for factors in regions:
         possible = ranked(surface, candidates(surface, [factors]))
         if len(possible):
             starts.append(possible[0])
