@@ -171,3 +171,11 @@ def test_a_result_is_saved_in_the_oldest_format_that_holds_it(
         assert str(again) == str(result)
         assert again.data == tracks
         assert codes(again) == codes(result)
+
+
+@pytest.mark.parametrize("k", [1, 2, 3])
+def test_tracks_whose_only_gaps_are_short_ones_at_their_ends_can_be_fitted(k):
+    tracks = trackfit.Tracks(["0" + "1" * 30, "1" * 25 + "0"], h=1)
+    fit = trackfit.fit(tracks, "exponential", fixed={**S, "mean": 3}, close=k)
+    assert fit.converged
+    assert fit.loglik >= max(-fit.likelihood(g) for g in np.geomspace(0.1, 10, 50)) - 1e-6

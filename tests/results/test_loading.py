@@ -1,5 +1,6 @@
 import json
 import pickle
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
@@ -72,3 +73,21 @@ def test_other_files_are_refused(tmp_path, content, message):
     (tmp_path / "x.json").write_bytes(content)
     with pytest.raises(trackfit.InputError, match=message):
         trackfit.load(tmp_path / "x.json")
+
+
+def test_a_law_may_name_its_shape_like_a_parameter_of_another_model(tmp_path):
+    @dataclass(frozen=True)
+    class Spreading(laws.Law):
+        mean: float
+        spread: float
+        name = "spreading"
+        shape_parameter = laws.Shape("spread", 0.5, (0.3,))
+        standard_member = laws.LogNormal.standard_member
+        overhang = laws.LogNormal.overhang
+
+    tracks = trackfit.TrackModel(2.5, Spreading(0.4, 0.3), 0.1, 0.2).simulate(20, 300, seed=1)
+    trackfit.fit(tracks, "spreading", fixed={"s": 0.2}).save(tmp_path / "fit.json")
+    fit = trackfit.load(tmp_path / "fit.json")
+    assert fit.model.law.spread == fit.values["spread"]
+    with pytest.raises(trackfit.InputError, match="rename the law's"):
+        trackfit.fit(tracks, "spreading", arrivals="clustered")

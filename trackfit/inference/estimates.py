@@ -24,7 +24,8 @@ _CONSTANT = 1e-7  # a derived quantity whose interval is relatively narrower is 
 def parameter_estimates(optimum: Optimum) -> tuple[dict[str, Estimate], Floats | None]:
     """Return each parameter's estimate, and the free ones' covariance if it describes them."""
     layout = optimum.layout
-    intervals = [optimum.values_at(i, ends) for i, ends in enumerate(optimum.one_sigma)]
+    all_ends = optimum.one_sigma  # this comes first, since the profiles settle the maximum
+    intervals = [optimum.values_at(i, ends) for i, ends in enumerate(all_ends)]
     statuses = [_status(optimum, i, *interval) for i, interval in enumerate(intervals)]
     values = layout.values(optimum.best.x)
     slopes = layout.slopes(optimum.best.x)

@@ -18,9 +18,9 @@ from trackfit.inference.estimates import quantity_estimate
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimum import Optimum
 from trackfit.inference.problem import Problem, Samples
+from trackfit.inference.profiles import contour_table, profile_table
 from trackfit.inference.records import likelihood_from_json, problem_to_json
 from trackfit.inference.warnings import invisible_shares
-from trackfit.optimize.profile import profile_points
 from trackfit.results.estimates import (
     AT_BOUND,
     ESTIMATE_HEADER,
@@ -39,11 +39,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from trackfit.forms import ModelOrModels
-
-# A profile's default grid. Where it has no end in sight it spans this much of the coordinate.
-_PROFILE_SIGMAS = 3.0
-_PROFILE_POINTS = 41
-_PROFILE_SPAN = 8.0
 
 
 def parameter_interval(result: Any, name: str, level: float) -> tuple[float, float]:
@@ -221,33 +216,7 @@ class Fit(Estimated, Saved):
             The free parameters, and the ``deviance``: twice the fall of the log-likelihood, which
             is 1 at the ends of the 68.27% interval. For rescans it is scaled so that this holds.
         """
-        import pandas as pd
-
-        optimum = self.optimum
-        layout = optimum.layout
-        i = layout.position(name)
-        if values is None:
-            grid = self._default_grid(i)
-        else:
-            p = layout.free[i]
-            grid = np.array([p.coordinate(p.checked(v, "values")) for v in np.ravel(values)])
-        points = profile_points(optimum.surface, optimum.maxima, i, grid)
-        found = layout.free_values(np.array([point.x for point in points]))
-        falls = np.array([self.loglik - point.loglik - point.gain for point in points])
-        deviance = 2 * np.maximum(falls, 0) / optimum.widening(i) ** 2
-        return pd.DataFrame(found, columns=list(layout.index)).assign(deviance=deviance)
-
-    def _default_grid(self, i: int) -> Floats:
-        first, last = (end.x[i] for end in self.optimum.ends(i, _PROFILE_SIGMAS))
-        low, high = self.problem.layout.free[i].box
-        if first == low and last == high:
-            first = max(low, self.x[i] - _PROFILE_SPAN / 2)
-            last = min(high, self.x[i] + _PROFILE_SPAN / 2)
-        elif first == low:
-            first = max(first, last - _PROFILE_SPAN)
-        elif last == high:
-            last = min(last, first + _PROFILE_SPAN)
-        return np.linspace(first, last, _PROFILE_POINTS)
+        return profile_table(self.optimum, name, values)
 
     def contour(
         self, first: str, second: str, level: float = ONE_SIGMA, *, points: int = 40
@@ -260,22 +229,7 @@ class Fit(Estimated, Saved):
             A column for each parameter, with about ``points`` rows that form a closed line. Where
             the region has no end, the line follows the edge of the search, which means nothing.
         """
-        import pandas as pd
-
-        layout = self.problem.layout
-        i = layout.position(first)
-        j = layout.position(second)
-        checks.sigmas(level)
-        if i == j:
-            raise InputError(f"a contour needs two parameters, not {first} twice")
-        z = math.sqrt(-2 * math.log1p(-level))  # from χ² with two degrees of freedom
-        line = self.optimum.contour(i, j, z, checks.whole("points", points, 4))
-        return pd.DataFrame(
-            {
-                first: [layout.free[i].value(x) for x in line[:, 0]],
-                second: [layout.free[j].value(x) for x in line[:, 1]],
-            }
-        )
+        return contour_table(self.optimum, first, second, level, points)
 
     # What the rest of the package reads of a fit. These are not public.
 

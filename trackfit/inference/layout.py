@@ -155,7 +155,8 @@ class Layout:
         self.separate = _known_names("separate", separate, model)
         if both := [name for name in self.shared if name in self.separate]:
             raise InputError(f"{both[0]} is listed as both shared and separate; keep one")
-        per_sample = set() if None in steps else {"g", *self.separate} - set(self.shared)
+        is_lone_sample = None in steps
+        per_sample = set() if is_lone_sample else {"g", *self.separate} - set(self.shared)
         finest = min(steps.values())
         self.parameters: dict[str, FitParameter] = {}
         members: dict[SampleName, dict[str, FitParameter]] = {sample: {} for sample in steps}
@@ -172,7 +173,9 @@ class Layout:
         self.fixed = {p.name: p.checked(v, "fixed") for p, v in self.resolve("fixed", fixed)}
         self.free = [p for p in self.parameters.values() if p.name not in self.fixed]
         self.index = {p.name: i for i, p in enumerate(self.free)}
-        self.low, self.high = np.array([p.box for p in self.free]).reshape(-1, 2).T.copy()
+        boxes = [p.box for p in self.free]
+        self.low = np.array([low for low, _ in boxes])
+        self.high = np.array([high for _, high in boxes])
         self.samples = [SampleLayout(h, members[sample], self) for sample, h in steps.items()]
 
     def resolve(self, option: str, given: Any) -> list[tuple[FitParameter, Any]]:
@@ -186,7 +189,8 @@ class Layout:
         if not hasattr(given, "items"):
             raise InputError(f"{option} is {given!r}; give a dict from parameter names to values")
         found = {}
-        for name, value in sorted(given.items(), key=lambda item: item[0] in self.parameters):
+        general_first = sorted(given.items(), key=lambda item: item[0] in self.parameters)
+        for name, value in general_first:  # so that g[pion] overrides g
             matches = [p for p in self.parameters.values() if name in (p.name, p.kind.name)]
             if not matches:
                 raise InputError(

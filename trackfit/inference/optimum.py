@@ -173,7 +173,11 @@ class Optimum:
 
     @cached_property
     def one_sigma(self) -> list[tuple[End, End]]:
-        """The ends of all coordinates. If a profile meets higher ground, the maximum moves."""
+        """The ends of the 68% intervals of all coordinates. Finding them may move the maximum."""
+        return self._profile_and_settle()
+
+    def _profile_and_settle(self) -> list[tuple[End, End]]:
+        """Profile every coordinate. If that meets higher ground, move there and begin again."""
         for _ in range(_MOST_MOVES):
             ends = [self.ends(i, Z68) for i in range(len(self.best.x))]
             peaks = [end.peak for pair in ends for end in pair]

@@ -126,8 +126,9 @@ class Problem:
         for name, sample in zip(self.samples, self.layout.samples, strict=True):
             own = {kind: values[member.name] for kind, member in sample.members.items()}
             in_cells = self.model.arrivals.within_limits(self.model.in_cells(own, sample.h))
-            if "spread" in own:
-                own["spread"] = in_cells["spread"] * sample.h
+            for p in self.model.arrivals.parameters:
+                if in_cells[p.name] != own[p.name] / sample.h**p.dimension:
+                    own[p.name] = in_cells[p.name] * sample.h**p.dimension
             law = self.model.law.with_parameters(own)
             others = {kind: value for kind, value in own.items() if kind not in law.parameters}
             models[name] = TrackModel(

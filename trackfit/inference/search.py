@@ -63,18 +63,22 @@ def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[li
     if is_regular(surface, best) and not rivals:
         return [best], True
 
-    if not surface.is_smooth or _is_mixture(surface) or _is_vague(best, all_but_s):
+    if not surface.is_smooth or surface.model.sizes.is_mixture or _is_vague(best, all_but_s):
         runners_up = starts[1 : 2 * len(best.x)]
         for x in [*runners_up, *far_starts(surface)]:
             found.append(maximize(surface, x, all_but_s, LOOSE))
-    if not all_but_s.all():
-        tries = 1 if surface.is_smooth else 2
+    if _is_offset(surface).any():
         for s in _ENDS_OF_S:
-            along_the_ridge = _at_offset(surface, _highest(found).x, s)
-            rows = np.vstack([along_the_ridge, candidates(surface, [AS_ESTIMATED], s)])
-            found += [maximize(surface, x, all_but_s) for x in ranked(surface, rows)[:tries]]
+            found += _climb_at_offset(surface, _highest(found).x, s)
     found.append(maximize(surface, _highest(found).x))
     return best_first(surface, found), False
+
+
+def _climb_at_offset(surface: LikelihoodSurface, x: Floats, s: float) -> list[Point]:
+    """Climb with the offset held at s, from x moved along the ridge or from a fresh start."""
+    rows = np.vstack([_at_offset(surface, x, s), candidates(surface, [AS_ESTIMATED], s)])
+    tries = 1 if surface.is_smooth else 2
+    return [maximize(surface, row, ~_is_offset(surface)) for row in ranked(surface, rows)[:tries]]
 
 
 def climb_with_s_last(surface: LikelihoodSurface, x: Floats) -> list[Point]:
@@ -88,7 +92,7 @@ def climb_with_s_last(surface: LikelihoodSurface, x: Floats) -> list[Point]:
 
 def is_regular(surface: LikelihoodSurface, point: Point) -> bool:
     """Tell whether this is a sharp, smooth maximum well inside the bounds. Such has no rivals."""
-    if not point.converged or not surface.is_smooth or _is_mixture(surface):
+    if not point.converged or not surface.is_smooth or surface.model.sizes.is_mixture:
         return False
     errors = np.sqrt(rough_covariance(point.information).diagonal())
     harmless = [p.kind.regular_at_zero for p in surface.layout.free]
@@ -142,7 +146,10 @@ def _other_branches(
     best = maxima[0]
     wider = _with_larger_cv(surface, end)
     high_maxima = np.array([m.x for m in maxima if m.loglik > level - _RIVAL_MAXIMA_BELOW])
-    groups = [end[None], wider[:-2], wider[-2:], high_maxima]
+    # Only the likeliest start of a group is climbed from, and the low rungs would always win.
+    low_rungs = wider[:-2]
+    top_rungs = wider[-2:]
+    groups = [end[None], low_rungs, top_rungs, high_maxima]
     if np.abs(end - best.x).max() > _FAR_END:  # walk there again, in small steps
         way = np.linspace(best.x[i], end[i], 4)[1:]
         groups.append(profile_points(surface, [best], i, way)[-1].x[None])
@@ -159,10 +166,6 @@ def _is_rival(other: Point, best: Point) -> bool:
 
 def _is_offset(surface: LikelihoodSurface) -> Bools:
     return np.array([p.kind.name == "s" for p in surface.layout.free], bool)
-
-
-def _is_mixture(surface: LikelihoodSurface) -> bool:
-    return len(surface.model.sizes.parameters) > 2
 
 
 def _is_vague(point: Point, among: Bools) -> bool:

@@ -66,7 +66,8 @@ def rough_estimate(term: Term) -> Rough:
         return Rough(g, _USUAL_LOAD / g)
     # Gaps have no memory, so those above a cut are like all gaps, shifted.
     close = term.model.close
-    gap = _mean_length(gaps) - max(term.shortest_fitted("gap") - 1, close)
+    # A gap at an end of a track stays open however short it is, so the mean can be below the cut.
+    gap = max(_mean_length(gaps) - max(term.shortest_fitted("gap") - 1, close), 1.0)
     g = -math.log1p(-1 / max(gap, _SHORTEST_MEAN_GAP))
     if not blobs.counts.size:
         return Rough(g, _USUAL_SIZE + 1)
@@ -75,16 +76,23 @@ def rough_estimate(term: Term) -> Rough:
 
 
 def candidates(
-    surface: LikelihoodSurface, factors: Sequence[Factors], s: float = MIDDLE_OFFSET
+    surface: LikelihoodSurface,
+    factors: Sequence[Factors],
+    s: float = MIDDLE_OFFSET,
+    *,
+    capped: bool = True,
 ) -> Floats:
-    """Return rows of coordinates: the model's own starts at each pair of factors."""
+    """Return rows of coordinates: the model's own starts at each pair of factors.
+
+    Under a law with kinks there are also starts at the sizes that the shortest blob has ``capped``.
+    """
     of_samples = []
     for term, sample in zip(surface.terms, surface.layout.samples, strict=True):
         offset = float(sample.fixed["s"][0]) if "s" in sample.fixed else s
         g, cells = rough_estimate(term)
         size = max(cells - 1 + 2 * offset, _SMALLEST_ROUGH_SIZE)
         guesses = [(g * f.density, size * f.size if f.size else _TINY_SIZE) for f in factors]
-        if not surface.is_smooth:
+        if capped and not surface.is_smooth:
             cap = term.seen("blob").lengths.min(initial=int(cells) + 1) + 2 * offset
             guesses += [(g, max(cap - less, _SMALLEST_CAPPED_SIZE)) for less in _BELOW_THE_CAP]
         starts = [row for guess in guesses for row in surface.model.starting_values(*guess, offset)]
@@ -116,7 +124,7 @@ def best_starts(surface: LikelihoodSurface) -> Floats:
 
 def far_starts(surface: LikelihoodSurface) -> list[Floats]:
     """Return a start for each region where another maximum, or an equally good one, may lie."""
-    return _likeliest_of_each(surface, (*_OTHER_SIZES, *_FAR, _TINY))
+    return _likeliest_of_each(surface, (*_OTHER_SIZES, *_FAR, _TINY), capped=True)
 
 
 def other_peak_starts(surface: LikelihoodSurface) -> list[Floats]:
@@ -129,14 +137,18 @@ def other_peak_starts(surface: LikelihoodSurface) -> list[Floats]:
         if lengths.size and term.shortest_fitted("blob") > 1:
             # A streamer darkens about half a cell more than its size.
             single = (lengths[0] - 0.5) / max(rough_estimate(term).cells_darkened - 0.5, 0.5)
-            return _likeliest_of_each(surface, [Factors(1.0, single), Factors(1.0, single / 2)])
+            return _likeliest_of_each(
+                surface, [Factors(1.0, single), Factors(1.0, single / 2)], capped=False
+            )
     return []
 
 
-def _likeliest_of_each(surface: LikelihoodSurface, regions: Sequence[Factors]) -> list[Floats]:
+def _likeliest_of_each(
+    surface: LikelihoodSurface, regions: Sequence[Factors], capped: bool
+) -> list[Floats]:
     starts = []
     for factors in regions:
-        possible = ranked(surface, candidates(surface, [factors]))
+        possible = ranked(surface, candidates(surface, [factors], capped=capped))
         if len(possible):
             starts.append(possible[0])
     return starts

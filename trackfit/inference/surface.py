@@ -22,7 +22,7 @@ class Constraint(NamedTuple):
 
 
 class Pull(NamedTuple):
-    """How many errors the coordinate at ``position`` lies from its constraint, and that's slope."""
+    """How many errors a parameter lies from its constraint, and the slope of that by x."""
 
     position: int
     size: float
@@ -78,7 +78,7 @@ class LikelihoodSurface:
 
     def point(self, x: Floats) -> Point:
         if len(self.terms) == 1:  # its coordinates are all of x
-            return self.constrained(x, *self._derivatives(0, x))
+            return self.with_constraints(x, *self._derivatives(0, x))
         loglik = 0.0
         score = np.zeros(len(x))
         information = np.zeros((len(x), len(x)))
@@ -87,14 +87,16 @@ class LikelihoodSurface:
             loglik += own_loglik
             score[sample.positions] += own_score
             information[sample.positions[:, None], sample.positions] += own_information
-        return self.constrained(x, loglik, score, information)
+        return self.with_constraints(x, loglik, score, information)
 
     def _derivatives(self, k: int, x: Floats) -> tuple[float, Floats, Floats]:
         sample = self.layout.samples[k]
         rows, steps = forward_probes(x, self.high, sample.positions)
         return self.terms[k].derivatives(sample.values(rows), steps)
 
-    def constrained(self, x: Floats, loglik: float, score: Floats, information: Floats) -> Point:
+    def with_constraints(
+        self, x: Floats, loglik: float, score: Floats, information: Floats
+    ) -> Point:
         """Add the constraints to what the data say at x. The arrays are changed in place."""
         for i, pull, slope in self.pulls(x):
             loglik -= pull**2 / 2

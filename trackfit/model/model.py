@@ -27,7 +27,8 @@ from trackfit.model.terms.tracks import TrackTerm
 class Model:
     """The family of models that a fit chooses from. It holds no values; each method takes them.
 
-    Every estimator works through this class, and asks nothing of the parts themselves.
+    Every estimator takes its probabilities from this class. `TrackModel` is what users see: one of
+    these with its values, in their unit of length.
     """
 
     sizes: Sizes

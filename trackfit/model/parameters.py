@@ -84,6 +84,11 @@ class Derived(NamedTuple):
     floor: float = 0.0
 
 
+def own_names(parameters: Sequence[Parameter]) -> list[str]:
+    """Return the names that a scanner or arrivals have beyond g and s, which every model has."""
+    return [parameter.name for parameter in parameters if parameter.name not in ("g", "s")]
+
+
 def as_rows(rows: Sequence[Mapping[str, float]]) -> dict[str, Floats]:
     """Turn a list of single sets of values into an array for each name."""
     return {name: np.array([row[name] for row in rows], float) for name in rows[0]}

@@ -34,6 +34,7 @@ class Sizes:
 
     name: str
     is_smooth: bool  # whether the likelihood is free of kinks
+    is_mixture: bool = False  # whether the sizes have two components, which can trade places
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -55,7 +56,11 @@ class LawSizes(Sizes):
     law: Law
 
     def __post_init__(self) -> None:
-        vars(self).update(name=self.law.name, is_smooth=self.law.is_smooth)
+        vars(self).update(
+            name=self.law.name,
+            is_smooth=self.law.is_smooth,
+            is_mixture=isinstance(self.law, Mixture),
+        )
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:

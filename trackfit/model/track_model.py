@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -16,15 +17,11 @@ from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.runs import checked_close
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
-from trackfit.model.arrivals.arrivals import Arrivals
-from trackfit.model.arrivals.clustered import Clustered
-from trackfit.model.arrivals.mixed import Mixed
-from trackfit.model.arrivals.poisson import Poisson
+from trackfit.model.arrivals.catalogue import ARRIVALS
 from trackfit.model.model import Model
-from trackfit.model.parameters import Parameter, as_rows, take_rows
+from trackfit.model.parameters import Parameter, as_rows, own_names, take_rows
 from trackfit.model.run_laws import RunLaw, RunLaws
-from trackfit.model.scanners.blurred import Blurred
-from trackfit.model.scanners.scanner import Scanner
+from trackfit.model.scanners.catalogue import SCANNERS
 from trackfit.model.scanners.spot import SpotScanner
 from trackfit.model.sizes import LawSizes
 
@@ -109,9 +106,8 @@ class TrackModel:
         law = as_law(self.law).at_density(g)
         vars(self).update(g=g, law=law, h=h, s=checks.offset(self.s), unit=unit)
         vars(self)["close"] = checked_close(self.close)
-        for name in ("resolution", "extra", "spread", "g_cv"):
-            if name in self.parts.parameters:
-                vars(self)[name] = self._checked(self.parts.parameters[name])
+        for parameter in (*self.parts.arrivals.parameters, *self.parts.scanner.parameters):
+            vars(self)[parameter.name] = self._checked(parameter)
 
     def _checked(self, parameter: Parameter) -> float:
         value = getattr(self, parameter.name)
@@ -129,19 +125,26 @@ class TrackModel:
 
     @cached_property
     def parts(self) -> Model:
-        scanner = Scanner if self.resolution is None else Blurred
-        return Model(LawSizes(self.law), self._arrivals(), scanner(self.close))
+        arrivals = self._part("arrivals", ARRIVALS)().without_limits()
+        return Model(LawSizes(self.law), arrivals, self._part("scanners", SCANNERS)(self.close))
 
-    def _arrivals(self) -> Arrivals:
-        if self.extra is None and self.spread is None:
-            return Poisson() if self.g_cv is None else Mixed()
-        if self.extra is None or self.spread is None:
-            raise InputError("clusters need both extra and spread; give the two, or neither")
-        if self.g_cv is not None:
-            raise InputError(
-                "clusters in a mixed beam are not supported; give either extra and spread, or g_cv"
-            )
-        return Clustered(most_chains=math.inf)
+    def _part(self, what: str, catalogue: Mapping[str, Any]) -> Any:
+        """Return the class of the scanner or the arrivals whose own parameters are given."""
+        given = {
+            kind: [name for name in own_names(kind.parameters) if getattr(self, name) is not None]
+            for kind in catalogue.values()
+        }
+        named = [kind for kind, names in given.items() if names]
+        if not named:
+            return next(iter(catalogue.values()))
+        if len(named) > 1:
+            kinds = " and ".join(kind.name for kind in named)
+            choices = ", or ".join(" and ".join(own_names(kind.parameters)) for kind in named)
+            raise InputError(f"{kinds} {what} together are not supported; give either {choices}")
+        needed = own_names(named[0].parameters)
+        if given[named[0]] != needed:
+            raise InputError(f"{named[0].name} {what} need both {' and '.join(needed)}; give them")
+        return named[0]
 
     @property
     def named_values(self) -> dict[str, float]:
@@ -292,9 +295,9 @@ class TrackModel:
         """Return the model with this optical scanner, unless it was left at its defaults."""
         if optics == SpotScanner(self.close):
             return self.parts
-        if self.resolution:
+        if any(getattr(self, name) for name in self.parts.scanner.own_names):
             raise InputError(
-                "the model has a resolution, which stands for the same blur as a spot or a slit; "
-                "simulate with the one or with the optical scanner's options, not both"
+                "the model's own scanner loses gaps already, as a spot or a slit would; "
+                "simulate with that or with the optical scanner's options, not both"
             )
         return replace(self.parts, scanner=optics)

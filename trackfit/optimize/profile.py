@@ -121,9 +121,11 @@ def interval_end(
     origin = peak.x[i]
     target = peak.loglik - drop
     last_step = _LAST_STEP_SMOOTH if surface.is_smooth else _LAST_STEP_KINKED
-    near_enough = last_step * math.sqrt(2 * drop) * min(2 * drop, 1) + rounding(target)
+    z = math.sqrt(2 * drop)  # the slope of the profile at the end, per error
+    # An interval of less than one error is short, and its last step must shrink with it.
+    near_enough = last_step * z * min(z**2, 1) + rounding(target)
     bound = surface.high[i] if sign > 0 else surface.low[i]
-    within = [maximum for maximum in maxima if maximum.loglik > target]
+    within = [maximum for maximum in maxima if maximum.loglik > target] or [peak]
     point = max(within, key=lambda maximum: sign * maximum.x[i])
     bracket = _Bracket(point, i, sign, bound)
     retries = _CLIFF_RETRIES

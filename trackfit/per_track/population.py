@@ -142,7 +142,7 @@ class PopulationSurface(LikelihoodSurface):
         slopes = self._table_slopes(x, self.loads[population.weights > 0])
         score = slopes @ expected_counts
         information = fisher_information(slopes, expected_counts)
-        return self.constrained(x, population.loglik, score, information)
+        return self.with_constraints(x, population.loglik, score, information)
 
     def curvature(self, x: Floats) -> Floats | None:
         """Return minus the second derivatives, or None beside an impossible point."""

@@ -16,6 +16,7 @@ from trackfit.inference.starts import rough_estimate
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.model.arrivals.catalogue import ARRIVALS, arrivals_named
 from trackfit.model.model import Model
+from trackfit.model.parameters import own_names
 from trackfit.model.scanners.catalogue import SCANNERS, scanner_named
 from trackfit.model.sizes import LawSizes
 from trackfit.model.terms.histograms import checked_range
@@ -182,8 +183,7 @@ class Choices:
 
 
 def _own_names(part: Any) -> set[str]:
-    """Return the parameters of a scanner or of arrivals that not every model has."""
-    return {parameter.name for parameter in part.parameters} - {"g", "s"}
+    return set(own_names(part.parameters))
 
 
 def _rough_size(data: Data) -> float:

@@ -56,6 +56,10 @@ class Arrivals:
         """Return the values that the run laws really use, if they cannot reach these."""
         return dict(values)
 
+    def without_limits(self) -> "Arrivals":
+        """Return the arrivals that take any values as they are, whatever that costs."""
+        return self
+
     def unlimited(self, intervals: Intervals, size: float) -> set[tuple[str, int]]:
         """Return the ends that the data cannot set, whatever a profile within the search finds.
 

@@ -85,6 +85,9 @@ class Clustered(Arrivals):
             return dict(values)
         return {**values, "spread": self.most_chains / secondaries}
 
+    def without_limits(self) -> Arrivals:
+        return Clustered(most_chains=math.inf)
+
     def unlimited(self, intervals: Intervals, size: float) -> set[tuple[str, int]]:
         """Tight clusters look like large streamers, and loose ones like a density that varies.
 

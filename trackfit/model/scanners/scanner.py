@@ -8,7 +8,7 @@ import numpy as np
 
 from trackfit.base.types import Values
 from trackfit.data.runs import BLANK, Runs
-from trackfit.model.parameters import LOG1P, NUMBER, Parameter, as_rows
+from trackfit.model.parameters import LOG1P, NUMBER, Parameter, as_rows, own_names
 from trackfit.model.run_laws import RunLaws
 from trackfit.model.scanners.lost_gaps import GapLoss, without_lost_gaps
 from trackfit.model.streamers import Streamers, darken
@@ -43,7 +43,7 @@ class Scanner:
     @property
     def own_names(self) -> list[str]:
         """The parameters that it has beyond those of the ideal scanner."""
-        return [parameter.name for parameter in self.parameters if parameter is not OFFSET]
+        return own_names(self.parameters)
 
     def starting_values(self, s: float) -> list[dict[str, float]]:
         """Return the parameters that a fit tries first, at the offset s."""

@@ -62,9 +62,9 @@ class TrackTerm(Term):
         width = int(runs.lengths.max(initial=1, where=self.kinds < KINDS)) + 1
         if width - 1 > MAX_RUN:
             raise too_long(f"with close={model.close}", width - 1)
-        unreadable = KINDS * width
-        self._places_in_tally = np.minimum(self.kinds * np.int32(width) + runs.lengths, unreadable)
-        tally = np.bincount(self._places_in_tally, minlength=unreadable)[:unreadable]
+        overflow = KINDS * width  # the unreadable runs land here, past the tally
+        self._places_in_tally = np.minimum(self.kinds * np.int32(width) + runs.lengths, overflow)
+        tally = np.bincount(self._places_in_tally, minlength=overflow)[:overflow]
         self.tally = tally.reshape(KINDS, width)
         self.run_count = int(tally.sum())
         self.longest_blob = int(np.flatnonzero(self.tally[BLOB:].any(axis=0)).max(initial=1))
