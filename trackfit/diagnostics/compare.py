@@ -77,7 +77,7 @@ def compare(
         may be unable to rule a law out.
     loo
         Sample each posterior too, and add to the table how well it predicts a run that is left
-        out (PSIS-LOO).
+        out (PSIS-LOO). With clustered or mixed arrivals, whole tracks are left out.
     seed, workers, progress
         As for `goodness_of_fit`.
     **options
@@ -103,6 +103,8 @@ def compare(
     own_options = _options_by_law(labelled, options)
 
     fits, failures = _fit_all(data, labelled, own_options, seed)
+    if loo:
+        law_tests.check_leave_one_out(next(iter(fits.values())))
     goodness = {law: goodness_of_fit(fit, toys=toys, **running) for law, fit in fits.items()}
     tests = [_test_pair(fits, *pair, toys, running) for pair in combinations(fits, 2)]
     rows = {}

@@ -18,14 +18,44 @@ from trackfit.model.terms.tracks import TrackTerm
 # The most places at which a stretch of bins may start or end. Every pair of them is tried.
 _MOST_BOUNDARIES = 200
 
+TRY_CLUSTERED = 'arrivals="clustered" (--arrivals clustered)'
+TRY_MIXED = 'arrivals="mixed" (--arrivals mixed)'
 
-def finding(test: str, term: Term, histograms: Mapping[str, Histogram]) -> str:
-    """Say what is off in a sample that failed ``test``."""
+# What the two tests of whole tracks have found, by the arrivals that were fitted.
+_UNEQUAL_DENSITIES = {
+    "poisson": (
+        f"tracks differ in density (try {TRY_MIXED}, measure each with ionization, or split the "
+        "sample)"
+    ),
+    "clustered": f"tracks differ in density by more than these clusters explain (try {TRY_MIXED})",
+    "mixed": (
+        "the tracks' densities do not scatter as the fitted gamma law does (measure each with "
+        "ionization, or split the sample)"
+    ),
+}
+_DEPENDENT_RUNS = {
+    "poisson": (
+        "successive runs are not independent ({correlation}): streamers may cluster, or the "
+        f"density may vary, so try {TRY_CLUSTERED} or {TRY_MIXED}"
+    ),
+    "clustered": (
+        "successive runs depend on each other more than these clusters explain ({correlation}): "
+        "the clusters may have another shape, or the density may vary"
+    ),
+    "mixed": (
+        "successive runs depend on each other more than the tracks' densities explain "
+        f"({{correlation}}): streamers may cluster, so try {TRY_CLUSTERED}"
+    ),
+}
+
+
+def finding(test: str, term: Term, histograms: Mapping[str, Histogram], arrivals: str) -> str:
+    """Say what is off in a sample that failed ``test`` when it was fitted with these arrivals."""
     if test == EQUAL_DENSITY:
-        return "tracks differ in density (measure each with ionization, or split the sample)"
+        return _UNEQUAL_DENSITIES[arrivals]
     if test == INDEPENDENCE:
         assert isinstance(term, TrackTerm)
-        return _strongest_correlation(term)
+        return _DEPENDENT_RUNS[arrivals].format(correlation=_strongest_correlation(term))
     if test == EXTREME_RUN:
         return _rarest_run(histograms)
     kind, _ = test.split()  # as in "blob bins"
@@ -35,11 +65,7 @@ def finding(test: str, term: Term, histograms: Mapping[str, Histogram]) -> str:
 def _strongest_correlation(term: TrackTerm) -> str:
     correlations, _ = autocorrelations(term)
     strongest = int(np.argmax(np.abs(correlations)))
-    return (
-        "successive runs are not independent "
-        f"(correlation {correlations[strongest]:+.2f} at lag {strongest + 1}): "
-        "streamers may cluster, or the density may vary"
-    )
+    return f"correlation {correlations[strongest]:+.2f} at lag {strongest + 1}"
 
 
 def _rarest_run(histograms: Mapping[str, Histogram]) -> str:

@@ -67,8 +67,8 @@ class GoodnessOfFit(Tabled):
     verdict : str
         The p-value and its meaning, in a sentence.
     findings : tuple of str
-        What is off, if the p-value is 0.05 or less. Where the short gaps are, it names the option
-        to try.
+        What is off, if the p-value is 0.05 or less. Where the scanner or the arrivals may be the
+        cause, it names the option to try.
     tests, bins : pandas.DataFrame
         The p-value of each single test, and the observed and expected runs.
     toys, failed : int
@@ -142,7 +142,8 @@ class GoodnessOfFit(Tabled):
         if self.pvalue <= IN_DOUBT:
             text = (
                 f"The model fits poorly (p = {self.pvalue:.2g}). "
-                "The errors assume it, so they may be too small."
+                "The errors assume it, so they may be too small. "
+                "trackfit measure looks for a model that fits, and adds a systematic error."
             )
             warnings.append(CodedWarning(POOR_FIT, text))
         if self.failed > _MOST_FAILED * self.toys:
@@ -264,7 +265,7 @@ def _findings(
     threshold = max(_WORTH_NAMING, min(pvalues.values(), default=0.0))
     failed = [single for single, pvalue in pvalues.items() if pvalue <= threshold]
     found = [
-        (sample, finding(test, terms[sample], by_sample[sample]))
+        (sample, finding(test, terms[sample], by_sample[sample], problem.model.arrivals.name))
         for sample, test in sorted(failed, key=lambda single: pvalues[single])
     ]
     # Missing gaps lengthen the blobs too, so they are looked for whichever test has failed.

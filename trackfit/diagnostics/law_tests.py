@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats
 from trackfit.diagnostics.pvalues import rank_pvalue
@@ -16,6 +17,7 @@ from trackfit.inference.fit_result import Fit
 from trackfit.inference.starts import best_starts
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.inference.toys import Experiment, run_toys
+from trackfit.model.terms.tracks import DependentTerm
 from trackfit.optimize.climb import LOOSE, maximize
 
 # The laws of which each of these is a special case.
@@ -26,6 +28,11 @@ _CONTAINED_IN = {
 _TIED = 10 * LOOSE  # toys are fitted loosely, so likelihood ratios this close count as equal
 _LEAST_ERROR = 1e-6  # keeps Vuong's z finite when two fits coincide
 _LOO_DRAWS = 500  # from each chain; every draw costs a probability for each length of run
+
+# Where runs depend on each other, whole tracks are left out. Too few give no standard error, and
+# the most take 160 MB for their probabilities under 2,000 draws, which arviz copies several times.
+_LOO_TRACKS = (10, 10_000)
+_LOO_BLOCK = 2_000_000  # probabilities of single runs that are held at a time
 
 
 class Outcome(NamedTuple):
@@ -45,7 +52,7 @@ class Difference(NamedTuple):
 class LeaveOneOut(NamedTuple):
     """How well a posterior predicts each run from all the others, by PSIS-LOO."""
 
-    logp: Floats  # of one run of each kind and length
+    logp: Floats  # of one run of each kind and length; if runs are dependent, of each track
     counts: Floats  # the numbers of such runs
     pareto_k: float  # the largest, which says whether the estimate can be trusted
 
@@ -116,6 +123,9 @@ def vuong(worse: Fit, better: Fit) -> Outcome:
     z is the gain in log-likelihood over its standard error. Its normal law fails when two fits
     nearly coincide, as they do at cv = 0. So the p-value is never put below half the inverse of
     the likelihood ratio: that inverse bounds the chance that a true law is beaten by so much.
+
+    The gain is summed over runs; for clusters each is given those before it, and in a mixed beam
+    the sum is over whole tracks. Those may be few, so z is then taken to follow Student's law.
     """
     better_logp, counts = better.problem.surface.pointwise(better.x[np.newaxis])
     worse_logp, _ = worse.problem.surface.pointwise(worse.x[np.newaxis])
@@ -123,16 +133,64 @@ def vuong(worse: Fit, better: Fit) -> Outcome:
     error = difference(better_logp[0], worse_logp[0], counts).error
     z = gain / max(error, _LEAST_ERROR)
     floor = math.exp(-max(gain, 0.0)) / 2
-    return Outcome(z, max(NormalDist().cdf(-z), floor))
+    if better.problem.model.has_independent_runs:
+        return Outcome(z, max(NormalDist().cdf(-z), floor))
+    return Outcome(z, max(_student_tail(z, counts.sum()), floor))
+
+
+def _student_tail(z: float, terms: float) -> float:
+    """Return the chance of a larger z, if its error comes from the scatter of so many terms."""
+    from scipy.special import stdtr
+
+    if terms < 2:
+        return 0.5
+    return float(stdtr(terms - 1, -z * math.sqrt(1 - 1 / terms)))
+
+
+def check_leave_one_out(fit: Fit) -> None:
+    """Refuse data that hold no independent parts to leave out."""
+    if fit.problem.model.has_independent_runs:
+        return
+    opening = f"under {fit.arrivals} arrivals runs depend on each other, so PSIS-LOO leaves out"
+    remedy = "Compare without loo (--loo)"
+    tracks = 0
+    for term in fit.problem.surface.terms:
+        if not isinstance(term, DependentTerm):
+            raise InputError(
+                f"{opening} whole tracks, which histograms and fit ranges do not keep. {remedy}"
+            )
+        tracks += len(term.runs.offsets) - 1
+    fewest, most = _LOO_TRACKS
+    if not fewest <= tracks <= most:
+        raise InputError(
+            f"{opening} whole tracks. It takes {fewest} to {most:,} of them, and these data have "
+            f"{tracks:,}. {remedy}"
+        )
+
+
+def independent_parts(surface: LikelihoodSurface, x: Floats) -> tuple[Floats, Floats]:
+    """Return the log-probabilities of what may be left out, for rows of x, and their numbers."""
+    if surface.model.has_independent_runs:
+        return surface.pointwise(x)
+    rows_at_a_time = max(_LOO_BLOCK // max(term.run_count for term in surface.terms), 1)
+    blocks = []
+    for first in range(0, len(x), rows_at_a_time):
+        by_sample = []
+        for term, values in surface.terms_at(x[first : first + rows_at_a_time]):
+            assert isinstance(term, DependentTerm)
+            by_sample.append([term.per_track(row) for row in term.logp(values)])
+        blocks.append(np.hstack(by_sample))
+    logp = np.vstack(blocks)
+    return logp, np.ones(logp.shape[1])
 
 
 def leave_one_out(posterior: Posterior) -> LeaveOneOut:
-    """Estimate the probability of each run under the posterior of all the other runs."""
+    """Estimate the probability of each run, or track, under the posterior of all the others."""
     chains = len(posterior.chains)
     parameters = posterior.coordinates.shape[-1]
     by_chain = posterior.coordinates.reshape(chains, -1, parameters)
     stride = max(by_chain.shape[1] // _LOO_DRAWS, 1)
     thinned = by_chain[:, ::stride].reshape(-1, parameters)
-    logp, counts = posterior.fit.problem.surface.pointwise(thinned)
+    logp, counts = independent_parts(posterior.fit.problem.surface, thinned)
     left_out, pareto_k = arviz_adapter.leave_one_out(logp.reshape(chains, -1, len(counts)))
     return LeaveOneOut(left_out, counts, float(pareto_k.max()))

@@ -1,14 +1,16 @@
 """Whether a sample has too few or too many short gaps, and which option would allow for that.
 
-Blur closes short gaps, and noise and dropouts make them. A wrong size law also spoils the fit of
-the gaps, but only through g, which sets their slope. So the short gaps are judged here against the
-slope of the sample's own gaps, and not against that of the fit.
+Blur closes short gaps. Noise and dropouts make them, and so do clusters and dense tracks among
+sparse ones. A wrong size law also spoils the fit of the gaps, but only through g, which sets their
+slope. So the short gaps are judged here against the slope of the sample's own gaps, and not against
+that of the fit.
 """
 
 import numpy as np
 
 from trackfit.base.types import Floats
 from trackfit.data import Tracks
+from trackfit.diagnostics.findings import TRY_CLUSTERED, TRY_MIXED
 from trackfit.diagnostics.statistics import Histogram
 from trackfit.inference.problem import Problem
 from trackfit.model.terms.binning import OPEN
@@ -38,7 +40,13 @@ def short_gap_finding(gaps: Histogram, problem: Problem, *, blobs_fit: bool) -> 
     if excess < 0:
         finding = "short gaps are too few beside the long ones. If blur closed them"
     else:
-        finding = "short gaps are too many beside the long ones. If noise or dropouts made them"
+        finding = "short gaps are too many beside the long ones. "
+        if problem.model.has_independent_runs:
+            finding += (
+                f"If streamers cluster, try {TRY_CLUSTERED}, and if tracks differ in density, "
+                f"{TRY_MIXED}. "
+            )
+        finding += "If noise or dropouts made them"
     return f"{finding}, try {', or '.join(remedies)}"
 
 

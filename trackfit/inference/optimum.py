@@ -225,7 +225,7 @@ class Optimum:
             return float(quantity.value(y)), float(quantity.value(y))
         lower, upper = self.function_ends(quantity.function, z)
         least = quantity.floor
-        if not lower.open:
+        if not lower.open and (quantity.label, -1) not in self._unlimited:
             least = max(float(quantity.value(lower.x[-1])), quantity.floor)
         is_open = upper.open or (quantity.label, 1) in self._unlimited
         return least, math.inf if is_open else float(quantity.value(upper.x[-1]))

@@ -30,6 +30,18 @@ BAD = "bad"
 _FEW_RUNS = 200  # with fewer blobs and gaps, passing the tests says little
 _CLEARLY_REJECTED = 0.01  # a p-value that a true model gives once in a hundred times
 
+# What a reader must know of the arrivals.
+_ARRIVALS_NOTES = {
+    "poisson": [],
+    "clustered": [
+        "The arrivals are taken as clustered, in chains. g counts the primaries, and total_g all "
+        "streamers."
+    ],
+    "mixed": [
+        "The arrivals are taken as mixed: the tracks' densities follow a gamma law, of the mean g."
+    ],
+}
+
 
 class Answer(NamedTuple):
     """The headline figures by name, a grade with its heading, and the reasons for it."""
@@ -92,7 +104,8 @@ def _assumptions(result: Fit | Posterior) -> str:
     if isinstance(result, Posterior):
         assumed.append("the priors under the table")
     text = f"Errors are statistical, of one standard deviation, and assume {' and '.join(assumed)}."
-    return " ".join([text, *_scanner_note(fit.problem.model.scanner)])
+    notes = [*_ARRIVALS_NOTES[fit.arrivals], *_scanner_note(fit.problem.model.scanner)]
+    return " ".join([text, *notes])
 
 
 def _scanner_note(scanner: Scanner) -> list[str]:
@@ -132,6 +145,7 @@ def of_comparison(result: Comparison) -> Answer:
         result.verdict,
         *few_data,
         f"g is that of the {best_law} law, with its statistical error.",
+        *_ARRIVALS_NOTES[result.fits[best_law].arrivals],
         *_scanner_note(result.fits[best_law].problem.model.scanner),
         "Laws that were not tried may fit as well.",
     ]

@@ -1,7 +1,7 @@
 """The plots that go into the report of each kind of result, with their captions."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import combinations, islice
 from typing import TYPE_CHECKING, NamedTuple
@@ -17,11 +17,13 @@ from trackfit.diagnostics.goodness import IN_DOUBT, GoodnessOfFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
+from trackfit.inference.search import is_regular
 from trackfit.plots.allowed_laws import differs_by_sample
 from trackfit.plots.closed_gaps import closes_to_try, obstacle_to_closing
 from trackfit.plots.expectations import expectation
 from trackfit.plots.selection import best_fit
 from trackfit.plots.track_densities import MOST_ROWS
+from trackfit.results.estimates import FIXED, OK
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +35,7 @@ _MOST_CONTOURS = 3
 _MOST_IN_CORNER = 5
 # In cells. A likelihood costs the square of its longest blob, and a profile takes hundreds.
 _SLOW_BLOB = 2000
+_SLOW_WITH_CLUSTERS = 400  # likewise; there the cost is that of a matrix for each length
 _STRIP_CELLS = 300  # so that a single cell is still about a point wide
 _BAND_LEVEL = 0.95
 
@@ -93,12 +96,20 @@ def _of_fit(fit: Fit, goodness: GoodnessOfFit | None) -> Iterator[Plot]:
     if (fit.close or fits_poorly) and obstacle_to_closing(fit) is None:
         yield _closing(fit)
     obstacle = _obstacle_to_profiles(fit)
-    yield from _size_laws(fit, with_band=obstacle is None)
-    if obstacle is None:
-        yield from _profiles(fit)
-        yield from _contours(fit)
-    else:
+    is_costly = fit.problem.model.arrivals.is_costly
+    yield from _size_laws(fit, with_band=obstacle is None and not is_costly)
+    if obstacle is not None:
         yield Plot(f"The profiles, the contours and the band of F are left out, as {obstacle}.")
+    elif is_costly:
+        yield from _profiles(fit, [g for g in density_names(fit) if fit.status[g] != FIXED])
+        yield from _contours(fit, most=1)
+        yield Plot(
+            f"The other profiles and contours, and the band of F, are slow with {fit.arrivals} "
+            "arrivals: plots.profile, plots.contour and plots.size_law draw them."
+        )
+    else:
+        yield from _profiles(fit, fit.likelihood.names)
+        yield from _contours(fit, most=_MOST_CONTOURS)
 
 
 def _closing(fit: Fit) -> Plot:
@@ -110,7 +121,8 @@ def _closing(fit: Fit) -> Plot:
     last = closes_to_try(fit)[-1]
     closed = [tracks.runs.closed(last) for tracks in samples]
     longest_blob = max(runs.lengths[runs.states == DARK].max(initial=0) for runs in closed)
-    if longest_blob > _SLOW_BLOB or len(samples) > _MOST_SAMPLES or last > _MOST_CLOSED:
+    is_large = longest_blob > _SLOW_BLOB or len(samples) > _MOST_SAMPLES or last > _MOST_CLOSED
+    if is_large or fit.problem.model.arrivals.is_costly:
         return Plot("The plot of g against close is left out, as it is slow: use plots.closing.")
 
     caption = (
@@ -122,6 +134,7 @@ def _closing(fit: Fit) -> Plot:
         and longest_blob <= _QUICK_BLOB
         and len(fit.likelihood.names) <= _QUICK_PARAMETERS
         and fit.problem.model.sizes.is_smooth
+        and fit.problem.model.has_independent_runs
     )
     if toys_are_quick:
         caption += f" Each p-value is rough, from {_CLOSING_TOYS} toys."
@@ -136,7 +149,18 @@ def _obstacle_to_profiles(fit: Fit) -> str | None:
         return f"a blob of over {_SLOW_BLOB:,} cells makes them slow"
     if not fit.converged:
         return "the fit did not converge"
+    if fit.problem.model.arrivals.is_costly and not _is_plain(fit):
+        return f"they are slow for this fit with {fit.arrivals} arrivals"
     return None
+
+
+def _is_plain(fit: Fit) -> bool:
+    """Tell whether a fit has one sample without long blobs, and one sharp maximum."""
+    first, *others = fit.problem.surface.terms
+    if others or first.seen("blob").lengths.max(initial=0) > _SLOW_WITH_CLUSTERS:
+        return False
+    surface = fit.problem.surface
+    return set(fit.status.values()) <= {OK, FIXED} and is_regular(surface, surface.point(fit.x))
 
 
 def _of_posterior(posterior: Posterior) -> Iterator[Plot]:
@@ -197,8 +221,7 @@ def _size_laws(result: Fit | Posterior | Comparison, *, with_band: bool) -> Iter
         yield Plot(caption, _in_one_panel(plots.size_law, result, level=level, sample=sample))
 
 
-def _profiles(fit: Fit) -> Iterator[Plot]:
-    names = fit.likelihood.names
+def _profiles(fit: Fit, names: Sequence[str]) -> Iterator[Plot]:
     for name in names[:_MOST_PROFILES]:
         caption = (
             f"The profile of {name}. "
@@ -208,17 +231,19 @@ def _profiles(fit: Fit) -> Iterator[Plot]:
     yield from _note_if_cut(names, _MOST_PROFILES, "profiles")
 
 
-def _contours(fit: Fit) -> Iterator[Plot]:
+def _contours(fit: Fit, *, most: int) -> Iterator[Plot]:
     """Yield the joint regions of pairs of the first sample's free parameters."""
     members = fit.problem.layout.samples[0].members
     free = {kind: p.name for kind, p in members.items() if p.name in fit.likelihood.names}
-    # A scanner that loses gaps trades against g.
-    of_scanner = [name for name in fit.problem.model.scanner.own_names if name in free]
-    pairs = [("g", name) for name in of_scanner if "g" in free]
+    # Clusters, a mixed beam and a scanner that loses gaps each trade against g.
+    model = fit.problem.model
+    _g, *of_arrivals = (parameter.name for parameter in model.arrivals.parameters)
+    effects = [name for name in (*of_arrivals, *model.scanner.own_names) if name in free]
+    pairs = [("g", name) for name in effects if "g" in free]
     # The first size parameter, which follows g, is what g, the width and s each trade against.
-    others = [kind for kind in free if kind not in of_scanner]
+    others = [kind for kind in free if kind not in effects]
     pairs += [pair for pair in combinations(others, 2) if others[1] in pair]
-    for pair in pairs[:_MOST_CONTOURS]:
+    for pair in pairs[:most]:
         first, second = (free[kind] for kind in pair)
         if _has_upper_limit(fit, first) and _has_upper_limit(fit, second):
             caption = f"The joint regions of {first} and {second}."

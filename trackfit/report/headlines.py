@@ -27,15 +27,27 @@ if TYPE_CHECKING:
 _MOST_FIGURES = 9  # more would push the verdict far down the page
 _FEWEST_FOR_RANGE = 20  # tracks; of fewer, not one lies in each 5% tail
 
+# The label of each quantity that describes the arrivals, before its name.
+_OF_ARRIVALS = {
+    "total_g": "Density of all streamers,",
+    "extra": "Secondaries of a primary,",
+    "spread": "Their spacing,",
+    "g_cv": "Scatter between tracks,",
+}
+
 
 def of_estimates(
     estimates: Mapping[str, Estimate], densities: Sequence[str], scanner: Scanner
 ) -> Facts:
-    """Return the densities, their ratios, the mean size and the scanner's own parameters."""
+    """Return the densities, their ratios, the mean size, and what arrivals and scanner add."""
     figures = [(f"Density {name}", _written(estimates[name])) for name in densities]
     for name, estimate in estimates.items():
         if name.startswith("g[") and name not in densities:
             figures.append((f"Ratio {name}", _written(estimate)))
+    for kind, label in _OF_ARRIVALS.items():
+        for name, estimate in estimates.items():
+            if name == kind or name.startswith(f"{kind}["):
+                figures.append((f"{label} {name}", _written(estimate)))
     for name, estimate in estimates.items():
         if name == "mean" or name.startswith("mean["):
             figures.append((f"Mean size{name.removeprefix('mean')}", _written(estimate)))

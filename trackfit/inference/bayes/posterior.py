@@ -20,6 +20,7 @@ from trackfit.results.estimates import (
     ESTIMATE_HEADER,
     FIXED,
     OK,
+    UNDETERMINED,
     Estimate,
     estimate_row,
     estimates_to_json,
@@ -42,6 +43,8 @@ class Posterior(Estimated, Saved):
         The median and the standard deviation of each parameter, the fixed ones too.
     status : dict
         "ok", "fixed", or "undetermined" where a default prior and not the data sets the result.
+    derived : dict
+        An `Estimate` of each derived quantity in the printed table, such as ``total_g``.
     draws : pandas.DataFrame
         A column for each free parameter.
     ess, rhat : dict
@@ -102,6 +105,12 @@ class Posterior(Estimated, Saved):
         """Return the same for the parameters, and the derived quantities that add to them."""
         return self._from_draws(self.fit.shown_estimates())
 
+    @property
+    def derived(self) -> dict[str, Estimate]:
+        """The derived quantities that add something to the parameters."""
+        shown = self.shown_estimates()
+        return {name: shown[name] for name in shown if name not in self.estimates}
+
     def _from_draws(self, fitted: Mapping[str, Estimate]) -> dict[str, Estimate]:
         """Replace the fit's estimates by those of the posterior, except the fixed ones."""
         estimates = dict(fitted)
@@ -125,7 +134,7 @@ class Posterior(Estimated, Saved):
         Parameters
         ----------
         name
-            Such as "g" or "effective_size".
+            Such as "g", "effective_size" or "total_g".
         level
             The probability that the interval holds, by default 68.27%.
 
@@ -200,15 +209,13 @@ class Posterior(Estimated, Saved):
         parameters = estimates_to_json(self.estimates)
         for name, entry in parameters.items():
             entry.update(ess=self.ess.get(name), rhat=self.rhat.get(name))
-        shown = self.shown_estimates()
-        derived = {name: shown[name] for name in shown if name not in parameters}
         return {
             "law": self.fit.law,
             **self.fit.problem.model_options,
             "converged": self.converged,
             "loglik": self.fit.loglik,
             "parameters": parameters,
-            "derived": estimates_to_json(derived),
+            "derived": estimates_to_json(self.derived),
             "priors": self.priors,
             "settings": self.settings,
             **warnings_to_json(self.warnings),
@@ -224,12 +231,17 @@ class Posterior(Estimated, Saved):
         entries = record["parameters"]
         free = fit.likelihood.names
         draws = np.array(record["draws"], float)
+        lost = {
+            name: UNDETERMINED
+            for name, entry in record["derived"].items()
+            if entry["status"] == UNDETERMINED
+        }
         return cls(
             fit=fit,
             ess={name: float(entries[name]["ess"] or np.nan) for name in free},
             rhat={name: float(entries[name]["rhat"] or np.nan) for name in free},
             converged=bool(record["converged"]),
-            statuses={name: str(entries[name]["status"]) for name in fit.status},
+            statuses={name: str(entries[name]["status"]) for name in fit.status} | lost,
             priors=dict(record["priors"]),
             warnings=warnings_from_json(record),
             seed=checks.whole("seed", record["seed"]),

@@ -4,6 +4,7 @@ Use it in place of `fit` to bring in priors, or to carry the uncertainty into a 
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -13,18 +14,21 @@ from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats, Seed
 from trackfit.inference import fitting
+from trackfit.inference.arrival_warnings import CLUSTERS_TOO_LOOSE, ERROR_OMITS_TRACKS
 from trackfit.inference.bayes.ensemble import Proposal
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.bayes.priors import Prior, describe, is_default, is_only_prior, priors_for
 from trackfit.inference.bayes.rounds import Draws, Sampler, Settings
 from trackfit.inference.bayes.target import Target
+from trackfit.inference.derived import quantities
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.fitting import FitOptions
 from trackfit.inference.layout import FitParameter
 from trackfit.inference.outliers import OUTLIER
 from trackfit.inference.problem import Samples
-from trackfit.inference.warnings import data_warnings
+from trackfit.inference.warnings import SHORT_STREAMERS, data_warnings
 from trackfit.laws.catalogue import LawChoice
+from trackfit.model.parameters import one_row
 from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED
 from trackfit.results.warnings import NOT_CONVERGED, CodedWarning
 
@@ -34,6 +38,13 @@ MAY_BE_ZERO = "may-be-zero"
 
 # Walkers start at each maximum within this log-likelihood of the best, or 5% of its height.
 _LOWEST_MAXIMUM = 3
+
+# The warnings of the fit that hold for its posterior too.
+_REPEATED = (OUTLIER, SHORT_STREAMERS, CLUSTERS_TOO_LOOSE, ERROR_OMITS_TRACKS)
+
+# More draws than this beyond the reach of the run laws would move an end of a 95% interval.
+_MOST_BEYOND_REACH = 0.025
+_DRAWS_CHECKED = 1000  # they give a share of that size to a fifth of itself
 
 
 def sample(
@@ -111,9 +122,9 @@ def sample(
     statuses, prior_warnings = _judge_priors(fit, target.priors, draws)
     warnings = [] if converged else [_not_converged(draws)]
     warnings += prior_warnings
-    warnings += [warning for warning in fit.warnings if warning.code == OUTLIER]
+    warnings += [warning for warning in fit.warnings if warning.code in _REPEATED]
     warnings += data_warnings(problem)
-    return Posterior(
+    posterior = Posterior(
         fit=fit,
         ess=dict(zip(names, draws.ess.tolist(), strict=True)),
         rhat=dict(zip(names, draws.rhat.tolist(), strict=True)),
@@ -125,6 +136,7 @@ def sample(
         chains=draws.values,
         settings=settings._asdict(),
     )
+    return _minding_reach(posterior)
 
 
 def _proposals(fit: Fit, target: Target) -> list[Proposal]:
@@ -158,19 +170,70 @@ def _judge_priors(
     """
     statuses = dict.fromkeys(fit.status, FIXED)
     warnings = []
-    all_default = all(is_default(prior) for prior in priors)
     by_parameter = np.moveaxis(draws.values, -1, 0)
     free = fit.problem.layout.free
+    given = {p.kind.name for p, prior in zip(free, priors, strict=True) if not is_default(prior)}
     for parameter, prior, values in zip(free, priors, by_parameter, strict=True):
         only_prior = is_only_prior(prior, parameter, values.ravel())
         needs_priors = fit.status[parameter.name] == UNDETERMINED
-        rests_on_default = (only_prior and is_default(prior)) or (needs_priors and all_default)
+        is_helped = _is_helped(fit, parameter.kind.name, given)
+        rests_on_default = (only_prior and is_default(prior)) or (needs_priors and not is_helped)
         statuses[parameter.name] = UNDETERMINED if rests_on_default else OK
         if only_prior or needs_priors:
-            warnings.append(_prior_warning(parameter, only_prior))
-        elif parameter.kind.regular_at_zero and fit.status[parameter.name] == AT_BOUND:
+            warnings.append(_prior_warning(parameter.name, parameter.kind.name, only_prior))
+        elif _switches_an_effect(parameter) and fit.status[parameter.name] == AT_BOUND:
             warnings.append(_may_be_zero(parameter, values))
+    for name, quantity in quantities(fit.problem).items():
+        if quantity.kind == "total_g" and fit.derived[name].status == UNDETERMINED:
+            statuses[name] = OK if _is_helped(fit, quantity.kind, given) else UNDETERMINED
+            warnings.append(_prior_warning(name, quantity.kind, only_prior=False))
     return statuses, warnings
+
+
+def _is_helped(fit: Fit, kind: str, given: set[str]) -> bool:
+    """Tell whether the user's priors on the ``given`` parameters may settle one of this kind.
+
+    A prior on s or on the sizes says nothing about how many streamers a cluster has.
+    """
+    model = fit.problem.model
+    of_arrivals = {parameter.name for parameter in model.arrivals.parameters}
+    if not model.has_independent_runs and kind in {*of_arrivals, *model.arrivals.derived()}:
+        return bool(given & of_arrivals)
+    return bool(given)
+
+
+def _switches_an_effect(parameter: FitParameter) -> bool:
+    """Tell whether a value of 0 stands for an ideal scanner, or for Poisson streamers."""
+    return parameter.kind.regular_at_zero or parameter.kind.name == "extra"
+
+
+def _minding_reach(posterior: Posterior) -> Posterior:
+    """Mark each spread whose draws go on where the run laws no longer follow it.
+
+    The likelihood is flat there, so only the prior ends the posterior.
+    """
+    problem = posterior.fit.problem
+    if "spread" not in problem.model.parameters:
+        return posterior
+    within_limits = problem.model.arrivals.within_limits
+    x = posterior.coordinates[:: max(len(posterior.coordinates) // _DRAWS_CHECKED, 1)]
+    statuses = dict(posterior.statuses)
+    warnings = list(posterior.warnings)
+    for sample in problem.layout.samples:
+        values = sample.values(x)
+        rows = [one_row(values, row) for row in range(len(x))]
+        share = np.mean([within_limits(row) != row for row in rows])
+        if share <= _MOST_BEYOND_REACH:
+            continue
+        spread = sample.members["spread"].name
+        if statuses[spread] != FIXED:
+            statuses[spread] = UNDETERMINED
+        text = (
+            f"In {share:.0%} of the draws {spread} is larger than can be computed, and is taken as "
+            "the largest that can. So the lower end of g may be too high."
+        )
+        warnings.append(CodedWarning(CLUSTERS_TOO_LOOSE, text))
+    return replace(posterior, statuses=statuses, warnings=tuple(dict.fromkeys(warnings)))
 
 
 def _may_be_zero(parameter: FitParameter, draws: Floats) -> CodedWarning:
@@ -182,8 +245,7 @@ def _may_be_zero(parameter: FitParameter, draws: Floats) -> CodedWarning:
     )
 
 
-def _prior_warning(parameter: FitParameter, only_prior: bool) -> CodedWarning:
-    name = parameter.name
+def _prior_warning(name: str, kind: str, only_prior: bool) -> CodedWarning:
     if only_prior:
         code = ONLY_PRIOR
         text = (
@@ -192,6 +254,6 @@ def _prior_warning(parameter: FitParameter, only_prior: bool) -> CodedWarning:
     else:
         code = DEPENDS_ON_PRIORS
         text = f"The data alone cannot determine {name}, so its interval depends on the priors."
-    if parameter.kind.name == "s":
+    if kind == "s":
         text += " To determine s, calibrate it or scan at a second step h."
     return CodedWarning(code, text)

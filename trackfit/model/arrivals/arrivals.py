@@ -30,11 +30,14 @@ class Arrivals:
     is_memoryless
         Whether a blank cell says all about the cells after it, whatever came before. Runs are then
         independent of each other.
+    is_costly
+        Whether a fit takes seconds and not milliseconds, so that a report should draw less.
     """
 
     name: ClassVar[str]
     parameters: ClassVar[tuple[Parameter, ...]]
     is_memoryless: ClassVar[bool] = False
+    is_costly: ClassVar[bool] = False
 
     def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:
         """Return the law of a blob and of a gap, picked at random, as the scanner sees them."""

@@ -73,6 +73,7 @@ class Clustered(Arrivals):
     most_chains: float = 4.0
 
     name = "clustered"
+    is_costly = True
     parameters = (
         G,
         Parameter("extra", NUMBER, 0.0, _MOST_EXTRA, LOG1P),
@@ -97,7 +98,7 @@ class Clustered(Arrivals):
         if tightest < _TIGHT * size:
             return {("total_g", 1), ("extra", 1)}
         if tightest > size and loosest == math.inf:
-            return {("g", -1), ("extra", 1)}
+            return {("g", -1), ("visible_g", -1), ("extra", 1)}
         return set()
 
     def run_weights(
@@ -107,12 +108,11 @@ class Clustered(Arrivals):
         assert isinstance(sizes, LawSizes)
         _refuse_long_runs(reach)
         rows = [self.within_limits(one_row(values, row)) for row in range(len(values["g"]))]
-        phases = _phase_count(max(_mean_phase(row) for row in rows))
         shares = quarter_shares(sizes, values, reach.blob)
         loss = scanner.gap_loss(values)
         return [
-            run_weights(_process(row, phases), shares.row(k), loss.row(k), scanner.close, reach)
-            for k, row in enumerate(rows)
+            run_weights(process, shares.row(k), loss.row(k), scanner.close, reach)
+            for k, process in enumerate(_processes(rows))
         ]
 
     def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:
@@ -197,6 +197,18 @@ def _phase_count(mean: float) -> int:
             "cannot be computed; such a model can only be simulated"
         )
     return count
+
+
+def _processes(rows: list[dict[str, float]]) -> list[PhaseProcess]:
+    """Return the process of each row.
+
+    The rows of a finite difference must be cut at the same phase. A sampler's rows lie far apart,
+    and each is cut at its own, or all would cost as much as the loosest.
+    """
+    counts = [_phase_count(_mean_phase(row)) for row in rows]
+    if max(counts) - min(counts) <= 1:
+        counts = [max(counts)] * len(rows)
+    return [_process(row, count) for row, count in zip(rows, counts, strict=True)]
 
 
 def _process(values: Mapping[str, float], phases: int) -> PhaseProcess:

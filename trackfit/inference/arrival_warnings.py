@@ -1,0 +1,78 @@
+"""What a result must say of clustered arrivals and of a mixed beam."""
+
+import math
+from collections.abc import Mapping
+
+from trackfit.base.text import counted
+from trackfit.data import Data, Tracks
+from trackfit.inference.problem import Problem
+from trackfit.model.terms.histograms import HistogramTerm
+from trackfit.results.estimates import FIXED, Estimate
+from trackfit.results.warnings import CodedWarning
+
+CLUSTERS_TOO_LOOSE = "clusters-too-loose"
+ERROR_OMITS_TRACKS = "error-omits-tracks"
+
+_NOTICEABLE = 1.1  # an error that is short by less than this factor is not mentioned
+
+
+def beyond_reach(problem: Problem, values: Mapping[str, float], h: float) -> list[CodedWarning]:
+    """Warn if the run laws use a smaller spread than that of these values, which are in cells."""
+    used = problem.model.arrivals.within_limits(values)
+    if used == values:
+        return []
+    limit = f"{used['spread'] * h:.3g} {problem.unit}".rstrip()
+    text = (
+        f"At this g and extra, clusters can be computed up to a spread of {limit}, and a larger "
+        "one is taken as that. So g, which rests on the spread, may be lower than it seems. If "
+        'the density differs from track to track, try arrivals="mixed" (--arrivals mixed).'
+    )
+    return [CodedWarning(CLUSTERS_TOO_LOOSE, text)]
+
+
+def omitted_scatter(
+    problem: Problem, k: int, estimates: Mapping[str, Estimate]
+) -> list[CodedWarning]:
+    """Warn that histograms of a mixed beam give too small an error of g, and say by how much.
+
+    They count every run as a new draw from the beam. But the beam was drawn from only once for each
+    of n tracks, and the mean of those densities scatters by ``g · g_cv / √n``.
+    """
+    members = problem.layout.samples[k].members
+    if "g_cv" not in members or not isinstance(problem.surface.terms[k], HistogramTerm):
+        return []
+    g = estimates[members["g"].name]
+    scatter = g.value * estimates[members["g_cv"].name].value
+    if g.status == FIXED or scatter == 0:
+        return []
+    tracks = _track_count(list(problem.samples.values())[k])
+    if tracks is None:
+        size = f"For n tracks, add {_in_unit(scatter, g)} / √n to it in quadrature."
+    else:
+        whole = math.hypot(g.error, scatter / math.sqrt(tracks))
+        if not whole > _NOTICEABLE * g.error:
+            return []
+        size = (
+            f"For about {counted(tracks, 'track')} it should be {_in_unit(whole, g)}, "
+            f"which is {whole / g.error:.1f} times as large."
+        )
+    text = (
+        "Histograms do not tell which runs share a track, so the error of g leaves out the chance "
+        f"in which tracks were drawn from the beam. {size} Whole tracks without a fit range "
+        "allow for this."
+    )
+    return [CodedWarning(ERROR_OMITS_TRACKS, text)]
+
+
+def _in_unit(value: float, estimate: Estimate) -> str:
+    return f"{value:.2g} {estimate.unit}".rstrip()
+
+
+def _track_count(data: Data) -> int | None:
+    """Return the number of tracks, which histograms give roughly if they have ``track_cells``."""
+    if isinstance(data, Tracks):
+        return len(data.runs.offsets) - 1
+    if data.track_cells is None:
+        return None
+    cells = sum(float(bins.lower @ bins.counts) for bins in (data.blobs, data.gaps))
+    return max(round(cells / data.track_cells), 1)
