@@ -54,6 +54,7 @@ def test_the_limit_on_unseen_clusters_is_that_of_a_full_fit():
     clustered = trackfit.fit(found.best.data, fixed=loosest, arrivals="clustered")
     row = found.table.set_index("arrivals").loc["clustered"]
     assert row["g_lower"] == pytest.approx(clustered.interval("g")[0], rel=0.01)
+    assert found.verdict.endswith("cannot exclude: clustered streamers.")
     assert row["g_lower"] < found.best.interval("g")[0] - 0.2 * found.statistical
 
 

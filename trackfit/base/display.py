@@ -1,5 +1,6 @@
 """One description of a result, shown alike in a terminal, a notebook, a report and LaTeX."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -23,6 +24,8 @@ class Card:
         Pairs of a name and a value, listed under the table.
     warnings
         Listed last.
+    in_sentences
+        Whether the title is several sentences, of which a terminal gives each a line.
 
     Examples
     --------
@@ -39,10 +42,12 @@ class Card:
     rows: Sequence[Sequence[str]] = ()
     facts: Sequence[tuple[str, str]] = ()
     warnings: Sequence[str] = ()
+    in_sentences: bool = False
 
     def text(self, *, warnings: bool = True) -> str:
         """Render the card for a terminal, with or without its warnings."""
-        paragraphs = [[self.title], self._text_table(), self._fact_lines()]
+        title = re.split(r"(?<=\.) ", self.title) if self.in_sentences else [self.title]
+        paragraphs = [title, self._text_table(), self._fact_lines()]
         if warnings:
             paragraphs.append(self._warning_lines())
         return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs if lines)

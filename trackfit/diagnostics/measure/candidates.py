@@ -72,17 +72,31 @@ class Candidate(NamedTuple):
 
     def describe(self) -> str:
         """Name the model in words."""
+        sizes, beam, scanner = self._parts()
+        return ", ".join([f"{sizes}, {beam} and {scanner}", *self._runs()])
+
+    def describe_against(self, other: "Candidate") -> str:
+        """Name what this model has and ``other`` has not."""
+        parts = [part for part in self._parts() if part not in other._parts()]
+        model = " and ".join(parts) or "the same model"
+        return ", ".join([model, *(runs for runs in self._runs() if runs not in other._runs())])
+
+    def _parts(self) -> tuple[str, str, str]:
         streamers = "Poisson" if self.arrivals == "poisson" else self.arrivals_label
         beam = "a mixed beam" if self.arrivals == "mixed" else f"{streamers} streamers"
         scanner = "an ideal" if self.scanner == "ideal" else f"a {self.scanner}"
-        text = f"{self.law} sizes, {beam} and {scanner} scanner"
-        if self.treatment.close:
-            text += f", with gaps of up to {counted(self.treatment.close, 'cell')} closed"
-        if self.treatment.shortest_gap > 1:
-            text += f", for gaps from {self.treatment.shortest_gap} cells"
-        if self.treatment.shortest_blob > 1:
-            text += f", for blobs from {self.treatment.shortest_blob} cells"
-        return text
+        return f"{self.law} sizes", beam, f"{scanner} scanner"
+
+    def _runs(self) -> list[str]:
+        close, shortest_gap, shortest_blob = self.treatment
+        phrases = []
+        if close:
+            phrases.append(f"with gaps of up to {counted(close, 'cell')} closed")
+        if shortest_gap > 1:
+            phrases.append(f"for gaps from {shortest_gap} cells")
+        if shortest_blob > 1:
+            phrases.append(f"for blobs from {shortest_blob} cells")
+        return phrases
 
 
 @dataclass(frozen=True)

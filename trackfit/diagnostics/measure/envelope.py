@@ -58,17 +58,18 @@ def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> De
     """Return the density ``name`` of the best fit, with its two errors."""
     value = best.values[name]
     statistical = best.errors[name]
-    distances = {
-        trial.candidate.describe(): max(abs(end - value) for end in trial.intervals[name])
-        for trial in allowed
-    }
+    reach, farthest = max(
+        ((abs(end - value), trial) for trial in allowed for end in trial.intervals[name]),
+        key=lambda pair: pair[0],
+    )
+    cause = farthest.candidate.describe_against(chosen.candidate)
+    if farthest is chosen:
+        cause = "the far end of this model's own interval"
     secondaries = _secondaries(best, name)
-    if chosen.candidate.loose:
-        distances["a density that varies, in which every streamer is a primary"] = secondaries
-    cause = max(distances, key=lambda label: distances[label])
-    of_models = 0.0
-    if distances[cause] > statistical:
-        of_models = math.sqrt(distances[cause] ** 2 - statistical**2)
+    if chosen.candidate.loose and secondaries > reach:
+        reach = secondaries
+        cause = "a density that varies, in which every streamer is a primary"
+    of_models = math.sqrt(max(reach**2 - statistical**2, 0.0))
     of_shape = _OTHER_SHAPES * secondaries
     if of_shape > of_models:
         cause = "clusters of another shape"

@@ -125,7 +125,7 @@ class Measurement(Tabled, Saved):
         facts = [*self.best.problem.facts(), ("To repeat the chosen fit", self.command)]
         if hidden := len(self.rows) - len(rows):
             facts.insert(0, ("Not shown", f"{counted(hidden, 'untested model')} on other runs"))
-        return Card(self.verdict, header, rows, facts, self.warnings)
+        return Card(self.verdict, header, rows, facts, self.warnings, in_sentences=True)
 
     def _cells(self, row: Row) -> list[str]:
         cells = [row[column] for column in MODEL_COLUMNS]
