@@ -2,7 +2,7 @@
 
 Streamers have gamma sizes of mean 6 cells and cv 0.3, s = 1/2 is known, and tracks have 1,000
 cells. There are 0.15 primaries a cell. Clusters add half a secondary to each, and the tracks of the
-mixed beam differ by 30%. The whole study takes about eight minutes of one core.
+mixed beam differ by 30%. The whole study takes about six minutes of one core.
 """
 
 import math
@@ -66,6 +66,8 @@ def bias(values, truth):
 
 def bias_row(beam, form, experiments):
     arrivals, _ = BEAMS[beam]
+    if arrivals == "mixed":  # its fits are quick, and its g scatters with the tracks drawn
+        experiments *= 5
     data = list(samples(beam, form, 15_000, experiments))
     poisson = [trackfit.fit(sample, fixed=FIXED) for sample in data]
     fits = [trackfit.fit(sample, fixed=FIXED, arrivals=arrivals) for sample in data]
@@ -119,6 +121,18 @@ def coverage_row(beam, form, experiments):
     ]
 
 
+def widened_row(experiments):
+    """Give the coverage from histograms of the mixed beam, with the error that the fit advises."""
+    pulls = []
+    for tracks in samples("mixed beam", "tracks", 5000, experiments):
+        fit = trackfit.fit(tracks.histograms(), fixed=FIXED, arrivals="mixed")
+        g = fit.values["g"]
+        of_tracks = g * fit.values["g_cv"] / math.sqrt(len(tracks.cells))
+        pulls.append((g - PRIMARIES) / math.hypot(fit.errors["g"], of_tracks))
+    covers = [f"{100 * np.mean(np.square(pulls) < level):.1f}" for level in (1, DEVIANCE_95)]
+    return ["mixed beam", "histograms, error as advised", "", "", *covers, ""]
+
+
 def main():
     parser = parser_for(__doc__)
     parser.add_argument("--bias", type=int, default=10, help="experiments a row; 0 skips it")
@@ -136,6 +150,7 @@ def main():
         for beam in ("mixed beam", "chains"):
             for form in FORMS:
                 print_row(coverage_row(beam, form, arguments.coverage))
+        print_row(widened_row(arguments.coverage))
 
 
 if __name__ == "__main__":

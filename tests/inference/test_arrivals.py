@@ -88,6 +88,12 @@ def test_histograms_of_a_mixed_beam_say_what_the_error_of_g_should_be():
     assert "For n tracks, add" in warning(fit, "error-omits-tracks")
 
 
+def test_one_track_is_not_taken_to_measure_the_beam():
+    one = beam(g_cv=0.3).simulate(1, 10_000, seed=1)
+    assert warning(trackfit.fit(one, fixed=KNOWN_SIZES, arrivals="mixed"), "few-tracks")
+    assert not warning(trackfit.fit(MIXED, fixed=KNOWN_SIZES, arrivals="mixed"), "few-tracks")
+
+
 @pytest.mark.parametrize(("arrivals", "data", "fixed"), CASES)
 def test_a_fit_survives_saving_and_pickling(arrivals, data, fixed, tmp_path):
     fit = trackfit.fit(data, fixed=fixed, arrivals=arrivals)

@@ -12,8 +12,11 @@ from trackfit.results.warnings import CodedWarning
 
 CLUSTERS_TOO_LOOSE = "clusters-too-loose"
 ERROR_OMITS_TRACKS = "error-omits-tracks"
+FEW_TRACKS = "few-tracks"
 
 _NOTICEABLE = 1.1  # an error that is short by less than this factor is not mentioned
+# A mean of n values whose scatter is fitted has an error that is short by about 1/n of itself.
+_ENOUGH_TRACKS = 10
 
 
 def beyond_reach(problem: Problem, values: Mapping[str, float], h: float) -> list[CodedWarning]:
@@ -62,6 +65,21 @@ def omitted_scatter(
         "allow for this."
     )
     return [CodedWarning(ERROR_OMITS_TRACKS, text)]
+
+
+def few_tracks(problem: Problem) -> list[CodedWarning]:
+    """Warn if g_cv is fitted to so few tracks that it, and with it the error of g, is too small."""
+    if not any(parameter.kind.name == "g_cv" for parameter in problem.layout.free):
+        return []
+    counts = [_track_count(data) for data in problem.samples.values()]
+    tracks = sum(math.inf if count is None else count for count in counts)
+    if tracks >= _ENOUGH_TRACKS:
+        return []
+    text = (
+        f"With only {counted(int(tracks), 'track')}, g_cv tends to come out low, and so does the "
+        "error of g as the mean of the beam. Scan more tracks, or fix g_cv if it is known."
+    )
+    return [CodedWarning(FEW_TRACKS, text)]
 
 
 def _in_unit(value: float, estimate: Estimate) -> str:

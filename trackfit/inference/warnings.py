@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from trackfit.base.text import counted, plus_minus
 from trackfit.base.types import Floats, Values
 from trackfit.data import Histograms, Tracks
-from trackfit.inference.arrival_warnings import beyond_reach, omitted_scatter
+from trackfit.inference.arrival_warnings import beyond_reach, few_tracks, omitted_scatter
 from trackfit.inference.derived import quantities
 from trackfit.inference.estimates import quantity_estimate
 from trackfit.inference.layout import SampleName
@@ -65,6 +65,7 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[Co
         own += beyond_reach(problem, one_row(fitted[k]), problem.steps[sample])
         own += omitted_scatter(problem, k, estimates)
         found += _about(sample, own)
+    found += few_tracks(problem)
     found += _pulled_constraints(optimum)
     blobs = sum(int(term.seen("blob").counts.sum()) for term in problem.surface.terms)
     if 0 < blobs < ENOUGH_BLOBS and problem.layout.free:

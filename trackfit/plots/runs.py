@@ -143,6 +143,8 @@ def _expectations_by_label(
         return {label: expectation(fit, sample) for label, fit in fits.items()}
     if isinstance(result, Fit):
         label = f"fit, {labels.plain(result.law)} sizes"
+        if not result.problem.model.has_independent_runs:
+            label += f", {result.arrivals}"
     else:
         label = "fit without a law"
     return {labels.with_convergence(label, result.converged): expectation(result, sample)}
