@@ -91,6 +91,16 @@ def test_a_fault_is_named_and_mended(data, options, expected, words):
     assert abs(found.g - G) < 2 * found.total
 
 
+def test_the_error_from_histograms_of_a_mixed_beam_counts_the_tracks():
+    tracks = replace(IDEAL, g_cv=0.4).simulate(30, 1500, seed=1)
+    options = {"arrivals": "mixed", "scanner": "ideal", "fixed": QUICK["fixed"]}
+    found = trackfit.measure(tracks.histograms(), **(QUICK | options))
+    of_tracks = trackfit.fit(tracks, **options).errors["g"]
+    assert found.best.errors["g"] < 0.6 * of_tracks
+    assert found.statistical == pytest.approx(of_tracks, rel=0.25)
+    assert "error-omits-tracks" not in [warning.code for warning in found.warnings]
+
+
 def test_if_no_model_fits_that_comes_first(tmp_path):
     """Streamers at even distances are neither Poisson nor clustered."""
     rng = np.random.default_rng(1)

@@ -33,28 +33,45 @@ def beyond_reach(problem: Problem, values: Mapping[str, float], h: float) -> lis
     return [CodedWarning(CLUSTERS_TOO_LOOSE, text)]
 
 
+def _scatter_of_densities(problem: Problem, k: int, estimates: Mapping[str, Estimate]) -> float:
+    """Return ``g · g_cv`` if sample k is a histogram of a mixed beam and g is fitted, or else 0."""
+    members = problem.layout.samples[k].members
+    if "g_cv" not in members or not isinstance(problem.surface.terms[k], HistogramTerm):
+        return 0.0
+    g = estimates[members["g"].name]
+    return 0.0 if g.status == FIXED else g.value * estimates[members["g_cv"].name].value
+
+
+def omitted_error(problem: Problem, k: int, estimates: Mapping[str, Estimate]) -> float | None:
+    """Return what the error of sample k's g lacks, or None if the number of tracks is unknown.
+
+    Histograms of a mixed beam count every run as a new draw from the beam. But the beam was drawn
+    from only once for each of n tracks, and the mean of those densities scatters by
+    ``g · g_cv / √n``.
+    """
+    scatter = _scatter_of_densities(problem, k, estimates)
+    if scatter == 0:
+        return 0.0
+    tracks = _track_count(list(problem.samples.values())[k])
+    return None if tracks is None else scatter / math.sqrt(tracks)
+
+
 def omitted_scatter(
     problem: Problem, k: int, estimates: Mapping[str, Estimate]
 ) -> list[CodedWarning]:
-    """Warn that histograms of a mixed beam give too small an error of g, and say by how much.
-
-    They count every run as a new draw from the beam. But the beam was drawn from only once for each
-    of n tracks, and the mean of those densities scatters by ``g · g_cv / √n``.
-    """
-    members = problem.layout.samples[k].members
-    if "g_cv" not in members or not isinstance(problem.surface.terms[k], HistogramTerm):
+    """Warn that histograms of a mixed beam give too small an error of g, and say by how much."""
+    omitted = omitted_error(problem, k, estimates)
+    if omitted == 0:
         return []
-    g = estimates[members["g"].name]
-    scatter = g.value * estimates[members["g_cv"].name].value
-    if g.status == FIXED or scatter == 0:
-        return []
-    tracks = _track_count(list(problem.samples.values())[k])
-    if tracks is None:
+    g = estimates[problem.layout.samples[k].members["g"].name]
+    if omitted is None:
+        scatter = _scatter_of_densities(problem, k, estimates)
         size = f"For n tracks, add {_in_unit(scatter, g)} / √n to it in quadrature."
     else:
-        whole = math.hypot(g.error, scatter / math.sqrt(tracks))
+        whole = math.hypot(g.error, omitted)
         if not whole > _NOTICEABLE * g.error:
             return []
+        tracks = _track_count(list(problem.samples.values())[k]) or 1
         size = (
             f"For about {counted(tracks, 'track')} it should be {_in_unit(whole, g)}, "
             f"which is {whole / g.error:.1f} times as large."

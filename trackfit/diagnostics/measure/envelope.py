@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from trackfit.diagnostics.goodness import IN_DOUBT
 from trackfit.diagnostics.measure.trials import Trial
+from trackfit.inference.arrival_warnings import omitted_error
 from trackfit.inference.fit_result import Fit
 
 CHOSEN = "chosen"
@@ -73,7 +74,18 @@ def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> De
     of_shape = _OTHER_SHAPES * secondaries
     if of_shape > of_models:
         cause = "clusters of another shape"
-    return Density(value, statistical, math.hypot(of_models, of_shape), cause)
+    with_tracks = math.hypot(statistical, max(_omitted_errors(best, name), default=0.0))
+    return Density(value, with_tracks, math.hypot(of_models, of_shape), cause)
+
+
+def _omitted_errors(fit: Fit, name: str) -> list[float]:
+    """Return what histograms of a mixed beam leave out of a density's error, where known."""
+    errors = (
+        omitted_error(fit.problem, k, fit.estimates)
+        for k, sample in enumerate(fit.problem.layout.samples)
+        if sample.members["g"].name == name
+    )
+    return [error for error in errors if error is not None]
 
 
 def _secondaries(fit: Fit, name: str) -> float:

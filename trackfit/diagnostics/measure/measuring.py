@@ -15,6 +15,7 @@ from trackfit.diagnostics.measure.measurement import MODEL_COLUMNS, Measurement,
 from trackfit.diagnostics.measure.survey import SCREENING_TOYS, Survey
 from trackfit.diagnostics.measure.trials import Trial
 from trackfit.diagnostics.measure.verdict import obstacle, verdict
+from trackfit.inference.arrival_warnings import ERROR_OMITS_TRACKS, omitted_error
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.fitting import FitOptions, fit
 from trackfit.inference.problem import Samples
@@ -100,7 +101,7 @@ def measure(
         acceptable=acceptable,
         verdict=verdict(best, chosen.candidate, choices.given, densities, goodness),
         pvalue=goodness.pvalue,
-        warnings=(*_warnings(goodness, acceptable, survey, chosen), *best.warnings),
+        warnings=(*_warnings(goodness, acceptable, survey, chosen), *_still_due(best)),
         seed=seed,
         toys=toys,
         densities=densities,
@@ -124,6 +125,17 @@ def _full_fit(choices: Choices, chosen: Trial, seed: int) -> Fit:
         else:
             options["fixed"] = {**(options.get("fixed") or {}), **of_spread}
     return fit(choices.data, choices.laws[chosen.candidate.law], seed=seed, **options)
+
+
+def _still_due(best: Fit) -> list[CodedWarning]:
+    """Return the fit's warnings, less that of an omitted error which has now been added."""
+    problem = best.problem
+    all_added = all(
+        omitted_error(problem, k, best.estimates) is not None for k in range(len(problem.samples))
+    )
+    return [
+        warning for warning in best.warnings if warning.code != ERROR_OMITS_TRACKS or not all_added
+    ]
 
 
 def _model_cells(candidate: Candidate) -> Row:
