@@ -139,6 +139,14 @@ def _rise(streamers: Floats, idle: Floats, rate: float, before: Floats, added: F
 
 
 @compiled
+def _set_sum(target: Floats, first: Floats, second: Floats) -> None:
+    """Set a matrix to a sum. Assigning to a slice would take numba seconds more to compile."""
+    for i in range(len(target)):
+        for j in range(len(target)):
+            target[i, j] = first[i, j] + second[i, j]
+
+
+@compiled
 def cell_matrices(
     down: Floats, stay: Floats, up: Floats, more_than: Floats, exactly: Floats
 ) -> tuple[Floats, Floats, Floats]:
@@ -165,13 +173,15 @@ def cell_matrices(
     matrices = np.empty((count, phases, phases))
     rises = np.empty((count, phases, phases))
     allowed = np.zeros(_PARTS)
+    nothing = np.zeros((phases, phases))
     for k in range(count):
         pair = _rise(streamers, idle, rate, allowed, exactly[k])
-        rises[k] = pair[1]
-        matrices[k] = pair[0] + pair[1]
+        _set_sum(rises[k], pair[1], nothing)
+        _set_sum(matrices[k], pair[0], pair[1])
         allowed = 1 - np.minimum(more_than[k], 1.0)
     shortfalls = np.empty((count, phases, phases))
-    shortfalls[-1] = _rise(streamers, idle, rate, allowed, more_than[count - 1])[1]
+    last = _rise(streamers, idle, rate, allowed, more_than[count - 1])[1]
+    _set_sum(shortfalls[-1], last, nothing)
     for k in range(count - 2, -1, -1):
-        shortfalls[k] = shortfalls[k + 1] + rises[k + 1]
+        _set_sum(shortfalls[k], shortfalls[k + 1], rises[k + 1])
     return matrices, rises, shortfalls

@@ -11,10 +11,37 @@ from trackfit.base.types import Floats
 
 
 @compiled
+def _add(target: Floats, matrix: Floats) -> None:
+    """Add a matrix in place. Assigning to a slice would take numba seconds more to compile."""
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            target[i, j] += matrix[i, j]
+
+
+@compiled
+def _identity(target: Floats) -> None:
+    for i in range(len(target)):
+        target[i, i] = 1.0
+
+
+@compiled
+def _reversed(series: Floats) -> Floats:
+    out = np.zeros(series.shape)
+    for n in range(len(series)):
+        _add(out[len(series) - 1 - n], series[n])
+    return out
+
+
+@compiled
 def _side_by_side(series: Floats) -> Floats:
     """Return the transpose of the terms in a row, so that any run of terms is contiguous."""
     terms, rows, columns = series.shape
-    return np.ascontiguousarray(series.transpose(0, 2, 1)).reshape(terms * columns, rows)
+    out = np.zeros((terms * columns, rows))
+    for n in range(terms):
+        for i in range(rows):
+            for j in range(columns):
+                out[n * columns + j, i] = series[n, i, j]
+    return out
 
 
 @compiled
@@ -35,9 +62,9 @@ def product(left: Floats, right: Floats) -> Floats:
     if len(left) < 2:
         return out
     row = _side_by_side(left)
-    backwards = right[::-1].copy().reshape(terms * inner, columns)
+    backwards = _reversed(right).reshape(terms * inner, columns)
     for n in range(2, terms):
-        out[n] = _term_of_product(row, backwards, inner, 1, n)
+        _add(out[n], _term_of_product(row, backwards, inner, 1, n))
     return out
 
 
@@ -46,20 +73,20 @@ def solve(first: Floats, steps: Floats) -> Floats:
     """Return the series X of ``X = first + steps × X``."""
     terms, inner, columns = first.shape
     row = _side_by_side(steps)
-    out = first[::-1].copy()
+    out = _reversed(first)
     backwards = out.reshape(terms * inner, columns)
     for n in range(2, terms):
-        out[terms - 1 - n] += _term_of_product(row, backwards, inner, 1, n)
-    return out[::-1].copy()
+        _add(out[terms - 1 - n], _term_of_product(row, backwards, inner, 1, n))
+    return _reversed(out)
 
 
 @compiled
 def powers(matrix: Floats, terms: int) -> Floats:
     """Return the series whose term n is ``matrix ** (n - 1)``."""
     out = np.zeros((terms, len(matrix), len(matrix)))
-    out[1] = np.eye(len(matrix))
+    _identity(out[1])
     for n in range(2, terms):
-        out[n] = np.dot(out[n - 1], matrix)
+        _add(out[n], np.dot(out[n - 1], matrix))
     return out
 
 
@@ -77,30 +104,30 @@ def dark_runs(
     """
     count, rows, phases = matrices.shape
     band = min(count, terms)
-    blank_later = np.empty((band, phases, phases))  # U_i
-    blank_later[0] = np.eye(phases)
+    blank_later = np.zeros((band, phases, phases))  # U_i
+    _identity(blank_later[0])
     for i in range(1, band):
-        blank_later[i] = np.dot(matrices[i - 1, :phases], blank_later[i - 1])
+        _add(blank_later[i], np.dot(matrices[i - 1][:phases], blank_later[i - 1]))
     stacked = _side_by_side(blank_later)
-    unfinished_steps = np.empty((band * phases, rows))
+    unfinished_steps = np.zeros((band * phases, rows))
     for i in range(band):
         part = slice(i * phases, (i + 1) * phases)
-        unfinished_steps[part] = np.dot(stacked[part], shortfalls[i].T)
+        _add(unfinished_steps[part], np.dot(stacked[part], shortfalls[i].T))
 
     ended = np.zeros((terms, rows, phases))
     unfinished = np.zeros((terms, rows, 1))
     # Both are kept backwards, and shifted so that F_n and T_{n-1} stand at term n.
     f = np.zeros(((terms + 1) * phases, phases))
     t = np.zeros(((terms + 1) * phases, 1))
-    f[(terms - 1) * phases : terms * phases] = matrices[0, :phases]
+    _add(f[(terms - 1) * phases : terms * phases], matrices[0][:phases])
     t[(terms - 1) * phases : terms * phases] = 1.0
     ended_steps = np.zeros((band * phases, rows))
     for n in range(1, terms):
         if n < count:
-            ended_steps[: n * phases] += np.dot(stacked[: n * phases], rises[n].T)
-        ended[n] = _term_of_product(ended_steps, f, phases, 0, n)
-        unfinished[n] = _term_of_product(unfinished_steps, t, phases, 0, n)
+            _add(ended_steps[: n * phases], np.dot(stacked[: n * phases], rises[n].T))
+        _add(ended[n], _term_of_product(ended_steps, f, phases, 0, n))
+        _add(unfinished[n], _term_of_product(unfinished_steps, t, phases, 0, n))
         following = slice((terms - 1 - n) * phases, (terms - n) * phases)
-        f[following] = ended[n, :phases]
-        t[following] = unfinished[n, :phases]
+        _add(f[following], ended[n][:phases])
+        _add(t[following], unfinished[n][:phases])
     return ended, unfinished

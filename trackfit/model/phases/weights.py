@@ -79,9 +79,6 @@ def _with_track_start(
     """
     count, phases, _ = matrices.shape
     out = np.zeros((3, count, phases + 1, phases))
-    out[0, :, :phases] = matrices
-    out[1, :, :phases] = rises
-    out[2, :, :phases] = shortfalls
     limit = matrices[-1] + shortfalls[-1]
     later = stationary * np.exp(log_none)
     shortfall = stationary * -np.expm1(log_none)
@@ -90,9 +87,14 @@ def _with_track_start(
         shortfall = np.dot(shortfall, limit) + np.dot(later, shortfalls[k])
         later = np.dot(later, matrices[k])
         rise = np.dot(rise, matrices[k]) + np.dot(later, rises[k])
-        out[0, k, phases] = later
-        out[1, k, phases] = rise
-        out[2, k, phases] = shortfall
+        for j in range(phases):  # slices would take numba seconds more to compile
+            for i in range(phases):
+                out[0, k, i, j] = matrices[k, i, j]
+                out[1, k, i, j] = rises[k, i, j]
+                out[2, k, i, j] = shortfalls[k, i, j]
+            out[0, k, phases, j] = later[j]
+            out[1, k, phases, j] = rise[j]
+            out[2, k, phases, j] = shortfall[j]
     return out[0], out[1], out[2]
 
 
