@@ -7,6 +7,8 @@ Each sample of tracks is fitted, and that fit then measures other tracks from th
 
 from dataclasses import replace
 
+from common import parser_for
+
 import trackfit
 from trackfit import TrackModel, laws
 
@@ -33,6 +35,7 @@ def bias_and_coverage(sample: trackfit.Tracks, tracks: trackfit.Tracks, options:
 
 
 def main() -> None:
+    parser_for(__doc__).parse_args()
     print("| Scanner | Ideal: bias | covers | Remedy | Bias | covers |")
     print("|---|---|---|---|---|---|")
     for name, (model, optics, remedy) in CASES.items():
