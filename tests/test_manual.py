@@ -1,6 +1,7 @@
 """The examples of the README and the docs run, and the manual matches the package.
 
-Every Python block runs, and every trackfit command, in the order of its page. These do not:
+Every Python block runs, and every trackfit command, in the order of its page. Only
+``trackfit fit scans.txt`` is changed: it gets fewer toys, since its own are slow. These do not run:
 
 - The commands that install: those with ``venv`` or ``pip``. ``.ci/run`` runs the README's line for
   the tests, and the fit at the end of its first line runs here.
@@ -69,6 +70,8 @@ def follow(line):
     if program == "trackfit":
         if PLACEHOLDER.search(line) or arguments.isalpha():
             check_that_it_exists(arguments)
+        elif arguments.startswith("fit scans.txt"):
+            run(f"{arguments} --toys 10")
         else:
             run(arguments)
     elif program == "python":
