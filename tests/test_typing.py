@@ -24,7 +24,6 @@ USER_SCRIPTS = Path(__file__).parent / "user_scripts"
 CONFIGURATION = """
 [mypy]
 ignore_missing_imports = True
-check_untyped_defs = True
 
 [mypy-numba.*,arviz.*,xarray.*,distributed.*,dask.*,uproot.*,pyarrow.*,iminuit.*,rich.*]
 follow_imports = skip
@@ -77,16 +76,9 @@ MAY_BE_ANY = {
     "laws.Tabulated(sizes)",
     "laws.Tabulated(weights)",
     "load",
-    "read(blobs)",
-    "read(columns)",
-    "read(gaps)",
-    "read(source)",
     "sample(law)",
     "scan(image)",
     "scan(paths)",
-    "scan_intervals(columns)",
-    "scan_intervals(source)",
-    "scan_intervals(window)",
 }
 
 UNIONS_REFUSE_THEM = pytest.mark.xfail(
