@@ -55,11 +55,6 @@ MAY_BE_ANY = {
     "Fit.status",
     "Fit.values",
     "Likelihood(law)",
-    "PhotoScan(table)",
-    "PhotoScan(variations)",
-    "PhotoScan.summary",
-    "PhotoScan.table",
-    "PhotoScan.variations",
     "TrackModel.blob_logpmf",
     "TrackModel.blob_logpmf(n)",
     "TrackModel.blob_pmf",
@@ -77,8 +72,6 @@ MAY_BE_ANY = {
     "laws.Tabulated(weights)",
     "load",
     "sample(law)",
-    "scan(image)",
-    "scan(paths)",
 }
 
 UNIONS_REFUSE_THEM = pytest.mark.xfail(

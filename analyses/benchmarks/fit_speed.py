@@ -53,9 +53,11 @@ def textbook_cost(g, mean, cv):
     return -(BLOBS @ log_blob_pmf + GAPS @ log_gap_pmf)
 
 
+textbook_cost.errordef = Minuit.LIKELIHOOD  # as a trackfit.Likelihood has it
+
+
 def minos_intervals(cost):
     minuit = Minuit(cost, **START)
-    minuit.errordef = Minuit.LIKELIHOOD
     minuit.limits = (1e-3, None)
     minuit.migrad().hesse().minos()
     return [

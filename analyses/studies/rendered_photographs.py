@@ -74,7 +74,7 @@ class Photographer:
             pixels, paths = render([g] * pilot_tracks, LENGTH, look, seed=0)
             blobs = trackfit.scan(pixels, paths).tracks.histograms().blobs.total
             blobs_a_pixel = blobs / (pilot_tracks * LENGTH)
-        return [g] * round(self.blobs / blobs_a_pixel / length)
+        return [g] * max(round(self.blobs / blobs_a_pixel / length), 1)
 
     def scan(self, densities, look, suffix="png", length=LENGTH):
         """Return the result of the scan, and the tracks as they are read back from its file."""
