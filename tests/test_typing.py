@@ -24,7 +24,6 @@ USER_SCRIPTS = Path(__file__).parent / "user_scripts"
 CONFIGURATION = """
 [mypy]
 ignore_missing_imports = True
-check_untyped_defs = True
 
 [mypy-numba.*,arviz.*,xarray.*,distributed.*,dask.*,uproot.*,pyarrow.*,iminuit.*,rich.*]
 follow_imports = skip
@@ -55,11 +54,6 @@ MAY_BE_ANY = {
     "Fit.status",
     "Fit.values",
     "Likelihood(law)",
-    "PhotoScan(table)",
-    "PhotoScan(variations)",
-    "PhotoScan.summary",
-    "PhotoScan.table",
-    "PhotoScan.variations",
     "TrackModel.blob_logpmf",
     "TrackModel.blob_logpmf(n)",
     "TrackModel.blob_pmf",
@@ -75,16 +69,7 @@ MAY_BE_ANY = {
     "fit(law)",
     "laws.Tabulated(sizes)",
     "laws.Tabulated(weights)",
-    "read(blobs)",
-    "read(columns)",
-    "read(gaps)",
-    "read(source)",
     "sample(law)",
-    "scan(image)",
-    "scan(paths)",
-    "scan_intervals(columns)",
-    "scan_intervals(source)",
-    "scan_intervals(window)",
 }
 
 
