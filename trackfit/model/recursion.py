@@ -153,6 +153,12 @@ def _fill_gaps(gap: Floats, log_begin: float, log_blank: float) -> None:
 def _poisson_tables(
     g: Floats, more_than: Floats, exactly: Floats, ends: bool
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, Ints]:
+    """Fill the tables of blobs and gaps for each row, by the equations at the top of this file.
+
+    Here ``a``, ``u`` and ``f`` are as there, ``tail`` is T, ``log_blank`` is log π and
+    ``log_begin`` is ``log(1 - S_0)``. ``steps[k]`` is ``u_k (1 - S_k)``, and ``rise[k]`` is
+    ``S_{k+1} - S_k``. ``filled`` counts the lengths of a row before its tail underflows.
+    """
     rows, size = more_than.shape
     blob = np.full((TABLES, rows, size), -np.inf)
     gap = np.full((TABLES, rows, 2), -np.inf)

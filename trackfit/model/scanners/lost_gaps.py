@@ -145,10 +145,11 @@ def _split_gaps(
     log_still_blank = np.empty(rows)
     for row in range(rows):
         exactly = _as_numbers(gaps[EXACTLY, row], size, log_continue[row], 0.0)
-        rest = np.empty(2)
+        rest = np.empty(2)  # the geometric tail: the share of the gaps in it, and their cells
         rest[0] = _as_numbers(gaps[AT_LEAST, row], size, log_continue[row], 0.0)[-1]
         rest[1] = rest[0] / -math.expm1(log_continue[row])
-        rate = math.exp(gaps[LEADING, row, 1])
+        rate = math.exp(gaps[LEADING, row, 1])  # gaps to a cell
+        # The scanner misses some gaps. Of those that it sees, closing then takes the shortest.
         missed = np.zeros(size)
         seen = exactly.copy()
         for n in range(1, lost_chance.shape[1] + 1):
