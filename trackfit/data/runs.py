@@ -63,6 +63,10 @@ class Runs(NamedTuple):
     lengths: Ints
     offsets: Ints
 
+    @property
+    def track_count(self) -> int:
+        return len(self.offsets) - 1
+
     def kinds(self) -> Ints:
         """Return each run's bits BLOB, CUT_LEFT and CUT_RIGHT, or KINDS where it is unreadable."""
         unreadable = self.states == UNREADABLE
@@ -125,7 +129,7 @@ class Runs(NamedTuple):
         """Return equally long tracks without so many cells at each end."""
         if not margin:
             return self
-        tracks = len(self.offsets) - 1
+        tracks = self.track_count
         states = np.repeat(self.states, self.lengths).reshape(tracks, -1)[:, margin:-margin]
         return encode(states.ravel(), np.arange(tracks) * states.shape[1])
 

@@ -116,7 +116,7 @@ class Tracks(Displayed):
             raise too_long(f"track {self.name_of(track)}", int(lengths[run]))
 
     def __len__(self) -> int:
-        return self.runs.offsets.size - 1
+        return self.runs.track_count
 
     def __getitem__(self, index: int | np.integer | slice | list[int] | Ints | Bools) -> "Tracks":
         """Return the tracks picked by a position, a slice, several positions or a boolean mask."""

@@ -159,7 +159,7 @@ def check_leave_one_out(fit: Fit) -> None:
             raise InputError(
                 f"{opening} whole tracks, which histograms and fit ranges do not keep. {remedy}"
             )
-        tracks += len(term.runs.offsets) - 1
+        tracks += term.runs.track_count
     fewest, most = _LOO_TRACKS
     if not fewest <= tracks <= most:
         raise InputError(

@@ -207,7 +207,7 @@ def _box_pierce(term: TrackTerm) -> float:
 
 def _density_scatter(term: TrackTerm, values: Values) -> float:
     """Return the mean square, per cell, of each track's score for log g. It needs two tracks."""
-    tracks = len(term.runs.offsets) - 1
+    tracks = term.runs.track_count
     if tracks < 2:
         return math.nan
     fitted = one_row(values)

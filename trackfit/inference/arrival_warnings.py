@@ -106,7 +106,7 @@ def _in_unit(value: float, estimate: Estimate) -> str:
 def _track_count(data: Data) -> int | None:
     """Return the number of tracks, which histograms give roughly if they have ``track_cells``."""
     if isinstance(data, Tracks):
-        return len(data.runs.offsets) - 1
+        return len(data)
     if data.track_cells is None:
         return None
     cells = sum(float(bins.lower @ bins.counts) for bins in (data.blobs, data.gaps))

@@ -60,7 +60,7 @@ class Tally(NamedTuple):
         The first ``skipped`` cells of each gap count as neither a stay nor a start.
         """
         room = len(runs.states) if list_gaps else np.count_nonzero(runs.states)
-        size = len(runs.offsets) - 1
+        size = runs.track_count
         tally = cls(
             stays=np.empty(size, np.int64),
             starts=np.empty(size, np.int64),

@@ -159,7 +159,7 @@ class MixedTerm(DependentTerm):
     def _count_outcomes(self) -> None:
         from scipy.sparse import csr_array
 
-        tracks = len(self.runs.offsets) - 1
+        tracks = self.runs.track_count
         self.counts = np.ones(tracks)
         self.totals = np.zeros(tracks)
         owners = np.repeat(np.arange(tracks), np.diff(self.runs.offsets))
