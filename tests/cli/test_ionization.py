@@ -123,7 +123,7 @@ def test_an_interrupted_run_leaves_the_old_file_alone(name, writer, folder, monk
 
     monkeypatch.setattr(writer, "add", interrupted)
     (folder / name).write_text("old")
-    assert run("beam.txt", *KNOWN, "--out", name).exit_code == 130
+    assert run("beam.txt", *KNOWN, "--out", name, "--force").exit_code == 130
     assert {path.name for path in folder.iterdir()} == {"beam.txt", name}
     assert (folder / name).read_text() == "old"
 

@@ -3,6 +3,8 @@
 import os
 import secrets
 import shutil
+import stat
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,18 +19,39 @@ def check_writable(path: PathLike) -> Path:
 
     Call it before long work, so that the work is not lost at its end.
     """
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
+    try:
+        is_file = stat.S_ISREG(os.stat(path).st_mode)
+    except (FileNotFoundError, NotADirectoryError):
+        is_file = os.path.basename(path) not in ("", ".", "..")  # as in results/
+    except (OSError, ValueError) as error:  # such as too long a name, or links in a circle
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot write {path}: {cause}; choose another name") from None
+    if not is_file:
         raise InputError(
             f"cannot write {path}: it is a folder or a device; give the name of a file"
         )
+    target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise InputError(
             f"cannot write {path}: its folder does not exist; create it or choose another"
         )
-    if not os.access(target.parent, os.W_OK):
-        raise InputError(f"cannot write {path}: its folder is read-only; choose another")
+    try:
+        tempfile.TemporaryFile(dir=target.parent).close()  # permissions alone do not tell
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: its folder is read-only or full ({error.strerror}); "
+            "choose another"
+        ) from None
     return target
+
+
+def identity(path: PathLike) -> object:
+    """Return what is equal for all the names of one file, and for its links of either sort."""
+    try:
+        status = os.stat(path)
+    except OSError:  # it does not exist yet
+        return os.path.normcase(os.path.realpath(path))
+    return status.st_dev, status.st_ino
 
 
 @contextmanager

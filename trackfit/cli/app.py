@@ -17,6 +17,7 @@ from trackfit.base.errors import InputError, TaskError
 from trackfit.base.text import printable
 from trackfit.base.version import __version__
 from trackfit.cli.fitting import compare, fit, sample
+from trackfit.cli.guard import guarded
 from trackfit.cli.intervals import intervals
 from trackfit.cli.ionization import ionization
 from trackfit.cli.measure import measure
@@ -29,6 +30,7 @@ _KILLED = 128  # shells report death by a signal as this plus the signal's numbe
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
     rich_markup_mode=None,  # plain help, because importing rich would double the time that it takes
     pretty_exceptions_enable=False,
 )
@@ -50,7 +52,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command in (measure, fit, sample, compare, ionization, scan, intervals, simulate):
-    app.command()(_with_exit_status(_command))
+    app.command()(_with_exit_status(guarded(_command)))
 
 
 def _show_version(asked: bool) -> None:

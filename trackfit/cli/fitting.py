@@ -8,7 +8,8 @@ from typer import Option
 
 import trackfit
 from trackfit.base.errors import InputError
-from trackfit.cli import options
+from trackfit.cli import kinds, options
+from trackfit.cli.guard import Writes
 from trackfit.cli.job import Job, with_job
 
 if TYPE_CHECKING:
@@ -19,7 +20,9 @@ _Rescans = Annotated[bool, Option("--rescans", help="The files are scans of the 
 _Priors = Annotated[list[str] | None, Option(help="A scipy.stats prior, as in 's=norm(0.2,0.03)'.")]
 _Ess = Annotated[int, Option(help="The effective sample size to reach.")]
 _MaxSteps = Annotated[int, Option(help="The longest round of sampling.")]
-_Netcdf = Annotated[str | None, Option(metavar="FILE", help="Write the draws for arviz.")]
+_Netcdf = Annotated[
+    str | None, Option(metavar="FILE", help="Write the draws for arviz."), Writes(kinds.DRAWS)
+]
 _Loo = Annotated[bool, Option("--loo", help="Sample each posterior too, and add PSIS-LOO.")]
 
 _PRIOR = re.compile(r"(?P<parameter>.+)=\s*(?P<family>[a-z_0-9]+)\((?P<arguments>.*)\)\s*")
@@ -84,7 +87,7 @@ def sample(
     """Sample the posterior with emcee, and check its predictions."""
     fit_options = job.fit_options()
     priors = dict(_parse_prior(entry) for entry in prior or ())
-    data = job.read(netcdf)
+    data = job.read()
     with job.working() as workers:
         posterior = trackfit.sample(
             data,

@@ -5,12 +5,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 from trackfit.base.errors import InputError
-from trackfit.base.files import check_writable
-from trackfit.cli import options
+from trackfit.cli import kinds, options
+from trackfit.cli.guard import Reads, Writes
 from trackfit.cli.output import warn
 
 _File = Annotated[
-    str, Argument(help="A table with columns track, start and end, a BED file, or - for stdin.")
+    str,
+    Argument(help="A table with columns track, start and end, a BED file, or - for stdin."),
+    Reads(),
 ]
 _Step = Annotated[str, Option("--h", help="The cell length, such as 0.1mm or 1kb.")]
 _Windows = Annotated[
@@ -20,7 +22,11 @@ _Windows = Annotated[
         "START:END, TRACK=START:END for each, or span."
     ),
 ]
-_Out = Annotated[str, Option(help="The file of raw scans to write; - is standard output.")]
+_Out = Annotated[
+    str,
+    Option(help="The file of raw scans to write; - is standard output."),
+    Writes(kinds.INTERVAL_SCANS, or_stdout=True),
+]
 _Columns = Annotated[str | None, Option(help="Column names, such as track,start,end or track=day.")]
 
 _Stretch = tuple[float, float]
@@ -41,8 +47,6 @@ def intervals(
     from trackfit.io.intervals import scan_intervals
     from trackfit.io.writing import write
 
-    if out != "-":
-        check_writable(out)
     tracks = scan_intervals(
         file,
         h,

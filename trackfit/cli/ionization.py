@@ -11,8 +11,10 @@ import typer
 
 from trackfit.base.errors import InputError
 from trackfit.base.files import atomic
+from trackfit.cli import kinds
 from trackfit.cli import options as o
-from trackfit.cli.output import check_outputs, command_line, warn
+from trackfit.cli.guard import Reads, Writes
+from trackfit.cli.output import command_line, warn
 
 if TYPE_CHECKING:
     from trackfit.diagnostics.measure.measurement import Measurement
@@ -20,13 +22,16 @@ if TYPE_CHECKING:
     from trackfit.per_track.export import TableWriter
 
 _File = Annotated[
-    str, typer.Argument(metavar="FILE", help="Raw scans or runs in order; - is standard input.")
+    str,
+    typer.Argument(metavar="FILE", help="Raw scans or runs in order; - is standard input."),
+    Reads(),
 ]
 _SavedFit = Annotated[
     str | None,
     typer.Option(
         "--calibration", metavar="FIT", help="The --save file of 'trackfit fit' or 'measure'."
     ),
+    Reads(),
 ]
 _LawName = Annotated[
     str | None, typer.Option(help="Without --calibration: the size law; by default gamma.")
@@ -56,6 +61,7 @@ _Level = Annotated[float, typer.Option(help="The confidence level of the interva
 _Out = Annotated[
     str | None,
     typer.Option(metavar="FILE", help="Write the table here: .csv, .csv.gz, .json or .parquet."),
+    Writes(kinds.TRACK_TABLE, or_stdout=True),
 ]
 
 
@@ -96,7 +102,6 @@ def ionization(
         )
     if out == "-":
         out = None
-    check_outputs([file, calibration], [out, report])
     writer_class = _writer_class(out, as_json)
     fixed = o.assignments("--fix", fix)
     constraints = o.measurements(constrain)

@@ -10,7 +10,7 @@ import typer
 
 import trackfit
 from trackfit.cli import options
-from trackfit.cli.output import NO_RESULT, check_outputs, command_line, warn
+from trackfit.cli.output import NO_RESULT, command_line, warn
 
 if TYPE_CHECKING:
     from trackfit.base.parallel import Workers
@@ -78,11 +78,10 @@ class Job:
             "arrivals": self.arrivals,
         }
 
-    def read(self, *more_outputs: str | None) -> "Samples":
-        """Check the output files, and read the data."""
+    def read(self) -> "Samples":
+        """Read the data."""
         from trackfit.io.reading import read_samples
 
-        check_outputs(self.inputs, [self.save, self.report, *more_outputs])
         return read_samples(
             self.files or [],
             blobs=self.blobs,

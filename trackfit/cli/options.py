@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 from typer import Argument, Option
 
 from trackfit.base.errors import InputError, optional
+from trackfit.cli import kinds
+from trackfit.cli.guard import Reads, Writes
 
 if TYPE_CHECKING:
     from trackfit.base.parallel import Workers
@@ -16,14 +18,17 @@ if TYPE_CHECKING:
 Files = Annotated[
     list[str] | None,
     Argument(metavar="FILE...", help="A file for each sample; - is standard input."),
+    Reads(),
 ]
 Blobs = Annotated[
     str | None,
     Option("--blobs", metavar="FILE", help="The blobs, if they are in a file of their own."),
+    Reads(),
 ]
 Gaps = Annotated[
     str | None,
     Option("--gaps", metavar="FILE", help="The gaps, if they are in a file of their own."),
+    Reads(),
 ]
 Step = Annotated[
     str | None, Option("--h", metavar="H", help="The cell length, such as 0.1 or 0.1mm.")
@@ -111,10 +116,14 @@ Scheduler = Annotated[
 # The output.
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Save = Annotated[
-    str | None, Option("--save", metavar="FILE", help="Save the result with its data, as JSON.")
+    str | None,
+    Option("--save", metavar="FILE", help="Save the result with its data, as JSON."),
+    Writes(kinds.SAVED_RESULT),
 ]
 Report = Annotated[
-    str | None, Option("--report", metavar="FILE", help="Write a self-contained HTML report.")
+    str | None,
+    Option("--report", metavar="FILE", help="Write a self-contained HTML report."),
+    Writes(kinds.REPORT, strict_suffix=True),
 ]
 
 _PLUS_MINUS = re.compile(r"\+/?-|±")

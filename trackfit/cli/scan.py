@@ -8,8 +8,10 @@ from typing import Annotated
 import typer
 
 from trackfit.base.display import card_of
+from trackfit.cli import kinds
+from trackfit.cli.guard import Reads, Writes
 from trackfit.cli.options import AsJson
-from trackfit.cli.output import check_outputs, warn
+from trackfit.cli.output import warn
 
 
 class Polarity(StrEnum):
@@ -21,15 +23,23 @@ class Polarity(StrEnum):
 
 
 def scan(
-    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="A PNG, JPEG or TIFF photograph.")],
+    image: Annotated[
+        Path, typer.Argument(metavar="IMAGE", help="A PNG, JPEG or TIFF photograph."), Reads()
+    ],
     paths: Annotated[
-        str, typer.Option(help="A table of track,x0,y0,x1,y1 for lines, with x2,y2 for arcs.")
+        str,
+        typer.Option(help="A table of track,x0,y0,x1,y1 for lines, with x2,y2 for arcs."),
+        Reads(),
     ],
     out: Annotated[
-        Path | None, typer.Option(help="Write the raw scans here, for 'trackfit fit'.")
+        Path | None,
+        typer.Option(help="Write the raw scans here, for 'trackfit fit'."),
+        Writes(kinds.PHOTOGRAPH_SCANS),
     ] = None,
     overlay: Annotated[
-        Path | None, typer.Option(help="Draw the paths and the marked blobs in this picture.")
+        Path | None,
+        typer.Option(help="Draw the paths and the marked blobs in this picture."),
+        Writes(kinds.OVERLAY),
     ] = None,
     scale: Annotated[
         float | None, typer.Option(help="Millimetres per pixel. Without it, g is per pixel.")
@@ -50,7 +60,6 @@ def scan(
     from trackfit.photo import overlay as drawing
     from trackfit.photo import scanning
 
-    check_outputs([image, paths], [out, overlay])
     if overlay:
         drawing.picture_format(overlay)  # refuses a bad name before the work is done
     result = scanning.scan(

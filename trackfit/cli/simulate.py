@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from trackfit.base.errors import InputError
-from trackfit.base.files import check_writable
-from trackfit.cli import options
+from trackfit.cli import kinds, options
+from trackfit.cli.guard import Writes
 
 if TYPE_CHECKING:
     from trackfit.laws import Law
@@ -41,7 +41,11 @@ _Slit = Annotated[float, Option(help="Optical scan: the width of a slit.")]
 _Noise = Annotated[float, Option(help="Optical scan: the noise in grey levels from 0 to 1.")]
 _Threshold = Annotated[float, Option(help="Optical scan: the grey level that is dark.")]
 _Dropouts = Annotated[float, Option(help="Optical scan: the share of dark cells that read blank.")]
-_Out = Annotated[str, Option(metavar="FILE", help="The file to write; - is standard output.")]
+_Out = Annotated[
+    str,
+    Option(metavar="FILE", help="The file to write; - is standard output."),
+    Writes(kinds.SIMULATED_DATA, or_stdout=True),
+]
 
 _PERFECT_OPTICS = {"spot": 0.0, "slit": 0.0, "noise": 0.0, "threshold": 0.5, "dropouts": 0.0}
 
@@ -80,8 +84,6 @@ def simulate(
     from trackfit.laws.catalogue import family
     from trackfit.model.track_model import TrackModel
 
-    if out != "-":
-        check_writable(out)
     template = family(law)
     values = _law_values(mean, cv, others)
     _check_law_values(template, values)
