@@ -1,5 +1,6 @@
 import numba.core.caching
 import numpy as np
+import pytest
 
 from trackfit.base.jit import compiled
 
@@ -17,3 +18,52 @@ def test_code_compiles_where_no_cache_can_be_written(monkeypatch):
     uncached = compiled(total)
     assert uncached.stats.cache_path is None
     assert uncached(np.arange(4.0)) == 6
+
+
+def next_one(value):
+    return value + 1
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return tmp_path
+
+
+def is_loaded_from_cache():
+    function = compiled(next_one)
+    assert function(1) == 2
+    return bool(function.stats.cache_hits)
+
+
+DAMAGES = {
+    "emptied": lambda content: b"",
+    "cut": lambda content: content[: len(content) // 2],
+    "garbage": lambda content: bytes(range(256)),
+}
+
+
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
+def test_a_damaged_cache_is_compiled_again_and_mended(cache, suffix):
+    assert not is_loaded_from_cache()
+    (file,) = cache.rglob(f"*{suffix}")
+    for name, damage in DAMAGES.items():
+        file.write_bytes(damage(file.read_bytes()))
+        assert not is_loaded_from_cache(), name
+        assert is_loaded_from_cache(), name
+
+
+def test_damage_that_leaves_the_file_readable_is_noticed(cache):
+    assert not is_loaded_from_cache()
+    (file,) = cache.rglob("*.nbc")
+    file.write_bytes(file.read_bytes().replace(b"missing Environment", b"MISSING Environment"))
+    assert not is_loaded_from_cache()
+
+
+def test_a_full_disk_costs_only_the_cache(cache, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(numba.core.caching.IndexDataCacheFile, "_save_data", full)
+    assert not is_loaded_from_cache()
+    assert not list(cache.rglob("*.nbi"))

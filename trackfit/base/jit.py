@@ -1,9 +1,14 @@
 """Compilation with numba, cached wherever a cache can be written."""
 
+import os
+import pickle
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core import caching, serialize
 
 _OPTIONS = {
     # Sums may be reordered, so that they vectorize. Infinities keep their meaning, which full
@@ -14,13 +19,52 @@ _OPTIONS = {
 }
 
 
+class _CheckedCode(caching.CompileResultCacheImpl):
+    """Compiled code with a checksum. Damaged machine code would crash, or compute wrongly."""
+
+    def reduce(self, compiled_code: Any) -> tuple[int, bytes]:
+        content = serialize.dumps(super().reduce(compiled_code))
+        return zlib.crc32(content), content
+
+    def rebuild(self, target_context: Any, payload: tuple[int, bytes]) -> Any:
+        checksum, content = payload
+        if zlib.crc32(content) != checksum:
+            raise ValueError("the cached code is damaged")
+        return super().rebuild(target_context, pickle.loads(content))  # numba's own cache file
+
+
+class _Cache(caching.FunctionCache):
+    """numba's cache of one function, where a damaged file or a full disk costs only time."""
+
+    _impl_class = _CheckedCode
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        """Return the cached code, or None to have it compiled."""
+        try:
+            return super().load_overload(signature, target_context)
+        except Exception:  # a damaged file may fail in any way
+            self._forget()
+            return None
+
+    def save_overload(self, signature: Any, compiled_code: Any) -> None:
+        """Cache the code if that is possible."""
+        try:
+            super().save_overload(signature, compiled_code)
+        except Exception:  # the disk is full, or a damaged index could not be removed
+            self._forget()  # or the index might point at a file of older code
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            os.remove(self._cache_file._index_path)
+
+
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function on its first call.
 
     A compiled function must call no compiled function of another file: numba renews its cache
     only when the function's own file changes.
     """
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the package folder nor the user's cache folder is writable
-        return numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # neither the package folder nor the user's cache is writable
+        dispatcher._cache = _Cache(function)  # as cache=True does with numba's own class
+    return dispatcher
