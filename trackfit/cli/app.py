@@ -4,12 +4,9 @@ A command imports the numerical libraries only when it runs, so that ``--help`` 
 """
 
 import functools
-import io
-import signal
 import sys
 from collections.abc import Callable
-from types import FrameType
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -25,8 +22,6 @@ from trackfit.cli.output import BAD_INPUT, NO_RESULT
 from trackfit.cli.scan import scan
 from trackfit.cli.simulate import simulate
 
-_KILLED = 128  # shells report death by a signal as this plus the signal's number
-
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -37,18 +32,31 @@ app = typer.Typer(
 
 
 def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
-    """End with a message in place of a traceback, on bad input or if a worker failed."""
+    """End with a message in place of a traceback, on bad input or if the machine fails."""
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
             command(**arguments)
-        except (InputError, TaskError) as error:
-            print(f"Error: {printable(error)}", file=sys.stderr)
-            status = BAD_INPUT if isinstance(error, InputError) else NO_RESULT
-            raise typer.Exit(status) from None
+        except InputError as error:
+            _fail(str(error), BAD_INPUT)
+        except TaskError as error:
+            _fail(str(error), NO_RESULT)
+        except MemoryError:
+            _fail("out of memory; ask for fewer tracks, cells or toys at a time", NO_RESULT)
+        except (OSError, EOFError) as error:  # of an EOFError typer would say only "Aborted!"
+            _fail(
+                f"reading or writing failed with {type(error).__name__}: {error}. "
+                "Check the disks, that of the temporary folder too, and run again",
+                NO_RESULT,
+            )
 
     return run
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    raise typer.Exit(status)
 
 
 for _command in (measure, fit, sample, compare, ionization, scan, intervals, simulate):
@@ -72,18 +80,3 @@ def _program(version: _Version = False) -> None:
 
     Exit status: 0 for a result, even with warnings; 1 for no convergence; 2 for bad input.
     """
-
-
-def _exit_cleanly(signal_number: int, frame: FrameType | None) -> None:
-    """Leave by an exception, so that scratch files are removed on the way."""
-    sys.exit(_KILLED + signal_number)
-
-
-def main() -> None:
-    """Run the command line."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # A result must not be lost to a terminal that cannot show ±.
-            stream.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, _exit_cleanly)
-    app(prog_name="trackfit")

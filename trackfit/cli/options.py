@@ -200,9 +200,15 @@ def names(entries: list[str] | None) -> list[str]:
 
 @contextmanager
 def working(workers: int, scheduler: str | None) -> Iterator["Workers"]:
-    """Yield the ``workers`` argument of the library: a number, or a client of a Dask cluster."""
-    if scheduler is None:
+    """Yield the ``workers`` argument of the library: 1, processes, or a Dask client."""
+    if scheduler is None and workers == 1:
         yield workers
+        return
+    if scheduler is None:
+        from trackfit.cli.processes import processes
+
+        with processes(workers) as pool:
+            yield pool
         return
     if workers != 1:
         raise InputError("--workers and --scheduler are both given; keep one")

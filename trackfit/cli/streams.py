@@ -1,0 +1,70 @@
+"""Standard output and standard error that may fail without costing the command its files."""
+
+import io
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+from trackfit.cli.output import BAD_INPUT
+from trackfit.cli.stopping import KILLED
+
+_READER_LEFT = KILLED + 13  # the status of any program that SIGPIPE ends
+
+
+class _Outlet(io.FileIO):
+    """A file that notes its first failure to write, and from then on discards what it is given."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        if self.failure is None:
+            try:
+                return super().write(data)
+            except OSError as error:
+                self.failure = error
+        return len(data)
+
+
+@contextmanager
+def standard_streams() -> Iterator[None]:
+    """Let a command finish whatever becomes of its streams, and then answer for standard output.
+
+    After ``| head`` has left, the warnings must still be shown and ``--save`` must still save.
+    """
+    sys.stdout, outlet = _tolerant(sys.stdout, 1)
+    sys.stderr, _ = _tolerant(sys.stderr, 2)
+    try:
+        yield
+    except SystemExit:  # typer always ends so
+        sys.stdout.flush()
+        if outlet is None or outlet.failure is None:
+            raise
+        if isinstance(outlet.failure, BrokenPipeError):
+            sys.exit(_READER_LEFT)
+        print(
+            f"Error: cannot write to standard output: {outlet.failure.strerror}; "
+            "redirect it to a file on a disk with free space",
+            file=sys.stderr,
+        )
+        sys.exit(BAD_INPUT)
+
+
+def _tolerant(stream: TextIO | None, descriptor: int) -> tuple[TextIO, _Outlet | None]:
+    """Return what replaces a standard stream, and its outlet if it needs one."""
+    if stream is None:  # it was closed, as by >&-
+        # Writing to this fails too, but no file that is opened later can take the stream's place.
+        os.dup2(os.open(os.devnull, os.O_RDONLY), descriptor)
+        os.set_inheritable(descriptor, True)
+        stream = open(descriptor, "w", closefd=False)  # noqa: SIM115
+    elif stream not in (sys.__stdout__, sys.__stderr__):  # a calling program has put it there
+        return stream, None
+    assert isinstance(stream, io.TextIOWrapper)
+    # A result must not be lost to a terminal that cannot show ±.
+    stream.reconfigure(errors="backslashreplace")
+    if stream.isatty():
+        return stream, None
+    outlet = _Outlet(descriptor, "w", closefd=False)
+    buffer = io.BufferedWriter(outlet)
+    return io.TextIOWrapper(buffer, stream.encoding, stream.errors, line_buffering=True), outlet
