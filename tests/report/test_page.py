@@ -1,5 +1,6 @@
 """The report says the right thing, repeats, and holds together in a browser."""
 
+import copy
 import hashlib
 import html
 import json
@@ -23,11 +24,13 @@ from tests import example_results as r
 from trackfit import InputError
 from trackfit.cli.app import app
 from trackfit.report import answers, gallery, provenance, sampling
+from trackfit.results.judgement import keep
 
 
 @cache
 def goodness(result, toys=100):
-    return trackfit.goodness_of_fit(result, toys=toys)
+    """Test a copy, since a result keeps its verdict and the examples are shared."""
+    return trackfit.goodness_of_fit(copy.copy(result), toys=toys)
 
 
 def written(result, folder, **options):
@@ -63,13 +66,16 @@ def checksum(*parts):
     ],
 )
 def test_the_gravest_fault_sets_the_verdict(result, toys, grade, heading):
-    result = result()
-    answer = answers.of_fit(result, goodness(result, toys) if toys else None)
+    example = result()
+    result = copy.copy(example)
+    if toys:
+        keep(result, goodness(example, toys).judgement)
+    answer = answers.of_fit(result)
     assert (answer.grade, answer.heading) == (grade, heading)
 
 
 def test_an_undetermined_value_is_not_quoted():
-    figures = dict(answers.of_fit(r.undetermined(), None).figures)
+    figures = dict(answers.of_fit(r.undetermined()).figures)
     assert re.fullmatch(r"not determined \(0\.3\d+ to 0\.4\d+ mm\)", figures["Mean size"])
     assert re.fullmatch(r"2\.\d+ ± 0\.0\d+ per mm", figures["Density g"])
 

@@ -1,5 +1,6 @@
 """A report says which scanner it assumes, and helps to choose ``close``."""
 
+import copy
 import html
 
 import pytest
@@ -17,8 +18,11 @@ def spots():
     return r.wide().simulate(20, 500, seed=1, spot=1.5)
 
 
-def closing_plots(fit, goodness=None):
-    plots = gallery.of_law(fit, goodness)
+def closing_plots(fit, toys=0):
+    if toys:
+        fit = copy.copy(fit)  # it keeps the verdict
+        trackfit.goodness_of_fit(fit, toys=toys)
+    plots = gallery.of_law(fit)
     return [plot for plot in plots if "are closed" in plot.caption or "close is" in plot.caption]
 
 
@@ -34,7 +38,7 @@ def closing_plots(fit, goodness=None):
     ids=["fit", "posterior", "comparison", "nonparametric", "ionization"],
 )
 def test_every_kind_of_report_names_its_scanner(result):
-    contents = contents_of(result(), None)
+    contents = contents_of(result())
     words = "blurred, with the gaps of one cell closed"
     assert words in " ".join(contents.answer.reasons)
     assert any(words in card.text() for card in (contents.table, *contents.diagnostics))
@@ -52,18 +56,18 @@ def test_the_page_of_a_loaded_fit_shows_its_closed_gaps(tmp_path):
 
 def test_a_resolution_is_among_the_figures_and_set_against_g():
     fit = trackfit.fit(spots(), fixed=KNOWN, scanner="blurred")
-    assert "Scanner's resolution" in dict(answers.of_fit(fit, None).figures)
+    assert "Scanner's resolution" in dict(answers.of_fit(fit).figures)
     assert "The joint regions of g and resolution." in [p.caption for p in gallery.of_law(fit)]
 
 
 def test_g_against_close_is_drawn_only_where_it_helps():
     poor = trackfit.fit(r.dropouts(), fixed=KNOWN)
     assert closing_plots(r.closed())
-    assert closing_plots(poor, trackfit.goodness_of_fit(poor, toys=30))
+    assert closing_plots(poor, toys=30)
     assert not closing_plots(poor)
-    assert not closing_plots(r.good(), trackfit.goodness_of_fit(r.good(), toys=30))
+    assert not closing_plots(r.good(), toys=30)
     counted = trackfit.fit(r.dropouts().histograms(), fixed=KNOWN)
-    assert not closing_plots(counted, trackfit.goodness_of_fit(counted, toys=30))
+    assert not closing_plots(counted, toys=30)
 
 
 def test_what_would_be_slow_is_left_out_and_named():
@@ -76,7 +80,7 @@ def test_what_would_be_slow_is_left_out_and_named():
 
 def test_a_close_that_overrules_the_data_is_among_the_options():
     tracks = trackfit.Tracks(r.dropouts().cells, 1, close=2)
-    inputs = dict(contents_of(trackfit.fit(tracks, fixed=KNOWN, close=0), None).inputs)
+    inputs = dict(contents_of(trackfit.fit(tracks, fixed=KNOWN, close=0)).inputs)
     assert "close=0" in inputs["Options"]
 
 

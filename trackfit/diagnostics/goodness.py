@@ -16,7 +16,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Seed
 from trackfit.diagnostics.findings import finding
-from trackfit.diagnostics.pvalues import is_at_floor, rank_among_toys
+from trackfit.diagnostics.pvalues import rank_among_toys
 from trackfit.diagnostics.replicas import predicted_statistics, refitted_statistics
 from trackfit.diagnostics.short_gaps import short_gap_finding
 from trackfit.diagnostics.statistics import BLOB_TESTS, TESTS, Histogram, histograms
@@ -25,23 +25,15 @@ from trackfit.inference.fit_result import Fit
 from trackfit.inference.layout import SampleName
 from trackfit.inference.problem import Problem
 from trackfit.model.terms.binning import OPEN
+from trackfit.results.judgement import IN_DOUBT, Judgement, keep
 from trackfit.results.tables import Tabled
-from trackfit.results.warnings import CodedWarning, Warnings
+from trackfit.results.warnings import Warnings
 
 if TYPE_CHECKING:
     import pandas as pd
 
-POOR_FIT = "poor-fit"
-FAILED_TOYS = "failed-toys"
-
-# The conventional levels: up to the first p-value a model is in doubt, up to the second rejected.
-IN_DOUBT = 0.05
-REJECTED = 0.01
-
 # A single test is named up to this p-value. With 200 toys, at most two of them were as bad.
 _WORTH_NAMING = 0.015
-# Failed toys can move a p-value by their share, so above this they could decide the verdict.
-_MOST_FAILED = IN_DOUBT
 
 
 class SingleTest(NamedTuple):
@@ -63,7 +55,7 @@ class GoodnessOfFit(Tabled):
     ----------
     pvalue : float
         The overall p-value: how often a toy's worst test is as bad as the data's worst. It is at
-        least ``1 / (toys + 1)``.
+        least ``1 / (toys + 1)``, and NaN if the data hold too little to be tested.
     verdict : str
         The p-value and its meaning, in a sentence.
     findings : tuple of str
@@ -116,63 +108,41 @@ class GoodnessOfFit(Tabled):
         return pd.DataFrame(rows, columns=columns)
 
     @property
-    def verdict(self) -> str:
-        """The p-value and its meaning, in a sentence."""
-        if not self.single_pvalues:
-            return "Not tested: the data hold too little, or every toy failed."
-        relation = "≤" if is_at_floor(self.pvalue, self.toys - self.failed) else "="
-        source = "posterior draws" if self.is_predictive else "toys"
-        opening = f"p {relation} {self.pvalue:.2g} ({self.toys} {source}, {self.failed} failed)"
-        if self.is_powerless:
-            return f"{opening}. That is too few toys to reject any model."
-        if self.pvalue > IN_DOUBT:
-            return f"{opening}. No departure from the model is seen."
-        state = "rejected" if self.pvalue <= REJECTED else "in doubt"
-        return f"{opening}. The model is {state}: {'; '.join(self.findings)}."
+    def judgement(self) -> Judgement:
+        """What the tested result keeps of this test. It is not public."""
+        return Judgement(
+            pvalue=self.pvalue,
+            toys=self.toys,
+            failed=self.failed,
+            seed=self.seed,
+            findings=self.findings,
+            tests=self._pvalues_by_label(),
+            is_predictive=self.is_predictive,
+        )
 
     @property
-    def is_powerless(self) -> bool:
-        """Whether the toys are too few for any p-value to put the model in doubt."""
-        return (self.toys - self.failed + 1) * IN_DOUBT < 1
+    def verdict(self) -> str:
+        """The p-value and its meaning, in a sentence."""
+        return self.judgement.verdict
 
     @property
     def warnings(self) -> Warnings:
         """What to know before quoting the fit that was tested."""
-        warnings = []
-        if self.pvalue <= IN_DOUBT:
-            text = (
-                f"The model fits poorly (p = {self.pvalue:.2g}). "
-                "The errors assume it, so they may be too small. "
-                "trackfit measure looks for a model that fits, and adds a systematic error."
-            )
-            warnings.append(CodedWarning(POOR_FIT, text))
-        if self.failed > _MOST_FAILED * self.toys:
-            text = f"{self.failed} of {self.toys} toys failed, so the p-value is rough."
-            warnings.append(CodedWarning(FAILED_TOYS, text))
-        return tuple(warnings)
+        return self.judgement.warnings
 
     def summary(self) -> "pd.DataFrame":
         """Return the table of the single `tests`."""
         return self.tests
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any] | None:
         """Return what ``--json`` prints under ``gof``."""
-        return {
-            "pvalue": self.pvalue,
-            "toys": self.toys,
-            "failed": self.failed,
-            "seed": self.seed,
-            "findings": self.findings,
-            "tests": self._pvalues_by_label(),
-        }
+        return self.judgement.record()
 
     def _pvalues_by_label(self) -> dict[str, float]:
         return {single.label: pvalue for single, pvalue in self.single_pvalues.items()}
 
     def _card(self) -> Card:
-        title = "Posterior predictive check" if self.is_predictive else "Goodness of fit"
-        rows = [(label, f"{pvalue:.3f}") for label, pvalue in self._pvalues_by_label().items()]
-        return Card(title, ("test", "p-value"), rows, [("Overall", self.verdict)], self.warnings)
+        return self.judgement.card()
 
 
 def goodness_of_fit(
@@ -187,6 +157,9 @@ def goodness_of_fit(
 
     Toys are simulated from the fit, refitted and tested as the data are. If the worst test of k
     toys out of n is as bad as the data's worst, the p-value is ``(1 + k) / (1 + n)``.
+
+    The tested result keeps the verdict. From then on it shows it, saves it, and has a poor one
+    among its ``warnings``. Of several tests it keeps that with the most toys.
 
     Parameters
     ----------
@@ -243,7 +216,7 @@ def goodness_of_fit(
         if np.isfinite(pvalue)
     }
     is_in_doubt = pvalues.overall <= IN_DOUBT
-    return GoodnessOfFit(
+    goodness = GoodnessOfFit(
         pvalue=pvalues.overall,
         findings=_findings(single_pvalues, problem, by_sample) if is_in_doubt else (),
         toys=toys,
@@ -253,6 +226,9 @@ def goodness_of_fit(
         histograms=by_sample,
         is_predictive=isinstance(fit, Posterior),
     )
+    keep(fit, goodness.judgement)
+    keep(best, goodness.judgement)  # a posterior's own fit has the same model
+    return goodness
 
 
 def _findings(

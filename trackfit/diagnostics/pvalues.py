@@ -11,7 +11,7 @@ _ROUNDING = 1e-9  # statistics of order 1 that differ by less than this are equa
 
 
 class PValues(NamedTuple):
-    """The p-value of each test (NaN if it tests nothing), and of all of them together."""
+    """The p-value of each test, and of all of them together. It is NaN where nothing is tested."""
 
     single: Floats
     overall: float
@@ -23,12 +23,6 @@ def rank_pvalue(as_bad: Bools) -> Floats:
     The data count as one more toy, so a p-value is never 0 and never rejects too often.
     """
     return (1 + as_bad.sum(axis=0)) / (1 + len(as_bad))
-
-
-def is_at_floor(pvalue: float, toys: int) -> bool:
-    """Tell whether no toy was as bad as the data, so that the p-value is only an upper limit."""
-    rank = round(pvalue * (toys + 1))
-    return rank <= 1
 
 
 def rank_among_toys(observed: Floats, simulated: Floats) -> PValues:
@@ -61,4 +55,4 @@ def rank_among_toys(observed: Floats, simulated: Floats) -> PValues:
     worst_of_data = data[:, varies].max(axis=1, initial=-np.inf)
     worst_of_toys = toys[:, varies].max(axis=1, initial=-np.inf)
     overall = rank_pvalue(worst_of_toys >= worst_of_data - _ROUNDING)
-    return PValues(single, float(overall))
+    return PValues(single, float(overall) if applies.any() else math.nan)

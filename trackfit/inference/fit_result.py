@@ -1,7 +1,7 @@
 """`Fit`: the result of maximum likelihood."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
@@ -31,6 +31,7 @@ from trackfit.results.estimates import (
     estimate_row,
     estimates_to_json,
 )
+from trackfit.results.judgement import UNTESTED, Judgement, judgement_from_json
 from trackfit.results.records import Saved
 from trackfit.results.tables import Estimated, convergence
 from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
@@ -65,6 +66,8 @@ class Fit(Estimated, Saved):
         An `Estimate` of each derived quantity.
     warnings : tuple of str
         What to know before quoting the numbers. Each has a ``code``.
+    verdict : str
+        What `goodness_of_fit` has found of this fit, or "Not tested."
     converged : bool
     loglik, aic, bic : float
         The maximum, with ``-pull**2 / 2`` for each constraint, and two criteria made from it.
@@ -85,7 +88,12 @@ class Fit(Estimated, Saved):
     rescans: bool
     start: Mapping[str, float]
     _covariance: Floats | None
+    judgement: Judgement = UNTESTED  # not public
     _kind = "fit"
+
+    @property
+    def verdict(self) -> str:
+        return self.judgement.verdict
 
     @property
     def law(self) -> str:
@@ -133,7 +141,7 @@ class Fit(Estimated, Saved):
         if self._covariance is None:
             return None
         names = list(self.likelihood.names)
-        return pd.DataFrame(self._covariance, names, names, copy=True)
+        return self._noted(pd.DataFrame(self._covariance, names, names, copy=True))
 
     @property
     def correlation(self) -> "pd.DataFrame | None":
@@ -180,7 +188,7 @@ class Fit(Estimated, Saved):
             raise InputError(f"{name!r} is unknown; choose from {known}")
         return self.optimum.quantity_interval(derived[name], z)
 
-    def ratio(self, sample: str, reference: str, level: float = ONE_SIGMA) -> Estimate:
+    def ratio(self, sample: Hashable, reference: Hashable, level: float = ONE_SIGMA) -> Estimate:
         """Return the density of ``sample`` over that of ``reference``.
 
         Returns
@@ -189,6 +197,8 @@ class Fit(Estimated, Saved):
             Its ``lower`` and ``upper`` are the profile interval at ``level``.
         """
         samples = dict(zip(self.problem.samples, self.problem.layout.samples, strict=True))
+        sample = str(sample)  # as the keys of the data became names
+        reference = str(reference)
         for name in (sample, reference):
             if name not in samples:
                 raise InputError(
@@ -216,7 +226,7 @@ class Fit(Estimated, Saved):
             The free parameters, and the ``deviance``: twice the fall of the log-likelihood, which
             is 1 at the ends of the 68.27% interval. For rescans it is scaled so that this holds.
         """
-        return profile_table(self.optimum, name, values)
+        return self._noted(profile_table(self.optimum, name, values))
 
     def contour(
         self, first: str, second: str, level: float = ONE_SIGMA, *, points: int = 40
@@ -229,7 +239,7 @@ class Fit(Estimated, Saved):
             A column for each parameter, with about ``points`` rows that form a closed line. Where
             the region has no end, the line follows the edge of the search, which means nothing.
         """
-        return contour_table(self.optimum, first, second, level, points)
+        return self._noted(contour_table(self.optimum, first, second, level, points))
 
     # What the rest of the package reads of a fit. These are not public.
 
@@ -270,6 +280,9 @@ class Fit(Estimated, Saved):
 
     # Display and saving
 
+    def _doubt(self) -> str:
+        return super()._doubt() or self.judgement.doubt
+
     def _card(self) -> Card:
         health = [convergence(self.converged)]
         if lost := [name for name, status in self.status.items() if status == UNDETERMINED]:
@@ -280,8 +293,12 @@ class Fit(Estimated, Saved):
             *self.problem.facts(),
             ("Fit", "; ".join(health)),
             ("Log-likelihood", f"{self.loglik:.3f} (AIC {self.aic:.1f}, BIC {self.bic:.1f})"),
+            *self.judgement.facts(),
         ]
-        rows = [estimate_row(name, estimate) for name, estimate in self.shown_estimates().items()]
+        rows = [
+            estimate_row(name, estimate, self._doubt())
+            for name, estimate in self.shown_estimates().items()
+        ]
         title = f"Maximum-likelihood fit, {self.law} sizes"
         return Card(title, ESTIMATE_HEADER, rows, facts, self.warnings)
 
@@ -293,12 +310,13 @@ class Fit(Estimated, Saved):
             "loglik": self.loglik,
             "aic": self.aic,
             "bic": self.bic,
-            "parameters": estimates_to_json(self.estimates),
-            "derived": estimates_to_json(self.derived),
+            "parameters": estimates_to_json(self.estimates, self._doubt()),
+            "derived": estimates_to_json(self.derived, self._doubt()),
             "free": self.likelihood.names,
             "covariance": self._covariance,
             **warnings_to_json(self.warnings),
             "seed": self.seed,
+            "gof": self.judgement.record(),
         }
 
     def _format(self) -> int:
@@ -330,6 +348,7 @@ def fit_from_json(record: Mapping[str, Any], data: Samples | None = None) -> Fit
         rescans=bool(record["options"]["rescans"]),
         start=dict(record["options"]["start"]),
         _covariance=covariance,
+        judgement=judgement_from_json(record),
     )
     likelihood.problem.track_models(result.values)  # refuses values out of range
     derived = {name: estimate_from_json(entry) for name, entry in record["derived"].items()}

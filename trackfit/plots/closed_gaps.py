@@ -4,6 +4,7 @@ Use it to choose ``close``. Blur, noise and dropouts spoil the short gaps, so g 
 those are closed, and then only its error grows.
 """
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -18,12 +19,12 @@ from trackfit.base.types import Seed
 from trackfit.data import Tracks
 from trackfit.data.runs import checked_close
 from trackfit.diagnostics.comparison import densities
-from trackfit.diagnostics.goodness import IN_DOUBT, goodness_of_fit
-from trackfit.diagnostics.pvalues import is_at_floor
+from trackfit.diagnostics.goodness import goodness_of_fit
 from trackfit.inference import fitting
 from trackfit.inference.fit_result import Fit
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.results.estimates import FIXED, OK
+from trackfit.results.judgement import IN_DOUBT
 
 _USUAL_LONGEST = 5  # cells; enough for a spot of 1.5 cells, which hides few gaps longer than that
 _BEYOND_OWN = 2  # steps past the fit's own k, to show whether g has stopped moving there
@@ -147,10 +148,11 @@ def _step(original: Fit, close: int, toys: int, seed: int, workers: Workers) -> 
         return _Step(close)
     if not toys:
         return _Step(close, fit)
-    goodness = goodness_of_fit(fit, toys=toys, seed=seed, workers=workers)
+    # A fit keeps the verdict of its test, and drawing it must not change it.
+    goodness = goodness_of_fit(copy.copy(fit), toys=toys, seed=seed, workers=workers)
     if not goodness.single_pvalues:
         return _Step(close, fit)
-    return _Step(close, fit, goodness.pvalue, is_at_floor(goodness.pvalue, toys - goodness.failed))
+    return _Step(close, fit, goodness.pvalue, goodness.judgement.is_at_floor)
 
 
 def _refit(fit: Fit, close: int) -> Fit | None:

@@ -6,10 +6,10 @@ from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.errors import InputError
 from trackfit.diagnostics.comparison import ACCEPTABLE, RULED_OUT, Comparison
 from trackfit.diagnostics.comparison import densities as density_names
-from trackfit.diagnostics.pvalues import is_at_floor
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.plots.intervals import Row, draw_rows
 from trackfit.results.estimates import UNDETERMINED
+from trackfit.results.judgement import is_at_floor
 
 # A law that is ruled out is not drawn if its g lies more errors than this from the best law's.
 # It would squeeze the other intervals to dots.

@@ -4,10 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from trackfit.base.display import card_of
 from trackfit.base.text import counted
 from trackfit.diagnostics.comparison import Comparison, densities
-from trackfit.diagnostics.goodness import IN_DOUBT, GoodnessOfFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
@@ -18,6 +16,7 @@ from trackfit.plots.track_densities import total_tracks
 from trackfit.report import headlines
 from trackfit.report.provenance import Facts
 from trackfit.results.estimates import FIXED, OK, UNDETERMINED, in_words
+from trackfit.results.judgement import DOUBTED, FAILED, NOT_TESTED, Judgement
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +27,6 @@ CARE = "care"
 BAD = "bad"
 
 _FEW_RUNS = 200  # with fewer blobs and gaps, passing the tests says little
-_CLEARLY_REJECTED = 0.01  # a p-value that a true model gives once in a hundred times
 
 # What a reader must know of the arrivals.
 _ARRIVALS_NOTES = {
@@ -52,7 +50,7 @@ class Answer(NamedTuple):
     reasons: list[str]
 
 
-def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
+def of_fit(result: Fit | Posterior) -> Answer:
     """Judge a fit or a posterior by the gravest thing that is wrong with it."""
     fit = best_fit(result)
     figures = headlines.of_estimates(
@@ -64,17 +62,18 @@ def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
     undetermined = ", ".join(
         name for name, status in result.status.items() if status == UNDETERMINED
     )
-    if goodness is None or goodness.is_powerless or not goodness.single_pvalues:
+    judgement = result.judgement
+    if judgement.state == NOT_TESTED:
         heading = "The model was not tested"
         if undetermined:
             heading += f"; not determined: {undetermined}"
-        return Answer(figures, CARE, heading, [_untested(goodness), _assumptions(result)])
+        return Answer(figures, CARE, heading, [_untested(judgement), _assumptions(result)])
 
-    verdict = f"{card_of(goodness).title}: {goodness.verdict}"
-    if goodness.pvalue <= _CLEARLY_REJECTED:
+    verdict = f"{judgement.title}: {judgement.verdict}"
+    if judgement.state == FAILED:
         caution = "The values may be off by more than their errors, which assume the model."
         return Answer(figures, BAD, "The model does not describe these data", [verdict, caution])
-    if goodness.pvalue <= IN_DOUBT:
+    if judgement.state == DOUBTED:
         return Answer(figures, CARE, "The model is in doubt", [verdict, _assumptions(result)])
 
     few_data = _few_data(fit)
@@ -84,12 +83,12 @@ def of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Answer:
     if few_data:
         return Answer(figures, CARE, "Few data: take the numbers as rough", reasons)
     answer = Answer(figures, GOOD, "The model describes these data", reasons)
-    return heeding(answer, [*goodness.warnings, *result.warnings])
+    return heeding(answer, result.warnings)
 
 
-def _untested(goodness: GoodnessOfFit | None) -> str:
+def _untested(judgement: Judgement) -> str:
     reason = "Nothing here shows that the model describes these data."
-    if goodness is not None and goodness.is_powerless:
+    if judgement.tests and judgement.is_powerless:
         reason += " So few toys cannot reject any model: use 200."
     return reason
 

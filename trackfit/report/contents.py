@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 from trackfit.base.display import Card, card_of
 from trackfit.base.errors import InputError
 from trackfit.diagnostics.comparison import Comparison
-from trackfit.diagnostics.goodness import GoodnessOfFit
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
@@ -37,10 +36,10 @@ class Contents(NamedTuple):
     inputs: Facts  # the data, options and seeds
 
 
-def contents_of(result: Reportable, goodness: GoodnessOfFit | None) -> Contents:
-    """Gather the report of a result. Only a fit or a posterior has a ``goodness``."""
+def contents_of(result: Reportable) -> Contents:
+    """Gather the report of a result."""
     if isinstance(result, Fit | Posterior):
-        return _of_fit(result, goodness)
+        return _of_fit(result)
     if isinstance(result, Comparison):
         return _of_comparison(result)
     if isinstance(result, Measurement):
@@ -55,28 +54,24 @@ def contents_of(result: Reportable, goodness: GoodnessOfFit | None) -> Contents:
     )
 
 
-def _of_fit(result: Fit | Posterior, goodness: GoodnessOfFit | None) -> Contents:
+def _of_fit(result: Fit | Posterior) -> Contents:
     fit = best_fit(result)
     card = card_of(result)
     options = {"law": fit.law, **_fit_options(fit)}
     if isinstance(result, Posterior):
         options |= result.settings
     inputs = _inputs(fit.problem.samples, options, result.seed)
-    if goodness is None:
-        test = Card("Goodness of fit", facts=[("Overall", "Not tested.")])
-        warnings = list(card.warnings)
-    else:
-        test = card_of(goodness)
-        warnings = [*goodness.warnings, *card.warnings]
-        inputs.append(("Test", f"toys={goodness.toys}, seed={goodness.seed}"))
+    judgement = result.judgement
+    if judgement.toys:
+        inputs.append(("Test", f"toys={judgement.toys}, seed={judgement.seed}"))
     return Contents(
         title=card.title,
-        answer=answers.of_fit(result, goodness),
-        warnings=warnings,
+        answer=answers.of_fit(result),
+        warnings=list(card.warnings),
         table=card,
-        plots=gallery.of_law(result, goodness),
+        plots=gallery.of_law(result),
         # The warnings of the test stand at the top of the page already.
-        diagnostics=[replace(test, warnings=()), *_correlations(result)],
+        diagnostics=[replace(judgement.card(), warnings=()), *_correlations(result)],
         inputs=inputs,
     )
 

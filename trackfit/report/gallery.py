@@ -13,7 +13,6 @@ from trackfit.data import Data, Tracks
 from trackfit.data.runs import DARK
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.comparison import densities as density_names
-from trackfit.diagnostics.goodness import IN_DOUBT, GoodnessOfFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
@@ -57,16 +56,14 @@ class Plot(NamedTuple):
     draw: Drawing | None = None
 
 
-def of_law(
-    result: Fit | Posterior | Comparison, goodness: GoodnessOfFit | None = None
-) -> Iterator[Plot]:
-    """Yield the plots of a result that has a size law, given its test if it has one."""
+def of_law(result: Fit | Posterior | Comparison) -> Iterator[Plot]:
+    """Yield the plots of a result that has a size law."""
     if isinstance(result, Comparison):
         yield from _of_comparison(result)
     elif isinstance(result, Posterior):
         yield from _of_posterior(result)
     else:
-        yield from _of_fit(result, goodness)
+        yield from _of_fit(result)
     fit = best_fit(result)
     yield from _strips(fit.problem.samples, fit.close)
 
@@ -90,10 +87,9 @@ def of_tracks(table: "pd.DataFrame") -> Iterator[Plot]:
     yield Plot(caption, _in_one_panel(plots.densities, table))
 
 
-def _of_fit(fit: Fit, goodness: GoodnessOfFit | None) -> Iterator[Plot]:
+def _of_fit(fit: Fit) -> Iterator[Plot]:
     yield from _histograms(fit, partial(plots.histograms, fit), beside="the fit")
-    fits_poorly = goodness is not None and goodness.pvalue <= IN_DOUBT
-    if (fit.close or fits_poorly) and obstacle_to_closing(fit) is None:
+    if (fit.close or fit.judgement.is_poor) and obstacle_to_closing(fit) is None:
         yield _closing(fit)
     obstacle = _obstacle_to_profiles(fit)
     is_costly = fit.problem.model.arrivals.is_costly

@@ -1,6 +1,7 @@
 """A result as one HTML page, which holds no script and needs no network."""
 
 import base64
+import copy
 import io
 import os
 from collections.abc import Iterable, Mapping
@@ -27,6 +28,7 @@ from trackfit.report.answers import Answer
 from trackfit.report.contents import Contents, Reportable, contents_of
 from trackfit.report.gallery import Drawing, Plot
 from trackfit.report.provenance import Facts
+from trackfit.results.judgement import overrule
 
 # Under this policy a browser fetches nothing and runs nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -53,8 +55,8 @@ def write_report(
     path : str or path
         The file to write.
     goodness : GoodnessOfFit, optional
-        What `goodness_of_fit` returned for this fit or posterior. Without it the page says that
-        the model is untested.
+        What `goodness_of_fit` returned for this fit or posterior. By default it is the test that
+        the result keeps. If there is none, the page says that the model is untested.
     command : str, optional
         The command that made the result.
     files : iterable of str or path
@@ -73,11 +75,9 @@ def write_report(
     True
     """
     check_writable(path)
-    if goodness is not None and not _is_test_of(goodness, result):
-        raise InputError(
-            "goodness is not the test of this result; give what goodness_of_fit returned for it"
-        )
-    contents = contents_of(result, goodness)
+    if goodness is not None:
+        result = _judged_by(goodness, result)
+    contents = contents_of(result)
     if isinstance(files, str | os.PathLike):
         files = [files]
     repeat = [("Command", command)] if command else []
@@ -85,6 +85,20 @@ def write_report(
     repeat += contents.inputs
     repeat += provenance.version_facts(result)
     write_text(path, _page(contents, repeat))
+
+
+def _judged_by(goodness: GoodnessOfFit, result: Reportable) -> Reportable:
+    """Return the result with this test, unless a better one that it keeps has raised a doubt."""
+    if not _is_test_of(goodness, result):
+        raise InputError(
+            "goodness is not the test of this result; give what goodness_of_fit returned for it"
+        )
+    assert isinstance(result, Fit | Posterior)
+    if result.judgement.is_poor and result.judgement.outranks(goodness.judgement):
+        return result
+    judged = copy.copy(result)
+    overrule(judged, goodness.judgement)
+    return judged
 
 
 def _is_test_of(goodness: object, result: object) -> bool:

@@ -89,8 +89,11 @@ def is_unlimited(estimate: Estimate) -> bool:
     return estimate.upper == math.inf and not estimate.lower > 0
 
 
-def estimate_row(name: str, estimate: Estimate) -> tuple[str, ...]:
-    """Return the cells under ``ESTIMATE_HEADER``, rounded by the error."""
+def estimate_row(name: str, estimate: Estimate, doubt: str = "") -> tuple[str, ...]:
+    """Return the cells under ``ESTIMATE_HEADER``, rounded by the error.
+
+    A ``doubt`` about the whole result takes the place of "ok".
+    """
     if estimate.status == FIXED:
         return name, f"{estimate.value:.6g}", "", estimate.unit, FIXED
     if estimate.status == OK:
@@ -100,12 +103,16 @@ def estimate_row(name: str, estimate: Estimate) -> tuple[str, ...]:
     else:
         value = "-"
     lower, upper = _interval_ends(estimate)
-    return name, value, f"{lower} to {upper}", estimate.unit, estimate.status
+    status = doubt if doubt and estimate.status == OK else estimate.status
+    return name, value, f"{lower} to {upper}", estimate.unit, status
 
 
-def estimates_to_json(estimates: Mapping[str, Estimate]) -> dict[str, dict[str, Any]]:
-    """Describe each estimate by the names of its fields."""
-    return {name: estimate._asdict() for name, estimate in estimates.items()}
+def estimates_to_json(
+    estimates: Mapping[str, Estimate], doubt: str = ""
+) -> dict[str, dict[str, Any]]:
+    """Describe each estimate by the names of its fields, with any doubt about the whole result."""
+    mark = {"doubt": doubt} if doubt else {}
+    return {name: estimate._asdict() | mark for name, estimate in estimates.items()}
 
 
 def estimate_from_json(entry: Mapping[str, Any]) -> Estimate:

@@ -1,27 +1,61 @@
 """The base classes that give every result its table, and the same accessors."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from trackfit.base.display import Displayed
 from trackfit.base.files import PathLike, write_text
 from trackfit.base.text import spreadsheet_safe
 from trackfit.results.estimates import Estimate
+from trackfit.results.warnings import Warnings, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class Tabled(Displayed):
-    """A result whose ``summary`` table can be exported."""
+    """A result whose ``summary`` table can be exported. A subclass has ``warnings``."""
+
+    if TYPE_CHECKING:  # at run time a property would stand in the way of a dataclass's field
+
+        @property
+        def warnings(self) -> Warnings: ...
 
     def summary(self) -> "pd.DataFrame":
         """Return the result as a table."""
         raise NotImplementedError
 
+    def _doubt(self) -> str:
+        """Return why none of the numbers can be taken as they stand, or else an empty string."""
+        return ""
+
+    def _notes(self) -> dict[str, Any]:
+        """Return what an export holds besides the numbers: the warnings, and any verdict."""
+        notes: dict[str, Any] = warnings_to_json(self.warnings)
+        if verdict := getattr(self, "verdict", None):
+            notes["verdict"] = verdict
+        return notes
+
+    def _noted(self, table: "pd.DataFrame") -> "pd.DataFrame":
+        """Put the notes into the ``attrs`` of a table that is made from this result."""
+        table.attrs.update(self._notes())
+        return table
+
+    def _marked(self, table: "pd.DataFrame") -> "pd.DataFrame":
+        """Add the notes to a summary, and a column ``doubt`` if there is one."""
+        if doubt := self._doubt():
+            table = table.assign(doubt=doubt)
+        return self._noted(table)
+
     def to_csv(self, path: PathLike | None = None) -> str:
-        """Return the summary as CSV at full precision, and write it to ``path`` if one is given."""
+        """Return the summary as CSV at full precision, and write it to ``path`` if one is given.
+
+        If the result has warnings, a last column ``warning_codes`` names them.
+        """
         table = self.summary().reset_index()
+        if self.warnings:
+            codes = dict.fromkeys(warning.code for warning in self.warnings)
+            table["warning_codes"] = " ".join(codes)
         safe = table.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
         return _export(safe.to_csv(index=False), path)
 
@@ -37,6 +71,9 @@ class Estimated(Tabled):
 
         @property
         def estimates(self) -> Mapping[str, Estimate]: ...
+
+        @property
+        def converged(self) -> bool: ...
 
     @property
     def values(self) -> dict[str, float]:
@@ -54,11 +91,21 @@ class Estimated(Tabled):
         return {name: estimate.status for name, estimate in self.estimates.items()}
 
     def summary(self) -> "pd.DataFrame":
-        """Return a row for each parameter: value, error, lower, upper, status and unit."""
+        """Return a row for each parameter: value, error, lower, upper, status and unit.
+
+        A result that has not converged, or fits poorly, says so in a last column ``doubt``. The
+        warnings are in the table's ``attrs``.
+        """
+        return self._marked(self._estimate_table())
+
+    def _estimate_table(self) -> "pd.DataFrame":
         import pandas as pd
 
         names = pd.Index(list(self.estimates), name="parameter")
         return pd.DataFrame(list(self.estimates.values()), names)
+
+    def _doubt(self) -> str:
+        return "" if self.converged else "not converged"
 
 
 def convergence(converged: bool) -> str:

@@ -9,10 +9,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from trackfit.diagnostics.goodness import IN_DOUBT
 from trackfit.diagnostics.measure.trials import Trial
 from trackfit.inference.arrival_warnings import omitted_error
 from trackfit.inference.fit_result import Fit
+from trackfit.results.judgement import IN_DOUBT
 
 CHOSEN = "chosen"
 ALLOWED = "allowed"

@@ -11,6 +11,7 @@ from trackfit.base.text import counted, rounded
 from trackfit.diagnostics.measure.envelope import OTHER_RUNS, Density
 from trackfit.diagnostics.measure.verdict import fit_flags
 from trackfit.inference.fit_result import Fit, fit_from_json
+from trackfit.results.judgement import pvalue_from_json
 from trackfit.results.records import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
@@ -175,7 +176,7 @@ class Measurement(Tabled, Saved):
             best=fit_from_json(record["best"] | record["inputs"]),
             acceptable=bool(record["acceptable"]),
             verdict=str(record["verdict"]),
-            pvalue=float(record["pvalue"]),
+            pvalue=pvalue_from_json(record["pvalue"]),
             warnings=warnings_from_json(record),
             seed=checks.whole("seed", record["seed"]),
             toys=checks.whole("toys", record["toys"]),

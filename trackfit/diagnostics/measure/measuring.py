@@ -8,7 +8,7 @@ from trackfit.base.parallel import Workers
 from trackfit.base.progress import meter
 from trackfit.base.types import Seed
 from trackfit.diagnostics.compare import USUAL_LAWS, by_label
-from trackfit.diagnostics.goodness import IN_DOUBT, GoodnessOfFit, goodness_of_fit
+from trackfit.diagnostics.goodness import GoodnessOfFit, goodness_of_fit
 from trackfit.diagnostics.measure import envelope
 from trackfit.diagnostics.measure.candidates import Candidate, Choices
 from trackfit.diagnostics.measure.measurement import MODEL_COLUMNS, Measurement, Row
@@ -20,6 +20,7 @@ from trackfit.inference.fit_result import Fit
 from trackfit.inference.fitting import FitOptions, fit
 from trackfit.inference.problem import Samples
 from trackfit.laws.catalogue import LawChoice
+from trackfit.results.judgement import IN_DOUBT, POOR_FIT
 from trackfit.results.warnings import CodedWarning
 
 NO_MODEL_FITS = "no-model-fits"
@@ -128,14 +129,13 @@ def _full_fit(choices: Choices, chosen: Trial, seed: int) -> Fit:
 
 
 def _still_due(best: Fit) -> list[CodedWarning]:
-    """Return the fit's warnings, less that of an omitted error which has now been added."""
+    """Return the fit's warnings, less those that the measurement has answered or reworded."""
     problem = best.problem
     all_added = all(
         omitted_error(problem, k, best.estimates) is not None for k in range(len(problem.samples))
     )
-    return [
-        warning for warning in best.warnings if warning.code != ERROR_OMITS_TRACKS or not all_added
-    ]
+    settled = {POOR_FIT, ERROR_OMITS_TRACKS} if all_added else {POOR_FIT}
+    return [warning for warning in best.warnings if warning.code not in settled]
 
 
 def _model_cells(candidate: Candidate) -> Row:

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
-from trackfit.diagnostics.goodness import IN_DOUBT, goodness_of_fit
+from trackfit.diagnostics.goodness import goodness_of_fit
 from trackfit.diagnostics.measure.candidates import Candidate, Choices, Treatment
 from trackfit.diagnostics.measure.trials import Trial, try_candidate
+from trackfit.results.judgement import IN_DOUBT
 
 SCREENING_TOYS = 19  # the fewest that can reach a p-value of 0.05
 

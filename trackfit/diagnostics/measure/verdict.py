@@ -4,15 +4,15 @@ import shlex
 from collections.abc import Iterator, Mapping
 
 from trackfit.base.text import counted, rounded
-from trackfit.diagnostics.goodness import REJECTED, GoodnessOfFit
+from trackfit.diagnostics.goodness import GoodnessOfFit
 from trackfit.diagnostics.measure.candidates import Candidate, Treatment
 from trackfit.diagnostics.measure.envelope import Density
 from trackfit.diagnostics.measure.trials import LOOSEST
-from trackfit.diagnostics.pvalues import is_at_floor
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.problem import recorded_close
 from trackfit.model.terms.histograms import EVERY_LENGTH
 from trackfit.results.estimates import FIXED, OK, in_words
+from trackfit.results.judgement import REJECTED
 
 
 def with_both_errors(density: Density, unit: str) -> str:
@@ -31,7 +31,7 @@ def obstacle(best: Fit, densities: Mapping[str, Density], goodness: GoodnessOfFi
     """
     if not goodness.single_pvalues or not best.converged:
         return "No model was tested"
-    if goodness.pvalue <= REJECTED or is_at_floor(goodness.pvalue, goodness.toys - goodness.failed):
+    if goodness.pvalue <= REJECTED or goodness.judgement.is_at_floor:
         return "No model fits these data"
     if any(best.status[name] not in (OK, FIXED) for name in densities):
         return "No model both fits these data and determines g"

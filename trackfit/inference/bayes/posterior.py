@@ -25,6 +25,7 @@ from trackfit.results.estimates import (
     estimate_row,
     estimates_to_json,
 )
+from trackfit.results.judgement import UNTESTED, Judgement, judgement_from_json
 from trackfit.results.records import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Estimated, convergence
 from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
@@ -55,6 +56,8 @@ class Posterior(Estimated, Saved):
         The prior of each free parameter, in words.
     fit : Fit
         The maximum-likelihood fit that the sampler started from.
+    verdict : str
+        What `goodness_of_fit` has found of this posterior, or "Not tested."
     warnings : tuple of str
     seed : int
     """
@@ -69,14 +72,20 @@ class Posterior(Estimated, Saved):
     seed: int
     chains: Floats  # (chains, walkers, steps, parameters), in the data's unit
     settings: Mapping[str, int]
+    judgement: Judgement = UNTESTED  # not public
     _kind = "posterior"
+
+    @property
+    def verdict(self) -> str:
+        return self.judgement.verdict
 
     @property
     def draws(self) -> "pd.DataFrame":
         """A column for each free parameter. The rows run chain by chain, then walker by walker."""
         import pandas as pd
 
-        return pd.DataFrame(self._rows, columns=list(self.fit.likelihood.names), copy=True)
+        names = list(self.fit.likelihood.names)
+        return self._noted(pd.DataFrame(self._rows, columns=names, copy=True))
 
     @property
     def _rows(self) -> Floats:
@@ -161,7 +170,8 @@ class Posterior(Estimated, Saved):
         """
         import pandas as pd
 
-        return super().summary().assign(ess=pd.Series(self.ess), rhat=pd.Series(self.rhat))
+        table = self._estimate_table().assign(ess=pd.Series(self.ess), rhat=pd.Series(self.rhat))
+        return self._marked(table)
 
     def to_arviz(self) -> Any:
         """Return the draws as arviz holds them, with a chain for each independent ensemble.
@@ -183,9 +193,12 @@ class Posterior(Estimated, Saved):
         with atomic(path) as scratch:
             self.to_arviz().to_netcdf(str(scratch), engine="h5netcdf")
 
+    def _doubt(self) -> str:
+        return super()._doubt() or self.judgement.doubt
+
     def _card(self) -> Card:
         rows = [
-            (*estimate_row(name, estimate), *self._convergence_cells(name))
+            (*estimate_row(name, estimate, self._doubt()), *self._convergence_cells(name))
             for name, estimate in self.shown_estimates().items()
         ]
         sampling = (
@@ -194,6 +207,7 @@ class Posterior(Estimated, Saved):
         )
         facts = [*self.fit.problem.facts(), ("Sampling", sampling)]
         facts += [(f"Prior of {name}", prior) for name, prior in self.priors.items()]
+        facts += self.judgement.facts()
         header = (*ESTIMATE_HEADER, "ESS", "R-hat")
         return Card(f"Posterior, {self.fit.law} sizes", header, rows, facts, self.warnings)
 
@@ -206,7 +220,7 @@ class Posterior(Estimated, Saved):
         return self.fit.problem.format
 
     def _json(self) -> dict[str, Any]:
-        parameters = estimates_to_json(self.estimates)
+        parameters = estimates_to_json(self.estimates, self._doubt())
         for name, entry in parameters.items():
             entry.update(ess=self.ess.get(name), rhat=self.rhat.get(name))
         return {
@@ -215,11 +229,12 @@ class Posterior(Estimated, Saved):
             "converged": self.converged,
             "loglik": self.fit.loglik,
             "parameters": parameters,
-            "derived": estimates_to_json(self.derived),
+            "derived": estimates_to_json(self.derived, self._doubt()),
             "priors": self.priors,
             "settings": self.settings,
             **warnings_to_json(self.warnings),
             "seed": self.seed,
+            "gof": self.judgement.record(),
         }
 
     def _inputs(self) -> dict[str, Any]:
@@ -247,6 +262,7 @@ class Posterior(Estimated, Saved):
             seed=checks.whole("seed", record["seed"]),
             chains=draws.reshape(*draws.shape[:3], len(free)),  # refuses any other shape
             settings=dict(record["settings"]),
+            judgement=judgement_from_json(record),
         )
 
 
