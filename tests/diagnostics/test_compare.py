@@ -65,3 +65,44 @@ def test_loo_counts_every_run():
     assert table.loc["gamma", "elpd"] == pytest.approx(-table.loc["gamma", "aic"] / 2, abs=0.6)
     exponential = table.loc["exponential"]
     assert exponential["elpd_diff"] > 5 * exponential["elpd_diff_error"] > 0
+
+
+def test_the_likelihoods_decide_what_the_toys_are_too_few_for():
+    found = trackfit.compare(tracks_of(MODEL, 1500, 1), ["exponential", "gamma"], fixed=S, toys=19)
+    gain = found.table.loc["exponential", "bic"] - found.table.loc["gamma", "bic"]
+    assert found.verdict == "Of these laws only gamma is acceptable. Ruled out: exponential."
+    assert f"gamma fits better than exponential (BIC lower by {gain:.0f}; p ≤ 0.05)" in str(found)
+    assert warned(found.fits["exponential"], "ruled this size law out, in favour of gamma")
+    assert not found.fits["gamma"].warnings
+
+
+def test_too_few_toys_accept_no_law_that_is_worse_than_all_of_them():
+    data = long_histograms(MODEL, 300, 1)
+    found = trackfit.compare(data, ["exponential"], fixed=S, toys=20)
+    assert (found.acceptable, found.table["status"].tolist()) == ([], ["undecided"])
+    assert "20 toys cannot rule a law out: exponential." in found.verdict
+    assert "not tested with 9 toys" in trackfit.compare(data, ["gamma"], fixed=S, toys=9).verdict
+
+
+def test_a_blank_track_accepts_no_law(tmp_path):
+    blank = trackfit.Tracks(["0" * 200])
+    trackfit.compare(blank, ["fixed", "exponential"], fixed=S, toys=5).save(tmp_path / "saved.json")
+    found = trackfit.load(tmp_path / "saved.json")
+    assert (found.acceptable, found.systematic) == ([], {})
+    assert set(found.table["status"]) == {"not tested"}
+    assert found.table["pvalue"].isna().all()
+    assert found.verdict.startswith("Not tested")
+
+
+@pytest.mark.parametrize(("usable", "evidence"), [(4, "p ≤ 0.2"), (0, "every toy failed")])
+def test_a_limit_stays_one_when_toys_fail(usable, evidence, monkeypatch):
+    monkeypatch.setattr(law_tests, "run_toys", lambda *_: [0.0] * usable + [None] * (9 - usable))
+    data = long_histograms(MODEL, 300, 1)
+    found = trackfit.compare(data, ["exponential", "gamma"], fixed=S, toys=9)
+    assert f"; {evidence})" in str(found)
+
+
+def test_one_name_needs_no_list():
+    samples = {"a": long_histograms(MODEL, 100, 1), "b": long_histograms(MODEL, 100, 2)}
+    found = trackfit.compare(samples, ["exponential", "gamma"], fixed=S, separate="cv", toys=1)
+    assert found.table["parameters"].to_dict() == {"gamma": 5, "exponential": 3}

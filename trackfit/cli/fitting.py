@@ -60,7 +60,8 @@ def fit(job: Job, law: options.LawName = "gamma", rescans: _Rescans = False) -> 
             job.finish(free)
         else:
             result = trackfit.fit(data, law, seed=job.seed, **fit_options)
-            job.finish(result, job.goodness(result, workers))
+            job.test(result, workers)
+            job.finish(result)
 
 
 def _fixed_without_law(fit_options: "FitOptions") -> Mapping[str, float]:
@@ -100,9 +101,10 @@ def sample(
             progress=True,
             **fit_options,
         )
+        job.test(posterior, workers)
         if netcdf:
             posterior.to_netcdf(netcdf)
-        job.finish(posterior, job.goodness(posterior, workers))
+        job.finish(posterior)
 
 
 def _parse_prior(entry: str) -> tuple[str, "Prior"]:

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -15,14 +15,12 @@ from trackfit.cli.output import NO_RESULT, command_line, warn
 if TYPE_CHECKING:
     from trackfit.base.parallel import Workers
     from trackfit.diagnostics.comparison import Comparison
-    from trackfit.diagnostics.goodness import GoodnessOfFit
     from trackfit.diagnostics.measure.measurement import Measurement
     from trackfit.inference.bayes.posterior import Posterior
     from trackfit.inference.fit_result import Fit
     from trackfit.inference.fitting import FitOptions
     from trackfit.inference.nonparametric_result import Nonparametric
     from trackfit.inference.problem import Samples
-    from trackfit.results.warnings import Warnings
 
     Result = Fit | Posterior | Comparison | Measurement | Nonparametric
 
@@ -97,53 +95,35 @@ class Job:
         """Open the workers that were asked for."""
         return options.working(self.workers, self.scheduler)
 
-    def goodness(self, result: "Fit | Posterior", workers: "Workers") -> "GoodnessOfFit | None":
-        """Test a result, unless no toys are wanted or it has not converged."""
-        if self.toys == 0 or not result.converged:
-            return None
-        return trackfit.goodness_of_fit(result, toys=self.toys, workers=workers, progress=True)
+    def test(self, result: "Fit | Posterior", workers: "Workers") -> None:
+        """Test a result, which keeps the verdict, unless no toys are wanted or it has failed."""
+        if self.toys != 0 and result.converged:
+            trackfit.goodness_of_fit(result, toys=self.toys, workers=workers, progress=True)
 
-    def finish(self, result: "Result", goodness: "GoodnessOfFit | None" = None) -> None:
+    def finish(self, result: "Result") -> None:
         """Print the result, write the files, and end with status 1 if it did not converge."""
-        if self.as_json:
-            print(_as_json(result, goodness))
-        else:
-            print(_as_text(result, goodness), flush=True)
-        warn(_all_warnings(result, goodness))
+        print(_as_json(result) if self.as_json else _as_text(result), flush=True)
+        warn(result.warnings)
         if self.save:
             result.save(self.save)
         if self.report:
-            trackfit.write_report(
-                result, self.report, goodness=goodness, command=command_line(), files=self.inputs
-            )
+            trackfit.write_report(result, self.report, command=command_line(), files=self.inputs)
         if not getattr(result, "converged", True):  # a comparison holds only converged fits
             raise typer.Exit(NO_RESULT)
 
 
-def _all_warnings(result: "Result", goodness: "GoodnessOfFit | None") -> "Warnings":
-    if goodness is None:
-        return result.warnings
-    return goodness.warnings + result.warnings
-
-
-def _as_json(result: "Result", goodness: "GoodnessOfFit | None") -> str:
+def _as_json(result: "Result") -> str:
     from trackfit.results.records import record_of, strict_json
-    from trackfit.results.warnings import warnings_to_json
 
     record = record_of(result)
-    record["gof"] = None if goodness is None else goodness.record()
-    record.update(warnings_to_json(_all_warnings(result, goodness)))
+    record.setdefault("gof", None)  # every command prints this key
     return strict_json(record)
 
 
-def _as_text(result: "Result", goodness: "GoodnessOfFit | None") -> str:
+def _as_text(result: "Result") -> str:
     from trackfit.base.display import card_of
 
-    card = card_of(result)
-    if goodness is not None:
-        verdict = (card_of(goodness).title, goodness.verdict)
-        card = replace(card, facts=[*card.facts, verdict])
-    return card.text(warnings=False)
+    return card_of(result).text(warnings=False)
 
 
 def with_job(command: Callable[..., None]) -> Callable[..., None]:

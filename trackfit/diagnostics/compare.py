@@ -18,9 +18,10 @@ from trackfit.diagnostics.comparison import (
     PairTest,
     Row,
     densities,
+    standing,
 )
-from trackfit.diagnostics.goodness import goodness_of_fit
-from trackfit.diagnostics.verdict import law_status, verdict
+from trackfit.diagnostics.goodness import against_toys, with_mistakes
+from trackfit.diagnostics.verdict import law_status, verdict, winners_over
 from trackfit.inference import fitting
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.bayes.sampling import sample
@@ -28,11 +29,13 @@ from trackfit.inference.fit_result import Fit
 from trackfit.inference.fitting import FitOptions, without_parameters
 from trackfit.inference.problem import Samples
 from trackfit.laws.catalogue import LawChoice, family
+from trackfit.results.judgement import keep
 from trackfit.results.warnings import CodedWarning, prefixed
 
 USUAL_LAWS = ("fixed", "exponential", "gamma", "lognormal")
 
 LAW_FAILED = "law-failed"
+LAW_RULED_OUT = "law-ruled-out"
 FEW_TOYS = "few-toys"
 RESCANS_OVERSTATE = "rescans-overstate"
 LOO_UNRELIABLE = "loo-unreliable"
@@ -74,7 +77,7 @@ def compare(
         Laws as `fit` takes them, or a dict of them by label.
     toys
         For each goodness of fit and each test of nested laws. With fewer than 200, those tests
-        may be unable to rule a law out.
+        may be unable to rule a law out. The likelihoods then decide, or it stays undecided.
     loo
         Sample each posterior too, and add to the table how well it predicts a run that is left
         out (PSIS-LOO). With clustered or mixed arrivals, whole tracks are left out.
@@ -105,12 +108,17 @@ def compare(
     fits, failures = _fit_all(data, labelled, own_options, seed)
     if loo:
         law_tests.check_leave_one_out(next(iter(fits.values())))
-    goodness = {law: goodness_of_fit(fit, toys=toys, **running) for law, fit in fits.items()}
-    tests = [_test_pair(fits, *pair, toys, running) for pair in combinations(fits, 2)]
-    rows = {}
+    goodness = {law: against_toys(fit, toys=toys, **running) for law, fit in fits.items()}
     for law, fit in fits.items():
-        pvalue = goodness[law].pvalue
-        rows[law] = _row(fit, fits.values(), pvalue, law_status(law, pvalue, tests))
+        keep(fit, goodness[law].judgement)
+    tests = [_test_pair(fits, *pair, toys, running) for pair in combinations(fits, 2)]
+    rows = {
+        law: _row(fit, fits.values(), law_status(law, fits, tests)) for law, fit in fits.items()
+    }
+    best = next(iter(standing(rows) or fits))
+    keep(fits[best], with_mistakes(goodness[best], fits[best]).judgement)
+    for law, fit in fits.items():
+        _note_defeats(fit, winners_over(law, fits, tests))
 
     warnings = _warnings(failures, toys, rescans=bool(options.get("rescans")))
     if loo:
@@ -120,11 +128,10 @@ def compare(
         warnings += _add_loo(rows, posteriors)
     for law in failures:
         rows[law] = {"status": FAILED}
-    best = next(iter(fits))
     warnings += prefixed(f"Under the {best} law: ", fits[best].warnings)
     return Comparison(
         fits=fits,
-        verdict=verdict(rows, goodness[best].findings),
+        verdict=verdict(rows, fits),
         warnings=tuple(warnings),
         seed=seed,
         rows=rows,
@@ -195,13 +202,20 @@ def _test_pair(
     for small, large in ((first, second), (second, first)):
         if law_tests.is_nested(fits[small], fits[large]):
             outcome = law_tests.likelihood_ratio(fits[small], fits[large], toys, **running)
-            return PairTest(small, large, NESTED, outcome.statistic, outcome.pvalue)
+            return PairTest(small, large, NESTED, *outcome)
     better, worse = sorted((first, second), key=lambda law: fits[law].aic)
     outcome = law_tests.vuong(fits[worse], fits[better])
-    return PairTest(worse, better, VUONG, outcome.statistic, outcome.pvalue)
+    return PairTest(worse, better, VUONG, *outcome)
 
 
-def _row(fit: Fit, all_fits: Collection[Fit], pvalue: float, status: str) -> Row:
+def _note_defeats(fit: Fit, winners: Sequence[str]) -> None:
+    """Warn on the fit of a law that has lost to others, since it may be used by itself."""
+    if winners:
+        text = f"A comparison has ruled this size law out, in favour of {' or '.join(winners)}."
+        vars(fit)["warnings"] = (*fit.warnings, CodedWarning(LAW_RULED_OUT, text))
+
+
+def _row(fit: Fit, all_fits: Collection[Fit], status: str) -> Row:
     row: Row = {
         "loglik": fit.loglik,
         "parameters": len(fit.likelihood.names),
@@ -209,7 +223,7 @@ def _row(fit: Fit, all_fits: Collection[Fit], pvalue: float, status: str) -> Row
         "bic": fit.bic,
         "aic_weight": _weight(fit.aic, [other.aic for other in all_fits]),
         "bic_weight": _weight(fit.bic, [other.bic for other in all_fits]),
-        "pvalue": pvalue,
+        "pvalue": fit.judgement.pvalue,
     }
     for g in densities(fit):
         row[g] = fit.values[g]

@@ -11,6 +11,13 @@ from trackfit.base.text import plus_minus, rounded
 from trackfit.inference.fit_result import Fit, fit_from_json
 from trackfit.inference.records import samples_from_json
 from trackfit.results.estimates import in_words
+from trackfit.results.judgement import (
+    IN_DOUBT,
+    REJECTED,
+    is_at_floor,
+    pvalue_from_json,
+    written_pvalue,
+)
 from trackfit.results.records import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
@@ -18,9 +25,10 @@ from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_
 if TYPE_CHECKING:
     import pandas as pd
 
-# The status of a law.
+# The status of a law. It may also be NOT_TESTED.
 ACCEPTABLE = "acceptable"
 RULED_OUT = "ruled out"
+UNDECIDED = "undecided"
 FAILED = "failed"
 
 # The kinds of test.
@@ -28,6 +36,9 @@ NESTED = "simulated likelihood ratio"
 VUONG = "Vuong"
 
 _SMALLEST_VUONG = 1e-6  # shown as a limit: a normal approximation says little so far in its tail
+# Odds of 150 to 1. With 100 runs, a true law loses by so much to one that contains it about once in
+# 10,000 times, and less often with more.
+_DECISIVE_BIC = 10.0
 
 Row = dict[str, Any]  # a law's entries in `Comparison.table`, by column
 
@@ -40,6 +51,21 @@ class PairTest(NamedTuple):
     test: str
     statistic: float
     pvalue: float
+    toys: int  # those that did not fail; Vuong's test needs none
+
+    @property
+    def is_limit(self) -> bool:
+        """Whether no toy lost by as much as the data, so that the p-value is only a limit."""
+        return self.test == NESTED and (not self.toys or is_at_floor(self.pvalue, self.toys))
+
+    def is_decided_by_bic(self, fits: Mapping[str, Fit]) -> bool:
+        """Tell whether the likelihoods settle what the toys are too few for."""
+        return self.is_limit and fits[self.law].bic - fits[self.against].bic > _DECISIVE_BIC
+
+
+def standing(rows: Mapping[str, Row]) -> list[str]:
+    """Return the laws that are acceptable or undecided, lowest BIC first. g rests on these."""
+    return [law for law, row in rows.items() if row["status"] in (ACCEPTABLE, UNDECIDED)]
 
 
 def densities(fit: Fit) -> list[str]:
@@ -57,11 +83,11 @@ class Comparison(Tabled, Saved):
     verdict : str
         The conclusion in words.
     acceptable : list of str
-        The laws that are not ruled out, lowest BIC first.
+        The laws that have passed their tests, lowest BIC first.
     table, tests : pandas.DataFrame
         A row for each law, and a row for each pair of laws.
     systematic : dict
-        How far each g moves with the choice among the acceptable laws.
+        How far each g moves with the choice among the acceptable and the undecided laws.
     fits : dict
         The `Fit` of each law that did not fail, lowest BIC first.
     warnings : tuple of str
@@ -82,7 +108,9 @@ class Comparison(Tabled, Saved):
         """A row for each law, lowest BIC first and failed laws last.
 
         The columns are ``loglik``, ``parameters``, ``aic``, ``bic``, their weights, the fit's
-        ``pvalue``, each g and its error, and a ``status``: "acceptable", "ruled out" or "failed".
+        ``pvalue``, each g and its error, and a ``status``: "acceptable", "ruled out" or "failed";
+        "undecided", if no toy did as badly but the toys are too few to rule the law out; or
+        "not tested", if the data hold too little.
 
         PSIS-LOO adds ``elpd``, its shortfall from the best law ``elpd_diff``, the standard error
         ``elpd_diff_error`` of that, and the largest ``pareto_k``.
@@ -90,27 +118,27 @@ class Comparison(Tabled, Saved):
         import pandas as pd
 
         laws = pd.Index(list(self.rows), name="law")
-        return pd.DataFrame(list(self.rows.values()), laws)
+        return self._noted(pd.DataFrame(list(self.rows.values()), laws))
 
     @property
     def tests(self) -> "pd.DataFrame":
         """A row for each pair. A small p-value speaks against ``law`` and for ``against``."""
         import pandas as pd
 
-        return pd.DataFrame(list(self.pair_tests), columns=list(PairTest._fields))
+        return self._noted(pd.DataFrame(list(self.pair_tests), columns=list(PairTest._fields)))
 
     @property
     def acceptable(self) -> list[str]:
-        """The laws that are not ruled out, lowest BIC first."""
+        """The laws that have passed their tests, lowest BIC first."""
         return [law for law, row in self.rows.items() if row["status"] == ACCEPTABLE]
 
     @property
     def systematic(self) -> dict[str, float]:
-        """For each g, its largest shift from the best acceptable law to another.
+        """For each g, its largest shift from the best law to another that the data may allow.
 
-        It is empty if no law is acceptable.
+        It is empty if no law is acceptable or undecided.
         """
-        fits = [self.fits[law] for law in self.acceptable]
+        fits = [self.fits[law] for law in standing(self.rows)]
         if not fits:
             return {}
         best = fits[0]
@@ -161,7 +189,7 @@ class Comparison(Tabled, Saved):
             f"{row['aic']:.1f}",
             f"{row['bic']:.1f}",
             f"{row['bic_weight']:.3f}",
-            f"{row['pvalue']:.3f}",
+            "-" if math.isnan(row["pvalue"]) else f"{row['pvalue']:.3f}",
         ]
         for g in densities(self._lowest_bic):
             estimate = self.fits[law].estimates[g]
@@ -173,13 +201,28 @@ class Comparison(Tabled, Saved):
         return cells
 
     def _test_fact(self, test: PairTest) -> tuple[str, str]:
-        floor = _SMALLEST_VUONG if test.test == VUONG else 1 / (self.toys + 1)
-        pvalue = f"≤ {floor:.2g}" if test.pvalue <= floor else f"= {test.pvalue:.2g}"
-        return f"That {test.law} is as good as {test.against}", f"p {pvalue} ({test.test})"
+        if test.test == VUONG:
+            name = "Vuong's test"
+            is_tiny = test.pvalue <= _SMALLEST_VUONG
+            evidence = f"p ≤ {_SMALLEST_VUONG:g}" if is_tiny else f"p = {test.pvalue:.2g}"
+        else:
+            name = "Simulated likelihood ratio"
+            evidence = written_pvalue(test.pvalue, test.toys) if test.toys else "every toy failed"
+        if test.pvalue <= REJECTED:
+            outcome = "fits better"
+        elif test.is_decided_by_bic(self.fits):
+            outcome = "fits better"
+            gain = self.fits[test.law].bic - self.fits[test.against].bic
+            evidence = f"BIC lower by {gain:,.0f}; {evidence}"
+        elif test.pvalue <= IN_DOUBT or test.is_limit:
+            outcome = "may fit better"
+        else:
+            outcome = "does not fit clearly better"
+        return name, f"{test.against} {outcome} than {test.law} ({evidence})"
 
     def _density_fact(self, g: str, shift: float) -> tuple[str, str]:
-        """Quote g under the best acceptable law, with the shift to the others as a second error."""
-        estimate = self.fits[self.acceptable[0]].estimates[g]
+        """Quote g under the best law, with the shift to the others as a second error."""
+        estimate = self.fits[standing(self.rows)[0]].estimates[g]
         precision = max(shift, estimate.error) if math.isfinite(estimate.error) else shift
         systematic = rounded(shift, precision)
         return g, f"{in_words(estimate)} (statistical), ± {systematic} (choice of law)"
@@ -220,16 +263,20 @@ class Comparison(Tabled, Saved):
             warnings=warnings_from_json(record),
             seed=checks.whole("seed", record["seed"]),
             rows={law: _with_infinities(row) for law, row in record["table"].items()},
-            pair_tests=[_test_from_json(entry) for entry in record["tests"]],
+            pair_tests=[_test_from_json(entry, record["toys"]) for entry in record["tests"]],
             toys=checks.whole("toys", record["toys"]),
         )
 
 
 def _with_infinities(entry: Mapping[str, Any]) -> dict[str, Any]:
-    """Restore the infinite numbers, which strict JSON writes as null."""
-    return {key: math.inf if value is None else value for key, value in entry.items()}
+    """Restore what strict JSON writes as null: a missing p-value, or else an infinite number."""
+    restored = {key: math.inf if value is None else value for key, value in entry.items()}
+    if "pvalue" in entry:
+        restored["pvalue"] = pvalue_from_json(entry["pvalue"])
+    return restored
 
 
-def _test_from_json(entry: Mapping[str, Any]) -> PairTest:
-    entry = _with_infinities(entry)
+def _test_from_json(entry: Mapping[str, Any], toys: int) -> PairTest:
+    """Rebuild a test. The first release did not count the toys that failed."""
+    entry = {"toys": toys if entry["test"] == NESTED else 0} | _with_infinities(entry)
     return PairTest._make(entry[field] for field in PairTest._fields)

@@ -4,7 +4,7 @@ The errors of a fit assume its model, so test the fit before you quote them.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,6 +16,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Seed
 from trackfit.diagnostics.findings import finding
+from trackfit.diagnostics.mistakes import likely_mistakes
 from trackfit.diagnostics.pvalues import rank_among_toys
 from trackfit.diagnostics.replicas import predicted_statistics, refitted_statistics
 from trackfit.diagnostics.short_gaps import short_gap_finding
@@ -25,7 +26,7 @@ from trackfit.inference.fit_result import Fit
 from trackfit.inference.layout import SampleName
 from trackfit.inference.problem import Problem
 from trackfit.model.terms.binning import OPEN
-from trackfit.results.judgement import IN_DOUBT, Judgement, keep
+from trackfit.results.judgement import FAILED, IN_DOUBT, Judgement, keep
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import Warnings
 
@@ -63,6 +64,8 @@ class GoodnessOfFit(Tabled):
         cause, it names the option to try.
     tests, bins : pandas.DataFrame
         The p-value of each single test, and the observed and expected runs.
+    warnings : tuple of str
+        For a rejected model, they name any of the usual mistakes in the data that would explain it.
     toys, failed : int
         The toys asked for, and those left out because their fit failed.
     seed : int
@@ -76,13 +79,15 @@ class GoodnessOfFit(Tabled):
     single_pvalues: Mapping[SingleTest, float]
     histograms: Mapping[SampleName, Mapping[str, Histogram]]  # by sample, then "blob" or "gap"
     is_predictive: bool  # a check of a posterior
+    mistakes: tuple[str, ...] = ()  # they are shown among the warnings
 
     @property
     def tests(self) -> "pd.DataFrame":
         """The p-value of each single test that applies, by its name (and sample)."""
         import pandas as pd
 
-        return pd.DataFrame({"pvalue": self._pvalues_by_label()}, dtype=float).rename_axis("test")
+        table = pd.DataFrame({"pvalue": self._pvalues_by_label()}, dtype=float)
+        return self._noted(table.rename_axis("test"))
 
     @property
     def bins(self) -> "pd.DataFrame":
@@ -105,7 +110,7 @@ class GoodnessOfFit(Tabled):
                 ):
                     rows.append((sample, kind, *row))
         columns = ["sample", "kind", "first", "last", "observed", "expected", "pull"]
-        return pd.DataFrame(rows, columns=columns)
+        return self._noted(pd.DataFrame(rows, columns=columns))
 
     @property
     def judgement(self) -> Judgement:
@@ -116,6 +121,7 @@ class GoodnessOfFit(Tabled):
             failed=self.failed,
             seed=self.seed,
             findings=self.findings,
+            mistakes=self.mistakes,
             tests=self._pvalues_by_label(),
             is_predictive=self.is_predictive,
         )
@@ -197,6 +203,26 @@ def goodness_of_fit(
         )
     toys = checks.whole("toys", toys, 1)
     seed = checks.seed_value(fit.seed if seed is None else seed)
+    goodness = against_toys(fit, toys=toys, seed=seed, workers=workers, progress=progress)
+    best = fit.fit if isinstance(fit, Posterior) else fit
+    goodness = with_mistakes(goodness, best)
+    keep(fit, goodness.judgement)
+    keep(best, goodness.judgement)  # a posterior's own fit has the same model
+    return goodness
+
+
+def with_mistakes(goodness: GoodnessOfFit, fit: Fit) -> GoodnessOfFit:
+    """Add the likely mistakes in the data, if the fit is as bad as the toys can show."""
+    judgement = goodness.judgement
+    if judgement.state == FAILED or (judgement.is_poor and judgement.is_at_floor):
+        return replace(goodness, mistakes=likely_mistakes(fit.problem, fit.x))
+    return goodness
+
+
+def against_toys(
+    fit: Fit | Posterior, *, toys: int, seed: int, workers: Workers, progress: bool = False
+) -> GoodnessOfFit:
+    """Make the test alone: look for no mistakes, and leave the result as it is."""
     if isinstance(fit, Posterior):
         best = fit.fit
         observed, simulated = predicted_statistics(fit, toys, seed, workers, progress)
@@ -216,7 +242,7 @@ def goodness_of_fit(
         if np.isfinite(pvalue)
     }
     is_in_doubt = pvalues.overall <= IN_DOUBT
-    goodness = GoodnessOfFit(
+    return GoodnessOfFit(
         pvalue=pvalues.overall,
         findings=_findings(single_pvalues, problem, by_sample) if is_in_doubt else (),
         toys=toys,
@@ -226,9 +252,6 @@ def goodness_of_fit(
         histograms=by_sample,
         is_predictive=isinstance(fit, Posterior),
     )
-    keep(fit, goodness.judgement)
-    keep(best, goodness.judgement)  # a posterior's own fit has the same model
-    return goodness
 
 
 def _findings(

@@ -39,7 +39,8 @@ class Outcome(NamedTuple):
     """The result of a test."""
 
     statistic: float
-    pvalue: float
+    pvalue: float  # NaN if every toy failed
+    toys: int = 0  # those behind the p-value
 
 
 class Difference(NamedTuple):
@@ -85,7 +86,9 @@ def likelihood_ratio(
     outcomes = run_toys(toy, toys, seed, workers, label, progress)
     simulated = np.array([outcome for outcome in outcomes if outcome is not None])
     observed = _ratio(small.loglik, large.loglik)
-    return Outcome(observed, float(rank_pvalue(simulated >= observed - _TIED)))
+    if not len(simulated):
+        return Outcome(observed, math.nan)
+    return Outcome(observed, float(rank_pvalue(simulated >= observed - _TIED)), len(simulated))
 
 
 def _ratio(small_loglik: float, large_loglik: float) -> float:

@@ -2,7 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 
-from trackfit.diagnostics.comparison import ACCEPTABLE, NESTED, RULED_OUT, VUONG, PairTest, Row
+from trackfit.base.text import counted
+from trackfit.diagnostics.comparison import (
+    ACCEPTABLE,
+    NESTED,
+    RULED_OUT,
+    UNDECIDED,
+    VUONG,
+    PairTest,
+    Row,
+)
+from trackfit.inference.fit_result import Fit
+from trackfit.results.judgement import NOT_TESTED
 
 # The three ways to rule out a true law, and the chance of each. Together they stay under 5%.
 _GOODNESS_RISK = 0.01
@@ -10,39 +21,74 @@ _NESTED_RISK = 0.02
 _VUONG_RISK = 0.01
 
 
-def law_status(law: str, goodness_pvalue: float, tests: Sequence[PairTest]) -> str:
-    """Rule a law out if it fits poorly, or if it loses to another law."""
-    # Only the smaller law can lose a nested test, whereas either could have lost Vuong's.
-    nested = [pair for pair in tests if pair.test == NESTED and pair.law == law]
-    vuong = [pair for pair in tests if pair.test == VUONG and law in (pair.law, pair.against)]
-    if goodness_pvalue <= _GOODNESS_RISK:
+def law_status(law: str, fits: Mapping[str, Fit], tests: Sequence[PairTest]) -> str:
+    """Rule a law out if it fits poorly, or if it loses to another law.
+
+    A law that does worse than every toy is undecided if the toys are too few to rule it out.
+    """
+    judgement = fits[law].judgement
+    if judgement.pvalue <= _GOODNESS_RISK or winners_over(law, fits, tests):
         return RULED_OUT
-    if _loses_one(law, nested, _NESTED_RISK) or _loses_one(law, vuong, _VUONG_RISK):
-        return RULED_OUT
+    if not judgement.tests:
+        return NOT_TESTED
+    if judgement.is_at_floor or any(pair.law == law and pair.is_limit for pair in tests):
+        return UNDECIDED
     return ACCEPTABLE
 
 
-def _loses_one(law: str, tests: Sequence[PairTest], risk: float) -> bool:
-    """Tell whether a law loses any of these tests, which share the risk equally (Bonferroni)."""
-    return any(pair.law == law and pair.pvalue <= risk / len(tests) for pair in tests)
+def winners_over(law: str, fits: Mapping[str, Fit], tests: Sequence[PairTest]) -> list[str]:
+    """Return the laws to which this one loses. Like tests share their risk equally (Bonferroni)."""
+    # Only the smaller law can lose a nested test, whereas either could have lost Vuong's.
+    nested = [pair for pair in tests if pair.test == NESTED and pair.law == law]
+    vuong = [pair for pair in tests if pair.test == VUONG and law in (pair.law, pair.against)]
+    lost = [
+        pair
+        for pair in nested
+        if pair.pvalue <= _NESTED_RISK / len(nested) or pair.is_decided_by_bic(fits)
+    ]
+    lost += [pair for pair in vuong if pair.law == law and pair.pvalue <= _VUONG_RISK / len(vuong)]
+    return [pair.against for pair in lost]
 
 
-def verdict(rows: Mapping[str, Row], findings: Sequence[str]) -> str:
-    """Say which laws the data allow. ``findings`` are what is off under the law of lowest BIC."""
-    acceptable = [law for law, row in rows.items() if row["status"] == ACCEPTABLE]
-    ruled_out = [law for law, row in rows.items() if row["status"] == RULED_OUT]
-    if not acceptable:
-        if not findings:
-            return "None of them fits."
-        return f"None of them fits. Under the best, {ruled_out[0]}: {'; '.join(findings)}."
-    best = acceptable[0]
-    if len(acceptable) == 1:
-        text = f"Of these laws only {best} is acceptable."
-    else:
-        text = (
-            f"Acceptable: {', '.join(acceptable)}. "
-            f"These data cannot tell them apart; {best} has the lowest BIC."
+def verdict(rows: Mapping[str, Row], fits: Mapping[str, Fit]) -> str:
+    """Say which laws the data allow."""
+
+    def laws_that_are(status: str) -> list[str]:
+        return [law for law, row in rows.items() if row["status"] == status]
+
+    ruled_out = laws_that_are(RULED_OUT)
+    if len(ruled_out) == len(fits):
+        return _none_fits(ruled_out[0], fits[ruled_out[0]].judgement.findings)
+    toys = counted(next(iter(fits.values())).judgement.toys, "toy")
+    sentences = []
+    if acceptable := laws_that_are(ACCEPTABLE):
+        if any(fits[law].judgement.is_powerless for law in acceptable):
+            sentences.append(f"Not ruled out, but not tested with {toys}: {', '.join(acceptable)}.")
+        else:
+            sentences.append(_acceptable_in_words(acceptable))
+    if undecided := laws_that_are(UNDECIDED):
+        sentences.append(
+            f"Undecided, since no toy did as badly and {toys} cannot rule a law out: "
+            f"{', '.join(undecided)}."
         )
+    if untested := laws_that_are(NOT_TESTED):
+        cause = "the data hold too little or every toy failed"
+        sentences.append(f"Not tested, since {cause}: {', '.join(untested)}.")
     if ruled_out:
-        text += f" Ruled out: {', '.join(ruled_out)}."
-    return text
+        sentences.append(f"Ruled out: {', '.join(ruled_out)}.")
+    return " ".join(sentences)
+
+
+def _none_fits(best: str, findings: Sequence[str]) -> str:
+    if not findings:
+        return "None of them fits."
+    return f"None of them fits. Under the best, {best}: {'; '.join(findings)}."
+
+
+def _acceptable_in_words(laws: Sequence[str]) -> str:
+    if len(laws) == 1:
+        return f"Of these laws only {laws[0]} is acceptable."
+    return (
+        f"Acceptable: {', '.join(laws)}. "
+        f"These data cannot tell them apart; {laws[0]} has the lowest BIC."
+    )

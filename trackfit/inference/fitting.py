@@ -46,7 +46,9 @@ def without_parameters(parameters: Collection[str], options: FitOptions) -> FitO
         entries = kept.get(option)
         if isinstance(entries, Mapping):
             kept[option] = {name: value for name, value in entries.items() if is_kept(name)}
-        elif isinstance(entries, list | tuple):
+        elif isinstance(entries, str):  # one name, without its list
+            kept[option] = [] if entries in parameters else [entries]
+        elif isinstance(entries, Collection):
             kept[option] = [name for name in entries if name not in parameters]
     return cast(FitOptions, kept)
 

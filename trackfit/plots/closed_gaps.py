@@ -4,7 +4,6 @@ Use it to choose ``close``. Blur, noise and dropouts spoil the short gaps, so g 
 those are closed, and then only its error grows.
 """
 
-import copy
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -19,7 +18,7 @@ from trackfit.base.types import Seed
 from trackfit.data import Tracks
 from trackfit.data.runs import checked_close
 from trackfit.diagnostics.comparison import densities
-from trackfit.diagnostics.goodness import goodness_of_fit
+from trackfit.diagnostics.goodness import against_toys
 from trackfit.inference import fitting
 from trackfit.inference.fit_result import Fit
 from trackfit.plots import canvas, labels, selection, style
@@ -148,8 +147,7 @@ def _step(original: Fit, close: int, toys: int, seed: int, workers: Workers) -> 
         return _Step(close)
     if not toys:
         return _Step(close, fit)
-    # A fit keeps the verdict of its test, and drawing it must not change it.
-    goodness = goodness_of_fit(copy.copy(fit), toys=toys, seed=seed, workers=workers)
+    goodness = against_toys(fit, toys=toys, seed=seed, workers=workers)
     if not goodness.single_pvalues:
         return _Step(close, fit)
     return _Step(close, fit, goodness.pvalue, goodness.judgement.is_at_floor)

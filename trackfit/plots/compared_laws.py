@@ -1,15 +1,17 @@
 """The density g under each size law of a comparison, side by side."""
 
+import math
+
 from matplotlib.axes import Axes
 
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.errors import InputError
-from trackfit.diagnostics.comparison import ACCEPTABLE, RULED_OUT, Comparison
+from trackfit.diagnostics.comparison import ACCEPTABLE, RULED_OUT, UNDECIDED, Comparison
 from trackfit.diagnostics.comparison import densities as density_names
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.plots.intervals import Row, draw_rows
 from trackfit.results.estimates import UNDETERMINED
-from trackfit.results.judgement import is_at_floor
+from trackfit.results.judgement import NOT_TESTED, written_pvalue
 
 # A law that is ruled out is not drawn if its g lies more errors than this from the best law's.
 # It would squeeze the other intervals to dots.
@@ -60,7 +62,7 @@ def comparison(result: Comparison, name: str | None = None, *, ax: canvas.Panel 
         if row.group == RULED_OUT and is_far:
             _write_off_scale(ax, place, row.value)
             rows[place] = Row(RULED_OUT)
-    draw_rows(ax, rows, good=ACCEPTABLE, bad=RULED_OUT)
+    draw_rows(ax, rows, good=ACCEPTABLE, bad=RULED_OUT, open_groups=(UNDECIDED, NOT_TESTED))
 
     canvas.name_rows(ax, [f"{labels.plain(law)}\n{_details(result, law, name)}" for law in laws])
     ax.set_xlabel(labels.axis_label(name, centre.unit))
@@ -82,8 +84,9 @@ def _details(result: Comparison, law: str, name: str) -> str:
     if law not in result.fits:
         return row["status"]
     lowest_bic = next(iter(result.fits.values())).bic
-    relation = labels.plain("≤") if is_at_floor(row["pvalue"], result.toys) else "="
-    details = f"BIC +{row['bic'] - lowest_bic:,.1f}, p {relation} {row['pvalue']:.2g}"
+    pvalue = written_pvalue(row["pvalue"], result.toys - result.fits[law].judgement.failed)
+    tested = NOT_TESTED if math.isnan(row["pvalue"]) else labels.plain(pvalue)
+    details = f"BIC +{row['bic'] - lowest_bic:,.1f}, {tested}"
     if result.fits[law].estimates[name].status == UNDETERMINED:
         details += f"\ng {UNDETERMINED}"
     return details

@@ -27,11 +27,17 @@ class Row(NamedTuple):
         return not self.is_closed and not np.isnan(self.lower)
 
 
-def draw_rows(ax: Axes, rows: Sequence[Row], *, good: str, bad: str) -> None:
-    """Draw the rows of the group ``good`` as blue dots, and those of ``bad`` as red crosses."""
+def draw_rows(
+    ax: Axes, rows: Sequence[Row], *, good: str, bad: str, open_groups: Sequence[str] = ()
+) -> None:
+    """Draw the rows of the group ``good`` as blue dots, and those of ``bad`` as red crosses.
+
+    Those of the ``open_groups``, which are neither, become grey squares.
+    """
     _fit_axis(ax, rows)
     left, right = np.maximum(ax.get_xlim(), 0)
     looks = {good: style.dots(style.BLUE, "o", 4.5), bad: style.dots(style.RED, "x", 5.5)}
+    looks |= {group: style.dots(style.GREY, "s", 4.5) for group in open_groups}
     for group, look in looks.items():
         members = {place: row for place, row in enumerate(rows) if row.group == group}
         closed = {place: row for place, row in members.items() if row.is_closed}

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from types import UnionType
 
 from trackfit.base.errors import InputError
-from trackfit.diagnostics.comparison import RULED_OUT, Comparison
+from trackfit.diagnostics.comparison import ACCEPTABLE, Comparison, standing
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.plots import labels
@@ -29,15 +29,13 @@ def sample_index(sample: str | None, samples: Collection[str | None]) -> int:
 
 
 def fits_by_label(comparison: Comparison) -> dict[str, Fit]:
-    """Return the fits of a comparison by their labels in a legend, the acceptable ones first."""
-    acceptable = {}
-    ruled_out = {}
-    for law, fit in comparison.fits.items():
-        if law in comparison.acceptable:
-            acceptable[labels.plain(law)] = fit
-        else:
-            ruled_out[f"{labels.plain(law)} ({RULED_OUT})"] = fit
-    return acceptable | ruled_out
+    """Return the fits of a comparison by their labels in a legend, those that stand first."""
+    by_label = {}
+    for law in dict.fromkeys([*standing(comparison.rows), *comparison.fits]):
+        status = comparison.rows[law]["status"]
+        note = "" if status == ACCEPTABLE else f" ({status})"
+        by_label[labels.plain(law) + note] = comparison.fits[law]
+    return by_label
 
 
 def best_fit(result: Fit | Posterior | Comparison) -> Fit:

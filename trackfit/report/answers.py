@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from trackfit.base.text import counted
-from trackfit.diagnostics.comparison import Comparison, densities
+from trackfit.diagnostics.comparison import Comparison, densities, standing
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
@@ -16,7 +16,7 @@ from trackfit.plots.track_densities import total_tracks
 from trackfit.report import headlines
 from trackfit.report.provenance import Facts
 from trackfit.results.estimates import FIXED, OK, UNDETERMINED, in_words
-from trackfit.results.judgement import DOUBTED, FAILED, NOT_TESTED, Judgement
+from trackfit.results.judgement import DOUBTED, FAILED, NOT_TESTED, Judgement, are_too_few
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,10 +135,13 @@ def of_nonparametric(result: Nonparametric) -> Answer:
 def of_comparison(result: Comparison) -> Answer:
     """Judge a comparison of laws."""
     figures = headlines.of_comparison(result)
-    if not result.acceptable:
+    laws = standing(result.rows)
+    if not laws and any(row["status"] == NOT_TESTED for row in result.rows.values()):
+        return Answer(figures, CARE, "The laws were not tested", [result.verdict])
+    if not laws:
         reasons = [result.verdict, "Every g in the table rests on a law that the data reject."]
         return Answer(figures, BAD, "No law describes these data", reasons)
-    best_law = result.acceptable[0]
+    best_law = laws[0]
     few_data = _few_data(result.fits[best_law])
     reasons = [
         result.verdict,
@@ -148,6 +151,8 @@ def of_comparison(result: Comparison) -> Answer:
         *_scanner_note(result.fits[best_law].problem.model.scanner),
         "Laws that were not tried may fit as well.",
     ]
+    if not result.acceptable or are_too_few(result.toys):
+        return Answer(figures, CARE, "Too few toys to test the laws", reasons)
     tried = counted(len(result.rows), "law")
     heading = f"{len(result.acceptable)} of {tried} can describe these data"
     return heeding(Answer(figures, CARE if few_data else GOOD, heading, reasons), result.warnings)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trackfit.base.text import rounded
-from trackfit.diagnostics.comparison import Comparison
+from trackfit.diagnostics.comparison import Comparison, standing
 from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.model.scanners.scanner import Scanner
 from trackfit.plots.track_densities import total_tracks
@@ -71,14 +71,15 @@ def of_nonparametric(result: Nonparametric) -> Facts:
 
 def of_comparison(result: Comparison) -> Facts:
     """Return the acceptable laws, g under the best, and how far the others move it."""
-    if not result.acceptable:
-        return [("Acceptable laws", "none")]
-    figures = [("Acceptable laws", ", ".join(result.acceptable))]
-    best = result.fits[result.acceptable[0]]
+    figures = [("Acceptable laws", ", ".join(result.acceptable) or "none")]
+    laws = standing(result.rows)
+    if not laws:
+        return figures
+    best = result.fits[laws[0]]
     for name, shift in result.systematic.items():
         estimate = best.estimates[name]
         figures.append((f"Density {name}", _written(estimate)))
-        if len(result.acceptable) > 1 and estimate.status == OK:
+        if len(laws) > 1 and estimate.status == OK:
             size = _with_unit(rounded(shift, max(shift, estimate.error)), estimate.unit)
             figures.append((f"Shift of {name} with the law", f"up to {size}"))
     return _capped(figures)

@@ -41,6 +41,11 @@ def is_at_floor(pvalue: float, toys: int) -> bool:
     return pvalue * (toys + 1) < 1.5
 
 
+def are_too_few(toys: int) -> bool:
+    """Tell whether so many toys cannot give a p-value that puts a model in doubt."""
+    return (toys + 1) * IN_DOUBT < 1
+
+
 def written_pvalue(pvalue: float, toys: int) -> str:
     """Write a p-value from so many toys, as a limit if it is one.
 
@@ -75,8 +80,7 @@ class Judgement:
 
     @property
     def is_powerless(self) -> bool:
-        """Whether the toys are too few for any p-value to put the model in doubt."""
-        return (self.usable_toys + 1) * IN_DOUBT < 1
+        return are_too_few(self.usable_toys)
 
     @property
     def state(self) -> str:

@@ -20,7 +20,7 @@ from trackfit.inference.fit_result import Fit
 from trackfit.inference.fitting import FitOptions, fit
 from trackfit.inference.problem import Samples
 from trackfit.laws.catalogue import LawChoice
-from trackfit.results.judgement import IN_DOUBT, POOR_FIT
+from trackfit.results.judgement import IN_DOUBT, LIKELY_MISTAKE, POOR_FIT
 from trackfit.results.warnings import CodedWarning
 
 NO_MODEL_FITS = "no-model-fits"
@@ -170,6 +170,8 @@ def _warnings(
         found.append(CodedWarning(NO_MODEL_FITS, text))
     elif goodness.pvalue <= IN_DOUBT:
         found.append(CodedWarning(MODEL_IN_DOUBT, f"The chosen model: {goodness.verdict}"))
+    if not goodness.mistakes:  # or else the best fit's own warnings name them
+        found += [CodedWarning(LIKELY_MISTAKE, text) for text in survey.mistakes_behind(chosen)]
     for candidate, cause in survey.failures.items():
         if candidate.treatment == chosen.candidate.treatment and candidate.arrivals != "poisson":
             text = (

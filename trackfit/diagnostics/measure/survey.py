@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
-from trackfit.diagnostics.goodness import goodness_of_fit
+from trackfit.diagnostics.goodness import against_toys
 from trackfit.diagnostics.measure.candidates import Candidate, Choices, Treatment
 from trackfit.diagnostics.measure.trials import Trial, try_candidate
+from trackfit.diagnostics.mistakes import likely_mistakes
 from trackfit.results.judgement import IN_DOUBT
 
 SCREENING_TOYS = 19  # the fewest that can reach a p-value of 0.05
@@ -57,8 +58,22 @@ class Survey:
             candidate = candidate._replace(scanner="ideal")  # its lost gaps are among those closed
         return self._try(candidate, chosen)
 
+    def mistakes_behind(self, chosen: Trial) -> tuple[str, ...]:
+        """Name the mistakes in the data that a model which blames the scanner may have hidden.
+
+        Blobs are seldom short. So if they are taken for gaps, a blurred scanner fits them well.
+        """
+        plain = [trial for trial in self.trials.values() if not self._blames_scanner(trial)]
+        if not plain or not self._blames_scanner(chosen):
+            return ()
+        best = min(plain, key=lambda trial: trial.bic)
+        return likely_mistakes(best.likelihood.problem, best.maxima[0].x)
+
+    def _blames_scanner(self, trial: Trial) -> bool:
+        return trial.candidate.scanner != "ideal" or trial.candidate.treatment != self.choices.given
+
     def passes(self, trial: Trial) -> bool:
-        goodness = goodness_of_fit(
+        goodness = against_toys(
             trial.as_fit(), toys=SCREENING_TOYS, seed=self.seed, workers=self.workers
         )
         trial.pvalue = goodness.pvalue
