@@ -18,6 +18,7 @@ from typer.testing import CliRunner
 
 import trackfit
 from trackfit.base.errors import InputError
+from trackfit.base.files import check_writable
 from trackfit.cli import kinds
 from trackfit.cli.app import app
 from trackfit.cli.guard import Reads, Writes, guarded, marks
@@ -152,6 +153,14 @@ def test_a_folder_that_takes_no_file_is_found_before_any_work(monkeypatch):
     assert "Read-only file system" in refusal("fit", "--save fit.json")
 
 
+def test_a_current_folder_that_was_removed(tmp_path):
+    os.mkdir("gone")
+    os.chdir("gone")
+    os.rmdir(tmp_path / "gone")
+    with pytest.raises(InputError, match="folder does not exist"):
+        check_writable("fit.json")
+
+
 def test_an_input_is_known_by_a_part_by_the_home_folder_and_as_a_stream(monkeypatch):
     monkeypatch.setenv("HOME", os.getcwd())
     shutil.copy("mine.txt", "a.root")
@@ -181,6 +190,11 @@ def test_force_replaces_another_kind_and_then_the_command_can_run_again():
     assert run(simulate).exit_code == 0
     os.chmod("mine.txt", 0o444)
     assert "write-protected" in run(simulate).stderr
+
+
+def test_an_empty_name_as_from_an_unset_variable_is_not_passed_over():
+    assert "calibration: the name is empty" in refusal("ionization", "--calibration=")
+    assert "--save is empty, so no file is written" in run("fit absent.txt --save=").stderr
 
 
 def test_a_name_that_promises_another_format():
@@ -226,7 +240,7 @@ FIRST_RUNS = [
     f"sample mine.txt {KNOWN} --toys 0 --ess 100 --max-steps 4 --netcdf a.nc --save a.json",
     f"ionization mine.txt {KNOWN} --out a.csv --report a.html",
     f"ionization mine.txt {KNOWN} --out a.json",
-    f"ionization mine.txt {KNOWN} --out a.parquet",
+    f"ionization mine.txt {KNOWN} --out a\udcff.parquet",  # a name that is not UTF-8
     "scan film.png --paths paths.csv --out a.txt --overlay a.png",
 ]
 

@@ -30,8 +30,11 @@ def check_writable(path: PathLike) -> Path:
         raise InputError(
             f"cannot write {path}: it is a folder or a device; give the name of a file"
         )
-    target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
+    try:
+        target = Path(os.path.realpath(path))
+    except FileNotFoundError:  # the current folder has been removed
+        target = None
+    if target is None or not target.parent.is_dir():
         raise InputError(
             f"cannot write {path}: its folder does not exist; create it or choose another"
         )

@@ -100,6 +100,8 @@ def _check_files(command: Callable[..., None], arguments: Mapping[str, Any], for
     uses: dict[object, str] = {}  # what each file is used as, by its identity
     for parameter in marks(command, Reads):
         for name in _names(arguments[parameter]):
+            if not name:  # as from a shell variable that is not set
+                raise InputError(f"{parameter}: the name is empty; give the name of a file")
             uses.update(_input_uses(name))
 
     printed_to = _file_behind(sys.stdout)
@@ -112,6 +114,9 @@ def _check_files(command: Callable[..., None], arguments: Mapping[str, Any], for
     for parameter, mark in marks(command, Writes).items():
         flag = "--" + parameter.replace("_", "-")
         for name in _names(arguments[parameter]):
+            if not name:
+                warn([f"{flag} is empty, so no file is written"])
+                continue
             if name == _STANDARD_STREAM and mark.or_stdout:
                 continue
             _refuse_dash(flag, name)
@@ -131,7 +136,7 @@ def _check_files(command: Callable[..., None], arguments: Mapping[str, Any], for
 def _names(value: Any) -> list[str]:
     """Return the file names in an option's value, which may be one, several or none."""
     values = value if isinstance(value, list | tuple) else [value]
-    return [os.fspath(each) for each in values if each]
+    return [os.fspath(each) for each in values if each is not None]
 
 
 def _input_uses(name: str) -> Iterator[tuple[object, str]]:

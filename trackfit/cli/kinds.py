@@ -83,7 +83,8 @@ def _is_track_table(path: Path) -> bool:
     if head.startswith(b"PAR1"):
         from pyarrow.parquet import read_schema
 
-        columns = read_schema(path).names
+        with path.open("rb") as file:  # pyarrow itself opens only names in UTF-8
+            columns = read_schema(file).names
     elif head.startswith(b'{"tracks": ['):
         first_track = head.splitlines()[1].decode(errors="replace")
         columns = re.findall(r'[{ ]"(\w+)": ', first_track)
