@@ -46,7 +46,7 @@ def estimators():
     assert abs(float(draws.mean()) - fit.values["g"]) < fit.errors["g"]
     table = pd.read_parquet("g.parquet")
     assert np.allclose(table["g"], trackfit.ionization(fit.data, fit)["g"])
-    slope = trackfit.regress(fit.data, pd.DataFrame({"x": np.arange(len(table)) % 2}))
+    slope = trackfit.regress(fit.data, "x", pd.DataFrame({"x": np.arange(len(table)) % 2}))
     assert abs(slope.params["x"]) < 3 * slope.bse["x"]
 
 

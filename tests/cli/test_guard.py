@@ -215,6 +215,12 @@ def test_an_output_of_the_release_is_replaced_by_its_own_kind_only(path):
     assert [kind for kind, mark in MARKS.items() if passes(mark, path.name)] == [own_kind]
 
 
+def test_draws_that_are_open_elsewhere_are_known():
+    shutil.copyfile(RELEASED / "draws.nc", "draws.nc")
+    with h5py.File("draws.nc", "r"):
+        assert passes(MARKS[kinds.DRAWS], "draws.nc")
+
+
 def test_files_that_only_resemble_outputs_are_kept():
     Path("page.html").write_text("<!DOCTYPE html><title>Logbook</title>")
     Path("settings.json").write_text('{"format": 1, "kind": "run"}')

@@ -1,17 +1,20 @@
 """Output files that are written whole or not at all, so that a failure spoils no old file."""
 
+import errno
 import os
 import secrets
 import shutil
 import stat
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from trackfit.base.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_writable(path: PathLike) -> Path:
@@ -70,12 +73,25 @@ def atomic(path: PathLike) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
-    except OSError as error:
+    except Exception as error:
+        failure = error if isinstance(error, OSError) else _lack_of_space(error)
+        if failure is None:
+            raise
         raise InputError(
-            f"cannot write {path}: {error.strerror or error}; free space or choose another"
+            f"cannot write {path}: {failure.strerror or failure}; free space or choose another"
         ) from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):  # it has been renamed, or was never made
+            scratch.unlink()
+
+
+def _lack_of_space(error: BaseException | None) -> OSError | None:
+    """Return the full disk behind an error, if any. matplotlib fails again as it tidies up."""
+    while error is not None:
+        if isinstance(error, OSError) and error.errno in _NO_SPACE:
+            return error
+        error = error.__context__
+    return None
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -74,8 +74,9 @@ def _is_saved_result(path: Path) -> bool:
 def _is_draws(path: Path) -> bool:
     import h5py
 
-    with h5py.File(path, "r", locking=False) as file:
-        return {"chain", "draw"} <= set(file["posterior"])
+    # Given an open file, h5py minds no lock, such as that of a notebook which has the draws open.
+    with path.open("rb") as file, h5py.File(file, "r") as groups:
+        return {"chain", "draw"} <= set(groups["posterior"])
 
 
 def _is_track_table(path: Path) -> bool:
