@@ -6,6 +6,7 @@ from pathlib import Path
 import trackfit
 
 INPUTS = Path(__file__).parent / "inputs"  # one simulated data set, saved in several ways
+REPORTED = Path(__file__).parent / "reported"  # simulated data that are easily misread
 BLOBS = {1: 5, 2: 1200, 3: 62, 5: 1}
 GAPS = {1: 141, 2: 106, 3: 80}
 COUNTS = trackfit.Histograms(BLOBS, GAPS, h=0.1, unit="mm")

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.io.samples import TABLE, read
+import trackfit
+from tests.io.samples import COUNTS, REPORTED, TABLE, read
 from trackfit import InputError
 
 
@@ -83,3 +84,22 @@ def test_track_cells():
 def test_bad_options(options):
     with pytest.raises(InputError, match=next(iter(options))):
         read(TABLE, **options)
+
+
+def test_a_magnetic_field_is_not_the_cell_length():
+    data = trackfit.read(REPORTED / "field.csv")
+    assert (data.h, data.unit) == (1, "cell")
+    for line in ("# H [kG] = 15", "# h (T): 1.5", "# h = 15 kG", "# H = 3 m/s", "# H [A] = 5"):
+        assert read(f"{line}\n{TABLE}").unit == "cell"
+        assert read(f"{line}\n# h = 0.1 mm\n{TABLE}") == COUNTS
+
+
+def test_a_doubtful_cell_length_is_noted(tmp_path):
+    for line in ("# H = 15", "# h = 15 ticks"):
+        data = read(f"{line}\n{TABLE}")
+        assert data.h == 15
+        assert "no unit of length" in data.notes[0]
+    written = trackfit.Histograms([3, 1], h=15, unit="G")
+    trackfit.write(written, tmp_path / "counts.csv")
+    data = trackfit.read(tmp_path / "counts.csv")
+    assert (data, data.notes) == (written, ())

@@ -11,11 +11,11 @@ from trackfit.base import checks
 from trackfit.base.display import Card, Displayed
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
-from trackfit.data import units
+from trackfit.data import mistakes, units
 from trackfit.data.bins import Bins
 from trackfit.data.runs import checked_close
 
-Counts = ArrayLike | Mapping[Any, float] | Bins
+Counts = ArrayLike | Mapping[Any, float | None] | Bins
 
 _END_CELLS = 2  # a run is known to be complete only if the track has a cell on either side of it
 _MAX_TRACK_CELLS = 10**15  # the length stays exact as a float
@@ -32,7 +32,9 @@ class Histograms(Displayed):
     blobs, gaps : array or mapping, optional
         Counts, with index 0 for length 1; or a mapping from labels such as ``1``, ``"3-5"`` and
         ``"6+"`` to counts. Either may be absent. They are kept as bins with ``lower`` edges and
-        ``counts``, the last bin being open.
+        ``counts``, the last bin being open. A length that is left out has no runs. A count of None,
+        as in ``{"1-2": None, 3: 750}``, says that the shortest or the longest runs were not
+        recorded, and every fit then keeps to the other lengths.
     h : float, optional
         The cell length. Without it the unit is one cell.
     unit : str, optional
@@ -75,6 +77,7 @@ class Histograms(Displayed):
         notes: Sequence[str] = (),
         close: int = 0,
     ) -> None:
+        given = {"blobs": blobs, "gaps": gaps}
         blobs = Bins.parse(blobs, "blobs")
         gaps = Bins.parse(gaps, "gaps")
         if not blobs.total and not gaps.total:
@@ -88,6 +91,11 @@ class Histograms(Displayed):
         close = checked_close(close)
         refuse_closed_gaps(gaps, close)
         h, unit = units.step(h, unit)
+        notes = list(notes)
+        for kind, bins in (("blobs", blobs), ("gaps", gaps)):
+            found = mistakes.notes_on_counts(given[kind], bins, kind, close)
+            found += _notes_on_range(bins, kind)
+            notes += [note for note in found if note not in notes]
         # The class is frozen, so its fields cannot be set by assignment.
         vars(self).update(
             blobs=blobs,
@@ -115,6 +123,14 @@ class Histograms(Displayed):
                 rows.append((kind, f"{bins.total:,}", shortest, longest))
         header = ("kind", "runs", "shortest (cells)", "longest (cells)")
         return Card(f"Histograms of {self.describe()}", header, rows, warnings=self.notes)
+
+
+def _notes_on_range(bins: Bins, kind: str) -> list[str]:
+    if bins.is_complete:
+        return []
+    first, last = bins.recorded
+    lengths = f"{first} to {last} cells" if last else f"{first} cells and longer"
+    return [f"Only the {kind} of {lengths} were recorded, so the fit keeps to those lengths."]
 
 
 def refuse_closed_gaps(gaps: Bins, close: int) -> None:

@@ -5,7 +5,7 @@ A run is cut on a side where it meets the end of its track or an unreadable cell
 length is not known.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -176,6 +176,8 @@ def from_cells(cells: Any, before: int = 0) -> Runs:
 
     Messages number the tracks as if so many came ``before`` them.
     """
+    if isinstance(cells, Mapping):  # to iterate over it would give the names, and not the cells
+        raise InputError("cells: give Tracks(list(cells.values()), names=list(cells)) for a dict")
     if hasattr(cells, "to_numpy"):
         cells = cells.to_numpy()
     if isinstance(cells, np.ndarray) and cells.ndim == 2 and cells.size:

@@ -12,8 +12,8 @@ from trackfit.base.display import Card, Displayed
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Bools, Ints
-from trackfit.data import units
-from trackfit.data.bins import MAX_RUN, too_long
+from trackfit.data import mistakes, units
+from trackfit.data.bins import MAX_RUN, Bins, too_long
 from trackfit.data.histograms import Histograms
 from trackfit.data.runs import (
     BLOB,
@@ -90,7 +90,11 @@ class Tracks(Displayed):
         close: int = 0,
     ) -> None:
         h, unit = units.step(h, unit)
-        runs = cells if isinstance(cells, Runs) else from_cells(cells)
+        if isinstance(cells, Runs):
+            runs = cells
+        else:
+            runs = from_cells(cells)
+            notes = [*notes, *(note for note in mistakes.notes_on_cells(runs) if note not in notes)]
         for array in runs:
             array.flags.writeable = False
         if names is not None:
@@ -172,9 +176,9 @@ class Tracks(Displayed):
         """
         runs = self.runs.closed(self.close)
         kinds = runs.kinds()
-        blobs = _counts_from_length_one(runs.lengths[kinds == BLOB])
-        gaps = _counts_from_length_one(runs.lengths[kinds == COMPLETE_GAP])
-        if not blobs.size and not gaps.size:
+        blobs = _counted(runs.lengths[kinds == BLOB], "blobs")
+        gaps = _counted(runs.lengths[kinds == COMPLETE_GAP], "gaps")
+        if not blobs.total and not gaps.total:
             raise InputError(
                 "no run lies wholly inside a track, so there is nothing to count; "
                 "use the whole tracks"
@@ -230,8 +234,8 @@ def _all_equal(values: Ints) -> bool:
     return bool(values.min() == values.max())
 
 
-def _counts_from_length_one(lengths: Ints) -> Ints:
-    return np.bincount(lengths)[1:]
+def _counted(lengths: Ints, kind: str) -> Bins:
+    return Bins.parse(np.bincount(lengths)[1:], kind)
 
 
 def _shortened(line: str) -> str:

@@ -43,6 +43,19 @@ _OTHER_NAMES = {
 _SPELLINGS = {unit.lower(): unit for sizes in _DIMENSIONS for unit in sizes}
 _SPELLINGS |= {name: unit for unit, names in _OTHER_NAMES.items() for name in names}
 
+# Lengths and times that are not converted, but are carried along as labels.
+_UNCONVERTED = {
+    *("pm", "fm", "dm", "å", "angstrom", "in", "inch", "inches", "mil", "mils", "thou", "ft"),
+    *("feet", "foot", "yd", "mi", "mile", "miles", "pt", "au", "pc", "metres", "meters"),
+    *("ps", "fs", "hr", "d", "day", "days", "week", "weeks", "yr", "year", "years"),
+    *("nt", "kbp", "mbp", "gb", "div", "divisions", "frames", "voxels"),
+}
+# The units of what else a logbook calls H or h: a magnetic field, above all.
+_NOT_LENGTHS = {
+    *("t", "mt", "tesla", "g", "kg", "gauss", "kgauss", "kilogauss", "gs", "kgs"),
+    *("oe", "koe", "oersted", "a", "ka", "v", "kv", "ev", "kev", "mev", "gev", "hz"),
+}
+
 
 def step(h: object, unit: object) -> tuple[float, str]:
     """Return the checked cell length and its unit.
@@ -72,6 +85,16 @@ def canonical(name: str) -> str:
 def is_known(name: str) -> bool:
     """Tell whether a word is a unit that trackfit knows, in any spelling."""
     return name.lower() in _SPELLINGS
+
+
+def is_length_or_time(name: str) -> bool:
+    """Tell whether a word is a unit that a step can have, be it one that is not converted."""
+    return is_known(name) or name.lower() in _UNCONVERTED
+
+
+def is_other_quantity(name: str) -> bool:
+    """Tell whether a word is the unit of something that cannot be a step, such as a field."""
+    return name.lower() in _NOT_LENGTHS
 
 
 def _shared_dimension(source: str, target: str) -> dict[str, float] | None:

@@ -165,7 +165,10 @@ def _longest_blob(term: Term) -> int:
             "give both, or fit a law"
         )
     if term.shortest_fitted("blob") > 1:
-        raise InputError("a nonparametric fit needs the shortest blobs; start blob_range at 1")
+        raise InputError(
+            "a nonparametric fit needs the shortest blobs; start blob_range at 1, or fit a law if "
+            "they were not recorded"
+        )
     longest = int(term.seen("blob").lengths[-1])
     if longest > _LONGEST_BLOB:
         raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import plus_minus
-from trackfit.data import Data, units
+from trackfit.data import Data, Histograms, units
 from trackfit.inference.layout import Layout, SampleName
 from trackfit.inference.surface import Constraint, LikelihoodSurface
 from trackfit.model.model import Model
@@ -113,7 +113,9 @@ class Problem:
     @property
     def format(self) -> int:
         """The oldest format of saved files that can hold this problem."""
-        return 2 if self.model_options else 1
+        histograms = [data for data in self.samples.values() if isinstance(data, Histograms)]
+        all_recorded = all(data.blobs.is_complete and data.gaps.is_complete for data in histograms)
+        return 1 if all_recorded and not self.model_options else 2
 
     @property
     def run_count(self) -> int:

@@ -21,8 +21,8 @@ def _data_to_json(data: Data) -> dict[str, Any]:
     if isinstance(data, Tracks):
         return {"cells": list(data.lines()), "names": data.names, "seed": data.seed, **common}
     return {
-        "blobs": data.blobs.to_dict(),
-        "gaps": data.gaps.to_dict(),
+        "blobs": data.blobs.with_unrecorded(),
+        "gaps": data.gaps.with_unrecorded(),
         "track_cells": data.track_cells,
         **common,
     }

@@ -6,8 +6,8 @@ from itertools import chain
 from typing import Any
 
 from trackfit.base.errors import InputError
-from trackfit.io import limits, numbers
-from trackfit.io.hep import hepdata, root, uhi
+from trackfit.io import foreign, limits, numbers
+from trackfit.io.hep import hepdata, root, uhi, uhi_json
 from trackfit.io.scans import arrays, text
 from trackfit.io.scans.chunk import Chunk
 from trackfit.io.scans.recognition import looks_like_scans
@@ -15,7 +15,7 @@ from trackfit.io.settings import Settings
 from trackfit.io.sources import decoding, layout
 from trackfit.io.sources.decoding import Block
 from trackfit.io.sources.source import Source
-from trackfit.io.tables import delimited, frames, headerless, sheets
+from trackfit.io.tables import bed, delimited, frames, headerless, sheets
 from trackfit.io.tables.columns import kind_in
 from trackfit.io.tables.headers import Header
 from trackfit.io.tables.naming import Naming
@@ -24,20 +24,6 @@ from trackfit.io.tables.table import Table
 # What a source holds: tables, or raw scans that are read as they are asked for.
 Content = list[Table] | Iterator[Chunk]
 
-# How the formats that are not read begin, and what to do with each.
-_FOREIGN = {
-    rb"\x89PNG|\xff\xd8\xff|II[*+]\x00|MM\x00[*+]": (
-        "a photograph; turn it into scans with trackfit scan"
-    ),
-    rb"\xd0\xcf\x11\xe0": "an old or locked Excel file; save it as xlsx or CSV",
-    rb"%PDF-": "a PDF file; copy the table into a text file",
-    rb"PAR1[\x00-\x1f]|\x89HDF|ARROW1": (
-        "Parquet, Arrow or HDF5; give it as a pandas frame, or save it as CSV"
-    ),
-    rb"\x80[\x02-\x05]": (
-        "a pickle, which can run code and is never opened; save the data as CSV or .npy"
-    ),
-}
 _FEWEST_SCAN_COLUMNS = 4  # a narrower sheet is taken to hold each scan as one number
 
 
@@ -55,9 +41,7 @@ def from_file(
     whole
         Whether all the scans will be kept at once. If not, there is no limit on their size.
     """
-    for signature, description in _FOREIGN.items():
-        if re.match(signature, source.head):
-            raise InputError(f"{source.name} is {description}")
+    foreign.refuse_binary(source)
     if source.head.startswith(root.MAGIC):
         return root.tables(source, settings, paired)
     if source.head.startswith(sheets.MAGIC):
@@ -99,16 +83,24 @@ def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) ->
     blocks = chain([first], later)
     head = first.data.decode()
 
+    foreign.refuse_text(head, source.name)
     if hepdata.is_hepdata(head[: limits.HEPDATA_BYTES]):
-        remedy = "give one HEPData table"
+        remedy = "give one HEPData table or histogram"
         kept = decoding.gathered(blocks, source, limits.HEPDATA_BYTES, limits.TABLE_LINES, remedy)
         document = b"".join(block.data for block in kept).decode()
-        return hepdata.tables(document, source.name, settings)
+        reader = uhi_json if uhi_json.is_uhi(document) else hepdata
+        return reader.tables(document, source.name, settings)
 
-    header = _table_header(_first_lines(head), source.name, settings, paired)
+    first_lines = _first_lines(head)
+    bed.take_browser_lines(first_lines)
+    header = _table_header(first_lines, source.name, settings, paired)
     if header is not None:
         lines = _table_lines(blocks, source, header.separator)
-        return delimited.tables(lines, header, source.name, settings)
+        bed_format = bed.declared_format(source.name, bed.take_browser_lines(lines), settings)
+        tables = delimited.tables(lines, header, source.name, settings)
+        for table in tables:
+            table.format = bed_format
+        return tables
 
     if not whole:
         return text.chunks(blocks, source.name, settings)
@@ -126,9 +118,16 @@ def _table_header(lines: list[str], name: str, settings: Settings, paired: bool)
     header = delimited.header_of(lines, name, settings, paired)
     if header and (paired or settings.columns or _cannot_head_scans(header)):
         return header
-    if looks_like_scans(lines):
-        return None
-    return header or headerless.fallback_header(lines, name, settings)
+    may_be_scans = looks_like_scans(lines)
+    header_of_bed = None
+    if header is None:
+        sure = may_be_scans and not settings.wants_intervals
+        header_of_bed = bed.header(lines, name, settings, sure=sure)
+    if header_of_bed or may_be_scans:
+        return header_of_bed
+    if header is None:
+        raise headerless.no_header(lines, name, settings)
+    return header
 
 
 def _cannot_head_scans(header: Header) -> bool:

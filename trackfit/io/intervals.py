@@ -17,7 +17,9 @@ from trackfit.io.options import ColumnNames, option
 from trackfit.io.reading import DataSource, content
 from trackfit.io.settings import Settings
 from trackfit.io.steps import Step
-from trackfit.io.tables import positions
+from trackfit.io.tables import coverage, positions
+from trackfit.io.tables.columns import KINDS
+from trackfit.io.tables.naming import drop_remarks
 from trackfit.io.tables.positions import Intervals, WindowOption, Windows
 from trackfit.io.tables.table import Table
 from trackfit.io.tables.totals import is_total
@@ -86,7 +88,10 @@ def scan_intervals(
     step = settings.given_step
     if step is None:
         raise InputError(f"give the cell length to scan with, as in {option('h', '0.1mm')}")
+    settings.wants_intervals = True
     table = _interval_table(source, settings)
+    drop_remarks(table)
+    coverage.settle_base_pairs(table, step)
 
     unit = positions.unit_of(table)
     if not step.unit:
@@ -99,6 +104,7 @@ def scan_intervals(
     windows = positions.windows(window, table, intervals)
     cells = _cells_in_windows(windows, cell_length, step)
     _check_inside(intervals, windows, settings)
+    intervals = coverage.covered(table, intervals)
     table.note_unknown()
 
     track = intervals.track
@@ -130,7 +136,21 @@ def _interval_table(source: object, settings: Settings) -> Table:
             raise InputError(
                 f"{table.name} has rows of more than one {role}; {remedy}, or use {skip_it}"
             )
+    _check_not_gaps(table)
     return table
+
+
+def _check_not_gaps(table: Table) -> None:
+    """Catch a table of the blank intervals, which would be scanned as dark."""
+    column = table.find("kind")
+    if column is not None and KINDS.get(table.rows[0][column].lower()) == "gap":
+        skip_it = option("columns", f"_={table.columns[column].name}")
+        raise InputError(
+            f"{table.name} holds gaps, but intervals are scanned as dark; give the dark ones. "
+            f"To scan these all the same, use {skip_it}"
+        )
+    if table.kind == "gap":
+        table.settings.note(f"{table.name} is titled as gaps, but its intervals are taken as dark.")
 
 
 def _as_columns(rows: Sequence[Sequence[float]] | np.ndarray) -> dict[str, Floats]:

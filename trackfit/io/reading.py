@@ -4,12 +4,8 @@
 scans of any size piece by piece.
 """
 
-import os
-import re
-from collections import Counter
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from numpy.typing import ArrayLike
@@ -18,14 +14,15 @@ from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.data import Data, Tracks
 from trackfit.data.runs import join
-from trackfit.io import formats
+from trackfit.io import formats, several
 from trackfit.io.hep.uhi import Histogram
 from trackfit.io.options import ColumnNames
 from trackfit.io.scans.chunk import Chunk
 from trackfit.io.settings import Settings
-from trackfit.io.sources.source import FileSource, Location, is_file, opened, split_part
+from trackfit.io.sources.source import FileSource, is_file, opened, split_part
 from trackfit.io.tables import counts, ordered
 from trackfit.io.tables.counts import Selection
+from trackfit.io.tables.naming import drop_remarks
 from trackfit.io.tables.table import Table
 
 if TYPE_CHECKING:
@@ -37,7 +34,6 @@ DataSource: TypeAlias = (
     "FileSource | Histogram | Mapping[str, ArrayLike] | pd.DataFrame | pd.Series"
 )
 
-_PACKED_SUFFIX = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
 _NO_TRACKS = "the file holds no tracks; write a track a line, as 0 and 1"
 
 
@@ -114,6 +110,7 @@ def read(
         samples = _read_source(source, settings)
     elif source is None and is_paired:
         selections = _one_kind(blobs, "blob", settings) + _one_kind(gaps, "gap", settings)
+        several.note_pair(blobs, gaps, selections, settings)
         samples = dict(counts.histograms(selections, settings))
     else:
         raise InputError(
@@ -139,15 +136,15 @@ def read_samples(
     if len(files) < 2 or blobs is not None or gaps is not None:
         return read(files[0] if files else None, blobs=blobs, gaps=gaps, **options)
     locations = [split_part(file) for file in files]
-    _refuse_repeats(files, locations)
+    several.refuse_repeats(files, locations)
     samples: dict[str, Data] = {}
-    for file, file_name in zip(files, _file_names(locations), strict=True):
+    for file, file_name in zip(files, several.file_names(locations), strict=True):
         found: Data | Mapping[str, Data] = read(file, **options)
         own_samples = found if isinstance(found, Mapping) else {"": found}
         for own_name, data in own_samples.items():
             name = f"{file_name}/{own_name}" if own_name else file_name
-            samples[_unused(name, samples)] = data
-    return samples
+            samples[several.unused(name, samples)] = data
+    return several.with_note_on_halves(samples)
 
 
 def stream(source: DataSource, h: float | str | None = None, **options: Any) -> Iterator[Tracks]:
@@ -205,13 +202,13 @@ def _one_kind(source: "DataSource | None", kind: str, settings: Settings) -> lis
                 "(--columns length)"
             )
     for table in held:
-        _settle_start_and_end(table)
+        _settle_columns(table)
     return [Selection(table, kind) for table in held]
 
 
 def _from_tables(tables: list[Table], settings: Settings) -> dict[str, Data]:
     for table in tables:
-        _settle_start_and_end(table)
+        _settle_columns(table)
     hold_tracks = [ordered.holds_tracks(table) for table in tables]
     if all(hold_tracks):
         return dict(ordered.tracks(tables, settings))
@@ -222,8 +219,9 @@ def _from_tables(tables: list[Table], settings: Settings) -> dict[str, Data]:
     return dict(counts.histograms([Selection(table) for table in tables], settings))
 
 
-def _settle_start_and_end(table: Table) -> None:
+def _settle_columns(table: Table) -> None:
     """Take "from" and "to" beside counts as the edges of bins, and refuse measured intervals."""
+    drop_remarks(table)
     roles = table.roles()
     if roles >= {"start", "end", "count"} and "length" not in roles:
         as_edge = {"start": "low", "end": "high"}
@@ -264,38 +262,3 @@ def _tracks_by_chunk(chunks: Iterator[Chunk], settings: Settings) -> Iterator[Tr
         tracks_before += len(chunk.names)
     if not tracks_before:
         raise InputError(_NO_TRACKS)
-
-
-def _refuse_repeats(files: Sequence[PathLike], locations: list[Location]) -> None:
-    resolved = [Location(os.path.realpath(path), part) for path, part in locations]
-    for file, location in zip(files, resolved, strict=True):
-        if resolved.count(location) > 1:
-            raise InputError(
-                f"{file} is given twice, which would count its runs twice; give each file once"
-            )
-
-
-def _file_names(locations: list[Location]) -> list[str]:
-    """Name each file by its stem, and by its folder too where several have one stem."""
-    stems = [part or Path(_PACKED_SUFFIX.sub("", path)).stem for path, part in locations]
-    uses = Counter(stems)
-    names = []
-    for location, stem in zip(locations, stems, strict=True):
-        if location.path == "-":
-            names.append("stdin")
-        elif uses[stem] > 1:
-            folder = Path(location.path).parent.name
-            names.append(f"{folder}/{stem}".lstrip("/"))
-        else:
-            names.append(stem)
-    return names
-
-
-def _unused(name: str, taken: Container[str]) -> str:
-    """Return the first of name, name-2, name-3 and so on that is not taken."""
-    candidate = name
-    number = 1
-    while candidate in taken:
-        number += 1
-        candidate = f"{name}-{number}"
-    return candidate

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.data import Tracks, units
+from trackfit.data import Tracks, mistakes, units
 from trackfit.data.runs import Runs, checked_close
 from trackfit.io import numbers
 from trackfit.io.options import ColumnNames, option
@@ -48,6 +48,8 @@ class Settings:
         The cell length that the caller gave, and the one in the file's comments, or None.
     guessed_encoding
         Whether some text was not UTF-8, and was read as Windows-1252.
+    wants_intervals
+        Whether the caller expects measured intervals, so that the source is not raw scans.
 
     Examples
     --------
@@ -87,6 +89,7 @@ class Settings:
         self._first_places: dict[str, str] = {}  # where the file first gave each setting
         self._notes_by_topic: dict[str, str] = {}
         self.guessed_encoding = False
+        self.wants_intervals = False
 
     def note(self, text: str, topic: str | None = None) -> None:
         """Record an assumption. Of the notes on one topic only the first is kept."""
@@ -122,8 +125,8 @@ class Settings:
         if name.lower() == "close":
             return self._take_close(key, line, place)
         value = QUANTITY.match(line, key.end())
-        if name == "H" and not (value and units.is_known(value["unit"] or units.CELL)):
-            return False  # a magnetic field, most likely
+        if name in ("h", "H") and not self._is_step(key, value, place):
+            return False
         if value is None:
             meant_as_setting = "=" in key["sign"] and key.start() == 0
             overridden = name == "h" and self.given_step is not None
@@ -137,6 +140,27 @@ class Settings:
             self._take_step(step_from_text(value, place, self.decimal, key["unit"] or ""), place)
         else:
             self._take_track_cells(value, place)
+        return True
+
+    def _is_step(self, key: re.Match[str], value: re.Match[str] | None, place: str) -> bool:
+        """Tell the cell length from a magnetic field or the like, and note a doubtful one."""
+        is_capital = key["key"] == "H"
+        if value is None:
+            return not is_capital and not units.is_other_quantity(key["unit"] or "")
+        if value["quoted"]:
+            return True
+        unit = value["unit"] or key["unit"] or ""
+        if units.is_length_or_time(unit) or not (unit or is_capital):
+            return True
+        if units.is_other_quantity(unit) or (is_capital and unit):
+            return False
+        if self.given_step is None:
+            self.note(
+                f"{place}: {key['key']} = {numbers.shortened(value['number'])} is taken as the "
+                "cell length, though it has no unit of length. If it is something else, start the "
+                f"line with '{NOTE}'.",
+                "doubtful h",
+            )
         return True
 
     def _take_step(self, step: Step, place: str) -> None:
@@ -227,7 +251,7 @@ class Settings:
         if self._given_cells:
             self.note("track_cells is not used: whole tracks show their own lengths.")
         step = self.step(length_unit)
-        notes = self.notes(names or ())
+        notes = self.notes(names or ()) + mistakes.notes_on_cells(runs)
         return Tracks(runs, step.h, unit=step.unit, names=names, notes=notes, close=self.close)
 
 

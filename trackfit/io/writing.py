@@ -16,9 +16,10 @@ from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.runs import SYMBOLS, UNREADABLE, Runs
-from trackfit.data.units import CELL, canonical
+from trackfit.data.units import CELL, canonical, is_known
 from trackfit.io.numbers import plain
 from trackfit.io.settings import NOTE, WARNING
+from trackfit.io.tables.bins import UNRECORDED
 
 _TRACKS_AT_ONCE = 4096  # so that the text of all the tracks is never held whole
 _GZIP_LEVEL = 6  # the default of the gzip program; Python's own, 9, is slower
@@ -135,7 +136,8 @@ def _setting_lines(data: Data) -> Iterator[str]:
     if data.h != 1 or data.unit != CELL:
         h = repr(data.h).removesuffix(".0")
         reads_back = _PLAIN_UNIT.fullmatch(data.unit) and canonical(data.unit) == data.unit
-        unit = data.unit if reads_back else _quoted(data.unit)
+        is_usual = not data.unit or is_known(data.unit)
+        unit = data.unit if reads_back and is_usual else _quoted(data.unit)
         yield f"# h = {h} {unit}".rstrip()
     if isinstance(data, Histograms) and data.track_cells:
         yield f"# track_cells = {data.track_cells}"
@@ -199,19 +201,25 @@ def _escaped(character: str) -> str:
 def _table_lines(data: Histograms) -> Iterator[str]:
     """Yield a row a length where blobs and gaps can share rows, and else a long table."""
     bins_by_kind = {"blob": data.blobs, "gap": data.gaps}
-    counts_by_kind = {kind: bins.to_dict() for kind, bins in bins_by_kind.items() if bins.total}
+    counts_by_kind = {
+        kind: bins.with_unrecorded() for kind, bins in bins_by_kind.items() if bins.total
+    }
     labels = {label for counts in counts_by_kind.values() for label in counts}
     # Lengths such as 5, 10 and 15 would be suspected of having a unit, unless the header gives one.
-    starts_at_one = all("1" in counts for counts in counts_by_kind.values())
+    starts_at_one = all(counts.get("1") for counts in counts_by_kind.values())
     length = "length" if starts_at_one else "length [cells]"
 
     if all(label.isdigit() for label in labels):
         yield ",".join([length, *(f"{kind}s" for kind in counts_by_kind)])
         for label in sorted(labels, key=int):
-            row = [str(counts.get(label, 0)) for counts in counts_by_kind.values()]
+            row = [_count_cell(counts.get(label, 0)) for counts in counts_by_kind.values()]
             yield ",".join([label, *row])
     else:
         yield f"kind,{length},count"
         for kind, counts in counts_by_kind.items():
             for label, count in counts.items():
-                yield f"{kind},{label},{count}"
+                yield f"{kind},{label},{_count_cell(count)}"
+
+
+def _count_cell(count: int | None) -> str:
+    return UNRECORDED if count is None else str(count)

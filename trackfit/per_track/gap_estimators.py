@@ -45,6 +45,8 @@ def fowler_perkins(data: Tracks | Histograms, cut: int | None) -> CellEstimate:
     """Estimate v as ``-log(share of the gaps longer than cut) / cut``."""
     if isinstance(data, Tracks):
         return _fowler_perkins_of_tracks(data, cut or _best_cut_of_tracks(data))
+    if not data.gaps.is_complete:
+        return CellEstimate(note="needs the gaps of every length")
     return _fowler_perkins_of_bins(data.gaps, cut or _best_cut_of_bins(data.gaps))
 
 
@@ -55,9 +57,9 @@ def count_starts(tracks: Tracks) -> int:
 
 
 def mean_length(bins: Bins) -> float:
-    """Return the mean run, or NaN if there is none, or if some lie in a wide or open bin."""
+    """Return the mean run, or NaN if there is none, or if not every length is known."""
     is_wide = np.diff(bins.lower, append=0) != 1
-    if not bins.total or bins.counts[is_wide].any():
+    if not bins.total or bins.counts[is_wide].any() or not bins.is_complete:
         return math.nan
     return bins.lower @ bins.counts.astype(float) / bins.total
 

@@ -46,7 +46,7 @@ class Checksum:
             self._lengths.update(np.ascontiguousarray(lengths, "<i4").data)
             self._runs_per_track.update(np.ascontiguousarray(np.diff(offsets), "<i8").data)
         else:  # histograms come in one part, and need only one of the hashes
-            counts = [data.blobs.to_dict(), data.gaps.to_dict(), data.track_cells]
+            counts = [data.blobs.with_unrecorded(), data.gaps.with_unrecorded(), data.track_cells]
             self._states.update(json.dumps(counts).encode())
         return data
 

@@ -1,11 +1,15 @@
 """Histogram objects: their axes, their flow bins, and those that do not hold counts."""
 
+import json
+
 import hist
 import pytest
+import uhi.io.json
 import uproot
 
 import trackfit
 from tests.io.hep.histograms import BINS, BOTH, RUNS, filled
+from tests.io.samples import REPORTED, read
 from trackfit import Histograms, InputError
 
 
@@ -61,3 +65,46 @@ def test_other_axes():
 def test_refused_histograms(histogram, message):
     with pytest.raises(InputError, match=message):
         trackfit.read(blobs=histogram, h=25)
+
+
+def test_counts_that_the_variances_cannot_confirm_are_noted():
+    data = trackfit.read(gaps=filled(values=RUNS[:4]) + filled(values=RUNS[4:]), h="0.1mm")
+    assert data.gaps == BOTH.gaps
+    assert "nothing confirms" in data.notes[0]
+    with pytest.raises(InputError, match="variances differ"):
+        trackfit.read(gaps=filled(storage="weight", weight=[1, 2] * 4 + [1]))
+
+
+def test_a_circular_axis_is_refused():
+    with pytest.raises(InputError, match="circular"):
+        trackfit.read(gaps=filled(hist.axis.Integer(1, 5, circular=True)))
+
+
+def as_json(document):
+    return json.dumps(document, default=uhi.io.json.default)
+
+
+def test_json():
+    data = trackfit.read(blobs=REPORTED / "uhi.json", h=1)
+    assert (data, data.notes) == (Histograms([40, 90, 60, 30, 12], h=1), ())
+    integers = hist.axis.Integer(1, 5)
+    edges = hist.axis.Variable([0.05, 0.15, 0.25, 0.35, 0.45], label="l [mm]")
+    forms = [filled(storage="weight"), filled(integers), filled(edges, [n / 10 for n in RUNS])]
+    for histogram in [*forms, uhi.io.to_sparse(filled()._to_uhi_())]:
+        assert read(as_json({"blobs": histogram, "gaps": filled()}), "0.1mm") == BOTH
+    categories = filled(hist.axis.IntCategory([], growth=True, label="gap length"), [9, 1, 1])
+    assert read(as_json(categories)).gaps.to_dict() == {"1": 2, "9": 1}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (as_json(filled(storage="weight", weight=2)), "weighted"),
+        (as_json(filled(storage="mean", sample=RUNS)), "profile"),
+        (as_json(filled()).replace('"bins": 4', '"bins": 5'), "not a readable UHI"),
+    ],
+    ids=["weighted", "profile", "damaged"],
+)
+def test_refused_json(text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)

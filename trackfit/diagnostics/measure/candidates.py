@@ -143,6 +143,11 @@ class Choices:
         close = chosen_scanner(self.data, "ideal", self.options.get("close")).close
         first_gap, _ = checked_range("gap_range", self.options.get("gap_range"))
         first_blob, _ = checked_range("blob_range", self.options.get("blob_range"))
+        samples = named_samples(self.data).values()
+        histograms = [sample for sample in samples if isinstance(sample, Histograms)]
+        if len(histograms) == len(samples):
+            first_gap = max(first_gap, min(sample.gaps.recorded.first for sample in histograms))
+            first_blob = max(first_blob, min(sample.blobs.recorded.first for sample in histograms))
         return Treatment(close, first_gap, first_blob)
 
     def treatments(self) -> list[Treatment]:

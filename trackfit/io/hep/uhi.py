@@ -11,6 +11,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.io import limits, numbers
 from trackfit.io.settings import Settings
+from trackfit.io.tables import scaling
 from trackfit.io.tables.columns import Column, kind_in, unit_in
 from trackfit.io.tables.naming import Naming
 from trackfit.io.tables.table import Table
@@ -18,6 +19,9 @@ from trackfit.io.tables.table import Table
 # The content at which each of ROOT's narrow types stops counting.
 _SATURATION = {"TH1C": 127, "TH1S": 32767, "TH1I": 2**31 - 1, "TH1F": 2**24}
 _VARIANCE_ROUNDING = 1e-6  # relative; above the rounding of single precision
+# Where variances cannot vouch for the counts, a common factor that is less likely than this is
+# taken for a weight. Real counts reach down to 1 in their tail, and so have none.
+_FACTOR_BY_CHANCE = 0.05
 
 
 class Histogram(Protocol):
@@ -38,12 +42,24 @@ class Histogram(Protocol):
         """Return the variances of the contents, or None if they are not known."""
 
 
-class _Contents(NamedTuple):
-    """The counts of a histogram. A flow bin that it does not have is None."""
+class Axis(NamedTuple):
+    """The bins, as pairs of edges or as categories, and which flow bins go with them."""
 
-    underflow: float | None
-    counts: list[float]
-    overflow: float | None
+    bins: list[Any]
+    label: str
+    has_underflow: bool
+    has_overflow: bool
+    grows: bool = False
+
+
+class Contents(NamedTuple):
+    """A histogram's values, the flow bins included. ``quantity`` is the title of their axis."""
+
+    axis: Axis
+    values: Floats
+    variances: Floats | None
+    title: str
+    quantity: str = ""
 
 
 def is_histogram(source: object) -> TypeGuard[Histogram]:
@@ -56,21 +72,46 @@ def is_histogram(source: object) -> TypeGuard[Histogram]:
 
 def histogram_table(histogram: Histogram, name: str, settings: Settings) -> Table:
     """Return a one-dimensional histogram as a table of its bins, the flow bins included."""
-    contents = _contents(histogram, name)
-    axis = histogram.axes[0]
-    label = _labels(axis, "fTitle", "label") or _labels(axis, "name")
-    unit = Naming(settings.columns).unit or unit_in(label)
+    holds_counts = getattr(histogram.kind, "value", histogram.kind) == "COUNT"
+    check_shape(len(histogram.axes), holds_counts, name)
+    limits.check(name, len(histogram.axes[0]), limits.TABLE_LINES, "bins", "merge bins")
+    try:
+        values = histogram.values(flow=True)
+        variances = histogram.variances(flow=True)
+    except TypeError:  # the interface itself knows no flow bins
+        values = histogram.values()
+        variances = histogram.variances()
+    values = np.asarray(values, float)
+    if values.max(initial=0) == _SATURATION.get(getattr(histogram, "classname", "")):
+        raise InputError(
+            f"{name} has a bin at {values.max():.0f}, where its type stops counting; fill a TH1D"
+        )
+    axis = _axis(histogram.axes[0], len(values), name)
     title = _labels(histogram, "fTitle", "label")
-    kind = kind_in(_labels(histogram, "fName", "name")) or kind_in(f"{title} {label}")
-
-    table = Table(name, [], settings, row_word="bin", kind=kind, half_open=True)
-    if _has_edges(axis):
-        _fill_with_edges(table, axis, contents, unit)
-    else:
-        _fill_with_categories(table, axis, contents, unit)
-    if not table.rows:
-        raise InputError(f"{name} has no bins; fill it first")
+    contents = Contents(axis, values, variances, title, quantity_of(histogram))
+    table = contents_table(contents, name, settings)
+    table.kind = kind_in(_labels(histogram, "fName", "name")) or table.kind
     return table
+
+
+def quantity_of(histogram: Histogram) -> str:
+    """Return the title of a ROOT histogram's vertical axis."""
+    return _labels(getattr(histogram, "all_members", {}).get("fYaxis"), "fTitle")
+
+
+def check_shape(axes: int, holds_counts: bool, name: str) -> None:
+    """Refuse a histogram of several dimensions, or of means."""
+    if axes != 1:
+        raise InputError(f"{name} has {axes} axes; slice or project it onto the run length")
+    if not holds_counts:
+        raise InputError(f"{name} is a profile, which holds means; give a histogram of counts")
+
+
+def wraps_around(name: str) -> InputError:
+    """Return the refusal of a circular axis."""
+    return InputError(
+        f"{name} has a circular axis, which counts long runs as short ones; use an ordinary axis"
+    )
 
 
 def _labels(owner: object, *attributes: str) -> str:
@@ -81,103 +122,106 @@ def _labels(owner: object, *attributes: str) -> str:
     return " ".join(dict.fromkeys(texts))
 
 
-def _contents(histogram: Histogram, name: str) -> _Contents:
-    if len(histogram.axes) != 1:
+def _axis(axis: Any, value_count: int, name: str) -> Axis:
+    traits = axis.traits
+    if getattr(traits, "circular", False):
+        raise wraps_around(name)
+    bins = [axis[index] for index in range(len(axis))]
+    holds_consecutive_integers = getattr(traits, "ordered", False) and traits.discrete
+    if holds_consecutive_integers:
+        bins = [(length, length + 1) for length in bins]
+    flow_bins = value_count - len(bins)
+    has_underflow = flow_bins == 2 or (flow_bins == 1 and getattr(traits, "underflow", False))
+    return Axis(
+        bins,
+        label=_labels(axis, "fTitle", "label") or _labels(axis, "name"),
+        has_underflow=has_underflow,
+        has_overflow=flow_bins > has_underflow,
+        grows=getattr(traits, "growth", False),
+    )
+
+
+def contents_table(contents: Contents, name: str, settings: Settings) -> Table:
+    """Return the table of a histogram's contents, if they are numbers of runs."""
+    axis = contents.axis
+    if not axis.bins:
+        raise InputError(f"{name} has no bins; fill it first")
+    was_copied = _was_filled_with_counts(contents)
+    _check_counts(contents, was_copied, name, settings)
+
+    counts = contents.values.tolist()
+    underflow = counts.pop(0) if axis.has_underflow else None
+    overflow = counts.pop() if axis.has_overflow else None
+    if was_copied:  # from a table, which left the flow bins empty whatever lay beyond it
+        underflow = underflow or None
+        overflow = overflow or None
+
+    kind = kind_in(contents.quantity) or kind_in(f"{contents.title} {axis.label}")
+    table = Table(name, [], settings, row_word="bin", kind=kind, half_open=True)
+    unit = Naming(settings.columns).unit or unit_in(axis.label)
+    if isinstance(axis.bins[0], tuple):
+        table.columns = [Column(axis.label, role, unit=unit) for role in ("low", "high")]
+        _fill_with_edges(table, axis, underflow, counts, overflow)
+    elif underflow or overflow:
         raise InputError(
-            f"{name} has {len(histogram.axes)} axes; slice or project it onto the run length"
-        )
-    if getattr(histogram.kind, "value", histogram.kind) != "COUNT":
-        raise InputError(f"{name} is a profile, which holds means; give a histogram of counts")
-    axis = histogram.axes[0]
-    limits.check(name, len(axis), limits.TABLE_LINES, "bins", "merge bins")
-
-    counts = _raw_counts(histogram, name).tolist()
-    flow_bins = len(counts) - len(axis)
-    underflow = None
-    overflow = None
-    if flow_bins == 2 or (flow_bins == 1 and getattr(axis.traits, "underflow", False)):
-        underflow = counts.pop(0)
-    if len(counts) > len(axis):
-        overflow = counts.pop()
-    return _Contents(underflow, counts, overflow)
-
-
-def _raw_counts(histogram: Histogram, name: str) -> Floats:
-    """Return the contents with the flow bins that there are, if they are numbers of runs."""
-    try:
-        values = histogram.values(flow=True)
-        variances = histogram.variances(flow=True)
-    except TypeError:  # the interface itself knows no flow bins
-        values = histogram.values()
-        variances = histogram.variances()
-    values = np.asarray(values, float)
-    if not _are_counts(values, variances):
-        raise InputError(
-            f"{name} is weighted, scaled or normalized: its contents are not whole counts with "
-            "variances equal to them. The likelihood, and so every error, rests on how many runs "
-            "were seen. Fill it without weights"
-        )
-    if values.max(initial=0) == _SATURATION.get(getattr(histogram, "classname", "")):
-        raise InputError(
-            f"{name} has a bin at {values.max():.0f}, where its type stops counting; fill a TH1D"
-        )
-    return values
-
-
-def _are_counts(values: Floats, variances: Floats | None) -> bool:
-    if variances is None or not np.array_equal(values, np.floor(values)):
-        return False
-    return np.allclose(variances, values, rtol=_VARIANCE_ROUNDING, atol=0)
-
-
-def _has_edges(axis: Any) -> bool:
-    """Tell an axis of ranges, or of consecutive integers, from one of categories."""
-    if len(axis) == 0:
-        return False
-    if isinstance(axis[0], tuple):
-        return True
-    return getattr(axis.traits, "ordered", False) and axis.traits.discrete
-
-
-def _edges(one_bin: tuple[float, float] | int) -> tuple[float, float]:
-    if isinstance(one_bin, tuple):
-        low, high = one_bin
-        return float(low), float(high)
-    return float(one_bin), one_bin + 1.0
-
-
-def _fill_with_edges(table: Table, axis: Any, contents: _Contents, unit: str) -> None:
-    table.columns = [
-        Column("low", "low", unit=unit),
-        Column("high", "high", unit=unit),
-        Column("count", "count"),
-    ]
-    edges = [_edges(axis[index]) for index in range(len(axis))]
-    lowest, _ = edges[0]
-    _, highest = edges[-1]
-    # The bins are numbered as in ROOT: from 1, with the underflow as bin 0.
-    if contents.underflow is not None:
-        _add_bin(table, 0, -np.inf, lowest, contents.underflow)
-    for number, ((low, high), count) in enumerate(zip(edges, contents.counts, strict=True), 1):
-        _add_bin(table, number, low, high, count)
-    if contents.overflow is not None:
-        _add_bin(table, len(edges) + 1, highest, np.inf, contents.overflow)
-    elif not getattr(axis.traits, "growth", False):
-        table.settings.note(
-            f"{table.name} has no overflow bin. "
-            "Any run beyond its last bin was lost, which biases the fit."
-        )
-
-
-def _fill_with_categories(table: Table, axis: Any, contents: _Contents, unit: str) -> None:
-    if contents.underflow or contents.overflow:
-        raise InputError(
-            f"{table.name} has entries outside its categories, whose lengths are not known; "
+            f"{name} has entries outside its categories, whose lengths are not known; "
             "use a numeric axis"
         )
-    table.columns = [Column("length", "length", unit=unit), Column("count", "count")]
-    for index, count in enumerate(contents.counts):
-        _add_bin(table, index + 1, axis[index], count)
+    else:
+        table.columns = [Column(axis.label, "length", unit=unit)]
+        for number, (category, count) in enumerate(zip(axis.bins, counts, strict=True), 1):
+            _add_bin(table, number, category, count)
+    table.columns.append(Column(contents.quantity, "count"))
+    return table
+
+
+def _has_variances(contents: Contents, expected: Floats) -> bool:
+    if contents.variances is None:
+        return False
+    return np.allclose(contents.variances, expected, rtol=_VARIANCE_ROUNDING, atol=0)
+
+
+def _was_filled_with_counts(contents: Contents) -> bool:
+    """Tell whether each bin was filled once, with its count as the weight."""
+    values = contents.values
+    return _has_variances(contents, values**2) and not _has_variances(contents, values)
+
+
+def _check_counts(contents: Contents, was_copied: bool, name: str, settings: Settings) -> None:
+    """Refuse contents that are not numbers of runs, and note those that cannot be confirmed."""
+    values = contents.values
+    if not np.isfinite(values).all() or not np.array_equal(values, np.floor(values)):
+        raise scaling.not_counts(name, "its contents are not whole numbers")
+    if _has_variances(contents, values):
+        return
+    if contents.variances is not None and not was_copied:
+        raise scaling.not_counts(name, "its variances differ from its contents")
+    factor = scaling.common_factor([int(value) for value in values], _FACTOR_BY_CHANCE)
+    if factor > 1:
+        raise scaling.not_counts(name, f"every content is a multiple of {factor}")
+    cause = "was filled with its contents as weights" if was_copied else "keeps no variances"
+    settings.note(
+        f"{name} {cause}, so nothing confirms that they are plain counts. They are taken as such; "
+        "if they were weighted or scaled, the errors of the fit are wrong."
+    )
+
+
+def _fill_with_edges(
+    table: Table, axis: Axis, underflow: float | None, counts: list[float], overflow: float | None
+) -> None:
+    # A growing axis has taken in every run. Another has lost those beyond an end without flow bin.
+    table.is_axis = not axis.grows
+    lowest, _ = axis.bins[0]
+    _, highest = axis.bins[-1]
+    # The bins are numbered as in ROOT: from 1, with the underflow as bin 0.
+    if underflow is not None:
+        _add_bin(table, 0, -np.inf, float(lowest), underflow)
+    for number, ((low, high), count) in enumerate(zip(axis.bins, counts, strict=True), 1):
+        _add_bin(table, number, float(low), float(high), count)
+    if overflow is not None:
+        _add_bin(table, len(counts) + 1, float(highest), np.inf, overflow)
+    elif not axis.has_overflow and not axis.grows:
+        table.settings.note(f"{table.name} has no overflow bin, so any longer run was lost.")
 
 
 def _add_bin(table: Table, number: int, *values: object) -> None:

@@ -22,6 +22,7 @@ _Track = tuple[str | None, bytes]
 _SYMBOLS_TO_STATES = bytes.maketrans(SYMBOLS, bytes(range(len(SYMBOLS))))
 _SIMPLE_NAME = re.compile(rb"([A-Za-z]+[-_.]?[0-9]+|[-\w.]+(?=:)):?[ \t,;]")  # "T12 " or "12: "
 _CELL_SEPARATORS = {b" ", b",", b";", b"\t"}
+_ROW_OF_NAMES = re.compile(r"[A-Za-z]\w*(?:[,;\s]+[A-Za-z]\w*)+")
 _BETWEEN_CELLS = re.compile(rb"[,;\s]+")
 
 # So few cells are hardly a track: they may be the number in a title, or a row of a column of cells.
@@ -117,6 +118,7 @@ class _Reader:
             name, cells = parse_line(line)
         except ScanError:
             if not may_be_title(line):
+                _refuse_column_names(line, place)
                 return False
             self.settings.note(f"{place} is taken as a title: {numbers.shown(line)}.", "title")
             return True
@@ -163,6 +165,14 @@ class _Reader:
                 "each is a separate track.",
                 "same",
             )
+
+
+def _refuse_column_names(line: str, place: str) -> None:
+    if _ROW_OF_NAMES.fullmatch(line.strip()):
+        raise InputError(
+            f"{place}: {numbers.shown(line)} names the columns. If a column is a track, transpose "
+            "the table, so that a line is one; if a column is a cell, put # before this line"
+        )
 
 
 def _simple_track(line: bytes) -> _Track | None:

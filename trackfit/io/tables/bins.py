@@ -5,34 +5,35 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from trackfit.base.errors import InputError
-from trackfit.data.bins import MAX_COUNT
+from trackfit.data.bins import MAX_COUNT, Span
 from trackfit.io import numbers
 from trackfit.io.options import option
 from trackfit.io.steps import Step
-from trackfit.io.tables.lengths import Ruler, Span
+from trackfit.io.tables import scaling
+from trackfit.io.tables.lengths import Ruler, is_interval
 from trackfit.io.tables.naming import Naming
 from trackfit.io.tables.table import CellError, Table
 
+UNRECORDED = "?"  # in place of a count
+
 _EMPTY_CELLS = ("", "-", "–", "—")
 _FEWEST_RUNS_TO_JUDGE = 3  # that two lengths differ says nothing
-
-# The error of a plain count is its square root, within these factors. Small counts are not judged:
-# their errors are often Poisson intervals, or rounded to one digit.
-_LEAST_ERROR_RATIO = 0.75
-_MOST_ERROR_RATIO = 1.33
-_LEAST_COUNT_TO_JUDGE = 25
 
 
 class BinnedRows(NamedTuple):
     """Rows with their bins and counts. The count of an empty cell is None.
 
     ``may_repeat`` is true where the rows are single runs, or a histogram for each track.
+    ``unrecorded`` are the rows with ``?`` for a count. ``has_edges`` is true for a histogram that
+    gives its bins by their edges, and so does not leave out the empty ones at its start.
     """
 
     rows: list[int]
     spans: list[Span]
     counts: Sequence[int | None]
     may_repeat: bool
+    unrecorded: set[int]
+    has_edges: bool
 
 
 def binned_rows(table: Table, rows: list[int], kind: str, step: Step) -> BinnedRows:
@@ -48,21 +49,27 @@ def binned_rows(table: Table, rows: list[int], kind: str, step: Step) -> BinnedR
         key = low
         rows = _filled_rows(table, rows, key, count)
         spans = ruler.from_edges(low, high, rows)
+        has_edges = True
     elif length is not None:
         key = length
         rows = _filled_rows(table, rows, key, count)
         spans = ruler.from_labels(length, rows)
+        has_edges = any(is_interval(table.rows[row][length]) for row in rows[:1])
     else:
         key = None
         spans = _implied_spans(table, rows)
+        has_edges = False
 
     counts: Sequence[int | None]
     if count is None:
         counts = [1] * len(rows)
+        unrecorded = set()
         _check_single_runs(table, spans)
     else:
+        scaling.check_name(table, count)
         counts = _counts(table, count, rows)
-    _check_errors(table, rows, counts)
+        unrecorded = {row for row in rows if table.rows[row][count] == UNRECORDED}
+        scaling.check_counts(table, count, rows, counts)
     if key is not None:
         occupied = (span for span, runs in zip(spans, counts, strict=True) if runs)
         ruler.check_scale(occupied, key)
@@ -72,7 +79,8 @@ def binned_rows(table: Table, rows: list[int], kind: str, step: Step) -> BinnedR
         table.settings.note(
             f"{table.name} is taken as a histogram for each track, and their counts are added up."
         )
-    return BinnedRows(rows, spans, counts, may_repeat=count is None or per_track)
+    may_repeat = count is None or per_track
+    return BinnedRows(rows, spans, counts, may_repeat, unrecorded, has_edges and count is not None)
 
 
 def _are_edges(table: Table, rows: list[int], low: int, high: int, length: int | None) -> bool:
@@ -128,7 +136,7 @@ def _no_lengths(table: Table) -> InputError:
 
 def _counts(table: Table, column: int, rows: list[int]) -> list[int | None]:
     def count(text: str) -> int | None:
-        if text in _EMPTY_CELLS:
+        if text in _EMPTY_CELLS or text == UNRECORDED:
             return None
         value = table.number(text)
         if not 0 <= value <= MAX_COUNT:
@@ -142,28 +150,12 @@ def _counts(table: Table, column: int, rows: list[int]) -> list[int | None]:
 
     counts = table.values(column, rows, count)
     # A column that writes its zeros out, or holds nothing, may mean "not known" by an empty cell.
-    if None in counts and (0 in counts or not any(counts)):
-        place = table.place(rows[counts.index(None)], column)
+    empty = next((row for row in rows if table.rows[row][column] in _EMPTY_CELLS), None)
+    if empty is not None and (0 in counts or not any(counts) or table.is_axis):
+        place = table.place(empty, column)
         topic = table.columns[column].name
         table.settings.note(f"{place} is empty, and is taken as 0.", topic)
     return counts
-
-
-def _check_errors(table: Table, rows: list[int], counts: Sequence[int | None]) -> None:
-    """Refuse whole numbers whose stated statistical errors show that they are not plain counts."""
-    error_columns = table.with_role("stat")
-    if not error_columns:
-        return
-    for row, count in zip(rows, counts, strict=True):
-        error = numbers.parse(table.rows[row][error_columns[0]], ".")
-        if not error or count is None or count < _LEAST_COUNT_TO_JUDGE:
-            continue
-        if not _LEAST_ERROR_RATIO < abs(error) / count**0.5 < _MOST_ERROR_RATIO:
-            raise InputError(
-                f"{table.place(row)}: the statistical error {error:g} is not the square root of "
-                f"{count}, so the histogram is weighted or scaled. "
-                "The likelihood needs the raw counts"
-            )
 
 
 def _check_single_runs(table: Table, spans: Sequence[Span]) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from trackfit.data import units
 from trackfit.io import numbers
+from trackfit.io.latex import without_latex
 
 
 def _by_word(words_by_meaning: dict[str, str]) -> dict[str, str]:
@@ -42,12 +43,15 @@ _KNOWN_WORDS = {*KINDS, *_ROLES, *_WEAK_ROLES, *_FILLERS}
 NUMERIC = {"length", "count", "low", "high", "start", "end", "window_start", "window_end"}
 MEASURES = {"length", "low", "start"}
 SKIP = "skip"  # the role of a column that is left out without a note
+IN_CELLS = ("", units.CELL, "n", "steps", "bins")  # the units of lengths that are not physical
 
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
 _WORD = re.compile(r"[^\W\d_]+|[0-9]+")
-_GLUED_PREFIX = re.compile(r"^chrom(?=Start|End)|^[nN](?=blobs|gaps)")
-_MICRO = re.compile(r"#mu ?|\$?\\mu\$? ?")  # as ROOT and LaTeX write it
+_GLUED_PREFIX = re.compile(r"^chrom(?=start|end)|^(?:n|num)(?=blob|gap)", re.IGNORECASE)
+_GLUED_KIND = re.compile(r"^(blob|gap)(?=len|count|size)", re.IGNORECASE)
+# What may stand beside a unit in its brackets, as in "(in units of mm)".
+_AROUND_A_UNIT = {"in", "of", "unit", "units", "measured"}
 _LONGEST_NAME = 80  # characters; longer text is prose or data, and is not taken apart
 
 
@@ -82,7 +86,7 @@ class Column(NamedTuple):
 
 def words(text: str) -> list[str]:
     """Split a name such as ``nBlobs`` or ``gap_length`` into lower-case words."""
-    spaced = _CAMEL_HUMP.sub(" ", numbers.plain(text))
+    spaced = _CAMEL_HUMP.sub(" ", numbers.plain(without_latex(text)))
     return _WORD.findall(spaced.lower())
 
 
@@ -94,13 +98,32 @@ def kind_in(text: str) -> str:
     return kinds.pop() if len(kinds) == 1 else ""
 
 
+def without_kind(name: str) -> str:
+    """Return the rest of a name, which is its sample: "pion" of ``pion/blobs``."""
+    return re.sub("(?i)blobs?|gaps?|busy|idle", "", name).strip("/_- ")
+
+
 def unit_in(text: str) -> str:
     """Return the unit in a label such as ``Länge [mm]``, ``length_um`` or ``l / mm``."""
-    text = _MICRO.sub("µ", text)
-    if bracketed := _BRACKETS.search(text):
-        return units.canonical(bracketed[1].strip())
-    *before, last = re.split(r"[\s_/,.]+", text.strip())
-    return units.canonical(last) if before and units.is_known(last) else ""
+    text = without_latex(text)
+    bracketed = [_unit_in_brackets(inside) for inside in _BRACKETS.findall(text)]
+    for unit in bracketed:
+        if units.is_known(unit):
+            return unit
+    *before, last = re.split(r"[\s_/,.]+", _BRACKETS.sub(" ", text).strip())
+    if before and units.is_known(last):
+        return units.canonical(last)
+    return bracketed[0] if bracketed else ""
+
+
+def _unit_in_brackets(text: str) -> str:
+    """Return the unit that words such as "number of cells" name, or else the words themselves."""
+    named = [units.canonical(word) for word in text.split() if word.lower() not in _AROUND_A_UNIT]
+    if units.CELL in named and all(map(str.isalpha, named)) and "per" not in named:
+        return units.CELL
+    if len(named) == 1 and units.is_known(named[0]):
+        return named[0]
+    return text.strip()
 
 
 @lru_cache(maxsize=4096)
@@ -146,8 +169,9 @@ def recognize(name: str) -> Column:
 
 
 def _words_without_unit(name: str, unit: str) -> list[str]:
-    found = words(_GLUED_PREFIX.sub("", _BRACKETS.sub(" ", name)))
-    unit_is_a_word = unit and not _BRACKETS.search(name)
+    bare = _BRACKETS.sub(" ", without_latex(name))
+    found = words(_GLUED_KIND.sub(r"\1 ", _GLUED_PREFIX.sub("", bare)))
+    unit_is_a_word = unit and unit_in(bare)
     if unit_is_a_word and len(found) > 1 and units.is_known(found[-1]):
         found.pop()
     return found

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from trackfit.base.errors import InputError
-from trackfit.data import Histograms
+from trackfit.data import Histograms, mistakes
 from trackfit.io import limits, numbers
 from trackfit.io.settings import Settings
 from trackfit.io.steps import Step
@@ -18,6 +19,12 @@ from trackfit.io.tables.tally import Tally
 from trackfit.io.tables.totals import without_totals
 
 _Tallies = dict[str, dict[str, Tally]]  # by sample, and then by kind of run
+
+_NO_SHORT_GAPS = (
+    "The shortest gaps are taken to number 0, though they should be the commonest. If they were "
+    "not recorded, write ? for their count, or use gap_range (--gap-range). If they were closed, "
+    "add a line such as '# close = 2'."
+)
 
 
 class Selection(NamedTuple):
@@ -62,7 +69,14 @@ def histograms(selections: Sequence[Selection], settings: Settings) -> dict[str,
         except InputError as error:
             place = f"{name}, sample {numbers.shown(sample)}" if sample else name
             raise InputError(f"{place}: {error}") from None
+        if mistakes.lacks_shortest_gaps(found[sample].gaps, settings.close):
+            found[sample] = with_note(found[sample], _NO_SHORT_GAPS)
     return found
+
+
+def with_note(data: Histograms, note: str) -> Histograms:
+    """Return the same histograms with one more note."""
+    return replace(data, notes=(*data.notes, note))
 
 
 def _add_table(selection: Selection, step: Step, tallies: _Tallies) -> None:
@@ -78,7 +92,11 @@ def _add_table(selection: Selection, step: Step, tallies: _Tallies) -> None:
         for sample, row, span, count in entries:
             if count is not None:
                 tallies[sample][kind].add(span, count, table, row, binned.may_repeat)
-                limits.check(table.name, len(tallies), limits.SAMPLES, "samples")
+            elif row in binned.unrecorded:
+                tallies[sample][kind].add_unrecorded(span)
+            if (table.is_axis or binned.has_edges) and sample in tallies:
+                tallies[sample][kind].add_to_axis(span, may_end_early=table.is_axis)
+            limits.check(table.name, len(tallies), limits.SAMPLES, "samples")
     table.note_unknown()
 
 

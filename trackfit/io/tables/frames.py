@@ -1,11 +1,13 @@
 """A pandas frame, a Series or a mapping of columns as a table."""
 
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from trackfit.base.errors import InputError
+from trackfit.data import mistakes
+from trackfit.data.bins import is_series
 from trackfit.io import limits, numbers
 from trackfit.io.settings import Settings
 from trackfit.io.tables.columns import Column, recognize
@@ -24,6 +26,8 @@ def frame_table(
     A Series holds counts by length, unless its name says otherwise.
     """
     frame = _as_frame(data, name)
+    if is_series(data) and settings.columns is None:
+        _note_uncounted(data, name, settings)
     limits.check(name, len(frame), limits.TABLE_LINES, "rows", "count the runs first")
     remedy = "keep only the columns that are needed"
     limits.check(name, frame.size, limits.TABLE_CELLS, "cells", remedy)
@@ -41,6 +45,16 @@ def frame_table(
     if not table.rows:
         raise InputError(f"{name} holds only missing values; give at least one row")
     return table
+
+
+def _note_uncounted(series: Any, name: str, settings: Settings) -> None:
+    """Note a Series that is about to be read as counts, and looks like lengths."""
+    is_read_as_lengths = recognize(str(series.name)).role == "length"
+    if not is_read_as_lengths and mistakes.series_looks_like_lengths(series):
+        settings.note(
+            f"The values of {name} are taken as counts by length, but look like the lengths of "
+            "single runs. If they are, count them first, with value_counts()."
+        )
 
 
 def _as_frame(data: object, name: str) -> "pd.DataFrame":

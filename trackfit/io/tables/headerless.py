@@ -1,6 +1,5 @@
 """Tables whose own header does not name the columns: the caller does, or their layout shows it."""
 
-import re
 from collections.abc import Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -10,20 +9,12 @@ from trackfit.io import numbers
 from trackfit.io.options import option
 from trackfit.io.settings import Settings
 from trackfit.io.sources import layout
-from trackfit.io.tables.columns import KINDS, NUMERIC, SKIP, Column, recognize
-from trackfit.io.tables.headers import LONGEST_HEADER, ONE_COLUMN_SEPARATOR, Header
+from trackfit.io.tables.columns import NUMERIC, Column, recognize
+from trackfit.io.tables.headers import LONGEST_HEADER, ONE_COLUMN_SEPARATOR, Header, header_at
+from trackfit.io.tables.naming import Naming
 
 # The first rows decide the layout, so that a long file takes no longer to recognize.
 _PAIR_ROWS = 20
-_BED_ROWS = 30
-
-_BED_COLUMNS = [
-    Column("chrom", "track"),
-    Column("start", "start", unit="bp"),
-    Column("end", "end", unit="bp"),
-]
-_BED_TITLE = re.compile(r"(?:track|browser) +[a-z]")
-_BED_SUFFIX = re.compile(r"\.bed(\.\w+)?$", re.IGNORECASE)
 
 
 class Placement(NamedTuple):
@@ -87,14 +78,19 @@ def _rises(cells: list[str]) -> bool:
     return all(earlier < later for earlier, later in pairwise(values))
 
 
-def fallback_header(lines: Sequence[str], name: str, settings: Settings) -> Header:
-    """Return the header of a BED file, or explain that the columns need names."""
-    if header := _bed_header(lines, name, settings):
-        return header
+def no_header(lines: Sequence[str], name: str, settings: Settings) -> InputError:
+    """Return the refusal of text in which no header was found."""
+    if len(lines) >= layout.HEAD_LINES_WITH_COMMENTS and not any(map(layout.is_data, lines)):
+        return _header_too_low(name, f"{len(lines):,} lines")
+    naming = Naming(settings.columns)
+    for index in islice(layout.content(lines), layout.HEAD_LINES, None):
+        if header_at(lines, index, naming):
+            limit = f"{layout.HEAD_LINES} lines, comments aside, but is on line {index + 1}"
+            return _header_too_low(name, limit)
     first = next(layout.content(lines), None)
     if first is None:
-        raise InputError(f"{name} holds no data; check that it was saved or copied whole")
-    raise InputError(
+        return InputError(f"{name} holds no data; check that it was saved or copied whole")
+    return InputError(
         f"{name}: no header names the columns (line {first + 1} is {numbers.shown(lines[first])}), "
         "and the lines are not scans of 0 and 1. Add a header, or name the columns in order with "
         f"{option('columns', 'length,blobs,gaps')}. Other layouts are kind,length,count and "
@@ -102,55 +98,7 @@ def fallback_header(lines: Sequence[str], name: str, settings: Settings) -> Head
     )
 
 
-def _bed_header(lines: Sequence[str], name: str, settings: Settings) -> Header | None:
-    """Recognize BED, which has no header, by its suffix or by its rows."""
-    first_lines = islice(layout.content(lines), _BED_ROWS)
-    candidates = [index for index in first_lines if not _BED_TITLE.match(lines[index])]
-    for separator in layout.SEPARATORS:
-        rows = _rows_with_positions(lines, candidates, separator)
-        if len(rows) > len(candidates) / 2:
-            break
-    else:
-        return None
-
-    if not _BED_SUFFIX.search(name):
-        if separator != "\t" or not all(map(_is_strict_bed, rows.values())):
-            return None
-        settings.note(
-            f"{name} has no header, and is read as BED: a name, a start and an end in base pairs."
-        )
-
-    def is_row(index: int) -> bool:
-        """Count a row with one mistyped position too, so that it is refused and not skipped."""
-        positions = _positions(layout.split(lines[index], separator))
-        return index in rows or any(map(numbers.is_number, positions))
-
-    further_columns = max(map(len, rows.values())) - len(_BED_COLUMNS)
-    columns = _BED_COLUMNS + [Column("", SKIP)] * further_columns
-    return Header(columns, separator, body=next(filter(is_row, candidates)))
-
-
-def _positions(bed_row: list[str]) -> list[str]:
-    """Return the cells of the start and the end, as far as the row has them."""
-    return bed_row[1:3]
-
-
-def _rows_with_positions(
-    lines: Sequence[str], candidates: list[int], separator: str
-) -> dict[int, list[str]]:
-    """Return the cells, by index, of the lines that have a name and then two numbers."""
-    rows = {}
-    for index in candidates:
-        row = layout.split(lines[index][: layout.ROW_START], separator)
-        if len(row) >= len(_BED_COLUMNS) and all(map(numbers.is_number, _positions(row))):
-            rows[index] = row
-    return rows
-
-
-def _is_strict_bed(row: list[str]) -> bool:
-    """Tell whether a row is a name and two rising whole numbers, and cannot be one of counts."""
-    track, start, end, *_ = row
-    if track.lower() in KINDS or track[:1].isdigit():
-        return False
-    whole = all(cell.isascii() and cell.isdigit() for cell in (start, end))
-    return whole and int(start) <= int(end)
+def _header_too_low(name: str, limit: str) -> InputError:
+    return InputError(
+        f"{name}: the header must be within the limit of {limit}; remove the lines above it"
+    )

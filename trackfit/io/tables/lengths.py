@@ -4,13 +4,15 @@ import math
 import re
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import NamedTuple
 
 from trackfit.base.errors import InputError
 from trackfit.data import units
+from trackfit.data.bins import Span
 from trackfit.io import numbers
+from trackfit.io.latex import without_latex
 from trackfit.io.options import option
 from trackfit.io.steps import UNIT_WORD, Step
+from trackfit.io.tables.columns import IN_CELLS
 from trackfit.io.tables.table import CellError, Table, bare
 
 # How far from a whole number of cells a value may lie, in cells.
@@ -52,13 +54,6 @@ _NOT_A_LENGTH = (
 )
 
 
-class Span(NamedTuple):
-    """The first and the last length of a bin, in cells. An open bin has no last."""
-
-    first: int
-    last: int | None
-
-
 def physical_unit(*tables: Table) -> str:
     """Return the first physical unit of lengths in these tables, or nothing if all are in cells."""
     for table in tables:
@@ -82,7 +77,7 @@ def _means_cells(unit: str, table: Table) -> bool:
         steps = (table.settings.given_step, table.settings.file_step)
         means_hours = any(step and units.convertible(step.unit, "h") for step in steps)
         return not means_hours
-    return unit in ("", units.CELL, "n", "steps", "bins")
+    return unit in IN_CELLS
 
 
 class Ruler:
@@ -175,7 +170,7 @@ class Ruler:
 
     def _span(self, text: str, unit: str) -> Span:
         """Return the bin that one cell names."""
-        text = bare(text).lstrip("'+")
+        text = without_latex(bare(text)).lstrip("'+")
         if len(text) > numbers.LONGEST_NUMBER:
             raise CellError(_NOT_A_LENGTH)
         interval = _INTERVAL.fullmatch(text)
@@ -248,6 +243,11 @@ class Ruler:
                 "give h in that unit"
             )
         return value * units.factor(unit, self.step.unit) / self.step.h
+
+
+def is_interval(text: str) -> bool:
+    """Tell whether a label gives a bin by its edges, as ``pandas.cut`` does."""
+    return bool(_INTERVAL.fullmatch(text))
 
 
 def _is_edge(text: str) -> bool:

@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from trackfit.base.errors import InputError
+from trackfit.data import units
 from trackfit.io import numbers
 from trackfit.io.options import ColumnNames, option
 from trackfit.io.settings import Settings
-from trackfit.io.tables.columns import SKIP, Column, recognize, resolve, unit_in
+from trackfit.io.tables.columns import IN_CELLS, NUMERIC, SKIP, Column, recognize, resolve, unit_in
+from trackfit.io.tables.table import Table
 
 _NAMES_TO_SKIP = ("", "-", "_", "skip", "index")
 
@@ -80,6 +82,30 @@ def rename(
             )
         renamed.append(column._replace(unit=column.unit or unit_in(own_name)))
     return renamed
+
+
+def drop_remarks(table: Table) -> None:
+    """Clear the "units" of lengths and positions that are only remarks, as in "length (by eye)"."""
+    steps = [step for step in (table.settings.given_step, table.settings.file_step) if step]
+    for index in table.with_role(*NUMERIC - {"count"}):
+        column = table.columns[index]
+        if column.unit and _is_remark(column.unit, {step.unit for step in steps}):
+            table.columns[index] = column._replace(unit="")
+            table.settings.note(
+                f"{table.name}: {numbers.shown(column.unit)} in {numbers.shown(column.name)} is "
+                "taken as a remark, and not as a unit.",
+                f"remark {column.unit}",
+            )
+
+
+def _is_remark(text: str, units_of_h: set[str]) -> bool:
+    words = text.split()
+    if text in units_of_h or text in IN_CELLS or not all(map(str.isalpha, words)):
+        return False
+    if any(units.is_length_or_time(word) for word in words if word != "in" or len(words) == 1):
+        return False
+    may_be_the_unit_of_h = len(words) == 1 and units_of_h == {""}
+    return not may_be_the_unit_of_h
 
 
 def _entries(given: ColumnNames | None) -> Sequence[str]:

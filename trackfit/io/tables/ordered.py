@@ -9,13 +9,13 @@ import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.data import Tracks
-from trackfit.data.bins import MAX_RUN, too_long
+from trackfit.data.bins import MAX_RUN, Span, too_long
 from trackfit.data.runs import BLANK, DARK, UNREADABLE, Runs
 from trackfit.io import limits, numbers
 from trackfit.io.options import option
 from trackfit.io.settings import Settings
 from trackfit.io.tables.kinds import kind_of_cell
-from trackfit.io.tables.lengths import Ruler, Span, physical_unit
+from trackfit.io.tables.lengths import Ruler, physical_unit
 from trackfit.io.tables.table import Table
 from trackfit.io.tables.totals import without_totals
 

@@ -107,7 +107,7 @@ def windows(window: WindowOption | None, table: Table, found: Intervals) -> Wind
         return _windows_by_name(window, found.names)
     if isinstance(window, str) and window == "span":
         table.settings.note(
-            "Each track is cut to the span of its intervals, so it starts and ends dark: "
+            "Each track is cut to the span of its rows. Where that makes it start and end dark, "
             "g comes out high."
         )
         return _enclosing(found, found.start, found.end)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO
 
 from trackfit.base.errors import InputError
-from trackfit.io import limits, numbers
+from trackfit.io import foreign, limits, numbers
 from trackfit.io.sources.source import Source, library_errors
 
 if TYPE_CHECKING:
@@ -43,10 +43,7 @@ def workbook(source: Source) -> dict[str, list[str]]:
 def _check_archive(file: BinaryIO, name: str) -> None:
     with zipfile.ZipFile(file) as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(
-                f"{name} is a zip archive, not an xlsx workbook; "
-                "unpack it, or save as xlsx, CSV or .npy"
-            )
+            raise foreign.archive_refusal(archive, name)
         size = sum(member.file_size for member in archive.infolist())
     limits.check(name, size, limits.SHEET_BYTES, "bytes when unpacked", "save the sheet as CSV")
 

@@ -52,6 +52,10 @@ class Table:
         What the table as a whole holds, if a sheet's name or the like says so.
     half_open
         Whether bins are known to hold their lower edge and not their upper one.
+    is_axis
+        Whether the rows are all the bins of a histogram, so that other lengths were not recorded.
+    format
+        "BED" or "bedGraph", if the file says that it is one.
     """
 
     name: str
@@ -64,6 +68,8 @@ class Table:
     kind: str = ""
     sample: str = ""
     half_open: bool = False
+    is_axis: bool = False
+    format: str = ""
 
     def place(self, row: int, column: int | None = None) -> str:
         """Say where a row or a cell is."""

@@ -101,9 +101,11 @@ class FittedBins(NamedTuple):
 
     @classmethod
     def within(cls, bins: Bins, limits: Range, kind: str) -> "FittedBins":
-        if limits == EVERY_LENGTH:
+        if limits == EVERY_LENGTH and bins.is_complete:
             return cls(np.concatenate((bins.lower, [OPEN])), bins.counts)
-        first, last = limits
+        first, last = bins.recorded_within(*limits)
+        if last is not None and last < first:
+            return cls(np.array([first]), np.empty(0, np.int64))
         lower = np.union1d(bins.lower, [first] if last is None else [first, last + 1])
         for new_edge in np.setdiff1d(lower, bins.lower):
             cut = int(np.searchsorted(bins.lower, new_edge)) - 1

@@ -1,0 +1,145 @@
+"""Signs that data were given in another form than the one they are taken in.
+
+None of them is proof, so each gives a note, which every result repeats.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from trackfit.base.types import Floats
+from trackfit.data.bins import Bins, is_series
+from trackfit.data.runs import DARK, Runs
+
+_FEWEST_LENGTHS = 10  # a shorter list shows no shape
+# Von Neumann's ratio is 2 for values in random order, and near 0 for those of a smooth curve.
+_LEAST_RATIO_WITHOUT_ORDER = 1.0
+_MOST_ONES_IN_A_TAIL = 20  # counts fall to 1 only where every second length has no run
+
+# Where so many gaps are expected, none is seen less than once in a thousand.
+_GAPS_NOT_MISSED_BY_CHANCE = 7
+
+# Only the first rows are judged, so that many tracks take no longer than few.
+_ROWS_JUDGED = 400
+_LONGEST_ROW_JUDGED = 5000  # cells; nobody keeps more tracks than this side by side
+_FEWEST_ROWS = 20
+# Neighbours along a track differ less often than this share of what chance would give.
+_CORRELATED_SHARE = 0.85
+_SIGMAS_OF_CORRELATION = 5
+
+
+def notes_on_counts(given: Any, bins: Bins, kind: str, close: int) -> list[str]:
+    """Return the doubts about what was ``given`` to `Histograms` as "blobs" or as "gaps"."""
+    is_list = isinstance(given, list | tuple | np.ndarray)
+    if is_list:
+        holds_lengths = looks_like_lengths(np.asarray(given, float))
+    else:
+        holds_lengths = is_series(given) and series_looks_like_lengths(given)
+    if holds_lengths:
+        return [
+            f"The {kind} are taken as counts by length, but look like the lengths of single runs. "
+            f"If they are, count them first: Histograms({kind}=collections.Counter(lengths))."
+        ]
+    if is_list and kind == "gaps" and lacks_shortest_gaps(bins, close):
+        return [
+            "The first counts of the gaps are 0, though the shortest gaps should be the commonest. "
+            "Counts start at length 1, and numpy.bincount at 0: give np.bincount(lengths)[1:], for "
+            "the blobs too. If short gaps were not recorded, use gap_range."
+        ]
+    return []
+
+
+def looks_like_lengths(values: Floats) -> bool:
+    """Tell a list of lengths, sorted or not, from counts that start at length 1.
+
+    Lengths are never 0. Counts follow a curve that falls at the end, and then thin out.
+
+    >>> looks_like_lengths(np.array([3, 1, 7, 2, 2, 9, 1, 4, 1, 5]))
+    True
+    >>> looks_like_lengths(np.array([9, 7, 5, 4, 3, 2, 2, 1, 1, 1]))
+    False
+    """
+    if values.size < _FEWEST_LENGTHS or not values.all():
+        return False
+    steps = np.diff(values)
+    if (steps >= 0).all():
+        return True
+    if (steps <= 0).all():
+        return bool(np.count_nonzero(values == values[-1]) > _MOST_ONES_IN_A_TAIL)
+    return _has_no_order(values)
+
+
+def series_looks_like_lengths(series: Any) -> bool:
+    """Tell a column of lengths, whose index only numbers the rows, from counts by length."""
+    is_counted = series.index.name is not None or series.name == "count"
+    if is_counted or series.index.dtype.kind not in "iu" or series.dtype.kind not in "iuf":
+        return False
+    if "len" in str(series.name).lower():
+        return True
+    values = series.sort_index().to_numpy(float, na_value=0)
+    # Such counts skip the lengths without runs, so a few runs give a row of ones in no order.
+    return int((values > 1).sum()) >= _FEWEST_LENGTHS and looks_like_lengths(values)
+
+
+def _has_no_order(values: Floats) -> bool:
+    """Judge by ranks, so that one high peak among counts does not pass for scatter."""
+    ordered = np.sort(values)
+    ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / 2
+    ratio = np.mean(np.diff(ranks) ** 2) / ranks.var(ddof=1)
+    return bool(ratio > _LEAST_RATIO_WITHOUT_ORDER)
+
+
+def lacks_shortest_gaps(gaps: Bins, close: int) -> bool:
+    """Tell whether the shortest gaps that could be seen are absent by more than chance.
+
+    Gaps are geometric, so a shorter length is expected more often than the shortest that was seen.
+    """
+    if not gaps.total:
+        return False
+    shortest = gaps.lower[gaps.counts > 0][0]
+    if shortest <= max(close + 1, gaps.recorded.first):
+        return False
+    # A wide bin's runs are put at its middle.
+    middles = (gaps.lower + np.append(gaps.lower[1:] - 1, gaps.lower[-1])) / 2
+    mean_from_shortest = np.average(middles, weights=gaps.counts) - shortest + 1
+    return bool(gaps.total / mean_from_shortest >= _GAPS_NOT_MISSED_BY_CHANCE)
+
+
+def notes_on_cells(runs: Runs) -> list[str]:
+    """Return the doubt about a table of cells that may hold a track in each column."""
+    if runs.track_count < _FEWEST_ROWS or not _runs_down_the_columns(runs):
+        return []
+    return [
+        "Each row is taken as a track, but the blobs run down the columns. If a column is a track, "
+        "transpose the cells (cells.T), or write a track a line."
+    ]
+
+
+def _runs_down_the_columns(runs: Runs) -> bool:
+    """Tell whether a cell resembles the one below it, and not the one beside it."""
+    rows = min(runs.track_count, _ROWS_JUDGED)
+    end = int(runs.offsets[rows])
+    first = Runs(runs.states[:end], runs.lengths[:end], runs.offsets[: rows + 1])
+    widths = first.per_track(first.lengths)
+    width = int(widths[0])
+    if width > _LONGEST_ROW_JUDGED or (widths != width).any():
+        return False
+    is_dark = first.states == DARK
+    dark_share = first.lengths[is_dark].sum() / (rows * width)
+    if _is_correlated(end - rows, _changes_by_chance(dark_share) * rows * (width - 1)):
+        return False
+    cells = np.repeat(is_dark, first.lengths).reshape(rows, width)
+    expected = _changes_by_chance(cells.mean(axis=0)).sum() * (rows - 1)
+    return _is_correlated(int((cells[1:] != cells[:-1]).sum()), expected)
+
+
+def _changes_by_chance(dark_share: Any) -> Any:
+    """Return the chance that two independent cells differ."""
+    return 2 * dark_share * (1 - dark_share)
+
+
+def _is_correlated(changes: int, expected: float) -> bool:
+    """Tell whether neighbouring cells differ clearly less often than independent ones would."""
+    scatter = _SIGMAS_OF_CORRELATION * math.sqrt(expected)
+    return bool(changes < min(_CORRELATED_SHARE * expected, expected - scatter))
