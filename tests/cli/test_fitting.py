@@ -1,5 +1,7 @@
+import contextlib
 import io
 import json
+import shutil
 import subprocess
 import sys
 
@@ -18,11 +20,19 @@ def run(command, status=0, **options):
     return result
 
 
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("simulated")
+    with contextlib.chdir(folder):
+        run(f"{SIMULATE} --seed 1 --out a.txt")
+        run(f"{SIMULATE} --seed 2 --out b.csv --histograms")
+    return folder
+
+
 @pytest.fixture(autouse=True)
-def _scans(tmp_path, monkeypatch):
+def _scans(simulated, tmp_path, monkeypatch):
+    shutil.copytree(simulated, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    run(f"{SIMULATE} --seed 1 --out a.txt")
-    run(f"{SIMULATE} --seed 2 --out b.csv --histograms")
 
 
 def test_a_fit_prints_rounded_values_with_units_and_repeats():

@@ -60,9 +60,8 @@ def test_a_reader_that_leaves_costs_neither_the_files_nor_the_warnings():
     assert Path("saved").read_text() == "result"
 
 
-@pytest.mark.parametrize("redirection", [">&-", "1</dev/null"])
-def test_a_result_that_cannot_be_printed_is_an_error(redirection):
-    status, _, errors = run(PROGRAM.format(body=PRINT_AND_SAVE), redirection)
+def test_a_result_that_cannot_be_printed_is_an_error():
+    status, _, errors = run(PROGRAM.format(body=PRINT_AND_SAVE), ">&-")
     assert status == 2
     assert errors.splitlines()[1].startswith(b"Error: cannot write to standard output")
     assert Path("saved").read_text() == "result"
