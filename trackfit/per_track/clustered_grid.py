@@ -6,7 +6,7 @@ and the interpolation between them are those of `DensityGrid`.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -27,6 +27,7 @@ from trackfit.per_track.grid import (
     SIGMAS_OF_MISFIT,
     SIGMAS_TO_SEARCH_AGAIN,
     SPACING,
+    Curves,
     DensityGrid,
     Derivatives,
     Solved,
@@ -46,19 +47,16 @@ _ENTRIES_AT_A_TIME = 1 << 21  # tracks times nodes, to bound the memory
 _UNDERFLOW = -690.0  # the log of a probability that is about to lose its digits
 
 
-class _Curves(NamedTuple):
-    """Log-likelihoods as (tracks, nodes): of all runs, and of each gap given the runs before it."""
-
-    whole: Floats
-    gaps: Floats
-
-
 class _Batch(NamedTuple):
     """The indices of tracks that share their matrices, and the lengths that those reach."""
 
     tracks: Ints
     longest_blob: int
     longest_gap: int
+
+
+def _all_gaps(kinds: Ints, _lengths: Ints) -> Bools:
+    return kinds < BLOB
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +116,22 @@ class ClusteredGrid(DensityGrid):
             best[batch.tracks] = (position + firsts) * SPACING
         return best
 
+    def nodes_around(self, tally: Tally) -> tuple[int, int]:
+        first_node, end_node = super().nodes_around(tally)
+        # Loose clusters darken 1 + extra times the cells of their primaries.
+        return first_node - math.ceil(math.log1p(self.values["extra"]) / SPACING), end_node
+
+    def curves(self, tally: Tally, first_node: int, end_node: int) -> Curves:
+        """Return the curves at these nodes. A track with too long a run is impossible at all."""
+        node_count = end_node - first_node
+        whole = np.full((len(tally.cells), node_count), IMPOSSIBLE)
+        gaps = whole.copy()
+        for batch in _batches(tally, node_count):
+            firsts = np.full(len(batch.tracks), first_node)
+            found = self._curves(tally, batch, firsts, node_count, self._counted_gaps)
+            whole[batch.tracks], gaps[batch.tracks] = found
+        return Curves(whole, gaps)
+
     def _window(self, log_load: Floats) -> Ints:
         return np.minimum(window_around(log_load), LOWEST_NODE + self.node_count - WINDOW)
 
@@ -149,8 +163,18 @@ class ClusteredGrid(DensityGrid):
         best, lower, upper = positions
         return Solved(best, lower, upper, loglik, misfit)
 
-    def _curves(self, tally: Tally, batch: _Batch, first_nodes: Ints, node_count: int) -> _Curves:
-        """Return the curves of a batch, each over so many nodes from its own first one."""
+    def _curves(
+        self,
+        tally: Tally,
+        batch: _Batch,
+        first_nodes: Ints,
+        node_count: int,
+        counted: Callable[[Ints, Ints], Bools] = _all_gaps,
+    ) -> Curves:
+        """Return the curves of a batch, each over so many nodes from its own first one.
+
+        ``counted`` picks the runs of the gaps' curve by their kinds and lengths.
+        """
         runs = tally.take(batch.tracks).runs()
         whole = np.empty((len(batch.tracks), node_count))
         gaps = np.empty_like(whole)
@@ -165,11 +189,12 @@ class ClusteredGrid(DensityGrid):
             density = math.exp(node * SPACING) / self.footprint
             (logp,) = term.logp(self.cell_values(np.array([density])))
             logp = np.where(logp > _UNDERFLOW, logp, IMPOSSIBLE)
-            is_gap = term.kinds[term.kinds < KINDS] < BLOB
+            readable = term.kinds < KINDS
+            is_gap = counted(term.kinds[readable], term.runs.lengths[readable])
             columns = node - first_nodes[rows]
             whole[rows, columns] = term.per_track(logp)
             gaps[rows, columns] = term.per_track(np.where(is_gap, logp, 0.0))
-        return _Curves(whole, gaps)
+        return Curves(whole, gaps)
 
 
 def _batches(tally: Tally, node_count: int) -> Iterator[_Batch]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from trackfit.base.types import Bools, Floats, Ints, Values
 from trackfit.data.bins import MAX_RUN, too_long
-from trackfit.data.runs import BLOB, UNREADABLE, Runs
+from trackfit.data.runs import BLOB, CUT_LEFT, UNREADABLE, Runs
 from trackfit.model.model import Model
 from trackfit.per_track import interpolation
 from trackfit.per_track.interpolation import MARGIN, WINDOW
@@ -30,6 +30,10 @@ MOST_VISIBLE = 40.0  # visible streamers a cell at the last node, where no gap c
 SHORTEST_RECURSION = 64  # cells; most blobs are shorter, and so share one recursion
 _ENTRIES_AT_A_TIME = 1 << 20  # loads times cells in one recursion, to bound the memory
 _RARELY_LOST = 1e-3  # losing so few gaps of a length biases the gaps' density by still less
+
+# How far a track's load may lie from what its share of blank cells points to. Lost gaps lower it.
+_NODES_BELOW = 14
+_NODES_ABOVE = 9
 
 # Standard deviations between the density that a track's gaps give and that of the whole track.
 SIGMAS_TO_SEARCH_AGAIN = 4.0  # from here a higher maximum is looked for at every node
@@ -56,6 +60,13 @@ class Derivatives(NamedTuple):
     loglik: Floats
     slope: Floats
     curvature: Floats
+
+
+class Curves(NamedTuple):
+    """Log-likelihoods as (tracks, nodes): of all runs, and of gaps, each given the runs before."""
+
+    whole: Floats
+    gaps: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +194,28 @@ class DensityGrid:
         no_sides = np.zeros(len(log_load))
         solved = self._search(tally, window_around(log_load), WINDOW, no_sides, ONE_SIGMA_DROP)
         return np.where(solved.loglik > IMPOSSIBLE, solved.best, np.nan)
+
+    def nodes_around(self, tally: Tally) -> tuple[int, int]:
+        """Return the first node and the end of a range that holds the load of every track."""
+        rough = rough_log_load(tally)[tally.cells > 0] / SPACING
+        end_node = min(math.ceil(rough.max()) + _NODES_ABOVE, LOWEST_NODE + self.node_count)
+        first_node = min(math.floor(rough.min()), end_node) - _NODES_BELOW
+        return first_node, end_node
+
+    def curves(self, tally: Tally, first_node: int, end_node: int) -> Curves:
+        """Return each track's log-likelihood at these nodes, and that of its `_counted_gaps`."""
+        table = self._table(tally, first_node, end_node)
+        of_gaps = np.where(self._counted_gaps(*tally.outcomes())[:, None], table, 0.0)
+        counts = tally.outcome_counts()
+        return Curves(counts @ table, counts @ of_gaps)
+
+    def _counted_gaps(self, kinds: Ints, lengths: Ints) -> Bools:
+        """Mark the gaps that have a law of their own, whose chances add up to 1.
+
+        One that opens a stretch shares its chances with the blobs that could have. So does one
+        that escapes closing only because the stretch ends.
+        """
+        return (kinds & (BLOB | CUT_LEFT) == 0) & (lengths > self.model.close)
 
     def _table(self, tally: Tally, first_node: int, end_node: int) -> Floats:
         # np.exp may round differently by the place in an array, which would tie tracks together.

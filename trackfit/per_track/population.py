@@ -7,7 +7,7 @@ whatever the size law is.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +18,7 @@ from trackfit.model.terms.term import fisher_information
 from trackfit.optimize.surface import Point
 from trackfit.per_track.grid import IMPOSSIBLE, DensityGrid, Solved
 from trackfit.per_track.tally import Tally
-from trackfit.per_track.weights import best_weights
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from trackfit.per_track.weights import best_weights, first_weights, relative_likelihoods
 
 _MOST_LOADS = 160  # time and memory grow as the loads times the tracks
 _LOADS_AN_ERROR = 5  # at least so many lie within a track's error, unless that makes too many
@@ -32,8 +29,6 @@ _NEAR_A_TRACK = np.linspace(-1, 1, 5)  # in errors from its estimate
 _BELOW_EMPTY = np.array([0, 1, 2, 4, 8])
 _ABOVE_SOLID = np.array([0, 0.25, 0.5, 0.75, 1])
 
-_FIRST_STRIDE = 8  # the first fit starts from every eighth load, since a step costs more with many
-_LOWEST_LOG_RATIO = -300  # a likelihood this far below a track's best is as good as 0
 _SCORE_STEP = 1e-6  # for differences of tables, which are exact but for rounding
 _CURVATURE_STEP = 1e-3  # for differences of scores, which carry the error of the fitted weights
 
@@ -91,22 +86,15 @@ class PopulationSurface(LikelihoodSurface):
         super().__init__(pooled.model, pooled.layout, pooled.terms, pooled.constraints)
         self.loads = np.exp(log_loads)
         self._outcomes = tally.outcomes()
-        self._counts = _outcome_counts(tally)
-        self._start: Floats = np.zeros(len(log_loads))
-        self._start[::_FIRST_STRIDE] = 1.0
+        self._counts = tally.outcome_counts()
+        self._start = first_weights(len(log_loads))
         self._start_is_frozen = False
 
     def population(self, x: Floats) -> Population:
         """Fit the population at the coordinates x, starting from the last one until frozen."""
-        logliks = self._counts @ self._table(x, self.loads)
-        tops = logliks.max(axis=1)
+        likelihoods, tops = relative_likelihoods(self._counts @ self._table(x, self.loads))
         if tops.min() <= IMPOSSIBLE:
             return Population(-math.inf, self._start, np.empty(0), False)
-
-        # In place, since this array is the largest of the calibration.
-        likelihoods = np.subtract(logliks.T, tops, order="C")
-        np.maximum(likelihoods, _LOWEST_LOG_RATIO, out=likelihoods)
-        np.exp(likelihoods, out=likelihoods)
 
         weights, mixed, converged = best_weights(likelihoods, self._start)
         if not self._start_is_frozen:
@@ -169,16 +157,3 @@ class PopulationSurface(LikelihoodSurface):
             # An outcome that turns impossible within the step must not swamp the others.
             slopes[i] = np.clip(change.ravel(), -1, 1) / (up[i] - down[i])
         return slopes
-
-
-def _outcome_counts(tally: Tally) -> "csr_array":
-    """Return how often each track (rows) has each outcome (columns)."""
-    from scipy.sparse import csr_array, hstack
-
-    gaps = np.column_stack([tally.stays, tally.starts, tally.openings]).astype(float)
-    columns = np.searchsorted(tally.distinct_codes, tally.codes)
-    shape = (len(tally.cells), len(tally.distinct_codes))
-    # A copy, since summing the duplicates would change the tally's offsets in place.
-    listed = csr_array((np.ones(len(columns)), columns, tally.offsets), shape, copy=True)
-    listed.sum_duplicates()
-    return hstack([csr_array(gaps), listed], format="csr")

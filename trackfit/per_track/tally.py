@@ -7,7 +7,7 @@ more outcome. Where gaps are not geometric, they are listed as the blobs are, an
 are no part of the likelihood.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from trackfit.base.jit import compiled
 from trackfit.base.types import Bools, Ints
 from trackfit.data import Tracks
 from trackfit.data.runs import BLANK, BLOB, CUT_LEFT, CUT_RIGHT, DARK, KINDS, UNREADABLE, Runs
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # The places of the gaps' outcomes among all outcomes. Those of the listed runs follow them.
 STAY = 0
@@ -85,6 +88,18 @@ class Tally(NamedTuple):
         places = np.zeros(self.distinct_codes.max(initial=0) + 1, np.uint32)
         places[self.distinct_codes] = FIRST_LISTED + np.arange(len(self.distinct_codes))
         return places
+
+    def outcome_counts(self) -> "csr_array":
+        """Return how often each track (rows) has each of the ``outcomes`` (columns)."""
+        from scipy.sparse import csr_array, hstack
+
+        gaps = np.column_stack([self.stays, self.starts, self.openings]).astype(float)
+        columns = self.outcome_of_code()[self.codes].astype(np.int64) - FIRST_LISTED
+        shape = (len(self.cells), len(self.distinct_codes))
+        # A copy, since summing the duplicates would change the offsets in place.
+        listed = csr_array((np.ones(len(columns)), columns, self.offsets), shape, copy=True)
+        listed.sum_duplicates()
+        return hstack([csr_array(gaps), listed], format="csr")
 
     def runs(self) -> Runs:
         """Return tracks with these runs, if the gaps are listed and every track has a run.

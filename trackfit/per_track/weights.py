@@ -11,6 +11,8 @@ import numpy as np
 
 from trackfit.base.types import Bools, Floats
 
+_FIRST_STRIDE = 8  # a fit starts from every eighth component, since a step costs more with many
+_LOWEST_LOG_RATIO = -300  # a likelihood this far below a track's best is as good as 0
 _MOST_STEPS = 200  # a guard against a fit that cycles
 _NEGLIGIBLE_GAIN = 1e-9  # in log-likelihood; small, since the search differentiates the result
 _HARMLESS_GAIN = 1e-4  # if rounding stops the steps with less than this left, no interval suffers
@@ -31,6 +33,22 @@ class MixtureWeights(NamedTuple):
     weights: Floats
     mixed: Floats
     converged: bool
+
+
+def first_weights(components: int) -> Floats:
+    """Return weights to start from, most of which are 0."""
+    weights = np.zeros(components)
+    weights[::_FIRST_STRIDE] = 1.0
+    return weights
+
+
+def relative_likelihoods(logliks: Floats) -> tuple[Floats, Floats]:
+    """Turn log-likelihoods (tracks, components) into what `best_weights` takes, and their tops."""
+    tops = logliks.max(axis=1)
+    # In place, since this array is the largest of a calibration.
+    likelihoods = np.subtract(logliks.T, tops, order="C")
+    np.maximum(likelihoods, _LOWEST_LOG_RATIO, out=likelihoods)
+    return np.exp(likelihoods, out=likelihoods), tops
 
 
 def best_weights(likelihoods: Floats, start: Floats) -> MixtureWeights:
@@ -73,15 +91,24 @@ def _positive_peaks(slopes: Floats) -> Bools:
 
 
 def _newton_step(curvature: Floats, slopes: Floats, weights: Floats) -> Floats:
-    """Return the step to the top of the quadratic model among non-negative weights."""
-    from scipy.linalg import cholesky, solve_triangular
-    from scipy.optimize import nnls
+    """Return the step to the top of the quadratic model, dropping weights that reach 0 on the way.
 
+    scipy's nnls would do, but importing it takes longer than measuring 100,000 tracks.
+    """
     scale = np.sqrt(curvature.diagonal()) + 1e-100
-    root = cholesky(curvature / scale / scale[:, None] + _RIDGE * np.eye(len(scale)))
-    target = root @ (weights * scale) + solve_triangular(root, slopes / scale, trans="T")
-    scaled_weights, _ = nnls(root, target, maxiter=50 * len(scale))
-    return scaled_weights / scale - weights
+    matrix = curvature / scale / scale[:, None] + _RIDGE * np.eye(len(scale))
+    here = weights * scale
+    target = matrix @ here + slopes / scale
+    kept = np.ones(len(here), bool)
+    while True:
+        top = np.zeros(len(here))
+        top[kept] = np.linalg.solve(matrix[kept][:, kept], target[kept])
+        negative = np.flatnonzero(top < 0)
+        if not negative.size:
+            return top / scale - weights
+        share_of_way = here[negative] / (here[negative] - top[negative])
+        here = np.maximum(here + share_of_way.min() * (top - here), 0.0)
+        kept[negative[share_of_way.argmin()]] = False
 
 
 def _step_length(step: Floats, ratios: Floats, promised: float) -> float | None:
