@@ -1,3 +1,6 @@
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,3 +95,71 @@ def test_the_unit_moves_only_the_intercept():
     np.testing.assert_allclose(small.params - plain.params, [np.log(1e4), 0], atol=1e-6)
     np.testing.assert_allclose([*small.bse, small.llnull], [*plain.bse, plain.llnull], rtol=1e-6)
     assert "Intercept" in str(small.summary())
+
+
+@pytest.mark.parametrize("calibration", [{}, {"law": LAW, "s": S}])
+@pytest.mark.parametrize("size", [20, 60])  # with the model's errors, and with the scatter's
+def test_a_covariate_may_have_any_offset_and_scale(calibration, size):
+    hours = np.linspace(0, 1, size)
+    tracks = beam(0.15 * 2**hours, 400)
+    plain = regress(tracks, "t", {"t": hours}, **calibration)
+    assert plain.params["t"] == pytest.approx(np.log(2), abs=2 * plain.bse["t"])
+    for offset, scale in [(1.7e9, 3600), (1.7e18, 3.6e12), (0, 1e-30)]:
+        times = pd.DataFrame({"t": offset + scale * hours})
+        found = regress(tracks, "t", times, **calibration)
+        assert found.params["t"] * scale == pytest.approx(plain.params["t"], rel=1e-6)
+        assert found.bse["t"] * scale == pytest.approx(plain.bse["t"], rel=1e-6)
+        assert (found.llf, found.df_resid) == pytest.approx((plain.llf, size - 2))
+        np.testing.assert_allclose(found.predict(times), plain.predict(), rtol=1e-6)
+
+
+def test_a_repeated_term_is_refused_at_any_offset_and_dates_are_not_categories():
+    tracks = beam([0.2] * 10, 200)
+    seconds = 1.7e9 + 360 * np.arange(10)
+    with pytest.raises(InputError, match="cannot determine"):
+        regress(tracks, "t + I(t / 3600 - 7)", {"t": seconds})
+    with pytest.raises(InputError, match="total_seconds"):
+        regress(tracks, "t", {"t": pd.to_datetime(seconds, unit="s")})
+
+
+def test_a_regression_is_unpickled_where_its_formula_has_no_names():
+    result = regress(beam([0.2] * 8, 200), "pd.cut(p, 2).astype(str)", MOMENTA[:8])
+    with ThreadPoolExecutor(1) as pool:  # no call on a new thread's stack knows pd
+        copy = pool.submit(pickle.loads, pickle.dumps(result)).result()
+    assert copy.predict(MOMENTA[:8]).equals(result.predict(MOMENTA[:8]))
+
+
+def test_a_formula_may_have_no_intercept():
+    result = regress(beam([0.2] * 8, 200), "p - 1", MOMENTA[:8], law=LAW, s=S)
+    assert result.aic == pytest.approx(2 - 2 * result.llf)
+
+
+def test_every_result_pickles():
+    tracks = beam(0.3 / MOMENTA.p[:40], 200)
+    calibration = trackfit.calibrate(tracks, fixed={"s": S, "cv": 0.4})
+    assert str(pickle.loads(pickle.dumps(calibration))) == str(calibration)
+
+    shuffled = MOMENTA[:40].set_axis(range(40, 0, -1))  # for a warning
+    for formula, law in [
+        ("np.log(p)", None),
+        ("np.log(p)", calibration),
+        ("position", calibration),
+    ]:
+        result = regress(tracks, formula, shuffled, law=law)
+        copy = pickle.loads(pickle.dumps(result))
+        new = pd.DataFrame({"p": [2.0], "position": [5.0]})
+        assert copy.predict(new).equals(result.predict(new))
+        assert copy.model.loglike(copy.params.to_numpy()) == pytest.approx(result.llf)
+        assert copy.bse.equals(result.bse)
+        assert copy.warnings[-1].code == "paired-by-position"
+
+    model = trackfit.TrackModel(0.2, LAW, 1.0, S)
+    for table in [
+        trackfit.ionization(tracks, calibration),
+        trackfit.identify(tracks, {"a": 0.1, "b": 0.2}, calibration),
+        trackfit.classical(tracks, model),
+        trackfit.plan(model, cells=100),
+    ]:
+        copy = pickle.loads(pickle.dumps(table))
+        assert copy.equals(table)
+        assert copy.attrs == table.attrs

@@ -45,7 +45,8 @@ def identify(
     tracks : Tracks
         They may differ in length, and hold unreadable cells.
     hypotheses : dict or DataFrame
-        The expected g by name: a number, or one for each track in order.
+        The expected g by name: a number, or one for each track. Values that carry the tracks'
+        names, in a column ``track`` or in the index, are paired by name, and others by position.
     law, s, scanner, close, arrivals
         The calibration, as in `ionization`. It is taken as exact. With clusters the hypotheses
         are densities of primaries.
@@ -74,14 +75,18 @@ def identify(
     >>> identify(Tracks([light, heavy], h=1), hypotheses, laws.Gamma(4, 0.4), s=0.2).best.tolist()
     ['pion', 'proton']
     """
+    from trackfit.per_track.pairing import paired_columns
+
     tracks = whole_tracks(tracks)
-    keys = _hypothesis_keys(hypotheses)
+    _hypothesis_keys(hypotheses)  # before they become a dict, which would hide a repeated one
+    expected, on_pairing = paired_columns(hypotheses, tracks, "hypotheses")
+    keys = _hypothesis_keys(expected)
     abundances = _abundances(priors, keys)
     calibration = apply_calibration(
         tracks, law, s, scanner=scanner, close=close, arrivals=arrivals, with_variations=False
     )
     grid = calibration.grid
-    log_loads = np.array([_log_loads(str(key), hypotheses[key], tracks, grid) for key in keys])
+    log_loads = np.array([_log_loads(str(key), expected[key], tracks, grid) for key in keys])
 
     tally = grid.tally(tracks.runs)
     solved = grid.solve(tally)
@@ -90,6 +95,7 @@ def identify(
     columns["status"] = status_codes(solved, tally)
     table = track_table(calibration, tracks, columns)
     table.attrs = describe(calibration, tracks, ONE_SIGMA, count_statuses(columns["status"]))
+    table.attrs["warnings"] += on_pairing
     return table
 
 

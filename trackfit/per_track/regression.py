@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from statsmodels.base.model import LikelihoodResultsWrapper
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
@@ -25,8 +24,15 @@ from trackfit.data.runs import checked_close
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration, known_scanner
 from trackfit.per_track.calibration import refuse_clusters
 from trackfit.per_track.clustered_grid import ClusteredGrid
-from trackfit.per_track.grid import DensityGrid, Derivatives
-from trackfit.per_track.regression_models import LogDensity, WholeTrackModel
+from trackfit.per_track.grid import DensityGrid
+from trackfit.per_track.pairing import paired_table
+from trackfit.per_track.regression_models import (
+    LogDensity,
+    TrackLikelihood,
+    WholeTrackModel,
+    fit_orthogonally,
+)
+from trackfit.per_track.regression_results import GapResults, WholeTrackResults
 from trackfit.per_track.segments import cut_into_segments
 from trackfit.per_track.tally import Tally, whole_tracks
 
@@ -36,6 +42,7 @@ POSITION = "position"
 _MANY_TRACKS = 30
 _TRACKS_A_COEFFICIENT = 5
 
+_ONLY_ROUNDING = 1e-13  # a column that differs from the others by less, for its size, repeats them
 _STILL_MOVING = 0.01  # in log g; a converged step is far shorter, and one to infinity is about 1
 
 
@@ -69,7 +76,8 @@ def regress(
         as Python. It may use ``position``, the distance along the track in the unit of h, unless a
         covariate has that name.
     covariates : DataFrame or dict of columns, optional
-        A row for each track, in order.
+        A row for each track. Rows that carry the tracks' names, in a column ``track`` or in the
+        index, are paired by name, and any others by position.
     law, s, scanner, close, arrivals : optional
         A calibration, as in `ionization`. It is taken as exact. ``close`` needs no law. With
         clusters g is the density of the primaries, and ``position`` cannot be used.
@@ -95,7 +103,9 @@ def regress(
         )
     if law is None and s is not None:
         raise InputError("s is given without a law; give both, or neither")
-    table = _covariate_table(covariates, len(tracks))
+    if covariates is None:
+        covariates = pd.DataFrame(index=range(len(tracks)))
+    table, on_pairing = paired_table(covariates, tracks, "covariates")
     if law is None:
         known_scanner(scanner)
         refuse_clusters(arrivals)
@@ -125,11 +135,13 @@ def regress(
     robust = tracks_used >= max(_MANY_TRACKS, _TRACKS_A_COEFFICIENT * design.shape[1])
 
     visible_share = 1.0 if grid is None else grid.visible_share
-    from_gaps = _fit_gaps(formula, rows, tracks.h * visible_share, robust)
-    if grid is None or uses_position:
-        return from_gaps
-    start = from_gaps.params.to_numpy()
-    return _fit_whole_tracks(tracks, formula, table, tally, grid, start, robust)
+    result = _fit_gaps(formula, rows, tracks.h * visible_share, robust)
+    if grid is not None and not uses_position:
+        start = result.params.to_numpy()
+        result = _fit_whole_tracks(tracks, formula, table, tally, grid, start, robust)
+    result.verdict = ""
+    result.warnings = on_pairing
+    return result
 
 
 class _Rows(NamedTuple):
@@ -144,20 +156,6 @@ class _Rows(NamedTuple):
     def used(self) -> Bools:
         """Whether each row has a trial: a readable cell after a blank one."""
         return self.starts + self.stays > 0
-
-
-def _covariate_table(covariates: object, size: int) -> pd.DataFrame:
-    try:
-        table = pd.DataFrame(index=range(size)) if covariates is None else pd.DataFrame(covariates)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"the covariates are not a table ({error}); give a DataFrame or a dict of columns"
-        ) from None
-    if len(table) != size:
-        raise InputError(
-            f"the covariates have {len(table)} rows for {size} tracks; give a row a track, in order"
-        )
-    return table.reset_index(drop=True)
 
 
 def _rows_along_tracks(tracks: Tracks, table: pd.DataFrame, skipped: int) -> _Rows:
@@ -181,6 +179,12 @@ def _design_matrix(formula: str, rows: _Rows, tracks: Tracks) -> pd.DataFrame:
         ) from None
     # statsmodels drops a row with a missing value. This brings it back, as NaN.
     design = pd.DataFrame(model.data.orig_exog).reindex(table.index)
+    for heading, column in table.items():
+        if column.dtype.kind in "mM" and any(f"{heading}[" in name for name in design.columns):
+            raise InputError(
+                f"the covariate {heading!r} holds times, each of which would be a category; give "
+                f"numbers, as ({heading} - {heading}.min()).dt.total_seconds() does"
+            )
     complete = np.isfinite(design.to_numpy()).all(axis=1)
     if not complete.all():
         name = tracks.name_of(rows.tracks[~complete][0])
@@ -195,13 +199,15 @@ def _check_determined(design: pd.DataFrame, rows: _Rows) -> None:
     if not has_both_outcomes or _rank(design[rows.used].to_numpy()) < design.shape[1]:
         raise InputError(
             f"these tracks cannot determine all of {', '.join(design.columns)}; drop a term that "
-            "is constant or repeats another, or give more tracks with both blobs and gaps"
+            "is constant or repeats another, subtract an offset that leaves a term nearly "
+            "constant, or give more tracks with both blobs and gaps"
         )
 
 
 def _rank(matrix: Floats) -> int:
     """Return the rank, whatever the units of the columns are."""
-    return int(np.linalg.matrix_rank(matrix / (np.linalg.norm(matrix, axis=0) + 1e-300)))
+    sizes = np.abs(matrix).max(axis=0) + 1e-300
+    return int(np.linalg.matrix_rank(matrix / sizes, rtol=_ONLY_ROUNDING))
 
 
 def _fit_gaps(formula: str, rows: _Rows, scale: float, robust: bool) -> ResultsWrapper:
@@ -213,16 +219,17 @@ def _fit_gaps(formula: str, rows: _Rows, scale: float, robust: bool) -> ResultsW
         # This is given for any exact fit too. A true separation is refused below.
         warnings.simplefilter("ignore", PerfectSeparationWarning)
         if robust:
-            result = model.fit(cov_type="cluster", cov_kwds={"groups": rows.tracks[rows.used]})
+            groups = {"groups": rows.tracks[rows.used]}
+            result = fit_orthogonally(model, cov_type="cluster", cov_kwds=groups)
         else:
-            result = model.fit()
+            result = fit_orthogonally(model)
     # A coefficient that runs off to infinity has no scatter, so its robust error would look small.
     if not result.converged or _runs_off(result):
         raise InputError(
             f"a coefficient of {formula!r} is infinite, as when a category has no blob; "
             "drop those tracks or that term"
         )
-    return result
+    return GapResults(result)
 
 
 def _runs_off(result: ResultsWrapper) -> bool:
@@ -241,16 +248,12 @@ def _fit_whole_tracks(
     robust: bool,
 ) -> ResultsWrapper:
     readable = np.flatnonzero(tally.cells)
-    tally = tally.take(readable)
-
-    def track_loglik(log_g: Floats) -> Derivatives:
-        log_load = log_g + np.log(tracks.h * grid.footprint)
-        return grid.evaluate(tally, np.clip(log_load, *grid.span))
+    likelihood = TrackLikelihood(grid, tally.take(readable))
 
     # A formula needs a left side, although this model does not read it.
     table = table.iloc[readable].assign(_log_g=0.0)
     model = WholeTrackModel.from_formula(
-        f"_log_g ~ {formula}", table, track_loglik=track_loglik, eval_env=0
+        f"_log_g ~ {formula}", table, likelihood=likelihood, eval_env=0
     )
     at_start = model.loglikeobs(start)
     _check_in_range(tracks, readable[np.isnan(at_start)])
@@ -261,7 +264,7 @@ def _fit_whole_tracks(
             "drop it, or give no law"
         )
     cov_type = "HC0" if robust else "nonrobust"
-    result = model.fit(start, method="newton", disp=False, cov_type=cov_type)
+    result = fit_orthogonally(model, start, method="newton", disp=False, cov_type=cov_type)
     if isinstance(grid, ClusteredGrid):
         _, highest = grid.density(np.array(grid.span))
         _check_in_range(tracks, readable[model.predict(result.params) > np.log(highest)])
@@ -269,7 +272,7 @@ def _fit_whole_tracks(
         raise InputError(
             f"the fit of {formula!r} does not converge; check the calibration, or give no law"
         )
-    return LikelihoodResultsWrapper(result)
+    return WholeTrackResults(result)
 
 
 def _check_in_range(tracks: Tracks, beyond: Ints) -> None:
