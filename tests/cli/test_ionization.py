@@ -1,6 +1,7 @@
 import io
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ from tests.base.cluster import local_cluster
 from tests.per_track.beams import LAW, S, beam
 from trackfit.cli.app import app
 from trackfit.io import limits
-from trackfit.per_track import density, export
+from trackfit.per_track import calibration_check, density, export
 
+DATA = Path(__file__).parents[2] / "data"
 KNOWN = ["--fix", "mean=4", "--fix", "cv=0.4", "--fix", "s=0.2"]
 TRACKS = beam([0.1, 0.4] * 150 + [1e-9, 9], 100)
 
@@ -27,9 +29,15 @@ def table_of(text):
 
 
 def assert_same(written, expected):
-    assert written.status.tolist() == expected.status.tolist()
-    numbers = expected.columns.drop(["track", "status"])
-    np.testing.assert_array_equal(written[numbers].astype(float), expected[numbers])
+    """Numbers that were read as text must be right to seven digits, and others to all."""
+    for name, column in expected.drop(columns="track").items():
+        if column.dtype.kind not in "if":
+            assert written[name].tolist() == column.tolist()
+        elif written[name].dtype.kind in "if":
+            np.testing.assert_array_equal(written[name], column)
+        else:
+            rounded = [float(f"{number:.7g}") for number in column]
+            np.testing.assert_array_equal(written[name].astype(float), rounded)
 
 
 @pytest.fixture(autouse=True)
@@ -211,10 +219,71 @@ def test_a_saved_measurement_calibrates_with_its_best_fit_and_its_doubts():
     found = trackfit.measure(tracks, ["gamma"], toys=19, **options)
     found.save("found.json")
     result = run("beam.txt", "--calibration", "found.json", "--reference", "g")
-    assert_same(table_of(result.stdout), trackfit.ionization(TRACKS, found.best, reference="g"))
+    expected = trackfit.ionization(TRACKS, found.best, reference="g")
+    assert_same(table_of(result.stdout), expected.drop(columns="warning_codes"))
+    assert set(table_of(result.stdout).warning_codes) == {"systematic-error few-blobs"}
     assert f"systematic error of {100 * found.systematic / found.g:.3g}%" in result.stderr
     assert "not acceptable" not in result.stderr
     rejected = replace(found, acceptable=False, verdict="No model fits.")
     first, *_ = trackfit.ionization(tracks, rejected).attrs["warnings"]
     assert first.code == "not-acceptable"
     assert first.endswith("No model fits.")
+
+
+def test_a_rejected_fit_is_saved_and_every_output_repeats_it(folder):
+    law = trackfit.laws.Gamma(0.4, 0.4)
+    species = [trackfit.TrackModel(g, law, 0.1, S).simulate(15, 400, seed=1) for g in (1.5, 6)]
+    mixed = trackfit.Tracks(np.vstack([tracks.cells for tracks in species]), 0.1, unit="mm")
+    fit = trackfit.fit(mixed, fixed={"s": S})
+    trackfit.goodness_of_fit(fit, toys=99)
+    fit.save("fit.json")
+    arguments = [str(DATA / "dense.txt"), "--calibration", "fit.json"]
+
+    result = run(*arguments, "--report", "page.html")
+    table = table_of(result.stdout)
+    assert table.g.astype(float).median() < 4  # the truth is 5
+    assert table.columns[-2:].tolist() == ["unit", "warning_codes"]
+    assert table.warning_codes.str.startswith("calibration-rejected poor-fit").all()
+    assert result.stderr.count("Warning: Calibration: The model fits poorly") == 1
+    assert "Ionization of 60 tracks (calibration rejected)" in result.stderr
+    page = (folder / "page.html").read_text(encoding="utf-8")
+    assert '<div class="trust bad"><h2>The calibration is rejected' in page
+    assert "Its own fit is rejected" in page
+    assert page.index("<img") < page.index("<table")
+
+    record = json.loads(run(*arguments, "--json").stdout)
+    assert record["warning_codes"][:2] == ["calibration-rejected", "poor-fit"]
+    assert len(record["warning_codes"]) == len(record["warnings"])
+    assert record["calibration"]["goodness_of_fit"] == "rejected"
+
+
+def test_a_stream_tests_its_calibration_as_python_does(monkeypatch):
+    pytest.importorskip("pyarrow")
+    monkeypatch.setattr(calibration_check, "_MOST_TRACKS", 100)
+    run("beam.txt", "--fix", "mean=3", *KNOWN[2:], "--out", "g.parquet")
+    table = pd.read_parquet("g.parquet")
+    expected = trackfit.ionization(TRACKS, trackfit.laws.Gamma(3, 0.4), s=S)
+    assert_same(table, expected)
+    assert set(table.warning_codes) == {"calibration-rejected"}
+    assert table.attrs["calibration"] == expected.attrs["calibration"]
+    assert 80 <= table.attrs["calibration"]["check"]["tracks"] <= 100
+
+
+def test_the_terminal_shows_the_tracks_first_and_labels_the_calibration():
+    trackfit.fit(trackfit.read(DATA / "tracks.txt"), fixed={"s": S}).save("fit.json")
+    result = run(str(DATA / "dense.txt"), "--calibration", "fit.json", "--out", "g.csv")
+    of_tracks, of_calibration = result.stdout.split("The calibration: gamma sizes from a fit")
+    assert "Median g: 4.92 per mm" in of_tracks
+    assert "g of the calibration  2.447" in of_calibration
+    assert "Its own fit was not tested" in of_calibration
+    assert "Warning" not in result.stderr
+    assert pd.read_csv("g.csv").columns[-1] == "unit"
+
+
+def test_shorter_numbers_keep_their_types():
+    table = pd.read_csv(io.StringIO(run("beam.txt", *KNOWN).stdout))
+    assert table.calibration_error[:300].eq(0).all()
+    trackfit.write(TRACKS[:5], "five.txt")
+    five = pd.read_csv(io.StringIO(run("five.txt", *KNOWN).stdout))
+    assert (five.calibration_error.dtype, five.cells.dtype) == (float, int)
+    assert table.g[-2:].tolist() == [0, np.inf]

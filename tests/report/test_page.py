@@ -23,7 +23,8 @@ import trackfit
 from tests import example_results as r
 from trackfit import InputError
 from trackfit.cli.app import app
-from trackfit.report import answers, gallery, provenance, sampling
+from trackfit.per_track import row_sample
+from trackfit.report import answers, gallery, provenance
 from trackfit.results.judgement import keep
 
 
@@ -165,7 +166,7 @@ def test_the_checksum_of_data_sees_every_cell_but_not_names_or_parts(scans):
 
 
 def test_the_command_reports_a_stream_from_a_sample(tmp_path, monkeypatch):
-    monkeypatch.setattr(sampling, "SAMPLED_TRACKS", 42)
+    monkeypatch.setattr(row_sample, "SAMPLED_TRACKS", 42)
     trackfit.write(r.tracks(), scan := tmp_path / "scan.txt")
     command = ["ionization", str(scan), "--fix", "s=0.2", "--fix", "mean=0.4", "--fix", "cv=0.4"]
     plain, reported = (
@@ -181,17 +182,14 @@ def test_the_command_reports_a_stream_from_a_sample(tmp_path, monkeypatch):
 def test_the_sample_is_even_and_does_not_depend_on_the_parts(monkeypatch):
     import pandas as pd
 
-    class Sink:
-        encode = add = staticmethod(lambda *part: None)
-
-    monkeypatch.setattr(sampling, "SAMPLED_TRACKS", 1000)
+    monkeypatch.setattr(row_sample, "SAMPLED_TRACKS", 1000)
     table = pd.DataFrame({"track": np.arange(10_000)})
     kept = []
     for size in (700, 10_000):
-        writer = sampling.Sampling(Sink())
+        sample = row_sample.RowSample()
         for first in range(0, len(table), size):
-            writer.add((table[first : first + size], first == 0, ""))
-        kept.append(writer.table["track"].tolist())
+            sample.add(table[first : first + size])
+        kept.append(sample.table["track"].tolist())
     assert kept[0] == kept[1] == sorted(set(kept[0]))
     assert np.histogram(kept[0], 4)[0] == pytest.approx([250] * 4, abs=45)
 

@@ -17,6 +17,8 @@ from trackfit.cli.guard import Reads, Writes
 from trackfit.cli.output import command_line, warn
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from trackfit.diagnostics.measure.measurement import Measurement
     from trackfit.inference.fit_result import Fit
     from trackfit.per_track.export import TableWriter
@@ -94,7 +96,7 @@ def ionization(
     """
     from trackfit.io.reading import stream
     from trackfit.per_track.streaming import measure_stream
-    from trackfit.report.sampling import Sampling
+    from trackfit.report.provenance import Checksum
 
     if calibration and (law or fix or constrain):
         raise InputError(
@@ -108,14 +110,11 @@ def ionization(
     fit_or_name = _saved_fit(calibration) if calibration else (law or "gamma")
 
     parts: Any = stream(file, h, columns=columns, encoding=encoding, decimal=decimal)
+    checksum = Checksum()
     with closing(parts), o.working(workers, scheduler) as pool, _whole_or_nothing(out) as target:
-        writer = writer_class(target)
-        if report:
-            writer = sampling = Sampling(writer)
-            parts = map(sampling.checksum.add, parts)
-        description = measure_stream(
-            parts,
-            writer,
+        sample = measure_stream(
+            map(checksum.add, parts) if report else parts,
+            writer_class(target),
             fit_or_name,
             fixed=fixed,
             constraints=constraints,
@@ -127,13 +126,14 @@ def ionization(
             workers=pool,
         )
 
-    _print_description(description, table_in_file=bool(out), as_json=as_json)
+    _print_description(sample, table_in_file=bool(out), as_json=as_json)
     if report:
         from trackfit.report.page import write_report
 
         inputs = [path for path in (file, calibration) if path]
-        write_report(sampling.table, report, command=command_line(), files=inputs)
-    if not description["calibration"]["converged"]:
+        sample.attrs["checksum"] = str(checksum)
+        write_report(sample, report, command=command_line(), files=inputs)
+    if not sample.attrs["calibration"]["converged"]:
         raise typer.Exit(1)
 
 
@@ -154,13 +154,14 @@ def _number_or_name(reference: str | None) -> float | str | None:
         return reference
 
 
-def _print_description(description: dict[str, Any], *, table_in_file: bool, as_json: bool) -> None:
-    """Print the calibration, the statuses and the warnings, but never into the table."""
-    from trackfit.per_track.table import description_card
+def _print_description(sample: "pd.DataFrame", *, table_in_file: bool, as_json: bool) -> None:
+    """Describe the tracks, the calibration and the warnings, but never within the table."""
+    from trackfit.per_track.description import calibration_card, tracks_card
     from trackfit.results.records import strict_json
 
+    description = sample.attrs
     if not as_json:
-        text = description_card(description).text(warnings=False)
+        text = f"{tracks_card(sample).text()}\n\n{calibration_card(description).text()}"
         print(text, file=sys.stdout if table_in_file else sys.stderr)
     elif table_in_file:  # otherwise the JSON table on standard output holds the description
         print(strict_json(description))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -120,7 +120,10 @@ class Fit(Estimated, Saved):
     @property
     def model(self) -> "ModelOrModels":
         """The fitted `TrackModel`, or for several samples a dict of them."""
-        models = self.problem.track_models(self.values)
+        models = {
+            sample: replace(model, _doubts=self.warnings)
+            for sample, model in self.problem.track_models(self.values).items()
+        }
         return cast("ModelOrModels", models.get(None, models))
 
     @property

@@ -99,6 +99,8 @@ class TrackModel:
     extra: float | None = field(default=None, repr=False)
     spread: float | None = field(default=None, repr=False)
     g_cv: float | None = field(default=None, repr=False)
+    # The warnings of the fit that these values come from. They are not public.
+    _doubts: Any = field(default=(), repr=False, compare=False)
 
     def __post_init__(self) -> None:
         g = checks.positive("the density g", self.g)
@@ -117,7 +119,8 @@ class TrackModel:
 
     def __repr__(self) -> str:
         """Show the effects of the scanner and of the arrivals only where they are used."""
-        shown = [f for f in fields(self) if f.repr or getattr(self, f.name) != f.default]
+        public = [f for f in fields(self) if f.compare]
+        shown = [f for f in public if f.repr or getattr(self, f.name) != f.default]
         arguments = ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in shown)
         return f"{type(self).__qualname__}({arguments})"
 

@@ -25,6 +25,7 @@ from trackfit.per_track.weights import best_weights, first_weights, relative_lik
 # Tracks of like length form a population, since the short ones may well be the denser ones.
 _MOST_GROUPS = 8
 _FEWEST_IN_GROUP = 150  # tracks; fewer outline a population too poorly
+_ENOUGH_GAIN = 0.005  # in log-likelihood; a population is then a tenth of an error from its best
 
 # The first and second derivatives at a node, from the values at the five nearest.
 _SLOPE = np.array([1, -8, 0, 8, -1]) / (12 * SPACING)
@@ -36,10 +37,7 @@ _LEAST_INFORMATION = 0.5
 
 
 class Shift(NamedTuple):
-    """The log of the density by the gaps alone over that by whole tracks, with its error.
-
-    The gaps are the less affected by the calibration, so this is about the correction to log g.
-    """
+    """By what share the density from the gaps alone exceeds that from whole tracks."""
 
     value: float
     error: float
@@ -94,7 +92,7 @@ def _scores(whole: Floats, gaps: Floats) -> _Scores:
     gaps = gaps[possible]
 
     likelihoods, _ = relative_likelihoods(logliks[possible])
-    weights, mixed, _ = best_weights(likelihoods, first_weights(len(likelihoods)))
+    weights, mixed, _ = best_weights(likelihoods, first_weights(len(likelihoods)), _ENOUGH_GAIN)
     used = weights > 0
     shares = (likelihoods[used] * weights[used, None] / mixed).T
     shares[is_lost[possible][:, used]] = 0.0
@@ -111,4 +109,5 @@ def _scores(whole: Floats, gaps: Floats) -> _Scores:
 def _differences(stencil: Floats, node_count: int) -> Floats:
     """Return the matrix that turns values at nodes into a derivative at each inner node."""
     inner = node_count - 2 * _REACH
-    return sum(weight * np.eye(node_count, inner, -k) for k, weight in enumerate(stencil))
+    diagonals = [weight * np.eye(node_count, inner, -k) for k, weight in enumerate(stencil)]
+    return np.sum(diagonals, axis=0)

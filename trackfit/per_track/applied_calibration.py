@@ -5,8 +5,9 @@ law's name. `apply_calibration` turns each into the one form that the estimators
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from trackfit.base import checks
@@ -29,6 +30,7 @@ from trackfit.per_track.calibration import Calibration, calibrate, refuse_cluste
 from trackfit.per_track.calibration_doubts import (
     inherited_warnings,
     measurement_warnings,
+    model_warnings,
     undetermined_of_clusters,
 )
 from trackfit.per_track.calibration_error import one_sigma_points
@@ -36,7 +38,8 @@ from trackfit.per_track.clustered_grid import ClusteredGrid
 from trackfit.per_track.conversion import NO_CELL_LENGTH, chosen_close, converted_grid, unit_factor
 from trackfit.per_track.grid import DensityGrid
 from trackfit.per_track.tally import whole_tracks
-from trackfit.results.estimates import Estimate, estimates_to_json, fixed_estimate
+from trackfit.results.estimates import estimates_to_json, fixed_estimate
+from trackfit.results.judgement import DOUBTED, NOT_TESTED, POOR_FIT
 from trackfit.results.records import json_values
 from trackfit.results.warnings import CodedWarning, Warnings
 
@@ -68,6 +71,8 @@ class AppliedCalibration:
         What a table says of its calibration, as JSON values.
     warnings
         The calibration's own, and what was assumed in converting it.
+    postponed
+        If the variations were left out to save time, what applies the calibration with them.
     """
 
     best: Setting
@@ -75,6 +80,11 @@ class AppliedCalibration:
     unbounded: bool
     record: dict[str, Any]
     warnings: Warnings
+    postponed: Callable[[], "AppliedCalibration"] | None = None
+
+    def with_variations(self) -> "AppliedCalibration":
+        """Return a calibration that has its variations."""
+        return self if self.postponed is None else self.postponed()
 
     @property
     def grid(self) -> DensityGrid:
@@ -187,7 +197,7 @@ def _from_model(
     factor, on_units = unit_factor(model.unit, model.h, tracks)
     close, on_close = chosen_close(tracks, close, model.close, model.h * factor / tracks.h)
     grid = converted_grid(model, factor, tracks.h, close)
-    return _exact(tracks, grid, reference, on_units + on_close)
+    return _exact(tracks, grid, reference, on_units + on_close + model_warnings(model))
 
 
 def _exact(
@@ -199,11 +209,13 @@ def _exact(
         name: fixed_estimate(value, unit_of(parameters[name].dimension, tracks.unit))
         for name, value in grid.values.items()
     }
+    is_from_poor_fit = any(warning.code == POOR_FIT for warning in warnings)
+    goodness = DOUBTED if is_from_poor_fit else NOT_TESTED
     return AppliedCalibration(
         best=Setting(grid, _number_or_nan(reference)),
         variations=(),
         unbounded=False,
-        record=_record("given", tracks, grid.model, estimates, converged=True),
+        record=_record("given", tracks, grid.model, estimates_to_json(estimates), goodness),
         warnings=tuple(warnings),
     )
 
@@ -245,13 +257,14 @@ def _from_result(
         what = unknown or "the streamer size"
         text = f"The calibration does not determine {what}, so its error on g has no bound."
         warnings.append(CodedWarning(UNBOUNDED_CALIBRATION, text))
-    source = "fit" if isinstance(result, Fit) else "population"
+    postponed = partial(_from_result, tracks, result, reference, close, True)
     return AppliedCalibration(
         best=best,
         variations=tuple(setting(layout.values(x)) for x in points or ()),
         unbounded=points is None,
-        record=_record(source, tracks, best.grid.model, result.estimates, result.converged),
+        record=_result_record(result, tracks, best.grid.model),
         warnings=(*warnings, *inherited_warnings(result, tracks, warnings)),
+        postponed=None if with_variations else postponed,
     )
 
 
@@ -283,13 +296,26 @@ def _reference_sample(reference: str, densities: list[str]) -> int:
     raise InputError(f"the reference {reference!r} is not in the fit; give {choice} or a number")
 
 
+def _result_record(result: Fit | Calibration, tracks: Data, model: Model) -> dict[str, Any]:
+    parameters = estimates_to_json(result.estimates, result._doubt())
+    if isinstance(result, Fit):
+        record = _record("fit", tracks, model, parameters, result.judgement.state)
+    else:
+        record = _record("population", tracks, model, parameters, NOT_TESTED)
+    return record | {"converged": result.converged}
+
+
 def _record(
-    source: str, tracks: Data, model: Model, estimates: Mapping[str, Estimate], converged: bool
+    source: str, tracks: Data, model: Model, parameters: Mapping[str, Any], goodness: str
 ) -> dict[str, Any]:
     record: dict[str, Any] = {"source": source, "law": model.law.name}
     if not model.scanner.is_ideal or tracks.close:
         record |= {"scanner": model.scanner.name, "close": model.close}
     if not model.has_independent_runs:
         record |= {"arrivals": model.arrivals.name, "counts": "primaries"}
-    parameters = json_values(estimates_to_json(estimates))
-    return record | {"converged": converged, "parameters": parameters}
+    return record | {
+        "converged": True,
+        "parameters": json_values(parameters),
+        "goodness_of_fit": goodness,
+        "check": {"state": NOT_TESTED},
+    }

@@ -32,6 +32,7 @@ from trackfit.results.estimates import (
     estimate_row,
     in_words,
 )
+from trackfit.results.judgement import UNTESTED
 from trackfit.results.tables import Estimated, convergence
 from trackfit.results.warnings import CodedWarning, Warnings, data_notes, not_converged
 
@@ -112,8 +113,8 @@ class Calibration(Estimated):
         return Card(
             title=f"Calibration on a mixed beam, {self.problem.model.law.name} sizes",
             header=ESTIMATE_HEADER,
-            rows=[estimate_row(name, estimate) for name, estimate in self.estimates.items()],
-            facts=[*self.problem.facts(), ("Fit", convergence(self.converged))],
+            rows=[estimate_row(*entry, self._doubt()) for entry in self.estimates.items()],
+            facts=[*self.problem.facts(), ("Fit", convergence(self.converged)), *UNTESTED.facts()],
             warnings=self.warnings,
         )
 

@@ -18,6 +18,8 @@ from trackfit.per_track.applied_calibration import (
     CalibrationLike,
     apply_calibration,
 )
+from trackfit.per_track.calibration_check import checked
+from trackfit.per_track.calibration_doubts import mark_rows
 from trackfit.per_track.table import count_statuses, describe, status_codes, track_table
 from trackfit.per_track.tally import Tally, whole_tracks
 
@@ -43,7 +45,8 @@ def ionization(
     """Measure the density of each track by its exact likelihood, given the size law and offset.
 
     A track's g maximizes ``log P(track | g, law, s)``. Its interval holds every g at which that has
-    fallen by less than ``z² / 2``, for a ``level`` of z standard deviations.
+    fallen by less than ``z² / 2``, for a ``level`` of z standard deviations. All the tracks
+    together test the calibration, and a warning says if they reject it.
 
     Parameters
     ----------
@@ -83,10 +86,11 @@ def ionization(
         - ``status``: "ok"; "lower-limit" or "upper-limit"; "misfit" if the gaps contradict the
           blobs; or "impossible", "unreadable" or, for clusters, "out-of-range", with no numbers;
         - for clusters, ``counts``, which says "primaries";
-        - with a reference, ``ratio`` and its four companions.
+        - with a reference, ``ratio`` and its four companions;
+        - ``warning_codes``, if the calibration has warnings or these tracks reject it.
 
         ``.attrs`` holds the ``unit`` of g, the ``level``, the ``reference``, the ``calibration``,
-        the counts of ``statuses`` and the ``warnings``.
+        the ``verdict`` on it, the counts of ``statuses``, and the ``warnings`` with their codes.
 
     See Also
     --------
@@ -111,7 +115,9 @@ def ionization(
     chunks = (Chunk(calibration, runs, z) for runs in _split(tracks.runs))
     parts = list(run_tasks(measure_chunk, chunks, workers, "ionization", CHUNKS_AHEAD))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    calibration = checked(calibration, tracks.runs)
     table = track_table(calibration, tracks, columns)
+    mark_rows(table, calibration.warnings)
     table.attrs = describe(calibration, tracks, level, count_statuses(columns["status"]))
     return table
 

@@ -13,12 +13,16 @@ from trackfit.laws import Law
 from trackfit.model.arrivals.arrivals import Arrivals
 from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.track_model import TrackModel
-from trackfit.per_track.applied_calibration import apply_calibration
+from trackfit.per_track.applied_calibration import AppliedCalibration, apply_calibration
 from trackfit.per_track.calibration import Calibration
+from trackfit.per_track.calibration_check import checked
+from trackfit.per_track.calibration_doubts import mark_rows, warning_attrs
 from trackfit.per_track.cover_estimators import blob_count, cover_of, lacunarity
+from trackfit.per_track.description import verdict
 from trackfit.per_track.gap_estimators import CellEstimate, fowler_perkins, mean_gap
 from trackfit.per_track.grid import DensityGrid
 from trackfit.results.estimates import OK
+from trackfit.results.warnings import data_notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +68,7 @@ def classical(
     DataFrame
         By estimator, with the likelihood last: ``g``, ``error``, ``unit`` and a ``note``, which
         says why a number is missing or may be biased. The errors take the calibration as exact,
-        except that a fit keeps its own.
+        except that a fit keeps its own. Doubts about the calibration are given as by `ionization`.
 
     Examples
     --------
@@ -86,9 +90,10 @@ def classical(
             "give a fit alone; or data alone; or data with a fit, a model, or a size law and s"
         )
     calibration = fit or law
-    grid = None
+    applied = grid = None
     if calibration is not None:
-        grid = apply_calibration(sample, calibration, s, with_variations=False).grid
+        applied = apply_calibration(sample, calibration, s, with_variations=False)
+        grid = applied.grid
     if cut is not None:
         cut = checks.whole("cut", cut, 1, MAX_RUN)
     if isinstance(sample, Tracks) and not sample.runs.readable_cells().any():
@@ -108,7 +113,20 @@ def classical(
         rows = {name: _with_note(row, _NOT_POISSON) for name, row in rows.items()}
     if grid is not None:
         rows["likelihood"] = _from_fit(fit or _fit_density(sample, grid, arrivals), sample.h)
-    return _table(rows, sample)
+    table = _table(rows, sample)
+    _add_doubts(table, sample, applied)
+    return table
+
+
+def _add_doubts(table: "pd.DataFrame", sample: Data, applied: AppliedCalibration | None) -> None:
+    warnings = data_notes(sample.notes)
+    if applied is not None:
+        if isinstance(sample, Tracks):
+            applied = checked(applied, sample.runs)
+        warnings = [*applied.warnings, *warnings]
+        table.attrs["verdict"] = verdict(applied.record)
+    mark_rows(table, warnings)
+    table.attrs.update(warning_attrs(warnings))
 
 
 def _arrivals_of(calibration: object) -> Arrivals:

@@ -6,12 +6,19 @@ import math
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
+import numpy as np
+
 from trackfit.base.errors import InputError, optional
 from trackfit.base.text import printable, spreadsheet_safe
+from trackfit.base.types import Floats
+from trackfit.per_track.calibration_doubts import CODES_COLUMN
 
 if TYPE_CHECKING:
     import pandas as pd
     import pyarrow
+
+# Significant digits. They keep a number to a part in a million, far inside the error of any track.
+_CSV_DIGITS = 7
 
 
 class TableWriter:
@@ -37,12 +44,15 @@ class TableWriter:
 
 
 class Csv(TableWriter):
-    """Numbers at full precision. CSV has no place for a description, so the unit is a column."""
+    """CSV has no place for a description, so the unit is a column."""
 
     @staticmethod
     def encode(table: "pd.DataFrame", first: bool, unit: str) -> Any:
         names = [spreadsheet_safe(printable(name)) for name in table["track"].tolist()]
-        table = table.assign(track=names, unit=printable(unit))
+        numbers = {name: _shortened(table[name].to_numpy()) for name in table.select_dtypes(float)}
+        table = table.assign(track=names, **numbers, unit=printable(unit))
+        if CODES_COLUMN in table:  # it goes last, so that every other column has a fixed place
+            table[CODES_COLUMN] = table.pop(CODES_COLUMN)
         return table.to_csv(index=False, header=first, lineterminator="\n").encode()
 
 
@@ -121,6 +131,15 @@ def writer_for(path: str) -> type[TableWriter]:
     raise InputError(
         f"cannot tell the format of {path} from its name; end it with one of {endings}"
     )
+
+
+def _shortened(numbers: Floats) -> Floats:
+    """Round to ``_CSV_DIGITS``. A format such as %g would write 0 for 0.0, and so change a type."""
+    with np.errstate(all="ignore"):
+        decimals = _CSV_DIGITS - 1 - np.floor(np.log10(np.abs(numbers)))
+        scale = 10.0 ** np.maximum(decimals, 0)
+        rounded = np.rint(numbers * scale) / scale
+    return np.where(np.isfinite(rounded), rounded, numbers)
 
 
 def _with_nulls(row: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Particle identification: the likelihood of each track under each hypothesis."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.data import Tracks
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration
+from trackfit.per_track.calibration_check import checked
+from trackfit.per_track.calibration_doubts import mark_rows
 from trackfit.per_track.grid import DensityGrid, Solved
 from trackfit.per_track.table import count_statuses, describe, status_codes, track_table
 from trackfit.per_track.tally import whole_tracks
@@ -48,8 +51,8 @@ def identify(
         The expected g by name: a number, or one for each track. Values that carry the tracks'
         names, in a column ``track`` or in the index, are paired by name, and others by position.
     law, s, scanner, close, arrivals
-        The calibration, as in `ionization`. It is taken as exact. With clusters the hypotheses
-        are densities of primaries.
+        The calibration. It is tested as in `ionization`, and then taken as exact. With clusters
+        the hypotheses are densities of primaries.
     priors : dict, optional
         The abundance of each hypothesis, in any scale. By default they are equal.
 
@@ -64,7 +67,7 @@ def identify(
         - ``probability[name]``, which alone uses the priors;
         - ``pull[name]``, by how many standard deviations the track's own g lies above it.
 
-        ``track``, ``status`` and ``.attrs`` are as in `ionization`.
+        ``track``, ``status``, ``warning_codes`` and ``.attrs`` are as in `ionization`.
 
     Examples
     --------
@@ -93,9 +96,11 @@ def identify(
     logliks = np.array([grid.evaluate(tally, log_load).loglik for log_load in log_loads])
     columns = _verdicts([str(key) for key in keys], logliks, log_loads, abundances, solved)
     columns["status"] = status_codes(solved, tally)
+    calibration = checked(calibration, tracks.runs)
+    calibration = replace(calibration, warnings=calibration.warnings + on_pairing)
     table = track_table(calibration, tracks, columns)
+    mark_rows(table, calibration.warnings)
     table.attrs = describe(calibration, tracks, ONE_SIGMA, count_statuses(columns["status"]))
-    table.attrs["warnings"] += on_pairing
     return table
 
 

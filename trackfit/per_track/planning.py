@@ -16,6 +16,7 @@ from trackfit.model.parameters import as_rows, take_rows
 from trackfit.model.run_laws import RunLaw, RunLaws
 from trackfit.model.terms.term import fisher_information
 from trackfit.model.track_model import TrackModel
+from trackfit.per_track.calibration_doubts import mark_rows, model_warnings, warning_attrs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,6 +63,7 @@ def plan(
         By free parameter: ``value``, ``error``, ``relative`` error and ``unit``. An error is
         infinite if the data cannot determine the parameter. Bounds are ignored, so an error of s
         near 0.15 or more says only that s is unknown. That of a resolution of 0 is infinite.
+        The model of a fit brings that fit's warnings, which are given as by `ionization`.
 
     Examples
     --------
@@ -112,6 +114,9 @@ def plan(
     table["error"] = np.where(is_flat, np.inf, errors)
     table["relative"] = table["error"] / table["value"]
     table["unit"] = [parameter.unit for parameter in layout.free]
+    warnings = model_warnings(model)
+    mark_rows(table, warnings)
+    table.attrs = warning_attrs(warnings)
     return table
 
 

@@ -20,10 +20,12 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 from trackfit.base.errors import InputError
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import Tracks
-from trackfit.data.runs import checked_close
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration, known_scanner
 from trackfit.per_track.calibration import refuse_clusters
+from trackfit.per_track.calibration_check import checked
 from trackfit.per_track.clustered_grid import ClusteredGrid
+from trackfit.per_track.conversion import chosen_close
+from trackfit.per_track.description import verdict
 from trackfit.per_track.grid import DensityGrid
 from trackfit.per_track.pairing import paired_table
 from trackfit.per_track.regression_models import (
@@ -35,6 +37,7 @@ from trackfit.per_track.regression_models import (
 from trackfit.per_track.regression_results import GapResults, WholeTrackResults
 from trackfit.per_track.segments import cut_into_segments
 from trackfit.per_track.tally import Tally, whole_tracks
+from trackfit.results.warnings import data_notes
 
 POSITION = "position"
 
@@ -79,14 +82,15 @@ def regress(
         A row for each track. Rows that carry the tracks' names, in a column ``track`` or in the
         index, are paired by name, and any others by position.
     law, s, scanner, close, arrivals : optional
-        A calibration, as in `ionization`. It is taken as exact. ``close`` needs no law. With
-        clusters g is the density of the primaries, and ``position`` cannot be used.
+        A calibration. It is tested as in `ionization`, and then taken as exact. ``close`` needs no
+        law. With clusters g is the density of the primaries, and ``position`` cannot be used.
 
     Returns
     -------
     statsmodels results
         With ``params``, ``bse`` and ``summary()``. From 30 tracks up the errors come from the
         scatter between tracks, so they allow for what the formula leaves out; ``cov_type`` tells.
+        They also have ``warnings``, and the ``verdict`` on a calibration. The summary shows both.
 
     Examples
     --------
@@ -109,13 +113,14 @@ def regress(
     if law is None:
         known_scanner(scanner)
         refuse_clusters(arrivals)
-        grid = None
-        skipped = tracks.close if close is None else checked_close(close)
+        calibration = grid = None
+        skipped, doubts = chosen_close(tracks, close)
         tally = Tally.of(tracks.runs, skipped=skipped)
     else:
-        grid = apply_calibration(
+        calibration = apply_calibration(
             tracks, law, s, scanner=scanner, close=close, arrivals=arrivals, with_variations=False
-        ).grid
+        )
+        grid = calibration.grid
         skipped = grid.distorted_cells
         tally = grid.tally(tracks.runs)
 
@@ -140,7 +145,12 @@ def regress(
         start = result.params.to_numpy()
         result = _fit_whole_tracks(tracks, formula, table, tally, grid, start, robust)
     result.verdict = ""
-    result.warnings = on_pairing
+    if calibration is not None:
+        if not uses_position:  # the check takes the density to be even along a track
+            calibration = checked(calibration, tracks.runs)
+        result.verdict = verdict(calibration.record)
+        doubts = list(calibration.warnings)
+    result.warnings = (*doubts, *on_pairing, *data_notes(tracks.notes))
     return result
 
 

@@ -2,10 +2,12 @@
 
 import pickle
 import tempfile
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from itertools import chain
-from typing import IO, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from trackfit.base import checks
 from trackfit.base.parallel import Workers, run_tasks
 from trackfit.base.progress import meter
 from trackfit.base.types import Ints
-from trackfit.data import Tracks, units
+from trackfit.data import Tracks
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.layout import Layout
@@ -28,9 +30,17 @@ from trackfit.per_track.applied_calibration import (
     from_values,
 )
 from trackfit.per_track.calibration import calibrate, refuse_clusters
+from trackfit.per_track.calibration_check import check_sample, checked_on_sample
+from trackfit.per_track.calibration_doubts import mark_rows
 from trackfit.per_track.density import CHUNKS_AHEAD, Chunk, measure_chunk
 from trackfit.per_track.export import TableWriter
+from trackfit.per_track.row_sample import RowSample
 from trackfit.per_track.table import CLUSTERED_STATUSES, count_statuses, describe, track_table
+from trackfit.per_track.thinning import EvenSample
+from trackfit.results.warnings import Warnings
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def measure_stream(
@@ -46,8 +56,10 @@ def measure_stream(
     reference: float | str | None,
     level: float,
     workers: Workers,
-) -> dict[str, Any]:
-    """Write the table of `ionization` for tracks that come in parts, and return its description.
+) -> "pd.DataFrame":
+    """Write the table of `ionization` for tracks that come in parts.
+
+    Return a sample of its rows, whose ``attrs`` describe the whole table.
 
     ``law`` is a result or a law's name. With a name, what is not ``fixed`` is calibrated on the
     tracks. They are then needed twice, and a pipe can be read only once, so a copy goes to disk.
@@ -82,14 +94,21 @@ def measure_stream(
                 first, law, None, reference, scanner=scanner, close=close, arrivals=arrivals
             )
 
-        last, status_counts = _write_parts(parts, writer, calibration, z, workers)
-        # The last part has the notes of the whole file.
-        description = describe(calibration, last, level, status_counts)
+        # Every row carries the outcome of the check, which is known only after the last track.
+        tables = stack.enter_context(tempfile.TemporaryFile())
+        measured = _measure_parts(parts, calibration, z, workers, tables)
+        calibration = checked_on_sample(calibration, measured.to_check)
+        description = describe(calibration, measured.last, level, measured.status_counts)
+        _write_tables(
+            _read_back(tables), writer, calibration.warnings, description["unit"], workers
+        )
         needs_format_2 = calibration.record.keys() & {"scanner", "arrivals"}
         version = 2 if needs_format_2 else 1  # the oldest format that holds it
         description = {"format": version, "kind": "ionization", **description}
         writer.finish(description)
-    return description
+    sample = measured.rows.table
+    sample.attrs = description
+    return sample
 
 
 def _all_values(
@@ -103,49 +122,70 @@ def _all_values(
     return {name: known[name] for name in names}
 
 
-class _Task(NamedTuple):
-    calibration: AppliedCalibration
-    tracks: Tracks
-    tracks_before: int
-    z: float
-    writer_class: type[TableWriter]
+class _Measured(NamedTuple):
+    """What is known once every part is measured. ``last`` has the notes of the whole file."""
+
+    last: Tracks
+    status_counts: Ints
+    rows: RowSample
+    to_check: EvenSample
 
 
-def _write_parts(
+def _measure_parts(
     parts: Iterable[Tracks],
-    writer: TableWriter,
     calibration: AppliedCalibration,
     z: float,
     workers: Workers,
-) -> tuple[Tracks, Ints]:
-    """Measure and write every part. Return the last one, and the count of each status in all."""
-    last: Tracks | None = None
+    spool: IO[bytes],
+) -> _Measured:
+    """Measure every part, and put its table into the spool."""
+    waiting: deque[Tracks] = deque()
 
-    def tasks() -> Iterator[_Task]:
-        nonlocal last
-        tracks_before = 0
+    def chunks() -> Iterator[Chunk]:
         for part in parts:
-            last = part
-            yield _Task(calibration, part, tracks_before, z, type(writer))
-            tracks_before += len(part)
+            waiting.append(part)
+            yield Chunk(calibration, part.runs, z)
 
-    totals = np.zeros(len(CLUSTERED_STATUSES), np.int64)
+    status_counts = np.zeros(len(CLUSTERED_STATUSES), np.int64)
+    rows = RowSample()
+    to_check = check_sample()
     with meter("tracks", None, True) as advance:
-        for encoded, counts in run_tasks(_encode, tasks(), workers, "ionization", CHUNKS_AHEAD):
-            writer.add(encoded)
-            totals += counts
-            advance(int(counts.sum()))
-    assert last is not None
-    return last, totals
+        for columns in run_tasks(measure_chunk, chunks(), workers, "ionization", CHUNKS_AHEAD):
+            part = waiting.popleft()
+            table = track_table(calibration, part, columns, tracks_before=to_check.total)
+            pickle.dump(table, spool)
+            status_counts += count_statuses(columns["status"])
+            rows.add(table)
+            to_check.add(part.runs)
+            advance(len(part))
+    return _Measured(part, status_counts, rows, to_check)
 
 
-def _encode(task: _Task) -> tuple[Any, Ints]:
-    """Measure one part. Return its rows as the writer takes them, and the count of each status."""
-    tracks = task.tracks
-    columns = measure_chunk(Chunk(task.calibration, tracks.runs, task.z))
-    table = track_table(task.calibration, tracks, columns, task.tracks_before)
-    encoded = task.writer_class.encode(table, task.tracks_before == 0, units.per(tracks.unit))
-    return encoded, count_statuses(columns["status"])
+def _write_tables(
+    tables: Iterable["pd.DataFrame"],
+    writer: TableWriter,
+    warnings: Warnings,
+    unit: str,
+    workers: Workers,
+) -> None:
+    encode = partial(_encode, type(writer), warnings, unit)
+    with meter("rows written", None, True) as advance:
+        for size, part in run_tasks(encode, enumerate(tables), workers, "writing", CHUNKS_AHEAD):
+            writer.add(part)
+            advance(size)
+
+
+def _encode(
+    writer_class: type[TableWriter],
+    warnings: Warnings,
+    unit: str,
+    numbered_table: tuple[int, "pd.DataFrame"],
+) -> tuple[int, Any]:
+    """Return the number of a part's rows, and the rows as the writer takes them."""
+    number, table = numbered_table
+    table = table.copy(deep=False)
+    mark_rows(table, warnings)
+    return len(table), writer_class.encode(table, number == 0, unit)
 
 
 def _spooled(parts: Iterable[Tracks], spool: IO[bytes]) -> Iterator[Tracks]:
@@ -155,7 +195,7 @@ def _spooled(parts: Iterable[Tracks], spool: IO[bytes]) -> Iterator[Tracks]:
         yield part
 
 
-def _read_back(spool: IO[bytes]) -> Iterator[Tracks]:
+def _read_back(spool: IO[bytes]) -> Iterator[Any]:
     end = spool.tell()
     spool.seek(0)
     while spool.tell() < end:

@@ -7,17 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trackfit.base.display import Card
 from trackfit.base.text import counted
 from trackfit.base.types import Ints
 from trackfit.data import Tracks, units
 from trackfit.model.arrivals.clustered import LONGEST_RUN
-from trackfit.model.scanners.catalogue import scanner_named
 from trackfit.per_track.applied_calibration import AppliedCalibration
+from trackfit.per_track.calibration_doubts import warning_attrs
 from trackfit.per_track.clustered_grid import MOST_CHAINS
+from trackfit.per_track.description import verdict
 from trackfit.per_track.grid import Solved
 from trackfit.per_track.tally import Tally
-from trackfit.results.estimates import ESTIMATE_HEADER, estimate_from_json, estimate_row
 from trackfit.results.warnings import CodedWarning, data_notes
 
 if TYPE_CHECKING:
@@ -44,7 +43,6 @@ _TROUBLES = {
         "Mark scratches unreadable, and allow for the missing tracks in any average"
     ),
 }
-_SOURCES = {"given": "as given", "fit": "from a fit", "population": "calibrated on a mixed beam"}
 
 
 def status_codes(solved: Solved, tally: Tally) -> Ints:
@@ -111,34 +109,6 @@ def describe(
         "reference": None if math.isnan(reference) else reference,
         "calibration": calibration.record,
         "statuses": statuses,
-        "warnings": [*calibration.warnings, *troubles, *data_notes(tracks.notes)],
+        "verdict": verdict(calibration.record),
+        **warning_attrs([*calibration.warnings, *troubles, *data_notes(tracks.notes)]),
     }
-
-
-def description_card(description: Mapping[str, Any]) -> Card:
-    """Show the calibration and the statuses of a table, from its ``.attrs``."""
-    calibration = description["calibration"]
-    statuses = description["statuses"]
-    unit = description["unit"]
-
-    tracks = counted(sum(statuses.values()), "track")
-    sizes = f"{calibration['law']} sizes {_SOURCES[calibration['source']]}"
-    rows = [
-        estimate_row(name, estimate_from_json(entry))
-        for name, entry in calibration["parameters"].items()
-    ]
-    counts = [f"{count:,} {status}" for status, count in statuses.items() if count]
-    percent = 100 * description["level"]
-    facts = [
-        ("Statuses", ", ".join(counts)),
-        ("Intervals", f"{percent:.4g}%, of g in {unit or 'the inverse unit of h'}"),
-    ]
-    if "scanner" in calibration:
-        scanner = scanner_named(calibration["scanner"], calibration["close"])
-        facts.append(("Scanner", scanner.describe()))
-    if "arrivals" in calibration:
-        facts.append(("Arrivals", f"{calibration['arrivals']}, so g counts only the primaries"))
-    if description["reference"] is not None:
-        facts.append(("Reference density", f"{description['reference']:.6g} {unit}".rstrip()))
-    title = f"Ionization of {tracks}, with {sizes}"
-    return Card(title, ESTIMATE_HEADER, rows, facts, description["warnings"])

@@ -1,11 +1,11 @@
-"""An even sample of a beam of any size, small enough to calibrate on."""
+"""An even sample of a beam of any size, small enough to calibrate on or to test with."""
 
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from trackfit.base.errors import InputError
-from trackfit.base.types import Floats
+from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import Tracks
 from trackfit.data.runs import Runs, join
 from trackfit.per_track.tally import whole_tracks
@@ -18,17 +18,57 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _SHRINK = 0.8  # what is kept of a sample that has grown too large: most, to waste few tracks
 
 
-def even_sample(tracks: Tracks | Iterable[Tracks]) -> tuple[Tracks, int]:
-    """Return a sample within the limits, and the number of all tracks.
+class EvenSample:
+    """A sample within two limits, of the ``total`` tracks that have been added.
 
     Each track has a ticket between 0 and 1, which depends only on its place in the beam. Those with
     the lowest tickets are kept, so it does not matter how the beam is cut into parts.
     """
+
+    def __init__(self, most_tracks: int, most_runs: int) -> None:
+        self.total = 0
+        self._most_tracks = most_tracks
+        self._most_runs = most_runs
+        self._share = 1.0
+        self._parts: list[Runs] = []
+        self._tickets: Floats = np.empty(0)
+        self._run_counts = np.empty(0, np.int64)
+
+    def add(self, runs: Runs) -> None:
+        """Offer the next tracks of the beam."""
+        new_tickets = _tickets(self.total, runs.track_count)
+        self.total += runs.track_count
+        tickets = np.append(self._tickets, new_tickets)
+        run_counts = np.append(self._run_counts, np.diff(runs.offsets))
+        while True:
+            is_kept = tickets < self._share
+            if not self._is_too_large(run_counts, is_kept):
+                break
+            self._share *= _SHRINK
+
+        still_kept = np.flatnonzero(self._tickets < self._share)
+        if len(still_kept) < len(self._tickets):
+            self._parts = [self.runs().take(still_kept)]
+        chosen = np.flatnonzero(new_tickets < self._share)
+        self._parts.append(runs if self._share == 1 else runs.take(chosen))
+        self._tickets = tickets[is_kept]
+        self._run_counts = run_counts[is_kept]
+
+    def runs(self) -> Runs:
+        """Return the tracks that are kept, in their order."""
+        return join(self._parts)
+
+    def _is_too_large(self, run_counts: Ints, is_kept: Bools) -> bool:
+        track_count = np.count_nonzero(is_kept)
+        if track_count <= 1:
+            return False
+        return bool(track_count > self._most_tracks or run_counts[is_kept].sum() > self._most_runs)
+
+
+def even_sample(tracks: Tracks | Iterable[Tracks]) -> tuple[Tracks, int]:
+    """Return a sample to calibrate on, and the number of all tracks."""
     first: Tracks | None = None
-    kept: list[Runs] = []
-    kept_tickets = np.empty(0)
-    kept_share = 1.0
-    total = 0
+    sample = EvenSample(MOST_TRACKS, MOST_RUNS)
     close = 0
     notes: dict[str, None] = {}
     for part in _parts(tracks):
@@ -40,20 +80,11 @@ def even_sample(tracks: Tracks | Iterable[Tracks]) -> tuple[Tracks, int]:
             )
         notes.update(dict.fromkeys(part.notes))
         close = max(close, part.close)
-        tickets = _tickets(total, len(part))
-        total += len(part)
-
-        chosen = np.flatnonzero(tickets < kept_share)
-        kept.append(part.runs if kept_share == 1 else part.runs.take(chosen))
-        kept_tickets = np.append(kept_tickets, tickets[chosen])
-        while _is_too_large(kept, len(kept_tickets)):
-            kept_share *= _SHRINK
-            chosen = np.flatnonzero(kept_tickets < kept_share)
-            kept = [join(kept).take(chosen)]
-            kept_tickets = kept_tickets[chosen]
+        sample.add(part.runs)
     if first is None:
         raise InputError("there are no tracks to calibrate on; give at least one")
-    return Tracks(join(kept), first.h, unit=first.unit, notes=list(notes), close=close), total
+    kept = Tracks(sample.runs(), first.h, unit=first.unit, notes=list(notes), close=close)
+    return kept, sample.total
 
 
 def _parts(tracks: Tracks | Iterable[Tracks]) -> Iterable[Tracks]:
@@ -64,10 +95,5 @@ def _parts(tracks: Tracks | Iterable[Tracks]) -> Iterable[Tracks]:
 
 def _tickets(first: int, count: int) -> Floats:
     """Multiples of the golden ratio fall evenly, and in step with no period of the file."""
-    return np.arange(first, first + count) * _GOLDEN_RATIO % 1
-
-
-def _is_too_large(parts: list[Runs], track_count: int) -> bool:
-    if track_count <= 1:
-        return False
-    return track_count > MOST_TRACKS or sum(len(runs.states) for runs in parts) > MOST_RUNS
+    multiples = np.arange(first, first + count) * _GOLDEN_RATIO
+    return multiples - np.floor(multiples)

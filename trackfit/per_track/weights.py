@@ -51,7 +51,9 @@ def relative_likelihoods(logliks: Floats) -> tuple[Floats, Floats]:
     return np.exp(likelihoods, out=likelihoods), tops
 
 
-def best_weights(likelihoods: Floats, start: Floats) -> MixtureWeights:
+def best_weights(
+    likelihoods: Floats, start: Floats, negligible_gain: float = _NEGLIGIBLE_GAIN
+) -> MixtureWeights:
     """Maximize ``Σ log(weights @ likelihoods)`` over weights that sum to 1.
 
     ``likelihoods`` has a row for each component, in order of density, and a column for each track.
@@ -73,7 +75,7 @@ def best_weights(likelihoods: Floats, start: Floats) -> MixtureWeights:
         ratios = likelihoods[used] / mixed
         step = _newton_step(ratios @ ratios.T, slopes[used], weights[used])
         gain = slopes[used] @ step
-        if gain < _NEGLIGIBLE_GAIN:
+        if gain < negligible_gain:
             return MixtureWeights(weights, mixed, True)
 
         length = _step_length(step, ratios, gain)

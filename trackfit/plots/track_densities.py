@@ -7,6 +7,8 @@ from matplotlib.axes import Axes
 
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
+from trackfit.per_track.calibration_doubts import gravest_doubt
+from trackfit.per_track.description import total_tracks
 from trackfit.plots import canvas, labels, style
 from trackfit.plots.intervals import Row, draw_rows
 from trackfit.results.estimates import OK
@@ -25,11 +27,6 @@ def is_track_table(table: Any) -> bool:
     """Tell whether this is what `ionization` returns, or some of its rows."""
     has_columns = _COLUMNS.issubset(getattr(table, "columns", ()))
     return has_columns and "calibration" in table.attrs and len(table) > 0
-
-
-def total_tracks(table: "pd.DataFrame") -> int:
-    """Return how many tracks `ionization` went through. The table may hold only some of them."""
-    return sum(table.attrs["statuses"].values())
 
 
 def densities(table: "pd.DataFrame", *, ax: canvas.Panel = None) -> Axes:
@@ -71,6 +68,9 @@ def densities(table: "pd.DataFrame", *, ax: canvas.Panel = None) -> Axes:
         title = counted(total_tracks(table), "track")
         if len(table) < total_tracks(table):
             title = f"{len(table):,} of {title}"
+
+    if doubt := gravest_doubt(table.attrs.get("warning_codes", ())):
+        title += f"\n{doubt}"
 
     reference = table.attrs["reference"]
     if reference is not None:

@@ -1,25 +1,19 @@
 """The answer of a report, and how far to trust it, in plain words."""
 
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from trackfit.base.text import counted
 from trackfit.diagnostics.comparison import Comparison, densities, standing
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
-from trackfit.model.scanners.catalogue import scanner_named
 from trackfit.model.scanners.scanner import Scanner
 from trackfit.plots.selection import best_fit
-from trackfit.plots.track_densities import total_tracks
 from trackfit.report import headlines
 from trackfit.report.provenance import Facts
-from trackfit.results.estimates import FIXED, OK, UNDETERMINED, in_words
+from trackfit.results.estimates import FIXED, UNDETERMINED, in_words
 from trackfit.results.judgement import DOUBTED, FAILED, NOT_TESTED, Judgement, are_too_few
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # The grades, which are also the classes that colour the verdict in page.css.
 GOOD = "good"
@@ -57,7 +51,7 @@ def of_fit(result: Fit | Posterior) -> Answer:
         result.shown_estimates(), densities(fit), fit.problem.model.scanner
     )
     if not result.converged:
-        return _unconverged(figures, "The fit" if isinstance(result, Fit) else "Sampling")
+        return unconverged(figures, "The fit" if isinstance(result, Fit) else "Sampling")
 
     undetermined = ", ".join(
         name for name, status in result.status.items() if status == UNDETERMINED
@@ -103,11 +97,11 @@ def _assumptions(result: Fit | Posterior) -> str:
     if isinstance(result, Posterior):
         assumed.append("the priors under the table")
     text = f"Errors are statistical, of one standard deviation, and assume {' and '.join(assumed)}."
-    notes = [*_ARRIVALS_NOTES[fit.arrivals], *_scanner_note(fit.problem.model.scanner)]
+    notes = [*_ARRIVALS_NOTES[fit.arrivals], *scanner_note(fit.problem.model.scanner)]
     return " ".join([text, *notes])
 
 
-def _scanner_note(scanner: Scanner) -> list[str]:
+def scanner_note(scanner: Scanner) -> list[str]:
     """Return what a reader must know of a scanner that is not ideal, or nothing."""
     if scanner.is_ideal:
         return []
@@ -121,13 +115,13 @@ def of_nonparametric(result: Nonparametric) -> Answer:
     """Judge a nonparametric fit."""
     figures = headlines.of_nonparametric(result)
     if not result.converged:
-        return _unconverged(figures, "The fit")
+        return unconverged(figures, "The fit")
     reasons = [
         "No size law is assumed. "
         f"Errors are statistical, of one standard deviation, at s = {result.s:g}.",
         "Streamers are still taken to start at random with one density, "
         "which is not tested here: look at the pulls.",
-        *_scanner_note(result.problem.model.scanner),
+        *scanner_note(result.problem.model.scanner),
     ]
     return Answer(figures, CARE, "Free of a size law, but not tested", reasons)
 
@@ -148,7 +142,7 @@ def of_comparison(result: Comparison) -> Answer:
         *few_data,
         f"g is that of the {best_law} law, with its statistical error.",
         *_ARRIVALS_NOTES[result.fits[best_law].arrivals],
-        *_scanner_note(result.fits[best_law].problem.model.scanner),
+        *scanner_note(result.fits[best_law].problem.model.scanner),
         "Laws that were not tried may fit as well.",
     ]
     if not result.acceptable or are_too_few(result.toys):
@@ -158,45 +152,7 @@ def of_comparison(result: Comparison) -> Answer:
     return heeding(Answer(figures, CARE if few_data else GOOD, heading, reasons), result.warnings)
 
 
-def of_tracks(table: "pd.DataFrame") -> Answer:
-    """Judge the densities of single tracks, of which the table may hold a sample."""
-    figures = headlines.of_tracks(table)
-    if not table.attrs["calibration"]["converged"]:
-        return _unconverged(figures, "The calibration")
-
-    total = total_tracks(table)
-    measured = table[table["status"] == OK]
-    reasons = ["The size law and s are taken to hold for every track. That is not tested here."]
-    calibration = table.attrs["calibration"]
-    if "scanner" in calibration:
-        reasons += _scanner_note(scanner_named(calibration["scanner"], calibration["close"]))
-    if not measured.empty:
-        reasons.append(_track_errors(measured))
-    if len(table) < total:
-        reasons.append(
-            "Figures of g, the rows and the plot come from "
-            f"a sample of {len(table):,} of the {total:,} tracks."
-        )
-
-    statuses = table.attrs["statuses"]
-    others = [f"{count:,} {status}" for status, count in statuses.items() if count and status != OK]
-    if others:
-        left_out = f"The figures of g leave out the other tracks: {', '.join(others)}."
-        return Answer(figures, CARE, "Not every track has a measured density", [left_out, *reasons])
-    answer = Answer(figures, GOOD, "Every track has a measured density", reasons)
-    return heeding(answer, table.attrs["warnings"])
-
-
-def _track_errors(measured: "pd.DataFrame") -> str:
-    """Say what the errors of single tracks leave out."""
-    if measured.attrs["calibration"]["source"] == "given":
-        return "Errors are statistical: the calibration was given, and is taken as exact."
-    shared = headlines.typical_share(measured, "calibration_error")
-    size = f"typically {100 * shared:.2g}%" if math.isfinite(shared) else "without a bound"
-    return f"Errors are statistical. The calibration adds one that the tracks share, {size}."
-
-
-def _unconverged(figures: Facts, what: str) -> Answer:
+def unconverged(figures: Facts, what: str) -> Answer:
     return Answer(figures, BAD, "Do not use these numbers", [f"{what} did not converge."])
 
 

@@ -11,12 +11,11 @@ from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
-from trackfit.per_track.table import description_card
+from trackfit.per_track.description import calibration_card, tracks_card
 from trackfit.plots.selection import best_fit
 from trackfit.plots.track_densities import is_track_table
-from trackfit.report import answers, gallery, measurement, provenance
+from trackfit.report import answers, gallery, measurement, provenance, track_table
 from trackfit.report.provenance import Facts
-from trackfit.report.track_table import rows_card
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +33,7 @@ class Contents(NamedTuple):
     plots: Iterable[gallery.Plot]
     diagnostics: list[Card]
     inputs: Facts  # the data, options and seeds
+    plots_first: bool = False  # before the table, if that is long
 
 
 def contents_of(result: Reportable) -> Contents:
@@ -134,19 +134,20 @@ def _of_nonparametric(result: Nonparametric) -> Contents:
 
 
 def _of_tracks(table: "pd.DataFrame") -> Contents:
-    card = description_card(table.attrs)
+    card = tracks_card(table)
     inputs = []
     if "checksum" in table.attrs:
         inputs.append(("SHA-256 of the data as read", table.attrs["checksum"]))
     inputs.append(("Seed", "none: the densities need no random numbers"))
     return Contents(
         title=card.title,
-        answer=answers.of_tracks(table),
-        warnings=list(card.warnings),
-        table=rows_card(table),
+        answer=track_table.answer(table),
+        warnings=list(table.attrs["warnings"]),
+        table=track_table.rows_card(table),
         plots=gallery.of_tracks(table),
-        diagnostics=[replace(card, title="The calibration", warnings=())],
+        diagnostics=[replace(card, title="The tracks"), calibration_card(table.attrs)],
         inputs=inputs,
+        plots_first=True,
     )
 
 

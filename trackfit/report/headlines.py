@@ -1,15 +1,11 @@
 """The few figures with which a report opens, written to be read aloud."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from trackfit.base.text import rounded
 from trackfit.diagnostics.comparison import Comparison, standing
 from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.model.scanners.scanner import Scanner
-from trackfit.plots.track_densities import total_tracks
 from trackfit.report.provenance import Facts
 from trackfit.results.estimates import (
     AT_BOUND,
@@ -21,11 +17,7 @@ from trackfit.results.estimates import (
     is_unlimited,
 )
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _MOST_FIGURES = 9  # more would push the verdict far down the page
-_FEWEST_FOR_RANGE = 20  # tracks; of fewer, not one lies in each 5% tail
 
 # The label of each quantity that describes the arrivals, before its name.
 _OF_ARRIVALS = {
@@ -83,29 +75,6 @@ def of_comparison(result: Comparison) -> Facts:
             size = _with_unit(rounded(shift, max(shift, estimate.error)), estimate.unit)
             figures.append((f"Shift of {name} with the law", f"up to {size}"))
     return _capped(figures)
-
-
-def of_tracks(table: "pd.DataFrame") -> Facts:
-    """Return how many tracks have a density, its median and range, and its typical error."""
-    figures = [("Tracks measured", f"{table.attrs['statuses'][OK]:,} of {total_tracks(table):,}")]
-    measured = table[table["status"] == OK]
-    if measured.empty:
-        return figures
-    unit = table.attrs["unit"]
-    error = typical_share(measured, "error")
-    quantiles = np.quantile(measured["g"], [0.05, 0.5, 0.95])
-    low, median, high = (rounded(g, error * g) for g in quantiles)
-    figures.append(("Median g" if len(measured) > 1 else "Density g", _with_unit(median, unit)))
-    if len(measured) >= _FEWEST_FOR_RANGE:
-        figures.append(("Central 90% of g", _with_unit(f"{low} to {high}", unit)))
-    digits = 3 if error >= 1 else 2  # two digits would write 100% with an exponent
-    figures.append(("Typical error of a track", f"{100 * error:.{digits}g}%"))
-    return figures
-
-
-def typical_share(measured: "pd.DataFrame", column: str) -> float:
-    """Return the median over the tracks of an error, as a share of g."""
-    return float((measured[column] / measured["g"]).median())
 
 
 def _spoken(unit: str) -> str:

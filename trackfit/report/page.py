@@ -126,6 +126,8 @@ def _all_counts(samples: Iterable[Mapping[str, Histogram]]) -> Floats:
 def _page(contents: Contents, repeat: Facts) -> str:
     style_sheet = resources.files(__package__).joinpath("page.css").read_text("utf-8")
     diagnostics = "".join(_table(card, warnings=True) for card in contents.diagnostics)
+    table = _section("Table", _table(contents.table, warnings=False))
+    plots = _section("Plots", _figures(contents.plots))
     lines = [
         "<!DOCTYPE html>",
         '<html lang="en"><head><meta charset="utf-8">',
@@ -135,8 +137,7 @@ def _page(contents: Contents, repeat: Facts) -> str:
         f"<style>\n{style_sheet}</style></head><body>",
         _tag("h1", contents.title),
         _opening(contents.answer, contents.warnings),
-        _section("Table", _table(contents.table, warnings=False)),
-        _section("Plots", _figures(contents.plots)),
+        *([plots, table] if contents.plots_first else [table, plots]),
         _section("Diagnostics", diagnostics),
         _section("Repeat", _definitions(repeat)),
         "</body></html>\n",

@@ -1,16 +1,85 @@
-"""The first rows of the table of `ionization`, as a reader of the report sees them."""
+"""The table of `ionization` in a report: how far to trust it, and its first rows."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from trackfit.base.display import Card
 from trackfit.base.text import plus_minus, rounded
-from trackfit.plots.track_densities import MOST_ROWS, total_tracks
+from trackfit.model.scanners.catalogue import scanner_named
+from trackfit.per_track.calibration_doubts import (
+    CALIBRATION_REJECTED,
+    NOT_ACCEPTABLE,
+    gravest_doubt,
+)
+from trackfit.per_track.description import figures, total_tracks, typical_share
+from trackfit.plots.track_densities import MOST_ROWS
+from trackfit.report.answers import BAD, CARE, GOOD, Answer, heeding, scanner_note, unconverged
+from trackfit.results.estimates import OK
+from trackfit.results.judgement import FAILED, PASSED
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MISSING = "-"
+
+
+def answer(table: "pd.DataFrame") -> Answer:
+    """Judge the densities of single tracks, of which the table may hold a sample."""
+    facts = figures(table)
+    calibration = table.attrs["calibration"]
+    if not calibration["converged"]:
+        return unconverged(facts, "The calibration")
+
+    reasons = _reasons(table)
+    statuses = table.attrs["statuses"]
+    others = [f"{count:,} {status}" for status, count in statuses.items() if count and status != OK]
+    if others:
+        reasons.insert(0, f"The figures of g leave out the other tracks: {', '.join(others)}.")
+
+    codes = table.attrs.get("warning_codes", ())
+    is_rejected = CALIBRATION_REJECTED in codes or NOT_ACCEPTABLE in codes
+    if is_rejected or calibration.get("goodness_of_fit") == FAILED:
+        return Answer(facts, BAD, "The calibration is rejected", reasons)
+    if gravest_doubt(codes):
+        return Answer(facts, CARE, "The calibration is in doubt", reasons)
+    if others:
+        return Answer(facts, CARE, "Not every track has a measured density", reasons)
+    heading = "Every track has a measured density"
+    if not _is_tested(calibration):
+        return Answer(facts, CARE, f"{heading}, but the calibration is not fully tested", reasons)
+    return heeding(Answer(facts, GOOD, heading, reasons), table.attrs["warnings"])
+
+
+def _is_tested(calibration: dict[str, Any]) -> bool:
+    """Tell whether the calibration has passed on the tracks, and in its own fit if it has one."""
+    if "check" not in calibration or calibration["check"]["state"] != PASSED:
+        return False
+    return calibration["source"] == "given" or calibration["goodness_of_fit"] == PASSED
+
+
+def _reasons(table: "pd.DataFrame") -> list[str]:
+    calibration = table.attrs["calibration"]
+    reasons = [table.attrs.get("verdict", "The calibration was not tested.")]
+    if "scanner" in calibration:
+        reasons += scanner_note(scanner_named(calibration["scanner"], calibration["close"]))
+    measured = table[table["status"] == OK]
+    if not measured.empty:
+        reasons.append(_track_errors(measured))
+    if len(table) < total_tracks(table):
+        reasons.append(
+            "Figures of g, the rows and the plot come from "
+            f"a sample of {len(table):,} of the {total_tracks(table):,} tracks."
+        )
+    return reasons
+
+
+def _track_errors(measured: "pd.DataFrame") -> str:
+    """Say what the errors of single tracks leave out."""
+    if measured.attrs["calibration"]["source"] == "given":
+        return "Errors are statistical: the calibration was given, and is taken as exact."
+    shared = typical_share(measured, "calibration_error")
+    size = f"typically {100 * shared:.2g}%" if math.isfinite(shared) else "without a bound"
+    return f"Errors are statistical. The calibration adds one that the tracks share, {size}."
 
 
 def rows_card(table: "pd.DataFrame") -> Card:
