@@ -194,3 +194,17 @@ def test_a_fit_without_a_law_refuses_other_arrivals():
         trackfit.fit_nonparametric(trackfit.read("a.txt"), arrivals="mixed")
     refusal = run("fit a.txt --law free --arrivals clustered --fix extra=1", status=2)
     assert "cannot have clustered arrivals" in refusal.stderr
+
+
+def test_a_fit_without_a_law_names_the_flag_that_gives_its_errors():
+    message = run("fit a.txt --law free --toys 0", status=2).stderr
+    assert "--toys is 0" in message
+    assert "bootstrap" not in message
+
+
+def test_a_rejection_is_printed_once_and_saved():
+    result = run("fit a.txt --law exponential --fix s=0.2 --toys 99 --save fit.json")
+    assert result.stdout.count("The model is rejected") == result.stderr.count("fits poorly") == 1
+    assert result.stdout.count("model rejected") >= 2
+    assert "The model is rejected" in trackfit.load("fit.json").verdict
+    assert "Goodness of fit: Not tested." in run("fit a.txt --fix s=0.2 --toys 0").stdout

@@ -250,3 +250,26 @@ def test_a_browser_shows_the_whole_page_at_desktop_and_phone_widths(tmp_path):
             "numpy",
         ):
             assert words in seen["text"]
+
+
+def test_a_fit_without_a_law_has_one_error_of_g():
+    rates = r.free()._rates.copy()
+    rates[1:] *= 1.04  # a biased bootstrap, whose interval is lopsided
+    lopsided = replace(r.free(), _rates=rates)
+    for name, figure in answers.of_nonparametric(lopsided).figures:
+        assert f"{name}: {figure.replace('per ', '1/')}" in str(lopsided)
+
+
+def test_a_report_does_not_replace_its_input(tmp_path):
+    (tmp_path / "report.html").write_text("0110")
+    with pytest.raises(InputError, match="one of the input files"):
+        written(r.good(), tmp_path, files=[tmp_path / "report.html"])
+    assert (tmp_path / "report.html").read_text() == "0110"
+
+
+def test_a_weaker_test_does_not_hide_a_rejection(tmp_path, monkeypatch):
+    monkeypatch.setattr(gallery, "of_law", lambda result: [])
+    fit = copy.copy(r.rejected())
+    keep(fit, goodness(r.rejected()).judgement)
+    for options in ({}, {"goodness": goodness(r.rejected(), 10)}):
+        assert "The model does not describe these data" in written(fit, tmp_path, **options)

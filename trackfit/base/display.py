@@ -70,11 +70,12 @@ class Card:
         return f'<div class="{_HTML_CLASSES}">{"".join(parts)}</div>'
 
     def latex(self) -> str:
-        """Render the table as LaTeX. The warnings become comments, for whoever pastes it."""
+        """Render the table as LaTeX. All the rest becomes comments, for whoever pastes it."""
+        comments = [self.title, *self._fact_lines(), *self._warning_lines()]
         alignment = "l" * len(self.header)
         lines = [
             r"\begin{tabular}{" + alignment + "}",
-            *(printable(f"% {line}") for line in self._warning_lines()),
+            *(printable(f"% {line}") for line in comments),
             r"\hline",
             _latex_row(self.header),
             r"\hline",

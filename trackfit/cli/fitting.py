@@ -40,9 +40,14 @@ def fit(job: Job, law: options.LawName = "gamma", rescans: _Rescans = False) -> 
     data = job.read()
     with job.working() as workers:
         if law.strip().lower() == "free":
-            from trackfit.inference.nonparametric import require_poisson
+            from trackfit.inference.nonparametric import FEWEST_BOOTSTRAP, require_poisson
 
             require_poisson(job.arrivals)  # the cause, if extra or g_cv is refused below
+            if job.toys < FEWEST_BOOTSTRAP:
+                raise InputError(
+                    f"--toys is {job.toys}, but --law free takes its errors from the toys; "
+                    f"give {FEWEST_BOOTSTRAP} or more"
+                )
             fixed = _fixed_without_law(fit_options)
             free = trackfit.fit_nonparametric(
                 data,  # type: ignore[arg-type]  # it refuses several samples itself
@@ -102,9 +107,10 @@ def sample(
             **fit_options,
         )
         job.test(posterior, workers)
+        job.show(posterior)  # first, so that a file which cannot be written loses no result
         if netcdf:
             posterior.to_netcdf(netcdf)
-        job.finish(posterior)
+        job.conclude(posterior)
 
 
 def _parse_prior(entry: str) -> tuple[str, "Prior"]:

@@ -102,8 +102,14 @@ class Job:
 
     def finish(self, result: "Result") -> None:
         """Print the result, write the files, and end with status 1 if it did not converge."""
+        self.show(result)
+        self.conclude(result)
+
+    def show(self, result: "Result") -> None:
         print(_as_json(result) if self.as_json else _as_text(result), flush=True)
         warn(result.warnings)
+
+    def conclude(self, result: "Result") -> None:
         if self.save:
             result.save(self.save)
         if self.report:

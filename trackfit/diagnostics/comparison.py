@@ -262,13 +262,13 @@ class Comparison(Tabled, Saved):
             verdict=str(record["verdict"]),
             warnings=warnings_from_json(record),
             seed=checks.whole("seed", record["seed"]),
-            rows={law: _with_infinities(row) for law, row in record["table"].items()},
+            rows={law: with_infinities(row) for law, row in record["table"].items()},
             pair_tests=[_test_from_json(entry, record["toys"]) for entry in record["tests"]],
             toys=checks.whole("toys", record["toys"]),
         )
 
 
-def _with_infinities(entry: Mapping[str, Any]) -> dict[str, Any]:
+def with_infinities(entry: Mapping[str, Any]) -> dict[str, Any]:
     """Restore what strict JSON writes as null: a missing p-value, or else an infinite number."""
     restored = {key: math.inf if value is None else value for key, value in entry.items()}
     if "pvalue" in entry:
@@ -278,5 +278,5 @@ def _with_infinities(entry: Mapping[str, Any]) -> dict[str, Any]:
 
 def _test_from_json(entry: Mapping[str, Any], toys: int) -> PairTest:
     """Rebuild a test. The first release did not count the toys that failed."""
-    entry = {"toys": toys if entry["test"] == NESTED else 0} | _with_infinities(entry)
+    entry = {"toys": toys if entry["test"] == NESTED else 0} | with_infinities(entry)
     return PairTest._make(entry[field] for field in PairTest._fields)

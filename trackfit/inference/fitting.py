@@ -7,6 +7,7 @@ from trackfit.base import checks
 from trackfit.base.types import Floats, Seed
 from trackfit.inference.estimates import parameter_estimates
 from trackfit.inference.fit_result import Fit
+from trackfit.inference.layout import Layout
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimum import Optimum
 from trackfit.inference.problem import Limits, Samples
@@ -14,6 +15,9 @@ from trackfit.inference.rescans import paired_tracks
 from trackfit.inference.warnings import fit_warnings
 from trackfit.laws.catalogue import LawChoice
 from trackfit.optimize.surface import clipped
+from trackfit.results.warnings import CodedWarning
+
+START_IGNORED = "start-ignored"
 
 _OPTIONS_BY_PARAMETER = ("fixed", "constraints", "start", "shared", "separate")
 
@@ -140,23 +144,37 @@ def fit(
     problem = likelihood.problem
     if rescans:
         paired_tracks(problem)  # refuses tracks that cannot be paired, before any work is done
-    start = {p.name: p.checked(v, "start") for p, v in problem.layout.resolve("start", start)}
+    starts = {p.name: p.checked(v, "start") for p, v in problem.layout.resolve("start", start)}
+    ignored = _ignored_starts(problem.layout, start)
 
-    optimum = Optimum.find(problem, _own_starts(likelihood, law, start), bool(rescans))
+    optimum = Optimum.find(problem, _own_starts(likelihood, law, starts), bool(rescans))
     estimates, covariance = parameter_estimates(optimum)
     result = Fit(
         likelihood=likelihood,
         converged=bool(optimum.best.converged),
         loglik=float(optimum.best.loglik),
-        warnings=tuple(fit_warnings(optimum, estimates)),
+        warnings=(*fit_warnings(optimum, estimates), *ignored),
         seed=checks.seed_value(seed),
         estimates=estimates,
         rescans=bool(rescans),
-        start=start,
+        start=starts,
         _covariance=covariance,
     )
     vars(result)["optimum"] = optimum  # or it would search again
     return result
+
+
+def _ignored_starts(layout: Layout, start: Mapping[str, float] | None) -> list[CodedWarning]:
+    """Warn of each start that names only fixed parameters, and differs from their values."""
+    found = []
+    for name, value in (start or {}).items():
+        named = [p for p, _ in layout.resolve("start", {name: value})]
+        if any(p.name not in layout.fixed for p in named):
+            continue
+        if any(p.checked(value, "start") != layout.fixed[p.name] for p in named):
+            text = f"{name} is fixed, so its start is ignored. To fit it, do not fix it."
+            found.append(CodedWarning(START_IGNORED, text))
+    return found
 
 
 def _own_starts(likelihood: Likelihood, law: LawChoice, start: Mapping[str, float]) -> list[Floats]:

@@ -10,17 +10,13 @@ from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats, Ints, Seed
 from trackfit.data import Data, Histograms, Tracks
+from trackfit.inference.interval_warnings import ENOUGH_BLOBS, FEW_BLOBS
 from trackfit.inference.nonparametric_result import Nonparametric, free_problem
 from trackfit.inference.problem import Limits, Problem, chosen_scanner
 from trackfit.inference.starts import rough_estimate
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.inference.toys import Experiment, run_toys
-from trackfit.inference.warnings import (
-    ENOUGH_BLOBS,
-    FEW_BLOBS,
-    INVISIBLE_STREAMERS,
-    data_warnings,
-)
+from trackfit.inference.warnings import INVISIBLE_STREAMERS, data_warnings
 from trackfit.model.arrivals.catalogue import arrivals_named
 from trackfit.model.free_sizes import FreeSizes, group_edges
 from trackfit.model.model import Model
@@ -37,6 +33,7 @@ BOOTSTRAP_FAILED = "bootstrap-failed"
 OFFSET_ASSUMED = "offset-assumed"
 SIZES_UNRESOLVED = "sizes-unresolved"
 
+FEWEST_BOOTSTRAP = 10  # fewer samples give no usable error
 _LONGEST_BLOB = 3000  # the time grows as its square, times the number of groups
 _FEWEST_REPEATS = 5
 _LEAST_STARTING_SHARE = 1e-4  # so that every blob is possible at the start
@@ -96,7 +93,7 @@ def fit_nonparametric(
         raise InputError("a nonparametric fit takes one sample; give Histograms or Tracks")
     require_poisson(arrivals)
     checks.sigmas(level)
-    bootstrap = checks.whole("bootstrap", bootstrap, 10)
+    bootstrap = checks.whole("bootstrap", bootstrap, FEWEST_BOOTSTRAP)
     seed = checks.seed_value(seed)
     offset = MIDDLE_OFFSET if s is None else checks.offset(s)
     blobs = checked_range("blob_range", blob_range)

@@ -26,8 +26,9 @@ from trackfit.results.estimates import (
     fixed_estimate,
     in_words,
 )
+from trackfit.results.judgement import UNTESTED, Judgement, judgement_from_json
 from trackfit.results.records import Saved
-from trackfit.results.tables import Tabled, convergence
+from trackfit.results.tables import Tabled, convergence, convergence_doubt
 from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
 
 if TYPE_CHECKING:
@@ -83,7 +84,12 @@ class Nonparametric(Tabled, Saved):
     _edges: Ints  # group j darkens from _edges[j] to _edges[j + 1] - 1 cells
     _rates: Floats  # streamers a cell, as (1 + bootstrap samples, groups); the estimate is first
     _scanner_values: dict[str, Floats]  # the scanner's free parameters, in rows like those
+    judgement: Judgement = UNTESTED  # no test exists for it, and the result has to say that
     _kind = "nonparametric"
+
+    @property
+    def verdict(self) -> str:
+        return self.judgement.verdict
 
     @property
     def unseen(self) -> float:
@@ -140,7 +146,7 @@ class Nonparametric(Tabled, Saved):
         """
         import pandas as pd
 
-        return pd.DataFrame(self._columns())
+        return self._marked(pd.DataFrame(self._columns()))
 
     def summary(self) -> "pd.DataFrame":
         """Return the table, by size."""
@@ -165,6 +171,9 @@ class Nonparametric(Tabled, Saved):
         x = layout.coordinates(dict(zip(layout.index, fitted, strict=True)))
         return next(self.problem.surface.terms_at(x[None]))
 
+    def _doubt(self) -> str:
+        return convergence_doubt(self.converged)
+
     def _card(self) -> Card:
         rows = []
         for size, share, edge, cdf, lower, upper in zip(*self._columns().values(), strict=True):
@@ -181,6 +190,7 @@ class Nonparametric(Tabled, Saved):
             ("Their mean size", _with_unit(self.mean)),
             ("Fit", f"{convergence(self.converged)}; {len(self._rates) - 1} bootstrap samples"),
             ("Log-likelihood", f"{self.loglik:.3f}"),
+            *self.judgement.facts(),
         ]
         title = f"Nonparametric size distribution at s = {self.s:g}"
         return Card(title, header, rows, facts, self.warnings)
@@ -199,7 +209,7 @@ class Nonparametric(Tabled, Saved):
         return {
             "law": "free",
             "parameters": estimates_to_json(
-                {"g": self.g, "mean": self.mean} | self._scanner_estimates
+                {"g": self.g, "mean": self.mean} | self._scanner_estimates, self._doubt()
             ),
             **model_options(self.options),
             "table": self._columns(),
@@ -210,6 +220,7 @@ class Nonparametric(Tabled, Saved):
             "level": self.level,
             **warnings_to_json(self.warnings),
             "seed": self.seed,
+            "gof": self.judgement.record(),
         }
 
     def _inputs(self) -> dict[str, Any]:
@@ -240,6 +251,7 @@ class Nonparametric(Tabled, Saved):
                 name: np.array(rows, float)
                 for name, rows in record.get("scanner_values", {}).items()
             },
+            judgement=judgement_from_json(record),
         )
 
 

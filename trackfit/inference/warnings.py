@@ -2,12 +2,18 @@
 
 from collections.abc import Mapping
 
-from trackfit.base.text import counted, plus_minus
+from trackfit.base.text import counted
 from trackfit.base.types import Floats, Values
 from trackfit.data import Histograms, Tracks
 from trackfit.inference.arrival_warnings import beyond_reach, few_tracks, omitted_scatter
 from trackfit.inference.derived import quantities
 from trackfit.inference.estimates import quantity_estimate
+from trackfit.inference.interval_warnings import (
+    few_blobs,
+    mixture_ridges,
+    pulled_constraints,
+    sizes_under_a_cell,
+)
 from trackfit.inference.layout import SampleName
 from trackfit.inference.optimum import Z95, Optimum
 from trackfit.inference.outliers import outlier_warnings
@@ -22,18 +28,14 @@ from trackfit.results.warnings import CodedWarning, data_notes, not_converged, p
 AT_BOUND = "at-bound"
 CLOSE_TOO_SMALL = "close-too-small"
 COMPLETE_RUNS_ONLY = "complete-runs-only"
-CONSTRAINT_PULLED = "constraint-pulled"
 EMPTY_RANGE = "empty-range"
-FEW_BLOBS = "few-blobs"
 INVISIBLE_STREAMERS = "invisible-streamers"
 LONG_TRACKS_ASSUMED = "long-tracks-assumed"
 POSSIBLE_RESCANS = "possible-rescans"
 SHORT_STREAMERS = "short-streamers"
 UNDETERMINED = "undetermined"
 
-ENOUGH_BLOBS = 500  # the calibration study holds the intervals to their level from here up
 _INVISIBLE_SHARE = 0.02  # a smaller share, or one within the error of g, is not mentioned
-_LARGE_PULL = 3.0
 # The share of the streamers that may be shorter than the scanner resolves. If all of these were
 # erased, g would be low by as much.
 _SHORT_SHARE = 0.05
@@ -61,19 +63,15 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[Co
         own = outlier_warnings(optimum, k, fitted[k])
         if sample in invisible:
             own.append(_invisible(invisible[sample]))
+        own += sizes_under_a_cell(optimum, fitted[k])
         own += short_streamers(problem, k, fitted[k])
         own += beyond_reach(problem, one_row(fitted[k]), problem.steps[sample])
         own += omitted_scatter(problem, k, estimates)
         found += _about(sample, own)
     found += few_tracks(problem)
-    found += _pulled_constraints(optimum)
-    blobs = sum(int(term.seen("blob").counts.sum()) for term in problem.surface.terms)
-    if 0 < blobs < ENOUGH_BLOBS and problem.layout.free:
-        text = (
-            f"With only {counted(blobs, 'blob')} the intervals are approximate, and may be a "
-            "little too short."
-        )
-        found.append(CodedWarning(FEW_BLOBS, text))
+    found += pulled_constraints(optimum)
+    found += mixture_ridges(problem)
+    found += few_blobs(problem)
     return found + data_warnings(problem, optimum.rescans)
 
 
@@ -135,6 +133,16 @@ def invisible_shares(
     return shares
 
 
+def invisible_warnings(
+    problem: Problem, x: Floats, estimates: Mapping[str, Estimate]
+) -> list[CodedWarning]:
+    """Warn of each sample whose g counts many streamers that darken no cell."""
+    found = []
+    for sample, share in invisible_shares(problem, x, estimates).items():
+        found += _about(sample, [_invisible(share)])
+    return found
+
+
 def _invisible(share: float) -> CodedWarning:
     return CodedWarning(
         INVISIBLE_STREAMERS,
@@ -170,21 +178,6 @@ def _at_bound(optimum: Optimum, name: str, estimate: Estimate) -> CodedWarning:
         f"{name} is at a bound, or within an error of it. Quote its interval: "
         f"{in_words(estimate)} at 68%, {in_words(wider)} at 95%.",
     )
-
-
-def _pulled_constraints(optimum: Optimum) -> list[CodedWarning]:
-    surface = optimum.surface
-    return [
-        CodedWarning(
-            CONSTRAINT_PULLED,
-            f"The data pull {name} {abs(pull.size):.1f} errors from its measurement, "
-            f"{plus_minus(value, error)}. Check that measurement and the size law.",
-        )
-        for (name, value, error), pull in zip(
-            surface.constraints, surface.pulls(optimum.best.x), strict=True
-        )
-        if abs(pull.size) > _LARGE_PULL
-    ]
 
 
 def _undetermined(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[CodedWarning]:
@@ -224,6 +217,20 @@ def _determined_instead(
     return phrases
 
 
+def how_to_determine_s(problem: Problem) -> str:
+    """Say what would determine the offset, of the things that the user has not done already."""
+    parameters = problem.layout.parameters
+    is_calibrated = any(parameters[c.name].kind.name == "s" for c in problem.surface.constraints)
+    has_two_steps = len(set(problem.steps.values())) > 1
+    calibration = "calibrate it and fix or constrain it"
+    scan = "scan at a second step h and fit both scans"
+    if is_calibrated:
+        calibration = "measure it more precisely than its constraint does"
+    if has_two_steps:
+        scan = "scan more track at both steps"
+    return f"To determine s, {calibration}, or {scan}."
+
+
 def _remedy(optimum: Optimum, lost_kinds: set[str]) -> str:
     for kind in ("blob", "gap"):
         if not any(term.seen(kind).counts.size for term in optimum.surface.terms):
@@ -234,10 +241,7 @@ def _remedy(optimum: Optimum, lost_kinds: set[str]) -> str:
             "Fix or constrain extra or spread, if either is known."
         )
     if "s" in lost_kinds:
-        return (
-            "To determine s, calibrate it and fix or constrain it, or scan at a second step h and "
-            "fit both scans."
-        )
+        return how_to_determine_s(optimum.problem)
     return (
         "Scan more track or at a finer step, fix what is known from elsewhere, or choose a simpler "
         "law."

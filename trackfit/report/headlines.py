@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from trackfit.base.text import rounded
+from trackfit.base.text import plus_minus, rounded
 from trackfit.diagnostics.comparison import Comparison, standing
 from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.model.scanners.scanner import Scanner
@@ -53,8 +53,8 @@ def of_estimates(
 def of_nonparametric(result: Nonparametric) -> Facts:
     """Return the density and the mean size of the visible streamers."""
     figures = [
-        ("Density of visible streamers", _written(result.g)),
-        ("Their mean size", _written(result.mean)),
+        ("Density of visible streamers", _with_error(result.g)),
+        ("Their mean size", _with_error(result.mean)),
     ]
     if result.resolution is not None:
         figures.append(("Scanner's resolution", _written(result.resolution)))
@@ -84,6 +84,11 @@ def _spoken(unit: str) -> str:
 
 def _with_unit(number: str, unit: str) -> str:
     return f"{number} {_spoken(unit)}".rstrip()
+
+
+def _with_error(estimate: Estimate) -> str:
+    """Write a value with its bootstrap error, as the terminal does."""
+    return _with_unit(plus_minus(estimate.value, estimate.error), estimate.unit)
 
 
 def _written(estimate: Estimate) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
-from trackfit.base.files import PathLike, check_writable, write_text
+from trackfit.base.files import PathLike, check_writable, identity, write_text
 from trackfit.base.text import printable
 from trackfit.base.types import Floats
 from trackfit.diagnostics.goodness import GoodnessOfFit
@@ -75,13 +75,14 @@ def write_report(
     True
     """
     check_writable(path)
+    inputs = [files] if isinstance(files, str | os.PathLike) else list(files)
+    if identity(path) in map(identity, inputs):
+        raise InputError(f"cannot write {path}: it is one of the input files; choose another name")
     if goodness is not None:
         result = _judged_by(goodness, result)
     contents = contents_of(result)
-    if isinstance(files, str | os.PathLike):
-        files = [files]
     repeat = [("Command", command)] if command else []
-    repeat += provenance.file_facts(files)
+    repeat += provenance.file_facts(inputs)
     repeat += contents.inputs
     repeat += provenance.version_facts(result)
     write_text(path, _page(contents, repeat))

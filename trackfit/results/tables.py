@@ -105,12 +105,17 @@ class Estimated(Tabled):
         return pd.DataFrame(list(self.estimates.values()), names)
 
     def _doubt(self) -> str:
-        return "" if self.converged else "not converged"
+        return convergence_doubt(self.converged)
 
 
 def convergence(converged: bool) -> str:
     """Say whether an estimator has converged, so that a failure stands out."""
     return "converged" if converged else "NOT converged"
+
+
+def convergence_doubt(converged: bool) -> str:
+    """Return the words that mark each number of an estimator that has failed."""
+    return "" if converged else "not converged"
 
 
 def _export(text: str, path: PathLike | None) -> str:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from trackfit.base import checks
 from trackfit.base.display import Card
 from trackfit.base.text import counted, rounded
-from trackfit.diagnostics.measure.envelope import OTHER_RUNS, Density
+from trackfit.diagnostics.comparison import with_infinities
+from trackfit.diagnostics.measure.envelope import CHOSEN, OTHER_RUNS, Density
 from trackfit.diagnostics.measure.verdict import fit_flags
 from trackfit.inference.fit_result import Fit, fit_from_json
 from trackfit.results.judgement import pvalue_from_json
@@ -105,7 +106,7 @@ class Measurement(Tabled, Saved):
         import pandas as pd
 
         table = pd.DataFrame(list(self.rows))
-        return table[[*table.columns.drop("status"), "status"]]
+        return self._marked(table[[*table.columns.drop("status"), "status"]])
 
     def summary(self) -> "pd.DataFrame":
         """Return a row for each density: its value, its three errors and its unit."""
@@ -116,7 +117,11 @@ class Measurement(Tabled, Saved):
             for name, density in self.densities.items()
         ]
         columns = ["value", "statistical", "systematic", "total", "unit"]
-        return pd.DataFrame(rows, pd.Index(list(self.densities), name="parameter"), columns)
+        names = pd.Index(list(self.densities), name="parameter")
+        return self._marked(pd.DataFrame(rows, names, columns))
+
+    def _doubt(self) -> str:
+        return "" if self.acceptable else "not acceptable"
 
     def _card(self) -> Card:
         unit = self.best.estimates[next(iter(self.densities))].unit
@@ -131,7 +136,7 @@ class Measurement(Tabled, Saved):
     def _cells(self, row: Row) -> list[str]:
         cells = [row[column] for column in MODEL_COLUMNS]
         cells.append(f"{row['bic']:.1f}" if "bic" in row else "-")
-        cells.append(f"{row['pvalue']:.2g}" if "pvalue" in row else "-")
+        cells.append("-" if math.isnan(row.get("pvalue", math.nan)) else f"{row['pvalue']:.2g}")
         for name, density in self.densities.items():
             value, lower, upper = (
                 rounded(row.get(column, math.nan), density.statistical)
@@ -141,6 +146,8 @@ class Measurement(Tabled, Saved):
                 cells.append(f"{value} ({lower} to {upper})")
             else:
                 cells.append(value if name in row else "-")
+        if row["status"] == CHOSEN and not self.acceptable:
+            return [*cells, f"best, {self._doubt()}"]
         return [*cells, row["status"]]
 
     def _format(self) -> int:
@@ -181,7 +188,7 @@ class Measurement(Tabled, Saved):
             seed=checks.whole("seed", record["seed"]),
             toys=checks.whole("toys", record["toys"]),
             densities=densities,
-            rows=[{key: _restored(cell) for key, cell in row.items()} for row in record["table"]],
+            rows=[with_infinities(row) for row in record["table"]],
             source=str(record["source"]),
         )
 

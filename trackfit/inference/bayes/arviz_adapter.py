@@ -1,5 +1,6 @@
 """The few calls that trackfit makes to arviz, alike under its versions 0.23 and 1.x."""
 
+import io
 import os
 import tempfile
 import warnings
@@ -61,6 +62,17 @@ def from_groups(groups: dict[str, dict[str, Floats]]) -> Any:
     if arviz.__version__.startswith("0."):
         return arviz.from_dict(**groups)
     return arviz.from_dict(groups)
+
+
+def netcdf_bytes(data: Any, group: str) -> bytes:
+    """Return one group as a netCDF file, made in memory since HDF5 crashes on a full disk."""
+    variables = data[group]
+    if hasattr(variables, "to_dataset"):  # the node of a DataTree
+        variables = variables.to_dataset()
+    compressed = {name: {"zlib": True} for name in variables.data_vars}
+    buffer = io.BytesIO()
+    variables.to_netcdf(buffer, group=group, engine="h5netcdf", encoding=compressed)
+    return buffer.getvalue()
 
 
 def leave_one_out(logp: Floats) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic
+from trackfit.base.text import printable
 from trackfit.base.types import Floats
 from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.derived import quantities
@@ -180,18 +181,24 @@ class Posterior(Estimated, Saved):
         -------
         arviz.InferenceData or xarray.DataTree
             Whichever the installed arviz uses. A "/" in a name becomes "|", since netCDF would
-            read it as a folder.
+            read it as a folder. The ``attrs`` of its ``posterior`` hold the ``verdict``, and the
+            ``warnings`` and ``warning_codes`` a line each.
         """
         variables = {}
         for column, name in enumerate(self.fit.likelihood.names):
             by_chain = self.chains[..., column].reshape(len(self.chains), -1)
             variables[name.replace("/", "|")] = by_chain
-        return arviz_adapter.from_groups({"posterior": variables})
+        exported = arviz_adapter.from_groups({"posterior": variables})
+        for key, note in self._notes().items():
+            lines = [note] if isinstance(note, str) else note  # netCDF does not keep lists as such
+            exported.posterior.attrs[key] = "\n".join(map(printable, lines))
+        return exported
 
     def to_netcdf(self, path: PathLike) -> None:
         """Write the draws to ``path`` as a netCDF file, which ``arviz.from_netcdf`` reads."""
+        content = arviz_adapter.netcdf_bytes(self.to_arviz(), "posterior")
         with atomic(path) as scratch:
-            self.to_arviz().to_netcdf(str(scratch), engine="h5netcdf")
+            scratch.write_bytes(content)
 
     def _doubt(self) -> str:
         return super()._doubt() or self.judgement.doubt

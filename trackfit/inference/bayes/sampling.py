@@ -3,7 +3,7 @@
 Use it in place of `fit` to bring in priors, or to carry the uncertainty into a later calculation.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Unpack
 
@@ -12,35 +12,29 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
-from trackfit.base.types import Floats, Seed
+from trackfit.base.types import Seed
 from trackfit.inference import fitting
-from trackfit.inference.arrival_warnings import CLUSTERS_TOO_LOOSE, ERROR_OMITS_TRACKS
+from trackfit.inference.arrival_warnings import CLUSTERS_TOO_LOOSE
 from trackfit.inference.bayes.ensemble import Proposal
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.bayes.priors import Prior, describe, is_default, is_only_prior, priors_for
+from trackfit.inference.bayes.prior_warnings import judge_priors, prior_conflict
+from trackfit.inference.bayes.priors import Prior, describe, priors_for
 from trackfit.inference.bayes.rounds import Draws, Sampler, Settings
 from trackfit.inference.bayes.target import Target
-from trackfit.inference.derived import quantities
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.fitting import FitOptions
-from trackfit.inference.layout import FitParameter
-from trackfit.inference.outliers import OUTLIER
 from trackfit.inference.problem import Samples
-from trackfit.inference.warnings import SHORT_STREAMERS, data_warnings
+from trackfit.inference.warnings import INVISIBLE_STREAMERS, invisible_warnings
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.parameters import one_row
-from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED
+from trackfit.results.estimates import AT_BOUND, FIXED, UNDETERMINED
 from trackfit.results.warnings import NOT_CONVERGED, CodedWarning
-
-ONLY_PRIOR = "only-prior"
-DEPENDS_ON_PRIORS = "depends-on-priors"
-MAY_BE_ZERO = "may-be-zero"
 
 # Walkers start at each maximum within this log-likelihood of the best, or 5% of its height.
 _LOWEST_MAXIMUM = 3
 
-# The warnings of the fit that hold for its posterior too.
-_REPEATED = (OUTLIER, SHORT_STREAMERS, CLUSTERS_TOO_LOOSE, ERROR_OMITS_TRACKS)
+# A posterior repeats every warning of its fit but these, on which the priors have a say.
+_JUDGED_ANEW = (NOT_CONVERGED, UNDETERMINED, AT_BOUND, INVISIBLE_STREAMERS)
 
 # More draws than this beyond the reach of the run laws would move an end of a 95% interval.
 _MOST_BEYOND_REACH = 0.025
@@ -119,11 +113,9 @@ def sample(
     draws = sampler.run(nearly_gaussian=_is_nearly_gaussian(fit) and not priors)
     converged = draws.has_converged(settings.ess)
 
-    statuses, prior_warnings = _judge_priors(fit, target.priors, draws)
+    statuses, prior_warnings = judge_priors(fit, target.priors, draws)
     warnings = [] if converged else [_not_converged(draws)]
     warnings += prior_warnings
-    warnings += [warning for warning in fit.warnings if warning.code in _REPEATED]
-    warnings += data_warnings(problem)
     posterior = Posterior(
         fit=fit,
         ess=dict(zip(names, draws.ess.tolist(), strict=True)),
@@ -136,7 +128,9 @@ def sample(
         chains=draws.values,
         settings=settings._asdict(),
     )
-    return _minding_reach(posterior)
+    conflict = prior_conflict(fit, target.priors, posterior.coordinates)
+    posterior = replace(posterior, warnings=(*posterior.warnings, *conflict))
+    return _minding_reach(_with_warnings_of_the_fit(posterior))
 
 
 def _proposals(fit: Fit, target: Target) -> list[Proposal]:
@@ -160,51 +154,13 @@ def _not_converged(draws: Draws) -> CodedWarning:
     )
 
 
-def _judge_priors(
-    fit: Fit, priors: Sequence[Prior], draws: Draws
-) -> tuple[dict[str, str], list[CodedWarning]]:
-    """Return the status of each parameter, and a warning on each that rests on the priors.
-
-    A prior of the user's own is knowledge, so what rests on it is a result and has the status
-    "ok". It gets its warning all the same.
-    """
-    statuses = dict.fromkeys(fit.status, FIXED)
-    warnings = []
-    by_parameter = np.moveaxis(draws.values, -1, 0)
-    free = fit.problem.layout.free
-    given = {p.kind.name for p, prior in zip(free, priors, strict=True) if not is_default(prior)}
-    for parameter, prior, values in zip(free, priors, by_parameter, strict=True):
-        only_prior = is_only_prior(prior, parameter, values.ravel())
-        needs_priors = fit.status[parameter.name] == UNDETERMINED
-        is_helped = _is_helped(fit, parameter.kind.name, given)
-        rests_on_default = (only_prior and is_default(prior)) or (needs_priors and not is_helped)
-        statuses[parameter.name] = UNDETERMINED if rests_on_default else OK
-        if only_prior or needs_priors:
-            warnings.append(_prior_warning(parameter.name, parameter.kind.name, only_prior))
-        elif _switches_an_effect(parameter) and fit.status[parameter.name] == AT_BOUND:
-            warnings.append(_may_be_zero(parameter, values))
-    for name, quantity in quantities(fit.problem).items():
-        if quantity.kind == "total_g" and fit.derived[name].status == UNDETERMINED:
-            statuses[name] = OK if _is_helped(fit, quantity.kind, given) else UNDETERMINED
-            warnings.append(_prior_warning(name, quantity.kind, only_prior=False))
-    return statuses, warnings
-
-
-def _is_helped(fit: Fit, kind: str, given: set[str]) -> bool:
-    """Tell whether the user's priors on the ``given`` parameters may settle one of this kind.
-
-    A prior on s or on the sizes says nothing about how many streamers a cluster has.
-    """
-    model = fit.problem.model
-    of_arrivals = {parameter.name for parameter in model.arrivals.parameters}
-    if not model.has_independent_runs and kind in {*of_arrivals, *model.arrivals.derived()}:
-        return bool(given & of_arrivals)
-    return bool(given)
-
-
-def _switches_an_effect(parameter: FitParameter) -> bool:
-    """Tell whether a value of 0 stands for an ideal scanner, or for Poisson streamers."""
-    return parameter.kind.regular_at_zero or parameter.kind.name == "extra"
+def _with_warnings_of_the_fit(posterior: Posterior) -> Posterior:
+    """Add all that the fit warns of, but for what the posterior has judged anew."""
+    fit = posterior.fit
+    centre = np.median(posterior.coordinates, axis=0)
+    invisible = invisible_warnings(fit.problem, centre, posterior.estimates)
+    repeated = [warning for warning in fit.warnings if warning.code not in _JUDGED_ANEW]
+    return replace(posterior, warnings=(*posterior.warnings, *invisible, *repeated))
 
 
 def _minding_reach(posterior: Posterior) -> Posterior:
@@ -234,26 +190,3 @@ def _minding_reach(posterior: Posterior) -> Posterior:
         )
         warnings.append(CodedWarning(CLUSTERS_TOO_LOOSE, text))
     return replace(posterior, statuses=statuses, warnings=tuple(dict.fromkeys(warnings)))
-
-
-def _may_be_zero(parameter: FitParameter, draws: Floats) -> CodedWarning:
-    limit = f"{np.quantile(draws, 0.95):.2g} {parameter.unit}".rstrip()
-    return CodedWarning(
-        MAY_BE_ZERO,
-        f"The data allow {parameter.name} = 0, which a central interval never reaches. "
-        f"Quote its limit: below {limit} at 95%.",
-    )
-
-
-def _prior_warning(name: str, kind: str, only_prior: bool) -> CodedWarning:
-    if only_prior:
-        code = ONLY_PRIOR
-        text = (
-            f"The posterior of {name} is little more than its prior: the data add almost nothing."
-        )
-    else:
-        code = DEPENDS_ON_PRIORS
-        text = f"The data alone cannot determine {name}, so its interval depends on the priors."
-    if kind == "s":
-        text += " To determine s, calibrate it or scan at a second step h."
-    return CodedWarning(code, text)

@@ -1,0 +1,89 @@
+"""A fit says where its intervals may be short, and a posterior says all that its fit does."""
+
+import math
+import re
+
+import pytest
+from scipy import stats
+
+import trackfit
+from tests.examples import MODEL, S, long_histograms, tracks_of, warned
+from trackfit import TrackModel, laws
+
+TRACKS = tracks_of(MODEL, 800, 1)
+ONLY_G = S | {"mean": 4.0, "cv": 0.4}
+QUICK = {"ess": 100, "chains": 2}
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]
+
+
+def offset_measurement(distance, relative_error):
+    """Return a value of g and its error that lie so many joint errors from the data's."""
+    fit = trackfit.fit(TRACKS, fixed=ONLY_G)
+    error = relative_error * fit.errors["g"]
+    return fit.values["g"] + distance * (fit.errors["g"] ** 2 + error**2) ** 0.5, error
+
+
+@pytest.mark.parametrize("relative_error", [0.1, 1, 10], ids=["sharp", "equal", "wide"])
+@pytest.mark.parametrize(("distance", "is_named"), [(2, False), (8, True)])
+def test_a_prior_or_a_constraint_that_the_data_contradict(distance, is_named, relative_error):
+    measured = offset_measurement(distance, relative_error)
+    constrained = trackfit.sample(TRACKS, fixed=ONLY_G, constraints={"g": measured}, **QUICK)
+    assert ("constraint-pulled" in codes(constrained)) == is_named
+
+    posterior = trackfit.sample(TRACKS, fixed=ONLY_G, priors={"g": stats.norm(*measured)}, **QUICK)
+    said = re.findall(r"by about (\d+) standard deviations", " ".join(posterior.warnings))
+    assert [int(number) for number in said] == pytest.approx([distance] * is_named, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("prior", "is_named"),
+    [(stats.uniform(0, 1e6), False), (stats.uniform(0.35, 1), True)],
+    ids=["at the end of a wide one", "outside"],
+)
+def test_a_flat_prior_is_contradicted_only_from_outside(prior, is_named):
+    posterior = trackfit.sample(TRACKS, fixed=ONLY_G, priors={"g": prior}, **QUICK)
+    assert ("prior-conflict" in codes(posterior)) == is_named
+
+
+def test_a_posterior_repeats_the_warnings_on_small_streamers():
+    small = tracks_of(TrackModel(0.25, laws.Exponential(1.2), 1, 0.45), 400, 1)
+    posterior = trackfit.sample(small, "exponential", fixed={"s": 0.45}, **QUICK)
+    expected = {"invisible-streamers", "sizes-under-a-cell", "few-blobs"}
+    assert set(codes(posterior)) == set(codes(posterior.fit)) == expected
+    mean = posterior.values["mean"]
+    invisible = 0.9 - mean * (1 - math.exp(-0.9 / mean))  # the integral of F up to 2s
+    assert warned(posterior, f"{invisible:.0%} of the streamers are too small")
+
+
+def test_intervals_that_may_be_short_say_so():
+    known = S | {"mean1": 1.0, "mean2": 4.0, "cv2": 0.4}
+    assert "mixture-ridges" in codes(trackfit.fit(TRACKS, "mixture", fixed=known))
+    assert not trackfit.fit(TRACKS, "mixture", fixed=known | {"weight": 0.01}).warnings
+    assert warned(trackfit.fit(MODEL.simulate(1, 110, seed=1), fixed=S), "much too short")
+    assert warned(trackfit.fit(tracks_of(MODEL, 100, 1), fixed=S), "a little too short")
+
+
+def test_a_start_for_a_fixed_parameter_is_not_ignored_silently():
+    assert codes(trackfit.fit(TRACKS, fixed=S, start={"s": 0.3})) == ["start-ignored"]
+    assert not trackfit.fit(TRACKS, fixed=S, start=S | {"mean": 3}).warnings
+    pair = {"a": TRACKS, "b": TRACKS}
+    assert not trackfit.fit(pair, fixed=ONLY_G | {"g[a]": 0.25}, start={"g": 0.3}).warnings
+
+
+def test_who_has_calibrated_s_is_not_told_to():
+    equal_sizes = long_histograms(TrackModel(0.25, laws.Fixed(4.0), 1, 0.2), 600, 1)
+    assert warned(trackfit.fit(equal_sizes, "fixed"), "calibrate it")
+    roughly = trackfit.fit(equal_sizes, "fixed", constraints={"s": (0.25, 0.2)})
+    assert warned(roughly, "measure it more precisely")
+    with_prior = trackfit.sample(equal_sizes, "fixed", priors={"s": stats.norm(0.2, 0.03)}, **QUICK)
+    assert warned(with_prior, "s is little more than its prior")
+    assert not warned(roughly, "calibrate")
+    assert not warned(with_prior, "calibrate")
+
+
+def test_samples_may_be_numbered():
+    fit = trackfit.fit({1: TRACKS[:10], 2: TRACKS[10:]}, fixed=ONLY_G)
+    assert fit.ratio(2, 1) == fit.ratio("2", "1") == fit.derived["g[2]/g[1]"]
