@@ -41,7 +41,11 @@ def test_lengths_given_to_read_as_counts_are_noted():
 def test_true_counts_get_no_note():
     rng = np.random.default_rng(1)
     for runs in (20, 200, 20_000):
-        for lengths in (rng.geometric(0.2, runs), rng.poisson(6, runs) + 1):
+        for lengths in (
+            rng.geometric(0.2, runs),
+            rng.geometric(0.02, runs),
+            rng.poisson(6, runs) + 1,
+        ):
             series = pd.Series(lengths, name="length")
             forms = [np.bincount(lengths)[1:], series.value_counts(), pd.Series(Counter(lengths))]
             assert [Histograms(blobs=form).notes for form in forms] == [()] * 3

@@ -12,6 +12,7 @@ from trackfit import InputError
     [
         "# h = 0.1 mm",
         "#h=0.1mm",
+        "# h = 0.1 mm/cell",
         "# H = 0.1 MM",
         "# h: 0,1 mm",
         '"# h = 0,1 mm",,',

@@ -93,6 +93,12 @@ def test_tables_and_python_can_say_it(tmp_path):
         read("length,gaps\n1,5\n2,?\n3,1\n")
 
 
+def test_an_empty_cell_before_a_large_count_is_noted():
+    table = "length,blobs\n1,18\n2,\n3,{}\n"
+    assert "line 3, column 2 (blobs) is empty" in read(table.format(481), 1).notes[0]
+    assert read(table.format(4), 1).notes == ()
+
+
 def test_a_table_without_its_shortest_gaps_is_noted():
     table = "length,gaps\n3,40\n4,31\n5,22\n"
     assert "write ? for their count" in read(table, 1).notes[0]

@@ -16,6 +16,7 @@ _FEWEST_LENGTHS = 10  # a shorter list shows no shape
 # Von Neumann's ratio is 2 for values in random order, and near 0 for those of a smooth curve.
 _LEAST_RATIO_WITHOUT_ORDER = 1.0
 _MOST_ONES_IN_A_TAIL = 20  # counts fall to 1 only where every second length has no run
+_LEAST_MEAN_AT_THE_END = 2  # which the counts of the longest runs seldom reach
 
 # Where so many gaps are expected, none is seen less than once in a thousand.
 _GAPS_NOT_MISSED_BY_CHANCE = 7
@@ -78,8 +79,11 @@ def series_looks_like_lengths(series: Any) -> bool:
     if "len" in str(series.name).lower():
         return True
     values = series.sort_index().to_numpy(float, na_value=0)
-    # Such counts skip the lengths without runs, so a few runs give a row of ones in no order.
-    return int((values > 1).sum()) >= _FEWEST_LENGTHS and looks_like_lengths(values)
+    if not looks_like_lengths(values):
+        return False
+    # Counts in a Series skip the lengths without runs. So they too lack zeros, but end in ones.
+    last_quarter = values[-(values.size // 4) :]
+    return bool(last_quarter.mean() >= _LEAST_MEAN_AT_THE_END)
 
 
 def _has_no_order(values: Floats) -> bool:

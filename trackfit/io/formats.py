@@ -24,6 +24,7 @@ from trackfit.io.tables.table import Table
 # What a source holds: tables, or raw scans that are read as they are asked for.
 Content = list[Table] | Iterator[Chunk]
 
+_PASTED_LINE = re.compile(r"^(```|//).*", re.MULTILINE)
 _FEWEST_SCAN_COLUMNS = 4  # a narrower sheet is taken to hold each scan as one number
 
 
@@ -77,17 +78,17 @@ def _is_frame_of_cells(data: Any) -> bool:
 
 
 def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) -> Content:
-    """Tell HEPData, raw scans and a table apart by the first block of text, and read the text."""
+    """Tell a document, raw scans and a table apart by the first block, and read the text."""
     later = decoding.blocks(source, settings)
     first = next(later, Block(first_line=1, lines=0, data=b""))
     blocks = chain([first], later)
     head = first.data.decode()
 
     foreign.refuse_text(head, source.name)
-    if hepdata.is_hepdata(head[: limits.HEPDATA_BYTES]):
+    if hepdata.is_hepdata(_without_page(head[: limits.HEPDATA_BYTES])):
         remedy = "give one HEPData table or histogram"
         kept = decoding.gathered(blocks, source, limits.HEPDATA_BYTES, limits.TABLE_LINES, remedy)
-        document = b"".join(block.data for block in kept).decode()
+        document = _without_page(b"".join(block.data for block in kept).decode())
         reader = uhi_json if uhi_json.is_uhi(document) else hepdata
         return reader.tables(document, source.name, settings)
 
@@ -106,6 +107,11 @@ def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) ->
         return text.chunks(blocks, source.name, settings)
     kept = decoding.gathered(blocks, source, limits.SCAN_BYTES, limits.SCAN_LINES, limits.STREAM)
     return text.chunks(_drained(kept), source.name, settings)
+
+
+def _without_page(document: str) -> str:
+    """Drop what comes along when YAML or JSON is copied from a web page."""
+    return _PASTED_LINE.sub("", document).replace("\u00a0", " ")
 
 
 def _first_lines(head: str) -> list[str]:

@@ -26,7 +26,8 @@ QUANTITY = re.compile(
         [ ] (?P<quoted> " (?:[^"\\]|\\.)* " ) $
         # A unit beside the number, or in the next cell of a spreadsheet.
         | (?: \s* | [,;] (?={UNIT_WORD}[,;\s]*$) ) \[? (?P<unit>{UNIT_WORD}) \b \]?
-          (?! \s*[=^*] | /[^\W\d] | \s*[0-9] )  # not the next setting, and not part of a formula
+          (?! \s*[=^*] | \s*[0-9] )  # not the next setting, and not part of a formula
+          (?! /(?:s|min|h)\b )  # not a speed
         # No unit: the line ends, or a remark or the next setting follows.
         | (?= \s* (?: $ | [;(\#"] | ,(?![0-9]) | [^\W\d]\w*\s*= ) )
     )

@@ -9,7 +9,7 @@ import uproot
 
 import trackfit
 from tests.io.hep.histograms import BINS, BOTH, RUNS, filled
-from tests.io.samples import REPORTED, read
+from tests.io.samples import REPORTED, as_file, read
 from trackfit import Histograms, InputError
 
 
@@ -87,6 +87,7 @@ def as_json(document):
 def test_json():
     data = trackfit.read(blobs=REPORTED / "uhi.json", h=1)
     assert (data, data.notes) == (Histograms([40, 90, 60, 30, 12], h=1), ())
+    assert trackfit.read(blobs=as_file(f"```json\n{as_json(filled())}\n```")).blobs == BOTH.blobs
     integers = hist.axis.Integer(1, 5)
     edges = hist.axis.Variable([0.05, 0.15, 0.25, 0.35, 0.45], label="l [mm]")
     forms = [filled(storage="weight"), filled(integers), filled(edges, [n / 10 for n in RUNS])]

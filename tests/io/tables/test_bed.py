@@ -29,6 +29,13 @@ def test_positions_under_a_header_are_base_pairs(tmp_path):
     assert "base pairs" in notes
 
 
+def test_points_in_base_pairs_are_not_taken_for_decimals():
+    text = (REPORTED / "header.bed").read_text().replace("000", ".000")
+    with pytest.raises(InputError, match="group thousands"):
+        scan(text, "1kb", (0, 16_000))
+    assert scan(text, "1kb", (0, 16_000), decimal=",")[0] == "0110001000001110"
+
+
 def test_positions_made_of_0_and_1_are_not_scans():
     text = (REPORTED / "round.bed").read_text()
     for source in (REPORTED / "round.bed", text, text.replace("chr1", "scaffold")):

@@ -32,6 +32,9 @@ def test_a_unit_that_does_not_convert_is_no_remark(unit):
         "LEN,NBLOBS,NGAPS\n" + ROWS,
         "length,blobcount,gapcount\n" + ROWS,
         "length (in cells),blobs (pions),gaps (pions)\n" + ROWS,
+        "length (1 cell = 0.1 mm),blobs,gaps\n" + ROWS,
+        "length,blobs (number of cells),gaps\n" + ROWS,
+        "length (l/h),blobs,gaps\n" + ROWS,
         "length (in um),blobs,gaps\n" + ROWS_IN_UM,
         "length (by eye) [um],blobs,gaps\n" + ROWS_IN_UM,
         "length_um (by eye),blobs,gaps\n" + ROWS_IN_UM,
@@ -57,6 +60,18 @@ def test_each_kind_is_checked_by_its_own_errors(names):
     assert read(text.format(30, 20, 10)).gaps.total == 1400
     with pytest.raises(InputError, match="scaled"):
         read(text.format(300, 200, 100))
+
+
+def test_an_error_that_may_be_of_something_else_is_noted():
+    text = "length,gaps,error\n1,401,0.1\n2,200,0.1\n3,80,0.1\n"
+    assert "not the square root" in read(text, 1).notes[0]
+
+
+def test_counts_with_a_unit_are_not_taken_for_single_runs():
+    text = "length,blobs (cells)\n1,5\n2,9\n3,5\n"
+    with pytest.raises(InputError, match="If it holds counts"):
+        read(text)
+    assert read(text, columns="length,blobs").blobs.total == 19
 
 
 def test_a_common_factor_is_noted():

@@ -20,13 +20,11 @@ _Entry = dict[str, Any]  # a mapping in a YAML or JSON document
 _MOST_ERRORS = 20
 _MOST_QUALIFIERS = 100
 
-_PASTED_LINE = re.compile(r"^(```|//).*", re.MULTILINE)  # comes along from a web page
 _YAML_KEY = re.compile(r"^(in)?dependent_variables *:", re.MULTILINE)
 
 
 def variables(text: str, name: str) -> Iterator[Variable]:
     """Yield the dependent variables. A malformed document may raise any exception."""
-    text = _PASTED_LINE.sub("", text).replace("\u00a0", " ")
     if text.lstrip().startswith("{"):
         document = json.loads(text)
     elif _YAML_KEY.search(text):

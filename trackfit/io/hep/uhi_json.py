@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.io import limits, numbers
@@ -42,7 +43,7 @@ def tables(text: str, name: str, settings: Settings) -> list[Table]:
 
 def _table(entry: dict[str, Any], name: str, settings: Settings) -> Table:
     if entry["uhi_schema"] != 1:
-        raise InputError(f"{name} has a newer UHI schema than 1; load it with hist, and pass that")
+        raise InputError(f"{name}: only UHI schema 1 is read; load it with hist, and pass that")
     storage = entry["storage"]
     uhi.check_shape(len(entry["axes"]), storage["type"] in _COUNTING_STORAGES, name)
     axis = _axis(entry["axes"][0], name)
@@ -62,11 +63,13 @@ def _label(entry: dict[str, Any]) -> str:
 def _axis(entry: dict[str, Any], name: str) -> uhi.Axis:
     if "categories" in entry:
         return uhi.Axis(entry["categories"], _label(entry), False, bool(entry["flow"]))
-    if entry["type"] == "regular":
-        limits.check(name, entry["bins"], limits.TABLE_LINES, "bins", "merge bins")
-        edges = np.linspace(entry["lower"], entry["upper"], entry["bins"] + 1).tolist()
-    else:
+    if "edges" in entry:
         edges = [float(edge) for edge in entry["edges"]]
+    else:
+        size = checks.whole(f"{name}: the number of bins", entry["bins"], 1, limits.TABLE_LINES)
+        lower = checks.number(f"{name}: the lower edge", entry["lower"])
+        upper = checks.number(f"{name}: the upper edge", entry["upper"])
+        edges = np.linspace(lower, upper, size + 1).tolist()
     if entry["circular"]:
         raise uhi.wraps_around(name)
     bins = list(pairwise(edges))

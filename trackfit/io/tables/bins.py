@@ -17,6 +17,7 @@ from trackfit.io.tables.table import CellError, Table
 UNRECORDED = "?"  # in place of a count
 
 _EMPTY_CELLS = ("", "-", "–", "—")
+_LARGE_BESIDE_ZERO = 50  # counts seldom jump from none to so many
 _FEWEST_RUNS_TO_JUDGE = 3  # that two lengths differ says nothing
 
 
@@ -64,6 +65,7 @@ def binned_rows(table: Table, rows: list[int], kind: str, step: Step) -> BinnedR
     if count is None:
         counts = [1] * len(rows)
         unrecorded = set()
+        _check_one_length(table, length)
         _check_single_runs(table, spans)
     else:
         scaling.check_name(table, count)
@@ -149,13 +151,31 @@ def _counts(table: Table, column: int, rows: list[int]) -> list[int | None]:
         return int(value)
 
     counts = table.values(column, rows, count)
-    # A column that writes its zeros out, or holds nothing, may mean "not known" by an empty cell.
-    empty = next((row for row in rows if table.rows[row][column] in _EMPTY_CELLS), None)
-    if empty is not None and (0 in counts or not any(counts) or table.is_axis):
-        place = table.place(empty, column)
-        topic = table.columns[column].name
-        table.settings.note(f"{place} is empty, and is taken as 0.", topic)
+    _note_doubtful_empty(table, column, rows, counts)
     return counts
+
+
+def _note_doubtful_empty(
+    table: Table, column: int, rows: list[int], counts: Sequence[int | None]
+) -> None:
+    """Note an empty cell that may mean "not known", or whose count may have been lost."""
+    is_unusual = 0 in counts or not any(counts) or table.is_axis
+    for row, following in zip(rows, [*counts[1:], None], strict=True):
+        stands_out = (following or 0) >= _LARGE_BESIDE_ZERO
+        if table.rows[row][column] in _EMPTY_CELLS and (is_unusual or stands_out):
+            topic = table.columns[column].name
+            table.settings.note(f"{table.place(row, column)} is empty, and is taken as 0.", topic)
+            return
+
+
+def _check_one_length(table: Table, length: int | None) -> None:
+    """Refuse a column such as "blobs [cells]" beside one of lengths, where it may hold counts."""
+    if length is not None and table.find("length") not in (None, length):
+        raise InputError(
+            f"{table.name}: {numbers.shown(table.columns[length].name)} has the unit of a length, "
+            "but so has another column. If it holds counts, name the columns, as in "
+            f"{option('columns', 'length,blobs,gaps')}"
+        )
 
 
 def _check_single_runs(table: Table, spans: Sequence[Span]) -> None:

@@ -52,6 +52,7 @@ _GLUED_PREFIX = re.compile(r"^chrom(?=start|end)|^(?:n|num)(?=blob|gap)", re.IGN
 _GLUED_KIND = re.compile(r"^(blob|gap)(?=len|count|size)", re.IGNORECASE)
 # What may stand beside a unit in its brackets, as in "(in units of mm)".
 _AROUND_A_UNIT = {"in", "of", "unit", "units", "measured"}
+_SAYS_CELLS = re.compile(r"[lL] ?/ ?h|1 cell ?=.*")
 _LONGEST_NAME = 80  # characters; longer text is prose or data, and is not taken apart
 
 
@@ -121,6 +122,8 @@ def _unit_in_brackets(text: str) -> str:
     named = [units.canonical(word) for word in text.split() if word.lower() not in _AROUND_A_UNIT]
     if units.CELL in named and all(map(str.isalpha, named)) and "per" not in named:
         return units.CELL
+    if _SAYS_CELLS.fullmatch(text.strip()):
+        return units.CELL
     if len(named) == 1 and units.is_known(named[0]):
         return named[0]
     return text.strip()
@@ -159,7 +162,8 @@ def recognize(name: str) -> Column:
     if candidates:
         (role,) = candidates
     elif kinds:  # "blobs" holds counts, and "blobs [mm]" holds lengths
-        role = "length" if units.is_known(unit) else "count"
+        has_unit = units.is_known(unit) and "number of" not in name.lower()
+        role = "length" if has_unit else "count"
     else:
         role = ""
     if found == ["cells"]:

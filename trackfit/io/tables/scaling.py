@@ -113,7 +113,7 @@ def _check_errors(table: Table, column: int, rows: list[int], counts: Sequence[i
     marks = numbers.decimal_marks(table.rows[row][column] for row in rows)
     decimal = table.settings.decimal or (marks.pop() if marks else None)
     ratios = []
-    too_large = []
+    doubtful = []
     for row, count in zip(rows, counts, strict=True):
         error = error_size(table.rows[row][column], count or 0, decimal)
         if not error or not count:
@@ -123,19 +123,20 @@ def _check_errors(table: Table, column: int, rows: list[int], counts: Sequence[i
         sign = ""
         if not least < ratio < most:
             sign = f"the error {error:g} is not the square root of {count}"
-        if sign and (is_statistical or ratio <= least):
+        # Only a histogram's error is surely that of its counts, and so at least the statistical.
+        if sign and (is_statistical or (ratio <= least and table.row_word == "bin")):
             raise not_counts(table.place(row), sign)
         if count >= _SMALL_COUNT:
             ratios.append(ratio)
             if sign:
-                too_large.append((row, sign))
-    if not too_large:
+                doubtful.append((row, sign))
+    if not doubtful:
         return
-    row, sign = too_large[0]
+    row, sign = doubtful[0]
     if len(ratios) >= _FEWEST_RATIOS and max(ratios) < _SAME_RATIO * min(ratios):
         raise not_counts(table.place(row), sign)
     table.settings.note(
-        f"{table.place(row)}: {sign}. The rest is taken to be systematic, and is not used. If the "
+        f"{table.place(row)}: {sign}. It is taken to be systematic, and is not used. If the "
         "values were scaled, the errors of the fit are wrong.",
         f"errors of {table.name}",
     )

@@ -137,6 +137,8 @@ class Table:
         columns = [{row[index] for row in self.rows} - {""} for index in self.with_role(*NUMERIC)]
         if marks := numbers.decimal_marks(cell for cells in columns for cell in cells):
             return marks.pop() if len(marks) == 1 else None
+        if any(column.unit == "bp" for column in self.columns):
+            return None  # base pairs are whole, so three decimals on all of them show nothing
         return "." if _suggests_decimal_point(columns, self.separator) else None
 
     def labels(self, role: str, rows: Sequence[int], default: str) -> list[str]:
