@@ -35,10 +35,11 @@ def test_draws_follow_the_cdf(law):
 
 
 @pytest.mark.parametrize("cls", [laws.Gamma, laws.LogNormal, laws.Weibull, laws.Uniform])
-@pytest.mark.parametrize("cv", [0.0, 0.01, 0.5])
+@pytest.mark.parametrize("cv", [0.0, 1e-300, 0.01, 0.5])
 def test_mean_and_cv_mean_what_they_say(cls, cv):
     law = cls(2.0, cv)
     assert (law.moment(1), law.std) == pytest.approx((2.0, 2 * cv), abs=1e-7)
+    assert (law.cdf(0.0), law.cdf(50.0)) == pytest.approx((0, 1))
 
 
 @pytest.mark.parametrize("cls", [laws.Gamma, laws.LogNormal, laws.Weibull, laws.Uniform])
@@ -117,6 +118,7 @@ def test_a_new_law_is_one_small_class(tmp_path):
     [
         (lambda: laws.Gamma(-1, 0.4), "above 0"),
         (lambda: laws.Gamma(1, float("nan")), "finite"),
+        (lambda: laws.Gamma(1, 1e300), "from 0 to 1e"),
         (lambda: laws.Uniform(1, 0.7), "0.577"),
         (lambda: laws.Pareto(1, 1.0), "tail"),
         (lambda: laws.Tabulated([2, 1], [1, 1]), "sort"),

@@ -10,11 +10,6 @@ from trackfit.base.types import Floats
 
 _ROUNDING = 1e-15  # at the largest β there is no atom, and the formula leaves only rounding
 
-# Past its knee the integrand of moment n falls as t**(n - 1) exp(-t), so it is spent within
-# _TAIL_LENGTH + n * _TAIL_LENGTH_PER_ORDER.
-_TAIL_LENGTH = 100
-_TAIL_LENGTH_PER_ORDER = 10
-
 _JUST_BELOW_ZERO = -5e-324  # scipy sets the cdf to 0 at the lower end, which would hide an atom
 
 
@@ -39,9 +34,6 @@ class _Chord(stats.rv_continuous):
 
     def _ppf(self, q: Floats) -> Floats:
         return np.sqrt(q * (2 - q))
-
-    def _munp(self, n: int) -> float:
-        return special.beta(n / 2 + 1, 0.5) / 2
 
 
 def _logit(x: Floats | float, rho: Floats | float, kappa: Floats | float) -> Floats:
@@ -81,22 +73,6 @@ class _Ferreira(stats.rv_continuous):
 
     def _ppf(self, q: Floats, rho: Floats, kappa: Floats) -> Floats:
         return self._isf(1 - q, rho, kappa)
-
-    def _munp(self, n: int, rho: Floats | float, kappa: Floats | float) -> Floats:
-        """Return ``n ∫ x**(n - 1) P(D > x) dx``, in ``t = κ x``, on both sides of the knee."""
-        from scipy.integrate import quad
-
-        rho = np.asarray(rho).item()
-        kappa = np.asarray(kappa).item()
-
-        def integrand(t: float) -> Floats:
-            return t ** (n - 1) * self._sf(t / kappa, rho, kappa)
-
-        knee = max(float(_logit(0, rho, kappa)), 0.0)
-        end = knee + _TAIL_LENGTH + _TAIL_LENGTH_PER_ORDER * n
-        plateau, _ = quad(integrand, 0, knee, epsabs=0)
-        tail, _ = quad(integrand, knee, end, epsabs=0)
-        return n * (plateau + tail) / kappa**n
 
 
 chord = _Chord(a=0.0, b=1.0, name="chord")

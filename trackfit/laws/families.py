@@ -52,6 +52,9 @@ class Fixed(Law):
     def overhang(self, y: Floats, *shape: Floats) -> Floats:
         return np.zeros(y.shape)
 
+    def _moment_ratio(self, k: int) -> float:
+        return 1.0
+
 
 @dataclass(frozen=True)
 class Exponential(Law):
@@ -71,6 +74,9 @@ class Exponential(Law):
 
     def overhang(self, y: Floats, *shape: Floats) -> Floats:
         return np.where(y < 1, y + np.expm1(-y), np.exp(-y))
+
+    def _moment_ratio(self, k: int) -> float:
+        return k
 
 
 @dataclass(frozen=True)
@@ -96,6 +102,9 @@ class Gamma(Law):
 
     def overhang_rows(self, y: Floats, values: Values) -> Floats:
         return gamma_overhang(y, values["cv"])  # it is right at cv = 0 as it stands
+
+    def _moment_ratio(self, k: int) -> float:
+        return 1 + (k - 1) * self.cv**2
 
 
 @dataclass(frozen=True)
@@ -127,6 +136,9 @@ class LogNormal(Law):
         sigma = np.sqrt(np.log1p(cv**2))
         z = np.abs(np.log(y)) / sigma
         return np.minimum(y, 1) * ndtr(sigma / 2 - z) - np.maximum(y, 1) * ndtr(-sigma / 2 - z)
+
+    def _moment_ratio(self, k: int) -> float:
+        return float(np.float64(1 + self.cv**2) ** (k - 1))
 
 
 @lru_cache(maxsize=64)
@@ -181,6 +193,13 @@ class Weibull(Law):
         out[low] = -y[low] * np.expm1(-hazard[low]) - gammainc(1 + u[low], hazard[low])
         out[~low] = gammaincc(u[~low], hazard[~low])
         return out
+
+    def _moment_ratio(self, k: int) -> float:
+        """Use ``E D**k = Γ(1 + k u) / Γ(1 + u)**k``."""
+        from scipy.special import poch
+
+        u = _weibull_power(self.cv)
+        return float(poch(1 + (k - 1) * u, u) / poch(1, u))
 
 
 @dataclass(frozen=True)
@@ -237,6 +256,12 @@ class Chord(Law):
         excess = (np.arccos(t) - corner) / 2
         return _DIAMETER * np.where(y < 1, shortfall, excess)
 
+    def _moment_ratio(self, k: int) -> float:
+        """Use ``E D**k = d**k B(k / 2 + 1, 1 / 2) / 2``."""
+        from scipy.special import beta
+
+        return _DIAMETER * float(beta(k / 2 + 1, 0.5) / beta(k / 2 + 0.5, 0.5))
+
 
 @dataclass(frozen=True)
 class Pareto(Law):
@@ -270,9 +295,7 @@ class Pareto(Law):
         log_excess = -np.log1p(ratio * y) / ratio
         return np.where(y < 1, y + np.expm1(log_excess), np.exp(log_excess))
 
-    def moment(self, order: int) -> float:
-        """Return ``E D**order``, which is infinite from ``order = 1 / tail``."""
-        if checks.whole("order", order) * self.tail >= 1:
+    def _moment_ratio(self, k: int) -> float:
+        if k * self.tail >= 1:
             return math.inf
-        scale = self.mean * (1 - self.tail)
-        return math.prod(k * scale / (1 - k * self.tail) for k in range(1, order + 1))
+        return k * (1 - self.tail) / (1 - k * self.tail)

@@ -118,4 +118,4 @@ class Ferreira(Law):
         shrink = self.mean / mean
         rate = None if self.rate is None else self.rate * shrink
         beta = None if self.beta is None else self.beta * shrink
-        return Ferreira(mean, rate, beta)
+        return replace(self, mean=mean, rate=rate, beta=beta)

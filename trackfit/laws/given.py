@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.laws.law import Law
+from trackfit.laws.moments import mean_of
 from trackfit.laws.quadrature import Piecewise
+from trackfit.laws.tails import with_sound_tail
 
 
 def _checked_table(given_sizes: Any, given_weights: Any) -> tuple[Floats, Floats]:
@@ -59,7 +62,7 @@ class Tabulated(Law):
     def __init__(self, sizes: Any, weights: Any, mean: float | None = None) -> None:
         sizes, weights = _checked_table(sizes, weights)
         vars(self).update(sizes=tuple(sizes.tolist()), weights=tuple(weights.tolist()))
-        own_mean = self._in_units_of(1.0).moment(1)
+        own_mean = self._in_units_of(1.0).mean()
         if own_mean == 0:
             raise InputError(
                 "every size of the tabulated law is 0; give some weight to a positive size"
@@ -75,11 +78,64 @@ class Tabulated(Law):
         return Piecewise(sizes, shares)
 
     def standard_member(self, *shape: float) -> Any:
-        own_mean = self._in_units_of(1.0).moment(1)
+        own_mean = self._in_units_of(1.0).mean()
         return self._in_units_of(own_mean)
 
     def overhang(self, y: Floats, *shape: Floats) -> Floats:
         return self.standardized.overhang(y)
+
+
+def checked_distribution(distribution: Any) -> Any:
+    """Return a user's continuous scipy.stats distribution of positive sizes, frozen."""
+    if hasattr(distribution, "freeze") and not distribution.shapes:
+        distribution = distribution.freeze()
+    if not (hasattr(distribution, "dist") and hasattr(distribution.dist, "pdf")):
+        raise InputError(
+            f"{distribution!r} is not a size law. Give a law's name, a law from trackfit.laws, "
+            "or a frozen continuous distribution such as scipy.stats.invgauss(0.5); "
+            "for discrete sizes use laws.Tabulated"
+        )
+    check_support(distribution)
+    return distribution
+
+
+def check_support(distribution: Any) -> None:
+    """Refuse a frozen scipy.stats distribution unless it is one law, of sizes from 0."""
+    family = f"scipy.stats.{distribution.dist.name}"
+    smallest, _ = distribution.support()
+    if np.ndim(smallest):
+        raise InputError(f"{family} has an array for an argument; give single numbers")
+    if not smallest >= 0:
+        raise InputError(
+            f"{family} reaches below 0, or its arguments are invalid; give a law of positive sizes"
+        )
+
+
+def _shapes_loc_scale(frozen: Any) -> tuple[list[float], float, float]:
+    """Return the arguments of a distribution, whether they were given by place or by name."""
+    shape_names = (frozen.dist.shapes or "").replace(",", " ").split()
+    names = [*shape_names, "loc", "scale"]
+    by_place = dict(zip(names, frozen.args, strict=False))
+    given = {"loc": 0, "scale": 1} | by_place | frozen.kwds
+    *shapes, loc, scale = (float(given[name]) for name in names)
+    return shapes, loc, scale
+
+
+@lru_cache(maxsize=64)
+def in_units_of(frozen: Any, unit: float) -> Any:
+    """Return the continuous distribution of ``D / unit``."""
+    shapes, loc, scale = _shapes_loc_scale(frozen)
+    return with_sound_tail(frozen.dist(*shapes, loc=loc / unit, scale=scale / unit))
+
+
+def described(frozen: Any) -> str:
+    """Return a frozen scipy.stats distribution as it was given. Its own repr is an address."""
+    by_place = [repr(np.asarray(value).tolist()) for value in frozen.args]
+    by_name = [f"{name}={np.asarray(value).tolist()!r}" for name, value in frozen.kwds.items()]
+    family = frozen.dist.name
+    if hasattr(frozen.dist, "xk"):
+        family = f"rv_discrete(values=({frozen.dist.xk.tolist()}, {frozen.dist.pk.tolist()}))"
+    return f"{family}({', '.join(by_place + by_name)})"
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -105,42 +161,18 @@ class Scipy(Law):
     name = "scipy"
 
     def __init__(self, distribution: Any, mean: float | None = None) -> None:
-        if hasattr(distribution, "freeze") and not distribution.shapes:
-            distribution = distribution.freeze()
-        if not (hasattr(distribution, "dist") and hasattr(distribution.dist, "pdf")):
-            raise InputError(
-                f"{distribution!r} is not a size law. Give a law's name, a law from trackfit.laws, "
-                "or a frozen continuous distribution such as scipy.stats.invgauss(0.5); "
-                "for discrete sizes use laws.Tabulated"
-            )
-        family = f"scipy.stats.{distribution.dist.name}"
-        if not distribution.support()[0] >= 0:
-            raise InputError(
-                f"{family} reaches below 0, or its arguments are invalid; "
-                "give a law of positive sizes"
-            )
-        own_mean = float(distribution.mean())
+        distribution = checked_distribution(distribution)
+        own_mean = mean_of(distribution)
         if not 0 < own_mean < math.inf:
             raise InputError(
-                f"{family} has no finite mean, so every cell would be dark; give a lighter tail"
+                f"scipy.stats.{distribution.dist.name} has no finite mean, "
+                "so every cell would be dark; give a lighter tail"
             )
         vars(self).update(distribution=distribution, mean=own_mean if mean is None else mean)
         self.__post_init__()
 
-    def _shapes_loc_scale(self) -> tuple[list[float], float, float]:
-        """Return the arguments of the distribution, whether they were given by place or by name."""
-        frozen = self.distribution
-        shape_names = (frozen.dist.shapes or "").replace(",", " ").split()
-        names = [*shape_names, "loc", "scale"]
-        by_place = dict(zip(names, frozen.args, strict=False))
-        given = {"loc": 0, "scale": 1} | by_place | frozen.kwds
-        *shapes, loc, scale = (float(given[name]) for name in names)
-        return shapes, loc, scale
-
     def standard_member(self, *shape: float) -> Any:
-        shapes, loc, scale = self._shapes_loc_scale()
-        own_mean = float(self.distribution.mean())
-        return self.distribution.dist(*shapes, loc=loc / own_mean, scale=scale / own_mean)
+        return in_units_of(self.distribution, mean_of(self.distribution))
 
     def saved_arguments(self) -> dict[str, Any]:
         import scipy.stats
@@ -152,10 +184,8 @@ class Scipy(Law):
                 f"the distribution {family.name!r} is not in scipy.stats, so no file can name it; "
                 "use laws.Tabulated for a result that you will save"
             )
-        shapes, loc, scale = self._shapes_loc_scale()
+        shapes, loc, scale = _shapes_loc_scale(self.distribution)
         return {"family": family.name, "arguments": [*shapes, loc, scale], "mean": self.mean}
 
     def __repr__(self) -> str:
-        shapes, loc, scale = self._shapes_loc_scale()
-        arguments = ", ".join([*map(repr, shapes), f"loc={loc!r}", f"scale={scale!r}"])
-        return f"Scipy({self.distribution.dist.name}({arguments}), mean={self.mean!r})"
+        return f"{type(self).__name__}({described(self.distribution)}, mean={self.mean!r})"

@@ -1,7 +1,7 @@
 """What every size law provides, and the hooks by which a user adds one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -10,19 +10,18 @@ import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.types import Floats, Seed, Values
-from trackfit.laws import quadrature
+from trackfit.laws import definitions, moments, quadrature
+from trackfit.laws.tails import with_sound_tail
 from trackfit.laws.transform import on_half_plane, transform_of
 
 # An excess below this is about to underflow, so its logarithm comes from the density instead.
 _UNDERFLOW = 1e-280
 
-# Each hook of a law has a second, underscored spelling. A subclass may define either.
-_HOOK_SPELLINGS = (
-    ("_shape", "shape_parameter"),
-    ("_standard", "standard_member"),
-    ("_overhang", "overhang"),
-    ("_smooth", "is_smooth"),
-)
+_HIGHEST_MOMENT = 100_000  # the work grows with the order
+
+# Beyond these the formulas of the laws overflow. Under the first a size is fixed, to every digit.
+_LEAST_CV = 1e-100
+_LARGEST_SHAPE = 1e30
 
 
 class Shape(NamedTuple):
@@ -51,11 +50,12 @@ class Law:
 
     To add a law, write a frozen dataclass whose fields are its parameters, give it a ``name``, and
     define `standard_member`. It then works by that name in every estimator, in saved files and in
-    the queues.
+    the queues. It may be a subclass of another law.
 
     Attributes
     ----------
     name : str
+        Not one that trackfit has. The default is the name of the class, in lower case.
     mean : float
     shape_parameter : Shape or None
         Set it in a law that has a parameter besides the mean.
@@ -76,9 +76,12 @@ class Law:
     is_smooth: ClassVar[bool] = True
     mean: float
 
+    # ``E D**k / E D**(k - 1)`` at the mean 1, in a law whose moments have a closed form.
+    _moment_ratio: ClassVar[Callable[..., float] | None] = None
+
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        _define_both_spellings(cls)
+        definitions.define(cls, Law)
 
     def __post_init__(self) -> None:
         vars(self)["mean"] = checks.positive(f"the mean of the {self.name} law", self.mean)
@@ -87,6 +90,7 @@ class Law:
             high = math.inf if shape.open else shape.high
             place = f"{shape.name} of the {self.name} law"
             vars(self)[shape.name] = checks.number(place, getattr(self, shape.name), 0, high)
+            checks.number(place, getattr(self, shape.name), 0, _LARGEST_SHAPE)
 
     # The hooks of a subclass
 
@@ -137,24 +141,28 @@ class Law:
 
     @property
     def std(self) -> float:
-        """The standard deviation."""
+        """The standard deviation, which may be infinite."""
+        if self._moment_ratio is not None and "cv" in self.parameters:
+            return self.mean * self.parameters["cv"]
+        if isinstance(self.standardized, quadrature.Piecewise):
+            return self.mean * self.standardized.std()
         return math.sqrt(max(self.moment(2) - self.mean**2, 0.0))
 
     def cdf(self, x: Any) -> Any:
         """Return P(D <= x)."""
-        return self.standardized.cdf(np.divide(x, self.mean))
+        return self.standardized.cdf(np.divide(x, self.typical_size))
 
     def sf(self, x: Any) -> Any:
         """Return P(D > x)."""
-        return self.standardized.sf(np.divide(x, self.mean))
+        return self.standardized.sf(np.divide(x, self.typical_size))
 
     def pdf(self, x: Any) -> Any:
         """Return the density, without any atoms."""
-        return self.standardized.pdf(np.divide(x, self.mean)) / self.mean
+        return self.standardized.pdf(np.divide(x, self.typical_size)) / self.typical_size
 
     def isf(self, q: Any) -> Any:
         """Return the size that is exceeded with probability ``q``."""
-        return self.mean * self.standardized.isf(q)
+        return self.typical_size * self.standardized.isf(q)
 
     def rvs(self, size: Any, *, seed: Seed = 0) -> Floats:
         """Draw an array of sizes, of the shape ``size``."""
@@ -164,8 +172,20 @@ class Law:
 
     def moment(self, order: int) -> float:
         """Return ``E D**order``, which may be infinite."""
-        value = float(self.standardized.moment(checks.whole("order", order)))
-        return self.mean**order * value if value >= 0 else math.inf
+        order = checks.whole("order", order, 0, _HIGHEST_MOMENT)
+        if order <= 1:
+            return self.mean**order
+        ratio = self._moment_ratio
+        if ratio is not None:
+            with np.errstate(over="ignore"):
+                return moments.product(self.mean * ratio(k) for k in range(1, order + 1))
+        if isinstance(self.standardized, quadrature.Piecewise):
+            return self.standardized.moment(order, unit=self.mean)
+        if not hasattr(self.standardized, "dist"):  # it is not of scipy.stats, and knows best
+            return moments.product([float(self.standardized.moment(order)), *[self.mean] * order])
+        log_standard = moments.log_moment(self.standardized, order)
+        with np.errstate(over="ignore"):
+            return float(np.exp(order * math.log(self.mean) + log_standard))
 
     def excess(self, x: Any) -> Any:
         """Return ``L(x) = E max(D - x, 0)``, the mean length by which a streamer exceeds x."""
@@ -180,7 +200,7 @@ class Law:
         return on_half_plane(lambda points: transform_of(self)(points)[0], s)
 
     def _draw(self, size: Any, rng: np.random.Generator) -> Floats:
-        return self.mean * self.standardized.rvs(size=size, random_state=rng)
+        return self.typical_size * self.standardized.rvs(size=size, random_state=rng)
 
     # What the model, the queues and the saved files ask of a law. These are not public.
 
@@ -195,11 +215,16 @@ class Law:
     @cached_property
     def standardized(self) -> Any:
         """The distribution of ``D / mean``."""
-        if self.parameters.get("cv") == 0:
+        if self.parameters.get("cv", 1.0) < _LEAST_CV:
             return quadrature.Piecewise.atoms([1.0], [1.0])
-        if self.shape_parameter:
-            return self.standard_member(getattr(self, self.shape_parameter.name))
-        return self.standard_member()
+        shape = [getattr(self, self.shape_parameter.name)] if self.shape_parameter else []
+        member = self.standard_member(*shape)
+        return member if definitions.is_packaged(type(self)) else with_sound_tail(member)
+
+    @property
+    def typical_size(self) -> float:
+        """The unit of `standardized`. It is the mean, in every law that has one."""
+        return self.mean
 
     @property
     def depends_on_density(self) -> bool:
@@ -245,7 +270,7 @@ class Law:
             logs = np.log(excess)
         far = excess < _UNDERFLOW
         if far.any():
-            standard_logs = quadrature.far_log_excess(self.standardized, x[far] / self.mean)
+            standard_logs = quadrature.far_log_integral(self.standardized, x[far] / self.mean, 1)
             logs[far] = math.log(self.mean) + standard_logs
         return logs
 
@@ -265,15 +290,4 @@ class Law:
         return {key: value for key, value in vars(self).items() if key != "standardized"}
 
 
-def _define_both_spellings(cls: type) -> None:
-    """Give both spellings of each hook the definition that is nearest in the class's ancestry."""
-    for spellings in _HOOK_SPELLINGS:
-        definitions = (
-            vars(base)[name] for base in cls.__mro__ for name in spellings if name in vars(base)
-        )
-        nearest = next(definitions)
-        for name in spellings:
-            setattr(cls, name, nearest)
-
-
-_define_both_spellings(Law)
+definitions.define_both_spellings(Law)

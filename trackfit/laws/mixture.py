@@ -1,7 +1,8 @@
 """A mixture of two size laws."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -11,12 +12,13 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Values
+from trackfit.laws.bisection import least_where
+from trackfit.laws.definitions import checked
 from trackfit.laws.law import Law, Shape
 
 _WEIGHT = Shape("weight", high=1.0, starts=(0.2, 0.5, 0.8))
 _STARTING_RATIOS = (0.1, 0.2, 0.35, 0.6)  # of the first law's mean to the second's
 _STARTS_OF_A_PART = 2  # more would multiply the starts of the mixture
-_BISECTIONS = 60  # enough for every digit of a quantile
 
 
 def _numbered(values: Mapping[str, Any], number: int) -> dict[str, Any]:
@@ -46,14 +48,17 @@ class Mixture(Law):
     first: Law
     second: Law
     weight: float
+    name = "mixture"  # each mixture has its own, made of those of its parts
 
     def __post_init__(self) -> None:
         for part in (self.first, self.second):
-            if not isinstance(part, Law) or isinstance(part, Mixture) or part.depends_on_density:
+            is_single = isinstance(part, Law) and not isinstance(part, Mixture)
+            if not is_single or part.depends_on_density or part.mean == math.inf:
                 raise InputError(
                     f"{part!r} cannot be part of a mixture; "
                     "give two plain laws, such as laws.Fixed(1.0)"
                 )
+            checked(part)
         weight = checks.number("the weight of the mixture", self.weight, 0, 1)
         vars(self).update(
             weight=weight,
@@ -79,6 +84,15 @@ class Mixture(Law):
             **_numbered(self.second.parameters, 2),
         }
 
+    @property
+    def std(self) -> float:
+        """The standard deviation, from the variances within the two laws and between them."""
+        spreads = [
+            math.sqrt(weight) * math.hypot(law.std, law.mean - self.mean)
+            for weight, law in self.weighted_parts
+        ]
+        return math.hypot(*spreads)
+
     def cdf(self, x: Any) -> Any:
         return self._blend("cdf", x)
 
@@ -99,12 +113,8 @@ class Mixture(Law):
         quantiles = [law.isf(q) for _, law in self.weighted_parts]
         low = np.min(quantiles, axis=0)
         high = np.max(quantiles, axis=0)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            too_small = self.sf(middle) > q
-            low = np.where(too_small, middle, low)
-            high = np.where(too_small, high, middle)
-        return high[()]
+        found = least_where(lambda x: self.sf(x) <= q, low, high)
+        return np.where(np.isnan(high), np.nan, found)[()]
 
     def _draw(self, size: Any, rng: np.random.Generator) -> Floats:
         from_first = rng.random(size) < self.weight
@@ -121,7 +131,7 @@ class Mixture(Law):
     def with_parameters(self, values: Mapping[str, float]) -> Law:
         first = self.first.with_parameters(_of_part(values, self.first, 1))
         second = self.second.with_parameters(_of_part(values, self.second, 2))
-        return Mixture(first, second, float(values["weight"]))
+        return replace(self, first=first, second=second, weight=float(values["weight"]))
 
     def parts_at(self, values: Values) -> list[tuple[Law, Values]]:
         """Return the two laws, each with the rows of its own parameters."""

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trackfit.base.types import Floats
+from trackfit.laws.moments import product
+from trackfit.laws.tails import with_sound_tail
 
 if TYPE_CHECKING:
     from scipy.stats.distributions import rv_frozen
@@ -26,6 +28,7 @@ _FARTHEST = 2.0**100  # where the geometric breaks end
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 _ROUNDING = 1e-9  # two integrals that differ by less than this are taken to agree
+_BROKEN_TAIL = 1e-6  # two that differ by more may have met a survival function that is mere noise
 
 _LAGUERRE_NODES = 6  # few are enough, since a far tail is nearly exponential
 _SLOPE_STEP = 1e-6  # relative; the difference of log-densities keeps about ten digits
@@ -55,6 +58,8 @@ def overhang(distribution: "rv_frozen", y: Floats) -> Floats:
     missing = below[-1] - above[0]
     if missing > _ROUNDING and distribution.sf(breaks[-1]) > 0:
         above += missing
+    elif abs(missing) > _BROKEN_TAIL and with_sound_tail(distribution) is not distribution:
+        return overhang(with_sound_tail(distribution), y)
     at_breaks = np.append(below[:-1], above)
     return at_breaks[np.searchsorted(breaks, y)]
 
@@ -74,12 +79,12 @@ def _breaks(distribution: "rv_frozen") -> Floats:
     return points[np.isfinite(points) & (points >= 0)]
 
 
-def far_log_excess(distribution: "rv_frozen", y: Floats) -> Floats:
-    """Return ``log E max(D - y, 0)`` so far in the tail that the excess itself underflows.
+def far_log_integral(distribution: "rv_frozen", y: Floats, power: int) -> Floats:
+    """Return the log of the excess (power 1), or of the survival function (0), where it underflows.
 
-    With f the density and c the rate at which it falls at y, the excess is
-    ``∫ u f(y + u / c) du / c**2``. The integrand is nearly ``u exp(-u)``, which suits
-    Gauss-Laguerre quadrature. The result is -inf where there is no density.
+    With f the density and c the rate at which it falls at y, that is
+    ``∫ u**power f(y + u / c) du / c**(power + 1)``. The density falls nearly as ``exp(-u)``, which
+    suits Gauss-Laguerre quadrature. The result is -inf where there is no density.
     """
     from scipy.special import logsumexp
 
@@ -90,9 +95,9 @@ def far_log_excess(distribution: "rv_frozen", y: Floats) -> Floats:
     with np.errstate(all="ignore"):
         decay = (log_density(y) - log_density(y * (1 + _SLOPE_STEP))) / (_SLOPE_STEP * y)
         sizes = y[:, None] + nodes / decay[:, None]
-        log_terms = log_density(sizes) + nodes + np.log(weights * nodes)
-        log_excess = logsumexp(log_terms, axis=1) - 2 * np.log(decay)
-    return np.where(np.isfinite(log_excess), log_excess, -np.inf)
+        log_terms = log_density(sizes) + nodes + np.log(weights * nodes**power)
+        logs = logsumexp(log_terms, axis=1) - (power + 1) * np.log(decay)
+    return np.where(np.isfinite(logs), logs, -np.inf)
 
 
 class _Cumulative(NamedTuple):
@@ -152,13 +157,29 @@ class Piecewise:
         """Draw sizes."""
         return self.isf(random_state.random(size))
 
-    def moment(self, order: int) -> float:
-        """Return ``E D**order``."""
-        low = self.knots[:-1]
-        high = self.knots[1:]
+    def moment(self, order: int, unit: float = 1.0) -> float:
+        """Return ``E (unit D)**order``."""
+        has_mass = self.masses > 0
+        largest = self.knots[1:][has_mass].max()
+        if largest == 0:
+            return 0.0**order
+        # In units of the largest size no power overflows.
+        low = self.knots[:-1][has_mass] / largest
+        high = self.knots[1:][has_mass] / largest
         # (high**(n + 1) - low**(n + 1)) / (high - low), in a form that also holds for an atom
         quotients = sum(low**k * high ** (order - k) for k in range(order + 1))
-        return float(self.masses @ quotients) / (order + 1)
+        share = float(self.masses[has_mass] @ quotients) / (order + 1)
+        return product([share, *[float(unit * largest)] * order])
+
+    def mean(self) -> float:
+        """Return ``E D``."""
+        return float(self.masses @ (self.knots[:-1] + self.knots[1:])) / 2
+
+    def std(self) -> float:
+        """Return the standard deviation, from the variances between the pieces and within them."""
+        centres = (self.knots[:-1] + self.knots[1:]) / 2
+        variances = (centres - self.mean()) ** 2 + np.diff(self.knots) ** 2 / 12
+        return float(np.sqrt(self.masses @ variances))
 
     def overhang(self, y: Floats) -> Floats:
         """Return the overhang, if the mean is 1."""

@@ -108,12 +108,12 @@ class Transform:
         with np.errstate(all="ignore"):
             while edges[-1] < end and self.standard.sf(edges[-1]) > _SMALLEST_SURVIVAL:
                 edges.append(min(2 * edges[-1], largest))
-        return self.law.mean * np.unique(edges)
+        return self.law.typical_size * np.unique(edges)
 
     @cached_property
     def survival_panels(self) -> Panels:
         """The survival function as polynomial pieces."""
-        return Panels(self.law.sf, self.edges, self.law.mean)
+        return Panels(self.law.sf, self.edges, self.law.typical_size)
 
     def __call__(self, s: Complexes) -> TransformValues:
         """Return both transforms at a vector of s with no negative real part."""
@@ -126,7 +126,11 @@ class Transform:
         if self.half_width is not None:
             return self._of_uniform(s, self.half_width)
         survival = self._of_survival(s)
-        return TransformValues(1 - s * survival, survival)
+        return TransformValues(1 - s * np.where(s == 0, 0, survival), survival)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # What is kept here is large, and is made again when it is needed.
+        return transform_of, (self.law,)
 
     def _of_mixture(self, s: Complexes) -> TransformValues:
         lst = np.zeros_like(s)
