@@ -29,7 +29,11 @@ SAVED_FILES = sorted((Path(__file__).parent / "results" / "format-1").glob("*.js
 def takes_the_same_calls(released, current):
     """Tell whether two signatures differ only by optional arguments that displace none."""
     old = list(released.parameters.values())
-    new = list(current.parameters.values())
+    required = {argument.name for argument in old if argument.default is argument.empty}
+    new = [  # every old call gives a required argument, so a default for it changes none
+        argument.replace(default=argument.empty) if argument.name in required else argument
+        for argument in current.parameters.values()
+    ]
     kept = [argument for argument in new if argument.name in released.parameters]
     added = [argument for argument in new if argument.name not in released.parameters]
     positional = [argument for argument in old if argument.kind is not argument.KEYWORD_ONLY]
@@ -71,6 +75,8 @@ def test_names_and_arguments_are_kept():
     [
         (lambda data, law="gamma", *, seed=0: None, True),
         (lambda data, law="gamma", more=1, *, extra=2, seed=0: None, True),
+        (lambda data=None, law="gamma", *, seed=0: None, True),  # no longer required
+        (lambda data, law, *, seed=0: None, False),  # no longer optional
         (lambda data, law="gamma": None, False),  # removed
         (lambda scans, law="gamma", *, seed=0: None, False),  # renamed
         (lambda data, law="fixed", *, seed=0: None, False),  # another default

@@ -150,7 +150,7 @@ def test_the_cdf_rises_and_is_free_of_the_unit(load, mean, cv):
     [
         (lambda: queues.MGInf(0, laws.Fixed(1)), "rate"),
         (lambda: queues.MGInf(1, "gamma"), "no parameters"),
-        (lambda: queues.MGInf(1, stats.levy()), "finite mean"),
+        (lambda: queues.MGInf(1, stats.levy()).occupancy(), "no steady state"),
         (lambda: FIXED.busy_cdf(math.nan), "real number"),
         (lambda: FIXED.busy_cdf([[1], [1, 2]]), "real number"),
         (lambda: FIXED.occupancy(-1), "from 0"),

@@ -1,15 +1,42 @@
 """Checks of the queues' array arguments, laws and loads."""
 
+import math
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
-from trackfit.laws import Law
-from trackfit.laws.catalogue import as_law
+from trackfit.laws import Law, Scipy
+from trackfit.laws.definitions import checked
+from trackfit.laws.given import checked_distribution
+from trackfit.laws.moments import has_moment
+from trackfit.queues.infinite_mean import InfiniteMean
+
+Size = int | tuple[int, ...] | None
 
 _LEAST_LOAD = 1e-100  # so that products with it do not underflow
+_MOST_DRAWS = 1e8  # in one call, which is 800 MB
+
+
+def floats(name: str, values: ArrayLike) -> Floats:
+    """Return a number or an array of them as floats. NaN passes, as it does in scipy.stats."""
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {values!r}; give a number or an array of them") from None
+
+
+def checked_shape(size: Size) -> tuple[int, ...]:
+    """Return the shape of an array of draws, which is empty for a single one."""
+    if size is None:
+        return ()
+    lengths: Any = size if np.iterable(size) else [size]
+    shape = tuple(checks.whole("size", length) for length in lengths)
+    checks.whole("size", math.prod(shape), 0, _MOST_DRAWS)
+    return shape
 
 
 def reals(name: str, values: ArrayLike, low: float = -np.inf, high: float = np.inf) -> Floats:
@@ -51,9 +78,17 @@ def service_law(law: Law, rate: float) -> Law:
         raise InputError(
             f"the law {law!r} has no parameters; give a law such as laws.Gamma(mean=1.0, cv=0.4)"
         )
-    return as_law(law).at_density(rate)
+    if isinstance(law, Law):
+        return checked(law.at_density(rate))
+    distribution = checked_distribution(law)
+    return Scipy(distribution) if has_moment(distribution, 1) else InfiniteMean(distribution)
 
 
 def check_load(load: float, most: float) -> None:
     """Refuse a load that the queue's formulas cannot hold."""
+    if load == np.inf:
+        raise InputError(
+            "the load, rate times mean, is infinite, so there is no steady state; "
+            "give a law with a finite mean"
+        )
     checks.number("the load, rate times mean,", load, _LEAST_LOAD, most)

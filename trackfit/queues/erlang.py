@@ -17,7 +17,7 @@ from trackfit.laws import Law
 from trackfit.queues.arguments import broadcast, check_load, counts, reals, service_law
 
 if TYPE_CHECKING:
-    from scipy.stats.distributions import rv_frozen
+    from trackfit.queues.frozen import Occupancy, Residual
 
 _MOST = 1e10  # servers, or load: the work and the memory grow as its square root
 _LEAST_LOSS = 1e-300  # that can be asked for
@@ -166,7 +166,7 @@ class ErlangLoss:
         """The probability that a customer is lost, from `erlang_b`."""
         return float(erlang_b(self.servers, self.load))
 
-    def occupancy(self) -> "rv_frozen":
+    def occupancy(self) -> "Occupancy":
         """Return the law of the number of busy servers.
 
         Returns
@@ -174,7 +174,7 @@ class ErlangLoss:
         frozen scipy.stats distribution
             The Poisson law cut off at n: ``p_i = p_0 ρ**i / i!``.
         """
-        from trackfit.queues.distributions import occupancy_law
+        from trackfit.queues.frozen import Occupancy
 
         mode = min(self.servers, int(self.load))
         reach = int(_REACH_SIGMAS * math.sqrt(self.load)) + _REACH_MARGIN
@@ -184,9 +184,9 @@ class ErlangLoss:
         downwards = np.cumprod(np.arange(mode, fewest, -1) / self.load)
         upwards = np.cumprod(self.load / np.arange(mode + 1, most + 1))
         weights = np.concatenate([downwards[::-1], [1.0], upwards])
-        return occupancy_law(fewest, weights / weights.sum())
+        return Occupancy(f"{self!r}.occupancy()", fewest, weights / weights.sum())
 
-    def residual(self) -> "rv_frozen":
+    def residual(self) -> "Residual":
         """Return the law of a busy server's remaining time.
 
         Returns
@@ -194,6 +194,6 @@ class ErlangLoss:
         frozen scipy.stats distribution
             Its density is ``P(D > x) / mean``. The times of different servers are independent.
         """
-        from trackfit.queues.distributions import residual_law
+        from trackfit.queues.frozen import Residual
 
-        return residual_law(self.law)
+        return Residual(f"{self!r}.residual()", self.law)

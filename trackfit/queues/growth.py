@@ -13,8 +13,8 @@ import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
-from trackfit.laws.panels import Panels
-from trackfit.laws.quadrature import Piecewise
+from trackfit.laws.panels import Panels, gauss_rule
+from trackfit.laws.quadrature import Piecewise, far_log_integral
 from trackfit.laws.transform import Transform
 
 if TYPE_CHECKING:
@@ -30,6 +30,8 @@ _LOG_NEGLIGIBLE = -50  # 2e-22, where the integrand starts from 1
 _LOG_OVERFLOW = 690  # floats end at exp(709)
 _LOG_HIDDEN = 650  # past this c y, a survival function that has underflowed may still count
 
+_DECAY_EDGES = np.arange(0, 40, 0.5)  # over the slow rate; past them its decay is under rounding
+
 _POLE_ROUNDING = 1e-15  # a rate this near the gamma law's pole is on it
 _JUST_BEFORE = 1 - 1e-9  # the survival function may drop to 0 at an edge
 
@@ -38,10 +40,41 @@ def growth(transform: Transform, rate: float) -> float:
     """Return ``(E exp(rate D) - 1) / rate``, which is ``∫ exp(rate x) P(D > x) dx``."""
     if transform.parts:
         return sum(weight * growth(part, rate) for weight, part in transform.parts)
+    if transform.law.mean == math.inf:
+        return math.inf
     with np.errstate(all="ignore"):
         if transform.gamma_shape is not None:
             return _gamma_growth(transform.gamma_shape, transform.law.mean, rate)
-        return _integrated_growth(transform, rate)
+        integrand = _integrand(transform, rate)
+        if integrand is None:
+            return math.inf
+        return transform.law.mean * float(integrand.integral(math.inf))
+
+
+def growth_rule(transform: Transform, rate: float, slow_rate: float) -> tuple[Floats, Floats]:
+    """Return nodes, and logarithms of weights that hold ``P(D > x)``, if `growth` is finite.
+
+    They integrate a function that grows no faster than ``exp(rate x)``, and is a smooth one of
+    ``exp(-slow_rate x)``.
+    """
+    if transform.parts:
+        nodes = []
+        log_weights = []
+        for weight, part in transform.parts:
+            part_nodes, part_logs = growth_rule(part, rate, slow_rate)
+            nodes.append(part_nodes)
+            log_weights.append(math.log(weight) + part_logs)
+        return np.concatenate(nodes), np.concatenate(log_weights)
+    mean = transform.law.mean
+    with np.errstate(all="ignore"):
+        integrand = _integrand(transform, rate)
+        if integrand is None:  # it overflows
+            return np.array([mean]), np.array([math.inf])
+        edges = np.union1d(integrand.edges, transform.survival_panels.edges / mean)
+        edges = np.union1d(edges, np.minimum(_DECAY_EDGES / (slow_rate * mean), edges[-1]))
+        y, weights = (part.ravel() for part in gauss_rule(edges[:-1], edges[1:]))
+        logs = np.log(mean * weights) + _log_survival(transform.standard, y)
+    return mean * y[logs > -np.inf], logs[logs > -np.inf]
 
 
 def _gamma_growth(shape: float, mean: float, rate: float) -> float:
@@ -52,7 +85,8 @@ def _gamma_growth(shape: float, mean: float, rate: float) -> float:
     return float(np.expm1(-shape * math.log1p(-c / shape))) / rate
 
 
-def _integrated_growth(transform: Transform, rate: float) -> float:
+def _integrand(transform: Transform, rate: float) -> Panels | None:
+    """Return ``exp(c y) P(D > y)`` as polynomial pieces, or None if its integral is infinite."""
     law = transform.law
     standard = transform.standard
     c = rate * law.mean
@@ -60,7 +94,7 @@ def _integrated_growth(transform: Transform, rate: float) -> float:
 
     if not isinstance(standard, Piecewise) and standard.support()[1] == math.inf:
         if _diverges(standard, c):
-            return math.inf
+            return None
         tail_edges = _edges_until_spent(standard, c)
         if tail_edges is None:
             raise InputError(
@@ -70,15 +104,18 @@ def _integrated_growth(transform: Transform, rate: float) -> float:
         edges = np.union1d(edges[edges < tail_edges[-1]], tail_edges)
 
     if np.nanmax(c * edges + _log_survival(standard, edges * _JUST_BEFORE)) > _LOG_OVERFLOW:
-        return math.inf
-    integrand = Panels(lambda y: np.exp(c * y + _log_survival(standard, y)), edges, 1.0)
-    return law.mean * float(integrand.integral(math.inf))
+        return None
+    return Panels(lambda y: np.exp(c * y + _log_survival(standard, y)), edges, 1.0)
 
 
 def _log_survival(standard: "rv_frozen | Piecewise", y: Floats) -> Floats:
-    if hasattr(standard, "logsf"):
-        return standard.logsf(y)
-    return np.log(standard.sf(y))
+    if isinstance(standard, Piecewise) or not hasattr(standard, "logsf"):
+        return np.log(standard.sf(y))
+    logs = np.array(standard.logsf(y))
+    is_lost = ~(logs > -_LOG_HIDDEN)  # scipy's logsf is often the log of an sf that underflows
+    if is_lost.any() and standard.support()[1] == math.inf:
+        logs[is_lost] = far_log_integral(standard, y[is_lost], power=0)
+    return logs
 
 
 def _diverges(standard: "rv_frozen", c: float) -> bool:

@@ -19,8 +19,8 @@ import numpy as np
 from trackfit.base.types import Complexes, Floats
 from trackfit.laws import Law
 from trackfit.laws.panels import Panels, gauss_rule
-from trackfit.queues.inversion import TransformFunction, invert
-from trackfit.queues.period import Cycle, PeriodWithDensity
+from trackfit.queues.inversion import Remembered, TransformFunction, invert
+from trackfit.queues.period import Cycle, Period
 from trackfit.queues.simulate import infinite_server_periods
 from trackfit.queues.sizes import Atoms, sizes_of
 
@@ -29,6 +29,8 @@ _MOST_KINKED_ATOMS = 30  # each pair of them makes a kink, so the cost grows as 
 # A time that falls on a jump is moved this share to the right, past any rounding.
 _PAST_JUMP = 4e-15
 _PAST_ATOM = 1e-14
+
+_POWER_ROUNDING = 1e-9  # a power this near 1 is 1
 
 
 class Emptiness:
@@ -53,6 +55,21 @@ class Emptiness:
         return -self.probability(t) * np.expm1(-self.rate * self.law.excess(t))
 
     @cached_property
+    def time_empty(self) -> float:
+        """``∫ p00`` over all time. It is finite only if the mean service is not.
+
+        Past the panels R falls as a power, and ``p00`` as ``t**-γ`` with ``γ = λ t R(t)``.
+        """
+        if self.load < math.inf:
+            return math.inf
+        end = self.surplus_panels.edges[-1]
+        last = self.sizes.transform.edges[-2]  # R is still known there
+        gamma = self.rate * last * float(self.law.sf(last))
+        if gamma <= 1 + _POWER_ROUNDING:
+            return math.inf
+        return float(self.surplus_panels.integral(end) + end * self.probability(end) / (gamma - 1))
+
+    @cached_property
     def decline_panels(self) -> Panels:
         """The decline as polynomial pieces."""
         return self._panels(self.decline)
@@ -64,8 +81,8 @@ class Emptiness:
 
     def _panels(self, function: Callable[[Floats], Floats]) -> Panels:
         # At a high load both functions are spent long before a typical size.
-        scale = min(self.law.mean, 1 / self.rate)
-        early_edges = scale * 2.0 ** np.arange(math.log2(self.law.mean / scale))
+        scale = min(self.law.typical_size, 1 / self.rate)
+        early_edges = scale * 2.0 ** np.arange(math.log2(self.law.typical_size / scale))
         edges = np.union1d(self.sizes.transform.survival_panels.edges, early_edges)
         return Panels(function, edges, scale)
 
@@ -100,14 +117,25 @@ class _Kinks(NamedTuple):
         return total
 
 
-class BusyPeriod(PeriodWithDensity):
+class BusyPeriod(Period):
     """The busy period of M/G/∞."""
 
-    def __init__(self, emptiness: Emptiness) -> None:
+    def __init__(self, origin: str, emptiness: Emptiness) -> None:
+        self._origin = origin
         self._emptiness = emptiness
         self._rate = emptiness.rate
         self._law = emptiness.law
         self._sizes = emptiness.sizes
+        self._smooth_part = Remembered(self._smooth_laplace)
+
+    def support(self) -> tuple[float, float]:
+        return self._sizes.smallest, math.inf
+
+    def _atom_times(self, until: float) -> Floats:
+        return self._sizes.atoms.sizes
+
+    def _typical_time(self) -> float:
+        return self._law.typical_size
 
     @cached_property
     def _atoms(self) -> Atoms:
@@ -125,21 +153,22 @@ class BusyPeriod(PeriodWithDensity):
         return _Transforms(decline, complement=decline * factor)
 
     def _lst(self, s: Complexes) -> Complexes:
-        return 1 - self._transforms(s).complement
+        never_ends = 1 / (self._rate * self._emptiness.time_empty)
+        return 1 - np.where(s == 0, never_ends, self._transforms(s).complement)
 
     def _mass_at_zero(self) -> float:
         return float(self._law.cdf(0.0))
 
     def _sf(self, t: Floats) -> Floats:
         """Return ``k / λ + k * T``. The first term holds every jump, and needs no inversion."""
-        kinks = self._sharpest_kinks()
-
-        def smooth_part(s: Complexes) -> Complexes:
-            transforms = self._transforms(s)
-            return transforms.decline * transforms.complement / s - kinks.laplace(s)
-
         first_term = self._emptiness.decline(t) / self._rate
-        return first_term + invert(smooth_part, t, self._sizes.ripple) + kinks.at(t)
+        smooth_part = invert(self._smooth_part, t, self._sizes.ripple)
+        return first_term + smooth_part + self._sharpest_kinks().at(t)
+
+    def _smooth_laplace(self, s: Complexes) -> Complexes:
+        """Return the Laplace transform of ``k * T``, less its sharpest kinks."""
+        transforms = self._transforms(s)
+        return transforms.decline * transforms.complement / s - self._sharpest_kinks().laplace(s)
 
     def _sharpest_kinks(self) -> _Kinks:
         """T rises from 0 to 1 at the time 0, and drops at each atom."""
@@ -176,14 +205,17 @@ class BusyPeriod(PeriodWithDensity):
             values[since >= 0] += mass * kernel(since[since >= 0])
         return values
 
-    def _moments(self, order: int) -> Floats:
-        """Solve the renewal equation for the moments of λT, which give those of the period."""
-        of_decline = self._decline_moments(order)
+    def _moment(self, order: int, unit: float) -> float:
+        """Solve the renewal equation for the moments of T, which give those of the period."""
+        if self._emptiness.load == math.inf:
+            return math.inf
+        of_decline = [moment / unit**j for j, moment in enumerate(self._decline_moments(order))]
         of_survival: list[float] = []
         for j in range(order):
             convolved = sum(math.comb(j, i) * of_decline[j - i] * of_survival[i] for i in range(j))
-            of_survival.append(np.exp(self._emptiness.load) * (of_decline[j] + convolved))
-        return np.append(1.0, np.arange(1, order + 1) * np.array(of_survival) / self._rate)
+            direct = of_decline[j] / (self._rate * unit)
+            of_survival.append(np.exp(self._emptiness.load) * (direct + convolved))
+        return order * of_survival[-1]
 
     def _decline_moments(self, count: int) -> list[float]:
         """Return ``∫ t**j k(t) dt`` for j below ``count``.
@@ -214,7 +246,14 @@ class BusyCycle(Cycle):
     busy: BusyPeriod
 
     def _sf(self, t: Floats) -> Floats:
-        return invert(lambda s: (1 - self._lst(s)) / s, t, self.busy._sizes.ripple)
+        return invert(self._survival, t, self.busy._sizes.ripple)
+
+    @cached_property
+    def _survival(self) -> Remembered:
+        return Remembered(self._survival_laplace)
+
+    def _survival_laplace(self, s: Complexes) -> Complexes:
+        return (1 - self._lst(s)) / s
 
     def _pdf(self, t: Floats) -> Floats:
         return self.busy._convolved(self._gap_pdf, self.gap_lst, t)

@@ -21,6 +21,7 @@ from trackfit.base.jit import compiled
 from trackfit.base.types import Complexes, Floats
 from trackfit.laws import Law
 from trackfit.laws.panels import gauss_rule
+from trackfit.laws.transform import Transform
 from trackfit.queues.growth import growth
 from trackfit.queues.simulate import Rule
 from trackfit.queues.sizes import Sizes, sizes_of
@@ -30,7 +31,7 @@ from trackfit.queues.sizes import Sizes, sizes_of
 _LEAST_SUCCESS_IN_CLOSED_FORM = 1e-250
 _LEAST_SUCCESS = 1e-8
 
-# The edges of the quadrature for the same draw, in units of 1 / σ. At the last, exp(-σ u) is 0.
+# The edges of a quadrature against exp(-σ u), in units of 1 / σ. At the last, that is 0.
 _LAST_EDGE = 750
 _DECAY_EDGES = np.append(np.arange(0, 4, 0.5), np.arange(4, _LAST_EDGE))
 _NEGLIGIBLE_DECAY = 38  # exp(-38) is 3e-17
@@ -81,6 +82,14 @@ class Task:
         success = float(at_sigma.lst[0].real)
         return mean_attempt / success
 
+    def has_moment(self, order: int) -> bool:
+        """Tell whether the time for which it holds the server has a finite moment of this order."""
+        if self.law is None or self.rule in (Rule.LOST, Rule.NEW_DRAW):
+            return True
+        if self.rule == Rule.RESUME:
+            return self.law.moment(order) < np.inf
+        return growth(self.sizes.transform, order * self.sigma) < np.inf
+
     def complement(self, s: Complexes, pause: Complexes, atoms_only: bool) -> Complexes:
         """Return one less the transform of the time until the task is over, or of its atoms.
 
@@ -95,7 +104,8 @@ class Task:
             # Unless the task resumes, an interruption cuts it at a time that has a density.
             return 1 - self.sizes.atoms.lst(epsilon if self.rule == Rule.RESUME else z)
         if self.rule == Rule.RESUME:
-            return epsilon * self.sizes.transform(epsilon).survival
+            # At ε = 0 the second factor is the mean, which may be infinite.
+            return epsilon * np.where(epsilon == 0, 0, self.sizes.transform(epsilon).survival)
         if self.rule == Rule.SAME_DRAW:
             return self._same_draw(z, epsilon)
         at_z = self.sizes.transform(z)
@@ -142,13 +152,17 @@ class Task:
 
     @cached_property
     def _quadrature(self) -> tuple[Floats, Floats]:
-        """Nodes that resolve the law and ``exp(-z u)``, and weights that include ``P(D > u)``."""
-        survival = self.sizes.transform.survival_panels
-        edges = np.union1d(survival.edges, _DECAY_EDGES / self.sigma)
-        edges = edges[edges <= min(survival.edges[-1], _LAST_EDGE / self.sigma)]
-        nodes, weights = gauss_rule(edges[:-1], edges[1:])
-        weights = weights * survival.function(nodes)
-        return nodes[weights > 0], weights[weights > 0]
+        return decay_rule(self.sizes.transform, self.sigma)
+
+
+def decay_rule(transform: Transform, rate: float) -> tuple[Floats, Floats]:
+    """Return nodes that resolve a law and ``exp(-rate u)``, and weights that hold ``P(D > u)``."""
+    survival = transform.survival_panels
+    edges = np.union1d(survival.edges, _DECAY_EDGES / rate)
+    edges = edges[edges <= min(survival.edges[-1], _LAST_EDGE / rate)]
+    nodes, weights = gauss_rule(edges[:-1], edges[1:])
+    weights = weights * survival.function(nodes)
+    return nodes[weights > 0], weights[weights > 0]
 
 
 @compiled

@@ -12,7 +12,7 @@ import math
 import warnings
 from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,7 @@ _KINK_CAUTION = 5  # just beside a kink, extrapolation leaves more error than it
 _RIPPLE_CAUTION = 4  # the shortest of the three sums must still reach the ripple
 _PROBE_PHASES = np.linspace(0.1, 0.25, 7)  # shares of the period that span the octave
 _BLOCK = 2**20  # times by terms in one matrix, which is 16 MB
+_MOST_REMEMBERED = 2**18  # values of one transform, which is 8 MB with their points
 
 LATTICE_REACH = 2**15  # steps out to which atoms are inverted exactly
 _RATIO_ROUNDING = 1e-13  # sizes whose ratio is this near a fraction share a step
@@ -53,6 +54,25 @@ class _Sums(NamedTuple):
     quarter: Complexes
     half: Complexes
     whole: Complexes
+
+
+class Remembered:
+    """A transform that keeps its values, since a search inverts it on the same points often."""
+
+    def __init__(self, transform: TransformFunction) -> None:
+        self._transform = transform
+        self._values: dict[bytes, Complexes] = {}
+
+    def __call__(self, s: Complexes) -> Complexes:
+        key = s.tobytes()
+        if key not in self._values:
+            if sum(map(len, self._values.values())) > _MOST_REMEMBERED:
+                self._values.clear()
+            self._values[key] = self._transform(s)
+        return self._values[key]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Remembered, (self._transform,)
 
 
 def invert(

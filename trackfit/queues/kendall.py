@@ -80,6 +80,14 @@ def busy_complement(
     return np.concatenate([_JointNewton(classes, atoms_only).solve(block) for block in blocks])
 
 
+def service_root(classes: list[PriorityClass], s: float) -> float:
+    """Return ``1 - y`` of the last of these classes, at a positive s."""
+    newton = _JointNewton(classes, atoms_only=False)
+    newton.solve(np.array([s], complex))
+    _, root = newton.last_roots[len(classes)]
+    return float(root.value[0].real)
+
+
 class _Tangent(NamedTuple):
     """A complement, and its slope by its argument."""
 

@@ -1,19 +1,16 @@
 """M/G/1: one server, and room for all to wait."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from trackfit.base import checks
-from trackfit.base.types import Complexes, Floats
+from trackfit.base.types import Complexes
 from trackfit.laws import Law
 from trackfit.laws.transform import transform_of
 from trackfit.queues.arguments import service_law
 from trackfit.queues.interruptions import Task
 from trackfit.queues.kendall import PriorityClass
-from trackfit.queues.period import BusyQueue, PeriodWithMoments
+from trackfit.queues.period import BusyQueue, Period
 from trackfit.queues.priority_periods import PriorityPeriod
 from trackfit.queues.simulate import PeriodKind, Rule
 
@@ -63,24 +60,21 @@ class MG1(BusyQueue):
         return self.rate * self.law.mean
 
     @cached_property
-    def busy(self) -> PeriodWithMoments:
-        """The busy period, whose mean is ``law.mean / (1 - load)``.
-
-        It has ``lst``, ``cdf``, ``sf``, ``mean``, ``var``, ``std``, ``moment`` and ``rvs``.
-        """
-        return _BusyPeriod(self.rate, self.law)
+    def busy(self) -> Period:
+        """The busy period, whose mean is ``law.mean / (1 - load)``."""
+        return _BusyPeriod(f"{self!r}.busy", self.rate, self.law)
 
 
-class _BusyPeriod(PeriodWithMoments, PriorityPeriod):
+class _BusyPeriod(PriorityPeriod):
     """The busy period of a priority queue with one class and no orientation."""
 
-    def __init__(self, rate: float, law: Law) -> None:
+    def __init__(self, origin: str, rate: float, law: Law) -> None:
         only_class = PriorityClass(
             rate,
             orientation=Task(None, 0.0, Rule.RESUME),
             service=Task(law, 0.0, Rule.RESUME),
         )
-        super().__init__([only_class], PeriodKind.BUSY)
+        super().__init__(origin, [only_class], PeriodKind.BUSY)
         self._rate = rate
         self._law = law
 
@@ -88,30 +82,3 @@ class _BusyPeriod(PeriodWithMoments, PriorityPeriod):
         # One more pass through Kendall's equation restores the digits of a tiny transform.
         root = super()._lst(s)
         return transform_of(self._law)(s + self._rate * (1 - root)).lst
-
-    def _moments(self, order: int) -> Floats:
-        """Solve Kendall's equation as power series in -s, with moments over factorials as terms."""
-        load = self._rate * self._law.mean
-        factorials = np.cumprod(np.append(1.0, np.arange(1.0, order + 1)))
-        service = [self._law.moment(n) / factorials[n] for n in range(order + 1)]
-        busy = np.zeros(order + 1)
-        for n in range(1, order + 1):
-            argument = self._rate * busy[: n + 1]
-            argument[1] += 1
-            # busy[n] is still 0 in the argument. It would add load * busy[n] to the right side.
-            known = _last_term_of_composition(service, argument)
-            busy[n] = known / (1 - load) if load < 1 else math.inf
-        moments = busy * factorials
-        moments[0] = 1.0
-        return moments
-
-
-def _last_term_of_composition(outer: list[float], inner: Floats) -> float:
-    """Return term n of the series ``outer(inner(x))``, given terms 0..n of ``inner``, from 0."""
-    n = len(inner) - 1
-    power: Floats = np.ones(1)
-    total = 0.0
-    for j in range(1, n + 1):
-        power = np.convolve(power, inner)[: n + 1]
-        total += outer[j] * power[n]
-    return total

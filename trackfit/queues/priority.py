@@ -116,13 +116,30 @@ class SwitchoverPriority(BusyQueue):
     def busy(self) -> PriorityPeriod:
         """The time from an arrival at the idle server until it is idle again.
 
-        It has ``lst``, ``cdf``, ``sf``, ``mean`` and ``rvs``. The paper stops before it. Let ν and
+        The paper defines it, but stops before its transform. Let ν and
         h be the transforms of the two cycles of class k, and y the smallest root of ``y = h(v)``,
         where ``v = s + a (1 - y)``. The busy period of classes 1..k then has the transform::
 
             (σ π(s + a) + σ (π(v) - π(s + a)) ν(v) + a ν(v) y) / (σ + a)
         """
-        return PriorityPeriod(self._classes, PeriodKind.BUSY)
+        return PriorityPeriod(f"{self!r}.busy", self._classes, PeriodKind.BUSY)
+
+    def busy_period(self, k: int) -> Period:
+        """Return Π_k, the busy period of the classes 1 to k (Definition 2.3 of Groza and others).
+
+        It runs from an arrival of one of them, when none is present, until none is again. The lower
+        classes have no effect on it. For the last class it is `busy`.
+
+        Parameters
+        ----------
+        k : int
+            The class, from 1.
+
+        Returns
+        -------
+        Period
+        """
+        return self._period("busy_period", k, PeriodKind.BUSY)
 
     def orientation_cycle(self, k: int) -> Period:
         """Return the time from the start of an orientation to class k until it can be served.
@@ -142,9 +159,8 @@ class SwitchoverPriority(BusyQueue):
         Returns
         -------
         Period
-            It has ``lst``, ``cdf``, ``sf``, ``mean`` and ``rvs``.
         """
-        return PriorityPeriod(self._classes_down_to(k), PeriodKind.ORIENTATION)
+        return self._period("orientation_cycle", k, PeriodKind.ORIENTATION)
 
     def service_cycle(self, k: int) -> Period:
         """Return the time from the start of a service of class k until the next could start.
@@ -166,9 +182,8 @@ class SwitchoverPriority(BusyQueue):
         Returns
         -------
         Period
-            It has ``lst``, ``cdf``, ``sf``, ``mean`` and ``rvs``.
         """
-        return PriorityPeriod(self._classes_down_to(k), PeriodKind.SERVICE)
+        return self._period("service_cycle", k, PeriodKind.SERVICE)
 
     @cached_property
     def _classes(self) -> list[PriorityClass]:
@@ -181,8 +196,9 @@ class SwitchoverPriority(BusyQueue):
             classes.append(PriorityClass(rate, orientation, service))
         return classes
 
-    def _classes_down_to(self, k: int) -> list[PriorityClass]:
-        return self._classes[: checks.whole("the class k", k, 1, len(self.rates))]
+    def _period(self, method: str, k: int, kind: PeriodKind) -> Period:
+        k = checks.whole("the class k", k, 1, len(self.rates))
+        return PriorityPeriod(f"{self!r}.{method}({k})", self._classes[:k], kind)
 
 
 def _listed(name: str, values: Iterable[_Entry]) -> list[_Entry]:

@@ -12,10 +12,16 @@ from trackfit.queues import inversion
 from trackfit.queues.interruptions import Task
 from trackfit.queues.kendall import PriorityClass, busy_complement
 from trackfit.queues.period import Period
+from trackfit.queues.priority_moments import period_moment
+from trackfit.queues.priority_onset import Onset, onset
 from trackfit.queues.simulate import PeriodKind, priority_periods
 
-_NEARLY_INFINITE = 1e200  # at this s only the atom at 0 is left of a transform
 _NEGLIGIBLE_ATOMS = 1e-14  # a share of a transform that is only rounding
+
+# An inverted density errs by about 1e-13 / t. Under this share of the shortest typical time, its
+# limit at 0 is nearer the truth.
+_NEAR_ZERO = 1e-8
+_PAST_JUMP = 4e-15  # a time that falls on a jump is moved this share to the right
 
 
 class Workload(NamedTuple):
@@ -40,12 +46,19 @@ def workload(classes: list[PriorityClass]) -> Workload:
     for k, own in enumerate(classes):
         sigma = own.rate_above
         orienting = own.orientation.mean_work
-        load += own.rate * own.service.mean_work * (1 + overhead) * (1 + sigma * orienting)
+        load += own.rate * _service_work(own) * (1 + overhead)
         if orienting:
             # The chance that a customer of this class comes during a busy period of those above.
             joins = float(busy_complement(classes[:k], np.array([own.rate], complex))[0].real)
             overhead += (1 + overhead) * (sigma * joins + own.rate) * orienting
     return Workload(load, overhead)
+
+
+def _service_work(own: PriorityClass) -> float:
+    """Return the mean time of a service, with the orientations after its interruptions."""
+    if not own.rate_above:
+        return own.service.mean_work
+    return own.service.mean_work * (1 + own.rate_above * own.orientation.mean_work)
 
 
 class PriorityPeriod(Period):
@@ -57,7 +70,8 @@ class PriorityPeriod(Period):
         That of the classes whose busy period is part of this period.
     """
 
-    def __init__(self, classes: list[PriorityClass], kind: PeriodKind) -> None:
+    def __init__(self, origin: str, classes: list[PriorityClass], kind: PeriodKind) -> None:
+        self._origin = origin
         self._classes = classes
         self._kind = kind
         self._last = classes[-1]
@@ -66,14 +80,43 @@ class PriorityPeriod(Period):
         tasks = _tasks(classes)
         if kind == PeriodKind.ORIENTATION:
             tasks.remove(self._last.service)
+        if kind == PeriodKind.SERVICE and not self._last.rate_above:
+            tasks.remove(self._last.orientation)
+        if kind == PeriodKind.ORIENTATION and self._last.orientation.law is None:
+            tasks.clear()
+        self._tasks = tasks  # those that can be part of the period
         self._sizes = [task.sizes for task in tasks if task.law is not None]
+
+        self._whole = inversion.Remembered(self._lst)
+        self._atoms = inversion.Remembered(self._atoms_lst)
 
     @cached_property
     def workload(self) -> Workload:
         return workload(self._nested)
 
-    def mean(self) -> float:
-        """Return the mean, which may be infinite."""
+    @cached_property
+    def _onset(self) -> Onset:
+        return onset(self._classes, self._kind)
+
+    def support(self) -> tuple[float, float]:
+        if not self._sizes:
+            return 0.0, 0.0
+        if not self._nested:  # nothing interrupts the one task
+            return self._onset.least, float(self._sizes[0].law.isf(0.0))
+        return self._onset.least, math.inf
+
+    def _typical_time(self) -> float:
+        return max((sizes.law.typical_size for sizes in self._sizes), default=1.0)
+
+    def _moment(self, order: int, unit: float) -> float:
+        mean = self._mean()
+        if order == 1 or mean in (0, math.inf):
+            return mean / unit
+        if not all(task.has_moment(order) for task in self._tasks):
+            return math.inf
+        return period_moment(self._classes, self._kind, order) / unit**order
+
+    def _mean(self) -> float:
         load, overhead = self.workload
         sigma = self._last.rate_above
         orienting = self._last.orientation.mean_work
@@ -84,10 +127,8 @@ class PriorityPeriod(Period):
         if self._kind == PeriodKind.BUSY:
             return (load + overhead) / (1 - load) / (sigma + self._last.rate)
         if self._kind == PeriodKind.ORIENTATION:
-            own_work = orienting
-        else:
-            own_work = self._last.service.mean_work * (1 + sigma * orienting)
-        return own_work * (1 + overhead) / (1 - load)
+            return orienting * (1 + overhead) / (1 - load)
+        return _service_work(self._last) * (1 + overhead) / (1 - load)
 
     def _lst(self, s: Complexes) -> Complexes:
         # A stable queue's busy period ends for certain, so at s = 0 there is nothing to solve.
@@ -104,7 +145,7 @@ class PriorityPeriod(Period):
         return self._from_busy(s, busy, atoms_only=True)
 
     def _continuous_lst(self, s: Complexes) -> Complexes:
-        return self._lst(s) - self._atoms_lst(s)
+        return self._whole(s) - self._atoms(s)
 
     def _from_busy(self, s: Complexes, busy: Complexes, atoms_only: bool) -> Complexes:
         """Return the transform, given the complement of the nested classes' busy period."""
@@ -116,26 +157,91 @@ class PriorityPeriod(Period):
         return 1 - cycles.service
 
     def _mass_at_zero(self) -> float:
-        return self._atoms_at(_NEARLY_INFINITE)
+        return self._onset.atom
 
     def _atoms_at(self, s: float) -> float:
         return float(self._atoms_lst(np.array([s], complex))[0].real)
 
     def _sf(self, t: Floats) -> Floats:
+        if not self._nested and self._sizes:  # nothing interrupts the one task
+            return self._sizes[0].law.sf(t * (1 + _PAST_JUMP))
         # Jumps defeat a Fourier series, so the atoms are inverted apart, on their lattice.
-        has_jumps = self._atoms_at(1 / t.max()) - self._mass_at_zero() > _NEGLIGIBLE_ATOMS
+        has_jumps = self._has_jumps(t.max())
         step = self._lattice_step() if has_jumps else 0.0
         cdf = np.empty(t.shape)
         for end, here in inversion.octaves(t):
-            ripple = max((sizes.ripple(end) for sizes in self._sizes), default=0.0)
+            ripple = self._ripple(end)
             if end < step * inversion.LATTICE_REACH:
-                cdf[here] = inversion.lattice_cdf(self._atoms_lst, t[here], end, step)
+                cdf[here] = inversion.lattice_cdf(self._atoms, t[here], end, step)
                 cdf[here] += inversion.invert_octave(self._continuous_lst, t[here], end, ripple)
             elif has_jumps:  # off a lattice they ripple at every frequency
-                cdf[here] = inversion.invert_octave(self._lst, t[here], end, math.inf)
+                cdf[here] = inversion.invert_octave(self._whole, t[here], end, math.inf)
             else:
-                cdf[here] = inversion.invert_octave(self._lst, t[here], end, ripple)
+                cdf[here] = inversion.invert_octave(self._whole, t[here], end, ripple)
         return 1 - cdf
+
+    def _pdf(self, t: Floats) -> Floats:
+        """Invert the continuous part, less that in which one task runs undisturbed."""
+        if not self._sizes:
+            return np.zeros(t.shape)
+        values = self._undisturbed_pdf(t)
+        if not self._nested:
+            return values
+        shortest = min(sizes.law.typical_size for sizes in self._sizes)
+        shortest = min(shortest, 1 / (self._last.rate + self._last.rate_above))
+        limit = self._onset.density
+        is_early = t < _NEAR_ZERO * shortest if math.isfinite(limit) else t == 0
+        if math.isfinite(limit):
+            values[is_early] += limit - self._undisturbed_pdf(np.zeros(1))
+        else:
+            values[is_early] = limit
+        later = t[~is_early]
+        values[~is_early] += inversion.invert(self._disturbed, later, self._ripple, density=True)
+        return values
+
+    @cached_property
+    def _lone_task(self) -> tuple[Task, float] | None:
+        """The task that may be the whole period, if any, and the rate of what prevents that."""
+        own = self._last
+        if self._kind == PeriodKind.ORIENTATION:
+            return own.orientation, own.rate_above
+        if self._kind == PeriodKind.SERVICE:
+            return own.service, own.rate_above
+        return (own.service, own.rate) if len(self._sizes) == 1 else None
+
+    def _undisturbed_pdf(self, t: Floats) -> Floats:
+        if self._lone_task is None:
+            return np.zeros(t.shape)
+        task, rate = self._lone_task
+        with np.errstate(all="ignore"):
+            return np.exp(-rate * t) * task.sizes.law.pdf(t * (1 + _PAST_JUMP))
+
+    def _disturbed(self, s: Complexes) -> Complexes:
+        """Return the transform of the density, less `_undisturbed_pdf`."""
+        if self._lone_task is None:
+            return self._continuous_lst(s)
+        task, rate = self._lone_task
+        undisturbed = task.sizes.transform(s + rate).lst - task.sizes.atoms.lst(s + rate)
+        return self._continuous_lst(s) - undisturbed
+
+    def _ripple(self, t: float) -> float:
+        return max((sizes.ripple(t) for sizes in self._sizes), default=0.0)
+
+    def _has_jumps(self, until: float) -> bool:
+        """Tell whether there are atoms past 0 that matter up to this time."""
+        if not any(sizes.atoms.sizes.any() for sizes in self._sizes):
+            return False
+        return self._atoms_at(1 / until) - self._mass_at_zero() > _NEGLIGIBLE_ATOMS
+
+    def _atom_times(self, until: float) -> Floats:
+        at_zero = np.zeros(1) if self._mass_at_zero() else np.empty(0)
+        if not self._has_jumps(max(until, self._typical_time())):
+            return at_zero
+        own = np.concatenate([sizes.atoms.sizes for sizes in self._sizes])
+        step = self._lattice_step() if self._nested else 0.0
+        steps = min(int(until / step) + 2, inversion.LATTICE_REACH) if step else 0
+        times = np.union1d(own, np.append(step * np.arange(1, steps + 1), self._onset.least))
+        return np.union1d(at_zero, times[times > 0])
 
     def _lattice_step(self) -> float:
         return inversion.common_step(np.concatenate([sizes.atoms.sizes for sizes in self._sizes]))

@@ -1,6 +1,6 @@
 """Event-by-event simulation of the periods. It uses none of the formulas, so it can check them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -19,6 +19,8 @@ _SMALLEST_BATCH = 1000
 _LARGEST_BATCH = 2**20
 _DRAWS_PER_PERIOD = 2
 _SPARE_DRAWS = 100
+
+_LONGEST_WAIT = 2**32  # epochs; a batch of such waits still adds up exactly
 
 _NONE = -1  # in place of a class or a stream
 _NOT_BEGUN = -1.0  # in place of the time that a task still needs
@@ -48,7 +50,41 @@ def _too_many_events() -> InputError:
 
 
 def infinite_server_periods(rate: float, law: Law, size: int, rng: np.random.Generator) -> Floats:
-    """Return busy periods of M/G/∞. One ends when all have left before the next customer comes."""
+    """Return busy periods of M/G/∞."""
+    return _busy_periods(
+        lambda n: rng.exponential(1 / rate, n), lambda n: law.rvs(n, seed=rng), size
+    )
+
+
+def discrete_periods(
+    p: float,
+    services: Callable[[int, np.random.Generator], Floats],
+    size: int,
+    rng: np.random.Generator,
+) -> Ints:
+    """Return busy periods of Geo/G/∞. A customer whose service takes no epoch opens none."""
+
+    def waits(n: int) -> Floats:
+        return np.minimum(rng.geometric(p, n), _LONGEST_WAIT).astype(float)
+
+    periods = np.empty(0)
+    tried = 0
+    while periods.size < size:
+        count = max(size - periods.size, tried)
+        tried += count
+        if tried > _MOST_DRAWS + 2 * size:
+            raise _too_many_events()
+        more = _busy_periods(waits, lambda n: services(n, rng), count)
+        periods = np.append(periods, more[more > 0])
+    if periods.max(initial=0) >= _LONGEST_WAIT:
+        raise _too_many_events()
+    return periods[:size].astype(np.int64)
+
+
+def _busy_periods(
+    waits: Callable[[int], Floats], services: Callable[[int], Floats], size: int
+) -> Floats:
+    """Serve everyone at once. A period ends when all have left before the next customer comes."""
     periods = []
     wanted = size + 1  # the first stretch has no customer, and is dropped
     found = 0
@@ -62,8 +98,8 @@ def infinite_server_periods(rate: float, law: Law, size: int, rng: np.random.Gen
         drawn += batch
         if drawn > _MOST_DRAWS * (1 + found // _BLOCK):
             raise _too_many_events()
-        arrivals = last_arrival + np.cumsum(rng.exponential(1 / rate, batch))
-        sizes = law.rvs(batch, seed=rng)
+        arrivals = last_arrival + np.cumsum(waits(batch))
+        sizes = services(batch)
 
         # busy_until[i] is when all who came before customer i will have left.
         busy_until = np.maximum.accumulate(np.append(last_departure, arrivals + sizes))

@@ -69,10 +69,20 @@ class Sizes:
             masses = np.array([self.law.cdf(0.0)], float)
         return Atoms(sizes[masses > 0], masses[masses > 0])
 
+    @cached_property
+    def smallest(self) -> float:
+        """The least size."""
+        if self.transform.parts:
+            return min(sizes_of(part.law).smallest for _, part in self.transform.parts)
+        standard = self.transform.standard
+        if isinstance(standard, Piecewise):
+            return self.law.mean * float(standard.knots[:-1][standard.masses > 0][0])
+        return self.law.typical_size * max(0.0, float(standard.support()[0]))
+
     def ripple(self, t: float) -> float:
         """Return the frequency at which sums of sizes still bunch together near t, or 0."""
         peak = self._highest_peak
-        summed = max(t / self.law.mean / _MEANS_PER_SIZE, 1)
+        summed = max(t / self.law.typical_size / _MEANS_PER_SIZE, 1)
         return peak.frequency if peak.height**summed > _FAINTEST_RIPPLE else 0.0
 
     def _atoms_of_mixture(self) -> Atoms:
@@ -87,7 +97,7 @@ class Sizes:
     @cached_property
     def _highest_peak(self) -> _Peak:
         """The transform's highest peak along the imaginary axis, away from 0."""
-        frequencies = np.arange(1, _FREQUENCY_STEPS) * (_FREQUENCY_STEP / self.law.mean)
+        frequencies = np.arange(1, _FREQUENCY_STEPS) * (_FREQUENCY_STEP / self.law.typical_size)
         values = self.transform(1j * frequencies).lst
         inner = values.real[1:-1]
         peaks = 1 + np.flatnonzero((inner > values.real[:-2]) & (inner > values.real[2:]))
