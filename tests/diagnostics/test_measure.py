@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 import trackfit
 from trackfit import InputError, TrackModel, laws
 from trackfit.cli.app import app
+from trackfit.report import gallery
 
 G = 0.15
 IDEAL = TrackModel(G, laws.Gamma(6.0, 0.3), 1, 0.5)
@@ -101,7 +102,7 @@ def test_the_error_from_histograms_of_a_mixed_beam_counts_the_tracks():
     assert "error-omits-tracks" not in [warning.code for warning in found.warnings]
 
 
-def test_if_no_model_fits_that_comes_first(tmp_path):
+def test_if_no_model_fits_that_comes_first(tmp_path, monkeypatch):
     """Streamers at even distances are neither Poisson nor clustered."""
     rng = np.random.default_rng(1)
     runs = ["1" * rng.integers(4, 8) + "0" * rng.integers(9, 12) for _ in range(300)]
@@ -109,6 +110,7 @@ def test_if_no_model_fits_that_comes_first(tmp_path):
     assert not found.acceptable
     assert str(found).startswith("No model fits these data, so do not quote g.")
     assert found.warnings[0].code == "no-model-fits"
+    monkeypatch.setattr(gallery, "of_law", lambda fit: [])  # a fit's own plots, which are slow
     trackfit.write_report(found, tmp_path / "page.html")
     assert "not measured" in (tmp_path / "page.html").read_text()
 

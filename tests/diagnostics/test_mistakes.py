@@ -9,6 +9,7 @@ from trackfit import Histograms, TrackModel, Tracks, laws
 
 TRACKS = MODEL.simulate(30, 400, seed=1)
 COUNTS = TRACKS.histograms()
+WIDE = TrackModel(0.2, laws.LogNormal(3, 0.7), 1, 0.2)
 LIKE_GAPS = TrackModel(0.3, laws.Exponential(2.0), 1, 0.2)  # its blobs are nearly geometric
 
 
@@ -33,6 +34,7 @@ def mistakes(data, law="gamma"):
         (table(COUNTS.gaps, COUNTS.blobs), "gamma", "columns may be swapped"),
         (table(COUNTS.gaps, COUNTS.blobs), "exponential", "columns may be swapped"),
         (Tracks(~TRACKS.cells), "gamma", "0 and 1 may be inverted"),
+        (Tracks(~WIDE.simulate(60, 400, seed=1).cells), "gamma", "0 and 1 may be inverted"),
         (
             table(blobs=between(COUNTS.blobs, 1, 12)),
             "gamma",

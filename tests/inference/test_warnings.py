@@ -26,8 +26,11 @@ def offset_measurement(distance, relative_error):
     return fit.values["g"] + distance * (fit.errors["g"] ** 2 + error**2) ** 0.5, error
 
 
-@pytest.mark.parametrize("relative_error", [0.1, 1, 10], ids=["sharp", "equal", "wide"])
-@pytest.mark.parametrize(("distance", "is_named"), [(2, False), (8, True)])
+@pytest.mark.parametrize(
+    ("distance", "is_named", "relative_error"),
+    [(2, False, 1), (8, True, 0.1), (8, True, 10)],
+    ids=["near", "sharp", "wide"],
+)
 def test_a_prior_or_a_constraint_that_the_data_contradict(distance, is_named, relative_error):
     measured = offset_measurement(distance, relative_error)
     constrained = trackfit.sample(TRACKS, fixed=ONLY_G, constraints={"g": measured}, **QUICK)

@@ -136,7 +136,7 @@ def _mistakes_in(sample: _Sample, by_kind: Mapping[str, Histogram]) -> Iterator[
     if not _LEAST_GAIN <= as_given.excess < math.inf:
         return
 
-    if _is_exchanged(sample, as_given):
+    if _is_exchanged(sample, as_given, by_kind.get("gap")):
         yield _exchange_in_words(sample.data)
         return
 
@@ -155,15 +155,17 @@ def _mistakes_in(sample: _Sample, by_kind: Mapping[str, Histogram]) -> Iterator[
         yield _end_in_words(end, sample.ending_at(needed).ranges[end.kind])
 
 
-def _is_exchanged(sample: _Sample, as_given: _Misfit) -> bool:
+def _is_exchanged(sample: _Sample, as_given: _Misfit, gaps: Histogram | None) -> bool:
     """Tell whether exchanging blobs and gaps mends the fit, and blaming the scanner does not.
 
     Where the sizes are nearly exponential, blobs look like gaps. One-cell gaps that the scanner has
-    spoiled then fit as the blobs of another size law.
+    added, or has lost altogether, then fit as the blobs of another size law.
     """
     exchanged = _exchanged(sample.data)
     if exchanged is None or not as_given.is_mended_in(replace(sample, data=exchanged).misfit()):
         return False
+    if gaps is None or 0 < gaps.observed[0] < gaps.expected[0]:
+        return True  # few but not none, as is usual for the shortest blobs
     shortest_gap, _ = sample.ranges["gap"]
     without_shortest = sample.ending_at([_End("gap", True, shortest_gap + 1)])
     return not as_given.is_mended_in(without_shortest.misfit())
