@@ -3,6 +3,7 @@
 import math
 import re
 
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -74,6 +75,12 @@ def test_a_start_for_a_fixed_parameter_is_not_ignored_silently():
     assert not trackfit.fit(TRACKS, fixed=S, start=S | {"mean": 3}).warnings
     pair = {"a": TRACKS, "b": TRACKS}
     assert not trackfit.fit(pair, fixed=ONLY_G | {"g[a]": 0.25}, start={"g": 0.3}).warnings
+
+
+def test_values_may_come_as_a_series():
+    options = {"fixed": pd.Series(ONLY_G), "start": pd.Series({"g": 0.2, "s": 0.2})}
+    compared = trackfit.compare(TRACKS, ["exponential", "gamma"], toys=1, **options)
+    assert compared.table["parameters"].to_dict() == {"gamma": 1, "exponential": 1}
 
 
 def test_who_has_calibrated_s_is_not_told_to():

@@ -48,7 +48,7 @@ def without_parameters(parameters: Collection[str], options: FitOptions) -> FitO
     kept = dict(options)
     for option in _OPTIONS_BY_PARAMETER:
         entries = kept.get(option)
-        if isinstance(entries, Mapping):
+        if hasattr(entries, "items"):  # a dict, or a pandas Series
             kept[option] = {name: value for name, value in entries.items() if is_kept(name)}
         elif isinstance(entries, str):  # one name, without its list
             kept[option] = [] if entries in parameters else [entries]
@@ -166,8 +166,10 @@ def fit(
 
 def _ignored_starts(layout: Layout, start: Mapping[str, float] | None) -> list[CodedWarning]:
     """Warn of each start that names only fixed parameters, and differs from their values."""
+    if start is None:
+        return []
     found = []
-    for name, value in (start or {}).items():
+    for name, value in start.items():
         named = [p for p, _ in layout.resolve("start", {name: value})]
         if any(p.name not in layout.fixed for p in named):
             continue
