@@ -12,7 +12,7 @@ REJECT = 6.0
 
 def pulls(samples, expected):
     """Return the largest distance, in standard errors, of a column's mean from the expected."""
-    samples = np.asarray(samples, float)
+    samples = np.asarray(samples, float, order="F")  # columns are summed faster so
     error = samples.std(axis=0) / np.sqrt(len(samples))
     return np.max(np.abs(samples.mean(axis=0) - expected) / np.maximum(error, 1 / len(samples)))
 

@@ -45,7 +45,7 @@ def test_scheme_agrees_with_simulation_and_the_other_eleven_do_not(scheme):
     queue = three_classes(scheme)
     for kind, period in enumerate(periods(queue)):
         durations = period.rvs([700_000, 50_000, 200_000][kind], seed=SCHEMES.index(scheme))
-        spared = np.exp(-np.outer(durations, S))
+        spared = np.exp(-np.outer(S, durations)).T
         value = spared.mean(axis=0)
         error = spared.std(axis=0) / math.sqrt(durations.size)
         distance = {

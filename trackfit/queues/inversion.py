@@ -12,6 +12,7 @@ import math
 import warnings
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -124,7 +125,9 @@ def invert_octave(lst: TransformFunction, t: Floats, end: float, ripple: float) 
     terms = _terms(lst, period, 0, _FEWEST_TERMS)
 
     # A function that hardly moves over the octave has no ripple either.
-    movement = float(np.ptp(_filtered_sums(terms, _PROBE_PHASES).whole.real))
+    movement = 0.0
+    if terms_for_ripple > len(terms):
+        movement = float(np.ptp(_filtered_sums(terms, _PROBE_PHASES).whole.real))
     if movement > _ERROR_AIM:
         while len(terms) < min(terms_for_ripple, _MOST_TERMS):
             terms = _doubled(terms, lst, period)
@@ -160,13 +163,21 @@ def _doubled(terms: Complexes, lst: TransformFunction, period: float) -> Complex
     return np.append(terms, _terms(lst, period, len(terms), 2 * len(terms)))
 
 
+@cache
+def _filters(count: int) -> Floats:
+    """Return the weights of so many terms, in a column for each of the three sums."""
+    shares = np.arange(count)[:, None] / (count / _SHORTENINGS)
+    weights = np.exp(-_FILTER_DEPTH * shares**_FILTER_ORDER)
+    weights[0] /= 2
+    return weights
+
+
 def _filtered_sums(terms: Complexes, phases: Floats) -> _Sums:
     """Sum the series at these shares of its period."""
     k = np.arange(len(terms))
-    lengths = len(terms) / _SHORTENINGS
-    filtered = terms[:, None] * np.exp(-_FILTER_DEPTH * (k[:, None] / lengths) ** _FILTER_ORDER)
-    filtered[0] /= 2
-    blocks = np.array_split(phases, 1 + phases.size * k.size // _BLOCK)
+    filtered = terms[:, None] * _filters(len(terms))
+    step = _BLOCK // k.size
+    blocks = [phases[start : start + step] for start in range(0, phases.size, step)]
     sums = np.concatenate([np.exp(2j * np.pi * np.outer(block, k)) @ filtered for block in blocks])
     return _Sums(*(2 * np.exp(_DAMPING * phases) * sums.T))
 
