@@ -52,6 +52,8 @@ def test_the_transient_queue_under_an_infinite_mean():
     # One period in λ ∫p00 = 1.5 never ends; at a rate of at most 1 they all do.
     assert (queue.busy.cdf(np.inf), queue.busy.cdf(1e6)) == close((1 / 3, 1 / 3), 1e-5)
     assert queues.MGInf(1.0, stats.lomax(1)).busy.cdf(np.inf) == 1
+    with pytest.raises(InputError, match="may never end"):
+        queue.busy.rvs(1)
     with pytest.raises(InputError, match="no steady state"):
         queue.occupancy()
 
@@ -204,6 +206,8 @@ def test_discrete_service_laws():
         queue = queues.GeoGInf(0.2, endless)
         assert queue.occupancy(1).mean() == close(0.2 * (1 + survival))
         assert queue.busy.mean() == math.inf
+        with pytest.raises(InputError, match="may never end"):
+            queue.busy.rvs(1)
         with pytest.raises(InputError, match="no steady state"):
             queue.occupancy()
     with pytest.raises(InputError, match="whole numbers"):

@@ -174,6 +174,11 @@ class DiscreteBusyPeriod(Simulated, Discrete):
     def _draw(self, size: int, rng: np.random.Generator) -> Any:
         if self._never_ends:
             raise InputError("someone is present at every epoch, so no period ends; lower p")
+        if not self._presence.service.has_moment(1):
+            raise InputError(
+                "under an infinite mean service a busy period may never end, so it cannot be "
+                "simulated; give a lighter tail"
+            )
         return discrete_periods(self._presence.p, self._presence.service.draw, size, rng)
 
 

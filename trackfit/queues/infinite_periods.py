@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trackfit.base.errors import InputError
 from trackfit.base.types import Complexes, Floats
 from trackfit.laws import Law
 from trackfit.laws.panels import Panels, gauss_rule
@@ -237,6 +238,11 @@ class BusyPeriod(Period):
         return moments
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+        if self._emptiness.time_empty < math.inf:
+            raise InputError(
+                "under this infinite mean service a busy period may never end, so it cannot be "
+                "simulated; give a lighter tail"
+            )
         return infinite_server_periods(self._rate, self._law, size, rng)
 
 
