@@ -1,0 +1,126 @@
+"""Whole commands, timed in floors.
+
+    python analyses/benchmarks/command_speed.py [--rounds 3] [--only WORD]
+
+The floor is a process that imports numpy, numba and scipy.special and calls one cached function:
+no command that fits can be quicker. The jobs take turns with it, and each counts with its least
+time on the clock. The data are simulated, with gamma sizes of mean 4 cells and cv 0.4, gh = 0.25
+and s = 0.2.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import trackfit
+
+MODEL = trackfit.TrackModel(2.5, trackfit.laws.Gamma(0.4, 0.4), h=0.1, s=0.2)
+CELLS = 400
+TRACKS = {"small.txt": 60, "large.txt": 7_500, "huge.txt": 75_000}
+LONG_BLOB = 20_000  # cells
+
+FLOOR = """
+import numba, numpy, scipy.special
+
+@numba.njit(cache=True)
+def first(x):
+    return x[0]
+
+first(numpy.ones(1))
+"""
+
+
+class Job(NamedTuple):
+    """A command, and the floors that it may take. A ``cold`` one finds nothing compiled."""
+
+    label: str
+    arguments: str
+    limit: float | None
+    cold: bool = False
+
+
+JOBS = (
+    Job("`fit`, 60 tracks of 400 cells", "fit small.txt", 2),
+    Job("`compare`, the same", "compare small.txt", 3),
+    Job("`sample`, the same", "sample small.txt", 3.5),
+    Job("`fit --report`, the same", "fit small.txt --report report.html", 5),
+    Job("`measure`, the same", "measure small.txt", 15),
+    Job("`fit`, 7,500 tracks of 400 cells", "fit large.txt", 3),
+    Job("`compare --fix s=0.2`, the same", "compare large.txt --fix s=0.2", 5),
+    Job("`fit`, 75,000 tracks of 400 cells", "fit huge.txt", None),
+    Job("`fit`, with one blob of 20,000 cells", "fit long_blob.csv", 5),
+    Job("The first `fit` after installing", "fit small.txt", 10, cold=True),
+)
+
+
+class Cost(NamedTuple):
+    """What a process took: seconds on the clock and of the processor, and megabytes."""
+
+    clock: float
+    processor: float
+    memory: float
+
+
+def write_inputs(folder):
+    for name, tracks in TRACKS.items():
+        trackfit.write(MODEL.simulate(tracks, CELLS, seed=1), folder / name)
+    counted = MODEL.simulate(1, 60 * CELLS, seed=1).histograms()
+    blobs = np.zeros(LONG_BLOB, int)
+    blobs[: len(counted.blobs.counts)] = counted.blobs.counts
+    blobs[-1] = 1
+    with_long_blob = trackfit.Histograms(blobs, counted.gaps.counts, h=MODEL.h)
+    trackfit.write(with_long_blob, folder / "long_blob.csv")
+    (folder / "floor.py").write_text(FLOOR)
+
+
+def cost_of(arguments, folder, cold=False):
+    """Run Python with these arguments in the folder."""
+    environment = dict(os.environ)
+    if cold:
+        environment["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    begun = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *arguments], cwd=folder, env=environment, **quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    clock = time.perf_counter() - begun
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"{' '.join(arguments)} ended with status {process.returncode}")
+    return Cost(clock, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--only", default="", help="time the jobs whose label holds this word")
+    options = parser.parse_args()
+    jobs = [job for job in JOBS if options.only in job.label]
+    floors = []
+    costs = {job: [] for job in jobs}
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        write_inputs(folder)
+        for _ in range(options.rounds):
+            for job in jobs:
+                floors.append(cost_of(["floor.py"], folder))
+                arguments = ["-m", "trackfit", *job.arguments.split()]
+                costs[job].append(cost_of(arguments, folder, job.cold))
+    floor = min(floors).clock
+    print(f"The floor takes {floor:.2f} s.\n")
+    print("| Whole command | Floors | Limit | Processor time over clock time | Memory, MB |")
+    print("|---|---|---|---|---|")
+    for job, tries in costs.items():
+        clock, processor, memory = min(tries)
+        figures = f"{clock / floor:.1f} | {job.limit or ''} | {processor / clock:.1f} | {memory:.0f}"
+        print(f"| {job.label} | {figures} |")
+
+
+if __name__ == "__main__":
+    main()
