@@ -12,6 +12,9 @@ import trackfit
 from tests.examples import EVERY_LAW, MODEL, chi2_pvalue, law_id
 from trackfit import TrackModel, laws
 from trackfit.laws.catalogue import family
+from trackfit.model.arrivals.poisson import _log_rates
+from trackfit.model.parameters import one_row
+from trackfit.model.recursion import fill_far_tail
 from trackfit.model.reference import blob_pmf_1982
 
 REFERENCE = json.loads(
@@ -133,6 +136,30 @@ def test_exponential_blobs_fall_on_one_line_however_long():
     logs = TrackModel(0.25, laws.Ferreira(4.0), 1, 0.25).blob_logpmf([200, 900, 2000, 20_000])
     slopes = np.diff(logs) / np.diff([200, 900, 2000, 20_000])
     assert slopes == pytest.approx([slopes[0]] * 3, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        laws.Gamma(4.0, 0.4),
+        laws.Gamma(6.7, 1.02),
+        laws.Fixed(3.3),
+        laws.LogNormal(4.0, 0.07),
+        # Under these, single streamers take over from a geometric tail: before it underflows, and
+        # long after.
+        laws.Mixture(laws.Fixed(2.0), laws.Exponential(40.0), 1 - 1e-16),
+        laws.LogNormal(1.5, 0.12),
+    ],
+    ids=repr,
+)
+def test_a_geometric_tail_is_what_the_full_sums_give(law):
+    model = TrackModel(0.25, law, 1, 0.2)
+    values = model.cell_values
+    found = model.parts.run_laws(values, 6000)
+    shares = model.parts.sizes.cell_shares(values, 6000).more_than[0]
+    summed = model.parts.run_laws(values, 6000)
+    fill_far_tail(summed, 0, 2, _log_rates(model.parts.sizes, one_row(values), shares))
+    assert found.blob.tables[..., 10:-1] == pytest.approx(summed.blob.tables[..., 10:-1], rel=1e-9)
 
 
 def test_rounding_of_the_unit_makes_no_blob_possible():

@@ -16,6 +16,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract"},
     "error_model": "numpy",  # a division by zero gives inf or nan, and does not raise
     "nogil": True,  # threads may run compiled code side by side
+    "no_cfunc_wrapper": True,  # nothing is called from C, and that entry takes time to compile
 }
 
 
@@ -63,6 +64,9 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
     A compiled function must call no compiled function of another file: numba renews its cache
     only when the function's own file changes.
+
+    The first fit waits for the compiler. The methods ``sum``, ``max`` and ``all`` of arrays, and
+    assigning to a slice, each add up to seconds to that; write them as loops.
     """
     dispatcher = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # neither the package folder nor the user's cache is writable

@@ -70,9 +70,9 @@ class Runs(NamedTuple):
     def kinds(self) -> Ints:
         """Return each run's bits BLOB, CUT_LEFT and CUT_RIGHT, or KINDS where it is unreadable."""
         unreadable = self.states == UNREADABLE
-        cut_left = np.roll(unreadable, 1)
+        cut_left = np.concatenate((unreadable[-1:], unreadable[:-1]))  # quicker than np.roll
         cut_left[self.offsets[:-1]] = True
-        cut_right = np.roll(unreadable, -1)
+        cut_right = np.concatenate((unreadable[1:], unreadable[:1]))
         cut_right[self.offsets[1:] - 1] = True
         # CUT_RIGHT is 1, and UNREADABLE times BLOB already reaches KINDS.
         kinds = self.states * np.uint8(BLOB) + cut_left * np.uint8(CUT_LEFT) + cut_right

@@ -7,6 +7,7 @@ do not matter. Only free parameters have coordinates, and an array of them is ca
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,8 +48,7 @@ class FitParameter(NamedTuple):
     @property
     def box(self) -> tuple[float, float]:
         """The range of the coordinate."""
-        coordinate = self.kind.scale.coordinate
-        return float(coordinate(self.kind.low)), float(coordinate(self.kind.high))
+        return _box(self.kind)
 
     def value(self, x: float) -> float:
         """Return the value at a coordinate. At an upper bound it is that bound exactly."""
@@ -75,6 +75,11 @@ class FitParameter(NamedTuple):
         if self.kind.may_be_zero:
             return checks.number(place, value, 0, self.kind.high * self.factor)
         return checks.positive(place, value)
+
+
+@cache
+def _box(kind: Parameter) -> tuple[float, float]:
+    return float(kind.scale.coordinate(kind.low)), float(kind.scale.coordinate(kind.high))
 
 
 class SampleLayout:
@@ -106,7 +111,9 @@ class SampleLayout:
 
     def values(self, x: Floats) -> dict[str, Floats]:
         """Return the model's values, in this sample's cells, for rows of coordinates."""
-        values = {name: value.repeat(len(x)) for name, value in self.fixed.items()}
+        values = {}
+        for name, value in self.fixed.items():
+            values[name] = value.repeat(len(x))
         for name, position, scale, factor in self._free:
             value = scale.value(x[:, position])
             values[name] = value if factor == 1 else value * factor
@@ -115,7 +122,7 @@ class SampleLayout:
     def coordinates(self, values: Values) -> dict[int, Floats]:
         """Return the coordinates that give these values, by their place in x."""
         return {
-            position: scale.coordinate(values[name] / factor)
+            position: scale.coordinate(values[name] if factor == 1 else values[name] / factor)
             for name, position, scale, factor in self._free
         }
 
@@ -136,6 +143,8 @@ class Layout:
         The others in the order of x, and their places in it by name.
     low, high
         The box of x.
+    is_offset
+        Which coordinates are a scanner offset s.
     samples
         A `SampleLayout` for each sample.
     """
@@ -176,6 +185,7 @@ class Layout:
         boxes = [p.box for p in self.free]
         self.low = np.array([low for low, _ in boxes])
         self.high = np.array([high for _, high in boxes])
+        self.is_offset = np.array([p.kind.name == "s" for p in self.free], bool)
         self.samples = [SampleLayout(h, members[sample], self) for sample, h in steps.items()]
 
     def resolve(self, option: str, given: Any) -> list[tuple[FitParameter, Any]]:
@@ -241,13 +251,14 @@ class Layout:
         A shared parameter gets the mean of the samples' coordinates.
         """
         listed = list(values)
-        total = np.zeros((len(listed[0]["g"]), len(self.free)))
-        uses = np.zeros(len(self.free))
+        by_position: list[list[Floats]] = [[] for _ in self.free]
         for sample, own in zip(self.samples, listed, strict=True):
             for position, column in sample.coordinates(own).items():
-                total[:, position] += column
-                uses[position] += 1
-        return np.minimum(np.maximum(total / uses, self.low), self.high)
+                by_position[position].append(column)
+        x = np.empty((len(listed[0]["g"]), len(self.free)))
+        for position, columns in enumerate(by_position):
+            x[:, position] = columns[0] if len(columns) == 1 else np.mean(columns, axis=0)
+        return np.minimum(np.maximum(x, self.low), self.high)
 
 
 def _known_names(option: str, names: Any, model: Model) -> list[str]:

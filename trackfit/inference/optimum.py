@@ -18,6 +18,7 @@ from trackfit.inference.surface import LikelihoodSurface
 from trackfit.optimize.climb import maximize
 from trackfit.optimize.constrained import ConstrainedSurface, Function, value_and_gradient
 from trackfit.optimize.contour import contour
+from trackfit.optimize.parabola import parabolic_ends
 from trackfit.optimize.profile import End, Walls, interval_end
 from trackfit.optimize.surface import Point, rough_covariance, rounding
 
@@ -40,6 +41,14 @@ class Covariances(NamedTuple):
     from_hessian: bool
 
 
+def _inverse_if_sharp(curvature: Floats) -> Floats | None:
+    curvatures, axes = np.linalg.eigh(curvature)
+    if not min(curvatures.tolist(), default=math.inf) > _LEAST_CURVATURE:
+        return None
+    scaled = axes / np.sqrt(curvatures)
+    return scaled @ scaled.T
+
+
 class Optimum:
     """The local ``maxima`` of a surface, the best first, and what follows from them.
 
@@ -60,7 +69,7 @@ class Optimum:
         self.maxima = maxima
         self.is_regular = is_regular
         self.rescans = rescans
-        self._walls = self.layout.walls()
+        self._known_ends: dict[tuple[int, int, float], End] = {}  # by coordinate, direction and z
 
     @classmethod
     def find(cls, problem: Problem, starts: Sequence[Floats], rescans: bool) -> "Optimum":
@@ -73,14 +82,16 @@ class Optimum:
         return self.maxima[0]
 
     @cached_property
+    def _walls(self) -> Walls:
+        return self.layout.walls()
+
+    @cached_property
     def covariances(self) -> Covariances:
         curvature = self.surface.curvature(self.best.x)
-        if curvature is not None and (np.linalg.eigvalsh(curvature) > _LEAST_CURVATURE).all():
-            nominal = np.linalg.inv(curvature)
-            from_hessian = True
-        else:
+        nominal = None if curvature is None else _inverse_if_sharp(curvature)
+        from_hessian = nominal is not None
+        if nominal is None:
             nominal = rough_covariance(self.best.information)
-            from_hessian = False
         if not self.rescans:
             return Covariances(nominal, nominal, from_hessian)
         sandwich = nominal @ score_scatter(self.problem, self.best.x) @ nominal
@@ -101,8 +112,16 @@ class Optimum:
 
     def ends(self, i: int, z: float) -> tuple[End, End]:
         """Return both ends of coordinate i's interval of z standard deviations."""
-        drop = (z * self.widening(i)) ** 2 / 2
-        return self._end(i, -1, drop), self._end(i, 1, drop)
+        for sign in (-1, 1):
+            if (i, sign, z) not in self._known_ends:
+                self._known_ends[i, sign, z] = self._end(i, sign, (z * self.widening(i)) ** 2 / 2)
+        return self._known_ends[i, -1, z], self._known_ends[i, 1, z]
+
+    def _find_parabolic_ends(self) -> None:
+        """Find at once those ends of the 68% intervals that need no walk along a profile."""
+        ends = parabolic_ends(self.surface, self.surface.points, self.best, Z68**2 / 2)
+        for (i, sign), end in ends.items():
+            self._known_ends[i, sign, Z68] = end
 
     def _end(self, i: int, sign: int, drop: float) -> End:
         maxima = list(self.maxima)
@@ -178,6 +197,8 @@ class Optimum:
 
     def _profile_and_settle(self) -> list[tuple[End, End]]:
         """Profile every coordinate. If that meets higher ground, move there and begin again."""
+        if self.is_regular and self.layout.free and not self.rescans:
+            self._find_parabolic_ends()
         for _ in range(_MOST_MOVES):
             ends = [self.ends(i, Z68) for i in range(len(self.best.x))]
             peaks = [end.peak for pair in ends for end in pair]
@@ -187,6 +208,7 @@ class Optimum:
             climbed = maximize(self.surface, peak.x)
             self.maxima = best_first(self.surface, [*self.maxima, peak, climbed])
             self.is_regular = False
+            self._known_ends.clear()
             vars(self).pop("covariances", None)
         self.maxima[0] = self.best._replace(converged=False)
         return ends

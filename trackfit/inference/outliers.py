@@ -32,22 +32,21 @@ def _stands_apart(seen: Seen) -> bool:
     """Tell whether the longest runs lie so far out that the fit may have bent to them."""
     lengths, counts = seen
     return (
-        counts.sum() >= _ENOUGH_RUNS and counts[-1] <= _FEW and lengths[-1] > 5 * lengths[-2] + 20
+        lengths[-1] > 5 * lengths[-2] + 20 and counts[-1] <= _FEW and counts.sum() >= _ENOUGH_RUNS
     )
 
 
 def _longest_runs(term: Term, values: Values) -> list[CodedWarning]:
     runs = {kind: term.seen(kind) for kind in ("blob", "gap")}
-    blob, gap = (int(seen.lengths.max(initial=1)) for seen in runs.values())
+    blob, gap = (seen.longest for seen in runs.values())
     laws = term.model.run_laws(values, blob, longest_gap=gap, ends=False)
     found = []
     for kind, seen in runs.items():
         if len(seen.lengths) < 2:
             continue
         law = laws.of(kind)
-        lengths = np.array([term.shortest_fitted(kind), seen.lengths[-1]])
-        log_fitted, log_as_long = law.read(law.at_least, lengths)[0]
-        expected = seen.counts.sum() * math.exp(log_as_long - log_fitted)
+        log_share = law.log_at_least(seen.longest) - law.log_at_least(term.shortest_fitted(kind))
+        expected = seen.counts.sum() * math.exp(log_share)
         if expected < _RARE or _stands_apart(seen):
             text = (
                 f"Outlier: the {kind} of {seen.lengths[-1]} cells is far longer than expected (the "

@@ -83,7 +83,7 @@ def score_scatter(problem: Problem, x: Floats) -> Floats:
     scores = np.zeros((tracks, len(x)))
     for term, sample, own in zip(surface.terms, surface.layout.samples, numbers, strict=True):
         assert isinstance(term, TrackTerm)
-        rows, steps = forward_probes(x, surface.high, sample.positions)
+        rows, (steps,) = forward_probes(x[None], surface.high, sample.positions)
         logp, _ = term.pointwise(sample.values(rows))
         for i, step, moved in zip(sample.positions, steps, logp[1:], strict=True):
             slopes = np.maximum(moved - logp[0], _LARGEST_FALL) / step

@@ -5,7 +5,8 @@ maxima: the ridge along which s trades against the size, the flat stretch near c
 kinks or with two components.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[li
     starts = best_starts(surface)
     found = climb_with_s_last(surface, starts[0])
     found += [maximize(surface, x) for x in extra]
-    all_but_s = ~_is_offset(surface)
+    all_but_s = ~surface.layout.is_offset
     other_peaks = [maximize(surface, x, all_but_s, LOOSE) for x in other_peak_starts(surface)]
     rivals = [peak for peak in other_peaks if _is_rival(peak, _highest(found))]
     found += rivals
@@ -67,7 +68,7 @@ def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[li
         runners_up = starts[1 : 2 * len(best.x)]
         for x in [*runners_up, *far_starts(surface)]:
             found.append(maximize(surface, x, all_but_s, LOOSE))
-    if _is_offset(surface).any():
+    if surface.layout.is_offset.any():
         for s in _ENDS_OF_S:
             found += _climb_at_offset(surface, _highest(found).x, s)
     found.append(maximize(surface, _highest(found).x))
@@ -76,14 +77,16 @@ def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[li
 
 def _climb_at_offset(surface: LikelihoodSurface, x: Floats, s: float) -> list[Point]:
     """Climb with the offset held at s, from x moved along the ridge or from a fresh start."""
-    rows = np.vstack([_at_offset(surface, x, s), candidates(surface, [AS_ESTIMATED], s)])
+    rows = np.vstack([_at_offsets(surface, x, [s]), candidates(surface, [AS_ESTIMATED], s)])
     tries = 1 if surface.is_smooth else 2
-    return [maximize(surface, row, ~_is_offset(surface)) for row in ranked(surface, rows)[:tries]]
+    return [
+        maximize(surface, row, ~surface.layout.is_offset) for row in ranked(surface, rows)[:tries]
+    ]
 
 
 def climb_with_s_last(surface: LikelihoodSurface, x: Floats) -> list[Point]:
     """Climb with s held, and then with s free. So s stays put if the data say nothing about it."""
-    is_offset = _is_offset(surface)
+    is_offset = surface.layout.is_offset
     held = maximize(surface, x, ~is_offset)
     if not is_offset.any():
         return [held]
@@ -94,10 +97,13 @@ def is_regular(surface: LikelihoodSurface, point: Point) -> bool:
     """Tell whether this is a sharp, smooth maximum well inside the bounds. Such has no rivals."""
     if not point.converged or not surface.is_smooth or surface.model.sizes.is_mixture:
         return False
-    errors = np.sqrt(rough_covariance(point.information).diagonal())
-    harmless = [p.kind.regular_at_zero for p in surface.layout.free]
-    room = np.minimum(np.where(harmless, np.inf, point.x - surface.low), surface.high - point.x)
-    return bool((errors < np.minimum(_SHARP, room / _CLEAR_OF_BOUNDS)).all())
+    variances = rough_covariance(point.information).diagonal().tolist()
+    for p, x, variance in zip(surface.layout.free, point.x.tolist(), variances, strict=True):
+        low, high = p.box
+        room = high - x if p.kind.regular_at_zero else min(x - low, high - x)
+        if not 0 < variance < min(_SHARP, room / _CLEAR_OF_BOUNDS) ** 2:
+            return False
+    return True
 
 
 def best_first(surface: LikelihoodSurface, found: list[Point]) -> list[Point]:
@@ -108,7 +114,7 @@ def best_first(surface: LikelihoodSurface, found: list[Point]) -> list[Point]:
         if 0 < best.x[i] < _MAYBE_ZERO_CV:
             at_zero = surface.flat_at_zero & (best.x == 0)
             at_zero[i] = True
-            free = ~(at_zero | _is_offset(surface))
+            free = ~(at_zero | surface.layout.is_offset)
             sharp = maximize(surface, np.where(at_zero, 0.0, best.x), free)
             found.append(sharp)
             if sharp.converged and sharp.loglik > best.loglik - TIE:
@@ -125,18 +131,25 @@ def rival(
     same coordinate i and lies above that level, if there is one. The interval then goes on.
     """
     others = np.arange(len(end)) != i
-    tried: list[Floats] = []
-    for group in _other_branches(surface, maxima, end, i, level):
-        rows = np.where(others, group, end)
-        loglik = surface.loglik(rows)
-        start = rows[loglik.argmax()]
-        is_new = all(np.abs(start - earlier).max() >= _SAME_START for earlier in tried)
-        if is_new and loglik.max() > level - _RIVAL_STARTS_BELOW:
+    tried: list[list[float]] = []
+    groups = _other_branches(surface, maxima, end, i, level)
+    rows = np.where(others, np.concatenate(groups), end)
+    loglik = surface.loglik(rows).tolist()
+    for first, past in pairwise(accumulate(map(len, groups), initial=0)):
+        likeliest = max(range(first, past), key=loglik.__getitem__)
+        start = rows[likeliest].tolist()
+        is_new = all(_distance(start, earlier) >= _SAME_START for earlier in tried)
+        if is_new and loglik[likeliest] > level - _RIVAL_STARTS_BELOW:
             tried.append(start)
-            point = maximize(surface, start, others, LOOSE / 30)
+            point = maximize(surface, rows[likeliest], others, LOOSE / 30)
             if point.loglik > level + _RIVAL_ABOVE + rounding(level):
                 return point
     return None
+
+
+def _distance(first: Iterable[float], second: Iterable[float]) -> float:
+    """Return the largest difference of a coordinate."""
+    return max((abs(a - b) for a, b in zip(first, second, strict=True)), default=0.0)
 
 
 def _other_branches(
@@ -150,22 +163,18 @@ def _other_branches(
     low_rungs = wider[:-2]
     top_rungs = wider[-2:]
     groups = [end[None], low_rungs, top_rungs, high_maxima]
-    if np.abs(end - best.x).max() > _FAR_END:  # walk there again, in small steps
+    if _distance(end, best.x) > _FAR_END:  # walk there again, in small steps
         way = np.linspace(best.x[i], end[i], 4)[1:]
         groups.append(profile_points(surface, [best], i, way)[-1].x[None])
-    if np.delete(_is_offset(surface), i).any():
-        groups += [_at_offset(surface, end, s) for s in _ENDS_OF_S]
+    if any(j != i for j in surface.layout.is_offset.nonzero()[0]):
+        groups += [row[None] for row in _at_offsets(surface, end, _ENDS_OF_S)]
     return [group for group in groups if len(group)]
 
 
 def _is_rival(other: Point, best: Point) -> bool:
     """Tell whether another maximum lies elsewhere, and is high enough to belong to an interval."""
-    is_elsewhere = np.abs(other.x - best.x).max(initial=0.0) > _SHARP
+    is_elsewhere = _distance(other.x, best.x) > _SHARP
     return bool(is_elsewhere and other.loglik > best.loglik - _RIVAL_STARTS_BELOW)
-
-
-def _is_offset(surface: LikelihoodSurface) -> Bools:
-    return np.array([p.kind.name == "s" for p in surface.layout.free], bool)
 
 
 def _is_vague(point: Point, among: Bools) -> bool:
@@ -182,16 +191,18 @@ def _highest(found: list[Point]) -> Point:
 def _with_larger_cv(surface: LikelihoodSurface, x: Floats) -> Floats:
     """Return rows of x with each small cv raised up the ladder."""
     rows = []
-    for i in np.flatnonzero(surface.flat_at_zero & (x < _SMALL_CV)):
+    for i in (surface.flat_at_zero & (x < _SMALL_CV)).nonzero()[0]:
         for rung in _CV_LADDER:
             if rung > _CLEARLY_ABOVE * x[i]:
                 rows.append(x.copy())
                 rows[-1][i] = min(rung, surface.high[i])
-    return np.reshape(rows, (len(rows), len(x)))
+    return np.array(rows).reshape(len(rows), len(x))
 
 
-def _at_offset(surface: LikelihoodSurface, x: Floats, s: float) -> Floats:
-    """Return one row: x moved along the ridge to the offset s."""
+def _at_offsets(surface: LikelihoodSurface, x: Floats, offsets: Sequence[float]) -> Floats:
+    """Return a row for each offset: x moved there along the ridge."""
     sizes = surface.model.law_sizes
-    moved = [sizes.at_offset(one_row(values), s) for values in surface.sample_values(x[None])]
-    return surface.layout.from_samples(as_rows([values]) for values in moved)
+    return surface.layout.from_samples(
+        as_rows([sizes.at_offset(values, s) for s in offsets])
+        for values in map(one_row, surface.sample_values(x[None]))
+    )

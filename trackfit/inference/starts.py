@@ -105,7 +105,7 @@ def ranked(surface: LikelihoodSurface, rows: Floats) -> Floats:
     if not len(rows):
         return rows
     loglik = surface.loglik(rows)
-    order = np.argsort(-loglik, kind="stable")
+    order = (-loglik).argsort(kind="stable")
     return rows[order[loglik[order] > -np.inf]]
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from trackfit.base.types import Floats, Values
 from trackfit.inference.layout import Layout
 from trackfit.model.model import Model
-from trackfit.model.terms.term import Term
+from trackfit.model.terms.term import Derivatives, Term
 from trackfit.optimize.differences import CURVATURE_STEP, curvature_stencil, forward_probes
-from trackfit.optimize.surface import Point
+from trackfit.optimize.surface import Point, Points
 
 
 class Constraint(NamedTuple):
@@ -63,9 +63,8 @@ class LikelihoodSurface:
         return zip(self.terms, self.sample_values(x), strict=True)
 
     def loglik(self, x: Floats) -> Floats:
-        total = np.zeros(len(x))
-        for term, values in self.terms_at(x):
-            total += term.loglik(values)
+        first, *others = (term.loglik(values) for term, values in self.terms_at(x))
+        total = sum(others, first)
         for name, value, error in self.constraints:
             i = self.layout.index[name]
             total -= ((self.layout.free[i].values(x[:, i]) - value) / error) ** 2 / 2
@@ -77,19 +76,32 @@ class LikelihoodSurface:
         return np.concatenate(logp, axis=1), np.concatenate(counts)
 
     def point(self, x: Floats) -> Point:
-        if len(self.terms) == 1:  # its coordinates are all of x
-            return self.with_constraints(x, *self._derivatives(0, x))
-        loglik = 0.0
-        score = np.zeros(len(x))
-        information = np.zeros((len(x), len(x)))
-        for k, sample in enumerate(self.layout.samples):
-            own_loglik, own_score, own_information = self._derivatives(k, x)
-            loglik += own_loglik
-            score[sample.positions] += own_score
-            information[sample.positions[:, None], sample.positions] += own_information
-        return self.with_constraints(x, loglik, score, information)
+        loglik, score, information = self._of_data(x[None])
+        return self.with_constraints(x, loglik.item(), score[0], information[0])
 
-    def _derivatives(self, k: int, x: Floats) -> tuple[float, Floats, Floats]:
+    def points(self, x: Floats) -> Points:
+        """Do what `point` does for rows of coordinates, which is quicker than one by one."""
+        loglik, score, information = self._of_data(x)
+        if self.constraints:
+            for k, row in enumerate(x):
+                loglik[k] = self.with_constraints(row, loglik[k], score[k], information[k]).loglik
+        return Points(x, loglik, score, information)
+
+    def _of_data(self, x: Floats) -> Derivatives:
+        if len(self.terms) == 1:  # its coordinates are all of x
+            return self._of_sample(0, x)
+        places, size = x.shape
+        loglik = np.zeros(places)
+        score = np.zeros((places, size))
+        information = np.zeros((places, size, size))
+        for k, sample in enumerate(self.layout.samples):
+            own_loglik, own_score, own_information = self._of_sample(k, x)
+            loglik += own_loglik
+            score[:, sample.positions] += own_score
+            information[:, sample.positions[:, None], sample.positions] += own_information
+        return loglik, score, information
+
+    def _of_sample(self, k: int, x: Floats) -> Derivatives:
         sample = self.layout.samples[k]
         rows, steps = forward_probes(x, self.high, sample.positions)
         return self.terms[k].derivatives(sample.values(rows), steps)

@@ -52,5 +52,5 @@ class FreeSizes(Sizes):
         more_than[:, size - 1] = more_than[:, size - 1 :].sum(axis=1)
         return CellShares(more_than[:, :size].copy(), exactly[:, :size].copy())
 
-    def log_far_shares(self, values: Mapping[str, float], first: int, past: int) -> Floats:
-        return np.full(past - first, -np.inf)  # this is asked only beyond the largest size
+    def log_shares_from(self, values: Mapping[str, float], cells: Ints) -> Floats:
+        return np.full(len(cells), -np.inf)  # this is asked only beyond the largest size

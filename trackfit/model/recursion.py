@@ -21,6 +21,7 @@ Dvurečenskij, Kuljukina and Ososkov (1982), whose own recursion is in ``referen
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -46,6 +47,14 @@ _NEGLIGIBLE = 1e-290
 _FAR = 1024
 _LEAST_FALL = 1e-6
 
+# Long after its steps have died out, T falls by a constant ratio, and the sums can stop. That is
+# taken to hold once the ratio has stayed within _STEADY for a quarter of the way, and for
+# _STEADY_CELLS at least. A slower fall than _STEADY_FALL a cell would leave f too few digits.
+_STEADY = 1e-14
+_STEADY_CELLS = 16
+_STEADY_FALL = 1e-3
+ROUNDING = 1e-17  # a share of a sum that cannot change it
+
 
 @compiled
 def _one_minus_exp(x: float) -> float:
@@ -56,7 +65,15 @@ def _one_minus_exp(x: float) -> float:
 
 
 @compiled
-def next_blank(u: Floats, rise: Floats, first: float) -> Floats:
+def _reversed(backwards: Floats) -> Floats:
+    out = np.zeros(len(backwards))
+    for k in range(len(out)):
+        out[k] = backwards[len(out) - 1 - k]
+    return out
+
+
+@compiled
+def _next_blank(u: Floats, rise: Floats, first: float) -> Floats:
     """Return f_0..f_{n+1} from ``u_k`` and ``rise_k = S_k - S_{k-1}``, k = 0..n, and ``S_0``.
 
     The sum is ``f_{k+1} = Σ_{j<k} f_{k-j} w_j``, where ``w_j = u_j (S_k - S_j)`` grows with k.
@@ -76,7 +93,7 @@ def next_blank(u: Floats, rise: Floats, first: float) -> Floats:
             w[j] += u[j] * step
             total += f[j] * w[j]
         backwards[n - k] = total
-    return backwards[::-1].copy()
+    return _reversed(backwards)
 
 
 @compiled
@@ -95,11 +112,22 @@ def _four_dots(x: Floats, y: Floats, out: Floats) -> None:
 
 
 @compiled
-def _renew(steps: Floats, floor: float) -> Floats:
+def _stay_below(steps: Floats, beyond: float, first: int, line: float, ratio: float) -> bool:
+    """Tell whether the steps from ``first`` on, and ``beyond``, are under a falling line."""
+    for j in range(first, len(steps)):
+        line *= ratio
+        if steps[j] > line:
+            return False
+    return beyond < _NEGLIGIBLE or beyond < line
+
+
+@compiled
+def _renew(steps: Floats, beyond: float, floor: float) -> tuple[Floats, bool]:
     """Return ``T_0 = 1, T_k = Σ_j steps[j - 1] T_{k-j}`` up to ``k = len(steps)``.
 
-    The result ends early where it falls below ``floor``. Memory sets the speed, so the sums of four
-    successive k over the T already known are taken together.
+    The result ends early where it falls below ``floor``, or where it has become geometric, which
+    the second result tells. ``beyond`` is at least the sum of all later steps. Memory sets the
+    speed, so the sums of four successive k over the T already known are taken together.
     """
     n = len(steps)
     band = n  # the steps are zero from here on
@@ -108,8 +136,11 @@ def _renew(steps: Floats, floor: float) -> Floats:
     padded = np.zeros(n + 8)
     for j in range(band):
         padded[j] = steps[j]
-    backwards = np.ones(n + 1)  # T_k is at n - k
+    backwards = np.zeros(n + 1)  # T_k is at n - k
+    backwards[n] = 1.0
     over_known = np.zeros(4)
+    ratio = 0.0
+    steady = 0  # the cells for which that ratio has held
     for k in range(1, n + 1):
         latest = n + 1 - k
         place = (k - 1) % 4
@@ -119,20 +150,30 @@ def _renew(steps: Floats, floor: float) -> Floats:
         for j in range(place):
             total += padded[j] * backwards[latest + j]
         if total < floor:
-            return backwards[latest:][::-1].copy()
+            return _reversed(backwards[latest:]), False
         backwards[n - k] = total if total > _NEGLIGIBLE else 0.0
-    return backwards[::-1].copy()
+
+        steady += 1
+        if not abs(total - ratio * backwards[latest]) < _STEADY * total:
+            ratio = total / backwards[latest]
+            steady = 0
+        elif steady >= _STEADY_CELLS and 4 * steady >= k and ratio < 1 - _STEADY_FALL:
+            if _stay_below(steps[:band], beyond, k, ROUNDING * total, ratio):
+                return _reversed(backwards[n - k :]), True
+            steady = 0
+    return _reversed(backwards), False
 
 
 @compiled
 def _fill_dark_anywhere(out: Floats, a: Floats, u: Floats, tail: Floats, blank: float) -> None:
-    """Write log A: by its sum at the far end, and by ``A_k = A_{k+1} + π T_k`` back from there."""
+    """Write log A: by its sum where T ends, and by ``A_k = A_{k+1} + π T_k`` back from there."""
     last = len(tail) - 1
     dark = tail[last]
     later = 0.0  # u_j - π = u_j (1 - exp(-later))
-    for j in range(last, 0, -1):
+    for j in range(len(a) - 1, 0, -1):
         later += a[j]
-        dark += u[j] * _one_minus_exp(later) * tail[last - j]
+        if j <= last:
+            dark += u[j] * _one_minus_exp(later) * tail[last - j]
     for k in range(last, 0, -1):
         out[k] = math.log(dark)
         dark += blank * tail[k - 1]
@@ -140,19 +181,28 @@ def _fill_dark_anywhere(out: Floats, a: Floats, u: Floats, tail: Floats, blank: 
 
 
 @compiled
-def _fill_gaps(gap: Floats, log_begin: float, log_blank: float) -> None:
-    """Write the tables of geometric gaps at one cell. A blob begins with the chance 1 - S_0."""
-    gap[EXACTLY, 1] = log_begin
-    gap[AT_LEAST, 1] = 0.0
-    gap[LEADING, 1] = log_blank + log_begin
-    gap[TRAILING, 1] = 0.0
-    gap[SPANNING, 1] = log_blank
+def _continue_geometrically(blob: Floats, row: int, last: int, log_ratio: float) -> None:
+    """Extend the tables of a row past the length ``last``; that of exact lengths from it on."""
+    size = blob.shape[2]
+    for table in range(TABLES):
+        known = last - 1 if table == EXACTLY else last
+        past = size - 1 if table == EXACTLY else size
+        for n in range(known + 1, past):
+            blob[table, row, n] = blob[table, row, known] + (n - known) * log_ratio
 
 
 @compiled
-def _poisson_tables(
-    g: Floats, more_than: Floats, exactly: Floats, ends: bool
-) -> tuple[Floats, Floats, Floats, Floats, Floats, Ints]:
+def _fill_tables(
+    g: Floats,
+    more_than: Floats,
+    exactly: Floats,
+    ends: bool,
+    blob: Floats,
+    gap: Floats,
+    log_continue: Floats,
+    log_blank: Floats,
+    filled: Ints,
+) -> None:
     """Fill the tables of blobs and gaps for each row, by the equations at the top of this file.
 
     Here ``a``, ``u`` and ``f`` are as there, ``tail`` is T, ``log_blank`` is log π and
@@ -160,35 +210,38 @@ def _poisson_tables(
     ``S_{k+1} - S_k``. ``filled`` counts the lengths of a row before its tail underflows.
     """
     rows, size = more_than.shape
-    blob = np.full((TABLES, rows, size), -np.inf)
-    gap = np.full((TABLES, rows, 2), -np.inf)
-    log_continue = np.empty(rows)
-    log_blank = np.empty(rows)
-    filled = np.empty(rows, np.int64)
-    a = np.empty(size)
-    u = np.ones(size)
-    rise = np.empty(size - 1)
-    steps = np.empty(size - 1)
+    blob.fill(-np.inf)
+    gap.fill(-np.inf)
+    a = np.zeros(size)
+    u = np.zeros(size)
+    u[0] = 1.0
+    rise = np.zeros(size - 1)
+    steps = np.zeros(size - 1)
     for row in range(rows):
+        log_blank[row] = 0.0
         for k in range(size):
             a[k] = g[row] * more_than[row, k]
+            log_blank[row] -= a[k]
         for k in range(size - 1):
             not_s = _one_minus_exp(a[k])
             s = 1 - not_s if a[k] < 0.5 else math.exp(-a[k])
             steps[k] = u[k] * not_s
             rise[k] = s * _one_minus_exp(g[row] * exactly[row, k])
             u[k + 1] = u[k] * s
-        tail = _renew(steps, _UNDERFLOW)
+        tail, is_geometric = _renew(steps, a[size - 1], _UNDERFLOW)
         summed = len(tail)
         while summed > _FAR and tail[summed - 1] < (1 - _LEAST_FALL) * tail[summed - 2]:
             summed -= 1
-        f = next_blank(u, rise[: max(summed - 1, 1)], u[1])
+        f = _next_blank(u, rise[: max(summed - 1, 1)], u[1])
 
         log_begin = math.log(steps[0])
         log_continue[row] = -a[0]
-        log_blank[row] = -a.sum()
         filled[row] = len(tail)
-        _fill_gaps(gap[:, row], log_begin, log_blank[row])
+        gap[EXACTLY, row, 1] = log_begin  # gaps are geometric, so one length is enough
+        gap[AT_LEAST, row, 1] = 0.0
+        gap[LEADING, row, 1] = log_blank[row] + log_begin
+        gap[TRAILING, row, 1] = 0.0
+        gap[SPANNING, row, 1] = log_blank[row]
         for n in range(1, len(tail)):
             log_tail = math.log(tail[n])
             blob[AT_LEAST, row, n] = log_tail - log_begin
@@ -197,9 +250,14 @@ def _poisson_tables(
         for n in range(1, len(tail) - 1):
             chance = f[n + 1] if n + 1 < summed else tail[n] - tail[n + 1]
             blob[EXACTLY, row, n] = math.log(chance) - log_begin
-        if ends and len(tail) == size:
+        if ends and (len(tail) == size or is_geometric):
             _fill_dark_anywhere(blob[SPANNING, row], a, u, tail, math.exp(log_blank[row]))
-    return blob, np.full(rows, np.nan), gap, log_continue, log_blank, filled
+        if is_geometric:
+            last = len(tail) - 1
+            log_ratio = math.log(tail[last] / tail[last - 1])
+            _continue_geometrically(blob, row, last, log_ratio)
+            until_underflow = math.log(_UNDERFLOW / tail[last]) / log_ratio
+            filled[row] = min(len(tail) + int(until_underflow), size)
 
 
 def poisson_laws(
@@ -207,13 +265,24 @@ def poisson_laws(
 ) -> tuple[RunLaws, list[tuple[int, int]]]:
     """Run the recursion for rows of densities and `CellShares`. A is computed only for ``ends``.
 
-    Also return the rows whose tail has underflowed, each with the first length that is lost.
-    `fill_far_tail` completes them.
+    Also return the rows whose tail has underflowed, each with the first length that is lost. From
+    there on a row holds -inf, or a geometric tail that is right unless rates that have underflowed
+    matter. `fill_far_tail` completes them.
     """
-    blob, never, gap, log_continue, log_blank, filled = _poisson_tables(g, more_than, exactly, ends)
-    size = more_than.shape[1]
+    rows, size = more_than.shape
+    # The arrays are made here, because compiled code takes longer to hand them back.
+    blob = RunLaw(np.empty((TABLES, rows, size)), _not_geometric(rows))
+    gap = RunLaw(np.empty((TABLES, rows, 2)), np.empty(rows))
+    log_blank = np.empty(rows)
+    filled = np.empty(rows, np.int64)
+    _fill_tables(g, more_than, exactly, ends, blob.tables, *gap, log_blank, filled)
     underflown = [(row, count) for row, count in enumerate(filled.tolist()) if count < size]
-    return RunLaws(RunLaw(blob, never), RunLaw(gap, log_continue), log_blank), underflown
+    return RunLaws(blob, gap, log_blank), underflown
+
+
+@lru_cache(maxsize=64)
+def _not_geometric(rows: int) -> Floats:
+    return np.full(rows, np.nan)
 
 
 def fill_far_tail(laws: RunLaws, row: int, start: int, log_a: Floats) -> None:
@@ -276,7 +345,7 @@ def _tilted_tail(log_steps: Floats) -> Floats:
         steps = np.exp(log_steps[:n] + tilt * np.arange(1, n + 1))
         last_that_counts = np.flatnonzero(steps > 1e-30)[-1]
         steps[last_that_counts + 1 :] = 0.0
-        tail = _renew(steps, 0.0)
+        tail, _ = _renew(steps, np.inf, 0.0)
         logs[: n + 1] = np.log(tail) - tilt * np.arange(n + 1)
         lost = np.flatnonzero(tail[:n] < _UNDERFLOW)
         n = int(lost[-1]) if lost.size else 0

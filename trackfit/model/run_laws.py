@@ -64,6 +64,13 @@ class RunLaw(NamedTuple):
             logs[:, beyond] += (lengths[beyond] - last) * self.log_continue[:, None]
         return logs
 
+    def log_at_least(self, length: int) -> float:
+        """Read one length of ``at_least``, in a law of one row."""
+        last = self.tables.shape[2] - 1
+        if length <= last:
+            return self.tables.item(AT_LEAST, 0, length)
+        return self.tables.item(AT_LEAST, 0, last) + (length - last) * self.log_continue.item()
+
 
 def with_geometric_tail(tables: Floats) -> RunLaw:
     """Return a law that goes on geometrically past its tables, with the true mass and mean."""

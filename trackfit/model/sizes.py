@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trackfit.base.jit import compiled
-from trackfit.base.types import Floats, Values
+from trackfit.base.types import Floats, Ints, Values
 from trackfit.laws import Law, Mixture, Shape
 from trackfit.model.parameters import LENGTH, LOG1P, NUMBER, SIZE_RANGE, Parameter
-from trackfit.model.recursion import log_differences
 
 # A size this near a whole number of cells, relatively, is that number. 0.3 / 0.1 is 3 cells, and
 # its rounding must not make possible a blob that is not.
@@ -44,8 +43,8 @@ class Sizes:
         """Return the shares of the streamers that darken up to ``longest`` cells."""
         raise NotImplementedError
 
-    def log_far_shares(self, values: Mapping[str, float], first: int, past: int) -> Floats:
-        """Return the log of ``more_than[first:past]`` for one row, where it underflows."""
+    def log_shares_from(self, values: Mapping[str, float], cells: Ints) -> Floats:
+        """Return the log of ``b_k + b_{k+1} + ...`` for one row, at such k as make it underflow."""
         raise NotImplementedError
 
 
@@ -78,9 +77,8 @@ class LawSizes(Sizes):
             weight * first.exactly + (1 - weight) * second.exactly,
         )
 
-    def log_far_shares(self, values: Mapping[str, float], first: int, past: int) -> Floats:
-        log_excess = self.law_at(values).log_excess(np.arange(first, past) - 1 + 2 * values["s"])
-        return np.append(log_differences(log_excess), log_excess[-1])
+    def log_shares_from(self, values: Mapping[str, float], cells: Ints) -> Floats:
+        return self.law_at(values).log_excess(cells - 1 + 2 * values["s"])
 
     def law_at(self, values: Mapping[str, float]) -> Law:
         """Return the member of the family at one set of values."""

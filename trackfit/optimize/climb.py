@@ -41,8 +41,11 @@ def maximize(
     """Climb from x, moving only the ``free`` coordinates. An impossible start is returned as is."""
     if free is None:
         free = np.ones(len(x), bool)
-    trapped = surface.flat_at_zero & free & (x < _ON_THE_FLAT)
-    point = surface.point(np.where(trapped, _LIFTED, x))
+    x = x.copy()
+    for i in surface.flat_at_zero.nonzero()[0].tolist():
+        if free[i] and x[i] < _ON_THE_FLAT:
+            x[i] = _LIFTED
+    point = surface.point(x)
     if not point.is_possible:
         return point._replace(converged=False)
     point = fisher_scoring(surface, point, free, tolerance)
@@ -74,7 +77,8 @@ def fisher_scoring(
             if length >= 0.99 * radius:  # held back by the trust region, and not at rest
                 _, gain, _ = best_step(point.x, point.score, matrix, *box, _LARGEST_RADIUS)
             converged = gain < max(10 * tolerance, _STALLED_GAIN)
-            return point._replace(gain=min(gain, tolerance), converged=converged)
+            x, loglik, score, information, _, _ = point
+            return Point(x, loglik, score, information, min(gain, tolerance), converged)
         noise = rounding(point.loglik)
         trial = surface.point(x)
         if -np.inf < trial.loglik < point.loglik + _POOR * gain - noise and length > _SHORT_STEP:

@@ -13,18 +13,22 @@ CURVATURE_STEP = 3e-4  # of second differences: about the fourth root of the rou
 
 @compiled
 def forward_probes(x: Floats, high: Floats, moved: Ints) -> tuple[Floats, Floats]:
-    """Return x, followed by x with each ``moved`` coordinate changed in turn; and those changes.
+    """Return each row of x, followed by itself with each ``moved`` coordinate changed in turn.
 
-    The step is upwards, except at an upper bound.
+    Also return those changes, as (rows of x, moved). They are upwards, except at an upper bound.
     """
-    rows = np.empty((len(moved) + 1, len(x)))
-    steps = np.empty(len(moved))
+    places, size = x.shape
+    rows = np.empty((places * (len(moved) + 1), size))
+    steps = np.empty((places, len(moved)))
     for row in range(len(rows)):
-        for i in range(len(x)):
-            rows[row, i] = x[i]
-    for j, i in enumerate(moved):
-        steps[j] = DIFFERENCE_STEP if x[i] + DIFFERENCE_STEP <= high[i] else -DIFFERENCE_STEP
-        rows[j + 1, i] += steps[j]
+        place, probe = divmod(row, len(moved) + 1)
+        for i in range(size):
+            rows[row, i] = x[place, i]
+        if probe > 0:
+            i = moved[probe - 1]
+            has_room = x[place, i] + DIFFERENCE_STEP <= high[i]
+            steps[place, probe - 1] = DIFFERENCE_STEP if has_room else -DIFFERENCE_STEP
+            rows[row, i] += steps[place, probe - 1]
     return rows, steps
 
 

@@ -17,7 +17,7 @@ from trackfit.optimize.surface import Point, Surface, clipped, rounding
 
 # The last step to an end is taken on the quadratic model without a check, from within this many
 # errors of it. A surface with kinks bends less predictably.
-_LAST_STEP_SMOOTH = 0.03
+LAST_STEP_SMOOTH = 0.03
 _LAST_STEP_KINKED = 0.003
 _LAST_STEP_SHARE = 0.1  # and it is at most this share of the way from the maximum
 
@@ -59,7 +59,7 @@ def follow(
     if direction is None:
         direction, _, _ = _direction(surface, point, i)
     move = direction * (to - point.x[i])
-    trusted = min(1.0, _FARTHEST_GUESS / max(np.abs(move).max(), 1.0))
+    trusted = min(1.0, _FARTHEST_GUESS / max(1.0, *map(abs, move.tolist())))
     others = np.arange(len(move)) != i
     for share in (trusted, 0.0):  # if the guess is impossible, leave the others where they were
         x = clipped(surface, point.x + share * move)
@@ -120,7 +120,7 @@ def interval_end(
     peak = maxima[0]
     origin = peak.x[i]
     target = peak.loglik - drop
-    last_step = _LAST_STEP_SMOOTH if surface.is_smooth else _LAST_STEP_KINKED
+    last_step = LAST_STEP_SMOOTH if surface.is_smooth else _LAST_STEP_KINKED
     z = math.sqrt(2 * drop)  # the slope of the profile at the end, per error
     # An interval of less than one error is short, and its last step must shrink with it.
     near_enough = last_step * z * min(z**2, 1) + rounding(target)

@@ -164,3 +164,42 @@ def profile_direction(
         slope += score[j] * direction[j]
         curvature -= coupling[j] * direction[j]
     return direction, slope, max(curvature, _NO_GAIN)
+
+
+@compiled
+def end_of_paraboloid(
+    x: Floats,
+    height: float,
+    score: Floats,
+    information: Floats,
+    low: Floats,
+    high: Floats,
+    i: int,
+    sign: int,
+) -> tuple[Floats, float]:
+    """Return where the model's profile of coordinate i meets a level that lies ``height`` below x.
+
+    With C the inverse information, the top is at ``x + C score``. The profile is down by d from
+    there at a distance of ``sign √(2 d / C_ii)`` times column i of C. Also return how many errors
+    that place is from x. This is infinite if there is no such place inside the box.
+    """
+    size = len(x)
+    unit = np.zeros(size)
+    unit[i] = 1.0
+    every = np.empty(size, np.bool_)
+    for j in range(size):
+        every[j] = True
+    to_top = _solve(information, score, every)
+    column = _solve(information, unit, every)
+    for j in range(size):
+        height += score[j] * to_top[j] / 2
+    outwards = sign * math.sqrt(2 * height / column[i])
+    end = np.zeros(size)
+    squared_step = 0.0
+    for j in range(size):
+        move = to_top[j] + outwards * column[j]
+        end[j] = x[j] + move
+        squared_step += move * (score[j] + outwards * unit[j])  # the information times the move
+        if not low[j] < end[j] < high[j]:
+            return end, np.inf
+    return end, math.sqrt(abs(squared_step))

@@ -31,6 +31,15 @@ class Point(NamedTuple):
         return self.loglik > -np.inf
 
 
+class Points(NamedTuple):
+    """The first fields of `Point`, for rows of coordinates."""
+
+    x: Floats
+    loglik: Floats
+    score: Floats
+    information: Floats
+
+
 class Surface(Protocol):
     """A log-likelihood over a box of coordinates, each of which changes it on a scale of about 1.
 

@@ -15,7 +15,7 @@ from trackfit.base.types import Floats
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.model.parameters import one_row
 from trackfit.model.terms.term import fisher_information
-from trackfit.optimize.surface import Point
+from trackfit.optimize.surface import Point, Points
 from trackfit.per_track.grid import IMPOSSIBLE, DensityGrid, Solved
 from trackfit.per_track.tally import Tally
 from trackfit.per_track.weights import best_weights, first_weights, relative_likelihoods
@@ -131,6 +131,10 @@ class PopulationSurface(LikelihoodSurface):
         score = slopes @ expected_counts
         information = fisher_information(slopes, expected_counts)
         return self.with_constraints(x, population.loglik, score, information)
+
+    def points(self, x: Floats) -> Points:
+        _, loglik, score, information, _, _ = zip(*map(self.point, x), strict=True)
+        return Points(x, np.array(loglik), np.array(score), np.array(information))
 
     def curvature(self, x: Floats) -> Floats | None:
         """Return minus the second derivatives, or None beside an impossible point."""

@@ -23,6 +23,7 @@ from trackfit.model.run_laws import LEADING, SPANNING, Reach, RunLaw, RunLaws, w
 from trackfit.model.scanners.scanner import Scanner
 from trackfit.model.sizes import Sizes
 from trackfit.model.streamers import Streamers
+from trackfit.model.terms.term import Derivatives
 from trackfit.model.terms.tracks import DependentTerm, TrackModelLike, TrackTerm
 
 _WIDEST = 1.5  # the largest g_cv that is searched
@@ -193,25 +194,31 @@ class MixedTerm(DependentTerm):
     def per_track(self, of_outcomes: Floats) -> Floats:
         return of_outcomes
 
-    def derivatives(self, probes: Values, steps: Floats) -> tuple[float, Floats, Floats]:
+    def derivatives(self, probes: Values, steps: Floats) -> Derivatives:
+        loglik, score, information = super().derivatives(probes, steps)
+        rows_by_place = np.arange(len(probes["g"])).reshape(len(steps), -1)
+        for place, rows in enumerate(rows_by_place):
+            information[place] = self._information(take_rows(probes, rows), steps[place])
+        return loglik, score, information
+
+    def _information(self, probes: Values, steps: Floats) -> Floats:
         """A few tracks are too few to estimate the information from, so it is approximated.
 
         Under one density, a track has the information I on log g. The scatter between the tracks
         shrinks that to ``I / (1 + g_cv² I)``, and half its square is the information on g_cv².
         """
-        loglik, score, _ = super().derivatives(probes, steps)
         denser = take_rows(probes, np.append(np.arange(len(steps) + 1), 0))
         denser["g"][-1] *= 1 + _SCORE_STEP
-        _, _, pooled = self._one_density().derivatives(denser, np.append(steps, _SCORE_STEP))
+        all_steps = np.append(steps, _SCORE_STEP)
+        _, _, (pooled,) = self._one_density().derivatives(denser, all_steps[None])
         on_log_g = max(pooled[-1, -1], 1e-300)
         variance = probes["g_cv"] ** 2
         of_tracks = on_log_g * self._cells / self._cells.sum()
         shrunk = of_tracks / (1 + variance[0] * of_tracks)
         coupling = pooled[:-1, -1] / on_log_g
         variance_slopes = (variance[1:] - variance[0]) / steps
-        information = (
+        return (
             pooled[:-1, :-1]
             - (on_log_g - shrunk.sum()) * np.outer(coupling, coupling)
             + shrunk @ shrunk / 2 * np.outer(variance_slopes, variance_slopes)
         )
-        return loglik, score, information

@@ -164,8 +164,11 @@ def _split_gaps(
         _fill_tables(kept[:, row], left_open, seen, rate, rest)
 
         log_share[row] = math.log(kept[AT_LEAST, row, 1])
-        kept_cells = kept[AT_LEAST, row, :-1].sum() + rest[1]
-        lost_cells = lost[AT_LEAST, row].sum()
+        kept_cells = rest[1]
+        lost_cells = 0.0
+        for n in range(size - 1):
+            kept_cells += kept[AT_LEAST, row, n]
+            lost_cells += lost[AT_LEAST, row, n]
         log_still_blank[row] = log_blank[row] - math.log1p(lost_cells / kept_cells)
         for table in range(TABLES):
             # A gap that follows a blob is now known to be a kept one.

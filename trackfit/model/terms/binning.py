@@ -101,7 +101,9 @@ def _mean_places(first: int, stop: float, stretch_cells: Ints, stretch_counts: I
 
 @compiled
 def _normalize(logs: Floats) -> None:
-    largest = logs.max()
+    largest = -np.inf
+    for value in logs:
+        largest = max(largest, value)
     total = 0.0
     for value in logs:
         total += math.exp(value - largest)

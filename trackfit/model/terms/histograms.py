@@ -5,6 +5,7 @@ n cells is weighted by the ``C - n - 1`` places where it fits without touching a
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -49,14 +50,22 @@ def checked_range(name: str, limits: Any) -> Range:
     return first, checks.whole(f"the end of {name}", last, first, MAX_RUN)
 
 
-class Stretches(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Stretches:
     """The distinct lengths of the readable stretches of track, rising, and how many have each."""
 
     cells: Ints
     counts: Ints
+    _log_places: dict[int, Floats] = field(default_factory=dict)  # every toy asks for the same
 
-    def places(self, past: int) -> Floats:
-        """Return the number of places where a complete run fits, for the lengths below ``past``."""
+    def log_places(self, past: int) -> Floats:
+        """Return the log of the number of places where a complete run fits, by its length."""
+        if past not in self._log_places:
+            with np.errstate(divide="ignore"):
+                self._log_places[past] = np.log(self._places(past))
+        return self._log_places[past]
+
+    def _places(self, past: int) -> Floats:
         with_one_end = np.arange(past) + 1
         first_that_holds = np.searchsorted(self.cells, with_one_end, "right")
         cells = _sums_from_each(self.cells * self.counts.astype(float))[first_that_holds]
@@ -64,7 +73,7 @@ class Stretches(NamedTuple):
         return cells - stretches * with_one_end
 
     def places_by_open_ends(self, gap: RunLaw, close: int, past: int) -> Floats:
-        """Return what the ends add to the `places` of blobs under ``close``, as (rows, lengths).
+        """Return what the ends add to the places of blobs under ``close``, as (rows, lengths).
 
         A blob that stops r cells from an end is complete if those cells are blank, even where r is
         at most ``close``. That is likelier than a gap long enough to stay open, so such a place
@@ -190,8 +199,7 @@ class HistogramTerm(Term):
                 past = max(past, min(past_any_place, _WEIGHTED_IF_COSTLY))
             elif kind == "blob":
                 past = max(past, min(past_any_place, max(_WEIGHTED_EXACTLY, 2 * past)))
-        with np.errstate(divide="ignore"):
-            return np.log(self.stretches.places(past))
+        return self.stretches.log_places(past)
 
     def logp(self, values: Values) -> Floats:
         laws = self.model.run_laws(
@@ -210,14 +218,15 @@ class HistogramTerm(Term):
                 with np.errstate(divide="ignore"):
                     log_places = np.logaddexp(log_places, np.log(more))
             first = self.columns[kind].start
-            fill_bins(out, first, *laws.of(kind), bins.edges, log_places, *stretches)
+            room = (log_places, stretches.cells, stretches.counts)
+            fill_bins(out, first, *laws.of(kind), bins.edges, *room)
         return out
 
     def pointwise(self, values: Values) -> tuple[Floats, Floats]:
         occupied = self.counts > 0
         return self.logp(values)[:, occupied], self.counts[occupied]
 
-    def seen(self, kind: str) -> Seen:
+    def _find_seen(self, kind: str) -> Seen:
         if kind not in self.bins:
             return Seen(np.empty(0, int), np.empty(0, int))
         edges, counts = self.bins[kind]

@@ -90,7 +90,9 @@ def _alternate(
     ``blobs[k]`` that a blob has more than k + 1. The tables of the gaps are as `_gap_length` takes
     them.
     """
-    room = stretches.sum() + len(stretches)
+    room = 0
+    for cells in stretches:
+        room += cells + 1
     states = np.empty(room, np.uint8)
     lengths = np.empty(room, np.int32)
     offsets = np.empty(len(stretches) + 1, np.int64)

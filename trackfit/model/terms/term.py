@@ -7,6 +7,7 @@ of a fit does not grow with the amount of data.
 import copy
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,12 +20,20 @@ from trackfit.model.run_laws import RunModel
 _JUMP = 0.01
 _LARGEST_FALL = -1e3  # stands for the fall to an impossible outcome, to keep the score finite
 
+# The log-likelihood, the score and the Fisher information, each with a first axis of places.
+Derivatives = tuple[Floats, Floats, Floats]
+
 
 class Seen(NamedTuple):
     """The distinct lengths of the blobs or of the gaps, rising, and how often each occurs."""
 
     lengths: Ints
     counts: Ints
+
+    @property
+    def longest(self) -> int:
+        """The greatest length, or 1 if there is no run."""
+        return int(self.lengths[-1]) if len(self.lengths) else 1
 
 
 class Term:
@@ -57,6 +66,13 @@ class Term:
 
     def seen(self, kind: str) -> Seen:
         """Return the lengths of "blob" or of "gap". A wide bin stands at its lower edge."""
+        return self._seen_by_kind[kind]
+
+    @cached_property
+    def _seen_by_kind(self) -> dict[str, Seen]:
+        return {kind: self._find_seen(kind) for kind in ("blob", "gap")}
+
+    def _find_seen(self, kind: str) -> Seen:
         raise NotImplementedError
 
     def shortest_fitted(self, kind: str) -> int:
@@ -74,12 +90,25 @@ class Term:
         """Return the log-likelihood of each row."""
         return _weighted_sum(self.logp(values), self.counts)
 
-    def derivatives(self, probes: Values, steps: Floats) -> tuple[float, Floats, Floats]:
-        """Return the log-likelihood, the score and the Fisher information at the first row.
+    def derivatives(self, probes: Values, steps: Floats) -> Derivatives:
+        """Return the derivatives at several places, given the rows and steps of `forward_probes`.
 
-        Row j + 1 of ``probes`` lies ``steps[j]`` from the first in coordinate j.
+        Each place has a row of its own, and then one that lies ``steps[place, j]`` from it in
+        coordinate j.
         """
-        return _derivatives(self.logp(probes), self.counts, self.totals, steps)
+        places, size = steps.shape
+        sums = np.zeros(places), np.zeros((places, size)), np.zeros((places, size, size))
+        _add_derivatives(self.logp(probes), self.counts, self.totals, steps, *sums)
+        return sums
+
+    def highest_loglik(self) -> float:
+        """Return a log-likelihood that no model can exceed.
+
+        Within each group, it gives every outcome the share with which it occurred.
+        """
+        is_grouped = (self.counts > 0) & (self.totals > 0)
+        counts = self.counts[is_grouped]
+        return float(counts @ np.log(counts / self.totals[is_grouped]))
 
     def under(self, model: RunModel) -> Self:
         """Return the same sample under a model with other sizes."""
@@ -101,50 +130,54 @@ def _weighted_sum(logp: Floats, counts: Floats) -> Floats:
     return out
 
 
-@compiled
 def fisher_information(slopes: Floats, expected: Floats) -> Floats:
     """Return ``Σ expected_c ∂_j log p_c ∂_k log p_c``, summed over the outcomes c.
 
     ``slopes`` holds the derivatives as (coordinates, outcomes).
     """
-    size = len(slopes)
-    information = np.empty((size, size))
-    for j in range(size):
-        for k in range(j + 1):
-            total = 0.0
-            for c in range(len(expected)):
-                total += expected[c] * slopes[j, c] * slopes[k, c]
-            information[j, k] = total
-            information[k, j] = total
-    return information
+    return slopes * expected @ slopes.T
 
 
 @compiled
-def _derivatives(
-    logp: Floats, counts: Floats, totals: Floats, steps: Floats
-) -> tuple[float, Floats, Floats]:
-    """Take forward differences of the log-probabilities.
+def _add_derivatives(
+    logp: Floats,
+    counts: Floats,
+    totals: Floats,
+    steps: Floats,
+    loglik: Floats,
+    score: Floats,
+    information: Floats,
+) -> None:
+    """Take forward differences of the log-probabilities, and sum them over the outcomes c.
 
     The score is summed over observed minus expected counts. The expected part is zero in theory. In
     practice it cancels the error of the differences, which would otherwise grow with the counts.
     An outcome outside any group has no expected count, so its observed one weighs its information.
     """
-    loglik = 0.0
-    score = np.zeros(len(steps))
-    slopes = np.zeros((len(steps), len(counts)))
-    weights = np.empty(len(counts))
-    for c in range(len(counts)):
-        if counts[c] > 0:
-            loglik += counts[c] * logp[0, c]
-        expected = totals[c] * math.exp(logp[0, c])
-        weights[c] = expected if totals[c] > 0 else counts[c]
-        for j in range(len(steps)):
-            change = logp[j + 1, c] - logp[0, c]
-            if counts[c] > 0 or abs(change) < _JUMP:
-                slopes[j, c] = max(change, _LARGEST_FALL) / steps[j]
-                score[j] += (counts[c] - expected) * slopes[j, c]
-            else:  # an empty outcome at the edge of the possible: differentiate p, and not log p
-                score[j] -= (totals[c] * math.exp(logp[j + 1, c]) - expected) / steps[j]
-    if not (loglik < np.inf and np.isfinite(score).all()):
-        loglik = -np.inf
-    return loglik, score, fisher_information(slopes, weights)
+    places, size = steps.shape
+    slopes = np.zeros(size)
+    for place in range(places):
+        here = place * (size + 1)
+        for c in range(len(counts)):
+            if counts[c] > 0:
+                loglik[place] += counts[c] * logp[here, c]
+            expected = totals[c] * math.exp(logp[here, c])
+            weight = expected if totals[c] > 0 else counts[c]
+            for j in range(size):
+                moved = logp[here + 1 + j, c]
+                change = moved - logp[here, c]
+                if counts[c] > 0 or abs(change) < _JUMP:
+                    slopes[j] = max(change, _LARGEST_FALL) / steps[place, j]
+                    score[place, j] += (counts[c] - expected) * slopes[j]
+                else:  # an empty outcome at the edge of the possible: differentiate p, not log p
+                    slopes[j] = 0.0
+                    score[place, j] -= (totals[c] * math.exp(moved) - expected) / steps[place, j]
+                for k in range(j + 1):
+                    information[place, j, k] += weight * slopes[j] * slopes[k]
+        is_finite = loglik[place] < np.inf
+        for j in range(size):
+            is_finite = is_finite and abs(score[place, j]) < np.inf
+            for k in range(j):
+                information[place, k, j] = information[place, j, k]
+        if not is_finite:
+            loglik[place] = -np.inf

@@ -59,7 +59,7 @@ class TrackTerm(Term):
         self.model = model
         self.runs = runs
         self.kinds = runs.kinds()
-        width = int(runs.lengths.max(initial=1, where=self.kinds < KINDS)) + 1
+        width = int((runs.lengths * (self.kinds < KINDS)).max(initial=1)) + 1
         if width - 1 > MAX_RUN:
             raise too_long(f"with close={model.close}", width - 1)
         overflow = KINDS * width  # the unreadable runs land here, past the tally
@@ -67,7 +67,7 @@ class TrackTerm(Term):
         tally = np.bincount(self._places_in_tally, minlength=overflow)[:overflow]
         self.tally = tally.reshape(KINDS, width)
         self.run_count = int(tally.sum())
-        self.longest_blob = int(np.flatnonzero(self.tally[BLOB:].any(axis=0)).max(initial=1))
+        self.longest_blob = self.seen("blob").longest
         self._count_outcomes()
 
     def _count_outcomes(self) -> None:
@@ -100,9 +100,10 @@ class TrackTerm(Term):
         by_place[np.flatnonzero(self.tally)] = of_outcomes
         return self.runs.per_track(by_place.take(self._places_in_tally))
 
-    def seen(self, kind: str) -> Seen:
+    def _find_seen(self, kind: str) -> Seen:
         counts = (self.tally[BLOB:] if kind == "blob" else self.tally[:BLOB]).sum(axis=0)
-        return Seen(np.flatnonzero(counts), counts[counts > 0])
+        (lengths,) = counts.nonzero()
+        return Seen(lengths, counts[lengths])
 
     def _complete_bins(self) -> tuple[Bins, Bins]:
         lower = np.arange(1, self.tally.shape[1] + 1)
@@ -111,38 +112,49 @@ class TrackTerm(Term):
         return blobs, gaps
 
     @cached_property
-    def _stretches(self) -> Stretches:
+    def stretches(self) -> Stretches:
         return Stretches(*np.unique(self.runs.stretches(), return_counts=True))
+
+    @property
+    def stretch_count(self) -> int:
+        return int(self.stretches.counts.sum())
 
     def complete(
         self, blob_range: Range = EVERY_LENGTH, gap_range: Range = EVERY_LENGTH
     ) -> HistogramTerm:
         """Return the term of the complete runs alone, each weighted by its room in the tracks."""
         bins = within_ranges(*self._complete_bins(), blob_range, gap_range)
-        return HistogramTerm(self.model, bins, self._stretches)
+        return HistogramTerm(self.model, bins, self.stretches)
 
     def replicator(self, values: Values) -> Callable[[np.random.Generator], Term]:
-        return partial(_replica, self.model, TrackSampler(self.model, values, self.runs).draw)
+        draw = TrackSampler(self.model, values, self.runs).draw
+        return partial(_replica, self.model, self.stretches, draw)
 
 
 class DependentTerm(TrackTerm):
     """The base of the terms whose runs depend on each other. Each outcome occurs once."""
 
-    @cached_property
+    @property
     def longest_gap(self) -> int:
-        return int(self.seen("gap").lengths.max(initial=1))
+        return self.seen("gap").longest
 
     def pointwise(self, values: Values) -> tuple[Floats, Floats]:
         return self.logp(values), self.counts
 
     def replicator(self, values: Values) -> Callable[[np.random.Generator], Term]:
-        return partial(_replica, self.model, partial(self.model.rescan, values, self.runs))
+        draw = partial(self.model.rescan, values, self.runs)
+        return partial(_replica, self.model, self.stretches, draw)
 
 
 def _replica(
-    model: TrackModelLike, draw: Callable[[np.random.Generator], Runs], rng: np.random.Generator
+    model: TrackModelLike,
+    stretches: Stretches,
+    draw: Callable[[np.random.Generator], Runs],
+    rng: np.random.Generator,
 ) -> Term:
-    return model.track_term(draw(rng))
+    term = model.track_term(draw(rng))
+    term.stretches = stretches  # they need not be found again
+    return term
 
 
 def complete_runs(term: Term) -> HistogramTerm:
@@ -162,9 +174,9 @@ class RenewalTerm(TrackTerm):
     """
 
     def _count_outcomes(self) -> None:
-        gaps = self.tally[:BLOB]
-        blank_after_blank = gaps.sum(axis=0) @ (np.arange(gaps.shape[1]) - 1)
-        opening_blank = gaps[CUT_LEFT:].sum()
+        gaps = self.seen("gap")
+        blank_after_blank = gaps.counts @ (gaps.lengths - 1)
+        opening_blank = self.tally[CUT_LEFT:BLOB].sum()
         inner = self._choices(BLOB, blank_after_blank)
         leading = self._choices(BLOB | CUT_LEFT, opening_blank)
         self._depths = (len(inner), len(leading))
@@ -180,8 +192,9 @@ class RenewalTerm(TrackTerm):
         pairs = np.zeros((size, 2))
         pairs[:, 0] = ended
         pairs[0, 0] = blank_at_once
-        pairs[:-1, 1] = np.cumsum(all_blobs[:0:-1])[::-1]  # the blobs of more than k cells
-        return pairs[: np.flatnonzero(pairs.any(axis=1)).max(initial=0) + 1]
+        pairs[:-1, 1] = all_blobs[:0:-1].cumsum()[::-1]  # the blobs of more than k cells
+        used, _ = pairs.nonzero()
+        return pairs[: used[-1] + 1 if len(used) else 1]
 
     def logp(self, values: Values) -> Floats:
         blob, gap, log_blank = self.model.run_laws(values, self.longest_blob)
