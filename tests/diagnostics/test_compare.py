@@ -5,6 +5,7 @@ import trackfit
 from tests.examples import MODEL, S, long_histograms, tracks_of, warned
 from trackfit import TrackModel, laws
 from trackfit.diagnostics import law_tests
+from trackfit.model.terms.term import Term
 
 WIDE = TrackModel(0.125, laws.Gamma(4.0, 0.6), 1, 0.2)
 
@@ -106,3 +107,18 @@ def test_one_name_needs_no_list():
     samples = {"a": long_histograms(MODEL, 100, 1), "b": long_histograms(MODEL, 100, 2)}
     found = trackfit.compare(samples, ["exponential", "gamma"], fixed=S, separate="cv", toys=1)
     assert found.table["parameters"].to_dict() == {"gamma": 5, "exponential": 3}
+
+
+@pytest.mark.parametrize(("cv", "is_fitted"), [(0.3, False), (0.95, True)])
+def test_toys_that_cannot_reach_the_ratio_need_no_fit_and_change_no_p_value(
+    cv, is_fitted, monkeypatch
+):
+    data = long_histograms(trackfit.TrackModel(0.25, trackfit.laws.Gamma(4.0, cv), 1, 0.2), 1000, 1)
+    fits = [trackfit.fit(data, law, fixed=S) for law in ("exponential", "gamma")]
+    with monkeypatch.context() as patch:
+        if not is_fitted:
+            patch.delattr(law_tests, "maximize")
+        quick = law_tests.likelihood_ratio(*fits, 20, 0, 1, False)
+    monkeypatch.setattr(Term, "highest_loglik", lambda _: 0.0)
+    assert quick == law_tests.likelihood_ratio(*fits, 20, 0, 1, False)
+    assert (quick.pvalue > 0.1) == is_fitted

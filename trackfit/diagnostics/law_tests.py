@@ -16,7 +16,7 @@ from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.starts import best_starts
 from trackfit.inference.surface import LikelihoodSurface
-from trackfit.inference.toys import Experiment, run_toys
+from trackfit.inference.toys import Experiment, as_counts, run_toys
 from trackfit.model.terms.tracks import DependentTerm
 from trackfit.optimize.climb import LOOSE, maximize
 
@@ -81,11 +81,12 @@ def likelihood_ratio(
     contain it.
     """
     without_data = large.problem.surface.with_data([], [])  # workers do not need them
-    toy = partial(_toy_ratio, Experiment(small.problem.surface, small.x), without_data)
+    observed = _ratio(small.loglik, large.loglik)
+    experiment = Experiment(as_counts(small.problem.surface), small.x)
+    toy = partial(_toy_ratio, experiment, without_data, observed - _TIED)
     label = f"Toys, {small.law} against {large.law}"
     outcomes = run_toys(toy, toys, seed, workers, label, progress)
     simulated = np.array([outcome for outcome in outcomes if outcome is not None])
-    observed = _ratio(small.loglik, large.loglik)
     if not len(simulated):
         return Outcome(observed, math.nan)
     return Outcome(observed, float(rank_pvalue(simulated >= observed - _TIED)), len(simulated))
@@ -96,10 +97,17 @@ def _ratio(small_loglik: float, large_loglik: float) -> float:
 
 
 def _toy_ratio(
-    experiment: Experiment, larger: LikelihoodSurface, rng: np.random.Generator
+    experiment: Experiment, larger: LikelihoodSurface, to_reach: float, rng: np.random.Generator
 ) -> float | None:
-    """Simulate the smaller law, and fit both. Return None if either fit fails."""
+    """Simulate the smaller law, and fit both. Return None if either fit fails.
+
+    No fit is needed if even a perfect model would not gain enough over the truth ``to_reach`` the
+    data's ratio. That gain is then returned.
+    """
     small = experiment.repeat(rng)
+    perfect = sum(term.highest_loglik() for term in small.terms)
+    if (at_most := _ratio(small.loglik(experiment.x[np.newaxis])[0], perfect)) < to_reach:
+        return at_most
     terms = [term.under(larger.model) for term in small.terms]
     constraints = [
         measured for measured in small.constraints if measured.name in larger.layout.index

@@ -23,7 +23,7 @@ BLOB_TESTS = ("blob bins", "blob cdf")
 TESTS = (*BLOB_TESTS, "gap bins", "gap cdf", EXTREME_RUN, INDEPENDENCE, EQUAL_DENSITY)
 
 _LEAST_EXPECTED = 5.0  # runs in a bin: the usual rule for a deviance to be near chi-squared
-_LAGS = 6  # three blobs and three gaps ahead
+LAGS = 6  # three blobs and three gaps ahead
 _FEWEST_IN_ORDER = 20  # runs: about three for each lag
 _SCORE_STEP = 1e-6  # in log g: far below its error, and far above rounding
 _COMMON = 10.0  # a run that is expected this many times is not rare at all
@@ -136,8 +136,6 @@ def autocorrelations(term: TrackTerm) -> tuple[Floats, int]:
     Blobs and gaps are each standardized first. The second result is the number of runs used.
     With too few runs there are no autocorrelations.
     """
-    from statsmodels.tsa.stattools import acovf
-
     series = np.zeros(len(term.kinds))  # cut runs stay 0, which keeps the tracks apart
     count = 0
     for kind in (COMPLETE_GAP, BLOB):
@@ -149,8 +147,7 @@ def autocorrelations(term: TrackTerm) -> tuple[Floats, int]:
             count += len(logs)
     if count < _FEWEST_IN_ORDER:
         return np.zeros(0), count
-    covariances = acovf(series, demean=False, fft=False, nlag=_LAGS)
-    return covariances[1:] / covariances[0], count
+    return np.array([series[lag:] @ series[:-lag] for lag in range(1, LAGS + 1)]) / count, count
 
 
 def statistics(surface: LikelihoodSurface, x: Floats) -> Floats:
@@ -167,7 +164,8 @@ def _sample_statistics(term: Term, values: Values) -> dict[str, float]:
     by_test = {}
     by_kind = histograms(term, values)
     for kind, histogram in by_kind.items():
-        by_test[f"{kind} bins"] = _standard_deviance(histogram.merged())
+        merged = histogram.merged()
+        by_test[f"{kind} bins"] = as_normal(merged.deviances().sum(), len(merged.observed) - 1)
         by_test[f"{kind} cdf"] = math.cbrt(math.cbrt(histogram.anderson_darling()))
     if by_kind:
         rarest = min(min(histogram.extremes()) for histogram in by_kind.values())
@@ -178,16 +176,15 @@ def _sample_statistics(term: Term, values: Values) -> dict[str, float]:
     return by_test
 
 
-def _standard_deviance(histogram: Histogram) -> float:
-    """Return the deviance as a standard normal number, by Wilson and Hilferty's cube root.
+def as_normal(chi_square: float, freedom: float) -> float:
+    """Return a chi-squared number as a standard normal one, by Wilson and Hilferty's cube root.
 
     That makes deviances over different numbers of bins comparable.
     """
-    freedom = len(histogram.observed) - 1
-    if freedom == 0:
+    if freedom <= 0:
         return math.nan
     variance = 2 / (9 * freedom)
-    root = math.cbrt(histogram.deviances().sum() / freedom)
+    root = math.cbrt(chi_square / freedom)
     return (root - 1 + variance) / math.sqrt(variance)
 
 

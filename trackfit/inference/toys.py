@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 
@@ -11,11 +11,31 @@ from trackfit.base.parallel import Workers, run_tasks
 from trackfit.base.progress import meter
 from trackfit.base.types import Floats
 from trackfit.inference.surface import LikelihoodSurface
+from trackfit.model.terms.term import Term
+from trackfit.model.terms.tracks import TrackTerm
 
 Outcome = TypeVar("Outcome")
 Toy = Callable[[np.random.Generator], Outcome]
 
 _BATCH = 20  # toys to a task: a toy alone is too quick to be worth sending to a worker
+
+# Whole tracks of so many runs are repeated as counts of their complete runs, at a cost that does
+# not grow with them. Those counts are multinomial only if the stretches hold many runs each.
+_MANY_RUNS = 10_000
+_RUNS_TO_A_STRETCH = 20
+
+
+def is_large(term: Term) -> TypeGuard[TrackTerm]:
+    """Tell whether a sample is of whole tracks, and so large that its toys need only counts."""
+    if not isinstance(term, TrackTerm) or not term.model.has_independent_runs:
+        return False
+    return term.run_count >= max(_MANY_RUNS, _RUNS_TO_A_STRETCH * term.stretch_count)
+
+
+def as_counts(surface: LikelihoodSurface) -> LikelihoodSurface:
+    """Return the surface with each large sample reduced to its complete runs."""
+    terms = [term.complete() if is_large(term) else term for term in surface.terms]
+    return surface.with_data(terms, surface.constraints)
 
 
 class Experiment:
