@@ -46,16 +46,6 @@ def _temporary_cache_folder() -> Iterator[None]:
                 os.environ[_CACHE_VARIABLE] = before
 
 
-def rhat(draws: Floats) -> float:
-    """Return the rank-normalized split R-hat of an array (chains, draws)."""
-    return float(import_arviz().rhat(draws))
-
-
-def ess(draws: Floats) -> float:
-    """Return the bulk effective sample size of an array (chains, draws)."""
-    return float(import_arviz().ess(draws))
-
-
 def from_groups(groups: dict[str, dict[str, Floats]]) -> Any:
     """Return an InferenceData (0.23) or a DataTree (1.x) of arrays (chains, draws, ...)."""
     arviz = import_arviz()

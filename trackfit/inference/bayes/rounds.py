@@ -9,7 +9,7 @@ import numpy as np
 from trackfit.base.parallel import Workers, run_tasks
 from trackfit.base.progress import meter
 from trackfit.base.types import Floats
-from trackfit.inference.bayes import arviz_adapter
+from trackfit.inference.bayes import convergence
 from trackfit.inference.bayes.ensemble import Ensemble, Proposal, advance, start_ensemble
 from trackfit.inference.bayes.target import Target
 
@@ -137,8 +137,8 @@ def _ess_and_rhat(draws: Floats) -> tuple[float, float]:
     early and late halves.
     """
     chains = len(draws)
-    ess = arviz_adapter.ess(draws.reshape(chains, -1))
-    rhat = arviz_adapter.rhat(draws.swapaxes(1, 2).reshape(chains, -1))
+    ess = convergence.ess(draws.reshape(chains, -1))
+    rhat = convergence.rhat(draws.swapaxes(1, 2).reshape(chains, -1))
     if not np.isfinite(ess + rhat):
         return 0.0, np.inf
     return ess, rhat
