@@ -118,7 +118,9 @@ def main():
     print("|---|---|---|---|---|")
     for job, tries in costs.items():
         clock, processor, memory = min(tries)
-        figures = f"{clock / floor:.1f} | {job.limit or ''} | {processor / clock:.1f} | {memory:.0f}"
+        figures = (
+            f"{clock / floor:.1f} | {job.limit or ''} | {processor / clock:.1f} | {memory:.0f}"
+        )
         print(f"| {job.label} | {figures} |")
 
 

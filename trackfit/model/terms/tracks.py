@@ -134,7 +134,7 @@ class TrackTerm(Term):
 class DependentTerm(TrackTerm):
     """The base of the terms whose runs depend on each other. Each outcome occurs once."""
 
-    @property
+    @cached_property
     def longest_gap(self) -> int:
         return self.seen("gap").longest
 
