@@ -133,3 +133,13 @@ def test_a_new_law_is_one_small_class(tmp_path):
 def test_bad_laws_are_refused(make, message):
     with pytest.raises(trackfit.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(("cv", "x"), [(0.01, 3.0), (0.4, 900.0), (1.0, 2000.0), (3.0, 40_000.0)])
+def test_the_log_excess_of_a_gamma_law_is_right_where_the_excess_underflows(cv, x):
+    with mpmath.workdps(40):
+        k = 1 / mpmath.mpf(cv) ** 2
+        tails = [mpmath.gammainc(shape, k * x / 2, regularized=True) for shape in (k + 1, k)]
+        exact = float(mpmath.log(2 * tails[0] - x * tails[1]))
+    assert exact < -745
+    assert laws.Gamma(2.0, cv).log_excess(np.array([x]))[0] == pytest.approx(exact, rel=1e-12)

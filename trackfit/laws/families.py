@@ -13,7 +13,7 @@ import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.types import Floats, Values
-from trackfit.laws.incomplete_gamma import gamma_overhang
+from trackfit.laws.incomplete_gamma import far_log_gamma_overhang, gamma_overhang
 from trackfit.laws.law import Law, Shape
 from trackfit.laws.quadrature import Piecewise
 
@@ -102,6 +102,9 @@ class Gamma(Law):
 
     def overhang_rows(self, y: Floats, values: Values) -> Floats:
         return gamma_overhang(y, values["cv"])  # it is right at cv = 0 as it stands
+
+    def _far_log_overhang(self, y: Floats) -> Floats:
+        return far_log_gamma_overhang(y, float(self.cv))
 
     def _moment_ratio(self, k: int) -> float:
         return 1 + (k - 1) * self.cv**2

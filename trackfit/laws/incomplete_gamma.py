@@ -71,6 +71,18 @@ def gamma_overhang(y: Floats, cv: Floats) -> Floats:
 
 
 @compiled
+def far_log_gamma_overhang(y: Floats, cv: float) -> Floats:
+    """Return the log of the overhang of one law, at sizes far above its mean."""
+    out = np.full(len(y), -np.inf)
+    if cv >= _SMALLEST_CV:
+        k = 1 / cv**2
+        for i in range(len(y)):
+            log_c = _log_peak(k) - k * (y[i] - 1 - math.log(y[i])) - math.log(k)
+            out[i] = log_c + math.log(_continued_fraction(k, k * y[i]))
+    return out
+
+
+@compiled
 def _log_peak(k: float) -> float:
     """Return ``log(k**k exp(-k) / Γ(k))``, by Stirling's series where its terms would cancel."""
     if k < _STIRLING_FROM:

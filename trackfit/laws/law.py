@@ -270,9 +270,12 @@ class Law:
             logs = np.log(excess)
         far = excess < _UNDERFLOW
         if far.any():
-            standard_logs = quadrature.far_log_integral(self.standardized, x[far] / self.mean, 1)
-            logs[far] = math.log(self.mean) + standard_logs
+            logs[far] = math.log(self.mean) + self._far_log_overhang(x[far] / self.mean)
         return logs
+
+    def _far_log_overhang(self, y: Floats) -> Floats:
+        """Return the log of the `overhang`, so far above the mean that it underflows."""
+        return quadrature.far_log_integral(self.standardized, y, 1)
 
     def starting_values(self, mean: float) -> list[dict[str, float]]:
         """Return the parameters that a fit tries first, given a rough mean."""
