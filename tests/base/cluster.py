@@ -6,10 +6,10 @@ import pytest
 
 
 @contextmanager
-def local_cluster():
+def local_cluster(processes=False):
     """Yield a client of two workers that talk TCP on loopback.
 
-    They are threads, which start sooner than processes.
+    By default they are threads, which start sooner than processes.
     """
     distributed = pytest.importorskip("distributed")
     # Even without a dashboard the scheduler serves its health page, by default on a fixed port.
@@ -22,7 +22,7 @@ def local_cluster():
     }
     with (
         distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, processes=False, **options
+            n_workers=2, threads_per_worker=1, processes=processes, **options
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
