@@ -27,6 +27,7 @@ _HOOK_SPELLINGS = (
 _CLOSED_FORM_OF = {
     "overhang": ("standard_member",),
     "overhang_rows": ("standard_member", "overhang"),
+    "_far_log_overhang": ("standard_member", "overhang"),
     "_moment_ratio": ("standard_member",),
 }
 
