@@ -83,6 +83,7 @@ def write_inputs(folder):
 def cost_of(arguments, folder, cold=False):
     """Run Python with these arguments in the folder."""
     environment = dict(os.environ)
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     if cold:
         environment["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

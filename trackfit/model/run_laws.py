@@ -15,6 +15,10 @@ TRAILING = 3  # a run that has begun reaches the end of the stretch, n cells on
 SPANNING = 4  # a stretch of n cells is all of this kind
 TABLES = 5
 
+# The table of a run, by its bits CUT_LEFT and CUT_RIGHT.
+_TABLE_BY_CUT = np.empty(4, np.int64)
+_TABLE_BY_CUT[[0, CUT_LEFT, CUT_RIGHT, CUT_LEFT | CUT_RIGHT]] = EXACTLY, LEADING, TRAILING, SPANNING
+
 
 class RunLaw(NamedTuple):
     """The law of the blobs, or of the gaps, as tables of log-probabilities.
@@ -103,16 +107,17 @@ class RunLaws(NamedTuple):
 
         ``kinds`` are as in ``Runs.kinds``: they tell blobs from gaps, and which ends are cut.
         """
-        logs = np.empty((len(self.log_blank), len(kinds)))
-        for kind in np.flatnonzero(np.bincount(kinds)).tolist():
-            law = self.blob if kind & BLOB else self.gap
-            if kind & CUT_LEFT:
-                table = law.spanning if kind & CUT_RIGHT else law.leading
-            else:
-                table = law.trailing if kind & CUT_RIGHT else law.exactly
-            picked = kinds == kind
-            logs[:, picked] = law.read(table, lengths[picked])
-        return logs
+        logs = np.empty((len(kinds), len(self.log_blank)))
+        is_blob = kinds >= BLOB
+        for law, picked in ((self.blob, is_blob), (self.gap, ~is_blob)):
+            tables = _TABLE_BY_CUT[kinds[picked] & (CUT_LEFT | CUT_RIGHT)]
+            own = lengths[picked]
+            last = law.tables.shape[2] - 1
+            found = law.tables[tables, :, np.minimum(own, last)]
+            (beyond,) = (own > last).nonzero()
+            found[beyond] += (own[beyond, None] - last) * law.log_continue
+            logs[picked] = found
+        return logs.T.copy()
 
     def gap_mean(self) -> Floats:
         """Return the mean gap in cells, which is the sum of ``at_least`` over all lengths."""
