@@ -10,7 +10,10 @@ From tracks to a table of densities, the modules are:
 - ``applied_calibration`` brings any calibration to the cells and the unit of the tracks;
 - ``tally`` reduces each track to counts of outcomes;
 - ``grid`` tabulates the outcomes' log-probabilities, and ``interpolation`` finds each maximum;
-- ``density`` and ``table`` make the table; ``streaming`` and ``export`` do so for a large file.
+- ``calibration_check`` tests the calibration on all the tracks, by the statistic of ``agreement``;
+- ``density`` and ``table`` make the table; ``streaming`` and ``export`` do so for a large file;
+- ``description`` puts the table into words.
 
 ``identification``, ``regression``, ``estimators`` and ``planning`` hold one public function each.
+``pairing`` finds the track of each row of covariates or hypotheses.
 """

@@ -34,6 +34,9 @@ _REACH = 2  # nodes to each side
 
 # Below this the gaps and the blobs cannot be compared. It is about a gap's worth of information.
 _LEAST_INFORMATION = 0.5
+# The score of few gaps has a longer tail than a Gaussian. In simulations of one to ten tracks, so
+# much more variance keeps the false alarms within their rate.
+_FOR_FEW_GAPS = 2.0
 
 
 class Shift(NamedTuple):
@@ -63,7 +66,7 @@ def shift_of_gaps(grid: DensityGrid, tally: Tally) -> Shift | None:
     shift = score.sum() / information.sum()
     # The scatter keeps one scratch from rejecting the calibration, but needs many tracks.
     scatter = np.square(score - shift * information).sum()
-    error = math.sqrt(max(variance.sum(), scatter)) / information.sum()
+    error = math.sqrt(max(variance.sum(), scatter) + _FOR_FEW_GAPS) / information.sum()
     return Shift(float(shift), float(error))
 
 

@@ -23,7 +23,7 @@ _LEAST_ERROR = 0.005
 
 # So many tracks or runs reach about that error. More would only cost time.
 _MOST_TRACKS = 3_000
-_MOST_RUNS = 100_000
+_MOST_RUNS = 60_000
 
 
 def check_sample() -> EvenSample:
@@ -44,14 +44,18 @@ def checked_on_sample(calibration: AppliedCalibration, sample: EvenSample) -> Ap
     shift = shift_of_gaps(calibration.grid, tally)
     if shift is None:
         return calibration
+    state = _state(calibration, tally, shift)
+    is_powerless = _SIGMAS_TO_REJECT * shift.error > 1  # not even a g of 0 would be rejected
+    if state == PASSED and is_powerless:
+        return calibration
     outcome = {
-        "state": _state(calibration, tally, shift),
+        "state": state,
         "shift": max(shift.value, -1.0),  # it is of first order, and so may overshoot
         "error": shift.error,
         "tracks": len(tally.cells),
     }
     warnings = calibration.warnings
-    if outcome["state"] == FAILED:
+    if state == FAILED:
         text = (
             f"These tracks reject the calibration: {in_words(outcome)}. So their densities may be "
             "off by more than their errors. Check the sizes, s, h and the scanner, or calibrate on "
