@@ -112,7 +112,9 @@ def test_sizes_in_another_unit_are_rejected(factor):
     assert check_of(beam([0.25] * 10, 200), model)["state"] == "rejected"
 
 
-@pytest.mark.parametrize("scans", [["0000"] * 3, ["1111"] * 3, ["???"], ["0110"], ["0" * 5000], ["0001111100000111100"]])
+@pytest.mark.parametrize(
+    "scans", [["0000"] * 3, ["1111"] * 3, ["???"], ["0110"], ["0" * 5000], ["0001111100000111100"]]
+)
 def test_what_cannot_be_tested_is_not_passed(scans):
     table = ionization(Tracks(scans, 1.0), MODEL)
     assert table.attrs["calibration"]["check"] == {"state": "not tested"}

@@ -16,7 +16,6 @@ from trackfit.base.types import Floats
 from trackfit.data import Data, units
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.fit_result import Fit
-from trackfit.inference.layout import unit_of
 from trackfit.inference.problem import Problem
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
@@ -34,13 +33,11 @@ from trackfit.per_track.calibration_doubts import (
     undetermined_of_clusters,
 )
 from trackfit.per_track.calibration_error import one_sigma_points
+from trackfit.per_track.calibration_record import given_record, result_record
 from trackfit.per_track.clustered_grid import ClusteredGrid
 from trackfit.per_track.conversion import NO_CELL_LENGTH, chosen_close, converted_grid, unit_factor
 from trackfit.per_track.grid import DensityGrid
 from trackfit.per_track.tally import whole_tracks
-from trackfit.results.estimates import estimates_to_json, fixed_estimate
-from trackfit.results.judgement import DOUBTED, NOT_TESTED, POOR_FIT
-from trackfit.results.records import json_values
 from trackfit.results.warnings import CodedWarning, Warnings
 
 CalibrationLike = Fit | Measurement | Calibration | TrackModel | Law | str
@@ -204,18 +201,11 @@ def _exact(
     tracks: Data, grid: DensityGrid, reference: float | str | None, warnings: list[CodedWarning]
 ) -> AppliedCalibration:
     """Apply a calibration that has no errors."""
-    parameters = grid.model.parameters
-    estimates = {
-        name: fixed_estimate(value, unit_of(parameters[name].dimension, tracks.unit))
-        for name, value in grid.values.items()
-    }
-    is_from_poor_fit = any(warning.code == POOR_FIT for warning in warnings)
-    goodness = DOUBTED if is_from_poor_fit else NOT_TESTED
     return AppliedCalibration(
         best=Setting(grid, _number_or_nan(reference)),
         variations=(),
         unbounded=False,
-        record=_record("given", tracks, grid.model, estimates_to_json(estimates), goodness),
+        record=given_record(grid, tracks, warnings),
         warnings=tuple(warnings),
     )
 
@@ -262,7 +252,7 @@ def _from_result(
         best=best,
         variations=tuple(setting(layout.values(x)) for x in points or ()),
         unbounded=points is None,
-        record=_result_record(result, tracks, best.grid.model),
+        record=result_record(result, tracks, best.grid.model),
         warnings=(*warnings, *inherited_warnings(result, tracks, warnings)),
         postponed=None if with_variations else postponed,
     )
@@ -294,28 +284,3 @@ def _reference_sample(reference: str, densities: list[str]) -> int:
             return densities.index(name)
     choice = ", ".join(dict.fromkeys(densities))
     raise InputError(f"the reference {reference!r} is not in the fit; give {choice} or a number")
-
-
-def _result_record(result: Fit | Calibration, tracks: Data, model: Model) -> dict[str, Any]:
-    parameters = estimates_to_json(result.estimates, result._doubt())
-    if isinstance(result, Fit):
-        record = _record("fit", tracks, model, parameters, result.judgement.state)
-    else:
-        record = _record("population", tracks, model, parameters, NOT_TESTED)
-    return record | {"converged": result.converged}
-
-
-def _record(
-    source: str, tracks: Data, model: Model, parameters: Mapping[str, Any], goodness: str
-) -> dict[str, Any]:
-    record: dict[str, Any] = {"source": source, "law": model.law.name}
-    if not model.scanner.is_ideal or tracks.close:
-        record |= {"scanner": model.scanner.name, "close": model.close}
-    if not model.has_independent_runs:
-        record |= {"arrivals": model.arrivals.name, "counts": "primaries"}
-    return record | {
-        "converged": True,
-        "parameters": json_values(parameters),
-        "goodness_of_fit": goodness,
-        "check": {"state": NOT_TESTED},
-    }

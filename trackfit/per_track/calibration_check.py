@@ -21,7 +21,8 @@ _SIGMAS_TO_REJECT = checks.sigmas(1 - REJECTED)
 # and it covers the test's own approximations.
 _LEAST_ERROR = 0.005
 
-# So many tracks or runs reach about that error. More would only cost time.
+# So many runs reach about that error, and so many tracks do unless they are short. The check then
+# takes some 10 to 30 ms, however large the beam.
 _MOST_TRACKS = 3_000
 _MOST_RUNS = 60_000
 
