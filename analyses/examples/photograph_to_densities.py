@@ -35,9 +35,7 @@ def main() -> None:
     ratio = joint.ratio("T4", "beam")
     print(f"T4 / beam = {ratio.value:.2f}, from {ratio.lower:.2f} to {ratio.upper:.2f} (true: 2)")
 
-    # The scan widened each blob by a known number of pixels, and the fitted size includes that.
-    widening = result.table["widening"].iloc[:4].mean() * result.tracks.h
-    size = joint.values["mean"] - widening
+    size = joint.values["mean"]
     print(f"Bubble size at the threshold: {size:.3f} mm (true diameter: 0.140)")
 
 

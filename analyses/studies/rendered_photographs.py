@@ -42,6 +42,21 @@ HARD_CASES = {
     "6 pixels wide, blur 2": HardCase(Look(size=6, blur=2), load=2),
     "3 pixels wide, opaque": HardCase(Look(size=3, blur=0.8), load=1),
     "3 pixels wide, additive": HardCase(Look("additive", size=3, blur=0.8), load=1),
+    "glow of 5%": HardCase(Look(glow=0.05), load=1),
+    "glow of 10%, additive": HardCase(Look("additive", glow=0.1), load=1),
+    "glow of 15%, gaussian": HardCase(Look("gaussian", glow=0.15), load=1),
+    "one in ten of double size": HardCase(Look(doubles=0.1), load=1),
+    "one in ten of double size, gaussian": HardCase(Look("gaussian", doubles=0.1), load=1),
+    "brightness varies threefold": HardCase(Look("gaussian", brightness=3, bright=True), load=1),
+    "gamma 0.45": HardCase(Look("additive", gamma=0.45, bright=True), load=1),
+    "gamma 2.2": HardCase(Look("absorbing", gamma=2.2), load=1),
+}
+SMALL_BUBBLES = {
+    f"{size} px, {kind}": [
+        HardCase(Look(kind, size=size, blur=0.7, spacing=24 / size), load) for load in (0.3, 1)
+    ]
+    for size in (1, 2, 3)
+    for kind in ("opaque", "additive")
 }
 
 
@@ -88,13 +103,13 @@ class Photographer:
             return result, trackfit.read(scans)
 
     def trial(self, load, look, suffix="png", length=LENGTH):
-        """Return relative errors of g: the scan's, the worst later fit's, and the stated one."""
+        """Return relative errors of g: the scan's, a later fit's, and the stated one."""
         result, tracks = self.scan(self.densities(load, look, length), look, suffix, length)
         g = load / look.size
-        fits = [trackfit.fit(tracks, fixed=fixed) for fixed in ({}, {"s": 0.25}, {"s": 0.5})]
+        fit = trackfit.fit(tracks, fixed={"s": 0.5})
         return {
             "off": result.g / g - 1,
-            "fit off": max((fit.values["g"] / g - 1 for fit in fits), key=abs),
+            "fit off": fit.values["g"] / g - 1,
             "stated": result.total / g,
         }
 
@@ -153,12 +168,12 @@ def print_ratios(photographer, loads):
         print(f"{kind}: {', '.join(ratios)}", flush=True)
 
 
-def print_hard_cases(photographer):
-    print("\nHarder photographs, one each")
-    for name, case in HARD_CASES.items():
+def print_cases(photographer, title, cases):
+    print(f"\n{title}, one photograph each")
+    for name, case in cases:
         found = photographer.trial(case.load, replace(case.look, tilt=0.01), length=case.length)
         errors = f"off by {found['off']:+.1%}, stated error {found['stated']:.1%}"
-        print(f"{name}, g·size {case.load}: {errors}", flush=True)
+        print(f"{name}, g·size {case.load}: {errors}, fit {found['fit off']:+.1%}", flush=True)
 
 
 def main():
@@ -176,7 +191,9 @@ def main():
     else:
         print_accuracy(photographer, loads=[0.3, 1, 2], repeats=arguments.repeats)
         print_ratios(photographer, loads=[0.3, 1])
-        print_hard_cases(photographer)
+        print_cases(photographer, "Harder cases", HARD_CASES.items())
+        small = [(name, case) for name, cases in SMALL_BUBBLES.items() for case in cases]
+        print_cases(photographer, "Small bubbles", small)
 
 
 if __name__ == "__main__":

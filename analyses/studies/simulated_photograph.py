@@ -55,6 +55,10 @@ class Look:
     miss: float = 2.0  # each point of a path is up to this far off its track
     spacing: float = 5.0  # between tracks, in bubble sizes
     clutter: int = 0  # the number of crossing tracks, and of blemishes, that the paths do not list
+    glow: float = 0.0  # a continuous line under each track, as a share of one bubble's contrast
+    doubles: float = 0.0  # the share of the bubbles that have twice the size
+    brightness: float = 1.0  # the brightest bubble over the faintest; for the kinds that add
+    gamma: float = 1.0  # the camera raises the light to this power
 
 
 SAMPLE_DENSITIES = (0.07, 0.07, 0.07, 0.14, 1.5)
@@ -81,6 +85,8 @@ def render(densities, length, look, seed):
         point_at = _track(start, length, look)
         distances = _poisson(g, -margin, length + margin, rng)
         _draw_bubbles(cover, point_at(distances), look, rng)
+        if look.glow:
+            _draw_glow(cover, point_at(np.arange(-margin, length + margin)), look)
         paths.append({"track": f"T{number + 1}"} | _rough_path(point_at, length, look, rng))
     for _ in range(look.clutter):
         _draw_crossing_track(cover, look, rng)
@@ -122,6 +128,13 @@ def _rough_path(point_at, length, look, rng):
     return coordinates
 
 
+def _draw_glow(cover, points, look):
+    """Add a line as wide as a bubble, through points that run from left to right."""
+    height, width = cover.shape
+    middle = np.interp(np.arange(width), points.real, points.imag)
+    cover += look.glow * 0.5 ** (2 * (np.arange(height)[:, None] - middle) / look.size) ** 2
+
+
 def _draw_crossing_track(cover, look, rng):
     height, width = cover.shape
     centre = rng.uniform(0, width) + 0.5j * height
@@ -141,15 +154,20 @@ def _draw_bubbles(cover, centres, look, rng):
     sizes = np.full(centres.size, float(look.size))
     if look.cv:
         sizes *= rng.gamma(look.cv**-2, look.cv**2, centres.size)
-    for centre, size in zip(centres, sizes, strict=True):
-        _draw_bubble(cover, centre, size, look.kind)
+    if look.doubles:
+        sizes[rng.random(centres.size) < look.doubles] *= 2
+    strengths = np.ones(centres.size)
+    if look.brightness != 1:
+        strengths = look.brightness ** rng.uniform(-0.5, 0.5, centres.size)
+    for centre, size, strength in zip(centres, sizes, strengths, strict=True):
+        _draw_bubble(cover, centre, size, look.kind, strength)
 
 
 def _pixels_near(middle, reach, limit):
     return np.arange(max(int(middle - reach), 0), min(int(middle + reach) + 2, limit))
 
 
-def _draw_bubble(cover, centre, size, kind):
+def _draw_bubble(cover, centre, size, kind, strength):
     height, width = cover.shape
     reach = 1.6 * size if kind == "gaussian" else size / 2 + 1
     x = _pixels_near(centre.real, reach, width)
@@ -160,13 +178,13 @@ def _draw_bubble(cover, centre, size, kind):
     distance = abs(x + 1j * y[:, None] - centre)
     disc = np.clip(size / 2 + 0.5 - distance, 0, 1)  # its rim is shaded over one pixel
     if kind == "gaussian":
-        patch += 0.5 ** (2 * distance / size) ** 2
+        patch += strength * 0.5 ** (2 * distance / size) ** 2
     elif kind == "opaque":
         patch += disc * (1 - patch)
     elif kind == "absorbing":
         patch += disc * (1 - 0.6 * patch)
     else:
-        patch += disc
+        patch += strength * disc
 
 
 def _slow_wave(shape, period, look, rng):
@@ -190,7 +208,7 @@ def _expose(cover, look, rng):
     grain = bubble * look.grain * rng.normal(size=cover.shape)
     grey = light * scene + grain
     grey *= 0.9 / (1 + look.uneven)  # so that the brightest background does not saturate
-    return np.round(grey.clip(0, 1) * (2**look.bits - 1)).astype(f"uint{look.bits}")
+    return np.round(grey.clip(0, 1) ** look.gamma * (2**look.bits - 1)).astype(f"uint{look.bits}")
 
 
 def main():

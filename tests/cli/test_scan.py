@@ -32,8 +32,14 @@ def test_it_gives_what_the_library_gives():
     assert expected.polarity == "bright"
     assert trackfit.read("scans.txt") == expected.tracks
     repeated = " ".join(trackfit.fit(trackfit.read("scans.txt")).warnings)
-    assert all(text in repeated for text in ("systematic error", "lengthened", "solid"))
+    assert all(text in repeated for text in ("systematic error", "solid"))
     assert Path("check.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_report_holds_the_warnings_and_the_overlay():
+    assert run("--report", "scan.html").exit_code == 0
+    page = Path("scan.html").read_text("utf-8")
+    assert all(text in page for text in ("Pooled g", "T2 (solid)", "data:image/png", "film.jpg"))
 
 
 def test_warnings_go_to_standard_error():

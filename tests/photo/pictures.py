@@ -42,12 +42,6 @@ def surveyed(pixels, paths):
     return survey(pixels, curves, sign=None, search=5.0, advance=lambda steps: None)
 
 
-def gap_density(tracks):
-    """The classical estimate from the chance that a blank cell is followed by a dark one."""
-    follows = np.ma.concatenate([cells[1:][~cells[:-1].filled(True)] for cells in tracks])
-    return -np.log(1 - follows.mean())
-
-
 def profile(load, cells, kind, seed=0):
     """Return the level along a track of bubbles of contrast 1, and their density."""
     rng = np.random.default_rng(seed)

@@ -2,7 +2,19 @@ import numpy as np
 import pytest
 
 from tests.photo.pictures import SIZE, profile
-from trackfit.photo.contrast import bubble_contrast
+from trackfit.photo.contrast import glow_and_contrast
+
+
+def bubble_contrast(*arguments):
+    return glow_and_contrast(*arguments)[1]
+
+
+@pytest.mark.parametrize("glow", [0, 0.15, 0.4])
+def test_the_gaps_give_the_baseline(glow):
+    level, _ = profile(0.4, 4000, "gaussian")
+    found, contrast = glow_and_contrast(level + glow, np.ones(level.size, bool), SIZE, 0.03)
+    assert np.median(found) == pytest.approx(glow, abs=0.02)
+    assert np.median(contrast) == pytest.approx(1, rel=0.15)
 
 
 @pytest.mark.parametrize("kind", ["opaque", "additive", "gaussian"])

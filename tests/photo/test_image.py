@@ -5,12 +5,13 @@ import zlib
 
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
 from trackfit import InputError
-from trackfit.photo import image
+from trackfit.photo import image, tiff
 from trackfit.photo.image import load
 
 GREY = (np.arange(20 * 30).reshape(20, 30) % 251).astype(np.uint8)
@@ -22,7 +23,7 @@ def saved(picture, path, **options):
     return path
 
 
-@pytest.mark.parametrize("suffix", ["png", "tif"])
+@pytest.mark.parametrize("suffix", ["png", "tif", "pgm"])
 @pytest.mark.parametrize("pixels", [GREY, DEEP], ids=["8", "16"])
 def test_grey_levels_are_kept(tmp_path, pixels, suffix):
     found, notes = load(saved(Image.fromarray(pixels), tmp_path / f"a.{suffix}"))
@@ -49,6 +50,60 @@ def test_a_palette_gives_its_colours_and_not_their_numbers(tmp_path):
     picture.putpalette([255 - i for i in range(256) for _ in "rgb"])
     for source in (picture, saved(picture, tmp_path / "a.png")):
         assert np.array_equal(load(source)[0], 255 - GREY)
+
+
+@pytest.mark.parametrize(
+    ("pixels", "options"),
+    [
+        (GREY / 7, {}),
+        (GREY.astype(np.uint32) << 24, {}),
+        (DEEP, {"byteorder": ">", "compression": "zlib"}),
+        (GREY, {"colormap": np.random.default_rng(0).integers(65536, size=(3, 256), dtype="u2")}),
+    ],
+    ids=["float64", "uint32", "compressed big-endian", "false colour"],
+)
+def test_tiff_gives_its_raw_values(tmp_path, pixels, options):
+    tifffile.imwrite(tmp_path / "a.tif", pixels, **options)
+    assert np.array_equal(load(tmp_path / "a.tif")[0], pixels)
+
+
+def test_min_is_white_lzw_and_bmp(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", DEEP, photometric="miniswhite")
+    assert np.array_equal(load(tmp_path / "a.tif")[0], 65535 - DEEP)
+    lzw = saved(Image.fromarray(DEEP), tmp_path / "b.tif", compression="tiff_lzw")
+    assert np.array_equal(load(lzw)[0], DEEP)
+    assert np.array_equal(load(saved(Image.fromarray(GREY), tmp_path / "a.bmp"))[0], GREY)
+
+
+@pytest.mark.parametrize("orientation", range(2, 9))
+def test_a_tiff_is_turned_as_a_png_is(tmp_path, orientation):
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    expected, _ = load(saved(Image.fromarray(GREY), tmp_path / "a.png", exif=exif))
+    tifffile.imwrite(tmp_path / "a.tif", GREY, extratags=[(0x0112, "H", 1, orientation)])
+    assert np.array_equal(load(tmp_path / "a.tif")[0], expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "scale", "note"),
+    [
+        ({"imagej": True, "resolution": (0.05, 0.05), "metadata": {"unit": "um"}}, 0.02, "used"),
+        ({"ome": True, "metadata": {"PhysicalSizeX": 20, "PhysicalSizeY": 20}}, 0.02, "used"),
+        ({"ome": True, "metadata": {"PhysicalSizeX": 20, "PhysicalSizeY": 30}}, None, "squares"),
+        ({"resolution": (72, 72)}, None, ""),
+    ],
+)
+def test_the_stated_pixel_size(tmp_path, options, scale, note):
+    tifffile.imwrite(tmp_path / "a.tif", GREY, **options)
+    found, notes = tiff.stated_scale(tmp_path / "a.tif")
+    assert found == pytest.approx(scale)
+    assert note in notes[0] if note else not notes
+
+
+def test_pillows_own_limit_does_not_apply_and_is_put_back(tmp_path, monkeypatch):
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
+    assert np.array_equal(load(saved(Image.fromarray(GREY), tmp_path / "a.png"))[0], GREY)
+    assert Image.MAX_IMAGE_PIXELS == 10
 
 
 def test_arrays():
@@ -83,7 +138,7 @@ def test_orientation_and_further_pages_are_noted(tmp_path):
         (np.full((20, 20), np.nan), "NaN"),
         ([[1, 2], [3]], "unequal"),
         (None, "shape"),
-        (np.broadcast_to(np.uint8(0), (20_000, 20_000)), "limit"),
+        (np.broadcast_to(np.uint8(0), (40_000, 40_000)), "limit"),
     ],
 )
 def test_refusals(source, cause):
@@ -91,14 +146,14 @@ def test_refusals(source, cause):
         load(source)
 
 
-@pytest.mark.parametrize("side", [13_000, 100_000])
+@pytest.mark.parametrize("side", [32_000, 100_000])
 def test_a_huge_picture_is_refused_from_its_header(tmp_path, side):
     data = bytearray(saved(Image.fromarray(GREY), tmp_path / "a.png").read_bytes())
     data[16:24] = struct.pack(">II", side, side)
     data[29:33] = struct.pack(">I", zlib.crc32(data[12:29]))
     (tmp_path / "a.png").write_bytes(data)
     tracemalloc.start()
-    with pytest.raises(InputError, match="limit is 160,000,000 pixels"):
+    with pytest.raises(InputError, match="limit is 1,000,000,000 pixels"):
         load(tmp_path / "a.png")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+import roifile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -59,6 +60,38 @@ def test_a_guess_at_the_code_page_is_noted():
     for encoding, count in (("utf-8", 0), ("cp1252", 1)):
         found, notes = read_paths(io.BytesIO(CLEAN.replace("A", "Ä").encode(encoding)), None, SHAPE)
         assert (list(found), len(notes)) == (["Ä", "B"], count)
+
+
+NAPARI = (
+    "index,shape-type,vertex-index,axis-0,axis-1\n0,path,0,20,10\n0,path,1,20,50\n0,path,2,50,50"
+)
+BENT = np.concatenate([10 + np.arange(40) + 20j, 50 + 1j * np.arange(20, 51)])
+
+
+def test_napari_gives_rows_before_columns():
+    assert paths(NAPARI)["0"] == pytest.approx(BENT)
+    for damage, cause in ((("path", "ellipse"), "ellipse"), (("path,2", "path,0"), "order")):
+        with pytest.raises(InputError, match=cause):
+            paths(NAPARI.replace(*damage))
+
+
+@pytest.mark.parametrize("name", ["a.roi", "RoiSet.zip"])
+def test_imagej_selections(tmp_path, name):
+    roi = roifile.ImagejRoi.frompoints([[10, 20], [50, 20], [50, 50]], name="beam")
+    roi.tofile(tmp_path / f"area-{name}")
+    with pytest.raises(InputError, match="segmented line"):
+        read_paths(tmp_path / f"area-{name}", None, SHAPE)
+    roi.roitype = roifile.ROI_TYPE.POLYLINE
+    roi.tofile(tmp_path / name)
+    assert read_paths(tmp_path / name, None, SHAPE)[0]["beam"] == pytest.approx(BENT)
+
+
+def test_imagejs_label_names_the_picture():
+    found = paths(
+        " ,Label,X1,Y1,X2,Y2\n1,film.png,0,0,50,0\n2,b.png,0,0,9,9\n3,film.png:a,0,9,50,9"
+    )
+    assert list(found) == ["1", "3"]
+    assert found["3"][-1] == pytest.approx(50 + 9j)
 
 
 def test_tracks_without_names_are_numbered():

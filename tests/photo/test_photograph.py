@@ -25,7 +25,7 @@ def result():
     [
         ("opaque", 2, 5, {"sagitta": 40.0}),
         ("additive", 1, 4, {"bright": True, "bits": 16}),
-        ("gaussian", 0.5, 5, {"cv": 0.0}),
+        ("gaussian", 0.5, 5, {"cv": 0.0, "glow": 0.15}),
     ],
 )
 def test_the_written_scans_give_the_true_density(tmp_path, kind, load, tracks, look):
@@ -38,6 +38,26 @@ def test_the_written_scans_give_the_true_density(tmp_path, kind, load, tracks, l
     for fixed in ({}, {"s": 0.25}):
         later = trackfit.fit(trackfit.read(tmp_path / "scans.txt"), fixed=fixed)
         assert abs(later.values["g"] - g) < 2.5 * found.total
+
+
+def test_a_later_fit_closes_the_short_gaps_and_finds_the_size_of_the_bubbles():
+    found = trackfit.scan(*photograph(0.06, 0.06, length=2000), threshold=0.5)
+    assert (found.threshold, found.tracks.close) == (0.5, 3)
+    assert trackfit.fit(found.tracks, fixed={"s": 0.5}).values["mean"] == pytest.approx(8, rel=0.07)
+
+
+def test_a_threshold_off_the_plateau_is_warned_of():
+    picture = photograph(0.1, 0.1, length=2000, kind="gaussian")
+    for threshold, expected in ((None, False), (0.75, True)):
+        codes = [warning.code for warning in trackfit.scan(*picture, threshold=threshold).warnings]
+        assert ("no-plateau" in codes) == expected
+
+
+@pytest.mark.parametrize("white", [1.0, 4095])
+def test_clipping_is_noticed_on_any_grey_scale(white):
+    pixels, paths = photograph(0.1)
+    clipped = (pixels / np.quantile(pixels, 0.6)).clip(max=1) * white
+    assert "clipped" in trackfit.scan(clipped, paths).table["flags"].iloc[0]
 
 
 def test_bubbles_that_add_do_not_hide_a_difference_in_density():
@@ -68,9 +88,12 @@ def test_the_sample(result):
 
 
 def test_the_systematic_error_is_made_of_the_variations(result):
-    low, high, wide = result.variations["g"].iloc[1:] - result.g
-    assert result.variations["threshold"].tolist() == pytest.approx([0.4, 0.28, 0.52, 0.4])
-    assert result.systematic == pytest.approx(np.hypot(max(abs(low), abs(high)), wide))
+    curve = result.variations
+    assert (curve["threshold"][0], curve["g"][0]) == (result.threshold, result.g)
+    plateau = curve[abs(np.log2(curve["threshold"] / result.threshold)) < 0.51]
+    assert len(plateau) == 5
+    assert 0 < abs(plateau["g"] - result.g).max() <= result.systematic < 0.1 * result.g
+    assert (result.table["widening"] == 0).all()
     assert result.total == pytest.approx(np.hypot(result.statistical, result.systematic))
 
 
@@ -128,7 +151,7 @@ def test_flags(flag, change):
     pixels, paths = photograph(0.1)
     for picture, expected in ((pixels.copy(), False), (change(pixels), True)):
         found = surveyed(picture, paths)
-        raised = flags.track_flags(found.profiles[0], found.thresholded(0.4).cells[0], 0.4)
+        raised = flags.track_flags(found.profiles[0], found.thresholded(0.4)[0], 0.4, 3)
         assert (flag in raised) == expected
     warnings = flags.flag_warnings({"T1": raised})
     assert any(warning.startswith(f"T1 ({flag})") for warning in warnings)

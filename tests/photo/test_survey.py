@@ -47,6 +47,11 @@ def test_obstructions_are_masked_and_nothing_else(rows, columns, grey):
     assert columns.start - 50 < hidden.min() < hidden.max() < columns.stop + 50
 
 
+@pytest.mark.parametrize("kind", ["opaque", "gaussian"])
+def test_a_tracks_own_large_bubbles_are_not_masked(kind):
+    assert surveyed(*photograph(0.1, kind=kind, doubles=0.1)).profiles[0].readable.all()
+
+
 def test_listed_tracks_mask_each_other_even_in_their_gaps():
     pixels, _ = photograph(0.05)
     square = np.full((pixels.shape[1],) * 2, 200.0)
@@ -71,6 +76,6 @@ def test_what_lies_off_the_picture_is_masked():
 def test_the_cells_do_not_depend_on_the_grey_scale(change):
     pixels, paths = photograph(0.12)
     plain, changed = (
-        surveyed(each, paths).thresholded(0.4).cells[0] for each in (pixels, change(pixels))
+        surveyed(each, paths).thresholded(0.4)[0] for each in (pixels, change(pixels))
     )
     assert plain.tolist() == changed.tolist()

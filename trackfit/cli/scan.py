@@ -10,8 +10,8 @@ import typer
 from trackfit.base.display import card_of
 from trackfit.cli import kinds
 from trackfit.cli.guard import Reads, Writes
-from trackfit.cli.options import AsJson
-from trackfit.cli.output import warn
+from trackfit.cli.options import AsJson, Report
+from trackfit.cli.output import command_line, warn
 
 
 class Polarity(StrEnum):
@@ -24,11 +24,16 @@ class Polarity(StrEnum):
 
 def scan(
     image: Annotated[
-        Path, typer.Argument(metavar="IMAGE", help="A PNG, JPEG or TIFF photograph."), Reads()
+        Path,
+        typer.Argument(metavar="IMAGE", help="A PNG, JPEG, TIFF, BMP or PGM picture."),
+        Reads(),
     ],
     paths: Annotated[
         str,
-        typer.Option(help="A table of track,x0,y0,x1,y1 for lines, with x2,y2 for arcs."),
+        typer.Option(
+            help="Lines drawn in ImageJ (.roi, RoiSet.zip) or napari, "
+            "or a table of track,x0,y0,x1,y1, with x2,y2 for arcs."
+        ),
         Reads(),
     ],
     out: Annotated[
@@ -42,18 +47,21 @@ def scan(
         Writes(kinds.OVERLAY),
     ] = None,
     scale: Annotated[
-        float | None, typer.Option(help="Millimetres per pixel. Without it, g is per pixel.")
+        float | None,
+        typer.Option(help="Millimetres per pixel. By default, what an ImageJ or OME file states."),
     ] = None,
     polarity: Annotated[
         Polarity, typer.Option(help="Whether the tracks are dark or bright.")
     ] = Polarity.AUTO,
     threshold: Annotated[
-        float, typer.Option(help="The threshold, as a share of one bubble's contrast.")
-    ] = 0.4,
+        float | None,
+        typer.Option(help="A share of one bubble's contrast. By default, on the plateau of g."),
+    ] = None,
     search: Annotated[
         float, typer.Option(help="How many pixels a path may be off its track.")
     ] = 5.0,
     as_json: AsJson = False,
+    report: Report = None,
 ) -> None:
     """Scan the tracks of a photograph, and measure their densities."""
     # Imported here, so that the other commands and --help start without the numerical libraries.
@@ -75,6 +83,10 @@ def scan(
         result.write(out)
     if overlay:
         drawing.overlay(result, overlay)
+    if report:
+        from trackfit.report.photograph import write_scan_report
+
+        write_scan_report(result, report, command=command_line(), files=[image, paths])
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:

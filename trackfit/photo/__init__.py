@@ -5,8 +5,9 @@
 1. ``image`` loads the grey levels, and ``paths`` the rough line or arc of each track.
 2. ``ridge`` settles each path on its track.
 3. ``profile`` measures the track along that ridge, in units of one bubble's ``contrast``.
-4. ``threshold`` cuts the profile into blobs and gaps. ``survey`` does steps 2 to 4 for all tracks.
-5. ``densities`` fits g, and ``flags`` says what may be wrong.
+   ``survey`` does steps 2 and 3 for all tracks.
+4. ``plateau`` finds the threshold on which g depends least, from the long gaps in the ``cells``.
+5. ``flags`` says what may be wrong.
 
 ``result`` holds the outcome, and ``overlay`` draws it.
 """

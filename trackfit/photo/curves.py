@@ -73,6 +73,13 @@ def through(points: Sequence[complex]) -> Curve:
     return arc.start + chords * np.exp(1j * (first_direction + half_turns))
 
 
+def polyline(points: Sequence[complex] | Curve) -> Curve:
+    """Return the straight legs between these corners."""
+    along = np.concatenate([[0], np.cumsum(np.abs(np.diff(points)))])
+    steps = max(round(along[-1]), 1)
+    return np.asarray(np.interp(np.arange(steps + 1), along, points), complex)
+
+
 def _normals(curve: Curve) -> Curve:
     """Return the unit vector across the curve at each point."""
     return 1j * np.exp(1j * np.angle(np.gradient(curve)))
@@ -80,10 +87,7 @@ def _normals(curve: Curve) -> Curve:
 
 def shifted(curve: Curve, offsets: Floats) -> Curve:
     """Move each point sideways by its offset, and space the points a pixel apart again."""
-    moved = curve + offsets * _normals(curve)
-    along = np.concatenate([[0], np.cumsum(np.abs(np.diff(moved)))])
-    steps = max(round(along[-1]), 1)
-    return np.asarray(np.interp(np.arange(steps + 1), along, moved), complex)
+    return polyline(curve + offsets * _normals(curve))
 
 
 def inside(points: Curve, shape: tuple[int, ...]) -> Bools:

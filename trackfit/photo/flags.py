@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-from trackfit.base.types import Ints
-from trackfit.photo.contrast import RESOLVED
+from trackfit.photo.cells import TrackCells, gap_lengths
+from trackfit.photo.contrast import CLEAR_SIGMAS
+from trackfit.photo.plateau import FLAT
 from trackfit.photo.profile import Profile
-from trackfit.photo.survey import TrackCells
-from trackfit.photo.threshold import stretches
 from trackfit.results.warnings import CodedWarning
 
 FEW_GAPS = 10  # with fewer, errors are lopsided and a χ² means little
@@ -14,9 +13,7 @@ FEW_GAPS = 10  # with fewer, errors are lopsided and a χ² means little
 # A track this dark, with fewer gaps than this, gives only a lower limit on g.
 _SOLID_SHARE = 0.98
 _SOLID_GAPS = 3
-# The threshold over the grain. It is just above 4, where heavy grain raises the default threshold
-# to, so that it includes every track on which that has happened.
-_NOISY_SIGMAS = 4.1
+_RESOLVED = 3  # pixels; the width of a track is never measured as much under 2
 _LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
 _MOST_CLIPPED = 0.8  # a background that is clipped throughout is that of a drawing
 _LEAST_READABLE = 0.5  # of the path
@@ -40,9 +37,8 @@ _FLAG_WARNINGS = {
     ),
     "unresolved": CodedWarning(
         "unresolved-bubbles",
-        f"the bubbles are under {RESOLVED:g} pixels wide, too few to be resolved. g then depends "
-        "on the threshold, may be low by more than its error, and serves only to compare tracks. "
-        "Digitize the film more finely.",
+        f"the bubbles are under {_RESOLVED} pixels wide, too few to be resolved. g may be off "
+        "either way, so quote the total error. Digitize the film more finely.",
     ),
     "noisy": CodedWarning(
         "noisy-track",
@@ -71,53 +67,48 @@ _FLAG_WARNINGS = {
 }
 DENSITIES_DIFFER = "densities-differ"
 LARGE_SYSTEMATIC = "large-systematic"
+NO_PLATEAU = "no-plateau"
 
 
-def _gap_lengths(cells: TrackCells) -> Ints:
-    blank = ~cells.filled(True)
-    first, last = stretches(blank)
-    return last - first + 1
-
-
-def count_gaps(cells: TrackCells) -> int:
-    """Count the gaps of one track, those that are cut included. A track without a blob has none."""
+def count_gaps(cells: TrackCells, close: int) -> int:
+    """Count one track's gaps of over ``close`` cells. A track without a blob has none."""
     has_blob = cells.filled(False).any()
-    return _gap_lengths(cells).size if has_blob else 0
+    return gap_lengths(cells, close).size if has_blob else 0
 
 
-def is_solid(cells: TrackCells) -> bool:
-    """Tell whether a track is dark nearly from end to end."""
-    if not cells.count():
-        return False
-    return bool(cells.mean() > _SOLID_SHARE and count_gaps(cells) < _SOLID_GAPS)
+def is_solid(cells: TrackCells, close: int) -> bool:
+    """Tell whether a track is dark nearly from end to end, once its short gaps are closed."""
+    beyond_close = gap_lengths(cells, close) - close
+    is_dark = beyond_close.sum() < (1 - _SOLID_SHARE) * cells.count()
+    return bool(is_dark and beyond_close.size < _SOLID_GAPS)
 
 
-def _has_long_gap(cells: TrackCells) -> bool:
+def _has_long_gap(cells: TrackCells, close: int) -> bool:
     """Tell whether the longest gap is too long for exponential lengths, by Fisher's test.
 
     The longest of n such gaps takes a share x of their sum, or more, with a probability of at most
     n (1 - x)^(n - 1).
     """
-    lengths = _gap_lengths(cells)
+    lengths = gap_lengths(cells, close) - close
     if lengths.size < 2:
         return False
     share = lengths.max() / lengths.sum()
     return lengths.size * (1 - share) ** (lengths.size - 1) < _LONG_GAP_PROBABILITY
 
 
-def track_flags(profile: Profile, cells: TrackCells, threshold: float) -> list[str]:
+def track_flags(profile: Profile, cells: TrackCells, threshold: float, close: int) -> list[str]:
     """Return the flags of one track."""
     if not profile.found:
         return ["not found"]
-    solid = is_solid(cells)
+    solid = is_solid(cells, close)
     applies = {
         "solid": solid,
-        "unresolved": profile.width < RESOLVED,
-        "noisy": threshold < _NOISY_SIGMAS * profile.grain,
+        "unresolved": profile.width < _RESOLVED,
+        "noisy": threshold < CLEAR_SIGMAS * profile.grain,
         "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,
         "masked": profile.readable.mean() < _LEAST_READABLE,
-        "long gap": _has_long_gap(cells),
-        "few gaps": count_gaps(cells) < FEW_GAPS and not solid,
+        "long gap": _has_long_gap(cells, close),
+        "few gaps": count_gaps(cells, close) < FEW_GAPS and not solid,
     }
     return [flag for flag in applies if applies[flag]]
 
@@ -139,7 +130,9 @@ def _listed(names: Sequence[str]) -> str:
     return text
 
 
-def pooled_warnings(g: float, systematic: float, agreement: float) -> list[CodedWarning]:
+def pooled_warnings(
+    g: float, systematic: float, agreement: float, *, is_flat: bool
+) -> list[CodedWarning]:
     """Return the warnings on the pooled density. ``agreement`` is the χ² probability of one g."""
     warnings = []
     if agreement < _DISAGREEMENT_PROBABILITY:
@@ -149,9 +142,16 @@ def pooled_warnings(g: float, systematic: float, agreement: float) -> list[Coded
             "single tracks."
         )
         warnings.append(CodedWarning(DENSITIES_DIFFER, text))
+    if g > 0 and not is_flat:
+        text = (
+            f"g has no plateau here: it moves by over {FLAT:.0%} within a factor of 1.4 of this "
+            "threshold. It may be too high or too low. Look at the curve in the overlay, and quote "
+            "the total error. Longer paths or a finer picture may show a plateau."
+        )
+        warnings.append(CodedWarning(NO_PLATEAU, text))
     if systematic > _LARGE_SYSTEMATIC * g:
         text = (
-            f"The pooled g moves by {systematic / g:.0%} with the threshold and the widening. "
+            f"The pooled g moves by {systematic / g:.0%} with the threshold and with close. "
             "Quote the total error."
         )
         warnings.append(CodedWarning(LARGE_SYSTEMATIC, text))

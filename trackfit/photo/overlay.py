@@ -1,7 +1,8 @@
 """The picture by which a scan of a photograph is checked.
 
-At the top is the frame: the part of the photograph that holds the paths. Under it each track is
-straightened, in as many rows as it needs.
+At the top is the frame: the part of the photograph that holds the paths. Under it is the curve of
+g against the threshold, and then each track, straightened and with its grey profile, in as many
+rows as it needs.
 """
 
 import math
@@ -13,14 +14,15 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
-from trackfit.base.types import Bools
+from trackfit.base.types import Bools, Ints
+from trackfit.data import units
 from trackfit.photo import curves
+from trackfit.photo.cells import stretches
 from trackfit.photo.curves import Curve
 from trackfit.photo.image import Pixels
 from trackfit.photo.profile import Profile
 from trackfit.photo.result import PhotoScan
 from trackfit.photo.survey import Survey
-from trackfit.photo.threshold import stretches
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +47,8 @@ _LEFT_MARGIN = 0.7  # for the labels of the ticks
 _LEGEND_HEIGHT = 0.4
 _FRAME_HEIGHTS = (2.0, 9.0)  # the least and the most
 _AROUND_FRAME = 1.0  # the legend above it and the ticks below it
-_ROW_HEIGHT = 0.62
+_CURVE_HEIGHT = 2.6  # with its labels
+_ROW_HEIGHT = 1.15
 _CAPTION_HEIGHT = 0.22  # a part of the row
 _BOTTOM_MARGIN = 0.25
 _DOTS_PER_INCH = 110
@@ -57,12 +60,13 @@ _FRAME_MARGIN_SHARE = 0.03  # and this share of their extent
 _RAIL_WIDTHS = 1.2  # the ridge is drawn as a rail on either side, so that the track stays visible
 
 # The rows.
-_MAX_ROWS = 120  # which already make a page of over six feet
+_MAX_ROWS = 120  # which already make a page of over ten feet
 _ROW_WIDTHS = 200  # a row shows up to so many track widths, so that single bubbles can be seen
 _STRIP_REACH = 1.8  # track widths to either side
 _STRIP_STEP = 0.1
 _BAR_BOTTOM = -0.25  # the bars lie under the strip, which runs from 0 to 1
 _BAR_HEIGHT = 0.22
+_PROFILE_SPAN = (-2.0, -0.35)  # and the profile under the bars
 
 
 class _Box(NamedTuple):
@@ -139,11 +143,15 @@ def _draw(result: PhotoScan) -> "Figure":
     box = _box_around_paths(result.survey)
     true_height = _PANEL_WIDTH * (box.bottom - box.top) / (box.right - box.left)
     frame_height = float(np.clip(true_height, *_FRAME_HEIGHTS))
-    rows_top = frame_height + _AROUND_FRAME
+    rows_top = frame_height + _AROUND_FRAME + _CURVE_HEIGHT
     page_height = rows_top + _ROW_HEIGHT * len(rows) + _BOTTOM_MARGIN
     figure = Figure(figsize=(_PAGE_WIDTH, page_height), dpi=_DOTS_PER_INCH)
 
-    _draw_frame(_add_panel(figure, _LEGEND_HEIGHT, frame_height), result, box)
+    frame = _add_panel(figure, _LEGEND_HEIGHT, frame_height)
+    _draw_frame(frame, result, box)
+    # As an inset, the curve leaves the figure's own axes to the frame and the rows.
+    place = _panel(figure, rows_top - _CURVE_HEIGHT, _CURVE_HEIGHT - _AROUND_FRAME)
+    _draw_curve(frame.inset_axes(place, transform=figure.transFigure), result)
     _add_legend(figure)
     cells = result.tracks.cells
     for i, row in enumerate(rows):
@@ -156,11 +164,30 @@ def _draw(result: PhotoScan) -> "Figure":
 
 
 def _add_panel(figure: "Figure", top: float, height: float) -> "Axes":
-    """Add axes of the full width. ``top`` is in inches from the top of the page."""
+    return figure.add_axes(_panel(figure, top, height))
+
+
+def _panel(figure: "Figure", top: float, height: float) -> tuple[float, float, float, float]:
+    """Place axes of the full width. ``top`` is in inches from the top of the page."""
     page_height = figure.get_figheight()
     left = _LEFT_MARGIN / _PAGE_WIDTH
     bottom = 1 - (top + height) / page_height
-    return figure.add_axes((left, bottom, _PANEL_WIDTH / _PAGE_WIDTH, height / page_height))
+    return (left, bottom, _PANEL_WIDTH / _PAGE_WIDTH, height / page_height)
+
+
+def _draw_curve(axes: "Axes", result: PhotoScan) -> None:
+    """Draw the pooled g against the threshold, with the scan and its systematic error."""
+    curve = result.variations.sort_values("threshold")
+    axes.errorbar(curve["threshold"], curve["g"], curve["statistical"], fmt="o-", color="black")
+    axes.axvline(result.threshold, color=_MASK_COLOUR, label="threshold of the scan")
+    if math.isfinite(result.systematic):
+        band = (result.g - result.systematic, result.g + result.systematic)
+        axes.axhspan(*band, color=_BLOB_COLOUR, alpha=0.2, label="systematic error")
+    axes.set_xscale("log", base=2)
+    axes.set_xticks(curve["threshold"], [f"{share:.2f}" for share in curve["threshold"]])
+    axes.set_xlabel("threshold, as a share of one bubble's contrast")
+    axes.set_ylabel(f"g [{units.per(result.tracks.unit)}]")
+    axes.legend(frameon=False)
 
 
 def _rows(survey: Survey) -> list[_Row]:
@@ -235,7 +262,9 @@ def _add_legend(figure: "Figure") -> None:
     entries = [
         Line2D([], [], color=_PATH_COLOUR, linestyle="--", label="given path"),
         Line2D([], [], color=_RIDGE_COLOUR, label="either side of the ridge"),
-        Line2D([], [], color=_BLOB_COLOUR, linewidth=5, label="blob, lengthened as written"),
+        Line2D([], [], color=_BLOB_COLOUR, linewidth=5, label="blob"),
+        Line2D([], [], color=_BLOB_COLOUR, label="threshold"),
+        Line2D([], [], color="grey", linestyle=":", label="baseline"),
         Line2D([], [], color=_MASK_COLOUR, linewidth=5, label="masked"),
     ]
     figure.legend(
@@ -257,13 +286,26 @@ def _draw_row(axes: "Axes", result: PhotoScan, row: _Row, track_cells: Bools) ->
     _show_grey(axes, strip, extent=(first - 0.5, last + 0.5, 0, 1), aspect="auto")
     _draw_bars(axes, np.ma.filled(cells, False), first, _BLOB_COLOUR)
     _draw_bars(axes, np.ma.getmaskarray(cells), first, _MASK_COLOUR)
-    axes.set(xlim=(row.start - 0.5, end - 0.5), ylim=(_BAR_BOTTOM, 1))
+    _draw_profile(axes, result, profile, np.arange(first, last + 1))
+    axes.set(xlim=(row.start - 0.5, end - 0.5), ylim=(_PROFILE_SPAN[0], 1))
     axes.set_axis_off()
 
     caption = f"{_shown_name(result.table.index[row.track])}, pixels {row.start:,} to {last:,}"
     if flags := result.table["flags"].iloc[row.track]:
         caption += f" ({flags})"
     axes.text(0, 1.04, caption, transform=axes.transAxes, va="bottom", **_PLAIN_TEXT)
+
+
+def _draw_profile(axes: "Axes", result: PhotoScan, profile: Profile, cells: Ints) -> None:
+    """Draw the grey level with its baseline and threshold, turned so that bubbles point up."""
+    threshold = profile.baseline + result.threshold * (profile.bubble - profile.baseline)
+    lines = result.survey.sign * np.array([profile.grey, threshold, profile.baseline])[:, cells]
+    grey, threshold, baseline = np.interp(
+        lines, [np.nanmin(lines), np.nanmax(lines)], _PROFILE_SPAN
+    )
+    axes.plot(cells, grey, color="black", linewidth=_LINE_WIDTH)
+    axes.plot(cells, threshold, color=_BLOB_COLOUR, linewidth=_LINE_WIDTH)
+    axes.plot(cells, baseline, color="grey", linewidth=_LINE_WIDTH, linestyle=":")
 
 
 def _draw_bars(axes: "Axes", marked: Bools, first_cell: int, colour: str) -> None:

@@ -17,6 +17,7 @@ from trackfit.io.tables import delimited, frames, sheets
 from trackfit.io.tables.columns import SKIP, Column, unit_in
 from trackfit.io.tables.headers import Header
 from trackfit.io.tables.table import Table
+from trackfit.photo import drawn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +48,8 @@ _NOT_OF_THE_NAME = re.compile(
     """,
     re.VERBOSE,
 )
+# ImageJ's column Label holds the picture's name, and after a colon that of the selection.
+_IMAGEJ_LABEL = re.compile(r"(.+\.(?:png|jpe?g|tiff?|bmp|pgm))(?::.*)?", re.IGNORECASE)
 _COMMENT_SIGN = re.compile("^ *#+ +")
 
 
@@ -62,18 +65,37 @@ def is_coordinate(role: str) -> bool:
     return bool(re.fullmatch("[xy][0-9]", role))
 
 
-def read_rows(source: "PathsSource", settings: Settings) -> tuple[str, list[PathRow]]:
-    """Return what messages call a file or a DataFrame, and its rows."""
+def read_rows(
+    source: "PathsSource", settings: Settings
+) -> tuple[str, list[PathRow], list[drawn.Drawn]]:
+    """Return what messages call a file or a DataFrame, and either its rows or its drawn lines."""
     if is_file(source):
         with opened(source) as file:
             name = file.name
-            rows = _rows_of_text(_lines(file, settings), name)
+            if drawn.is_imagej(file):
+                return name, [], drawn.imagej_lines(file)
+            lines = _lines(file, settings)
+        if shapes := drawn.napari_lines(lines, name):
+            return name, [], shapes
+        rows = _rows_of_text(lines, name)
     else:
         name = "the paths"
         rows = _rows_of_frame(source, name)
     if not rows:
         raise InputError(f"{name} has a header but no paths; add a row for each track")
-    return name, rows
+    return name, _with_imagej_labels(rows), []
+
+
+def _with_imagej_labels(rows: list[PathRow]) -> list[PathRow]:
+    """Take the names of the tracks for those of pictures, if that is what they all are."""
+    labels = [_IMAGEJ_LABEL.fullmatch(row.cells.get("track", "")) for row in rows]
+    if not all(labels) or "image" in rows[0].cells:
+        return rows
+    return [
+        PathRow(row.place, row.cells | {"image": label[1], "track": str(number)})
+        for number, (row, label) in enumerate(zip(rows, labels, strict=True), 1)
+        if label
+    ]
 
 
 def _role(label: str) -> str:

@@ -1,6 +1,6 @@
-"""The rough paths of one picture: a line or an arc for each track, from the rows of a table."""
+"""The rough paths of one picture: a line, an arc or a polyline for each track."""
 
-from itertools import combinations, islice
+from itertools import combinations, islice, pairwise
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ from trackfit.io import limits, numbers
 from trackfit.io.settings import Settings
 from trackfit.photo import curves
 from trackfit.photo.curves import Curve
+from trackfit.photo.drawn import Drawn
 from trackfit.photo.path_table import PathRow, is_coordinate, read_rows
 
 if TYPE_CHECKING:
@@ -48,7 +49,9 @@ def read_paths(
         Remarks on how the table was read.
     """
     settings = Settings()
-    name, rows = read_rows(source, settings)
+    name, rows, lines = read_rows(source, settings)
+    if not rows:
+        return _drawn_paths(lines, name, shape), []
     rows = _rows_of_image(rows, image, name)
     limits.check(name, len(rows), MAX_PATHS, "paths")
     points = _points_by_track(rows, _decimal_mark(rows, longer_side=max(shape)))
@@ -64,6 +67,24 @@ def read_paths(
             "if names look wrong, save it as UTF-8"
         )
     return paths, notes
+
+
+def _drawn_paths(lines: list[Drawn], name: str, shape: tuple[int, ...]) -> dict[str, Curve]:
+    """Return the curve of each line that was drawn in ImageJ or napari."""
+    if not lines:
+        raise InputError(f"{name} holds no selection; draw a line along each track")
+    limits.check(name, len(lines), MAX_PATHS, "paths")
+    lengths = [sum(abs(end - start) for start, end in pairwise(line.points)) for line in lines]
+    for line, length in zip(lines, lengths, strict=True):
+        _check_length(length, line.place)
+    limits.check(name, sum(lengths), MAX_TOTAL, "pixels of path")
+    paths = {}
+    for place, track, points in lines:
+        if track in paths:
+            raise InputError(f"{place}: {numbers.shown(track)} is named twice; rename one")
+        paths[track] = curves.polyline(points)
+        _check_inside(paths[track], shape, place)
+    return paths
 
 
 def _rows_of_image(rows: list[PathRow], image: str | None, name: str) -> list[PathRow]:
@@ -153,13 +174,16 @@ def _points(row: PathRow, decimal: str | None) -> list[complex]:
             f"{row.place}: two points of the path coincide; "
             "move one, or leave x2 and y2 empty for a line"
         )
-    length = curves.length(points)
+    _check_length(curves.length(points), row.place)
+    return points
+
+
+def _check_length(length: float, place: str) -> None:
     if not MIN_LENGTH <= length <= MAX_LENGTH:
         raise InputError(
-            f"{row.place}: the path is {length:,.0f} pixels long; "
+            f"{place}: the path is {length:,.0f} pixels long; "
             f"give from {MIN_LENGTH} to {MAX_LENGTH:,}"
         )
-    return points
 
 
 def _coordinate(row: PathRow, role: str, decimal: str | None) -> float:

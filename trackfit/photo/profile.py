@@ -5,7 +5,6 @@ and a column for each pixel along it. The flanks are its rows on either side of 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -13,49 +12,28 @@ from scipy import ndimage
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.types import Bools, Floats
 from trackfit.photo import curves
-from trackfit.photo.contrast import bubble_contrast, odd
+from trackfit.photo.cells import stretches
+from trackfit.photo.contrast import glow_and_contrast, odd
 from trackfit.photo.curves import Curve
 from trackfit.photo.image import Pixels
-from trackfit.photo.ridge import BRIGHT, Ridge, rounding
-from trackfit.photo.threshold import stretches
-
-
-class _Smoothing(NamedTuple):
-    """The standard deviations of a Gaussian filter, in track widths."""
-
-    across: float
-    along: float
-
+from trackfit.photo.ridge import Ridge, rounding
 
 # Lengths are in track widths, unless they say otherwise.
 _FLANK_START = 1.1  # from the ridge: clear of the track's own skirt
 _FLANK_END = 3.5
-# The rows of the strip are a pixel apart, unless a track would then get too few or too many.
-_MIN_ROWS_PER_WIDTH = 4
-_MAX_ROWS_PER_WIDTH = 12
+_ROWS_PER_WIDTH = 6
 
-# Mildest first. Smoothing along the track closes gaps, so it lags behind that across.
-_SMOOTHINGS = (
-    _Smoothing(across=0.12, along=0.0),
-    _Smoothing(across=0.18, along=0.08),
-    _Smoothing(across=0.22, along=0.14),
-    _Smoothing(across=0.28, along=0.22),
-    _Smoothing(across=0.33, along=0.3),
-)
-_CLEAN = 14.0  # smoothing stops when one bubble's contrast is this many times the grain
+# Standard deviations of the Gaussian filter. Smoothing along the track closes gaps, so the mildest
+# is taken at which one bubble's contrast is `_CLEAN` times the grain.
+_SMOOTHING_ACROSS = 0.2
+_SMOOTHINGS_ALONG = (0, 0.1, 0.2, 0.3)
+_CLEAN = 14
 _LEAST_GRAIN = 1e-3  # of the strip's range of levels; a drawing has no grain at all
 _GRAIN_LAG = 2  # pixels so far apart share neither blur nor smoothing
 _QUIET_ROWS = 0.25  # the quantile of the rows' grain: low, to leave out those with other tracks
 
-# In heavy grain, a somewhat higher threshold loses fewer true blobs than it saves false ones. So
-# the contrast is raised towards this many times the grain, by at most this factor.
-_WANTED_CONTRAST = 10
-_MAX_RAISE = 1.3
-
 # A search for a ridge finds something even in grain. A track rises further than grain would.
-_TRACK_SIGMAS = 4
-_TRACK_SHARE = 0.01  # of the points must rise so far
-_TRACK_PEAK_SIGMAS = 5
+_TRACK_SIGMAS = 5
 
 # The background.
 _FLANK_AVERAGING = 3  # averages the grain before quantiles are taken
@@ -64,20 +42,10 @@ _RESIDUAL_QUANTILE = 0.4  # of the rows, for the same reason
 _LEVEL_LENGTH = 7  # of the running median, which passes over a track that crosses
 _SLOPE_LENGTH = 30  # longer, because a slope is a difference of two noisy levels
 
-# Obstructions beside the track.
-_CORE_QUANTILE = 0.9  # the track's strongest points show how much of it spills onto the flanks
-_MAX_SPILL = 0.3  # more than this is not taken for the track's own skirt
-_FOREIGN_CONTRAST = 0.5  # of one bubble's: about what the threshold would take for a blob
-_FOREIGN_SIGMAS = 4.5  # grain alone hardly ever reaches this
-_LONGEST_MARGIN = 4  # masked before and after an obstruction
-
-# Wide blemishes.
-_USUAL_LENGTH = 40  # of the running median that gives the background without them
-_VEIL_CONTRAST = 0.6  # of one bubble's: enough to hide or to fake most of a bubble
-_VEIL_MARGIN = 4  # the mask grows by this much in all, to cover a blemish's soft edges
-
-_BLACK = (0,)
-_WHITE = (255, 65535)  # at 8 and at 16 bits
+# Obstructions.
+_FOREIGN = 0.5  # of one bubble's contrast: enough to hide or to fake a bubble
+_MARGIN = 4  # the most that is masked before and after an obstruction
+_USUAL_LENGTH = 40  # of the running median that gives the background without wide blemishes
 
 
 @dataclass(frozen=True)
@@ -86,11 +54,14 @@ class Profile:
 
     ridge: Curve
     width: float  # in pixels
-    level: Floats  # the excess over the background, in units of one bubble's contrast
+    level: Floats  # the excess over the baseline, in units of one bubble's contrast
+    grey: Floats  # the smoothed grey level
+    baseline: Floats  # the grey level of a gap
+    bubble: Floats  # the grey level of one bubble
     readable: Bools
     contrast: float  # of one bubble, in grey levels; 0 if no track was found
     grain: float  # the noise of ``level``
-    clipped: float  # the share of the background that is pure black or white
+    clipped: float  # the share of the background that is at the end of the grey scale
 
     @property
     def found(self) -> bool:
@@ -101,7 +72,7 @@ class Profile:
 def measure(pixels: Pixels, ridge: Ridge, crossed: Bools, sign: int) -> Profile:
     """Measure the track on a ridge. ``crossed`` marks the points known to lie on another track."""
     width = ridge.width
-    step = max(min(1.0, width / _MIN_ROWS_PER_WIDTH), width / _MAX_ROWS_PER_WIDTH)
+    step = width / _ROWS_PER_WIDTH
     across = curves.distances_across(_FLANK_END * width, step)
     strip = sign * curves.straighten(pixels, ridge.curve, across)
     flanks = abs(across) >= _FLANK_START * width
@@ -110,46 +81,60 @@ def measure(pixels: Pixels, ridge: Ridge, crossed: Bools, sign: int) -> Profile:
     readable = curves.inside(ridge.curve, pixels.shape) & ~crossed
 
     least_noise = _LEAST_GRAIN * float(np.ptp(strip)) + rounding(strip)
-    for smoothing in _SMOOTHINGS:
-        sigmas = (smoothing.across * width / step, smoothing.along * width)
+    for along in _SMOOTHINGS_ALONG:
+        sigmas = (_SMOOTHING_ACROSS * _ROWS_PER_WIDTH, along * width)
         smooth = ndimage.gaussian_filter(excess, sigmas, mode="nearest")
         signal = _on_ridge(smooth)
         noise = max(_grain(smooth[flanks], width), least_noise)
-        contrast = bubble_contrast(signal, readable, width, noise)
+        _, contrast = glow_and_contrast(signal, readable, width, noise)
         if np.median(contrast) > _CLEAN * noise:
             break
+    grey = sign * (background + signal)
+    if not contrast.all() or signal.max() < _TRACK_SIGMAS * noise:
+        return _not_found(ridge, grey)
 
-    if contrast.any():
-        readable &= ~_obstructed(smooth, across, width, contrast, noise)
-        readable &= ~_veiled(background, float(strip.max()), width, contrast)
-        contrast = bubble_contrast(signal, readable, width, noise)
-    typical_contrast = float(np.median(contrast))
-    if not _stands_out(signal, noise) or not typical_contrast:
-        return _not_found(ridge)
-
-    raised_contrast = np.clip(_WANTED_CONTRAST * noise, contrast, _MAX_RAISE * contrast)
-    saturated = _BLACK if sign == BRIGHT else _WHITE
+    limit = np.maximum(_FOREIGN * contrast, _TRACK_SIGMAS * noise)
+    readable &= ~_obstructed(smooth, across / width, width, limit)
+    readable &= ~_veiled(background, float(strip.max()), width, _FOREIGN * contrast)
+    glow, contrast = glow_and_contrast(signal, readable, width, noise)
+    if not contrast.all():
+        return _not_found(ridge, grey)
     return Profile(
         ridge=ridge.curve,
         width=width,
-        level=signal / raised_contrast,
+        level=(signal - glow) / contrast,
+        grey=grey,
+        baseline=sign * (background + glow),
+        bubble=sign * (background + glow + contrast),
         readable=readable,
-        contrast=typical_contrast,
-        grain=noise / np.median(raised_contrast),
-        clipped=float(np.isin(sign * strip[flanks], saturated).mean()),
+        contrast=float(np.median(contrast)),
+        grain=float(noise / np.median(contrast)),
+        clipped=_clipped_share(strip[flanks]),
     )
 
 
-def _not_found(ridge: Ridge) -> Profile:
+def _not_found(ridge: Ridge, grey: Floats) -> Profile:
+    unknown = np.full(grey.size, np.nan)
     return Profile(
         ridge=ridge.curve,
         width=ridge.width,
-        level=np.zeros(ridge.curve.size),
-        readable=np.zeros(ridge.curve.size, bool),
+        level=np.zeros(grey.size),
+        grey=grey,
+        baseline=unknown,
+        bubble=unknown,
+        readable=np.zeros(grey.size, bool),
         contrast=0.0,
         grain=np.inf,
         clipped=0.0,
     )
+
+
+def _clipped_share(flanks: Floats) -> float:
+    """Return the share of the background that sits at its lowest level, whatever the bit depth.
+
+    Grain has a thin tail, so a pile at the very end of it means that the scale ended there.
+    """
+    return float(np.mean(flanks <= flanks.min() + rounding(flanks)))
 
 
 def _on_ridge(strip: Floats) -> Floats:
@@ -184,45 +169,30 @@ def _grain(flanks: Floats, width: float) -> float:
     return float(np.quantile(row_spreads, _QUIET_ROWS) / np.sqrt(2))  # a difference has two noises
 
 
-def _stands_out(signal: Floats, noise: float) -> bool:
-    """Tell a track from grain."""
-    high_share = np.mean(signal > _TRACK_SIGMAS * noise)
-    return bool(high_share > _TRACK_SHARE and signal.max() > _TRACK_PEAK_SIGMAS * noise)
+def _obstructed(smooth: Floats, across_widths: Floats, width: float, limit: Floats) -> Bools:
+    """Mark where something lies just beside the track, and so probably on it.
 
-
-def _obstructed(
-    smooth: Floats, across: Floats, width: float, contrast: Floats, noise: float
-) -> Bools:
-    """Mark where something lies just beside the track, and so probably on it."""
-    left, right = _foreign_beside(smooth, across / width, noise)
-    limit = np.maximum(_FOREIGN_CONTRAST * contrast, _FOREIGN_SIGMAS * noise)
-    wiped_out = np.maximum(left, right) < -limit  # by a blemish of the other polarity
-    marked = np.zeros(contrast.size, bool)
-    for obstruction in (left > limit, right > limit, wiped_out):
-        for first, last in zip(*stretches(obstruction), strict=True):
-            # The shallower a crossing, the longer it runs along the flank, and the further on it
-            # leaves the track.
-            margin = int(np.clip(last - first, width, _LONGEST_MARGIN * width) + 1)
-            marked[max(first - margin, 0) : last + margin + 1] = True
+    The track's own bubbles must not count, or the mask would take away the dense places. However
+    large they are, they lie evenly about the ridge, and end before twice the start of the flanks.
+    """
+    near = (abs(across_widths) >= _FLANK_START) & (abs(across_widths) <= 2 * _FLANK_START)
+    left = smooth[near & (across_widths < 0)][::-1]  # the rows from the track outwards
+    right = smooth[near & (across_widths > 0)]
+    lopsided = abs(left[0] - right[0]) > np.maximum(limit, _FOREIGN * _on_ridge(smooth))
+    far_reaching = np.maximum(left.min(axis=0), right.min(axis=0)) > limit
+    wiped_out = np.maximum(left[0], right[0]) < -limit  # by a blemish of the other polarity
+    marked = np.zeros(limit.size, bool)
+    for first, last in zip(*stretches(lopsided | far_reaching | wiped_out), strict=True):
+        # The shallower a crossing, the longer it runs along the flank, and the further on it
+        # leaves the track.
+        margin = int(np.clip(last - first, width, _MARGIN * width) + 1)
+        marked[max(first - margin, 0) : last + margin + 1] = True
     return marked
 
 
-def _foreign_beside(smooth: Floats, across_widths: Floats, noise: float) -> Floats:
-    """Return the two rows where the flanks start, less what the track itself spills onto them.
-
-    A mask must not depend on the track's own bubbles, or it would drop more blobs than gaps.
-    """
-    signal = _on_ridge(smooth)
-    rows = [abs(across_widths - side).argmin() for side in (-_FLANK_START, _FLANK_START)]
-    beside = smooth[rows]
-    cores = signal >= np.quantile(signal, _CORE_QUANTILE)
-    spill = np.median(beside[:, cores], axis=1) / max(float(np.median(signal[cores])), noise)
-    return beside - spill.clip(0, _MAX_SPILL)[:, None] * signal
-
-
-def _veiled(background: Floats, ceiling: float, width: float, contrast: Floats) -> Bools:
+def _veiled(background: Floats, ceiling: float, width: float, limit: Floats) -> Bools:
     """Mark blemishes so wide that they pass for background, and would otherwise read as gaps."""
     usual = _running_median(background, _USUAL_LENGTH * width)
-    is_unusual = abs(background - usual) > _VEIL_CONTRAST * contrast
-    leaves_no_room = ceiling - background < _VEIL_CONTRAST * contrast  # for a bubble to show
-    return ndimage.maximum_filter1d(is_unusual | leaves_no_room, odd(_VEIL_MARGIN * width))
+    is_unusual = abs(background - usual) > limit
+    leaves_no_room = ceiling - background < limit  # for a bubble to show
+    return ndimage.maximum_filter1d(is_unusual | leaves_no_room, odd(_MARGIN * width))

@@ -4,13 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from trackfit.base.display import Card
 from trackfit.base.files import PathLike
 from trackfit.base.text import rounded
 from trackfit.data import Tracks, units
 from trackfit.io.writing import write
+from trackfit.photo.plateau import Density
 from trackfit.photo.survey import Survey
-from trackfit.photo.systematics import Density
 from trackfit.results.records import FORMATS, json_values
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import Warnings
@@ -30,19 +32,21 @@ class PhotoScan(Tabled):
     Attributes
     ----------
     tracks : Tracks
-        The scans, a cell a pixel. A track that was not found is wholly unreadable.
+        The scans, a cell a pixel. A track that was not found is wholly unreadable. Their
+        ``close`` is the longest gap that is not trusted.
     table : DataFrame
         A row a track: ``g``, its ``statistical``, ``systematic`` and ``total`` errors, the number
-        of ``gaps``, the ``width`` of the track and the ``widening`` of its blobs in pixels, one
-        bubble's ``contrast`` in grey levels, the ``masked`` share of its length, and ``flags``.
-        A density that cannot be measured is NaN.
+        of ``gaps`` longer than ``close``, the ``width`` of the track in pixels, one bubble's
+        ``contrast`` in grey levels, the ``masked`` share of its length, and ``flags``. A density
+        that cannot be measured is NaN. ``widening`` is 0: blobs are written as they are seen.
     g, statistical, systematic, total : float
         One density for all the tracks that have one, and its errors.
     agreement : float
         The χ² probability that the tracks with 10 gaps or more have one density, from the
         statistical errors alone.
     variations : DataFrame
-        That ``g`` at each ``threshold`` and each factor on the ``widening`` that was tried.
+        That ``g`` and its ``statistical`` error at each ``threshold`` that was tried. The first row
+        is the scan itself.
     polarity : str
         ``"dark"`` or ``"bright"``.
     threshold : float
@@ -105,6 +109,7 @@ class PhotoScan(Tabled):
             "unit": self.tracks.unit,
             "polarity": self.polarity,
             "threshold": self.threshold,
+            "close": self.tracks.close,
             "pooled": self._pooled()._asdict() | {"agreement": self.agreement},
             "tracks": tracks,
             "variations": self.variations.to_dict("records"),
@@ -118,7 +123,7 @@ class PhotoScan(Tabled):
     def _card(self) -> Card:
         title = (
             f"{self.polarity.capitalize()} tracks, "
-            f"thresholded at {self.threshold:g} of one bubble's contrast"
+            f"thresholded at {self.threshold:.2g} of one bubble's contrast"
         )
         unit = units.per(self.tracks.unit)
         errors = ("statistical", "systematic", "total")
@@ -128,19 +133,19 @@ class PhotoScan(Tabled):
         if math.isfinite(self.g):
             facts.append(("Pooled g", _in_words(self._pooled(), unit)))
             facts.append(("It moves by", self._shifts_in_words()))
+        facts.append(("Gaps left out", f"up to {self.tracks.close} px (close)"))
         if math.isfinite(self.agreement):
             facts.append(("χ² probability of one density", f"{self.agreement:.2g}"))
         return Card(title, header, rows, facts, self.warnings)
 
     def _shifts_in_words(self) -> str:
-        """Say how the pooled g moves with each variation. The first row is the scan itself."""
-        shifts = []
-        for varied in self.variations.iloc[1:].dropna().itertuples():
-            if varied.widening == 1:
-                setting = f"threshold {varied.threshold:.2f}"
-            else:
-                setting = f"{varied.widening:g} times the widening"
-            shifts.append(f"{varied.g / self.g - 1:+.1%} at {setting}")
+        """Say how the pooled g moves at the ends of the plateau."""
+        curve = self.variations.dropna()
+        half_octaves = (2 * np.log2(curve["threshold"] / self.threshold)).round(1)
+        shifts = [
+            f"{varied.g / self.g - 1:+.1%} at threshold {varied.threshold:.2f}"
+            for varied in curve[half_octaves.abs() == 1].itertuples()
+        ]
         return ", ".join(shifts) or "an unknown amount"
 
 

@@ -12,15 +12,16 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.base.progress import meter
-from trackfit.base.types import Floats
+from trackfit.base.types import Bools
 from trackfit.data import Tracks, units
-from trackfit.photo import densities, flags, ridge
-from trackfit.photo.densities import Measured
+from trackfit.photo import flags, ridge, tiff
+from trackfit.photo.cells import TrackCells
+from trackfit.photo.contrast import BLOB_LEVEL
 from trackfit.photo.image import load
 from trackfit.photo.paths import read_paths
+from trackfit.photo.plateau import THRESHOLD_RANGE, UNKNOWN_DENSITY, Density, Sweep, sweep
 from trackfit.photo.result import FLAG_SEPARATOR, PhotoScan
-from trackfit.photo.survey import Survey, Thresholded, survey
-from trackfit.photo.systematics import UNKNOWN_DENSITY, VARIATIONS, Density, with_systematic
+from trackfit.photo.survey import Survey, survey
 from trackfit.results.warnings import data_notes
 
 if TYPE_CHECKING:
@@ -30,8 +31,6 @@ if TYPE_CHECKING:
     from trackfit.photo.path_table import PathsSource
 
 _SIGNS = {"auto": None, "dark": ridge.DARK, "bright": ridge.BRIGHT}
-# A lower threshold lies in the grain. A higher one, once varied, would pass over single bubbles.
-_THRESHOLD_RANGE = (0.1, 0.75)
 _SEARCH_RANGE = (1, 50)  # pixels; the work of following a ridge grows with its square
 
 
@@ -41,32 +40,32 @@ def scan(
     *,
     scale: float | None = None,
     polarity: str = "auto",
-    threshold: float = 0.4,
+    threshold: float | None = None,
     search: float = 5.0,
     progress: bool = False,
 ) -> PhotoScan:
     """Scan the tracks of a photograph, and measure their densities.
 
-    Each path settles on the ridge of its track, which is thresholded against the local background.
-    Every blob is then lengthened by the same few pixels, so that no gap remains that blur could
-    have closed. That leaves g as it is, and adds the table's ``widening`` to the mean size of any
-    fit.
+    Each path settles on the ridge of its track. g comes from the slope of the long gaps, at the
+    threshold on which it depends least. The scans record which gaps are too short to be trusted,
+    as the ``close`` of a later fit.
 
     Parameters
     ----------
     image : path or array
-        A PNG, JPEG or TIFF file, or an array of rows and columns.
+        A PNG, JPEG, TIFF, BMP or PGM file, or an array of rows and columns.
     paths : path or DataFrame
         A table with the columns ``track,x0,y0,x1,y1`` for lines, and ``x2,y2`` too for arcs. x is
         the column and y the row, from the centre of the top-left pixel. An ``image`` column picks
-        this picture's rows.
+        this picture's rows. Or the lines drawn in ImageJ (``.roi``, ``RoiSet.zip``) or napari.
     scale : float, optional
-        Millimetres per pixel. Without it, g is per pixel.
+        Millimetres per pixel. By default it is what an ImageJ or OME TIFF file states; if there is
+        none, g is per pixel.
     polarity : {"auto", "dark", "bright"}
         Whether the tracks are dark or bright. ``"auto"`` detects it.
-    threshold : float
+    threshold : float, optional
         The threshold, from 0.1 to 0.75 of one bubble's contrast, which is measured along each
-        track.
+        track. By default it is chosen on the plateau of g.
     search : float
         How many pixels a path may be off its track, from 1 to 50.
     progress : bool
@@ -75,10 +74,8 @@ def scan(
     Returns
     -------
     PhotoScan
-        The scans, and the density of each track and of all together. The statistical error is that
-        of a fit of the gamma law. The systematic error adds two shifts of g in quadrature: the
-        larger one when the threshold is multiplied by 0.7 or 1.3, and the one when the widening is
-        multiplied by 1.5.
+        The scans, and the density of each track and of all together. The systematic error
+        comes from how g moves with the threshold and with ``close``.
 
     See Also
     --------
@@ -98,15 +95,21 @@ def scan(
     >>> result.polarity, round(result.g, 1)
     ('dark', 0.1)
     """
-    h = 1.0 if scale is None else checks.positive("scale", scale)
-    unit = "px" if scale is None else "mm"
-    threshold = checks.number("threshold", threshold, *_THRESHOLD_RANGE)
+    if scale is not None:
+        scale = checks.positive("scale", scale)
+    if threshold is not None:
+        threshold = checks.number("threshold", threshold, *THRESHOLD_RANGE)
     search = checks.number("search", search, *_SEARCH_RANGE)
     if not isinstance(polarity, str) or polarity not in _SIGNS:
         raise InputError(f"polarity is {polarity!r}; choose from {', '.join(_SIGNS)}")
 
     pixels, image_notes = load(image)
     image_name = os.fspath(image) if isinstance(image, str | os.PathLike) else None
+    if scale is None and image_name:
+        scale, scale_notes = tiff.stated_scale(image_name)
+        image_notes += scale_notes
+    h = scale or 1.0
+    unit = "px" if scale is None else "mm"
     path_by_track, path_notes = read_paths(paths, image_name, pixels.shape)
     names = list(path_by_track)
     curves = list(path_by_track.values())
@@ -114,39 +117,45 @@ def scan(
         surveyed = survey(pixels, curves, sign=_SIGNS[polarity], search=search, advance=advance)
     _check_some_track_is_readable(surveyed)
 
-    scans = [
-        surveyed.thresholded(threshold * factors.threshold, factors.widening)
-        for factors in VARIATIONS
-    ]
-    nominal = scans[0]
-    flags_by_track = {
-        name: flags.track_flags(profile, cells, threshold)
-        for name, profile, cells in zip(names, surveyed.profiles, nominal.cells, strict=True)
-    }
-    track_densities = _track_densities(surveyed, scans, h, progress)
-    table = _track_table(surveyed, nominal, track_densities, flags_by_track)
+    swept = sweep(surveyed, through=threshold or BLOB_LEVEL)
+    if threshold is None:
+        grain = np.median([profile.grain for profile in surveyed.profiles if profile.found])
+        threshold = float(swept.thresholds[swept.flattest(float(grain))])
+    chosen = int(abs(swept.thresholds - threshold).argmin())
+    cells = surveyed.thresholded(threshold)
+    close = swept.close
 
-    measured = np.flatnonzero(table["g"].notna())
-    varied = densities.pooled([[each.cells[i] for i in measured] for each in scans])
-    pooled = with_systematic(varied, h)
+    flags_by_track = {
+        name: flags.track_flags(profile, own, threshold, close)
+        for name, profile, own in zip(names, surveyed.profiles, cells, strict=True)
+    }
+    measured = np.array(
+        [flags.count_gaps(own, close) > 0 and not flags.is_solid(own, close) for own in cells]
+    )
+    track_densities = [
+        swept.density([i], chosen, h) if measured[i] else UNKNOWN_DENSITY for i in range(len(names))
+    ]
+    table = _track_table(surveyed, cells, close, track_densities, flags_by_track)
+    pooled = swept.density(measured, chosen, h)
+    is_flat = swept.is_flat(measured, chosen)
     agreement = _agreement(table)
 
-    notes = _notes_for_later_fits(pooled, float(table["widening"].mean()) * h, unit)
+    notes = _notes_for_later_fits(pooled, unit)
     return PhotoScan(
-        tracks=Tracks(nominal.cells, h, unit=unit, names=names, notes=notes),
+        tracks=Tracks(cells, h, unit=unit, names=names, notes=notes, close=close),
         table=table,
         g=pooled.g,
         statistical=pooled.statistical,
         systematic=pooled.systematic,
         total=pooled.total,
         agreement=agreement,
-        variations=_variation_table(threshold, varied, h),
+        variations=_variation_table(swept, measured, chosen, h),
         polarity="bright" if surveyed.sign == ridge.BRIGHT else "dark",
         threshold=threshold,
         warnings=(
             *data_notes(image_notes + path_notes),
             *flags.flag_warnings(flags_by_track),
-            *flags.pooled_warnings(pooled.g, pooled.systematic, agreement),
+            *flags.pooled_warnings(pooled.g, pooled.systematic, agreement, is_flat=is_flat),
         ),
         survey=surveyed,
     )
@@ -161,60 +170,36 @@ def _check_some_track_is_readable(surveyed: Survey) -> None:
         )
 
 
-def _widths(surveyed: Survey) -> Floats:
-    """Return the width of each track, or NaN where none was found."""
-    return np.array([profile.width if profile.found else math.nan for profile in surveyed.profiles])
-
-
-def _track_densities(
-    surveyed: Survey, scans: Sequence[Thresholded], h: float, progress: bool
-) -> list[Density]:
-    """Return the density of each track, from its scans at the ``VARIATIONS``."""
-    nominal = scans[0]
-    cv = densities.common_cv(nominal.cells)
-    widths = _widths(surveyed)
-    by_variation = []
-    with meter("Thresholds", len(scans), progress) as advance:
-        for cells, widenings in scans:
-            by_variation.append(densities.per_track(cells, widths + widenings, cv))
-            advance(1)
-    by_track = zip(*by_variation, strict=True)
-    return [
-        UNKNOWN_DENSITY if flags.is_solid(cells) else with_systematic(varied, h)
-        for cells, varied in zip(nominal.cells, by_track, strict=True)
-    ]
-
-
 def _track_table(
     surveyed: Survey,
-    nominal: Thresholded,
+    cells: Sequence[TrackCells],
+    close: int,
     track_densities: Sequence[Density],
     flags_by_track: dict[str, list[str]],
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    widths = _widths(surveyed)
+    widths = [profile.width if profile.found else math.nan for profile in surveyed.profiles]
     names = pd.Index(list(flags_by_track), name="track")
     return pd.DataFrame(track_densities, names).assign(
-        gaps=[flags.count_gaps(cells) for cells in nominal.cells],
+        gaps=[flags.count_gaps(own, close) for own in cells],
         width=widths,
-        widening=np.where(np.isnan(widths), math.nan, nominal.widenings),
+        widening=np.where(np.isnan(widths), math.nan, 0.0),
         contrast=[profile.contrast for profile in surveyed.profiles],
         masked=[1 - profile.readable.mean() for profile in surveyed.profiles],
         flags=[FLAG_SEPARATOR.join(own) for own in flags_by_track.values()],
     )
 
 
-def _variation_table(threshold: float, per_pixel: Sequence[Measured], h: float) -> "pd.DataFrame":
+def _variation_table(swept: Sweep, tracks: Bools, chosen: int, h: float) -> "pd.DataFrame":
+    """Return the pooled g at every threshold, with the scan itself in the first row."""
     import pandas as pd
 
-    return pd.DataFrame(
-        {
-            "threshold": [threshold * factors.threshold for factors in VARIATIONS],
-            "widening": [factors.widening for factors in VARIATIONS],
-            "g": [density.value / h for density in per_pixel],
-        }
+    curve = swept.curve(tracks)
+    table = pd.DataFrame({"threshold": swept.thresholds}).assign(
+        widening=0.0, g=curve.g / h, statistical=curve.error / h
     )
+    return pd.concat([table.loc[[chosen]], table.drop(chosen)], ignore_index=True)
 
 
 def _agreement(table: "pd.DataFrame") -> float:
@@ -233,12 +218,9 @@ def _agreement(table: "pd.DataFrame") -> float:
     return float(chdtrc(len(tested) - 1, chi_square))
 
 
-def _notes_for_later_fits(pooled: Density, widening: float, unit: str) -> list[str]:
+def _notes_for_later_fits(pooled: Density, unit: str) -> list[str]:
     """Return what a fit of the scans cannot know."""
-    notes = [
-        f"Blobs from a photograph were lengthened by about {widening:.2g} {unit}; "
-        "a fitted mean size includes that."
-    ]
+    notes = []
     if math.isfinite(pooled.systematic):
         notes.append(
             f"The threshold gives g a systematic error of {pooled.systematic / pooled.g:.1%} "

@@ -2,34 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from trackfit.base.progress import Advance
 from trackfit.base.types import Bools, Floats
-from trackfit.photo import ridge, threshold
+from trackfit.photo import ridge
+from trackfit.photo.cells import TrackCells
+from trackfit.photo.contrast import BLOB_LEVEL
 from trackfit.photo.curves import Curve
 from trackfit.photo.image import Pixels
 from trackfit.photo.profile import Profile, measure
 from trackfit.photo.ridge import Ridge
 
-# The closed length is that of the longest gap which blur closes.
-_MIN_EDGES = 12  # a track with fewer takes its closed length from the whole photograph
-_USUAL_CLOSED = 0.3  # in track widths, where the photograph too has too few edges
-_LEAST_CLOSED = 0.5  # pixels; even a sharp picture loses the gaps that fall between them
-
 _TOUCHING = 0.6  # of the sum of two tracks' widths: a little more than edge to edge
 _MAX_RELATIVE_WIDTH = 2  # to the median, so that a path on a blemish does not mask all around it
-
-TrackCells = np.ma.MaskedArray  # true where dark, and masked where unreadable
-
-
-class Thresholded(NamedTuple):
-    """The cells of each track, and the pixels by which its blobs were lengthened."""
-
-    cells: list[TrackCells]
-    widenings: Floats
 
 
 @dataclass(frozen=True)
@@ -41,33 +28,20 @@ class Survey:
     profiles: tuple[Profile, ...]
     sign: int  # ridge.BRIGHT or ridge.DARK
 
-    def thresholded(self, fraction: float, widening_factor: float = 1.0) -> Thresholded:
-        """Cut every track at this fraction of one bubble's contrast, and lengthen its blobs."""
-        cells = []
-        widenings = []
-        for profile, closed in zip(self.profiles, self._closed_lengths(fraction), strict=True):
-            widening = widening_factor * threshold.SHORTEST_GAP * closed
-            dark = threshold.dark_cells(profile.level, fraction, closed, widening)
-            cells.append(np.ma.masked_array(dark, ~profile.readable))
-            widenings.append(widening)
-        return Thresholded(cells, np.array(widenings))
+    def thresholded(self, share: float) -> list[TrackCells]:
+        """Cut every track at this share of one bubble's contrast."""
+        return [np.ma.masked_array(each.level > share, ~each.readable) for each in self.profiles]
 
-    def _closed_lengths(self, fraction: float) -> list[float]:
-        """Return the closed length of each track, in pixels."""
-        widths = [profile.width for profile in self.profiles]
-        at_edges = [
-            threshold.closed_lengths(profile.level, profile.readable, fraction)
-            for profile in self.profiles
-        ]
-        in_widths = np.concatenate(
-            [own / width for own, width in zip(at_edges, widths, strict=True)]
-        )
-        usual = np.median(in_widths) if in_widths.size >= _MIN_EDGES else _USUAL_CLOSED
-        lengths = []
-        for own, width in zip(at_edges, widths, strict=True):
-            closed = np.median(own) if own.size >= _MIN_EDGES else usual * width
-            lengths.append(max(float(closed), _LEAST_CLOSED))
-        return lengths
+    def edge_length(self) -> float:
+        """Return the pixels in which a blob's edge would rise by one bubble's contrast.
+
+        That is the reach of the blur, so it tells which gaps are too short to be trusted.
+        """
+        steps = []
+        for each in self.profiles:
+            is_edge = np.diff(each.level > BLOB_LEVEL) & each.readable[1:]
+            steps += abs(np.diff(each.level))[is_edge].tolist()
+        return float(1 / np.median(steps)) if steps else 1.0
 
 
 def survey(
