@@ -190,10 +190,10 @@ def main():
         print_ratios(photographer, loads=[1])
     else:
         print_accuracy(photographer, loads=[0.3, 1, 2], repeats=arguments.repeats)
-        print_ratios(photographer, loads=[0.3, 1])
         print_cases(photographer, "Harder cases", HARD_CASES.items())
         small = [(name, case) for name, cases in SMALL_BUBBLES.items() for case in cases]
         print_cases(photographer, "Small bubbles", small)
+        print_ratios(photographer, loads=[0.3, 1])
 
 
 if __name__ == "__main__":

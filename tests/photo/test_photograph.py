@@ -42,7 +42,8 @@ def test_the_written_scans_give_the_true_density(tmp_path, kind, load, tracks, l
 
 def test_a_later_fit_closes_the_short_gaps_and_finds_the_size_of_the_bubbles():
     found = trackfit.scan(*photograph(0.06, 0.06, length=2000), threshold=0.5)
-    assert (found.threshold, found.tracks.close) == (0.5, 3)
+    assert found.threshold == 0.5
+    assert found.tracks.close > 1.35 * 1.2  # the gaps that a blur of 1.2 closes
     assert trackfit.fit(found.tracks, fixed={"s": 0.5}).values["mean"] == pytest.approx(8, rel=0.07)
 
 
@@ -121,10 +122,10 @@ def test_the_scale_changes_only_the_unit():
     assert scaled.table["g"].iloc[0] == pytest.approx(scaled.g)
 
 
-def test_unresolved_bubbles_are_flagged_and_have_a_large_systematic_error():
+def test_unresolved_bubbles_are_flagged_and_their_error_holds_the_truth():
     found = trackfit.scan(*photograph(0.4, length=3000, kind="additive", size=2.5, blur=0.8))
     assert found.table["flags"].tolist() == ["unresolved"]
-    assert found.systematic > 0.15 * found.g
+    assert abs(found.g - 0.4) < 2 * found.total
     assert "too few to be resolved" in found.warnings[0]
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from trackfit.base.types import Bools, Floats, Ints
 
+FEW_GAPS = 10  # with fewer, errors are lopsided, and neither a χ² nor a flat curve means much
+
 TrackCells = np.ma.MaskedArray  # true where dark, and masked where unreadable
 
 

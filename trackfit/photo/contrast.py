@@ -20,8 +20,8 @@ CLEAR_SIGMAS = 3  # grain alone seldom rises so far
 _ROUNDS = 8  # the scale decides the blobs and the blobs the scale, so they are iterated
 _START = 0.9  # the quantile of the signal that is first taken for one bubble
 _FOLLOWED = 15  # running quantiles along a track take so many blobs, or widths of gap
-# The floor of the gaps is their lower quartile, since faint bubbles and skirts only ever raise it.
-_FLOOR = 0.25
+# Both ends of the scale are lower quartiles, since further bubbles only ever raise a level.
+_LOW = 0.25
 
 
 def glow_and_contrast(
@@ -54,8 +54,8 @@ def _floor(signal: Floats, blank: Bools, width: float, noise: float) -> Floats:
     places = np.flatnonzero(ndimage.minimum_filter1d(blank, odd(2 * width)))
     if places.size < width:
         return np.zeros(signal.size)
-    low = _running(signal[places], _FLOOR, _FOLLOWED * width)
-    return np.interp(np.arange(signal.size), places, low - ndtri(_FLOOR) * noise)
+    low = _running_low(signal[places], _FOLLOWED * width)
+    return np.interp(np.arange(signal.size), places, low - ndtri(_LOW) * noise)
 
 
 def _at_ends(signal: Floats, first: Ints, last: Ints, width: float) -> Floats:
@@ -64,16 +64,16 @@ def _at_ends(signal: Floats, first: Ints, last: Ints, width: float) -> Floats:
     Where bubbles add, the peak of a blob grows with the density. But every blob begins and ends
     with one bubble, so the contrast is read at the fainter of its ends.
     """
-    inwards = np.arange(round(width / 2) + 2)  # to just past the centre of the first bubble
+    inwards = np.arange(round(width / 2) + 1)  # to the centre of the first bubble
     opening = signal[np.minimum(first[:, None] + inwards, last[:, None])].max(axis=1)
     closing = signal[np.maximum(last[:, None] - inwards, first[:, None])].max(axis=1)
-    medians = _running(np.minimum(opening, closing), 1 / 2, _FOLLOWED)
-    return np.interp(np.arange(signal.size), (first + last) / 2, medians)
+    low = _running_low(np.minimum(opening, closing), _FOLLOWED)
+    return np.interp(np.arange(signal.size), (first + last) / 2, low)
 
 
-def _running(values: Floats, quantile: float, window: float) -> Floats:
+def _running_low(values: Floats, window: float) -> Floats:
     size = odd(min(window, values.size))
-    return ndimage.rank_filter(values, int(quantile * size), size, mode="reflect")
+    return ndimage.rank_filter(values, int(_LOW * size), size, mode="reflect")
 
 
 def odd(length: float) -> int:

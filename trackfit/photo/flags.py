@@ -2,18 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 
-from trackfit.photo.cells import TrackCells, gap_lengths
-from trackfit.photo.contrast import CLEAR_SIGMAS
+from trackfit.photo.cells import FEW_GAPS, TrackCells, gap_lengths
 from trackfit.photo.plateau import FLAT
 from trackfit.photo.profile import Profile
 from trackfit.results.warnings import CodedWarning
-
-FEW_GAPS = 10  # with fewer, errors are lopsided and a χ² means little
 
 # A track this dark, with fewer gaps than this, gives only a lower limit on g.
 _SOLID_SHARE = 0.98
 _SOLID_GAPS = 3
 _RESOLVED = 3  # pixels; the width of a track is never measured as much under 2
+_NOISY_SIGMAS = 4  # the threshold over the grain
 _LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
 _MOST_CLIPPED = 0.8  # a background that is clipped throughout is that of a drawing
 _LEAST_READABLE = 0.5  # of the path
@@ -104,7 +102,7 @@ def track_flags(profile: Profile, cells: TrackCells, threshold: float, close: in
     applies = {
         "solid": solid,
         "unresolved": profile.width < _RESOLVED,
-        "noisy": threshold < CLEAR_SIGMAS * profile.grain,
+        "noisy": threshold < _NOISY_SIGMAS * profile.grain,
         "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,
         "masked": profile.readable.mean() < _LEAST_READABLE,
         "long gap": _has_long_gap(cells, close),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackfit.base.types import Bools, Floats
-from trackfit.photo.cells import GapCounts, count_long_gaps
+from trackfit.photo.cells import FEW_GAPS, GapCounts, count_long_gaps
 from trackfit.photo.contrast import CLEAR_SIGMAS
 from trackfit.photo.survey import Survey
 
@@ -57,6 +57,9 @@ class Sweep:
         allowed = np.flatnonzero((lowest <= self.thresholds) & (self.thresholds <= highest))
         clear = allowed[self.thresholds[allowed - _REACH] > CLEAR_SIGMAS * grain]
         candidates = clear if clear.size else allowed[-1:]
+        well_counted = curve.ends[candidates] >= FEW_GAPS
+        if well_counted.any():
+            candidates = candidates[well_counted]
         shifts = [_shift(curve.g, index, _REACH) for index in candidates]
         errors = np.hypot(curve.error[candidates], shifts) / curve.g[candidates]
         if np.isnan(errors).all():

@@ -15,7 +15,7 @@ from trackfit.base.progress import meter
 from trackfit.base.types import Bools
 from trackfit.data import Tracks, units
 from trackfit.photo import flags, ridge, tiff
-from trackfit.photo.cells import TrackCells
+from trackfit.photo.cells import FEW_GAPS, TrackCells
 from trackfit.photo.contrast import BLOB_LEVEL
 from trackfit.photo.image import load
 from trackfit.photo.paths import read_paths
@@ -209,7 +209,7 @@ def _agreement(table: "pd.DataFrame") -> float:
     """
     from scipy.special import chdtrc
 
-    tested = table[table["g"].notna() & (table["gaps"] >= flags.FEW_GAPS)]
+    tested = table[table["g"].notna() & (table["gaps"] >= FEW_GAPS)]
     if len(tested) < 2:
         return math.nan
     log_g = np.log(tested["g"])
