@@ -36,7 +36,7 @@ def glow_and_contrast(
     clear = signal[readable & (signal > CLEAR_SIGMAS * noise)]
     if clear.size < width / 2:
         return glow, np.zeros(signal.size)
-    contrast = np.full(signal.size, np.quantile(clear, _START))
+    contrast: Floats = np.full(signal.size, np.quantile(clear, _START))
     for _ in range(_ROUNDS):
         threshold = np.maximum(BLOB_LEVEL * contrast, CLEAR_SIGMAS * noise)
         glow = _floor(signal, readable & (signal - glow < threshold), width, noise)

@@ -4,20 +4,20 @@ ImageJ counts some coordinates from the corner of a pixel and others from its ce
 does not matter to a path, which settles on its track.
 """
 
-import csv
 import io
 import zipfile
 from typing import NamedTuple
 
 from trackfit.base.errors import InputError
 from trackfit.io import limits, numbers
+from trackfit.io.sources import layout
 from trackfit.io.sources.source import Source
 
 MAX_BYTES = 10 * limits.MB
 
 _ROI_MAGIC = b"Iout"
 _ZIP_MAGIC = b"PK"
-_NAPARI_COLUMN = "shape-type"
+_NAPARI_COLUMNS = {"index", "shape-type", "vertex-index", "axis-0", "axis-1"}
 _NAPARI_LINES = ("line", "path", "polyline")
 _IMAGEJ_LINES = ("LINE", "POLYLINE", "FREELINE")
 _REDRAW = "draw each track as a straight or segmented line, and delete the other shapes"
@@ -80,28 +80,42 @@ def napari_lines(lines: list[str], name: str) -> list[Drawn]:
 
     The last two axes are the row and the column. A shape's index names its track.
     """
-    start = next((i for i, line in enumerate(lines) if _NAPARI_COLUMN in line), None)
-    if start is None:
-        return []
-    if not lines[start].startswith("index,shape-type,vertex-index,axis-0,axis-1"):
-        raise InputError(f"{name}, line {start + 1}: napari's header was changed; save it again")
-    header, *rows = csv.reader(lines[start:])
-    x_column = max(i for i, label in enumerate(header) if label.startswith("axis-"))
-    shapes: dict[str, Drawn] = {}
-    for number, row in enumerate(rows, start + 2):
-        place = f"{name}, line {number}"
-        if not "".join(row).strip():
+    for start, line in enumerate(lines[: layout.HEAD_LINES], 1):
+        if "shape-type" not in line.lower():
             continue
-        if len(row) != len(header):
-            raise InputError(f"{place} has {len(row)} cells for {len(header)}; save it again")
-        index, kind, vertex, *_ = row
-        if kind not in _NAPARI_LINES:
-            raise InputError(f"{place}: the shape is a {numbers.shown(kind)}; {_REDRAW}")
-        points = shapes.setdefault(index, Drawn(place, index, [])).points
-        if vertex != str(len(points)):
-            raise InputError(f"{place}: the vertices are out of order; save it from napari again")
+        for separator in layout.SEPARATORS:
+            header = _cells(line, separator)
+            if _NAPARI_COLUMNS.issubset(header):
+                rows = {
+                    f"{name}, line {number}": _cells(row, separator)
+                    for number, row in enumerate(lines[start:], start + 1)
+                }
+                return _napari_shapes(header, rows)
+    return []
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return [cell.strip().lower() for cell in layout.split(line, separator)]
+
+
+def _napari_shapes(header: list[str], rows: dict[str, list[str]]) -> list[Drawn]:
+    """Gather the vertices of each shape, from the cells of the row at each place."""
+    *_, y_axis, x_axis = sorted(label for label in header if label.startswith("axis-"))
+    shapes: dict[str, Drawn] = {}
+    for place, cells in rows.items():
+        if not any(cells):
+            continue
+        if len(cells) != len(header):
+            raise InputError(f"{place} has {len(cells)} cells for {len(header)}; save it again")
+        row = dict(zip(header, cells, strict=True))
+        if row["shape-type"] not in _NAPARI_LINES:
+            raise InputError(f"{place}: the shape is {numbers.shown(row['shape-type'])}; {_REDRAW}")
         try:
-            points.append(complex(float(row[x_column]), float(row[x_column - 1])))
+            vertex, x, y = (float(row[label]) for label in ("vertex-index", x_axis, y_axis))
         except ValueError:
-            raise InputError(f"{place}: a coordinate is not a number; save it again") from None
+            raise InputError(f"{place}: a cell is not a plain number; save it again") from None
+        points = shapes.setdefault(row["index"], Drawn(place, row["index"], [])).points
+        if vertex != len(points):
+            raise InputError(f"{place}: the vertices are out of order; save it from napari again")
+        points.append(complex(x, y))
     return list(shapes.values())
