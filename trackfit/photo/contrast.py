@@ -32,7 +32,7 @@ def glow_and_contrast(
     The contrast is 0 if nothing clears the noise. The search starts high, because from below it
     could take a glow for a bubble.
     """
-    glow = np.zeros(signal.size)
+    glow: Floats = np.zeros(signal.size)
     clear = signal[readable & (signal > CLEAR_SIGMAS * noise)]
     if clear.size < width / 2:
         return glow, np.zeros(signal.size)
