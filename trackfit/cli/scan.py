@@ -23,6 +23,7 @@ class Polarity(StrEnum):
 
 
 def scan(
+    context: typer.Context,
     image: Annotated[
         Path,
         typer.Argument(metavar="IMAGE", help="A PNG, JPEG, TIFF, BMP or PGM picture."),
@@ -54,9 +55,11 @@ def scan(
         Polarity, typer.Option(help="Whether the tracks are dark or bright.")
     ] = Polarity.AUTO,
     threshold: Annotated[
-        float | None,
-        typer.Option(help="A share of one bubble's contrast. By default, on the plateau of g."),
-    ] = None,
+        float,
+        typer.Option(
+            help="A share of one bubble's contrast. Unless given, it moves to the plateau of g."
+        ),
+    ] = 0.4,
     search: Annotated[
         float, typer.Option(help="How many pixels a path may be off its track.")
     ] = 5.0,
@@ -70,6 +73,9 @@ def scan(
 
     if overlay:
         drawing.picture_format(overlay)  # refuses a bad name before the work is done
+    source = context.get_parameter_source("threshold")
+    if source and source.name == "DEFAULT":
+        threshold = scanning.USUAL_THRESHOLD
     result = scanning.scan(
         image,
         paths,

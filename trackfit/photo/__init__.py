@@ -6,8 +6,9 @@
 2. ``ridge`` settles each path on its track.
 3. ``profile`` measures the track along that ridge, in units of one bubble's ``contrast``.
    ``survey`` does steps 2 and 3 for all tracks.
-4. ``plateau`` finds the threshold on which g depends least, from the long gaps in the ``cells``.
-5. ``flags`` says what may be wrong.
+4. ``plateau`` finds a threshold on which the slope of the long ``gaps`` does not depend.
+5. ``density`` sharpens that slope by the blobs, and gives it its errors.
+6. ``flags`` says what may be wrong.
 
 ``result`` holds the outcome, and ``overlay`` draws it.
 """

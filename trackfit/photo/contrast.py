@@ -9,17 +9,19 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import ndtri
 
-from trackfit.base.types import Bools, Floats, Ints
-from trackfit.photo.cells import stretches
+from trackfit.base.types import Bools, Floats
+from trackfit.photo.gaps import stretches
 
 # Of the contrast. It is under a half, so that a contrast which starts at that of two bubbles finds
 # the single ones.
 BLOB_LEVEL = 0.4
 
 CLEAR_SIGMAS = 3  # grain alone seldom rises so far
+BUBBLE_SIGMAS = 5  # and what rises so far is surely no grain
+_END = 0.8  # widths from the edge of a blob to just past the centre of its first bubble
 _ROUNDS = 8  # the scale decides the blobs and the blobs the scale, so they are iterated
 _START = 0.9  # the quantile of the signal that is first taken for one bubble
-_FOLLOWED = 15  # running quantiles along a track take so many blobs, or widths of gap
+_FOLLOWED = 21  # running quantiles along a track take so many blobs, or widths of gap
 # Both ends of the scale are lower quartiles, since further bubbles only ever raise a level.
 _LOW = 0.25
 
@@ -38,11 +40,12 @@ def glow_and_contrast(
         return glow, np.zeros(signal.size)
     contrast: Floats = np.full(signal.size, np.quantile(clear, _START))
     for _ in range(_ROUNDS):
-        threshold = np.maximum(BLOB_LEVEL * contrast, CLEAR_SIGMAS * noise)
+        threshold = np.maximum(BLOB_LEVEL * contrast, BUBBLE_SIGMAS * noise)
         glow = _floor(signal, readable & (signal - glow < threshold), width, noise)
-        first, last = stretches(readable & (signal - glow > threshold))
-        if first.size > 1:
-            contrast = _at_ends(signal - glow, first, last, width)
+        centres, peaks = _fainter_ends(np.where(readable, signal - glow, np.nan), threshold, width)
+        if not centres.size:  # a track without a gap is at least one bubble deep everywhere
+            return glow, np.full(signal.size, max((signal - glow)[readable].min(), threshold.min()))
+        contrast = np.interp(np.arange(signal.size), centres, _running_low(peaks, _FOLLOWED))
     return glow, contrast
 
 
@@ -58,17 +61,22 @@ def _floor(signal: Floats, blank: Bools, width: float, noise: float) -> Floats:
     return np.interp(np.arange(signal.size), places, low - ndtri(_LOW) * noise)
 
 
-def _at_ends(signal: Floats, first: Ints, last: Ints, width: float) -> Floats:
-    """Return the contrast of one bubble, from the blobs that run from ``first`` to ``last``.
+def _fainter_ends(signal: Floats, threshold: Floats, width: float) -> tuple[Floats, Floats]:
+    """Return the centre of each blob that touches a gap, and the peak at the fainter such end.
 
     Where bubbles add, the peak of a blob grows with the density. But every blob begins and ends
-    with one bubble, so the contrast is read at the fainter of its ends.
+    with one bubble. ``signal`` is NaN where the track is unreadable.
     """
-    inwards = np.arange(round(width / 2) + 1)  # to the centre of the first bubble
+    first, last = stretches(signal > threshold)
+    inwards = np.arange(round(_END * width))
     opening = signal[np.minimum(first[:, None] + inwards, last[:, None])].max(axis=1)
     closing = signal[np.maximum(last[:, None] - inwards, first[:, None])].max(axis=1)
-    low = _running_low(np.minimum(opening, closing), _FOLLOWED)
-    return np.interp(np.arange(signal.size), (first + last) / 2, low)
+    is_gap = np.pad(signal <= threshold, 1)
+    opening[~is_gap[first]] = np.nan
+    closing[~is_gap[last + 2]] = np.nan
+    peaks = np.fmin(opening, closing)
+    touches_gap = np.isfinite(peaks)
+    return (first + last)[touches_gap] / 2, peaks[touches_gap]
 
 
 def _running_low(values: Floats, window: float) -> Floats:

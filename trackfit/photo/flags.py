@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from trackfit.photo.cells import FEW_GAPS, TrackCells, gap_lengths
+from trackfit.base.types import Ints
+from trackfit.photo.gaps import FEW_GAPS, TrackCells, stretches
 from trackfit.photo.plateau import FLAT
 from trackfit.photo.profile import Profile
 from trackfit.results.warnings import CodedWarning
@@ -16,7 +17,7 @@ _LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
 _MOST_CLIPPED = 0.8  # a background that is clipped throughout is that of a drawing
 _LEAST_READABLE = 0.5  # of the path
 _LONG_GAP_PROBABILITY = 1e-3  # small, because every track of the photograph is tested
-_DISAGREEMENT_PROBABILITY = 0.01  # so often, tracks of one density are warned of by chance
+DISAGREEMENT_PROBABILITY = 0.01  # so often, tracks of one density are warned of by chance
 _LARGE_SYSTEMATIC = 0.15  # of g: several times the total error on a well-resolved photograph
 _MAX_NAMED = 12  # tracks listed in one warning, so that it stays readable
 
@@ -68,17 +69,23 @@ LARGE_SYSTEMATIC = "large-systematic"
 NO_PLATEAU = "no-plateau"
 
 
+def _gap_lengths(cells: TrackCells, close: int) -> Ints:
+    """Return the lengths of the gaps of over ``close`` cells, those that are cut included."""
+    first, last = stretches(~cells.filled(True))
+    lengths = last - first + 1
+    return lengths[lengths > close]
+
+
 def count_gaps(cells: TrackCells, close: int) -> int:
     """Count one track's gaps of over ``close`` cells. A track without a blob has none."""
     has_blob = cells.filled(False).any()
-    return gap_lengths(cells, close).size if has_blob else 0
+    return _gap_lengths(cells, close).size if has_blob else 0
 
 
-def is_solid(cells: TrackCells, close: int) -> bool:
-    """Tell whether a track is dark nearly from end to end, once its short gaps are closed."""
-    beyond_close = gap_lengths(cells, close) - close
-    is_dark = beyond_close.sum() < (1 - _SOLID_SHARE) * cells.count()
-    return bool(is_dark and beyond_close.size < _SOLID_GAPS)
+def is_solid(cells: TrackCells) -> bool:
+    """Tell whether a track is dark nearly from end to end."""
+    lengths = _gap_lengths(cells, close=0)
+    return bool(lengths.sum() < (1 - _SOLID_SHARE) * cells.count() and lengths.size < _SOLID_GAPS)
 
 
 def _has_long_gap(cells: TrackCells, close: int) -> bool:
@@ -87,7 +94,7 @@ def _has_long_gap(cells: TrackCells, close: int) -> bool:
     The longest of n such gaps takes a share x of their sum, or more, with a probability of at most
     n (1 - x)^(n - 1).
     """
-    lengths = gap_lengths(cells, close) - close
+    lengths = _gap_lengths(cells, close) - close
     if lengths.size < 2:
         return False
     share = lengths.max() / lengths.sum()
@@ -98,7 +105,7 @@ def track_flags(profile: Profile, cells: TrackCells, threshold: float, close: in
     """Return the flags of one track."""
     if not profile.found:
         return ["not found"]
-    solid = is_solid(cells, close)
+    solid = is_solid(cells)
     applies = {
         "solid": solid,
         "unresolved": profile.width < _RESOLVED,
@@ -133,7 +140,7 @@ def pooled_warnings(
 ) -> list[CodedWarning]:
     """Return the warnings on the pooled density. ``agreement`` is the χ² probability of one g."""
     warnings = []
-    if agreement < _DISAGREEMENT_PROBABILITY:
+    if agreement < DISAGREEMENT_PROBABILITY:
         text = (
             f"The tracks do not have one density (χ² probability {agreement:.2g}). The pooled g, "
             "like a fit of all the scans together, describes none of them: use the values of the "
@@ -142,15 +149,15 @@ def pooled_warnings(
         warnings.append(CodedWarning(DENSITIES_DIFFER, text))
     if g > 0 and not is_flat:
         text = (
-            f"g has no plateau here: it moves by over {FLAT:.0%} within a factor of 1.4 of this "
-            "threshold. It may be too high or too low. Look at the curve in the overlay, and quote "
-            "the total error. Longer paths or a finer picture may show a plateau."
+            f"g is on no plateau: it is not steady to {FLAT:.0%} around this threshold, or there "
+            "are too few gaps to tell. It may be too high or too low. Look at the curve in the "
+            "overlay, and quote the total error. Longer paths or a finer picture may help."
         )
         warnings.append(CodedWarning(NO_PLATEAU, text))
     if systematic > _LARGE_SYSTEMATIC * g:
         text = (
-            f"The pooled g moves by {systematic / g:.0%} with the threshold and with close. "
-            "Quote the total error."
+            f"The pooled g moves by {systematic / g:.0%} with the threshold and the choice of "
+            "gaps. Quote the total error."
         )
         warnings.append(CodedWarning(LARGE_SYSTEMATIC, text))
     return warnings

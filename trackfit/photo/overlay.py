@@ -17,11 +17,11 @@ from trackfit.base.text import printable
 from trackfit.base.types import Bools, Ints
 from trackfit.data import units
 from trackfit.photo import curves
-from trackfit.photo.cells import stretches
 from trackfit.photo.curves import Curve
+from trackfit.photo.gaps import stretches
 from trackfit.photo.image import Pixels
 from trackfit.photo.profile import Profile
-from trackfit.photo.result import PhotoScan
+from trackfit.photo.result import PhotoScan, refuse_input
 from trackfit.photo.survey import Survey
 
 if TYPE_CHECKING:
@@ -121,6 +121,7 @@ def overlay(result: PhotoScan, path: PathLike | None = None) -> "Figure":
         )
     figure = _draw(result)
     if path is not None:
+        refuse_input(result, path)
         file_format = picture_format(path)
         with atomic(path) as scratch:
             figure.savefig(scratch, format=file_format)

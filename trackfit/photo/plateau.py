@@ -7,86 +7,89 @@ remains of the curve's slope is its systematic error.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from trackfit.base.types import Bools, Floats
-from trackfit.photo.cells import FEW_GAPS, GapCounts, count_long_gaps
-from trackfit.photo.contrast import CLEAR_SIGMAS
+from trackfit.base.types import Floats, Ints
+from trackfit.photo.contrast import BLOB_LEVEL, CLEAR_SIGMAS
+from trackfit.photo.gaps import FEW_GAPS, GapCounts, count_long_gaps, find_gaps
 from trackfit.photo.survey import Survey
 
-THRESHOLD_RANGE = (0.1, 0.75)  # of one bubble's contrast: from the grain to the tops of bubbles
-FLAT = 0.1  # on a plateau, g stays within this share of its value
+THRESHOLD_RANGE = (0.1, 0.8)  # of one bubble's contrast: from the grain to the tops of bubbles
+FLAT = 0.07  # on a plateau, g stays within this share of its value
 
 _STEPS = 4  # thresholds for each doubling
 _REACH = 2  # steps to either side, so that a plateau spans a factor of two
-# Gaps are trusted from this share of the length of an edge. That is 1.75 standard deviations of a
-# Gaussian blur, which closes the gaps of under 1.35.
-_CLOSE = 0.7
-
-
-class Density(NamedTuple):
-    """A density with its errors. The total adds the other two in quadrature."""
-
-    g: float
-    statistical: float
-    systematic: float
-    total: float
-
-
-UNKNOWN_DENSITY = Density(math.nan, math.nan, math.nan, math.nan)
+# Gaps are trusted from so many lengths of a blob's edge. That is about three standard deviations of
+# a Gaussian blur, beyond which the skirts of two blobs do not meet.
+_TRUSTED_EDGES = 1.15
+_STRICTER = 1.5  # the factor on that length which tests it
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """The long gaps of every track, at every threshold."""
+    """The long gaps of every track, at a ladder of thresholds."""
 
     thresholds: Floats
-    close: int  # gaps of up to so many cells are left out
-    counts: Floats  # by track, threshold, `close` or twice that, and field of `GapCounts`
+    counts: Floats  # by track, threshold and field of `GapCounts`
+    stricter_counts: Floats  # the same, of still longer gaps
+    grain: float  # as a share of one bubble's contrast
 
-    def curve(self, tracks: Bools | list[int], *, doubled_close: bool = False) -> GapCounts:
+    def curve(self, tracks: list[int]) -> GapCounts:
         """Return the counts of these tracks together, at each threshold."""
-        return GapCounts(*self.counts[tracks, :, int(doubled_close)].sum(axis=0).T)
+        return GapCounts(*self.counts[tracks].sum(axis=0).T)
 
-    def flattest(self, grain: float) -> int:
-        """Return the index of the threshold, clear of the grain, at which g has the least error."""
-        curve = self.curve(np.ones(len(self.counts), bool))
-        lowest, highest = THRESHOLD_RANGE
-        allowed = np.flatnonzero((lowest <= self.thresholds) & (self.thresholds <= highest))
-        clear = allowed[self.thresholds[allowed - _REACH] > CLEAR_SIGMAS * grain]
-        candidates = clear if clear.size else allowed[-1:]
-        well_counted = curve.ends[candidates] >= FEW_GAPS
-        if well_counted.any():
-            candidates = candidates[well_counted]
-        shifts = [_shift(curve.g, index, _REACH) for index in candidates]
-        errors = np.hypot(curve.error[candidates], shifts) / curve.g[candidates]
-        if np.isnan(errors).all():
-            return int(candidates[candidates.size // 2])
-        return int(candidates[np.nanargmin(errors)])
+    def plateau(self, tracks: list[int]) -> Ints:
+        """Return the steps of the ladder that are clear of the grain, and at which g is flat."""
+        curve = self.curve(tracks)
+        steps = self._clear_of_grain()
+        shifts = np.array([_shift_nearby(curve.g, step) for step in steps])
+        return steps[(shifts <= FLAT * curve.g[steps]) & (curve.ends[steps] >= FEW_GAPS)]
 
-    def is_flat(self, tracks: Bools | list[int], index: int) -> bool:
-        """Tell whether a threshold lies on a plateau."""
-        g = self.curve(tracks).g
-        return bool(_shift(g, index, _REACH) <= FLAT * g[index])
+    def choose(self, tracks: list[int]) -> int:
+        """Return the step on the plateau that is nearest to the usual threshold.
 
-    def density(self, tracks: Bools | list[int], index: int, h: float) -> Density:
-        """Return one density for these tracks, with pixels of length ``h``.
+        Without a plateau it is the one that parts the most blobs, as the eye does.
+        """
+        from_usual = abs(np.log(self.thresholds / BLOB_LEVEL))
+        steps = self.plateau(tracks)
+        if not steps.size:
+            steps = self._clear_of_grain()
+            ends = self.curve(tracks).ends[steps]
+            steps = steps[ends == ends.max()]
+        return int(steps[from_usual[steps].argmin()])
 
-        The systematic error adds two shifts of g in quadrature. One is the largest on the plateau,
-        or over twice its span if it is none. The other comes from doubling ``close``, less what
-        the loss of those gaps explains by chance.
+    def local_error(self, tracks: list[int], step: int) -> float:
+        """Return the systematic error of g on a plateau.
+
+        Two shifts add in quadrature: the largest with the threshold, and that from a stricter
+        choice of gaps, less what the loss of those gaps explains by chance.
         """
         curve = self.curve(tracks)
-        g = curve.g[index]
-        error = curve.error[index]
-        reach = _REACH if self.is_flat(tracks, index) else 2 * _REACH
-        longer = self.curve(tracks, doubled_close=True)
-        chance = abs(longer.error[index] ** 2 - error**2)
-        from_close = np.sqrt(np.fmax((longer.g[index] - g) ** 2 - chance, 0))
-        systematic = math.hypot(_shift(curve.g, index, reach), from_close)
-        return Density(*(float(x / h) for x in (g, error, systematic, np.hypot(error, systematic))))
+        stricter = GapCounts(*self.stricter_counts[tracks, step].sum(axis=0))
+        chance = abs(stricter.error**2 - curve.error[step] ** 2)
+        from_blur = np.sqrt(np.fmax((stricter.g - curve.g[step]) ** 2 - chance, 0))
+        return math.hypot(_shift_nearby(curve.g, step), from_blur)
+
+    def share_off_plateau(self, tracks: list[int], step: int) -> float:
+        """Return how far g may be off, as a share of itself, for not being on a plateau.
+
+        Without a plateau no threshold is more right than another, so that is the furthest that the
+        curve goes.
+        """
+        curve = self.curve(tracks)
+        rivals = self.plateau(tracks)
+        if rivals.size:
+            rivals = rivals[[abs(rivals - step).argmin()]]
+        else:
+            rivals = np.flatnonzero(curve.ends >= min(FEW_GAPS, curve.ends[step] / 2))
+        return float(np.fmax.reduce(abs(curve.g[rivals] / curve.g[step] - 1), initial=0))
+
+    def _clear_of_grain(self) -> Ints:
+        """Return the steps that grain seldom reaches, or at least the highest."""
+        steps = np.arange(_REACH, self.thresholds.size - _REACH)
+        lowest = min(CLEAR_SIGMAS * self.grain, self.thresholds[steps[-1]])
+        return steps[self.thresholds[steps] >= lowest]
 
 
 def sweep(surveyed: Survey, through: float) -> Sweep:
@@ -94,15 +97,18 @@ def sweep(surveyed: Survey, through: float) -> Sweep:
     lowest, highest = (_STEPS * math.log2(end / through) for end in THRESHOLD_RANGE)
     steps = np.arange(math.ceil(lowest) - _REACH, math.floor(highest) + _REACH + 1)
     thresholds = through * 2 ** (steps / _STEPS)
-    close = max(round(_CLOSE * surveyed.edge_length()), 1)
-    counts = [
-        [[count_long_gaps(cells, k) for k in (close, 2 * close)] for cells in scan]
-        for scan in map(surveyed.thresholded, thresholds)
-    ]
-    return Sweep(thresholds, close, np.array(counts, float).swapaxes(0, 1))
+    trusted = _TRUSTED_EDGES * surveyed.edge_length
+    counts = []
+    stricter_counts = []
+    for profile in surveyed.profiles:
+        ladder = [find_gaps(profile.level, profile.readable, share) for share in thresholds]
+        counts.append([count_long_gaps(gaps, trusted) for gaps in ladder])
+        stricter_counts.append([count_long_gaps(gaps, _STRICTER * trusted) for gaps in ladder])
+    grain = np.median([profile.grain for profile in surveyed.profiles if profile.found])
+    return Sweep(thresholds, np.array(counts), np.array(stricter_counts), float(grain))
 
 
-def _shift(g: Floats, index: int, reach: int) -> float:
-    """Return the largest change of g within some steps. To have no g there is to lose all of it."""
-    near = g[max(index - reach, 0) : index + reach + 1]
-    return float(abs(np.nan_to_num(near) - g[index]).max())
+def _shift_nearby(g: Floats, step: int) -> float:
+    """Return the largest change of g over a plateau's span. To have no g is to lose all of it."""
+    nearby = g[step - _REACH : step + _REACH + 1]
+    return float(abs(np.nan_to_num(nearby) - g[step]).max())

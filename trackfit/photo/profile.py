@@ -12,9 +12,9 @@ from scipy import ndimage
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.types import Bools, Floats
 from trackfit.photo import curves
-from trackfit.photo.cells import stretches
-from trackfit.photo.contrast import glow_and_contrast, odd
+from trackfit.photo.contrast import BUBBLE_SIGMAS, glow_and_contrast, odd
 from trackfit.photo.curves import Curve
+from trackfit.photo.gaps import stretches
 from trackfit.photo.image import Pixels
 from trackfit.photo.ridge import Ridge, rounding
 
@@ -24,16 +24,13 @@ _FLANK_END = 3.5
 _ROWS_PER_WIDTH = 6
 
 # Standard deviations of the Gaussian filter. Smoothing along the track closes gaps, so the mildest
-# is taken at which one bubble's contrast is `_CLEAN` times the grain.
+# is taken at which one bubble's contrast is `_CLEAN` times the grain, or else the most times.
 _SMOOTHING_ACROSS = 0.2
 _SMOOTHINGS_ALONG = (0, 0.1, 0.2, 0.3)
 _CLEAN = 14
 _LEAST_GRAIN = 1e-3  # of the strip's range of levels; a drawing has no grain at all
 _GRAIN_LAG = 2  # pixels so far apart share neither blur nor smoothing
 _QUIET_ROWS = 0.25  # the quantile of the rows' grain: low, to leave out those with other tracks
-
-# A search for a ridge finds something even in grain. A track rises further than grain would.
-_TRACK_SIGMAS = 5
 
 # The background.
 _FLANK_AVERAGING = 3  # averages the grain before quantiles are taken
@@ -81,19 +78,13 @@ def measure(pixels: Pixels, ridge: Ridge, crossed: Bools, sign: int) -> Profile:
     readable = curves.inside(ridge.curve, pixels.shape) & ~crossed
 
     least_noise = _LEAST_GRAIN * float(np.ptp(strip)) + rounding(strip)
-    for along in _SMOOTHINGS_ALONG:
-        sigmas = (_SMOOTHING_ACROSS * _ROWS_PER_WIDTH, along * width)
-        smooth = ndimage.gaussian_filter(excess, sigmas, mode="nearest")
-        signal = _on_ridge(smooth)
-        noise = max(_grain(smooth[flanks], width), least_noise)
-        _, contrast = glow_and_contrast(signal, readable, width, noise)
-        if np.median(contrast) > _CLEAN * noise:
-            break
+    smooth, noise, contrast = _smoothed(excess, flanks, readable, width, least_noise)
+    signal = _on_ridge(smooth)
     grey = sign * (background + signal)
-    if not contrast.all() or signal.max() < _TRACK_SIGMAS * noise:
+    if not contrast.all() or signal.max() < BUBBLE_SIGMAS * noise:
         return _not_found(ridge, grey)
 
-    limit = np.maximum(_FOREIGN * contrast, _TRACK_SIGMAS * noise)
+    limit = np.maximum(_FOREIGN * contrast, BUBBLE_SIGMAS * noise)
     readable &= ~_obstructed(smooth, across / width, width, limit)
     readable &= ~_veiled(background, float(strip.max()), width, _FOREIGN * contrast)
     glow, contrast = glow_and_contrast(signal, readable, width, noise)
@@ -111,6 +102,24 @@ def measure(pixels: Pixels, ridge: Ridge, crossed: Bools, sign: int) -> Profile:
         grain=float(noise / np.median(contrast)),
         clipped=_clipped_share(strip[flanks]),
     )
+
+
+def _smoothed(
+    excess: Floats, flanks: Bools, readable: Bools, width: float, least_noise: float
+) -> tuple[Floats, float, Floats]:
+    """Return the strip smoothed as far as its grain requires, that grain, and the contrast."""
+    trials = []
+    clearances = []
+    for along in _SMOOTHINGS_ALONG:
+        sigmas = (_SMOOTHING_ACROSS * _ROWS_PER_WIDTH, along * width)
+        smooth = ndimage.gaussian_filter(excess, sigmas, mode="nearest")
+        noise = max(_grain(smooth[flanks], width), least_noise)
+        _, contrast = glow_and_contrast(_on_ridge(smooth), readable, width, noise)
+        trials.append((smooth, noise, contrast))
+        clearances.append(np.median(contrast) / noise)
+        if clearances[-1] > _CLEAN:
+            break
+    return trials[np.argmax(clearances)]
 
 
 def _not_found(ridge: Ridge, grey: Floats) -> Profile:

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trackfit.base.display import Card
-from trackfit.base.files import PathLike
+from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike, identity
 from trackfit.base.text import rounded
 from trackfit.data import Tracks, units
 from trackfit.io.writing import write
-from trackfit.photo.plateau import Density
+from trackfit.photo.density import Density
 from trackfit.photo.survey import Survey
 from trackfit.results.records import FORMATS, json_values
 from trackfit.results.tables import Tabled
-from trackfit.results.warnings import Warnings
+from trackfit.results.warnings import Warnings, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,8 +46,8 @@ class PhotoScan(Tabled):
         The χ² probability that the tracks with 10 gaps or more have one density, from the
         statistical errors alone.
     variations : DataFrame
-        That ``g`` and its ``statistical`` error at each ``threshold`` that was tried. The first row
-        is the scan itself.
+        That ``g`` at each ``threshold`` that was tried, as the slope of the gaps moves it, and the
+        ``statistical`` error of that slope. The first row is the scan itself.
     polarity : str
         ``"dark"`` or ``"bright"``.
     threshold : float
@@ -72,6 +73,7 @@ class PhotoScan(Tabled):
     threshold: float
     warnings: Warnings
     survey: Survey  # internal: what the overlay draws
+    inputs: tuple[object, ...] = ()  # internal: the identities of the files that were read
 
     def summary(self) -> "pd.DataFrame":
         """Return a copy of ``table``."""
@@ -87,6 +89,7 @@ class PhotoScan(Tabled):
         path : path
             The file, or ``"-"`` for standard output.
         """
+        refuse_input(self, path)
         comments = [line for line in self._card().text(warnings=False).splitlines() if line]
         distinct_warnings = list(dict.fromkeys([*self.tracks.notes, *self.warnings]))
         write(self.tracks, path, comments=comments, warnings=distinct_warnings)
@@ -97,8 +100,8 @@ class PhotoScan(Tabled):
         Returns
         -------
         dict
-            The settings, and the entries ``pooled``, ``tracks``, ``variations`` and ``warnings``.
-            What was not measured is None.
+            The settings, and the entries ``pooled``, ``tracks``, ``variations``, ``warnings`` and
+            ``warning_codes``. What was not measured is None.
         """
         tracks = self.table.reset_index().to_dict("records")
         for track in tracks:
@@ -113,7 +116,7 @@ class PhotoScan(Tabled):
             "pooled": self._pooled()._asdict() | {"agreement": self.agreement},
             "tracks": tracks,
             "variations": self.variations.to_dict("records"),
-            "warnings": [str(warning) for warning in self.warnings],
+            **warnings_to_json(self.warnings),
         }
         return json_values(record)
 
@@ -147,6 +150,12 @@ class PhotoScan(Tabled):
             for varied in curve[half_octaves.abs() == 1].itertuples()
         ]
         return ", ".join(shifts) or "an unknown amount"
+
+
+def refuse_input(result: PhotoScan, path: PathLike) -> None:
+    """Refuse to write over the photograph or the paths of a scan."""
+    if identity(path) in result.inputs:
+        raise InputError(f"cannot write {path}: the scan was made from it; choose another name")
 
 
 def _track_row(track: Any) -> tuple[str, ...]:

@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.files import PathLike
+from trackfit.base.files import PathLike, identity
 from trackfit.base.progress import meter
-from trackfit.base.types import Bools
 from trackfit.data import Tracks, units
 from trackfit.photo import flags, ridge, tiff
-from trackfit.photo.cells import FEW_GAPS, TrackCells
 from trackfit.photo.contrast import BLOB_LEVEL
+from trackfit.photo.density import UNKNOWN_DENSITY, Density, density
+from trackfit.photo.gaps import FEW_GAPS, TrackCells
 from trackfit.photo.image import load
 from trackfit.photo.paths import read_paths
-from trackfit.photo.plateau import THRESHOLD_RANGE, UNKNOWN_DENSITY, Density, Sweep, sweep
+from trackfit.photo.plateau import THRESHOLD_RANGE, Sweep, sweep
 from trackfit.photo.result import FLAG_SEPARATOR, PhotoScan
 from trackfit.photo.survey import Survey, survey
 from trackfit.results.warnings import data_notes
@@ -32,6 +32,14 @@ if TYPE_CHECKING:
 
 _SIGNS = {"auto": None, "dark": ridge.DARK, "bright": ridge.BRIGHT}
 _SEARCH_RANGE = (1, 50)  # pixels; the work of following a ridge grows with its square
+_MISFIT_ERRORS = 2  # a fit so many statistical errors from the scan's g has the wrong law of sizes
+
+
+class _Default(float):
+    """A number that can be told from the same number given by the caller."""
+
+
+USUAL_THRESHOLD = _Default(BLOB_LEVEL)
 
 
 def scan(
@@ -40,15 +48,15 @@ def scan(
     *,
     scale: float | None = None,
     polarity: str = "auto",
-    threshold: float | None = None,
+    threshold: float = USUAL_THRESHOLD,
     search: float = 5.0,
     progress: bool = False,
 ) -> PhotoScan:
     """Scan the tracks of a photograph, and measure their densities.
 
-    Each path settles on the ridge of its track. g comes from the slope of the long gaps, at the
-    threshold on which it depends least. The scans record which gaps are too short to be trusted,
-    as the ``close`` of a later fit.
+    Each path settles on the ridge of its track. g comes from the slope of the long gaps, at a
+    threshold on which it does not depend, and is sharpened by the blobs. The scans record which
+    gaps are too short to be trusted, as the ``close`` of a later fit.
 
     Parameters
     ----------
@@ -63,9 +71,9 @@ def scan(
         none, g is per pixel.
     polarity : {"auto", "dark", "bright"}
         Whether the tracks are dark or bright. ``"auto"`` detects it.
-    threshold : float, optional
-        The threshold, from 0.1 to 0.75 of one bubble's contrast, which is measured along each
-        track. By default it is chosen on the plateau of g.
+    threshold : float
+        The threshold, from 0.1 to 0.8 of one bubble's contrast, which is measured along each
+        track. If none is given it is 0.4, or the nearest on the plateau of g.
     search : float
         How many pixels a path may be off its track, from 1 to 50.
     progress : bool
@@ -75,7 +83,7 @@ def scan(
     -------
     PhotoScan
         The scans, and the density of each track and of all together. The systematic error
-        comes from how g moves with the threshold and with ``close``.
+        comes from how g moves with the threshold and with the choice of gaps.
 
     See Also
     --------
@@ -97,8 +105,8 @@ def scan(
     """
     if scale is not None:
         scale = checks.positive("scale", scale)
-    if threshold is not None:
-        threshold = checks.number("threshold", threshold, *THRESHOLD_RANGE)
+    may_move = isinstance(threshold, _Default)
+    threshold = checks.number("threshold", threshold, *THRESHOLD_RANGE)
     search = checks.number("search", search, *_SEARCH_RANGE)
     if not isinstance(polarity, str) or polarity not in _SIGNS:
         raise InputError(f"polarity is {polarity!r}; choose from {', '.join(_SIGNS)}")
@@ -117,30 +125,30 @@ def scan(
         surveyed = survey(pixels, curves, sign=_SIGNS[polarity], search=search, advance=advance)
     _check_some_track_is_readable(surveyed)
 
-    swept = sweep(surveyed, through=threshold or BLOB_LEVEL)
-    if threshold is None:
-        grain = np.median([profile.grain for profile in surveyed.profiles if profile.found])
-        threshold = float(swept.thresholds[swept.flattest(float(grain))])
-    chosen = int(abs(swept.thresholds - threshold).argmin())
+    swept = sweep(surveyed, through=threshold)
+    step = int(abs(swept.thresholds - threshold).argmin())
+    if may_move:
+        step = swept.choose(_with_runs(surveyed.thresholded(threshold)))
+        threshold = float(swept.thresholds[step])
     cells = surveyed.thresholded(threshold)
-    close = swept.close
+    close = max(round(surveyed.edge_length), 1)
+    scans = Tracks(cells, h, unit=unit, names=names, close=close)
+
+    measured = _with_runs(cells)
+    is_flat = step in swept.plateau(measured)
+    off_plateau = swept.share_off_plateau(measured, step)
+    pooled, fitted = density(scans, swept, measured, step, off_plateau)
+    track_densities = [UNKNOWN_DENSITY] * len(names)
+    for track in measured:
+        track_densities[track], _ = density(scans, swept, [track], step, off_plateau)
 
     flags_by_track = {
         name: flags.track_flags(profile, own, threshold, close)
         for name, profile, own in zip(names, surveyed.profiles, cells, strict=True)
     }
-    measured = np.array(
-        [flags.count_gaps(own, close) > 0 and not flags.is_solid(own, close) for own in cells]
-    )
-    track_densities = [
-        swept.density([i], chosen, h) if measured[i] else UNKNOWN_DENSITY for i in range(len(names))
-    ]
     table = _track_table(surveyed, cells, close, track_densities, flags_by_track)
-    pooled = swept.density(measured, chosen, h)
-    is_flat = swept.is_flat(measured, chosen)
     agreement = _agreement(table)
-
-    notes = _notes_for_later_fits(pooled, unit)
+    notes = _notes_for_later_fits(pooled, fitted, agreement, unit)
     return PhotoScan(
         tracks=Tracks(cells, h, unit=unit, names=names, notes=notes, close=close),
         table=table,
@@ -149,7 +157,7 @@ def scan(
         systematic=pooled.systematic,
         total=pooled.total,
         agreement=agreement,
-        variations=_variation_table(swept, measured, chosen, h),
+        variations=_variation_table(swept, measured, step, pooled.g),
         polarity="bright" if surveyed.sign == ridge.BRIGHT else "dark",
         threshold=threshold,
         warnings=(
@@ -158,7 +166,13 @@ def scan(
             *flags.pooled_warnings(pooled.g, pooled.systematic, agreement, is_flat=is_flat),
         ),
         survey=surveyed,
+        inputs=tuple(identity(f) for f in (image, paths) if isinstance(f, str | os.PathLike)),
     )
+
+
+def _with_runs(cells: Sequence[TrackCells]) -> list[int]:
+    """Return the indices of the tracks that have a blob, and are not solid."""
+    return [i for i, own in enumerate(cells) if own.filled(False).any() and not flags.is_solid(own)]
 
 
 def _check_some_track_is_readable(surveyed: Survey) -> None:
@@ -191,15 +205,15 @@ def _track_table(
     )
 
 
-def _variation_table(swept: Sweep, tracks: Bools, chosen: int, h: float) -> "pd.DataFrame":
-    """Return the pooled g at every threshold, with the scan itself in the first row."""
+def _variation_table(swept: Sweep, tracks: list[int], step: int, g: float) -> "pd.DataFrame":
+    """Return the curve of the gaps, scaled to the scan's g. The scan is in the first row."""
     import pandas as pd
 
     curve = swept.curve(tracks)
     table = pd.DataFrame({"threshold": swept.thresholds}).assign(
-        widening=0.0, g=curve.g / h, statistical=curve.error / h
+        widening=0.0, g=curve.g / curve.g[step] * g, statistical=curve.error / curve.g[step] * g
     )
-    return pd.concat([table.loc[[chosen]], table.drop(chosen)], ignore_index=True)
+    return pd.concat([table.loc[[step]], table.drop(step)], ignore_index=True)
 
 
 def _agreement(table: "pd.DataFrame") -> float:
@@ -218,7 +232,7 @@ def _agreement(table: "pd.DataFrame") -> float:
     return float(chdtrc(len(tested) - 1, chi_square))
 
 
-def _notes_for_later_fits(pooled: Density, unit: str) -> list[str]:
+def _notes_for_later_fits(pooled: Density, fitted: float, agreement: float, unit: str) -> list[str]:
     """Return what a fit of the scans cannot know."""
     notes = []
     if math.isfinite(pooled.systematic):
@@ -226,5 +240,12 @@ def _notes_for_later_fits(pooled: Density, unit: str) -> list[str]:
             f"The threshold gives g a systematic error of {pooled.systematic / pooled.g:.1%} "
             f"({pooled.systematic:.2g} {units.per(unit)}), which the error of a fit does not "
             "include."
+        )
+    has_one_density = not agreement < flags.DISAGREEMENT_PROBABILITY
+    if has_one_density and abs(fitted - pooled.g) > _MISFIT_ERRORS * pooled.statistical:
+        notes.append(
+            f"The blobs do not suit gamma sizes, with which a fit is {fitted / pooled.g - 1:+.0%} "
+            f"off the g of the scan. Quote the scan's {pooled.g:.3g} {units.per(unit)}, which "
+            "rests on the gaps."
         )
     return notes

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from trackfit.base.progress import Advance
 from trackfit.base.types import Bools, Floats
 from trackfit.photo import ridge
-from trackfit.photo.cells import TrackCells
 from trackfit.photo.contrast import BLOB_LEVEL
 from trackfit.photo.curves import Curve
+from trackfit.photo.gaps import TrackCells
 from trackfit.photo.image import Pixels
 from trackfit.photo.profile import Profile, measure
 from trackfit.photo.ridge import Ridge
@@ -32,8 +33,9 @@ class Survey:
         """Cut every track at this share of one bubble's contrast."""
         return [np.ma.masked_array(each.level > share, ~each.readable) for each in self.profiles]
 
+    @cached_property
     def edge_length(self) -> float:
-        """Return the pixels in which a blob's edge would rise by one bubble's contrast.
+        """The pixels in which a blob's edge would rise by one bubble's contrast.
 
         That is the reach of the blur, so it tells which gaps are too short to be trusted.
         """
