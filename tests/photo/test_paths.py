@@ -94,6 +94,38 @@ def test_imagejs_label_names_the_picture():
     assert found["3"][-1] == pytest.approx(50 + 9j)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "X,Y\n10,20\n50,20\n50,50",
+        " \tX\tY\n1\t10.000\t20.000\n2\t50.000\t20.000\n3\t50.0\t50.0",
+        " ,Label,Mean,X,Y\n1,film.png,7,10,20\n2,film.png,7,50,20\n3,film.png,7,50,50",
+    ],
+)
+def test_imagejs_coordinates_are_the_corners_of_one_path(text):
+    assert paths(text) == {"1": pytest.approx(BENT)}
+
+
+def test_corners_go_by_their_track():
+    found = paths("track,x,y\nA,0,0\nA,50,0\nB,10,20\nB,50,20\nB,50,50")
+    assert found == {"A": pytest.approx(np.arange(51)), "B": pytest.approx(BENT)}
+
+
+BOXED = " ,Area,BX,BY,Width,Height,Angle,Length\n1,101,10,20,80,60,36.87,100.0"
+
+
+@pytest.mark.parametrize("text", [BOXED, " ,X,Y,Angle,Length\n1,50,50,36.87,100.0"])
+def test_imagej_measures_angles_with_y_upwards(text):
+    assert paths(text)["1"][[0, -1]] == pytest.approx([10 + 80j, 90 + 20j], abs=0.01)
+    with pytest.raises(InputError, match="may not be in pixels"):
+        read_paths(io.BytesIO(text.encode()), None, SHAPE, calibrated=True)
+
+
+def test_a_title_or_a_remark_does_not_pass_for_imagejs_columns():
+    text = "x y\n" + CLEAN.replace("y2", "y2,length [mm],angle,x,x")
+    assert_clean(paths(text))
+
+
 def test_tracks_without_names_are_numbered():
     assert list(paths("x0,y0,x1,y1\n0,0,50,0\n0,9,50,9")) == ["1", "2"]
 
@@ -124,6 +156,11 @@ def test_the_image_column_picks_the_rows():
     ("text", "cause"),
     [
         ("", "no header"),
+        ("10\t20\n50\t20", "X,Y above"),
+        (" ,Area,Mean,Angle,Length\n1,101,7,36.87,100", "Bounding rectangle"),
+        (" ,X,Y,Length\n1,50,50,100\n2,50,90,100", "do not locate"),
+        (BOXED.replace("36.87", "0"), "straight line"),
+        ("track,x,y\nA,0,0\nA,50,0\nB,0,9\nB,50,9\nA,0,5\nA,50,5", "named twice"),
         ("A,0,0,50,0", "no header"),
         ("track,x0,y0,x1,y1", "no paths"),
         ("track,x0,y0,x1,y1,x2\nA,0,0,50,0,9", "the columns are"),

@@ -49,8 +49,8 @@ def test_a_later_fit_closes_the_short_gaps_and_finds_the_size_of_the_bubbles():
 
 def test_a_threshold_off_the_plateau_is_warned_of():
     picture = photograph(0.1, 0.1, length=2000, kind="gaussian")
-    for threshold, expected in ((None, False), (0.75, True)):
-        codes = [warning.code for warning in trackfit.scan(*picture, threshold=threshold).warnings]
+    for options, expected in (({}, False), ({"threshold": 0.75}, True)):
+        codes = [warning.code for warning in trackfit.scan(*picture, **options).warnings]
         assert ("no-plateau" in codes) == expected
 
 

@@ -18,7 +18,6 @@ BLOB_LEVEL = 0.4
 
 CLEAR_SIGMAS = 3  # grain alone seldom rises so far
 BUBBLE_SIGMAS = 5  # and what rises so far is surely no grain
-_END = 0.8  # widths from the edge of a blob to just past the centre of its first bubble
 _ROUNDS = 8  # the scale decides the blobs and the blobs the scale, so they are iterated
 _START = 0.9  # the quantile of the signal that is first taken for one bubble
 _FOLLOWED = 21  # running quantiles along a track take so many blobs, or widths of gap
@@ -68,7 +67,7 @@ def _fainter_ends(signal: Floats, threshold: Floats, width: float) -> tuple[Floa
     with one bubble. ``signal`` is NaN where the track is unreadable.
     """
     first, last = stretches(signal > threshold)
-    inwards = np.arange(round(_END * width))
+    inwards = np.arange(round(width / 2) + 1)  # to the centre of the first bubble
     opening = signal[np.minimum(first[:, None] + inwards, last[:, None])].max(axis=1)
     closing = signal[np.maximum(last[:, None] - inwards, first[:, None])].max(axis=1)
     is_gap = np.pad(signal <= threshold, 1)

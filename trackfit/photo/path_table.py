@@ -1,11 +1,13 @@
 """The table of paths: what its columns mean, and its rows as text.
 
 `trackfit.io` reads the table. Only the header is found here, because its names are not those of a
-table of runs.
+table of runs, and its rows may be shorter than it.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from enum import Enum, auto
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from trackfit.base.errors import InputError
@@ -36,6 +38,11 @@ _EXPECTED = "track,x0,y0,x1,y1 (and x2,y2 for arcs)"
 _LINE_COORDINATES = {"x0", "y0", "x1", "y1"}
 _ARC_COORDINATES = _LINE_COORDINATES | {"x2", "y2"}
 _HEADER_COORDINATES = 3  # mark a line as the header, so that a missing fourth can be reported
+_POINT = {"x", "y"}
+_BOX = {"bx", "by", "width", "height"}
+_EXTENT = {"angle", "length"}
+_NAPARI = {"index", "shapetype", "vertexindex", "axis0", "axis1"}
+_IN_PIXELS = re.compile("[xy][0-9]?|b[xy]|width|height|length|axis[0-9]")
 _SPELLINGS = {
     "track": ("track", "trackid", "trackname", "name", "label"),
     "image": ("image", "imagename", "file", "filename"),
@@ -53,6 +60,15 @@ _IMAGEJ_LABEL = re.compile(r"(.+\.(?:png|jpe?g|tiff?|bmp|pgm))(?::.*)?", re.IGNO
 _COMMENT_SIGN = re.compile("^ *#+ +")
 
 
+class Layout(Enum):
+    """What a row of the table holds. The layouts that a header shows most surely come first."""
+
+    ENDS = auto()  # the two points of a line, or the three of an arc
+    NAPARI = auto()  # a vertex of one of napari's shapes
+    MEASURED = auto()  # what ImageJ's Measure says of a straight line
+    VERTICES = auto()  # X and Y of a polyline's corner, as ImageJ lists them
+
+
 class PathRow(NamedTuple):
     """Where a row is, and its cells by their role: track, image, x0, y0 and so on."""
 
@@ -65,6 +81,24 @@ def is_coordinate(role: str) -> bool:
     return bool(re.fullmatch("[xy][0-9]", role))
 
 
+def is_in_pixels(role: str) -> bool:
+    """Tell whether a role is a position or a length, in any layout."""
+    return bool(_IN_PIXELS.fullmatch(role))
+
+
+def layout_of(roles: Iterable[str]) -> Layout | None:
+    """Return the layout that these roles suggest, if any."""
+    listed = list(roles)
+    if sum(map(is_coordinate, listed)) >= _HEADER_COORDINATES:
+        return Layout.ENDS
+    if _NAPARI.issubset(listed):
+        return Layout.NAPARI
+    # A measured line has X and Y too, but those are its middle.
+    if _EXTENT.issubset(listed) or _BOX.issubset(listed) or {"length", *_POINT}.issubset(listed):
+        return Layout.MEASURED
+    return Layout.VERTICES if _POINT.issubset(listed) else None
+
+
 def read_rows(
     source: "PathsSource", settings: Settings
 ) -> tuple[str, list[PathRow], list[drawn.Drawn]]:
@@ -75,8 +109,6 @@ def read_rows(
             if drawn.is_imagej(file):
                 return name, [], drawn.imagej_lines(file)
             lines = _lines(file, settings)
-        if shapes := drawn.napari_lines(lines, name):
-            return name, [], shapes
         rows = _rows_of_text(lines, name)
     else:
         name = "the paths"
@@ -91,9 +123,10 @@ def _with_imagej_labels(rows: list[PathRow]) -> list[PathRow]:
     labels = [_IMAGEJ_LABEL.fullmatch(row.cells.get("track", "")) for row in rows]
     if not all(labels) or "image" in rows[0].cells:
         return rows
+    is_one_path = layout_of(rows[0].cells) is Layout.VERTICES
     return [
-        PathRow(row.place, row.cells | {"image": label[1], "track": str(number)})
-        for number, (row, label) in enumerate(zip(rows, labels, strict=True), 1)
+        PathRow(row.place, row.cells | {"image": label[1], "track": "1" if is_one_path else str(i)})
+        for i, (row, label) in enumerate(zip(rows, labels, strict=True), 1)
         if label
     ]
 
@@ -104,19 +137,26 @@ def _role(label: str) -> str:
     for role, spellings in _SPELLINGS.items():
         if word in spellings:
             return role
-    return word if is_coordinate(word) else ""
+    return word if is_in_pixels(word) or word in _EXTENT | _NAPARI else ""
 
 
 def _roles(labels: Sequence[str], place: str) -> list[str]:
     """Return the role of each column, or refuse a header that does not describe paths."""
     roles = [_role(label) for label in labels]
+    found = layout_of(roles) or Layout.ENDS
+    if found is Layout.ENDS:  # beside those, a length or the like is only a remark
+        roles = [role if is_coordinate(role) or role in _SPELLINGS else "" for role in roles]
     for label, role in zip(labels, roles, strict=True):
         if role and roles.count(role) > 1:
             raise InputError(f"{place}: two columns look like {role}; remove or rename one")
-        if is_coordinate(role) and unit_in(label) not in ("", "px"):
+        if is_in_pixels(role) and unit_in(label) not in ("", "px"):
             raise InputError(
                 f"{place}: the column {numbers.shown(label)} is not in pixels; give pixels"
             )
+    if found is Layout.MEASURED:
+        return _measured_roles(roles, place)
+    if found is not Layout.ENDS:
+        return roles
     numbered_from_one = "x0" not in roles and "y0" not in roles  # as ImageJ does
     if numbered_from_one:
         roles = [_previous_point(role) if is_coordinate(role) else role for role in roles]
@@ -125,6 +165,17 @@ def _roles(labels: Sequence[str], place: str) -> list[str]:
             f"{place}: the columns are {numbers.shown(','.join(labels))}; give {_EXPECTED}"
         )
     return roles
+
+
+def _measured_roles(roles: list[str], place: str) -> list[str]:
+    """Check that a table of ImageJ's measurements tells where its lines are."""
+    has_box = _BOX.issubset(roles)
+    if not _EXTENT.issubset(roles) or not (has_box or _POINT.issubset(roles)):
+        raise InputError(
+            f"{place}: these measurements do not locate straight lines. In ImageJ, tick Bounding "
+            "rectangle under Set Measurements, or save the lines from the ROI Manager"
+        )
+    return roles if has_box else ["" if role in _BOX else role for role in roles]
 
 
 def _previous_point(coordinate: str) -> str:
@@ -174,14 +225,20 @@ def _find_header(lines: list[str], name: str) -> Header:
     """Return the first line that names coordinates. A comment counts only if no other line does."""
     head = range(min(len(lines), layout.HEAD_LINES))
     comments_last = sorted(head, key=lambda index: layout.is_comment(lines[index]))
-    for index in comments_last:
-        line = _COMMENT_SIGN.sub("", lines[index][:_MAX_HEADER])
-        for separator in layout.SEPARATORS:
-            labels = layout.split(line, separator)
-            if sum(is_coordinate(_role(label)) for label in labels) >= _HEADER_COORDINATES:
-                roles = _roles(labels, f"{name}, line {index + 1}")
-                return Header(list(map(Column, labels, roles)), separator, body=index + 1)
-    raise InputError(f"{name}: no header names the columns; begin with a line {_EXPECTED}")
+    found = []
+    for index, separator in product(comments_last, layout.SEPARATORS):
+        labels = layout.split(_COMMENT_SIGN.sub("", lines[index][:_MAX_HEADER]), separator)
+        if suggested := layout_of(map(_role, labels)):
+            found.append((suggested, index, separator, labels))
+    if not found:
+        raise InputError(
+            f"{name}: no header names the columns; begin with a line {_EXPECTED}, "
+            "or X,Y above the corners of one path"
+        )
+    # A title may speak of x and y, but hardly of x0, y0 and x1.
+    _, index, separator, labels = min(found, key=lambda header: header[0].value)
+    roles = _roles(labels, f"{name}, line {index + 1}")
+    return Header(list(map(Column, labels, roles)), separator, body=index + 1)
 
 
 def _rows_of_text(lines: list[str], name: str) -> list[PathRow]:

@@ -1,5 +1,6 @@
 """The rough paths of one picture: a line, an arc or a polyline for each track."""
 
+from functools import partial
 from itertools import combinations, islice, pairwise
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING
@@ -10,7 +11,8 @@ from trackfit.io.settings import Settings
 from trackfit.photo import curves
 from trackfit.photo.curves import Curve
 from trackfit.photo.drawn import Drawn
-from trackfit.photo.path_table import PathRow, is_coordinate, read_rows
+from trackfit.photo.drawn_tables import drawn_lines
+from trackfit.photo.path_table import Layout, PathRow, is_in_pixels, layout_of, read_rows
 
 if TYPE_CHECKING:
     from trackfit.photo.path_table import PathsSource
@@ -28,7 +30,7 @@ _IMAGES_LISTED = 5  # in a message
 
 
 def read_paths(
-    source: "PathsSource", image: str | None, shape: tuple[int, ...]
+    source: "PathsSource", image: str | None, shape: tuple[int, ...], *, calibrated: bool = False
 ) -> tuple[dict[str, Curve], list[str]]:
     """Read the paths of one picture.
 
@@ -40,6 +42,8 @@ def read_paths(
         The picture's file name, if it has one. It picks the rows of a table with an image column.
     shape
         The picture's numbers of rows and columns.
+    calibrated
+        Whether the picture states a pixel size. ImageJ then lists positions in that unit.
 
     Returns
     -------
@@ -53,12 +57,18 @@ def read_paths(
     if not rows:
         return _drawn_paths(lines, name, shape), []
     rows = _rows_of_image(rows, image, name)
-    limits.check(name, len(rows), MAX_PATHS, "paths")
-    points = _points_by_track(rows, _decimal_mark(rows, longer_side=max(shape)))
-    limits.check(name, sum(map(curves.length, points.values())), MAX_TOTAL, "pixels of path")
-    paths = {track: curves.through(given) for track, given in points.items()}
-    for row, path in zip(rows, paths.values(), strict=True):
-        _check_inside(path, shape, row.place)
+    decimal = _decimal_mark(rows, longer_side=max(shape))
+    layout = layout_of(rows[0].cells) or Layout.ENDS
+    if layout is Layout.ENDS:
+        paths = _lines_and_arcs(rows, decimal, name, shape)
+    elif calibrated and layout is not Layout.NAPARI:
+        raise InputError(
+            f"{name} may not be in pixels, since ImageJ measures this picture in the unit that it "
+            "states; save the lines from the ROI Manager, or give track,x0,y0,x1,y1 in pixels"
+        )
+    else:
+        lines = drawn_lines(layout, rows, partial(_coordinate, decimal=decimal))
+        paths = _drawn_paths(lines, name, shape)
 
     notes = []
     if settings.guessed_encoding and not all(map(str.isascii, paths)):
@@ -67,6 +77,18 @@ def read_paths(
             "if names look wrong, save it as UTF-8"
         )
     return paths, notes
+
+
+def _lines_and_arcs(
+    rows: list[PathRow], decimal: str | None, name: str, shape: tuple[int, ...]
+) -> dict[str, Curve]:
+    limits.check(name, len(rows), MAX_PATHS, "paths")
+    points = _points_by_track(rows, decimal)
+    limits.check(name, sum(map(curves.length, points.values())), MAX_TOTAL, "pixels of path")
+    paths = {track: curves.through(given) for track, given in points.items()}
+    for row, path in zip(rows, paths.values(), strict=True):
+        _check_inside(path, shape, row.place)
+    return paths
 
 
 def _drawn_paths(lines: list[Drawn], name: str, shape: tuple[int, ...]) -> dict[str, Curve]:
@@ -136,7 +158,7 @@ def _decimal_mark(rows: list[PathRow], longer_side: int) -> str | None:
 
     Where no cell proves it, a number such as 512.250 may: only one reading is on the picture.
     """
-    cells = [cell for row in rows for role, cell in row.cells.items() if is_coordinate(role)]
+    cells = [cell for row in rows for role, cell in row.cells.items() if is_in_pixels(role)]
     marks = numbers.decimal_marks(cells)
     if not marks:
         for mark, other_mark in ((".", ","), (",", ".")):

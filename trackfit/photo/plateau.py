@@ -18,6 +18,7 @@ from trackfit.photo.survey import Survey
 THRESHOLD_RANGE = (0.1, 0.8)  # of one bubble's contrast: from the grain to the tops of bubbles
 FLAT = 0.07  # on a plateau, g stays within this share of its value
 
+_NEARLY_FLAT = 0.1  # a true plateau with few gaps may miss `FLAT` by chance, but hardly this
 _STEPS = 4  # thresholds for each doubling
 _REACH = 2  # steps to either side, so that a plateau spans a factor of two
 # Gaps are trusted from so many lengths of a blob's edge. That is about three standard deviations of
@@ -39,20 +40,22 @@ class Sweep:
         """Return the counts of these tracks together, at each threshold."""
         return GapCounts(*self.counts[tracks].sum(axis=0).T)
 
-    def plateau(self, tracks: list[int]) -> Ints:
+    def plateau(self, tracks: list[int], flat: float = FLAT) -> Ints:
         """Return the steps of the ladder that are clear of the grain, and at which g is flat."""
         curve = self.curve(tracks)
         steps = self._clear_of_grain()
         shifts = np.array([_shift_nearby(curve.g, step) for step in steps])
-        return steps[(shifts <= FLAT * curve.g[steps]) & (curve.ends[steps] >= FEW_GAPS)]
+        return steps[(shifts <= flat * curve.g[steps]) & (curve.ends[steps] >= FEW_GAPS)]
 
     def choose(self, tracks: list[int]) -> int:
         """Return the step on the plateau that is nearest to the usual threshold.
 
-        Without a plateau it is the one that parts the most blobs, as the eye does.
+        If g is nowhere even nearly flat, it is the one that parts the most blobs, as the eye does.
         """
         from_usual = abs(np.log(self.thresholds / BLOB_LEVEL))
         steps = self.plateau(tracks)
+        if not steps.size:
+            steps = self.plateau(tracks, _NEARLY_FLAT)
         if not steps.size:
             steps = self._clear_of_grain()
             ends = self.curve(tracks).ends[steps]

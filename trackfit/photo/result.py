@@ -76,8 +76,8 @@ class PhotoScan(Tabled):
     inputs: tuple[object, ...] = ()  # internal: the identities of the files that were read
 
     def summary(self) -> "pd.DataFrame":
-        """Return a copy of ``table``."""
-        return self.table.copy()
+        """Return a copy of ``table``, with the warnings in its ``attrs``."""
+        return self._noted(self.table.copy())
 
     def write(self, path: PathLike) -> None:
         """Write the raw scans, for `read` and ``trackfit fit``.

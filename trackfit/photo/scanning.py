@@ -113,12 +113,15 @@ def scan(
 
     pixels, image_notes = load(image)
     image_name = os.fspath(image) if isinstance(image, str | os.PathLike) else None
-    if scale is None and image_name:
-        scale, scale_notes = tiff.stated_scale(image_name)
+    stated, scale_notes = tiff.stated_scale(image_name) if image_name else (None, [])
+    if scale is None:
+        scale = stated
         image_notes += scale_notes
     h = scale or 1.0
     unit = "px" if scale is None else "mm"
-    path_by_track, path_notes = read_paths(paths, image_name, pixels.shape)
+    path_by_track, path_notes = read_paths(
+        paths, image_name, pixels.shape, calibrated=bool(scale_notes)
+    )
     names = list(path_by_track)
     curves = list(path_by_track.values())
     with meter("Ridges", len(curves), progress) as advance:
