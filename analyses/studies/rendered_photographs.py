@@ -111,6 +111,7 @@ class Photographer:
             "off": result.g / g - 1,
             "fit off": fit.values["g"] / g - 1,
             "stated": result.total / g,
+            "fit warned": any("gamma sizes" in warning for warning in fit.warnings),
         }
 
 
@@ -121,9 +122,10 @@ def summarize(trials):
     return {
         "photographs": len(trials),
         "bias": f"{off.mean():+.1%}",
+        "rms": f"{math.sqrt((off**2).mean()):.1%}",
         "worst": f"{max(off, key=abs):+.1%}",
         "worst later fit": f"{max(trials['fit off'], key=abs):+.1%}",
-        "within 5% (10% at 2)": (trials["fit off"].abs() < limit).sum(),
+        "within 5% (10% at 2)": (off.abs() < limit).sum(),
         "median stated": f"{stated.median():.1%}",
         "largest stated": f"{stated.max():.1%}",
         "within 1 stated": (off.abs() < stated).sum(),
@@ -173,7 +175,8 @@ def print_cases(photographer, title, cases):
     for name, case in cases:
         found = photographer.trial(case.load, replace(case.look, tilt=0.01), length=case.length)
         errors = f"off by {found['off']:+.1%}, stated error {found['stated']:.1%}"
-        print(f"{name}, g·size {case.load}: {errors}, fit {found['fit off']:+.1%}", flush=True)
+        later = f"fit {found['fit off']:+.1%}" + (" (warned)" if found["fit warned"] else "")
+        print(f"{name}, g·size {case.load}: {errors}, {later}", flush=True)
 
 
 def main():

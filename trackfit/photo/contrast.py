@@ -23,6 +23,8 @@ _START = 0.9  # the quantile of the signal that is first taken for one bubble
 _FOLLOWED = 21  # running quantiles along a track take so many blobs, or widths of gap
 # Both ends of the scale are lower quartiles, since further bubbles only ever raise a level.
 _LOW = 0.25
+_DENSE = 1.5  # the mean level over its spread, where bubbles lie about two deep
+_PILE_UP_MARGIN = 2  # so that the limit binds only where the ends of the blobs fail
 
 
 def glow_and_contrast(
@@ -37,15 +39,30 @@ def glow_and_contrast(
     clear = signal[readable & (signal > CLEAR_SIGMAS * noise)]
     if clear.size < width / 2:
         return glow, np.zeros(signal.size)
-    contrast: Floats = np.full(signal.size, np.quantile(clear, _START))
+    limit = _pile_up_limit(signal[readable])
+    contrast: Floats = np.full(signal.size, min(np.quantile(clear, _START), limit))
     for _ in range(_ROUNDS):
         threshold = np.maximum(BLOB_LEVEL * contrast, BUBBLE_SIGMAS * noise)
         glow = _floor(signal, readable & (signal - glow < threshold), width, noise)
         centres, peaks = _fainter_ends(np.where(readable, signal - glow, np.nan), threshold, width)
         if not centres.size:  # a track without a gap is at least one bubble deep everywhere
             return glow, np.full(signal.size, max((signal - glow)[readable].min(), threshold.min()))
-        contrast = np.interp(np.arange(signal.size), centres, _running_low(peaks, _FOLLOWED))
+        low_peaks = np.minimum(_running_low(peaks, _FOLLOWED), limit)
+        contrast = np.interp(np.arange(signal.size), centres, low_peaks)
     return glow, contrast
+
+
+def _pile_up_limit(signal: Floats) -> float:
+    """Return the most that one bubble's contrast can be, on a dense track of bubbles that add.
+
+    There no blob may end with one bubble alone. But by Campbell's theorem the variance over the
+    mean is 0.7 to 1 times one bubble's contrast, at any density. Such a track has peaks above its
+    usual level, where one of bubbles that hide each other has dips below it.
+    """
+    mean = signal.mean()
+    is_dense = mean > _DENSE * signal.std()
+    has_peaks = np.mean((signal - mean) ** 3) > 0
+    return float(_PILE_UP_MARGIN * signal.var() / mean) if is_dense and has_peaks else np.inf
 
 
 def _floor(signal: Floats, blank: Bools, width: float, noise: float) -> Floats:
