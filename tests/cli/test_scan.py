@@ -42,6 +42,14 @@ def test_the_report_holds_the_warnings_and_the_overlay():
     assert all(text in page for text in ("Pooled g", "T2 (solid)", "data:image/png", "film.jpg"))
 
 
+def test_the_threshold_moves_unless_it_is_given():
+    pixels, paths = photograph(1.0, length=1000, kind="additive", size=1.0, blur=0.7, spacing=24.0)
+    Image.fromarray(pixels).save("film.jpg", quality=100)
+    paths.to_csv("paths.csv", index=False)
+    assert json.loads(run("--json").stdout)["threshold"] > 0.4
+    assert json.loads(run("--json", "--threshold", "0.4").stdout)["threshold"] == 0.4
+
+
 def test_warnings_go_to_standard_error():
     done = run("--threshold", "0.5")
     assert "thresholded at 0.5" in done.stdout

@@ -32,6 +32,17 @@ def test_a_solid_track_of_bubbles_that_add_is_not_cut_into_blobs():
     assert (level > 0.4 * found).all()
 
 
+@pytest.mark.parametrize("kind", ["additive", "gaussian"])
+def test_a_bubble_clears_the_threshold_where_no_blob_ends_with_one_alone(kind):
+    level, _ = profile(4.5, 4000, kind)
+    assert bubble_contrast(level, np.ones(level.size, bool), SIZE, 0.03).max() < 2
+
+
+def test_a_mask_makes_no_end_of_a_blob():
+    level = np.where(np.arange(600) % 12, 3.0, 2.0)
+    assert bubble_contrast(level, np.arange(600) % 120 != 5, 4, 0.03) == pytest.approx(2)
+
+
 def test_a_string_of_beads_is_not_taken_for_bubbles_that_add():
     x = np.arange(600)
     level = (

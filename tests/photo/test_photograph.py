@@ -1,4 +1,5 @@
 import json
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import ndimage
 
 import trackfit
 from analyses.studies.simulated_photograph import sample
@@ -112,7 +114,46 @@ def test_exports(result):
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert record["pooled"]["g"] == result.g
     assert (record["tracks"][4]["g"], record["tracks"][4]["flags"]) == (None, ["solid"])
+    codes = ["solid-track", "densities-differ"]
+    assert record["warning_codes"] == result.summary().attrs["warning_codes"] == codes
+    assert " ".join(codes) in result.to_csv()
+    assert pickle.loads(pickle.dumps(result)).to_dict() == record
     assert result.to_csv().startswith("track,g,statistical,systematic,total,")
+
+
+def test_the_inputs_are_not_written_over(tmp_path):
+    pixels, paths = photograph(0.1)
+    Image.fromarray(pixels).save(tmp_path / "film.png")
+    paths.to_csv(tmp_path / "paths.csv")
+    found = trackfit.scan(tmp_path / "film.png", tmp_path / "paths.csv")
+    with pytest.raises(trackfit.InputError, match="made from it"):
+        found.write(tmp_path / "paths.csv")
+    with pytest.raises(trackfit.InputError, match="made from it"):
+        trackfit.overlay(found, tmp_path / "film.png")
+
+
+def test_a_finer_picture_gives_the_same_density():
+    pixels, paths = photograph(0.15, length=1000, size=4.0, blur=0.8)
+    plain = trackfit.scan(pixels, paths)
+    paths[["x0", "y0", "x1", "y1"]] = 2 * paths[["x0", "y0", "x1", "y1"]] + 0.5
+    finer = ndimage.zoom(pixels.astype(float), 2, mode="reflect", grid_mode=True)
+    assert trackfit.scan(finer, paths, scale=0.5).g == pytest.approx(plain.g, rel=0.02)
+
+
+def test_a_later_fit_is_told_when_its_law_misleads_it():
+    found = trackfit.scan(*photograph(*[0.2] * 8, length=4000, size=5.0, blur=0.8, doubles=0.1))
+    later = trackfit.fit(found.tracks, fixed={"s": 0.5})
+    assert abs(found.g - 0.2) < 2.5 * found.total < later.values["g"] - 0.2
+    assert any("do not suit gamma sizes" in warning for warning in later.warnings)
+
+
+def test_only_the_default_threshold_moves():
+    picture = photograph(1.0, length=1000, kind="additive", size=1.0, blur=0.7, spacing=24.0)
+    moved = trackfit.scan(*picture)
+    assert moved.threshold > 0.4
+    assert "no-plateau" in [warning.code for warning in moved.warnings]
+    assert moved.systematic > 0.5 * moved.g
+    assert trackfit.scan(*picture, threshold=0.4).threshold == 0.4
 
 
 def test_the_scale_changes_only_the_unit():

@@ -60,7 +60,8 @@ def _pile_up_limit(signal: Floats) -> float:
     usual level, where one of bubbles that hide each other has dips below it.
     """
     mean = signal.mean()
-    is_dense = mean > _DENSE * signal.std()
+    highest_glow = max(signal.min(), 0)
+    is_dense = mean - highest_glow > _DENSE * signal.std()
     has_peaks = np.mean((signal - mean) ** 3) > 0
     return float(_PILE_UP_MARGIN * signal.var() / mean) if is_dense and has_peaks else np.inf
 
