@@ -90,9 +90,9 @@ def scan(
     if overlay:
         drawing.overlay(result, overlay)
     if report:
-        from trackfit.report.photograph import write_scan_report
+        from trackfit.report.page import write_report
 
-        write_scan_report(result, report, command=command_line(), files=[image, paths])
+        write_report(result, report, command=command_line(), files=[image, paths])
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:

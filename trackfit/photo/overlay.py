@@ -119,7 +119,10 @@ def overlay(result: PhotoScan, path: PathLike | None = None) -> "Figure":
         raise InputError(
             f"cannot draw an overlay of a {type(result).__name__}; give the result of trackfit.scan"
         )
-    figure = _draw(result)
+    from matplotlib.figure import Figure
+
+    figure = Figure(dpi=_DOTS_PER_INCH)
+    draw_overlay(result, figure)
     if path is not None:
         refuse_input(result, path)
         file_format = picture_format(path)
@@ -136,9 +139,8 @@ def picture_format(path: PathLike) -> str:
     return file_format
 
 
-def _draw(result: PhotoScan) -> "Figure":
-    from matplotlib.figure import Figure
-
+def draw_overlay(result: PhotoScan, figure: "Figure") -> None:
+    """Fill an empty figure, which takes the size that it needs."""
     all_rows = _rows(result.survey)
     rows = _rows_that_fit(all_rows)
     box = _box_around_paths(result.survey)
@@ -146,7 +148,8 @@ def _draw(result: PhotoScan) -> "Figure":
     frame_height = float(np.clip(true_height, *_FRAME_HEIGHTS))
     rows_top = frame_height + _AROUND_FRAME + _CURVE_HEIGHT
     page_height = rows_top + _ROW_HEIGHT * len(rows) + _BOTTOM_MARGIN
-    figure = Figure(figsize=(_PAGE_WIDTH, page_height), dpi=_DOTS_PER_INCH)
+    figure.set_layout_engine("none")
+    figure.set_size_inches(_PAGE_WIDTH, page_height)
 
     frame = _add_panel(figure, _LEGEND_HEIGHT, frame_height)
     _draw_frame(frame, result, box)
@@ -161,7 +164,6 @@ def _draw(result: PhotoScan) -> "Figure":
     if len(rows) < len(all_rows):
         remark = f"Only {len(rows)} rows are drawn; scan fewer paths to see the rest."
         figure.text(0.05, 0.1 / page_height, remark, **_PLAIN_TEXT)  # in the bottom margin
-    return figure
 
 
 def _add_panel(figure: "Figure", top: float, height: float) -> "Axes":

@@ -75,9 +75,13 @@ class PhotoScan(Tabled):
     survey: Survey  # internal: what the overlay draws
     inputs: tuple[object, ...] = ()  # internal: the identities of the files that were read
 
+    def __post_init__(self) -> None:
+        self._noted(self.table)
+        self._noted(self.variations)
+
     def summary(self) -> "pd.DataFrame":
         """Return a copy of ``table``, with the warnings in its ``attrs``."""
-        return self._noted(self.table.copy())
+        return self.table.copy()
 
     def write(self, path: PathLike) -> None:
         """Write the raw scans, for `read` and ``trackfit fit``.

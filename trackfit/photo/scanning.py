@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 
 _SIGNS = {"auto": None, "dark": ridge.DARK, "bright": ridge.BRIGHT}
 _SEARCH_RANGE = (1, 50)  # pixels; the work of following a ridge grows with its square
-_MISFIT_ERRORS = 2  # a fit so many statistical errors from the scan's g has the wrong law of sizes
 
 
 class _Default(float):
@@ -245,7 +244,7 @@ def _notes_for_later_fits(pooled: Density, fitted: float, agreement: float, unit
             "include."
         )
     has_one_density = not agreement < flags.DISAGREEMENT_PROBABILITY
-    if has_one_density and abs(fitted - pooled.g) > _MISFIT_ERRORS * pooled.statistical:
+    if has_one_density and abs(fitted - pooled.g) > pooled.statistical:
         notes.append(
             f"The blobs do not suit gamma sizes, with which a fit is {fitted / pooled.g - 1:+.0%} "
             f"off the g of the scan. Quote the scan's {pooled.g:.3g} {units.per(unit)}, which "

@@ -12,15 +12,18 @@ from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.per_track.description import calibration_card, tracks_card
+from trackfit.photo.result import PhotoScan
 from trackfit.plots.selection import best_fit
 from trackfit.plots.track_densities import is_track_table
-from trackfit.report import answers, gallery, measurement, provenance, track_table
+from trackfit.report import answers, gallery, measurement, photograph, provenance, track_table
 from trackfit.report.provenance import Facts
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Reportable: TypeAlias = "Fit | Posterior | Comparison | Measurement | Nonparametric | pd.DataFrame"
+Reportable: TypeAlias = (
+    "Fit | Posterior | Comparison | Measurement | Nonparametric | PhotoScan | pd.DataFrame"
+)
 
 
 class Contents(NamedTuple):
@@ -46,11 +49,13 @@ def contents_of(result: Reportable) -> Contents:
         return _of_measurement(result)
     if isinstance(result, Nonparametric):
         return _of_nonparametric(result)
+    if isinstance(result, PhotoScan):
+        return _of_scan(result)
     if is_track_table(result):
         return _of_tracks(result)
     raise InputError(
         f"cannot report a {type(result).__name__}; "
-        "give the result of measure, fit, sample, compare, fit_nonparametric or ionization"
+        "give the result of measure, fit, sample, compare, fit_nonparametric, scan or ionization"
     )
 
 
@@ -130,6 +135,19 @@ def _of_nonparametric(result: Nonparametric) -> Contents:
         plots=gallery.of_nonparametric(result),
         diagnostics=[Card("The data and the fit", facts=card.facts)],
         inputs=_inputs({None: result.data}, options, result.seed),
+    )
+
+
+def _of_scan(result: PhotoScan) -> Contents:
+    options = {"polarity": result.polarity, "threshold": result.threshold}
+    return Contents(
+        title="Scan of a photograph",
+        answer=photograph.answer(result),
+        warnings=list(result.warnings),
+        table=card_of(result),
+        plots=photograph.plots(result),
+        diagnostics=[Card("For a later fit", warnings=result.tracks.notes)],
+        inputs=provenance.option_facts(options),
     )
 
 

@@ -54,6 +54,7 @@ class Plot(NamedTuple):
 
     caption: str
     draw: Drawing | None = None
+    is_wide: bool = False  # whether it needs the whole width of the page
 
 
 def of_law(result: Fit | Posterior | Comparison) -> Iterator[Plot]:

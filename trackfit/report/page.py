@@ -50,8 +50,8 @@ def write_report(
 
     Parameters
     ----------
-    result : Fit, Posterior, Comparison, Measurement, Nonparametric or pandas.DataFrame
-        What an estimator, `ionization` or `load` returned.
+    result : Fit, Posterior, Comparison, Measurement, Nonparametric, PhotoScan or DataFrame
+        What an estimator, `scan`, `ionization` or `load` returned.
     path : str or path
         The file to write.
     goodness : GoodnessOfFit, optional
@@ -162,12 +162,13 @@ def _figures(plots: Iterable[Plot]) -> str:
     """Write the notes on what is left out, and then the pictures."""
     notes = ""
     figures = ""
-    for caption, draw in plots:
+    for caption, draw, is_wide in plots:
         if draw is None:
             notes += f'<p class="note">{_escaped(caption)}</p>'
         else:
             image = f'<img alt="{_escaped(caption)}" src="{_image_source(draw)}">'
-            figures += f"<figure>{image}{_tag('figcaption', caption)}</figure>\n"
+            opening = '<figure class="wide">' if is_wide else "<figure>"
+            figures += f"{opening}{image}{_tag('figcaption', caption)}</figure>\n"
     return f'{notes}<div class="plots">{figures}</div>'
 
 

@@ -1,50 +1,43 @@
-"""The scan of a photograph as one HTML page, which holds no script and needs no network."""
+"""The answer and the plot in the report on the scan of a photograph."""
 
-import base64
-import io
-from collections.abc import Iterable
-from html import escape
-from importlib import resources
+import math
+from functools import partial
 
-from trackfit.base.display import card_of
-from trackfit.base.files import PathLike, write_text
-from trackfit.base.text import printable
-from trackfit.photo.overlay import overlay
+from trackfit.base.text import rounded
+from trackfit.data import units
+from trackfit.photo.flags import NO_PLATEAU
+from trackfit.photo.overlay import draw_overlay
 from trackfit.photo.result import PhotoScan
-from trackfit.report import provenance
+from trackfit.report.answers import BAD, CARE, GOOD, Answer
+from trackfit.report.gallery import Plot
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_CAPTION = (
-    "The paths on the photograph; g against the threshold, which should be flat around the scan; "
-    "and each track straightened, with its blobs, its grey profile and its threshold."
-)
+_LOOK = "Check on the overlay that each path is on its track, and that the blobs are its bubbles."
 
 
-def write_scan_report(
-    result: PhotoScan, path: PathLike, *, command: str, files: Iterable[PathLike]
-) -> None:
-    """Write the densities and warnings of a scan, its overlay, and what is needed to repeat it."""
-    picture = io.BytesIO()
-    overlay(result).savefig(picture, format="png")
-    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
-    facts = [("Command", command), *provenance.file_facts(files)]
-    terms = "".join(
-        f"<div><dt>{escape(printable(name))}</dt><dd>{escape(printable(value))}</dd></div>"
-        for name, value in facts
+def answer(result: PhotoScan) -> Answer:
+    """Return the pooled density with its errors, graded by the plateau and the warnings."""
+    if not math.isfinite(result.g):
+        return Answer([("Density g", "not measured")], BAD, "No track has a long gap", [_LOOK])
+    g, statistical, systematic, total = (
+        rounded(number, result.statistical)
+        for number in (result.g, result.statistical, result.systematic, result.total)
     )
-    style_sheet = resources.files(__package__).joinpath("page.css").read_text("utf-8")
-    lines = [
-        "<!DOCTYPE html>",
-        '<html lang="en"><head><meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        "<title>trackfit: Scan of a photograph</title>",
-        f"<style>\n{style_sheet}</style></head><body>",
-        "<h1>Scan of a photograph</h1>",
-        f"<section>{card_of(result).html(warnings=True, labelled=True)}</section>",
-        f"<section><h2>Overlay</h2><p>{_CAPTION}</p>",
-        f'<img alt="{_CAPTION}" style="width:100%" src="{source}"></section>',
-        f"<section><h2>Repeat</h2><dl>{terms}</dl></section>",
-        "</body></html>\n",
+    figures = [
+        ("Density g", f"{g} ± {total} {units.per(result.tracks.unit)}"),
+        ("Statistical error", statistical),
+        ("Systematic error", systematic),
     ]
-    write_text(path, "\n".join(lines))
+    if any(warning.code == NO_PLATEAU for warning in result.warnings):
+        return Answer(figures, BAD, "g depends on the threshold", [_LOOK])
+    if result.warnings:
+        return Answer(figures, CARE, "g is on a plateau, but read the warnings", [_LOOK])
+    return Answer(figures, GOOD, "g is on a plateau", [_LOOK])
+
+
+def plots(result: PhotoScan) -> list[Plot]:
+    """Return the overlay."""
+    caption = (
+        "The paths on the photograph; g against the threshold, which should be flat around the "
+        "scan; and each track straightened, with its blobs, its grey profile and its threshold."
+    )
+    return [Plot(caption, partial(draw_overlay, result), is_wide=True)]
