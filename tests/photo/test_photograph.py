@@ -152,7 +152,7 @@ def test_only_the_default_threshold_moves():
     moved = trackfit.scan(*picture)
     assert moved.threshold > 0.4
     assert "no-plateau" in [warning.code for warning in moved.warnings]
-    assert moved.systematic > 0.5 * moved.g
+    assert moved.systematic >= moved.g
     assert trackfit.scan(*picture, threshold=0.4).threshold == 0.4
 
 

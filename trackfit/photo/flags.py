@@ -11,7 +11,7 @@ from trackfit.results.warnings import CodedWarning
 # A track this dark, with fewer gaps than this, gives only a lower limit on g.
 _SOLID_SHARE = 0.98
 _SOLID_GAPS = 3
-_RESOLVED = 3  # pixels; the width of a track is never measured as much under 2
+RESOLVED = 3  # pixels; the width of a track is never measured as much under 2
 _NOISY_SIGMAS = 4  # the threshold over the grain
 _LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
 _MOST_CLIPPED = 0.8  # a background that is clipped throughout is that of a drawing
@@ -36,7 +36,7 @@ _FLAG_WARNINGS = {
     ),
     "unresolved": CodedWarning(
         "unresolved-bubbles",
-        f"the bubbles are under {_RESOLVED} pixels wide, too few to be resolved. g may be off "
+        f"the bubbles are under {RESOLVED} pixels wide, too few to be resolved. g may be off "
         "either way, so quote the total error. Digitize the film more finely.",
     ),
     "noisy": CodedWarning(
@@ -108,7 +108,7 @@ def track_flags(profile: Profile, cells: TrackCells, threshold: float, close: in
     solid = is_solid(cells)
     applies = {
         "solid": solid,
-        "unresolved": profile.width < _RESOLVED,
+        "unresolved": profile.width < RESOLVED,
         "noisy": threshold < _NOISY_SIGMAS * profile.grain,
         "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,
         "masked": profile.readable.mean() < _LEAST_READABLE,

@@ -139,6 +139,9 @@ def scan(
     measured = _with_runs(cells)
     is_flat = step in swept.plateau(measured)
     off_plateau = swept.share_off_plateau(measured, step)
+    is_resolved = np.median([profile.width for profile in surveyed.profiles]) >= flags.RESOLVED
+    if not is_flat and not is_resolved:  # the curve cannot show bubbles that never clear the grain
+        off_plateau = max(off_plateau, 1.0)
     pooled, fitted = density(scans, swept, measured, step, off_plateau)
     track_densities = [UNKNOWN_DENSITY] * len(names)
     for track in measured:

@@ -8,7 +8,7 @@ from trackfit.data import units
 from trackfit.photo.flags import NO_PLATEAU
 from trackfit.photo.overlay import draw_overlay
 from trackfit.photo.result import PhotoScan
-from trackfit.report.answers import BAD, CARE, GOOD, Answer
+from trackfit.report.answers import BAD, GOOD, Answer, heeding
 from trackfit.report.gallery import Plot
 
 _LOOK = "Check on the overlay that each path is on its track, and that the blobs are its bubbles."
@@ -29,9 +29,7 @@ def answer(result: PhotoScan) -> Answer:
     ]
     if any(warning.code == NO_PLATEAU for warning in result.warnings):
         return Answer(figures, BAD, "g depends on the threshold", [_LOOK])
-    if result.warnings:
-        return Answer(figures, CARE, "g is on a plateau, but read the warnings", [_LOOK])
-    return Answer(figures, GOOD, "g is on a plateau", [_LOOK])
+    return heeding(Answer(figures, GOOD, "g is on a plateau", [_LOOK]), result.warnings)
 
 
 def plots(result: PhotoScan) -> list[Plot]:
