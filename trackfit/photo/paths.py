@@ -219,7 +219,8 @@ def _coordinate(row: PathRow, role: str, decimal: str | None) -> float:
             f"{fact}, where the mark may group thousands; write it with two decimals"
         ) from None
     if value is None or not abs(value) < _MAX_COORDINATE:
-        raise InputError(f"{fact}; give a position in pixels")
+        wanted = "a position in pixels" if is_in_pixels(role) else "a number"
+        raise InputError(f"{fact}; give {wanted}")
     return value
 
 
