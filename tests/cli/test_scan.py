@@ -39,7 +39,9 @@ def test_it_gives_what_the_library_gives():
 def test_the_report_holds_the_warnings_and_the_overlay():
     assert run("--report", "scan.html").exit_code == 0
     page = Path("scan.html").read_text("utf-8")
-    assert all(text in page for text in ("Pooled g", "T2 (solid)", "data:image/svg+xml", "film.jpg"))
+    assert all(
+        text in page for text in ("Pooled g", "T2 (solid)", "data:image/svg+xml", "film.jpg")
+    )
 
 
 def test_the_threshold_moves_unless_it_is_given():

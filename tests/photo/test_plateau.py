@@ -21,13 +21,19 @@ def swept(g, ends=1000, stricter_g=None, grain=0.0):
 
 def test_the_scan_moves_to_the_nearest_plateau_above_the_grain():
     assert swept(np.full(17, 0.1)).choose([0]) == USUAL
-    g = np.array([9, 9, 9, 9, 9, 9, 9, 8, 7, 6, 4, 3.1, 3, 3, 3, 2.9, 2]) / 30
-    assert swept(g).plateau([0]).tolist() == [2, 3, 4, 13]
-    assert swept(g, grain=0.06).plateau([0]).tolist() == [13]
+    g = np.array([9, 9, 9, 9, 9, 9, 9, 8, 7, 6, 4, 3.1, 3, 3, 3, 2.9, 2.9]) / 30
+    assert swept(g).plateau([0]).tolist() == [2, 3, 4, 13, 14]
+    assert swept(g, grain=0.06).plateau([0]).tolist() == [13, 14]
     assert swept(g).choose([0]) == 13
     assert swept(g).local_error([0], 13) == pytest.approx(0.1 / 30)
     assert swept(g).share_off_plateau([0], 13) == 0
     assert swept(g).share_off_plateau([0], USUAL) == pytest.approx(0.25)
+
+
+def test_one_flat_step_makes_no_plateau():
+    g = 0.9**STEPS
+    g[8:13] = g[USUAL]
+    assert not swept(g).plateau([0]).size
 
 
 def test_a_few_gaps_make_no_plateau():

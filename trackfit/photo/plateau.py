@@ -45,7 +45,9 @@ class Sweep:
         curve = self.curve(tracks)
         steps = self._clear_of_grain()
         shifts = np.array([_shift_nearby(curve.g, step) for step in steps])
-        return steps[(shifts <= flat * curve.g[steps]) & (curve.ends[steps] >= FEW_GAPS)]
+        steps = steps[(shifts <= flat * curve.g[steps]) & (curve.ends[steps] >= FEW_GAPS)]
+        # On a sloping curve, one step alone may be flat by chance.
+        return steps[np.isin(steps - 1, steps) | np.isin(steps + 1, steps)]
 
     def choose(self, tracks: list[int]) -> int:
         """Return the step on the plateau that is nearest to the usual threshold.
