@@ -1,5 +1,6 @@
 import math
 import pickle
+from functools import cache
 
 import numpy as np
 import pytest
@@ -21,7 +22,11 @@ from tests.examples import (
 from trackfit import Histograms, TrackModel, laws
 
 DATA = tracks_of(MODEL, 1500, 1)
-FIT = trackfit.fit(DATA, fixed=S)
+
+
+@cache
+def usual_fit():
+    return trackfit.fit(DATA, fixed=S)
 
 
 @pytest.mark.parametrize("law", EVERY_LAW, ids=law_id)
@@ -62,7 +67,7 @@ def test_iminuit_takes_the_likelihood_and_minos_agrees(blobs, options):
 
 
 def test_the_likelihood_is_infinite_outside_its_limits_and_checks_its_arguments():
-    likelihood = FIT.likelihood
+    likelihood = usual_fit().likelihood
     assert (
         likelihood(0.25, 4, 0.4) == likelihood([0.25, 4, 0.4]) == likelihood(cv=0.4, g=0.25, mean=4)
     )
@@ -91,14 +96,16 @@ def test_holding_a_parameter_at_an_end_of_its_interval_costs_a_half(law, blobs, 
 
 
 def test_profiles_and_contours_lie_where_refits_put_them():
-    assert FIT.profile("cv", FIT.interval("cv", 0.95))["deviance"].tolist() == pytest.approx(
-        [3.8415] * 2, abs=0.01
+    assert usual_fit().profile("cv", usual_fit().interval("cv", 0.95))[
+        "deviance"
+    ].tolist() == pytest.approx([3.8415] * 2, abs=0.01)
+    assert usual_fit().profile("g")["deviance"].iloc[[0, -1]].tolist() == pytest.approx(
+        [9, 9], abs=0.05
     )
-    assert FIT.profile("g")["deviance"].iloc[[0, -1]].tolist() == pytest.approx([9, 9], abs=0.05)
-    line = FIT.contour("g", "mean", 0.95, points=8)
+    line = usual_fit().contour("g", "mean", 0.95, points=8)
     for g, mean in line.to_numpy():
         held = trackfit.fit(DATA, fixed=S | {"g": g, "mean": mean})
-        assert FIT.loglik - held.loglik == pytest.approx(-math.log(0.05), abs=0.02)
+        assert usual_fit().loglik - held.loglik == pytest.approx(-math.log(0.05), abs=0.02)
 
 
 def test_a_shifting_law_cannot_tell_its_mean_from_s():
@@ -165,7 +172,7 @@ def test_a_fit_says_when_it_counts_streamers_that_cannot_be_seen():
     assert warned(
         trackfit.fit(small, "exponential", fixed={"s": 0.4}), "too small to darken a cell"
     )
-    assert not FIT.warnings
+    assert not usual_fit().warnings
 
 
 def test_a_measurement_at_odds_with_the_data_is_named():
@@ -173,7 +180,7 @@ def test_a_measurement_at_odds_with_the_data_is_named():
 
 
 def test_a_law_may_be_given_by_its_class():
-    assert trackfit.fit(DATA, laws.Gamma, fixed=S).values == FIT.values
+    assert trackfit.fit(DATA, laws.Gamma, fixed=S).values == usual_fit().values
 
 
 def test_with_everything_fixed_the_fit_is_the_model():

@@ -132,7 +132,7 @@ class Problem:
                 if in_cells[p.name] != own[p.name] / sample.h**p.dimension:
                     own[p.name] = in_cells[p.name] * sample.h**p.dimension
             law = self.model.law.with_parameters(own)
-            others = {kind: value for kind, value in own.items() if kind not in law.parameters}
+            others: dict[str, Any] = {kind: own[kind] for kind in own if kind not in law.parameters}
             models[name] = TrackModel(
                 law=law, h=sample.h, unit=self.unit, close=self.model.close, **others
             )

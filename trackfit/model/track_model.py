@@ -100,7 +100,7 @@ class TrackModel:
     spread: float | None = field(default=None, repr=False)
     g_cv: float | None = field(default=None, repr=False)
     # The warnings of the fit that these values come from. They are not public.
-    _doubts: Any = field(default=(), repr=False, compare=False)
+    _doubts: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     def __post_init__(self) -> None:
         g = checks.positive("the density g", self.g)

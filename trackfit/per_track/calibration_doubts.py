@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from trackfit.per_track.calibration import THINNED, Calibration
 from trackfit.per_track.conversion import CLOSE_CONVERTED, NO_CELL_LENGTH, UNNAMED_UNIT
 from trackfit.results.estimates import UNDETERMINED
 from trackfit.results.judgement import POOR_FIT
-from trackfit.results.warnings import DATA_NOTE, NOT_CONVERGED, CodedWarning, prefixed
+from trackfit.results.warnings import DATA_NOTE, NOT_CONVERGED, CodedWarning, Warnings, prefixed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +68,7 @@ def warning_attrs(warnings: Iterable[CodedWarning]) -> dict[str, Any]:
 
 def model_warnings(model: TrackModel) -> list[CodedWarning]:
     """Return the doubts about the fit that a model was taken from, if it was."""
-    return prefixed("Calibration: ", doubts_among(model._doubts))
+    return prefixed("Calibration: ", doubts_among(cast(Warnings, model._doubts)))
 
 
 def inherited_warnings(

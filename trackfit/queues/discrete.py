@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
-from trackfit.laws import Exponential, Fixed
+from trackfit.laws import Exponential, Fixed, Law
 from trackfit.queues.arguments import counts
 from trackfit.queues.bernoulli import bernoulli_sum
 from trackfit.queues.discrete_busy import DiscreteBusyPeriod
@@ -60,7 +60,7 @@ class GeoGInf:
     """
 
     p: float
-    law: Any
+    law: Law
 
     def __post_init__(self) -> None:
         p = checks.number("p", self.p, _LEAST_PROBABILITY, 1)
