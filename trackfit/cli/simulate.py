@@ -89,7 +89,12 @@ def simulate(
     _check_law_values(template, values)
     step, unit = units.step(*Settings(h).step())
     sizes = template.with_parameters(values)
-    effects = {"extra": extra, "spread": spread, "g_cv": g_cv, "resolution": resolution}
+    effects: dict[str, Any] = {
+        "extra": extra,
+        "spread": spread,
+        "g_cv": g_cv,
+        "resolution": resolution,
+    }
     model = TrackModel(g, sizes, step, s, unit=unit, close=close, **effects)
     optics = {
         "spot": spot,
