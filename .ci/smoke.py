@@ -109,7 +109,13 @@ def photographs():
     with Image.open("simulated_photograph.png") as picture:
         tifffile.imwrite("film.tif", np.asarray(picture), compression="zlib")
     assert run(f"scan film.tif {paths} --overlay check.png") == printed
-    roifile.ImagejRoi.frompoints([[28, 29], [727, 55], [1427, 27]]).tofile("T1.roi")
+
+    line = roifile.ImagejRoi.frompoints([[28, 29], [377, 48], [727, 55], [1077, 48], [1427, 27]])
+    line.roitype = roifile.ROI_TYPE.POLYLINE
+    line.tofile("T1.roi")
+    drawn = trackfit.scan("film.tif", "T1.roi").table.iloc[0]
+    typed = trackfit.scan("film.tif", "simulated_photograph_paths.csv").table.iloc[0]
+    assert abs(drawn["g"] - typed["g"]) < typed["total"]
 
 
 def unused(requirements):
