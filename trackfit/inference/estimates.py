@@ -28,9 +28,10 @@ def parameter_estimates(optimum: Optimum) -> tuple[dict[str, Estimate], Floats |
     intervals = [optimum.values_at(i, ends) for i, ends in enumerate(all_ends)]
     statuses = [_status(optimum, i, *interval) for i, interval in enumerate(intervals)]
     values = layout.values(optimum.best.x)
-    slopes = layout.slopes(optimum.best.x)
-    covariance = optimum.covariances.real * slopes * slopes[:, None]
-    is_gaussian = optimum.covariances.from_hessian and all(status == OK for status in statuses)
+    covariance = None
+    if all(status == OK for status in statuses) and optimum.covariances.from_hessian:
+        slopes = layout.slopes(optimum.best.x)
+        covariance = optimum.covariances.real * slopes * slopes[:, None]
     estimates = {}
     for name, p in layout.parameters.items():
         if name in layout.fixed:
@@ -38,12 +39,13 @@ def parameter_estimates(optimum: Optimum) -> tuple[dict[str, Estimate], Floats |
             continue
         i = layout.index[name]
         error = _interval_error(values[name], *intervals[i], statuses[i])
-        if is_gaussian and abs(math.sqrt(covariance[i, i]) - error) < _AGREEMENT * error:
-            error = math.sqrt(covariance[i, i])
+        from_hessian = math.nan if covariance is None else math.sqrt(covariance[i, i])
+        if abs(from_hessian - error) < _AGREEMENT * error:
+            error = from_hessian
         elif not optimum.is_regular:
-            is_gaussian = False
+            covariance = None
         estimates[name] = Estimate(values[name], error, *intervals[i], statuses[i], p.unit)
-    return estimates, covariance if is_gaussian else None
+    return estimates, covariance
 
 
 def _status(optimum: Optimum, i: int, lower: float, upper: float) -> str:

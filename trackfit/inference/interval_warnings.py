@@ -19,9 +19,6 @@ SIZES_UNDER_A_CELL = "sizes-under-a-cell"
 ENOUGH_BLOBS = 500  # the calibration study holds the intervals to their level from here up
 _FEWEST_STUDIED = 50  # with so many it finds them a little short, and fewer are worse
 
-# Sizes of a larger mean, in cells, are mostly under a cell only if their cv is above 1.2.
-_SMALL_MEAN = 2.0
-
 LARGE_PULL = 3.0  # standard deviations, which chance passes 3 times in 1,000
 # A measurement that is much sharper than the data hardly moves, however far off they are. So from
 # this pull on they are also fitted without it.
@@ -54,10 +51,12 @@ def mixture_ridges(problem: Problem) -> list[CodedWarning]:
 
 def sizes_under_a_cell(optimum: Optimum, values: Values) -> list[CodedWarning]:
     """Warn if most of the fitted sizes of a sample are under a cell. Its values are in cells."""
-    if optimum.is_regular and "mean" in values and values["mean"][0] > _SMALL_MEAN:
-        return []  # the usual case, which is spared the cost of the law's distribution
     problem = optimum.problem
-    if not _fits_sizes(problem):
+    # A streamer that darkens three cells is larger than one. That settles the usual case, without
+    # the law's distribution, which takes longer to make than a whole fit.
+    if problem.model.sizes.cell_shares(values, 2).more_than[0, 2] >= 0.5 or not _fits_sizes(
+        problem
+    ):
         return []
     share = float(problem.model.law_sizes.law_at(one_row(values)).cdf(1.0))
     if share <= 0.5:

@@ -21,7 +21,7 @@ from trackfit.inference.starts import (
 )
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.model.parameters import as_rows, one_row
-from trackfit.optimize.climb import LOOSE, maximize
+from trackfit.optimize.climb import LOOSE, climb_from, lifted, maximize
 from trackfit.optimize.profile import profile_points
 from trackfit.optimize.surface import Point, rough_covariance, rounding
 
@@ -131,20 +131,33 @@ def rival(
     same coordinate i and lies above that level, if there is one. The interval then goes on.
     """
     others = np.arange(len(end)) != i
-    tried: list[list[float]] = []
     groups = _other_branches(surface, maxima, end, i, level)
-    rows = np.where(others, np.concatenate(groups), end)
-    loglik = surface.loglik(rows).tolist()
-    for first, past in pairwise(accumulate(map(len, groups), initial=0)):
-        likeliest = max(range(first, past), key=loglik.__getitem__)
-        start = rows[likeliest].tolist()
-        is_new = all(_distance(start, earlier) >= _SAME_START for earlier in tried)
-        if is_new and loglik[likeliest] > level - _RIVAL_STARTS_BELOW:
-            tried.append(start)
-            point = maximize(surface, rows[likeliest], others, LOOSE / 30)
-            if point.loglik > level + _RIVAL_ABOVE + rounding(level):
-                return point
+    starts = _promising_starts(surface, groups, end, i, level)
+    if not starts:
+        return None
+    found = surface.points(np.array([lifted(surface, x, others) for x in starts]))
+    for x, loglik, score, information in zip(*found, strict=True):
+        point = climb_from(surface, Point(x, loglik, score, information), others, LOOSE / 30)
+        if point.loglik > level + _RIVAL_ABOVE + rounding(level):
+            return point
     return None
+
+
+def _promising_starts(
+    surface: LikelihoodSurface, groups: list[Floats], end: Floats, i: int, level: float
+) -> list[Floats]:
+    """Move the groups to coordinate i of the end. Return the likeliest of each, if new and near."""
+    rows = np.concatenate(groups)
+    rows[:, i] = end[i]
+    loglik = surface.loglik(rows).tolist()
+    places = rows.tolist()
+    chosen: list[int] = []
+    for first, past in pairwise(accumulate(map(len, groups), initial=0)):
+        k = max(range(first, past), key=loglik.__getitem__)
+        is_new = all(_distance(places[k], places[earlier]) >= _SAME_START for earlier in chosen)
+        if is_new and loglik[k] > level - _RIVAL_STARTS_BELOW:
+            chosen.append(k)
+    return [rows[k] for k in chosen]
 
 
 def _distance(first: Iterable[float], second: Iterable[float]) -> float:
@@ -163,7 +176,7 @@ def _other_branches(
     low_rungs = wider[:-2]
     top_rungs = wider[-2:]
     groups = [end[None], low_rungs, top_rungs, high_maxima]
-    if _distance(end, best.x) > _FAR_END:  # walk there again, in small steps
+    if _distance(end.tolist(), best.x.tolist()) > _FAR_END:  # walk there again, in small steps
         way = np.linspace(best.x[i], end[i], 4)[1:]
         groups.append(profile_points(surface, [best], i, way)[-1].x[None])
     if any(j != i for j in surface.layout.is_offset.nonzero()[0]):

@@ -42,8 +42,9 @@ from trackfit.model.run_laws import (
 _UNDERFLOW = 1e-200
 # Smaller terms are dropped, before they turn denormal and slow.
 _NEGLIGIBLE = 1e-290
-# Beyond this length, f_n = T_{n-1} - T_n replaces the costly sum wherever T falls by at least
-# _LEAST_FALL a cell. The difference then keeps ten digits.
+# f_n = T_{n-1} - T_n replaces the costly sum from where T keeps falling by _CLEAR_FALL a cell. The
+# difference then keeps 14 digits. Beyond the length _FAR, _LEAST_FALL and ten digits are enough.
+_CLEAR_FALL = 0.05
 _FAR = 1024
 _LEAST_FALL = 1e-6
 
@@ -230,7 +231,10 @@ def _fill_tables(
             u[k + 1] = u[k] * s
         tail, is_geometric = _renew(steps, a[size - 1], _UNDERFLOW)
         summed = len(tail)
-        while summed > _FAR and tail[summed - 1] < (1 - _LEAST_FALL) * tail[summed - 2]:
+        while summed > 2:
+            fall = _LEAST_FALL if summed > _FAR else _CLEAR_FALL
+            if not tail[summed - 1] < (1 - fall) * tail[summed - 2]:
+                break
             summed -= 1
         f = _next_blank(u, rise[: max(summed - 1, 1)], u[1])
 

@@ -41,11 +41,20 @@ def maximize(
     """Climb from x, moving only the ``free`` coordinates. An impossible start is returned as is."""
     if free is None:
         free = np.ones(len(x), bool)
+    return climb_from(surface, surface.point(lifted(surface, x, free)), free, tolerance)
+
+
+def lifted(surface: Surface, x: Floats, free: Bools) -> Floats:
+    """Return a start with its free coordinates moved off any flat zero."""
     x = x.copy()
     for i in surface.flat_at_zero.nonzero()[0].tolist():
         if free[i] and x[i] < _ON_THE_FLAT:
             x[i] = _LIFTED
-    point = surface.point(x)
+    return x
+
+
+def climb_from(surface: Surface, point: Point, free: Bools, tolerance: float) -> Point:
+    """Do as `maximize`, from a `lifted` start that has been evaluated."""
     if not point.is_possible:
         return point._replace(converged=False)
     point = fisher_scoring(surface, point, free, tolerance)
