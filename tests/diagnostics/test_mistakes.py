@@ -75,5 +75,7 @@ def test_a_comparison_and_a_measurement_name_it_too():
     compared = trackfit.compare(swapped, ["gamma"], **options)
     measured = trackfit.measure(swapped, ["gamma"], **options)
     assert measured.best.scanner == "blurred"  # which fits, with g = 0.15 for 0.25
+    assert not measured.acceptable
+    assert measured.verdict.startswith("Blobs and gaps seem to have been exchanged")
     for result in (compared, measured):
         assert "likely-mistake" in [warning.code for warning in result.warnings]

@@ -6,7 +6,7 @@ the deviance of the histograms is set against its χ² law.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -35,6 +35,15 @@ _LEAST_GAIN = 20.0
 # very many runs no model is exact, so it is enough if only this share of the excess is left.
 _MOST_DEVIATIONS = 3.0
 _MOST_LEFT = 0.1
+
+_SWAPPED = (
+    "The blob and gap columns may be swapped: the misfit goes when they are exchanged. "
+    "Blobs are the runs of dark cells. Check the names or the order of the columns."
+)
+_INVERTED = (
+    "0 and 1 may be inverted: the misfit goes when they are exchanged. "
+    "1 must be a dark cell, inside a blob, and 0 a blank one. Check the scan."
+)
 
 
 class _Misfit(NamedTuple):
@@ -137,7 +146,7 @@ def _mistakes_in(sample: _Sample, by_kind: Mapping[str, Histogram]) -> Iterator[
         return
 
     if _is_exchanged(sample, as_given, by_kind.get("gap")):
-        yield _exchange_in_words(sample.data)
+        yield _SWAPPED if isinstance(sample.data, Histograms) else _INVERTED
         return
 
     ends = list(_recorded_ends(sample.data, by_kind))
@@ -183,16 +192,9 @@ def _exchanged(data: Data) -> Data | None:
     return Tracks(data.runs._replace(states=states), data.h)
 
 
-def _exchange_in_words(data: Data) -> str:
-    if isinstance(data, Histograms):
-        return (
-            "The blob and gap columns may be swapped: the misfit goes when they are exchanged. "
-            "Blobs are the runs of dark cells. Check the names or the order of the columns."
-        )
-    return (
-        "0 and 1 may be inverted: the misfit goes when they are exchanged. "
-        "1 must be a dark cell, inside a blob, and 0 a blank one. Check the scan."
-    )
+def include_an_exchange(mistakes: Iterable[str]) -> bool:
+    """Tell whether blobs are taken for gaps in some sample. No model can make up for that."""
+    return any(mistake.endswith((_SWAPPED, _INVERTED)) for mistake in mistakes)
 
 
 def _recorded_ends(data: Data, by_kind: Mapping[str, Histogram]) -> Iterator[_End]:

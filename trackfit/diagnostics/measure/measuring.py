@@ -15,6 +15,7 @@ from trackfit.diagnostics.measure.measurement import MODEL_COLUMNS, Measurement,
 from trackfit.diagnostics.measure.survey import SCREENING_TOYS, Survey
 from trackfit.diagnostics.measure.trials import Trial
 from trackfit.diagnostics.measure.verdict import obstacle, verdict
+from trackfit.diagnostics.mistakes import include_an_exchange
 from trackfit.inference.arrival_warnings import ERROR_OMITS_TRACKS, omitted_error
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.fitting import FitOptions, fit
@@ -88,7 +89,11 @@ def measure(
         densities = {g: envelope.density(g, best, chosen, allowed) for g in chosen.names_of("g")}
     goodness = goodness_of_fit(best, toys=toys, workers=workers, progress=progress)
     chosen.pvalue = goodness.pvalue
-    acceptable = obstacle(best, densities, goodness) is None
+    # Those that the goodness of fit has found are in the best fit's own warnings.
+    mistakes = () if goodness.mistakes else survey.mistakes_behind(chosen)
+    is_exchanged = include_an_exchange([*mistakes, *goodness.mistakes])
+    reason = obstacle(best, densities, goodness, is_exchanged)
+    acceptable = reason is None
 
     def rank(trial: Trial) -> tuple[object, ...]:
         return trial is not chosen, trial not in allowed, trial.candidate.treatment, trial.bic
@@ -100,9 +105,9 @@ def measure(
     return Measurement(
         best=best,
         acceptable=acceptable,
-        verdict=verdict(best, chosen.candidate, choices.given, densities, goodness),
+        verdict=verdict(best, chosen.candidate, choices.given, densities, goodness, reason),
         pvalue=goodness.pvalue,
-        warnings=(*_warnings(goodness, acceptable, survey, chosen), *_still_due(best)),
+        warnings=(*_warnings(goodness, acceptable, mistakes, survey, chosen), *_still_due(best)),
         seed=seed,
         toys=toys,
         densities=densities,
@@ -162,7 +167,11 @@ def _row(trial: Trial, status: str) -> Row:
 
 
 def _warnings(
-    goodness: GoodnessOfFit, acceptable: bool, survey: Survey, chosen: Trial
+    goodness: GoodnessOfFit,
+    acceptable: bool,
+    mistakes: Sequence[str],
+    survey: Survey,
+    chosen: Trial,
 ) -> list[CodedWarning]:
     found = []
     if not acceptable:
@@ -170,8 +179,7 @@ def _warnings(
         found.append(CodedWarning(NO_MODEL_FITS, text))
     elif goodness.pvalue <= IN_DOUBT:
         found.append(CodedWarning(MODEL_IN_DOUBT, f"The chosen model: {goodness.verdict}"))
-    if not goodness.mistakes:  # or else the best fit's own warnings name them
-        found += [CodedWarning(LIKELY_MISTAKE, text) for text in survey.mistakes_behind(chosen)]
+    found += [CodedWarning(LIKELY_MISTAKE, text) for text in mistakes]
     for candidate, cause in survey.failures.items():
         if candidate.treatment == chosen.candidate.treatment and candidate.arrivals != "poisson":
             text = (

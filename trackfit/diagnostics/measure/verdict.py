@@ -24,10 +24,13 @@ def with_both_errors(density: Density, unit: str) -> str:
     return text.rstrip()
 
 
-def obstacle(best: Fit, densities: Mapping[str, Density], goodness: GoodnessOfFit) -> str | None:
+def obstacle(
+    best: Fit, densities: Mapping[str, Density], goodness: GoodnessOfFit, is_exchanged: bool
+) -> str | None:
     """Return why the result is not acceptable, or None if it is.
 
-    A p-value as small as the toys can give counts as a rejection.
+    A p-value as small as the toys can give counts as a rejection. ``is_exchanged`` says that the
+    data fit a plain model once their blobs and gaps trade places.
     """
     if not goodness.single_pvalues or not best.converged:
         return "No model was tested"
@@ -35,6 +38,8 @@ def obstacle(best: Fit, densities: Mapping[str, Density], goodness: GoodnessOfFi
         return "No model fits these data"
     if any(best.status[name] not in (OK, FIXED) for name in densities):
         return "No model both fits these data and determines g"
+    if is_exchanged:
+        return "Blobs and gaps seem to have been exchanged in the data"
     return None
 
 
@@ -44,10 +49,11 @@ def verdict(
     given: Treatment,
     densities: Mapping[str, Density],
     goodness: GoodnessOfFit,
+    reason: str | None,
 ) -> str:
-    """Return the conclusion. ``given`` is the treatment that the user asked for."""
+    """Return the conclusion, given the treatment that the user asked for and any `obstacle`."""
     model = candidate.describe()
-    if reason := obstacle(best, densities, goodness):
+    if reason:
         return (
             f"{reason}, so do not quote g. The best model has {model}. "
             f"Its goodness of fit: {goodness.verdict}"
