@@ -5,7 +5,7 @@
 The floor is a process that imports numpy, numba and scipy.special and calls one cached function:
 no command that fits can be quicker. The jobs take turns with it, and each counts with its least
 time on the clock. The data are simulated, with gamma sizes of mean 4 cells and cv 0.4, gh = 0.25
-and s = 0.2.
+and s = 0.2. No process counts with less memory than this script has when it starts it.
 """
 
 import argparse

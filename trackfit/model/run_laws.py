@@ -146,6 +146,10 @@ class RunModel(Protocol):
     def has_independent_runs(self) -> bool:
         """Whether the streamers are Poisson. Other run laws cost far more for each length."""
 
+    @property
+    def renews_at_blank_cells(self) -> bool:
+        """Whether the scanner is ideal too. Only then do long blobs cost little."""
+
     def run_laws(
         self, values: Values, longest: int, *, longest_gap: int = 1, ends: bool = True
     ) -> RunLaws:

@@ -247,10 +247,12 @@ def _join_blobs(
         if not ends:
             continue
         trailing_gap = _tilted(lost[TRAILING, row], tilt, size)
-        trailing = at_least
         if closes:
             trailing = _solve(_add_product(unfinished, trailing_gap, blob), steps)
-        _store(out[TRAILING, row], trailing, tilt, 0.0)
+            _store(out[TRAILING, row], trailing, tilt, 0.0)
+        else:
+            for n in range(size):
+                out[TRAILING, row, n] = out[AT_LEAST, row, n]
 
         # A track opens in a true blob, or in a lost gap.
         leading_gap = _tilted(lost[LEADING, row], tilt, size)

@@ -25,7 +25,8 @@ Range = tuple[int, int | None]  # the first and the last length that are fitted
 EVERY_LENGTH: Range = (1, None)
 
 # Blobs up to this length, or up to twice the longest seen, are weighted one by one. Where that
-# would be costly, runs are weighted up to the second length or up to the longest seen.
+# would be costly, runs are weighted up to the second length or up to the longest seen. The rest
+# count with their true number and mean length, which is exact but for those that no track holds.
 _WEIGHTED_EXACTLY = 512
 _WEIGHTED_IF_COSTLY = 80
 # A repeat may hold longer runs than the data. Its bins go on for twice the longest run, but for at
@@ -195,11 +196,19 @@ class HistogramTerm(Term):
             return np.zeros(past)
         if bins.is_open:
             past_any_place = int(self.stretches.cells[-1]) - 1
-            if not self.model.has_independent_runs:
-                past = max(past, min(past_any_place, _WEIGHTED_IF_COSTLY))
-            elif kind == "blob":
-                past = max(past, min(past_any_place, max(_WEIGHTED_EXACTLY, 2 * past)))
+            past = max(past, min(past_any_place, self._worth_weighting(kind, past)))
         return self.stretches.log_places(past)
+
+    def _worth_weighting(self, kind: str, past_seen: int) -> int:
+        """Return the length up to which the runs of an open bin are weighted one by one."""
+        if not self.model.has_independent_runs:
+            return _WEIGHTED_IF_COSTLY
+        if kind == "gap":
+            return past_seen  # the rest are geometric
+        is_blurred = not (self.model.renews_at_blank_cells or self.model.close)
+        if is_blurred and not self.bins[kind].counts[-1]:  # so the rest are rare
+            return _WEIGHTED_IF_COSTLY
+        return max(_WEIGHTED_EXACTLY, 2 * past_seen)
 
     def logp(self, values: Values) -> Floats:
         laws = self.model.run_laws(
