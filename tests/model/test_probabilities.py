@@ -12,9 +12,8 @@ import trackfit
 from tests.examples import EVERY_LAW, MODEL, chi2_pvalue, law_id
 from trackfit import TrackModel, laws
 from trackfit.laws.catalogue import family
-from trackfit.model.arrivals.poisson import _log_rates
+from trackfit.model.far_tail import _log_rates, fill_far_tail
 from trackfit.model.parameters import one_row
-from trackfit.model.recursion import fill_far_tail
 from trackfit.model.reference import blob_pmf_1982
 
 REFERENCE = json.loads(

@@ -39,7 +39,7 @@ from trackfit.model.run_laws import (
 )
 
 # Where a tail is below this, the products in its sums may have underflowed.
-_UNDERFLOW = 1e-200
+UNDERFLOW = 1e-200
 # Smaller terms are dropped, before they turn denormal and slow.
 _NEGLIGIBLE = 1e-290
 # f_n = T_{n-1} - T_n replaces the costly sum from where T keeps falling by _CLEAR_FALL a cell. The
@@ -123,7 +123,7 @@ def _stay_below(steps: Floats, beyond: float, first: int, line: float, ratio: fl
 
 
 @compiled
-def _renew(steps: Floats, beyond: float, floor: float) -> tuple[Floats, bool]:
+def renew(steps: Floats, beyond: float, floor: float) -> tuple[Floats, bool]:
     """Return ``T_0 = 1, T_k = Σ_j steps[j - 1] T_{k-j}`` up to ``k = len(steps)``.
 
     The result ends early where it falls below ``floor``, or where it has become geometric, which
@@ -229,7 +229,7 @@ def _fill_tables(
             steps[k] = u[k] * not_s
             rise[k] = s * _one_minus_exp(g[row] * exactly[row, k])
             u[k + 1] = u[k] * s
-        tail, is_geometric = _renew(steps, a[size - 1], _UNDERFLOW)
+        tail, is_geometric = renew(steps, a[size - 1], UNDERFLOW)
         summed = len(tail)
         while summed > 2:
             fall = _LEAST_FALL if summed > _FAR else _CLEAR_FALL
@@ -260,7 +260,7 @@ def _fill_tables(
             last = len(tail) - 1
             log_ratio = math.log(tail[last] / tail[last - 1])
             _continue_geometrically(blob, row, last, log_ratio)
-            until_underflow = math.log(_UNDERFLOW / tail[last]) / log_ratio
+            until_underflow = math.log(UNDERFLOW / tail[last]) / log_ratio
             filled[row] = min(len(tail) + int(until_underflow), size)
 
 
@@ -271,7 +271,7 @@ def poisson_laws(
 
     Also return the rows whose tail has underflowed, each with the first length that is lost. From
     there on a row holds -inf, or a geometric tail that is right unless rates that have underflowed
-    matter. `fill_far_tail` completes them.
+    matter. ``far_tail`` completes them.
     """
     rows, size = more_than.shape
     # The arrays are made here, because compiled code takes longer to hand them back.
@@ -287,71 +287,3 @@ def poisson_laws(
 @lru_cache(maxsize=64)
 def _not_geometric(rows: int) -> Floats:
     return np.full(rows, np.nan)
-
-
-def fill_far_tail(laws: RunLaws, row: int, start: int, log_a: Floats) -> None:
-    """Complete a row from the length ``start`` on, working in logarithms throughout."""
-    if log_a[0] == -np.inf:  # no streamer is visible
-        return
-    blob = laws.blob.tables[:, row]
-    log_blank = laws.log_blank[row]
-    with np.errstate(all="ignore"):
-        log_u = np.append(0.0, -np.cumsum(np.exp(log_a[:-1])))
-        log_tail = _tilted_tail(log_u[:-1] + _log_one_minus_exp(log_a[:-1]))
-        log_given_begun = log_tail - log_tail[1]
-        blob[[AT_LEAST, TRAILING], start:] = log_given_begun[start:]
-        blob[LEADING, start:] = log_tail[start:] + log_blank
-        # A tail that has fallen this far falls fast enough for its differences to be exact.
-        first = max(start - 1, 1)
-        blob[EXACTLY, first:-1] = log_differences(log_given_begun)[first:]
-        log_later = np.logaddexp.accumulate(log_a[::-1])[::-1]
-        log_weights = np.append(0.0, (log_u + _log_one_minus_exp(log_later))[1:])
-        far_end = np.logaddexp.reduce(log_weights + log_tail[::-1])
-        backwards = np.logaddexp.accumulate(np.append(far_end, log_blank + log_tail[-2::-1]))
-        blob[SPANNING] = backwards[::-1]
-
-
-def log_differences(logs: Floats) -> Floats:
-    """Return the logarithms of the differences of a falling sequence, given its logarithms."""
-    with np.errstate(all="ignore"):
-        differences = logs[:-1] + np.log(-np.expm1(np.diff(logs)))
-    return np.where(np.isnan(differences), -np.inf, differences)
-
-
-def _log_one_minus_exp(log_x: Floats) -> Floats:
-    """Return ``log(1 - exp(-x))``, which is log x to rounding where x is under e^-40."""
-    return np.where(log_x < -40, log_x, np.log(-np.expm1(-np.exp(log_x))))
-
-
-def unit_sum_tilt(log_steps: Floats) -> float:
-    """Return the θ at which the steps j = 1, 2, ..., each times ``exp(θ j)``, add up to 1."""
-    j = np.arange(1, len(log_steps) + 1)
-    tilt = float(np.min(-log_steps / j))  # the largest step is 1 here, so the root lies below
-    while True:
-        tilted = np.exp(log_steps + tilt * j)
-        total = tilted.sum()
-        if not total > 1 + 1e-9:
-            return tilt
-        tilt -= math.log(total) * total / (tilted @ j)  # Newton's step for log(total)
-
-
-def _tilted_tail(log_steps: Floats) -> Floats:
-    """Return ``log T_k`` for k = 0..len(log_steps), however small.
-
-    Multiplying step j by ``exp(θ j)`` multiplies ``T_k`` by ``exp(θ k)``, and the θ that makes the
-    steps sum to 1 keeps the last ``T_k`` in range. Under a heavy tail earlier ones may still
-    underflow, and they then get a tilt of their own.
-    """
-    logs = np.full(len(log_steps) + 1, -np.inf)
-    n = len(log_steps)
-    while n and log_steps[0] > -np.inf:
-        tilt = unit_sum_tilt(log_steps[:n])
-        steps = np.exp(log_steps[:n] + tilt * np.arange(1, n + 1))
-        last_that_counts = np.flatnonzero(steps > 1e-30)[-1]
-        steps[last_that_counts + 1 :] = 0.0
-        tail, _ = _renew(steps, np.inf, 0.0)
-        logs[: n + 1] = np.log(tail) - tilt * np.arange(n + 1)
-        lost = np.flatnonzero(tail[:n] < _UNDERFLOW)
-        n = int(lost[-1]) if lost.size else 0
-    logs[0] = 0.0
-    return logs

@@ -17,7 +17,7 @@ import numpy as np
 
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats
-from trackfit.model.recursion import unit_sum_tilt
+from trackfit.model.far_tail import unit_sum_tilt
 from trackfit.model.run_laws import (
     AT_LEAST,
     EXACTLY,
