@@ -129,7 +129,7 @@ def test_a_far_start_with_small_streamers_finds_dust_that_the_scanner_cannot_see
     assert_interval_holds(fit, "g", g=1, weight=0.934, mean1=1e-4, mean2=5.17)
 
 
-def test_a_far_start_with_somewhat_larger_streamers_finds_that_one_size_is_enough():
+def test_a_mixture_is_tried_with_one_component_and_the_other_size_is_then_arbitrary():
     blobs = (
         "1:3338 2:2205 3:1465 4:965 5:628 6:450 7:290 8:182 9:113 10:92 11:53 12:46 13:16 14:16 "
         "15:12 16:8 17:8 18:2 19 20 22:2"
@@ -137,6 +137,7 @@ def test_a_far_start_with_somewhat_larger_streamers_finds_that_one_size_is_enoug
     gaps = "1:6306 2:2256 3:832 4:310 5:115 6:47 7:18 8:7 9 10"
     fit = fit_of("fixed+fixed", blobs, gaps, fixed={"s": 0.1})
     assert_interval_holds(fit, "mean2", g=1.005, weight=1, mean1=0.254, mean2=50)
+    assert_interval_holds(fit, "mean1", g=1.005, weight=0, mean1=50, mean2=0.254)
 
 
 def test_a_far_start_at_a_low_density_finds_an_equal_maximum():

@@ -68,11 +68,25 @@ def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[li
         runners_up = starts[1 : 2 * len(best.x)]
         for x in [*runners_up, *far_starts(surface)]:
             found.append(maximize(surface, x, all_but_s, LOOSE))
+    if surface.model.sizes.is_mixture:
+        found += _climbs_with_one_component(surface, starts)
     if surface.layout.is_offset.any():
         for s in _ENDS_OF_S:
             found += _climb_at_offset(surface, _highest(found).x, s)
     found.append(maximize(surface, _highest(found).x))
     return best_first(surface, found), False
+
+
+def _climbs_with_one_component(surface: LikelihoodSurface, starts: Floats) -> list[Point]:
+    """Climb with a mixture's weight held at each end. If that fits, the other size is arbitrary."""
+    is_weight = np.array([p.kind.name == "weight" for p in surface.layout.free], bool)
+    if not is_weight.any():
+        return []
+    others = ~(is_weight | surface.layout.is_offset)
+    likeliest = [
+        ranked(surface, np.where(is_weight, end, starts))[:1] for end in (surface.low, surface.high)
+    ]
+    return [maximize(surface, x, others, LOOSE) for x in np.concatenate(likeliest)]
 
 
 def _climb_at_offset(surface: LikelihoodSurface, x: Floats, s: float) -> list[Point]:
