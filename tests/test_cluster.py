@@ -1,5 +1,7 @@
 import os
 
+import pytest
+
 import trackfit
 from tests.base.cluster import local_cluster
 from tests.examples import MODEL, S, tracks_of
@@ -16,6 +18,7 @@ def results(workers):
     return comparison.table, comparison.tests, found.table, goodness.tests, posterior.draws
 
 
+@pytest.mark.slow
 def test_toys_ensembles_and_measure_are_the_same_on_two_dask_processes():
     with local_cluster(processes=True) as client:
         assert len(set(client.run(os.getpid).values()) - {os.getpid()}) == 2

@@ -105,6 +105,7 @@ def test_names_stay_text():
     assert set(table.unit) == {"1/mm"}
 
 
+@pytest.mark.slow
 def test_serial_two_processes_and_dask_are_identical(monkeypatch):
     monkeypatch.setattr(density, "_RUNS_A_CHUNK", 1000)
     fit = trackfit.fit(TRACKS[:300:2], fixed={"s": S})

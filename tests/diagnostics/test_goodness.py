@@ -21,6 +21,7 @@ def two_samples(model, blobs, seed):
 
 
 @pytest.mark.parametrize("make", [tracks_of, two_samples])
+@pytest.mark.slow
 def test_pvalues_are_uniform_under_a_true_law_and_small_under_a_wrong_one(make):
     ranks = [
         round(10 * goodness(make(MODEL, 300, seed), toys=9, seed=seed).pvalue)

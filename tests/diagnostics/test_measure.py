@@ -179,6 +179,7 @@ def test_a_measurement_is_saved_and_pickled_whole(tmp_path):
         assert (again.total, again.best.data) == (found.total, found.best.data)
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_fit_that_repeats_its_choice(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     trackfit.write(IDEAL.simulate(20, 500, seed=1, dropouts=0.03), "my scan.txt")

@@ -52,6 +52,7 @@ def test_a_measurement_of_extra_determines_the_total_of_tight_clusters():
     assert is_near(trackfit.fit(data, arrivals="clustered", **known).derived["total_g"], 0.225)
 
 
+@pytest.mark.slow
 def test_loose_clusters_determine_the_total_and_not_g():
     model = TrackModel(0.1, laws.Gamma(2, 0.3), h=1, s=0.5, extra=3, spread=30)
     fixed = KNOWN_SIZES | {"mean": 2}

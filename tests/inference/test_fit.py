@@ -124,6 +124,7 @@ def test_a_shifting_law_cannot_tell_its_mean_from_s():
     ] == pytest.approx(0.0062, rel=0.05)
 
 
+@pytest.mark.slow
 def test_short_tracks_bias_nothing_if_their_length_is_known():
     model, pulls = TrackModel(0.5, MODEL.law, 1, 0.2), []
     for seed in range(400):

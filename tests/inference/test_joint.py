@@ -76,6 +76,7 @@ def test_a_copy_of_the_same_scan_adds_nothing_to_rescans():
     assert np.ptp(honest.interval("g")) == pytest.approx(2 * honest.errors["g"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_rescans_at_two_steps_cover():
     model, covered = TrackModel(0.25, MODEL.law, 1, 0), []
     for seed in range(200):

@@ -210,6 +210,7 @@ _LOOK = """<script>onload = () => {
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
+@pytest.mark.slow
 def test_a_browser_shows_the_whole_page_at_desktop_and_phone_widths(tmp_path):
     command = f"trackfit fit {r.NAMES[0]} {'x' * 200}"
     page = written(

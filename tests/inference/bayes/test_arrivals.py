@@ -48,6 +48,7 @@ def test_draws_beyond_the_reach_of_the_run_laws_leave_the_spread_undetermined():
     assert any("of the draws spread is larger" in text for text in posterior.warnings)
 
 
+@pytest.mark.slow
 def test_the_warnings_of_the_fit_are_repeated():
     data = histograms(tracks=100, g_cv=0.6, close=3)
     posterior = trackfit.sample(data, fixed=KNOWN_SIZES, arrivals="mixed", **QUICK)
