@@ -2,6 +2,7 @@ import pytest
 
 import trackfit
 from tests.examples import MODEL, S, long_histograms, tracks_of
+from trackfit.inference.search import is_regular
 from trackfit.optimize.parabola import parabolic_ends
 from trackfit.optimize.profile import interval_end
 
@@ -35,3 +36,11 @@ def test_an_end_beyond_a_bound_is_left_to_the_walk():
     resolution = fit.likelihood.names.index("resolution")
     assert fit.interval("resolution")[0] == 0
     assert (resolution, -1) not in ends_of(fit)
+
+
+def test_a_maximum_at_the_side_of_a_narrowed_box_is_not_regular():
+    fit = trackfit.fit(TWO["b"], fixed=S)
+    surface = fit.problem.surface
+    assert is_regular(surface, fit.optimum.best)
+    surface.high[0] = fit.x[0]  # as measure limits the spread of clusters
+    assert not is_regular(surface, fit.optimum.best)

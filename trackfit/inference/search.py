@@ -112,9 +112,10 @@ def is_regular(surface: LikelihoodSurface, point: Point) -> bool:
     if not point.converged or not surface.is_smooth or surface.model.sizes.is_mixture:
         return False
     variances = rough_covariance(point.information).diagonal().tolist()
-    for p, x, variance in zip(surface.layout.free, point.x.tolist(), variances, strict=True):
-        low, high = p.box
-        room = high - x if p.kind.regular_at_zero else min(x - low, high - x)
+    below = (point.x - surface.low).tolist()
+    above = (surface.high - point.x).tolist()
+    for i, (p, variance) in enumerate(zip(surface.layout.free, variances, strict=True)):
+        room = above[i] if p.kind.regular_at_zero else min(below[i], above[i])
         if not 0 < variance < min(_SHARP, room / _CLEAR_OF_BOUNDS) ** 2:
             return False
     return True
