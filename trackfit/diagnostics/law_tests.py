@@ -101,8 +101,8 @@ def _toy_ratio(
 ) -> float | None:
     """Simulate the smaller law, and fit both. Return None if either fit fails.
 
-    No fit is needed if even a perfect model would not gain enough over the truth ``to_reach`` the
-    data's ratio. That gain is then returned.
+    ``to_reach`` is the data's ratio. The toy's ratio is at most that of a perfect model against the
+    truth. If even that bound is smaller, it is returned and nothing is fitted.
     """
     small = experiment.repeat(rng)
     perfect = sum(term.highest_loglik() for term in small.terms)

@@ -153,6 +153,7 @@ def _add_derivatives(
     The score is summed over observed minus expected counts. The expected part is zero in theory. In
     practice it cancels the error of the differences, which would otherwise grow with the counts.
     An outcome outside any group has no expected count, so its observed one weighs its information.
+    The sums go into the last three arrays, which must hold zeros.
     """
     places, size = steps.shape
     slopes = np.zeros(size)
