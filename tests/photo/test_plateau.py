@@ -59,10 +59,10 @@ def test_a_shift_with_the_choice_of_gaps_counts():
 
 
 @pytest.mark.parametrize(("fit_bias", "most_scatter"), [(0, 3.5), (30, 5.1)])
-def test_a_fit_sharpens_g_and_a_wrong_one_does_bounded_harm(fit_bias, most_scatter):
+def test_a_fit_sharpens_g_and_a_wrong_one_does_no_harm(fit_bias, most_scatter):
     rng = np.random.default_rng(0)
     fitted = rng.normal(0, 3, 4000)
     of_gaps = fitted + rng.normal(0, 4, 4000)
     moves = [sharpening(g, 5, fit + fit_bias, 3)[0] for g, fit in zip(of_gaps, fitted, strict=True)]
     assert np.std(of_gaps + moves) < most_scatter
-    assert abs(np.mean(moves)) <= 4
+    assert abs(np.mean(moves)) < 0.2

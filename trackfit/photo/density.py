@@ -1,7 +1,7 @@
 """One density from some tracks of a photograph: the slope of their gaps, sharpened by their blobs.
 
 The long gaps give g whatever the bubbles look like. A fit of whole tracks is sharper, but it is
-wrong if their sizes do not follow its law. So the fit may move g only as far as chance would.
+wrong if their sizes do not follow its law. So the fit counts only if it agrees with the gaps.
 """
 
 import math
@@ -13,6 +13,8 @@ from trackfit.data import Tracks
 from trackfit.photo.plateau import Sweep
 
 _GAPS_TO_FIT = 100  # fewer blobs do not fix a law of sizes
+_AGREEING = 2  # standard deviations between the g of the fit and that of the gaps
+_REFUTED = 3
 _SCANNER_OFFSET = 0.5  # a pixel is dark if a blob covers its centre
 
 
@@ -56,19 +58,19 @@ def sharpening(g: float, error: float, fitted: float, fit_error: float) -> tuple
     """Return how far the g of the gaps moves towards that of the fit, and its error then.
 
     If the fit's law is right, the variance of the difference between the two is the difference of
-    their variances. The move is limited to one such standard deviation. That keeps most of the
-    fit's gain, and bounds the harm of a wrong law.
+    their variances (Hausman's test). Within two such standard deviations the fit is taken. From
+    three on its law is wrong, and the gaps stand alone. In between, g passes from one to the other.
 
-    >>> sharpening(100.0, 5.0, fitted=100.0, fit_error=4.0)
-    (0.0, 4.0)
+    >>> sharpening(100.0, 5.0, fitted=102.0, fit_error=4.0)
+    (2.0, 4.0)
     >>> sharpening(100.0, 5.0, fitted=120.0, fit_error=4.0)
-    (3.0, 5.0)
+    (0.0, 5.0)
     """
     if not fit_error < error:
         return 0.0, error
     chance = math.sqrt(error**2 - fit_error**2)
-    move = float(np.clip(fitted - g, -chance, chance))
-    return move, math.hypot(fit_error, move)
+    trust = float(np.interp(abs(fitted - g) / chance, [_AGREEING, _REFUTED], [1, 0]))
+    return trust * (fitted - g), math.hypot(fit_error, (1 - trust) * chance)
 
 
 def _fit(scans: Tracks) -> tuple[float, float]:

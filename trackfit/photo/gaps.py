@@ -16,6 +16,8 @@ FEW_GAPS = 10  # with fewer, errors are lopsided, and neither a χ² nor a flat 
 # g does not jump when one gap crosses that length, and the grid of the pixels leaves no trace.
 _RAMP = 0.3
 
+OUTWARDS = np.array([[-1], [1]])  # the direction from a gap to its blob, at its start and its end
+
 TrackCells = np.ma.MaskedArray  # true where dark, and masked where unreadable
 
 
@@ -59,14 +61,25 @@ def stretches(marked: Bools) -> tuple[Ints, Ints]:
     return rises, falls - 1
 
 
-def find_gaps(level: Floats, readable: Bools, threshold: float) -> Gaps:
-    """Return the stretches under the threshold, with their edges placed between the pixels."""
+def gap_edges(level: Floats, readable: Bools, threshold: float) -> tuple[Floats, Bools]:
+    """Return the edges of the stretches under the threshold, and whether each touches a blob.
+
+    Each result has a row for the starts and one for the ends. An edge at a blob lies between the
+    pixels; one at a mask or at the end of the track lies on the gap's outermost pixel.
+    """
     level = np.pad(np.where(readable, level, np.nan), 1, constant_values=np.nan)
-    first, last = stretches(level <= threshold)
-    inner = level[[first, last]]
-    outer = level[[first - 1, last + 1]]
-    to_edges = (threshold - inner) / (outer - inner)  # NaN where the gap is cut
-    return Gaps(last - first + np.nansum(to_edges, axis=0), np.isfinite(to_edges).mean(axis=0))
+    outermost = np.array(stretches(level <= threshold))
+    inner = level[outermost]
+    outer = level[outermost + OUTWARDS]
+    beyond = (threshold - inner) / (outer - inner)  # NaN where the gap is cut
+    padding = 1
+    return outermost - padding + OUTWARDS * np.nan_to_num(beyond), np.isfinite(beyond)
+
+
+def find_gaps(level: Floats, readable: Bools, threshold: float) -> Gaps:
+    """Return the stretches under the threshold."""
+    (starts, ends), touches_blob = gap_edges(level, readable, threshold)
+    return Gaps(ends - starts, touches_blob.mean(axis=0))
 
 
 def count_long_gaps(gaps: Gaps, trusted: float) -> GapCounts:

@@ -16,6 +16,7 @@ from trackfit.data import Tracks, units
 from trackfit.photo import flags, ridge, tiff
 from trackfit.photo.contrast import BLOB_LEVEL
 from trackfit.photo.density import UNKNOWN_DENSITY, Density, density
+from trackfit.photo.edges import gaps_to_close
 from trackfit.photo.gaps import FEW_GAPS, TrackCells
 from trackfit.photo.image import load
 from trackfit.photo.paths import read_paths
@@ -133,7 +134,7 @@ def scan(
         step = swept.choose(_with_runs(surveyed.thresholded(threshold)))
         threshold = float(swept.thresholds[step])
     cells = surveyed.thresholded(threshold)
-    close = max(round(surveyed.edge_length), 1)
+    close = gaps_to_close(surveyed.edge_length)
     scans = Tracks(cells, h, unit=unit, names=names, close=close)
 
     measured = _with_runs(cells)

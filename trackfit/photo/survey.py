@@ -11,6 +11,7 @@ from trackfit.base.types import Bools, Floats
 from trackfit.photo import ridge
 from trackfit.photo.contrast import BLOB_LEVEL
 from trackfit.photo.curves import Curve
+from trackfit.photo.edges import dark_cells
 from trackfit.photo.gaps import TrackCells
 from trackfit.photo.image import Pixels
 from trackfit.photo.profile import Profile, measure
@@ -31,7 +32,12 @@ class Survey:
 
     def thresholded(self, share: float) -> list[TrackCells]:
         """Cut every track at this share of one bubble's contrast."""
-        return [np.ma.masked_array(each.level > share, ~each.readable) for each in self.profiles]
+        return [
+            np.ma.masked_array(
+                dark_cells(each.level, each.readable, share, self.edge_length), ~each.readable
+            )
+            for each in self.profiles
+        ]
 
     @cached_property
     def edge_length(self) -> float:
