@@ -6,6 +6,7 @@ import pytest
 import trackfit
 from trackfit import TrackModel, laws
 from trackfit.diagnostics import law_tests
+from trackfit.inference.bayes import pointwise
 
 SIZES = {"mean": 6, "cv": 0.3, "s": 0.5}
 CLUSTERS = {"extra": 2, "spread": 8}
@@ -57,9 +58,9 @@ def test_vuong_allows_for_how_few_the_tracks_of_a_mixed_beam_are():
 
 
 def test_what_is_left_out_of_clustered_data_is_a_whole_track(monkeypatch):
-    monkeypatch.setattr(law_tests, "_LOO_BLOCK", 1)
+    monkeypatch.setattr(pointwise, "_BLOCK", 1)
     fit = trackfit.fit(CHAINS, fixed=SIZES | CLUSTERS, arrivals="clustered")
-    logp, counts = law_tests.independent_parts(fit.problem.surface, np.array([fit.x + 1, fit.x]))
+    logp, counts = pointwise.independent_parts(fit.problem.surface, np.array([fit.x + 1, fit.x]))
     alone = [fit.model.loglik(trackfit.Tracks([line], h=1)) for line in CHAINS.lines()]
     assert logp[1] == pytest.approx(alone)
     assert counts.tolist() == [1] * 20

@@ -11,5 +11,5 @@ def mistakes(tracks: trackfit.Tracks) -> None:
     trackfit.sample(tracks, fix={"s": 0.2})  # call-arg
     trackfit.compare(tracks, fix={"s": 0.2})  # call-arg
     trackfit.TrackModel(2.5, trackfit.laws.Fixed(0.4), h=0.1)  # call-arg
-    trackfit.fit("scan.txt")  # arg-type
+    trackfit.fit(tracks.h)  # arg-type
     trackfit.ionization(tracks.histograms())  # arg-type

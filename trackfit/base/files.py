@@ -98,3 +98,11 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
+
+
+def figure_format(path: PathLike) -> str:
+    """Return the format that the name of a figure asks for, or refuse the name."""
+    file_format = Path(path).suffix.lower().lstrip(".")
+    if file_format not in ("pdf", "svg", "png"):
+        raise InputError(f"cannot write {path}: end its name in .pdf, .svg or .png")
+    return file_format

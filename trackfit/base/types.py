@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Amount = float | str  # a number in the unit of the data, or text with a unit, as "400um"
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complex128]
 Ints = NDArray[np.integer[Any]]

@@ -1,8 +1,8 @@
 """The commands ``fit``, ``sample`` and ``compare``. Their docstrings are their help."""
 
 import re
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Option
 
@@ -15,6 +15,7 @@ from trackfit.cli.job import Job, with_job
 if TYPE_CHECKING:
     from trackfit.inference.bayes.priors import Prior
     from trackfit.inference.fitting import FitOptions
+    from trackfit.inference.problem import Samples
 
 _Rescans = Annotated[bool, Option("--rescans", help="The files are scans of the same tracks.")]
 _Priors = Annotated[list[str] | None, Option(help="A scipy.stats prior, as in 's=norm(0.2,0.03)'.")]
@@ -69,7 +70,7 @@ def fit(job: Job, law: options.LawName = "gamma", rescans: _Rescans = False) -> 
             job.finish(result)
 
 
-def _fixed_without_law(fit_options: "FitOptions") -> Mapping[str, float]:
+def _fixed_without_law(fit_options: "FitOptions") -> Mapping[str, Any]:
     """Return the fixed values, and refuse the options that a fit without a law cannot use."""
     fixed = fit_options["fixed"] or {}
     unusable = ("constraints", "start", "shared", "separate", "rescans")
@@ -92,8 +93,9 @@ def sample(
 ) -> None:
     """Sample the posterior with emcee, and check its predictions."""
     fit_options = job.fit_options()
-    priors = dict(_parse_prior(entry) for entry in prior or ())
+    typed = [_parse_prior(entry) for entry in prior or ()]
     data = job.read()
+    priors = {each.parameter: _frozen(each, data, law, fit_options) for each in typed}
     with job.working() as workers:
         posterior = trackfit.sample(
             data,
@@ -113,7 +115,13 @@ def sample(
         job.conclude(posterior)
 
 
-def _parse_prior(entry: str) -> tuple[str, "Prior"]:
+class _TypedPrior(NamedTuple):
+    parameter: str
+    family: Callable[..., "Prior"]
+    arguments: list[float | str]  # each may have a unit
+
+
+def _parse_prior(entry: str) -> _TypedPrior:
     """Parse an entry such as ``s=norm(0.2,0.03)``, without evaluating it as code."""
     import scipy.stats
 
@@ -127,10 +135,22 @@ def _parse_prior(entry: str) -> tuple[str, "Prior"]:
     if not isinstance(family, scipy.stats.rv_continuous):
         raise refusal
     try:
-        arguments = [float(text) for text in match["arguments"].split(",") if text.strip()]
-        return match["parameter"].strip(), family(*arguments)
+        arguments = [options.amount(text) for text in match["arguments"].split(",") if text.strip()]
+        family(*[1.0] * len(arguments))  # refuses a wrong number of them
     except (TypeError, ValueError):
         raise refusal from None
+    return _TypedPrior(match["parameter"].strip(), family, arguments)
+
+
+def _frozen(prior: _TypedPrior, data: "Samples", law: str, fit_options: "FitOptions") -> "Prior":
+    """Return the distribution, with its arguments in the unit of the data."""
+    arguments = prior.arguments
+    if any(isinstance(argument, str) for argument in arguments):
+        of_model: dict[str, Any] = {k: v for k, v in fit_options.items() if k != "start"}
+        layout = trackfit.Likelihood(data, law, **of_model).problem.layout
+        (parameter, _), *_ = layout.resolve("--prior", {prior.parameter: None})
+        arguments = [parameter.number(f"--prior {prior.parameter}", each) for each in arguments]
+    return prior.family(*arguments)
 
 
 @with_job

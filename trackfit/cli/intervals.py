@@ -18,8 +18,8 @@ _Step = Annotated[str, Option("--h", help="The cell length, such as 0.1mm or 1kb
 _Windows = Annotated[
     list[str] | None,
     Option(
-        help="The observed stretch, in the file's unit: "
-        "START:END, TRACK=START:END for each, or span."
+        help="The observed stretch: START:END, TRACK=START:END for each, or span. "
+        "It is in the file's unit, or has its own, as in 0:4cm."
     ),
 ]
 _Out = Annotated[
@@ -29,7 +29,7 @@ _Out = Annotated[
 ]
 _Columns = Annotated[str | None, Option(help="Column names, such as track,start,end or track=day.")]
 
-_Stretch = tuple[float, float]
+_Stretch = tuple[float | str, float | str]
 _ALL_TRACKS = ""  # the name of a window that names no track
 
 
@@ -81,7 +81,7 @@ def _parse_window(entry: str) -> tuple[str, _Stretch]:
     track, _, stretch = entry.rpartition("=")
     try:
         start, end = stretch.split(":")
-        return track, (float(start), float(end))
+        return track, options.amount_pair(start, end)
     except ValueError:
         raise InputError(
             f"--window is {entry!r}; write START:END, TRACK=START:END or span"

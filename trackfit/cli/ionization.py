@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING, Annotated, Any
 import typer
 
 from trackfit.base.errors import InputError
-from trackfit.base.files import atomic
+from trackfit.base.files import atomic, figure_format
 from trackfit.cli import kinds
 from trackfit.cli import options as o
 from trackfit.cli.guard import Reads, Writes
@@ -19,8 +19,6 @@ from trackfit.cli.output import command_line, warn
 if TYPE_CHECKING:
     import pandas as pd
 
-    from trackfit.diagnostics.measure.measurement import Measurement
-    from trackfit.inference.fit_result import Fit
     from trackfit.per_track.export import TableWriter
 
 _File = Annotated[
@@ -56,7 +54,7 @@ _Close = Annotated[
 _Reference = Annotated[
     str | None,
     typer.Option(
-        metavar="G", help="Add the ratio to this density: a number, or g or a sample of the fit."
+        metavar="G", help="Add the ratio to this density: 2.5/mm, or g or a sample of the fit."
     ),
 ]
 _Level = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
@@ -82,6 +80,7 @@ def ionization(
     out: _Out = None,
     as_json: o.AsJson = False,
     report: o.Report = None,
+    plot: o.Plot = None,
     columns: o.Columns = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
@@ -95,6 +94,7 @@ def ionization(
     standard output as CSV.
     """
     from trackfit.io.reading import stream
+    from trackfit.per_track.applied_calibration import saved_calibration
     from trackfit.per_track.streaming import measure_stream
     from trackfit.report.provenance import Checksum
 
@@ -102,12 +102,14 @@ def ionization(
         raise InputError(
             "--calibration holds the law and s already; leave out --law, --fix and --constrain"
         )
+    if plot:
+        figure_format(plot)  # refuses a bad name before the work is done
     if out == "-":
         out = None
     writer_class = _writer_class(out, as_json)
     fixed = o.assignments("--fix", fix)
     constraints = o.measurements(constrain)
-    fit_or_name = _saved_fit(calibration) if calibration else (law or "gamma")
+    fit_or_name = saved_calibration(calibration) if calibration else (law or "gamma")
 
     parts: Any = stream(file, h, columns=columns, encoding=encoding, decimal=decimal)
     checksum = Checksum()
@@ -133,6 +135,10 @@ def ionization(
         inputs = [path for path in (file, calibration) if path]
         sample.attrs["checksum"] = str(checksum)
         write_report(sample, report, command=command_line(), files=inputs)
+    if plot:
+        from trackfit.plots.main_figures import main_figure
+
+        main_figure(sample, plot)
     if not sample.attrs["calibration"]["converged"]:
         raise typer.Exit(1)
 
@@ -166,20 +172,6 @@ def _print_description(sample: "pd.DataFrame", *, table_in_file: bool, as_json: 
     elif table_in_file:  # otherwise the JSON table on standard output holds the description
         print(strict_json(description))
     warn(description["warnings"])
-
-
-def _saved_fit(path: str) -> "Fit | Measurement":
-    from trackfit.diagnostics.measure.measurement import Measurement
-    from trackfit.inference.fit_result import Fit
-    from trackfit.results.loading import load
-
-    result = load(path)
-    if not isinstance(result, Fit | Measurement):
-        raise InputError(
-            f"--calibration: {path} holds a {result._kind} result; "
-            "give one saved by 'trackfit fit' or 'trackfit measure'"
-        )
-    return result
 
 
 @contextmanager

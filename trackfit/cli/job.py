@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 import trackfit
+from trackfit.base.files import figure_format
 from trackfit.cli import options
 from trackfit.cli.output import NO_RESULT, command_line, warn
 
@@ -46,6 +47,7 @@ class Job:
     as_json: options.AsJson = False
     save: options.Save = None
     report: options.Report = None
+    plot: options.Plot = None
     blobs: options.Blobs = None
     gaps: options.Gaps = None
     track_cells: options.TrackCells = None
@@ -114,6 +116,8 @@ class Job:
             result.save(self.save)
         if self.report:
             trackfit.write_report(result, self.report, command=command_line(), files=self.inputs)
+        if self.plot:
+            result.plot(self.plot)
         if not getattr(result, "converged", True):  # a comparison holds only converged fits
             raise typer.Exit(NO_RESULT)
 
@@ -142,6 +146,8 @@ def with_job(command: Callable[..., None]) -> Callable[..., None]:
 
     def run(**arguments: Any) -> None:
         job = Job(**{option.name: arguments.pop(option.name) for option in (files, *shared)})
+        if job.plot:
+            figure_format(job.plot)  # refuses a bad name before the work is done
         command(job, **arguments)
 
     files, *shared = inspect.signature(Job).parameters.values()

@@ -1,7 +1,7 @@
 """The kinds of file that the commands write, and how each is known again by its content.
 
 A name proves nothing: measured scans and simulated ones are both called scans.txt. So each kind is
-known by something that trackfit has written into it since release 1.0.0.
+known by something that trackfit has written into it ever since it first wrote one.
 """
 
 import gzip
@@ -111,6 +111,13 @@ def _is_overlay(path: Path) -> bool:
     return has_width and dots_per_inch == _OVERLAY_DOTS_PER_INCH
 
 
+def _is_figure(path: Path) -> bool:
+    head = _head(path)
+    if head.startswith(b"%PDF"):  # which names its maker at the end
+        return b"/Creator (trackfit plot)" in path.read_bytes()
+    return head.startswith((b"\x89PNG", b"<?xml")) and b"trackfit plot" in head
+
+
 def _scans_noted(note: bytes) -> Callable[[Path], bool]:
     """Return the test for scans or histograms that have a note which begins with this pattern."""
 
@@ -129,6 +136,7 @@ REPORT = Kind("an HTML report", (".html", ".htm"), _is_report)
 SAVED_RESULT = Kind("a result saved as JSON", (".json",), _is_saved_result)
 DRAWS = Kind("a netCDF file of draws", (".nc", ".h5", ".hdf5"), _is_draws)
 TRACK_TABLE = Kind("a table of densities", (), _is_track_table)
+FIGURE = Kind("a figure", (), _is_figure)
 OVERLAY = Kind("an overlay", (), _is_overlay)
 SIMULATED_DATA = Kind("a file of simulated data", _SCAN_SUFFIXES, _scans_noted(rb"simulated[: ]"))
 INTERVAL_SCANS = Kind(

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from trackfit.base.errors import InputError, optional
 from trackfit.cli import kinds
@@ -56,7 +56,8 @@ _LAWS = (
 )
 LawName = Annotated[str, Option("--law", help=f"The size law: {_LAWS}.")]
 Fix = Annotated[
-    list[str] | None, Option("--fix", metavar="NAME=VALUE", help="Hold a parameter, as in s=0.2.")
+    list[str] | None,
+    Option("--fix", metavar="NAME=VALUE", help="Hold a parameter, as in s=0.2 or mean=400um."),
 ]
 Constrain = Annotated[
     list[str] | None,
@@ -126,6 +127,12 @@ Report = Annotated[
     Writes(kinds.REPORT, strict_suffix=True),
 ]
 
+Plot = Annotated[
+    str | None,
+    Option("--plot", metavar="FILE", help="Draw the main figure, as .pdf, .svg or .png."),
+    Writes(kinds.FIGURE),
+]
+
 _PLUS_MINUS = re.compile(r"\+/?-|±")
 _LENGTH_RANGE = re.compile(
     r"""
@@ -141,21 +148,56 @@ _CONNECTION_SECONDS = 10  # a mistyped address should fail while the user still 
 _Value = TypeVar("_Value")
 
 
-def assignments(flag: str, entries: list[str] | None) -> dict[str, float]:
+def amount(text: str) -> float | str:
+    """Return a number, or the text of one with a unit, which the library converts."""
+    from trackfit.data.units import with_unit
+
+    return text.strip() if with_unit(text) else float(text)
+
+
+def amount_option(help: str, *flags: str) -> Any:
+    """Declare an option that takes a number, with or without a unit."""
+    return Option(*flags, parser=_amount_or_default, metavar="NUMBER", help=help)
+
+
+def _amount_or_default(value: str | float) -> float | str:
+    try:
+        return amount(value) if isinstance(value, str) else value
+    except ValueError:
+        raise BadParameter(f"{value!r} is not a number such as 0.4, 400um or 2.5/mm") from None
+
+
+def amount_pair(first: str, second: str) -> tuple[float | str, float | str]:
+    """Parse a value and its error, or two ends. A unit at the end serves both: ``400+-20um``."""
+    from trackfit.data.units import with_unit
+
+    last = with_unit(second)
+    if with_unit(first):
+        if not last:
+            raise ValueError("the second number lacks its unit")
+    elif last:
+        first = last._replace(number=float(first)).text()
+    return amount(first), amount(second)
+
+
+def assignments(flag: str, entries: list[str] | None) -> dict[str, float | str]:
     """Parse entries such as ``s=0.2``."""
-    return _by_name(flag, entries, float, "NAME=VALUE, as in s=0.2")
+    return _by_name(flag, entries, amount, "NAME=VALUE, as in s=0.2 or mean=400um")
 
 
-def measurements(entries: list[str] | None) -> dict[str, tuple[float, float]]:
+def measurements(entries: list[str] | None) -> dict[str, tuple[float | str, float | str]]:
     """Parse entries such as ``s=0.2+-0.03``."""
     return _by_name(
-        "--constrain", entries, _value_and_error, "NAME=VALUE+-ERROR, as in s=0.2+-0.03"
+        "--constrain",
+        entries,
+        _value_and_error,
+        "NAME=VALUE+-ERROR, as in s=0.2+-0.03 or mean=400+-20um",
     )
 
 
-def _value_and_error(text: str) -> tuple[float, float]:
+def _value_and_error(text: str) -> tuple[float | str, float | str]:
     value, error = _PLUS_MINUS.split(text)
-    return float(value), float(error)
+    return amount_pair(value, error)
 
 
 def _by_name(
@@ -165,7 +207,7 @@ def _by_name(
     values: dict[str, _Value] = {}
     for entry in entries or ():
         refusal = InputError(
-            f"{flag} is {entry!r}; write {form}, with a decimal point and no unit, once a parameter"
+            f"{flag} is {entry!r}; write {form}, with a decimal point, once a parameter"
         )
         name, _, text = entry.rpartition("=")
         name = name.strip()

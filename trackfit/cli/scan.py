@@ -3,14 +3,14 @@
 import json
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from trackfit.base.display import card_of
 from trackfit.cli import kinds
 from trackfit.cli.guard import Reads, Writes
-from trackfit.cli.options import AsJson, Report
+from trackfit.cli.options import AsJson, Report, amount_option
 from trackfit.cli.output import command_line, warn
 
 
@@ -44,12 +44,16 @@ def scan(
     ] = None,
     overlay: Annotated[
         Path | None,
-        typer.Option(help="Draw the paths and the marked blobs in this picture."),
+        typer.Option(
+            "--overlay", "--plot", help="Draw the paths and the marked blobs in this picture."
+        ),
         Writes(kinds.OVERLAY),
     ] = None,
     scale: Annotated[
-        float | None,
-        typer.Option(help="Millimetres per pixel. By default, what an ImageJ or OME file states."),
+        Any,
+        amount_option(
+            "A pixel in mm, or as in 20um. By default what an ImageJ or OME file states."
+        ),
     ] = None,
     polarity: Annotated[
         Polarity, typer.Option(help="Whether the tracks are dark or bright.")

@@ -13,8 +13,8 @@ from trackfit.cli.guard import Writes
 if TYPE_CHECKING:
     from trackfit.laws import Law
 
-_Density = Annotated[float, Option("--g", help="The density, per unit of h.")]
-_Mean = Annotated[float | None, Option(help="The mean size, in the unit of h.")]
+_Density = Annotated[Any, options.amount_option("The density, as in 2.5 or 25/cm.", "--g")]
+_Mean = Annotated[Any, options.amount_option("The mean size, as in 0.4 or 400um.")]
 _Cv = Annotated[float | None, Option(help="The standard deviation of the size over its mean.")]
 _Others = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Other parameters of the law.")
@@ -24,20 +24,22 @@ _Cells = Annotated[int, Option(help="The length of each.")]
 _Seed = Annotated[int | None, Option(help="By default a fresh one, which the output records.")]
 _Histograms = Annotated[bool, Option("--histograms", help="Write histograms of the complete runs.")]
 _Resolution = Annotated[
-    float | None, Option(help="That of a blurred scanner, which misses gaps of about this length.")
+    Any, options.amount_option("That of a blurred scanner, which misses gaps of about this length.")
 ]
 _Extra = Annotated[
     float | None, Option(help="Clusters: the mean number of secondaries. g counts the primaries.")
 ]
 _Spread = Annotated[
-    float | None, Option(help="Clusters: the mean distance from one streamer to the next.")
+    Any, options.amount_option("Clusters: the mean distance from one streamer to the next.")
 ]
 _DensityCv = Annotated[
     float | None, Option(help="Mixed beam: the standard deviation of the tracks' densities over g.")
 ]
 _Close = Annotated[int, Option(metavar="K", help="Close the gaps of up to K cells.")]
-_Spot = Annotated[float, Option(help="Optical scan: the standard deviation of a Gaussian spot.")]
-_Slit = Annotated[float, Option(help="Optical scan: the width of a slit.")]
+_Spot = Annotated[
+    Any, options.amount_option("Optical scan: the standard deviation of a Gaussian spot.")
+]
+_Slit = Annotated[Any, options.amount_option("Optical scan: the width of a slit.")]
 _Noise = Annotated[float, Option(help="Optical scan: the noise in grey levels from 0 to 1.")]
 _Threshold = Annotated[float, Option(help="Optical scan: the grey level that is dark.")]
 _Dropouts = Annotated[float, Option(help="Optical scan: the share of dark cells that read blank.")]
@@ -76,18 +78,23 @@ def simulate(
 ) -> None:
     """Simulate scanned tracks, and write them with their true parameters.
 
-    The resolution, the spot, the slit and the spread are in the unit of h.
+    Lengths and the density are in the unit of h, unless they are given with their own.
     """
     from trackfit.data import units
     from trackfit.io.settings import Settings
     from trackfit.io.writing import write
     from trackfit.laws.catalogue import family
+    from trackfit.model.sizes import LawSizes
     from trackfit.model.track_model import TrackModel
 
     template = family(law)
     values = _law_values(mean, cv, others)
     _check_law_values(template, values)
     step, unit = units.step(*Settings(h).step())
+    ruler = units.Ruler(unit, step)
+    for parameter in LawSizes(template).parameters:
+        name = parameter.name
+        values[name] = ruler.number(name, values[name], parameter.dimension)
     sizes = template.with_parameters(values)
     effects: dict[str, Any] = {
         "extra": extra,
@@ -97,16 +104,16 @@ def simulate(
     }
     model = TrackModel(g, sizes, step, s, unit=unit, close=close, **effects)
     optics = {
-        "spot": spot,
-        "slit": slit,
+        "spot": ruler.number("spot", spot, units.LENGTH),
+        "slit": ruler.number("slit", slit, units.LENGTH),
         "noise": noise,
         "threshold": threshold,
         "dropouts": dropouts,
     }
     simulated = model.simulate(tracks, cells, seed=seed, **optics)
 
-    truth = {"g": g, **values, "s": s}
-    truth |= {name: value for name, value in effects.items() if value is not None}
+    truth = {"g": model.g, **values, "s": s}
+    truth |= {name: getattr(model, name) for name, value in effects.items() if value is not None}
     if close:
         truth["close"] = close
     comments = [f"simulated: {template.name} sizes, {_listed(truth)}"]
@@ -125,8 +132,8 @@ def _listed(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} {value!r}" for name, value in values.items())
 
 
-def _law_values(mean: float | None, cv: float | None, others: list[str] | None) -> dict[str, float]:
-    values = {}
+def _law_values(mean: Any, cv: float | None, others: list[str] | None) -> dict[str, Any]:
+    values: dict[str, Any] = {}
     if mean is not None:
         values["mean"] = mean
     if cv is not None:

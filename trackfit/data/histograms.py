@@ -11,6 +11,7 @@ from trackfit.base import checks
 from trackfit.base.display import Card, Displayed
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
+from trackfit.base.types import Amount
 from trackfit.data import mistakes, units
 from trackfit.data.bins import Bins
 from trackfit.data.runs import checked_close
@@ -35,8 +36,8 @@ class Histograms(Displayed):
         ``counts``, the last bin being open. A length that is left out has no runs. A count of None,
         as in ``{"1-2": None, 3: 750}``, says that the shortest or the longest runs were not
         recorded, and every fit then keeps to the other lengths.
-    h : float, optional
-        The cell length. Without it the unit is one cell.
+    h : float or str, optional
+        The cell length, such as ``"0.1mm"``. Without it the unit is one cell.
     unit : str, optional
         The name of the unit of ``h``.
     track_cells : int, optional
@@ -71,7 +72,7 @@ class Histograms(Displayed):
         blobs: Counts | None = None,
         gaps: Counts | None = None,
         *,
-        h: float | None = None,
+        h: Amount | None = None,
         unit: str | None = None,
         track_cells: int | None = None,
         notes: Sequence[str] = (),

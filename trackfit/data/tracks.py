@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from trackfit.base.display import Card, Displayed
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
-from trackfit.base.types import Bools, Ints
+from trackfit.base.types import Amount, Bools, Ints
 from trackfit.data import mistakes, units
 from trackfit.data.bins import MAX_RUN, Bins, too_long
 from trackfit.data.histograms import Histograms
@@ -45,8 +45,8 @@ class Tracks(Displayed):
         A 2-D array with a row a track, or a list of 1-D arrays or of strings such as
         ``"0011?01"``. True or 1 is dark. A masked cell or a ``?`` is unreadable: it cuts the track,
         and no run is counted across it.
-    h : float, optional
-        The cell length. Without it the unit is one cell.
+    h : float or str, optional
+        The cell length, such as ``"0.1mm"``. Without it the unit is one cell.
     unit : str, optional
         The name of the unit of ``h``.
     names : sequence of str, optional
@@ -81,7 +81,7 @@ class Tracks(Displayed):
     def __init__(
         self,
         cells: Cells,
-        h: float | None = None,
+        h: Amount | None = None,
         *,
         unit: str | None = None,
         names: Sequence[str] | None = None,

@@ -1,9 +1,28 @@
-"""The cell length and its unit: spellings, and conversion between units of one dimension."""
+"""Units: their spellings, conversion within one dimension, and numbers that are typed with one."""
+
+import re
+from typing import Any, NamedTuple
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 
 CELL = "cell"  # the unit when no h is given
+
+# The dimension of a quantity, as a power of length.
+DENSITY = -1
+NUMBER = 0
+LENGTH = 1
+
+_WITH_UNIT = re.compile(
+    r"""
+    \s* (?P<number> [-+]? (?: [0-9]+ \.? [0-9]* | \. [0-9]+ ) (?: [eE] [-+]? [0-9]+ )? )
+    (?P<per> \s* / | \s+ 1/ | \s* per \s )?
+    \s* (?P<unit> [^\W\d_]+ )
+    (?P<inverse> \^-1 | ⁻¹ )? \s*
+    """,
+    re.VERBOSE,
+)
+_EXAMPLES = {LENGTH: "a length, such as 400um", DENSITY: "a density, such as 2.5/mm"}
 
 # The size of each unit. Micro is typed both as the micro sign and as the Greek letter.
 _METRES = {
@@ -61,9 +80,15 @@ def step(h: object, unit: object) -> tuple[float, str]:
     """Return the checked cell length and its unit.
 
     Without ``h`` the unit is one cell. An unnamed unit is ``""``.
+
+    >>> step("100um", None), step("100um", "mm")
+    ((100.0, 'um'), (0.1, 'mm'))
     """
     if unit is not None and not isinstance(unit, str):
         raise InputError(f"unit is {unit!r}; give text, such as 'mm'")
+    if typed := with_unit(h):
+        unit = unit or typed.unit
+        h = Ruler(unit).number("the cell length h", h, LENGTH)
     if h is not None:
         return checks.positive("the cell length h", h), unit or ""
     if unit not in (None, "", CELL):
@@ -130,3 +155,67 @@ def factor(source: str, target: str) -> float:
 def per(unit: str) -> str:
     """Return the unit of a density."""
     return f"1/{unit}" if unit else ""
+
+
+class Typed(NamedTuple):
+    """A length or a density that was typed with its unit of length."""
+
+    number: float
+    unit: str
+    dimension: int
+
+    def text(self) -> str:
+        """Write it as it may be typed."""
+        return f"{self.number!r}{'/' if self.dimension == DENSITY else ' '}{self.unit}"
+
+
+def with_unit(value: object) -> Typed | None:
+    """Parse text such as "400um" or "2.5/mm". Return None for anything else.
+
+    >>> with_unit("2.5 per MM")
+    Typed(number=2.5, unit='mm', dimension=-1)
+    """
+    match = _WITH_UNIT.fullmatch(value) if isinstance(value, str) else None
+    if not match or (match["per"] and match["inverse"]):
+        return None
+    dimension = DENSITY if match["per"] or match["inverse"] else LENGTH
+    return Typed(float(match["number"]), canonical(match["unit"]), dimension)
+
+
+class Ruler(NamedTuple):
+    """The unit of some data, and the length of their cells in it if they all have the same."""
+
+    unit: str
+    cell: float | None = None
+
+    def number(self, place: str, value: Any, dimension: int) -> Any:
+        """Return a value that was typed with a unit as a number in this one.
+
+        Any other value is returned as it is, for the caller to check.
+
+        >>> Ruler("mm", 0.1).number("mean", "4 cells", LENGTH)
+        0.4
+        """
+        typed = with_unit(value)
+        if typed is None:
+            return value
+        opening = f"{place} is {value!r}"
+        if dimension == NUMBER:
+            raise InputError(f"{opening}, but it has no unit; give a number")
+        if typed.dimension != dimension:
+            raise InputError(f"{opening}; give {_EXAMPLES[dimension]}")
+        converted = typed.number * self._size_of(typed.unit, opening) ** dimension
+        return float(f"{converted:.15g}")  # 15 digits drop the factor's rounding error
+
+    def _size_of(self, unit: str, opening: str) -> float:
+        own = canonical(self.unit)
+        if convertible(unit, own):
+            return factor(unit, own)
+        if unit == CELL and self.cell is not None:
+            return self.cell
+        if own in ("", CELL):
+            raise InputError(
+                f"{opening}, but the cell length has no unit to convert it to; "
+                "give that one, as in h='0.1mm' (--h 0.1mm)"
+            )
+        raise InputError(f"{opening}, which cannot be converted to {own!r}; give it in that unit")

@@ -23,11 +23,13 @@ from trackfit.diagnostics.comparison import (
 from trackfit.diagnostics.goodness import against_toys, with_mistakes
 from trackfit.diagnostics.verdict import law_status, verdict, winners_over
 from trackfit.inference import fitting
+from trackfit.inference.bayes.pointwise import check_leave_one_out
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.bayes.sampling import sample
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.fitting import FitOptions, without_parameters
 from trackfit.inference.problem import Samples
+from trackfit.io.given import DataOrPaths, read_if_path
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.results.judgement import keep
 from trackfit.results.warnings import CodedWarning, prefixed
@@ -54,7 +56,7 @@ class _Running(TypedDict):
 
 
 def compare(
-    data: Samples,
+    data: DataOrPaths,
     laws: Sequence[LawChoice] | Mapping[str, LawChoice] = USUAL_LAWS,
     *,
     toys: int = 200,
@@ -105,9 +107,10 @@ def compare(
     labelled = by_label(laws)
     own_options = _options_by_law(labelled, options)
 
-    fits, failures = _fit_all(data, labelled, own_options, seed)
+    samples = read_if_path(data)
+    fits, failures = _fit_all(samples, labelled, own_options, seed)
     if loo:
-        law_tests.check_leave_one_out(next(iter(fits.values())))
+        check_leave_one_out(next(iter(fits.values())).problem, "Compare without loo (--loo)")
     goodness = {law: against_toys(fit, toys=toys, **running) for law, fit in fits.items()}
     for law, fit in fits.items():
         keep(fit, goodness[law].judgement)
@@ -123,7 +126,7 @@ def compare(
     warnings = _warnings(failures, toys, rescans=bool(options.get("rescans")))
     if loo:
         posteriors = {
-            law: sample(data, labelled[law], **own_options[law], **running) for law in fits
+            law: sample(samples, labelled[law], **own_options[law], **running) for law in fits
         }
         warnings += _add_loo(rows, posteriors)
     for law in failures:

@@ -155,6 +155,10 @@ class Comparison(Tabled, Saved):
         return next(iter(self.fits.values()))
 
     @property
+    def _has_chi2(self) -> bool:
+        return any(fit.judgement.ndf for fit in self.fits.values())
+
+    @property
     def _has_loo(self) -> bool:
         return any("elpd" in row for row in self.rows.values())
 
@@ -175,6 +179,8 @@ class Comparison(Tabled, Saved):
 
     def _number_columns(self) -> list[str]:
         columns = ["log-likelihood", "AIC", "BIC", "BIC weight", "fit p"]
+        if self._has_chi2:
+            columns.append("χ²/ndf")
         for g in densities(self._lowest_bic):
             unit = self._lowest_bic.estimates[g].unit
             columns.append(f"{g} ({unit})" if unit else g)
@@ -191,6 +197,8 @@ class Comparison(Tabled, Saved):
             f"{row['bic_weight']:.3f}",
             "-" if math.isnan(row["pvalue"]) else f"{row['pvalue']:.3f}",
         ]
+        if self._has_chi2:
+            cells.append(self.fits[law].judgement.chi2_over_ndf or "-")
         for g in densities(self._lowest_bic):
             estimate = self.fits[law].estimates[g]
             cells.append(in_words(estimate._replace(unit="")))  # the unit is in the header

@@ -3,6 +3,7 @@
 The errors of a fit assume its model, so test the fit before you quote them.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -57,6 +58,9 @@ class GoodnessOfFit(Tabled):
     pvalue : float
         The overall p-value: how often a toy's worst test is as bad as the data's worst. It is at
         least ``1 / (toys + 1)``, and NaN if the data hold too little to be tested.
+    chi2, ndf : float and int
+        The sum of the squared pulls of ``bins`` and of the constraints, and its degrees of freedom.
+        They are a guide; the p-value is the test. With no degree of freedom they are NaN and 0.
     verdict : str
         The p-value and its meaning, in a sentence.
     findings : tuple of str
@@ -72,14 +76,21 @@ class GoodnessOfFit(Tabled):
     """
 
     pvalue: float
+    chi2: float
+    ndf: int
     findings: tuple[str, ...]
     toys: int
     failed: int
     seed: int
     single_pvalues: Mapping[SingleTest, float]
     histograms: Mapping[SampleName, Mapping[str, Histogram]]  # by sample, then "blob" or "gap"
-    is_predictive: bool  # a check of a posterior
+    tested: Fit | Posterior
     mistakes: tuple[str, ...] = ()  # they are shown among the warnings
+
+    @property
+    def is_predictive(self) -> bool:
+        """Whether this is the check of a posterior."""
+        return isinstance(self.tested, Posterior)
 
     @property
     def tests(self) -> "pd.DataFrame":
@@ -124,6 +135,8 @@ class GoodnessOfFit(Tabled):
             mistakes=self.mistakes,
             tests=self._pvalues_by_label(),
             is_predictive=self.is_predictive,
+            chi2=self.chi2,
+            ndf=self.ndf,
         )
 
     @property
@@ -242,16 +255,35 @@ def against_toys(
         if np.isfinite(pvalue)
     }
     is_in_doubt = pvalues.overall <= IN_DOUBT
+    chi2, ndf = _chi_square(best, by_sample)
     return GoodnessOfFit(
         pvalue=pvalues.overall,
+        chi2=chi2,
+        ndf=ndf,
         findings=_findings(single_pvalues, problem, by_sample) if is_in_doubt else (),
         toys=toys,
         failed=toys - len(simulated),
         seed=seed,
         single_pvalues=single_pvalues,
         histograms=by_sample,
-        is_predictive=isinstance(fit, Posterior),
+        tested=fit,
     )
+
+
+def _chi_square(
+    fit: Fit, by_sample: Mapping[SampleName, Mapping[str, Histogram]]
+) -> tuple[float, int]:
+    """Return the likelihood χ² of Baker and Cousins over the merged bins, and its ndf.
+
+    Each histogram's total is given, which takes one degree of freedom. A constraint adds one.
+    """
+    merged = [each.merged() for by_kind in by_sample.values() for each in by_kind.values()]
+    constraints = fit.problem.surface.constraints
+    chi2 = sum(histogram.deviances().sum() for histogram in merged)
+    chi2 += sum(((fit.values[name] - value) / error) ** 2 for name, value, error in constraints)
+    ndf = sum(len(histogram.observed) - 1 for histogram in merged)
+    ndf += len(constraints) - len(fit.likelihood.names)
+    return (float(chi2), ndf) if ndf > 0 else (math.nan, 0)
 
 
 def _findings(

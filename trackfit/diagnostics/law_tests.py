@@ -7,17 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats
 from trackfit.diagnostics.pvalues import rank_pvalue
 from trackfit.inference.bayes import arviz_adapter
+from trackfit.inference.bayes.pointwise import independent_parts
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.starts import best_starts
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.inference.toys import Experiment, as_counts, run_toys
-from trackfit.model.terms.tracks import DependentTerm
 from trackfit.optimize.climb import LOOSE, maximize
 
 # The laws of which each of these is a special case.
@@ -28,11 +27,6 @@ _CONTAINED_IN = {
 _TIED = 10 * LOOSE  # toys are fitted loosely, so likelihood ratios this close count as equal
 _LEAST_ERROR = 1e-6  # keeps Vuong's z finite when two fits coincide
 _LOO_DRAWS = 500  # from each chain; every draw costs a probability for each length of run
-
-# Where runs depend on each other, whole tracks are left out. Too few give no standard error, and
-# the most take 160 MB for their probabilities under 2,000 draws, which arviz copies several times.
-_LOO_TRACKS = (10, 10_000)
-_LOO_BLOCK = 2_000_000  # probabilities of single runs that are held at a time
 
 
 class Outcome(NamedTuple):
@@ -156,43 +150,6 @@ def _student_tail(z: float, terms: float) -> float:
     if terms < 2:
         return 0.5
     return float(stdtr(terms - 1, -z * math.sqrt(1 - 1 / terms)))
-
-
-def check_leave_one_out(fit: Fit) -> None:
-    """Refuse data that hold no independent parts to leave out."""
-    if fit.problem.model.has_independent_runs:
-        return
-    opening = f"under {fit.arrivals} arrivals runs depend on each other, so PSIS-LOO leaves out"
-    remedy = "Compare without loo (--loo)"
-    tracks = 0
-    for term in fit.problem.surface.terms:
-        if not isinstance(term, DependentTerm):
-            raise InputError(
-                f"{opening} whole tracks, which histograms and fit ranges do not keep. {remedy}"
-            )
-        tracks += term.runs.track_count
-    fewest, most = _LOO_TRACKS
-    if not fewest <= tracks <= most:
-        raise InputError(
-            f"{opening} whole tracks. It takes {fewest} to {most:,} of them, and these data have "
-            f"{tracks:,}. {remedy}"
-        )
-
-
-def independent_parts(surface: LikelihoodSurface, x: Floats) -> tuple[Floats, Floats]:
-    """Return the log-probabilities of what may be left out, for rows of x, and their numbers."""
-    if surface.model.has_independent_runs:
-        return surface.pointwise(x)
-    rows_at_a_time = max(_LOO_BLOCK // max(term.run_count for term in surface.terms), 1)
-    blocks = []
-    for first in range(0, len(x), rows_at_a_time):
-        by_sample = []
-        for term, values in surface.terms_at(x[first : first + rows_at_a_time]):
-            assert isinstance(term, DependentTerm)
-            by_sample.append([term.per_track(row) for row in term.logp(values)])
-        blocks.append(np.hstack(by_sample))
-    logp = np.vstack(blocks)
-    return logp, np.ones(logp.shape[1])
 
 
 def leave_one_out(posterior: Posterior) -> LeaveOneOut:

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackfit.base.types import Floats
+from trackfit.data.units import DENSITY
 from trackfit.inference.layout import SampleLayout, unit_of
 from trackfit.inference.problem import Problem
-from trackfit.model.parameters import DENSITY, Derived
+from trackfit.model.parameters import Derived
 from trackfit.optimize.constrained import Function
 
 RATIO = "ratio"  # the kind of a ratio of two densities

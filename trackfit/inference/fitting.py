@@ -4,15 +4,16 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import TypedDict, cast
 
 from trackfit.base import checks
-from trackfit.base.types import Floats, Seed
+from trackfit.base.types import Amount, Floats, Seed
 from trackfit.inference.estimates import parameter_estimates
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.layout import Layout
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimum import Optimum
-from trackfit.inference.problem import Limits, Samples
+from trackfit.inference.problem import Limits
 from trackfit.inference.rescans import paired_tracks
 from trackfit.inference.warnings import fit_warnings
+from trackfit.io.given import DataOrPaths
 from trackfit.laws.catalogue import LawChoice
 from trackfit.optimize.surface import clipped
 from trackfit.results.warnings import CodedWarning
@@ -25,9 +26,9 @@ _OPTIONS_BY_PARAMETER = ("fixed", "constraints", "start", "shared", "separate")
 class FitOptions(TypedDict, total=False):
     """The options that `sample` and `compare` pass on to `fit`."""
 
-    fixed: Mapping[str, float] | None
-    constraints: Mapping[str, tuple[float, float]] | None
-    start: Mapping[str, float] | None
+    fixed: Mapping[str, Amount] | None
+    constraints: Mapping[str, tuple[Amount, Amount]] | None
+    start: Mapping[str, Amount] | None
     shared: Sequence[str]
     separate: Sequence[str]
     blob_range: Limits
@@ -58,12 +59,12 @@ def without_parameters(parameters: Collection[str], options: FitOptions) -> FitO
 
 
 def fit(
-    data: Samples,
+    data: DataOrPaths,
     law: LawChoice = "gamma",
     *,
-    fixed: Mapping[str, float] | None = None,
-    constraints: Mapping[str, tuple[float, float]] | None = None,
-    start: Mapping[str, float] | None = None,
+    fixed: Mapping[str, Amount] | None = None,
+    constraints: Mapping[str, tuple[Amount, Amount]] | None = None,
+    start: Mapping[str, Amount] | None = None,
     shared: Sequence[str] = (),
     separate: Sequence[str] = (),
     blob_range: Limits = None,
@@ -82,12 +83,14 @@ def fit(
     Parameters
     ----------
     data
-        `Histograms` or `Tracks`, or a dict of them by sample name.
+        `Histograms`, `Tracks` or the path of a file. Several samples are a dict of those by
+        name, or a list of paths.
     law
         The name of a size law. Or a law from `trackfit.laws` or a frozen scipy.stats distribution,
         whose values are then only a start.
     fixed, constraints
-        Parameters that are known, and outside measurements as (value, error).
+        Parameters that are known, and outside measurements as (value, error). A value is in the
+        data's unit, or has its own: ``{"mean": "400um", "g": "25/cm"}``.
     start
         Values to try besides the automatic ones. None are needed.
     shared, separate
@@ -164,7 +167,7 @@ def fit(
     return result
 
 
-def _ignored_starts(layout: Layout, start: Mapping[str, float] | None) -> list[CodedWarning]:
+def _ignored_starts(layout: Layout, start: Mapping[str, Amount] | None) -> list[CodedWarning]:
     """Warn of each start that names only fixed parameters, and differs from their values."""
     if start is None:
         return []

@@ -16,8 +16,9 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Values
 from trackfit.data import units
+from trackfit.data.units import DENSITY, LENGTH
 from trackfit.model.model import Model
-from trackfit.model.parameters import DENSITY, LENGTH, LOG1P, Parameter
+from trackfit.model.parameters import LOG1P, Parameter
 from trackfit.optimize.profile import Walls
 
 SampleName = str | None  # a lone sample has no name
@@ -39,6 +40,7 @@ class FitParameter(NamedTuple):
     kind: Parameter
     factor: float
     unit: str
+    ruler: units.Ruler
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -69,9 +71,14 @@ class FitParameter(NamedTuple):
         """Return the coordinate of a value, or of an array of them."""
         return self.kind.scale.coordinate(value / self.factor)
 
+    def number(self, place: str, value: Any) -> Any:
+        """Convert a value that was typed with a unit to the data's."""
+        return self.ruler.number(place, value, self.kind.dimension)
+
     def checked(self, value: Any, option: str) -> float:
         """Return a value that the user gave in ``option``, if it lies in the range."""
         place = f"{self.name} in {option}"
+        value = self.number(place, value)
         if self.kind.may_be_zero:
             return checks.number(place, value, 0, self.kind.high * self.factor)
         return checks.positive(place, value)
@@ -167,6 +174,7 @@ class Layout:
         is_lone_sample = None in steps
         per_sample = set() if is_lone_sample else {"g", *self.separate} - set(self.shared)
         finest = min(steps.values())
+        ruler = units.Ruler(unit, finest if finest == max(steps.values()) else None)
         self.parameters: dict[str, FitParameter] = {}
         members: dict[SampleName, dict[str, FitParameter]] = {sample: {} for sample in steps}
         for kind in model.parameters.values():
@@ -174,10 +182,12 @@ class Layout:
                 kind = kind._replace(scale=LOG1P)
             label = unit_of(kind.dimension, unit)
             for sample, h in steps.items():
-                if kind.name in per_sample:
-                    member = FitParameter(f"{kind.name}[{sample}]", kind, h**kind.dimension, label)
-                else:
-                    member = FitParameter(kind.name, kind, finest**kind.dimension, label)
+                name = kind.name
+                cell = finest
+                if name in per_sample:
+                    name = f"{name}[{sample}]"
+                    cell = h
+                member = FitParameter(name, kind, cell**kind.dimension, label, ruler)
                 self.parameters[member.name] = members[sample][kind.name] = member
         self.fixed = {p.name: p.checked(v, "fixed") for p, v in self.resolve("fixed", fixed)}
         self.free = [p for p in self.parameters.values() if p.name not in self.fixed]

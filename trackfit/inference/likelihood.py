@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from trackfit.base.errors import InputError
+from trackfit.base.types import Amount
 from trackfit.inference.layout import FitParameter
-from trackfit.inference.problem import Limits, Problem, Samples, chosen_scanner
+from trackfit.inference.problem import Limits, Problem, chosen_scanner
 from trackfit.inference.starts import best_starts
+from trackfit.io.given import DataOrPaths, read_if_path
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.model.arrivals.catalogue import arrivals_named
 from trackfit.model.model import Model
@@ -51,11 +53,11 @@ class Likelihood:
 
     def __init__(
         self,
-        data: Samples,
+        data: DataOrPaths,
         law: LawChoice = "gamma",
         *,
-        fixed: Mapping[str, float] | None = None,
-        constraints: Mapping[str, tuple[float, float]] | None = None,
+        fixed: Mapping[str, Amount] | None = None,
+        constraints: Mapping[str, tuple[Amount, Amount]] | None = None,
         shared: Sequence[str] = (),
         separate: Sequence[str] = (),
         blob_range: Limits = None,
@@ -64,12 +66,13 @@ class Likelihood:
         close: int | None = None,
         arrivals: str = "poisson",
     ) -> None:
+        samples = read_if_path(data)
         self.problem = Problem(
-            data,
+            samples,
             Model(
                 LawSizes(family(law)),
                 arrivals_named(arrivals),
-                chosen_scanner(data, scanner, close),
+                chosen_scanner(samples, scanner, close),
             ),
             fixed=fixed,
             constraints=constraints,

@@ -7,9 +7,10 @@ import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
 from trackfit.base.parallel import Workers
-from trackfit.base.types import Floats, Ints, Seed
-from trackfit.data import Data, Histograms, Tracks
+from trackfit.base.types import Amount, Floats, Ints, Seed
+from trackfit.data import Data, Histograms, Tracks, units
 from trackfit.inference.interval_warnings import ENOUGH_BLOBS, FEW_BLOBS
 from trackfit.inference.nonparametric_result import Nonparametric, free_problem
 from trackfit.inference.problem import Limits, Problem, chosen_scanner
@@ -17,6 +18,7 @@ from trackfit.inference.starts import rough_estimate
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.inference.toys import Experiment, run_toys
 from trackfit.inference.warnings import INVISIBLE_STREAMERS, data_warnings
+from trackfit.io.given import read_if_path
 from trackfit.model.arrivals.catalogue import arrivals_named
 from trackfit.model.free_sizes import FreeSizes, group_edges
 from trackfit.model.model import Model
@@ -40,7 +42,7 @@ _LEAST_STARTING_SHARE = 1e-4  # so that every blob is possible at the start
 
 
 def fit_nonparametric(
-    data: Data,
+    data: Data | PathLike,
     *,
     s: float | None = None,
     bootstrap: int = 200,
@@ -49,7 +51,7 @@ def fit_nonparametric(
     gap_range: Limits = None,
     scanner: str = "ideal",
     close: int | None = None,
-    resolution: float | None = None,
+    resolution: Amount | None = None,
     arrivals: str = "poisson",
     seed: Seed = 0,
     workers: Workers = 1,
@@ -89,6 +91,7 @@ def fit_nonparametric(
     >>> abs(result.mean.value - 4) < 0.3
     True
     """
+    data = read_if_path(data)
     if not isinstance(data, Histograms | Tracks):
         raise InputError("a nonparametric fit takes one sample; give Histograms or Tracks")
     require_poisson(arrivals)
@@ -105,7 +108,8 @@ def fit_nonparametric(
     if resolution is not None:
         if chosen.name != "blurred":
             raise InputError("only a blurred scanner has a resolution; add scanner='blurred'")
-        options["fixed"] = {"resolution": resolution}
+        ruler = units.Ruler(data.unit, data.h)
+        options["fixed"] = {"resolution": ruler.number("resolution", resolution, units.LENGTH)}
 
     # The groups follow from the runs, so these are first counted under a model without groups.
     counted = Model(FreeSizes(group_edges(0)), scanner=chosen).term(data, blobs, gaps)

@@ -8,6 +8,7 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import plus_minus
+from trackfit.base.types import Amount
 from trackfit.data import Data, Histograms, units
 from trackfit.inference.layout import Layout, SampleName
 from trackfit.inference.surface import Constraint, LikelihoodSurface
@@ -45,8 +46,8 @@ class Problem:
         data: Samples,
         model: Model,
         *,
-        fixed: Mapping[str, float] | None = None,
-        constraints: Mapping[str, tuple[float, float]] | None = None,
+        fixed: Mapping[str, Amount] | None = None,
+        constraints: Mapping[str, tuple[Amount, Amount]] | None = None,
         shared: Sequence[str] = (),
         separate: Sequence[str] = (),
         blob_range: Limits = None,
@@ -191,9 +192,10 @@ def _checked_constraints(layout: Layout, given: Any) -> list[Constraint]:
             raise InputError(
                 f"{place} is {pair!r}; give a value and its error, such as (0.2, 0.03)"
             )
-        error = checks.positive(f"the error of {place}", pair[1])
+        value, error = (p.number(place, part) for part in pair)
+        error = checks.positive(f"the error of {place}", error)
         low, high = p.limits
         margin = _SCATTER_PAST_A_BOUND * error
-        value = checks.number(place, pair[0], low - margin, high + margin)
+        value = checks.number(place, value, low - margin, high + margin)
         constraints.append(Constraint(p.name, value, error))
     return constraints

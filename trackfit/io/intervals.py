@@ -62,11 +62,12 @@ def scan_intervals(
     s
         The scanner offset: an interval darkens a cell if it reaches ``s·h`` into it.
     window
-        The stretch that was observed, in the unit of the positions: ``(start, end)`` for every
-        track, or a dict of such pairs by track, in which a track without intervals is blank. It may
-        be left out if the table has the columns ``window_start`` and ``window_end``. ``"span"``
-        goes from each track's first interval to its last, which overstates the density. A part of a
-        cell left over at the end is dropped.
+        The stretch that was observed: ``(start, end)`` for every track, or a dict of such pairs by
+        track, in which a track without intervals is blank. An end is in the unit of the positions,
+        or has its own, as in ``(0, "4cm")``. The window may be left out if the table has the
+        columns ``window_start`` and ``window_end``. ``"span"`` goes from each track's first
+        interval to its last, which overstates the density. A part of a cell left over at the end
+        is dropped.
     columns, encoding, decimal
         As for ``read``.
 
@@ -101,7 +102,7 @@ def scan_intervals(
     cell_length = step.h * units.factor(step.unit, unit or step.unit)
 
     intervals = positions.intervals(table)
-    windows = positions.windows(window, table, intervals)
+    windows = positions.windows(window, table, intervals, unit or step.unit)
     cells = _cells_in_windows(windows, cell_length, step)
     _check_inside(intervals, windows, settings)
     intervals = coverage.covered(table, intervals)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from trackfit.base import checks
+from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Seed, Values
 from trackfit.laws import definitions, moments, quadrature
 from trackfit.laws.tails import with_sound_tail
@@ -84,7 +85,12 @@ class Law:
         definitions.define(cls, Law)
 
     def __post_init__(self) -> None:
-        vars(self)["mean"] = checks.positive(f"the mean of the {self.name} law", self.mean)
+        place = f"the mean of the {self.name} law"
+        if isinstance(self.mean, str):
+            raise InputError(
+                f"{place} is {self.mean!r}, but a law has no unit; give a number in the unit of h"
+            )
+        vars(self)["mean"] = checks.positive(place, self.mean)
         shape = self.shape_parameter
         if shape:
             high = math.inf if shape.open else shape.high

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from trackfit.base.types import Floats, Ints, Values
-from trackfit.model.parameters import LOG1P, NUMBER, Parameter
+from trackfit.data.units import NUMBER
+from trackfit.model.parameters import LOG1P, Parameter
 from trackfit.model.sizes import CellShares, Sizes
 
 _GROWTH = 1.08  # groups are one cell wide until 8% of the size is more than that

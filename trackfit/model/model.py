@@ -11,10 +11,11 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Values
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.runs import UNREADABLE, Runs, encode, join
+from trackfit.data.units import DENSITY, LENGTH
 from trackfit.laws import Law
 from trackfit.model.arrivals.arrivals import Arrivals
 from trackfit.model.arrivals.poisson import Poisson
-from trackfit.model.parameters import DENSITY, LENGTH, Derived, Parameter, one_row, take_rows
+from trackfit.model.parameters import Derived, Parameter, one_row, take_rows
 from trackfit.model.run_laws import Reach, RunLaws
 from trackfit.model.scanners.scanner import Scanner
 from trackfit.model.sizes import LawSizes, Sizes
@@ -106,7 +107,7 @@ class Model:
         if not isinstance(data, Tracks):
             raise InputError(
                 f"the data are a {type(data).__name__}; "
-                "give Histograms or Tracks, or read a file with trackfit.read"
+                "give Histograms, Tracks or a path, or use trackfit.read"
             )
         term = self.track_term(data.runs.closed(self.close))
         if blob_range == gap_range == EVERY_LENGTH:

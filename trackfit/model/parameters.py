@@ -11,11 +11,6 @@ import numpy as np
 
 from trackfit.base.types import Floats, Values
 
-# The dimension of a parameter, as a power of length.
-DENSITY = -1
-NUMBER = 0
-LENGTH = 1
-
 # Where the search for a density and for a size stops, in cells. No scan can measure values beyond
 # these, and an interval that reaches one of them is reported as open.
 DENSITY_RANGE = (1e-12, 40.0)

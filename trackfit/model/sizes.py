@@ -9,8 +9,9 @@ import numpy as np
 
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Ints, Values
+from trackfit.data.units import LENGTH, NUMBER
 from trackfit.laws import Law, Mixture, Shape
-from trackfit.model.parameters import LENGTH, LOG1P, NUMBER, SIZE_RANGE, Parameter
+from trackfit.model.parameters import LOG1P, SIZE_RANGE, Parameter
 
 # A size this near a whole number of cells, relatively, is that number. 0.3 / 0.1 is 3 cells, and
 # its rounding must not make possible a blob that is not.

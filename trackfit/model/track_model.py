@@ -1,22 +1,25 @@
 """`TrackModel`: the model at given values, in the user's unit of length."""
 
 import math
+import os
 import secrets
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.types import Ints, Seed, Values
+from trackfit.base.files import PathLike
+from trackfit.base.types import Amount, Ints, Seed, Values
+from trackfit.base.upwards import looked_up
 from trackfit.data import Data, Tracks, units
 from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.runs import checked_close
 from trackfit.laws import Law
-from trackfit.laws.catalogue import as_law
+from trackfit.laws.catalogue import Distribution, as_law
 from trackfit.model.arrivals.catalogue import ARRIVALS
 from trackfit.model.model import Model
 from trackfit.model.parameters import Parameter, as_rows, own_names, take_rows
@@ -53,7 +56,8 @@ class TrackModel:
     """Scanned tracks with known parameters: their probabilities, and their simulation.
 
     Run lengths ``n`` are in cells, as an int or an array. The formulas are in the manual's page on
-    the model.
+    the model. A length or a density may be given with a unit, as in ``h="0.1mm"`` and
+    ``g="25/cm"``. The law has no unit: its sizes are in that of h.
 
     Parameters
     ----------
@@ -102,17 +106,38 @@ class TrackModel:
     # The warnings of the fit that these values come from. They are not public.
     _doubts: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
+    if TYPE_CHECKING:  # the fields hold numbers, but may be given with a unit
+
+        def __init__(
+            self,
+            g: Amount,
+            law: Law | Distribution,
+            h: Amount,
+            s: float,
+            *,
+            unit: str = "",
+            resolution: Amount | None = None,
+            close: int = 0,
+            extra: float | None = None,
+            spread: Amount | None = None,
+            g_cv: float | None = None,
+        ) -> None: ...
+
     def __post_init__(self) -> None:
-        g = checks.positive("the density g", self.g)
         h, unit = units.step(self.h, self.unit)
+        g = units.Ruler(unit, h).number("the density g", self.g, units.DENSITY)
+        g = checks.positive("the density g", g)
         law = as_law(self.law).at_density(g)
         vars(self).update(g=g, law=law, h=h, s=checks.offset(self.s), unit=unit)
         vars(self)["close"] = checked_close(self.close)
         for parameter in (*self.parts.arrivals.parameters, *self.parts.scanner.parameters):
             vars(self)[parameter.name] = self._checked(parameter)
 
+    def _number(self, name: str, value: Any, dimension: int) -> Any:
+        return units.Ruler(self.unit, self.h).number(name, value, dimension)
+
     def _checked(self, parameter: Parameter) -> float:
-        value = getattr(self, parameter.name)
+        value = self._number(parameter.name, getattr(self, parameter.name), parameter.dimension)
         if not parameter.may_be_zero:
             return checks.positive(parameter.name, value)
         return checks.number(parameter.name, value, 0, parameter.high * self.h**parameter.dimension)
@@ -213,8 +238,10 @@ class TrackModel:
         n = _lengths(n)
         return _sf(self._run_laws(longest_gap=int(n.max(initial=1))).gap, n)
 
-    def loglik(self, data: Data) -> float:
+    def loglik(self, data: Data | PathLike) -> float:
         """Return the log-probability of histograms or tracks, without a multinomial constant."""
+        if isinstance(data, str | os.PathLike):
+            return self.loglik(looked_up("io.reading", "read")(data))
         term = self.parts.term(data)
         h = data.h
         if self.unit and data.unit:
@@ -232,8 +259,8 @@ class TrackModel:
         cells: int,
         *,
         seed: Seed | None = None,
-        spot: float = 0.0,
-        slit: float = 0.0,
+        spot: Amount = 0.0,
+        slit: Amount = 0.0,
         noise: float = 0.0,
         threshold: float = 0.5,
         dropouts: float = 0.0,
@@ -285,8 +312,8 @@ class TrackModel:
         values = take_rows(self.cell_values, np.zeros(tracks, int))
         optics = SpotScanner(
             self.close,
-            spot=checks.number("spot", spot, 0) / self.h,
-            slit=checks.number("slit", slit, 0) / self.h,
+            spot=checks.number("spot", self._number("spot", spot, units.LENGTH), 0) / self.h,
+            slit=checks.number("slit", self._number("slit", slit, units.LENGTH), 0) / self.h,
             noise=noise,
             threshold=threshold,
             dropouts=dropouts,

@@ -5,13 +5,15 @@ law's name. `apply_calibration` turns each into the one form that the estimators
 """
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
 from trackfit.base.types import Floats
 from trackfit.data import Data, units
 from trackfit.diagnostics.measure.measurement import Measurement
@@ -38,9 +40,10 @@ from trackfit.per_track.clustered_grid import ClusteredGrid
 from trackfit.per_track.conversion import NO_CELL_LENGTH, chosen_close, converted_grid, unit_factor
 from trackfit.per_track.grid import DensityGrid
 from trackfit.per_track.tally import whole_tracks
+from trackfit.results.loading import load
 from trackfit.results.warnings import CodedWarning, Warnings
 
-CalibrationLike = Fit | Measurement | Calibration | TrackModel | Law | str
+CalibrationLike = Fit | Measurement | Calibration | TrackModel | Law | PathLike
 
 UNBOUNDED_CALIBRATION = "unbounded-calibration"  # the code of a warning
 
@@ -106,7 +109,9 @@ def apply_calibration(
     with_variations: bool = True,
 ) -> AppliedCalibration:
     """Interpret the arguments of `ionization` that describe the calibration and the reference."""
-    reference = check_reference(reference, may_be_named=isinstance(law, Fit | Measurement))
+    if is_saved_calibration(law):
+        law = saved_calibration(law)
+    reference = check_reference(reference, tracks, may_be_named=isinstance(law, Fit | Measurement))
     if isinstance(law, Measurement):
         _check_not_overridden(law, law.best.problem.model, s, scanner, arrivals)
         applied = _from_result(tracks, law.best, reference, close, with_variations)
@@ -136,6 +141,22 @@ def apply_calibration(
     return from_values(tracks, model, {**law.parameters, "s": checks.offset(s)}, reference, close)
 
 
+def is_saved_calibration(law: object) -> TypeGuard[PathLike]:
+    """Tell a path from the name of a law, which has neither a dot nor a slash."""
+    return isinstance(law, os.PathLike) or (isinstance(law, str) and bool({".", "/"} & set(law)))
+
+
+def saved_calibration(path: PathLike) -> Fit | Measurement:
+    """Open a saved result that can calibrate."""
+    result = load(path)
+    if not isinstance(result, Fit | Measurement):
+        raise InputError(
+            f"the calibration {path} holds a {result._kind} result; "
+            "give one saved by 'trackfit fit' or 'trackfit measure'"
+        )
+    return result
+
+
 def from_values(
     tracks: Data,
     model: Model,
@@ -163,8 +184,14 @@ def known_scanner(name: str | None) -> Scanner:
     return scanner
 
 
-def check_reference(reference: float | str | None, *, may_be_named: bool) -> float | str | None:
+def check_reference(
+    reference: float | str | None, tracks: Data, *, may_be_named: bool
+) -> float | str | None:
     """Return a reference density, which may be a name only if the calibration is a fit."""
+    typed = units.with_unit(reference)
+    if typed and typed.dimension == units.DENSITY:  # "5GeV" is the name of a sample
+        ruler = units.Ruler(tracks.unit, tracks.h)
+        reference = ruler.number("the reference density", reference, units.DENSITY)
     if reference is None or (may_be_named and isinstance(reference, str)):
         return reference
     return checks.positive("the reference density", reference)

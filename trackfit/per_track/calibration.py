@@ -1,6 +1,6 @@
 """The size law and the offset, measured on a beam whose tracks differ in density."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
+from trackfit.base.types import Amount
 from trackfit.data import Tracks
 from trackfit.inference.estimates import parameter_estimates
 from trackfit.inference.fit_result import parameter_interval
@@ -23,7 +24,7 @@ from trackfit.model.arrivals.catalogue import arrivals_named
 from trackfit.model.arrivals.clustered import Clustered
 from trackfit.per_track.conversion import chosen_close
 from trackfit.per_track.population import PopulationSurface, candidate_log_loads, grid_at
-from trackfit.per_track.thinning import even_sample
+from trackfit.per_track.thinning import Beam, even_sample
 from trackfit.results.estimates import (
     AT_BOUND,
     ESTIMATE_HEADER,
@@ -120,11 +121,11 @@ class Calibration(Estimated):
 
 
 def calibrate(
-    tracks: Tracks | Iterable[Tracks],
+    tracks: Beam,
     law: LawChoice = "gamma",
     *,
-    fixed: Mapping[str, float] | None = None,
-    constraints: Mapping[str, tuple[float, float]] | None = None,
+    fixed: Mapping[str, Amount] | None = None,
+    constraints: Mapping[str, tuple[Amount, Amount]] | None = None,
     scanner: str = "ideal",
     close: int | None = None,
     arrivals: str = "poisson",
@@ -139,7 +140,7 @@ def calibrate(
 
     Parameters
     ----------
-    tracks : Tracks, or an iterable of Tracks
+    tracks : Tracks or path, or an iterable of those
         The beam, whole or in parts. Of over 100,000 tracks, or 8 million runs, an even sample is
         used.
     law : str or Law

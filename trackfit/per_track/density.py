@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA
+from trackfit.base.files import PathLike
 from trackfit.base.parallel import Workers, run_tasks
 from trackfit.base.types import Floats
 from trackfit.data import Tracks
@@ -31,7 +32,7 @@ _RUNS_A_CHUNK = 1 << 21  # many, since each chunk tabulates the probabilities an
 
 
 def ionization(
-    tracks: Tracks,
+    tracks: Tracks | PathLike,
     law: CalibrationLike = "gamma",
     *,
     s: float | None = None,
@@ -50,13 +51,14 @@ def ionization(
 
     Parameters
     ----------
-    tracks : Tracks
+    tracks : Tracks or path
         They may differ in length, and hold unreadable cells.
     law : Fit, Measurement, Calibration, TrackModel, Law or str
         The calibration. That of a fit, of `calibrate` or of a model may differ from the tracks in
         h and unit. A size law is in the tracks' unit, and needs ``s``. A law's name calibrates on
         these tracks themselves, with ``s`` if it is known. With clustered arrivals, g is the
-        density of the primaries. A result of `measure` stands for its best fit.
+        density of the primaries. A result of `measure` stands for its best fit, and the path
+        of a saved result for that result.
     s : float, optional
         The scanner's offset, from 0 (any touch darkens a cell) to 0.5 (its centre is covered).
     scanner : str, optional

@@ -4,16 +4,23 @@ from typing import TYPE_CHECKING
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
 from trackfit.data import Data, Histograms, Tracks, units
 from trackfit.data.bins import MAX_RUN
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference import fitting
 from trackfit.inference.fit_result import Fit
+from trackfit.io.given import read_if_path
 from trackfit.laws import Law
 from trackfit.model.arrivals.arrivals import Arrivals
 from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.track_model import TrackModel
-from trackfit.per_track.applied_calibration import AppliedCalibration, apply_calibration
+from trackfit.per_track.applied_calibration import (
+    AppliedCalibration,
+    apply_calibration,
+    is_saved_calibration,
+    saved_calibration,
+)
 from trackfit.per_track.calibration import Calibration
 from trackfit.per_track.calibration_check import checked
 from trackfit.per_track.calibration_doubts import mark_rows, warning_attrs
@@ -33,8 +40,8 @@ _NOT_POISSON = "biased, as it assumes Poisson streamers of one density"
 
 
 def classical(
-    data: Data | Fit,
-    law: Fit | Measurement | Calibration | TrackModel | Law | None = None,
+    data: Data | PathLike | Fit,
+    law: Fit | Measurement | Calibration | TrackModel | Law | PathLike | None = None,
     *,
     s: float | None = None,
     cut: int | None = None,
@@ -54,7 +61,7 @@ def classical(
 
     Parameters
     ----------
-    data : Tracks, Histograms or Fit
+    data : Tracks, Histograms, path or Fit
         One sample. Its fit gives both the data and the calibration.
     law, s : optional
         A calibration, as in `ionization`. Without one, only the two gap estimators can be had, and
@@ -77,7 +84,7 @@ def classical(
     {'mean gap': 0.719, 'Fowler-Perkins': 0.693}
     """
     fit = data if isinstance(data, Fit) else None
-    sample = data.data if isinstance(data, Fit) else data
+    sample = data.data if isinstance(data, Fit) else read_if_path(data)
     if not isinstance(sample, Tracks | Histograms):
         raise InputError(
             f"the data are a {type(sample).__name__}; "
@@ -85,11 +92,12 @@ def classical(
         )
     s_without_law = law is None and s is not None
     two_calibrations = fit is not None and law is not None
-    if isinstance(law, str) or s_without_law or two_calibrations:
+    is_name = isinstance(law, str) and not is_saved_calibration(law)
+    if is_name or s_without_law or two_calibrations:
         raise InputError(
             "give a fit alone; or data alone; or data with a fit, a model, or a size law and s"
         )
-    calibration = fit or law
+    calibration = fit or (saved_calibration(law) if is_saved_calibration(law) else law)
     applied = grid = None
     if calibration is not None:
         applied = apply_calibration(sample, calibration, s, with_variations=False)

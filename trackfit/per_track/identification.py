@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
 from trackfit.base.types import Floats
-from trackfit.data import Tracks
+from trackfit.data import Tracks, units
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration
 from trackfit.per_track.calibration_check import checked
 from trackfit.per_track.calibration_doubts import mark_rows
@@ -26,7 +27,7 @@ _NO_CATEGORY = -1  # the code of a missing value in a pandas Categorical
 
 
 def identify(
-    tracks: Tracks,
+    tracks: Tracks | PathLike,
     hypotheses: "Mapping[str, ArrayLike] | pd.DataFrame",
     law: CalibrationLike = "gamma",
     *,
@@ -45,7 +46,7 @@ def identify(
 
     Parameters
     ----------
-    tracks : Tracks
+    tracks : Tracks or path
         They may differ in length, and hold unreadable cells.
     hypotheses : dict or DataFrame
         The expected g by name: a number, or one for each track. Values that carry the tracks'
@@ -149,16 +150,15 @@ def _abundances(priors: Mapping[str, float] | None, keys: list[str]) -> list[flo
 
 def _log_loads(name: str, expected: ArrayLike, tracks: Tracks, grid: DensityGrid) -> Floats:
     """Return the log load that a hypothesis expects of each track."""
+    place = f"the hypothesis {name!r}"
+    expected = units.Ruler(tracks.unit, tracks.h).number(place, expected, units.DENSITY)
     try:
         g = np.asarray(expected, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(
-            f"the hypothesis {name!r} is not made of numbers; give its expected g"
-        ) from None
+        raise InputError(f"{place} is not made of numbers; give its expected g") from None
     if g.shape not in ((), (len(tracks),)):
         raise InputError(
-            f"the hypothesis {name!r} has {g.size} values for {len(tracks)} tracks; "
-            "give one, or one a track"
+            f"{place} has {g.size} values for {len(tracks)} tracks; give one, or one a track"
         )
     g = np.broadcast_to(g, len(tracks))
     lowest, highest = grid.density(np.array(grid.span))
@@ -166,7 +166,7 @@ def _log_loads(name: str, expected: ArrayLike, tracks: Tracks, grid: DensityGrid
     if not in_range.all():
         track = np.flatnonzero(~in_range)[0]
         raise InputError(
-            f"the hypothesis {name!r} has g = {g[track]:g} for track {tracks.name_of(track)}; "
+            f"{place} has g = {g[track]:g} for track {tracks.name_of(track)}; "
             f"give a density from {lowest:.1g} to {highest:.3g}, per unit of h"
         )
     return grid.log_load(g)

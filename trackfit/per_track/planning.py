@@ -7,7 +7,8 @@ import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.types import Floats, Values
+from trackfit.base.types import Amount, Floats, Values
+from trackfit.data import units
 from trackfit.data.bins import MAX_RUN
 from trackfit.inference.layout import Layout
 from trackfit.laws import Law
@@ -35,7 +36,7 @@ def plan(
     cells: int,
     tracks: int = 1,
     fixed: Sequence[str] = (),
-    steps: Sequence[float] | None = None,
+    steps: Sequence[Amount] | None = None,
 ) -> "pd.DataFrame":
     """Return the errors to expect of an experiment, before it is done.
 
@@ -101,7 +102,7 @@ def plan(
     downs = np.maximum(x - moves, np.minimum(layout.low, x))
     probes = [layout.values(row) for row in (x, *ups, *downs)]
     info = np.zeros((len(x), len(x)))
-    for h in _cell_lengths(steps, model.h):
+    for h in _cell_lengths(steps, model):
         rows = as_rows([parts.in_cells(probe, h) for probe in probes])
         length = max(round(cells * model.h / h), 1)
         info += tracks * _information(parts, rows, (ups - downs).diagonal(), length)
@@ -132,10 +133,13 @@ def _known_names(fixed: Sequence[str], law: Law) -> list[str]:
     return names
 
 
-def _cell_lengths(steps: Sequence[float] | None, default: float) -> list[float]:
+def _cell_lengths(steps: Sequence[Amount] | None, model: TrackModel) -> list[float]:
     if steps is None:
-        return [default]
-    return [checks.positive("each of the steps", h) for h in np.ravel(steps).tolist()]
+        return [model.h]
+    place = "each of the steps"
+    ruler = units.Ruler(model.unit, model.h)
+    given = np.asarray(steps, dtype=object).ravel()
+    return [checks.positive(place, ruler.number(place, h, units.LENGTH)) for h in given]
 
 
 class _Choices(NamedTuple):

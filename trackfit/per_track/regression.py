@@ -18,6 +18,7 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import Tracks
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration, known_scanner
@@ -50,7 +51,7 @@ _STILL_MOVING = 0.01  # in log g; a converged step is far shorter, and one to in
 
 
 def regress(
-    tracks: Tracks,
+    tracks: Tracks | PathLike,
     formula: str,
     covariates: "pd.DataFrame | Mapping[str, ArrayLike] | None" = None,
     *,
@@ -72,7 +73,7 @@ def regress(
 
     Parameters
     ----------
-    tracks : Tracks
+    tracks : Tracks or path
         Whole tracks.
     formula : str
         The right side of a statsmodels formula, such as ``"np.log(momentum) + angle"``. It is run

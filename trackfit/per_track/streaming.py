@@ -14,7 +14,7 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.parallel import Workers, run_tasks
 from trackfit.base.progress import meter
-from trackfit.base.types import Ints
+from trackfit.base.types import Amount, Ints
 from trackfit.data import Tracks
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.fit_result import Fit
@@ -48,8 +48,8 @@ def measure_stream(
     writer: TableWriter,
     law: Fit | Measurement | str,
     *,
-    fixed: Mapping[str, float],
-    constraints: Mapping[str, tuple[float, float]],
+    fixed: Mapping[str, Amount],
+    constraints: Mapping[str, tuple[Amount, Amount]],
     scanner: str | None,
     close: int | None,
     arrivals: str | None,
@@ -71,7 +71,7 @@ def measure_stream(
         stack.enter_context(closing(writer))
         if isinstance(law, str):
             refuse_clusters(arrivals)
-            reference = check_reference(reference, may_be_named=False)
+            reference = check_reference(reference, first, may_be_named=False)
             scanner = "ideal" if scanner is None else scanner
             model = Model(LawSizes(family(law)), scanner=scanner_named(scanner, close=0))
             known = _all_values(first, model, fixed)
@@ -112,7 +112,7 @@ def measure_stream(
 
 
 def _all_values(
-    tracks: Tracks, model: Model, fixed: Mapping[str, float]
+    tracks: Tracks, model: Model, fixed: Mapping[str, Amount]
 ) -> dict[str, float] | None:
     """Return ``fixed``, checked and in the model's order, if it gives every parameter but g."""
     known = Layout(model, {None: tracks.h}, tracks.unit, fixed=fixed).fixed

@@ -16,6 +16,7 @@ from trackfit.base.jit import compiled
 from trackfit.base.types import Bools, Ints
 from trackfit.data import Tracks
 from trackfit.data.runs import BLANK, BLOB, CUT_LEFT, CUT_RIGHT, DARK, KINDS, UNREADABLE, Runs
+from trackfit.io.given import read_if_path
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -129,7 +130,8 @@ class Tally(NamedTuple):
 
 
 def whole_tracks(tracks: object) -> Tracks:
-    """Return ``tracks``, refusing data that do not tell tracks apart."""
+    """Return ``tracks``, or those of a path, refusing data that do not tell tracks apart."""
+    tracks = read_if_path(tracks)
     if not isinstance(tracks, Tracks):
         raise InputError(
             f"the tracks are a {type(tracks).__name__}; "

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import Tracks
 from trackfit.data.runs import Runs, join
@@ -16,6 +17,8 @@ MOST_RUNS = 8_000_000
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _SHRINK = 0.8  # what is kept of a sample that has grown too large: most, to waste few tracks
+
+Beam = Tracks | PathLike | Iterable[Tracks | PathLike]  # whole, or in parts
 
 
 class EvenSample:
@@ -65,7 +68,7 @@ class EvenSample:
         return bool(track_count > self._most_tracks or run_counts[is_kept].sum() > self._most_runs)
 
 
-def even_sample(tracks: Tracks | Iterable[Tracks]) -> tuple[Tracks, int]:
+def even_sample(tracks: Beam) -> tuple[Tracks, int]:
     """Return a sample to calibrate on, and the number of all tracks."""
     first: Tracks | None = None
     sample = EvenSample(MOST_TRACKS, MOST_RUNS)
@@ -87,8 +90,8 @@ def even_sample(tracks: Tracks | Iterable[Tracks]) -> tuple[Tracks, int]:
     return kept, sample.total
 
 
-def _parts(tracks: Tracks | Iterable[Tracks]) -> Iterable[Tracks]:
-    if isinstance(tracks, Tracks | Mapping) or not isinstance(tracks, Iterable):
+def _parts(tracks: Beam) -> Iterable[Tracks]:
+    if isinstance(tracks, Tracks | Mapping | str) or not isinstance(tracks, Iterable):
         return [whole_tracks(tracks)]
     return map(whole_tracks, tracks)
 

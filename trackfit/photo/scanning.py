@@ -12,6 +12,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, identity
 from trackfit.base.progress import meter
+from trackfit.base.types import Amount
 from trackfit.data import Tracks, units
 from trackfit.photo import flags, ridge, tiff
 from trackfit.photo.contrast import BLOB_LEVEL
@@ -46,7 +47,7 @@ def scan(
     image: "PathLike | ArrayLike | Picture",
     paths: "PathsSource",
     *,
-    scale: float | None = None,
+    scale: Amount | None = None,
     polarity: str = "auto",
     threshold: float = USUAL_THRESHOLD,
     search: float = 5.0,
@@ -66,9 +67,9 @@ def scan(
         A table with the columns ``track,x0,y0,x1,y1`` for lines, and ``x2,y2`` too for arcs. x is
         the column and y the row, from the centre of the top-left pixel. An ``image`` column picks
         this picture's rows. Or the lines drawn in ImageJ (``.roi``, ``RoiSet.zip``) or napari.
-    scale : float, optional
-        Millimetres per pixel. By default it is what an ImageJ or OME TIFF file states; if there is
-        none, g is per pixel.
+    scale : float or str, optional
+        The length of a pixel, in millimetres or as in ``"20um"``. By default it is what an ImageJ
+        or OME TIFF file states; if there is none, g is per pixel.
     polarity : {"auto", "dark", "bright"}
         Whether the tracks are dark or bright. ``"auto"`` detects it.
     threshold : float
@@ -104,7 +105,7 @@ def scan(
     ('dark', 0.1)
     """
     if scale is not None:
-        scale = checks.positive("scale", scale)
+        scale = checks.positive("scale", units.Ruler("mm").number("scale", scale, units.LENGTH))
     may_move = isinstance(threshold, _Default)
     threshold = checks.number("threshold", threshold, *THRESHOLD_RANGE)
     search = checks.number("search", search, *_SEARCH_RANGE)

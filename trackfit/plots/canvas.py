@@ -32,7 +32,7 @@ _MOST_LONG_NUMBERS = 4  # so fewer of them fit
 
 
 class Sheet(Figure):
-    """A figure unknown to pyplot, which takes the size of the plot that is drawn on it."""
+    """A figure that takes the size of the plot that is drawn on it."""
 
 
 def panels(

@@ -93,7 +93,7 @@ def corner(
         ax.set_xlabel(_axis_label(posterior, across.name) if at_bottom else "")
         ax.tick_params(labelsize="small", labelbottom=at_bottom, labelleft=at_left)
         ax.tick_params(axis="x", labelrotation=45 if size > 2 else 0)
-    _write_key(axes, posterior.converged)
+    _write_key(axes, posterior)
     return axes
 
 
@@ -138,15 +138,15 @@ def _centres_and_ends(edges: Floats) -> Floats:
     return np.array([edges[0], *centres, edges[-1]])
 
 
-def _write_key(axes: canvas.AxesArray, converged: bool) -> None:
+def _write_key(axes: canvas.AxesArray, posterior: Posterior) -> None:
     """Say what the shading means: in the empty corner, or above a panel that stands alone."""
     inner, outer = map(labels.percent, LEVELS)
     band = f"band: central {inner}"
     ax = axes[0, -1]
     if axes.size == 1:
-        ax.set_title(labels.with_convergence(band, converged), loc="left", fontsize="small")
+        ax.set_title(labels.with_doubt(band, posterior), loc="left", fontsize="small")
     else:
-        key = labels.with_convergence(f"{band}\nregions: {inner}, {outer}", converged, "\n")
+        key = labels.with_doubt(f"{band}\nregions: {inner}, {outer}", posterior, "\n")
         ax.text(1, 1, key, transform=ax.transAxes, ha="right", va="top", size="small")
 
 
@@ -196,7 +196,7 @@ def trace(
     axes[-1].set_xlabel("step after burn-in")
     canvas.few_ticks(axes[-1].xaxis, 6, integer=True)
     title = f"Ensembles: median and central {labels.percent(ONE_SIGMA)}"
-    canvas.legend(axes[0], labels.with_convergence(title, posterior.converged, "\n"), columns=4)
+    canvas.legend(axes[0], labels.with_doubt(title, posterior, "\n"), columns=4)
     return axes
 
 

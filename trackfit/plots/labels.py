@@ -1,10 +1,13 @@
 """The words on a plot. A user's names are drawn as they are, and never read as markup."""
 
+from typing import Any
+
 import matplotlib as mpl
 from matplotlib import font_manager
 
 from trackfit.base.text import latex_safe, printable
 from trackfit.results.estimates import UNDETERMINED
+from trackfit.results.judgement import UNTESTED
 
 NOT_CONVERGED = "NOT converged"
 
@@ -12,8 +15,13 @@ _LONGEST_NAME = 28  # characters; a longer name would crowd out the panel that i
 
 
 def plain(name: object) -> str:
-    """Return a user's text in a form that matplotlib draws as it is."""
-    text = _in_known_glyphs(_shortened(printable(name)))
+    """Return a user's name in a form that matplotlib draws as it is, and that is not too long."""
+    return drawable(_shortened(printable(name)))
+
+
+def drawable(text: str) -> str:
+    """Return text of any length in a form that matplotlib draws as it is."""
+    text = _in_known_glyphs(printable(text))
     if mpl.rcParams["text.usetex"]:
         return latex_safe(text)
     if mpl.rcParams["text.parse_math"]:
@@ -64,6 +72,7 @@ def axis_label(name: str, unit: str, status: str = "") -> str:
     return label
 
 
-def with_convergence(label: str, converged: bool, separator: str = ", ") -> str:
-    """Mark the label of a result that has not converged."""
-    return label if converged else f"{label}{separator}{NOT_CONVERGED}"
+def with_doubt(label: str, result: Any, separator: str = ", ") -> str:
+    """Mark the label of a result that has not converged, or whose model fits poorly."""
+    doubt = getattr(result, "judgement", UNTESTED).doubt if result.converged else NOT_CONVERGED
+    return f"{label}{separator}{doubt}" if doubt else label

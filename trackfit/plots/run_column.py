@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.text import counted
@@ -14,6 +15,7 @@ from trackfit.plots.run_bins import FEW_RUNS, RunBins
 
 _USUAL_PULL = 2  # the grey band, which holds 19 pulls in 20 if the model is true
 _LEAST_PULL_RANGE = 3.0  # so that small pulls look small
+_MOST_FOR_OTHERS = 5.0  # how far the axis of the pulls stretches for any model but the first
 _DEEPEST = 1e3  # the factor by which a logarithmic axis may follow the model below the data
 _MANY_POINTS = 40  # from here on the markers are smaller, so that they do not touch
 
@@ -33,7 +35,7 @@ class RunColumn:
         self._top = top
         self._bottom = bottom
         self._model_heights: list[Floats] = []
-        self._largest_pull = _LEAST_PULL_RANGE
+        self._pulls: list[tuple[Floats, ColorType]] = []  # of each model
 
     def draw_model(self, expected: Floats, label: str, *, alone: bool) -> None:
         """Draw the runs that a model expects in the fine bins, and the pulls of the data from it.
@@ -53,7 +55,7 @@ class RunColumn:
         else:
             self._bottom.stairs(pulls, bins.edges, baseline=None, **look)
         self._model_heights.append(heights)
-        self._largest_pull = max(self._largest_pull, np.abs(pulls).max())
+        self._pulls.append((pulls, look["color"]))
 
     def draw_band(self, lower: Floats, upper: Floats, label: str) -> None:
         """Draw a band between two counts in each joined bin."""
@@ -108,11 +110,27 @@ class RunColumn:
         self._draw_length_axis(bottom)
 
         bottom.set(xlabel=self._length_label(), ylabel="pull")
-        bottom.set_ylim(-1.15 * self._largest_pull, 1.15 * self._largest_pull)
+        self._frame_pulls()
         canvas.few_ticks(bottom.yaxis, 4, symmetric=True)
         top.set_ylabel(f"{self._kind}s per cell of length")
         top.tick_params(labelbottom=False)
         canvas.legend(top, self._title())
+
+    def _frame_pulls(self) -> None:
+        """Show all the pulls of the first model. Those of a worse one may not flatten them.
+
+        A pull that lies off the axis gets an arrow at the edge.
+        """
+        largest = [float(np.abs(pulls).max()) for pulls, _ in self._pulls]
+        reach = max(_LEAST_PULL_RANGE, largest[0], min(max(largest), _MOST_FOR_OTHERS))
+        edge = 1.15 * reach
+        self._bottom.set_ylim(-edge, edge)
+        for pulls, colour in self._pulls:
+            for sign, arrow in ((1, "^"), (-1, "v")):
+                off = self.bins.centres[sign * pulls > edge]
+                if off.size:
+                    look = style.dots(colour, arrow, 4)
+                    self._bottom.plot(off, np.full(off.size, sign * 1.07 * reach), **look)
 
     def _draw_length_axis(self, ax: Axes) -> None:
         edges = self.bins.edges

@@ -13,6 +13,8 @@ from trackfit.plots import canvas, labels, selection
 from trackfit.plots.expectations import Expectation, expectation, posterior_histograms
 from trackfit.plots.run_column import RunColumn
 
+HEIGHT = 4.2  # inches, for the counts and the pulls
+
 _DRAWS = 400  # from the posterior, which leaves ten beyond each edge of the band
 _BAND_LEVEL = 0.95
 _BAND_EDGES = (0.025, 0.975)
@@ -121,7 +123,7 @@ def predictive(
     at_best_fit = expectation(posterior.fit, sample)
     kinds = _chosen_kinds(at_best_fit, kind)
     axes = _panels(axes, len(kinds))
-    label = labels.with_convergence("mean prediction", posterior.converged)
+    label = labels.with_doubt("mean prediction", posterior)
     for name, (top, bottom) in zip(kinds, axes.T, strict=True):
         column = RunColumn(at_best_fit, name, top, bottom)
         expected = np.array([draw[name].expected for draw in draws])
@@ -147,7 +149,7 @@ def _expectations_by_label(
             label += f", {result.arrivals}"
     else:
         label = "fit without a law"
-    return {labels.with_convergence(label, result.converged): expectation(result, sample)}
+    return {labels.with_doubt(label, result): expectation(result, sample)}
 
 
 def _chosen_kinds(fitted: Expectation, kind: str | None) -> list[str]:
@@ -167,5 +169,5 @@ def _chosen_kinds(fitted: Expectation, kind: str | None) -> list[str]:
 
 
 def _panels(given: canvas.Panels, columns: int) -> canvas.AxesArray:
-    size = (canvas.WIDTH * columns, 4.2)
+    size = (canvas.WIDTH * columns, HEIGHT)
     return canvas.panels(given, (2, columns), size, sharex="col", height_ratios=(3, 1))

@@ -15,6 +15,7 @@ from trackfit.inference.fit_result import Fit
 from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.laws import Law
 from trackfit.model.track_model import TrackModel
+from trackfit.per_track.calibration import Calibration
 from trackfit.plots import allowed_laws, canvas, labels, selection, style
 from trackfit.plots.allowed_laws import sample_model
 from trackfit.results.estimates import FIXED, UNDETERMINED
@@ -86,7 +87,29 @@ def size_law(
         ax = canvas.panel(ax)
         unit = fit.problem.unit
         end = _draw_parametric(ax, result, index, level, free)
+    return _framed(ax, end, unit)
 
+
+def calibrated_law(calibration: Calibration, *, ax: canvas.Panel = None) -> Axes:
+    """Draw F of a calibration, in the band of the laws at the ends of its parameters' intervals."""
+    problem = calibration.problem
+    best = calibration.size_law
+    ends = [end.x for pair in calibration.optimum.one_sigma for end in pair]
+    extremes = [best.with_parameters(problem.layout.values(x)) for x in ends]
+    (h,) = problem.steps.values()
+    sizes = _sizes(best, extremes, 2 * h)
+    ax = canvas.panel(ax)
+    offset = calibration.estimates["s"]
+    _hatch_unseen(ax, 2 * offset.upper * h, is_known=offset.status == FIXED)
+    label = labels.with_doubt(f"{labels.plain(best.name)} sizes", calibration)
+    ax.plot(sizes, best.cdf(sizes), label=label, **style.line(0))
+    curves = np.array([law.cdf(sizes) for law in (best, *extremes)])
+    label = f"{labels.percent(checks.ONE_SIGMA)} band, at least this wide"
+    _draw_band(ax, sizes, curves.min(axis=0), curves.max(axis=0), label)
+    return _framed(ax, sizes[-1], problem.unit)
+
+
+def _framed(ax: Axes, end: float, unit: str) -> Axes:
     ax.set(xlim=(0, end), ylim=(-0.02, 1.02), xlabel=labels.axis_label("streamer size", unit))
     ax.set_ylabel("F, the share up to that size")
     canvas.few_ticks(ax.xaxis, 6)
@@ -143,7 +166,7 @@ def _draw_fit(ax: Axes, fit: Fit, index: int, level: float | None, least_end: fl
 
     is_arbitrary = any(fit.status[name] == UNDETERMINED for name in names)
     label = f"{labels.plain(fit.law)} sizes, {'one of many fits' if is_arbitrary else 'best fit'}"
-    label = labels.with_convergence(label, fit.converged)
+    label = labels.with_doubt(label, fit)
     ax.plot(sizes, best.cdf(sizes), label=label, **style.line(0))
 
     if names and level is not None:
@@ -164,7 +187,7 @@ def _draw_posterior(
     curves = [law.cdf(sizes) for law in drawn]
 
     label = f"{labels.plain(posterior.fit.law)} sizes, median"
-    label = labels.with_convergence(label, posterior.converged)
+    label = labels.with_doubt(label, posterior)
     ax.plot(sizes, np.median(curves, axis=0), label=label, **style.line(0))
 
     if level is not None:

@@ -5,15 +5,17 @@ from matplotlib.axes import Axes
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
 from trackfit.data import Tracks
 from trackfit.data.runs import DARK, UNREADABLE, checked_close
+from trackfit.io.given import read_if_path
 from trackfit.plots import canvas, labels, style
 
 _THICKNESS = 0.64  # of a strip, as a share of the distance between rows
 
 
 def strip(
-    tracks: Tracks,
+    tracks: Tracks | PathLike,
     *,
     rows: int = 10,
     cells: int = 500,
@@ -48,6 +50,7 @@ def strip(
     >>> ax.get_xlabel()
     'position along the track (mm)'
     """
+    tracks = read_if_path(tracks)
     if not isinstance(tracks, Tracks):
         raise InputError(
             f"strip got a {type(tracks).__name__}; "

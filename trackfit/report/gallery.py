@@ -75,7 +75,7 @@ def of_nonparametric(result: Nonparametric) -> Iterator[Plot]:
         "The distribution F of the sizes of visible streamers. "
         "Neighbouring points are strongly correlated."
     )
-    yield Plot(caption, _in_one_panel(plots.size_law, result))
+    yield Plot(caption, in_one_panel(plots.size_law, result))
     yield from _histograms(result, partial(plots.histograms, result), beside="the fit")
     yield from _strips(result.problem.samples, result.problem.model.close)
 
@@ -85,7 +85,7 @@ def of_tracks(table: "pd.DataFrame") -> Iterator[Plot]:
     caption = "The density of each track."
     if len(table) > MOST_ROWS:
         caption += " The spread includes their errors."
-    yield Plot(caption, _in_one_panel(plots.densities, table))
+    yield Plot(caption, in_one_panel(plots.densities, table))
 
 
 def _of_fit(fit: Fit) -> Iterator[Plot]:
@@ -180,7 +180,7 @@ def _of_comparison(result: Comparison) -> Iterator[Plot]:
             f"{name} under each law, "
             "with the excess of its BIC over the lowest and the p-value of its fit."
         )
-        yield Plot(caption, _in_one_panel(plots.comparison, result, name))
+        yield Plot(caption, in_one_panel(plots.comparison, result, name))
     yield from _histograms(fit, partial(plots.histograms, result), beside="each law")
     yield from _size_laws(result, with_band=True)
 
@@ -215,7 +215,7 @@ def _size_laws(result: Fit | Posterior | Comparison, *, with_band: bool) -> Iter
         caption = (
             f"The distribution F of streamer sizes{_of_sample(sample)}. The law sets its form."
         )
-        yield Plot(caption, _in_one_panel(plots.size_law, result, level=level, sample=sample))
+        yield Plot(caption, in_one_panel(plots.size_law, result, level=level, sample=sample))
 
 
 def _profiles(fit: Fit, names: Sequence[str]) -> Iterator[Plot]:
@@ -224,7 +224,7 @@ def _profiles(fit: Fit, names: Sequence[str]) -> Iterator[Plot]:
             f"The profile of {name}. "
             "Values are allowed where it lies below a level; a flat one determines nothing."
         )
-        yield Plot(caption, _in_one_panel(plots.profile, fit, name))
+        yield Plot(caption, in_one_panel(plots.profile, fit, name))
     yield from _note_if_cut(names, _MOST_PROFILES, "profiles")
 
 
@@ -244,7 +244,7 @@ def _contours(fit: Fit, *, most: int) -> Iterator[Plot]:
         first, second = (free[kind] for kind in pair)
         if _has_upper_limit(fit, first) and _has_upper_limit(fit, second):
             caption = f"The joint regions of {first} and {second}."
-            yield Plot(caption, _in_one_panel(plots.contour, fit, first, second))
+            yield Plot(caption, in_one_panel(plots.contour, fit, first, second))
         else:
             yield Plot(f"The joint region of {first} and {second} has no bound, and is not drawn.")
 
@@ -258,10 +258,11 @@ def _strips(samples: Samples, close: int) -> Iterator[Plot]:
     for sample, data in islice(samples.items(), _MOST_SAMPLES):
         if isinstance(data, Tracks):
             caption = f"The scans{_of_sample(sample)}, as they were read."
-            yield Plot(caption, _in_one_panel(plots.strip, data, cells=_STRIP_CELLS, close=close))
+            yield Plot(caption, in_one_panel(plots.strip, data, cells=_STRIP_CELLS, close=close))
 
 
-def _in_one_panel(plot: Callable[..., object], *arguments: object, **options: object) -> Drawing:
+def in_one_panel(plot: Callable[..., object], *arguments: object, **options: object) -> Drawing:
+    """Return the drawing of a plot that takes ``ax``."""
     return lambda figure: plot(*arguments, **options, ax=figure)
 
 

@@ -68,6 +68,8 @@ class Judgement:
     mistakes: tuple[str, ...] = ()  # in how the data were written down or read
     tests: Mapping[str, float] = field(default_factory=dict)  # the single p-values
     is_predictive: bool = False  # a check of a posterior
+    chi2: float = math.nan
+    ndf: int = 0  # 0 if there is no χ²
     is_recorded: bool = True  # false for a file that does not say whether there was a test
 
     @property
@@ -105,6 +107,17 @@ class Judgement:
         return "Posterior predictive check" if self.is_predictive else "Goodness of fit"
 
     @property
+    def chi2_over_ndf(self) -> str:
+        """The χ² and its degrees of freedom as a fraction, or "" if there is none."""
+        return f"{self.chi2:.1f}/{self.ndf}" if self.ndf else ""
+
+    @property
+    def figures(self) -> str:
+        """The p-value, with χ²/ndf beside it."""
+        pvalue = written_pvalue(self.pvalue, self.usable_toys)
+        return f"{pvalue}, χ²/ndf = {self.chi2_over_ndf}" if self.ndf else pvalue
+
+    @property
     def verdict(self) -> str:
         """The p-value and its meaning, in a sentence."""
         if not self.is_recorded:
@@ -116,6 +129,8 @@ class Judgement:
         source = "posterior draws" if self.is_predictive else "toys"
         pvalue = written_pvalue(self.pvalue, self.usable_toys)
         opening = f"{pvalue} ({self.toys} {source}, {self.failed} failed)"
+        if self.ndf:
+            opening += f", χ²/ndf = {self.chi2_over_ndf}"
         if self.is_powerless:
             return f"{opening}. That is too few toys to reject any model."
         if self.state == PASSED:
@@ -172,6 +187,8 @@ class Judgement:
             "state": self.state,
             "verdict": self.verdict,
             "pvalue": self.pvalue,
+            "chi2": self.chi2,
+            "ndf": self.ndf,
             "toys": self.toys,
             "failed": self.failed,
             "seed": self.seed,
@@ -201,6 +218,8 @@ def judgement_from_json(record: Mapping[str, Any]) -> Judgement:
         mistakes=tuple(map(str, entry["mistakes"])),
         tests={str(label): float(pvalue) for label, pvalue in entry["tests"].items()},
         is_predictive=bool(entry["predictive"]),
+        chi2=math.nan if entry.get("chi2") is None else float(entry["chi2"]),
+        ndf=int(entry.get("ndf", 0)),
     )
 
 

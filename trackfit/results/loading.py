@@ -1,24 +1,24 @@
 """`load`: opening saved results."""
 
 import json
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, cast
 
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
+from trackfit.base.upwards import looked_up
 from trackfit.results.records import FORMATS, restore
 
 if TYPE_CHECKING:
     from trackfit.forms import LoadedResult
 
-# The class of each kind, by its public name. They are defined in parts that import this one, so
-# they are looked up when a file is opened.
-_CLASS_NAMES = {
-    "fit": "Fit",
-    "posterior": "Posterior",
-    "comparison": "Comparison",
-    "measurement": "Measurement",
-    "nonparametric": "Nonparametric",
+# The module and the class of each kind. Those parts import this one, so they are looked up when a
+# file is opened.
+_CLASSES = {
+    "fit": ("inference.fit_result", "Fit"),
+    "posterior": ("inference.bayes.posterior", "Posterior"),
+    "comparison": ("diagnostics.comparison", "Comparison"),
+    "measurement": ("diagnostics.measure.measurement", "Measurement"),
+    "nonparametric": ("inference.nonparametric_result", "Nonparametric"),
 }
 
 _MAX_BYTES = 2**31
@@ -62,7 +62,7 @@ def load(path: PathLike) -> "LoadedResult":
             f"{FORMATS[-1]}; upgrade trackfit"
         )
     try:
-        kind = getattr(import_module("trackfit"), _CLASS_NAMES[record["kind"]])
+        kind = looked_up(*_CLASSES[record["kind"]])
         result = restore(kind, record)
         str(result)  # a result that cannot be shown is damaged
     except KeyError as error:

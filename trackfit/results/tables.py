@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 from trackfit.base.display import Displayed
 from trackfit.base.files import PathLike, write_text
 from trackfit.base.text import spreadsheet_safe
+from trackfit.base.upwards import looked_up
 from trackfit.results.estimates import Estimate
 from trackfit.results.warnings import Warnings, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Tabled(Displayed):
-    """A result whose ``summary`` table can be exported. A subclass has ``warnings``."""
+    """A result with a ``summary`` table to export, and a figure. A subclass has ``warnings``."""
 
     if TYPE_CHECKING:  # at run time a property would stand in the way of a dataclass's field
 
@@ -58,6 +60,22 @@ class Tabled(Displayed):
             table["warning_codes"] = " ".join(codes)
         safe = table.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
         return _export(safe.to_csv(index=False), path)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the main figure of this result. `trackfit.plots` has the others.
+
+        Parameters
+        ----------
+        path
+            A file to write, whose name ends in .pdf, .svg or .png. Without one the figure opens
+            in pyplot, so that a notebook or ``pyplot.show()`` shows it.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        figure: Figure = looked_up("plots.main_figures", "main_figure")(self, path)
+        return figure
 
     def to_latex(self, path: PathLike | None = None) -> str:
         """Return the displayed table as LaTeX, and write it to ``path`` if one is given."""

@@ -1,5 +1,6 @@
 """`measure`, from the data to the result."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
@@ -19,7 +20,7 @@ from trackfit.diagnostics.mistakes import include_an_exchange
 from trackfit.inference.arrival_warnings import ERROR_OMITS_TRACKS, omitted_error
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.fitting import FitOptions, fit
-from trackfit.inference.problem import Samples
+from trackfit.io.given import DataOrPaths, paths_in, read_if_path
 from trackfit.laws.catalogue import LawChoice
 from trackfit.results.judgement import IN_DOUBT, LIKELY_MISTAKE, POOR_FIT
 from trackfit.results.warnings import CodedWarning
@@ -33,7 +34,7 @@ _DIGITS = 3  # of a value that goes into the command
 
 
 def measure(
-    data: Samples,
+    data: DataOrPaths,
     laws: Sequence[LawChoice] | Mapping[str, LawChoice] = USUAL_LAWS,
     *,
     toys: int = 200,
@@ -78,7 +79,7 @@ def measure(
     """
     toys = checks.whole("toys", toys, SCREENING_TOYS)
     seed = checks.seed_value(seed)
-    choices = Choices(data, by_label(laws), options)
+    choices = Choices(read_if_path(data), by_label(laws), options)
     with meter("Models", None, progress) as advance:
         survey = Survey(choices, seed, workers, advance)
         chosen = survey.choose()
@@ -112,6 +113,7 @@ def measure(
         toys=toys,
         densities=densities,
         rows=rows,
+        source=shlex.join(map(str, paths_in(data))) or Measurement.source,
     )
 
 

@@ -62,7 +62,7 @@ def verdict(
         f"{name} = {with_both_errors(density, best.estimates[name].unit)}."
         for name, density in densities.items()
     ]
-    sentences.append(f"The simplest model that fits (p = {goodness.pvalue:.2g}) has {model}.")
+    sentences.append(f"The simplest model that fits ({goodness.judgement.figures}) has {model}.")
     sentences += _findings(best, candidate, given)
     largest = max(densities.values(), key=lambda density: density.systematic / density.value)
     if largest.systematic:

@@ -15,6 +15,7 @@ from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
 from trackfit.base.types import Floats
 from trackfit.inference.bayes import arviz_adapter
+from trackfit.inference.bayes.pointwise import every_part
 from trackfit.inference.derived import quantities
 from trackfit.inference.fit_result import Fit, fit_from_json
 from trackfit.results.estimates import (
@@ -174,8 +175,15 @@ class Posterior(Estimated, Saved):
         table = self._estimate_table().assign(ess=pd.Series(self.ess), rhat=pd.Series(self.rhat))
         return self._marked(table)
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self, *, log_likelihood: bool = False) -> Any:
         """Return the draws as arviz holds them, with a chain for each independent ensemble.
+
+        Parameters
+        ----------
+        log_likelihood
+            Add the log-probability of each run, for ``arviz.loo`` and ``arviz.compare``. With
+            clustered or mixed arrivals it is that of each track, so compare those only with each
+            other. The draws are thinned if the table would pass 200 MB.
 
         Returns
         -------
@@ -184,11 +192,17 @@ class Posterior(Estimated, Saved):
             read it as a folder. The ``attrs`` of its ``posterior`` hold the ``verdict``, and the
             ``warnings`` and ``warning_codes`` a line each.
         """
-        variables = {}
-        for column, name in enumerate(self.fit.likelihood.names):
-            by_chain = self.chains[..., column].reshape(len(self.chains), -1)
-            variables[name.replace("/", "|")] = by_chain
-        exported = arviz_adapter.from_groups({"posterior": variables})
+        names = self.fit.likelihood.names
+        by_chain = self.chains.reshape(len(self.chains), -1, len(names))
+        groups = {}
+        if log_likelihood:
+            problem = self.fit.problem
+            logp, stride = every_part(problem, self.coordinates.reshape(by_chain.shape))
+            by_chain = by_chain[:, ::stride]
+            part = "runs" if problem.model.has_independent_runs else "tracks"
+            groups["log_likelihood"] = {part: logp}
+        variables = {name.replace("/", "|"): by_chain[..., i] for i, name in enumerate(names)}
+        exported = arviz_adapter.from_groups({"posterior": variables, **groups})
         for key, note in self._notes().items():
             lines = [note] if isinstance(note, str) else note  # netCDF does not keep lists as such
             exported.posterior.attrs[key] = "\n".join(map(printable, lines))

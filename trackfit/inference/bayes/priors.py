@@ -13,8 +13,8 @@ import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
+from trackfit.data.units import DENSITY, LENGTH
 from trackfit.inference.layout import FitParameter, Layout
-from trackfit.model.parameters import DENSITY, LENGTH
 
 _USUAL_DENSITY = 0.1  # streamers a cell
 _USUAL_SIZE = 5.0  # cells

@@ -23,8 +23,8 @@ from trackfit.inference.bayes.rounds import Draws, Sampler, Settings
 from trackfit.inference.bayes.target import Target
 from trackfit.inference.fit_result import Fit
 from trackfit.inference.fitting import FitOptions
-from trackfit.inference.problem import Samples
 from trackfit.inference.warnings import INVISIBLE_STREAMERS, invisible_warnings
+from trackfit.io.given import DataOrPaths
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.parameters import one_row
 from trackfit.results.estimates import AT_BOUND, FIXED, UNDETERMINED
@@ -42,7 +42,7 @@ _DRAWS_CHECKED = 1000  # they give a share of that size to a fifth of itself
 
 
 def sample(
-    data: Samples,
+    data: DataOrPaths,
     law: LawChoice = "gamma",
     *,
     priors: Mapping[str, Prior] | None = None,

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trackfit.base.types import Floats
+from trackfit.data.units import LENGTH
 from trackfit.inference.bayes.priors import Prior
 from trackfit.inference.layout import Layout
 from trackfit.inference.problem import Problem
 from trackfit.inference.surface import LikelihoodSurface
-from trackfit.model.parameters import LENGTH
 from trackfit.optimize.surface import Point, clipped, rough_covariance
 
 _SLOPE_STEP = 1e-6  # in x, for the derivatives of z

@@ -7,14 +7,14 @@ import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.types import Floats, Ints
+from trackfit.base.types import Amount, Floats, Ints
 from trackfit.data import units
 from trackfit.io import numbers
 from trackfit.io.options import option
 from trackfit.io.tables.table import Table
 
 # The option ``window``: (start, end), such pairs by the name or number of the track, or "span".
-WindowOption = Sequence[float] | np.ndarray | Mapping[Any, Sequence[float]] | str
+WindowOption = Sequence[Amount] | np.ndarray | Mapping[Any, Sequence[Amount]] | str
 
 
 class Intervals(NamedTuple):
@@ -99,35 +99,40 @@ def _ends_from_durations(table: Table, start: Floats) -> Floats | None:
         return start + duration
 
 
-def windows(window: WindowOption | None, table: Table, found: Intervals) -> Windows:
-    """Return the window of each track: first those with intervals, then any that have none."""
+def windows(window: WindowOption | None, table: Table, found: Intervals, unit: str) -> Windows:
+    """Return the window of each track: first those with intervals, then any that have none.
+
+    ``unit`` is that of the positions.
+    """
     if window is None:
         return _windows_from_columns(table, found)
     if isinstance(window, Mapping):
-        return _windows_by_name(window, found.names)
+        return _windows_by_name(window, found.names, unit)
     if isinstance(window, str) and window == "span":
         table.settings.note(
             "Each track is cut to the span of its rows. Where that makes it start and end dark, "
             "g comes out high."
         )
         return _enclosing(found, found.start, found.end)
-    start, end = _checked_pair(window)
+    start, end = _checked_pair(window, unit)
     count = len(found.names)
     return Windows(found.names, np.full(count, start), np.full(count, end))
 
 
-def _checked_pair(window: Sequence[float] | np.ndarray | str) -> tuple[float, float]:
+def _checked_pair(window: Sequence[Amount] | np.ndarray | str, unit: str) -> tuple[float, float]:
     if isinstance(window, str) or not hasattr(window, "__len__") or len(window) != 2:
         raise InputError(
             f"window is {window!r}; give (start, end), a dict of such pairs by track, or 'span'"
         )
-    start, end = window
+    start, end = (units.Ruler(unit).number("the window", end, units.LENGTH) for end in window)
     return checks.number("the window's start", start), checks.number("the window's end", end)
 
 
-def _windows_by_name(window: Mapping[Any, Sequence[float]], names: list[str]) -> Windows:
+def _windows_by_name(
+    window: Mapping[Any, Sequence[Amount]], names: list[str], unit: str
+) -> Windows:
     pairs = {
-        numbers.composed(numbers.as_text(name)): _checked_pair(pair)
+        numbers.composed(numbers.as_text(name)): _checked_pair(pair, unit)
         for name, pair in window.items()
     }
     for name in names:

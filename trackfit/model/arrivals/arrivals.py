@@ -7,8 +7,9 @@ import numpy as np
 
 from trackfit.base.types import Values
 from trackfit.data.runs import Runs
+from trackfit.data.units import DENSITY
 from trackfit.laws import Law
-from trackfit.model.parameters import DENSITY, DENSITY_RANGE, Derived, Parameter
+from trackfit.model.parameters import DENSITY_RANGE, Derived, Parameter
 from trackfit.model.run_laws import Reach, RunLaws
 from trackfit.model.scanners.scanner import Scanner
 from trackfit.model.sizes import Sizes

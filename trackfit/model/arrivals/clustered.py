@@ -22,18 +22,10 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Values
 from trackfit.data.runs import Runs
+from trackfit.data.units import DENSITY, LENGTH, NUMBER
 from trackfit.laws import Law
 from trackfit.model.arrivals.arrivals import Arrivals, G, Intervals, blocks
-from trackfit.model.parameters import (
-    DENSITY,
-    LENGTH,
-    LOG1P,
-    NUMBER,
-    Derived,
-    Parameter,
-    one_row,
-    take_rows,
-)
+from trackfit.model.parameters import LOG1P, Derived, Parameter, one_row, take_rows
 from trackfit.model.phases.cells import PhaseProcess, quarter_shares
 from trackfit.model.phases.term import PhaseTerm
 from trackfit.model.phases.weights import RunWeights, marginal_laws, run_weights

@@ -16,7 +16,7 @@ import numpy as np
 
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Values
-from trackfit.model.parameters import LENGTH
+from trackfit.data.units import LENGTH
 from trackfit.model.sizes import LawSizes
 
 _PARTS = 4

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from trackfit.base.types import Values
-from trackfit.model.parameters import LENGTH, Parameter, Scale
+from trackfit.data.units import LENGTH
+from trackfit.model.parameters import Parameter, Scale
 from trackfit.model.scanners.lost_gaps import GapLoss
 from trackfit.model.scanners.scanner import OFFSET, Scanner
 

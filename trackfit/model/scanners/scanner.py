@@ -8,7 +8,8 @@ import numpy as np
 
 from trackfit.base.types import Values
 from trackfit.data.runs import BLANK, Runs
-from trackfit.model.parameters import LOG1P, NUMBER, Parameter, as_rows, own_names
+from trackfit.data.units import NUMBER
+from trackfit.model.parameters import LOG1P, Parameter, as_rows, own_names
 from trackfit.model.run_laws import RunLaws
 from trackfit.model.scanners.lost_gaps import GapLoss, without_lost_gaps
 from trackfit.model.streamers import Streamers, darken

@@ -1,0 +1,48 @@
+"""Data as the estimators are given them: read already, or as paths."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
+from trackfit.data import Data
+
+# One sample, several by name, or several files that are named by their stems.
+DataOrPaths = Data | PathLike | Mapping[str, Data | PathLike] | Sequence[PathLike]
+
+
+def is_path(data: object) -> bool:
+    """Tell whether data are given as the name of a file."""
+    return isinstance(data, str | os.PathLike)
+
+
+def paths_in(data: Any) -> list[PathLike]:
+    """Return the files of data that are a path or a list of paths, and otherwise none."""
+    if is_path(data):
+        return [data]
+    if isinstance(data, list | tuple) and all(map(is_path, data)):
+        return list(data)
+    return []
+
+
+def read_if_path(data: Any) -> Any:
+    """Read a path, a list of paths, or the paths in a dict. Return anything else as it is."""
+    if isinstance(data, Mapping) and any(map(is_path, data.values())):
+        return {name: _one_sample(name, sample) for name, sample in data.items()}
+    if paths := paths_in(data):
+        # The readers are slow to import, and data that are read already do not need them.
+        from trackfit.io.reading import read_samples
+
+        return read_samples(paths)
+    return data
+
+
+def _one_sample(name: object, sample: Any) -> Any:
+    data = read_if_path(sample)
+    if is_path(sample) and isinstance(data, Mapping):
+        raise InputError(
+            f"{sample} holds {len(data)} samples, but is given as the sample {name!r}; "
+            "give the file alone, or pick from what trackfit.read returns"
+        )
+    return data

@@ -1,0 +1,121 @@
+"""The one figure that stands for each kind of result: what ``plot`` and ``--plot`` draw."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure, FigureBase
+
+from trackfit.base.files import PathLike, atomic, figure_format
+from trackfit.diagnostics.comparison import Comparison, densities
+from trackfit.diagnostics.goodness import GoodnessOfFit
+from trackfit.diagnostics.measure.measurement import Measurement
+from trackfit.diagnostics.measure.verdict import with_both_errors
+from trackfit.inference.bayes.posterior import Posterior
+from trackfit.inference.fit_result import Fit
+from trackfit.inference.nonparametric_result import Nonparametric
+from trackfit.per_track.calibration import Calibration
+from trackfit.photo.overlay import draw_overlay, overlay
+from trackfit.photo.result import PhotoScan
+from trackfit.plots import canvas, chains, labels, runs, selection, sizes, style, track_densities
+from trackfit.plots.measured_models import height_of_models, models
+from trackfit.results.estimates import in_words
+from trackfit.results.judgement import NOT_TESTED
+
+# The name of the maker lets a command know its own figure again. Without a date, one result always
+# gives the same file.
+_METADATA: dict[str, dict[str, Any]] = {
+    "pdf": {"Creator": "trackfit plot", "CreationDate": None},
+    "svg": {"Creator": "trackfit plot", "Date": None},
+    "png": {"Software": "trackfit plot"},
+}
+_DOTS_PER_INCH = 200
+_MOST_SAMPLES = 6  # more would not fit on a page
+_MOST_IN_CORNER = 5
+_TITLE_HEIGHT = 0.3  # inches
+
+
+def main_figure(result: Any, path: PathLike | None = None) -> Figure:
+    """Draw a result, or the table of `ionization`, into a file or else on a pyplot figure."""
+    if path is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(FigureClass=canvas.Sheet, layout="constrained")
+        _draw(result, figure)
+        return figure
+    if isinstance(result, PhotoScan):
+        return overlay(result, path)
+    file_format = figure_format(path)
+    figure = canvas.Sheet(layout="constrained")
+    _draw(result, figure)
+    with atomic(path) as scratch, mpl.rc_context({"svg.hashsalt": "trackfit"}):
+        figure.savefig(
+            scratch, format=file_format, dpi=_DOTS_PER_INCH, metadata=_METADATA[file_format]
+        )
+    return figure
+
+
+def _draw(result: Any, figure: Figure) -> None:
+    if isinstance(result, GoodnessOfFit):
+        _draw_runs(result.tested, figure)
+    elif isinstance(result, Fit | Comparison):
+        _draw_runs(result, figure)
+    elif isinstance(result, Measurement):
+        _draw_measurement(result, figure)
+    elif isinstance(result, Posterior):
+        chains.corner(result, result.fit.likelihood.names[:_MOST_IN_CORNER], axes=figure)
+    elif isinstance(result, Nonparametric):
+        sizes.size_law(result, ax=figure)
+    elif isinstance(result, Calibration):
+        sizes.calibrated_law(result, ax=figure)
+    elif isinstance(result, PhotoScan):
+        draw_overlay(result, figure)
+    else:
+        track_densities.densities(result, ax=figure)
+
+
+def _draw_runs(result: Fit | Posterior | Comparison, figure: Figure) -> None:
+    """Draw the histograms of each sample, under its density."""
+    fit = selection.best_fit(result)
+    samples = list(fit.problem.samples)[:_MOST_SAMPLES]
+    parts = _stacked(figure, [runs.HEIGHT + _TITLE_HEIGHT] * len(samples), len(fit.problem.samples))
+    for sample, member, part in zip(samples, fit.problem.layout.samples, parts, strict=False):
+        if isinstance(result, Posterior):
+            runs.predictive(result, sample=sample, seed=result.seed, axes=part)
+        else:
+            runs.histograms(result, sample=sample, axes=part)
+        if not isinstance(result, Comparison):
+            part.suptitle(_headline(result, member.members["g"].name))
+
+
+def _headline(result: Fit | Posterior, name: str) -> str:
+    estimate = result.estimates[name]
+    judgement = result.judgement
+    test = f"model {NOT_TESTED}" if judgement.state == NOT_TESTED else judgement.figures
+    headline = f"{labels.plain(name)} = {labels.drawable(in_words(estimate))}; "
+    return labels.with_doubt(headline + labels.drawable(test), result)
+
+
+def _draw_measurement(result: Measurement, figure: Figure) -> None:
+    """Draw each density under the models that count, and then the chosen fit of each sample."""
+    samples = list(result.best.problem.samples)[:_MOST_SAMPLES]
+    names = densities(result.best)[:_MOST_SAMPLES]
+    heights = [height_of_models(result, name) + _TITLE_HEIGHT for name in names]
+    heights += [runs.HEIGHT] * len(samples)
+    parts = iter(_stacked(figure, heights, len(result.best.problem.samples)))
+    for name in names:
+        part = next(parts)
+        models(result, name, ax=part)
+        quoted = with_both_errors(result.densities[name], result.best.estimates[name].unit)
+        headline = f"{labels.plain(name)} = {labels.drawable(quoted)}"
+        part.suptitle(headline if result.acceptable else "Not acceptable: do not quote g")
+    for sample in samples:
+        runs.histograms(result.best, sample=sample, axes=next(parts))
+
+
+def _stacked(figure: Figure, heights: list[float], samples: int) -> list[FigureBase]:
+    """Divide a figure of two columns' width into parts of these heights, in inches."""
+    figure.set_size_inches(style.zoom() * np.array([2 * canvas.WIDTH, sum(heights)]))
+    if samples > _MOST_SAMPLES:
+        figure.supxlabel(f"Only the first {_MOST_SAMPLES} of {samples} samples are drawn.")
+    return list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat)
