@@ -4,7 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
-TOOLS = ("test", "lint")  # the extras that only developers install
+TOOLS = ("test", "lint", "docs")  # the extras that only developers install
 
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
 requirements = list(project["dependencies"])

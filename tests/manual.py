@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).parent.parent
 README = ROOT / "README.md"
-PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 _CODE = re.compile(
     r"""
@@ -22,7 +22,7 @@ _PROGRAMS = ("trackfit ", "python ", "python3 ", "pip ", "source ")
 
 
 class Example(NamedTuple):
-    language: str  # "python" for a block of it, or "shell" for one command
+    language: str  # "python" for a block of it, "shell" for one command, or "output"
     code: str
 
 
@@ -42,3 +42,11 @@ def examples(page: Path) -> Iterator[Example]:
                 yield Example("shell", code)
         elif language != "text":
             raise ValueError(f"{page.name} has a block of {language}, which no test runs")
+        elif match.string[: match.start()].endswith("```\n\n"):  # directly under an example
+            yield Example("output", match["fenced"])
+
+
+def shows(shown: str, printed: str) -> bool:
+    """Tell whether an excerpt has lines of an output, in order. "..." stands for any text."""
+    pieces = [re.escape(piece.strip("\n")) for piece in shown.split("...")]
+    return re.search("^" + ".*".join(pieces) + "$", printed, re.MULTILINE | re.DOTALL) is not None

@@ -1,10 +1,9 @@
 """The examples of the README and the docs run, and the manual matches the package.
 
-Every Python block runs, and every trackfit command, in the order of its page. Only
-``trackfit fit scans.txt`` is changed: it gets fewer toys, since its own are slow. These do not run:
+Every Python block runs, and every trackfit command, in the order of its page. The output that is
+shown under one must be what it prints. These do not run:
 
-- The commands that install: those with ``venv`` or ``pip``. ``.ci/run`` runs the README's line for
-  the tests, and the fit at the end of its first line runs here.
+- The commands that install, lint or build the site. ``.ci/run`` runs those.
 - A command that is only named (``trackfit fit``), or that has a placeholder in capitals
   (``trackfit fit FILE...``). The command and its flags must exist.
 - The studies and benchmarks in ``analyses/``, which take minutes or need data from elsewhere. Each
@@ -22,10 +21,11 @@ from pathlib import Path
 import matplotlib
 import pytest
 import typer.main
+from matplotlib import pyplot
 from typer.testing import CliRunner
 
 import trackfit
-from tests.manual import PAGES, README, ROOT, examples
+from tests.manual import PAGES, ROOT, examples, shows
 from trackfit.cli.app import app
 
 SCRIPTS = sorted((ROOT / "analyses").glob("*/*.py"))
@@ -66,14 +66,12 @@ def check_that_it_exists(command):
 
 def follow(line):
     """Run a line of shell from the manual, unless this module's docstring says why not."""
-    program, _, arguments = line.partition(" ")
+    program, _, arguments = line.removeprefix(".venv/bin/").partition(" ")
     if program == "trackfit":
         if PLACEHOLDER.search(line) or arguments.isalpha():
             check_that_it_exists(arguments)
-        elif arguments.startswith("fit scans.txt"):
-            run(f"{arguments} --toys 10")
         else:
-            run(arguments)
+            print(run(arguments))
     elif program == "python":
         assert ROOT / arguments.split()[0] in SCRIPTS, line
     else:
@@ -81,34 +79,53 @@ def follow(line):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, scratch):
+def test_examples_run_and_links_lead_somewhere(page, scratch, capsys):
     namespace = {}
     for language, code in examples(page):
+        printed = capsys.readouterr().out
         if language == "python":
             exec(compile(code, str(page), "exec", dont_inherit=True), namespace)
+        elif language == "output":
+            assert shows(code, printed), f"the page shows\n{code}but this is printed:\n{printed}"
         else:
             follow(code)
+    pyplot.close("all")
     for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_right"),
+    [
+        ("b 2\n", True),
+        ("a 1\n...\nc ...\n", True),
+        ("b 3\n", False),
+        ("c 3.5\n...\na 1\n", False),
+        ("c 3\n", False),
+    ],
+)
+def test_an_outdated_output_is_noticed(shown, is_right):
+    assert shows(shown, "a 1\nb 2\nc 3.5\n") == is_right
 
 
 def test_examples_are_found_in_every_form(tmp_path):
     page = tmp_path / "page.md"
     page.write_text(
         "```console\n$ trackfit fit a\n```\n"
-        "```python\nx = 1\n```\n"
+        "```python\nx = 1\n```\n\n"
+        "```text\n1\n```\n"
         "```text\ntrackfit prints this\n```\n\n"
         "    trackfit fit b \\\n        --toys 0\n\n"
         "With `s` known, run `trackfit fit\nc`.\n"
     )
     found = [example.code for example in examples(page)]
-    assert found == ["trackfit fit a", "x = 1\n", "trackfit fit b --toys 0", "trackfit fit c"]
-
-
-def test_the_readme_shows_what_its_command_prints(scratch):
-    text = README.read_text()
-    command = re.search(r"\.venv/bin/trackfit (.*)", text)[1]
-    assert re.search(r"^```text\n(.*?)^```", text, re.M | re.S)[1] == run(command)
+    assert found == [
+        "trackfit fit a",
+        "x = 1\n",
+        "1\n",
+        "trackfit fit b --toys 0",
+        "trackfit fit c",
+    ]
 
 
 def test_the_example_data_are_what_their_script_makes(scratch, monkeypatch):

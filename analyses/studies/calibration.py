@@ -4,7 +4,12 @@
 
 Tracks come from the geometric simulator. Samples of 50 and 500 blobs are fitted as whole 400-cell
 tracks, and those of 10,000 blobs as histograms from one long track. Each is fitted with s fixed and
-with s free. Prints Markdown.
+with s free. It prints the pooled rates.
+
+calibration.csv, beside this script, is what --table writes with the default options. Bias is that
+of the median. A pull's width is small where the error is the longer arm of a lopsided interval.
+Regular fits have no parameter at a bound or undetermined. A coverage of 68% is uncertain by 2.1
+points, and one of 95% or a rejection rate by 1.0.
 """
 
 import math
@@ -14,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from common import experiments_parser, long_track_histograms, print_header, print_row
+from common import experiments_parser, long_track_histograms
 
 import trackfit
 from trackfit import laws
@@ -80,8 +85,8 @@ def experiment(task):
     return rows
 
 
-def print_table(results):
-    """Print a row for each setting."""
+def by_setting(results):
+    """Return a row for each setting."""
     settings = results.groupby(SETTING_COLUMNS, sort=False)
 
     def percent(column):
@@ -95,10 +100,7 @@ def print_table(results):
             columns[f"{name}: {label}%"] = percent(f"{name} {label}")
     for name in ("regular", "rejected", "failed"):
         columns[f"{name} %"] = percent(name)
-    table = pd.DataFrame(columns).reset_index()
-    print_header(list(table.columns))
-    for row in table.to_numpy():
-        print_row(row)
+    return pd.DataFrame(columns).reset_index()
 
 
 def pooled_miss(results, column, target):
@@ -142,6 +144,7 @@ def main():
     parser = experiments_parser(__doc__, experiments=500)
     parser.add_argument("--first", type=int, default=0, help="start here, for other seeds")
     parser.add_argument("--fewest-blobs", type=int, default=0, help="leave out smaller settings")
+    parser.add_argument("--table", help="write a row for each setting, as CSV")
     parser.add_argument("--csv", help="also write a row for each fit")
     arguments = parser.parse_args()
 
@@ -152,8 +155,8 @@ def main():
         results = pd.DataFrame([row for rows in experiments for row in rows])
     if arguments.csv:
         results.to_csv(arguments.csv, index=False)
-    print_table(results)
-    print()
+    if arguments.table:
+        by_setting(results).to_csv(arguments.table, index=False)
     print_verdicts(results)
 
 

@@ -125,11 +125,19 @@ def without_a_law(case: Case) -> None:
     print(shown.round(3).to_string(index=False))
 
 
+def with_clusters(case: Case) -> None:
+    """Fit clustered arrivals, whose density of all intervals should be the true one."""
+    tracks = case.scanned(case.intervals)
+    print(f"\n{case.title} as clusters; the true density is {case.truth()['g']:.4f}")
+    print(trackfit.fit(tracks, MAIN_LAW, fixed={"s": case.s}, arrivals="clustered"))
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--toys", type=int, default=200)
     parser.add_argument("--shuffles", type=int, default=40)
+    parser.add_argument("--clustered", action="store_true", help="also fit the trips as clusters")
     arguments = parser.parse_args()
     rng = np.random.default_rng(0)
     reads = nanopore_reads(arguments.folder)
@@ -137,6 +145,8 @@ def main() -> None:
     for case in (reads, trips):
         with_laws(case, rng, arguments.toys, arguments.shuffles)
     without_a_law(reads)
+    if arguments.clustered:
+        with_clusters(trips)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Does the total error of `measure` hold, whatever is wrong with the scanner or the beam?
 
-    python analyses/studies/measure.py [--experiments 10] [--workers 2]
+    python analyses/studies/measure.py [--experiments 30] [--workers 2]
 
 Each case is simulated with 500 and with 5,000 blobs, on tracks of 500 cells, and measured with 19
 toys. Sizes are gamma with a mean of 6 cells and a cv of 0.3, there are 0.15 primaries to a cell,
@@ -86,7 +86,7 @@ def print_case(results):
 
 
 def main():
-    parser = experiments_parser(__doc__, experiments=10)
+    parser = experiments_parser(__doc__, experiments=30)
     parser.add_argument("--first", type=int, default=0, help="start here, for other seeds")
     parser.add_argument("--histograms", action="store_true", help="measure only the histograms")
     parser.add_argument("--csv", help="also write a row for each run")

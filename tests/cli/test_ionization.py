@@ -249,7 +249,7 @@ def test_a_rejected_fit_is_saved_and_every_output_repeats_it(folder):
     assert "Ionization of 60 tracks (calibration rejected)" in result.stderr
     page = (folder / "page.html").read_text(encoding="utf-8")
     assert '<div class="trust bad"><h2>The calibration is rejected' in page
-    assert "Its own fit is rejected" in page
+    assert "own fit is rejected" in page
     assert page.index("<img") < page.index("<table")
 
     record = json.loads(run(*arguments, "--json").stdout)
@@ -276,7 +276,7 @@ def test_the_terminal_shows_the_tracks_first_and_labels_the_calibration():
     of_tracks, of_calibration = result.stdout.split("The calibration: gamma sizes from a fit")
     assert "Median g: 4.92 per mm" in of_tracks
     assert "g of the calibration  2.447" in of_calibration
-    assert "Its own fit was not tested" in of_calibration
+    assert "own fit was not tested" in of_calibration
     assert "Warning" not in result.stderr
     assert pd.read_csv("g.csv").columns[-1] == "unit"
 

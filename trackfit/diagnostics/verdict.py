@@ -68,7 +68,7 @@ def verdict(rows: Mapping[str, Row], fits: Mapping[str, Fit]) -> str:
             sentences.append(_acceptable_in_words(acceptable))
     if undecided := laws_that_are(UNDECIDED):
         sentences.append(
-            f"Undecided, since no toy did as badly and {toys} cannot rule a law out: "
+            f"Worse than every toy, but undecided, since {toys} cannot rule a law out: "
             f"{', '.join(undecided)}."
         )
     if untested := laws_that_are(NOT_TESTED):

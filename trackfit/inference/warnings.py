@@ -91,8 +91,8 @@ def data_warnings(problem: Problem, rescans: bool = False) -> list[CodedWarning]
             continue
         if isinstance(data, Tracks):
             text = (
-                "With a fit range only complete runs are used, each weighted by its room in the "
-                "tracks."
+                "With a fit range only complete runs are used. The fit allows for long runs being "
+                "cut more often by the ends of the tracks."
             )
             found.append(CodedWarning(COMPLETE_RUNS_ONLY, text))
         for kind, other in (("blob", "gap"), ("gap", "blob")):

@@ -282,6 +282,6 @@ def _sample_warnings(used: int, total: int) -> Iterator[CodedWarning]:
     if used < _ENOUGH_TRACKS:
         yield CodedWarning(
             FEW_TRACKS,
-            f"With only {counted(used, 'track')} the population is ill defined, "
+            f"With only {counted(used, 'track')} the spread of densities is poorly known, "
             "and the intervals may be too short.",
         )

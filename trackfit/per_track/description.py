@@ -34,12 +34,12 @@ def verdict(calibration: Mapping[str, Any]) -> str:
 
     own = calibration["goodness_of_fit"]
     if own == PASSED:
-        return f"{on_tracks} Its own fit passed its test."
+        return f"{on_tracks} The calibration's own fit passed its test."
     if own != NOT_TESTED:
-        return f"{on_tracks} Its own fit is {own}."
+        return f"{on_tracks} The calibration's own fit is {own}."
     if calibration["source"] == "given":
         return on_tracks
-    return f"{on_tracks} Its own fit was not tested."
+    return f"{on_tracks} The calibration's own fit was not tested."
 
 
 def total_tracks(table: "pd.DataFrame") -> int:

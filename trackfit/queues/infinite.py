@@ -34,7 +34,8 @@ class MGInf(BusyQueue):
 
         p00(t) = exp(-λ ∫_0^t R(u) du)
 
-    is the probability that the queue is empty at t (section 1 of [2]_).
+    is the probability that the queue is empty at t (section 1 of [2]_). Theorems and lemmas
+    are those of [1]_, and the steady state is also in [3]_.
 
     Parameters
     ----------

@@ -1,0 +1,99 @@
+"""The site of the manual. Build it with ``sphinx-build -W -c docs . site``.
+
+Its source is the top of the clone, so that the links between the Markdown pages work both here and
+where they are read as plain files.
+"""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import trackfit
+
+sys.path.insert(0, str(Path(__file__).parent / "reference"))
+
+project = "trackfit"
+release = trackfit.__version__
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx-mathjax-offline",  # so that the site fetches nothing
+    "command_help",
+]
+
+root_doc = "README"
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
+exclude_patterns = [".*", "site"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+smartquotes = False  # they would turn the two hyphens of a flag into a dash
+
+default_role = "py:obj"
+add_module_names = False
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = "trackfit"
+html_show_copyright = False
+html_copy_source = False
+html_static_path = ["reference/site.css"]
+html_css_files = ["site.css"]
+
+CONTENTS = {
+    "Tasks": ["docs/fit", "docs/ionization", "docs/size-laws", "docs/rejected", "docs/photographs"],
+    "In and out": ["docs/input", "docs/plots"],
+    "Method": [
+        "docs/model",
+        "docs/methods",
+        "docs/validation",
+        "docs/real-data",
+        "docs/performance",
+        "docs/queues",
+    ],
+    "Reference": ["docs/api", "docs/reference/python", "docs/reference/commands"],
+    "Development": ["CONTRIBUTING", "docs/architecture"],
+}
+
+# Attributes of public classes that only the package itself may rely on.
+NOT_PUBLIC = {
+    *("problem", "x", "optimum", "shown_estimates", "judgement", "record", "is_predictive"),
+    *("coordinates", "draws_by_name", "fitted_term", "count", "index"),
+    *("at_density", "depends_on_density", "mean_rows", "overhang_rows", "parameter_shapes"),
+    *("saved_arguments", "standardized", "starting_values", "typical_size"),
+    *("parts_at", "weighted_parts"),
+}
+
+
+def add_contents(app, page, source):
+    """Give the first page the site's menu, which would be noise in the README itself."""
+    if page == root_doc:
+        for caption, pages in CONTENTS.items():
+            lines = ["", "```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```", ""]
+            source[0] += "\n".join(lines)
+
+
+def skip_what_is_not_public(app, what, name, member, skip, options):
+    return skip or name in NOT_PUBLIC
+
+
+def number_references(app, what, name, member, options, lines):
+    """Each docstring counts its references from 1, but on one page they must differ."""
+    lines[:] = [re.sub(r"(?<!\S)\[(\d)\](?=_| )", rf"[#{name}-\1]", line) for line in lines]
+
+
+def add_index(app, error):
+    if error is None:
+        shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
+
+
+def setup(app):
+    app.connect("source-read", add_contents)
+    app.connect("autodoc-skip-member", skip_what_is_not_public)
+    app.connect("autodoc-process-docstring", number_references)
+    app.connect("build-finished", add_index)
