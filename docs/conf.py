@@ -4,12 +4,12 @@ Its source is the top of the clone, so that the links between the Markdown pages
 where they are read as plain files.
 """
 
-import re
 import shutil
 import sys
 from pathlib import Path
 
 import trackfit
+from trackfit.results.tables import Tabled
 
 sys.path.insert(0, str(Path(__file__).parent / "reference"))
 
@@ -18,7 +18,7 @@ release = trackfit.__version__
 extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
-    "sphinx.ext.napoleon",
+    "numpydoc",
     "sphinx-mathjax-offline",  # so that the site fetches nothing
     "command_help",
 ]
@@ -34,8 +34,8 @@ default_role = "py:obj"
 add_module_names = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-napoleon_use_ivar = True
-napoleon_use_rtype = False
+numpydoc_show_class_members = False
+numpydoc_class_members_toctree = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -82,9 +82,10 @@ def skip_what_is_not_public(app, what, name, member, skip, options):
     return skip or name in NOT_PUBLIC
 
 
-def number_references(app, what, name, member, options, lines):
-    """Each docstring counts its references from 1, but on one page they must differ."""
-    lines[:] = [re.sub(r"(?<!\S)\[(\d)\](?=_| )", rf"[#{name}-\1]", line) for line in lines]
+def hide_fields_of_results(app, what, name, member, options, signature, returns):
+    """Only trackfit makes its results, so the arguments of their classes are not public."""
+    is_result = what == "class" and issubclass(member, Tabled)
+    return ("", None) if is_result else None
 
 
 def add_index(app, error):
@@ -95,5 +96,5 @@ def add_index(app, error):
 def setup(app):
     app.connect("source-read", add_contents)
     app.connect("autodoc-skip-member", skip_what_is_not_public)
-    app.connect("autodoc-process-docstring", number_references)
+    app.connect("autodoc-process-signature", hide_fields_of_results, priority=0)
     app.connect("build-finished", add_index)

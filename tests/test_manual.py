@@ -143,6 +143,9 @@ def test_the_public_names_are_the_documented_ones():
         name for row in section.splitlines() for name in re.findall(r"`(\w+)`", row.split("|")[1])
     }
     assert documented == set(trackfit.__all__) == set(dir(trackfit))
+    reference = (ROOT / "docs/reference/python.rst").read_text()
+    in_reference = set(re.findall(r"auto\w+:: (?:trackfit\.)?(\w+)", reference))
+    assert in_reference == documented - {"__version__"}
     assert all(getattr(trackfit, name).__doc__ for name in trackfit.__all__)
     assert f"version: {trackfit.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
