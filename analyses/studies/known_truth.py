@@ -2,7 +2,8 @@
 
     python analyses/studies/known_truth.py FOLDER
 
-FOLDER holds nanopore_ecoli.bed and bikeshare_midday.csv; docs/real-data.md names their sources.
+FOLDER holds nanopore_ecoli.bed, bikeshare_midday.csv and gridpix_scan.txt. docs/real-data.md names
+their sources.
 """
 
 from dataclasses import dataclass
@@ -138,7 +139,11 @@ def main() -> None:
     parser.add_argument("--toys", type=int, default=200)
     parser.add_argument("--shuffles", type=int, default=40)
     parser.add_argument("--clustered", action="store_true", help="also fit the trips as clusters")
+    parser.add_argument("--gas", action="store_true", help="only measure the gas detector's tracks")
     arguments = parser.parse_args()
+    if arguments.gas:
+        print(trackfit.measure(arguments.folder / "gridpix_scan.txt", fixed={"s": 0.5}, toys=19))
+        return
     rng = np.random.default_rng(0)
     reads = nanopore_reads(arguments.folder)
     trips = bike_trips(arguments.folder, rng)

@@ -22,6 +22,7 @@ from simulated_photograph import KINDS, Look, render
 import trackfit
 
 LENGTH = 2000  # of a track, in pixels
+CROWDED_BLOBS = 200  # tracks with hardly a gap would need a huge picture for more
 SUFFIXES_AND_BITS = (("png", 8), ("tif", 16), ("jpg", 8), ("png", 16))
 SAVE_OPTIONS = {"jpg": {"quality": 85}, "png": {"compress_level": 1}, "tif": {}}
 
@@ -185,10 +186,16 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--blobs", type=int, default=2000, help="in each photograph")
     parser.add_argument("--dense", action="store_true", help="only load 2, counting scanned blobs")
+    parser.add_argument("--crowded", action="store_true", help="only loads of 3 and 5")
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
     photographer = Photographer(rng, arguments.blobs, counts_in_scans=arguments.dense)
-    if arguments.dense:
+    if arguments.crowded:
+        photographer = replace(photographer, blobs=CROWDED_BLOBS)
+        kinds = product(("opaque", "additive"), (3, 5))
+        cases = [(kind, HardCase(Look(kind), load)) for kind, load in kinds]
+        print_cases(photographer, "Crowded tracks", cases)
+    elif arguments.dense:
         print_accuracy(photographer, loads=[2], repeats=arguments.repeats)
         print_ratios(photographer, loads=[1])
     else:

@@ -39,7 +39,7 @@ class PhotoScan(Tabled):
         A row a track: ``g``, its ``statistical``, ``systematic`` and ``total`` errors, the number
         of ``gaps`` longer than ``close``, the ``width`` of the track in pixels, one bubble's
         ``contrast`` in grey levels, the ``masked`` share of its length, and ``flags``. A density
-        that cannot be measured is NaN. ``widening`` is 0: blobs are written as they are seen.
+        that cannot be measured is NaN. ``widening`` is 0: blobs are not lengthened.
     g, statistical, systematic, total : float
         One density for all the tracks that have one, and its errors.
     agreement : float

@@ -84,7 +84,7 @@ def scan(
     -------
     PhotoScan
         The scans, and the density of each track and of all together. The systematic error
-        comes from how g moves with the threshold and with the choice of gaps.
+        comes from how g moves with the threshold, with the choice of gaps and with the blobs.
 
     See Also
     --------
