@@ -56,6 +56,8 @@ def test_a_unit_gives_what_the_converted_number_gives(command, typed, plain):
         (f"{FIT} --fix cv=0.4mm", "has no unit"),
         (f"{SIMULATE} --g 2,5 --mean 0.4", "--g"),
         (f"{SAMPLE} mean=norm(2/mm,1/mm)", "give a length"),
+        (f"{SAMPLE} mean=norm(400,20um)", "every number its unit"),
+        (f"{SAMPLE} mean=truncnorm(300um,500um,400um,20um)", "are pure numbers"),
         (f"{FIT} --plot fit.eps", ".pdf, .svg or .png"),
         (f"{FIT} --plot fit", ".pdf, .svg or .png"),
     ],

@@ -46,6 +46,8 @@ def test_a_length_and_a_density_convert_inversely(value, typed, own):
         (Ruler("mm"), "2.5mm", DENSITY, "give a density"),
         (Ruler("mm"), "2.5/mm", LENGTH, "give a length"),
         (Ruler("mm"), "0.2mm", NUMBER, "has no unit"),
+        (Ruler("mm"), "0,4mm", LENGTH, "such as 0.4mm"),
+        (Ruler("mm"), "25/100um", DENSITY, "such as 2.5/mm"),
         (Ruler("mm"), "4px", LENGTH, "cannot be converted to 'mm'"),
         (Ruler("mm"), "4 cells", LENGTH, "cannot be converted"),  # the samples differ in h
         (Ruler("cell", 1.0), "400um", LENGTH, "--h 0.1mm"),
@@ -87,6 +89,14 @@ def test_cells_are_refused_where_the_samples_differ_in_them(tracks):
     samples = {"fine": tracks, "coarse": trackfit.read(ROOT / "data/coarse.txt")}
     with pytest.raises(InputError, match="mean in fixed is '4 cells'"):
         trackfit.Likelihood(samples, fixed={"mean": "4 cells"})
+    own = trackfit.fit(samples, fixed={"g[coarse]": "0.5/cell", "s": 0.2})
+    assert own.values["g[coarse]"] == 2.5
+
+
+@pytest.mark.parametrize("pair", [("400um", 20), (400, "20um")])
+def test_a_unit_on_half_of_a_pair_is_refused(pair, tracks):
+    with pytest.raises(InputError, match="every number its unit"):
+        trackfit.Likelihood(tracks, constraints={"mean": pair})
 
 
 def test_the_functions_of_single_tracks_take_units(tracks):
@@ -100,11 +110,11 @@ def test_the_functions_of_single_tracks_take_units(tracks):
     assert typed.equals(plain)
 
 
-def test_a_sample_named_like_a_length_stays_a_name(tracks):
-    fit = trackfit.fit({"5m": tracks}, fixed={"s": 0.2})
-    assert (
-        trackfit.ionization(tracks, fit, reference="5m").attrs["reference"] == fit.values["g[5m]"]
-    )
+@pytest.mark.parametrize("name", ["5m", "2023/pion", "5/mm"])
+def test_a_sample_named_like_a_density_stays_a_name(name, tracks):
+    fit = trackfit.fit({name: tracks}, fixed={"s": 0.2})
+    table = trackfit.ionization(tracks, fit, reference=name)
+    assert table.attrs["reference"] == fit.values[f"g[{name}]"]
 
 
 def test_a_window_takes_units():

@@ -39,7 +39,7 @@ def test_it_averages_one_for_the_true_law_and_not_for_a_wrong_one():
 def test_it_is_printed_and_saved(tmp_path):
     fit, goodness = goodness_of(1, fixed=FIXED)
     fit.save(tmp_path / "fit.json")
-    assert f"χ²/ndf = {goodness.chi2:.1f}/{goodness.ndf}" in str(
+    assert f"chi2/ndf = {goodness.chi2:.1f}/{goodness.ndf}" in str(
         trackfit.load(tmp_path / "fit.json")
     )
 
@@ -48,4 +48,24 @@ def test_without_a_degree_of_freedom_there_is_none():
     fit = trackfit.fit(trackfit.Histograms(gaps=[4, 3]), "fixed", fixed={"mean": 3, "s": 0})
     goodness = trackfit.goodness_of_fit(fit, toys=1)
     assert goodness.ndf == 0
-    assert "χ²" not in goodness.verdict
+    assert "chi2" not in goodness.verdict
+
+
+def test_parameters_that_the_data_do_not_measure_take_no_degree_of_freedom():
+    gaps = trackfit.Histograms(gaps=MODEL.simulate(20, 400, seed=1).histograms().gaps)
+    all_free, only_g = (
+        trackfit.goodness_of_fit(trackfit.fit(gaps, fixed=fixed), toys=1)
+        for fixed in (None, {"mean": 4, "cv": 0.4, "s": 0.2})
+    )
+    assert all_free.ndf == only_g.ndf == len(only_g.bins) - 2
+
+
+def test_a_posterior_does_not_borrow_that_of_the_best_fit():
+    posterior = trackfit.sample(MODEL.simulate(5, 400, seed=1), fixed=FIXED, ess=100)
+    assert trackfit.goodness_of_fit(posterior, toys=1).ndf == 0
+
+
+def test_the_printed_fit_suits_a_windows_code_page():
+    fit, _ = goodness_of(1, fixed=FIXED)
+    trackfit.goodness_of_fit(fit, toys=19)
+    assert b"chi2/ndf" in str(fit).encode("cp1252")

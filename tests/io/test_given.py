@@ -64,3 +64,9 @@ def test_a_saved_fit_calibrates_by_its_path(scans, tmp_path):
     from_path = trackfit.ionization(scans, str(tmp_path / "fit.json"))
     assert from_path["g"].tolist() == pytest.approx(trackfit.ionization(scans, fit)["g"].tolist())
     assert trackfit.classical(scans, tmp_path / "fit.json")["g"].notna()["lacunarity"]
+
+
+def test_a_glob_is_read_and_a_repeated_file_is_refused(scans):
+    assert trackfit.fit(scans.parent.glob("*.txt"), fixed=FIXED).data == trackfit.read(scans)
+    with pytest.raises(InputError, match="given twice"):
+        trackfit.fit({"a": scans, "b": str(scans)})

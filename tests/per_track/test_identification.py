@@ -44,7 +44,8 @@ def test_a_track_that_says_nothing_is_not_identified():
         ({"a": 1}, None, "two or more"),
         ({"a": 1, "b": [1, 2, 3]}, None, "3 values for 2 tracks"),
         ({"a": 1, "b": [1, np.nan]}, None, "for track 2"),
-        ({"a": 1, "b": "x"}, None, "not made of numbers"),
+        ({"a": 1, "b": ["x"]}, None, "not made of numbers"),
+        ({"a": 1, "b": "x"}, None, "give a number, or a density"),
         ({"a": 1, "b": 2}, {"a": 1}, "each of a, b"),
     ],
 )

@@ -87,3 +87,13 @@ def test_a_file_opens_no_window_and_an_unknown_format_is_refused(tracks, tmp_pat
     with pytest.raises(InputError, match=r"end its name in \.pdf"):
         calibration.plot(tmp_path / "sizes.html")
     assert [path.name for path in tmp_path.iterdir()] == ["sizes.svg"]
+
+
+def test_a_solid_sample_is_drawn_as_its_tracks(tracks):
+    solid = trackfit.Tracks(["1" * 50], h="0.1mm")
+    fit = trackfit.fit({"a": tracks, "solid": solid}, fixed=FIXED | {"g[a]": 2.5})
+    figure = fit.plot()
+    assert [len(part.axes) for part in figure.subfigs] == [4, 1]
+    assert titles(figure)[0] == "g[a] = 2.5 1/mm (fixed); all samples: model not tested"
+    with pytest.raises(InputError, match="your own axes"):
+        fit.plot(figure.axes[0])

@@ -118,7 +118,8 @@ def sample(
 class _TypedPrior(NamedTuple):
     parameter: str
     family: Callable[..., "Prior"]
-    arguments: list[float | str]  # each may have a unit
+    shapes: list[float | str]
+    loc_and_scale: list[float | str]  # these may have a unit
 
 
 def _parse_prior(entry: str) -> _TypedPrior:
@@ -139,18 +140,26 @@ def _parse_prior(entry: str) -> _TypedPrior:
         family(*[1.0] * len(arguments))  # refuses a wrong number of them
     except (TypeError, ValueError):
         raise refusal from None
-    return _TypedPrior(match["parameter"].strip(), family, arguments)
+    shapes = arguments[: family.numargs]
+    if any(isinstance(shape, str) for shape in shapes):
+        raise InputError(
+            f"--prior is {entry!r}, but the shape arguments of {match['family']} ({family.shapes}) "
+            "are pure numbers; give a unit only to loc and scale, which follow them"
+        )
+    return _TypedPrior(match["parameter"].strip(), family, shapes, arguments[family.numargs :])
 
 
 def _frozen(prior: _TypedPrior, data: "Samples", law: str, fit_options: "FitOptions") -> "Prior":
     """Return the distribution, with its arguments in the unit of the data."""
-    arguments = prior.arguments
+    arguments = prior.loc_and_scale
     if any(isinstance(argument, str) for argument in arguments):
         of_model: dict[str, Any] = {k: v for k, v in fit_options.items() if k != "start"}
         layout = trackfit.Likelihood(data, law, **of_model).problem.layout
         (parameter, _), *_ = layout.resolve("--prior", {prior.parameter: None})
-        arguments = [parameter.number(f"--prior {prior.parameter}", each) for each in arguments]
-    return prior.family(*arguments)
+        arguments = parameter.ruler.numbers(
+            f"--prior {prior.parameter}", arguments, parameter.kind.dimension
+        )
+    return prior.family(*prior.shapes, *arguments)
 
 
 @with_job

@@ -1,6 +1,7 @@
 """Units: their spellings, conversion within one dimension, and numbers that are typed with one."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from trackfit.base import checks
@@ -22,7 +23,7 @@ _WITH_UNIT = re.compile(
     """,
     re.VERBOSE,
 )
-_EXAMPLES = {LENGTH: "a length, such as 400um", DENSITY: "a density, such as 2.5/mm"}
+_EXAMPLES = {LENGTH: "a length such as 0.4mm or 400um", DENSITY: "a density such as 2.5/mm"}
 
 # The size of each unit. Micro is typed both as the micro sign and as the Greek letter.
 _METRES = {
@@ -86,8 +87,9 @@ def step(h: object, unit: object) -> tuple[float, str]:
     """
     if unit is not None and not isinstance(unit, str):
         raise InputError(f"unit is {unit!r}; give text, such as 'mm'")
-    if typed := with_unit(h):
-        unit = unit or typed.unit
+    if isinstance(h, str):
+        typed = with_unit(h)
+        unit = unit or (typed.unit if typed else "")
         h = Ruler(unit).number("the cell length h", h, LENGTH)
     if h is not None:
         return checks.positive("the cell length h", h), unit or ""
@@ -191,21 +193,36 @@ class Ruler(NamedTuple):
     def number(self, place: str, value: Any, dimension: int) -> Any:
         """Return a value that was typed with a unit as a number in this one.
 
-        Any other value is returned as it is, for the caller to check.
+        What is not text is returned as it is, for the caller to check.
 
         >>> Ruler("mm", 0.1).number("mean", "4 cells", LENGTH)
         0.4
         """
-        typed = with_unit(value)
-        if typed is None:
+        if not isinstance(value, str):
             return value
+        typed = with_unit(value)
         opening = f"{place} is {value!r}"
+        if typed is None:
+            if dimension != NUMBER:
+                raise InputError(f"{opening}; give a number, or {_EXAMPLES[dimension]}")
+            return value
         if dimension == NUMBER:
             raise InputError(f"{opening}, but it has no unit; give a number")
         if typed.dimension != dimension:
             raise InputError(f"{opening}; give {_EXAMPLES[dimension]}")
         converted = typed.number * self._size_of(typed.unit, opening) ** dimension
         return float(f"{converted:.15g}")  # 15 digits drop the factor's rounding error
+
+    def numbers(self, place: str, values: Iterable[Any], dimension: int) -> list[Any]:
+        """Convert values that belong together, such as a measurement and its error.
+
+        If only some have a unit, the others may have been meant in it too, so they are refused.
+        """
+        given = list(values)
+        has_unit = [with_unit(value) is not None for value in given if value != 0]
+        if any(has_unit) and not all(has_unit):
+            raise InputError(f"{place} is {tuple(given)!r}; give every number its unit, or none")
+        return [self.number(place, value, dimension) for value in given]
 
     def _size_of(self, unit: str, opening: str) -> float:
         own = canonical(self.unit)

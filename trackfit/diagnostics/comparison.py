@@ -180,7 +180,7 @@ class Comparison(Tabled, Saved):
     def _number_columns(self) -> list[str]:
         columns = ["log-likelihood", "AIC", "BIC", "BIC weight", "fit p"]
         if self._has_chi2:
-            columns.append("χ²/ndf")
+            columns.append("chi2/ndf")
         for g in densities(self._lowest_bic):
             unit = self._lowest_bic.estimates[g].unit
             columns.append(f"{g} ({unit})" if unit else g)

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 # A single test is named up to this p-value. With 200 toys, at most two of them were as bad.
 _WORTH_NAMING = 0.015
+_NO_CHI_SQUARE = (math.nan, 0)
 
 
 class SingleTest(NamedTuple):
@@ -60,7 +61,8 @@ class GoodnessOfFit(Tabled):
         least ``1 / (toys + 1)``, and NaN if the data hold too little to be tested.
     chi2, ndf : float and int
         The sum of the squared pulls of ``bins`` and of the constraints, and its degrees of freedom.
-        They are a guide; the p-value is the test. With no degree of freedom they are NaN and 0.
+        They are a guide; the p-value is the test. They are NaN and 0 for a posterior, or if no
+        degree of freedom is left.
     verdict : str
         The p-value and its meaning, in a sentence.
     findings : tuple of str
@@ -255,7 +257,7 @@ def against_toys(
         if np.isfinite(pvalue)
     }
     is_in_doubt = pvalues.overall <= IN_DOUBT
-    chi2, ndf = _chi_square(best, by_sample)
+    chi2, ndf = _NO_CHI_SQUARE if isinstance(fit, Posterior) else _chi_square(fit, by_sample)
     return GoodnessOfFit(
         pvalue=pvalues.overall,
         chi2=chi2,
@@ -282,8 +284,22 @@ def _chi_square(
     chi2 = sum(histogram.deviances().sum() for histogram in merged)
     chi2 += sum(((fit.values[name] - value) / error) ** 2 for name, value, error in constraints)
     ndf = sum(len(histogram.observed) - 1 for histogram in merged)
-    ndf += len(constraints) - len(fit.likelihood.names)
-    return (float(chi2), ndf) if ndf > 0 else (math.nan, 0)
+    ndf += len(constraints) - _measured_directions(fit)
+    return (float(chi2), ndf) if ndf > 0 else _NO_CHI_SQUARE
+
+
+def _measured_directions(fit: Fit) -> int:
+    """Count the combinations of the free parameters that the data measure.
+
+    The others take no degree of freedom: gaps alone measure one number, however many are free. The
+    coordinates are logarithms, so an information of 1 means a value that is known to a factor of e.
+    """
+    if not fit.likelihood.names:
+        return 0
+    information = fit.problem.surface.point(fit.x).information
+    if not np.isfinite(information).all():
+        return len(fit.likelihood.names)
+    return int((np.linalg.eigvalsh(information) > 1).sum())
 
 
 def _findings(

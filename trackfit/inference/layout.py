@@ -71,14 +71,10 @@ class FitParameter(NamedTuple):
         """Return the coordinate of a value, or of an array of them."""
         return self.kind.scale.coordinate(value / self.factor)
 
-    def number(self, place: str, value: Any) -> Any:
-        """Convert a value that was typed with a unit to the data's."""
-        return self.ruler.number(place, value, self.kind.dimension)
-
     def checked(self, value: Any, option: str) -> float:
         """Return a value that the user gave in ``option``, if it lies in the range."""
         place = f"{self.name} in {option}"
-        value = self.number(place, value)
+        value = self.ruler.number(place, value, self.kind.dimension)
         if self.kind.may_be_zero:
             return checks.number(place, value, 0, self.kind.high * self.factor)
         return checks.positive(place, value)
@@ -174,7 +170,7 @@ class Layout:
         is_lone_sample = None in steps
         per_sample = set() if is_lone_sample else {"g", *self.separate} - set(self.shared)
         finest = min(steps.values())
-        ruler = units.Ruler(unit, finest if finest == max(steps.values()) else None)
+        has_one_cell = math.isclose(finest, max(steps.values()))
         self.parameters: dict[str, FitParameter] = {}
         members: dict[SampleName, dict[str, FitParameter]] = {sample: {} for sample in steps}
         for kind in model.parameters.values():
@@ -182,11 +178,14 @@ class Layout:
                 kind = kind._replace(scale=LOG1P)
             label = unit_of(kind.dimension, unit)
             for sample, h in steps.items():
-                name = kind.name
-                cell = finest
-                if name in per_sample:
-                    name = f"{name}[{sample}]"
+                if kind.name in per_sample:
+                    name = f"{kind.name}[{sample}]"
                     cell = h
+                    ruler = units.Ruler(unit, h)
+                else:
+                    name = kind.name
+                    cell = finest
+                    ruler = units.Ruler(unit, finest if has_one_cell else None)
                 member = FitParameter(name, kind, cell**kind.dimension, label, ruler)
                 self.parameters[member.name] = members[sample][kind.name] = member
         self.fixed = {p.name: p.checked(v, "fixed") for p, v in self.resolve("fixed", fixed)}

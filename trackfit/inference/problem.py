@@ -192,7 +192,7 @@ def _checked_constraints(layout: Layout, given: Any) -> list[Constraint]:
             raise InputError(
                 f"{place} is {pair!r}; give a value and its error, such as (0.2, 0.03)"
             )
-        value, error = (p.number(place, part) for part in pair)
+        value, error = p.ruler.numbers(place, pair, p.kind.dimension)
         error = checks.positive(f"the error of {place}", error)
         low, high = p.limits
         margin = _SCATTER_PAST_A_BOUND * error

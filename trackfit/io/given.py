@@ -1,7 +1,7 @@
 """Data as the estimators are given them: read already, or as paths."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from trackfit.base.errors import InputError
@@ -9,7 +9,7 @@ from trackfit.base.files import PathLike
 from trackfit.data import Data
 
 # One sample, several by name, or several files that are named by their stems.
-DataOrPaths = Data | PathLike | Mapping[str, Data | PathLike] | Sequence[PathLike]
+DataOrPaths = Data | PathLike | Mapping[str, Data | PathLike] | Iterable[PathLike]
 
 
 def is_path(data: object) -> bool:
@@ -27,11 +27,18 @@ def paths_in(data: Any) -> list[PathLike]:
 
 
 def read_if_path(data: Any) -> Any:
-    """Read a path, a list of paths, or the paths in a dict. Return anything else as it is."""
+    """Read a path, a list of paths, or the paths in a dict. Return anything else as it is.
+
+    The readers are imported only here, since data that are read already need not wait for them.
+    """
+    if isinstance(data, Iterator):  # as from a glob
+        data = list(data)
     if isinstance(data, Mapping) and any(map(is_path, data.values())):
+        from trackfit.io.reading import refuse_repeats
+
+        refuse_repeats(list(filter(is_path, data.values())))
         return {name: _one_sample(name, sample) for name, sample in data.items()}
     if paths := paths_in(data):
-        # The readers are slow to import, and data that are read already do not need them.
         from trackfit.io.reading import read_samples
 
         return read_samples(paths)

@@ -4,6 +4,7 @@
 scans of any size piece by piece.
 """
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
@@ -122,6 +123,16 @@ def read(
     return cast("DataOrSamples", only)
 
 
+def refuse_repeats(files: Sequence[PathLike]) -> None:
+    """Refuse a file that is given twice, under whatever name."""
+    resolved = [(os.path.realpath(path), part) for path, part in map(split_part, files)]
+    for file, location in zip(files, resolved, strict=True):
+        if resolved.count(location) > 1:
+            raise InputError(
+                f"{file} is given twice, which would count its runs twice; give each file once"
+            )
+
+
 def read_samples(
     files: Sequence[PathLike],
     *,
@@ -135,8 +146,8 @@ def read_samples(
     """
     if len(files) < 2 or blobs is not None or gaps is not None:
         return read(files[0] if files else None, blobs=blobs, gaps=gaps, **options)
+    refuse_repeats(files)
     locations = [split_part(file) for file in files]
-    several.refuse_repeats(files, locations)
     samples: dict[str, Data] = {}
     for file, file_name in zip(files, several.file_names(locations), strict=True):
         found: Data | Mapping[str, Data] = read(file, **options)

@@ -6,8 +6,6 @@ from collections import Counter
 from collections.abc import Container, Sequence
 from pathlib import Path
 
-from trackfit.base.errors import InputError
-from trackfit.base.files import PathLike
 from trackfit.data import Data, Histograms
 from trackfit.io import numbers
 from trackfit.io.settings import Settings
@@ -16,16 +14,6 @@ from trackfit.io.tables.columns import kind_in
 from trackfit.io.tables.counts import Selection, with_note
 
 _PACKED_SUFFIX = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
-
-
-def refuse_repeats(files: Sequence[PathLike], locations: list[Location]) -> None:
-    """Refuse a file that is given twice, under whatever name."""
-    resolved = [Location(os.path.realpath(path), part) for path, part in locations]
-    for file, location in zip(files, resolved, strict=True):
-        if resolved.count(location) > 1:
-            raise InputError(
-                f"{file} is given twice, which would count its runs twice; give each file once"
-            )
 
 
 def file_names(locations: list[Location]) -> list[str]:

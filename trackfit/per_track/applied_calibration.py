@@ -6,9 +6,10 @@ law's name. `apply_calibration` turns each into the one form that the estimators
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple, TypeGuard
 
 from trackfit.base import checks
@@ -111,7 +112,9 @@ def apply_calibration(
     """Interpret the arguments of `ionization` that describe the calibration and the reference."""
     if is_saved_calibration(law):
         law = saved_calibration(law)
-    reference = check_reference(reference, tracks, may_be_named=isinstance(law, Fit | Measurement))
+    fit = law.best if isinstance(law, Measurement) else law
+    samples = list(fit.problem.samples) if isinstance(fit, Fit) else []
+    reference = check_reference(reference, tracks, samples=samples)
     if isinstance(law, Measurement):
         _check_not_overridden(law, law.best.problem.model, s, scanner, arrivals)
         applied = _from_result(tracks, law.best, reference, close, with_variations)
@@ -142,8 +145,10 @@ def apply_calibration(
 
 
 def is_saved_calibration(law: object) -> TypeGuard[PathLike]:
-    """Tell a path from the name of a law, which has neither a dot nor a slash."""
-    return isinstance(law, os.PathLike) or (isinstance(law, str) and bool({".", "/"} & set(law)))
+    """Tell the path of a saved result from the name of a law."""
+    if isinstance(law, str):
+        return law.lower().endswith(".json") or (bool(Path(law).suffix) and os.path.isfile(law))
+    return isinstance(law, os.PathLike)
 
 
 def saved_calibration(path: PathLike) -> Fit | Measurement:
@@ -185,16 +190,16 @@ def known_scanner(name: str | None) -> Scanner:
 
 
 def check_reference(
-    reference: float | str | None, tracks: Data, *, may_be_named: bool
+    reference: float | str | None, tracks: Data, *, samples: Collection[str | None] = ()
 ) -> float | str | None:
-    """Return a reference density, which may be a name only if the calibration is a fit."""
-    typed = units.with_unit(reference)
-    if typed and typed.dimension == units.DENSITY:  # "5GeV" is the name of a sample
-        ruler = units.Ruler(tracks.unit, tracks.h)
-        reference = ruler.number("the reference density", reference, units.DENSITY)
-    if reference is None or (may_be_named and isinstance(reference, str)):
+    """Return a reference density. It may be a name only if the calibration has ``samples``."""
+    if reference is None or reference in samples:  # even if it is named like "2023/pion"
         return reference
-    return checks.positive("the reference density", reference)
+    if isinstance(reference, str) and samples and not units.with_unit(reference):
+        return reference
+    place = "the reference density"
+    ruler = units.Ruler(tracks.unit, tracks.h)
+    return checks.positive(place, ruler.number(place, reference, units.DENSITY))
 
 
 def _check_not_overridden(

@@ -71,7 +71,7 @@ def measure_stream(
         stack.enter_context(closing(writer))
         if isinstance(law, str):
             refuse_clusters(arrivals)
-            reference = check_reference(reference, first, may_be_named=False)
+            reference = check_reference(reference, first)
             scanner = "ideal" if scanner is None else scanner
             model = Model(LawSizes(family(law)), scanner=scanner_named(scanner, close=0))
             known = _all_values(first, model, fixed)

@@ -4,6 +4,8 @@ The slope of the long gaps does not care where the edges are, but a fit of the b
 pushes an edge into its gap in two ways: the skirt of the blob across the gap adds to it, and so do
 bubbles that pile up behind it. Left so, blobs are too long for their number, and a fit answers with
 too high a g.
+
+The natural unit here is the closed length: that of the longest gap which blur closes altogether.
 """
 
 import numpy as np
@@ -13,7 +15,7 @@ from trackfit.base.types import Bools, Floats
 from trackfit.photo.gaps import OUTWARDS, gap_edges
 
 # Blur closes the gaps of under 1.35 standard deviations, which is about half of the length in which
-# an edge rises. Lengths in this module are in that closed length, unless they say otherwise.
+# an edge rises.
 _CLOSED_EDGES = 0.5
 _MARGIN = 1.5  # gaps just over the closed length are corrected least well, so they are closed too
 _MAX_DOUBLINGS = 1.5  # limits the move of an edge, so that a blemish cannot take it far
@@ -49,6 +51,8 @@ def dark_cells(level: Floats, readable: Bools, threshold: float, edge_length: fl
 
 def _push_by_skirts(seen: Floats) -> Floats:
     """Return how far the skirt of each blob has pushed the other's edge, in gaps of these lengths.
+
+    Both are in closed lengths.
 
     In standard deviations of a Gaussian blur, each edge moves by d and leaves a gap r, where
     Φ(-d) + Φ(-d - r) = 1/2. The gap closes where Φ(-d) = 1/4.

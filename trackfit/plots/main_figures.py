@@ -1,12 +1,15 @@
 """The one figure that stands for each kind of result: what ``plot`` and ``--plot`` draw."""
 
+import os
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
+from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic, figure_format
+from trackfit.data import Tracks
 from trackfit.diagnostics.comparison import Comparison, densities
 from trackfit.diagnostics.goodness import GoodnessOfFit
 from trackfit.diagnostics.measure.measurement import Measurement
@@ -17,9 +20,20 @@ from trackfit.inference.nonparametric_result import Nonparametric
 from trackfit.per_track.calibration import Calibration
 from trackfit.photo.overlay import draw_overlay, overlay
 from trackfit.photo.result import PhotoScan
-from trackfit.plots import canvas, chains, labels, runs, selection, sizes, style, track_densities
+from trackfit.plots import (
+    canvas,
+    chains,
+    labels,
+    runs,
+    selection,
+    sizes,
+    strips,
+    style,
+    track_densities,
+)
+from trackfit.plots.expectations import expectation
 from trackfit.plots.measured_models import height_of_models, models
-from trackfit.results.estimates import in_words
+from trackfit.results.estimates import OK, in_words
 from trackfit.results.judgement import NOT_TESTED
 
 # The name of the maker lets a command know its own figure again. Without a date, one result always
@@ -43,6 +57,11 @@ def main_figure(result: Any, path: PathLike | None = None) -> Figure:
         figure = pyplot.figure(FigureClass=canvas.Sheet, layout="constrained")
         _draw(result, figure)
         return figure
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"plot got a {type(path).__name__}; give the name of a file, or nothing. "
+            "To draw on your own axes, use the functions of trackfit.plots"
+        )
     if isinstance(result, PhotoScan):
         return overlay(result, path)
     file_format = figure_format(path)
@@ -70,7 +89,7 @@ def _draw(result: Any, figure: Figure) -> None:
         sizes.calibrated_law(result, ax=figure)
     elif isinstance(result, PhotoScan):
         draw_overlay(result, figure)
-    else:
+    else:  # the table of `ionization`
         track_densities.densities(result, ax=figure)
 
 
@@ -80,20 +99,34 @@ def _draw_runs(result: Fit | Posterior | Comparison, figure: Figure) -> None:
     samples = list(fit.problem.samples)[:_MOST_SAMPLES]
     parts = _stacked(figure, [runs.HEIGHT + _TITLE_HEIGHT] * len(samples), len(fit.problem.samples))
     for sample, member, part in zip(samples, fit.problem.layout.samples, parts, strict=False):
-        if isinstance(result, Posterior):
-            runs.predictive(result, sample=sample, seed=result.seed, axes=part)
-        else:
-            runs.histograms(result, sample=sample, axes=part)
+        _draw_sample(result, sample, part)
         if not isinstance(result, Comparison):
             part.suptitle(_headline(result, member.members["g"].name))
+
+
+def _draw_sample(
+    result: Fit | Posterior | Comparison, sample: str | None, part: FigureBase
+) -> None:
+    """Draw one sample's histograms, or its tracks if no run lies wholly inside one."""
+    fitted = expectation(selection.best_fit(result), sample)
+    if not fitted.histograms and isinstance(fitted.data, Tracks):
+        strips.strip(fitted.data, ax=part)
+    elif isinstance(result, Posterior):
+        runs.predictive(result, sample=sample, seed=result.seed, axes=part)
+    else:
+        runs.histograms(result, sample=sample, axes=part)
 
 
 def _headline(result: Fit | Posterior, name: str) -> str:
     estimate = result.estimates[name]
     judgement = result.judgement
     test = f"model {NOT_TESTED}" if judgement.state == NOT_TESTED else judgement.figures
-    headline = f"{labels.plain(name)} = {labels.drawable(in_words(estimate))}; "
-    return labels.with_doubt(headline + labels.drawable(test), result)
+    test = test.replace("chi2", "χ²")
+    if len(selection.best_fit(result).problem.samples) > 1:
+        test = f"all samples: {test}"
+    value = in_words(estimate) + ("" if estimate.status == OK else f" ({estimate.status})")
+    headline = f"{labels.plain(name)} = {labels.drawable(f'{value}; {test}')}"
+    return labels.with_doubt(headline, result)
 
 
 def _draw_measurement(result: Measurement, figure: Figure) -> None:
@@ -110,7 +143,7 @@ def _draw_measurement(result: Measurement, figure: Figure) -> None:
         headline = f"{labels.plain(name)} = {labels.drawable(quoted)}"
         part.suptitle(headline if result.acceptable else "Not acceptable: do not quote g")
     for sample in samples:
-        runs.histograms(result.best, sample=sample, axes=next(parts))
+        _draw_sample(result.best, sample, next(parts))
 
 
 def _stacked(figure: Figure, heights: list[float], samples: int) -> list[FigureBase]:

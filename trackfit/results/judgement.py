@@ -113,9 +113,9 @@ class Judgement:
 
     @property
     def figures(self) -> str:
-        """The p-value, with χ²/ndf beside it."""
+        """The p-value, with χ²/ndf beside it. The χ is spelled out, as some terminals lack it."""
         pvalue = written_pvalue(self.pvalue, self.usable_toys)
-        return f"{pvalue}, χ²/ndf = {self.chi2_over_ndf}" if self.ndf else pvalue
+        return f"{pvalue}, chi2/ndf = {self.chi2_over_ndf}" if self.ndf else pvalue
 
     @property
     def verdict(self) -> str:
@@ -130,7 +130,7 @@ class Judgement:
         pvalue = written_pvalue(self.pvalue, self.usable_toys)
         opening = f"{pvalue} ({self.toys} {source}, {self.failed} failed)"
         if self.ndf:
-            opening += f", χ²/ndf = {self.chi2_over_ndf}"
+            opening += f", chi2/ndf = {self.chi2_over_ndf}"
         if self.is_powerless:
             return f"{opening}. That is too few toys to reject any model."
         if self.state == PASSED:

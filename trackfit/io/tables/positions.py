@@ -124,7 +124,7 @@ def _checked_pair(window: Sequence[Amount] | np.ndarray | str, unit: str) -> tup
         raise InputError(
             f"window is {window!r}; give (start, end), a dict of such pairs by track, or 'span'"
         )
-    start, end = (units.Ruler(unit).number("the window", end, units.LENGTH) for end in window)
+    start, end = units.Ruler(unit).numbers("the window", window, units.LENGTH)
     return checks.number("the window's start", start), checks.number("the window's end", end)
 
 
