@@ -36,6 +36,7 @@ CASES = {
     "pairs": paired_clusters,
     "mixed beam, g_cv 0.3": replace(POISSON, g_cv=0.3).simulate,
     "chains under a spot of 1": partial(CHAINS.simulate, spot=1.0),
+    "noise 0.25": partial(POISSON.simulate, noise=0.25),
 }
 
 

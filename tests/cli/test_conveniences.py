@@ -53,7 +53,8 @@ def test_a_unit_gives_what_the_converted_number_gives(command, typed, plain):
     [
         (f"{FIT} --constrain mean=400um+-20", "mean=400+-20um"),
         (f"{FIT} --fix g=2.5mm", "give a density"),
-        (f"{FIT} --fix cv=0.4mm", "has no unit"),
+        (f"{FIT} --fix cv=0.4mm", "pure number"),
+        (f"{FIT} --fix g=2.5,cv=0.4", "repeat --fix"),
         (f"{SIMULATE} --g 2,5 --mean 0.4", "--g"),
         (f"{SAMPLE} mean=norm(2/mm,1/mm)", "give a length"),
         (f"{SAMPLE} mean=norm(400,20um)", "every number its unit"),

@@ -1,5 +1,7 @@
 """Lengths and densities that are typed with a unit, in Python."""
 
+import io
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -45,7 +47,7 @@ def test_a_length_and_a_density_convert_inversely(value, typed, own):
     [
         (Ruler("mm"), "2.5mm", DENSITY, "give a density"),
         (Ruler("mm"), "2.5/mm", LENGTH, "give a length"),
-        (Ruler("mm"), "0.2mm", NUMBER, "has no unit"),
+        (Ruler("mm"), "0.2mm", NUMBER, "pure number"),
         (Ruler("mm"), "0,4mm", LENGTH, "such as 0.4mm"),
         (Ruler("mm"), "25/100um", DENSITY, "such as 2.5/mm"),
         (Ruler("mm"), "4px", LENGTH, "cannot be converted to 'mm'"),
@@ -115,6 +117,14 @@ def test_a_sample_named_like_a_density_stays_a_name(name, tracks):
     fit = trackfit.fit({name: tracks}, fixed={"s": 0.2})
     table = trackfit.ionization(tracks, fit, reference=name)
     assert table.attrs["reference"] == fit.values[f"g[{name}]"]
+
+
+def test_wide_bins_do_not_hide_an_h_in_the_wrong_unit():
+    rows = "".join(f"{100 * n},{50 - n}\n" for n in range(1, 8))
+    table = f"length [um],gaps\n{rows}800-1000,30\n"
+    assert trackfit.read(io.StringIO(table), h="0.1mm").gaps.total == 352
+    with pytest.raises(InputError, match="may be too small"):
+        trackfit.read(io.StringIO(table), h=0.1)
 
 
 def test_a_window_takes_units():

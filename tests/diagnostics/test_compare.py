@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -122,3 +124,10 @@ def test_toys_that_cannot_reach_the_ratio_need_no_fit_and_change_no_p_value(
     monkeypatch.setattr(Term, "highest_loglik", lambda _: 0.0)
     assert quick == law_tests.likelihood_ratio(*fits, 20, 0, 1, False)
     assert (quick.pvalue > 0.1) == is_fitted
+
+
+def test_a_law_far_behind_in_bic_is_not_said_to_be_as_good():
+    data = Path(__file__).parents[2] / "data/tracks.txt"
+    found = trackfit.compare(data, ["gamma", "uniform"], fixed={"s": 0.2}, toys=200)
+    assert found.acceptable == ["gamma", "uniform"]
+    assert "Disfavoured, though no test excludes it: uniform (BIC +31)" in found.verdict

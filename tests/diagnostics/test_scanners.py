@@ -28,19 +28,19 @@ def goodness(data, law="gamma", toys=19, seed=0, fixed=S, **options):
 @pytest.mark.parametrize(
     ("data", "options", "named", "not_named"),
     [
-        (SPOT, {}, ["too few", "--scanner blurred", "--close"], "--gap-range"),
-        (SPOT.histograms(), {}, ["too few", "--scanner blurred"], "--close"),
+        (SPOT, {}, ["fewer short", "--scanner blurred", "--close"], "--gap-range"),
+        (SPOT.histograms(), {}, ["fewer short", "--scanner blurred"], "--close"),
         ({"a": SPOT, "b": SPOT.histograms()}, {}, ["in b", "--scanner blurred"], "--close"),
-        (SPOT, {"close": 1}, ["too few", "--close"], "--close 1"),
+        (SPOT, {"close": 1}, ["fewer short", "--close"], "--close 1"),
         (
             SPOT.histograms(),
             {"scanner": "blurred", "fixed": S | {"resolution": 0.5}},
             ["leaving resolution free"],
             "--scanner",
         ),
-        (DROPOUTS, {}, ["too many", "--close 1"], "--scanner"),
-        (DROPOUTS, {"scanner": "blurred"}, ["too many", "--close 1"], "--scanner"),
-        (DROPOUTS.histograms(), {}, ["too many", "--gap-range 2:"], "--close"),
+        (DROPOUTS, {}, ["more short", "--close 1"], "--scanner"),
+        (DROPOUTS, {"scanner": "blurred"}, ["more short", "--close 1"], "--scanner"),
+        (DROPOUTS.histograms(), {}, ["more short", "--gap-range 2:"], "--close"),
     ],
 )
 def test_short_gaps_name_the_option_to_try(data, options, named, not_named):

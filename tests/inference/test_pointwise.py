@@ -50,3 +50,10 @@ def test_too_many_runs_are_refused():
     posterior = trackfit.sample(data, "exponential", fixed=KNOWN, ess=100)
     with pytest.raises(InputError, match="loo=True"):
         posterior.to_arviz(log_likelihood=True)
+
+
+def test_a_run_that_is_certain_is_no_outlier():
+    tracks = trackfit.Tracks([*MODEL.simulate(4, 200, seed=1).lines(), "00011101"], h=1)
+    posterior = trackfit.sample(tracks, "exponential", fixed=KNOWN, ess=500)
+    loo = import_arviz().loo(posterior.to_arviz(log_likelihood=True), pointwise=True)
+    assert np.asarray(loo.pareto_k).max() < 0.7

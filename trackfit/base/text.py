@@ -22,7 +22,7 @@ _LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 # Outside this range a number would be mostly zeros, so it is written with an exponent.
-_SMALLEST_PLAIN = 1e-4
+_SMALLEST_PLAIN = 1e-6
 _LARGEST_PLAIN = 1e7
 
 

@@ -207,11 +207,12 @@ def _by_name(
     values: dict[str, _Value] = {}
     for entry in entries or ():
         refusal = InputError(
-            f"{flag} is {entry!r}; write {form}, with a decimal point, once a parameter"
+            f"{flag} is {entry!r}; write {form}, with a decimal point, and repeat {flag} "
+            "once a parameter"
         )
         name, _, text = entry.rpartition("=")
         name = name.strip()
-        if not name or name in values:
+        if not name or name in values or re.search(r"=.*,", name):
             raise refusal
         try:
             values[name] = parse(text)

@@ -124,6 +124,10 @@ class Tracks(Displayed):
 
     def __getitem__(self, index: int | np.integer | slice | list[int] | Ints | Bools) -> "Tracks":
         """Return the tracks picked by a position, a slice, several positions or a boolean mask."""
+        if np.asarray(index).dtype.kind == "U":
+            raise InputError(
+                "tracks are picked by position, as in tracks[[0, 2]]; see their .names"
+            )
         picked = np.atleast_1d(np.arange(len(self))[index])
         if not picked.size:
             raise InputError("the selection holds no tracks; pick at least one")

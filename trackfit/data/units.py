@@ -207,7 +207,7 @@ class Ruler(NamedTuple):
                 raise InputError(f"{opening}; give a number, or {_EXAMPLES[dimension]}")
             return value
         if dimension == NUMBER:
-            raise InputError(f"{opening}, but it has no unit; give a number")
+            raise InputError(f"{opening}, but it is a pure number; leave the unit out")
         if typed.dimension != dimension:
             raise InputError(f"{opening}; give {_EXAMPLES[dimension]}")
         converted = typed.number * self._size_of(typed.unit, opening) ** dimension
@@ -233,6 +233,6 @@ class Ruler(NamedTuple):
         if own in ("", CELL):
             raise InputError(
                 f"{opening}, but the cell length has no unit to convert it to; "
-                "give that one, as in h='0.1mm' (--h 0.1mm)"
+                "give that one, as in read(path, h='0.1mm') or --h 0.1mm"
             )
         raise InputError(f"{opening}, which cannot be converted to {own!r}; give it in that unit")

@@ -38,7 +38,7 @@ VUONG = "Vuong"
 _SMALLEST_VUONG = 1e-6  # shown as a limit: a normal approximation says little so far in its tail
 # Odds of 150 to 1. With 100 runs, a true law loses by so much to one that contains it about once in
 # 10,000 times, and less often with more.
-_DECISIVE_BIC = 10.0
+DECISIVE_BIC = 10.0
 
 Row = dict[str, Any]  # a law's entries in `Comparison.table`, by column
 
@@ -60,7 +60,7 @@ class PairTest(NamedTuple):
 
     def is_decided_by_bic(self, fits: Mapping[str, Fit]) -> bool:
         """Tell whether the likelihoods settle what the toys are too few for."""
-        return self.is_limit and fits[self.law].bic - fits[self.against].bic > _DECISIVE_BIC
+        return self.is_limit and fits[self.law].bic - fits[self.against].bic > DECISIVE_BIC
 
 
 def standing(rows: Mapping[str, Row]) -> list[str]:

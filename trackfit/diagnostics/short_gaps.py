@@ -36,18 +36,16 @@ def short_gap_finding(gaps: Histogram, problem: Problem, *, blobs_fit: bool) -> 
         excess = bins.pulls()[0]
         if not blobs_fit or abs(excess) < _FIRST_PULL:
             return None
-    remedies = _remedies(problem, _longest_affected(bins), too_few=excess < 0)
+    remedies = ", or ".join(_remedies(problem, _longest_affected(bins), too_few=excess < 0))
     if excess < 0:
-        finding = "short gaps are too few beside the long ones. If blur closed them"
-    else:
-        finding = "short gaps are too many beside the long ones. "
-        if problem.model.has_independent_runs:
-            finding += (
-                f"If streamers cluster, try {TRY_CLUSTERED}, and if tracks differ in density, "
-                f"{TRY_MIXED}. "
-            )
-        finding += "If noise or dropouts made them"
-    return f"{finding}, try {', or '.join(remedies)}"
+        return f"fewer short gaps than the long ones predict. If blur closed them, try {remedies}"
+    finding = (
+        "more short gaps than the long ones predict. "
+        f"If noise or dropouts made them, try {remedies}"
+    )
+    if problem.model.has_independent_runs:
+        finding += f". If not, try {TRY_CLUSTERED} or {TRY_MIXED}"
+    return finding
 
 
 def short_gap_excess(bins: Histogram) -> float:

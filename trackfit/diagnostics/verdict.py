@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from trackfit.base.text import counted
 from trackfit.diagnostics.comparison import (
     ACCEPTABLE,
+    DECISIVE_BIC,
     NESTED,
     RULED_OUT,
     UNDECIDED,
@@ -65,7 +66,7 @@ def verdict(rows: Mapping[str, Row], fits: Mapping[str, Fit]) -> str:
         if any(fits[law].judgement.is_powerless for law in acceptable):
             sentences.append(f"Not ruled out, but not tested with {toys}: {', '.join(acceptable)}.")
         else:
-            sentences.append(_acceptable_in_words(acceptable))
+            sentences.append(_acceptable_in_words(acceptable, fits))
     if undecided := laws_that_are(UNDECIDED):
         sentences.append(
             f"Worse than every toy, but undecided, since {toys} cannot rule a law out: "
@@ -85,10 +86,16 @@ def _none_fits(best: str, findings: Sequence[str]) -> str:
     return f"None of them fits. Under the best, {best}: {'; '.join(findings)}."
 
 
-def _acceptable_in_words(laws: Sequence[str]) -> str:
-    if len(laws) == 1:
-        return f"Of these laws only {laws[0]} is acceptable."
-    return (
-        f"Acceptable: {', '.join(laws)}. "
-        f"These data cannot tell them apart; {laws[0]} has the lowest BIC."
-    )
+def _acceptable_in_words(laws: Sequence[str], fits: Mapping[str, Fit]) -> str:
+    best, *others = laws
+    if not others:
+        return f"Of these laws only {best} is acceptable."
+    opening = f"Acceptable: {', '.join(laws)}."
+    excess = {law: fits[law].bic - fits[best].bic for law in others}
+    behind = [f"{law} (BIC +{more:,.0f})" for law, more in excess.items() if more > DECISIVE_BIC]
+    if behind:
+        return (
+            f"{opening} Of these, {best} has the lowest BIC. "
+            f"Disfavoured, though no test excludes it: {', '.join(behind)}."
+        )
+    return f"{opening} These data cannot tell them apart; {best} has the lowest BIC."

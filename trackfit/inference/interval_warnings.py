@@ -32,8 +32,8 @@ def few_blobs(problem: Problem) -> list[CodedWarning]:
         return []
     extent = "much" if blobs < _FEWEST_STUDIED else "a little"
     text = (
-        f"With only {counted(blobs, 'blob')} the intervals are approximate, and may be {extent} "
-        "too short."
+        f"With only {counted(blobs, 'blob')} to fit, the intervals are approximate, and may be "
+        f"{extent} too short."
     )
     return [CodedWarning(FEW_BLOBS, text)]
 

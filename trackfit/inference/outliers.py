@@ -28,7 +28,7 @@ def outlier_warnings(optimum: Optimum, k: int, values: Values) -> list[CodedWarn
     return _longest_runs(optimum.surface.terms[k], values) or _shortest_blobs(optimum, k)
 
 
-def _stands_apart(seen: Seen) -> bool:
+def stands_apart(seen: Seen) -> bool:
     """Tell whether the longest runs lie so far out that the fit may have bent to them."""
     lengths, counts = seen
     return (
@@ -47,7 +47,7 @@ def _longest_runs(term: Term, values: Values) -> list[CodedWarning]:
         law = laws.of(kind)
         log_share = law.log_at_least(seen.longest) - law.log_at_least(term.shortest_fitted(kind))
         expected = seen.counts.sum() * math.exp(log_share)
-        if expected < _RARE or _stands_apart(seen):
+        if expected < _RARE or stands_apart(seen):
             text = (
                 f"Outlier: the {kind} of {seen.lengths[-1]} cells is far longer than expected (the "
                 f"next is {seen.lengths[-2]}) and may drive the fit. If it is a flaw of the film, "

@@ -82,6 +82,8 @@ def family(law: Any) -> Law:
     known = _classes_known_by_name(len(DEFINED))
     if name in known:
         return _any_member(known[name])
+    if name == "free":
+        raise InputError("'free' is no law; to fit without one, call trackfit.fit_nonparametric")
     parts = (_DUST_AND_STREAMERS if name == "mixture" else name).split("+")
     if len(parts) != 2 or not all(part in known for part in parts):
         raise InputError(

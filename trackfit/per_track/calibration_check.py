@@ -70,7 +70,8 @@ def in_words(outcome: dict[str, Any]) -> str:
     """Say what the check has measured."""
     size = plus_minus(100 * abs(outcome["shift"]), 100 * outcome["error"])
     direction = "higher" if outcome["shift"] > 0 else "lower"
-    return f"the gaps of {counted(outcome['tracks'], 'track')} alone put g ({size})% {direction}"
+    tracks = counted(outcome["tracks"], "track")
+    return f"the gaps of {tracks} alone put g ({size})% {direction} than blobs and gaps do"
 
 
 def _state(calibration: AppliedCalibration, tally: Tally, shift: Shift) -> str:

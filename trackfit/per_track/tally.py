@@ -135,7 +135,7 @@ def whole_tracks(tracks: object) -> Tracks:
     if not isinstance(tracks, Tracks):
         raise InputError(
             f"the tracks are a {type(tracks).__name__}; "
-            "give one sample's whole tracks, as Tracks(cells, h)"
+            "give one sample's whole tracks: a path, Tracks(cells, h) or the .tracks of a scan"
         )
     return tracks
 

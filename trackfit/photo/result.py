@@ -139,7 +139,7 @@ class PhotoScan(Tabled):
         facts = []
         if math.isfinite(self.g):
             facts.append(("Pooled g", _in_words(self._pooled(), unit)))
-            facts.append(("It moves by", self._shifts_in_words()))
+            facts.append(("One part of the systematic error", self._shifts_in_words()))
         facts.append(("Gaps left out", f"up to {self.tracks.close} px (close)"))
         if math.isfinite(self.agreement):
             facts.append(("χ² probability of one density", f"{self.agreement:.2g}"))

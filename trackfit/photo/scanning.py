@@ -244,9 +244,9 @@ def _notes_for_later_fits(pooled: Density, fitted: float, agreement: float, unit
     notes = []
     if math.isfinite(pooled.systematic):
         notes.append(
-            f"The threshold gives g a systematic error of {pooled.systematic / pooled.g:.1%} "
-            f"({pooled.systematic:.2g} {units.per(unit)}), which the error of a fit does not "
-            "include."
+            f"The scan of the photograph gives g a systematic error of "
+            f"{pooled.systematic / pooled.g:.1%} ({pooled.systematic:.2g} {units.per(unit)}), "
+            "which the error of a fit does not include."
         )
     has_one_density = not agreement < flags.DISAGREEMENT_PROBABILITY
     if has_one_density and abs(fitted - pooled.g) > pooled.statistical:

@@ -9,6 +9,8 @@ from matplotlib.typing import ColorType
 
 from trackfit.plots import canvas, style
 
+_FAR = 10
+
 
 class Row(NamedTuple):
     """A positive value with its interval, and its group in the legend. NaN leaves a row empty."""
@@ -59,7 +61,9 @@ def _fit_axis(ax: Axes, rows: Sequence[Row]) -> None:
     numbers = np.array([(row.value, row.lower, row.upper) for row in rows])
     shown = numbers[np.isfinite(numbers) & (numbers > 0)]
     if shown.size:
-        ax.set_xscale(canvas.scale_for(shown))
+        # A limit far from the values would squeeze their intervals into their dots.
+        has_far_limit = any(row.is_limit for row in rows) and shown.max() > _FAR * shown.min()
+        ax.set_xscale("log" if has_far_limit else canvas.scale_for(shown))
         ax.update_datalim(np.column_stack([shown, np.zeros_like(shown)]))
     ax.margins(x=0.1)
 

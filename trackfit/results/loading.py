@@ -23,7 +23,7 @@ _CLASSES = {
 
 _MAX_BYTES = 2**31
 _HEAD_BYTES = 4096  # a file without a brace in these is no result, and is not read further
-_REMEDY = "give a file written by save or --save"
+_REMEDY = "give a file written by save or --save, as in 'trackfit fit SCANS --save fit.json'"
 # What rebuilding a result raises when an entry has the wrong type or value.
 _DAMAGE = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, StopIteration)
 

@@ -11,6 +11,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.inference.fitting import FitOptions, without_parameters
+from trackfit.inference.outliers import stands_apart
 from trackfit.inference.problem import Samples, chosen_scanner, named_samples
 from trackfit.inference.starts import rough_estimate
 from trackfit.laws.catalogue import LawChoice, family
@@ -28,6 +29,7 @@ _FEWEST_GAPS_LEFT = 0.2
 # In mean sizes. A scanner that spoiled longer gaps would not show the streamers either, and almost
 # any model fits what is left without them.
 _LONGEST_GIVEN_UP = 2.0
+_SLOW_BLOB = 400  # cells; for clusters and mixed beams the time grows as its square
 _RUNGS = 4  # each gives up twice the length of the last
 _SHORTEST_BLOB = 3  # cells; noise makes blobs of one cell, and seldom of two
 
@@ -55,6 +57,9 @@ class Treatment(NamedTuple):
         if self.shortest_blob > 1:
             parts.append(f"blobs from {self.shortest_blob}")
         return ", ".join(parts) or "all"
+
+
+ALL_RUNS = Treatment(close=0, shortest_gap=1, shortest_blob=1)
 
 
 class Candidate(NamedTuple):
@@ -91,7 +96,7 @@ class Candidate(NamedTuple):
         close, shortest_gap, shortest_blob = self.treatment
         phrases = []
         if close:
-            phrases.append(f"with gaps of up to {counted(close, 'cell')} closed")
+            phrases.append(f"once gaps of up to {counted(close, 'cell')} are closed")
         if shortest_gap > 1:
             phrases.append(f"for gaps from {shortest_gap} cells")
         if shortest_blob > 1:
@@ -149,6 +154,27 @@ class Choices:
             first_gap = max(first_gap, min(sample.gaps.recorded.first for sample in histograms))
             first_blob = max(first_blob, min(sample.blobs.recorded.first for sample in histograms))
         return Treatment(close, first_gap, first_blob)
+
+    def refuse_lone_blob(self) -> None:
+        """Refuse a blob that no model will fit, and on which the slow ones would spend minutes.
+
+        A user who names the arrivals has chosen what to wait for.
+        """
+        if len(self.arrivals) == 1:
+            return
+        scanner = scanner_named("ideal", self.given.close)
+        model = Model(LawSizes(family("gamma")), scanner=scanner)
+        blob_range = checked_range("blob_range", self.options.get("blob_range"))
+        for name, sample in named_samples(self.data).items():
+            blobs = model.term(sample, blob_range).seen("blob")
+            if blobs.longest > _SLOW_BLOB and len(blobs.lengths) > 1 and stands_apart(blobs):
+                place = "" if name is None else f" in the sample {name!r}"
+                raise InputError(
+                    f"a blob of {blobs.longest:,} cells{place} is far longer than all others (the "
+                    f"next has {blobs.lengths[-2]:,}). If it is a solid track or a scratch, delete "
+                    f"its line or leave it out with blob_range (--blob-range :{_SLOW_BLOB}). "
+                    "To keep it, name the arrivals, as in --arrivals poisson"
+                )
 
     def treatments(self) -> list[Treatment]:
         """Return the treatments to try in turn: ever fewer gaps, and then fewer blobs too."""

@@ -9,6 +9,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from trackfit.diagnostics.measure.candidates import ALL_RUNS, Treatment
+from trackfit.diagnostics.measure.noise import one_cell_share
 from trackfit.diagnostics.measure.trials import Trial
 from trackfit.inference.arrival_warnings import omitted_error
 from trackfit.inference.fit_result import Fit
@@ -70,12 +72,29 @@ def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> De
     if chosen.candidate.loose and secondaries > reach:
         reach = secondaries
         cause = "a density that varies, in which every streamer is a primary"
+    noise = _possible_noise(best, name, chosen.candidate.treatment)
+    if noise and noise + statistical > reach:
+        reach = noise + statistical
+        cause = "noise that darkens single cells, and so adds false streamers"
     of_models = math.sqrt(max(reach**2 - statistical**2, 0.0))
     of_shape = _OTHER_SHAPES * secondaries
     if of_shape > of_models:
         cause = "clusters of another shape"
     with_tracks = math.hypot(statistical, max(_omitted_errors(best, name), default=0.0))
     return Density(value, with_tracks, math.hypot(of_models, of_shape), cause)
+
+
+def _possible_noise(fit: Fit, name: str, treatment: Treatment) -> float:
+    """Return the part of a density that may be noise, if any short runs are not trusted."""
+    if treatment == ALL_RUNS:
+        return 0.0
+    g = fit.values[name]
+    samples = zip(fit.problem.samples.values(), fit.problem.layout.samples, strict=True)
+    return g * max(
+        one_cell_share(data, treatment.close, g * sample.h)
+        for data, sample in samples
+        if sample.members["g"].name == name
+    )
 
 
 def _omitted_errors(fit: Fit, name: str) -> list[float]:

@@ -10,9 +10,10 @@ from trackfit.base.display import Card
 from trackfit.base.text import counted, rounded
 from trackfit.diagnostics.comparison import with_infinities
 from trackfit.diagnostics.measure.envelope import CHOSEN, OTHER_RUNS, Density
+from trackfit.diagnostics.measure.survey import SCREENING_TOYS
 from trackfit.diagnostics.measure.verdict import fit_flags
 from trackfit.inference.fit_result import Fit, fit_from_json
-from trackfit.results.judgement import pvalue_from_json
+from trackfit.results.judgement import is_at_floor, pvalue_from_json
 from trackfit.results.records import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
@@ -128,7 +129,10 @@ class Measurement(Tabled, Saved):
         of_densities = [f"{name} ({unit})" if unit else name for name in self.densities]
         header = [*MODEL_COLUMNS, "BIC", "fit p", *of_densities, "status"]
         rows = [self._cells(row) for row in self.rows if row["status"] != OTHER_RUNS]
-        facts = [*self.best.problem.facts(), ("To repeat the chosen fit", self.command)]
+        facts = [
+            *self.best.problem.facts(),
+            ("To repeat the chosen fit, and see its sizes", self.command),
+        ]
         if hidden := len(self.rows) - len(rows):
             facts.insert(0, ("Not shown", f"{counted(hidden, 'untested model')} on other runs"))
         return Card(self.verdict, header, rows, facts, self.warnings, in_sentences=True)
@@ -136,7 +140,7 @@ class Measurement(Tabled, Saved):
     def _cells(self, row: Row) -> list[str]:
         cells = [row[column] for column in MODEL_COLUMNS]
         cells.append(f"{row['bic']:.1f}" if "bic" in row else "-")
-        cells.append("-" if math.isnan(row.get("pvalue", math.nan)) else f"{row['pvalue']:.2g}")
+        cells.append(self._pvalue_cell(row))
         for name, density in self.densities.items():
             value, lower, upper = (
                 rounded(row.get(column, math.nan), density.statistical)
@@ -149,6 +153,13 @@ class Measurement(Tabled, Saved):
         if row["status"] == CHOSEN and not self.acceptable:
             return [*cells, f"best, {self._doubt()}"]
         return [*cells, row["status"]]
+
+    def _pvalue_cell(self, row: Row) -> str:
+        pvalue = row.get("pvalue", math.nan)
+        if math.isnan(pvalue):
+            return "-"
+        toys = self.toys if row["status"] == CHOSEN else SCREENING_TOYS
+        return f"{'≤ ' if is_at_floor(pvalue, toys) else ''}{pvalue:.2g}"
 
     def _format(self) -> int:
         return 2

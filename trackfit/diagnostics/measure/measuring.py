@@ -80,6 +80,7 @@ def measure(
     toys = checks.whole("toys", toys, SCREENING_TOYS)
     seed = checks.seed_value(seed)
     choices = Choices(read_if_path(data), by_label(laws), options)
+    choices.refuse_lone_blob()
     with meter("Models", None, progress) as advance:
         survey = Survey(choices, seed, workers, advance)
         chosen = survey.choose()

@@ -22,6 +22,7 @@ _BLOCK = 2_000_000  # probabilities of single runs that are held at a time
 # but never to so few that the tail of the importance weights cannot be fitted.
 _MOST_NUMBERS = 25_000_000
 _FEWEST_DRAWS = 500
+_ROUNDING = 1e-12  # a log-probability so near to 0 is 0
 
 
 def check_leave_one_out(problem: Problem, remedy: str) -> None:
@@ -65,7 +66,8 @@ def every_part(problem: Problem, x: Floats) -> tuple[Floats, int]:
     """Return the log-probability of every part for every n-th draw, and that n.
 
     ``x`` has the shape (chains, draws, coordinates), and the result (chains, draws, parts). Equal
-    runs each get a column, since arviz takes no weights.
+    runs each get a column, since arviz takes no weights. A run that is certain, such as a last
+    cell that begins one, gets none: it adds nothing, and arviz would take it for an outlier.
     """
     check_leave_one_out(problem, "Leave log_likelihood out")
     chains, draws, coordinates = x.shape
@@ -78,4 +80,6 @@ def every_part(problem: Problem, x: Floats) -> tuple[Floats, int]:
         )
     stride = math.ceil(chains * draws * parts / _MOST_NUMBERS)
     logp, _ = independent_parts(problem.surface, x[:, ::stride].reshape(-1, coordinates))
-    return logp.repeat(counts.astype(int), axis=1).reshape(chains, -1, parts), stride
+    is_uncertain = (logp < -_ROUNDING).any(axis=0)
+    logp = logp[:, is_uncertain].repeat(counts[is_uncertain].astype(int), axis=1)
+    return logp.reshape(chains, len(logp) // chains, -1), stride

@@ -133,6 +133,9 @@ class Ruler:
         if unit == units.CELL:
             return
         closed = {(first, last) for first, last in occupied if last is not None}
+        singles = {(first, last) for first, last in closed if first == last}
+        if unit and len(singles) >= _BINS_TO_SUSPECT:  # wide bins in the tail would hide their step
+            closed = singles
         widths = {last - first + 1 for first, last in closed}
         single_lengths = widths == {1}
         if single_lengths:
