@@ -97,3 +97,12 @@ def test_a_solid_sample_is_drawn_as_its_tracks(tracks):
     assert titles(figure)[0] == "g[a] = 2.5 1/mm (fixed); all samples: model not tested"
     with pytest.raises(InputError, match="your own axes"):
         fit.plot(figure.axes[0])
+
+
+def test_a_far_limit_leaves_room_for_the_other_tracks_and_their_axis_has_numbers():
+    sparse = trackfit.TrackModel(1.0, MODEL.law, h=0.1, s=0.2).simulate(4, 400, seed=1)
+    with_solid = trackfit.Tracks([*sparse.lines(), "1" * 2000], h="0.1mm")
+    ax = plots.densities(trackfit.ionization(with_solid, MODEL), ax=Figure())
+    low, high = ax.get_xlim()
+    assert ax.get_xscale() == "log"
+    assert sum(low < tick < high for tick in ax.get_xticks()) >= 3

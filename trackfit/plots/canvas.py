@@ -26,6 +26,7 @@ WIDTH = 4.6
 HEIGHT = 3.4
 
 _WIDE_RANGE = 50.0  # over a larger factor, a linear axis squeezes the small values against 0
+_FEW_DECADES = 200.0  # a logarithmic axis over less than this factor has too few powers of ten
 _LONGEST_IN_COLUMNS = 26  # characters; longer labels side by side would be wider than a panel
 _SHORT_NUMBERS = (1e-2, 1e5)  # outside this range, the numbers along an axis have many digits
 _MOST_LONG_NUMBERS = 4  # so fewer of them fit
@@ -106,7 +107,12 @@ def few_ticks(axis: Axis, most: int = 5, **options: Any) -> None:
     ``options`` go to matplotlib's ``MaxNLocator``, if the axis is linear.
     """
     if axis.get_scale() == "log":
-        axis.set_major_locator(ticker.LogLocator(numticks=most + 1))
+        low, high = sorted(axis.get_view_interval())
+        if high < _FEW_DECADES * low:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        else:
+            axis.set_major_locator(ticker.LogLocator(numticks=most + 1))
         axis.set_minor_formatter(ticker.NullFormatter())
         return
     small, large = _SHORT_NUMBERS
