@@ -24,6 +24,8 @@ SIZES = (500, 5000)
 POISSON = trackfit.TrackModel(G, trackfit.laws.Gamma(6.0, 0.3), h=1.0, s=0.5)
 CHAINS = replace(POISSON, extra=0.5, spread=6.0)
 
+STRONG_NOISE = "noise 0.25"  # only in small samples, since a large one takes minutes a run
+
 # Each takes the number of tracks, their length and a seed.
 CASES = {
     "ideal": POISSON.simulate,
@@ -36,7 +38,7 @@ CASES = {
     "pairs": paired_clusters,
     "mixed beam, g_cv 0.3": replace(POISSON, g_cv=0.3).simulate,
     "chains under a spot of 1": partial(CHAINS.simulate, spot=1.0),
-    "noise 0.25": partial(POISSON.simulate, noise=0.25),
+    STRONG_NOISE: partial(POISSON.simulate, noise=0.25),
 }
 
 
@@ -98,6 +100,8 @@ def main():
     tables = []
     with ProcessPoolExecutor(arguments.workers) as pool:
         for case, blobs in product(CASES, SIZES):
+            if case == STRONG_NOISE and blobs > min(SIZES):
+                continue
             tasks = product([case], [blobs], experiments)
             rows = pool.map(partial(run, as_histograms=arguments.histograms), tasks)
             tables.append(pd.DataFrame(rows))

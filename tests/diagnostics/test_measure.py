@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 import trackfit
 from trackfit import InputError, TrackModel, laws
 from trackfit.cli.app import app
+from trackfit.diagnostics.measure import measuring
 from trackfit.report import gallery
 
 G = 0.15
@@ -196,3 +197,17 @@ def test_the_command_prints_the_fit_that_repeats_its_choice(tmp_path, monkeypatc
     repeated = run([*shlex.split(found["command"])[1:], "--toys", "0"])
     assert repeated["parameters"] == found["best"]["parameters"]
     assert "Systematic error" in (tmp_path / "m.html").read_text()
+
+
+def test_the_search_goes_on_if_the_full_test_rejects_what_passed_the_quick_one(monkeypatch):
+    outcomes = []
+
+    def rejecting_the_first(fit, **options):
+        outcomes.append(trackfit.goodness_of_fit(fit, **options))
+        return replace(outcomes[-1], pvalue=0.005) if len(outcomes) == 1 else outcomes[-1]
+
+    monkeypatch.setattr(measuring, "goodness_of_fit", rejecting_the_first)
+    found = trackfit.measure(IDEAL.simulate(16, 500, seed=1), arrivals="poisson", **QUICK)
+    assert found.acceptable
+    assert found.best is outcomes[1].tested
+    assert "rejected" in found.table["status"].tolist()

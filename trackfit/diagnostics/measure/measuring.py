@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 from trackfit.base import checks
 from trackfit.base.parallel import Workers
@@ -15,7 +15,7 @@ from trackfit.diagnostics.measure.candidates import Candidate, Choices
 from trackfit.diagnostics.measure.measurement import MODEL_COLUMNS, Measurement, Row
 from trackfit.diagnostics.measure.survey import SCREENING_TOYS, Survey
 from trackfit.diagnostics.measure.trials import Trial
-from trackfit.diagnostics.measure.verdict import obstacle, verdict
+from trackfit.diagnostics.measure.verdict import is_rejected, obstacle, verdict
 from trackfit.diagnostics.mistakes import include_an_exchange
 from trackfit.inference.arrival_warnings import ERROR_OMITS_TRACKS, omitted_error
 from trackfit.inference.fit_result import Fit
@@ -81,16 +81,13 @@ def measure(
     seed = checks.seed_value(seed)
     choices = Choices(read_if_path(data), by_label(laws), options)
     choices.refuse_lone_blob()
-    with meter("Models", None, progress) as advance:
-        survey = Survey(choices, seed, workers, advance)
-        chosen = survey.choose()
+    survey = Survey(choices, seed, workers)
+    chosen, best, goodness = _choose(survey, toys, progress)
+    with meter("Intervals", None, progress) as survey.advance:
         cross_check = survey.cross_check(chosen)
         statuses = {t: envelope.status(t, chosen, cross_check) for t in survey.allowed_by_user()}
         allowed = [trial for trial, status in statuses.items() if status in _COUNTED]
-        best = _full_fit(choices, chosen, seed)
         densities = {g: envelope.density(g, best, chosen, allowed) for g in chosen.names_of("g")}
-    goodness = goodness_of_fit(best, toys=toys, workers=workers, progress=progress)
-    chosen.pvalue = goodness.pvalue
     # Those that the goodness of fit has found are in the best fit's own warnings.
     mistakes = () if goodness.mistakes else survey.mistakes_behind(chosen)
     is_exchanged = include_an_exchange([*mistakes, *goodness.mistakes])
@@ -116,6 +113,36 @@ def measure(
         rows=rows,
         source=shlex.join(map(str, paths_in(data))) or Measurement.source,
     )
+
+
+class _Tested(NamedTuple):
+    trial: Trial
+    fit: Fit
+    goodness: GoodnessOfFit
+
+
+def _choose(survey: Survey, toys: int, progress: bool) -> _Tested:
+    """Return the first model that passes both the quick test and the full one, or else the best."""
+
+    def tested(trial: Trial) -> _Tested:
+        best = _full_fit(survey.choices, trial, survey.seed)
+        goodness = goodness_of_fit(best, toys=toys, workers=survey.workers, progress=progress)
+        trial.pvalue = goodness.pvalue
+        return _Tested(trial, best, goodness)
+
+    passing = survey.passing()
+
+    def next_passing() -> Trial | None:
+        with meter("Models", None, progress) as survey.advance:
+            return next(passing, None)
+
+    rejected = []
+    while trial := next_passing():
+        found = tested(trial)
+        if not is_rejected(found.goodness):
+            return found
+        rejected.append(found)
+    return rejected[0] if rejected else tested(survey.best_on_all_data())
 
 
 def _full_fit(choices: Choices, chosen: Trial, seed: int) -> Fit:

@@ -5,7 +5,7 @@ up, since those are what a scanner spoils. Under each such treatment the likelih
 models, and the goodness of fit decides whether the best will do.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from trackfit.base.errors import InputError
@@ -26,12 +26,12 @@ class Survey:
     choices: Choices
     seed: int
     workers: Workers
-    advance: Callable[[int], None]
+    advance: Callable[[int], None] = field(default=lambda steps: None)
     trials: dict[Candidate, Trial] = field(default_factory=dict)
     failures: dict[Candidate, str] = field(default_factory=dict)
 
-    def choose(self) -> Trial:
-        """Return the first trial that passes a quick test, or else the best on all the data."""
+    def passing(self) -> Iterator[Trial]:
+        """Yield the trials that pass a quick test, the simplest first. The rest wait their turn."""
         for treatment in self.choices.treatments():
             ranked = self._explore(treatment)
             if not ranked:
@@ -40,7 +40,10 @@ class Survey:
             closest = min(ranked, key=lambda trial: trial.aic)
             for trial in dict.fromkeys([simplest, closest]):
                 if self.passes(trial):
-                    return trial
+                    yield trial
+
+    def best_on_all_data(self) -> Trial:
+        """Return the trial to show if none fits."""
         tested = [trial for trial in self.trials.values() if trial.pvalue is not None]
         if not tested:
             causes = "; ".join(dict.fromkeys(self.failures.values()))

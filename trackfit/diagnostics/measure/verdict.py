@@ -24,17 +24,21 @@ def with_both_errors(density: Density, unit: str) -> str:
     return text.rstrip()
 
 
+def is_rejected(goodness: GoodnessOfFit) -> bool:
+    """Tell whether a model has failed. A p-value as small as the toys can give counts as that."""
+    return goodness.pvalue <= REJECTED or goodness.judgement.is_at_floor
+
+
 def obstacle(
     best: Fit, densities: Mapping[str, Density], goodness: GoodnessOfFit, is_exchanged: bool
 ) -> str | None:
     """Return why the result is not acceptable, or None if it is.
 
-    A p-value as small as the toys can give counts as a rejection. ``is_exchanged`` says that the
-    data fit a plain model once their blobs and gaps trade places.
+    ``is_exchanged`` says that the data fit a plain model once their blobs and gaps trade places.
     """
     if not goodness.single_pvalues or not best.converged:
         return "No model was tested"
-    if goodness.pvalue <= REJECTED or goodness.judgement.is_at_floor:
+    if is_rejected(goodness):
         return "No model fits these data"
     if any(best.status[name] not in (OK, FIXED) for name in densities):
         return "No model both fits these data and determines g"
