@@ -72,3 +72,12 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     with suppress(RuntimeError):  # neither the package folder nor the user's cache is writable
         dispatcher._cache = _Cache(function)  # as cache=True does with numba's own class
     return dispatcher
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a helper as a part of the compiled function that calls it.
+
+    Use it for a helper with one caller. Otherwise that would be compiled twice: once alone, and
+    once within the caller.
+    """
+    return numba.njit(**_OPTIONS, inline="always")(function)

@@ -69,14 +69,16 @@ class Runs(NamedTuple):
 
     def kinds(self) -> Ints:
         """Return each run's bits BLOB, CUT_LEFT and CUT_RIGHT, or KINDS where it is unreadable."""
-        unreadable = self.states == UNREADABLE
-        cut_left = np.concatenate((unreadable[-1:], unreadable[:-1]))  # quicker than np.roll
-        cut_left[self.offsets[:-1]] = True
-        cut_right = np.concatenate((unreadable[1:], unreadable[:1]))
-        cut_right[self.offsets[1:] - 1] = True
-        # CUT_RIGHT is 1, and UNREADABLE times BLOB already reaches KINDS.
-        kinds = self.states * np.uint8(BLOB) + cut_left * np.uint8(CUT_LEFT) + cut_right
-        return np.minimum(kinds, np.uint8(KINDS))
+        kinds = self.states * np.uint8(BLOB)
+        kinds[self.offsets[:-1]] |= CUT_LEFT
+        kinds[self.offsets[1:] - 1] |= CUT_RIGHT
+        if self.states.max(initial=0) == UNREADABLE:
+            # A neighbour in another track is at that track's end, and so is cut already.
+            unreadable = np.flatnonzero(self.states == UNREADABLE)
+            kinds[(unreadable + 1) % len(kinds)] |= CUT_LEFT
+            kinds[unreadable - 1] |= CUT_RIGHT
+            kinds[unreadable] = KINDS
+        return kinds
 
     def per_track(self, values: NDArray[Any]) -> NDArray[Any]:
         """Sum values of runs over each track, along the first axis."""

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from trackfit.base.jit import compiled
+from trackfit.base.jit import compiled, inlined
 from trackfit.base.types import Floats
 
 _SMALLEST_CV = 1e-6  # a narrower law is taken as fixed: near the mean the terms grow as 1 / cv
@@ -92,7 +92,7 @@ def _log_peak(k: float) -> float:
     return 0.5 * math.log(k / (2 * math.pi)) - series
 
 
-@compiled
+@inlined
 def _series(k: float, z: float) -> float:
     """Return the sum over n >= 1 of ``n z**n / (k (k + 1) ... (k + n))``."""
     term = 1 / k

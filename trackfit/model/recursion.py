@@ -25,7 +25,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from trackfit.base.jit import compiled
+from trackfit.base.jit import compiled, inlined
 from trackfit.base.types import Floats, Ints
 from trackfit.model.run_laws import (
     AT_LEAST,
@@ -73,7 +73,7 @@ def _reversed(backwards: Floats) -> Floats:
     return out
 
 
-@compiled
+@inlined
 def _next_blank(u: Floats, rise: Floats, first: float) -> Floats:
     """Return f_0..f_{n+1} from ``u_k`` and ``rise_k = S_k - S_{k-1}``, k = 0..n, and ``S_0``.
 
@@ -97,7 +97,7 @@ def _next_blank(u: Floats, rise: Floats, first: float) -> Floats:
     return _reversed(backwards)
 
 
-@compiled
+@inlined
 def _four_dots(x: Floats, y: Floats, out: Floats) -> None:
     """Set ``out[k] = x[k:] · y`` for k = 0..3, in one pass over memory."""
     a = b = c = d = 0.0
@@ -112,7 +112,7 @@ def _four_dots(x: Floats, y: Floats, out: Floats) -> None:
     out[3] = d
 
 
-@compiled
+@inlined
 def _stay_below(steps: Floats, beyond: float, first: int, line: float, ratio: float) -> bool:
     """Tell whether the steps from ``first`` on, and ``beyond``, are under a falling line."""
     for j in range(first, len(steps)):
@@ -165,7 +165,7 @@ def renew(steps: Floats, beyond: float, floor: float) -> tuple[Floats, bool]:
     return _reversed(backwards), False
 
 
-@compiled
+@inlined
 def _fill_dark_anywhere(out: Floats, a: Floats, u: Floats, tail: Floats, blank: float) -> None:
     """Write log A: by its sum where T ends, and by ``A_k = A_{k+1} + π T_k`` back from there."""
     last = len(tail) - 1
@@ -181,7 +181,7 @@ def _fill_dark_anywhere(out: Floats, a: Floats, u: Floats, tail: Floats, blank: 
     out[0] = 0.0
 
 
-@compiled
+@inlined
 def _continue_geometrically(blob: Floats, row: int, last: int, log_ratio: float) -> None:
     """Extend the tables of a row past the length ``last``; that of exact lengths from it on."""
     size = blob.shape[2]

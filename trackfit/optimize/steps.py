@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from trackfit.base.jit import compiled
+from trackfit.base.jit import compiled, inlined
 from trackfit.base.types import Bools, Floats
 from trackfit.optimize.surface import RELATIVE_RIDGE, RIDGE
 
@@ -57,7 +57,7 @@ def _score_after(step: Floats, score: Floats, information: Floats) -> Floats:
     return after
 
 
-@compiled
+@inlined
 def _advance(step: Floats, move: Floats, down: Floats, up: Floats) -> int:
     """Add ``move`` to ``step`` as far as the first limit. Return the coordinate stopped, or -1."""
     share = 1.0
@@ -74,7 +74,7 @@ def _advance(step: Floats, move: Floats, down: Floats, up: Floats) -> int:
     return stopped
 
 
-@compiled
+@inlined
 def _step_within(
     score: Floats, information: Floats, down: Floats, up: Floats, free: Bools
 ) -> Floats:

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from trackfit.base.jit import compiled
+from trackfit.base.jit import compiled, inlined
 from trackfit.base.types import Floats, Ints
 from trackfit.per_track.tally import OPENING, START, STAY, Tally
 
@@ -112,7 +112,7 @@ def evaluate_curves(curves: Floats, positions: Floats) -> tuple[Floats, Floats, 
     return loglik, slope, curvature
 
 
-@compiled
+@inlined
 def _sum_window(
     table: Floats, outcome_of_code: Ints, tally: Tally, track: int, first_node: int, out: Floats
 ) -> None:
@@ -148,7 +148,7 @@ def _sum_window(
             out[j] += table[a, first + j]
 
 
-@compiled
+@inlined
 def _solve_track(values: Floats, drop: float, side: float) -> tuple[float, float, float, float]:
     """Return the best position, the ends of the interval and the maximum, from values at nodes.
 
@@ -199,7 +199,7 @@ def _nodes_reaching(values: Floats, level: float) -> tuple[int, int]:
     return first, last
 
 
-@compiled
+@inlined
 def _peak(values: Floats, highest: int) -> tuple[float, float]:
     """Return the position and the height of the maximum beside the highest node."""
     left = values[highest - 1] - values[highest]

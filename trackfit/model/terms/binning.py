@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trackfit.base.jit import compiled
+from trackfit.base.jit import compiled, inlined
 from trackfit.base.types import Floats, Ints
 from trackfit.model.run_laws import AT_LEAST, EXACTLY, LEADING, SPANNING
 
@@ -66,7 +66,7 @@ def fill_bins(
         _normalize(sums)
 
 
-@compiled
+@inlined
 def _far_runs(
     tables: Floats, log_continue: float, past: int, stretch_cells: Ints, stretch_counts: Ints
 ) -> float:
@@ -83,7 +83,7 @@ def _far_runs(
     return log_rest + math.log(_mean_places(past, stop, stretch_cells, stretch_counts))
 
 
-@compiled
+@inlined
 def _mean_places(first: int, stop: float, stretch_cells: Ints, stretch_counts: Ints) -> float:
     """Return the mean number of places for a run of ``first`` cells and a geometric number more."""
     places = 0.0
@@ -99,7 +99,7 @@ def _mean_places(first: int, stop: float, stretch_cells: Ints, stretch_counts: I
     return places
 
 
-@compiled
+@inlined
 def _normalize(logs: Floats) -> None:
     largest = -np.inf
     for value in logs:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trackfit.base.jit import compiled
+from trackfit.base.jit import compiled, inlined
 from trackfit.base.types import Bools, Floats, Ints, Values
 from trackfit.data.bins import MAX_RUN
 from trackfit.data.runs import BLANK, CUT_LEFT, DARK, KINDS, UNREADABLE, Runs
@@ -63,7 +63,7 @@ def _count_above(falling: Floats, chance: float) -> int:
     return k
 
 
-@compiled
+@inlined
 def _gap_length(log_at_least: Floats, log_continue: float, chance: float, most: int) -> int:
     """Invert a survival function that begins at one cell, and goes on geometrically."""
     log_chance = math.log(1 - chance)
