@@ -1,6 +1,6 @@
-"""What release 1.0.0 offered still works: its names, flags, keys, saved files and hooks for laws.
+"""What the releases offered still works: their names, flags, keys, saved files and hooks for laws.
 
-The files in ``released/`` and ``results/format-1/`` were written by that release. Add to them, but
+The files in ``released/`` and ``results/format-*/`` were written by a release. Add to them, but
 never remake them. Additions to the interface pass; a removal or a change fails.
 """
 
@@ -21,6 +21,7 @@ from tests.released.snapshots import released_lines, released_members
 from trackfit import laws, queues
 
 SAVED_FILES = sorted((Path(__file__).parent / "results" / "format-1").glob("*.json"))
+FORMAT_2_FILES = sorted((Path(__file__).parent / "results" / "format-2").glob("*.json"))
 
 
 # Names and arguments
@@ -182,6 +183,14 @@ def test_a_saved_file_opens_whole(path, tmp_path):
     assert list(result.warnings) == record["warnings"]
     assert data_in_result(result) == data_in_file(record)
     result.save(tmp_path / "again.json")
+    assert_holds(json.loads((tmp_path / "again.json").read_text(encoding="utf-8")), record)
+
+
+@pytest.mark.parametrize("path", FORMAT_2_FILES, ids=lambda path: path.stem)
+def test_a_file_of_format_2_opens_whole(path, tmp_path):
+    record = json.loads(path.read_text(encoding="utf-8"))
+    assert record["format"] == 2
+    trackfit.load(path).save(tmp_path / "again.json")
     assert_holds(json.loads((tmp_path / "again.json").read_text(encoding="utf-8")), record)
 
 

@@ -1,6 +1,7 @@
 """Describe the public interface of the trackfit that is imported, as lines of text.
 
 ``names.txt``, ``flags.txt`` and ``keys.txt`` were written by running this module on release 1.0.0.
+The ends of the first two hold what 1.1.0 added.
 To hold a later release too, run it there and add the new lines:
 
     python -m tests.released.interface FOLDER
