@@ -77,7 +77,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper as a part of the compiled function that calls it.
 
-    Use it for a helper with one caller. Otherwise that would be compiled twice: once alone, and
-    once within the caller.
+    Use it for a helper with one or two callers, all compiled. With `compiled` the helper would be
+    compiled once more, on its own.
     """
     return numba.njit(**_OPTIONS, inline="always")(function)

@@ -54,9 +54,8 @@ def sizes_under_a_cell(optimum: Optimum, values: Values) -> list[CodedWarning]:
     problem = optimum.problem
     # A streamer that darkens three cells is larger than one. That settles the usual case, without
     # the law's distribution, which takes longer to make than a whole fit.
-    if problem.model.sizes.cell_shares(values, 2).more_than[0, 2] >= 0.5 or not _fits_sizes(
-        problem
-    ):
+    darkens_three = problem.model.sizes.cell_shares(values, 2).more_than[0, 2]
+    if darkens_three >= 0.5 or not _fits_sizes(problem):
         return []
     share = float(problem.model.law_sizes.law_at(one_row(values)).cdf(1.0))
     if share <= 0.5:

@@ -42,6 +42,7 @@ def dark_cells(level: Floats, readable: Bools, threshold: float, edge_length: fl
     by_pile_up = doublings.clip(-_MAX_DOUBLINGS, _MAX_DOUBLINGS) / 2 * touches_blob
 
     starts, ends = edges + OUTWARDS * closed * (by_skirts + by_pile_up)
+    # Widened gaps may overlap. A pixel is dark where every gap that has begun has also ended.
     is_open = starts <= ends
     pixels = np.arange(level.size)
     gaps_begun = np.searchsorted(np.sort(starts[is_open]), pixels, side="right")

@@ -9,7 +9,7 @@ from matplotlib.typing import ColorType
 
 from trackfit.plots import canvas, style
 
-_FAR = 10
+_FAR = 10  # with a limit among them, values that span more than this factor get a log axis
 
 
 class Row(NamedTuple):

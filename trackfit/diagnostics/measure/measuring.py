@@ -123,26 +123,29 @@ class _Tested(NamedTuple):
 
 def _choose(survey: Survey, toys: int, progress: bool) -> _Tested:
     """Return the first model that passes both the quick test and the full one, or else the best."""
-
-    def tested(trial: Trial) -> _Tested:
-        best = _full_fit(survey.choices, trial, survey.seed)
-        goodness = goodness_of_fit(best, toys=toys, workers=survey.workers, progress=progress)
-        trial.pvalue = goodness.pvalue
-        return _Tested(trial, best, goodness)
-
     passing = survey.passing()
-
-    def next_passing() -> Trial | None:
-        with meter("Models", None, progress) as survey.advance:
-            return next(passing, None)
-
     rejected = []
-    while trial := next_passing():
-        found = tested(trial)
+    while True:
+        with meter("Models", None, progress) as advance:  # closed before the toys show theirs
+            survey.advance = advance
+            trial = next(passing, None)
+        if trial is None:
+            break
+        found = _test_in_full(survey, trial, toys, progress)
         if not is_rejected(found.goodness):
             return found
         rejected.append(found)
-    return rejected[0] if rejected else tested(survey.best_on_all_data())
+    if rejected:
+        return rejected[0]
+    return _test_in_full(survey, survey.best_on_all_data(), toys, progress)
+
+
+def _test_in_full(survey: Survey, trial: Trial, toys: int, progress: bool) -> _Tested:
+    """Fit a model in full and test it on toys. The trial takes that p-value."""
+    best = _full_fit(survey.choices, trial, survey.seed)
+    goodness = goodness_of_fit(best, toys=toys, workers=survey.workers, progress=progress)
+    trial.pvalue = goodness.pvalue
+    return _Tested(trial, best, goodness)
 
 
 def _full_fit(choices: Choices, chosen: Trial, seed: int) -> Fit:
