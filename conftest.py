@@ -1,5 +1,5 @@
 """The tests run with the settings of the commands, which saves as much time here."""
 
-from trackfit.cli.tuning import tune_process
+from trackfit.cli.process import tune_process
 
 tune_process()

@@ -62,7 +62,7 @@ CONTENTS = {
 
 # Attributes of public classes that only the package itself may rely on.
 NOT_PUBLIC = {
-    *("problem", "x", "optimum", "shown_estimates", "judgement", "record", "is_predictive"),
+    *("problem", "x", "optimum", "shown_estimates", "gof", "record", "is_predictive"),
     *("coordinates", "draws_by_name", "fitted_term", "count", "index"),
     *("at_density", "depends_on_density", "mean_rows", "overhang_rows", "parameter_shapes"),
     *("saved_arguments", "standardized", "starting_values", "typical_size"),

@@ -12,8 +12,8 @@ from trackfit.data.tracks import Tracks
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric_result import Nonparametric
+from trackfit.inference.fitting import Fit
+from trackfit.inference.nonparametric import Nonparametric
 from trackfit.model.track_model import TrackModel
 
 class DataOrSamples(Tracks, Histograms, dict[str, DataOrSamples]):  # type: ignore[misc]

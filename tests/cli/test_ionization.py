@@ -13,7 +13,7 @@ from tests.base.cluster import local_cluster
 from tests.per_track.beams import LAW, S, beam
 from trackfit.cli.app import app
 from trackfit.io import limits
-from trackfit.per_track import calibration_check, density, export
+from trackfit.per_track import calibration_check, densities, streaming
 
 DATA = Path(__file__).parents[2] / "data"
 KNOWN = ["--fix", "mean=4", "--fix", "cv=0.4", "--fix", "s=0.2"]
@@ -107,7 +107,7 @@ def test_names_stay_text():
 
 @pytest.mark.slow
 def test_serial_two_processes_and_dask_are_identical(monkeypatch):
-    monkeypatch.setattr(density, "_RUNS_A_CHUNK", 1000)
+    monkeypatch.setattr(densities, "_RUNS_A_CHUNK", 1000)
     fit = trackfit.fit(TRACKS[:300:2], fixed={"s": S})
     arguments, serial = ["beam.txt", "--fix", "s=0.2"], trackfit.ionization(TRACKS, fit)
     with local_cluster() as client:
@@ -121,7 +121,9 @@ def test_serial_two_processes_and_dask_are_identical(monkeypatch):
     assert len(table_of(outputs[0])) == 302
 
 
-@pytest.mark.parametrize(("name", "writer"), [("g.csv", export.Csv), ("g.parquet", export.Parquet)])
+@pytest.mark.parametrize(
+    ("name", "writer"), [("g.csv", streaming.Csv), ("g.parquet", streaming.Parquet)]
+)
 def test_an_interrupted_run_leaves_the_old_file_alone(name, writer, folder, monkeypatch):
     pytest.importorskip("pyarrow")
     add = writer.add

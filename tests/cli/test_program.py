@@ -17,7 +17,7 @@ ROOT = Path(__file__).parent.parent.parent
 PROGRAM = """
 import os, signal, sys, time
 from trackfit.base.files import atomic, write_text
-from trackfit.cli import main, options, output
+from trackfit.cli import main, options, streams
 from trackfit.cli.app import app
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a test runner may have it ignored
 
@@ -30,7 +30,7 @@ main()
 """
 PRINT_AND_SAVE = """
     print("g = 2.5 ± 0.1")
-    output.warn(["a doubt"])
+    streams.warn(["a doubt"])
     write_text("saved", "result")
 """
 
@@ -98,7 +98,7 @@ def test_a_kill_that_a_library_swallows_still_ends_the_program_and_leaves_no_fil
         def __del__(self):
             signal.raise_signal(signal.SIGTERM)
 
-    sys.modules["trackfit.cli.stopping"]._PATIENCE_SECONDS = 0.2
+    sys.modules["trackfit.cli.process"]._PATIENCE_SECONDS = 0.2
     with atomic("saved") as scratch:
         scratch.write_text("half")
         Callback()

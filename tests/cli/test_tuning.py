@@ -7,7 +7,7 @@ import pytest
 from tests.manual import ROOT
 
 SHOW = (
-    "import os, sys; from trackfit.cli.tuning import tune_process; tune_process(); "
+    "import os, sys; from trackfit.cli.process import tune_process; tune_process(); "
     "print(os.environ.get('OPENBLAS_NUM_THREADS'), 'numpy' in sys.modules)"
 )
 

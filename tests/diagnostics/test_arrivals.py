@@ -5,8 +5,8 @@ import pytest
 
 import trackfit
 from trackfit import TrackModel, laws
-from trackfit.diagnostics import law_tests
-from trackfit.inference.bayes import pointwise
+from trackfit.diagnostics import compare
+from trackfit.inference.bayes import posterior
 
 SIZES = {"mean": 6, "cv": 0.3, "s": 0.5}
 CLUSTERS = {"extra": 2, "spread": 8}
@@ -50,7 +50,7 @@ def test_vuong_allows_for_how_few_the_tracks_of_a_mixed_beam_are():
         data = simulated(tracks, 20_000 // tracks, g_cv=0.3)
         options = {"fixed": {"s": 0.5, "g_cv": 0.3}, "arrivals": "mixed"}
         fits = [trackfit.fit(data, law, **options) for law in ("exponential", "gamma")]
-        return law_tests.vuong(*fits).pvalue
+        return compare.vuong(*fits).pvalue
 
     assert pvalue(1) == 0.5
     assert pvalue(2) > 1e-3
@@ -58,9 +58,9 @@ def test_vuong_allows_for_how_few_the_tracks_of_a_mixed_beam_are():
 
 
 def test_what_is_left_out_of_clustered_data_is_a_whole_track(monkeypatch):
-    monkeypatch.setattr(pointwise, "_BLOCK", 1)
+    monkeypatch.setattr(posterior, "_BLOCK", 1)
     fit = trackfit.fit(CHAINS, fixed=SIZES | CLUSTERS, arrivals="clustered")
-    logp, counts = pointwise.independent_parts(fit.problem.surface, np.array([fit.x + 1, fit.x]))
+    logp, counts = posterior.independent_parts(fit.problem.surface, np.array([fit.x + 1, fit.x]))
     alone = [fit.model.loglik(trackfit.Tracks([line], h=1)) for line in CHAINS.lines()]
     assert logp[1] == pytest.approx(alone)
     assert counts.tolist() == [1] * 20

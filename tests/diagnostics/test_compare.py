@@ -6,7 +6,7 @@ import pytest
 import trackfit
 from tests.examples import MODEL, S, long_histograms, tracks_of, warned
 from trackfit import TrackModel, laws
-from trackfit.diagnostics import law_tests
+from trackfit.diagnostics import compare
 from trackfit.model.terms.term import Term
 
 WIDE = TrackModel(0.125, laws.Gamma(4.0, 0.6), 1, 0.2)
@@ -55,7 +55,7 @@ def test_the_boundary_test_keeps_its_level_and_has_power():
     def pvalue(law, seed):
         data = long_histograms(TrackModel(0.2, law, 1, 0.2), 300, seed)
         small, large = (trackfit.fit(data, name, fixed=S) for name in ("fixed", "gamma"))
-        return law_tests.likelihood_ratio(small, large, 9, seed, 1, False).pvalue
+        return compare.likelihood_ratio(small, large, 9, seed, 1, False).pvalue
 
     assert sum(pvalue(laws.Fixed(4.0), seed) <= 0.1 for seed in range(50)) <= 11
     assert pvalue(laws.Gamma(4.0, 0.3), 1) == 0.1
@@ -99,7 +99,7 @@ def test_a_blank_track_accepts_no_law(tmp_path):
 
 @pytest.mark.parametrize(("usable", "evidence"), [(4, "p ≤ 0.2"), (0, "every toy failed")])
 def test_a_limit_stays_one_when_toys_fail(usable, evidence, monkeypatch):
-    monkeypatch.setattr(law_tests, "run_toys", lambda *_: [0.0] * usable + [None] * (9 - usable))
+    monkeypatch.setattr(compare, "run_toys", lambda *_: [0.0] * usable + [None] * (9 - usable))
     data = long_histograms(MODEL, 300, 1)
     found = trackfit.compare(data, ["exponential", "gamma"], fixed=S, toys=9)
     assert f"; {evidence})" in str(found)
@@ -119,10 +119,10 @@ def test_toys_that_cannot_reach_the_ratio_need_no_fit_and_change_no_p_value(
     fits = [trackfit.fit(data, law, fixed=S) for law in ("exponential", "gamma")]
     with monkeypatch.context() as patch:
         if not is_fitted:
-            patch.delattr(law_tests, "maximize")
-        quick = law_tests.likelihood_ratio(*fits, 20, 0, 1, False)
+            patch.delattr(compare, "maximize")
+        quick = compare.likelihood_ratio(*fits, 20, 0, 1, False)
     monkeypatch.setattr(Term, "highest_loglik", lambda _: 0.0)
-    assert quick == law_tests.likelihood_ratio(*fits, 20, 0, 1, False)
+    assert quick == compare.likelihood_ratio(*fits, 20, 0, 1, False)
     assert (quick.pvalue > 0.1) == is_fitted
 
 

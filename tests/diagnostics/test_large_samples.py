@@ -7,10 +7,10 @@ import scipy.stats
 import trackfit
 from tests.examples import MODEL, S
 from trackfit import Tracks
-from trackfit.diagnostics.large_samples import normal_statistics
+from trackfit.diagnostics.statistics import normal_statistics
 from trackfit.inference import toys
 from trackfit.inference.toys import is_large
-from trackfit.model.terms.replicas import TrackSampler
+from trackfit.model.terms.tracks import TrackSampler
 
 LARGE = MODEL.simulate(200, 400, seed=1)
 

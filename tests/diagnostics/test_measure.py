@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import trackfit
 from trackfit import InputError, TrackModel, laws
 from trackfit.cli.app import app
-from trackfit.diagnostics.measure import measuring
+from trackfit.diagnostics.measure import measurement
 from trackfit.report import gallery
 
 G = 0.15
@@ -206,7 +206,7 @@ def test_the_search_goes_on_if_the_full_test_rejects_what_passed_the_quick_one(m
         outcomes.append(trackfit.goodness_of_fit(fit, **options))
         return replace(outcomes[-1], pvalue=0.005) if len(outcomes) == 1 else outcomes[-1]
 
-    monkeypatch.setattr(measuring, "goodness_of_fit", rejecting_the_first)
+    monkeypatch.setattr(measurement, "goodness_of_fit", rejecting_the_first)
     found = trackfit.measure(IDEAL.simulate(16, 500, seed=1), arrivals="poisson", **QUICK)
     assert found.acceptable
     assert found.best is outcomes[1].tested

@@ -24,7 +24,7 @@ def between(bins, first, last):
 def mistakes(data, law="gamma"):
     fit = trackfit.fit(data, law, fixed=S)
     trackfit.goodness_of_fit(fit, toys=19)
-    assert fit.judgement.is_poor
+    assert fit.gof.is_poor
     return [warning for warning in fit.warnings if warning.code == "likely-mistake"]
 
 

@@ -10,7 +10,7 @@ import statsmodels.api as sm
 
 import trackfit
 from trackfit import Histograms, TrackModel, laws
-from trackfit.diagnostics.short_gaps import short_gap_excess
+from trackfit.diagnostics.findings import short_gap_excess
 from trackfit.diagnostics.statistics import Histogram
 
 IDEAL = TrackModel(0.15, laws.Gamma(6.0, 0.3), 1, 0.5)

@@ -6,7 +6,7 @@ from scipy import special
 
 import trackfit
 from trackfit import InputError, laws
-from trackfit.inference.bayes import pointwise
+from trackfit.inference.bayes import posterior as pointwise
 from trackfit.inference.bayes.arviz_adapter import import_arviz
 
 MODEL = trackfit.TrackModel(0.25, laws.Exponential(4.0), h=1, s=0.2)

@@ -9,7 +9,7 @@ import pytest
 import trackfit
 from tests.io.samples import REPORTED, read
 from trackfit import Histograms, InputError
-from trackfit.diagnostics.measure.candidates import Choices
+from trackfit.diagnostics.measure.selection import Choices
 from trackfit.report.provenance import data_facts
 
 FROM_3 = trackfit.read(REPORTED / "hep_from_3.yaml")

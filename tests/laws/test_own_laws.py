@@ -12,7 +12,8 @@ from scipy import stats
 import trackfit
 from tests.examples import MODEL, S, expected_counts
 from trackfit import InputError, laws
-from trackfit.laws import catalogue, definitions
+from trackfit.laws import catalogue
+from trackfit.laws import law as definitions
 
 
 @pytest.fixture(autouse=True)

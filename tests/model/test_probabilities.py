@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 import trackfit
 from tests.examples import EVERY_LAW, MODEL, chi2_pvalue, law_id
+from tests.model.recursion_1982 import blob_pmf_1982
 from trackfit import TrackModel, laws
 from trackfit.laws.catalogue import family
-from trackfit.model.far_tail import _log_rates, fill_far_tail
 from trackfit.model.parameters import one_row
-from trackfit.model.reference import blob_pmf_1982
+from trackfit.model.recursion import _log_rates, fill_far_tail
 
 REFERENCE = json.loads(
     (Path(__file__).parent / "blob_pmf.json").read_text()

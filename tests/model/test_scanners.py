@@ -15,7 +15,7 @@ import trackfit
 from tests.examples import chi2_pvalue
 from trackfit import InputError, TrackModel, laws
 from trackfit.data.runs import from_cells
-from trackfit.model.scanners.spot import SpotScanner
+from trackfit.model.scanners import SpotScanner
 from trackfit.model.streamers import Streamers
 
 CELLS = 10

@@ -3,8 +3,7 @@ import pytest
 import trackfit
 from tests.examples import MODEL, S, long_histograms, tracks_of
 from trackfit.inference.search import is_regular
-from trackfit.optimize.parabola import parabolic_ends
-from trackfit.optimize.profile import interval_end
+from trackfit.optimize.profile import interval_end, parabolic_ends
 
 TWO = {"a": tracks_of(MODEL, 400, 1), "b": long_histograms(MODEL, 900, 2)}
 

@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 from trackfit.optimize.climb import fisher_scoring, maximize
-from trackfit.optimize.constrained import ConstrainedSurface
-from trackfit.optimize.contour import contour
-from trackfit.optimize.profile import interval_end, profile_points
-from trackfit.optimize.surface import Point
+from trackfit.optimize.profile import contour, interval_end, profile_points
+from trackfit.optimize.surface import ConstrainedSurface, Point
 
 COVARIANCE = np.array([[1.0, 0.6], [0.6, 2.0]])
 

@@ -9,7 +9,8 @@ import pytest
 import trackfit
 from tests.per_track.beams import KNOWN, LAW, S
 from trackfit import InputError, TrackModel, Tracks, identify, ionization
-from trackfit.per_track import clustered_grid, density
+from trackfit.per_track import clustered_grid
+from trackfit.per_track import densities as density
 
 CHAINS = TrackModel(0.1, LAW, 1.0, S, extra=0.5, spread=4.0)
 TRACKS = CHAINS.simulate(400, 600, seed=1)

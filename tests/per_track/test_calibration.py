@@ -4,8 +4,8 @@ import pytest
 import trackfit
 from tests.per_track.beams import LAW, S, beam
 from trackfit import InputError, TrackModel, Tracks, calibrate, laws
-from trackfit.per_track import thinning
-from trackfit.per_track.weights import best_weights
+from trackfit.per_track import subsamples
+from trackfit.per_track.population import best_weights
 
 # Not the seed of the streamers, which must not depend on the densities.
 RNG = np.random.default_rng(1)
@@ -89,7 +89,7 @@ def test_a_fixed_size_leaves_s_undetermined_unless_it_is_constrained():
 
 
 def test_the_sample_is_bounded_and_does_not_depend_on_the_parts(monkeypatch):
-    monkeypatch.setattr(thinning, "MOST_TRACKS", 200)
+    monkeypatch.setattr(subsamples, "MOST_TRACKS", 200)
     tracks = beam([0.1, 0.4] * 500, 100)
     whole, parts = (
         calibrate(t, fixed={"s": S})

@@ -11,10 +11,10 @@ import trackfit
 from tests.per_track.beams import LAW, S, beam
 from trackfit import TrackModel, Tracks, ionization, laws
 from trackfit.data.runs import join
-from trackfit.per_track.agreement import shift_of_gaps
-from trackfit.per_track.conversion import converted_grid
+from trackfit.per_track.applied_calibration import converted_grid
+from trackfit.per_track.calibration_check import shift_of_gaps
 from trackfit.report import track_table
-from trackfit.results.judgement import Judgement, overrule
+from trackfit.results.gof import GofResult, overrule
 
 DENSE = trackfit.read(Path(__file__).parents[2] / "data" / "dense.txt")
 MODEL = TrackModel(0.25, LAW, 1.0, S)
@@ -135,7 +135,7 @@ def test_the_verdict_on_a_fit_reaches_every_use(pvalue, state, grade):
     tracks = beam([0.25] * 20, 400)
     fit = trackfit.fit(tracks, fixed={"s": S})
     if pvalue:
-        overrule(fit, Judgement(pvalue, toys=199, tests={"blobs": pvalue}))
+        overrule(fit, GofResult(pvalue, toys=199, tests={"blobs": pvalue}))
     table = ionization(tracks, fit)
     assert table.attrs["calibration"]["goodness_of_fit"] == state
     assert track_table.answer(table).grade == grade

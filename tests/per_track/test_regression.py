@@ -9,7 +9,7 @@ import trackfit
 from tests.per_track.beams import KNOWN, LAW, S, beam
 from trackfit import InputError, Tracks, laws, regress
 from trackfit.model.streamers import Streamers, darken
-from trackfit.per_track import segments
+from trackfit.per_track import regression
 
 MOMENTA = pd.DataFrame({"p": np.random.default_rng(0).uniform(1, 4, 3000)})
 
@@ -50,7 +50,7 @@ def test_errors_allow_for_scatter_that_the_formula_leaves_out(calibration):
 
 
 def test_a_density_that_rises_along_the_track(monkeypatch):
-    monkeypatch.setattr(segments, "_SEGMENTS_IN_ALL", 0)
+    monkeypatch.setattr(regression, "_SEGMENTS_IN_ALL", 0)
     rng, slope = np.random.default_rng(2), 0.002
     owners = rng.integers(0, 400, rng.poisson(400 * 0.5 * 550))
     starts = rng.uniform(-50, 500, owners.size)
@@ -63,7 +63,7 @@ def test_a_density_that_rises_along_the_track(monkeypatch):
 
 
 def test_segments_count_each_cell_after_a_blank_one():
-    found = segments.cut_into_segments(Tracks(["00100?0", "1001"]).runs)
+    found = regression.cut_into_segments(Tracks(["00100?0", "1001"]).runs)
     assert found.tracks.tolist() == [0] * 7 + [1] * 4
     assert found.centres.tolist() == [1, 2, 3, 4, 5, 6, 7, 1, 2, 3, 4]
     assert found.starts.tolist() == [0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0]

@@ -8,7 +8,7 @@ import pytest
 
 import trackfit
 from trackfit import InputError, TrackModel, Tracks, calibrate, ionization, laws, plan, regress
-from trackfit.per_track.segments import cut_into_segments
+from trackfit.per_track.regression import cut_into_segments
 from trackfit.per_track.tally import Tally
 
 G = 0.15

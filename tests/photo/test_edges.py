@@ -3,7 +3,7 @@ import pytest
 from scipy.special import ndtr
 
 import trackfit
-from trackfit.photo.edges import dark_cells, gaps_to_close
+from trackfit.photo.gaps import dark_cells, gaps_to_close
 
 BLUR = 8.0  # the standard deviation, in pixels; so large that a pixel is a small error
 EDGE = BLUR * np.sqrt(2 * np.pi)  # the length in which a blurred step rises

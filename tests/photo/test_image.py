@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from trackfit import InputError
-from trackfit.photo import image, tiff
+from trackfit.photo import image
 from trackfit.photo.image import load
 
 GREY = (np.arange(20 * 30).reshape(20, 30) % 251).astype(np.uint8)
@@ -95,7 +95,7 @@ def test_a_tiff_is_turned_as_a_png_is(tmp_path, orientation):
 )
 def test_the_stated_pixel_size(tmp_path, options, scale, note):
     tifffile.imwrite(tmp_path / "a.tif", GREY, **options)
-    found, notes = tiff.stated_scale(tmp_path / "a.tif")
+    found, notes = image.stated_scale(tmp_path / "a.tif")
     assert found == pytest.approx(scale)
     assert note in notes[0] if note else not notes
 

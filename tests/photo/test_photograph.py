@@ -12,7 +12,7 @@ from scipy import ndimage
 import trackfit
 from analyses.studies.simulated_photograph import sample
 from tests.photo.pictures import ROW, lines, photograph, surveyed
-from trackfit.photo import flags
+from trackfit.photo import scanning
 
 DATA = Path(__file__).parents[2] / "data"
 
@@ -193,9 +193,9 @@ def test_flags(flag, change):
     pixels, paths = photograph(0.1)
     for picture, expected in ((pixels.copy(), False), (change(pixels), True)):
         found = surveyed(picture, paths)
-        raised = flags.track_flags(found.profiles[0], found.thresholded(0.4)[0], 0.4, 3)
+        raised = scanning.track_flags(found.profiles[0], found.thresholded(0.4)[0], 0.4, 3)
         assert (flag in raised) == expected
-    warnings = flags.flag_warnings({"T1": raised})
+    warnings = scanning.flag_warnings({"T1": raised})
     assert any(warning.startswith(f"T1 ({flag})") for warning in warnings)
 
 

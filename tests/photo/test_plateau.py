@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from trackfit.photo.density import sharpening
-from trackfit.photo.plateau import Sweep
+from trackfit.photo.plateau import Sweep, sharpening
 
 THRESHOLDS = 0.4 * 2 ** (np.arange(-10, 7) / 4)
 USUAL = 10  # the step of 0.4

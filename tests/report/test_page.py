@@ -23,9 +23,9 @@ import trackfit
 from tests import example_results as r
 from trackfit import InputError
 from trackfit.cli.app import app
-from trackfit.per_track import row_sample
+from trackfit.per_track import subsamples
 from trackfit.report import answers, gallery, provenance
-from trackfit.results.judgement import keep
+from trackfit.results.gof import keep
 
 
 @cache
@@ -70,7 +70,7 @@ def test_the_gravest_fault_sets_the_verdict(result, toys, grade, heading):
     example = result()
     result = copy.copy(example)
     if toys:
-        keep(result, goodness(example, toys).judgement)
+        keep(result, goodness(example, toys).gof)
     answer = answers.of_fit(result)
     assert (answer.grade, answer.heading) == (grade, heading)
 
@@ -166,7 +166,7 @@ def test_the_checksum_of_data_sees_every_cell_but_not_names_or_parts(scans):
 
 
 def test_the_command_reports_a_stream_from_a_sample(tmp_path, monkeypatch):
-    monkeypatch.setattr(row_sample, "SAMPLED_TRACKS", 42)
+    monkeypatch.setattr(subsamples, "SAMPLED_TRACKS", 42)
     trackfit.write(r.tracks(), scan := tmp_path / "scan.txt")
     command = ["ionization", str(scan), "--fix", "s=0.2", "--fix", "mean=0.4", "--fix", "cv=0.4"]
     plain, reported = (
@@ -182,11 +182,11 @@ def test_the_command_reports_a_stream_from_a_sample(tmp_path, monkeypatch):
 def test_the_sample_is_even_and_does_not_depend_on_the_parts(monkeypatch):
     import pandas as pd
 
-    monkeypatch.setattr(row_sample, "SAMPLED_TRACKS", 1000)
+    monkeypatch.setattr(subsamples, "SAMPLED_TRACKS", 1000)
     table = pd.DataFrame({"track": np.arange(10_000)})
     kept = []
     for size in (700, 10_000):
-        sample = row_sample.RowSample()
+        sample = subsamples.RowSample()
         for first in range(0, len(table), size):
             sample.add(table[first : first + size])
         kept.append(sample.table["track"].tolist())
@@ -271,6 +271,6 @@ def test_a_report_does_not_replace_its_input(tmp_path):
 def test_a_weaker_test_does_not_hide_a_rejection(tmp_path, monkeypatch):
     monkeypatch.setattr(gallery, "of_law", lambda result: [])
     fit = copy.copy(r.rejected())
-    keep(fit, goodness(r.rejected()).judgement)
+    keep(fit, goodness(r.rejected()).gof)
     for options in ({}, {"goodness": goodness(r.rejected(), 10)}):
         assert "The model does not describe these data" in written(fit, tmp_path, **options)

@@ -22,7 +22,7 @@ from tests import example_results as r
 from tests.photo.pictures import photograph
 from trackfit.inference.bayes.arviz_adapter import import_arviz
 from trackfit.report import page
-from trackfit.results.records import Saved, record_of
+from trackfit.results.saving import Saved, record_of
 from trackfit.results.tables import Tabled
 
 WRONG = {"law": "exponential", "fixed": r.S}
@@ -37,7 +37,7 @@ def tracks():
 
 def judged(result):
     trackfit.goodness_of_fit(result, toys=19)
-    assert result.judgement.is_poor
+    assert result.gof.is_poor
     return result
 
 

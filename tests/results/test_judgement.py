@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 import trackfit
 from tests import example_results as r
-from trackfit.results.judgement import Judgement, keep
-from trackfit.results.records import record_of
+from trackfit.results.gof import GofResult, keep
+from trackfit.results.saving import record_of
 
 
 def codes(result):
@@ -35,7 +35,7 @@ def test_a_rejection_is_saved_in_format_1_and_repeated_by_a_calibration(tmp_path
     assert record["warnings"][0].startswith("The model fits poorly (p ≤ 0.01) and is rejected.")
 
     loaded = trackfit.load(tmp_path / "fit.json")
-    assert loaded.judgement == mixed_beam().judgement
+    assert loaded.gof == mixed_beam().gof
     assert "The model is rejected: " in loaded.verdict
     table = trackfit.ionization(r.tracks(), loaded)
     assert any(record["warnings"][0] in warning for warning in table.attrs["warnings"])
@@ -65,11 +65,11 @@ def test_a_blank_track_has_no_pvalue(tmp_path):
     assert goodness.verdict.startswith("Not tested")
     fit.save(tmp_path / "fit.json")
     loaded = trackfit.load(tmp_path / "fit.json")
-    assert (loaded.judgement.state, codes(loaded)[0]) == ("not tested", "untestable")
+    assert (loaded.gof.state, codes(loaded)[0]) == ("not tested", "untestable")
 
 
 def judged(pvalue, toys, **more):
-    return Judgement(pvalue, toys, tests={"gap bins": pvalue}, **more)
+    return GofResult(pvalue, toys, tests={"gap bins": pvalue}, **more)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def judged(pvalue, toys, **more):
         (judged(0.005, 200), judged(0.06, 200), "rejected"),  # nor does another seed
         (judged(0.005, 200), judged(0.3, 999, is_predictive=True), "rejected"),
         (judged(0.05, 19), judged(0.2, 200), "passed"),
-        (judged(0.05, 19), Judgement(toys=200, failed=200), "in doubt"),
+        (judged(0.05, 19), GofResult(toys=200, failed=200), "in doubt"),
         (judged(0.5, 5), judged(0.5, 9), "not tested"),
     ],
 )
@@ -88,7 +88,7 @@ def test_the_better_of_two_tests_is_kept_in_either_order(one, other, state):
         fit = copy.copy(r.good())
         keep(fit, first)
         keep(fit, second)
-        assert fit.judgement.state == state
+        assert fit.gof.state == state
         assert codes(fit) == ([] if state in ("passed", "not tested") else ["poor-fit"])
 
 

@@ -5,11 +5,11 @@ __all__ = ["main"]
 
 def main() -> None:
     """Run the command line."""
-    from trackfit.cli.stopping import stopping_quietly
+    from trackfit.cli.process import stopping_quietly
 
     # The rest is imported within, so that even an early Ctrl-C is quiet.
     with stopping_quietly():
-        from trackfit.cli.tuning import tune_process
+        from trackfit.cli.process import tune_process
 
         tune_process()
 

@@ -13,14 +13,13 @@ import typer
 from trackfit.base.errors import InputError, TaskError
 from trackfit.base.text import printable
 from trackfit.base.version import __version__
-from trackfit.cli.fitting import compare, fit, sample
+from trackfit.cli.fitting import compare, fit, measure, sample
 from trackfit.cli.guard import guarded
 from trackfit.cli.intervals import intervals
 from trackfit.cli.ionization import ionization
-from trackfit.cli.measure import measure
-from trackfit.cli.output import BAD_INPUT, NO_RESULT
 from trackfit.cli.scan import scan
 from trackfit.cli.simulate import simulate
+from trackfit.cli.streams import BAD_INPUT, NO_RESULT
 
 app = typer.Typer(
     add_completion=False,

@@ -22,7 +22,7 @@ from typer import Option
 from trackfit.base.errors import InputError
 from trackfit.base.files import check_writable, identity
 from trackfit.cli.kinds import Kind
-from trackfit.cli.output import warn
+from trackfit.cli.streams import warn
 
 _STANDARD_STREAM = "-"
 _ANYONE_WRITES = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH

@@ -7,7 +7,7 @@ from typer import Argument, Option
 from trackfit.base.errors import InputError
 from trackfit.cli import kinds, options
 from trackfit.cli.guard import Reads, Writes
-from trackfit.cli.output import warn
+from trackfit.cli.streams import warn
 
 _File = Annotated[
     str,

@@ -12,14 +12,29 @@ import typer
 from trackfit.base.errors import InputError
 from trackfit.base.files import atomic, figure_format
 from trackfit.cli import kinds
-from trackfit.cli import options as o
 from trackfit.cli.guard import Reads, Writes
-from trackfit.cli.output import command_line, warn
+from trackfit.cli.options import (
+    AsJson,
+    Columns,
+    Constrain,
+    Decimal,
+    Encoding,
+    Fix,
+    Plot,
+    Report,
+    Scheduler,
+    Step,
+    WorkerCount,
+    assignments,
+    measurements,
+    working,
+)
+from trackfit.cli.streams import command_line, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from trackfit.per_track.export import TableWriter
+    from trackfit.per_track.streaming import TableWriter
 
 _File = Annotated[
     str,
@@ -69,23 +84,23 @@ def ionization(
     file: _File,
     calibration: _SavedFit = None,
     law: _LawName = None,
-    fix: o.Fix = None,
-    constrain: o.Constrain = None,
+    fix: Fix = None,
+    constrain: Constrain = None,
     scanner: _Scanner = None,
     close: _Close = None,
     arrivals: _Arrivals = None,
-    h: o.Step = None,
+    h: Step = None,
     reference: _Reference = None,
     level: _Level = 0.6827,
     out: _Out = None,
-    as_json: o.AsJson = False,
-    report: o.Report = None,
-    plot: o.Plot = None,
-    columns: o.Columns = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    workers: o.WorkerCount = 1,
-    scheduler: o.Scheduler = None,
+    as_json: AsJson = False,
+    report: Report = None,
+    plot: Plot = None,
+    columns: Columns = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    workers: WorkerCount = 1,
+    scheduler: Scheduler = None,
 ) -> None:
     """Measure the density of each track, with its interval.
 
@@ -107,13 +122,13 @@ def ionization(
     if out == "-":
         out = None
     writer_class = _writer_class(out, as_json)
-    fixed = o.assignments("--fix", fix)
-    constraints = o.measurements(constrain)
+    fixed = assignments("--fix", fix)
+    constraints = measurements(constrain)
     fit_or_name = saved_calibration(calibration) if calibration else (law or "gamma")
 
     parts: Any = stream(file, h, columns=columns, encoding=encoding, decimal=decimal)
     checksum = Checksum()
-    with closing(parts), o.working(workers, scheduler) as pool, _whole_or_nothing(out) as target:
+    with closing(parts), working(workers, scheduler) as pool, _whole_or_nothing(out) as target:
         sample = measure_stream(
             map(checksum.add, parts) if report else parts,
             writer_class(target),
@@ -144,7 +159,7 @@ def ionization(
 
 
 def _writer_class(out: str | None, as_json: bool) -> "type[TableWriter]":
-    from trackfit.per_track.export import Csv, Json, writer_for
+    from trackfit.per_track.streaming import Csv, Json, writer_for
 
     if out:
         return writer_for(out)
@@ -162,8 +177,8 @@ def _number_or_name(reference: str | None) -> float | str | None:
 
 def _print_description(sample: "pd.DataFrame", *, table_in_file: bool, as_json: bool) -> None:
     """Describe the tracks, the calibration and the warnings, but never within the table."""
-    from trackfit.per_track.description import calibration_card, tracks_card
-    from trackfit.results.records import strict_json
+    from trackfit.per_track.table import calibration_card, tracks_card
+    from trackfit.results.saving import strict_json
 
     description = sample.attrs
     if not as_json:

@@ -248,7 +248,7 @@ def working(workers: int, scheduler: str | None) -> Iterator["Workers"]:
         yield workers
         return
     if scheduler is None:
-        from trackfit.cli.processes import processes
+        from trackfit.cli.workers import processes
 
         with processes(workers) as pool:
             yield pool

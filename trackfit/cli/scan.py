@@ -11,7 +11,7 @@ from trackfit.base.display import card_of
 from trackfit.cli import kinds
 from trackfit.cli.guard import Reads, Writes
 from trackfit.cli.options import AsJson, Report, amount_option
-from trackfit.cli.output import command_line, warn
+from trackfit.cli.streams import command_line, warn
 
 
 class Polarity(StrEnum):

@@ -2,13 +2,34 @@
 
 import io
 import os
+import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-from trackfit.cli.output import BAD_INPUT
-from trackfit.cli.stopping import KILLED
+from trackfit.base.text import printable
+from trackfit.cli.process import KILLED
+
+# Where a command's output goes: results to standard output, and warnings to standard error
+
+# Exit statuses.
+NO_RESULT = 1  # no convergence, or a worker failed
+BAD_INPUT = 2
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print warnings on standard error."""
+    for warning in warnings:
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
+
+
+def command_line() -> str:
+    """Return the command that is running, as it would be typed."""
+    return shlex.join(["trackfit", *sys.argv[1:]])
+
+
+# Standard output and standard error that may fail without costing the command its files
 
 _READER_LEFT = KILLED + 13  # the status of any program that SIGPIPE ends
 

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from itertools import combinations
-from typing import TypedDict, Unpack
+from statistics import NormalDist
+from typing import NamedTuple, TypedDict, Unpack
+
+import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
-from trackfit.base.types import Seed
-from trackfit.diagnostics import law_tests
+from trackfit.base.types import Floats, Seed
 from trackfit.diagnostics.comparison import (
     FAILED,
     NESTED,
@@ -18,29 +21,32 @@ from trackfit.diagnostics.comparison import (
     PairTest,
     Row,
     densities,
+    law_status,
     standing,
+    verdict,
+    winners_over,
 )
 from trackfit.diagnostics.goodness import against_toys, with_mistakes
-from trackfit.diagnostics.verdict import law_status, verdict, winners_over
+from trackfit.diagnostics.statistics import rank_pvalue
 from trackfit.inference import fitting
-from trackfit.inference.bayes.pointwise import check_leave_one_out
-from trackfit.inference.bayes.posterior import Posterior
+from trackfit.inference.bayes import arviz_adapter
+from trackfit.inference.bayes.posterior import Posterior, check_leave_one_out, independent_parts
 from trackfit.inference.bayes.sampling import sample
-from trackfit.inference.fit_result import Fit
-from trackfit.inference.fitting import FitOptions, without_parameters
+from trackfit.inference.fitting import Fit, FitOptions, without_parameters
 from trackfit.inference.problem import Samples
+from trackfit.inference.search import best_starts
+from trackfit.inference.surface import LikelihoodSurface
+from trackfit.inference.toys import Experiment, as_counts, run_toys
 from trackfit.io.given import DataOrPaths, read_if_path
 from trackfit.laws.catalogue import LawChoice, family
-from trackfit.results.judgement import keep
-from trackfit.results.warnings import CodedWarning, prefixed
+from trackfit.optimize.climb import LOOSE, maximize
+from trackfit.results.gof import keep
+from trackfit.results.warnings import Code, CodedWarning, prefixed
+
+# Fitting several size laws to the same data, to see which they allow and how far g moves
 
 USUAL_LAWS = ("fixed", "exponential", "gamma", "lognormal")
 
-LAW_FAILED = "law-failed"
-LAW_RULED_OUT = "law-ruled-out"
-FEW_TOYS = "few-toys"
-RESCANS_OVERSTATE = "rescans-overstate"
-LOO_UNRELIABLE = "loo-unreliable"
 
 _ENOUGH_TOYS = 200  # they reach p = 0.005, which a law with four nested tests needs
 _MOST_PARETO_K = 0.7  # the limit above which arviz, too, distrusts PSIS-LOO
@@ -113,13 +119,13 @@ def compare(
         check_leave_one_out(next(iter(fits.values())).problem, "Compare without loo (--loo)")
     goodness = {law: against_toys(fit, toys=toys, **running) for law, fit in fits.items()}
     for law, fit in fits.items():
-        keep(fit, goodness[law].judgement)
+        keep(fit, goodness[law].gof)
     tests = [_test_pair(fits, *pair, toys, running) for pair in combinations(fits, 2)]
     rows = {
         law: _row(fit, fits.values(), law_status(law, fits, tests)) for law, fit in fits.items()
     }
     best = next(iter(standing(rows) or fits))
-    keep(fits[best], with_mistakes(goodness[best], fits[best]).judgement)
+    keep(fits[best], with_mistakes(goodness[best], fits[best]).gof)
     for law, fit in fits.items():
         _note_defeats(fit, winners_over(law, fits, tests))
 
@@ -203,11 +209,11 @@ def _test_pair(
 ) -> PairTest:
     """Use the likelihood ratio if one law contains the other, and Vuong's test if not."""
     for small, large in ((first, second), (second, first)):
-        if law_tests.is_nested(fits[small], fits[large]):
-            outcome = law_tests.likelihood_ratio(fits[small], fits[large], toys, **running)
+        if is_nested(fits[small], fits[large]):
+            outcome = likelihood_ratio(fits[small], fits[large], toys, **running)
             return PairTest(small, large, NESTED, *outcome)
     better, worse = sorted((first, second), key=lambda law: fits[law].aic)
-    outcome = law_tests.vuong(fits[worse], fits[better])
+    outcome = vuong(fits[worse], fits[better])
     return PairTest(worse, better, VUONG, *outcome)
 
 
@@ -215,7 +221,7 @@ def _note_defeats(fit: Fit, winners: Sequence[str]) -> None:
     """Warn on the fit of a law that has lost to others, since it may be used by itself."""
     if winners:
         text = f"A comparison has ruled this size law out, in favour of {' or '.join(winners)}."
-        vars(fit)["warnings"] = (*fit.warnings, CodedWarning(LAW_RULED_OUT, text))
+        vars(fit)["warnings"] = (*fit.warnings, CodedWarning(Code.LAW_RULED_OUT, text))
 
 
 def _row(fit: Fit, all_fits: Collection[Fit], status: str) -> Row:
@@ -226,7 +232,7 @@ def _row(fit: Fit, all_fits: Collection[Fit], status: str) -> Row:
         "bic": fit.bic,
         "aic_weight": _weight(fit.aic, [other.aic for other in all_fits]),
         "bic_weight": _weight(fit.bic, [other.bic for other in all_fits]),
-        "pvalue": fit.judgement.pvalue,
+        "pvalue": fit.gof.pvalue,
     }
     for g in densities(fit):
         row[g] = fit.values[g]
@@ -243,28 +249,28 @@ def _weight(criterion: float, of_all_laws: Sequence[float]) -> float:
 
 def _warnings(failures: Mapping[str, str], toys: int, *, rescans: bool) -> list[CodedWarning]:
     warnings = [
-        CodedWarning(LAW_FAILED, f"The {law} law failed: {cause}.")
+        CodedWarning(Code.LAW_FAILED, f"The {law} law failed: {cause}.")
         for law, cause in failures.items()
     ]
     if toys < _ENOUGH_TOYS:
         text = f"With only {toys} toys, the simulated tests may be unable to rule out a wrong law."
-        warnings.append(CodedWarning(FEW_TOYS, text))
+        warnings.append(CodedWarning(Code.FEW_TOYS, text))
     if rescans:
         text = (
             "The criteria and tests count rescans as independent, "
             "so they overstate the differences."
         )
-        warnings.append(CodedWarning(RESCANS_OVERSTATE, text))
+        warnings.append(CodedWarning(Code.RESCANS_OVERSTATE, text))
     return warnings
 
 
 def _add_loo(rows: Mapping[str, Row], posteriors: Mapping[str, Posterior]) -> list[CodedWarning]:
     """Add the columns of PSIS-LOO to the rows, and return a warning where it is unreliable."""
-    by_law = {law: law_tests.leave_one_out(posterior) for law, posterior in posteriors.items()}
+    by_law = {law: leave_one_out(posterior) for law, posterior in posteriors.items()}
     best = max(by_law.values(), key=lambda loo: loo.elpd)
     warnings = []
     for law, loo in by_law.items():
-        shortfall = law_tests.difference(best.logp, loo.logp, loo.counts)
+        shortfall = difference(best.logp, loo.logp, loo.counts)
         rows[law].update(
             elpd=loo.elpd,
             elpd_diff=shortfall.total,
@@ -278,5 +284,152 @@ def _add_loo(rows: Mapping[str, Row], posteriors: Mapping[str, Posterior]) -> li
         else:
             continue
         text = f"PSIS-LOO is unreliable for the {law} law: {cause}."
-        warnings.append(CodedWarning(LOO_UNRELIABLE, text))
+        warnings.append(CodedWarning(Code.LOO_UNRELIABLE, text))
     return warnings
+
+
+# Tests of one size law against another, both fitted to the same data
+
+# The laws of which each of these is a special case.
+_CONTAINED_IN = {
+    "fixed": {"gamma", "lognormal", "weibull", "uniform"},
+    "exponential": {"gamma", "weibull", "pareto"},
+}
+_TIED = 10 * LOOSE  # toys are fitted loosely, so likelihood ratios this close count as equal
+_LEAST_ERROR = 1e-6  # keeps Vuong's z finite when two fits coincide
+_LOO_DRAWS = 500  # from each chain; every draw costs a probability for each length of run
+
+
+class Outcome(NamedTuple):
+    """The result of a test."""
+
+    statistic: float
+    pvalue: float  # NaN if every toy failed
+    toys: int = 0  # those behind the p-value
+
+
+class Difference(NamedTuple):
+    """A difference in log-probability between two laws, summed over the runs."""
+
+    total: float
+    error: float
+
+
+class LeaveOneOut(NamedTuple):
+    """How well a posterior predicts each run from all the others, by PSIS-LOO."""
+
+    logp: Floats  # of one run of each kind and length; if runs are dependent, of each track
+    counts: Floats  # the numbers of such runs
+    pareto_k: float  # the largest, which says whether the estimate can be trusted
+
+    @property
+    def elpd(self) -> float:
+        """The expected log predictive density of all the runs."""
+        return float(self.counts @ self.logp)
+
+
+def is_nested(small: Fit, large: Fit) -> bool:
+    """Tell whether the first fit's law is a special case of the second's."""
+    if len(small.likelihood.names) >= len(large.likelihood.names):
+        return False
+    containers = {small.law} | _CONTAINED_IN.get(small.law, set())
+    components = large.law.split("+")
+    return any(component in containers for component in components)
+
+
+def likelihood_ratio(
+    small: Fit, large: Fit, toys: int, seed: int, workers: Workers, progress: bool
+) -> Outcome:
+    """Return twice the gain in log-likelihood, and its p-value from toys of the smaller law.
+
+    Wilks's theorem does not hold here: a fixed size lies on the boundary cv = 0 of the laws that
+    contain it.
+    """
+    without_data = large.problem.surface.with_data([], [])  # workers do not need them
+    observed = _ratio(small.loglik, large.loglik)
+    experiment = Experiment(as_counts(small.problem.surface), small.x)
+    toy = partial(_toy_ratio, experiment, without_data, observed - _TIED)
+    label = f"Toys, {small.law} against {large.law}"
+    outcomes = run_toys(toy, toys, seed, workers, label, progress)
+    simulated = np.array([outcome for outcome in outcomes if outcome is not None])
+    if not len(simulated):
+        return Outcome(observed, math.nan)
+    return Outcome(observed, float(rank_pvalue(simulated >= observed - _TIED)), len(simulated))
+
+
+def _ratio(small_loglik: float, large_loglik: float) -> float:
+    return max(2 * (large_loglik - small_loglik), 0.0)
+
+
+def _toy_ratio(
+    experiment: Experiment, larger: LikelihoodSurface, to_reach: float, rng: np.random.Generator
+) -> float | None:
+    """Simulate the smaller law, and fit both. Return None if either fit fails.
+
+    ``to_reach`` is the data's ratio. The toy's ratio is at most that of a perfect model against the
+    truth. If even that bound is smaller, it is returned and nothing is fitted.
+    """
+    small = experiment.repeat(rng)
+    perfect = sum(term.highest_loglik() for term in small.terms)
+    if (at_most := _ratio(small.loglik(experiment.x[np.newaxis])[0], perfect)) < to_reach:
+        return at_most
+    terms = [term.under(larger.model) for term in small.terms]
+    constraints = [
+        measured for measured in small.constraints if measured.name in larger.layout.index
+    ]
+    large = larger.with_data(terms, constraints)
+    small_maximum = maximize(small, experiment.x, tolerance=LOOSE)
+    large_maximum = maximize(large, best_starts(large)[0], tolerance=LOOSE)
+    if not (small_maximum.converged and large_maximum.converged):
+        return None
+    return _ratio(small_maximum.loglik, large_maximum.loglik)
+
+
+def difference(first: Floats, second: Floats, counts: Floats) -> Difference:
+    """Sum the differences of two log-probabilities of single runs, which occur ``counts`` times."""
+    changes = first - second
+    total = float(counts @ changes)
+    mean = total / counts.sum()
+    return Difference(total, error=math.sqrt(counts @ (changes - mean) ** 2))
+
+
+def vuong(worse: Fit, better: Fit) -> Outcome:
+    """Return Vuong's z, with Akaike's correction, and its one-sided p-value.
+
+    z is the gain in log-likelihood over its standard error. Its normal law fails when two fits
+    nearly coincide, as they do at cv = 0. So the p-value is never put below half the inverse of
+    the likelihood ratio: that inverse bounds the chance that a true law is beaten by so much.
+
+    The gain is summed over runs; for clusters each is given those before it, and in a mixed beam
+    the sum is over whole tracks. Those may be few, so z is then taken to follow Student's law.
+    """
+    better_logp, counts = better.problem.surface.pointwise(better.x[np.newaxis])
+    worse_logp, _ = worse.problem.surface.pointwise(worse.x[np.newaxis])
+    gain = (worse.aic - better.aic) / 2
+    error = difference(better_logp[0], worse_logp[0], counts).error
+    z = gain / max(error, _LEAST_ERROR)
+    floor = math.exp(-max(gain, 0.0)) / 2
+    if better.problem.model.has_independent_runs:
+        return Outcome(z, max(NormalDist().cdf(-z), floor))
+    return Outcome(z, max(_student_tail(z, counts.sum()), floor))
+
+
+def _student_tail(z: float, terms: float) -> float:
+    """Return the chance of a larger z, if its error comes from the scatter of so many terms."""
+    from scipy.special import stdtr
+
+    if terms < 2:
+        return 0.5
+    return float(stdtr(terms - 1, -z * math.sqrt(1 - 1 / terms)))
+
+
+def leave_one_out(posterior: Posterior) -> LeaveOneOut:
+    """Estimate the probability of each run, or track, under the posterior of all the others."""
+    chains = len(posterior.chains)
+    parameters = posterior.coordinates.shape[-1]
+    by_chain = posterior.coordinates.reshape(chains, -1, parameters)
+    stride = max(by_chain.shape[1] // _LOO_DRAWS, 1)
+    thinned = by_chain[:, ::stride].reshape(-1, parameters)
+    logp, counts = independent_parts(posterior.fit.problem.surface, thinned)
+    left_out, pareto_k = arviz_adapter.leave_one_out(logp.reshape(chains, -1, len(counts)))
+    return LeaveOneOut(left_out, counts, float(pareto_k.max()))

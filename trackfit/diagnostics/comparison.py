@@ -7,23 +7,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from trackfit.base import checks
 from trackfit.base.display import Card
-from trackfit.base.text import plus_minus, rounded
-from trackfit.inference.fit_result import Fit, fit_from_json
-from trackfit.inference.records import samples_from_json
+from trackfit.base.text import counted, plus_minus, rounded
+from trackfit.inference.fitting import Fit, fit_from_json
+from trackfit.inference.likelihood import samples_from_json
 from trackfit.results.estimates import in_words
-from trackfit.results.judgement import (
+from trackfit.results.gof import (
     IN_DOUBT,
+    NOT_TESTED,
     REJECTED,
     is_at_floor,
     pvalue_from_json,
     written_pvalue,
 )
-from trackfit.results.records import Saved, inputs_of, outputs_of
+from trackfit.results.saving import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The result of comparing size laws: a row for each law, a test for each pair, and a verdict
 
 # The status of a law. It may also be NOT_TESTED.
 ACCEPTABLE = "acceptable"
@@ -156,7 +159,7 @@ class Comparison(Tabled, Saved):
 
     @property
     def _has_chi2(self) -> bool:
-        return any(fit.judgement.ndf for fit in self.fits.values())
+        return any(fit.gof.ndf for fit in self.fits.values())
 
     @property
     def _has_loo(self) -> bool:
@@ -198,7 +201,7 @@ class Comparison(Tabled, Saved):
             "-" if math.isnan(row["pvalue"]) else f"{row['pvalue']:.3f}",
         ]
         if self._has_chi2:
-            cells.append(self.fits[law].judgement.chi2_over_ndf or "-")
+            cells.append(self.fits[law].gof.chi2_over_ndf or "-")
         for g in densities(self._lowest_bic):
             estimate = self.fits[law].estimates[g]
             cells.append(in_words(estimate._replace(unit="")))  # the unit is in the header
@@ -288,3 +291,90 @@ def _test_from_json(entry: Mapping[str, Any], toys: int) -> PairTest:
     """Rebuild a test. The first release did not count the toys that failed."""
     entry = {"toys": toys if entry["test"] == NESTED else 0} | with_infinities(entry)
     return PairTest._make(entry[field] for field in PairTest._fields)
+
+
+# The rules by which a comparison rules a size law out, and its conclusion in words
+
+# The three ways to rule out a true law, and the chance of each. Together they stay under 5%.
+_GOODNESS_RISK = 0.01
+_NESTED_RISK = 0.02
+_VUONG_RISK = 0.01
+
+
+def law_status(law: str, fits: Mapping[str, Fit], tests: Sequence[PairTest]) -> str:
+    """Rule a law out if it fits poorly, or if it loses to another law.
+
+    A law that does worse than every toy is undecided if the toys are too few to rule it out.
+    """
+    gof = fits[law].gof
+    if gof.pvalue <= _GOODNESS_RISK or winners_over(law, fits, tests):
+        return RULED_OUT
+    if not gof.tests:
+        return NOT_TESTED
+    if gof.is_at_floor or any(pair.law == law and pair.is_limit for pair in tests):
+        return UNDECIDED
+    return ACCEPTABLE
+
+
+def winners_over(law: str, fits: Mapping[str, Fit], tests: Sequence[PairTest]) -> list[str]:
+    """Return the laws to which this one loses. Like tests share their risk equally (Bonferroni)."""
+    # Only the smaller law can lose a nested test, whereas either could have lost Vuong's.
+    nested = [pair for pair in tests if pair.test == NESTED and pair.law == law]
+    vuong = [pair for pair in tests if pair.test == VUONG and law in (pair.law, pair.against)]
+    lost = [
+        pair
+        for pair in nested
+        if pair.pvalue <= _NESTED_RISK / len(nested) or pair.is_decided_by_bic(fits)
+    ]
+    lost += [pair for pair in vuong if pair.law == law and pair.pvalue <= _VUONG_RISK / len(vuong)]
+    return [pair.against for pair in lost]
+
+
+def verdict(rows: Mapping[str, Row], fits: Mapping[str, Fit]) -> str:
+    """Say which laws the data allow."""
+
+    def laws_that_are(status: str) -> list[str]:
+        return [law for law, row in rows.items() if row["status"] == status]
+
+    ruled_out = laws_that_are(RULED_OUT)
+    if len(ruled_out) == len(fits):
+        return _none_fits(ruled_out[0], fits[ruled_out[0]].gof.findings)
+    toys = counted(next(iter(fits.values())).gof.toys, "toy")
+    sentences = []
+    if acceptable := laws_that_are(ACCEPTABLE):
+        if any(fits[law].gof.is_powerless for law in acceptable):
+            sentences.append(f"Not ruled out, but not tested with {toys}: {', '.join(acceptable)}.")
+        else:
+            sentences.append(_acceptable_in_words(acceptable, fits))
+    if undecided := laws_that_are(UNDECIDED):
+        sentences.append(
+            f"Worse than every toy, but undecided, since {toys} cannot rule a law out: "
+            f"{', '.join(undecided)}."
+        )
+    if untested := laws_that_are(NOT_TESTED):
+        cause = "the data hold too little or every toy failed"
+        sentences.append(f"Not tested, since {cause}: {', '.join(untested)}.")
+    if ruled_out:
+        sentences.append(f"Ruled out: {', '.join(ruled_out)}.")
+    return " ".join(sentences)
+
+
+def _none_fits(best: str, findings: Sequence[str]) -> str:
+    if not findings:
+        return "None of them fits."
+    return f"None of them fits. Under the best, {best}: {'; '.join(findings)}."
+
+
+def _acceptable_in_words(laws: Sequence[str], fits: Mapping[str, Fit]) -> str:
+    best, *others = laws
+    if not others:
+        return f"Of these laws only {best} is acceptable."
+    opening = f"Acceptable: {', '.join(laws)}."
+    excess = {law: fits[law].bic - fits[best].bic for law in others}
+    behind = [f"{law} (BIC +{more:,.0f})" for law, more in excess.items() if more > DECISIVE_BIC]
+    if behind:
+        return (
+            f"{opening} Of these, {best} has the lowest BIC. "
+            f"Disfavoured, though no test excludes it: {', '.join(behind)}."
+        )
+    return f"{opening} These data cannot tell them apart; {best} has the lowest BIC."

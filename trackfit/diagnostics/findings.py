@@ -1,9 +1,19 @@
-"""What a failed test of the goodness of fit means, in words."""
+"""What a failed test of the goodness of fit means, in words.
+
+Whether a sample has too few or too many short gaps, and which option would allow for that.
+
+Blur closes short gaps. Noise and dropouts make them, and so do clusters and dense tracks among
+sparse ones. A wrong size law also spoils the fit of the gaps, but only through g, which sets their
+slope. So the short gaps are judged here against the slope of the sample's own gaps, and not against
+that of the fit.
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from trackfit.base.types import Floats
+from trackfit.data import Tracks
 from trackfit.diagnostics.statistics import (
     EQUAL_DENSITY,
     EXTREME_RUN,
@@ -11,9 +21,12 @@ from trackfit.diagnostics.statistics import (
     Histogram,
     autocorrelations,
 )
-from trackfit.model.terms.binning import OPEN
+from trackfit.inference.problem import Problem
+from trackfit.model.terms.histograms import OPEN
 from trackfit.model.terms.term import Term
 from trackfit.model.terms.tracks import TrackTerm
+
+# What a failed test of the goodness of fit means, in words
 
 # The most places at which a stretch of bins may start or end. Every pair of them is tried.
 _MOST_BOUNDARIES = 200
@@ -111,3 +124,120 @@ def _name_runs(kind: str, first: int, stop: int) -> str:
     if first == 1:
         return f"one-cell {kind}s"
     return f"{kind}s of {first} cells"
+
+
+# Whether a sample has too few or too many short gaps, and which option would allow for that
+
+_OFF = 2.5  # standard deviations; an ideal scanner's gaps pass it in about 4% of samples
+_FIRST_PULL = 2.0  # the usual limit for the pull of one bin that was picked beforehand
+_SHORT_SHARE = 0.5  # gaps are short while they make up no more than this of all gaps
+_FEWEST_BINS = 3  # the total and the slope use up two
+_MOST_BINS_LEFT_OUT = 30  # a defect that reaches further is not one of short gaps
+_STEEPEST = 50.0  # e-folds across the histogram by which its slope may be changed
+
+
+def short_gap_finding(gaps: Histogram, problem: Problem, *, blobs_fit: bool) -> str | None:
+    """Say that the short gaps are off and what to try, or return None if they are as expected.
+
+    If the ``blobs_fit``, the fit's own slope can be trusted too. That helps in a small sample.
+    """
+    bins = gaps.merged()
+    if len(bins.observed) < _FEWEST_BINS:
+        return None
+    excess = short_gap_excess(bins)
+    if abs(excess) < _OFF:
+        excess = bins.pulls()[0]
+        if not blobs_fit or abs(excess) < _FIRST_PULL:
+            return None
+    remedies = ", or ".join(_remedies(problem, _longest_affected(bins), too_few=excess < 0))
+    if excess < 0:
+        return f"fewer short gaps than the long ones predict. If blur closed them, try {remedies}"
+    finding = (
+        "more short gaps than the long ones predict. "
+        f"If noise or dropouts made them, try {remedies}"
+    )
+    if problem.model.has_independent_runs:
+        finding += f". If not, try {TRY_CLUSTERED} or {TRY_MIXED}"
+    return finding
+
+
+def short_gap_excess(bins: Histogram) -> float:
+    """Return the excess of the short gaps in standard deviations. It is negative for a lack.
+
+    This is the score test of the first bin, the first two, and so on, whichever is furthest off,
+    with the total and the slope of the histogram free. Each bin must expect a few gaps.
+    """
+    if len(bins.observed) < _FEWEST_BINS or np.count_nonzero(bins.observed) < 2:
+        return 0.0
+    total = bins.observed.sum()
+    centres = _mean_lengths(bins)
+    shares = _shares_at_own_slope(bins, centres)
+    offsets = centres - shares @ centres
+
+    # Each array has an entry for each bin, which counts with all those before it.
+    short_share = np.cumsum(shares)
+    excess = np.cumsum(bins.observed) - total * short_share
+    explained_by_slope = np.cumsum(shares * offsets) ** 2 / (shares @ offsets**2)
+    variance = total * (short_share * (1 - short_share) - explained_by_slope)
+
+    short_bins = max(np.count_nonzero(short_share <= _SHORT_SHARE), 1)
+    pulls = excess[:short_bins] / np.sqrt(np.maximum(variance[:short_bins], 1.0))
+    return float(pulls[np.argmax(np.abs(pulls))])
+
+
+def _shares_at_own_slope(bins: Histogram, centres: Floats) -> Floats:
+    """Return the expected shares times ``exp(slope × length)``, with the observed mean length."""
+    from scipy.optimize import minimize_scalar
+    from scipy.special import log_softmax
+
+    def log_shares(slope: float) -> Floats:
+        return log_softmax(np.log(bins.expected) + slope * centres / centres[-1])
+
+    best = minimize_scalar(
+        lambda slope: -bins.observed @ log_shares(slope), bounds=(-_STEEPEST, _STEEPEST)
+    )
+    return np.exp(log_shares(best.x))
+
+
+def _mean_lengths(bins: Histogram) -> Floats:
+    """Return the middle of each bin. An open one gets the mean of a geometric tail.
+
+    That tail is the expected one, so a stray long gap counts as one gap, and cannot set the slope.
+    """
+    centres = (bins.edges[:-1] + bins.edges[1:] - 1) / 2
+    if bins.edges[-1] == OPEN:
+        *_, last_first, open_first, _ = bins.edges
+        *_, in_last, in_open = bins.expected
+        goes_on = (in_open / (in_last + in_open)) ** (1 / (open_first - last_first))
+        centres[-1] = open_first + goes_on / (1 - goes_on)
+    return centres
+
+
+def _longest_affected(bins: Histogram) -> int:
+    """Return the least length beyond which the gaps look right."""
+    for first in range(1, _MOST_BINS_LEFT_OUT + 1):
+        if abs(short_gap_excess(bins.from_bin(first))) < _OFF:
+            break
+    return int(bins.edges[first]) - 1
+
+
+def _remedies(problem: Problem, longest: int, *, too_few: bool) -> list[str]:
+    """List the options that are not in use yet, and that these data allow."""
+    scanner = problem.model.before_closing.scanner
+    remedies = []
+    if too_few and scanner.is_ideal:
+        remedies.append('scanner="blurred" (--scanner blurred)')
+    own = {parameter.name for parameter in scanner.parameters} - {"s"}
+    for name in problem.layout.fixed:
+        if problem.layout.parameters[name].kind.name in own:
+            remedies.append(f"leaving {name} free")
+    if all(isinstance(sample, Tracks) for sample in problem.samples.values()):
+        remedies.append(f"close={longest} (--close {longest})")
+    if not remedies:
+        first = longest + 1
+        _, last = problem.ranges["gap"]
+        remedies.append(
+            f"gap_range=({first}, {last}) (--gap-range {first}:{last or ''}), which mends g but "
+            "not the sizes; whole tracks would allow close, which mends both"
+        )
+    return remedies

@@ -6,6 +6,7 @@ The errors of a fit assume its model, so test the fit before you quote them.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,24 +16,34 @@ from trackfit.base import checks
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
-from trackfit.base.types import Seed
-from trackfit.diagnostics.findings import finding
+from trackfit.base.types import Floats, Seed
+from trackfit.diagnostics.findings import finding, short_gap_finding
 from trackfit.diagnostics.mistakes import likely_mistakes
-from trackfit.diagnostics.pvalues import rank_among_toys
-from trackfit.diagnostics.replicas import predicted_statistics, refitted_statistics
-from trackfit.diagnostics.short_gaps import short_gap_finding
-from trackfit.diagnostics.statistics import BLOB_TESTS, TESTS, Histogram, histograms
+from trackfit.diagnostics.statistics import (
+    BLOB_TESTS,
+    TESTS,
+    Histogram,
+    histograms,
+    normal_statistics,
+    rank_among_toys,
+    statistics,
+)
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.fit_result import Fit
+from trackfit.inference.fitting import Fit
 from trackfit.inference.layout import SampleName
 from trackfit.inference.problem import Problem
-from trackfit.model.terms.binning import OPEN
-from trackfit.results.judgement import FAILED, IN_DOUBT, Judgement, keep
+from trackfit.inference.surface import LikelihoodSurface
+from trackfit.inference.toys import Experiment, as_counts, is_large, run_toys
+from trackfit.model.terms.histograms import OPEN
+from trackfit.optimize.climb import LOOSE, maximize
+from trackfit.results.gof import FAILED, IN_DOUBT, GofResult, keep
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import Warnings
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Whether a model describes its data, judged against simulated experiments, or toys
 
 # A single test is named up to this p-value. With 200 toys, at most two of them were as bad.
 _WORTH_NAMING = 0.015
@@ -126,9 +137,9 @@ class GoodnessOfFit(Tabled):
         return self._noted(pd.DataFrame(rows, columns=columns))
 
     @property
-    def judgement(self) -> Judgement:
+    def gof(self) -> GofResult:
         """What the tested result keeps of this test. It is not public."""
-        return Judgement(
+        return GofResult(
             pvalue=self.pvalue,
             toys=self.toys,
             failed=self.failed,
@@ -144,12 +155,12 @@ class GoodnessOfFit(Tabled):
     @property
     def verdict(self) -> str:
         """The p-value and its meaning, in a sentence."""
-        return self.judgement.verdict
+        return self.gof.verdict
 
     @property
     def warnings(self) -> Warnings:
         """What to know before quoting the fit that was tested."""
-        return self.judgement.warnings
+        return self.gof.warnings
 
     def summary(self) -> "pd.DataFrame":
         """Return the table of the single `tests`."""
@@ -157,13 +168,13 @@ class GoodnessOfFit(Tabled):
 
     def record(self) -> dict[str, Any] | None:
         """Return what ``--json`` prints under ``gof``."""
-        return self.judgement.record()
+        return self.gof.record()
 
     def _pvalues_by_label(self) -> dict[str, float]:
         return {single.label: pvalue for single, pvalue in self.single_pvalues.items()}
 
     def _card(self) -> Card:
-        return self.judgement.card()
+        return self.gof.card()
 
 
 def goodness_of_fit(
@@ -221,15 +232,15 @@ def goodness_of_fit(
     goodness = against_toys(fit, toys=toys, seed=seed, workers=workers, progress=progress)
     best = fit.fit if isinstance(fit, Posterior) else fit
     goodness = with_mistakes(goodness, best)
-    keep(fit, goodness.judgement)
-    keep(best, goodness.judgement)  # a posterior's own fit has the same model
+    keep(fit, goodness.gof)
+    keep(best, goodness.gof)  # a posterior's own fit has the same model
     return goodness
 
 
 def with_mistakes(goodness: GoodnessOfFit, fit: Fit) -> GoodnessOfFit:
     """Add the likely mistakes in the data, if the fit is as bad as the toys can show."""
-    judgement = goodness.judgement
-    if judgement.state == FAILED or (judgement.is_poor and judgement.is_at_floor):
+    gof = goodness.gof
+    if gof.state == FAILED or (gof.is_poor and gof.is_at_floor):
         return replace(goodness, mistakes=likely_mistakes(fit.problem, fit.x))
     return goodness
 
@@ -324,3 +335,67 @@ def _findings(
             found.append((sample, text))
     findings = [text if sample is None else f"in {sample}, {text}" for sample, text in found]
     return tuple(dict.fromkeys(findings))  # two tests may find the same thing
+
+
+# The statistics of the data beside those of simulated repeats of the experiment
+
+
+class Statistics(NamedTuple):
+    """The statistics of the data and of toys, with a column for each test."""
+
+    observed: Floats
+    simulated: Floats
+
+
+def refitted_statistics(
+    fit: Fit, toys: int, seed: int, workers: Workers, progress: bool
+) -> Statistics:
+    """Return one row for the data, and a row for each toy whose own fit converged."""
+    surface = as_counts(fit.problem.surface)
+    x = fit.x
+    if any(map(is_large, fit.problem.surface.terms)):  # the data are fitted as their toys will be
+        x = maximize(surface, x).x
+    toy = partial(_refit_toy, Experiment(surface, x))
+    outcomes = run_toys(toy, toys, seed, workers, "Toys", progress)
+    observed = statistics(surface, x)
+    simulated = np.array([outcome for outcome in outcomes if outcome is not None])
+    found = Statistics(observed[np.newaxis], simulated.reshape(-1, len(observed)))
+    return _with_known_laws(found, fit, checks.stream(seed, toys))
+
+
+def predicted_statistics(
+    posterior: Posterior, toys: int, seed: int, workers: Workers, progress: bool
+) -> Statistics:
+    """Return a row for the data and one for a toy, at each of many draws from the posterior."""
+    toy = partial(_predict_toy, as_counts(posterior.fit.problem.surface), posterior.coordinates)
+    outcomes = run_toys(toy, toys, seed, workers, "Predictions", progress)
+    found = Statistics(
+        observed=np.array([outcome.observed for outcome in outcomes]),
+        simulated=np.array([outcome.simulated for outcome in outcomes]),
+    )
+    return _with_known_laws(found, posterior.fit, checks.stream(seed, toys))
+
+
+def _with_known_laws(found: Statistics, fit: Fit, rng: np.random.Generator) -> Statistics:
+    """Fill in the tests that the toys of large samples cannot make, by drawing from their laws."""
+    for k, (term, values) in enumerate(fit.problem.surface.terms_at(fit.x[np.newaxis])):
+        if not is_large(term):
+            continue
+        for test, statistic in normal_statistics(term, values).items():
+            if not math.isnan(statistic):
+                column = k * len(TESTS) + TESTS.index(test)
+                found.observed[:, column] = statistic
+                found.simulated[:, column] = rng.standard_normal(len(found.simulated))
+    return found
+
+
+def _refit_toy(experiment: Experiment, rng: np.random.Generator) -> Floats | None:
+    surface = experiment.repeat(rng)
+    maximum = maximize(surface, experiment.x, tolerance=LOOSE)
+    return statistics(surface, maximum.x) if maximum.converged else None
+
+
+def _predict_toy(surface: LikelihoodSurface, draws: Floats, rng: np.random.Generator) -> Statistics:
+    x = draws[rng.integers(len(draws))]
+    replica = Experiment(surface, x).repeat(rng)
+    return Statistics(observed=statistics(surface, x), simulated=statistics(replica, x))

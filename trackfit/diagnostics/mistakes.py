@@ -19,12 +19,11 @@ from trackfit.data.runs import BLANK, DARK
 from trackfit.diagnostics.statistics import Histogram, histograms
 from trackfit.inference.layout import SampleName
 from trackfit.inference.problem import Problem
-from trackfit.inference.starts import best_starts
+from trackfit.inference.search import best_starts
 from trackfit.laws.catalogue import family
 from trackfit.model.model import Model
 from trackfit.model.sizes import LawSizes
-from trackfit.model.terms.binning import OPEN
-from trackfit.model.terms.histograms import Range
+from trackfit.model.terms.histograms import OPEN, Range
 from trackfit.optimize.climb import LOOSE, maximize
 
 _FLEXIBLE_LAW = "gamma"  # it spans the sizes from fixed to wider than exponential

@@ -19,7 +19,7 @@ from trackfit.data import units
 from trackfit.data.units import DENSITY, LENGTH
 from trackfit.model.model import Model
 from trackfit.model.parameters import LOG1P, Parameter
-from trackfit.optimize.profile import Walls
+from trackfit.optimize.profile import SearchBounds
 
 SampleName = str | None  # a lone sample has no name
 
@@ -227,11 +227,11 @@ class Layout:
             )
         return self.index[name]
 
-    def walls(self) -> Walls:
+    def bounds(self) -> SearchBounds:
         """Return the sides of the box that are no true bounds of their parameters."""
         low = np.where([p.kind.may_be_zero for p in self.free], np.nan, self.low)
         high = np.where([p.kind.bounded_above for p in self.free], np.nan, self.high)
-        return Walls(low, high)
+        return SearchBounds(low, high)
 
     def values(self, x: Floats) -> dict[str, float]:
         """Return every parameter's value at the coordinates x."""

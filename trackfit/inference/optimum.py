@@ -3,24 +3,49 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA, sigmas
+from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
-from trackfit.inference.derived import Quantity
 from trackfit.inference.layout import FitParameter
-from trackfit.inference.problem import Problem
-from trackfit.inference.rescans import score_scatter
+from trackfit.inference.problem import Problem, Quantity
+from trackfit.inference.sandwich import score_scatter
 from trackfit.inference.search import TIE, best_first, rival, search
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.optimize.climb import maximize
-from trackfit.optimize.constrained import ConstrainedSurface, Function, value_and_gradient
-from trackfit.optimize.contour import contour
-from trackfit.optimize.parabola import parabolic_ends
-from trackfit.optimize.profile import End, Walls, interval_end
-from trackfit.optimize.surface import Point, rough_covariance, rounding
+from trackfit.optimize.profile import (
+    End,
+    SearchBounds,
+    contour,
+    interval_end,
+    parabolic_ends,
+    profile_points,
+)
+from trackfit.optimize.surface import (
+    ConstrainedSurface,
+    Function,
+    Point,
+    rough_covariance,
+    rounding,
+    value_and_gradient,
+)
+from trackfit.results.estimates import (
+    AT_BOUND,
+    OK,
+    UNDETERMINED,
+    Estimate,
+    fixed_estimate,
+    is_lopsided,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The maximum of a likelihood, and the profile intervals around it
 
 Z68 = sigmas(ONE_SIGMA)
 Z95 = sigmas(0.95)
@@ -82,8 +107,8 @@ class Optimum:
         return self.maxima[0]
 
     @cached_property
-    def _walls(self) -> Walls:
-        return self.layout.walls()
+    def _bounds(self) -> SearchBounds:
+        return self.layout.bounds()
 
     @cached_property
     def covariances(self) -> Covariances:
@@ -126,7 +151,7 @@ class Optimum:
     def _end(self, i: int, sign: int, drop: float) -> End:
         maxima = list(self.maxima)
         for _ in range(_MOST_BRANCHES):
-            end = interval_end(self.surface, maxima, i, sign, drop, self._walls)
+            end = interval_end(self.surface, maxima, i, sign, drop, self._bounds)
             if self.is_regular or end.open:
                 break
             missed = rival(self.surface, maxima, end.x, i, self.best.loglik - drop)
@@ -228,14 +253,16 @@ class Optimum:
         drop = (z * self._widening_along(gradient)) ** 2 / 2
         surface = ConstrainedSurface(self.surface, function, self.best)
         maxima = [surface.lifted(m) for m in self.maxima if m.loglik > self.best.loglik - drop]
-        walls = Walls(np.append(self._walls.low, np.nan), np.append(self._walls.high, np.nan))
+        bounds = SearchBounds(
+            np.append(self._bounds.low, np.nan), np.append(self._bounds.high, np.nan)
+        )
         last = len(gradient)
 
         def farthest(sign: int) -> End:
-            from_outermost = interval_end(surface, maxima, last, sign, drop, walls)
+            from_outermost = interval_end(surface, maxima, last, sign, drop, bounds)
             if len(maxima) == 1:
                 return from_outermost
-            from_best = interval_end(surface, [maxima[0]], last, sign, drop, walls)
+            from_best = interval_end(surface, [maxima[0]], last, sign, drop, bounds)
             return max(from_outermost, from_best, key=lambda end: (end.open, sign * end.x[last]))
 
         return farthest(-1), farthest(1)
@@ -251,3 +278,143 @@ class Optimum:
             least = max(float(quantity.value(lower.x[-1])), quantity.floor)
         is_open = upper.open or (quantity.label, 1) in self._unlimited
         return least, math.inf if is_open else float(quantity.value(upper.x[-1]))
+
+
+# From the profile intervals of an optimum to the values, errors and statuses that are quoted
+
+_AGREEMENT = 0.15  # the Hessian's error is quoted if it is within this share of the profile's
+_WIDEST = 20.0  # a density or size whose interval spans a larger factor is undetermined
+_AT_ZERO = 0.01  # a density or size below this share of its upper limit is at its bound
+_CONSTANT = 1e-7  # a derived quantity whose interval is relatively narrower is fixed
+
+
+def parameter_estimates(optimum: Optimum) -> tuple[dict[str, Estimate], Floats | None]:
+    """Return each parameter's estimate, and the free ones' covariance if it describes them."""
+    layout = optimum.layout
+    all_ends = optimum.one_sigma  # this comes first, since the profiles settle the maximum
+    intervals = [optimum.values_at(i, ends) for i, ends in enumerate(all_ends)]
+    statuses = [_status(optimum, i, *interval) for i, interval in enumerate(intervals)]
+    values = layout.values(optimum.best.x)
+    covariance = None
+    if all(status == OK for status in statuses) and optimum.covariances.from_hessian:
+        slopes = layout.slopes(optimum.best.x)
+        covariance = optimum.covariances.real * slopes * slopes[:, None]
+    estimates = {}
+    for name, p in layout.parameters.items():
+        if name in layout.fixed:
+            estimates[name] = fixed_estimate(values[name], p.unit)
+            continue
+        i = layout.index[name]
+        error = _interval_error(values[name], *intervals[i], statuses[i])
+        from_hessian = math.nan if covariance is None else math.sqrt(covariance[i, i])
+        if abs(from_hessian - error) < _AGREEMENT * error:
+            error = from_hessian
+        elif not optimum.is_regular:
+            covariance = None
+        estimates[name] = Estimate(values[name], error, *intervals[i], statuses[i], p.unit)
+    return estimates, covariance
+
+
+def _status(optimum: Optimum, i: int, lower: float, upper: float) -> str:
+    p = optimum.layout.free[i]
+    reaches_a_bound = lower == 0 or upper == p.limits[1]
+    if optimum.is_regular and not reaches_a_bound:
+        return OK
+    if upper == math.inf:
+        return UNDETERMINED
+    if p.kind.bounded_above and all(end.open for end in optimum.ends(i, Z95)):
+        return UNDETERMINED  # the data allow its whole range
+    if reaches_a_bound:
+        is_at_zero = p.value(optimum.best.x[i]) < _AT_ZERO * upper
+        return AT_BOUND if p.kind.may_be_zero or is_at_zero else UNDETERMINED
+    if not p.kind.may_be_zero and upper > _WIDEST * lower:
+        return UNDETERMINED
+    # If equally good maxima span much of the interval, the value is an arbitrary choice among them.
+    equals = [p.value(m.x[i]) for m in optimum.maxima if m.loglik > optimum.best.loglik - 10 * TIE]
+    return UNDETERMINED if max(equals) - min(equals) > (upper - lower) / 2 else OK
+
+
+def quantity_estimate(optimum: Optimum, quantity: Quantity) -> Estimate:
+    """Return the estimate of a derived quantity."""
+    value = float(quantity.at(optimum.best.x[None])[0])
+    lower, upper = optimum.quantity_interval(quantity, Z68)
+    if upper - lower <= _CONSTANT * abs(value):
+        return fixed_estimate(value, quantity.unit)
+    if upper == math.inf:
+        status = UNDETERMINED
+    elif lower == quantity.floor:
+        status = AT_BOUND
+    else:
+        status = OK
+    error = _interval_error(value, lower, upper, status)
+    return Estimate(value, error, lower, upper, status, quantity.unit)
+
+
+def _interval_error(value: float, lower: float, upper: float, status: str) -> float:
+    """Return half the interval, or its longer arm wherever ``value ± half`` would mislead."""
+    if status == OK and not is_lopsided(value, lower, upper):
+        return (upper - lower) / 2
+    return max(value - lower, upper - value)
+
+
+# Profiles and contours as tables of values, for `Fit.profile` and `Fit.contour`
+
+# A profile's default grid. Where it has no end in sight it spans this much of the coordinate.
+_SIGMAS = 3.0
+_POINTS = 41
+_SPAN = 8.0
+
+
+def profile_table(optimum: Optimum, name: str, values: Any) -> "pd.DataFrame":
+    """Return the free parameters and the deviance, with ``name`` at each of the values."""
+    import pandas as pd
+
+    layout = optimum.layout
+    i = layout.position(name)
+    if values is None:
+        grid = _default_grid(optimum, i)
+    elif np.size(values) == 0:
+        raise InputError("values is empty; give at least one, or leave it out")
+    else:
+        p = layout.free[i]
+        grid = np.array([p.coordinate(p.checked(value, "values")) for value in np.ravel(values)])
+    points = profile_points(optimum.surface, optimum.maxima, i, grid)
+    found = layout.free_values(np.array([point.x for point in points]))
+    falls = np.array([optimum.best.loglik - point.loglik - point.gain for point in points])
+    deviance = 2 * np.maximum(falls, 0) / optimum.widening(i) ** 2
+    return pd.DataFrame(found, columns=list(layout.index)).assign(deviance=deviance)
+
+
+def _default_grid(optimum: Optimum, i: int) -> Floats:
+    first, last = (end.x[i] for end in optimum.ends(i, _SIGMAS))
+    low, high = optimum.layout.free[i].box
+    if first == low and last == high:
+        first = max(low, optimum.best.x[i] - _SPAN / 2)
+        last = min(high, optimum.best.x[i] + _SPAN / 2)
+    elif first == low:
+        first = max(first, last - _SPAN)
+    elif last == high:
+        last = min(last, first + _SPAN)
+    return np.linspace(first, last, _POINTS)
+
+
+def contour_table(
+    optimum: Optimum, first: str, second: str, level: float, points: int
+) -> "pd.DataFrame":
+    """Return the outline of the joint region of two parameters, a column each."""
+    import pandas as pd
+
+    layout = optimum.layout
+    i = layout.position(first)
+    j = layout.position(second)
+    checks.sigmas(level)
+    if i == j:
+        raise InputError(f"a contour needs two parameters, not {first} twice")
+    z = math.sqrt(-2 * math.log1p(-level))  # from χ² with two degrees of freedom
+    line = optimum.contour(i, j, z, checks.whole("points", points, 4))
+    return pd.DataFrame(
+        {
+            first: [layout.free[i].value(x) for x in line[:, 0]],
+            second: [layout.free[j].value(x) for x in line[:, 1]],
+        }
+    )

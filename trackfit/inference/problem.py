@@ -1,23 +1,28 @@
 """A user's data and options, checked and joined into what every estimator works on."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import plus_minus
-from trackfit.base.types import Amount
+from trackfit.base.types import Amount, Floats
 from trackfit.data import Data, Histograms, units
-from trackfit.inference.layout import Layout, SampleName
+from trackfit.data.units import DENSITY
+from trackfit.inference.layout import Layout, SampleLayout, SampleName, unit_of
 from trackfit.inference.surface import Constraint, LikelihoodSurface
 from trackfit.model.model import Model
-from trackfit.model.scanners.catalogue import scanner_named
-from trackfit.model.scanners.scanner import Scanner
+from trackfit.model.parameters import Derived
+from trackfit.model.scanners import Scanner, scanner_named
 from trackfit.model.terms.histograms import EVERY_LENGTH, checked_range
 from trackfit.model.terms.term import Term
 from trackfit.model.track_model import TrackModel
+from trackfit.optimize.surface import Function
+
+# A user's data and options, checked and joined into what every estimator works on
 
 Samples = Data | Mapping[str, Data]
 Limits = tuple[int | None, int | None] | None  # a fit range as the user gives it
@@ -199,3 +204,76 @@ def _checked_constraints(layout: Layout, given: Any) -> list[Constraint]:
         value = checks.number(place, value, low - margin, high + margin)
         constraints.append(Constraint(p.name, value, error))
     return constraints
+
+
+# The model's derived quantities and the ratios of densities, as functions of the coordinates
+
+RATIO = "ratio"  # the kind of a ratio of two densities
+
+
+class Quantity(NamedTuple):
+    """The quantity ``factor * (exp(y) - shift)``, where ``y = function(x)`` for rows of x.
+
+    ``label`` is its name, ``kind`` that name without a sample, and ``floor`` its least value.
+    """
+
+    label: str
+    kind: str
+    function: Function
+    factor: float
+    unit: str
+    shift: float = 0.0
+    floor: float = 0.0
+
+    def value(self, y: Any) -> Any:
+        return self.factor * (np.exp(y) - self.shift)
+
+    def at(self, x: Floats) -> Floats:
+        """Return the quantity for rows of coordinates."""
+        return self.value(self.function(x))
+
+
+def quantities(problem: Problem) -> dict[str, Quantity]:
+    """Return the derived quantities of each sample, and the densities relative to the first."""
+    found = {}
+    samples = dict(zip(problem.samples, problem.layout.samples, strict=True))
+    for name, sample in samples.items():
+        for kind, derived in problem.model.derived().items():
+            label = kind if name is None or _is_common(derived, problem) else f"{kind}[{name}]"
+            factor = sample.h**derived.dimension
+            found[label] = Quantity(
+                label,
+                kind,
+                partial(_log_of, derived, sample),
+                factor,
+                unit_of(derived.dimension, problem.unit),
+                derived.shift,
+                derived.floor * factor,
+            )
+    reference, *others = samples
+    for name in others:
+        if samples[name].members["g"] != samples[reference].members["g"]:
+            found[f"g[{name}]/g[{reference}]"] = ratio(samples[name], samples[reference])
+    return found
+
+
+def _is_common(derived: Derived, problem: Problem) -> bool:
+    """Tell whether all samples have one value of a quantity. Densities are always kept apart."""
+    versions = {
+        (sample.h, *(sample.members[name].name for name in derived.names))
+        for sample in problem.layout.samples
+    }
+    return len(versions) == 1 and derived.dimension != DENSITY
+
+
+def _log_of(derived: Derived, sample: SampleLayout, x: Floats) -> Floats:
+    return np.log(derived.function(sample.values(x)) + derived.shift)
+
+
+def ratio(top: SampleLayout, bottom: SampleLayout) -> Quantity:
+    """Return the ratio of the densities of two samples."""
+
+    def log_ratio(x: Floats) -> Floats:
+        return np.log(top.values(x)["g"] / bottom.values(x)["g"])
+
+    return Quantity(RATIO, RATIO, log_ratio, bottom.h / top.h, "")

@@ -9,8 +9,13 @@ from trackfit.base.types import Floats, Values
 from trackfit.inference.layout import Layout
 from trackfit.model.model import Model
 from trackfit.model.terms.term import Derivatives, Term
-from trackfit.optimize.differences import CURVATURE_STEP, curvature_stencil, forward_probes
-from trackfit.optimize.surface import Point, Points
+from trackfit.optimize.surface import (
+    CURVATURE_STEP,
+    Point,
+    Points,
+    curvature_stencil,
+    forward_probes,
+)
 
 
 class Constraint(NamedTuple):

@@ -1,39 +1,37 @@
 """What a fit says in words about how far it can be trusted."""
 
+import math
 from collections.abc import Mapping
 
-from trackfit.base.text import counted
-from trackfit.base.types import Floats, Values
-from trackfit.data import Histograms, Tracks
-from trackfit.inference.arrival_warnings import beyond_reach, few_tracks, omitted_scatter
-from trackfit.inference.derived import quantities
-from trackfit.inference.estimates import quantity_estimate
-from trackfit.inference.interval_warnings import (
-    few_blobs,
-    mixture_ridges,
-    pulled_constraints,
-    sizes_under_a_cell,
-)
-from trackfit.inference.layout import SampleName
-from trackfit.inference.optimum import Z95, Optimum
-from trackfit.inference.outliers import outlier_warnings
-from trackfit.inference.problem import Problem, recorded_close
-from trackfit.inference.rescans import repeated_names
-from trackfit.model.parameters import one_row
-from trackfit.model.terms.histograms import EVERY_LENGTH, HistogramTerm
-from trackfit.results import estimates as statuses
-from trackfit.results.estimates import FIXED, OK, Estimate, in_words, is_unlimited
-from trackfit.results.warnings import CodedWarning, data_notes, not_converged, prefixed
+import numpy as np
 
-AT_BOUND = "at-bound"
-CLOSE_TOO_SMALL = "close-too-small"
-COMPLETE_RUNS_ONLY = "complete-runs-only"
-EMPTY_RANGE = "empty-range"
-INVISIBLE_STREAMERS = "invisible-streamers"
-LONG_TRACKS_ASSUMED = "long-tracks-assumed"
-POSSIBLE_RESCANS = "possible-rescans"
-SHORT_STREAMERS = "short-streamers"
-UNDETERMINED = "undetermined"
+from trackfit.base.text import counted, plus_minus
+from trackfit.base.types import Floats, Values
+from trackfit.data import Data, Histograms, Tracks
+from trackfit.inference.layout import SampleName
+from trackfit.inference.optimum import Z95, Optimum, quantity_estimate
+from trackfit.inference.problem import Problem, quantities, recorded_close
+from trackfit.inference.sandwich import repeated_names
+from trackfit.inference.search import best_starts
+from trackfit.laws.mixture import Mixture
+from trackfit.model.parameters import one_row
+from trackfit.model.terms.histograms import EVERY_LENGTH, FittedBins, HistogramTerm
+from trackfit.model.terms.term import Seen, Term
+from trackfit.model.terms.tracks import complete_runs
+from trackfit.optimize.climb import LOOSE, maximize
+from trackfit.results.estimates import (
+    AT_BOUND,
+    FIXED,
+    OK,
+    UNDETERMINED,
+    Estimate,
+    in_words,
+    is_unlimited,
+)
+from trackfit.results.warnings import Code, CodedWarning, data_notes, not_converged, prefixed
+
+# What a fit says in words about how far it can be trusted
+
 
 _INVISIBLE_SHARE = 0.02  # a smaller share, or one within the error of g, is not mentioned
 # The share of the streamers that may be shorter than the scanner resolves. If all of these were
@@ -55,7 +53,7 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[Co
         found.append(not_converged())
     found += _undetermined(optimum, estimates)
     for name, estimate in estimates.items():
-        if estimate.status == statuses.AT_BOUND:
+        if estimate.status == AT_BOUND:
             found.append(_at_bound(optimum, name, estimate))
     invisible = invisible_shares(problem, optimum.best.x, estimates)
     fitted = problem.surface.sample_values(optimum.best.x[None])
@@ -86,7 +84,7 @@ def data_warnings(problem: Problem, rescans: bool = False) -> list[CodedWarning]
                 "of short tracks were dropped, give track_cells (--track-cells), or g comes out "
                 "high and the size low."
             )
-            found.append(CodedWarning(LONG_TRACKS_ASSUMED, text))
+            found.append(CodedWarning(Code.LONG_TRACKS_ASSUMED, text))
         if not isinstance(term, HistogramTerm):
             continue
         if isinstance(data, Tracks):
@@ -94,25 +92,25 @@ def data_warnings(problem: Problem, rescans: bool = False) -> list[CodedWarning]
                 "With a fit range only complete runs are used. The fit allows for long runs being "
                 "cut more often by the ends of the tracks."
             )
-            found.append(CodedWarning(COMPLETE_RUNS_ONLY, text))
+            found.append(CodedWarning(Code.COMPLETE_RUNS_ONLY, text))
         for kind, other in (("blob", "gap"), ("gap", "blob")):
             if problem.ranges[kind] != EVERY_LENGTH and kind not in term.bins:
                 text = f"No {kind} lies within {kind}_range, so only {other}s are fitted."
-                found += _about(name, [CodedWarning(EMPTY_RANGE, text)])
+                found += _about(name, [CodedWarning(Code.EMPTY_RANGE, text)])
     if problem.model.close < (recorded := recorded_close(problem.data)):
         text = (
             f"The data record that gaps of up to {counted(recorded, 'cell')} are closed or cannot "
             f"be trusted, but the fit has close={problem.model.close}, which biases g. Leave close "
             "(--close) out."
         )
-        found.append(CodedWarning(CLOSE_TOO_SMALL, text))
+        found.append(CodedWarning(Code.CLOSE_TOO_SMALL, text))
     if not rescans and (names := repeated_names(problem)):
         text = (
             f"Track names repeat across samples ({counted(len(names), 'name')}, such as "
             f"{names[0]}). Rescans of the same tracks are not independent, and these errors are "
             "then too small: fit with rescans=True (--rescans)."
         )
-        found.append(CodedWarning(POSSIBLE_RESCANS, text))
+        found.append(CodedWarning(Code.POSSIBLE_RESCANS, text))
     return list(dict.fromkeys(found))
 
 
@@ -145,7 +143,7 @@ def invisible_warnings(
 
 def _invisible(share: float) -> CodedWarning:
     return CodedWarning(
-        INVISIBLE_STREAMERS,
+        Code.INVISIBLE_STREAMERS,
         f"Under this law {share:.0%} of the streamers are too small to darken a cell. g counts "
         "them, so it rests on the law's shape at sizes that the scanner cannot see; visible_g does "
         "not.",
@@ -167,21 +165,21 @@ def short_streamers(problem: Problem, k: int, values: Values) -> list[CodedWarni
         "as that. Blur that hides such gaps may erase such streamers too. The fit does not allow "
         "for that, and g is then low. Check that a lower threshold gives the same g."
     )
-    return [CodedWarning(SHORT_STREAMERS, text)]
+    return [CodedWarning(Code.SHORT_STREAMERS, text)]
 
 
 def _at_bound(optimum: Optimum, name: str, estimate: Estimate) -> CodedWarning:
     lower, upper = optimum.interval(name, Z95)
     wider = estimate._replace(lower=lower, upper=upper)
     return CodedWarning(
-        AT_BOUND,
+        Code.AT_BOUND,
         f"{name} is at a bound, or within an error of it. Quote its interval: "
         f"{in_words(estimate)} at 68%, {in_words(wider)} at 95%.",
     )
 
 
 def _undetermined(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[CodedWarning]:
-    lost = [name for name, e in estimates.items() if e.status == statuses.UNDETERMINED]
+    lost = [name for name, e in estimates.items() if e.status == UNDETERMINED]
     if not lost:
         return []
     lost_kinds = {optimum.layout.parameters[name].kind.name for name in lost}
@@ -192,7 +190,7 @@ def _undetermined(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[C
     if instead := _determined_instead(optimum, estimates, lost_kinds):
         sentences.append(f"What they do determine: {'; '.join(instead)}.")
     sentences.append(_remedy(optimum, lost_kinds))
-    return [CodedWarning(UNDETERMINED, " ".join(sentences))]
+    return [CodedWarning(Code.UNDETERMINED, " ".join(sentences))]
 
 
 def _determined_instead(
@@ -246,3 +244,270 @@ def _remedy(optimum: Optimum, lost_kinds: set[str]) -> str:
         "Scan more track or at a finer step, fix what is known from elsewhere, or choose a simpler "
         "law."
     )
+
+
+# Where a fit's intervals are known to come out too short, or an outside measurement is at odds
+
+
+ENOUGH_BLOBS = 500  # the calibration study holds the intervals to their level from here up
+_FEWEST_STUDIED = 50  # with so many it finds them a little short, and fewer are worse
+
+LARGE_PULL = 3.0  # standard deviations, which chance passes 3 times in 1,000
+# A measurement that is much sharper than the data hardly moves, however far off they are. So from
+# this pull on they are also fitted without it.
+_WORTH_A_REFIT = 0.5
+
+
+def few_blobs(problem: Problem) -> list[CodedWarning]:
+    """Warn if the blobs are too few for the intervals to hold their level."""
+    blobs = sum(int(term.seen("blob").counts.sum()) for term in problem.surface.terms)
+    if not 0 < blobs < ENOUGH_BLOBS or not problem.layout.free:
+        return []
+    extent = "much" if blobs < _FEWEST_STUDIED else "a little"
+    text = (
+        f"With only {counted(blobs, 'blob')} to fit, the intervals are approximate, and may be "
+        f"{extent} too short."
+    )
+    return [CodedWarning(Code.FEW_BLOBS, text)]
+
+
+def mixture_ridges(problem: Problem) -> list[CodedWarning]:
+    """Warn if the sizes are a mixture that is fitted."""
+    if not isinstance(problem.model.law, Mixture) or not _fits_sizes(problem):
+        return []
+    text = (
+        "The likelihood of a mixture has long ridges and several maxima. The search can miss one, "
+        "so the intervals of g and the sizes may be too short. visible_g is safer to quote."
+    )
+    return [CodedWarning(Code.MIXTURE_RIDGES, text)]
+
+
+def sizes_under_a_cell(optimum: Optimum, values: Values) -> list[CodedWarning]:
+    """Warn if most of the fitted sizes of a sample are under a cell. Its values are in cells."""
+    problem = optimum.problem
+    # A streamer that darkens three cells is larger than one. That settles the usual case, without
+    # the law's distribution, which takes longer to make than a whole fit.
+    darkens_three = problem.model.sizes.cell_shares(values, 2).more_than[0, 2]
+    if darkens_three >= 0.5 or not _fits_sizes(problem):
+        return []
+    share = float(problem.model.law_sizes.law_at(one_row(values)).cdf(1.0))
+    if share <= 0.5:
+        return []
+    text = (
+        f"Under this law {share:.0%} of the streamers are smaller than a cell. The search can then "
+        "miss other values that fit as well, so the intervals of g and the sizes may be too short. "
+        "Quote visible_g, or scan at a finer step."
+    )
+    return [CodedWarning(Code.SIZES_UNDER_A_CELL, text)]
+
+
+def _fits_sizes(problem: Problem) -> bool:
+    of_sizes = {parameter.name for parameter in problem.model.sizes.parameters}
+    return any(parameter.kind.name in of_sizes for parameter in problem.layout.free)
+
+
+def pulled_constraints(optimum: Optimum) -> list[CodedWarning]:
+    """Warn of each outside measurement that the data contradict."""
+    surface = optimum.surface
+    found = []
+    for k, pull in enumerate(surface.pulls(optimum.best.x)):
+        name, value, error = surface.constraints[k]
+        size = abs(pull.size)
+        if size > LARGE_PULL:
+            opening = f"The data pull {name} {size:.1f} errors from its measurement"
+        elif size > _WORTH_A_REFIT and (distance := _distance(optimum, k)) > LARGE_PULL:
+            opening = f"The data lie {distance:.1f} errors from the measurement of {name}"
+        else:
+            continue
+        text = f"{opening}, {plus_minus(value, error)}. Check that measurement and the size law."
+        found.append(CodedWarning(Code.CONSTRAINT_PULLED, text))
+    return found
+
+
+def _distance(optimum: Optimum, k: int) -> float:
+    """Return how far constraint k is from the rest, by what the likelihood gains without it."""
+    surface = optimum.problem.surface
+    others = [measured for i, measured in enumerate(surface.constraints) if i != k]
+    released = maximize(surface.with_data(surface.terms, others), optimum.best.x, tolerance=LOOSE)
+    return math.sqrt(2 * max(released.loglik - optimum.best.loglik, 0.0))
+
+
+# Single runs that may drive a fit: scratches far longer than any blob, and dust shorter
+
+
+_RARE = 1e-3  # a run is named if fewer than this many are expected to be as long
+_FEW = 3  # so many equal runs, or _FEW_SHARE of the blobs, can still be flaws
+_FEW_SHARE = 0.02
+_ENOUGH_RUNS = 10  # to judge others by
+_INFLUENTIAL = 6.0  # the log-likelihood that the other runs would gain without the shortest blobs
+
+
+def outlier_warnings(optimum: Optimum, k: int, values: Values) -> list[CodedWarning]:
+    """Name the outliers of sample k, which has the fitted ``values``."""
+    return _longest_runs(optimum.surface.terms[k], values) or _shortest_blobs(optimum, k)
+
+
+def stands_apart(seen: Seen) -> bool:
+    """Tell whether the longest runs lie so far out that the fit may have bent to them."""
+    lengths, counts = seen
+    return (
+        lengths[-1] > 5 * lengths[-2] + 20 and counts[-1] <= _FEW and counts.sum() >= _ENOUGH_RUNS
+    )
+
+
+def _longest_runs(term: Term, values: Values) -> list[CodedWarning]:
+    runs = {kind: term.seen(kind) for kind in ("blob", "gap")}
+    blob, gap = (seen.longest for seen in runs.values())
+    laws = term.model.run_laws(values, blob, longest_gap=gap, ends=False)
+    found = []
+    for kind, seen in runs.items():
+        if len(seen.lengths) < 2:
+            continue
+        law = laws.of(kind)
+        log_share = law.log_at_least(seen.longest) - law.log_at_least(term.shortest_fitted(kind))
+        expected = seen.counts.sum() * math.exp(log_share)
+        if expected < _RARE or stands_apart(seen):
+            text = (
+                f"Outlier: the {kind} of {seen.lengths[-1]} cells is far longer than expected (the "
+                f"next is {seen.lengths[-2]}) and may drive the fit. If it is a flaw of the film, "
+                f"leave it out with {kind}_range (--{kind}-range)."
+            )
+            found.append(CodedWarning(Code.OUTLIER, text))
+    return found
+
+
+def _shortest_blobs(optimum: Optimum, k: int) -> list[CodedWarning]:
+    """Name a few short blobs without which the other runs would be fitted quite differently."""
+    surface = optimum.surface
+    x = optimum.best.x
+    lengths = surface.terms[k].seen("blob").lengths
+    if len(lengths) < 2 or not len(x) or (surface.is_smooth and lengths[1] == lengths[0] + 1):
+        return []
+    term = complete_runs(surface.terms[k])
+    lengths, counts = term.seen("blob")
+    if len(lengths) < 2 or counts[1:].sum() < _ENOUGH_RUNS:
+        return []
+    if counts[0] > max(_FEW, _FEW_SHARE * counts.sum()):
+        return []
+
+    terms = list(surface.terms)
+    terms[k] = _without_blobs_up_to(term, lengths[0])
+    rest = surface.with_data(terms, surface.constraints)
+    refits = [maximize(rest, start, tolerance=LOOSE) for start in (x, best_starts(rest)[0])]
+    if not max(refit.loglik for refit in refits) > rest.loglik(x[None])[0] + _INFLUENTIAL:
+        return []
+    text = (
+        f"Outlier: the bin of blob length {lengths[0]} ({counted(counts[0], 'blob')}) drives the "
+        "fit, since the law must allow streamers that short. If it is dust, leave it out with "
+        "blob_range (--blob-range) or fit a mixture."
+    )
+    return [CodedWarning(Code.OUTLIER, text)]
+
+
+def _without_blobs_up_to(term: HistogramTerm, length: int) -> HistogramTerm:
+    edges, counts = term.bins["blob"]
+    first = int(np.searchsorted(edges[:-1], length)) + 1
+    longer = FittedBins(edges[first:], counts[first:])
+    return HistogramTerm(term.model, {**term.bins, "blob": longer}, term.stretches)
+
+
+# What a result must say of clustered arrivals and of a mixed beam
+
+
+_NOTICEABLE = 1.1  # an error that is short by less than this factor is not mentioned
+# A mean of n values whose scatter is fitted has an error that is short by about 1/n of itself.
+_ENOUGH_TRACKS = 10
+
+
+def beyond_reach(problem: Problem, values: Mapping[str, float], h: float) -> list[CodedWarning]:
+    """Warn if the run laws use a smaller spread than that of these values, which are in cells."""
+    used = problem.model.arrivals.within_limits(values)
+    if used == values:
+        return []
+    limit = f"{used['spread'] * h:.3g} {problem.unit}".rstrip()
+    text = (
+        f"At this g and extra, clusters can be computed up to a spread of {limit}, and a larger "
+        "one is taken as that. So g, which rests on the spread, may be lower than it seems. If "
+        'the density differs from track to track, try arrivals="mixed" (--arrivals mixed).'
+    )
+    return [CodedWarning(Code.CLUSTERS_TOO_LOOSE, text)]
+
+
+def _scatter_of_densities(problem: Problem, k: int, estimates: Mapping[str, Estimate]) -> float:
+    """Return ``g · g_cv`` if sample k is a histogram of a mixed beam and g is fitted, or else 0."""
+    members = problem.layout.samples[k].members
+    if "g_cv" not in members or not isinstance(problem.surface.terms[k], HistogramTerm):
+        return 0.0
+    g = estimates[members["g"].name]
+    return 0.0 if g.status == FIXED else g.value * estimates[members["g_cv"].name].value
+
+
+def omitted_error(problem: Problem, k: int, estimates: Mapping[str, Estimate]) -> float | None:
+    """Return what the error of sample k's g lacks, or None if the number of tracks is unknown.
+
+    Histograms of a mixed beam count every run as a new draw from the beam. But the beam was drawn
+    from only once for each of n tracks, and the mean of those densities scatters by
+    ``g · g_cv / √n``.
+    """
+    scatter = _scatter_of_densities(problem, k, estimates)
+    if scatter == 0:
+        return 0.0
+    tracks = _track_count(list(problem.samples.values())[k])
+    return None if tracks is None else scatter / math.sqrt(tracks)
+
+
+def omitted_scatter(
+    problem: Problem, k: int, estimates: Mapping[str, Estimate]
+) -> list[CodedWarning]:
+    """Warn that histograms of a mixed beam give too small an error of g, and say by how much."""
+    omitted = omitted_error(problem, k, estimates)
+    if omitted == 0:
+        return []
+    g = estimates[problem.layout.samples[k].members["g"].name]
+    if omitted is None:
+        scatter = _scatter_of_densities(problem, k, estimates)
+        size = f"For n tracks, add {_in_unit(scatter, g)} / √n to it in quadrature."
+    else:
+        whole = math.hypot(g.error, omitted)
+        if not whole > _NOTICEABLE * g.error:
+            return []
+        tracks = _track_count(list(problem.samples.values())[k]) or 1
+        size = (
+            f"For about {counted(tracks, 'track')} it should be {_in_unit(whole, g)}, "
+            f"which is {whole / g.error:.1f} times as large."
+        )
+    text = (
+        "Histograms do not tell which runs share a track, so the error of g leaves out the chance "
+        f"in which tracks were drawn from the beam. {size} Whole tracks without a fit range "
+        "allow for this."
+    )
+    return [CodedWarning(Code.ERROR_OMITS_TRACKS, text)]
+
+
+def few_tracks(problem: Problem) -> list[CodedWarning]:
+    """Warn if g_cv is fitted to so few tracks that it, and with it the error of g, is too small."""
+    if not any(parameter.kind.name == "g_cv" for parameter in problem.layout.free):
+        return []
+    counts = [_track_count(data) for data in problem.samples.values()]
+    tracks = sum(math.inf if count is None else count for count in counts)
+    if tracks >= _ENOUGH_TRACKS:
+        return []
+    text = (
+        f"With only {counted(int(tracks), 'track')}, g_cv tends to come out low, and so does the "
+        "error of g as the mean of the beam. Scan more tracks, or fix g_cv if it is known."
+    )
+    return [CodedWarning(Code.FEW_TRACKS, text)]
+
+
+def _in_unit(value: float, estimate: Estimate) -> str:
+    return f"{value:.2g} {estimate.unit}".rstrip()
+
+
+def _track_count(data: Data) -> int | None:
+    """Return the number of tracks, which histograms give roughly if they have ``track_cells``."""
+    if isinstance(data, Tracks):
+        return len(data)
+    if data.track_cells is None:
+        return None
+    cells = sum(float(bins.lower @ bins.counts) for bins in (data.blobs, data.gaps))
+    return max(round(cells / data.track_cells), 1)

@@ -4,7 +4,7 @@ import re
 import zipfile
 
 from trackfit.base.errors import InputError
-from trackfit.io.sources.source import Source
+from trackfit.io.sources import Source
 
 _AS_BED = "convert it to BED, and scan that with trackfit intervals"
 

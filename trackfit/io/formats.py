@@ -6,20 +6,18 @@ from itertools import chain
 from typing import Any
 
 from trackfit.base.errors import InputError
-from trackfit.io import foreign, limits, numbers
-from trackfit.io.hep import hepdata, root, uhi, uhi_json
-from trackfit.io.scans import arrays, text
-from trackfit.io.scans.chunk import Chunk
-from trackfit.io.scans.recognition import looks_like_scans
+from trackfit.io import arrays, bed, hepdata, limits, notation, root, scans, sheets, sources, uhi
+from trackfit.io import uhi as uhi_json
+from trackfit.io.foreign import refuse_binary, refuse_text
+from trackfit.io.lines import HEAD_LINES, HEAD_LINES_WITH_COMMENTS
+from trackfit.io.scans import Chunk, looks_like_scans
 from trackfit.io.settings import Settings
-from trackfit.io.sources import decoding, layout
-from trackfit.io.sources.decoding import Block
-from trackfit.io.sources.source import Source
-from trackfit.io.tables import bed, delimited, frames, headerless, sheets
+from trackfit.io.sources import Block, Source
+from trackfit.io.tables import delimited
 from trackfit.io.tables.columns import kind_in
-from trackfit.io.tables.headers import Header
-from trackfit.io.tables.naming import Naming
-from trackfit.io.tables.table import Table
+from trackfit.io.tables.delimited import Header
+from trackfit.io.tables.table import Naming, Table, frame_table
+from trackfit.io.uhi import is_uhi
 
 # What a source holds: tables, or raw scans that are read as they are asked for.
 Content = list[Table] | Iterator[Chunk]
@@ -42,7 +40,7 @@ def from_file(
     whole
         Whether all the scans will be kept at once. If not, there is no limit on their size.
     """
-    foreign.refuse_binary(source)
+    refuse_binary(source)
     if source.head.startswith(root.MAGIC):
         return root.tables(source, settings, paired)
     if source.head.startswith(sheets.MAGIC):
@@ -64,7 +62,7 @@ def from_memory(data: object, name: str, settings: Settings) -> Content:
         )
     if settings.columns is None and _is_frame_of_cells(data):
         return iter([arrays.frame_chunk(data)])
-    return [frames.frame_table(data, name, settings)]
+    return [frame_table(data, name, settings)]
 
 
 def _is_frame_of_cells(data: Any) -> bool:
@@ -79,17 +77,17 @@ def _is_frame_of_cells(data: Any) -> bool:
 
 def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) -> Content:
     """Tell a document, raw scans and a table apart by the first block, and read the text."""
-    later = decoding.blocks(source, settings)
+    later = sources.blocks(source, settings)
     first = next(later, Block(first_line=1, lines=0, data=b""))
     blocks = chain([first], later)
     head = first.data.decode()
 
-    foreign.refuse_text(head, source.name)
+    refuse_text(head, source.name)
     if hepdata.is_hepdata(_without_page(head[: limits.HEPDATA_BYTES])):
         remedy = "give one HEPData table or histogram"
-        kept = decoding.gathered(blocks, source, limits.HEPDATA_BYTES, limits.TABLE_LINES, remedy)
+        kept = sources.gathered(blocks, source, limits.HEPDATA_BYTES, limits.TABLE_LINES, remedy)
         document = _without_page(b"".join(block.data for block in kept).decode())
-        reader = uhi_json if uhi_json.is_uhi(document) else hepdata
+        reader = uhi_json if is_uhi(document) else hepdata
         return reader.tables(document, source.name, settings)
 
     first_lines = _first_lines(head)
@@ -104,9 +102,9 @@ def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) ->
         return tables
 
     if not whole:
-        return text.chunks(blocks, source.name, settings)
-    kept = decoding.gathered(blocks, source, limits.SCAN_BYTES, limits.SCAN_LINES, limits.STREAM)
-    return text.chunks(_drained(kept), source.name, settings)
+        return scans.chunks(blocks, source.name, settings)
+    kept = sources.gathered(blocks, source, limits.SCAN_BYTES, limits.SCAN_LINES, limits.STREAM)
+    return scans.chunks(_drained(kept), source.name, settings)
 
 
 def _without_page(document: str) -> str:
@@ -115,7 +113,7 @@ def _without_page(document: str) -> str:
 
 
 def _first_lines(head: str) -> list[str]:
-    *lines, _rest = head.split("\n", layout.HEAD_LINES_WITH_COMMENTS)
+    *lines, _rest = head.split("\n", HEAD_LINES_WITH_COMMENTS)
     return lines
 
 
@@ -132,7 +130,7 @@ def _table_header(lines: list[str], name: str, settings: Settings, paired: bool)
     if header_of_bed or may_be_scans:
         return header_of_bed
     if header is None:
-        raise headerless.no_header(lines, name, settings)
+        raise delimited.no_header(lines, name, settings)
     return header
 
 
@@ -147,7 +145,7 @@ def _cannot_head_scans(header: Header) -> bool:
 
 def _table_lines(blocks: Iterator[Block], source: Source, separator: str) -> list[str]:
     """Return all the lines of a table that is within the limits."""
-    kept = decoding.gathered(blocks, source, limits.TABLE_BYTES, limits.TABLE_LINES, limits.SPLIT)
+    kept = sources.gathered(blocks, source, limits.TABLE_BYTES, limits.TABLE_LINES, limits.SPLIT)
     if separator != " ":  # spaces also pad, so their number says nothing of the cells
         cells = sum(block.data.count(separator.encode()) + block.lines for block in kept)
         limits.check(source.name, cells, limits.TABLE_CELLS, "cells")
@@ -165,7 +163,7 @@ def _from_workbook(source: Source, settings: Settings, paired: bool) -> Content:
     book = sheets.workbook(source)
     tables: list[Table] = []
     for title, lines in book.items():
-        name = f"{source.name}, sheet {numbers.shown(title)}"
+        name = f"{source.name}, sheet {notation.shown(title)}"
         if len(book) == 1:
             header = _table_header(lines, name, settings, paired)
             if header is None:
@@ -192,7 +190,7 @@ def _from_workbook(source: Source, settings: Settings, paired: bool) -> Content:
 
 def _take_settings_only(lines: list[str], name: str, settings: Settings) -> None:
     """Leave out a sheet of remarks, which may still give ``h``."""
-    for number, line in enumerate(lines[: layout.HEAD_LINES], 1):
+    for number, line in enumerate(lines[:HEAD_LINES], 1):
         settings.comment(line, f"{name}, row {number}")
     settings.note(f"{name} has no header of a table, and is left out.")
 
@@ -204,4 +202,4 @@ def _sheet_scans(lines: list[str], name: str, settings: Settings) -> Iterator[Ch
             f"{name}: a spreadsheet drops the leading zeros of a scan; give each cell a column"
         )
     block = Block(first_line=1, lines=len(lines), data="\n".join(lines).encode())
-    return text.chunks([block], name, settings)
+    return scans.chunks([block], name, settings)

@@ -5,31 +5,35 @@ scans of any size piece by piece.
 """
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections import Counter
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from numpy.typing import ArrayLike
 
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
-from trackfit.data import Data, Tracks
+from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.runs import join
-from trackfit.io import formats, several
-from trackfit.io.hep.uhi import Histogram
-from trackfit.io.options import ColumnNames
-from trackfit.io.scans.chunk import Chunk
-from trackfit.io.settings import Settings
-from trackfit.io.sources.source import FileSource, is_file, opened, split_part
-from trackfit.io.tables import counts, ordered
-from trackfit.io.tables.counts import Selection
-from trackfit.io.tables.naming import drop_remarks
-from trackfit.io.tables.table import Table
+from trackfit.io import formats, notation
+from trackfit.io.scans import Chunk
+from trackfit.io.settings import ColumnNames, Settings
+from trackfit.io.sources import FileSource, Location, is_file, opened, split_part
+from trackfit.io.tables import counts, lengths
+from trackfit.io.tables.columns import kind_in
+from trackfit.io.tables.counts import Selection, with_note
+from trackfit.io.tables.table import Table, drop_remarks
+from trackfit.io.uhi import Histogram
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from trackfit.forms import DataOrSamples
+
+# Files, frames and histogram objects to data
 
 DataSource: TypeAlias = (
     "FileSource | Histogram | Mapping[str, ArrayLike] | pd.DataFrame | pd.Series"
@@ -111,7 +115,7 @@ def read(
         samples = _read_source(source, settings)
     elif source is None and is_paired:
         selections = _one_kind(blobs, "blob", settings) + _one_kind(gaps, "gap", settings)
-        several.note_pair(blobs, gaps, selections, settings)
+        note_pair(blobs, gaps, selections, settings)
         samples = dict(counts.histograms(selections, settings))
     else:
         raise InputError(
@@ -149,13 +153,13 @@ def read_samples(
     refuse_repeats(files)
     locations = [split_part(file) for file in files]
     samples: dict[str, Data] = {}
-    for file, file_name in zip(files, several.file_names(locations), strict=True):
+    for file, file_name in zip(files, file_names(locations), strict=True):
         found: Data | Mapping[str, Data] = read(file, **options)
         own_samples = found if isinstance(found, Mapping) else {"": found}
         for own_name, data in own_samples.items():
             name = f"{file_name}/{own_name}" if own_name else file_name
-            samples[several.unused(name, samples)] = data
-    return several.with_note_on_halves(samples)
+            samples[unused(name, samples)] = data
+    return with_note_on_halves(samples)
 
 
 def stream(source: DataSource, h: float | str | None = None, **options: Any) -> Iterator[Tracks]:
@@ -206,7 +210,7 @@ def _one_kind(source: "DataSource | None", kind: str, settings: Settings) -> lis
     if source is None:
         return []
     with content(source, settings, kind=kind) as held:
-        if not isinstance(held, list) or any(map(ordered.holds_tracks, held)):
+        if not isinstance(held, list) or any(map(lengths.holds_tracks, held)):
             raise InputError(
                 f"{kind}s (--{kind}s) holds whole tracks, which have both kinds of run; give it as "
                 'the source (FILE). If it is a list of lengths, say so with columns="length" '
@@ -220,9 +224,9 @@ def _one_kind(source: "DataSource | None", kind: str, settings: Settings) -> lis
 def _from_tables(tables: list[Table], settings: Settings) -> dict[str, Data]:
     for table in tables:
         _settle_columns(table)
-    hold_tracks = [ordered.holds_tracks(table) for table in tables]
+    hold_tracks = [lengths.holds_tracks(table) for table in tables]
     if all(hold_tracks):
-        return dict(ordered.tracks(tables, settings))
+        return dict(lengths.tracks(tables, settings))
     if any(hold_tracks):
         raise InputError(
             f"{tables[0].name} mixes runs in order with histograms; give each its own file"
@@ -273,3 +277,70 @@ def _tracks_by_chunk(chunks: Iterator[Chunk], settings: Settings) -> Iterator[Tr
         tracks_before += len(chunk.names)
     if not tracks_before:
         raise InputError(_NO_TRACKS)
+
+
+# Several files at once: the names of their samples, and the mistakes in pairing them
+
+_PACKED_SUFFIX = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
+
+
+def file_names(locations: list[Location]) -> list[str]:
+    """Name each file by its stem, and by its folder too where several have one stem."""
+    stems = [part or Path(_PACKED_SUFFIX.sub("", path)).stem for path, part in locations]
+    uses = Counter(stems)
+    names = []
+    for location, stem in zip(locations, stems, strict=True):
+        if location.path == "-":
+            names.append("stdin")
+        elif uses[stem] > 1:
+            folder = Path(location.path).parent.name
+            names.append(f"{folder}/{stem}".lstrip("/"))
+        else:
+            names.append(stem)
+    return names
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    """Return the first of name, name-2, name-3 and so on that is not taken."""
+    candidate = name
+    number = 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name}-{number}"
+    return candidate
+
+
+def with_note_on_halves(samples: dict[str, Data]) -> dict[str, Data]:
+    """Note a sample of only blobs beside one of only gaps, which are likely one sample's halves."""
+    histograms = {name: data for name, data in samples.items() if isinstance(data, Histograms)}
+    only_blobs = [name for name, data in histograms.items() if not data.gaps.total]
+    only_gaps = [name for name, data in histograms.items() if not data.blobs.total]
+    if not only_blobs or not only_gaps:
+        return samples
+    note = (
+        f"{notation.shown(only_blobs[0])} holds only blobs and {notation.shown(only_gaps[0])} only "
+        "gaps, and they are fitted as different samples. If they are of the same tracks, this fit "
+        "is not what you want: give them as --blobs FILE --gaps FILE."
+    )
+    return samples | {only_blobs[0]: with_note(histograms[only_blobs[0]], note)}
+
+
+def note_pair(
+    blobs: object, gaps: object, selections: Sequence[Selection], settings: Settings
+) -> None:
+    """Note files that do not say what they hold, if their names suggest a slip."""
+    unlabelled = set()
+    for table, kind in selections:
+        names_kinds = "kind" in table.roles() or any(column.kind for column in table.columns)
+        if not table.kind and not names_kinds:
+            unlabelled.add(kind)
+    for kind, source in (("blob", blobs), ("gap", gaps)):
+        if kind not in unlabelled or not isinstance(source, str | os.PathLike):
+            continue
+        name = Path(source).name
+        if kind_in(name) not in ("", kind):
+            settings.note(
+                f"{notation.shown(name)} is read as the {kind}s, as asked; are the two swapped?"
+            )
+        elif kind == "gap" and isinstance(blobs, str | os.PathLike) and Path(blobs) == Path(source):
+            settings.note(f"{notation.shown(name)} is read both as the blobs and as the gaps.")

@@ -1,16 +1,141 @@
 """The caller's options, the settings in a file's comments, and notes on how they were combined."""
 
 import codecs
+import json
+import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
+from trackfit.base.text import printable
 from trackfit.data import Tracks, mistakes, units
 from trackfit.data.runs import Runs, checked_close
-from trackfit.io import numbers
-from trackfit.io.options import ColumnNames, option
-from trackfit.io.steps import QUANTITY, UNIT_WORD, Step, step_from_argument, step_from_text
+from trackfit.io import notation
+
+# How a message names the option that would settle a doubt
+
+# The option ``columns``: names in order, as a list or between commas, or a name for each role.
+ColumnNames = str | Sequence[str] | Mapping[str, str]
+
+
+def option(keyword: str, value: str) -> str:
+    """Name an option as it is written in Python and on the command line.
+
+    Examples
+    --------
+    >>> print(option("columns", "length[mm]"))
+    columns="length[mm]" (--columns "length[mm]")
+    """
+    flag = "--" + keyword.replace("_", "-")
+    shell_needs_quotes = "[" in value or " " in value
+    typed = f'"{value}"' if shell_needs_quotes else value
+    return f'{keyword}="{value}" ({flag} {typed})'
+
+
+def ambiguous(place: str, text: str) -> InputError:
+    """Return the refusal of a number, such as 1.500, that can be read in two ways."""
+    return InputError(
+        f"{place}: in {notation.shown(text)} the mark may be a decimal mark or group thousands. "
+        f"Name the file's decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
+    )
+
+
+# The cell length h, which is the scanner's step, and how it is written: ``0.1 mm``
+
+UNIT_WORD = r"[^\W\d_]+"  # letters of any alphabet
+
+# A number, perhaps with a unit.
+QUANTITY = re.compile(
+    rf"""
+    (?P<number>
+        [-+]? [0-9]* [.,]? [0-9]+ (?:[.,][0-9]{{3}})* (?:[eE][-+]?[0-9]+)?
+        | [0-9]+ \.
+    )
+    (?:
+        # A unit in JSON quotes, as an unusual one is written.
+        [ ] (?P<quoted> " (?:[^"\\]|\\.)* " ) $
+        # A unit beside the number, or in the next cell of a spreadsheet.
+        | (?: \s* | [,;] (?={UNIT_WORD}[,;\s]*$) ) \[? (?P<unit>{UNIT_WORD}) \b \]?
+          (?! \s*[=^*] | \s*[0-9] )  # not the next setting, and not part of a formula
+          (?! /(?:s|min|h)\b )  # not a speed
+        # No unit: the line ends, or a remark or the next setting follows.
+        | (?= \s* (?: $ | [;(\#"] | ,(?![0-9]) | [^\W\d]\w*\s*= ) )
+    )
+    """,
+    re.VERBOSE,
+)
+_SAME_STEP = 1e-9  # relative: above the rounding of a conversion, and below any real difference
+
+
+class Step(NamedTuple):
+    """A cell length, and its unit if it has one.
+
+    Examples
+    --------
+    >>> print(Step(100, "um").to("mm"))
+    0.1 mm
+    """
+
+    h: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.h:.12g} {printable(self.unit)}".rstrip()
+
+    def to(self, unit: str) -> "Step":
+        """Convert where that is possible. A bare number is taken to be in ``unit`` already."""
+        if not self.unit:
+            return Step(self.h, unit)
+        if self.unit == unit or not units.convertible(self.unit, unit):
+            return self
+        converted = self.h * units.factor(self.unit, unit)
+        return Step(float(f"{converted:.15g}"), unit)  # 15 digits drop the factor's rounding error
+
+    def agrees(self, other: "Step") -> bool:
+        """Tell whether two steps are the same length."""
+        mine = self.to(other.unit)
+        return other.unit in ("", mine.unit) and math.isclose(mine.h, other.h, rel_tol=_SAME_STEP)
+
+
+def step_from_argument(h: float | str, decimal: str | None) -> Step:
+    """Return the step that the caller gave, as a number or as text such as ``"0.1mm"``."""
+    if not isinstance(h, str):
+        return Step(checks.positive("the cell length h", h), "")
+    quantity = QUANTITY.fullmatch(h.strip())
+    if not quantity:
+        raise InputError(
+            f"h (--h) is {notation.shown(h)}; give a number, with or without a unit, such as 0.1mm"
+        )
+    return step_from_text(quantity, "h (--h)", decimal)
+
+
+def step_from_text(
+    quantity: re.Match[str], place: str, decimal: str | None, default_unit: str = ""
+) -> Step:
+    """Return the step in a match of ``QUANTITY``."""
+    number = quantity["number"]
+    if decimal is None and "," not in number:
+        decimal = "."
+    try:
+        value = notation.parse(number, decimal)
+        if quantity["quoted"]:
+            unit = json.loads(quantity["quoted"])
+        else:
+            unit = units.canonical(quantity["unit"] or default_unit)
+    except notation.AmbiguousError:
+        raise ambiguous(place, number) from None
+    except ValueError:
+        value = None
+    if value is None or not 0 < value < math.inf:
+        raise InputError(
+            f"{place}: the cell length is {notation.shown(quantity[0])}; give a number above 0"
+        )
+    return Step(value, unit)
+
+
+# The caller's options, the settings in a file's comments, and notes on how they were combined
 
 # These start comments that are never searched for settings. A warning joins the notes of the data.
 NOTE = "# note:"
@@ -115,7 +240,7 @@ class Settings:
             self.note(line.removeprefix(WARNING).strip())
         if line.startswith((NOTE, WARNING)):
             return False
-        line = _FULL_WIDTH.sub(lambda wide: numbers.plain(wide[0]), line.strip())
+        line = _FULL_WIDTH.sub(lambda wide: notation.plain(wide[0]), line.strip())
         taken = [self._take_setting(key, line, place) for key in _KEY.finditer(line)]
         return any(taken)
 
@@ -132,7 +257,7 @@ class Settings:
             overridden = name == "h" and self.given_step is not None
             if meant_as_setting and not overridden:
                 raise InputError(
-                    f"{place}: cannot read the setting {numbers.shown(line)}; "
+                    f"{place}: cannot read the setting {notation.shown(line)}; "
                     "write it like '# h = 0.1 mm' or '# track_cells = 400'"
                 )
             return False
@@ -156,7 +281,7 @@ class Settings:
             return False
         if self.given_step is None:
             self.note(
-                f"{place}: {key['key']} = {numbers.shortened(value['number'])} is taken as the "
+                f"{place}: {key['key']} = {notation.shortened(value['number'])} is taken as the "
                 "cell length, though it has no unit of length. If it is something else, start the "
                 f"line with '{NOTE}'.",
                 "doubtful h",
@@ -176,11 +301,11 @@ class Settings:
     def _take_track_cells(self, value: re.Match[str], place: str) -> None:
         # A number of cells is whole, so three digits after a mark can only be thousands.
         decimal = "," if "." in value["number"] else "."
-        cells = numbers.parse(value["number"], decimal)
+        cells = notation.parse(value["number"], decimal)
         unit = units.canonical(value["unit"] or units.CELL)
         if cells is None or not cells.is_integer() or unit != units.CELL:
             raise InputError(
-                f"{place}: track_cells is {numbers.shown(value[0])}; give a whole number of cells"
+                f"{place}: track_cells is {notation.shown(value[0])}; give a whole number of cells"
             )
         first_place = self._first_places.setdefault("track_cells", place)
         if self._file_cells not in (None, cells):
@@ -196,7 +321,7 @@ class Settings:
         if value is None:
             if "=" in key["sign"] and key.start() == 0:
                 raise InputError(
-                    f"{place}: cannot read the setting {numbers.shown(line)}; "
+                    f"{place}: cannot read the setting {notation.shown(line)}; "
                     "give the longest closed gap in cells, like '# close = 2'"
                 )
             return False

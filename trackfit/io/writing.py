@@ -17,9 +17,9 @@ from trackfit.base.text import printable
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.runs import SYMBOLS, UNREADABLE, Runs
 from trackfit.data.units import CELL, canonical, is_known
-from trackfit.io.numbers import plain
+from trackfit.io.notation import plain
 from trackfit.io.settings import NOTE, WARNING
-from trackfit.io.tables.bins import UNRECORDED
+from trackfit.io.tables.counts import UNRECORDED
 
 _TRACKS_AT_ONCE = 4096  # so that the text of all the tracks is never held whole
 _GZIP_LEVEL = 6  # the default of the gzip program; Python's own, 9, is slower

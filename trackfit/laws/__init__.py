@@ -10,6 +10,7 @@ Sizes are in the unit of the cell length ``h``. ``cv`` is the standard deviation
 from trackfit.laws.families import (
     Chord,
     Exponential,
+    Ferreira,
     Fixed,
     Gamma,
     LogNormal,
@@ -17,7 +18,6 @@ from trackfit.laws.families import (
     Uniform,
     Weibull,
 )
-from trackfit.laws.ferreira import Ferreira
 from trackfit.laws.given import Scipy, Tabulated
 from trackfit.laws.law import Law, Shape
 from trackfit.laws.mixture import Mixture

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from trackfit.base.errors import InputError
 from trackfit.laws import Law, Mixture, Scipy
-from trackfit.laws.definitions import DEFINED, checked
+from trackfit.laws.law import DEFINED, checked
 
 _DUST_AND_STREAMERS = "exponential+gamma"  # what the name "mixture" stands for
 

@@ -10,9 +10,8 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.laws.law import Law
-from trackfit.laws.moments import mean_of
 from trackfit.laws.quadrature import Piecewise
-from trackfit.laws.tails import with_sound_tail
+from trackfit.laws.tails import mean_of, with_sound_tail
 
 
 def _checked_table(given_sizes: Any, given_weights: Any) -> tuple[Floats, Floats]:

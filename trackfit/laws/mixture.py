@@ -12,9 +12,8 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Values
-from trackfit.laws.bisection import least_where
-from trackfit.laws.definitions import checked
-from trackfit.laws.law import Law, Shape
+from trackfit.laws.law import Law, Shape, checked
+from trackfit.laws.tails import least_where
 
 _WEIGHT = Shape("weight", high=1.0, starts=(0.2, 0.5, 0.8))
 _STARTING_RATIOS = (0.1, 0.2, 0.35, 0.6)  # of the first law's mean to the second's

@@ -13,11 +13,11 @@ from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.runs import UNREADABLE, Runs, encode, join
 from trackfit.data.units import DENSITY, LENGTH
 from trackfit.laws import Law
-from trackfit.model.arrivals.arrivals import Arrivals
+from trackfit.model.arrivals.base import Arrivals
 from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.parameters import Derived, Parameter, one_row, take_rows
 from trackfit.model.run_laws import Reach, RunLaws
-from trackfit.model.scanners.scanner import Scanner
+from trackfit.model.scanners import Scanner
 from trackfit.model.sizes import LawSizes, Sizes
 from trackfit.model.terms.histograms import EVERY_LENGTH, Range, histogram_term
 from trackfit.model.terms.term import Term

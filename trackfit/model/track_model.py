@@ -20,12 +20,11 @@ from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.runs import checked_close
 from trackfit.laws import Law
 from trackfit.laws.catalogue import Distribution, as_law
-from trackfit.model.arrivals.catalogue import ARRIVALS
+from trackfit.model.arrivals import ARRIVALS
 from trackfit.model.model import Model
 from trackfit.model.parameters import Parameter, as_rows, own_names, take_rows
 from trackfit.model.run_laws import RunLaw, RunLaws
-from trackfit.model.scanners.catalogue import SCANNERS
-from trackfit.model.scanners.spot import SpotScanner
+from trackfit.model.scanners import SCANNERS, SpotScanner
 from trackfit.model.sizes import LawSizes
 
 # The most cells, or streamers, of one simulation, and of one track in it. More would fill the

@@ -2,18 +2,24 @@
 
 The profile of a coordinate is the log-likelihood maximized over all the others. Its interval of z
 standard deviations ends where the profile has fallen by ``z**2 / 2``.
+
+The ends of all intervals at once, where the log-likelihood is nearly a paraboloid.
+
+Each end is put where the paraboloid at the maximum has it, and then corrected by the paraboloid
+that is found there.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from trackfit.base.types import Floats
-from trackfit.optimize.climb import LOOSE, maximize
-from trackfit.optimize.steps import profile_direction
-from trackfit.optimize.surface import Point, Surface, clipped, rounding
+from trackfit.optimize.climb import LOOSE, end_of_paraboloid, maximize, profile_direction
+from trackfit.optimize.surface import HeldSurface, Point, Points, Surface, clipped, rounding
+
+# Profile likelihoods, and the ends of their intervals
 
 # The last step to an end is taken on the quadratic model without a check, from within this many
 # errors of it. A surface with kinks bends less predictably.
@@ -30,7 +36,7 @@ _FARTHEST_GUESS = 1.5  # how far the other coordinates are moved on the model's 
 _LEANING = 0.05  # a wall holds an end back if the slope against it is this share of the profile's
 
 
-class Walls(NamedTuple):
+class SearchBounds(NamedTuple):
     """The sides of the box that end only the search, not the model. The other entries are NaN."""
 
     low: Floats
@@ -109,7 +115,12 @@ class _Bracket:
 
 
 def interval_end(
-    surface: Surface, maxima: Sequence[Point], i: int, sign: int, drop: float, walls: Walls | None
+    surface: Surface,
+    maxima: Sequence[Point],
+    i: int,
+    sign: int,
+    drop: float,
+    bounds: SearchBounds | None,
 ) -> End:
     """Find how far coordinate i goes in the direction ``sign`` until the profile is down ``drop``.
 
@@ -137,7 +148,7 @@ def interval_end(
         step = sign * _crossing(height, sign * slope, curvature)
         if abs(height) < near_enough and abs(step) < _LAST_STEP_SHARE * abs(point.x[i] - origin):
             x = clipped(surface, point.x + step * direction)
-            is_open = x[i] == bound or _leans_on_wall(surface, point, i, slope, walls)
+            is_open = x[i] == bound or _leans_on_wall(surface, point, i, slope, bounds)
             return End(x, is_open, peak)
 
         must_bisect = count > _MODEL_STEPS and count % 2 == 1
@@ -176,12 +187,12 @@ def _crossing(height: float, slope: float, curvature: float) -> float:
 
 
 def _leans_on_wall(
-    surface: Surface, point: Point, i: int, slope: float, walls: Walls | None
+    surface: Surface, point: Point, i: int, slope: float, bounds: SearchBounds | None
 ) -> bool:
     """Tell whether the end would move on if a limit of the search were moved."""
-    if walls is None:
+    if bounds is None:
         return False
-    for outwards, wall in ((-1, walls.low), (1, walls.high)):
+    for outwards, wall in ((-1, bounds.low), (1, bounds.high)):
         for j in (wall == point.x).nonzero()[0]:
             holding_i = surface.low.copy()
             holding_i[i] = point.x[i]
@@ -209,3 +220,75 @@ def profile_points(surface: Surface, maxima: Sequence[Point], i: int, grid: Floa
             if found[k].is_possible:
                 last = found[k]
     return [found[k] for k in range(len(grid))]
+
+
+# The ends of all intervals at once, where the log-likelihood is nearly a paraboloid
+
+_MOST_ROUNDS = 3  # if an end needs more, the surface is no paraboloid
+
+
+def parabolic_ends(
+    surface: Surface, points: Callable[[Floats], Points], peak: Point, drop: float
+) -> dict[tuple[int, int], End]:
+    """Return the ends where the profiles are down by ``drop``, by coordinate and direction.
+
+    An end is missing if it does not settle inside the box; `interval_end` finds those. ``points``
+    evaluates the surface at rows of coordinates.
+    """
+    box = (surface.low, surface.high)
+    guesses = {}
+    for i in range(len(peak.x)):
+        for sign in (-1, 1):
+            x, step = end_of_paraboloid(peak.x, drop, peak.score, peak.information, *box, i, sign)
+            if step < np.inf:
+                guesses[i, sign] = x
+    ends = {}
+    for _ in range(_MOST_ROUNDS):
+        if not guesses:
+            break
+        found = points(np.array(list(guesses.values())))
+        heights = (found.loglik - peak.loglik + drop).tolist()
+        for k, side in enumerate(list(guesses)):
+            paraboloid = (guesses.pop(side), heights[k], found.score[k], found.information[k])
+            x, step = end_of_paraboloid(*paraboloid, *box, *side)
+            if step < LAST_STEP_SMOOTH:
+                ends[side] = End(x, False, peak)
+            elif step < np.inf:
+                guesses[side] = x
+    return ends
+
+
+# Profile-likelihood contours of two coordinates
+
+
+def contour(
+    surface: Surface,
+    maxima: Sequence[Point],
+    axes: tuple[int, int],
+    span: tuple[float, float],
+    drop: float,
+    points: int,
+) -> Floats:
+    """Return a closed line in two coordinates, on which the profile has fallen by ``drop``.
+
+    ``span`` is the interval of the first coordinate at that drop. The region is cut into slices
+    across it, so that it may be curved or end at a bound.
+    """
+    i, j = axes
+    first, last = span
+    # The slices crowd towards the two ends, where the outline turns.
+    angles = np.linspace(0, math.pi, points // 2 + 1)
+    grid = first + (last - first) * (1 - np.cos(angles)) / 2
+    grid[-1] = last
+    slices = profile_points(surface, maxima, i, grid)
+    target = maxima[0].loglik - drop
+
+    def edge(top: Point, sign: int) -> tuple[float, float]:
+        if top.loglik < target + 2 * LOOSE:  # the slice only touches the region
+            return top.x[i], top.x[j]
+        held = HeldSurface(surface, i, top.x[i])
+        return top.x[i], interval_end(held, [top], j, sign, top.loglik - target, None).x[j]
+
+    lower = [edge(top, -1) for top in slices]
+    upper = [edge(top, 1) for top in slices]
+    return np.array([*lower, *reversed(upper), lower[0]])

@@ -6,11 +6,13 @@ law's name. `apply_calibration` turns each into the one form that the estimators
 
 import math
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeGuard
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard, cast
+
+import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
@@ -18,35 +20,45 @@ from trackfit.base.files import PathLike
 from trackfit.base.types import Floats
 from trackfit.data import Data, units
 from trackfit.diagnostics.measure.measurement import Measurement
-from trackfit.inference.fit_result import Fit
+from trackfit.inference.fitting import Fit
+from trackfit.inference.layout import unit_of
+from trackfit.inference.optimum import Optimum
 from trackfit.inference.problem import Problem
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
-from trackfit.model.arrivals.catalogue import arrivals_named
+from trackfit.model.arrivals import arrivals_named
+from trackfit.model.arrivals.clustered import Clustered
+from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.model import Model
-from trackfit.model.scanners.catalogue import scanner_named
-from trackfit.model.scanners.scanner import Scanner
+from trackfit.model.scanners import Scanner, scanner_named
 from trackfit.model.sizes import LawSizes
 from trackfit.model.track_model import TrackModel
-from trackfit.per_track.calibration import Calibration, calibrate, refuse_clusters
-from trackfit.per_track.calibration_doubts import (
-    inherited_warnings,
-    measurement_warnings,
-    model_warnings,
-    undetermined_of_clusters,
+from trackfit.optimize.surface import value_and_gradient
+from trackfit.per_track.calibration import (
+    Calibration,
+    calibrate,
+    chosen_close,
+    refuse_clusters,
 )
-from trackfit.per_track.calibration_error import one_sigma_points
-from trackfit.per_track.calibration_record import given_record, result_record
 from trackfit.per_track.clustered_grid import ClusteredGrid
-from trackfit.per_track.conversion import NO_CELL_LENGTH, chosen_close, converted_grid, unit_factor
 from trackfit.per_track.grid import DensityGrid
 from trackfit.per_track.tally import whole_tracks
-from trackfit.results.loading import load
-from trackfit.results.warnings import CodedWarning, Warnings
+from trackfit.results.estimates import UNDETERMINED, estimates_to_json, fixed_estimate
+from trackfit.results.gof import DOUBTED, NOT_TESTED
+from trackfit.results.saving import json_values, load
+from trackfit.results.warnings import (
+    Code,
+    CodedWarning,
+    Warnings,
+    prefixed,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A calibration of any kind, brought to the cells and the unit of the tracks that it measures
 
 CalibrationLike = Fit | Measurement | Calibration | TrackModel | Law | PathLike
-
-UNBOUNDED_CALIBRATION = "unbounded-calibration"  # the code of a warning
 
 
 class Setting(NamedTuple):
@@ -173,7 +185,7 @@ def from_values(
     close, warnings = chosen_close(tracks, close)
     if tracks.unit == units.CELL:
         text = "The tracks have no h, so the sizes are taken to be in cells, and g is per cell."
-        warnings.insert(0, CodedWarning(NO_CELL_LENGTH, text))
+        warnings.insert(0, CodedWarning(Code.NO_CELL_LENGTH, text))
     model = replace(model, scanner=replace(model.scanner, close=close))
     return _exact(tracks, DensityGrid(model, values, tracks.h), reference, warnings)
 
@@ -278,7 +290,7 @@ def _from_result(
     if points is None:
         what = unknown or "the streamer size"
         text = f"The calibration does not determine {what}, so its error on g has no bound."
-        warnings.append(CodedWarning(UNBOUNDED_CALIBRATION, text))
+        warnings.append(CodedWarning(Code.UNBOUNDED_CALIBRATION, text))
     postponed = partial(_from_result, tracks, result, reference, close, True)
     return AppliedCalibration(
         best=best,
@@ -316,3 +328,230 @@ def _reference_sample(reference: str, densities: list[str]) -> int:
             return densities.index(name)
     choice = ", ".join(dict.fromkeys(densities))
     raise InputError(f"the reference {reference!r} is not in the fit; give {choice} or a number")
+
+
+# How a calibration carries over to tracks with another unit, cell length or ``close``
+
+
+def converted_grid(model: TrackModel, factor: float, h: float, close: int) -> DensityGrid:
+    """Return a model's grid for cells of length h, in a unit that is ``factor`` times smaller.
+
+    In a mixed beam each track has Poisson streamers of its own density, so ``g_cv`` drops out.
+    """
+    is_clustered = isinstance(model.parts.arrivals, Clustered)
+    parts = replace(
+        model.parts,
+        sizes=LawSizes(model.law.rescaled(factor)),
+        arrivals=model.parts.arrivals if is_clustered else Poisson(),
+        scanner=replace(model.parts.scanner, close=close),
+    )
+    values = {
+        name: value * factor ** parts.parameters[name].dimension
+        for name, value in model.named_values.items()
+        if name != "g" and name in parts.parameters
+    }
+    kind = ClusteredGrid if is_clustered else DensityGrid
+    return kind(parts, values, h)
+
+
+def unit_factor(unit: str, h: float, tracks: Data) -> tuple[float, list[CodedWarning]]:
+    """Return the calibration's unit of length in that of the tracks, and what that assumes."""
+    both_units = {unit, tracks.unit}
+    if both_units == {units.CELL}:
+        text = (
+            "With no h given, the tracks are taken to have the cell length of the calibration; "
+            "g is per cell."
+        )
+        return 1.0, [CodedWarning(Code.NO_CELL_LENGTH, text)]
+    if both_units == {""}:
+        return 1.0, []
+    one_is_unnamed = "" in both_units
+    if units.CELL in both_units and not (one_is_unnamed and h == tracks.h):
+        lacking = "the tracks have" if tracks.unit == units.CELL else "the calibration has"
+        raise InputError(
+            f"{lacking} no cell length h, so the sizes cannot be converted; "
+            "give h to both, or to neither"
+        )
+    if one_is_unnamed:
+        text = (
+            "One unit is unnamed, so both the tracks and the calibration are taken to be in "
+            f"{unit or tracks.unit}."
+        )
+        return 1.0, [CodedWarning(Code.UNNAMED_UNIT, text)]
+    return units.factor(unit, tracks.unit), []
+
+
+# Where to move a calibration, to see how far its uncertainty can move a track's density
+
+
+def one_sigma_points(optimum: Optimum, finer: float, reference: int | None) -> list[Floats] | None:
+    """Return points on the edge of the one-sigma region, or None if it has no largest size.
+
+    A track measures its load. So its g depends above all on a streamer's footprint in its cells,
+    which are ``finer`` than the first sample's by this factor, and its ratio depends on the load of
+    the ``reference`` sample. The extremes of each lie very near the ends of the profile intervals
+    of those two, and the parameters' own ends catch the rest. This needs no covariance, so it holds
+    along the ridge of an undetermined s, and at a bound too.
+    """
+    model = optimum.surface.model
+    samples = optimum.layout.samples
+
+    def log_footprint(x: Floats) -> Floats:
+        values = samples[0].values(x)
+        in_tracks_cells = {
+            name: values[name] * finer**parameter.dimension
+            for name, parameter in model.parameters.items()
+        }
+        return np.log(model.cells_darkened(in_tracks_cells))
+
+    def log_load(x: Floats) -> Floats:
+        return np.log(samples[reference or 0].values(x)["g"]) + log_footprint(x)
+
+    points = [end.x for pair in optimum.one_sigma for end in pair]
+    if not points:
+        return []
+    for function in [log_footprint] if reference is None else [log_footprint, log_load]:
+        _, gradient = value_and_gradient(function, optimum.best.x)
+        if gradient.any():
+            lower, upper = optimum.function_ends(function, z=1.0)
+            if upper.open:
+                return None
+            points += [lower.x[:-1], upper.x[:-1]]  # the last coordinate is the function's value
+    return points
+
+
+# What a table says of its calibration, as JSON values: its ``.attrs["calibration"]``
+
+
+def given_record(
+    grid: DensityGrid, tracks: Data, warnings: Iterable[CodedWarning]
+) -> dict[str, Any]:
+    """Describe values that are taken as exact. Only their warnings tell of a fit behind them."""
+    parameters = grid.model.parameters
+    estimates = {
+        name: fixed_estimate(value, unit_of(parameters[name].dimension, tracks.unit))
+        for name, value in grid.values.items()
+    }
+    is_from_poor_fit = any(warning.code == Code.POOR_FIT for warning in warnings)
+    goodness = DOUBTED if is_from_poor_fit else NOT_TESTED
+    return _record("given", tracks, grid.model, estimates_to_json(estimates), goodness)
+
+
+def result_record(result: Fit | Calibration, tracks: Data, model: Model) -> dict[str, Any]:
+    """Describe a fitted calibration. ``model`` is the one that measures the tracks."""
+    parameters = estimates_to_json(result.estimates, result._doubt())
+    if isinstance(result, Fit):
+        record = _record("fit", tracks, model, parameters, result.gof.state)
+    else:
+        record = _record("population", tracks, model, parameters, NOT_TESTED)
+    return record | {"converged": result.converged}
+
+
+def _record(
+    source: str, tracks: Data, model: Model, parameters: Mapping[str, Any], goodness: str
+) -> dict[str, Any]:
+    record: dict[str, Any] = {"source": source, "law": model.law.name}
+    if not model.scanner.is_ideal or tracks.close:
+        record |= {"scanner": model.scanner.name, "close": model.close}
+    if not model.has_independent_runs:
+        record |= {"arrivals": model.arrivals.name, "counts": "primaries"}
+    return record | {
+        "converged": True,
+        "parameters": json_values(parameters),
+        "goodness_of_fit": goodness,
+        "check": {"state": NOT_TESTED},
+    }
+
+
+# The doubts about a calibration that every table made with it has to repeat
+
+
+# The warnings that spoil every number of a table, the gravest first, each in a few words.
+_GRAVE = {
+    Code.NOT_CONVERGED: "calibration not converged",
+    Code.CALIBRATION_REJECTED: "calibration rejected",
+    Code.NOT_ACCEPTABLE: "calibration not acceptable",
+    Code.LAW_RULED_OUT: "calibration's law ruled out",
+    Code.POOR_FIT: "calibration fits poorly",
+}
+
+# These only say how the input was taken, and cast no doubt on the numbers.
+_REMARKS = (
+    Code.DATA_NOTE,
+    Code.NO_CELL_LENGTH,
+    Code.UNNAMED_UNIT,
+    Code.CLOSE_CONVERTED,
+    Code.THINNED,
+)
+
+CODES_COLUMN = "warning_codes"
+
+
+def gravest_doubt(codes: Collection[str]) -> str:
+    """Return a few words for the gravest of these warnings, or "" if none is grave."""
+    return next((words for code, words in _GRAVE.items() if code in codes), "")
+
+
+def doubts_among(warnings: Iterable[CodedWarning]) -> list[CodedWarning]:
+    """Leave out the warnings that are mere remarks."""
+    return [warning for warning in warnings if warning.code not in _REMARKS]
+
+
+def mark_rows(table: "pd.DataFrame", warnings: Iterable[CodedWarning]) -> None:
+    """Add a column with the codes of any doubts, since a printed or a CSV table has no attrs."""
+    import pandas as pd
+
+    if codes := dict.fromkeys(warning.code for warning in doubts_among(warnings)):
+        in_every_row = np.zeros(len(table), np.int8)
+        table[CODES_COLUMN] = pd.Categorical.from_codes(in_every_row, [" ".join(codes)])
+
+
+def warning_attrs(warnings: Iterable[CodedWarning]) -> dict[str, Any]:
+    """Return the warnings as a table's ``attrs`` hold them. JSON keeps the codes only as a list."""
+    listed = list(warnings)
+    return {"warnings": listed, "warning_codes": [warning.code for warning in listed]}
+
+
+def model_warnings(model: TrackModel) -> list[CodedWarning]:
+    """Return the doubts about the fit that a model was taken from, if it was."""
+    return prefixed("Calibration: ", doubts_among(cast(Warnings, model._doubts)))
+
+
+def inherited_warnings(
+    result: Fit | Calibration, tracks: Data, own: list[CodedWarning]
+) -> list[CodedWarning]:
+    """Return the warnings of a result, to follow the ``own`` ones of its conversion."""
+    warnings = list(result.warnings)
+    if isinstance(result, Calibration):
+        # What is said of tracks that calibrate themselves would be said twice.
+        warnings = [warning for warning in warnings if warning not in (*tracks.notes, *own)]
+    return prefixed("Calibration: ", warnings)
+
+
+def measurement_warnings(measurement: Measurement) -> list[CodedWarning]:
+    """Return what `measure` knows beyond its best fit."""
+    warnings = []
+    if not measurement.acceptable:
+        text = f"Its result is not acceptable, so do not quote these. {measurement.verdict}"
+        warnings.append(CodedWarning(Code.NOT_ACCEPTABLE, text))
+    for name, density in measurement.densities.items():
+        size = "that has no bound"
+        if math.isfinite(density.systematic) and density.value > 0:
+            size = f"of {100 * density.systematic / density.value:.3g}%"
+        text = (
+            f"Its {name} has a systematic error {size}, from the choice of the model. "
+            "The errors of these tracks leave that out."
+        )
+        warnings.append(CodedWarning(Code.SYSTEMATIC_ERROR, text))
+    return prefixed("Calibration: ", [*warnings, *measurement.warnings])
+
+
+def undetermined_of_clusters(result: Fit | Calibration) -> str:
+    """Name what a clustered fit leaves open of g and extra. They share out the streamers."""
+    if not isinstance(result.problem.model.arrivals, Clustered):
+        return ""
+    samples = result.problem.layout.samples
+    names = dict.fromkeys(
+        sample.members[kind].name for kind in ("g", "extra") for sample in samples
+    )
+    return " or ".join(name for name in names if result.status[name] == UNDETERMINED)

@@ -1,5 +1,6 @@
 """The size law and the offset, measured on a beam whose tracks differ in density."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -11,20 +12,19 @@ from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Amount
-from trackfit.data import Tracks
-from trackfit.inference.estimates import parameter_estimates
-from trackfit.inference.fit_result import parameter_interval
+from trackfit.data import Data, Tracks
+from trackfit.data.runs import checked_close
+from trackfit.inference.fitting import parameter_interval
 from trackfit.inference.likelihood import Likelihood
-from trackfit.inference.optimum import Optimum
+from trackfit.inference.optimum import Optimum, parameter_estimates
 from trackfit.inference.problem import Problem
 from trackfit.inference.search import best_first, climb_with_s_last, is_regular, search
 from trackfit.laws import Law
 from trackfit.laws.catalogue import LawChoice
-from trackfit.model.arrivals.catalogue import arrivals_named
+from trackfit.model.arrivals import arrivals_named
 from trackfit.model.arrivals.clustered import Clustered
-from trackfit.per_track.conversion import chosen_close
 from trackfit.per_track.population import PopulationSurface, candidate_log_loads, grid_at
-from trackfit.per_track.thinning import Beam, even_sample
+from trackfit.per_track.subsamples import Beam, even_sample
 from trackfit.results.estimates import (
     AT_BOUND,
     ESTIMATE_HEADER,
@@ -33,14 +33,15 @@ from trackfit.results.estimates import (
     estimate_row,
     in_words,
 )
-from trackfit.results.judgement import UNTESTED
+from trackfit.results.gof import UNTESTED
 from trackfit.results.tables import Estimated, convergence
-from trackfit.results.warnings import CodedWarning, Warnings, data_notes, not_converged
-
-# The codes of the warnings. That about a parameter has its status for a code.
-MISFIT_TRACKS = "misfit-tracks"
-THINNED = "thinned"
-FEW_TRACKS = "few-tracks"
+from trackfit.results.warnings import (
+    Code,
+    CodedWarning,
+    Warnings,
+    data_notes,
+    not_converged,
+)
 
 _ENOUGH_TRACKS = 30  # fewer do not outline a population
 
@@ -252,7 +253,7 @@ def _fit_warnings(converged: bool, misfits: int) -> Iterator[CodedWarning]:
         yield not_converged()
     if misfits:
         yield CodedWarning(
-            MISFIT_TRACKS,
+            Code.MISFIT_TRACKS,
             f"In {counted(misfits, 'track')} the gaps contradict the blobs, which may have pulled "
             "the law. Mark any scratches as unreadable and calibrate again, or try another law.",
         )
@@ -262,12 +263,12 @@ def _parameter_warnings(estimates: Mapping[str, Estimate]) -> Iterator[CodedWarn
     for name, estimate in estimates.items():
         if estimate.status == AT_BOUND:
             yield CodedWarning(
-                AT_BOUND,
+                Code.AT_BOUND,
                 f"{name} is at a bound, or within an error of it: {in_words(estimate)} at 68%.",
             )
         elif estimate.status == UNDETERMINED:
             yield CodedWarning(
-                UNDETERMINED,
+                Code.UNDETERMINED,
                 f"These tracks cannot determine {name}; the other errors allow for that. "
                 "If it is known, fix it.",
             )
@@ -276,12 +277,50 @@ def _parameter_warnings(estimates: Mapping[str, Estimate]) -> Iterator[CodedWarn
 def _sample_warnings(used: int, total: int) -> Iterator[CodedWarning]:
     if used < total:
         yield CodedWarning(
-            THINNED,
+            Code.THINNED,
             f"An even sample of {used:,} of the {total:,} tracks was used, to bound the memory.",
         )
     if used < _ENOUGH_TRACKS:
         yield CodedWarning(
-            FEW_TRACKS,
+            Code.FEW_TRACKS,
             f"With only {counted(used, 'track')} the spread of densities is poorly known, "
             "and the intervals may be too short.",
         )
+
+
+_ROUNDING = 1e-9  # of a ratio of cell lengths, which must not close one cell more
+
+
+def chosen_close(
+    tracks: Data, asked: int | None, calibrated: int = 0, finer: float = 1.0
+) -> tuple[int, list[CodedWarning]]:
+    """Return the length up to which the tracks' gaps are closed, and what should be said of it.
+
+    The sizes of a calibration are those of the streamers, so they hold under any ``close``. But its
+    own, ``calibrated``, tells which gaps the scanner gets wrong. Blur spoils a length, and noise a
+    number of cells. So the default covers both, in cells that are ``finer`` by this factor, and
+    covers what the tracks record too.
+    """
+    inherited = max(calibrated, math.ceil(calibrated * finer - _ROUNDING))
+    if asked is None:
+        close = checked_close(max(inherited, tracks.close))
+        if close == inherited > calibrated:
+            text = (
+                f"The calibration has close={calibrated} in larger cells, so the gaps of up to "
+                f"{counted(close, 'cell')} are closed here. Give close (--close) to choose another."
+            )
+            return close, [CodedWarning(Code.CLOSE_CONVERTED, text)]
+        return close, []
+
+    close = checked_close(asked)
+    if close < tracks.close:
+        reason = (
+            f"The tracks record that gaps of up to {counted(tracks.close, 'cell')} are closed or "
+            "cannot be trusted"
+        )
+    elif close < inherited:
+        reason = f"The calibration does not trust gaps of up to {counted(inherited, 'cell')}"
+    else:
+        return close, []
+    text = f"{reason}, but close is {close}, which may bias g. Leave close (--close) out."
+    return close, [CodedWarning(Code.CLOSE_TOO_SMALL, text)]

@@ -1,19 +1,134 @@
-"""Whether a calibration holds for the tracks that it is applied to, within its stated errors."""
+"""Whether a calibration holds for the tracks that it is applied to, within its stated errors.
+
+The test of a calibration against the tracks that it is applied to.
+
+A track shows its density twice: by its gaps, which hardly depend on the sizes, and by its blobs,
+which do. Under a wrong calibration the two differ the same way in every track. One track cannot
+show that, but all together can.
+
+This is a score test. With S the slope of a track's log-likelihood by its log density, A that of its
+gaps alone, and β the gaps' share of the information, ``A - β S`` has the mean 0 at the true density
+and does not change with it to first order. Taking it at each track's own estimate would still leave
+a bias in each, which many short tracks add up to a false alarm. So it is averaged over the
+densities that the track may have, in a population of free form that is fitted to all tracks.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.text import counted, plus_minus
+from trackfit.base.types import Floats, Ints
 from trackfit.data.runs import Runs
-from trackfit.per_track.agreement import Shift, shift_of_gaps
 from trackfit.per_track.applied_calibration import AppliedCalibration
-from trackfit.per_track.calibration_doubts import CALIBRATION_REJECTED
+from trackfit.per_track.grid import IMPOSSIBLE, SPACING, DensityGrid
+from trackfit.per_track.population import best_weights, first_weights, relative_likelihoods
+from trackfit.per_track.subsamples import EvenSample
 from trackfit.per_track.tally import Tally
-from trackfit.per_track.thinning import EvenSample
-from trackfit.results.judgement import FAILED, NOT_TESTED, PASSED, REJECTED
-from trackfit.results.warnings import CodedWarning
+from trackfit.results.gof import FAILED, NOT_TESTED, PASSED, REJECTED
+from trackfit.results.warnings import Code, CodedWarning
+
+# The test of a calibration against the tracks that it is applied to
+
+# Tracks of like length form a population, since the short ones may well be the denser ones.
+_MOST_GROUPS = 8
+_FEWEST_IN_GROUP = 150  # tracks; fewer outline a population too poorly
+_ENOUGH_GAIN = 0.005  # in log-likelihood; a population is then a tenth of an error from its best
+
+# The first and second derivatives at a node, from the values at the five nearest.
+_SLOPE = np.array([1, -8, 0, 8, -1]) / (12 * SPACING)
+_CURVATURE = np.array([-1, 16, -30, 16, -1]) / (12 * SPACING**2)
+_REACH = 2  # nodes to each side
+
+# Below this the gaps and the blobs cannot be compared. It is about a gap's worth of information.
+_LEAST_INFORMATION = 0.5
+# The score of few gaps has a longer tail than a Gaussian. In simulations of one to ten tracks, so
+# much more variance keeps the false alarms within their rate.
+_FOR_FEW_GAPS = 2.0
+
+
+class Shift(NamedTuple):
+    """By what share the density from the gaps alone exceeds that from whole tracks."""
+
+    value: float
+    error: float
+
+
+class _Scores(NamedTuple):
+    """For each track ``A - β S``, its variance under the model, and the information of the gaps."""
+
+    score: Floats
+    variance: Floats
+    information: Floats
+
+
+def shift_of_gaps(grid: DensityGrid, tally: Tally) -> Shift | None:
+    """Compare the gaps with the whole tracks. Return None if there is too little to compare."""
+    if not tally.cells.any():
+        return None
+    whole, gaps = grid.curves(tally, *grid.nodes_around(tally))
+    groups = [_scores(whole[tracks], gaps[tracks]) for tracks in _groups_by_length(tally.cells)]
+    score, variance, information = np.concatenate(groups, axis=1)
+    if not variance.sum() > _LEAST_INFORMATION:
+        return None
+    shift = score.sum() / information.sum()
+    # The scatter keeps one scratch from rejecting the calibration, but needs many tracks.
+    scatter = np.square(score - shift * information).sum()
+    error = math.sqrt(max(variance.sum(), scatter) + _FOR_FEW_GAPS) / information.sum()
+    return Shift(float(shift), float(error))
+
+
+def _groups_by_length(cells: Ints) -> Iterator[Ints]:
+    """Yield the indices of readable tracks in groups of about equal size. Equal lengths stay."""
+    readable = np.flatnonzero(cells)
+    count = min(len(readable) // _FEWEST_IN_GROUP, _MOST_GROUPS)
+    shares = np.linspace(0, 1, count + 1)[1:-1]
+    group_of_track = np.searchsorted(np.quantile(cells[readable], shares), cells[readable])
+    for group in np.unique(group_of_track):
+        yield readable[group_of_track == group]
+
+
+def _scores(whole: Floats, gaps: Floats) -> _Scores:
+    """Return the scores of one population, from its curves. Impossible tracks are left out."""
+    node_count = whole.shape[1]
+    slope_at = _differences(_SLOPE, node_count)
+    curvature_at = _differences(_CURVATURE, node_count)
+    # A node is of no use if its derivatives would reach an impossible one.
+    is_lost = (whole <= IMPOSSIBLE) @ np.abs(curvature_at) > 0
+    logliks = np.where(is_lost, IMPOSSIBLE, whole[:, _REACH:-_REACH])
+    possible = ~is_lost.all(axis=1)
+    if not possible.any():
+        return _Scores(*np.empty((3, 0)))
+    whole = whole[possible]
+    gaps = gaps[possible]
+
+    likelihoods, _ = relative_likelihoods(logliks[possible])
+    weights, mixed, _ = best_weights(likelihoods, first_weights(len(likelihoods)), _ENOUGH_GAIN)
+    used = weights > 0
+    shares = (likelihoods[used] * weights[used, None] / mixed).T
+    shares[is_lost[possible][:, used]] = 0.0
+
+    gap_information = -shares * (gaps @ curvature_at[:, used])
+    all_information = -shares * (whole @ curvature_at[:, used])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        beta = gap_information.sum(axis=0) / all_information.sum(axis=0)
+    beta = np.clip(np.nan_to_num(beta), 0, 1)
+    score = shares * (gaps @ slope_at[:, used] - beta * (whole @ slope_at[:, used]))
+    return _Scores(score.sum(axis=1), gap_information @ (1 - beta), gap_information.sum(axis=1))
+
+
+def _differences(stencil: Floats, node_count: int) -> Floats:
+    """Return the matrix that turns values at nodes into a derivative at each inner node."""
+    inner = node_count - 2 * _REACH
+    diagonals = [weight * np.eye(node_count, inner, -k) for k, weight in enumerate(stencil)]
+    return np.sum(diagonals, axis=0)
+
+
+# Whether a calibration holds for the tracks that it is applied to, within its stated errors
 
 _SIGMAS_TO_REJECT = checks.sigmas(1 - REJECTED)
 
@@ -62,7 +177,7 @@ def checked_on_sample(calibration: AppliedCalibration, sample: EvenSample) -> Ap
             "off by more than their errors. Check the sizes, s, h and the scanner, or calibrate on "
             "the tracks themselves."
         )
-        warnings = (CodedWarning(CALIBRATION_REJECTED, text), *warnings)
+        warnings = (CodedWarning(Code.CALIBRATION_REJECTED, text), *warnings)
     return replace(calibration, record=calibration.record | {"check": outcome}, warnings=warnings)
 
 

@@ -15,8 +15,7 @@ import numpy as np
 
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data.runs import BLOB, KINDS, Runs
-from trackfit.model.arrivals.clustered import LONGEST_RUN
-from trackfit.model.phases.term import PhaseTerm
+from trackfit.model.arrivals.clustered import LONGEST_RUN, PhaseTerm
 from trackfit.per_track import interpolation
 from trackfit.per_track.grid import (
     IMPOSSIBLE,

@@ -13,9 +13,8 @@ from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.base.types import Floats
 from trackfit.data import Tracks, units
-from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration
+from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration, mark_rows
 from trackfit.per_track.calibration_check import checked
-from trackfit.per_track.calibration_doubts import mark_rows
 from trackfit.per_track.grid import DensityGrid, Solved
 from trackfit.per_track.table import count_statuses, describe, status_codes, track_table
 from trackfit.per_track.tally import whole_tracks

@@ -16,13 +16,10 @@ from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Ints
 from trackfit.data import Tracks
-from trackfit.results.warnings import CodedWarning, Warnings
+from trackfit.results.warnings import Code, CodedWarning, Warnings
 
 TRACK = "track"  # the heading of the tracks' names
 
-# The codes of the warnings.
-PAIRED_BY_NUMBER = "paired-by-number"
-PAIRED_BY_POSITION = "paired-by-position"
 
 _BY_POSITION = "To pair by position, leave the labels out, as reset_index(drop=True) does"
 
@@ -98,7 +95,7 @@ def _pairing(table: pd.DataFrame, tracks: Tracks, what: str) -> _Pairing:
             f"The tracks have no names, so the {what} are paired with them by the numbers in "
             f"{labels.place}. That is wrong if the tracks were reordered too: then give them names."
         )
-        return pairing._replace(warnings=(CodedWarning(PAIRED_BY_NUMBER, text),))
+        return pairing._replace(warnings=(CodedWarning(Code.PAIRED_BY_NUMBER, text),))
     return pairing
 
 
@@ -279,5 +276,5 @@ def _shuffle_warnings(table: pd.DataFrame, what: str) -> Warnings:
                 "tracks' names, so the rows are paired with the tracks by position. If they were "
                 "sorted and the tracks were not, the result is wrong."
             )
-            return (CodedWarning(PAIRED_BY_POSITION, text),)
+            return (CodedWarning(Code.PAIRED_BY_POSITION, text),)
     return ()

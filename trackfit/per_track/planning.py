@@ -17,7 +17,7 @@ from trackfit.model.parameters import as_rows, take_rows
 from trackfit.model.run_laws import RunLaw, RunLaws
 from trackfit.model.terms.term import fisher_information
 from trackfit.model.track_model import TrackModel
-from trackfit.per_track.calibration_doubts import mark_rows, model_warnings, warning_attrs
+from trackfit.per_track.applied_calibration import mark_rows, model_warnings, warning_attrs
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,42 +3,207 @@
 A formula is evaluated among the names of this module (``eval_env=0``), which gives it np and pd.
 """
 
+import pickle
 import re
 import warnings
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from statsmodels.base.model import GenericLikelihoodModel, LikelihoodResultsWrapper
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM
+from statsmodels.genmod.families.links import CLogLog
+from statsmodels.genmod.generalized_linear_model import GLM, GLMResultsWrapper
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
+from trackfit.base.text import printable
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import Tracks
+from trackfit.data.runs import BLOB, CUT_RIGHT, Runs
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration, known_scanner
-from trackfit.per_track.calibration import refuse_clusters
+from trackfit.per_track.calibration import chosen_close, refuse_clusters
 from trackfit.per_track.calibration_check import checked
 from trackfit.per_track.clustered_grid import ClusteredGrid
-from trackfit.per_track.conversion import chosen_close
-from trackfit.per_track.description import verdict
-from trackfit.per_track.grid import DensityGrid
+from trackfit.per_track.grid import DensityGrid, Derivatives
 from trackfit.per_track.pairing import paired_table
-from trackfit.per_track.regression_models import (
-    LogDensity,
-    TrackLikelihood,
-    WholeTrackModel,
-    fit_orthogonally,
-)
-from trackfit.per_track.regression_results import GapResults, WholeTrackResults
-from trackfit.per_track.segments import cut_into_segments
+from trackfit.per_track.table import verdict
 from trackfit.per_track.tally import Tally, whole_tracks
-from trackfit.results.warnings import data_notes
+from trackfit.results.warnings import Warnings, data_notes
+
+# What statsmodels lacks for `regress`: a link to log g, a model of tracks, and a steady fit
+
+
+class LogDensity(CLogLog):
+    """The link from the chance of a start, ``1 - exp(-g * scale)``, to log g.
+
+    An offset would do the same. But statsmodels starts its null model without the offset, and
+    ``summary`` then overflows.
+    """
+
+    def __init__(self, scale: float) -> None:
+        super().__init__()
+        self.shift = np.log(scale)
+
+    def __call__(self, p: Floats) -> Floats:
+        return super().__call__(p) - self.shift
+
+    def inverse(self, z: Floats) -> Floats:
+        return super().inverse(z + self.shift)
+
+    def inverse_deriv(self, z: Floats) -> Floats:
+        return super().inverse_deriv(z + self.shift)
+
+
+class TrackLikelihood(NamedTuple):
+    """The likelihood of tracks under a calibration."""
+
+    grid: DensityGrid
+    tally: Tally
+
+    def at(self, log_g: Floats) -> Derivatives:
+        """Return each track's log-likelihood, with two derivatives, at its log g."""
+        log_load = log_g + self.grid.log_load(np.ones(1))
+        return self.grid.evaluate(self.tally, np.clip(log_load, *self.grid.span))
+
+
+class WholeTrackModel(GenericLikelihoodModel):
+    """A model in which a track is one observation, and its log g is linear in the covariates."""
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        likelihood: TrackLikelihood,
+        **formula: Any,
+    ) -> None:
+        super().__init__(endog, exog, **formula)
+        self.likelihood = likelihood
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The parsed formula does not pickle. statsmodels parses it again for ``self.data``.
+        parsed = ("model_spec", "design_info")  # its names in statsmodels 0.15 and 0.14
+        return {name: value for name, value in vars(self).items() if name not in parsed}
+
+    def initialize(self) -> None:
+        super().initialize()
+        self.df_model = self.exog.shape[1] - self.k_constant  # there may be no intercept
+
+    def predict(self, params: Floats, exog: Floats | None = None) -> Floats:
+        """Return log g."""
+        return (self.exog if exog is None else exog) @ params
+
+    def loglikeobs(self, params: Floats) -> Floats:
+        return self._derivatives(params).loglik
+
+    def score_obs(self, params: Floats, **_: Any) -> Floats:
+        return self._derivatives(params).slope[:, None] * self.exog
+
+    def score(self, params: Floats) -> Floats:
+        return self.score_obs(params).sum(axis=0)
+
+    def hessian(self, params: Floats) -> Floats:
+        return self.exog.T * self._derivatives(params).curvature @ self.exog
+
+    def _derivatives(self, params: Floats) -> Derivatives:
+        return self.likelihood.at(self.predict(params))
+
+
+def fit_orthogonally(model: Any, start: Floats | None = None, **options: Any) -> Any:
+    """Fit a model in orthogonal columns of one size, and return the results for its own columns.
+
+    A covariate that is large beside its spread, such as Unix time, is nearly the intercept over
+    again. statsmodels would lose its digits, and then its coefficient.
+    """
+    own_columns = model.exog
+    size = np.sqrt(len(own_columns))
+    orthonormal, triangle = np.linalg.qr(own_columns)
+    forth = triangle / size  # from the own coefficients to those of the orthogonal columns
+    back = np.linalg.inv(forth)
+
+    model.exog = orthonormal * size
+    model.initialize()  # counts the degrees of freedom, by the rank of the columns
+    fitted = model.fit(None if start is None else forth @ start, **options)
+    model.exog = own_columns
+
+    results = getattr(fitted, "_results", fitted)
+    _change_basis(results, back)
+    if isinstance(model, WholeTrackModel):
+        results.exog = own_columns
+        ending = results.mle_retvals
+        ending.update(score=forth.T @ ending["score"], Hessian=forth.T @ ending["Hessian"] @ forth)
+    else:
+        steps = results.fit_history["params"]
+        steps[:] = [back @ step if np.ndim(step) else step for step in steps]
+    return results
+
+
+def _change_basis(results: Any, back: Floats) -> None:
+    results.params = back @ results.params
+    for name in ("normalized_cov_params", "cov_params_default"):
+        if getattr(results, name, None) is not None:
+            setattr(results, name, back @ getattr(results, name) @ back.T)
+    vars(results).get("_cache", {}).clear()
+
+
+# The results of `regress`: those of statsmodels, with the warnings that belong to them
+
+
+def _restored(results: bytes) -> Any:
+    """Unpickle results from within this module.
+
+    statsmodels then evaluates the formula again, among the names of whoever is two calls up. At the
+    top of a script there is no one, and elsewhere there may be no np.
+    """
+    return pickle.loads(results)
+
+
+class _Warned:
+    """Adds ``warnings`` and the ``verdict`` on the calibration, and shows both in the summary."""
+
+    _results: Any
+    warnings: Warnings
+    verdict: str
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_results": pickle.dumps(self._results)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _results=_restored(state["_results"]))
+
+    def summary(self, *arguments: Any, **options: Any) -> Any:
+        summary = self._results.summary(*arguments, **options)
+        if notes := self._notes():
+            summary.add_extra_txt(notes)
+        return summary
+
+    def _notes(self) -> list[str]:
+        lines = [self.verdict, *(f"Warning: {warning}" for warning in self.warnings)]
+        # statsmodels puts these into HTML as they are. No tag opens with a space.
+        return [re.sub(r"<(?=\S)", "< ", printable(line)) for line in lines if line]
+
+
+class GapResults(_Warned, GLMResultsWrapper):
+    """The regression on the gaps alone."""
+
+    def summary2(self, *arguments: Any, **options: Any) -> Any:
+        summary = self._results.summary2(*arguments, **options)
+        for note in self._notes():
+            summary.add_text(note)
+        return summary
+
+
+class WholeTrackResults(_Warned, LikelihoodResultsWrapper):
+    """The regression on whole tracks."""
+
+
+# Regression of log g on what is known of each track, with statsmodels
 
 POSITION = "position"
 
@@ -293,3 +458,68 @@ def _check_in_range(tracks: Tracks, beyond: Ints) -> None:
             "likelihood of clusters to be computed; "
             "drop the tracks that ionization calls out-of-range"
         )
+
+
+# The outcomes of the gaps counted along each track, for a density that changes with position
+
+_SEGMENTS_IN_ALL = 200_000  # each is a row of the regression, so this bounds its time and memory
+_FEWEST_SEGMENTS = 16  # of a track, however many tracks there are, so that a trend is resolved
+
+
+class Segments(NamedTuple):
+    """Pieces of tracks, in order.
+
+    Attributes
+    ----------
+    tracks
+        The index of the track that each belongs to.
+    centres
+        Its position along that track, in cells.
+    starts, stays
+        How many of its blank cells are followed by a dark cell, and by a blank one.
+    """
+
+    tracks: Ints
+    centres: Floats
+    starts: Ints
+    stays: Ints
+
+
+def cut_into_segments(runs: Runs, skipped: int = 0) -> Segments:
+    """Cut each track into equal segments, of one cell each if there are few enough.
+
+    The first ``skipped`` cells of each gap count as neither a start nor a stay.
+    """
+    sizes = runs.per_track(runs.lengths)
+    pieces = np.minimum(sizes, max(_SEGMENTS_IN_ALL // len(sizes), _FEWEST_SEGMENTS))
+    tracks = np.repeat(np.arange(len(sizes)), pieces)
+    place_in_track = np.arange(len(tracks)) - _sums_before(pieces)[tracks]
+    first_cell = place_in_track * sizes[tracks] // pieces[tracks]
+    end_cell = (place_in_track + 1) * sizes[tracks] // pieces[tracks]
+
+    edges = np.append(_sums_before(sizes)[tracks] + first_cell, sizes.sum())
+    starts, stays = _outcomes_before(runs, edges, skipped)
+    # An outcome is decided by the streamers that start between the middle of its blank cell and
+    # that of the next, which is half a cell further on.
+    centres = (first_cell + end_cell + 1) / 2
+    return Segments(tracks, centres, np.diff(starts), np.diff(stays))
+
+
+def _sums_before(values: Ints) -> Ints:
+    return np.cumsum(values) - values
+
+
+def _outcomes_before(runs: Runs, edges: Ints, skipped: int) -> tuple[Ints, Ints]:
+    """Count the starts and the stays before each of these cells, with the tracks laid end to end.
+
+    An outcome is counted at its blank cell: a start at the last of a gap, a stay at each other one.
+    """
+    kinds = runs.kinds()
+    is_counted = (kinds < BLOB) & (runs.lengths > skipped)
+    last_cells = np.cumsum(runs.lengths, dtype=np.int64) - 1
+    starts = np.searchsorted(last_cells[is_counted & (kinds & CUT_RIGHT == 0)], edges)
+
+    stays_in_run = np.where(is_counted, runs.lengths - skipped - 1, 0)
+    run = np.minimum(np.searchsorted(last_cells, edges), len(last_cells) - 1)
+    stays_beyond_edge = np.clip(last_cells[run] - edges, 0, stays_in_run[run])
+    return starts, np.cumsum(stays_in_run, dtype=np.int64)[run] - stays_beyond_edge

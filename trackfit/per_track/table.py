@@ -7,20 +7,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trackfit.base.text import counted
+from trackfit.base.display import Card
+from trackfit.base.text import counted, rounded
 from trackfit.base.types import Ints
 from trackfit.data import Tracks, units
 from trackfit.model.arrivals.clustered import LONGEST_RUN
-from trackfit.per_track.applied_calibration import AppliedCalibration
-from trackfit.per_track.calibration_doubts import warning_attrs
+from trackfit.model.scanners import scanner_named
+from trackfit.per_track.applied_calibration import AppliedCalibration, gravest_doubt, warning_attrs
+from trackfit.per_track.calibration_check import in_words
 from trackfit.per_track.clustered_grid import MOST_CHAINS
-from trackfit.per_track.description import verdict
 from trackfit.per_track.grid import Solved
 from trackfit.per_track.tally import Tally
-from trackfit.results.warnings import CodedWarning, data_notes
+from trackfit.results.estimates import ESTIMATE_HEADER, OK, estimate_from_json, estimate_row
+from trackfit.results.gof import FAILED, NOT_TESTED, PASSED
+from trackfit.results.warnings import Code, CodedWarning, data_notes
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# What the tables of `ionization` and `identify` share: names, statuses and a description
 
 STATUSES = ("ok", "lower-limit", "upper-limit", "misfit", "impossible", "unreadable")
 OUT_OF_RANGE = "out-of-range"
@@ -96,7 +101,7 @@ def describe(
     statuses = dict(zip(_statuses(calibration), status_counts.tolist(), strict=False))
     troubles = [
         CodedWarning(
-            f"{status}-tracks",
+            Code(f"{status}-tracks"),
             f"The status of {counted(statuses[status], 'track')} is {status}: {meaning}.",
         )
         for status, meaning in _TROUBLES.items()
@@ -112,3 +117,101 @@ def describe(
         "verdict": verdict(calibration.record),
         **warning_attrs([*calibration.warnings, *troubles, *data_notes(tracks.notes)]),
     }
+
+
+# A table of `ionization` in words: first its tracks, and then the calibration behind them
+
+_FEWEST_FOR_RANGE = 20  # tracks; of fewer, not one lies in each 5% tail
+_SOURCES = {"given": "as given", "fit": "from a fit", "population": "calibrated on a mixed beam"}
+
+
+def verdict(calibration: Mapping[str, Any]) -> str:
+    """Say how the calibration with this record has been tested, and what was found."""
+    check = calibration["check"]
+    if check["state"] == PASSED:
+        on_tracks = (
+            f"These tracks and the calibration agree within their errors: {in_words(check)}."
+        )
+    elif check["state"] == FAILED:
+        on_tracks = f"These tracks reject the calibration: {in_words(check)}."
+    else:
+        on_tracks = "The calibration was not tested on these tracks."
+
+    own = calibration["goodness_of_fit"]
+    if own == PASSED:
+        return f"{on_tracks} The calibration's own fit passed its test."
+    if own != NOT_TESTED:
+        return f"{on_tracks} The calibration's own fit is {own}."
+    if calibration["source"] == "given":
+        return on_tracks
+    return f"{on_tracks} The calibration's own fit was not tested."
+
+
+def total_tracks(table: "pd.DataFrame") -> int:
+    """Return how many tracks `ionization` went through. The table may hold only some of them."""
+    return sum(table.attrs["statuses"].values())
+
+
+def typical_share(measured: "pd.DataFrame", column: str) -> float:
+    """Return the median over the tracks of an error, as a share of g."""
+    return float((measured[column] / measured["g"]).median())
+
+
+def figures(table: "pd.DataFrame") -> list[tuple[str, str]]:
+    """Return how many tracks have a density, its median and range, and its typical error."""
+    facts = [("Tracks measured", f"{table.attrs['statuses'][OK]:,} of {total_tracks(table):,}")]
+    measured = table[table["status"] == OK]
+    if measured.empty:
+        return facts
+    unit = table.attrs["unit"].replace("1/", "per ")  # or the 1 would join the number before it
+    error = typical_share(measured, "error")
+    quantiles = np.quantile(measured["g"], [0.05, 0.5, 0.95])
+    low, median, high = (rounded(g, error * g) for g in quantiles)
+    facts.append(("Median g" if len(measured) > 1 else "Density g", f"{median} {unit}".rstrip()))
+    if len(measured) >= _FEWEST_FOR_RANGE:
+        facts.append(("Central 90% of g", f"{low} to {high} {unit}".rstrip()))
+    digits = 3 if error >= 1 else 2  # two digits would write 100% with an exponent
+    facts.append(("Typical error of a track", f"{100 * error:.{digits}g}%"))
+    return facts
+
+
+def tracks_card(table: "pd.DataFrame") -> Card:
+    """Describe the tracks, of which the table may hold a sample."""
+    description = table.attrs
+    unit = description["unit"]
+    facts = figures(table)
+    if len(table) < total_tracks(table):
+        facts.append(("Figures of g", f"from a sample of {len(table):,} tracks"))
+    counts = [f"{count:,} {status}" for status, count in description["statuses"].items() if count]
+    percent = 100 * description["level"]
+    facts += [
+        ("Statuses", ", ".join(counts)),
+        ("Intervals", f"{percent:.4g}%, of g in {unit or 'the inverse unit of h'}"),
+    ]
+    if description["reference"] is not None:
+        facts.append(("Reference density", f"{description['reference']:.6g} {unit}".rstrip()))
+    if arrivals := description["calibration"].get("arrivals"):
+        facts.append(("Arrivals", f"{arrivals}, so g counts only the primaries"))
+
+    title = f"Ionization of {counted(total_tracks(table), 'track')}"
+    if doubt := gravest_doubt(description.get("warning_codes", ())):
+        title += f" ({doubt})"
+    return Card(title, facts=facts)
+
+
+def calibration_card(description: Mapping[str, Any]) -> Card:
+    """Describe the calibration, from a table's ``.attrs``."""
+    calibration = description["calibration"]
+    rows = []
+    for name, entry in calibration["parameters"].items():
+        is_density = name == "g" or name.startswith("g[")
+        label = f"{name} of the calibration" if is_density else name
+        rows.append(estimate_row(label, estimate_from_json(entry), entry.get("doubt", "")))
+    facts = []
+    if "scanner" in calibration:
+        scanner = scanner_named(calibration["scanner"], calibration["close"])
+        facts.append(("Scanner", scanner.describe()))
+    if "verdict" in description:  # a table of release 1.0.0 has none
+        facts.append(("Tests", description["verdict"]))
+    title = f"The calibration: {calibration['law']} sizes {_SOURCES[calibration['source']]}"
+    return Card(title, ESTIMATE_HEADER, rows, facts)

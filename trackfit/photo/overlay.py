@@ -16,12 +16,11 @@ from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
 from trackfit.base.types import Bools, Ints
 from trackfit.data import units
-from trackfit.photo import curves
-from trackfit.photo.curves import Curve
 from trackfit.photo.gaps import stretches
 from trackfit.photo.image import Pixels
 from trackfit.photo.profile import Profile
 from trackfit.photo.result import PhotoScan, refuse_input
+from trackfit.photo.ridge import Curve, distances_across, shifted, straighten
 from trackfit.photo.survey import Survey
 
 if TYPE_CHECKING:
@@ -251,7 +250,7 @@ def _draw_track(axes: "Axes", name: str, path: Curve, profile: Profile) -> None:
     """Draw the given path, the rails beside the ridge, and the name."""
     axes.plot(path.real, path.imag, color=_PATH_COLOUR, linewidth=_LINE_WIDTH, linestyle="--")
     for side in (-_RAIL_WIDTHS, _RAIL_WIDTHS):
-        rail = curves.shifted(profile.ridge, np.full(profile.ridge.size, side * profile.width))
+        rail = shifted(profile.ridge, np.full(profile.ridge.size, side * profile.width))
         axes.plot(rail.real, rail.imag, color=_RIDGE_COLOUR, linewidth=_LINE_WIDTH)
     start = path[0]
     backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
@@ -284,8 +283,8 @@ def _draw_row(axes: "Axes", result: PhotoScan, row: _Row, track_cells: Bools) ->
     cells = track_cells[first:end]
     last = first + ridge.size - 1
 
-    across = profile.width * curves.distances_across(_STRIP_REACH, _STRIP_STEP)
-    strip = curves.straighten(result.survey.pixels, ridge, across)
+    across = profile.width * distances_across(_STRIP_REACH, _STRIP_STEP)
+    strip = straighten(result.survey.pixels, ridge, across)
     _show_grey(axes, strip, extent=(first - 0.5, last + 0.5, 0, 1), aspect="auto")
     _draw_bars(axes, np.ma.filled(cells, False), first, _BLOB_COLOUR)
     _draw_bars(axes, np.ma.getmaskarray(cells), first, _MASK_COLOUR)

@@ -1,21 +1,435 @@
-"""The rough paths of one picture: a line, an arc or a polyline for each track."""
+"""The rough paths of one picture: a line, an arc or a polyline for each track.
 
+Paths as people draw them in ImageJ: a ``.roi`` file, or a ``RoiSet.zip``.
+
+ImageJ counts some coordinates from the corner of a pixel and others from its centre. Half a pixel
+does not matter to a path, which settles on its track.
+
+The table of paths: what its columns mean, and its rows as text.
+
+`trackfit.io` reads the table. Only the header is found here, because its names are not those of a
+table of runs, and its rows may be shorter than it.
+"""
+
+import cmath
+import io
+import math
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Sequence
+from enum import Enum, auto
 from functools import partial
-from itertools import combinations, islice, pairwise
+from itertools import combinations, islice, pairwise, product
 from pathlib import PureWindowsPath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from trackfit.base.errors import InputError
-from trackfit.io import limits, numbers
+from trackfit.io import limits, notation, sheets, sources
+from trackfit.io.lines import HEAD_LINES, SEPARATORS, content, is_comment, is_data, split
 from trackfit.io.settings import Settings
-from trackfit.photo import curves
-from trackfit.photo.curves import Curve
-from trackfit.photo.drawn import Drawn
-from trackfit.photo.drawn_tables import drawn_lines
-from trackfit.photo.path_table import Layout, PathRow, is_in_pixels, layout_of, read_rows
+from trackfit.io.sources import Source, is_file, opened
+from trackfit.io.tables import delimited
+from trackfit.io.tables.columns import SKIP, Column, unit_in
+from trackfit.io.tables.delimited import Header
+from trackfit.io.tables.table import Table, frame_table
+from trackfit.photo import ridge
+from trackfit.photo.ridge import Curve
+
+# Paths as people draw them in ImageJ: a ``.roi`` file, or a ``RoiSet.zip``
+
+MAX_BYTES = 10 * limits.MB
+
+_ROI_MAGIC = b"Iout"
+_ZIP_MAGIC = b"PK"
+_IMAGEJ_LINES = ("LINE", "POLYLINE", "FREELINE")
+REDRAW = "draw each track as a straight or segmented line, and delete the other shapes"
+
+
+class Drawn(NamedTuple):
+    """A line or polyline: where messages say that it is, its track, and its corners."""
+
+    place: str
+    track: str
+    points: list[complex]
+
+
+def is_imagej(file: Source) -> bool:
+    """Tell a ROI, or an archive of them. A workbook is an archive too, but of other names."""
+    is_set = file.head.startswith(_ZIP_MAGIC) and b".roi" in file.head
+    return is_set or file.head.startswith(_ROI_MAGIC)
+
+
+def imagej_lines(file: Source) -> list[Drawn]:
+    """Return the lines in a ``.roi`` file or a ``RoiSet.zip``."""
+    data = file.read(MAX_BYTES + 1)
+    limits.check(file.name, len(data), MAX_BYTES, "bytes")
+    try:
+        if data.startswith(_ROI_MAGIC):
+            return [_imagej_line(data, file.name, "1")]
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [
+                member
+                for member in archive.infolist()
+                if member.filename.endswith(".roi") and not member.filename.startswith("__MACOSX")
+            ]
+            unpacked = sum(member.file_size for member in members)
+            limits.check(file.name, unpacked, MAX_BYTES, "bytes")
+            return [
+                _imagej_line(
+                    archive.read(member),
+                    f"{file.name}, {notation.shown(member.filename)}",
+                    member.filename.removesuffix(".roi"),
+                )
+                for member in members
+            ]
+    except InputError:
+        raise
+    except Exception as error:  # the decoders raise many types on damaged files
+        raise InputError(f"cannot read {file.name}: {error}; save it from ImageJ again") from error
+
+
+def _imagej_line(data: bytes, place: str, default_name: str) -> Drawn:
+    from roifile import ImagejRoi
+
+    roi = ImagejRoi.frombytes(data)
+    if roi.roitype.name not in _IMAGEJ_LINES:
+        raise InputError(f"{place} is a selection of the type {roi.roitype.name}; {REDRAW}")
+    return Drawn(place, roi.name or default_name, [complex(x, y) for x, y in roi.coordinates()])
+
+
+# The table of paths: what its columns mean, and its rows as text
 
 if TYPE_CHECKING:
-    from trackfit.photo.path_table import PathsSource
+    import pandas as pd
+
+    from trackfit.io.sources import FileSource
+
+    PathsSource: TypeAlias = FileSource | pd.DataFrame
+
+# The limits are far above real use, and keep a wrong file from filling the memory.
+MAX_ROWS = 100_000  # the rows of other images included
+_MAX_LINE = 100_000  # characters
+_MAX_HEADER = 5_000  # characters of a line that are searched for the names of columns
+
+_EXPECTED = "track,x0,y0,x1,y1 (and x2,y2 for arcs)"
+_LINE_COORDINATES = {"x0", "y0", "x1", "y1"}
+_ARC_COORDINATES = _LINE_COORDINATES | {"x2", "y2"}
+_HEADER_COORDINATES = 3  # mark a line as the header, so that a missing fourth can be reported
+_POINT = {"x", "y"}
+_BOX = {"bx", "by", "width", "height"}
+_EXTENT = {"angle", "length"}
+_NAPARI = {"index", "shapetype", "vertexindex", "axis0", "axis1"}
+_IN_PIXELS = re.compile("[xy][0-9]?|b[xy]|width|height|length|axis[0-9]")
+_SPELLINGS = {
+    "track": ("track", "trackid", "trackname", "name", "label"),
+    "image": ("image", "imagename", "file", "filename"),
+}
+_NOT_OF_THE_NAME = re.compile(
+    r"""
+    [\[(].*                                   # a unit in brackets
+    | (?<=[0-9]) [\s_/]* (?:px|pixels?) $     # a bare unit
+    | [\s_\-#%]                               # spacing, and the signs of a comment
+    """,
+    re.VERBOSE,
+)
+# ImageJ's column Label holds the picture's name, and after a colon that of the selection.
+_IMAGEJ_LABEL = re.compile(r"(.+\.(?:png|jpe?g|tiff?|bmp|pgm))(?::.*)?", re.IGNORECASE)
+_COMMENT_SIGN = re.compile("^ *#+ +")
+
+
+class Layout(Enum):
+    """What a row of the table holds. The layouts that a header shows most surely come first."""
+
+    ENDS = auto()  # the two points of a line, or the three of an arc
+    NAPARI = auto()  # a vertex of one of napari's shapes
+    MEASURED = auto()  # what ImageJ's Measure says of a straight line
+    VERTICES = auto()  # X and Y of a polyline's corner, as ImageJ lists them
+
+
+class PathRow(NamedTuple):
+    """Where a row is, and its cells by their role: track, image, x0, y0 and so on."""
+
+    place: str
+    cells: dict[str, str]
+
+
+def is_coordinate(role: str) -> bool:
+    """Tell whether a role is x0, y0, x1 or the like."""
+    return bool(re.fullmatch("[xy][0-9]", role))
+
+
+def is_in_pixels(role: str) -> bool:
+    """Tell whether a role is a position or a length, in any layout."""
+    return bool(_IN_PIXELS.fullmatch(role))
+
+
+def layout_of(roles: Iterable[str]) -> Layout | None:
+    """Return the layout that these roles suggest, if any."""
+    listed = list(roles)
+    if sum(map(is_coordinate, listed)) >= _HEADER_COORDINATES:
+        return Layout.ENDS
+    if _NAPARI.issubset(listed):
+        return Layout.NAPARI
+    # A measured line has X and Y too, but those are its middle.
+    if _EXTENT.issubset(listed) or _BOX.issubset(listed) or {"length", *_POINT}.issubset(listed):
+        return Layout.MEASURED
+    return Layout.VERTICES if _POINT.issubset(listed) else None
+
+
+def read_rows(source: "PathsSource", settings: Settings) -> tuple[str, list[PathRow], list[Drawn]]:
+    """Return what messages call a file or a DataFrame, and either its rows or its drawn lines."""
+    if is_file(source):
+        with opened(source) as file:
+            name = file.name
+            if is_imagej(file):
+                return name, [], imagej_lines(file)
+            lines = _lines(file, settings)
+        rows = _rows_of_text(lines, name)
+    else:
+        name = "the paths"
+        rows = _rows_of_frame(source, name)
+    if not rows:
+        raise InputError(f"{name} has a header but no paths; add a row for each track")
+    return name, _with_imagej_labels(rows), []
+
+
+def _with_imagej_labels(rows: list[PathRow]) -> list[PathRow]:
+    """Take the names of the tracks for those of pictures, if that is what they all are."""
+    labels = [_IMAGEJ_LABEL.fullmatch(row.cells.get("track", "")) for row in rows]
+    if not all(labels) or "image" in rows[0].cells:
+        return rows
+    is_one_path = layout_of(rows[0].cells) is Layout.VERTICES
+    return [
+        PathRow(row.place, row.cells | {"image": label[1], "track": "1" if is_one_path else str(i)})
+        for i, (row, label) in enumerate(zip(rows, labels, strict=True), 1)
+        if label
+    ]
+
+
+def _role(label: str) -> str:
+    """Return the role that a column's name gives it, or "" if there is none."""
+    word = _NOT_OF_THE_NAME.sub("", notation.plain(label).lower())
+    for role, spellings in _SPELLINGS.items():
+        if word in spellings:
+            return role
+    return word if is_in_pixels(word) or word in _EXTENT | _NAPARI else ""
+
+
+def _roles(labels: Sequence[str], place: str) -> list[str]:
+    """Return the role of each column, or refuse a header that does not describe paths."""
+    roles = [_role(label) for label in labels]
+    found = layout_of(roles) or Layout.ENDS
+    if found is Layout.ENDS:  # beside those, a length or the like is only a remark
+        roles = [role if is_coordinate(role) or role in _SPELLINGS else "" for role in roles]
+    for label, role in zip(labels, roles, strict=True):
+        if role and roles.count(role) > 1:
+            raise InputError(f"{place}: two columns look like {role}; remove or rename one")
+        if is_in_pixels(role) and unit_in(label) not in ("", "px"):
+            raise InputError(
+                f"{place}: the column {notation.shown(label)} is not in pixels; give pixels"
+            )
+    if found is Layout.MEASURED:
+        return _measured_roles(roles, place)
+    if found is not Layout.ENDS:
+        return roles
+    numbered_from_one = "x0" not in roles and "y0" not in roles  # as ImageJ does
+    if numbered_from_one:
+        roles = [_previous_point(role) if is_coordinate(role) else role for role in roles]
+    if set(filter(is_coordinate, roles)) not in (_LINE_COORDINATES, _ARC_COORDINATES):
+        raise InputError(
+            f"{place}: the columns are {notation.shown(','.join(labels))}; give {_EXPECTED}"
+        )
+    return roles
+
+
+def _measured_roles(roles: list[str], place: str) -> list[str]:
+    """Check that a table of ImageJ's measurements tells where its lines are."""
+    has_box = _BOX.issubset(roles)
+    if not _EXTENT.issubset(roles) or not (has_box or _POINT.issubset(roles)):
+        raise InputError(
+            f"{place}: these measurements do not locate straight lines. In ImageJ, tick Bounding "
+            "rectangle under Set Measurements, or save the lines from the ROI Manager"
+        )
+    return roles if has_box else ["" if role in _BOX else role for role in roles]
+
+
+def _previous_point(coordinate: str) -> str:
+    axis = coordinate[0]
+    point = int(coordinate[1])
+    return f"{axis}{point - 1}"
+
+
+def _path_row(table: Table, row: int, roles: Sequence[str]) -> PathRow:
+    cells = {role: cell for role, cell in zip(roles, table.rows[row], strict=False) if role}
+    return PathRow(table.place(row), cells)
+
+
+def _rows_of_frame(frame: object, name: str) -> list[PathRow]:
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"paths is a {type(frame).__name__}; give a file name or a DataFrame of {_EXPECTED}"
+        )
+    limits.check(name, len(frame), MAX_ROWS, "rows")
+    table = frame_table(frame, name, Settings())
+    roles = _roles([column.name for column in table.columns], name)
+    return [_path_row(table, row, roles) for row in range(len(table.rows))]
+
+
+def _lines(file: Source, settings: Settings) -> list[str]:
+    """Return the lines of a text file, or of a workbook's one sheet."""
+    if file.head.startswith(sheets.MAGIC):
+        book = sheets.workbook(file)
+        if len(book) != 1:
+            raise InputError(
+                f"{file.name} has {len(book)} filled sheets; pick one, as in paths.xlsx:Sheet1"
+            )
+        (lines,) = book.values()
+    else:
+        blocks = sources.blocks(file, settings)
+        gathered = sources.gathered(blocks, file, MAX_BYTES, MAX_ROWS, limits.SPLIT)
+        lines = [line for block in gathered for line in block.text_lines()]
+    limits.check(file.name, len(lines), MAX_ROWS, "lines")
+    longest = max(map(len, lines), default=0)
+    limits.check(file.name, longest, _MAX_LINE, "characters in a line", f"give {_EXPECTED}")
+    return lines
+
+
+def _find_header(lines: list[str], name: str) -> Header:
+    """Return the first line that names coordinates. A comment counts only if no other line does."""
+    head = range(min(len(lines), HEAD_LINES))
+    comments_last = sorted(head, key=lambda index: is_comment(lines[index]))
+    found = []
+    for index, separator in product(comments_last, SEPARATORS):
+        labels = split(_COMMENT_SIGN.sub("", lines[index][:_MAX_HEADER]), separator)
+        if suggested := layout_of(map(_role, labels)):
+            found.append((suggested, index, separator, labels))
+    if not found:
+        raise InputError(
+            f"{name}: no header names the columns; begin with a line {_EXPECTED}, "
+            "or X,Y above the corners of one path"
+        )
+    # A title may speak of x and y, but hardly of x0, y0 and x1.
+    _, index, separator, labels = min(found, key=lambda header: header[0].value)
+    roles = _roles(labels, f"{name}, line {index + 1}")
+    return Header(list(map(Column, labels, roles)), separator, body=index + 1)
+
+
+def _rows_of_text(lines: list[str], name: str) -> list[PathRow]:
+    header = _find_header(lines, name)
+    labels = [column.name for column in header.columns]
+    roles = [column.role for column in header.columns]
+    table = _table(lines, header, name)
+    rows = []
+    for row, line_number in enumerate(table.lines):
+        line = lines[line_number - 1]
+        is_header = line_number == header.body
+        repeats_header = split(line, header.separator) == labels  # as joined files do
+        if not is_header and not repeats_header:
+            _check_row(line, header, table.place(row))
+            rows.append(_path_row(table, row, roles))
+    return rows
+
+
+def _table(lines: list[str], header: Header, name: str) -> Table:
+    """Read the lines as one table, without the guesses that suit only tables of runs."""
+    # A paths file has no settings, so comments and titles are blanked before they pass for some.
+    kept = [""] * len(lines)
+    for index in content(lines):
+        if index >= header.body or is_data(lines[index]):
+            kept[index] = lines[index]
+    # A first row without digits would pass for a row of units, and its track would be lost. So
+    # the header's line is read as the first row.
+    header_index = header.body - 1
+    kept[header_index] = "x0"
+    # A last column to skip lets rows of any width through, and naming the columns in the settings
+    # keeps any row from passing for a further header.
+    columns = [*header.columns, Column("", SKIP)]
+    reading = Header(columns, header.separator, body=header_index)
+    (table,) = delimited.tables(kept, reading, name, Settings(columns="_"))
+    return table
+
+
+def _check_row(line: str, header: Header, place: str) -> None:
+    """Refuse a row whose cells may be in the wrong columns."""
+    if line.count('"') % 2:
+        raise InputError(f"{place}: a quotation mark is not closed; keep each cell on one line")
+    cells = split(line, header.separator)
+    width = len(header.columns)
+    # Between spaces an empty cell leaves no trace, so only x2 and y2 may be missing, as a pair.
+    lost_a_cell = header.separator == " " and width - len(cells) not in (0, 2)
+    if any(cells[width:]) or lost_a_cell:
+        raise InputError(
+            f"{place} has {len(cells)} cells, but the header has {width}; "
+            "quote names and numbers that hold the separator"
+        )
+
+
+# Lines from the tables that drawing programs save: napari's shapes, and ImageJ's results
+
+Number = Callable[[PathRow, str], float]  # reads the cell of a row that has this role
+
+_NAPARI_LINES = ("line", "path", "polyline")
+_BOX_SLACK = 5  # pixels; ImageJ rounds a line's box outwards, and adds the width of its stroke
+
+
+def drawn_lines(layout: Layout, rows: list[PathRow], number: Number) -> list[Drawn]:
+    """Return the lines in the rows of one picture."""
+    if layout is Layout.NAPARI:
+        return _napari_shapes(rows, number)
+    if layout is Layout.VERTICES:
+        return _polylines(rows, number)
+    return [_measured_line(row, str(count), number) for count, row in enumerate(rows, 1)]
+
+
+def _napari_shapes(rows: list[PathRow], number: Number) -> list[Drawn]:
+    """Gather the vertices of each shape. The last two axes are the row and the column."""
+    *_, y_axis, x_axis = sorted(role for role in rows[0].cells if role.startswith("axis"))
+    shapes: dict[str, Drawn] = {}
+    for row in rows:
+        shape = row.cells["shapetype"]
+        if shape.lower() not in _NAPARI_LINES:
+            raise InputError(f"{row.place}: the shape is {notation.shown(shape)}; {REDRAW}")
+        track = f"{number(row, 'index'):g}"
+        points = shapes.setdefault(track, Drawn(row.place, track, [])).points
+        if number(row, "vertexindex") != len(points):
+            raise InputError(f"{row.place}: the vertices are out of order; save the shapes again")
+        points.append(complex(number(row, x_axis), number(row, y_axis)))
+    return list(shapes.values())
+
+
+def _polylines(rows: list[PathRow], number: Number) -> list[Drawn]:
+    """Join the points of successive rows, for as long as they name the same track."""
+    lines: list[Drawn] = []
+    for row in rows:
+        track = notation.composed(row.cells.get("track", "1"))
+        if not track:
+            raise InputError(f"{row.place}: the track has no name; fill it in on every row")
+        if not lines or lines[-1].track != track:
+            lines.append(Drawn(row.place, track, []))
+        lines[-1].points.append(complex(number(row, "x"), number(row, "y")))
+    return lines
+
+
+def _measured_line(row: PathRow, default_name: str, number: Number) -> Drawn:
+    """Rebuild a straight line from its middle, its length, and its angle with y upwards."""
+    span = cmath.rect(number(row, "length"), -math.radians(number(row, "angle")))
+    if "bx" in row.cells:
+        box = complex(number(row, "width"), number(row, "height"))
+        middle = complex(number(row, "bx"), number(row, "by")) + box / 2
+        if max(abs(box.real - abs(span.real)), abs(box.imag - abs(span.imag))) > _BOX_SLACK:
+            raise InputError(
+                f"{row.place}: the box does not fit a thin straight line of that length and "
+                "angle; save the selections from the ROI Manager instead"
+            )
+    else:
+        middle = complex(number(row, "x"), number(row, "y"))
+    track = notation.composed(row.cells.get("track") or default_name)
+    return Drawn(row.place, track, [middle - span / 2, middle + span / 2])
+
+
+# The rough paths of one picture: a line, an arc or a polyline for each track
 
 # The upper limits keep a wrong file from taking all the memory or hours of work.
 MAX_PATHS = 5_000
@@ -84,8 +498,8 @@ def _lines_and_arcs(
 ) -> dict[str, Curve]:
     limits.check(name, len(rows), MAX_PATHS, "paths")
     points = _points_by_track(rows, decimal)
-    limits.check(name, sum(map(curves.length, points.values())), MAX_TOTAL, "pixels of path")
-    paths = {track: curves.through(given) for track, given in points.items()}
+    limits.check(name, sum(map(ridge.length, points.values())), MAX_TOTAL, "pixels of path")
+    paths = {track: ridge.through(given) for track, given in points.items()}
     for row, path in zip(rows, paths.values(), strict=True):
         _check_inside(path, shape, row.place)
     return paths
@@ -103,8 +517,8 @@ def _drawn_paths(lines: list[Drawn], name: str, shape: tuple[int, ...]) -> dict[
     paths = {}
     for place, track, points in lines:
         if track in paths:
-            raise InputError(f"{place}: {numbers.shown(track)} is named twice; rename one")
-        paths[track] = curves.polyline(points)
+            raise InputError(f"{place}: {notation.shown(track)} is named twice; rename one")
+        paths[track] = ridge.polyline(points)
         _check_inside(paths[track], shape, place)
     return paths
 
@@ -119,8 +533,8 @@ def _rows_of_image(rows: list[PathRow], image: str | None, name: str) -> list[Pa
             raise InputError(f"{row.place}: the image is not named; fill it in on every row")
     matching = _matching_names(listed, image or "")
     if image is None or not matching:
-        known = ", ".join(map(numbers.shown, islice(listed, _IMAGES_LISTED)))
-        wanted = numbers.shown(_file_name(image)) if image else "a picture without a name"
+        known = ", ".join(map(notation.shown, islice(listed, _IMAGES_LISTED)))
+        wanted = notation.shown(_file_name(image)) if image else "a picture without a name"
         raise InputError(
             f"{name} has paths for {known}, but none for {wanted}; "
             "correct or remove the image column"
@@ -141,7 +555,7 @@ def _matching_names(listed: list[str], image: str) -> list[str]:
 
 def _parts(path: str) -> tuple[str, ...]:
     """Split a path at either kind of slash, ignoring case and the way its accents were typed."""
-    return PureWindowsPath(numbers.composed(path).casefold()).parts
+    return PureWindowsPath(notation.composed(path).casefold()).parts
 
 
 def _file_name(path: str) -> str:
@@ -159,10 +573,10 @@ def _decimal_mark(rows: list[PathRow], longer_side: int) -> str | None:
     Where no cell proves it, a number such as 512.250 may: only one reading is on the picture.
     """
     cells = [cell for row in rows for role, cell in row.cells.items() if is_in_pixels(role)]
-    marks = numbers.decimal_marks(cells)
+    marks = notation.decimal_marks(cells)
     if not marks:
         for mark, other_mark in ((".", ","), (",", ".")):
-            as_thousands = [numbers.parse(cell, other_mark) for cell in cells if mark in cell]
+            as_thousands = [notation.parse(cell, other_mark) for cell in cells if mark in cell]
             if any(value is not None and value > longer_side for value in as_thousands):
                 marks.add(mark)
     return marks.pop() if len(marks) == 1 else None
@@ -173,12 +587,12 @@ def _points_by_track(rows: list[PathRow], decimal: str | None) -> dict[str, list
     points: dict[str, list[complex]] = {}
     remedy = "give each row its own name"
     for number, row in enumerate(rows, 1):
-        track = numbers.composed(row.cells.get("track", str(number)))
+        track = notation.composed(row.cells.get("track", str(number)))
         if not track:
             raise InputError(f"{row.place}: the track has no name; {remedy}")
         if track in points:
             raise InputError(
-                f"{row.place}: the track {numbers.shown(track)} is named twice; {remedy}"
+                f"{row.place}: the track {notation.shown(track)} is named twice; {remedy}"
             )
         points[track] = _points(row, decimal)
     return points
@@ -196,7 +610,7 @@ def _points(row: PathRow, decimal: str | None) -> list[complex]:
             f"{row.place}: two points of the path coincide; "
             "move one, or leave x2 and y2 empty for a line"
         )
-    _check_length(curves.length(points), row.place)
+    _check_length(ridge.length(points), row.place)
     return points
 
 
@@ -210,11 +624,11 @@ def _check_length(length: float, place: str) -> None:
 
 def _coordinate(row: PathRow, role: str, decimal: str | None) -> float:
     cell = row.cells[role]
-    fact = f"{row.place}: {role} is {numbers.shown(cell) if cell else 'empty'}"
+    fact = f"{row.place}: {role} is {notation.shown(cell) if cell else 'empty'}"
     before_comment = cell.partition(" #")[0]
     try:
-        value = numbers.parse(numbers.plain(before_comment), decimal)
-    except numbers.AmbiguousError:
+        value = notation.parse(notation.plain(before_comment), decimal)
+    except notation.AmbiguousError:
         raise InputError(
             f"{fact}, where the mark may group thousands; write it with two decimals"
         ) from None
@@ -225,7 +639,7 @@ def _coordinate(row: PathRow, role: str, decimal: str | None) -> float:
 
 
 def _check_inside(path: Curve, shape: tuple[int, ...], place: str) -> None:
-    if curves.inside(path, shape).mean() < _LEAST_INSIDE:
+    if ridge.inside(path, shape).mean() < _LEAST_INSIDE:
         rows, columns = shape
         raise InputError(
             f"{place}: the path lies mostly outside the picture of {columns:,} x {rows:,} pixels. "

@@ -12,9 +12,9 @@ from trackfit.base.files import PathLike, identity
 from trackfit.base.text import rounded
 from trackfit.data import Tracks, units
 from trackfit.io.writing import write
-from trackfit.photo.density import Density
+from trackfit.photo.plateau import Density
 from trackfit.photo.survey import Survey
-from trackfit.results.records import FORMATS, json_values
+from trackfit.results.saving import FORMATS, json_values
 from trackfit.results.tables import Tabled
 from trackfit.results.warnings import Warnings, warnings_to_json
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,26 +11,188 @@ from numpy.typing import ArrayLike
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, identity
-from trackfit.base.progress import meter
-from trackfit.base.types import Amount
+from trackfit.base.parallel import meter
+from trackfit.base.types import Amount, Ints
 from trackfit.data import Tracks, units
-from trackfit.photo import flags, ridge, tiff
-from trackfit.photo.contrast import BLOB_LEVEL
-from trackfit.photo.density import UNKNOWN_DENSITY, Density, density
-from trackfit.photo.edges import gaps_to_close
-from trackfit.photo.gaps import FEW_GAPS, TrackCells
-from trackfit.photo.image import load
+from trackfit.photo import ridge
+from trackfit.photo.gaps import FEW_GAPS, TrackCells, gaps_to_close, stretches
+from trackfit.photo.image import load, stated_scale
 from trackfit.photo.paths import read_paths
-from trackfit.photo.plateau import THRESHOLD_RANGE, Sweep, sweep
+from trackfit.photo.plateau import (
+    FLAT,
+    THRESHOLD_RANGE,
+    UNKNOWN_DENSITY,
+    Density,
+    Sweep,
+    density,
+    sweep,
+)
+from trackfit.photo.profile import BLOB_LEVEL, Profile
 from trackfit.photo.result import FLAG_SEPARATOR, PhotoScan
 from trackfit.photo.survey import Survey, survey
-from trackfit.results.warnings import data_notes
+from trackfit.results.warnings import Code, CodedWarning, data_notes
 
 if TYPE_CHECKING:
     import pandas as pd
     from PIL.Image import Image as Picture
 
-    from trackfit.photo.path_table import PathsSource
+    from trackfit.photo.paths import PathsSource
+
+# What may be wrong with the scan of a photograph: flags on its tracks, and warnings
+
+# A track this dark, with fewer gaps than this, gives only a lower limit on g.
+_SOLID_SHARE = 0.98
+_SOLID_GAPS = 3
+RESOLVED = 3  # pixels; the width of a track is never measured as much under 2
+_NOISY_SIGMAS = 4  # the threshold over the grain
+_LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
+_MOST_CLIPPED = 0.8  # a background that is clipped throughout is that of a drawing
+_LEAST_READABLE = 0.5  # of the path
+_LONG_GAP_PROBABILITY = 1e-3  # small, because every track of the photograph is tested
+DISAGREEMENT_PROBABILITY = 0.01  # so often, tracks of one density are warned of by chance
+_LARGE_SYSTEMATIC = 0.15  # of g: several times the total error on a well-resolved photograph
+_MAX_NAMED = 12  # tracks listed in one warning, so that it stays readable
+
+# The warning that explains each flag. Its text follows the names of the flagged tracks.
+_FLAG_WARNINGS = {
+    "not found": CodedWarning(
+        Code.TRACK_NOT_FOUND,
+        "no track stands out of the grain. Check on the overlay that the path is on its track and "
+        "on no other path, or raise search (--search).",
+    ),
+    "solid": CodedWarning(
+        Code.SOLID_TRACK,
+        "there are hardly any gaps, so g is too high to measure and is not in the pooled value. "
+        "The scans do hold such tracks: remove them before fitting one density, or get a lower "
+        "limit from trackfit ionization.",
+    ),
+    "unresolved": CodedWarning(
+        Code.UNRESOLVED_BUBBLES,
+        f"the bubbles are under {RESOLVED} pixels wide, too few to be resolved. g may be off "
+        "either way, so quote the total error. Digitize the film more finely.",
+    ),
+    "noisy": CodedWarning(
+        Code.NOISY_TRACK,
+        "the threshold is within the reach of the grain, so blobs may be false or missed. "
+        "Check the overlay.",
+    ),
+    "clipped": CodedWarning(
+        Code.CLIPPED_BACKGROUND,
+        "part of the background is pure black or white, where faint bubbles vanish, so g may be "
+        "low. Digitize the film at another exposure.",
+    ),
+    "masked": CodedWarning(
+        Code.MASKED_TRACK,
+        "over half of the path is hidden by other tracks or blemishes, or lies off the picture.",
+    ),
+    "long gap": CodedWarning(
+        Code.LONG_GAP,
+        "a gap is too long for the density, which lowers g. The path may run past the end of the "
+        "track or leave it: check the overlay, and shorten or split the path.",
+    ),
+    "few gaps": CodedWarning(
+        Code.FEW_GAPS,
+        f"there are fewer than {FEW_GAPS} gaps, so g and its errors are rough. "
+        "Trace more of the track.",
+    ),
+}
+
+
+def _gap_lengths(cells: TrackCells, close: int) -> Ints:
+    """Return the lengths of the gaps of over ``close`` cells, those that are cut included."""
+    first, last = stretches(~cells.filled(True))
+    lengths = last - first + 1
+    return lengths[lengths > close]
+
+
+def count_gaps(cells: TrackCells, close: int) -> int:
+    """Count one track's gaps of over ``close`` cells. A track without a blob has none."""
+    has_blob = cells.filled(False).any()
+    return _gap_lengths(cells, close).size if has_blob else 0
+
+
+def is_solid(cells: TrackCells) -> bool:
+    """Tell whether a track is dark nearly from end to end."""
+    lengths = _gap_lengths(cells, close=0)
+    return bool(lengths.sum() < (1 - _SOLID_SHARE) * cells.count() and lengths.size < _SOLID_GAPS)
+
+
+def _has_long_gap(cells: TrackCells, close: int) -> bool:
+    """Tell whether the longest gap is too long for exponential lengths, by Fisher's test.
+
+    The longest of n such gaps takes a share x of their sum, or more, with a probability of at most
+    n (1 - x)^(n - 1).
+    """
+    lengths = _gap_lengths(cells, close) - close
+    if lengths.size < 2:
+        return False
+    share = lengths.max() / lengths.sum()
+    return lengths.size * (1 - share) ** (lengths.size - 1) < _LONG_GAP_PROBABILITY
+
+
+def track_flags(profile: Profile, cells: TrackCells, threshold: float, close: int) -> list[str]:
+    """Return the flags of one track."""
+    if not profile.found:
+        return ["not found"]
+    solid = is_solid(cells)
+    applies = {
+        "solid": solid,
+        "unresolved": profile.width < RESOLVED,
+        "noisy": threshold < _NOISY_SIGMAS * profile.grain,
+        "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,
+        "masked": profile.readable.mean() < _LEAST_READABLE,
+        "long gap": _has_long_gap(cells, close),
+        "few gaps": count_gaps(cells, close) < FEW_GAPS and not solid,
+    }
+    return [flag for flag in applies if applies[flag]]
+
+
+def flag_warnings(flags_by_track: Mapping[str, Sequence[str]]) -> list[CodedWarning]:
+    """Return a warning for each flag that some track has."""
+    warnings = []
+    for flag, advice in _FLAG_WARNINGS.items():
+        names = [name for name, flags in flags_by_track.items() if flag in flags]
+        if names:
+            warnings.append(CodedWarning(advice.code, f"{_listed(names)} ({flag}): {advice}"))
+    return warnings
+
+
+def _listed(names: Sequence[str]) -> str:
+    text = ", ".join(names[:_MAX_NAMED])
+    if len(names) > _MAX_NAMED:
+        text += f" and {len(names) - _MAX_NAMED:,} more"
+    return text
+
+
+def pooled_warnings(
+    g: float, systematic: float, agreement: float, *, is_flat: bool
+) -> list[CodedWarning]:
+    """Return the warnings on the pooled density. ``agreement`` is the χ² probability of one g."""
+    warnings = []
+    if agreement < DISAGREEMENT_PROBABILITY:
+        text = (
+            f"The tracks do not have one density (χ² probability {agreement:.2g}). The pooled g, "
+            "like a fit of all the scans together, describes none of them: use the values of the "
+            "single tracks."
+        )
+        warnings.append(CodedWarning(Code.DENSITIES_DIFFER, text))
+    if g > 0 and not is_flat:
+        text = (
+            f"g is on no plateau: it is not steady to {FLAT:.0%} around this threshold, or there "
+            "are too few gaps to tell. It may be too high or too low. Look at the curve in the "
+            "overlay, and quote the total error. Longer paths or a finer picture may help."
+        )
+        warnings.append(CodedWarning(Code.NO_PLATEAU, text))
+    if systematic > _LARGE_SYSTEMATIC * g:
+        text = (
+            f"The pooled g moves by {systematic / g:.0%} with the threshold and the choice of "
+            "gaps. Quote the total error."
+        )
+        warnings.append(CodedWarning(Code.LARGE_SYSTEMATIC, text))
+    return warnings
+
+
+# `scan`: from a photograph and rough paths to scanned tracks and their densities
 
 _SIGNS = {"auto": None, "dark": ridge.DARK, "bright": ridge.BRIGHT}
 _SEARCH_RANGE = (1, 50)  # pixels; the work of following a ridge grows with its square
@@ -114,7 +276,7 @@ def scan(
 
     pixels, image_notes = load(image)
     image_name = os.fspath(image) if isinstance(image, str | os.PathLike) else None
-    stated, scale_notes = tiff.stated_scale(image_name) if image_name else (None, [])
+    stated, scale_notes = stated_scale(image_name) if image_name else (None, [])
     if scale is None:
         scale = stated
         image_notes += scale_notes
@@ -141,7 +303,7 @@ def scan(
     measured = _with_runs(cells)
     is_flat = step in swept.plateau(measured)
     off_plateau = swept.share_off_plateau(measured, step)
-    is_resolved = np.median([profile.width for profile in surveyed.profiles]) >= flags.RESOLVED
+    is_resolved = np.median([profile.width for profile in surveyed.profiles]) >= RESOLVED
     if not is_flat and not is_resolved:  # the curve cannot show bubbles that never clear the grain
         off_plateau = max(off_plateau, 1.0)
     pooled, fitted = density(scans, swept, measured, step, off_plateau)
@@ -150,7 +312,7 @@ def scan(
         track_densities[track], _ = density(scans, swept, [track], step, off_plateau)
 
     flags_by_track = {
-        name: flags.track_flags(profile, own, threshold, close)
+        name: track_flags(profile, own, threshold, close)
         for name, profile, own in zip(names, surveyed.profiles, cells, strict=True)
     }
     table = _track_table(surveyed, cells, close, track_densities, flags_by_track)
@@ -169,8 +331,8 @@ def scan(
         threshold=threshold,
         warnings=(
             *data_notes(image_notes + path_notes),
-            *flags.flag_warnings(flags_by_track),
-            *flags.pooled_warnings(pooled.g, pooled.systematic, agreement, is_flat=is_flat),
+            *flag_warnings(flags_by_track),
+            *pooled_warnings(pooled.g, pooled.systematic, agreement, is_flat=is_flat),
         ),
         survey=surveyed,
         inputs=tuple(identity(f) for f in (image, paths) if isinstance(f, str | os.PathLike)),
@@ -179,7 +341,7 @@ def scan(
 
 def _with_runs(cells: Sequence[TrackCells]) -> list[int]:
     """Return the indices of the tracks that have a blob, and are not solid."""
-    return [i for i, own in enumerate(cells) if own.filled(False).any() and not flags.is_solid(own)]
+    return [i for i, own in enumerate(cells) if own.filled(False).any() and not is_solid(own)]
 
 
 def _check_some_track_is_readable(surveyed: Survey) -> None:
@@ -203,7 +365,7 @@ def _track_table(
     widths = [profile.width if profile.found else math.nan for profile in surveyed.profiles]
     names = pd.Index(list(flags_by_track), name="track")
     return pd.DataFrame(track_densities, names).assign(
-        gaps=[flags.count_gaps(own, close) for own in cells],
+        gaps=[count_gaps(own, close) for own in cells],
         width=widths,
         widening=np.where(np.isnan(widths), math.nan, 0.0),
         contrast=[profile.contrast for profile in surveyed.profiles],
@@ -248,7 +410,7 @@ def _notes_for_later_fits(pooled: Density, fitted: float, agreement: float, unit
             f"{pooled.systematic / pooled.g:.1%} ({pooled.systematic:.2g} {units.per(unit)}), "
             "which the error of a fit does not include."
         )
-    has_one_density = not agreement < flags.DISAGREEMENT_PROBABILITY
+    has_one_density = not agreement < DISAGREEMENT_PROBABILITY
     if has_one_density and abs(fitted - pooled.g) > pooled.statistical:
         notes.append(
             f"The blobs do not suit gamma sizes, with which a fit is {fitted / pooled.g - 1:+.0%} "

@@ -6,16 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from trackfit.base.progress import Advance
+from trackfit.base.parallel import Advance
 from trackfit.base.types import Bools, Floats
 from trackfit.photo import ridge
-from trackfit.photo.contrast import BLOB_LEVEL
-from trackfit.photo.curves import Curve
-from trackfit.photo.edges import dark_cells
-from trackfit.photo.gaps import TrackCells
+from trackfit.photo.gaps import TrackCells, dark_cells
 from trackfit.photo.image import Pixels
-from trackfit.photo.profile import Profile, measure
-from trackfit.photo.ridge import Ridge
+from trackfit.photo.profile import BLOB_LEVEL, Profile, measure
+from trackfit.photo.ridge import Curve, Ridge
 
 _TOUCHING = 0.6  # of the sum of two tracks' widths: a little more than edge to edge
 _MAX_RELATIVE_WIDTH = 2  # to the median, so that a path on a blemish does not mask all around it

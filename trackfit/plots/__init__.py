@@ -6,12 +6,11 @@ them. In place of axes it also takes an empty figure or subfigure.
 
 from trackfit.plots.chains import corner, trace
 from trackfit.plots.closed_gaps import closing
-from trackfit.plots.compared_laws import comparison
+from trackfit.plots.compared_models import comparison
 from trackfit.plots.profiles import contour, profile
 from trackfit.plots.runs import histograms, predictive
 from trackfit.plots.sizes import size_law
-from trackfit.plots.strips import strip
-from trackfit.plots.track_densities import densities
+from trackfit.plots.tracks import densities, strip
 
 __all__ = [
     "closing",

@@ -20,10 +20,10 @@ from trackfit.data.runs import checked_close
 from trackfit.diagnostics.comparison import densities
 from trackfit.diagnostics.goodness import against_toys
 from trackfit.inference import fitting
-from trackfit.inference.fit_result import Fit
+from trackfit.inference.fitting import Fit
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.results.estimates import FIXED, OK
-from trackfit.results.judgement import IN_DOUBT
+from trackfit.results.gof import IN_DOUBT
 
 _USUAL_LONGEST = 5  # cells; enough for a spot of 1.5 cells, which hides few gaps longer than that
 _BEYOND_OWN = 2  # steps past the fit's own k, to show whether g has stopped moving there
@@ -150,7 +150,7 @@ def _step(original: Fit, close: int, toys: int, seed: int, workers: Workers) -> 
     goodness = against_toys(fit, toys=toys, seed=seed, workers=workers)
     if not goodness.single_pvalues:
         return _Step(close, fit)
-    return _Step(close, fit, goodness.pvalue, goodness.judgement.is_at_floor)
+    return _Step(close, fit, goodness.pvalue, goodness.gof.is_at_floor)
 
 
 def _refit(fit: Fit, close: int) -> Fit | None:

@@ -7,7 +7,7 @@ from matplotlib import font_manager
 
 from trackfit.base.text import latex_safe, printable
 from trackfit.results.estimates import UNDETERMINED
-from trackfit.results.judgement import UNTESTED
+from trackfit.results.gof import UNTESTED
 
 NOT_CONVERGED = "NOT converged"
 
@@ -74,5 +74,5 @@ def axis_label(name: str, unit: str, status: str = "") -> str:
 
 def with_doubt(label: str, result: Any, separator: str = ", ") -> str:
     """Mark the label of a result that has not converged, or whose model fits poorly."""
-    doubt = getattr(result, "judgement", UNTESTED).doubt if result.converged else NOT_CONVERGED
+    doubt = getattr(result, "gof", UNTESTED).doubt if result.converged else NOT_CONVERGED
     return f"{label}{separator}{doubt}" if doubt else label

@@ -12,29 +12,18 @@ from trackfit.base.files import PathLike, atomic, figure_format
 from trackfit.data import Tracks
 from trackfit.diagnostics.comparison import Comparison, densities
 from trackfit.diagnostics.goodness import GoodnessOfFit
-from trackfit.diagnostics.measure.measurement import Measurement
-from trackfit.diagnostics.measure.verdict import with_both_errors
+from trackfit.diagnostics.measure.measurement import Measurement, with_both_errors
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric_result import Nonparametric
+from trackfit.inference.fitting import Fit
+from trackfit.inference.nonparametric import Nonparametric
 from trackfit.per_track.calibration import Calibration
 from trackfit.photo.overlay import draw_overlay, overlay
 from trackfit.photo.result import PhotoScan
-from trackfit.plots import (
-    canvas,
-    chains,
-    labels,
-    runs,
-    selection,
-    sizes,
-    strips,
-    style,
-    track_densities,
-)
-from trackfit.plots.expectations import expectation
-from trackfit.plots.measured_models import height_of_models, models
+from trackfit.plots import canvas, chains, labels, runs, selection, sizes, style, tracks
+from trackfit.plots.compared_models import height_of_models, models
+from trackfit.plots.selection import expectation
 from trackfit.results.estimates import OK, in_words
-from trackfit.results.judgement import NOT_TESTED
+from trackfit.results.gof import NOT_TESTED
 
 # The name of the maker lets a command know its own figure again. Without a date, one result always
 # gives the same file.
@@ -90,7 +79,7 @@ def _draw(result: Any, figure: Figure) -> None:
     elif isinstance(result, PhotoScan):
         draw_overlay(result, figure)
     else:  # the table of `ionization`
-        track_densities.densities(result, ax=figure)
+        tracks.densities(result, ax=figure)
 
 
 def _draw_runs(result: Fit | Posterior | Comparison, figure: Figure) -> None:
@@ -110,7 +99,7 @@ def _draw_sample(
     """Draw one sample's histograms, or its tracks if no run lies wholly inside one."""
     fitted = expectation(selection.best_fit(result), sample)
     if not fitted.histograms and isinstance(fitted.data, Tracks):
-        strips.strip(fitted.data, ax=part)
+        tracks.strip(fitted.data, ax=part)
     elif isinstance(result, Posterior):
         runs.predictive(result, sample=sample, seed=result.seed, axes=part)
     else:
@@ -119,8 +108,8 @@ def _draw_sample(
 
 def _headline(result: Fit | Posterior, name: str) -> str:
     estimate = result.estimates[name]
-    judgement = result.judgement
-    test = f"model {NOT_TESTED}" if judgement.state == NOT_TESTED else judgement.figures
+    gof = result.gof
+    test = f"model {NOT_TESTED}" if gof.state == NOT_TESTED else gof.figures
     test = test.replace("chi2", "χ²")
     if len(selection.best_fit(result).problem.samples) > 1:
         test = f"all samples: {test}"

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.types import Floats
-from trackfit.inference.fit_result import Fit
+from trackfit.inference.fitting import Fit
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.results.estimates import UNDETERMINED
 

@@ -1,6 +1,6 @@
 """The recovered distribution F of the streamer size, under a law and without one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,14 +11,89 @@ from trackfit.base.types import Floats
 from trackfit.data import units
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric_result import Nonparametric
+from trackfit.inference.fitting import Fit
+from trackfit.inference.nonparametric import Nonparametric
 from trackfit.laws import Law
 from trackfit.model.track_model import TrackModel
 from trackfit.per_track.calibration import Calibration
-from trackfit.plots import allowed_laws, canvas, labels, selection, style
-from trackfit.plots.allowed_laws import sample_model
+from trackfit.plots import canvas, labels, selection, style
 from trackfit.results.estimates import FIXED, UNDETERMINED
+
+# The size laws that a fit or a posterior allows. Their curves make up the band around F
+
+_DRAWS = 300  # from a posterior, which leaves about seven beyond each edge of a 95% band
+_PROFILE_POINTS = 9  # across the interval of a parameter; each costs a fit
+
+
+def sample_model(fit: Fit, index: int, values: Mapping[str, float] | None = None) -> TrackModel:
+    """Return the fitted model of a sample, with any ``values`` in place of the fitted ones."""
+    models = fit.problem.track_models({**fit.values, **(values or {})})
+    return list(models.values())[index]
+
+
+def offset_name(fit: Fit, index: int) -> str:
+    """Return the name under which a fit lists the s of a sample."""
+    return fit.problem.layout.samples[index].members["s"].name
+
+
+def _law_parameters(fit: Fit, index: int) -> list[str]:
+    """Return the parameters on which the size law of a sample depends."""
+    model = fit.problem.model
+    names = [parameter.name for parameter in model.sizes.parameters]
+    if model.law.depends_on_density:
+        names.insert(0, "g")
+    members = fit.problem.layout.samples[index].members
+    return [members[name].name for name in names]
+
+
+def free_law_parameters(fit: Fit, index: int) -> list[str]:
+    """Return the fitted parameters on which the size law of a sample depends."""
+    return [name for name in _law_parameters(fit, index) if fit.status[name] != FIXED]
+
+
+def differs_by_sample(fit: Fit) -> bool:
+    """Tell whether the samples of a fit differ in their law, s or h, and so need a plot each."""
+    settings = {
+        (h, offset_name(fit, index), *_law_parameters(fit, index))
+        for index, h in enumerate(fit.problem.steps.values())
+    }
+    return len(settings) > 1
+
+
+def posterior_laws(posterior: Posterior, index: int) -> list[Law]:
+    """Return the size law of a sample at evenly spaced draws."""
+    draws = posterior.draws
+    chosen = draws.iloc[np.linspace(0, len(draws) - 1, _DRAWS).astype(int)]
+    return [sample_model(posterior.fit, index, values).law for values in chosen.to_dict("records")]
+
+
+def extreme_laws(fit: Fit, index: int, level: float) -> list[Law]:
+    """Return laws from the region in which any one quantity has its profile interval.
+
+    For one or two parameters they cover the whole edge of that region, so the envelope of their
+    curves is the profile band of F. For more they follow only the paths of the profiles.
+    """
+    names = free_law_parameters(fit, index)
+    sigmas = checks.sigmas(level)
+    if len(names) == 2:
+        # A contour of two parameters lies at -2 Δln L = sigmas² if it has this level.
+        joint_level = -np.expm1(-sigmas * sigmas / 2)
+        tables = [fit.contour(names[0], names[1], joint_level)]
+    else:
+        tables = [fit.profile(name, _across_interval(fit, name, sigmas))[names] for name in names]
+    points = [values for table in tables for values in table.to_dict("records")]
+    return [sample_model(fit, index, values).law for values in points]
+
+
+def _across_interval(fit: Fit, name: str, sigmas: float) -> list[float]:
+    """Return values from end to end of an interval, evenly spaced as the search sees them."""
+    layout = fit.problem.layout
+    i = layout.index[name]
+    first, last = (end.x[i] for end in fit.optimum.ends(i, sigmas))
+    return [layout.free[i].value(x) for x in np.linspace(first, last, _PROFILE_POINTS)]
+
+
+# The recovered distribution F of the streamer size, under a law and without one
 
 _SHOWN = 0.995  # the sizes drawn reach this quantile, beyond which F looks like 1
 _CURVE_POINTS = 400  # so that the step of a fixed size looks upright
@@ -118,7 +193,7 @@ def _framed(ax: Axes, end: float, unit: str) -> Axes:
 
 
 def _sample_index(fit: Fit, sample: str | None) -> int:
-    if sample is None and not allowed_laws.differs_by_sample(fit):
+    if sample is None and not differs_by_sample(fit):
         return 0
     return selection.sample_index(sample, fit.problem.samples)
 
@@ -134,7 +209,7 @@ def _draw_parametric(
     fit = selection.best_fit(result)
     model = sample_model(fit, index)
 
-    s_name = allowed_laws.offset_name(fit, index)
+    s_name = offset_name(fit, index)
     estimated = result if isinstance(result, Posterior) else fit
     _, highest_s = estimated.interval(s_name, level or checks.ONE_SIGMA)
     _hatch_unseen(ax, 2 * highest_s * model.h, is_known=fit.status[s_name] == FIXED)
@@ -160,8 +235,8 @@ def _draw_comparison(ax: Axes, result: Comparison, index: int, least_end: float)
 
 def _draw_fit(ax: Axes, fit: Fit, index: int, level: float | None, least_end: float) -> float:
     best = sample_model(fit, index).law
-    names = allowed_laws.free_law_parameters(fit, index)
-    extremes = [] if level is None else allowed_laws.extreme_laws(fit, index, level)
+    names = free_law_parameters(fit, index)
+    extremes = [] if level is None else extreme_laws(fit, index, level)
     sizes = _sizes(best, extremes, least_end)
 
     is_arbitrary = any(fit.status[name] == UNDETERMINED for name in names)
@@ -182,7 +257,7 @@ def _draw_posterior(
     ax: Axes, posterior: Posterior, index: int, level: float | None, least_end: float
 ) -> float:
     best = sample_model(posterior.fit, index).law
-    drawn = allowed_laws.posterior_laws(posterior, index)
+    drawn = posterior_laws(posterior, index)
     sizes = _sizes(best, drawn, least_end)
     curves = [law.cdf(sizes) for law in drawn]
 

@@ -22,8 +22,7 @@ from trackfit.queues.discrete import DGeoInf, GeoDInf, GeoGeoInf, GeoGInf
 from trackfit.queues.erlang import ErlangLoss, erlang_b, erlang_servers
 from trackfit.queues.ferreira import FerreiraInf
 from trackfit.queues.infinite import MGInf
-from trackfit.queues.mg1 import MG1
-from trackfit.queues.priority import SwitchoverPriority
+from trackfit.queues.priority import MG1, SwitchoverPriority
 from trackfit.queues.scanned import Discretized
 
 __all__ = [

@@ -1,6 +1,7 @@
 """Checks of the queues' array arguments, laws and loads."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,45 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.laws import Law, Scipy
-from trackfit.laws.definitions import checked
-from trackfit.laws.given import checked_distribution
-from trackfit.laws.moments import has_moment
-from trackfit.queues.infinite_mean import InfiniteMean
+from trackfit.laws.given import checked_distribution, described, in_units_of
+from trackfit.laws.law import checked
+from trackfit.laws.tails import has_moment
+
+# A service law whose mean is infinite. No track can have one, but a queue can for a while
+
+
+class InfiniteMean(Law):
+    """A frozen scipy.stats distribution of positive sizes whose mean is infinite."""
+
+    name = "scipy"
+    mean = math.inf
+
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution
+
+    @cached_property
+    def typical_size(self) -> float:
+        """The median."""
+        return float(self.distribution.median())
+
+    @property
+    def std(self) -> float:
+        return math.inf
+
+    def standard_member(self, *shape: float) -> Any:
+        return in_units_of(self.distribution, self.typical_size)
+
+    def moment(self, order: int) -> float:
+        return math.inf if checks.whole("order", order) else 1.0
+
+    def excess(self, x: Any) -> Any:
+        return np.where(np.less(x, np.inf), np.inf, 0.0)[()]
+
+    def __repr__(self) -> str:
+        return described(self.distribution)
+
+
+# Checks of the queues' array arguments, laws and loads
 
 Size = int | tuple[int, ...] | None
 

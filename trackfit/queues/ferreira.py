@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from trackfit.base import checks
 from trackfit.base.types import Complexes, Floats
 from trackfit.laws import Ferreira
-from trackfit.laws.ferreira import checked_beta
-from trackfit.laws.moments import product
+from trackfit.laws.families import checked_beta
+from trackfit.laws.tails import product
 from trackfit.queues.arguments import check_load, reals
 from trackfit.queues.period import BusyQueue, Cycle, Period
 from trackfit.queues.simulate import infinite_server_periods

@@ -1,11 +1,16 @@
 """Occupancies and residual times, which scipy.stats takes for frozen distributions of its own.
 
 Importing this imports scipy.stats.
+
+Poisson probabilities that keep their digits at any mean.
+
+At a mean of 1e9 those of scipy.stats have six digits left, and its upper tail is off by 70% five
+standard deviations out.
 """
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +20,56 @@ from scipy.stats._distn_infrastructure import rv_continuous_frozen, rv_discrete_
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.laws import Law
-from trackfit.laws.transform import transform_of
-from trackfit.queues import poisson
-from trackfit.queues.distribution import Distribution, RandomSource, Summary
-from trackfit.queues.kinds import Continuous, Discrete
+from trackfit.laws.quadrature import transform_of
+from trackfit.queues.distribution import Continuous, Discrete, Distribution, RandomSource, Summary
+
+# Poisson probabilities that keep their digits at any mean
+
+LARGE = 1e5  # from here on the terms left out of the expansions below are under 1e-8 of the result
+_STIRLING_FROM = 1000  # two terms of Stirling's series then leave 1e-18
+_FAR_SIGMAS = 3  # within these scipy has an expansion of its own
+
+
+class Tails(NamedTuple):
+    """P(N <= x) and P(N > x)."""
+
+    cdf: Floats
+    sf: Floats
+
+
+def _half_deviance(k: Floats, mean: Floats) -> Floats:
+    """Return ``k log(k / mean) - (k - mean)``."""
+    return special.xlog1py(k, (k - mean) / mean) - (k - mean)
+
+
+def log_pmf(k: Floats, mean: Floats) -> Floats:
+    """Return ``log P(N = k)``."""
+    with np.errstate(all="ignore"):
+        direct = special.xlogy(k, mean) - special.gammaln(k + 1) - mean
+        stirling = np.log(2 * np.pi * k) / 2 + 1 / (12 * k) - 1 / (360 * k**3)
+        is_large = (k > _STIRLING_FROM) & (mean > _STIRLING_FROM)
+        logs = np.where(is_large, -_half_deviance(k, mean) - stirling, direct)
+    is_impossible = (k < 0) | (k > np.floor(k)) | (k == np.inf)
+    return np.where(is_impossible, -np.inf, logs)
+
+
+def tails(x: Floats, mean: Floats) -> Tails:
+    """Return both tails. The far upper one at a large mean is Temme's expansion, to first order."""
+    k = np.floor(x)
+    with np.errstate(all="ignore"):
+        a = k + 1
+        z = np.sqrt(2 * _half_deviance(a, mean))
+        correction = np.sqrt(a) / (a - mean) - 1 / z
+        expanded = special.ndtr(-z) + correction * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        is_far = (mean > LARGE) & (a > mean + _FAR_SIGMAS * np.sqrt(mean))
+        expanded = np.where(np.isnan(expanded), 0.0, np.maximum(expanded, 0))
+        sf = np.where(is_far, expanded, special.gammainc(a, mean))
+        cdf = np.where(is_far, 1 - expanded, special.gammaincc(a, mean))
+    outside = [k < 0, k > 1e300]
+    return Tails(np.select(outside, [0.0, 1.0], cdf), np.select(outside, [1.0, 0.0], sf))
+
+
+# Occupancies and residual times, which scipy.stats takes for frozen distributions of its own
 
 
 class _Frozen(Distribution):
@@ -142,21 +193,21 @@ class PoissonOccupancy(_Frozen, Discrete, rv_discrete_frozen):
         return np.exp(self.logpmf(k))
 
     def logpmf(self, k: ArrayLike) -> Floats:
-        return poisson.log_pmf(np.asarray(k, float), self._mean)[()]
+        return log_pmf(np.asarray(k, float), self._mean)[()]
 
     def cdf(self, x: ArrayLike) -> Floats:
         """Return P(N <= x)."""
-        return poisson.tails(np.asarray(x, float), self._mean).cdf[()]
+        return tails(np.asarray(x, float), self._mean).cdf[()]
 
     def sf(self, x: ArrayLike) -> Floats:
         """Return P(N > x)."""
-        return poisson.tails(np.asarray(x, float), self._mean).sf[()]
+        return tails(np.asarray(x, float), self._mean).sf[()]
 
     def entropy(self) -> Any:
         return np.vectorize(self._entropy_at, otypes=[float])(self._mean)[()]
 
     def _entropy_at(self, mean: float) -> float:
-        if mean > poisson.LARGE:
+        if mean > LARGE:
             return math.log(2 * math.pi * math.e * mean) / 2 - 1 / (12 * mean) - 1 / (24 * mean**2)
         return Discrete.entropy(PoissonOccupancy(self._origin, np.array(mean)))
 

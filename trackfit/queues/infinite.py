@@ -1,25 +1,285 @@
-"""The M/G/∞ queue in continuous time: a track before it is scanned."""
+"""The M/G/∞ queue in continuous time: a track before it is scanned.
+
+The busy period and the busy cycle of M/G/∞, for any service law.
+
+With R the survival function of the sizes, ``p00(t) = exp(-λ ∫R)`` is the chance that a queue empty
+at 0 is empty at t. Everything about the busy period follows from its decline,
+``k = -p00' = λ R p00``. The busy period's survival function T solves the renewal equation::
+
+    λT = k + k * λT
+
+in which the star is a convolution.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.types import Floats
+from trackfit.base.types import Complexes, Floats
 from trackfit.laws import Law
-from trackfit.laws.panels import gauss_rule
-from trackfit.laws.transform import transform_of
+from trackfit.laws.panels import Panels, gauss_rule
+from trackfit.laws.quadrature import transform_of
 from trackfit.queues.arguments import broadcast, check_load, reals, service_law
-from trackfit.queues.infinite_periods import BusyCycle, BusyPeriod, Emptiness
-from trackfit.queues.period import BusyQueue, Period
+from trackfit.queues.inversion import Atoms, Remembered, TransformFunction, invert, sizes_of
+from trackfit.queues.period import BusyQueue, Cycle, Period
+from trackfit.queues.simulate import infinite_server_periods
 
 if TYPE_CHECKING:
     from trackfit.queues.frozen import PoissonOccupancy
+
+# The busy period and the busy cycle of M/G/∞, for any service law
+
+_MOST_KINKED_ATOMS = 30  # each pair of them makes a kink, so the cost grows as the square
+
+# A time that falls on a jump is moved this share to the right, past any rounding.
+_PAST_JUMP = 4e-15
+_PAST_ATOM = 1e-14
+
+_POWER_ROUNDING = 1e-9  # a power this near 1 is 1
+
+
+class Emptiness:
+    """``p00(t)``, and the two functions made from it that fall to 0: its decline and surplus."""
+
+    def __init__(self, rate: float, law: Law) -> None:
+        self.rate = rate
+        self.law = law
+        self.load = rate * law.mean
+        self.sizes = sizes_of(law)
+
+    def probability(self, t: Floats) -> Floats:
+        """Return ``p00(t)``."""
+        return np.exp(-self.rate * self.sizes.transform.survival_panels.integral(t))
+
+    def decline(self, t: Floats) -> Floats:
+        """Return ``k(t) = -p00'(t)``."""
+        return self.rate * self.law.sf(t) * self.probability(t)
+
+    def surplus(self, t: Floats) -> Floats:
+        """Return ``p00(t) - p00(∞)``."""
+        return -self.probability(t) * np.expm1(-self.rate * self.law.excess(t))
+
+    @cached_property
+    def time_empty(self) -> float:
+        """``∫ p00`` over all time. It is finite only if the mean service is not.
+
+        Past the panels R falls as a power, and ``p00`` as ``t**-γ`` with ``γ = λ t R(t)``.
+        """
+        if self.load < math.inf:
+            return math.inf
+        end = self.surplus_panels.edges[-1]
+        last = self.sizes.transform.edges[-2]  # R is still known there
+        gamma = self.rate * last * float(self.law.sf(last))
+        if gamma <= 1 + _POWER_ROUNDING:
+            return math.inf
+        return float(self.surplus_panels.integral(end) + end * self.probability(end) / (gamma - 1))
+
+    @cached_property
+    def decline_panels(self) -> Panels:
+        """The decline as polynomial pieces."""
+        return self._panels(self.decline)
+
+    @cached_property
+    def surplus_panels(self) -> Panels:
+        """The surplus as polynomial pieces."""
+        return self._panels(self.surplus)
+
+    def _panels(self, function: Callable[[Floats], Floats]) -> Panels:
+        # At a high load both functions are spent long before a typical size.
+        scale = min(self.law.typical_size, 1 / self.rate)
+        early_edges = scale * 2.0 ** np.arange(math.log2(self.law.typical_size / scale))
+        edges = np.union1d(self.sizes.transform.survival_panels.edges, early_edges)
+        return Panels(function, edges, scale)
+
+
+class _Transforms(NamedTuple):
+    """The Laplace transform of k, and one less the busy period's, which is s times that of T."""
+
+    decline: Complexes
+    complement: Complexes
+
+
+class _Kinks(NamedTuple):
+    """The sharpest kinks of ``k * T``, which has one for each pair of jumps in T.
+
+    Each jump is modelled as a step that then decays at the arrival rate. The convolution of two
+    such steps is a multiple of ``x exp(-x)``, which is known both in time and as a transform.
+    """
+
+    rate: float
+    times: Floats
+    drops: Floats
+
+    def laplace(self, s: Complexes) -> Complexes:
+        steps = np.exp(-np.outer(s, self.times)) @ self.drops / (s + self.rate)
+        return self.rate * steps**2
+
+    def at(self, t: Floats) -> Floats:
+        total = np.zeros(t.shape)
+        for time, drop in zip(self.times, self.drops, strict=True):
+            x = self.rate * np.maximum(t[:, None] - time - self.times, 0)
+            total += drop * (x * np.exp(-x)) @ self.drops
+        return total
+
+
+class BusyPeriod(Period):
+    """The busy period of M/G/∞."""
+
+    def __init__(self, origin: str, emptiness: Emptiness) -> None:
+        self._origin = origin
+        self._emptiness = emptiness
+        self._rate = emptiness.rate
+        self._law = emptiness.law
+        self._sizes = emptiness.sizes
+        self._smooth_part = Remembered(self._smooth_laplace)
+
+    def support(self) -> tuple[float, float]:
+        return self._sizes.smallest, math.inf
+
+    def _atom_times(self, until: float) -> Floats:
+        return self._sizes.atoms.sizes
+
+    def _typical_time(self) -> float:
+        return self._law.typical_size
+
+    @cached_property
+    def _atoms(self) -> Atoms:
+        """The busy period has an atom wherever the size has one, if no one else stays longer."""
+        sizes, masses = self._sizes.atoms
+        return Atoms(sizes, masses * self._emptiness.probability(sizes))
+
+    def _transforms(self, s: Complexes) -> _Transforms:
+        """Solve the renewal equation, by which the transform of λT is ``K / (1 - K)``."""
+        decline = self._emptiness.decline_panels.laplace(s)
+        surplus = self._emptiness.surplus_panels.laplace(s)
+        # This is λ (1 - K), without the subtraction.
+        denominator = self._rate * (math.exp(-self._emptiness.load) + s * surplus)
+        factor = np.divide(s, denominator, out=np.zeros_like(s), where=s != 0)
+        return _Transforms(decline, complement=decline * factor)
+
+    def _lst(self, s: Complexes) -> Complexes:
+        never_ends = 1 / (self._rate * self._emptiness.time_empty)
+        return 1 - np.where(s == 0, never_ends, self._transforms(s).complement)
+
+    def _mass_at_zero(self) -> float:
+        return float(self._law.cdf(0.0))
+
+    def _sf(self, t: Floats) -> Floats:
+        """Return ``k / λ + k * T``. The first term holds every jump, and needs no inversion."""
+        first_term = self._emptiness.decline(t) / self._rate
+        smooth_part = invert(self._smooth_part, t, self._sizes.ripple)
+        return first_term + smooth_part + self._sharpest_kinks().at(t)
+
+    def _smooth_laplace(self, s: Complexes) -> Complexes:
+        """Return the Laplace transform of ``k * T``, less its sharpest kinks."""
+        transforms = self._transforms(s)
+        return transforms.decline * transforms.complement / s - self._sharpest_kinks().laplace(s)
+
+    def _sharpest_kinks(self) -> _Kinks:
+        """T rises from 0 to 1 at the time 0, and drops at each atom."""
+        heaviest = np.argsort(-self._atoms.masses, kind="stable")[:_MOST_KINKED_ATOMS]
+        times = np.append(0.0, self._atoms.sizes[heaviest])
+        drops = np.append(-1.0, self._atoms.masses[heaviest])
+        return _Kinks(self._rate, times, drops)
+
+    def _pdf(self, t: Floats) -> Floats:
+        """Return the density b from the derivative of the renewal equation.
+
+        With f and F the density and the cdf of the sizes, ``b = p00 f - k F + k * b``.
+        """
+        emptiness = self._emptiness
+        right = t * (1 + _PAST_JUMP)
+        with np.errstate(all="ignore"):
+            gained = emptiness.probability(t) * self._law.pdf(right)
+            lost = emptiness.decline(right) * self._law.cdf(right)
+            direct = gained - lost
+        return direct + self._convolved(emptiness.decline, emptiness.decline_panels.laplace, t)
+
+    def _convolved(
+        self, kernel: Callable[[Floats], Floats], kernel_laplace: TransformFunction, t: Floats
+    ) -> Floats:
+        """Return the convolution of the busy period's law with a kernel. Atoms count exactly."""
+
+        def continuous_part(s: Complexes) -> Complexes:
+            return kernel_laplace(s) * (self._lst(s) - self._atoms.lst(s))
+
+        values = np.zeros(t.shape)
+        values[t > 0] = invert(continuous_part, t[t > 0], self._sizes.ripple, density=True)
+        for size, mass in zip(self._atoms.sizes, self._atoms.masses, strict=True):
+            since = t * (1 + _PAST_ATOM) - size
+            values[since >= 0] += mass * kernel(since[since >= 0])
+        return values
+
+    def _moment(self, order: int, unit: float) -> float:
+        """Solve the renewal equation for the moments of T, which give those of the period."""
+        if self._emptiness.load == math.inf:
+            return math.inf
+        of_decline = [moment / unit**j for j, moment in enumerate(self._decline_moments(order))]
+        of_survival: list[float] = []
+        for j in range(order):
+            convolved = sum(math.comb(j, i) * of_decline[j - i] * of_survival[i] for i in range(j))
+            direct = of_decline[j] / (self._rate * unit)
+            of_survival.append(np.exp(self._emptiness.load) * (direct + convolved))
+        return order * of_survival[-1]
+
+    def _decline_moments(self, count: int) -> list[float]:
+        """Return ``∫ t**j k(t) dt`` for j below ``count``.
+
+        ``k = λ R p00(∞) + λ R surplus``. The first part falls slowest, and is left to the law,
+        which knows whether its moments are finite. The second is integrated.
+        """
+        load = self._emptiness.load
+        edges = self._emptiness.surplus_panels.edges
+        t, weights = gauss_rule(edges[:-1], edges[1:])
+        weights = weights * self._rate * self._law.sf(t) * self._emptiness.surplus(t)
+        t = t[weights > 0]
+        weights = weights[weights > 0]
+
+        moments = [-math.expm1(-load)]
+        for j in range(1, count):
+            slow_part = self._rate * math.exp(-load) * self._law.moment(j + 1) / (j + 1)
+            moments.append(slow_part + weights @ t**j)
+        return moments
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+        if self._emptiness.time_empty < math.inf:
+            raise InputError(
+                "under this infinite mean service a busy period may never end, so it cannot be "
+                "simulated; give a lighter tail"
+            )
+        return infinite_server_periods(self._rate, self._law, size, rng)
+
+
+class BusyCycle(Cycle):
+    """A busy period of M/G/∞ and the gap after it."""
+
+    busy: BusyPeriod
+
+    def _sf(self, t: Floats) -> Floats:
+        return invert(self._survival, t, self.busy._sizes.ripple)
+
+    @cached_property
+    def _survival(self) -> Remembered:
+        return Remembered(self._survival_laplace)
+
+    def _survival_laplace(self, s: Complexes) -> Complexes:
+        return (1 - self._lst(s)) / s
+
+    def _pdf(self, t: Floats) -> Floats:
+        return self.busy._convolved(self._gap_pdf, self.gap_lst, t)
+
+    def _gap_pdf(self, t: Floats) -> Floats:
+        return self.rate * np.exp(-self.rate * t)
+
+
+# The M/G/∞ queue in continuous time: a track before it is scanned
 
 _MOST_LOAD = 1e12  # the panels span the times from 1 / rate to the mean, one to a doubling
 _FARTHEST = 1e50  # in medians; a tail is followed to 1e60

@@ -6,14 +6,14 @@ from typing import NamedTuple
 from trackfit.base.text import counted
 from trackfit.diagnostics.comparison import Comparison, densities, standing
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric_result import Nonparametric
-from trackfit.model.scanners.scanner import Scanner
+from trackfit.inference.fitting import Fit
+from trackfit.inference.nonparametric import Nonparametric
+from trackfit.model.scanners import Scanner
 from trackfit.plots.selection import best_fit
 from trackfit.report import headlines
 from trackfit.report.provenance import Facts
 from trackfit.results.estimates import FIXED, UNDETERMINED, in_words
-from trackfit.results.judgement import DOUBTED, FAILED, NOT_TESTED, Judgement, are_too_few
+from trackfit.results.gof import DOUBTED, FAILED, NOT_TESTED, GofResult, are_too_few
 
 # The grades, which are also the classes that colour the verdict in page.css.
 GOOD = "good"
@@ -56,18 +56,18 @@ def of_fit(result: Fit | Posterior) -> Answer:
     undetermined = ", ".join(
         name for name, status in result.status.items() if status == UNDETERMINED
     )
-    judgement = result.judgement
-    if judgement.state == NOT_TESTED:
+    gof = result.gof
+    if gof.state == NOT_TESTED:
         heading = "The model was not tested"
         if undetermined:
             heading += f"; not determined: {undetermined}"
-        return Answer(figures, CARE, heading, [_untested(judgement), _assumptions(result)])
+        return Answer(figures, CARE, heading, [_untested(gof), _assumptions(result)])
 
-    verdict = f"{judgement.title}: {judgement.verdict}"
-    if judgement.state == FAILED:
+    verdict = f"{gof.title}: {gof.verdict}"
+    if gof.state == FAILED:
         caution = "The values may be off by more than their errors, which assume the model."
         return Answer(figures, BAD, "The model does not describe these data", [verdict, caution])
-    if judgement.state == DOUBTED:
+    if gof.state == DOUBTED:
         return Answer(figures, CARE, "The model is in doubt", [verdict, _assumptions(result)])
 
     few_data = _few_data(fit)
@@ -80,9 +80,9 @@ def of_fit(result: Fit | Posterior) -> Answer:
     return heeding(answer, result.warnings)
 
 
-def _untested(judgement: Judgement) -> str:
+def _untested(gof: GofResult) -> str:
     reason = "Nothing here shows that the model describes these data."
-    if judgement.tests and judgement.is_powerless:
+    if gof.tests and gof.is_powerless:
         reason += " So few toys cannot reject any model: use 200."
     return reason
 

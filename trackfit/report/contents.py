@@ -9,12 +9,12 @@ from trackfit.base.errors import InputError
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric_result import Nonparametric
-from trackfit.per_track.description import calibration_card, tracks_card
+from trackfit.inference.fitting import Fit
+from trackfit.inference.nonparametric import Nonparametric
+from trackfit.per_track.table import calibration_card, tracks_card
 from trackfit.photo.result import PhotoScan
 from trackfit.plots.selection import best_fit
-from trackfit.plots.track_densities import is_track_table
+from trackfit.plots.tracks import is_track_table
 from trackfit.report import answers, gallery, measurement, photograph, provenance, track_table
 from trackfit.report.provenance import Facts
 
@@ -66,9 +66,9 @@ def _of_fit(result: Fit | Posterior) -> Contents:
     if isinstance(result, Posterior):
         options |= result.settings
     inputs = _inputs(fit.problem.samples, options, result.seed)
-    judgement = result.judgement
-    if judgement.toys:
-        inputs.append(("Test", f"toys={judgement.toys}, seed={judgement.seed}"))
+    gof = result.gof
+    if gof.toys:
+        inputs.append(("Test", f"toys={gof.toys}, seed={gof.seed}"))
     return Contents(
         title=card.title,
         answer=answers.of_fit(result),
@@ -76,7 +76,7 @@ def _of_fit(result: Fit | Posterior) -> Contents:
         table=card,
         plots=gallery.of_law(result),
         # The warnings of the test stand at the top of the page already.
-        diagnostics=[replace(judgement.card(), warnings=()), *_correlations(result)],
+        diagnostics=[replace(gof.card(), warnings=()), *_correlations(result)],
         inputs=inputs,
     )
 

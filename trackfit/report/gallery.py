@@ -14,14 +14,13 @@ from trackfit.data.runs import DARK
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.comparison import densities as density_names
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.fit_result import Fit
-from trackfit.inference.nonparametric_result import Nonparametric
+from trackfit.inference.fitting import Fit
+from trackfit.inference.nonparametric import Nonparametric
 from trackfit.inference.search import is_regular
-from trackfit.plots.allowed_laws import differs_by_sample
 from trackfit.plots.closed_gaps import closes_to_try, obstacle_to_closing
-from trackfit.plots.expectations import expectation
-from trackfit.plots.selection import best_fit
-from trackfit.plots.track_densities import MOST_ROWS
+from trackfit.plots.selection import best_fit, expectation
+from trackfit.plots.sizes import differs_by_sample
+from trackfit.plots.tracks import MOST_ROWS
 from trackfit.results.estimates import FIXED, OK
 
 if TYPE_CHECKING:
@@ -90,7 +89,7 @@ def of_tracks(table: "pd.DataFrame") -> Iterator[Plot]:
 
 def _of_fit(fit: Fit) -> Iterator[Plot]:
     yield from _histograms(fit, partial(plots.histograms, fit), beside="the fit")
-    if (fit.close or fit.judgement.is_poor) and obstacle_to_closing(fit) is None:
+    if (fit.close or fit.gof.is_poor) and obstacle_to_closing(fit) is None:
         yield _closing(fit)
     obstacle = _obstacle_to_profiles(fit)
     is_costly = fit.problem.model.arrivals.is_costly

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from trackfit.base.text import plus_minus, rounded
 from trackfit.diagnostics.comparison import Comparison, standing
-from trackfit.inference.nonparametric_result import Nonparametric
-from trackfit.model.scanners.scanner import Scanner
+from trackfit.inference.nonparametric import Nonparametric
+from trackfit.model.scanners import Scanner
 from trackfit.report.provenance import Facts
 from trackfit.results.estimates import (
     AT_BOUND,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from trackfit.base.text import rounded
 from trackfit.diagnostics.measure.measurement import Measurement
-from trackfit.plots.measured_models import models
+from trackfit.plots.compared_models import models
 from trackfit.report.answers import BAD, GOOD, Answer, heeding
 from trackfit.report.gallery import Plot, in_one_panel
 

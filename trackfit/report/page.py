@@ -19,16 +19,15 @@ from trackfit.base.types import Floats
 from trackfit.diagnostics.goodness import GoodnessOfFit
 from trackfit.diagnostics.statistics import Histogram
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.fit_result import Fit
+from trackfit.inference.fitting import Fit
 from trackfit.plots.canvas import Sheet
-from trackfit.plots.expectations import expectation
-from trackfit.plots.selection import best_fit
+from trackfit.plots.selection import best_fit, expectation
 from trackfit.report import provenance
 from trackfit.report.answers import Answer
 from trackfit.report.contents import Contents, Reportable, contents_of
 from trackfit.report.gallery import Drawing, Plot
 from trackfit.report.provenance import Facts
-from trackfit.results.judgement import overrule
+from trackfit.results.gof import overrule
 
 # Under this policy a browser fetches nothing and runs nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -95,10 +94,10 @@ def _judged_by(goodness: GoodnessOfFit, result: Reportable) -> Reportable:
             "goodness is not the test of this result; give what goodness_of_fit returned for it"
         )
     assert isinstance(result, Fit | Posterior)
-    if result.judgement.is_poor and result.judgement.outranks(goodness.judgement):
+    if result.gof.is_poor and result.gof.outranks(goodness.gof):
         return result
     judged = copy.copy(result)
-    overrule(judged, goodness.judgement)
+    overrule(judged, goodness.gof)
     return judged
 
 

@@ -5,11 +5,11 @@ from functools import partial
 
 from trackfit.base.text import rounded
 from trackfit.data import units
-from trackfit.photo.flags import NO_PLATEAU
 from trackfit.photo.overlay import draw_overlay
 from trackfit.photo.result import PhotoScan
 from trackfit.report.answers import BAD, GOOD, Answer, heeding
 from trackfit.report.gallery import Plot
+from trackfit.results.warnings import Code
 
 _LOOK = "Check on the overlay that each path is on its track, and that the blobs are its bubbles."
 
@@ -27,7 +27,7 @@ def answer(result: PhotoScan) -> Answer:
         ("Statistical error", statistical),
         ("Systematic error", systematic),
     ]
-    if any(warning.code == NO_PLATEAU for warning in result.warnings):
+    if any(warning.code == Code.NO_PLATEAU for warning in result.warnings):
         return Answer(figures, BAD, "g depends on the threshold", [_LOOK])
     return heeding(Answer(figures, GOOD, "g is on a plateau", [_LOOK]), result.warnings)
 

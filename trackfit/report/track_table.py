@@ -5,17 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 from trackfit.base.display import Card
 from trackfit.base.text import plus_minus, rounded
-from trackfit.model.scanners.catalogue import scanner_named
-from trackfit.per_track.calibration_doubts import (
-    CALIBRATION_REJECTED,
-    NOT_ACCEPTABLE,
+from trackfit.model.scanners import scanner_named
+from trackfit.per_track.applied_calibration import (
     gravest_doubt,
 )
-from trackfit.per_track.description import figures, total_tracks, typical_share
-from trackfit.plots.track_densities import MOST_ROWS
+from trackfit.per_track.table import figures, total_tracks, typical_share
+from trackfit.plots.tracks import MOST_ROWS
 from trackfit.report.answers import BAD, CARE, GOOD, Answer, heeding, scanner_note, unconverged
 from trackfit.results.estimates import OK
-from trackfit.results.judgement import FAILED, PASSED
+from trackfit.results.gof import FAILED, PASSED
+from trackfit.results.warnings import Code
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +36,7 @@ def answer(table: "pd.DataFrame") -> Answer:
         reasons.insert(0, f"The figures of g leave out the other tracks: {', '.join(others)}.")
 
     codes = table.attrs.get("warning_codes", ())
-    is_rejected = CALIBRATION_REJECTED in codes or NOT_ACCEPTABLE in codes
+    is_rejected = Code.CALIBRATION_REJECTED in codes or Code.NOT_ACCEPTABLE in codes
     if is_rejected or calibration.get("goodness_of_fit") == FAILED:
         return Answer(facts, BAD, "The calibration is rejected", reasons)
     if gravest_doubt(codes):

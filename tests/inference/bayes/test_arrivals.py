@@ -5,7 +5,7 @@ from scipy import stats
 
 import trackfit
 from trackfit import TrackModel, laws
-from trackfit.inference.bayes import rounds
+from trackfit.inference.bayes import sampler
 
 KNOWN_SIZES = {"mean": 3, "cv": 0.3, "s": 0.5}
 QUICK = {"ess": 100, "chains": 2, "max_steps": 4}
@@ -14,7 +14,7 @@ QUICK = {"ess": 100, "chains": 2, "max_steps": 4}
 @pytest.fixture(autouse=True)
 def _short_burn_in(monkeypatch):
     """These tests are of statuses and warnings, for which rough draws are enough."""
-    monkeypatch.setattr(rounds, "_ANY_SHAPE", rounds._ANY_SHAPE._replace(burn_in=(4,)))
+    monkeypatch.setattr(sampler, "_ANY_SHAPE", sampler._ANY_SHAPE._replace(burn_in=(4,)))
 
 
 def histograms(g=0.1, tracks=30, **effects):

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from trackfit.inference.bayes import convergence
+from trackfit.inference.bayes import sampler
 from trackfit.inference.bayes.arviz_adapter import import_arviz
 
 
@@ -20,9 +20,9 @@ def test_ess_and_rhat_are_those_of_arviz(chains, length, memory, shift, decimals
     noise = np.random.default_rng(length).normal(size=(chains, length))
     draws = lfilter([1], [1, -memory], noise).round(decimals)
     draws[0] += shift
-    assert convergence.ess(draws) == pytest.approx(float(import_arviz().ess(draws)), rel=1e-9)
-    assert convergence.rhat(draws) == pytest.approx(float(import_arviz().rhat(draws)), rel=1e-9)
+    assert sampler.bulk_ess(draws) == pytest.approx(float(import_arviz().ess(draws)), rel=1e-9)
+    assert sampler.split_rhat(draws) == pytest.approx(float(import_arviz().rhat(draws)), rel=1e-9)
 
 
 def test_chains_that_never_move_have_no_rhat():
-    assert np.isnan(convergence.rhat(np.ones((4, 100))))
+    assert np.isnan(sampler.split_rhat(np.ones((4, 100))))

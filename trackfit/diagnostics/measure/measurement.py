@@ -1,25 +1,58 @@
-"""`Measurement`: the result of `measure`."""
+"""What `measure` found and chose, in a few plain sentences."""
 
 import math
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from trackfit.base import checks
 from trackfit.base.display import Card
+from trackfit.base.parallel import Workers, meter
 from trackfit.base.text import counted, rounded
+from trackfit.base.types import Seed
+from trackfit.diagnostics.compare import USUAL_LAWS, by_label
 from trackfit.diagnostics.comparison import with_infinities
-from trackfit.diagnostics.measure.envelope import CHOSEN, OTHER_RUNS, Density
-from trackfit.diagnostics.measure.survey import SCREENING_TOYS
-from trackfit.diagnostics.measure.verdict import fit_flags
-from trackfit.inference.fit_result import Fit, fit_from_json
-from trackfit.results.judgement import is_at_floor, pvalue_from_json
-from trackfit.results.records import Saved, inputs_of, outputs_of
+from trackfit.diagnostics.goodness import GoodnessOfFit, goodness_of_fit
+from trackfit.diagnostics.measure import systematics
+from trackfit.diagnostics.measure.selection import (
+    LOOSEST,
+    SCREENING_TOYS,
+    Candidate,
+    Choices,
+    Survey,
+    Treatment,
+    Trial,
+)
+from trackfit.diagnostics.measure.systematics import CHOSEN, OTHER_RUNS, Density
+from trackfit.diagnostics.mistakes import include_an_exchange
+from trackfit.inference.fitting import Fit, FitOptions, fit, fit_from_json
+from trackfit.inference.problem import recorded_close
+from trackfit.inference.warnings import omitted_error
+from trackfit.io.given import DataOrPaths, paths_in, read_if_path
+from trackfit.laws.catalogue import LawChoice
+from trackfit.model.terms.histograms import EVERY_LENGTH
+from trackfit.results.estimates import FIXED, OK, in_words
+from trackfit.results.gof import (
+    IN_DOUBT,
+    REJECTED,
+    is_at_floor,
+    pvalue_from_json,
+)
+from trackfit.results.saving import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Tabled
-from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
+from trackfit.results.warnings import (
+    Code,
+    CodedWarning,
+    Warnings,
+    warnings_from_json,
+    warnings_to_json,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# `Measurement`: the result of `measure`
 
 Row = dict[str, Any]  # a model's entries in `Measurement.table`, by column
 
@@ -207,3 +240,325 @@ class Measurement(Tabled, Saved):
 def _restored(value: Any) -> Any:
     """Restore an infinite number, which strict JSON writes as null."""
     return math.inf if value is None else value
+
+
+# `measure`, from the data to the result
+
+
+_COUNTED = (systematics.CHOSEN, systematics.ALLOWED, systematics.CROSS_CHECK)
+_DIGITS = 3  # of a value that goes into the command
+
+
+def measure(
+    data: DataOrPaths,
+    laws: Sequence[LawChoice] | Mapping[str, LawChoice] = USUAL_LAWS,
+    *,
+    toys: int = 200,
+    seed: Seed = 0,
+    workers: Workers = 1,
+    progress: bool = False,
+    **options: Unpack[FitOptions],
+) -> Measurement:
+    """Measure g without knowing what is wrong with the scanner or the beam.
+
+    It tries the scanners, arrivals and size laws that the data call for, and quotes g from the
+    simplest model that fits. The systematic error covers the other models that the data allow,
+    such as clusters too few to be seen.
+
+    Parameters
+    ----------
+    data
+        As for `fit`.
+    laws
+        The size laws to try, as for `compare`.
+    toys
+        For the goodness of fit of the chosen model; at least 19. The others get 19.
+    seed, workers, progress
+        As for `goodness_of_fit`.
+    **options
+        As for `fit`. If ``scanner``, ``close`` or ``arrivals`` is given, no other is tried. The
+        same holds if one of its parameters is fixed or constrained.
+
+    Returns
+    -------
+    Measurement
+        Quote ``g`` with its ``statistical`` and ``systematic`` errors if it is ``acceptable``.
+
+    Examples
+    --------
+    >>> from trackfit import TrackModel, laws
+    >>> model = TrackModel(0.15, laws.Gamma(6, 0.3), h=1, s=0.5)
+    >>> tracks = model.simulate(20, 1000, seed=1, spot=1.0)
+    >>> found = measure(tracks, ["gamma"], fixed={"s": 0.5}, arrivals="poisson", toys=19)
+    >>> found.acceptable, found.best.scanner, abs(found.g - 0.15) < 2 * found.total
+    (True, 'blurred', True)
+    """
+    toys = checks.whole("toys", toys, SCREENING_TOYS)
+    seed = checks.seed_value(seed)
+    choices = Choices(read_if_path(data), by_label(laws), options)
+    choices.refuse_lone_blob()
+    survey = Survey(choices, seed, workers)
+    chosen, best, goodness = _choose(survey, toys, progress)
+    with meter("Intervals", None, progress) as survey.advance:
+        cross_check = survey.cross_check(chosen)
+        statuses = {t: systematics.status(t, chosen, cross_check) for t in survey.allowed_by_user()}
+        allowed = [trial for trial, status in statuses.items() if status in _COUNTED]
+        densities = {g: systematics.density(g, best, chosen, allowed) for g in chosen.names_of("g")}
+    # Those that the goodness of fit has found are in the best fit's own warnings.
+    mistakes = () if goodness.mistakes else survey.mistakes_behind(chosen)
+    is_exchanged = include_an_exchange([*mistakes, *goodness.mistakes])
+    reason = obstacle(best, densities, goodness, is_exchanged)
+    acceptable = reason is None
+
+    def rank(trial: Trial) -> tuple[object, ...]:
+        return trial is not chosen, trial not in allowed, trial.candidate.treatment, trial.bic
+
+    ranked = sorted(statuses, key=rank)
+    rows = [_row(trial, statuses[trial]) for trial in ranked]
+    rows[0] |= {g: best.values[g] for g in densities}  # the full fit is the more precise
+    rows += [_model_cells(candidate) | {"status": "failed"} for candidate in survey.failures]
+    return Measurement(
+        best=best,
+        acceptable=acceptable,
+        verdict=verdict(best, chosen.candidate, choices.given, densities, goodness, reason),
+        pvalue=goodness.pvalue,
+        warnings=(*_warnings(goodness, acceptable, mistakes, survey, chosen), *_still_due(best)),
+        seed=seed,
+        toys=toys,
+        densities=densities,
+        rows=rows,
+        source=shlex.join(map(str, paths_in(data))) or Measurement.source,
+    )
+
+
+class _Tested(NamedTuple):
+    trial: Trial
+    fit: Fit
+    goodness: GoodnessOfFit
+
+
+def _choose(survey: Survey, toys: int, progress: bool) -> _Tested:
+    """Return the first model that passes both the quick test and the full one, or else the best."""
+    passing = survey.passing()
+    rejected = []
+    while True:
+        with meter("Models", None, progress) as advance:  # closed before the toys show theirs
+            survey.advance = advance
+            trial = next(passing, None)
+        if trial is None:
+            break
+        found = _test_in_full(survey, trial, toys, progress)
+        if not is_rejected(found.goodness):
+            return found
+        rejected.append(found)
+    if rejected:
+        return rejected[0]
+    return _test_in_full(survey, survey.best_on_all_data(), toys, progress)
+
+
+def _test_in_full(survey: Survey, trial: Trial, toys: int, progress: bool) -> _Tested:
+    """Fit a model in full and test it on toys. The trial takes that p-value."""
+    best = _full_fit(survey.choices, trial, survey.seed)
+    goodness = goodness_of_fit(best, toys=toys, workers=survey.workers, progress=progress)
+    trial.pvalue = goodness.pvalue
+    return _Tested(trial, best, goodness)
+
+
+def _full_fit(choices: Choices, chosen: Trial, seed: int) -> Fit:
+    """Fit the chosen model with all its intervals.
+
+    Where the data do not settle the spread of the clusters, it is held at the trial's value. The
+    trial's own interval then carries that doubt into the systematic error.
+    """
+    options = choices.options_for(chosen.candidate)
+    if chosen.free_positions("spread"):
+        layout = chosen.likelihood.problem.layout
+        rounded = {name: float(f"{chosen.values[name]:.{_DIGITS}g}") for name in layout.index}
+        of_spread = {name: rounded[name] for name in chosen.names_of("spread") if name in rounded}
+        if chosen.is_regular or "spread" in choices.named("constraints"):
+            options["start"] = {**of_spread, **(options.get("start") or {})}
+        else:
+            options["fixed"] = {**(options.get("fixed") or {}), **of_spread}
+    return fit(choices.data, choices.laws[chosen.candidate.law], seed=seed, **options)
+
+
+def _still_due(best: Fit) -> list[CodedWarning]:
+    """Return the fit's warnings, less those that the measurement has answered or reworded."""
+    problem = best.problem
+    all_added = all(
+        omitted_error(problem, k, best.estimates) is not None for k in range(len(problem.samples))
+    )
+    settled = {Code.POOR_FIT, Code.ERROR_OMITS_TRACKS} if all_added else {Code.POOR_FIT}
+    return [warning for warning in best.warnings if warning.code not in settled]
+
+
+def _model_cells(candidate: Candidate) -> Row:
+    cells = (
+        candidate.law,
+        candidate.arrivals_label,
+        candidate.scanner,
+        candidate.treatment.describe(),
+    )
+    return dict(zip(MODEL_COLUMNS, cells, strict=True))
+
+
+def _row(trial: Trial, status: str) -> Row:
+    row = _model_cells(trial.candidate)
+    row |= {"loglik": trial.loglik, "parameters": trial.parameters, "bic": trial.bic}
+    if trial.pvalue is not None:
+        row["pvalue"] = trial.pvalue
+    for g in trial.names_of("g"):
+        row[g] = trial.values[g]
+        if status in _COUNTED:
+            row[f"{g}_lower"], row[f"{g}_upper"] = trial.intervals[g]
+    row |= trial.total_densities()
+    return row | {"status": status}
+
+
+def _warnings(
+    goodness: GoodnessOfFit,
+    acceptable: bool,
+    mistakes: Sequence[str],
+    survey: Survey,
+    chosen: Trial,
+) -> list[CodedWarning]:
+    found = []
+    if not acceptable:
+        text = "No acceptable model was found, so g may be off by more than both its errors."
+        found.append(CodedWarning(Code.NO_MODEL_FITS, text))
+    elif goodness.pvalue <= IN_DOUBT:
+        found.append(CodedWarning(Code.MODEL_IN_DOUBT, f"The chosen model: {goodness.verdict}"))
+    found += [CodedWarning(Code.LIKELY_MISTAKE, text) for text in mistakes]
+    for candidate, cause in survey.failures.items():
+        if candidate.treatment == chosen.candidate.treatment and candidate.arrivals != "poisson":
+            text = (
+                f"The systematic error leaves out {candidate.describe()}, which could not be "
+                f"fitted: {cause}."
+            )
+            found.append(CodedWarning(Code.MODEL_FAILED, text))
+    return found
+
+
+# What `measure` found and chose, in a few plain sentences
+
+
+def with_both_errors(density: Density, unit: str) -> str:
+    """Write a density with its statistical and systematic errors."""
+    value, statistical, systematic = (
+        rounded(number, density.statistical) for number in density[:3]
+    )
+    text = f"{value} ± {statistical} (statistical) ± {systematic} (systematic) {unit}"
+    return text.rstrip()
+
+
+def is_rejected(goodness: GoodnessOfFit) -> bool:
+    """Tell whether a model has failed. A p-value as small as the toys can give counts as that."""
+    return goodness.pvalue <= REJECTED or goodness.gof.is_at_floor
+
+
+def obstacle(
+    best: Fit, densities: Mapping[str, Density], goodness: GoodnessOfFit, is_exchanged: bool
+) -> str | None:
+    """Return why the result is not acceptable, or None if it is.
+
+    ``is_exchanged`` says that the data fit a plain model once their blobs and gaps trade places.
+    """
+    if not goodness.single_pvalues or not best.converged:
+        return "No model was tested"
+    if is_rejected(goodness):
+        return "No model fits these data"
+    if any(best.status[name] not in (OK, FIXED) for name in densities):
+        return "No model both fits these data and determines g"
+    if is_exchanged:
+        return "Blobs and gaps seem to have been exchanged in the data"
+    return None
+
+
+def verdict(
+    best: Fit,
+    candidate: Candidate,
+    given: Treatment,
+    densities: Mapping[str, Density],
+    goodness: GoodnessOfFit,
+    reason: str | None,
+) -> str:
+    """Return the conclusion, given the treatment that the user asked for and any `obstacle`."""
+    model = candidate.describe()
+    if reason:
+        return (
+            f"{reason}, so do not quote g. The best model has {model}. "
+            f"Its goodness of fit: {goodness.verdict}"
+        )
+    sentences = [
+        f"{name} = {with_both_errors(density, best.estimates[name].unit)}."
+        for name, density in densities.items()
+    ]
+    sentences.append(f"The simplest model that fits ({goodness.gof.figures}) has {model}.")
+    sentences += _findings(best, candidate, given)
+    largest = max(densities.values(), key=lambda density: density.systematic / density.value)
+    if largest.systematic:
+        sentences.append(
+            f"The systematic error is set by what the data cannot exclude: {largest.cause}."
+        )
+    return " ".join(sentences)
+
+
+def _in_words(fit: Fit, kind: str) -> str:
+    """Write every estimate of one kind, with its sample if there are several."""
+    estimates = {**fit.estimates, **fit.derived}
+    return ", ".join(
+        f"{name} = {in_words(estimate)}"
+        for name, estimate in estimates.items()
+        if name.partition("[")[0] == kind
+    )
+
+
+def _findings(best: Fit, candidate: Candidate, given: Treatment) -> Iterator[str]:
+    if candidate.scanner == "blurred":
+        yield f"The scanner hides short gaps ({_in_words(best, 'resolution')})."
+    treatment = candidate.treatment
+    spoiled = treatment.longest_gap_given_up
+    if spoiled > given.longest_gap_given_up:
+        yield (
+            f"No model describes the gaps of up to {counted(spoiled, 'cell')}, which noise, "
+            "dropouts, blur or clusters may have changed."
+        )
+    if treatment.shortest_gap > given.shortest_gap:
+        yield "Histograms cannot be closed, so the sizes are biased, and g somewhat."
+    if treatment.shortest_blob > given.shortest_blob:
+        yield "No model describes the shortest blobs, which may be noise or dust."
+    if candidate.arrivals == "mixed":
+        yield f"The tracks differ in density ({_in_words(best, 'g_cv')}), and g is their mean."
+    if candidate.arrivals == "clustered":
+        yield (
+            f"The streamers come in clusters ({_in_words(best, 'extra')} secondaries to a "
+            f"primary). g counts the primaries; of all streamers, {_in_words(best, 'total_g')}."
+        )
+    if candidate.loose:
+        yield (
+            f"The clusters spread over more than {LOOSEST:g} mean sizes, and look like a density "
+            "that varies. So total_g is measured far better than g."
+        )
+
+
+def fit_flags(best: Fit) -> str:
+    """Return the flags of ``trackfit fit`` that repeat a fit."""
+    problem = best.problem
+    words = ["--law", best.law]
+    for option, value in problem.model_options.items():
+        if value != "ideal" and (value or recorded_close(problem.data)):
+            words += [f"--{option}", str(value)]
+    for name, status in best.status.items():
+        if status == FIXED:
+            words += ["--fix", f"{name}={best.values[name]!r}"]
+    for name, value, error in problem.surface.constraints:
+        words += ["--constrain", f"{name}={value!r}+-{error!r}"]
+    for option in ("shared", "separate"):
+        for name in problem.options[option]:
+            words += [f"--{option}", name]
+    for kind, (first, last) in problem.ranges.items():
+        if (first, last) != EVERY_LENGTH:
+            words += [f"--{kind}-range", f"{first}:{last or ''}"]
+    for name, value in best.start.items():
+        words += ["--start", f"{name}={value!r}"]
+    return shlex.join(words)

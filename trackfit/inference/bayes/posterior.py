@@ -1,5 +1,11 @@
-"""The result of sampling: the draws, what they say of each parameter, and how to export them."""
+"""The result of sampling: the draws, what they say of each parameter, and how to export them.
 
+The log-probability of each part of the data that can be left out, for cross-validation.
+
+Those parts are the runs. Where runs depend on each other, they are whole tracks.
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,9 +21,10 @@ from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
 from trackfit.base.types import Floats
 from trackfit.inference.bayes import arviz_adapter
-from trackfit.inference.bayes.pointwise import every_part
-from trackfit.inference.derived import quantities
-from trackfit.inference.fit_result import Fit, fit_from_json
+from trackfit.inference.fitting import Fit, fit_from_json
+from trackfit.inference.problem import Problem, quantities
+from trackfit.inference.surface import LikelihoodSurface
+from trackfit.model.terms.tracks import DependentTerm
 from trackfit.results.estimates import (
     ESTIMATE_HEADER,
     FIXED,
@@ -27,13 +34,15 @@ from trackfit.results.estimates import (
     estimate_row,
     estimates_to_json,
 )
-from trackfit.results.judgement import UNTESTED, Judgement, judgement_from_json
-from trackfit.results.records import Saved, inputs_of, outputs_of
+from trackfit.results.gof import UNTESTED, GofResult, gof_from_json
+from trackfit.results.saving import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Estimated, convergence
 from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The result of sampling: the draws, what they say of each parameter, and how to export them
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -74,12 +83,12 @@ class Posterior(Estimated, Saved):
     seed: int
     chains: Floats  # (chains, walkers, steps, parameters), in the data's unit
     settings: Mapping[str, int]
-    judgement: Judgement = UNTESTED  # not public
+    gof: GofResult = UNTESTED  # not public
     _kind = "posterior"
 
     @property
     def verdict(self) -> str:
-        return self.judgement.verdict
+        return self.gof.verdict
 
     @property
     def draws(self) -> "pd.DataFrame":
@@ -215,7 +224,7 @@ class Posterior(Estimated, Saved):
             scratch.write_bytes(content)
 
     def _doubt(self) -> str:
-        return super()._doubt() or self.judgement.doubt
+        return super()._doubt() or self.gof.doubt
 
     def _card(self) -> Card:
         rows = [
@@ -228,7 +237,7 @@ class Posterior(Estimated, Saved):
         )
         facts = [*self.fit.problem.facts(), ("Sampling", sampling)]
         facts += [(f"Prior of {name}", prior) for name, prior in self.priors.items()]
-        facts += self.judgement.facts()
+        facts += self.gof.facts()
         header = (*ESTIMATE_HEADER, "ESS", "R-hat")
         return Card(f"Posterior, {self.fit.law} sizes", header, rows, facts, self.warnings)
 
@@ -255,7 +264,7 @@ class Posterior(Estimated, Saved):
             "settings": self.settings,
             **warnings_to_json(self.warnings),
             "seed": self.seed,
-            "gof": self.judgement.record(),
+            "gof": self.gof.record(),
         }
 
     def _inputs(self) -> dict[str, Any]:
@@ -283,10 +292,84 @@ class Posterior(Estimated, Saved):
             seed=checks.whole("seed", record["seed"]),
             chains=draws.reshape(*draws.shape[:3], len(free)),  # refuses any other shape
             settings=dict(record["settings"]),
-            judgement=judgement_from_json(record),
+            gof=gof_from_json(record),
         )
 
 
 def _central_interval(draws: Floats, level: float) -> tuple[float, float]:
     lower, upper = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2])
     return float(lower), float(upper)
+
+
+# The log-probability of each part of the data that can be left out, for cross-validation
+
+# Too few tracks give no standard error. The most take 160 MB for their probabilities under 2,000
+# draws, which arviz copies several times.
+_TRACKS = (10, 10_000)
+_BLOCK = 2_000_000  # probabilities of single runs that are held at a time
+
+# arviz needs a number for each draw and each run. The draws are thinned to keep those to 200 MB,
+# but never to so few that the tail of the importance weights cannot be fitted.
+_MOST_NUMBERS = 25_000_000
+_FEWEST_DRAWS = 500
+_ROUNDING = 1e-12  # a log-probability so near to 0 is 0
+
+
+def check_leave_one_out(problem: Problem, remedy: str) -> None:
+    """Refuse data that hold no independent parts to leave out."""
+    if problem.model.has_independent_runs:
+        return
+    arrivals = problem.model.arrivals.name
+    opening = f"under {arrivals} arrivals runs depend on each other, so PSIS-LOO leaves out"
+    tracks = 0
+    for term in problem.surface.terms:
+        if not isinstance(term, DependentTerm):
+            raise InputError(
+                f"{opening} whole tracks, which histograms and fit ranges do not keep. {remedy}"
+            )
+        tracks += term.runs.track_count
+    fewest, most = _TRACKS
+    if not fewest <= tracks <= most:
+        raise InputError(
+            f"{opening} whole tracks. It takes {fewest} to {most:,} of them, and these data have "
+            f"{tracks:,}. {remedy}"
+        )
+
+
+def independent_parts(surface: LikelihoodSurface, x: Floats) -> tuple[Floats, Floats]:
+    """Return the log-probabilities of the distinct parts, for rows of x, and their numbers."""
+    if surface.model.has_independent_runs:
+        return surface.pointwise(x)
+    rows_at_a_time = max(_BLOCK // max(term.run_count for term in surface.terms), 1)
+    blocks = []
+    for first in range(0, len(x), rows_at_a_time):
+        by_sample = []
+        for term, values in surface.terms_at(x[first : first + rows_at_a_time]):
+            assert isinstance(term, DependentTerm)
+            by_sample.append([term.per_track(row) for row in term.logp(values)])
+        blocks.append(np.hstack(by_sample))
+    logp = np.vstack(blocks)
+    return logp, np.ones(logp.shape[1])
+
+
+def every_part(problem: Problem, x: Floats) -> tuple[Floats, int]:
+    """Return the log-probability of every part for every n-th draw, and that n.
+
+    ``x`` has the shape (chains, draws, coordinates), and the result (chains, draws, parts). Equal
+    runs each get a column, since arviz takes no weights. A run that is certain, such as a last
+    cell that begins one, gets none: it adds nothing, and arviz would take it for an outlier.
+    """
+    check_leave_one_out(problem, "Leave log_likelihood out")
+    chains, draws, coordinates = x.shape
+    _, counts = independent_parts(problem.surface, x[0, :1])
+    parts = int(counts.sum())
+    if parts * _FEWEST_DRAWS > _MOST_NUMBERS:
+        raise InputError(
+            f"arviz needs a column for each of these {parts:,} runs, and the limit is "
+            f"{_MOST_NUMBERS // _FEWEST_DRAWS:,}. Use compare(..., loo=True), which has none"
+        )
+    stride = math.ceil(chains * draws * parts / _MOST_NUMBERS)
+    logp, _ = independent_parts(problem.surface, x[:, ::stride].reshape(-1, coordinates))
+    is_uncertain = (logp < -_ROUNDING).any(axis=0)
+    logp = logp[:, is_uncertain].repeat(counts[is_uncertain].astype(int), axis=1)
+    return logp.reshape(chains, len(logp) // chains, -1), stride

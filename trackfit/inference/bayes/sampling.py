@@ -3,7 +3,8 @@
 Use it in place of `fit` to bring in priors, or to carry the uncertainty into a later calculation.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Unpack
 
@@ -12,29 +13,39 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
-from trackfit.base.types import Seed
+from trackfit.base.types import Floats, Seed
 from trackfit.inference import fitting
-from trackfit.inference.arrival_warnings import CLUSTERS_TOO_LOOSE
-from trackfit.inference.bayes.ensemble import Proposal
 from trackfit.inference.bayes.posterior import Posterior
-from trackfit.inference.bayes.prior_warnings import judge_priors, prior_conflict
-from trackfit.inference.bayes.priors import Prior, describe, priors_for
-from trackfit.inference.bayes.rounds import Draws, Sampler, Settings
-from trackfit.inference.bayes.target import Target
-from trackfit.inference.fit_result import Fit
-from trackfit.inference.fitting import FitOptions
-from trackfit.inference.warnings import INVISIBLE_STREAMERS, invisible_warnings
+from trackfit.inference.bayes.priors import (
+    Prior,
+    Target,
+    describe,
+    is_default,
+    is_only_prior,
+    priors_for,
+)
+from trackfit.inference.bayes.sampler import Draws, Proposal, Sampler, Settings
+from trackfit.inference.fitting import Fit, FitOptions
+from trackfit.inference.layout import FitParameter
+from trackfit.inference.problem import quantities
+from trackfit.inference.warnings import (
+    LARGE_PULL,
+    how_to_determine_s,
+    invisible_warnings,
+)
 from trackfit.io.given import DataOrPaths
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.parameters import one_row
-from trackfit.results.estimates import AT_BOUND, FIXED, UNDETERMINED
-from trackfit.results.warnings import NOT_CONVERGED, CodedWarning
+from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED
+from trackfit.results.warnings import Code, CodedWarning
+
+# Sampling the posterior by Markov-chain Monte Carlo
 
 # Walkers start at each maximum within this log-likelihood of the best, or 5% of its height.
 _LOWEST_MAXIMUM = 3
 
 # A posterior repeats every warning of its fit but these, on which the priors have a say.
-_JUDGED_ANEW = (NOT_CONVERGED, UNDETERMINED, AT_BOUND, INVISIBLE_STREAMERS)
+_JUDGED_ANEW = (Code.NOT_CONVERGED, UNDETERMINED, AT_BOUND, Code.INVISIBLE_STREAMERS)
 
 # More draws than this beyond the reach of the run laws would move an end of a 95% interval.
 _MOST_BEYOND_REACH = 0.025
@@ -147,7 +158,7 @@ def _is_nearly_gaussian(fit: Fit) -> bool:
 
 def _not_converged(draws: Draws) -> CodedWarning:
     return CodedWarning(
-        NOT_CONVERGED,
+        Code.NOT_CONVERGED,
         f"Sampling did not converge (R-hat up to {draws.rhat.max():.3f}, "
         f"ESS down to {draws.ess.min():.0f}), so do not use its numbers. "
         "Raise max_steps (--max-steps), fix a parameter or give a tighter prior.",
@@ -188,5 +199,127 @@ def _minding_reach(posterior: Posterior) -> Posterior:
             f"In {share:.0%} of the draws {spread} is larger than can be computed, and is taken as "
             "the largest that can. So the lower end of g may be too high."
         )
-        warnings.append(CodedWarning(CLUSTERS_TOO_LOOSE, text))
+        warnings.append(CodedWarning(Code.CLUSTERS_TOO_LOOSE, text))
     return replace(posterior, statuses=statuses, warnings=tuple(dict.fromkeys(warnings)))
+
+
+# What a posterior says of its priors: what rests on them, and whether the data contradict them
+
+
+_DRAWS_WEIGHED = 100  # they give the mean deviance to about 0.3
+
+
+def judge_priors(
+    fit: Fit, priors: Sequence[Prior], draws: Draws
+) -> tuple[dict[str, str], list[CodedWarning]]:
+    """Return the status of each parameter, and a warning on each that rests on the priors.
+
+    A prior of the user's own is knowledge, so what rests on it is a result and has the status
+    "ok". It gets its warning all the same.
+    """
+    statuses = dict.fromkeys(fit.status, FIXED)
+    warnings = []
+    by_parameter = np.moveaxis(draws.values, -1, 0)
+    free = fit.problem.layout.free
+    given = {p.kind.name for p, prior in zip(free, priors, strict=True) if not is_default(prior)}
+    for parameter, prior, values in zip(free, priors, by_parameter, strict=True):
+        only_prior = is_only_prior(prior, parameter, values.ravel())
+        needs_priors = fit.status[parameter.name] == UNDETERMINED
+        is_helped = _is_helped(fit, parameter.kind.name, given)
+        rests_on_default = (only_prior and is_default(prior)) or (needs_priors and not is_helped)
+        statuses[parameter.name] = UNDETERMINED if rests_on_default else OK
+        if only_prior or needs_priors:
+            needs_calibration = parameter.kind.name == "s" and is_default(prior)
+            advice = how_to_determine_s(fit.problem) if needs_calibration else ""
+            warnings.append(_prior_warning(parameter.name, only_prior, advice))
+        elif _switches_an_effect(parameter) and fit.status[parameter.name] == AT_BOUND:
+            warnings.append(_may_be_zero(parameter, values))
+    for name, quantity in quantities(fit.problem).items():
+        if quantity.kind == "total_g" and fit.derived[name].status == UNDETERMINED:
+            statuses[name] = OK if _is_helped(fit, quantity.kind, given) else UNDETERMINED
+            warnings.append(_prior_warning(name, only_prior=False))
+    return statuses, warnings
+
+
+def _is_helped(fit: Fit, kind: str, given: set[str]) -> bool:
+    """Tell whether the user's priors on the ``given`` parameters may settle one of this kind.
+
+    A prior on s or on the sizes says nothing about how many streamers a cluster has.
+    """
+    model = fit.problem.model
+    of_arrivals = {parameter.name for parameter in model.arrivals.parameters}
+    if not model.has_independent_runs and kind in {*of_arrivals, *model.arrivals.derived()}:
+        return bool(given & of_arrivals)
+    return bool(given)
+
+
+def _switches_an_effect(parameter: FitParameter) -> bool:
+    """Tell whether a value of 0 stands for an ideal scanner, or for Poisson streamers."""
+    return parameter.kind.regular_at_zero or parameter.kind.name == "extra"
+
+
+def _may_be_zero(parameter: FitParameter, draws: Floats) -> CodedWarning:
+    limit = f"{np.quantile(draws, 0.95):.2g} {parameter.unit}".rstrip()
+    return CodedWarning(
+        Code.MAY_BE_ZERO,
+        f"The data allow {parameter.name} = 0, which a central interval never reaches. "
+        f"Quote its limit: below {limit} at 95%.",
+    )
+
+
+def _prior_warning(name: str, only_prior: bool, advice: str = "") -> CodedWarning:
+    if only_prior:
+        code = Code.ONLY_PRIOR
+        text = (
+            f"The posterior of {name} is little more than its prior: the data add almost nothing."
+        )
+    else:
+        code = Code.DEPENDS_ON_PRIORS
+        text = f"The data alone cannot determine {name}, so its interval depends on the priors."
+    return CodedWarning(code, f"{text} {advice}".rstrip())
+
+
+def prior_conflict(fit: Fit, priors: Sequence[Prior], coordinates: Floats) -> list[CodedWarning]:
+    """Warn if the user's priors and the data contradict each other, given the posterior's draws.
+
+    The posterior then lies far from one of them, or from both. So two squared distances are added:
+    that from the priors, and the fall of the likelihood. For a Gaussian prior and likelihood the
+    sum is the squared difference of their means over the sum of their variances.
+    """
+    from scipy.stats import chi2, norm
+
+    free = fit.problem.layout.free
+    given = [i for i, prior in enumerate(priors) if not is_default(prior)]
+    if not given:
+        return []
+    medians = fit.problem.layout.free_values(np.median(coordinates, axis=0))
+    from_priors = sum(_squared_pull(priors[i], free[i], medians[i]) for i in given)
+
+    thinned = coordinates[:: max(len(coordinates) // _DRAWS_WEIGHED, 1)]
+    deviance = 2 * (fit.loglik - fit.problem.surface.loglik(thinned).mean())
+    from_data = max(deviance - len(free), 0.0)  # draws scatter by about 1 for each parameter
+
+    squared = from_priors + from_data
+    if not chi2.sf(squared, len(given)) < 2 * norm.sf(LARGE_PULL):
+        return []
+    named = " and ".join(f"the prior of {free[i].name}, {describe(priors[i])}," for i in given)
+    text = (
+        f"The data contradict {named} by about {math.sqrt(squared):.0f} standard deviations. "
+        "Check the priors, their unit and the size law."
+    )
+    return [CodedWarning(Code.PRIOR_CONFLICT, text)]
+
+
+def _squared_pull(prior: Prior, parameter: FitParameter, value: float) -> float:
+    """Return the square of the standard deviations by which a value lies in a prior's tail.
+
+    A value near the end of a wide, flat prior is in no tail. So the density must have fallen too.
+    """
+    from scipy.stats import norm
+
+    lowest, rank, highest = prior.cdf(np.array([0.0, value, parameter.limits[1]]))
+    by_rank = float(norm.ppf((rank - lowest) / (highest - lowest))) ** 2
+    if not hasattr(prior, "ppf"):
+        return by_rank
+    at_median, at_value = prior.logpdf(np.array([prior.ppf((lowest + highest) / 2), value]))
+    return min(by_rank, max(2 * float(at_median - at_value), 0.0))

@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from trackfit.data import units
-from trackfit.io import numbers
-from trackfit.io.latex import without_latex
+from trackfit.io import notation
+from trackfit.io.notation import without_latex
 
 
 def _by_word(words_by_meaning: dict[str, str]) -> dict[str, str]:
@@ -87,7 +87,7 @@ class Column(NamedTuple):
 
 def words(text: str) -> list[str]:
     """Split a name such as ``nBlobs`` or ``gap_length`` into lower-case words."""
-    spaced = _CAMEL_HUMP.sub(" ", numbers.plain(without_latex(text)))
+    spaced = _CAMEL_HUMP.sub(" ", notation.plain(without_latex(text)))
     return _WORD.findall(spaced.lower())
 
 
@@ -144,7 +144,7 @@ def recognize(name: str) -> Column:
     """
     if len(name) > _LONGEST_NAME:
         return Column(name)
-    unit = unit_in(numbers.plain(name))
+    unit = unit_in(notation.plain(name))
     found = _words_without_unit(name, unit)
     kinds = {KINDS[word] for word in found if word in KINDS}
     roles = {_ROLES[word] for word in found if word in _ROLES}

@@ -2,18 +2,24 @@
 
 import math
 import re
-from collections.abc import Iterable
-from itertools import pairwise
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby, pairwise
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
 
 from trackfit.base.errors import InputError
-from trackfit.data import units
-from trackfit.data.bins import Span
-from trackfit.io import numbers
-from trackfit.io.latex import without_latex
-from trackfit.io.options import option
-from trackfit.io.steps import UNIT_WORD, Step
+from trackfit.data import Tracks, units
+from trackfit.data.bins import MAX_RUN, Span, too_long
+from trackfit.data.runs import BLANK, DARK, UNREADABLE, Runs
+from trackfit.io import limits, notation
+from trackfit.io.notation import without_latex
+from trackfit.io.settings import UNIT_WORD, Settings, Step, option
 from trackfit.io.tables.columns import IN_CELLS
-from trackfit.io.tables.table import CellError, Table, bare
+from trackfit.io.tables.table import CellError, Table, bare, kind_of_cell, without_totals
+
+# Run lengths in a table, in cells or in a physical unit, to ranges of whole cells
 
 # How far from a whole number of cells a value may lie, in cells.
 _PHYSICAL_SLACK = 0.02  # a physical length, which may have been printed with few digits
@@ -65,7 +71,7 @@ def physical_unit(*tables: Table) -> str:
 
 
 def _unit_in_cell(text: str) -> str:
-    label = _LABEL.fullmatch(numbers.plain(text)[: numbers.LONGEST_NUMBER])
+    label = _LABEL.fullmatch(notation.plain(text)[: notation.LONGEST_NUMBER])
     if label and label["unit"] and units.is_known(label["unit"]):
         return units.canonical(label["unit"])
     return ""
@@ -174,7 +180,7 @@ class Ruler:
     def _span(self, text: str, unit: str) -> Span:
         """Return the bin that one cell names."""
         text = without_latex(bare(text)).lstrip("'+")
-        if len(text) > numbers.LONGEST_NUMBER:
+        if len(text) > notation.LONGEST_NUMBER:
             raise CellError(_NOT_A_LENGTH)
         interval = _INTERVAL.fullmatch(text)
         if interval and _is_edge(interval["low"]) and _is_edge(interval["high"]):
@@ -237,12 +243,12 @@ class Ruler:
             return value
         if not (self.table.settings.given_step or self.table.settings.file_step):
             raise CellError(
-                f"is in {numbers.shown(unit)}, and no cell length is given. Give the scanner's "
+                f"is in {notation.shown(unit)}, and no cell length is given. Give the scanner's "
                 f"step, as in {option('h', '0.1mm')} or a line '# h = 0.1 mm'"
             )
         if not units.convertible(unit, self.step.unit):
             raise CellError(
-                f"is in {numbers.shown(unit)}, which does not convert to h = {self.step}; "
+                f"is in {notation.shown(unit)}, which does not convert to h = {self.step}; "
                 "give h in that unit"
             )
         return value * units.factor(unit, self.step.unit) / self.step.h
@@ -254,7 +260,7 @@ def is_interval(text: str) -> bool:
 
 
 def _is_edge(text: str) -> bool:
-    return text == "inf" or numbers.is_number(text)
+    return text == "inf" or notation.is_number(text)
 
 
 def _is_on_a_cell(edge: float) -> bool:
@@ -278,3 +284,102 @@ def _between(low: float, high: float, *, with_low: bool, with_high: bool) -> Spa
         return Span(first, None)
     high = min(max(high, -1.0), _MOST_CELLS)
     return Span(first, math.floor(high + _EDGE_SLACK if with_high else high - _EDGE_SLACK))
+
+
+# Tables of runs in order, with the columns track, kind and length, to tracks
+
+_STATE_OF_KIND = {"gap": BLANK, "blob": DARK, "unreadable": UNREADABLE}
+
+
+class _Entry(NamedTuple):
+    """What one row says."""
+
+    row: int
+    sample: str
+    track: str
+    kind: str
+    span: Span
+
+
+class _Track(NamedTuple):
+    """The runs of one track."""
+
+    states: list[int]
+    lengths: list[int]
+
+
+def holds_tracks(table: Table) -> bool:
+    """Tell whether a table lists the runs of whole tracks."""
+    roles = table.roles()
+    return roles >= {"track", "kind", "length"} and "count" not in roles
+
+
+def tracks(tables: Sequence[Table], settings: Settings) -> dict[str, Tracks]:
+    """Return the tracks of each sample."""
+    unit = physical_unit(*tables)
+    samples: dict[str, dict[str, _Track]] = {}
+    for table in tables:
+        by_track = groupby(_entries(table, unit), key=attrgetter("sample", "track"))
+        for (sample, name), entries in by_track:
+            known = samples.setdefault(sample, {})
+            if name in known:
+                raise InputError(
+                    f"{table.place(next(entries).row)}: track {notation.shown(name)} comes again "
+                    "after other tracks. Keep the rows of a track together and in order, and give "
+                    "each track its own name"
+                )
+            known[name] = _track(table, entries)
+        limits.check(table.name, len(samples), limits.SAMPLES, "samples")
+        table.note_unknown()
+    settings.note_encoding(samples)
+    return {
+        sample: settings.make_tracks(_encoded(list(known.values())), list(known), unit)
+        for sample, known in samples.items()
+    }
+
+
+def _entries(table: Table, unit: str) -> Iterator[_Entry]:
+    rows = without_totals(table)
+    ruler = Ruler(table, table.settings.step(unit))
+    kind_column = table.find("kind")
+    length_column = table.find("length")
+    if kind_column is None or length_column is None or not rows:
+        raise InputError(
+            f"{table.name}: runs in order need rows under the columns track, kind and length"
+        )
+    spans = ruler.from_labels(length_column, rows)
+    ruler.check_scale(spans, length_column)
+    samples = table.labels("sample", rows, table.sample)
+    names = table.labels("track", rows, "")
+    kinds = table.values(kind_column, rows, kind_of_cell)
+    return map(_Entry, rows, samples, names, kinds, spans)
+
+
+def _track(table: Table, entries: Iterable[_Entry]) -> _Track:
+    states: list[int] = []
+    lengths: list[int] = []
+    for entry in entries:
+        length, last = entry.span
+        state = _STATE_OF_KIND[entry.kind]
+        if length != last or length < 1:
+            place = table.place(entry.row, table.find("length"))
+            raise InputError(f"{place}: a run of a track needs one length, of 1 cell or more")
+        longest = limits.LINE_BYTES if state == UNREADABLE else MAX_RUN
+        if length > longest:
+            raise too_long(table.place(entry.row), length)
+        if states and states[-1] == state:
+            raise InputError(
+                f"{table.place(entry.row)}: two runs of kind {entry.kind} follow each other, so a "
+                "row is lost or the rows are not in order. To count the runs without their order, "
+                f"use {option('columns', '_=track')}"
+            )
+        states.append(state)
+        lengths.append(length)
+    return _Track(states, lengths)
+
+
+def _encoded(found: list[_Track]) -> Runs:
+    states = [state for track in found for state in track.states]
+    lengths = [length for track in found for length in track.lengths]
+    offsets = np.cumsum([0, *(len(track.states) for track in found)])
+    return Runs(np.array(states, np.uint8), np.array(lengths, np.int32), offsets)

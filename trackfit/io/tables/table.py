@@ -5,16 +5,35 @@ Every format but raw scans is turned into one.
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from numpy.typing import ArrayLike
 
 from trackfit.base.errors import InputError
-from trackfit.io import numbers
-from trackfit.io.options import ambiguous, option
-from trackfit.io.settings import Settings
-from trackfit.io.tables.columns import NUMERIC, Column
+from trackfit.data import mistakes, units
+from trackfit.data.bins import is_series
+from trackfit.io import limits, notation
+from trackfit.io.settings import ColumnNames, Settings, ambiguous, option
+from trackfit.io.tables.columns import (
+    IN_CELLS,
+    KINDS,
+    NUMERIC,
+    SKIP,
+    Column,
+    recognize,
+    resolve,
+    unit_in,
+    words,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A table of text cells that knows where each came from
 
 T = TypeVar("T")
 
@@ -78,7 +97,7 @@ class Table:
             return place
         place += f", column {column + 1}"
         if name := self.columns[column].name:
-            place += f" ({numbers.shortened(name)})"
+            place += f" ({notation.shortened(name)})"
         return place
 
     def roles(self) -> set[str]:
@@ -113,9 +132,9 @@ class Table:
                 try:
                     converted[text] = convert(text)
                 except CellError as error:
-                    cell = numbers.shown(text) if text else "the empty cell"
+                    cell = notation.shown(text) if text else "the empty cell"
                     raise InputError(f"{self.place(row, column)}: {cell} {error}") from None
-                except numbers.AmbiguousError:
+                except notation.AmbiguousError:
                     raise ambiguous(self.place(row, column), text) from None
             values.append(converted[text])
         return values
@@ -124,7 +143,7 @@ class Table:
         """Return the finite number in a cell."""
         if text.isascii() and text.isdigit() and len(text) < _SHORT_INTEGER_DIGITS:
             return float(text)
-        value = numbers.parse(bare(text), self._decimal)
+        value = notation.parse(bare(text), self._decimal)
         if value is None or not math.isfinite(value):
             raise CellError("is not a number; correct it, or put # before a line that is not data")
         return value
@@ -135,7 +154,7 @@ class Table:
         if self.settings.decimal:
             return self.settings.decimal
         columns = [{row[index] for row in self.rows} - {""} for index in self.with_role(*NUMERIC)]
-        if marks := numbers.decimal_marks(cell for cells in columns for cell in cells):
+        if marks := notation.decimal_marks(cell for cells in columns for cell in cells):
             return marks.pop() if len(marks) == 1 else None
         if any(column.unit == "bp" for column in self.columns):
             return None  # base pairs are whole, so three decimals on all of them show nothing
@@ -151,11 +170,11 @@ class Table:
         def label(text: str) -> str:
             if not text:
                 raise CellError("should hold a name; fill it in on every row")
-            name = numbers.composed(text)
+            name = notation.composed(text)
             first = first_spellings.setdefault(_loosely_spelt(name), name)
             if first != name:
                 raise CellError(
-                    f"is almost {numbers.shown(first)}; "
+                    f"is almost {notation.shown(first)}; "
                     f"spell one {role} one way, or two more differently"
                 )
             return name
@@ -181,7 +200,7 @@ class Table:
         left_out = []
         for index in self.unknown()[:_MOST_COLUMNS_LISTED]:
             name = self.columns[index].name
-            left_out.append(numbers.shown(name) if name else str(index + 1))
+            left_out.append(notation.shown(name) if name else str(index + 1))
         if left_out:
             self.settings.note(
                 f"{self.name}: not used: column {', '.join(left_out)}. "
@@ -192,12 +211,12 @@ class Table:
 def bare(cell: str) -> str:
     """Return a cell in plain characters, without a comment that follows it."""
     value, _, _comment = cell.partition(" #")
-    return numbers.plain(value)
+    return notation.plain(value)
 
 
 def _loosely_spelt(name: str) -> str:
     """Return a name without what a slip changes: case, width, spacing and a final full stop."""
-    words = numbers.plain(name).casefold().rstrip(".").split()
+    words = notation.plain(name).casefold().rstrip(".").split()
     return " ".join(words)
 
 
@@ -216,3 +235,406 @@ def _suggests_decimal_point(columns: list[set[str]], separator: str) -> bool:
 
 def _has_fixed_decimals(cells: set[str]) -> bool:
     return len(cells) >= _FEWEST_WITH_FIXED_DECIMALS and all(map(_THREE_DECIMALS.fullmatch, cells))
+
+
+# The option ``columns``, by which the caller says what the columns of a table hold
+
+_NAMES_TO_SKIP = ("", "-", "_", "skip", "index")
+
+
+class Naming:
+    """The option ``columns``, in any of its three forms.
+
+    Attributes
+    ----------
+    ordered
+        All the columns in order, from ``"length,blobs,gaps"``.
+    renamed
+        Columns by their lower-case name in the file, from ``"blobs=Blasen"`` or a dict.
+    unit
+        The unit of the lengths, from ``"length[mm]"`` alone. That is an ordered column too, since
+        the file may have no other.
+
+    Examples
+    --------
+    >>> [column.meaning for column in Naming("blobs=Blasen").header(["Länge", "Blasen"])]
+    [('length', ''), ('count', 'blob')]
+    """
+
+    def __init__(self, given: ColumnNames | None) -> None:
+        entries = _entries(given)
+        self.renamed: dict[str, Column] = {}
+        for entry in entries:
+            if "=" in entry:
+                role, _, name = entry.partition("=")
+                self.renamed[name.strip().lower()] = _named_column(role)
+        self.ordered = [_named_column(entry) for entry in entries if "=" not in entry]
+        if self.renamed and self.ordered:
+            raise InputError(
+                "columns (--columns) mixes plain names with role=name pairs; use one form"
+            )
+        only_lengths = [column.role for column in self.ordered] == ["length"]
+        self.unit = self.ordered[0].unit if only_lengths else ""
+
+    def header(self, names: Sequence[str]) -> list[Column]:
+        """Return the columns of a header. A role given to one column is taken from any other."""
+        taken = {column.meaning for column in self.renamed.values()}
+        columns = []
+        for name in names:
+            column = recognize(name)
+            if chosen := self.renamed.get(name.lower()):
+                column = chosen._replace(name=name, unit=chosen.unit or unit_in(name))
+            elif column.meaning in taken:
+                column = Column(name)
+            columns.append(column)
+        return [self._with_unit(column) for column in resolve(columns)]
+
+    def _with_unit(self, column: Column) -> Column:
+        if self.unit and column.role in ("length", "low", "high"):
+            return column._replace(unit=self.unit)
+        return column
+
+
+def rename(
+    columns: Sequence[Column], own_names: Sequence[str], name: str, settings: Settings
+) -> list[Column]:
+    """Lay the caller's columns over the file's own names, if it has any, keeping their units."""
+    if not own_names:
+        return list(columns)
+    renamed = []
+    for column, own_name in zip(columns, own_names, strict=True):
+        own = recognize(own_name)
+        if column.role != SKIP and own.role and own.meaning != column.meaning:
+            settings.note(
+                f"{name}: the column headed {notation.shown(own_name)} is read as {column.name}, "
+                "as asked."
+            )
+        renamed.append(column._replace(unit=column.unit or unit_in(own_name)))
+    return renamed
+
+
+def drop_remarks(table: Table) -> None:
+    """Clear the "units" of lengths and positions that are only remarks, as in "length (by eye)"."""
+    steps = [step for step in (table.settings.given_step, table.settings.file_step) if step]
+    for index in table.with_role(*NUMERIC - {"count"}):
+        column = table.columns[index]
+        if column.unit and _is_remark(column.unit, {step.unit for step in steps}):
+            table.columns[index] = column._replace(unit="")
+            table.settings.note(
+                f"{table.name}: {notation.shown(column.unit)} in {notation.shown(column.name)} is "
+                "taken as a remark, and not as a unit.",
+                f"remark {column.unit}",
+            )
+
+
+def _is_remark(text: str, units_of_h: set[str]) -> bool:
+    words = text.split()
+    if text in units_of_h or text in IN_CELLS or not all(map(str.isalpha, words)):
+        return False
+    if any(units.is_length_or_time(word) for word in words if word != "in" or len(words) == 1):
+        return False
+    may_be_the_unit_of_h = len(words) == 1 and units_of_h == {""}
+    return not may_be_the_unit_of_h
+
+
+def _entries(given: ColumnNames | None) -> Sequence[str]:
+    """Return the option as a list of names or of role=name pairs."""
+    if given is None:
+        return []
+    if isinstance(given, str):
+        return given.split(",")
+    if isinstance(given, Mapping):
+        return [f"{role}={name}" for role, name in given.items()]
+    if isinstance(given, Sequence) and all(isinstance(entry, str) for entry in given):
+        return given
+    raise InputError(
+        f"columns is {given!r}; give names, as in {option('columns', 'length,blobs,gaps')}"
+    )
+
+
+def _named_column(name: str) -> Column:
+    column = recognize(name.strip())
+    if column.role:
+        return column._replace(weak=False)
+    if name.strip() in _NAMES_TO_SKIP:
+        return Column("", SKIP)
+    raise InputError(
+        f"columns (--columns): {notation.shown(name)} is not a known name. Use length, blobs, "
+        "gaps, kind, count, sample, track, start or end, and _ for a column to skip"
+    )
+
+
+# Rows of totals, which are checked against the rows above them and then dropped
+
+_TOTAL_WORDS = {
+    *("total", "totals", "subtotal", "sum", "all"),
+    *("summe", "gesamt", "totale", "somme", "итого", "всего", "合計", "σ"),
+}
+_LABEL_WORDS = {*_TOTAL_WORDS, *KINDS, "grand", "of", "runs", "count", "counts"}
+_LONGEST_LABEL = 29  # characters; longer text is a remark, and is not taken apart
+
+_FEWEST_ROWS_FOR_BARE_SUM = 11  # in a shorter table, the last row could be the sum by chance
+_SUM_ROUNDING = 1e-12  # relative; physical lengths add up only to the rounding of floats
+
+
+def is_total(text: str) -> bool:
+    """Tell whether a cell labels a row of totals."""
+    if len(text) > _LONGEST_LABEL:
+        return False
+    found = set(words(text))
+    return bool(found & _TOTAL_WORDS) and found <= _LABEL_WORDS
+
+
+def without_totals(table: Table) -> list[int]:
+    """Return the rows that are not totals. A wrong total shows a lost or mistyped row."""
+    totals = _total_rows(table)
+    kept = [index for index in range(len(table.rows)) if index not in totals]
+    if _ends_in_bare_sum(table, kept):
+        last = kept.pop()
+        table.settings.note(
+            f"{table.place(last)} is the sum of the rows above, and is left out as their total."
+        )
+    if totals:
+        for column in table.with_role("count"):
+            _check_totals(table, column, totals)
+    return kept
+
+
+def _length_columns(table: Table) -> list[int]:
+    """Return the columns of lengths, or failing those the columns of kinds."""
+    return table.with_role("length", "low") or table.with_role("kind")
+
+
+def _total_rows(table: Table) -> set[int]:
+    """Return the rows that are labelled as totals, or that have counts and no length."""
+    keys = table.with_role("length", "low", "kind")
+    label_columns = list(keys)
+    if not keys or not table.columns[0].role:
+        label_columns.append(0)  # pandas puts the label in the index
+    texts = {row[column] for row in table.rows for column in label_columns}
+    labels = set(filter(is_total, texts))
+    lengths = _length_columns(table)
+    has_counts = "count" in table.roles()
+
+    totals = set()
+    for index, row in enumerate(table.rows):
+        if labels and any(row[column] in labels for column in label_columns):
+            totals.add(index)
+        elif not all(row[column] for column in keys):
+            lacks_length = not any(row[column] for column in lengths)
+            if any(map(is_total, row)) or (has_counts and lacks_length):
+                totals.add(index)
+    return totals
+
+
+def _ends_in_bare_sum(table: Table, rows: list[int]) -> bool:
+    """Tell whether the last row adds up every column, the lengths too, as a spreadsheet may."""
+    counts = table.with_role("count")
+    if not counts or len(rows) < _FEWEST_ROWS_FOR_BARE_SUM:
+        return False
+    for column in _length_columns(table) + counts:
+        *above, last = (notation.parse(table.rows[row][column], ".") or 0.0 for row in rows)
+        if not (last > 0 and math.isclose(sum(above), last, rel_tol=_SUM_ROUNDING)):
+            return False
+    return True
+
+
+def _check_totals(table: Table, column: int, totals: set[int]) -> None:
+    """Refuse a total that is not that of all rows, of the latest ones, or of its kind or sample."""
+    group_columns = table.with_role("kind", "sample")
+    grand_total = 0
+    since_last_total = 0
+    by_group: Counter[tuple[int, str]] = Counter()
+    for index, row in enumerate(table.rows):
+        value = _number_or_none(table, row[column])
+        groups = [(group, row[group]) for group in group_columns]
+        if index in totals:
+            sums = [grand_total, since_last_total, *(by_group[group] for group in groups)]
+            if value and value not in sums:
+                raise _wrong_total(table, index, column, value, since_last_total)
+            since_last_total = 0
+        elif value is None or not value.is_integer():
+            return  # the cell itself will be refused
+        else:
+            grand_total += int(value)
+            since_last_total += int(value)
+            for group in groups:
+                by_group[group] += int(value)
+
+
+def _number_or_none(table: Table, text: str) -> float | None:
+    if not text.strip("-–—"):
+        return 0.0
+    try:
+        return table.number(text)
+    except (CellError, notation.AmbiguousError):
+        return None
+
+
+def _wrong_total(table: Table, row: int, column: int, value: float, expected: int) -> InputError:
+    place = table.place(row, column)
+    mismatch = f"{value:.15g}, but the rows above add up to {expected}"
+    if any(map(is_total, table.rows[row])):
+        return InputError(
+            f"{place}: the total is {mismatch}. "
+            "Look for a lost or mistyped row, or remove the total"
+        )
+    return InputError(f"{place}: a row without a length holds {mismatch}. Give its length")
+
+
+# Which rows of a table hold blobs, and which hold gaps
+
+_KIND_OF_CELL = {
+    **KINDS,
+    "b": "blob",
+    "g": "gap",
+    "?": "unreadable",
+    "unreadable": "unreadable",
+    "masked": "unreadable",
+}
+
+
+def kind_of_cell(text: str) -> str:
+    """Return "blob", "gap" or "unreadable" for a cell of the column ``kind``."""
+    word = notation.plain(text).lower().rstrip(".")
+    if word not in _KIND_OF_CELL:
+        raise CellError(
+            "is not a kind of run; write blob or gap, or put # before a line that is not data"
+        )
+    return _KIND_OF_CELL[word]
+
+
+def rows_by_kind(table: Table, rows: list[int], wanted: str) -> dict[str, list[int]]:
+    """Sort rows into those that hold blobs and those that hold gaps. A row may hold both.
+
+    The kind comes from a column ``kind``, from the names of the columns, from the table's title, or
+    from the caller, in that order. If one kind is ``wanted``, the other is left out.
+    """
+    kind_column = table.find("kind")
+    named = sorted({column.kind for column in table.columns if column.kind})
+    if named and kind_column is not None:
+        raise InputError(
+            f"{table.name} has both a column kind and a column for {named[0]}s; keep one layout"
+        )
+    if kind_column is not None:
+        found = _sort_by_column(table, kind_column, rows)
+    elif named:
+        found = dict.fromkeys(named, rows)
+    else:
+        found = {_kind_of_whole_table(table, wanted): rows}
+    return {kind: own for kind, own in found.items() if own and wanted in ("", kind)}
+
+
+def _sort_by_column(table: Table, column: int, rows: list[int]) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {"blob": [], "gap": []}
+    for row, kind in zip(rows, table.values(column, rows, kind_of_cell), strict=True):
+        if kind == "unreadable":
+            raise InputError(
+                f"{table.place(row, column)}: an unreadable stretch needs the runs in order; "
+                "add a column track"
+            )
+        found[kind].append(row)
+    return found
+
+
+def _kind_of_whole_table(table: Table, wanted: str) -> str:
+    if wanted:
+        return table.kind or wanted
+    if not table.kind:
+        raise InputError(
+            f"{table.name} does not say which runs are blobs and which are gaps. Name the columns, "
+            f"as in {option('columns', 'length,blobs,gaps')}, "
+            "or give it as blobs= (--blobs) or gaps= (--gaps)"
+        )
+    if table.row_word == "line":
+        table.settings.note(
+            f"{table.place(0)} and on: taken as {table.kind}s, as the title above says."
+        )
+    return table.kind
+
+
+# A pandas frame, a Series or a mapping of columns as a table
+
+
+def frame_table(
+    data: "pd.DataFrame | pd.Series | Mapping[str, ArrayLike]", name: str, settings: Settings
+) -> Table:
+    """Return data in memory as a table, whose first columns are the levels of the index.
+
+    A Series holds counts by length, unless its name says otherwise.
+    """
+    frame = _as_frame(data, name)
+    if is_series(data) and settings.columns is None:
+        _note_uncounted(data, name, settings)
+    limits.check(name, len(frame), limits.TABLE_LINES, "rows", "count the runs first")
+    remedy = "keep only the columns that are needed"
+    limits.check(name, frame.size, limits.TABLE_CELLS, "cells", remedy)
+    if frame.empty:
+        raise InputError(f"{name} is empty; give at least one row")
+
+    table = Table(name, _columns(frame, name, settings), settings, row_word="row")
+    levels = frame.index.nlevels
+    index_cells = [_as_text(frame.index.get_level_values(level)) for level in range(levels)]
+    data_cells = [_as_text(frame.iloc[:, column]) for column in range(len(frame.columns))]
+    for number, row in enumerate(zip(*index_cells, *data_cells, strict=True), 1):
+        if any(row[levels:]):
+            table.rows.append(list(row))
+            table.lines.append(number)
+    if not table.rows:
+        raise InputError(f"{name} holds only missing values; give at least one row")
+    return table
+
+
+def _note_uncounted(series: Any, name: str, settings: Settings) -> None:
+    """Note a Series that is about to be read as counts, and looks like lengths."""
+    is_read_as_lengths = recognize(str(series.name)).role == "length"
+    if not is_read_as_lengths and mistakes.series_looks_like_lengths(series):
+        settings.note(
+            f"The values of {name} are taken as counts by length, but look like the lengths of "
+            "single runs. If they are, count them first, with value_counts()."
+        )
+
+
+def _as_frame(data: object, name: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    if isinstance(data, pd.Series):
+        has_role = recognize(str(data.name)).role
+        return data.to_frame(data.name if has_role else "count")
+    if not isinstance(data, Mapping):
+        return data
+    try:
+        return pd.DataFrame(data)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name}: the columns are not lists of one length; give a value for every row"
+        ) from None
+
+
+def _columns(frame: "pd.DataFrame", name: str, settings: Settings) -> list[Column]:
+    """Return the columns of the index and the data. The caller may name both, or the data only."""
+    own_names = [_label_as_text(label) for label in [*frame.index.names, *frame.columns]]
+    naming = Naming(settings.columns)
+    columns = naming.header(own_names)
+    if not naming.ordered or naming.unit:
+        return columns
+    if len(naming.ordered) not in (len(frame.columns), len(own_names)):
+        raise InputError(
+            f"{name} has {len(frame.columns)} columns, "
+            f"but columns= names {len(naming.ordered)}; name each"
+        )
+    unnamed = len(own_names) - len(naming.ordered)
+    return columns[:unnamed] + rename(naming.ordered, own_names[unnamed:], name, settings)
+
+
+def _label_as_text(label: Hashable) -> str:
+    if isinstance(label, tuple):  # of a MultiIndex
+        return " ".join(map(str, label)).strip()
+    return notation.as_text(label)
+
+
+def _as_text(values: "pd.Series | pd.Index") -> list[str]:
+    return [
+        "" if missing else notation.as_text(value)
+        for value, missing in zip(values.tolist(), values.isna(), strict=True)
+    ]

@@ -17,11 +17,11 @@ from trackfit.base.types import Floats, Values
 from trackfit.data.runs import Runs
 from trackfit.data.units import NUMBER
 from trackfit.laws import Law
-from trackfit.model.arrivals.arrivals import Arrivals, G
+from trackfit.model.arrivals.base import Arrivals, G
 from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.parameters import Parameter, Scale, take_rows
 from trackfit.model.run_laws import LEADING, SPANNING, Reach, RunLaw, RunLaws, with_geometric_tail
-from trackfit.model.scanners.scanner import Scanner
+from trackfit.model.scanners import Scanner
 from trackfit.model.sizes import Sizes
 from trackfit.model.streamers import Streamers
 from trackfit.model.terms.term import Derivatives

@@ -8,12 +8,11 @@ import numpy as np
 from trackfit.base.types import Values
 from trackfit.data.runs import Runs
 from trackfit.laws import Law
-from trackfit.model.arrivals.arrivals import Arrivals, G, blocks
-from trackfit.model.far_tail import complete_row
+from trackfit.model.arrivals.base import Arrivals, G, blocks
 from trackfit.model.parameters import one_row
-from trackfit.model.recursion import poisson_laws
+from trackfit.model.recursion import complete_row, poisson_laws
 from trackfit.model.run_laws import Reach, RunLaws
-from trackfit.model.scanners.scanner import Scanner
+from trackfit.model.scanners import Scanner
 from trackfit.model.sizes import Sizes
 from trackfit.model.streamers import SizeLayers, Streamers
 from trackfit.model.terms.tracks import RenewalTerm, TrackModelLike, TrackTerm

@@ -1,0 +1,575 @@
+"""Choosing the simplest model that fits, and trying only the others that the data call for.
+
+The data are first taken as they are. If no model fits them, ever more of the short runs are given
+up, since those are what a scanner spoils. Under each such treatment the likelihoods rank the
+models, and the goodness of fit decides whether the best will do.
+
+A quick fit of one candidate: its maximum and the intervals of g, and nothing else.
+
+A full fit of clusters that the data do not show takes a hundred times as long as this, nearly all
+of it on parameters that nobody asked for.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from trackfit.base.errors import InputError
+from trackfit.base.parallel import Workers
+from trackfit.base.text import counted
+from trackfit.base.types import Floats
+from trackfit.data import Data, Histograms, Tracks
+from trackfit.diagnostics.goodness import against_toys
+from trackfit.diagnostics.mistakes import likely_mistakes
+from trackfit.inference.fitting import Fit, FitOptions, without_parameters
+from trackfit.inference.likelihood import Likelihood
+from trackfit.inference.optimum import Optimum
+from trackfit.inference.problem import Samples, chosen_scanner, named_samples, quantities
+from trackfit.inference.search import best_starts, is_regular, rough_estimate
+from trackfit.inference.warnings import stands_apart
+from trackfit.laws.catalogue import LawChoice, family
+from trackfit.model.arrivals import ARRIVALS, arrivals_named
+from trackfit.model.model import Model
+from trackfit.model.parameters import own_names
+from trackfit.model.scanners import SCANNERS, scanner_named
+from trackfit.model.sizes import LawSizes
+from trackfit.model.terms.histograms import checked_range
+from trackfit.optimize.climb import LOOSE, maximize
+from trackfit.optimize.profile import interval_end
+from trackfit.optimize.surface import Point, clipped
+from trackfit.results.estimates import fixed_estimate
+from trackfit.results.gof import IN_DOUBT
+
+# The models that `measure` can try, and the options of `fit` that give each
+
+# The share of all gaps that is left when short ones are given up: in a cross-check, where it
+# enlarges the error of g by up to a half, and at the least, where it doubles it.
+_GAPS_LEFT_IN_A_CHECK = 0.45
+_FEWEST_GAPS_LEFT = 0.2
+# In mean sizes. A scanner that spoiled longer gaps would not show the streamers either, and almost
+# any model fits what is left without them.
+_LONGEST_GIVEN_UP = 2.0
+_SLOW_BLOB = 400  # cells; for clusters and mixed beams the time grows as its square
+_RUNGS = 4  # each gives up twice the length of the last
+_SHORTEST_BLOB = 3  # cells; noise makes blobs of one cell, and seldom of two
+
+
+class Treatment(NamedTuple):
+    """Which short runs are not trusted. Likelihoods compare only under the same treatment.
+
+    Whole tracks have their short gaps closed. Histograms can only leave them out of the fit range.
+    """
+
+    close: int
+    shortest_gap: int
+    shortest_blob: int
+
+    @property
+    def longest_gap_given_up(self) -> int:
+        return max(self.close, self.shortest_gap - 1)
+
+    def describe(self) -> str:
+        parts = []
+        if self.close:
+            parts.append(f"close={self.close}")
+        if self.shortest_gap > 1:
+            parts.append(f"gaps from {self.shortest_gap}")
+        if self.shortest_blob > 1:
+            parts.append(f"blobs from {self.shortest_blob}")
+        return ", ".join(parts) or "all"
+
+
+ALL_RUNS = Treatment(close=0, shortest_gap=1, shortest_blob=1)
+
+
+class Candidate(NamedTuple):
+    """A model. Its clusters may be ``loose``, with no limit on their spread."""
+
+    treatment: Treatment
+    law: str
+    scanner: str
+    arrivals: str
+    loose: bool = False
+
+    @property
+    def arrivals_label(self) -> str:
+        return "loosely clustered" if self.loose else self.arrivals
+
+    def describe(self) -> str:
+        """Name the model in words."""
+        sizes, beam, scanner = self._parts()
+        return ", ".join([f"{sizes}, {beam} and {scanner}", *self._runs()])
+
+    def describe_against(self, other: "Candidate") -> str:
+        """Name what this model has and ``other`` has not."""
+        parts = [part for part in self._parts() if part not in other._parts()]
+        model = " and ".join(parts) or "the same model"
+        return ", ".join([model, *(runs for runs in self._runs() if runs not in other._runs())])
+
+    def _parts(self) -> tuple[str, str, str]:
+        streamers = "Poisson" if self.arrivals == "poisson" else self.arrivals_label
+        beam = "a mixed beam" if self.arrivals == "mixed" else f"{streamers} streamers"
+        scanner = "an ideal" if self.scanner == "ideal" else f"a {self.scanner}"
+        return f"{self.law} sizes", beam, f"{scanner} scanner"
+
+    def _runs(self) -> list[str]:
+        close, shortest_gap, shortest_blob = self.treatment
+        phrases = []
+        if close:
+            phrases.append(f"once gaps of up to {counted(close, 'cell')} are closed")
+        if shortest_gap > 1:
+            phrases.append(f"for gaps from {shortest_gap} cells")
+        if shortest_blob > 1:
+            phrases.append(f"for blobs from {shortest_blob} cells")
+        return phrases
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What is left to choose, given the data and the user's options.
+
+    A part that the user names, or one of whose parameters they name, is the only one tried.
+    """
+
+    data: Samples
+    laws: Mapping[str, LawChoice]
+    options: FitOptions
+
+    def __post_init__(self) -> None:
+        if self.options.get("rescans"):
+            raise InputError(
+                "measure cannot allow for rescans of the same tracks; measure one scan, "
+                "and then fit them all with rescans"
+            )
+
+    @property
+    def scanners(self) -> list[str]:
+        given = self.options.get("scanner")
+        return self._tried(SCANNERS) if given is None else [scanner_named(given, 0).name]
+
+    @property
+    def arrivals(self) -> list[str]:
+        given = self.options.get("arrivals")
+        return self._tried(ARRIVALS) if given is None else [arrivals_named(given).name]
+
+    def _tried(self, catalogue: Mapping[str, Any]) -> list[str]:
+        named = self.named("fixed") | self.named("constraints")
+        implied = [name for name, kind in catalogue.items() if named & _own_names(kind)]
+        return implied or list(catalogue)
+
+    def named(self, option: str) -> set[str]:
+        """Return the parameters that an option names, without their samples."""
+        entries: Any = self.options.get(option)
+        return {str(name).partition("[")[0] for name in entries or ()}
+
+    @cached_property
+    def given(self) -> Treatment:
+        """The treatment that the user asked for, or that the data record."""
+        close = chosen_scanner(self.data, "ideal", self.options.get("close")).close
+        first_gap, _ = checked_range("gap_range", self.options.get("gap_range"))
+        first_blob, _ = checked_range("blob_range", self.options.get("blob_range"))
+        samples = named_samples(self.data).values()
+        histograms = [sample for sample in samples if isinstance(sample, Histograms)]
+        if len(histograms) == len(samples):
+            first_gap = max(first_gap, min(sample.gaps.recorded.first for sample in histograms))
+            first_blob = max(first_blob, min(sample.blobs.recorded.first for sample in histograms))
+        return Treatment(close, first_gap, first_blob)
+
+    def refuse_lone_blob(self) -> None:
+        """Refuse a blob that no model will fit, and on which the slow ones would spend minutes.
+
+        A user who names the arrivals has chosen what to wait for.
+        """
+        if len(self.arrivals) == 1:
+            return
+        scanner = scanner_named("ideal", self.given.close)
+        model = Model(LawSizes(family("gamma")), scanner=scanner)
+        blob_range = checked_range("blob_range", self.options.get("blob_range"))
+        for name, sample in named_samples(self.data).items():
+            blobs = model.term(sample, blob_range).seen("blob")
+            if blobs.longest > _SLOW_BLOB and len(blobs.lengths) > 1 and stands_apart(blobs):
+                place = "" if name is None else f" in the sample {name!r}"
+                raise InputError(
+                    f"a blob of {blobs.longest:,} cells{place} is far longer than all others (the "
+                    f"next has {blobs.lengths[-2]:,}). If it is a solid track or a scratch, delete "
+                    f"its line or leave it out with blob_range (--blob-range :{_SLOW_BLOB}). "
+                    "To keep it, name the arrivals, as in --arrivals poisson"
+                )
+
+    def treatments(self) -> list[Treatment]:
+        """Return the treatments to try in turn: ever fewer gaps, and then fewer blobs too."""
+        treatments = [self.given, *self._without_short_gaps(_FEWEST_GAPS_LEFT)[-_RUNGS:]]
+        if self.given.shortest_blob < _SHORTEST_BLOB:
+            for treatment in dict.fromkeys([self.given, self.for_cross_check]):
+                treatments.append(treatment._replace(shortest_blob=_SHORTEST_BLOB))
+        return treatments
+
+    @cached_property
+    def for_cross_check(self) -> Treatment:
+        """The treatment that gives up as many short gaps as can be spared."""
+        return [self.given, *self._without_short_gaps(_GAPS_LEFT_IN_A_CHECK)][-1]
+
+    def _without_short_gaps(self, share_left: float) -> list[Treatment]:
+        """Give up the gaps of up to 1, 2, 4, ... cells, while this share of them is left."""
+        if self.options.get("close") is not None:
+            return []
+        samples = named_samples(self.data).values()
+        can_close = all(isinstance(sample, Tracks) for sample in samples)
+        already = self.given.longest_gap_given_up
+        size = min(_rough_size(sample) for sample in samples)
+        treatments = []
+        length = 1
+        while length <= max(_LONGEST_GIVEN_UP * size, 1):
+            left = min(_share_longer(sample, length, already) for sample in samples)
+            if length > already and (left >= share_left or length == 1):
+                change = {"close": length} if can_close else {"shortest_gap": length + 1}
+                treatments.append(self.given._replace(**change))
+            length *= 2
+        return treatments
+
+    def options_for(self, candidate: Candidate) -> FitOptions:
+        """Return the options of `fit`, without the parameters that only other models have."""
+        of_laws = {label: set(family(law).parameter_shapes) for label, law in self.laws.items()}
+        of_parts = [_own_names(kind) for kind in (*SCANNERS.values(), *ARRIVALS.values())]
+        own = (
+            of_laws[candidate.law]
+            | _own_names(SCANNERS[candidate.scanner])
+            | _own_names(ARRIVALS[candidate.arrivals])
+        )
+        options = without_parameters(set().union(*of_laws.values(), *of_parts) - own, self.options)
+        _, last_gap = checked_range("gap_range", options.get("gap_range"))
+        _, last_blob = checked_range("blob_range", options.get("blob_range"))
+        options["scanner"] = candidate.scanner
+        options["arrivals"] = candidate.arrivals
+        options["close"] = candidate.treatment.close
+        options["gap_range"] = (candidate.treatment.shortest_gap, last_gap)
+        options["blob_range"] = (candidate.treatment.shortest_blob, last_blob)
+        return options
+
+
+def _own_names(part: Any) -> set[str]:
+    return set(own_names(part.parameters))
+
+
+def _rough_size(data: Data) -> float:
+    """Return about how many cells a streamer darkens."""
+    term = Model(LawSizes(family("gamma"))).term(data)
+    return rough_estimate(term).cells_darkened if term.run_count else 0.0
+
+
+def _share_longer(data: Data, length: int, already: int) -> float:
+    """Return the share of the gaps above ``already`` cells that are above ``length`` too."""
+    try:
+        gaps = data.gaps if isinstance(data, Histograms) else data.histograms().gaps
+    except InputError:  # the tracks hold no complete run
+        return 0.0
+    trusted = gaps.counts[gaps.lower > already].sum()
+    return float(gaps.counts[gaps.lower > length].sum() / np.maximum(trusted, 1))
+
+
+# A quick fit of one candidate: its maximum and the intervals of g, and nothing else
+
+# The spreads that are tried, in mean sizes. Tighter clusters are large streamers, for which the
+# size law allows. Looser ones cannot be told from a density that varies, and are tried only if the
+# data ask for them.
+_TIGHTEST = 0.25
+LOOSEST = 3.0
+_STARTING_SPREADS = (LOOSEST, 1.0, 0.4)
+_STARTING_EXTRA = 0.2
+_ONE_SIGMA_DROP = 0.5
+
+
+@dataclass(eq=False)
+class Trial:
+    """A fitted candidate.
+
+    Attributes
+    ----------
+    maxima
+        The best first. For clusters the others have their spread held.
+    held
+        How many parameters were held at an earlier trial's values, and still count as fitted.
+    pvalue
+        That of its goodness of fit, once it is tested.
+    """
+
+    candidate: Candidate
+    likelihood: Likelihood
+    maxima: list[Point]
+    optimum: Optimum | None = None
+    held: int = 0
+    pvalue: float | None = None
+
+    @property
+    def loglik(self) -> float:
+        return self.maxima[0].loglik
+
+    @property
+    def parameters(self) -> int:
+        return len(self.likelihood.names) + self.held
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameters - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return self.parameters * math.log(self.likelihood.problem.run_count) - 2 * self.loglik
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        return self.likelihood.problem.layout.values(self.maxima[0].x)
+
+    def names_of(self, kind: str) -> list[str]:
+        """Return the names that a parameter of the model has in the samples."""
+        parameters = self.likelihood.problem.layout.parameters
+        return [name for name, p in parameters.items() if p.kind.name == kind]
+
+    def free_positions(self, kind: str) -> list[int]:
+        index = self.likelihood.problem.layout.index
+        return [index[name] for name in self.names_of(kind) if name in index]
+
+    @property
+    def is_regular(self) -> bool:
+        return is_regular(self.likelihood.problem.surface, self.maxima[0])
+
+    @property
+    def wants_looser_clusters(self) -> bool:
+        spreads = self.free_positions("spread")
+        return bool((self.maxima[0].x == self.likelihood.problem.surface.high)[spreads].any())
+
+    def total_densities(self) -> dict[str, float]:
+        """Return ``total_g`` of each sample, if the model has clusters."""
+        return {
+            name: float(quantity.at(self.maxima[0].x[None])[0])
+            for name, quantity in quantities(self.likelihood.problem).items()
+            if quantity.kind == "total_g"
+        }
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The 68% interval of each density."""
+        layout = self.likelihood.problem.layout
+        intervals = {}
+        for name in self.names_of("g"):
+            if name in layout.fixed:
+                intervals[name] = (self.values[name], self.values[name])
+            elif self.optimum is not None:
+                intervals[name] = self.optimum.interval(name, 1.0)
+            else:
+                i = layout.index[name]
+                intervals[name] = (self._end(i, -1), self._end(i, 1))
+        return intervals
+
+    def _end(self, i: int, sign: int) -> float:
+        """Follow the profile from the best maximum, and downwards from the loosest clusters too."""
+        surface = self.likelihood.problem.surface
+        target = self.loglik - _ONE_SIGMA_DROP
+        starts = self.maxima[:2] if sign < 0 else self.maxima[:1]
+        ends = [
+            interval_end(surface, [start], i, sign, start.loglik - target, None)
+            for start in starts
+            if start.loglik > target + LOOSE
+        ]
+        farthest = max(ends, key=lambda end: sign * end.x[i])
+        if farthest.open:
+            return math.inf if sign > 0 else 0.0
+        return surface.layout.free[i].value(farthest.x[i])
+
+    def as_fit(self) -> Fit:
+        """Return a fit without errors, which is all that a goodness of fit needs."""
+        estimates = {name: fixed_estimate(value, "") for name, value in self.values.items()}
+        return Fit(self.likelihood, True, self.loglik, (), 0, estimates, False, {}, None)
+
+
+def try_candidate(choices: Choices, candidate: Candidate, earlier: Trial | None) -> Trial:
+    """Fit a candidate. One that is not Poisson starts from an ``earlier`` trial, at its s."""
+    options = cast(dict[str, Any], choices.options_for(candidate))
+    options.pop("rescans", None)
+    start = options.pop("start", None)
+    law = choices.laws[candidate.law]
+    if candidate.arrivals == "poisson":
+        likelihood = Likelihood(choices.data, law, **options)
+        starts = [_start(likelihood, start)] if start else []
+        optimum = Optimum.find(likelihood.problem, starts, rescans=False)
+        return Trial(candidate, likelihood, optimum.maxima, optimum)
+
+    assert earlier is not None
+    held = {}
+    if "s" not in choices.named("fixed") | choices.named("constraints"):
+        held = {name: earlier.values[name] for name in earlier.names_of("s")}
+    options["fixed"] = {**(options.get("fixed") or {}), **held}
+    likelihood = Likelihood(choices.data, law, **options)
+    trial = Trial(candidate, likelihood, [], held=len(held))
+    is_same_law = earlier.candidate.law == candidate.law
+    known = earlier.values if is_same_law else {g: earlier.values[g] for g in earlier.names_of("g")}
+    x = _start(likelihood, {name: v for name, v in known.items() if name in likelihood.names})
+    if trial.free_positions("spread") and "spread" not in choices.named("constraints"):
+        trial.maxima = _climb_clusters(trial, x, earlier)
+    else:
+        trial.maxima = [maximize(likelihood.problem.surface, x, tolerance=LOOSE)]
+    return trial
+
+
+def _start(likelihood: Likelihood, values: Any) -> Floats:
+    """Return the model's own start, with these values in place of its own."""
+    layout = likelihood.problem.layout
+    surface = likelihood.problem.surface
+    own = layout.values(best_starts(surface)[0])
+    given = {p.name: p.checked(value, "start") for p, value in layout.resolve("start", values)}
+    return clipped(surface, layout.coordinates(own | given))
+
+
+def _climb_clusters(trial: Trial, x: Floats, earlier: Trial) -> list[Point]:
+    """Limit the spread, and climb from several. Return the best, and then the loosest."""
+    surface = trial.likelihood.problem.surface
+    spreads = trial.free_positions("spread")
+    if trial.candidate.loose:
+        return [maximize(surface, x, tolerance=LOOSE)]
+    models = earlier.likelihood.problem.track_models(earlier.values).values()
+    size = max(max(model.law.mean, model.h) for model in models)
+
+    def spread_at(sizes: float) -> Floats:
+        return np.array([surface.layout.free[i].coordinate(sizes * size) for i in spreads])
+
+    surface.high[spreads] = np.minimum(spread_at(LOOSEST), surface.high[spreads])
+    surface.low[spreads] = np.minimum(spread_at(_TIGHTEST), surface.high[spreads])
+    if earlier.candidate.arrivals == "clustered":
+        return [maximize(surface, clipped(surface, x), tolerance=LOOSE)]
+    x[trial.free_positions("extra")] = math.log1p(_STARTING_EXTRA)
+    others = np.ones(len(x), bool)
+    others[spreads] = False
+    at_spreads = []
+    for sizes in _STARTING_SPREADS:
+        x[spreads] = spread_at(sizes)
+        at_spreads.append(maximize(surface, clipped(surface, x), others, LOOSE))
+        x = at_spreads[-1].x.copy()
+    highest = max(at_spreads, key=lambda point: point.loglik)
+    return [maximize(surface, highest.x, tolerance=LOOSE), at_spreads[0]]
+
+
+# Choosing the simplest model that fits, and trying only the others that the data call for
+
+SCREENING_TOYS = 19  # the fewest that can reach a p-value of 0.05
+
+
+@dataclass
+class Survey:
+    """The trials so far. ``advance`` is told of each, for the progress bar."""
+
+    choices: Choices
+    seed: int
+    workers: Workers
+    advance: Callable[[int], None] = field(default=lambda steps: None)
+    trials: dict[Candidate, Trial] = field(default_factory=dict)
+    failures: dict[Candidate, str] = field(default_factory=dict)
+
+    def passing(self) -> Iterator[Trial]:
+        """Yield the trials that pass a quick test, the simplest first. The rest wait their turn."""
+        for treatment in self.choices.treatments():
+            ranked = self._explore(treatment)
+            if not ranked:
+                continue
+            simplest = min(ranked, key=lambda trial: trial.bic)
+            closest = min(ranked, key=lambda trial: trial.aic)
+            for trial in dict.fromkeys([simplest, closest]):
+                if self.passes(trial):
+                    yield trial
+
+    def best_on_all_data(self) -> Trial:
+        """Return the trial to show if none fits."""
+        tested = [trial for trial in self.trials.values() if trial.pvalue is not None]
+        if not tested:
+            causes = "; ".join(dict.fromkeys(self.failures.values()))
+            raise InputError(f"no model could be fitted: {causes}")
+        return tested[0]
+
+    def cross_check(self, chosen: Trial) -> Trial | None:
+        """Refit with as many short gaps given up as can be, to see whether g depends on them."""
+        own = chosen.candidate.treatment
+        treatment = self.choices.for_cross_check._replace(shortest_blob=own.shortest_blob)
+        if treatment.longest_gap_given_up <= own.longest_gap_given_up:
+            return None
+        candidate = chosen.candidate._replace(treatment=treatment)
+        if candidate.treatment.close and "ideal" in self.choices.scanners:
+            candidate = candidate._replace(scanner="ideal")  # its lost gaps are among those closed
+        return self._try(candidate, chosen)
+
+    def mistakes_behind(self, chosen: Trial) -> tuple[str, ...]:
+        """Name the mistakes in the data that a model which blames the scanner may have hidden.
+
+        Blobs are seldom short. So if they are taken for gaps, a blurred scanner fits them well.
+        """
+        plain = [trial for trial in self.trials.values() if not self._blames_scanner(trial)]
+        if not plain or not self._blames_scanner(chosen):
+            return ()
+        best = min(plain, key=lambda trial: trial.bic)
+        return likely_mistakes(best.likelihood.problem, best.maxima[0].x)
+
+    def _blames_scanner(self, trial: Trial) -> bool:
+        return trial.candidate.scanner != "ideal" or trial.candidate.treatment != self.choices.given
+
+    def passes(self, trial: Trial) -> bool:
+        goodness = against_toys(
+            trial.as_fit(), toys=SCREENING_TOYS, seed=self.seed, workers=self.workers
+        )
+        trial.pvalue = goodness.pvalue
+        self.advance(1)
+        return goodness.pvalue > IN_DOUBT
+
+    def _explore(self, treatment: Treatment) -> list[Trial]:
+        """Try every law and scanner with Poisson streamers, and other arrivals from the best."""
+        poisson = [
+            trial
+            for law in self.choices.laws
+            for scanner in self.choices.scanners
+            if (trial := self._try(Candidate(treatment, law, scanner, "poisson")))
+        ]
+        if not poisson:
+            return []
+        # Kinks make the other arrivals slow, and a smooth law holds a fixed size as its limit.
+        smooth = [trial for trial in poisson if trial.likelihood.problem.surface.is_smooth]
+        bases = sorted(smooth or poisson, key=lambda trial: trial.aic)
+        for arrivals in self.choices.arrivals:
+            if arrivals != "poisson":
+                self._explore_arrivals(arrivals, bases)
+        return [trial for trial in self.allowed_by_user() if trial.candidate.treatment == treatment]
+
+    def _explore_arrivals(self, arrivals: str, bases: list[Trial]) -> None:
+        """If these arrivals improve on Poisson ones, the best scanner and law may change too."""
+        best = self._try(bases[0].candidate._replace(arrivals=arrivals), bases[0])
+        if best is None or best.aic >= bases[0].aic:
+            return
+        for scanner in self.choices.scanners:
+            best = self._better(best, best.candidate._replace(scanner=scanner))
+        for law in list(dict.fromkeys(base.candidate.law for base in bases))[:2]:
+            best = self._better(best, best.candidate._replace(law=law))
+        if best.wants_looser_clusters:
+            self._try(best.candidate._replace(loose=True), best)
+
+    def _better(self, best: Trial, candidate: Candidate) -> Trial:
+        trial = self._try(candidate, best)
+        return trial if trial is not None and trial.aic < best.aic else best
+
+    def _try(self, candidate: Candidate, earlier: Trial | None = None) -> Trial | None:
+        if candidate not in self.trials and candidate not in self.failures:
+            try:
+                trial = try_candidate(self.choices, candidate, earlier)
+            except (ValueError, ArithmeticError) as error:
+                self.failures[candidate] = str(error)
+            else:
+                if trial.maxima[0].converged:
+                    self.trials[candidate] = trial
+                else:
+                    self.failures[candidate] = "its fit did not converge"
+            self.advance(1)
+        return self.trials.get(candidate)
+
+    def allowed_by_user(self) -> list[Trial]:
+        """Return the trials, without the Poisson ones that served only as starts for others."""
+        arrivals = self.choices.arrivals
+        return [trial for trial in self.trials.values() if trial.candidate.arrivals in arrivals]

@@ -1,0 +1,147 @@
+"""The error of g that covers every model which the data allow.
+
+The total error is the distance from the chosen g to the farthest end of any such model's 68%
+interval. The systematic error is what must be added in quadrature to the statistical one to reach
+it.
+
+How much of g may be noise.
+
+Noise splits blobs, which closing the short gaps mends. It also darkens blank cells, which nothing
+mends: each then acts as a streamer of one cell, and ends a gap as a true one would. No fit can tell
+the two apart. So once the scanner is in doubt, every streamer of one cell is too.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from trackfit.data import Data, Histograms
+from trackfit.data.runs import BLOB
+from trackfit.diagnostics.measure.selection import ALL_RUNS, Treatment, Trial
+from trackfit.inference.fitting import Fit
+from trackfit.inference.warnings import omitted_error
+from trackfit.results.gof import IN_DOUBT
+
+# The error of g that covers every model which the data allow
+
+CHOSEN = "chosen"
+ALLOWED = "allowed"
+CROSS_CHECK = "cross-check"
+FITS_WORSE = "fits worse"
+REJECTED = "rejected"
+OTHER_RUNS = "on other runs"
+
+# A model is allowed if its log-likelihood is at most this far below the chosen one's. For one
+# parameter that is two standard deviations.
+_ALLOWED_FALL = 2.0
+# Clusters that are not chains move g by up to this share of the density of the secondaries: 6% of
+# g, where there is half a secondary to each primary.
+_OTHER_SHAPES = 0.12
+
+
+class Density(NamedTuple):
+    """A measured density, and what sets its systematic error."""
+
+    value: float
+    statistical: float
+    systematic: float
+    cause: str
+
+    @property
+    def total(self) -> float:
+        return math.hypot(self.statistical, self.systematic)
+
+
+def status(trial: Trial, chosen: Trial, cross_check: Trial | None) -> str:
+    """Say how a trial stands to the chosen one."""
+    if trial is chosen:
+        return CHOSEN
+    if trial.pvalue is not None and trial.pvalue <= IN_DOUBT:
+        return REJECTED
+    if trial is cross_check:
+        return CROSS_CHECK
+    if trial.candidate.treatment != chosen.candidate.treatment:
+        return OTHER_RUNS
+    return ALLOWED if trial.loglik >= chosen.loglik - _ALLOWED_FALL else FITS_WORSE
+
+
+def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> Density:
+    """Return the density ``name`` of the best fit, with its two errors."""
+    value = best.values[name]
+    statistical = best.errors[name]
+    reach, farthest = max(
+        ((abs(end - value), trial) for trial in allowed for end in trial.intervals[name]),
+        key=lambda pair: pair[0],
+    )
+    cause = farthest.candidate.describe_against(chosen.candidate)
+    if farthest is chosen:
+        cause = "the far end of this model's own interval"
+    secondaries = _secondaries(best, name)
+    if chosen.candidate.loose and secondaries > reach:
+        reach = secondaries
+        cause = "a density that varies, in which every streamer is a primary"
+    noise = _possible_noise(best, name, chosen.candidate.treatment)
+    if noise and noise + statistical > reach:
+        reach = noise + statistical
+        cause = "noise that darkens single cells, and so adds false streamers"
+    of_models = math.sqrt(max(reach**2 - statistical**2, 0.0))
+    of_shape = _OTHER_SHAPES * secondaries
+    if of_shape > of_models:
+        cause = "clusters of another shape"
+    with_tracks = math.hypot(statistical, max(_omitted_errors(best, name), default=0.0))
+    return Density(value, with_tracks, math.hypot(of_models, of_shape), cause)
+
+
+def _possible_noise(fit: Fit, name: str, treatment: Treatment) -> float:
+    """Return the part of a density that may be noise, if any short runs are not trusted."""
+    if treatment == ALL_RUNS:
+        return 0.0
+    g = fit.values[name]
+    samples = zip(fit.problem.samples.values(), fit.problem.layout.samples, strict=True)
+    return g * max(
+        one_cell_share(data, treatment.close, g * sample.h)
+        for data, sample in samples
+        if sample.members["g"].name == name
+    )
+
+
+def _omitted_errors(fit: Fit, name: str) -> list[float]:
+    """Return what histograms of a mixed beam leave out of a density's error, where known."""
+    errors = (
+        omitted_error(fit.problem, k, fit.estimates)
+        for k, sample in enumerate(fit.problem.layout.samples)
+        if sample.members["g"].name == name
+    )
+    return [error for error in errors if error is not None]
+
+
+def _secondaries(fit: Fit, name: str) -> float:
+    """Return the density of the secondaries that go with the density ``name``."""
+    extras = [
+        fit.values[sample.members["extra"].name]
+        for sample in fit.problem.layout.samples
+        if sample.members["g"].name == name and "extra" in sample.members
+    ]
+    return fit.values[name] * max(extras, default=0.0)
+
+
+# How much of g may be noise
+
+
+def one_cell_share(data: Data, close: int, g_per_cell: float) -> float:
+    """Return the share of the streamers that darken only one cell.
+
+    Such a streamer makes a blob of one cell if no other begins in the next ``close + 1`` cells.
+    """
+    if isinstance(data, Histograms):
+        single = data.blobs.counts[data.blobs.lower == 1].sum()
+        blobs = data.blobs.total
+    else:
+        runs = data.runs.closed(close)
+        lengths = runs.lengths[runs.kinds() == BLOB]
+        single = (lengths == 1).sum()
+        blobs = lengths.size
+    if not single:
+        return 0.0
+    stays_alone = math.exp(-g_per_cell * (close + 1))
+    return float(single / max(blobs * stays_alone, single))

@@ -1,1 +1,0 @@
-"""The formats of high-energy physics: UHI histograms, ROOT files and HEPData tables."""

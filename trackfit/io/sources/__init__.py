@@ -1,1 +1,0 @@
-"""What every format shares: byte streams, encodings, and the layout of lines."""

@@ -1,0 +1,192 @@
+"""The density of each track, with its interval and the error that the calibration adds."""
+
+import math
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackfit.base import checks
+from trackfit.base.checks import ONE_SIGMA
+from trackfit.base.files import PathLike
+from trackfit.base.parallel import Workers, run_tasks
+from trackfit.base.types import Floats
+from trackfit.data import Tracks
+from trackfit.data.runs import Runs
+from trackfit.per_track.applied_calibration import (
+    AppliedCalibration,
+    CalibrationLike,
+    apply_calibration,
+    mark_rows,
+)
+from trackfit.per_track.calibration_check import checked
+from trackfit.per_track.table import count_statuses, describe, status_codes, track_table
+from trackfit.per_track.tally import Tally, whole_tracks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CHUNKS_AHEAD = 8  # given to the workers at a time: it keeps them busy, and bounds the memory
+_RUNS_A_CHUNK = 1 << 21  # many, since each chunk tabulates the probabilities anew
+
+
+def ionization(
+    tracks: Tracks | PathLike,
+    law: CalibrationLike = "gamma",
+    *,
+    s: float | None = None,
+    scanner: str | None = None,
+    close: int | None = None,
+    arrivals: str | None = None,
+    reference: float | str | None = None,
+    level: float = ONE_SIGMA,
+    workers: Workers = 1,
+) -> "pd.DataFrame":
+    """Measure the density of each track by its exact likelihood, given the size law and offset.
+
+    A track's g maximizes ``log P(track | g, law, s)``. Its interval holds every g at which that has
+    fallen by less than ``z² / 2``, for a ``level`` of z standard deviations. All the tracks
+    together test the calibration, and a warning says if they reject it.
+
+    Parameters
+    ----------
+    tracks : Tracks or path
+        They may differ in length, and hold unreadable cells.
+    law : Fit, Measurement, Calibration, TrackModel, Law or str
+        The calibration. That of a fit, of `calibrate` or of a model may differ from the tracks in
+        h and unit. A size law is in the tracks' unit, and needs ``s``. A law's name calibrates on
+        these tracks themselves, with ``s`` if it is known. With clustered arrivals, g is the
+        density of the primaries. A result of `measure` stands for its best fit, and the path
+        of a saved result for that result.
+    s : float, optional
+        The scanner's offset, from 0 (any touch darkens a cell) to 0.5 (its centre is covered).
+    scanner : str, optional
+        "ideal" or "blurred", as in `fit`, to calibrate with on these tracks. Any other calibration
+        brings its own.
+    close : int, optional
+        Close the gaps of up to so many cells, and allow for that exactly. By default it is the
+        larger of what the tracks record and what the calibration used, converted to these cells.
+    arrivals : str, optional
+        As in `fit`. A fit or a model brings its own, and only those can bring clusters. "poisson"
+        and "mixed" are the same to a single track.
+    reference : float or str, optional
+        A density to divide by: a number, or one of the fit's by name, as ``"g"`` or ``"pion"``.
+    level : float
+        The confidence level of ``lower`` and ``upper``.
+    workers : int, Executor or Dask client
+        A number of processes, or where to run. The result does not depend on it.
+
+    Returns
+    -------
+    DataFrame
+        A row for each track, in order, with these columns:
+
+        - ``track``, its name or its number from 1, and its readable ``cells``;
+        - ``g``, its statistical ``error``, and the profile interval ``lower`` to ``upper``;
+        - ``calibration_error``, how far g moves within one standard deviation of the calibration;
+        - ``status``: "ok"; "lower-limit" or "upper-limit"; "misfit" if the gaps contradict the
+          blobs; or "impossible", "unreadable" or, for clusters, "out-of-range", with no numbers;
+        - for clusters, ``counts``, which says "primaries";
+        - with a reference, ``ratio`` and its four companions;
+        - ``warning_codes``, if the calibration has warnings or these tracks reject it.
+
+        ``.attrs`` holds the ``unit`` of g, the ``level``, the ``reference``, the ``calibration``,
+        the ``verdict`` on it, the counts of ``statuses``, and the ``warnings`` with their codes.
+
+    See Also
+    --------
+    calibrate : The size law and offset of a mixed beam.
+    identify : The likelihood of each track under given densities.
+
+    Examples
+    --------
+    >>> from trackfit import Tracks, laws
+    >>> tracks = Tracks(["0011110000111110", "0000", "1111"], h=1)
+    >>> table = ionization(tracks, laws.Gamma(4, 0.4), s=0.2)
+    >>> table.g.round(2).tolist()
+    [0.12, 0.0, inf]
+    >>> table.status.tolist()
+    ['ok', 'upper-limit', 'lower-limit']
+    """
+    tracks = whole_tracks(tracks)
+    z = checks.sigmas(level)
+    calibration = apply_calibration(
+        tracks, law, s, reference, scanner=scanner, close=close, arrivals=arrivals
+    )
+    chunks = (Chunk(calibration, runs, z) for runs in _split(tracks.runs))
+    parts = list(run_tasks(measure_chunk, chunks, workers, "ionization", CHUNKS_AHEAD))
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    calibration = checked(calibration, tracks.runs)
+    table = track_table(calibration, tracks, columns)
+    mark_rows(table, calibration.warnings)
+    table.attrs = describe(calibration, tracks, level, count_statuses(columns["status"]))
+    return table
+
+
+class Chunk(NamedTuple):
+    """Tracks to be measured with intervals of z standard deviations."""
+
+    calibration: AppliedCalibration
+    runs: Runs
+    z: float
+
+
+def measure_chunk(chunk: Chunk) -> dict[str, NDArray]:
+    """Return the columns of the table of `ionization`, with each status as its code."""
+    grid, reference = chunk.calibration.best
+    tally = grid.tally(chunk.runs)
+    solved = grid.solve(tally, drop=chunk.z * chunk.z / 2)
+    g = grid.density(solved.best)
+    lower = grid.density(solved.lower)
+    upper = grid.density(solved.upper)
+
+    two_sided = (lower > 0) & (upper < np.inf)  # a limit has no error
+    error = np.where(two_sided, (upper - lower) / (2 * chunk.z), np.nan)
+    g_shift, ratio_shift = _calibration_shifts(chunk, tally, solved.best, g)
+    columns: dict[str, NDArray] = {
+        "cells": tally.cells,
+        "g": g,
+        "error": error,
+        "lower": lower,
+        "upper": upper,
+        "calibration_error": np.where(two_sided, g_shift, np.nan),
+        "status": status_codes(solved, tally),
+    }
+    if not math.isnan(reference):
+        columns["ratio"] = g / reference
+        columns["ratio_error"] = error / reference
+        columns["ratio_lower"] = lower / reference
+        columns["ratio_upper"] = upper / reference
+        columns["ratio_calibration_error"] = np.where(two_sided, ratio_shift, np.nan)
+    return columns
+
+
+def _calibration_shifts(
+    chunk: Chunk, tally: Tally, log_load: Floats, g: Floats
+) -> tuple[Floats, Floats]:
+    """Return the largest change of each g, and of its ratio, among the calibration's variations."""
+    calibration = chunk.calibration
+    g_shift = np.full(len(g), np.inf if calibration.unbounded else 0.0)
+    ratio_shift = g_shift.copy()
+    for grid, reference in calibration.variations:
+        near = np.nan_to_num(log_load, posinf=0, neginf=0)
+        with np.errstate(invalid="ignore"):
+            moved = grid.density(grid.maximum_near(tally, near))
+            ratio_change = moved / reference - g / calibration.best.reference
+            g_shift = np.fmax(g_shift, np.abs(moved - g))
+            ratio_shift = np.fmax(ratio_shift, np.abs(ratio_change))
+    return g_shift, ratio_shift
+
+
+def _split(runs: Runs) -> list[Runs]:
+    """Cut the runs between tracks into chunks of about equal size, without copying them."""
+    total = runs.offsets[-1]
+    wanted_cuts = [*range(0, total, _RUNS_A_CHUNK), total]
+    cut_tracks = np.unique(np.searchsorted(runs.offsets, wanted_cuts))
+    chunks = []
+    for first_track, end_track in pairwise(cut_tracks):
+        offsets = runs.offsets[first_track : end_track + 1]
+        part = slice(offsets[0], offsets[-1])
+        chunks.append(Runs(runs.states[part], runs.lengths[part], offsets - offsets[0]))
+    return chunks

@@ -1,0 +1,241 @@
+"""The densities of single tracks, as `ionization` tabulates them."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from trackfit.base import checks
+from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike
+from trackfit.base.text import counted
+from trackfit.data import Tracks
+from trackfit.data.runs import DARK, UNREADABLE, checked_close
+from trackfit.io.given import read_if_path
+from trackfit.per_track.applied_calibration import gravest_doubt
+from trackfit.per_track.table import total_tracks
+from trackfit.plots import canvas, labels, style
+from trackfit.plots.canvas import Row, draw_rows
+from trackfit.results.estimates import OK
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Tracks drawn as the scanner saw them
+
+_THICKNESS = 0.64  # of a strip, as a share of the distance between rows
+
+
+def strip(
+    tracks: Tracks | PathLike,
+    *,
+    rows: int = 10,
+    cells: int = 500,
+    close: int | None = None,
+    ax: canvas.Panel = None,
+) -> Axes:
+    """Draw the blobs, gaps and unreadable cells along the first tracks, a strip each.
+
+    Parameters
+    ----------
+    tracks : Tracks
+        The scans. Index them to draw others than the first.
+    rows : int
+        The most tracks to draw.
+    cells : int
+        The most cells to draw of each.
+    close : int, optional
+        Mark the gaps that this ``close`` of a fit closes. By default it is what the tracks record.
+    ax : Axes or Figure, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from trackfit import Tracks, plots
+    >>> ax = plots.strip(Tracks(["0110??1110", "0111000110"], h=0.5, unit="mm"), ax=Figure())
+    >>> ax.get_xlabel()
+    'position along the track (mm)'
+    """
+    tracks = read_if_path(tracks)
+    if not isinstance(tracks, Tracks):
+        raise InputError(
+            f"strip got a {type(tracks).__name__}; "
+            "give Tracks, since only they keep the order of runs"
+        )
+    rows = min(checks.whole("rows", rows, 1), len(tracks))
+    cells = checks.whole("cells", cells, 1)
+    close = tracks.close if close is None else checked_close(close)
+    ax = canvas.panel(ax, height=0.22 * rows + 1.2)
+    longest = _draw_strips(ax, tracks, rows, cells, close)
+
+    canvas.name_rows(ax, [labels.plain(tracks.name_of(row)) for row in range(rows)])
+    ax.set(xlim=(0, min(longest, cells) * tracks.h), ylabel="track")
+    ax.set_xlabel(labels.axis_label("position along the track", tracks.unit))
+    canvas.few_ticks(ax.xaxis)
+
+    cuts = []
+    if rows < len(tracks):
+        cuts.append(f"{rows} of {len(tracks):,} tracks")
+    if cells < longest:
+        cuts.append(f"{cells:,} cells")
+    canvas.legend(ax, f"First {', '.join(cuts)}" if cuts else None, columns=4 if close else 3)
+    return ax
+
+
+def _draw_strips(ax: Axes, tracks: Tracks, rows: int, cells: int, close: int) -> int:
+    """Draw the first tracks, and return the number of cells in the longest of them."""
+    colours = {"blob": style.ink(), "closed gap": style.RED, "unreadable": style.ORANGE}
+    in_legend = set()
+    longest = 0
+    for row in range(rows):
+        runs = tracks.runs.take(np.array([row]))
+        ends = np.cumsum(runs.lengths, dtype=np.int64)
+        starts = ends - runs.lengths
+        longest = max(longest, int(ends[-1]))
+
+        # The whole track is tinted as a gap, and the other runs are drawn over it.
+        across = (row - _THICKNESS / 2, _THICKNESS)
+        ax.broken_barh(
+            [(0, ends[-1] * tracks.h)],
+            across,
+            label="gap" if row == 0 else None,
+            **style.shade(style.SKY, 0.25),
+        )
+        bars = np.column_stack([starts, runs.lengths]) * tracks.h
+        members = {
+            "blob": runs.states == DARK,
+            "closed gap": runs.closable(close),
+            "unreadable": runs.states == UNREADABLE,
+        }
+        for name, colour in colours.items():
+            shown = members[name] & (starts < cells)
+            if shown.any():
+                label = None if name in in_legend else name
+                ax.broken_barh(bars[shown].tolist(), across, color=colour, linewidth=0, label=label)
+                in_legend.add(name)
+    return longest
+
+
+# The densities of single tracks, as `ionization` tabulates them
+
+MOST_ROWS = 40  # tracks that are shown one by one; their rows are about as tall as a page
+
+_COLUMNS = {"track", "g", "lower", "upper", "error", "calibration_error", "cells", "status"}
+_MEASURED = "measured"
+_MISFIT = "misfit"
+
+
+def is_track_table(table: Any) -> bool:
+    """Tell whether this is what `ionization` returns, or some of its rows."""
+    has_columns = _COLUMNS.issubset(getattr(table, "columns", ()))
+    return has_columns and "calibration" in table.attrs and len(table) > 0
+
+
+def densities(table: "pd.DataFrame", *, ax: canvas.Panel = None) -> Axes:
+    """Draw the density of each track: up to 40 with their intervals, and more as a histogram.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `ionization` returned, or some of its rows.
+    ax : Axes or Figure, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import trackfit
+    >>> model = trackfit.TrackModel(2.5, trackfit.laws.Exponential(0.4), h=0.1, s=0.2, unit="mm")
+    >>> table = trackfit.ionization(model.simulate(10, 300, seed=1), model)
+    >>> trackfit.plots.densities(table, ax=Figure()).get_xlabel()
+    'g (1/mm)'
+    """
+    if not is_track_table(table):
+        raise InputError(
+            "densities needs the table that ionization returns, or some of its rows; "
+            "keep its columns"
+        )
+    if len(table) <= MOST_ROWS:
+        ax = canvas.panel(ax, height=0.19 * len(table) + 1.5)
+        _draw_each_track(ax, table)
+        title = f"{labels.percent(table.attrs['level'])} intervals, statistical"
+    else:
+        ax = canvas.panel(ax)
+        _draw_all_tracks(ax, table)
+        title = counted(total_tracks(table), "track")
+        if len(table) < total_tracks(table):
+            title = f"{len(table):,} of {title}"
+
+    if doubt := gravest_doubt(table.attrs.get("warning_codes", ())):
+        title += f"\n{doubt}"
+
+    reference = table.attrs["reference"]
+    if reference is not None:
+        ax.axvline(reference, label="reference", **style.line(2))
+    ax.set_xlabel(labels.axis_label("g", table.attrs["unit"]))
+    _, entries = ax.get_legend_handles_labels()
+    if entries:
+        canvas.legend(ax, title)
+    return ax
+
+
+def _draw_each_track(ax: Axes, table: "pd.DataFrame") -> None:
+    rows = []
+    names = []
+    for track in table.itertuples():
+        group = _MISFIT if track.status == _MISFIT else _MEASURED
+        rows.append(Row(group, track.g, track.lower, track.upper))
+        name = labels.plain(track.track)
+        names.append(f"{name} ({track.status})" if np.isnan(track.g) else name)
+    draw_rows(ax, rows, good=_MEASURED, bad=_MISFIT)
+    canvas.name_rows(ax, names)
+    ax.set_ylabel("track")
+
+
+def _draw_all_tracks(ax: Axes, table: "pd.DataFrame") -> None:
+    """Draw a histogram of the measured tracks, and count the others in the legend."""
+    statuses = table["status"].astype(str).to_numpy()
+    measured = statuses == OK
+    ax.set_ylabel("tracks per bin")
+    if measured.any():
+        _draw_histogram(ax, table[measured])
+    for status, count in zip(*np.unique(statuses[~measured], return_counts=True), strict=True):
+        ax.plot([], [], linestyle="none", label=f"not drawn: {count:,} {status}")
+
+
+def _draw_histogram(ax: Axes, table: "pd.DataFrame") -> None:
+    g = table["g"].to_numpy(float)
+    bins = int(np.clip(2 * len(g) ** 0.4, 10, 80))
+    scale = canvas.scale_for(g)
+    if scale == "log":
+        edges = np.exp(np.histogram_bin_edges(np.log(g), bins))
+    else:
+        edges = np.histogram_bin_edges(g, bins)
+    # Rounding in the logarithm may leave the extreme tracks just outside the bins.
+    counts, _ = np.histogram(np.clip(g, edges[0], edges[-1]), edges)
+    ax.stairs(counts, edges, fill=True, color=style.SKY, label=_MEASURED)
+
+    # One track's interval shows how much of the spread is error.
+    median = table.iloc[np.argsort(g)[len(g) // 2]]
+    ax.errorbar(
+        median.g,
+        1.08 * counts.max(),
+        xerr=[[median.g - median.lower], [median.upper - median.g]],
+        label=f"median track, {labels.percent(table.attrs['level'])} interval",
+        capsize=0,
+        **style.dots(style.ink()),
+    )
+    ax.set(xscale=scale, ylim=(0, 1.16 * counts.max()))
+    canvas.few_ticks(ax.xaxis, 6)
+    canvas.few_ticks(ax.yaxis, 6, integer=True)
