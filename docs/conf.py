@@ -64,7 +64,7 @@ CONTENTS = {
 NOT_PUBLIC = {
     *("problem", "x", "optimum", "shown_estimates", "gof", "record", "is_predictive"),
     *("coordinates", "draws_by_name", "fitted_term", "count", "index"),
-    *("at_density", "depends_on_density", "mean_rows", "overhang_rows", "parameter_shapes"),
+    *("at_density", "depends_on_density", "mean_rows", "stop_loss_rows", "parameter_shapes"),
     *("saved_arguments", "standardized", "starting_values", "typical_size"),
     *("parts_at", "weighted_parts"),
 }

@@ -1,6 +1,7 @@
 import contextlib
 import io
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -35,13 +36,20 @@ def _scans(simulated, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def warning_of(fit, code):
+    (warning,) = (warning for warning in fit.warnings if warning.code == code)
+    return warning
+
+
 def test_a_fit_prints_rounded_values_with_units_and_repeats():
     result = run("fit a.txt --toys 20")
     fit = trackfit.fit(trackfit.read("a.txt"))
     assert f"{fit.values['g']:.2f} ± {fit.errors['g']:.2f}" in result.stdout
     assert all(text in result.stdout for text in ("1/mm", "Fit: converged", "Goodness of fit: p"))
     assert "Warning" not in result.stdout
-    assert "cannot determine s" in result.stderr
+    undetermined = warning_of(fit, "undetermined")
+    assert "s" in re.findall(r"\w+", undetermined)
+    assert undetermined in result.stderr
     assert run("fit a.txt --toys 20").stdout == result.stdout
 
 
@@ -62,7 +70,9 @@ def test_json_is_strict_and_the_saved_fit_repeats_it():
 def test_json_gives_each_warning_its_code():
     record = json.loads(run("fit a.txt --law exponential --toys 20 --json").stdout)
     by_code = dict(zip(record["warning_codes"], record["warnings"], strict=True))
-    assert by_code["poor-fit"].startswith("The model fits poorly")
+    fit = trackfit.fit(trackfit.read("a.txt"), "exponential")
+    trackfit.goodness_of_fit(fit, toys=20)
+    assert by_code["poor-fit"] == warning_of(fit, "poor-fit")
 
 
 def test_standard_input_and_a_constraint():
@@ -138,7 +148,7 @@ def test_a_fresh_seed_is_recorded():
         ("fit a.txt --save a.txt", "already uses"),
         ("fit a.txt --save nowhere/fit.json", "folder does not exist"),
         ("fit a.txt --law free --fix g=1", "no parameter but s"),
-        ("fit a.txt --law free --fix resolution=0.1", "scanner='blurred'"),
+        ("fit a.txt --law free --fix resolution=0.1", "--scanner blurred"),
         ("fit a.txt --scanner blured", "ideal or blurred"),
         ("fit b.csv --close 1", "whole tracks"),
         ("compare b.csv --close 1", "whole tracks"),
@@ -190,10 +200,10 @@ def test_arrivals_are_simulated_recorded_and_fitted(arrivals, flags, recorded, f
 
 
 def test_a_fit_without_a_law_refuses_other_arrivals():
-    with pytest.raises(trackfit.InputError, match=r"cannot have mixed arrivals.*Fit a law"):
+    with pytest.raises(trackfit.InputError, match=r"mixed arrivals.*Fit a law"):
         trackfit.fit_nonparametric(trackfit.read("a.txt"), arrivals="mixed")
     refusal = run("fit a.txt --law free --arrivals clustered --fix extra=1", status=2)
-    assert "cannot have clustered arrivals" in refusal.stderr
+    assert "clustered arrivals" in refusal.stderr
 
 
 def test_a_fit_without_a_law_names_the_flag_that_gives_its_errors():
@@ -204,7 +214,8 @@ def test_a_fit_without_a_law_names_the_flag_that_gives_its_errors():
 
 def test_a_rejection_is_printed_once_and_saved():
     result = run("fit a.txt --law exponential --fix s=0.2 --toys 99 --save fit.json")
-    assert result.stdout.count("The model is rejected") == result.stderr.count("fits poorly") == 1
+    poor_fit = warning_of(trackfit.load("fit.json"), "poor-fit")
+    assert result.stdout.count("The model is rejected") == result.stderr.count(poor_fit) == 1
     assert result.stdout.count("model rejected") >= 2
     assert "The model is rejected" in trackfit.load("fit.json").verdict
     assert "Goodness of fit: Not tested." in run("fit a.txt --fix s=0.2 --toys 0").stdout

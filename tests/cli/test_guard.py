@@ -122,7 +122,7 @@ def test_no_output_replaces_an_input_even_by_force(command, output):
                 message = refusal(command, line, source="mine.txt")
             else:
                 message = refusal(command, f"{line} {flag_of(parameter)} mine.txt")
-            assert "already uses that file as the input mine.txt" in message
+            assert "as the input mine.txt" in message
 
 
 @pytest.mark.parametrize(("command", "output"), OUTPUTS)
@@ -141,7 +141,7 @@ def test_a_bad_output_is_refused_before_any_work(command, output):
         assert cause in refusal(command, f"{flag_of(output)} {name}")
     for other in marks(COMMANDS[command], Writes).keys() - {output}:
         line = f"{flag_of(output)} new {flag_of(other)} ./new --force"
-        assert "already uses that file as the output" in refusal(command, line)
+        assert "as the output of" in refusal(command, line)
 
 
 def test_a_folder_that_takes_no_file_is_found_before_any_work(monkeypatch):
@@ -179,7 +179,7 @@ def test_a_flag_taken_for_a_switch_spares_the_scan_unless_forced(flag):
     shutil.copy("mine.txt", "pion.txt")
     done = run(f"fit {flag} pion.txt mine.txt")
     assert (done.exit_code, done.stdout) == (2, "")
-    assert "takes the name of the file to write" in done.stderr
+    assert "file to write" in done.stderr
     assert Path("pion.txt").read_text() == SCANS
 
 
@@ -194,7 +194,7 @@ def test_force_replaces_another_kind_and_then_the_command_can_run_again():
 
 def test_an_empty_name_as_from_an_unset_variable_is_not_passed_over():
     assert "calibration: the name is empty" in refusal("ionization", "--calibration=")
-    assert "--save is empty, so no file is written" in run("fit absent.txt --save=").stderr
+    assert "--save is empty" in run("fit absent.txt --save=").stderr
 
 
 def test_a_name_that_promises_another_format():
@@ -202,7 +202,7 @@ def test_a_name_that_promises_another_format():
         assert "end the name in .html" in refusal("fit", f"--report {name} --force")
     done = run(f"simulate {SETTINGS['simulate']} --out scans.xlsx")
     assert done.exit_code == 0
-    assert "not written in the format .xlsx" in done.stderr
+    assert "format .xlsx" in done.stderr
 
 
 MARKS = {mark.kind: mark for name in COMMANDS for mark in marks(COMMANDS[name], Writes).values()}

@@ -210,7 +210,7 @@ def test_a_saved_clustered_fit_gives_the_primaries():
     table = table_of(result.stdout)
     assert set(table.counts) == {"primaries"}
     assert_same(table, trackfit.ionization(tracks, fit).drop(columns="counts"))
-    assert "g counts only the primaries" in result.stderr
+    assert "counts the primaries" in result.stderr
     refused = run("chains.txt", *KNOWN, "--arrivals", "clustered")
     assert refused.exit_code == 2
     assert "fit one species" in refused.stderr
@@ -247,7 +247,8 @@ def test_a_rejected_fit_is_saved_and_every_output_repeats_it(folder):
     assert table.g.astype(float).median() < 4  # the truth is 5
     assert table.columns[-2:].tolist() == ["unit", "warning_codes"]
     assert table.warning_codes.str.startswith("calibration-rejected poor-fit").all()
-    assert result.stderr.count("Warning: Calibration: The model fits poorly") == 1
+    (poor_fit,) = (warning for warning in fit.warnings if warning.code == "poor-fit")
+    assert result.stderr.count(f"Warning: Calibration: {poor_fit}") == 1
     assert "Ionization of 60 tracks (calibration rejected)" in result.stderr
     page = (folder / "page.html").read_text(encoding="utf-8")
     assert '<div class="trust bad"><h2>The calibration is rejected' in page

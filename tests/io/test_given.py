@@ -49,7 +49,7 @@ def test_several_paths_are_several_samples(scans):
 
 def test_a_file_of_several_samples_is_not_one(tmp_path):
     (tmp_path / "two.csv").write_text("sample,length,gaps\na,1,5\na,2,3\nb,1,7\nb,2,4\n")
-    with pytest.raises(InputError, match="holds 2 samples, but is given as the sample 'x'"):
+    with pytest.raises(InputError, match=r"2 samples.*sample 'x'"):
         trackfit.fit({"x": tmp_path / "two.csv"})
 
 

@@ -79,7 +79,7 @@ def test_windows():
     [
         (TABLE, {"window": None}, "from 0.1 to 1.4.*--window"),
         (TABLE, {"window": {"A": (0, 1)}}, "'B' has no window"),
-        (TABLE, {"window": (1, 0)}, "holds no cell"),
+        (TABLE, {"window": (1, 0)}, "window.*no cell"),
         (TABLE, {"window": (5, 6)}, "no interval lies"),
         (TABLE, {"window": (0, 1e300)}, "above the limit"),
         (TABLE, {"s": 0.6}, "offset"),

@@ -22,7 +22,8 @@ def test_the_fit_keeps_to_the_recorded_lengths(tmp_path):
     fit = trackfit.fit(FROM_3, "gamma", fixed=FIXED)
     assert fit.values == pytest.approx(trackfit.fit(WHOLE, "gamma", fixed=FIXED, **RANGES).values)
     assert fit.values["g"] == pytest.approx(2.56, abs=fit.errors["g"])
-    assert "Only the blobs of 3 to 71 cells were recorded" in str(fit)
+    notes = [warning for warning in fit.warnings if warning.code == "data-note"]
+    assert any("blobs of 3 to 71 cells" in note and note in str(fit) for note in notes)
 
     fit.save(tmp_path / "fit.json")
     loaded = trackfit.load(tmp_path / "fit.json").data
@@ -101,6 +102,6 @@ def test_an_empty_cell_before_a_large_count_is_noted():
 
 def test_a_table_without_its_shortest_gaps_is_noted():
     table = "length,gaps\n3,40\n4,31\n5,22\n"
-    assert "write ? for their count" in read(table, 1).notes[0]
+    assert "write ?" in read(table, 1).notes[0]
     assert read("# close = 2\n" + table, 1).notes == ()
     assert read(table.replace("gaps", "blobs"), 1).notes == ()

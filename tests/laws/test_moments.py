@@ -79,7 +79,7 @@ def test_an_infinite_mean_is_seen(distribution):
         laws.Scipy(distribution)
 
 
-def test_a_survival_function_that_is_noise_far_out_is_mended():
+def test_a_survival_function_that_is_noise_far_out_is_repaired():
     """That of mielke(2, 3) is one less the cdf, and stays near 1e-15 for ever."""
     law = laws.Scipy(stats.mielke(2, 3))
 
@@ -102,8 +102,8 @@ def test_far_quantiles():
         laws.Scipy(stats.betaprime(5, 6)),
         laws.Mixture(laws.Exponential(1.0), laws.Pareto(1.0, 0.9), 1 - 1e-15),
     ):
-        shares = np.array([1e-8, 1e-20, 1e-100])
-        assert law.sf(law.isf(shares)) == pytest.approx(shares, rel=1e-9, abs=0)
+        levels = np.array([1e-8, 1e-20, 1e-100])
+        assert law.sf(law.isf(levels)) == pytest.approx(levels, rel=1e-9, abs=0)
     assert laws.Mixture(laws.Fixed(1.0), laws.Fixed(2.0), 0.5).isf([0.7, 0.2]).tolist() == [1, 2]
 
 

@@ -7,18 +7,18 @@ from tests.examples import MODEL, chi2_pvalue
 make_term = MODEL.parts.term
 
 
-def tally(term):
-    return np.pad(term.tally, ((0, 0), (0, 30)))[:, :21].ravel()
+def run_counts(term):
+    return np.pad(term.run_counts, ((0, 0), (0, 30)))[:, :21].ravel()
 
 
 def test_toy_tracks_are_like_those_of_the_geometric_simulator():
     real = make_term(MODEL.simulate(20_000, 20, seed=1))
     draw = real.replicator(MODEL.cell_values)
     rng = np.random.default_rng(2)
-    expected = np.mean([tally(draw(rng)) for _ in range(30)], axis=0)
-    assert chi2_pvalue(tally(real), expected) > 1e-3
+    expected = np.mean([run_counts(draw(rng)) for _ in range(30)], axis=0)
+    assert chi2_pvalue(run_counts(real), expected) > 1e-3
     wrong = trackfit.TrackModel(0.27, MODEL.law, 1, 0.2)
-    assert chi2_pvalue(tally(make_term(wrong.simulate(20_000, 20, seed=1))), expected) < 1e-6
+    assert chi2_pvalue(run_counts(make_term(wrong.simulate(20_000, 20, seed=1))), expected) < 1e-6
 
 
 def test_toy_tracks_keep_their_stretches():

@@ -9,7 +9,7 @@ import pytest
 import trackfit
 from tests.per_track.beams import KNOWN, LAW, S
 from trackfit import InputError, TrackModel, Tracks, identify, ionization
-from trackfit.per_track import clustered_grid
+from trackfit.model.terms import single_tracks
 from trackfit.per_track import densities as density
 
 CHAINS = TrackModel(0.1, LAW, 1.0, S, extra=0.5, spread=4.0)
@@ -62,7 +62,7 @@ def test_a_track_does_not_depend_on_its_chunk_or_its_neighbours(monkeypatch):
     tracks = Tracks([*TRACKS[:3].cells, *dense.cells], h=1)
     whole = ionization(tracks, CHAINS)
     monkeypatch.setattr(density, "_RUNS_A_CHUNK", 150)
-    monkeypatch.setattr(clustered_grid, "_ENTRIES_AT_A_TIME", 400)
+    monkeypatch.setattr(single_tracks, "_ENTRIES_IN_A_BLOCK", 400)
     pd.testing.assert_frame_equal(ionization(tracks, CHAINS), whole, check_exact=True)
 
 
@@ -129,7 +129,7 @@ def test_a_mixed_calibration_takes_each_track_as_poisson():
         (lambda: ionization(FEW, "gamma", arrivals="clustered"), "fit one species"),
         (lambda: identify(FEW, {"a": 1, "b": 2}, LAW, s=S, arrivals="clustered"), "one species"),
         (lambda: trackfit.regress(FEW, "1", arrivals="clustered"), "fit one species"),
-        (lambda: trackfit.regress(FEW, "position", law=CHAINS), "does not hold for clusters"),
+        (lambda: trackfit.regress(FEW, "position", law=CHAINS), "position.*clustered"),
         (lambda: trackfit.regress(LONG_GAP, "1", law=CHAINS), "too long"),
         (lambda: ionization(FEW, CHAINS, arrivals="poisson"), "its own arrivals, clustered"),
         (lambda: ionization(FEW, LAW, s=S, arrivals="bunched"), "unknown"),

@@ -26,8 +26,8 @@ def check_of(tracks, calibration, **options):
 
 
 def shift_of(model, runs):
-    grid = converted_grid(model, 1.0, 1.0, model.close)
-    return shift_of_gaps(grid, grid.tally(runs))
+    grid = converted_grid(model.parts, model.named_values, 1.0, 1.0, model.close)
+    return shift_of_gaps(grid, grid.single_tracks(runs))
 
 
 @pytest.mark.parametrize(("mean", "codes"), [(0.4, []), (0.3, ["calibration-rejected"])])

@@ -176,7 +176,7 @@ def test_bad_arguments_are_refused(calibration):
         ((tracks.histograms(), LAW), {"s": S}, "whole tracks"),
         ((tracks, LAW), {}, "give s"),
         ((tracks, fit), {"s": S}, "its own s"),
-        ((tracks, split), {}, "differ in their size law"),
+        ((tracks, split), {}, "differ in their mean"),
         ((Tracks(["0110"]), fit), {}, "no cell length"),
         ((Tracks(["0110"], 1, unit="s"), fit), {}, "cannot convert"),
         ((tracks, fit), {"reference": "pion"}, "not in the fit"),

@@ -8,8 +8,8 @@ import pytest
 
 import trackfit
 from trackfit import InputError, TrackModel, Tracks, calibrate, ionization, laws, plan, regress
+from trackfit.model.terms.single_tracks import RunCounts
 from trackfit.per_track.regression import cut_into_segments
-from trackfit.per_track.tally import Tally
 
 G = 0.15
 LAW = laws.Gamma(6, 0.3)
@@ -158,7 +158,7 @@ def test_the_regression_allows_for_lost_gaps(formula, options):
 def test_the_first_cells_of_each_gap_are_skipped():
     runs = Tracks(["00010000?0101000"]).runs
     found = cut_into_segments(runs, skipped=2)
-    tally = Tally.of(runs, skipped=2)
+    tally = RunCounts.of(runs, skipped=2)
     assert np.flatnonzero(found.starts).tolist() == [2]
     assert np.flatnonzero(found.stays).tolist() == [6]
     assert (tally.starts[0], tally.stays[0]) == (1, 1)

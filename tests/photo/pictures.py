@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from analyses.studies.simulated_photograph import Look, render
 from trackfit.photo.paths import read_paths
-from trackfit.photo.survey import survey
+from trackfit.photo.tracing import trace
 
 # About where ``photograph`` puts the first track of 8-pixel bubbles. The others follow every
 # 40 rows.
@@ -37,9 +37,9 @@ def lines(**ends):
     )
 
 
-def surveyed(pixels, paths):
+def traced(pixels, paths):
     curves = list(read_paths(paths, None, pixels.shape)[0].values())
-    return survey(pixels, curves, sign=None, search=5.0, advance=lambda steps: None)
+    return trace(pixels, curves, sign=None, search=5.0, advance=lambda steps: None)
 
 
 def profile(load, cells, kind, seed=0):

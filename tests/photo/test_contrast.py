@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.photo.pictures import SIZE, profile
-from trackfit.photo.profile import glow_and_contrast
+from trackfit.photo.tracing import glow_and_contrast
 
 
 def bubble_contrast(*arguments):

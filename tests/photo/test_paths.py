@@ -117,7 +117,7 @@ BOXED = " ,Area,BX,BY,Width,Height,Angle,Length\n1,101,10,20,80,60,36.87,100.0"
 @pytest.mark.parametrize("text", [BOXED, " ,X,Y,Angle,Length\n1,50,50,36.87,100.0"])
 def test_imagej_measures_angles_with_y_upwards(text):
     assert paths(text)["1"][[0, -1]] == pytest.approx([10 + 80j, 90 + 20j], abs=0.01)
-    with pytest.raises(InputError, match="may not be in pixels"):
+    with pytest.raises(InputError, match="not be in pixels"):
         read_paths(io.BytesIO(text.encode()), None, SHAPE, calibrated=True)
 
 
@@ -148,7 +148,7 @@ def test_the_image_column_picks_the_rows():
     ):
         assert list(paths(text, image)) == [name]
     for image in ("fourth.png", "frame.png", None):
-        with pytest.raises(InputError, match=r"has paths for 'FILM\.png'"):
+        with pytest.raises(InputError, match=r"paths for 'FILM\.png'"):
             paths(text, image)
 
 
@@ -171,8 +171,8 @@ def test_the_image_column_picks_the_rows():
         (CLEAN.replace("1300", "13O0"), "line 2: x1 is '13O0'"),
         (CLEAN.replace("200,100\n", "200,\n"), "line 3: y2 is empty"),
         (CLEAN.replace("B,0,", "B,0,5,"), "line 3 has 8 cells"),
-        (CLEAN.replace("B", '"B\nC"'), "line 3: a quotation runs over the next rows"),
-        (CLEAN.replace("B", '"B'), "line 3: a quotation mark is not closed"),
+        (CLEAN.replace("B", '"B\nC"'), "line 3: .*quotation.*next rows"),
+        (CLEAN.replace("B", '"B'), "line 3: .*quotation.*not closed"),
         (CLEAN.replace("A,", "Z,,,,\nA,"), "line 2: x0 is empty"),
         (CLEAN + "length,blobs\n", "line 4: x0 is 'blobs'"),
         ("track x0 y0 x1 y1 length\nA 0 50 0 50", "line 2 has 5 cells"),

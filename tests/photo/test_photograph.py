@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import trackfit
 from analyses.studies.simulated_photograph import sample
-from tests.photo.pictures import ROW, lines, photograph, surveyed
+from tests.photo.pictures import ROW, lines, photograph, traced
 from trackfit.photo import scanning
 
 DATA = Path(__file__).parents[2] / "data"
@@ -86,7 +86,7 @@ def test_the_sample(result):
     assert np.isnan(table.loc["T5", "g"])
     assert (table["masked"] > 0).all()
     assert result.agreement < 0.01
-    assert [warning[:12] for warning in result.warnings] == ["T5 (solid): ", "The tracks d"]
+    assert result.warnings[0].startswith("T5 (solid): ")
     assert [warning.code for warning in result.warnings] == ["solid-track", "densities-differ"]
 
 
@@ -126,9 +126,9 @@ def test_the_inputs_are_not_written_over(tmp_path):
     Image.fromarray(pixels).save(tmp_path / "film.png")
     paths.to_csv(tmp_path / "paths.csv")
     found = trackfit.scan(tmp_path / "film.png", tmp_path / "paths.csv")
-    with pytest.raises(trackfit.InputError, match="made from it"):
+    with pytest.raises(trackfit.InputError, match="made from"):
         found.write(tmp_path / "paths.csv")
-    with pytest.raises(trackfit.InputError, match="made from it"):
+    with pytest.raises(trackfit.InputError, match="made from"):
         trackfit.overlay(found, tmp_path / "film.png")
 
 
@@ -144,7 +144,7 @@ def test_a_later_fit_is_told_when_its_law_misleads_it():
     found = trackfit.scan(*photograph(*[0.2] * 8, length=4000, size=5.0, blur=0.8, doubles=0.1))
     later = trackfit.fit(found.tracks, fixed={"s": 0.5})
     assert abs(found.g - 0.2) < 2.5 * found.total < later.values["g"] - 0.2
-    assert any("do not suit gamma sizes" in warning for warning in later.warnings)
+    assert any("gamma sizes" in warning for warning in later.warnings)
 
 
 def test_only_the_default_threshold_moves():
@@ -163,11 +163,11 @@ def test_the_scale_changes_only_the_unit():
     assert scaled.table["g"].iloc[0] == pytest.approx(scaled.g)
 
 
-def test_unresolved_bubbles_are_flagged_and_their_error_holds_the_truth():
+def test_unresolved_bubbles_are_flagged_and_their_error_covers_the_truth():
     found = trackfit.scan(*photograph(0.4, length=3000, kind="additive", size=2.5, blur=0.8))
     assert found.table["flags"].tolist() == ["unresolved"]
     assert abs(found.g - 0.4) < 2 * found.total
-    assert "too few to be resolved" in found.warnings[0]
+    assert found.warnings[0].code == "unresolved-bubbles"
 
 
 def past_the_end(pixels):
@@ -192,7 +192,7 @@ def past_the_end(pixels):
 def test_flags(flag, change):
     pixels, paths = photograph(0.1)
     for picture, expected in ((pixels.copy(), False), (change(pixels), True)):
-        found = surveyed(picture, paths)
+        found = traced(picture, paths)
         raised = scanning.track_flags(found.profiles[0], found.thresholded(0.4)[0], 0.4, 3)
         assert (flag in raised) == expected
     warnings = scanning.flag_warnings({"T1": raised})

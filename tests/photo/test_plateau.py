@@ -8,25 +8,25 @@ USUAL = 10  # the step of 0.4
 STEPS = np.arange(THRESHOLDS.size)
 
 
-def swept(g, ends=1000, stricter_g=None, grain=0.0):
+def swept(g, ends=1000, stricter_g=None, noise=0.0):
     """Return the sweep of one track with this g and so many gaps at each threshold."""
     ends = np.broadcast_to(ends, g.shape)
     counts, stricter = (
         np.transpose([ends, ends, ends / each])[None]
         for each in (g, g if stricter_g is None else stricter_g)
     )
-    return Sweep(THRESHOLDS, counts, stricter, grain)
+    return Sweep(THRESHOLDS, counts, stricter, noise)
 
 
-def test_the_scan_moves_to_the_nearest_plateau_above_the_grain():
+def test_the_scan_moves_to_the_nearest_plateau_above_the_noise():
     assert swept(np.full(17, 0.1)).choose([0]) == USUAL
     g = np.array([9, 9, 9, 9, 9, 9, 9, 8, 7, 6, 4, 3.1, 3, 3, 3, 2.9, 2.9]) / 30
     assert swept(g).plateau([0]).tolist() == [2, 3, 4, 13, 14]
-    assert swept(g, grain=0.06).plateau([0]).tolist() == [13, 14]
+    assert swept(g, noise=0.06).plateau([0]).tolist() == [13, 14]
     assert swept(g).choose([0]) == 13
     assert swept(g).local_error([0], 13) == pytest.approx(0.1 / 30)
-    assert swept(g).share_off_plateau([0], 13) == 0
-    assert swept(g).share_off_plateau([0], USUAL) == pytest.approx(0.25)
+    assert swept(g).error_off_plateau([0], 13) == 0
+    assert swept(g).error_off_plateau([0], USUAL) == pytest.approx(0.25)
 
 
 def test_one_flat_step_makes_no_plateau():
@@ -43,7 +43,7 @@ def test_without_a_plateau_the_most_blobs_are_parted_and_the_whole_curve_is_the_
     sloping = swept(0.9**STEPS, ends=100 - abs(STEPS - 13))
     assert not sloping.plateau([0]).size
     assert sloping.choose([0]) == 13
-    assert sloping.share_off_plateau([0], 13) == pytest.approx(0.9**-13 - 1)
+    assert sloping.error_off_plateau([0], 13) == pytest.approx(0.9**-13 - 1)
 
 
 def test_a_curve_that_is_nearly_flat_keeps_the_usual_threshold():

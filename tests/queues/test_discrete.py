@@ -89,7 +89,7 @@ def test_geometric_moments_are_equations_6_and_7(p, d, epoch):
     )
 
 
-def test_a_heavy_tail_keeps_its_share_of_the_mean():
+def test_a_heavy_tail_keeps_its_part_of_the_mean():
     law = laws.Scipy(stats.lomax(2.0))  # P(D > j) = 1 / (1 + j)**2
     assert queues.GeoGInf(0.5, law).occupancy().mean() == pytest.approx(math.pi**2 / 12, rel=1e-12)
 

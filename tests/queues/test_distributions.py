@@ -191,7 +191,7 @@ def test_quantiles_and_expectations_meet_atoms():
     assert borel.ppf([0.6, 0.7, 0.8]) == close([1 / 3, 2 / 3, 1], 1e-15)
     assert borel.expect(lb=1 / 3, ub=0.9) == close((math.exp(-0.5) + math.exp(-1)) / 3, 1e-8)
     assert borel.entropy() == -math.inf
-    unstable = queues.MG1(2.0, laws.Exponential(1.0)).busy  # it ends with the chance 1/2
+    unstable = queues.MG1(2.0, laws.Exponential(1.0)).busy  # it ends with the probability 1/2
     assert unstable.cdf(unstable.ppf(0.4)) == close(0.4, 1e-9)
     endless = queues.DGeoInf(0.3).busy
     assert unstable.ppf(0.6) == endless.median() == endless.expect(np.sqrt) == math.inf

@@ -65,13 +65,13 @@ def test_misprint_2_6_and_2_12_exponents():
     queue = queues.FerreiraInf(1.5, 1.0, -0.3)
     t = np.array([0, 0.5, 2, 6])
     periods = many_servers(1.5, queue.law, math.inf, until=12_000, every=1e9, seed=1)[0]
-    share = 1.2 / 1.5 * -math.expm1(-1.5)
+    weight = 1.2 / 1.5 * -math.expm1(-1.5)
     assert cdf_pulls(periods, queue.busy_cdf, t) < AGREE
-    assert cdf_pulls(periods, lambda t: 1 - share * np.exp(-1.5 * 1.2 * t), t) > REJECT
+    assert cdf_pulls(periods, lambda t: 1 - weight * np.exp(-1.5 * 1.2 * t), t) > REJECT
     inside = (periods > 0.5) & (periods < 0.7)
     assert pulls(inside, 0.2 * queue.busy.pdf(0.6)) < AGREE
     assert (
-        pulls(inside, 0.2 * share * math.exp(-1.5 * 1.2) * math.exp(-math.exp(-1.5) * 1.2 * 0.6))
+        pulls(inside, 0.2 * weight * math.exp(-1.5 * 1.2) * math.exp(-math.exp(-1.5) * 1.2 * 0.6))
         > AGREE
     )
 
@@ -137,12 +137,17 @@ def test_without_a_rate_the_law_takes_that_of_its_queue():
 
 
 def test_the_hypothesis_is_fitted_and_told_from_another():
-    for truth, rival in ((laws.Ferreira(0.5), "exponential"), (laws.Exponential(0.5), "ferreira")):
+    for truth, alternative in (
+        (laws.Ferreira(0.5), "exponential"),
+        (laws.Exponential(0.5), "ferreira"),
+    ):
         tracks = trackfit.TrackModel(3.0, truth, 0.1, 0.2).simulate(200, 1000, seed=1)
         fit = trackfit.fit(tracks, law=truth.name, fixed={"s": 0.2})
         assert abs(fit.values["g"] - 3.0) < AGREE * fit.errors["g"]
         assert abs(fit.values["mean"] - 0.5) < AGREE * fit.errors["mean"]
         assert (
-            trackfit.compare(tracks, laws=[rival, truth.name], fixed={"s": 0.2}).table.index[0]
+            trackfit.compare(tracks, laws=[alternative, truth.name], fixed={"s": 0.2}).table.index[
+                0
+            ]
             == truth.name
         )

@@ -24,7 +24,7 @@ LAWS = [
 
 
 def fixed_cdf(t):
-    """The chance of a spacing over 1 by inclusion and exclusion, for λ = 1 and size 1."""
+    """The probability of a spacing over 1 by inclusion and exclusion, for λ = 1 and size 1."""
     terms = (
         (t - j) ** (j - 1) / math.factorial(j - 1) + (t - j) ** j / math.factorial(j)
         for j in range(1, int(t) + 1)

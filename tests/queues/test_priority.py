@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from tests.queues.events import AGREE, REJECT, cdf_pulls, lst_pulls, one_server, pulls
 from trackfit import InputError, laws, queues
-from trackfit.queues import kendall
+from trackfit.queues.single_server import kendall
 
 SCHEMES = [f"{i}.{j}" for i in (1, 2, 3) for j in (1, 2, 3, 4)]
 S = np.array([0.05, 0.3, 1.5])

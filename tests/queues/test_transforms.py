@@ -11,7 +11,7 @@ from scipy.integrate import quad
 
 from tests.queues.events import AGREE, REJECT
 from trackfit import InputError, laws, queues
-from trackfit.laws.quadrature import transform_of
+from trackfit.laws.transforms import transform_of
 
 SMOOTH = [
     laws.Exponential(1.3),

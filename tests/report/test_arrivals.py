@@ -2,7 +2,7 @@
 
 import trackfit
 from trackfit import TrackModel, laws
-from trackfit.report import answers, gallery
+from trackfit.report import fits, gallery
 
 
 def fitted(arrivals, held, **effects):
@@ -17,7 +17,7 @@ def captions(fit):
 
 def test_clusters_are_named_and_only_their_quick_plots_are_drawn():
     fit = fitted("clustered", ["spread"], extra=0.5, spread=6)
-    answer = answers.of_fit(fit)
+    answer = fits.fit_answer(fit)
     assert "Density of all streamers, total_g" in dict(answer.figures)
     assert "g counts the primaries" in " ".join(answer.reasons)
     text = captions(fit)

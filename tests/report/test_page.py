@@ -24,7 +24,7 @@ from tests import example_results as r
 from trackfit import InputError
 from trackfit.cli.app import app
 from trackfit.per_track import subsamples
-from trackfit.report import answers, gallery, provenance
+from trackfit.report import fits, gallery, provenance
 from trackfit.results.gof import keep
 
 
@@ -71,18 +71,18 @@ def test_the_gravest_fault_sets_the_verdict(result, toys, grade, heading):
     result = copy.copy(example)
     if toys:
         keep(result, goodness(example, toys).gof)
-    answer = answers.of_fit(result)
+    answer = fits.fit_answer(result)
     assert (answer.grade, answer.heading) == (grade, heading)
 
 
 def test_an_undetermined_value_is_not_quoted():
-    figures = dict(answers.of_fit(r.undetermined()).figures)
+    figures = dict(fits.fit_answer(r.undetermined()).figures)
     assert re.fullmatch(r"not determined \(0\.3\d+ to 0\.4\d+ mm\)", figures["Mean size"])
     assert re.fullmatch(r"2\.\d+ ± 0\.0\d+ per mm", figures["Density g"])
 
 
 def test_no_density_is_quoted_when_every_law_is_ruled_out():
-    answer = answers.of_comparison(
+    answer = fits.comparison_answer(
         trackfit.compare(r.tracks(), ["exponential"], fixed=r.S, toys=100)
     )
     assert (answer.grade, answer.figures) == ("bad", [("Acceptable laws", "none")])
@@ -257,7 +257,7 @@ def test_a_fit_without_a_law_has_one_error_of_g():
     rates = r.free()._rates.copy()
     rates[1:] *= 1.04  # a biased bootstrap, whose interval is lopsided
     lopsided = replace(r.free(), _rates=rates)
-    for name, figure in answers.of_nonparametric(lopsided).figures:
+    for name, figure in fits.nonparametric_answer(lopsided).figures:
         assert f"{name}: {figure.replace('per ', '1/')}" in str(lopsided)
 
 

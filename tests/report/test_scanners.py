@@ -7,8 +7,8 @@ import pytest
 
 import trackfit
 from tests import example_results as r
-from trackfit.report import answers, gallery, provenance
-from trackfit.report.contents import contents_of
+from trackfit.report import fits, gallery, provenance
+from trackfit.report.views import contents_of
 
 KNOWN = {"s": 0.5, "cv": 0.3}
 BOTH = {"scanner": "blurred", "close": 1}
@@ -56,7 +56,7 @@ def test_the_page_of_a_loaded_fit_shows_its_closed_gaps(tmp_path):
 
 def test_a_resolution_is_among_the_figures_and_set_against_g():
     fit = trackfit.fit(spots(), fixed=KNOWN, scanner="blurred")
-    assert "Scanner's resolution" in dict(answers.of_fit(fit).figures)
+    assert "Scanner's resolution" in dict(fits.fit_answer(fit).figures)
     assert "The joint regions of g and resolution." in [p.caption for p in gallery.of_law(fit)]
 
 

@@ -64,7 +64,7 @@ def test_released_files_open_whole():
         (b"", "not valid JSON"),
         (pickle.dumps({"format": 1}), "not JSON"),
         (b"[1]", "not a saved"),
-        (b'{"format": 3, "kind": "fit"}', "upgrade"),
+        (b'{"format": 4, "kind": "fit"}', "upgrade"),
         (b'{"format": 1, "kind": "fit"}', "lacks"),
         (b'{"format": 1, "kind": "fit", "options": 3}', "damaged"),
     ],

@@ -14,7 +14,7 @@ from trackfit.base.types import Seed
 
 ONE_SIGMA = 0.6827  # the probability within one standard deviation of a Gaussian's mean
 
-# A drawn seed is saved in JSON, where many parsers hold whole numbers exactly only up to here.
+# A drawn seed is saved in JSON, where many parsers keep whole numbers exactly only up to here.
 _SEED_LIMIT = 2**53
 
 

@@ -7,7 +7,7 @@ from html import escape
 
 from trackfit.base.text import latex_safe, printable
 
-# The last two keep Jupyter from typesetting a name that holds dollar signs.
+# The last two keep Jupyter from typesetting a name that contains dollar signs.
 _HTML_CLASSES = "trackfit tex2jax_ignore mathjax_ignore"
 
 
@@ -116,7 +116,7 @@ class Card:
 
 
 def _element(tag: str, text: str, label: str = "") -> str:
-    """Return an HTML element that holds plain text."""
+    """Return an HTML element that contains plain text."""
     attribute = f' data-label="{escape(printable(label))}"' if label else ""
     return f"<{tag}{attribute}>{escape(printable(text))}</{tag}>"
 

@@ -1,4 +1,4 @@
-"""The errors that trackfit raises."""
+"""The errors that trackfit raises, and the import of optional dependencies."""
 
 from importlib import import_module
 from types import ModuleType

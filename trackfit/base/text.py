@@ -1,4 +1,4 @@
-"""Numbers rounded by their errors, and users' text kept as text."""
+"""Text for output: numbers rounded by their errors, and the escaping of users' text."""
 
 import math
 import re

@@ -1,4 +1,8 @@
-"""The few calls that go against the order of the parts. The import contract names each."""
+"""The few calls from a lower layer of the package to a higher one.
+
+Such a call imports its target only when it is made. The import contract in ``pyproject.toml`` lists
+them all.
+"""
 
 from importlib import import_module
 from typing import Any

@@ -282,12 +282,14 @@ def fit(job: Job, law: options.LawName = "gamma", rescans: _Rescans = False) -> 
 
 def _fixed_without_law(fit_options: "FitOptions") -> Mapping[str, Any]:
     """Return the fixed values, and refuse the options that a fit without a law cannot use."""
+    from trackfit.model.scanners import scanner_named
+
     fixed = fit_options["fixed"] or {}
     unusable = ("constraints", "start", "shared", "separate", "rescans")
     if fixed.keys() <= {"s", "resolution"} and not any(map(fit_options.get, unusable)):
         return fixed
     message = "--law free has no parameter but s; keep only --fix s=VALUE and the fit ranges"
-    if fit_options["scanner"] != "ideal":
+    if scanner_named(fit_options["scanner"], 0).own_names():
         message += ". The scanner's resolution can be fixed too, but not constrained"
     raise InputError(message)
 

@@ -165,7 +165,7 @@ def _file_behind(stream: IO[str]) -> object | None:
 def _refuse_dash(flag: str, name: str) -> None:
     if name == _STANDARD_STREAM:
         raise InputError(
-            f"{flag}: standard output holds the result; give a file name in place of '-'"
+            f"{flag}: the result goes to standard output; give a file name in place of '-'"
         )
     if name.startswith("--") or name == "-h":
         raise InputError(f"{flag} takes a file name, and {name} is a flag; write {flag} FILE")
@@ -174,9 +174,9 @@ def _refuse_dash(flag: str, name: str) -> None:
 def _check_content(flag: str, name: str, mark: Writes, force: bool) -> None:
     """Refuse to replace what the same flag would not have written, and check a new name."""
     path = Path(name)
-    holds_something = path.exists() and path.stat().st_size > 0
-    is_rerun = holds_something and mark.kind.includes(path)
-    if holds_something and not force:
+    has_content = path.exists() and path.stat().st_size > 0
+    is_rerun = has_content and mark.kind.includes(path)
+    if has_content and not force:
         if not is_rerun:
             raise InputError(
                 f"{flag} would replace {name}, which is not {mark.kind.name} from trackfit. "

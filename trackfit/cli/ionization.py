@@ -151,7 +151,7 @@ def ionization(
         sample.attrs["checksum"] = str(checksum)
         write_report(sample, report, command=command_line(), files=inputs)
     if plot:
-        from trackfit.plots.main_figures import main_figure
+        from trackfit.report.views import main_figure
 
         main_figure(sample, plot)
     if not sample.attrs["calibration"]["converged"]:

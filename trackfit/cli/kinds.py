@@ -1,7 +1,8 @@
-"""The kinds of file that the commands write, and how each is known again by its content.
+"""The kinds of file that the commands write, and how each is recognized by its content.
 
-A name proves nothing: measured scans and simulated ones are both called scans.txt. So each kind is
-known by something that trackfit has written into it ever since it first wrote one.
+``guard`` lets a command replace a file only if it is of the kind that the command writes. A name
+proves nothing: measured scans and simulated ones are both called scans.txt. So each kind is
+recognized by something that every version of trackfit has written into it.
 """
 
 import gzip
@@ -52,7 +53,7 @@ class Kind:
 
 
 def _head(path: Path) -> bytes:
-    """Return the beginning of a file, unpacked if need be."""
+    """Return the beginning of a file, decompressed if necessary."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if not head.startswith(_GZIP):

@@ -1,4 +1,9 @@
-"""How the program ends on Ctrl-C or a kill: quietly, and with its scratch files removed."""
+"""Settings of the whole process, which a program may change but a library may not.
+
+`tune_process` limits the threads of linear algebra and the garbage collection. `stopping_quietly`
+handles Ctrl-C and other signals, so that the program ends without a traceback and removes its
+scratch files. Both run before NumPy is imported, so this module uses only the standard library.
+"""
 
 import atexit
 import gc
@@ -10,7 +15,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-# Settings of the whole process, which a command may make but a library may not
+KILLED = 128  # shells report death by a signal as this plus the signal's number
+
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
+_PATIENCE_SECONDS = 2.0  # enough to tidy up; a program that still runs has missed the signal
 
 # The matrices are tiny, so more threads of linear algebra would only spin. Workers inherit these.
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -26,14 +34,6 @@ def tune_process() -> None:
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
-
-
-# How the program ends on Ctrl-C or a kill: quietly, and with its scratch files removed
-
-KILLED = 128  # shells report death by a signal as this plus the signal's number
-
-_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
-_PATIENCE_SECONDS = 2.0  # enough to tidy up; a program that still runs has missed the signal
 
 
 @contextmanager
@@ -55,13 +55,13 @@ def stopping_quietly() -> Iterator[None]:
         raise KeyboardInterrupt
 
     numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
-    heeded = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]  # nohup
+    handled = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]  # nohup
     try:
-        for number in heeded:
+        for number in handled:
             signal.signal(number, stop)
         yield
     finally:
-        for number in heeded:
+        for number in handled:
             signal.signal(number, signal.SIG_DFL)  # nothing is left to tidy up
         if received:
             sys.exit(KILLED + received[0])

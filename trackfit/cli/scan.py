@@ -61,7 +61,7 @@ def scan(
     threshold: Annotated[
         float,
         typer.Option(
-            help="A share of one bubble's contrast. Unless given, it moves to the plateau of g."
+            help="A fraction of one bubble's contrast. Unless given, it moves to the plateau of g."
         ),
     ] = 0.4,
     search: Annotated[

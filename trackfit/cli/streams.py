@@ -1,4 +1,9 @@
-"""Standard output and standard error that may fail without costing the command its files."""
+"""A command's standard output, standard error and exit status.
+
+Results go to standard output, and warnings to standard error. Either stream may fail, as when a
+pipe closes or a disk is full. Within `standard_streams` the command then still finishes and writes
+its files, and its exit status reports a failure of standard output.
+"""
 
 import io
 import os
@@ -11,11 +16,10 @@ from typing import Any, TextIO
 from trackfit.base.text import printable
 from trackfit.cli.process import KILLED
 
-# Where a command's output goes: results to standard output, and warnings to standard error
-
 # Exit statuses.
 NO_RESULT = 1  # no convergence, or a worker failed
 BAD_INPUT = 2
+_BROKEN_PIPE = KILLED + 13  # the status of any program that SIGPIPE ends
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -29,12 +33,7 @@ def command_line() -> str:
     return shlex.join(["trackfit", *sys.argv[1:]])
 
 
-# Standard output and standard error that may fail without costing the command its files
-
-_READER_LEFT = KILLED + 13  # the status of any program that SIGPIPE ends
-
-
-class _Outlet(io.FileIO):
+class _TolerantFile(io.FileIO):
     """A file that notes its first failure to write, and from then on discards what it is given."""
 
     failure: OSError | None = None
@@ -50,30 +49,30 @@ class _Outlet(io.FileIO):
 
 @contextmanager
 def standard_streams() -> Iterator[None]:
-    """Let a command finish whatever becomes of its streams, and then answer for standard output.
+    """Let a command finish even if its streams fail, and then report a failed output.
 
     After ``| head`` has left, the warnings must still be shown and ``--save`` must still save.
     """
-    sys.stdout, outlet = _tolerant(sys.stdout, 1)
+    sys.stdout, file = _tolerant(sys.stdout, 1)
     sys.stderr, _ = _tolerant(sys.stderr, 2)
     try:
         yield
     except SystemExit:  # typer always ends so
         sys.stdout.flush()
-        if outlet is None or outlet.failure is None:
+        if file is None or file.failure is None:
             raise
-        if isinstance(outlet.failure, BrokenPipeError):
-            sys.exit(_READER_LEFT)
+        if isinstance(file.failure, BrokenPipeError):
+            sys.exit(_BROKEN_PIPE)
         print(
-            f"Error: cannot write to standard output: {outlet.failure.strerror}; "
+            f"Error: cannot write to standard output: {file.failure.strerror}; "
             "redirect it to a file on a disk with free space",
             file=sys.stderr,
         )
         sys.exit(BAD_INPUT)
 
 
-def _tolerant(stream: TextIO | None, descriptor: int) -> tuple[TextIO, _Outlet | None]:
-    """Return what replaces a standard stream, and its outlet if it needs one."""
+def _tolerant(stream: TextIO | None, descriptor: int) -> tuple[TextIO, _TolerantFile | None]:
+    """Return what replaces a standard stream, and the file below it if it needs one."""
     if stream is None:  # it was closed, as by >&-
         # Writing to this fails too, but no file that is opened later can take the stream's place.
         os.dup2(os.open(os.devnull, os.O_RDONLY), descriptor)
@@ -86,6 +85,6 @@ def _tolerant(stream: TextIO | None, descriptor: int) -> tuple[TextIO, _Outlet |
     stream.reconfigure(errors="backslashreplace")
     if stream.isatty():
         return stream, None
-    outlet = _Outlet(descriptor, "w", closefd=False)
-    buffer = io.BufferedWriter(outlet)
-    return io.TextIOWrapper(buffer, stream.encoding, stream.errors, line_buffering=True), outlet
+    file = _TolerantFile(descriptor, "w", closefd=False)
+    buffer = io.BufferedWriter(file)
+    return io.TextIOWrapper(buffer, stream.encoding, stream.errors, line_buffering=True), file

@@ -50,7 +50,7 @@ def is_series(given: object) -> bool:
 
 
 def too_long(place: str, length: int) -> InputError:
-    """Return the refusal of a run above the limit."""
+    """Return the error for a run above the limit."""
     return InputError(
         f"{place}: a run of {length:,} cells is above the limit of {MAX_RUN:,}. "
         "If it is a scratch, remove it or mark it unreadable; otherwise count it in an open "
@@ -130,7 +130,7 @@ class Bins:
     Attributes
     ----------
     lower : array of int
-        Bin i holds the lengths from ``lower[i]`` to ``lower[i + 1] - 1``, in cells.
+        Bin i covers the lengths from ``lower[i]`` to ``lower[i + 1] - 1``, in cells.
     counts : array of int
         The number of runs in each bin.
     recorded : Span

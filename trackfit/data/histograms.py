@@ -12,7 +12,7 @@ from trackfit.base.display import Card, Displayed
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Amount
-from trackfit.data import mistakes, units
+from trackfit.data import plausibility, units
 from trackfit.data.bins import Bins
 from trackfit.data.runs import checked_close
 
@@ -83,7 +83,7 @@ class Histograms(Displayed):
         gaps = Bins.parse(gaps, "gaps")
         if not blobs.total and not gaps.total:
             raise InputError(
-                "the histograms hold no runs; give counts of blobs, of gaps or of both"
+                "the histograms contain no runs; give counts of blobs, of gaps or of both"
             )
         if track_cells is not None:
             track_cells = checks.whole("track_cells", track_cells, _END_CELLS + 1, _MAX_TRACK_CELLS)
@@ -94,7 +94,7 @@ class Histograms(Displayed):
         h, unit = units.step(h, unit)
         notes = list(notes)
         for kind, bins in (("blobs", blobs), ("gaps", gaps)):
-            found = mistakes.notes_on_counts(given[kind], bins, kind, close)
+            found = plausibility.notes_on_counts(given[kind], bins, kind, close)
             found += _notes_on_range(bins, kind)
             notes += [note for note in found if note not in notes]
         # The class is frozen, so its fields cannot be set by assignment.
@@ -135,12 +135,12 @@ def _notes_on_range(bins: Bins, kind: str) -> list[str]:
 
 
 def refuse_closed_gaps(gaps: Bins, close: int) -> None:
-    """Refuse histograms that may hold a gap of up to ``close`` cells."""
+    """Refuse histograms that may contain a gap of up to ``close`` cells."""
     if short := int(gaps.counts[gaps.lower <= close].sum()):
         raise InputError(
-            f"close is {close}, but the histograms hold {counted(short, 'gap')} that it would "
-            "close, and they do not tell which blobs those gaps part. Give the whole tracks; or "
-            "leave close out, and fit with scanner='blurred' (--scanner blurred)"
+            f"close is {close}, but the histograms contain {counted(short, 'gap')} that it would "
+            "close, and they do not tell which blobs those gaps separate. Give the whole tracks; "
+            "or leave close out, and fit with scanner='blurred' (--scanner blurred)"
         )
 
 

@@ -15,7 +15,7 @@ _WORD = 64  # cells in a word
 
 
 def encode_rows(cells: Bools) -> tuple[Ints, Ints, Ints]:
-    """Return the states, lengths and offsets of the runs of a 2-D array with a row a track."""
+    """Return the states, lengths and offsets of the runs of a 2-D array with one row per track."""
     tracks, track_cells = cells.shape
     words = np.zeros(cells.size // _WORD + 1, "<u8")  # with room for a bit past the last cell
     packed_bytes = np.packbits(cells, bitorder="little")

@@ -1,5 +1,6 @@
 """Whole scanned tracks, which keep the order of their runs and the runs cut by their ends."""
 
+import copy
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,8 +12,8 @@ from numpy.typing import ArrayLike
 from trackfit.base.display import Card, Displayed
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
-from trackfit.base.types import Amount, Bools, Ints
-from trackfit.data import mistakes, units
+from trackfit.base.types import Amount, Bools, Ints, Values
+from trackfit.data import plausibility, units
 from trackfit.data.bins import MAX_RUN, Bins, too_long
 from trackfit.data.histograms import Histograms
 from trackfit.data.runs import (
@@ -77,6 +78,7 @@ class Tracks(Displayed):
     notes: tuple[str, ...]
     seed: int | None
     close: int
+    covariates: Values  # not public: see `with_covariates`
 
     def __init__(
         self,
@@ -94,14 +96,17 @@ class Tracks(Displayed):
             runs = cells
         else:
             runs = from_cells(cells)
-            notes = [*notes, *(note for note in mistakes.notes_on_cells(runs) if note not in notes)]
+            notes = [
+                *notes,
+                *(note for note in plausibility.notes_on_cells(runs) if note not in notes),
+            ]
         for array in runs:
             array.flags.writeable = False
         if names is not None:
             names = tuple(map(str, names))
         # The class is frozen, so its fields cannot be set by assignment.
         vars(self).update(runs=runs, h=h, unit=unit, names=names, notes=tuple(notes), seed=seed)
-        vars(self)["close"] = checked_close(close)
+        vars(self).update(close=checked_close(close), covariates={})
         if names is not None and len(names) != len(self):
             raise InputError(
                 f"there are {len(names)} names for {len(self)} tracks; give one name a track"
@@ -118,6 +123,32 @@ class Tracks(Displayed):
             run = over_limit[0]
             track = int(np.searchsorted(offsets, run, "right")) - 1
             raise too_long(f"track {self.name_of(track)}", int(lengths[run]))
+
+    def with_covariates(self, **covariates: ArrayLike) -> "Tracks":
+        """Return the tracks with known values of their own, such as an angle. It is not public.
+
+        Each is one number, or one for each track. A model must use them all, or refuse the tracks.
+        """
+        checked = {}
+        for name, given in covariates.items():
+            values = np.asarray(given, float)
+            if values.shape not in ((), (len(self),)) or not np.isfinite(values).all():
+                raise InputError(
+                    f"{name} must be finite, and has {values.size} values for {len(self)} tracks; "
+                    "give one, or one a track"
+                )
+            checked[name] = np.broadcast_to(values.copy(), len(self))
+        other = copy.copy(self)
+        vars(other)["covariates"] = checked
+        return other
+
+    def refuse_covariates(self, user: str) -> None:
+        """Refuse the tracks if they have covariates, which ``user`` would lose. Not public."""
+        if self.covariates:
+            raise InputError(
+                f"{user} cannot allow for the {' and '.join(self.covariates)} of each track; "
+                "fit the whole tracks"
+            )
 
     def __len__(self) -> int:
         return self.runs.track_count
@@ -139,7 +170,7 @@ class Tracks(Displayed):
             names=names,
             notes=self.notes,
             close=self.close,
-        )
+        ).with_covariates(**{name: values[picked] for name, values in self.covariates.items()})
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -147,6 +178,8 @@ class Tracks(Displayed):
             and (self.h, self.unit, self.names) == (other.h, other.unit, other.names)
             and self.close == other.close
             and all(map(np.array_equal, self.runs, other.runs))
+            and self.covariates.keys() == other.covariates.keys()
+            and all(np.array_equal(self.covariates[k], v) for k, v in other.covariates.items())
         )
 
     @property
@@ -178,6 +211,7 @@ class Tracks(Displayed):
         >>> Tracks(["0011100110", "110??0110"]).histograms().blobs.to_dict()
         {'2': 2, '3': 1}
         """
+        self.refuse_covariates("histograms")
         runs = self.runs.closed(self.close)
         kinds = runs.kinds()
         blobs = _counted(runs.lengths[kinds == BLOB], "blobs")

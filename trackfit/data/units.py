@@ -115,7 +115,7 @@ def is_known(name: str) -> bool:
 
 
 def is_length_or_time(name: str) -> bool:
-    """Tell whether a word is a unit that a step can have, be it one that is not converted."""
+    """Tell whether a word is a unit that a step can have, even one that is not converted."""
     return is_known(name) or name.lower() in _UNCONVERTED
 
 
@@ -125,7 +125,7 @@ def is_other_quantity(name: str) -> bool:
 
 
 def _shared_dimension(source: str, target: str) -> dict[str, float] | None:
-    """Return the table of sizes that holds both units, if there is one."""
+    """Return the table of sizes that contains both units, if there is one."""
     for sizes in _DIMENSIONS:
         if source in sizes and target in sizes:
             return sizes

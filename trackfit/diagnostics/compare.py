@@ -13,6 +13,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats, Seed
+from trackfit.base.warnings import Code, CodedWarning, prefixed
 from trackfit.diagnostics.comparison import (
     FAILED,
     NESTED,
@@ -41,7 +42,6 @@ from trackfit.io.given import DataOrPaths, read_if_path
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.optimize.climb import LOOSE, maximize
 from trackfit.results.gof import keep
-from trackfit.results.warnings import Code, CodedWarning, prefixed
 
 # Fitting several size laws to the same data, to see which they allow and how far g moves
 
@@ -193,6 +193,7 @@ def _fit_all(
         except (ValueError, ArithmeticError) as error:
             failures[label] = str(error)
             continue
+        fit.problem.refuse_composite("a comparison of laws")
         if fit.converged:
             fits[label] = fit
         else:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from trackfit.base import checks
 from trackfit.base.display import Card
 from trackfit.base.text import counted, plus_minus, rounded
+from trackfit.base.warnings import Warnings, warnings_from_json, warnings_to_json
 from trackfit.inference.fitting import Fit, fit_from_json
 from trackfit.inference.likelihood import samples_from_json
 from trackfit.results.estimates import in_words
@@ -21,7 +22,6 @@ from trackfit.results.gof import (
 )
 from trackfit.results.saving import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Tabled
-from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -22,6 +22,9 @@ from trackfit.diagnostics.statistics import (
     autocorrelations,
 )
 from trackfit.inference.problem import Problem
+from trackfit.model.arrivals import ARRIVALS
+from trackfit.model.arrivals.base import Arrivals
+from trackfit.model.scanners import SCANNERS
 from trackfit.model.terms.histograms import OPEN
 from trackfit.model.terms.term import Term
 from trackfit.model.terms.tracks import TrackTerm
@@ -31,44 +34,14 @@ from trackfit.model.terms.tracks import TrackTerm
 # The most places at which a stretch of bins may start or end. Every pair of them is tried.
 _MOST_BOUNDARIES = 200
 
-TRY_CLUSTERED = 'arrivals="clustered" (--arrivals clustered)'
-TRY_MIXED = 'arrivals="mixed" (--arrivals mixed)'
 
-# What the two tests of whole tracks have found, by the arrivals that were fitted.
-_UNEQUAL_DENSITIES = {
-    "poisson": (
-        f"tracks differ in density (try {TRY_MIXED}, measure each with ionization, or split the "
-        "sample)"
-    ),
-    "clustered": f"tracks differ in density by more than these clusters explain (try {TRY_MIXED})",
-    "mixed": (
-        "the tracks' densities do not scatter as the fitted gamma law does (measure each with "
-        "ionization, or split the sample)"
-    ),
-}
-_DEPENDENT_RUNS = {
-    "poisson": (
-        "successive runs are not independent ({correlation}): streamers may cluster, or the "
-        f"density may vary, so try {TRY_CLUSTERED} or {TRY_MIXED}"
-    ),
-    "clustered": (
-        "successive runs depend on each other more than these clusters explain ({correlation}): "
-        "the clusters may have another shape, or the density may vary"
-    ),
-    "mixed": (
-        "successive runs depend on each other more than the tracks' densities explain "
-        f"({{correlation}}): streamers may cluster, so try {TRY_CLUSTERED}"
-    ),
-}
-
-
-def finding(test: str, term: Term, histograms: Mapping[str, Histogram], arrivals: str) -> str:
+def finding(test: str, term: Term, histograms: Mapping[str, Histogram], arrivals: Arrivals) -> str:
     """Say what is off in a sample that failed ``test`` when it was fitted with these arrivals."""
     if test == EQUAL_DENSITY:
-        return _UNEQUAL_DENSITIES[arrivals]
+        return arrivals.unequal_densities
     if test == INDEPENDENCE:
         assert isinstance(term, TrackTerm)
-        return _DEPENDENT_RUNS[arrivals].format(correlation=_strongest_correlation(term))
+        return arrivals.dependent_runs.format(correlation=_strongest_correlation(term))
     if test == EXTREME_RUN:
         return _rarest_run(histograms)
     kind, _ = test.split()  # as in "blob bins"
@@ -156,8 +129,9 @@ def short_gap_finding(gaps: Histogram, problem: Problem, *, blobs_fit: bool) -> 
         "more short gaps than the long ones predict. "
         f"If noise or dropouts made them, try {remedies}"
     )
-    if problem.model.has_independent_runs:
-        finding += f". If not, try {TRY_CLUSTERED} or {TRY_MIXED}"
+    if problem.model.arrivals.is_poisson:
+        others = [kind.option() for kind in ARRIVALS.values() if not kind.is_poisson]
+        finding += f". If not, try {' or '.join(others)}"
     return finding
 
 
@@ -223,13 +197,12 @@ def _longest_affected(bins: Histogram) -> int:
 
 def _remedies(problem: Problem, longest: int, *, too_few: bool) -> list[str]:
     """List the options that are not in use yet, and that these data allow."""
-    scanner = problem.model.before_closing.scanner
+    scanner = problem.model.scanner
     remedies = []
-    if too_few and scanner.is_ideal:
-        remedies.append('scanner="blurred" (--scanner blurred)')
-    own = {parameter.name for parameter in scanner.parameters} - {"s"}
+    if too_few and not scanner.misses_gaps:
+        remedies += [kind.option() for kind in SCANNERS.values() if kind.misses_gaps]
     for name in problem.layout.fixed:
-        if problem.layout.parameters[name].kind.name in own:
+        if problem.layout.parameters[name].kind.name in scanner.own_names():
             remedies.append(f"leaving {name} free")
     if all(isinstance(sample, Tracks) for sample in problem.samples.values()):
         remedies.append(f"close={longest} (--close {longest})")

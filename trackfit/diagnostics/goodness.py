@@ -17,6 +17,7 @@ from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats, Seed
+from trackfit.base.warnings import Warnings
 from trackfit.diagnostics.findings import finding, short_gap_finding
 from trackfit.diagnostics.mistakes import likely_mistakes
 from trackfit.diagnostics.statistics import (
@@ -38,7 +39,6 @@ from trackfit.model.terms.histograms import OPEN
 from trackfit.optimize.climb import LOOSE, maximize
 from trackfit.results.gof import FAILED, IN_DOUBT, GofResult, keep
 from trackfit.results.tables import Tabled
-from trackfit.results.warnings import Warnings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -323,7 +323,7 @@ def _findings(
     threshold = max(_WORTH_NAMING, min(pvalues.values(), default=0.0))
     failed = [single for single, pvalue in pvalues.items() if pvalue <= threshold]
     found = [
-        (sample, finding(test, terms[sample], by_sample[sample], problem.model.arrivals.name))
+        (sample, finding(test, terms[sample], by_sample[sample], problem.model.arrivals))
         for sample, test in sorted(failed, key=lambda single: pvalues[single])
     ]
     # Missing gaps lengthen the blobs too, so they are looked for whichever test has failed.

@@ -13,8 +13,20 @@ from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.types import Amount, Floats, Seed
+from trackfit.base.warnings import (
+    Code,
+    CodedWarning,
+    Warnings,
+    warnings_from_json,
+    warnings_to_json,
+)
 from trackfit.inference.layout import Layout
-from trackfit.inference.likelihood import Likelihood, likelihood_from_json, problem_to_json
+from trackfit.inference.likelihood import (
+    Likelihood,
+    fit_problem,
+    likelihood_from_json,
+    problem_to_json,
+)
 from trackfit.inference.optimum import (
     Optimum,
     contour_table,
@@ -23,10 +35,11 @@ from trackfit.inference.optimum import (
     quantity_estimate,
 )
 from trackfit.inference.problem import RATIO, Limits, Problem, Samples, quantities, ratio
-from trackfit.inference.sandwich import paired_tracks
+from trackfit.inference.sandwich import track_numbers
 from trackfit.inference.warnings import fit_warnings, invisible_shares
 from trackfit.io.given import DataOrPaths
 from trackfit.laws.catalogue import LawChoice
+from trackfit.model.track_model import track_model
 from trackfit.optimize.surface import clipped
 from trackfit.results.estimates import (
     AT_BOUND,
@@ -41,13 +54,6 @@ from trackfit.results.estimates import (
 from trackfit.results.gof import UNTESTED, GofResult, gof_from_json
 from trackfit.results.saving import Saved
 from trackfit.results.tables import Estimated, convergence
-from trackfit.results.warnings import (
-    Code,
-    CodedWarning,
-    Warnings,
-    warnings_from_json,
-    warnings_to_json,
-)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,20 +141,23 @@ class Fit(Estimated, Saved):
     @property
     def model(self) -> "ModelOrModels":
         """The fitted `TrackModel`, or for several samples a dict of them."""
-        models = {
-            sample: replace(model, _doubts=self.warnings)
-            for sample, model in self.problem.track_models(self.values).items()
-        }
+        problem = self.problem
+        models = {}
+        for (name, h), values in zip(problem.steps.items(), self.values_by_sample, strict=True):
+            model = track_model(problem.model, values, h, problem.unit)
+            models[name] = replace(model, _doubts=self.warnings)
         return cast("ModelOrModels", models.get(None, models))
 
     @property
     def aic(self) -> float:
         """Akaike's criterion, ``2k - 2 loglik`` for k free parameters."""
+        self.problem.refuse_composite("AIC")
         return 2 * len(self.likelihood.names) - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, ``k log n - 2 loglik`` for n blobs and gaps."""
+        self.problem.refuse_composite("BIC")
         return len(self.likelihood.names) * math.log(self.problem.run_count) - 2 * self.loglik
 
     @property
@@ -265,6 +274,11 @@ class Fit(Estimated, Saved):
     def problem(self) -> Problem:
         return self.likelihood.problem
 
+    @property
+    def values_by_sample(self) -> list[dict[str, float]]:
+        """The values of each sample's model, under the model's own names."""
+        return self.problem.values_by_sample(self.values)
+
     @cached_property
     def x(self) -> Floats:
         """The coordinates of the maximum."""
@@ -288,10 +302,11 @@ class Fit(Estimated, Saved):
             needless.add("effective_size")
         if "g" not in shaky and not invisible_shares(self.problem, self.x, self.estimates):
             needless.add("visible_g")
+        always_shown = (RATIO, *self.problem.model.arrivals.derived())
         shown = dict(self.estimates)
         for name, quantity in quantities(self.problem).items():
             estimate = self.derived[name]
-            says_something = estimate.status != UNDETERMINED or quantity.kind in (RATIO, "total_g")
+            says_something = estimate.status != UNDETERMINED or quantity.kind in always_shown
             if says_something and quantity.kind not in needless:
                 shown[name] = estimate
         return shown
@@ -310,7 +325,7 @@ class Fit(Estimated, Saved):
         facts = [
             *self.problem.facts(),
             ("Fit", "; ".join(health)),
-            ("Log-likelihood", f"{self.loglik:.3f} (AIC {self.aic:.1f}, BIC {self.bic:.1f})"),
+            self._likelihood_fact(),
             *self.gof.facts(),
         ]
         rows = [
@@ -320,14 +335,19 @@ class Fit(Estimated, Saved):
         title = f"Maximum-likelihood fit, {self.law} sizes"
         return Card(title, ESTIMATE_HEADER, rows, facts, self.warnings)
 
+    def _likelihood_fact(self) -> tuple[str, str]:
+        if self.problem.is_composite:
+            return "Composite log-likelihood", f"{self.loglik:.3f}; errors from the tracks' scatter"
+        return "Log-likelihood", f"{self.loglik:.3f} (AIC {self.aic:.1f}, BIC {self.bic:.1f})"
+
     def _json(self) -> dict[str, Any]:
         return {
             "law": self.law,
             **self.problem.model_options,
             "converged": self.converged,
             "loglik": self.loglik,
-            "aic": self.aic,
-            "bic": self.bic,
+            "aic": None if self.problem.is_composite else self.aic,
+            "bic": None if self.problem.is_composite else self.bic,
             "parameters": estimates_to_json(self.estimates, self._doubt()),
             "derived": estimates_to_json(self.derived, self._doubt()),
             "free": self.likelihood.names,
@@ -368,7 +388,8 @@ def fit_from_json(record: Mapping[str, Any], data: Samples | None = None) -> Fit
         _covariance=covariance,
         gof=gof_from_json(record),
     )
-    likelihood.problem.track_models(result.values)  # refuses values out of range
+    for name, parameter in names.items():
+        parameter.checked(result.values[name], "the file")
     derived = {name: estimate_from_json(entry) for name, entry in record["derived"].items()}
     vars(result)["derived"] = derived
     return result
@@ -488,7 +509,7 @@ def fit(
     >>> abs(result.values["g"] - 2.5) < 3 * result.errors["g"], result.status["s"]
     (True, 'fixed')
     """
-    likelihood = Likelihood(
+    problem = fit_problem(
         data,
         law,
         fixed=fixed,
@@ -501,9 +522,9 @@ def fit(
         close=close,
         arrivals=arrivals,
     )
-    problem = likelihood.problem
-    if rescans:
-        paired_tracks(problem)  # refuses tracks that cannot be paired, before any work is done
+    likelihood = Likelihood.of(problem)
+    if rescans or problem.is_composite:
+        track_numbers(problem, rescans)  # refuses what gives no errors, before any work is done
     starts = {p.name: p.checked(v, "start") for p, v in problem.layout.resolve("start", start)}
     ignored = _ignored_starts(problem.layout, start)
 

@@ -17,7 +17,9 @@ from trackfit.io.given import DataOrPaths, read_if_path
 from trackfit.laws import catalogue
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.model.arrivals import arrivals_named
+from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.model import Model
+from trackfit.model.scanners import Ideal
 from trackfit.model.sizes import LawSizes
 
 # `Likelihood`: the likelihood under every estimator, as a function for a user's own minimizer
@@ -70,21 +72,31 @@ class Likelihood:
         close: int | None = None,
         arrivals: str = "poisson",
     ) -> None:
-        samples = read_if_path(data)
-        self.problem = Problem(
-            samples,
-            Model(
-                LawSizes(family(law)),
-                arrivals_named(arrivals),
-                chosen_scanner(samples, scanner, close),
-            ),
+        problem = fit_problem(
+            data,
+            law,
             fixed=fixed,
             constraints=constraints,
             shared=shared,
             separate=separate,
             blob_range=blob_range,
             gap_range=gap_range,
+            scanner=scanner,
+            close=close,
+            arrivals=arrivals,
         )
+        problem.refuse_composite("an error from the curvature, as a minimizer gives it,")
+        self._take(problem)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Likelihood":
+        """Return the likelihood of a problem, even a composite one. It is not public."""
+        likelihood = cls.__new__(cls)
+        likelihood._take(problem)
+        return likelihood
+
+    def _take(self, problem: Problem) -> None:
+        self.problem = problem
         self.limits = {p.name: p.limits for p in self.problem.layout.free}
         self.names = tuple(self.limits)
         self._parameters = self.limits  # where iminuit looks for them
@@ -110,6 +122,22 @@ class Likelihood:
         return -float(self.problem.surface.loglik(layout.coordinates(given)[None])[0])
 
 
+def fit_problem(
+    data: DataOrPaths,
+    law: LawChoice,
+    *,
+    scanner: str = Ideal.name,
+    close: int | None = None,
+    arrivals: str = Poisson.name,
+    **options: Any,
+) -> Problem:
+    """Read the data, and put together the model that the options of `fit` name."""
+    samples = read_if_path(data)
+    sizes = LawSizes(family(law))
+    model = Model(sizes, arrivals_named(arrivals), chosen_scanner(samples, scanner, close))
+    return Problem(samples, model, **options)
+
+
 def _is_in_range(p: FitParameter, value: float) -> bool:
     in_cells = value / p.factor
     if p.kind.may_be_zero:
@@ -129,6 +157,8 @@ def _data_to_json(data: Data) -> dict[str, Any]:
     if data.close:
         common["close"] = data.close
     if isinstance(data, Tracks):
+        if data.covariates:
+            common["covariates"] = data.covariates
         return {"cells": list(data.lines()), "names": data.names, "seed": data.seed, **common}
     return {
         "blobs": data.blobs.with_unrecorded(),
@@ -145,11 +175,14 @@ def samples_to_json(samples: Mapping[SampleName, Data]) -> list[dict[str, Any]]:
 
 def samples_from_json(entries: list[dict[str, Any]]) -> Any:
     """Rebuild the data, or the dict of samples."""
-    samples = {}
+    samples: dict[SampleName, Data] = {}
     for entry in entries:
         arguments = {key: value for key, value in entry.items() if key != "sample"}
-        kind = Tracks if "cells" in arguments else Histograms
-        samples[entry["sample"]] = kind(**arguments)
+        if "cells" in arguments:
+            covariates = arguments.pop("covariates", {})
+            samples[entry["sample"]] = Tracks(**arguments).with_covariates(**covariates)
+        else:
+            samples[entry["sample"]] = Histograms(**arguments)
     return samples.get(None, samples)
 
 
@@ -173,4 +206,4 @@ def likelihood_from_json(record: Mapping[str, Any], data: Any = None) -> Likelih
     options |= model_options(record["options"])
     if data is None:
         data = samples_from_json(record["data"])
-    return Likelihood(data, catalogue.from_json(record["size_law"]), **options)
+    return Likelihood.of(fit_problem(data, catalogue.from_json(record["size_law"]), **options))

@@ -15,6 +15,14 @@ from trackfit.base.files import PathLike
 from trackfit.base.parallel import Workers
 from trackfit.base.text import plus_minus
 from trackfit.base.types import Amount, Floats, Ints, Seed, Values
+from trackfit.base.warnings import (
+    Code,
+    CodedWarning,
+    Warnings,
+    not_converged,
+    warnings_from_json,
+    warnings_to_json,
+)
 from trackfit.data import Data, Histograms, Tracks, units
 from trackfit.inference.likelihood import model_options, samples_from_json, samples_to_json
 from trackfit.inference.problem import Limits, Problem, chosen_scanner
@@ -26,7 +34,7 @@ from trackfit.io.given import read_if_path
 from trackfit.model.arrivals import arrivals_named
 from trackfit.model.model import Model
 from trackfit.model.parameters import as_rows
-from trackfit.model.scanners import MIDDLE_OFFSET
+from trackfit.model.scanners import MIDDLE_OFFSET, Blurred, Ideal
 from trackfit.model.sizes import FreeSizes, group_edges
 from trackfit.model.terms.histograms import checked_range
 from trackfit.model.terms.term import Term
@@ -44,14 +52,6 @@ from trackfit.results.estimates import (
 from trackfit.results.gof import UNTESTED, GofResult, gof_from_json
 from trackfit.results.saving import Saved
 from trackfit.results.tables import Tabled, convergence, convergence_doubt
-from trackfit.results.warnings import (
-    Code,
-    CodedWarning,
-    Warnings,
-    not_converged,
-    warnings_from_json,
-    warnings_to_json,
-)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +68,7 @@ def free_problem(
 
     g is a rough density in cells. ``options`` are those of `fit_nonparametric`.
     """
-    scanner = chosen_scanner(data, options.get("scanner", "ideal"), options.get("close"))
+    scanner = chosen_scanner(data, options.get("scanner", Ideal.name), options.get("close"))
     return Problem(
         data,
         Model(FreeSizes(edges), scanner=scanner),
@@ -141,7 +141,7 @@ class Nonparametric(Tabled, Saved):
 
     @property
     def resolution(self) -> Estimate | None:
-        return self._scanner_estimates.get("resolution")
+        return self.scanner_estimates.get("resolution")
 
     @cached_property
     def problem(self) -> Problem:
@@ -149,8 +149,8 @@ class Nonparametric(Tabled, Saved):
         return free_problem(self.data, self._edges, 1.0, self.s, self.options)
 
     @property
-    def _scanner_estimates(self) -> dict[str, Estimate]:
-        """The scanner's parameters besides s."""
+    def scanner_estimates(self) -> dict[str, Estimate]:
+        """The scanner's parameters besides s. They are not public."""
         parameters = self.problem.layout.parameters
         estimates = {
             name: fixed_estimate(value, parameters[name].unit)
@@ -223,7 +223,7 @@ class Nonparametric(Tabled, Saved):
         scanner = self.problem.model.scanner
         if scanner.is_ideal:
             return []
-        values = [f"{name} {in_words(e)}" for name, e in self._scanner_estimates.items()]
+        values = [f"{name} {in_words(e)}" for name, e in self.scanner_estimates.items()]
         return [("Scanner", ", ".join([scanner.describe(), *values]))]
 
     def _format(self) -> int:
@@ -233,7 +233,7 @@ class Nonparametric(Tabled, Saved):
         return {
             "law": "free",
             "parameters": estimates_to_json(
-                {"g": self.g, "mean": self.mean} | self._scanner_estimates, self._doubt()
+                {"g": self.g, "mean": self.mean} | self.scanner_estimates, self._doubt()
             ),
             **model_options(self.options),
             "table": self._columns(),
@@ -369,8 +369,8 @@ def fit_nonparametric(
     if not chosen.is_ideal or data.close:
         options |= {"scanner": chosen.name, "close": chosen.close}
     if resolution is not None:
-        if chosen.name != "blurred":
-            raise InputError("only a blurred scanner has a resolution; add scanner='blurred'")
+        if "resolution" not in chosen.own_names():
+            raise InputError(f"{chosen.phrase} has no resolution; add {Blurred.option()}")
         ruler = units.Ruler(data.unit, data.h)
         options["fixed"] = {"resolution": ruler.number("resolution", resolution, units.LENGTH)}
 
@@ -413,7 +413,7 @@ def fit_nonparametric(
 def require_poisson(arrivals: str) -> None:
     """Refuse the arrivals that a fit without a law cannot have."""
     chosen = arrivals_named(arrivals)
-    if not chosen.is_memoryless:
+    if not chosen.is_poisson:
         raise InputError(
             f"a fit without a size law cannot have {chosen.name} arrivals: it measures the rates "
             "of Poisson streamers of one density, and free sizes would imitate the long blobs of "

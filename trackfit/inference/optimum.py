@@ -58,7 +58,8 @@ _LEAST_CURVATURE = 1e-2  # a Hessian with a flatter direction, an error over 10,
 class Covariances(NamedTuple):
     """The covariance of the coordinates as the likelihood has it, and as it really is.
 
-    The two differ for rescans. ``from_hessian`` is false where the Fisher information stood in.
+    They differ where there is a sandwich. ``from_hessian`` is false where the Fisher information
+    stood in.
     """
 
     nominal: Floats
@@ -94,6 +95,7 @@ class Optimum:
         self.maxima = maxima
         self.is_regular = is_regular
         self.rescans = rescans
+        self.has_sandwich = rescans or problem.is_composite
         self._known_ends: dict[tuple[int, int, float], End] = {}  # by coordinate, direction and z
 
     @classmethod
@@ -117,21 +119,23 @@ class Optimum:
         from_hessian = nominal is not None
         if nominal is None:
             nominal = rough_covariance(self.best.information)
-        if not self.rescans:
+        if not self.has_sandwich:
             return Covariances(nominal, nominal, from_hessian)
-        sandwich = nominal @ score_scatter(self.problem, self.best.x) @ nominal
+        sandwich = nominal @ score_scatter(self.problem, self.best.x, self.rescans) @ nominal
         return Covariances(nominal, sandwich, from_hessian)
 
     def widening(self, i: int) -> float:
-        """Return the factor by which rescans widen the interval of coordinate i."""
-        return self._widening_along(np.eye(len(self.best.x))[i]) if self.rescans else 1.0
+        """Return the factor by which the sandwich widens the interval of coordinate i."""
+        return self._widening_along(np.eye(len(self.best.x))[i]) if self.has_sandwich else 1.0
 
     def _widening_along(self, gradient: Floats) -> float:
-        if not self.rescans:
+        if not self.has_sandwich:
             return 1.0
         nominal = float(gradient @ self.covariances.nominal @ gradient)
         real = float(gradient @ self.covariances.real @ gradient)
-        return math.sqrt(max(real / max(nominal, 1e-300), 1.0))
+        ratio = real / nominal if nominal > 0 else 1.0
+        # A rescan adds no noise, so only chance would make its ratio less than 1.
+        return math.sqrt(ratio if self.problem.is_composite else max(ratio, 1.0))
 
     # The intervals of parameters
 
@@ -165,21 +169,21 @@ class Optimum:
         p = self.layout.free[i]
         lowest, highest = p.limits
         lower, upper = ends
-        lower_is_open = lower.open or (p.name, -1) in self._unlimited
-        upper_is_open = upper.open or (p.name, 1) in self._unlimited
+        lower_is_open = lower.open or (p.name, -1) in self._open_ends
+        upper_is_open = upper.open or (p.name, 1) in self._open_ends
         return (
             lowest if lower_is_open else p.value(lower.x[i]),
             highest if upper_is_open else p.value(upper.x[i]),
         )
 
     @cached_property
-    def _unlimited(self) -> set[tuple[str, int]]:
+    def _open_ends(self) -> set[tuple[str, int]]:
         """The ends that the model itself calls open, by name and direction.
 
         An outside measurement of any parameter concerned closes them all.
         """
         model = self.surface.model
-        if model.has_independent_runs:
+        if not model.arrivals.own_names():
             return set()
         known = {*self.layout.fixed, *(c.name for c in self.surface.constraints)}
         found = set()
@@ -190,7 +194,7 @@ class Optimum:
             }
             size = float(model.mean_size(sample.values(self.best.x[None]))[0])
             ends = set()
-            for name, sign in model.arrivals.unlimited(intervals, size):
+            for name, sign in model.arrivals.open_ends(intervals, size):
                 if name in sample.members:
                     ends.add((sample.members[name].name, sign))
                 else:  # a derived density
@@ -222,7 +226,7 @@ class Optimum:
 
     def _profile_and_settle(self) -> list[tuple[End, End]]:
         """Profile every coordinate. If that meets higher ground, move there and begin again."""
-        if self.is_regular and self.layout.free and not self.rescans:
+        if self.is_regular and self.layout.free and not self.has_sandwich:
             self._find_parabolic_ends()
         for _ in range(_MOST_MOVES):
             ends = [self.ends(i, Z68) for i in range(len(self.best.x))]
@@ -274,9 +278,9 @@ class Optimum:
             return float(quantity.value(y)), float(quantity.value(y))
         lower, upper = self.function_ends(quantity.function, z)
         least = quantity.floor
-        if not lower.open and (quantity.label, -1) not in self._unlimited:
+        if not lower.open and (quantity.label, -1) not in self._open_ends:
             least = max(float(quantity.value(lower.x[-1])), quantity.floor)
-        is_open = upper.open or (quantity.label, 1) in self._unlimited
+        is_open = upper.open or (quantity.label, 1) in self._open_ends
         return least, math.inf if is_open else float(quantity.value(upper.x[-1]))
 
 

@@ -19,7 +19,6 @@ from trackfit.model.parameters import Derived
 from trackfit.model.scanners import Scanner, scanner_named
 from trackfit.model.terms.histograms import EVERY_LENGTH, checked_range
 from trackfit.model.terms.term import Term
-from trackfit.model.track_model import TrackModel
 from trackfit.optimize.surface import Function
 
 # A user's data and options, checked and joined into what every estimator works on
@@ -112,13 +111,15 @@ class Problem:
         options: dict[str, Any] = {}
         if not scanner.is_ideal or recorded_close(self.data):
             options |= {"scanner": scanner.name, "close": scanner.close}
-        if not self.model.has_independent_runs:
+        if not self.model.arrivals.is_poisson:
             options["arrivals"] = self.model.arrivals.name
         return options
 
     @property
     def format(self) -> int:
         """The oldest format of saved files that can hold this problem."""
+        if any(getattr(data, "covariates", None) for data in self.samples.values()):
+            return 3
         histograms = [data for data in self.samples.values() if isinstance(data, Histograms)]
         all_recorded = all(data.blobs.is_complete and data.gaps.is_complete for data in histograms)
         return 1 if all_recorded and not self.model_options else 2
@@ -128,21 +129,31 @@ class Problem:
         """The number of blobs and gaps that are fitted."""
         return sum(term.run_count for term in self.surface.terms)
 
-    def track_models(self, values: Mapping[str, float]) -> dict[SampleName, TrackModel]:
-        """Return each sample's model, given the values of all the fit's parameters."""
-        models = {}
-        for name, sample in zip(self.samples, self.layout.samples, strict=True):
-            own = {kind: values[member.name] for kind, member in sample.members.items()}
-            in_cells = self.model.arrivals.within_limits(self.model.in_cells(own, sample.h))
-            for p in self.model.arrivals.parameters:
-                if in_cells[p.name] != own[p.name] / sample.h**p.dimension:
-                    own[p.name] = in_cells[p.name] * sample.h**p.dimension
-            law = self.model.law.with_parameters(own)
-            others: dict[str, Any] = {kind: own[kind] for kind in own if kind not in law.parameters}
-            models[name] = TrackModel(
-                law=law, h=sample.h, unit=self.unit, close=self.model.close, **others
+    @property
+    def is_composite(self) -> bool:
+        """Whether this is a composite likelihood. See `Term`."""
+        return any(term.is_composite for term in self.surface.terms)
+
+    def refuse_composite(self, what: str) -> None:
+        """Refuse something that needs the full likelihood, if this is a composite one."""
+        if self.is_composite:
+            raise InputError(
+                f"{what} needs the full likelihood, but that of these data is a composite one, "
+                "which treats dependent outcomes as independent; use fit, whose errors come from "
+                "the scatter between tracks"
             )
-        return models
+
+    def values_by_sample(self, values: Mapping[str, float]) -> list[dict[str, float]]:
+        """Return the values that each sample's model uses, given those of the fit's parameters."""
+        by_sample = []
+        for sample in self.layout.samples:
+            own = {kind: values[member.name] for kind, member in sample.members.items()}
+            in_cells = self.model.in_cells(own, sample.h)
+            for name, used in self.model.arrivals.within_limits(in_cells).items():
+                if used != in_cells[name]:
+                    own[name] = used * sample.h ** self.model.parameters[name].dimension
+            by_sample.append(own)
+        return by_sample
 
     def facts(self) -> list[tuple[str, str]]:
         """Return a labelled line on each sample, the scanner, and each range and constraint."""
@@ -151,7 +162,7 @@ class Problem:
             facts.append(("Data" if name is None else f"Sample {name}", sample.describe()))
         if not self.model.scanner.is_ideal:
             facts.append(("Scanner", self.model.scanner.describe()))
-        if not self.model.has_independent_runs:
+        if not self.model.arrivals.is_poisson:
             facts.append(("Arrivals", self.model.arrivals.name))
         for kind, (first, last) in self.ranges.items():
             if (first, last) != EVERY_LENGTH:

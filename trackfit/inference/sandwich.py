@@ -1,7 +1,8 @@
-"""Errors for samples that are rescans of the same tracks, and so are not independent.
+"""Errors from the scatter between tracks, for a likelihood that ignores some dependence.
 
-The covariance is then the sandwich ``H⁻¹ V H⁻¹``. H is the curvature of the likelihood, and V the
-covariance of the score, taken from its scatter between tracks, each with all its scans.
+That is so for rescans of the same tracks, and for a composite likelihood. The covariance is then
+the sandwich ``H⁻¹ V H⁻¹``. H is the curvature of the likelihood. V is the covariance of the score,
+taken from its scatter between tracks, each with all its scans.
 """
 
 from collections import Counter
@@ -12,11 +13,9 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Ints
 from trackfit.data import Tracks
 from trackfit.inference.problem import Problem
-from trackfit.model.terms.tracks import TrackTerm
 from trackfit.optimize.surface import forward_probes
 
 _FEWEST_TRACKS = 20  # fewer give too rough a scatter
-_LARGEST_FALL = -1.0  # stands for a run that a step makes impossible, to keep its score finite
 
 
 def repeated_names(problem: Problem) -> list[str]:
@@ -30,28 +29,38 @@ def repeated_names(problem: Problem) -> list[str]:
     return [name for name, count in uses.items() if count > 1]
 
 
-def paired_tracks(problem: Problem) -> list[Ints]:
-    """Number the tracks of each sample so that the scans of one track share a number."""
-    if not all(isinstance(term, TrackTerm) for term in problem.surface.terms):
+def track_numbers(problem: Problem, rescans: bool) -> list[Ints]:
+    """Number the tracks of each sample. Only the ``rescans`` of one track share a number."""
+    counts = [term.track_count for term in problem.surface.terms]
+    subject = "rescans" if rescans else "a composite likelihood"
+    if not all(counts):
         raise InputError(
-            "errors for rescans need whole tracks and no fit ranges; give the raw scans"
+            f"errors for {subject} need whole tracks and no fit ranges; give the raw scans"
         )
-    samples = [sample for sample in problem.samples.values() if isinstance(sample, Tracks)]
-    if not all(sample.names for sample in samples):
-        numbers = _by_position(samples)
-    elif len(samples) == 1 or repeated_names(problem):
-        numbers = _by_name(samples)
+    if rescans:
+        numbers = _paired(problem)
+        fewest = _track_count(numbers)
     else:
+        numbers = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
+        fewest = min(counts)
+    if fewest < _FEWEST_TRACKS:
         raise InputError(
-            "no track name stands in two samples, so the rescans cannot be paired; "
-            "use the same names"
-        )
-    if (count := _track_count(numbers)) < _FEWEST_TRACKS:
-        raise InputError(
-            f"errors for rescans come from the scatter between tracks, and there are only {count}. "
-            f"Give at least {_FEWEST_TRACKS}, cutting long tracks at the same places in every scan"
+            f"errors for {subject} come from the scatter between tracks, and there are only "
+            f"{fewest}. Give at least {_FEWEST_TRACKS}, cutting long tracks at the same places in "
+            "every scan"
         )
     return numbers
+
+
+def _paired(problem: Problem) -> list[Ints]:
+    samples = [sample for sample in problem.samples.values() if isinstance(sample, Tracks)]
+    if not all(sample.names for sample in samples):
+        return _by_position(samples)
+    if len(samples) == 1 or repeated_names(problem):
+        return _by_name(samples)
+    raise InputError(
+        "no track name stands in two samples, so the rescans cannot be paired; use the same names"
+    )
 
 
 def _by_position(samples: list[Tracks]) -> list[Ints]:
@@ -75,19 +84,17 @@ def _track_count(numbers: list[Ints]) -> int:
     return 1 + int(max(own.max() for own in numbers))
 
 
-def score_scatter(problem: Problem, x: Floats) -> Floats:
+def score_scatter(problem: Problem, x: Floats, rescans: bool) -> Floats:
     """Return V, the covariance of the score at x."""
     surface = problem.surface
-    numbers = paired_tracks(problem)
+    numbers = track_numbers(problem, rescans)
     tracks = _track_count(numbers)
     scores = np.zeros((tracks, len(x)))
     for term, sample, own in zip(surface.terms, surface.layout.samples, numbers, strict=True):
-        assert isinstance(term, TrackTerm)
         rows, (steps,) = forward_probes(x[None], surface.high, sample.positions)
-        logp, _ = term.pointwise(sample.values(rows))
-        for i, step, moved in zip(sample.positions, steps, logp[1:], strict=True):
-            slopes = np.maximum(moved - logp[0], _LARGEST_FALL) / step
-            scores[:, i] += np.bincount(own, term.per_track(slopes), tracks)
+        np.add.at(
+            scores, (own[:, None], sample.positions), term.track_scores(sample.values(rows), steps)
+        )
     scores -= scores.mean(axis=0)
     scatter = scores.T @ scores * tracks / (tracks - 1)
     for pull in surface.pulls(x):

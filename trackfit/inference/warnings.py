@@ -7,8 +7,9 @@ import numpy as np
 
 from trackfit.base.text import counted, plus_minus
 from trackfit.base.types import Floats, Values
+from trackfit.base.warnings import Code, CodedWarning, data_notes, not_converged, prefixed
 from trackfit.data import Data, Histograms, Tracks
-from trackfit.inference.layout import SampleName
+from trackfit.inference.layout import SampleName, unit_of
 from trackfit.inference.optimum import Z95, Optimum, quantity_estimate
 from trackfit.inference.problem import Problem, quantities, recorded_close
 from trackfit.inference.sandwich import repeated_names
@@ -28,7 +29,6 @@ from trackfit.results.estimates import (
     in_words,
     is_unlimited,
 )
-from trackfit.results.warnings import Code, CodedWarning, data_notes, not_converged, prefixed
 
 # What a fit says in words about how far it can be trusted
 
@@ -37,12 +37,6 @@ _INVISIBLE_SHARE = 0.02  # a smaller share, or one within the error of g, is not
 # The share of the streamers that may be shorter than the scanner resolves. If all of these were
 # erased, g would be low by as much.
 _SHORT_SHARE = 0.05
-
-_MEANINGS = {
-    "effective_size": "the effective size (mean - 2sh)",
-    "total_g": "the density of all streamers (total_g)",
-    "visible_g": "the density of visible streamers",
-}
 
 
 def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[CodedWarning]:
@@ -63,7 +57,7 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[Co
             own.append(_invisible(invisible[sample]))
         own += sizes_under_a_cell(optimum, fitted[k])
         own += short_streamers(problem, k, fitted[k])
-        own += beyond_reach(problem, one_row(fitted[k]), problem.steps[sample])
+        own += beyond_limit(problem, one_row(fitted[k]), problem.steps[sample])
         own += omitted_scatter(problem, k, estimates)
         found += _about(sample, own)
     found += few_tracks(problem)
@@ -202,7 +196,8 @@ def _determined_instead(
         for name, estimate in estimates.items()
         if optimum.layout.parameters[name].kind.name == "g" and estimate.status == OK
     ]
-    wanted = {"effective_size", "total_g"}
+    model = optimum.problem.model
+    wanted = {"effective_size", *model.arrivals.derived()}
     for name, quantity in quantities(optimum.problem).items():
         stands_for_g = quantity.kind == "visible_g" and "g" in lost_kinds
         if quantity.kind not in wanted and not stands_for_g:
@@ -210,7 +205,10 @@ def _determined_instead(
         estimate = quantity_estimate(optimum, quantity)
         is_a_limit = stands_for_g and estimate.status != FIXED and not is_unlimited(estimate)
         if estimate.status == OK or is_a_limit:
-            meaning = _MEANINGS[quantity.kind] + name.removeprefix(quantity.kind)
+            meaning = f"the {model.derived()[quantity.kind].label}"
+            if quantity.kind in model.arrivals.derived():
+                meaning += f" ({quantity.kind})"
+            meaning += name.removeprefix(quantity.kind)
             phrases.append(f"{meaning} is {in_words(estimate)}")
     return phrases
 
@@ -233,11 +231,9 @@ def _remedy(optimum: Optimum, lost_kinds: set[str]) -> str:
     for kind in ("blob", "gap"):
         if not any(term.seen(kind).counts.size for term in optimum.surface.terms):
             return "Give both blobs and gaps, or fix what is known from elsewhere."
-    if lost_kinds & {"extra", "spread"}:
-        return (
-            "Tight clusters look like large streamers, and loose ones like a density that varies. "
-            "Fix or constrain extra or spread, if either is known."
-        )
+    arrivals = optimum.problem.model.arrivals
+    if arrivals.if_undetermined and lost_kinds.intersection(arrivals.own_names()):
+        return arrivals.if_undetermined
     if "s" in lost_kinds:
         return how_to_determine_s(optimum.problem)
     return (
@@ -419,27 +415,26 @@ _NOTICEABLE = 1.1  # an error that is short by less than this factor is not ment
 _ENOUGH_TRACKS = 10
 
 
-def beyond_reach(problem: Problem, values: Mapping[str, float], h: float) -> list[CodedWarning]:
-    """Warn if the run laws use a smaller spread than that of these values, which are in cells."""
-    used = problem.model.arrivals.within_limits(values)
-    if used == values:
+def beyond_limit(problem: Problem, values: Mapping[str, float], h: float) -> list[CodedWarning]:
+    """Warn if the run laws cannot reach these values, which are in cells."""
+    arrivals = problem.model.arrivals
+    used = arrivals.within_limits(values)
+    if arrivals.limit is None or used == values:
         return []
-    limit = f"{used['spread'] * h:.3g} {problem.unit}".rstrip()
-    text = (
-        f"At this g and extra, clusters can be computed up to a spread of {limit}, and a larger "
-        "one is taken as that. So g, which rests on the spread, may be lower than it seems. If "
-        'the density differs from track to track, try arrivals="mixed" (--arrivals mixed).'
-    )
-    return [CodedWarning(Code.CLUSTERS_TOO_LOOSE, text)]
+    name, code, warning, _ = arrivals.limit
+    dimension = problem.model.parameters[name].dimension
+    limit = f"{used[name] * h**dimension:.3g} {unit_of(dimension, problem.unit)}".rstrip()
+    return [CodedWarning(code, warning.format(limit=limit))]
 
 
 def _scatter_of_densities(problem: Problem, k: int, estimates: Mapping[str, Estimate]) -> float:
-    """Return ``g · g_cv`` if sample k is a histogram of a mixed beam and g is fitted, or else 0."""
+    """Return the standard deviation of the tracks' densities, if sample k's error of g omits it."""
     members = problem.layout.samples[k].members
-    if "g_cv" not in members or not isinstance(problem.surface.terms[k], HistogramTerm):
+    scatter = problem.model.arrivals.track_scatter
+    if scatter is None or not isinstance(problem.surface.terms[k], HistogramTerm):
         return 0.0
     g = estimates[members["g"].name]
-    return 0.0 if g.status == FIXED else g.value * estimates[members["g_cv"].name].value
+    return 0.0 if g.status == FIXED else g.value * estimates[members[scatter].name].value
 
 
 def omitted_error(problem: Problem, k: int, estimates: Mapping[str, Estimate]) -> float | None:
@@ -485,16 +480,18 @@ def omitted_scatter(
 
 
 def few_tracks(problem: Problem) -> list[CodedWarning]:
-    """Warn if g_cv is fitted to so few tracks that it, and with it the error of g, is too small."""
-    if not any(parameter.kind.name == "g_cv" for parameter in problem.layout.free):
+    """Warn if so few tracks make their fitted scatter, and the error of g, too small."""
+    scatter = problem.model.arrivals.track_scatter
+    if not any(parameter.kind.name == scatter for parameter in problem.layout.free):
         return []
     counts = [_track_count(data) for data in problem.samples.values()]
     tracks = sum(math.inf if count is None else count for count in counts)
     if tracks >= _ENOUGH_TRACKS:
         return []
     text = (
-        f"With only {counted(int(tracks), 'track')}, g_cv tends to come out low, and so does the "
-        "error of g as the mean of the beam. Scan more tracks, or fix g_cv if it is known."
+        f"With only {counted(int(tracks), 'track')}, {scatter} tends to come out low, and so does "
+        f"the error of g as the mean of the beam. Scan more tracks, or fix {scatter} if it is "
+        "known."
     )
     return [CodedWarning(Code.FEW_TRACKS, text)]
 

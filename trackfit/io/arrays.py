@@ -1,4 +1,7 @@
-"""Raw scans as an array with a track a row: a NumPy ``.npy`` file, or a pandas frame."""
+"""Raw scans as an array with one track per row: a NumPy ``.npy`` file, or a pandas frame.
+
+A file is read a few megabytes at a time, whether it stores its array by rows or by columns.
+"""
 
 import io
 import warnings
@@ -11,7 +14,7 @@ from trackfit.base.errors import InputError
 from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.runs import from_cells
 from trackfit.io import limits
-from trackfit.io.scans import Chunk
+from trackfit.io.scans import ScanChunk
 from trackfit.io.sources import Source, library_errors
 
 if TYPE_CHECKING:
@@ -23,7 +26,7 @@ _LONGEST_HEADER = 1 << 16  # bytes: all that version 1.0 allows, and far more th
 _NUMERIC_KINDS = "biuf"  # NumPy's codes for bool, signed, unsigned and floating types
 
 
-class _Layout(NamedTuple):
+class _ArrayLayout(NamedTuple):
     """How a file stores its array."""
 
     tracks: int
@@ -42,17 +45,17 @@ class _Layout(NamedTuple):
             yield range(first, min(first + size, self.tracks))
 
 
-def frame_chunk(frame: "pd.DataFrame") -> Chunk:
+def frame_chunk(frame: "pd.DataFrame") -> ScanChunk:
     """Return a frame of 0 and 1 as tracks, named by its index unless that only counts the rows."""
     names: list[str | None]
     if list(frame.index) == list(range(len(frame))):
         names = [None] * len(frame)
     else:
         names = [str(label) for label in frame.index]
-    return Chunk(from_cells(np.asarray(frame, bool)), names)
+    return ScanChunk(from_cells(np.asarray(frame, bool)), names)
 
 
-def chunks(source: Source, whole: bool) -> Iterator[Chunk]:
+def chunks(source: Source, whole: bool) -> Iterator[ScanChunk]:
     """Yield the tracks of a ``.npy`` file. Its size is limited only if the ``whole`` is kept."""
     layout = _read_header(source)
     if whole:
@@ -65,7 +68,7 @@ def chunks(source: Source, whole: bool) -> Iterator[Chunk]:
         yield from _chunks_by_row(source, layout)
 
 
-def _read_header(source: Source) -> _Layout:
+def _read_header(source: Source) -> _ArrayLayout:
     npy = np.lib.format
     with library_errors(source.name, ".npy file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the spelling of old headers
@@ -81,18 +84,18 @@ def _read_header(source: Source) -> _Layout:
 
     if dtype.kind not in _NUMERIC_KINDS or len(shape) not in (1, 2) or min(shape) < 1:
         raise InputError(
-            f"{source.name} holds an array of {dtype.name} with shape {shape}. Save a 2-D array of "
-            "0 and 1 with a track a row; write tracks of unequal length as text"
+            f"{source.name} contains an array of {dtype.name} with shape {shape}. Save a 2-D array "
+            "of 0 and 1 with one track per row; write tracks of unequal length as text"
         )
     cells = shape[-1]
     remedy = "cut the tracks into pieces"
     limits.check(f"{source.name}: a track", cells, limits.LINE_BYTES, "cells", remedy)
     if len(shape) == 1:
-        return _Layout(1, cells, dtype, by_column=False)
-    return _Layout(shape[0], cells, dtype, by_column)
+        return _ArrayLayout(1, cells, dtype, by_column=False)
+    return _ArrayLayout(shape[0], cells, dtype, by_column)
 
 
-def _chunks_by_row(source: Source, layout: _Layout) -> Iterator[Chunk]:
+def _chunks_by_row(source: Source, layout: _ArrayLayout) -> Iterator[ScanChunk]:
     for batch in layout.batches():
         data = _read_exactly(source, len(batch) * layout.track_bytes, source.name)
         cells = np.frombuffer(data, layout.dtype).reshape(len(batch), layout.cells)
@@ -100,7 +103,7 @@ def _chunks_by_row(source: Source, layout: _Layout) -> Iterator[Chunk]:
     _check_ended(source, source.name)
 
 
-def _chunks_by_column(source: Source, layout: _Layout) -> Iterator[Chunk]:
+def _chunks_by_column(source: Source, layout: _ArrayLayout) -> Iterator[ScanChunk]:
     """Gather each batch of tracks from all over the file, or from a copy if it is a stream."""
     name = source.name
     if source.size is not None:
@@ -116,7 +119,9 @@ def _chunks_by_column(source: Source, layout: _Layout) -> Iterator[Chunk]:
         _check_ended(source, name)
 
 
-def _gathered_chunks(file: BinaryIO, origin: int, layout: _Layout, name: str) -> Iterator[Chunk]:
+def _gathered_chunks(
+    file: BinaryIO, origin: int, layout: _ArrayLayout, name: str
+) -> Iterator[ScanChunk]:
     cell_bytes = layout.dtype.itemsize
     for batch in layout.batches():
         columns = []
@@ -139,7 +144,7 @@ def _check_ended(file: Source | BinaryIO, name: str) -> None:
         raise InputError(f"{name} goes on after its array; save all the tracks as one array")
 
 
-def _chunk(cells: np.ndarray, tracks_before: int, name: str) -> Chunk:
+def _chunk(cells: np.ndarray, tracks_before: int, name: str) -> ScanChunk:
     try:
         runs = from_cells(cells, tracks_before)
     except InputError as error:
@@ -148,4 +153,4 @@ def _chunk(cells: np.ndarray, tracks_before: int, name: str) -> Chunk:
     if longest > MAX_RUN:
         track = tracks_before + np.searchsorted(runs.offsets, runs.lengths.argmax(), "right")
         raise too_long(f"{name}, track {track}", longest)
-    return Chunk(runs, [None] * len(cells))
+    return ScanChunk(runs, [None] * len(cells))

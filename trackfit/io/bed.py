@@ -56,7 +56,7 @@ def declared_format(name: str, browser_lines: Sequence[str], settings: Settings)
     data_sets = [line for line in browser_lines if "=" in line]
     graphs = [line for line in data_sets if _GRAPH_TYPE.search(line)]
     if 0 < len(graphs) < len(data_sets):
-        raise InputError(f"{name} holds both BED and bedGraph tracks; give each its own file")
+        raise InputError(f"{name} contains both BED and bedGraph tracks; give each its own file")
     if len(data_sets) > 1:
         settings.note(
             f"{name} has {len(data_sets)} 'track' lines. The intervals below all of them are laid "

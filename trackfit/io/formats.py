@@ -1,4 +1,9 @@
-"""The content of a source decides its format, and so its reader."""
+"""Recognizing the format of a source from its content, and calling the reader of that format.
+
+`from_file` and `from_memory` return either tables or chunks of raw scans. A binary format is known
+by its first bytes, and a text format by its first lines. Common formats that trackfit does not read
+are recognized too, so that the message can say how to convert them.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -7,23 +12,20 @@ from typing import Any
 
 from trackfit.base.errors import InputError
 from trackfit.io import arrays, bed, hepdata, limits, notation, root, scans, sheets, sources, uhi
-from trackfit.io import uhi as uhi_json
-from trackfit.io.foreign import refuse_binary, refuse_text
 from trackfit.io.lines import HEAD_LINES, HEAD_LINES_WITH_COMMENTS
-from trackfit.io.scans import Chunk, looks_like_scans
+from trackfit.io.scans import ScanChunk, looks_like_scans
 from trackfit.io.settings import Settings
 from trackfit.io.sources import Block, Source
 from trackfit.io.tables import delimited
-from trackfit.io.tables.columns import kind_in
+from trackfit.io.tables.columns import Naming, kind_in
 from trackfit.io.tables.delimited import Header
-from trackfit.io.tables.table import Naming, Table, frame_table
-from trackfit.io.uhi import is_uhi
+from trackfit.io.tables.table import Table, frame_table
 
-# What a source holds: tables, or raw scans that are read as they are asked for.
-Content = list[Table] | Iterator[Chunk]
+# What a source contains: tables, or raw scans that are read as they are asked for.
+Content = list[Table] | Iterator[ScanChunk]
 
 _PASTED_LINE = re.compile(r"^(```|//).*", re.MULTILINE)
-_FEWEST_SCAN_COLUMNS = 4  # a narrower sheet is taken to hold each scan as one number
+_FEWEST_SCAN_COLUMNS = 4  # a narrower sheet is taken to contain each scan as one number
 
 
 def from_file(
@@ -40,7 +42,7 @@ def from_file(
     whole
         Whether all the scans will be kept at once. If not, there is no limit on their size.
     """
-    refuse_binary(source)
+    _refuse_binary(source)
     if source.head.startswith(root.MAGIC):
         return root.tables(source, settings, paired)
     if source.head.startswith(sheets.MAGIC):
@@ -75,6 +77,9 @@ def _is_frame_of_cells(data: Any) -> bool:
     return bool(data.isin([0, 1]).all(axis=None))
 
 
+# Text
+
+
 def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) -> Content:
     """Tell a document, raw scans and a table apart by the first block, and read the text."""
     later = sources.blocks(source, settings)
@@ -82,12 +87,12 @@ def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) ->
     blocks = chain([first], later)
     head = first.data.decode()
 
-    refuse_text(head, source.name)
+    _refuse_text(head, source.name)
     if hepdata.is_hepdata(_without_page(head[: limits.HEPDATA_BYTES])):
         remedy = "give one HEPData table or histogram"
         kept = sources.gathered(blocks, source, limits.HEPDATA_BYTES, limits.TABLE_LINES, remedy)
         document = _without_page(b"".join(block.data for block in kept).decode())
-        reader = uhi_json if is_uhi(document) else hepdata
+        reader = uhi if uhi.is_uhi(document) else hepdata
         return reader.tables(document, source.name, settings)
 
     first_lines = _first_lines(head)
@@ -153,13 +158,16 @@ def _table_lines(blocks: Iterator[Block], source: Source, separator: str) -> lis
 
 
 def _drained(blocks: list[Block]) -> Iterator[Block]:
-    """Yield blocks and let go of each, so that the text and its runs are not both held whole."""
+    """Yield blocks and release each, so that the text is freed as its runs accumulate."""
     while blocks:
         yield blocks.pop(0)
 
 
+# Workbooks
+
+
 def _from_workbook(source: Source, settings: Settings, paired: bool) -> Content:
-    """Read each sheet that holds a table. A workbook's only sheet may hold raw scans."""
+    """Read each sheet that contains a table. A workbook's only sheet may contain raw scans."""
     book = sheets.workbook(source)
     tables: list[Table] = []
     for title, lines in book.items():
@@ -195,7 +203,7 @@ def _take_settings_only(lines: list[str], name: str, settings: Settings) -> None
     settings.note(f"{name} has no header of a table, and is left out.")
 
 
-def _sheet_scans(lines: list[str], name: str, settings: Settings) -> Iterator[Chunk]:
+def _sheet_scans(lines: list[str], name: str, settings: Settings) -> Iterator[ScanChunk]:
     columns = max(line.count(sheets.SEPARATOR) for line in lines) + 1
     if columns < _FEWEST_SCAN_COLUMNS:
         raise InputError(
@@ -203,3 +211,57 @@ def _sheet_scans(lines: list[str], name: str, settings: Settings) -> Iterator[Ch
         )
     block = Block(first_line=1, lines=len(lines), data="\n".join(lines).encode())
     return scans.chunks([block], name, settings)
+
+
+# Formats that are not read
+
+_AS_BED = "convert it to BED, and scan that with trackfit intervals"
+
+_BY_FIRST_BYTES = {
+    rb"\x89PNG|\xff\xd8\xff|II[*+]\x00|MM\x00[*+]": (
+        "a photograph; turn it into scans with trackfit scan"
+    ),
+    rb"\xd0\xcf\x11\xe0": "an old or locked Excel file; save it as xlsx or CSV",
+    rb"%PDF-": "a PDF file; copy the table into a text file",
+    rb"\{\\rtf": "an RTF document; save it as plain text",
+    rb"PAR1[\x00-\x1f]|\x89HDF|ARROW1": (
+        "Parquet, Arrow or HDF5; give it as a pandas frame, or save it as CSV"
+    ),
+    rb"\x80[\x02-\x05]": (
+        "a pickle, which can run code and is never opened; save the data as CSV or .npy"
+    ),
+    rb"MATLAB [57]\.": "a MATLAB file; save the data as CSV, with writematrix",
+    rb"SQLite format 3\x00": "an SQLite database; export the table as CSV",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\x00 ]": (
+        "a zstd, 7z, RAR or tar archive; unpack it, and give the file that it contains"
+    ),
+    rb"BAM\x01|CRAM[\x01-\x04]": f"a BAM or CRAM file; {_AS_BED}",
+    rb"\x26\xfc\x8f\x88|\xeb\xf2\x89\x87": f"a bigWig or bigBed file; {_AS_BED}",
+}
+_BY_TEXT = {
+    r"^##gff-version|^(?:[^\t\n]+\t){3}[0-9]+\t[0-9]+\t[^\t\n]+\t[-+.?]\t[.012]\t[^\t\n]*$": (
+        "GFF or GTF, whose rows are features of many types and count from 1. Keep the type that "
+        "you want, write its columns 1, 4 and 5 as BED with 1 taken from each start, and scan that "
+        "with trackfit intervals"
+    ),
+    r"\A##fileformat=VCF": f"a VCF file; {_AS_BED}",
+    r"\A@(?:HD\tVN|SQ\tSN):": f"a SAM file; {_AS_BED}",
+    r"^(?:fixed|variable)Step\s+chrom=": f"a wiggle file; {_AS_BED}",
+    r"^(?:# )?BEGIN YODA_": "a YODA file; download the table as CSV or YAML",
+    r"\A\s*<(?:\?xml|(?i:!doctype html|html|table))": "HTML or XML; save the table as CSV",
+}
+_CHARACTERS_SEARCHED = 20_000
+
+
+def _refuse_binary(source: Source) -> None:
+    """Refuse a file whose first bytes are those of a format that is not read."""
+    for signature, description in _BY_FIRST_BYTES.items():
+        if re.match(signature, source.head):
+            raise InputError(f"{source.name} is {description}")
+
+
+def _refuse_text(head: str, name: str) -> None:
+    """Refuse text that begins like a format that is not read."""
+    for signature, description in _BY_TEXT.items():
+        if re.search(signature, head[:_CHARACTERS_SEARCHED], re.MULTILINE):
+            raise InputError(f"{name} is {description}")

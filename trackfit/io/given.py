@@ -1,4 +1,7 @@
-"""Data as the estimators are given them: read already, or as paths."""
+"""The ``data`` argument of the estimators, which may be data or the paths of files.
+
+Every estimator imports this module, so it imports the readers only when it meets a path.
+"""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,31 +15,28 @@ from trackfit.data import Data
 DataOrPaths = Data | PathLike | Mapping[str, Data | PathLike] | Iterable[PathLike]
 
 
-def is_path(data: object) -> bool:
+def _is_path(data: object) -> bool:
     """Tell whether data are given as the name of a file."""
     return isinstance(data, str | os.PathLike)
 
 
 def paths_in(data: Any) -> list[PathLike]:
     """Return the files of data that are a path or a list of paths, and otherwise none."""
-    if is_path(data):
+    if _is_path(data):
         return [data]
-    if isinstance(data, list | tuple) and all(map(is_path, data)):
+    if isinstance(data, list | tuple) and all(map(_is_path, data)):
         return list(data)
     return []
 
 
 def read_if_path(data: Any) -> Any:
-    """Read a path, a list of paths, or the paths in a dict. Return anything else as it is.
-
-    The readers are imported only here, since data that are read already need not wait for them.
-    """
+    """Read a path, a list of paths, or the paths in a dict. Return anything else as it is."""
     if isinstance(data, Iterator):  # as from a glob
         data = list(data)
-    if isinstance(data, Mapping) and any(map(is_path, data.values())):
+    if isinstance(data, Mapping) and any(map(_is_path, data.values())):
         from trackfit.io.reading import refuse_repeats
 
-        refuse_repeats(list(filter(is_path, data.values())))
+        refuse_repeats(list(filter(_is_path, data.values())))
         return {name: _one_sample(name, sample) for name, sample in data.items()}
     if paths := paths_in(data):
         from trackfit.io.reading import read_samples
@@ -47,9 +47,9 @@ def read_if_path(data: Any) -> Any:
 
 def _one_sample(name: object, sample: Any) -> Any:
     data = read_if_path(sample)
-    if is_path(sample) and isinstance(data, Mapping):
+    if _is_path(sample) and isinstance(data, Mapping):
         raise InputError(
-            f"{sample} holds {len(data)} samples, but is given as the sample {name!r}; "
+            f"{sample} contains {len(data)} samples, but is given as the sample {name!r}; "
             "give the file alone, or pick from what trackfit.read returns"
         )
     return data

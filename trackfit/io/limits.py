@@ -1,4 +1,4 @@
-"""How much input is read.
+"""Limits on the size of the input.
 
 Each limit is far above real use, and keeps a wrong file from filling the memory.
 """
@@ -9,13 +9,13 @@ MB = 10**6
 
 BLOCK_BYTES = 4 * MB  # read and parsed at a time
 LINE_BYTES = 32 * MB
-SCAN_BYTES = 250 * MB  # after unpacking; for .npy, cells
+SCAN_BYTES = 250 * MB  # after decompression; for .npy, cells
 SCAN_LINES = 5_000_000
-TABLE_BYTES = 100 * MB  # after unpacking
+TABLE_BYTES = 100 * MB  # after decompression
 TABLE_LINES = 2_000_000
 TABLE_CELLS = 20_000_000
 TABLE_COLUMNS = 1_000
-SHEET_BYTES = 30 * MB  # a workbook, after unpacking
+SHEET_BYTES = 30 * MB  # a workbook, after decompression
 HEPDATA_BYTES = 2 * MB
 SAMPLES = 10_000
 BINS = 20_000_000  # over all samples, empty bins included

@@ -1,4 +1,4 @@
-"""What a line of text is (a comment, a rule or a row), and how it splits into cells."""
+"""Lines of text: telling comments and rules from rows, and splitting a row into cells."""
 
 import csv
 import re
@@ -9,7 +9,7 @@ from trackfit.io import notation
 HEAD_LINES = 200  # the header is among so many first lines, not counting comments
 HEAD_LINES_WITH_COMMENTS = 50 * HEAD_LINES
 SEPARATORS = ("\t", ";", ",", "|", " ")  # in the order in which they are tried
-ROW_START = 1000  # so many characters of a line show what it is, however long it goes on
+_ROW_START = 1000  # so many characters of a line show what it is, however long it goes on
 
 _COMMENT = re.compile(
     r"""
@@ -66,7 +66,7 @@ def is_decoration(line: str) -> bool:
 def is_data(line: str) -> bool:
     """Tell a row of numbers, perhaps with a name or two, from a title."""
     for separator in SEPARATORS:
-        cells = [cell for cell in split(line[:ROW_START], separator) if cell]
+        cells = [cell for cell in split(line[:_ROW_START], separator) if cell]
         numeric = sum(notation.is_number(cell.strip("+>=≥")) for cell in cells)
         if numeric >= 2 and numeric > len(cells) / 2:
             return True

@@ -1,4 +1,9 @@
-"""Numbers and names as they are written in different countries, and as a message quotes them."""
+"""The notation of numbers and names in a cell of text.
+
+`parse` reads a number with either decimal mark and the usual grouping of thousands, and does not
+guess where a number such as 1.500 can be read both ways. The other functions normalize names,
+remove LaTeX from labels, and quote a piece of a file in a message.
+"""
 
 import math
 import re
@@ -7,7 +12,7 @@ from collections.abc import Iterable
 
 from trackfit.base.text import printable
 
-# Numbers and names as they are written in different countries, and as a message quotes them
+# Numbers
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")  # 1,5e3
 _GROUPED_BY_SPACES = re.compile(r"[-+]?[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?")  # 1'234.5
@@ -21,7 +26,6 @@ _DIGITS_AND_MARKS = re.compile(r"[0-9][0-9.,]*")
 _OTHER_MARK = {".": ",", ",": "."}
 
 LONGEST_NUMBER = 100  # characters; longer text is not worth matching against the patterns
-_LONGEST_QUOTATION = 40  # characters, so that a message stays short
 
 
 class AmbiguousError(Exception):
@@ -104,6 +108,11 @@ def as_text(value: object) -> str:
     return text + "0" if _AMBIGUOUS.fullmatch(text) else text
 
 
+# Names
+
+_LONGEST_QUOTATION = 40  # characters, so that a message stays short
+
+
 def plain(text: str) -> str:
     """Replace full-width letters, odd spaces and the like by their usual forms."""
     if not text.isascii():
@@ -134,7 +143,7 @@ def shortened(text: str) -> str:
     return printable(text)
 
 
-# Names and units as they are typeset, in LaTeX or in ROOT's dialect of it, to plain text
+# Labels in LaTeX, or in ROOT's dialect of it
 
 _SYMBOLS = {
     "mu": "µ",

@@ -19,27 +19,27 @@ from trackfit.base.files import PathLike
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.runs import join
 from trackfit.io import formats, notation
-from trackfit.io.scans import Chunk
+from trackfit.io.scans import ScanChunk
 from trackfit.io.settings import ColumnNames, Settings
 from trackfit.io.sources import FileSource, Location, is_file, opened, split_part
-from trackfit.io.tables import counts, lengths
+from trackfit.io.tables import counts, tracks
 from trackfit.io.tables.columns import kind_in
 from trackfit.io.tables.counts import Selection, with_note
 from trackfit.io.tables.table import Table, drop_remarks
-from trackfit.io.uhi import Histogram
+from trackfit.io.uhi import UhiHistogram
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from trackfit.forms import DataOrSamples
 
-# Files, frames and histogram objects to data
-
 DataSource: TypeAlias = (
-    "FileSource | Histogram | Mapping[str, ArrayLike] | pd.DataFrame | pd.Series"
+    "FileSource | UhiHistogram | Mapping[str, ArrayLike] | pd.DataFrame | pd.Series"
 )
 
-_NO_TRACKS = "the file holds no tracks; write a track a line, as 0 and 1"
+_NO_TRACKS = "the file contains no tracks; write one track per line, as 0 and 1"
+
+_COMPRESSED_SUFFIX = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
 
 
 def read(
@@ -64,7 +64,7 @@ def read(
         The cell length, in place of the file's. A number is in the file's unit; text such as
         ``"100um"`` is converted to it.
     blobs, gaps
-        In place of ``source``: a source for each kind of run, or for one only. A Series holds
+        In place of ``source``: a source for each kind of run, or for one only. A Series contains
         counts by length.
     track_cells
         The length of the tracks behind histograms, in place of the file's.
@@ -101,7 +101,7 @@ def read(
     >>> read(table, h="0.1mm").blobs.to_dict()
     {'1': 5, '2': 48, '3+': 480}
 
-    Raw scans have a track a line, and may give ``h`` in a comment.
+    Raw scans have one track per line, and may give ``h`` in a comment.
 
     >>> tracks = read(io.StringIO("# h = 0.1 mm\nT1 0011100\nT2 0100110\n"))
     >>> tracks.names, tracks.h, tracks.unit
@@ -115,7 +115,7 @@ def read(
         samples = _read_source(source, settings)
     elif source is None and is_paired:
         selections = _one_kind(blobs, "blob", settings) + _one_kind(gaps, "gap", settings)
-        note_pair(blobs, gaps, selections, settings)
+        _note_suspect_pair(blobs, gaps, selections, settings)
         samples = dict(counts.histograms(selections, settings))
     else:
         raise InputError(
@@ -125,16 +125,6 @@ def read(
         return cast("DataOrSamples", samples)
     (only,) = samples.values()
     return cast("DataOrSamples", only)
-
-
-def refuse_repeats(files: Sequence[PathLike]) -> None:
-    """Refuse a file that is given twice, under whatever name."""
-    resolved = [(os.path.realpath(path), part) for path, part in map(split_part, files)]
-    for file, location in zip(files, resolved, strict=True):
-        if resolved.count(location) > 1:
-            raise InputError(
-                f"{file} is given twice, which would count its runs twice; give each file once"
-            )
 
 
 def read_samples(
@@ -153,13 +143,13 @@ def read_samples(
     refuse_repeats(files)
     locations = [split_part(file) for file in files]
     samples: dict[str, Data] = {}
-    for file, file_name in zip(files, file_names(locations), strict=True):
+    for file, file_name in zip(files, _sample_names(locations), strict=True):
         found: Data | Mapping[str, Data] = read(file, **options)
         own_samples = found if isinstance(found, Mapping) else {"": found}
         for own_name, data in own_samples.items():
             name = f"{file_name}/{own_name}" if own_name else file_name
-            samples[unused(name, samples)] = data
-    return with_note_on_halves(samples)
+            samples[_unique_name(name, samples)] = data
+    return _with_note_on_halves(samples)
 
 
 def stream(source: DataSource, h: float | str | None = None, **options: Any) -> Iterator[Tracks]:
@@ -168,15 +158,18 @@ def stream(source: DataSource, h: float | str | None = None, **options: Any) -> 
     The options are those of ``read``. A table of runs in order comes in one piece.
     """
     settings = Settings(h, **options)
-    with content(source, settings, whole=False) as held:
-        if isinstance(held, list):
-            yield _tracks_of_one_sample(held, settings)
+    with opened_content(source, settings, whole=False) as content:
+        if isinstance(content, list):
+            yield _tracks_of_one_sample(content, settings)
         else:
-            yield from _tracks_by_chunk(held, settings)
+            yield from _tracks_by_chunk(content, settings)
+
+
+# One source
 
 
 @contextmanager
-def content(
+def opened_content(
     source: object, settings: Settings, *, kind: str = "", whole: bool = True
 ) -> Iterator[formats.Content]:
     """Open any source, and yield its tables or its chunks of scans.
@@ -194,14 +187,14 @@ def content(
 
 def _read_source(source: DataSource, settings: Settings) -> dict[str, Data]:
     """Return the samples of a source by name. Raw scans are one sample, which has no name."""
-    with content(source, settings) as held:
-        if isinstance(held, list):
-            return _from_tables(held, settings)
-        chunks = list(held)
+    with opened_content(source, settings) as content:
+        if isinstance(content, list):
+            return _from_tables(content, settings)
+        chunks = list(content)
     if not chunks:
         raise InputError(_NO_TRACKS)
     names = [name for chunk in chunks for name in chunk.names]
-    whole = Chunk(join([chunk.runs for chunk in chunks]), names)
+    whole = ScanChunk(join([chunk.runs for chunk in chunks]), names)
     return {"": settings.make_tracks(whole.runs, whole.track_names())}
 
 
@@ -209,32 +202,32 @@ def _one_kind(source: "DataSource | None", kind: str, settings: Settings) -> lis
     """Return the tables of a source that was given as the blobs or as the gaps."""
     if source is None:
         return []
-    with content(source, settings, kind=kind) as held:
-        if not isinstance(held, list) or any(map(lengths.holds_tracks, held)):
+    with opened_content(source, settings, kind=kind) as content:
+        if not isinstance(content, list) or any(map(tracks.lists_tracks, content)):
             raise InputError(
-                f"{kind}s (--{kind}s) holds whole tracks, which have both kinds of run; give it as "
-                'the source (FILE). If it is a list of lengths, say so with columns="length" '
-                "(--columns length)"
+                f"{kind}s (--{kind}s) contains whole tracks, which have both kinds of run; give it "
+                "as the source (FILE). If it is a list of lengths, say so with "
+                'columns="length" (--columns length)'
             )
-    for table in held:
-        _settle_columns(table)
-    return [Selection(table, kind) for table in held]
+    for table in content:
+        _prepare_columns(table)
+    return [Selection(table, kind) for table in content]
 
 
 def _from_tables(tables: list[Table], settings: Settings) -> dict[str, Data]:
     for table in tables:
-        _settle_columns(table)
-    hold_tracks = [lengths.holds_tracks(table) for table in tables]
-    if all(hold_tracks):
-        return dict(lengths.tracks(tables, settings))
-    if any(hold_tracks):
+        _prepare_columns(table)
+    list_tracks = [tracks.lists_tracks(table) for table in tables]
+    if all(list_tracks):
+        return dict(tracks.from_tables(tables, settings))
+    if any(list_tracks):
         raise InputError(
             f"{tables[0].name} mixes runs in order with histograms; give each its own file"
         )
     return dict(counts.histograms([Selection(table) for table in tables], settings))
 
 
-def _settle_columns(table: Table) -> None:
+def _prepare_columns(table: Table) -> None:
     """Take "from" and "to" beside counts as the edges of bins, and refuse measured intervals."""
     drop_remarks(table)
     roles = table.roles()
@@ -244,10 +237,10 @@ def _settle_columns(table: Table) -> None:
             column._replace(role=as_edge.get(column.role, column.role)) for column in table.columns
         ]
         return
-    holds_runs = "count" in roles or roles >= {"kind", "length"}
-    if "start" in roles and not holds_runs:
+    has_runs = "count" in roles or roles >= {"kind", "length"}
+    if "start" in roles and not has_runs:
         raise InputError(
-            f"{table.name} holds measured intervals, not runs. Scan them with "
+            f"{table.name} contains measured intervals, not runs. Scan them with "
             "trackfit.scan_intervals, or: "
             "trackfit intervals FILE --h STEP --s OFFSET --window START:END --out scans.txt"
         )
@@ -257,13 +250,13 @@ def _tracks_of_one_sample(tables: list[Table], settings: Settings) -> Tracks:
     first, *others = _from_tables(tables, settings).values()
     if isinstance(first, Tracks) and not others:
         return first
-    held = "several samples" if others else "histograms, which do not tell tracks apart"
+    found = "several samples" if others else "histograms, which do not tell tracks apart"
     raise InputError(
-        f"{tables[0].name} holds {held}; give the raw scans or the runs in order of one sample"
+        f"{tables[0].name} contains {found}; give the raw scans or the runs in order of one sample"
     )
 
 
-def _tracks_by_chunk(chunks: Iterator[Chunk], settings: Settings) -> Iterator[Tracks]:
+def _tracks_by_chunk(chunks: Iterator[ScanChunk], settings: Settings) -> Iterator[Tracks]:
     tracks_before = 0
     earlier: dict[str, object] = {}
     for chunk in chunks:
@@ -279,14 +272,22 @@ def _tracks_by_chunk(chunks: Iterator[Chunk], settings: Settings) -> Iterator[Tr
         raise InputError(_NO_TRACKS)
 
 
-# Several files at once: the names of their samples, and the mistakes in pairing them
-
-_PACKED_SUFFIX = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
+# Several files: the names of their samples, and mistakes in pairing them
 
 
-def file_names(locations: list[Location]) -> list[str]:
+def refuse_repeats(files: Sequence[PathLike]) -> None:
+    """Refuse a file that is given twice, under whatever name."""
+    resolved = [(os.path.realpath(path), part) for path, part in map(split_part, files)]
+    for file, location in zip(files, resolved, strict=True):
+        if resolved.count(location) > 1:
+            raise InputError(
+                f"{file} is given twice, which would count its runs twice; give each file once"
+            )
+
+
+def _sample_names(locations: list[Location]) -> list[str]:
     """Name each file by its stem, and by its folder too where several have one stem."""
-    stems = [part or Path(_PACKED_SUFFIX.sub("", path)).stem for path, part in locations]
+    stems = [part or Path(_COMPRESSED_SUFFIX.sub("", path)).stem for path, part in locations]
     uses = Counter(stems)
     names = []
     for location, stem in zip(locations, stems, strict=True):
@@ -300,7 +301,7 @@ def file_names(locations: list[Location]) -> list[str]:
     return names
 
 
-def unused(name: str, taken: Container[str]) -> str:
+def _unique_name(name: str, taken: Container[str]) -> str:
     """Return the first of name, name-2, name-3 and so on that is not taken."""
     candidate = name
     number = 1
@@ -310,7 +311,7 @@ def unused(name: str, taken: Container[str]) -> str:
     return candidate
 
 
-def with_note_on_halves(samples: dict[str, Data]) -> dict[str, Data]:
+def _with_note_on_halves(samples: dict[str, Data]) -> dict[str, Data]:
     """Note a sample of only blobs beside one of only gaps, which are likely one sample's halves."""
     histograms = {name: data for name, data in samples.items() if isinstance(data, Histograms)}
     only_blobs = [name for name, data in histograms.items() if not data.gaps.total]
@@ -318,17 +319,17 @@ def with_note_on_halves(samples: dict[str, Data]) -> dict[str, Data]:
     if not only_blobs or not only_gaps:
         return samples
     note = (
-        f"{notation.shown(only_blobs[0])} holds only blobs and {notation.shown(only_gaps[0])} only "
-        "gaps, and they are fitted as different samples. If they are of the same tracks, this fit "
-        "is not what you want: give them as --blobs FILE --gaps FILE."
+        f"{notation.shown(only_blobs[0])} contains only blobs and {notation.shown(only_gaps[0])} "
+        "only gaps, and they are fitted as different samples. If they are of the same tracks, this "
+        "fit is not what you want: give them as --blobs FILE --gaps FILE."
     )
     return samples | {only_blobs[0]: with_note(histograms[only_blobs[0]], note)}
 
 
-def note_pair(
+def _note_suspect_pair(
     blobs: object, gaps: object, selections: Sequence[Selection], settings: Settings
 ) -> None:
-    """Note files that do not say what they hold, if their names suggest a slip."""
+    """Note files that do not say what they contain, if their names suggest a mistake."""
     unlabelled = set()
     for table, kind in selections:
         names_kinds = "kind" in table.roles() or any(column.kind for column in table.columns)

@@ -67,13 +67,15 @@ def _add_errors(table: Table, errors: Any) -> None:
 def _no_histograms(folder: Any, name: str) -> InputError:
     if trees := folder.keys(cycle=False, filter_classname=_TREES):
         return InputError(
-            f"{name} holds the TTree or RNTuple {notation.shown(trees[0])}, and no TH1. Fill "
+            f"{name} contains the TTree or RNTuple {notation.shown(trees[0])}, and no TH1. Fill "
             "histograms of the blob and gap lengths; or, in Python, give its branches to "
             'trackfit.read as a frame: uproot.open(path)[tree].arrays(library="pd")'
         )
     classes = sorted(set(folder.classnames().values()) - {"TDirectory"})
-    held = ", ".join(map(notation.shortened, classes[: limits.NAMES_LISTED])) or "nothing"
-    return InputError(f"{name} holds {held}, and no TH1; give one-dimensional histograms of counts")
+    listed = ", ".join(map(notation.shortened, classes[: limits.NAMES_LISTED])) or "nothing"
+    return InputError(
+        f"{name} contains {listed}, and no TH1; give one-dimensional histograms of counts"
+    )
 
 
 def _samples_by_histogram(names: list[str], source: Source, paired: bool) -> dict[str, str]:

@@ -1,4 +1,9 @@
-"""The caller's options, the settings in a file's comments, and notes on how they were combined."""
+"""The settings of one reading: the caller's options, and those in the file's comments.
+
+A comment such as ``# h = 0.1 mm`` may give ``h``, ``track_cells`` or ``close``. The caller's value
+of ``h`` or ``track_cells`` overrides the file's. `Settings` combines the two, and collects a note
+on every override and assumption, which the data then carry.
+"""
 
 import codecs
 import json
@@ -10,14 +15,19 @@ from typing import NamedTuple
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import printable
-from trackfit.data import Tracks, mistakes, units
+from trackfit.data import Tracks, plausibility, units
 from trackfit.data.runs import Runs, checked_close
 from trackfit.io import notation
 
-# How a message names the option that would settle a doubt
-
 # The option ``columns``: names in order, as a list or between commas, or a name for each role.
 ColumnNames = str | Sequence[str] | Mapping[str, str]
+
+# These start comments that are never searched for settings. A warning joins the notes of the data.
+NOTE = "# note:"
+WARNING = "# warning:"
+
+
+# Naming an option in a message
 
 
 def option(keyword: str, value: str) -> str:
@@ -35,19 +45,19 @@ def option(keyword: str, value: str) -> str:
 
 
 def ambiguous(place: str, text: str) -> InputError:
-    """Return the refusal of a number, such as 1.500, that can be read in two ways."""
+    """Return the error for a number, such as 1.500, that can be read in two ways."""
     return InputError(
         f"{place}: in {notation.shown(text)} the mark may be a decimal mark or group thousands. "
         f"Name the file's decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
     )
 
 
-# The cell length h, which is the scanner's step, and how it is written: ``0.1 mm``
+# The cell length h, which is the scanner's step
 
 UNIT_WORD = r"[^\W\d_]+"  # letters of any alphabet
 
 # A number, perhaps with a unit.
-QUANTITY = re.compile(
+_QUANTITY = re.compile(
     rf"""
     (?P<number>
         [-+]? [0-9]* [.,]? [0-9]+ (?:[.,][0-9]{{3}})* (?:[eE][-+]?[0-9]+)?
@@ -99,22 +109,22 @@ class Step(NamedTuple):
         return other.unit in ("", mine.unit) and math.isclose(mine.h, other.h, rel_tol=_SAME_STEP)
 
 
-def step_from_argument(h: float | str, decimal: str | None) -> Step:
+def _step_from_argument(h: float | str, decimal: str | None) -> Step:
     """Return the step that the caller gave, as a number or as text such as ``"0.1mm"``."""
     if not isinstance(h, str):
         return Step(checks.positive("the cell length h", h), "")
-    quantity = QUANTITY.fullmatch(h.strip())
+    quantity = _QUANTITY.fullmatch(h.strip())
     if not quantity:
         raise InputError(
             f"h (--h) is {notation.shown(h)}; give a number, with or without a unit, such as 0.1mm"
         )
-    return step_from_text(quantity, "h (--h)", decimal)
+    return _step_from_text(quantity, "h (--h)", decimal)
 
 
-def step_from_text(
+def _step_from_text(
     quantity: re.Match[str], place: str, decimal: str | None, default_unit: str = ""
 ) -> Step:
-    """Return the step in a match of ``QUANTITY``."""
+    """Return the step in a match of ``_QUANTITY``."""
     number = quantity["number"]
     if decimal is None and "," not in number:
         decimal = "."
@@ -135,11 +145,7 @@ def step_from_text(
     return Step(value, unit)
 
 
-# The caller's options, the settings in a file's comments, and notes on how they were combined
-
-# These start comments that are never searched for settings. A warning joins the notes of the data.
-NOTE = "# note:"
-WARNING = "# warning:"
+# All the settings
 
 _MOST_NOTES = 100  # every result repeats the notes, so a file's warnings may add only so many
 _LONGEST_COMMENT = 2000  # characters; bounds the time that the patterns take on one line
@@ -203,7 +209,7 @@ class Settings:
         self.columns = columns
         self.encoding = encoding
         self.decimal = decimal
-        self.given_step = None if h is None else step_from_argument(h, decimal)
+        self.given_step = None if h is None else _step_from_argument(h, decimal)
         self._given_cells: int | None = None
         if track_cells is not None:
             self._given_cells = checks.whole("track_cells", track_cells, _SHORTEST_TRACK)
@@ -249,7 +255,7 @@ class Settings:
         name = key["key"]
         if name.lower() == "close":
             return self._take_close(key, line, place)
-        value = QUANTITY.match(line, key.end())
+        value = _QUANTITY.match(line, key.end())
         if name in ("h", "H") and not self._is_step(key, value, place):
             return False
         if value is None:
@@ -262,13 +268,13 @@ class Settings:
                 )
             return False
         if name in ("h", "H"):
-            self._take_step(step_from_text(value, place, self.decimal, key["unit"] or ""), place)
+            self._take_step(_step_from_text(value, place, self.decimal, key["unit"] or ""), place)
         else:
             self._take_track_cells(value, place)
         return True
 
     def _is_step(self, key: re.Match[str], value: re.Match[str] | None, place: str) -> bool:
-        """Tell the cell length from a magnetic field or the like, and note a doubtful one."""
+        """Tell the cell length from a magnetic field or the like, and note an ambiguous one."""
         is_capital = key["key"] == "H"
         if value is None:
             return not is_capital and not units.is_other_quantity(key["unit"] or "")
@@ -284,7 +290,7 @@ class Settings:
                 f"{place}: {key['key']} = {notation.shortened(value['number'])} is taken as the "
                 "cell length, though it has no unit of length. If it is something else, start the "
                 f"line with '{NOTE}'.",
-                "doubtful h",
+                "ambiguous h",
             )
         return True
 
@@ -376,7 +382,7 @@ class Settings:
         if self._given_cells:
             self.note("track_cells is not used: whole tracks show their own lengths.")
         step = self.step(length_unit)
-        notes = self.notes(names or ()) + mistakes.notes_on_cells(runs)
+        notes = self.notes(names or ()) + plausibility.notes_on_cells(runs)
         return Tracks(runs, step.h, unit=step.unit, names=names, notes=notes, close=self.close)
 
 

@@ -2,13 +2,14 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO
 
 from trackfit.base.errors import InputError
-from trackfit.io import foreign, limits, notation
+from trackfit.io import limits, notation
 from trackfit.io.sources import Source, library_errors
 
 if TYPE_CHECKING:
@@ -20,15 +21,24 @@ SEPARATOR = "\t"
 # Text counts towards the limit on cells, because many cells of a small file can share a long text.
 _CHARACTERS_PER_CELL = 10
 
+# Other formats that are zip archives, by a member that each has.
+_OTHER_ARCHIVES = {
+    r"content\.xml": "an OpenDocument file (.ods); save it as xlsx or CSV",
+    r"xl/workbook\.bin": "a binary Excel workbook (.xlsb); save it as xlsx or CSV",
+    r"Index/Document\.iwa": "a Numbers file; export it as xlsx or CSV",
+    r"word/document\.xml": "a Word document; copy the table into a text file",
+    r".*\.npy": "a zip archive of NumPy arrays (.npz); save the one array of cells with numpy.save",
+}
+
 
 def workbook(source: Source) -> dict[str, list[str]]:
-    """Return the lines of each visible sheet that holds anything, or of the sheet asked for."""
+    """Return the lines of each visible sheet that contains anything, or of the sheet asked for."""
     import openpyxl
 
     file = source.seekable(limits.SHEET_BYTES)
     book = {}
     with library_errors(source.name, "xlsx workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+        warnings.simplefilter("ignore")  # about styles and extensions, which contain no data
         _check_archive(file, source.name)
         values = openpyxl.load_workbook(file, read_only=True, data_only=True)
         formulas = openpyxl.load_workbook(file, read_only=True, data_only=False)
@@ -43,9 +53,19 @@ def workbook(source: Source) -> dict[str, list[str]]:
 def _check_archive(file: BinaryIO, name: str) -> None:
     with zipfile.ZipFile(file) as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            raise foreign.archive_refusal(archive, name)
+            raise _not_a_workbook(archive, name)
         size = sum(member.file_size for member in archive.infolist())
     limits.check(name, size, limits.SHEET_BYTES, "bytes when unpacked", "save the sheet as CSV")
+
+
+def _not_a_workbook(archive: zipfile.ZipFile, name: str) -> InputError:
+    """Return the error for a zip archive that is no xlsx workbook."""
+    for member, description in _OTHER_ARCHIVES.items():
+        if any(re.fullmatch(member, own) for own in archive.namelist()):
+            return InputError(f"{name} is {description}")
+    return InputError(
+        f"{name} is a zip archive, not an xlsx workbook; unpack it, or save as xlsx, CSV or .npy"
+    )
 
 
 def _titles_to_read(book: "Workbook", source: Source) -> list[str]:

@@ -1,4 +1,9 @@
-"""What every format shares: byte streams, encodings, and the layout of lines."""
+"""Files as streams of bytes, and as blocks of text.
+
+`opened` turns a path, standard input or a file object into a `Source`, and decompresses gzip, bzip2
+and xz on the way. `blocks` decodes a source from any usual encoding, and yields whole lines in
+UTF-8, a few megabytes at a time.
+"""
 
 import bz2
 import codecs
@@ -20,16 +25,16 @@ from trackfit.base.text import printable
 from trackfit.io import limits
 from trackfit.io.settings import Settings, option
 
-# Paths, standard input and file objects as one kind of byte stream, unpacked if need be
+# Streams of bytes
 
-# How each kind of packed file begins, and what unpacks it.
-_UNPACKERS: dict[bytes, Callable[..., Any]] = {
+# How each kind of compressed file begins, and what opens it.
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh[1-9]1AY&SY": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
 _FILE_AND_PART = re.compile(r"(?P<path>.+?\.(?:root|xlsx|xlsm)):(?P<part>.+)", re.IGNORECASE)
-_HEAD_BYTES = 512  # holds every format's signature, and enough text to show UTF-16 or UTF-32
+_HEAD_BYTES = 512  # covers every format's signature, and enough text to show UTF-16 or UTF-32
 
 # Messages quote only so many characters: a "path" may be a file's whole content, given by mistake.
 _LONGEST_PATH = 300
@@ -121,7 +126,7 @@ class Source:
         return piece.encode(errors="backslashreplace")
 
     def seekable(self, limit: int) -> BinaryIO:
-        """Return a file to seek in. A pipe or a packed file is copied, up to ``limit`` bytes."""
+        """Return a file to seek in. Any but a plain file is copied, up to ``limit`` bytes."""
         if self.size is not None:
             file = cast(BinaryIO, self._file)
             file.seek(0)
@@ -158,7 +163,7 @@ def opened(source: FileSource) -> Iterator[Source]:
             stream = _standard_input()
         else:
             stream = _named_file(split_part(source), stack)
-        yield _unpacked(stream, stack)
+        yield _decompressed(stream, stack)
 
 
 def _file_object(file: Readable) -> Source:
@@ -184,10 +189,10 @@ def _named_file(location: Location, stack: ExitStack) -> Source:
     return Source(file, printable(location.path), location.part, size)
 
 
-def _unpacked(stream: Source, stack: ExitStack) -> Source:
-    for signature, unpack in _UNPACKERS.items():
+def _decompressed(stream: Source, stack: ExitStack) -> Source:
+    for signature, decompress in _DECOMPRESSORS.items():
         if re.match(signature, stream.head):
-            return Source(stack.enter_context(unpack(stream)), stream.name, stream.part)
+            return Source(stack.enter_context(decompress(stream)), stream.name, stream.part)
     return stream
 
 
@@ -206,7 +211,7 @@ def library_errors(name: str, form: str) -> Iterator[None]:
         ) from error
 
 
-# Bytes in any usual encoding to blocks of whole lines in UTF-8
+# Blocks of text
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark begins alike
@@ -222,8 +227,8 @@ _WINDOWS_1252 = {
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _DOS_END_OF_FILE = b"\x1a"
 
-# In wide text, ASCII has a zero high byte and a nonzero low byte. These shares of zeros leave room
-# for names in other alphabets.
+# In wide text, ASCII has a zero high byte and a nonzero low byte. These fractions of zeros leave
+# room for names in other alphabets.
 _LEAST_HIGH_ZEROS = 0.7
 _MOST_LOW_ZEROS = 0.1
 

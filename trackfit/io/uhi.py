@@ -1,6 +1,8 @@
-"""Histogram objects as tables.
+"""Histograms that follow the Unified Histogram Interface (UHI), as tables.
 
-hist, boost-histogram and uproot share one interface, the Unified Histogram Interface (UHI).
+hist, boost-histogram and uproot share this interface. `histogram_table` reads one of their objects,
+and `tables` reads the JSON form in which the first two save it. Either way the contents must be raw
+counts, which the variances confirm if the histogram keeps them.
 """
 
 import json
@@ -16,21 +18,19 @@ from trackfit.base.types import Floats
 from trackfit.io import limits, notation
 from trackfit.io.settings import Settings
 from trackfit.io.sources import library_errors
-from trackfit.io.tables.columns import Column, kind_in, unit_in, without_kind
+from trackfit.io.tables.columns import Column, Naming, kind_in, unit_in, without_kind
 from trackfit.io.tables.counts import common_factor, not_counts
-from trackfit.io.tables.table import Naming, Table
-
-# Histogram objects as tables
+from trackfit.io.tables.table import Table
 
 # The content at which each of ROOT's narrow types stops counting.
 _SATURATION = {"TH1C": 127, "TH1S": 32767, "TH1I": 2**31 - 1, "TH1F": 2**24}
 _VARIANCE_ROUNDING = 1e-6  # relative; above the rounding of single precision
-# Where variances cannot vouch for the counts, a common factor that is less likely than this is
+# Where variances cannot confirm the counts, a common factor that is less likely than this is
 # taken for a weight. Real counts reach down to 1 in their tail, and so have none.
 _FACTOR_BY_CHANCE = 0.05
 
 
-class Histogram(Protocol):
+class UhiHistogram(Protocol):
     """The part of UHI that is read."""
 
     @property
@@ -39,7 +39,7 @@ class Histogram(Protocol):
 
     @property
     def kind(self) -> Any:
-        """Whether the bins hold a "COUNT" or a "MEAN"."""
+        """Whether the bins contain a "COUNT" or a "MEAN"."""
 
     def values(self, *args: Any, **options: Any) -> Any:
         """Return the contents of the bins."""
@@ -48,7 +48,7 @@ class Histogram(Protocol):
         """Return the variances of the contents, or None if they are not known."""
 
 
-class Axis(NamedTuple):
+class _Axis(NamedTuple):
     """The bins, as pairs of edges or as categories, and which flow bins go with them."""
 
     bins: list[Any]
@@ -58,17 +58,20 @@ class Axis(NamedTuple):
     grows: bool = False
 
 
-class Contents(NamedTuple):
+class _BinContents(NamedTuple):
     """A histogram's values, the flow bins included. ``quantity`` is the title of their axis."""
 
-    axis: Axis
+    axis: _Axis
     values: Floats
     variances: Floats | None
     title: str
     quantity: str = ""
 
 
-def is_histogram(source: object) -> TypeGuard[Histogram]:
+# Histogram objects
+
+
+def is_histogram(source: object) -> TypeGuard[UhiHistogram]:
     """Tell whether an object follows UHI."""
     return all(
         hasattr(type(source), name) or hasattr(source, name)
@@ -76,10 +79,10 @@ def is_histogram(source: object) -> TypeGuard[Histogram]:
     )
 
 
-def histogram_table(histogram: Histogram, name: str, settings: Settings) -> Table:
+def histogram_table(histogram: UhiHistogram, name: str, settings: Settings) -> Table:
     """Return a one-dimensional histogram as a table of its bins, the flow bins included."""
-    holds_counts = getattr(histogram.kind, "value", histogram.kind) == "COUNT"
-    check_shape(len(histogram.axes), holds_counts, name)
+    has_counts = getattr(histogram.kind, "value", histogram.kind) == "COUNT"
+    _check_shape(len(histogram.axes), has_counts, name)
     limits.check(name, len(histogram.axes[0]), limits.TABLE_LINES, "bins", "merge bins")
     try:
         values = histogram.values(flow=True)
@@ -94,30 +97,15 @@ def histogram_table(histogram: Histogram, name: str, settings: Settings) -> Tabl
         )
     axis = _axis(histogram.axes[0], len(values), name)
     title = _labels(histogram, "fTitle", "label")
-    contents = Contents(axis, values, variances, title, quantity_of(histogram))
-    table = contents_table(contents, name, settings)
+    contents = _BinContents(axis, values, variances, title, quantity_of(histogram))
+    table = _contents_table(contents, name, settings)
     table.kind = kind_in(_labels(histogram, "fName", "name")) or table.kind
     return table
 
 
-def quantity_of(histogram: Histogram) -> str:
+def quantity_of(histogram: UhiHistogram) -> str:
     """Return the title of a ROOT histogram's vertical axis."""
     return _labels(getattr(histogram, "all_members", {}).get("fYaxis"), "fTitle")
-
-
-def check_shape(axes: int, holds_counts: bool, name: str) -> None:
-    """Refuse a histogram of several dimensions, or of means."""
-    if axes != 1:
-        raise InputError(f"{name} has {axes} axes; slice or project it onto the run length")
-    if not holds_counts:
-        raise InputError(f"{name} is a profile, which holds means; give a histogram of counts")
-
-
-def wraps_around(name: str) -> InputError:
-    """Return the refusal of a circular axis."""
-    return InputError(
-        f"{name} has a circular axis, which counts long runs as short ones; use an ordinary axis"
-    )
 
 
 def _labels(owner: object, *attributes: str) -> str:
@@ -128,17 +116,17 @@ def _labels(owner: object, *attributes: str) -> str:
     return " ".join(dict.fromkeys(texts))
 
 
-def _axis(axis: Any, value_count: int, name: str) -> Axis:
+def _axis(axis: Any, value_count: int, name: str) -> _Axis:
     traits = axis.traits
     if getattr(traits, "circular", False):
-        raise wraps_around(name)
+        raise _circular_axis(name)
     bins = [axis[index] for index in range(len(axis))]
-    holds_consecutive_integers = getattr(traits, "ordered", False) and traits.discrete
-    if holds_consecutive_integers:
+    is_integer_axis = getattr(traits, "ordered", False) and traits.discrete
+    if is_integer_axis:
         bins = [(length, length + 1) for length in bins]
     flow_bins = value_count - len(bins)
     has_underflow = flow_bins == 2 or (flow_bins == 1 and getattr(traits, "underflow", False))
-    return Axis(
+    return _Axis(
         bins,
         label=_labels(axis, "fTitle", "label") or _labels(axis, "name"),
         has_underflow=has_underflow,
@@ -147,7 +135,97 @@ def _axis(axis: Any, value_count: int, name: str) -> Axis:
     )
 
 
-def contents_table(contents: Contents, name: str, settings: Settings) -> Table:
+# The JSON form
+
+_SIGNATURE = re.compile(r'\s*\{.*"uhi_schema"\s*:', re.DOTALL)
+_COUNTING_STORAGES = ("int", "double", "weighted")
+
+
+def is_uhi(head: str) -> bool:
+    """Tell from its beginning whether text is such a file."""
+    return bool(_SIGNATURE.match(head))
+
+
+def tables(text: str, name: str, settings: Settings) -> list[Table]:
+    """Return the table of one histogram, or those of a mapping from names to histograms."""
+    with library_errors(name, "UHI histogram"):
+        document = json.loads(text)
+        if "uhi_schema" in document:
+            return [_table(document, name, settings)]
+        found = []
+        for key, entry in document.items():
+            table = _table(entry, f"{name}, histogram {notation.shown(key)}", settings)
+            table.kind = kind_in(key) or table.kind
+            table.sample = without_kind(key) if len(document) > 2 else ""
+            found.append(table)
+        return found
+
+
+def _table(entry: dict[str, Any], name: str, settings: Settings) -> Table:
+    if entry["uhi_schema"] != 1:
+        raise InputError(f"{name}: only UHI schema 1 is read; load it with hist, and pass that")
+    storage = entry["storage"]
+    _check_shape(len(entry["axes"]), storage["type"] in _COUNTING_STORAGES, name)
+    axis = _axis_of_entry(entry["axes"][0], name)
+    size = len(axis.bins) + axis.has_underflow + axis.has_overflow
+    values = _dense(storage, "values", size)
+    # The other storages keep no variances, so their values are taken like those of a table.
+    variances = _dense(storage, "variances", size) if storage["type"] == "weighted" else values
+    histogram = _BinContents(axis, values, variances, title=_label(entry))
+    return _contents_table(histogram, name, settings)
+
+
+def _label(entry: dict[str, Any]) -> str:
+    metadata = entry.get("metadata") or {}
+    return str(metadata.get("label") or metadata.get("name") or "")
+
+
+def _axis_of_entry(entry: dict[str, Any], name: str) -> _Axis:
+    if "categories" in entry:
+        return _Axis(entry["categories"], _label(entry), False, bool(entry["flow"]))
+    if "edges" in entry:
+        edges = [float(edge) for edge in entry["edges"]]
+    else:
+        size = checks.whole(f"{name}: the number of bins", entry["bins"], 1, limits.TABLE_LINES)
+        lower = checks.number(f"{name}: the lower edge", entry["lower"])
+        upper = checks.number(f"{name}: the upper edge", entry["upper"])
+        edges = np.linspace(lower, upper, size + 1).tolist()
+    if entry["circular"]:
+        raise _circular_axis(name)
+    bins = list(pairwise(edges))
+    return _Axis(bins, _label(entry), bool(entry["underflow"]), bool(entry["overflow"]))
+
+
+def _dense(storage: dict[str, Any], key: str, size: int) -> Floats:
+    """Return a value for every bin, from a storage that may be sparse or empty."""
+    values = np.zeros(size)
+    if "index" in storage:
+        (filled,) = storage["index"]
+        values[filled] = storage[key]
+    elif key in storage:
+        values = np.array(storage[key], float).reshape(size)
+    return values
+
+
+# The contents of either as a table
+
+
+def _check_shape(axes: int, has_counts: bool, name: str) -> None:
+    """Refuse a histogram of several dimensions, or of means."""
+    if axes != 1:
+        raise InputError(f"{name} has {axes} axes; slice or project it onto the run length")
+    if not has_counts:
+        raise InputError(f"{name} is a profile, which contains means; give a histogram of counts")
+
+
+def _circular_axis(name: str) -> InputError:
+    """Return the error for a circular axis."""
+    return InputError(
+        f"{name} has a circular axis, which counts long runs as short ones; use an ordinary axis"
+    )
+
+
+def _contents_table(contents: _BinContents, name: str, settings: Settings) -> Table:
     """Return the table of a histogram's contents, if they are numbers of runs."""
     axis = contents.axis
     if not axis.bins:
@@ -181,19 +259,19 @@ def contents_table(contents: Contents, name: str, settings: Settings) -> Table:
     return table
 
 
-def _has_variances(contents: Contents, expected: Floats) -> bool:
+def _has_variances(contents: _BinContents, expected: Floats) -> bool:
     if contents.variances is None:
         return False
     return np.allclose(contents.variances, expected, rtol=_VARIANCE_ROUNDING, atol=0)
 
 
-def _was_filled_with_counts(contents: Contents) -> bool:
+def _was_filled_with_counts(contents: _BinContents) -> bool:
     """Tell whether each bin was filled once, with its count as the weight."""
     values = contents.values
     return _has_variances(contents, values**2) and not _has_variances(contents, values)
 
 
-def _check_counts(contents: Contents, was_copied: bool, name: str, settings: Settings) -> None:
+def _check_counts(contents: _BinContents, was_copied: bool, name: str, settings: Settings) -> None:
     """Refuse contents that are not numbers of runs, and note those that cannot be confirmed."""
     values = contents.values
     if not np.isfinite(values).all() or not np.array_equal(values, np.floor(values)):
@@ -213,7 +291,7 @@ def _check_counts(contents: Contents, was_copied: bool, name: str, settings: Set
 
 
 def _fill_with_edges(
-    table: Table, axis: Axis, underflow: float | None, counts: list[float], overflow: float | None
+    table: Table, axis: _Axis, underflow: float | None, counts: list[float], overflow: float | None
 ) -> None:
     # A growing axis has taken in every run. Another has lost those beyond an end without flow bin.
     table.is_axis = not axis.grows
@@ -233,75 +311,3 @@ def _fill_with_edges(
 def _add_bin(table: Table, number: int, *values: object) -> None:
     table.rows.append([notation.as_text(value) for value in values])
     table.lines.append(number)
-
-
-# A histogram in the JSON form of UHI, as hist and boost-histogram save it
-
-_SIGNATURE = re.compile(r'\s*\{.*"uhi_schema"\s*:', re.DOTALL)
-_COUNTING_STORAGES = ("int", "double", "weighted")
-
-
-def is_uhi(head: str) -> bool:
-    """Tell from its beginning whether text is such a file."""
-    return bool(_SIGNATURE.match(head))
-
-
-def tables(text: str, name: str, settings: Settings) -> list[Table]:
-    """Return the table of one histogram, or those of a mapping from names to histograms."""
-    with library_errors(name, "UHI histogram"):
-        document = json.loads(text)
-        if "uhi_schema" in document:
-            return [_table(document, name, settings)]
-        found = []
-        for key, entry in document.items():
-            table = _table(entry, f"{name}, histogram {notation.shown(key)}", settings)
-            table.kind = kind_in(key) or table.kind
-            table.sample = without_kind(key) if len(document) > 2 else ""
-            found.append(table)
-        return found
-
-
-def _table(entry: dict[str, Any], name: str, settings: Settings) -> Table:
-    if entry["uhi_schema"] != 1:
-        raise InputError(f"{name}: only UHI schema 1 is read; load it with hist, and pass that")
-    storage = entry["storage"]
-    check_shape(len(entry["axes"]), storage["type"] in _COUNTING_STORAGES, name)
-    axis = _axis_of_entry(entry["axes"][0], name)
-    size = len(axis.bins) + axis.has_underflow + axis.has_overflow
-    values = _dense(storage, "values", size)
-    # The other storages keep no variances, so their values are taken like those of a table.
-    variances = _dense(storage, "variances", size) if storage["type"] == "weighted" else values
-    histogram = Contents(axis, values, variances, title=_label(entry))
-    return contents_table(histogram, name, settings)
-
-
-def _label(entry: dict[str, Any]) -> str:
-    metadata = entry.get("metadata") or {}
-    return str(metadata.get("label") or metadata.get("name") or "")
-
-
-def _axis_of_entry(entry: dict[str, Any], name: str) -> Axis:
-    if "categories" in entry:
-        return Axis(entry["categories"], _label(entry), False, bool(entry["flow"]))
-    if "edges" in entry:
-        edges = [float(edge) for edge in entry["edges"]]
-    else:
-        size = checks.whole(f"{name}: the number of bins", entry["bins"], 1, limits.TABLE_LINES)
-        lower = checks.number(f"{name}: the lower edge", entry["lower"])
-        upper = checks.number(f"{name}: the upper edge", entry["upper"])
-        edges = np.linspace(lower, upper, size + 1).tolist()
-    if entry["circular"]:
-        raise wraps_around(name)
-    bins = list(pairwise(edges))
-    return Axis(bins, _label(entry), bool(entry["underflow"]), bool(entry["overflow"]))
-
-
-def _dense(storage: dict[str, Any], key: str, size: int) -> Floats:
-    """Return a value for every bin, from a storage that may be sparse or empty."""
-    values = np.zeros(size)
-    if "index" in storage:
-        (filled,) = storage["index"]
-        values[filled] = storage[key]
-    elif key in storage:
-        values = np.array(storage[key], float).reshape(size)
-    return values

@@ -21,7 +21,7 @@ from trackfit.io.notation import plain
 from trackfit.io.settings import NOTE, WARNING
 from trackfit.io.tables.counts import UNRECORDED
 
-_TRACKS_AT_ONCE = 4096  # so that the text of all the tracks is never held whole
+_TRACKS_AT_ONCE = 4096  # so that the text of all the tracks is never in memory at once
 _GZIP_LEVEL = 6  # the default of the gzip program; Python's own, 9, is slower
 
 _UNMISTAKABLE_NAME = re.compile(r"[A-Za-z]+[-_.]?[0-9]+")  # such as T12
@@ -41,7 +41,7 @@ def write(
         Tracks or Histograms.
     path
         The file, or ``"-"`` for standard output. A name ending in ``.gz`` is compressed. One ending
-        in ``.npy`` holds the cells of equally long tracks and nothing else: neither ``h`` nor the
+        in ``.npy`` stores the cells of equally long tracks and nothing else: neither ``h`` nor the
         names.
     comments
         Lines to put at the top. Reading ignores them, as it does the notes and the seed that are
@@ -53,7 +53,7 @@ def write(
     Raises
     ------
     InputError
-        If the path cannot be written, or its format cannot hold the data.
+        If the path cannot be written, or its format cannot store the data.
 
     See Also
     --------
@@ -70,9 +70,11 @@ def write(
     1,5,141
     2,48,106
     """
+    if isinstance(data, Tracks):
+        data.refuse_covariates("a file of scans")
     if not isinstance(data, Tracks | Histograms):
         raise InputError(
-            f"cannot write a {type(data).__name__}; give Tracks or Histograms, one sample a file"
+            f"cannot write a {type(data).__name__}; give Tracks or Histograms, one sample per file"
         )
     lines = _lines(data, _listed(comments), _listed(warnings))
     name = os.fspath(path).lower()
@@ -84,8 +86,8 @@ def write(
             np.save(file, _array(data, path))
         elif name.endswith(".gz"):
             # Without a name or a time in the header, the same data give the same bytes.
-            with gzip.GzipFile("", "wb", _GZIP_LEVEL, fileobj=file, mtime=0) as packed:
-                _put(lines, packed)
+            with gzip.GzipFile("", "wb", _GZIP_LEVEL, fileobj=file, mtime=0) as compressed:
+                _put(lines, compressed)
         else:
             _put(lines, file)
 
@@ -118,7 +120,7 @@ def _array(data: Data, path: PathLike) -> np.ndarray:
         if isinstance(cells, np.ndarray):
             return cells
     raise InputError(
-        f"cannot write {path}: .npy holds only equally long, fully readable tracks; "
+        f"cannot write {path}: .npy stores only equally long, fully readable tracks; "
         "write a .txt file"
     )
 
@@ -199,7 +201,7 @@ def _escaped(character: str) -> str:
 
 
 def _table_lines(data: Histograms) -> Iterator[str]:
-    """Yield a row a length where blobs and gaps can share rows, and else a long table."""
+    """Yield one row per length where blobs and gaps can share rows, and else a long table."""
     bins_by_kind = {"blob": data.blobs, "gap": data.gaps}
     counts_by_kind = {
         kind: bins.with_unrecorded() for kind, bins in bins_by_kind.items() if bins.total

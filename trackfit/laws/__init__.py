@@ -2,6 +2,9 @@
 
 Sizes are in the unit of the cell length ``h``. ``cv`` is the standard deviation over the mean.
 
+`law` defines the base class, and `families`, `given` and `mixture` the laws. `catalogue` finds them
+by name. The numerical methods are in `stop_loss`, `transforms`, `tails` and `quadrature`.
+
 >>> from trackfit import laws
 >>> float(laws.Exponential(mean=2.0).excess(0.0))
 2.0

@@ -68,8 +68,8 @@ class _Ferreira(stats.rv_continuous):
         return np.exp(self._logpdf(x, rho, kappa))
 
     def _isf(self, q: Floats, rho: Floats, kappa: Floats) -> Floats:
-        share = np.minimum(q * rho / kappa, 1.0)
-        return np.maximum((_logit(0, rho, kappa) - special.logit(share)) / kappa, 0.0)
+        fraction = np.minimum(q * rho / kappa, 1.0)
+        return np.maximum((_logit(0, rho, kappa) - special.logit(fraction)) / kappa, 0.0)
 
     def _ppf(self, q: Floats, rho: Floats, kappa: Floats) -> Floats:
         return self._isf(1 - q, rho, kappa)

@@ -1,6 +1,7 @@
 """The parametric size laws.
 
-In the formulas m is the mean, and cv is the standard deviation over the mean.
+In the formulas m is the mean, and cv is the standard deviation over the mean. Each law has a closed
+form for its reduced stop-loss transform, which `stop_loss` defines.
 """
 
 import math
@@ -15,11 +16,8 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Values
-from trackfit.laws.incomplete_gamma import far_log_gamma_overhang, gamma_overhang
 from trackfit.laws.law import Law, Shape
-from trackfit.laws.quadrature import Piecewise
-
-# The parametric size laws
+from trackfit.laws.stop_loss import Piecewise, far_log_gamma_stop_loss, gamma_stop_loss
 
 _CV = Shape("cv", high=20.0, starts=(0.15, 0.4, 0.8, 1.5), open=True)
 # Just above 1/√3, so that the limit is accepted however a user has rounded it.
@@ -104,11 +102,11 @@ class Gamma(Law):
         (cv,) = shape
         return _stats().gamma(cv**-2, scale=cv**2)
 
-    def overhang_rows(self, y: Floats, values: Values) -> Floats:
-        return gamma_overhang(y, values["cv"])  # it is right at cv = 0 as it stands
+    def stop_loss_rows(self, y: Floats, values: Values) -> Floats:
+        return gamma_stop_loss(y, values["cv"])  # it is right at cv = 0 as it stands
 
-    def _far_log_overhang(self, y: Floats) -> Floats:
-        return far_log_gamma_overhang(y, float(self.cv))
+    def _far_log_stop_loss(self, y: Floats) -> Floats:
+        return far_log_gamma_stop_loss(y, float(self.cv))
 
     def _moment_ratio(self, k: int) -> float:
         return 1 + (k - 1) * self.cv**2
@@ -158,13 +156,13 @@ def _weibull_power(cv: float) -> float:
         return cv * math.sqrt(6) / math.pi
     target = math.log1p(cv**2)
 
-    def miss(u: float) -> float:
+    def residual(u: float) -> float:
         if u > 0.05:
             return math.lgamma(1 + 2 * u) - 2 * math.lgamma(1 + u) - target
         n = np.arange(2, 20)  # the series keeps the digits that the difference loses
         return float(zeta(n) * (2.0**n - 2) / n @ (-u) ** n) - target
 
-    return brentq(miss, 0, 2 * math.sqrt(target) + target, xtol=1e-300, rtol=1e-15)
+    return brentq(residual, 0, 2 * math.sqrt(target) + target, xtol=1e-300, rtol=1e-15)
 
 
 @dataclass(frozen=True)
@@ -314,7 +312,7 @@ class Pareto(Law):
 _LOW_LOAD = 0.1
 
 
-def _overhang(y: Floats, rho: Any, kappa: Any) -> Floats:
+def _ferreira_stop_loss(y: Floats, rho: Any, kappa: Any) -> Floats:
     excess = np.logaddexp(0, rho + np.log(-np.expm1(-rho)) - kappa * y) / rho
     log_rise = kappa * y - rho + np.log(-np.expm1(-kappa * np.abs(y)))  # of e^-ρ (e^κy - 1)
     direct = (1 - kappa / rho) * y + np.logaddexp(0, log_rise) / rho
@@ -395,14 +393,14 @@ class Ferreira(Law):
         return ferreira(*self._rho_and_kappa())
 
     def overhang(self, y: Floats, *shape: Floats) -> Floats:
-        return _overhang(y, *self._rho_and_kappa())
+        return _ferreira_stop_loss(y, *self._rho_and_kappa())
 
-    def overhang_rows(self, y: Floats, values: Values) -> Floats:
+    def stop_loss_rows(self, y: Floats, values: Values) -> Floats:
         if self.rate is not None or "g" not in values:
-            return super().overhang_rows(y, values)
+            return super().stop_loss_rows(y, values)
         rho = (values["g"] * values["mean"])[:, None]
         with np.errstate(all="ignore"):
-            return _overhang(y, rho, rho / -np.expm1(-rho))
+            return _ferreira_stop_loss(y, rho, rho / -np.expm1(-rho))
 
     @property
     def depends_on_density(self) -> bool:

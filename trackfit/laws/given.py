@@ -10,8 +10,8 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.laws.law import Law
-from trackfit.laws.quadrature import Piecewise
-from trackfit.laws.tails import mean_of, with_sound_tail
+from trackfit.laws.stop_loss import Piecewise
+from trackfit.laws.tails import mean_of, with_accurate_tail
 
 
 def _checked_table(given_sizes: Any, given_weights: Any) -> tuple[Floats, Floats]:
@@ -71,17 +71,17 @@ class Tabulated(Law):
 
     def _in_units_of(self, unit: float) -> Piecewise:
         sizes = np.divide(self.sizes, unit)
-        shares = np.divide(self.weights, sum(self.weights))
-        if sizes.size == shares.size:
-            return Piecewise.atoms(sizes, shares)
-        return Piecewise(sizes, shares)
+        masses = np.divide(self.weights, sum(self.weights))
+        if sizes.size == masses.size:
+            return Piecewise.atoms(sizes, masses)
+        return Piecewise(sizes, masses)
 
     def standard_member(self, *shape: float) -> Any:
         own_mean = self._in_units_of(1.0).mean()
         return self._in_units_of(own_mean)
 
     def overhang(self, y: Floats, *shape: Floats) -> Floats:
-        return self.standardized.overhang(y)
+        return self.standardized.reduced_stop_loss(y)
 
 
 def checked_distribution(distribution: Any) -> Any:
@@ -124,7 +124,7 @@ def _shapes_loc_scale(frozen: Any) -> tuple[list[float], float, float]:
 def in_units_of(frozen: Any, unit: float) -> Any:
     """Return the continuous distribution of ``D / unit``."""
     shapes, loc, scale = _shapes_loc_scale(frozen)
-    return with_sound_tail(frozen.dist(*shapes, loc=loc / unit, scale=scale / unit))
+    return with_accurate_tail(frozen.dist(*shapes, loc=loc / unit, scale=scale / unit))
 
 
 def described(frozen: Any) -> str:

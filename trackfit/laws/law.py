@@ -1,8 +1,7 @@
-"""What every size law provides, and the hooks by which a user adds one.
+"""`Law`: what every size law provides, and the hooks by which a user adds one.
 
-What happens when a law is defined: its names are checked, and its hooks are put in order.
-
-The list of the laws that have been defined is kept here too, for `trackfit.laws.catalogue`.
+A subclass is checked when it is defined: its name must be free, and its shape parameter usable.
+It is then listed in `DEFINED`, so that every estimator and saved file knows it by name.
 """
 
 import math
@@ -16,139 +15,12 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Seed, Values
-from trackfit.laws import quadrature, tails
-from trackfit.laws.quadrature import on_half_plane, transform_of
-from trackfit.laws.tails import mean_of, with_sound_tail
+from trackfit.laws import stop_loss, tails
+from trackfit.laws.tails import mean_of, with_accurate_tail
+from trackfit.laws.transforms import on_half_plane, transform_of
 
-# What happens when a law is defined: its names are checked, and its hooks are put in order
-
-LawClass = Any  # a subclass of laws.Law, whose module imports this one
-
-DEFINED: list[LawClass] = []  # in order, so that a law that is defined again replaces the old one
-_CHECKED: set[LawClass] = set()
-
-_MEAN_TOLERANCE = 0.01  # it lets pass a scale that was typed with three digits
-
-# Each hook of a law has a second, underscored spelling. A subclass may define either.
-_HOOK_SPELLINGS = (
-    ("_shape", "shape_parameter"),
-    ("_standard", "standard_member"),
-    ("_overhang", "overhang"),
-    ("_smooth", "is_smooth"),
-)
-
-# A closed form holds only for the hooks that it was written with.
-_CLOSED_FORM_OF = {
-    "overhang": ("standard_member",),
-    "overhang_rows": ("standard_member", "overhang"),
-    "_far_log_overhang": ("standard_member", "overhang"),
-    "_moment_ratio": ("standard_member",),
-}
-
-_NO_LAW = "free"  # the name of the fit without a law
-
-# These stand beside the shape in every fit. A parameter of an optional effect, such as "spread", is
-# in the way only of a model with that effect, which says so itself.
-_FITTED_QUANTITIES = ("g", "mean", "s", "effective_size", "visible_g", "total_g")
-
-
-def define(law: LawClass, root: LawClass) -> None:
-    """Check and complete a new subclass of ``root``, which is `Law`, and make it known by name."""
-    define_both_spellings(law)
-    if not is_packaged(law):
-        _settle_name(law)
-        _check_shape(law, root)
-        _drop_stale_closed_forms(law, root)
-    DEFINED.append(law)
-
-
-def checked(law: Any) -> Any:
-    """Return a law, if its standard member has the mean 1. A class is checked at its first use."""
-    family = type(law)
-    if family in _CHECKED:
-        return law
-    is_own = not is_packaged(family.standard_member)
-    if is_own and not law.depends_on_density and hasattr(law.standardized, "dist"):
-        mean = mean_of(law.standardized)
-        if not abs(mean - 1) < _MEAN_TOLERANCE:
-            raise InputError(
-                f"standard_member of the class {family.__name__} returns a distribution with the "
-                f"mean {mean:g}; scale it to the mean 1"
-            )
-    _CHECKED.add(family)
-    return law
-
-
-def is_packaged(definition: Any) -> bool:
-    """Tell whether a class or a method is trackfit's own."""
-    return str(getattr(definition, "__module__", "")).startswith("trackfit.")
-
-
-def define_both_spellings(law: LawClass) -> None:
-    """Give both spellings of each hook the definition that is nearest in the class's ancestry."""
-    for spellings in _HOOK_SPELLINGS:
-        definitions = (
-            vars(base)[name] for base in law.__mro__ for name in spellings if name in vars(base)
-        )
-        nearest = next(definitions)
-        for name in spellings:
-            setattr(law, name, nearest)
-
-
-def _is_taken(name: str) -> bool:
-    """Tell whether a name means one of trackfit's laws, or two of them joined."""
-    taken = {_NO_LAW} | {law.name for law in DEFINED if is_packaged(law)}
-    return all(part in taken for part in name.strip().lower().split("+"))
-
-
-def _settle_name(law: LawClass) -> None:
-    """Refuse a name that is taken. A law with none of its own is named after its class."""
-    giver = next((base for base in law.__mro__ if "name" in vars(base)), None)
-    if giver is None or giver in DEFINED:  # it must not pass for its parent
-        name = law.__name__.lower()
-        law.name = f"own_{name}" if _is_taken(name) else name
-    elif isinstance(law.name, str) and _is_taken(law.name):
-        raise InputError(
-            f"the class {law.__name__} names its law {law.name!r}, which trackfit has already; "
-            f"give it another name, such as 'own_{law.name.replace('+', '_')}'"
-        )
-
-
-def _check_shape(law: LawClass, root: LawClass) -> None:
-    shape = law.shape_parameter
-    if shape is None:
-        return
-    place = f"the shape parameter of the class {law.__name__}"
-    if not all(hasattr(shape, field) for field in ("name", "high", "starts")):
-        raise InputError(f"{place} is {shape!r}; give one such as laws.Shape('k', 10.0, (1.0,))")
-    if shape.name in _FITTED_QUANTITIES:
-        raise InputError(
-            f"{place} is named {shape.name!r}, like another quantity of a fit; rename it"
-        )
-    if shape.name == "name" or hasattr(root, shape.name):
-        raise InputError(f"{place} is named {shape.name!r}, which every law has already; rename it")
-    if not len(shape.starts):
-        raise InputError(f"{place} has no starts; give at least one value for a fit to try first")
-
-
-def _drop_stale_closed_forms(law: LawClass, root: LawClass) -> None:
-    """Go back to quadrature where a subclass changes the distribution and inherits a formula."""
-    parent = next(base for base in law.__mro__[1:] if issubclass(base, root))
-    if parent.standard_member is root.standard_member:  # the parent is a mere base for laws
-        return
-
-    def is_inherited(hook: str) -> bool:
-        return getattr(law, hook) is getattr(parent, hook)
-
-    for closed_form, hooks in _CLOSED_FORM_OF.items():
-        if is_inherited(closed_form) and not all(map(is_inherited, hooks)):
-            setattr(law, closed_form, getattr(root, closed_form))
-    law._overhang = law.overhang
-
-
-# What every size law provides, and the hooks by which a user adds one
-
-# An excess below this is about to underflow, so its logarithm comes from the density instead.
+# A stop-loss transform below this is about to underflow, so its logarithm comes from the density
+# instead.
 _UNDERFLOW = 1e-280
 
 _HIGHEST_MOMENT = 100_000  # the work grows with the order
@@ -164,7 +36,7 @@ class Shape(NamedTuple):
     Attributes
     ----------
     name : str
-        The name of the law's field that holds it.
+        The name of the law's field for it.
     high : float
         Its range is from 0 to this.
     starts : tuple of float
@@ -215,7 +87,7 @@ class Law:
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        define(cls, Law)
+        _define(cls)
 
     def __post_init__(self) -> None:
         place = f"the mean of the {self.name} law"
@@ -250,8 +122,10 @@ class Law:
     def overhang(self, y: Floats, *shape: Floats) -> Floats:
         """Return ``E max(D - y, 0)`` where y >= 1, and ``E max(y - D, 0)`` below, at the mean 1.
 
-        This is all that a fit needs of a law. Each of the two is the smaller one on its side, so
-        neither loses digits. By default they come from quadrature; a closed form is far faster.
+        This is the reduced stop-loss transform: the stop-loss transform ``E max(D - y, 0)``, less
+        ``max(1 - y, 0)``. It is small on both sides of the mean, and so keeps its digits. A fit
+        needs nothing else of a law. By default it comes from quadrature; a closed form is far
+        faster.
 
         Parameters
         ----------
@@ -268,7 +142,9 @@ class Law:
             members = [self.standard_member(value) for value in shape[0][:, 0]]
         else:
             members = [self.standardized] * len(y)
-        rows = [quadrature.overhang(member, row) for member, row in zip(members, y, strict=True)]
+        rows = [
+            stop_loss.reduced_stop_loss(member, row) for member, row in zip(members, y, strict=True)
+        ]
         return np.reshape(rows, y.shape)
 
     # The distribution
@@ -283,7 +159,7 @@ class Law:
         """The standard deviation, which may be infinite."""
         if self._moment_ratio is not None and "cv" in self.parameters:
             return self.mean * self.parameters["cv"]
-        if isinstance(self.standardized, quadrature.Piecewise):
+        if isinstance(self.standardized, stop_loss.Piecewise):
             return self.mean * self.standardized.std()
         return math.sqrt(max(self.moment(2) - self.mean**2, 0.0))
 
@@ -318,7 +194,7 @@ class Law:
         if ratio is not None:
             with np.errstate(over="ignore"):
                 return tails.product(self.mean * ratio(k) for k in range(1, order + 1))
-        if isinstance(self.standardized, quadrature.Piecewise):
+        if isinstance(self.standardized, stop_loss.Piecewise):
             return self.standardized.moment(order, unit=self.mean)
         if not hasattr(self.standardized, "dist"):  # it is not of scipy.stats, and knows best
             return tails.product([float(self.standardized.moment(order)), *[self.mean] * order])
@@ -327,12 +203,12 @@ class Law:
             return float(np.exp(order * math.log(self.mean) + log_standard))
 
     def excess(self, x: Any) -> Any:
-        """Return ``L(x) = E max(D - x, 0)``, the mean length by which a streamer exceeds x."""
+        """Return the stop-loss transform, ``L(x) = E max(D - x, 0)``."""
         x = np.asarray(x, dtype=float)
         one_row = {name: np.array([value]) for name, value in self.parameters.items()}
-        overhang = self.overhang_rows(x.reshape(1, -1) / self.mean, one_row).reshape(x.shape)
-        overhang = np.where((x > 0) & (x < np.inf), overhang, 0)
-        return (self.mean * overhang + np.maximum(self.mean - x, 0))[()]
+        reduced = self.stop_loss_rows(x.reshape(1, -1) / self.mean, one_row).reshape(x.shape)
+        reduced = np.where((x > 0) & (x < np.inf), reduced, 0)
+        return (self.mean * reduced + np.maximum(self.mean - x, 0))[()]
 
     def lst(self, s: Any) -> Any:
         """Return the Laplace-Stieltjes transform ``E exp(-s D)``, where s has a real part >= 0."""
@@ -355,10 +231,10 @@ class Law:
     def standardized(self) -> Any:
         """The distribution of ``D / mean``."""
         if self.parameters.get("cv", 1.0) < _LEAST_CV:
-            return quadrature.Piecewise.atoms([1.0], [1.0])
+            return stop_loss.Piecewise.atoms([1.0], [1.0])
         shape = [getattr(self, self.shape_parameter.name)] if self.shape_parameter else []
         member = self.standard_member(*shape)
-        return member if is_packaged(type(self)) else with_sound_tail(member)
+        return member if _is_packaged(type(self)) else with_accurate_tail(member)
 
     @property
     def typical_size(self) -> float:
@@ -387,16 +263,16 @@ class Law:
                 values[name] *= factor
         return self.with_parameters(values)
 
-    def overhang_rows(self, y: Floats, values: Values) -> Floats:
-        """Return the `overhang` for rows of parameters. At cv = 0 every law is a fixed size."""
+    def stop_loss_rows(self, y: Floats, values: Values) -> Floats:
+        """Return the reduced stop-loss transform for rows of parameters. It is 0 at cv = 0."""
         with np.errstate(all="ignore"):
             if self.shape_parameter is None:
                 return self.overhang(y)
             shape = values[self.shape_parameter.name][:, None]
-            overhang = self.overhang(y, shape)
+            reduced = self.overhang(y, shape)
         if self.shape_parameter.name == "cv" and not shape.all():
-            return np.where(shape > 0, overhang, 0.0)
-        return overhang
+            return np.where(shape > 0, reduced, 0.0)
+        return reduced
 
     def mean_rows(self, values: Values) -> Floats:
         """Return the mean size for rows of parameters."""
@@ -409,12 +285,12 @@ class Law:
             logs = np.log(excess)
         far = excess < _UNDERFLOW
         if far.any():
-            logs[far] = math.log(self.mean) + self._far_log_overhang(x[far] / self.mean)
+            logs[far] = math.log(self.mean) + self._far_log_stop_loss(x[far] / self.mean)
         return logs
 
-    def _far_log_overhang(self, y: Floats) -> Floats:
-        """Return the log of the `overhang`, so far above the mean that it underflows."""
-        return quadrature.far_log_integral(self.standardized, y, 1)
+    def _far_log_stop_loss(self, y: Floats) -> Floats:
+        """Return the log of the stop-loss transform, so far above the mean that it underflows."""
+        return stop_loss.far_log_integral(self.standardized, y, 1)
 
     def starting_values(self, mean: float) -> list[dict[str, float]]:
         """Return the parameters that a fit tries first, given a rough mean."""
@@ -432,4 +308,131 @@ class Law:
         return {key: value for key, value in vars(self).items() if key != "standardized"}
 
 
-define_both_spellings(Law)
+# Checking and registering a subclass
+
+_LawClass = Any  # a subclass of `Law`, whose hooks are read and set by name
+
+# `catalogue` finds laws here. They are in order, so that one defined again replaces the old one.
+DEFINED: list[_LawClass] = []
+_CHECKED: set[_LawClass] = set()
+
+_MEAN_TOLERANCE = 0.01  # it lets pass a scale that was typed with three digits
+
+# Each hook of a law has a second, underscored spelling. A subclass may define either.
+_HOOK_SPELLINGS = (
+    ("_shape", "shape_parameter"),
+    ("_standard", "standard_member"),
+    ("_overhang", "overhang"),
+    ("_smooth", "is_smooth"),
+)
+
+# A closed form holds only for the hooks that it was written with.
+_CLOSED_FORM_OF = {
+    "overhang": ("standard_member",),
+    "stop_loss_rows": ("standard_member", "overhang"),
+    "_far_log_stop_loss": ("standard_member", "overhang"),
+    "_moment_ratio": ("standard_member",),
+}
+
+_NO_LAW = "free"  # the name of the fit without a law
+
+# These stand beside the shape in every fit. A parameter of an optional effect, such as "spread", is
+# in the way only of a model with that effect, which says so itself.
+_FITTED_QUANTITIES = ("g", "mean", "s", "effective_size", "visible_g", "total_g")
+
+
+def _define(law: _LawClass) -> None:
+    """Check and complete a new subclass of `Law`, and make it known by name."""
+    _define_both_spellings(law)
+    if not _is_packaged(law):
+        _settle_name(law)
+        _check_shape(law)
+        _drop_stale_closed_forms(law)
+    DEFINED.append(law)
+
+
+def checked(law: Any) -> Any:
+    """Return a law, if its standard member has the mean 1. A class is checked at its first use."""
+    family = type(law)
+    if family in _CHECKED:
+        return law
+    is_own = not _is_packaged(family.standard_member)
+    if is_own and not law.depends_on_density and hasattr(law.standardized, "dist"):
+        mean = mean_of(law.standardized)
+        if not abs(mean - 1) < _MEAN_TOLERANCE:
+            raise InputError(
+                f"standard_member of the class {family.__name__} returns a distribution with the "
+                f"mean {mean:g}; scale it to the mean 1"
+            )
+    _CHECKED.add(family)
+    return law
+
+
+def _is_packaged(definition: Any) -> bool:
+    """Tell whether a class or a method is trackfit's own."""
+    return str(getattr(definition, "__module__", "")).startswith("trackfit.")
+
+
+def _define_both_spellings(law: _LawClass) -> None:
+    """Give both spellings of each hook the definition that is nearest in the class's ancestry."""
+    for spellings in _HOOK_SPELLINGS:
+        definitions = (
+            vars(base)[name] for base in law.__mro__ for name in spellings if name in vars(base)
+        )
+        nearest = next(definitions)
+        for name in spellings:
+            setattr(law, name, nearest)
+
+
+def _is_taken(name: str) -> bool:
+    """Tell whether a name means one of trackfit's laws, or two of them joined."""
+    taken = {_NO_LAW} | {law.name for law in DEFINED if _is_packaged(law)}
+    return all(part in taken for part in name.strip().lower().split("+"))
+
+
+def _settle_name(law: _LawClass) -> None:
+    """Refuse a name that is taken. A law with none of its own is named after its class."""
+    giver = next((base for base in law.__mro__ if "name" in vars(base)), None)
+    if giver is None or giver in DEFINED:  # it must not pass for its parent
+        name = law.__name__.lower()
+        law.name = f"own_{name}" if _is_taken(name) else name
+    elif isinstance(law.name, str) and _is_taken(law.name):
+        raise InputError(
+            f"the class {law.__name__} names its law {law.name!r}, which trackfit has already; "
+            f"give it another name, such as 'own_{law.name.replace('+', '_')}'"
+        )
+
+
+def _check_shape(law: _LawClass) -> None:
+    shape = law.shape_parameter
+    if shape is None:
+        return
+    place = f"the shape parameter of the class {law.__name__}"
+    if not all(hasattr(shape, field) for field in ("name", "high", "starts")):
+        raise InputError(f"{place} is {shape!r}; give one such as laws.Shape('k', 10.0, (1.0,))")
+    if shape.name in _FITTED_QUANTITIES:
+        raise InputError(
+            f"{place} is named {shape.name!r}, like another quantity of a fit; rename it"
+        )
+    if shape.name == "name" or hasattr(Law, shape.name):
+        raise InputError(f"{place} is named {shape.name!r}, which every law has already; rename it")
+    if not len(shape.starts):
+        raise InputError(f"{place} has no starts; give at least one value for a fit to try first")
+
+
+def _drop_stale_closed_forms(law: _LawClass) -> None:
+    """Go back to quadrature where a subclass changes the distribution and inherits a formula."""
+    parent = next(base for base in law.__mro__[1:] if issubclass(base, Law))
+    if parent.standard_member is Law.standard_member:  # the parent is a mere base for laws
+        return
+
+    def is_inherited(hook: str) -> bool:
+        return getattr(law, hook) is getattr(parent, hook)
+
+    for closed_form, hooks in _CLOSED_FORM_OF.items():
+        if is_inherited(closed_form) and not all(map(is_inherited, hooks)):
+            setattr(law, closed_form, getattr(Law, closed_form))
+    law._overhang = law.overhang
+
+
+_define_both_spellings(Law)

@@ -1,4 +1,7 @@
-"""A mixture of two size laws."""
+"""A mixture of two size laws, such as dust and streamers.
+
+Every quantity that is linear in the distribution is the weighted sum of those of the two parts.
+"""
 
 import math
 from collections.abc import Mapping
@@ -32,7 +35,7 @@ def _of_part(values: Mapping[str, Any], part: Law, number: int) -> dict[str, Any
 
 @dataclass(frozen=True)
 class Mixture(Law):
-    """A share ``weight`` of the sizes from ``first`` (dust, say) and the rest from ``second``.
+    """A fraction ``weight`` of the sizes from ``first`` (dust, say) and the rest from ``second``.
 
     Its distribution is ``F = weight F₁ + (1 - weight) F₂``. In a fit the parameters of the two laws
     end in 1 and 2.

@@ -1,15 +1,13 @@
-"""The far tail of a distribution, from its log-density.
+"""Tails, moments and quantiles of a distribution, where those of scipy.stats are not reliable.
 
-That is the one function of scipy.stats that holds up far out. Many a survival function is one less
-the cdf, and so is 0 or mere rounding from 1e-16 on, and many an ``isf(q)`` is ``ppf(1 - q)``.
+The far tail is computed from the log-density, the one function of scipy.stats that stays accurate
+far out. Many a survival function is one less the cdf, and so is 0 or mere rounding from 1e-16 on,
+and many an ``isf(q)`` is ``ppf(1 - q)``. `with_accurate_tail` repairs both.
 
-Moments of a distribution that has no closed form here, and whether they exist at all.
-
-scipy.stats cannot be asked. Its formulas go on past the order at which a moment turns infinite, so
-that ``invweibull(0.4)`` has the mean 2.36, and its quadrature misses much of a wide tail.
-
-The body of a distribution is integrated by its survival function, which allows for atoms and
-singular densities, and the tail by its density.
+scipy.stats cannot tell whether a moment exists either. Its formulas go on past the order at which
+a moment turns infinite, so that ``invweibull(0.4)`` has the mean 2.36, and its quadrature misses
+much of a wide tail. `log_moment` integrates the body of a distribution by its survival function,
+which allows for atoms and singular densities, and the tail by its density.
 """
 
 import math
@@ -22,40 +20,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trackfit.base.types import Bools, Floats
-from trackfit.laws.panels import gauss_rule
+from trackfit.laws.quadrature import gauss_rule, integrate
 
-# Quantiles by bisection, which keeps its digits at any scale and is not misled by a jump
+# The far tail
 
-_FLOATS_IN_AN_OCTAVE = 2**52
-
-
-def least_where(
-    is_reached: Callable[[Floats], Bools], low: ArrayLike, high: ArrayLike, tolerance: float = 0.0
-) -> Floats:
-    """Return the least x from ``low`` on at which a condition holds, or else ``high``.
-
-    The condition must stay true as x grows. The ends are not negative, and may be infinite. The
-    result is exact, or too high by at most the relative ``tolerance``.
-
-    Floats from 0 up are in the same order as their bits read as integers. Halving those integers
-    finds the exponent and then the digits, in at most 63 steps.
-    """
-    low, high = np.broadcast_arrays(np.abs(low), np.abs(high))
-    below = np.array(low, float).view(np.int64) - 1
-    above = np.array(high, float).view(np.int64)
-    close_enough = max(tolerance * _FLOATS_IN_AN_OCTAVE, 1)
-    while np.any(above - below > close_enough):
-        middle = np.asarray(above - (above - below) // 2)
-        with np.errstate(all="ignore"):
-            reached = is_reached(middle.view(float))
-        above = np.where(reached, middle, above)
-        below = np.where(reached, below, np.minimum(middle, above - 1))
-    return above.view(float)
-
-
-# The far tail of a distribution, from its log-density
-
-_TAIL_SHARE = 1e-3  # of the probability; 1 - cdf still has 13 digits there
+_TAIL_PROBABILITY = 1e-3  # of the probability; 1 - cdf still has 13 digits there
 
 # The pieces of a tail end at start * (1 + step), so they resolve every scale out to 1e150 starts.
 _STEPS = np.append(0.0, 2.0 ** np.arange(-30, 500, 0.25))
@@ -76,10 +45,10 @@ _LOG_PAST_UNDERFLOW = -750
 _LOG_LEAST_DIFFERENCE = -14  # a density that is a difference of cdfs has five digits left here
 _LOG_ABRUPT = -25  # a density that drops to 0 with this much mass in an octave has simply ended
 
-# A survival function is held against the density at these probabilities, and where it fails is
+# A survival function is compared with the density at these probabilities, and where it fails is
 # replaced below the first by a spline, with so many knots to a piece.
-_PROBED_SHARES = np.array([1e-6, 1e-12, 1e-20, 1e-40])
-_SOUND = 1e-6  # the largest miss in the logarithm
+_PROBED_TAILS = np.array([1e-6, 1e-12, 1e-20, 1e-40])
+_ACCURATE = 1e-6  # the largest error in the logarithm
 _KNOTS_IN_A_PIECE = 8
 _EXACT = 1e-10  # a far quantile whose survival function is this near its q needs no search
 
@@ -132,7 +101,7 @@ class Tail:
         if not self.has_moment(order):
             return math.inf
         nodes, log_masses = self._rule
-        return log_sum(np.append(log_masses + order * np.log(nodes), self._log_beyond(order)))
+        return _log_sum(np.append(log_masses + order * np.log(nodes), self._log_beyond(order)))
 
     def log_survival(self, edges: Floats) -> Floats:
         """Return the logarithm of the mass past each of ``edges``, a refinement of its own."""
@@ -172,42 +141,42 @@ class Tail:
 
 
 @lru_cache(maxsize=64)
-def tail_of(distribution: Any) -> Tail:
-    """Return the tail of an unbounded frozen distribution, which holds under 1e-3 of it."""
+def _tail_of(distribution: Any) -> Tail:
+    """Return the tail of an unbounded frozen distribution, whose probability is under 1e-3."""
     start = 1.0
-    while start > 1 / _FARTHEST_START and quietly(distribution.sf, start) < _TAIL_SHARE:
+    while start > 1 / _FARTHEST_START and quietly(distribution.sf, start) < _TAIL_PROBABILITY:
         start /= 2
-    while start < _FARTHEST_START and not quietly(distribution.sf, start) < _TAIL_SHARE:
+    while start < _FARTHEST_START and not quietly(distribution.sf, start) < _TAIL_PROBABILITY:
         start *= 2
     if _differentiates_its_cdf(distribution):
         return Tail(distribution.logpdf, start, _LOG_LEAST_DIFFERENCE)
     return Tail(distribution.logpdf, start)
 
 
-def with_sound_tail(distribution: Any) -> Any:
-    """Return a frozen distribution with an ``sf`` and an ``isf`` that hold far out."""
-    is_of_scipy = hasattr(distribution, "dist") and not isinstance(distribution, _Mended)
+def with_accurate_tail(distribution: Any) -> Any:
+    """Return a frozen distribution with an ``sf`` and an ``isf`` that are accurate far out."""
+    is_of_scipy = hasattr(distribution, "dist") and not isinstance(distribution, _Repaired)
     if not is_of_scipy or distribution.support()[1] < math.inf:
         return distribution
     if _differentiates_its_cdf(distribution):  # its density is no better
         return distribution
-    return _mended(distribution)
+    return _repaired(distribution)
 
 
 @lru_cache(maxsize=64)
-def _mended(distribution: Any) -> "_Mended":
-    tail = tail_of(distribution)
+def _repaired(distribution: Any) -> "_Repaired":
+    tail = _tail_of(distribution)
     logs = tail.log_survival(tail.edges)
-    probes = np.searchsorted(-logs, -np.log(_PROBED_SHARES))
+    probes = np.searchsorted(-logs, -np.log(_PROBED_TAILS))
     probes = probes[probes < logs.size - _WINDOW]
     probes = probes[logs[probes] > _LOG_NEAR_UNDERFLOW]
     sizes = tail.edges[probes]
-    shares = np.exp(logs[probes])
-    is_sound = np.allclose(quietly(distribution.sf, sizes), shares, rtol=_SOUND, atol=0)
-    return _Mended(distribution, None if is_sound else _survival_spline(tail))
+    levels = np.exp(logs[probes])
+    is_accurate = np.allclose(quietly(distribution.sf, sizes), levels, rtol=_ACCURATE, atol=0)
+    return _Repaired(distribution, None if is_accurate else _survival_spline(tail))
 
 
-class _Mended:
+class _Repaired:
     """A frozen distribution whose far quantiles are checked, and whose tail may be a spline."""
 
     def __init__(self, distribution: Any, log_survival: Any) -> None:
@@ -229,15 +198,15 @@ class _Mended:
         return self._spliced(x, self._distribution.cdf, lambda logs: -np.expm1(logs))
 
     def isf(self, q: ArrayLike) -> Floats:
-        shares = np.asarray(q, float)
-        sizes = np.array(quietly(self._distribution.isf, shares))
-        is_doubtful = np.array((shares > 0) & (shares < _PROBED_SHARES[0]))
-        if is_doubtful.any():
-            reached = quietly(self.sf, sizes[is_doubtful])
-            is_exact = np.isclose(reached, shares[is_doubtful], _EXACT, atol=0)
-            is_doubtful[is_doubtful.copy()] = ~is_exact
-            far = shares[is_doubtful]
-            sizes[is_doubtful] = least_where(lambda x: self.sf(x) <= far, 0 * far, np.inf)
+        levels = np.asarray(q, float)
+        sizes = np.array(quietly(self._distribution.isf, levels))
+        is_unchecked = np.array((levels > 0) & (levels < _PROBED_TAILS[0]))
+        if is_unchecked.any():
+            reached = quietly(self.sf, sizes[is_unchecked])
+            is_exact = np.isclose(reached, levels[is_unchecked], _EXACT, atol=0)
+            is_unchecked[is_unchecked.copy()] = ~is_exact
+            far = levels[is_unchecked]
+            sizes[is_unchecked] = least_where(lambda x: self.sf(x) <= far, 0 * far, np.inf)
         return sizes[()]
 
     def _spliced(self, x: ArrayLike, own: Callable[..., Any], of_log: Callable[..., Any]) -> Floats:
@@ -263,7 +232,7 @@ def _survival_spline(tail: Tail) -> Any:
     finer = np.arange(places[-1] * _KNOTS_IN_A_PIECE + 1) / _KNOTS_IN_A_PIECE
     edges = np.interp(finer, places, tail.edges)
     logs = tail.log_survival(edges)
-    first = np.searchsorted(-logs, -math.log(_PROBED_SHARES[0]))
+    first = np.searchsorted(-logs, -math.log(_PROBED_TAILS[0]))
     past = np.searchsorted(-logs, -_LOG_PAST_UNDERFLOW)
     edges = edges[first:past]
     logs = logs[first:past]
@@ -283,7 +252,7 @@ def quietly(function: Callable[[Any], Any], x: ArrayLike) -> Floats:
             return np.array([quietly(function, part) for part in np.asarray(x)])
 
 
-def log_sum(logs: Floats) -> float:
+def _log_sum(logs: Floats) -> float:
     """Return ``log Σ exp(logs)``."""
     largest = float(logs.max(initial=-np.inf))
     if not math.isfinite(largest):
@@ -299,20 +268,18 @@ def _differentiates_its_cdf(distribution: Any) -> bool:
     return getattr(family, "_pdf", None) is rv_continuous._pdf
 
 
-# Moments of a distribution that has no closed form here, and whether they exist at all
+# Moments
 
 # The body is first cut at so many octaves, and at these quantiles, so that no peak is missed.
-_SMALL_SHARES = np.array([1e-12, 1e-9, 1e-6, 1e-3, 0.05])
-_BODY_SHARES = np.concatenate([_SMALL_SHARES, [0.5], 1 - _SMALL_SHARES])
+_SMALL_LEVELS = np.array([1e-12, 1e-9, 1e-6, 1e-3, 0.05])
+_BODY_LEVELS = np.concatenate([_SMALL_LEVELS, [0.5], 1 - _SMALL_LEVELS])
 _QUANTILE_TOLERANCE = 1e-9
 _BODY_OCTAVES = 30
 _BODY_TOLERANCE = 1e-14
 _STEEP_PIECES = 40  # x**n falls by the factor e across each, so by 4e-18 across them all
 
-_MOST_ROUNDS = 30  # of halving; a kink is settled in about 15
-_MOST_HALVED = 8  # pieces in a round, so that a noisy function costs little
 
-_LIGHT_TAIL = 10  # scipy's mean of its own distributions is sound where this moment exists
+_LIGHT_TAIL = 10  # scipy's mean of its own distributions is reliable where this moment exists
 _SCIPY_AGREES = 1e-7  # a mean of scipy's that is this near ours is a closed form, and the better
 
 
@@ -329,7 +296,7 @@ def product(factors: Iterable[float]) -> float:
 
 def has_moment(distribution: Any, order: int) -> bool:
     """Tell whether a frozen distribution of positive sizes has a finite moment of this order."""
-    return distribution.support()[1] < math.inf or tail_of(distribution).has_moment(order)
+    return distribution.support()[1] < math.inf or _tail_of(distribution).has_moment(order)
 
 
 def log_moment(distribution: Any, order: int) -> float:
@@ -347,10 +314,10 @@ def log_moment(distribution: Any, order: int) -> float:
     nodes, weights = gauss_rule(edges[:-1], edges[1:])
     survival = np.maximum(quietly(distribution.sf, nodes), 0)
     with np.errstate(divide="ignore"):
-        log_body = log_sum(np.log(order * weights * survival) + (order - 1) * np.log(nodes))
+        log_body = _log_sum(np.log(order * weights * survival) + (order - 1) * np.log(nodes))
     if distribution.support()[1] < math.inf:
         return log_body
-    tail = tail_of(distribution)
+    tail = _tail_of(distribution)
     log_whole = float(np.logaddexp(log_body, tail.log_moment(order)))
     counted_twice = math.exp(order * math.log(cut) + tail.log_moment(0) - log_whole)
     return log_whole + math.log1p(-counted_twice)
@@ -358,7 +325,7 @@ def log_moment(distribution: Any, order: int) -> float:
 
 @lru_cache(maxsize=64)
 def mean_of(distribution: Any) -> float:
-    """Return the mean, which may be infinite. That of scipy.stats is taken where it is sound."""
+    """Return the mean, which may be infinite. That of scipy.stats is taken where it is reliable."""
     if not has_moment(distribution, 1):
         return math.inf
     claimed = float(quietly(lambda _: distribution.mean(), 0))
@@ -369,41 +336,12 @@ def mean_of(distribution: Any) -> float:
     return claimed if math.isclose(claimed, integrated, rel_tol=_SCIPY_AGREES) else integrated
 
 
-def integrate(
-    of_pieces: Callable[[Floats, Floats], Floats], edges: Floats, tolerance: float
-) -> tuple[Floats, Floats, float]:
-    """Halve the pieces between ``edges`` until that no longer changes their integrals.
-
-    ``of_pieces`` takes their lower and upper ends, and the tolerance is relative to the whole.
-    Return the new edges, the integral of each piece, and the error that is left.
-    """
-    integrals = np.array(of_pieces(edges[:-1], edges[1:]))
-    errors = np.full(integrals.size, np.inf)
-    chosen = np.arange(integrals.size)
-    for _ in range(_MOST_ROUNDS):
-        low = edges[chosen]
-        high = edges[chosen + 1]
-        middle = (low + high) / 2
-        left, right = np.split(of_pieces(np.append(low, middle), np.append(middle, high)), 2)
-        errors[chosen] = np.abs(left + right - integrals[chosen]) / 2
-        integrals[chosen] = left
-        edges = np.insert(edges, chosen + 1, middle)
-        integrals = np.insert(integrals, chosen + 1, right)
-        errors = np.insert(errors, chosen + 1, errors[chosen])
-
-        worst = np.argsort(errors)[-_MOST_HALVED:]
-        chosen = np.sort(worst[errors[worst] > tolerance * np.abs(integrals).sum()])
-        if not chosen.size:
-            break
-    return edges, integrals, float(errors.sum())
-
-
 @lru_cache(maxsize=64)
 def _body_edges(distribution: Any) -> Floats:
     """Return sizes up to the tail, between which the survival function is nearly a polynomial."""
     smallest, cut = np.maximum(distribution.support(), 0)
     if cut == math.inf:
-        cut = tail_of(distribution).edges[0]
+        cut = _tail_of(distribution).edges[0]
 
     def survival(x: Floats) -> Floats:
         return quietly(distribution.sf, x)
@@ -412,9 +350,38 @@ def _body_edges(distribution: Any) -> Floats:
         nodes, weights = gauss_rule(low, high)
         return (weights * survival(nodes)).sum(axis=-1)
 
-    lowest = np.full(_BODY_SHARES.size, max(smallest, cut * 1e-100))
-    quantiles = least_where(lambda x: survival(x) <= _BODY_SHARES, lowest, cut, _QUANTILE_TOLERANCE)
+    lowest = np.full(_BODY_LEVELS.size, max(smallest, cut * 1e-100))
+    quantiles = least_where(lambda x: survival(x) <= _BODY_LEVELS, lowest, cut, _QUANTILE_TOLERANCE)
     octaves = cut * 2.0 ** -np.arange(_BODY_OCTAVES)
     edges = np.unique(np.concatenate([[0.0, smallest], quantiles, octaves]))
     edges, _, _ = integrate(areas, edges, _BODY_TOLERANCE)
     return edges
+
+
+# Quantiles by bisection, which keeps its digits at any scale and is not misled by a jump
+
+_FLOATS_IN_AN_OCTAVE = 2**52
+
+
+def least_where(
+    is_reached: Callable[[Floats], Bools], low: ArrayLike, high: ArrayLike, tolerance: float = 0.0
+) -> Floats:
+    """Return the least x from ``low`` on at which a condition holds, or else ``high``.
+
+    The condition must stay true as x grows. The ends are not negative, and may be infinite. The
+    result is exact, or too high by at most the relative ``tolerance``.
+
+    Floats from 0 up are in the same order as their bits read as integers. Halving those integers
+    finds the exponent and then the digits, in at most 63 steps.
+    """
+    low, high = np.broadcast_arrays(np.abs(low), np.abs(high))
+    below = np.array(low, float).view(np.int64) - 1
+    above = np.array(high, float).view(np.int64)
+    close_enough = max(tolerance * _FLOATS_IN_AN_OCTAVE, 1)
+    while np.any(above - below > close_enough):
+        middle = np.asarray(above - (above - below) // 2)
+        with np.errstate(all="ignore"):
+            reached = is_reached(middle.view(float))
+        above = np.where(reached, middle, above)
+        below = np.where(reached, below, np.minimum(middle, above - 1))
+    return above.view(float)

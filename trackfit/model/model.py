@@ -17,9 +17,10 @@ from trackfit.model.arrivals.base import Arrivals
 from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.parameters import Derived, Parameter, one_row, take_rows
 from trackfit.model.run_laws import Reach, RunLaws
-from trackfit.model.scanners import Scanner
+from trackfit.model.scanners import Ideal, Scanner
 from trackfit.model.sizes import LawSizes, Sizes
 from trackfit.model.terms.histograms import EVERY_LENGTH, Range, histogram_term
+from trackfit.model.terms.single_tracks import SingleTracks
 from trackfit.model.terms.term import Term
 from trackfit.model.terms.tracks import TrackTerm
 
@@ -34,7 +35,8 @@ class Model:
 
     sizes: Sizes
     arrivals: Arrivals = field(default_factory=Poisson)
-    scanner: Scanner = field(default_factory=Scanner)
+    scanner: Scanner = field(default_factory=Ideal)
+    covariates: Values = field(default_factory=dict, compare=False)  # set by `for_tracks`
 
     def __post_init__(self) -> None:
         has_law = isinstance(self.sizes, LawSizes)
@@ -70,12 +72,12 @@ class Model:
 
     @property
     def has_independent_runs(self) -> bool:
-        return self.arrivals.is_memoryless
+        return self.arrivals.is_poisson
 
     @property
     def renews_at_blank_cells(self) -> bool:
         """Whether a blank cell says all about the cells after it, so that gaps are geometric."""
-        return self.arrivals.is_memoryless and self.scanner.is_ideal
+        return self.arrivals.is_poisson and self.scanner.is_ideal
 
     @property
     def close(self) -> int:
@@ -84,6 +86,24 @@ class Model:
     @property
     def before_closing(self) -> "Model":
         return replace(self, scanner=replace(self.scanner, close=0))
+
+    @property
+    def of_one_track(self) -> "Model":
+        """The model of a track whose own density is known."""
+        return replace(self, arrivals=self.arrivals.of_one_track())
+
+    def for_tracks(self, covariates: Values) -> "Model":
+        """Return the model of tracks with these covariates, which must be just those it needs."""
+        needed = self.arrivals.covariates
+        if covariates.keys() != set(needed):
+            raise InputError(
+                f"the data give {' and '.join(covariates) or 'no value'} for each track, but "
+                f"{self.arrivals.option()} takes {' and '.join(needed) or 'none'}; "
+                "choose the arrivals that go with these data"
+            )
+        if not needed:
+            return self
+        return replace(self, arrivals=self.arrivals.for_tracks(covariates), covariates=covariates)
 
     def in_cells(self, values: Mapping[str, float], h: float) -> dict[str, float]:
         """Convert values from the unit of the cell length h to cells."""
@@ -103,13 +123,13 @@ class Model:
     ) -> Term:
         """Return a sample's term of the likelihood. A fit range keeps only the complete runs."""
         if isinstance(data, Histograms):
-            return histogram_term(self, data, blob_range, gap_range)
+            return histogram_term(self.for_tracks({}), data, blob_range, gap_range)
         if not isinstance(data, Tracks):
             raise InputError(
                 f"the data are a {type(data).__name__}; "
                 "give Histograms, Tracks or a path, or use trackfit.read"
             )
-        term = self.track_term(data.runs.closed(self.close))
+        term = self.for_tracks(data.covariates).track_term(data.runs.closed(self.close))
         if blob_range == gap_range == EVERY_LENGTH:
             return term
         return term.complete(blob_range, gap_range)
@@ -117,6 +137,10 @@ class Model:
     def track_term(self, runs: Runs) -> TrackTerm:
         """Return the term of whole tracks whose short gaps are closed already."""
         return self.arrivals.track_term(self, runs)
+
+    def single_tracks(self, runs: Runs, skipped: int = 0) -> SingleTracks:
+        """Return each track's likelihood against g. ``skipped`` is as in `RunCounts.of`."""
+        return self.arrivals.single_tracks(self, runs.closed(self.close), skipped)
 
     # Starting values
 
@@ -156,11 +180,18 @@ class Model:
         of_sizes = (*(parameter.name for parameter in self.sizes.parameters), "s")
         quantities = self.arrivals.derived()
         if "mean" not in self.parameters:
-            quantities["mean"] = Derived(self.mean_size, LENGTH, of_sizes)
+            quantities["mean"] = Derived(self.mean_size, LENGTH, of_sizes, "mean size")
         quantities["effective_size"] = Derived(
-            self.effective_size, LENGTH, of_sizes, shift=2.0, floor=-1.0
+            self.effective_size,
+            LENGTH,
+            of_sizes,
+            "effective size (mean - 2sh)",
+            shift=2.0,
+            floor=-1.0,
         )
-        quantities["visible_g"] = Derived(self.visible_density, DENSITY, ("g", *of_sizes))
+        quantities["visible_g"] = Derived(
+            self.visible_density, DENSITY, ("g", *of_sizes), "density of visible streamers"
+        )
         return quantities
 
     # Simulation
@@ -191,7 +222,8 @@ class Model:
             tracks = np.flatnonzero(octaves == octave)
             longest = int(cells[tracks].max())
             rows = take_rows(values, np.zeros(len(tracks), int))
-            new = self.before_closing.simulate(rows, longest, rng)
+            model = self.for_tracks(take_rows(self.covariates, tracks))
+            new = model.before_closing.simulate(rows, longest, rng)
             is_inside = np.arange(longest) < cells[tracks, None]
             places = firsts[tracks, None] + np.arange(longest)
             states[places[is_inside]] = np.repeat(new.states, new.lengths)[is_inside.ravel()]

@@ -48,6 +48,8 @@ class Parameter(NamedTuple):
     regular_at_zero
         Whether the likelihood is as smooth and simple next to 0 as anywhere, so that a maximum on
         that bound calls for no wider search.
+    label
+        What a report calls it, if it is one of a kind's own.
     """
 
     name: str
@@ -58,6 +60,7 @@ class Parameter(NamedTuple):
     bounded_above: bool = False
     flat_at_zero: bool = False
     regular_at_zero: bool = False
+    label: str = ""
 
     @property
     def may_be_zero(self) -> bool:
@@ -69,19 +72,15 @@ class Derived(NamedTuple):
 
     It is profiled as ``log(value + shift)``, so ``shift`` must keep that sum positive. ``floor`` is
     the least value that it can have. Both are in cells. ``names`` are the parameters that it
-    depends on.
+    depends on, and ``label`` is what it is called in words.
     """
 
     function: Callable[[Values], Floats]
     dimension: int
     names: tuple[str, ...]
+    label: str
     shift: float = 0.0
     floor: float = 0.0
-
-
-def own_names(parameters: Sequence[Parameter]) -> list[str]:
-    """Return the names that a scanner or arrivals have beyond g and s, which every model has."""
-    return [parameter.name for parameter in parameters if parameter.name not in ("g", "s")]
 
 
 def as_rows(rows: Sequence[Mapping[str, float]]) -> dict[str, Floats]:

@@ -143,6 +143,13 @@ class RunModel(Protocol):
         """The same model with no gap closed."""
 
     @property
+    def covariates(self) -> Values:
+        """The values of the tracks that it describes, if it needs any."""
+
+    def for_tracks(self, covariates: Values) -> "RunModel":
+        """Return the model of tracks with these covariates."""
+
+    @property
     def has_independent_runs(self) -> bool:
         """Whether the streamers are Poisson. Other run laws cost far more for each length."""
 

@@ -1,9 +1,8 @@
-"""What a scanner makes of the streamers. A new one goes beside ``blurred``.
+"""The kinds of scanner, which say what is seen of the streamers.
 
-A simulated optical scanner: blur, noise, a threshold and dropouts.
-
-It works on grey levels and has no run laws, so it cannot be fitted. It shares no formula with the
-scanners that can, and is there to test them.
+`Scanner` is what a kind defines. `Ideal` and `Blurred` can be fitted, and `SCANNERS` lists them by
+name. `SpotScanner` can only be simulated. It works on grey levels and shares no formula with the
+others, so that it can test them.
 """
 
 import math
@@ -19,52 +18,56 @@ from trackfit.base.types import Floats, Values
 from trackfit.data.runs import BLANK, Runs, checked_close, from_cells
 from trackfit.data.units import LENGTH, NUMBER
 from trackfit.model.lost_gaps import GapLoss, without_lost_gaps
-from trackfit.model.parameters import LOG1P, Parameter, Scale, as_rows, own_names
+from trackfit.model.parameters import LOG1P, Parameter, Scale, as_rows
+from trackfit.model.parts import Part
 from trackfit.model.run_laws import RunLaws
 from trackfit.model.streamers import Streamers, darken
-
-# The ideal scanner, and what another scanner has to define
 
 OFFSET = Parameter("s", NUMBER, 0.0, 0.5, LOG1P, bounded_above=True)
 MIDDLE_OFFSET = 0.25
 
 
 @dataclass(frozen=True)
-class Scanner:
-    """The ideal scanner: a streamer darkens a cell if it reaches more than the offset s into it.
+class Scanner(Part):
+    """The part of a model that turns streamers into cells. Its first parameter is the offset s.
 
-    A scanner that misses some gaps is a subclass with a ``name``, more ``parameters``, their
-    `starting_values`, and its `gap_loss`. Its run laws and its simulation follow from that.
+    A streamer darkens a cell if it reaches more than s into it, and some gaps may then be missed.
+    A kind says which in its `gap_loss`. Its run laws and its simulation follow from that.
 
     Attributes
     ----------
     close
         After the scan, every gap of up to so many cells is closed, unless it touches an end of its
         track or an unreadable cell.
+    misses_gaps
+        Whether it misses any gap before that.
     """
 
     close: int = 0
 
-    name: ClassVar[str] = "ideal"
-    parameters: ClassVar[tuple[Parameter, ...]] = (OFFSET,)
+    role = "scanner"
+    misses_gaps: ClassVar[bool] = True
 
-    @property
-    def is_ideal(self) -> bool:
-        return type(self) is Scanner and not self.close
-
-    @property
-    def own_names(self) -> list[str]:
-        """The parameters that it has beyond those of the ideal scanner."""
-        return own_names(self.parameters)
+    # What it may supply. Each is refused unless the kind defines it.
 
     def starting_values(self, s: float) -> list[dict[str, float]]:
         """Return the parameters that a fit tries first, at the offset s."""
-        return [{"s": s}]
+        return self.refuse("a fit", "choose another scanner")
 
     def gap_loss(self, values: Values) -> GapLoss:
-        """Return the chance that a gap is missed, by its length, for rows of values."""
-        rows = len(values["s"])
-        return GapLoss(lost=np.zeros((rows, 0)), kept=np.ones((rows, 0)))
+        """Return the probability that a gap is missed, by its length, for rows of values."""
+        return self.refuse("the law of the blobs and gaps", "choose another scanner")
+
+    def shortest_resolved(self, values: Mapping[str, float]) -> float:
+        """Return about the shortest length, in cells, that it can be trusted to show."""
+        return self.refuse("the check for erased streamers", "choose another scanner")
+
+    # What follows from those
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether every gap is seen, and none is closed."""
+        return not self.misses_gaps and not self.close
 
     def seen(self, laws: RunLaws, values: Values, ends: bool) -> RunLaws:
         """Return the run laws as this scanner reports them, given those of the ideal one."""
@@ -72,18 +75,12 @@ class Scanner:
             return laws
         return without_lost_gaps(laws, self.gap_loss(values), self.close, ends)
 
-    def shortest_resolved(self, values: Mapping[str, float]) -> float:
-        """Return about the shortest length, in cells, that the scanner can be trusted to show."""
-        return self.close
-
     def describe(self) -> str:
         """Say what the scanner is taken to do."""
         if not self.close:
             return self.name
         lengths = "one cell" if self.close == 1 else f"up to {self.close} cells"
         return f"{self.name}, with the gaps of {lengths} closed"
-
-    # Simulation
 
     def margin(self, values: Mapping[str, float]) -> int:
         """Return how many cells beyond each end of a track can change what is seen within it."""
@@ -104,6 +101,27 @@ class Scanner:
             return runs
         chance = np.append(loss.lost[0], 0.0)[np.minimum(runs.lengths - 1, loss.longest)]
         return runs.darkened((runs.states == BLANK) & (rng.random(len(chance)) < chance))
+
+
+@dataclass(frozen=True)
+class Ideal(Scanner):
+    """A scanner that sees every gap."""
+
+    name = "ideal"
+    parameters = (OFFSET,)
+    phrase = "an ideal scanner"
+    finding = ""
+    misses_gaps = False
+
+    def starting_values(self, s: float) -> list[dict[str, float]]:
+        return [{"s": s}]
+
+    def gap_loss(self, values: Values) -> GapLoss:
+        rows = len(values["s"])
+        return GapLoss(lost=np.zeros((rows, 0)), kept=np.ones((rows, 0)))
+
+    def shortest_resolved(self, values: Mapping[str, float]) -> float:
+        return self.close
 
 
 # A scanner whose spot has a finite size, so that it misses short gaps
@@ -153,6 +171,8 @@ class Blurred(Scanner):
         OFFSET,
         Parameter("resolution", LENGTH, 0.0, _COARSEST, _LOST_SHARE, regular_at_zero=True),
     )
+    phrase = "a blurred scanner"
+    finding = "The scanner hides short gaps ({resolution})."
 
     def starting_values(self, s: float) -> list[dict[str, float]]:
         return [{"s": s, "resolution": resolution} for resolution in _STARTS]
@@ -196,6 +216,11 @@ class SpotScanner(Scanner):
     threshold: float = 0.5
     dropouts: float = 0.0
 
+    name = "optical"
+    parameters = (OFFSET,)
+    phrase = "an optical scanner"
+    finding = ""
+
     def __post_init__(self) -> None:
         checks.number("the spot, in cells,", self.spot, 0, _WIDEST)
         checks.number("the slit, in cells,", self.slit, 0, _WIDEST)
@@ -207,9 +232,6 @@ class SpotScanner(Scanner):
             )
         if self.spot and self.slit:
             raise InputError("both a spot and a slit are given; keep one")
-
-    def seen(self, laws: RunLaws, values: Values, ends: bool) -> RunLaws:
-        raise NotImplementedError("a spot scanner can only be simulated")
 
     def margin(self, values: Mapping[str, float]) -> int:
         return math.ceil(_SPOT_REACH * self.spot + self.slit / 2) + 1
@@ -267,7 +289,7 @@ def _union(starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
 
 # The scanners that can be fitted, by name
 
-SCANNERS: dict[str, type[Scanner]] = {kind.name: kind for kind in (Scanner, Blurred)}
+SCANNERS: dict[str, type[Scanner]] = {kind.name: kind for kind in (Ideal, Blurred)}
 
 
 def scanner_named(name: Any, close: Any) -> Scanner:

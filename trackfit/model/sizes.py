@@ -117,8 +117,8 @@ def _parameter(name: str, shape: Shape | None) -> Parameter:
 
 def _cell_shares(law: Law, values: Values, offset: Floats, longest: int) -> CellShares:
     mean = values["mean"]
-    overhang = law.overhang_rows(_relative_lengths(mean, offset, longest), values)
-    return CellShares(*_shares_from_overhang(mean, offset, overhang))
+    reduced = law.stop_loss_rows(_relative_lengths(mean, offset, longest), values)
+    return CellShares(*_shares_from_stop_loss(mean, offset, reduced))
 
 
 @compiled
@@ -132,13 +132,13 @@ def _relative_lengths(mean: Floats, offset: Floats, longest: int) -> Floats:
 
 
 @compiled
-def _shares_from_overhang(means: Floats, offset: Floats, overhang: Floats) -> tuple[Floats, Floats]:
-    """Return the fields of `CellShares`, from a law's overhang at the ``x_k``.
+def _shares_from_stop_loss(means: Floats, offset: Floats, reduced: Floats) -> tuple[Floats, Floats]:
+    """Return the fields of `CellShares`, from a law's reduced stop-loss transform at the ``x_k``.
 
-    L is the overhang plus the hinge ``max(mean - x, 0)``. The differences of the hinge are written
-    out, so that they cost no digits.
+    L is that transform plus the hinge ``max(mean - x, 0)``. The differences of the hinge are
+    written out, so that they cost no digits.
     """
-    rows, size = overhang.shape
+    rows, size = reduced.shape
     more_than = np.empty((rows, size))
     exactly = np.zeros((rows, size))
     for row in range(rows):
@@ -147,10 +147,10 @@ def _shares_from_overhang(means: Floats, offset: Floats, overhang: Floats) -> tu
         reach = mean - x_0  # the hinge is max(reach - k, 0)
         if abs(reach - np.rint(reach)) < _WHOLE_CELLS * mean:
             reach = np.rint(reach)
-        before = 0.0  # the overhang at x_{k-1}
+        before = 0.0  # the reduced transform at x_{k-1}
         here = 0.0  # at x_k; there is none at x_0, which is never above 0
         for k in range(size - 1):
-            after = max(mean * overhang[row, k + 1], 0.0) if k + x_0 > -1 else 0.0
+            after = max(mean * reduced[row, k + 1], 0.0) if k + x_0 > -1 else 0.0
             hinge_fall = min(max(reach - k, 0.0), 1.0)
             more_than[row, k] = max(here - after + hinge_fall, 0.0)
             if k > 0:

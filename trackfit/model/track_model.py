@@ -22,7 +22,7 @@ from trackfit.laws import Law
 from trackfit.laws.catalogue import Distribution, as_law
 from trackfit.model.arrivals import ARRIVALS
 from trackfit.model.model import Model
-from trackfit.model.parameters import Parameter, as_rows, own_names, take_rows
+from trackfit.model.parameters import Parameter, as_rows, take_rows
 from trackfit.model.run_laws import RunLaw, RunLaws
 from trackfit.model.scanners import SCANNERS, SpotScanner
 from trackfit.model.sizes import LawSizes
@@ -158,7 +158,7 @@ class TrackModel:
     def _part(self, what: str, catalogue: Mapping[str, Any]) -> Any:
         """Return the class of the scanner or the arrivals whose own parameters are given."""
         given = {
-            kind: [name for name in own_names(kind.parameters) if getattr(self, name) is not None]
+            kind: [name for name in kind.own_names() if getattr(self, name, None) is not None]
             for kind in catalogue.values()
         }
         named = [kind for kind, names in given.items() if names]
@@ -166,9 +166,9 @@ class TrackModel:
             return next(iter(catalogue.values()))
         if len(named) > 1:
             kinds = " and ".join(kind.name for kind in named)
-            choices = ", or ".join(" and ".join(own_names(kind.parameters)) for kind in named)
+            choices = ", or ".join(" and ".join(kind.own_names()) for kind in named)
             raise InputError(f"{kinds} {what} together are not supported; give either {choices}")
-        needed = own_names(named[0].parameters)
+        needed = named[0].own_names()
         if given[named[0]] != needed:
             raise InputError(f"{named[0].name} {what} need both {' and '.join(needed)}; give them")
         return named[0]
@@ -299,7 +299,7 @@ class TrackModel:
         """
         tracks = checks.whole("tracks", tracks, 1)
         cells = checks.whole("cells", cells, 1)
-        density = self.g * (1 + (self.extra or 0))
+        density = self.g * self.parts.arrivals.streamers_per_primary(self.named_values)
         work = max(cells, density * (cells * self.h + self.law.mean))
         if work > _MOST_IN_A_TRACK or work * tracks > _MOST_IN_ALL:
             raise InputError(
@@ -324,9 +324,25 @@ class TrackModel:
         """Return the model with this optical scanner, unless it was left at its defaults."""
         if optics == SpotScanner(self.close):
             return self.parts
-        if any(getattr(self, name) for name in self.parts.scanner.own_names):
+        if any(getattr(self, name) for name in self.parts.scanner.own_names()):
             raise InputError(
                 "the model's own scanner loses gaps already, as a spot or a slit would; "
                 "simulate with that or with the optical scanner's options, not both"
             )
         return replace(self.parts, scanner=optics)
+
+
+def track_model(model: Model, values: Mapping[str, float], h: float, unit: str) -> TrackModel:
+    """Return a model at these values, which are in the unit of h, as users see it.
+
+    A `TrackModel` tells its arrivals and its scanner by which of its keywords are given. So a kind
+    without keywords there is refused, or it would turn into another.
+    """
+    keywords = {field.name for field in fields(TrackModel)}
+    for part, catalogue in ((model.arrivals, ARRIVALS), (model.scanner, SCANNERS)):
+        is_default = part.name == next(iter(catalogue))
+        if not (is_default or (part.own_names() and keywords.issuperset(part.own_names()))):
+            part.refuse("a TrackModel", "use the fit itself")
+    law = model.law.with_parameters(values)
+    others: dict[str, Any] = {name: values[name] for name in values if name not in law.parameters}
+    return TrackModel(law=law, h=h, unit=unit, close=model.close, **others)

@@ -1,4 +1,5 @@
 """Maxima, profiles and contours of any log-likelihood. Nothing here knows about tracks.
 
-`surface.Surface` is all that is asked of a likelihood.
+`surface` says what a log-likelihood must provide, `climb` finds a local maximum of it, and
+`profile` finds the profile-likelihood intervals and contours around that maximum.
 """

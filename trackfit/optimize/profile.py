@@ -1,12 +1,11 @@
-"""Profile likelihoods, and the ends of their intervals.
+"""Profile likelihoods, with their intervals and contours.
 
 The profile of a coordinate is the log-likelihood maximized over all the others. Its interval of z
 standard deviations ends where the profile has fallen by ``z**2 / 2``.
 
-The ends of all intervals at once, where the log-likelihood is nearly a paraboloid.
-
-Each end is put where the paraboloid at the maximum has it, and then corrected by the paraboloid
-that is found there.
+`interval_end` finds one end on any surface. Where the log-likelihood is nearly a paraboloid,
+`parabolic_ends` finds all the ends at once, and faster: it puts each where the paraboloid at the
+maximum has it, and then corrects it by the paraboloid that it finds there.
 """
 
 import math
@@ -19,25 +18,26 @@ from trackfit.base.types import Floats
 from trackfit.optimize.climb import LOOSE, end_of_paraboloid, maximize, profile_direction
 from trackfit.optimize.surface import HeldSurface, Point, Points, Surface, clipped, rounding
 
-# Profile likelihoods, and the ends of their intervals
+# One end of an interval
 
 # The last step to an end is taken on the quadratic model without a check, from within this many
 # errors of it. A surface with kinks bends less predictably.
-LAST_STEP_SMOOTH = 0.03
+_LAST_STEP_SMOOTH = 0.03
 _LAST_STEP_KINKED = 0.003
-_LAST_STEP_SHARE = 0.1  # and it is at most this share of the way from the maximum
+_LAST_STEP_FRACTION = 0.1  # and it is at most this fraction of the way from the maximum
 
 _MOST_STEPS = 200
 _MODEL_STEPS = 4  # after these, every other step bisects, in case the model keeps misleading
 _FIRST_STRIDE = 0.5  # of the walk outwards, before an end is bracketed; it doubles
-_CLOSED_BRACKET = 1e-4  # as a share of the way from the maximum
+_CLOSED_BRACKET = 1e-4  # as a fraction of the way from the maximum
 _CLIFF_RETRIES = 3
-_FARTHEST_GUESS = 1.5  # how far the other coordinates are moved on the model's word alone
-_LEANING = 0.05  # a wall holds an end back if the slope against it is this share of the profile's
+_FARTHEST_GUESS = 1.5  # how far the other coordinates are moved by the quadratic model alone
+# A bound of the search limits an end if the slope against it is this fraction of the profile's.
+_BINDING_SLOPE = 0.05
 
 
 class SearchBounds(NamedTuple):
-    """The sides of the box that end only the search, not the model. The other entries are NaN."""
+    """The bounds that limit only the search, and not the model. The other entries are NaN."""
 
     low: Floats
     high: Floats
@@ -46,7 +46,7 @@ class SearchBounds(NamedTuple):
 class End(NamedTuple):
     """An end of an interval.
 
-    It is ``open`` if the box ended it, and not the data. ``peak`` is the highest point on the way.
+    It is ``open`` if a bound ended it, and not the data. ``peak`` is the highest point on the way.
     """
 
     x: Floats
@@ -54,26 +54,67 @@ class End(NamedTuple):
     peak: Point
 
 
-def _direction(surface: Surface, point: Point, i: int) -> tuple[Floats, float, float]:
-    return profile_direction(point.x, point.score, point.information, surface.low, surface.high, i)
+def interval_end(
+    surface: Surface,
+    maxima: Sequence[Point],
+    i: int,
+    sign: int,
+    drop: float,
+    bounds: SearchBounds | None,
+) -> End:
+    """Find how far coordinate i goes in the direction ``sign`` until the profile is down ``drop``.
 
+    The walk begins at the outermost of the ``maxima`` within the interval; the first is the best.
+    Each step solves the local quadratic model, as Venzon and Moolgavkar do, inside a bracket that
+    guards against flat stretches and kinks.
+    """
+    peak = maxima[0]
+    origin = peak.x[i]
+    target = peak.loglik - drop
+    last_step = _LAST_STEP_SMOOTH if surface.is_smooth else _LAST_STEP_KINKED
+    z = math.sqrt(2 * drop)  # the slope of the profile at the end, per error
+    # An interval of less than one error is short, and its last step must shrink with it.
+    near_enough = last_step * z * min(z**2, 1) + rounding(target)
+    bound = surface.high[i] if sign > 0 else surface.low[i]
+    within = [maximum for maximum in maxima if maximum.loglik > target] or [peak]
+    point = max(within, key=lambda maximum: sign * maximum.x[i])
+    bracket = _Bracket(point, i, sign, bound)
+    retries = _CLIFF_RETRIES
+    for count in range(_MOST_STEPS):
+        if bracket.inside.x[i] == bound:
+            return End(bracket.inside.x, True, peak)
+        direction, slope, curvature = _direction(surface, point, i)
+        height = point.loglik + point.gain - target
+        step = sign * _crossing(height, sign * slope, curvature)
+        if abs(height) < near_enough and abs(step) < _LAST_STEP_FRACTION * abs(point.x[i] - origin):
+            x = clipped(surface, point.x + step * direction)
+            is_open = x[i] == bound or _is_limited_by_bound(surface, point, i, slope, bounds)
+            return End(x, is_open, peak)
 
-def follow(
-    surface: Surface, point: Point, i: int, to: float, direction: Floats | None = None
-) -> Point:
-    """Move coordinate i from ``point``, and maximize over the others."""
-    if direction is None:
-        direction, _, _ = _direction(surface, point, i)
-    move = direction * (to - point.x[i])
-    trusted = min(1.0, _FARTHEST_GUESS / max(1.0, *map(abs, move.tolist())))
-    others = np.arange(len(move)) != i
-    for share in (trusted, 0.0):  # if the guess is impossible, leave the others where they were
-        x = clipped(surface, point.x + share * move)
-        x[i] = to
-        found = maximize(surface, x, others, LOOSE)
-        if found.is_possible:
-            break
-    return found
+        must_bisect = count > _MODEL_STEPS and count % 2 == 1
+        if bracket.outside is not None and bracket.is_closed(origin):
+            if bracket.inside.loglik - target < 5 * near_enough or not retries:
+                break
+            # A discontinuity. The point beyond it may have been a poor local maximum: try again
+            # from here.
+            place = bracket.outside
+            bracket.outside = None
+            retries -= 1
+        elif bracket.contains(point.x[i] + step) and not must_bisect:
+            place = point.x[i] + step
+        else:
+            place = bracket.safe_guess()
+
+        known_direction = direction if point is bracket.inside else None
+        found = follow(surface, bracket.inside, i, place, known_direction)
+        if found.loglik + found.gain > target:
+            bracket.inside = found
+            if found.loglik > peak.loglik:
+                peak = found
+        else:
+            bracket.outside = place
+        point = found if found.is_possible else bracket.inside
+    return End(bracket.inside.x, bracket.outside is None, peak)
 
 
 class _Bracket:
@@ -101,7 +142,7 @@ class _Bracket:
             return min(inner + self._stride, self._bound)
         return max(inner - self._stride, self._bound)
 
-    def holds(self, place: float) -> bool:
+    def contains(self, place: float) -> bool:
         inner = self.inside.x[self._i]
         return bool(self._sign * inner < self._sign * place < self._sign * self._limit())
 
@@ -114,68 +155,6 @@ class _Bracket:
         return place
 
 
-def interval_end(
-    surface: Surface,
-    maxima: Sequence[Point],
-    i: int,
-    sign: int,
-    drop: float,
-    bounds: SearchBounds | None,
-) -> End:
-    """Find how far coordinate i goes in the direction ``sign`` until the profile is down ``drop``.
-
-    The walk begins at the outermost of the ``maxima`` within the interval; the first is the best.
-    Each step solves the local quadratic model, as Venzon and Moolgavkar do, inside a bracket that
-    guards against flat stretches and kinks.
-    """
-    peak = maxima[0]
-    origin = peak.x[i]
-    target = peak.loglik - drop
-    last_step = LAST_STEP_SMOOTH if surface.is_smooth else _LAST_STEP_KINKED
-    z = math.sqrt(2 * drop)  # the slope of the profile at the end, per error
-    # An interval of less than one error is short, and its last step must shrink with it.
-    near_enough = last_step * z * min(z**2, 1) + rounding(target)
-    bound = surface.high[i] if sign > 0 else surface.low[i]
-    within = [maximum for maximum in maxima if maximum.loglik > target] or [peak]
-    point = max(within, key=lambda maximum: sign * maximum.x[i])
-    bracket = _Bracket(point, i, sign, bound)
-    retries = _CLIFF_RETRIES
-    for count in range(_MOST_STEPS):
-        if bracket.inside.x[i] == bound:
-            return End(bracket.inside.x, True, peak)
-        direction, slope, curvature = _direction(surface, point, i)
-        height = point.loglik + point.gain - target
-        step = sign * _crossing(height, sign * slope, curvature)
-        if abs(height) < near_enough and abs(step) < _LAST_STEP_SHARE * abs(point.x[i] - origin):
-            x = clipped(surface, point.x + step * direction)
-            is_open = x[i] == bound or _leans_on_wall(surface, point, i, slope, bounds)
-            return End(x, is_open, peak)
-
-        must_bisect = count > _MODEL_STEPS and count % 2 == 1
-        if bracket.outside is not None and bracket.is_closed(origin):
-            if bracket.inside.loglik - target < 5 * near_enough or not retries:
-                break
-            # A cliff. The point beyond it may have been a poor local maximum: try again from here.
-            place = bracket.outside
-            bracket.outside = None
-            retries -= 1
-        elif bracket.holds(point.x[i] + step) and not must_bisect:
-            place = point.x[i] + step
-        else:
-            place = bracket.safe_guess()
-
-        known_direction = direction if point is bracket.inside else None
-        found = follow(surface, bracket.inside, i, place, known_direction)
-        if found.loglik + found.gain > target:
-            bracket.inside = found
-            if found.loglik > peak.loglik:
-                peak = found
-        else:
-            bracket.outside = place
-        point = found if found.is_possible else bracket.inside
-    return End(bracket.inside.x, bracket.outside is None, peak)
-
-
 def _crossing(height: float, slope: float, curvature: float) -> float:
     """Return the larger root of ``height + slope * t - curvature * t**2 / 2``, or NaN."""
     discriminant = slope**2 + 2 * curvature * height
@@ -186,43 +165,25 @@ def _crossing(height: float, slope: float, curvature: float) -> float:
     return (slope + math.sqrt(discriminant)) / curvature
 
 
-def _leans_on_wall(
+def _is_limited_by_bound(
     surface: Surface, point: Point, i: int, slope: float, bounds: SearchBounds | None
 ) -> bool:
-    """Tell whether the end would move on if a limit of the search were moved."""
+    """Tell whether the end would move on if a bound of the search were moved."""
     if bounds is None:
         return False
-    for outwards, wall in ((-1, bounds.low), (1, bounds.high)):
-        for j in (wall == point.x).nonzero()[0]:
+    for outwards, sides in ((-1, bounds.low), (1, bounds.high)):
+        for j in (sides == point.x).nonzero()[0]:
             holding_i = surface.low.copy()
             holding_i[i] = point.x[i]
-            _, pressure, _ = profile_direction(
+            _, slope_at_bound, _ = profile_direction(
                 point.x, point.score, point.information, holding_i, surface.high, j
             )
-            if j != i and outwards * pressure > _LEANING * abs(slope):
+            if j != i and outwards * slope_at_bound > _BINDING_SLOPE * abs(slope):
                 return True
     return False
 
 
-def profile_points(surface: Surface, maxima: Sequence[Point], i: int, grid: Floats) -> list[Point]:
-    """Return the profile at each value of ``grid``, walking outwards from the best maximum."""
-    best = maxima[0]
-    found: dict[int, Point] = {}
-    order = np.argsort(grid)
-    is_above = grid[order] >= best.x[i]
-    for side in (order[is_above], order[~is_above][::-1]):
-        last = best
-        for k in side:
-            nearest = maxima[int(np.argmin([abs(maximum.x[i] - grid[k]) for maximum in maxima]))]
-            starts = [last] if nearest is best else [last, nearest]
-            tries = [follow(surface, start, i, grid[k]) for start in starts]
-            found[k] = max(tries, key=lambda point: point.loglik)
-            if found[k].is_possible:
-                last = found[k]
-    return [found[k] for k in range(len(grid))]
-
-
-# The ends of all intervals at once, where the log-likelihood is nearly a paraboloid
+# The ends of all intervals at once
 
 _MOST_ROUNDS = 3  # if an end needs more, the surface is no paraboloid
 
@@ -251,14 +212,57 @@ def parabolic_ends(
         for k, side in enumerate(list(guesses)):
             paraboloid = (guesses.pop(side), heights[k], found.score[k], found.information[k])
             x, step = end_of_paraboloid(*paraboloid, *box, *side)
-            if step < LAST_STEP_SMOOTH:
+            if step < _LAST_STEP_SMOOTH:
                 ends[side] = End(x, False, peak)
             elif step < np.inf:
                 guesses[side] = x
     return ends
 
 
-# Profile-likelihood contours of two coordinates
+# Points on a profile
+
+
+def _direction(surface: Surface, point: Point, i: int) -> tuple[Floats, float, float]:
+    return profile_direction(point.x, point.score, point.information, surface.low, surface.high, i)
+
+
+def follow(
+    surface: Surface, point: Point, i: int, to: float, direction: Floats | None = None
+) -> Point:
+    """Move coordinate i from ``point``, and maximize over the others."""
+    if direction is None:
+        direction, _, _ = _direction(surface, point, i)
+    move = direction * (to - point.x[i])
+    trusted = min(1.0, _FARTHEST_GUESS / max(1.0, *map(abs, move.tolist())))
+    others = np.arange(len(move)) != i
+    for fraction in (trusted, 0.0):  # if the guess is impossible, leave the others where they were
+        x = clipped(surface, point.x + fraction * move)
+        x[i] = to
+        found = maximize(surface, x, others, LOOSE)
+        if found.is_possible:
+            break
+    return found
+
+
+def profile_points(surface: Surface, maxima: Sequence[Point], i: int, grid: Floats) -> list[Point]:
+    """Return the profile at each value of ``grid``, walking outwards from the best maximum."""
+    best = maxima[0]
+    found: dict[int, Point] = {}
+    order = np.argsort(grid)
+    is_above = grid[order] >= best.x[i]
+    for side in (order[is_above], order[~is_above][::-1]):
+        last = best
+        for k in side:
+            nearest = maxima[int(np.argmin([abs(maximum.x[i] - grid[k]) for maximum in maxima]))]
+            starts = [last] if nearest is best else [last, nearest]
+            tries = [follow(surface, start, i, grid[k]) for start in starts]
+            found[k] = max(tries, key=lambda point: point.loglik)
+            if found[k].is_possible:
+                last = found[k]
+    return [found[k] for k in range(len(grid))]
+
+
+# Contours of two coordinates
 
 
 def contour(

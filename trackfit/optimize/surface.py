@@ -1,4 +1,9 @@
-"""What the optimizer asks of a log-likelihood."""
+"""What the optimizer asks of a log-likelihood, and the means to provide it.
+
+A `Surface` is a log-likelihood over a box of coordinates, with its score and Fisher information at
+any `Point`. The finite differences here help to implement one. `HeldSurface` and
+`ConstrainedSurface` wrap one, to fix a coordinate or to profile a function of the coordinates.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,9 +15,7 @@ import numpy as np
 from trackfit.base.jit import compiled
 from trackfit.base.types import Bools, Floats, Ints
 
-# What the optimizer asks of a log-likelihood
-
-DIFFERENCE_STEP = 1e-7  # of forward differences: about the root of the rounding error
+Function = Callable[[Floats], Floats]  # of rows of coordinates
 
 # Added to the information, so that a flat direction gets an error of 100, not an infinite one.
 RIDGE = 1e-4
@@ -80,7 +83,7 @@ def clipped(surface: Surface, x: Floats) -> Floats:
 
 
 def rounding(loglik: float) -> float:
-    """Return the size of the rounding errors in a log-likelihood, a hundred in its last place."""
+    """Return the size of the rounding errors in a log-likelihood, 100 units in its last place."""
     return 2e-14 * abs(loglik)
 
 
@@ -89,8 +92,9 @@ def rough_covariance(information: Floats) -> Floats:
     return np.linalg.inv(information + np.diag(RIDGE + RELATIVE_RIDGE * information.diagonal()))
 
 
-# The rows at which a surface is evaluated to take its derivatives by finite differences
+# Finite differences
 
+DIFFERENCE_STEP = 1e-7  # of forward differences: about the root of the rounding error
 CURVATURE_STEP = 3e-4  # of second differences: about the fourth root of the rounding error
 
 
@@ -138,24 +142,22 @@ def curvature_stencil(size: int) -> tuple[Floats, Floats]:
     return offsets * CURVATURE_STEP, -weights / CURVATURE_STEP**2
 
 
-# Surfaces under a constraint: with a coordinate held, or with a function of them as a new one
-
-Function = Callable[[Floats], Floats]  # of rows of coordinates
-
-_FUNCTION_RANGE = 60.0  # the functions are logarithms, so nothing lies beyond this
-# The spring gives by 1/30 of the function's error, which widens its interval by under 0.1%.
-_STIFFNESS = 30.0
-_ERROR_RANGE = (1e-9, 0.1)
-
-
 def value_and_gradient(function: Function, x: Floats) -> tuple[float, Floats]:
     """Return a function of the coordinates at x, and its gradient by forward differences."""
     y = function(np.vstack([x, x + DIFFERENCE_STEP * np.eye(len(x))]))
     return y[0], (y[1:] - y[0]) / DIFFERENCE_STEP
 
 
+# Surfaces under a constraint
+
+_FUNCTION_RANGE = 60.0  # the functions are logarithms, so nothing lies beyond this
+# The width of the penalty is 1/30 of the function's error, which widens its interval by under 0.1%.
+_STIFFNESS = 30.0
+_ERROR_RANGE = (1e-9, 0.1)
+
+
 class HeldSurface:
-    """A surface whose box holds coordinate i at ``value``."""
+    """A surface whose bounds fix coordinate i at ``value``."""
 
     def __init__(self, surface: Surface, i: int, value: float) -> None:
         is_held = np.arange(len(surface.low)) == i
@@ -169,7 +171,7 @@ class HeldSurface:
 
 
 class ConstrainedSurface:
-    """A surface with one more coordinate, which a stiff spring ties to a function of the others.
+    """A surface with one more coordinate, tied to a function of the others by a quadratic penalty.
 
     The profile of that last coordinate is then the profile of the function.
     """

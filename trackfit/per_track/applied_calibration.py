@@ -18,6 +18,12 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.base.types import Floats
+from trackfit.base.warnings import (
+    Code,
+    CodedWarning,
+    Warnings,
+    prefixed,
+)
 from trackfit.data import Data, units
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.fitting import Fit
@@ -27,10 +33,9 @@ from trackfit.inference.problem import Problem
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
 from trackfit.model.arrivals import arrivals_named
-from trackfit.model.arrivals.clustered import Clustered
-from trackfit.model.arrivals.poisson import Poisson
+from trackfit.model.arrivals.base import Arrivals
 from trackfit.model.model import Model
-from trackfit.model.scanners import Scanner, scanner_named
+from trackfit.model.scanners import Ideal, Scanner, scanner_named
 from trackfit.model.sizes import LawSizes
 from trackfit.model.track_model import TrackModel
 from trackfit.optimize.surface import value_and_gradient
@@ -38,20 +43,13 @@ from trackfit.per_track.calibration import (
     Calibration,
     calibrate,
     chosen_close,
-    refuse_clusters,
+    require_poisson_tracks,
 )
-from trackfit.per_track.clustered_grid import ClusteredGrid
 from trackfit.per_track.grid import DensityGrid
-from trackfit.per_track.tally import whole_tracks
+from trackfit.per_track.subsamples import whole_tracks
 from trackfit.results.estimates import UNDETERMINED, estimates_to_json, fixed_estimate
 from trackfit.results.gof import DOUBTED, NOT_TESTED
 from trackfit.results.saving import json_values, load
-from trackfit.results.warnings import (
-    Code,
-    CodedWarning,
-    Warnings,
-    prefixed,
-)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,9 +103,9 @@ class AppliedCalibration:
         return self.best.grid
 
     @property
-    def counts_primaries(self) -> bool:
-        """Whether streamers come in clusters, so that g is the density of the primaries."""
-        return isinstance(self.grid, ClusteredGrid)
+    def arrivals(self) -> Arrivals:
+        """The arrivals along one track."""
+        return self.grid.model.arrivals
 
 
 def apply_calibration(
@@ -133,11 +131,11 @@ def apply_calibration(
         warnings = dict.fromkeys([*measurement_warnings(law), *applied.warnings])  # each once
         return replace(applied, warnings=tuple(warnings))
     if not isinstance(law, Fit | TrackModel):
-        refuse_clusters(arrivals)
+        require_poisson_tracks(arrivals)
         arrivals = None  # the others are the same to a single track
     if isinstance(law, str):
         fixed = None if s is None else {"s": checks.offset(s)}
-        scanner = "ideal" if scanner is None else scanner
+        scanner = Ideal.name if scanner is None else scanner
         result = calibrate(whole_tracks(tracks), law, fixed=fixed, scanner=scanner, close=close)
         return _from_result(tracks, result, reference, close, with_variations)
     if isinstance(law, TrackModel):
@@ -192,8 +190,8 @@ def from_values(
 
 def known_scanner(name: str | None) -> Scanner:
     """Return the scanner of this name, refusing one that has more to calibrate than s."""
-    scanner = scanner_named("ideal" if name is None else name, close=0)
-    if unknown := [parameter.name for parameter in scanner.parameters if parameter.name != "s"]:
+    scanner = scanner_named(Ideal.name if name is None else name, close=0)
+    if unknown := scanner.own_names():
         raise InputError(
             f"the {scanner.name} scanner needs its {' and '.join(unknown)}; as the law give a "
             "TrackModel or a fit that has it, or a law's name to calibrate on these tracks"
@@ -237,7 +235,7 @@ def _from_model(
 ) -> AppliedCalibration:
     factor, on_units = unit_factor(model.unit, model.h, tracks)
     close, on_close = chosen_close(tracks, close, model.close, model.h * factor / tracks.h)
-    grid = converted_grid(model, factor, tracks.h, close)
+    grid = converted_grid(model.parts, model.named_values, factor, tracks.h, close)
     return _exact(tracks, grid, reference, on_units + on_close + model_warnings(model))
 
 
@@ -273,15 +271,15 @@ def _from_result(
     sample = _reference_sample(reference, densities) if isinstance(reference, str) else None
 
     def setting(values: dict[str, float]) -> Setting:
-        first_model, *_ = problem.track_models(layout.fixed | values).values()
-        grid = converted_grid(first_model, factor, tracks.h, close)
+        of_first, *_ = problem.values_by_sample(layout.fixed | values)
+        grid = converted_grid(problem.model, of_first, factor, tracks.h, close)
         if sample is None:
             return Setting(grid, _number_or_nan(reference))
         return Setting(grid, values[densities[sample]] / factor)
 
     best = setting(result.values)
     finer = layout.samples[0].h * factor / tracks.h
-    unknown = undetermined_of_clusters(result)
+    unknown = _undetermined_counts(result)
     points: list[Floats] | None = []
     if unknown:
         points = None
@@ -303,18 +301,15 @@ def _from_result(
 
 
 def _check_samples_agree(problem: Problem) -> None:
-    for name in sorted(problem.model.parameters.keys() - {"g", "g_cv"}):
-        if len({sample.members[name].name for sample in problem.layout.samples}) > 1:
-            if name in ("extra", "spread"):
-                raise InputError(
-                    f"the samples of this fit differ in their {name}; "
-                    "calibrate on a fit in which they share extra and spread"
-                )
-            what = "s" if problem.model.scanner.is_ideal else "scanner"
-            raise InputError(
-                f"the samples of this fit differ in their size law or {what}; "
-                "calibrate on a fit in which they share both"
-            )
+    """Refuse a fit whose samples would each give a track another likelihood."""
+    names = [name for name in problem.model.of_one_track.parameters if name != "g"]
+    samples = problem.layout.samples
+    differing = [name for name in names if len({each.members[name].name for each in samples}) > 1]
+    if differing:
+        raise InputError(
+            f"the samples of this fit differ in their {' and '.join(differing)}; "
+            f"calibrate on a fit in which they share {', '.join(names)}"
+        )
 
 
 def _number_or_nan(reference: float | str | None) -> float:
@@ -333,25 +328,21 @@ def _reference_sample(reference: str, densities: list[str]) -> int:
 # How a calibration carries over to tracks with another unit, cell length or ``close``
 
 
-def converted_grid(model: TrackModel, factor: float, h: float, close: int) -> DensityGrid:
-    """Return a model's grid for cells of length h, in a unit that is ``factor`` times smaller.
-
-    In a mixed beam each track has Poisson streamers of its own density, so ``g_cv`` drops out.
-    """
-    is_clustered = isinstance(model.parts.arrivals, Clustered)
-    parts = replace(
-        model.parts,
-        sizes=LawSizes(model.law.rescaled(factor)),
-        arrivals=model.parts.arrivals if is_clustered else Poisson(),
-        scanner=replace(model.parts.scanner, close=close),
+def converted_grid(
+    model: Model, values: Mapping[str, float], factor: float, h: float, close: int
+) -> DensityGrid:
+    """Return the grid of one track in cells of length h, in a unit ``factor`` times smaller."""
+    converted = Model(
+        LawSizes(model.law_sizes.law_at(values).rescaled(factor)),
+        model.arrivals.of_one_track().without_limits(),
+        replace(model.scanner, close=close),
     )
-    values = {
-        name: value * factor ** parts.parameters[name].dimension
-        for name, value in model.named_values.items()
-        if name != "g" and name in parts.parameters
+    held = {
+        name: values[name] * factor**parameter.dimension
+        for name, parameter in converted.parameters.items()
+        if name != "g"
     }
-    kind = ClusteredGrid if is_clustered else DensityGrid
-    return kind(parts, values, h)
+    return DensityGrid(converted, held, h)
 
 
 def unit_factor(unit: str, h: float, tracks: Data) -> tuple[float, list[CodedWarning]]:
@@ -453,8 +444,8 @@ def _record(
     record: dict[str, Any] = {"source": source, "law": model.law.name}
     if not model.scanner.is_ideal or tracks.close:
         record |= {"scanner": model.scanner.name, "close": model.close}
-    if not model.has_independent_runs:
-        record |= {"arrivals": model.arrivals.name, "counts": "primaries"}
+    if not model.arrivals.is_poisson:
+        record |= {"arrivals": model.arrivals.name, "counts": model.arrivals.counts}
     return record | {
         "converged": True,
         "parameters": json_values(parameters),
@@ -546,12 +537,13 @@ def measurement_warnings(measurement: Measurement) -> list[CodedWarning]:
     return prefixed("Calibration: ", [*warnings, *measurement.warnings])
 
 
-def undetermined_of_clusters(result: Fit | Calibration) -> str:
-    """Name what a clustered fit leaves open of g and extra. They share out the streamers."""
-    if not isinstance(result.problem.model.arrivals, Clustered):
-        return ""
+def _undetermined_counts(result: Fit | Calibration) -> str:
+    """Name what a fit leaves open of the parameters that divide the streamers between g and others.
+
+    Those are the ones on which the arrivals' derived densities depend.
+    """
+    derived = result.problem.model.arrivals.of_one_track().derived().values()
+    kinds = [kind for each in derived if each.dimension == units.DENSITY for kind in each.names]
     samples = result.problem.layout.samples
-    names = dict.fromkeys(
-        sample.members[kind].name for kind in ("g", "extra") for sample in samples
-    )
+    names = dict.fromkeys(sample.members[kind].name for kind in kinds for sample in samples)
     return " or ".join(name for name in names if result.status[name] == UNDETERMINED)

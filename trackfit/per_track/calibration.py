@@ -12,6 +12,13 @@ from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Amount
+from trackfit.base.warnings import (
+    Code,
+    CodedWarning,
+    Warnings,
+    data_notes,
+    not_converged,
+)
 from trackfit.data import Data, Tracks
 from trackfit.data.runs import checked_close
 from trackfit.inference.fitting import parameter_interval
@@ -22,7 +29,7 @@ from trackfit.inference.search import best_first, climb_with_s_last, is_regular,
 from trackfit.laws import Law
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.arrivals import arrivals_named
-from trackfit.model.arrivals.clustered import Clustered
+from trackfit.model.terms.single_tracks import IndependentRuns
 from trackfit.per_track.population import PopulationSurface, candidate_log_loads, grid_at
 from trackfit.per_track.subsamples import Beam, even_sample
 from trackfit.results.estimates import (
@@ -35,13 +42,6 @@ from trackfit.results.estimates import (
 )
 from trackfit.results.gof import UNTESTED
 from trackfit.results.tables import Estimated, convergence
-from trackfit.results.warnings import (
-    Code,
-    CodedWarning,
-    Warnings,
-    data_notes,
-    not_converged,
-)
 
 _ENOUGH_TRACKS = 30  # fewer do not outline a population
 
@@ -175,7 +175,7 @@ def calibrate(
     >>> abs(result.values["mean"] - 4) < 3 * result.errors["mean"]
     True
     """
-    refuse_clusters(arrivals)
+    require_poisson_tracks(arrivals)
     sample, total = even_sample(tracks)
     pooled = Likelihood(
         sample, law, fixed=fixed, constraints=constraints, scanner=scanner, close=close
@@ -191,7 +191,7 @@ def calibrate(
     converged = bool(optimum.best.converged)
 
     grid = grid_at(optimum.surface, optimum.best.x)
-    misfits = int(grid.solve(grid.tally(sample.runs)).misfit.sum())
+    misfits = int(grid.solve(grid.single_tracks(sample.runs)).misfit.sum())
     _, on_close = chosen_close(sample, close)
     warnings = (
         *_fit_warnings(converged, misfits),
@@ -203,14 +203,16 @@ def calibrate(
     return Calibration(converged, warnings, estimates, optimum)
 
 
-def refuse_clusters(arrivals: str | None) -> None:
-    """Check the name of the arrivals, where there is no fit or model to describe clusters."""
-    if arrivals is not None and isinstance(arrivals_named(arrivals), Clustered):
-        raise InputError(
-            "clustered arrivals need their extra and spread, which cannot be calibrated here, "
-            "where each track has its own density; fit one species with arrivals='clustered' "
-            "(--arrivals clustered), and give that fit as the law (--calibration)"
-        )
+def require_poisson_tracks(arrivals: str | None) -> None:
+    """Refuse arrivals that are not Poisson along a track, where no fit gives their parameters."""
+    if arrivals is None or (chosen := arrivals_named(arrivals)).of_one_track().is_poisson:
+        return
+    unknown = " and ".join(chosen.own_names()) or "own fit"
+    raise InputError(
+        f"{chosen.name} arrivals need their {unknown}, which cannot be calibrated here, where each "
+        f"track has its own density; fit one species with {chosen.option()}, and give that fit as "
+        "the law (--calibration)"
+    )
 
 
 def _population_optimum(problem: Problem, pooled: Problem, tracks: Tracks) -> Optimum:
@@ -218,9 +220,10 @@ def _population_optimum(problem: Problem, pooled: Problem, tracks: Tracks) -> Op
     pooled_maxima, _ = search(pooled.surface)
     pooled_x = pooled_maxima[0].x
     grid = grid_at(pooled.surface, pooled_x)
-    tally = grid.tally(tracks.runs)
-    log_loads = candidate_log_loads(grid.solve(tally), grid)
-    surface = PopulationSurface(problem.surface, tally, log_loads)
+    curves = grid.single_tracks(tracks.runs)
+    assert isinstance(curves, IndependentRuns)  # the streamers are Poisson
+    log_loads = candidate_log_loads(grid.solve(curves), grid)
+    surface = PopulationSurface(problem.surface, curves, log_loads)
 
     start = np.delete(pooled_x, pooled.layout.index["g"])
     best, *others = best_first(surface, climb_with_s_last(surface, start))

@@ -23,14 +23,14 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.text import counted, plus_minus
 from trackfit.base.types import Floats, Ints
+from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data.runs import Runs
+from trackfit.model.terms.single_tracks import IMPOSSIBLE, SingleTracks
 from trackfit.per_track.applied_calibration import AppliedCalibration
-from trackfit.per_track.grid import IMPOSSIBLE, SPACING, DensityGrid
+from trackfit.per_track.grid import SPACING, DensityGrid
 from trackfit.per_track.population import best_weights, first_weights, relative_likelihoods
 from trackfit.per_track.subsamples import EvenSample
-from trackfit.per_track.tally import Tally
 from trackfit.results.gof import FAILED, NOT_TESTED, PASSED, REJECTED
-from trackfit.results.warnings import Code, CodedWarning
 
 # The test of a calibration against the tracks that it is applied to
 
@@ -66,12 +66,12 @@ class _Scores(NamedTuple):
     information: Floats
 
 
-def shift_of_gaps(grid: DensityGrid, tally: Tally) -> Shift | None:
+def shift_of_gaps(grid: DensityGrid, tracks: SingleTracks) -> Shift | None:
     """Compare the gaps with the whole tracks. Return None if there is too little to compare."""
-    if not tally.cells.any():
+    if not tracks.counts.cells.any():
         return None
-    whole, gaps = grid.curves(tally, *grid.nodes_around(tally))
-    groups = [_scores(whole[tracks], gaps[tracks]) for tracks in _groups_by_length(tally.cells)]
+    whole, gaps = grid.whole_and_gap_curves(tracks)
+    groups = [_scores(whole[rows], gaps[rows]) for rows in _groups_by_length(tracks.counts.cells)]
     score, variance, information = np.concatenate(groups, axis=1)
     if not variance.sum() > _LEAST_INFORMATION:
         return None
@@ -156,11 +156,11 @@ def checked(calibration: AppliedCalibration, runs: Runs) -> AppliedCalibration:
 
 def checked_on_sample(calibration: AppliedCalibration, sample: EvenSample) -> AppliedCalibration:
     """Do as `checked`, given the `check_sample` of the tracks."""
-    tally = calibration.grid.tally(sample.runs())
-    shift = shift_of_gaps(calibration.grid, tally)
+    tracks = calibration.grid.single_tracks(sample.runs())
+    shift = shift_of_gaps(calibration.grid, tracks)
     if shift is None:
         return calibration
-    state = _state(calibration, tally, shift)
+    state = _state(calibration, tracks, shift)
     is_powerless = _SIGMAS_TO_REJECT * shift.error > 1  # not even a g of 0 would be rejected
     if state == PASSED and is_powerless:
         return calibration
@@ -168,7 +168,7 @@ def checked_on_sample(calibration: AppliedCalibration, sample: EvenSample) -> Ap
         "state": state,
         "shift": max(shift.value, -1.0),  # it is of first order, and so may overshoot
         "error": shift.error,
-        "tracks": len(tally.cells),
+        "tracks": len(tracks),
     }
     warnings = calibration.warnings
     if state == FAILED:
@@ -189,7 +189,7 @@ def in_words(outcome: dict[str, Any]) -> str:
     return f"the gaps of {tracks} alone put g ({size})% {direction} than blobs and gaps do"
 
 
-def _state(calibration: AppliedCalibration, tally: Tally, shift: Shift) -> str:
+def _state(calibration: AppliedCalibration, tracks: SingleTracks, shift: Shift) -> str:
     """Judge a shift. The calibration's errors are costly, so they come in only as far as needed."""
 
     def is_within(calibration_error: float) -> bool:
@@ -202,7 +202,7 @@ def _state(calibration: AppliedCalibration, tally: Tally, shift: Shift) -> str:
     if calibration.unbounded:
         return NOT_TESTED
     for grid, _ in calibration.variations:
-        moved = shift_of_gaps(grid, tally)
+        moved = shift_of_gaps(grid, tracks)
         if moved is not None and is_within(moved.value - shift.value):
             return PASSED
     return FAILED

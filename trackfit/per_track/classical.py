@@ -20,6 +20,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.base.types import Floats
+from trackfit.base.warnings import data_notes
 from trackfit.data import Data, Histograms, Tracks, units
 from trackfit.data.bins import MAX_RUN, Bins
 from trackfit.data.runs import BLANK, BLOB, CUT_LEFT, CUT_RIGHT, KINDS
@@ -44,7 +45,6 @@ from trackfit.per_track.calibration_check import checked
 from trackfit.per_track.grid import DensityGrid
 from trackfit.per_track.table import verdict
 from trackfit.results.estimates import OK
-from trackfit.results.warnings import data_notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -311,6 +311,8 @@ def classical(
             f"the data are a {type(sample).__name__}; "
             "give one sample's Tracks or Histograms, or its fit"
         )
+    if isinstance(sample, Tracks):
+        sample.refuse_covariates("a classical estimator")
     s_without_law = law is None and s is not None
     two_calibrations = fit is not None and law is not None
     is_name = isinstance(law, str) and not is_saved_calibration(law)
@@ -338,7 +340,7 @@ def classical(
     if sample.close or (grid is not None and not grid.model.scanner.is_ideal):
         rows = {name: _with_note(row, _NOT_IDEAL) for name, row in rows.items()}
     arrivals = _arrivals_of(calibration)
-    if not arrivals.is_memoryless:
+    if not arrivals.is_poisson:
         rows = {name: _with_note(row, _NOT_POISSON) for name, row in rows.items()}
     if grid is not None:
         rows["likelihood"] = _from_fit(fit or _fit_density(sample, grid, arrivals), sample.h)

@@ -14,6 +14,7 @@ from trackfit.base.parallel import Workers, run_tasks
 from trackfit.base.types import Floats
 from trackfit.data import Tracks
 from trackfit.data.runs import Runs
+from trackfit.model.terms.single_tracks import SingleTracks
 from trackfit.per_track.applied_calibration import (
     AppliedCalibration,
     CalibrationLike,
@@ -21,8 +22,8 @@ from trackfit.per_track.applied_calibration import (
     mark_rows,
 )
 from trackfit.per_track.calibration_check import checked
+from trackfit.per_track.subsamples import whole_tracks
 from trackfit.per_track.table import count_statuses, describe, status_codes, track_table
-from trackfit.per_track.tally import Tally, whole_tracks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,23 +136,23 @@ class Chunk(NamedTuple):
 def measure_chunk(chunk: Chunk) -> dict[str, NDArray]:
     """Return the columns of the table of `ionization`, with each status as its code."""
     grid, reference = chunk.calibration.best
-    tally = grid.tally(chunk.runs)
-    solved = grid.solve(tally, drop=chunk.z * chunk.z / 2)
+    curves = grid.single_tracks(chunk.runs)
+    solved = grid.solve(curves, drop=chunk.z * chunk.z / 2)
     g = grid.density(solved.best)
     lower = grid.density(solved.lower)
     upper = grid.density(solved.upper)
 
     two_sided = (lower > 0) & (upper < np.inf)  # a limit has no error
     error = np.where(two_sided, (upper - lower) / (2 * chunk.z), np.nan)
-    g_shift, ratio_shift = _calibration_shifts(chunk, tally, solved.best, g)
+    g_shift, ratio_shift = _calibration_shifts(chunk, curves, solved.best, g)
     columns: dict[str, NDArray] = {
-        "cells": tally.cells,
+        "cells": curves.counts.cells,
         "g": g,
         "error": error,
         "lower": lower,
         "upper": upper,
         "calibration_error": np.where(two_sided, g_shift, np.nan),
-        "status": status_codes(solved, tally),
+        "status": status_codes(solved, curves),
     }
     if not math.isnan(reference):
         columns["ratio"] = g / reference
@@ -163,7 +164,7 @@ def measure_chunk(chunk: Chunk) -> dict[str, NDArray]:
 
 
 def _calibration_shifts(
-    chunk: Chunk, tally: Tally, log_load: Floats, g: Floats
+    chunk: Chunk, curves: SingleTracks, log_load: Floats, g: Floats
 ) -> tuple[Floats, Floats]:
     """Return the largest change of each g, and of its ratio, among the calibration's variations."""
     calibration = chunk.calibration
@@ -172,7 +173,7 @@ def _calibration_shifts(
     for grid, reference in calibration.variations:
         near = np.nan_to_num(log_load, posinf=0, neginf=0)
         with np.errstate(invalid="ignore"):
-            moved = grid.density(grid.maximum_near(tally, near))
+            moved = grid.density(grid.maximum_near(curves, near))
             ratio_change = moved / reference - g / calibration.best.reference
             g_shift = np.fmax(g_shift, np.abs(moved - g))
             ratio_shift = np.fmax(ratio_shift, np.abs(ratio_change))

@@ -1,12 +1,14 @@
-"""The log-probabilities under one calibration, tabulated over the density for all tracks at once.
+"""Each track's best density and its interval, under one calibration.
 
-The nodes are evenly spaced in the log of the load, which is proportional to g: node n lies at
-``n * SPACING``. An entry of the table depends on nothing but its node and its outcome, so a track's
-numbers do not depend on the tracks beside it.
+The model gives each track's log-likelihood against its density (``model/terms/single_tracks.py``).
+Here that curve is taken at the nodes of a grid, and interpolated between them. The nodes are evenly
+spaced in the log of the *load*, the mean number of streamers that darken a cell. Node n lies at
+``n * SPACING``. The load is proportional to g, and a track's fraction of blank cells is about
+``exp(-load)`` whatever the sizes are, which tells where to look.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,33 +16,29 @@ from typing import NamedTuple
 import numpy as np
 
 from trackfit.base.types import Bools, Floats, Ints, Values
-from trackfit.data.bins import MAX_RUN, too_long
-from trackfit.data.runs import BLOB, CUT_LEFT, UNREADABLE, Runs
+from trackfit.data.runs import BLOB, CUT_LEFT, Runs
 from trackfit.model.model import Model
-from trackfit.per_track import interpolation
-from trackfit.per_track.interpolation import MARGIN, WINDOW
-from trackfit.per_track.tally import FIRST_LISTED, Tally
+from trackfit.model.parameters import one_row
+from trackfit.model.terms.single_tracks import IMPOSSIBLE, WINDOW, Curves, RunCounts, SingleTracks
+from trackfit.per_track.interpolation import MARGIN, evaluate_curves, solve_curves
 
 SPACING = 0.1  # neighbouring nodes differ by about 10% in density
-IMPOSSIBLE = -1e100  # stands for -inf in a table, where a count of 0 must add 0
-ONE_SIGMA_DROP = 0.5  # the fall of the log-likelihood at one standard deviation
 
-LOWEST_NODE = -250  # a load of 1e-11, below the limit from any empty track
-MOST_VISIBLE = 40.0  # visible streamers a cell at the last node, where no gap can go on
-SHORTEST_RECURSION = 64  # cells; most blobs are shorter, and so share one recursion
-_ENTRIES_AT_A_TIME = 1 << 20  # loads times cells in one recursion, to bound the memory
+_ONE_SIGMA_DROP = 0.5  # the fall of the log-likelihood at one standard deviation
+_LOWEST_NODE = -250  # a load of 1e-11, below the limit from any empty track
+_MOST_VISIBLE = 40.0  # visible streamers a cell at the last node, where no gap can go on
 _RARELY_LOST = 1e-3  # losing so few gaps of a length biases the gaps' density by still less
 
-# How far a track's load may lie from what its share of blank cells points to. Lost gaps lower it.
+# How far a track's load may lie from what its blank cells point to. Lost gaps lower it.
 _NODES_BELOW = 14
 _NODES_ABOVE = 9
 
 # Standard deviations between the density that a track's gaps give and that of the whole track.
-SIGMAS_TO_SEARCH_AGAIN = 4.0  # from here a higher maximum is looked for at every node
-SIGMAS_OF_MISFIT = 6.0  # from here the track is reported; chance would not do it in a million
+_SIGMAS_TO_SEARCH_AGAIN = 4.0  # from here a higher maximum is looked for at every node
+_SIGMAS_OF_MISFIT = 6.0  # from here the track is reported; chance would not do it in a million
 
 
-class Solved(NamedTuple):
+class TrackMaxima(NamedTuple):
     """Each track's maximum and interval in log load, NaN if it has none.
 
     ``loglik`` is the log-likelihood at the maximum, or NaN if that cannot be computed. ``misfit``
@@ -54,7 +52,7 @@ class Solved(NamedTuple):
     misfit: Bools
 
 
-class Derivatives(NamedTuple):
+class CurvePoints(NamedTuple):
     """Each track's log-likelihood, with its first and second derivatives by the log load."""
 
     loglik: Floats
@@ -62,19 +60,11 @@ class Derivatives(NamedTuple):
     curvature: Floats
 
 
-class Curves(NamedTuple):
-    """Log-likelihoods as (tracks, nodes): of all runs, and of gaps, each given the runs before."""
-
-    whole: Floats
-    gaps: Floats
-
-
 @dataclass(frozen=True, eq=False)
 class DensityGrid:
-    """The likelihood of tracks over their density, with the model's other parameters held.
+    """The model of one track, with all its parameters held but the density.
 
-    Their ``values`` are in the unit of the cell length ``h``. Any g among them is ignored. The
-    streamers are Poisson; `ClusteredGrid` is for clusters.
+    Their ``values`` are in the unit of the cell length ``h``. Any g among them is ignored.
     """
 
     model: Model
@@ -108,15 +98,16 @@ class DensityGrid:
     @property
     def span(self) -> tuple[float, float]:
         """The lowest and the highest log load that the grid can interpolate."""
-        end_node = LOWEST_NODE + self.node_count
-        return (LOWEST_NODE + MARGIN) * SPACING, (end_node - MARGIN) * SPACING
+        end_node = _LOWEST_NODE + self.node_count
+        return (_LOWEST_NODE + MARGIN) * SPACING, (end_node - MARGIN) * SPACING
 
     @cached_property
     def node_count(self) -> int:
-        """The number of nodes, from ``LOWEST_NODE``."""
-        highest_load = MOST_VISIBLE * self.footprint / self.visible_share
-        needed = math.log(highest_load) / SPACING - LOWEST_NODE + MARGIN
-        return WINDOW * math.ceil(needed / WINDOW)
+        """The number of nodes, up to the highest that is of use and can be computed."""
+        highest_load = _MOST_VISIBLE * self.footprint / self.visible_share
+        useful = WINDOW * math.ceil(_nodes_up_to(highest_load) / WINDOW)
+        limit = self.model.arrivals.highest_density(one_row(self.cell_values(np.ones(1))))
+        return math.ceil(min(useful, _nodes_up_to(limit * self.footprint)))
 
     def density(self, log_load: Floats) -> Floats:
         """Return the density, per unit of h, that gives this log load."""
@@ -126,157 +117,163 @@ class DensityGrid:
         """Return the log load at a density per unit of h."""
         return np.log(density * self.h * self.footprint)
 
-    def tally(self, runs: Runs) -> Tally:
-        """Close the gaps that the model closes, and count the outcomes that it needs."""
-        if self.model.renews_at_blank_cells:
-            return Tally.of(runs)
-        runs = runs.closed(self.model.close)
-        longest = int(runs.lengths.max(initial=0, where=runs.states != UNREADABLE))
-        if longest > MAX_RUN:
-            raise too_long(f"with close={self.model.close}", longest)
-        return Tally.of(runs, list_gaps=True, skipped=self.distorted_cells)
+    def single_tracks(self, runs: Runs) -> SingleTracks:
+        """Return the likelihood of these tracks, which the other methods take."""
+        return self.model.single_tracks(runs, self.distorted_cells)
 
-    def tabulate(self, loads: Floats, kinds: Ints, lengths: Ints) -> Floats:
-        """Return the log-probability of a tally's outcomes (rows) at each load (columns)."""
-        densities = loads / self.footprint
-        table = np.empty((len(kinds), len(loads)))
-        # The last digits of the recursion depend on how far it runs. So each blob's own length
-        # sets that, and not the longest blob beside it. A gap needs no recursion.
-        blob_lengths = np.where(kinds & BLOB, lengths, 1)
-        depths = np.maximum(2 ** np.ceil(np.log2(blob_lengths)).astype(int), SHORTEST_RECURSION)
-        for depth in np.unique(depths).tolist():
-            rows = depths == depth
-            batch = max(_ENTRIES_AT_A_TIME // depth, 1)
-            for first in range(0, len(loads), batch):
-                columns = slice(first, first + batch)
-                laws = self.model.run_laws(self.cell_values(densities[columns]), depth)
-                table[rows, columns] = laws.logp(kinds[rows], lengths[rows]).T
-        if not self.model.renews_at_blank_cells:
-            table[:FIRST_LISTED] = 0.0  # the gaps are among the listed runs
-        return np.fmax(table, IMPOSSIBLE)
-
-    def evaluate(self, tally: Tally, log_load: Floats) -> Derivatives:
-        """Return each track's log-likelihood at its own log load."""
-        position = log_load / SPACING
-        nodes = np.floor(position).astype(np.int64)
-        first_node = int(nodes.min()) - MARGIN
-        table = self._table(tally, first_node, int(nodes.max()) + WINDOW)
-        loglik, slope, curvature = interpolation.evaluate(
-            table, tally.outcome_of_code(), tally, nodes - first_node, position - nodes
-        )
-        loglik[loglik <= IMPOSSIBLE] = -np.inf
-        return Derivatives(loglik, slope / SPACING, curvature / SPACING**2)
-
-    def solve(self, tally: Tally, drop: float = ONE_SIGMA_DROP) -> Solved:
+    def solve(self, tracks: SingleTracks, drop: float = _ONE_SIGMA_DROP) -> TrackMaxima:
         """Maximize each track's likelihood, and find where its log has fallen by ``drop``.
 
-        The share of blank cells points to a window of nodes, which settles nearly every track. A
-        track whose interval does not fit there, or whose gaps point elsewhere, is searched again.
+        The fraction of blank cells points to a window of nodes, which settles nearly every track.
+        A track whose interval does not fit there, or whose gaps point elsewhere, is searched again
+        over all nodes.
         """
-        sides = certain_sides(tally)
-        solved = self._search(tally, window_around(rough_log_load(tally)), WINDOW, sides, drop)
-        settled = (
-            (np.isfinite(solved.lower) | (sides < 0))
-            & (np.isfinite(solved.upper) | (sides > 0))
-            & (solved.loglik > IMPOSSIBLE)
-            & (tally.cells > 0)
-            & ~self._gaps_disagree(tally, solved.best, SIGMAS_TO_SEARCH_AGAIN)
-        )
-        unsettled = np.flatnonzero(~settled)
+        # A tight cluster darkens the cells of one streamer, and a loose one those of all.
+        rough = _rough_log_load(tracks.counts) - self._log_streamers_per_primary / 2
+        found = self._search(tracks, self._window(rough), WINDOW, drop, _SIGMAS_TO_SEARCH_AGAIN)
+        is_closed = _is_closed(found.lower, found.upper, _certain_sides(tracks.counts))
+        unsettled = np.flatnonzero(~is_closed | found.misfit)
         if unsettled.size:
-            again = self._search_all_nodes(tally.take(unsettled), drop)
-            for column, corrected in zip(solved, again, strict=True):
+            lowest = np.full(len(unsettled), _LOWEST_NODE)
+            again = self._search(
+                tracks.take(unsettled), lowest, self.node_count, drop, _SIGMAS_OF_MISFIT
+            )
+            for column, corrected in zip(found, again, strict=True):
                 column[unsettled] = corrected
-        return solved
+        return found
 
-    def maximum_near(self, tally: Tally, log_load: Floats) -> Floats:
+    def maximum_near(self, tracks: SingleTracks, log_load: Floats) -> Floats:
         """Return each track's best log load near the one given, or NaN if it is impossible."""
-        no_sides = np.zeros(len(log_load))
-        solved = self._search(tally, window_around(log_load), WINDOW, no_sides, ONE_SIGMA_DROP)
-        return np.where(solved.loglik > IMPOSSIBLE, solved.best, np.nan)
+        first_nodes = self._window(log_load)
+        positions = np.full(len(tracks), np.inf)
+        for rows, curves, _ in self._windows(tracks, first_nodes, WINDOW):
+            best, _, _, top = solve_curves(curves, np.zeros(len(curves)), _ONE_SIGMA_DROP)
+            positions[rows] = np.where(top > IMPOSSIBLE, best, np.nan)
+        return (positions + first_nodes) * SPACING
 
-    def nodes_around(self, tally: Tally) -> tuple[int, int]:
-        """Return the first node and the end of a range that holds the load of every track."""
-        rough = rough_log_load(tally)[tally.cells > 0] / SPACING
-        end_node = min(math.ceil(rough.max()) + _NODES_ABOVE, LOWEST_NODE + self.node_count)
+    def evaluate(self, tracks: SingleTracks, log_load: Floats) -> CurvePoints:
+        """Return each track's log-likelihood at its own log load, or NaN if a run is too long."""
+        position = log_load / SPACING
+        first_nodes = np.floor(position).astype(np.int64) - MARGIN
+        found = np.zeros((3, len(tracks)))
+        found[:, tracks.counts.cells > 0] = np.nan
+        for rows, curves, _ in self._windows(tracks, first_nodes, 2 * MARGIN + 1):
+            part = np.array(evaluate_curves(curves, position[rows] - first_nodes[rows]))
+            part[0, curves.min(axis=1) <= IMPOSSIBLE] = -np.inf
+            found[:, rows] = part
+        loglik, slope, curvature = found
+        return CurvePoints(loglik, slope / SPACING, curvature / SPACING**2)
+
+    def whole_and_gap_curves(self, tracks: SingleTracks) -> tuple[Floats, Floats]:
+        """Return each track's curve, and that of its gaps, at nodes that contain every load."""
+        rough = _rough_log_load(tracks.counts)[tracks.counts.cells > 0] / SPACING
+        end_node = min(math.ceil(rough.max()) + _NODES_ABOVE, _LOWEST_NODE + self.node_count)
         first_node = min(math.floor(rough.min()), end_node) - _NODES_BELOW
-        return first_node, end_node
-
-    def curves(self, tally: Tally, first_node: int, end_node: int) -> Curves:
-        """Return each track's log-likelihood at these nodes, and that of its `_counted_gaps`."""
-        table = self._table(tally, first_node, end_node)
-        of_gaps = np.where(self._counted_gaps(*tally.outcomes())[:, None], table, 0.0)
-        counts = tally.outcome_counts()
-        return Curves(counts @ table, counts @ of_gaps)
+        first_node -= math.ceil(self._log_streamers_per_primary / SPACING)
+        _, whole, gaps = tracks.curves(self._at_nodes(first_node, end_node), self._counted_gaps)
+        assert gaps is not None
+        return whole, gaps
 
     def _counted_gaps(self, kinds: Ints, lengths: Ints) -> Bools:
-        """Mark the gaps that have a law of their own, whose chances add up to 1.
+        """Mark the gaps that have a law of their own, whose probabilities add up to 1.
 
-        One that opens a stretch shares its chances with the blobs that could have. So does one
-        that escapes closing only because the stretch ends.
+        One that opens a stretch shares its probabilities with the blobs that could have. So does
+        one that escapes closing only because the stretch ends.
         """
         return (kinds & (BLOB | CUT_LEFT) == 0) & (lengths > self.model.close)
 
-    def _table(self, tally: Tally, first_node: int, end_node: int) -> Floats:
+    @property
+    def _log_streamers_per_primary(self) -> float:
+        return math.log(self.model.arrivals.streamers_per_primary(self.values))
+
+    def _window(self, log_load: Floats) -> Ints:
+        """Return the first node of the window that is centred on each log load, within the grid."""
+        centred = np.rint(log_load / SPACING).astype(np.int64) - WINDOW // 2
+        return np.minimum(centred, _LOWEST_NODE + self.node_count - WINDOW)
+
+    def _at_nodes(self, first_node: int, end_node: int) -> Values:
         # np.exp may round differently by the place in an array, which would tie tracks together.
         loads = np.array([math.exp(node * SPACING) for node in range(first_node, end_node)])
-        return self.tabulate(loads, *tally.outcomes())
+        return self.cell_values(loads / self.footprint)
+
+    def _windows(self, tracks: SingleTracks, first_nodes: Ints, width: int) -> Iterator[Curves]:
+        lowest = int(first_nodes.min())
+        values = self._at_nodes(lowest, int(first_nodes.max()) + width)
+        return tracks.windows(values, first_nodes - lowest, width)
 
     def _search(
-        self, tally: Tally, first_nodes: Ints, node_count: int, sides: Floats, drop: float
-    ) -> Solved:
-        """Search each track over so many nodes from its own first one. None is called a misfit."""
-        lowest = int(first_nodes.min())
-        table = self._table(tally, lowest, int(first_nodes.max()) + node_count)
-        best, lower, upper, loglik = interpolation.solve(
-            table, tally.outcome_of_code(), tally, first_nodes - lowest, node_count, sides, drop
-        )
-        for position in (best, lower, upper):
-            position += first_nodes
-            position *= SPACING
-        return Solved(best, lower, upper, loglik, misfit=np.zeros(len(best), bool))
+        self, tracks: SingleTracks, first_nodes: Ints, width: int, drop: float, sigmas: float
+    ) -> TrackMaxima:
+        """Search each track over so many nodes. Its gaps are a misfit from so many ``sigmas``."""
+        sides = _certain_sides(tracks.counts)
+        found = np.full((4, len(tracks)), np.nan)
+        gap_fall: Floats = np.zeros(len(tracks))  # of the gaps' log-likelihood from its maximum
+        for rows, curves, gap_curves in self._windows(tracks, first_nodes, width):
+            found[:, rows] = best, lower, upper, top = solve_curves(curves, sides[rows], drop)
+            if gap_curves is not None:
+                is_known = _is_closed(lower, upper, sides[rows])
+                is_known &= ~_touches_underflow(curves, top - drop)
+                found[3, rows] = np.where(is_known | (top <= IMPOSSIBLE), top, np.nan)
+                at_best, _, _ = evaluate_curves(gap_curves, np.where(np.isfinite(best), best, 0))
+                gap_fall[rows] = gap_curves.max(axis=1) - at_best
 
-    def _search_all_nodes(self, tally: Tally, drop: float) -> Solved:
-        first_nodes = np.full(len(tally.cells), LOWEST_NODE)
-        solved = self._search(tally, first_nodes, self.node_count, certain_sides(tally), drop)
-        impossible = solved.loglik <= IMPOSSIBLE
-        solved.loglik[impossible] = -np.inf
-        for position in (solved.best, solved.lower, solved.upper):
-            position[impossible | (tally.cells == 0)] = np.nan
-        return solved._replace(misfit=self._gaps_disagree(tally, solved.best, SIGMAS_OF_MISFIT))
+        positions, loglik = found[:3], found[3]
+        positions += first_nodes
+        positions *= SPACING
+        loglik[loglik <= IMPOSSIBLE] = -np.inf
+        positions[:, ~np.isfinite(loglik) | (tracks.counts.cells == 0)] = np.nan
+        best, lower, upper = positions
+        if tracks.is_exact:
+            gap_fall = self._binomial_fall(tracks.counts, best)
+        misfit = np.isfinite(best) & (gap_fall > sigmas**2 / 2)
+        return TrackMaxima(best, lower, upper, loglik, misfit)
 
-    def _gaps_disagree(self, tally: Tally, log_load: Floats, sigmas: float) -> Bools:
-        """Tell whether each track's gaps reject this load, by a binomial likelihood ratio.
+    @np.errstate(all="ignore")
+    def _binomial_fall(self, counts: RunCounts, log_load: Floats) -> Floats:
+        """Return how far the log-likelihood of geometric gaps lies below its maximum.
 
         The stays and starts are those past the ``distorted_cells`` of each gap.
         """
-        stays = tally.stays
-        starts = tally.starts
-        with np.errstate(all="ignore"):
-            rate = np.exp(log_load) * (self.visible_share / self.footprint)
-            at_load = starts * np.log(-np.expm1(-rate)) - stays * rate
-            share = starts / (starts + stays)
-            at_best = starts * _finite_log(share) + stays * _finite_log(1 - share)
-            return np.isfinite(log_load) & (at_best - at_load > sigmas**2 / 2)
+        stays = counts.stays
+        starts = counts.starts
+        rate = np.exp(log_load) * (self.visible_share / self.footprint)
+        at_load = starts * np.log(-np.expm1(-rate)) - stays * rate
+        fraction = starts / (starts + stays)
+        return starts * _finite_log(fraction) + stays * _finite_log(1 - fraction) - at_load
 
 
-def rough_log_load(tally: Tally) -> Floats:
-    """Return the log load that the share of blank cells points to. It is finite for every track."""
-    return np.log(np.log((tally.cells + 1) / (tally.blanks + 0.5)))
+def _nodes_up_to(load: float) -> float:
+    return math.log(load) / SPACING - _LOWEST_NODE + MARGIN
 
 
-def window_around(log_load: Floats) -> Ints:
-    """Return the first node of the window that is centred on each log load."""
-    return np.rint(log_load / SPACING).astype(np.int64) - WINDOW // 2
+def _rough_log_load(counts: RunCounts) -> Floats:
+    """Return the log load that the blank cells point to. It is finite for every track."""
+    return np.log(np.log((counts.cells + 1) / (counts.blanks + 0.5)))
 
 
-def certain_sides(tally: Tally) -> Floats:
+def _certain_sides(counts: RunCounts) -> Floats:
     """Return -1 for an empty track, 1 for a solid one, and 0 for any other."""
-    solid = tally.blanks == 0
-    empty = tally.blanks == tally.cells
+    solid = counts.blanks == 0
+    empty = counts.blanks == counts.cells
     return solid.astype(float) - empty
 
 
-def _finite_log(chance: Floats) -> Floats:
+def _is_closed(lower: Floats, upper: Floats, sides: Floats) -> Bools:
+    """Tell whether each interval has both its ends, or the one that an empty or solid track has."""
+    return (np.isfinite(lower) | (sides < 0)) & (np.isfinite(upper) | (sides > 0))
+
+
+def _touches_underflow(curves: Floats, levels: Floats) -> Bools:
+    """Tell whether each curve's part above its level, or its highest node, is near a lost one."""
+    needed = curves >= np.minimum(levels, curves.max(axis=1))[:, None]
+    lost = curves <= IMPOSSIBLE
+    touches = (needed & lost).any(axis=1)
+    for shift in range(1, MARGIN + 1):
+        touches |= (needed[:, shift:] & lost[:, :-shift]).any(axis=1)
+        touches |= (needed[:, :-shift] & lost[:, shift:]).any(axis=1)
+    return touches
+
+
+def _finite_log(probability: Floats) -> Floats:
     """Return a log that a count of 0 turns into 0, and not into NaN."""
-    return np.log(np.maximum(chance, 1e-300))
+    return np.log(np.maximum(probability, 1e-300))

@@ -15,9 +15,9 @@ from trackfit.base.types import Floats
 from trackfit.data import Tracks, units
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration, mark_rows
 from trackfit.per_track.calibration_check import checked
-from trackfit.per_track.grid import DensityGrid, Solved
+from trackfit.per_track.grid import DensityGrid, TrackMaxima
+from trackfit.per_track.subsamples import whole_tracks
 from trackfit.per_track.table import count_statuses, describe, status_codes, track_table
-from trackfit.per_track.tally import whole_tracks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,11 +91,11 @@ def identify(
     grid = calibration.grid
     log_loads = np.array([_log_loads(str(key), expected[key], tracks, grid) for key in keys])
 
-    tally = grid.tally(tracks.runs)
-    solved = grid.solve(tally)
-    logliks = np.array([grid.evaluate(tally, log_load).loglik for log_load in log_loads])
+    curves = grid.single_tracks(tracks.runs)
+    solved = grid.solve(curves)
+    logliks = np.array([grid.evaluate(curves, log_load).loglik for log_load in log_loads])
     columns = _verdicts([str(key) for key in keys], logliks, log_loads, abundances, solved)
-    columns["status"] = status_codes(solved, tally)
+    columns["status"] = status_codes(solved, curves)
     calibration = checked(calibration, tracks.runs)
     calibration = replace(calibration, warnings=calibration.warnings + on_pairing)
     table = track_table(calibration, tracks, columns)
@@ -105,7 +105,11 @@ def identify(
 
 
 def _verdicts(
-    names: list[str], logliks: Floats, log_loads: Floats, abundances: list[float], solved: Solved
+    names: list[str],
+    logliks: Floats,
+    log_loads: Floats,
+    abundances: list[float],
+    solved: TrackMaxima,
 ) -> dict[str, Any]:
     """Return the table's columns, from arrays with a row a hypothesis and a column a track."""
     import pandas as pd

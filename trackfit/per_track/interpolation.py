@@ -1,11 +1,7 @@
-"""The compiled work on each track: its log-likelihood at the nodes of a grid, and between them.
+"""The maximum and the interval of each track's curve, from its values at the nodes of a grid.
 
-``table`` holds log-probabilities, with a row for each outcome of a `Tally` and a column for each
-node. A track's log-likelihood at the nodes is a sum of rows. Between two nodes it is taken as the
-polynomial through the eight nearest. Positions are measured in nodes.
-
-Indices in the inner loops are unsigned. That spares numba's test for negative ones, which would
-keep the loops from being vectorized.
+Between two nodes a curve is taken as the polynomial through the eight nearest. Positions are
+measured in nodes.
 """
 
 import math
@@ -13,10 +9,8 @@ import math
 import numpy as np
 
 from trackfit.base.jit import compiled, inlined
-from trackfit.base.types import Floats, Ints
-from trackfit.per_track.tally import OPENING, START, STAY, Tally
+from trackfit.base.types import Floats
 
-WINDOW = 32  # the nodes summed at a time: enough to hold the interval of nearly every track
 MARGIN = 4  # the nodes on each side of an interval that its polynomial goes through
 
 # Row i holds what the value at node i adds to each coefficient of the polynomial.
@@ -32,58 +26,13 @@ _Coefficients = tuple[float, float, float, float, float, float, float, float]
 
 
 @compiled
-def solve(
-    table: Floats,
-    outcome_of_code: Ints,
-    tally: Tally,
-    first_nodes: Ints,
-    node_count: int,
-    sides: Floats,
-    drop: float,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return each track's best position, the two ends of its interval, and its log-likelihood.
-
-    Each track is searched over ``node_count`` nodes, a whole number of windows, from its own
-    column in ``first_nodes``. Its positions count from there. See ``_solve_track`` for the rest.
-    """
-    size = len(tally.cells)
-    best = np.empty(size)
-    lower = np.empty(size)
-    upper = np.empty(size)
-    loglik = np.empty(size)
-    values = np.empty(node_count)
-    for track in range(size):
-        for done in range(0, node_count, WINDOW):
-            first_node = first_nodes[track] + done
-            _sum_window(table, outcome_of_code, tally, track, first_node, values[done:])
-        solution = _solve_track(values, drop, sides[track])
-        best[track], lower[track], upper[track], loglik[track] = solution
-    return best, lower, upper, loglik
-
-
-@compiled
-def evaluate(
-    table: Floats, outcome_of_code: Ints, tally: Tally, nodes: Ints, fractions: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return each track's log-likelihood and two derivatives, a fraction past its own node."""
-    size = len(tally.cells)
-    loglik = np.empty(size)
-    slope = np.empty(size)
-    curvature = np.empty(size)
-    values = np.empty(WINDOW)
-    for track in range(size):
-        _sum_window(table, outcome_of_code, tally, track, nodes[track] - MARGIN, values)
-        polynomial = _polynomial(values, MARGIN, values[MARGIN])
-        rise, slope[track], curvature[track] = _derivatives(polynomial, fractions[track] - 0.5)
-        loglik[track] = values[MARGIN] + rise
-    return loglik, slope, curvature
-
-
-@compiled
 def solve_curves(
     curves: Floats, sides: Floats, drop: float
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Do as `solve`, given each track's log-likelihood (rows) at its nodes (columns)."""
+    """Return each track's best position, the two ends of its interval, and its log-likelihood.
+
+    ``curves`` has a row for each track, and a column for each node. See `_solve_track`.
+    """
     size = len(curves)
     best = np.empty(size)
     lower = np.empty(size)
@@ -97,7 +46,7 @@ def solve_curves(
 
 @compiled
 def evaluate_curves(curves: Floats, positions: Floats) -> tuple[Floats, Floats, Floats]:
-    """Do as `evaluate`, given each track's log-likelihood (rows) at its nodes (columns)."""
+    """Return each track's log-likelihood and its first two derivatives, at its own position."""
     size, node_count = curves.shape
     loglik = np.empty(size)
     slope = np.empty(size)
@@ -110,42 +59,6 @@ def evaluate_curves(curves: Floats, positions: Floats) -> tuple[Floats, Floats, 
         rise, slope[track], curvature[track] = _derivatives(polynomial, from_middle)
         loglik[track] = values[node] + rise
     return loglik, slope, curvature
-
-
-@inlined
-def _sum_window(
-    table: Floats, outcome_of_code: Ints, tally: Tally, track: int, first_node: int, out: Floats
-) -> None:
-    """Fill ``out`` with a track's log-likelihood at the window of nodes from ``first_node``."""
-    first = np.uint64(first_node)
-    stays = float(tally.stays[track])
-    starts = float(tally.starts[track])
-    openings = float(tally.openings[track])
-    for j in range(np.uint64(WINDOW)):
-        node = first + j
-        out[j] = (
-            stays * table[STAY, node]
-            + starts * table[START, node]
-            + openings * table[OPENING, node]
-        )
-
-    # Four runs at a time, so that ``out`` is read and written a quarter as often.
-    codes = tally.codes
-    run = tally.offsets[track]
-    end = tally.offsets[track + 1]
-    while run + 4 <= end:
-        a = outcome_of_code[codes[run]]
-        b = outcome_of_code[codes[run + 1]]
-        c = outcome_of_code[codes[run + 2]]
-        d = outcome_of_code[codes[run + 3]]
-        for j in range(np.uint64(WINDOW)):
-            node = first + j
-            out[j] += table[a, node] + table[b, node] + table[c, node] + table[d, node]
-        run += 4
-    for left_over in range(run, end):
-        a = outcome_of_code[codes[left_over]]
-        for j in range(np.uint64(WINDOW)):
-            out[j] += table[a, first + j]
 
 
 @inlined

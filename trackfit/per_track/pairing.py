@@ -15,8 +15,8 @@ import pandas as pd
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Ints
+from trackfit.base.warnings import Code, CodedWarning, Warnings
 from trackfit.data import Tracks
-from trackfit.results.warnings import Code, CodedWarning, Warnings
 
 TRACK = "track"  # the heading of the tracks' names
 

@@ -20,10 +20,10 @@ import numpy as np
 from trackfit.base.types import Bools, Floats
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.model.parameters import one_row
+from trackfit.model.terms.single_tracks import IMPOSSIBLE, IndependentRuns
 from trackfit.model.terms.term import fisher_information
 from trackfit.optimize.surface import Point, Points
-from trackfit.per_track.grid import IMPOSSIBLE, DensityGrid, Solved
-from trackfit.per_track.tally import Tally
+from trackfit.per_track.grid import DensityGrid, TrackMaxima
 
 # The likelihood of a size law and offset when every track has its own, unknown density
 
@@ -46,7 +46,7 @@ def grid_at(surface: LikelihoodSurface, x: Floats) -> DensityGrid:
     return DensityGrid(surface.model, one_row(values))
 
 
-def candidate_log_loads(solved: Solved, grid: DensityGrid) -> Floats:
+def candidate_log_loads(solved: TrackMaxima, grid: DensityGrid) -> Floats:
     """Return the log loads that the population may take: those near any track's estimate."""
     width = solved.upper - solved.lower
     measured = np.isfinite(width)
@@ -89,11 +89,13 @@ class PopulationSurface(LikelihoodSurface):
     It has the coordinates and the constraints of the ``pooled`` one.
     """
 
-    def __init__(self, pooled: LikelihoodSurface, tally: Tally, log_loads: Floats) -> None:
+    def __init__(
+        self, pooled: LikelihoodSurface, tracks: IndependentRuns, log_loads: Floats
+    ) -> None:
         super().__init__(pooled.model, pooled.layout, pooled.terms, pooled.constraints)
         self.loads = np.exp(log_loads)
-        self._outcomes = tally.outcomes()
-        self._counts = tally.outcome_counts()
+        self._tracks = tracks
+        self._counts = tracks.outcome_counts
         self._start = first_weights(len(log_loads))
         self._start_is_frozen = False
 
@@ -156,7 +158,8 @@ class PopulationSurface(LikelihoodSurface):
         return (matrix + matrix.T) / 2
 
     def _table(self, x: Floats, loads: Floats) -> Floats:
-        return grid_at(self, x).tabulate(loads, *self._outcomes)
+        grid = grid_at(self, x)
+        return self._tracks.table(grid.cell_values(loads / grid.footprint))
 
     def _table_slopes(self, x: Floats, loads: Floats) -> Floats:
         """Return the derivatives of the flattened table, in a row for each coordinate."""

@@ -24,17 +24,17 @@ from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.base.text import printable
 from trackfit.base.types import Bools, Floats, Ints
+from trackfit.base.warnings import Warnings, data_notes
 from trackfit.data import Tracks
 from trackfit.data.runs import BLOB, CUT_RIGHT, Runs
+from trackfit.model.terms.single_tracks import RunCounts, SingleTracks
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration, known_scanner
-from trackfit.per_track.calibration import chosen_close, refuse_clusters
+from trackfit.per_track.calibration import chosen_close, require_poisson_tracks
 from trackfit.per_track.calibration_check import checked
-from trackfit.per_track.clustered_grid import ClusteredGrid
-from trackfit.per_track.grid import DensityGrid, Derivatives
+from trackfit.per_track.grid import CurvePoints, DensityGrid
 from trackfit.per_track.pairing import paired_table
+from trackfit.per_track.subsamples import whole_tracks
 from trackfit.per_track.table import verdict
-from trackfit.per_track.tally import Tally, whole_tracks
-from trackfit.results.warnings import Warnings, data_notes
 
 # What statsmodels lacks for `regress`: a link to log g, a model of tracks, and a steady fit
 
@@ -64,12 +64,12 @@ class TrackLikelihood(NamedTuple):
     """The likelihood of tracks under a calibration."""
 
     grid: DensityGrid
-    tally: Tally
+    curves: SingleTracks
 
-    def at(self, log_g: Floats) -> Derivatives:
+    def at(self, log_g: Floats) -> CurvePoints:
         """Return each track's log-likelihood, with two derivatives, at its log g."""
         log_load = log_g + self.grid.log_load(np.ones(1))
-        return self.grid.evaluate(self.tally, np.clip(log_load, *self.grid.span))
+        return self.grid.evaluate(self.curves, np.clip(log_load, *self.grid.span))
 
 
 class WholeTrackModel(GenericLikelihoodModel):
@@ -111,7 +111,7 @@ class WholeTrackModel(GenericLikelihoodModel):
     def hessian(self, params: Floats) -> Floats:
         return self.exog.T * self._derivatives(params).curvature @ self.exog
 
-    def _derivatives(self, params: Floats) -> Derivatives:
+    def _derivatives(self, params: Floats) -> CurvePoints:
         return self.likelihood.at(self.predict(params))
 
 
@@ -278,28 +278,30 @@ def regress(
     table, on_pairing = paired_table(covariates, tracks, "covariates")
     if law is None:
         known_scanner(scanner)
-        refuse_clusters(arrivals)
+        require_poisson_tracks(arrivals)
         calibration = grid = None
         skipped, doubts = chosen_close(tracks, close)
-        tally = Tally.of(tracks.runs, skipped=skipped)
+        counts = RunCounts.of(tracks.runs, skipped=skipped)
     else:
         calibration = apply_calibration(
             tracks, law, s, scanner=scanner, close=close, arrivals=arrivals, with_variations=False
         )
         grid = calibration.grid
         skipped = grid.distorted_cells
-        tally = grid.tally(tracks.runs)
+        curves = grid.single_tracks(tracks.runs)
+        counts = curves.counts
 
     uses_position = POSITION not in table and re.search(rf"\b{POSITION}\b", formula) is not None
-    if uses_position and isinstance(grid, ClusteredGrid):
+    if uses_position and grid is not None and not grid.model.arrivals.is_poisson:
         raise InputError(
-            "position is fitted on the gaps alone, by a law that does not hold for clusters; "
-            "cut the tracks into parts, and give the place of each as a covariate"
+            "position is fitted on the gaps alone, by a law that does not hold for "
+            f"{grid.model.arrivals.phrase}; cut the tracks into parts, and give the place of each "
+            "as a covariate"
         )
     if uses_position:
         rows = _rows_along_tracks(tracks, table, skipped)
     else:
-        rows = _Rows(table, np.arange(len(tracks)), tally.starts, tally.stays)
+        rows = _Rows(table, np.arange(len(tracks)), counts.starts, counts.stays)
     design = _design_matrix(formula, rows, tracks)
     _check_determined(design, rows)
     tracks_used = len(np.unique(rows.tracks[rows.used]))
@@ -309,7 +311,7 @@ def regress(
     result = _fit_gaps(formula, rows, tracks.h * visible_share, robust)
     if grid is not None and not uses_position:
         start = result.params.to_numpy()
-        result = _fit_whole_tracks(tracks, formula, table, tally, grid, start, robust)
+        result = _fit_whole_tracks(tracks, formula, table, curves, grid, start, robust)
     result.verdict = ""
     if calibration is not None:
         if not uses_position:  # the check takes the density to be even along a track
@@ -418,13 +420,13 @@ def _fit_whole_tracks(
     tracks: Tracks,
     formula: str,
     table: pd.DataFrame,
-    tally: Tally,
+    curves: SingleTracks,
     grid: DensityGrid,
     start: Floats,
     robust: bool,
 ) -> ResultsWrapper:
-    readable = np.flatnonzero(tally.cells)
-    likelihood = TrackLikelihood(grid, tally.take(readable))
+    readable = np.flatnonzero(curves.counts.cells)
+    likelihood = TrackLikelihood(grid, curves.take(readable))
 
     # A formula needs a left side, although this model does not read it.
     table = table.iloc[readable].assign(_log_g=0.0)
@@ -441,7 +443,7 @@ def _fit_whole_tracks(
         )
     cov_type = "HC0" if robust else "nonrobust"
     result = fit_orthogonally(model, start, method="newton", disp=False, cov_type=cov_type)
-    if isinstance(grid, ClusteredGrid):
+    if not curves.is_exact:
         _, highest = grid.density(np.array(grid.span))
         _check_in_range(tracks, readable[model.predict(result.params) > np.log(highest)])
     if not result.mle_retvals["converged"]:
@@ -454,8 +456,8 @@ def _fit_whole_tracks(
 def _check_in_range(tracks: Tracks, beyond: Ints) -> None:
     if beyond.size:
         raise InputError(
-            f"track {tracks.name_of(beyond[0])} is too dense, or has too long a run, for the "
-            "likelihood of clusters to be computed; "
+            f"track {tracks.name_of(beyond[0])} is too dense, or has too long a run, for its "
+            "likelihood to be computed; "
             "drop the tracks that ionization calls out-of-range"
         )
 

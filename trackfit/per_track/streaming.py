@@ -20,13 +20,14 @@ from trackfit.base.errors import InputError, optional
 from trackfit.base.parallel import Workers, meter, run_tasks
 from trackfit.base.text import printable, spreadsheet_safe
 from trackfit.base.types import Amount, Floats, Ints
+from trackfit.base.warnings import Warnings
 from trackfit.data import Tracks
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.fitting import Fit
 from trackfit.inference.layout import Layout
 from trackfit.laws.catalogue import family
 from trackfit.model.model import Model
-from trackfit.model.scanners import scanner_named
+from trackfit.model.scanners import Ideal, scanner_named
 from trackfit.model.sizes import LawSizes
 from trackfit.per_track.applied_calibration import (
     CODES_COLUMN,
@@ -36,12 +37,11 @@ from trackfit.per_track.applied_calibration import (
     from_values,
     mark_rows,
 )
-from trackfit.per_track.calibration import calibrate, refuse_clusters
+from trackfit.per_track.calibration import calibrate, require_poisson_tracks
 from trackfit.per_track.calibration_check import check_sample, checked_on_sample
 from trackfit.per_track.densities import CHUNKS_AHEAD, Chunk, measure_chunk
 from trackfit.per_track.subsamples import EvenSample, RowSample
-from trackfit.per_track.table import CLUSTERED_STATUSES, count_statuses, describe, track_table
-from trackfit.results.warnings import Warnings
+from trackfit.per_track.table import ALL_STATUSES, count_statuses, describe, track_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -212,9 +212,9 @@ def measure_stream(
     with ExitStack() as stack:
         stack.enter_context(closing(writer))
         if isinstance(law, str):
-            refuse_clusters(arrivals)
+            require_poisson_tracks(arrivals)
             reference = check_reference(reference, first)
-            scanner = "ideal" if scanner is None else scanner
+            scanner = Ideal.name if scanner is None else scanner
             model = Model(LawSizes(family(law)), scanner=scanner_named(scanner, close=0))
             known = _all_values(first, model, fixed)
             if known is not None and not constraints:
@@ -288,7 +288,7 @@ def _measure_parts(
             waiting.append(part)
             yield Chunk(calibration, part.runs, z)
 
-    status_counts = np.zeros(len(CLUSTERED_STATUSES), np.int64)
+    status_counts = np.zeros(len(ALL_STATUSES), np.int64)
     rows = RowSample()
     to_check = check_sample()
     with meter("tracks", None, True) as advance:

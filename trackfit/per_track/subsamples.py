@@ -11,7 +11,7 @@ from trackfit.base.files import PathLike
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import Tracks
 from trackfit.data.runs import Runs, join
-from trackfit.per_track.tally import whole_tracks
+from trackfit.io.given import read_if_path
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,3 +135,15 @@ class RowSample:
         is_kept = tickets <= np.partition(tickets, last)[last]
         self.table = pd.concat([self.table, rows], ignore_index=True)[is_kept]
         self._tickets = tickets[is_kept]
+
+
+def whole_tracks(tracks: object) -> Tracks:
+    """Return ``tracks``, or those of a path, refusing data that do not tell tracks apart."""
+    tracks = read_if_path(tracks)
+    if not isinstance(tracks, Tracks):
+        raise InputError(
+            f"the tracks are a {type(tracks).__name__}; "
+            "give one sample's whole tracks: a path, Tracks(cells, h) or the .tracks of a scan"
+        )
+    tracks.refuse_covariates("the density of a single track")
+    return tracks

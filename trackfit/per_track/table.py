@@ -10,17 +10,16 @@ from numpy.typing import ArrayLike
 from trackfit.base.display import Card
 from trackfit.base.text import counted, rounded
 from trackfit.base.types import Ints
+from trackfit.base.warnings import Code, CodedWarning, data_notes
 from trackfit.data import Tracks, units
-from trackfit.model.arrivals.clustered import LONGEST_RUN
+from trackfit.model.arrivals.base import Arrivals
 from trackfit.model.scanners import scanner_named
+from trackfit.model.terms.single_tracks import SingleTracks
 from trackfit.per_track.applied_calibration import AppliedCalibration, gravest_doubt, warning_attrs
 from trackfit.per_track.calibration_check import in_words
-from trackfit.per_track.clustered_grid import MOST_CHAINS
-from trackfit.per_track.grid import Solved
-from trackfit.per_track.tally import Tally
+from trackfit.per_track.grid import TrackMaxima
 from trackfit.results.estimates import ESTIMATE_HEADER, OK, estimate_from_json, estimate_row
 from trackfit.results.gof import FAILED, NOT_TESTED, PASSED
-from trackfit.results.warnings import Code, CodedWarning, data_notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +28,7 @@ if TYPE_CHECKING:
 
 STATUSES = ("ok", "lower-limit", "upper-limit", "misfit", "impossible", "unreadable")
 OUT_OF_RANGE = "out-of-range"
-CLUSTERED_STATUSES = (*STATUSES, OUT_OF_RANGE)
+ALL_STATUSES = (*STATUSES, OUT_OF_RANGE)
 
 # The statuses that are warned of, under the code "<status>-tracks".
 _TROUBLES = {
@@ -43,30 +42,30 @@ _TROUBLES = {
     ),
     "unreadable": "no readable cell",
     OUT_OF_RANGE: (
-        f"beyond what can be computed for clusters: g·extra·spread may be above {MOST_CHAINS:g}, "
-        f"or a run is too improbable or over {LONGEST_RUN:,} cells long. "
+        "beyond what can be computed. It may be too dense, or have too long or too improbable a "
+        "run. "
         "Mark scratches unreadable, and allow for the missing tracks in any average"
     ),
 }
 
 
-def status_codes(solved: Solved, tally: Tally) -> Ints:
-    """Return the place of each track's status in ``CLUSTERED_STATUSES``. The first counts."""
+def status_codes(solved: TrackMaxima, tracks: SingleTracks) -> Ints:
+    """Return the place of each track's status in ``ALL_STATUSES``. The first counts."""
     applies = {
-        "unreadable": tally.cells == 0,
+        "unreadable": tracks.counts.cells == 0,
         OUT_OF_RANGE: np.isnan(solved.loglik),
         "impossible": np.isnan(solved.best),
         "misfit": solved.misfit,
         "lower-limit": solved.upper == np.inf,
         "upper-limit": solved.lower == -np.inf,
     }
-    codes = [np.int8(CLUSTERED_STATUSES.index(status)) for status in applies]
+    codes = [np.int8(ALL_STATUSES.index(status)) for status in applies]
     return np.select(list(applies.values()), codes, default=np.int8(STATUSES.index("ok")))
 
 
 def count_statuses(codes: Ints) -> Ints:
     """Return the number of tracks with each status."""
-    return np.bincount(codes, minlength=len(CLUSTERED_STATUSES))
+    return np.bincount(codes, minlength=len(ALL_STATUSES))
 
 
 def track_table(
@@ -85,13 +84,14 @@ def track_table(
     names = list(tracks.names) if tracks.names else np.arange(first, first + len(tracks))
     status = pd.Categorical.from_codes(columns["status"], _statuses(calibration))
     table = pd.DataFrame({"track": names, **columns, "status": status}, copy=False)
-    if calibration.counts_primaries:  # a column, since a CSV file has no description
-        table["counts"] = pd.Categorical.from_codes(np.zeros(len(table), np.int8), ["primaries"])
+    if (counts := calibration.arrivals.counts) != Arrivals.counts:
+        # This is a column, since a CSV file has no description.
+        table["counts"] = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [counts])
     return table
 
 
 def _statuses(calibration: AppliedCalibration) -> tuple[str, ...]:
-    return CLUSTERED_STATUSES if calibration.counts_primaries else STATUSES
+    return STATUSES if calibration.arrivals.is_poisson else ALL_STATUSES
 
 
 def describe(
@@ -191,7 +191,9 @@ def tracks_card(table: "pd.DataFrame") -> Card:
     if description["reference"] is not None:
         facts.append(("Reference density", f"{description['reference']:.6g} {unit}".rstrip()))
     if arrivals := description["calibration"].get("arrivals"):
-        facts.append(("Arrivals", f"{arrivals}, so g counts only the primaries"))
+        facts.append(
+            ("Arrivals", f"{arrivals}, and g counts the {description['calibration']['counts']}")
+        )
 
     title = f"Ionization of {counted(total_tracks(table), 'track')}"
     if doubt := gravest_doubt(description.get("warning_codes", ())):

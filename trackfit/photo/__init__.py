@@ -1,14 +1,13 @@
 """From a photograph and rough paths to scanned cells, and their densities.
 
-``scanning.scan`` takes these steps, each in a module of its own:
+`scanning.scan` takes these steps:
 
-1. ``image`` loads the grey levels, and ``paths`` the rough line or arc of each track.
-2. ``ridge`` settles each path on its track.
-3. ``profile`` measures the track along that ridge, in units of one bubble's ``contrast``.
-   ``survey`` does steps 2 and 3 for all tracks.
-4. ``plateau`` finds a threshold on which the slope of the long ``gaps`` does not depend.
-5. ``density`` sharpens that slope by the blobs, and gives it its errors.
-6. ``flags`` says what may be wrong.
+1. `image` loads the grey levels, and `paths` the rough line or arc of each track.
+2. `ridge` moves each path onto the centre line of its track.
+3. `tracing` measures the grey level along each ridge, in units of one bubble's contrast.
+4. `gaps` cuts that level into blobs and gaps at a threshold, and gets g from the long gaps.
+5. `plateau` finds a threshold on which g does not depend, and gives g its errors.
+6. `scanning` flags the tracks on which something may be wrong.
 
-``result`` holds the outcome, and ``overlay`` draws it.
+`result` contains the outcome, and `overlay` draws it.
 """

@@ -1,16 +1,13 @@
-"""The gaps of a track at one threshold, and the density that the slope of the long ones gives.
+"""The gaps and blobs of a track at one threshold, and the density that the long gaps give.
 
-A gap goes on for another length x with the chance exp(-g x), whatever the bubbles look like. Blur
-spoils the short gaps, so only what lies beyond a certain length is used.
+A gap goes on for another length x with the probability exp(-g x), whatever the bubbles look like.
+Blur spoils the short gaps, so `count_long_gaps` uses only what lies beyond a certain length.
 
-The dark cells of a track, with each edge moved back to where blur took it from.
-
-The slope of the long gaps does not care where the edges are, but a fit of the blobs does. Blur
-pushes an edge into its gap in two ways: the skirt of the blob across the gap adds to it, and so do
-bubbles that pile up behind it. Left so, blobs are too long for their number, and a fit answers with
-too high a g.
-
-The natural unit here is the closed length: that of the longest gap which blur closes altogether.
+That slope does not depend on where the edges are, but a fit of the blobs does. Blur pushes an edge
+into its gap in two ways: the skirt of the blob across the gap adds to it, and so do bubbles that
+pile up behind it. Uncorrected, blobs are too long for their number, and a fit gives too high a g.
+So `dark_cells` moves each edge back. Its unit is the *closed length*: that of the longest gap which
+blur closes altogether.
 """
 
 from typing import NamedTuple
@@ -20,15 +17,13 @@ from scipy.special import ndtr, ndtri
 
 from trackfit.base.types import Bools, Floats, Ints
 
-# The gaps of a track at one threshold, and the density that the slope of the long ones gives
-
 FEW_GAPS = 10  # with fewer, errors are lopsided, and neither a χ² nor a flat curve means much
 
-# A gap gains its weight gradually, from this share under the trusted length to as much over it. So
-# g does not jump when one gap crosses that length, and the grid of the pixels leaves no trace.
+# A gap gains its weight gradually, from this fraction under the trusted length to as much over it.
+# So g does not jump when one gap crosses that length, and the grid of the pixels leaves no trace.
 _RAMP = 0.3
 
-OUTWARDS = np.array([[-1], [1]])  # the direction from a gap to its blob, at its start and its end
+_OUTWARDS = np.array([[-1], [1]])  # the direction from a gap to its blob, at its start and its end
 
 TrackCells = np.ma.MaskedArray  # true where dark, and masked where unreadable
 
@@ -37,7 +32,7 @@ class Gaps(NamedTuple):
     """The gaps of one track. One that is cut by an end or a mask counts as far as it is seen."""
 
     lengths: Floats  # in pixels, with their fractions
-    ends: Floats  # the share of its two ends that touch a blob
+    ends: Floats  # the fraction of its two ends that touch a blob
 
 
 class GapCounts(NamedTuple):
@@ -73,7 +68,7 @@ def stretches(marked: Bools) -> tuple[Ints, Ints]:
     return rises, falls - 1
 
 
-def gap_edges(level: Floats, readable: Bools, threshold: float) -> tuple[Floats, Bools]:
+def _gap_edges(level: Floats, readable: Bools, threshold: float) -> tuple[Floats, Bools]:
     """Return the edges of the stretches under the threshold, and whether each touches a blob.
 
     Each result has a row for the starts and one for the ends. An edge at a blob lies between the
@@ -82,15 +77,15 @@ def gap_edges(level: Floats, readable: Bools, threshold: float) -> tuple[Floats,
     level = np.pad(np.where(readable, level, np.nan), 1, constant_values=np.nan)
     outermost = np.array(stretches(level <= threshold))
     inner = level[outermost]
-    outer = level[outermost + OUTWARDS]
+    outer = level[outermost + _OUTWARDS]
     beyond = (threshold - inner) / (outer - inner)  # NaN where the gap is cut
     padding = 1
-    return outermost - padding + OUTWARDS * np.nan_to_num(beyond), np.isfinite(beyond)
+    return outermost - padding + _OUTWARDS * np.nan_to_num(beyond), np.isfinite(beyond)
 
 
 def find_gaps(level: Floats, readable: Bools, threshold: float) -> Gaps:
     """Return the stretches under the threshold."""
-    (starts, ends), touches_blob = gap_edges(level, readable, threshold)
+    (starts, ends), touches_blob = _gap_edges(level, readable, threshold)
     return Gaps(ends - starts, touches_blob.mean(axis=0))
 
 
@@ -107,7 +102,7 @@ def count_long_gaps(gaps: Gaps, trusted: float) -> GapCounts:
     return GapCounts(gaps.ends @ weights, gaps.ends @ weights**2, integrals.sum())
 
 
-# The dark cells of a track, with each edge moved back to where blur took it from
+# Correcting the edges for blur
 
 # Blur closes the gaps of under 1.35 standard deviations, which is about half of the length in which
 # an edge rises.
@@ -122,8 +117,8 @@ def gaps_to_close(edge_length: float) -> int:
 
 
 def dark_cells(level: Floats, readable: Bools, threshold: float, edge_length: float) -> Bools:
-    """Return the pixels that the blobs cover. ``edge_length`` is that of `Survey`."""
-    edges, touches_blob = gap_edges(level, readable, threshold)
+    """Return the pixels that the blobs cover. ``edge_length`` is that of `TracedPhoto`."""
+    edges, touches_blob = _gap_edges(level, readable, threshold)
     if not touches_blob.any():
         return level > threshold
     closed = _CLOSED_EDGES * edge_length
@@ -131,12 +126,12 @@ def dark_cells(level: Floats, readable: Bools, threshold: float, edge_length: fl
     by_skirts = _push_by_skirts((ends - starts) / closed) * touches_blob.all(axis=0)
 
     # Each doubling of the level behind an edge pushes it by about half of the closed length.
-    behind = np.interp(edges + OUTWARDS * closed, np.arange(level.size), level)
+    behind = np.interp(edges + _OUTWARDS * closed, np.arange(level.size), level)
     doublings = np.log2(behind.clip(threshold))
     doublings -= np.median(doublings[touches_blob])
     by_pile_up = doublings.clip(-_MAX_DOUBLINGS, _MAX_DOUBLINGS) / 2 * touches_blob
 
-    starts, ends = edges + OUTWARDS * closed * (by_skirts + by_pile_up)
+    starts, ends = edges + _OUTWARDS * closed * (by_skirts + by_pile_up)
     # Widened gaps may overlap. A pixel is dark where every gap that has begun has also ended.
     is_open = starts <= ends
     pixels = np.arange(level.size)

@@ -1,7 +1,7 @@
 """The picture by which a scan of a photograph is checked.
 
-At the top is the frame: the part of the photograph that holds the paths. Under it is the curve of
-g against the threshold, and then each track, straightened and with its grey profile, in as many
+At the top is the frame: the part of the photograph that contains the paths. Under it is the curve
+of g against the threshold, and then each track, straightened and with its grey profile, in as many
 rows as it needs.
 """
 
@@ -18,10 +18,9 @@ from trackfit.base.types import Bools, Ints
 from trackfit.data import units
 from trackfit.photo.gaps import stretches
 from trackfit.photo.image import Pixels
-from trackfit.photo.profile import Profile
 from trackfit.photo.result import PhotoScan, refuse_input
 from trackfit.photo.ridge import Curve, distances_across, shifted, straighten
-from trackfit.photo.survey import Survey
+from trackfit.photo.tracing import GreyProfile, TracedPhoto
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +54,7 @@ _DOTS_PER_INCH = 110
 # The frame.
 _FRAME_PIXELS = 2800  # it is thinned to about this many along its longer side
 _FRAME_MARGIN = 40  # pixels around the paths, for their names
-_FRAME_MARGIN_SHARE = 0.03  # and this share of their extent
+_FRAME_MARGIN_FRACTION = 0.03  # and this fraction of their extent
 _RAIL_WIDTHS = 1.2  # the ridge is drawn as a rail on either side, so that the track stays visible
 
 # The rows.
@@ -101,7 +100,7 @@ def overlay(result: PhotoScan, path: PathLike | None = None) -> "Figure":
     Returns
     -------
     matplotlib.figure.Figure
-        Its first axes hold the photograph, and each of the others a row of a straightened track.
+        Its first axes show the photograph, and each of the others a row of a straightened track.
 
     Examples
     --------
@@ -140,9 +139,9 @@ def picture_format(path: PathLike) -> str:
 
 def draw_overlay(result: PhotoScan, figure: "Figure") -> None:
     """Fill an empty figure, which takes the size that it needs."""
-    all_rows = _rows(result.survey)
+    all_rows = _rows(result.traced)
     rows = _rows_that_fit(all_rows)
-    box = _box_around_paths(result.survey)
+    box = _box_around_paths(result.traced)
     true_height = _PANEL_WIDTH * (box.bottom - box.top) / (box.right - box.left)
     frame_height = float(np.clip(true_height, *_FRAME_HEIGHTS))
     rows_top = frame_height + _AROUND_FRAME + _CURVE_HEIGHT
@@ -186,16 +185,16 @@ def _draw_curve(axes: "Axes", result: PhotoScan) -> None:
         band = (result.g - result.systematic, result.g + result.systematic)
         axes.axhspan(*band, color=_BLOB_COLOUR, alpha=0.2, label="systematic error")
     axes.set_xscale("log", base=2)
-    axes.set_xticks(curve["threshold"], [f"{share:.2f}" for share in curve["threshold"]])
-    axes.set_xlabel("threshold, as a share of one bubble's contrast")
+    axes.set_xticks(curve["threshold"], [f"{level:.2f}" for level in curve["threshold"]])
+    axes.set_xlabel("threshold, as a fraction of one bubble's contrast")
     axes.set_ylabel(f"g [{units.per(result.tracks.unit)}]")
     axes.legend(frameon=False)
 
 
-def _rows(survey: Survey) -> list[_Row]:
+def _rows(traced: TracedPhoto) -> list[_Row]:
     """Cut each track into equal rows. A short track is magnified to at most twice the scale."""
     rows = []
-    for track, profile in enumerate(survey.profiles):
+    for track, profile in enumerate(traced.profiles):
         cells = profile.ridge.size
         longest_span = int(_ROW_WIDTHS * profile.width)
         row_count = math.ceil(cells / longest_span)
@@ -210,12 +209,12 @@ def _rows_that_fit(rows: list[_Row]) -> list[_Row]:
     return sorted(beginnings_first[:_MAX_ROWS])
 
 
-def _box_around_paths(survey: Survey) -> _Box:
-    points = np.concatenate(survey.paths)
+def _box_around_paths(traced: TracedPhoto) -> _Box:
+    points = np.concatenate(traced.paths)
     x = points.real
     y = points.imag
-    margin = _FRAME_MARGIN + _FRAME_MARGIN_SHARE * max(np.ptp(x), np.ptp(y))
-    rows, columns = survey.pixels.shape
+    margin = _FRAME_MARGIN + _FRAME_MARGIN_FRACTION * max(np.ptp(x), np.ptp(y))
+    rows, columns = traced.pixels.shape
     left, right = np.clip([x.min() - margin, x.max() + margin], 0, columns).astype(int)
     top, bottom = np.clip([y.min() - margin, y.max() + margin], 0, rows).astype(int)
     return _Box(left, right, top, bottom)
@@ -232,21 +231,21 @@ def _shown_name(name: str) -> str:
 
 
 def _draw_frame(axes: "Axes", result: PhotoScan, box: _Box) -> None:
-    survey = result.survey
+    traced = result.traced
     step = 1 + max(box.right - box.left, box.bottom - box.top) // _FRAME_PIXELS
-    grey = survey.pixels[box.top : box.bottom : step, box.left : box.right : step]
+    grey = traced.pixels[box.top : box.bottom : step, box.left : box.right : step]
     rows, columns = grey.shape
     left = box.left - step / 2  # coordinates are those of the centres of pixels
     top = box.top - step / 2
     extent = (left, left + step * columns, top + step * rows, top)
     _show_grey(axes, grey, extent=extent, aspect="equal")
     axes.set_autoscale_on(False)
-    for name, path, profile in zip(result.table.index, survey.paths, survey.profiles, strict=True):
+    for name, path, profile in zip(result.table.index, traced.paths, traced.profiles, strict=True):
         _draw_track(axes, name, path, profile)
     axes.tick_params(labelsize=8)
 
 
-def _draw_track(axes: "Axes", name: str, path: Curve, profile: Profile) -> None:
+def _draw_track(axes: "Axes", name: str, path: Curve, profile: GreyProfile) -> None:
     """Draw the given path, the rails beside the ridge, and the name."""
     axes.plot(path.real, path.imag, color=_PATH_COLOUR, linewidth=_LINE_WIDTH, linestyle="--")
     for side in (-_RAIL_WIDTHS, _RAIL_WIDTHS):
@@ -276,7 +275,7 @@ def _add_legend(figure: "Figure") -> None:
 
 def _draw_row(axes: "Axes", result: PhotoScan, row: _Row, track_cells: Bools) -> None:
     """Draw a part of a track straightened, with bars under its blobs and its masked cells."""
-    profile = result.survey.profiles[row.track]
+    profile = result.traced.profiles[row.track]
     first = min(row.start, profile.ridge.size - 2)  # a direction needs two points
     end = row.start + row.span
     ridge = profile.ridge[first:end]
@@ -284,7 +283,7 @@ def _draw_row(axes: "Axes", result: PhotoScan, row: _Row, track_cells: Bools) ->
     last = first + ridge.size - 1
 
     across = profile.width * distances_across(_STRIP_REACH, _STRIP_STEP)
-    strip = straighten(result.survey.pixels, ridge, across)
+    strip = straighten(result.traced.pixels, ridge, across)
     _show_grey(axes, strip, extent=(first - 0.5, last + 0.5, 0, 1), aspect="auto")
     _draw_bars(axes, np.ma.filled(cells, False), first, _BLOB_COLOUR)
     _draw_bars(axes, np.ma.getmaskarray(cells), first, _MASK_COLOUR)
@@ -298,10 +297,10 @@ def _draw_row(axes: "Axes", result: PhotoScan, row: _Row, track_cells: Bools) ->
     axes.text(0, 1.04, caption, transform=axes.transAxes, va="bottom", **_PLAIN_TEXT)
 
 
-def _draw_profile(axes: "Axes", result: PhotoScan, profile: Profile, cells: Ints) -> None:
+def _draw_profile(axes: "Axes", result: PhotoScan, profile: GreyProfile, cells: Ints) -> None:
     """Draw the grey level with its baseline and threshold, turned so that bubbles point up."""
     threshold = profile.baseline + result.threshold * (profile.bubble - profile.baseline)
-    lines = result.survey.sign * np.array([profile.grey, threshold, profile.baseline])[:, cells]
+    lines = result.traced.sign * np.array([profile.grey, threshold, profile.baseline])[:, cells]
     grey, threshold, baseline = np.interp(
         lines, [np.nanmin(lines), np.nanmax(lines)], _PROFILE_SPAN
     )

@@ -1,14 +1,13 @@
 """The rough paths of one picture: a line, an arc or a polyline for each track.
 
-Paths as people draw them in ImageJ: a ``.roi`` file, or a ``RoiSet.zip``.
+`read_paths` takes a table of end points, a table that napari or ImageJ saved, or ImageJ's own
+``.roi`` and ``RoiSet.zip`` files.
+
+`trackfit.io` reads a table. Only its header is found here, because its names are not those of a
+table of runs, and its rows may be shorter than it.
 
 ImageJ counts some coordinates from the corner of a pixel and others from its centre. Half a pixel
-does not matter to a path, which settles on its track.
-
-The table of paths: what its columns mean, and its rows as text.
-
-`trackfit.io` reads the table. Only the header is found here, because its names are not those of a
-table of runs, and its rows may be shorter than it.
+does not matter, since `ridge` moves each path onto its track.
 """
 
 import cmath
@@ -35,70 +34,6 @@ from trackfit.io.tables.table import Table, frame_table
 from trackfit.photo import ridge
 from trackfit.photo.ridge import Curve
 
-# Paths as people draw them in ImageJ: a ``.roi`` file, or a ``RoiSet.zip``
-
-MAX_BYTES = 10 * limits.MB
-
-_ROI_MAGIC = b"Iout"
-_ZIP_MAGIC = b"PK"
-_IMAGEJ_LINES = ("LINE", "POLYLINE", "FREELINE")
-REDRAW = "draw each track as a straight or segmented line, and delete the other shapes"
-
-
-class Drawn(NamedTuple):
-    """A line or polyline: where messages say that it is, its track, and its corners."""
-
-    place: str
-    track: str
-    points: list[complex]
-
-
-def is_imagej(file: Source) -> bool:
-    """Tell a ROI, or an archive of them. A workbook is an archive too, but of other names."""
-    is_set = file.head.startswith(_ZIP_MAGIC) and b".roi" in file.head
-    return is_set or file.head.startswith(_ROI_MAGIC)
-
-
-def imagej_lines(file: Source) -> list[Drawn]:
-    """Return the lines in a ``.roi`` file or a ``RoiSet.zip``."""
-    data = file.read(MAX_BYTES + 1)
-    limits.check(file.name, len(data), MAX_BYTES, "bytes")
-    try:
-        if data.startswith(_ROI_MAGIC):
-            return [_imagej_line(data, file.name, "1")]
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [
-                member
-                for member in archive.infolist()
-                if member.filename.endswith(".roi") and not member.filename.startswith("__MACOSX")
-            ]
-            unpacked = sum(member.file_size for member in members)
-            limits.check(file.name, unpacked, MAX_BYTES, "bytes")
-            return [
-                _imagej_line(
-                    archive.read(member),
-                    f"{file.name}, {notation.shown(member.filename)}",
-                    member.filename.removesuffix(".roi"),
-                )
-                for member in members
-            ]
-    except InputError:
-        raise
-    except Exception as error:  # the decoders raise many types on damaged files
-        raise InputError(f"cannot read {file.name}: {error}; save it from ImageJ again") from error
-
-
-def _imagej_line(data: bytes, place: str, default_name: str) -> Drawn:
-    from roifile import ImagejRoi
-
-    roi = ImagejRoi.frombytes(data)
-    if roi.roitype.name not in _IMAGEJ_LINES:
-        raise InputError(f"{place} is a selection of the type {roi.roitype.name}; {REDRAW}")
-    return Drawn(place, roi.name or default_name, [complex(x, y) for x, y in roi.coordinates()])
-
-
-# The table of paths: what its columns mean, and its rows as text
-
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -106,8 +41,251 @@ if TYPE_CHECKING:
 
     PathsSource: TypeAlias = FileSource | pd.DataFrame
 
-# The limits are far above real use, and keep a wrong file from filling the memory.
-MAX_ROWS = 100_000  # the rows of other images included
+# The upper limits keep a wrong file from taking all the memory or hours of work.
+_MAX_BYTES = 10 * limits.MB
+_MAX_ROWS = 100_000  # the rows of other images included
+_MAX_PATHS = 5_000
+_MAX_LENGTH = 100_000  # pixels, of one path
+_MAX_TOTAL = 5_000_000  # pixels, of all paths
+_MIN_LENGTH = 10  # pixels; a shorter path covers hardly a bubble or two
+
+_MAX_COORDINATE = 1e7  # far off any picture
+_LEAST_INSIDE = 0.5  # of a path; one that lies mostly outside has probably swapped x and y
+_NO_POINT = ("", "nan", "na", "n/a", "-")  # in x2 and y2, on the row of a line
+_IMAGES_LISTED = 5  # in a message
+_REDRAW = "draw each track as a straight or segmented line, and delete the other shapes"
+
+
+class _TableLayout(Enum):
+    """What a row of the table describes. The layouts that a header shows most surely come first."""
+
+    ENDS = auto()  # the two points of a line, or the three of an arc
+    NAPARI = auto()  # a vertex of one of napari's shapes
+    MEASURED = auto()  # what ImageJ's Measure says of a straight line
+    VERTICES = auto()  # X and Y of a polyline's corner, as ImageJ lists them
+
+
+class _PathRow(NamedTuple):
+    """Where a row is, and its cells by their role: track, image, x0, y0 and so on."""
+
+    place: str
+    cells: dict[str, str]
+
+
+class _DrawnLine(NamedTuple):
+    """A line or polyline: where messages say that it is, its track, and its corners."""
+
+    place: str
+    track: str
+    points: list[complex]
+
+
+def read_paths(
+    source: "PathsSource", image: str | None, shape: tuple[int, ...], *, calibrated: bool = False
+) -> tuple[dict[str, Curve], list[str]]:
+    """Read the paths of one picture.
+
+    Parameters
+    ----------
+    source
+        A file or a DataFrame.
+    image
+        The picture's file name, if it has one. It picks the rows of a table with an image column.
+    shape
+        The picture's numbers of rows and columns.
+    calibrated
+        Whether the picture states a pixel size. ImageJ then lists positions in that unit.
+
+    Returns
+    -------
+    paths : dict
+        The curve of each track, by its name.
+    notes : list of str
+        Remarks on how the table was read.
+    """
+    settings = Settings()
+    name, rows, lines = _read_rows(source, settings)
+    if not rows:
+        return _drawn_paths(lines, name, shape), []
+    rows = _rows_of_image(rows, image, name)
+    decimal = _decimal_mark(rows, longer_side=max(shape))
+    layout = _layout_of(rows[0].cells) or _TableLayout.ENDS
+    if layout is _TableLayout.ENDS:
+        paths = _lines_and_arcs(rows, decimal, name, shape)
+    elif calibrated and layout is not _TableLayout.NAPARI:
+        raise InputError(
+            f"{name} may not be in pixels, since ImageJ measures this picture in the unit that it "
+            "states; save the lines from the ROI Manager, or give track,x0,y0,x1,y1 in pixels"
+        )
+    else:
+        lines = _drawn_lines(layout, rows, partial(_coordinate, decimal=decimal))
+        paths = _drawn_paths(lines, name, shape)
+
+    notes = []
+    if settings.guessed_encoding and not all(map(str.isascii, paths)):
+        notes.append(
+            f"{name} is not UTF-8, and was read as Windows-1252; "
+            "if names look wrong, save it as UTF-8"
+        )
+    return paths, notes
+
+
+def _lines_and_arcs(
+    rows: list[_PathRow], decimal: str | None, name: str, shape: tuple[int, ...]
+) -> dict[str, Curve]:
+    limits.check(name, len(rows), _MAX_PATHS, "paths")
+    points = _points_by_track(rows, decimal)
+    limits.check(name, sum(map(ridge.length, points.values())), _MAX_TOTAL, "pixels of path")
+    paths = {track: ridge.through(given) for track, given in points.items()}
+    for row, path in zip(rows, paths.values(), strict=True):
+        _check_inside(path, shape, row.place)
+    return paths
+
+
+def _drawn_paths(lines: list[_DrawnLine], name: str, shape: tuple[int, ...]) -> dict[str, Curve]:
+    """Return the curve of each line that was drawn in ImageJ or napari."""
+    if not lines:
+        raise InputError(f"{name} contains no selection; draw a line along each track")
+    limits.check(name, len(lines), _MAX_PATHS, "paths")
+    lengths = [sum(abs(end - start) for start, end in pairwise(line.points)) for line in lines]
+    for line, length in zip(lines, lengths, strict=True):
+        _check_length(length, line.place)
+    limits.check(name, sum(lengths), _MAX_TOTAL, "pixels of path")
+    paths = {}
+    for place, track, points in lines:
+        if track in paths:
+            raise InputError(f"{place}: {notation.shown(track)} is named twice; rename one")
+        paths[track] = ridge.polyline(points)
+        _check_inside(paths[track], shape, place)
+    return paths
+
+
+def _rows_of_image(rows: list[_PathRow], image: str | None, name: str) -> list[_PathRow]:
+    """Keep the rows whose ``image`` cell names this picture."""
+    listed = list(dict.fromkeys(row.cells.get("image", "") for row in rows))
+    if listed == [""] or (image is None and len(listed) == 1):
+        return rows
+    for row in rows:
+        if not row.cells["image"]:
+            raise InputError(f"{row.place}: the image is not named; fill it in on every row")
+    matching = _matching_names(listed, image or "")
+    if image is None or not matching:
+        known = ", ".join(map(notation.shown, islice(listed, _IMAGES_LISTED)))
+        wanted = notation.shown(_file_name(image)) if image else "a picture without a name"
+        raise InputError(
+            f"{name} has paths for {known}, but none for {wanted}; "
+            "correct or remove the image column"
+        )
+    return [row for row in rows if row.cells["image"] in matching]
+
+
+def _matching_names(listed: list[str], image: str) -> list[str]:
+    """Return the listed names that mean this picture, with or without its folder and suffix."""
+    file_name = _file_name(image)
+    stem = file_name.rpartition(".")[0]
+    matching = [cell for cell in listed if _parts(cell) and _file_name(cell) in (file_name, stem)]
+    in_several_folders = len(set(map(_parts, matching))) > 1
+    if in_several_folders:
+        return [cell for cell in matching if _ends_with(_parts(image), _parts(cell))]
+    return matching
+
+
+def _parts(path: str) -> tuple[str, ...]:
+    """Split a path at either kind of slash, ignoring case and the way its accents were typed."""
+    return PureWindowsPath(notation.composed(path).casefold()).parts
+
+
+def _file_name(path: str) -> str:
+    parts = _parts(path)
+    return parts[-1] if parts else ""
+
+
+def _ends_with(parts: tuple[str, ...], ending: tuple[str, ...]) -> bool:
+    return parts[-len(ending) :] == ending
+
+
+def _decimal_mark(rows: list[_PathRow], longer_side: int) -> str | None:
+    """Return the decimal mark of the coordinates, or None if they leave it open.
+
+    Where no cell proves it, a number such as 512.250 may: only one reading is on the picture.
+    """
+    cells = [cell for row in rows for role, cell in row.cells.items() if _is_in_pixels(role)]
+    marks = notation.decimal_marks(cells)
+    if not marks:
+        for mark, other_mark in ((".", ","), (",", ".")):
+            as_thousands = [notation.parse(cell, other_mark) for cell in cells if mark in cell]
+            if any(value is not None and value > longer_side for value in as_thousands):
+                marks.add(mark)
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _points_by_track(rows: list[_PathRow], decimal: str | None) -> dict[str, list[complex]]:
+    """Return the given points of each track. Without a column of names, tracks are numbered."""
+    points: dict[str, list[complex]] = {}
+    remedy = "give each row its own name"
+    for number, row in enumerate(rows, 1):
+        track = notation.composed(row.cells.get("track", str(number)))
+        if not track:
+            raise InputError(f"{row.place}: the track has no name; {remedy}")
+        if track in points:
+            raise InputError(
+                f"{row.place}: the track {notation.shown(track)} is named twice; {remedy}"
+            )
+        points[track] = _points(row, decimal)
+    return points
+
+
+def _points(row: _PathRow, decimal: str | None) -> list[complex]:
+    """Return the two points of a line, or the three of an arc."""
+    is_line = all(row.cells.get(role, "").lower() in _NO_POINT for role in ("x2", "y2"))
+    points = [
+        complex(_coordinate(row, f"x{i}", decimal), _coordinate(row, f"y{i}", decimal))
+        for i in range(2 if is_line else 3)
+    ]
+    if any(abs(one - other) < 1 for one, other in combinations(points, 2)):
+        raise InputError(
+            f"{row.place}: two points of the path coincide; "
+            "move one, or leave x2 and y2 empty for a line"
+        )
+    _check_length(ridge.length(points), row.place)
+    return points
+
+
+def _check_length(length: float, place: str) -> None:
+    if not _MIN_LENGTH <= length <= _MAX_LENGTH:
+        raise InputError(
+            f"{place}: the path is {length:,.0f} pixels long; "
+            f"give from {_MIN_LENGTH} to {_MAX_LENGTH:,}"
+        )
+
+
+def _coordinate(row: _PathRow, role: str, decimal: str | None) -> float:
+    cell = row.cells[role]
+    fact = f"{row.place}: {role} is {notation.shown(cell) if cell else 'empty'}"
+    before_comment = cell.partition(" #")[0]
+    try:
+        value = notation.parse(notation.plain(before_comment), decimal)
+    except notation.AmbiguousError:
+        raise InputError(
+            f"{fact}, where the mark may group thousands; write it with two decimals"
+        ) from None
+    if value is None or not abs(value) < _MAX_COORDINATE:
+        wanted = "a position in pixels" if _is_in_pixels(role) else "a number"
+        raise InputError(f"{fact}; give {wanted}")
+    return value
+
+
+def _check_inside(path: Curve, shape: tuple[int, ...], place: str) -> None:
+    if ridge.inside(path, shape).mean() < _LEAST_INSIDE:
+        rows, columns = shape
+        raise InputError(
+            f"{place}: the path lies mostly outside the picture of {columns:,} x {rows:,} pixels. "
+            "Give x as the column and y as the row, in pixels from the top left"
+        )
+
+
+# The table of paths: what its columns mean, and its rows as text
+
 _MAX_LINE = 100_000  # characters
 _MAX_HEADER = 5_000  # characters of a line that are searched for the names of columns
 
@@ -132,57 +310,20 @@ _NOT_OF_THE_NAME = re.compile(
     """,
     re.VERBOSE,
 )
-# ImageJ's column Label holds the picture's name, and after a colon that of the selection.
+# ImageJ's column Label gives the picture's name, and after a colon that of the selection.
 _IMAGEJ_LABEL = re.compile(r"(.+\.(?:png|jpe?g|tiff?|bmp|pgm))(?::.*)?", re.IGNORECASE)
 _COMMENT_SIGN = re.compile("^ *#+ +")
 
 
-class Layout(Enum):
-    """What a row of the table holds. The layouts that a header shows most surely come first."""
-
-    ENDS = auto()  # the two points of a line, or the three of an arc
-    NAPARI = auto()  # a vertex of one of napari's shapes
-    MEASURED = auto()  # what ImageJ's Measure says of a straight line
-    VERTICES = auto()  # X and Y of a polyline's corner, as ImageJ lists them
-
-
-class PathRow(NamedTuple):
-    """Where a row is, and its cells by their role: track, image, x0, y0 and so on."""
-
-    place: str
-    cells: dict[str, str]
-
-
-def is_coordinate(role: str) -> bool:
-    """Tell whether a role is x0, y0, x1 or the like."""
-    return bool(re.fullmatch("[xy][0-9]", role))
-
-
-def is_in_pixels(role: str) -> bool:
-    """Tell whether a role is a position or a length, in any layout."""
-    return bool(_IN_PIXELS.fullmatch(role))
-
-
-def layout_of(roles: Iterable[str]) -> Layout | None:
-    """Return the layout that these roles suggest, if any."""
-    listed = list(roles)
-    if sum(map(is_coordinate, listed)) >= _HEADER_COORDINATES:
-        return Layout.ENDS
-    if _NAPARI.issubset(listed):
-        return Layout.NAPARI
-    # A measured line has X and Y too, but those are its middle.
-    if _EXTENT.issubset(listed) or _BOX.issubset(listed) or {"length", *_POINT}.issubset(listed):
-        return Layout.MEASURED
-    return Layout.VERTICES if _POINT.issubset(listed) else None
-
-
-def read_rows(source: "PathsSource", settings: Settings) -> tuple[str, list[PathRow], list[Drawn]]:
+def _read_rows(
+    source: "PathsSource", settings: Settings
+) -> tuple[str, list[_PathRow], list[_DrawnLine]]:
     """Return what messages call a file or a DataFrame, and either its rows or its drawn lines."""
     if is_file(source):
         with opened(source) as file:
             name = file.name
-            if is_imagej(file):
-                return name, [], imagej_lines(file)
+            if _is_imagej(file):
+                return name, [], _imagej_lines(file)
             lines = _lines(file, settings)
         rows = _rows_of_text(lines, name)
     else:
@@ -193,14 +334,39 @@ def read_rows(source: "PathsSource", settings: Settings) -> tuple[str, list[Path
     return name, _with_imagej_labels(rows), []
 
 
-def _with_imagej_labels(rows: list[PathRow]) -> list[PathRow]:
+def _is_coordinate(role: str) -> bool:
+    """Tell whether a role is x0, y0, x1 or the like."""
+    return bool(re.fullmatch("[xy][0-9]", role))
+
+
+def _is_in_pixels(role: str) -> bool:
+    """Tell whether a role is a position or a length, in any layout."""
+    return bool(_IN_PIXELS.fullmatch(role))
+
+
+def _layout_of(roles: Iterable[str]) -> _TableLayout | None:
+    """Return the layout that these roles suggest, if any."""
+    listed = list(roles)
+    if sum(map(_is_coordinate, listed)) >= _HEADER_COORDINATES:
+        return _TableLayout.ENDS
+    if _NAPARI.issubset(listed):
+        return _TableLayout.NAPARI
+    # A measured line has X and Y too, but those are its middle.
+    if _EXTENT.issubset(listed) or _BOX.issubset(listed) or {"length", *_POINT}.issubset(listed):
+        return _TableLayout.MEASURED
+    return _TableLayout.VERTICES if _POINT.issubset(listed) else None
+
+
+def _with_imagej_labels(rows: list[_PathRow]) -> list[_PathRow]:
     """Take the names of the tracks for those of pictures, if that is what they all are."""
     labels = [_IMAGEJ_LABEL.fullmatch(row.cells.get("track", "")) for row in rows]
     if not all(labels) or "image" in rows[0].cells:
         return rows
-    is_one_path = layout_of(rows[0].cells) is Layout.VERTICES
+    is_one_path = _layout_of(rows[0].cells) is _TableLayout.VERTICES
     return [
-        PathRow(row.place, row.cells | {"image": label[1], "track": "1" if is_one_path else str(i)})
+        _PathRow(
+            row.place, row.cells | {"image": label[1], "track": "1" if is_one_path else str(i)}
+        )
         for i, (row, label) in enumerate(zip(rows, labels, strict=True), 1)
         if label
     ]
@@ -212,30 +378,30 @@ def _role(label: str) -> str:
     for role, spellings in _SPELLINGS.items():
         if word in spellings:
             return role
-    return word if is_in_pixels(word) or word in _EXTENT | _NAPARI else ""
+    return word if _is_in_pixels(word) or word in _EXTENT | _NAPARI else ""
 
 
 def _roles(labels: Sequence[str], place: str) -> list[str]:
     """Return the role of each column, or refuse a header that does not describe paths."""
     roles = [_role(label) for label in labels]
-    found = layout_of(roles) or Layout.ENDS
-    if found is Layout.ENDS:  # beside those, a length or the like is only a remark
-        roles = [role if is_coordinate(role) or role in _SPELLINGS else "" for role in roles]
+    found = _layout_of(roles) or _TableLayout.ENDS
+    if found is _TableLayout.ENDS:  # beside those, a length or the like is only a remark
+        roles = [role if _is_coordinate(role) or role in _SPELLINGS else "" for role in roles]
     for label, role in zip(labels, roles, strict=True):
         if role and roles.count(role) > 1:
             raise InputError(f"{place}: two columns look like {role}; remove or rename one")
-        if is_in_pixels(role) and unit_in(label) not in ("", "px"):
+        if _is_in_pixels(role) and unit_in(label) not in ("", "px"):
             raise InputError(
                 f"{place}: the column {notation.shown(label)} is not in pixels; give pixels"
             )
-    if found is Layout.MEASURED:
+    if found is _TableLayout.MEASURED:
         return _measured_roles(roles, place)
-    if found is not Layout.ENDS:
+    if found is not _TableLayout.ENDS:
         return roles
     numbered_from_one = "x0" not in roles and "y0" not in roles  # as ImageJ does
     if numbered_from_one:
-        roles = [_previous_point(role) if is_coordinate(role) else role for role in roles]
-    if set(filter(is_coordinate, roles)) not in (_LINE_COORDINATES, _ARC_COORDINATES):
+        roles = [_previous_point(role) if _is_coordinate(role) else role for role in roles]
+    if set(filter(_is_coordinate, roles)) not in (_LINE_COORDINATES, _ARC_COORDINATES):
         raise InputError(
             f"{place}: the columns are {notation.shown(','.join(labels))}; give {_EXPECTED}"
         )
@@ -259,19 +425,19 @@ def _previous_point(coordinate: str) -> str:
     return f"{axis}{point - 1}"
 
 
-def _path_row(table: Table, row: int, roles: Sequence[str]) -> PathRow:
+def _path_row(table: Table, row: int, roles: Sequence[str]) -> _PathRow:
     cells = {role: cell for role, cell in zip(roles, table.rows[row], strict=False) if role}
-    return PathRow(table.place(row), cells)
+    return _PathRow(table.place(row), cells)
 
 
-def _rows_of_frame(frame: object, name: str) -> list[PathRow]:
+def _rows_of_frame(frame: object, name: str) -> list[_PathRow]:
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"paths is a {type(frame).__name__}; give a file name or a DataFrame of {_EXPECTED}"
         )
-    limits.check(name, len(frame), MAX_ROWS, "rows")
+    limits.check(name, len(frame), _MAX_ROWS, "rows")
     table = frame_table(frame, name, Settings())
     roles = _roles([column.name for column in table.columns], name)
     return [_path_row(table, row, roles) for row in range(len(table.rows))]
@@ -288,9 +454,9 @@ def _lines(file: Source, settings: Settings) -> list[str]:
         (lines,) = book.values()
     else:
         blocks = sources.blocks(file, settings)
-        gathered = sources.gathered(blocks, file, MAX_BYTES, MAX_ROWS, limits.SPLIT)
+        gathered = sources.gathered(blocks, file, _MAX_BYTES, _MAX_ROWS, limits.SPLIT)
         lines = [line for block in gathered for line in block.text_lines()]
-    limits.check(file.name, len(lines), MAX_ROWS, "lines")
+    limits.check(file.name, len(lines), _MAX_ROWS, "lines")
     longest = max(map(len, lines), default=0)
     limits.check(file.name, longest, _MAX_LINE, "characters in a line", f"give {_EXPECTED}")
     return lines
@@ -303,7 +469,7 @@ def _find_header(lines: list[str], name: str) -> Header:
     found = []
     for index, separator in product(comments_last, SEPARATORS):
         labels = split(_COMMENT_SIGN.sub("", lines[index][:_MAX_HEADER]), separator)
-        if suggested := layout_of(map(_role, labels)):
+        if suggested := _layout_of(map(_role, labels)):
             found.append((suggested, index, separator, labels))
     if not found:
         raise InputError(
@@ -316,7 +482,7 @@ def _find_header(lines: list[str], name: str) -> Header:
     return Header(list(map(Column, labels, roles)), separator, body=index + 1)
 
 
-def _rows_of_text(lines: list[str], name: str) -> list[PathRow]:
+def _rows_of_text(lines: list[str], name: str) -> list[_PathRow]:
     header = _find_header(lines, name)
     labels = [column.name for column in header.columns]
     roles = [column.role for column in header.columns]
@@ -362,57 +528,59 @@ def _check_row(line: str, header: Header, place: str) -> None:
     if any(cells[width:]) or lost_a_cell:
         raise InputError(
             f"{place} has {len(cells)} cells, but the header has {width}; "
-            "quote names and numbers that hold the separator"
+            "quote names and numbers that contain the separator"
         )
 
 
-# Lines from the tables that drawing programs save: napari's shapes, and ImageJ's results
+# The tables of drawing programs: napari's shapes, and ImageJ's results
 
-Number = Callable[[PathRow, str], float]  # reads the cell of a row that has this role
+_CellReader = Callable[[_PathRow, str], float]  # reads the cell of a row that has this role
 
 _NAPARI_LINES = ("line", "path", "polyline")
 _BOX_SLACK = 5  # pixels; ImageJ rounds a line's box outwards, and adds the width of its stroke
 
 
-def drawn_lines(layout: Layout, rows: list[PathRow], number: Number) -> list[Drawn]:
+def _drawn_lines(
+    layout: _TableLayout, rows: list[_PathRow], number: _CellReader
+) -> list[_DrawnLine]:
     """Return the lines in the rows of one picture."""
-    if layout is Layout.NAPARI:
+    if layout is _TableLayout.NAPARI:
         return _napari_shapes(rows, number)
-    if layout is Layout.VERTICES:
+    if layout is _TableLayout.VERTICES:
         return _polylines(rows, number)
     return [_measured_line(row, str(count), number) for count, row in enumerate(rows, 1)]
 
 
-def _napari_shapes(rows: list[PathRow], number: Number) -> list[Drawn]:
+def _napari_shapes(rows: list[_PathRow], number: _CellReader) -> list[_DrawnLine]:
     """Gather the vertices of each shape. The last two axes are the row and the column."""
     *_, y_axis, x_axis = sorted(role for role in rows[0].cells if role.startswith("axis"))
-    shapes: dict[str, Drawn] = {}
+    shapes: dict[str, _DrawnLine] = {}
     for row in rows:
         shape = row.cells["shapetype"]
         if shape.lower() not in _NAPARI_LINES:
-            raise InputError(f"{row.place}: the shape is {notation.shown(shape)}; {REDRAW}")
+            raise InputError(f"{row.place}: the shape is {notation.shown(shape)}; {_REDRAW}")
         track = f"{number(row, 'index'):g}"
-        points = shapes.setdefault(track, Drawn(row.place, track, [])).points
+        points = shapes.setdefault(track, _DrawnLine(row.place, track, [])).points
         if number(row, "vertexindex") != len(points):
             raise InputError(f"{row.place}: the vertices are out of order; save the shapes again")
         points.append(complex(number(row, x_axis), number(row, y_axis)))
     return list(shapes.values())
 
 
-def _polylines(rows: list[PathRow], number: Number) -> list[Drawn]:
+def _polylines(rows: list[_PathRow], number: _CellReader) -> list[_DrawnLine]:
     """Join the points of successive rows, for as long as they name the same track."""
-    lines: list[Drawn] = []
+    lines: list[_DrawnLine] = []
     for row in rows:
         track = notation.composed(row.cells.get("track", "1"))
         if not track:
             raise InputError(f"{row.place}: the track has no name; fill it in on every row")
         if not lines or lines[-1].track != track:
-            lines.append(Drawn(row.place, track, []))
+            lines.append(_DrawnLine(row.place, track, []))
         lines[-1].points.append(complex(number(row, "x"), number(row, "y")))
     return lines
 
 
-def _measured_line(row: PathRow, default_name: str, number: Number) -> Drawn:
+def _measured_line(row: _PathRow, default_name: str, number: _CellReader) -> _DrawnLine:
     """Rebuild a straight line from its middle, its length, and its angle with y upwards."""
     span = cmath.rect(number(row, "length"), -math.radians(number(row, "angle")))
     if "bx" in row.cells:
@@ -426,222 +594,57 @@ def _measured_line(row: PathRow, default_name: str, number: Number) -> Drawn:
     else:
         middle = complex(number(row, "x"), number(row, "y"))
     track = notation.composed(row.cells.get("track") or default_name)
-    return Drawn(row.place, track, [middle - span / 2, middle + span / 2])
+    return _DrawnLine(row.place, track, [middle - span / 2, middle + span / 2])
 
 
-# The rough paths of one picture: a line, an arc or a polyline for each track
+# ImageJ's .roi files and RoiSet.zip
 
-# The upper limits keep a wrong file from taking all the memory or hours of work.
-MAX_PATHS = 5_000
-MAX_LENGTH = 100_000  # pixels, of one path
-MAX_TOTAL = 5_000_000  # pixels, of all paths
-MIN_LENGTH = 10  # pixels; a shorter path holds hardly a bubble or two
-
-_MAX_COORDINATE = 1e7  # far off any picture
-_LEAST_INSIDE = 0.5  # of a path; one that lies mostly outside has probably swapped x and y
-_NO_POINT = ("", "nan", "na", "n/a", "-")  # in x2 and y2, on the row of a line
-_IMAGES_LISTED = 5  # in a message
+_ROI_MAGIC = b"Iout"
+_ZIP_MAGIC = b"PK"
+_IMAGEJ_LINES = ("LINE", "POLYLINE", "FREELINE")
 
 
-def read_paths(
-    source: "PathsSource", image: str | None, shape: tuple[int, ...], *, calibrated: bool = False
-) -> tuple[dict[str, Curve], list[str]]:
-    """Read the paths of one picture.
-
-    Parameters
-    ----------
-    source
-        A file or a DataFrame.
-    image
-        The picture's file name, if it has one. It picks the rows of a table with an image column.
-    shape
-        The picture's numbers of rows and columns.
-    calibrated
-        Whether the picture states a pixel size. ImageJ then lists positions in that unit.
-
-    Returns
-    -------
-    paths : dict
-        The curve of each track, by its name.
-    notes : list of str
-        Remarks on how the table was read.
-    """
-    settings = Settings()
-    name, rows, lines = read_rows(source, settings)
-    if not rows:
-        return _drawn_paths(lines, name, shape), []
-    rows = _rows_of_image(rows, image, name)
-    decimal = _decimal_mark(rows, longer_side=max(shape))
-    layout = layout_of(rows[0].cells) or Layout.ENDS
-    if layout is Layout.ENDS:
-        paths = _lines_and_arcs(rows, decimal, name, shape)
-    elif calibrated and layout is not Layout.NAPARI:
-        raise InputError(
-            f"{name} may not be in pixels, since ImageJ measures this picture in the unit that it "
-            "states; save the lines from the ROI Manager, or give track,x0,y0,x1,y1 in pixels"
-        )
-    else:
-        lines = drawn_lines(layout, rows, partial(_coordinate, decimal=decimal))
-        paths = _drawn_paths(lines, name, shape)
-
-    notes = []
-    if settings.guessed_encoding and not all(map(str.isascii, paths)):
-        notes.append(
-            f"{name} is not UTF-8, and was read as Windows-1252; "
-            "if names look wrong, save it as UTF-8"
-        )
-    return paths, notes
+def _is_imagej(file: Source) -> bool:
+    """Tell a ROI, or an archive of them. A workbook is an archive too, but of other names."""
+    is_set = file.head.startswith(_ZIP_MAGIC) and b".roi" in file.head
+    return is_set or file.head.startswith(_ROI_MAGIC)
 
 
-def _lines_and_arcs(
-    rows: list[PathRow], decimal: str | None, name: str, shape: tuple[int, ...]
-) -> dict[str, Curve]:
-    limits.check(name, len(rows), MAX_PATHS, "paths")
-    points = _points_by_track(rows, decimal)
-    limits.check(name, sum(map(ridge.length, points.values())), MAX_TOTAL, "pixels of path")
-    paths = {track: ridge.through(given) for track, given in points.items()}
-    for row, path in zip(rows, paths.values(), strict=True):
-        _check_inside(path, shape, row.place)
-    return paths
-
-
-def _drawn_paths(lines: list[Drawn], name: str, shape: tuple[int, ...]) -> dict[str, Curve]:
-    """Return the curve of each line that was drawn in ImageJ or napari."""
-    if not lines:
-        raise InputError(f"{name} holds no selection; draw a line along each track")
-    limits.check(name, len(lines), MAX_PATHS, "paths")
-    lengths = [sum(abs(end - start) for start, end in pairwise(line.points)) for line in lines]
-    for line, length in zip(lines, lengths, strict=True):
-        _check_length(length, line.place)
-    limits.check(name, sum(lengths), MAX_TOTAL, "pixels of path")
-    paths = {}
-    for place, track, points in lines:
-        if track in paths:
-            raise InputError(f"{place}: {notation.shown(track)} is named twice; rename one")
-        paths[track] = ridge.polyline(points)
-        _check_inside(paths[track], shape, place)
-    return paths
-
-
-def _rows_of_image(rows: list[PathRow], image: str | None, name: str) -> list[PathRow]:
-    """Keep the rows whose ``image`` cell names this picture."""
-    listed = list(dict.fromkeys(row.cells.get("image", "") for row in rows))
-    if listed == [""] or (image is None and len(listed) == 1):
-        return rows
-    for row in rows:
-        if not row.cells["image"]:
-            raise InputError(f"{row.place}: the image is not named; fill it in on every row")
-    matching = _matching_names(listed, image or "")
-    if image is None or not matching:
-        known = ", ".join(map(notation.shown, islice(listed, _IMAGES_LISTED)))
-        wanted = notation.shown(_file_name(image)) if image else "a picture without a name"
-        raise InputError(
-            f"{name} has paths for {known}, but none for {wanted}; "
-            "correct or remove the image column"
-        )
-    return [row for row in rows if row.cells["image"] in matching]
-
-
-def _matching_names(listed: list[str], image: str) -> list[str]:
-    """Return the listed names that mean this picture, with or without its folder and suffix."""
-    file_name = _file_name(image)
-    stem = file_name.rpartition(".")[0]
-    matching = [cell for cell in listed if _parts(cell) and _file_name(cell) in (file_name, stem)]
-    in_several_folders = len(set(map(_parts, matching))) > 1
-    if in_several_folders:
-        return [cell for cell in matching if _ends_with(_parts(image), _parts(cell))]
-    return matching
-
-
-def _parts(path: str) -> tuple[str, ...]:
-    """Split a path at either kind of slash, ignoring case and the way its accents were typed."""
-    return PureWindowsPath(notation.composed(path).casefold()).parts
-
-
-def _file_name(path: str) -> str:
-    parts = _parts(path)
-    return parts[-1] if parts else ""
-
-
-def _ends_with(parts: tuple[str, ...], ending: tuple[str, ...]) -> bool:
-    return parts[-len(ending) :] == ending
-
-
-def _decimal_mark(rows: list[PathRow], longer_side: int) -> str | None:
-    """Return the decimal mark of the coordinates, or None if they leave it open.
-
-    Where no cell proves it, a number such as 512.250 may: only one reading is on the picture.
-    """
-    cells = [cell for row in rows for role, cell in row.cells.items() if is_in_pixels(role)]
-    marks = notation.decimal_marks(cells)
-    if not marks:
-        for mark, other_mark in ((".", ","), (",", ".")):
-            as_thousands = [notation.parse(cell, other_mark) for cell in cells if mark in cell]
-            if any(value is not None and value > longer_side for value in as_thousands):
-                marks.add(mark)
-    return marks.pop() if len(marks) == 1 else None
-
-
-def _points_by_track(rows: list[PathRow], decimal: str | None) -> dict[str, list[complex]]:
-    """Return the given points of each track. Without a column of names, tracks are numbered."""
-    points: dict[str, list[complex]] = {}
-    remedy = "give each row its own name"
-    for number, row in enumerate(rows, 1):
-        track = notation.composed(row.cells.get("track", str(number)))
-        if not track:
-            raise InputError(f"{row.place}: the track has no name; {remedy}")
-        if track in points:
-            raise InputError(
-                f"{row.place}: the track {notation.shown(track)} is named twice; {remedy}"
-            )
-        points[track] = _points(row, decimal)
-    return points
-
-
-def _points(row: PathRow, decimal: str | None) -> list[complex]:
-    """Return the two points of a line, or the three of an arc."""
-    is_line = all(row.cells.get(role, "").lower() in _NO_POINT for role in ("x2", "y2"))
-    points = [
-        complex(_coordinate(row, f"x{i}", decimal), _coordinate(row, f"y{i}", decimal))
-        for i in range(2 if is_line else 3)
-    ]
-    if any(abs(one - other) < 1 for one, other in combinations(points, 2)):
-        raise InputError(
-            f"{row.place}: two points of the path coincide; "
-            "move one, or leave x2 and y2 empty for a line"
-        )
-    _check_length(ridge.length(points), row.place)
-    return points
-
-
-def _check_length(length: float, place: str) -> None:
-    if not MIN_LENGTH <= length <= MAX_LENGTH:
-        raise InputError(
-            f"{place}: the path is {length:,.0f} pixels long; "
-            f"give from {MIN_LENGTH} to {MAX_LENGTH:,}"
-        )
-
-
-def _coordinate(row: PathRow, role: str, decimal: str | None) -> float:
-    cell = row.cells[role]
-    fact = f"{row.place}: {role} is {notation.shown(cell) if cell else 'empty'}"
-    before_comment = cell.partition(" #")[0]
+def _imagej_lines(file: Source) -> list[_DrawnLine]:
+    """Return the lines in a ``.roi`` file or a ``RoiSet.zip``."""
+    data = file.read(_MAX_BYTES + 1)
+    limits.check(file.name, len(data), _MAX_BYTES, "bytes")
     try:
-        value = notation.parse(notation.plain(before_comment), decimal)
-    except notation.AmbiguousError:
-        raise InputError(
-            f"{fact}, where the mark may group thousands; write it with two decimals"
-        ) from None
-    if value is None or not abs(value) < _MAX_COORDINATE:
-        wanted = "a position in pixels" if is_in_pixels(role) else "a number"
-        raise InputError(f"{fact}; give {wanted}")
-    return value
+        if data.startswith(_ROI_MAGIC):
+            return [_imagej_line(data, file.name, "1")]
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [
+                member
+                for member in archive.infolist()
+                if member.filename.endswith(".roi") and not member.filename.startswith("__MACOSX")
+            ]
+            unpacked = sum(member.file_size for member in members)
+            limits.check(file.name, unpacked, _MAX_BYTES, "bytes")
+            return [
+                _imagej_line(
+                    archive.read(member),
+                    f"{file.name}, {notation.shown(member.filename)}",
+                    member.filename.removesuffix(".roi"),
+                )
+                for member in members
+            ]
+    except InputError:
+        raise
+    except Exception as error:  # the decoders raise many types on damaged files
+        raise InputError(f"cannot read {file.name}: {error}; save it from ImageJ again") from error
 
 
-def _check_inside(path: Curve, shape: tuple[int, ...], place: str) -> None:
-    if ridge.inside(path, shape).mean() < _LEAST_INSIDE:
-        rows, columns = shape
-        raise InputError(
-            f"{place}: the path lies mostly outside the picture of {columns:,} x {rows:,} pixels. "
-            "Give x as the column and y as the row, in pixels from the top left"
-        )
+def _imagej_line(data: bytes, place: str, default_name: str) -> _DrawnLine:
+    from roifile import ImagejRoi
+
+    roi = ImagejRoi.frombytes(data)
+    if roi.roitype.name not in _IMAGEJ_LINES:
+        raise InputError(f"{place} is a selection of the type {roi.roitype.name}; {_REDRAW}")
+    return _DrawnLine(
+        place, roi.name or default_name, [complex(x, y) for x, y in roi.coordinates()]
+    )

@@ -1,13 +1,12 @@
-"""g against the threshold: where it is flat, and how flat.
+"""The density of a photograph's tracks: its plateau against the threshold, and its errors.
 
 A threshold changes the lengths of the blobs, but not the slope of the long gaps. So g has a
-plateau, from above the grain to below the faintest bubbles. The scan is made there, and what
-remains of the curve's slope is its systematic error.
+plateau, from above the noise to below the faintest bubbles. `sweep` measures that curve. The scan
+is made on the plateau, and what remains of the curve's slope is its systematic error.
 
-One density from some tracks of a photograph: the slope of their gaps, sharpened by their blobs.
-
-The long gaps give g whatever the bubbles look like. A fit of whole tracks is sharper, but it is
-wrong if their sizes do not follow its law. So the fit counts only if it agrees with the gaps.
+The long gaps give g whatever the bubbles look like. A fit of whole tracks is more precise, but it
+is biased if their sizes do not follow its law. So `scan_density` uses the fit only if it agrees
+with the gaps.
 """
 
 import math
@@ -19,14 +18,10 @@ import numpy as np
 from trackfit.base.types import Floats, Ints
 from trackfit.data import Tracks
 from trackfit.photo.gaps import FEW_GAPS, GapCounts, count_long_gaps, find_gaps
-from trackfit.photo.profile import BLOB_LEVEL, CLEAR_SIGMAS
-from trackfit.photo.survey import Survey
-from trackfit.results.warnings import Code
+from trackfit.photo.tracing import BLOB_LEVEL, CLEAR_SIGMAS, TracedPhoto
 
-# g against the threshold: where it is flat, and how flat
-
-THRESHOLD_RANGE = (0.1, 0.8)  # of one bubble's contrast: from the grain to the tops of bubbles
-FLAT = 0.07  # on a plateau, g stays within this share of its value
+THRESHOLD_RANGE = (0.1, 0.8)  # of one bubble's contrast: from the noise to the tops of bubbles
+FLAT = 0.07  # on a plateau, g stays within this fraction of its value
 
 _NEARLY_FLAT = 0.1  # a true plateau with few gaps may miss `FLAT` by chance, but hardly this
 _STEPS = 4  # thresholds for each doubling
@@ -39,21 +34,21 @@ _STRICTER = 1.5  # the factor on that length which tests it
 
 @dataclass(frozen=True)
 class Sweep:
-    """The long gaps of every track, at a ladder of thresholds."""
+    """The long gaps of every track, at a grid of thresholds."""
 
     thresholds: Floats
     counts: Floats  # by track, threshold and field of `GapCounts`
     stricter_counts: Floats  # the same, of still longer gaps
-    grain: float  # as a share of one bubble's contrast
+    noise: float  # as a fraction of one bubble's contrast
 
     def curve(self, tracks: list[int]) -> GapCounts:
         """Return the counts of these tracks together, at each threshold."""
         return GapCounts(*self.counts[tracks].sum(axis=0).T)
 
     def plateau(self, tracks: list[int], flat: float = FLAT) -> Ints:
-        """Return the steps of the ladder that are clear of the grain, and at which g is flat."""
+        """Return the steps of the grid that are clear of the noise, and at which g is flat."""
         curve = self.curve(tracks)
-        steps = self._clear_of_grain()
+        steps = self._clear_of_noise()
         shifts = np.array([_shift_nearby(curve.g, step) for step in steps])
         steps = steps[(shifts <= flat * curve.g[steps]) & (curve.ends[steps] >= FEW_GAPS)]
         # On a sloping curve, one step alone may be flat by chance.
@@ -69,7 +64,7 @@ class Sweep:
         if not steps.size:
             steps = self.plateau(tracks, _NEARLY_FLAT)
         if not steps.size:
-            steps = self._clear_of_grain()
+            steps = self._clear_of_noise()
             ends = self.curve(tracks).ends[steps]
             steps = steps[ends == ends.max()]
         return int(steps[from_usual[steps].argmin()])
@@ -82,45 +77,45 @@ class Sweep:
         """
         curve = self.curve(tracks)
         stricter = GapCounts(*self.stricter_counts[tracks, step].sum(axis=0))
-        chance = abs(stricter.error**2 - curve.error[step] ** 2)
-        from_blur = np.sqrt(np.fmax((stricter.g - curve.g[step]) ** 2 - chance, 0))
+        scatter = abs(stricter.error**2 - curve.error[step] ** 2)
+        from_blur = np.sqrt(np.fmax((stricter.g - curve.g[step]) ** 2 - scatter, 0))
         return math.hypot(_shift_nearby(curve.g, step), from_blur)
 
-    def share_off_plateau(self, tracks: list[int], step: int) -> float:
-        """Return how far g may be off, as a share of itself, for not being on a plateau.
+    def error_off_plateau(self, tracks: list[int], step: int) -> float:
+        """Return how far g may be off, as a fraction of itself, for not being on a plateau.
 
         Without a plateau no threshold is more right than another, so that is the furthest that the
         curve goes.
         """
         curve = self.curve(tracks)
-        rivals = self.plateau(tracks)
-        if rivals.size:
-            rivals = rivals[[abs(rivals - step).argmin()]]
+        alternatives = self.plateau(tracks)
+        if alternatives.size:
+            alternatives = alternatives[[abs(alternatives - step).argmin()]]
         else:
-            rivals = np.flatnonzero(curve.ends >= min(FEW_GAPS, curve.ends[step] / 2))
-        return float(np.fmax.reduce(abs(curve.g[rivals] / curve.g[step] - 1), initial=0))
+            alternatives = np.flatnonzero(curve.ends >= min(FEW_GAPS, curve.ends[step] / 2))
+        return float(np.fmax.reduce(abs(curve.g[alternatives] / curve.g[step] - 1), initial=0))
 
-    def _clear_of_grain(self) -> Ints:
-        """Return the steps that grain seldom reaches, or at least the highest."""
+    def _clear_of_noise(self) -> Ints:
+        """Return the steps that noise seldom reaches, or at least the highest."""
         steps = np.arange(_REACH, self.thresholds.size - _REACH)
-        lowest = min(CLEAR_SIGMAS * self.grain, self.thresholds[steps[-1]])
+        lowest = min(CLEAR_SIGMAS * self.noise, self.thresholds[steps[-1]])
         return steps[self.thresholds[steps] >= lowest]
 
 
-def sweep(surveyed: Survey, through: float) -> Sweep:
-    """Count the long gaps at a ladder of thresholds, of which ``through`` is one."""
+def sweep(traced: TracedPhoto, through: float) -> Sweep:
+    """Count the long gaps at a grid of thresholds, of which ``through`` is one."""
     lowest, highest = (_STEPS * math.log2(end / through) for end in THRESHOLD_RANGE)
     steps = np.arange(math.ceil(lowest) - _REACH, math.floor(highest) + _REACH + 1)
     thresholds = through * 2 ** (steps / _STEPS)
-    trusted = _TRUSTED_EDGES * surveyed.edge_length
+    trusted = _TRUSTED_EDGES * traced.edge_length
     counts = []
     stricter_counts = []
-    for profile in surveyed.profiles:
-        ladder = [find_gaps(profile.level, profile.readable, share) for share in thresholds]
-        counts.append([count_long_gaps(gaps, trusted) for gaps in ladder])
-        stricter_counts.append([count_long_gaps(gaps, _STRICTER * trusted) for gaps in ladder])
-    grain = np.median([profile.grain for profile in surveyed.profiles if profile.found])
-    return Sweep(thresholds, np.array(counts), np.array(stricter_counts), float(grain))
+    for profile in traced.profiles:
+        grid = [find_gaps(profile.level, profile.readable, threshold) for threshold in thresholds]
+        counts.append([count_long_gaps(gaps, trusted) for gaps in grid])
+        stricter_counts.append([count_long_gaps(gaps, _STRICTER * trusted) for gaps in grid])
+    noise = np.median([profile.noise for profile in traced.profiles if profile.found])
+    return Sweep(thresholds, np.array(counts), np.array(stricter_counts), float(noise))
 
 
 def _shift_nearby(g: Floats, step: int) -> float:
@@ -129,7 +124,7 @@ def _shift_nearby(g: Floats, step: int) -> float:
     return float(abs(np.nan_to_num(nearby) - g[step]).max())
 
 
-# One density from some tracks of a photograph: the slope of their gaps, sharpened by their blobs
+# The density at the chosen threshold
 
 _GAPS_TO_FIT = 100  # fewer blobs do not fix a law of sizes
 _AGREEING = 2  # standard deviations between the g of the fit and that of the gaps
@@ -137,7 +132,7 @@ _REFUTED = 3
 _SCANNER_OFFSET = 0.5  # a pixel is dark if a blob covers its centre
 
 
-class Density(NamedTuple):
+class ScanDensity(NamedTuple):
     """A density with its errors. The total adds the other two in quadrature."""
 
     g: float
@@ -146,15 +141,15 @@ class Density(NamedTuple):
     total: float
 
 
-UNKNOWN_DENSITY = Density(math.nan, math.nan, math.nan, math.nan)
+UNKNOWN_DENSITY = ScanDensity(math.nan, math.nan, math.nan, math.nan)
 
 
-def density(
+def scan_density(
     scans: Tracks, swept: Sweep, tracks: list[int], step: int, off_plateau: float
-) -> tuple[Density, float]:
+) -> tuple[ScanDensity, float]:
     """Return the density of these tracks, and the g of the fit alone, or NaN if there is none.
 
-    ``off_plateau`` is the least systematic error, as a share of g.
+    ``off_plateau`` is the least systematic error, as a fraction of g.
     """
     curve = swept.curve(tracks)
     g = float(curve.g[step]) / scans.h
@@ -170,7 +165,7 @@ def density(
     # If the fit's law is wrong, the whole move is a bias.
     on_plateau = math.hypot(swept.local_error(tracks, step) / scans.h, move)
     systematic = max(on_plateau, off_plateau * g)
-    return Density(g, error, systematic, math.hypot(error, systematic)), fitted
+    return ScanDensity(g, error, systematic, math.hypot(error, systematic)), fitted
 
 
 def sharpening(g: float, error: float, fitted: float, fit_error: float) -> tuple[float, float]:
@@ -187,9 +182,9 @@ def sharpening(g: float, error: float, fitted: float, fit_error: float) -> tuple
     """
     if not fit_error < error:
         return 0.0, error
-    chance = math.sqrt(error**2 - fit_error**2)
-    trust = float(np.interp(abs(fitted - g) / chance, [_AGREEING, _REFUTED], [1, 0]))
-    return trust * (fitted - g), math.hypot(fit_error, (1 - trust) * chance)
+    scatter = math.sqrt(error**2 - fit_error**2)
+    trust = float(np.interp(abs(fitted - g) / scatter, [_AGREEING, _REFUTED], [1, 0]))
+    return trust * (fitted - g), math.hypot(fit_error, (1 - trust) * scatter)
 
 
 def _fit(scans: Tracks) -> tuple[float, float]:

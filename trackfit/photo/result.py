@@ -10,13 +10,13 @@ from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, identity
 from trackfit.base.text import rounded
+from trackfit.base.warnings import Warnings, warnings_to_json
 from trackfit.data import Tracks, units
 from trackfit.io.writing import write
-from trackfit.photo.plateau import Density
-from trackfit.photo.survey import Survey
+from trackfit.photo.plateau import ScanDensity
+from trackfit.photo.tracing import TracedPhoto
 from trackfit.results.saving import FORMATS, json_values
 from trackfit.results.tables import Tabled
-from trackfit.results.warnings import Warnings, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +38,7 @@ class PhotoScan(Tabled):
     table : DataFrame
         A row a track: ``g``, its ``statistical``, ``systematic`` and ``total`` errors, the number
         of ``gaps`` longer than ``close``, the ``width`` of the track in pixels, one bubble's
-        ``contrast`` in grey levels, the ``masked`` share of its length, and ``flags``. A density
+        ``contrast`` in grey levels, the ``masked`` fraction of its length, and ``flags``. A density
         that cannot be measured is NaN. ``widening`` is 0: blobs are not lengthened.
     g, statistical, systematic, total : float
         One density for all the tracks that have one, and its errors.
@@ -51,7 +51,7 @@ class PhotoScan(Tabled):
     polarity : str
         ``"dark"`` or ``"bright"``.
     threshold : float
-        The threshold, as a share of one bubble's contrast.
+        The threshold, as a fraction of one bubble's contrast.
     warnings : tuple of str
         What may be wrong, and what to do about it. Each has a ``code``.
 
@@ -72,7 +72,7 @@ class PhotoScan(Tabled):
     polarity: str
     threshold: float
     warnings: Warnings
-    survey: Survey  # internal: what the overlay draws
+    traced: TracedPhoto  # internal: what the overlay draws
     inputs: tuple[object, ...] = ()  # internal: the identities of the files that were read
 
     def __post_init__(self) -> None:
@@ -124,8 +124,8 @@ class PhotoScan(Tabled):
         }
         return json_values(record)
 
-    def _pooled(self) -> Density:
-        return Density(self.g, self.statistical, self.systematic, self.total)
+    def _pooled(self) -> ScanDensity:
+        return ScanDensity(self.g, self.statistical, self.systematic, self.total)
 
     def _card(self) -> Card:
         title = (
@@ -164,20 +164,20 @@ def refuse_input(result: PhotoScan, path: PathLike) -> None:
 
 def _track_row(track: Any) -> tuple[str, ...]:
     """Return the displayed cells of a row of the table, which comes as a named tuple."""
-    density = Density(track.g, track.statistical, track.systematic, track.total)
+    density = ScanDensity(track.g, track.statistical, track.systematic, track.total)
     width = f"{track.width:.1f}" if math.isfinite(track.width) else _MISSING
     masked = f"{track.masked:.0%}"
     return (track.Index, *_written(density), f"{track.gaps:,}", width, masked, track.flags)
 
 
-def _in_words(density: Density, unit: str) -> str:
+def _in_words(density: ScanDensity, unit: str) -> str:
     g, statistical, systematic, total = _written(density)
     return (
         f"{g} ± {statistical} (statistical) ± {systematic} (systematic) {unit}, total error {total}"
     )
 
 
-def _written(density: Density) -> list[str]:
+def _written(density: ScanDensity) -> list[str]:
     """Write a density and its three errors, all rounded by the statistical one."""
     return [
         rounded(value, density.statistical) if math.isfinite(value) else _MISSING

@@ -1,12 +1,11 @@
-"""Settling a rough path on the ridge of its track.
+"""Moving a rough path onto the ridge, the centre line of its track.
 
-The track's mean cross-section gives its width. The path is then cut into blocks, the ridge is
-located in each, and a stiff spline joins them. Throughout, ``sign`` is BRIGHT or DARK, and
-``search`` is how many pixels the path may be off its track.
+`settle` takes the track's width from its mean cross-section. It then cuts the path into blocks,
+locates the ridge in each, and joins them by a stiff spline. Throughout, ``sign`` is BRIGHT or DARK,
+and ``search`` is how many pixels the path may be off its track.
 
-Curves in the picture, and the picture straightened along them.
-
-A point is the complex number x + iy, with x the column and y the row.
+The geometry of curves comes first. A point is the complex number x + iy, with x the column and y
+the row.
 """
 
 from collections.abc import Sequence
@@ -19,7 +18,7 @@ from scipy import ndimage
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.photo.image import Pixels
 
-# Curves in the picture, and the picture straightened along them
+# Curves, and the picture straightened along them
 
 Curve = NDArray[np.complexfloating]  # points one pixel apart
 
@@ -127,7 +126,7 @@ def distances_across(reach: float, step: float) -> Floats:
     return step * np.arange(-steps, steps + 1.0)
 
 
-# Settling a rough path on the ridge of its track
+# Finding the ridge
 
 # The factor on the grey levels that makes a track stand above its background.
 BRIGHT = 1
@@ -136,12 +135,12 @@ DARK = -1
 # The mean cross-section. Lengths are in pixels.
 _VIEW = 32.0  # to each side, in which a track is first sought
 _SECTION_STEP = 0.5  # finer than a pixel, since a track may be only two or three wide
-_ZOOMS = (1, 2, 4, 8)  # the view and the step grow by these factors until they hold the track
+_ZOOMS = (1, 2, 4, 8)  # the view and the step grow by these factors until they contain the track
 _MAX_COLUMNS = 1200  # enough for a mean
 _BACKGROUND_QUANTILE = 0.4  # under the median, because tracks only ever raise the level
 _SIGMAS_IN_SEARCH = 1.5  # a peak at the limit of the search keeps a third of its strength
 _SIGMAS_IN_WIDTH = 3  # a path anywhere on a wide track keeps at least as much
-_CLEAR_PEAK = 0.1  # of the range of the section; a weaker peak may be grain on a wider track
+_CLEAR_PEAK = 0.1  # of the range of the section; a weaker peak may be noise on a wider track
 _MIN_WIDTH = 1.5  # pixels cannot show a narrower track
 _DEFAULT_WIDTH = 3.0  # where there is no peak; later steps need some length to work with
 _SETTLED_SEARCH = 1.0  # once the path is on the ridge
@@ -151,7 +150,7 @@ _VOTERS = 8  # so many of the longest paths decide the polarity
 _STEPS_PER_WIDTH = 6  # rows of the strip across one track, enough to place its peak by a parabola
 _MARGIN_WIDTHS = 1.5  # beyond the search, so that the filter sees both flanks of the track
 _BLOCK_WIDTHS = 4  # the ridge is located once in so many track widths, to average some bubbles
-_MIN_BLOCK = 16  # pixels, to average the grain
+_MIN_BLOCK = 16  # pixels, to average the noise
 _MIN_BLOCKS = 5  # the fewest points that scipy's smoothing spline takes
 _FWHM = 2.355  # of a Gaussian, in standard deviations
 _FILTER_WIDTH = 0.8  # in track widths: nearly matched to the track
@@ -164,10 +163,10 @@ _LEAST_CURVATURE = 1e-6  # keeps a flat response from dividing by zero
 _STIFFNESS = 3.0  # of the spline through the blocks: it bends over about ten blocks
 _SPLINE_ROUNDS = 3  # each gives less weight to the blocks that the last one missed
 
-_RELATIVE_ROUNDING = 1e-11  # far above that of sums of floats, and far below any grain
+_RELATIVE_ROUNDING = 1e-11  # far above that of sums of floats, and far below any noise
 
 
-class Section(NamedTuple):
+class _CrossSection(NamedTuple):
     """The peak in a track's mean cross-section."""
 
     strength: float  # its height, less the further it is from the path
@@ -181,7 +180,7 @@ class Ridge(NamedTuple):
     width: float
 
 
-def rounding(strip: Floats) -> float:
+def grey_rounding(strip: Floats) -> float:
     """Return a difference in grey level that is surely more than the rounding of arithmetic."""
     return float(_RELATIVE_ROUNDING * abs(strip).max() + np.finfo(float).tiny)
 
@@ -191,33 +190,33 @@ def polarity(pixels: Pixels, paths: Sequence[Curve], search: float) -> int:
     longest = sorted(paths, key=len)[-_VOTERS:]
 
     def total_strength(sign: int) -> float:
-        return sum(cross_section(pixels, path, sign, search).strength for path in longest)
+        return sum(_cross_section(pixels, path, sign, search).strength for path in longest)
 
     return max((DARK, BRIGHT), key=total_strength)
 
 
 def settle(pixels: Pixels, path: Curve, sign: int, search: float) -> Ridge:
     """Return the ridge of the track near a path."""
-    width = cross_section(pixels, path, sign, search).width
+    width = _cross_section(pixels, path, sign, search).width
     curve = _follow(pixels, path, sign, width, search=max(search, width / 2))
     # A path that wanders across its track smears the cross-section, so the first width is too
     # large. The second pass only refines, and stays well within the track.
-    width = cross_section(pixels, curve, sign, _SETTLED_SEARCH).width
+    width = _cross_section(pixels, curve, sign, _SETTLED_SEARCH).width
     curve = _follow(pixels, curve, sign, width, search=width / 3)
-    return Ridge(curve, cross_section(pixels, curve, sign, _SETTLED_SEARCH).width)
+    return Ridge(curve, _cross_section(pixels, curve, sign, _SETTLED_SEARCH).width)
 
 
-def cross_section(pixels: Pixels, curve: Curve, sign: int, search: float) -> Section:
+def _cross_section(pixels: Pixels, curve: Curve, sign: int, search: float) -> _CrossSection:
     """Find the peak that the path most plausibly means, widening the view if the track needs it."""
     from scipy.signal import find_peaks
 
-    best = Section(strength=0.0, width=_DEFAULT_WIDTH)
+    best = _CrossSection(strength=0.0, width=_DEFAULT_WIDTH)
     stride = 1 + curve.size // _MAX_COLUMNS
     for zoom in _ZOOMS:
         across = zoom * distances_across(_VIEW + search, _SECTION_STEP)
         strip = sign * straighten(pixels, curve[::stride], across)
         section = (strip - np.quantile(strip, _BACKGROUND_QUANTILE, axis=0)).mean(axis=1)
-        peaks, properties = find_peaks(section, prominence=rounding(strip), width=0)
+        peaks, properties = find_peaks(section, prominence=grey_rounding(strip), width=0)
         widths = properties["widths"] * zoom * _SECTION_STEP
         # The valley between two tracks is prominent too, but does not rise above the background.
         heights = np.minimum(properties["prominences"], section[peaks])
@@ -225,7 +224,9 @@ def cross_section(pixels: Pixels, curve: Curve, sign: int, search: float) -> Sec
         strengths = heights * np.exp(-0.5 * (across[peaks] / tolerances) ** 2)
         if peaks.size and strengths.max() > best.strength:
             strongest = strengths.argmax()
-            best = Section(float(strengths[strongest]), max(float(widths[strongest]), _MIN_WIDTH))
+            best = _CrossSection(
+                float(strengths[strongest]), max(float(widths[strongest]), _MIN_WIDTH)
+            )
         is_clear = best.strength > _CLEAR_PEAK * np.ptp(section)
         fits_in_view = best.width < zoom * _VIEW / 2
         if is_clear and fits_in_view:
@@ -249,7 +250,7 @@ def _follow(pixels: Pixels, path: Curve, sign: int, width: float, search: float)
 
     strongest = response.max(axis=0)
     typical = np.quantile(strongest, _TYPICAL_QUANTILE)
-    if typical <= rounding(strip) or blocks < _MIN_BLOCKS:
+    if typical <= grey_rounding(strip) or blocks < _MIN_BLOCKS:
         return path
     response = response / np.maximum(strongest, typical)  # no blemish outvotes the track
     route = _best_route(response - _STRAYING_COST * (across[:, None] / search) ** 2)
@@ -311,7 +312,7 @@ def _smooth_offsets(offsets: Floats, heights: Floats, step: float, points: int) 
     weights = trust
     for _ in range(_SPLINE_ROUNDS):
         spline = make_smoothing_spline(blocks, offsets, weights, lam=_STIFFNESS)
-        misses = (offsets - spline(blocks)) / step
-        weights = trust / (1 + misses**2)
+        residuals = (offsets - spline(blocks)) / step
+        weights = trust / (1 + residuals**2)
     points_in_blocks = (np.arange(points) + 0.5) * offsets.size / points - 0.5
     return spline(points_in_blocks)

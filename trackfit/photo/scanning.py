@@ -1,4 +1,8 @@
-"""`scan`: from a photograph and rough paths to scanned tracks and their densities."""
+"""`scan`: from a photograph and rough paths to scanned tracks and their densities.
+
+The package's docstring lists the steps. This module runs them, builds the tables of the result, and
+flags what may be wrong with each track and with the pooled density.
+"""
 
 import math
 import os
@@ -13,6 +17,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, identity
 from trackfit.base.parallel import meter
 from trackfit.base.types import Amount, Ints
+from trackfit.base.warnings import Code, CodedWarning, data_notes
 from trackfit.data import Tracks, units
 from trackfit.photo import ridge
 from trackfit.photo.gaps import FEW_GAPS, TrackCells, gaps_to_close, stretches
@@ -22,177 +27,19 @@ from trackfit.photo.plateau import (
     FLAT,
     THRESHOLD_RANGE,
     UNKNOWN_DENSITY,
-    Density,
+    ScanDensity,
     Sweep,
-    density,
+    scan_density,
     sweep,
 )
-from trackfit.photo.profile import BLOB_LEVEL, Profile
 from trackfit.photo.result import FLAG_SEPARATOR, PhotoScan
-from trackfit.photo.survey import Survey, survey
-from trackfit.results.warnings import Code, CodedWarning, data_notes
+from trackfit.photo.tracing import BLOB_LEVEL, GreyProfile, TracedPhoto, trace
 
 if TYPE_CHECKING:
     import pandas as pd
     from PIL.Image import Image as Picture
 
     from trackfit.photo.paths import PathsSource
-
-# What may be wrong with the scan of a photograph: flags on its tracks, and warnings
-
-# A track this dark, with fewer gaps than this, gives only a lower limit on g.
-_SOLID_SHARE = 0.98
-_SOLID_GAPS = 3
-RESOLVED = 3  # pixels; the width of a track is never measured as much under 2
-_NOISY_SIGMAS = 4  # the threshold over the grain
-_LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
-_MOST_CLIPPED = 0.8  # a background that is clipped throughout is that of a drawing
-_LEAST_READABLE = 0.5  # of the path
-_LONG_GAP_PROBABILITY = 1e-3  # small, because every track of the photograph is tested
-DISAGREEMENT_PROBABILITY = 0.01  # so often, tracks of one density are warned of by chance
-_LARGE_SYSTEMATIC = 0.15  # of g: several times the total error on a well-resolved photograph
-_MAX_NAMED = 12  # tracks listed in one warning, so that it stays readable
-
-# The warning that explains each flag. Its text follows the names of the flagged tracks.
-_FLAG_WARNINGS = {
-    "not found": CodedWarning(
-        Code.TRACK_NOT_FOUND,
-        "no track stands out of the grain. Check on the overlay that the path is on its track and "
-        "on no other path, or raise search (--search).",
-    ),
-    "solid": CodedWarning(
-        Code.SOLID_TRACK,
-        "there are hardly any gaps, so g is too high to measure and is not in the pooled value. "
-        "The scans do hold such tracks: remove them before fitting one density, or get a lower "
-        "limit from trackfit ionization.",
-    ),
-    "unresolved": CodedWarning(
-        Code.UNRESOLVED_BUBBLES,
-        f"the bubbles are under {RESOLVED} pixels wide, too few to be resolved. g may be off "
-        "either way, so quote the total error. Digitize the film more finely.",
-    ),
-    "noisy": CodedWarning(
-        Code.NOISY_TRACK,
-        "the threshold is within the reach of the grain, so blobs may be false or missed. "
-        "Check the overlay.",
-    ),
-    "clipped": CodedWarning(
-        Code.CLIPPED_BACKGROUND,
-        "part of the background is pure black or white, where faint bubbles vanish, so g may be "
-        "low. Digitize the film at another exposure.",
-    ),
-    "masked": CodedWarning(
-        Code.MASKED_TRACK,
-        "over half of the path is hidden by other tracks or blemishes, or lies off the picture.",
-    ),
-    "long gap": CodedWarning(
-        Code.LONG_GAP,
-        "a gap is too long for the density, which lowers g. The path may run past the end of the "
-        "track or leave it: check the overlay, and shorten or split the path.",
-    ),
-    "few gaps": CodedWarning(
-        Code.FEW_GAPS,
-        f"there are fewer than {FEW_GAPS} gaps, so g and its errors are rough. "
-        "Trace more of the track.",
-    ),
-}
-
-
-def _gap_lengths(cells: TrackCells, close: int) -> Ints:
-    """Return the lengths of the gaps of over ``close`` cells, those that are cut included."""
-    first, last = stretches(~cells.filled(True))
-    lengths = last - first + 1
-    return lengths[lengths > close]
-
-
-def count_gaps(cells: TrackCells, close: int) -> int:
-    """Count one track's gaps of over ``close`` cells. A track without a blob has none."""
-    has_blob = cells.filled(False).any()
-    return _gap_lengths(cells, close).size if has_blob else 0
-
-
-def is_solid(cells: TrackCells) -> bool:
-    """Tell whether a track is dark nearly from end to end."""
-    lengths = _gap_lengths(cells, close=0)
-    return bool(lengths.sum() < (1 - _SOLID_SHARE) * cells.count() and lengths.size < _SOLID_GAPS)
-
-
-def _has_long_gap(cells: TrackCells, close: int) -> bool:
-    """Tell whether the longest gap is too long for exponential lengths, by Fisher's test.
-
-    The longest of n such gaps takes a share x of their sum, or more, with a probability of at most
-    n (1 - x)^(n - 1).
-    """
-    lengths = _gap_lengths(cells, close) - close
-    if lengths.size < 2:
-        return False
-    share = lengths.max() / lengths.sum()
-    return lengths.size * (1 - share) ** (lengths.size - 1) < _LONG_GAP_PROBABILITY
-
-
-def track_flags(profile: Profile, cells: TrackCells, threshold: float, close: int) -> list[str]:
-    """Return the flags of one track."""
-    if not profile.found:
-        return ["not found"]
-    solid = is_solid(cells)
-    applies = {
-        "solid": solid,
-        "unresolved": profile.width < RESOLVED,
-        "noisy": threshold < _NOISY_SIGMAS * profile.grain,
-        "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,
-        "masked": profile.readable.mean() < _LEAST_READABLE,
-        "long gap": _has_long_gap(cells, close),
-        "few gaps": count_gaps(cells, close) < FEW_GAPS and not solid,
-    }
-    return [flag for flag in applies if applies[flag]]
-
-
-def flag_warnings(flags_by_track: Mapping[str, Sequence[str]]) -> list[CodedWarning]:
-    """Return a warning for each flag that some track has."""
-    warnings = []
-    for flag, advice in _FLAG_WARNINGS.items():
-        names = [name for name, flags in flags_by_track.items() if flag in flags]
-        if names:
-            warnings.append(CodedWarning(advice.code, f"{_listed(names)} ({flag}): {advice}"))
-    return warnings
-
-
-def _listed(names: Sequence[str]) -> str:
-    text = ", ".join(names[:_MAX_NAMED])
-    if len(names) > _MAX_NAMED:
-        text += f" and {len(names) - _MAX_NAMED:,} more"
-    return text
-
-
-def pooled_warnings(
-    g: float, systematic: float, agreement: float, *, is_flat: bool
-) -> list[CodedWarning]:
-    """Return the warnings on the pooled density. ``agreement`` is the χ² probability of one g."""
-    warnings = []
-    if agreement < DISAGREEMENT_PROBABILITY:
-        text = (
-            f"The tracks do not have one density (χ² probability {agreement:.2g}). The pooled g, "
-            "like a fit of all the scans together, describes none of them: use the values of the "
-            "single tracks."
-        )
-        warnings.append(CodedWarning(Code.DENSITIES_DIFFER, text))
-    if g > 0 and not is_flat:
-        text = (
-            f"g is on no plateau: it is not steady to {FLAT:.0%} around this threshold, or there "
-            "are too few gaps to tell. It may be too high or too low. Look at the curve in the "
-            "overlay, and quote the total error. Longer paths or a finer picture may help."
-        )
-        warnings.append(CodedWarning(Code.NO_PLATEAU, text))
-    if systematic > _LARGE_SYSTEMATIC * g:
-        text = (
-            f"The pooled g moves by {systematic / g:.0%} with the threshold and the choice of "
-            "gaps. Quote the total error."
-        )
-        warnings.append(CodedWarning(Code.LARGE_SYSTEMATIC, text))
-    return warnings
-
-
-# `scan`: from a photograph and rough paths to scanned tracks and their densities
 
 _SIGNS = {"auto": None, "dark": ridge.DARK, "bright": ridge.BRIGHT}
 _SEARCH_RANGE = (1, 50)  # pixels; the work of following a ridge grows with its square
@@ -288,34 +135,34 @@ def scan(
     names = list(path_by_track)
     curves = list(path_by_track.values())
     with meter("Ridges", len(curves), progress) as advance:
-        surveyed = survey(pixels, curves, sign=_SIGNS[polarity], search=search, advance=advance)
-    _check_some_track_is_readable(surveyed)
+        traced = trace(pixels, curves, sign=_SIGNS[polarity], search=search, advance=advance)
+    _check_some_track_is_readable(traced)
 
-    swept = sweep(surveyed, through=threshold)
+    swept = sweep(traced, through=threshold)
     step = int(abs(swept.thresholds - threshold).argmin())
     if may_move:
-        step = swept.choose(_with_runs(surveyed.thresholded(threshold)))
+        step = swept.choose(_with_runs(traced.thresholded(threshold)))
         threshold = float(swept.thresholds[step])
-    cells = surveyed.thresholded(threshold)
-    close = gaps_to_close(surveyed.edge_length)
+    cells = traced.thresholded(threshold)
+    close = gaps_to_close(traced.edge_length)
     scans = Tracks(cells, h, unit=unit, names=names, close=close)
 
     measured = _with_runs(cells)
     is_flat = step in swept.plateau(measured)
-    off_plateau = swept.share_off_plateau(measured, step)
-    is_resolved = np.median([profile.width for profile in surveyed.profiles]) >= RESOLVED
-    if not is_flat and not is_resolved:  # the curve cannot show bubbles that never clear the grain
+    off_plateau = swept.error_off_plateau(measured, step)
+    is_resolved = np.median([profile.width for profile in traced.profiles]) >= _RESOLVED
+    if not is_flat and not is_resolved:  # the curve cannot show bubbles that never clear the noise
         off_plateau = max(off_plateau, 1.0)
-    pooled, fitted = density(scans, swept, measured, step, off_plateau)
+    pooled, fitted = scan_density(scans, swept, measured, step, off_plateau)
     track_densities = [UNKNOWN_DENSITY] * len(names)
     for track in measured:
-        track_densities[track], _ = density(scans, swept, [track], step, off_plateau)
+        track_densities[track], _ = scan_density(scans, swept, [track], step, off_plateau)
 
     flags_by_track = {
         name: track_flags(profile, own, threshold, close)
-        for name, profile, own in zip(names, surveyed.profiles, cells, strict=True)
+        for name, profile, own in zip(names, traced.profiles, cells, strict=True)
     }
-    table = _track_table(surveyed, cells, close, track_densities, flags_by_track)
+    table = _track_table(traced, cells, close, track_densities, flags_by_track)
     agreement = _agreement(table)
     notes = _notes_for_later_fits(pooled, fitted, agreement, unit)
     return PhotoScan(
@@ -327,25 +174,25 @@ def scan(
         total=pooled.total,
         agreement=agreement,
         variations=_variation_table(swept, measured, step, pooled.g),
-        polarity="bright" if surveyed.sign == ridge.BRIGHT else "dark",
+        polarity="bright" if traced.sign == ridge.BRIGHT else "dark",
         threshold=threshold,
         warnings=(
             *data_notes(image_notes + path_notes),
             *flag_warnings(flags_by_track),
-            *pooled_warnings(pooled.g, pooled.systematic, agreement, is_flat=is_flat),
+            *_pooled_warnings(pooled.g, pooled.systematic, agreement, is_flat=is_flat),
         ),
-        survey=surveyed,
+        traced=traced,
         inputs=tuple(identity(f) for f in (image, paths) if isinstance(f, str | os.PathLike)),
     )
 
 
 def _with_runs(cells: Sequence[TrackCells]) -> list[int]:
     """Return the indices of the tracks that have a blob, and are not solid."""
-    return [i for i, own in enumerate(cells) if own.filled(False).any() and not is_solid(own)]
+    return [i for i, own in enumerate(cells) if own.filled(False).any() and not _is_solid(own)]
 
 
-def _check_some_track_is_readable(surveyed: Survey) -> None:
-    if not any(profile.readable.any() for profile in surveyed.profiles):
+def _check_some_track_is_readable(traced: TracedPhoto) -> None:
+    if not any(profile.readable.any() for profile in traced.profiles):
         raise InputError(
             "no readable track was found along any path. Check that x is the column and y the "
             "row, counted from the top left, and that no two paths coincide; raise search "
@@ -354,22 +201,22 @@ def _check_some_track_is_readable(surveyed: Survey) -> None:
 
 
 def _track_table(
-    surveyed: Survey,
+    traced: TracedPhoto,
     cells: Sequence[TrackCells],
     close: int,
-    track_densities: Sequence[Density],
+    track_densities: Sequence[ScanDensity],
     flags_by_track: dict[str, list[str]],
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    widths = [profile.width if profile.found else math.nan for profile in surveyed.profiles]
+    widths = [profile.width if profile.found else math.nan for profile in traced.profiles]
     names = pd.Index(list(flags_by_track), name="track")
     return pd.DataFrame(track_densities, names).assign(
-        gaps=[count_gaps(own, close) for own in cells],
+        gaps=[_count_gaps(own, close) for own in cells],
         width=widths,
         widening=np.where(np.isnan(widths), math.nan, 0.0),
-        contrast=[profile.contrast for profile in surveyed.profiles],
-        masked=[1 - profile.readable.mean() for profile in surveyed.profiles],
+        contrast=[profile.contrast for profile in traced.profiles],
+        masked=[1 - profile.readable.mean() for profile in traced.profiles],
         flags=[FLAG_SEPARATOR.join(own) for own in flags_by_track.values()],
     )
 
@@ -401,7 +248,9 @@ def _agreement(table: "pd.DataFrame") -> float:
     return float(chdtrc(len(tested) - 1, chi_square))
 
 
-def _notes_for_later_fits(pooled: Density, fitted: float, agreement: float, unit: str) -> list[str]:
+def _notes_for_later_fits(
+    pooled: ScanDensity, fitted: float, agreement: float, unit: str
+) -> list[str]:
     """Return what a fit of the scans cannot know."""
     notes = []
     if math.isfinite(pooled.systematic):
@@ -410,7 +259,7 @@ def _notes_for_later_fits(pooled: Density, fitted: float, agreement: float, unit
             f"{pooled.systematic / pooled.g:.1%} ({pooled.systematic:.2g} {units.per(unit)}), "
             "which the error of a fit does not include."
         )
-    has_one_density = not agreement < DISAGREEMENT_PROBABILITY
+    has_one_density = not agreement < _DISAGREEMENT_PROBABILITY
     if has_one_density and abs(fitted - pooled.g) > pooled.statistical:
         notes.append(
             f"The blobs do not suit gamma sizes, with which a fit is {fitted / pooled.g - 1:+.0%} "
@@ -418,3 +267,159 @@ def _notes_for_later_fits(pooled: Density, fitted: float, agreement: float, unit
             "rests on the gaps."
         )
     return notes
+
+
+# Flags and warnings
+
+# A track this dark, with fewer gaps than this, gives only a lower limit on g.
+_SOLID_FRACTION = 0.98
+_SOLID_GAPS = 3
+_RESOLVED = 3  # pixels; the width of a track is never measured as much under 2
+_NOISY_SIGMAS = 4  # the threshold over the noise
+_LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
+_MOST_CLIPPED = 0.8  # a background that is clipped throughout is that of a drawing
+_LEAST_READABLE = 0.5  # of the path
+_LONG_GAP_PROBABILITY = 1e-3  # small, because every track of the photograph is tested
+_DISAGREEMENT_PROBABILITY = 0.01  # so often, tracks of one density are warned of by chance
+_LARGE_SYSTEMATIC = 0.15  # of g: several times the total error on a well-resolved photograph
+_MAX_NAMED = 12  # tracks listed in one warning, so that it stays readable
+
+# The warning that explains each flag. Its text follows the names of the flagged tracks.
+_FLAG_WARNINGS = {
+    "not found": CodedWarning(
+        Code.TRACK_NOT_FOUND,
+        "no track stands out of the noise. Check on the overlay that the path is on its track and "
+        "on no other path, or raise search (--search).",
+    ),
+    "solid": CodedWarning(
+        Code.SOLID_TRACK,
+        "there are hardly any gaps, so g is too high to measure and is not in the pooled value. "
+        "The scans do hold such tracks: remove them before fitting one density, or get a lower "
+        "limit from trackfit ionization.",
+    ),
+    "unresolved": CodedWarning(
+        Code.UNRESOLVED_BUBBLES,
+        f"the bubbles are under {_RESOLVED} pixels wide, too few to be resolved. g may be off "
+        "either way, so quote the total error. Digitize the film more finely.",
+    ),
+    "noisy": CodedWarning(
+        Code.NOISY_TRACK,
+        "the threshold is within the reach of the noise, so blobs may be false or missed. "
+        "Check the overlay.",
+    ),
+    "clipped": CodedWarning(
+        Code.CLIPPED_BACKGROUND,
+        "part of the background is pure black or white, where faint bubbles vanish, so g may be "
+        "low. Digitize the film at another exposure.",
+    ),
+    "masked": CodedWarning(
+        Code.MASKED_TRACK,
+        "over half of the path is hidden by other tracks or blemishes, or lies off the picture.",
+    ),
+    "long gap": CodedWarning(
+        Code.LONG_GAP,
+        "a gap is too long for the density, which lowers g. The path may run past the end of the "
+        "track or leave it: check the overlay, and shorten or split the path.",
+    ),
+    "few gaps": CodedWarning(
+        Code.FEW_GAPS,
+        f"there are fewer than {FEW_GAPS} gaps, so g and its errors are rough. "
+        "Trace more of the track.",
+    ),
+}
+
+
+def _gap_lengths(cells: TrackCells, close: int) -> Ints:
+    """Return the lengths of the gaps of over ``close`` cells, those that are cut included."""
+    first, last = stretches(~cells.filled(True))
+    lengths = last - first + 1
+    return lengths[lengths > close]
+
+
+def _count_gaps(cells: TrackCells, close: int) -> int:
+    """Count one track's gaps of over ``close`` cells. A track without a blob has none."""
+    has_blob = cells.filled(False).any()
+    return _gap_lengths(cells, close).size if has_blob else 0
+
+
+def _is_solid(cells: TrackCells) -> bool:
+    """Tell whether a track is dark nearly from end to end."""
+    lengths = _gap_lengths(cells, close=0)
+    return bool(
+        lengths.sum() < (1 - _SOLID_FRACTION) * cells.count() and lengths.size < _SOLID_GAPS
+    )
+
+
+def _has_long_gap(cells: TrackCells, close: int) -> bool:
+    """Tell whether the longest gap is too long for exponential lengths, by Fisher's test.
+
+    The longest of n such gaps takes a fraction x of their sum, or more, with a probability of at
+    most n (1 - x)^(n - 1).
+    """
+    lengths = _gap_lengths(cells, close) - close
+    if lengths.size < 2:
+        return False
+    fraction = lengths.max() / lengths.sum()
+    return lengths.size * (1 - fraction) ** (lengths.size - 1) < _LONG_GAP_PROBABILITY
+
+
+def track_flags(profile: GreyProfile, cells: TrackCells, threshold: float, close: int) -> list[str]:
+    """Return the flags of one track."""
+    if not profile.found:
+        return ["not found"]
+    solid = _is_solid(cells)
+    applies = {
+        "solid": solid,
+        "unresolved": profile.width < _RESOLVED,
+        "noisy": threshold < _NOISY_SIGMAS * profile.noise,
+        "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,
+        "masked": profile.readable.mean() < _LEAST_READABLE,
+        "long gap": _has_long_gap(cells, close),
+        "few gaps": _count_gaps(cells, close) < FEW_GAPS and not solid,
+    }
+    return [flag for flag in applies if applies[flag]]
+
+
+def flag_warnings(flags_by_track: Mapping[str, Sequence[str]]) -> list[CodedWarning]:
+    """Return a warning for each flag that some track has."""
+    warnings = []
+    for flag, advice in _FLAG_WARNINGS.items():
+        names = [name for name, flags in flags_by_track.items() if flag in flags]
+        if names:
+            warnings.append(CodedWarning(advice.code, f"{_listed(names)} ({flag}): {advice}"))
+    return warnings
+
+
+def _listed(names: Sequence[str]) -> str:
+    text = ", ".join(names[:_MAX_NAMED])
+    if len(names) > _MAX_NAMED:
+        text += f" and {len(names) - _MAX_NAMED:,} more"
+    return text
+
+
+def _pooled_warnings(
+    g: float, systematic: float, agreement: float, *, is_flat: bool
+) -> list[CodedWarning]:
+    """Return the warnings on the pooled density. ``agreement`` is the χ² probability of one g."""
+    warnings = []
+    if agreement < _DISAGREEMENT_PROBABILITY:
+        text = (
+            f"The tracks do not have one density (χ² probability {agreement:.2g}). The pooled g, "
+            "like a fit of all the scans together, describes none of them: use the values of the "
+            "single tracks."
+        )
+        warnings.append(CodedWarning(Code.DENSITIES_DIFFER, text))
+    if g > 0 and not is_flat:
+        text = (
+            f"g is on no plateau: it is not steady to {FLAT:.0%} around this threshold, or there "
+            "are too few gaps to tell. It may be too high or too low. Look at the curve in the "
+            "overlay, and quote the total error. Longer paths or a finer picture may help."
+        )
+        warnings.append(CodedWarning(Code.NO_PLATEAU, text))
+    if systematic > _LARGE_SYSTEMATIC * g:
+        text = (
+            f"The pooled g moves by {systematic / g:.0%} with the threshold and the choice of "
+            "gaps. Quote the total error."
+        )
+        warnings.append(CodedWarning(Code.LARGE_SYSTEMATIC, text))
+    return warnings

@@ -1,25 +1,19 @@
-"""The one figure that stands for each kind of result: what ``plot`` and ``--plot`` draw."""
+"""The main figures of the fits, which ``plot`` and ``--plot`` draw. ``report.views`` picks one."""
 
-import os
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
-from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic, figure_format
 from trackfit.data import Tracks
 from trackfit.diagnostics.comparison import Comparison, densities
-from trackfit.diagnostics.goodness import GoodnessOfFit
 from trackfit.diagnostics.measure.measurement import Measurement, with_both_errors
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
-from trackfit.inference.nonparametric import Nonparametric
-from trackfit.per_track.calibration import Calibration
-from trackfit.photo.overlay import draw_overlay, overlay
-from trackfit.photo.result import PhotoScan
-from trackfit.plots import canvas, chains, labels, runs, selection, sizes, style, tracks
+from trackfit.plots import canvas, chains, labels, runs, selection, style, tracks
 from trackfit.plots.compared_models import height_of_models, models
 from trackfit.plots.selection import expectation
 from trackfit.results.estimates import OK, in_words
@@ -33,29 +27,22 @@ _METADATA: dict[str, dict[str, Any]] = {
     "png": {"Software": "trackfit plot"},
 }
 _DOTS_PER_INCH = 200
-_MOST_SAMPLES = 6  # more would not fit on a page
-_MOST_IN_CORNER = 5
+MOST_SAMPLES = 6  # more would not fit on a page
+MOST_IN_CORNER = 5
 _TITLE_HEIGHT = 0.3  # inches
 
 
-def main_figure(result: Any, path: PathLike | None = None) -> Figure:
-    """Draw a result, or the table of `ionization`, into a file or else on a pyplot figure."""
+def render(draw: Callable[[Figure], object], path: PathLike | None) -> Figure:
+    """Draw into a file, or without a path on a pyplot figure."""
     if path is None:
         from matplotlib import pyplot
 
         figure = pyplot.figure(FigureClass=canvas.Sheet, layout="constrained")
-        _draw(result, figure)
+        draw(figure)
         return figure
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"plot got a {type(path).__name__}; give the name of a file, or nothing. "
-            "To draw on your own axes, use the functions of trackfit.plots"
-        )
-    if isinstance(result, PhotoScan):
-        return overlay(result, path)
     file_format = figure_format(path)
     figure = canvas.Sheet(layout="constrained")
-    _draw(result, figure)
+    draw(figure)
     with atomic(path) as scratch, mpl.rc_context({"svg.hashsalt": "trackfit"}):
         figure.savefig(
             scratch, format=file_format, dpi=_DOTS_PER_INCH, metadata=_METADATA[file_format]
@@ -63,29 +50,15 @@ def main_figure(result: Any, path: PathLike | None = None) -> Figure:
     return figure
 
 
-def _draw(result: Any, figure: Figure) -> None:
-    if isinstance(result, GoodnessOfFit):
-        _draw_runs(result.tested, figure)
-    elif isinstance(result, Fit | Comparison):
-        _draw_runs(result, figure)
-    elif isinstance(result, Measurement):
-        _draw_measurement(result, figure)
-    elif isinstance(result, Posterior):
-        chains.corner(result, result.fit.likelihood.names[:_MOST_IN_CORNER], axes=figure)
-    elif isinstance(result, Nonparametric):
-        sizes.size_law(result, ax=figure)
-    elif isinstance(result, Calibration):
-        sizes.calibrated_law(result, ax=figure)
-    elif isinstance(result, PhotoScan):
-        draw_overlay(result, figure)
-    else:  # the table of `ionization`
-        tracks.densities(result, ax=figure)
+def draw_corner(result: Posterior, figure: Figure) -> None:
+    """Draw the posterior of the first few parameters."""
+    chains.corner(result, result.fit.likelihood.names[:MOST_IN_CORNER], axes=figure)
 
 
-def _draw_runs(result: Fit | Posterior | Comparison, figure: Figure) -> None:
+def draw_runs(result: Fit | Posterior | Comparison, figure: Figure) -> None:
     """Draw the histograms of each sample, under its density."""
     fit = selection.best_fit(result)
-    samples = list(fit.problem.samples)[:_MOST_SAMPLES]
+    samples = list(fit.problem.samples)[:MOST_SAMPLES]
     parts = _stacked(figure, [runs.HEIGHT + _TITLE_HEIGHT] * len(samples), len(fit.problem.samples))
     for sample, member, part in zip(samples, fit.problem.layout.samples, parts, strict=False):
         _draw_sample(result, sample, part)
@@ -118,10 +91,10 @@ def _headline(result: Fit | Posterior, name: str) -> str:
     return labels.with_doubt(headline, result)
 
 
-def _draw_measurement(result: Measurement, figure: Figure) -> None:
+def draw_measurement(result: Measurement, figure: Figure) -> None:
     """Draw each density under the models that count, and then the chosen fit of each sample."""
-    samples = list(result.best.problem.samples)[:_MOST_SAMPLES]
-    names = densities(result.best)[:_MOST_SAMPLES]
+    samples = list(result.best.problem.samples)[:MOST_SAMPLES]
+    names = densities(result.best)[:MOST_SAMPLES]
     heights = [height_of_models(result, name) + _TITLE_HEIGHT for name in names]
     heights += [runs.HEIGHT] * len(samples)
     parts = iter(_stacked(figure, heights, len(result.best.problem.samples)))
@@ -138,6 +111,6 @@ def _draw_measurement(result: Measurement, figure: Figure) -> None:
 def _stacked(figure: Figure, heights: list[float], samples: int) -> list[FigureBase]:
     """Divide a figure of two columns' width into parts of these heights, in inches."""
     figure.set_size_inches(style.zoom() * np.array([2 * canvas.WIDTH, sum(heights)]))
-    if samples > _MOST_SAMPLES:
-        figure.supxlabel(f"Only the first {_MOST_SAMPLES} of {samples} samples are drawn.")
+    if samples > MOST_SAMPLES:
+        figure.supxlabel(f"Only the first {MOST_SAMPLES} of {samples} samples are drawn.")
     return list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat)

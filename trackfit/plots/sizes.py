@@ -1,6 +1,7 @@
 """The recovered distribution F of the streamer size, under a law and without one."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +15,6 @@ from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
 from trackfit.inference.nonparametric import Nonparametric
 from trackfit.laws import Law
-from trackfit.model.track_model import TrackModel
 from trackfit.per_track.calibration import Calibration
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.results.estimates import FIXED, UNDETERMINED
@@ -25,10 +25,18 @@ _DRAWS = 300  # from a posterior, which leaves about seven beyond each edge of a
 _PROFILE_POINTS = 9  # across the interval of a parameter; each costs a fit
 
 
-def sample_model(fit: Fit, index: int, values: Mapping[str, float] | None = None) -> TrackModel:
-    """Return the fitted model of a sample, with any ``values`` in place of the fitted ones."""
-    models = fit.problem.track_models({**fit.values, **(values or {})})
-    return list(models.values())[index]
+class _Fitted(NamedTuple):
+    """The size law of a sample, with its scanner's offset and cell length."""
+
+    law: Law
+    s: float
+    h: float
+
+
+def sample_law(fit: Fit, index: int, values: Mapping[str, float] | None = None) -> Law:
+    """Return the fitted size law of a sample, with any ``values`` in place of the fitted ones."""
+    own = fit.problem.values_by_sample({**fit.values, **(values or {})})[index]
+    return fit.problem.model.law_sizes.law_at(own)
 
 
 def offset_name(fit: Fit, index: int) -> str:
@@ -64,7 +72,7 @@ def posterior_laws(posterior: Posterior, index: int) -> list[Law]:
     """Return the size law of a sample at evenly spaced draws."""
     draws = posterior.draws
     chosen = draws.iloc[np.linspace(0, len(draws) - 1, _DRAWS).astype(int)]
-    return [sample_model(posterior.fit, index, values).law for values in chosen.to_dict("records")]
+    return [sample_law(posterior.fit, index, values) for values in chosen.to_dict("records")]
 
 
 def extreme_laws(fit: Fit, index: int, level: float) -> list[Law]:
@@ -82,7 +90,7 @@ def extreme_laws(fit: Fit, index: int, level: float) -> list[Law]:
     else:
         tables = [fit.profile(name, _across_interval(fit, name, sigmas))[names] for name in names]
     points = [values for table in tables for values in table.to_dict("records")]
-    return [sample_model(fit, index, values).law for values in points]
+    return [sample_law(fit, index, values) for values in points]
 
 
 def _across_interval(fit: Fit, name: str, sigmas: float) -> list[float]:
@@ -207,16 +215,20 @@ def _draw_parametric(
 ) -> float:
     """Draw a result that has a size law, and return the largest size drawn."""
     fit = selection.best_fit(result)
-    model = sample_model(fit, index)
+    fitted = _Fitted(
+        sample_law(fit, index),
+        fit.values[offset_name(fit, index)],
+        fit.problem.layout.samples[index].h,
+    )
 
     s_name = offset_name(fit, index)
     estimated = result if isinstance(result, Posterior) else fit
     _, highest_s = estimated.interval(s_name, level or checks.ONE_SIGMA)
-    _hatch_unseen(ax, 2 * highest_s * model.h, is_known=fit.status[s_name] == FIXED)
+    _hatch_unseen(ax, 2 * highest_s * fitted.h, is_known=fit.status[s_name] == FIXED)
 
-    least_end = 2 * model.h
+    least_end = 2 * fitted.h
     if free is not None:
-        beside = None if isinstance(result, Comparison) else model
+        beside = None if isinstance(result, Comparison) else fitted
         least_end = max(least_end, _draw_nonparametric(ax, free, fit.problem.unit, beside))
 
     if isinstance(result, Comparison):
@@ -227,14 +239,14 @@ def _draw_parametric(
 
 
 def _draw_comparison(ax: Axes, result: Comparison, index: int, least_end: float) -> float:
-    sizes = _sizes(sample_model(selection.best_fit(result), index).law, [], least_end)
+    sizes = _sizes(sample_law(selection.best_fit(result), index), [], least_end)
     for number, (label, fit) in enumerate(selection.fits_by_label(result).items()):
-        ax.plot(sizes, sample_model(fit, index).law.cdf(sizes), label=label, **style.line(number))
+        ax.plot(sizes, sample_law(fit, index).cdf(sizes), label=label, **style.line(number))
     return sizes[-1]
 
 
 def _draw_fit(ax: Axes, fit: Fit, index: int, level: float | None, least_end: float) -> float:
-    best = sample_model(fit, index).law
+    best = sample_law(fit, index)
     names = free_law_parameters(fit, index)
     extremes = [] if level is None else extreme_laws(fit, index, level)
     sizes = _sizes(best, extremes, least_end)
@@ -256,7 +268,7 @@ def _draw_fit(ax: Axes, fit: Fit, index: int, level: float | None, least_end: fl
 def _draw_posterior(
     ax: Axes, posterior: Posterior, index: int, level: float | None, least_end: float
 ) -> float:
-    best = sample_model(posterior.fit, index).law
+    best = sample_law(posterior.fit, index)
     drawn = posterior_laws(posterior, index)
     sizes = _sizes(best, drawn, least_end)
     curves = [law.cdf(sizes) for law in drawn]
@@ -301,7 +313,7 @@ def _hatch_unseen(ax: Axes, size: float, *, is_known: bool) -> None:
 
 
 def _draw_nonparametric(
-    ax: Axes, free: Nonparametric, unit: str, beside: TrackModel | None = None
+    ax: Axes, free: Nonparametric, unit: str, beside: _Fitted | None = None
 ) -> float:
     """Draw an estimate without a law, and return the size at which it is all but complete."""
     table = {name: column.to_numpy() for name, column in free.table.items()}
@@ -326,7 +338,7 @@ def _draw_nonparametric(
     return float(sizes[-1] + h / 2)
 
 
-def _as_scanned(model: TrackModel, sizes: Floats, h: float, s: float) -> Floats:
+def _as_scanned(model: _Fitted, sizes: Floats, h: float, s: float) -> Floats:
     """Return what an estimate without a law, made at this h and s, finds if the model is true.
 
     Its points are averages over a cell, and of visible streamers only, so even a true law need

@@ -15,15 +15,18 @@ MG1, SwitchoverPriority
     One server, without and with priorities.
 estimate_lst
     A transform from simulated durations.
+
+Each system has a module or folder: `scanned`, `infinite`, `discrete`, `erlang` and `single_server`.
+They have in common `transforms`, which inverts Laplace transforms, the laws in `distribution`,
+`period` and `frozen`, the simulations in `simulate`, and the checks in `arguments`.
 """
 
-from trackfit.queues.catastrophes import estimate_lst
 from trackfit.queues.discrete import DGeoInf, GeoDInf, GeoGeoInf, GeoGInf
 from trackfit.queues.erlang import ErlangLoss, erlang_b, erlang_servers
-from trackfit.queues.ferreira import FerreiraInf
-from trackfit.queues.infinite import MGInf
-from trackfit.queues.priority import MG1, SwitchoverPriority
+from trackfit.queues.infinite import FerreiraInf, MGInf
 from trackfit.queues.scanned import Discretized
+from trackfit.queues.single_server.systems import MG1, SwitchoverPriority
+from trackfit.queues.transforms import estimate_lst
 
 __all__ = [
     "MG1",

@@ -1,4 +1,9 @@
-"""Checks of the queues' array arguments, laws and loads."""
+"""Checks of what a user gives to a queue: arrays, the service law and the load.
+
+Each check returns the argument in the form that the formulas need, or raises an InputError. Unlike
+a track, a queue may have a law whose mean is infinite: it then has no steady state, but its state
+at any finite time is well defined.
+"""
 
 import math
 from functools import cached_property
@@ -14,42 +19,6 @@ from trackfit.laws import Law, Scipy
 from trackfit.laws.given import checked_distribution, described, in_units_of
 from trackfit.laws.law import checked
 from trackfit.laws.tails import has_moment
-
-# A service law whose mean is infinite. No track can have one, but a queue can for a while
-
-
-class InfiniteMean(Law):
-    """A frozen scipy.stats distribution of positive sizes whose mean is infinite."""
-
-    name = "scipy"
-    mean = math.inf
-
-    def __init__(self, distribution: Any) -> None:
-        self.distribution = distribution
-
-    @cached_property
-    def typical_size(self) -> float:
-        """The median."""
-        return float(self.distribution.median())
-
-    @property
-    def std(self) -> float:
-        return math.inf
-
-    def standard_member(self, *shape: float) -> Any:
-        return in_units_of(self.distribution, self.typical_size)
-
-    def moment(self, order: int) -> float:
-        return math.inf if checks.whole("order", order) else 1.0
-
-    def excess(self, x: Any) -> Any:
-        return np.where(np.less(x, np.inf), np.inf, 0.0)[()]
-
-    def __repr__(self) -> str:
-        return described(self.distribution)
-
-
-# Checks of the queues' array arguments, laws and loads
 
 Size = int | tuple[int, ...] | None
 
@@ -85,7 +54,7 @@ def reals(name: str, values: ArrayLike, low: float = -np.inf, high: float = np.i
         raise InputError(f"{name} is {values!r}; give a real number or an array of them")
     outside = array[(array < low) | (array > high)]
     if outside.size:
-        raise InputError(f"{name} holds {outside[0]:g}; give numbers from {low:g} to {high:g}")
+        raise InputError(f"{name} contains {outside[0]:g}; give numbers from {low:g} to {high:g}")
     return array.astype(float)
 
 
@@ -108,6 +77,9 @@ def broadcast(**arrays: Floats) -> list[Floats]:
         ) from None
 
 
+# The service law and the load
+
+
 def service_law(law: Law, rate: float) -> Law:
     """Return a user's law, or scipy.stats distribution, as the law of a queue at this rate."""
     if isinstance(law, str):
@@ -117,14 +89,45 @@ def service_law(law: Law, rate: float) -> Law:
     if isinstance(law, Law):
         return checked(law.at_density(rate))
     distribution = checked_distribution(law)
-    return Scipy(distribution) if has_moment(distribution, 1) else InfiniteMean(distribution)
+    return Scipy(distribution) if has_moment(distribution, 1) else _InfiniteMean(distribution)
 
 
 def check_load(load: float, most: float) -> None:
-    """Refuse a load that the queue's formulas cannot hold."""
+    """Refuse a load that the queue's formulas cannot handle."""
     if load == np.inf:
         raise InputError(
             "the load, rate times mean, is infinite, so there is no steady state; "
             "give a law with a finite mean"
         )
     checks.number("the load, rate times mean,", load, _LEAST_LOAD, most)
+
+
+class _InfiniteMean(Law):
+    """A frozen scipy.stats distribution of positive sizes whose mean is infinite."""
+
+    name = "scipy"
+    mean = math.inf
+
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution
+
+    @cached_property
+    def typical_size(self) -> float:
+        """The median."""
+        return float(self.distribution.median())
+
+    @property
+    def std(self) -> float:
+        return math.inf
+
+    def standard_member(self, *shape: float) -> Any:
+        return in_units_of(self.distribution, self.typical_size)
+
+    def moment(self, order: int) -> float:
+        return math.inf if checks.whole("order", order) else 1.0
+
+    def excess(self, x: Any) -> Any:
+        return np.where(np.less(x, np.inf), np.inf, 0.0)[()]
+
+    def __repr__(self) -> str:
+        return described(self.distribution)

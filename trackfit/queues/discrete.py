@@ -1,11 +1,13 @@
-"""Infinite-server queues in discrete time.
+"""Infinite-server queues in discrete time: Geo/G/∞ and its special cases.
 
 At each epoch 0, 1, 2, ... a customer arrives with the probability p. One who arrives at epoch i
-with the service time r is present at the epochs i to i + r - 1. So the occupancy at epoch k is a
-sum of independent Bernoulli variables, with the chances ``q_j = p P(service > j)``, j = 0..k.
+with the service time r is present at the epochs i to i + r - 1. So the occupancy at epoch k has a
+Poisson binomial law: it is a sum of independent Bernoulli variables, with the probabilities::
 
-Equation numbers are those of Hussainy and Lokesh, "A study on some infinite server queues in
-discrete-time".
+    q_j = p P(service > j),  j = 0..k
+
+The busy period comes from the track model's recursion for blobs. Equation numbers are those of
+Hussainy and Lokesh, "A study on some infinite server queues in discrete-time".
 """
 
 import math
@@ -24,9 +26,9 @@ from trackfit.base.types import Floats
 from trackfit.data.bins import MAX_RUN
 from trackfit.laws import Exponential, Fixed, Law
 from trackfit.laws.given import check_support, described
-from trackfit.laws.panels import gauss_rule
-from trackfit.laws.quadrature import transform_of
+from trackfit.laws.quadrature import gauss_rule
 from trackfit.laws.tails import Tail, quietly
+from trackfit.laws.transforms import transform_of
 from trackfit.model.recursion import poisson_laws
 from trackfit.queues.arguments import counts, reals, service_law
 from trackfit.queues.distribution import Discrete
@@ -35,418 +37,6 @@ from trackfit.queues.simulate import discrete_periods
 
 if TYPE_CHECKING:
     from trackfit.queues.frozen import Occupancy
-
-# The law of a sum of independent Bernoulli variables whose chances differ
-
-_NEGLIGIBLE = 1e-290  # a smaller probability is dropped before it turns denormal and slow
-_MOST_ONE_BY_ONE = 256  # a longer sum is halved, so that both tails can be dropped on the way
-
-
-class SumLaw(NamedTuple):
-    """The probabilities of a sum, from ``first``, its least value that is not negligible."""
-
-    first: int
-    pmf: Floats
-
-
-def bernoulli_sum(chances: Floats) -> SumLaw:
-    """Return the law of the number of independent events that happen, given their chances."""
-    if chances.size <= _MOST_ONE_BY_ONE:
-        first = 0
-        pmf = _add_one_by_one(chances)
-    else:
-        left, right = (bernoulli_sum(half) for half in np.array_split(chances, 2))
-        first = left.first + right.first
-        pmf = np.convolve(left.pmf, right.pmf)
-    kept = np.flatnonzero(pmf > _NEGLIGIBLE)
-    return SumLaw(first + int(kept[0]), pmf[kept[0] : kept[-1] + 1])
-
-
-@compiled
-def _add_one_by_one(chances: Floats) -> Floats:
-    """Return the probabilities of the sums from 0."""
-    pmf = np.zeros(len(chances) + 1)
-    pmf[0] = 1.0
-    largest = 0
-    for chance in chances:
-        if pmf[largest] > _NEGLIGIBLE:
-            largest += 1
-        for n in range(largest, 0, -1):
-            pmf[n] = pmf[n] * (1 - chance) + pmf[n - 1] * chance
-        pmf[0] *= 1 - chance
-    return pmf
-
-
-# Service times in whole epochs: sizes rounded up, or a discrete distribution of scipy.stats
-
-ROUNDING = 1e-15  # of a size or a chance: a service of 3 must not be rounded up to 4 epochs
-
-# From here on a sum over the epochs is an integral, to about 1e-10 of what is left.
-FAR = 2**16
-MOST_TERMS = 2**22  # that are taken singly
-_TAIL_ROUNDING = 1e-10  # of a survival function that is one less a long sum
-_SUM_ROUNDING = 1e-6  # probabilities that miss a total of 1 by more lie off the whole numbers
-
-
-class RoundedUp:
-    """The sizes of a law, each rounded up to a service S of whole epochs."""
-
-    def __init__(self, law: Law) -> None:
-        self.law = law
-
-    def __repr__(self) -> str:
-        return repr(self.law)
-
-    def survival(self, count: int) -> Floats:
-        """Return ``P(S > j)`` for j below ``count``."""
-        with np.errstate(all="ignore"):
-            return self.law.sf(np.arange(count) * (1 + ROUNDING))
-
-    def survival_at(self, j: int) -> float:
-        """Return ``P(S > j)``."""
-        return float(self.law.sf(j))
-
-    def has_moment(self, order: int) -> bool:
-        """Tell whether ``E S**order`` is finite."""
-        return self.law.moment(order) < math.inf
-
-    def tail_sum(self, first: float, power: int = 0) -> float:
-        """Return ``Σ j**power P(S > j)`` from a large j on, as an integral."""
-        start = first - 0.5
-        if power == 0:
-            return float(self.law.excess(start))
-        if self.law.sf(start) == 0:
-            return 0.0
-        edges = transform_of(self.law).survival_panels.edges
-        edges = np.append(edges[edges < start], start)
-        sizes, weights = gauss_rule(edges[:-1], edges[1:])
-        before = float((weights * sizes**power * self.law.sf(sizes)).sum())
-        return max(self.law.moment(power + 1) / (power + 1) - before, 0.0)
-
-    def draw(self, size: int, rng: np.random.Generator) -> Floats:
-        """Return services."""
-        return np.ceil(self.law.rvs(size, seed=rng) / (1 + ROUNDING))
-
-
-class Counted:
-    """A frozen discrete scipy.stats distribution, with the methods of `RoundedUp`.
-
-    Its survival function is summed here, from the far end. That of scipy may be one less a sum.
-    """
-
-    def __init__(self, law: Any) -> None:
-        check_support(law)
-        self.law = law
-        self._largest = float(law.support()[1])
-        at_least_one = self.survival_at(0)
-        if not abs(law.pmf(0) + at_least_one - 1) < _SUM_ROUNDING:
-            raise InputError(
-                f"{self!r} has values that are not whole numbers; "
-                "give them to laws.Tabulated, whose sizes are rounded up"
-            )
-        if at_least_one == 0:
-            raise InputError(
-                f"every service of {self!r} is 0; give one that lasts an epoch or more"
-            )
-
-    def __repr__(self) -> str:
-        return described(self.law)
-
-    def survival(self, count: int) -> Floats:
-        return self._near[:count] if count <= FAR else self._summed(count)
-
-    def survival_at(self, j: int) -> float:
-        return float(self._near[j]) if j < FAR else self._beyond(j)
-
-    def has_moment(self, order: int) -> bool:
-        return self._largest < math.inf or self._tail(FAR).has_moment(order)
-
-    def tail_sum(self, first: float, power: int = 0) -> float:
-        if first >= self._largest:
-            return 0.0
-        if first < FAR:
-            epochs = np.arange(first, FAR, dtype=float)
-            return float(epochs**power @ self._near[int(first) :]) + self.tail_sum(FAR, power)
-        tail = self._tail(first)
-        if first <= MOST_TERMS and not self._is_smooth_past(first, tail):
-            return math.inf  # so that more terms are taken singly
-        # A service of k epochs adds the sum of j**power from `first` to k - 1.
-        up_to_end = np.exp(tail.log_moment(power + 1))
-        up_to_first = np.exp(tail.log_moment(0) + (power + 1) * math.log(first - 0.5))
-        return float(up_to_end - up_to_first) / (power + 1)
-
-    def draw(self, size: int, rng: np.random.Generator) -> Floats:
-        return self.law.rvs(size=size, random_state=rng).astype(float)
-
-    @cached_property
-    def _near(self) -> Floats:
-        return self._summed(FAR)
-
-    def _summed(self, count: int) -> Floats:
-        masses = np.zeros(count)
-        possible = int(min(count, self._largest))
-        masses[:possible] = quietly(self.law.pmf, np.arange(1, possible + 1))
-        return np.minimum(np.cumsum(masses[::-1])[::-1] + self._beyond(count), 1.0)
-
-    def _beyond(self, j: int) -> float:
-        """Return ``P(S > j)`` for a large j."""
-        if j >= self._largest:
-            return 0.0
-        tail = self._tail(j)
-        if self._is_smooth_past(j, tail):
-            return math.exp(tail.log_moment(0))
-        return float(self.law.sf(j))
-
-    def _is_smooth_past(self, j: float, tail: Tail) -> bool:
-        """Tell whether the integral has found the mass that scipy has there, and missed no peak."""
-        return abs(math.exp(tail.log_moment(0)) - self.law.sf(j)) < _TAIL_ROUNDING
-
-    def _tail(self, first: float) -> Tail:
-        """Return the services over ``first``, each spread evenly over its last epoch."""
-        return Tail(lambda x: self._log_mass(x + 0.5), float(first))
-
-    def _log_mass(self, x: Floats) -> Floats:
-        """Interpolate the logarithm of the probabilities."""
-        whole = np.floor(x)
-        before = self.law.logpmf(whole)
-        return before + (x - whole) * (self.law.logpmf(whole + 1) - before)
-
-
-def service_epochs(law: Any, p: float) -> RoundedUp | Counted:
-    """Return a user's service law for a queue in discrete time."""
-    if hasattr(law, "freeze") and hasattr(law, "pmf"):
-        if law.shapes:
-            raise InputError(
-                f"scipy.stats.{law.name} has no arguments; give them, as in scipy.stats.geom(0.3)"
-            )
-        law = law.freeze()
-    if hasattr(law, "dist") and hasattr(law, "pmf"):
-        return Counted(law)
-    return RoundedUp(service_law(law, p))
-
-
-# Who is present at an epoch of a queue in discrete time: the chance of each earlier arrival
-
-# The chances that count singly are doubled in number until the rest is one Poisson variable to
-# within rounding. At the limit of their number a larger error is accepted.
-_FEWEST_TERMS = 1024
-_POISSON_ERROR = 1e-18
-_POISSON_ERROR_AT_LIMIT = 1e-9
-
-
-class Present(NamedTuple):
-    """The chances of the recent customers, and the mean number of earlier ones, who are Poisson."""
-
-    chances: Floats
-    poisson_mean: float
-
-
-class Presence(NamedTuple):
-    """The probability p of an arrival, and the service that it brings."""
-
-    p: float
-    service: RoundedUp | Counted
-
-    def chances(self, n: int) -> Floats:
-        """Return ``q_j`` for j < n: the chance that a customer came j epochs ago and is here."""
-        chances = self.p * self.service.survival(n)
-        return np.where(chances > 1 - ROUNDING, 1.0, chances)
-
-    def after(self, epochs: float, fewest: int = _FEWEST_TERMS) -> Present:
-        """Split the customers of so many epochs into recent ones, and those with small chances."""
-        has_mean = self.service.has_moment(1)
-        if epochs == math.inf and not has_mean:
-            raise InputError(
-                "the mean service is infinite, so there is no steady state; give an epoch"
-            )
-        n = fewest
-        while n < epochs:
-            if has_mean:
-                rest = self.p * (self.service.tail_sum(n) - self.service.tail_sum(epochs))
-                # By Le Cam's inequality, the sum of the squared chances bounds the error.
-                error = rest * self.p * self.service.survival_at(n - 1)
-                if error < (_POISSON_ERROR if n < MOST_TERMS else _POISSON_ERROR_AT_LIMIT):
-                    return Present(self.chances(n), poisson_mean=max(rest, 0.0))
-            if n >= MOST_TERMS:
-                raise InputError(
-                    f"too many services outlast {n:,} epochs; take longer epochs, or use MGInf"
-                )
-            n *= 2
-        return Present(self.chances(int(epochs)), poisson_mean=0.0)
-
-
-# The busy period of an infinite-server queue in discrete time
-
-_FIRST_REACH = 64  # lengths in the first table of a search, which is doubled from there
-_FAR_ERROR = 1e-7  # the most of a moment that may depend on the treatment of the far customers
-
-
-class _Table(NamedTuple):
-    """The probabilities of the lengths from 0."""
-
-    pmf: Floats
-    cdf: Floats
-    sf: Floats
-
-
-class DiscreteBusyPeriod(Simulated, Discrete):
-    """The number of epochs in a row at which someone is present.
-
-    It is a blob of the track model, whose blank cells are the empty epochs, with
-    ``S_k = 1 - p P(service > k)``.
-    """
-
-    _least_share = 1e-14  # a longer table costs the square of its length
-
-    def __init__(self, origin: str, presence: Presence) -> None:
-        self._origin = origin
-        self._presence = presence
-        self._never_ends = presence.chances(1)[0] == 1
-        self._longest_table: _Table | None = None
-
-    def pmf(self, n: ArrayLike) -> Floats:
-        """Return P(busy period = n)."""
-        lengths = reals("n", n)
-        return (self._look_up("pmf", lengths, 0.0) * (lengths == np.floor(lengths)))[()]
-
-    def sf(self, n: ArrayLike) -> Floats:
-        """Return P(busy period > n)."""
-        return self._look_up("sf", reals("n", n), float(self._never_ends))
-
-    def cdf(self, n: ArrayLike) -> Floats:
-        """Return P(busy period <= n)."""
-        return self._look_up("cdf", reals("n", n), float(not self._never_ends))
-
-    def support(self) -> tuple[int, float]:
-        return self._shortest, math.inf
-
-    @cached_property
-    def _shortest(self) -> int:
-        """The shortest service that is not 0."""
-        reach = _FIRST_REACH
-        while reach < 2 * MAX_RUN:
-            survival = self._presence.service.survival(reach)
-            if survival[-1] < survival[0]:
-                return int(np.argmax(survival < survival[0]))
-            reach *= 2
-        return 1
-
-    def _look_up(self, column: str, lengths: Floats, at_infinity: float) -> Floats:
-        is_infinite = lengths == np.inf
-        if is_infinite.any() and not self._presence.service.has_moment(1):
-            raise InputError(
-                "under an infinite mean service a busy period may never end, "
-                "and the chance of that is not computed; give a finite n"
-            )
-        finite = reals("n", np.where(is_infinite, 0, lengths), high=MAX_RUN)
-        n = np.maximum(finite, 0).astype(int)
-        table = getattr(self._table(int(n.max(initial=1))), column)
-        return np.where(is_infinite, at_infinity, table[n])[()]
-
-    def _table(self, longest: int) -> _Table:
-        """Return the probabilities up to at least this length, by the track model's recursion."""
-        if self._never_ends:
-            return _Table(np.zeros(longest + 1), np.zeros(longest + 1), np.ones(longest + 1))
-        if self._longest_table is not None and self._longest_table.pmf.size > longest:
-            return self._longest_table
-        # The lattice rates of services that last more than k epochs, and exactly k.
-        longer = -np.log1p(-self._presence.chances(longest + 2))
-        exactly = np.maximum(-np.diff(longer, prepend=longer[0]), 0)
-        laws, _ = poisson_laws(np.ones(1), longer[None], exactly[None], ends=False)
-        pmf = np.append(0.0, np.exp(laws.blob.exactly[0, 1 : longest + 1]))
-        sf = np.minimum(np.exp(laws.blob.at_least[0, 1 : longest + 2]), 1)
-        self._longest_table = _Table(pmf, np.where(sf > 0.5, np.cumsum(pmf), 1 - sf), sf)
-        return self._longest_table
-
-    def _quantiles(self, q: Floats, upper: bool) -> Floats:
-        if self._never_ends:
-            return np.full(q.shape, np.inf)
-        longest = _FIRST_REACH
-        while True:
-            table = self._table(longest)
-            lengths = np.searchsorted(-table.sf, -q) if upper else np.searchsorted(table.cdf, q)
-            if np.all(lengths < table.sf.size):
-                return np.asarray(lengths, float)
-            if longest == MAX_RUN:
-                raise InputError(
-                    f"this quantile of {self!r} is over {MAX_RUN:,} epochs; "
-                    "take longer epochs, or use MGInf"
-                )
-            longest = min(2 * longest, MAX_RUN)
-
-    def _expect(self, function: Callable[[Floats], Floats], low: float, high: float) -> float:
-        if self._never_ends:
-            return float(function(np.array(np.inf))) if high == math.inf else 0.0
-        return super()._expect(function, low, high)
-
-    def entropy(self) -> float:
-        return 0.0 if self._never_ends else super().entropy()
-
-    def _moment(self, order: int, unit: float) -> Any:
-        """Solve the renewal equation of ``T_n = P(B > n)`` for its moments ``τ_m = Σ n**m T_n``.
-
-        With ``u_n`` the chance that the queue is empty n epochs after an empty one, ``π`` its
-        limit, and ``k_n = u_n q_n`` its decline::
-
-            T_n = k_n / q_0 + Σ_{j < n} k_j T_{n - 1 - j}
-        """
-        if self._never_ends or not self._presence.service.has_moment(order):
-            return math.inf
-        present = self._presence.after(math.inf) if order == 1 else self._all_present
-        log_empty = np.log1p(-present.chances).sum() - present.poisson_mean
-        of_decline = [-np.expm1(log_empty)]
-        of_decline += [self._decline_moment(m, unit, np.exp(log_empty)) for m in range(1, order)]
-        of_later_decline = [_shifted(of_decline[: m + 1], 1 / unit) for m in range(order)]
-
-        of_survival: list[float] = []  # over unit**(m + 1)
-        for m in range(order):
-            convolved = sum(
-                math.comb(m, i) * of_later_decline[m - i] * of_survival[i] for i in range(m)
-            )
-            direct = of_decline[m] / present.chances[0] / unit
-            of_survival.append(np.exp(-log_empty) * (direct + convolved))
-        # B**n is the sum of (j + 1)**n - j**n over j < B.
-        return sum(
-            math.comb(order, m) * of_survival[m] / unit ** (order - 1 - m) for m in range(order)
-        )
-
-    @cached_property
-    def _all_present(self) -> Present:
-        """The steady state, with so many single chances that the rest is an integral."""
-        return self._presence.after(math.inf, fewest=FAR)
-
-    def _decline_moment(self, power: int, unit: float, empty: float) -> float:
-        """Return ``Σ (n / unit)**power k_n``. Past the single chances, ``u_n`` is its limit."""
-        chances, poisson_mean = self._all_present
-        declines = chances * np.exp(np.cumsum(np.log1p(-np.append(0.0, chances[:-1]))))
-        near = (np.arange(chances.size) / unit) ** power @ declines
-        tail = self._presence.service.tail_sum(chances.size, power)
-        far = empty * self._presence.p * tail / unit**power
-        if far * poisson_mean > _FAR_ERROR * (near + far):
-            raise InputError(
-                f"too many services outlast {chances.size:,} epochs for this moment; "
-                "take longer epochs, or use MGInf"
-            )
-        return near + far
-
-    def _draw(self, size: int, rng: np.random.Generator) -> Any:
-        if self._never_ends:
-            raise InputError("someone is present at every epoch, so no period ends; lower p")
-        if not self._presence.service.has_moment(1):
-            raise InputError(
-                "under an infinite mean service a busy period may never end, so it cannot be "
-                "simulated; give a lighter tail"
-            )
-        return discrete_periods(self._presence.p, self._presence.service.draw, size, rng)
-
-
-def _shifted(moments: list[float], step: float) -> float:
-    """Return the highest moment of ``x + step``, given those of x from the order 0."""
-    order = len(moments) - 1
-    return sum(math.comb(order, i) * moments[i] * step ** (order - i) for i in range(order + 1))
-
-
-# Infinite-server queues in discrete time
 
 _LEAST_PROBABILITY = 1e-100  # so that products with it do not underflow
 
@@ -483,20 +73,20 @@ class GeoGInf:
 
     def __post_init__(self) -> None:
         p = checks.number("p", self.p, _LEAST_PROBABILITY, 1)
-        service = service_epochs(self.law, p)
+        service = _service_epochs(self.law, p)
         vars(self).update(p=p, law=service.law, _service=service)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(p={self.p!r}, law={self._presence.service!r})"
+        return f"{type(self).__name__}(p={self.p!r}, law={self._arrivals.service!r})"
 
     @property
-    def _presence(self) -> Presence:
-        return Presence(self.p, vars(self)["_service"])
+    def _arrivals(self) -> "_Arrivals":
+        return _Arrivals(self.p, vars(self)["_service"])
 
     @cached_property
-    def busy(self) -> DiscreteBusyPeriod:
+    def busy(self) -> "DiscreteBusyPeriod":
         """The busy period, in epochs. At p = 1 it never ends."""
-        return DiscreteBusyPeriod(f"{self!r}.busy", self._presence)
+        return DiscreteBusyPeriod(f"{self!r}.busy", self._arrivals)
 
     def occupancy(self, epoch: int | None = None) -> "Occupancy":
         """Return the law of the number of busy servers.
@@ -514,8 +104,8 @@ class GeoGInf:
 
         from trackfit.queues.frozen import Occupancy
 
-        chances, poisson_mean = self._occupancy(epoch)
-        first, pmf = bernoulli_sum(chances)
+        probabilities, poisson_mean = self._occupancy(epoch)
+        first, pmf = _poisson_binomial(probabilities)
         if poisson_mean:
             reach = int(poisson_mean + _POISSON_SIGMAS * math.sqrt(poisson_mean)) + _POISSON_MARGIN
             pmf = np.convolve(pmf, poisson.pmf(np.arange(reach), poisson_mean))
@@ -546,18 +136,20 @@ class GeoGInf:
         points = np.asarray(z)
         if points.dtype.kind not in "iufc" or not np.isfinite(points).all():
             raise InputError(f"z is {z!r}; give finite numbers, real or complex")
-        chances, poisson_mean = self._occupancy(epoch)
+        probabilities, poisson_mean = self._occupancy(epoch)
         with np.errstate(all="ignore"):
             steps = points.ravel() - 1.0
-            values = [np.prod(1 + chances * step) * np.exp(poisson_mean * step) for step in steps]
+            values = [
+                np.prod(1 + probabilities * step) * np.exp(poisson_mean * step) for step in steps
+            ]
         if not np.isfinite(values).all():
             raise InputError(
                 f"the generating function overflows at z = {z!r}; give a z nearer to 1"
             )
         return np.reshape(values, points.shape)[()]
 
-    def _occupancy(self, epoch: int | None) -> Present:
-        return self._presence.after(math.inf if epoch is None else checks.whole("epoch", epoch) + 1)
+    def _occupancy(self, epoch: int | None) -> "_Occupants":
+        return self._arrivals.after(math.inf if epoch is None else checks.whole("epoch", epoch) + 1)
 
 
 class GeoGeoInf(GeoGInf):
@@ -638,3 +230,413 @@ class GeoDInf(GeoGInf):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(p={self.p!r}, r={int(self.law.mean)})"
+
+
+# Service times in whole epochs
+
+_ROUNDING = 1e-15  # of a size or a probability: a service of 3 must not be rounded up to 4 epochs
+
+# From here on a sum over the epochs is an integral, to about 1e-10 of what is left.
+_FAR = 2**16
+_MOST_TERMS = 2**22  # that are taken singly
+_TAIL_ROUNDING = 1e-10  # of a survival function that is one less a long sum
+_SUM_ROUNDING = 1e-6  # probabilities that miss a total of 1 by more lie off the whole numbers
+
+
+class _RoundedUpService:
+    """The sizes of a law, each rounded up to a service S of whole epochs."""
+
+    def __init__(self, law: Law) -> None:
+        self.law = law
+
+    def __repr__(self) -> str:
+        return repr(self.law)
+
+    def survival(self, count: int) -> Floats:
+        """Return ``P(S > j)`` for j below ``count``."""
+        with np.errstate(all="ignore"):
+            return self.law.sf(np.arange(count) * (1 + _ROUNDING))
+
+    def survival_at(self, j: int) -> float:
+        """Return ``P(S > j)``."""
+        return float(self.law.sf(j))
+
+    def has_moment(self, order: int) -> bool:
+        """Tell whether ``E S**order`` is finite."""
+        return self.law.moment(order) < math.inf
+
+    def tail_sum(self, first: float, power: int = 0) -> float:
+        """Return ``Σ j**power P(S > j)`` from a large j on, as an integral."""
+        start = first - 0.5
+        if power == 0:
+            return float(self.law.excess(start))
+        if self.law.sf(start) == 0:
+            return 0.0
+        edges = transform_of(self.law).survival_panels.edges
+        edges = np.append(edges[edges < start], start)
+        sizes, weights = gauss_rule(edges[:-1], edges[1:])
+        before = float((weights * sizes**power * self.law.sf(sizes)).sum())
+        return max(self.law.moment(power + 1) / (power + 1) - before, 0.0)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        """Return services."""
+        return np.ceil(self.law.rvs(size, seed=rng) / (1 + _ROUNDING))
+
+
+class _DiscreteService:
+    """A frozen discrete scipy.stats distribution, with the methods of `_RoundedUpService`.
+
+    Its survival function is summed here, from the far end. That of scipy may be one less a sum.
+    """
+
+    def __init__(self, law: Any) -> None:
+        check_support(law)
+        self.law = law
+        self._largest = float(law.support()[1])
+        at_least_one = self.survival_at(0)
+        if not abs(law.pmf(0) + at_least_one - 1) < _SUM_ROUNDING:
+            raise InputError(
+                f"{self!r} has values that are not whole numbers; "
+                "give them to laws.Tabulated, whose sizes are rounded up"
+            )
+        if at_least_one == 0:
+            raise InputError(
+                f"every service of {self!r} is 0; give one that lasts an epoch or more"
+            )
+
+    def __repr__(self) -> str:
+        return described(self.law)
+
+    def survival(self, count: int) -> Floats:
+        return self._near[:count] if count <= _FAR else self._summed(count)
+
+    def survival_at(self, j: int) -> float:
+        return float(self._near[j]) if j < _FAR else self._beyond(j)
+
+    def has_moment(self, order: int) -> bool:
+        return self._largest < math.inf or self._tail(_FAR).has_moment(order)
+
+    def tail_sum(self, first: float, power: int = 0) -> float:
+        if first >= self._largest:
+            return 0.0
+        if first < _FAR:
+            epochs = np.arange(first, _FAR, dtype=float)
+            return float(epochs**power @ self._near[int(first) :]) + self.tail_sum(_FAR, power)
+        tail = self._tail(first)
+        if first <= _MOST_TERMS and not self._is_smooth_past(first, tail):
+            return math.inf  # so that more terms are taken singly
+        # A service of k epochs adds the sum of j**power from `first` to k - 1.
+        up_to_end = np.exp(tail.log_moment(power + 1))
+        up_to_first = np.exp(tail.log_moment(0) + (power + 1) * math.log(first - 0.5))
+        return float(up_to_end - up_to_first) / (power + 1)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        return self.law.rvs(size=size, random_state=rng).astype(float)
+
+    @cached_property
+    def _near(self) -> Floats:
+        return self._summed(_FAR)
+
+    def _summed(self, count: int) -> Floats:
+        masses = np.zeros(count)
+        possible = int(min(count, self._largest))
+        masses[:possible] = quietly(self.law.pmf, np.arange(1, possible + 1))
+        return np.minimum(np.cumsum(masses[::-1])[::-1] + self._beyond(count), 1.0)
+
+    def _beyond(self, j: int) -> float:
+        """Return ``P(S > j)`` for a large j."""
+        if j >= self._largest:
+            return 0.0
+        tail = self._tail(j)
+        if self._is_smooth_past(j, tail):
+            return math.exp(tail.log_moment(0))
+        return float(self.law.sf(j))
+
+    def _is_smooth_past(self, j: float, tail: Tail) -> bool:
+        """Tell whether the integral has found the mass that scipy has there, and missed no peak."""
+        return abs(math.exp(tail.log_moment(0)) - self.law.sf(j)) < _TAIL_ROUNDING
+
+    def _tail(self, first: float) -> Tail:
+        """Return the services over ``first``, each spread evenly over its last epoch."""
+        return Tail(lambda x: self._log_mass(x + 0.5), float(first))
+
+    def _log_mass(self, x: Floats) -> Floats:
+        """Interpolate the logarithm of the probabilities."""
+        whole = np.floor(x)
+        before = self.law.logpmf(whole)
+        return before + (x - whole) * (self.law.logpmf(whole + 1) - before)
+
+
+def _service_epochs(law: Any, p: float) -> _RoundedUpService | _DiscreteService:
+    """Return a user's service law for a queue in discrete time."""
+    if hasattr(law, "freeze") and hasattr(law, "pmf"):
+        if law.shapes:
+            raise InputError(
+                f"scipy.stats.{law.name} has no arguments; give them, as in scipy.stats.geom(0.3)"
+            )
+        law = law.freeze()
+    if hasattr(law, "dist") and hasattr(law, "pmf"):
+        return _DiscreteService(law)
+    return _RoundedUpService(service_law(law, p))
+
+
+# The occupancy: which of the earlier customers are still present
+
+# The number of customers that are taken singly is doubled until the rest is one Poisson variable to
+# within rounding. At the limit of that number a larger error is accepted.
+_FEWEST_TERMS = 1024
+_POISSON_ERROR = 1e-18
+_POISSON_ERROR_AT_LIMIT = 1e-9
+
+
+class _Occupants(NamedTuple):
+    """The ``q_j`` of the recent customers, and the Poisson mean of the number of earlier ones."""
+
+    probabilities: Floats
+    poisson_mean: float
+
+
+class _Arrivals(NamedTuple):
+    """The probability p of an arrival, and the service that it brings."""
+
+    p: float
+    service: _RoundedUpService | _DiscreteService
+
+    def probabilities(self, n: int) -> Floats:
+        """Return ``q_j`` for j < n: the probability that one came j epochs ago and is here."""
+        probabilities = self.p * self.service.survival(n)
+        return np.where(probabilities > 1 - _ROUNDING, 1.0, probabilities)
+
+    def after(self, epochs: float, fewest: int = _FEWEST_TERMS) -> _Occupants:
+        """Split the customers of so many epochs into recent ones, and those of small ``q_j``."""
+        has_mean = self.service.has_moment(1)
+        if epochs == math.inf and not has_mean:
+            raise InputError(
+                "the mean service is infinite, so there is no steady state; give an epoch"
+            )
+        n = fewest
+        while n < epochs:
+            if has_mean:
+                rest = self.p * (self.service.tail_sum(n) - self.service.tail_sum(epochs))
+                # By Le Cam's inequality, the sum of the squared probabilities bounds the error.
+                error = rest * self.p * self.service.survival_at(n - 1)
+                if error < (_POISSON_ERROR if n < _MOST_TERMS else _POISSON_ERROR_AT_LIMIT):
+                    return _Occupants(self.probabilities(n), poisson_mean=max(rest, 0.0))
+            if n >= _MOST_TERMS:
+                raise InputError(
+                    f"too many services outlast {n:,} epochs; take longer epochs, or use MGInf"
+                )
+            n *= 2
+        return _Occupants(self.probabilities(int(epochs)), poisson_mean=0.0)
+
+
+# The Poisson binomial law
+
+_NEGLIGIBLE = 1e-290  # a smaller probability is dropped before it turns denormal and slow
+_MOST_ONE_BY_ONE = 256  # a longer sum is halved, so that both tails can be dropped on the way
+
+
+class _SumLaw(NamedTuple):
+    """The probabilities of a sum, from ``first``, its least value that is not negligible."""
+
+    first: int
+    pmf: Floats
+
+
+def _poisson_binomial(probabilities: Floats) -> _SumLaw:
+    """Return the law of the number of independent events that happen, given their probabilities."""
+    if probabilities.size <= _MOST_ONE_BY_ONE:
+        first = 0
+        pmf = _add_one_by_one(probabilities)
+    else:
+        left, right = (_poisson_binomial(half) for half in np.array_split(probabilities, 2))
+        first = left.first + right.first
+        pmf = np.convolve(left.pmf, right.pmf)
+    kept = np.flatnonzero(pmf > _NEGLIGIBLE)
+    return _SumLaw(first + int(kept[0]), pmf[kept[0] : kept[-1] + 1])
+
+
+@compiled
+def _add_one_by_one(probabilities: Floats) -> Floats:
+    """Return the probabilities of the sums from 0."""
+    pmf = np.zeros(len(probabilities) + 1)
+    pmf[0] = 1.0
+    largest = 0
+    for probability in probabilities:
+        if pmf[largest] > _NEGLIGIBLE:
+            largest += 1
+        for n in range(largest, 0, -1):
+            pmf[n] = pmf[n] * (1 - probability) + pmf[n - 1] * probability
+        pmf[0] *= 1 - probability
+    return pmf
+
+
+# The busy period
+
+_FIRST_REACH = 64  # lengths in the first table of a search, which is doubled from there
+_FAR_ERROR = 1e-7  # the relative error that the Poisson approximation may cause in a moment
+
+
+class _Table(NamedTuple):
+    """The probabilities of the lengths from 0."""
+
+    pmf: Floats
+    cdf: Floats
+    sf: Floats
+
+
+class DiscreteBusyPeriod(Simulated, Discrete):
+    """The number of epochs in a row at which someone is present.
+
+    It is a blob of the track model, whose blank cells are the empty epochs, with
+    ``S_k = 1 - p P(service > k)``.
+    """
+
+    _least_tail = 1e-14  # a longer table costs the square of its length
+
+    def __init__(self, origin: str, arrivals: _Arrivals) -> None:
+        self._origin = origin
+        self._arrivals = arrivals
+        self._never_ends = arrivals.probabilities(1)[0] == 1
+        self._longest_table: _Table | None = None
+
+    def pmf(self, n: ArrayLike) -> Floats:
+        """Return P(busy period = n)."""
+        lengths = reals("n", n)
+        return (self._look_up("pmf", lengths, 0.0) * (lengths == np.floor(lengths)))[()]
+
+    def sf(self, n: ArrayLike) -> Floats:
+        """Return P(busy period > n)."""
+        return self._look_up("sf", reals("n", n), float(self._never_ends))
+
+    def cdf(self, n: ArrayLike) -> Floats:
+        """Return P(busy period <= n)."""
+        return self._look_up("cdf", reals("n", n), float(not self._never_ends))
+
+    def support(self) -> tuple[int, float]:
+        return self._shortest, math.inf
+
+    @cached_property
+    def _shortest(self) -> int:
+        """The shortest service that is not 0."""
+        reach = _FIRST_REACH
+        while reach < 2 * MAX_RUN:
+            survival = self._arrivals.service.survival(reach)
+            if survival[-1] < survival[0]:
+                return int(np.argmax(survival < survival[0]))
+            reach *= 2
+        return 1
+
+    def _look_up(self, column: str, lengths: Floats, at_infinity: float) -> Floats:
+        is_infinite = lengths == np.inf
+        if is_infinite.any() and not self._arrivals.service.has_moment(1):
+            raise InputError(
+                "under an infinite mean service a busy period may never end, "
+                "and the probability of that is not computed; give a finite n"
+            )
+        finite = reals("n", np.where(is_infinite, 0, lengths), high=MAX_RUN)
+        n = np.maximum(finite, 0).astype(int)
+        table = getattr(self._table(int(n.max(initial=1))), column)
+        return np.where(is_infinite, at_infinity, table[n])[()]
+
+    def _table(self, longest: int) -> _Table:
+        """Return the probabilities up to at least this length, by the track model's recursion."""
+        if self._never_ends:
+            return _Table(np.zeros(longest + 1), np.zeros(longest + 1), np.ones(longest + 1))
+        if self._longest_table is not None and self._longest_table.pmf.size > longest:
+            return self._longest_table
+        # The lattice rates of services that last more than k epochs, and exactly k.
+        longer = -np.log1p(-self._arrivals.probabilities(longest + 2))
+        exactly = np.maximum(-np.diff(longer, prepend=longer[0]), 0)
+        laws, _ = poisson_laws(np.ones(1), longer[None], exactly[None], ends=False)
+        pmf = np.append(0.0, np.exp(laws.blob.exactly[0, 1 : longest + 1]))
+        sf = np.minimum(np.exp(laws.blob.at_least[0, 1 : longest + 2]), 1)
+        self._longest_table = _Table(pmf, np.where(sf > 0.5, np.cumsum(pmf), 1 - sf), sf)
+        return self._longest_table
+
+    def _quantiles(self, q: Floats, upper: bool) -> Floats:
+        if self._never_ends:
+            return np.full(q.shape, np.inf)
+        longest = _FIRST_REACH
+        while True:
+            table = self._table(longest)
+            lengths = np.searchsorted(-table.sf, -q) if upper else np.searchsorted(table.cdf, q)
+            if np.all(lengths < table.sf.size):
+                return np.asarray(lengths, float)
+            if longest == MAX_RUN:
+                raise InputError(
+                    f"this quantile of {self!r} is over {MAX_RUN:,} epochs; "
+                    "take longer epochs, or use MGInf"
+                )
+            longest = min(2 * longest, MAX_RUN)
+
+    def _expect(self, function: Callable[[Floats], Floats], low: float, high: float) -> float:
+        if self._never_ends:
+            return float(function(np.array(np.inf))) if high == math.inf else 0.0
+        return super()._expect(function, low, high)
+
+    def entropy(self) -> float:
+        return 0.0 if self._never_ends else super().entropy()
+
+    def _moment(self, order: int, unit: float) -> Any:
+        """Solve the renewal equation of ``T_n = P(B > n)`` for its moments ``τ_m = Σ n**m T_n``.
+
+        With ``u_n`` the probability that the queue is empty n epochs after an empty one, ``π`` its
+        limit, and ``k_n = u_n q_n`` its decline::
+
+            T_n = k_n / q_0 + Σ_{j < n} k_j T_{n - 1 - j}
+        """
+        if self._never_ends or not self._arrivals.service.has_moment(order):
+            return math.inf
+        occupants = self._arrivals.after(math.inf) if order == 1 else self._steady_occupants
+        log_empty = np.log1p(-occupants.probabilities).sum() - occupants.poisson_mean
+        of_decline = [-np.expm1(log_empty)]
+        of_decline += [self._decline_moment(m, unit, np.exp(log_empty)) for m in range(1, order)]
+        of_later_decline = [_shifted(of_decline[: m + 1], 1 / unit) for m in range(order)]
+
+        of_survival: list[float] = []  # over unit**(m + 1)
+        for m in range(order):
+            convolved = sum(
+                math.comb(m, i) * of_later_decline[m - i] * of_survival[i] for i in range(m)
+            )
+            direct = of_decline[m] / occupants.probabilities[0] / unit
+            of_survival.append(np.exp(-log_empty) * (direct + convolved))
+        # B**n is the sum of (j + 1)**n - j**n over j < B.
+        return sum(
+            math.comb(order, m) * of_survival[m] / unit ** (order - 1 - m) for m in range(order)
+        )
+
+    @cached_property
+    def _steady_occupants(self) -> _Occupants:
+        """The steady state, with so many single customers that the rest is an integral."""
+        return self._arrivals.after(math.inf, fewest=_FAR)
+
+    def _decline_moment(self, power: int, unit: float, empty: float) -> float:
+        """Return ``Σ (n / unit)**power k_n``. Past the recent customers, ``u_n`` is its limit."""
+        probabilities, poisson_mean = self._steady_occupants
+        declines = probabilities * np.exp(np.cumsum(np.log1p(-np.append(0.0, probabilities[:-1]))))
+        near = (np.arange(probabilities.size) / unit) ** power @ declines
+        tail = self._arrivals.service.tail_sum(probabilities.size, power)
+        far = empty * self._arrivals.p * tail / unit**power
+        if far * poisson_mean > _FAR_ERROR * (near + far):
+            raise InputError(
+                f"too many services outlast {probabilities.size:,} epochs for this moment; "
+                "take longer epochs, or use MGInf"
+            )
+        return near + far
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Any:
+        if self._never_ends:
+            raise InputError("someone is present at every epoch, so no period ends; lower p")
+        if not self._arrivals.service.has_moment(1):
+            raise InputError(
+                "under an infinite mean service a busy period may never end, so it cannot be "
+                "simulated; give a lighter tail"
+            )
+        return discrete_periods(self._arrivals.p, self._arrivals.service.draw, size, rng)
+
+
+def _shifted(moments: list[float], step: float) -> float:
+    """Return the highest moment of ``x + step``, given those of x from the order 0."""
+    order = len(moments) - 1
+    return sum(math.comb(order, i) * moments[i] * step ** (order - i) for i in range(order + 1))

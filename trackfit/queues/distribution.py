@@ -1,7 +1,8 @@
 """The methods of a frozen scipy.stats distribution, for every law that a queue returns.
 
-A law supplies ``cdf``, ``sf``, its ``pdf`` or ``pmf``, and the underscored hooks. All else follows
-from them here, so that every law answers alike.
+A law subclasses `Discrete` or `Continuous`, and supplies ``cdf``, ``sf``, its ``pmf`` or ``pdf``,
+and the underscored hooks. `Distribution` derives the other methods from those, so that every law
+answers alike. The laws of periods build on this in `period`, and those of occupancies in `frozen`.
 """
 
 import math
@@ -16,15 +17,14 @@ from numpy.typing import ArrayLike
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Seed
-from trackfit.laws.tails import integrate, least_where
+from trackfit.laws.quadrature import integrate
+from trackfit.laws.tails import least_where
 from trackfit.queues.arguments import Size, checked_shape, floats
-
-# The methods of a frozen scipy.stats distribution, for every law that a queue returns
 
 RandomSource = np.random.Generator | np.random.RandomState
 
 _MOMENT_ROUNDING = 1e-14  # of a moment about 0, from which those about the mean are differences
-_DOUBTFUL_SHAPE = 1e-4  # a skewness or a kurtosis that may be off by this share is warned of
+_SHAPE_ERROR_TO_WARN = 1e-4  # relative, in a skewness or a kurtosis
 
 
 class _Unset(int):
@@ -34,7 +34,7 @@ class _Unset(int):
 _NO_SEED = _Unset(0)
 
 
-class Summary(NamedTuple):
+class MomentSummary(NamedTuple):
     """The mean, the standard deviation, the skewness and the excess kurtosis."""
 
     mean: Any
@@ -88,7 +88,7 @@ class Distribution:
         return self.ppf(0.5)
 
     def interval(self, confidence: ArrayLike) -> tuple[Floats, Floats]:
-        """Return the ends of the interval that holds this probability, with equal tails."""
+        """Return the ends of the interval that contains this probability, with equal tails."""
         level = floats("confidence", confidence)
         if np.any((level < 0) | (level > 1)):
             raise InputError(f"confidence is {confidence!r}; give a probability, such as 0.95")
@@ -225,33 +225,35 @@ class Distribution:
     def _check_log(self, values: Floats, x: ArrayLike) -> None:
         """Warn of values too small to have a logarithm that means anything."""
 
-    def _summary(self, highest: int) -> Summary:
+    def _summary(self, highest: int) -> MomentSummary:
         """Return the fields up to that of the order ``highest``, from the moments about 0."""
         mean = self.mean()
         if highest == 1:
-            return Summary(mean)
+            return MomentSummary(mean)
         if mean in (0, math.inf):
-            return Summary(mean, std=mean)
+            return MomentSummary(mean, std=mean)
         # In units of the mean no power overflows before its time.
         m2, m3, m4 = (
             self._moment_in_units(order, mean) if order <= highest else math.nan
             for order in (2, 3, 4)
         )
         if m2 == math.inf:
-            return Summary(mean, std=math.inf)
+            return MomentSummary(mean, std=math.inf)
         variance = m2 - 1
         if variance < _MOMENT_ROUNDING:
-            return Summary(mean, std=0.0)
+            return MomentSummary(mean, std=0.0)
         third = m3 - 3 * m2 + 2
         fourth = m4 - 4 * m3 + 6 * m2 - 3 if m4 != math.inf else m4
-        if (fourth if highest == 4 else variance) * _DOUBTFUL_SHAPE < _MOMENT_ROUNDING:
+        if (fourth if highest == 4 else variance) * _SHAPE_ERROR_TO_WARN < _MOMENT_ROUNDING:
             warnings.warn(
                 f"{self!r} hardly varies, so its moments about the mean have few digits",
                 RuntimeWarning,
                 stacklevel=3,
             )
         cv = math.sqrt(variance)
-        return Summary(mean, mean * cv, third / variance / cv, fourth / variance / variance - 3)
+        return MomentSummary(
+            mean, mean * cv, third / variance / cv, fourth / variance / variance - 3
+        )
 
     # Their common parts
 
@@ -270,16 +272,16 @@ class Distribution:
         return lambda x: self.cdf(x) >= q
 
     def _quantiles_with_limits(self, q: ArrayLike, upper: bool) -> Floats:
-        shares, lowest, highest = np.broadcast_arrays(
+        levels, lowest, highest = np.broadcast_arrays(
             floats("q", q), self._below_support(), self.support()[1]
         )
-        values = np.full(shares.shape, np.nan)
-        values = np.where(shares == 0, highest if upper else lowest, values)
-        values = np.where(shares == 1, lowest if upper else highest, values)
-        is_inside = (shares > 0) & (shares < 1)
+        values = np.full(levels.shape, np.nan)
+        values = np.where(levels == 0, highest if upper else lowest, values)
+        values = np.where(levels == 1, lowest if upper else highest, values)
+        is_inside = (levels > 0) & (levels < 1)
         if is_inside.any():
-            # The others borrow a share, so that the array keeps its shape.
-            inside = np.where(is_inside, shares, shares[is_inside][0])
+            # The others borrow a level, so that the array keeps its shape.
+            inside = np.where(is_inside, levels, levels[is_inside][0])
             values = np.where(is_inside, self._quantiles(inside, upper), values)
         return values[()]
 
@@ -294,13 +296,13 @@ def _on_arrays(function: Callable[[Any], Any] | None) -> Callable[[Floats], Floa
     return np.asarray if function is None else np.vectorize(function, otypes=[float])
 
 
-# What a law on the whole numbers, and one on the real line, each add to `Distribution`
+# Laws on the whole numbers, and on the real line
 
 _MOST_TERMS = 10**7  # of a sum
-_DOUBTFUL_MEAN = 1e-5  # an expectation that may be off by this share is warned of
+_MEAN_ERROR_TO_WARN = 1e-5  # relative, in an expectation
 
-# An integral is first cut at these tail probabilities, and then halved to this share of itself.
-_FIRST_SHARES = np.array([0.3, 0.1, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12, 1e-16, 1e-30, 1e-60, 1e-100])
+# An integral is first cut at these tail probabilities, and then halved to this fraction of itself.
+_FIRST_TAILS = np.array([0.3, 0.1, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12, 1e-16, 1e-30, 1e-60, 1e-100])
 _TIGHTEST = 1e-13
 _MOST_OCTAVES = 400  # at which it is cut too
 _JUST_BELOW = 1 - 1e-11  # of a bound, so that an atom on it counts
@@ -324,7 +326,7 @@ class Discrete(Distribution):
     """A law on the whole numbers. A subclass adds ``pmf``."""
 
     pmf: Callable[..., Any]
-    _least_share = 1e-250  # of a tail that an expectation still follows
+    _least_tail = 1e-250  # of a tail that an expectation still follows
 
     def logpmf(self, k: ArrayLike) -> Floats:
         """Return the logarithm of `pmf`."""
@@ -342,9 +344,9 @@ class Discrete(Distribution):
 
     def _values(self, low: float, high: float) -> Any:
         """Return the values from ``low`` to ``high`` that have any probability to speak of."""
-        first = math.ceil(max(low, float(self.ppf(self._least_share))))
-        ends_early = high < math.inf and self.sf(high) > self._least_share
-        last = high if ends_early else min(high, float(self.isf(self._least_share)))
+        first = math.ceil(max(low, float(self.ppf(self._least_tail))))
+        ends_early = high < math.inf and self.sf(high) > self._least_tail
+        last = high if ends_early else min(high, float(self.isf(self._least_tail)))
         if not last - first < _MOST_TERMS:
             raise InputError(f"{self!r} takes too many values to sum over; use its moments")
         return np.arange(first, math.floor(last) + 1)
@@ -391,9 +393,9 @@ class Continuous(Distribution):
         """Solve each quantile in its nearer tail, where the probability keeps its digits."""
         values = np.empty(q.shape)
         is_near = q <= 0.5
-        for here, shares, side in ((is_near, q, upper), (~is_near, 1 - q, not upper)):
+        for here, levels, side in ((is_near, q, upper), (~is_near, 1 - q, not upper)):
             if here.any():
-                values[here] = self._tail_quantiles(shares[here], side)
+                values[here] = self._tail_quantiles(levels[here], side)
         return values
 
     def _tail_quantiles(self, q: Floats, upper: bool) -> Floats:
@@ -406,7 +408,7 @@ class Continuous(Distribution):
             return 0.0
         total = 0.0
         at_start = float(self.cdf(start) - (self.cdf(start * _JUST_BELOW) if start else 0.0))
-        if start in self._atom_times(start) or (start and at_start > _DOUBTFUL_MEAN):
+        if start in self._atom_times(start) or (start and at_start > _MEAN_ERROR_TO_WARN):
             total += at_start * float(function(np.array(start)))
 
         edges = self._first_edges(start, high)
@@ -425,8 +427,8 @@ class Continuous(Distribution):
 
     def _first_edges(self, start: float, high: float) -> Floats:
         """Return times from ``start`` to ``high``, or to the end of the tail, with every atom."""
-        shares = _FIRST_SHARES[self._noise < _FIRST_SHARES]
-        ends = self._tail_quantiles(shares, upper=True)
+        levels = _FIRST_TAILS[self._noise < _FIRST_TAILS]
+        ends = self._tail_quantiles(levels, upper=True)
         ends = ends[np.isfinite(ends)]
         end = min(high, self._end_of_tail(max(ends.max(initial=0.0), start)))
         if end <= start:
@@ -458,7 +460,7 @@ class Continuous(Distribution):
 
 
 def _check_mean(law: Distribution, error: float, size: float) -> None:
-    if not error <= _DOUBTFUL_MEAN * size:
+    if not error <= _MEAN_ERROR_TO_WARN * size:
         warnings.warn(
             f"an expectation over {law!r} may be off by {error:.0e} or more, because the function "
             "is rough, or weighs a tail too far out to compute. For a power, use moment",

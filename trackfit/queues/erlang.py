@@ -95,7 +95,7 @@ def erlang_servers(load: ArrayLike, loss: ArrayLike) -> Ints:
     load : float or array_like
         The arrival rate times the mean service time, from 0 to 1e10.
     loss : float or array_like
-        The largest share of the customers that may be lost.
+        The largest fraction of the customers that may be lost.
 
     Returns
     -------

@@ -1,11 +1,11 @@
-"""Occupancies and residual times, which scipy.stats takes for frozen distributions of its own.
+"""Occupancies and residual times, as subclasses of scipy's frozen distributions.
 
-Importing this imports scipy.stats.
+Importing this module imports scipy.stats, which is slow. So a queue imports it only when one of
+these laws is asked for.
 
-Poisson probabilities that keep their digits at any mean.
-
-At a mean of 1e9 those of scipy.stats have six digits left, and its upper tail is off by 70% five
-standard deviations out.
+The Poisson probabilities are computed here, to keep their digits at any mean. At a mean of 1e9
+those of scipy.stats have six digits left, and its upper tail is off by 70% five standard deviations
+out.
 """
 
 import math
@@ -20,56 +20,14 @@ from scipy.stats._distn_infrastructure import rv_continuous_frozen, rv_discrete_
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.laws import Law
-from trackfit.laws.quadrature import transform_of
-from trackfit.queues.distribution import Continuous, Discrete, Distribution, RandomSource, Summary
-
-# Poisson probabilities that keep their digits at any mean
-
-LARGE = 1e5  # from here on the terms left out of the expansions below are under 1e-8 of the result
-_STIRLING_FROM = 1000  # two terms of Stirling's series then leave 1e-18
-_FAR_SIGMAS = 3  # within these scipy has an expansion of its own
-
-
-class Tails(NamedTuple):
-    """P(N <= x) and P(N > x)."""
-
-    cdf: Floats
-    sf: Floats
-
-
-def _half_deviance(k: Floats, mean: Floats) -> Floats:
-    """Return ``k log(k / mean) - (k - mean)``."""
-    return special.xlog1py(k, (k - mean) / mean) - (k - mean)
-
-
-def log_pmf(k: Floats, mean: Floats) -> Floats:
-    """Return ``log P(N = k)``."""
-    with np.errstate(all="ignore"):
-        direct = special.xlogy(k, mean) - special.gammaln(k + 1) - mean
-        stirling = np.log(2 * np.pi * k) / 2 + 1 / (12 * k) - 1 / (360 * k**3)
-        is_large = (k > _STIRLING_FROM) & (mean > _STIRLING_FROM)
-        logs = np.where(is_large, -_half_deviance(k, mean) - stirling, direct)
-    is_impossible = (k < 0) | (k > np.floor(k)) | (k == np.inf)
-    return np.where(is_impossible, -np.inf, logs)
-
-
-def tails(x: Floats, mean: Floats) -> Tails:
-    """Return both tails. The far upper one at a large mean is Temme's expansion, to first order."""
-    k = np.floor(x)
-    with np.errstate(all="ignore"):
-        a = k + 1
-        z = np.sqrt(2 * _half_deviance(a, mean))
-        correction = np.sqrt(a) / (a - mean) - 1 / z
-        expanded = special.ndtr(-z) + correction * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-        is_far = (mean > LARGE) & (a > mean + _FAR_SIGMAS * np.sqrt(mean))
-        expanded = np.where(np.isnan(expanded), 0.0, np.maximum(expanded, 0))
-        sf = np.where(is_far, expanded, special.gammainc(a, mean))
-        cdf = np.where(is_far, 1 - expanded, special.gammaincc(a, mean))
-    outside = [k < 0, k > 1e300]
-    return Tails(np.select(outside, [0.0, 1.0], cdf), np.select(outside, [1.0, 0.0], sf))
-
-
-# Occupancies and residual times, which scipy.stats takes for frozen distributions of its own
+from trackfit.laws.transforms import transform_of
+from trackfit.queues.distribution import (
+    Continuous,
+    Discrete,
+    Distribution,
+    MomentSummary,
+    RandomSource,
+)
 
 
 class _Frozen(Distribution):
@@ -159,15 +117,17 @@ class Occupancy(_Frozen, Discrete, rv_discrete_frozen):
         # The root of each mass goes inside the power, which would overflow before the product.
         return ((values * masses ** (1 / order)) ** order).sum() if order > 1 else values @ masses
 
-    def _summary(self, highest: int) -> Summary:
+    def _summary(self, highest: int) -> MomentSummary:
         """Sum about the mean. The moments about 0 of a narrow law far from 0 would cancel."""
         steps = np.arange(self._pmf.size) - np.argmax(self._pmf)
         distances = steps - steps @ self._pmf
         variance, third, fourth = (float(distances**order @ self._pmf) for order in (2, 3, 4))
         if variance == 0:
-            return Summary(self.mean(), std=0.0)
+            return MomentSummary(self.mean(), std=0.0)
         std = math.sqrt(variance)
-        return Summary(self.mean(), std, third / variance / std, fourth / variance / variance - 3)
+        return MomentSummary(
+            self.mean(), std, third / variance / std, fourth / variance / variance - 3
+        )
 
     def _sample(self, shape: tuple[int, ...], source: RandomSource) -> Any:
         draws = self._quantiles(source.uniform(size=shape), upper=False).astype(np.int64)
@@ -193,21 +153,21 @@ class PoissonOccupancy(_Frozen, Discrete, rv_discrete_frozen):
         return np.exp(self.logpmf(k))
 
     def logpmf(self, k: ArrayLike) -> Floats:
-        return log_pmf(np.asarray(k, float), self._mean)[()]
+        return _poisson_log_pmf(np.asarray(k, float), self._mean)[()]
 
     def cdf(self, x: ArrayLike) -> Floats:
         """Return P(N <= x)."""
-        return tails(np.asarray(x, float), self._mean).cdf[()]
+        return _poisson_tails(np.asarray(x, float), self._mean).cdf[()]
 
     def sf(self, x: ArrayLike) -> Floats:
         """Return P(N > x)."""
-        return tails(np.asarray(x, float), self._mean).sf[()]
+        return _poisson_tails(np.asarray(x, float), self._mean).sf[()]
 
     def entropy(self) -> Any:
         return np.vectorize(self._entropy_at, otypes=[float])(self._mean)[()]
 
     def _entropy_at(self, mean: float) -> float:
-        if mean > LARGE:
+        if mean > _LARGE_MEAN:
             return math.log(2 * math.pi * math.e * mean) / 2 - 1 / (12 * mean) - 1 / (24 * mean**2)
         return Discrete.entropy(PoissonOccupancy(self._origin, np.array(mean)))
 
@@ -223,10 +183,10 @@ class PoissonOccupancy(_Frozen, Discrete, rv_discrete_frozen):
             moments.append(self._mean * np.tensordot(special.binom(n, range(n + 1)), moments, 1))
         return moments[order] / unit**order
 
-    def _summary(self, highest: int) -> Summary:
+    def _summary(self, highest: int) -> MomentSummary:
         std = np.sqrt(self._mean)
         skewness = 1 / np.where(std > 0, std, np.nan)
-        return Summary(self._mean, std, skewness, skewness**2)
+        return MomentSummary(self._mean, std, skewness, skewness**2)
 
     def var(self) -> Any:
         return self._mean
@@ -279,3 +239,51 @@ class Residual(_Frozen, Continuous, rv_continuous_frozen):
     def _moment(self, order: int, unit: float) -> Any:
         law = self._law if unit == 1 else self._law.rescaled(1 / unit)
         return law.moment(order + 1) / (order + 1) / law.mean
+
+
+# Poisson probabilities
+
+_LARGE_MEAN = (
+    1e5  # from here on the terms left out of the expansions below are under 1e-8 of the result
+)
+_STIRLING_FROM = 1000  # two terms of Stirling's series then leave 1e-18
+_FAR_SIGMAS = 3  # within these scipy has an expansion of its own
+
+
+class _PoissonTails(NamedTuple):
+    """P(N <= x) and P(N > x)."""
+
+    cdf: Floats
+    sf: Floats
+
+
+def _half_deviance(k: Floats, mean: Floats) -> Floats:
+    """Return ``k log(k / mean) - (k - mean)``."""
+    return special.xlog1py(k, (k - mean) / mean) - (k - mean)
+
+
+def _poisson_log_pmf(k: Floats, mean: Floats) -> Floats:
+    """Return ``log P(N = k)``."""
+    with np.errstate(all="ignore"):
+        direct = special.xlogy(k, mean) - special.gammaln(k + 1) - mean
+        stirling = np.log(2 * np.pi * k) / 2 + 1 / (12 * k) - 1 / (360 * k**3)
+        is_large = (k > _STIRLING_FROM) & (mean > _STIRLING_FROM)
+        logs = np.where(is_large, -_half_deviance(k, mean) - stirling, direct)
+    is_impossible = (k < 0) | (k > np.floor(k)) | (k == np.inf)
+    return np.where(is_impossible, -np.inf, logs)
+
+
+def _poisson_tails(x: Floats, mean: Floats) -> _PoissonTails:
+    """Return both tails. The far upper one at a large mean is Temme's expansion, to first order."""
+    k = np.floor(x)
+    with np.errstate(all="ignore"):
+        a = k + 1
+        z = np.sqrt(2 * _half_deviance(a, mean))
+        correction = np.sqrt(a) / (a - mean) - 1 / z
+        expanded = special.ndtr(-z) + correction * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        is_far = (mean > _LARGE_MEAN) & (a > mean + _FAR_SIGMAS * np.sqrt(mean))
+        expanded = np.where(np.isnan(expanded), 0.0, np.maximum(expanded, 0))
+        sf = np.where(is_far, expanded, special.gammainc(a, mean))
+        cdf = np.where(is_far, 1 - expanded, special.gammaincc(a, mean))
+    outside = [k < 0, k > 1e300]
+    return _PoissonTails(np.select(outside, [0.0, 1.0], cdf), np.select(outside, [1.0, 0.0], sf))

@@ -1,11 +1,11 @@
 """The law of a duration: a busy period or a cycle.
 
-The public methods check their arguments and handle the limits. A queue's own period supplies the
-formulas, by overriding the underscored hooks, which take plain vectors.
+The public methods of `Period` check their arguments and handle the limits at 0 and infinity. A
+queue's own period supplies the formulas, by overriding the underscored hooks, which take plain
+vectors.
 
-Quantiles of a period whose probabilities come from inverting its transform.
-
-Each octave of time costs new values of the transform, so the search starts near the answer.
+Where the probabilities come from inverting a transform, each octave of time costs new values of
+that transform. So the search for a quantile starts near the answer.
 """
 
 import math
@@ -20,12 +20,14 @@ from numpy.typing import ArrayLike, NDArray
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Bools, Complexes, Floats, Seed
-from trackfit.laws.quadrature import on_half_plane
 from trackfit.laws.tails import least_where
+from trackfit.laws.transforms import on_half_plane
 from trackfit.queues.arguments import reals
 from trackfit.queues.distribution import Continuous, Distribution, RandomSource
 
-# The law of a duration: a busy period or a cycle
+# An inversion needs the transform at large multiples of 1 / t, which must stay within the floats.
+_SHORTEST = 1e-200
+_LONGEST = 1e200
 
 _JUST_BELOW = 1 - 1e-11  # a time that is short of the least duration by rounding has reached it
 
@@ -132,12 +134,12 @@ class Period(Simulated, Continuous):
     def _tail_quantiles(self, q: Floats, upper: bool) -> Floats:
         if not self._noise:
             return super()._tail_quantiles(q, upper)
-        return inverted_quantiles(self, q, upper, self._typical_time(), self._atom_times)
+        return _inverted_quantiles(self, q, upper)
 
     def _end_of_tail(self, far: float) -> float:
         if not self._noise:
             return super()._end_of_tail(far)
-        return end_of_tail(self, max(far, self._typical_time()))
+        return _inverted_tail_end(self, max(far, self._typical_time()))
 
     def _check_log(self, values: Floats, x: ArrayLike) -> None:
         least, most = self.support()
@@ -165,7 +167,7 @@ class Period(Simulated, Continuous):
         """
         times = reals("t", t)
         least, most = self.support()
-        shortest, longest = (SHORTEST, LONGEST) if self._noise else (0.0, np.inf)
+        shortest, longest = (_SHORTEST, _LONGEST) if self._noise else (0.0, np.inf)
         values = np.full(times.shape, before)
         is_past = (times > most) | (times == np.inf)
         inside = (times > 0) & (times >= least * _JUST_BELOW) & ~is_past
@@ -181,7 +183,8 @@ class Period(Simulated, Continuous):
             clipped = extreme & inside
             if not np.allclose(values[clipped], limit):
                 raise InputError(
-                    f"t holds {times[clipped][0]:g}; give 0, infinity or times from 1e-200 to 1e200"
+                    f"t contains {times[clipped][0]:g}; "
+                    "give 0, infinity or times from 1e-200 to 1e200"
                 )
             values[extreme] = limit
         return values
@@ -239,57 +242,48 @@ class BusyQueue:
         return self.busy.lst(s)
 
 
-# Quantiles of a period whose probabilities come from inverting its transform
+# Quantiles of a period whose transform is inverted
 
-# An inversion needs the transform at large multiples of 1 / t, which must stay within the floats.
-SHORTEST = 1e-200
-LONGEST = 1e200
-
-_LEAST_SHARE = 1e-7  # ten times the error that an inversion may have
+_LEAST_TAIL = 1e-7  # ten times the error that an inversion may have
 _TOLERANCE = 1e-11
 _ON_ATOM = 1e-9  # a quantile this near an atom is that atom
 _OFF_KINKS = 1 + 1 / math.e  # no round multiple of a size, where an inversion would be slow
 
-_SPENT = 1e-10  # a tail is followed to here, which the usual error of 1e-12 still allows
+_NEGLIGIBLE_TAIL = 1e-10  # a tail is followed to here, which the usual error of 1e-12 still allows
 _TAIL_STEP = 1.5
 _MOST_TAIL_STEPS = 60
 
 
-def inverted_quantiles(
-    period: Continuous,
-    q: Floats,
-    upper: bool,
-    typical: float,
-    atom_times: Callable[[float], Floats],
-) -> Floats:
+def _inverted_quantiles(period: Period, q: Floats, upper: bool) -> Floats:
     """Return the quantiles of the lower or the upper tail, for a vector of q up to 1/2."""
+    typical = period._typical_time()
     least, most = period.support()
     values = np.full(q.shape, np.nan)
 
-    def has_reached(t: Floats | float, shares: Floats) -> Bools:
-        return period.sf(t) <= shares if upper else period.cdf(t) >= shares
+    def has_reached(t: Floats | float, levels: Floats) -> Bools:
+        return period.sf(t) <= levels if upper else period.cdf(t) >= levels
 
     if most == math.inf:
         values[~has_reached(math.inf, q)] = math.inf  # the period may never end
-    if least in atom_times(least):
+    if least in period._atom_times(least):
         with suppress(InputError):  # atoms that share no step cannot be inverted on the spot
             values[has_reached(least, q)] = least
     sought = q[np.isnan(values)]
     if not sought.size:
         return values
-    if sought.min() < _LEAST_SHARE * (1 - _ON_ATOM):
+    if sought.min() < _LEAST_TAIL * (1 - _ON_ATOM):
         raise InputError(
             f"a tail of {sought.min():.3g} is too far out for {period!r}, whose probabilities are "
-            f"known to about 1e-8; give one of at least {_LEAST_SHARE:g}"
+            f"known to about 1e-8; give one of at least {_LEAST_TAIL:g}"
         )
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # only the last step has to be accurate
         low, high = _bracket(lambda t: has_reached(t, sought), typical * _OFF_KINKS, sought.size)
         found = least_where(lambda t: has_reached(t, sought), low, high, _TOLERANCE)
-    for atom in _nearest(atom_times(found.max() * (1 + _ON_ATOM)), found):
+    for atom in _nearest(period._atom_times(found.max() * (1 + _ON_ATOM)), found):
         found[np.isclose(found, atom, rtol=_ON_ATOM, atol=0)] = atom
-    period.sf(found)  # it warns if it is doubtful there
+    period.sf(found)  # it warns if its error is large there
     values[np.isnan(values)] = found
     return values
 
@@ -307,12 +301,12 @@ def _bracket(has_reached: Callable[[float], Bools], start: float, count: int) ->
             low[~reached] = np.maximum(low[~reached], t)
             if np.all(reached) if direction > 0 else not np.any(reached):
                 break
-            if t in (SHORTEST, LONGEST):
+            if t in (_SHORTEST, _LONGEST):
                 raise InputError(
                     f"a quantile lies beyond {t:g}, where it cannot be computed; "
                     "ask for one nearer the median, or change the load"
                 )
-            t = min(max(t * step**direction, SHORTEST), LONGEST)
+            t = min(max(t * step**direction, _SHORTEST), _LONGEST)
             step *= step**0.5
     return [np.minimum(low, high), high]
 
@@ -325,12 +319,12 @@ def _nearest(atoms: Floats, times: Floats) -> Floats:
     return atoms[places[(places >= 0) & (places < atoms.size)]]
 
 
-def end_of_tail(period: Continuous, start: float) -> float:
+def _inverted_tail_end(period: Period, start: float) -> float:
     """Return a time from ``start`` on, past which the probabilities are lost in their error."""
     never = period.sf(math.inf)
     end = start
     for _ in range(_MOST_TAIL_STEPS):
-        if period.sf(end) - never < _SPENT:
+        if period.sf(end) - never < _NEGLIGIBLE_TAIL:
             break
         end *= _TAIL_STEP
     return min(end, period.support()[1])

@@ -57,7 +57,7 @@ class Discretized(TrackModel):
     """
 
     def first_arrival_pmf(self, k: ArrayLike) -> Floats:
-        """Return the chance that the first customer after a random instant comes k cells later.
+        """Return the probability that the first arrival after a random instant is k cells later.
 
         Equation (5)::
 
@@ -73,7 +73,7 @@ class Discretized(TrackModel):
         return np.where(cells == 0, same_cell, later_cell)[()]
 
     def interarrival_pmf(self, k: ArrayLike) -> Floats:
-        """Return the chance that a batch comes k cells after the one before.
+        """Return the probability that a batch comes k cells after the one before.
 
         Equation (6)::
 
@@ -85,7 +85,7 @@ class Discretized(TrackModel):
         return np.where(cells > 0, -math.expm1(-x) * none_between, 0.0)[()]
 
     def batch_pmf(self, k: ArrayLike) -> Floats:
-        """Return the chance that a batch has k customers.
+        """Return the probability that a batch has k customers.
 
         Equation (7)::
 
@@ -99,7 +99,7 @@ class Discretized(TrackModel):
         return np.where(customers > 0, given_any, 0.0)[()]
 
     def service_pmf(self, k: ArrayLike) -> Floats:
-        """Return the chance that a customer darkens k cells. It may darken none.
+        """Return the probability that a customer darkens k cells. It may darken none.
 
         Equation (8), with F the cdf of the sizes and the integral from ``-s h`` to ``(1 - s) h``::
 
@@ -109,9 +109,10 @@ class Discretized(TrackModel):
         return (self._service_rates(cells).exactly / (self.g * self.h))[()]
 
     def batch_service_pmf(self, k: ArrayLike) -> Floats:
-        """Return the chance that the longest service begun in a cell takes k cells, 0 if none is.
+        """Return the probability that the longest service begun in a cell takes k cells.
 
-        Theorem 4, with ``a_k`` the rate per cell of the customers who darken more than k cells::
+        In a cell where none begins, k is 0. By Theorem 4, with ``a_k`` the rate per cell of the
+        customers who darken more than k cells::
 
             P(0) = exp(-a_0)
             P(k) = exp(-a_k) - exp(-a_{k-1}),  k >= 1

@@ -129,7 +129,7 @@ def priority_periods(
 ) -> Floats:
     """Return cycles of the last class of a priority queue, or busy periods of all its classes.
 
-    ``task_laws`` holds the orientation law, or None, and the service law of each class in turn.
+    ``task_laws`` lists the orientation law, or None, and the service law of each class in turn.
     The compiled loop cannot call a law, so its random numbers are drawn beforehand, in streams: one
     for each task, one of the waits between arrivals, and one that chooses their classes.
     """
@@ -154,7 +154,7 @@ def priority_periods(
             bounds = np.cumsum([0, *map(len, streams)])
             if bounds[-1] > _MOST_DRAWS:
                 raise _too_many_events()
-            spent = _run_server(
+            exhausted = _run_server(
                 np.concatenate(streams),
                 bounds,
                 class_cdf,
@@ -163,10 +163,12 @@ def priority_periods(
                 int(kind),
                 block,
             )
-            if spent == _NONE:
+            if exhausted == _NONE:
                 break
             # The block is replayed on longer streams. Drawing it afresh would favour short periods.
-            streams[spent] = np.append(streams[spent], draw(spent, streams[spent].size))
+            streams[exhausted] = np.append(
+                streams[exhausted], draw(exhausted, streams[exhausted].size)
+            )
     return periods
 
 

@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import combinations, islice
-from typing import TYPE_CHECKING, NamedTuple
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 import trackfit.plots as plots
 from trackfit.data import Data, Tracks
@@ -18,19 +16,17 @@ from trackfit.inference.fitting import Fit
 from trackfit.inference.nonparametric import Nonparametric
 from trackfit.inference.search import is_regular
 from trackfit.plots.closed_gaps import closes_to_try, obstacle_to_closing
+from trackfit.plots.main_figures import MOST_IN_CORNER, MOST_SAMPLES
 from trackfit.plots.selection import best_fit, expectation
 from trackfit.plots.sizes import differs_by_sample
-from trackfit.plots.tracks import MOST_ROWS
+from trackfit.report.contents import Drawing, Plot, in_one_panel
 from trackfit.results.estimates import FIXED, OK
 
 if TYPE_CHECKING:
-    import pandas as pd
+    pass
 
-# These bound the size of a page and the time to write it, however large the fit.
-_MOST_SAMPLES = 6
 _MOST_PROFILES = 9
 _MOST_CONTOURS = 3
-_MOST_IN_CORNER = 5
 # In cells. A likelihood costs the square of its longest blob, and a profile takes hundreds.
 _SLOW_BLOB = 2000
 _SLOW_WITH_CLUSTERS = 400  # likewise; there the cost is that of a matrix for each length
@@ -45,15 +41,6 @@ _QUICK_BLOB = 400  # cells
 _QUICK_PARAMETERS = 4
 
 Samples = Mapping[str | None, Data]
-Drawing = Callable[[Figure], object]
-
-
-class Plot(NamedTuple):
-    """A caption, and a function that draws on a figure; or only a note on what is left out."""
-
-    caption: str
-    draw: Drawing | None = None
-    is_wide: bool = False  # whether it needs the whole width of the page
 
 
 def of_law(result: Fit | Posterior | Comparison) -> Iterator[Plot]:
@@ -77,14 +64,6 @@ def of_nonparametric(result: Nonparametric) -> Iterator[Plot]:
     yield Plot(caption, in_one_panel(plots.size_law, result))
     yield from _histograms(result, partial(plots.histograms, result), beside="the fit")
     yield from _strips(result.problem.samples, result.problem.model.close)
-
-
-def of_tracks(table: "pd.DataFrame") -> Iterator[Plot]:
-    """Yield the plot of the densities of single tracks."""
-    caption = "The density of each track."
-    if len(table) > MOST_ROWS:
-        caption += " The spread includes their errors."
-    yield Plot(caption, in_one_panel(plots.densities, table))
 
 
 def _of_fit(fit: Fit) -> Iterator[Plot]:
@@ -117,7 +96,7 @@ def _closing(fit: Fit) -> Plot:
     last = closes_to_try(fit)[-1]
     closed = [tracks.runs.closed(last) for tracks in samples]
     longest_blob = max(runs.lengths[runs.states == DARK].max(initial=0) for runs in closed)
-    is_large = longest_blob > _SLOW_BLOB or len(samples) > _MOST_SAMPLES or last > _MOST_CLOSED
+    is_large = longest_blob > _SLOW_BLOB or len(samples) > MOST_SAMPLES or last > _MOST_CLOSED
     if is_large or fit.problem.model.arrivals.is_costly:
         return Plot("The plot of g against close is left out, as it is slow: use plots.closing.")
 
@@ -164,17 +143,17 @@ def _of_posterior(posterior: Posterior) -> Iterator[Plot]:
     yield from _histograms(posterior.fit, predictive, beside="what the posterior predicts")
     yield from _size_laws(posterior, with_band=posterior.converged)
     names = posterior.fit.likelihood.names
-    shown = names[:_MOST_IN_CORNER]
+    shown = names[:MOST_IN_CORNER]
     caption = "The posterior of each parameter and of each pair."
     yield Plot(caption, _in_panels(plots.corner, posterior, shown))
     caption = "The traces. The ensembles should agree, and not drift."
     yield Plot(caption, _in_panels(plots.trace, posterior, shown))
-    yield from _note_if_cut(names, _MOST_IN_CORNER, "parameters")
+    yield from _note_if_cut(names, MOST_IN_CORNER, "parameters")
 
 
 def _of_comparison(result: Comparison) -> Iterator[Plot]:
     fit = best_fit(result)
-    for name in density_names(fit)[:_MOST_SAMPLES]:
+    for name in density_names(fit)[:MOST_SAMPLES]:
         caption = (
             f"{name} under each law, "
             "with the excess of its BIC over the lowest and the p-value of its fit."
@@ -189,7 +168,7 @@ def _histograms(
 ) -> Iterator[Plot]:
     """Yield a ``plot`` for each sample and each kind of run that ``fit`` has."""
     samples = list(fit.problem.samples)
-    for sample in samples[:_MOST_SAMPLES]:
+    for sample in samples[:MOST_SAMPLES]:
         fitted = expectation(fit, sample).histograms
         for kind in ("blob", "gap"):
             if kind in fitted:
@@ -203,14 +182,14 @@ def _histograms(
                     f"No complete {kind}{_of_sample(sample)} was fitted, "
                     f"so there is no histogram of {kind}s."
                 )
-    yield from _note_if_cut(samples, _MOST_SAMPLES, "samples")
+    yield from _note_if_cut(samples, MOST_SAMPLES, "samples")
 
 
 def _size_laws(result: Fit | Posterior | Comparison, *, with_band: bool) -> Iterator[Plot]:
     fit = best_fit(result)
     samples = list(fit.problem.samples) if differs_by_sample(fit) else [None]
     level = _BAND_LEVEL if with_band else None
-    for sample in samples[:_MOST_SAMPLES]:
+    for sample in samples[:MOST_SAMPLES]:
         caption = (
             f"The distribution F of streamer sizes{_of_sample(sample)}. The law sets its form."
         )
@@ -234,7 +213,7 @@ def _contours(fit: Fit, *, most: int) -> Iterator[Plot]:
     # Clusters, a mixed beam and a scanner that loses gaps each trade against g.
     model = fit.problem.model
     _g, *of_arrivals = (parameter.name for parameter in model.arrivals.parameters)
-    effects = [name for name in (*of_arrivals, *model.scanner.own_names) if name in free]
+    effects = [name for name in (*of_arrivals, *model.scanner.own_names()) if name in free]
     pairs = [("g", name) for name in effects if "g" in free]
     # The first size parameter, which follows g, is what g, the width and s each trade against.
     others = [kind for kind in free if kind not in effects]
@@ -254,15 +233,10 @@ def _has_upper_limit(fit: Fit, name: str) -> bool:
 
 
 def _strips(samples: Samples, close: int) -> Iterator[Plot]:
-    for sample, data in islice(samples.items(), _MOST_SAMPLES):
+    for sample, data in islice(samples.items(), MOST_SAMPLES):
         if isinstance(data, Tracks):
             caption = f"The scans{_of_sample(sample)}, as they were read."
             yield Plot(caption, in_one_panel(plots.strip, data, cells=_STRIP_CELLS, close=close))
-
-
-def in_one_panel(plot: Callable[..., object], *arguments: object, **options: object) -> Drawing:
-    """Return the drawing of a plot that takes ``ax``."""
-    return lambda figure: plot(*arguments, **options, ax=figure)
 
 
 def _in_panels(plot: Callable[..., object], *arguments: object, **options: object) -> Drawing:

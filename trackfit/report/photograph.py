@@ -1,20 +1,21 @@
-"""The answer and the plot in the report on the scan of a photograph."""
+"""The report on the scan of a photograph."""
 
 import math
 from functools import partial
 
+from trackfit.base.display import Card, card_of
 from trackfit.base.text import rounded
+from trackfit.base.warnings import Code
 from trackfit.data import units
 from trackfit.photo.overlay import draw_overlay
 from trackfit.photo.result import PhotoScan
-from trackfit.report.answers import BAD, GOOD, Answer, heeding
-from trackfit.report.gallery import Plot
-from trackfit.results.warnings import Code
+from trackfit.report import provenance
+from trackfit.report.contents import BAD, GOOD, Answer, Contents, Plot, heeding
 
 _LOOK = "Check on the overlay that each path is on its track, and that the blobs are its bubbles."
 
 
-def answer(result: PhotoScan) -> Answer:
+def _answer(result: PhotoScan) -> Answer:
     """Return the pooled density with its errors, graded by the plateau and the warnings."""
     if not math.isfinite(result.g):
         return Answer([("Density g", "not measured")], BAD, "No track has a long gap", [_LOOK])
@@ -32,10 +33,23 @@ def answer(result: PhotoScan) -> Answer:
     return heeding(Answer(figures, GOOD, "g is on a plateau", [_LOOK]), result.warnings)
 
 
-def plots(result: PhotoScan) -> list[Plot]:
+def _plots(result: PhotoScan) -> list[Plot]:
     """Return the overlay."""
     caption = (
         "The paths on the photograph; g against the threshold, which should be flat around the "
         "scan; and each track straightened, with its blobs, its grey profile and its threshold."
     )
     return [Plot(caption, partial(draw_overlay, result), is_wide=True)]
+
+
+def scan_page(result: PhotoScan) -> Contents:
+    options = {"polarity": result.polarity, "threshold": result.threshold}
+    return Contents(
+        title="Scan of a photograph",
+        answer=_answer(result),
+        warnings=list(result.warnings),
+        table=card_of(result),
+        plots=_plots(result),
+        diagnostics=[Card("For a later fit", warnings=result.tracks.notes)],
+        inputs=provenance.option_facts(options),
+    )

@@ -1,20 +1,40 @@
-"""The table of `ionization` in a report: how far to trust it, and its first rows."""
+"""The report on a table of `ionization`: how far to trust it, its plot and its first rows."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from trackfit import plots
 from trackfit.base.display import Card
 from trackfit.base.text import plus_minus, rounded
+from trackfit.base.warnings import Code
 from trackfit.model.scanners import scanner_named
 from trackfit.per_track.applied_calibration import (
     gravest_doubt,
 )
-from trackfit.per_track.table import figures, total_tracks, typical_share
+from trackfit.per_track.table import (
+    calibration_card,
+    figures,
+    total_tracks,
+    tracks_card,
+    typical_share,
+)
 from trackfit.plots.tracks import MOST_ROWS
-from trackfit.report.answers import BAD, CARE, GOOD, Answer, heeding, scanner_note, unconverged
+from trackfit.report.contents import (
+    BAD,
+    CARE,
+    GOOD,
+    Answer,
+    Contents,
+    Plot,
+    heeding,
+    in_one_panel,
+    scanner_note,
+    unconverged,
+)
 from trackfit.results.estimates import OK
 from trackfit.results.gof import FAILED, PASSED
-from trackfit.results.warnings import Code
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -134,3 +154,29 @@ def _interval(error: float, lower: float, upper: float) -> str:
     if math.isfinite(upper):
         return f"below {upper:.3g}"
     return f"above {lower:.3g}"
+
+
+def _plots(table: "pd.DataFrame") -> Iterator[Plot]:
+    """Yield the plot of the densities of single tracks."""
+    caption = "The density of each track."
+    if len(table) > MOST_ROWS:
+        caption += " The spread includes their errors."
+    yield Plot(caption, in_one_panel(plots.densities, table))
+
+
+def table_page(table: "pd.DataFrame") -> Contents:
+    card = tracks_card(table)
+    inputs = []
+    if "checksum" in table.attrs:
+        inputs.append(("SHA-256 of the data as read", table.attrs["checksum"]))
+    inputs.append(("Seed", "none: the densities need no random numbers"))
+    return Contents(
+        title=card.title,
+        answer=answer(table),
+        warnings=list(table.attrs["warnings"]),
+        table=rows_card(table),
+        plots=_plots(table),
+        diagnostics=[replace(card, title="The tracks"), calibration_card(table.attrs)],
+        inputs=inputs,
+        plots_first=True,
+    )

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from trackfit.base.display import Card
-from trackfit.results.warnings import Code, CodedWarning, Warnings
+from trackfit.base.warnings import Code, CodedWarning, Warnings
 
 # The states of a model.
 PASSED = "passed"

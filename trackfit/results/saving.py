@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 
 # Results as versioned JSON: what ``--json`` prints, and what ``save`` writes
 
-# Format 2 adds the scanner and the arrivals to the options. A result that format 1 can hold is
-# written in that, so that an older release opens it, and refuses only what it would misread.
-FORMATS = (1, 2)
+# Format 2 adds the scanner and the arrivals to the options, and format 3 the covariates of tracks.
+# A result is written in the oldest format that can hold it, so that an older release opens it, and
+# refuses only what it would misread.
+FORMATS = (1, 2, 3)
 
 
 class Saved:

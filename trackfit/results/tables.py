@@ -7,8 +7,8 @@ from trackfit.base.display import Displayed
 from trackfit.base.files import PathLike, write_text
 from trackfit.base.text import spreadsheet_safe
 from trackfit.base.upwards import looked_up
+from trackfit.base.warnings import Warnings, warnings_to_json
 from trackfit.results.estimates import Estimate
-from trackfit.results.warnings import Warnings, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +74,7 @@ class Tabled(Displayed):
         -------
         matplotlib.figure.Figure
         """
-        figure: Figure = looked_up("plots.main_figures", "main_figure")(self, path)
+        figure: Figure = looked_up("report.views", "main_figure")(self, path)
         return figure
 
     def to_latex(self, path: PathLike | None = None) -> str:

@@ -165,11 +165,11 @@ def test_any_form_of_error_shows_scaled_values(form):
 
 def test_a_total_error_may_hold_a_systematic_part():
     data = read(with_errors(lambda count: [{"symerror": math.hypot(count**0.5, 0.1 * count)}]))
-    assert "taken to be systematic" in data.notes[0]
+    assert "systematic" in data.notes[0]
 
 
 def test_names_and_units_show_scaled_values():
-    with pytest.raises(InputError, match=r"632 is not the square root of 4000.*scaled"):
+    with pytest.raises(InputError, match=r"632 .*square root of 4000.*scaled"):
         trackfit.read(REPORTED / "hep_scaled_asym.yaml")
     for name in ("Gaps [PB]", "Gaps [1/MM]", r"Gaps [$10^{3}$]", "dN/dL of gaps", "Gaps [%]"):
         with pytest.raises(InputError, match="scaled"):

@@ -84,5 +84,5 @@ def test_a_file_without_histograms_says_what_it_holds(tmp_path):
         trackfit.read(tmp_path / "tree.root")
     with uproot.recreate(tmp_path / "map.root") as file:
         file["map"] = np.histogram2d([1], [1])
-    with pytest.raises(InputError, match="holds TH2D, and no TH1"):
+    with pytest.raises(InputError, match=r"TH2D.*no TH1"):
         trackfit.read(tmp_path / "map.root")

@@ -54,7 +54,7 @@ def test_other_axes():
         (filled(storage="weight", weight=2), "weighted"),
         (filled() / 9, "weighted"),
         (filled(storage="mean", sample=RUNS), "profile"),
-        (filled(values=[0, 1]), "bin 0: 1 runs in a bin that holds no length"),
+        (filled(values=[0, 1]), "bin 0: 1 run.*no length"),
         (filled(hist.axis.Regular(4, 0.05, 0.45), [0.1]), r"length\[mm\]"),
         (filled(hist.axis.Regular(4, 12.5, 112.5), [25, 50, 75]), "steps of 25"),
         (filled(hist.axis.IntCategory([1, 2])), "outside its categories"),

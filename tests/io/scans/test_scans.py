@@ -94,7 +94,7 @@ def test_no_run_is_counted_across_an_unreadable_stretch():
         ("T1 0O1O1\nT2 0011101\n", "line 1: cell 2 is 'O'"),
         ("0O11101 0011\n0011101\n", "line 1"),
         ("0,1,1,0\n0,1,,0\n0,1,1,0\n", "line 2: cell 3 is empty"),
-        ("0,1,1,0,1\nx,1,1,0,1\n", "line 2: 'x' may be a name or a mistyped cell"),
+        ("0,1,1,0,1\nx,1,1,0,1\n", "line 2: 'x' .*name.*mistyped"),
         ("1 0011101\n2 0011101\n", "line 1.*colon"),
         ("12 0011101\n13 0011101\n", "line 1.*colon"),
         ("0011101\n1.0 0011101\n", "line 2.*colon"),

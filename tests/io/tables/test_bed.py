@@ -109,6 +109,6 @@ def test_plain_bed_gets_no_note(tmp_path):
 
 def test_gaps_are_not_scanned_as_dark():
     text = "kind,start,end\ngap,100,300\ngap,600,900\n"
-    with pytest.raises(InputError, match="holds gaps"):
+    with pytest.raises(InputError, match=r"gaps.*scanned as dark"):
         scan(text)
     assert scan(text, columns="_=kind")[0] == BOTH_ROWS

@@ -16,7 +16,7 @@ def test_bracketed_words_that_are_no_unit():
     for remark in ("(measured)", "[by eye]"):
         data = read(f"length {remark},blobs,gaps\n{ROWS}", "0.1mm")
         assert data == COUNTS
-        assert "taken as a remark" in data.notes[0]
+        assert "a remark" in data.notes[0]
 
 
 @pytest.mark.parametrize("unit", ["inch", "tenths of mm", "10 um", "1/mm", "px"])
@@ -69,7 +69,7 @@ def test_an_error_that_may_be_of_something_else_is_noted():
 
 def test_counts_with_a_unit_are_not_taken_for_single_runs():
     text = "length,blobs (cells)\n1,5\n2,9\n3,5\n"
-    with pytest.raises(InputError, match="If it holds counts"):
+    with pytest.raises(InputError, match=r"unit of a length.*counts.*--columns"):
         read(text)
     assert read(text, columns="length,blobs").blobs.total == 19
 

@@ -132,17 +132,17 @@ def test_untidy_tables(name):
 
 NOTED = {
     "stops short": TABLE.replace("5,1,0", "5,1"),
-    "is empty, and is taken as 0": TABLE + "6,0,\n",
+    "taken as 0": TABLE + "6,0,\n",
     "not used: column 'remark'": TABLE.replace("gaps", "gaps,remark").replace(
         "141", '141,"two\nlines"'
     ),
     "unnamed first column": TABLE.removeprefix("length"),
     "looks like a row": TABLE + "#9,1,1\n",
-    "as the title above says": (
+    "title above": (
         "Blobs\nlength,count\n1,5\n2,1200\n3,62\n5,1\nGaps\nlength,count\n1,141\n2,106\n3,80\n"
     ),
     "added up": "track,length,blobs,gaps\nA,1,2,1\nB,1,3,140\nB,2,1200,106\nB,3,62,80\nB,5,1,0\n",
-    "hold its lower edge": "from,to,blobs,gaps\n1,2,5,141\n2,3,1200,106\n3,4,62,80\n5,6,1,0\n",
+    "lower edge and not": "from,to,blobs,gaps\n1,2,5,141\n2,3,1200,106\n3,4,62,80\n5,6,1,0\n",
 }
 
 
@@ -160,7 +160,7 @@ def test_an_unlabelled_sum_of_every_column_is_not_a_long_run():
 
 
 REFUSED = [
-    ("", "holds no data"),
+    ("", "no data"),
     ("length,blobs,gaps\n", "no rows"),
     (TABLE.replace("62", "-1"), r"line 4, column 2 \(blobs\): '-1' is not a count"),
     (TABLE.replace("62", "0.5"), "line 4, column 2.*not a whole number"),
@@ -174,26 +174,26 @@ REFUSED = [
     (TABLE.replace("1200", "1.200"), "line 3, column 2.*--decimal"),
     (TABLE.replace("1200", '"1200'), "line 3: a quotation"),
     (TABLE.replace(",", " ").replace("62 ", ""), "line 4 has 2 cells"),
-    (TABLE + "Total,1270,327\n", "the total is 1270, but the rows above add up to 1268"),
-    (TABLE + "3,1,1\n", "line 6 repeats the length of .*line 4.*sample"),
+    (TABLE + "Total,1270,327\n", "total.* 1270.* 1268"),
+    (TABLE + "3,1,1\n", "line 6 repeats.*line 4.*sample"),
     (TABLE + "2-4,1,1\n", "overlaps"),
-    (TABLE + "0,1,1\n", "line 6.*no length of 1 cell or more"),
+    (TABLE + "0,1,1\n", "line 6.*no length of 1 cell"),
     (TABLE + "100001,1,0\n", "line 6: a run of 100,001 cells"),
-    ("4,3,2\n" + TABLE, "line 1: numbers above the header"),
+    ("4,3,2\n" + TABLE, "line 1:.*above the header"),
     ("length,blobs,blobs\n" + ROWS, "columns 2 and 3"),
     ("length,count\n1,5\n", "--blobs"),
     ("blobs,gaps\n5,141\n48,106\n", "no column named length"),
     (",blobs,gaps\n0,5,141\n1,48,106\n", "no column named length"),
-    ("kind,length,Menge\nblob,1,5\nblob,2,9\nblob,3,4\n", "If column 3 holds the counts"),
+    ("kind,length,Menge\nblob,1,5\nblob,2,9\nblob,3,4\n", "column 3 .*counts"),
     (LONG.replace("gap,2", "gpa,2"), "line 7, column 1.*blob or gap"),
     ("length,blobs\n0.1,5\n0.2,7\n", r"length\[mm\]"),
     ("length,blobs\n" + "".join(f"{25 * n},5\n" for n in range(1, 9)), "steps of 25 cells"),
-    (GERMAN, "no cell length is given.*--h"),
-    ("# h = 0.2 mm\n" + GERMAN, "line 3, column 1.*not a whole multiple of h = 0.2 mm"),
+    (GERMAN, "no cell length.*--h"),
+    ("# h = 0.2 mm\n" + GERMAN, "line 3, column 1.*multiple of h = 0.2 mm"),
     ("# h = 1 px\n" + GERMAN, "does not convert"),
     ("sample,length,blobs\npion,1,5\nPion,2,5\n", "'Pion' is almost 'pion'"),
     ("sample,length,blobs\npion,1,5\n,2,5\n", "line 3, column 1.*fill it in"),
-    ("track,kind,length\n1,blob,3\n1,blob,2\n", "line 3: two runs of kind blob"),
+    ("track,kind,length\n1,blob,3\n1,blob,2\n", "line 3: two runs.*blob"),
     ("track,kind,length\n1,blob,3\n2,gap,2\n1,gap,2\n", "line 4: track '1' comes again"),
     ("track,kind,length\n1,blob,3+\n", "needs one length"),
     ("track,start,end\nA,1,2\n", "trackfit intervals"),
@@ -307,11 +307,11 @@ def test_faulty_pairs():
         trackfit.read(blobs=as_file("length,gaps\n1,5\n"), gaps=as_file(TABLE))
     with pytest.raises(InputError, match="different steps"):
         trackfit.read(blobs=as_file("# h = 1\n" + TABLE), gaps=as_file("# h = 2\n" + TABLE))
-    with pytest.raises(InputError, match="a row a run"):
+    with pytest.raises(InputError, match=r"no header.*single column"):
         trackfit.read(blobs=as_file("5\n3\n2\n"))
     assert trackfit.read(blobs=as_file("5\n3\n5\n"), columns="length") == Histograms({5: 2, 3: 1})
     assert trackfit.read(blobs=as_file("5\n3\n5\n"), columns="count") == Histograms([5, 3, 5])
-    with pytest.raises(InputError, match="only one of them has the sample 'pion'"):
+    with pytest.raises(InputError, match=r"only one.*sample 'pion'"):
         trackfit.read(blobs=as_file("sample,length,count\npion,1,5\n"), gaps=as_file(TABLE))
     with pytest.raises(InputError, match="not both"):
         trackfit.read(as_file(TABLE), gaps=as_file(TABLE))

@@ -1,6 +1,7 @@
 """What `measure` found and chose, in a few plain sentences."""
 
 import math
+import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,12 +12,18 @@ from trackfit.base.display import Card
 from trackfit.base.parallel import Workers, meter
 from trackfit.base.text import counted, rounded
 from trackfit.base.types import Seed
+from trackfit.base.warnings import (
+    Code,
+    CodedWarning,
+    Warnings,
+    warnings_from_json,
+    warnings_to_json,
+)
 from trackfit.diagnostics.compare import USUAL_LAWS, by_label
 from trackfit.diagnostics.comparison import with_infinities
 from trackfit.diagnostics.goodness import GoodnessOfFit, goodness_of_fit
 from trackfit.diagnostics.measure import systematics
 from trackfit.diagnostics.measure.selection import (
-    LOOSEST,
     SCREENING_TOYS,
     Candidate,
     Choices,
@@ -31,6 +38,7 @@ from trackfit.inference.problem import recorded_close
 from trackfit.inference.warnings import omitted_error
 from trackfit.io.given import DataOrPaths, paths_in, read_if_path
 from trackfit.laws.catalogue import LawChoice
+from trackfit.model.scanners import Ideal
 from trackfit.model.terms.histograms import EVERY_LENGTH
 from trackfit.results.estimates import FIXED, OK, in_words
 from trackfit.results.gof import (
@@ -41,13 +49,6 @@ from trackfit.results.gof import (
 )
 from trackfit.results.saving import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Tabled
-from trackfit.results.warnings import (
-    Code,
-    CodedWarning,
-    Warnings,
-    warnings_from_json,
-    warnings_to_json,
-)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -296,6 +297,7 @@ def measure(
     toys = checks.whole("toys", toys, SCREENING_TOYS)
     seed = checks.seed_value(seed)
     choices = Choices(read_if_path(data), by_label(laws), options)
+    choices.refuse_composite()
     choices.refuse_lone_blob()
     survey = Survey(choices, seed, workers)
     chosen, best, goodness = _choose(survey, toys, progress)
@@ -367,18 +369,21 @@ def _test_in_full(survey: Survey, trial: Trial, toys: int, progress: bool) -> _T
 def _full_fit(choices: Choices, chosen: Trial, seed: int) -> Fit:
     """Fit the chosen model with all its intervals.
 
-    Where the data do not settle the spread of the clusters, it is held at the trial's value. The
+    Where the data do not settle a correlation length, it is held at the trial's value. The
     trial's own interval then carries that doubt into the systematic error.
     """
     options = choices.options_for(chosen.candidate)
-    if chosen.free_positions("spread"):
+    length = chosen.candidate.correlation_length
+    if length and chosen.length_positions:
         layout = chosen.likelihood.problem.layout
         rounded = {name: float(f"{chosen.values[name]:.{_DIGITS}g}") for name in layout.index}
-        of_spread = {name: rounded[name] for name in chosen.names_of("spread") if name in rounded}
-        if chosen.is_regular or "spread" in choices.named("constraints"):
-            options["start"] = {**of_spread, **(options.get("start") or {})}
+        lengths = {
+            name: rounded[name] for name in chosen.names_of(length.parameter) if name in rounded
+        }
+        if chosen.is_regular or length.parameter in choices.named("constraints"):
+            options["start"] = {**lengths, **(options.get("start") or {})}
         else:
-            options["fixed"] = {**(options.get("fixed") or {}), **of_spread}
+            options["fixed"] = {**(options.get("fixed") or {}), **lengths}
     return fit(choices.data, choices.laws[chosen.candidate.law], seed=seed, **options)
 
 
@@ -411,7 +416,7 @@ def _row(trial: Trial, status: str) -> Row:
         row[g] = trial.values[g]
         if status in _COUNTED:
             row[f"{g}_lower"], row[f"{g}_upper"] = trial.intervals[g]
-    row |= trial.total_densities()
+    row |= trial.derived_of_arrivals()
     return row | {"status": status}
 
 
@@ -430,7 +435,7 @@ def _warnings(
         found.append(CodedWarning(Code.MODEL_IN_DOUBT, f"The chosen model: {goodness.verdict}"))
     found += [CodedWarning(Code.LIKELY_MISTAKE, text) for text in mistakes]
     for candidate, cause in survey.failures.items():
-        if candidate.treatment == chosen.candidate.treatment and candidate.arrivals != "poisson":
+        if candidate.treatment == chosen.candidate.treatment and not candidate.is_poisson:
             text = (
                 f"The systematic error leaves out {candidate.describe()}, which could not be "
                 f"fitted: {cause}."
@@ -513,9 +518,15 @@ def _in_words(fit: Fit, kind: str) -> str:
     )
 
 
+def _filled_in(finding: str, fit: Fit) -> str:
+    """Put the estimates in place of the names that stand in braces."""
+    return re.sub(r"\{(\w+)\}", lambda name: _in_words(fit, name[1]), finding)
+
+
 def _findings(best: Fit, candidate: Candidate, given: Treatment) -> Iterator[str]:
-    if candidate.scanner == "blurred":
-        yield f"The scanner hides short gaps ({_in_words(best, 'resolution')})."
+    model = best.problem.model
+    if model.scanner.finding:
+        yield _filled_in(model.scanner.finding, best)
     treatment = candidate.treatment
     spoiled = treatment.longest_gap_given_up
     if spoiled > given.longest_gap_given_up:
@@ -527,18 +538,10 @@ def _findings(best: Fit, candidate: Candidate, given: Treatment) -> Iterator[str
         yield "Histograms cannot be closed, so the sizes are biased, and g somewhat."
     if treatment.shortest_blob > given.shortest_blob:
         yield "No model describes the shortest blobs, which may be noise or dust."
-    if candidate.arrivals == "mixed":
-        yield f"The tracks differ in density ({_in_words(best, 'g_cv')}), and g is their mean."
-    if candidate.arrivals == "clustered":
-        yield (
-            f"The streamers come in clusters ({_in_words(best, 'extra')} secondaries to a "
-            f"primary). g counts the primaries; of all streamers, {_in_words(best, 'total_g')}."
-        )
-    if candidate.loose:
-        yield (
-            f"The clusters spread over more than {LOOSEST:g} mean sizes, and look like a density "
-            "that varies. So total_g is measured far better than g."
-        )
+    if model.arrivals.finding:
+        yield _filled_in(model.arrivals.finding, best)
+    if candidate.loose and candidate.correlation_length:
+        yield candidate.correlation_length.loose_finding
 
 
 def fit_flags(best: Fit) -> str:
@@ -546,7 +549,7 @@ def fit_flags(best: Fit) -> str:
     problem = best.problem
     words = ["--law", best.law]
     for option, value in problem.model_options.items():
-        if value != "ideal" and (value or recorded_close(problem.data)):
+        if value != Ideal.name and (value or recorded_close(problem.data)):
             words += [f"--{option}", str(value)]
     for name, status in best.status.items():
         if status == FIXED:

@@ -28,14 +28,15 @@ from trackfit.diagnostics.mistakes import likely_mistakes
 from trackfit.inference.fitting import Fit, FitOptions, without_parameters
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimum import Optimum
-from trackfit.inference.problem import Samples, chosen_scanner, named_samples, quantities
+from trackfit.inference.problem import Problem, Samples, chosen_scanner, named_samples, quantities
 from trackfit.inference.search import best_starts, is_regular, rough_estimate
 from trackfit.inference.warnings import stands_apart
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.model.arrivals import ARRIVALS, arrivals_named
+from trackfit.model.arrivals.base import CorrelationLength
+from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.model import Model
-from trackfit.model.parameters import own_names
-from trackfit.model.scanners import SCANNERS, scanner_named
+from trackfit.model.scanners import SCANNERS, Ideal, scanner_named
 from trackfit.model.sizes import LawSizes
 from trackfit.model.terms.histograms import checked_range
 from trackfit.optimize.climb import LOOSE, maximize
@@ -87,7 +88,7 @@ ALL_RUNS = Treatment(close=0, shortest_gap=1, shortest_blob=1)
 
 
 class Candidate(NamedTuple):
-    """A model. Its clusters may be ``loose``, with no limit on their spread."""
+    """A model. It is ``loose`` if the `CorrelationLength` of its arrivals has no limit."""
 
     treatment: Treatment
     law: str
@@ -96,8 +97,17 @@ class Candidate(NamedTuple):
     loose: bool = False
 
     @property
+    def correlation_length(self) -> CorrelationLength | None:
+        return ARRIVALS[self.arrivals].correlation_length
+
+    @property
+    def is_poisson(self) -> bool:
+        return ARRIVALS[self.arrivals].is_poisson
+
+    @property
     def arrivals_label(self) -> str:
-        return "loosely clustered" if self.loose else self.arrivals
+        length = self.correlation_length
+        return length.loose_name if length and self.loose else self.arrivals
 
     def describe(self) -> str:
         """Name the model in words."""
@@ -111,10 +121,9 @@ class Candidate(NamedTuple):
         return ", ".join([model, *(runs for runs in self._runs() if runs not in other._runs())])
 
     def _parts(self) -> tuple[str, str, str]:
-        streamers = "Poisson" if self.arrivals == "poisson" else self.arrivals_label
-        beam = "a mixed beam" if self.arrivals == "mixed" else f"{streamers} streamers"
-        scanner = "an ideal" if self.scanner == "ideal" else f"a {self.scanner}"
-        return f"{self.law} sizes", beam, f"{scanner} scanner"
+        length = self.correlation_length
+        beam = length.loose_phrase if length and self.loose else ARRIVALS[self.arrivals].phrase
+        return f"{self.law} sizes", beam, SCANNERS[self.scanner].phrase
 
     def _runs(self) -> list[str]:
         close, shortest_gap, shortest_blob = self.treatment
@@ -158,7 +167,7 @@ class Choices:
 
     def _tried(self, catalogue: Mapping[str, Any]) -> list[str]:
         named = self.named("fixed") | self.named("constraints")
-        implied = [name for name, kind in catalogue.items() if named & _own_names(kind)]
+        implied = [name for name, kind in catalogue.items() if named & set(kind.own_names())]
         return implied or list(catalogue)
 
     def named(self, option: str) -> set[str]:
@@ -169,7 +178,7 @@ class Choices:
     @cached_property
     def given(self) -> Treatment:
         """The treatment that the user asked for, or that the data record."""
-        close = chosen_scanner(self.data, "ideal", self.options.get("close")).close
+        close = chosen_scanner(self.data, Ideal.name, self.options.get("close")).close
         first_gap, _ = checked_range("gap_range", self.options.get("gap_range"))
         first_blob, _ = checked_range("blob_range", self.options.get("blob_range"))
         samples = named_samples(self.data).values()
@@ -179,6 +188,12 @@ class Choices:
             first_blob = max(first_blob, min(sample.blobs.recorded.first for sample in histograms))
         return Treatment(close, first_gap, first_blob)
 
+    def refuse_composite(self) -> None:
+        """Refuse arrivals that the user has named, if their likelihood cannot rank the models."""
+        if len(self.arrivals) == 1:
+            model = Model(LawSizes(family("gamma")), arrivals_named(self.arrivals[0]))
+            Problem(self.data, model).refuse_composite("the choice of a model")
+
     def refuse_lone_blob(self) -> None:
         """Refuse a blob that no model will fit, and on which the slow ones would spend minutes.
 
@@ -186,7 +201,7 @@ class Choices:
         """
         if len(self.arrivals) == 1:
             return
-        scanner = scanner_named("ideal", self.given.close)
+        scanner = scanner_named(Ideal.name, self.given.close)
         model = Model(LawSizes(family("gamma")), scanner=scanner)
         blob_range = checked_range("blob_range", self.options.get("blob_range"))
         for name, sample in named_samples(self.data).items():
@@ -234,12 +249,12 @@ class Choices:
     def options_for(self, candidate: Candidate) -> FitOptions:
         """Return the options of `fit`, without the parameters that only other models have."""
         of_laws = {label: set(family(law).parameter_shapes) for label, law in self.laws.items()}
-        of_parts = [_own_names(kind) for kind in (*SCANNERS.values(), *ARRIVALS.values())]
-        own = (
-            of_laws[candidate.law]
-            | _own_names(SCANNERS[candidate.scanner])
-            | _own_names(ARRIVALS[candidate.arrivals])
-        )
+        of_parts = [kind.own_names() for kind in (*SCANNERS.values(), *ARRIVALS.values())]
+        own = {
+            *of_laws[candidate.law],
+            *SCANNERS[candidate.scanner].own_names(),
+            *ARRIVALS[candidate.arrivals].own_names(),
+        }
         options = without_parameters(set().union(*of_laws.values(), *of_parts) - own, self.options)
         _, last_gap = checked_range("gap_range", options.get("gap_range"))
         _, last_blob = checked_range("blob_range", options.get("blob_range"))
@@ -249,10 +264,6 @@ class Choices:
         options["gap_range"] = (candidate.treatment.shortest_gap, last_gap)
         options["blob_range"] = (candidate.treatment.shortest_blob, last_blob)
         return options
-
-
-def _own_names(part: Any) -> set[str]:
-    return set(own_names(part.parameters))
 
 
 def _rough_size(data: Data) -> float:
@@ -273,13 +284,6 @@ def _share_longer(data: Data, length: int, already: int) -> float:
 
 # A quick fit of one candidate: its maximum and the intervals of g, and nothing else
 
-# The spreads that are tried, in mean sizes. Tighter clusters are large streamers, for which the
-# size law allows. Looser ones cannot be told from a density that varies, and are tried only if the
-# data ask for them.
-_TIGHTEST = 0.25
-LOOSEST = 3.0
-_STARTING_SPREADS = (LOOSEST, 1.0, 0.4)
-_STARTING_EXTRA = 0.2
 _ONE_SIGMA_DROP = 0.5
 
 
@@ -338,16 +342,23 @@ class Trial:
         return is_regular(self.likelihood.problem.surface, self.maxima[0])
 
     @property
-    def wants_looser_clusters(self) -> bool:
-        spreads = self.free_positions("spread")
-        return bool((self.maxima[0].x == self.likelihood.problem.surface.high)[spreads].any())
+    def length_positions(self) -> list[int]:
+        """The places in x of the arrivals' correlation length, if they have a free one."""
+        length = self.candidate.correlation_length
+        return self.free_positions(length.parameter) if length else []
 
-    def total_densities(self) -> dict[str, float]:
-        """Return ``total_g`` of each sample, if the model has clusters."""
+    @property
+    def wants_to_be_loose(self) -> bool:
+        is_at_limit = self.maxima[0].x == self.likelihood.problem.surface.high
+        return bool(is_at_limit[self.length_positions].any())
+
+    def derived_of_arrivals(self) -> dict[str, float]:
+        """Return the values of the quantities that the arrivals derive, for each sample."""
+        problem = self.likelihood.problem
         return {
             name: float(quantity.at(self.maxima[0].x[None])[0])
-            for name, quantity in quantities(self.likelihood.problem).items()
-            if quantity.kind == "total_g"
+            for name, quantity in quantities(problem).items()
+            if quantity.kind in problem.model.arrivals.derived()
         }
 
     @cached_property
@@ -392,7 +403,7 @@ def try_candidate(choices: Choices, candidate: Candidate, earlier: Trial | None)
     options.pop("rescans", None)
     start = options.pop("start", None)
     law = choices.laws[candidate.law]
-    if candidate.arrivals == "poisson":
+    if candidate.is_poisson:
         likelihood = Likelihood(choices.data, law, **options)
         starts = [_start(likelihood, start)] if start else []
         optimum = Optimum.find(likelihood.problem, starts, rescans=False)
@@ -408,8 +419,10 @@ def try_candidate(choices: Choices, candidate: Candidate, earlier: Trial | None)
     is_same_law = earlier.candidate.law == candidate.law
     known = earlier.values if is_same_law else {g: earlier.values[g] for g in earlier.names_of("g")}
     x = _start(likelihood, {name: v for name, v in known.items() if name in likelihood.names})
-    if trial.free_positions("spread") and "spread" not in choices.named("constraints"):
-        trial.maxima = _climb_clusters(trial, x, earlier)
+    length = candidate.correlation_length
+    is_limited = trial.length_positions and not candidate.loose
+    if length and is_limited and length.parameter not in choices.named("constraints"):
+        trial.maxima = _scan_length(trial, length, x, earlier)
     else:
         trial.maxima = [maximize(likelihood.problem.surface, x, tolerance=LOOSE)]
     return trial
@@ -424,32 +437,36 @@ def _start(likelihood: Likelihood, values: Any) -> Floats:
     return clipped(surface, layout.coordinates(own | given))
 
 
-def _climb_clusters(trial: Trial, x: Floats, earlier: Trial) -> list[Point]:
-    """Limit the spread, and climb from several. Return the best, and then the loosest."""
+def _scan_length(trial: Trial, length: CorrelationLength, x: Floats, earlier: Trial) -> list[Point]:
+    """Limit a correlation length, and climb from several. Return the best, and then the longest."""
     surface = trial.likelihood.problem.surface
-    spreads = trial.free_positions("spread")
-    if trial.candidate.loose:
-        return [maximize(surface, x, tolerance=LOOSE)]
-    models = earlier.likelihood.problem.track_models(earlier.values).values()
-    size = max(max(model.law.mean, model.h) for model in models)
+    free = surface.layout.free
+    lengths = trial.length_positions
+    problem = earlier.likelihood.problem
+    by_sample = zip(problem.values_by_sample(earlier.values), problem.steps.values(), strict=True)
+    size = max(max(problem.model.law_sizes.law_at(values).mean, h) for values, h in by_sample)
 
-    def spread_at(sizes: float) -> Floats:
-        return np.array([surface.layout.free[i].coordinate(sizes * size) for i in spreads])
+    def length_of(sizes: float) -> Floats:
+        return np.array([free[i].coordinate(sizes * size) for i in lengths])
 
-    surface.high[spreads] = np.minimum(spread_at(LOOSEST), surface.high[spreads])
-    surface.low[spreads] = np.minimum(spread_at(_TIGHTEST), surface.high[spreads])
-    if earlier.candidate.arrivals == "clustered":
+    shortest, longest = length.range
+    surface.high[lengths] = np.minimum(length_of(longest), surface.high[lengths])
+    surface.low[lengths] = np.minimum(length_of(shortest), surface.high[lengths])
+    if earlier.candidate.arrivals == trial.candidate.arrivals:
         return [maximize(surface, clipped(surface, x), tolerance=LOOSE)]
-    x[trial.free_positions("extra")] = math.log1p(_STARTING_EXTRA)
+
+    for name, value in length.other_starts.items():
+        for i in trial.free_positions(name):
+            x[i] = free[i].coordinate(value)
     others = np.ones(len(x), bool)
-    others[spreads] = False
-    at_spreads = []
-    for sizes in _STARTING_SPREADS:
-        x[spreads] = spread_at(sizes)
-        at_spreads.append(maximize(surface, clipped(surface, x), others, LOOSE))
-        x = at_spreads[-1].x.copy()
-    highest = max(at_spreads, key=lambda point: point.loglik)
-    return [maximize(surface, highest.x, tolerance=LOOSE), at_spreads[0]]
+    others[lengths] = False
+    held = []
+    for sizes in length.starts:
+        x[lengths] = length_of(sizes)
+        held.append(maximize(surface, clipped(surface, x), others, LOOSE))
+        x = held[-1].x.copy()
+    highest = max(held, key=lambda point: point.loglik)
+    return [maximize(surface, highest.x, tolerance=LOOSE), held[0]]
 
 
 # Choosing the simplest model that fits, and trying only the others that the data call for
@@ -495,8 +512,10 @@ class Survey:
         if treatment.longest_gap_given_up <= own.longest_gap_given_up:
             return None
         candidate = chosen.candidate._replace(treatment=treatment)
-        if candidate.treatment.close and "ideal" in self.choices.scanners:
-            candidate = candidate._replace(scanner="ideal")  # its lost gaps are among those closed
+        if candidate.treatment.close and Ideal.name in self.choices.scanners:
+            candidate = candidate._replace(
+                scanner=Ideal.name
+            )  # its lost gaps are among those closed
         return self._try(candidate, chosen)
 
     def mistakes_behind(self, chosen: Trial) -> tuple[str, ...]:
@@ -511,7 +530,9 @@ class Survey:
         return likely_mistakes(best.likelihood.problem, best.maxima[0].x)
 
     def _blames_scanner(self, trial: Trial) -> bool:
-        return trial.candidate.scanner != "ideal" or trial.candidate.treatment != self.choices.given
+        return (
+            trial.candidate.scanner != Ideal.name or trial.candidate.treatment != self.choices.given
+        )
 
     def passes(self, trial: Trial) -> bool:
         goodness = against_toys(
@@ -527,7 +548,7 @@ class Survey:
             trial
             for law in self.choices.laws
             for scanner in self.choices.scanners
-            if (trial := self._try(Candidate(treatment, law, scanner, "poisson")))
+            if (trial := self._try(Candidate(treatment, law, scanner, Poisson.name)))
         ]
         if not poisson:
             return []
@@ -535,7 +556,7 @@ class Survey:
         smooth = [trial for trial in poisson if trial.likelihood.problem.surface.is_smooth]
         bases = sorted(smooth or poisson, key=lambda trial: trial.aic)
         for arrivals in self.choices.arrivals:
-            if arrivals != "poisson":
+            if arrivals != Poisson.name:
                 self._explore_arrivals(arrivals, bases)
         return [trial for trial in self.allowed_by_user() if trial.candidate.treatment == treatment]
 
@@ -548,7 +569,7 @@ class Survey:
             best = self._better(best, best.candidate._replace(scanner=scanner))
         for law in list(dict.fromkeys(base.candidate.law for base in bases))[:2]:
             best = self._better(best, best.candidate._replace(law=law))
-        if best.wants_looser_clusters:
+        if best.wants_to_be_loose:
             self._try(best.candidate._replace(loose=True), best)
 
     def _better(self, best: Trial, candidate: Candidate) -> Trial:

@@ -20,6 +20,7 @@ from trackfit.data.runs import BLOB
 from trackfit.diagnostics.measure.selection import ALL_RUNS, Treatment, Trial
 from trackfit.inference.fitting import Fit
 from trackfit.inference.warnings import omitted_error
+from trackfit.model.arrivals.base import ModelErrors
 from trackfit.results.gof import IN_DOUBT
 
 # The error of g that covers every model which the data allow
@@ -34,9 +35,6 @@ OTHER_RUNS = "on other runs"
 # A model is allowed if its log-likelihood is at most this far below the chosen one's. For one
 # parameter that is two standard deviations.
 _ALLOWED_FALL = 2.0
-# Clusters that are not chains move g by up to this share of the density of the secondaries: 6% of
-# g, where there is half a secondary to each primary.
-_OTHER_SHAPES = 0.12
 
 
 class Density(NamedTuple):
@@ -76,20 +74,28 @@ def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> De
     cause = farthest.candidate.describe_against(chosen.candidate)
     if farthest is chosen:
         cause = "the far end of this model's own interval"
-    secondaries = _secondaries(best, name)
-    if chosen.candidate.loose and secondaries > reach:
-        reach = secondaries
-        cause = "a density that varies, in which every streamer is a primary"
+    alternative, shape = _model_errors(best, name, chosen.candidate.loose)
+    if alternative.size > reach:
+        reach, cause = alternative
     noise = _possible_noise(best, name, chosen.candidate.treatment)
     if noise and noise + statistical > reach:
         reach = noise + statistical
         cause = "noise that darkens single cells, and so adds false streamers"
     of_models = math.sqrt(max(reach**2 - statistical**2, 0.0))
-    of_shape = _OTHER_SHAPES * secondaries
-    if of_shape > of_models:
-        cause = "clusters of another shape"
+    if shape.size > of_models:
+        cause = shape.cause
     with_tracks = math.hypot(statistical, max(_omitted_errors(best, name), default=0.0))
-    return Density(value, with_tracks, math.hypot(of_models, of_shape), cause)
+    return Density(value, with_tracks, math.hypot(of_models, shape.size), cause)
+
+
+def _model_errors(fit: Fit, name: str, is_loose: bool) -> ModelErrors:
+    """Return the largest errors that the arrivals add, in any sample that has this density."""
+    errors = [
+        fit.problem.model.arrivals.model_errors(values, is_loose)
+        for sample, values in zip(fit.problem.layout.samples, fit.values_by_sample, strict=True)
+        if sample.members["g"].name == name
+    ]
+    return ModelErrors(*map(max, zip(*errors, strict=True)))
 
 
 def _possible_noise(fit: Fit, name: str, treatment: Treatment) -> float:
@@ -113,16 +119,6 @@ def _omitted_errors(fit: Fit, name: str) -> list[float]:
         if sample.members["g"].name == name
     )
     return [error for error in errors if error is not None]
-
-
-def _secondaries(fit: Fit, name: str) -> float:
-    """Return the density of the secondaries that go with the density ``name``."""
-    extras = [
-        fit.values[sample.members["extra"].name]
-        for sample in fit.problem.layout.samples
-        if sample.members["g"].name == name and "extra" in sample.members
-    ]
-    return fit.values[name] * max(extras, default=0.0)
 
 
 # How much of g may be noise

@@ -20,11 +20,12 @@ from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
 from trackfit.base.types import Floats
+from trackfit.base.warnings import Warnings, warnings_from_json, warnings_to_json
 from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.fitting import Fit, fit_from_json
 from trackfit.inference.problem import Problem, quantities
 from trackfit.inference.surface import LikelihoodSurface
-from trackfit.model.terms.tracks import DependentTerm
+from trackfit.model.terms.tracks import TrackTerm
 from trackfit.results.estimates import (
     ESTIMATE_HEADER,
     FIXED,
@@ -37,7 +38,6 @@ from trackfit.results.estimates import (
 from trackfit.results.gof import UNTESTED, GofResult, gof_from_json
 from trackfit.results.saving import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Estimated, convergence
-from trackfit.results.warnings import Warnings, warnings_from_json, warnings_to_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -323,7 +323,7 @@ def check_leave_one_out(problem: Problem, remedy: str) -> None:
     opening = f"under {arrivals} arrivals runs depend on each other, so PSIS-LOO leaves out"
     tracks = 0
     for term in problem.surface.terms:
-        if not isinstance(term, DependentTerm):
+        if not isinstance(term, TrackTerm):
             raise InputError(
                 f"{opening} whole tracks, which histograms and fit ranges do not keep. {remedy}"
             )
@@ -345,8 +345,8 @@ def independent_parts(surface: LikelihoodSurface, x: Floats) -> tuple[Floats, Fl
     for first in range(0, len(x), rows_at_a_time):
         by_sample = []
         for term, values in surface.terms_at(x[first : first + rows_at_a_time]):
-            assert isinstance(term, DependentTerm)
-            by_sample.append([term.per_track(row) for row in term.logp(values)])
+            assert isinstance(term, TrackTerm)
+            by_sample.append([term.per_track(row) for row in term.pointwise(values)[0]])
         blocks.append(np.hstack(by_sample))
     logp = np.vstack(blocks)
     return logp, np.ones(logp.shape[1])

@@ -14,6 +14,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats, Seed
+from trackfit.base.warnings import Code, CodedWarning
 from trackfit.inference import fitting
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.bayes.priors import (
@@ -37,7 +38,6 @@ from trackfit.io.given import DataOrPaths
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.parameters import one_row
 from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED
-from trackfit.results.warnings import Code, CodedWarning
 
 # Sampling the posterior by Markov-chain Monte Carlo
 
@@ -115,6 +115,7 @@ def sample(
     seed = checks.seed_value(seed)
     fit = fitting.fit(data, law, seed=seed, **options)
     problem = fit.problem
+    problem.refuse_composite("a posterior")
     names = fit.likelihood.names
     if not names:
         raise InputError("every parameter is fixed, so there is nothing to sample; free one")
@@ -175,12 +176,13 @@ def _with_warnings_of_the_fit(posterior: Posterior) -> Posterior:
 
 
 def _minding_reach(posterior: Posterior) -> Posterior:
-    """Mark each spread whose draws go on where the run laws no longer follow it.
+    """Mark each parameter whose draws go on where the run laws no longer follow it.
 
     The likelihood is flat there, so only the prior ends the posterior.
     """
     problem = posterior.fit.problem
-    if "spread" not in problem.model.parameters:
+    limit = problem.model.arrivals.limit
+    if limit is None:
         return posterior
     within_limits = problem.model.arrivals.within_limits
     x = posterior.coordinates[:: max(len(posterior.coordinates) // _DRAWS_CHECKED, 1)]
@@ -192,14 +194,14 @@ def _minding_reach(posterior: Posterior) -> Posterior:
         share = np.mean([within_limits(row) != row for row in rows])
         if share <= _MOST_BEYOND_REACH:
             continue
-        spread = sample.members["spread"].name
-        if statuses[spread] != FIXED:
-            statuses[spread] = UNDETERMINED
+        name = sample.members[limit.parameter].name
+        if statuses[name] != FIXED:
+            statuses[name] = UNDETERMINED
         text = (
-            f"In {share:.0%} of the draws {spread} is larger than can be computed, and is taken as "
-            "the largest that can. So the lower end of g may be too high."
+            f"In {share:.0%} of the draws {name} is larger than can be computed, and is taken as "
+            f"the largest that can. {limit.effect}"
         )
-        warnings.append(CodedWarning(Code.CLUSTERS_TOO_LOOSE, text))
+        warnings.append(CodedWarning(limit.code, text))
     return replace(posterior, statuses=statuses, warnings=tuple(dict.fromkeys(warnings)))
 
 
@@ -220,7 +222,10 @@ def judge_priors(
     statuses = dict.fromkeys(fit.status, FIXED)
     warnings = []
     by_parameter = np.moveaxis(draws.values, -1, 0)
+    model = fit.problem.model
     free = fit.problem.layout.free
+    # At 0, each of these switches its effect off.
+    effects = {*model.arrivals.own_names(), *model.scanner.own_names()}
     given = {p.kind.name for p, prior in zip(free, priors, strict=True) if not is_default(prior)}
     for parameter, prior, values in zip(free, priors, by_parameter, strict=True):
         only_prior = is_only_prior(prior, parameter, values.ravel())
@@ -228,14 +233,15 @@ def judge_priors(
         is_helped = _is_helped(fit, parameter.kind.name, given)
         rests_on_default = (only_prior and is_default(prior)) or (needs_priors and not is_helped)
         statuses[parameter.name] = UNDETERMINED if rests_on_default else OK
+        is_effect = parameter.kind.name in effects and parameter.kind.may_be_zero
         if only_prior or needs_priors:
             needs_calibration = parameter.kind.name == "s" and is_default(prior)
             advice = how_to_determine_s(fit.problem) if needs_calibration else ""
             warnings.append(_prior_warning(parameter.name, only_prior, advice))
-        elif _switches_an_effect(parameter) and fit.status[parameter.name] == AT_BOUND:
+        elif is_effect and fit.status[parameter.name] == AT_BOUND:
             warnings.append(_may_be_zero(parameter, values))
     for name, quantity in quantities(fit.problem).items():
-        if quantity.kind == "total_g" and fit.derived[name].status == UNDETERMINED:
+        if quantity.kind in model.arrivals.derived() and fit.derived[name].status == UNDETERMINED:
             statuses[name] = OK if _is_helped(fit, quantity.kind, given) else UNDETERMINED
             warnings.append(_prior_warning(name, only_prior=False))
     return statuses, warnings
@@ -248,14 +254,9 @@ def _is_helped(fit: Fit, kind: str, given: set[str]) -> bool:
     """
     model = fit.problem.model
     of_arrivals = {parameter.name for parameter in model.arrivals.parameters}
-    if not model.has_independent_runs and kind in {*of_arrivals, *model.arrivals.derived()}:
+    if model.arrivals.own_names() and kind in {*of_arrivals, *model.arrivals.derived()}:
         return bool(given & of_arrivals)
     return bool(given)
-
-
-def _switches_an_effect(parameter: FitParameter) -> bool:
-    """Tell whether a value of 0 stands for an ideal scanner, or for Poisson streamers."""
-    return parameter.kind.regular_at_zero or parameter.kind.name == "extra"
 
 
 def _may_be_zero(parameter: FitParameter, draws: Floats) -> CodedWarning:

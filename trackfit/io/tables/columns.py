@@ -1,13 +1,19 @@
-"""What the name of a column says about it: its role, its kind of run and its unit."""
+"""The meaning of a table's columns: the role of each, its kind of run and its unit.
+
+`recognize` infers the meaning from a name such as ``Gap length [mm]``. `Naming` applies that to a
+whole header, and lets the caller override it with the option ``columns``.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from trackfit.base.errors import InputError
 from trackfit.data import units
 from trackfit.io import notation
 from trackfit.io.notation import without_latex
+from trackfit.io.settings import ColumnNames, Settings, option
 
 
 def _by_word(words_by_meaning: dict[str, str]) -> dict[str, str]:
@@ -39,7 +45,7 @@ _FILLERS = {
 }
 _KNOWN_WORDS = {*KINDS, *_ROLES, *_WEAK_ROLES, *_FILLERS}
 
-# The roles of the columns that hold numbers, and of those that say how long a run is.
+# The roles of the columns that contain numbers, and of those that say how long a run is.
 NUMERIC = {"length", "count", "low", "high", "start", "end", "window_start", "window_end"}
 MEASURES = {"length", "low", "start"}
 SKIP = "skip"  # the role of a column that is left out without a note
@@ -64,7 +70,7 @@ class Column(NamedTuple):
     name
         As it is written in the header.
     role
-        What it holds, such as "length" or "count". Empty if that is not known.
+        What it contains, such as "length" or "count". Empty if that is not known.
     kind
         "blob" or "gap", if it is about one kind of run.
     unit
@@ -83,6 +89,9 @@ class Column(NamedTuple):
     def meaning(self) -> tuple[str, str]:
         """The role and the kind, which no two columns of a table should share."""
         return self.role, self.kind
+
+
+# The meaning of one name
 
 
 def words(text: str) -> list[str]:
@@ -161,7 +170,7 @@ def recognize(name: str) -> Column:
 
     if candidates:
         (role,) = candidates
-    elif kinds:  # "blobs" holds counts, and "blobs [mm]" holds lengths
+    elif kinds:  # "blobs" contains counts, and "blobs [mm]" contains lengths
         has_unit = units.is_known(unit) and "number of" not in name.lower()
         role = "length" if has_unit else "count"
     else:
@@ -181,7 +190,110 @@ def _words_without_unit(name: str, unit: str) -> list[str]:
     return found
 
 
-def resolve(columns: Sequence[Column]) -> list[Column]:
+# The meaning of a whole header
+
+_NAMES_TO_SKIP = ("", "-", "_", "skip", "index")
+
+
+class Naming:
+    """The option ``columns``, in any of its three forms.
+
+    Attributes
+    ----------
+    ordered
+        All the columns in order, from ``"length,blobs,gaps"``.
+    renamed
+        Columns by their lower-case name in the file, from ``"blobs=Blasen"`` or a dict.
+    unit
+        The unit of the lengths, from ``"length[mm]"`` alone. That is an ordered column too, since
+        the file may have no other.
+
+    Examples
+    --------
+    >>> [column.meaning for column in Naming("blobs=Blasen").header(["Länge", "Blasen"])]
+    [('length', ''), ('count', 'blob')]
+    """
+
+    def __init__(self, given: ColumnNames | None) -> None:
+        entries = _entries(given)
+        self.renamed: dict[str, Column] = {}
+        for entry in entries:
+            if "=" in entry:
+                role, _, name = entry.partition("=")
+                self.renamed[name.strip().lower()] = _named_column(role)
+        self.ordered = [_named_column(entry) for entry in entries if "=" not in entry]
+        if self.renamed and self.ordered:
+            raise InputError(
+                "columns (--columns) mixes plain names with role=name pairs; use one form"
+            )
+        only_lengths = [column.role for column in self.ordered] == ["length"]
+        self.unit = self.ordered[0].unit if only_lengths else ""
+
+    def header(self, names: Sequence[str]) -> list[Column]:
+        """Return the columns of a header. A role given to one column is taken from any other."""
+        taken = {column.meaning for column in self.renamed.values()}
+        columns = []
+        for name in names:
+            column = recognize(name)
+            if chosen := self.renamed.get(name.lower()):
+                column = chosen._replace(name=name, unit=chosen.unit or unit_in(name))
+            elif column.meaning in taken:
+                column = Column(name)
+            columns.append(column)
+        return [self._with_unit(column) for column in _resolve(columns)]
+
+    def _with_unit(self, column: Column) -> Column:
+        if self.unit and column.role in ("length", "low", "high"):
+            return column._replace(unit=self.unit)
+        return column
+
+
+def override_names(
+    columns: Sequence[Column], own_names: Sequence[str], name: str, settings: Settings
+) -> list[Column]:
+    """Lay the caller's columns over the file's own names, if it has any, keeping their units."""
+    if not own_names:
+        return list(columns)
+    renamed = []
+    for column, own_name in zip(columns, own_names, strict=True):
+        own = recognize(own_name)
+        if column.role != SKIP and own.role and own.meaning != column.meaning:
+            settings.note(
+                f"{name}: the column headed {notation.shown(own_name)} is read as {column.name}, "
+                "as asked."
+            )
+        renamed.append(column._replace(unit=column.unit or unit_in(own_name)))
+    return renamed
+
+
+def _entries(given: ColumnNames | None) -> Sequence[str]:
+    """Return the option as a list of names or of role=name pairs."""
+    if given is None:
+        return []
+    if isinstance(given, str):
+        return given.split(",")
+    if isinstance(given, Mapping):
+        return [f"{role}={name}" for role, name in given.items()]
+    if isinstance(given, Sequence) and all(isinstance(entry, str) for entry in given):
+        return given
+    raise InputError(
+        f"columns is {given!r}; give names, as in {option('columns', 'length,blobs,gaps')}"
+    )
+
+
+def _named_column(name: str) -> Column:
+    column = recognize(name.strip())
+    if column.role:
+        return column._replace(weak=False)
+    if name.strip() in _NAMES_TO_SKIP:
+        return Column("", SKIP)
+    raise InputError(
+        f"columns (--columns): {notation.shown(name)} is not a known name. Use length, blobs, "
+        "gaps, kind, count, sample, track, start or end, and _ for a column to skip"
+    )
+
+
+def _resolve(columns: Sequence[Column]) -> list[Column]:
     """Settle the names whose meaning depends on the other columns of the header."""
     sure_roles = {column.role for column in columns if not column.weak}
     lacks_low = "high" in sure_roles and "low" not in sure_roles

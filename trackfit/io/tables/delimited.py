@@ -1,4 +1,10 @@
-"""Lines of text to tables: ``header_of`` settles the columns, and ``tables`` reads the rows."""
+"""Delimited text, such as CSV, to tables.
+
+Reading takes two steps. `header_of` finds the columns and the separator in the first lines, among
+titles, comments and rules. If the file has no header, the caller names the columns, or two bare
+columns are recognized as lengths and counts. `tables` then reads the rows below the header, and
+gives them all the same width. A further header starts a further table.
+"""
 
 import csv
 import re
@@ -26,28 +32,16 @@ from trackfit.io.tables.columns import (
     NUMERIC,
     SKIP,
     Column,
+    Naming,
     kind_in,
+    override_names,
     recognize,
     unit_in,
 )
-from trackfit.io.tables.table import Naming, Table, rename
-
-# Finding a table's header and its separator among titles, comments and rules
+from trackfit.io.tables.table import Table
 
 LONGEST_HEADER = 50_000  # characters: 50 for each of the most columns that a table may have
-ONE_COLUMN_SEPARATOR = ";"  # unlike a comma, it keeps a decimal comma whole
-
-# A title or a comment can hold a column's name by chance. So one of these passes for a header only
-# if it has so many different roles, or if every name in it has a role.
-_FEWEST_ROLES_BETWEEN_SPACES = 2
-_FEWEST_ROLES_IN_COMMENT = 3
-
-_PROSE = {
-    *("and", "of", "the", "by", "vs", "per", "for", "is", "are", "with"),
-    *("histogram", "histograms", "distribution"),
-}
-_COMMENT_SIGN = re.compile(r'^ *(?P<quote>"?) *(?:#+|//|%) *')
-_UNITS_OF_COUNTS = ("", "count", "counts", "entries", "runs", "number", "n", "#")
+_ONE_COLUMN_SEPARATOR = ";"  # unlike a comma, it keeps a decimal comma whole
 
 
 class Header(NamedTuple):
@@ -58,7 +52,89 @@ class Header(NamedTuple):
     body: int
 
 
-def find_header(lines: Sequence[str], naming: Naming) -> Header | None:
+def header_of(lines: Sequence[str], name: str, settings: Settings, paired: bool) -> Header | None:
+    """Return the header that the caller gave, the file has, or the layout implies.
+
+    A ``paired`` file was given as the blobs or as the gaps, so two bare columns may do.
+    """
+    naming = Naming(settings.columns)
+    own = _find_header(lines, naming)
+    only_unit_is_given = naming.unit and own
+    if naming.ordered and not only_unit_is_given:
+        return _given_header(lines, naming, name, settings, paired)
+    if own is None and paired:
+        return _pair_header(lines, name, settings)
+    return own
+
+
+def tables(
+    lines: Sequence[str], header: Header, name: str, settings: Settings, row_word: str = "line"
+) -> list[Table]:
+    """Read the rows below a header. A further header starts a further table.
+
+    Parameters
+    ----------
+    lines, header
+        All the lines of the source, and its first header.
+    name, row_word
+        What messages call the source, and a line of it.
+    settings
+        Takes ``h`` and ``track_cells`` from the comments, and the notes.
+
+    Examples
+    --------
+    >>> lines = ["Blobs", "length;count", "1;5", "2;48"]
+    >>> settings = Settings()
+    >>> header = header_of(lines, "counts.csv", settings, paired=False)
+    >>> (table,) = tables(lines, header, "counts.csv", settings)
+    >>> table.kind, table.rows, table.place(0)
+    ('blob', [['1', '5'], ['2', '48']], 'counts.csv, line 3')
+    """
+    return _TableReader(lines, name, settings, row_word).tables(header)
+
+
+def no_header(lines: Sequence[str], name: str, settings: Settings) -> InputError:
+    """Return the error for text in which no header was found."""
+    if len(lines) >= HEAD_LINES_WITH_COMMENTS and not any(map(is_data, lines)):
+        return _header_too_low(name, f"{len(lines):,} lines")
+    naming = Naming(settings.columns)
+    for index in islice(content(lines), HEAD_LINES, None):
+        if _header_at(lines, index, naming):
+            limit = f"{HEAD_LINES} lines, comments aside, but is on line {index + 1}"
+            return _header_too_low(name, limit)
+    first = next(content(lines), None)
+    if first is None:
+        return InputError(f"{name} contains no data; check that it was saved or copied whole")
+    return InputError(
+        f"{name}: no header names the columns (line {first + 1} is "
+        f"{notation.shown(lines[first])}), and the lines are not scans of 0 and 1. "
+        "Add a header, or name the columns in order with "
+        f"{option('columns', 'length,blobs,gaps')}. Other layouts are kind,length,count and "
+        "track,kind,length; a single column is length (one row per run) or count"
+    )
+
+
+def _header_too_low(name: str, limit: str) -> InputError:
+    return InputError(
+        f"{name}: the header must be within the limit of {limit}; remove the lines above it"
+    )
+
+
+# The file's own header
+
+# A title or a comment can contain a column's name by chance. So one of these passes for a header
+# only if it has so many different roles, or if every name in it has a role.
+_FEWEST_ROLES_BETWEEN_SPACES = 2
+_FEWEST_ROLES_IN_COMMENT = 3
+
+_PROSE = {
+    *("and", "of", "the", "by", "vs", "per", "for", "is", "are", "with"),
+    *("histogram", "histograms", "distribution"),
+}
+_COMMENT_SIGN = re.compile(r'^ *(?P<quote>"?) *(?:#+|//|%) *')
+
+
+def _find_header(lines: Sequence[str], naming: Naming) -> Header | None:
     """Return the best header above the first row of numbers.
 
     The most roles win. Among equals, a line that is not a comment wins, and then the lowest.
@@ -67,7 +143,7 @@ def find_header(lines: Sequence[str], naming: Naming) -> Header | None:
     best_rank = (0, False)
     other_lines = 0
     for index, line in enumerate(lines[:HEAD_LINES_WITH_COMMENTS]):
-        if header := header_at(lines, index, naming):
+        if header := _header_at(lines, index, naming):
             rank = (_count_roles(header.columns), not is_comment(line))
             if rank >= best_rank:
                 best = header
@@ -79,7 +155,7 @@ def find_header(lines: Sequence[str], naming: Naming) -> Header | None:
     return best
 
 
-def header_at(lines: Sequence[str], index: int, naming: Naming) -> Header | None:
+def _header_at(lines: Sequence[str], index: int, naming: Naming) -> Header | None:
     """Return the header on this line, if it is one."""
     header = _as_header(lines[index], naming, body=index + 1)
     if header is None:
@@ -152,7 +228,7 @@ def _is_about_runs(columns: list[Column], commented: bool) -> bool:
 
 
 def _first_row(lines: Sequence[str], body: int) -> str:
-    """Return the first line below a header that holds anything, or nothing if none is near."""
+    """Return the first line below a header that contains anything, or nothing if none is near."""
     near = lines[body : body + HEAD_LINES - 1]
     index = next(content(near), None)
     return "" if index is None else near[index][:LONGEST_HEADER]
@@ -161,7 +237,7 @@ def _first_row(lines: Sequence[str], body: int) -> str:
 def _separator_of_rows(header: Header, row: str) -> str:
     """Return what separates the rows. ``numpy.savetxt`` writes the header as it was typed."""
     if len(header.columns) == 1:
-        return ONE_COLUMN_SEPARATOR
+        return _ONE_COLUMN_SEPARATOR
     unsplit = len(split(row, header.separator)) < 2
     has_other_separator = header.separator == " " and re.search("[;|]|, ", row)
     if unsplit or has_other_separator:
@@ -171,45 +247,38 @@ def _separator_of_rows(header: Header, row: str) -> str:
     return header.separator
 
 
-def with_units(columns: list[Column], cells: list[str], place: str) -> list[Column] | None:
-    """Return the columns with the units of a row of units, or None if the row is something else."""
-    if any(re.search("[0-9]", cell) or kind_in(cell) for cell in cells):
-        return None
-    row_units = [unit_in(cell) or units.canonical(cell.strip("-–")) for cell in cells]
-    pairs = list(zip(columns, row_units, strict=False))
-    for column, unit in pairs:
-        is_unit = units.is_known(unit) or unit.lower() in _UNITS_OF_COUNTS
-        if column.role in NUMERIC and not is_unit:
-            return None
-
-    updated = list(columns)
-    for index, (column, unit) in enumerate(pairs):
-        if not units.is_known(unit):
-            continue
-        if column.unit not in ("", unit):
-            raise InputError(
-                f"{place}: the unit {unit} contradicts {notation.shown(column.name)}; keep one"
-            )
-        updated[index] = column._replace(unit=unit)
-    return updated
-
-
-# Tables whose own header does not name the columns: the caller does, or their layout shows it
+# Columns that the caller names, or that the layout implies
 
 # The first rows decide the layout, so that a long file takes no longer to recognize.
 _PAIR_ROWS = 20
 
 
-class Placement(NamedTuple):
+class _Placement(NamedTuple):
     """Where given columns lie in a file, and the file's own names for them, if it has any."""
 
     header: Header
     own_names: list[str]
 
 
-def place_columns(lines: Sequence[str], columns: Sequence[Column]) -> Placement | None:
+def _given_header(
+    lines: Sequence[str], naming: Naming, name: str, settings: Settings, paired: bool
+) -> Header:
+    """Return the header of a table whose columns the caller named in order."""
+    if placement := _place_columns(lines, naming.ordered):
+        columns = override_names(naming.ordered, placement.own_names, name, settings)
+        return placement.header._replace(columns=columns)
+    if naming.unit and paired and (pair := _pair_header(lines, name, settings)):
+        _, count = pair.columns
+        return pair._replace(columns=[*naming.ordered, count])
+    raise InputError(
+        f"{name}: no row of numbers has the {len(naming.ordered)} columns named by "
+        "columns (--columns); name every column, with _ for one to skip"
+    )
+
+
+def _place_columns(lines: Sequence[str], columns: Sequence[Column]) -> _Placement | None:
     """Find the first row of numbers that has these columns."""
-    separators = SEPARATORS if len(columns) > 1 else (ONE_COLUMN_SEPARATOR,)
+    separators = SEPARATORS if len(columns) > 1 else (_ONE_COLUMN_SEPARATOR,)
     above = ""
     for index in content(lines[:HEAD_LINES_WITH_COMMENTS]):
         line = lines[index][:LONGEST_HEADER]
@@ -219,7 +288,7 @@ def place_columns(lines: Sequence[str], columns: Sequence[Column]) -> Placement 
             if not above and index > 0:  # the names may be in a comment
                 above = lines[index - 1].lstrip("# ")
             header = Header(list(columns), separator, body=index)
-            return Placement(header, own_names=_cells(above, separator, len(columns)))
+            return _Placement(header, own_names=_cells(above, separator, len(columns)))
         above = line
     return None
 
@@ -239,9 +308,9 @@ def _has_number(cells: list[str], columns: Sequence[Column]) -> bool:
     )
 
 
-def pair_header(lines: Sequence[str], name: str, settings: Settings) -> Header | None:
+def _pair_header(lines: Sequence[str], name: str, settings: Settings) -> Header | None:
     """Take two bare columns as lengths and counts, if only the first can be the lengths."""
-    placement = place_columns(lines, [recognize("length"), recognize("count")])
+    placement = _place_columns(lines, [recognize("length"), recognize("count")])
     if placement is None or any(placement.own_names):
         return None
     header = placement.header
@@ -261,170 +330,16 @@ def _rises(cells: list[str]) -> bool:
     return all(earlier < later for earlier, later in pairwise(values))
 
 
-def no_header(lines: Sequence[str], name: str, settings: Settings) -> InputError:
-    """Return the refusal of text in which no header was found."""
-    if len(lines) >= HEAD_LINES_WITH_COMMENTS and not any(map(is_data, lines)):
-        return _header_too_low(name, f"{len(lines):,} lines")
-    naming = Naming(settings.columns)
-    for index in islice(content(lines), HEAD_LINES, None):
-        if header_at(lines, index, naming):
-            limit = f"{HEAD_LINES} lines, comments aside, but is on line {index + 1}"
-            return _header_too_low(name, limit)
-    first = next(content(lines), None)
-    if first is None:
-        return InputError(f"{name} holds no data; check that it was saved or copied whole")
-    return InputError(
-        f"{name}: no header names the columns (line {first + 1} is "
-        f"{notation.shown(lines[first])}), and the lines are not scans of 0 and 1. "
-        "Add a header, or name the columns in order with "
-        f"{option('columns', 'length,blobs,gaps')}. Other layouts are kind,length,count and "
-        "track,kind,length; a single column is length (a row a run) or count"
-    )
-
-
-def _header_too_low(name: str, limit: str) -> InputError:
-    return InputError(
-        f"{name}: the header must be within the limit of {limit}; remove the lines above it"
-    )
-
-
-# Rows that are wider or narrower than their header
-
-_FEWEST_INDEXED_ROWS = 3  # fewer could look numbered by chance
-
-
-def square(table: Table) -> None:
-    """Give every row the width of the header, where that can be done in one way only."""
-    if _is_lined_up_with_tabs(table):
-        _drop_padding(table)
-    elif _has_unnamed_index(table):
-        table.columns = [Column(""), *table.columns]
-
-    width = len(table.columns)
-    needed = max(
-        number for number, column in enumerate(table.columns, 1) if column.role not in ("", SKIP)
-    )
-    for index, row in enumerate(table.rows):
-        if len(row) != width:
-            _check_width(table, index, needed)
-            padding = [""] * (width - len(row))
-            table.rows[index] = row[:width] + padding
-
-
-def _is_lined_up_with_tabs(table: Table) -> bool:
-    """Tell whether the columns were lined up with as many tabs as it took."""
-    if table.separator != "\t" or not table.columns[0].name:
-        return False
-    names = [column.name for column in table.columns if column.name]
-    return all(len(row) - row.count("") == len(names) for row in table.rows)
-
-
-def _drop_padding(table: Table) -> None:
-    """Drop the empty cells, unless a column without a name has a role."""
-    if all(column.name or not column.role for column in table.columns):
-        table.columns = [column for column in table.columns if column.name]
-        table.rows = [[cell for cell in row if cell] for row in table.rows]
-
-
-def _has_unnamed_index(table: Table) -> bool:
-    """Tell whether rows start with a number that the header leaves out, as R writes them."""
-    if len(table.rows) < _FEWEST_INDEXED_ROWS:
-        return False
-    width = len(table.columns) + 1
-    if not all(len(row) == width and row[0].isdigit() and row[-1] for row in table.rows):
-        return False
-    # The next column must show that it is the header's first, by holding kinds or 1, 2, 3...
-    following = [row[1] for row in table.rows]
-    holds_kinds = all(cell.lower() in KINDS for cell in following)
-    return holds_kinds or all(cell == str(number) for number, cell in enumerate(following, 1))
-
-
-def _check_width(table: Table, index: int, needed: int) -> None:
-    """Refuse a row whose cells may be in the wrong columns. The first ``needed`` are used."""
-    row = table.rows[index]
-    width = len(table.columns)
-    stops_short = len(row) < needed
-    has_extra_cells = any(row[width:])
-    # Between spaces an empty cell leaves no trace, so nothing shows which one is missing.
-    lost_a_cell = stops_short and table.separator == " "
-    ends_in_skip = table.columns[-1].role == SKIP
-    if (has_extra_cells or lost_a_cell) and not ends_in_skip:
-        raise InputError(
-            f"{table.place(index)} has {len(row)} cells, but the header has {width}. Write 0 for "
-            "no runs, quote numbers that hold the separator, put # before a line that is not data, "
-            f"or name every column with {option('columns', '_,length,blobs,gaps')}"
-        )
-    if stops_short and table.row_word == "line":
-        table.settings.note(
-            f"{table.place(index)} stops short; its missing cells are taken as empty.", "short rows"
-        )
-
-
-# Lines of text to tables: ``header_of`` settles the columns, and ``tables`` reads the rows
+# The rows
 
 _DIGIT = re.compile("[0-9]")
 _LONGEST_TITLE = 200  # only so many characters are searched for a kind of run
 _SEPARATORS_PER_COLUMN = 100  # spaces and tabs also pad, so a row may have far more than cells
 
-
-def header_of(lines: Sequence[str], name: str, settings: Settings, paired: bool) -> Header | None:
-    """Return the header that the caller gave, the file has, or the layout implies.
-
-    A ``paired`` file was given as the blobs or as the gaps, so two bare columns may do.
-    """
-    naming = Naming(settings.columns)
-    own = find_header(lines, naming)
-    only_unit_is_given = naming.unit and own
-    if naming.ordered and not only_unit_is_given:
-        return _given_header(lines, naming, name, settings, paired)
-    if own is None and paired:
-        return pair_header(lines, name, settings)
-    return own
+_UNITS_OF_COUNTS = ("", "count", "counts", "entries", "runs", "number", "n", "#")
 
 
-def _given_header(
-    lines: Sequence[str], naming: Naming, name: str, settings: Settings, paired: bool
-) -> Header:
-    """Return the header of a table whose columns the caller named in order."""
-    if placement := place_columns(lines, naming.ordered):
-        columns = rename(naming.ordered, placement.own_names, name, settings)
-        return placement.header._replace(columns=columns)
-    if naming.unit and paired and (pair := pair_header(lines, name, settings)):
-        _, count = pair.columns
-        return pair._replace(columns=[*naming.ordered, count])
-    raise InputError(
-        f"{name}: no row of numbers has the {len(naming.ordered)} columns named by "
-        "columns (--columns); name every column, with _ for one to skip"
-    )
-
-
-def tables(
-    lines: Sequence[str], header: Header, name: str, settings: Settings, row_word: str = "line"
-) -> list[Table]:
-    """Read the rows below a header. A further header starts a further table.
-
-    Parameters
-    ----------
-    lines, header
-        All the lines of the source, and its first header.
-    name, row_word
-        What messages call the source, and a line of it.
-    settings
-        Takes ``h`` and ``track_cells`` from the comments, and the notes.
-
-    Examples
-    --------
-    >>> lines = ["Blobs", "length;count", "1;5", "2;48"]
-    >>> settings = Settings()
-    >>> header = header_of(lines, "counts.csv", settings, paired=False)
-    >>> (table,) = tables(lines, header, "counts.csv", settings)
-    >>> table.kind, table.rows, table.place(0)
-    ('blob', [['1', '5'], ['2', '48']], 'counts.csv, line 3')
-    """
-    return _Reader(lines, name, settings, row_word).tables(header)
-
-
-class _Reader:
+class _TableReader:
     """Goes down the lines of one source, and gathers its tables."""
 
     def __init__(self, lines: Sequence[str], name: str, settings: Settings, row_word: str) -> None:
@@ -433,7 +348,7 @@ class _Reader:
         self.settings = settings
         self.row_word = row_word
         self.naming = Naming(settings.columns)
-        self.title = ""  # the latest, which may say what kind of run the next table holds
+        self.title = ""  # the latest, which may say what kind of run the next table contains
         self.cells_read = 0
 
     def tables(self, first_header: Header) -> list[Table]:
@@ -450,7 +365,7 @@ class _Reader:
                     f"{self.name} has a header but no rows below it; "
                     "check that it was saved or copied whole"
                 )
-            square(table)
+            _equalize_widths(table)
         return found
 
     def _place(self, index: int) -> str:
@@ -500,7 +415,7 @@ class _Reader:
 
     def _take_units(self, table: Table, cells: list[str], index: int) -> bool:
         """Give the columns the units in a row of units, and tell whether the row is one."""
-        columns = with_units(table.columns, cells, self._place(index))
+        columns = _with_units(table.columns, cells, self._place(index))
         if columns:
             table.columns = columns
         return bool(columns)
@@ -509,7 +424,7 @@ class _Reader:
         """Return a header further down. A lone word there is more likely a cell or a title."""
         if index >= len(self.lines) or self.naming.ordered:
             return None
-        header = header_at(self.lines, index, self.naming)
+        header = _header_at(self.lines, index, self.naming)
         if header and any(column.role in MEASURES for column in header.columns):
             return header
         return None
@@ -528,6 +443,29 @@ class _Reader:
             self.settings.note(
                 f"{place} looks like a row, but is a comment and is left out.", "comment rows"
             )
+
+
+def _with_units(columns: list[Column], cells: list[str], place: str) -> list[Column] | None:
+    """Return the columns with the units of a row of units, or None if the row is something else."""
+    if any(re.search("[0-9]", cell) or kind_in(cell) for cell in cells):
+        return None
+    row_units = [unit_in(cell) or units.canonical(cell.strip("-–")) for cell in cells]
+    pairs = list(zip(columns, row_units, strict=False))
+    for column, unit in pairs:
+        is_unit = units.is_known(unit) or unit.lower() in _UNITS_OF_COUNTS
+        if column.role in NUMERIC and not is_unit:
+            return None
+
+    updated = list(columns)
+    for index, (column, unit) in enumerate(pairs):
+        if not units.is_known(unit):
+            continue
+        if column.unit not in ("", unit):
+            raise InputError(
+                f"{place}: the unit {unit} contradicts {notation.shown(column.name)}; keep one"
+            )
+        updated[index] = column._replace(unit=unit)
+    return updated
 
 
 def _records(
@@ -568,3 +506,75 @@ def _record_over_lines(
     if any(map(is_data, swallowed)):
         raise InputError(f"{place}: a quotation runs over the next rows; close it")
     return cells, reader.line_num
+
+
+# Rows that are wider or narrower than their header
+
+_FEWEST_INDEXED_ROWS = 3  # fewer could look numbered by chance
+
+
+def _equalize_widths(table: Table) -> None:
+    """Give every row the width of the header, where that can be done in one way only."""
+    if _is_lined_up_with_tabs(table):
+        _drop_padding(table)
+    elif _has_unnamed_index(table):
+        table.columns = [Column(""), *table.columns]
+
+    width = len(table.columns)
+    needed = max(
+        number for number, column in enumerate(table.columns, 1) if column.role not in ("", SKIP)
+    )
+    for index, row in enumerate(table.rows):
+        if len(row) != width:
+            _check_width(table, index, needed)
+            padding = [""] * (width - len(row))
+            table.rows[index] = row[:width] + padding
+
+
+def _is_lined_up_with_tabs(table: Table) -> bool:
+    """Tell whether the columns were lined up with as many tabs as it took."""
+    if table.separator != "\t" or not table.columns[0].name:
+        return False
+    names = [column.name for column in table.columns if column.name]
+    return all(len(row) - row.count("") == len(names) for row in table.rows)
+
+
+def _drop_padding(table: Table) -> None:
+    """Drop the empty cells, unless a column without a name has a role."""
+    if all(column.name or not column.role for column in table.columns):
+        table.columns = [column for column in table.columns if column.name]
+        table.rows = [[cell for cell in row if cell] for row in table.rows]
+
+
+def _has_unnamed_index(table: Table) -> bool:
+    """Tell whether rows start with a number that the header leaves out, as R writes them."""
+    if len(table.rows) < _FEWEST_INDEXED_ROWS:
+        return False
+    width = len(table.columns) + 1
+    if not all(len(row) == width and row[0].isdigit() and row[-1] for row in table.rows):
+        return False
+    # The next column must show that it is the header's first, by containing kinds or 1, 2, 3...
+    following = [row[1] for row in table.rows]
+    has_kinds = all(cell.lower() in KINDS for cell in following)
+    return has_kinds or all(cell == str(number) for number, cell in enumerate(following, 1))
+
+
+def _check_width(table: Table, index: int, needed: int) -> None:
+    """Refuse a row whose cells may be in the wrong columns. The first ``needed`` are used."""
+    row = table.rows[index]
+    width = len(table.columns)
+    stops_short = len(row) < needed
+    has_extra_cells = any(row[width:])
+    # Between spaces an empty cell leaves no trace, so nothing shows which one is missing.
+    lost_a_cell = stops_short and table.separator == " "
+    ends_in_skip = table.columns[-1].role == SKIP
+    if (has_extra_cells or lost_a_cell) and not ends_in_skip:
+        raise InputError(
+            f"{table.place(index)} has {len(row)} cells, but the header has {width}. Write 0 for "
+            "no runs, quote numbers that contain the separator, put # before a line that is not "
+            f"data, or name every column with {option('columns', '_,length,blobs,gaps')}"
+        )
+    if stops_short and table.row_word == "line":
+        table.settings.note(
+            f"{table.place(index)} stops short; its missing cells are taken as empty.", "short rows"
+        )

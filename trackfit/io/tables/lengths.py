@@ -1,30 +1,29 @@
-"""Run lengths in a table, in cells or in a physical unit, to ranges of whole cells."""
+"""Run lengths in a table to ranges of whole cells.
+
+A table gives a bin by a label, such as ``7``, ``3-5``, ``40+`` or ``(2, 5]``, or by two columns of
+edges. The lengths are in cells or in a physical unit. `CellConverter` divides a physical length by
+the cell length h, and refuses a label that is not close to a whole multiple of h. It also refuses
+lengths with a common factor, which suggests a wrong unit or too small an h.
+"""
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, pairwise
-from operator import attrgetter
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Iterable
+from itertools import pairwise
 
 from trackfit.base.errors import InputError
-from trackfit.data import Tracks, units
-from trackfit.data.bins import MAX_RUN, Span, too_long
-from trackfit.data.runs import BLANK, DARK, UNREADABLE, Runs
-from trackfit.io import limits, notation
+from trackfit.data import units
+from trackfit.data.bins import Span
+from trackfit.io import notation
 from trackfit.io.notation import without_latex
-from trackfit.io.settings import UNIT_WORD, Settings, Step, option
+from trackfit.io.settings import UNIT_WORD, Step, option
 from trackfit.io.tables.columns import IN_CELLS
-from trackfit.io.tables.table import CellError, Table, bare, kind_of_cell, without_totals
-
-# Run lengths in a table, in cells or in a physical unit, to ranges of whole cells
+from trackfit.io.tables.table import CellError, Table, bare
 
 # How far from a whole number of cells a value may lie, in cells.
-_PHYSICAL_SLACK = 0.02  # a physical length, which may have been printed with few digits
-_CELL_SLACK = 1e-6  # a length in cells, which is off only by the rounding of floats
-_EDGE_SLACK = 1e-4  # the edge of a bin, to count as lying on that cell
+_PHYSICAL_TOLERANCE = 0.02  # a physical length, which may have been printed with few digits
+_CELL_TOLERANCE = 1e-6  # a length in cells, which is off only by the rounding of floats
+_EDGE_TOLERANCE = 1e-4  # the edge of a bin, to count as lying on that cell
 _MOST_CELLS = 1e18  # within a 64-bit integer
 
 # So many occupied bins must share a factor before chance is ruled out: fewer if the factor is what
@@ -86,7 +85,7 @@ def _means_cells(unit: str, table: Table) -> bool:
     return unit in IN_CELLS
 
 
-class Ruler:
+class CellConverter:
     """Converts the lengths of one table to whole cells of a step."""
 
     def __init__(self, table: Table, step: Step) -> None:
@@ -101,7 +100,8 @@ class Ruler:
     def from_edges(self, low: int, high: int, rows: list[int]) -> list[Span]:
         """Return the bins between two columns of edges.
 
-        Bins that share edges hold the lower one only. Bins such as 1 to 2 and 3 to 5 hold both.
+        Bins that share edges include the lower one only. Bins such as 1 to 2 and 3 to 5 include
+        both.
         """
         table = self.table
         unit = table.columns[low].unit or table.columns[high].unit
@@ -118,23 +118,23 @@ class Ruler:
         highs = table.values(high, ranged, edge)
         half_open = table.half_open or _share_edges(lows, highs)
         if half_open:
-            self._note_doubtful_edges(lows, unit)
+            self._note_ambiguous_edges(lows, unit)
         for row, low_edge, high_edge in zip(ranged, lows, highs, strict=True):
             spans[row] = _between(low_edge, high_edge, with_low=True, with_high=not half_open)
         return [spans[row] for row in rows]
 
-    def _note_doubtful_edges(self, lows: list[float], unit: str) -> None:
+    def _note_ambiguous_edges(self, lows: list[float], unit: str) -> None:
         """Note edges on whole cells, where the runs of that length may lie on either side."""
         # With a physical axis, rounding chose the side when the histogram was filled.
         side_is_known = self.table.half_open and _means_cells(unit, self.table)
         if not side_is_known and any(map(_is_on_a_cell, lows)):
             self.table.settings.note(
-                f"{self.table.name}: bin edges fall on whole cells. Each bin is taken to hold its "
-                "lower edge and not its upper one; edges at half cells would leave no doubt."
+                f"{self.table.name}: bin edges fall on whole cells. Each bin is taken to include "
+                "its lower edge and not its upper one; edges at half cells would be unambiguous."
             )
 
     def check_scale(self, occupied: Iterable[Span], column: int) -> None:
-        """Refuse bins that betray physical lengths taken for cells, or too small a step."""
+        """Refuse bins that reveal physical lengths taken for cells, or too small a step."""
         unit = self._unit_of(column)
         if unit == units.CELL:
             return
@@ -223,15 +223,15 @@ class Ruler:
         cells = self._in_cells(self.table.number(text), unit)
         if not cells < _MOST_CELLS:
             raise CellError("is too long for a run; correct it")
-        miss = abs(cells - round(cells))
+        deviation = abs(cells - round(cells))
         if _means_cells(unit, self.table):
-            if miss > _CELL_SLACK:
+            if deviation > _CELL_TOLERANCE:
                 raise CellError(
                     "is not a whole number of cells. If the lengths are physical, put their unit "
                     "in the header, as in 'length [mm]', or give it with "
                     + option("columns", "length[mm]")
                 )
-        elif miss > _PHYSICAL_SLACK:
+        elif deviation > _PHYSICAL_TOLERANCE:
             raise CellError(
                 f"is not a whole multiple of h = {self.step}; correct the length or h. "
                 "Lengths measured without a scanner are intervals, for trackfit intervals"
@@ -264,14 +264,14 @@ def _is_edge(text: str) -> bool:
 
 
 def _is_on_a_cell(edge: float) -> bool:
-    return abs(edge) < _MOST_CELLS and abs(edge - round(edge)) < _EDGE_SLACK
+    return abs(edge) < _MOST_CELLS and abs(edge - round(edge)) < _EDGE_TOLERANCE
 
 
 def _share_edges(lows: list[float], highs: list[float]) -> bool:
     """Tell whether some bin ends where the next begins."""
     bins = sorted(set(zip(lows, highs, strict=True)))
     return any(
-        low < high and abs(high - next_low) < _EDGE_SLACK
+        low < high and abs(high - next_low) < _EDGE_TOLERANCE
         for (low, high), (next_low, _) in pairwise(bins)
     )
 
@@ -279,107 +279,8 @@ def _share_edges(lows: list[float], highs: list[float]) -> bool:
 def _between(low: float, high: float, *, with_low: bool, with_high: bool) -> Span:
     """Return the whole lengths from 1 between two edges. If there is none, last is below first."""
     low = min(max(low, 0.0), _MOST_CELLS)
-    first = max(math.ceil(low - _EDGE_SLACK if with_low else low + _EDGE_SLACK), 1)
+    first = max(math.ceil(low - _EDGE_TOLERANCE if with_low else low + _EDGE_TOLERANCE), 1)
     if high == math.inf:
         return Span(first, None)
     high = min(max(high, -1.0), _MOST_CELLS)
-    return Span(first, math.floor(high + _EDGE_SLACK if with_high else high - _EDGE_SLACK))
-
-
-# Tables of runs in order, with the columns track, kind and length, to tracks
-
-_STATE_OF_KIND = {"gap": BLANK, "blob": DARK, "unreadable": UNREADABLE}
-
-
-class _Entry(NamedTuple):
-    """What one row says."""
-
-    row: int
-    sample: str
-    track: str
-    kind: str
-    span: Span
-
-
-class _Track(NamedTuple):
-    """The runs of one track."""
-
-    states: list[int]
-    lengths: list[int]
-
-
-def holds_tracks(table: Table) -> bool:
-    """Tell whether a table lists the runs of whole tracks."""
-    roles = table.roles()
-    return roles >= {"track", "kind", "length"} and "count" not in roles
-
-
-def tracks(tables: Sequence[Table], settings: Settings) -> dict[str, Tracks]:
-    """Return the tracks of each sample."""
-    unit = physical_unit(*tables)
-    samples: dict[str, dict[str, _Track]] = {}
-    for table in tables:
-        by_track = groupby(_entries(table, unit), key=attrgetter("sample", "track"))
-        for (sample, name), entries in by_track:
-            known = samples.setdefault(sample, {})
-            if name in known:
-                raise InputError(
-                    f"{table.place(next(entries).row)}: track {notation.shown(name)} comes again "
-                    "after other tracks. Keep the rows of a track together and in order, and give "
-                    "each track its own name"
-                )
-            known[name] = _track(table, entries)
-        limits.check(table.name, len(samples), limits.SAMPLES, "samples")
-        table.note_unknown()
-    settings.note_encoding(samples)
-    return {
-        sample: settings.make_tracks(_encoded(list(known.values())), list(known), unit)
-        for sample, known in samples.items()
-    }
-
-
-def _entries(table: Table, unit: str) -> Iterator[_Entry]:
-    rows = without_totals(table)
-    ruler = Ruler(table, table.settings.step(unit))
-    kind_column = table.find("kind")
-    length_column = table.find("length")
-    if kind_column is None or length_column is None or not rows:
-        raise InputError(
-            f"{table.name}: runs in order need rows under the columns track, kind and length"
-        )
-    spans = ruler.from_labels(length_column, rows)
-    ruler.check_scale(spans, length_column)
-    samples = table.labels("sample", rows, table.sample)
-    names = table.labels("track", rows, "")
-    kinds = table.values(kind_column, rows, kind_of_cell)
-    return map(_Entry, rows, samples, names, kinds, spans)
-
-
-def _track(table: Table, entries: Iterable[_Entry]) -> _Track:
-    states: list[int] = []
-    lengths: list[int] = []
-    for entry in entries:
-        length, last = entry.span
-        state = _STATE_OF_KIND[entry.kind]
-        if length != last or length < 1:
-            place = table.place(entry.row, table.find("length"))
-            raise InputError(f"{place}: a run of a track needs one length, of 1 cell or more")
-        longest = limits.LINE_BYTES if state == UNREADABLE else MAX_RUN
-        if length > longest:
-            raise too_long(table.place(entry.row), length)
-        if states and states[-1] == state:
-            raise InputError(
-                f"{table.place(entry.row)}: two runs of kind {entry.kind} follow each other, so a "
-                "row is lost or the rows are not in order. To count the runs without their order, "
-                f"use {option('columns', '_=track')}"
-            )
-        states.append(state)
-        lengths.append(length)
-    return _Track(states, lengths)
-
-
-def _encoded(found: list[_Track]) -> Runs:
-    states = [state for track in found for state in track.states]
-    lengths = [length for track in found for length in track.lengths]
-    offsets = np.cumsum([0, *(len(track.states) for track in found)])
-    return Runs(np.array(states, np.uint8), np.array(lengths, np.int32), offsets)
+    return Span(first, math.floor(high + _EDGE_TOLERANCE if with_high else high - _EDGE_TOLERANCE))

@@ -1,6 +1,9 @@
-"""A table of text cells that knows where each came from.
+"""A table of text cells that remembers where each cell came from.
 
-Every format but raw scans is turned into one.
+Every format except raw scans is first turned into a `Table`, so that one set of checks serves them
+all, and every message can name the line and the column. This module also has the steps that come
+before the counts are read: dropping the rows of totals, and sorting the rows into blobs and gaps.
+`frame_table` makes a table of data in memory.
 """
 
 import math
@@ -14,26 +17,23 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from numpy.typing import ArrayLike
 
 from trackfit.base.errors import InputError
-from trackfit.data import mistakes, units
+from trackfit.data import plausibility, units
 from trackfit.data.bins import is_series
 from trackfit.io import limits, notation
-from trackfit.io.settings import ColumnNames, Settings, ambiguous, option
+from trackfit.io.settings import Settings, ambiguous, option
 from trackfit.io.tables.columns import (
     IN_CELLS,
     KINDS,
     NUMERIC,
-    SKIP,
     Column,
+    Naming,
+    override_names,
     recognize,
-    resolve,
-    unit_in,
     words,
 )
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# A table of text cells that knows where each came from
 
 T = TypeVar("T")
 
@@ -68,9 +68,9 @@ class Table:
     separator
         What split the cells of a text file.
     kind, sample
-        What the table as a whole holds, if a sheet's name or the like says so.
+        What the table as a whole contains, if a sheet's name or the like says so.
     half_open
-        Whether bins are known to hold their lower edge and not their upper one.
+        Whether bins are known to include their lower edge and not their upper one.
     is_axis
         Whether the rows are all the bins of a histogram, so that other lengths were not recorded.
     format
@@ -169,7 +169,7 @@ class Table:
 
         def label(text: str) -> str:
             if not text:
-                raise CellError("should hold a name; fill it in on every row")
+                raise CellError("should contain a name; fill it in on every row")
             name = notation.composed(text)
             first = first_spellings.setdefault(_loosely_spelt(name), name)
             if first != name:
@@ -182,7 +182,7 @@ class Table:
         return self.values(column, rows, label)
 
     def unknown(self) -> list[int]:
-        """Return the columns that hold something and have no role, apart from an index."""
+        """Return the columns that contain something and have no role, apart from an index."""
         return [
             index
             for index in self.with_role("")
@@ -196,7 +196,7 @@ class Table:
         return column < _INDEX_COLUMNS and bool(_INDEX_NAME.fullmatch(name))
 
     def note_unknown(self) -> None:
-        """Say which columns were left out: one may be a misspelt ``gaps``, or hold the samples."""
+        """Say which columns were left out: one may be a misspelt ``gaps``, or name the samples."""
         left_out = []
         for index in self.unknown()[:_MOST_COLUMNS_LISTED]:
             name = self.columns[index].name
@@ -215,7 +215,7 @@ def bare(cell: str) -> str:
 
 
 def _loosely_spelt(name: str) -> str:
-    """Return a name without what a slip changes: case, width, spacing and a final full stop."""
+    """Return a name without what a typo changes: case, width, spacing and a final full stop."""
     words = notation.plain(name).casefold().rstrip(".").split()
     return " ".join(words)
 
@@ -235,82 +235,6 @@ def _suggests_decimal_point(columns: list[set[str]], separator: str) -> bool:
 
 def _has_fixed_decimals(cells: set[str]) -> bool:
     return len(cells) >= _FEWEST_WITH_FIXED_DECIMALS and all(map(_THREE_DECIMALS.fullmatch, cells))
-
-
-# The option ``columns``, by which the caller says what the columns of a table hold
-
-_NAMES_TO_SKIP = ("", "-", "_", "skip", "index")
-
-
-class Naming:
-    """The option ``columns``, in any of its three forms.
-
-    Attributes
-    ----------
-    ordered
-        All the columns in order, from ``"length,blobs,gaps"``.
-    renamed
-        Columns by their lower-case name in the file, from ``"blobs=Blasen"`` or a dict.
-    unit
-        The unit of the lengths, from ``"length[mm]"`` alone. That is an ordered column too, since
-        the file may have no other.
-
-    Examples
-    --------
-    >>> [column.meaning for column in Naming("blobs=Blasen").header(["Länge", "Blasen"])]
-    [('length', ''), ('count', 'blob')]
-    """
-
-    def __init__(self, given: ColumnNames | None) -> None:
-        entries = _entries(given)
-        self.renamed: dict[str, Column] = {}
-        for entry in entries:
-            if "=" in entry:
-                role, _, name = entry.partition("=")
-                self.renamed[name.strip().lower()] = _named_column(role)
-        self.ordered = [_named_column(entry) for entry in entries if "=" not in entry]
-        if self.renamed and self.ordered:
-            raise InputError(
-                "columns (--columns) mixes plain names with role=name pairs; use one form"
-            )
-        only_lengths = [column.role for column in self.ordered] == ["length"]
-        self.unit = self.ordered[0].unit if only_lengths else ""
-
-    def header(self, names: Sequence[str]) -> list[Column]:
-        """Return the columns of a header. A role given to one column is taken from any other."""
-        taken = {column.meaning for column in self.renamed.values()}
-        columns = []
-        for name in names:
-            column = recognize(name)
-            if chosen := self.renamed.get(name.lower()):
-                column = chosen._replace(name=name, unit=chosen.unit or unit_in(name))
-            elif column.meaning in taken:
-                column = Column(name)
-            columns.append(column)
-        return [self._with_unit(column) for column in resolve(columns)]
-
-    def _with_unit(self, column: Column) -> Column:
-        if self.unit and column.role in ("length", "low", "high"):
-            return column._replace(unit=self.unit)
-        return column
-
-
-def rename(
-    columns: Sequence[Column], own_names: Sequence[str], name: str, settings: Settings
-) -> list[Column]:
-    """Lay the caller's columns over the file's own names, if it has any, keeping their units."""
-    if not own_names:
-        return list(columns)
-    renamed = []
-    for column, own_name in zip(columns, own_names, strict=True):
-        own = recognize(own_name)
-        if column.role != SKIP and own.role and own.meaning != column.meaning:
-            settings.note(
-                f"{name}: the column headed {notation.shown(own_name)} is read as {column.name}, "
-                "as asked."
-            )
-        renamed.append(column._replace(unit=column.unit or unit_in(own_name)))
-    return renamed
 
 
 def drop_remarks(table: Table) -> None:
@@ -337,34 +261,7 @@ def _is_remark(text: str, units_of_h: set[str]) -> bool:
     return not may_be_the_unit_of_h
 
 
-def _entries(given: ColumnNames | None) -> Sequence[str]:
-    """Return the option as a list of names or of role=name pairs."""
-    if given is None:
-        return []
-    if isinstance(given, str):
-        return given.split(",")
-    if isinstance(given, Mapping):
-        return [f"{role}={name}" for role, name in given.items()]
-    if isinstance(given, Sequence) and all(isinstance(entry, str) for entry in given):
-        return given
-    raise InputError(
-        f"columns is {given!r}; give names, as in {option('columns', 'length,blobs,gaps')}"
-    )
-
-
-def _named_column(name: str) -> Column:
-    column = recognize(name.strip())
-    if column.role:
-        return column._replace(weak=False)
-    if name.strip() in _NAMES_TO_SKIP:
-        return Column("", SKIP)
-    raise InputError(
-        f"columns (--columns): {notation.shown(name)} is not a known name. Use length, blobs, "
-        "gaps, kind, count, sample, track, start or end, and _ for a column to skip"
-    )
-
-
-# Rows of totals, which are checked against the rows above them and then dropped
+# Rows of totals
 
 _TOTAL_WORDS = {
     *("total", "totals", "subtotal", "sum", "all"),
@@ -479,10 +376,10 @@ def _wrong_total(table: Table, row: int, column: int, value: float, expected: in
             f"{place}: the total is {mismatch}. "
             "Look for a lost or mistyped row, or remove the total"
         )
-    return InputError(f"{place}: a row without a length holds {mismatch}. Give its length")
+    return InputError(f"{place}: a row without a length has {mismatch}. Give its length")
 
 
-# Which rows of a table hold blobs, and which hold gaps
+# Rows of blobs and rows of gaps
 
 _KIND_OF_CELL = {
     **KINDS,
@@ -505,7 +402,7 @@ def kind_of_cell(text: str) -> str:
 
 
 def rows_by_kind(table: Table, rows: list[int], wanted: str) -> dict[str, list[int]]:
-    """Sort rows into those that hold blobs and those that hold gaps. A row may hold both.
+    """Sort rows into those that contain blobs and those that contain gaps. A row may contain both.
 
     The kind comes from a column ``kind``, from the names of the columns, from the table's title, or
     from the caller, in that order. If one kind is ``wanted``, the other is left out.
@@ -553,7 +450,7 @@ def _kind_of_whole_table(table: Table, wanted: str) -> str:
     return table.kind
 
 
-# A pandas frame, a Series or a mapping of columns as a table
+# Frames, Series and mappings of columns
 
 
 def frame_table(
@@ -561,7 +458,7 @@ def frame_table(
 ) -> Table:
     """Return data in memory as a table, whose first columns are the levels of the index.
 
-    A Series holds counts by length, unless its name says otherwise.
+    A Series contains counts by length, unless its name says otherwise.
     """
     frame = _as_frame(data, name)
     if is_series(data) and settings.columns is None:
@@ -581,14 +478,14 @@ def frame_table(
             table.rows.append(list(row))
             table.lines.append(number)
     if not table.rows:
-        raise InputError(f"{name} holds only missing values; give at least one row")
+        raise InputError(f"{name} contains only missing values; give at least one row")
     return table
 
 
 def _note_uncounted(series: Any, name: str, settings: Settings) -> None:
     """Note a Series that is about to be read as counts, and looks like lengths."""
     is_read_as_lengths = recognize(str(series.name)).role == "length"
-    if not is_read_as_lengths and mistakes.series_looks_like_lengths(series):
+    if not is_read_as_lengths and plausibility.series_looks_like_lengths(series):
         settings.note(
             f"The values of {name} are taken as counts by length, but look like the lengths of "
             "single runs. If they are, count them first, with value_counts()."
@@ -624,7 +521,7 @@ def _columns(frame: "pd.DataFrame", name: str, settings: Settings) -> list[Colum
             f"but columns= names {len(naming.ordered)}; name each"
         )
     unnamed = len(own_names) - len(naming.ordered)
-    return columns[:unnamed] + rename(naming.ordered, own_names[unnamed:], name, settings)
+    return columns[:unnamed] + override_names(naming.ordered, own_names[unnamed:], name, settings)
 
 
 def _label_as_text(label: Hashable) -> str:

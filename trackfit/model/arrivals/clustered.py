@@ -23,10 +23,21 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Ints, Values
+from trackfit.base.warnings import Code
 from trackfit.data.runs import BLOB, CUT_LEFT, CUT_RIGHT, KINDS, Runs
 from trackfit.data.units import DENSITY, LENGTH, NUMBER
 from trackfit.laws import Law
-from trackfit.model.arrivals.base import Arrivals, G, Intervals, blocks
+from trackfit.model.arrivals.base import (
+    TRY_MIXED,
+    Arrivals,
+    CorrelationLength,
+    G,
+    Intervals,
+    Limit,
+    ModelErrors,
+    Shift,
+    blocks,
+)
 from trackfit.model.arrivals.phases import (
     PhaseProcess,
     RunWeights,
@@ -39,9 +50,8 @@ from trackfit.model.run_laws import Reach, RunLaws
 from trackfit.model.scanners import Scanner
 from trackfit.model.sizes import LawSizes, Sizes
 from trackfit.model.streamers import SizeLayers, Streamers, joined
+from trackfit.model.terms.single_tracks import DependentRuns, SingleTracks
 from trackfit.model.terms.tracks import DependentTerm, TrackModelLike, TrackTerm
-
-# Streamers in clusters, as delta rays make them
 
 # The search ends at these. Tighter clusters than a twentieth of a cell are single streamers.
 _MOST_EXTRA = 10.0
@@ -49,7 +59,17 @@ _SPREAD_RANGE = (0.05, 300.0)  # cells
 
 _TIGHT = 0.25  # mean sizes; the streamers of a tighter cluster nearly always share one blob
 
-LONGEST_RUN = 3000  # cells; the time grows as its square, and longer runs underflow
+_LOOSE = 3.0  # mean sizes; looser clusters cannot be told from a density that varies
+
+# Clusters that are not chains move g by up to this fraction of the density of the secondaries: 6%
+# of g, where there is half a secondary to each primary.
+_OTHER_SHAPES = 0.12
+
+# The largest g·extra·spread that a single track's interval may reach. It is three times what a fit
+# allows, for tracks that are denser than the calibration's.
+_MOST_CHAINS_IN_A_TRACK = 12.0
+
+_LONGEST_RUN = 3000  # cells; the time grows as its square, and longer runs underflow
 _NEGLIGIBLE_PHASES = 1e-6  # the share of the track in the phases that are cut off
 _MOST_PHASES = 100
 
@@ -73,11 +93,56 @@ class Clustered(Arrivals):
     most_chains: float = 4.0
 
     name = "clustered"
-    is_costly = True
     parameters = (
         G,
-        Parameter("extra", NUMBER, 0.0, _MOST_EXTRA, LOG1P),
-        Parameter("spread", LENGTH, *_SPREAD_RANGE),
+        Parameter("extra", NUMBER, 0.0, _MOST_EXTRA, LOG1P, label="secondaries of a primary"),
+        Parameter("spread", LENGTH, *_SPREAD_RANGE, label="their spacing"),
+    )
+    counts = "primaries"
+    is_costly = True
+    longest_run = _LONGEST_RUN
+
+    phrase = "clustered streamers"
+    finding = (
+        "The streamers come in clusters ({extra} secondaries to a primary). g counts the "
+        "primaries; of all streamers, {total_g}."
+    )
+    assumption = (
+        "The arrivals are taken as clustered, in chains. g counts the primaries, and total_g all "
+        "streamers."
+    )
+    unequal_densities = (
+        f"tracks differ in density by more than these clusters explain (try {TRY_MIXED})"
+    )
+    dependent_runs = (
+        "successive runs depend on each other more than these clusters explain ({correlation}): "
+        "the clusters may have another shape, or the density may vary"
+    )
+    if_undetermined = (
+        "Tight clusters look like large streamers, and loose ones like a density that varies. "
+        "Fix or constrain extra or spread, if either is known."
+    )
+    limit = Limit(
+        "spread",
+        Code.CLUSTERS_TOO_LOOSE,
+        warning=(
+            "At this g and extra, clusters can be computed up to a spread of {limit}, and a larger "
+            "one is taken as that. So g, which rests on the spread, may be lower than it seems. If "
+            f"the density differs from track to track, try {TRY_MIXED}."
+        ),
+        effect="So the lower end of g may be too high.",
+    )
+    correlation_length = CorrelationLength(
+        "spread",
+        range=(_TIGHT, _LOOSE),  # tighter clusters are large streamers, for which the law allows
+        starts=(_LOOSE, 1.0, 0.4),
+        other_starts={"extra": 0.2},
+        loose_name="loosely clustered",
+        loose_phrase="loosely clustered streamers",
+        loose_finding=(
+            f"The clusters spread over more than {_LOOSE:g} mean sizes, and look like a density "
+            "that varies. So total_g is measured far better than g."
+        ),
     )
 
     def within_limits(self, values: Mapping[str, float]) -> dict[str, float]:
@@ -89,7 +154,22 @@ class Clustered(Arrivals):
     def without_limits(self) -> Arrivals:
         return Clustered(most_chains=math.inf)
 
-    def unlimited(self, intervals: Intervals, size: float) -> set[tuple[str, int]]:
+    def highest_density(self, values: Mapping[str, float]) -> float:
+        chains_a_primary = values["extra"] * values["spread"]
+        return _MOST_CHAINS_IN_A_TRACK / chains_a_primary if chains_a_primary else math.inf
+
+    def streamers_per_primary(self, values: Mapping[str, float]) -> float:
+        return 1 + values["extra"]
+
+    def model_errors(self, values: Mapping[str, float], is_loose: bool) -> ModelErrors:
+        secondaries = values["g"] * values["extra"]
+        all_primaries = "a density that varies, in which every streamer is a primary"
+        return ModelErrors(
+            alternative=Shift(secondaries if is_loose else 0.0, all_primaries),
+            shape=Shift(_OTHER_SHAPES * secondaries, "clusters of another shape"),
+        )
+
+    def open_ends(self, intervals: Intervals, size: float) -> set[tuple[str, int]]:
         """Tight clusters look like large streamers, and loose ones like a density that varies.
 
         So the first hide how many streamers there are, and the second how many are primaries.
@@ -121,6 +201,9 @@ class Clustered(Arrivals):
     def track_term(self, model: TrackModelLike, runs: Runs) -> TrackTerm:
         return PhaseTerm(model, runs)
 
+    def single_tracks(self, model: TrackModelLike, runs: Runs, skipped: int) -> SingleTracks:
+        return DependentRuns.of(model, runs, skipped, self.longest_run)
+
     def starting_values(self, g: float, size: float) -> list[dict[str, float]]:
         """A Poisson fit finds a density about half way between the primaries' and the total."""
         return [
@@ -130,7 +213,9 @@ class Clustered(Arrivals):
         ]
 
     def derived(self) -> dict[str, Derived]:
-        return {"total_g": Derived(_total_density, DENSITY, ("g", "extra"))}
+        return {
+            "total_g": Derived(_total_density, DENSITY, ("g", "extra"), "density of all streamers")
+        }
 
     def streamers(
         self, law: Law, values: Values, cells: int, rng: np.random.Generator
@@ -224,11 +309,11 @@ def _process(values: Mapping[str, float], phases: int) -> PhaseProcess:
 
 def _refuse_long_runs(reach: Reach) -> None:
     for kind, length in (("blob", reach.blob), ("gap", reach.gap)):
-        if length > LONGEST_RUN:
+        if length > _LONGEST_RUN:
             raise InputError(
-                f"a {kind} of {length:,} cells is above the limit of {LONGEST_RUN:,} for clustered "
-                f"arrivals. Leave it out with {kind}_range (--{kind}-range), or scan with a larger "
-                "step"
+                f"a {kind} of {length:,} cells is above the limit of {_LONGEST_RUN:,} for "
+                f"clustered arrivals. Leave it out with {kind}_range (--{kind}-range), or scan "
+                "with a larger step"
             )
 
 
@@ -258,6 +343,9 @@ class PhaseTerm(DependentTerm):
             follows = (row.gap_is_seen.copy(), row.blob_follows.copy())
             _filter(out, *self._readable_runs, tuple(row.blob), tuple(row.gap), *follows)
         return logp
+
+    def pointwise_runs(self) -> tuple[Ints, Ints]:
+        return self._readable_runs
 
     def per_track(self, of_outcomes: Floats) -> Floats:
         of_runs = np.zeros(len(self.kinds))

@@ -7,9 +7,9 @@ integrals run over ``u = log(density / g)``, in which the trapezoidal rule conve
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,13 +17,22 @@ from trackfit.base.types import Floats, Values
 from trackfit.data.runs import Runs
 from trackfit.data.units import NUMBER
 from trackfit.laws import Law
-from trackfit.model.arrivals.base import Arrivals, G
+from trackfit.model.arrivals.base import TRY_CLUSTERED, Arrivals, G
 from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.parameters import Parameter, Scale, take_rows
-from trackfit.model.run_laws import LEADING, SPANNING, Reach, RunLaw, RunLaws, with_geometric_tail
+from trackfit.model.run_laws import (
+    LEADING,
+    SPANNING,
+    Reach,
+    RunLaw,
+    RunLaws,
+    RunModel,
+    with_geometric_tail,
+)
 from trackfit.model.scanners import Scanner
 from trackfit.model.sizes import Sizes
 from trackfit.model.streamers import Streamers
+from trackfit.model.terms.single_tracks import IMPOSSIBLE, IndependentRuns
 from trackfit.model.terms.term import Derivatives
 from trackfit.model.terms.tracks import DependentTerm, TrackModelLike, TrackTerm
 
@@ -39,7 +48,6 @@ _STEP_IN_SIGMAS = 0.6
 _WIDEST_STEP = 0.25
 _SPLINE_DEGREE = 5
 _SCORE_STEP = 1e-6  # in log g
-_IMPOSSIBLE = -1e6  # stands for the log of 0 in an interpolation
 
 
 def _coordinate(cv: Any) -> Any:
@@ -56,6 +64,9 @@ def _slope(x: Any) -> Any:
 
 # Near 0 the likelihood is linear in the variance, so that is the coordinate.
 _VARIANCE = Scale(_coordinate, _value, _slope)
+_G_CV = Parameter(
+    "g_cv", NUMBER, 0.0, _WIDEST, _VARIANCE, regular_at_zero=True, label="scatter between tracks"
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +74,21 @@ class Mixed(Arrivals):
     """Tracks whose densities have the mean g and the relative standard deviation ``g_cv``."""
 
     name = "mixed"
-    parameters = (G, Parameter("g_cv", NUMBER, 0.0, _WIDEST, _VARIANCE, regular_at_zero=True))
+    parameters = (G, _G_CV)
+    track_scatter = "g_cv"
+    phrase = "a mixed beam"
+    finding = "The tracks differ in density ({g_cv}), and g is their mean."
+    assumption = (
+        "The arrivals are taken as mixed: the tracks' densities follow a gamma law, of the mean g."
+    )
+    unequal_densities = (
+        "the tracks' densities do not scatter as the fitted gamma law does (measure each with "
+        "ionization, or split the sample)"
+    )
+    dependent_runs = (
+        "successive runs depend on each other more than the tracks' densities explain "
+        f"({{correlation}}): streamers may cluster, so try {TRY_CLUSTERED}"
+    )
 
     def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:
         """A dense track holds more runs than a sparse one, and weighs that much more."""
@@ -82,6 +107,9 @@ class Mixed(Arrivals):
 
     def track_term(self, model: TrackModelLike, runs: Runs) -> TrackTerm:
         return MixedTerm(model, runs)
+
+    def of_one_track(self) -> Arrivals:
+        return Poisson()
 
     def starting_values(self, g: float, size: float) -> list[dict[str, float]]:
         return [{"g": g, "g_cv": cv} for cv in (0.1, 0.4)]
@@ -159,38 +187,40 @@ class MixedTerm(DependentTerm):
     """Whole tracks of a mixed beam. An outcome is a track, whose stretches share a density."""
 
     def _count_outcomes(self) -> None:
-        from scipy.sparse import csr_array
-
-        tracks = self.runs.track_count
-        self.counts = np.ones(tracks)
-        self.totals = np.zeros(tracks)
-        owners = np.repeat(np.arange(tracks), np.diff(self.runs.offsets))
-        columns = self.distinct_columns()
-        readable = columns >= 0
-        entries = (np.ones(readable.sum()), (owners[readable], columns[readable]))
-        self._runs_by_track = csr_array(entries, shape=(tracks, np.count_nonzero(self.tally)))
-        self._cells = self.runs.readable_cells()
+        self.counts = np.ones(self.runs.track_count)
+        self.totals = np.zeros(self.runs.track_count)
+        self._single_tracks = IndependentRuns.of(self._poisson, self.runs, in_isolation=False)
+        self._cells = self._single_tracks.counts.cells
         self._most_runs = int(np.diff(self.runs.offsets).max())
+
+    @property
+    def _poisson(self) -> TrackModelLike:
+        return self.model.of_one_track
+
+    def under(self, model: RunModel) -> Self:
+        other = super().under(model)
+        other._single_tracks = self._single_tracks.under(other._poisson)
+        return other
 
     def _one_density(self) -> TrackTerm:
         """Return the same tracks under Poisson streamers."""
         if "_pooled" not in vars(self):
-            self._pooled = TrackTerm(self.model, self.runs)
-        return self._pooled.under(replace(self.model, arrivals=Poisson()))  # type: ignore[type-var]
+            self._pooled = TrackTerm(self._poisson, self.runs)
+        return self._pooled.under(self._poisson)
 
     def logp(self, values: Values) -> Floats:
+        """Integrate each track's likelihood over the beam's densities."""
         # A track of n runs pins log g to no better than about 1/√n.
         sigma = 1 / np.sqrt(self._most_runs + _cv(values) ** -2)
         coarse = _coarse_count(values)
         fine = max(_count(values, _STEP_IN_SIGMAS * sigma), coarse)
-        of_runs, _ = self._one_density().pointwise(_at_nodes(values, _nodes(values, coarse)))
-        of_runs = np.maximum(of_runs, _IMPOSSIBLE).reshape(len(sigma), coarse, -1)
+        curves = self._single_tracks.curves(_at_nodes(values, _nodes(values, coarse))).whole
+        curves = curves.reshape(len(curves), len(sigma), coarse)
         weights = _log_weights(values, _nodes(values, fine))
-        logp = np.empty((len(sigma), len(self.counts)))
-        for row, table in enumerate(of_runs):
-            curves = (self._runs_by_track @ table.T) @ _interpolation(coarse, fine)
-            logp[row] = _log_sum(curves + weights[row], axis=1)
-        return np.where(logp > _IMPOSSIBLE / 2, logp, -np.inf)
+        logp = np.empty((len(sigma), len(curves)))
+        for row in range(len(sigma)):
+            logp[row] = _log_sum(curves[:, row] @ _interpolation(coarse, fine) + weights[row], 1)
+        return np.where(curves.min(axis=2).T > IMPOSSIBLE, logp, -np.inf)
 
     def per_track(self, of_outcomes: Floats) -> Floats:
         return of_outcomes

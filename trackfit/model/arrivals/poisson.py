@@ -8,13 +8,14 @@ import numpy as np
 from trackfit.base.types import Values
 from trackfit.data.runs import Runs
 from trackfit.laws import Law
-from trackfit.model.arrivals.base import Arrivals, G, blocks
+from trackfit.model.arrivals.base import TRY_CLUSTERED, TRY_MIXED, Arrivals, G, blocks
 from trackfit.model.parameters import one_row
 from trackfit.model.recursion import complete_row, poisson_laws
 from trackfit.model.run_laws import Reach, RunLaws
 from trackfit.model.scanners import Scanner
 from trackfit.model.sizes import Sizes
 from trackfit.model.streamers import SizeLayers, Streamers
+from trackfit.model.terms.single_tracks import IndependentRuns, SingleTracks
 from trackfit.model.terms.tracks import RenewalTerm, TrackModelLike, TrackTerm
 
 
@@ -29,7 +30,18 @@ class Poisson(Arrivals):
 
     name = "poisson"
     parameters = (G,)
-    is_memoryless = True
+    is_poisson = True
+    phrase = "Poisson streamers"
+    finding = ""
+    assumption = ""
+    unequal_densities = (
+        f"tracks differ in density (try {TRY_MIXED}, measure each with ionization, or split the "
+        "sample)"
+    )
+    dependent_runs = (
+        "successive runs are not independent ({correlation}): streamers may cluster, or the "
+        f"density may vary, so try {TRY_CLUSTERED} or {TRY_MIXED}"
+    )
 
     def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:
         shares = sizes.cell_shares(values, reach.blob)
@@ -41,6 +53,9 @@ class Poisson(Arrivals):
 
     def track_term(self, model: TrackModelLike, runs: Runs) -> TrackTerm:
         return RenewalTerm(model, runs) if model.scanner.is_ideal else TrackTerm(model, runs)
+
+    def single_tracks(self, model: TrackModelLike, runs: Runs, skipped: int) -> SingleTracks:
+        return IndependentRuns.of(model, runs, skipped)
 
     def starting_values(self, g: float, size: float) -> list[dict[str, float]]:
         return [{"g": g}]

@@ -8,7 +8,7 @@ import copy
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -49,7 +49,17 @@ class Term:
         belongs to none.
     run_count
         The number of blobs and gaps.
+    track_count
+        The number of tracks, or 0 if it does not tell them apart.
+    is_composite
+        Whether it is a composite likelihood: a product of correct probabilities of outcomes that
+        depend on each other. Its maximum is still consistent, but its curvature does not give the
+        errors, which then come from the scatter of `track_scores`. Its value is no basis for BIC,
+        a likelihood ratio or a posterior.
     """
+
+    is_composite: ClassVar[bool] = False
+    track_count: int = 0
 
     model: RunModel
     counts: Floats
@@ -101,6 +111,13 @@ class Term:
         _add_derivatives(self.logp(probes), self.counts, self.totals, steps, *sums)
         return sums
 
+    def track_scores(self, probes: Values, steps: Floats) -> Floats:
+        """Return each track's part of the score, as (tracks, coordinates).
+
+        The arguments are those of `derivatives`, for one place.
+        """
+        raise NotImplementedError
+
     def highest_loglik(self) -> float:
         """Return a log-likelihood that no model can exceed.
 
@@ -113,7 +130,7 @@ class Term:
     def under(self, model: RunModel) -> Self:
         """Return the same sample under a model with other sizes."""
         other = copy.copy(self)
-        other.model = model
+        other.model = model.for_tracks(self.model.covariates)
         return other
 
 

@@ -38,11 +38,18 @@ from trackfit.model.terms.term import Seen, Term
 # The exact likelihood of whole tracks, their ends included
 
 
+_LARGEST_FALL = -1.0  # stands for a run that a step makes impossible, to keep its score finite
+
+
 class TrackModelLike(RunModel, Protocol):
     """How a term of whole tracks sees its model."""
 
     @property
     def scanner(self) -> Scanner: ...
+
+    @property
+    def of_one_track(self) -> "TrackModelLike":
+        """The model of a track whose own density is known."""
 
     def track_term(self, runs: Runs) -> "TrackTerm":
         """Return the term of other tracks."""
@@ -61,7 +68,7 @@ class TrackTerm(Term):
     runs
     kinds
         The kind of each run, as in ``Runs.kinds``.
-    tally : shape (kinds, lengths)
+    run_counts : shape (kinds, lengths)
         The number of runs of each kind and length.
     """
 
@@ -70,25 +77,26 @@ class TrackTerm(Term):
     def __init__(self, model: TrackModelLike, runs: Runs) -> None:
         self.model = model
         self.runs = runs
+        self.track_count = runs.track_count
         self.kinds = runs.kinds()
         width = int((runs.lengths * (self.kinds < KINDS)).max(initial=1)) + 1
         if width - 1 > MAX_RUN:
             raise too_long(f"with close={model.close}", width - 1)
-        overflow = KINDS * width  # the unreadable runs land here, past the tally
-        self._places_in_tally = np.minimum(self.kinds * np.int32(width) + runs.lengths, overflow)
-        tally = np.bincount(self._places_in_tally, minlength=overflow)[:overflow]
-        self.tally = tally.reshape(KINDS, width)
-        self.run_count = int(tally.sum())
+        overflow = KINDS * width  # the unreadable runs land here, past the counts
+        self._cell_of_run = np.minimum(self.kinds * np.int32(width) + runs.lengths, overflow)
+        run_counts = np.bincount(self._cell_of_run, minlength=overflow)[:overflow]
+        self.run_counts = run_counts.reshape(KINDS, width)
+        self.run_count = int(run_counts.sum())
         self.longest_blob = self.seen("blob").longest
         self._count_outcomes()
 
     def _count_outcomes(self) -> None:
         bins = within_ranges(*self._complete_bins(), EVERY_LENGTH, EVERY_LENGTH)
         self._inner = HistogramTerm(self.model, bins, stretches=None)
-        kinds, lengths = self.tally.nonzero()
+        kinds, lengths = self.run_counts.nonzero()
         is_cut = kinds & (CUT_LEFT | CUT_RIGHT) > 0
         self._cut_runs = (kinds[is_cut], lengths[is_cut])
-        self.counts = np.append(self._inner.counts, self.tally[self._cut_runs])
+        self.counts = np.append(self._inner.counts, self.run_counts[self._cut_runs])
         self.totals = np.append(self._inner.totals, np.zeros(is_cut.sum()))
 
     def logp(self, values: Values) -> Floats:
@@ -96,31 +104,35 @@ class TrackTerm(Term):
         return np.concatenate([self._inner.logp_under(laws), laws.logp(*self._cut_runs)], axis=1)
 
     def pointwise(self, values: Values) -> tuple[Floats, Floats]:
-        kinds, lengths = self.tally.nonzero()
+        kinds, lengths = self.pointwise_runs()
         logp = self.model.run_laws(values, self.longest_blob).logp(kinds, lengths)
-        return logp, self.tally[kinds, lengths].astype(float)
+        return logp, self.run_counts[kinds, lengths].astype(float)
 
-    def distinct_columns(self) -> Ints:
-        """Return each run's place among the distinct runs, or -1 if it is unreadable."""
-        columns = np.full(self.tally.size + 1, -1)
-        columns[np.flatnonzero(self.tally)] = np.arange(np.count_nonzero(self.tally))
-        return columns.take(self._places_in_tally)
+    def pointwise_runs(self) -> tuple[Ints, Ints]:
+        """Return the kind and the length of the run in each column of `pointwise`."""
+        kinds, lengths = self.run_counts.nonzero()
+        return kinds, lengths
 
     def per_track(self, of_outcomes: Floats) -> Floats:
         """Sum over each track a number that is given for each column of ``pointwise``."""
-        by_place = np.zeros(self.tally.size + 1)
-        by_place[np.flatnonzero(self.tally)] = of_outcomes
-        return self.runs.per_track(by_place.take(self._places_in_tally))
+        by_place = np.zeros(self.run_counts.size + 1)
+        by_place[np.flatnonzero(self.run_counts)] = of_outcomes
+        return self.runs.per_track(by_place.take(self._cell_of_run))
+
+    def track_scores(self, probes: Values, steps: Floats) -> Floats:
+        logp, _ = self.pointwise(probes)
+        slopes = np.maximum(logp[1:] - logp[0], _LARGEST_FALL) / steps[:, None]
+        return np.array([self.per_track(row) for row in slopes]).reshape(-1, self.track_count).T
 
     def _find_seen(self, kind: str) -> Seen:
-        counts = (self.tally[BLOB:] if kind == "blob" else self.tally[:BLOB]).sum(axis=0)
+        counts = (self.run_counts[BLOB:] if kind == "blob" else self.run_counts[:BLOB]).sum(axis=0)
         (lengths,) = counts.nonzero()
         return Seen(lengths, counts[lengths])
 
     def _complete_bins(self) -> tuple[Bins, Bins]:
-        lower = np.arange(1, self.tally.shape[1] + 1)
-        blobs = Bins.trimmed(lower, np.append(self.tally[BLOB, 1:], 0))
-        gaps = Bins.trimmed(lower, np.append(self.tally[COMPLETE_GAP, 1:], 0))
+        lower = np.arange(1, self.run_counts.shape[1] + 1)
+        blobs = Bins.trimmed(lower, np.append(self.run_counts[BLOB, 1:], 0))
+        gaps = Bins.trimmed(lower, np.append(self.run_counts[COMPLETE_GAP, 1:], 0))
         return blobs, gaps
 
     @cached_property
@@ -188,7 +200,7 @@ class RenewalTerm(TrackTerm):
     def _count_outcomes(self) -> None:
         gaps = self.seen("gap")
         blank_after_blank = gaps.counts @ (gaps.lengths - 1)
-        opening_blank = self.tally[CUT_LEFT:BLOB].sum()
+        opening_blank = self.run_counts[CUT_LEFT:BLOB].sum()
         inner = self._choices(BLOB, blank_after_blank)
         leading = self._choices(BLOB | CUT_LEFT, opening_blank)
         self._depths = (len(inner), len(leading))
@@ -199,8 +211,8 @@ class RenewalTerm(TrackTerm):
     def _choices(self, kind: int, blank_at_once: Ints) -> Floats:
         """Count the blank and the dark cells that follow k dark ones, in blobs of this kind."""
         size = self.longest_blob + 1
-        ended = self.tally[kind, :size]
-        all_blobs = ended + self.tally[kind | CUT_RIGHT, :size]
+        ended = self.run_counts[kind, :size]
+        all_blobs = ended + self.run_counts[kind | CUT_RIGHT, :size]
         pairs = np.zeros((size, 2))
         pairs[:, 0] = ended
         pairs[0, 0] = blank_at_once

@@ -1,17 +1,19 @@
-"""From Laplace transforms back to functions of time, with the error under watch.
+"""Laplace transforms of periods: their numerical inversion, and their estimation from a sample.
 
-The Bromwich integral is summed as a Fourier series. For a transform F, a period P and a damping A::
+`invert` sums the Bromwich integral as a Fourier series, and estimates its error. For a transform F,
+a period P and a damping A::
 
     f(t) = (2 / P) exp(A t / P) Re Σ_k F((A + 2πik) / P) exp(2πik t / P)
 
 in which the term k = 0 is halved. Under a smooth filter that converges fast wherever the function
-is smooth near t, whatever it does elsewhere. All the times of an octave share the values of F.
+is smooth near t, whatever it does elsewhere. All the times of an octave use the same values of F.
 
-What the inversion of transforms must know of a size law: its atoms, and its ripple.
+Two features of a size law make the law of a period hard to recover, and `SizeFeatures` finds them.
+An atom, a size with a probability of its own, makes that law jump. Sizes that are nearly equal make
+it ripple, since their sums bunch together near the multiples of the mean.
 
-Both make the law of a period hard to recover from its transform. An atom, a size with a probability
-of its own, makes it jump. Sizes that are nearly equal make it ripple, since their sums bunch
-together near the multiples of the mean.
+`estimate_lst` goes the other way: it estimates a transform from simulated durations, by the method
+of catastrophes.
 """
 
 import math
@@ -22,13 +24,15 @@ from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.types import Bools, Complexes, Floats
+from trackfit.base.types import Bools, Complexes, Floats, Seed
 from trackfit.laws import Law
-from trackfit.laws.quadrature import Piecewise, transform_of
-
-# From Laplace transforms back to functions of time, with the error under watch
+from trackfit.laws.stop_loss import Piecewise
+from trackfit.laws.transforms import transform_of
+from trackfit.queues.arguments import reals
 
 TransformFunction = Callable[[Complexes], Complexes]
 
@@ -50,9 +54,9 @@ _SHORTENINGS = np.array([4, 2, 1])  # the series is summed to a quarter, a half 
 
 _KINK_CAUTION = 5  # just beside a kink, extrapolation leaves more error than it shows
 _RIPPLE_CAUTION = 4  # the shortest of the three sums must still reach the ripple
-_PROBE_PHASES = np.linspace(0.1, 0.25, 7)  # shares of the period that span the octave
+_PROBE_PHASES = np.linspace(0.1, 0.25, 7)  # fractions of the period that span the octave
 _BLOCK = 2**20  # times by terms in one matrix, which is 16 MB
-_MOST_REMEMBERED = 2**18  # values of one transform, which is 8 MB with their points
+_MOST_MEMOIZED = 2**18  # values of one transform, which is 8 MB with their points
 
 LATTICE_REACH = 2**15  # steps out to which atoms are inverted exactly
 _RATIO_ROUNDING = 1e-13  # sizes whose ratio is this near a fraction share a step
@@ -67,7 +71,7 @@ class _Sums(NamedTuple):
     whole: Complexes
 
 
-class Remembered:
+class Memoized:
     """A transform that keeps its values, since a search inverts it on the same points often."""
 
     def __init__(self, transform: TransformFunction) -> None:
@@ -77,13 +81,13 @@ class Remembered:
     def __call__(self, s: Complexes) -> Complexes:
         key = s.tobytes()
         if key not in self._values:
-            if sum(map(len, self._values.values())) > _MOST_REMEMBERED:
+            if sum(map(len, self._values.values())) > _MOST_MEMOIZED:
                 self._values.clear()
             self._values[key] = self._transform(s)
         return self._values[key]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Remembered, (self._transform,)
+        return Memoized, (self._transform,)
 
 
 def invert(
@@ -128,7 +132,7 @@ def invert_octave(lst: TransformFunction, t: Floats, end: float, ripple: float) 
     """Return a function of order 1 at times from ``end / 2`` to ``end``.
 
     ``lst`` is s times its Laplace transform. ``ripple`` is a frequency that the series must reach
-    before its convergence is believed. A doubtful result is warned of, or refused.
+    before its convergence is believed. A large error raises a warning, or an InputError.
     """
     period = _PERIOD_OVER_END * end
     terms_for_ripple = _RIPPLE_CAUTION * ripple * period / (2 * math.pi)
@@ -176,14 +180,14 @@ def _doubled(terms: Complexes, lst: TransformFunction, period: float) -> Complex
 @cache
 def _filters(count: int) -> Floats:
     """Return the weights of so many terms, in a column for each of the three sums."""
-    shares = np.arange(count)[:, None] / (count / _SHORTENINGS)
-    weights = np.exp(-_FILTER_DEPTH * shares**_FILTER_ORDER)
+    fractions = np.arange(count)[:, None] / (count / _SHORTENINGS)
+    weights = np.exp(-_FILTER_DEPTH * fractions**_FILTER_ORDER)
     weights[0] /= 2
     return weights
 
 
 def _filtered_sums(terms: Complexes, phases: Floats) -> _Sums:
-    """Sum the series at these shares of its period."""
+    """Sum the series at these fractions of its period."""
     k = np.arange(len(terms))
     filtered = terms[:, None] * _filters(len(terms))
     step = _BLOCK // k.size
@@ -217,6 +221,9 @@ def _check_errors(errors: Floats, t: Floats) -> None:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
+# Exact inversion of atoms on a lattice
+
+
 def common_step(sizes: Floats) -> float:
     """Return the largest step of which all the sizes are multiples; 0 if it is uselessly fine."""
     sizes = np.unique(sizes[sizes > 0])
@@ -244,7 +251,7 @@ def lattice_cdf(lst: TransformFunction, t: Floats, end: float, step: float) -> F
     return cdf[np.floor(t / step * (1 + _PAST_ATOM)).astype(int)]
 
 
-# What the inversion of transforms must know of a size law: its atoms, and its ripple
+# The atoms and the ripple of a size law
 
 # The search for a ripple. A fixed size has its first peak at 2π / mean, which is 32 steps out.
 _FREQUENCY_STEP = math.pi / 16  # over the mean
@@ -266,7 +273,7 @@ class Atoms(NamedTuple):
     masses: Floats
 
     def lst(self, s: Complexes) -> Complexes:
-        """Return their share of the transform, ``Σ mass exp(-s size)``."""
+        """Return their part of the transform, ``Σ mass exp(-s size)``."""
         total = np.zeros_like(s)
         for size, mass in zip(self.sizes, self.masses, strict=True):
             total += mass * np.exp(-s * size)
@@ -278,7 +285,7 @@ class _Peak(NamedTuple):
     height: float
 
 
-class Sizes:
+class SizeFeatures:
     """A size law as the queues use it: its ``law``, ``transform``, ``atoms`` and ``ripple``."""
 
     def __init__(self, law: Law) -> None:
@@ -303,7 +310,7 @@ class Sizes:
     def smallest(self) -> float:
         """The least size."""
         if self.transform.parts:
-            return min(sizes_of(part.law).smallest for _, part in self.transform.parts)
+            return min(features_of(part.law).smallest for _, part in self.transform.parts)
         standard = self.transform.standard
         if isinstance(standard, Piecewise):
             return self.law.mean * float(standard.knots[:-1][standard.masses > 0][0])
@@ -319,7 +326,7 @@ class Sizes:
         sizes = []
         masses = []
         for weight, part in self.transform.parts:
-            atoms = sizes_of(part.law).atoms
+            atoms = features_of(part.law).atoms
             sizes.append(atoms.sizes)
             masses.append(weight * atoms.masses)
         return Atoms(np.concatenate(sizes), np.concatenate(masses))
@@ -338,6 +345,73 @@ class Sizes:
 
 
 @lru_cache(maxsize=_CACHED_LAWS)
-def sizes_of(law: Law) -> Sizes:
-    """Return the `Sizes` of a law. They are kept, so that the ripple is sought only once."""
-    return Sizes(law)
+def features_of(law: Law) -> SizeFeatures:
+    """Return the `SizeFeatures` of a law. They are kept, so that the ripple is sought only once."""
+    return SizeFeatures(law)
+
+
+# The method of catastrophes
+
+_HIGHEST_RATE = 1e300  # it must be finite, so that a duration of 0 always survives
+_CATASTROPHE_STREAM = 1  # a stream of its own, since the durations may have the very same seed
+
+
+class Estimate(NamedTuple):
+    """A simulated value and its standard error."""
+
+    value: Floats
+    error: Floats
+
+
+def estimate_lst(durations: ArrayLike, s: ArrayLike, *, seed: Seed = 0) -> Estimate:
+    """Estimate the Laplace-Stieltjes transform of a duration T from a sample of it.
+
+    Let catastrophes come as a Poisson stream of rate s. Then (Lemma 1.1 of [1]_)::
+
+        E exp(-s T) = P(no catastrophe falls within T)
+
+    Each duration meets a stream of its own, and the estimate is the fraction that survives.
+
+    Parameters
+    ----------
+    durations : array_like
+        Independent durations, such as ``queue.busy.rvs(100_000)`` or ``law.rvs(100_000)``.
+    s : float or array_like
+        The rate of the catastrophes. The estimates at different rates are correlated.
+    seed : int or numpy.random.Generator
+        The seed of the catastrophes.
+
+    Returns
+    -------
+    value, error : float or ndarray
+        The estimate and its binomial standard error, each with the shape of ``s``.
+
+    References
+    ----------
+    .. [1] Groza, Mishkoy, Mitev and Costea, Studia Universitatis 2(52) (2012).
+
+    Examples
+    --------
+    >>> from trackfit import laws
+    >>> value, error = estimate_lst(laws.Exponential(1.0).rvs(10_000), s=1.0)
+    >>> print(f"{value:.1f} {error:.3f}")
+    0.5 0.005
+    """
+    times = reals("durations", durations, 0)
+    rates = reals("s", s, 0, _HIGHEST_RATE)
+    if times.ndim != 1 or not times.size:
+        raise InputError(
+            "durations is not a list of numbers; give one such as queue.busy.rvs(100_000)"
+        )
+    n = times.size
+    rng = checks.stream(checks.seed_value(seed), _CATASTROPHE_STREAM)
+    # At the rate s the first catastrophe comes at wait / s, so a duration is struck from the rate
+    # wait / duration on.
+    waits = rng.exponential(size=n)
+    with np.errstate(divide="ignore", over="ignore"):
+        fatal_rates = np.sort(waits / times)
+    survivors = n - np.searchsorted(fatal_rates, rates, "right")
+
+    probability = (survivors + 0.5) / (n + 1)  # so that the error is never 0
+    error = np.sqrt(probability * (1 - probability) / n)
+    return Estimate((survivors / n)[()], error[()])

@@ -1,6 +1,8 @@
-"""Signs that data were given in another form than the one they are taken in.
+"""Checks that data were given in the form in which they are interpreted.
 
-None of them is proof, so each gives a note, which every result repeats.
+Three mistakes give valid data and wrong results: a list of run lengths given as counts, counts that
+start at length 0, and a table of cells with one track per column. No check can prove a mistake, so
+each adds a note to the data, and every result repeats the note.
 """
 
 import math
@@ -12,32 +14,26 @@ from trackfit.base.types import Floats
 from trackfit.data.bins import Bins, is_series
 from trackfit.data.runs import DARK, Runs
 
+# Counts of runs
+
 _FEWEST_LENGTHS = 10  # a shorter list shows no shape
 # Von Neumann's ratio is 2 for values in random order, and near 0 for those of a smooth curve.
-_LEAST_RATIO_WITHOUT_ORDER = 1.0
+_LEAST_RATIO_IN_RANDOM_ORDER = 1.0
 _MOST_ONES_IN_A_TAIL = 20  # counts fall to 1 only where every second length has no run
 _LEAST_MEAN_AT_THE_END = 2  # which the counts of the longest runs seldom reach
 
 # Where so many gaps are expected, none is seen less than once in a thousand.
 _GAPS_NOT_MISSED_BY_CHANCE = 7
 
-# Only the first rows are judged, so that many tracks take no longer than few.
-_ROWS_JUDGED = 400
-_LONGEST_ROW_JUDGED = 5000  # cells; nobody keeps more tracks than this side by side
-_FEWEST_ROWS = 20
-# Neighbours along a track differ less often than this share of what chance would give.
-_CORRELATED_SHARE = 0.85
-_SIGMAS_OF_CORRELATION = 5
-
 
 def notes_on_counts(given: Any, bins: Bins, kind: str, close: int) -> list[str]:
-    """Return the doubts about what was ``given`` to `Histograms` as "blobs" or as "gaps"."""
+    """Return the notes on what was ``given`` to `Histograms` as "blobs" or as "gaps"."""
     is_list = isinstance(given, list | tuple | np.ndarray)
     if is_list:
-        holds_lengths = looks_like_lengths(np.asarray(given, float))
+        are_lengths = _looks_like_lengths(np.asarray(given, float))
     else:
-        holds_lengths = is_series(given) and series_looks_like_lengths(given)
-    if holds_lengths:
+        are_lengths = is_series(given) and series_looks_like_lengths(given)
+    if are_lengths:
         return [
             f"The {kind} are taken as counts by length, but look like the lengths of single runs. "
             f"If they are, count them first: Histograms({kind}=collections.Counter(lengths))."
@@ -51,14 +47,14 @@ def notes_on_counts(given: Any, bins: Bins, kind: str, close: int) -> list[str]:
     return []
 
 
-def looks_like_lengths(values: Floats) -> bool:
+def _looks_like_lengths(values: Floats) -> bool:
     """Tell a list of lengths, sorted or not, from counts that start at length 1.
 
     Lengths are never 0. Counts follow a curve that falls at the end, and then thin out.
 
-    >>> looks_like_lengths(np.array([3, 1, 7, 2, 2, 9, 1, 4, 1, 5]))
+    >>> _looks_like_lengths(np.array([3, 1, 7, 2, 2, 9, 1, 4, 1, 5]))
     True
-    >>> looks_like_lengths(np.array([9, 7, 5, 4, 3, 2, 2, 1, 1, 1]))
+    >>> _looks_like_lengths(np.array([9, 7, 5, 4, 3, 2, 2, 1, 1, 1]))
     False
     """
     if values.size < _FEWEST_LENGTHS or not values.all():
@@ -68,7 +64,7 @@ def looks_like_lengths(values: Floats) -> bool:
         return True
     if (steps <= 0).all():
         return bool(np.count_nonzero(values == values[-1]) > _MOST_ONES_IN_A_TAIL)
-    return _has_no_order(values)
+    return _is_in_random_order(values)
 
 
 def series_looks_like_lengths(series: Any) -> bool:
@@ -79,19 +75,19 @@ def series_looks_like_lengths(series: Any) -> bool:
     if "len" in str(series.name).lower():
         return True
     values = series.sort_index().to_numpy(float, na_value=0)
-    if not looks_like_lengths(values):
+    if not _looks_like_lengths(values):
         return False
     # Counts in a Series skip the lengths without runs. So they too lack zeros, but end in ones.
     last_quarter = values[-(values.size // 4) :]
     return bool(last_quarter.mean() >= _LEAST_MEAN_AT_THE_END)
 
 
-def _has_no_order(values: Floats) -> bool:
-    """Judge by ranks, so that one high peak among counts does not pass for scatter."""
+def _is_in_random_order(values: Floats) -> bool:
+    """Compute von Neumann's ratio from ranks, so that one high peak is not taken for noise."""
     ordered = np.sort(values)
     ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / 2
     ratio = np.mean(np.diff(ranks) ** 2) / ranks.var(ddof=1)
-    return bool(ratio > _LEAST_RATIO_WITHOUT_ORDER)
+    return bool(ratio > _LEAST_RATIO_IN_RANDOM_ORDER)
 
 
 def lacks_shortest_gaps(gaps: Bins, close: int) -> bool:
@@ -110,13 +106,24 @@ def lacks_shortest_gaps(gaps: Bins, close: int) -> bool:
     return bool(gaps.total / mean_from_shortest >= _GAPS_NOT_MISSED_BY_CHANCE)
 
 
+# Tables of cells
+
+# Only the first rows are judged, so that many tracks take no longer than few.
+_ROWS_JUDGED = 400
+_LONGEST_ROW_JUDGED = 5000  # cells; nobody keeps more tracks than this side by side
+_FEWEST_ROWS = 20
+# Neighbours along a track differ less often than this fraction of what chance would give.
+_CORRELATED_FRACTION = 0.85
+_SIGMAS_OF_CORRELATION = 5
+
+
 def notes_on_cells(runs: Runs) -> list[str]:
-    """Return the doubt about a table of cells that may hold a track in each column."""
+    """Return the note on a table of cells that may contain a track in each column."""
     if runs.track_count < _FEWEST_ROWS or not _runs_down_the_columns(runs):
         return []
     return [
         "Each row is taken as a track, but the blobs run down the columns. If a column is a track, "
-        "transpose the cells (cells.T), or write a track a line."
+        "transpose the cells (cells.T), or write one track per line."
     ]
 
 
@@ -130,20 +137,20 @@ def _runs_down_the_columns(runs: Runs) -> bool:
     if width > _LONGEST_ROW_JUDGED or (widths != width).any():
         return False
     is_dark = first.states == DARK
-    dark_share = first.lengths[is_dark].sum() / (rows * width)
-    if _is_correlated(end - rows, _changes_by_chance(dark_share) * rows * (width - 1)):
+    dark_fraction = first.lengths[is_dark].sum() / (rows * width)
+    if _is_correlated(end - rows, _probability_of_change(dark_fraction) * rows * (width - 1)):
         return False
     cells = np.repeat(is_dark, first.lengths).reshape(rows, width)
-    expected = _changes_by_chance(cells.mean(axis=0)).sum() * (rows - 1)
+    expected = _probability_of_change(cells.mean(axis=0)).sum() * (rows - 1)
     return _is_correlated(int((cells[1:] != cells[:-1]).sum()), expected)
 
 
-def _changes_by_chance(dark_share: Any) -> Any:
-    """Return the chance that two independent cells differ."""
-    return 2 * dark_share * (1 - dark_share)
+def _probability_of_change(dark_fraction: Any) -> Any:
+    """Return the probability that two independent cells differ."""
+    return 2 * dark_fraction * (1 - dark_fraction)
 
 
 def _is_correlated(changes: int, expected: float) -> bool:
     """Tell whether neighbouring cells differ clearly less often than independent ones would."""
     scatter = _SIGMAS_OF_CORRELATION * math.sqrt(expected)
-    return bool(changes < min(_CORRELATED_SHARE * expected, expected - scatter))
+    return bool(changes < min(_CORRELATED_FRACTION * expected, expected - scatter))
