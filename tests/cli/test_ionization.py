@@ -13,7 +13,7 @@ from tests.base.cluster import local_cluster
 from tests.per_track.beams import LAW, S, beam
 from trackfit.cli.app import app
 from trackfit.io import limits
-from trackfit.per_track import calibration_check, densities, streaming
+from trackfit.per_track import calibration_check, densities, writers
 
 DATA = Path(__file__).parents[2] / "data"
 KNOWN = ["--fix", "mean=4", "--fix", "cv=0.4", "--fix", "s=0.2"]
@@ -122,7 +122,7 @@ def test_serial_two_processes_and_dask_are_identical(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "writer"), [("g.csv", streaming.Csv), ("g.parquet", streaming.Parquet)]
+    ("name", "writer"), [("g.csv", writers.Csv), ("g.parquet", writers.Parquet)]
 )
 def test_an_interrupted_run_leaves_the_old_file_alone(name, writer, folder, monkeypatch):
     pytest.importorskip("pyarrow")

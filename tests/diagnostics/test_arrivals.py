@@ -32,7 +32,7 @@ def goodness(data, fixed=SIZES, **options):
         (MIXED, "mixed", {}),
     ],
 )
-def test_a_poisson_fit_names_the_arrivals_that_mend_it(data, arrivals, known):
+def test_a_poisson_fit_names_the_arrivals_that_fix_it(data, arrivals, known):
     poisson = goodness(data)
     assert f'arrivals="{arrivals}"' in poisson.verdict
     assert "trackfit measure" in poisson.warnings[0]

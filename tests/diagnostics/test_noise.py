@@ -6,7 +6,7 @@ import pytest
 import trackfit
 from trackfit import laws
 from trackfit.diagnostics.measure.selection import Choices
-from trackfit.diagnostics.measure.systematics import one_cell_share
+from trackfit.diagnostics.measure.systematics import one_cell_fraction
 
 MODEL = trackfit.TrackModel(0.25, laws.Gamma(4.0, 0.4), h=1, s=0.5)
 
@@ -15,10 +15,10 @@ MODEL = trackfit.TrackModel(0.25, laws.Gamma(4.0, 0.4), h=1, s=0.5)
 def test_the_share_is_that_of_the_cells_that_were_darkened(close):
     cells = trackfit.TrackModel(0.1, laws.Fixed(5), h=1, s=0.5).simulate(400, 1000, seed=1).cells
     specks = np.random.default_rng(1).random(cells.shape) < 1 - np.exp(-0.02)
-    assert one_cell_share(trackfit.Tracks(cells), close, 0.1) == 0
+    assert one_cell_fraction(trackfit.Tracks(cells), close, 0.1) == 0
     speckled = trackfit.Tracks(cells | specks, close=close)
     for data in (speckled, speckled.histograms()):
-        assert one_cell_share(data, close, 0.12) == pytest.approx(0.02 / 0.12, rel=0.1)
+        assert one_cell_fraction(data, close, 0.12) == pytest.approx(0.02 / 0.12, rel=0.1)
 
 
 def test_the_error_covers_the_streamers_that_noise_adds():
@@ -31,7 +31,7 @@ def test_the_error_covers_the_streamers_that_noise_adds():
 
 def test_a_solid_track_is_refused_unless_it_is_left_out_or_the_arrivals_are_named():
     tracks = trackfit.Tracks([*MODEL.simulate(6, 300, seed=1).lines(), "1" * 500], h=1)
-    with pytest.raises(trackfit.InputError, match="a blob of 500 cells is far longer"):
+    with pytest.raises(trackfit.InputError, match="500 cells.*longer"):
         trackfit.measure(tracks)
     for options in ({"blob_range": (1, 400)}, {"arrivals": "poisson"}):
         Choices(tracks, {"gamma": "gamma"}, options).refuse_lone_blob()

@@ -49,7 +49,7 @@ def test_short_gaps_name_the_option_to_try(data, options, named, not_named):
     assert not_named not in advice
 
 
-def test_the_option_that_is_named_mends_the_fit():
+def test_the_option_that_is_named_fixes_the_fit():
     assert goodness(SPOT.histograms(), scanner="blurred").findings == ()
     assert goodness(DROPOUTS, close=1).findings == ()
 

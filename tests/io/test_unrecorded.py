@@ -51,9 +51,9 @@ def test_each_sample_has_its_own_range():
 
 
 def test_measure_checks_by_giving_up_gaps_that_were_recorded():
-    treatments = Choices(FROM_3, {}, {}).treatments()
-    assert treatments == Choices(WHOLE, {}, RANGES).treatments()
-    assert treatments[0].shortest_gap == 3
+    cuts = Choices(FROM_3, {}, {}).cuts()
+    assert cuts == Choices(WHOLE, {}, RANGES).cuts()
+    assert cuts[0].shortest_gap == 3
 
 
 def test_estimators_that_need_every_length_say_so():

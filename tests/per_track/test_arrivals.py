@@ -10,7 +10,7 @@ import trackfit
 from tests.per_track.beams import KNOWN, LAW, S
 from trackfit import InputError, TrackModel, Tracks, identify, ionization
 from trackfit.model.terms import single_tracks
-from trackfit.per_track import densities as density
+from trackfit.per_track import densities
 
 CHAINS = TrackModel(0.1, LAW, 1.0, S, extra=0.5, spread=4.0)
 TRACKS = CHAINS.simulate(400, 600, seed=1)
@@ -61,7 +61,7 @@ def test_a_track_does_not_depend_on_its_chunk_or_its_neighbours(monkeypatch):
     dense = replace(CHAINS, g=0.5).simulate(2, 120, seed=3)
     tracks = Tracks([*TRACKS[:3].cells, *dense.cells], h=1)
     whole = ionization(tracks, CHAINS)
-    monkeypatch.setattr(density, "_RUNS_A_CHUNK", 150)
+    monkeypatch.setattr(densities, "_RUNS_A_CHUNK", 150)
     monkeypatch.setattr(single_tracks, "_ENTRIES_IN_A_BLOCK", 400)
     pd.testing.assert_frame_equal(ionization(tracks, CHAINS), whole, check_exact=True)
 

@@ -49,7 +49,7 @@ def test_the_likelihood_is_the_mixture_of_the_models():
     ]
     chances = np.exp([[model.loglik(tracks[i]) for model in models] for i in range(len(tracks))])
     assert np.log(chances @ weights[weights > 0]).sum() == pytest.approx(best.loglik, abs=1e-6)
-    assert "only 12 tracks" in result.warnings[0]
+    assert "12 tracks" in result.warnings[0]
     assert result.warnings[0].code == "few-tracks"
 
 
@@ -83,7 +83,8 @@ def test_a_fixed_size_leaves_s_undetermined_unless_it_is_constrained():
         calibrate(tracks, "fixed", constraints={"s": (0.2, 0.02)}),
     )
     assert free.status["s"] == "undetermined"
-    assert "cannot determine s" in free.warnings[0]
+    assert free.warnings[0].code == "undetermined"
+    assert "determine s" in free.warnings[0]
     assert (held.values["s"], held.errors["s"]) == pytest.approx((0.2, 0.02), abs=0.002)
     assert abs(held.values["mean"] - 4) < 2 * held.errors["mean"]
 
@@ -97,7 +98,8 @@ def test_the_sample_is_bounded_and_does_not_depend_on_the_parts(monkeypatch):
     )
     assert whole.values == parts.values
     assert 150 < len(whole.problem.data) <= 200
-    assert "of the 1,000 tracks" in whole.warnings[0]
+    assert whole.warnings[0].code == "thinned"
+    assert "1,000 tracks" in whole.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -120,7 +122,6 @@ def test_a_scratch_in_the_beam_is_reported():
     cells = beam(BEAMS["species"][:1000], 400).cells
     assert not calibrate(Tracks(cells, 1.0), fixed={"s": S}).warnings
     cells[0] = np.arange(400) >= 200
-    assert (
-        "In 1 track the gaps contradict"
-        in calibrate(Tracks(cells, 1.0), fixed={"s": S}).warnings[0]
-    )
+    warning, *_ = calibrate(Tracks(cells, 1.0), fixed={"s": S}).warnings
+    assert warning.code == "misfit-tracks"
+    assert " 1 track " in warning

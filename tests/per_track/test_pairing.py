@@ -34,7 +34,7 @@ def test_a_sorted_table_of_ionization_is_paired_by_its_numbers():
     found = regress(UNNAMED, "x", table)
     assert found.params["x"] == pytest.approx(regress(UNNAMED, "x", {"x": X}).params["x"])
     assert [warning.code for warning in found.warnings] == ["paired-by-number"]
-    assert "paired with them by the numbers" in str(found.summary())
+    assert found.warnings[0] in str(found.summary())
 
 
 def test_hypotheses_are_paired_by_name():

@@ -1,4 +1,7 @@
-"""The commands ``fit``, ``sample`` and ``compare``. Their docstrings are their help."""
+"""The commands ``measure``, ``fit``, ``sample`` and ``compare``. Their docstrings are their help.
+
+`_Job` has what they share: the options, reading the data, and printing and saving the result.
+"""
 
 import inspect
 import re
@@ -19,26 +22,38 @@ from trackfit.cli.guard import Writes
 from trackfit.cli.streams import NO_RESULT, command_line, warn
 
 if TYPE_CHECKING:
-    from trackfit.inference.bayes.priors import Prior
-    from trackfit.inference.fitting import FitOptions
-    from trackfit.inference.problem import Samples
-
-# What the commands that fit have in common: options, reading and printing
-
-if TYPE_CHECKING:
     from trackfit.base.parallel import Workers
     from trackfit.diagnostics.comparison import Comparison
     from trackfit.diagnostics.measure.measurement import Measurement
     from trackfit.inference.bayes.posterior import Posterior
+    from trackfit.inference.bayes.priors import Prior
     from trackfit.inference.fitting import Fit, FitOptions
     from trackfit.inference.nonparametric import Nonparametric
     from trackfit.inference.problem import Samples
 
     Result = Fit | Posterior | Comparison | Measurement | Nonparametric
 
+_Scanner = Annotated[str | None, Option(help="Try only this scanner: ideal or blurred.")]
+_Arrivals = Annotated[
+    str | None, Option(help="Try only these arrivals: poisson, clustered or mixed.")
+]
+
+_Rescans = Annotated[bool, Option("--rescans", help="The files are scans of the same tracks.")]
+_Priors = Annotated[list[str] | None, Option(help="A scipy.stats prior, as in 's=norm(0.2,0.03)'.")]
+_Ess = Annotated[int, Option(help="The effective sample size to reach.")]
+_MaxSteps = Annotated[int, Option(help="The longest round of sampling.")]
+_Netcdf = Annotated[
+    str | None, Option(metavar="FILE", help="Write the draws for arviz."), Writes(kinds.DRAWS)
+]
+_Loo = Annotated[bool, Option("--loo", help="Sample each posterior too, and add PSIS-LOO.")]
+
+_PRIOR = re.compile(r"(?P<parameter>.+)=\s*(?P<family>[a-z_0-9]+)\((?P<arguments>.*)\)\s*")
+
+_READING_OPTIONS = ("blobs", "gaps", "h", "track_cells", "columns", "encoding", "decimal")
+
 
 @dataclass(frozen=True)
-class Job:
+class _Job:
     """The options of all those commands, in the order of their help."""
 
     files: options.Files = None
@@ -147,8 +162,8 @@ def _as_text(result: "Result") -> str:
     return card_of(result).text(warnings=False)
 
 
-def with_job(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn ``command(job, ...)`` into a command that has each field of `Job` as an option.
+def _with_job(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn ``command(job, ...)`` into a command that has each field of `_Job` as an option.
 
     typer reads the options from a function's signature. This builds one of the files, the
     command's own options and then the shared ones, so that those are declared only once. An
@@ -156,12 +171,12 @@ def with_job(command: Callable[..., None]) -> Callable[..., None]:
     """
 
     def run(**arguments: Any) -> None:
-        job = Job(**{option.name: arguments.pop(option.name) for option in (files, *shared)})
+        job = _Job(**{option.name: arguments.pop(option.name) for option in (files, *shared)})
         if job.plot:
             figure_format(job.plot)  # refuses a bad name before the work is done
         command(job, **arguments)
 
-    files, *shared = inspect.signature(Job).parameters.values()
+    files, *shared = inspect.signature(_Job).parameters.values()
     _job, *own = inspect.signature(command).parameters.values()
     own_names = {option.name for option in own}
     shared = [option for option in shared if option.name not in own_names]
@@ -173,19 +188,12 @@ def with_job(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-# The command ``measure``. Its docstring is its help
-
-_Scanner = Annotated[str | None, Option(help="Try only this scanner: ideal or blurred.")]
-_Arrivals = Annotated[
-    str | None, Option(help="Try only these arrivals: poisson, clustered or mixed.")
-]
-
-_READING_OPTIONS = ("blobs", "gaps", "h", "track_cells", "columns", "encoding", "decimal")
+# The commands
 
 
-@with_job
+@_with_job
 def measure(
-    job: Job, laws: options.Laws = None, scanner: _Scanner = None, arrivals: _Arrivals = None
+    job: _Job, laws: options.Laws = None, scanner: _Scanner = None, arrivals: _Arrivals = None
 ) -> None:
     """Measure g with a statistical and a systematic error. Start here.
 
@@ -216,7 +224,7 @@ def measure(
         job.finish(replace(found, source=_source(job)))
 
 
-def _source(job: Job) -> str:
+def _source(job: _Job) -> str:
     """Return the files and the flags that read them, as they would be typed."""
     words = list(job.files or ())
     for name in _READING_OPTIONS:
@@ -225,22 +233,8 @@ def _source(job: Job) -> str:
     return shlex.join(words)
 
 
-# The commands ``fit``, ``sample`` and ``compare``. Their docstrings are their help
-
-_Rescans = Annotated[bool, Option("--rescans", help="The files are scans of the same tracks.")]
-_Priors = Annotated[list[str] | None, Option(help="A scipy.stats prior, as in 's=norm(0.2,0.03)'.")]
-_Ess = Annotated[int, Option(help="The effective sample size to reach.")]
-_MaxSteps = Annotated[int, Option(help="The longest round of sampling.")]
-_Netcdf = Annotated[
-    str | None, Option(metavar="FILE", help="Write the draws for arviz."), Writes(kinds.DRAWS)
-]
-_Loo = Annotated[bool, Option("--loo", help="Sample each posterior too, and add PSIS-LOO.")]
-
-_PRIOR = re.compile(r"(?P<parameter>.+)=\s*(?P<family>[a-z_0-9]+)\((?P<arguments>.*)\)\s*")
-
-
-@with_job
-def fit(job: Job, law: options.LawName = "gamma", rescans: _Rescans = False) -> None:
+@_with_job
+def fit(job: _Job, law: options.LawName = "gamma", rescans: _Rescans = False) -> None:
     """Fit g, the size law and s by maximum likelihood, and test the fit.
 
     --law free estimates the size distribution without a law, with a band from --toys bootstrap
@@ -294,9 +288,31 @@ def _fixed_without_law(fit_options: "FitOptions") -> Mapping[str, Any]:
     raise InputError(message)
 
 
-@with_job
+@_with_job
+def compare(job: _Job, laws: options.Laws = None, loo: _Loo = False) -> None:
+    """Compare size laws, and give the range of g across those that fit."""
+    fit_options = job.fit_options()
+    data = job.read()
+
+    from trackfit.diagnostics.compare import USUAL_LAWS
+
+    with job.working() as workers:
+        comparison = trackfit.compare(
+            data,
+            options.names(laws) if laws else USUAL_LAWS,
+            toys=job.toys,
+            loo=loo,
+            seed=job.seed,
+            workers=workers,
+            progress=True,
+            **fit_options,
+        )
+        job.finish(comparison)
+
+
+@_with_job
 def sample(
-    job: Job,
+    job: _Job,
     law: options.LawName = "gamma",
     prior: _Priors = None,
     ess: _Ess = 2000,
@@ -372,25 +388,3 @@ def _frozen(prior: _TypedPrior, data: "Samples", law: str, fit_options: "FitOpti
             f"--prior {prior.parameter}", arguments, parameter.kind.dimension
         )
     return prior.family(*prior.shapes, *arguments)
-
-
-@with_job
-def compare(job: Job, laws: options.Laws = None, loo: _Loo = False) -> None:
-    """Compare size laws, and give the spread of g across those that fit."""
-    fit_options = job.fit_options()
-    data = job.read()
-
-    from trackfit.diagnostics.compare import USUAL_LAWS
-
-    with job.working() as workers:
-        comparison = trackfit.compare(
-            data,
-            options.names(laws) if laws else USUAL_LAWS,
-            toys=job.toys,
-            loo=loo,
-            seed=job.seed,
-            workers=workers,
-            progress=True,
-            **fit_options,
-        )
-        job.finish(comparison)

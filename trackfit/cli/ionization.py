@@ -34,7 +34,7 @@ from trackfit.cli.streams import command_line, warn
 if TYPE_CHECKING:
     import pandas as pd
 
-    from trackfit.per_track.streaming import TableWriter
+    from trackfit.per_track.writers import TableWriter
 
 _File = Annotated[
     str,
@@ -159,7 +159,7 @@ def ionization(
 
 
 def _writer_class(out: str | None, as_json: bool) -> "type[TableWriter]":
-    from trackfit.per_track.streaming import Csv, Json, writer_for
+    from trackfit.per_track.writers import Csv, Json, writer_for
 
     if out:
         return writer_for(out)

@@ -43,7 +43,7 @@ Encoding = Annotated[
     str | None, Option("--encoding", help="The code page of a file that is not Unicode.")
 ]
 Decimal = Annotated[
-    str | None, Option("--decimal", help="The decimal mark, if the file leaves it in doubt.")
+    str | None, Option("--decimal", help="The decimal mark, if the file leaves it ambiguous.")
 ]
 
 # The model.

@@ -42,7 +42,7 @@ _Spot = Annotated[
 _Slit = Annotated[Any, options.amount_option("Optical scan: the width of a slit.")]
 _Noise = Annotated[float, Option(help="Optical scan: the noise in grey levels from 0 to 1.")]
 _Threshold = Annotated[float, Option(help="Optical scan: the grey level that is dark.")]
-_Dropouts = Annotated[float, Option(help="Optical scan: the share of dark cells that read blank.")]
+_Dropouts = Annotated[float, Option(help="Optical scan: the fraction of dark cells read as blank.")]
 _Out = Annotated[
     str,
     Option(metavar="FILE", help="The file to write; - is standard output."),

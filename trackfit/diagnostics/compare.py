@@ -1,4 +1,9 @@
-"""Fitting several size laws to the same data, to see which they allow and how far g moves."""
+"""`compare`: several size laws fitted to one data set, to see which it allows and how g moves.
+
+Each law gets a goodness-of-fit test. Each pair gets a likelihood-ratio test against toys if one law
+contains the other, and Vuong's test if not. PSIS-LOO is optional. The rules that turn these tests
+into a verdict are in ``comparison``.
+"""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -21,7 +26,7 @@ from trackfit.diagnostics.comparison import (
     Comparison,
     PairTest,
     Row,
-    densities,
+    density_names,
     law_status,
     standing,
     verdict,
@@ -43,14 +48,20 @@ from trackfit.laws.catalogue import LawChoice, family
 from trackfit.optimize.climb import LOOSE, maximize
 from trackfit.results.gof import keep
 
-# Fitting several size laws to the same data, to see which they allow and how far g moves
-
 USUAL_LAWS = ("fixed", "exponential", "gamma", "lognormal")
-
 
 _ENOUGH_TOYS = 200  # they reach p = 0.005, which a law with four nested tests needs
 _MOST_PARETO_K = 0.7  # the limit above which arviz, too, distrusts PSIS-LOO
 _LARGEST_EXPONENT = 700  # exp overflows a little above this
+
+# The laws of which each of these is a special case.
+_CONTAINED_IN = {
+    "fixed": {"gamma", "lognormal", "weibull", "uniform"},
+    "exponential": {"gamma", "weibull", "pareto"},
+}
+_TIED = 10 * LOOSE  # toys are fitted loosely, so likelihood ratios this close count as equal
+_LEAST_ERROR = 1e-6  # keeps Vuong's z finite when two fits coincide
+_LOO_DRAWS = 500  # from each chain; every draw costs a probability for each length of run
 
 
 class _Running(TypedDict):
@@ -74,8 +85,8 @@ def compare(
 ) -> Comparison:
     """Fit several size laws, test each and each pair, and say which the data allow.
 
-    A law is ruled out if it fits poorly, or clearly worse than another. The chance that this
-    happens to the true law is about 4% at most.
+    A law is ruled out if it fits poorly, or clearly worse than another. The probability that
+    this happens to the true law is about 4% at most.
 
     Parameters
     ----------
@@ -205,19 +216,6 @@ def _fit_all(
     return {label: fits[label] for label in ranked}, failures
 
 
-def _test_pair(
-    fits: Mapping[str, Fit], first: str, second: str, toys: int, running: _Running
-) -> PairTest:
-    """Use the likelihood ratio if one law contains the other, and Vuong's test if not."""
-    for small, large in ((first, second), (second, first)):
-        if is_nested(fits[small], fits[large]):
-            outcome = likelihood_ratio(fits[small], fits[large], toys, **running)
-            return PairTest(small, large, NESTED, *outcome)
-    better, worse = sorted((first, second), key=lambda law: fits[law].aic)
-    outcome = vuong(fits[worse], fits[better])
-    return PairTest(worse, better, VUONG, *outcome)
-
-
 def _note_defeats(fit: Fit, winners: Sequence[str]) -> None:
     """Warn on the fit of a law that has lost to others, since it may be used by itself."""
     if winners:
@@ -235,7 +233,7 @@ def _row(fit: Fit, all_fits: Collection[Fit], status: str) -> Row:
         "bic_weight": _weight(fit.bic, [other.bic for other in all_fits]),
         "pvalue": fit.gof.pvalue,
     }
-    for g in densities(fit):
+    for g in density_names(fit):
         row[g] = fit.values[g]
         row[f"{g}_error"] = fit.errors[g]
     row["status"] = status
@@ -243,7 +241,7 @@ def _row(fit: Fit, all_fits: Collection[Fit], status: str) -> Row:
 
 
 def _weight(criterion: float, of_all_laws: Sequence[float]) -> float:
-    """Return a law's share of the sum of ``exp(-criterion / 2)`` over all laws."""
+    """Return a law's fraction of the sum of ``exp(-criterion / 2)`` over all laws."""
     exponents = [min((criterion - other) / 2, _LARGEST_EXPONENT) for other in of_all_laws]
     return 1 / sum(math.exp(exponent) for exponent in exponents)
 
@@ -265,43 +263,10 @@ def _warnings(failures: Mapping[str, str], toys: int, *, rescans: bool) -> list[
     return warnings
 
 
-def _add_loo(rows: Mapping[str, Row], posteriors: Mapping[str, Posterior]) -> list[CodedWarning]:
-    """Add the columns of PSIS-LOO to the rows, and return a warning where it is unreliable."""
-    by_law = {law: leave_one_out(posterior) for law, posterior in posteriors.items()}
-    best = max(by_law.values(), key=lambda loo: loo.elpd)
-    warnings = []
-    for law, loo in by_law.items():
-        shortfall = difference(best.logp, loo.logp, loo.counts)
-        rows[law].update(
-            elpd=loo.elpd,
-            elpd_diff=shortfall.total,
-            elpd_diff_error=shortfall.error,
-            pareto_k=loo.pareto_k,
-        )
-        if loo.pareto_k > _MOST_PARETO_K:
-            cause = f"a Pareto k is {loo.pareto_k:.2f}"
-        elif not posteriors[law].converged:
-            cause = "sampling did not converge"
-        else:
-            continue
-        text = f"PSIS-LOO is unreliable for the {law} law: {cause}."
-        warnings.append(CodedWarning(Code.LOO_UNRELIABLE, text))
-    return warnings
+# Tests of one law against another
 
 
-# Tests of one size law against another, both fitted to the same data
-
-# The laws of which each of these is a special case.
-_CONTAINED_IN = {
-    "fixed": {"gamma", "lognormal", "weibull", "uniform"},
-    "exponential": {"gamma", "weibull", "pareto"},
-}
-_TIED = 10 * LOOSE  # toys are fitted loosely, so likelihood ratios this close count as equal
-_LEAST_ERROR = 1e-6  # keeps Vuong's z finite when two fits coincide
-_LOO_DRAWS = 500  # from each chain; every draw costs a probability for each length of run
-
-
-class Outcome(NamedTuple):
+class _Outcome(NamedTuple):
     """The result of a test."""
 
     statistic: float
@@ -309,27 +274,27 @@ class Outcome(NamedTuple):
     toys: int = 0  # those behind the p-value
 
 
-class Difference(NamedTuple):
+class _Difference(NamedTuple):
     """A difference in log-probability between two laws, summed over the runs."""
 
     total: float
     error: float
 
 
-class LeaveOneOut(NamedTuple):
-    """How well a posterior predicts each run from all the others, by PSIS-LOO."""
+def _test_pair(
+    fits: Mapping[str, Fit], first: str, second: str, toys: int, running: _Running
+) -> PairTest:
+    """Use the likelihood ratio if one law contains the other, and Vuong's test if not."""
+    for small, large in ((first, second), (second, first)):
+        if _is_nested(fits[small], fits[large]):
+            outcome = _likelihood_ratio(fits[small], fits[large], toys, **running)
+            return PairTest(small, large, NESTED, *outcome)
+    better, worse = sorted((first, second), key=lambda law: fits[law].aic)
+    outcome = _vuong(fits[worse], fits[better])
+    return PairTest(worse, better, VUONG, *outcome)
 
-    logp: Floats  # of one run of each kind and length; if runs are dependent, of each track
-    counts: Floats  # the numbers of such runs
-    pareto_k: float  # the largest, which says whether the estimate can be trusted
 
-    @property
-    def elpd(self) -> float:
-        """The expected log predictive density of all the runs."""
-        return float(self.counts @ self.logp)
-
-
-def is_nested(small: Fit, large: Fit) -> bool:
+def _is_nested(small: Fit, large: Fit) -> bool:
     """Tell whether the first fit's law is a special case of the second's."""
     if len(small.likelihood.names) >= len(large.likelihood.names):
         return False
@@ -338,9 +303,9 @@ def is_nested(small: Fit, large: Fit) -> bool:
     return any(component in containers for component in components)
 
 
-def likelihood_ratio(
+def _likelihood_ratio(
     small: Fit, large: Fit, toys: int, seed: int, workers: Workers, progress: bool
-) -> Outcome:
+) -> _Outcome:
     """Return twice the gain in log-likelihood, and its p-value from toys of the smaller law.
 
     Wilks's theorem does not hold here: a fixed size lies on the boundary cv = 0 of the laws that
@@ -354,8 +319,8 @@ def likelihood_ratio(
     outcomes = run_toys(toy, toys, seed, workers, label, progress)
     simulated = np.array([outcome for outcome in outcomes if outcome is not None])
     if not len(simulated):
-        return Outcome(observed, math.nan)
-    return Outcome(observed, float(rank_pvalue(simulated >= observed - _TIED)), len(simulated))
+        return _Outcome(observed, math.nan)
+    return _Outcome(observed, float(rank_pvalue(simulated >= observed - _TIED)), len(simulated))
 
 
 def _ratio(small_loglik: float, large_loglik: float) -> float:
@@ -386,20 +351,20 @@ def _toy_ratio(
     return _ratio(small_maximum.loglik, large_maximum.loglik)
 
 
-def difference(first: Floats, second: Floats, counts: Floats) -> Difference:
+def _difference(first: Floats, second: Floats, counts: Floats) -> _Difference:
     """Sum the differences of two log-probabilities of single runs, which occur ``counts`` times."""
     changes = first - second
     total = float(counts @ changes)
     mean = total / counts.sum()
-    return Difference(total, error=math.sqrt(counts @ (changes - mean) ** 2))
+    return _Difference(total, error=math.sqrt(counts @ (changes - mean) ** 2))
 
 
-def vuong(worse: Fit, better: Fit) -> Outcome:
+def _vuong(worse: Fit, better: Fit) -> _Outcome:
     """Return Vuong's z, with Akaike's correction, and its one-sided p-value.
 
     z is the gain in log-likelihood over its standard error. Its normal law fails when two fits
     nearly coincide, as they do at cv = 0. So the p-value is never put below half the inverse of
-    the likelihood ratio: that inverse bounds the chance that a true law is beaten by so much.
+    the likelihood ratio. That inverse bounds the probability that a true law loses so badly.
 
     The gain is summed over runs; for clusters each is given those before it, and in a mixed beam
     the sum is over whole tracks. Those may be few, so z is then taken to follow Student's law.
@@ -407,16 +372,16 @@ def vuong(worse: Fit, better: Fit) -> Outcome:
     better_logp, counts = better.problem.surface.pointwise(better.x[np.newaxis])
     worse_logp, _ = worse.problem.surface.pointwise(worse.x[np.newaxis])
     gain = (worse.aic - better.aic) / 2
-    error = difference(better_logp[0], worse_logp[0], counts).error
+    error = _difference(better_logp[0], worse_logp[0], counts).error
     z = gain / max(error, _LEAST_ERROR)
     floor = math.exp(-max(gain, 0.0)) / 2
     if better.problem.model.has_independent_runs:
-        return Outcome(z, max(NormalDist().cdf(-z), floor))
-    return Outcome(z, max(_student_tail(z, counts.sum()), floor))
+        return _Outcome(z, max(NormalDist().cdf(-z), floor))
+    return _Outcome(z, max(_student_tail(z, counts.sum()), floor))
 
 
 def _student_tail(z: float, terms: float) -> float:
-    """Return the chance of a larger z, if its error comes from the scatter of so many terms."""
+    """Return the probability of a larger z, if its error comes from the scatter of so many terms."""
     from scipy.special import stdtr
 
     if terms < 2:
@@ -424,7 +389,47 @@ def _student_tail(z: float, terms: float) -> float:
     return float(stdtr(terms - 1, -z * math.sqrt(1 - 1 / terms)))
 
 
-def leave_one_out(posterior: Posterior) -> LeaveOneOut:
+# Leave-one-out cross-validation
+
+
+class _LeaveOneOut(NamedTuple):
+    """How well a posterior predicts each run from all the others, by PSIS-LOO."""
+
+    logp: Floats  # of one run of each kind and length; if runs are dependent, of each track
+    counts: Floats  # the numbers of such runs
+    pareto_k: float  # the largest, which says whether the estimate can be trusted
+
+    @property
+    def elpd(self) -> float:
+        """The expected log predictive density of all the runs."""
+        return float(self.counts @ self.logp)
+
+
+def _add_loo(rows: Mapping[str, Row], posteriors: Mapping[str, Posterior]) -> list[CodedWarning]:
+    """Add the columns of PSIS-LOO to the rows, and return a warning where it is unreliable."""
+    by_law = {law: _leave_one_out(posterior) for law, posterior in posteriors.items()}
+    best = max(by_law.values(), key=lambda loo: loo.elpd)
+    warnings = []
+    for law, loo in by_law.items():
+        shortfall = _difference(best.logp, loo.logp, loo.counts)
+        rows[law].update(
+            elpd=loo.elpd,
+            elpd_diff=shortfall.total,
+            elpd_diff_error=shortfall.error,
+            pareto_k=loo.pareto_k,
+        )
+        if loo.pareto_k > _MOST_PARETO_K:
+            cause = f"a Pareto k is {loo.pareto_k:.2f}"
+        elif not posteriors[law].converged:
+            cause = "sampling did not converge"
+        else:
+            continue
+        text = f"PSIS-LOO is unreliable for the {law} law: {cause}."
+        warnings.append(CodedWarning(Code.LOO_UNRELIABLE, text))
+    return warnings
+
+
+def _leave_one_out(posterior: Posterior) -> _LeaveOneOut:
     """Estimate the probability of each run, or track, under the posterior of all the others."""
     chains = len(posterior.chains)
     parameters = posterior.coordinates.shape[-1]
@@ -433,4 +438,4 @@ def leave_one_out(posterior: Posterior) -> LeaveOneOut:
     thinned = by_chain[:, ::stride].reshape(-1, parameters)
     logp, counts = independent_parts(posterior.fit.problem.surface, thinned)
     left_out, pareto_k = arviz_adapter.leave_one_out(logp.reshape(chains, -1, len(counts)))
-    return LeaveOneOut(left_out, counts, float(pareto_k.max()))
+    return _LeaveOneOut(left_out, counts, float(pareto_k.max()))

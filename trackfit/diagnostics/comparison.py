@@ -1,4 +1,7 @@
-"""The result of comparing size laws: a row for each law, a test for each pair, and a verdict."""
+"""The result of `compare`: a row for each law, a test for each pair, and a verdict.
+
+`law_status` has the rules by which a law is ruled out, and `verdict` puts the outcome into words.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -26,8 +29,6 @@ from trackfit.results.tables import Tabled
 if TYPE_CHECKING:
     import pandas as pd
 
-# The result of comparing size laws: a row for each law, a test for each pair, and a verdict
-
 # The status of a law. It may also be NOT_TESTED.
 ACCEPTABLE = "acceptable"
 RULED_OUT = "ruled out"
@@ -41,7 +42,12 @@ VUONG = "Vuong"
 _SMALLEST_VUONG = 1e-6  # shown as a limit: a normal approximation says little so far in its tail
 # Odds of 150 to 1. With 100 runs, a true law loses by so much to one that contains it about once in
 # 10,000 times, and less often with more.
-DECISIVE_BIC = 10.0
+_DECISIVE_BIC = 10.0
+
+# The three ways to rule out a true law, and the probability of each. Together they stay under 5%.
+_GOODNESS_RISK = 0.01
+_NESTED_RISK = 0.02
+_VUONG_RISK = 0.01
 
 Row = dict[str, Any]  # a law's entries in `Comparison.table`, by column
 
@@ -63,7 +69,7 @@ class PairTest(NamedTuple):
 
     def is_decided_by_bic(self, fits: Mapping[str, Fit]) -> bool:
         """Tell whether the likelihoods settle what the toys are too few for."""
-        return self.is_limit and fits[self.law].bic - fits[self.against].bic > DECISIVE_BIC
+        return self.is_limit and fits[self.law].bic - fits[self.against].bic > _DECISIVE_BIC
 
 
 def standing(rows: Mapping[str, Row]) -> list[str]:
@@ -71,7 +77,7 @@ def standing(rows: Mapping[str, Row]) -> list[str]:
     return [law for law, row in rows.items() if row["status"] in (ACCEPTABLE, UNDECIDED)]
 
 
-def densities(fit: Fit) -> list[str]:
+def density_names(fit: Fit) -> list[str]:
     """Return the names of a fit's densities."""
     parameters = fit.problem.layout.parameters.values()
     return [parameter.name for parameter in parameters if parameter.kind.name == "g"]
@@ -146,7 +152,7 @@ class Comparison(Tabled, Saved):
             return {}
         best = fits[0]
         return {
-            g: max(abs(fit.values[g] - best.values[g]) for fit in fits) for g in densities(best)
+            g: max(abs(fit.values[g] - best.values[g]) for fit in fits) for g in density_names(best)
         }
 
     def summary(self) -> "pd.DataFrame":
@@ -184,7 +190,7 @@ class Comparison(Tabled, Saved):
         columns = ["log-likelihood", "AIC", "BIC", "BIC weight", "fit p"]
         if self._has_chi2:
             columns.append("chi2/ndf")
-        for g in densities(self._lowest_bic):
+        for g in density_names(self._lowest_bic):
             unit = self._lowest_bic.estimates[g].unit
             columns.append(f"{g} ({unit})" if unit else g)
         if self._has_loo:
@@ -202,7 +208,7 @@ class Comparison(Tabled, Saved):
         ]
         if self._has_chi2:
             cells.append(self.fits[law].gof.chi2_over_ndf or "-")
-        for g in densities(self._lowest_bic):
+        for g in density_names(self._lowest_bic):
             estimate = self.fits[law].estimates[g]
             cells.append(in_words(estimate._replace(unit="")))  # the unit is in the header
         if "elpd" in row:
@@ -293,12 +299,7 @@ def _test_from_json(entry: Mapping[str, Any], toys: int) -> PairTest:
     return PairTest._make(entry[field] for field in PairTest._fields)
 
 
-# The rules by which a comparison rules a size law out, and its conclusion in words
-
-# The three ways to rule out a true law, and the chance of each. Together they stay under 5%.
-_GOODNESS_RISK = 0.01
-_NESTED_RISK = 0.02
-_VUONG_RISK = 0.01
+# Ruling a law out
 
 
 def law_status(law: str, fits: Mapping[str, Fit], tests: Sequence[PairTest]) -> str:
@@ -371,7 +372,7 @@ def _acceptable_in_words(laws: Sequence[str], fits: Mapping[str, Fit]) -> str:
         return f"Of these laws only {best} is acceptable."
     opening = f"Acceptable: {', '.join(laws)}."
     excess = {law: fits[law].bic - fits[best].bic for law in others}
-    behind = [f"{law} (BIC +{more:,.0f})" for law, more in excess.items() if more > DECISIVE_BIC]
+    behind = [f"{law} (BIC +{more:,.0f})" for law, more in excess.items() if more > _DECISIVE_BIC]
     if behind:
         return (
             f"{opening} Of these, {best} has the lowest BIC. "

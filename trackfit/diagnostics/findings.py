@@ -1,10 +1,11 @@
-"""What a failed test of the goodness of fit means, in words.
+"""What a failed goodness-of-fit test means, in words.
 
-Whether a sample has too few or too many short gaps, and which option would allow for that.
+`finding` describes the failure of one test. `short_gap_finding` says whether a sample has too few
+or too many short gaps, and which option would allow for that.
 
 Blur closes short gaps. Noise and dropouts make them, and so do clusters and dense tracks among
 sparse ones. A wrong size law also spoils the fit of the gaps, but only through g, which sets their
-slope. So the short gaps are judged here against the slope of the sample's own gaps, and not against
+slope. So the short gaps are tested against the slope of the sample's own gaps, and not against
 that of the fit.
 """
 
@@ -29,9 +30,7 @@ from trackfit.model.terms.histograms import OPEN
 from trackfit.model.terms.term import Term
 from trackfit.model.terms.tracks import TrackTerm
 
-# What a failed test of the goodness of fit means, in words
-
-# The most places at which a stretch of bins may start or end. Every pair of them is tried.
+# The most points at which a stretch of bins may start or end. Every pair of them is tried.
 _MOST_BOUNDARIES = 200
 
 
@@ -99,11 +98,11 @@ def _name_runs(kind: str, first: int, stop: int) -> str:
     return f"{kind}s of {first} cells"
 
 
-# Whether a sample has too few or too many short gaps, and which option would allow for that
+# The short gaps
 
 _OFF = 2.5  # standard deviations; an ideal scanner's gaps pass it in about 4% of samples
 _FIRST_PULL = 2.0  # the usual limit for the pull of one bin that was picked beforehand
-_SHORT_SHARE = 0.5  # gaps are short while they make up no more than this of all gaps
+_SHORT_FRACTION = 0.5  # gaps are short while they make up no more than this of all gaps
 _FEWEST_BINS = 3  # the total and the slope use up two
 _MOST_BINS_LEFT_OUT = 30  # a defect that reaches further is not one of short gaps
 _STEEPEST = 50.0  # e-folds across the histogram by which its slope may be changed
@@ -145,32 +144,32 @@ def short_gap_excess(bins: Histogram) -> float:
         return 0.0
     total = bins.observed.sum()
     centres = _mean_lengths(bins)
-    shares = _shares_at_own_slope(bins, centres)
-    offsets = centres - shares @ centres
+    fractions = _fractions_at_own_slope(bins, centres)
+    offsets = centres - fractions @ centres
 
     # Each array has an entry for each bin, which counts with all those before it.
-    short_share = np.cumsum(shares)
-    excess = np.cumsum(bins.observed) - total * short_share
-    explained_by_slope = np.cumsum(shares * offsets) ** 2 / (shares @ offsets**2)
-    variance = total * (short_share * (1 - short_share) - explained_by_slope)
+    short_fraction = np.cumsum(fractions)
+    excess = np.cumsum(bins.observed) - total * short_fraction
+    explained_by_slope = np.cumsum(fractions * offsets) ** 2 / (fractions @ offsets**2)
+    variance = total * (short_fraction * (1 - short_fraction) - explained_by_slope)
 
-    short_bins = max(np.count_nonzero(short_share <= _SHORT_SHARE), 1)
+    short_bins = max(np.count_nonzero(short_fraction <= _SHORT_FRACTION), 1)
     pulls = excess[:short_bins] / np.sqrt(np.maximum(variance[:short_bins], 1.0))
     return float(pulls[np.argmax(np.abs(pulls))])
 
 
-def _shares_at_own_slope(bins: Histogram, centres: Floats) -> Floats:
-    """Return the expected shares times ``exp(slope × length)``, with the observed mean length."""
+def _fractions_at_own_slope(bins: Histogram, centres: Floats) -> Floats:
+    """Return the expected fractions times ``exp(slope × length)``, at the observed mean length."""
     from scipy.optimize import minimize_scalar
     from scipy.special import log_softmax
 
-    def log_shares(slope: float) -> Floats:
+    def log_fractions(slope: float) -> Floats:
         return log_softmax(np.log(bins.expected) + slope * centres / centres[-1])
 
     best = minimize_scalar(
-        lambda slope: -bins.observed @ log_shares(slope), bounds=(-_STEEPEST, _STEEPEST)
+        lambda slope: -bins.observed @ log_fractions(slope), bounds=(-_STEEPEST, _STEEPEST)
     )
-    return np.exp(log_shares(best.x))
+    return np.exp(log_fractions(best.x))
 
 
 def _mean_lengths(bins: Histogram) -> Floats:
@@ -210,7 +209,7 @@ def _remedies(problem: Problem, longest: int, *, too_few: bool) -> list[str]:
         first = longest + 1
         _, last = problem.ranges["gap"]
         remedies.append(
-            f"gap_range=({first}, {last}) (--gap-range {first}:{last or ''}), which mends g but "
-            "not the sizes; whole tracks would allow close, which mends both"
+            f"gap_range=({first}, {last}) (--gap-range {first}:{last or ''}), which corrects g "
+            "but not the sizes; whole tracks would allow close, which corrects both"
         )
     return remedies

@@ -1,6 +1,8 @@
-"""Whether a model describes its data, judged against simulated experiments, or toys.
+"""`goodness_of_fit`: whether a model describes its data, tested against toys.
 
-The errors of a fit assume its model, so test the fit before you quote them.
+The errors of a fit assume its model, so test the fit before you quote them. A toy is a simulated
+repeat of the experiment. The toys of a fit are refitted (a parametric bootstrap), and those of a
+posterior are drawn from it (a posterior predictive check). ``statistics`` has the test statistics.
 """
 
 import math
@@ -42,8 +44,6 @@ from trackfit.results.tables import Tabled
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# Whether a model describes its data, judged against simulated experiments, or toys
 
 # A single test is named up to this p-value. With 200 toys, at most two of them were as bad.
 _WORTH_NAMING = 0.015
@@ -191,7 +191,7 @@ def goodness_of_fit(
     toys out of n is as bad as the data's worst, the p-value is ``(1 + k) / (1 + n)``.
 
     The tested result keeps the verdict. From then on it shows it, saves it, and has a poor one
-    among its ``warnings``. Of several tests it keeps that with the most toys.
+    among its ``warnings``. If you test it twice, it keeps the test with more toys.
 
     Parameters
     ----------
@@ -251,10 +251,10 @@ def against_toys(
     """Make the test alone: look for no mistakes, and leave the result as it is."""
     if isinstance(fit, Posterior):
         best = fit.fit
-        observed, simulated = predicted_statistics(fit, toys, seed, workers, progress)
+        observed, simulated = _predicted_statistics(fit, toys, seed, workers, progress)
     else:
         best = fit
-        observed, simulated = refitted_statistics(fit, toys, seed, workers, progress)
+        observed, simulated = _refitted_statistics(fit, toys, seed, workers, progress)
     pvalues = rank_among_toys(observed, simulated)
 
     problem = best.problem
@@ -337,19 +337,19 @@ def _findings(
     return tuple(dict.fromkeys(findings))  # two tests may find the same thing
 
 
-# The statistics of the data beside those of simulated repeats of the experiment
+# The statistics of the data and of the toys
 
 
-class Statistics(NamedTuple):
+class _Statistics(NamedTuple):
     """The statistics of the data and of toys, with a column for each test."""
 
     observed: Floats
     simulated: Floats
 
 
-def refitted_statistics(
+def _refitted_statistics(
     fit: Fit, toys: int, seed: int, workers: Workers, progress: bool
-) -> Statistics:
+) -> _Statistics:
     """Return one row for the data, and a row for each toy whose own fit converged."""
     surface = as_counts(fit.problem.surface)
     x = fit.x
@@ -359,24 +359,24 @@ def refitted_statistics(
     outcomes = run_toys(toy, toys, seed, workers, "Toys", progress)
     observed = statistics(surface, x)
     simulated = np.array([outcome for outcome in outcomes if outcome is not None])
-    found = Statistics(observed[np.newaxis], simulated.reshape(-1, len(observed)))
+    found = _Statistics(observed[np.newaxis], simulated.reshape(-1, len(observed)))
     return _with_known_laws(found, fit, checks.stream(seed, toys))
 
 
-def predicted_statistics(
+def _predicted_statistics(
     posterior: Posterior, toys: int, seed: int, workers: Workers, progress: bool
-) -> Statistics:
+) -> _Statistics:
     """Return a row for the data and one for a toy, at each of many draws from the posterior."""
     toy = partial(_predict_toy, as_counts(posterior.fit.problem.surface), posterior.coordinates)
     outcomes = run_toys(toy, toys, seed, workers, "Predictions", progress)
-    found = Statistics(
+    found = _Statistics(
         observed=np.array([outcome.observed for outcome in outcomes]),
         simulated=np.array([outcome.simulated for outcome in outcomes]),
     )
     return _with_known_laws(found, posterior.fit, checks.stream(seed, toys))
 
 
-def _with_known_laws(found: Statistics, fit: Fit, rng: np.random.Generator) -> Statistics:
+def _with_known_laws(found: _Statistics, fit: Fit, rng: np.random.Generator) -> _Statistics:
     """Fill in the tests that the toys of large samples cannot make, by drawing from their laws."""
     for k, (term, values) in enumerate(fit.problem.surface.terms_at(fit.x[np.newaxis])):
         if not is_large(term):
@@ -395,7 +395,9 @@ def _refit_toy(experiment: Experiment, rng: np.random.Generator) -> Floats | Non
     return statistics(surface, maximum.x) if maximum.converged else None
 
 
-def _predict_toy(surface: LikelihoodSurface, draws: Floats, rng: np.random.Generator) -> Statistics:
+def _predict_toy(
+    surface: LikelihoodSurface, draws: Floats, rng: np.random.Generator
+) -> _Statistics:
     x = draws[rng.integers(len(draws))]
-    replica = Experiment(surface, x).repeat(rng)
-    return Statistics(observed=statistics(surface, x), simulated=statistics(replica, x))
+    toy = Experiment(surface, x).repeat(rng)
+    return _Statistics(observed=statistics(surface, x), simulated=statistics(toy, x))

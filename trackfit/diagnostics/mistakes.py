@@ -31,7 +31,7 @@ _FLEXIBLE_LAW = "gamma"  # it spans the sizes from fixed to wider than exponenti
 # Undoing a mistake must lower the deviance by this much, which for one parameter is 4.5 errors.
 _LEAST_GAIN = 20.0
 # The deviance that is then left must be within so many standard deviations of its mean. But with
-# very many runs no model is exact, so it is enough if only this share of the excess is left.
+# very many runs no model is exact, so it is enough if only this fraction of the excess is left.
 _MOST_DEVIATIONS = 3.0
 _MOST_LEFT = 0.1
 
@@ -51,7 +51,7 @@ class _Misfit(NamedTuple):
     excess: float
     deviation: float
 
-    def is_mended_in(self, undone: "_Misfit") -> bool:
+    def is_removed_in(self, undone: "_Misfit") -> bool:
         allowed = max(_MOST_DEVIATIONS * undone.deviation, _MOST_LEFT * self.excess)
         return undone.excess <= allowed and self.excess - undone.excess >= _LEAST_GAIN
 
@@ -152,31 +152,31 @@ def _mistakes_in(sample: _Sample, by_kind: Mapping[str, Histogram]) -> Iterator[
     if not ends:
         return
     narrowed = sample.ending_at(ends).misfit()
-    if not as_given.is_mended_in(narrowed):
+    if not as_given.is_removed_in(narrowed):
         return
     needed = []
     for end in ends:
         without_it = sample.ending_at([other for other in ends if other != end]).misfit()
-        if without_it.is_mended_in(narrowed):
+        if without_it.is_removed_in(narrowed):
             needed.append(end)
     for end in needed:
         yield _end_in_words(end, sample.ending_at(needed).ranges[end.kind])
 
 
 def _is_exchanged(sample: _Sample, as_given: _Misfit, gaps: Histogram | None) -> bool:
-    """Tell whether exchanging blobs and gaps mends the fit, and blaming the scanner does not.
+    """Tell whether exchanging blobs and gaps fixes the fit, and blaming the scanner does not.
 
     Where the sizes are nearly exponential, blobs look like gaps. One-cell gaps that the scanner has
     added, or has lost altogether, then fit as the blobs of another size law.
     """
     exchanged = _exchanged(sample.data)
-    if exchanged is None or not as_given.is_mended_in(replace(sample, data=exchanged).misfit()):
+    if exchanged is None or not as_given.is_removed_in(replace(sample, data=exchanged).misfit()):
         return False
     if gaps is None or 0 < gaps.observed[0] < gaps.expected[0]:
         return True  # few but not none, as is usual for the shortest blobs
     shortest_gap, _ = sample.ranges["gap"]
     without_shortest = sample.ending_at([_End("gap", True, shortest_gap + 1)])
-    return not as_given.is_mended_in(without_shortest.misfit())
+    return not as_given.is_removed_in(without_shortest.misfit())
 
 
 def _exchanged(data: Data) -> Data | None:

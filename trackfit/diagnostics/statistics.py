@@ -1,13 +1,13 @@
-"""The statistics behind the goodness of fit, which measure how far a sample lies from a model.
+"""The test statistics of the goodness of fit, and their p-values.
 
-Each is large when the sample is far, and is transformed to be roughly Gaussian, so that the worst
-of several can be picked fairly. None needs an exact law: the p-values come from toys.
+Each statistic is large when a sample lies far from the model, and is transformed to be roughly
+Gaussian, so that the worst of several can be picked fairly. None needs an exact distribution:
+`rank_among_toys` takes the p-values from the rank of the data among toys.
 
-The two tests that need whole tracks, for samples so large that their laws are known.
-
-A toy of a large sample holds only the counts of its complete runs. These tests cannot be made on
-it, so here each is turned into a number that is standard normal if the model is true. The mean of
-each is exact for tracks of any length, since a small bias would grow with the sample.
+A toy of a large sample has only the counts of its complete runs, so the tests of independence and
+of equal density cannot be made on it. `normal_statistics` turns each of those two into a number
+that is standard normal if the model is true. Its mean is exact for tracks of any length, since a
+small bias would grow with the sample.
 """
 
 import math
@@ -22,8 +22,6 @@ from trackfit.model.parameters import as_rows, one_row
 from trackfit.model.terms.term import Term
 from trackfit.model.terms.tracks import TrackTerm, complete_runs
 
-# The statistics behind the goodness of fit, which measure how far a sample lies from a model
-
 EXTREME_RUN = "extreme run"
 INDEPENDENCE = "independence"
 EQUAL_DENSITY = "equal density"
@@ -31,10 +29,12 @@ BLOB_TESTS = ("blob bins", "blob cdf")
 TESTS = (*BLOB_TESTS, "gap bins", "gap cdf", EXTREME_RUN, INDEPENDENCE, EQUAL_DENSITY)
 
 _LEAST_EXPECTED = 5.0  # runs in a bin: the usual rule for a deviance to be near chi-squared
-LAGS = 6  # three blobs and three gaps ahead
+_LAGS = 6  # three blobs and three gaps ahead
 _FEWEST_IN_ORDER = 20  # runs: about three for each lag
 _SCORE_STEP = 1e-6  # in log g: far below its error, and far above rounding
+_CURVATURE_STEP = 1e-3  # in log g, for a second difference
 _COMMON = 10.0  # a run that is expected this many times is not rare at all
+_ROUNDING = 1e-9  # statistics of order 1 that differ by less than this are equal
 
 # These keep divisions and logarithms finite where the model expects next to nothing.
 _TINY = 1e-300
@@ -42,7 +42,7 @@ _HUGE = 1e300
 _LEAST_VARIANCE = 1e-6
 
 
-class Extremes(NamedTuple):
+class _Extremes(NamedTuple):
     """The expected numbers of runs as short as the shortest seen, and as long as the longest."""
 
     shortest: float
@@ -52,7 +52,7 @@ class Extremes(NamedTuple):
 class Histogram(NamedTuple):
     """The observed and expected numbers of complete runs.
 
-    Bin i holds the lengths from ``edges[i]`` to below ``edges[i + 1]``.
+    Bin i contains the lengths from ``edges[i]`` to below ``edges[i + 1]``.
     """
 
     edges: Ints
@@ -62,12 +62,12 @@ class Histogram(NamedTuple):
     def merged(self) -> "Histogram":
         """Join neighbouring bins until each expects five runs."""
         starts = [0]
-        held = 0.0
+        in_bin = 0.0
         for i, expected in enumerate(self.expected.tolist()):
-            held += expected
-            if held >= _LEAST_EXPECTED:
+            in_bin += expected
+            if in_bin >= _LEAST_EXPECTED:
                 starts.append(i + 1)
-                held = 0.0
+                in_bin = 0.0
         if len(starts) > 1:
             starts.pop()  # what is left over at the end joins the last full bin
         return Histogram(
@@ -89,7 +89,7 @@ class Histogram(NamedTuple):
         return rest._replace(edges=np.append(shortest, rest.edges[1:]))
 
     def deviances(self) -> Floats:
-        """Return each bin's share of the deviance, ``2 (O log(O/E) - O + E)``."""
+        """Return each bin's term of the deviance, ``2 (O log(O/E) - O + E)``."""
         observed = self.observed
         expected = np.maximum(self.expected, _TINY)
         with np.errstate(over="ignore"):
@@ -111,10 +111,10 @@ class Histogram(NamedTuple):
         variance = np.maximum(expected_below * expected_above, _LEAST_VARIANCE)
         return float(excess**2 @ (self.expected[:-1] / variance))
 
-    def extremes(self) -> Extremes:
+    def extremes(self) -> _Extremes:
         """Return how many runs are expected to be as extreme as those seen, at each end."""
         occupied = np.flatnonzero(self.observed)
-        return Extremes(
+        return _Extremes(
             shortest=float(self.expected[: occupied[0] + 1].sum()),
             longest=float(self.expected[occupied[-1] :].sum()),
         )
@@ -147,15 +147,15 @@ def autocorrelations(term: TrackTerm) -> tuple[Floats, int]:
     series = np.zeros(len(term.kinds))  # cut runs stay 0, which keeps the tracks apart
     count = 0
     for kind in (COMPLETE_GAP, BLOB):
-        places = np.flatnonzero(term.kinds == kind)
-        logs = np.log(term.runs.lengths[places])
+        indices = np.flatnonzero(term.kinds == kind)
+        logs = np.log(term.runs.lengths[indices])
         if len(logs) > 1 and logs.max() > logs.min():
             logs -= logs.mean()
-            series[places] = logs / math.sqrt(logs @ logs / len(logs))
+            series[indices] = logs / math.sqrt(logs @ logs / len(logs))
             count += len(logs)
     if count < _FEWEST_IN_ORDER:
         return np.zeros(0), count
-    return np.array([series[lag:] @ series[:-lag] for lag in range(1, LAGS + 1)]) / count, count
+    return np.array([series[lag:] @ series[:-lag] for lag in range(1, _LAGS + 1)]) / count, count
 
 
 def statistics(surface: LikelihoodSurface, x: Floats) -> Floats:
@@ -173,7 +173,7 @@ def _sample_statistics(term: Term, values: Values) -> dict[str, float]:
     by_kind = histograms(term, values)
     for kind, histogram in by_kind.items():
         merged = histogram.merged()
-        by_test[f"{kind} bins"] = as_normal(merged.deviances().sum(), len(merged.observed) - 1)
+        by_test[f"{kind} bins"] = _as_normal(merged.deviances().sum(), len(merged.observed) - 1)
         by_test[f"{kind} cdf"] = math.cbrt(math.cbrt(histogram.anderson_darling()))
     if by_kind:
         rarest = min(min(histogram.extremes()) for histogram in by_kind.values())
@@ -184,7 +184,7 @@ def _sample_statistics(term: Term, values: Values) -> dict[str, float]:
     return by_test
 
 
-def as_normal(chi_square: float, freedom: float) -> float:
+def _as_normal(chi_square: float, freedom: float) -> float:
     """Return a chi-squared number as a standard normal one, by Wilson and Hilferty's cube root.
 
     That makes deviances over different numbers of bins comparable.
@@ -197,7 +197,7 @@ def as_normal(chi_square: float, freedom: float) -> float:
 
 
 def _surprise(expected: float) -> float:
-    """Return minus the log of the chance to see a run at all, when so many are expected."""
+    """Return minus the log of the probability of any run at all, when so many are expected."""
     expected = min(max(expected, _TINY), _COMMON)
     return -math.log(-math.expm1(-expected))
 
@@ -224,9 +224,7 @@ def _density_scatter(term: TrackTerm, values: Values) -> float:
     return float(np.mean(scores**2 / cells))
 
 
-# The two tests that need whole tracks, for samples so large that their laws are known
-
-_STEP = 1e-3  # in log g, for a second difference
+# The two tests of whole tracks, in large samples
 
 
 def normal_statistics(term: TrackTerm, values: Values) -> dict[str, float]:
@@ -247,31 +245,31 @@ def _normal_dependence(term: TrackTerm) -> float:
     """
     stretch = np.cumsum(term.kinds & CUT_LEFT > 0)
     series = np.zeros(len(stretch))  # cut runs stay 0, which keeps the stretches apart
-    shares = np.zeros(len(stretch))  # each run's share of the mean product with its own kind
+    mean_products = np.zeros(len(stretch))  # of each run with another of its own kind
     for kind in (COMPLETE_GAP, BLOB):
-        places = np.flatnonzero(term.kinds == kind)
-        owners = stretch[places]
+        indices = np.flatnonzero(term.kinds == kind)
+        owners = stretch[indices]
         runs = np.bincount(owners)[owners]
-        logs = np.log(term.runs.lengths[places])
+        logs = np.log(term.runs.lengths[indices])
         logs -= np.bincount(owners, logs)[owners] / runs
-        spread = math.sqrt(np.mean(logs**2)) if len(logs) else 0.0
-        if spread > 1e-9:
-            series[places] = logs / spread
-            squares = np.bincount(owners, series[places] ** 2)[owners]
-            shares[places] = -squares / np.maximum(runs * (runs - 1), 1)
+        scatter = math.sqrt(np.mean(logs**2)) if len(logs) else 0.0
+        if scatter > 1e-9:
+            series[indices] = logs / scatter
+            squares = np.bincount(owners, series[indices] ** 2)[owners]
+            mean_products[indices] = -squares / np.maximum(runs * (runs - 1), 1)
 
     is_complete = (term.kinds == COMPLETE_GAP) | (term.kinds == BLOB)
     chi_square = 0.0
     freedom = 0
-    for lag in range(1, LAGS + 1):
+    for lag in range(1, _LAGS + 1):
         is_pair = is_complete[lag:] & is_complete[:-lag] & (stretch[lag:] == stretch[:-lag])
         products = (series[lag:] * series[:-lag])[is_pair]
         if lag % 2 == 0:
-            products -= shares[lag:][is_pair]
+            products -= mean_products[lag:][is_pair]
         if products.any():
             chi_square += products.sum() ** 2 / (products @ products)
             freedom += 1
-    return as_normal(chi_square, freedom)
+    return _as_normal(chi_square, freedom)
 
 
 def _normal_density_scatter(term: TrackTerm, values: Values) -> float:
@@ -284,10 +282,13 @@ def _normal_density_scatter(term: TrackTerm, values: Values) -> float:
     if term.runs.track_count < 2:
         return math.nan
     fitted = one_row(values)
-    rows = [fitted | {"g": fitted["g"] * math.exp(step)} for step in (-_STEP, 0.0, _STEP)]
+    rows = [
+        fitted | {"g": fitted["g"] * math.exp(step)}
+        for step in (-_CURVATURE_STEP, 0.0, _CURVATURE_STEP)
+    ]
     (below, here, above), _ = term.pointwise(as_rows(rows))
-    scores = term.per_track((above - below) / (2 * _STEP))
-    information = term.per_track((2 * here - above - below) / _STEP**2)
+    scores = term.per_track((above - below) / (2 * _CURVATURE_STEP))
+    information = term.per_track((2 * here - above - below) / _CURVATURE_STEP**2)
     if not information.sum() > 0:
         return math.nan
     cells = term.runs.readable_cells()
@@ -297,15 +298,13 @@ def _normal_density_scatter(term: TrackTerm, values: Values) -> float:
     scale = (weights @ weights) / weights.sum()
     terms = weights.sum() / scale
     # Fitting g takes one degree of freedom.
-    return as_normal(max(terms + excess / scale, 0.0), terms - 1)
+    return _as_normal(max(terms + excess / scale, 0.0), terms - 1)
 
 
-# P-values from the rank of the data among simulated experiments, or toys
-
-_ROUNDING = 1e-9  # statistics of order 1 that differ by less than this are equal
+# P-values
 
 
-class PValues(NamedTuple):
+class _PValues(NamedTuple):
     """The p-value of each test, and of all of them together. It is NaN where nothing is tested."""
 
     single: Floats
@@ -320,7 +319,7 @@ def rank_pvalue(as_bad: Bools) -> Floats:
     return (1 + as_bad.sum(axis=0)) / (1 + len(as_bad))
 
 
-def rank_among_toys(observed: Floats, simulated: Floats) -> PValues:
+def rank_among_toys(observed: Floats, simulated: Floats) -> _PValues:
     """Return the p-values of several statistics, each of which is large for a bad fit.
 
     The overall statistic is the largest standardized one. The data and the toys are standardized
@@ -335,11 +334,11 @@ def rank_among_toys(observed: Floats, simulated: Floats) -> PValues:
     """
     pooled = np.ma.masked_invalid(np.vstack([simulated, observed[0]]))
     centre = pooled.mean(axis=0).filled(0.0)
-    spread = pooled.std(axis=0).filled(0.0)
-    varies = spread > _ROUNDING
+    scatter = pooled.std(axis=0).filled(0.0)
+    varies = scatter > _ROUNDING
 
     def standardized(values: Floats) -> Floats:
-        scaled = (values - centre) / np.maximum(spread, _ROUNDING)
+        scaled = (values - centre) / np.maximum(scatter, _ROUNDING)
         return np.nan_to_num(scaled, nan=-np.inf)  # a test that does not apply is never the worst
 
     data = standardized(observed)
@@ -350,4 +349,4 @@ def rank_among_toys(observed: Floats, simulated: Floats) -> PValues:
     worst_of_data = data[:, varies].max(axis=1, initial=-np.inf)
     worst_of_toys = toys[:, varies].max(axis=1, initial=-np.inf)
     overall = rank_pvalue(worst_of_toys >= worst_of_data - _ROUNDING)
-    return PValues(single, float(overall) if applies.any() else math.nan)
+    return _PValues(single, float(overall) if applies.any() else math.nan)

@@ -1,12 +1,17 @@
-"""A calibration of any kind, brought to the cells and the unit of the tracks that it measures.
+"""A calibration in any form, converted to the cells and the unit of the tracks that it measures.
 
-The user may give a fit, the result of `measure` or `calibrate`, a model, a size law with s, or a
-law's name. `apply_calibration` turns each into the one form that the estimators work with.
+`apply_calibration` turns whatever the user gives into an `AppliedCalibration`, the one form that
+the estimators take:
+
+- a path is loaded, and the result of `measure` stands for its best fit;
+- a law's name is first fitted to the tracks themselves, by `calibrate`;
+- a `Fit` or a `Calibration` has errors, which `_from_result` carries over as variations;
+- a `TrackModel`, or a size law with s, is taken as exact.
 """
 
 import math
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -35,32 +40,40 @@ from trackfit.laws.catalogue import as_law
 from trackfit.model.arrivals import arrivals_named
 from trackfit.model.arrivals.base import Arrivals
 from trackfit.model.model import Model
-from trackfit.model.scanners import Ideal, Scanner, scanner_named
+from trackfit.model.scanners import Ideal, scanner_named
 from trackfit.model.sizes import LawSizes
 from trackfit.model.track_model import TrackModel
 from trackfit.optimize.surface import value_and_gradient
-from trackfit.per_track.calibration import (
-    Calibration,
-    calibrate,
+from trackfit.per_track.arguments import (
+    check_reference,
     chosen_close,
+    known_scanner,
     require_poisson_tracks,
+    whole_tracks,
 )
+from trackfit.per_track.calibration import Calibration, calibrate
 from trackfit.per_track.grid import DensityGrid
-from trackfit.per_track.subsamples import whole_tracks
 from trackfit.results.estimates import UNDETERMINED, estimates_to_json, fixed_estimate
 from trackfit.results.gof import DOUBTED, NOT_TESTED
 from trackfit.results.saving import json_values, load
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-# A calibration of any kind, brought to the cells and the unit of the tracks that it measures
+    pass
 
 CalibrationLike = Fit | Measurement | Calibration | TrackModel | Law | PathLike
 
+# These only say how the input was taken, and do not question the numbers.
+_REMARKS = (
+    Code.DATA_NOTE,
+    Code.NO_CELL_LENGTH,
+    Code.UNNAMED_UNIT,
+    Code.CLOSE_CONVERTED,
+    Code.THINNED,
+)
+
 
 class Setting(NamedTuple):
-    """One size law and offset, and the reference density that goes with them, or else NaN."""
+    """One set of the calibration's values, as a grid, with its reference density or else NaN."""
 
     grid: DensityGrid
     reference: float
@@ -83,7 +96,7 @@ class AppliedCalibration:
     warnings
         The calibration's own, and what was assumed in converting it.
     postponed
-        If the variations were left out to save time, what applies the calibration with them.
+        If the variations were left out to save time, a function that computes them after all.
     """
 
     best: Setting
@@ -128,7 +141,7 @@ def apply_calibration(
     if isinstance(law, Measurement):
         _check_not_overridden(law, law.best.problem.model, s, scanner, arrivals)
         applied = _from_result(tracks, law.best, reference, close, with_variations)
-        warnings = dict.fromkeys([*measurement_warnings(law), *applied.warnings])  # each once
+        warnings = dict.fromkeys([*_measurement_warnings(law), *applied.warnings])  # each once
         return replace(applied, warnings=tuple(warnings))
     if not isinstance(law, Fit | TrackModel):
         require_poisson_tracks(arrivals)
@@ -172,46 +185,6 @@ def saved_calibration(path: PathLike) -> Fit | Measurement:
     return result
 
 
-def from_values(
-    tracks: Data,
-    model: Model,
-    values: Mapping[str, float],
-    reference: float | str | None,
-    close: int | None,
-) -> AppliedCalibration:
-    """Apply given values, in the tracks' unit, of all the model's parameters but g."""
-    close, warnings = chosen_close(tracks, close)
-    if tracks.unit == units.CELL:
-        text = "The tracks have no h, so the sizes are taken to be in cells, and g is per cell."
-        warnings.insert(0, CodedWarning(Code.NO_CELL_LENGTH, text))
-    model = replace(model, scanner=replace(model.scanner, close=close))
-    return _exact(tracks, DensityGrid(model, values, tracks.h), reference, warnings)
-
-
-def known_scanner(name: str | None) -> Scanner:
-    """Return the scanner of this name, refusing one that has more to calibrate than s."""
-    scanner = scanner_named(Ideal.name if name is None else name, close=0)
-    if unknown := scanner.own_names():
-        raise InputError(
-            f"the {scanner.name} scanner needs its {' and '.join(unknown)}; as the law give a "
-            "TrackModel or a fit that has it, or a law's name to calibrate on these tracks"
-        )
-    return scanner
-
-
-def check_reference(
-    reference: float | str | None, tracks: Data, *, samples: Collection[str | None] = ()
-) -> float | str | None:
-    """Return a reference density. It may be a name only if the calibration has ``samples``."""
-    if reference is None or reference in samples:  # even if it is named like "2023/pion"
-        return reference
-    if isinstance(reference, str) and samples and not units.with_unit(reference):
-        return reference
-    place = "the reference density"
-    ruler = units.Ruler(tracks.unit, tracks.h)
-    return checks.positive(place, ruler.number(place, reference, units.DENSITY))
-
-
 def _check_not_overridden(
     law: object, model: Model, s: float | None, scanner: str | None, arrivals: str | None
 ) -> None:
@@ -230,10 +203,29 @@ def _check_not_overridden(
         )
 
 
+# Each form of calibration
+
+
+def from_values(
+    tracks: Data,
+    model: Model,
+    values: Mapping[str, float],
+    reference: float | str | None,
+    close: int | None,
+) -> AppliedCalibration:
+    """Apply given values, in the tracks' unit, of all the model's parameters but g."""
+    close, warnings = chosen_close(tracks, close)
+    if tracks.unit == units.CELL:
+        text = "The tracks have no h, so the sizes are taken to be in cells, and g is per cell."
+        warnings.insert(0, CodedWarning(Code.NO_CELL_LENGTH, text))
+    model = replace(model, scanner=replace(model.scanner, close=close))
+    return _exact(tracks, DensityGrid(model, values, tracks.h), reference, warnings)
+
+
 def _from_model(
     tracks: Data, model: TrackModel, reference: float | str | None, close: int | None
 ) -> AppliedCalibration:
-    factor, on_units = unit_factor(model.unit, model.h, tracks)
+    factor, on_units = _unit_factor(model.unit, model.h, tracks)
     close, on_close = chosen_close(tracks, close, model.close, model.h * factor / tracks.h)
     grid = converted_grid(model.parts, model.named_values, factor, tracks.h, close)
     return _exact(tracks, grid, reference, on_units + on_close + model_warnings(model))
@@ -247,7 +239,7 @@ def _exact(
         best=Setting(grid, _number_or_nan(reference)),
         variations=(),
         unbounded=False,
-        record=given_record(grid, tracks, warnings),
+        record=_given_record(grid, tracks, warnings),
         warnings=tuple(warnings),
     )
 
@@ -264,7 +256,7 @@ def _from_result(
     layout = problem.layout
     _check_samples_agree(problem)
     finest = min(problem.steps.values())
-    factor, warnings = unit_factor(problem.unit, finest, tracks)
+    factor, warnings = _unit_factor(problem.unit, finest, tracks)
     close, on_close = chosen_close(tracks, close, problem.model.close, finest * factor / tracks.h)
     warnings += on_close
     densities = [sample.members["g"].name for sample in layout.samples]
@@ -284,7 +276,7 @@ def _from_result(
     if unknown:
         points = None
     elif with_variations:
-        points = one_sigma_points(result.optimum, finer, sample)
+        points = _one_sigma_points(result.optimum, finer, sample)
     if points is None:
         what = unknown or "the streamer size"
         text = f"The calibration does not determine {what}, so its error on g has no bound."
@@ -294,8 +286,8 @@ def _from_result(
         best=best,
         variations=tuple(setting(layout.values(x)) for x in points or ()),
         unbounded=points is None,
-        record=result_record(result, tracks, best.grid.model),
-        warnings=(*warnings, *inherited_warnings(result, tracks, warnings)),
+        record=_result_record(result, tracks, best.grid.model),
+        warnings=(*warnings, *_inherited_warnings(result, tracks, warnings)),
         postponed=None if with_variations else postponed,
     )
 
@@ -317,7 +309,7 @@ def _number_or_nan(reference: float | str | None) -> float:
 
 
 def _reference_sample(reference: str, densities: list[str]) -> int:
-    """Return the place of the sample whose density is named, as "g", "g[pion]" or "pion"."""
+    """Return the index of the sample whose density is named, as "g", "g[pion]" or "pion"."""
     for name in (reference, f"g[{reference}]"):
         if name in densities:
             return densities.index(name)
@@ -325,7 +317,7 @@ def _reference_sample(reference: str, densities: list[str]) -> int:
     raise InputError(f"the reference {reference!r} is not in the fit; give {choice} or a number")
 
 
-# How a calibration carries over to tracks with another unit, cell length or ``close``
+# Conversion to the tracks' unit and cells
 
 
 def converted_grid(
@@ -337,15 +329,15 @@ def converted_grid(
         model.arrivals.of_one_track().without_limits(),
         replace(model.scanner, close=close),
     )
-    held = {
+    fixed = {
         name: values[name] * factor**parameter.dimension
         for name, parameter in converted.parameters.items()
         if name != "g"
     }
-    return DensityGrid(converted, held, h)
+    return DensityGrid(converted, fixed, h)
 
 
-def unit_factor(unit: str, h: float, tracks: Data) -> tuple[float, list[CodedWarning]]:
+def _unit_factor(unit: str, h: float, tracks: Data) -> tuple[float, list[CodedWarning]]:
     """Return the calibration's unit of length in that of the tracks, and what that assumes."""
     both_units = {unit, tracks.unit}
     if both_units == {units.CELL}:
@@ -372,16 +364,16 @@ def unit_factor(unit: str, h: float, tracks: Data) -> tuple[float, list[CodedWar
     return units.factor(unit, tracks.unit), []
 
 
-# Where to move a calibration, to see how far its uncertainty can move a track's density
+# The calibration's error
 
 
-def one_sigma_points(optimum: Optimum, finer: float, reference: int | None) -> list[Floats] | None:
+def _one_sigma_points(optimum: Optimum, finer: float, reference: int | None) -> list[Floats] | None:
     """Return points on the edge of the one-sigma region, or None if it has no largest size.
 
     A track measures its load. So its g depends above all on a streamer's footprint in its cells,
     which are ``finer`` than the first sample's by this factor, and its ratio depends on the load of
     the ``reference`` sample. The extremes of each lie very near the ends of the profile intervals
-    of those two, and the parameters' own ends catch the rest. This needs no covariance, so it holds
+    of those two, and the parameters' own ends catch the rest. This needs no covariance, so it works
     along the ridge of an undetermined s, and at a bound too.
     """
     model = optimum.surface.model
@@ -411,10 +403,22 @@ def one_sigma_points(optimum: Optimum, finer: float, reference: int | None) -> l
     return points
 
 
-# What a table says of its calibration, as JSON values: its ``.attrs["calibration"]``
+def _undetermined_counts(result: Fit | Calibration) -> str:
+    """Name what a fit leaves open of the parameters that divide the streamers between g and others.
+
+    Those are the ones on which the arrivals' derived densities depend.
+    """
+    derived = result.problem.model.arrivals.of_one_track().derived().values()
+    kinds = [kind for each in derived if each.dimension == units.DENSITY for kind in each.names]
+    samples = result.problem.layout.samples
+    names = dict.fromkeys(sample.members[kind].name for kind in kinds for sample in samples)
+    return " or ".join(name for name in names if result.status[name] == UNDETERMINED)
 
 
-def given_record(
+# The record that a table keeps as ``.attrs["calibration"]``
+
+
+def _given_record(
     grid: DensityGrid, tracks: Data, warnings: Iterable[CodedWarning]
 ) -> dict[str, Any]:
     """Describe values that are taken as exact. Only their warnings tell of a fit behind them."""
@@ -428,7 +432,7 @@ def given_record(
     return _record("given", tracks, grid.model, estimates_to_json(estimates), goodness)
 
 
-def result_record(result: Fit | Calibration, tracks: Data, model: Model) -> dict[str, Any]:
+def _result_record(result: Fit | Calibration, tracks: Data, model: Model) -> dict[str, Any]:
     """Describe a fitted calibration. ``model`` is the one that measures the tracks."""
     parameters = estimates_to_json(result.estimates, result._doubt())
     if isinstance(result, Fit):
@@ -454,61 +458,20 @@ def _record(
     }
 
 
-# The doubts about a calibration that every table made with it has to repeat
+# The warnings that a table inherits from its calibration
 
 
-# The warnings that spoil every number of a table, the gravest first, each in a few words.
-_GRAVE = {
-    Code.NOT_CONVERGED: "calibration not converged",
-    Code.CALIBRATION_REJECTED: "calibration rejected",
-    Code.NOT_ACCEPTABLE: "calibration not acceptable",
-    Code.LAW_RULED_OUT: "calibration's law ruled out",
-    Code.POOR_FIT: "calibration fits poorly",
-}
-
-# These only say how the input was taken, and cast no doubt on the numbers.
-_REMARKS = (
-    Code.DATA_NOTE,
-    Code.NO_CELL_LENGTH,
-    Code.UNNAMED_UNIT,
-    Code.CLOSE_CONVERTED,
-    Code.THINNED,
-)
-
-CODES_COLUMN = "warning_codes"
-
-
-def gravest_doubt(codes: Collection[str]) -> str:
-    """Return a few words for the gravest of these warnings, or "" if none is grave."""
-    return next((words for code, words in _GRAVE.items() if code in codes), "")
-
-
-def doubts_among(warnings: Iterable[CodedWarning]) -> list[CodedWarning]:
+def without_remarks(warnings: Iterable[CodedWarning]) -> list[CodedWarning]:
     """Leave out the warnings that are mere remarks."""
     return [warning for warning in warnings if warning.code not in _REMARKS]
 
 
-def mark_rows(table: "pd.DataFrame", warnings: Iterable[CodedWarning]) -> None:
-    """Add a column with the codes of any doubts, since a printed or a CSV table has no attrs."""
-    import pandas as pd
-
-    if codes := dict.fromkeys(warning.code for warning in doubts_among(warnings)):
-        in_every_row = np.zeros(len(table), np.int8)
-        table[CODES_COLUMN] = pd.Categorical.from_codes(in_every_row, [" ".join(codes)])
-
-
-def warning_attrs(warnings: Iterable[CodedWarning]) -> dict[str, Any]:
-    """Return the warnings as a table's ``attrs`` hold them. JSON keeps the codes only as a list."""
-    listed = list(warnings)
-    return {"warnings": listed, "warning_codes": [warning.code for warning in listed]}
-
-
 def model_warnings(model: TrackModel) -> list[CodedWarning]:
-    """Return the doubts about the fit that a model was taken from, if it was."""
-    return prefixed("Calibration: ", doubts_among(cast(Warnings, model._doubts)))
+    """Return the warnings of the fit that a model was taken from, if it was."""
+    return prefixed("Calibration: ", without_remarks(cast(Warnings, model._doubts)))
 
 
-def inherited_warnings(
+def _inherited_warnings(
     result: Fit | Calibration, tracks: Data, own: list[CodedWarning]
 ) -> list[CodedWarning]:
     """Return the warnings of a result, to follow the ``own`` ones of its conversion."""
@@ -519,7 +482,7 @@ def inherited_warnings(
     return prefixed("Calibration: ", warnings)
 
 
-def measurement_warnings(measurement: Measurement) -> list[CodedWarning]:
+def _measurement_warnings(measurement: Measurement) -> list[CodedWarning]:
     """Return what `measure` knows beyond its best fit."""
     warnings = []
     if not measurement.acceptable:
@@ -535,15 +498,3 @@ def measurement_warnings(measurement: Measurement) -> list[CodedWarning]:
         )
         warnings.append(CodedWarning(Code.SYSTEMATIC_ERROR, text))
     return prefixed("Calibration: ", [*warnings, *measurement.warnings])
-
-
-def _undetermined_counts(result: Fit | Calibration) -> str:
-    """Name what a fit leaves open of the parameters that divide the streamers between g and others.
-
-    Those are the ones on which the arrivals' derived densities depend.
-    """
-    derived = result.problem.model.arrivals.of_one_track().derived().values()
-    kinds = [kind for each in derived if each.dimension == units.DENSITY for kind in each.names]
-    samples = result.problem.layout.samples
-    names = dict.fromkeys(sample.members[kind].name for kind in kinds for sample in samples)
-    return " or ".join(name for name in names if result.status[name] == UNDETERMINED)

@@ -1,6 +1,10 @@
-"""The size law and the offset, measured on a beam whose tracks differ in density."""
+"""`calibrate`: the size law and the offset, fitted to a beam whose tracks differ in density.
 
-import math
+Use it where no sample of one density is at hand for `fit`. It first fits one density to all the
+tracks. That gives the start, and the loads that the population of densities may take. It then
+maximizes the likelihood of ``population``, in which the weights of those loads are profiled out.
+"""
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -19,8 +23,7 @@ from trackfit.base.warnings import (
     data_notes,
     not_converged,
 )
-from trackfit.data import Data, Tracks
-from trackfit.data.runs import checked_close
+from trackfit.data import Tracks
 from trackfit.inference.fitting import parameter_interval
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimum import Optimum, parameter_estimates
@@ -28,8 +31,8 @@ from trackfit.inference.problem import Problem
 from trackfit.inference.search import best_first, climb_with_s_last, is_regular, search
 from trackfit.laws import Law
 from trackfit.laws.catalogue import LawChoice
-from trackfit.model.arrivals import arrivals_named
 from trackfit.model.terms.single_tracks import IndependentRuns
+from trackfit.per_track.arguments import chosen_close, require_poisson_tracks
 from trackfit.per_track.population import PopulationSurface, candidate_log_loads, grid_at
 from trackfit.per_track.subsamples import Beam, even_sample
 from trackfit.results.estimates import (
@@ -183,8 +186,8 @@ def calibrate(
     _check_can_calibrate(pooled.problem)
 
     # The population takes the place of g, which is fixed only to take it out of the search.
-    held = {**pooled.problem.layout.fixed, "g": pooled.start["g"]}
-    problem = Problem(sample, pooled.problem.model, fixed=held, constraints=constraints)
+    all_fixed = {**pooled.problem.layout.fixed, "g": pooled.start["g"]}
+    problem = Problem(sample, pooled.problem.model, fixed=all_fixed, constraints=constraints)
     optimum = _population_optimum(problem, pooled.problem, sample)
     estimates, _ = parameter_estimates(optimum)
     del estimates["g"]
@@ -201,35 +204,6 @@ def calibrate(
         *data_notes(sample.notes),
     )
     return Calibration(converged, warnings, estimates, optimum)
-
-
-def require_poisson_tracks(arrivals: str | None) -> None:
-    """Refuse arrivals that are not Poisson along a track, where no fit gives their parameters."""
-    if arrivals is None or (chosen := arrivals_named(arrivals)).of_one_track().is_poisson:
-        return
-    unknown = " and ".join(chosen.own_names()) or "own fit"
-    raise InputError(
-        f"{chosen.name} arrivals need their {unknown}, which cannot be calibrated here, where each "
-        f"track has its own density; fit one species with {chosen.option()}, and give that fit as "
-        "the law (--calibration)"
-    )
-
-
-def _population_optimum(problem: Problem, pooled: Problem, tracks: Tracks) -> Optimum:
-    """Search the population's likelihood, from the best fit with one density for all tracks."""
-    pooled_maxima, _ = search(pooled.surface)
-    pooled_x = pooled_maxima[0].x
-    grid = grid_at(pooled.surface, pooled_x)
-    curves = grid.single_tracks(tracks.runs)
-    assert isinstance(curves, IndependentRuns)  # the streamers are Poisson
-    log_loads = candidate_log_loads(grid.solve(curves), grid)
-    surface = PopulationSurface(problem.surface, curves, log_loads)
-
-    start = np.delete(pooled_x, pooled.layout.index["g"])
-    best, *others = best_first(surface, climb_with_s_last(surface, start))
-    population = surface.freeze_start(best.x)
-    best = best._replace(converged=best.converged and population.converged)
-    return Optimum(problem, surface, [best, *others], is_regular(surface, best))
 
 
 def _check_can_calibrate(pooled: Problem) -> None:
@@ -249,6 +223,23 @@ def _check_can_calibrate(pooled: Problem) -> None:
             "the tracks hold only blobs or only gaps, so they cannot calibrate; "
             "give a law and s, or a fit"
         )
+
+
+def _population_optimum(problem: Problem, pooled: Problem, tracks: Tracks) -> Optimum:
+    """Search the population's likelihood, from the best fit with one density for all tracks."""
+    pooled_maxima, _ = search(pooled.surface)
+    pooled_x = pooled_maxima[0].x
+    grid = grid_at(pooled.surface, pooled_x)
+    curves = grid.single_tracks(tracks.runs)
+    assert isinstance(curves, IndependentRuns)  # the streamers are Poisson
+    log_loads = candidate_log_loads(grid.solve(curves), grid)
+    surface = PopulationSurface(problem.surface, curves, log_loads)
+
+    start = np.delete(pooled_x, pooled.layout.index["g"])
+    best, *others = best_first(surface, climb_with_s_last(surface, start))
+    population = surface.freeze_start(best.x)
+    best = best._replace(converged=best.converged and population.converged)
+    return Optimum(problem, surface, [best, *others], is_regular(surface, best))
 
 
 def _fit_warnings(converged: bool, misfits: int) -> Iterator[CodedWarning]:
@@ -286,44 +277,6 @@ def _sample_warnings(used: int, total: int) -> Iterator[CodedWarning]:
     if used < _ENOUGH_TRACKS:
         yield CodedWarning(
             Code.FEW_TRACKS,
-            f"With only {counted(used, 'track')} the spread of densities is poorly known, "
+            f"With only {counted(used, 'track')} the scatter of densities is poorly known, "
             "and the intervals may be too short.",
         )
-
-
-_ROUNDING = 1e-9  # of a ratio of cell lengths, which must not close one cell more
-
-
-def chosen_close(
-    tracks: Data, asked: int | None, calibrated: int = 0, finer: float = 1.0
-) -> tuple[int, list[CodedWarning]]:
-    """Return the length up to which the tracks' gaps are closed, and what should be said of it.
-
-    The sizes of a calibration are those of the streamers, so they hold under any ``close``. But its
-    own, ``calibrated``, tells which gaps the scanner gets wrong. Blur spoils a length, and noise a
-    number of cells. So the default covers both, in cells that are ``finer`` by this factor, and
-    covers what the tracks record too.
-    """
-    inherited = max(calibrated, math.ceil(calibrated * finer - _ROUNDING))
-    if asked is None:
-        close = checked_close(max(inherited, tracks.close))
-        if close == inherited > calibrated:
-            text = (
-                f"The calibration has close={calibrated} in larger cells, so the gaps of up to "
-                f"{counted(close, 'cell')} are closed here. Give close (--close) to choose another."
-            )
-            return close, [CodedWarning(Code.CLOSE_CONVERTED, text)]
-        return close, []
-
-    close = checked_close(asked)
-    if close < tracks.close:
-        reason = (
-            f"The tracks record that gaps of up to {counted(tracks.close, 'cell')} are closed or "
-            "cannot be trusted"
-        )
-    elif close < inherited:
-        reason = f"The calibration does not trust gaps of up to {counted(inherited, 'cell')}"
-    else:
-        return close, []
-    text = f"{reason}, but close is {close}, which may bias g. Leave close (--close) out."
-    return close, [CodedWarning(Code.CLOSE_TOO_SMALL, text)]

@@ -1,16 +1,15 @@
-"""Whether a calibration holds for the tracks that it is applied to, within its stated errors.
-
-The test of a calibration against the tracks that it is applied to.
+"""The test of a calibration against the tracks that it is applied to.
 
 A track shows its density twice: by its gaps, which hardly depend on the sizes, and by its blobs,
 which do. Under a wrong calibration the two differ the same way in every track. One track cannot
-show that, but all together can.
+show that, but all together can. `shift_of_gaps` measures the difference, and `checked` rejects the
+calibration if neither the statistical error nor the calibration's own explains it.
 
-This is a score test. With S the slope of a track's log-likelihood by its log density, A that of its
-gaps alone, and β the gaps' share of the information, ``A - β S`` has the mean 0 at the true density
-and does not change with it to first order. Taking it at each track's own estimate would still leave
-a bias in each, which many short tracks add up to a false alarm. So it is averaged over the
-densities that the track may have, in a population of free form that is fitted to all tracks.
+This is a score test. Let S be the slope of a track's log-likelihood by its log density, A that of
+its gaps alone, and β the gaps' fraction of the information. Then ``A - β S`` has the mean 0 at the
+true density, and does not change with it to first order. Taking it at each track's own estimate
+would still leave a bias in each, which many short tracks add up to a false alarm. So it is averaged
+over each track's posterior density, under a nonparametric mixture that is fitted to all tracks.
 """
 
 import math
@@ -32,7 +31,16 @@ from trackfit.per_track.population import best_weights, first_weights, relative_
 from trackfit.per_track.subsamples import EvenSample
 from trackfit.results.gof import FAILED, NOT_TESTED, PASSED, REJECTED
 
-# The test of a calibration against the tracks that it is applied to
+_SIGMAS_TO_REJECT = checks.sigmas(1 - REJECTED)
+
+# An error that every calibration is granted. Less does not matter beside the error of any track,
+# and it covers the test's own approximations.
+_LEAST_ERROR = 0.005
+
+# So many runs reach about that error, and so many tracks do unless they are short. The check then
+# takes some 10 to 30 ms, however large the beam.
+_MOST_TRACKS = 3_000
+_MOST_RUNS = 60_000
 
 # Tracks of like length form a population, since the short ones may well be the denser ones.
 _MOST_GROUPS = 8
@@ -51,95 +59,11 @@ _LEAST_INFORMATION = 0.5
 _FOR_FEW_GAPS = 2.0
 
 
-class Shift(NamedTuple):
-    """By what share the density from the gaps alone exceeds that from whole tracks."""
+class _GapShift(NamedTuple):
+    """The fraction by which the density from the gaps alone exceeds that from whole tracks."""
 
     value: float
     error: float
-
-
-class _Scores(NamedTuple):
-    """For each track ``A - β S``, its variance under the model, and the information of the gaps."""
-
-    score: Floats
-    variance: Floats
-    information: Floats
-
-
-def shift_of_gaps(grid: DensityGrid, tracks: SingleTracks) -> Shift | None:
-    """Compare the gaps with the whole tracks. Return None if there is too little to compare."""
-    if not tracks.counts.cells.any():
-        return None
-    whole, gaps = grid.whole_and_gap_curves(tracks)
-    groups = [_scores(whole[rows], gaps[rows]) for rows in _groups_by_length(tracks.counts.cells)]
-    score, variance, information = np.concatenate(groups, axis=1)
-    if not variance.sum() > _LEAST_INFORMATION:
-        return None
-    shift = score.sum() / information.sum()
-    # The scatter keeps one scratch from rejecting the calibration, but needs many tracks.
-    scatter = np.square(score - shift * information).sum()
-    error = math.sqrt(max(variance.sum(), scatter) + _FOR_FEW_GAPS) / information.sum()
-    return Shift(float(shift), float(error))
-
-
-def _groups_by_length(cells: Ints) -> Iterator[Ints]:
-    """Yield the indices of readable tracks in groups of about equal size. Equal lengths stay."""
-    readable = np.flatnonzero(cells)
-    count = min(len(readable) // _FEWEST_IN_GROUP, _MOST_GROUPS)
-    shares = np.linspace(0, 1, count + 1)[1:-1]
-    group_of_track = np.searchsorted(np.quantile(cells[readable], shares), cells[readable])
-    for group in np.unique(group_of_track):
-        yield readable[group_of_track == group]
-
-
-def _scores(whole: Floats, gaps: Floats) -> _Scores:
-    """Return the scores of one population, from its curves. Impossible tracks are left out."""
-    node_count = whole.shape[1]
-    slope_at = _differences(_SLOPE, node_count)
-    curvature_at = _differences(_CURVATURE, node_count)
-    # A node is of no use if its derivatives would reach an impossible one.
-    is_lost = (whole <= IMPOSSIBLE) @ np.abs(curvature_at) > 0
-    logliks = np.where(is_lost, IMPOSSIBLE, whole[:, _REACH:-_REACH])
-    possible = ~is_lost.all(axis=1)
-    if not possible.any():
-        return _Scores(*np.empty((3, 0)))
-    whole = whole[possible]
-    gaps = gaps[possible]
-
-    likelihoods, _ = relative_likelihoods(logliks[possible])
-    weights, mixed, _ = best_weights(likelihoods, first_weights(len(likelihoods)), _ENOUGH_GAIN)
-    used = weights > 0
-    shares = (likelihoods[used] * weights[used, None] / mixed).T
-    shares[is_lost[possible][:, used]] = 0.0
-
-    gap_information = -shares * (gaps @ curvature_at[:, used])
-    all_information = -shares * (whole @ curvature_at[:, used])
-    with np.errstate(invalid="ignore", divide="ignore"):
-        beta = gap_information.sum(axis=0) / all_information.sum(axis=0)
-    beta = np.clip(np.nan_to_num(beta), 0, 1)
-    score = shares * (gaps @ slope_at[:, used] - beta * (whole @ slope_at[:, used]))
-    return _Scores(score.sum(axis=1), gap_information @ (1 - beta), gap_information.sum(axis=1))
-
-
-def _differences(stencil: Floats, node_count: int) -> Floats:
-    """Return the matrix that turns values at nodes into a derivative at each inner node."""
-    inner = node_count - 2 * _REACH
-    diagonals = [weight * np.eye(node_count, inner, -k) for k, weight in enumerate(stencil)]
-    return np.sum(diagonals, axis=0)
-
-
-# Whether a calibration holds for the tracks that it is applied to, within its stated errors
-
-_SIGMAS_TO_REJECT = checks.sigmas(1 - REJECTED)
-
-# An error that every calibration is granted. Less does not matter beside the error of any track,
-# and it covers the test's own approximations.
-_LEAST_ERROR = 0.005
-
-# So many runs reach about that error, and so many tracks do unless they are short. The check then
-# takes some 10 to 30 ms, however large the beam.
-_MOST_TRACKS = 3_000
-_MOST_RUNS = 60_000
 
 
 def check_sample() -> EvenSample:
@@ -189,8 +113,8 @@ def in_words(outcome: dict[str, Any]) -> str:
     return f"the gaps of {tracks} alone put g ({size})% {direction} than blobs and gaps do"
 
 
-def _state(calibration: AppliedCalibration, tracks: SingleTracks, shift: Shift) -> str:
-    """Judge a shift. The calibration's errors are costly, so they come in only as far as needed."""
+def _state(calibration: AppliedCalibration, tracks: SingleTracks, shift: _GapShift) -> str:
+    """Test a shift. The calibration's errors are costly, so they are computed only if needed."""
 
     def is_within(calibration_error: float) -> bool:
         error = math.hypot(shift.error, calibration_error, _LEAST_ERROR)
@@ -206,3 +130,76 @@ def _state(calibration: AppliedCalibration, tracks: SingleTracks, shift: Shift) 
         if moved is not None and is_within(moved.value - shift.value):
             return PASSED
     return FAILED
+
+
+# The score test
+
+
+class _Scores(NamedTuple):
+    """For each track ``A - β S``, its variance under the model, and the information of the gaps."""
+
+    score: Floats
+    variance: Floats
+    information: Floats
+
+
+def shift_of_gaps(grid: DensityGrid, tracks: SingleTracks) -> _GapShift | None:
+    """Compare the gaps with the whole tracks. Return None if there is too little to compare."""
+    if not tracks.counts.cells.any():
+        return None
+    whole, gaps = grid.whole_and_gap_curves(tracks)
+    groups = [_scores(whole[rows], gaps[rows]) for rows in _groups_by_length(tracks.counts.cells)]
+    score, variance, information = np.concatenate(groups, axis=1)
+    if not variance.sum() > _LEAST_INFORMATION:
+        return None
+    shift = score.sum() / information.sum()
+    # The scatter keeps one scratch from rejecting the calibration, but needs many tracks.
+    scatter = np.square(score - shift * information).sum()
+    error = math.sqrt(max(variance.sum(), scatter) + _FOR_FEW_GAPS) / information.sum()
+    return _GapShift(float(shift), float(error))
+
+
+def _groups_by_length(cells: Ints) -> Iterator[Ints]:
+    """Yield the indices of readable tracks in groups of about equal size. Ties are not split."""
+    readable = np.flatnonzero(cells)
+    count = min(len(readable) // _FEWEST_IN_GROUP, _MOST_GROUPS)
+    levels = np.linspace(0, 1, count + 1)[1:-1]
+    group_of_track = np.searchsorted(np.quantile(cells[readable], levels), cells[readable])
+    for group in np.unique(group_of_track):
+        yield readable[group_of_track == group]
+
+
+def _scores(whole: Floats, gaps: Floats) -> _Scores:
+    """Return the scores of one population, from its curves. Impossible tracks are left out."""
+    node_count = whole.shape[1]
+    slope_at = _differences(_SLOPE, node_count)
+    curvature_at = _differences(_CURVATURE, node_count)
+    # A node is of no use if its derivatives would reach an impossible one.
+    is_lost = (whole <= IMPOSSIBLE) @ np.abs(curvature_at) > 0
+    logliks = np.where(is_lost, IMPOSSIBLE, whole[:, _REACH:-_REACH])
+    possible = ~is_lost.all(axis=1)
+    if not possible.any():
+        return _Scores(*np.empty((3, 0)))
+    whole = whole[possible]
+    gaps = gaps[possible]
+
+    likelihoods, _ = relative_likelihoods(logliks[possible])
+    weights, mixed, _ = best_weights(likelihoods, first_weights(len(likelihoods)), _ENOUGH_GAIN)
+    used = weights > 0
+    posterior = (likelihoods[used] * weights[used, None] / mixed).T
+    posterior[is_lost[possible][:, used]] = 0.0
+
+    gap_information = -posterior * (gaps @ curvature_at[:, used])
+    all_information = -posterior * (whole @ curvature_at[:, used])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        beta = gap_information.sum(axis=0) / all_information.sum(axis=0)
+    beta = np.clip(np.nan_to_num(beta), 0, 1)
+    score = posterior * (gaps @ slope_at[:, used] - beta * (whole @ slope_at[:, used]))
+    return _Scores(score.sum(axis=1), gap_information @ (1 - beta), gap_information.sum(axis=1))
+
+
+def _differences(stencil: Floats, node_count: int) -> Floats:
+    """Return the matrix that turns values at nodes into a derivative at each inner node."""
+    inner = node_count - 2 * _REACH
+    diagonals = [weight * np.eye(node_count, inner, -k) for k, weight in enumerate(stencil)]
+    return np.sum(diagonals, axis=0)

@@ -1,14 +1,14 @@
-"""The classical estimators of the density side by side, as a cross-check of the fit.
+"""`classical`: the textbook estimators of the density side by side, as a cross-check of the fit.
 
-The two classical estimators that use only the gaps: the mean gap, and Fowler and Perkins's.
+Two use only the gaps: the mean gap, and Fowler and Perkins's. A gap goes on for another cell with
+the probability ``exp(-v)``, where v is the number of visible streamers a cell. Both give v, and
+neither needs the size law.
 
-A gap goes on for another cell with the chance ``exp(-v)``, where v is the number of visible
-streamers a cell. So neither needs the size law. Both give v, and lengths here are in cells.
+Two need a calibration: the lacunarity and the blob count. Each equates a mean over all cells to its
+expectation. Neighbouring cells are correlated, so their errors sum the model's covariances over all
+lags.
 
-The two classical estimators that need a calibration: the lacunarity and the blob count.
-
-Each equates a mean over all cells to its expectation. Neighbouring cells are correlated, so the
-errors sum the model's covariances over all lags. Lengths here are in cells.
+Lengths are in cells until the table is made.
 """
 
 import math
@@ -36,228 +36,34 @@ from trackfit.per_track.applied_calibration import (
     AppliedCalibration,
     apply_calibration,
     is_saved_calibration,
-    mark_rows,
     saved_calibration,
-    warning_attrs,
 )
 from trackfit.per_track.calibration import Calibration
 from trackfit.per_track.calibration_check import checked
 from trackfit.per_track.grid import DensityGrid
-from trackfit.per_track.table import verdict
+from trackfit.per_track.table import mark_rows, verdict, warning_attrs
 from trackfit.results.estimates import OK
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# The two classical estimators that use only the gaps: the mean gap, and Fowler and Perkins's
-
 _BEST_CUT = 1.6  # in mean gaps; Fowler and Perkins's estimate has its smallest error there
-
-
-class CellEstimate(NamedTuple):
-    """A density per cell and its error, with a note on why it is missing or doubtful."""
-
-    g: float = math.nan
-    error: float = math.nan
-    note: str = ""
-
-
-def mean_gap(data: Tracks | Histograms) -> CellEstimate:
-    """Estimate v as ``-log(1 - 1 / mean gap)``.
-
-    A gap cut by the end of its track counts as far as it was seen, so short tracks bring no bias.
-    """
-    if isinstance(data, Tracks):
-        kinds = data.runs.kinds()
-        gaps = kinds < BLOB
-        stays = int((data.runs.lengths[gaps] - 1).sum(dtype=np.int64))
-        return _from_survival(stays, stays + count_starts(data), cells=1)
-    mean = mean_length(data.gaps)
-    if math.isnan(mean):
-        return CellEstimate(note="needs the length of every gap")
-    return _from_survival(data.gaps.total * (mean - 1), data.gaps.total * mean, cells=1)
-
-
-def fowler_perkins(data: Tracks | Histograms, cut: int | None) -> CellEstimate:
-    """Estimate v as ``-log(share of the gaps longer than cut) / cut``."""
-    if isinstance(data, Tracks):
-        return _fowler_perkins_of_tracks(data, cut or _best_cut_of_tracks(data))
-    if not data.gaps.is_complete:
-        return CellEstimate(note="needs the gaps of every length")
-    return _fowler_perkins_of_bins(data.gaps, cut or _best_cut_of_bins(data.gaps))
-
-
-def count_starts(tracks: Tracks) -> int:
-    """Return the number of gaps that are seen to end in a blob."""
-    kinds = tracks.runs.kinds()
-    return int(((kinds < BLOB) & (kinds & CUT_RIGHT == 0)).sum())
-
-
-def mean_length(bins: Bins) -> float:
-    """Return the mean run, or NaN if there is none, or if not every length is known."""
-    is_wide = np.diff(bins.lower, append=0) != 1
-    if not bins.total or bins.counts[is_wide].any() or not bins.is_complete:
-        return math.nan
-    return bins.lower @ bins.counts.astype(float) / bins.total
-
-
-def _from_survival(survivors: float, trials: float, cells: int) -> CellEstimate:
-    """Estimate v from the share of trials in which no streamer starts within so many cells."""
-    if not 0 < survivors < trials:
-        noun = "cell" if cells == 1 else "cells"
-        return CellEstimate(note=f"too few gaps on either side of {cells} {noun}")
-    rate = math.log(trials / survivors) / cells
-    error = math.sqrt(1 / survivors - 1 / trials) / cells
-    return CellEstimate(rate, error)
-
-
-def _best_cut_of_tracks(tracks: Tracks) -> int:
-    rate = mean_gap(tracks).g
-    return max(round(_BEST_CUT / rate), 1) if rate > 0 else 1
-
-
-def _fowler_perkins_of_tracks(tracks: Tracks, cut: int) -> CellEstimate:
-    """Use the gaps that had room to pass the cut before their readable stretch ended."""
-    kinds = tracks.runs.kinds()
-    readable = kinds < KINDS
-    kinds = kinds[readable]
-    lengths = tracks.runs.lengths[readable].astype(np.int64)
-
-    stretch_of_run = np.cumsum(kinds & CUT_LEFT > 0) - 1
-    stretch_ends = np.cumsum(tracks.runs.stretches())
-    run_starts = np.cumsum(lengths) - lengths
-    room = stretch_ends[stretch_of_run] - run_starts
-    trials = lengths[(kinds < BLOB) & (room > cut)]
-    return _from_survival(int((trials > cut).sum()), len(trials), cut)
-
-
-def _best_cut_of_bins(gaps: Bins) -> int:
-    """Return the edge between bins that leaves the share of gaps nearest to the best above it."""
-    if len(gaps.counts) <= 1:
-        return 1
-    above_edge = gaps.total - np.cumsum(gaps.counts)[:-1]
-    nearest = np.abs(above_edge - math.exp(-_BEST_CUT) * gaps.total).argmin()
-    return max(int(gaps.lower[nearest + 1]) - 1, 1)
-
-
-def _fowler_perkins_of_bins(gaps: Bins, cut: int) -> CellEstimate:
-    first_above = int(np.searchsorted(gaps.lower, cut + 1, "right")) - 1
-    if gaps.counts[first_above] and gaps.lower[first_above] != cut + 1:
-        raise InputError(
-            f"the cut at {cut} cells goes through the bin of gaps {gaps.label(first_above)}; "
-            "move it to an edge"
-        )
-    return _from_survival(int(gaps.counts[first_above:].sum()), gaps.total, cut)
-
-
-# The two classical estimators that need a calibration: the lacunarity and the blob count
 
 _LONGEST_LAG = 1000  # in streamers' lengths; cells further apart are taken as independent
 _SOLID_LOAD = 800  # exp(-load) is 0 in floating point, so no blob begins at this load
 _ERRORS_FROM_PEAK = 2  # nearer to its maximum the blob count is no straight line within its error
 
-
-class Cover(NamedTuple):
-    """The share of cells that are blank, the blobs begun a cell, and the stretches scanned."""
-
-    blank_share: float
-    start_share: float
-    stretches: Floats
-
-
-def cover_of(data: Tracks | Histograms) -> Cover | None:
-    """Return how the blobs cover the cells, or None if histograms do not tell every length."""
-    if isinstance(data, Tracks):
-        runs = data.runs
-        stretches = runs.stretches()
-        blanks = runs.lengths[runs.states == BLANK].sum(dtype=np.int64)
-        neighbours = max(int((stretches - 1).sum()), 1)
-        start_share = count_starts(data) / neighbours
-        return Cover(blanks / stretches.sum(), start_share, stretches.astype(float))
-    gap = mean_length(data.gaps)
-    cycle = gap + mean_length(data.blobs)
-    if math.isnan(cycle):
-        return None
-    cells = min(data.gaps.total, data.blobs.total) * cycle
-    return Cover(gap / cycle, 1 / cycle, np.array([cells]))
-
-
-def lacunarity(cover: Cover, grid: DensityGrid) -> CellEstimate:
-    """Solve ``share of blank cells = exp(-g footprint)`` for g."""
-    blank = cover.blank_share
-    if not 0 < blank < 1:
-        return CellEstimate(note="needs both blank and dark cells")
-    g = -math.log(blank) / grid.footprint
-    covariances = blank * (_blank_again(grid, g, cover.stretches) - blank)
-    error = _error_of_mean(covariances, cover.stretches) / (blank * grid.footprint)
-    return CellEstimate(g, error)
-
-
-def blob_count(cover: Cover, grid: DensityGrid, rough_g: float) -> CellEstimate:
-    """Solve ``blobs begun a cell = exp(-g footprint) (1 - exp(-g visible share))`` for g.
-
-    The count rises with g, and falls again as the blobs merge. ``rough_g`` tells which root is
-    meant.
-    """
-    from scipy.optimize import brentq
-
-    footprint = grid.footprint
-    visible = grid.visible_share
-    observed = cover.start_share
-
-    def expected(g: float) -> float:
-        return math.exp(-g * footprint) * -math.expm1(-g * visible)
-
-    peak = math.log1p(visible / footprint) / visible
-    if not observed:
-        return CellEstimate(note="no blob begins")
-    if not observed < expected(peak):
-        return CellEstimate(note="more blobs than any density gives on average")
-    bracket = (0, peak) if rough_g < peak else (peak, _SOLID_LOAD / footprint)
-    g = brentq(lambda g: expected(g) - observed, *bracket, xtol=1e-300)
-
-    blank = math.exp(-g * footprint)
-    stay = math.exp(-g * visible)
-    blank_again = _blank_again(grid, g, cover.stretches)
-    # The chance that a blob begins after cell 0 and another after cell k, for k = 1, 2, ...
-    both_begin = blank * (blank_again[1:] - stay * blank_again[:-1]) * (1 - stay)
-    covariances = np.append(observed, both_begin) - observed**2
-    count_error = _error_of_mean(covariances, cover.stretches - 1)
-    slope = abs(blank * visible * stay - footprint * observed)
-
-    note = ""
-    if expected(peak) - observed < _ERRORS_FROM_PEAK * count_error:
-        note = "near its maximum the count hardly depends on g, so the error is rough"
-    return CellEstimate(g, count_error / slope, note)
-
-
-def _blank_again(grid: DensityGrid, g: float, stretches: Floats) -> Floats:
-    """Return u_k, the chance that cell k is blank if cell 0 is, as far as it can matter."""
-    depth = int(min(int(stretches.max()), MAX_RUN, _LONGEST_LAG * (grid.footprint + 1)))
-    shares = grid.model.sizes.cell_shares(grid.cell_values(np.array([g])), depth)
-    rates = g * shares.more_than[0]
-    return np.exp(-np.cumsum(np.append(0.0, rates[:depth])))
-
-
-def _error_of_mean(covariances: Floats, stretches: Floats) -> float:
-    """Return the standard error of the mean over all cells, from their covariances c_k by lag.
-
-    The sum over a stretch of n cells has the variance ``Σ (n - |k|) c_k``, for ``|k| < n``.
-    """
-    lags = np.arange(len(covariances))
-    both_ways = np.where(lags > 0, 2, 1) * covariances
-    sums = np.cumsum(np.append(0.0, both_ways))
-    lag_weighted_sums = np.cumsum(np.append(0.0, both_ways * lags))
-    lags_within = np.minimum(stretches, len(lags)).astype(int)
-    variance = (stretches * sums[lags_within] - lag_weighted_sums[lags_within]).sum()
-    return math.sqrt(max(variance, 0.0)) / int(stretches.sum())
-
-
-# The classical estimators of the density side by side, as a cross-check of the fit
-
 _ENDS_DROPPED = "biased, as the runs cut by the tracks' ends were dropped"
 _NOT_IDEAL = "biased, as it assumes an ideal scanner and no closed gaps"
 _NOT_POISSON = "biased, as it assumes Poisson streamers of one density"
+
+
+class _CellEstimate(NamedTuple):
+    """A density per cell and its error, with a note on why it is missing or unreliable."""
+
+    g: float = math.nan
+    error: float = math.nan
+    note: str = ""
 
 
 def classical(
@@ -269,12 +75,12 @@ def classical(
 ) -> "pd.DataFrame":
     """Estimate one density for all the data by mean gap, Fowler-Perkins, lacunarity and blob count.
 
-    Each solves one equation for g. In cells, with v the share of streamers that are visible and
+    Each solves one equation for g. In cells, with v the visible fraction of the streamers and
     ``m = mean size + 1 - 2 s``::
 
         mean gap          1 - 1 / mean gap = exp(-g v)
-        Fowler-Perkins    share of gaps longer than cut = exp(-g v cut)
-        lacunarity        share of blank cells = exp(-g m)
+        Fowler-Perkins    fraction of gaps longer than cut = exp(-g v cut)
+        lacunarity        fraction of blank cells = exp(-g m)
         blob count        blobs a cell = exp(-g m) (1 - exp(-g v))
 
     All four assume an ideal scanner, no closed gaps and Poisson streamers of one density. Otherwise
@@ -288,15 +94,15 @@ def classical(
         A calibration, as in `ionization`. Without one, only the two gap estimators can be had, and
         they count the visible streamers only.
     cut : int, optional
-        Fowler-Perkins uses the share of gaps longer than this many cells. By default about a fifth
-        are, which is best.
+        Fowler-Perkins uses the fraction of gaps longer than this many cells. By default about a
+        fifth are, which is best.
 
     Returns
     -------
     DataFrame
         By estimator, with the likelihood last: ``g``, ``error``, ``unit`` and a ``note``, which
         says why a number is missing or may be biased. The errors take the calibration as exact,
-        except that a fit keeps its own. Doubts about the calibration are given as by `ionization`.
+        except that a fit keeps its own. The calibration's warnings are given as by `ionization`.
 
     Examples
     --------
@@ -331,8 +137,8 @@ def classical(
         raise InputError("the tracks have no readable cell; check the scan")
 
     rows = {
-        "mean gap": _all_streamers(mean_gap(sample), grid),
-        "Fowler-Perkins": _all_streamers(fowler_perkins(sample, cut), grid),
+        "mean gap": _all_streamers(_mean_gap(sample), grid),
+        "Fowler-Perkins": _all_streamers(_fowler_perkins(sample, cut), grid),
     }
     rows["lacunarity"], rows["blob count"] = _from_cover(sample, grid)
     if isinstance(sample, Histograms) and sample.track_cells:
@@ -345,11 +151,11 @@ def classical(
     if grid is not None:
         rows["likelihood"] = _from_fit(fit or _fit_density(sample, grid, arrivals), sample.h)
     table = _table(rows, sample)
-    _add_doubts(table, sample, applied)
+    _add_warnings(table, sample, applied)
     return table
 
 
-def _add_doubts(table: "pd.DataFrame", sample: Data, applied: AppliedCalibration | None) -> None:
+def _add_warnings(table: "pd.DataFrame", sample: Data, applied: AppliedCalibration | None) -> None:
     warnings = data_notes(sample.notes)
     if applied is not None:
         if isinstance(sample, Tracks):
@@ -368,28 +174,30 @@ def _arrivals_of(calibration: object) -> Arrivals:
     return calibration.parts.arrivals if isinstance(calibration, TrackModel) else Poisson()
 
 
-def _all_streamers(visible: CellEstimate, grid: DensityGrid | None) -> CellEstimate:
+def _all_streamers(visible: _CellEstimate, grid: DensityGrid | None) -> _CellEstimate:
     """Turn the density of the visible streamers into that of all, if there is a calibration."""
     if grid is None:
         return visible._replace(note=visible.note or "visible streamers only")
-    share = grid.visible_share
-    return CellEstimate(visible.g / share, visible.error / share, visible.note)
+    visible_fraction = grid.visible_share
+    return _CellEstimate(
+        visible.g / visible_fraction, visible.error / visible_fraction, visible.note
+    )
 
 
-def _from_cover(sample: Data, grid: DensityGrid | None) -> tuple[CellEstimate, CellEstimate]:
+def _from_cover(sample: Data, grid: DensityGrid | None) -> tuple[_CellEstimate, _CellEstimate]:
     """Return the estimates by the lacunarity and by the blob count."""
-    cover = cover_of(sample)
+    cover = _cover_of(sample)
     if cover is None:
-        missing = CellEstimate(note="needs the length of every blob and gap")
+        missing = _CellEstimate(note="needs the length of every blob and gap")
         return missing, missing
     if grid is None:
-        missing = CellEstimate(note="needs the size law and s")
+        missing = _CellEstimate(note="needs the size law and s")
         return missing, missing
-    by_lacunarity = lacunarity(cover, grid)
-    return by_lacunarity, blob_count(cover, grid, rough_g=by_lacunarity.g)
+    by_lacunarity = _lacunarity(cover, grid)
+    return by_lacunarity, _blob_count(cover, grid, rough_g=by_lacunarity.g)
 
 
-def _with_note(row: CellEstimate, note: str) -> CellEstimate:
+def _with_note(row: _CellEstimate, note: str) -> _CellEstimate:
     return row._replace(note=f"{row.note}; {note}" if row.note else note)
 
 
@@ -406,15 +214,205 @@ def _fit_density(sample: Data, grid: DensityGrid, arrivals: Arrivals) -> Fit:
     )
 
 
-def _from_fit(fit: Fit, h: float) -> CellEstimate:
+def _from_fit(fit: Fit, h: float) -> _CellEstimate:
     status = fit.status["g"] if fit.converged else "not converged"
     note = "" if status == OK else status
-    return CellEstimate(fit.values["g"] * h, fit.errors["g"] * h, note)
+    return _CellEstimate(fit.values["g"] * h, fit.errors["g"] * h, note)
 
 
-def _table(rows: dict[str, CellEstimate], sample: Data) -> "pd.DataFrame":
+def _table(rows: dict[str, _CellEstimate], sample: Data) -> "pd.DataFrame":
     import pandas as pd
 
     unit = units.per(sample.unit)
     lines = [(row.g / sample.h, row.error / sample.h, unit, row.note) for row in rows.values()]
     return pd.DataFrame(lines, pd.Index(rows, name="estimator"), ["g", "error", "unit", "note"])
+
+
+# The mean gap, and Fowler and Perkins's estimator
+
+
+def _mean_gap(data: Tracks | Histograms) -> _CellEstimate:
+    """Estimate v as ``-log(1 - 1 / mean gap)``.
+
+    A gap cut by the end of its track counts as far as it was seen, so short tracks bring no bias.
+    """
+    if isinstance(data, Tracks):
+        kinds = data.runs.kinds()
+        gaps = kinds < BLOB
+        stays = int((data.runs.lengths[gaps] - 1).sum(dtype=np.int64))
+        return _from_survival(stays, stays + _count_starts(data), cells=1)
+    mean = _mean_length(data.gaps)
+    if math.isnan(mean):
+        return _CellEstimate(note="needs the length of every gap")
+    return _from_survival(data.gaps.total * (mean - 1), data.gaps.total * mean, cells=1)
+
+
+def _fowler_perkins(data: Tracks | Histograms, cut: int | None) -> _CellEstimate:
+    """Estimate v as ``-log(fraction of the gaps longer than cut) / cut``."""
+    if isinstance(data, Tracks):
+        return _fowler_perkins_of_tracks(data, cut or _best_cut_of_tracks(data))
+    if not data.gaps.is_complete:
+        return _CellEstimate(note="needs the gaps of every length")
+    return _fowler_perkins_of_bins(data.gaps, cut or _best_cut_of_bins(data.gaps))
+
+
+def _count_starts(tracks: Tracks) -> int:
+    """Return the number of gaps that are seen to end in a blob."""
+    kinds = tracks.runs.kinds()
+    return int(((kinds < BLOB) & (kinds & CUT_RIGHT == 0)).sum())
+
+
+def _mean_length(bins: Bins) -> float:
+    """Return the mean run, or NaN if there is none, or if not every length is known."""
+    is_wide = np.diff(bins.lower, append=0) != 1
+    if not bins.total or bins.counts[is_wide].any() or not bins.is_complete:
+        return math.nan
+    return bins.lower @ bins.counts.astype(float) / bins.total
+
+
+def _from_survival(survivors: float, trials: float, cells: int) -> _CellEstimate:
+    """Estimate v from the fraction of trials in which no streamer starts within so many cells."""
+    if not 0 < survivors < trials:
+        noun = "cell" if cells == 1 else "cells"
+        return _CellEstimate(note=f"too few gaps on either side of {cells} {noun}")
+    rate = math.log(trials / survivors) / cells
+    error = math.sqrt(1 / survivors - 1 / trials) / cells
+    return _CellEstimate(rate, error)
+
+
+def _best_cut_of_tracks(tracks: Tracks) -> int:
+    rate = _mean_gap(tracks).g
+    return max(round(_BEST_CUT / rate), 1) if rate > 0 else 1
+
+
+def _fowler_perkins_of_tracks(tracks: Tracks, cut: int) -> _CellEstimate:
+    """Use the gaps that had room to pass the cut before their readable stretch ended."""
+    kinds = tracks.runs.kinds()
+    readable = kinds < KINDS
+    kinds = kinds[readable]
+    lengths = tracks.runs.lengths[readable].astype(np.int64)
+
+    stretch_of_run = np.cumsum(kinds & CUT_LEFT > 0) - 1
+    stretch_ends = np.cumsum(tracks.runs.stretches())
+    run_starts = np.cumsum(lengths) - lengths
+    room = stretch_ends[stretch_of_run] - run_starts
+    trials = lengths[(kinds < BLOB) & (room > cut)]
+    return _from_survival(int((trials > cut).sum()), len(trials), cut)
+
+
+def _best_cut_of_bins(gaps: Bins) -> int:
+    """Return the edge between bins above which the fraction of gaps is nearest to the best."""
+    if len(gaps.counts) <= 1:
+        return 1
+    above_edge = gaps.total - np.cumsum(gaps.counts)[:-1]
+    nearest = np.abs(above_edge - math.exp(-_BEST_CUT) * gaps.total).argmin()
+    return max(int(gaps.lower[nearest + 1]) - 1, 1)
+
+
+def _fowler_perkins_of_bins(gaps: Bins, cut: int) -> _CellEstimate:
+    first_above = int(np.searchsorted(gaps.lower, cut + 1, "right")) - 1
+    if gaps.counts[first_above] and gaps.lower[first_above] != cut + 1:
+        raise InputError(
+            f"the cut at {cut} cells goes through the bin of gaps {gaps.label(first_above)}; "
+            "move it to an edge"
+        )
+    return _from_survival(int(gaps.counts[first_above:].sum()), gaps.total, cut)
+
+
+# The lacunarity and the blob count
+
+
+class _Cover(NamedTuple):
+    """The fraction of cells that are blank, the blobs begun a cell, and the stretches scanned."""
+
+    blank_fraction: float
+    start_rate: float
+    stretches: Floats
+
+
+def _cover_of(data: Tracks | Histograms) -> _Cover | None:
+    """Return how the blobs cover the cells, or None if histograms do not tell every length."""
+    if isinstance(data, Tracks):
+        runs = data.runs
+        stretches = runs.stretches()
+        blanks = runs.lengths[runs.states == BLANK].sum(dtype=np.int64)
+        neighbours = max(int((stretches - 1).sum()), 1)
+        start_rate = _count_starts(data) / neighbours
+        return _Cover(blanks / stretches.sum(), start_rate, stretches.astype(float))
+    gap = _mean_length(data.gaps)
+    cycle = gap + _mean_length(data.blobs)
+    if math.isnan(cycle):
+        return None
+    cells = min(data.gaps.total, data.blobs.total) * cycle
+    return _Cover(gap / cycle, 1 / cycle, np.array([cells]))
+
+
+def _lacunarity(cover: _Cover, grid: DensityGrid) -> _CellEstimate:
+    """Solve ``fraction of blank cells = exp(-g footprint)`` for g."""
+    blank = cover.blank_fraction
+    if not 0 < blank < 1:
+        return _CellEstimate(note="needs both blank and dark cells")
+    g = -math.log(blank) / grid.footprint
+    covariances = blank * (_blank_again(grid, g, cover.stretches) - blank)
+    error = _error_of_mean(covariances, cover.stretches) / (blank * grid.footprint)
+    return _CellEstimate(g, error)
+
+
+def _blob_count(cover: _Cover, grid: DensityGrid, rough_g: float) -> _CellEstimate:
+    """Solve ``blobs begun a cell = exp(-g footprint) (1 - exp(-g visible))`` for g.
+
+    The count rises with g, and falls again as the blobs merge. ``rough_g`` tells which root is
+    meant.
+    """
+    from scipy.optimize import brentq
+
+    footprint = grid.footprint
+    visible = grid.visible_share
+    observed = cover.start_rate
+
+    def expected(g: float) -> float:
+        return math.exp(-g * footprint) * -math.expm1(-g * visible)
+
+    peak = math.log1p(visible / footprint) / visible
+    if not observed:
+        return _CellEstimate(note="no blob begins")
+    if not observed < expected(peak):
+        return _CellEstimate(note="more blobs than any density gives on average")
+    bracket = (0, peak) if rough_g < peak else (peak, _SOLID_LOAD / footprint)
+    g = brentq(lambda g: expected(g) - observed, *bracket, xtol=1e-300)
+
+    blank = math.exp(-g * footprint)
+    stay = math.exp(-g * visible)
+    blank_again = _blank_again(grid, g, cover.stretches)
+    # The probability that a blob begins after cell 0 and another after cell k, for k = 1, 2, ...
+    both_begin = blank * (blank_again[1:] - stay * blank_again[:-1]) * (1 - stay)
+    covariances = np.append(observed, both_begin) - observed**2
+    count_error = _error_of_mean(covariances, cover.stretches - 1)
+    slope = abs(blank * visible * stay - footprint * observed)
+
+    note = ""
+    if expected(peak) - observed < _ERRORS_FROM_PEAK * count_error:
+        note = "near its maximum the count hardly depends on g, so the error is rough"
+    return _CellEstimate(g, count_error / slope, note)
+
+
+def _blank_again(grid: DensityGrid, g: float, stretches: Floats) -> Floats:
+    """Return u_k, the probability that cell k is blank if cell 0 is, as far as it can matter."""
+    depth = int(min(int(stretches.max()), MAX_RUN, _LONGEST_LAG * (grid.footprint + 1)))
+    shares = grid.model.sizes.cell_shares(grid.cell_values(np.array([g])), depth)
+    rates = g * shares.more_than[0]
+    return np.exp(-np.cumsum(np.append(0.0, rates[:depth])))
+
+
+def _error_of_mean(covariances: Floats, stretches: Floats) -> float:
+    """Return the standard error of the mean over all cells, from their covariances c_k by lag.
+
+    The sum over a stretch of n cells has the variance ``Σ (n - |k|) c_k``, for ``|k| < n``.
+    """
+    lags = np.arange(len(covariances))
+    both_ways = np.where(lags > 0, 2, 1) * covariances
+    sums = np.cumsum(np.append(0.0, both_ways))
+    lag_weighted_sums = np.cumsum(np.append(0.0, both_ways * lags))
+    lags_within = np.minimum(stretches, len(lags)).astype(int)
+    variance = (stretches * sums[lags_within] - lag_weighted_sums[lags_within]).sum()
+    return math.sqrt(max(variance, 0.0)) / int(stretches.sum())

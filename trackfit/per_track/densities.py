@@ -1,4 +1,8 @@
-"""The density of each track, with its interval and the error that the calibration adds."""
+"""`ionization`: the density of each track, with its interval and the calibration's error.
+
+`measure_chunk` computes the numbers, for `ionization` here and for the command in ``streaming``.
+The package's docstring lists the steps from a calibration to an interval.
+"""
 
 import math
 from itertools import pairwise
@@ -19,11 +23,10 @@ from trackfit.per_track.applied_calibration import (
     AppliedCalibration,
     CalibrationLike,
     apply_calibration,
-    mark_rows,
 )
+from trackfit.per_track.arguments import whole_tracks
 from trackfit.per_track.calibration_check import checked
-from trackfit.per_track.subsamples import whole_tracks
-from trackfit.per_track.table import count_statuses, describe, status_codes, track_table
+from trackfit.per_track.table import count_statuses, describe, mark_rows, status_codes, track_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,14 +49,14 @@ def ionization(
 ) -> "pd.DataFrame":
     """Measure the density of each track by its exact likelihood, given the size law and offset.
 
-    A track's g maximizes ``log P(track | g, law, s)``. Its interval holds every g at which that has
-    fallen by less than ``z² / 2``, for a ``level`` of z standard deviations. All the tracks
+    A track's g maximizes ``log P(track | g, law, s)``. Its interval contains every g at which that
+    has fallen by less than ``z² / 2``, for a ``level`` of z standard deviations. All the tracks
     together test the calibration, and a warning says if they reject it.
 
     Parameters
     ----------
     tracks : Tracks or path
-        They may differ in length, and hold unreadable cells.
+        They may differ in length, and contain unreadable cells.
     law : Fit, Measurement, Calibration, TrackModel, Law or str
         The calibration. That of a fit, of `calibrate` or of a model may differ from the tracks in
         h and unit. A size law is in the tracks' unit, and needs ``s``. A law's name calibrates on
@@ -92,7 +95,7 @@ def ionization(
         - with a reference, ``ratio`` and its four companions;
         - ``warning_codes``, if the calibration has warnings or these tracks reject it.
 
-        ``.attrs`` holds the ``unit`` of g, the ``level``, the ``reference``, the ``calibration``,
+        ``.attrs`` has the ``unit`` of g, the ``level``, the ``reference``, the ``calibration``,
         the ``verdict`` on it, the counts of ``statuses``, and the ``warnings`` with their codes.
 
     See Also
@@ -137,6 +140,7 @@ def measure_chunk(chunk: Chunk) -> dict[str, NDArray]:
     """Return the columns of the table of `ionization`, with each status as its code."""
     grid, reference = chunk.calibration.best
     curves = grid.single_tracks(chunk.runs)
+    # The maximum and the ends of the interval are found in log load, and then converted to g.
     solved = grid.solve(curves, drop=chunk.z * chunk.z / 2)
     g = grid.density(solved.best)
     lower = grid.density(solved.lower)

@@ -62,7 +62,7 @@ class CurvePoints(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DensityGrid:
-    """The model of one track, with all its parameters held but the density.
+    """The model of one track, with all its parameters fixed but the density.
 
     Their ``values`` are in the unit of the cell length ``h``. Any g among them is ignored.
     """
@@ -73,8 +73,8 @@ class DensityGrid:
 
     def cell_values(self, densities: Floats) -> Values:
         """Return the model's values in cells, in a row for each of these densities a cell."""
-        held = self.model.in_cells({**self.values, "g": 1.0}, self.h)
-        rows = {name: np.full(len(densities), value) for name, value in held.items()}
+        fixed = self.model.in_cells({**self.values, "g": 1.0}, self.h)
+        rows = {name: np.full(len(densities), value) for name, value in fixed.items()}
         return {**rows, "g": densities}
 
     @cached_property
@@ -84,7 +84,7 @@ class DensityGrid:
 
     @cached_property
     def visible_share(self) -> float:
-        """The share of streamers that darken a cell, at a load of 1."""
+        """The fraction of streamers that darken a cell, at a load of 1."""
         values = self.cell_values(np.array([1 / self.footprint]))
         return float(self.model.visible_share(values)[0])
 
@@ -192,7 +192,7 @@ class DensityGrid:
         return np.minimum(centred, _LOWEST_NODE + self.node_count - WINDOW)
 
     def _at_nodes(self, first_node: int, end_node: int) -> Values:
-        # np.exp may round differently by the place in an array, which would tie tracks together.
+        # np.exp may round differently by the position in an array, which would tie tracks together.
         loads = np.array([math.exp(node * SPACING) for node in range(first_node, end_node)])
         return self.cell_values(loads / self.footprint)
 

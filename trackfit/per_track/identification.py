@@ -1,4 +1,4 @@
-"""Particle identification: the likelihood of each track under each hypothesis."""
+"""`identify`: particle identification, by the likelihood of each track under each hypothesis."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,11 +13,11 @@ from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.base.types import Floats
 from trackfit.data import Tracks, units
-from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration, mark_rows
+from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration
+from trackfit.per_track.arguments import whole_tracks
 from trackfit.per_track.calibration_check import checked
 from trackfit.per_track.grid import DensityGrid, TrackMaxima
-from trackfit.per_track.subsamples import whole_tracks
-from trackfit.per_track.table import count_statuses, describe, status_codes, track_table
+from trackfit.per_track.table import count_statuses, describe, mark_rows, status_codes, track_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +46,7 @@ def identify(
     Parameters
     ----------
     tracks : Tracks or path
-        They may differ in length, and hold unreadable cells.
+        They may differ in length, and contain unreadable cells.
     hypotheses : dict or DataFrame
         The expected g by name: a number, or one for each track. Values that carry the tracks'
         names, in a column ``track`` or in the index, are paired by name, and others by position.
@@ -94,7 +94,7 @@ def identify(
     curves = grid.single_tracks(tracks.runs)
     solved = grid.solve(curves)
     logliks = np.array([grid.evaluate(curves, log_load).loglik for log_load in log_loads])
-    columns = _verdicts([str(key) for key in keys], logliks, log_loads, abundances, solved)
+    columns = _columns([str(key) for key in keys], logliks, log_loads, abundances, solved)
     columns["status"] = status_codes(solved, curves)
     calibration = checked(calibration, tracks.runs)
     calibration = replace(calibration, warnings=calibration.warnings + on_pairing)
@@ -104,7 +104,7 @@ def identify(
     return table
 
 
-def _verdicts(
+def _columns(
     names: list[str],
     logliks: Floats,
     log_loads: Floats,

@@ -66,9 +66,9 @@ def _solve_track(values: Floats, drop: float, side: float) -> tuple[float, float
     """Return the best position, the ends of the interval and the maximum, from values at nodes.
 
     The interval ends where the log-likelihood has fallen by ``drop``. It spans every node above
-    that, so it holds a second maximum if there is one. A position that is not well inside the nodes
-    is returned as infinite. ``side`` is -1 for a track that is all blank and 1 for one that is all
-    dark: these become certain at that end. For any other track it is 0.
+    that, so it covers a second maximum if there is one. A position that is not well inside the
+    nodes is returned as infinite. ``side`` is -1 for a track that is all blank and 1 for one that
+    is all dark: their likelihood tends to 1 at that end. For any other track it is 0.
     """
     size = len(values)
     top = values[0]
@@ -85,7 +85,7 @@ def _solve_track(values: Floats, drop: float, side: float) -> tuple[float, float
     else:
         best, top = _peak(values, highest_node)
 
-    # A narrow interval may hold no node. Then its ends are looked for from the maximum itself.
+    # A narrow interval may contain no node. Then its ends are looked for from the maximum itself.
     low_node, high_node = _nodes_reaching(values, top - drop)
     lower = -np.inf
     inner = min(float(low_node), best)

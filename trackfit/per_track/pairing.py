@@ -2,7 +2,7 @@
 
 A table that has been sorted or merged is no longer in the order of the tracks. So rows that carry
 the tracks' names are paired by name, and only the others by position. The names may stand in a
-column ``track``, in the index, or in any column that holds just them. Tracks without names go by
+column ``track``, in the index, or in any column of just those names. Tracks without names go by
 their numbers from 1, as in the table of `ionization`, but only under the heading ``track``.
 """
 
@@ -18,9 +18,7 @@ from trackfit.base.types import Ints
 from trackfit.base.warnings import Code, CodedWarning, Warnings
 from trackfit.data import Tracks
 
-TRACK = "track"  # the heading of the tracks' names
-
-
+_TRACK = "track"  # the heading of the tracks' names
 _BY_POSITION = "To pair by position, leave the labels out, as reset_index(drop=True) does"
 
 
@@ -61,10 +59,10 @@ def paired_table(given: Any, tracks: Tracks, what: str) -> tuple[pd.DataFrame, W
 
 def paired_columns(given: Any, tracks: Tracks, what: str) -> tuple[dict[Any, Any], Warnings]:
     """Do so for columns of numbers, any of which may be one number. Leave out that of the names."""
-    has_name_column = any(_holds_names(key, column) for key, column in given.items())
+    has_name_column = any(_is_name_column(key, column) for key, column in given.items())
     if has_name_column or isinstance(given, pd.DataFrame):
         table, warnings = paired_table(given, tracks, what)
-        return {key: table[key] for key in table if not _holds_names(key, table[key])}, warnings
+        return {key: table[key] for key in table if not _is_name_column(key, table[key])}, warnings
 
     columns = dict(given)
     found: list[CodedWarning] = []
@@ -85,7 +83,7 @@ def _pairing(table: pd.DataFrame, tracks: Tracks, what: str) -> _Pairing:
         if len(table) != len(tracks):
             raise InputError(
                 f"the {what} have {counted(len(table), 'row')} for {counted(len(tracks), 'track')};"
-                f" give a row a track, in order or with its name in a column {TRACK!r}"
+                f" give a row a track, in order or with its name in a column {_TRACK!r}"
             )
         return _Pairing(np.arange(len(table)), False, _shuffle_warnings(table, what))
 
@@ -99,14 +97,14 @@ def _pairing(table: pd.DataFrame, tracks: Tracks, what: str) -> _Pairing:
     return pairing
 
 
-def _holds_names(heading: object, column: Any) -> bool:
+def _is_name_column(heading: object, column: Any) -> bool:
     """Tell whether a column is headed ``track``, and has a word or a whole number in each row."""
     is_column = isinstance(column, pd.Series | pd.Index | np.ndarray | list | tuple | range)
     return _is_track(heading) and is_column and _can_be_names(pd.Index(column))
 
 
 def _is_track(heading: object) -> bool:
-    return str(heading).lower() == TRACK
+    return str(heading).lower() == _TRACK
 
 
 def _is_labelled(column: Any) -> bool:
@@ -150,7 +148,7 @@ def _names_among(table: pd.DataFrame, tracks: Tracks, what: str) -> _Labels | No
         return numbered[0] if numbered else None
 
     for labels in headed:
-        if _share_any(labels.values, tracks.names) or not _count_the_rows(labels.values):
+        if _overlap(labels.values, tracks.names) or not _count_the_rows(labels.values):
             return labels
     others = [labels for labels in candidates if not _is_default_index(labels)]
     for labels in others:
@@ -161,7 +159,7 @@ def _names_among(table: pd.DataFrame, tracks: Tracks, what: str) -> _Labels | No
     for labels in others:
         is_worded_index = not labels.is_column and labels.values.inferred_type == "string"
         is_one_a_row = labels.values.is_unique and table.index.nlevels == 1
-        if is_worded_index and (is_one_a_row or _share_any(labels.values, tracks.names)):
+        if is_worded_index and (is_one_a_row or _overlap(labels.values, tracks.names)):
             return labels
     return None
 
@@ -197,8 +195,8 @@ def _check_not_row_numbers(labels: _Labels, names: Sequence[str], what: str) -> 
     if is_left_over or (labels.is_column and _count_the_rows(rising)):
         raise InputError(
             f"the numbers in {labels.place} of the {what} may or may not be the tracks' names; "
-            f"if they are, call them {TRACK!r}, as rename_axis({TRACK!r}) does for an index. "
-            f"If the rows are in the tracks' order, add a column {TRACK!r} with tracks.names"
+            f"if they are, call them {_TRACK!r}, as rename_axis({_TRACK!r}) does for an index. "
+            f"If the rows are in the tracks' order, add a column {_TRACK!r} with tracks.names"
         )
 
 
@@ -225,7 +223,7 @@ def _are_just(labels: pd.Index, names: Sequence[str]) -> bool:
     return set(written) == set(wanted)
 
 
-def _share_any(labels: pd.Index, names: Sequence[str]) -> bool:
+def _overlap(labels: pd.Index, names: Sequence[str]) -> bool:
     written, wanted = _comparable(labels, names)
     return not set(written).isdisjoint(wanted)
 

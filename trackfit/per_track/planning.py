@@ -1,4 +1,4 @@
-"""The errors to expect of an experiment, from the Fisher information of whole tracks."""
+"""`plan`: the errors to expect of an experiment, from the Fisher information of whole tracks."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -17,14 +17,15 @@ from trackfit.model.parameters import as_rows, take_rows
 from trackfit.model.run_laws import RunLaw, RunLaws
 from trackfit.model.terms.term import fisher_information
 from trackfit.model.track_model import TrackModel
-from trackfit.per_track.applied_calibration import mark_rows, model_warnings, warning_attrs
+from trackfit.per_track.applied_calibration import model_warnings
+from trackfit.per_track.table import mark_rows, warning_attrs
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _STEP = 1e-6  # for central differences of log-probabilities, which are exact but for rounding
 _FIRST_DEPTH = 64  # cells; the longest blob that is allowed for, unless longer ones are common
-_RARE = 1e-10  # the share of blobs that may be left out as too long
+_RARE = 1e-10  # the fraction of blobs that may be left out as too long
 _FLAT = 1e-10  # an eigenvalue of the scaled information that is only rounding
 _PART_IN_FLAT = 1e-8  # a coordinate's squared part in such a direction that is more than rounding
 _LARGEST_COUNT = 1e15  # of cells or tracks; floating point still counts it exactly
@@ -142,10 +143,10 @@ def _cell_lengths(steps: Sequence[Amount] | None, model: TrackModel) -> list[flo
     return [checks.positive(place, ruler.number(place, h, units.LENGTH)) for h in given]
 
 
-class _Choices(NamedTuple):
+class _Transitions(NamedTuple):
     """Outcomes of the next cell, with their log-probabilities as (rows, outcomes).
 
-    ``trials`` is how often a track is expected to face the choice that each is an outcome of.
+    ``trials`` is how often a track is expected to be in the state that each outcome leaves.
     """
 
     logp: Floats
@@ -157,16 +158,16 @@ def _information(model: Model, probes: Values, widths: Floats, cells: int) -> Fl
 
     The rows of ``probes`` are the truth, then the steps up, then the steps down.
 
-    A track is a chain of choices between blank and dark, each given the kind and the length of the
-    run so far. Their scores are uncorrelated. So the information is a sum over the outcomes of the
-    choices, each weighted by how often it is expected. Under ``close`` this treats the last cells
-    of a track as if it went on, which is wrong by about the information of one run.
+    A track is a Markov chain, whose state is the kind and the length of the run so far. Its
+    transitions' scores are uncorrelated. So the information is a sum over the transitions, each
+    weighted by how often it is expected. Under ``close`` this treats the last cells of a
+    track as if it went on, which is wrong by about the information of one run.
     """
     depth = _longest_blob(model, take_rows(probes, [0]), cells)
-    with np.errstate(all="ignore"):  # a choice that is never reached has no probabilities
-        choices = _all_choices(model.run_laws(probes, depth), depth, cells)
-    logp = np.concatenate([choice.logp for choice in choices], axis=1)
-    expected = np.concatenate([choice.trials for choice in choices]) * np.exp(logp[0])
+    with np.errstate(all="ignore"):  # a state that is never reached has no probabilities
+        transitions = _all_transitions(model.run_laws(probes, depth), depth, cells)
+    logp = np.concatenate([each.logp for each in transitions], axis=1)
+    expected = np.concatenate([each.trials for each in transitions]) * np.exp(logp[0])
     used = (expected > 0) & np.isfinite(logp).all(axis=0)
     ups, downs = np.split(logp[1:, used], 2)
     return fisher_information((ups - downs) / widths[:, None], expected[used])
@@ -184,37 +185,38 @@ def _longest_blob(model: Model, truth: Values, cells: int) -> int:
     return depth
 
 
-def _all_choices(laws: RunLaws, depth: int, cells: int) -> list[_Choices]:
+def _all_transitions(laws: RunLaws, depth: int, cells: int) -> list[_Transitions]:
     blob, gap, log_blank = laws
     blank = np.exp(log_blank[0])
-    first_cell = _Choices(np.column_stack([gap.spanning[:, 1], blob.spanning[:, 1]]), np.ones(2))
-    changes = (
-        blank / laws.gap_mean()[0]
-    )  # the chance that a blob begins at a cell, or that one ends
-    in_blobs = _choices_within(blob, depth, changes, cells)
+    first_cell = _Transitions(
+        np.column_stack([gap.spanning[:, 1], blob.spanning[:, 1]]), np.ones(2)
+    )
+    # The probability that a blob begins at a cell, which is also that one ends.
+    changes = blank / laws.gap_mean()[0]
+    in_blobs = _transitions_within(blob, depth, changes, cells)
     tabulated = gap.exactly.shape[1] - 1
-    in_short_gaps = _choices_within(gap, min(tabulated, cells), changes, cells)
+    in_short_gaps = _transitions_within(gap, min(tabulated, cells), changes, cells)
 
-    # Past their tables the gaps are geometric, so all other blank cells have the same choice. The
-    # trials hold each choice twice, once for each outcome.
-    counted = sum(choices.trials.sum() / 2 for choices in in_short_gaps)
+    # Past their tables the gaps are geometric, so all other blank cells are in one state. The
+    # trials count each state twice, once for each outcome.
+    counted = sum(transitions.trials.sum() / 2 for transitions in in_short_gaps)
     remaining = (cells - 1) * blank - counted
     log_end = np.log(-np.expm1(gap.log_continue))
-    in_long_gaps = _Choices(np.column_stack([log_end, gap.log_continue]), np.full(2, remaining))
+    in_long_gaps = _Transitions(np.column_stack([log_end, gap.log_continue]), np.full(2, remaining))
     return [first_cell, *in_blobs, *in_short_gaps, in_long_gaps]
 
 
-def _choices_within(law: RunLaw, depth: int, changes: float, cells: int) -> list[_Choices]:
-    """Return the choices after fewer than ``depth`` cells of a run: an inner one, and the first."""
+def _transitions_within(law: RunLaw, depth: int, changes: float, cells: int) -> list[_Transitions]:
+    """Return the transitions within ``depth`` cells of an inner run, and of the first run."""
     k = np.arange(1, depth)
 
-    def end_or_go_on(ends_at: Floats, reaches: Floats, runs: Floats | float) -> _Choices:
+    def end_or_go_on(ends_at: Floats, reaches: Floats, runs: Floats | float) -> _Transitions:
         logp = np.hstack([ends_at[:, k] - reaches[:, k], reaches[:, k + 1] - reaches[:, k]])
-        return _Choices(logp, np.tile(runs * np.exp(reaches[0, k]), 2))
+        return _Transitions(logp, np.tile(runs * np.exp(reaches[0, k]), 2))
 
-    places_to_begin = cells - 1 - k
+    starting_cells = cells - 1 - k
     return [
-        end_or_go_on(law.exactly, law.at_least, changes * places_to_begin),
+        end_or_go_on(law.exactly, law.at_least, changes * starting_cells),
         end_or_go_on(law.leading, law.spanning, 1.0),
     ]
 

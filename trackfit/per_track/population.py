@@ -1,15 +1,14 @@
 """The likelihood of a size law and offset when every track has its own, unknown density.
 
-The population of densities is left free: it is a weight on each of many closely spaced values, and
-the weights are maximized out at every point (a nonparametric mixture). So a few sharp species are
-fitted as well as a smooth spread. The densities are held as loads, which the data fix almost
-whatever the size law is.
+The population of densities is a nonparametric mixture (Kiefer and Wolfowitz): a weight ``w_j`` on
+each of many closely spaced values. `PopulationSurface` profiles the weights out at every point::
 
-The best weights of a mixture whose components are known.
+    log L(law, s) = max over w of  Σ_tracks log Σ_j w_j P(track | load_j, law, s)
 
-The log-likelihood is concave in the weights, and is maximized by Newton steps that keep them
-non-negative. Most come out as exactly zero, so a step works only on the nonzero ones and on the few
-that would help. Their sum is held at 1 by a Lagrange multiplier, which equals the number of tracks.
+So a few sharp species are fitted as well as a smooth distribution. The components are loads and not
+densities, since the data fix a load almost whatever the size law is.
+
+`best_weights` finds the weights, for `calibrate` and for the test of a calibration.
 """
 
 import math
@@ -24,8 +23,6 @@ from trackfit.model.terms.single_tracks import IMPOSSIBLE, IndependentRuns
 from trackfit.model.terms.term import fisher_information
 from trackfit.optimize.surface import Point, Points
 from trackfit.per_track.grid import DensityGrid, TrackMaxima
-
-# The likelihood of a size law and offset when every track has its own, unknown density
 
 _MOST_LOADS = 160  # time and memory grow as the loads times the tracks
 _LOADS_AN_ERROR = 5  # at least so many lie within a track's error, unless that makes too many
@@ -70,16 +67,16 @@ def candidate_log_loads(solved: TrackMaxima, grid: DensityGrid) -> Floats:
     return np.unique(np.clip(log_loads, *grid.span))
 
 
-class Population(NamedTuple):
+class _Population(NamedTuple):
     """The best population at one size law and offset.
 
-    ``loglik`` leaves out the constraints. ``shares`` splits each track (columns) among the loads
-    with a nonzero weight (rows).
+    ``loglik`` leaves out the constraints. ``posterior`` is the probability, for each track
+    (columns), of each load with a nonzero weight (rows).
     """
 
     loglik: float
     weights: Floats
-    shares: Floats
+    posterior: Floats
     converged: bool
 
 
@@ -99,21 +96,21 @@ class PopulationSurface(LikelihoodSurface):
         self._start = first_weights(len(log_loads))
         self._start_is_frozen = False
 
-    def population(self, x: Floats) -> Population:
+    def population(self, x: Floats) -> _Population:
         """Fit the population at the coordinates x, starting from the last one until frozen."""
         likelihoods, tops = relative_likelihoods(self._counts @ self._table(x, self.loads))
         if tops.min() <= IMPOSSIBLE:
-            return Population(-math.inf, self._start, np.empty(0), False)
+            return _Population(-math.inf, self._start, np.empty(0), False)
 
         weights, mixed, converged = best_weights(likelihoods, self._start)
         if not self._start_is_frozen:
             self._start = weights
         loglik = float((tops + np.log(mixed)).sum())
         used = weights > 0
-        shares = likelihoods[used] * weights[used, None] / mixed
-        return Population(loglik, weights, shares, converged)
+        posterior = likelihoods[used] * weights[used, None] / mixed
+        return _Population(loglik, weights, posterior, converged)
 
-    def freeze_start(self, x: Floats) -> Population:
+    def freeze_start(self, x: Floats) -> _Population:
         """Return the population at x, and start every later fit from it.
 
         From then on no result depends on the calls before it.
@@ -135,7 +132,7 @@ class PopulationSurface(LikelihoodSurface):
         population = self.population(x)
         if population.loglik == -math.inf:
             return Point(x, -math.inf, np.zeros(len(x)), np.eye(len(x)))
-        expected_counts = (self._counts.T @ population.shares.T).ravel()
+        expected_counts = (self._counts.T @ population.posterior.T).ravel()
         slopes = self._table_slopes(x, self.loads[population.weights > 0])
         score = slopes @ expected_counts
         information = fisher_information(slopes, expected_counts)
@@ -173,7 +170,7 @@ class PopulationSurface(LikelihoodSurface):
         return slopes
 
 
-# The best weights of a mixture whose components are known
+# The maximum-likelihood weights of a mixture with known components
 
 _FIRST_STRIDE = 8  # a fit starts from every eighth component, since a step costs more with many
 _LOWEST_LOG_RATIO = -300  # a likelihood this far below a track's best is as good as 0
@@ -181,17 +178,17 @@ _MOST_STEPS = 200  # a guard against a fit that cycles
 _NEGLIGIBLE_GAIN = 1e-9  # in log-likelihood; small, since the search differentiates the result
 _HARMLESS_GAIN = 1e-4  # if rounding stops the steps with less than this left, no interval suffers
 
-# At the maximum no track's likelihood is below 1 / tracks. One below this share of that is lifted
-# directly, since Newton's method would only double it at each step.
+# At the maximum no track's likelihood is below 1 / tracks. One below this fraction of that is
+# lifted directly, since Newton's method would only double it at each step.
 _STARVED = 0.01
 _LIFT = 0.5  # the weight, in tracks, that its best component is then given
 
-_LEAST_SHARE_OF_GAIN = 0.1  # a step must bring this much of what its slope promises (Armijo)
-_SHORTEST_STEP = 1e-9  # as a share of the Newton step; below it only rounding is left
+_ARMIJO_FRACTION = 0.1  # a step must bring this much of what its slope promises (Armijo)
+_SHORTEST_STEP = 1e-9  # as a fraction of the Newton step; below it only rounding is left
 _RIDGE = 1e-11  # keeps the curvature positive when neighbouring components are nearly alike
 
 
-class MixtureWeights(NamedTuple):
+class _MixtureWeights(NamedTuple):
     """The weights, each track's likelihood under them, and whether they are the best ones."""
 
     weights: Floats
@@ -217,11 +214,15 @@ def relative_likelihoods(logliks: Floats) -> tuple[Floats, Floats]:
 
 def best_weights(
     likelihoods: Floats, start: Floats, negligible_gain: float = _NEGLIGIBLE_GAIN
-) -> MixtureWeights:
+) -> _MixtureWeights:
     """Maximize ``Σ log(weights @ likelihoods)`` over weights that sum to 1.
 
     ``likelihoods`` has a row for each component, in order of density, and a column for each track.
     The largest entry of each column is 1.
+
+    The sum is concave in the weights, and is maximized by Newton steps that keep them non-negative.
+    Most come out as exactly zero, so a step works only on the nonzero ones and on the few that
+    would help. A Lagrange multiplier, which equals the number of tracks, keeps their sum at 1.
     """
     tracks = likelihoods.shape[1]
     weights = start / start.sum()
@@ -240,14 +241,14 @@ def best_weights(
         step = _newton_step(ratios @ ratios.T, slopes[used], weights[used])
         gain = slopes[used] @ step
         if gain < negligible_gain:
-            return MixtureWeights(weights, mixed, True)
+            return _MixtureWeights(weights, mixed, True)
 
         length = _step_length(step, ratios, gain)
         if length is None:
-            return MixtureWeights(weights, mixed, bool(gain < _HARMLESS_GAIN))
+            return _MixtureWeights(weights, mixed, bool(gain < _HARMLESS_GAIN))
         weights[used] = np.maximum(weights[used] + length * step, 0.0)
         weights /= weights.sum()
-    return MixtureWeights(weights, weights @ likelihoods, False)
+    return _MixtureWeights(weights, weights @ likelihoods, False)
 
 
 def _positive_peaks(slopes: Floats) -> Bools:
@@ -272,20 +273,20 @@ def _newton_step(curvature: Floats, slopes: Floats, weights: Floats) -> Floats:
         negative = np.flatnonzero(top < 0)
         if not negative.size:
             return top / scale - weights
-        share_of_way = here[negative] / (here[negative] - top[negative])
-        here = np.maximum(here + share_of_way.min() * (top - here), 0.0)
-        kept[negative[share_of_way.argmin()]] = False
+        fraction_of_way = here[negative] / (here[negative] - top[negative])
+        here = np.maximum(here + fraction_of_way.min() * (top - here), 0.0)
+        kept[negative[fraction_of_way.argmin()]] = False
 
 
 def _step_length(step: Floats, ratios: Floats, promised: float) -> float | None:
-    """Halve a step until it gains enough. Return the share of it that does, or None."""
+    """Halve a step until it gains enough. Return the fraction of it that does, or None."""
     tracks = ratios.shape[1]
     relative_change = step @ ratios
     length = 1.0
     while length >= _SHORTEST_STEP:
         change = np.maximum(length * relative_change, -1 + 1e-15)  # a likelihood stays above 0
         gain = np.log1p(change).sum() - tracks * length * step.sum()
-        if not gain < _LEAST_SHARE_OF_GAIN * length * promised:
+        if not gain < _ARMIJO_FRACTION * length * promised:
             return length
         length /= 2
     return None

@@ -1,4 +1,9 @@
-"""An even sample of a beam of any size, small enough to calibrate on or to test with."""
+"""Reservoir samples of a beam of any size, which bound the memory.
+
+`EvenSample` keeps tracks, to calibrate on or to test a calibration with. `RowSample` keeps rows of
+a streamed table, to describe and to plot it. Both give each item a key between 0 and 1, and keep
+those with the lowest keys. So neither depends on how the beam is cut into parts.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
@@ -11,16 +16,16 @@ from trackfit.base.files import PathLike
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import Tracks
 from trackfit.data.runs import Runs, join
-from trackfit.io.given import read_if_path
+from trackfit.per_track.arguments import whole_tracks
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# An even sample of a beam of any size, small enough to calibrate on or to test with
-
 # These bound the memory of a calibration to a few hundred megabytes.
 MOST_TRACKS = 100_000
 MOST_RUNS = 8_000_000
+
+SAMPLED_TRACKS = 20_000  # about 250 in each bin of the finest histogram that is drawn of them
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _SHRINK = 0.8  # what is kept of a sample that has grown too large: most, to waste few tracks
@@ -31,37 +36,36 @@ Beam = Tracks | PathLike | Iterable[Tracks | PathLike]  # whole, or in parts
 class EvenSample:
     """A sample within two limits, of the ``total`` tracks that have been added.
 
-    Each track has a ticket between 0 and 1, which depends only on its place in the beam. Those with
-    the lowest tickets are kept, so it does not matter how the beam is cut into parts.
+    A track's key depends only on its index in the beam.
     """
 
     def __init__(self, most_tracks: int, most_runs: int) -> None:
         self.total = 0
         self._most_tracks = most_tracks
         self._most_runs = most_runs
-        self._share = 1.0
+        self._threshold = 1.0
         self._parts: list[Runs] = []
-        self._tickets: Floats = np.empty(0)
+        self._keys: Floats = np.empty(0)
         self._run_counts = np.empty(0, np.int64)
 
     def add(self, runs: Runs) -> None:
         """Offer the next tracks of the beam."""
-        new_tickets = _tickets(self.total, runs.track_count)
+        new_keys = _golden_keys(self.total, runs.track_count)
         self.total += runs.track_count
-        tickets = np.append(self._tickets, new_tickets)
+        keys = np.append(self._keys, new_keys)
         run_counts = np.append(self._run_counts, np.diff(runs.offsets))
         while True:
-            is_kept = tickets < self._share
+            is_kept = keys < self._threshold
             if not self._is_too_large(run_counts, is_kept):
                 break
-            self._share *= _SHRINK
+            self._threshold *= _SHRINK
 
-        still_kept = np.flatnonzero(self._tickets < self._share)
-        if len(still_kept) < len(self._tickets):
+        still_kept = np.flatnonzero(self._keys < self._threshold)
+        if len(still_kept) < len(self._keys):
             self._parts = [self.runs().take(still_kept)]
-        chosen = np.flatnonzero(new_tickets < self._share)
-        self._parts.append(runs if self._share == 1 else runs.take(chosen))
-        self._tickets = tickets[is_kept]
+        chosen = np.flatnonzero(new_keys < self._threshold)
+        self._parts.append(runs if self._threshold == 1 else runs.take(chosen))
+        self._keys = keys[is_kept]
         self._run_counts = run_counts[is_kept]
 
     def runs(self) -> Runs:
@@ -103,47 +107,26 @@ def _parts(tracks: Beam) -> Iterable[Tracks]:
     return map(whole_tracks, tracks)
 
 
-def _tickets(first: int, count: int) -> Floats:
+def _golden_keys(first: int, count: int) -> Floats:
     """Multiples of the golden ratio fall evenly, and in step with no period of the file."""
     multiples = np.arange(first, first + count) * _GOLDEN_RATIO
     return multiples - np.floor(multiples)
 
 
-# The rows that are kept of a streamed table, in bounded memory, to describe and to plot it
-
-SAMPLED_TRACKS = 20_000  # about 250 in each bin of the finest histogram that is drawn of them
-
-
 class RowSample:
-    """A random sample of the rows that are added. ``table`` holds it, in their order.
-
-    Each row draws a ticket, and the lowest tickets stay. So the sample is the same however the
-    tracks are cut into parts.
-    """
+    """A random sample of the rows that are added. ``table`` has them in their order."""
 
     def __init__(self) -> None:
         self.table: pd.DataFrame = None
         self._rng = checks.stream(0)
-        self._tickets = np.empty(0)
+        self._keys = np.empty(0)
 
     def add(self, rows: "pd.DataFrame") -> None:
         """Offer the next rows."""
         import pandas as pd
 
-        tickets = np.append(self._tickets, self._rng.random(len(rows)))
-        last = min(SAMPLED_TRACKS, len(tickets)) - 1
-        is_kept = tickets <= np.partition(tickets, last)[last]
+        keys = np.append(self._keys, self._rng.random(len(rows)))
+        last = min(SAMPLED_TRACKS, len(keys)) - 1
+        is_kept = keys <= np.partition(keys, last)[last]
         self.table = pd.concat([self.table, rows], ignore_index=True)[is_kept]
-        self._tickets = tickets[is_kept]
-
-
-def whole_tracks(tracks: object) -> Tracks:
-    """Return ``tracks``, or those of a path, refusing data that do not tell tracks apart."""
-    tracks = read_if_path(tracks)
-    if not isinstance(tracks, Tracks):
-        raise InputError(
-            f"the tracks are a {type(tracks).__name__}; "
-            "give one sample's whole tracks: a path, Tracks(cells, h) or the .tracks of a scan"
-        )
-    tracks.refuse_covariates("the density of a single track")
-    return tracks
+        self._keys = keys[is_kept]

@@ -1,7 +1,12 @@
-"""What the tables of `ionization` and `identify` share: names, statuses and a description."""
+"""The table of `ionization` or `identify`: its names, statuses, warnings and description.
+
+`track_table` makes the DataFrame, and `describe` its ``.attrs``, which contain only JSON values.
+The command and the report put those into words with `tracks_card` and `calibration_card`. The
+tables of `classical` and `plan` carry their warnings in the same way.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,23 +20,26 @@ from trackfit.data import Tracks, units
 from trackfit.model.arrivals.base import Arrivals
 from trackfit.model.scanners import scanner_named
 from trackfit.model.terms.single_tracks import SingleTracks
-from trackfit.per_track.applied_calibration import AppliedCalibration, gravest_doubt, warning_attrs
+from trackfit.per_track.applied_calibration import AppliedCalibration, without_remarks
 from trackfit.per_track.calibration_check import in_words
 from trackfit.per_track.grid import TrackMaxima
-from trackfit.results.estimates import ESTIMATE_HEADER, OK, estimate_from_json, estimate_row
+from trackfit.results.estimates import (
+    ESTIMATE_HEADER,
+    OK,
+    estimate_from_json,
+    estimate_row,
+)
 from trackfit.results.gof import FAILED, NOT_TESTED, PASSED
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# What the tables of `ionization` and `identify` share: names, statuses and a description
-
-STATUSES = ("ok", "lower-limit", "upper-limit", "misfit", "impossible", "unreadable")
-OUT_OF_RANGE = "out-of-range"
-ALL_STATUSES = (*STATUSES, OUT_OF_RANGE)
+_STATUSES = ("ok", "lower-limit", "upper-limit", "misfit", "impossible", "unreadable")
+_OUT_OF_RANGE = "out-of-range"
+ALL_STATUSES = (*_STATUSES, _OUT_OF_RANGE)
 
 # The statuses that are warned of, under the code "<status>-tracks".
-_TROUBLES = {
+_MEANING_OF_STATUS = {
     "misfit": (
         "gaps and blobs that point to very different densities. "
         "Look for scratches, or a wrong calibration"
@@ -41,26 +49,40 @@ _TROUBLES = {
         "Choose a law with a spread, or mark dust unreadable"
     ),
     "unreadable": "no readable cell",
-    OUT_OF_RANGE: (
+    _OUT_OF_RANGE: (
         "beyond what can be computed. It may be too dense, or have too long or too improbable a "
         "run. "
         "Mark scratches unreadable, and allow for the missing tracks in any average"
     ),
 }
 
+# The warnings that spoil every number of a table, the gravest first, each in a few words.
+_GRAVE = {
+    Code.NOT_CONVERGED: "calibration not converged",
+    Code.CALIBRATION_REJECTED: "calibration rejected",
+    Code.NOT_ACCEPTABLE: "calibration not acceptable",
+    Code.LAW_RULED_OUT: "calibration's law ruled out",
+    Code.POOR_FIT: "calibration fits poorly",
+}
+
+CODES_COLUMN = "warning_codes"
+
+_FEWEST_FOR_RANGE = 20  # tracks; of fewer, not one lies in each 5% tail
+_SOURCES = {"given": "as given", "fit": "from a fit", "population": "calibrated on a mixed beam"}
+
 
 def status_codes(solved: TrackMaxima, tracks: SingleTracks) -> Ints:
-    """Return the place of each track's status in ``ALL_STATUSES``. The first counts."""
+    """Return the index of each track's status in ``ALL_STATUSES``: the first that applies."""
     applies = {
         "unreadable": tracks.counts.cells == 0,
-        OUT_OF_RANGE: np.isnan(solved.loglik),
+        _OUT_OF_RANGE: np.isnan(solved.loglik),
         "impossible": np.isnan(solved.best),
         "misfit": solved.misfit,
         "lower-limit": solved.upper == np.inf,
         "upper-limit": solved.lower == -np.inf,
     }
     codes = [np.int8(ALL_STATUSES.index(status)) for status in applies]
-    return np.select(list(applies.values()), codes, default=np.int8(STATUSES.index("ok")))
+    return np.select(list(applies.values()), codes, default=np.int8(_STATUSES.index("ok")))
 
 
 def count_statuses(codes: Ints) -> Ints:
@@ -91,7 +113,7 @@ def track_table(
 
 
 def _statuses(calibration: AppliedCalibration) -> tuple[str, ...]:
-    return STATUSES if calibration.arrivals.is_poisson else ALL_STATUSES
+    return _STATUSES if calibration.arrivals.is_poisson else ALL_STATUSES
 
 
 def describe(
@@ -99,12 +121,12 @@ def describe(
 ) -> dict[str, Any]:
     """Return the description that goes with a table as its ``.attrs``, in JSON values."""
     statuses = dict(zip(_statuses(calibration), status_counts.tolist(), strict=False))
-    troubles = [
+    on_statuses = [
         CodedWarning(
             Code(f"{status}-tracks"),
             f"The status of {counted(statuses[status], 'track')} is {status}: {meaning}.",
         )
-        for status, meaning in _TROUBLES.items()
+        for status, meaning in _MEANING_OF_STATUS.items()
         if statuses.get(status)
     ]
     reference = calibration.best.reference
@@ -115,14 +137,34 @@ def describe(
         "calibration": calibration.record,
         "statuses": statuses,
         "verdict": verdict(calibration.record),
-        **warning_attrs([*calibration.warnings, *troubles, *data_notes(tracks.notes)]),
+        **warning_attrs([*calibration.warnings, *on_statuses, *data_notes(tracks.notes)]),
     }
 
 
-# A table of `ionization` in words: first its tracks, and then the calibration behind them
+# Warnings
 
-_FEWEST_FOR_RANGE = 20  # tracks; of fewer, not one lies in each 5% tail
-_SOURCES = {"given": "as given", "fit": "from a fit", "population": "calibrated on a mixed beam"}
+
+def gravest_warning(codes: Collection[str]) -> str:
+    """Return a few words for the gravest of these warnings, or "" if none is grave."""
+    return next((words for code, words in _GRAVE.items() if code in codes), "")
+
+
+def mark_rows(table: "pd.DataFrame", warnings: Iterable[CodedWarning]) -> None:
+    """Add a column with the warnings' codes, since a printed or a CSV table has no attrs."""
+    import pandas as pd
+
+    if codes := dict.fromkeys(warning.code for warning in without_remarks(warnings)):
+        in_every_row = np.zeros(len(table), np.int8)
+        table[CODES_COLUMN] = pd.Categorical.from_codes(in_every_row, [" ".join(codes)])
+
+
+def warning_attrs(warnings: Iterable[CodedWarning]) -> dict[str, Any]:
+    """Return the warnings as a table's ``attrs`` have them. JSON keeps the codes only as a list."""
+    listed = list(warnings)
+    return {"warnings": listed, "warning_codes": [warning.code for warning in listed]}
+
+
+# The table in words
 
 
 def verdict(calibration: Mapping[str, Any]) -> str:
@@ -152,8 +194,8 @@ def total_tracks(table: "pd.DataFrame") -> int:
     return sum(table.attrs["statuses"].values())
 
 
-def typical_share(measured: "pd.DataFrame", column: str) -> float:
-    """Return the median over the tracks of an error, as a share of g."""
+def median_relative_error(measured: "pd.DataFrame", column: str) -> float:
+    """Return the median over the tracks of an error, as a fraction of g."""
     return float((measured[column] / measured["g"]).median())
 
 
@@ -164,7 +206,7 @@ def figures(table: "pd.DataFrame") -> list[tuple[str, str]]:
     if measured.empty:
         return facts
     unit = table.attrs["unit"].replace("1/", "per ")  # or the 1 would join the number before it
-    error = typical_share(measured, "error")
+    error = median_relative_error(measured, "error")
     quantiles = np.quantile(measured["g"], [0.05, 0.5, 0.95])
     low, median, high = (rounded(g, error * g) for g in quantiles)
     facts.append(("Median g" if len(measured) > 1 else "Density g", f"{median} {unit}".rstrip()))
@@ -196,8 +238,8 @@ def tracks_card(table: "pd.DataFrame") -> Card:
         )
 
     title = f"Ionization of {counted(total_tracks(table), 'track')}"
-    if doubt := gravest_doubt(description.get("warning_codes", ())):
-        title += f" ({doubt})"
+    if warning := gravest_warning(description.get("warning_codes", ())):
+        title += f" ({warning})"
     return Card(title, facts=facts)
 
 

@@ -1,4 +1,4 @@
-"""The frame of a plot: its panels, scales, ticks and legend."""
+"""What all plots share: panels, scales, ticks and the legend, and rows of intervals."""
 
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
@@ -14,8 +14,6 @@ from numpy.typing import ArrayLike, NDArray
 from trackfit.base.errors import InputError
 from trackfit.plots import style
 from trackfit.plots.style import zoom
-
-# The frame of a plot: its panels, scales, ticks and legend
 
 AxesArray = NDArray[Any]  # NumPy has no type for an array of Axes
 
@@ -34,6 +32,7 @@ _FEW_DECADES = 200.0  # a logarithmic axis over less than this factor has too fe
 _LONGEST_IN_COLUMNS = 26  # characters; longer labels side by side would be wider than a panel
 _SHORT_NUMBERS = (1e-2, 1e5)  # outside this range, the numbers along an axis have many digits
 _MOST_LONG_NUMBERS = 4  # so fewer of them fit
+_FAR = 10  # with a limit among them, values that span more than this factor get a log axis
 
 
 class Sheet(Figure):
@@ -138,10 +137,8 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
 
 # Rows of values with their intervals, one above another. An open interval is an arrow
 
-_FAR = 10  # with a limit among them, values that span more than this factor get a log axis
 
-
-class Row(NamedTuple):
+class IntervalRow(NamedTuple):
     """A positive value with its interval, and its group in the legend. NaN leaves a row empty."""
 
     group: str
@@ -159,7 +156,7 @@ class Row(NamedTuple):
 
 
 def draw_rows(
-    ax: Axes, rows: Sequence[Row], *, good: str, bad: str, open_groups: Sequence[str] = ()
+    ax: Axes, rows: Sequence[IntervalRow], *, good: str, bad: str, open_groups: Sequence[str] = ()
 ) -> None:
     """Draw the rows of the group ``good`` as blue dots, and those of ``bad`` as red crosses.
 
@@ -170,22 +167,22 @@ def draw_rows(
     looks = {good: style.dots(style.BLUE, "o", 4.5), bad: style.dots(style.RED, "x", 5.5)}
     looks |= {group: style.dots(style.GREY, "s", 4.5) for group in open_groups}
     for group, look in looks.items():
-        members = {place: row for place, row in enumerate(rows) if row.group == group}
-        closed = {place: row for place, row in members.items() if row.is_closed}
+        members = {position: row for position, row in enumerate(rows) if row.group == group}
+        closed = {position: row for position, row in members.items() if row.is_closed}
         if closed:
             values = [row.value for row in closed.values()]
             below = [max(row.value - row.lower, 0) for row in closed.values()]
             above = [max(row.upper - row.value, 0) for row in closed.values()]
             ax.errorbar(values, list(closed), xerr=[below, above], label=group, capsize=0, **look)
-        for place, row in members.items():
+        for position, row in members.items():
             if row.is_limit:
-                _draw_limit(ax, place, row, (left, right), look["color"])
+                _draw_limit(ax, position, row, (left, right), look["color"])
     if any(row.is_limit for row in rows):
         ax.plot([], [], label="only a limit", **style.dots(style.BLUE, ">", 6, linestyle="--"))
     few_ticks(ax.xaxis, 4)
 
 
-def _fit_axis(ax: Axes, rows: Sequence[Row]) -> None:
+def _fit_axis(ax: Axes, rows: Sequence[IntervalRow]) -> None:
     """Make room for every value and every end of an interval, other than 0 and infinity."""
     numbers = np.array([(row.value, row.lower, row.upper) for row in rows])
     shown = numbers[np.isfinite(numbers) & (numbers > 0)]
@@ -198,12 +195,14 @@ def _fit_axis(ax: Axes, rows: Sequence[Row]) -> None:
 
 
 def _draw_limit(
-    ax: Axes, place: int, row: Row, frame: tuple[float, float], colour: ColorType
+    ax: Axes, position: int, row: IntervalRow, frame: tuple[float, float], colour: ColorType
 ) -> None:
     """Draw an interval that reaches 0 or infinity, with an arrow where it meets the frame."""
     left, right = frame
     start = max(row.lower, left)
     end = min(row.upper, right)
-    ax.plot([start, end], [place, place], color=colour, linewidth=style.zoom(), linestyle="--")
-    ax.plot(start, place, **style.dots(colour, "<" if row.lower <= 0 else "|", 6))
-    ax.plot(end, place, **style.dots(colour, ">" if row.upper == np.inf else "|", 6))
+    ax.plot(
+        [start, end], [position, position], color=colour, linewidth=style.zoom(), linestyle="--"
+    )
+    ax.plot(start, position, **style.dots(colour, "<" if row.lower <= 0 else "|", 6))
+    ax.plot(end, position, **style.dots(colour, ">" if row.upper == np.inf else "|", 6))

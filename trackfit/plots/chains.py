@@ -113,7 +113,7 @@ def _draw_marginal(ax: Axes, marginal: _Marginal, interval: tuple[float, float])
 
 
 def _draw_regions(ax: Axes, across: _Marginal, up: _Marginal) -> None:
-    """Fill, for each level, the densest bins that hold that share of the draws."""
+    """Fill, for each level, the densest bins that contain that fraction of the draws."""
     from scipy.ndimage import gaussian_filter
 
     counts, _, _ = np.histogram2d(up.draws, across.draws, (up.edges, across.edges))
@@ -144,9 +144,9 @@ def _write_key(axes: canvas.AxesArray, posterior: Posterior) -> None:
     band = f"band: central {inner}"
     ax = axes[0, -1]
     if axes.size == 1:
-        ax.set_title(labels.with_doubt(band, posterior), loc="left", fontsize="small")
+        ax.set_title(labels.with_warning(band, posterior), loc="left", fontsize="small")
     else:
-        key = labels.with_doubt(f"{band}\nregions: {inner}, {outer}", posterior, "\n")
+        key = labels.with_warning(f"{band}\nregions: {inner}, {outer}", posterior, "\n")
         ax.text(1, 1, key, transform=ax.transAxes, ha="right", va="top", size="small")
 
 
@@ -196,7 +196,7 @@ def trace(
     axes[-1].set_xlabel("step after burn-in")
     canvas.few_ticks(axes[-1].xaxis, 6, integer=True)
     title = f"Ensembles: median and central {labels.percent(ONE_SIGMA)}"
-    canvas.legend(axes[0], labels.with_doubt(title, posterior, "\n"), columns=4)
+    canvas.legend(axes[0], labels.with_warning(title, posterior, "\n"), columns=4)
     return axes
 
 

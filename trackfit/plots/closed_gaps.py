@@ -17,7 +17,7 @@ from trackfit.base.parallel import Workers
 from trackfit.base.types import Seed
 from trackfit.data import Tracks
 from trackfit.data.runs import checked_close
-from trackfit.diagnostics.comparison import densities
+from trackfit.diagnostics.comparison import density_names
 from trackfit.diagnostics.goodness import against_toys
 from trackfit.inference import fitting
 from trackfit.inference.fitting import Fit
@@ -125,7 +125,7 @@ def obstacle_to_closing(fit: Fit) -> str | None:
 
 
 def closes_to_try(fit: Fit, longest: int | None = None) -> range:
-    """Return the values of k. Gaps that the tracks no longer hold cannot be opened again."""
+    """Return the values of k. Gaps that the tracks no longer have cannot be opened again."""
     closed_already = [
         tracks.close
         for tracks in fit.problem.samples.values()
@@ -138,7 +138,7 @@ def closes_to_try(fit: Fit, longest: int | None = None) -> range:
 
 
 def _free_densities(fit: Fit) -> list[str]:
-    return [name for name in densities(fit) if fit.status[name] != FIXED]
+    return [name for name in density_names(fit) if fit.status[name] != FIXED]
 
 
 def _step(original: Fit, close: int, toys: int, seed: int, workers: Workers) -> _Step:

@@ -1,4 +1,4 @@
-"""The density g under each size law of a comparison, side by side."""
+"""The density g under each law of `compare`, or each model of `measure`, side by side."""
 
 import math
 
@@ -6,20 +6,27 @@ from matplotlib.axes import Axes
 
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.errors import InputError
-from trackfit.diagnostics.comparison import ACCEPTABLE, RULED_OUT, UNDECIDED, Comparison
-from trackfit.diagnostics.comparison import densities as density_names
+from trackfit.diagnostics.comparison import (
+    ACCEPTABLE,
+    RULED_OUT,
+    UNDECIDED,
+    Comparison,
+    density_names,
+)
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.diagnostics.measure.systematics import CHOSEN
 from trackfit.plots import canvas, labels, selection, style
-from trackfit.plots.canvas import Row, draw_rows
+from trackfit.plots.canvas import IntervalRow, draw_rows
 from trackfit.results.estimates import UNDETERMINED
 from trackfit.results.gof import NOT_TESTED, written_pvalue
-
-# The density g under each size law of a comparison, side by side
 
 # A law that is ruled out is not drawn if its g lies more errors than this from the best law's.
 # It would squeeze the other intervals to dots.
 _FAR = 10
+
+# The groups in the legend of `models`, beside the chosen one.
+_BEST = "best, but not acceptable"
+_OTHER = "also allowed"
 
 
 def comparison(result: Comparison, name: str | None = None, *, ax: canvas.Panel = None) -> Axes:
@@ -61,11 +68,11 @@ def comparison(result: Comparison, name: str | None = None, *, ax: canvas.Panel 
     ax = canvas.panel(ax, height=0.5 * len(laws) + 1.3)
     centre = best.estimates[name]
     rows = [_row(result, law, name) for law in laws]
-    for place, row in enumerate(rows):
+    for position, row in enumerate(rows):
         is_far = centre.error > 0 and abs(row.value - centre.value) > _FAR * centre.error
         if row.group == RULED_OUT and is_far:
-            _write_off_scale(ax, place, row.value)
-            rows[place] = Row(RULED_OUT)
+            _write_off_scale(ax, position, row.value)
+            rows[position] = IntervalRow(RULED_OUT)
     draw_rows(ax, rows, good=ACCEPTABLE, bad=RULED_OUT, open_groups=(UNDECIDED, NOT_TESTED))
 
     canvas.name_rows(ax, [f"{labels.plain(law)}\n{_details(result, law, name)}" for law in laws])
@@ -74,12 +81,12 @@ def comparison(result: Comparison, name: str | None = None, *, ax: canvas.Panel 
     return ax
 
 
-def _row(result: Comparison, law: str, name: str) -> Row:
+def _row(result: Comparison, law: str, name: str) -> IntervalRow:
     status = result.rows[law]["status"]
     if law not in result.fits:
-        return Row(status)
+        return IntervalRow(status)
     estimate = result.fits[law].estimates[name]
-    return Row(status, estimate.value, estimate.lower, estimate.upper)
+    return IntervalRow(status, estimate.value, estimate.lower, estimate.upper)
 
 
 def _details(result: Comparison, law: str, name: str) -> str:
@@ -96,10 +103,10 @@ def _details(result: Comparison, law: str, name: str) -> str:
     return details
 
 
-def _write_off_scale(ax: Axes, place: int, value: float) -> None:
+def _write_off_scale(ax: Axes, position: int, value: float) -> None:
     ax.text(
         0.5,
-        place,
+        position,
         f"{RULED_OUT}; off the scale at {value:.3g}",
         transform=ax.get_yaxis_transform(),
         color=style.RED,
@@ -107,12 +114,6 @@ def _write_off_scale(ax: Axes, place: int, value: float) -> None:
         ha="center",
         va="center",
     )
-
-
-# The density g under each model that counts towards the error of `measure`
-
-_BEST = "best, but not acceptable"
-_OTHER = "also allowed"
 
 
 def height_of_models(result: Measurement, name: str) -> float:
@@ -125,7 +126,7 @@ def models(result: Measurement, name: str, *, ax: canvas.Panel = None) -> Axes:
     counted = [row for row in result.rows if f"{name}_lower" in row]
     chosen = CHOSEN if result.acceptable else _BEST
     rows = [
-        Row(
+        IntervalRow(
             chosen if row["status"] == CHOSEN else _OTHER,
             row[name],
             row[f"{name}_lower"],

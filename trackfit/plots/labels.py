@@ -72,7 +72,7 @@ def axis_label(name: str, unit: str, status: str = "") -> str:
     return label
 
 
-def with_doubt(label: str, result: Any, separator: str = ", ") -> str:
+def with_warning(label: str, result: Any, separator: str = ", ") -> str:
     """Mark the label of a result that has not converged, or whose model fits poorly."""
-    doubt = getattr(result, "gof", UNTESTED).doubt if result.converged else NOT_CONVERGED
-    return f"{label}{separator}{doubt}" if doubt else label
+    warning = getattr(result, "gof", UNTESTED).doubt if result.converged else NOT_CONVERGED
+    return f"{label}{separator}{warning}" if warning else label

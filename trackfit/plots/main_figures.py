@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, FigureBase
 
 from trackfit.base.files import PathLike, atomic, figure_format
 from trackfit.data import Tracks
-from trackfit.diagnostics.comparison import Comparison, densities
+from trackfit.diagnostics.comparison import Comparison, density_names
 from trackfit.diagnostics.measure.measurement import Measurement, with_both_errors
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
@@ -88,13 +88,13 @@ def _headline(result: Fit | Posterior, name: str) -> str:
         test = f"all samples: {test}"
     value = in_words(estimate) + ("" if estimate.status == OK else f" ({estimate.status})")
     headline = f"{labels.plain(name)} = {labels.drawable(f'{value}; {test}')}"
-    return labels.with_doubt(headline, result)
+    return labels.with_warning(headline, result)
 
 
 def draw_measurement(result: Measurement, figure: Figure) -> None:
     """Draw each density under the models that count, and then the chosen fit of each sample."""
     samples = list(result.best.problem.samples)[:MOST_SAMPLES]
-    names = densities(result.best)[:MOST_SAMPLES]
+    names = density_names(result.best)[:MOST_SAMPLES]
     heights = [height_of_models(result, name) + _TITLE_HEIGHT for name in names]
     heights += [runs.HEIGHT] * len(samples)
     parts = iter(_stacked(figure, heights, len(result.best.problem.samples)))

@@ -56,7 +56,7 @@ def profile(fit: Fit, name: str, *, ax: canvas.Panel = None) -> Axes:
     estimate = fit.estimates[name]
 
     ax = canvas.panel(ax, height=3.0)
-    label = labels.with_doubt("profile", fit)
+    label = labels.with_warning("profile", fit)
     ax.plot(values, deviance, label=label, **style.line(0))
 
     label = f"{labels.percent(ONE_SIGMA)} interval"

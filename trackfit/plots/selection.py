@@ -1,4 +1,4 @@
-"""Which part of a result a plot draws: the kind of result, the sample and the fit."""
+"""What a plot takes from a result: the sample, the fit, and the runs that it expects."""
 
 from collections.abc import Collection
 from types import UnionType
@@ -18,8 +18,6 @@ from trackfit.model.parameters import take_rows
 from trackfit.model.terms.tracks import complete_runs
 from trackfit.plots import labels
 
-# Which part of a result a plot draws: the kind of result, the sample and the fit
-
 
 def require(result: object, kinds: type | UnionType, plot: str, sources: str) -> None:
     """Refuse a result that a plot cannot draw, and name the functions whose results it can."""
@@ -28,7 +26,7 @@ def require(result: object, kinds: type | UnionType, plot: str, sources: str) ->
 
 
 def sample_index(sample: str | None, samples: Collection[str | None]) -> int:
-    """Return the place of a sample among those of a fit. The only one need not be named."""
+    """Return the index of a sample among those of a fit. The only one need not be named."""
     names = list(samples)
     if sample is None and len(names) == 1:
         return 0
@@ -58,7 +56,7 @@ def best_fit(result: Fit | Posterior | Comparison) -> Fit:
     return result
 
 
-# The numbers behind the histograms: the complete runs of a sample, and what a result expects
+# The complete runs of a sample, and what a result expects of them
 
 
 class Expectation(NamedTuple):

@@ -19,7 +19,9 @@ from trackfit.per_track.calibration import Calibration
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.results.estimates import FIXED, UNDETERMINED
 
-# The size laws that a fit or a posterior allows. Their curves make up the band around F
+_SHOWN = 0.995  # the sizes drawn reach this quantile, beyond which F looks like 1
+_CURVE_POINTS = 400  # so that the step of a fixed size looks upright
+_VISIBLE_DIFFERENCE = 0.02  # in F; a smaller one is hidden by the markers
 
 _DRAWS = 300  # from a posterior, which leaves about seven beyond each edge of a 95% band
 _PROFILE_POINTS = 9  # across the interval of a parameter; each costs a fit
@@ -31,81 +33,6 @@ class _Fitted(NamedTuple):
     law: Law
     s: float
     h: float
-
-
-def sample_law(fit: Fit, index: int, values: Mapping[str, float] | None = None) -> Law:
-    """Return the fitted size law of a sample, with any ``values`` in place of the fitted ones."""
-    own = fit.problem.values_by_sample({**fit.values, **(values or {})})[index]
-    return fit.problem.model.law_sizes.law_at(own)
-
-
-def offset_name(fit: Fit, index: int) -> str:
-    """Return the name under which a fit lists the s of a sample."""
-    return fit.problem.layout.samples[index].members["s"].name
-
-
-def _law_parameters(fit: Fit, index: int) -> list[str]:
-    """Return the parameters on which the size law of a sample depends."""
-    model = fit.problem.model
-    names = [parameter.name for parameter in model.sizes.parameters]
-    if model.law.depends_on_density:
-        names.insert(0, "g")
-    members = fit.problem.layout.samples[index].members
-    return [members[name].name for name in names]
-
-
-def free_law_parameters(fit: Fit, index: int) -> list[str]:
-    """Return the fitted parameters on which the size law of a sample depends."""
-    return [name for name in _law_parameters(fit, index) if fit.status[name] != FIXED]
-
-
-def differs_by_sample(fit: Fit) -> bool:
-    """Tell whether the samples of a fit differ in their law, s or h, and so need a plot each."""
-    settings = {
-        (h, offset_name(fit, index), *_law_parameters(fit, index))
-        for index, h in enumerate(fit.problem.steps.values())
-    }
-    return len(settings) > 1
-
-
-def posterior_laws(posterior: Posterior, index: int) -> list[Law]:
-    """Return the size law of a sample at evenly spaced draws."""
-    draws = posterior.draws
-    chosen = draws.iloc[np.linspace(0, len(draws) - 1, _DRAWS).astype(int)]
-    return [sample_law(posterior.fit, index, values) for values in chosen.to_dict("records")]
-
-
-def extreme_laws(fit: Fit, index: int, level: float) -> list[Law]:
-    """Return laws from the region in which any one quantity has its profile interval.
-
-    For one or two parameters they cover the whole edge of that region, so the envelope of their
-    curves is the profile band of F. For more they follow only the paths of the profiles.
-    """
-    names = free_law_parameters(fit, index)
-    sigmas = checks.sigmas(level)
-    if len(names) == 2:
-        # A contour of two parameters lies at -2 Δln L = sigmas² if it has this level.
-        joint_level = -np.expm1(-sigmas * sigmas / 2)
-        tables = [fit.contour(names[0], names[1], joint_level)]
-    else:
-        tables = [fit.profile(name, _across_interval(fit, name, sigmas))[names] for name in names]
-    points = [values for table in tables for values in table.to_dict("records")]
-    return [sample_law(fit, index, values) for values in points]
-
-
-def _across_interval(fit: Fit, name: str, sigmas: float) -> list[float]:
-    """Return values from end to end of an interval, evenly spaced as the search sees them."""
-    layout = fit.problem.layout
-    i = layout.index[name]
-    first, last = (end.x[i] for end in fit.optimum.ends(i, sigmas))
-    return [layout.free[i].value(x) for x in np.linspace(first, last, _PROFILE_POINTS)]
-
-
-# The recovered distribution F of the streamer size, under a law and without one
-
-_SHOWN = 0.995  # the sizes drawn reach this quantile, beyond which F looks like 1
-_CURVE_POINTS = 400  # so that the step of a fixed size looks upright
-_VISIBLE_DIFFERENCE = 0.02  # in F; a smaller one is hidden by the markers
 
 
 def size_law(
@@ -184,7 +111,7 @@ def calibrated_law(calibration: Calibration, *, ax: canvas.Panel = None) -> Axes
     ax = canvas.panel(ax)
     offset = calibration.estimates["s"]
     _hatch_unseen(ax, 2 * offset.upper * h, is_known=offset.status == FIXED)
-    label = labels.with_doubt(f"{labels.plain(best.name)} sizes", calibration)
+    label = labels.with_warning(f"{labels.plain(best.name)} sizes", calibration)
     ax.plot(sizes, best.cdf(sizes), label=label, **style.line(0))
     curves = np.array([law.cdf(sizes) for law in (best, *extremes)])
     label = f"{labels.percent(checks.ONE_SIGMA)} band, at least this wide"
@@ -194,7 +121,7 @@ def calibrated_law(calibration: Calibration, *, ax: canvas.Panel = None) -> Axes
 
 def _framed(ax: Axes, end: float, unit: str) -> Axes:
     ax.set(xlim=(0, end), ylim=(-0.02, 1.02), xlabel=labels.axis_label("streamer size", unit))
-    ax.set_ylabel("F, the share up to that size")
+    ax.set_ylabel("F, the fraction up to that size")
     canvas.few_ticks(ax.xaxis, 6)
     canvas.legend(ax)
     return ax
@@ -216,12 +143,12 @@ def _draw_parametric(
     """Draw a result that has a size law, and return the largest size drawn."""
     fit = selection.best_fit(result)
     fitted = _Fitted(
-        sample_law(fit, index),
-        fit.values[offset_name(fit, index)],
+        _sample_law(fit, index),
+        fit.values[_offset_name(fit, index)],
         fit.problem.layout.samples[index].h,
     )
 
-    s_name = offset_name(fit, index)
+    s_name = _offset_name(fit, index)
     estimated = result if isinstance(result, Posterior) else fit
     _, highest_s = estimated.interval(s_name, level or checks.ONE_SIGMA)
     _hatch_unseen(ax, 2 * highest_s * fitted.h, is_known=fit.status[s_name] == FIXED)
@@ -239,21 +166,21 @@ def _draw_parametric(
 
 
 def _draw_comparison(ax: Axes, result: Comparison, index: int, least_end: float) -> float:
-    sizes = _sizes(sample_law(selection.best_fit(result), index), [], least_end)
+    sizes = _sizes(_sample_law(selection.best_fit(result), index), [], least_end)
     for number, (label, fit) in enumerate(selection.fits_by_label(result).items()):
-        ax.plot(sizes, sample_law(fit, index).cdf(sizes), label=label, **style.line(number))
+        ax.plot(sizes, _sample_law(fit, index).cdf(sizes), label=label, **style.line(number))
     return sizes[-1]
 
 
 def _draw_fit(ax: Axes, fit: Fit, index: int, level: float | None, least_end: float) -> float:
-    best = sample_law(fit, index)
-    names = free_law_parameters(fit, index)
-    extremes = [] if level is None else extreme_laws(fit, index, level)
+    best = _sample_law(fit, index)
+    names = _free_law_parameters(fit, index)
+    extremes = [] if level is None else _extreme_laws(fit, index, level)
     sizes = _sizes(best, extremes, least_end)
 
     is_arbitrary = any(fit.status[name] == UNDETERMINED for name in names)
     label = f"{labels.plain(fit.law)} sizes, {'one of many fits' if is_arbitrary else 'best fit'}"
-    label = labels.with_doubt(label, fit)
+    label = labels.with_warning(label, fit)
     ax.plot(sizes, best.cdf(sizes), label=label, **style.line(0))
 
     if names and level is not None:
@@ -268,18 +195,18 @@ def _draw_fit(ax: Axes, fit: Fit, index: int, level: float | None, least_end: fl
 def _draw_posterior(
     ax: Axes, posterior: Posterior, index: int, level: float | None, least_end: float
 ) -> float:
-    best = sample_law(posterior.fit, index)
-    drawn = posterior_laws(posterior, index)
+    best = _sample_law(posterior.fit, index)
+    drawn = _posterior_laws(posterior, index)
     sizes = _sizes(best, drawn, least_end)
     curves = [law.cdf(sizes) for law in drawn]
 
     label = f"{labels.plain(posterior.fit.law)} sizes, median"
-    label = labels.with_doubt(label, posterior)
+    label = labels.with_warning(label, posterior)
     ax.plot(sizes, np.median(curves, axis=0), label=label, **style.line(0))
 
     if level is not None:
-        shares = [0.5 - level / 2, 0.5 + level / 2]
-        lower, upper = np.quantile([best.cdf(sizes), *curves], shares, axis=0)
+        levels = [0.5 - level / 2, 0.5 + level / 2]
+        lower, upper = np.quantile([best.cdf(sizes), *curves], levels, axis=0)
         _draw_band(ax, sizes, lower, upper, f"{labels.percent(level)} band")
     return sizes[-1]
 
@@ -351,3 +278,74 @@ def _as_scanned(model: _Fitted, sizes: Floats, h: float, s: float) -> Floats:
 
     visible = longer_than(np.array([-h + 2 * model.s * h]))
     return 1 - longer_than(sizes - h / 2 + 2 * (model.s - s) * h) / visible
+
+
+# The size laws that a result allows, whose curves make up the band around F
+
+
+def _sample_law(fit: Fit, index: int, values: Mapping[str, float] | None = None) -> Law:
+    """Return the fitted size law of a sample, with any ``values`` in place of the fitted ones."""
+    own = fit.problem.values_by_sample({**fit.values, **(values or {})})[index]
+    return fit.problem.model.law_sizes.law_at(own)
+
+
+def _offset_name(fit: Fit, index: int) -> str:
+    """Return the name under which a fit lists the s of a sample."""
+    return fit.problem.layout.samples[index].members["s"].name
+
+
+def _law_parameters(fit: Fit, index: int) -> list[str]:
+    """Return the parameters on which the size law of a sample depends."""
+    model = fit.problem.model
+    names = [parameter.name for parameter in model.sizes.parameters]
+    if model.law.depends_on_density:
+        names.insert(0, "g")
+    members = fit.problem.layout.samples[index].members
+    return [members[name].name for name in names]
+
+
+def _free_law_parameters(fit: Fit, index: int) -> list[str]:
+    """Return the fitted parameters on which the size law of a sample depends."""
+    return [name for name in _law_parameters(fit, index) if fit.status[name] != FIXED]
+
+
+def differs_by_sample(fit: Fit) -> bool:
+    """Tell whether the samples of a fit differ in their law, s or h, and so need a plot each."""
+    settings = {
+        (h, _offset_name(fit, index), *_law_parameters(fit, index))
+        for index, h in enumerate(fit.problem.steps.values())
+    }
+    return len(settings) > 1
+
+
+def _posterior_laws(posterior: Posterior, index: int) -> list[Law]:
+    """Return the size law of a sample at evenly spaced draws."""
+    draws = posterior.draws
+    chosen = draws.iloc[np.linspace(0, len(draws) - 1, _DRAWS).astype(int)]
+    return [_sample_law(posterior.fit, index, values) for values in chosen.to_dict("records")]
+
+
+def _extreme_laws(fit: Fit, index: int, level: float) -> list[Law]:
+    """Return laws from the region in which any one quantity has its profile interval.
+
+    For one or two parameters they cover the whole edge of that region, so the envelope of their
+    curves is the profile band of F. For more they follow only the paths of the profiles.
+    """
+    names = _free_law_parameters(fit, index)
+    sigmas = checks.sigmas(level)
+    if len(names) == 2:
+        # A contour of two parameters lies at -2 Δln L = sigmas² if it has this level.
+        joint_level = -np.expm1(-sigmas * sigmas / 2)
+        tables = [fit.contour(names[0], names[1], joint_level)]
+    else:
+        tables = [fit.profile(name, _across_interval(fit, name, sigmas))[names] for name in names]
+    points = [values for table in tables for values in table.to_dict("records")]
+    return [_sample_law(fit, index, values) for values in points]
+
+
+def _across_interval(fit: Fit, name: str, sigmas: float) -> list[float]:
+    """Return values from end to end of an interval, evenly spaced as the search sees them."""
+    layout = fit.problem.layout
+    i = layout.index[name]
+    first, last = (end.x[i] for end in fit.optimum.ends(i, sigmas))
+    return [layout.free[i].value(x) for x in np.linspace(first, last, _PROFILE_POINTS)]

@@ -10,13 +10,13 @@ Look = dict[str, Any]  # keyword arguments of a matplotlib artist
 # Okabe and Ito's colours, which colour-blind readers tell apart.
 BLUE = "#0072B2"
 RED = "#D55E00"
-GREEN = "#009E73"
-PURPLE = "#CC79A7"
+_GREEN = "#009E73"
+_PURPLE = "#CC79A7"
 ORANGE = "#E69F00"
 SKY = "#56B4E9"
 GREY = "#8C8C8C"
 
-_COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
+_COLOURS = (BLUE, RED, _GREEN, _PURPLE, ORANGE, SKY)
 # Lines differ in their dashes too, for print in grey.
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _DEFAULT_FONT_SIZE = 10  # matplotlib's own, in points

@@ -1,4 +1,4 @@
-"""The densities of single tracks, as `ionization` tabulates them."""
+"""Single tracks: their cells as the scanner saw them, and their densities from `ionization`."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -12,18 +12,21 @@ from trackfit.base.text import counted
 from trackfit.data import Tracks
 from trackfit.data.runs import DARK, UNREADABLE, checked_close
 from trackfit.io.given import read_if_path
-from trackfit.per_track.applied_calibration import gravest_doubt
-from trackfit.per_track.table import total_tracks
+from trackfit.per_track.table import gravest_warning, total_tracks
 from trackfit.plots import canvas, labels, style
-from trackfit.plots.canvas import Row, draw_rows
+from trackfit.plots.canvas import IntervalRow, draw_rows
 from trackfit.results.estimates import OK
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Tracks drawn as the scanner saw them
+MOST_ROWS = 40  # tracks that are shown one by one; their rows are about as tall as a page
 
-_THICKNESS = 0.64  # of a strip, as a share of the distance between rows
+_COLUMNS = {"track", "g", "lower", "upper", "error", "calibration_error", "cells", "status"}
+_MEASURED = "measured"
+_MISFIT = "misfit"
+
+_THICKNESS = 0.64  # of a strip, as a fraction of the distance between rows
 
 
 def strip(
@@ -122,15 +125,6 @@ def _draw_strips(ax: Axes, tracks: Tracks, rows: int, cells: int, close: int) ->
     return longest
 
 
-# The densities of single tracks, as `ionization` tabulates them
-
-MOST_ROWS = 40  # tracks that are shown one by one; their rows are about as tall as a page
-
-_COLUMNS = {"track", "g", "lower", "upper", "error", "calibration_error", "cells", "status"}
-_MEASURED = "measured"
-_MISFIT = "misfit"
-
-
 def is_track_table(table: Any) -> bool:
     """Tell whether this is what `ionization` returns, or some of its rows."""
     has_columns = _COLUMNS.issubset(getattr(table, "columns", ()))
@@ -177,8 +171,8 @@ def densities(table: "pd.DataFrame", *, ax: canvas.Panel = None) -> Axes:
         if len(table) < total_tracks(table):
             title = f"{len(table):,} of {title}"
 
-    if doubt := gravest_doubt(table.attrs.get("warning_codes", ())):
-        title += f"\n{doubt}"
+    if warning := gravest_warning(table.attrs.get("warning_codes", ())):
+        title += f"\n{warning}"
 
     reference = table.attrs["reference"]
     if reference is not None:
@@ -195,7 +189,7 @@ def _draw_each_track(ax: Axes, table: "pd.DataFrame") -> None:
     names = []
     for track in table.itertuples():
         group = _MISFIT if track.status == _MISFIT else _MEASURED
-        rows.append(Row(group, track.g, track.lower, track.upper))
+        rows.append(IntervalRow(group, track.g, track.lower, track.upper))
         name = labels.plain(track.track)
         names.append(f"{name} ({track.status})" if np.isnan(track.g) else name)
     draw_rows(ax, rows, good=_MEASURED, bad=_MISFIT)
@@ -226,7 +220,7 @@ def _draw_histogram(ax: Axes, table: "pd.DataFrame") -> None:
     counts, _ = np.histogram(np.clip(g, edges[0], edges[-1]), edges)
     ax.stairs(counts, edges, fill=True, color=style.SKY, label=_MEASURED)
 
-    # One track's interval shows how much of the spread is error.
+    # One track's interval shows how much of the scatter is error.
     median = table.iloc[np.argsort(g)[len(g) // 2]]
     ax.errorbar(
         median.g,

@@ -1,4 +1,4 @@
-"""What a report holds, before any of it is written as HTML."""
+"""What a report contains, before any of it is written as HTML."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -52,7 +52,7 @@ def unconverged(figures: Facts, what: str) -> Answer:
     return Answer(figures, BAD, "Do not use these numbers", [f"{what} did not converge."])
 
 
-def heeding(answer: Answer, warnings: Sequence[str]) -> Answer:
+def downgraded_by_warnings(answer: Answer, warnings: Sequence[str]) -> Answer:
     """Keep a result with warnings from being shown as clean."""
     if answer.grade != GOOD or not warnings:
         return answer

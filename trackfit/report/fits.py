@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from trackfit.base.display import Card, card_of
 from trackfit.base.text import counted, plus_minus, rounded
-from trackfit.diagnostics.comparison import Comparison, densities, standing
+from trackfit.diagnostics.comparison import Comparison, density_names, standing
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
@@ -25,7 +25,7 @@ from trackfit.report.contents import (
     Answer,
     Contents,
     Plot,
-    heeding,
+    downgraded_by_warnings,
     in_one_panel,
     scanner_note,
     unconverged,
@@ -136,9 +136,9 @@ _FEW_RUNS = 200  # with fewer blobs and gaps, passing the tests says little
 
 
 def fit_answer(result: Fit | Posterior) -> Answer:
-    """Judge a fit or a posterior by the gravest thing that is wrong with it."""
+    """Grade a fit or a posterior by the gravest thing that is wrong with it."""
     fit = best_fit(result)
-    figures = _estimate_figures(result.shown_estimates(), densities(fit), fit.problem.model)
+    figures = _estimate_figures(result.shown_estimates(), density_names(fit), fit.problem.model)
     if not result.converged:
         return unconverged(figures, "The fit" if isinstance(result, Fit) else "Sampling")
 
@@ -166,7 +166,7 @@ def fit_answer(result: Fit | Posterior) -> Answer:
     if few_data:
         return Answer(figures, CARE, "Few data: take the numbers as rough", reasons)
     answer = Answer(figures, GOOD, "The model describes these data", reasons)
-    return heeding(answer, result.warnings)
+    return downgraded_by_warnings(answer, result.warnings)
 
 
 def _untested(gof: GofResult) -> str:
@@ -195,7 +195,7 @@ def _model_notes(model: Model) -> list[str]:
 
 
 def nonparametric_answer(result: Nonparametric) -> Answer:
-    """Judge a nonparametric fit."""
+    """Grade a nonparametric fit."""
     figures = _nonparametric_figures(result)
     if not result.converged:
         return unconverged(figures, "The fit")
@@ -210,7 +210,7 @@ def nonparametric_answer(result: Nonparametric) -> Answer:
 
 
 def comparison_answer(result: Comparison) -> Answer:
-    """Judge a comparison of laws."""
+    """Grade a comparison of laws."""
     figures = _comparison_figures(result)
     laws = standing(result.rows)
     if not laws and any(row["status"] == NOT_TESTED for row in result.rows.values()):
@@ -231,7 +231,9 @@ def comparison_answer(result: Comparison) -> Answer:
         return Answer(figures, CARE, "Too few toys to test the laws", reasons)
     tried = counted(len(result.rows), "law")
     heading = f"{len(result.acceptable)} of {tried} can describe these data"
-    return heeding(Answer(figures, CARE if few_data else GOOD, heading, reasons), result.warnings)
+    return downgraded_by_warnings(
+        Answer(figures, CARE if few_data else GOOD, heading, reasons), result.warnings
+    )
 
 
 def _few_data(fit: Fit) -> list[str]:
@@ -260,7 +262,7 @@ def _measurement_answer(result: Measurement) -> Answer:
             ("Systematic error", systematic),
         ]
     found = Answer(figures, GOOD, "A model describes these data", [result.verdict])
-    return heeding(found, result.warnings)
+    return downgraded_by_warnings(found, result.warnings)
 
 
 def _measurement_plots(result: Measurement) -> Iterator[Plot]:

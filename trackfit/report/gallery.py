@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 import trackfit.plots as plots
 from trackfit.data import Data, Tracks
 from trackfit.data.runs import DARK
-from trackfit.diagnostics.comparison import Comparison
-from trackfit.diagnostics.comparison import densities as density_names
+from trackfit.diagnostics.comparison import Comparison, density_names
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
 from trackfit.inference.nonparametric import Nonparametric
@@ -90,7 +89,7 @@ def _of_fit(fit: Fit) -> Iterator[Plot]:
 def _closing(fit: Fit) -> Plot:
     """Return g against the longest closed gap, with as much as takes only a few seconds.
 
-    The cost is judged from the data and not by a clock, so that a result always gives one page.
+    The cost is estimated from the data and not timed, so that a result always gives the same page.
     """
     samples = [data for data in fit.problem.samples.values() if isinstance(data, Tracks)]
     last = closes_to_try(fit)[-1]
@@ -174,7 +173,7 @@ def _histograms(
             if kind in fitted:
                 caption = (
                     f"{kind.capitalize()} lengths{_of_sample(sample)}, beside {beside}. "
-                    "If the model holds, 19 pulls in 20 lie in the grey band."
+                    "If the model is true, 19 pulls in 20 lie in the grey band."
                 )
                 yield Plot(caption, _in_panels(plot, kind, sample=sample))
             else:

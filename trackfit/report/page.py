@@ -1,4 +1,4 @@
-"""A result as one HTML page, which holds no script and needs no network."""
+"""A result as one HTML page, which contains no script and needs no network."""
 
 import base64
 import copy
@@ -82,7 +82,7 @@ def write_report(
     if identity(path) in map(identity, inputs):
         raise InputError(f"cannot write {path}: it is one of the input files; choose another name")
     if goodness is not None:
-        result = _judged_by(goodness, result)
+        result = _with_test(goodness, result)
     contents = contents_of(result)
     repeat = [("Command", command)] if command else []
     repeat += provenance.file_facts(inputs)
@@ -91,8 +91,8 @@ def write_report(
     write_text(path, _page(contents, repeat))
 
 
-def _judged_by(goodness: GoodnessOfFit, result: Reportable) -> Reportable:
-    """Return the result with this test, unless a better one that it keeps has raised a doubt."""
+def _with_test(goodness: GoodnessOfFit, result: Reportable) -> Reportable:
+    """Return the result with this test, unless it keeps a better one that warns of the fit."""
     if not _is_test_of(goodness, result):
         raise InputError(
             "goodness is not the test of this result; give what goodness_of_fit returned for it"
@@ -100,9 +100,9 @@ def _judged_by(goodness: GoodnessOfFit, result: Reportable) -> Reportable:
     assert isinstance(result, Fit | Posterior)
     if result.gof.is_poor and result.gof.outranks(goodness.gof):
         return result
-    judged = copy.copy(result)
-    overrule(judged, goodness.gof)
-    return judged
+    tested = copy.copy(result)
+    overrule(tested, goodness.gof)
+    return tested
 
 
 def _is_test_of(goodness: object, result: object) -> bool:
@@ -176,7 +176,7 @@ def _figures(plots: Iterable[Plot]) -> str:
 
 
 def _image_source(draw: Drawing) -> str:
-    """Draw a plot, and return an address that holds the picture itself."""
+    """Draw a plot, and return an address that contains the picture itself."""
     svg = io.BytesIO()
     # The same result is to give the same page: so matplotlib's own style, fixed ids, and no date.
     with matplotlib.style.context(["default", {"svg.hashsalt": "trackfit"}]):

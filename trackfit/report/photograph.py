@@ -10,7 +10,7 @@ from trackfit.data import units
 from trackfit.photo.overlay import draw_overlay
 from trackfit.photo.result import PhotoScan
 from trackfit.report import provenance
-from trackfit.report.contents import BAD, GOOD, Answer, Contents, Plot, heeding
+from trackfit.report.contents import BAD, GOOD, Answer, Contents, Plot, downgraded_by_warnings
 
 _LOOK = "Check on the overlay that each path is on its track, and that the blobs are its bubbles."
 
@@ -30,7 +30,9 @@ def _answer(result: PhotoScan) -> Answer:
     ]
     if any(warning.code == Code.NO_PLATEAU for warning in result.warnings):
         return Answer(figures, BAD, "g depends on the threshold", [_LOOK])
-    return heeding(Answer(figures, GOOD, "g is on a plateau", [_LOOK]), result.warnings)
+    return downgraded_by_warnings(
+        Answer(figures, GOOD, "g is on a plateau", [_LOOK]), result.warnings
+    )
 
 
 def _plots(result: PhotoScan) -> list[Plot]:

@@ -10,15 +10,13 @@ from trackfit.base.display import Card
 from trackfit.base.text import plus_minus, rounded
 from trackfit.base.warnings import Code
 from trackfit.model.scanners import scanner_named
-from trackfit.per_track.applied_calibration import (
-    gravest_doubt,
-)
 from trackfit.per_track.table import (
     calibration_card,
     figures,
+    gravest_warning,
+    median_relative_error,
     total_tracks,
     tracks_card,
-    typical_share,
 )
 from trackfit.plots.tracks import MOST_ROWS
 from trackfit.report.contents import (
@@ -28,7 +26,7 @@ from trackfit.report.contents import (
     Answer,
     Contents,
     Plot,
-    heeding,
+    downgraded_by_warnings,
     in_one_panel,
     scanner_note,
     unconverged,
@@ -42,8 +40,27 @@ if TYPE_CHECKING:
 _MISSING = "-"
 
 
+def table_page(table: "pd.DataFrame") -> Contents:
+    """Gather the report of a table of `ionization`."""
+    card = tracks_card(table)
+    inputs = []
+    if "checksum" in table.attrs:
+        inputs.append(("SHA-256 of the data as read", table.attrs["checksum"]))
+    inputs.append(("Seed", "none: the densities need no random numbers"))
+    return Contents(
+        title=card.title,
+        answer=answer(table),
+        warnings=list(table.attrs["warnings"]),
+        table=_rows_card(table),
+        plots=_plots(table),
+        diagnostics=[replace(card, title="The tracks"), calibration_card(table.attrs)],
+        inputs=inputs,
+        plots_first=True,
+    )
+
+
 def answer(table: "pd.DataFrame") -> Answer:
-    """Judge the densities of single tracks, of which the table may hold a sample."""
+    """Grade the densities of single tracks, of which the table may hold a sample."""
     facts = figures(table)
     calibration = table.attrs["calibration"]
     if not calibration["converged"]:
@@ -59,14 +76,14 @@ def answer(table: "pd.DataFrame") -> Answer:
     is_rejected = Code.CALIBRATION_REJECTED in codes or Code.NOT_ACCEPTABLE in codes
     if is_rejected or calibration.get("goodness_of_fit") == FAILED:
         return Answer(facts, BAD, "The calibration is rejected", reasons)
-    if gravest_doubt(codes):
+    if gravest_warning(codes):
         return Answer(facts, CARE, "The calibration is in doubt", reasons)
     if others:
         return Answer(facts, CARE, "Not every track has a measured density", reasons)
     heading = "Every track has a measured density"
     if not _is_tested(calibration):
         return Answer(facts, CARE, f"{heading}, but the calibration is not fully tested", reasons)
-    return heeding(Answer(facts, GOOD, heading, reasons), table.attrs["warnings"])
+    return downgraded_by_warnings(Answer(facts, GOOD, heading, reasons), table.attrs["warnings"])
 
 
 def _is_tested(calibration: dict[str, Any]) -> bool:
@@ -96,12 +113,12 @@ def _track_errors(measured: "pd.DataFrame") -> str:
     """Say what the errors of single tracks leave out."""
     if measured.attrs["calibration"]["source"] == "given":
         return "Errors are statistical: the calibration was given, and is taken as exact."
-    shared = typical_share(measured, "calibration_error")
+    shared = median_relative_error(measured, "calibration_error")
     size = f"typically {100 * shared:.2g}%" if math.isfinite(shared) else "without a bound"
     return f"Errors are statistical. The calibration adds one that the tracks share, {size}."
 
 
-def rows_card(table: "pd.DataFrame") -> Card:
+def _rows_card(table: "pd.DataFrame") -> Card:
     """List the first rows, rounded by their errors."""
     unit = table.attrs["unit"]
     header = [
@@ -160,23 +177,5 @@ def _plots(table: "pd.DataFrame") -> Iterator[Plot]:
     """Yield the plot of the densities of single tracks."""
     caption = "The density of each track."
     if len(table) > MOST_ROWS:
-        caption += " The spread includes their errors."
+        caption += " The scatter includes their errors."
     yield Plot(caption, in_one_panel(plots.densities, table))
-
-
-def table_page(table: "pd.DataFrame") -> Contents:
-    card = tracks_card(table)
-    inputs = []
-    if "checksum" in table.attrs:
-        inputs.append(("SHA-256 of the data as read", table.attrs["checksum"]))
-    inputs.append(("Seed", "none: the densities need no random numbers"))
-    return Contents(
-        title=card.title,
-        answer=answer(table),
-        warnings=list(table.attrs["warnings"]),
-        table=rows_card(table),
-        plots=_plots(table),
-        diagnostics=[replace(card, title="The tracks"), calibration_card(table.attrs)],
-        inputs=inputs,
-        plots_first=True,
-    )

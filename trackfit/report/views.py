@@ -32,7 +32,7 @@ Reportable: TypeAlias = (
 )
 
 
-class View(NamedTuple):
+class _View(NamedTuple):
     """How a kind of result draws itself on a figure, and gathers its report if it has one.
 
     ``write`` puts the figure into a file, where the result has its own way to do that.
@@ -43,24 +43,24 @@ class View(NamedTuple):
     write: Callable[[Any, PathLike], Figure] | None = None
 
 
-def _in_one_panel(plot: Callable[..., object]) -> Callable[[Any, Figure], object]:
+def _drawn_by(plot: Callable[..., object]) -> Callable[[Any, Figure], object]:
     return lambda result, figure: plot(result, ax=figure)
 
 
-_VIEWS: dict[type, View] = {
-    Fit: View(draw_runs, fits.fit_page),
-    Posterior: View(draw_corner, fits.fit_page),
-    Comparison: View(draw_runs, fits.comparison_page),
-    Measurement: View(draw_measurement, fits.measurement_page),
-    Nonparametric: View(_in_one_panel(size_law), fits.nonparametric_page),
-    GoodnessOfFit: View(lambda goodness, figure: draw_runs(goodness.tested, figure)),
-    Calibration: View(_in_one_panel(calibrated_law)),
-    PhotoScan: View(draw_overlay, photograph.scan_page, write=overlay),
+_VIEWS: dict[type, _View] = {
+    Fit: _View(draw_runs, fits.fit_page),
+    Posterior: _View(draw_corner, fits.fit_page),
+    Comparison: _View(draw_runs, fits.comparison_page),
+    Measurement: _View(draw_measurement, fits.measurement_page),
+    Nonparametric: _View(_drawn_by(size_law), fits.nonparametric_page),
+    GoodnessOfFit: _View(lambda goodness, figure: draw_runs(goodness.tested, figure)),
+    Calibration: _View(_drawn_by(calibrated_law)),
+    PhotoScan: _View(draw_overlay, photograph.scan_page, write=overlay),
 }
-_OF_A_TRACK_TABLE = View(_in_one_panel(densities), track_table.table_page)
+_OF_A_TRACK_TABLE = _View(_drawn_by(densities), track_table.table_page)
 
 
-def _view_of(result: object) -> View | None:
+def _view_of(result: object) -> _View | None:
     if is_track_table(result):  # it is a plain DataFrame
         return _OF_A_TRACK_TABLE
     return next((_VIEWS[kind] for kind in type(result).__mro__ if kind in _VIEWS), None)

@@ -1,4 +1,8 @@
-"""What `measure` found and chose, in a few plain sentences."""
+"""`measure` and its result, `Measurement`.
+
+`measure` takes the first model from ``selection`` that also passes a full goodness-of-fit test,
+gets the systematic error from ``systematics``, and writes a verdict in a few plain sentences.
+"""
 
 import math
 import re
@@ -27,11 +31,11 @@ from trackfit.diagnostics.measure.selection import (
     SCREENING_TOYS,
     Candidate,
     Choices,
-    Survey,
-    Treatment,
+    ModelSearch,
+    RunCut,
     Trial,
 )
-from trackfit.diagnostics.measure.systematics import CHOSEN, OTHER_RUNS, Density
+from trackfit.diagnostics.measure.systematics import CHOSEN, OTHER_RUNS, MeasuredDensity
 from trackfit.diagnostics.mistakes import include_an_exchange
 from trackfit.inference.fitting import Fit, FitOptions, fit, fit_from_json
 from trackfit.inference.problem import recorded_close
@@ -53,11 +57,12 @@ from trackfit.results.tables import Tabled
 if TYPE_CHECKING:
     import pandas as pd
 
-# `Measurement`: the result of `measure`
+_Row = dict[str, Any]  # a model's entries in `Measurement.table`, by column
 
-Row = dict[str, Any]  # a model's entries in `Measurement.table`, by column
+_MODEL_COLUMNS = ("law", "arrivals", "scanner", "runs")
 
-MODEL_COLUMNS = ("law", "arrivals", "scanner", "runs")
+_COUNTED = (systematics.CHOSEN, systematics.ALLOWED, systematics.CROSS_CHECK)
+_DIGITS = 3  # of a value that goes into the command
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -91,8 +96,8 @@ class Measurement(Tabled, Saved):
     warnings: Warnings
     seed: int
     toys: int
-    densities: Mapping[str, Density]
-    rows: Sequence[Row]
+    densities: Mapping[str, MeasuredDensity]
+    rows: Sequence[_Row]
     source: str = "FILE"  # how the command names the data
     _kind = "measurement"
 
@@ -122,7 +127,7 @@ class Measurement(Tabled, Saved):
 
     @property
     def command(self) -> str:
-        return f"trackfit fit {self.source} {fit_flags(self.best)}"
+        return f"trackfit fit {self.source} {_fit_flags(self.best)}"
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -161,7 +166,7 @@ class Measurement(Tabled, Saved):
     def _card(self) -> Card:
         unit = self.best.estimates[next(iter(self.densities))].unit
         of_densities = [f"{name} ({unit})" if unit else name for name in self.densities]
-        header = [*MODEL_COLUMNS, "BIC", "fit p", *of_densities, "status"]
+        header = [*_MODEL_COLUMNS, "BIC", "fit p", *of_densities, "status"]
         rows = [self._cells(row) for row in self.rows if row["status"] != OTHER_RUNS]
         facts = [
             *self.best.problem.facts(),
@@ -171,8 +176,8 @@ class Measurement(Tabled, Saved):
             facts.insert(0, ("Not shown", f"{counted(hidden, 'untested model')} on other runs"))
         return Card(self.verdict, header, rows, facts, self.warnings, in_sentences=True)
 
-    def _cells(self, row: Row) -> list[str]:
-        cells = [row[column] for column in MODEL_COLUMNS]
+    def _cells(self, row: _Row) -> list[str]:
+        cells = [row[column] for column in _MODEL_COLUMNS]
         cells.append(f"{row['bic']:.1f}" if "bic" in row else "-")
         cells.append(self._pvalue_cell(row))
         for name, density in self.densities.items():
@@ -188,7 +193,7 @@ class Measurement(Tabled, Saved):
             return [*cells, f"best, {self._doubt()}"]
         return [*cells, row["status"]]
 
-    def _pvalue_cell(self, row: Row) -> str:
+    def _pvalue_cell(self, row: _Row) -> str:
         pvalue = row.get("pvalue", math.nan)
         if math.isnan(pvalue):
             return "-"
@@ -221,7 +226,7 @@ class Measurement(Tabled, Saved):
     @classmethod
     def _from_json(cls, record: dict[str, Any]) -> "Measurement":
         densities = {
-            name: Density._make(map(_restored, fields))
+            name: MeasuredDensity._make(map(_restored, fields))
             for name, fields in record["densities"].items()
         }
         return cls(
@@ -241,13 +246,6 @@ class Measurement(Tabled, Saved):
 def _restored(value: Any) -> Any:
     """Restore an infinite number, which strict JSON writes as null."""
     return math.inf if value is None else value
-
-
-# `measure`, from the data to the result
-
-
-_COUNTED = (systematics.CHOSEN, systematics.ALLOWED, systematics.CROSS_CHECK)
-_DIGITS = 3  # of a value that goes into the command
 
 
 def measure(
@@ -278,7 +276,7 @@ def measure(
         As for `goodness_of_fit`.
     **options
         As for `fit`. If ``scanner``, ``close`` or ``arrivals`` is given, no other is tried. The
-        same holds if one of its parameters is fixed or constrained.
+        same applies if one of its parameters is fixed or constrained.
 
     Returns
     -------
@@ -299,32 +297,32 @@ def measure(
     choices = Choices(read_if_path(data), by_label(laws), options)
     choices.refuse_composite()
     choices.refuse_lone_blob()
-    survey = Survey(choices, seed, workers)
-    chosen, best, goodness = _choose(survey, toys, progress)
-    with meter("Intervals", None, progress) as survey.advance:
-        cross_check = survey.cross_check(chosen)
-        statuses = {t: systematics.status(t, chosen, cross_check) for t in survey.allowed_by_user()}
+    search = ModelSearch(choices, seed, workers)
+    chosen, best, goodness = _choose(search, toys, progress)
+    with meter("Intervals", None, progress) as search.advance:
+        cross_check = search.cross_check(chosen)
+        statuses = {t: systematics.status(t, chosen, cross_check) for t in search.allowed_by_user()}
         allowed = [trial for trial, status in statuses.items() if status in _COUNTED]
         densities = {g: systematics.density(g, best, chosen, allowed) for g in chosen.names_of("g")}
     # Those that the goodness of fit has found are in the best fit's own warnings.
-    mistakes = () if goodness.mistakes else survey.mistakes_behind(chosen)
+    mistakes = () if goodness.mistakes else search.mistakes_behind(chosen)
     is_exchanged = include_an_exchange([*mistakes, *goodness.mistakes])
-    reason = obstacle(best, densities, goodness, is_exchanged)
+    reason = _why_not_acceptable(best, densities, goodness, is_exchanged)
     acceptable = reason is None
 
     def rank(trial: Trial) -> tuple[object, ...]:
-        return trial is not chosen, trial not in allowed, trial.candidate.treatment, trial.bic
+        return trial is not chosen, trial not in allowed, trial.candidate.cut, trial.bic
 
     ranked = sorted(statuses, key=rank)
     rows = [_row(trial, statuses[trial]) for trial in ranked]
     rows[0] |= {g: best.values[g] for g in densities}  # the full fit is the more precise
-    rows += [_model_cells(candidate) | {"status": "failed"} for candidate in survey.failures]
+    rows += [_model_cells(candidate) | {"status": "failed"} for candidate in search.failures]
     return Measurement(
         best=best,
         acceptable=acceptable,
-        verdict=verdict(best, chosen.candidate, choices.given, densities, goodness, reason),
+        verdict=_verdict(best, chosen.candidate, choices.given, densities, goodness, reason),
         pvalue=goodness.pvalue,
-        warnings=(*_warnings(goodness, acceptable, mistakes, survey, chosen), *_still_due(best)),
+        warnings=(*_warnings(goodness, acceptable, mistakes, search, chosen), *_still_due(best)),
         seed=seed,
         toys=toys,
         densities=densities,
@@ -339,29 +337,29 @@ class _Tested(NamedTuple):
     goodness: GoodnessOfFit
 
 
-def _choose(survey: Survey, toys: int, progress: bool) -> _Tested:
+def _choose(search: ModelSearch, toys: int, progress: bool) -> _Tested:
     """Return the first model that passes both the quick test and the full one, or else the best."""
-    passing = survey.passing()
+    passing = search.passing()
     rejected = []
     while True:
         with meter("Models", None, progress) as advance:  # closed before the toys show theirs
-            survey.advance = advance
+            search.advance = advance
             trial = next(passing, None)
         if trial is None:
             break
-        found = _test_in_full(survey, trial, toys, progress)
-        if not is_rejected(found.goodness):
+        found = _test_in_full(search, trial, toys, progress)
+        if not _is_rejected(found.goodness):
             return found
         rejected.append(found)
     if rejected:
         return rejected[0]
-    return _test_in_full(survey, survey.best_on_all_data(), toys, progress)
+    return _test_in_full(search, search.best_on_all_data(), toys, progress)
 
 
-def _test_in_full(survey: Survey, trial: Trial, toys: int, progress: bool) -> _Tested:
+def _test_in_full(search: ModelSearch, trial: Trial, toys: int, progress: bool) -> _Tested:
     """Fit a model in full and test it on toys. The trial takes that p-value."""
-    best = _full_fit(survey.choices, trial, survey.seed)
-    goodness = goodness_of_fit(best, toys=toys, workers=survey.workers, progress=progress)
+    best = _full_fit(search.choices, trial, search.seed)
+    goodness = goodness_of_fit(best, toys=toys, workers=search.workers, progress=progress)
     trial.pvalue = goodness.pvalue
     return _Tested(trial, best, goodness)
 
@@ -370,7 +368,7 @@ def _full_fit(choices: Choices, chosen: Trial, seed: int) -> Fit:
     """Fit the chosen model with all its intervals.
 
     Where the data do not settle a correlation length, it is held at the trial's value. The
-    trial's own interval then carries that doubt into the systematic error.
+    trial's own interval then carries that uncertainty into the systematic error.
     """
     options = choices.options_for(chosen.candidate)
     length = chosen.candidate.correlation_length
@@ -397,17 +395,17 @@ def _still_due(best: Fit) -> list[CodedWarning]:
     return [warning for warning in best.warnings if warning.code not in settled]
 
 
-def _model_cells(candidate: Candidate) -> Row:
+def _model_cells(candidate: Candidate) -> _Row:
     cells = (
         candidate.law,
         candidate.arrivals_label,
         candidate.scanner,
-        candidate.treatment.describe(),
+        candidate.cut.describe(),
     )
-    return dict(zip(MODEL_COLUMNS, cells, strict=True))
+    return dict(zip(_MODEL_COLUMNS, cells, strict=True))
 
 
-def _row(trial: Trial, status: str) -> Row:
+def _row(trial: Trial, status: str) -> _Row:
     row = _model_cells(trial.candidate)
     row |= {"loglik": trial.loglik, "parameters": trial.parameters, "bic": trial.bic}
     if trial.pvalue is not None:
@@ -424,7 +422,7 @@ def _warnings(
     goodness: GoodnessOfFit,
     acceptable: bool,
     mistakes: Sequence[str],
-    survey: Survey,
+    search: ModelSearch,
     chosen: Trial,
 ) -> list[CodedWarning]:
     found = []
@@ -434,8 +432,8 @@ def _warnings(
     elif goodness.pvalue <= IN_DOUBT:
         found.append(CodedWarning(Code.MODEL_IN_DOUBT, f"The chosen model: {goodness.verdict}"))
     found += [CodedWarning(Code.LIKELY_MISTAKE, text) for text in mistakes]
-    for candidate, cause in survey.failures.items():
-        if candidate.treatment == chosen.candidate.treatment and not candidate.is_poisson:
+    for candidate, cause in search.failures.items():
+        if candidate.cut == chosen.candidate.cut and not candidate.is_poisson:
             text = (
                 f"The systematic error leaves out {candidate.describe()}, which could not be "
                 f"fitted: {cause}."
@@ -444,10 +442,10 @@ def _warnings(
     return found
 
 
-# What `measure` found and chose, in a few plain sentences
+# The verdict, and the command that repeats the fit
 
 
-def with_both_errors(density: Density, unit: str) -> str:
+def with_both_errors(density: MeasuredDensity, unit: str) -> str:
     """Write a density with its statistical and systematic errors."""
     value, statistical, systematic = (
         rounded(number, density.statistical) for number in density[:3]
@@ -456,13 +454,13 @@ def with_both_errors(density: Density, unit: str) -> str:
     return text.rstrip()
 
 
-def is_rejected(goodness: GoodnessOfFit) -> bool:
+def _is_rejected(goodness: GoodnessOfFit) -> bool:
     """Tell whether a model has failed. A p-value as small as the toys can give counts as that."""
     return goodness.pvalue <= REJECTED or goodness.gof.is_at_floor
 
 
-def obstacle(
-    best: Fit, densities: Mapping[str, Density], goodness: GoodnessOfFit, is_exchanged: bool
+def _why_not_acceptable(
+    best: Fit, densities: Mapping[str, MeasuredDensity], goodness: GoodnessOfFit, is_exchanged: bool
 ) -> str | None:
     """Return why the result is not acceptable, or None if it is.
 
@@ -470,7 +468,7 @@ def obstacle(
     """
     if not goodness.single_pvalues or not best.converged:
         return "No model was tested"
-    if is_rejected(goodness):
+    if _is_rejected(goodness):
         return "No model fits these data"
     if any(best.status[name] not in (OK, FIXED) for name in densities):
         return "No model both fits these data and determines g"
@@ -479,15 +477,15 @@ def obstacle(
     return None
 
 
-def verdict(
+def _verdict(
     best: Fit,
     candidate: Candidate,
-    given: Treatment,
-    densities: Mapping[str, Density],
+    given: RunCut,
+    densities: Mapping[str, MeasuredDensity],
     goodness: GoodnessOfFit,
     reason: str | None,
 ) -> str:
-    """Return the conclusion, given the treatment that the user asked for and any `obstacle`."""
+    """Return the conclusion, given the user's own cut and any ``reason`` not to accept it."""
     model = candidate.describe()
     if reason:
         return (
@@ -523,20 +521,20 @@ def _filled_in(finding: str, fit: Fit) -> str:
     return re.sub(r"\{(\w+)\}", lambda name: _in_words(fit, name[1]), finding)
 
 
-def _findings(best: Fit, candidate: Candidate, given: Treatment) -> Iterator[str]:
+def _findings(best: Fit, candidate: Candidate, given: RunCut) -> Iterator[str]:
     model = best.problem.model
     if model.scanner.finding:
         yield _filled_in(model.scanner.finding, best)
-    treatment = candidate.treatment
-    spoiled = treatment.longest_gap_given_up
-    if spoiled > given.longest_gap_given_up:
+    cut = candidate.cut
+    spoiled = cut.longest_gap_cut
+    if spoiled > given.longest_gap_cut:
         yield (
             f"No model describes the gaps of up to {counted(spoiled, 'cell')}, which noise, "
             "dropouts, blur or clusters may have changed."
         )
-    if treatment.shortest_gap > given.shortest_gap:
+    if cut.shortest_gap > given.shortest_gap:
         yield "Histograms cannot be closed, so the sizes are biased, and g somewhat."
-    if treatment.shortest_blob > given.shortest_blob:
+    if cut.shortest_blob > given.shortest_blob:
         yield "No model describes the shortest blobs, which may be noise or dust."
     if model.arrivals.finding:
         yield _filled_in(model.arrivals.finding, best)
@@ -544,7 +542,7 @@ def _findings(best: Fit, candidate: Candidate, given: Treatment) -> Iterator[str
         yield candidate.correlation_length.loose_finding
 
 
-def fit_flags(best: Fit) -> str:
+def _fit_flags(best: Fit) -> str:
     """Return the flags of ``trackfit fit`` that repeat a fit."""
     problem = best.problem
     words = ["--law", best.law]

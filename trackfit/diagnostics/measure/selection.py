@@ -1,13 +1,13 @@
-"""Choosing the simplest model that fits, and trying only the others that the data call for.
+"""Model selection for `measure`: the simplest model that fits, and the others worth trying.
 
-The data are first taken as they are. If no model fits them, ever more of the short runs are given
-up, since those are what a scanner spoils. Under each such treatment the likelihoods rank the
-models, and the goodness of fit decides whether the best will do.
+A `Candidate` is a size law, a scanner, arrivals and a `RunCut`, the cut on short runs. `Choices`
+lists those that the user's options leave open. `ModelSearch` first takes the data as they are. If
+no model fits them, it cuts ever more of the short runs, since those are what a scanner spoils.
+Under each cut BIC and AIC rank the models, and the goodness of fit decides if the best will do.
 
-A quick fit of one candidate: its maximum and the intervals of g, and nothing else.
-
-A full fit of clusters that the data do not show takes a hundred times as long as this, nearly all
-of it on parameters that nobody asked for.
+A `Trial` is a quick fit of one candidate: its maximum and the intervals of g, and nothing else. A
+full fit of clusters that the data do not show takes a hundred times as long, nearly all of it on
+parameters that nobody asked for.
 """
 
 import math
@@ -45,22 +45,26 @@ from trackfit.optimize.surface import Point, clipped
 from trackfit.results.estimates import fixed_estimate
 from trackfit.results.gof import IN_DOUBT
 
-# The models that `measure` can try, and the options of `fit` that give each
+SCREENING_TOYS = 19  # the fewest that can reach a p-value of 0.05
+_ONE_SIGMA_DROP = 0.5
 
-# The share of all gaps that is left when short ones are given up: in a cross-check, where it
+# The fraction of all gaps that is left when short ones are cut: in a cross-check, where it
 # enlarges the error of g by up to a half, and at the least, where it doubles it.
 _GAPS_LEFT_IN_A_CHECK = 0.45
 _FEWEST_GAPS_LEFT = 0.2
 # In mean sizes. A scanner that spoiled longer gaps would not show the streamers either, and almost
 # any model fits what is left without them.
-_LONGEST_GIVEN_UP = 2.0
+_LONGEST_CUT = 2.0
 _SLOW_BLOB = 400  # cells; for clusters and mixed beams the time grows as its square
-_RUNGS = 4  # each gives up twice the length of the last
+_MOST_GAP_CUTS = 4  # each cuts twice the length of the last
 _SHORTEST_BLOB = 3  # cells; noise makes blobs of one cell, and seldom of two
 
 
-class Treatment(NamedTuple):
-    """Which short runs are not trusted. Likelihoods compare only under the same treatment.
+# The candidates
+
+
+class RunCut(NamedTuple):
+    """A cut on the short runs, which are not trusted. Likelihoods compare only under one cut.
 
     Whole tracks have their short gaps closed. Histograms can only leave them out of the fit range.
     """
@@ -70,7 +74,7 @@ class Treatment(NamedTuple):
     shortest_blob: int
 
     @property
-    def longest_gap_given_up(self) -> int:
+    def longest_gap_cut(self) -> int:
         return max(self.close, self.shortest_gap - 1)
 
     def describe(self) -> str:
@@ -84,13 +88,13 @@ class Treatment(NamedTuple):
         return ", ".join(parts) or "all"
 
 
-ALL_RUNS = Treatment(close=0, shortest_gap=1, shortest_blob=1)
+ALL_RUNS = RunCut(close=0, shortest_gap=1, shortest_blob=1)
 
 
 class Candidate(NamedTuple):
     """A model. It is ``loose`` if the `CorrelationLength` of its arrivals has no limit."""
 
-    treatment: Treatment
+    cut: RunCut
     law: str
     scanner: str
     arrivals: str
@@ -126,7 +130,7 @@ class Candidate(NamedTuple):
         return f"{self.law} sizes", beam, SCANNERS[self.scanner].phrase
 
     def _runs(self) -> list[str]:
-        close, shortest_gap, shortest_blob = self.treatment
+        close, shortest_gap, shortest_blob = self.cut
         phrases = []
         if close:
             phrases.append(f"once gaps of up to {counted(close, 'cell')} are closed")
@@ -176,8 +180,8 @@ class Choices:
         return {str(name).partition("[")[0] for name in entries or ()}
 
     @cached_property
-    def given(self) -> Treatment:
-        """The treatment that the user asked for, or that the data record."""
+    def given(self) -> RunCut:
+        """The cut that the user asked for, or that the data record."""
         close = chosen_scanner(self.data, Ideal.name, self.options.get("close")).close
         first_gap, _ = checked_range("gap_range", self.options.get("gap_range"))
         first_blob, _ = checked_range("blob_range", self.options.get("blob_range"))
@@ -186,7 +190,7 @@ class Choices:
         if len(histograms) == len(samples):
             first_gap = max(first_gap, min(sample.gaps.recorded.first for sample in histograms))
             first_blob = max(first_blob, min(sample.blobs.recorded.first for sample in histograms))
-        return Treatment(close, first_gap, first_blob)
+        return RunCut(close, first_gap, first_blob)
 
     def refuse_composite(self) -> None:
         """Refuse arrivals that the user has named, if their likelihood cannot rank the models."""
@@ -215,36 +219,36 @@ class Choices:
                     "To keep it, name the arrivals, as in --arrivals poisson"
                 )
 
-    def treatments(self) -> list[Treatment]:
-        """Return the treatments to try in turn: ever fewer gaps, and then fewer blobs too."""
-        treatments = [self.given, *self._without_short_gaps(_FEWEST_GAPS_LEFT)[-_RUNGS:]]
+    def cuts(self) -> list[RunCut]:
+        """Return the cuts to try in turn: ever fewer gaps, and then fewer blobs too."""
+        cuts = [self.given, *self._without_short_gaps(_FEWEST_GAPS_LEFT)[-_MOST_GAP_CUTS:]]
         if self.given.shortest_blob < _SHORTEST_BLOB:
-            for treatment in dict.fromkeys([self.given, self.for_cross_check]):
-                treatments.append(treatment._replace(shortest_blob=_SHORTEST_BLOB))
-        return treatments
+            for cut in dict.fromkeys([self.given, self.for_cross_check]):
+                cuts.append(cut._replace(shortest_blob=_SHORTEST_BLOB))
+        return cuts
 
     @cached_property
-    def for_cross_check(self) -> Treatment:
-        """The treatment that gives up as many short gaps as can be spared."""
+    def for_cross_check(self) -> RunCut:
+        """The cut that removes as many short gaps as can be spared."""
         return [self.given, *self._without_short_gaps(_GAPS_LEFT_IN_A_CHECK)][-1]
 
-    def _without_short_gaps(self, share_left: float) -> list[Treatment]:
-        """Give up the gaps of up to 1, 2, 4, ... cells, while this share of them is left."""
+    def _without_short_gaps(self, fraction_left: float) -> list[RunCut]:
+        """Cut the gaps of up to 1, 2, 4, ... cells, while this fraction of them is left."""
         if self.options.get("close") is not None:
             return []
         samples = named_samples(self.data).values()
         can_close = all(isinstance(sample, Tracks) for sample in samples)
-        already = self.given.longest_gap_given_up
+        already = self.given.longest_gap_cut
         size = min(_rough_size(sample) for sample in samples)
-        treatments = []
+        cuts = []
         length = 1
-        while length <= max(_LONGEST_GIVEN_UP * size, 1):
-            left = min(_share_longer(sample, length, already) for sample in samples)
-            if length > already and (left >= share_left or length == 1):
+        while length <= max(_LONGEST_CUT * size, 1):
+            left = min(_fraction_longer(sample, length, already) for sample in samples)
+            if length > already and (left >= fraction_left or length == 1):
                 change = {"close": length} if can_close else {"shortest_gap": length + 1}
-                treatments.append(self.given._replace(**change))
+                cuts.append(self.given._replace(**change))
             length *= 2
-        return treatments
+        return cuts
 
     def options_for(self, candidate: Candidate) -> FitOptions:
         """Return the options of `fit`, without the parameters that only other models have."""
@@ -260,9 +264,9 @@ class Choices:
         _, last_blob = checked_range("blob_range", options.get("blob_range"))
         options["scanner"] = candidate.scanner
         options["arrivals"] = candidate.arrivals
-        options["close"] = candidate.treatment.close
-        options["gap_range"] = (candidate.treatment.shortest_gap, last_gap)
-        options["blob_range"] = (candidate.treatment.shortest_blob, last_blob)
+        options["close"] = candidate.cut.close
+        options["gap_range"] = (candidate.cut.shortest_gap, last_gap)
+        options["blob_range"] = (candidate.cut.shortest_blob, last_blob)
         return options
 
 
@@ -272,19 +276,17 @@ def _rough_size(data: Data) -> float:
     return rough_estimate(term).cells_darkened if term.run_count else 0.0
 
 
-def _share_longer(data: Data, length: int, already: int) -> float:
-    """Return the share of the gaps above ``already`` cells that are above ``length`` too."""
+def _fraction_longer(data: Data, length: int, already: int) -> float:
+    """Return the fraction of the gaps above ``already`` cells that are above ``length`` too."""
     try:
         gaps = data.gaps if isinstance(data, Histograms) else data.histograms().gaps
-    except InputError:  # the tracks hold no complete run
+    except InputError:  # the tracks contain no complete run
         return 0.0
     trusted = gaps.counts[gaps.lower > already].sum()
     return float(gaps.counts[gaps.lower > length].sum() / np.maximum(trusted, 1))
 
 
-# A quick fit of one candidate: its maximum and the intervals of g, and nothing else
-
-_ONE_SIGMA_DROP = 0.5
+# The quick fit of one candidate
 
 
 @dataclass(eq=False)
@@ -343,7 +345,7 @@ class Trial:
 
     @property
     def length_positions(self) -> list[int]:
-        """The places in x of the arrivals' correlation length, if they have a free one."""
+        """The indices in x of the arrivals' correlation length, if they have a free one."""
         length = self.candidate.correlation_length
         return self.free_positions(length.parameter) if length else []
 
@@ -397,7 +399,7 @@ class Trial:
         return Fit(self.likelihood, True, self.loglik, (), 0, estimates, False, {}, None)
 
 
-def try_candidate(choices: Choices, candidate: Candidate, earlier: Trial | None) -> Trial:
+def _fit_candidate(choices: Choices, candidate: Candidate, earlier: Trial | None) -> Trial:
     """Fit a candidate. One that is not Poisson starts from an ``earlier`` trial, at its s."""
     options = cast(dict[str, Any], choices.options_for(candidate))
     options.pop("rescans", None)
@@ -469,13 +471,11 @@ def _scan_length(trial: Trial, length: CorrelationLength, x: Floats, earlier: Tr
     return [maximize(surface, highest.x, tolerance=LOOSE), held[0]]
 
 
-# Choosing the simplest model that fits, and trying only the others that the data call for
-
-SCREENING_TOYS = 19  # the fewest that can reach a p-value of 0.05
+# The search among the candidates
 
 
 @dataclass
-class Survey:
+class ModelSearch:
     """The trials so far. ``advance`` is told of each, for the progress bar."""
 
     choices: Choices
@@ -487,8 +487,8 @@ class Survey:
 
     def passing(self) -> Iterator[Trial]:
         """Yield the trials that pass a quick test, the simplest first. The rest wait their turn."""
-        for treatment in self.choices.treatments():
-            ranked = self._explore(treatment)
+        for cut in self.choices.cuts():
+            ranked = self._explore(cut)
             if not ranked:
                 continue
             simplest = min(ranked, key=lambda trial: trial.bic)
@@ -506,16 +506,15 @@ class Survey:
         return tested[0]
 
     def cross_check(self, chosen: Trial) -> Trial | None:
-        """Refit with as many short gaps given up as can be, to see whether g depends on them."""
-        own = chosen.candidate.treatment
-        treatment = self.choices.for_cross_check._replace(shortest_blob=own.shortest_blob)
-        if treatment.longest_gap_given_up <= own.longest_gap_given_up:
+        """Refit with as many short gaps cut as can be spared, to see whether g depends on them."""
+        own = chosen.candidate.cut
+        cut = self.choices.for_cross_check._replace(shortest_blob=own.shortest_blob)
+        if cut.longest_gap_cut <= own.longest_gap_cut:
             return None
-        candidate = chosen.candidate._replace(treatment=treatment)
-        if candidate.treatment.close and Ideal.name in self.choices.scanners:
-            candidate = candidate._replace(
-                scanner=Ideal.name
-            )  # its lost gaps are among those closed
+        candidate = chosen.candidate._replace(cut=cut)
+        if candidate.cut.close and Ideal.name in self.choices.scanners:
+            # The gaps that another scanner loses are among those closed.
+            candidate = candidate._replace(scanner=Ideal.name)
         return self._try(candidate, chosen)
 
     def mistakes_behind(self, chosen: Trial) -> tuple[str, ...]:
@@ -530,9 +529,7 @@ class Survey:
         return likely_mistakes(best.likelihood.problem, best.maxima[0].x)
 
     def _blames_scanner(self, trial: Trial) -> bool:
-        return (
-            trial.candidate.scanner != Ideal.name or trial.candidate.treatment != self.choices.given
-        )
+        return trial.candidate.scanner != Ideal.name or trial.candidate.cut != self.choices.given
 
     def passes(self, trial: Trial) -> bool:
         goodness = against_toys(
@@ -542,23 +539,23 @@ class Survey:
         self.advance(1)
         return goodness.pvalue > IN_DOUBT
 
-    def _explore(self, treatment: Treatment) -> list[Trial]:
+    def _explore(self, cut: RunCut) -> list[Trial]:
         """Try every law and scanner with Poisson streamers, and other arrivals from the best."""
         poisson = [
             trial
             for law in self.choices.laws
             for scanner in self.choices.scanners
-            if (trial := self._try(Candidate(treatment, law, scanner, Poisson.name)))
+            if (trial := self._try(Candidate(cut, law, scanner, Poisson.name)))
         ]
         if not poisson:
             return []
-        # Kinks make the other arrivals slow, and a smooth law holds a fixed size as its limit.
+        # Kinks make the other arrivals slow, and a smooth law has a fixed size as its limit.
         smooth = [trial for trial in poisson if trial.likelihood.problem.surface.is_smooth]
         bases = sorted(smooth or poisson, key=lambda trial: trial.aic)
         for arrivals in self.choices.arrivals:
             if arrivals != Poisson.name:
                 self._explore_arrivals(arrivals, bases)
-        return [trial for trial in self.allowed_by_user() if trial.candidate.treatment == treatment]
+        return [trial for trial in self.allowed_by_user() if trial.candidate.cut == cut]
 
     def _explore_arrivals(self, arrivals: str, bases: list[Trial]) -> None:
         """If these arrivals improve on Poisson ones, the best scanner and law may change too."""
@@ -579,7 +576,7 @@ class Survey:
     def _try(self, candidate: Candidate, earlier: Trial | None = None) -> Trial | None:
         if candidate not in self.trials and candidate not in self.failures:
             try:
-                trial = try_candidate(self.choices, candidate, earlier)
+                trial = _fit_candidate(self.choices, candidate, earlier)
             except (ValueError, ArithmeticError) as error:
                 self.failures[candidate] = str(error)
             else:

@@ -1,14 +1,16 @@
-"""The error of g that covers every model which the data allow.
+"""The systematic error of `measure`: the envelope of the models that the data allow.
 
-The total error is the distance from the chosen g to the farthest end of any such model's 68%
-interval. The systematic error is what must be added in quadrature to the statistical one to reach
-it.
+Let ``reach`` be the distance from the chosen g to the farthest end of any such model's 68%
+interval. The systematic error is what the statistical one lacks of it, in quadrature::
 
-How much of g may be noise.
+    systematic² = reach² - statistical²
 
-Noise splits blobs, which closing the short gaps mends. It also darkens blank cells, which nothing
-mends: each then acts as a streamer of one cell, and ends a gap as a true one would. No fit can tell
-the two apart. So once the scanner is in doubt, every streamer of one cell is too.
+The arrivals may extend the reach, and add an error of their own shape (see `ModelErrors`).
+
+Noise may extend it too. Noise splits blobs, which closing the short gaps corrects. It also darkens
+blank cells, which nothing corrects: each then acts as a streamer of one cell, and ends a gap as a
+true one would. No fit can tell the two apart. So once any short runs are cut, every streamer of one
+cell counts as possible noise.
 """
 
 import math
@@ -17,19 +19,17 @@ from typing import NamedTuple
 
 from trackfit.data import Data, Histograms
 from trackfit.data.runs import BLOB
-from trackfit.diagnostics.measure.selection import ALL_RUNS, Treatment, Trial
+from trackfit.diagnostics.measure.selection import ALL_RUNS, RunCut, Trial
 from trackfit.inference.fitting import Fit
 from trackfit.inference.warnings import omitted_error
 from trackfit.model.arrivals.base import ModelErrors
 from trackfit.results.gof import IN_DOUBT
 
-# The error of g that covers every model which the data allow
-
 CHOSEN = "chosen"
 ALLOWED = "allowed"
 CROSS_CHECK = "cross-check"
-FITS_WORSE = "fits worse"
-REJECTED = "rejected"
+_FITS_WORSE = "fits worse"
+_REJECTED = "rejected"
 OTHER_RUNS = "on other runs"
 
 # A model is allowed if its log-likelihood is at most this far below the chosen one's. For one
@@ -37,7 +37,7 @@ OTHER_RUNS = "on other runs"
 _ALLOWED_FALL = 2.0
 
 
-class Density(NamedTuple):
+class MeasuredDensity(NamedTuple):
     """A measured density, and what sets its systematic error."""
 
     value: float
@@ -55,15 +55,15 @@ def status(trial: Trial, chosen: Trial, cross_check: Trial | None) -> str:
     if trial is chosen:
         return CHOSEN
     if trial.pvalue is not None and trial.pvalue <= IN_DOUBT:
-        return REJECTED
+        return _REJECTED
     if trial is cross_check:
         return CROSS_CHECK
-    if trial.candidate.treatment != chosen.candidate.treatment:
+    if trial.candidate.cut != chosen.candidate.cut:
         return OTHER_RUNS
-    return ALLOWED if trial.loglik >= chosen.loglik - _ALLOWED_FALL else FITS_WORSE
+    return ALLOWED if trial.loglik >= chosen.loglik - _ALLOWED_FALL else _FITS_WORSE
 
 
-def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> Density:
+def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> MeasuredDensity:
     """Return the density ``name`` of the best fit, with its two errors."""
     value = best.values[name]
     statistical = best.errors[name]
@@ -77,7 +77,7 @@ def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> De
     alternative, shape = _model_errors(best, name, chosen.candidate.loose)
     if alternative.size > reach:
         reach, cause = alternative
-    noise = _possible_noise(best, name, chosen.candidate.treatment)
+    noise = _possible_noise(best, name, chosen.candidate.cut)
     if noise and noise + statistical > reach:
         reach = noise + statistical
         cause = "noise that darkens single cells, and so adds false streamers"
@@ -85,7 +85,7 @@ def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> De
     if shape.size > of_models:
         cause = shape.cause
     with_tracks = math.hypot(statistical, max(_omitted_errors(best, name), default=0.0))
-    return Density(value, with_tracks, math.hypot(of_models, shape.size), cause)
+    return MeasuredDensity(value, with_tracks, math.hypot(of_models, shape.size), cause)
 
 
 def _model_errors(fit: Fit, name: str, is_loose: bool) -> ModelErrors:
@@ -98,14 +98,14 @@ def _model_errors(fit: Fit, name: str, is_loose: bool) -> ModelErrors:
     return ModelErrors(*map(max, zip(*errors, strict=True)))
 
 
-def _possible_noise(fit: Fit, name: str, treatment: Treatment) -> float:
+def _possible_noise(fit: Fit, name: str, cut: RunCut) -> float:
     """Return the part of a density that may be noise, if any short runs are not trusted."""
-    if treatment == ALL_RUNS:
+    if cut == ALL_RUNS:
         return 0.0
     g = fit.values[name]
     samples = zip(fit.problem.samples.values(), fit.problem.layout.samples, strict=True)
     return g * max(
-        one_cell_share(data, treatment.close, g * sample.h)
+        one_cell_fraction(data, cut.close, g * sample.h)
         for data, sample in samples
         if sample.members["g"].name == name
     )
@@ -121,13 +121,11 @@ def _omitted_errors(fit: Fit, name: str) -> list[float]:
     return [error for error in errors if error is not None]
 
 
-# How much of g may be noise
-
-
-def one_cell_share(data: Data, close: int, g_per_cell: float) -> float:
-    """Return the share of the streamers that darken only one cell.
+def one_cell_fraction(data: Data, close: int, g_per_cell: float) -> float:
+    """Return the fraction of the streamers that darken only one cell.
 
     Such a streamer makes a blob of one cell if no other begins in the next ``close + 1`` cells.
+    So the fraction is ``(one-cell blobs / all blobs) / exp(-g (close + 1))``, and at most 1.
     """
     if isinstance(data, Histograms):
         single = data.blobs.counts[data.blobs.lower == 1].sum()

@@ -69,7 +69,7 @@ def test_a_track_without_an_answer_has_a_status_and_no_number():
     assert table.status.tolist() == ["impossible", "unreadable", "ok"]
     assert table.loc[:1, [*NUMBERS, "ratio"]].isna().all(axis=None)
     assert table.track.tolist() == ["a", "b", "c"]
-    assert "1 track is impossible" in table.attrs["warnings"][0]
+    assert " 1 track " in table.attrs["warnings"][0]
     codes = [warning.code for warning in table.attrs["warnings"]]
     assert codes == ["impossible-tracks", "unreadable-tracks"]
 
@@ -164,7 +164,7 @@ def test_a_calibration_that_leaves_the_size_open_has_no_finite_error():
     )
     table = ionization(Tracks(["1100000111"], 1.0), gaps_only)
     assert table.calibration_error[0] == np.inf
-    assert "no bound" in table.attrs["warnings"][0]
+    assert table.attrs["warnings"][0].code == "unbounded-calibration"
 
 
 def test_bad_arguments_are_refused(calibration):
