@@ -31,7 +31,7 @@ def test_the_error_covers_the_streamers_that_noise_adds():
 
 def test_a_solid_track_is_refused_unless_it_is_left_out_or_the_arrivals_are_named():
     tracks = trackfit.Tracks([*MODEL.simulate(6, 300, seed=1).lines(), "1" * 500], h=1)
-    with pytest.raises(trackfit.InputError, match="500 cells.*longer"):
+    with pytest.raises(trackfit.InputError, match=r"500 cells.*longer"):
         trackfit.measure(tracks)
     for options in ({"blob_range": (1, 400)}, {"arrivals": "poisson"}):
         Choices(tracks, {"gamma": "gamma"}, options).refuse_lone_blob()

@@ -32,9 +32,9 @@ def test_the_maximum_and_the_interval_are_those_of_the_exact_likelihood(scanner)
     table = ionization(Tracks(texts, h=1), model)
     found = identify(Tracks(texts, h=1), {"a": 0.07, "b": 0.2}, model)
     for text, row, at_a in zip(texts, table.itertuples(), found["loglik[a]"], strict=True):
-        densities = (row.g, row.lower, row.upper, row.g * 0.999, row.g * 1.001, 0.07)
+        probes = (row.g, row.lower, row.upper, row.g * 0.999, row.g * 1.001, 0.07)
         top, lower, upper, left, right, exact_a = (
-            replace(model, g=g).loglik(Tracks([text], h=1)) for g in densities
+            replace(model, g=g).loglik(Tracks([text], h=1)) for g in probes
         )
         assert top > max(left, right)
         assert [top - lower, top - upper] == pytest.approx([0.5, 0.5], abs=1e-4)

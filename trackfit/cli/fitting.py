@@ -144,7 +144,7 @@ class _Job:
             trackfit.write_report(result, self.report, command=command_line(), files=self.inputs)
         if self.plot:
             result.plot(self.plot)
-        if not getattr(result, "converged", True):  # a comparison holds only converged fits
+        if not getattr(result, "converged", True):  # a comparison has only converged fits
             raise typer.Exit(NO_RESULT)
 
 

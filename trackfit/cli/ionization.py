@@ -115,7 +115,7 @@ def ionization(
 
     if calibration and (law or fix or constrain):
         raise InputError(
-            "--calibration holds the law and s already; leave out --law, --fix and --constrain"
+            "--calibration has the law and s already; leave out --law, --fix and --constrain"
         )
     if plot:
         figure_format(plot)  # refuses a bad name before the work is done
@@ -184,7 +184,7 @@ def _print_description(sample: "pd.DataFrame", *, table_in_file: bool, as_json: 
     if not as_json:
         text = f"{tracks_card(sample).text()}\n\n{calibration_card(description).text()}"
         print(text, file=sys.stdout if table_in_file else sys.stderr)
-    elif table_in_file:  # otherwise the JSON table on standard output holds the description
+    elif table_in_file:  # otherwise the JSON table on standard output has the description
         print(strict_json(description))
     warn(description["warnings"])
 

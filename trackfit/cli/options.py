@@ -57,7 +57,7 @@ _LAWS = (
 LawName = Annotated[str, Option("--law", help=f"The size law: {_LAWS}.")]
 Fix = Annotated[
     list[str] | None,
-    Option("--fix", metavar="NAME=VALUE", help="Hold a parameter, as in s=0.2 or mean=400um."),
+    Option("--fix", metavar="NAME=VALUE", help="Fix a parameter, as in s=0.2 or mean=400um."),
 ]
 Constrain = Annotated[
     list[str] | None,

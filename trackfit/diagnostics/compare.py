@@ -287,10 +287,10 @@ def _test_pair(
     """Use the likelihood ratio if one law contains the other, and Vuong's test if not."""
     for small, large in ((first, second), (second, first)):
         if _is_nested(fits[small], fits[large]):
-            outcome = _likelihood_ratio(fits[small], fits[large], toys, **running)
+            outcome = likelihood_ratio(fits[small], fits[large], toys, **running)
             return PairTest(small, large, NESTED, *outcome)
     better, worse = sorted((first, second), key=lambda law: fits[law].aic)
-    outcome = _vuong(fits[worse], fits[better])
+    outcome = vuong(fits[worse], fits[better])
     return PairTest(worse, better, VUONG, *outcome)
 
 
@@ -303,7 +303,7 @@ def _is_nested(small: Fit, large: Fit) -> bool:
     return any(component in containers for component in components)
 
 
-def _likelihood_ratio(
+def likelihood_ratio(
     small: Fit, large: Fit, toys: int, seed: int, workers: Workers, progress: bool
 ) -> _Outcome:
     """Return twice the gain in log-likelihood, and its p-value from toys of the smaller law.
@@ -359,7 +359,7 @@ def _difference(first: Floats, second: Floats, counts: Floats) -> _Difference:
     return _Difference(total, error=math.sqrt(counts @ (changes - mean) ** 2))
 
 
-def _vuong(worse: Fit, better: Fit) -> _Outcome:
+def vuong(worse: Fit, better: Fit) -> _Outcome:
     """Return Vuong's z, with Akaike's correction, and its one-sided p-value.
 
     z is the gain in log-likelihood over its standard error. Its normal law fails when two fits
@@ -381,7 +381,7 @@ def _vuong(worse: Fit, better: Fit) -> _Outcome:
 
 
 def _student_tail(z: float, terms: float) -> float:
-    """Return the probability of a larger z, if its error comes from the scatter of so many terms."""
+    """Return the probability of a larger z, whose error is from the scatter of so many terms."""
     from scipy.special import stdtr
 
     if terms < 2:

@@ -23,12 +23,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.base.types import Floats
-from trackfit.base.warnings import (
-    Code,
-    CodedWarning,
-    Warnings,
-    prefixed,
-)
+from trackfit.base.warnings import Code, CodedWarning, Warnings, prefixed
 from trackfit.data import Data, units
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.fitting import Fit
@@ -72,7 +67,7 @@ _REMARKS = (
 )
 
 
-class Setting(NamedTuple):
+class CalibrationPoint(NamedTuple):
     """One set of the calibration's values, as a grid, with its reference density or else NaN."""
 
     grid: DensityGrid
@@ -86,9 +81,9 @@ class AppliedCalibration:
     Attributes
     ----------
     best
-        The setting with which the tracks are measured.
+        The values with which the tracks are measured.
     variations
-        Settings one standard deviation away, which give the calibration's error.
+        Values one standard deviation away, which give the calibration's error.
     unbounded
         Whether that error has no bound. There are then no variations.
     record
@@ -99,8 +94,8 @@ class AppliedCalibration:
         If the variations were left out to save time, a function that computes them after all.
     """
 
-    best: Setting
-    variations: tuple[Setting, ...]
+    best: CalibrationPoint
+    variations: tuple[CalibrationPoint, ...]
     unbounded: bool
     record: dict[str, Any]
     warnings: Warnings
@@ -112,7 +107,7 @@ class AppliedCalibration:
 
     @property
     def grid(self) -> DensityGrid:
-        """The grid of the best setting."""
+        """The grid of the best values."""
         return self.best.grid
 
     @property
@@ -236,7 +231,7 @@ def _exact(
 ) -> AppliedCalibration:
     """Apply a calibration that has no errors."""
     return AppliedCalibration(
-        best=Setting(grid, _number_or_nan(reference)),
+        best=CalibrationPoint(grid, _number_or_nan(reference)),
         variations=(),
         unbounded=False,
         record=_given_record(grid, tracks, warnings),
@@ -262,14 +257,14 @@ def _from_result(
     densities = [sample.members["g"].name for sample in layout.samples]
     sample = _reference_sample(reference, densities) if isinstance(reference, str) else None
 
-    def setting(values: dict[str, float]) -> Setting:
+    def point_at(values: dict[str, float]) -> CalibrationPoint:
         of_first, *_ = problem.values_by_sample(layout.fixed | values)
         grid = converted_grid(problem.model, of_first, factor, tracks.h, close)
         if sample is None:
-            return Setting(grid, _number_or_nan(reference))
-        return Setting(grid, values[densities[sample]] / factor)
+            return CalibrationPoint(grid, _number_or_nan(reference))
+        return CalibrationPoint(grid, values[densities[sample]] / factor)
 
-    best = setting(result.values)
+    best = point_at(result.values)
     finer = layout.samples[0].h * factor / tracks.h
     unknown = _undetermined_counts(result)
     points: list[Floats] | None = []
@@ -284,7 +279,7 @@ def _from_result(
     postponed = partial(_from_result, tracks, result, reference, close, True)
     return AppliedCalibration(
         best=best,
-        variations=tuple(setting(layout.values(x)) for x in points or ()),
+        variations=tuple(point_at(layout.values(x)) for x in points or ()),
         unbounded=points is None,
         record=_result_record(result, tracks, best.grid.model),
         warnings=(*warnings, *_inherited_warnings(result, tracks, warnings)),

@@ -16,13 +16,7 @@ from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Amount
-from trackfit.base.warnings import (
-    Code,
-    CodedWarning,
-    Warnings,
-    data_notes,
-    not_converged,
-)
+from trackfit.base.warnings import Code, CodedWarning, Warnings, data_notes, not_converged
 from trackfit.data import Tracks
 from trackfit.inference.fitting import parameter_interval
 from trackfit.inference.likelihood import Likelihood

@@ -23,12 +23,7 @@ from trackfit.model.terms.single_tracks import SingleTracks
 from trackfit.per_track.applied_calibration import AppliedCalibration, without_remarks
 from trackfit.per_track.calibration_check import in_words
 from trackfit.per_track.grid import TrackMaxima
-from trackfit.results.estimates import (
-    ESTIMATE_HEADER,
-    OK,
-    estimate_from_json,
-    estimate_row,
-)
+from trackfit.results.estimates import ESTIMATE_HEADER, OK, estimate_from_json, estimate_row
 from trackfit.results.gof import FAILED, NOT_TESTED, PASSED
 
 if TYPE_CHECKING:
@@ -46,13 +41,12 @@ _MEANING_OF_STATUS = {
     ),
     "impossible": (
         "a blob that cannot occur under the calibration. "
-        "Choose a law with a spread, or mark dust unreadable"
+        "Choose a law whose sizes vary, or mark dust unreadable"
     ),
     "unreadable": "no readable cell",
     _OUT_OF_RANGE: (
         "beyond what can be computed. It may be too dense, or have too long or too improbable a "
-        "run. "
-        "Mark scratches unreadable, and allow for the missing tracks in any average"
+        "run. Mark scratches unreadable, and allow for the missing tracks in any average"
     ),
 }
 

@@ -11,9 +11,7 @@ import numpy as np
 from trackfit.base.errors import InputError, optional
 from trackfit.base.text import printable, spreadsheet_safe
 from trackfit.base.types import Floats
-from trackfit.per_track.table import (
-    CODES_COLUMN,
-)
+from trackfit.per_track.table import CODES_COLUMN
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +57,7 @@ class Csv(TableWriter):
         return table.to_csv(index=False, header=first, lineterminator="\n").encode()
 
 
-class CompressedCsv(Csv):
+class _CompressedCsv(Csv):
     """CSV through gzip at its fastest. With no name or time, equal tables give equal bytes."""
 
     def __init__(self, file: IO[bytes]) -> None:
@@ -119,7 +117,7 @@ class Parquet(TableWriter):
 
 _BY_ENDING: dict[str, type[TableWriter]] = {
     ".csv": Csv,
-    ".csv.gz": CompressedCsv,
+    ".csv.gz": _CompressedCsv,
     ".json": Json,
     ".parquet": Parquet,
 }

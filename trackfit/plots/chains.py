@@ -119,8 +119,8 @@ def _draw_regions(ax: Axes, across: _Marginal, up: _Marginal) -> None:
     counts, _, _ = np.histogram2d(up.draws, across.draws, (up.edges, across.edges))
     density = gaussian_filter(counts, _SMOOTHING)
     densest_first = np.sort(density, axis=None)[::-1]
-    held = densest_first.cumsum()
-    floors = densest_first[np.searchsorted(held, densest_first.sum() * np.array(LEVELS))]
+    enclosed = densest_first.cumsum()
+    floors = densest_first[np.searchsorted(enclosed, densest_first.sum() * np.array(LEVELS))]
     above_all = 2 * densest_first[0] + 1
 
     # The outer bins are repeated at the edges, so that a region can reach the frame.

@@ -231,9 +231,8 @@ def comparison_answer(result: Comparison) -> Answer:
         return Answer(figures, CARE, "Too few toys to test the laws", reasons)
     tried = counted(len(result.rows), "law")
     heading = f"{len(result.acceptable)} of {tried} can describe these data"
-    return downgraded_by_warnings(
-        Answer(figures, CARE if few_data else GOOD, heading, reasons), result.warnings
-    )
+    answer = Answer(figures, CARE if few_data else GOOD, heading, reasons)
+    return downgraded_by_warnings(answer, result.warnings)
 
 
 def _few_data(fit: Fit) -> list[str]:
@@ -272,7 +271,7 @@ def _measurement_plots(result: Measurement) -> Iterator[Plot]:
         yield Plot(caption, in_one_panel(models, result, name))
 
 
-# The headline figures, written to be read aloud
+# The headline figures, in words
 
 _MOST_FIGURES = 9  # more would push the verdict far down the page
 
@@ -330,13 +329,13 @@ def _comparison_figures(result: Comparison) -> Facts:
     return _capped(figures)
 
 
-def _spoken(unit: str) -> str:
+def _per_unit(unit: str) -> str:
     """Write a unit so that it cannot be read as a part of the number before it."""
     return f"per {unit.removeprefix('1/')}" if unit.startswith("1/") else unit
 
 
 def _with_unit(number: str, unit: str) -> str:
-    return f"{number} {_spoken(unit)}".rstrip()
+    return f"{number} {_per_unit(unit)}".rstrip()
 
 
 def _with_error(estimate: Estimate) -> str:
@@ -346,7 +345,7 @@ def _with_error(estimate: Estimate) -> str:
 
 def _written(estimate: Estimate) -> str:
     """Write an estimate, and say so if it is not a measured value."""
-    text = in_words(estimate._replace(unit=_spoken(estimate.unit)))
+    text = in_words(estimate._replace(unit=_per_unit(estimate.unit)))
     if estimate.status == UNDETERMINED:
         return "not determined" if is_unlimited(estimate) else f"not determined ({text})"
     if estimate.status == FIXED:

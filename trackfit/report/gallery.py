@@ -4,9 +4,8 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import combinations, islice
-from typing import TYPE_CHECKING
 
-import trackfit.plots as plots
+from trackfit import plots
 from trackfit.data import Data, Tracks
 from trackfit.data.runs import DARK
 from trackfit.diagnostics.comparison import Comparison, density_names
@@ -20,9 +19,6 @@ from trackfit.plots.selection import best_fit, expectation
 from trackfit.plots.sizes import differs_by_sample
 from trackfit.report.contents import Drawing, Plot, in_one_panel
 from trackfit.results.estimates import FIXED, OK
-
-if TYPE_CHECKING:
-    pass
 
 _MOST_PROFILES = 9
 _MOST_CONTOURS = 3

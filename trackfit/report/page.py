@@ -23,12 +23,7 @@ from trackfit.inference.fitting import Fit
 from trackfit.plots.canvas import Sheet
 from trackfit.plots.selection import best_fit, expectation
 from trackfit.report import provenance
-from trackfit.report.contents import (
-    Answer,
-    Contents,
-    Drawing,
-    Plot,
-)
+from trackfit.report.contents import Answer, Contents, Drawing, Plot
 from trackfit.report.provenance import Facts
 from trackfit.report.views import Reportable, contents_of
 from trackfit.results.gof import overrule

@@ -30,9 +30,8 @@ def _answer(result: PhotoScan) -> Answer:
     ]
     if any(warning.code == Code.NO_PLATEAU for warning in result.warnings):
         return Answer(figures, BAD, "g depends on the threshold", [_LOOK])
-    return downgraded_by_warnings(
-        Answer(figures, GOOD, "g is on a plateau", [_LOOK]), result.warnings
-    )
+    answer = Answer(figures, GOOD, "g is on a plateau", [_LOOK])
+    return downgraded_by_warnings(answer, result.warnings)
 
 
 def _plots(result: PhotoScan) -> list[Plot]:

@@ -45,12 +45,7 @@ from trackfit.laws.catalogue import LawChoice
 from trackfit.model.scanners import Ideal
 from trackfit.model.terms.histograms import EVERY_LENGTH
 from trackfit.results.estimates import FIXED, OK, in_words
-from trackfit.results.gof import (
-    IN_DOUBT,
-    REJECTED,
-    is_at_floor,
-    pvalue_from_json,
-)
+from trackfit.results.gof import IN_DOUBT, REJECTED, is_at_floor, pvalue_from_json
 from trackfit.results.saving import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Tabled
 
