@@ -56,7 +56,7 @@ CONTENTS = {
         "docs/performance",
         "docs/queues",
     ],
-    "Reference": ["docs/api", "docs/reference/python", "docs/reference/commands"],
+    "Reference": ["docs/api", "docs/warnings", "docs/reference/python", "docs/reference/commands"],
     "Development": ["CONTRIBUTING", "docs/architecture"],
 }
 

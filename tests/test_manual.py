@@ -26,6 +26,7 @@ from typer.testing import CliRunner
 
 import trackfit
 from tests.manual import PAGES, ROOT, examples, shows
+from trackfit.base.warnings import Code
 from trackfit.cli.app import app
 
 SCRIPTS = sorted((ROOT / "analyses").glob("*/*.py"))
@@ -148,6 +149,11 @@ def test_the_public_names_are_the_documented_ones():
     assert in_reference == documented - {"__version__"}
     assert all(getattr(trackfit, name).__doc__ for name in trackfit.__all__)
     assert f"version: {trackfit.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_the_page_of_warnings_lists_every_code_once():
+    listed = re.findall(r"^\| `([^`]+)` \| \S.* \|$", (ROOT / "docs/warnings.md").read_text(), re.M)
+    assert sorted(listed) == sorted(code.value for code in Code)
 
 
 def scripts_in(*folders):
