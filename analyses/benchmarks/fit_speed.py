@@ -3,7 +3,7 @@
     python analyses/benchmarks/fit_speed.py [--quick]
 
 The work: gamma sizes of mean 4 cells and cv 0.4, gh = 0.25, s = 0.2 fixed, 10,000 simulated blobs,
-warm. Times are processor time, the best of several runs that take turns.
+warm. Times are processor time, the best of several repeats that take turns.
 """
 
 import argparse
@@ -68,7 +68,7 @@ def minos_intervals(cost):
 
 
 def fresh_data():
-    """Build the data anew, so that no run profits from what an earlier one computed."""
+    """Build the data anew, so that no repeat profits from what an earlier one computed."""
     return trackfit.Histograms(BLOBS, GAPS, h=1.0)
 
 

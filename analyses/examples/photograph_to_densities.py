@@ -27,7 +27,7 @@ def main() -> None:
         result.write(out / "scans.txt")
         trackfit.overlay(result, out / "overlay.png")
 
-    # The bubbles of one photograph share a size law, which a joint fit turns into a sharper ratio.
+    # The bubbles of one photograph share a size law, so a joint fit gives a more precise ratio.
     joint = trackfit.fit({"beam": result.tracks[:3], "T4": result.tracks[3]}, fixed={"s": 0.5})
     g = joint.values["g[beam]"]
     error = joint.errors["g[beam]"]

@@ -49,7 +49,7 @@ BEAMS = {
 
 
 def samples(beam, form, blobs, experiments):
-    """Yield samples of about this many blobs. Both forms hold the same tracks."""
+    """Yield samples of about this many blobs. Both forms contain the same tracks."""
     arrivals, simulate = BEAMS[beam]
     model = MODELS[arrivals]
     count = round(blobs * (model.blob_mean + model.gap_mean) / CELLS)
@@ -96,7 +96,7 @@ def lowest(likelihood, start):
 def profile_at_truth(data, arrivals):
     """Return the fitted g, and twice the fall of the profile likelihood at the true g.
 
-    An interval holds the truth if that is below its level. This is far quicker than a whole fit,
+    An interval covers the truth if that is below its level. This is far quicker than a whole fit,
     which follows the profiles of all the parameters to their ends.
     """
     likelihood = partial(trackfit.Likelihood, data, arrivals=arrivals)

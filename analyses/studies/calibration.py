@@ -42,8 +42,8 @@ LEVELS = {"68": 0.6827, "95": 0.95}
 REJECTION_LEVEL = 0.05
 TOYS = 19  # a p-value of 0.05 is then exactly the rank 1 in 20
 
-# A fit is regular if no parameter is at a bound or undetermined. Where fewer fits than this share
-# are, an interval may rightly cover more often than it says.
+# A fit is regular if no parameter is at a bound or undetermined. Where a smaller fraction of the
+# fits is regular, an interval may rightly cover more often than it says.
 MOSTLY_REGULAR = 0.9
 
 
@@ -113,7 +113,7 @@ def pooled_miss(results, column, target):
 
 
 def verdict(results, column, target):
-    """Hold a rate to its target, both pooled and in the setting that misses it most."""
+    """Compare a rate with its target, both pooled and in the setting that misses it most."""
     settings = results.groupby(SETTING_COLUMNS, sort=False)
     misses = (settings[column].mean() - target) / np.sqrt(target * (1 - target) / settings.size())
     pooled = results

@@ -3,7 +3,7 @@
     python analyses/studies/calibration_check.py [--experiments 1000]
 
 The tracks are simulated. Each is also measured with sizes that are 10% and 25% too small. Rows
-that are slow get a share of the experiments.
+that are slow get a fraction of the experiments.
 """
 
 from dataclasses import replace

@@ -31,7 +31,7 @@ def cramer_rao(truth: trackfit.TrackModel, tracks: int, fixed: list[str]) -> flo
 
 
 def rms_errors(estimates: pd.DataFrame, g: float) -> dict[str, str]:
-    """Give each estimator's relative rms error, and the share of samples where it has no value."""
+    """Give each estimator's relative rms error, and the fraction of samples with no value."""
     cells = {}
     for name, values in estimates.items():
         cells[name] = f"{((values / g - 1) ** 2).mean() ** 0.5:.3f}"
@@ -46,7 +46,7 @@ def by_load(rows: dict[float, dict]) -> pd.DataFrame:
 
 
 def bound(scale: float) -> pd.DataFrame:
-    """Single 400-cell tracks, the law and s known: relative spread and bias of g, and coverage."""
+    """Single 400-cell tracks, the law and s known: relative scatter and bias of g, coverage."""
     rows = {}
     for load in LOADS:
         truth = model(load / MEAN)

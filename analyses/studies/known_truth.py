@@ -2,7 +2,7 @@
 
     python analyses/studies/known_truth.py FOLDER
 
-FOLDER holds nanopore_ecoli.bed, bikeshare_midday.csv and gridpix_scan.txt. docs/real-data.md names
+FOLDER has nanopore_ecoli.bed, bikeshare_midday.csv and gridpix_scan.txt. docs/real-data.md names
 their sources.
 """
 

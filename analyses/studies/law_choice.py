@@ -1,4 +1,4 @@
-"""Does the comparison of laws find the true one, and does the nonparametric band hold it?
+"""Does the comparison of laws find the true one, and does the nonparametric band cover it?
 
     python analyses/studies/law_choice.py [--experiments 60] [--workers 2] [--spot 0.7]
 
@@ -61,7 +61,7 @@ def visible_cdf(law, edges):
 
 
 def band_holds(law, seed):
-    """Return the share of the cells from F = 0.05 to 0.95 in which the 95% band holds the truth."""
+    """Return the fraction of the cells from F = 0.05 to 0.95 where the 95% band covers F."""
     data = simulate(law, 2000, seed)
     table = trackfit.fit_nonparametric(data, s=S, bootstrap=100, seed=seed).table
     truth = visible_cdf(law, table["edge"].to_numpy())

@@ -1,4 +1,4 @@
-"""Does the total error of `measure` hold, whatever is wrong with the scanner or the beam?
+"""Does the total error of `measure` cover the truth, whatever is wrong with the scanner or beam?
 
     python analyses/studies/measure.py [--experiments 30] [--workers 2]
 
@@ -24,7 +24,7 @@ SIZES = (500, 5000)
 POISSON = trackfit.TrackModel(G, trackfit.laws.Gamma(6.0, 0.3), h=1.0, s=0.5)
 CHAINS = replace(POISSON, extra=0.5, spread=6.0)
 
-STRONG_NOISE = "noise 0.25"  # only in small samples, since a large one takes minutes a run
+STRONG_NOISE = "noise 0.25"  # only in small samples, since a large one takes minutes
 
 # Each takes the number of tracks, their length and a seed.
 CASES = {

@@ -25,7 +25,7 @@ class Setting(NamedTuple):
 
 class Outcome(NamedTuple):
     converged: bool
-    ranks: dict[str, float]  # by parameter, the share of the draws below the truth
+    ranks: dict[str, float]  # by parameter, the fraction of the draws below the truth
     control_ranks: dict[str, float]
 
 

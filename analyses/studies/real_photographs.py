@@ -2,7 +2,7 @@
 
     python analyses/studies/real_photographs.py FOLDER [--overlays FOLDER]
 
-FOLDER holds the pictures and their paths. docs/real-data.md names their sources.
+FOLDER contains the pictures and their paths. docs/real-data.md names their sources.
 """
 
 from pathlib import Path

@@ -2,7 +2,7 @@
 
     python analyses/studies/rendered_photographs.py [--repeats 3] [--seed 0] [--blobs 2000]
 
-Every photograph holds about 2,000 blobs, and has its own bubble size, blur, grain, polarity, file
+Every photograph has about 2,000 blobs, and its own bubble size, blur, noise, polarity, file
 type and curvature. The load is g times the bubble size.
 """
 
@@ -82,7 +82,7 @@ class Photographer:
         )
 
     def densities(self, load, look, length=LENGTH):
-        """Return the density of each track, for as many tracks as hold the blobs."""
+        """Return the density of each track, for as many tracks as the blobs need."""
         g = load / look.size
         blobs_a_pixel = g * math.exp(-load)
         if self.counts_in_scans:

@@ -1,4 +1,4 @@
-"""How well do scanner="blurred" and close=k mend a real scanner, and do their intervals cover?
+"""How well do scanner="blurred" and close=k correct a real scanner, and do their intervals cover?
 
     python analyses/studies/scanners.py [--experiments 400] [--samples 10] [--workers 2]
 
@@ -63,7 +63,7 @@ TRUE_MODELS = {
 
 
 def scan(model, blobs, seed, **optics):
-    """Simulate tracks whose scans hold about so many blobs."""
+    """Simulate tracks whose scans contain about so many blobs."""
     pilot = model.simulate(tracks=20, cells=CELLS, seed=0, **optics)
     blobs_a_track = pilot.histograms().blobs.total / len(pilot)
     return model.simulate(max(round(blobs / blobs_a_track), 1), CELLS, seed=seed, **optics)
@@ -111,7 +111,7 @@ def print_optical(pool, samples):
 
 
 def true_experiment(task):
-    """Return the relative error of g and its stated error, and which intervals hold the truth."""
+    """Return the relative error of g and its stated error, and which intervals cover the truth."""
     label, blobs, seed = task
     scanner, options, as_histograms = TRUE_MODELS[label]
     model = replace(trackfit.TrackModel(0.15, SIZES, h=1, s=KNOWN["s"]), **scanner)

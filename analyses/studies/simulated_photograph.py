@@ -21,7 +21,7 @@ from scipy import ndimage, special
 KINDS = ("opaque", "additive", "gaussian", "absorbing", "film")
 DATA = Path(__file__).parents[2] / "data"
 
-# One bubble's share of the background light. Kinds that add up are fainter, to leave room for that.
+# One bubble's fraction of the background light. Kinds that add up are fainter, to leave room.
 BUBBLE_CONTRAST = {
     "opaque": 0.55,
     "additive": 0.16,
@@ -45,9 +45,9 @@ class Look:
     size: float = 8.0  # a disc's diameter, or a spot's full width at half height
     cv: float = 0.1  # of the sizes
     blur: float = 1.2  # the standard deviation of the lens's blur
-    grain: float = 0.08  # of a pixel, as a share of one bubble's contrast
+    grain: float = 0.08  # the noise of a pixel, as a fraction of one bubble's contrast
     scatter: float = 0.3  # of the bubbles about the track
-    uneven: float = 0.25  # light and contrast each swing by this share across the frame
+    uneven: float = 0.25  # light and contrast each swing by this fraction across the frame
     bright: bool = False
     bits: int = 8
     sagitta: float = 0.0  # 0 draws lines; otherwise arcs
@@ -55,8 +55,8 @@ class Look:
     miss: float = 2.0  # each point of a path is up to this far off its track
     spacing: float = 5.0  # between tracks, in bubble sizes
     clutter: int = 0  # the number of crossing tracks, and of blemishes, that the paths do not list
-    glow: float = 0.0  # a continuous line under each track, as a share of one bubble's contrast
-    doubles: float = 0.0  # the share of the bubbles that have twice the size
+    glow: float = 0.0  # a continuous line under each track, as a fraction of one bubble's contrast
+    doubles: float = 0.0  # the fraction of the bubbles that have twice the size
     brightness: float = 1.0  # the brightest bubble over the faintest; for the kinds that add
     gamma: float = 1.0  # the camera raises the light to this power
 
@@ -195,7 +195,7 @@ def _slow_wave(shape, period, look, rng):
 
 
 def _expose(cover, look, rng):
-    """Turn the bubbles into grey levels: blur, the film's response, uneven light and grain."""
+    """Turn the bubbles into grey levels: blur, the film's response, uneven light and noise."""
     if look.kind != "gaussian":
         cover = ndimage.gaussian_filter(cover, look.blur)
     if look.kind == "film":

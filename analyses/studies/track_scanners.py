@@ -16,7 +16,7 @@ IDEAL = TrackModel(0.15, laws.Gamma(6, 0.3), h=1, s=0.5)
 BLURRED = replace(IDEAL, resolution=2.0)
 CELLS = 1000
 
-# The model and the optics that make the scans, and the options of the fit that mend them.
+# The model and the optics that make the scans, and the options of the fit that allow for them.
 CASES = {
     "resolution 2": (BLURRED, {}, {"scanner": "blurred"}),
     "spot 0.7": (IDEAL, {"spot": 0.7}, {"scanner": "blurred"}),
