@@ -36,7 +36,7 @@ from trackfit.inference.optimum import (
 )
 from trackfit.inference.problem import RATIO, Limits, Problem, Samples, quantities, ratio
 from trackfit.inference.sandwich import track_numbers
-from trackfit.inference.warnings import fit_warnings, invisible_shares
+from trackfit.inference.warnings import fit_warnings, invisible_fractions
 from trackfit.io.given import DataOrPaths
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.track_model import track_model
@@ -145,7 +145,7 @@ class Fit(Estimated, Saved):
         models = {}
         for (name, h), values in zip(problem.steps.items(), self.values_by_sample, strict=True):
             model = track_model(problem.model, values, h, problem.unit)
-            models[name] = replace(model, _doubts=self.warnings)
+            models[name] = replace(model, _fit_warnings=self.warnings)
         return cast("ModelOrModels", models.get(None, models))
 
     @property
@@ -300,7 +300,7 @@ class Fit(Estimated, Saved):
         needless = set()
         if "s" not in shaky:
             needless.add("effective_size")
-        if "g" not in shaky and not invisible_shares(self.problem, self.x, self.estimates):
+        if "g" not in shaky and not invisible_fractions(self.problem, self.x, self.estimates):
             needless.add("visible_g")
         always_shown = (RATIO, *self.problem.model.arrivals.derived())
         shown = dict(self.estimates)
@@ -313,8 +313,8 @@ class Fit(Estimated, Saved):
 
     # Display and saving
 
-    def _doubt(self) -> str:
-        return super()._doubt() or self.gof.doubt
+    def _warning_label(self) -> str:
+        return super()._warning_label() or self.gof.warning_label
 
     def _card(self) -> Card:
         health = [convergence(self.converged)]
@@ -329,7 +329,7 @@ class Fit(Estimated, Saved):
             *self.gof.facts(),
         ]
         rows = [
-            estimate_row(name, estimate, self._doubt())
+            estimate_row(name, estimate, self._warning_label())
             for name, estimate in self.shown_estimates().items()
         ]
         title = f"Maximum-likelihood fit, {self.law} sizes"
@@ -348,8 +348,8 @@ class Fit(Estimated, Saved):
             "loglik": self.loglik,
             "aic": None if self.problem.is_composite else self.aic,
             "bic": None if self.problem.is_composite else self.bic,
-            "parameters": estimates_to_json(self.estimates, self._doubt()),
-            "derived": estimates_to_json(self.derived, self._doubt()),
+            "parameters": estimates_to_json(self.estimates, self._warning_label()),
+            "derived": estimates_to_json(self.derived, self._warning_label()),
             "free": self.likelihood.names,
             "covariance": self._covariance,
             **warnings_to_json(self.warnings),

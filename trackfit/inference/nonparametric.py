@@ -51,7 +51,7 @@ from trackfit.results.estimates import (
 )
 from trackfit.results.gof import UNTESTED, GofResult, gof_from_json
 from trackfit.results.saving import Saved
-from trackfit.results.tables import Tabled, convergence, convergence_doubt
+from trackfit.results.tables import Tabled, convergence, convergence_label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -195,8 +195,8 @@ class Nonparametric(Tabled, Saved):
         x = layout.coordinates(dict(zip(layout.index, fitted, strict=True)))
         return next(self.problem.surface.terms_at(x[None]))
 
-    def _doubt(self) -> str:
-        return convergence_doubt(self.converged)
+    def _warning_label(self) -> str:
+        return convergence_label(self.converged)
 
     def _card(self) -> Card:
         rows = []
@@ -233,7 +233,7 @@ class Nonparametric(Tabled, Saved):
         return {
             "law": "free",
             "parameters": estimates_to_json(
-                {"g": self.g, "mean": self.mean} | self.scanner_estimates, self._doubt()
+                {"g": self.g, "mean": self.mean} | self.scanner_estimates, self._warning_label()
             ),
             **model_options(self.options),
             "table": self._columns(),

@@ -49,7 +49,7 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[Co
     for name, estimate in estimates.items():
         if estimate.status == AT_BOUND:
             found.append(_at_bound(optimum, name, estimate))
-    invisible = invisible_shares(problem, optimum.best.x, estimates)
+    invisible = invisible_fractions(problem, optimum.best.x, estimates)
     fitted = problem.surface.sample_values(optimum.best.x[None])
     for k, sample in enumerate(problem.samples):
         own = outlier_warnings(optimum, k, fitted[k])
@@ -112,13 +112,13 @@ def _about(sample: SampleName, warnings: list[CodedWarning]) -> list[CodedWarnin
     return warnings if sample is None else prefixed(f"Sample {sample}: ", warnings)
 
 
-def invisible_shares(
+def invisible_fractions(
     problem: Problem, x: Floats, estimates: Mapping[str, Estimate]
 ) -> dict[SampleName, float]:
     """Return the share of streamers that darken no cell, for the samples where it matters to g."""
     shares = {}
     for name, sample in zip(problem.samples, problem.layout.samples, strict=True):
-        share = 1 - float(problem.model.visible_share(sample.values(x[None]))[0])
+        share = 1 - float(problem.model.visible_fraction(sample.values(x[None]))[0])
         g = estimates[sample.members["g"].name]
         if g.status == OK and share > max(_INVISIBLE_SHARE, g.error / g.value):
             shares[name] = share
@@ -130,7 +130,7 @@ def invisible_warnings(
 ) -> list[CodedWarning]:
     """Warn of each sample whose g counts many streamers that darken no cell."""
     found = []
-    for sample, share in invisible_shares(problem, x, estimates).items():
+    for sample, share in invisible_fractions(problem, x, estimates).items():
         found += _about(sample, [_invisible(share)])
     return found
 
@@ -283,7 +283,7 @@ def sizes_under_a_cell(optimum: Optimum, values: Values) -> list[CodedWarning]:
     problem = optimum.problem
     # A streamer that darkens three cells is larger than one. That settles the usual case, without
     # the law's distribution, which takes longer to make than a whole fit.
-    darkens_three = problem.model.sizes.cell_shares(values, 2).more_than[0, 2]
+    darkens_three = problem.model.sizes.cell_probabilities(values, 2).more_than[0, 2]
     if darkens_three >= 0.5 or not _fits_sizes(problem):
         return []
     share = float(problem.model.law_sizes.law_at(one_row(values)).cdf(1.0))

@@ -167,13 +167,13 @@ class Model:
         """Return the mean number of cells that a streamer darkens. Times g, it is the load."""
         return self.mean_size(values) + 1 - 2 * values["s"]
 
-    def visible_share(self, values: Values) -> Floats:
+    def visible_fraction(self, values: Values) -> Floats:
         """Return the share of the streamers that are large enough to darken a cell."""
-        return self.sizes.cell_shares(values, 1).more_than[:, 0]
+        return self.sizes.cell_probabilities(values, 1).more_than[:, 0]
 
     def visible_density(self, values: Values) -> Floats:
         """Return the density of those streamers."""
-        return values["g"] * self.visible_share(values)
+        return values["g"] * self.visible_fraction(values)
 
     def derived(self) -> dict[str, Derived]:
         """Return the quantities that are reported beside the parameters."""

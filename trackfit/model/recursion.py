@@ -271,7 +271,7 @@ def _fill_tables(
 def poisson_laws(
     g: Floats, more_than: Floats, exactly: Floats, ends: bool
 ) -> tuple[RunLaws, list[tuple[int, int]]]:
-    """Run the recursion for rows of densities and `CellShares`. A is computed only for ``ends``.
+    """Run the recursion for rows of densities and `CellProbabilities`. Only ``ends`` needs A.
 
     Also return the rows whose tail has underflowed, each with the first length that is lost. From
     there on a row holds -inf, or a geometric tail that is right unless rates that have underflowed
@@ -325,7 +325,7 @@ def _stays_geometric(
     if log_tail[-1] == -np.inf:
         return False
     cells = np.geomspace(first - 1, len(log_tail) - 1, _CHECKPOINTS).round().astype(int)
-    log_rates = math.log(values["g"]) + sizes.log_shares_from(values, cells[:-1] - 1)
+    log_rates = math.log(values["g"]) + sizes.log_stop_loss(values, cells[:-1] - 1)
     return bool((log_rates < log_tail[cells[1:]] + math.log(ROUNDING)).all())
 
 
@@ -337,7 +337,7 @@ def _log_rates(sizes: Sizes, values: Mapping[str, float], more_than: Floats) -> 
         lost = np.flatnonzero(rates < _RATE_UNDERFLOW)
         if lost.size and rates[0] > 0:
             first = int(lost[0])
-            sums = np.log(values["g"]) + sizes.log_shares_from(values, np.arange(first, len(rates)))
+            sums = np.log(values["g"]) + sizes.log_stop_loss(values, np.arange(first, len(rates)))
             logs[first:] = np.append(log_differences(sums), sums[-1])
     return logs
 

@@ -20,7 +20,7 @@ from trackfit.model.parameters import LOG1P, SIZE_RANGE, Parameter
 _WHOLE_CELLS = 1e-14
 
 
-class CellShares(NamedTuple):
+class CellProbabilities(NamedTuple):
     """The shares of the streamers by the cells that they darken, of shape (rows, n + 2).
 
     ``more_than[:, k]`` is b_k, the share that darkens more than k cells, for k = 0..n. Its last
@@ -42,11 +42,11 @@ class Sizes:
     def parameters(self) -> tuple[Parameter, ...]:
         raise NotImplementedError
 
-    def cell_shares(self, values: Values, longest: int) -> CellShares:
+    def cell_probabilities(self, values: Values, longest: int) -> CellProbabilities:
         """Return the shares of the streamers that darken up to ``longest`` cells."""
         raise NotImplementedError
 
-    def log_shares_from(self, values: Mapping[str, float], cells: Ints) -> Floats:
+    def log_stop_loss(self, values: Mapping[str, float], cells: Ints) -> Floats:
         """Return the log of ``b_k + b_{k+1} + ...`` for one row, at such k as make it underflow."""
         raise NotImplementedError
 
@@ -68,19 +68,21 @@ class LawSizes(Sizes):
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(_parameter(name, shape) for name, shape in self.law.parameter_shapes.items())
 
-    def cell_shares(self, values: Values, longest: int) -> CellShares:
+    def cell_probabilities(self, values: Values, longest: int) -> CellProbabilities:
         """``b_k = L(x_k) - L(x_{k+1})``, with ``L(x) = E max(D - x, 0)``, ``x_k = k - 1 + 2s``."""
         offset = values["s"]
         if not isinstance(self.law, Mixture):
-            return _cell_shares(self.law, values, offset, longest)
-        first, second = (_cell_shares(*part, offset, longest) for part in self.law.parts_at(values))
+            return _cell_probabilities(self.law, values, offset, longest)
+        first, second = (
+            _cell_probabilities(*part, offset, longest) for part in self.law.parts_at(values)
+        )
         weight = values["weight"][:, None]
-        return CellShares(
+        return CellProbabilities(
             weight * first.more_than + (1 - weight) * second.more_than,
             weight * first.exactly + (1 - weight) * second.exactly,
         )
 
-    def log_shares_from(self, values: Mapping[str, float], cells: Ints) -> Floats:
+    def log_stop_loss(self, values: Mapping[str, float], cells: Ints) -> Floats:
         return self.law_at(values).log_excess(cells - 1 + 2 * values["s"])
 
     def law_at(self, values: Mapping[str, float]) -> Law:
@@ -115,10 +117,12 @@ def _parameter(name: str, shape: Shape | None) -> Parameter:
     )
 
 
-def _cell_shares(law: Law, values: Values, offset: Floats, longest: int) -> CellShares:
+def _cell_probabilities(
+    law: Law, values: Values, offset: Floats, longest: int
+) -> CellProbabilities:
     mean = values["mean"]
     reduced = law.stop_loss_rows(_relative_lengths(mean, offset, longest), values)
-    return CellShares(*_shares_from_stop_loss(mean, offset, reduced))
+    return CellProbabilities(*_shares_from_stop_loss(mean, offset, reduced))
 
 
 @compiled
@@ -133,7 +137,7 @@ def _relative_lengths(mean: Floats, offset: Floats, longest: int) -> Floats:
 
 @compiled
 def _shares_from_stop_loss(means: Floats, offset: Floats, reduced: Floats) -> tuple[Floats, Floats]:
-    """Return the fields of `CellShares`, from a law's reduced stop-loss transform at the ``x_k``.
+    """Return the fields of `CellProbabilities`, from the reduced stop-loss transform at ``x_k``.
 
     L is that transform plus the hinge ``max(mean - x, 0)``. The differences of the hinge are
     written out, so that they cost no digits.
@@ -196,7 +200,7 @@ class FreeSizes(Sizes):
             for j in range(len(self.edges) - 1)
         )
 
-    def cell_shares(self, values: Values, longest: int) -> CellShares:
+    def cell_probabilities(self, values: Values, longest: int) -> CellProbabilities:
         groups = np.array([values[parameter.name] for parameter in self.parameters]).T
         widths = np.diff(self.edges)
         size = longest + 2
@@ -204,7 +208,7 @@ class FreeSizes(Sizes):
         exactly[:, 1 : self.edges[-1]] = (groups / widths).repeat(widths, axis=1)
         more_than = exactly[:, :0:-1].cumsum(axis=1)[:, ::-1]
         more_than[:, size - 1] = more_than[:, size - 1 :].sum(axis=1)
-        return CellShares(more_than[:, :size].copy(), exactly[:, :size].copy())
+        return CellProbabilities(more_than[:, :size].copy(), exactly[:, :size].copy())
 
-    def log_shares_from(self, values: Mapping[str, float], cells: Ints) -> Floats:
+    def log_stop_loss(self, values: Mapping[str, float], cells: Ints) -> Floats:
         return np.full(len(cells), -np.inf)  # this is asked only beyond the largest size

@@ -103,7 +103,7 @@ class TrackModel:
     spread: float | None = field(default=None, repr=False)
     g_cv: float | None = field(default=None, repr=False)
     # The warnings of the fit that these values come from. They are not public.
-    _doubts: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    _fit_warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     if TYPE_CHECKING:  # the fields hold numbers, but may be given with a unit
 

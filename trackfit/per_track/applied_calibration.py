@@ -430,7 +430,7 @@ def given_record(
 
 def result_record(result: Fit | Calibration, tracks: Data, model: Model) -> dict[str, Any]:
     """Describe a fitted calibration. ``model`` is the one that measures the tracks."""
-    parameters = estimates_to_json(result.estimates, result._doubt())
+    parameters = estimates_to_json(result.estimates, result._warning_label())
     if isinstance(result, Fit):
         record = _record("fit", tracks, model, parameters, result.gof.state)
     else:
@@ -505,7 +505,7 @@ def warning_attrs(warnings: Iterable[CodedWarning]) -> dict[str, Any]:
 
 def model_warnings(model: TrackModel) -> list[CodedWarning]:
     """Return the doubts about the fit that a model was taken from, if it was."""
-    return prefixed("Calibration: ", doubts_among(cast(Warnings, model._doubts)))
+    return prefixed("Calibration: ", doubts_among(cast(Warnings, model._fit_warnings)))
 
 
 def inherited_warnings(

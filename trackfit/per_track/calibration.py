@@ -115,7 +115,7 @@ class Calibration(Estimated):
         return Card(
             title=f"Calibration on a mixed beam, {self.problem.model.law.name} sizes",
             header=ESTIMATE_HEADER,
-            rows=[estimate_row(*entry, self._doubt()) for entry in self.estimates.items()],
+            rows=[estimate_row(*entry, self._warning_label()) for entry in self.estimates.items()],
             facts=[*self.problem.facts(), ("Fit", convergence(self.converged)), *UNTESTED.facts()],
             warnings=self.warnings,
         )

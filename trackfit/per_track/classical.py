@@ -234,7 +234,7 @@ def blob_count(cover: Cover, grid: DensityGrid, rough_g: float) -> CellEstimate:
 def _blank_again(grid: DensityGrid, g: float, stretches: Floats) -> Floats:
     """Return u_k, the chance that cell k is blank if cell 0 is, as far as it can matter."""
     depth = int(min(int(stretches.max()), MAX_RUN, _LONGEST_LAG * (grid.footprint + 1)))
-    shares = grid.model.sizes.cell_shares(grid.cell_values(np.array([g])), depth)
+    shares = grid.model.sizes.cell_probabilities(grid.cell_values(np.array([g])), depth)
     rates = g * shares.more_than[0]
     return np.exp(-np.cumsum(np.append(0.0, rates[:depth])))
 

@@ -86,7 +86,7 @@ class DensityGrid:
     def visible_share(self) -> float:
         """The share of streamers that darken a cell, at a load of 1."""
         values = self.cell_values(np.array([1 / self.footprint]))
-        return float(self.model.visible_share(values)[0])
+        return float(self.model.visible_fraction(values)[0])
 
     @cached_property
     def distorted_cells(self) -> int:

@@ -74,5 +74,5 @@ def axis_label(name: str, unit: str, status: str = "") -> str:
 
 def with_doubt(label: str, result: Any, separator: str = ", ") -> str:
     """Mark the label of a result that has not converged, or whose model fits poorly."""
-    doubt = getattr(result, "gof", UNTESTED).doubt if result.converged else NOT_CONVERGED
+    doubt = getattr(result, "gof", UNTESTED).warning_label if result.converged else NOT_CONVERGED
     return f"{label}{separator}{doubt}" if doubt else label

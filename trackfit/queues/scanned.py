@@ -125,7 +125,7 @@ class Discretized(TrackModel):
 
     def _service_rates(self, cells: Floats) -> _ServiceRates:
         index = np.maximum(cells, 0).astype(int)
-        shares = self.parts.sizes.cell_shares(self.cell_values, int(index.max(initial=1)))
+        shares = self.parts.sizes.cell_probabilities(self.cell_values, int(index.max(initial=1)))
         longer = self.g * self.h * shares.more_than[0]
         exactly = self.g * self.h * shares.exactly[0]
         exactly[0] = max(self.g * self.h - longer[0], 0.0)  # those too small to be seen

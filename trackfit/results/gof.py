@@ -93,7 +93,7 @@ class GofResult:
         return self.state in (DOUBTED, FAILED)
 
     @property
-    def doubt(self) -> str:
+    def warning_label(self) -> str:
         """The words that mark each estimate of a poor fit, or "" for any other."""
         return f"model {self.state}" if self.is_poor else ""
 

@@ -27,7 +27,7 @@ class Tabled(Displayed):
         """Return the result as a table."""
         raise NotImplementedError
 
-    def _doubt(self) -> str:
+    def _warning_label(self) -> str:
         """Return why none of the numbers can be taken as they stand, or else an empty string."""
         return ""
 
@@ -45,7 +45,7 @@ class Tabled(Displayed):
 
     def _marked(self, table: "pd.DataFrame") -> "pd.DataFrame":
         """Add the notes to a summary, and a column ``doubt`` if there is one."""
-        if doubt := self._doubt():
+        if doubt := self._warning_label():
             table = table.assign(doubt=doubt)
         return self._noted(table)
 
@@ -122,8 +122,8 @@ class Estimated(Tabled):
         names = pd.Index(list(self.estimates), name="parameter")
         return pd.DataFrame(list(self.estimates.values()), names)
 
-    def _doubt(self) -> str:
-        return convergence_doubt(self.converged)
+    def _warning_label(self) -> str:
+        return convergence_label(self.converged)
 
 
 def convergence(converged: bool) -> str:
@@ -131,7 +131,7 @@ def convergence(converged: bool) -> str:
     return "converged" if converged else "NOT converged"
 
 
-def convergence_doubt(converged: bool) -> str:
+def convergence_label(converged: bool) -> str:
     """Return the words that mark each number of an estimator that has failed."""
     return "" if converged else "not converged"
 

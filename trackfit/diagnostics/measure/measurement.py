@@ -155,7 +155,7 @@ class Measurement(Tabled, Saved):
         names = pd.Index(list(self.densities), name="parameter")
         return self._marked(pd.DataFrame(rows, names, columns))
 
-    def _doubt(self) -> str:
+    def _warning_label(self) -> str:
         return "" if self.acceptable else "not acceptable"
 
     def _card(self) -> Card:
@@ -185,7 +185,7 @@ class Measurement(Tabled, Saved):
             else:
                 cells.append(value if name in row else "-")
         if row["status"] == CHOSEN and not self.acceptable:
-            return [*cells, f"best, {self._doubt()}"]
+            return [*cells, f"best, {self._warning_label()}"]
         return [*cells, row["status"]]
 
     def _pvalue_cell(self, row: Row) -> str:

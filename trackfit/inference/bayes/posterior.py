@@ -223,12 +223,12 @@ class Posterior(Estimated, Saved):
         with atomic(path) as scratch:
             scratch.write_bytes(content)
 
-    def _doubt(self) -> str:
-        return super()._doubt() or self.gof.doubt
+    def _warning_label(self) -> str:
+        return super()._warning_label() or self.gof.warning_label
 
     def _card(self) -> Card:
         rows = [
-            (*estimate_row(name, estimate, self._doubt()), *self._convergence_cells(name))
+            (*estimate_row(name, estimate, self._warning_label()), *self._convergence_cells(name))
             for name, estimate in self.shown_estimates().items()
         ]
         sampling = (
@@ -250,7 +250,7 @@ class Posterior(Estimated, Saved):
         return self.fit.problem.format
 
     def _json(self) -> dict[str, Any]:
-        parameters = estimates_to_json(self.estimates, self._doubt())
+        parameters = estimates_to_json(self.estimates, self._warning_label())
         for name, entry in parameters.items():
             entry.update(ess=self.ess.get(name), rhat=self.rhat.get(name))
         return {
@@ -259,7 +259,7 @@ class Posterior(Estimated, Saved):
             "converged": self.converged,
             "loglik": self.fit.loglik,
             "parameters": parameters,
-            "derived": estimates_to_json(self.derived, self._doubt()),
+            "derived": estimates_to_json(self.derived, self._warning_label()),
             "priors": self.priors,
             "settings": self.settings,
             **warnings_to_json(self.warnings),

@@ -69,7 +69,7 @@ class PhaseProcess(NamedTuple):
 
 
 class QuarterShares(NamedTuple):
-    """`CellShares` for the streamers that begin in each quarter of a cell, the earliest first.
+    """`CellProbabilities` by the quarter of a cell in which a streamer begins, earliest first.
 
     ``more_than[..., k, part]`` is b_k, ``exactly`` is ``b_{k-1} - b_k`` with ``b_{-1} = 1``, and
     ``beyond`` is the sum of all later b_k.
@@ -92,7 +92,7 @@ def quarter_shares(sizes: LawSizes, values: Values, longest: int) -> QuarterShar
         )
     count = longest + 2
     while True:
-        more_than, exactly = sizes.cell_shares(finer, _PARTS * count - 1)
+        more_than, exactly = sizes.cell_probabilities(finer, _PARTS * count - 1)
         if more_than[:, -2].max() < _RARE or count >= _FARTHEST:
             break
         count *= 2

@@ -44,7 +44,7 @@ class Poisson(Arrivals):
     )
 
     def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:
-        shares = sizes.cell_shares(values, reach.blob)
+        shares = sizes.cell_probabilities(values, reach.blob)
         laws, underflown = poisson_laws(values["g"], *shares, reach.ends)
         for row, first_lost in underflown:
             own = one_row(values, row)
