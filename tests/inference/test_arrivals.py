@@ -6,6 +6,7 @@ import pickle
 import pytest
 
 import trackfit
+from tests.inference.warning_text import warning_text
 from trackfit import Histograms, TrackModel, Tracks, laws
 
 SIZES = laws.Gamma(6, 0.3)
@@ -26,10 +27,6 @@ def is_near(estimate, truth):
     return estimate.status == "ok" and abs(estimate.value - truth) < 3 * estimate.error
 
 
-def warning(result, code):
-    return next((text for text in result.warnings if text.code == code), None)
-
-
 @pytest.mark.parametrize("data", [CHAINS, CHAINS.histograms()], ids=["tracks", "histograms"])
 def test_clusters_give_the_primaries_and_the_total(data):
     fit = trackfit.fit(data, fixed=KNOWN_SPREAD, arrivals="clustered")
@@ -43,7 +40,7 @@ def test_tight_clusters_determine_g_and_not_the_total():
     fit = trackfit.fit(data, fixed=KNOWN_SIZES | {"spread": 0.5}, arrivals="clustered")
     assert is_near(fit.estimates["g"], 0.15)
     assert fit.derived["total_g"].status == fit.status["extra"] == "undetermined"
-    assert "Tight clusters look like large streamers" in warning(fit, "undetermined")
+    assert "Tight clusters" in warning_text(fit, "undetermined")
 
 
 def test_a_measurement_of_extra_determines_the_total_of_tight_clusters():
@@ -60,7 +57,7 @@ def test_loose_clusters_determine_the_total_and_not_g():
     assert fit.status["g"] == "undetermined"
     assert fit.interval("g")[0] == fit.derived["visible_g"].lower == 0
     assert is_near(fit.derived["total_g"], 0.4)
-    assert "(total_g) is" in warning(fit, "undetermined")
+    assert "(total_g) is" in warning_text(fit, "undetermined")
 
 
 def test_a_spread_beyond_what_can_be_computed_is_said_to_be():
@@ -69,30 +66,30 @@ def test_a_spread_beyond_what_can_be_computed_is_said_to_be():
         return trackfit.fit(CHAINS.histograms(), fixed=fixed, arrivals="clustered")
 
     loose = fitted(200)
-    assert f"up to a spread of {loose.model.spread:.3g}" in warning(loose, "clusters-too-loose")
-    assert warning(fitted(6), "clusters-too-loose") is None
+    assert f"spread of {loose.model.spread:.3g}" in warning_text(loose, "clusters-too-loose")
+    assert not warning_text(fitted(6), "clusters-too-loose")
 
 
 def test_histograms_of_a_mixed_beam_say_what_the_error_of_g_should_be():
     whole = trackfit.fit(MIXED, fixed=KNOWN_SIZES, arrivals="mixed")
     assert is_near(whole.estimates["g_cv"], 0.3)
-    assert warning(whole, "error-omits-tracks") is None
+    assert not warning_text(whole, "error-omits-tracks")
 
     counted = MIXED.histograms()
     fit = trackfit.fit(counted, fixed=KNOWN_SIZES, arrivals="mixed")
-    advised = float(warning(fit, "error-omits-tracks").split("should be ")[1].split(",")[0])
+    advised = float(warning_text(fit, "error-omits-tracks").split("should be ")[1].split(",")[0])
     assert fit.errors["g"] < 0.6 * whole.errors["g"]
     assert advised == pytest.approx(whole.errors["g"], rel=0.2)
 
     bare = Histograms(counted.blobs, counted.gaps, h=1)
     fit = trackfit.fit(bare, fixed=KNOWN_SIZES, arrivals="mixed")
-    assert "For n tracks, add" in warning(fit, "error-omits-tracks")
+    assert "n tracks" in warning_text(fit, "error-omits-tracks")
 
 
 def test_one_track_is_not_taken_to_measure_the_beam():
     one = beam(g_cv=0.3).simulate(1, 10_000, seed=1)
-    assert warning(trackfit.fit(one, fixed=KNOWN_SIZES, arrivals="mixed"), "few-tracks")
-    assert not warning(trackfit.fit(MIXED, fixed=KNOWN_SIZES, arrivals="mixed"), "few-tracks")
+    assert warning_text(trackfit.fit(one, fixed=KNOWN_SIZES, arrivals="mixed"), "few-tracks")
+    assert not warning_text(trackfit.fit(MIXED, fixed=KNOWN_SIZES, arrivals="mixed"), "few-tracks")
 
 
 @pytest.mark.parametrize(("arrivals", "data", "fixed"), CASES)

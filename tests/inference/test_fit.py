@@ -19,6 +19,7 @@ from tests.examples import (
     tracks_of,
     warned,
 )
+from tests.inference.warning_text import warning_text
 from trackfit import Histograms, TrackModel, laws
 
 DATA = tracks_of(MODEL, 1500, 1)
@@ -140,7 +141,11 @@ def test_short_tracks_bias_nothing_if_their_length_is_known():
             ]
         )
         if seed == 0:
-            assert [warned(fit, "assumes long tracks") for fit in fits] == [False, False, True]
+            assert [bool(warning_text(fit, "long-tracks-assumed")) for fit in fits] == [
+                False,
+                False,
+                True,
+            ]
             assert fits[2].values["mean"] < 4 - 3 * fits[2].errors["mean"]
     assert np.abs(np.mean(pulls, axis=0)).max() < 0.2
     assert np.std(pulls, axis=0) == pytest.approx([1] * 4, abs=0.12)
@@ -170,14 +175,13 @@ def test_wide_bins_lose_little():
 
 def test_a_fit_says_when_it_counts_streamers_that_cannot_be_seen():
     small = long_histograms(TrackModel(0.3, laws.Exponential(1.0), 1, 0.4), 20_000, 1)
-    assert warned(
-        trackfit.fit(small, "exponential", fixed={"s": 0.4}), "too small to darken a cell"
-    )
+    assert warning_text(trackfit.fit(small, "exponential", fixed={"s": 0.4}), "invisible-streamers")
     assert not usual_fit().warnings
 
 
 def test_a_measurement_at_odds_with_the_data_is_named():
-    assert warned(trackfit.fit(DATA, fixed=S, constraints={"mean": (3.0, 0.1)}), "pull mean")
+    fit = trackfit.fit(DATA, fixed=S, constraints={"mean": (3.0, 0.1)})
+    assert "pull mean" in warning_text(fit, "constraint-pulled")
 
 
 def test_a_law_may_be_given_by_its_class():

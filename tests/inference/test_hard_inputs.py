@@ -10,7 +10,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import trackfit
-from tests.examples import MODEL, S, expected_counts, long_histograms, tracks_of, warned
+from tests.examples import MODEL, S, expected_counts, long_histograms, tracks_of
+from tests.inference.warning_text import warning_text
 from trackfit import Histograms, TrackModel, Tracks, laws
 
 
@@ -27,11 +28,9 @@ def test_an_impossible_bin_adds_nothing_while_empty_and_minus_infinity_once_occu
         40 * model.blob_logpmf(5) + 20 * model.blob_logpmf(6)
     )
     assert model.loglik(dusty) == -math.inf
-    assert not warned(trackfit.fit(clean, "fixed", fixed={"s": 0.4}), "Outlier")
-    assert warned(
-        trackfit.fit(dusty, "fixed", fixed={"s": 0.4}),
-        "the bin of blob length 1 (1 blob) drives the fit",
-    )
+    assert not warning_text(trackfit.fit(clean, "fixed", fixed={"s": 0.4}), "outlier")
+    outlier = warning_text(trackfit.fit(dusty, "fixed", fixed={"s": 0.4}), "outlier")
+    assert "blob length 1 (1 blob)" in outlier
     with pytest.raises(trackfit.InputError, match=r"bin of blob length 1 .*-inf"):
         trackfit.fit(dusty, "fixed", fixed={"mean": 5, "s": 0.4})
 
@@ -63,7 +62,7 @@ def test_blobs_of_one_length_leave_parameters_undetermined():
     assert fit.converged
     assert has_no_nan(fit)
     assert fit.status["s"] == fit.status["mean"] == "undetermined"
-    assert warned(fit, "cannot determine mean, s")
+    assert "determine mean, s" in warning_text(fit, "undetermined")
 
 
 @pytest.mark.parametrize("runs", [1e6, 1e12])
@@ -98,8 +97,8 @@ def test_a_huge_gap_is_named():
     counts = long_histograms(model, 5000, 1)
     data = Histograms(counts.blobs, counts.gaps.to_dict() | {1600: 1}, h=1)
     assert model.loglik(data) - model.loglik(counts) == pytest.approx(-800, abs=2)
-    assert warned(trackfit.fit(data, fixed=S), "gap of 1600 cells")
-    assert not warned(trackfit.fit(counts, fixed=S), "Outlier")
+    assert "gap of 1600 cells" in warning_text(trackfit.fit(data, fixed=S), "outlier")
+    assert not warning_text(trackfit.fit(counts, fixed=S), "outlier")
 
 
 def test_a_huge_blob_is_named_and_can_be_left_out():
@@ -108,7 +107,7 @@ def test_a_huge_blob_is_named_and_can_be_left_out():
     assert -3000 < MODEL.loglik(data) - MODEL.loglik(counts) < -2500
     fit = trackfit.fit(data, fixed=S)
     assert fit.converged
-    assert warned(fit, "blob of 20000 cells")
+    assert "blob of 20000 cells" in warning_text(fit, "outlier")
     assert trackfit.fit(data, fixed=S, blob_range=(1, 200)).values["mean"] == pytest.approx(
         4, abs=0.12
     )

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import trackfit
-from tests.examples import MODEL, S, long_histograms, tracks_of, warned
+from tests.examples import MODEL, S, long_histograms, tracks_of
+from tests.inference.warning_text import warning_text
 from trackfit import Histograms, TrackModel, Tracks, laws
 
 PION, PROTON = (
@@ -67,10 +68,8 @@ def test_a_copy_of_the_same_scan_adds_nothing_to_rescans():
     naive, honest = (
         trackfit.fit(twice, shared=["g"], fixed=S, rescans=rescans) for rescans in (False, True)
     )
-    assert (warned(naive, "Track names repeat"), warned(honest, "Track names repeat")) == (
-        True,
-        False,
-    )
+    assert warning_text(naive, "possible-rescans")
+    assert not warning_text(honest, "possible-rescans")
     assert naive.errors["g"] == pytest.approx(once.errors["g"] / 2**0.5, rel=0.01)
     assert honest.errors["g"] == pytest.approx(once.errors["g"], rel=0.1)
     assert np.ptp(honest.interval("g")) == pytest.approx(2 * honest.errors["g"], rel=0.01)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import trackfit
-from tests.examples import MODEL, S, expected_counts, tracks_of, warned
+from tests.examples import MODEL, S, expected_counts, tracks_of
+from tests.inference.warning_text import warning_text
 from trackfit import Histograms, TrackModel, laws
 
 
@@ -37,15 +38,15 @@ def test_both_modes_of_a_mixture_show():
         )
         assert (within.mean() > 0.8) == inside
     assert found.loglik > trackfit.fit(data, "gamma+gamma", fixed=S).loglik - 1e-3
-    assert warned(found, "cannot see all streamers under 2sh = 0.4")
+    assert "2sh = 0.4" in warning_text(found, "invisible-streamers")
 
 
 def test_an_unknown_s_and_an_open_bin_are_said():
     found = trackfit.fit_nonparametric(
         Histograms({1: 30, 2: 25, 3: 15, "4+": 30}, [40, 30, 20, 10]), bootstrap=10
     )
-    assert warned(found, "s is not given")
-    assert warned(found, "not resolved beyond 4 cells")
+    assert warning_text(found, "offset-assumed")
+    assert "beyond 4 cells" in warning_text(found, "sizes-unresolved")
     assert np.all(np.diff(found.table["cdf"]) >= 0)
 
 

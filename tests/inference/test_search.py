@@ -150,7 +150,7 @@ def test_a_far_start_at_a_low_density_finds_an_equal_maximum():
 
 def test_a_far_start_with_tiny_streamers_shows_that_gaps_leave_g_undetermined():
     fit = fit_of("gamma", gaps="1:66 2:7 3", fixed={"s": 0.35})
-    seen = -math.log(1 - 74 / 83)  # from the mean gap; of tiny streamers, a share 1 - 2s is seen
+    seen = -math.log(1 - 74 / 83)  # from the mean gap; of tiny streamers, a fraction 1 - 2s is seen
     assert fall(fit, {"g": seen / 0.3, "mean": 1e-4, "cv": 0}) == pytest.approx(0, abs=1e-3)
     assert fit.status["g"] == "undetermined"
 

@@ -9,6 +9,7 @@ from scipy import stats
 
 import trackfit
 from tests.examples import MODEL, S, long_histograms, tracks_of, warned
+from tests.inference.warning_text import warning_text
 from trackfit import TrackModel, laws
 
 TRACKS = tracks_of(MODEL, 800, 1)
@@ -38,7 +39,7 @@ def test_a_prior_or_a_constraint_that_the_data_contradict(distance, is_named, re
     assert ("constraint-pulled" in codes(constrained)) == is_named
 
     posterior = trackfit.sample(TRACKS, fixed=ONLY_G, priors={"g": stats.norm(*measured)}, **QUICK)
-    said = re.findall(r"by about (\d+) standard deviations", " ".join(posterior.warnings))
+    said = re.findall(r"(\d+) standard deviations", warning_text(posterior, "prior-conflict"))
     assert [int(number) for number in said] == pytest.approx([distance] * is_named, abs=1)
 
 
@@ -59,15 +60,16 @@ def test_a_posterior_repeats_the_warnings_on_small_streamers():
     assert set(codes(posterior)) == set(codes(posterior.fit)) == expected
     mean = posterior.values["mean"]
     invisible = 0.9 - mean * (1 - math.exp(-0.9 / mean))  # the integral of F up to 2s
-    assert warned(posterior, f"{invisible:.0%} of the streamers are too small")
+    assert f"{invisible:.0%}" in warning_text(posterior, "invisible-streamers").split()
 
 
 def test_intervals_that_may_be_short_say_so():
     known = S | {"mean1": 1.0, "mean2": 4.0, "cv2": 0.4}
     assert "mixture-ridges" in codes(trackfit.fit(TRACKS, "mixture", fixed=known))
     assert not trackfit.fit(TRACKS, "mixture", fixed=known | {"weight": 0.01}).warnings
-    assert warned(trackfit.fit(MODEL.simulate(1, 110, seed=1), fixed=S), "much too short")
-    assert warned(trackfit.fit(tracks_of(MODEL, 100, 1), fixed=S), "a little too short")
+    very_few = trackfit.fit(MODEL.simulate(1, 110, seed=1), fixed=S)
+    assert "much" in warning_text(very_few, "few-blobs")
+    assert "a little" in warning_text(trackfit.fit(tracks_of(MODEL, 100, 1), fixed=S), "few-blobs")
 
 
 def test_a_start_for_a_fixed_parameter_is_not_ignored_silently():
@@ -85,11 +87,11 @@ def test_values_may_come_as_a_series():
 
 def test_who_has_calibrated_s_is_not_told_to():
     equal_sizes = long_histograms(TrackModel(0.25, laws.Fixed(4.0), 1, 0.2), 600, 1)
-    assert warned(trackfit.fit(equal_sizes, "fixed"), "calibrate it")
+    assert "calibrate" in warning_text(trackfit.fit(equal_sizes, "fixed"), "undetermined")
     roughly = trackfit.fit(equal_sizes, "fixed", constraints={"s": (0.25, 0.2)})
-    assert warned(roughly, "measure it more precisely")
+    assert "more precisely" in warning_text(roughly, "undetermined")
     with_prior = trackfit.sample(equal_sizes, "fixed", priors={"s": stats.norm(0.2, 0.03)}, **QUICK)
-    assert warned(with_prior, "s is little more than its prior")
+    assert "of s " in warning_text(with_prior, "only-prior")
     assert not warned(roughly, "calibrate")
     assert not warned(with_prior, "calibrate")
 

@@ -155,9 +155,9 @@ def test_a_geometric_tail_is_what_the_full_sums_give(law):
     model = TrackModel(0.25, law, 1, 0.2)
     values = model.cell_values
     found = model.parts.run_laws(values, 6000)
-    shares = model.parts.sizes.cell_probabilities(values, 6000).more_than[0]
+    more_than = model.parts.sizes.cell_probabilities(values, 6000).more_than[0]
     summed = model.parts.run_laws(values, 6000)
-    fill_far_tail(summed, 0, 2, _log_rates(model.parts.sizes, one_row(values), shares))
+    fill_far_tail(summed, 0, 2, _log_rates(model.parts.sizes, one_row(values), more_than))
     assert found.blob.tables[..., 10:-1] == pytest.approx(summed.blob.tables[..., 10:-1], rel=1e-9)
 
 

@@ -216,9 +216,9 @@ def test_blurred_blobs_of_short_tracks_are_weighted_by_their_room(last_bin):
     model = trackfit.TrackModel(0.3, trackfit.laws.LogNormal(5.0, 0.8), 1, 0.2, resolution=1.5)
     data = trackfit.Histograms({5: 3, last_bin: 2}, h=1, track_cells=200)
     n = np.arange(1, 199)
-    shares = model.blob_pmf(n) * (199 - n) / (model.blob_pmf(n) @ (199 - n))
-    last = shares[39] if last_bin == 40 else shares[29:].sum()
+    probabilities = model.blob_pmf(n) * (199 - n) / (model.blob_pmf(n) @ (199 - n))
+    last = probabilities[39] if last_bin == 40 else probabilities[29:].sum()
     tolerance = 1e-4 if last_bin == 40 else 1e-10  # unseen long blobs count by their mean
     assert model.loglik(data) == pytest.approx(
-        3 * np.log(shares[4]) + 2 * np.log(last), abs=tolerance
+        3 * np.log(probabilities[4]) + 2 * np.log(last), abs=tolerance
     )

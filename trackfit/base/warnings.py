@@ -47,7 +47,7 @@ class Code(StrEnum):
     PRIOR_CONFLICT = "prior-conflict"
     MAY_BE_ZERO = "may-be-zero"
 
-    # The fit without a law
+    # The nonparametric fit
     OFFSET_ASSUMED = "offset-assumed"
     SIZES_UNRESOLVED = "sizes-unresolved"
     BOOTSTRAP_FAILED = "bootstrap-failed"

@@ -98,7 +98,7 @@ class Runs(NamedTuple):
         """Return the runs of the tracks with these indices."""
         run_counts = np.diff(self.offsets)[tracks]
         offsets = np.concatenate([[0], np.cumsum(run_counts)])
-        shifts = self.offsets[tracks] - offsets[:-1]  # from a track's new place to its old one
+        shifts = self.offsets[tracks] - offsets[:-1]  # a track's old offset less its new one
         picked = np.arange(offsets[-1]) + np.repeat(shifts, run_counts)
         return Runs(self.states[picked], self.lengths[picked], offsets)
 
@@ -147,7 +147,7 @@ def checked_close(close: Any) -> int:
 def encode(states: Ints, starts: Ints) -> Runs:
     """Encode the uint8 states of tracks that are laid end to end.
 
-    ``starts`` holds the index of each track's first cell. No track may be empty.
+    ``starts`` gives the index of each track's first cell. No track may be empty.
     """
     is_edge = np.empty(states.size + 1, bool)
     np.not_equal(states[1:], states[:-1], out=is_edge[1:-1])

@@ -161,7 +161,7 @@ class Tracks(Displayed):
             )
         picked = np.atleast_1d(np.arange(len(self))[index])
         if not picked.size:
-            raise InputError("the selection holds no tracks; pick at least one")
+            raise InputError("the selection contains no tracks; pick at least one")
         names = None if self.names is None else [self.names[i] for i in picked]
         return Tracks(
             self.runs.take(picked),

@@ -1,4 +1,8 @@
-"""`fit`: maximum likelihood, from the data to the result."""
+"""Maximum likelihood: `fit`, and its result `Fit`.
+
+`fit` checks the data and the options into a `Problem`, finds the `Optimum` of its likelihood, and
+reads the estimates and the warnings off that. Use it when you have chosen a size law and a model.
+"""
 
 import math
 from collections.abc import Collection, Hashable, Mapping, Sequence
@@ -60,16 +64,8 @@ if TYPE_CHECKING:
 
     from trackfit.forms import ModelOrModels
 
-# `Fit`: the result of maximum likelihood
 
-
-def parameter_interval(result: Any, name: str, level: float) -> tuple[float, float]:
-    """Return a parameter's profile interval, from a result with ``estimates`` and ``optimum``."""
-    z = checks.sigmas(level)
-    estimate = result.estimates[name]
-    if level == ONE_SIGMA or estimate.status == FIXED:
-        return estimate.lower, estimate.upper
-    return result.optimum.interval(name, z)
+# The result
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -251,7 +247,7 @@ class Fit(Estimated, Saved):
         -------
         DataFrame
             The free parameters, and the ``deviance``: twice the fall of the log-likelihood, which
-            is 1 at the ends of the 68.27% interval. For rescans it is scaled so that this holds.
+            is 1 at the ends of the 68.27% interval. For rescans it is scaled to keep that so.
         """
         return self._noted(profile_table(self.optimum, name, values))
 
@@ -286,7 +282,7 @@ class Fit(Estimated, Saved):
 
     @cached_property
     def optimum(self) -> Optimum:
-        """The maxima. A saved fit does not hold them, so it finds them again."""
+        """The maxima. A saved fit does not store them, so it finds them again."""
         return Optimum.find(self.problem, [self.x], self.rescans)
 
     def shown_estimates(self) -> dict[str, Estimate]:
@@ -368,6 +364,15 @@ class Fit(Estimated, Saved):
         return fit_from_json(record)
 
 
+def parameter_interval(result: Any, name: str, level: float) -> tuple[float, float]:
+    """Return a parameter's profile interval, from a result with ``estimates`` and ``optimum``."""
+    z = checks.sigmas(level)
+    estimate = result.estimates[name]
+    if level == ONE_SIGMA or estimate.status == FIXED:
+        return estimate.lower, estimate.upper
+    return result.optimum.interval(name, z)
+
+
 def fit_from_json(record: Mapping[str, Any], data: Samples | None = None) -> Fit:
     """Rebuild a saved fit, on ``data`` if they are rebuilt already."""
     likelihood = likelihood_from_json(record, data)
@@ -395,45 +400,7 @@ def fit_from_json(record: Mapping[str, Any], data: Samples | None = None) -> Fit
     return result
 
 
-# `fit`: maximum likelihood, from the data to the result
-
-
-_OPTIONS_BY_PARAMETER = ("fixed", "constraints", "start", "shared", "separate")
-
-
-class FitOptions(TypedDict, total=False):
-    """The options that `sample` and `compare` pass on to `fit`."""
-
-    fixed: Mapping[str, Amount] | None
-    constraints: Mapping[str, tuple[Amount, Amount]] | None
-    start: Mapping[str, Amount] | None
-    shared: Sequence[str]
-    separate: Sequence[str]
-    blob_range: Limits
-    gap_range: Limits
-    scanner: str
-    close: int | None
-    arrivals: str
-    rescans: bool
-
-
-def without_parameters(parameters: Collection[str], options: FitOptions) -> FitOptions:
-    """Return the options without their entries on these parameters."""
-
-    def is_kept(name: object) -> bool:
-        role, _, _ = str(name).partition("[")  # cv[a] is the cv of sample a
-        return role not in parameters
-
-    kept = dict(options)
-    for option in _OPTIONS_BY_PARAMETER:
-        entries = kept.get(option)
-        if hasattr(entries, "items"):  # a dict, or a pandas Series
-            kept[option] = {name: value for name, value in entries.items() if is_kept(name)}
-        elif isinstance(entries, str):  # one name, without its list
-            kept[option] = [] if entries in parameters else [entries]
-        elif isinstance(entries, Collection):
-            kept[option] = [name for name in entries if name not in parameters]
-    return cast(FitOptions, kept)
+# The fit
 
 
 def fit(
@@ -480,12 +447,13 @@ def fit(
         "ideal", or "blurred" for a scanner whose spot hides short gaps. That adds the parameter
         ``resolution``: a gap of this length is seen 63% of the time.
     close
-        Close the gaps of up to so many cells, and allow for that exactly. It mends blur, noise and
-        dropouts alike, and needs whole tracks. By default it is what the data record, or else 0.
+        Close the gaps of up to so many cells, and allow for that exactly. It corrects blur, noise
+        and dropouts alike, and needs whole tracks. By default it is what the data record, or else
+        0.
     arrivals
         "poisson"; "clustered", where each primary streamer has ``extra`` secondaries on average, a
         ``spread`` apart, and g counts the primaries; or "mixed", where the tracks' densities
-        scatter about g by the share ``g_cv``.
+        scatter about g by the fraction ``g_cv``.
     rescans
         The samples are scans of the same tracks, paired by name or else by position. Errors then
         come from the scatter between tracks.
@@ -570,3 +538,43 @@ def _own_starts(likelihood: Likelihood, law: LawChoice, start: Mapping[str, floa
     if not given:
         return []
     return [clipped(problem.surface, problem.layout.coordinates(likelihood.start | given))]
+
+
+# The options that other estimators pass on
+
+_OPTIONS_BY_PARAMETER = ("fixed", "constraints", "start", "shared", "separate")
+
+
+class FitOptions(TypedDict, total=False):
+    """The options that `sample` and `compare` pass on to `fit`."""
+
+    fixed: Mapping[str, Amount] | None
+    constraints: Mapping[str, tuple[Amount, Amount]] | None
+    start: Mapping[str, Amount] | None
+    shared: Sequence[str]
+    separate: Sequence[str]
+    blob_range: Limits
+    gap_range: Limits
+    scanner: str
+    close: int | None
+    arrivals: str
+    rescans: bool
+
+
+def without_parameters(parameters: Collection[str], options: FitOptions) -> FitOptions:
+    """Return the options without their entries on these parameters."""
+
+    def is_kept(name: object) -> bool:
+        role, _, _ = str(name).partition("[")  # cv[a] is the cv of sample a
+        return role not in parameters
+
+    kept = dict(options)
+    for option in _OPTIONS_BY_PARAMETER:
+        entries = kept.get(option)
+        if hasattr(entries, "items"):  # a dict, or a pandas Series
+            kept[option] = {name: value for name, value in entries.items() if is_kept(name)}
+        elif isinstance(entries, str):  # one name, without its list
+            kept[option] = [] if entries in parameters else [entries]
+        elif isinstance(entries, Collection):
+            kept[option] = [name for name in entries if name not in parameters]
+    return cast(FitOptions, kept)

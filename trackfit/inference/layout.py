@@ -73,11 +73,11 @@ class FitParameter(NamedTuple):
 
     def checked(self, value: Any, option: str) -> float:
         """Return a value that the user gave in ``option``, if it lies in the range."""
-        place = f"{self.name} in {option}"
-        value = self.ruler.number(place, value, self.kind.dimension)
+        subject = f"{self.name} in {option}"
+        value = self.ruler.number(subject, value, self.kind.dimension)
         if self.kind.may_be_zero:
-            return checks.number(place, value, 0, self.kind.high * self.factor)
-        return checks.positive(place, value)
+            return checks.number(subject, value, 0, self.kind.high * self.factor)
+        return checks.positive(subject, value)
 
 
 @cache
@@ -95,7 +95,7 @@ class SampleLayout:
     members
         The fit's parameter that stands for each of the model's, by the model's name.
     positions
-        The places in x of those that are free.
+        The indices in x of those that are free.
     """
 
     def __init__(self, h: float, members: dict[str, FitParameter], layout: "Layout") -> None:
@@ -123,7 +123,7 @@ class SampleLayout:
         return values
 
     def coordinates(self, values: Values) -> dict[int, Floats]:
-        """Return the coordinates that give these values, by their place in x."""
+        """Return the coordinates that give these values, by their index in x."""
         return {
             position: scale.coordinate(values[name] if factor == 1 else values[name] / factor)
             for name, position, scale, factor in self._free
@@ -143,7 +143,7 @@ class Layout:
     fixed
         The values of the fixed ones.
     free, index
-        The others in the order of x, and their places in it by name.
+        The others in the order of x, and their indices in it by name.
     low, high
         The box of x.
     is_offset
@@ -219,7 +219,7 @@ class Layout:
         return list(found.values())
 
     def position(self, name: str) -> int:
-        """Return the place in x of a parameter that the user has named."""
+        """Return the index in x of a parameter that the user has named."""
         if name not in self.index:
             cause = "is fixed" if name in self.fixed else "is not a parameter"
             raise InputError(
@@ -235,7 +235,9 @@ class Layout:
 
     def values(self, x: Floats) -> dict[str, float]:
         """Return every parameter's value at the coordinates x."""
-        free = {p.name: p.value(place) for p, place in zip(self.free, x.tolist(), strict=True)}
+        free = {
+            p.name: p.value(coordinate) for p, coordinate in zip(self.free, x.tolist(), strict=True)
+        }
         known = free | self.fixed
         return {name: known[name] for name in self.parameters}
 
@@ -252,7 +254,9 @@ class Layout:
 
     def slopes(self, x: Floats) -> Floats:
         """Return the derivative of each free parameter by its coordinate."""
-        return np.array([p.slope(place) for p, place in zip(self.free, x.tolist(), strict=True)])
+        return np.array(
+            [p.slope(coordinate) for p, coordinate in zip(self.free, x.tolist(), strict=True)]
+        )
 
     def from_samples(self, values: Iterable[Values]) -> Floats:
         """Return rows of coordinates in the box, given rows of each sample's values in its cells.

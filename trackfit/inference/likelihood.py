@@ -1,4 +1,8 @@
-"""`Likelihood`: the likelihood under every estimator, as a function for a user's own minimizer."""
+"""`Likelihood`: the likelihood under every estimator, as a function for a user's own minimizer.
+
+The second half writes what defines a likelihood (the data, the law and the options) as JSON, and
+reads it back. Every saved result contains that.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -21,8 +25,6 @@ from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.model import Model
 from trackfit.model.scanners import Ideal
 from trackfit.model.sizes import LawSizes
-
-# `Likelihood`: the likelihood under every estimator, as a function for a user's own minimizer
 
 _COMPUTABLE = 1e100  # a density or size beyond this many cells, or its inverse, would overflow
 
@@ -145,7 +147,7 @@ def _is_in_range(p: FitParameter, value: float) -> bool:
     return 1 / _COMPUTABLE < in_cells < _COMPUTABLE
 
 
-# The data, the law and the options behind a result, as JSON and back
+# The data, the law and the options as JSON
 
 _LIKELIHOOD_OPTIONS = ("fixed", "constraints", "shared", "separate", "blob_range", "gap_range")
 _MODEL_OPTIONS = ("scanner", "close", "arrivals")  # format 1 has none of these

@@ -1,4 +1,9 @@
-"""`fit_nonparametric`: the size distribution without a law, by maximum likelihood."""
+"""The size distribution without a law: `fit_nonparametric`, and its result `Nonparametric`.
+
+The parameters are the rates of the streamers that darken 1, 2, ... cells, in groups that widen with
+the size. They are fitted by maximum likelihood, and their errors come from a parametric bootstrap.
+Use it to see the shape of the sizes before you choose a law.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -56,26 +61,15 @@ from trackfit.results.tables import Tabled, convergence, convergence_label
 if TYPE_CHECKING:
     import pandas as pd
 
-# `Nonparametric`: the size distribution as estimated without a law
+FEWEST_BOOTSTRAP = 10  # fewer samples give no usable error
+_LONGEST_BLOB = 3000  # the time grows as its square, times the number of groups
+_FEWEST_REPEATS = 5
+_LEAST_STARTING_FRACTION = 1e-4  # so that every blob is possible at the start
 
 _LAST_SHOWN = 0.9995  # the printed table ends where F has rounded to 1
 
 
-def free_problem(
-    data: Data, edges: Ints, g: float, s: float, options: Mapping[str, Any]
-) -> Problem:
-    """Return the problem whose parameters are the groups' shares of g, and then the scanner's.
-
-    g is a rough density in cells. ``options`` are those of `fit_nonparametric`.
-    """
-    scanner = chosen_scanner(data, options.get("scanner", Ideal.name), options.get("close"))
-    return Problem(
-        data,
-        Model(FreeSizes(edges), scanner=scanner),
-        fixed={"g": g / data.h, "s": s, **options.get("fixed", {})},
-        blob_range=options["blob_range"],
-        gap_range=options["gap_range"],
-    )
+# The result
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -120,7 +114,7 @@ class Nonparametric(Tabled, Saved):
         return 2 * self.s * self.data.h
 
     @cached_property
-    def _shares(self) -> Floats:
+    def _fractions(self) -> Floats:
         return self._rates / self._rates.sum(axis=1, keepdims=True)
 
     def _size_that_darkens(self, cells: Floats) -> Floats:
@@ -137,7 +131,7 @@ class Nonparametric(Tabled, Saved):
 
     @property
     def mean(self) -> Estimate:
-        return _estimate(self._shares @ self._sizes, self.data.unit)
+        return _estimate(self._fractions @ self._sizes, self.data.unit)
 
     @property
     def resolution(self) -> Estimate | None:
@@ -146,7 +140,7 @@ class Nonparametric(Tabled, Saved):
     @cached_property
     def problem(self) -> Problem:
         """The data and the model, for the plots and the report. It is not public."""
-        return free_problem(self.data, self._edges, 1.0, self.s, self.options)
+        return _free_problem(self.data, self._edges, 1.0, self.s, self.options)
 
     @property
     def scanner_estimates(self) -> dict[str, Estimate]:
@@ -165,8 +159,8 @@ class Nonparametric(Tabled, Saved):
     def table(self) -> "pd.DataFrame":
         """A row for each group of sizes.
 
-        ``share`` is the share of streamers near ``size``, in a group that ends at ``edge``. ``cdf``
-        is F at ``edge``, averaged over one cell, and ``lower`` and ``upper`` are its band.
+        ``share`` is the fraction of streamers near ``size``, in a group that ends at ``edge``.
+        ``cdf`` is F at ``edge``, averaged over one cell, and ``lower`` and ``upper`` are its band.
         """
         import pandas as pd
 
@@ -177,11 +171,11 @@ class Nonparametric(Tabled, Saved):
         return self.table.set_index("size")
 
     def _columns(self) -> dict[str, Floats]:
-        cdf = np.minimum(self._shares.cumsum(axis=1), 1.0)
+        cdf = np.minimum(self._fractions.cumsum(axis=1), 1.0)
         lower, upper = _band(cdf, self.level)
         return {
             "size": self._sizes,
-            "share": self._shares[0],
+            "share": self._fractions[0],
             "edge": self._size_that_darkens(self._edges[1:] - 0.5),
             "cdf": cdf[0],
             "lower": lower,
@@ -200,9 +194,9 @@ class Nonparametric(Tabled, Saved):
 
     def _card(self) -> Card:
         rows = []
-        for size, share, edge, cdf, lower, upper in zip(*self._columns().values(), strict=True):
+        for size, fraction, edge, cdf, lower, upper in zip(*self._columns().values(), strict=True):
             band = f"{lower:.3f} to {upper:.3f}"
-            rows.append((f"{size:.4g}", f"{share:.3f}", f"{edge:.4g}", f"{cdf:.3f}", band))
+            rows.append((f"{size:.4g}", f"{fraction:.3f}", f"{edge:.4g}", f"{cdf:.3f}", band))
             if cdf > _LAST_SHOWN:
                 break
         unit = f" ({self.data.unit})" if self.data.unit else ""
@@ -284,7 +278,7 @@ def _with_unit(estimate: Estimate) -> str:
 
 
 def _band(values: Floats, level: float) -> tuple[Any, Any]:
-    """Return the percentile band of the bootstrap rows, stretched to hold the estimate in row 0."""
+    """Return the percentile band of the bootstrap rows, widened to cover the estimate in row 0."""
     lower, upper = np.quantile(values[1:], [0.5 - level / 2, 0.5 + level / 2], axis=0)
     return np.minimum(lower, values[0]), np.maximum(upper, values[0])
 
@@ -295,13 +289,7 @@ def _estimate(values: Floats, unit: str) -> Estimate:
     return Estimate(float(values[0]), error, float(lower), float(upper), OK, unit)
 
 
-# `fit_nonparametric`: the size distribution without a law, by maximum likelihood
-
-
-FEWEST_BOOTSTRAP = 10  # fewer samples give no usable error
-_LONGEST_BLOB = 3000  # the time grows as its square, times the number of groups
-_FEWEST_REPEATS = 5
-_LEAST_STARTING_SHARE = 1e-4  # so that every blob is possible at the start
+# The fit
 
 
 def fit_nonparametric(
@@ -378,7 +366,7 @@ def fit_nonparametric(
     counted = Model(FreeSizes(group_edges(0)), scanner=chosen).term(data, blobs, gaps)
     edges = group_edges(_longest_blob(counted) + 1)
     g, cells_darkened = rough_estimate(counted)
-    problem = free_problem(data, edges, g, offset, options)
+    problem = _free_problem(data, edges, g, offset, options)
     best = _climb(problem.surface, _start(problem, edges, cells_darkened, offset))
 
     toy = partial(_refit, Experiment(problem.surface, best.x))
@@ -443,12 +431,29 @@ def _longest_blob(term: Term) -> int:
     return longest
 
 
+def _free_problem(
+    data: Data, edges: Ints, g: float, s: float, options: Mapping[str, Any]
+) -> Problem:
+    """Return the problem whose parameters are the groups' fractions of g, and then the scanner's.
+
+    g is a rough density in cells. ``options`` are those of `fit_nonparametric`.
+    """
+    scanner = chosen_scanner(data, options.get("scanner", Ideal.name), options.get("close"))
+    return Problem(
+        data,
+        Model(FreeSizes(edges), scanner=scanner),
+        fixed={"g": g / data.h, "s": s, **options.get("fixed", {})},
+        blob_range=options["blob_range"],
+        gap_range=options["gap_range"],
+    )
+
+
 def _start(problem: Problem, edges: Ints, cells_darkened: float, s: float) -> Floats:
     """Return geometric sizes of this mean, with the likeliest of the scanner's own starts."""
     survival = np.exp(-(edges - 1) / max(cells_darkened, 1.0))
-    shares = -np.diff(survival) + _LEAST_STARTING_SHARE
+    fractions = -np.diff(survival) + _LEAST_STARTING_FRACTION
     names = [parameter.name for parameter in problem.model.sizes.parameters]
-    sizes = {"g": 1.0, **dict(zip(names, shares, strict=True))}
+    sizes = {"g": 1.0, **dict(zip(names, fractions, strict=True))}
     starts = as_rows([sizes | scanner for scanner in problem.model.scanner.starting_values(s)])
     rows = problem.layout.from_samples([starts])
     return rows[problem.surface.loglik(rows).argmax()]

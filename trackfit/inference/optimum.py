@@ -1,4 +1,10 @@
-"""The maximum of a likelihood, and the profile intervals around it."""
+"""The maximum of a likelihood, and the profile-likelihood intervals around it.
+
+An interval of z standard deviations ends where the log-likelihood, maximized over the other
+parameters, has fallen by ``z**2 / 2``. With sandwich errors, z is scaled by the ratio of the
+sandwich's error to the curvature's. `Optimum` finds those ends in the coordinates of the search.
+The functions after it turn them into the estimates, profiles and contours that a user sees.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +20,7 @@ from trackfit.base.types import Floats
 from trackfit.inference.layout import FitParameter
 from trackfit.inference.problem import Problem, Quantity
 from trackfit.inference.sandwich import score_scatter
-from trackfit.inference.search import TIE, best_first, rival, search
+from trackfit.inference.search import TIE, best_first, missed_maximum, search
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.optimize.climb import maximize
 from trackfit.optimize.profile import (
@@ -45,9 +51,7 @@ from trackfit.results.estimates import (
 if TYPE_CHECKING:
     import pandas as pd
 
-# The maximum of a likelihood, and the profile intervals around it
-
-Z68 = sigmas(ONE_SIGMA)
+_Z68 = sigmas(ONE_SIGMA)
 Z95 = sigmas(0.95)
 
 _MOST_BRANCHES = 6  # that one end of an interval is followed along
@@ -67,18 +71,10 @@ class Covariances(NamedTuple):
     from_hessian: bool
 
 
-def _inverse_if_sharp(curvature: Floats) -> Floats | None:
-    curvatures, axes = np.linalg.eigh(curvature)
-    if not min(curvatures.tolist(), default=math.inf) > _LEAST_CURVATURE:
-        return None
-    scaled = axes / np.sqrt(curvatures)
-    return scaled @ scaled.T
-
-
 class Optimum:
     """The local ``maxima`` of a surface, the best first, and what follows from them.
 
-    ``is_regular`` says that the best is sharp and smooth, so that it has no rivals.
+    ``is_regular`` says that the best is sharp and smooth, so that no other local maximum matters.
     """
 
     def __init__(
@@ -148,9 +144,9 @@ class Optimum:
 
     def _find_parabolic_ends(self) -> None:
         """Find at once those ends of the 68% intervals that need no walk along a profile."""
-        ends = parabolic_ends(self.surface, self.surface.points, self.best, Z68**2 / 2)
+        ends = parabolic_ends(self.surface, self.surface.points, self.best, _Z68**2 / 2)
         for (i, sign), end in ends.items():
-            self._known_ends[i, sign, Z68] = end
+            self._known_ends[i, sign, _Z68] = end
 
     def _end(self, i: int, sign: int, drop: float) -> End:
         maxima = list(self.maxima)
@@ -158,7 +154,7 @@ class Optimum:
             end = interval_end(self.surface, maxima, i, sign, drop, self._bounds)
             if self.is_regular or end.open:
                 break
-            missed = rival(self.surface, maxima, end.x, i, self.best.loglik - drop)
+            missed = missed_maximum(self.surface, maxima, end.x, i, self.best.loglik - drop)
             if missed is None:
                 break
             maxima.append(missed)
@@ -229,7 +225,7 @@ class Optimum:
         if self.is_regular and self.layout.free and not self.has_sandwich:
             self._find_parabolic_ends()
         for _ in range(_MOST_MOVES):
-            ends = [self.ends(i, Z68) for i in range(len(self.best.x))]
+            ends = [self.ends(i, _Z68) for i in range(len(self.best.x))]
             peaks = [end.peak for pair in ends for end in pair]
             peak = max(peaks, key=lambda point: point.loglik, default=self.best)
             if peak.loglik < self.best.loglik + 10 * TIE + 2 * rounding(peak.loglik):
@@ -284,11 +280,19 @@ class Optimum:
         return least, math.inf if is_open else float(quantity.value(upper.x[-1]))
 
 
-# From the profile intervals of an optimum to the values, errors and statuses that are quoted
+def _inverse_if_sharp(curvature: Floats) -> Floats | None:
+    curvatures, axes = np.linalg.eigh(curvature)
+    if not min(curvatures.tolist(), default=math.inf) > _LEAST_CURVATURE:
+        return None
+    scaled = axes / np.sqrt(curvatures)
+    return scaled @ scaled.T
 
-_AGREEMENT = 0.15  # the Hessian's error is quoted if it is within this share of the profile's
+
+# The values, errors and statuses that are quoted
+
+_AGREEMENT = 0.15  # the Hessian's error is quoted if it is within this fraction of the profile's
 _WIDEST = 20.0  # a density or size whose interval spans a larger factor is undetermined
-_AT_ZERO = 0.01  # a density or size below this share of its upper limit is at its bound
+_AT_ZERO = 0.01  # a density or size below this fraction of its upper limit is at its bound
 _CONSTANT = 1e-7  # a derived quantity whose interval is relatively narrower is fixed
 
 
@@ -341,7 +345,7 @@ def _status(optimum: Optimum, i: int, lower: float, upper: float) -> str:
 def quantity_estimate(optimum: Optimum, quantity: Quantity) -> Estimate:
     """Return the estimate of a derived quantity."""
     value = float(quantity.at(optimum.best.x[None])[0])
-    lower, upper = optimum.quantity_interval(quantity, Z68)
+    lower, upper = optimum.quantity_interval(quantity, _Z68)
     if upper - lower <= _CONSTANT * abs(value):
         return fixed_estimate(value, quantity.unit)
     if upper == math.inf:
@@ -361,7 +365,7 @@ def _interval_error(value: float, lower: float, upper: float, status: str) -> fl
     return max(value - lower, upper - value)
 
 
-# Profiles and contours as tables of values, for `Fit.profile` and `Fit.contour`
+# Profiles and contours as tables, for `Fit.profile` and `Fit.contour`
 
 # A profile's default grid. Where it has no end in sight it spans this much of the coordinate.
 _SIGMAS = 3.0

@@ -1,4 +1,8 @@
-"""A user's data and options, checked and joined into what every estimator works on."""
+"""A user's data and options, checked and joined into the `Problem` that every estimator works on.
+
+`quantities` gives the derived quantities of a problem, such as the effective size or a ratio of
+densities, as functions of the coordinates. So they can be profiled and sampled like parameters.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -20,8 +24,6 @@ from trackfit.model.scanners import Scanner, scanner_named
 from trackfit.model.terms.histograms import EVERY_LENGTH, checked_range
 from trackfit.model.terms.term import Term
 from trackfit.optimize.surface import Function
-
-# A user's data and options, checked and joined into what every estimator works on
 
 Samples = Data | Mapping[str, Data]
 Limits = tuple[int | None, int | None] | None  # a fit range as the user gives it
@@ -117,7 +119,7 @@ class Problem:
 
     @property
     def format(self) -> int:
-        """The oldest format of saved files that can hold this problem."""
+        """The oldest format of saved files that can represent this problem."""
         if any(getattr(data, "covariates", None) for data in self.samples.values()):
             return 3
         histograms = [data for data in self.samples.values() if isinstance(data, Histograms)]
@@ -201,23 +203,23 @@ def _kinds_named_in(option: Any) -> set[str]:
 def _checked_constraints(layout: Layout, given: Any) -> list[Constraint]:
     constraints = []
     for p, pair in layout.resolve("constraints", given):
-        place = f"the constraint on {p.name}"
+        subject = f"the constraint on {p.name}"
         if p.name in layout.fixed:
             raise InputError(f"{p.name} is both fixed and constrained; keep one")
         if isinstance(pair, str) or np.shape(pair) != (2,):
             raise InputError(
-                f"{place} is {pair!r}; give a value and its error, such as (0.2, 0.03)"
+                f"{subject} is {pair!r}; give a value and its error, such as (0.2, 0.03)"
             )
-        value, error = p.ruler.numbers(place, pair, p.kind.dimension)
-        error = checks.positive(f"the error of {place}", error)
+        value, error = p.ruler.numbers(subject, pair, p.kind.dimension)
+        error = checks.positive(f"the error of {subject}", error)
         low, high = p.limits
         margin = _SCATTER_PAST_A_BOUND * error
-        value = checks.number(place, value, low - margin, high + margin)
+        value = checks.number(subject, value, low - margin, high + margin)
         constraints.append(Constraint(p.name, value, error))
     return constraints
 
 
-# The model's derived quantities and the ratios of densities, as functions of the coordinates
+# Derived quantities
 
 RATIO = "ratio"  # the kind of a ratio of two densities
 

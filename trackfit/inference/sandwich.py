@@ -66,7 +66,7 @@ def _paired(problem: Problem) -> list[Ints]:
 def _by_position(samples: list[Tracks]) -> list[Ints]:
     if len({len(sample) for sample in samples}) > 1:
         raise InputError(
-            "the rescans hold different numbers of unnamed tracks; "
+            "the rescans have different numbers of unnamed tracks; "
             "name them, so that they can be paired"
         )
     return [np.arange(len(sample)) for sample in samples]

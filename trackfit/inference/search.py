@@ -1,8 +1,9 @@
-"""The search for the global maximum, and for the other places that fit about as well.
+"""The search for the global maximum, and for local maxima that fit about as well.
 
-One climb is enough for most data. The rest of this module is for three things that make several
-maxima: the ridge along which s trades against the size, the flat stretch near cv = 0, and laws with
-kinks or with two components.
+`search` starts from moment estimates, which the mean gap and the mean blob give. One climb is
+enough for most data. The rest is for three things that make several maxima: the ridge along which s
+trades against the size, the flat stretch near cv = 0, and laws with kinks or with two components.
+`missed_maximum` checks each end of an interval for a branch that its profile has not followed.
 """
 
 import math
@@ -24,7 +25,134 @@ from trackfit.optimize.climb import LOOSE, climb_from, lifted, maximize
 from trackfit.optimize.profile import profile_points
 from trackfit.optimize.surface import Point, rough_covariance, rounding
 
-# Starting values, from the mean gap and the mean blob
+# The global maximum
+
+TIE = 1e-4  # log-likelihoods closer than this are equal
+
+_SHARP = 0.2  # a coordinate with a larger error may have distant local maxima
+_CLEAR_OF_BOUNDS = 4  # errors
+_ENDS_OF_S = (0.0, 0.5)
+
+_MAYBE_ZERO_CV = 0.3  # a smaller cv is tried at 0 too
+
+
+def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[list[Point], bool]:
+    """Return local maxima, the best first, and whether the best `is_regular`.
+
+    Some of the maxima have s held. Profiles start from them, so that an interval covers every
+    region that was found. ``extra`` are more starts to try.
+    """
+    starts = best_starts(surface)
+    found = climb_with_s_last(surface, starts[0])
+    found += [maximize(surface, x) for x in extra]
+    all_but_s = ~surface.layout.is_offset
+    other_peaks = [maximize(surface, x, all_but_s, LOOSE) for x in _other_peak_starts(surface)]
+    local_maxima = [peak for peak in other_peaks if _is_competitive(peak, _highest(found))]
+    found += local_maxima
+    best = _highest(found)
+    if is_regular(surface, best) and not local_maxima:
+        return [best], True
+
+    if not surface.is_smooth or surface.model.sizes.is_mixture or _is_vague(best, all_but_s):
+        runners_up = starts[1 : 2 * len(best.x)]
+        for x in [*runners_up, *_far_starts(surface)]:
+            found.append(maximize(surface, x, all_but_s, LOOSE))
+    if surface.model.sizes.is_mixture:
+        found += _climbs_with_one_component(surface, starts)
+    if surface.layout.is_offset.any():
+        for s in _ENDS_OF_S:
+            found += _climb_at_offset(surface, _highest(found).x, s)
+    found.append(maximize(surface, _highest(found).x))
+    return best_first(surface, found), False
+
+
+def _climbs_with_one_component(surface: LikelihoodSurface, starts: Floats) -> list[Point]:
+    """Climb with a mixture's weight held at each end. If that fits, the other size is arbitrary."""
+    is_weight = np.array([p.kind.name == "weight" for p in surface.layout.free], bool)
+    if not is_weight.any():
+        return []
+    others = ~(is_weight | surface.layout.is_offset)
+    likeliest = [
+        ranked(surface, np.where(is_weight, end, starts))[:1] for end in (surface.low, surface.high)
+    ]
+    return [maximize(surface, x, others, LOOSE) for x in np.concatenate(likeliest)]
+
+
+def _climb_at_offset(surface: LikelihoodSurface, x: Floats, s: float) -> list[Point]:
+    """Climb with the offset held at s, from x moved along the ridge or from a fresh start."""
+    rows = np.vstack([_at_offsets(surface, x, [s]), candidates(surface, [_AS_ESTIMATED], s)])
+    tries = 1 if surface.is_smooth else 2
+    return [
+        maximize(surface, row, ~surface.layout.is_offset) for row in ranked(surface, rows)[:tries]
+    ]
+
+
+def climb_with_s_last(surface: LikelihoodSurface, x: Floats) -> list[Point]:
+    """Climb with s held, and then with s free. So s stays put if the data say nothing about it."""
+    is_offset = surface.layout.is_offset
+    held = maximize(surface, x, ~is_offset)
+    if not is_offset.any():
+        return [held]
+    return [held, maximize(surface, held.x)]
+
+
+def is_regular(surface: LikelihoodSurface, point: Point) -> bool:
+    """Tell whether this is a sharp, smooth maximum inside the bounds, and so the only one."""
+    if not point.converged or not surface.is_smooth or surface.model.sizes.is_mixture:
+        return False
+    variances = rough_covariance(point.information).diagonal().tolist()
+    below = (point.x - surface.low).tolist()
+    above = (surface.high - point.x).tolist()
+    for i, (p, variance) in enumerate(zip(surface.layout.free, variances, strict=True)):
+        room = above[i] if p.kind.regular_at_zero else min(below[i], above[i])
+        if not 0 < variance < min(_SHARP, room / _CLEAR_OF_BOUNDS) ** 2:
+            return False
+    return True
+
+
+def best_first(surface: LikelihoodSurface, found: list[Point]) -> list[Point]:
+    """Order the maxima. The best moves onto cv = 0 if that fits as well."""
+    found = list(found)
+    best = _highest(found)
+    for i in np.flatnonzero(surface.flat_at_zero):
+        if 0 < best.x[i] < _MAYBE_ZERO_CV:
+            at_zero = surface.flat_at_zero & (best.x == 0)
+            at_zero[i] = True
+            free = ~(at_zero | surface.layout.is_offset)
+            sharp = maximize(surface, np.where(at_zero, 0.0, best.x), free)
+            found.append(sharp)
+            if sharp.converged and sharp.loglik > best.loglik - TIE:
+                best = sharp
+    return [best, *(point for point in found if point is not best and point.is_possible)]
+
+
+def _is_competitive(other: Point, best: Point) -> bool:
+    """Tell whether another maximum lies elsewhere, and is high enough to belong to an interval."""
+    is_elsewhere = _distance(other.x, best.x) > _SHARP
+    return bool(is_elsewhere and other.loglik > best.loglik - _STARTS_BELOW)
+
+
+def _is_vague(point: Point, among: Bools) -> bool:
+    errors = np.sqrt(rough_covariance(point.information[among][:, among]).diagonal())
+    return not point.converged or bool((errors > _SHARP).any())
+
+
+def _highest(found: list[Point]) -> Point:
+    """Return the highest point. Among equals that is the earliest."""
+    top = max(point.loglik for point in found)
+    return next(point for point in found if point.loglik >= top - TIE / 10 - rounding(top))
+
+
+def _at_offsets(surface: LikelihoodSurface, x: Floats, offsets: Sequence[float]) -> Floats:
+    """Return a row for each offset: x moved there along the ridge."""
+    sizes = surface.model.law_sizes
+    return surface.layout.from_samples(
+        as_rows([sizes.at_offset(values, s) for s in offsets])
+        for values in map(one_row, surface.sample_values(x[None]))
+    )
+
+
+# Starting values
 
 
 class Factors(NamedTuple):
@@ -34,9 +162,9 @@ class Factors(NamedTuple):
     size: float
 
 
-AS_ESTIMATED = Factors(1.0, 1.0)
+_AS_ESTIMATED = Factors(1.0, 1.0)
 _OTHER_SIZES = (Factors(1.0, 0.7), Factors(1.0, 1.3))
-_NEARBY = (AS_ESTIMATED, *_OTHER_SIZES, Factors(0.3, 1.5), Factors(2.5, 0.7))
+_NEARBY = (_AS_ESTIMATED, *_OTHER_SIZES, Factors(0.3, 1.5), Factors(2.5, 0.7))
 _FAR = (Factors(1.0, 0.3), Factors(3.0, 0.3), Factors(0.03, 2.0), Factors(1.0, 10.0))
 _TINY = Factors(1.0, 0.0)
 _HALVED_SIZES = tuple(Factors(1.0, 0.5**k) for k in range(12))
@@ -123,7 +251,7 @@ def ranked(surface: LikelihoodSurface, rows: Floats) -> Floats:
 def best_starts(surface: LikelihoodSurface) -> Floats:
     """Return starts, the likeliest first, or say which runs the law cannot make."""
     has_gaps = all(term.seen("gap").counts.size for term in surface.terms)
-    rows = candidates(surface, [AS_ESTIMATED] if has_gaps and surface.is_smooth else _NEARBY)
+    rows = candidates(surface, [_AS_ESTIMATED] if has_gaps and surface.is_smooth else _NEARBY)
     starts = ranked(surface, rows)
     if not len(starts):
         smaller = [candidates(surface, _HALVED_SIZES, s) for s in (MIDDLE_OFFSET, 0.5, 0.0)]
@@ -133,12 +261,12 @@ def best_starts(surface: LikelihoodSurface) -> Floats:
     return starts
 
 
-def far_starts(surface: LikelihoodSurface) -> list[Floats]:
+def _far_starts(surface: LikelihoodSurface) -> list[Floats]:
     """Return a start for each region where another maximum, or an equally good one, may lie."""
     return _likeliest_of_each(surface, (*_OTHER_SIZES, *_FAR, _TINY), capped=True)
 
 
-def other_peak_starts(surface: LikelihoodSurface) -> list[Floats]:
+def _other_peak_starts(surface: LikelihoodSurface) -> list[Floats]:
     """Return starts at other sizes, if a fit range may hide the blobs that are single streamers.
 
     The shortest blobs within the range may then be single streamers, or pairs of smaller ones.
@@ -178,121 +306,24 @@ def _why_impossible(surface: LikelihoodSurface, x: Floats) -> str:
     )
 
 
-# The search for the global maximum, and for the other places that fit about as well
-
-TIE = 1e-4  # log-likelihoods closer than this are equal
-
-_SHARP = 0.2  # a coordinate with a larger error may have distant rivals
-_CLEAR_OF_BOUNDS = 4  # errors
-_ENDS_OF_S = (0.0, 0.5)
+# Local maxima at the end of an interval
 
 # Near cv = 0 the likelihood is flat, and a climb cannot tell that it rises further on. So at the
 # end of an interval, a cv below _SMALL_CV is tried at each rung of the ladder clearly above it.
 _SMALL_CV = 0.2
 _CV_LADDER = (0.02, 0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.3)
 _CLEARLY_ABOVE = 1.3
-_MAYBE_ZERO_CV = 0.3  # a smaller cv is tried at 0 too
 
 # The check of an interval's end. Each is a difference of log-likelihood from that end, or a
 # distance in the coordinates.
-_RIVAL_MAXIMA_BELOW = 2.0
-_RIVAL_STARTS_BELOW = 4.0
-_RIVAL_ABOVE = 0.02
+_KNOWN_MAXIMA_BELOW = 2.0
+_STARTS_BELOW = 4.0
+_MISSED_ABOVE = 0.02
 _FAR_END = 0.3
 _SAME_START = 1e-3
 
 
-def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[list[Point], bool]:
-    """Return local maxima, the best first, and whether the best `is_regular`.
-
-    Some of the maxima have s held. Profiles start from them, so that an interval covers every
-    region that was found. ``extra`` are more starts to try.
-    """
-    starts = best_starts(surface)
-    found = climb_with_s_last(surface, starts[0])
-    found += [maximize(surface, x) for x in extra]
-    all_but_s = ~surface.layout.is_offset
-    other_peaks = [maximize(surface, x, all_but_s, LOOSE) for x in other_peak_starts(surface)]
-    rivals = [peak for peak in other_peaks if _is_rival(peak, _highest(found))]
-    found += rivals
-    best = _highest(found)
-    if is_regular(surface, best) and not rivals:
-        return [best], True
-
-    if not surface.is_smooth or surface.model.sizes.is_mixture or _is_vague(best, all_but_s):
-        runners_up = starts[1 : 2 * len(best.x)]
-        for x in [*runners_up, *far_starts(surface)]:
-            found.append(maximize(surface, x, all_but_s, LOOSE))
-    if surface.model.sizes.is_mixture:
-        found += _climbs_with_one_component(surface, starts)
-    if surface.layout.is_offset.any():
-        for s in _ENDS_OF_S:
-            found += _climb_at_offset(surface, _highest(found).x, s)
-    found.append(maximize(surface, _highest(found).x))
-    return best_first(surface, found), False
-
-
-def _climbs_with_one_component(surface: LikelihoodSurface, starts: Floats) -> list[Point]:
-    """Climb with a mixture's weight held at each end. If that fits, the other size is arbitrary."""
-    is_weight = np.array([p.kind.name == "weight" for p in surface.layout.free], bool)
-    if not is_weight.any():
-        return []
-    others = ~(is_weight | surface.layout.is_offset)
-    likeliest = [
-        ranked(surface, np.where(is_weight, end, starts))[:1] for end in (surface.low, surface.high)
-    ]
-    return [maximize(surface, x, others, LOOSE) for x in np.concatenate(likeliest)]
-
-
-def _climb_at_offset(surface: LikelihoodSurface, x: Floats, s: float) -> list[Point]:
-    """Climb with the offset held at s, from x moved along the ridge or from a fresh start."""
-    rows = np.vstack([_at_offsets(surface, x, [s]), candidates(surface, [AS_ESTIMATED], s)])
-    tries = 1 if surface.is_smooth else 2
-    return [
-        maximize(surface, row, ~surface.layout.is_offset) for row in ranked(surface, rows)[:tries]
-    ]
-
-
-def climb_with_s_last(surface: LikelihoodSurface, x: Floats) -> list[Point]:
-    """Climb with s held, and then with s free. So s stays put if the data say nothing about it."""
-    is_offset = surface.layout.is_offset
-    held = maximize(surface, x, ~is_offset)
-    if not is_offset.any():
-        return [held]
-    return [held, maximize(surface, held.x)]
-
-
-def is_regular(surface: LikelihoodSurface, point: Point) -> bool:
-    """Tell whether this is a sharp, smooth maximum well inside the bounds. Such has no rivals."""
-    if not point.converged or not surface.is_smooth or surface.model.sizes.is_mixture:
-        return False
-    variances = rough_covariance(point.information).diagonal().tolist()
-    below = (point.x - surface.low).tolist()
-    above = (surface.high - point.x).tolist()
-    for i, (p, variance) in enumerate(zip(surface.layout.free, variances, strict=True)):
-        room = above[i] if p.kind.regular_at_zero else min(below[i], above[i])
-        if not 0 < variance < min(_SHARP, room / _CLEAR_OF_BOUNDS) ** 2:
-            return False
-    return True
-
-
-def best_first(surface: LikelihoodSurface, found: list[Point]) -> list[Point]:
-    """Order the maxima. The best moves onto cv = 0 if that fits as well."""
-    found = list(found)
-    best = _highest(found)
-    for i in np.flatnonzero(surface.flat_at_zero):
-        if 0 < best.x[i] < _MAYBE_ZERO_CV:
-            at_zero = surface.flat_at_zero & (best.x == 0)
-            at_zero[i] = True
-            free = ~(at_zero | surface.layout.is_offset)
-            sharp = maximize(surface, np.where(at_zero, 0.0, best.x), free)
-            found.append(sharp)
-            if sharp.converged and sharp.loglik > best.loglik - TIE:
-                best = sharp
-    return [best, *(point for point in found if point is not best and point.is_possible)]
-
-
-def rival(
+def missed_maximum(
     surface: LikelihoodSurface, maxima: Sequence[Point], end: Floats, i: int, level: float
 ) -> Point | None:
     """Check the ``end`` of coordinate i's interval, where its profile has fallen to ``level``.
@@ -308,7 +339,7 @@ def rival(
     found = surface.points(np.array([lifted(surface, x, others) for x in starts]))
     for x, loglik, score, information in zip(*found, strict=True):
         point = climb_from(surface, Point(x, loglik, score, information), others, LOOSE / 30)
-        if point.loglik > level + _RIVAL_ABOVE + rounding(level):
+        if point.loglik > level + _MISSED_ABOVE + rounding(level):
             return point
     return None
 
@@ -320,12 +351,12 @@ def _promising_starts(
     rows = np.concatenate(groups)
     rows[:, i] = end[i]
     loglik = surface.loglik(rows).tolist()
-    places = rows.tolist()
+    points = rows.tolist()
     chosen: list[int] = []
     for first, past in pairwise(accumulate(map(len, groups), initial=0)):
         k = max(range(first, past), key=loglik.__getitem__)
-        is_new = all(_distance(places[k], places[earlier]) >= _SAME_START for earlier in chosen)
-        if is_new and loglik[k] > level - _RIVAL_STARTS_BELOW:
+        is_new = all(_distance(points[k], points[earlier]) >= _SAME_START for earlier in chosen)
+        if is_new and loglik[k] > level - _STARTS_BELOW:
             chosen.append(k)
     return [rows[k] for k in chosen]
 
@@ -341,7 +372,7 @@ def _other_branches(
     """Return groups of starts, each of which may lead to another branch."""
     best = maxima[0]
     wider = _with_larger_cv(surface, end)
-    high_maxima = np.array([m.x for m in maxima if m.loglik > level - _RIVAL_MAXIMA_BELOW])
+    high_maxima = np.array([m.x for m in maxima if m.loglik > level - _KNOWN_MAXIMA_BELOW])
     # Only the likeliest start of a group is climbed from, and the low rungs would always win.
     low_rungs = wider[:-2]
     top_rungs = wider[-2:]
@@ -354,23 +385,6 @@ def _other_branches(
     return [group for group in groups if len(group)]
 
 
-def _is_rival(other: Point, best: Point) -> bool:
-    """Tell whether another maximum lies elsewhere, and is high enough to belong to an interval."""
-    is_elsewhere = _distance(other.x, best.x) > _SHARP
-    return bool(is_elsewhere and other.loglik > best.loglik - _RIVAL_STARTS_BELOW)
-
-
-def _is_vague(point: Point, among: Bools) -> bool:
-    errors = np.sqrt(rough_covariance(point.information[among][:, among]).diagonal())
-    return not point.converged or bool((errors > _SHARP).any())
-
-
-def _highest(found: list[Point]) -> Point:
-    """Return the highest point. Among equals that is the earliest."""
-    top = max(point.loglik for point in found)
-    return next(point for point in found if point.loglik >= top - TIE / 10 - rounding(top))
-
-
 def _with_larger_cv(surface: LikelihoodSurface, x: Floats) -> Floats:
     """Return rows of x with each small cv raised up the ladder."""
     rows = []
@@ -380,12 +394,3 @@ def _with_larger_cv(surface: LikelihoodSurface, x: Floats) -> Floats:
                 rows.append(x.copy())
                 rows[-1][i] = min(rung, surface.high[i])
     return np.array(rows).reshape(len(rows), len(x))
-
-
-def _at_offsets(surface: LikelihoodSurface, x: Floats, offsets: Sequence[float]) -> Floats:
-    """Return a row for each offset: x moved there along the ridge."""
-    sizes = surface.model.law_sizes
-    return surface.layout.from_samples(
-        as_rows([sizes.at_offset(values, s) for s in offsets])
-        for values in map(one_row, surface.sample_values(x[None]))
-    )

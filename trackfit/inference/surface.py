@@ -95,10 +95,10 @@ class LikelihoodSurface:
     def _of_data(self, x: Floats) -> Derivatives:
         if len(self.terms) == 1:  # its coordinates are all of x
             return self._of_sample(0, x)
-        places, size = x.shape
-        loglik = np.zeros(places)
-        score = np.zeros((places, size))
-        information = np.zeros((places, size, size))
+        points, size = x.shape
+        loglik = np.zeros(points)
+        score = np.zeros((points, size))
+        information = np.zeros((points, size, size))
         for k, sample in enumerate(self.layout.samples):
             own_loglik, own_score, own_information = self._of_sample(k, x)
             loglik += own_loglik

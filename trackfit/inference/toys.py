@@ -1,4 +1,4 @@
-"""Toys: simulated repeats of an experiment, spread over workers."""
+"""Toys: simulated repeats of an experiment, divided among workers."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,13 +13,13 @@ from trackfit.inference.surface import LikelihoodSurface
 from trackfit.model.terms.term import Term
 from trackfit.model.terms.tracks import TrackTerm
 
-Outcome = TypeVar("Outcome")
-Toy = Callable[[np.random.Generator], Outcome]
+ToyResult = TypeVar("Outcome")
+Toy = Callable[[np.random.Generator], ToyResult]
 
 _BATCH = 20  # toys to a task: a toy alone is too quick to be worth sending to a worker
 
 # Whole tracks of so many runs are repeated as counts of their complete runs, at a cost that does
-# not grow with them. Those counts are multinomial only if the stretches hold many runs each.
+# not grow with them. Those counts are multinomial only if the stretches contain many runs each.
 _MANY_RUNS = 10_000
 _RUNS_TO_A_STRETCH = 20
 
@@ -56,16 +56,16 @@ class Experiment:
         return self._without_data.with_data(terms, constraints)
 
 
-def _run_batch(toy: Toy[Outcome], seed: int, numbers: range) -> list[Outcome]:
+def _run_batch(toy: Toy[ToyResult], seed: int, numbers: range) -> list[ToyResult]:
     return [toy(checks.stream(seed, number)) for number in numbers]
 
 
 def run_toys(
-    toy: Toy[Outcome], count: int, seed: int, workers: Workers, label: str, progress: bool
-) -> list[Outcome]:
+    toy: Toy[ToyResult], count: int, seed: int, workers: Workers, label: str, progress: bool
+) -> list[ToyResult]:
     """Call ``toy`` with ``count`` random streams. The outcomes do not depend on the workers."""
     batches = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
-    outcomes: list[Outcome] = []
+    outcomes: list[ToyResult] = []
     with meter(label, count, progress) as advance:
         for batch in run_tasks(partial(_run_batch, toy, seed), batches, workers, label):
             outcomes += batch

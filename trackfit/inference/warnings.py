@@ -1,4 +1,9 @@
-"""What a fit says in words about how far it can be trusted."""
+"""The warnings of a fit: what to know before quoting its numbers.
+
+`fit_warnings` collects those of a maximum-likelihood fit, and `data_warnings` those that every
+estimator gives. Each check below returns a list, which is empty if it finds nothing. The codes are
+in ``base.warnings``.
+"""
 
 import math
 from collections.abc import Mapping
@@ -30,14 +35,6 @@ from trackfit.results.estimates import (
     is_unlimited,
 )
 
-# What a fit says in words about how far it can be trusted
-
-
-_INVISIBLE_SHARE = 0.02  # a smaller share, or one within the error of g, is not mentioned
-# The share of the streamers that may be shorter than the scanner resolves. If all of these were
-# erased, g would be low by as much.
-_SHORT_SHARE = 0.05
-
 
 def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[CodedWarning]:
     """Return the warnings of a maximum-likelihood fit, the gravest first."""
@@ -52,18 +49,18 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[Co
     invisible = invisible_fractions(problem, optimum.best.x, estimates)
     fitted = problem.surface.sample_values(optimum.best.x[None])
     for k, sample in enumerate(problem.samples):
-        own = outlier_warnings(optimum, k, fitted[k])
+        own = _outlier_warnings(optimum, k, fitted[k])
         if sample in invisible:
             own.append(_invisible(invisible[sample]))
-        own += sizes_under_a_cell(optimum, fitted[k])
-        own += short_streamers(problem, k, fitted[k])
-        own += beyond_limit(problem, one_row(fitted[k]), problem.steps[sample])
-        own += omitted_scatter(problem, k, estimates)
+        own += _sizes_under_a_cell(optimum, fitted[k])
+        own += _short_streamers(problem, k, fitted[k])
+        own += _beyond_limit(problem, one_row(fitted[k]), problem.steps[sample])
+        own += _omitted_scatter(problem, k, estimates)
         found += _about(sample, own)
-    found += few_tracks(problem)
-    found += pulled_constraints(optimum)
-    found += mixture_ridges(problem)
-    found += few_blobs(problem)
+    found += _few_tracks(problem)
+    found += _pulled_constraints(optimum)
+    found += _mixture_ridges(problem)
+    found += _few_blobs(problem)
     return found + data_warnings(problem, optimum.rescans)
 
 
@@ -112,54 +109,7 @@ def _about(sample: SampleName, warnings: list[CodedWarning]) -> list[CodedWarnin
     return warnings if sample is None else prefixed(f"Sample {sample}: ", warnings)
 
 
-def invisible_fractions(
-    problem: Problem, x: Floats, estimates: Mapping[str, Estimate]
-) -> dict[SampleName, float]:
-    """Return the share of streamers that darken no cell, for the samples where it matters to g."""
-    shares = {}
-    for name, sample in zip(problem.samples, problem.layout.samples, strict=True):
-        share = 1 - float(problem.model.visible_fraction(sample.values(x[None]))[0])
-        g = estimates[sample.members["g"].name]
-        if g.status == OK and share > max(_INVISIBLE_SHARE, g.error / g.value):
-            shares[name] = share
-    return shares
-
-
-def invisible_warnings(
-    problem: Problem, x: Floats, estimates: Mapping[str, Estimate]
-) -> list[CodedWarning]:
-    """Warn of each sample whose g counts many streamers that darken no cell."""
-    found = []
-    for sample, share in invisible_fractions(problem, x, estimates).items():
-        found += _about(sample, [_invisible(share)])
-    return found
-
-
-def _invisible(share: float) -> CodedWarning:
-    return CodedWarning(
-        Code.INVISIBLE_STREAMERS,
-        f"Under this law {share:.0%} of the streamers are too small to darken a cell. g counts "
-        "them, so it rests on the law's shape at sizes that the scanner cannot see; visible_g does "
-        "not.",
-    )
-
-
-def short_streamers(problem: Problem, k: int, values: Values) -> list[CodedWarning]:
-    """Warn if whatever hides the short gaps of sample k may also erase its short streamers."""
-    row = one_row(values)
-    length = problem.model.scanner.shortest_resolved(row)
-    if not length:
-        return []
-    share = float(problem.model.law_sizes.law_at(row).cdf(length))
-    if share <= _SHORT_SHARE:
-        return []
-    shown = f"{length * problem.layout.samples[k].h:.2g} {problem.unit}".rstrip()
-    text = (
-        f"Gaps of about {shown} are lost or closed, and {share:.0%} of the streamers are as short "
-        "as that. Blur that hides such gaps may erase such streamers too. The fit does not allow "
-        "for that, and g is then low. Check that a lower threshold gives the same g."
-    )
-    return [CodedWarning(Code.SHORT_STREAMERS, text)]
+# Parameters that are at a bound or undetermined
 
 
 def _at_bound(optimum: Optimum, name: str, estimate: Estimate) -> CodedWarning:
@@ -242,20 +192,72 @@ def _remedy(optimum: Optimum, lost_kinds: set[str]) -> str:
     )
 
 
-# Where a fit's intervals are known to come out too short, or an outside measurement is at odds
+# Streamers that the scanner cannot see
+
+_INVISIBLE_FRACTION = 0.02  # less, or less than the error of g, is not mentioned
+# The fraction of the streamers that may be shorter than the scanner resolves. If all of these were
+# erased, g would be low by as much.
+_SHORT_FRACTION = 0.05
 
 
-ENOUGH_BLOBS = 500  # the calibration study holds the intervals to their level from here up
+def invisible_fractions(
+    problem: Problem, x: Floats, estimates: Mapping[str, Estimate]
+) -> dict[SampleName, float]:
+    """Return the fraction of streamers that darken no cell, in each sample where it affects g."""
+    fractions = {}
+    for name, sample in zip(problem.samples, problem.layout.samples, strict=True):
+        fraction = 1 - float(problem.model.visible_fraction(sample.values(x[None]))[0])
+        g = estimates[sample.members["g"].name]
+        if g.status == OK and fraction > max(_INVISIBLE_FRACTION, g.error / g.value):
+            fractions[name] = fraction
+    return fractions
+
+
+def invisible_warnings(
+    problem: Problem, x: Floats, estimates: Mapping[str, Estimate]
+) -> list[CodedWarning]:
+    """Warn of each sample whose g counts many streamers that darken no cell."""
+    found = []
+    for sample, fraction in invisible_fractions(problem, x, estimates).items():
+        found += _about(sample, [_invisible(fraction)])
+    return found
+
+
+def _invisible(fraction: float) -> CodedWarning:
+    return CodedWarning(
+        Code.INVISIBLE_STREAMERS,
+        f"Under this law {fraction:.0%} of the streamers are too small to darken a cell. g counts "
+        "them, so it rests on the law's shape at sizes that the scanner cannot see; visible_g does "
+        "not.",
+    )
+
+
+def _short_streamers(problem: Problem, k: int, values: Values) -> list[CodedWarning]:
+    """Warn if whatever hides the short gaps of sample k may also erase its short streamers."""
+    row = one_row(values)
+    length = problem.model.scanner.shortest_resolved(row)
+    if not length:
+        return []
+    fraction = float(problem.model.law_sizes.law_at(row).cdf(length))
+    if fraction <= _SHORT_FRACTION:
+        return []
+    shown = f"{length * problem.layout.samples[k].h:.2g} {problem.unit}".rstrip()
+    text = (
+        f"Gaps of about {shown} are lost or closed, and {fraction:.0%} of the streamers are as "
+        "short as that. Blur that hides such gaps may erase such streamers too. The fit does not "
+        "allow for that, and g is then low. Check that a lower threshold gives the same g."
+    )
+    return [CodedWarning(Code.SHORT_STREAMERS, text)]
+
+
+# Intervals that may undercover
+
+ENOUGH_BLOBS = 500  # the calibration study finds nominal coverage from here up
 _FEWEST_STUDIED = 50  # with so many it finds them a little short, and fewer are worse
 
-LARGE_PULL = 3.0  # standard deviations, which chance passes 3 times in 1,000
-# A measurement that is much sharper than the data hardly moves, however far off they are. So from
-# this pull on they are also fitted without it.
-_WORTH_A_REFIT = 0.5
 
-
-def few_blobs(problem: Problem) -> list[CodedWarning]:
-    """Warn if the blobs are too few for the intervals to hold their level."""
+def _few_blobs(problem: Problem) -> list[CodedWarning]:
+    """Warn if the blobs are too few for the intervals to have their nominal coverage."""
     blobs = sum(int(term.seen("blob").counts.sum()) for term in problem.surface.terms)
     if not 0 < blobs < ENOUGH_BLOBS or not problem.layout.free:
         return []
@@ -267,7 +269,7 @@ def few_blobs(problem: Problem) -> list[CodedWarning]:
     return [CodedWarning(Code.FEW_BLOBS, text)]
 
 
-def mixture_ridges(problem: Problem) -> list[CodedWarning]:
+def _mixture_ridges(problem: Problem) -> list[CodedWarning]:
     """Warn if the sizes are a mixture that is fitted."""
     if not isinstance(problem.model.law, Mixture) or not _fits_sizes(problem):
         return []
@@ -278,7 +280,7 @@ def mixture_ridges(problem: Problem) -> list[CodedWarning]:
     return [CodedWarning(Code.MIXTURE_RIDGES, text)]
 
 
-def sizes_under_a_cell(optimum: Optimum, values: Values) -> list[CodedWarning]:
+def _sizes_under_a_cell(optimum: Optimum, values: Values) -> list[CodedWarning]:
     """Warn if most of the fitted sizes of a sample are under a cell. Its values are in cells."""
     problem = optimum.problem
     # A streamer that darkens three cells is larger than one. That settles the usual case, without
@@ -286,13 +288,13 @@ def sizes_under_a_cell(optimum: Optimum, values: Values) -> list[CodedWarning]:
     darkens_three = problem.model.sizes.cell_probabilities(values, 2).more_than[0, 2]
     if darkens_three >= 0.5 or not _fits_sizes(problem):
         return []
-    share = float(problem.model.law_sizes.law_at(one_row(values)).cdf(1.0))
-    if share <= 0.5:
+    fraction = float(problem.model.law_sizes.law_at(one_row(values)).cdf(1.0))
+    if fraction <= 0.5:
         return []
     text = (
-        f"Under this law {share:.0%} of the streamers are smaller than a cell. The search can then "
-        "miss other values that fit as well, so the intervals of g and the sizes may be too short. "
-        "Quote visible_g, or scan at a finer step."
+        f"Under this law {fraction:.0%} of the streamers are smaller than a cell. The search can "
+        "then miss other values that fit as well, so the intervals of g and the sizes may be too "
+        "short. Quote visible_g, or scan at a finer step."
     )
     return [CodedWarning(Code.SIZES_UNDER_A_CELL, text)]
 
@@ -302,7 +304,15 @@ def _fits_sizes(problem: Problem) -> bool:
     return any(parameter.kind.name in of_sizes for parameter in problem.layout.free)
 
 
-def pulled_constraints(optimum: Optimum) -> list[CodedWarning]:
+# Constraints that the data contradict
+
+LARGE_PULL = 3.0  # standard deviations, which chance passes 3 times in 1,000
+# A measurement that is much sharper than the data hardly moves, however far off they are. So from
+# this pull on they are also fitted without it.
+_WORTH_A_REFIT = 0.5
+
+
+def _pulled_constraints(optimum: Optimum) -> list[CodedWarning]:
     """Warn of each outside measurement that the data contradict."""
     surface = optimum.surface
     found = []
@@ -328,17 +338,16 @@ def _distance(optimum: Optimum, k: int) -> float:
     return math.sqrt(2 * max(released.loglik - optimum.best.loglik, 0.0))
 
 
-# Single runs that may drive a fit: scratches far longer than any blob, and dust shorter
-
+# Outliers: scratches far longer than any blob, and dust shorter
 
 _RARE = 1e-3  # a run is named if fewer than this many are expected to be as long
-_FEW = 3  # so many equal runs, or _FEW_SHARE of the blobs, can still be flaws
-_FEW_SHARE = 0.02
+_FEW = 3  # so many equal runs, or _FEW_FRACTION of the blobs, can still be flaws
+_FEW_FRACTION = 0.02
 _ENOUGH_RUNS = 10  # to judge others by
 _INFLUENTIAL = 6.0  # the log-likelihood that the other runs would gain without the shortest blobs
 
 
-def outlier_warnings(optimum: Optimum, k: int, values: Values) -> list[CodedWarning]:
+def _outlier_warnings(optimum: Optimum, k: int, values: Values) -> list[CodedWarning]:
     """Name the outliers of sample k, which has the fitted ``values``."""
     return _longest_runs(optimum.surface.terms[k], values) or _shortest_blobs(optimum, k)
 
@@ -360,8 +369,8 @@ def _longest_runs(term: Term, values: Values) -> list[CodedWarning]:
         if len(seen.lengths) < 2:
             continue
         law = laws.of(kind)
-        log_share = law.log_at_least(seen.longest) - law.log_at_least(term.shortest_fitted(kind))
-        expected = seen.counts.sum() * math.exp(log_share)
+        log_tail = law.log_at_least(seen.longest) - law.log_at_least(term.shortest_fitted(kind))
+        expected = seen.counts.sum() * math.exp(log_tail)
         if expected < _RARE or stands_apart(seen):
             text = (
                 f"Outlier: the {kind} of {seen.lengths[-1]} cells is far longer than expected (the "
@@ -383,7 +392,7 @@ def _shortest_blobs(optimum: Optimum, k: int) -> list[CodedWarning]:
     lengths, counts = term.seen("blob")
     if len(lengths) < 2 or counts[1:].sum() < _ENOUGH_RUNS:
         return []
-    if counts[0] > max(_FEW, _FEW_SHARE * counts.sum()):
+    if counts[0] > max(_FEW, _FEW_FRACTION * counts.sum()):
         return []
 
     terms = list(surface.terms)
@@ -407,15 +416,14 @@ def _without_blobs_up_to(term: HistogramTerm, length: int) -> HistogramTerm:
     return HistogramTerm(term.model, {**term.bins, "blob": longer}, term.stretches)
 
 
-# What a result must say of clustered arrivals and of a mixed beam
-
+# The limits of the arrivals, and scatter between tracks
 
 _NOTICEABLE = 1.1  # an error that is short by less than this factor is not mentioned
 # A mean of n values whose scatter is fitted has an error that is short by about 1/n of itself.
 _ENOUGH_TRACKS = 10
 
 
-def beyond_limit(problem: Problem, values: Mapping[str, float], h: float) -> list[CodedWarning]:
+def _beyond_limit(problem: Problem, values: Mapping[str, float], h: float) -> list[CodedWarning]:
     """Warn if the run laws cannot reach these values, which are in cells."""
     arrivals = problem.model.arrivals
     used = arrivals.within_limits(values)
@@ -451,7 +459,7 @@ def omitted_error(problem: Problem, k: int, estimates: Mapping[str, Estimate]) -
     return None if tracks is None else scatter / math.sqrt(tracks)
 
 
-def omitted_scatter(
+def _omitted_scatter(
     problem: Problem, k: int, estimates: Mapping[str, Estimate]
 ) -> list[CodedWarning]:
     """Warn that histograms of a mixed beam give too small an error of g, and say by how much."""
@@ -479,7 +487,7 @@ def omitted_scatter(
     return [CodedWarning(Code.ERROR_OMITS_TRACKS, text)]
 
 
-def few_tracks(problem: Problem) -> list[CodedWarning]:
+def _few_tracks(problem: Problem) -> list[CodedWarning]:
     """Warn if so few tracks make their fitted scatter, and the error of g, too small."""
     scatter = problem.model.arrivals.track_scatter
     if not any(parameter.kind.name == scatter for parameter in problem.layout.free):

@@ -53,17 +53,17 @@ class GapLoss(NamedTuple):
 def without_lost_gaps(laws: RunLaws, loss: GapLoss, close: int, ends: bool) -> RunLaws:
     """Return the laws after a scanner's ``loss``, with the inner gaps up to ``close`` closed."""
     size = max(loss.longest, close, laws.gap.exactly.shape[1]) + 2
-    lost, kept, log_kept_share, log_blank = _split_gaps(
+    lost, kept, log_kept_fraction, log_blank = _split_gaps(
         *laws.gap, laws.log_blank, *loss, close, size
     )
     blobs = laws.blob.tables
     tilts = np.zeros(len(log_blank))
-    joined = _join_blobs(blobs, lost, log_kept_share, tilts, close > 0, ends)
+    joined = _join_blobs(blobs, lost, log_kept_fraction, tilts, close > 0, ends)
     underflown = np.flatnonzero(joined[AT_LEAST, :, -1] < _LOG_UNDERFLOW)
     if underflown.size:
         for row in underflown:
             tilts[row] = _tilt(laws.blob.exactly[row], lost[EXACTLY, row])
-        joined = _join_blobs(blobs, lost, log_kept_share, tilts, close > 0, ends)
+        joined = _join_blobs(blobs, lost, log_kept_fraction, tilts, close > 0, ends)
     return RunLaws(
         blob=RunLaw(joined, laws.blob.log_continue),
         gap=RunLaw(kept, laws.gap.log_continue),
@@ -96,7 +96,7 @@ def _as_numbers(logs: Floats, size: int, log_continue: float, tilt: float) -> Fl
 
 @compiled
 def _sums_from_each(terms: Floats, last_sum: float) -> Floats:
-    """Return the sum of the terms from each place on. That from the last place is given."""
+    """Return the sum of the terms from each index on. That from the last index is given."""
     sums = np.zeros(len(terms))
     sums[-1] = last_sum
     for n in range(len(terms) - 2, 0, -1):
@@ -136,16 +136,17 @@ def _split_gaps(
     """Split the gaps into the lost and the kept.
 
     Return the probabilities of the lost ones, the log-probabilities of the kept ones as a law of
-    their own, the log of their share, and the log of the share of cells that they leave blank.
+    their own, the log of their fraction, and the log of the fraction of cells that they leave
+    blank.
     """
     rows = len(log_blank)
     lost = np.zeros((TABLES, rows, size))
     kept = np.zeros((TABLES, rows, size))
-    log_share = np.empty(rows)
+    log_fraction = np.empty(rows)
     log_still_blank = np.empty(rows)
     for row in range(rows):
         exactly = _as_numbers(gaps[EXACTLY, row], size, log_continue[row], 0.0)
-        rest = np.empty(2)  # the geometric tail: the share of the gaps in it, and their cells
+        rest = np.empty(2)  # the geometric tail: the fraction of the gaps in it, and their cells
         rest[0] = _as_numbers(gaps[AT_LEAST, row], size, log_continue[row], 0.0)[-1]
         rest[1] = rest[0] / -math.expm1(log_continue[row])
         rate = math.exp(gaps[LEADING, row, 1])  # gaps to a cell
@@ -163,7 +164,7 @@ def _split_gaps(
         _fill_tables(lost[:, row], missed_or_closed, missed, rate, np.zeros(2))
         _fill_tables(kept[:, row], left_open, seen, rate, rest)
 
-        log_share[row] = math.log(kept[AT_LEAST, row, 1])
+        log_fraction[row] = math.log(kept[AT_LEAST, row, 1])
         kept_cells = rest[1]
         lost_cells = 0.0
         for n in range(size - 1):
@@ -172,10 +173,10 @@ def _split_gaps(
         log_still_blank[row] = log_blank[row] - math.log1p(lost_cells / kept_cells)
         for table in range(TABLES):
             # A gap that follows a blob is now known to be a kept one.
-            given_kept = 0.0 if table in (LEADING, SPANNING) else log_share[row]
+            given_kept = 0.0 if table in (LEADING, SPANNING) else log_fraction[row]
             for n in range(size):
                 kept[table, row, n] = math.log(kept[table, row, n]) - given_kept
-    return lost, kept, log_share, log_still_blank
+    return lost, kept, log_fraction, log_still_blank
 
 
 @compiled
@@ -217,7 +218,7 @@ def _tilted(numbers: Floats, tilt: float, size: int) -> Floats:
 
 @compiled
 def _store(logs: Floats, series: Floats, tilt: float, log_factor: float) -> None:
-    """Replace the true blobs' ``logs`` by those of the series, which holds them as its first term.
+    """Replace the true blobs' ``logs`` by those of the series, whose first term they are.
 
     So wherever the series has underflowed, the true blobs alone remain.
     """
@@ -227,7 +228,7 @@ def _store(logs: Floats, series: Floats, tilt: float, log_factor: float) -> None
 
 @compiled
 def _join_blobs(
-    blobs: Floats, lost: Floats, log_kept_share: Floats, tilts: Floats, closes: bool, ends: bool
+    blobs: Floats, lost: Floats, log_kept_fraction: Floats, tilts: Floats, closes: bool, ends: bool
 ) -> Floats:
     """Return the five tables of the blobs as seen. One that ends is followed by a kept gap."""
     _, rows, size = blobs.shape
@@ -238,7 +239,7 @@ def _join_blobs(
         unfinished = _as_numbers(blobs[AT_LEAST, row], size, 0.0, tilt)
         gap = _tilted(lost[EXACTLY, row], tilt, size)
         steps = _add_product(np.zeros(size), gap, blob)
-        _store(out[EXACTLY, row], _solve(blob, steps), tilt, log_kept_share[row])
+        _store(out[EXACTLY, row], _solve(blob, steps), tilt, log_kept_fraction[row])
 
         # An unfinished blob is still in a true blob, or in a lost gap.
         unfinished_gap = _tilted(lost[AT_LEAST, row], tilt, size)
@@ -258,7 +259,7 @@ def _join_blobs(
         leading_gap = _tilted(lost[LEADING, row], tilt, size)
         leading_blob = _as_numbers(blobs[LEADING, row], size, 0.0, tilt)
         leading = _solve(_add_product(leading_blob, leading_gap, blob), steps)
-        _store(out[LEADING, row], leading, tilt, log_kept_share[row])
+        _store(out[LEADING, row], leading, tilt, log_kept_fraction[row])
 
         # A solid track is one true run, or a lost gap and a blob, or goes on after a leading blob.
         spanning = _as_numbers(blobs[SPANNING, row], size, 0.0, tilt)

@@ -27,7 +27,7 @@ from trackfit.model.terms.tracks import TrackTerm
 
 @dataclass(frozen=True)
 class Model:
-    """The family of models that a fit chooses from. It holds no values; each method takes them.
+    """The family of models that a fit chooses from. It stores no values; each method takes them.
 
     Every estimator takes its probabilities from this class. `TrackModel` is what users see: one of
     these with its values, in their unit of length.
@@ -168,7 +168,7 @@ class Model:
         return self.mean_size(values) + 1 - 2 * values["s"]
 
     def visible_fraction(self, values: Values) -> Floats:
-        """Return the share of the streamers that are large enough to darken a cell."""
+        """Return the fraction of the streamers that are large enough to darken a cell."""
         return self.sizes.cell_probabilities(values, 1).more_than[:, 0]
 
     def visible_density(self, values: Values) -> Floats:
@@ -225,7 +225,7 @@ class Model:
             model = self.for_tracks(take_rows(self.covariates, tracks))
             new = model.before_closing.simulate(rows, longest, rng)
             is_inside = np.arange(longest) < cells[tracks, None]
-            places = firsts[tracks, None] + np.arange(longest)
-            states[places[is_inside]] = np.repeat(new.states, new.lengths)[is_inside.ravel()]
+            positions = firsts[tracks, None] + np.arange(longest)
+            states[positions[is_inside]] = np.repeat(new.states, new.lengths)[is_inside.ravel()]
         states[is_unreadable] = UNREADABLE
         return encode(states, firsts).closed(self.close)

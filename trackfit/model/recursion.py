@@ -1,7 +1,7 @@
 """The renewal process of blank cells under Poisson streamers, computed without subtraction.
 
 Let ``a_k`` be the mean number of streamers that begin in one cell and darken more than k cells,
-and ``S_k = exp(-a_k)``. After a blank cell, the cell n places on is blank with the chance
+and ``S_k = exp(-a_k)``. After a blank cell, the cell n further on is blank with the chance
 ``u_n = S_0 ··· S_{n-1}``. Any one cell is blank with the chance π, the product of all ``S_k``.
 Three sequences follow:
 
@@ -17,7 +17,10 @@ They give the run laws. A blob has n cells with the chance ``f_{n+1} / (1 - S_0)
 with ``T_n / (1 - S_0)``. A track opens with a blob of n cells with the chance ``π T_n``.
 
 Every term is positive, so tiny probabilities keep their digits. The result is that of
-Dvurečenskij, Kuljukina and Ososkov (1982), whose own recursion is in ``reference``.
+Dvurečenskij, Kuljukina and Ososkov (1982), whose own recursion the tests compare with.
+
+`poisson_laws` is the entry point. Where a blob is so long that its probability underflows,
+`complete_row` continues the tables in logarithms, by exponential tilting.
 """
 
 import math
@@ -40,10 +43,8 @@ from trackfit.model.run_laws import (
 )
 from trackfit.model.sizes import Sizes
 
-# The renewal process of blank cells under Poisson streamers, computed without subtraction
-
 # Where a tail is below this, the products in its sums may have underflowed.
-UNDERFLOW = 1e-200
+_UNDERFLOW = 1e-200
 # Smaller terms are dropped, before they turn denormal and slow.
 _NEGLIGIBLE = 1e-290
 # f_n = T_{n-1} - T_n replaces the costly sum from where T keeps falling by _CLEAR_FALL a cell. The
@@ -53,12 +54,112 @@ _FAR = 1024
 _LEAST_FALL = 1e-6
 
 # Long after its steps have died out, T falls by a constant ratio, and the sums can stop. That is
-# taken to hold once the ratio has stayed within _STEADY for a quarter of the way, and for
+# assumed once the ratio has stayed within _STEADY for a quarter of the way, and for
 # _STEADY_CELLS at least. A slower fall than _STEADY_FALL a cell would leave f too few digits.
 _STEADY = 1e-14
 _STEADY_CELLS = 16
 _STEADY_FALL = 1e-3
-ROUNDING = 1e-17  # a share of a sum that cannot change it
+_ROUNDING = 1e-17  # a fraction of a sum that cannot change it
+
+
+# The recursion
+
+
+def poisson_laws(
+    g: Floats, more_than: Floats, exactly: Floats, ends: bool
+) -> tuple[RunLaws, list[tuple[int, int]]]:
+    """Run the recursion for rows of densities and `CellProbabilities`. Only ``ends`` needs A.
+
+    Also return the rows whose tail has underflowed, each with the first length that is lost. From
+    there on a row contains -inf, or a geometric tail that is right unless rates that have
+    underflowed matter. `complete_row` completes them.
+    """
+    rows, size = more_than.shape
+    # The arrays are made here, because compiled code takes longer to hand them back.
+    blob = RunLaw(np.empty((TABLES, rows, size)), _not_geometric(rows))
+    gap = RunLaw(np.empty((TABLES, rows, 2)), np.empty(rows))
+    log_blank = np.empty(rows)
+    filled = np.empty(rows, np.int64)
+    _fill_tables(g, more_than, exactly, ends, blob.tables, *gap, log_blank, filled)
+    underflown = [(row, count) for row, count in enumerate(filled.tolist()) if count < size]
+    return RunLaws(blob, gap, log_blank), underflown
+
+
+@lru_cache(maxsize=64)
+def _not_geometric(rows: int) -> Floats:
+    return np.full(rows, np.nan)
+
+
+@compiled
+def _fill_tables(
+    g: Floats,
+    more_than: Floats,
+    exactly: Floats,
+    ends: bool,
+    blob: Floats,
+    gap: Floats,
+    log_continue: Floats,
+    log_blank: Floats,
+    filled: Ints,
+) -> None:
+    """Fill the tables of blobs and gaps for each row, by the equations at the top of this file.
+
+    Here ``a``, ``u`` and ``f`` are as there, ``tail`` is T, ``log_blank`` is log π and
+    ``log_begin`` is ``log(1 - S_0)``. ``steps[k]`` is ``u_k (1 - S_k)``, and ``rise[k]`` is
+    ``S_{k+1} - S_k``. ``filled`` counts the lengths of a row before its tail underflows.
+    """
+    rows, size = more_than.shape
+    blob.fill(-np.inf)
+    gap.fill(-np.inf)
+    a = np.zeros(size)
+    u = np.zeros(size)
+    u[0] = 1.0
+    rise = np.zeros(size - 1)
+    steps = np.zeros(size - 1)
+    for row in range(rows):
+        log_blank[row] = 0.0
+        for k in range(size):
+            a[k] = g[row] * more_than[row, k]
+            log_blank[row] -= a[k]
+        for k in range(size - 1):
+            not_s = _one_minus_exp(a[k])
+            s = 1 - not_s if a[k] < 0.5 else math.exp(-a[k])
+            steps[k] = u[k] * not_s
+            rise[k] = s * _one_minus_exp(g[row] * exactly[row, k])
+            u[k + 1] = u[k] * s
+        tail, is_geometric = _renew(steps, a[size - 1], _UNDERFLOW)
+        summed = len(tail)
+        while summed > 2:
+            fall = _LEAST_FALL if summed > _FAR else _CLEAR_FALL
+            if not tail[summed - 1] < (1 - fall) * tail[summed - 2]:
+                break
+            summed -= 1
+        f = _next_blank(u, rise[: max(summed - 1, 1)], u[1])
+
+        log_begin = math.log(steps[0])
+        log_continue[row] = -a[0]
+        filled[row] = len(tail)
+        gap[EXACTLY, row, 1] = log_begin  # gaps are geometric, so one length is enough
+        gap[AT_LEAST, row, 1] = 0.0
+        gap[LEADING, row, 1] = log_blank[row] + log_begin
+        gap[TRAILING, row, 1] = 0.0
+        gap[SPANNING, row, 1] = log_blank[row]
+        for n in range(1, len(tail)):
+            log_tail = math.log(tail[n])
+            blob[AT_LEAST, row, n] = log_tail - log_begin
+            blob[TRAILING, row, n] = log_tail - log_begin
+            blob[LEADING, row, n] = log_tail + log_blank[row]
+        for n in range(1, len(tail) - 1):
+            chance = f[n + 1] if n + 1 < summed else tail[n] - tail[n + 1]
+            blob[EXACTLY, row, n] = math.log(chance) - log_begin
+        if ends and (len(tail) == size or is_geometric):
+            _fill_dark_anywhere(blob[SPANNING, row], a, u, tail, math.exp(log_blank[row]))
+        if is_geometric:
+            last = len(tail) - 1
+            log_ratio = math.log(tail[last] / tail[last - 1])
+            _continue_geometrically(blob, row, last, log_ratio)
+            until_underflow = math.log(_UNDERFLOW / tail[last]) / log_ratio
+            filled[row] = min(len(tail) + int(until_underflow), size)
 
 
 @compiled
@@ -127,7 +228,7 @@ def _stay_below(steps: Floats, beyond: float, first: int, line: float, ratio: fl
 
 
 @compiled
-def renew(steps: Floats, beyond: float, floor: float) -> tuple[Floats, bool]:
+def _renew(steps: Floats, beyond: float, floor: float) -> tuple[Floats, bool]:
     """Return ``T_0 = 1, T_k = Σ_j steps[j - 1] T_{k-j}`` up to ``k = len(steps)``.
 
     The result ends early where it falls below ``floor``, or where it has become geometric, which
@@ -148,11 +249,11 @@ def renew(steps: Floats, beyond: float, floor: float) -> tuple[Floats, bool]:
     steady = 0  # the cells for which that ratio has held
     for k in range(1, n + 1):
         latest = n + 1 - k
-        place = (k - 1) % 4
-        if place == 0:
+        slot = (k - 1) % 4
+        if slot == 0:
             _four_dots(padded, backwards[latest : min(n + 1, latest + band)], over_known)
-        total = over_known[place]
-        for j in range(place):
+        total = over_known[slot]
+        for j in range(slot):
             total += padded[j] * backwards[latest + j]
         if total < floor:
             return _reversed(backwards[latest:]), False
@@ -163,7 +264,7 @@ def renew(steps: Floats, beyond: float, floor: float) -> tuple[Floats, bool]:
             ratio = total / backwards[latest]
             steady = 0
         elif steady >= _STEADY_CELLS and 4 * steady >= k and ratio < 1 - _STEADY_FALL:
-            if _stay_below(steps[:band], beyond, k, ROUNDING * total, ratio):
+            if _stay_below(steps[:band], beyond, k, _ROUNDING * total, ratio):
                 return _reversed(backwards[n - k :]), True
             steady = 0
     return _reversed(backwards), False
@@ -196,104 +297,7 @@ def _continue_geometrically(blob: Floats, row: int, last: int, log_ratio: float)
             blob[table, row, n] = blob[table, row, known] + (n - known) * log_ratio
 
 
-@compiled
-def _fill_tables(
-    g: Floats,
-    more_than: Floats,
-    exactly: Floats,
-    ends: bool,
-    blob: Floats,
-    gap: Floats,
-    log_continue: Floats,
-    log_blank: Floats,
-    filled: Ints,
-) -> None:
-    """Fill the tables of blobs and gaps for each row, by the equations at the top of this file.
-
-    Here ``a``, ``u`` and ``f`` are as there, ``tail`` is T, ``log_blank`` is log π and
-    ``log_begin`` is ``log(1 - S_0)``. ``steps[k]`` is ``u_k (1 - S_k)``, and ``rise[k]`` is
-    ``S_{k+1} - S_k``. ``filled`` counts the lengths of a row before its tail underflows.
-    """
-    rows, size = more_than.shape
-    blob.fill(-np.inf)
-    gap.fill(-np.inf)
-    a = np.zeros(size)
-    u = np.zeros(size)
-    u[0] = 1.0
-    rise = np.zeros(size - 1)
-    steps = np.zeros(size - 1)
-    for row in range(rows):
-        log_blank[row] = 0.0
-        for k in range(size):
-            a[k] = g[row] * more_than[row, k]
-            log_blank[row] -= a[k]
-        for k in range(size - 1):
-            not_s = _one_minus_exp(a[k])
-            s = 1 - not_s if a[k] < 0.5 else math.exp(-a[k])
-            steps[k] = u[k] * not_s
-            rise[k] = s * _one_minus_exp(g[row] * exactly[row, k])
-            u[k + 1] = u[k] * s
-        tail, is_geometric = renew(steps, a[size - 1], UNDERFLOW)
-        summed = len(tail)
-        while summed > 2:
-            fall = _LEAST_FALL if summed > _FAR else _CLEAR_FALL
-            if not tail[summed - 1] < (1 - fall) * tail[summed - 2]:
-                break
-            summed -= 1
-        f = _next_blank(u, rise[: max(summed - 1, 1)], u[1])
-
-        log_begin = math.log(steps[0])
-        log_continue[row] = -a[0]
-        filled[row] = len(tail)
-        gap[EXACTLY, row, 1] = log_begin  # gaps are geometric, so one length is enough
-        gap[AT_LEAST, row, 1] = 0.0
-        gap[LEADING, row, 1] = log_blank[row] + log_begin
-        gap[TRAILING, row, 1] = 0.0
-        gap[SPANNING, row, 1] = log_blank[row]
-        for n in range(1, len(tail)):
-            log_tail = math.log(tail[n])
-            blob[AT_LEAST, row, n] = log_tail - log_begin
-            blob[TRAILING, row, n] = log_tail - log_begin
-            blob[LEADING, row, n] = log_tail + log_blank[row]
-        for n in range(1, len(tail) - 1):
-            chance = f[n + 1] if n + 1 < summed else tail[n] - tail[n + 1]
-            blob[EXACTLY, row, n] = math.log(chance) - log_begin
-        if ends and (len(tail) == size or is_geometric):
-            _fill_dark_anywhere(blob[SPANNING, row], a, u, tail, math.exp(log_blank[row]))
-        if is_geometric:
-            last = len(tail) - 1
-            log_ratio = math.log(tail[last] / tail[last - 1])
-            _continue_geometrically(blob, row, last, log_ratio)
-            until_underflow = math.log(UNDERFLOW / tail[last]) / log_ratio
-            filled[row] = min(len(tail) + int(until_underflow), size)
-
-
-def poisson_laws(
-    g: Floats, more_than: Floats, exactly: Floats, ends: bool
-) -> tuple[RunLaws, list[tuple[int, int]]]:
-    """Run the recursion for rows of densities and `CellProbabilities`. Only ``ends`` needs A.
-
-    Also return the rows whose tail has underflowed, each with the first length that is lost. From
-    there on a row holds -inf, or a geometric tail that is right unless rates that have underflowed
-    matter. ``far_tail`` completes them.
-    """
-    rows, size = more_than.shape
-    # The arrays are made here, because compiled code takes longer to hand them back.
-    blob = RunLaw(np.empty((TABLES, rows, size)), _not_geometric(rows))
-    gap = RunLaw(np.empty((TABLES, rows, 2)), np.empty(rows))
-    log_blank = np.empty(rows)
-    filled = np.empty(rows, np.int64)
-    _fill_tables(g, more_than, exactly, ends, blob.tables, *gap, log_blank, filled)
-    underflown = [(row, count) for row, count in enumerate(filled.tolist()) if count < size]
-    return RunLaws(blob, gap, log_blank), underflown
-
-
-@lru_cache(maxsize=64)
-def _not_geometric(rows: int) -> Floats:
-    return np.full(rows, np.nan)
-
-
-# Blobs so long that their chances underflow. The symbols are those of ``recursion``
+# Blobs so long that their probabilities underflow
 
 _RATE_UNDERFLOW = 1e-250  # a smaller rate has lost digits, and is computed again in logarithms
 _CHECKPOINTS = 100  # lengths at which a geometric tail is checked: under 10% apart
@@ -307,7 +311,7 @@ def complete_row(
     values: Mapping[str, float],
     more_than: Floats,
 ) -> None:
-    """Make a row right from the length ``first`` on, given its values and its shares b_k."""
+    """Make a row right from the length ``first`` on, given its values and its b_k."""
     if not _stays_geometric(sizes, values, laws, row, first):
         fill_far_tail(laws, row, first, _log_rates(sizes, values, more_than))
 
@@ -315,9 +319,9 @@ def complete_row(
 def _stays_geometric(
     sizes: Sizes, values: Mapping[str, float], laws: RunLaws, row: int, first: int
 ) -> bool:
-    """Tell whether a row's geometric tail holds from the length ``first`` on.
+    """Tell whether a row's geometric tail is valid from the length ``first`` on.
 
-    It does unless single streamers of such sizes are likely enough to add to it, as under a heavy
+    It is, unless single streamers of such sizes are likely enough to add to it, as under a heavy
     tail. Both chances fall, so that of the streamers at one checkpoint is set against that of the
     blobs at the next.
     """
@@ -326,7 +330,7 @@ def _stays_geometric(
         return False
     cells = np.geomspace(first - 1, len(log_tail) - 1, _CHECKPOINTS).round().astype(int)
     log_rates = math.log(values["g"]) + sizes.log_stop_loss(values, cells[:-1] - 1)
-    return bool((log_rates < log_tail[cells[1:]] + math.log(ROUNDING)).all())
+    return bool((log_rates < log_tail[cells[1:]] + math.log(_ROUNDING)).all())
 
 
 def _log_rates(sizes: Sizes, values: Mapping[str, float], more_than: Floats) -> Floats:
@@ -338,7 +342,7 @@ def _log_rates(sizes: Sizes, values: Mapping[str, float], more_than: Floats) -> 
         if lost.size and rates[0] > 0:
             first = int(lost[0])
             sums = np.log(values["g"]) + sizes.log_stop_loss(values, np.arange(first, len(rates)))
-            logs[first:] = np.append(log_differences(sums), sums[-1])
+            logs[first:] = np.append(_log_differences(sums), sums[-1])
     return logs
 
 
@@ -356,7 +360,7 @@ def fill_far_tail(laws: RunLaws, row: int, start: int, log_a: Floats) -> None:
         blob[LEADING, start:] = log_tail[start:] + log_blank
         # A tail that has fallen this far falls fast enough for its differences to be exact.
         first = max(start - 1, 1)
-        blob[EXACTLY, first:-1] = log_differences(log_given_begun)[first:]
+        blob[EXACTLY, first:-1] = _log_differences(log_given_begun)[first:]
         log_later = np.logaddexp.accumulate(log_a[::-1])[::-1]
         log_weights = np.append(0.0, (log_u + _log_one_minus_exp(log_later))[1:])
         far_end = np.logaddexp.reduce(log_weights + log_tail[::-1])
@@ -364,7 +368,7 @@ def fill_far_tail(laws: RunLaws, row: int, start: int, log_a: Floats) -> None:
         blob[SPANNING] = backwards[::-1]
 
 
-def log_differences(logs: Floats) -> Floats:
+def _log_differences(logs: Floats) -> Floats:
     """Return the logarithms of the differences of a falling sequence, given its logarithms."""
     with np.errstate(all="ignore"):
         differences = logs[:-1] + np.log(-np.expm1(np.diff(logs)))
@@ -402,9 +406,9 @@ def _tilted_tail(log_steps: Floats) -> Floats:
         steps = np.exp(log_steps[:n] + tilt * np.arange(1, n + 1))
         last_that_counts = np.flatnonzero(steps > 1e-30)[-1]
         steps[last_that_counts + 1 :] = 0.0
-        tail, _ = renew(steps, np.inf, 0.0)
+        tail, _ = _renew(steps, np.inf, 0.0)
         logs[: n + 1] = np.log(tail) - tilt * np.arange(n + 1)
-        lost = np.flatnonzero(tail[:n] < UNDERFLOW)
+        lost = np.flatnonzero(tail[:n] < _UNDERFLOW)
         n = int(lost[-1]) if lost.size else 0
     logs[0] = 0.0
     return logs

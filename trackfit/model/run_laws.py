@@ -7,7 +7,7 @@ import numpy as np
 from trackfit.base.types import Floats, Ints, Values
 from trackfit.data.runs import BLOB, CUT_LEFT, CUT_RIGHT
 
-# The five tables of a run law. Each holds the log-probability that ...
+# The five tables of a run law. Each gives the log-probability that ...
 EXACTLY = 0  # a run that has begun ends after n cells
 AT_LEAST = 1  # a run that has begun has n cells or more
 LEADING = 2  # a stretch opens with exactly n cells of this kind
@@ -92,7 +92,7 @@ class Reach(NamedTuple):
 
 
 class RunLaws(NamedTuple):
-    """The laws of both kinds of run, and the log of the share of blank cells in a long track."""
+    """The laws of both kinds of run, and the log of the blank fraction of a long track."""
 
     blob: RunLaw
     gap: RunLaw

@@ -153,9 +153,9 @@ def _slope(x: Any) -> Any:
 
 
 # The likelihood is flat to all orders at a resolution of 0, which would trap a search. So the
-# coordinate is -log ε_1. That is the share of one-cell gaps that is lost while this is small, and
-# twice the log of the resolution when it is large.
-_LOST_SHARE = Scale(_coordinate, _resolution, _slope)
+# coordinate is -log ε_1. That is the fraction of one-cell gaps that is lost while this is small,
+# and twice the log of the resolution when it is large.
+_LOST_FRACTION = Scale(_coordinate, _resolution, _slope)
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,7 @@ class Blurred(Scanner):
     name = "blurred"
     parameters = (
         OFFSET,
-        Parameter("resolution", LENGTH, 0.0, _COARSEST, _LOST_SHARE, regular_at_zero=True),
+        Parameter("resolution", LENGTH, 0.0, _COARSEST, _LOST_FRACTION, regular_at_zero=True),
     )
     phrase = "a blurred scanner"
     finding = "The scanner hides short gaps ({resolution})."
@@ -207,7 +207,7 @@ class SpotScanner(Scanner):
     threshold
         A cell is dark if its reading is above this.
     dropouts
-        The share of the dark cells that then read blank all the same.
+        The fraction of the dark cells that then read blank all the same.
     """
 
     spot: float = 0.0
@@ -254,8 +254,8 @@ class SpotScanner(Scanner):
         dark &= rng.random(len(grey)) >= self.dropouts
         return from_cells(dark.reshape(tracks, cells))
 
-    def _share_past(self, distance: Floats) -> Floats:
-        """Return the share of the light that falls beyond an edge, this far behind the centre."""
+    def _fraction_past(self, distance: Floats) -> Floats:
+        """Return the fraction of the light beyond an edge, this far behind the centre."""
         if self.spot:
             from scipy.special import ndtr
 
@@ -272,9 +272,11 @@ class SpotScanner(Scanner):
         reached: Floats = np.zeros(len(edges))
         for offset in range(-reach, reach + 1):
             cell = edges.astype(np.int64) + offset
-            share = self._share_past(cell + 0.5 - edges) if offset < reach else np.ones(len(edges))
-            rises += np.bincount(cell + reach, signs * (share - reached), len(rises))
-            reached = share
+            fraction = (
+                self._fraction_past(cell + 0.5 - edges) if offset < reach else np.ones(len(edges))
+            )
+            rises += np.bincount(cell + reach, signs * (fraction - reached), len(rises))
+            reached = fraction
         return np.cumsum(rises)[reach : reach + size]
 
 

@@ -1,4 +1,9 @@
-"""The sizes of the streamers as a scanner meets them: by the number of cells that they darken."""
+"""The sizes of the streamers as a scanner meets them: by the number of cells that they darken.
+
+All that the run laws need of the sizes is ``b_k``, the probability that a streamer darkens more
+than k cells. `LawSizes` computes it from the stop-loss transform of a size law. `FreeSizes` has a
+free rate for the streamers that darken 1, 2, ... cells, and serves the nonparametric fit.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,18 +18,16 @@ from trackfit.data.units import LENGTH, NUMBER
 from trackfit.laws import Law, Mixture, Shape
 from trackfit.model.parameters import LOG1P, SIZE_RANGE, Parameter
 
-# The sizes of the streamers as a scanner meets them: by the number of cells that they darken
-
 # A size this near a whole number of cells, relatively, is that number. 0.3 / 0.1 is 3 cells, and
 # its rounding must not make possible a blob that is not.
 _WHOLE_CELLS = 1e-14
 
 
 class CellProbabilities(NamedTuple):
-    """The shares of the streamers by the cells that they darken, of shape (rows, n + 2).
+    """The distribution of the number of cells that a streamer darkens, of shape (rows, n + 2).
 
-    ``more_than[:, k]`` is b_k, the share that darkens more than k cells, for k = 0..n. Its last
-    column is the sum of all later b_k. ``exactly[:, k]`` is ``b_{k-1} - b_k``, for k = 1..n.
+    ``more_than[:, k]`` is b_k, the probability that it darkens more than k cells, for k = 0..n. Its
+    last column is the sum of all later b_k. ``exactly[:, k]`` is ``b_{k-1} - b_k``, for k = 1..n.
     """
 
     more_than: Floats
@@ -43,12 +46,15 @@ class Sizes:
         raise NotImplementedError
 
     def cell_probabilities(self, values: Values, longest: int) -> CellProbabilities:
-        """Return the shares of the streamers that darken up to ``longest`` cells."""
+        """Return the probabilities that a streamer darkens up to ``longest`` cells."""
         raise NotImplementedError
 
     def log_stop_loss(self, values: Mapping[str, float], cells: Ints) -> Floats:
         """Return the log of ``b_k + b_{k+1} + ...`` for one row, at such k as make it underflow."""
         raise NotImplementedError
+
+
+# Sizes from a law
 
 
 @dataclass(frozen=True)
@@ -122,7 +128,7 @@ def _cell_probabilities(
 ) -> CellProbabilities:
     mean = values["mean"]
     reduced = law.stop_loss_rows(_relative_lengths(mean, offset, longest), values)
-    return CellProbabilities(*_shares_from_stop_loss(mean, offset, reduced))
+    return CellProbabilities(*_from_stop_loss(mean, offset, reduced))
 
 
 @compiled
@@ -136,7 +142,7 @@ def _relative_lengths(mean: Floats, offset: Floats, longest: int) -> Floats:
 
 
 @compiled
-def _shares_from_stop_loss(means: Floats, offset: Floats, reduced: Floats) -> tuple[Floats, Floats]:
+def _from_stop_loss(means: Floats, offset: Floats, reduced: Floats) -> tuple[Floats, Floats]:
     """Return the fields of `CellProbabilities`, from the reduced stop-loss transform at ``x_k``.
 
     L is that transform plus the hinge ``max(mean - x, 0)``. The differences of the hinge are
@@ -166,10 +172,10 @@ def _shares_from_stop_loss(means: Floats, offset: Floats, reduced: Floats) -> tu
     return more_than, exactly
 
 
-# Sizes without a law: a free rate for the streamers that darken 1, 2, ... cells
+# Sizes without a law
 
 _GROWTH = 1.08  # groups are one cell wide until 8% of the size is more than that
-_HIGHEST_SHARE = 1e3  # the shares add up to about 1, so this bound is never met
+_HIGHEST_FRACTION = 1e3  # the fractions add up to about 1, so this bound is never met
 
 
 def group_edges(longest: int) -> Ints:
@@ -183,10 +189,10 @@ def group_edges(longest: int) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class FreeSizes(Sizes):
-    """Group j holds the streamers that darken from ``edges[j]`` to ``edges[j + 1] - 1`` cells.
+    """Group j has the streamers that darken from ``edges[j]`` to ``edges[j + 1] - 1`` cells.
 
-    Its parameter is its share of g, spread evenly over those sizes. The shares need not add up to
-    1, so g is held at a rough value, and their sum corrects it.
+    Its parameter is its fraction of g, divided evenly among those sizes. The fractions need not add
+    up to 1, so g is held at a rough value, and their sum corrects it.
     """
 
     edges: Ints
@@ -196,7 +202,7 @@ class FreeSizes(Sizes):
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(
-            Parameter(f"share{j}", NUMBER, 0.0, _HIGHEST_SHARE, LOG1P, bounded_above=True)
+            Parameter(f"fraction{j}", NUMBER, 0.0, _HIGHEST_FRACTION, LOG1P, bounded_above=True)
             for j in range(len(self.edges) - 1)
         )
 

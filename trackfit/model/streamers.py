@@ -16,7 +16,7 @@ from trackfit.laws import Law
 # The numbers of layers that are tried in turn. As few as will do are used, because scipy's
 # quantiles can fail far into a light tail.
 _LAYER_COUNTS = (45, 100, 300, 1000)
-_NEGLIGIBLE_LAYER = 1e-9  # as a share of all streamers that start before a track
+_NEGLIGIBLE_LAYER = 1e-9  # as a fraction of all streamers that start before a track
 
 
 class Streamers(NamedTuple):
@@ -35,7 +35,7 @@ def joined(parts: Sequence[Streamers]) -> Streamers:
 def darken(streamers: Streamers, cells: Ints, s: float) -> Runs:
     """Darken cell j of a track where a streamer has ``start < j + 1 - s`` and ``end > j + s``.
 
-    ``cells`` holds the length of each track.
+    ``cells`` gives the length of each track.
     """
     limit = cells[streamers.track]
     first = np.clip(np.floor(streamers.start + s), 0, limit).astype(np.int64)
@@ -54,7 +54,7 @@ def darken(streamers: Streamers, cells: Ints, s: float) -> Runs:
 class SizeLayers(NamedTuple):
     """The streamers that start before a track and may reach into it, in layers by size.
 
-    Layer k holds the sizes that are exceeded with a probability between 2^-k and 2^-(k+1). They
+    Layer k contains the sizes that are exceeded with a probability between 2^-k and 2^-(k+1). They
     need only start within the largest of them, ``reach[k]``, so no margin cuts off a heavy tail.
     ``numbers[k]`` is how many do so, at a density of 1.
     """
@@ -66,10 +66,10 @@ class SizeLayers(NamedTuple):
     @classmethod
     def of(cls, law: Law) -> "SizeLayers":
         for count in _LAYER_COUNTS:
-            shares = 2.0 ** -np.arange(1.0, count + 1)
+            tails = 2.0 ** -np.arange(1.0, count + 1)
             with np.errstate(all="ignore"):
-                reach = np.nan_to_num(law.isf(shares), posinf=0.0)
-            numbers = reach * shares
+                reach = np.nan_to_num(law.isf(tails), posinf=0.0)
+            numbers = reach * tails
             if numbers[-1] < _NEGLIGIBLE_LAYER * numbers.sum():
                 break
         return cls(law, reach, numbers)

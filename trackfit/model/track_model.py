@@ -33,23 +33,6 @@ _MOST_IN_ALL = 2e9
 _MOST_IN_A_TRACK = 2e7
 
 
-def _lengths(n: Any) -> Ints:
-    values = np.asarray(n)
-    is_numeric = values.dtype.kind in "iuf"
-    if not is_numeric or not (np.isfinite(values) & (values == np.floor(values))).all():
-        raise InputError(f"the run length {n!r} is not a whole number; give lengths in cells")
-    return np.clip(values.astype(float), -1, 2.0**62).astype(np.int64)
-
-
-def _log_pmf(law: RunLaw, n: Ints) -> Any:
-    logs = law.read(law.exactly, np.maximum(n, 1).ravel()).reshape(n.shape)
-    return np.where(n > 0, logs, -np.inf)[()]
-
-
-def _sf(law: RunLaw, n: Ints) -> Any:
-    return np.exp(law.read(law.at_least, np.maximum(n, 0).ravel() + 1).reshape(n.shape))
-
-
 @dataclass(frozen=True)
 class TrackModel:
     """Scanned tracks with known parameters: their probabilities, and their simulation.
@@ -283,7 +266,7 @@ class TrackModel:
         threshold
             The grey level above which a cell is dark.
         dropouts
-            The share of the dark cells that read blank all the same.
+            The fraction of the dark cells that read blank all the same.
 
         Returns
         -------
@@ -346,3 +329,20 @@ def track_model(model: Model, values: Mapping[str, float], h: float, unit: str) 
     law = model.law.with_parameters(values)
     others: dict[str, Any] = {name: values[name] for name in values if name not in law.parameters}
     return TrackModel(law=law, h=h, unit=unit, close=model.close, **others)
+
+
+def _lengths(n: Any) -> Ints:
+    values = np.asarray(n)
+    is_numeric = values.dtype.kind in "iuf"
+    if not is_numeric or not (np.isfinite(values) & (values == np.floor(values))).all():
+        raise InputError(f"the run length {n!r} is not a whole number; give lengths in cells")
+    return np.clip(values.astype(float), -1, 2.0**62).astype(np.int64)
+
+
+def _log_pmf(law: RunLaw, n: Ints) -> Any:
+    logs = law.read(law.exactly, np.maximum(n, 1).ravel()).reshape(n.shape)
+    return np.where(n > 0, logs, -np.inf)[()]
+
+
+def _sf(law: RunLaw, n: Ints) -> Any:
+    return np.exp(law.read(law.at_least, np.maximum(n, 0).ravel() + 1).reshape(n.shape))

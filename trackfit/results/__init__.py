@@ -1,1 +1,1 @@
-"""What all results share: estimates, coded warnings, tables, saving and loading."""
+"""What all results have in common: estimates, the goodness of fit, tables, saving and loading."""

@@ -89,10 +89,10 @@ def is_unlimited(estimate: Estimate) -> bool:
     return estimate.upper == math.inf and not estimate.lower > 0
 
 
-def estimate_row(name: str, estimate: Estimate, doubt: str = "") -> tuple[str, ...]:
+def estimate_row(name: str, estimate: Estimate, warning_label: str = "") -> tuple[str, ...]:
     """Return the cells under ``ESTIMATE_HEADER``, rounded by the error.
 
-    A ``doubt`` about the whole result takes the place of "ok".
+    A ``warning_label`` of the whole result, such as "not converged", replaces the status "ok".
     """
     if estimate.status == FIXED:
         return name, f"{estimate.value:.6g}", "", estimate.unit, FIXED
@@ -103,15 +103,15 @@ def estimate_row(name: str, estimate: Estimate, doubt: str = "") -> tuple[str, .
     else:
         value = "-"
     lower, upper = _interval_ends(estimate)
-    status = doubt if doubt and estimate.status == OK else estimate.status
+    status = warning_label if warning_label and estimate.status == OK else estimate.status
     return name, value, f"{lower} to {upper}", estimate.unit, status
 
 
 def estimates_to_json(
-    estimates: Mapping[str, Estimate], doubt: str = ""
+    estimates: Mapping[str, Estimate], warning_label: str = ""
 ) -> dict[str, dict[str, Any]]:
-    """Describe each estimate by the names of its fields, with any doubt about the whole result."""
-    mark = {"doubt": doubt} if doubt else {}
+    """Describe each estimate by the names of its fields, with any warning label as ``doubt``."""
+    mark = {"doubt": warning_label} if warning_label else {}
     return {name: estimate._asdict() | mark for name, estimate in estimates.items()}
 
 

@@ -23,7 +23,7 @@ NOT_TESTED = "not tested"
 IN_DOUBT = 0.05
 REJECTED = 0.01
 
-# Failed toys can move a p-value by their share, so above this they could decide the verdict.
+# Failed toys can move a p-value by their fraction, so above this they could decide the verdict.
 _MOST_FAILED = IN_DOUBT
 
 
@@ -166,7 +166,8 @@ class GofResult:
         """Tell whether this is the better test of the two.
 
         A test with refitted toys is sharper than a predictive check, and one with more toys than
-        one with fewer. Of two like tests the worse counts, so that no other seed lifts a doubt.
+        one with fewer. In a tie the lower p-value counts, so that another seed cannot remove a
+        warning.
         """
         return self._rank() > other._rank()
 
@@ -198,7 +199,7 @@ UNTESTED = GofResult()
 
 
 def gof_from_json(record: Mapping[str, Any]) -> GofResult:
-    """Rebuild the judgement of a saved result, whose entry ``gof`` is optional."""
+    """Rebuild the goodness of fit of a saved result, whose entry ``gof`` is optional."""
     if "gof" not in record:
         return GofResult(is_recorded=False)
     entry = record["gof"]
@@ -234,13 +235,13 @@ class Tested(Protocol):
 
 
 def keep(result: Tested, gof: GofResult) -> None:
-    """Put a judgement and its warnings on a result, unless that holds a better one."""
+    """Attach a goodness of fit and its warnings to a result, unless that has a better test."""
     if not result.gof.outranks(gof):
         overrule(result, gof)
 
 
 def overrule(result: Tested, gof: GofResult) -> None:
-    """Put a judgement and its warnings on a result, in place of those that it holds.
+    """Attach a goodness of fit and its warnings to a result, replacing any that it has.
 
     This is the only way in which a result changes once it is made. Its numbers never do.
     """

@@ -1,4 +1,8 @@
-"""`load`: opening saved results."""
+"""Results as versioned JSON: what ``--json`` prints, what ``save`` writes and what `load` opens.
+
+A result derives from `Saved`. Its record contains what was found, and its file adds the data and
+the options, so that `load` can rebuild it.
+"""
 
 import json
 import math
@@ -15,18 +19,35 @@ from trackfit.base.version import __version__
 if TYPE_CHECKING:
     from trackfit.forms import LoadedResult
 
-# Results as versioned JSON: what ``--json`` prints, and what ``save`` writes
-
 # Format 2 adds the scanner and the arrivals to the options, and format 3 the covariates of tracks.
-# A result is written in the oldest format that can hold it, so that an older release opens it, and
-# refuses only what it would misread.
+# A result is written in the oldest format that can represent it, so that an older release opens it,
+# and refuses only what it would misread.
 FORMATS = (1, 2, 3)
+
+# The module and the class of each kind. Those parts import this one, so they are looked up when a
+# file is opened.
+_CLASSES = {
+    "fit": ("inference.fitting", "Fit"),
+    "posterior": ("inference.bayes.posterior", "Posterior"),
+    "comparison": ("diagnostics.comparison", "Comparison"),
+    "measurement": ("diagnostics.measure.measurement", "Measurement"),
+    "nonparametric": ("inference.nonparametric", "Nonparametric"),
+}
+
+_MAX_BYTES = 2**31
+_HEAD_BYTES = 4096  # a file without a brace in these is no result, and is not read further
+_REMEDY = "give a file written by save or --save, as in 'trackfit fit SCANS --save fit.json'"
+# What rebuilding a result raises when an entry has the wrong type or value.
+_DAMAGE = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, StopIteration)
+
+
+# Saving
 
 
 class Saved:
     """A result that can be saved, and opened again by `load`.
 
-    A subclass names its ``_kind``, under which ``results.loading`` lists it, and has four methods.
+    A subclass names its ``_kind``, under which ``_CLASSES`` lists it, and has four methods.
     """
 
     _kind: ClassVar[str]
@@ -40,7 +61,7 @@ class Saved:
         raise NotImplementedError
 
     def _format(self) -> int:
-        """Return the oldest format that can hold the result."""
+        """Return the oldest format that can represent the result."""
         raise NotImplementedError
 
     @classmethod
@@ -69,13 +90,6 @@ def inputs_of(result: Saved) -> dict[str, Any]:
     return result._inputs()
 
 
-def restore(kind: type[Saved], record: dict[str, Any]) -> Saved:
-    """Rebuild a result from a saved record. It keeps the version that made it."""
-    result = kind._from_json(record)
-    vars(result)["_version"] = str(record["version"])
-    return result
-
-
 def json_values(value: Any) -> Any:
     """Return nested values in the types of strict JSON, with None for a non-finite number."""
     if isinstance(value, np.ndarray | np.generic):
@@ -94,23 +108,7 @@ def strict_json(record: Mapping[str, Any]) -> str:
     return json.dumps(json_values(record), allow_nan=False, indent=1)
 
 
-# `load`: opening saved results
-
-# The module and the class of each kind. Those parts import this one, so they are looked up when a
-# file is opened.
-_CLASSES = {
-    "fit": ("inference.fitting", "Fit"),
-    "posterior": ("inference.bayes.posterior", "Posterior"),
-    "comparison": ("diagnostics.comparison", "Comparison"),
-    "measurement": ("diagnostics.measure.measurement", "Measurement"),
-    "nonparametric": ("inference.nonparametric", "Nonparametric"),
-}
-
-_MAX_BYTES = 2**31
-_HEAD_BYTES = 4096  # a file without a brace in these is no result, and is not read further
-_REMEDY = "give a file written by save or --save, as in 'trackfit fit SCANS --save fit.json'"
-# What rebuilding a result raises when an entry has the wrong type or value.
-_DAMAGE = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, StopIteration)
+# Loading
 
 
 def load(path: PathLike) -> "LoadedResult":
@@ -148,7 +146,7 @@ def load(path: PathLike) -> "LoadedResult":
         )
     try:
         kind = looked_up(*_CLASSES[record["kind"]])
-        result = restore(kind, record)
+        result = _restore(kind, record)
         str(result)  # a result that cannot be shown is damaged
     except KeyError as error:
         raise InputError(
@@ -181,3 +179,10 @@ def _read_json(path: PathLike) -> Any:
         ) from error
     except (UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not JSON text; {_REMEDY}") from error
+
+
+def _restore(kind: type[Saved], record: dict[str, Any]) -> Saved:
+    """Rebuild a result from a saved record. It keeps the version that made it."""
+    result = kind._from_json(record)
+    vars(result)["_version"] = str(record["version"])
+    return result

@@ -32,7 +32,7 @@ class Tabled(Displayed):
         return ""
 
     def _notes(self) -> dict[str, Any]:
-        """Return what an export holds besides the numbers: the warnings, and any verdict."""
+        """Return what an export contains besides the numbers: the warnings, and any verdict."""
         notes: dict[str, Any] = warnings_to_json(self.warnings)
         if verdict := getattr(self, "verdict", None):
             notes["verdict"] = verdict
@@ -44,9 +44,9 @@ class Tabled(Displayed):
         return table
 
     def _marked(self, table: "pd.DataFrame") -> "pd.DataFrame":
-        """Add the notes to a summary, and a column ``doubt`` if there is one."""
-        if doubt := self._warning_label():
-            table = table.assign(doubt=doubt)
+        """Add the notes to a summary, and any warning label as the column ``doubt``."""
+        if label := self._warning_label():
+            table = table.assign(doubt=label)
         return self._noted(table)
 
     def to_csv(self, path: PathLike | None = None) -> str:
@@ -83,7 +83,7 @@ class Tabled(Displayed):
 
 
 class Estimated(Tabled):
-    """A result with an `Estimate` of each parameter, which a subclass holds in ``estimates``."""
+    """A result with an `Estimate` of each parameter, which a subclass keeps in ``estimates``."""
 
     if TYPE_CHECKING:  # at run time a property would stand in the way of a dataclass's field
 

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import trackfit
+from tests.inference.warning_text import warning_text
 from trackfit import TrackModel, laws
 from trackfit.inference.bayes import sampler
 
@@ -45,7 +46,7 @@ def test_draws_beyond_the_reach_of_the_run_laws_leave_the_spread_undetermined():
     priors = {"spread": stats.uniform(20, 40)}
     posterior = trackfit.sample(data, fixed=fixed, priors=priors, arrivals="clustered", **QUICK)
     assert posterior.status["spread"] == "undetermined"
-    assert any("of the draws spread is larger" in text for text in posterior.warnings)
+    assert "draws spread" in warning_text(posterior, "clusters-too-loose")
 
 
 @pytest.mark.slow

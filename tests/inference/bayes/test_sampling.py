@@ -3,7 +3,8 @@ import pytest
 import scipy.stats
 
 import trackfit
-from tests.examples import MODEL, S, long_histograms, tracks_of, warned
+from tests.examples import MODEL, S, long_histograms, tracks_of
+from tests.inference.warning_text import warning_text
 from trackfit import Histograms, TrackModel, laws
 from trackfit.inference.bayes.arviz_adapter import import_arviz
 
@@ -32,7 +33,7 @@ def test_the_ridge_of_a_free_s_converges(law):
     assert found.converged
     assert found.draws.corr().loc["s", "mean"] > 0.95
     s_is_unknown = law.name == "fixed"
-    assert warned(found, "s is little more than its prior") == s_is_unknown
+    assert ("of s " in warning_text(found, "only-prior")) == s_is_unknown
     assert (found.status["s"] != "ok") == s_is_unknown
 
 
@@ -72,7 +73,7 @@ def test_the_unit_changes_nothing(posterior):
 def test_a_run_that_is_too_short_says_so():
     short = trackfit.sample(MANY, max_steps=4)
     assert not short.converged
-    assert warned(short, "did not converge")
+    assert warning_text(short, "not-converged")
 
 
 def test_predictions_pass_a_true_law_and_fail_a_wrong_one(posterior):

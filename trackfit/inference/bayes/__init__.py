@@ -1,1 +1,1 @@
-"""Posterior sampling."""
+"""Posterior sampling. Begin with `sampling.sample`, which returns a `posterior.Posterior`."""

@@ -1,8 +1,8 @@
-"""The result of sampling: the draws, what they say of each parameter, and how to export them.
+"""`Posterior`: the draws, what they say of each parameter, and how to export them.
 
-The log-probability of each part of the data that can be left out, for cross-validation.
-
-Those parts are the runs. Where runs depend on each other, they are whole tracks.
+The second half gives the pointwise log-likelihood for leave-one-out cross-validation (PSIS-LOO).
+The parts of the data that can be left out are the runs, or whole tracks where runs depend on each
+other.
 """
 
 import math
@@ -41,8 +41,6 @@ from trackfit.results.tables import Estimated, convergence
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# The result of sampling: the draws, what they say of each parameter, and how to export them
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -156,7 +154,7 @@ class Posterior(Estimated, Saved):
         name
             Such as "g", "effective_size" or "total_g".
         level
-            The probability that the interval holds, by default 68.27%.
+            The probability that the interval contains, by default 68.27%.
 
         Returns
         -------
@@ -185,7 +183,7 @@ class Posterior(Estimated, Saved):
         return self._marked(table)
 
     def to_arviz(self, *, log_likelihood: bool = False) -> Any:
-        """Return the draws as arviz holds them, with a chain for each independent ensemble.
+        """Return the draws in arviz's format, with a chain for each independent ensemble.
 
         Parameters
         ----------
@@ -198,7 +196,7 @@ class Posterior(Estimated, Saved):
         -------
         arviz.InferenceData or xarray.DataTree
             Whichever the installed arviz uses. A "/" in a name becomes "|", since netCDF would
-            read it as a folder. The ``attrs`` of its ``posterior`` hold the ``verdict``, and the
+            read it as a folder. The ``attrs`` of its ``posterior`` contain the ``verdict``, and the
             ``warnings`` and ``warning_codes`` a line each.
         """
         names = self.fit.likelihood.names
@@ -206,7 +204,7 @@ class Posterior(Estimated, Saved):
         groups = {}
         if log_likelihood:
             problem = self.fit.problem
-            logp, stride = every_part(problem, self.coordinates.reshape(by_chain.shape))
+            logp, stride = _every_part(problem, self.coordinates.reshape(by_chain.shape))
             by_chain = by_chain[:, ::stride]
             part = "runs" if problem.model.has_independent_runs else "tracks"
             groups["log_likelihood"] = {part: logp}
@@ -301,7 +299,7 @@ def _central_interval(draws: Floats, level: float) -> tuple[float, float]:
     return float(lower), float(upper)
 
 
-# The log-probability of each part of the data that can be left out, for cross-validation
+# The pointwise log-likelihood
 
 # Too few tracks give no standard error. The most take 160 MB for their probabilities under 2,000
 # draws, which arviz copies several times.
@@ -316,7 +314,7 @@ _ROUNDING = 1e-12  # a log-probability so near to 0 is 0
 
 
 def check_leave_one_out(problem: Problem, remedy: str) -> None:
-    """Refuse data that hold no independent parts to leave out."""
+    """Refuse data that have no independent parts to leave out."""
     if problem.model.has_independent_runs:
         return
     arrivals = problem.model.arrivals.name
@@ -352,7 +350,7 @@ def independent_parts(surface: LikelihoodSurface, x: Floats) -> tuple[Floats, Fl
     return logp, np.ones(logp.shape[1])
 
 
-def every_part(problem: Problem, x: Floats) -> tuple[Floats, int]:
+def _every_part(problem: Problem, x: Floats) -> tuple[Floats, int]:
     """Return the log-probability of every part for every n-th draw, and that n.
 
     ``x`` has the shape (chains, draws, coordinates), and the result (chains, draws, parts). Equal

@@ -1,43 +1,32 @@
-"""Priors: the user's own, or weak defaults that are stated in cells so that no unit matters.
+"""Priors: the user's own or weak defaults, and the checks of a posterior against them.
 
-The defaults are written out here, since a call into scipy.stats costs more than the likelihood.
-Their ``logpdf`` leaves out the constant.
+The defaults are stated in cells, so that no unit matters. They are written out here, since a call
+into scipy.stats costs more than the likelihood. Their ``logpdf`` leaves out the constant.
 
-The posterior density, in coordinates that straighten the ridge between s and the size.
-
-Here x is the log of each value in cells, or log(1 + value) for one that may be 0. The fit may
-search such a parameter on a scale of its own, but there a smooth prior would be a spike at 0.
-
-The sampler moves in z, which is x except where s is free. Then a size stands as the mean number of
-cells that a streamer darkens, ``size + 1 - 2s``, and its cv as the spread over that number. The
-data fix both of those whatever s is.
+After sampling, `judge_priors` finds the parameters that rest on their priors and not on the data,
+and `prior_conflict` tests for a prior-data conflict.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
+from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data.units import DENSITY, LENGTH
+from trackfit.inference.fitting import Fit
 from trackfit.inference.layout import FitParameter, Layout
-from trackfit.inference.problem import Problem
-from trackfit.inference.surface import LikelihoodSurface
-from trackfit.optimize.surface import Point, clipped, rough_covariance
-
-# Priors: the user's own, or weak defaults that are stated in cells so that no unit matters
+from trackfit.inference.problem import quantities
+from trackfit.inference.warnings import LARGE_PULL, how_to_determine_s
+from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED
 
 _USUAL_DENSITY = 0.1  # streamers a cell
 _USUAL_SIZE = 5.0  # cells
 _LOG_WIDTH = 3.0  # a factor of 20 each way, so that the medians above hardly matter
-
-_UNIFORM_SPREAD = 1 / math.sqrt(12)  # the standard deviation of a uniform law on [0, 1]
-_NEARLY_EVEN = 0.85  # draws with this share of that spread have narrowed the prior by under 15%
-_THINNING = 7  # neighbouring draws are alike, and a spread needs few of them
 
 
 class Prior(Protocol):
@@ -177,145 +166,134 @@ def describe(prior: Any) -> str:
     return f"{prior.dist.name}({', '.join(arguments)})"
 
 
-def is_only_prior(prior: Prior, parameter: FitParameter, draws: Floats) -> bool:
+# The checks after sampling
+
+_UNIFORM_SD = 1 / math.sqrt(12)  # the standard deviation of a uniform law on [0, 1]
+_NEARLY_EVEN = 0.85  # draws with this fraction of it have narrowed the prior by under 15%
+_THINNING = 7  # neighbouring draws are alike, and a variance needs few of them
+
+_DRAWS_WEIGHED = 100  # they give the mean deviance to about 0.3
+
+
+def judge_priors(
+    fit: Fit, priors: Sequence[Prior], draws: Floats
+) -> tuple[dict[str, str], list[CodedWarning]]:
+    """Return the status of each parameter, and a warning on each that rests on the priors.
+
+    A prior of the user's own is knowledge, so what rests on it is a result and has the status
+    "ok". It gets its warning all the same. The last axis of ``draws`` is the free parameters.
+    """
+    statuses = dict.fromkeys(fit.status, FIXED)
+    warnings = []
+    by_parameter = np.moveaxis(draws, -1, 0)
+    model = fit.problem.model
+    free = fit.problem.layout.free
+    # At 0, each of these switches its effect off.
+    effects = {*model.arrivals.own_names(), *model.scanner.own_names()}
+    given = {p.kind.name for p, prior in zip(free, priors, strict=True) if not is_default(prior)}
+    for parameter, prior, values in zip(free, priors, by_parameter, strict=True):
+        only_prior = _is_only_prior(prior, parameter, values.ravel())
+        needs_priors = fit.status[parameter.name] == UNDETERMINED
+        is_helped = _is_helped(fit, parameter.kind.name, given)
+        rests_on_default = (only_prior and is_default(prior)) or (needs_priors and not is_helped)
+        statuses[parameter.name] = UNDETERMINED if rests_on_default else OK
+        is_effect = parameter.kind.name in effects and parameter.kind.may_be_zero
+        if only_prior or needs_priors:
+            needs_calibration = parameter.kind.name == "s" and is_default(prior)
+            advice = how_to_determine_s(fit.problem) if needs_calibration else ""
+            warnings.append(_prior_warning(parameter.name, only_prior, advice))
+        elif is_effect and fit.status[parameter.name] == AT_BOUND:
+            warnings.append(_may_be_zero(parameter, values))
+    for name, quantity in quantities(fit.problem).items():
+        if quantity.kind in model.arrivals.derived() and fit.derived[name].status == UNDETERMINED:
+            statuses[name] = OK if _is_helped(fit, quantity.kind, given) else UNDETERMINED
+            warnings.append(_prior_warning(name, only_prior=False))
+    return statuses, warnings
+
+
+def _is_only_prior(prior: Prior, parameter: FitParameter, draws: Floats) -> bool:
     """Tell whether the draws fill their prior nearly evenly, so that the data have added little."""
     ranks = prior.cdf(draws[::_THINNING])
     if not is_default(prior):  # it may reach past the parameter's limits
         lowest, highest = prior.cdf(np.array(parameter.limits))
         ranks = (ranks - lowest) / (highest - lowest)
-    return bool(ranks.std() > _NEARLY_EVEN * _UNIFORM_SPREAD)
+    return bool(ranks.std() > _NEARLY_EVEN * _UNIFORM_SD)
 
 
-# The posterior density, in coordinates that straighten the ridge between s and the size
+def _is_helped(fit: Fit, kind: str, given: set[str]) -> bool:
+    """Tell whether the user's priors on the ``given`` parameters may settle one of this kind.
 
-_SLOPE_STEP = 1e-6  # in x, for the derivatives of z
-
-# Where the data say nothing, a first Gaussian is kept to a part of the coordinate's range, and
-# to about a factor of two in the value.
-_WIDTHS_IN_RANGE = 3
-_WIDEST = 0.7
-
-
-class _Ridge(NamedTuple):
-    """The columns of a free size, of the free s that it trades with, and of its cv if free."""
-
-    size: int
-    s: int
-    cv: int | None
+    A prior on s or on the sizes says nothing about how many streamers a cluster has.
+    """
+    model = fit.problem.model
+    of_arrivals = {parameter.name for parameter in model.arrivals.parameters}
+    if model.arrivals.own_names() and kind in {*of_arrivals, *model.arrivals.derived()}:
+        return bool(given & of_arrivals)
+    return bool(given)
 
 
-def _find_ridges(surface: LikelihoodSurface) -> list[_Ridge]:
-    """Return a ridge for each free size whose s is free. No column is in two as a size or a cv."""
-    index = surface.layout.index
-    ridges: dict[int, _Ridge] = {}
-    for sample in surface.layout.samples:
-        columns = {name: index.get(member.name) for name, member in sample.members.items()}
-        s = columns["s"]
-        for size_name, cv_name in _cv_of_each_size(surface).items():
-            size = columns[size_name]
-            if s is None or size is None or size in ridges:
-                continue
-            cv = None if cv_name is None else columns[cv_name]
-            if any(cv == ridge.cv for ridge in ridges.values()):
-                cv = None  # samples share it, and it goes with the first one's size
-            ridges[size] = _Ridge(size, s, cv)
-    return list(ridges.values())
-
-
-def _cv_of_each_size(surface: LikelihoodSurface) -> dict[str, str | None]:
-    """Name each size of the law and its cv, which is the next parameter if it has one."""
-    parameters = surface.model.sizes.parameters
-    cvs: dict[str, str | None] = {p.name: None for p in parameters if p.dimension == LENGTH}
-    for parameter, following in pairwise(parameters):
-        if parameter.name in cvs and following.flat_at_zero:
-            cvs[parameter.name] = following.name
-    return cvs
-
-
-def _in_logarithms(problem: Problem) -> LikelihoodSurface:
-    """Return the problem's likelihood, with no parameter on a scale of its own."""
-    searched = problem.layout
-    layout = Layout(
-        problem.model,
-        problem.steps,
-        problem.unit,
-        shared=searched.shared,
-        separate=searched.separate,
-        fixed=searched.fixed,
-        constrained=problem.model.parameters,  # a prior is a constraint too
+def _may_be_zero(parameter: FitParameter, draws: Floats) -> CodedWarning:
+    limit = f"{np.quantile(draws, 0.95):.2g} {parameter.unit}".rstrip()
+    return CodedWarning(
+        Code.MAY_BE_ZERO,
+        f"The data allow {parameter.name} = 0, which a central interval never reaches. "
+        f"Quote its limit: below {limit} at 95%.",
     )
-    surface = problem.surface
-    return LikelihoodSurface(problem.model, layout, surface.terms, surface.constraints)
 
 
-class Target:
-    """The log-posterior as a function of rows of z. ``priors`` has one for each free parameter."""
+def _prior_warning(name: str, only_prior: bool, advice: str = "") -> CodedWarning:
+    if only_prior:
+        code = Code.ONLY_PRIOR
+        text = (
+            f"The posterior of {name} is little more than its prior: the data add almost nothing."
+        )
+    else:
+        code = Code.DEPENDS_ON_PRIORS
+        text = f"The data alone cannot determine {name}, so its interval depends on the priors."
+    return CodedWarning(code, f"{text} {advice}".rstrip())
 
-    def __init__(self, problem: Problem, priors: Sequence[Prior]) -> None:
-        self.surface = _in_logarithms(problem)
-        self.priors = priors
-        self._searched = problem.layout
-        self._ridges = _find_ridges(self.surface)
 
-    def __call__(self, z: Floats) -> Floats:
-        x, log_jacobian = self._to_x(z)
-        inside = ((x >= self.surface.low) & (x <= self.surface.high)).all(axis=1)
-        logp = np.full(len(z), -np.inf)
-        if inside.any():
-            x = x[inside]
-            logp[inside] = self.surface.loglik(x) + self._log_prior(x) + log_jacobian[inside]
-        return np.where(logp < np.inf, logp, -np.inf)  # emcee raises on NaN
+def prior_conflict(fit: Fit, priors: Sequence[Prior], coordinates: Floats) -> list[CodedWarning]:
+    """Warn if the user's priors and the data contradict each other, given the posterior's draws.
 
-    def values(self, z: Floats) -> Floats:
-        """Return the values of the free parameters for rows of z."""
-        x, _ = self._to_x(z)
-        return self.surface.layout.free_values(x)
+    The posterior then lies far from one of them, or from both. So two squared distances are added:
+    that from the priors, and the fall of the likelihood. For a Gaussian prior and likelihood the
+    sum is the squared difference of their means over the sum of their variances.
+    """
+    from scipy.stats import chi2, norm
 
-    def gaussian(self, maximum: Point) -> tuple[Floats, Floats]:
-        """Return the centre and covariance in z of a rough Gaussian around the fit's maximum."""
-        maximum = self._in_own_coordinates(maximum)
-        centre = self._from_x(maximum.x[np.newaxis])[0]
-        shifted = self._from_x(maximum.x - _SLOPE_STEP * np.eye(len(maximum.x)))
-        slopes = (centre - shifted).T / _SLOPE_STEP
-        widths = np.minimum((self.surface.high - self.surface.low) / _WIDTHS_IN_RANGE, _WIDEST)
-        covariance_in_x = rough_covariance(maximum.information + np.diag(widths**-2))
-        return centre, slopes @ covariance_in_x @ slopes.T
+    free = fit.problem.layout.free
+    given = [i for i, prior in enumerate(priors) if not is_default(prior)]
+    if not given:
+        return []
+    medians = fit.problem.layout.free_values(np.median(coordinates, axis=0))
+    from_priors = sum(_squared_pull(priors[i], free[i], medians[i]) for i in given)
 
-    def _in_own_coordinates(self, point: Point) -> Point:
-        """Turn a point of the fit's search into one of ``surface``."""
-        layout = self.surface.layout
-        if layout.free == self._searched.free:
-            return point
-        x = layout.coordinates(self._searched.values(point.x))
-        return self.surface.point(clipped(self.surface, x))
+    thinned = coordinates[:: max(len(coordinates) // _DRAWS_WEIGHED, 1)]
+    deviance = 2 * (fit.loglik - fit.problem.surface.loglik(thinned).mean())
+    from_data = max(deviance - len(free), 0.0)  # draws scatter by about 1 for each parameter
 
-    def _log_prior(self, x: Floats) -> Floats:
-        columns = self.surface.layout.free_values(x).T
-        total = np.zeros(len(x))
-        for prior, column in zip(self.priors, columns, strict=True):
-            total += prior.logpdf(column)
-        return total
+    squared = from_priors + from_data
+    if not chi2.sf(squared, len(given)) < 2 * norm.sf(LARGE_PULL):
+        return []
+    named = " and ".join(f"the prior of {free[i].name}, {describe(priors[i])}," for i in given)
+    text = (
+        f"The data contradict {named} by about {math.sqrt(squared):.0f} standard deviations. "
+        "Check the priors, their unit and the size law."
+    )
+    return [CodedWarning(Code.PRIOR_CONFLICT, text)]
 
-    def _from_x(self, x: Floats) -> Floats:
-        """Return z for rows of x."""
-        z = x.copy()
-        for size, s, cv in self._ridges:
-            extra_cells = np.maximum(1 - 2 * np.expm1(x[:, s]), 0)
-            z[:, size] = np.log(np.exp(x[:, size]) + extra_cells)
-            if cv is not None:
-                size_over_cells = np.exp(x[:, size] - z[:, size])
-                z[:, cv] = np.log1p(np.expm1(x[:, cv]) * size_over_cells)
-        return z
 
-    def _to_x(self, z: Floats) -> tuple[Floats, Floats]:
-        """Return x, which is NaN where there is none, and ``log |d values / dz|``."""
-        x = z.copy()
-        log_jacobian = z.sum(axis=1)  # each z is the log of a quantity, or of 1 + a quantity
-        with np.errstate(all="ignore"):
-            for size, s, cv in self._ridges:
-                x[:, size] = np.log(np.exp(z[:, size]) - 1 + 2 * np.expm1(z[:, s]))
-                if cv is not None:
-                    log_cells_over_size = z[:, size] - x[:, size]
-                    x[:, cv] = np.log1p(np.expm1(z[:, cv]) * np.exp(log_cells_over_size))
-                    log_jacobian += log_cells_over_size
-        return x, log_jacobian
+def _squared_pull(prior: Prior, parameter: FitParameter, value: float) -> float:
+    """Return the square of the standard deviations by which a value lies in a prior's tail.
+
+    A value near the end of a wide, flat prior is in no tail. So the density must have fallen too.
+    """
+    from scipy.stats import norm
+
+    lowest, rank, highest = prior.cdf(np.array([0.0, value, parameter.limits[1]]))
+    by_rank = float(norm.ppf((rank - lowest) / (highest - lowest))) ** 2
+    if not hasattr(prior, "ppf"):
+        return by_rank
+    at_median, at_value = prior.logpdf(np.array([prior.ppf((lowest + highest) / 2), value]))
+    return min(by_rank, max(2 * float(at_median - at_value), 0.0))

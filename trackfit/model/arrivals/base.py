@@ -47,7 +47,7 @@ class Limit(NamedTuple):
 class CorrelationLength(NamedTuple):
     """A length that the data cannot determine unless they show the effect, and how to search it.
 
-    `measure` holds it at each of the ``starts`` in turn, and then frees it within ``range``. Both
+    `measure` fixes it at each of the ``starts`` in turn, and then frees it within ``range``. Both
     are in mean sizes. ``other_starts`` are values of the kind's other parameters to begin with. If
     the data want a greater length, the limit is lifted. The model is then called *loose*, and has
     the last three fields for its name, its phrase and an added finding.
@@ -186,7 +186,7 @@ class Arrivals(Part):
     def open_ends(self, intervals: Intervals, size: float) -> set[tuple[str, int]]:
         """Return the ends that the data cannot set, whatever a profile within the search finds.
 
-        ``intervals`` holds the 68% interval of each of its parameters, in cells, and ``size`` is
+        ``intervals`` gives the 68% interval of each of its parameters, in cells, and ``size`` is
         the mean size. An end is a name with the sign of its direction.
         """
         return set()

@@ -42,7 +42,7 @@ from trackfit.model.arrivals.phases import (
     PhaseProcess,
     RunWeights,
     marginal_laws,
-    quarter_shares,
+    quarter_probabilities,
     run_weights,
 )
 from trackfit.model.parameters import LOG1P, Derived, Parameter, one_row, take_rows
@@ -70,7 +70,7 @@ _OTHER_SHAPES = 0.12
 _MOST_CHAINS_IN_A_TRACK = 12.0
 
 _LONGEST_RUN = 3000  # cells; the time grows as its square, and longer runs underflow
-_NEGLIGIBLE_PHASES = 1e-6  # the share of the track in the phases that are cut off
+_NEGLIGIBLE_PHASES = 1e-6  # the fraction of the track in the phases that are cut off
 _MOST_PHASES = 100
 
 # A simulation begins this far before the track, unless hardly any streamer is as long.
@@ -188,10 +188,10 @@ class Clustered(Arrivals):
         assert isinstance(sizes, LawSizes)
         _refuse_long_runs(reach)
         rows = [self.within_limits(one_row(values, row)) for row in range(len(values["g"]))]
-        shares = quarter_shares(sizes, values, reach.blob)
+        quarters = quarter_probabilities(sizes, values, reach.blob)
         loss = scanner.gap_loss(values)
         return [
-            run_weights(process, shares.row(k), loss.row(k), scanner.close, reach)
+            run_weights(process, quarters.row(k), loss.row(k), scanner.close, reach)
             for k, process in enumerate(_processes(rows))
         ]
 
@@ -238,7 +238,7 @@ class Clustered(Arrivals):
     def _chains(
         self, values: Values, length: float, rng: np.random.Generator
     ) -> tuple[np.ndarray, Floats]:
-        """Return the track and the place of every streamer that begins from 0 to ``length``."""
+        """Return the track and the position of every streamer that begins from 0 to ``length``."""
         g = values["g"]
         extra = values["extra"]
         spread = np.minimum(values["spread"], self.most_chains / np.maximum(g * extra, 1e-300))
@@ -273,7 +273,7 @@ def _poisson_weights(mean: float, count: int) -> Floats:
 
 
 def _phase_count(mean: float) -> int:
-    """Return how many phases hold nearly all of the track, with one to spare."""
+    """Return how many phases cover nearly all of the track, with one to spare."""
     from_each_on = np.cumsum(_poisson_weights(mean, _MOST_PHASES)[::-1])[::-1]
     count = int(np.count_nonzero(from_each_on > _NEGLIGIBLE_PHASES)) + 1
     if count > _MOST_PHASES:

@@ -1,8 +1,9 @@
 """A beam whose tracks differ in density.
 
 Each track has Poisson streamers of its own density, which follows a gamma law of the mean g and the
-relative spread ``g_cv``. Everything is that of Poisson streamers, integrated over the density. The
-integrals run over ``u = log(density / g)``, in which the trapezoidal rule converges very quickly.
+relative standard deviation ``g_cv``. Everything is that of Poisson streamers, integrated over the
+density. The integrals run over ``u = log(density / g)``, in which the trapezoidal rule converges
+very quickly.
 """
 
 import math
@@ -91,7 +92,7 @@ class Mixed(Arrivals):
     )
 
     def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:
-        """A dense track holds more runs than a sparse one, and weighs that much more."""
+        """A dense track contains more runs than a sparse one, and weighs that much more."""
         u = _nodes(values, _coarse_count(values))
         laws = Poisson().run_laws(sizes, scanner, _at_nodes(values, u), reach)
         of_tracks = _log_weights(values, u)
@@ -153,7 +154,7 @@ def _at_nodes(values: Values, u: Floats) -> Values:
 
 
 def _log_weights(values: Values, u: Floats) -> Floats:
-    """Return the share of the tracks at each node. The density of u is ``exp((u - e^u) / cv²)``."""
+    """Return the log-weight of each node. The density of u is ``exp((u - e^u) / cv²)``."""
     return _normalized((u - np.expm1(u)) / _cv(values)[:, None] ** 2)
 
 
@@ -227,9 +228,9 @@ class MixedTerm(DependentTerm):
 
     def derivatives(self, probes: Values, steps: Floats) -> Derivatives:
         loglik, score, information = super().derivatives(probes, steps)
-        rows_by_place = np.arange(len(probes["g"])).reshape(len(steps), -1)
-        for place, rows in enumerate(rows_by_place):
-            information[place] = self._information(take_rows(probes, rows), steps[place])
+        rows_by_point = np.arange(len(probes["g"])).reshape(len(steps), -1)
+        for point, rows in enumerate(rows_by_point):
+            information[point] = self._information(take_rows(probes, rows), steps[point])
         return loglik, score, information
 
     def _information(self, probes: Values, steps: Floats) -> Floats:

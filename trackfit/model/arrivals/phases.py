@@ -1,23 +1,24 @@
-"""Run laws for streamers whose arrivals have a memory, such as clusters.
+"""Run laws of a Markovian arrival process: streamers with a memory, such as clusters.
 
-Let a phase hold all that the arrivals remember, and follow it from blank cell to blank cell. Each
-run then has a matrix of weights, from the phase before it to the phase after it, and the
-probability of a track is their product. This is ``recursion`` with matrices in place of numbers.
+The process has a *phase*, which contains all that it remembers. Its rate matrices are D1 for the
+transitions at which a streamer begins, and D0 for the others. The phase is followed from blank cell
+to blank cell. Each run then has a matrix of weights, from the phase before it to the phase after
+it, and the probability of a track is their product. This is ``recursion`` with matrices in place of
+numbers. `run_weights` is the entry point, and works in three steps.
 
-What happens to the phase within one cell.
+1. One cell. ``M_k[i, j]`` is the probability that the phase goes from i to j over a cell, and that
+   no streamer which begins there darkens more than k cells. If a streamer does so with the
+   probability ``b_k``, then
 
-``M_k[i, j]`` is the chance that the phase goes from i to j over a cell, and that no streamer which
-begins there darkens more than k cells. With the share ``b_k`` of streamers that would,
+       M_k = exp(D0 + (1 - b_k) D1).
 
-    M_k = exp(D0 + (1 - b_k) D1).
-
-``b_k`` depends on where in the cell a streamer begins, and in a tight cluster so do the arrivals.
-So ``M_k`` is the product of such a matrix for each quarter of the cell.
-
-Series of matrices. Term n is the weight of n cells, and a product lays runs in a row.
-
-A series is an array (terms, rows, columns). Its term 0 is not used. Each sum over the terms is one
-matrix product, of the left factors side by side and the right ones stacked in reverse.
+   ``b_k`` depends on where in the cell a streamer begins, and in a tight cluster so do the
+   arrivals. So ``M_k`` is the product of such a matrix for each quarter of the cell.
+2. The true runs, as power series of matrices. Term n is the weight of n cells, so a product of
+   series lays runs end to end. A series is an array (terms, rows, columns), whose term 0 is not
+   used. Each sum over the terms is one matrix product, of the left factors side by side and the
+   right ones stacked in reverse.
+3. The runs as scanned, after short gaps are lost.
 """
 
 import math
@@ -44,15 +45,16 @@ from trackfit.model.run_laws import (
 )
 from trackfit.model.sizes import LawSizes
 
-# What happens to the phase within one cell
-
 _PARTS = 4
 # The tables go on past the longest blob until fewer streamers than this are longer still, or up to
 # _FARTHEST cells. The rest are too rare for their clustering to matter.
 _RARE = 1e-5
 _FARTHEST = 1024
-_NEGLIGIBLE = 1e-20  # a share of streamers that is taken as 0, which bounds the work
+_NEGLIGIBLE = 1e-20  # a fraction of streamers that is taken as 0, which bounds the work
 _CONVERGED = 1e-16
+
+
+# The phase within one cell
 
 
 class PhaseProcess(NamedTuple):
@@ -68,7 +70,7 @@ class PhaseProcess(NamedTuple):
     stationary: Floats
 
 
-class QuarterShares(NamedTuple):
+class QuarterProbabilities(NamedTuple):
     """`CellProbabilities` by the quarter of a cell in which a streamer begins, earliest first.
 
     ``more_than[..., k, part]`` is b_k, ``exactly`` is ``b_{k-1} - b_k`` with ``b_{-1} = 1``, and
@@ -79,12 +81,12 @@ class QuarterShares(NamedTuple):
     exactly: Floats
     beyond: Floats
 
-    def row(self, row: int) -> "QuarterShares":
-        return QuarterShares(self.more_than[row], self.exactly[row], self.beyond[row])
+    def row(self, row: int) -> "QuarterProbabilities":
+        return QuarterProbabilities(self.more_than[row], self.exactly[row], self.beyond[row])
 
 
-def quarter_shares(sizes: LawSizes, values: Values, longest: int) -> QuarterShares:
-    """Return the shares for k = 0 to at least ``longest + 1``, from four times finer cells."""
+def quarter_probabilities(sizes: LawSizes, values: Values, longest: int) -> QuarterProbabilities:
+    """Return b_k for k = 0 to at least ``longest + 1``, from four times finer cells."""
     finer = {"s": _PARTS * values["s"] - (_PARTS - 1) / 2}  # keeps the lattice where it was
     for parameter in sizes.parameters:
         finer[parameter.name] = values[parameter.name] * (
@@ -105,15 +107,15 @@ def quarter_shares(sizes: LawSizes, values: Values, longest: int) -> QuarterShar
         # A streamer that begins early has farther to go.
         return np.ascontiguousarray(fine[:, :-1].reshape(len(fine), count, _PARTS)[:, :, ::-1])
 
-    return QuarterShares(by_part(more_than), by_part(over_a_cell), more_than[:, -1] / _PARTS)
+    return QuarterProbabilities(by_part(more_than), by_part(over_a_cell), more_than[:, -1] / _PARTS)
 
 
 @compiled
 def _add_step(out: Floats, term: Floats, bands: Floats, factor: float) -> None:
     """Add ``factor · term @ B`` to ``out``, for a tridiagonal B.
 
-    The matrices are flat, column by column, with an empty column at each end. ``bands`` holds the
-    three diagonals of B, each entry repeated for a column.
+    The matrices are flat, column by column, with an empty column at each end. ``bands`` contains
+    the three diagonals of B, each entry repeated for a column.
     """
     size = bands.shape[1]
     phases = (len(term) - size) // 2
@@ -130,7 +132,7 @@ def _add_step(out: Floats, term: Floats, bands: Floats, factor: float) -> None:
 
 @compiled
 def _rise(streamers: Floats, idle: Floats, rate: float, before: Floats, added: Floats) -> Floats:
-    """Return M for a share ``before`` of allowed streamers, and what a further share adds to it.
+    """Return M if the fraction ``before`` of streamers is allowed, and what ``added`` adds to it.
 
     Both come from the series of the exponential, shifted by ``rate`` so that no term is negative.
     ``streamers`` and ``idle`` are D1 and ``D0 + rate`` in a quarter, as `_add_step` takes them.
@@ -174,7 +176,7 @@ def _set_sum(target: Floats, first: Floats, second: Floats) -> None:
 
 
 @compiled
-def cell_matrices(
+def _cell_matrices(
     down: Floats, stay: Floats, up: Floats, more_than: Floats, exactly: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return ``M_k``, its rises ``M_k - M_{k-1}``, and its shortfalls from the limit at large k.
@@ -214,7 +216,7 @@ def cell_matrices(
     return matrices, rises, shortfalls
 
 
-# Series of matrices. Term n is the weight of n cells, and a product lays runs in a row
+# Power series of matrices, and the true blobs
 
 
 @compiled
@@ -262,7 +264,7 @@ def _term_of_product(left: Floats, backwards: Floats, inner: int, first: int, n:
 
 
 @compiled
-def product(left: Floats, right: Floats) -> Floats:
+def _product(left: Floats, right: Floats) -> Floats:
     """Return ``left × right``, with as many terms as ``right``."""
     terms, inner, columns = right.shape
     out = np.zeros((terms, left.shape[1], columns))
@@ -276,7 +278,7 @@ def product(left: Floats, right: Floats) -> Floats:
 
 
 @compiled
-def solve(first: Floats, steps: Floats) -> Floats:
+def _solve(first: Floats, steps: Floats) -> Floats:
     """Return the series X of ``X = first + steps × X``."""
     terms, inner, columns = first.shape
     row = _side_by_side(steps)
@@ -288,7 +290,7 @@ def solve(first: Floats, steps: Floats) -> Floats:
 
 
 @compiled
-def powers(matrix: Floats, terms: int) -> Floats:
+def _powers(matrix: Floats, terms: int) -> Floats:
     """Return the series whose term n is ``matrix ** (n - 1)``."""
     out = np.zeros((terms, len(matrix), len(matrix)))
     _identity(out[1])
@@ -298,12 +300,12 @@ def powers(matrix: Floats, terms: int) -> Floats:
 
 
 @compiled
-def dark_runs(
+def _dark_runs(
     matrices: Floats, rises: Floats, shortfalls: Floats, terms: int
 ) -> tuple[Floats, Floats]:
     """Return the weights of n dark cells and then a blank one, and of n dark cells.
 
-    The arguments are those of ``cells.cell_matrices``, with one more row for the start of a track,
+    The arguments are those of `_cell_matrices`, with one more row for the start of a track,
     and so are the results. With ``U_0 = I`` and ``U_n = M_{n-1} U_{n-1}``, they are
 
         F_{n+1} = Σ_{i=0..n-1} (M_n - M_i) U_i F_{n-i}          F_1 = M_0
@@ -340,7 +342,7 @@ def dark_runs(
     return ended, unfinished
 
 
-# The matrices of the runs, as an ideal scanner sees them and after short gaps are lost
+# The runs as scanned
 
 
 class RunSeries(NamedTuple):
@@ -371,7 +373,7 @@ class RunWeights(NamedTuple):
     blob_starts : shape (phases,)
         The rate at which gaps that are seen end.
     log_blank
-        The log of the share of the cells that are seen as blank.
+        The log of the fraction of the cells that are seen as blank.
     """
 
     blob: RunSeries
@@ -418,14 +420,14 @@ def _with_track_start(
 
 
 def run_weights(
-    process: PhaseProcess, shares: QuarterShares, loss: GapLoss, close: int, reach: Reach
+    process: PhaseProcess, quarters: QuarterProbabilities, loss: GapLoss, close: int, reach: Reach
 ) -> RunWeights:
-    """Return the weights of the runs as scanned, for one row of ``shares`` and of ``loss``."""
+    """Return the weights of the runs as scanned, for one row of ``quarters`` and of ``loss``."""
     down, stay, up, stationary = process
-    log_none = -float(stationary @ (down + stay + up) * shares.beyond)
-    of_a_cell = cell_matrices(down, stay, up, shares.more_than, shares.exactly)
+    log_none = -float(stationary @ (down + stay + up) * quarters.beyond)
+    of_a_cell = _cell_matrices(down, stay, up, quarters.more_than, quarters.exactly)
     matrices, rises, shortfalls = _with_track_start(*of_a_cell, stationary, log_none)
-    ended, unfinished = dark_runs(matrices, rises, shortfalls, reach.blob + 2)
+    ended, unfinished = _dark_runs(matrices, rises, shortfalls, reach.blob + 2)
     blob = RunSeries(
         exactly=ended[:, :-1].copy(),
         at_least=unfinished[:, :-1].copy(),
@@ -435,7 +437,7 @@ def run_weights(
     )
     stays_blank = matrices[0, :-1].copy()
     gaps = _Gaps(
-        whole=powers(stays_blank, max(reach.gap, loss.longest, close) + 2),
+        whole=_powers(stays_blank, max(reach.gap, loss.longest, close) + 2),
         blank=matrices[0, -1],
         starts=rises[min(1, len(rises) - 1), -1] @ stays_blank,
         blob_follows=unfinished[1, :-1, 0],
@@ -505,7 +507,7 @@ def _padded(series: Floats, terms: int) -> Floats:
 
 
 def _joined(blob: RunSeries, lost: RunSeries) -> RunSeries:
-    """Return the blobs as seen, by the equations of ``scanners.lost_gaps``.
+    """Return the blobs as seen, by the equations of ``lost_gaps``.
 
     With matrices the order matters. What follows a true blob is worked out first: a lost gap and
     another blob as seen, which may end or not.
@@ -514,14 +516,14 @@ def _joined(blob: RunSeries, lost: RunSeries) -> RunSeries:
     true_blobs = np.concatenate([blob.exactly, blob.at_least, blob.at_least], axis=2)
     nothing = np.zeros((len(lost.at_least), phases, phases))
     in_a_lost_gap = _padded(np.concatenate([nothing, lost.at_least, lost.trailing], axis=2), terms)
-    first = product(lost.exactly, true_blobs) + in_a_lost_gap
-    sequel = solve(first, product(lost.exactly, blob.exactly))
-    inner = true_blobs + product(blob.exactly, sequel)
+    first = _product(lost.exactly, true_blobs) + in_a_lost_gap
+    sequel = _solve(first, _product(lost.exactly, blob.exactly))
+    inner = true_blobs + _product(blob.exactly, sequel)
 
-    opening = product(lost.leading, true_blobs)
+    opening = _product(lost.leading, true_blobs)
     opening[:, :, :phases] += blob.leading
     opening[:, :, -1:] += blob.spanning + _padded(lost.spanning, terms)
-    opening += product(opening[:, :, :phases].copy(), sequel)
+    opening += _product(opening[:, :, :phases].copy(), sequel)
     return RunSeries(
         exactly=inner[:, :, :phases].copy(),
         at_least=inner[:, :, phases : phases + 1].copy(),

@@ -44,11 +44,11 @@ class Poisson(Arrivals):
     )
 
     def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:
-        shares = sizes.cell_probabilities(values, reach.blob)
-        laws, underflown = poisson_laws(values["g"], *shares, reach.ends)
+        probabilities = sizes.cell_probabilities(values, reach.blob)
+        laws, underflown = poisson_laws(values["g"], *probabilities, reach.ends)
         for row, first_lost in underflown:
             own = one_row(values, row)
-            complete_row(laws, row, first_lost, sizes, own, shares.more_than[row])
+            complete_row(laws, row, first_lost, sizes, own, probabilities.more_than[row])
         return scanner.seen(laws, values, reach.ends)
 
     def track_term(self, model: TrackModelLike, runs: Runs) -> TrackTerm:

@@ -1,7 +1,9 @@
 """The likelihood of histograms of complete runs, from long tracks or from short ones.
 
-Each kind of run is one multinomial over the bins of its fit range. From tracks of C cells, a run of
-n cells is weighted by the ``C - n - 1`` places where it fits without touching an end.
+Each kind of run is one multinomial over the bins of its fit range. In a track of C cells, a run of
+n cells has ``C - n - 1`` positions at which it touches neither end. That number, summed over the
+tracks, is the *exposure* of the length n, and weights its probability. In long tracks all lengths
+have the same exposure. `histogram_term` is the entry point.
 """
 
 import math
@@ -22,17 +24,17 @@ from trackfit.data.histograms import refuse_closed_gaps
 from trackfit.model.run_laws import AT_LEAST, EXACTLY, LEADING, SPANNING, RunLaw, RunLaws, RunModel
 from trackfit.model.terms.term import Seen, Term
 
-# The likelihood of histograms of complete runs, from long tracks or from short ones
-
 Range = tuple[int, int | None]  # the first and the last length that are fitted
 EVERY_LENGTH: Range = (1, None)
 
+OPEN = 0  # as the last edge of a histogram: its last bin has no upper end
+
 # Blobs up to this length, or up to twice the longest seen, are weighted one by one. Where that
 # would be costly, runs are weighted up to the second length or up to the longest seen. The rest
-# count with their true number and mean length, which is exact but for those that no track holds.
+# count with their true number and mean length, which is exact but for those too long for any track.
 _WEIGHTED_EXACTLY = 512
 _WEIGHTED_IF_COSTLY = 80
-# A repeat may hold longer runs than the data. Its bins go on for twice the longest run, but for at
+# A toy may have longer runs than the data. Its bins go on for twice the longest run, but for at
 # most _MOST_NEW_BINS, and then for _SPARE_BINS more.
 _MOST_NEW_BINS = 2000
 _SPARE_BINS = 20
@@ -60,28 +62,28 @@ class Stretches:
 
     cells: Ints
     counts: Ints
-    _log_places: dict[int, Floats] = field(default_factory=dict)  # every toy asks for the same
+    _log_exposure: dict[int, Floats] = field(default_factory=dict)  # every toy asks for the same
 
-    def log_places(self, past: int) -> Floats:
-        """Return the log of the number of places where a complete run fits, by its length."""
-        if past not in self._log_places:
+    def log_exposure(self, past: int) -> Floats:
+        """Return the log of the exposure of a complete run, by its length."""
+        if past not in self._log_exposure:
             with np.errstate(divide="ignore"):
-                self._log_places[past] = np.log(self._places(past))
-        return self._log_places[past]
+                self._log_exposure[past] = np.log(self._exposure(past))
+        return self._log_exposure[past]
 
-    def _places(self, past: int) -> Floats:
+    def _exposure(self, past: int) -> Floats:
         with_one_end = np.arange(past) + 1
-        first_that_holds = np.searchsorted(self.cells, with_one_end, "right")
-        cells = _sums_from_each(self.cells * self.counts.astype(float))[first_that_holds]
-        stretches = _sums_from_each(self.counts)[first_that_holds]
+        first_long_enough = np.searchsorted(self.cells, with_one_end, "right")
+        cells = _sums_from_each(self.cells * self.counts.astype(float))[first_long_enough]
+        stretches = _sums_from_each(self.counts)[first_long_enough]
         return cells - stretches * with_one_end
 
-    def places_by_open_ends(self, gap: RunLaw, close: int, past: int) -> Floats:
-        """Return what the ends add to the places of blobs under ``close``, as (rows, lengths).
+    def exposure_by_open_ends(self, gap: RunLaw, close: int, past: int) -> Floats:
+        """Return what the ends add to the blobs' exposure under ``close``, as (rows, lengths).
 
         A blob that stops r cells from an end is complete if those cells are blank, even where r is
-        at most ``close``. That is likelier than a gap long enough to stay open, so such a place
-        weighs more than 1. The weight of a place is the product of those of its two sides.
+        at most ``close``. That is likelier than a gap long enough to stay open, so such a position
+        weighs more than 1. The weight of a position is the product of those of its two sides.
         """
         most_spare = 2 * close + 1  # with more cells beside the blob, the gain stays the same
         sides = np.ones((len(gap.trailing), most_spare))
@@ -137,7 +139,7 @@ class FittedBins(NamedTuple):
         return bool(self.edges[-1] == OPEN)
 
     def with_room_to_grow(self) -> "FittedBins":
-        """Split an empty open bin into single cells, for the longer runs of a repeat."""
+        """Split an empty open bin into single cells, for the longer runs of a toy."""
         if not self.is_open or self.counts[-1]:
             return self
         last = self.edges[-2]
@@ -161,7 +163,7 @@ class HistogramTerm(Term):
     Attributes
     ----------
     bins
-        By "blob" and "gap", for the kinds that hold any run.
+        By "blob" and "gap", for the kinds that have any run.
     columns
         Where the bins of each kind stand among the outcomes.
     """
@@ -176,31 +178,31 @@ class HistogramTerm(Term):
         self.totals = np.empty(len(self.counts))
         self.run_count = 0
         self.columns: dict[str, slice] = {}
-        self._log_places: dict[str, Floats] = {}
+        self._log_exposure: dict[str, Floats] = {}
         first = 0
         for kind, own in self.bins.items():
             runs = int(own.counts.sum())
             self.columns[kind] = slice(first, first + len(own.counts))
             self.totals[self.columns[kind]] = runs
             self.run_count += runs
-            self._log_places[kind] = self._log_places_of(kind)[None]
+            self._log_exposure[kind] = self._log_exposure_of(kind)[None]
             first += len(own.counts)
         self.longest_blob = self._longest("blob")
         self.longest_gap = self._longest("gap")
 
     def _longest(self, kind: str) -> int:
-        return max(self._log_places[kind].size - 1, 1) if kind in self.bins else 1
+        return max(self._log_exposure[kind].size - 1, 1) if kind in self.bins else 1
 
-    def _log_places_of(self, kind: str) -> Floats:
+    def _log_exposure_of(self, kind: str) -> Floats:
         """Return the log of the weight of each length that is summed one by one."""
         bins = self.bins[kind]
         past = int(bins.edges[-2] if bins.is_open else bins.edges[-1])
         if self.stretches is None:
             return np.zeros(past)
         if bins.is_open:
-            past_any_place = int(self.stretches.cells[-1]) - 1
-            past = max(past, min(past_any_place, self._worth_weighting(kind, past)))
-        return self.stretches.log_places(past)
+            past_any_exposure = int(self.stretches.cells[-1]) - 1
+            past = max(past, min(past_any_exposure, self._worth_weighting(kind, past)))
+        return self.stretches.log_exposure(past)
 
     def _worth_weighting(self, kind: str, past_seen: int) -> int:
         """Return the length up to which the runs of an open bin are weighted one by one."""
@@ -224,14 +226,16 @@ class HistogramTerm(Term):
         out = np.empty((len(laws.log_blank), len(self.counts)))
         stretches = self.stretches or _LONG_TRACKS
         for kind, bins in self.bins.items():
-            log_places = self._log_places[kind]
+            log_exposure = self._log_exposure[kind]
             if kind == "blob" and self.stretches and self.model.close:
-                more = stretches.places_by_open_ends(laws.gap, self.model.close, log_places.size)
+                more = stretches.exposure_by_open_ends(
+                    laws.gap, self.model.close, log_exposure.size
+                )
                 with np.errstate(divide="ignore"):
-                    log_places = np.logaddexp(log_places, np.log(more))
+                    log_exposure = np.logaddexp(log_exposure, np.log(more))
             first = self.columns[kind].start
-            room = (log_places, stretches.cells, stretches.counts)
-            fill_bins(out, first, *laws.of(kind), bins.edges, *room)
+            room = (log_exposure, stretches.cells, stretches.counts)
+            _fill_bins(out, first, *laws.of(kind), bins.edges, *room)
         return out
 
     def pointwise(self, values: Values) -> tuple[Floats, Floats]:
@@ -283,9 +287,7 @@ def histogram_term(
     return HistogramTerm(model, bins, stretches)
 
 
-# The compiled sums that turn a run law into the probabilities of a histogram's bins
-
-OPEN = 0  # as the last edge of a histogram: its last bin has no upper end
+# The compiled sums that turn a run law into the probabilities of the bins
 
 
 @compiled
@@ -305,33 +307,33 @@ def _read(table: Floats, n: int, log_continue: float) -> float:
 
 
 @compiled
-def fill_bins(
+def _fill_bins(
     out: Floats,
     first_column: int,
     tables: Floats,
     log_continue: Floats,
     edges: Ints,
-    log_places: Floats,
+    log_exposure: Floats,
     stretch_cells: Ints,
     stretch_counts: Ints,
 ) -> None:
     """Write the log-probabilities of the bins between ``edges``, normalized over them.
 
-    A run of n cells has the weight ``log_places[:, n]``, of which there is one row or one for each
-    row of the run law. Long tracks have no stretches.
+    A run of n cells has the weight ``log_exposure[:, n]``, of which there is one row or one for
+    each row of the run law. Long tracks have no stretches.
     """
     bins = len(edges) - 1
     is_open = edges[bins] == OPEN
-    past = log_places.shape[1]
+    past = log_exposure.shape[1]
     for row in range(len(out)):
         sums = out[row, first_column : first_column + bins]
-        places = log_places[min(row, len(log_places) - 1)]
+        exposure = log_exposure[min(row, len(log_exposure) - 1)]
         exactly = tables[EXACTLY, row]
         onwards = log_continue[row]
         for i in range(bins):
             total = -np.inf
             for n in range(edges[i], past if edges[i + 1] == OPEN else edges[i + 1]):
-                total = _log_add(total, places[n] + _read(exactly, n, onwards))
+                total = _log_add(total, exposure[n] + _read(exactly, n, onwards))
             sums[i] = total
         if is_open and not len(stretch_cells):  # the law's own tail gives the last bin and the sum
             sums[-1] = _read(tables[AT_LEAST, row], past, onwards)
@@ -357,13 +359,13 @@ def _far_runs(
         return log_rest
     log_leading = _read(tables[LEADING], past, log_continue)
     stop = min(math.exp(log_leading - _read(tables[SPANNING], past, log_continue)), 1.0)
-    return log_rest + math.log(_mean_places(past, stop, stretch_cells, stretch_counts))
+    return log_rest + math.log(_mean_exposure(past, stop, stretch_cells, stretch_counts))
 
 
 @inlined
-def _mean_places(first: int, stop: float, stretch_cells: Ints, stretch_counts: Ints) -> float:
-    """Return the mean number of places for a run of ``first`` cells and a geometric number more."""
-    places = 0.0
+def _mean_exposure(first: int, stop: float, stretch_cells: Ints, stretch_counts: Ints) -> float:
+    """Return the mean exposure of a run of ``first`` cells and a geometric number more."""
+    exposure = 0.0
     for i in range(len(stretch_cells)):
         most = stretch_cells[i] - 1 - first
         if most <= 0:
@@ -372,8 +374,8 @@ def _mean_places(first: int, stop: float, stretch_cells: Ints, stretch_counts: I
             mean = stop * most * (most + 1) / 2
         else:
             mean = most + (1 - stop) * math.expm1(most * math.log1p(-stop)) / stop
-        places += stretch_counts[i] * mean
-    return places
+        exposure += stretch_counts[i] * mean
+    return exposure
 
 
 @inlined

@@ -43,7 +43,7 @@ _ENTRIES_IN_A_RECURSION = 1 << 20
 _ENTRIES_IN_A_BLOCK = 1 << 21
 _ENTRIES_IN_THE_CACHE = 1 << 16
 
-# The places of the gaps' outcomes among all outcomes. Those of the listed runs follow them.
+# The indices of the gaps' outcomes among all outcomes. Those of the listed runs follow them.
 STAY = 0
 START = 1
 OPENING = 2
@@ -110,10 +110,10 @@ class RunCounts(NamedTuple):
         return np.append(_GAP_KINDS, kinds), np.append(_GAP_LENGTHS, lengths)
 
     def outcome_of_code(self) -> Ints:
-        """Return a look-up table from a run's code to its place among the ``outcomes``."""
-        places = np.zeros(self.distinct_codes.max(initial=0) + 1, np.uint32)
-        places[self.distinct_codes] = FIRST_LISTED + np.arange(len(self.distinct_codes))
-        return places
+        """Return a look-up table from a run's code to its index among the ``outcomes``."""
+        indices = np.zeros(self.distinct_codes.max(initial=0) + 1, np.uint32)
+        indices[self.distinct_codes] = FIRST_LISTED + np.arange(len(self.distinct_codes))
+        return indices
 
     def outcome_counts(self) -> "csr_array":
         """Return how often each track (rows) has each of the ``outcomes`` (columns)."""

@@ -1,4 +1,4 @@
-"""What every term of the likelihood supplies: its value, score, information and replicas.
+"""What every term of the likelihood supplies: its value, score, information and toys.
 
 A term reduces its sample once to counts of outcomes, such as the bins of a histogram. So the cost
 of a fit does not grow with the amount of data.
@@ -20,7 +20,7 @@ from trackfit.model.run_laws import RunModel
 _JUMP = 0.01
 _LARGEST_FALL = -1e3  # stands for the fall to an impossible outcome, to keep the score finite
 
-# The log-likelihood, the score and the Fisher information, each with a first axis of places.
+# The log-likelihood, the score and the Fisher information, each with a first axis of points.
 Derivatives = tuple[Floats, Floats, Floats]
 
 
@@ -90,9 +90,9 @@ class Term:
         return 1
 
     def replicator(self, values: Values) -> Callable[[np.random.Generator], "Term"]:
-        """Return a picklable function that draws a repeat of the sample, at one row of values.
+        """Return a picklable function that draws a toy of the sample, at one row of values.
 
-        A repeat has the sample's tracks, bins and ranges, and comes from the model's own run laws.
+        A toy has the sample's tracks, bins and ranges, and comes from the model's own run laws.
         """
         raise NotImplementedError
 
@@ -101,27 +101,27 @@ class Term:
         return _weighted_sum(self.logp(values), self.counts)
 
     def derivatives(self, probes: Values, steps: Floats) -> Derivatives:
-        """Return the derivatives at several places, given the rows and steps of `forward_probes`.
+        """Return the derivatives at several points, given the rows and steps of `forward_probes`.
 
-        Each place has a row of its own, and then one that lies ``steps[place, j]`` from it in
+        Each point has a row of its own, and then one that lies ``steps[point, j]`` from it in
         coordinate j.
         """
-        places, size = steps.shape
-        sums = np.zeros(places), np.zeros((places, size)), np.zeros((places, size, size))
+        points, size = steps.shape
+        sums = np.zeros(points), np.zeros((points, size)), np.zeros((points, size, size))
         _add_derivatives(self.logp(probes), self.counts, self.totals, steps, *sums)
         return sums
 
     def track_scores(self, probes: Values, steps: Floats) -> Floats:
         """Return each track's part of the score, as (tracks, coordinates).
 
-        The arguments are those of `derivatives`, for one place.
+        The arguments are those of `derivatives`, for one point.
         """
         raise NotImplementedError
 
     def highest_loglik(self) -> float:
         """Return a log-likelihood that no model can exceed.
 
-        Within each group, it gives every outcome the share with which it occurred.
+        Within each group, it gives every outcome the relative frequency with which it occurred.
         """
         is_grouped = (self.counts > 0) & (self.totals > 0)
         counts = self.counts[is_grouped]
@@ -150,7 +150,7 @@ def _weighted_sum(logp: Floats, counts: Floats) -> Floats:
 def fisher_information(slopes: Floats, expected: Floats) -> Floats:
     """Return ``Σ expected_c ∂_j log p_c ∂_k log p_c``, summed over the outcomes c.
 
-    ``slopes`` holds the derivatives as (coordinates, outcomes).
+    ``slopes`` contains the derivatives as (coordinates, outcomes).
     """
     return slopes * expected @ slopes.T
 
@@ -170,32 +170,32 @@ def _add_derivatives(
     The score is summed over observed minus expected counts. The expected part is zero in theory. In
     practice it cancels the error of the differences, which would otherwise grow with the counts.
     An outcome outside any group has no expected count, so its observed one weighs its information.
-    The sums go into the last three arrays, which must hold zeros.
+    The sums go into the last three arrays, which must contain zeros.
     """
-    places, size = steps.shape
+    points, size = steps.shape
     slopes = np.zeros(size)
-    for place in range(places):
-        here = place * (size + 1)
+    for point in range(points):
+        here = point * (size + 1)
         for c in range(len(counts)):
             if counts[c] > 0:
-                loglik[place] += counts[c] * logp[here, c]
+                loglik[point] += counts[c] * logp[here, c]
             expected = totals[c] * math.exp(logp[here, c])
             weight = expected if totals[c] > 0 else counts[c]
             for j in range(size):
                 moved = logp[here + 1 + j, c]
                 change = moved - logp[here, c]
                 if counts[c] > 0 or abs(change) < _JUMP:
-                    slopes[j] = max(change, _LARGEST_FALL) / steps[place, j]
-                    score[place, j] += (counts[c] - expected) * slopes[j]
+                    slopes[j] = max(change, _LARGEST_FALL) / steps[point, j]
+                    score[point, j] += (counts[c] - expected) * slopes[j]
                 else:  # an empty outcome at the edge of the possible: differentiate p, not log p
                     slopes[j] = 0.0
-                    score[place, j] -= (totals[c] * math.exp(moved) - expected) / steps[place, j]
+                    score[point, j] -= (totals[c] * math.exp(moved) - expected) / steps[point, j]
                 for k in range(j + 1):
-                    information[place, j, k] += weight * slopes[j] * slopes[k]
-        is_finite = loglik[place] < np.inf
+                    information[point, j, k] += weight * slopes[j] * slopes[k]
+        is_finite = loglik[point] < np.inf
         for j in range(size):
-            is_finite = is_finite and abs(score[place, j]) < np.inf
+            is_finite = is_finite and abs(score[point, j]) < np.inf
             for k in range(j):
-                information[place, k, j] = information[place, j, k]
+                information[point, k, j] = information[point, j, k]
         if not is_finite:
-            loglik[place] = -np.inf
+            loglik[point] = -np.inf

@@ -1,6 +1,8 @@
-"""The exact likelihood of whole tracks, their ends included.
+"""The exact likelihood of whole tracks, their ends included, and toys of such tracks.
 
-The stretches on the two sides of unreadable cells count as separate tracks.
+`TrackTerm` multiplies the probabilities of independent runs. `RenewalTerm` is the same likelihood
+in a faster form, for geometric gaps. `DependentTerm` is the base for arrivals whose runs depend on
+each other. The stretches on the two sides of unreadable cells count as separate tracks.
 """
 
 import math
@@ -34,9 +36,6 @@ from trackfit.model.terms.histograms import (
     within_ranges,
 )
 from trackfit.model.terms.term import Seen, Term
-
-# The exact likelihood of whole tracks, their ends included
-
 
 _LARGEST_FALL = -1.0  # stands for a run that a step makes impossible, to keep its score finite
 
@@ -115,9 +114,9 @@ class TrackTerm(Term):
 
     def per_track(self, of_outcomes: Floats) -> Floats:
         """Sum over each track a number that is given for each column of ``pointwise``."""
-        by_place = np.zeros(self.run_counts.size + 1)
-        by_place[np.flatnonzero(self.run_counts)] = of_outcomes
-        return self.runs.per_track(by_place.take(self._cell_of_run))
+        by_entry = np.zeros(self.run_counts.size + 1)
+        by_entry[np.flatnonzero(self.run_counts)] = of_outcomes
+        return self.runs.per_track(by_entry.take(self._cell_of_run))
 
     def track_scores(self, probes: Values, steps: Floats) -> Floats:
         logp, _ = self.pointwise(probes)
@@ -146,13 +145,13 @@ class TrackTerm(Term):
     def complete(
         self, blob_range: Range = EVERY_LENGTH, gap_range: Range = EVERY_LENGTH
     ) -> HistogramTerm:
-        """Return the term of the complete runs alone, each weighted by its room in the tracks."""
+        """Return the term of the complete runs alone, each weighted by its exposure."""
         bins = within_ranges(*self._complete_bins(), blob_range, gap_range)
         return HistogramTerm(self.model, bins, self.stretches)
 
     def replicator(self, values: Values) -> Callable[[np.random.Generator], Term]:
         draw = TrackSampler(self.model, values, self.runs).draw
-        return partial(_replica, self.model, self.stretches, draw)
+        return partial(_toy, self.model, self.stretches, draw)
 
 
 class DependentTerm(TrackTerm):
@@ -167,10 +166,10 @@ class DependentTerm(TrackTerm):
 
     def replicator(self, values: Values) -> Callable[[np.random.Generator], Term]:
         draw = partial(self.model.rescan, values, self.runs)
-        return partial(_replica, self.model, self.stretches, draw)
+        return partial(_toy, self.model, self.stretches, draw)
 
 
-def _replica(
+def _toy(
     model: TrackModelLike,
     stretches: Stretches,
     draw: Callable[[np.random.Generator], Runs],
@@ -187,6 +186,9 @@ def complete_runs(term: Term) -> HistogramTerm:
         return term.complete()
     assert isinstance(term, HistogramTerm)
     return term
+
+
+# Geometric gaps
 
 
 class RenewalTerm(TrackTerm):
@@ -257,9 +259,9 @@ def _choice_logp(
     return out
 
 
-# Repeats of whole tracks, drawn run by run from the model's own run laws
+# Toys, drawn run by run from the model's own run laws
 
-# The table of the blobs grows fourfold from the first length, until a repeat is expected to hold
+# The table of the blobs grows fourfold from the first length, until a toy is expected to contain
 # fewer than _SELDOM blobs beyond it.
 _FIRST_TABLE = 128
 _SELDOM = 1e-3

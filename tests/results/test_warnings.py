@@ -86,7 +86,7 @@ def warnings_of(result):
     return list(result.warnings), [warning.code for warning in result.warnings]
 
 
-def doubts_of(result):
+def sentences_of(result):
     """Return the sentences that must go along: the warnings, and the verdict if there is one."""
     words, _ = warnings_of(result)
     return [*words, result.verdict] if hasattr(result, "verdict") else words
@@ -130,7 +130,7 @@ def test_it_has_coded_warnings_and_pickles(result):
     words, codes = warnings_of(result)
     assert len(words) == len(codes) > 0
     restored = pickle.loads(pickle.dumps(result))
-    assert (doubts_of(restored), warnings_of(restored)) == (doubts_of(result), (words, codes))
+    assert (sentences_of(restored), warnings_of(restored)) == (sentences_of(result), (words, codes))
 
 
 def tables_of(result):
@@ -140,19 +140,19 @@ def tables_of(result):
     return [result.summary(), *(table for table in attributes if isinstance(table, pd.DataFrame))]
 
 
-def test_its_doubts_are_shown_and_exported(result):
+def test_its_warnings_are_shown_and_exported(result):
     words, codes = warnings_of(result)
     if isinstance(result, pd.DataFrame):
-        # The reader's notes are no doubt about a row, and stay in the attrs.
+        # The reader's notes are no warning about a row, and stay in the attrs.
         assert set(codes) - {"data-note"} == set(" ".join(result["warning_codes"]).split())
         return
     if not isinstance(result, Tabled):  # a result of statsmodels
         assert_says(str(result.summary()), words)
         return
 
-    assert_says(str(result), doubts_of(result))
-    assert_says(html.unescape(result._repr_html_()), doubts_of(result))
-    assert_says(result.to_latex(), doubts_of(result))
+    assert_says(str(result), sentences_of(result))
+    assert_says(html.unescape(result._repr_html_()), sentences_of(result))
+    assert_says(result.to_latex(), sentences_of(result))
     for row in csv.DictReader(io.StringIO(result.to_csv())):
         assert set(row["warning_codes"].split()) == set(codes)
     for table in tables_of(result):
@@ -169,17 +169,20 @@ def functions_of(is_wanted):
 
 
 @pytest.mark.parametrize("function", functions_of(lambda kind: issubclass(kind, Saved)))
-def test_its_doubts_are_in_its_json_and_its_saved_file(function, tmp_path):
+def test_its_warnings_are_in_its_json_and_its_saved_file(function, tmp_path):
     result = made(function)
     result.save(tmp_path / "saved.json")
     for record in (record_of(result), json.loads((tmp_path / "saved.json").read_text())):
         assert_holds(record, result)
     loaded = trackfit.load(tmp_path / "saved.json")
-    assert (doubts_of(loaded), warnings_of(loaded)) == (doubts_of(result), warnings_of(result))
+    assert (sentences_of(loaded), warnings_of(loaded)) == (
+        sentences_of(result),
+        warnings_of(result),
+    )
 
 
 @pytest.mark.parametrize("function", functions_of(lambda kind: hasattr(kind, "to_arviz")))
-def test_its_doubts_reach_arviz(function, tmp_path):
+def test_its_warnings_reach_arviz(function, tmp_path):
     result = made(function)
     result.to_netcdf(tmp_path / "draws.nc")
     for exported in (result.to_arviz(), import_arviz().from_netcdf(tmp_path / "draws.nc")):
@@ -191,10 +194,10 @@ def test_its_doubts_reach_arviz(function, tmp_path):
 
 
 @pytest.mark.parametrize("function", [name for name in MAKERS if name not in HAVE_NO_REPORT])
-def test_its_doubts_reach_its_report(function, tmp_path, monkeypatch):
+def test_its_warnings_reach_its_report(function, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "_figures", lambda plots: "")  # they are slow, and tested elsewhere
     result = made(function)
     trackfit.write_report(result, tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert_says(html.unescape(text), doubts_of(result))
+    assert_says(html.unescape(text), sentences_of(result))
     assert 'class="trust good"' not in text

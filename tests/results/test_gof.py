@@ -32,7 +32,8 @@ def test_a_rejection_is_saved_in_format_1_and_repeated_by_a_calibration(tmp_path
     mixed_beam().save(tmp_path / "fit.json")
     record = json.loads((tmp_path / "fit.json").read_text())
     assert (record["format"], record["gof"]["state"]) == (1, "rejected")
-    assert record["warnings"][0].startswith("The model fits poorly (p ≤ 0.01) and is rejected.")
+    assert record["warning_codes"][0] == "poor-fit"
+    assert all(words in record["warnings"][0] for words in ("p ≤ 0.01", "rejected"))
 
     loaded = trackfit.load(tmp_path / "fit.json")
     assert loaded.gof == mixed_beam().gof
@@ -75,7 +76,7 @@ def judged(pvalue, toys, **more):
 @pytest.mark.parametrize(
     ("one", "other", "state"),
     [
-        (judged(0.005, 200), judged(0.1, 20), "rejected"),  # fewer toys lift no doubt
+        (judged(0.005, 200), judged(0.1, 20), "rejected"),  # fewer toys remove no warning
         (judged(0.005, 200), judged(0.06, 200), "rejected"),  # nor does another seed
         (judged(0.005, 200), judged(0.3, 999, is_predictive=True), "rejected"),
         (judged(0.05, 19), judged(0.2, 200), "passed"),
