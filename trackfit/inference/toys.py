@@ -13,7 +13,7 @@ from trackfit.inference.surface import LikelihoodSurface
 from trackfit.model.terms.term import Term
 from trackfit.model.terms.tracks import TrackTerm
 
-ToyResult = TypeVar("Outcome")
+ToyResult = TypeVar("ToyResult")
 Toy = Callable[[np.random.Generator], ToyResult]
 
 _BATCH = 20  # toys to a task: a toy alone is too quick to be worth sending to a worker
