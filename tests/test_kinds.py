@@ -331,6 +331,11 @@ def test_a_composite_likelihood_takes_its_errors_from_the_scatter_between_tracks
             getattr(composite, criterion)
 
 
+def test_a_fit_range_does_not_turn_a_composite_likelihood_into_a_full_one():
+    with pytest.raises(InputError, match="fit range"):
+        trackfit.fit(tracks_of("composite"), arrivals="composite", gap_range=(2, None))
+
+
 def test_a_composite_likelihood_needs_enough_tracks():
     with pytest.raises(InputError, match="only 19"):
         trackfit.fit(tracks_of("composite")[:19], arrivals="composite")
@@ -344,6 +349,7 @@ def test_covariates_need_no_search_coordinate_and_follow_their_tracks():
     picked = tracks_of("inclined")[[5, 2]]
     assert picked.covariates["angle"].tolist() == ANGLES[[5, 2]].tolist()
     assert picked != picked.with_covariates(angle=0)
+    assert list(picked.with_covariates(drift=1).covariates) == ["angle", "drift"]
 
 
 def test_toys_keep_the_covariates_of_their_tracks():
@@ -379,6 +385,12 @@ def test_bad_covariates_are_refused(angle):
 def test_a_kind_must_have_its_own_wording():
     with pytest.raises(TypeError, match="phrase"):
         type("Bare", (Arrivals,), {"name": "bare", "parameters": (G,)})
+
+
+def test_a_kind_is_saved_under_its_own_name_whatever_it_resembles(monkeypatch):
+    monkeypatch.setattr(Doubled, "is_poisson", True)
+    trackfit.fit(tracks_of("pooled"), fixed={"s": 0.2}, arrivals="doubled").save("fit.json")
+    assert trackfit.load("fit.json").arrivals == "doubled"
 
 
 def test_a_kind_cannot_inherit_the_answers_of_another():

@@ -129,7 +129,7 @@ class Tracks(Displayed):
 
         Each is one number, or one for each track. A model must use them all, or refuse the tracks.
         """
-        checked = {}
+        checked = dict(self.covariates)
         for name, given in covariates.items():
             values = np.asarray(given, float)
             if values.shape not in ((), (len(self),)) or not np.isfinite(values).all():
@@ -161,7 +161,7 @@ class Tracks(Displayed):
             )
         picked = np.atleast_1d(np.arange(len(self))[index])
         if not picked.size:
-            raise InputError("the selection holds no tracks; pick at least one")
+            raise InputError("the selection contains no tracks; pick at least one")
         names = None if self.names is None else [self.names[i] for i in picked]
         return Tracks(
             self.runs.take(picked),

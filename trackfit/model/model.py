@@ -27,7 +27,7 @@ from trackfit.model.terms.tracks import TrackTerm
 
 @dataclass(frozen=True)
 class Model:
-    """The family of models that a fit chooses from. It holds no values; each method takes them.
+    """The family of models that a fit chooses from. It stores no values; each method takes them.
 
     Every estimator takes its probabilities from this class. `TrackModel` is what users see: one of
     these with its values, in their unit of length.
@@ -132,6 +132,8 @@ class Model:
         term = self.for_tracks(data.covariates).track_term(data.runs.closed(self.close))
         if blob_range == gap_range == EVERY_LENGTH:
             return term
+        if term.is_composite:
+            self.arrivals.refuse("a fit range", "fit the whole tracks")
         return term.complete(blob_range, gap_range)
 
     def track_term(self, runs: Runs) -> TrackTerm:
@@ -140,6 +142,7 @@ class Model:
 
     def single_tracks(self, runs: Runs, skipped: int = 0) -> SingleTracks:
         """Return each track's likelihood against g. ``skipped`` is as in `RunCounts.of`."""
+        self.for_tracks({})  # refuses arrivals that need covariates, which the runs lack
         return self.arrivals.single_tracks(self, runs.closed(self.close), skipped)
 
     # Starting values
@@ -167,13 +170,13 @@ class Model:
         """Return the mean number of cells that a streamer darkens. Times g, it is the load."""
         return self.mean_size(values) + 1 - 2 * values["s"]
 
-    def visible_share(self, values: Values) -> Floats:
-        """Return the share of the streamers that are large enough to darken a cell."""
-        return self.sizes.cell_shares(values, 1).more_than[:, 0]
+    def visible_fraction(self, values: Values) -> Floats:
+        """Return the fraction of the streamers that are large enough to darken a cell."""
+        return self.sizes.cell_probabilities(values, 1).more_than[:, 0]
 
     def visible_density(self, values: Values) -> Floats:
         """Return the density of those streamers."""
-        return values["g"] * self.visible_share(values)
+        return values["g"] * self.visible_fraction(values)
 
     def derived(self) -> dict[str, Derived]:
         """Return the quantities that are reported beside the parameters."""
@@ -225,7 +228,7 @@ class Model:
             model = self.for_tracks(take_rows(self.covariates, tracks))
             new = model.before_closing.simulate(rows, longest, rng)
             is_inside = np.arange(longest) < cells[tracks, None]
-            places = firsts[tracks, None] + np.arange(longest)
-            states[places[is_inside]] = np.repeat(new.states, new.lengths)[is_inside.ravel()]
+            positions = firsts[tracks, None] + np.arange(longest)
+            states[positions[is_inside]] = np.repeat(new.states, new.lengths)[is_inside.ravel()]
         states[is_unreadable] = UNREADABLE
         return encode(states, firsts).closed(self.close)

@@ -1,4 +1,9 @@
-"""The sizes of the streamers as a scanner meets them: by the number of cells that they darken."""
+"""The sizes of the streamers as a scanner meets them: by the number of cells that they darken.
+
+All that the run laws need of the sizes is ``b_k``, the probability that a streamer darkens more
+than k cells. `LawSizes` computes it from the stop-loss transform of a size law. `FreeSizes` has a
+free rate for the streamers that darken 1, 2, ... cells, and serves the nonparametric fit.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,18 +18,16 @@ from trackfit.data.units import LENGTH, NUMBER
 from trackfit.laws import Law, Mixture, Shape
 from trackfit.model.parameters import LOG1P, SIZE_RANGE, Parameter
 
-# The sizes of the streamers as a scanner meets them: by the number of cells that they darken
-
 # A size this near a whole number of cells, relatively, is that number. 0.3 / 0.1 is 3 cells, and
 # its rounding must not make possible a blob that is not.
 _WHOLE_CELLS = 1e-14
 
 
-class CellShares(NamedTuple):
-    """The shares of the streamers by the cells that they darken, of shape (rows, n + 2).
+class CellProbabilities(NamedTuple):
+    """The distribution of the number of cells that a streamer darkens, of shape (rows, n + 2).
 
-    ``more_than[:, k]`` is b_k, the share that darkens more than k cells, for k = 0..n. Its last
-    column is the sum of all later b_k. ``exactly[:, k]`` is ``b_{k-1} - b_k``, for k = 1..n.
+    ``more_than[:, k]`` is b_k, the probability that it darkens more than k cells, for k = 0..n. Its
+    last column is the sum of all later b_k. ``exactly[:, k]`` is ``b_{k-1} - b_k``, for k = 1..n.
     """
 
     more_than: Floats
@@ -42,13 +45,16 @@ class Sizes:
     def parameters(self) -> tuple[Parameter, ...]:
         raise NotImplementedError
 
-    def cell_shares(self, values: Values, longest: int) -> CellShares:
-        """Return the shares of the streamers that darken up to ``longest`` cells."""
+    def cell_probabilities(self, values: Values, longest: int) -> CellProbabilities:
+        """Return the probabilities that a streamer darkens up to ``longest`` cells."""
         raise NotImplementedError
 
-    def log_shares_from(self, values: Mapping[str, float], cells: Ints) -> Floats:
+    def log_stop_loss(self, values: Mapping[str, float], cells: Ints) -> Floats:
         """Return the log of ``b_k + b_{k+1} + ...`` for one row, at such k as make it underflow."""
         raise NotImplementedError
+
+
+# Sizes from a law
 
 
 @dataclass(frozen=True)
@@ -68,19 +74,21 @@ class LawSizes(Sizes):
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(_parameter(name, shape) for name, shape in self.law.parameter_shapes.items())
 
-    def cell_shares(self, values: Values, longest: int) -> CellShares:
+    def cell_probabilities(self, values: Values, longest: int) -> CellProbabilities:
         """``b_k = L(x_k) - L(x_{k+1})``, with ``L(x) = E max(D - x, 0)``, ``x_k = k - 1 + 2s``."""
         offset = values["s"]
         if not isinstance(self.law, Mixture):
-            return _cell_shares(self.law, values, offset, longest)
-        first, second = (_cell_shares(*part, offset, longest) for part in self.law.parts_at(values))
+            return _cell_probabilities(self.law, values, offset, longest)
+        first, second = (
+            _cell_probabilities(*part, offset, longest) for part in self.law.parts_at(values)
+        )
         weight = values["weight"][:, None]
-        return CellShares(
+        return CellProbabilities(
             weight * first.more_than + (1 - weight) * second.more_than,
             weight * first.exactly + (1 - weight) * second.exactly,
         )
 
-    def log_shares_from(self, values: Mapping[str, float], cells: Ints) -> Floats:
+    def log_stop_loss(self, values: Mapping[str, float], cells: Ints) -> Floats:
         return self.law_at(values).log_excess(cells - 1 + 2 * values["s"])
 
     def law_at(self, values: Mapping[str, float]) -> Law:
@@ -115,10 +123,12 @@ def _parameter(name: str, shape: Shape | None) -> Parameter:
     )
 
 
-def _cell_shares(law: Law, values: Values, offset: Floats, longest: int) -> CellShares:
+def _cell_probabilities(
+    law: Law, values: Values, offset: Floats, longest: int
+) -> CellProbabilities:
     mean = values["mean"]
     reduced = law.stop_loss_rows(_relative_lengths(mean, offset, longest), values)
-    return CellShares(*_shares_from_stop_loss(mean, offset, reduced))
+    return CellProbabilities(*_from_stop_loss(mean, offset, reduced))
 
 
 @compiled
@@ -132,8 +142,8 @@ def _relative_lengths(mean: Floats, offset: Floats, longest: int) -> Floats:
 
 
 @compiled
-def _shares_from_stop_loss(means: Floats, offset: Floats, reduced: Floats) -> tuple[Floats, Floats]:
-    """Return the fields of `CellShares`, from a law's reduced stop-loss transform at the ``x_k``.
+def _from_stop_loss(means: Floats, offset: Floats, reduced: Floats) -> tuple[Floats, Floats]:
+    """Return the fields of `CellProbabilities`, from the reduced stop-loss transform at ``x_k``.
 
     L is that transform plus the hinge ``max(mean - x, 0)``. The differences of the hinge are
     written out, so that they cost no digits.
@@ -162,10 +172,10 @@ def _shares_from_stop_loss(means: Floats, offset: Floats, reduced: Floats) -> tu
     return more_than, exactly
 
 
-# Sizes without a law: a free rate for the streamers that darken 1, 2, ... cells
+# Sizes without a law
 
 _GROWTH = 1.08  # groups are one cell wide until 8% of the size is more than that
-_HIGHEST_SHARE = 1e3  # the shares add up to about 1, so this bound is never met
+_HIGHEST_FRACTION = 1e3  # the fractions add up to about 1, so this bound is never met
 
 
 def group_edges(longest: int) -> Ints:
@@ -179,10 +189,10 @@ def group_edges(longest: int) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class FreeSizes(Sizes):
-    """Group j holds the streamers that darken from ``edges[j]`` to ``edges[j + 1] - 1`` cells.
+    """Group j has the streamers that darken from ``edges[j]`` to ``edges[j + 1] - 1`` cells.
 
-    Its parameter is its share of g, spread evenly over those sizes. The shares need not add up to
-    1, so g is held at a rough value, and their sum corrects it.
+    Its parameter is its fraction of g, divided evenly among those sizes. The fractions need not add
+    up to 1, so g is held at a rough value, and their sum corrects it.
     """
 
     edges: Ints
@@ -192,11 +202,11 @@ class FreeSizes(Sizes):
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(
-            Parameter(f"share{j}", NUMBER, 0.0, _HIGHEST_SHARE, LOG1P, bounded_above=True)
+            Parameter(f"fraction{j}", NUMBER, 0.0, _HIGHEST_FRACTION, LOG1P, bounded_above=True)
             for j in range(len(self.edges) - 1)
         )
 
-    def cell_shares(self, values: Values, longest: int) -> CellShares:
+    def cell_probabilities(self, values: Values, longest: int) -> CellProbabilities:
         groups = np.array([values[parameter.name] for parameter in self.parameters]).T
         widths = np.diff(self.edges)
         size = longest + 2
@@ -204,7 +214,7 @@ class FreeSizes(Sizes):
         exactly[:, 1 : self.edges[-1]] = (groups / widths).repeat(widths, axis=1)
         more_than = exactly[:, :0:-1].cumsum(axis=1)[:, ::-1]
         more_than[:, size - 1] = more_than[:, size - 1 :].sum(axis=1)
-        return CellShares(more_than[:, :size].copy(), exactly[:, :size].copy())
+        return CellProbabilities(more_than[:, :size].copy(), exactly[:, :size].copy())
 
-    def log_shares_from(self, values: Mapping[str, float], cells: Ints) -> Floats:
+    def log_stop_loss(self, values: Mapping[str, float], cells: Ints) -> Floats:
         return np.full(len(cells), -np.inf)  # this is asked only beyond the largest size

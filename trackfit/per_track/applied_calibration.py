@@ -429,7 +429,7 @@ def _given_record(
 
 def _result_record(result: Fit | Calibration, tracks: Data, model: Model) -> dict[str, Any]:
     """Describe a fitted calibration. ``model`` is the one that measures the tracks."""
-    parameters = estimates_to_json(result.estimates, result._doubt())
+    parameters = estimates_to_json(result.estimates, result._warning_label())
     if isinstance(result, Fit):
         record = _record("fit", tracks, model, parameters, result.gof.state)
     else:
@@ -463,7 +463,7 @@ def without_remarks(warnings: Iterable[CodedWarning]) -> list[CodedWarning]:
 
 def model_warnings(model: TrackModel) -> list[CodedWarning]:
     """Return the warnings of the fit that a model was taken from, if it was."""
-    return prefixed("Calibration: ", without_remarks(cast(Warnings, model._doubts)))
+    return prefixed("Calibration: ", without_remarks(cast(Warnings, model._fit_warnings)))
 
 
 def _inherited_warnings(

@@ -178,7 +178,7 @@ def _all_streamers(visible: _CellEstimate, grid: DensityGrid | None) -> _CellEst
     """Turn the density of the visible streamers into that of all, if there is a calibration."""
     if grid is None:
         return visible._replace(note=visible.note or "visible streamers only")
-    visible_fraction = grid.visible_share
+    visible_fraction = grid.visible_fraction
     return _CellEstimate(
         visible.g / visible_fraction, visible.error / visible_fraction, visible.note
     )
@@ -367,7 +367,7 @@ def _blob_count(cover: _Cover, grid: DensityGrid, rough_g: float) -> _CellEstima
     from scipy.optimize import brentq
 
     footprint = grid.footprint
-    visible = grid.visible_share
+    visible = grid.visible_fraction
     observed = cover.start_rate
 
     def expected(g: float) -> float:
@@ -399,7 +399,7 @@ def _blob_count(cover: _Cover, grid: DensityGrid, rough_g: float) -> _CellEstima
 def _blank_again(grid: DensityGrid, g: float, stretches: Floats) -> Floats:
     """Return u_k, the probability that cell k is blank if cell 0 is, as far as it can matter."""
     depth = int(min(int(stretches.max()), MAX_RUN, _LONGEST_LAG * (grid.footprint + 1)))
-    shares = grid.model.sizes.cell_shares(grid.cell_values(np.array([g])), depth)
+    shares = grid.model.sizes.cell_probabilities(grid.cell_values(np.array([g])), depth)
     rates = g * shares.more_than[0]
     return np.exp(-np.cumsum(np.append(0.0, rates[:depth])))
 

@@ -83,10 +83,10 @@ class DensityGrid:
         return float(self.model.cells_darkened(self.cell_values(np.ones(1)))[0])
 
     @cached_property
-    def visible_share(self) -> float:
+    def visible_fraction(self) -> float:
         """The fraction of streamers that darken a cell, at a load of 1."""
         values = self.cell_values(np.array([1 / self.footprint]))
-        return float(self.model.visible_share(values)[0])
+        return float(self.model.visible_fraction(values)[0])
 
     @cached_property
     def distorted_cells(self) -> int:
@@ -104,7 +104,7 @@ class DensityGrid:
     @cached_property
     def node_count(self) -> int:
         """The number of nodes, up to the highest that is of use and can be computed."""
-        highest_load = _MOST_VISIBLE * self.footprint / self.visible_share
+        highest_load = _MOST_VISIBLE * self.footprint / self.visible_fraction
         useful = WINDOW * math.ceil(_nodes_up_to(highest_load) / WINDOW)
         limit = self.model.arrivals.highest_density(one_row(self.cell_values(np.ones(1))))
         return math.ceil(min(useful, _nodes_up_to(limit * self.footprint)))
@@ -236,7 +236,7 @@ class DensityGrid:
         """
         stays = counts.stays
         starts = counts.starts
-        rate = np.exp(log_load) * (self.visible_share / self.footprint)
+        rate = np.exp(log_load) * (self.visible_fraction / self.footprint)
         at_load = starts * np.log(-np.expm1(-rate)) - stays * rate
         fraction = starts / (starts + stays)
         return starts * _finite_log(fraction) + stays * _finite_log(1 - fraction) - at_load

@@ -151,8 +151,8 @@ def regress(
     tracks_used = len(np.unique(rows.tracks[rows.used]))
     robust = tracks_used >= max(_MANY_TRACKS, _TRACKS_A_COEFFICIENT * design.shape[1])
 
-    visible_share = 1.0 if grid is None else grid.visible_share
-    result = _fit_gaps(formula, rows, tracks.h * visible_share, robust)
+    visible_fraction = 1.0 if grid is None else grid.visible_fraction
+    result = _fit_gaps(formula, rows, tracks.h * visible_fraction, robust)
     if grid is not None and not uses_position:
         start = result.params.to_numpy()
         result = _fit_whole_tracks(tracks, formula, table, curves, grid, start, robust)

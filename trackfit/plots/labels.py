@@ -74,5 +74,5 @@ def axis_label(name: str, unit: str, status: str = "") -> str:
 
 def with_warning(label: str, result: Any, separator: str = ", ") -> str:
     """Mark the label of a result that has not converged, or whose model fits poorly."""
-    warning = getattr(result, "gof", UNTESTED).doubt if result.converged else NOT_CONVERGED
+    warning = getattr(result, "gof", UNTESTED).warning_label if result.converged else NOT_CONVERGED
     return f"{label}{separator}{warning}" if warning else label
