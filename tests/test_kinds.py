@@ -367,6 +367,11 @@ def test_covariates_are_neither_dropped_nor_made_up(tracks, arrivals):
         trackfit.fit(tracks_of(tracks), arrivals=arrivals)
 
 
+def test_a_fit_with_covariates_does_not_calibrate_tracks_without_them():
+    with pytest.raises(InputError, match="angle"):
+        trackfit.ionization(tracks_of("poisson"), fit_of("inclined"))
+
+
 def test_a_file_with_covariates_has_a_format_that_older_releases_refuse():
     for name, version in (("inclined", 3), ("doubled", 2), ("poisson", 1)):
         fit_of(name).save("fit.json")

@@ -214,7 +214,7 @@ class Model:
         ]
         return join(blocks).closed(self.close)
 
-    def rescan(self, values: Values, runs: Runs, rng: np.random.Generator) -> Runs:
+    def simulate_like(self, values: Values, runs: Runs, rng: np.random.Generator) -> Runs:
         """Simulate tracks as long and as readable as these, at one row of values."""
         cells = runs.per_track(runs.lengths)
         firsts = np.cumsum(cells) - cells

@@ -1,9 +1,9 @@
 """What the arrivals and the scanners have in common: they are the interchangeable parts of a model.
 
 A *kind* of arrivals or of scanner is one class, which owns all that is particular to it: its
-parameters, their starts and limits, its probabilities, its simulation and its wording. No other
-code tests its class or its name. Whatever a kind does not supply is refused with the reason, and is
-never taken from another kind.
+parameters, their starts and limits, its probabilities, its simulation and its wording. Other
+code asks for these, and names only the two default kinds. Whatever a kind does not supply is
+refused with the reason, and is never taken from another kind.
 """
 
 from typing import Any, ClassVar

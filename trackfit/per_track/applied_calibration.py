@@ -266,7 +266,7 @@ def _from_result(
 
     best = point_at(result.values)
     finer = layout.samples[0].h * factor / tracks.h
-    unknown = _undetermined_counts(result)
+    unknown = _undetermined_of_arrivals(result)
     points: list[Floats] | None = []
     if unknown:
         points = None
@@ -319,6 +319,7 @@ def converted_grid(
     model: Model, values: Mapping[str, float], factor: float, h: float, close: int
 ) -> DensityGrid:
     """Return the grid of one track in cells of length h, in a unit ``factor`` times smaller."""
+    model.for_tracks({})  # refuses a model that needs covariates, which single tracks lack
     converted = Model(
         LawSizes(model.law_sizes.law_at(values).rescaled(factor)),
         model.arrivals.of_one_track().without_limits(),
@@ -398,10 +399,11 @@ def _one_sigma_points(optimum: Optimum, finer: float, reference: int | None) -> 
     return points
 
 
-def _undetermined_counts(result: Fit | Calibration) -> str:
-    """Name what a fit leaves open of the parameters that divide the streamers between g and others.
+def _undetermined_of_arrivals(result: Fit | Calibration) -> str:
+    """Name the undetermined parameters on which a derived density of the arrivals depends.
 
-    Those are the ones on which the arrivals' derived densities depend.
+    For clusters those are g and extra. A track shows all its streamers, so without them its
+    primaries have no bound.
     """
     derived = result.problem.model.arrivals.of_one_track().derived().values()
     kinds = [kind for each in derived if each.dimension == units.DENSITY for kind in each.names]

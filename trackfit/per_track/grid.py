@@ -131,8 +131,8 @@ class DensityGrid:
         # A tight cluster darkens the cells of one streamer, and a loose one those of all.
         rough = _rough_log_load(tracks.counts) - self._log_streamers_per_primary / 2
         found = self._search(tracks, self._window(rough), WINDOW, drop, _SIGMAS_TO_SEARCH_AGAIN)
-        is_closed = _is_closed(found.lower, found.upper, _certain_sides(tracks.counts))
-        unsettled = np.flatnonzero(~is_closed | found.misfit)
+        has_both_ends = _has_both_ends(found.lower, found.upper, _certain_sides(tracks.counts))
+        unsettled = np.flatnonzero(~has_both_ends | found.misfit)
         if unsettled.size:
             lowest = np.full(len(unsettled), _LOWEST_NODE)
             again = self._search(
@@ -211,7 +211,7 @@ class DensityGrid:
         for rows, curves, gap_curves in self._windows(tracks, first_nodes, width):
             found[:, rows] = best, lower, upper, top = solve_curves(curves, sides[rows], drop)
             if gap_curves is not None:
-                is_known = _is_closed(lower, upper, sides[rows])
+                is_known = _has_both_ends(lower, upper, sides[rows])
                 is_known &= ~_touches_underflow(curves, top - drop)
                 found[3, rows] = np.where(is_known | (top <= IMPOSSIBLE), top, np.nan)
                 at_best, _, _ = evaluate_curves(gap_curves, np.where(np.isfinite(best), best, 0))
@@ -223,7 +223,7 @@ class DensityGrid:
         loglik[loglik <= IMPOSSIBLE] = -np.inf
         positions[:, ~np.isfinite(loglik) | (tracks.counts.cells == 0)] = np.nan
         best, lower, upper = positions
-        if tracks.is_exact:
+        if tracks.is_tabulated:
             gap_fall = self._binomial_fall(tracks.counts, best)
         misfit = np.isfinite(best) & (gap_fall > sigmas**2 / 2)
         return TrackMaxima(best, lower, upper, loglik, misfit)
@@ -258,7 +258,7 @@ def _certain_sides(counts: RunCounts) -> Floats:
     return solid.astype(float) - empty
 
 
-def _is_closed(lower: Floats, upper: Floats, sides: Floats) -> Bools:
+def _has_both_ends(lower: Floats, upper: Floats, sides: Floats) -> Bools:
     """Tell whether each interval has both its ends, or the one that an empty or solid track has."""
     return (np.isfinite(lower) | (sides < 0)) & (np.isfinite(upper) | (sides > 0))
 

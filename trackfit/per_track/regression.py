@@ -287,7 +287,7 @@ def _fit_whole_tracks(
         )
     cov_type = "HC0" if robust else "nonrobust"
     result = _fit_orthogonally(model, start, method="newton", disp=False, cov_type=cov_type)
-    if not curves.is_exact:
+    if not curves.is_tabulated:
         _, highest = grid.density(np.array(grid.span))
         _check_in_range(tracks, readable[model.predict(result.params) > np.log(highest)])
     if not result.mle_retvals["converged"]:

@@ -218,15 +218,15 @@ class SingleTracks:
     Attributes
     ----------
     model, counts
-    is_exact
-        Whether every curve can be computed at every density, and long gaps are geometric.
-        Otherwise a run may be too long, or its probability may underflow.
+    is_tabulated
+        Whether they are `IndependentRuns`, which can be computed at every density and have
+        geometric gaps. Otherwise a run may be too long, or its probability may underflow.
     """
 
     model: TrackModelLike
     counts: RunCounts
 
-    is_exact: ClassVar[bool]
+    is_tabulated: ClassVar[bool]
 
     def __len__(self) -> int:
         return len(self.counts.cells)
@@ -242,8 +242,8 @@ class SingleTracks:
     def windows(self, values: Values, first_rows: Ints, width: int) -> Iterator[Curves]:
         """Yield the curves in blocks, each track's over ``width`` rows from its own first one.
 
-        Unless they are exact, the blocks have the curves of all gaps too, and leave out the tracks
-        that cannot be computed.
+        Unless they are tabulated, the blocks have the curves of all gaps too, and leave out the
+        tracks that cannot be computed.
         """
         raise NotImplementedError
 
@@ -261,7 +261,7 @@ class IndependentRuns(SingleTracks):
 
     in_isolation: bool = True
 
-    is_exact = True
+    is_tabulated = True
 
     @classmethod
     def of(
@@ -376,7 +376,7 @@ class DependentRuns(SingleTracks):
 
     longest_run: int
 
-    is_exact = False
+    is_tabulated = False
 
     @classmethod
     def of(cls, model: TrackModelLike, runs: Runs, skipped: int, longest_run: int) -> Self:

@@ -53,7 +53,7 @@ class TrackModelLike(RunModel, Protocol):
     def track_term(self, runs: Runs) -> "TrackTerm":
         """Return the term of other tracks."""
 
-    def rescan(self, values: Values, runs: Runs, rng: np.random.Generator) -> Runs:
+    def simulate_like(self, values: Values, runs: Runs, rng: np.random.Generator) -> Runs:
         """Simulate new streamers on the same tracks."""
 
 
@@ -165,7 +165,7 @@ class DependentTerm(TrackTerm):
         return self.logp(values), self.counts
 
     def replicator(self, values: Values) -> Callable[[np.random.Generator], Term]:
-        draw = partial(self.model.rescan, values, self.runs)
+        draw = partial(self.model.simulate_like, values, self.runs)
         return partial(_toy, self.model, self.stretches, draw)
 
 
