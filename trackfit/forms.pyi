@@ -8,6 +8,7 @@
 from typing import Any
 
 from trackfit.data.histograms import Histograms
+from trackfit.data.hits import Hits
 from trackfit.data.tracks import Tracks
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.measure.measurement import Measurement
@@ -16,7 +17,7 @@ from trackfit.inference.fitting import Fit
 from trackfit.inference.nonparametric import Nonparametric
 from trackfit.model.track_model import TrackModel
 
-class DataOrSamples(Tracks, Histograms, dict[str, DataOrSamples]):  # type: ignore[misc]
+class DataOrSamples(Tracks, Histograms, Hits, dict[str, DataOrSamples]):  # type: ignore[misc]
     def __getitem__(self, index: Any) -> DataOrSamples: ...
 
 class ModelOrModels(TrackModel, dict[str, TrackModel]): ...  # type: ignore[misc]

@@ -9,7 +9,8 @@ Entry points
     ``given``, through which the estimators accept paths in place of data.
 Formats
     ``scans`` (raw scans as text), ``arrays`` (``.npy``), ``tables`` (delimited text and frames),
-    ``sheets`` (xlsx), ``bed``, ``uhi`` (histogram objects), ``root`` and ``hepdata``.
+    ``sheets`` (xlsx), ``bed``, ``uhi`` (histogram objects), ``root``, ``hepdata``, and
+    ``hits`` (pixel hits, which are too many for a ``Table``).
 Shared by the formats
     ``sources`` (bytes and encodings), ``lines`` (comments and separators), ``notation`` (numbers
     and names), ``settings`` (the options and the notes of one reading) and ``limits``.

@@ -1,8 +1,8 @@
 """Recognizing the format of a source from its content, and calling the reader of that format.
 
-`from_file` and `from_memory` return either tables or chunks of raw scans. A binary format is known
-by its first bytes, and a text format by its first lines. Common formats that trackfit does not read
-are recognized too, so that the message can say how to convert them.
+`from_file` and `from_memory` return tables, chunks of raw scans, or pixel hits. A binary format is
+known by its first bytes, and a text format by its first lines. Common formats that trackfit does
+not read are recognized too, so that the message can say how to convert them.
 """
 
 import re
@@ -11,18 +11,31 @@ from itertools import chain
 from typing import Any
 
 from trackfit.base.errors import InputError
-from trackfit.io import arrays, bed, hepdata, limits, notation, root, scans, sheets, sources, uhi
+from trackfit.io import (
+    arrays,
+    bed,
+    hepdata,
+    hits,
+    limits,
+    notation,
+    root,
+    scans,
+    sheets,
+    sources,
+    uhi,
+)
+from trackfit.io.hits import HitTable
 from trackfit.io.lines import HEAD_LINES, HEAD_LINES_WITH_COMMENTS
 from trackfit.io.scans import ScanChunk, looks_like_scans
-from trackfit.io.settings import Settings
+from trackfit.io.settings import Settings, option
 from trackfit.io.sources import Block, Source
 from trackfit.io.tables import delimited
 from trackfit.io.tables.columns import Naming, kind_in
 from trackfit.io.tables.delimited import Header
 from trackfit.io.tables.table import Table, frame_table
 
-# What a source contains: tables, or raw scans that are read as they are asked for.
-Content = list[Table] | Iterator[ScanChunk]
+# What a source contains: tables, or raw scans or hits that are read as they are asked for.
+Content = list[Table] | Iterator[ScanChunk] | HitTable
 
 _PASTED_LINE = re.compile(r"^(```|//).*", re.MULTILINE)
 _FEWEST_SCAN_COLUMNS = 4  # a narrower sheet is taken to contain each scan as one number
@@ -42,18 +55,25 @@ def from_file(
     whole
         Whether all the scans will be kept at once. If not, there is no limit on their size.
     """
+    if settings.holds_hits and hits.PARQUET_MAGIC.match(source.head):
+        return hits.from_parquet(source, settings)
     _refuse_binary(source)
+    if settings.holds_hits and source.head.startswith(root.MAGIC):
+        return hits.from_root(source, settings)
     if source.head.startswith(root.MAGIC):
         return root.tables(source, settings, paired)
     if source.head.startswith(sheets.MAGIC):
         return _from_workbook(source, settings, paired)
     if source.head.startswith(arrays.MAGIC):
+        _refuse_pitch(source.name, "an array of raw scans", settings)
         return arrays.chunks(source, whole)
     return _from_text(source, settings, paired, whole)
 
 
 def from_memory(data: object, name: str, settings: Settings) -> Content:
     """Return a histogram, a frame, a Series or a mapping as a table; a frame of cells as scans."""
+    if found := hits.from_memory(data, name, settings):
+        return found
     if uhi.is_histogram(data):
         return [uhi.histogram_table(data, name, settings)]
     if not isinstance(data, Mapping) and not hasattr(data, "iloc"):
@@ -65,6 +85,14 @@ def from_memory(data: object, name: str, settings: Settings) -> Content:
     if settings.columns is None and _is_frame_of_cells(data):
         return iter([arrays.frame_chunk(data)])
     return [frame_table(data, name, settings)]
+
+
+def _refuse_pitch(name: str, form: str, settings: Settings) -> None:
+    if settings.holds_hits:
+        raise InputError(
+            f"{name} is read as {form}, but a pitch says that it holds pixel hits. Give h (--h) in "
+            "place of the pitch, or give the hits as CSV or as a pandas frame"
+        )
 
 
 def _is_frame_of_cells(data: Any) -> bool:
@@ -89,6 +117,7 @@ def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) ->
 
     _refuse_text(head, source.name)
     if hepdata.is_hepdata(_without_page(head[: limits.HEPDATA_BYTES])):
+        _refuse_pitch(source.name, "a histogram in JSON or YAML", settings)
         remedy = "give one HEPData table or histogram"
         kept = sources.gathered(blocks, source, limits.HEPDATA_BYTES, limits.TABLE_LINES, remedy)
         document = _without_page(b"".join(block.data for block in kept).decode())
@@ -96,6 +125,8 @@ def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) ->
         return reader.tables(document, source.name, settings)
 
     first_lines = _first_lines(head)
+    if found := hits.from_text(first_lines, blocks, source.name, settings):
+        return found
     bed.take_browser_lines(first_lines)
     header = _table_header(first_lines, source.name, settings, paired)
     if header is not None:
@@ -169,6 +200,8 @@ def _drained(blocks: list[Block]) -> Iterator[Block]:
 def _from_workbook(source: Source, settings: Settings, paired: bool) -> Content:
     """Read each sheet that contains a table. A workbook's only sheet may contain raw scans."""
     book = sheets.workbook(source)
+    if found := _sheet_hits(book, source.name, settings):
+        return found
     tables: list[Table] = []
     for title, lines in book.items():
         name = f"{source.name}, sheet {notation.shown(title)}"
@@ -194,6 +227,20 @@ def _from_workbook(source: Source, settings: Settings, paired: bool) -> Content:
             f"{source.name} has no sheet with a header such as length, blobs, gaps; add one"
         )
     return tables
+
+
+def _sheet_hits(book: dict[str, list[str]], name: str, settings: Settings) -> HitTable | None:
+    """Return the hits of a workbook's only sheet, or None if it contains other data."""
+    if len(book) != 1 and settings.holds_hits:
+        known = ", ".join(map(notation.shown, list(book)[: limits.NAMES_LISTED])) or "none"
+        raise InputError(
+            f"{name}: hits are read from one sheet; choose from {known}, as in file.xlsx:name"
+        )
+    if len(book) != 1:
+        return None
+    ((title, lines),) = book.items()
+    block = Block(first_line=1, lines=len(lines), data="\n".join([*lines, ""]).encode())
+    return hits.from_text(lines, [block], f"{name}, sheet {notation.shown(title)}", settings, "row")
 
 
 def _take_settings_only(lines: list[str], name: str, settings: Settings) -> None:
@@ -224,8 +271,13 @@ _BY_FIRST_BYTES = {
     rb"\xd0\xcf\x11\xe0": "an old or locked Excel file; save it as xlsx or CSV",
     rb"%PDF-": "a PDF file; copy the table into a text file",
     rb"\{\\rtf": "an RTF document; save it as plain text",
-    rb"PAR1[\x00-\x1f]|\x89HDF|ARROW1": (
-        "Parquet, Arrow or HDF5; give it as a pandas frame, or save it as CSV"
+    hits.PARQUET_MAGIC.pattern: (
+        f"Parquet. For pixel hits give their pitch, as in {option('pitch', '0.0055cm')}; give "
+        "other data as a pandas frame, or save them as CSV"
+    ),
+    rb"\x89HDF|ARROW1": (
+        "Arrow or HDF5; load it in Python (pandas.read_feather, or h5py), and give the columns as "
+        "a pandas frame, or save them as CSV"
     ),
     rb"\x80[\x02-\x05]": (
         "a pickle, which can run code and is never opened; save the data as CSV or .npy"

@@ -20,6 +20,7 @@ HEPDATA_BYTES = 2 * MB
 SAMPLES = 10_000
 BINS = 20_000_000  # over all samples, empty bins included
 INTERVAL_CELLS = 50_000_000
+HITS = 100_000_000
 
 NAMES_LISTED = 20  # of a file's sheets or histograms, so that a message stays short
 
@@ -27,7 +28,7 @@ NAMES_LISTED = 20  # of a file's sheets or histograms, so that a message stays s
 SPLIT = "split it into several files"
 STREAM = (
     "split it into several files, or use trackfit ionization, "
-    "which reads scans of any size piece by piece"
+    "which reads tracks of any size piece by piece"
 )
 
 

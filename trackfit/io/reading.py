@@ -1,7 +1,7 @@
 """Files, frames and histogram objects to data.
 
 ``read`` takes one source whole, ``read_samples`` takes several files, and ``stream`` takes raw
-scans of any size piece by piece.
+scans or pixel hits of any size piece by piece.
 """
 
 import os
@@ -17,8 +17,10 @@ from numpy.typing import ArrayLike
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.data import Data, Histograms, Tracks
+from trackfit.data.hits import Hits
 from trackfit.data.runs import join
 from trackfit.io import formats, notation
+from trackfit.io.hits import HitTable
 from trackfit.io.scans import ScanChunk
 from trackfit.io.settings import ColumnNames, Settings
 from trackfit.io.sources import FileSource, Location, is_file, opened, split_part
@@ -46,6 +48,7 @@ def read(
     source: "DataSource | None" = None,
     h: float | str | None = None,
     *,
+    pitch: float | str | None = None,
     blobs: "DataSource | None" = None,
     gaps: "DataSource | None" = None,
     track_cells: int | None = None,
@@ -53,16 +56,19 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> "DataOrSamples":
-    r"""Read histograms or scanned tracks. The content decides the format.
+    r"""Read histograms, scanned tracks or pixel hits. The content decides the format.
 
     Parameters
     ----------
     source
         A path, ``"-"`` for standard input, a file object, a pandas frame or a UHI histogram.
-        ``file.root:name`` picks a histogram, and ``file.xlsx:name`` a sheet.
+        ``file.root:name`` picks a histogram or a tree, and ``file.xlsx:name`` a sheet.
     h
         The cell length, in place of the file's. A number is in the file's unit; text such as
         ``"100um"`` is converted to it.
+    pitch
+        The side of a pixel, such as ``"0.0055cm"``, in place of the file's. It says that the source
+        holds pixel hits, with the columns ``track``, ``x``, ``y`` and perhaps ``chip``.
     blobs, gaps
         In place of ``source``: a source for each kind of run, or for one only. A Series contains
         counts by length.
@@ -79,9 +85,10 @@ def read(
 
     Returns
     -------
-    Histograms, Tracks or dict
-        Histograms from counts, and Tracks from raw scans or runs in order. Several samples come as
-        a dict by name. The data's ``notes`` list every override and assumption.
+    Histograms, Tracks, Hits or dict
+        Histograms from counts, Tracks from raw scans or runs in order, and Hits where there is a
+        pitch. Several samples come as a dict by name. The data's ``notes`` list every override and
+        assumption.
 
     Raises
     ------
@@ -108,9 +115,14 @@ def read(
     (('T1', 'T2'), 0.1, 'mm')
     """
     settings = Settings(
-        h, track_cells=track_cells, columns=columns, encoding=encoding, decimal=decimal
+        h, pitch=pitch, track_cells=track_cells, columns=columns, encoding=encoding, decimal=decimal
     )
     is_paired = blobs is not None or gaps is not None
+    if is_paired and pitch is not None:
+        raise InputError(
+            "a pitch says that the data are pixel hits, which do not come as blobs= and gaps= "
+            "(--blobs, --gaps); give them as the source (FILE), or h (--h) in place of the pitch"
+        )
     if source is not None and not is_paired:
         samples = _read_source(source, settings)
     elif source is None and is_paired:
@@ -152,15 +164,20 @@ def read_samples(
     return _with_note_on_halves(samples)
 
 
-def stream(source: DataSource, h: float | str | None = None, **options: Any) -> Iterator[Tracks]:
+def stream(
+    source: DataSource, h: float | str | None = None, **options: Any
+) -> Iterator[Tracks | Hits]:
     """Yield whole tracks a few megabytes at a time, from a file of any size.
 
-    The options are those of ``read``. A table of runs in order comes in one piece.
+    The options are those of ``read``. A table of runs in order comes in one piece. With a
+    ``pitch`` the parts are Hits, and the rows of each track must be adjacent.
     """
     settings = Settings(h, **options)
     with opened_content(source, settings, whole=False) as content:
         if isinstance(content, list):
             yield _tracks_of_one_sample(content, settings)
+        elif isinstance(content, HitTable):
+            yield from content.parts()
         else:
             yield from _tracks_by_chunk(content, settings)
 
@@ -185,11 +202,13 @@ def opened_content(
         yield formats.from_memory(source, name, settings)
 
 
-def _read_source(source: DataSource, settings: Settings) -> dict[str, Data]:
-    """Return the samples of a source by name. Raw scans are one sample, which has no name."""
+def _read_source(source: DataSource, settings: Settings) -> Mapping[str, Data | Hits]:
+    """Return the samples of a source by name. Raw scans or hits are one, which has no name."""
     with opened_content(source, settings) as content:
         if isinstance(content, list):
             return _from_tables(content, settings)
+        if isinstance(content, HitTable):
+            return {"": content.whole()}
         chunks = list(content)
     if not chunks:
         raise InputError(_NO_TRACKS)

@@ -1,12 +1,14 @@
-"""The histograms of blobs and gaps in a ROOT file, as tables."""
+"""The histograms of blobs and gaps in a ROOT file, as tables; and the branches of a tree."""
 
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
+
 from trackfit.base.errors import InputError, optional
 from trackfit.base.text import printable
 from trackfit.io import limits, notation
-from trackfit.io.settings import Settings
+from trackfit.io.settings import Settings, option
 from trackfit.io.sources import Source, library_errors
 from trackfit.io.tables import counts
 from trackfit.io.tables.columns import Column, kind_in, without_kind
@@ -30,7 +32,7 @@ def tables(source: Source, settings: Settings, paired: bool) -> list[Table]:
     # Given an open file and not a name, uproot cannot take the name for a URL.
     with library_errors(source.name, "ROOT file"), uproot.open(file, use_threads=False) as folder:
         names = folder.keys(cycle=False, filter_classname="TH1?")
-        if not names:
+        if not names or source.part in folder.keys(cycle=False, filter_classname=_TREES):
             raise _no_histograms(folder, source.name)
         limits.check(source.name, len(names), limits.SAMPLES, "histograms")
         for name, sample in _samples_by_histogram(names, source, paired).items():
@@ -45,6 +47,41 @@ def tables(source: Source, settings: Settings, paired: bool) -> list[Table]:
             bins += len(table.rows)
             limits.check(source.name, bins, limits.TABLE_LINES, "bins")
     return found
+
+
+def tree(source: Source) -> tuple[str, Any]:
+    """Return the name and the tree that was asked for, or else those of the file's only tree."""
+    uproot = optional("uproot", "hep", "Reading a ROOT file")
+    folder = uproot.open(source.seekable(limits.SCAN_BYTES), use_threads=False, array_cache=None)
+    names = folder.keys(cycle=False, filter_classname=_TREES)
+    if not names:
+        raise InputError(
+            f"{source.name} has no TTree or RNTuple, but a pitch says that it holds pixel hits. "
+            "For histograms, give h (--h) in place of the pitch"
+        )
+    name = source.part or names[0]
+    if name.partition(";")[0].lstrip("/") in names and (source.part or len(names) == 1):
+        return name, folder[name]
+    cause = f"no tree named {notation.shown(name)}" if source.part else "several trees"
+    known = ", ".join(map(notation.shown, names[: limits.NAMES_LISTED]))
+    raise InputError(f"{source.name} has {cause}; choose from {known}, as in file.root:name")
+
+
+def branch(tree: Any, key: str, start: int, stop: int, name: str) -> np.ndarray:
+    """Return some entries of a branch: a number for each, or an array for each."""
+    import awkward  # which uproot needs too
+
+    values = tree[key].array(entry_start=start, entry_stop=stop)
+    if values.ndim == 1:
+        return awkward.to_numpy(values, allow_missing=False)
+    if values.ndim > 2 or isinstance(values.type.content, awkward.types.RegularType):
+        raise InputError(
+            f"{name}: the branch {notation.shown(key)} has lists within lists, or arrays of fixed "
+            "size, which may be padded; write an entry for each track, with only its hits"
+        )
+    flat = awkward.to_numpy(awkward.flatten(values), allow_missing=False)
+    lists = np.split(flat, np.cumsum(awkward.to_numpy(awkward.num(values)))[:-1])
+    return np.fromiter(lists, object, len(lists))
 
 
 def _histogram(folder: Any, name: str, place: str) -> Any:
@@ -67,9 +104,10 @@ def _add_errors(table: Table, errors: Any) -> None:
 def _no_histograms(folder: Any, name: str) -> InputError:
     if trees := folder.keys(cycle=False, filter_classname=_TREES):
         return InputError(
-            f"{name} contains the TTree or RNTuple {notation.shown(trees[0])}, and no TH1. Fill "
+            f"{name} contains the TTree or RNTuple {notation.shown(trees[0])}, not a TH1. Fill "
             "histograms of the blob and gap lengths; or, in Python, give its branches to "
-            'trackfit.read as a frame: uproot.open(path)[tree].arrays(library="pd")'
+            'trackfit.read as a frame: uproot.open(path)[tree].arrays(library="pd"). '
+            f"If it holds pixel hits, give their pitch, as in {option('pitch', '0.0055cm')}"
         )
     classes = sorted(set(folder.classnames().values()) - {"TDirectory"})
     listed = ", ".join(map(notation.shortened, classes[: limits.NAMES_LISTED])) or "nothing"

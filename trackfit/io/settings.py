@@ -1,8 +1,8 @@
 """The settings of one reading: the caller's options, and those in the file's comments.
 
-A comment such as ``# h = 0.1 mm`` may give ``h``, ``track_cells`` or ``close``. The caller's value
-of ``h`` or ``track_cells`` overrides the file's. `Settings` combines the two, and collects a note
-on every override and assumption, which the data then carry.
+A comment such as ``# h = 0.1 mm`` may give ``h``, ``track_cells`` or ``close``; for pixel hits,
+``pitch`` takes the place of ``h``. The caller's value overrides the file's. `Settings` combines the
+two, and collects a note on every override and assumption, which the data then carry.
 """
 
 import codecs
@@ -77,6 +77,7 @@ _QUANTITY = re.compile(
     re.VERBOSE,
 )
 _SAME_STEP = 1e-9  # relative: above the rounding of a conversion, and below any real difference
+_STEP_WORDS = {"h": "the cell length h", "pitch": "the pitch"}
 
 
 class Step(NamedTuple):
@@ -109,20 +110,21 @@ class Step(NamedTuple):
         return other.unit in ("", mine.unit) and math.isclose(mine.h, other.h, rel_tol=_SAME_STEP)
 
 
-def _step_from_argument(h: float | str, decimal: str | None) -> Step:
+def _step_from_argument(name: str, h: float | str, decimal: str | None) -> Step:
     """Return the step that the caller gave, as a number or as text such as ``"0.1mm"``."""
     if not isinstance(h, str):
-        return Step(checks.positive("the cell length h", h), "")
+        return Step(checks.positive(_STEP_WORDS[name], h), "")
     quantity = _QUANTITY.fullmatch(h.strip())
     if not quantity:
         raise InputError(
-            f"h (--h) is {notation.shown(h)}; give a number, with or without a unit, such as 0.1mm"
+            f"{name} (--{name}) is {notation.shown(h)}; "
+            "give a number, with or without a unit, such as 0.1mm"
         )
-    return _step_from_text(quantity, "h (--h)", decimal)
+    return _step_from_text(name, quantity, f"{name} (--{name})", decimal)
 
 
 def _step_from_text(
-    quantity: re.Match[str], place: str, decimal: str | None, default_unit: str = ""
+    name: str, quantity: re.Match[str], place: str, decimal: str | None, default_unit: str = ""
 ) -> Step:
     """Return the step in a match of ``_QUANTITY``."""
     number = quantity["number"]
@@ -140,7 +142,7 @@ def _step_from_text(
         value = None
     if value is None or not 0 < value < math.inf:
         raise InputError(
-            f"{place}: the cell length is {notation.shown(quantity[0])}; give a number above 0"
+            f"{place}: {_STEP_WORDS[name]} is {notation.shown(quantity[0])}; give a number above 0"
         )
     return Step(value, unit)
 
@@ -155,7 +157,7 @@ _SHORTEST_TRACK = 3  # cells: a complete run needs a cell on either side
 _KEY = re.compile(
     rf"""
     (?: ^[\#:%/!"'\s,;]* | [,;]\s* )  # at the start of the comment, or after another setting
-    (?P<key> h | track[-_ ]?cells | close ) \s?
+    (?P<key> h | track[-_ ]?cells | close | (?:pixel[-_ ]?)? (?P<pitch>pitch) ) \s?
     (?: [\[(] (?P<unit>{UNIT_WORD}) [\])] )?
     (?P<sign> [\s,;"]{{0,9}} [=:] [\s,;"]* | "? [\t,;]+ [ "]* (?=[0-9]) )
     """,
@@ -165,6 +167,7 @@ _KEY = re.compile(
 _CLOSE_VALUE = re.compile(
     r"""(?P<cells> [0-9]{1,9} ) (?: \s?cells? )? [\s"]* (?: $ | ; | ,(?![0-9]) )""", re.VERBOSE
 )
+_SECOND_SIDE = re.compile(r"\s*(?:[x×*/]|by)\s*[0-9]")  # as in 50 um x 250 um
 _FULL_WIDTH = re.compile("[！-～]+")
 
 
@@ -179,6 +182,8 @@ class Settings:
         The cell length that the caller gave, and the one in the file's comments, or None.
     guessed_encoding
         Whether some text was not UTF-8, and was read as Windows-1252.
+    holds_hits
+        Whether the source is known to contain pixel hits. The steps are then their pitch.
     wants_intervals
         Whether the caller expects measured intervals, so that the source is not raw scans.
 
@@ -197,6 +202,7 @@ class Settings:
         self,
         h: float | str | None = None,
         *,
+        pitch: float | str | None = None,
         track_cells: int | None = None,
         columns: ColumnNames | None = None,
         encoding: str | None = None,
@@ -209,7 +215,14 @@ class Settings:
         self.columns = columns
         self.encoding = encoding
         self.decimal = decimal
-        self.given_step = None if h is None else _step_from_argument(h, decimal)
+        self.holds_hits = pitch is not None
+        self._options_of_scans = {"h (--h)": h, "track_cells (--track-cells)": track_cells}
+        if self.holds_hits:
+            self._refuse_options_of_scans("a pitch says that the data are pixel hits")
+        step = pitch if self.holds_hits else h
+        self.given_step = None
+        if step is not None:
+            self.given_step = _step_from_argument(self._step_name, step, decimal)
         self._given_cells: int | None = None
         if track_cells is not None:
             self._given_cells = checks.whole("track_cells", track_cells, _SHORTEST_TRACK)
@@ -221,6 +234,34 @@ class Settings:
         self._notes_by_topic: dict[str, str] = {}
         self.guessed_encoding = False
         self.wants_intervals = False
+
+    @property
+    def _step_name(self) -> str:
+        return "pitch" if self.holds_hits else "h"
+
+    def _refuse_options_of_scans(self, cause: str) -> None:
+        for name, value in self._options_of_scans.items():
+            if value is not None:
+                raise InputError(
+                    f"{cause}, for which {name} means nothing; give only the side of a pixel, "
+                    f"as in {option('pitch', '0.0055cm')}"
+                )
+
+    def require_pitch(self, name: str) -> None:
+        """Refuse pixel hits that come without a pitch, or with the options of scans."""
+        self._refuse_options_of_scans(f"{name} contains pixel hits")
+        if self.given_step is None and self.file_step is None:
+            raise InputError(
+                f"{name} contains pixel hits, and their pitch is not known. Give the side of a "
+                f"pixel, as in {option('pitch', '0.0055cm')}, or in a line '# pitch = 0.0055 cm' "
+                "above a file's header"
+            )
+
+    @staticmethod
+    def gives_pitch(line: str) -> bool:
+        """Tell whether a comment or a title sets the pitch."""
+        keys = () if line.startswith((NOTE, WARNING)) else _KEY.finditer(line[:_LONGEST_COMMENT])
+        return any(key["pitch"] for key in keys)
 
     def note(self, text: str, topic: str | None = None) -> None:
         """Record an assumption. Of the notes on one topic only the first is kept."""
@@ -253,6 +294,8 @@ class Settings:
     def _take_setting(self, key: re.Match[str], line: str, place: str) -> bool:
         """Take the value that follows a key, and tell whether there was one."""
         name = key["key"]
+        if self.holds_hits or key["pitch"]:  # each kind of data has its own settings
+            return self.holds_hits and bool(key["pitch"]) and self._take_pitch(key, line, place)
         if name.lower() == "close":
             return self._take_close(key, line, place)
         value = _QUANTITY.match(line, key.end())
@@ -268,7 +311,7 @@ class Settings:
                 )
             return False
         if name in ("h", "H"):
-            self._take_step(_step_from_text(value, place, self.decimal, key["unit"] or ""), place)
+            self._take_step(key, value, place)
         else:
             self._take_track_cells(value, place)
         return True
@@ -294,12 +337,29 @@ class Settings:
             )
         return True
 
-    def _take_step(self, step: Step, place: str) -> None:
-        first_place = self._first_places.setdefault("h", place)
+    def _take_pitch(self, key: re.Match[str], line: str, place: str) -> bool:
+        value = _QUANTITY.match(line, key.end())
+        if value and not _SECOND_SIDE.match(line, value.end()):
+            unit = value["unit"] or key["unit"]
+            if not unit or units.is_length_or_time(unit):
+                self._take_step(key, value, place)
+                return True
+        if self.given_step is None:
+            raise InputError(
+                f"{place}: cannot read the setting {notation.shown(line)}; give the side of a "
+                f"square pixel, like '# pitch = 0.0055 cm', or start the line with '{NOTE}'"
+            )
+        self.note(f"{place}: {notation.shown(line)} is left aside for the pitch that was given.")
+        return False
+
+    def _take_step(self, key: re.Match[str], value: re.Match[str], place: str) -> None:
+        name = self._step_name
+        step = _step_from_text(name, value, place, self.decimal, key["unit"] or "")
+        first_place = self._first_places.setdefault(name, place)
         if self.file_step and not step.agrees(self.file_step):
             raise InputError(
-                f"{place} gives h = {step}, but {first_place} gives h = {self.file_step}. "
-                "Scans at different steps are different samples: give each its own file"
+                f"{place} gives {name} = {step}, but {first_place} gives {name} = {self.file_step}."
+                " Data at different steps are different samples: give each its own file"
             )
         if self.file_step is None or not self.file_step.unit:
             self.file_step = step
@@ -365,7 +425,8 @@ class Settings:
             return own
         given = self.given_step.to(own.unit)
         if not given.agrees(own):
-            self.note(f"h = {given} is used, as asked, in place of the file's h = {own}.")
+            name = self._step_name
+            self.note(f"{name} = {given} is used, as asked, in place of the file's {name} = {own}.")
         return given
 
     def track_cells(self) -> int | None:

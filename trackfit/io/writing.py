@@ -15,30 +15,35 @@ from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
 from trackfit.data import Data, Histograms, Tracks
+from trackfit.data.hits import Hits
 from trackfit.data.runs import SYMBOLS, UNREADABLE, Runs
 from trackfit.data.units import CELL, canonical, is_known
+from trackfit.io.hits import reads_back
 from trackfit.io.notation import plain
 from trackfit.io.settings import NOTE, WARNING
 from trackfit.io.tables.counts import UNRECORDED
 
 _TRACKS_AT_ONCE = 4096  # so that the text of all the tracks is never in memory at once
+_HITS_AT_ONCE = 100_000
 _GZIP_LEVEL = 6  # the default of the gzip program; Python's own, 9, is slower
 
 _UNMISTAKABLE_NAME = re.compile(r"[A-Za-z]+[-_.]?[0-9]+")  # such as T12
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9][-A-Za-z0-9_.]*")
+_NEGATIVE_INTEGER = re.compile("-[0-9]+")
 _PLAIN_UNIT = re.compile("[A-Za-zµ]*")
+_NOT_TEXT = (".npy", ".parquet", ".root", ".xlsx", ".h5", ".hdf5")
 _HARMLESS_SIGNS = " +-_.()*"
 
 
 def write(
-    data: Data, path: PathLike, *, comments: Sequence[str] = (), warnings: Sequence[str] = ()
+    data: Data | Hits, path: PathLike, *, comments: Sequence[str] = (), warnings: Sequence[str] = ()
 ) -> None:
-    """Write tracks as raw scans, or histograms as a table. The file appears whole or not at all.
+    """Write tracks as raw scans, and histograms or hits as a table: whole, or not at all.
 
     Parameters
     ----------
     data
-        Tracks or Histograms.
+        Tracks, Histograms or Hits.
     path
         The file, or ``"-"`` for standard output. A name ending in ``.gz`` is compressed. One ending
         in ``.npy`` stores the cells of equally long tracks and nothing else: neither ``h`` nor the
@@ -72,17 +77,25 @@ def write(
     """
     if isinstance(data, Tracks):
         data.refuse_covariates("a file of scans")
-    if not isinstance(data, Tracks | Histograms):
+    if isinstance(data, Hits) and data.dip is not None:
         raise InputError(
-            f"cannot write a {type(data).__name__}; give Tracks or Histograms, one sample per file"
+            "a file of hits cannot record their dip, and would be read as flat tracks; write "
+            "Hits(hits.columns(), hits.h, unit=hits.unit), and keep the angles beside it"
+        )
+    if not isinstance(data, Tracks | Histograms | Hits):
+        raise InputError(
+            f"cannot write a {type(data).__name__}; "
+            "give Tracks or Histograms, or Hits, one sample per file"
         )
     lines = _lines(data, _listed(comments), _listed(warnings))
     name = os.fspath(path).lower()
+    if isinstance(data, Hits) and name.endswith(_NOT_TEXT):
+        raise InputError(f"cannot write {path}: hits are written as text; name it .csv or .csv.gz")
     if name == "-":
         _print(lines)
         return
     with atomic(path) as scratch, scratch.open("wb") as file:
-        if name.endswith(".npy"):
+        if name.endswith(".npy") and not isinstance(data, Hits):
             np.save(file, _array(data, path))
         elif name.endswith(".gz"):
             # Without a name or a time in the header, the same data give the same bytes.
@@ -125,32 +138,42 @@ def _array(data: Data, path: PathLike) -> np.ndarray:
     )
 
 
-def _lines(data: Data, comments: Sequence[str], warnings: Sequence[str]) -> Iterator[str]:
+def _lines(data: Data | Hits, comments: Sequence[str], warnings: Sequence[str]) -> Iterator[str]:
     yield from _setting_lines(data)
     yield from _remark_lines(data, comments, warnings)
     if isinstance(data, Tracks):
         yield from _scan_lines(data)
+    elif isinstance(data, Hits):
+        yield from _hit_lines(data)
     else:
         yield from _table_lines(data)
 
 
-def _setting_lines(data: Data) -> Iterator[str]:
+def _step_line(name: str, h: float, unit: str) -> str:
+    is_plain = _PLAIN_UNIT.fullmatch(unit) and canonical(unit) == unit
+    is_usual = not unit or is_known(unit)
+    written = unit if is_plain and is_usual else _quoted(unit)
+    return f"# {name} = {repr(h).removesuffix('.0')} {written}".rstrip()
+
+
+def _setting_lines(data: Data | Hits) -> Iterator[str]:
+    if isinstance(data, Hits):
+        yield _step_line("pitch", data.h, data.unit)
+        return
     if data.h != 1 or data.unit != CELL:
-        h = repr(data.h).removesuffix(".0")
-        reads_back = _PLAIN_UNIT.fullmatch(data.unit) and canonical(data.unit) == data.unit
-        is_usual = not data.unit or is_known(data.unit)
-        unit = data.unit if reads_back and is_usual else _quoted(data.unit)
-        yield f"# h = {h} {unit}".rstrip()
+        yield _step_line("h", data.h, data.unit)
     if isinstance(data, Histograms) and data.track_cells:
         yield f"# track_cells = {data.track_cells}"
     if data.close:
         yield f"# close = {data.close}"
 
 
-def _remark_lines(data: Data, comments: Sequence[str], warnings: Sequence[str]) -> Iterator[str]:
+def _remark_lines(
+    data: Data | Hits, comments: Sequence[str], warnings: Sequence[str]
+) -> Iterator[str]:
     """Yield the remarks, each with a label that keeps "h = 3" from being read as a setting."""
     notes = list(comments)
-    if isinstance(data, Tracks) and data.seed is not None:
+    if isinstance(data, Tracks | Hits) and data.seed is not None:
         notes.append(f"simulated with seed {data.seed}")
     notes.extend(data.notes)
     for note in notes:
@@ -198,6 +221,25 @@ def _escaped(character: str) -> str:
     if character.isascii():  # json.dumps would leave it as it is
         return f"\\u{ord(character):04x}"
     return json.dumps(character).strip('"')
+
+
+def _hit_lines(hits: Hits) -> Iterator[str]:
+    has_chips = hits.chips != ("",)
+    yield "track,x,y,chip" if has_chips else "track,x,y"
+    names = [_name_cell(name) for name in hits.names]
+    endings = [f",{_name_cell(chip)}" for chip in hits.chips] if has_chips else [""]
+    track = np.repeat(np.arange(len(hits)), np.diff(hits.offsets))
+    for first in range(0, len(track), _HITS_AT_ONCE):
+        columns = (track, hits.x, hits.y, hits.chip)
+        rows = zip(*(part[first : first + _HITS_AT_ONCE].tolist() for part in columns), strict=True)
+        yield "\n".join(f"{names[name]},{x},{y}{endings[chip]}" for name, x, y, chip in rows)
+
+
+def _name_cell(name: str) -> str:
+    """Return a name as a cell. Apostrophes keep a spreadsheet from running it as a formula."""
+    if (_PLAIN_NAME.fullmatch(name) or _NEGATIVE_INTEGER.fullmatch(name)) and reads_back(name):
+        return name
+    return _quoted(name).replace('"', "'")
 
 
 def _table_lines(data: Histograms) -> Iterator[str]:

@@ -154,7 +154,7 @@ def recognize(name: str) -> Column:
     if len(name) > _LONGEST_NAME:
         return Column(name)
     unit = unit_in(notation.plain(name))
-    found = _words_without_unit(name, unit)
+    found = words_without_unit(name, unit)
     kinds = {KINDS[word] for word in found if word in KINDS}
     roles = {_ROLES[word] for word in found if word in _ROLES}
     weak_roles = {_WEAK_ROLES[word] for word in found if word in _WEAK_ROLES}
@@ -181,7 +181,8 @@ def recognize(name: str) -> Column:
     return Column(name, role, kind, unit, weak=not roles and not kinds)
 
 
-def _words_without_unit(name: str, unit: str) -> list[str]:
+def words_without_unit(name: str, unit: str) -> list[str]:
+    """Split a name into words, and leave out its unit and what is in brackets."""
     bare = _BRACKETS.sub(" ", without_latex(name))
     found = words(_GLUED_KIND.sub(r"\1 ", _GLUED_PREFIX.sub("", bare)))
     unit_is_a_word = unit and unit_in(bare)
@@ -192,7 +193,7 @@ def _words_without_unit(name: str, unit: str) -> list[str]:
 
 # The meaning of a whole header
 
-_NAMES_TO_SKIP = ("", "-", "_", "skip", "index")
+NAMES_TO_SKIP = ("", "-", "_", "skip", "index")
 
 
 class Naming:
@@ -215,7 +216,7 @@ class Naming:
     """
 
     def __init__(self, given: ColumnNames | None) -> None:
-        entries = _entries(given)
+        entries = option_entries(given)
         self.renamed: dict[str, Column] = {}
         for entry in entries:
             if "=" in entry:
@@ -266,7 +267,7 @@ def override_names(
     return renamed
 
 
-def _entries(given: ColumnNames | None) -> Sequence[str]:
+def option_entries(given: ColumnNames | None) -> Sequence[str]:
     """Return the option as a list of names or of role=name pairs."""
     if given is None:
         return []
@@ -285,7 +286,7 @@ def _named_column(name: str) -> Column:
     column = recognize(name.strip())
     if column.role:
         return column._replace(weak=False)
-    if name.strip() in _NAMES_TO_SKIP:
+    if name.strip() in NAMES_TO_SKIP:
         return Column("", SKIP)
     raise InputError(
         f"columns (--columns): {notation.shown(name)} is not a known name. Use length, blobs, "

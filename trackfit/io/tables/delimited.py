@@ -160,8 +160,8 @@ def _header_at(lines: Sequence[str], index: int, naming: Naming) -> Header | Non
     header = _as_header(lines[index], naming, body=index + 1)
     if header is None:
         return None
-    row = _first_row(lines, header.body)
-    separator = _separator_of_rows(header, row)
+    row = first_row(lines, header.body)
+    separator = separator_of_rows(header, row)
     fits_row = len(split(row, separator)) == len(header.columns)
     if is_comment(lines[index]) and not fits_row:
         return None
@@ -187,7 +187,7 @@ def _as_header(line: str, naming: Naming, body: int) -> Header | None:
     if len(line) > LONGEST_HEADER or line.startswith((NOTE, WARNING)):
         return None
     commented = is_comment(line)
-    line = _COMMENT_SIGN.sub(r"\g<quote>", line)
+    line = without_comment_sign(line)
     candidates = []
     for separator in SEPARATORS:
         if separator != " " and separator not in line:
@@ -201,6 +201,11 @@ def _as_header(line: str, naming: Naming, body: int) -> Header | None:
         if _has_enough_roles(columns, separator, commented) and _is_about_runs(columns, commented):
             candidates.append(Header(columns, separator, body))
     return max(candidates, key=lambda header: _count_roles(header.columns), default=None)
+
+
+def without_comment_sign(line: str) -> str:
+    """Return a header as it would be outside a comment."""
+    return _COMMENT_SIGN.sub(r"\g<quote>", line)
 
 
 def _is_prose(words: list[str]) -> bool:
@@ -227,14 +232,14 @@ def _is_about_runs(columns: list[Column], commented: bool) -> bool:
     return not is_title and any(column.kind for column in columns)
 
 
-def _first_row(lines: Sequence[str], body: int) -> str:
+def first_row(lines: Sequence[str], body: int) -> str:
     """Return the first line below a header that contains anything, or nothing if none is near."""
     near = lines[body : body + HEAD_LINES - 1]
     index = next(content(near), None)
     return "" if index is None else near[index][:LONGEST_HEADER]
 
 
-def _separator_of_rows(header: Header, row: str) -> str:
+def separator_of_rows(header: Header, row: str) -> str:
     """Return what separates the rows. ``numpy.savetxt`` writes the header as it was typed."""
     if len(header.columns) == 1:
         return _ONE_COLUMN_SEPARATOR
@@ -398,7 +403,7 @@ class _TableReader:
 
     def _read_rows(self, table: Table, start: int) -> Header | None:
         """Fill a table, and return the header that ends it, if one does."""
-        for index, cells in _records(self.lines, start, table.separator, self.name):
+        for index, cells in records(self.lines, start, table.separator, self.name):
             if cells is not None and _DIGIT.search(self.lines[index]):
                 self.cells_read += max(len(cells), len(table.columns))
                 limits.check(self.name, self.cells_read, limits.TABLE_CELLS, "cells")
@@ -468,8 +473,8 @@ def _with_units(columns: list[Column], cells: list[str], place: str) -> list[Col
     return updated
 
 
-def _records(
-    lines: Sequence[str], start: int, separator: str, name: str
+def records(
+    lines: Sequence[str], start: int, separator: str, name: str, first_line: int = 1
 ) -> Iterator[tuple[int, list[str] | None]]:
     """Yield each line's index and its cells, or None for the cells of a comment."""
     most_separators = _SEPARATORS_PER_COLUMN * limits.TABLE_COLUMNS
@@ -481,7 +486,7 @@ def _records(
         if is_comment(line):
             yield index, None
         elif not is_decoration(line):
-            place = f"{name}, line {index + 1}"
+            place = f"{name}, line {index + first_line}"
             limits.check(place, line.count(separator), most_separators, "separators")
             quote_is_open = line.count('"') % 2 == 1
             if quote_is_open and quotes_span_lines:

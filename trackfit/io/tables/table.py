@@ -460,7 +460,7 @@ def frame_table(
 
     A Series contains counts by length, unless its name says otherwise.
     """
-    frame = _as_frame(data, name)
+    frame = as_frame(data, name)
     if is_series(data) and settings.columns is None:
         _note_uncounted(data, name, settings)
     limits.check(name, len(frame), limits.TABLE_LINES, "rows", "count the runs first")
@@ -492,7 +492,8 @@ def _note_uncounted(series: Any, name: str, settings: Settings) -> None:
         )
 
 
-def _as_frame(data: object, name: str) -> "pd.DataFrame":
+def as_frame(data: object, name: str) -> "pd.DataFrame":
+    """Return a frame, a Series or a dict of columns as a frame."""
     import pandas as pd
 
     if isinstance(data, pd.Series):
