@@ -9,7 +9,9 @@ text, and only a block with comments or faults is split line by line.
 import io
 import json
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from itertools import chain
 from typing import Any, NamedTuple
@@ -37,6 +39,9 @@ _BATCH_HITS = 500_000
 _FEWEST_FOR_COMMON_STEP = 50  # distinct positions; fewer could go in steps by chance
 _HITS_FOR_COMMON_STEP = 10_000
 
+_THREADS = 2  # pandas parses the next blocks while one is checked
+_SHORT_TEXT = "S16"  # bytes of a cell; multiples of 8, to be compared as integers
+_LONG_TEXT = "S64"
 _COMMENT_SIGNS = (b"#", b"%", b"/")
 _COMMENT_LINE = re.compile(rb'\n[ \t"]*(?:#|%|//)| #')
 _MISSING = re.compile(r"|-+|\?|nan?|<na>|#?n/a|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
@@ -44,12 +49,14 @@ _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0|-?[0-9]\.[0-9]{18}e\+[0-9]{2}")  # from pandas and numpy
 _INTEGER = re.compile(r"-?[0-9]{1,20}")
 
+_Numbers = Sequence[int] | Ints
+
 
 class _Batch(NamedTuple):
     """Columns by role, as the source has them, and the number by which it calls each row."""
 
     cells: dict[str, Any]
-    numbers: Sequence[int]
+    numbers: _Numbers
 
 
 class _Labels(NamedTuple):
@@ -219,18 +226,18 @@ class HitTable:
 
     def _flattened(self, batch: _Batch, listed: list[str]) -> tuple[dict[str, Any], Ints]:
         """Return columns with a row a hit, and the row of the batch that each came from."""
-        flat = {}
+        flat: dict[str, Any] = {}
         sizes = np.array([len(cell) if _is_list(cell) else -1 for cell in batch.cells["x"]])
         for role in dict.fromkeys([*AXES, *listed]):
             own = np.array([len(cell) if _is_list(cell) else -1 for cell in batch.cells[role]])
             if (is_wrong := (own < 0) | (own != sizes)).any():
                 raise InputError(
-                    f"{self._place(role, batch.numbers[is_wrong.argmax()])}: the list is missing, "
+                    f"{self._place(role, batch.numbers[int(is_wrong.argmax())])}: the list is missing, "
                     "or not as long as that of x; give every list a value for each hit"
                 )
             try:
                 lists = [np.asarray(cell) for cell in batch.cells[role] if len(cell)]
-                flat[role] = np.concatenate([*lists] or [[]])
+                flat[role] = np.concatenate(lists or [np.empty(0)])
             except ValueError:
                 flat[role] = None
             if flat[role] is None or flat[role].ndim > 1 or _has_lists(flat[role]):
@@ -244,32 +251,31 @@ class HitTable:
         scalars = {role: cells for role, cells in batch.cells.items() if role not in flat}
         return flat | {role: np.asarray(cells)[entry] for role, cells in scalars.items()}, entry
 
-    def _distinct(self, role: str, cells: Any, numbers: Sequence[int]) -> _Labels:
+    def _distinct(self, role: str, cells: Any, numbers: _Numbers) -> _Labels:
         """Return a column as text, and refuse a missing value."""
         import pandas as pd
 
-        if isinstance(cells, pd.Categorical):
-            codes, values = cells.codes, cells.categories
+        if isinstance(cells, _Labels):
+            codes, texts = cells
         else:
             codes, values = pd.factorize(cells)
-        texts = [
-            value.decode(errors="backslashreplace") if isinstance(value, bytes) else value
-            for value in values.tolist()
-        ]
-        texts = [notation.as_text(text) for text in texts]
+            texts = [
+                notation.as_text(value.decode("latin-1") if isinstance(value, bytes) else value)
+                for value in values.tolist()
+            ]
         absent = [-1, *(code for code, text in enumerate(texts) if _MISSING.fullmatch(text))]
         if (len(absent) > 1 or codes.min(initial=0) < 0) and np.isin(codes, absent).any():
-            place = self._place(role, numbers[np.isin(codes, absent).argmax()])
+            place = self._place(role, numbers[int(np.isin(codes, absent).argmax())])
             raise InputError(f"{place}: the value is missing; fill it in, or drop the hit")
         return _Labels(codes, texts)
 
-    def _labels(self, role: str, cells: Any, numbers: Sequence[int]) -> _Labels:
+    def _labels(self, role: str, cells: Any, numbers: _Numbers) -> _Labels:
         codes, texts = self._distinct(role, cells, numbers)
         if len(codes) and _TOTAL.fullmatch(texts[codes[-1]]) and (codes == codes[-1]).sum() == 1:
             raise InputError(f"{self._place(role, numbers[-1])}: a total is no hit; drop the row")
         return _Labels(codes, list(map(name_in, texts)))
 
-    def _pixels(self, role: str, cells: Any, numbers: Sequence[int]) -> Ints:
+    def _pixels(self, role: str, cells: Any, numbers: _Numbers) -> Ints:
         is_integer = isinstance(cells, np.ndarray) and cells.dtype.kind in "iu"
         if is_integer and cells.min(initial=0) >= -MAX_PIXEL and cells.max(initial=0) <= MAX_PIXEL:
             return cells.astype(np.int32)
@@ -287,7 +293,7 @@ class HitTable:
         is_pixel = (np.abs(values) <= MAX_PIXEL) & (values == np.rint(values))
         if is_pixel[codes].all():
             return values[codes].astype(np.int32)
-        row = is_pixel[codes].argmin()
+        row = int(is_pixel[codes].argmin())
         place, text = self._place(role, numbers[row]), texts[codes[row]]
         if is_ambiguous[codes[row]]:
             raise ambiguous(place, text)
@@ -324,6 +330,8 @@ class HitTable:
 
 def name_in(cell: str) -> str:
     """Return the name that a cell stands for. ``write`` puts unusual names in apostrophes."""
+    if cell.isascii() and cell.isalnum():
+        return cell
     if len(cell) > 1 and cell[0] == cell[-1] == "'":
         with suppress(ValueError):
             return json.loads(f'"{cell[1:-1]}"')
@@ -342,7 +350,7 @@ def _is_list(cell: object) -> bool:
 
 
 def _has_lists(cells: Any) -> bool:
-    if cells.dtype != object:
+    if isinstance(cells, _Labels) or cells.dtype != object:
         return False
     return _is_list(next((cell for cell in cells if cell is not None and _is_present(cell)), None))
 
@@ -365,7 +373,7 @@ class _Seen:
         new = np.fromiter(map(hash, names), np.int64, len(names))
         self._hashes = np.sort(np.append(self._hashes, new), kind="stable")
         twice = self._hashes[1:][self._hashes[1:] == self._hashes[:-1]]
-        return names[np.isin(new, twice).argmax()] or "''" if len(twice) else None
+        return names[int(np.isin(new, twice).argmax())] or "''" if len(twice) else None
 
 
 def _stretches(track: _Labels) -> list[str]:
@@ -464,12 +472,19 @@ class _Text(NamedTuple):
     settings: Settings
 
     def batches(self, blocks: Iterable[Block], chosen: dict[str, int]) -> Iterator[_Batch]:
-        for block in blocks:
-            if block.first_line == 1:
-                body = self.header.body
-                block = Block(body + 1, block.lines - body, block.data.split(b"\n", body)[-1])
-                self._note_numbering(block)
-            yield self._at_once(block, chosen) or self._line_by_line(block, chosen)
+        ahead: deque[tuple[Block, Future[_Batch | None]]] = deque()
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for block in blocks:
+                if block.first_line == 1:
+                    body = self.header.body
+                    block = Block(body + 1, block.lines - body, block.data.split(b"\n", body)[-1])
+                    self._note_numbering(block)
+                ahead.append((block, pool.submit(self._at_once, block, chosen)))
+                if len(ahead) > _THREADS:
+                    block, parsed = ahead.popleft()
+                    yield parsed.result() or self._line_by_line(block, chosen)
+            for block, parsed in ahead:
+                yield parsed.result() or self._line_by_line(block, chosen)
 
     def _note_numbering(self, block: Block) -> None:
         first = split(block.data.partition(b"\n")[0].decode(), self.header.separator)
@@ -488,9 +503,12 @@ class _Text(NamedTuple):
         if any(sign in data for sign in _COMMENT_SIGNS) and _COMMENT_LINE.search(b"\n" + data):
             return None
         axes = [chosen[axis] for axis in AXES]
-        types = dict.fromkeys(range(width), "S1") | dict.fromkeys(chosen.values(), "category")
-        # Positions that are not plain integers are parsed again as text, to show their marks.
-        for own_types in ({i: kind for i, kind in types.items() if i not in axes}, types):
+        # Names are taken as bytes, since pandas would make one number of 1.1 and 1.10. So are
+        # positions that prove not to be plain integers, to show their decimal marks.
+        types = dict.fromkeys(range(width), "S1")
+        short = types | dict.fromkeys(chosen.values(), _SHORT_TEXT)
+        long = types | dict.fromkeys(chosen.values(), _LONG_TEXT)
+        for own_types in ({i: kind for i, kind in short.items() if i not in axes}, long):
             try:
                 frame = pd.read_csv(
                     io.BytesIO(data),
@@ -505,17 +523,19 @@ class _Text(NamedTuple):
                 return None
             if frame.shape != (block.lines, width):
                 return None
-            if all(frame[index].dtype.kind == "i" for index in axes):
+            arrays = [np.ascontiguousarray(frame[i], own_types.get(i)) for i in range(width)]
+            cells = {role: _parsed(arrays[index]) for role, index in chosen.items()}
+            if all(column is not None for column in cells.values()):
                 break
         else:
-            if not all(frame[index].cat.categories.str.contains("[0-9]").all() for index in axes):
-                return None
-        last = frame[width - 1].values
-        may_be_short = (last == (b"" if last.dtype.kind == "S" else "")).any()  # pandas pads rows
+            return None
+        for column in (cells[axis] for axis in AXES):
+            if isinstance(column, _Labels) and not all(map(notation.is_number, column.names)):
+                return None  # perhaps an empty row, a row of units, or the header again
+        may_be_short = arrays[-1].dtype.kind == "S" and (arrays[-1] == b"").any()  # pandas pads
         separators = block.lines * (width - 1)
         if may_be_short and (separator == " " or data.count(separator.encode()) != separators):
             return None
-        cells = {role: frame[index].values for role, index in chosen.items()}
         return _Batch(cells, range(block.first_line, block.first_line + block.lines))
 
     def _line_by_line(self, block: Block, chosen: dict[str, int]) -> _Batch:
@@ -523,7 +543,8 @@ class _Text(NamedTuple):
         headings = [column.name for column in columns]
         fewest = max(i for i, name in enumerate(headings) if name or i in chosen.values()) + 1
         lines = block.text_lines()
-        rows, numbers = [], []
+        rows: list[list[str]] = []
+        numbers = []
         for index, cells in delimited.records(lines, 0, separator, self.name, block.first_line):
             number = block.first_line + index
             place = f"{self.name}, {self.row_word} {number}"
@@ -553,6 +574,22 @@ class _Text(NamedTuple):
             self.settings.note(
                 f"{place} looks like a row, but is a comment and is left out.", "comment rows"
             )
+
+
+def _parsed(column: np.ndarray) -> Any:
+    """Return integers as they are, and bytes as labels. Return None for what may have lost text."""
+    if column.dtype.kind != "S":
+        return column if column.dtype.kind == "i" else None
+    changes = np.zeros(len(column), bool)
+    changes[0] = True
+    for word in column.view(np.uint64).reshape(len(column), -1).T:
+        changes[1:] |= word[1:] != word[:-1]
+    starts = np.flatnonzero(changes)
+    distinct, codes = np.unique(column[starts], return_inverse=True)
+    if np.strings.str_len(distinct).max() == column.itemsize:
+        return None
+    codes = np.repeat(codes.astype(np.int32), np.diff(starts, append=len(column)))
+    return _Labels(codes, [cell.decode().strip() for cell in distinct.tolist()])
 
 
 def _are_units(cells: list[str], chosen: dict[str, int], place: str) -> bool:

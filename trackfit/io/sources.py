@@ -19,6 +19,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO, NamedTuple, Protocol, TypeGuard, cast
 
+import numpy as np
+
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.base.text import printable
@@ -369,7 +371,8 @@ def _block(data: bytes, first_line: int, name: str, settings: Settings) -> Block
         )
     if not data.isascii():
         data = _valid_utf8(data, settings)
-    return Block(first_line, data.count(b"\n"), data)
+    lines = np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))  # faster than bytes.count
+    return Block(first_line, int(lines), data)
 
 
 def _valid_utf8(data: bytes, settings: Settings) -> bytes:
