@@ -405,7 +405,10 @@ def _recoded(labels: _Labels, known: dict[str, int]) -> Ints:
 def _joined(batches: list[_Rows]) -> _Rows:
     def labels(parts: Sequence[_Labels]) -> _Labels:
         known: dict[str, int] = {}
-        return _Labels(np.concatenate([_recoded(part, known) for part in parts]), list(known))
+        codes = [_recoded(part, known) for part in parts]
+        if len(known) == 1:  # as without chips; a view takes no memory
+            return _Labels(np.broadcast_to(np.int32(0), sum(map(len, codes))), list(known))
+        return _Labels(np.concatenate(codes), list(known))
 
     x, y, tracks, chips = zip(*batches, strict=True)
     return _Rows(np.concatenate(x), np.concatenate(y), labels(tracks), labels(chips))
@@ -516,7 +519,7 @@ class _Text(NamedTuple):
                     header=None,
                     dtype=own_types,
                     na_filter=False,
-                    skipinitialspace=True,
+                    skipinitialspace=b" " in data,  # which is slower
                     low_memory=False,
                 )
             except ValueError:
