@@ -231,9 +231,10 @@ class HitTable:
         for role in dict.fromkeys([*AXES, *listed]):
             own = np.array([len(cell) if _is_list(cell) else -1 for cell in batch.cells[role]])
             if (is_wrong := (own < 0) | (own != sizes)).any():
+                place = self._place(role, batch.numbers[int(is_wrong.argmax())])
                 raise InputError(
-                    f"{self._place(role, batch.numbers[int(is_wrong.argmax())])}: the list is missing, "
-                    "or not as long as that of x; give every list a value for each hit"
+                    f"{place}: the list is missing, or not as long as that of x; "
+                    "give every list a value for each hit"
                 )
             try:
                 lists = [np.asarray(cell) for cell in batch.cells[role] if len(cell)]
