@@ -1,0 +1,263 @@
+"""The hits of a pixel gas detector, grouped into tracks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from trackfit.base.display import Card, Displayed
+from trackfit.base.errors import InputError
+from trackfit.base.text import counted
+from trackfit.base.types import Amount, Bools, Floats, Ints
+from trackfit.data import units
+
+MAX_PIXEL = 500_000  # in either direction, so that a chip and a pixel fit into one 64-bit key
+_REQUIRED = ("track", "x", "y")
+_SHOWN_TRACKS = 5
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Hits(Displayed):
+    """The pixels that fired in a gas detector, track by track.
+
+    ``len(hits)`` counts the tracks, which stand in the order of their first rows.
+    ``hits[index]`` selects some as it would in an array.
+
+    Parameters
+    ----------
+    frame : DataFrame or dict of columns
+        A row a hit, in any order, with the columns ``track``, ``x`` and ``y``. Positions are whole
+        pixels. An optional column ``chip`` says which chip saw the hit; the space between two
+        chips is then no gap. Other columns are ignored.
+    pitch : float or str
+        The side of a pixel, such as ``"0.0055cm"``. Densities are per its unit.
+    unit : str, optional
+        The name of the unit of ``pitch``.
+    dip : float or array, optional
+        The angle between a track and the pixel plane, in degrees: one, or one a track. Densities
+        are then per true length.
+    notes : sequence of str
+        Remarks on how the data were read.
+    seed : int, optional
+        The seed, if the hits are simulated.
+
+    Attributes
+    ----------
+    x, y, chip
+        The hits, sorted by track and then by chip. ``chip`` is a position in ``chips``.
+    offsets
+        Track i has the hits from ``offsets[i]`` up to ``offsets[i + 1]``.
+    names, chips
+        The names of the tracks and of the chips. Without that column, the one chip is ``""``.
+    h
+        The pitch.
+
+    Examples
+    --------
+    >>> Hits({"track": [7, 8, 7], "x": [3, 4, 9], "y": [5, 5, 6]}, "55um").describe()
+    '2 tracks, 3 hits, pitch = 55 um'
+    """
+
+    x: Ints
+    y: Ints
+    chip: Ints
+    offsets: Ints
+    names: tuple[str, ...]
+    chips: tuple[str, ...]
+    h: float
+    unit: str
+    dip: Floats | None
+    notes: tuple[str, ...]
+    seed: int | None
+
+    def __init__(
+        self,
+        frame: Any,
+        pitch: Amount | None = None,
+        *,
+        unit: str | None = None,
+        dip: ArrayLike | None = None,
+        notes: Sequence[str] = (),
+        seed: int | None = None,
+    ) -> None:
+        h, unit = _checked_pitch(pitch, unit)
+        columns = _columns(frame)
+        x, y = _pixels("x", columns["x"]), _pixels("y", columns["y"])
+        track, names = _numbered("track", columns["track"])
+        chip, chips = np.zeros(len(x), np.int32), ("",)
+        if "chip" in columns:
+            chip, chips = _numbered("chip", columns["chip"], in_order_of_rows=False)
+        key = track if len(chips) == 1 else track.astype(np.int64) * len(chips) + chip
+        if (key[1:] < key[:-1]).any():
+            order = np.argsort(key, kind="stable")
+            x, y, chip, track = x[order], y[order], chip[order], track[order]
+        offsets = np.searchsorted(track, np.arange(len(names) + 1, dtype=track.dtype))
+        self._set(x=x, y=y, chip=chip, offsets=offsets, names=names, chips=chips, h=h, unit=unit)
+        self._set(dip=_checked_dip(dip, names), notes=tuple(notes), seed=seed)
+
+    def _set(self, **fields: Any) -> None:
+        """The class is frozen, so its fields cannot be set by assignment."""
+        for value in fields.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        vars(self).update(fields)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, index: int | np.integer | slice | list[int] | Ints | Bools) -> "Hits":
+        """Return the tracks picked by a position, a slice, several positions or a boolean mask."""
+        if np.asarray(index).dtype.kind == "U":
+            raise InputError("tracks are picked by position, as in hits[[0, 2]]; see their .names")
+        picked = np.atleast_1d(np.arange(len(self))[index])
+        if not picked.size:
+            raise InputError("the selection holds no tracks; pick at least one")
+        sizes = np.diff(self.offsets)[picked]
+        offsets = np.append(0, np.cumsum(sizes))
+        rows = np.arange(offsets[-1]) + np.repeat(self.offsets[picked] - offsets[:-1], sizes)
+        other = object.__new__(Hits)
+        other._set(**vars(self))
+        other._set(x=self.x[rows], y=self.y[rows], chip=self.chip[rows], offsets=offsets, seed=None)
+        other._set(names=tuple(self.names[i] for i in picked))
+        other._set(dip=None if self.dip is None else self.dip[picked])
+        return other
+
+    def __eq__(self, other: object) -> bool:
+        fields = ("h", "unit", "names", "chips", "dip", "offsets", "x", "y", "chip")
+        return isinstance(other, Hits) and all(
+            np.array_equal(getattr(self, field), getattr(other, field)) for field in fields
+        )
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Return the table of the hits, as `Hits` and ``pandas.DataFrame`` take it."""
+        table = {"track": np.repeat(self.names, np.diff(self.offsets)), "x": self.x, "y": self.y}
+        return table if self.chips == ("",) else table | {"chip": np.array(self.chips)[self.chip]}
+
+    def describe(self) -> str:
+        """Return one line with the numbers of tracks, hits and chips, and the pitch."""
+        parts = [counted(len(self), "track"), counted(len(self.x), "hit")]
+        if len(self.chips) > 1:
+            parts.append(counted(len(self.chips), "chip"))
+        return f"{', '.join(parts)}, pitch = {self.h:g} {self.unit}".rstrip()
+
+    def _card(self) -> Card:
+        rows = []
+        for track, name in enumerate(self.names[:_SHOWN_TRACKS]):
+            own = slice(self.offsets[track], self.offsets[track + 1])
+            spans = [f"{axis[own].min()} to {axis[own].max()}" for axis in (self.x, self.y)]
+            rows.append((name, f"{own.stop - own.start:,}", *spans))
+        facts = []
+        if len(self) > len(rows):
+            facts.append(("Not shown", counted(len(self) - len(rows), "track")))
+        return Card(self.describe(), ("track", "hits", "x", "y"), rows, facts, self.notes)
+
+
+def _checked_pitch(pitch: Amount | None, unit: str | None) -> tuple[float, str]:
+    if pitch is None:
+        raise InputError("hits need the side of a pixel; give it, as in pitch='0.0055cm'")
+    try:
+        return units.step(pitch, unit)
+    except InputError as error:
+        raise InputError(str(error).replace("the cell length h", "the pitch")) from None
+
+
+def _columns(frame: Any) -> dict[str, NDArray[Any]]:
+    if not hasattr(frame, "keys"):
+        raise InputError(
+            f"the hits are a {type(frame).__name__}; give a DataFrame or a dict with the columns "
+            "track, x and y"
+        )
+    if missing := [name for name in _REQUIRED if name not in frame]:
+        raise InputError(
+            f"the hits have no column {missing[0]!r}, only {', '.join(map(str, frame)) or 'none'}; "
+            "name the columns track, x and y"
+        )
+    columns = {name: frame[name] for name in (*_REQUIRED, "chip") if name in frame}
+    for name, column in columns.items():
+        if np.ma.is_masked(column):
+            raise _missing(name, np.ma.getmaskarray(column))
+        columns[name] = column = np.asarray(column)
+        if column.ndim != 1 or column.shape != columns["track"].shape:
+            raise InputError(
+                f"the column {name!r} has the shape {column.shape}; "
+                "give flat columns of one length, with a row for each hit"
+            )
+    if not len(columns["track"]):
+        raise InputError("the table holds no hits; give a row for each hit")
+    return columns
+
+
+def _missing(name: str, is_missing: Bools) -> InputError:
+    row = is_missing.argmax() + 1
+    return InputError(f"{name} is missing in row {row} of the hits; fill it in or drop the row")
+
+
+def _check_present(name: str, values: NDArray[Any]) -> None:
+    if values.dtype.kind == "O":
+        import pandas as pd
+
+        is_missing = pd.isna(values)
+    else:
+        is_missing = values != values
+    if is_missing.any():
+        raise _missing(name, is_missing)
+
+
+def _pixels(name: str, values: NDArray[Any]) -> Ints:
+    """Return a column of positions as a new array of whole numbers."""
+    _check_present(name, values)
+    if values.dtype.kind not in "iuf":
+        import pandas as pd
+
+        numbers = pd.to_numeric(values.astype(str), errors="coerce").astype(float)
+    else:
+        numbers = values
+    is_pixel = (numbers >= -MAX_PIXEL) & (numbers <= MAX_PIXEL)
+    if numbers.dtype.kind == "f":
+        is_pixel &= numbers == np.rint(numbers)
+    if not is_pixel.all():
+        row = is_pixel.argmin()
+        raise InputError(
+            f"{name} is {values[row]} in row {row + 1} of the hits, which is not a pixel; give "
+            f"whole numbers up to {MAX_PIXEL:,}. Divide lengths by the pitch, and round them down"
+        )
+    return numbers.astype(np.int32)
+
+
+def _numbered(
+    name: str, labels: NDArray[Any], in_order_of_rows: bool = True
+) -> tuple[Ints, tuple[str, ...]]:
+    """Return the number of each row's label, and the distinct labels as text."""
+    _check_present(name, labels)
+    heads = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))  # far fewer to sort
+    found = labels[heads]
+    if found.dtype.kind == "f" and (np.abs(found) < 2**53).all() and not (found % 1).any():
+        found = found.astype(np.int64)
+    found = found.astype(str) if found.dtype.kind in "OS" else found
+    distinct, first, numbers = np.unique(found, return_index=True, return_inverse=True)
+    if in_order_of_rows:
+        order = np.argsort(first)
+        distinct, numbers = distinct[order], np.argsort(order)[numbers]
+    repeats = np.diff(heads, append=len(labels))
+    return np.repeat(numbers.astype(np.int32), repeats), tuple(map(str, distinct.tolist()))
+
+
+def _checked_dip(dip: ArrayLike | None, names: Sequence[str]) -> Floats | None:
+    if dip is None:
+        return None
+    try:
+        degrees = np.broadcast_to(np.asarray(dip, float), len(names)).copy()
+    except (TypeError, ValueError):
+        raise InputError(
+            f"dip does not suit {counted(len(names), 'track')}; "
+            "give one angle in degrees, or one a track"
+        ) from None
+    if not (is_valid := np.abs(degrees) < 90).all():
+        track = is_valid.argmin()
+        raise InputError(
+            f"the dip of track {names[track]} is {degrees[track]:g}; "
+            "give degrees between -90 and 90"
+        )
+    return degrees

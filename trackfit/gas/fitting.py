@@ -1,0 +1,422 @@
+"""The fit of the gap law to one or more samples, its intervals, and its goodness.
+
+The gaps of a track are dependent, but the tracks are not. So every error and every test here rests
+on the scatter between tracks, and none on the value or the curvature of the composite likelihood.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from scipy.special import chdtrc
+
+from trackfit.base import checks
+from trackfit.base.errors import InputError
+from trackfit.base.text import counted
+from trackfit.base.types import Bools, Floats, Ints, Values
+from trackfit.gas.gap_law import FRACTIONS, SIZE_GROUPS, GapModel, GapTerm, group_probabilities, void_probability
+from trackfit.gas.reconstruction import OK as GOOD_TRACK
+from trackfit.gas.reconstruction import STATUSES, Reconstruction
+from trackfit.inference.layout import Layout, SampleName
+from trackfit.inference.surface import Constraint, LikelihoodSurface
+from trackfit.optimize.climb import maximize
+from trackfit.optimize.differences import forward_probes
+from trackfit.optimize.steps import best_step
+from trackfit.optimize.surface import DIFFERENCE_STEP, Point, rough_covariance
+from trackfit.results.estimates import AT_BOUND, OK, UNDETERMINED, Estimate, fixed_estimate
+
+FEWEST_TRACKS = 30  # fewer give too rough a scatter
+_FEWEST_GAPS = 300
+_REPLICAS = 2000
+_START = dict(zip(FRACTIONS, (0.15, 0.06, 0.03, 0.01), strict=True)) | {"crosstalk": 0, "g_cv": 0}
+_TOLERANCE = 1e-4  # of the log-likelihood: about a hundredth of an error
+_BEAM_ROUNDS = 20
+_BEAM_TOLERANCE = 0.02  # of g_cv², in errors
+# A density is undetermined if, without the help of the bounds, its 68% interval spans a factor of 2.
+_LARGEST_LOG_ERROR = math.log(2) / 2
+_LONGEST_STEP = 10.0  # of a coordinate in a linearized fit
+
+# The goodness of fit needs counts that are nearly Gaussian, and a covariance that the tracks fix.
+_MOST_BINS = 20
+_TRACKS_PER_BIN = 4
+_LEAST_EXPECTED = 40.0
+_DEAD_STRIP_LEVEL = 1e-4  # too low to change the rate at which a true model is rejected
+
+
+class GapBins(NamedTuple):
+    """A sample's gaps. Bin i has the lengths from ``edges[i]`` up to ``edges[i + 1]`` columns.
+
+    A pull is the residual over its error from the scatter between tracks. Pulls are correlated.
+    """
+
+    edges: Ints
+    observed: Floats
+    expected: Floats
+    pulls: Floats
+
+
+class DeadStrip(NamedTuple):
+    """The columns from ``first`` to ``last`` along an axis, which tracks cross without a hit.
+
+    ``fraction`` is their part of all windows, and ``pvalue`` the chance of so blank a strip.
+    """
+
+    chip: str
+    axis: str
+    first: int
+    last: int
+    fraction: float
+    pvalue: float
+
+
+class Goodness(NamedTuple):
+    """A χ² test of the gaps, and of the covariance between the halves of the tracks.
+
+    Attributes
+    ----------
+    chi_square, dof
+    pvalue
+        That of χ², or of a dead strip if that is lower. NaN if no degree of freedom is left.
+    bins, beam_pulls, dead_strips
+        An entry for each sample. A beam's pull says by how many errors its tracks differ more
+        than the model allows.
+    x
+        The coordinates at which χ² is least. They weigh the gaps in another way than the fit does,
+        so their distance from its estimate shows how far a misfit moves it.
+    """
+
+    chi_square: float
+    dof: int
+    pvalue: float
+    bins: list[GapBins]
+    beam_pulls: list[float]
+    dead_strips: list[list[DeadStrip]]
+    x: Floats
+
+
+class GapFit(NamedTuple):
+    """A fit of the gap law. Values are in the unit of the data.
+
+    Attributes
+    ----------
+    model
+    samples
+        The reconstructions, by name. A lone sample has the name None.
+    surface, x
+        The composite likelihood, and the coordinates of the estimate.
+    replicas
+        The coordinates of the bootstrap's estimates, a row each.
+    estimates
+        Every parameter's, by name.
+    goodness, converged
+    """
+
+    model: GapModel
+    samples: Mapping[SampleName, Reconstruction]
+    surface: LikelihoodSurface
+    x: Floats
+    replicas: Floats
+    estimates: dict[str, Estimate]
+    goodness: Goodness
+    converged: bool
+
+    def name_of(self, kind: str, sample: SampleName = None) -> str:
+        """Return the name under which a sample's parameter stands, such as ``g[pion]``."""
+        return self.surface.layout.samples[self._position(sample)].members[kind].name
+
+    def in_pixels(self, sample: SampleName = None) -> Values:
+        """Return a sample's values in pixels: the estimate in row 0, and then the replicas."""
+        rows = np.vstack([self.x, self.replicas])
+        return self.surface.layout.samples[self._position(sample)].values(rows)
+
+    def _position(self, sample: SampleName) -> int:
+        if sample not in self.samples:
+            names = ", ".join(map(repr, self.samples))
+            raise InputError(f"there is no sample {sample!r}; give one of {names}")
+        return list(self.samples).index(sample)
+
+
+def fit_gaps(
+    samples: Reconstruction | Mapping[Any, Reconstruction],
+    model: GapModel | None = None,
+    *,
+    fixed: Any = None,
+    constraints: Mapping[str, tuple[Any, Any]] | None = None,
+    shared: Any = (),
+    separate: Any = (),
+    seed: int = 0,
+) -> GapFit:
+    """Fit g and the cluster sizes to the gaps. Each sample has its own g, and shares the rest.
+
+    In the gaps a mixed beam looks like clusters. So "g_cv" comes from the covariance between the
+    halves of each track (`GapTerm.halves`), unless it is fixed or constrained.
+    """
+    named = {None: samples} if isinstance(samples, Reconstruction) else dict(samples)
+    model = model or GapModel()
+    terms = [_checked_term(name, sample, model) for name, sample in named.items()]
+    unit, *other_units = {sample.hits.unit for sample in named.values()}
+    if other_units:
+        raise InputError("the samples' pitches have different units; give them all in one")
+    layout = Layout(
+        cast(Any, model),
+        {name: sample.hits.h for name, sample in named.items()},
+        unit,
+        shared=shared,
+        separate=separate,
+        fixed=fixed,
+        constrained={name.partition("[")[0] for name in constraints or ()},
+    )
+    surface = LikelihoodSurface(cast(Any, model), layout, terms, _constraints(layout, constraints))
+    constrained = {constraint.name.partition("[")[0] for constraint in surface.constraints}
+    from_halves = np.array([p.kind.name in {"g_cv"} - constrained for p in layout.free], bool)
+    start = layout.from_samples(
+        {name: np.array([value]) for name, value in (_START | {"g": 1 / term.mean_gap}).items()}
+        for term in terms
+    )
+    best = _solve(surface, start[0], from_halves)
+    replicas, unbounded_errors = _bootstrap(surface, best, from_halves, checks.stream(seed))
+
+    estimates = {}
+    for name, p in layout.parameters.items():
+        if name in layout.fixed:
+            estimates[name] = fixed_estimate(layout.fixed[name], p.unit)
+            continue
+        i = layout.index[name]
+        values = np.append(p.value(best.x[i]), p.values(replicas[:, i]))
+        estimates[name] = _estimate(values, p.unit, p.limits[1])
+        if p.kind.name == "g" and not unbounded_errors[i] < _LARGEST_LOG_ERROR:
+            estimates[name] = _undetermined(estimates[name])
+    goodness = _goodness(surface, best.x)
+    return GapFit(model, named, surface, best.x, replicas, estimates, goodness, best.converged)
+
+
+def ratio(fit: GapFit, numerator: SampleName, denominator: SampleName) -> Estimate:
+    """Return the ratio of two samples' densities."""
+    above, below = (
+        fit.in_pixels(name)["g"] / fit.samples[name].hits.h for name in (numerator, denominator)
+    )
+    estimate = _estimate(above / below, "", math.inf)
+    statuses = [fit.estimates[fit.name_of("g", name)].status for name in (numerator, denominator)]
+    return _undetermined(estimate) if UNDETERMINED in statuses else estimate
+
+
+def cluster_sizes(fit: GapFit, sample: SampleName = None) -> dict[tuple[int, int], Estimate]:
+    """Return the probability of each group of cluster sizes, by its first and last size.
+
+    Without a name, these are the first sample's.
+    """
+    values = fit.in_pixels(next(iter(fit.samples)) if sample is None else sample)
+    groups = zip(SIZE_GROUPS, group_probabilities(values).T, strict=True)
+    return {group: _estimate(probability, "", 1.0) for group, probability in groups}
+
+
+def _checked_term(name: SampleName, sample: Reconstruction, model: GapModel) -> GapTerm:
+    place = "the hits have" if name is None else f"sample {name!r} has"
+    good = np.count_nonzero(sample.status == GOOD_TRACK)
+    if good < FEWEST_TRACKS:
+        lost = [f"{n:,} {why}" for why, n in sample.set_aside().items() if n and why in STATUSES]
+        aside = f" (set aside: {', '.join(lost)})" if lost else ""
+        raise InputError(
+            f"{place} {counted(good, 'usable track')}{aside}. The errors come from the scatter "
+            f"between tracks, so give at least {FEWEST_TRACKS}"
+        )
+    term = GapTerm(sample, model)
+    if term.run_count < _FEWEST_GAPS:
+        raise InputError(
+            f"{place} only {counted(term.run_count, 'gap')} to fit, which cannot fix the cluster "
+            f"sizes; give enough tracks for {_FEWEST_GAPS}"
+        )
+    return term
+
+
+def _constraints(layout: Layout, given: Any) -> list[Constraint]:
+    found = []
+    for p, pair in layout.resolve("constraints", given):
+        layout.position(p.name)  # refuses a fixed parameter
+        place = f"the constraint on {p.name}"
+        if np.shape(pair) != (2,):
+            raise InputError(f"{place} is {pair!r}; give a value and its error")
+        value, error = p.ruler.numbers(place, pair, p.kind.dimension)
+        error = checks.positive(f"the error of {place}", error)
+        found.append(Constraint(p.name, p.checked(value, "constraints"), error))
+    return found
+
+
+def _terms(surface: LikelihoodSurface) -> Sequence[GapTerm]:
+    return cast(Sequence[GapTerm], surface.terms)
+
+
+def _solve(surface: LikelihoodSurface, x: Floats, from_halves: Bools) -> Point:
+    """Maximize at fixed g_cv and solve for g_cv, in turn."""
+    for _ in range(_BEAM_ROUNDS):
+        best = maximize(surface, x, ~from_halves, _TOLERANCE)
+        influence = np.vstack(_beam_influence(surface, best.x, from_halves))
+        x = np.clip(best.x + influence.sum(axis=0), surface.low, surface.high)
+        if (np.abs(x - best.x) <= _BEAM_TOLERANCE * np.linalg.norm(influence, axis=0)).all():
+            return best
+    return best._replace(converged=False)
+
+
+def _beam_influence(surface: LikelihoodSurface, x: Floats, from_halves: Bools) -> list[Floats]:
+    """Return each track's part in Newton's step for g_cv², as (tracks, x) for each sample."""
+    parts, slopes = [], np.zeros(len(x))
+    for term, sample in zip(_terms(surface), surface.layout.samples, strict=True):
+        parts.append(np.zeros((term.track_count, len(x))))
+        for i in sample.positions[from_halves[sample.positions]]:
+            parts[-1][:, i], slope = term.halves(sample.values(x[None]))
+            slopes[i] += slope.sum()
+    if not (slopes[from_halves] > 0).all():
+        raise InputError("the tracks are too short to be halved, which g_cv needs; fix g_cv")
+    return [part / np.where(from_halves, slopes, 1) for part in parts]
+
+
+def _bootstrap(
+    surface: LikelihoodSurface, best: Point, from_halves: Bools, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return the coordinates from a score bootstrap over the tracks, and their errors if unbounded.
+
+    Each replica draws the score, and the step of g_cv², from Student's law with their covariance
+    between tracks. It then maximizes the quadratic model of the likelihood within the bounds.
+    Without bounds this gives the sandwich covariance. The scores are centred on 0, so a fraction
+    that the data press against its bound still leaves it in half of the replicas.
+    """
+    x = best.x
+    drawn = np.zeros((_REPLICAS, len(x)))
+    influences = _beam_influence(surface, x, from_halves)
+    for term, sample, parts in zip(_terms(surface), surface.layout.samples, influences, strict=True):
+        rows, steps = forward_probes(x[None], surface.high, sample.positions)
+        scores = term.track_scores(sample.values(rows), steps)
+        parts[:, sample.positions] += scores * ~from_halves[sample.positions]
+        root = np.linalg.qr(parts - parts.mean(axis=0), mode="r")
+        scale = np.sqrt(len(parts) / rng.chisquare(len(parts) - 1, (_REPLICAS, 1)))
+        drawn += scale * rng.normal(size=(_REPLICAS, len(root))) @ root
+    for pull in surface.pulls(x):
+        drawn[:, pull.position] += pull.slope * rng.normal(size=_REPLICAS)
+    starts = np.where(from_halves, np.clip(x + drawn, surface.low, surface.high), x)
+    scores = drawn - (starts - x) @ best.information
+    free = ~from_halves
+    replicas = [_top(surface, *each, best.information, free) for each in zip(starts, scores, strict=True)]
+    errors = np.zeros(len(x))
+    errors[free] = np.std(scores[:, free] @ rough_covariance(best.information[free][:, free]), axis=0)
+    return np.array(replicas), errors
+
+
+def _top(
+    surface: LikelihoodSurface, x: Floats, score: Floats, information: Floats, free: Bools
+) -> Floats:
+    """Return the highest place of a quadratic model within the bounds."""
+    box = (surface.low, surface.high, surface.flat_at_zero, free)
+    return best_step(x, score, information, *box, _LONGEST_STEP)[0]
+
+
+def _estimate(values: Floats, unit: str, highest: float) -> Estimate:
+    """Return the first value, with the symmetric interval that contains 68% of the others.
+
+    A bound biases the estimate and its replicas alike. A percentile interval would count that bias
+    twice, and cover too seldom.
+    """
+    value = float(values[0])
+    error = float(np.quantile(np.abs(values[1:] - value), checks.ONE_SIGMA))
+    lower, upper = max(value - error, 0.0), min(value + error, highest)
+    status = OK if lower > 0 and upper < highest else AT_BOUND
+    return Estimate(value, error, lower, upper, status, unit)
+
+
+def _undetermined(estimate: Estimate) -> Estimate:
+    return estimate._replace(error=math.inf, lower=0.0, upper=math.inf, status=UNDETERMINED)
+
+
+def _bin_edges(term: GapTerm, expected: Floats) -> Ints:
+    """Return geometric bins of the gap length, each of which expects enough gaps."""
+    beyond = np.append(np.cumsum(expected[::-1])[::-1], 0.0)
+    last = max(np.count_nonzero(beyond >= _LEAST_EXPECTED), 1)
+    count = min(_MOST_BINS, term.track_count // _TRACKS_PER_BIN)
+    edges = [len(expected)]
+    for edge in np.rint(np.geomspace(last + 1, 2, count) - 2).astype(int):
+        if beyond[edge] - beyond[edges[-1]] >= _LEAST_EXPECTED:
+            edges.append(edge)
+    return np.array([0, *edges[-2:0:-1], len(expected)]) + term.lengths[0]
+
+
+def _goodness(surface: LikelihoodSurface, x: Floats) -> Goodness:
+    """Test the binned gaps and the covariance of the halves, by generalized least squares.
+
+    χ² is ``r' S⁻¹ r``, with r the residuals and S their scatter between tracks, minimized within the
+    bounds under the linearized model. A parameter that ends on a bound takes no degree of freedom
+    (Cox and Shi, Rev. Econ. Stud. 90 (2023) 201).
+    """
+    whitened, bins, beam_pulls = [], [], []  # a row of the first: a residual, and its slopes by x
+    for term, sample in zip(_terms(surface), surface.layout.samples, strict=True):
+        rows, steps = forward_probes(x[None], surface.high, sample.positions)
+        (rates,), (slopes,) = term.slopes(sample.values(rows), steps)
+        expected = rates * term.exposure
+        edges = _bin_edges(term, expected.sum(axis=0))
+        in_bin = (edges[:-1, None] <= term.lengths) & (term.lengths < edges[1:, None])
+        products, by_variance = term.halves(sample.values(x[None]))
+        residuals = np.column_stack([term.track_residuals(rates, in_bin * 1.0), products])
+
+        table = np.zeros((len(edges), 1 + len(x)))
+        table[:, 0] = residuals.sum(axis=0)
+        table[:-1, 1 + sample.positions] = in_bin @ (slopes * expected).sum(axis=1).T
+        beam = sample.members.get("g_cv")
+        if beam and beam.name in surface.layout.index:
+            i = surface.layout.index[beam.name]
+            change = np.diff(beam.values(x[i] + np.array([0, DIFFERENCE_STEP])) ** 2)[0]
+            table[-1, 1 + i] = by_variance.sum() * change / DIFFERENCE_STEP
+        errors = np.maximum(np.linalg.norm(residuals, axis=0), 1e-9)
+        _, singular, axes = np.linalg.svd(residuals / errors, full_matrices=False)
+        is_known = singular > 1e-6
+        whitened.append(axes[is_known] @ (table / errors[:, None]) / singular[is_known, None])
+        pulls = table[:, 0] / errors
+        observed = in_bin @ term.counts.sum(axis=0)
+        bins.append(GapBins(edges, observed, in_bin @ expected.sum(axis=0), pulls[:-1]))
+        beam_pulls.append(float(pulls[-1]))
+    for pull in surface.pulls(x):
+        whitened.append(np.append(-pull.size, pull.slope * np.eye(len(x))[pull.position])[None])
+
+    table = np.vstack(whitened)
+    residual, design = table[:, 0], table[:, 1:]
+    top = _top(surface, x, residual @ design, design.T @ design, np.ones(len(x), bool))
+    chi_square = float(np.sum((residual - design @ (top - x)) ** 2))
+    dof = len(residual) - int(np.count_nonzero((surface.low < top) & (top < surface.high)))
+    pvalue = float(chdtrc(dof, chi_square)) if dof > 0 else math.nan
+    strips = [_dead_strips(cast(GapTerm, term), values) for term, values in surface.terms_at(x[None])]
+    pvalue = min([strip.pvalue for each in strips for strip in each] + [pvalue])
+    return Goodness(chi_square, dof, pvalue, bins, beam_pulls, strips, top)
+
+
+def _dead_strips(term: GapTerm, values: Values) -> list[DeadStrip]:
+    """Find the strips that are blank in too many tracks. In the gaps, a narrow one only lowers g.
+
+    Each track leaves w columns blank with a probability of at most V at ``L = g w``.
+    """
+    pieces, line = term.sample.pieces, term.sample.line
+    piece = np.searchsorted(pieces.begin, line, "right") - 1
+    is_inside = (piece >= 0) & (line < (pieces.begin + pieces.columns)[piece])
+    piece = piece[is_inside]
+    views, view = np.unique(2 * pieces.chip + pieces.along_y, return_inverse=True)
+    lowest = np.full(len(views), pieces.start.max())
+    np.minimum.at(lowest, view, pieces.start)
+    start = pieces.start - lowest[view]
+    crossing = np.zeros((len(views), (start + pieces.columns).max() + 1), int)
+    np.add.at(crossing, (view, start), 1)
+    np.add.at(crossing, (view, start + pieces.columns), -1)
+    crossing = crossing.cumsum(axis=1)
+    is_blank = crossing > 0
+    is_blank[view[piece], line[is_inside] - (pieces.begin - start)[piece]] = False
+
+    variance = values["g_cv"][0] ** 2 if "g_cv" in values else 0.0
+    rows, edges = np.nonzero(np.diff(is_blank, axis=1, prepend=False))
+    trials = np.count_nonzero(crossing)
+    strips = []
+    for row, first, stop in zip(rows[::2], edges[::2], edges[1::2], strict=True):
+        tracks = crossing[row, first:stop]
+        pvalue = trials * void_probability(values["g"] * len(tracks), variance)[0] ** tracks.min()
+        if pvalue < _DEAD_STRIP_LEVEL:
+            chip, along_y = divmod(views[row], 2)
+            ends = int(first + lowest[row]), int(stop - 1 + lowest[row])
+            fraction = float(tracks.sum() / pieces.columns.sum())
+            name = term.sample.hits.chips[chip]
+            strips.append(DeadStrip(name, "xy"[along_y], *ends, fraction, float(pvalue)))
+    return strips

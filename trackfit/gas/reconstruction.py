@@ -1,0 +1,548 @@
+"""From hits to straight pieces of track, each with an axis, a diffusion and a window.
+
+The part of a track on one chip is a segment. It is scanned by pixel columns, along the pixel axis
+that is nearer to its direction, and is cut into pieces short enough to be straight. The hits
+within a piece's road belong to the track, and the others are stray.
+
+`survey` looks at a whole sample once, for its hot pixels and borders. Given those, `reconstruct`
+treats each track by itself, so it can take a large file in chunks.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import pdtrc
+
+from trackfit.base.jit import compiled, inlined
+from trackfit.base.types import Bools, Floats, Ints
+from trackfit.data.hits import MAX_PIXEL, Hits
+
+STATUSES = ("ok", "too few hits", "not one track", "no window")
+OK, TOO_FEW_HITS, NOT_ONE_TRACK, NO_WINDOW = range(4)
+STRAY, ON_TRACK, HOT = range(3)  # the role of a hit
+
+PIXEL_VARIANCE = 1 / 12
+ROAD = 4.0  # the road's half-width, in standard deviations of the hits about the axis
+
+_FALSE_HOT_PIXELS = 0.01  # expected in a sample that has none
+_HOT_FACTOR = 2.0  # a smaller excess is a difference in efficiency, however significant
+_KEY_BASE = 2**20  # of the digits chip, x and y of a pixel's key
+
+_PIECE_COLUMNS = 300  # on a radius of 1 m, with 55 µm pixels, the sagitta is 0.6 pixels
+_PIECE_HITS = 20  # sparse tracks get longer pieces
+_FEWEST_HITS = 6
+_SHORTEST_PIECE = 8.0  # standard deviations; anything rounder is a blob
+_WIDEST_PIECE = 2.5  # times the segment's median; a wider one has followed noise or a delta ray
+_COARSE = 8  # pixels, in the first guess at a direction
+_SLICES = 16  # of a piece, whose medians give the first axis
+
+_FIRST_ODDS = 0.5
+_LEAST_ODDS = 1e-3
+_STRAY_RANGE = 256  # pixels; stray hits are taken to spread over at least a chip
+_MOST_ITERATIONS = 30
+_CONVERGED = 0.005  # the relative change of the scatter
+
+# For Gaussian residuals, successive absolute values differ by 0.66 ± 0.55 standard deviations.
+_ROUGHNESS = 0.66
+_ROUGHNESS_SCATTER = 0.55
+
+# A window keeps this many standard deviations away from the end hits and from the sensor's sides.
+# Electrons are lost there, and the end hit's own cluster would make the next columns too dark.
+_MARGIN = 2.0
+_DETACHED = 6.0  # an end hit beyond so many mean gaps is noise in line with the track
+_SIDEBAND = (1.5, 3.5)  # in half-widths of the road; noise is counted there
+_DEAD_COLUMNS = 30  # after a hit in the sideband, so that a delta ray counts once
+_SPACING = 4 * _KEY_BASE  # between the origins of segments on the common line
+
+# The columns of the compiled code's table, which has a row for each piece.
+_START, _STOP, _INTERCEPT, _SLOPE, _SCATTER, _NOISE_HITS, _NOISE_AREA, _SEGMENT, _ALONG_Y = range(9)
+
+
+class Pixel(NamedTuple):
+    """A pixel, with the name of its chip."""
+
+    chip: str
+    x: int
+    y: int
+
+
+class Sensor(NamedTuple):
+    """The hot pixels, and for each chip the lowest x and y and the highest x and y of its hits."""
+
+    hot_pixels: tuple[Pixel, ...]
+    borders: Mapping[str, tuple[int, ...]]
+
+
+class Pieces(NamedTuple):
+    """Straight pieces of track, in the order of the tracks. Lengths are in pixels.
+
+    Attributes
+    ----------
+    track, chip
+        Positions in the names of the `Hits`.
+    along_y
+        Whether the columns are counted along y, and the rows along x.
+    start, columns
+        The first column of the window, and the number of its columns.
+    intercept, slope, road
+        The axis is ``row = intercept + slope * column``. The road reaches ``road`` rows to each side.
+    sigma
+        The diffusion.
+    path
+        The true length of track in one column.
+    noise_hits, noise_area
+        The hits in the sidebands of the road, and the pixels in which they were counted.
+    origin
+        Where its column 0 lies on a common line, on which all segments stand far apart.
+    """
+
+    track: Ints
+    chip: Ints
+    along_y: Bools
+    start: Ints
+    columns: Ints
+    intercept: Floats
+    slope: Floats
+    road: Floats
+    sigma: Floats
+    path: Floats
+    noise_hits: Floats
+    noise_area: Floats
+    origin: Ints
+
+    @property
+    def begin(self) -> Ints:
+        """Where each window begins on the common line."""
+        return self.origin + self.start
+
+
+class Reconstruction(NamedTuple):
+    """The pieces of a sample's tracks, and what was set aside.
+
+    Attributes
+    ----------
+    hits, sensor, pieces
+    line
+        The columns of the hits within the roads, on the common line and in rising order.
+    status
+        For each track, a position in `STATUSES`. Only tracks that are "ok" have pieces.
+    roles
+        For each hit, STRAY, ON_TRACK or HOT.
+    """
+
+    hits: Hits
+    sensor: Sensor
+    pieces: Pieces
+    line: Ints
+    status: Ints
+    roles: Ints
+
+    @property
+    def noise(self) -> float:
+        """The probability that a pixel beside the tracks fires in an event."""
+        return float(self.pieces.noise_hits.sum() / max(self.pieces.noise_area.sum(), 1))
+
+    def set_aside(self) -> dict[str, int]:
+        """Count the hot pixels, their hits, the good tracks' stray hits, and the other events."""
+        is_good = np.repeat(self.status == OK, np.diff(self.hits.offsets))
+        events = np.bincount(self.status, minlength=len(STATUSES)).tolist()
+        return {
+            "hot pixels": len(self.sensor.hot_pixels),
+            "hits in hot pixels": int(np.count_nonzero(self.roles == HOT)),
+            "stray hits": int(np.count_nonzero(is_good & (self.roles == STRAY))),
+        } | dict(zip(STATUSES[1:], events[1:], strict=True))
+
+
+def survey(hits: Hits) -> Sensor:
+    """Find the hot pixels and the borders of the chips.
+
+    A pixel is hot if a Poisson law, with the occupancy of its second busiest neighbour as the mean,
+    cannot explain its own. So a narrow beam is not hot, and two hot pixels may touch.
+    """
+    keys, counts = np.unique(_keys(hits.chip, hits.x, hits.y), return_counts=True)
+    level = _FALSE_HOT_PIXELS / len(keys)
+    suspects = np.flatnonzero(pdtrc(np.arange(counts.max()), 1.0)[counts - 1] < level)
+    steps = [dx * _KEY_BASE + dy for dx in (-1, 0, 1) for dy in (-1, 0, 1) if dx or dy]
+    wanted = keys[suspects] + np.array(steps)[:, None]
+    found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+    mean = np.sort(np.where(keys[found] == wanted, counts[found], 0), axis=0)[-2] + 1
+    own = counts[suspects]
+    hot = suspects[(own > _HOT_FACTOR * mean) & (pdtrc(own - 1, mean) < level)]
+
+    chip, x, y = np.unravel_index(keys, (len(hits.chips), _KEY_BASE, _KEY_BASE))
+    places = np.column_stack([x, y]) - MAX_PIXEL - 1
+    borders = {}
+    for number, chip_places in zip(
+        np.unique(chip), np.split(places, np.flatnonzero(np.diff(chip)) + 1), strict=True
+    ):
+        borders[hits.chips[number]] = (*chip_places.min(0).tolist(), *chip_places.max(0).tolist())
+    return Sensor(tuple(Pixel(hits.chips[chip[i]], *places[i].tolist()) for i in hot), borders)
+
+
+def _keys(chip: Ints, x: Ints, y: Ints) -> Ints:
+    """Return a number for each pixel, with room for the neighbours of the outermost."""
+    keys = chip.astype(np.int64)
+    for digit in (x, y):
+        keys *= _KEY_BASE
+        keys += digit
+        keys += MAX_PIXEL + 1
+    return keys
+
+
+def reconstruct(hits: Hits, sensor: Sensor | None = None) -> Reconstruction:
+    """Cut the tracks into pieces. Without a ``sensor``, the hits themselves are surveyed."""
+    sensor = sensor or survey(hits)
+    roles = np.full(len(hits.x), STRAY, np.int8)
+    hot = [(hits.chips.index(c), x, y) for c, x, y in sensor.hot_pixels if c in hits.chips]
+    if hot:
+        roles[np.isin(_keys(hits.chip, hits.x, hits.y), _keys(*np.array(hot).T))] = HOT
+    unknown = (-_KEY_BASE, -_KEY_BASE, _KEY_BASE, _KEY_BASE)
+    borders = np.array([sensor.borders.get(chip, unknown) for chip in hits.chips], float)
+
+    edges = np.union1d(hits.offsets, np.flatnonzero(hits.chip[1:] != hits.chip[:-1]) + 1)
+    chip = hits.chip[edges[:-1]]
+    track = np.searchsorted(hits.offsets, edges[:-1], "right") - 1
+    table, line, outcomes = _scan_segments(hits.x, hits.y, roles, edges, borders[chip])
+
+    segment = table[:, _SEGMENT].astype(int)
+    status = np.full(len(hits), TOO_FEW_HITS)
+    for outcome in (NO_WINDOW, OK, NOT_ONE_TRACK):  # each overrules those before it
+        status[track[outcomes == outcome]] = outcome
+    is_kept = (status[track[segment]] == OK) & (table[:, _STOP] > table[:, _START])
+    table, segment = table[is_kept], segment[is_kept]
+    secant = np.hypot(1, table[:, _SLOPE])
+    dip = 0.0 if hits.dip is None else np.radians(hits.dip[track[segment]])
+    pieces = Pieces(
+        track=track[segment],
+        chip=chip[segment],
+        along_y=table[:, _ALONG_Y] > 0,
+        start=table[:, _START].astype(int),
+        columns=(table[:, _STOP] - table[:, _START]).astype(int),
+        intercept=table[:, _INTERCEPT],
+        slope=table[:, _SLOPE],
+        road=ROAD * table[:, _SCATTER],
+        sigma=np.sqrt(np.maximum((table[:, _SCATTER] / secant) ** 2 - PIXEL_VARIANCE, 0.01)),
+        path=secant / np.cos(dip),
+        noise_hits=table[:, _NOISE_HITS],
+        noise_area=table[:, _NOISE_AREA],
+        origin=segment * _SPACING,
+    )
+    return Reconstruction(hits, sensor, pieces, line, status, roles)
+
+
+@compiled
+def _scan_segments(
+    x: Ints, y: Ints, roles: Ints, edges: Ints, borders: Floats
+) -> tuple[Floats, Ints, Ints]:
+    """Return the table of the pieces, the common line and each segment's status. Set ``roles``."""
+    table = np.empty((len(edges) + len(x) // _PIECE_HITS, _ALONG_Y + 1))
+    line = np.empty(len(x), np.int64)
+    outcomes = np.full(len(edges) - 1, TOO_FEW_HITS)
+    pieces = placed = 0
+    for segment in range(len(outcomes)):
+        own = edges[segment] + np.flatnonzero(roles[edges[segment] : edges[segment + 1]] != HOT)
+        if len(own) < _FEWEST_HITS:
+            continue
+        found, own, columns, rows, is_inside = _follow(x, y, own)
+        if not len(found) or _has_second_track(x, y, own, is_inside, found):
+            outcomes[segment] = NOT_ONE_TRACK if len(own) >= _PIECE_HITS else TOO_FEW_HITS
+            continue
+        across = 1 - int(found[0, _ALONG_Y])
+        low, high = borders[segment, across], borders[segment, across + 2]
+        _set_windows(found, columns, rows, is_inside, low, high)
+        outcomes[segment] = NO_WINDOW
+        for piece in found:
+            piece[_SEGMENT] = segment
+            for field in range(len(piece)):
+                table[pieces, field] = piece[field]
+            pieces += 1
+            if piece[_STOP] > piece[_START]:
+                outcomes[segment] = OK
+        for i in np.flatnonzero(is_inside):
+            roles[own[i]] = ON_TRACK
+            line[placed] = segment * _SPACING + columns[i]
+            placed += 1
+    return table[:pieces], line[:placed], outcomes
+
+
+@compiled
+def _follow(x: Ints, y: Ints, own: Ints) -> tuple[Floats, Ints, Ints, Ints, Bools]:
+    """Fit the hits ``own`` along the pixel axis that is nearer to their direction.
+
+    Return the pieces, the hits sorted by column, their columns and rows, and which are in the road.
+    """
+    along_y = _coarse_extent(y[own]) > _coarse_extent(x[own])
+    for _ in range(2):
+        along, across = (y, x) if along_y else (x, y)
+        own = own[_order(along[own])]
+        columns, rows = along[own], across[own]
+        found, is_inside = _fit_pieces(columns, rows)
+        steepness = 0.0
+        for piece in found:
+            piece[_ALONG_Y] = along_y
+            steepness += abs(piece[_SLOPE])
+        if len(found) and steepness <= len(found):
+            break
+        along_y = not along_y
+    return found, own, columns, rows, is_inside
+
+
+@compiled
+def _limits(values: Ints) -> tuple[int, int]:
+    low = high = values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    return low, high
+
+
+@compiled
+def _coarse_extent(positions: Ints) -> int:
+    """Count the coarse bins that have a hit, which neither noise nor a large cluster dominates."""
+    low, high = _limits(positions)
+    has_hit = np.zeros((high - low) // _COARSE + 1, np.bool_)
+    for position in positions:
+        has_hit[(position - low) // _COARSE] = True
+    return len(np.flatnonzero(has_hit))
+
+
+@inlined
+def _order(columns: Ints) -> Ints:
+    """Return the order that sorts the columns, by counting."""
+    low, high = _limits(columns)
+    places = np.zeros(high - low + 2, np.int64)
+    for column in columns:
+        places[column - low + 1] += 1
+    for i in range(1, len(places)):
+        places[i] += places[i - 1]
+    order = np.empty(len(columns), np.int64)
+    for i, column in enumerate(columns):
+        order[places[column - low]] = i
+        places[column - low] += 1
+    return order
+
+
+@compiled
+def _median(values: Floats, count: int) -> float:
+    """Return the upper median of the first values, by Hoare's selection. They are reordered."""
+    low, middle, high = 0, count // 2, count - 1
+    while low < high:
+        pivot, i, j = values[middle], low, high
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while values[j] > pivot:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = (i if j < middle else low), (j if middle < i else high)
+    return values[middle]
+
+
+@compiled
+def _fit_pieces(columns: Ints, rows: Ints) -> tuple[Floats, Bools]:
+    """Cut sorted hits into pieces. Return those that look like a track, and the hits in the road."""
+    span = columns[-1] + 1 - columns[0]
+    count = max(1, min(round(span / _PIECE_COLUMNS), len(columns) // _PIECE_HITS))
+    found = np.zeros((count, _ALONG_Y + 1))
+    edges = np.zeros(count + 1, np.int64)
+    scatters = np.empty(count)
+    for k, piece in enumerate(found):
+        piece[_START] = columns[0] + span * k // count
+        piece[_STOP] = columns[0] + span * (k + 1) // count
+        last = edges[k]
+        while last < len(columns) and columns[last] < piece[_STOP]:
+            last += 1
+        edges[k + 1] = last
+        axis = _fit_axis(columns[edges[k] : last], rows[edges[k] : last])
+        piece[_INTERCEPT], piece[_SLOPE], piece[_SCATTER] = axis
+        scatters[k] = piece[_SCATTER]
+    widest = _WIDEST_PIECE * _median(scatters, count)
+    is_inside = np.zeros(len(columns), np.bool_)
+    kept = 0
+    for k, piece in enumerate(found):
+        length = (piece[_STOP] - piece[_START]) * (1 + piece[_SLOPE] ** 2)
+        if piece[_SCATTER] <= min(widest, length / _SHORTEST_PIECE):
+            for i in range(edges[k], edges[k + 1]):
+                is_inside[i] = _distance(piece, columns[i], rows[i]) <= ROAD
+            for field in range(len(piece)):
+                found[kept, field] = piece[field]
+            kept += 1
+    return found[: kept if 2 * kept >= count else 0], is_inside
+
+
+@compiled
+def _distance(piece: Floats, column: int, row: int) -> float:
+    """Return the distance of a hit from the axis, in standard deviations."""
+    return abs(row - piece[_INTERCEPT] - piece[_SLOPE] * column) / piece[_SCATTER]
+
+
+@compiled
+def _first_axis(columns: Ints, rows: Ints) -> tuple[float, float, float]:
+    """Return an axis and a scatter from Siegel's repeated median of the medians of slices.
+
+    A delta ray may have most of the hits, but it has few of the slices.
+    """
+    slices = _SLICES if len(columns) > 4 * _SLICES else 4 * _SLICES  # a median of two is not robust
+    width = (columns[-1] - columns[0]) // slices + 1
+    edges = np.zeros(slices + 1, np.int64)
+    u, v, each = np.empty(slices), np.empty(slices), np.empty(slices)
+    work = np.empty(len(columns))
+    count = 0
+    while edges[count] < len(columns):
+        first = last = edges[count]
+        while last < len(columns) and columns[last] < columns[first] + width:
+            work[last - first] = rows[last]
+            last += 1
+        u[count], v[count] = columns[(first + last) // 2], _median(work, last - first)
+        count += 1
+        edges[count] = last
+    if count < 3:
+        return 0.0, 0.0, math.inf
+    for i in range(count):
+        for k in range(count - 1):
+            j = k + (k >= i)
+            work[k] = (v[j] - v[i]) / (u[j] - u[i])
+        each[i] = _median(work, count - 1)
+    slope = _median(each, count)
+    for i in range(count):
+        each[i] = v[i] - slope * u[i]
+    intercept = _median(each, count)
+    for i in range(count):
+        for j in range(edges[i], edges[i + 1]):
+            work[j - edges[i]] = abs(rows[j] - intercept - slope * columns[j])
+        each[i] = _median(work, edges[i + 1] - edges[i])
+    return intercept, slope, max(_median(each, count), 1.0)
+
+
+@compiled
+def _fit_axis(columns: Ints, rows: Ints) -> tuple[float, float, float]:
+    """Return the intercept, the slope and the scatter of the rows, which is infinite on failure.
+
+    The rows are a mixture of a Gaussian and of uniform stray hits, fitted by the EM algorithm. Each
+    dark column has the same weight, because a large cluster saturates its pixels and may have a
+    range of its own.
+    """
+    if len(columns) < _FEWEST_HITS:
+        return 0.0, 0.0, math.inf
+    intercept, slope, scatter = _first_axis(columns, rows)
+    weights = np.empty(len(columns))
+    first = 0
+    for last in range(1, len(columns) + 1):
+        if last == len(columns) or columns[last] != columns[first]:
+            for i in range(first, last):
+                weights[i] = 1 / (last - first)
+            first = last
+    low, high = _limits(rows)
+    odds = _FIRST_ODDS  # of a stray hit against one of the track
+    for _ in range(_MOST_ITERATIONS):
+        background = odds * math.sqrt(2 * math.pi) * scatter / max(high - low, _STRAY_RANGE)
+        total = n = su = sr = suu = sur = srr = 0.0
+        for i in range(len(columns)):
+            u, r = columns[i] - columns[0], rows[i] - intercept - slope * columns[i]
+            gaussian = math.exp(-0.5 * min((r / scatter) ** 2, 100.0))
+            w = weights[i] * gaussian / (gaussian + background)
+            total, n, su, sr = total + weights[i], n + w, su + w * u, sr + w * r
+            suu, sur, srr = suu + w * u * u, sur + w * u * r, srr + w * r * r
+        if n < _FEWEST_HITS / 2:
+            return 0.0, 0.0, math.inf
+        tilt = (sur - su * sr / n) / (suu - su * su / n)
+        variance = (srr - sr * sr / n - tilt * (sur - su * sr / n)) / (n - 2)
+        intercept += sr / n - tilt * (su / n + columns[0])
+        slope += tilt
+        odds = max(total / n - 1, _LEAST_ODDS)
+        previous, scatter = scatter, math.sqrt(max(variance, (1 + slope**2) * PIXEL_VARIANCE))
+        if abs(scatter / previous - 1) < _CONVERGED:
+            break
+    is_pair = _is_pair(columns, rows, intercept, slope, scatter)
+    return intercept, slope, math.inf if is_pair else scatter
+
+
+@inlined
+def _is_pair(columns: Ints, rows: Ints, intercept: float, slope: float, scatter: float) -> bool:
+    """Tell whether the axis runs between two tracks, or cuts the corner of a kink.
+
+    A hit's distance from the axis is then much like the last one's, which diffusion does not give.
+    """
+    total = last = 0.0
+    count = -1
+    for i in range(len(columns)):
+        distance = abs(rows[i] - intercept - slope * columns[i]) / scatter
+        if distance <= ROAD and (i == 0 or columns[i] != columns[i - 1]):
+            total += abs(distance - last) if count >= 0 else 0.0
+            last, count = distance, count + 1
+    if scatter < 2 or count < 1:  # the steps of the pixels are as regular
+        return False
+    return _ROUGHNESS - total / count > max(_ROUGHNESS / 3, 4 * _ROUGHNESS_SCATTER / count**0.5)
+
+
+@inlined
+def _has_second_track(x: Ints, y: Ints, own: Ints, is_inside: Bools, found: Floats) -> bool:
+    """Tell whether the stray hits make a track that is about as narrow, and half as long."""
+    strays = own[np.flatnonzero(~is_inside)]
+    if len(strays) < max(2 * _FEWEST_HITS, len(own) // 5):
+        return False
+    other, _, other_columns, _, is_on_other = _follow(x, y, strays)
+    if not len(other) or other[0, _SCATTER] > _WIDEST_PIECE * found[0, _SCATTER]:
+        return False
+    along = y if found[0, _ALONG_Y] else x
+    extent = _coarse_extent(along[own[np.flatnonzero(is_inside)]])
+    return 2 * _coarse_extent(other_columns[np.flatnonzero(is_on_other)]) > extent
+
+
+@compiled
+def _set_windows(
+    found: Floats, columns: Ints, rows: Ints, is_inside: Bools, low: float, high: float
+) -> None:
+    """Narrow each piece to its window, and count the noise beside it.
+
+    ``low`` and ``high`` are the sensor's outermost rows. The window's ends depend only on hits
+    well outside it, so they do not bias the gaps within.
+    """
+    lowest, highest = _limits(rows)
+    low = low - 0.5 if lowest >= low else -math.inf  # a hit beyond a border disproves it
+    high = high + 0.5 if highest <= high else math.inf
+    first, last = _end_columns(columns[np.flatnonzero(is_inside)])
+    i = 0
+    for piece in found:
+        intercept, slope, scatter = piece[_INTERCEPT], piece[_SLOPE], piece[_SCATTER]
+        margin = math.ceil(_MARGIN * scatter / math.hypot(1, slope))
+        start, stop = max(piece[_START], first + 1 + margin), min(piece[_STOP], last - margin)
+        bottom, top = low + _MARGIN * scatter, high - _MARGIN * scatter
+        while start < stop and not bottom <= intercept + slope * start <= top:
+            start += 1
+        while start < stop and not bottom <= intercept + slope * (stop - 1) <= top:
+            stop -= 1
+        piece[_START], piece[_STOP] = start, stop
+
+        near, far = _SIDEBAND[0] * ROAD * scatter, _SIDEBAND[1] * ROAD * scatter
+        live_from = start
+        for column in range(int(start), int(stop)):
+            axis = intercept + slope * column
+            is_live = column >= live_from
+            if is_live:
+                piece[_NOISE_AREA] += max(min(far, high - axis) - near, 0.0)
+                piece[_NOISE_AREA] += max(min(far, axis - low) - near, 0.0)
+            while i < len(columns) and columns[i] <= column:
+                if columns[i] == column and near < abs(rows[i] - axis) <= far:
+                    piece[_NOISE_HITS] += is_live
+                    is_live, live_from = False, column + _DEAD_COLUMNS
+                i += 1
+
+
+@inlined
+def _end_columns(columns: Ints) -> tuple[int, int]:
+    """Return the first and last column of the track, without any detached hits."""
+    gaps = 0
+    for i in range(1, len(columns)):
+        gaps += columns[i] > columns[i - 1] + 1
+    first, last = 0, len(columns) - 1
+    while gaps > _FEWEST_HITS:
+        head, tail = columns[first + 1] - columns[first], columns[last] - columns[last - 1]
+        gaps -= 1
+        if max(head, tail) * gaps <= _DETACHED * (columns[last] - columns[first] - max(head, tail)):
+            break
+        first, last = (first + 1, last) if head > tail else (first, last - 1)
+    return columns[first], columns[last]

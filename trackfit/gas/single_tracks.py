@@ -1,0 +1,312 @@
+"""The primary density of each track, from a weighted count of its hits.
+
+If the N primaries on a length l could be counted, the score of g would be ``N/g - l``. With the hits
+alone it is ``E[N | hits, g] / g - l``. That expectation is close to a weighted count, in which a
+lone hit counts about 1 and a hit in a crowd next to nothing. The weights come from a regression in
+a simulation of the fitted cluster sizes. They depend only on the number of primaries within one
+diffusion, so one table serves all tracks. The score's integral stands for the log-likelihood.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trackfit.base import checks
+from trackfit.base.errors import InputError
+from trackfit.base.jit import compiled, inlined
+from trackfit.base.types import Floats, Ints
+from trackfit.data import units
+from trackfit.data.hits import Hits
+from trackfit.gas.fitting import GapFit
+from trackfit.gas.gap_law import group_probabilities, sizes_in_groups
+from trackfit.gas.reconstruction import OK, PIXEL_VARIANCE, Reconstruction
+from trackfit.inference.layout import SampleName
+from trackfit.results.estimates import UNDETERMINED
+
+# A hit is described by the numbers of hits within these many diffusions along the track, and by the
+# gap before it. Each number is shared between the two nearest knots, which are powers of 2.
+_RADII = (0.7, 1.5, 3.0)
+_KNOTS = 8
+_SHORTEST_GAP = 0.125  # in diffusions; the first knot of the gaps
+_FEATURES = (len(_RADII) + 1) * _KNOTS
+
+# The table's numbers of primaries within one diffusion, and the simulation that fills each row.
+_CROWDING = np.geomspace(1 / 32, 8, 17)
+_BLOCKS = 2000
+_BLOCK_PRIMARIES = 15
+_BLOCK_DIFFUSIONS = 15
+_RIDGE = 1.0
+_LEAST_TAIL = 0.1  # the gaps may find no large clusters, yet the weights must know of them
+
+_GRID_STEP = 0.05  # of log g, on which the score is integrated
+_GRID_REACH = 4.5  # to either side of the calibration's log g
+_PIECES_AT_ONCE = 10_000
+
+
+class Counter(NamedTuple):
+    """The weights that turn a track's hits into its expected number of primaries.
+
+    Attributes
+    ----------
+    weights
+        For each crowding, the weight of each feature, and last that of the length in diffusions.
+    information
+        For each crowding, the fraction of the primaries' information on g that the hits keep.
+    density
+        The calibration's primaries per pixel.
+    scale
+        The factor that gives the calibration's own tracks their fitted density.
+    noise
+        The probability that a pixel fires by itself.
+    h, unit
+        The calibration's pitch.
+    """
+
+    weights: Floats
+    information: Floats
+    density: float
+    scale: float
+    noise: float
+    h: float
+    unit: str
+
+
+class TrackLikelihoods(NamedTuple):
+    """The approximate log-likelihood of each track on a grid of log g, as (tracks, grid).
+
+    It is 0 at its maximum, which lies at ``g``. ``length`` is that of the track's windows. All are
+    in the unit of the hits. A track that was set aside has NaN.
+    """
+
+    log_g: Floats
+    loglik: Floats
+    g: Floats
+    length: Floats
+
+
+class TrackDensities(NamedTuple):
+    """Each track's density with its interval. An end beyond the method's range is 0 or infinite."""
+
+    g: Floats
+    error: Floats
+    lower: Floats
+    upper: Floats
+    length: Floats
+
+
+def train(fit: GapFit, sample: SampleName = None, seed: int = 0) -> Counter:
+    """Return the counter for a fit's cluster sizes, anchored to its samples or to the one named."""
+    names = list(fit.samples) if sample is None else [sample]
+    if any(fit.estimates[fit.name_of("g", name)].status == UNDETERMINED for name in names):
+        raise InputError(
+            "the calibration does not determine g, so it cannot set the scale of single tracks; "
+            "calibrate on more tracks, or on tracks with less diffusion"
+        )
+    first, values = fit.samples[names[0]], fit.in_pixels(names[0])
+    shapes = sizes_in_groups()
+    tail = _LEAST_TAIL * ((shapes > 0) / np.arange(1, shapes.shape[1] + 1) ** 2).sum(axis=1)
+    sizes = np.maximum(group_probabilities(values).mean(axis=0), tail) @ shapes
+    sigma = float(np.median(first.pieces.sigma))
+    rows = [
+        _regress(crowding, sigma, sizes / sizes.sum(), checks.stream(seed, k))
+        for k, crowding in enumerate(_CROWDING)
+    ]
+    weights, information = map(np.array, zip(*rows, strict=True))
+    density, hits = float(values["g"][0]), first.hits
+    counter = Counter(weights, information, density, 1.0, first.noise, hits.h, hits.unit)
+    fitted = counted = 0.0
+    for name in names:
+        found = track_likelihoods(fit.samples[name], counter)
+        is_measured = np.isfinite(found.g)
+        fitted += fit.estimates[fit.name_of("g", name)].value * found.length[is_measured].sum()
+        counted += found.g[is_measured] @ found.length[is_measured]
+    return counter._replace(scale=float(fitted / counted))
+
+
+def _regress(
+    crowding: float, sigma: float, sizes: Floats, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """Simulate one long track, and regress the primaries of its blocks on their features.
+
+    Each of a cluster's n hits stands for 1/n primaries. Return the weights and the information.
+    """
+    blur = _blur(sigma)
+    block = math.ceil(blur * max(_BLOCK_DIFFUSIONS, _BLOCK_PRIMARIES / crowding))
+    primaries = round(crowding * block / blur * _BLOCKS)
+    electrons = 1 + rng.choice(len(sizes), primaries, p=sizes)
+    along = np.repeat(np.sort(rng.uniform(0, block * _BLOCKS, primaries)), electrons)
+    column, row = np.floor(rng.normal((along, 0 * along), sigma)).astype(int)
+    height = np.ptp(row) + 1
+    pixels, pixel = np.unique(column % (block * _BLOCKS) * height + row - row.min(), return_inverse=True)
+    line = pixels // height
+    target = np.bincount(line[pixel] // block, np.repeat(1 / electrons, electrons), _BLOCKS)
+    ones = np.ones(_BLOCKS, int)
+    features = _features(line, block * np.arange(_BLOCKS), block * ones, blur * ones)
+    centred = features - features.mean(axis=0)
+    weights = np.linalg.solve(centred.T @ centred + _RIDGE * np.eye(_FEATURES), centred.T @ target)
+    rest = (target.mean() - features.mean(axis=0) @ weights) / (block / blur)
+    return np.append(weights, rest), float(np.var(centred @ weights) / np.var(target))
+
+
+def _blur(sigma: Floats | float) -> Floats:
+    return np.sqrt(np.square(sigma) + PIXEL_VARIANCE)
+
+
+@compiled
+def _features(line: Ints, begin: Ints, columns: Ints, blur: Floats) -> Floats:
+    """Sum the features of the hits in each window of the common line."""
+    features = np.zeros((len(begin), _FEATURES))
+    first = 0
+    for piece, sums in enumerate(features):
+        while first < len(line) and line[first] < begin[piece]:
+            first += 1
+        last = first
+        while last < len(line) and line[last] < begin[piece] + columns[piece]:
+            last += 1
+        for kind in range(len(_RADII)):
+            radius = max(_RADII[kind] * blur[piece] - 0.5, 0.0)
+            whole, part = int(radius), radius % 1
+            low = high = i = first
+            while low > 0 and line[low - 1] >= begin[piece] - whole - 1:
+                low -= 1
+            while i < last:
+                column, hits = line[i], 0
+                while i < last and line[i] == column:
+                    i, hits = i + 1, hits + 1
+                while line[low] < column - whole - 1:
+                    low += 1
+                while high < len(line) and line[high] <= column + whole + 1:
+                    high += 1
+                inner_low, inner_high = low, high  # the outermost columns count in part
+                while line[inner_low] < column - whole:
+                    inner_low += 1
+                while line[inner_high - 1] > column + whole:
+                    inner_high -= 1
+                crowd = part * (high - low) + (1 - part) * (inner_high - inner_low)
+                _add(sums, kind, crowd, hits / crowd)
+        for i in range(max(first, 1), last):
+            if line[i] > line[i - 1]:
+                _add(sums, len(_RADII), (line[i] - line[i - 1]) / blur[piece] / _SHORTEST_GAP, 1.0)
+    return features
+
+
+@inlined
+def _add(sums: Floats, kind: int, value: float, weight: float) -> None:
+    """Share a weight between the two powers of 2 around a value."""
+    value, knot = min(max(value, 1.0), 2.0 ** (_KNOTS - 1)), kind * _KNOTS
+    while value > 2:
+        value, knot = value / 2, knot + 1
+    sums[knot] += weight * (2 - value)
+    sums[knot + 1] += weight * (value - 1)
+
+
+def track_likelihoods(sample: Reconstruction, counter: Counter) -> TrackLikelihoods:
+    """Integrate each track's score. A track's result does not depend on the other tracks."""
+    pieces, hits = sample.pieces, sample.hits
+    pitch = hits.h * units.factor(hits.unit, counter.unit) / counter.h  # in the calibration's
+    grid = np.arange(-_GRID_REACH, _GRID_REACH, _GRID_STEP) + math.log(counter.density * pitch)
+    blur = _blur(pieces.sigma)
+    features = _features(sample.line, pieces.begin, pieces.columns, blur)
+    excess = np.column_stack([features, pieces.columns / blur]) @ counter.weights.T
+    excess -= np.outer(pieces.columns / blur, _CROWDING)
+    noise = counter.noise * 2 * pieces.road
+    scores = np.zeros((len(hits), len(grid)))
+    _add_scores(scores, pieces.track, excess, pieces.columns, blur, pieces.path, noise, np.exp(grid))
+
+    loglik = _GRID_STEP * (np.cumsum(scores, axis=1) - scores / 2)
+    peak = loglik.argmax(axis=1).clip(1, len(grid) - 2)
+    before, at, after = (loglik[np.arange(len(hits)), peak + k] for k in (-1, 0, 1))
+    is_peak = (sample.status == OK) & (at > before) & (at >= after)
+    shift = (after - before) / np.where(is_peak, 2 * (2 * at - before - after), np.nan)
+    top = np.where(is_peak, at + shift * (after - before) / 4, np.nan)
+    log_g = grid + math.log(counter.scale / hits.h)
+    length = hits.h * np.bincount(pieces.track, pieces.columns * pieces.path, len(hits))
+    g = np.exp(log_g[peak] + shift * _GRID_STEP)
+    return TrackLikelihoods(log_g, loglik - top[:, None], g, length)
+
+
+@compiled
+def _add_scores(
+    scores: Floats,
+    track: Ints,
+    excess: Floats,
+    columns: Ints,
+    blur: Floats,
+    path: Floats,
+    noise: Floats,
+    densities: Floats,
+) -> None:
+    """Add each piece's score of log g, ``E[N | hits, g] - g l``, to its track's.
+
+    ``excess`` has it at each crowding of the table. Noise counts as primaries, of which a known
+    part is not the track's. Beyond the table, E[N | hits, g] keeps its last value.
+    """
+    step = math.log(_CROWDING[1] / _CROWDING[0])
+    for piece in range(len(track)):
+        for k, density in enumerate(densities):
+            own = density * path[piece] * blur[piece]
+            crowding = own + noise[piece] * blur[piece]
+            nearest = min(max(crowding, _CROWDING[0]), _CROWDING[-1])
+            i = min(int(math.log(nearest / _CROWDING[0]) / step), len(_CROWDING) - 2)
+            t = (nearest - _CROWDING[i]) / (_CROWDING[i + 1] - _CROWDING[i])
+            score = (1 - t) * excess[piece, i] + t * excess[piece, i + 1]
+            score += (nearest - crowding) * columns[piece] / blur[piece]
+            scores[track[piece], k] += score * own / crowding
+
+
+def loglik_at(likelihoods: TrackLikelihoods, g: Floats | float) -> Floats:
+    """Return each track's log-likelihood at a density, one or one a track, less its maximum."""
+    place = (np.log(g) - likelihoods.log_g[0]) / _GRID_STEP + np.zeros(len(likelihoods.g))
+    i = np.rint(place).astype(int).clip(1, len(likelihoods.log_g) - 2)
+    before, at, after = (likelihoods.loglik[np.arange(len(i)), i + k] for k in (-1, 0, 1))
+    t = place - i
+    bend = np.where(np.abs(t) <= 1, t**2 * (before - 2 * at + after) / 2, 0.0)
+    return np.minimum(at + t * (after - before) / 2 + bend, 0.0)
+
+
+def track_densities(likelihoods: TrackLikelihoods, level: float = checks.ONE_SIGMA) -> TrackDensities:
+    """Return the densities, with intervals that end where the log-likelihood is down by z²/2."""
+    log_g, loglik, g, length = likelihoods
+    z = checks.sigmas(level)
+    # The signed root of the log-likelihood is nearly linear in log g.
+    root = np.sqrt(-2 * np.minimum(loglik, 0)) * np.sign(log_g - np.log(g)[:, None])
+    tracks = np.arange(len(g))
+
+    def end(height: float) -> Floats:
+        below = np.count_nonzero(root < height, axis=1)
+        i = (below - 1).clip(0, len(log_g) - 2)
+        t = (height - root[tracks, i]) / (root[tracks, i + 1] - root[tracks, i])
+        found = np.where(below == len(log_g), np.inf, log_g[i] + t.clip(0, 1) * _GRID_STEP)
+        return np.exp(np.where(np.isfinite(g) & (below == 0), -np.inf, found))
+
+    return TrackDensities(g, (end(1) - end(-1)) / 2, end(-z), end(z), length)
+
+
+def truncated_mean(sample: Reconstruction, stretch: int = 20, keep: float = 0.7) -> Floats:
+    """Return each track's hits per length, in the fraction ``keep`` of its stretches with the fewest.
+
+    The windows are laid end to end, and cut into stretches of ``stretch`` pixels of true length. A
+    track that is too short to keep one has NaN.
+    """
+    stretch, keep = checks.whole("stretch", stretch, 1), checks.number("keep", keep, 0, 1)
+    pieces, line, tracks = sample.pieces, sample.line, len(sample.hits)
+    if not len(pieces.track):
+        return np.full(tracks, np.nan)
+    lengths = pieces.columns * pieces.path / stretch
+    totals = np.bincount(pieces.track, lengths, tracks)
+    before = np.cumsum(lengths) - lengths - (np.cumsum(totals) - totals)[pieces.track]
+    stretches = (totals + 1e-9).astype(int)
+    first = np.cumsum(stretches) - stretches
+
+    piece = np.searchsorted(pieces.begin, line, "right") - 1
+    column = line - pieces.begin[piece]
+    place = (before[piece] + (column + 0.5) * pieces.path[piece] / stretch).astype(int)
+    track = pieces.track[piece]
+    is_counted = (piece >= 0) & (column < pieces.columns[piece]) & (place < stretches[track])
+    counts = np.bincount((first[track] + place)[is_counted], minlength=stretches.sum())
+    owner = np.repeat(np.arange(tracks), stretches)
+    kept = np.rint(keep * stretches)
+    is_kept = np.arange(len(owner)) - first[owner] < kept[owner]
+    sums = np.bincount(owner, counts[np.lexsort((counts, owner))] * is_kept, tracks)
+    return sums / np.where(kept > 0, kept * stretch * sample.hits.h, np.nan)
