@@ -76,23 +76,27 @@ class Goodness(NamedTuple):
     Attributes
     ----------
     chi_square, dof
-    pvalue
-        That of χ², or of a dead strip if that is lower. NaN if no degree of freedom is left.
     bins, beam_pulls, dead_strips
         An entry for each sample. A beam's pull says by how many errors its tracks differ more
         than the model allows.
-    x
-        The coordinates at which χ² is least. They weigh the gaps in another way than the fit does,
-        so their distance from its estimate shows how far a misfit moves it.
     """
 
     chi_square: float
     dof: int
-    pvalue: float
     bins: list[GapBins]
     beam_pulls: list[float]
     dead_strips: list[list[DeadStrip]]
-    x: Floats
+
+    @property
+    def gaps_pvalue(self) -> float:
+        """The p-value of χ², which is NaN if no degree of freedom is left."""
+        return float(chdtrc(self.dof, self.chi_square)) if self.dof > 0 else math.nan
+
+    @property
+    def pvalue(self) -> float:
+        """That p-value, or a dead strip's if it is lower."""
+        strips = [strip.pvalue for each in self.dead_strips for strip in each]
+        return min([*strips, self.gaps_pvalue])
 
 
 class GapFit(NamedTuple):
@@ -380,10 +384,8 @@ def _goodness(surface: LikelihoodSurface, x: Floats) -> Goodness:
     top = _top(surface, x, residual @ design, design.T @ design, np.ones(len(x), bool))
     chi_square = float(np.sum((residual - design @ (top - x)) ** 2))
     dof = len(residual) - int(np.count_nonzero((surface.low < top) & (top < surface.high)))
-    pvalue = float(chdtrc(dof, chi_square)) if dof > 0 else math.nan
     strips = [_dead_strips(cast(GapTerm, term), values) for term, values in surface.terms_at(x[None])]
-    pvalue = min([strip.pvalue for each in strips for strip in each] + [pvalue])
-    return Goodness(chi_square, dof, pvalue, bins, beam_pulls, strips, top)
+    return Goodness(chi_square, dof, bins, beam_pulls, strips)
 
 
 def _dead_strips(term: GapTerm, values: Values) -> list[DeadStrip]:

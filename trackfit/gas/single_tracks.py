@@ -28,20 +28,21 @@ from trackfit.results.estimates import UNDETERMINED
 # gap before it. Each number is shared between the two nearest knots, which are powers of 2.
 _RADII = (0.7, 1.5, 3.0)
 _KNOTS = 8
-_SHORTEST_GAP = 0.125  # in diffusions; the first knot of the gaps
+_SHORTEST_GAP = 0.5  # in diffusions; the first knot of the gaps
 _FEATURES = (len(_RADII) + 1) * _KNOTS
 
 # The table's numbers of primaries within one diffusion, and the simulation that fills each row.
 _CROWDING = np.geomspace(1 / 32, 8, 17)
+_SATURATED = 5.0  # a denser track would be drawn to the table's end
 _BLOCKS = 2000
 _BLOCK_PRIMARIES = 15
 _BLOCK_DIFFUSIONS = 15
 _RIDGE = 1.0
+_SIGMA_ERROR = 0.1  # the relative error of a piece's diffusion, which the weights must bear
 _LEAST_TAIL = 0.1  # the gaps may find no large clusters, yet the weights must know of them
 
-_GRID_STEP = 0.05  # of log g, on which the score is integrated
-_GRID_REACH = 4.5  # to either side of the calibration's log g
-_PIECES_AT_ONCE = 10_000
+_GRID_STEP = 0.1  # of log g, on which the score is integrated
+_GRID_REACH = 4.0  # to either side of the calibration's log g
 
 
 class Counter(NamedTuple):
@@ -51,8 +52,6 @@ class Counter(NamedTuple):
     ----------
     weights
         For each crowding, the weight of each feature, and last that of the length in diffusions.
-    information
-        For each crowding, the fraction of the primaries' information on g that the hits keep.
     density
         The calibration's primaries per pixel.
     scale
@@ -64,7 +63,6 @@ class Counter(NamedTuple):
     """
 
     weights: Floats
-    information: Floats
     density: float
     scale: float
     noise: float
@@ -76,7 +74,8 @@ class TrackLikelihoods(NamedTuple):
     """The approximate log-likelihood of each track on a grid of log g, as (tracks, grid).
 
     It is 0 at its maximum, which lies at ``g``. ``length`` is that of the track's windows. All are
-    in the unit of the hits. A track that was set aside has NaN.
+    in the unit of the hits. A track that was set aside has NaN. One that is too dense to be
+    measured has an infinite g, and a likelihood that does not fall again.
     """
 
     log_g: Floats
@@ -112,41 +111,44 @@ def train(fit: GapFit, sample: SampleName = None, seed: int = 0) -> Counter:
         _regress(crowding, sigma, sizes / sizes.sum(), checks.stream(seed, k))
         for k, crowding in enumerate(_CROWDING)
     ]
-    weights, information = map(np.array, zip(*rows, strict=True))
     density, hits = float(values["g"][0]), first.hits
-    counter = Counter(weights, information, density, 1.0, first.noise, hits.h, hits.unit)
+    counter = Counter(np.array(rows), density, 1.0, first.noise, hits.h, hits.unit)
     fitted = counted = 0.0
     for name in names:
         found = track_likelihoods(fit.samples[name], counter)
         is_measured = np.isfinite(found.g)
         fitted += fit.estimates[fit.name_of("g", name)].value * found.length[is_measured].sum()
         counted += found.g[is_measured] @ found.length[is_measured]
+        if 2 * is_measured.sum() < np.count_nonzero(found.length):
+            raise InputError(
+                "most of the calibration's tracks are too dense to be measured one by one; "
+                "calibrate on tracks with fewer primaries or less diffusion"
+            )
     return counter._replace(scale=float(fitted / counted))
 
 
-def _regress(
-    crowding: float, sigma: float, sizes: Floats, rng: np.random.Generator
-) -> tuple[Floats, float]:
+def _regress(crowding: float, sigma: float, sizes: Floats, rng: np.random.Generator) -> Floats:
     """Simulate one long track, and regress the primaries of its blocks on their features.
 
-    Each of a cluster's n hits stands for 1/n primaries. Return the weights and the information.
+    Each of a cluster's n electrons stands for 1/n primaries.
     """
     blur = _blur(sigma)
     block = math.ceil(blur * max(_BLOCK_DIFFUSIONS, _BLOCK_PRIMARIES / crowding))
-    primaries = round(crowding * block / blur * _BLOCKS)
-    electrons = 1 + rng.choice(len(sizes), primaries, p=sizes)
-    along = np.repeat(np.sort(rng.uniform(0, block * _BLOCKS, primaries)), electrons)
-    column, row = np.floor(rng.normal((along, 0 * along), sigma)).astype(int)
+    length = block * _BLOCKS
+    electrons = 1 + rng.choice(len(sizes), round(crowding * length / blur), p=sizes)
+    along = np.repeat(np.sort(rng.uniform(0, length, len(electrons))), electrons)
+    sigmas = sigma * rng.lognormal(0, _SIGMA_ERROR, _BLOCKS)[(along / block).astype(int)]
+    column, row = np.floor(rng.normal((along, 0 * along), sigmas)).astype(int)
+    column %= length
+    target = np.bincount(column // block, np.repeat(1 / electrons, electrons), _BLOCKS)
     height = np.ptp(row) + 1
-    pixels, pixel = np.unique(column % (block * _BLOCKS) * height + row - row.min(), return_inverse=True)
-    line = pixels // height
-    target = np.bincount(line[pixel] // block, np.repeat(1 / electrons, electrons), _BLOCKS)
-    ones = np.ones(_BLOCKS, int)
-    features = _features(line, block * np.arange(_BLOCKS), block * ones, blur * ones)
+    pixels = np.sort(column * height + row - row.min())
+    line = pixels[np.diff(pixels, prepend=-1) > 0] // height  # a pixel fires once
+    blocks = np.arange(0, length, block), np.full(_BLOCKS, block), np.full(_BLOCKS, blur)
+    features = _features(line, *blocks)
     centred = features - features.mean(axis=0)
     weights = np.linalg.solve(centred.T @ centred + _RIDGE * np.eye(_FEATURES), centred.T @ target)
-    rest = (target.mean() - features.mean(axis=0) @ weights) / (block / blur)
-    return np.append(weights, rest), float(np.var(centred @ weights) / np.var(target))
+    return np.append(weights, (target.mean() - features.mean(axis=0) @ weights) * blur / block)
 
 
 def _blur(sigma: Floats | float) -> Floats:
@@ -187,7 +189,8 @@ def _features(line: Ints, begin: Ints, columns: Ints, blur: Floats) -> Floats:
                 _add(sums, kind, crowd, hits / crowd)
         for i in range(max(first, 1), last):
             if line[i] > line[i - 1]:
-                _add(sums, len(_RADII), (line[i] - line[i - 1]) / blur[piece] / _SHORTEST_GAP, 1.0)
+                gap = (line[i] - line[i - 1]) / blur[piece]
+                _add(sums, len(_RADII), gap / _SHORTEST_GAP, min(gap, 1.0))
     return features
 
 
@@ -223,7 +226,12 @@ def track_likelihoods(sample: Reconstruction, counter: Counter) -> TrackLikeliho
     log_g = grid + math.log(counter.scale / hits.h)
     length = hits.h * np.bincount(pieces.track, pieces.columns * pieces.path, len(hits))
     g = np.exp(log_g[peak] + shift * _GRID_STEP)
-    return TrackLikelihoods(log_g, loglik - top[:, None], g, length)
+    loglik -= top[:, None]
+
+    primaries = np.bincount(pieces.track, pieces.columns * pieces.path * blur, len(hits)) * g * hits.h
+    is_saturated = primaries > _SATURATED * np.bincount(pieces.track, pieces.columns, len(hits))
+    loglik[is_saturated[:, None] & (log_g > np.log(g)[:, None])] = 0.0
+    return TrackLikelihoods(log_g, loglik, np.where(is_saturated, np.inf, g), length)
 
 
 @compiled
@@ -240,14 +248,16 @@ def _add_scores(
     """Add each piece's score of log g, ``E[N | hits, g] - g l``, to its track's.
 
     ``excess`` has it at each crowding of the table. Noise counts as primaries, of which a known
-    part is not the track's. Beyond the table, E[N | hits, g] keeps its last value.
+    part is not the track's. Below the table, E[N | hits, g] keeps its last value.
     """
     step = math.log(_CROWDING[1] / _CROWDING[0])
     for piece in range(len(track)):
         for k, density in enumerate(densities):
             own = density * path[piece] * blur[piece]
             crowding = own + noise[piece] * blur[piece]
-            nearest = min(max(crowding, _CROWDING[0]), _CROWDING[-1])
+            if crowding > _CROWDING[-1]:
+                break
+            nearest = max(crowding, _CROWDING[0])
             i = min(int(math.log(nearest / _CROWDING[0]) / step), len(_CROWDING) - 2)
             t = (nearest - _CROWDING[i]) / (_CROWDING[i + 1] - _CROWDING[i])
             score = (1 - t) * excess[piece, i] + t * excess[piece, i + 1]
@@ -276,7 +286,7 @@ def track_densities(likelihoods: TrackLikelihoods, level: float = checks.ONE_SIG
     def end(height: float) -> Floats:
         below = np.count_nonzero(root < height, axis=1)
         i = (below - 1).clip(0, len(log_g) - 2)
-        t = (height - root[tracks, i]) / (root[tracks, i + 1] - root[tracks, i])
+        t = (height - root[tracks, i]) / np.maximum(root[tracks, i + 1] - root[tracks, i], 1e-12)
         found = np.where(below == len(log_g), np.inf, log_g[i] + t.clip(0, 1) * _GRID_STEP)
         return np.exp(np.where(np.isfinite(g) & (below == 0), -np.inf, found))
 
