@@ -75,14 +75,18 @@ def heed_hits(path, detector, seed, parts=1, sizes=None, g_cv=0.0):
         dx = dy = np.zeros(electrons.sum())
     detected = rng.random(len(dx)) < detector.efficiency
     primary = np.repeat(np.arange(len(track)), electrons)[detected]
-    is_counted = (np.bincount(primary, minlength=len(track)) > 0) & (abs(position / HEED_LENGTH - 0.5) < 0.5)
+    is_counted = (np.bincount(primary, minlength=len(track)) > 0) & (
+        abs(position / HEED_LENGTH - 0.5) < 0.5
+    )
     factors = rng.gamma(g_cv**-2, g_cv**2, tracks * parts) if g_cv else np.ones(tracks * parts)
     recorded = []
     for part in range(parts):
         number = track[primary] * parts + part
         along = (position[primary] - HEED_LENGTH * (part + 0.5) / parts) / factors[number]
         along = (along + dx[detected]) / MICRONS
-        recorded.append(np.array([number, along, dy[detected] / MICRONS])[:, abs(along) < detector.reach])
+        recorded.append(
+            np.array([number, along, dy[detected] / MICRONS])[:, abs(along) < detector.reach]
+        )
     number, along, across = np.hstack(recorded)
     ideal = replace(detector, efficiency=1.0)
     hits = digitize(number.astype(int), along, across, ideal, pitch=PITCH, seed=seed)
@@ -148,7 +152,9 @@ def separation(arguments):
         gains.append((ours / usual - 1, ours / tuned - 1))
         pairs = list(zip(found, truths, strict=True))
         bias = [f"{100 * (np.nanmean(each.g) / g - 1):+.1f}" for each, g in pairs]
-        covered = [f"{100 * np.mean((each.lower <= g) & (g <= each.upper)):.0f}" for each, g in pairs]
+        covered = [
+            f"{100 * np.mean((each.lower <= g) & (g <= each.upper)):.0f}" for each, g in pairs
+        ]
         figures = [f"{figure:.2f}" for figure in (usual, tuned, ours)]
         print_row([sigma, *figures, f"{gains[-1][0]:+.0%}", ", ".join(bias), ", ".join(covered)])
     over_usual, over_tuned = np.mean(gains, axis=0)
@@ -187,7 +193,9 @@ def coverage(arguments):
             pairs = zip(fitting.cluster_sizes(found).values(), groups, strict=True)
             covered = [each.lower <= group.sum() <= each.upper for each, group in pairs]
             miss = abs(g.value - G)
-            rows.append([g.value / G - 1, miss < g.error, miss < 2 * g.error, p < 0.05, p < 0.01, *covered])
+            rows.append(
+                [g.value / G - 1, miss < g.error, miss < 2 * g.error, p < 0.05, p < 0.01, *covered]
+            )
         means = 100 * np.mean(rows, axis=0)
         cells = [f"{mean:.1f}" for mean in means[:5]]
         print_row([name, *cells[:3], ", ".join(f"{mean:.0f}" for mean in means[5:]), *cells[3:]])
@@ -202,7 +210,9 @@ def real(arguments):
     is_narrow = sigma < sigma.median()
     halves = {"narrow": sigma.index[is_narrow], "wide": sigma.index[~is_narrow]}
     results = {"all": measure(hits)} | {k: measure(hits[v.to_numpy()]) for k, v in halves.items()}
-    print_header(["Tracks", "g per cm", "Statistical", "Total", "Model", "χ²/dof", "Causes", "Obstacle"])
+    print_header(
+        ["Tracks", "g per cm", "Statistical", "Total", "Model", "χ²/dof", "Causes", "Obstacle"]
+    )
     for name, found in results.items():
         g, goodness = found.densities["g"], found.fit.goodness
         numbers = [f"{number:.1f}" for number in (g.value, g.statistical, g.total)]
@@ -226,18 +236,20 @@ def seconds(function, *arguments):
 
 def speed(arguments):
     """Print the times of 400,000 hits and of 10 million, within one process."""
-    for name, tracks, columns in (("10 cm", 430, LONG), ("1.4 cm", 3000, 256)):
+    for name, tracks, columns in (("10 cm", 550, LONG), ("1.4 cm", 3850, 256)):
         detector = Detector(columns, diffusion=(2, 9), angle=(-5, 5), hot_pixels=2)
-        hits = simulate_hits(G, tracks, pitch=PITCH, seed=arguments.seed, detector=detector)
+        frames = []
+        for k in range(25):
+            hits = simulate_hits(G, tracks, pitch=PITCH, seed=arguments.seed + k, detector=detector)
+            frames.append(pd.DataFrame(hits.columns()).astype(int) + np.array([k * tracks, 0, 0]))
         print(f"Tracks of {name}: measure of {hits.describe()}: {seconds(measure, hits)}")
-        many = hits[np.tile(np.arange(len(hits)), round(1e7 / len(hits.x)))]
-        track = np.repeat(np.arange(len(many)), np.diff(many.offsets))
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "hits.csv"
-            pd.DataFrame({"track": track, "x": many.x, "y": many.y}).to_csv(path, index=False)
-            print(f"  pandas.read_csv of {many.describe()}: {seconds(pd.read_csv, path)}")
+            pd.concat(frames).to_csv(path, index=False)
+            print(f"  pandas.read_csv: {seconds(pd.read_csv, path)}")
             frame = pd.read_csv(path)
-        print(f"  Hits: {seconds(Hits, frame, PITCH)}")
+        many = Hits(frame, PITCH)
+        print(f"  Hits of {many.describe()}: {seconds(Hits, frame, PITCH)}")
         print(f"  ionization: {seconds(ionization, many, fit(hits))}")
 
 

@@ -86,7 +86,8 @@ class Hits(Displayed):
         columns = _columns(frame)
         x, y = _pixels("x", columns["x"]), _pixels("y", columns["y"])
         track, names = _numbered("track", columns["track"])
-        chip, chips = np.zeros(len(x), np.int32), ("",)
+        chip: Ints = np.zeros(len(x), np.int32)
+        chips: tuple[str, ...] = ("",)
         if "chip" in columns:
             chip, chips = _numbered("chip", columns["chip"], in_order_of_rows=False)
         key = track if len(chips) == 1 else track.astype(np.int64) * len(chips) + chip
@@ -178,10 +179,14 @@ def _columns(frame: Any) -> dict[str, NDArray[Any]]:
     for name, column in columns.items():
         if np.ma.is_masked(column):
             raise _missing(name, np.ma.getmaskarray(column))
-        columns[name] = column = np.asarray(column)
-        if column.ndim != 1 or column.shape != columns["track"].shape:
+        try:
+            columns[name] = column = np.asarray(column)
+            is_flat = column.ndim == 1 and not any(map(np.ndim, column[:1]))
+        except ValueError:  # lists of different lengths
+            is_flat = False
+        if not is_flat or len(column) != len(columns["track"]):
             raise InputError(
-                f"the column {name!r} has the shape {column.shape}; "
+                f"the column {name!r} does not have one value for each hit; "
                 "give flat columns of one length, with a row for each hit"
             )
     if not len(columns["track"]):
@@ -211,7 +216,7 @@ def _pixels(name: str, values: NDArray[Any]) -> Ints:
     if values.dtype.kind not in "iuf":
         import pandas as pd
 
-        numbers = pd.to_numeric(values.astype(str), errors="coerce").astype(float)
+        numbers = pd.to_numeric(list(map(str, values)), errors="coerce").astype(float)
     else:
         numbers = values
     is_pixel = (numbers >= -MAX_PIXEL) & (numbers <= MAX_PIXEL)

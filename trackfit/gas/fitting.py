@@ -15,9 +15,16 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Bools, Floats, Ints, Values
-from trackfit.gas.gap_law import FRACTIONS, SIZE_GROUPS, GapModel, GapTerm, group_probabilities, void_probability
+from trackfit.gas.gap_law import (
+    FRACTIONS,
+    SIZE_GROUPS,
+    GapModel,
+    GapTerm,
+    group_probabilities,
+    void_probability,
+)
+from trackfit.gas.reconstruction import NOT_ONE_TRACK, STATUSES, Reconstruction
 from trackfit.gas.reconstruction import OK as GOOD_TRACK
-from trackfit.gas.reconstruction import STATUSES, Reconstruction
 from trackfit.inference.layout import Layout, SampleName
 from trackfit.inference.surface import Constraint, LikelihoodSurface
 from trackfit.optimize.climb import maximize
@@ -33,7 +40,7 @@ _START = dict(zip(FRACTIONS, (0.15, 0.06, 0.03, 0.01), strict=True)) | {"crossta
 _TOLERANCE = 1e-4  # of the log-likelihood: about a hundredth of an error
 _BEAM_ROUNDS = 20
 _BEAM_TOLERANCE = 0.02  # of g_cv², in errors
-# A density is undetermined if, without the help of the bounds, its 68% interval spans a factor of 2.
+# A density is undetermined if, without the bounds' help, its 68% interval spans a factor of 2.
 _LARGEST_LOG_ERROR = math.log(2) / 2
 _LONGEST_STEP = 10.0  # of a coordinate in a linearized fit
 
@@ -219,12 +226,18 @@ def _checked_term(name: SampleName, sample: Reconstruction, model: GapModel) -> 
     place = "the hits have" if name is None else f"sample {name!r} has"
     good = np.count_nonzero(sample.status == GOOD_TRACK)
     if good < FEWEST_TRACKS:
-        lost = [f"{n:,} {why}" for why, n in sample.set_aside().items() if n and why in STATUSES]
-        aside = f" (set aside: {', '.join(lost)})" if lost else ""
-        raise InputError(
-            f"{place} {counted(good, 'usable track')}{aside}. The errors come from the scatter "
-            f"between tracks, so give at least {FEWEST_TRACKS}"
+        lost = {why: n for why, n in sample.set_aside().items() if n and why in STATUSES}
+        aside = ", ".join(f"{n:,} as '{why}'" for why, n in lost.items())
+        message = f"{place} {counted(good, 'usable track')}"
+        message += f" (set aside: {aside})" if lost else ""
+        message += (
+            f". The errors come from the scatter between tracks, so give at least {FEWEST_TRACKS}"
         )
+        if STATUSES[NOT_ONE_TRACK] in lost:
+            message += (
+                ". An event is also 'not one track' if its diffusion is too wide for its length"
+            )
+        raise InputError(message)
     term = GapTerm(sample, model)
     if term.run_count < _FEWEST_GAPS:
         raise InputError(
@@ -288,7 +301,9 @@ def _bootstrap(
     x = best.x
     drawn = np.zeros((_REPLICAS, len(x)))
     influences = _beam_influence(surface, x, from_halves)
-    for term, sample, parts in zip(_terms(surface), surface.layout.samples, influences, strict=True):
+    for term, sample, parts in zip(
+        _terms(surface), surface.layout.samples, influences, strict=True
+    ):
         rows, steps = forward_probes(x[None], surface.high, sample.positions)
         scores = term.track_scores(sample.values(rows), steps)
         parts[:, sample.positions] += scores * ~from_halves[sample.positions]
@@ -300,9 +315,13 @@ def _bootstrap(
     starts = np.where(from_halves, np.clip(x + drawn, surface.low, surface.high), x)
     scores = drawn - (starts - x) @ best.information
     free = ~from_halves
-    replicas = [_top(surface, *each, best.information, free) for each in zip(starts, scores, strict=True)]
+    replicas = [
+        _top(surface, *each, best.information, free) for each in zip(starts, scores, strict=True)
+    ]
     errors = np.zeros(len(x))
-    errors[free] = np.std(scores[:, free] @ rough_covariance(best.information[free][:, free]), axis=0)
+    errors[free] = np.std(
+        scores[:, free] @ rough_covariance(best.information[free][:, free]), axis=0
+    )
     return np.array(replicas), errors
 
 
@@ -334,7 +353,7 @@ def _undetermined(estimate: Estimate) -> Estimate:
 def _bin_edges(term: GapTerm, expected: Floats) -> Ints:
     """Return geometric bins of the gap length, each of which expects enough gaps."""
     beyond = np.append(np.cumsum(expected[::-1])[::-1], 0.0)
-    last = max(np.count_nonzero(beyond >= _LEAST_EXPECTED), 1)
+    last = max(int(np.count_nonzero(beyond >= _LEAST_EXPECTED)), 1)
     count = min(_MOST_BINS, term.track_count // _TRACKS_PER_BIN)
     edges = [len(expected)]
     for edge in np.rint(np.geomspace(last + 1, 2, count) - 2).astype(int):
@@ -346,9 +365,9 @@ def _bin_edges(term: GapTerm, expected: Floats) -> Ints:
 def _goodness(surface: LikelihoodSurface, x: Floats) -> Goodness:
     """Test the binned gaps and the covariance of the halves, by generalized least squares.
 
-    χ² is ``r' S⁻¹ r``, with r the residuals and S their scatter between tracks, minimized within the
-    bounds under the linearized model. A parameter that ends on a bound takes no degree of freedom
-    (Cox and Shi, Rev. Econ. Stud. 90 (2023) 201).
+    χ² is ``r' S⁻¹ r``, with r the residuals and S their scatter between tracks. It is minimized
+    within the bounds, under the linearized model. A parameter that ends on a bound takes no degree
+    of freedom (Cox and Shi, Rev. Econ. Stud. 90 (2023) 201).
     """
     whitened, bins, beam_pulls = [], [], []  # a row of the first: a residual, and its slopes by x
     for term, sample in zip(_terms(surface), surface.layout.samples, strict=True):
@@ -384,7 +403,9 @@ def _goodness(surface: LikelihoodSurface, x: Floats) -> Goodness:
     top = _top(surface, x, residual @ design, design.T @ design, np.ones(len(x), bool))
     chi_square = float(np.sum((residual - design @ (top - x)) ** 2))
     dof = len(residual) - int(np.count_nonzero((surface.low < top) & (top < surface.high)))
-    strips = [_dead_strips(cast(GapTerm, term), values) for term, values in surface.terms_at(x[None])]
+    strips = [
+        _dead_strips(cast(GapTerm, term), values) for term, values in surface.terms_at(x[None])
+    ]
     return Goodness(chi_square, dof, bins, beam_pulls, strips)
 
 

@@ -1,7 +1,7 @@
 """The law of the gaps between dark pixel columns, and their composite likelihood.
 
 Primaries are a Poisson process of density g. A fraction p_n of them has n detected electrons, each
-displaced by a Gaussian of width σ. With lengths in columns, and a length ``path`` of track in each::
+displaced by a Gaussian of width σ. With lengths in columns, each with ``path`` of track::
 
     P(x, u) = Φ((x - u)/σ) - Φ(-u/σ)        an electron from u lands in a stretch of x columns
     Λ_n(x)  = ∫ [1 - (1 - P(x, u))^n] du    the length from which a cluster darkens the stretch
@@ -12,8 +12,8 @@ A window of C columns expects ``(C - k - 1) (V(k) - 2 V(k+1) + V(k+2))`` complet
 Every Λ_n tends to x plus a constant, so the long gaps give g whatever the cluster sizes are.
 
 If the tracks' densities follow a gamma law, ``V = (1 + g_cv² L)^(-1/g_cv²)``. Cross-talk into the
-next column, with probability c, adds ``c (Λ(x+1) - Λ(x))`` to Λ(x). Noise of b hits a column within
-the road multiplies V by ``exp(-b x)``.
+next column, with probability c, turns Λ(x) into Λ(x + c). Noise of b hits a column within the road
+multiplies V by ``exp(-b x)``.
 """
 
 from dataclasses import dataclass
@@ -206,20 +206,22 @@ class GapTerm(Term):
             (np.bincount(self._class, pieces.columns * each) / columns)[:, None]
             for each in (pieces.sigma, pieces.path, pieces.road)
         )
-        x = np.arange(1.0, self.lengths[-1] + 4)
-        self._darkening = np.moveaxis(darkening_lengths(x, sigma), -1, 0) * path
-        self._free_of_noise = np.exp(-sample.noise * 2 * road * x[:-1])
+        x = np.arange(1.0, self.lengths[-1] + 3)
+        shifted = x + np.array([0, 0.5, 1])[:, None, None]
+        self._darkening = np.moveaxis(darkening_lengths(shifted, sigma), -1, 1) * path
+        self._free_of_noise = np.exp(-sample.noise * 2 * road * x)
 
     def _mean_primaries(self, values: Values) -> Floats:
         """Return L(x) for x = 1, 2, ..., as (rows, classes, x)."""
         densities = values["g"][:, None] * group_probabilities(values)
-        mean = np.tensordot(densities, self._darkening, 1)
         if "crosstalk" not in values:
-            return mean[..., :-1]
-        return mean[..., :-1] + values["crosstalk"][:, None, None] * np.diff(mean)
+            return np.tensordot(densities, self._darkening[0], 1)
+        c = values["crosstalk"]  # the parabola through the shifts 0, 1/2 and 1
+        parabola = np.column_stack([(1 - c) * (1 - 2 * c), 4 * c * (1 - c), c * (2 * c - 1)])
+        return np.tensordot(parabola[:, :, None] * densities[:, None], self._darkening, 2)
 
     def rates(self, values: Values) -> Floats:
-        """Return the probability that a gap begins at a given place, as (rows, classes, lengths)."""
+        """Return the probability that a gap begins at a place, as (rows, classes, lengths)."""
         mean = self._mean_primaries(values)
         if "g_cv" in values:
             void = void_probability(mean, values["g_cv"][:, None, None] ** 2)
@@ -263,7 +265,9 @@ class GapTerm(Term):
         for j, weight in enumerate(weights):
             weight = np.broadcast_to(weight, rates.shape)
             plain = np.cumsum(weight * rates, axis=1)[self._class, last]
-            moment = np.cumsum(weight * rates * np.arange(rates.shape[1]), axis=1)[self._class, last]
+            moment = np.cumsum(weight * rates * np.arange(rates.shape[1]), axis=1)[
+                self._class, last
+            ]
             expected = np.where(self._room > 0, self._room * plain - moment, 0.0)
             seen = np.bincount(self._gap_track, weight.ravel()[self._gap_outcome], len(sums))
             sums[:, j] = seen - np.bincount(self._track, expected)

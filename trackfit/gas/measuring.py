@@ -21,6 +21,7 @@ from trackfit.results.judgement import REJECTED
 
 # The causes of a systematic error.
 MIXED_BEAM = "a mixed beam"
+BEAM_SHAPE = "the law of the tracks' densities"
 CROSSTALK = "cross-talk"
 MISFIT = "the misfit of the gaps"
 DEAD_STRIPS = "dead strips"
@@ -30,6 +31,9 @@ SELECTION = "events that were set aside"
 _CROSSTALK_STEPS = ((False, 1), (True, 1), (True, 3))
 _MISFIT_LEVEL = 1e-3  # a higher p-value is taken as chance
 _SIGNIFICANT = 2.0  # standard deviations of the covariance between the halves
+# The sparsest tracks have the shortest windows, so the densities that are seen do not follow the
+# beam's own law. In simulations up to g_cv = 0.8, that moved g by up to about this times g_cv².
+_BEAM_SHAPE_FACTOR = 0.15
 _DEAD_STRIP_FACTOR = 3.0  # dead strips lower g by 1 to 3 times their fraction of the columns
 _LARGEST_FAULT = 0.05  # of g; the effect of a larger fault cannot be estimated
 
@@ -93,10 +97,13 @@ def measure_gaps(
 ) -> GapMeasurement:
     """Fit one density and a mixed beam, each with and without cross-talk, and choose among them.
 
-    If the model of cross-talk does not fit either, the shortest gaps are left out. Samples share their cluster sizes and cross-talk, and each has its own "g_cv". If that or
-    "crosstalk" is fixed or constrained, every candidate has it.
+    If the model of cross-talk does not fit either, the shortest gaps are left out. Samples share
+    their cluster sizes and cross-talk, and each has its own "g_cv". If that or "crosstalk" is fixed
+    or constrained, every candidate has it.
     """
-    shared, separate = ([names] if isinstance(names, str) else [*names] for names in (shared, separate))
+    shared, separate = (
+        [names] if isinstance(names, str) else [*names] for names in (shared, separate)
+    )
     if "g_cv" not in shared:
         separate.append("g_cv")
     given = {name.partition("[")[0] for name in (*(fixed or ()), *(constraints or ()))}
@@ -129,7 +136,9 @@ def measure_gaps(
     return GapMeasurement(best, candidates, densities, _obstacle(best, densities))
 
 
-def measured_ratio(found: GapMeasurement, numerator: SampleName, denominator: SampleName) -> Measured:
+def measured_ratio(
+    found: GapMeasurement, numerator: SampleName, denominator: SampleName
+) -> Measured:
     """Return the ratio of two samples' densities, in which the choice of a model partly cancels."""
     if numerator == denominator:
         raise InputError(f"the ratio of {numerator!r} to itself is 1; name two samples")
@@ -142,10 +151,14 @@ def _parameter(name: str) -> Callable[[GapFit], Estimate]:
 
 
 def _choose(fits: list[GapFit]) -> GapFit:
-    """Take a mixed beam if the halves show one, and then the simplest model that is not rejected."""
+    """Take a mixed beam if the halves show one, and the simplest model that is near the best.
+
+    Nearness is by the ratio of the p-values, so that it also decides if a large sample rejects all.
+    """
     mixed = fits[0].model.mixed or max(fits[0].goodness.beam_pulls) > _SIGNIFICANT
     fits = [fit for fit in fits if fit.model.mixed == mixed]
-    return max(fits, key=lambda fit: min(fit.goodness.gaps_pvalue, REJECTED))
+    pvalues = np.nan_to_num([fit.goodness.gaps_pvalue for fit in fits])
+    return fits[np.argmax(pvalues >= REJECTED * pvalues.max())]
 
 
 def _status(fit: GapFit, best: GapFit) -> str:
@@ -182,6 +195,7 @@ def _measured(
             reach = abs(other.value - value) + other.error
             cause = MIXED_BEAM if fit.model.mixed != best.model.mixed else CROSSTALK
             causes[cause] = math.sqrt(max(reach**2 - statistical**2, 0.0))
+    causes[BEAM_SHAPE] = value * _BEAM_SHAPE_FACTOR * max(_variance(best, name) for name in samples)
     causes[MISFIT] = statistical * _misfit(best)
     causes[DEAD_STRIPS] = value * max(_dead_strip_bias(best, sample) for sample in samples)
     causes[SELECTION] = value * max(_selection_bias(best, sample) for sample in samples)
@@ -198,7 +212,13 @@ def _misfit(fit: GapFit) -> float:
     if not goodness.gaps_pvalue < _MISFIT_LEVEL:
         return 0.0
     tracks = sum(np.count_nonzero(sample.status == OK) for sample in fit.samples.values())
-    return math.sqrt(goodness.chi_square * tracks / max(tracks - goodness.chi_square, 1) - goodness.dof)
+    return math.sqrt(
+        goodness.chi_square * tracks / max(tracks - goodness.chi_square, 1) - goodness.dof
+    )
+
+
+def _variance(fit: GapFit, sample: SampleName) -> float:
+    return fit.estimates[fit.name_of("g_cv", sample)].value ** 2 if fit.model.mixed else 0.0
 
 
 def _dead_strip_bias(fit: GapFit, sample: SampleName) -> float:
@@ -216,7 +236,7 @@ def _selection_bias(fit: GapFit, sample: SampleName) -> float:
     kept = np.count_nonzero(found.status == OK)
     fraction = kept / np.count_nonzero(found.status != NO_WINDOW)
     primaries = values["g"][0] * (found.pieces.columns @ found.pieces.path) / kept
-    scatter = math.sqrt(1 / primaries + (values["g_cv"][0] ** 2 if "g_cv" in values else 0))
+    scatter = math.sqrt(1 / primaries + _variance(fit, sample))
     return scatter * math.exp(-(ndtri(fraction) ** 2) / 2) / math.sqrt(2 * math.pi * 3) / fraction
 
 
@@ -231,13 +251,13 @@ def _obstacle(best: GapFit, densities: Mapping[str, Measured]) -> str | None:
                 f"No track has a hit from {strip.axis} = {strip.first} to {strip.last}. "
                 "If that lies between two chips, name each hit's chip in a column 'chip'"
             )
+        if density.causes.get(MISFIT, 0) > _LARGEST_FAULT * density.value:
+            return "No model fits these gaps"
         if best.estimates[name].status == UNDETERMINED or not density.total < density.value / 2:
             return (
                 f"The gaps do not determine {name}: for this number of tracks, the diffusion is "
                 "too wide beside the distance between primaries"
             )
-        if density.causes.get(MISFIT, 0) > _LARGEST_FAULT * density.value:
-            return "No model fits these gaps"
     if math.isnan(best.goodness.pvalue):
         return "There are too few tracks to test the model"
     return None

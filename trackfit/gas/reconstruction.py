@@ -17,7 +17,7 @@ from scipy.special import pdtrc
 
 from trackfit.base.jit import compiled, inlined
 from trackfit.base.types import Bools, Floats, Ints
-from trackfit.data.hits import MAX_PIXEL, Hits
+from trackfit.data.hits import Hits
 
 STATUSES = ("ok", "too few hits", "not one track", "no window")
 OK, TOO_FEW_HITS, NOT_ONE_TRACK, NO_WINDOW = range(4)
@@ -31,11 +31,12 @@ _HOT_FACTOR = 2.0  # a smaller excess is a difference in efficiency, however sig
 _KEY_BASE = 2**20  # of the digits chip, x and y of a pixel's key
 
 _PIECE_COLUMNS = 300  # on a radius of 1 m, with 55 µm pixels, the sagitta is 0.6 pixels
-_PIECE_HITS = 20  # sparse tracks get longer pieces
+_PIECE_BINS = 12  # coarse bins with a hit; sparse tracks get longer pieces
+_FEW_HITS = 20  # a failure with fewer is put down to their number
 _FEWEST_HITS = 6
 _SHORTEST_PIECE = 8.0  # standard deviations; anything rounder is a blob
 _WIDEST_PIECE = 2.5  # times the segment's median; a wider one has followed noise or a delta ray
-_COARSE = 8  # pixels, in the first guess at a direction
+_COARSE = 8  # pixels in a coarse bin
 _SLICES = 16  # of a piece, whose medians give the first axis
 
 _FIRST_ODDS = 0.5
@@ -47,11 +48,12 @@ _CONVERGED = 0.005  # the relative change of the scatter
 # For Gaussian residuals, successive absolute values differ by 0.66 ± 0.55 standard deviations.
 _ROUGHNESS = 0.66
 _ROUGHNESS_SCATTER = 0.55
+_SMOOTH_SCATTER = 2.0  # pixels; below it, their own steps make the residuals regular
 
 # A window keeps this many standard deviations away from the end hits and from the sensor's sides.
 # Electrons are lost there, and the end hit's own cluster would make the next columns too dark.
 _MARGIN = 2.0
-_DETACHED = 6.0  # an end hit beyond so many mean gaps is noise in line with the track
+_DETACHED = 10.0  # an end hit beyond so many mean distances is noise in line with the track
 _SIDEBAND = (1.5, 3.5)  # in half-widths of the road; noise is counted there
 _DEAD_COLUMNS = 30  # after a hit in the sideband, so that a delta ray counts once
 _SPACING = 4 * _KEY_BASE  # between the origins of segments on the common line
@@ -87,7 +89,7 @@ class Pieces(NamedTuple):
     start, columns
         The first column of the window, and the number of its columns.
     intercept, slope, road
-        The axis is ``row = intercept + slope * column``. The road reaches ``road`` rows to each side.
+        The axis is ``row = intercept + slope * column``. The road has ``road`` rows to each side.
     sigma
         The diffusion.
     path
@@ -159,20 +161,24 @@ def survey(hits: Hits) -> Sensor:
     """Find the hot pixels and the borders of the chips.
 
     A pixel is hot if a Poisson law, with the occupancy of its second busiest neighbour as the mean,
-    cannot explain its own. So a narrow beam is not hot, and two hot pixels may touch.
+    cannot explain its own. So a narrow beam is not hot, and two hot pixels may touch. Neighbours
+    are the next two pixels in each of the eight directions.
     """
-    keys, counts = np.unique(_keys(hits.chip, hits.x, hits.y), return_counts=True)
+    keys = _keys(hits.chip, hits.x, hits.y)
+    keys.sort()  # in place, unlike np.unique
+    firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+    keys, counts = keys[firsts], np.diff(firsts, append=len(keys))
     level = _FALSE_HOT_PIXELS / len(keys)
     suspects = np.flatnonzero(pdtrc(np.arange(counts.max()), 1.0)[counts - 1] < level)
-    steps = [dx * _KEY_BASE + dy for dx in (-1, 0, 1) for dy in (-1, 0, 1) if dx or dy]
-    wanted = keys[suspects] + np.array(steps)[:, None]
+    steps = np.outer((-2, -1, 1, 2), (1, _KEY_BASE - 1, _KEY_BASE, _KEY_BASE + 1))
+    wanted = keys[suspects] + steps.reshape(-1, 1)
     found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
     mean = np.sort(np.where(keys[found] == wanted, counts[found], 0), axis=0)[-2] + 1
     own = counts[suspects]
     hot = suspects[(own > _HOT_FACTOR * mean) & (pdtrc(own - 1, mean) < level)]
 
     chip, x, y = np.unravel_index(keys, (len(hits.chips), _KEY_BASE, _KEY_BASE))
-    places = np.column_stack([x, y]) - MAX_PIXEL - 1
+    places = np.column_stack([x, y]) - _KEY_BASE // 2
     borders = {}
     for number, chip_places in zip(
         np.unique(chip), np.split(places, np.flatnonzero(np.diff(chip)) + 1), strict=True
@@ -187,7 +193,7 @@ def _keys(chip: Ints, x: Ints, y: Ints) -> Ints:
     for digit in (x, y):
         keys *= _KEY_BASE
         keys += digit
-        keys += MAX_PIXEL + 1
+        keys += _KEY_BASE // 2
     return keys
 
 
@@ -197,7 +203,9 @@ def reconstruct(hits: Hits, sensor: Sensor | None = None) -> Reconstruction:
     roles = np.full(len(hits.x), STRAY, np.int8)
     hot = [(hits.chips.index(c), x, y) for c, x, y in sensor.hot_pixels if c in hits.chips]
     if hot:
-        roles[np.isin(_keys(hits.chip, hits.x, hits.y), _keys(*np.array(hot).T))] = HOT
+        near = np.flatnonzero(np.isin(hits.x, [x for _, x, _ in hot], kind="table"))  # for speed
+        keys = _keys(hits.chip[near], hits.x[near], hits.y[near])
+        roles[near[np.isin(keys, _keys(*np.array(hot).T))]] = HOT
     unknown = (-_KEY_BASE, -_KEY_BASE, _KEY_BASE, _KEY_BASE)
     borders = np.array([sensor.borders.get(chip, unknown) for chip in hits.chips], float)
 
@@ -237,7 +245,7 @@ def _scan_segments(
     x: Ints, y: Ints, roles: Ints, edges: Ints, borders: Floats
 ) -> tuple[Floats, Ints, Ints]:
     """Return the table of the pieces, the common line and each segment's status. Set ``roles``."""
-    table = np.empty((len(edges) + len(x) // _PIECE_HITS, _ALONG_Y + 1))
+    table = np.empty((len(edges) + len(x) // _PIECE_BINS, _ALONG_Y + 1))
     line = np.empty(len(x), np.int64)
     outcomes = np.full(len(edges) - 1, TOO_FEW_HITS)
     pieces = placed = 0
@@ -247,7 +255,7 @@ def _scan_segments(
             continue
         found, own, columns, rows, is_inside = _follow(x, y, own)
         if not len(found) or _has_second_track(x, y, own, is_inside, found):
-            outcomes[segment] = NOT_ONE_TRACK if len(own) >= _PIECE_HITS else TOO_FEW_HITS
+            outcomes[segment] = NOT_ONE_TRACK if len(own) >= _FEW_HITS else TOO_FEW_HITS
             continue
         across = 1 - int(found[0, _ALONG_Y])
         low, high = borders[segment, across], borders[segment, across + 2]
@@ -325,27 +333,25 @@ def _order(columns: Ints) -> Ints:
 
 @compiled
 def _median(values: Floats, count: int) -> float:
-    """Return the upper median of the first values, by Hoare's selection. They are reordered."""
-    low, middle, high = 0, count // 2, count - 1
-    while low < high:
-        pivot, i, j = values[middle], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        low, high = (i if j < middle else low), (j if middle < i else high)
-    return values[middle]
+    """Return the upper median of the first values. For a few, counting is quicker than sorting."""
+    low, high = -math.inf, math.inf
+    for value in values[:count]:
+        if low < value < high:
+            below = up_to = 0
+            for i in range(count):
+                below += values[i] < value
+                up_to += values[i] <= value
+            if below <= count // 2 < up_to:
+                return value
+            low, high = (value, high) if below <= count // 2 else (low, value)
+    return math.inf
 
 
 @compiled
 def _fit_pieces(columns: Ints, rows: Ints) -> tuple[Floats, Bools]:
-    """Cut sorted hits into pieces. Return those that look like a track, and the hits in the road."""
+    """Cut sorted hits into pieces. Return those that are like a track, and the hits in the road."""
     span = columns[-1] + 1 - columns[0]
-    count = max(1, min(round(span / _PIECE_COLUMNS), len(columns) // _PIECE_HITS))
+    count = max(1, min(round(span / _PIECE_COLUMNS), _coarse_extent(columns) // _PIECE_BINS))
     found = np.zeros((count, _ALONG_Y + 1))
     edges = np.zeros(count + 1, np.int64)
     scatters = np.empty(count)
@@ -385,7 +391,7 @@ def _first_axis(columns: Ints, rows: Ints) -> tuple[float, float, float]:
 
     A delta ray may have most of the hits, but it has few of the slices.
     """
-    slices = _SLICES if len(columns) > 4 * _SLICES else 4 * _SLICES  # a median of two is not robust
+    slices = _SLICES if len(columns) > 3 * _SLICES else 4 * _SLICES  # a median of two is not robust
     width = (columns[-1] - columns[0]) // slices + 1
     edges = np.zeros(slices + 1, np.int64)
     u, v, each = np.empty(slices), np.empty(slices), np.empty(slices)
@@ -402,9 +408,9 @@ def _first_axis(columns: Ints, rows: Ints) -> tuple[float, float, float]:
     if count < 3:
         return 0.0, 0.0, math.inf
     for i in range(count):
-        for k in range(count - 1):
-            j = k + (k >= i)
-            work[k] = (v[j] - v[i]) / (u[j] - u[i])
+        for j in range(count):
+            work[j] = (v[j] - v[i]) / (u[j] - u[i])
+        work[i] = work[count - 1]
         each[i] = _median(work, count - 1)
     slope = _median(each, count)
     for i in range(count):
@@ -442,7 +448,7 @@ def _fit_axis(columns: Ints, rows: Ints) -> tuple[float, float, float]:
         total = n = su = sr = suu = sur = srr = 0.0
         for i in range(len(columns)):
             u, r = columns[i] - columns[0], rows[i] - intercept - slope * columns[i]
-            gaussian = math.exp(-0.5 * min((r / scatter) ** 2, 100.0))
+            gaussian = _gaussian(r / scatter)
             w = weights[i] * gaussian / (gaussian + background)
             total, n, su, sr = total + weights[i], n + w, su + w * u, sr + w * r
             suu, sur, srr = suu + w * u * u, sur + w * u * r, srr + w * r * r
@@ -461,19 +467,31 @@ def _fit_axis(columns: Ints, rows: Ints) -> tuple[float, float, float]:
 
 
 @inlined
+def _gaussian(z: float) -> float:
+    """Return nearly ``exp(-z²/2)``, as ``(1 - z²/512)^256``, which the compiler can vectorize."""
+    value = max(1 - z * z / 512, 0.5)
+    for _ in range(8):
+        value *= value
+    return value
+
+
+@inlined
 def _is_pair(columns: Ints, rows: Ints, intercept: float, slope: float, scatter: float) -> bool:
     """Tell whether the axis runs between two tracks, or cuts the corner of a kink.
 
     A hit's distance from the axis is then much like the last one's, which diffusion does not give.
     """
-    total = last = 0.0
-    count = -1
-    for i in range(len(columns)):
-        distance = abs(rows[i] - intercept - slope * columns[i]) / scatter
-        if distance <= ROAD and (i == 0 or columns[i] != columns[i - 1]):
-            total += abs(distance - last) if count >= 0 else 0.0
-            last, count = distance, count + 1
-    if scatter < 2 or count < 1:  # the steps of the pixels are as regular
+    total = previous = 0.0
+    count, first = -1, 0
+    for last in range(1, len(columns) + 1):
+        if last == len(columns) or columns[last] != columns[first]:
+            i = first + columns[first] % (last - first)  # any hit; they may be sorted by row
+            distance = abs(rows[i] - intercept - slope * columns[i]) / scatter
+            if distance <= ROAD:
+                total += abs(distance - previous) if count >= 0 else 0.0
+                previous, count = distance, count + 1
+            first = last
+    if scatter < _SMOOTH_SCATTER or count < 1:
         return False
     return _ROUGHNESS - total / count > max(_ROUGHNESS / 3, 4 * _ROUGHNESS_SCATTER / count**0.5)
 
@@ -534,15 +552,18 @@ def _set_windows(
 
 @inlined
 def _end_columns(columns: Ints) -> tuple[int, int]:
-    """Return the first and last column of the track, without any detached hits."""
-    gaps = 0
-    for i in range(1, len(columns)):
-        gaps += columns[i] > columns[i - 1] + 1
+    """Return the first and last column of the track, without any detached hits.
+
+    The mean distance between primaries is taken as ``Σ d² / (2 Σ d)``, over the distances d between
+    the other hits. The short ones within clusters then count for little.
+    """
     first, last = 0, len(columns) - 1
-    while gaps > _FEWEST_HITS:
+    while last - first > _FEWEST_HITS:
+        squares = 0.0
+        for i in range(first + 1, last - 1):
+            squares += float(columns[i + 1] - columns[i]) ** 2
         head, tail = columns[first + 1] - columns[first], columns[last] - columns[last - 1]
-        gaps -= 1
-        if max(head, tail) * gaps <= _DETACHED * (columns[last] - columns[first] - max(head, tail)):
+        if 2 * max(head, tail) * (columns[last - 1] - columns[first + 1]) <= _DETACHED * squares:
             break
         first, last = (first + 1, last) if head > tail else (first, last - 1)
     return columns[first], columns[last]

@@ -154,7 +154,9 @@ def digitize(
 
     echoes = hits[rng.random(len(hits)) < detector.crosstalk]
     echoes[:, 1:] += rng.choice(_NEIGHBOURS, len(echoes))
-    noise = rng.integers((tracks, *size), size=(rng.poisson(detector.noise * tracks * size.prod()), 3))
+    noise = rng.integers(
+        (tracks, *size), size=(rng.poisson(detector.noise * tracks * size.prod()), 3)
+    )
     hot_pixels = rng.integers(size, size=(detector.hot_pixels, 2))
     event, which = np.nonzero(rng.random((tracks, detector.hot_pixels)) < 0.5)
     hits = np.vstack([hits, echoes, noise, np.column_stack([event, hot_pixels[which]])])

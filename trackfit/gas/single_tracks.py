@@ -1,6 +1,6 @@
 """The primary density of each track, from a weighted count of its hits.
 
-If the N primaries on a length l could be counted, the score of g would be ``N/g - l``. With the hits
+If the N primaries on a length l could be counted, the score of g would be ``N/g - l``. From hits
 alone it is ``E[N | hits, g] / g - l``. That expectation is close to a weighted count, in which a
 lone hit counts about 1 and a hit in a crowd next to nothing. The weights come from a regression in
 a simulation of the fitted cluster sizes. They depend only on the number of primaries within one
@@ -17,7 +17,6 @@ from trackfit.base.errors import InputError
 from trackfit.base.jit import compiled, inlined
 from trackfit.base.types import Floats, Ints
 from trackfit.data import units
-from trackfit.data.hits import Hits
 from trackfit.gas.fitting import GapFit
 from trackfit.gas.gap_law import group_probabilities, sizes_in_groups
 from trackfit.gas.reconstruction import OK, PIXEL_VARIANCE, Reconstruction
@@ -28,16 +27,19 @@ from trackfit.results.estimates import UNDETERMINED
 # gap before it. Each number is shared between the two nearest knots, which are powers of 2.
 _RADII = (0.7, 1.5, 3.0)
 _KNOTS = 8
+_LOWER_KNOT = np.log2(np.arange(2 ** (_KNOTS - 1) + 1).clip(1, 2 ** (_KNOTS - 1) - 1)).astype(int)
 _SHORTEST_GAP = 0.5  # in diffusions; the first knot of the gaps
 _FEATURES = (len(_RADII) + 1) * _KNOTS
 
 # The table's numbers of primaries within one diffusion, and the simulation that fills each row.
 _CROWDING = np.geomspace(1 / 32, 8, 17)
 _SATURATED = 5.0  # a denser track would be drawn to the table's end
+_LEAST_BLANK = 0.03  # a track with a smaller fraction of blank columns is saturated too
 _BLOCKS = 2000
 _BLOCK_PRIMARIES = 15
 _BLOCK_DIFFUSIONS = 15
 _RIDGE = 1.0
+_PRIMARIES_PER_NOISE_HIT = 10
 _SIGMA_ERROR = 0.1  # the relative error of a piece's diffusion, which the weights must bear
 _LEAST_TAIL = 0.1  # the gaps may find no large clusters, yet the weights must know of them
 
@@ -52,6 +54,8 @@ class Counter(NamedTuple):
     ----------
     weights
         For each crowding, the weight of each feature, and last that of the length in diffusions.
+    noise_weights
+        For each crowding, what one more hit at a random place adds to the count.
     density
         The calibration's primaries per pixel.
     scale
@@ -63,6 +67,7 @@ class Counter(NamedTuple):
     """
 
     weights: Floats
+    noise_weights: Floats
     density: float
     scale: float
     noise: float
@@ -112,13 +117,14 @@ def train(fit: GapFit, sample: SampleName = None, seed: int = 0) -> Counter:
         for k, crowding in enumerate(_CROWDING)
     ]
     density, hits = float(values["g"][0]), first.hits
-    counter = Counter(np.array(rows), density, 1.0, first.noise, hits.h, hits.unit)
+    weights, noise_weights = map(np.array, zip(*rows, strict=True))
+    counter = Counter(weights, noise_weights, density, 1.0, first.noise, hits.h, hits.unit)
     fitted = counted = 0.0
     for name in names:
         found = track_likelihoods(fit.samples[name], counter)
         is_measured = np.isfinite(found.g)
         fitted += fit.estimates[fit.name_of("g", name)].value * found.length[is_measured].sum()
-        counted += found.g[is_measured] @ found.length[is_measured]
+        counted += float(found.g[is_measured] @ found.length[is_measured])
         if 2 * is_measured.sum() < np.count_nonzero(found.length):
             raise InputError(
                 "most of the calibration's tracks are too dense to be measured one by one; "
@@ -127,12 +133,14 @@ def train(fit: GapFit, sample: SampleName = None, seed: int = 0) -> Counter:
     return counter._replace(scale=float(fitted / counted))
 
 
-def _regress(crowding: float, sigma: float, sizes: Floats, rng: np.random.Generator) -> Floats:
+def _regress(
+    crowding: float, sigma: float, sizes: Floats, rng: np.random.Generator
+) -> tuple[Floats, float]:
     """Simulate one long track, and regress the primaries of its blocks on their features.
 
-    Each of a cluster's n electrons stands for 1/n primaries.
+    Each of a cluster's n electrons stands for 1/n primaries. Also return the weight of noise.
     """
-    blur = _blur(sigma)
+    blur = float(_blur(sigma))
     block = math.ceil(blur * max(_BLOCK_DIFFUSIONS, _BLOCK_PRIMARIES / crowding))
     length = block * _BLOCKS
     electrons = 1 + rng.choice(len(sizes), round(crowding * length / blur), p=sizes)
@@ -145,10 +153,13 @@ def _regress(crowding: float, sigma: float, sizes: Floats, rng: np.random.Genera
     pixels = np.sort(column * height + row - row.min())
     line = pixels[np.diff(pixels, prepend=-1) > 0] // height  # a pixel fires once
     blocks = np.arange(0, length, block), np.full(_BLOCKS, block), np.full(_BLOCKS, blur)
-    features = _features(line, *blocks)
+    features, _ = _features(line, *blocks)
     centred = features - features.mean(axis=0)
     weights = np.linalg.solve(centred.T @ centred + _RIDGE * np.eye(_FEATURES), centred.T @ target)
-    return np.append(weights, (target.mean() - features.mean(axis=0) @ weights) * blur / block)
+    rest = (target.mean() - features.mean(axis=0) @ weights) * blur / block
+    noise = rng.integers(length, size=len(electrons) // _PRIMARIES_PER_NOISE_HIT)
+    added = _features(np.sort(np.append(line, noise)), *blocks)[0] - features
+    return np.append(weights, rest), float(added.sum(axis=0) @ weights / len(noise))
 
 
 def _blur(sigma: Floats | float) -> Floats:
@@ -156,52 +167,47 @@ def _blur(sigma: Floats | float) -> Floats:
 
 
 @compiled
-def _features(line: Ints, begin: Ints, columns: Ints, blur: Floats) -> Floats:
-    """Sum the features of the hits in each window of the common line."""
+def _features(line: Ints, begin: Ints, columns: Ints, blur: Floats) -> tuple[Floats, Floats]:
+    """Sum the features of the hits in each window of the line, and count its dark columns."""
+    dark = np.zeros(len(begin))
     features = np.zeros((len(begin), _FEATURES))
     first = 0
     for piece, sums in enumerate(features):
-        while first < len(line) and line[first] < begin[piece]:
+        reach = int(_RADII[-1] * blur[piece]) + 2
+        origin, stop = begin[piece] - reach, begin[piece] + columns[piece]
+        while first < len(line) and line[first] < origin:
             first += 1
+        before = np.zeros(columns[piece] + 2 * reach + 1, np.int32)  # the hits before each column
         last = first
-        while last < len(line) and line[last] < begin[piece] + columns[piece]:
+        while last < len(line) and line[last] < stop + reach:
+            before[line[last] - origin + 1] += 1
             last += 1
-        for kind in range(len(_RADII)):
-            radius = max(_RADII[kind] * blur[piece] - 0.5, 0.0)
-            whole, part = int(radius), radius % 1
-            low = high = i = first
-            while low > 0 and line[low - 1] >= begin[piece] - whole - 1:
-                low -= 1
-            while i < last:
-                column, hits = line[i], 0
-                while i < last and line[i] == column:
-                    i, hits = i + 1, hits + 1
-                while line[low] < column - whole - 1:
-                    low += 1
-                while high < len(line) and line[high] <= column + whole + 1:
-                    high += 1
-                inner_low, inner_high = low, high  # the outermost columns count in part
-                while line[inner_low] < column - whole:
-                    inner_low += 1
-                while line[inner_high - 1] > column + whole:
-                    inner_high -= 1
-                crowd = part * (high - low) + (1 - part) * (inner_high - inner_low)
-                _add(sums, kind, crowd, hits / crowd)
-        for i in range(max(first, 1), last):
-            if line[i] > line[i - 1]:
-                gap = (line[i] - line[i - 1]) / blur[piece]
-                _add(sums, len(_RADII), gap / _SHORTEST_GAP, min(gap, 1.0))
-    return features
+        for column in range(1, len(before)):
+            before[column] += before[column - 1]
+        for i in range(max(first + before[reach], 1), first + before[stop - origin]):
+            if line[i] == line[i - 1]:
+                continue
+            dark[piece] += 1
+            column, gap = line[i] - origin, (line[i] - line[i - 1]) / blur[piece]
+            _add(sums, len(_RADII), gap / _SHORTEST_GAP, min(gap, 1.0))
+            for kind in range(len(_RADII)):
+                radius = max(_RADII[kind] * blur[piece] - 0.5, 0.0)
+                whole = int(radius)
+                inner = before[column + whole + 1] - before[column - whole]
+                outer = before[column + whole + 2] - before[column - whole - 1]
+                crowd = inner + (radius - whole) * (outer - inner)  # the end columns count in part
+                _add(sums, kind, crowd, (before[column + 1] - before[column]) / crowd)
+    return features, dark
 
 
 @inlined
 def _add(sums: Floats, kind: int, value: float, weight: float) -> None:
     """Share a weight between the two powers of 2 around a value."""
-    value, knot = min(max(value, 1.0), 2.0 ** (_KNOTS - 1)), kind * _KNOTS
-    while value > 2:
-        value, knot = value / 2, knot + 1
-    sums[knot] += weight * (2 - value)
-    sums[knot + 1] += weight * (value - 1)
+    value = min(max(value, 1.0), 2.0 ** (_KNOTS - 1))
+    knot = _LOWER_KNOT[int(value)]
+    part = value / (1 << knot) - 1
+    sums[kind * _KNOTS + knot] += weight * (1 - part)
+    sums[kind * _KNOTS + knot + 1] += weight * part
 
 
 def track_likelihoods(sample: Reconstruction, counter: Counter) -> TrackLikelihoods:
@@ -210,14 +216,15 @@ def track_likelihoods(sample: Reconstruction, counter: Counter) -> TrackLikeliho
     pitch = hits.h * units.factor(hits.unit, counter.unit) / counter.h  # in the calibration's
     grid = np.arange(-_GRID_REACH, _GRID_REACH, _GRID_STEP) + math.log(counter.density * pitch)
     blur = _blur(pieces.sigma)
-    features = _features(sample.line, pieces.begin, pieces.columns, blur)
+    features, dark = _features(sample.line, pieces.begin, pieces.columns, blur)
     excess = np.column_stack([features, pieces.columns / blur]) @ counter.weights.T
     excess -= np.outer(pieces.columns / blur, _CROWDING)
-    noise = counter.noise * 2 * pieces.road
-    scores = np.zeros((len(hits), len(grid)))
-    _add_scores(scores, pieces.track, excess, pieces.columns, blur, pieces.path, noise, np.exp(grid))
+    excess -= np.outer(counter.noise * 2 * pieces.road * pieces.columns, counter.noise_weights)
+    loglik = np.zeros((len(hits), len(grid)))
+    _integrate_scores(
+        loglik, pieces.track, excess, pieces.columns / blur, pieces.path * blur, np.exp(grid)
+    )
 
-    loglik = _GRID_STEP * (np.cumsum(scores, axis=1) - scores / 2)
     peak = loglik.argmax(axis=1).clip(1, len(grid) - 2)
     before, at, after = (loglik[np.arange(len(hits)), peak + k] for k in (-1, 0, 1))
     is_peak = (sample.status == OK) & (at > before) & (at >= after)
@@ -228,73 +235,83 @@ def track_likelihoods(sample: Reconstruction, counter: Counter) -> TrackLikeliho
     g = np.exp(log_g[peak] + shift * _GRID_STEP)
     loglik -= top[:, None]
 
-    primaries = np.bincount(pieces.track, pieces.columns * pieces.path * blur, len(hits)) * g * hits.h
-    is_saturated = primaries > _SATURATED * np.bincount(pieces.track, pieces.columns, len(hits))
+    columns, dark, exposure = (
+        np.bincount(pieces.track, each, len(hits))
+        for each in (pieces.columns, dark, pieces.columns * pieces.path * blur)
+    )
+    is_saturated = g * hits.h * exposure > _SATURATED * columns
+    is_saturated |= np.isfinite(g) & (dark > (1 - _LEAST_BLANK) * columns)
     loglik[is_saturated[:, None] & (log_g > np.log(g)[:, None])] = 0.0
     return TrackLikelihoods(log_g, loglik, np.where(is_saturated, np.inf, g), length)
 
 
 @compiled
-def _add_scores(
-    scores: Floats,
+def _integrate_scores(
+    loglik: Floats,
     track: Ints,
     excess: Floats,
-    columns: Ints,
-    blur: Floats,
-    path: Floats,
-    noise: Floats,
+    diffusions: Floats,
+    spans: Floats,
     densities: Floats,
 ) -> None:
-    """Add each piece's score of log g, ``E[N | hits, g] - g l``, to its track's.
+    """Add the integral of each piece's score of log g, ``E[N | hits, g] - g l``, to its track's.
 
-    ``excess`` has it at each crowding of the table. Noise counts as primaries, of which a known
-    part is not the track's. Below the table, E[N | hits, g] keeps its last value.
+    ``excess`` has the score at each crowding of the table; beyond it, E[N | hits, g] is constant.
+    A piece is so many ``diffusions`` long, and each ``spans`` a true length of track.
     """
-    step = math.log(_CROWDING[1] / _CROWDING[0])
     for piece in range(len(track)):
+        i, integral = 0, 0.0
         for k, density in enumerate(densities):
-            own = density * path[piece] * blur[piece]
-            crowding = own + noise[piece] * blur[piece]
-            if crowding > _CROWDING[-1]:
-                break
-            nearest = max(crowding, _CROWDING[0])
-            i = min(int(math.log(nearest / _CROWDING[0]) / step), len(_CROWDING) - 2)
+            crowding = density * spans[piece]
+            nearest = min(max(crowding, _CROWDING[0]), _CROWDING[-1])
+            while _CROWDING[i + 1] < nearest:
+                i += 1
             t = (nearest - _CROWDING[i]) / (_CROWDING[i + 1] - _CROWDING[i])
             score = (1 - t) * excess[piece, i] + t * excess[piece, i + 1]
-            score += (nearest - crowding) * columns[piece] / blur[piece]
-            scores[track[piece], k] += score * own / crowding
+            step = _GRID_STEP * (score + (nearest - crowding) * diffusions[piece])
+            loglik[track[piece], k] += integral + step / 2
+            integral += step
+
+
+def _signed_root(likelihoods: TrackLikelihoods, i: Ints) -> Floats:
+    """Return ``±√(-2 loglik)`` of each track at its point i of the grid. It is nearly linear."""
+    root = np.sqrt(-2 * np.minimum(likelihoods.loglik[np.arange(len(i)), i], 0))
+    return np.copysign(root, likelihoods.log_g[i] - np.log(likelihoods.g))
 
 
 def loglik_at(likelihoods: TrackLikelihoods, g: Floats | float) -> Floats:
     """Return each track's log-likelihood at a density, one or one a track, less its maximum."""
     place = (np.log(g) - likelihoods.log_g[0]) / _GRID_STEP + np.zeros(len(likelihoods.g))
-    i = np.rint(place).astype(int).clip(1, len(likelihoods.log_g) - 2)
-    before, at, after = (likelihoods.loglik[np.arange(len(i)), i + k] for k in (-1, 0, 1))
-    t = place - i
-    bend = np.where(np.abs(t) <= 1, t**2 * (before - 2 * at + after) / 2, 0.0)
-    return np.minimum(at + t * (after - before) / 2 + bend, 0.0)
+    i = place.astype(int).clip(0, len(likelihoods.log_g) - 2)
+    below, above = _signed_root(likelihoods, i), _signed_root(likelihoods, i + 1)
+    return -((below + (place - i) * (above - below)) ** 2) / 2
 
 
-def track_densities(likelihoods: TrackLikelihoods, level: float = checks.ONE_SIGMA) -> TrackDensities:
+def track_densities(
+    likelihoods: TrackLikelihoods, level: float = checks.ONE_SIGMA
+) -> TrackDensities:
     """Return the densities, with intervals that end where the log-likelihood is down by z²/2."""
     log_g, loglik, g, length = likelihoods
     z = checks.sigmas(level)
-    # The signed root of the log-likelihood is nearly linear in log g.
-    root = np.sqrt(-2 * np.minimum(loglik, 0)) * np.sign(log_g - np.log(g)[:, None])
-    tracks = np.arange(len(g))
+    is_below_peak = log_g < np.log(g)[:, None]
 
     def end(height: float) -> Floats:
-        below = np.count_nonzero(root < height, axis=1)
-        i = (below - 1).clip(0, len(log_g) - 2)
-        t = (height - root[tracks, i]) / np.maximum(root[tracks, i + 1] - root[tracks, i], 1e-12)
-        found = np.where(below == len(log_g), np.inf, log_g[i] + t.clip(0, 1) * _GRID_STEP)
-        return np.exp(np.where(np.isfinite(g) & (below == 0), -np.inf, found))
+        is_outside = loglik < -(height**2) / 2
+        is_before = is_below_peak & is_outside if height < 0 else is_below_peak | ~is_outside
+        before = np.count_nonzero(is_before, axis=1)
+        i = (before - 1).clip(0, len(log_g) - 2)
+        below, above = _signed_root(likelihoods, i), _signed_root(likelihoods, i + 1)
+        t = (height - below) / np.maximum(above - below, 1e-12)
+        found = np.exp(log_g[i] + t.clip(0, 1) * _GRID_STEP)
+        return np.select(
+            [np.isnan(g), before == 0, before == len(log_g)], [np.nan, 0, np.inf], found
+        )
 
     return TrackDensities(g, (end(1) - end(-1)) / 2, end(-z), end(z), length)
 
 
 def truncated_mean(sample: Reconstruction, stretch: int = 20, keep: float = 0.7) -> Floats:
-    """Return each track's hits per length, in the fraction ``keep`` of its stretches with the fewest.
+    """Return each track's hits per length, in the emptiest fraction ``keep`` of its stretches.
 
     The windows are laid end to end, and cut into stretches of ``stretch`` pixels of true length. A
     track that is too short to keep one has NaN.
