@@ -177,7 +177,14 @@ def coverage(arguments):
         "untold dead strips of 40": (100, replace(row, chips=(256, 40)), ARGON_SIZES, 0),
         "untold dead strips of 4": (100, replace(row, chips=(256, 4)), ARGON_SIZES, 0),
     }
-    titles = ["Bias of g", "g within 1 error", "within 2", "Size groups", "p < 0.05", "p < 0.01"]
+    titles = [
+        "Bias of g",
+        "g in its interval",
+        "Within 2 errors",
+        "Size groups",
+        "p < 0.05",
+        "p < 0.01",
+    ]
     print_header(["Case (all in %)", *titles])
     for k, (name, (tracks, detector, sizes, g_cv)) in enumerate(cases.items()):
         groups = np.split(sizes / sizes.sum(), [last for _, last in gap_law.SIZE_GROUPS[:-1]])
@@ -194,7 +201,14 @@ def coverage(arguments):
             covered = [each.lower <= group.sum() <= each.upper for each, group in pairs]
             miss = abs(g.value - G)
             rows.append(
-                [g.value / G - 1, miss < g.error, miss < 2 * g.error, p < 0.05, p < 0.01, *covered]
+                [
+                    g.value / G - 1,
+                    g.lower <= G <= g.upper,
+                    miss < 2 * g.error,
+                    p < 0.05,
+                    p < 0.01,
+                    *covered,
+                ]
             )
         means = 100 * np.mean(rows, axis=0)
         cells = [f"{mean:.1f}" for mean in means[:5]]

@@ -40,8 +40,9 @@ def test_the_total_error_reaches_the_ends_of_the_allowed_models():
     g = found.densities["g"]
     allowed = [fit.estimates["g"] for fit, status in found.candidates if status == "allowed"]
     assert len(allowed) == 2
-    reach = max(abs(end - g.value) for each in allowed for end in (each.lower, each.upper))
-    assert g.statistical < reach <= g.total * (1 + 1e-9)
+    own = found.fit.estimates["g"]
+    beyond = max(max(each.upper - own.upper, own.lower - each.lower) for each in allowed)
+    assert 0 < beyond <= (g.total - g.statistical) * (1 + 1e-9)
     assert g.cause in (measuring.MIXED_BEAM, measuring.CROSSTALK)
 
 

@@ -334,16 +334,19 @@ def _top(
 
 
 def _estimate(values: Floats, unit: str, highest: float) -> Estimate:
-    """Return the first value, with the symmetric interval that contains 68% of the others.
+    """Return the first value, with a 68% interval from the others, which are its replicas.
 
-    A bound biases the estimate and its replicas alike. A percentile interval would count that bias
-    twice, and cover too seldom.
+    A bound biases the estimate and its replicas alike. The percentile interval counts that bias
+    twice, and covers too seldom if a fraction is truly 0. The symmetric interval does so if it is
+    only fitted as 0. The mean of their ends covers in both cases.
     """
-    value = float(values[0])
-    error = float(np.quantile(np.abs(values[1:] - value), checks.ONE_SIGMA))
-    lower, upper = max(value - error, 0.0), min(value + error, highest)
+    value, replicas = float(values[0]), values[1:]
+    sides = np.array([-1.0, 1.0])
+    percentile = np.quantile(replicas, (1 + sides * checks.ONE_SIGMA) / 2)
+    symmetric = value + sides * np.quantile(np.abs(replicas - value), checks.ONE_SIGMA)
+    lower, upper = np.clip((percentile + symmetric) / 2, (0, value), (value, highest)).tolist()
     status = OK if lower > 0 and upper < highest else AT_BOUND
-    return Estimate(value, error, lower, upper, status, unit)
+    return Estimate(value, (upper - lower) / 2, lower, upper, status, unit)
 
 
 def _undetermined(estimate: Estimate) -> Estimate:

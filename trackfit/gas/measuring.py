@@ -183,18 +183,19 @@ def _measured(
 ) -> Measured:
     """Itemize the systematic error of a quantity that rests on these samples.
 
-    An allowed model adds what it takes, in quadrature, to reach the far end of its interval.
+    An allowed model adds what it takes, in quadrature, for the interval to contain its own.
     """
-    value, statistical, *_ = quantity(best)
+    own = quantity(best)
+    value, statistical = own.value, own.error
     if statistical == math.inf:
         return Measured(value, statistical, {})
     causes = {}
     for fit, status in candidates:
         if status == "allowed":
             other = quantity(fit)
-            reach = abs(other.value - value) + other.error
+            reach = max(other.upper - own.upper, own.lower - other.lower, 0.0) + statistical
             cause = MIXED_BEAM if fit.model.mixed != best.model.mixed else CROSSTALK
-            causes[cause] = math.sqrt(max(reach**2 - statistical**2, 0.0))
+            causes[cause] = math.sqrt(reach**2 - statistical**2)
     causes[BEAM_SHAPE] = value * _BEAM_SHAPE_FACTOR * max(_variance(best, name) for name in samples)
     causes[MISFIT] = statistical * _misfit(best)
     causes[DEAD_STRIPS] = value * max(_dead_strip_bias(best, sample) for sample in samples)

@@ -34,7 +34,7 @@ _FEATURES = (len(_RADII) + 1) * _KNOTS
 # The table's numbers of primaries within one diffusion, and the simulation that fills each row.
 _CROWDING = np.geomspace(1 / 32, 8, 17)
 _SATURATED = 5.0  # a denser track would be drawn to the table's end
-_LEAST_BLANK = 0.03  # a track with a smaller fraction of blank columns is saturated too
+_LEAST_BLANK = 0.1  # a track with a smaller fraction of blank columns is saturated too
 _BLOCKS = 2000
 _BLOCK_PRIMARIES = 15
 _BLOCK_DIFFUSIONS = 15
