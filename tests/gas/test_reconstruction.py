@@ -140,3 +140,23 @@ def test_any_hits_give_sound_pieces(seed, count, width, height):
     assert (np.diff(pieces.begin) >= pieces.columns[:-1]).all()
     assert (np.diff(found.line) >= 0).all()
     assert set(pieces.track) == set(np.flatnonzero(found.status == reconstruction.OK))
+
+
+def test_a_pixel_that_is_only_more_efficient_is_not_hot():
+    x, y = np.append(np.tile(np.divmod(np.arange(25), 5), 1000), np.full((2, 500), 2), axis=1)
+    assert not survey(Hits({"track": np.arange(len(x)), "x": x, "y": y}, 1)).hot_pixels
+
+
+def test_a_track_without_diffusion_is_one_track():
+    assert not sample_of(20, g=100.0, diffusion=0.0, angle=0.5).status.any()
+
+
+def test_a_piece_far_wider_than_the_others_is_left_out():
+    x = np.arange(0, 1500, 3)
+    pieces = event(x, np.random.default_rng(1).normal(0, np.where(x // 300 == 2, 20, 3))).pieces
+    assert ((pieces.start + pieces.columns // 2) // 300).tolist() == [0, 1, 3, 4]
+
+
+def test_a_track_beyond_the_known_borders_keeps_its_window():
+    small = reconstruction.Sensor((), {"": (0, 200, 999, 255)})
+    assert not reconstruct(hits_of(10), small).status.any()

@@ -115,3 +115,15 @@ def test_the_truncated_mean_drops_the_fullest_stretches():
     sample = reconstruct(hits, Sensor((), {}))
     assert truncated_mean(sample) == pytest.approx([10 / 20 / H])
     assert truncated_mean(sample, keep=1) == pytest.approx([11 / 20 / H])
+
+
+def test_too_many_primaries_within_the_diffusion_give_a_lower_limit():
+    assert (
+        np.isinf(densities(sample_of(20, g=90.0, sizes=(0.9, 0.1), diffusion=25.0)).g).mean() > 0.7
+    )
+
+
+def test_large_clusters_count_little_even_if_the_fit_has_none():
+    fit = fit_gaps(sample_of(), fixed={"g": G, "f_4_8": 0, "f_9_24": 0, "f_25_200": 0})
+    found = track_densities(track_likelihoods(sample_of(), train(fit)))
+    assert found.g.std() < 1.15 * densities(sample_of()).g.std()
