@@ -36,6 +36,7 @@ _FEW_HITS = 20  # a failure with fewer is put down to their number
 _FEWEST_HITS = 6
 _SHORTEST_PIECE = 8.0  # standard deviations; anything rounder is a blob
 _WIDEST_PIECE = 2.5  # times the segment's median; a wider one has followed noise or a delta ray
+_STEEPEST = 1.5  # slope; a steeper track has failed along the axis that suits it
 _COARSE = 8  # pixels in a coarse bin
 _SLICES = 16  # of a piece, whose medians give the first axis
 
@@ -294,7 +295,8 @@ def _follow(x: Ints, y: Ints, own: Ints) -> tuple[Floats, Ints, Ints, Ints, Bool
         if len(found) and steepness <= len(found):
             break
         along_y = not along_y
-    return found, own, columns, rows, is_inside
+    is_sound = steepness <= _STEEPEST * len(found)
+    return found[: len(found) if is_sound else 0], own, columns, rows, is_inside
 
 
 @compiled
