@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from tests.gas.samples import PITCH, hits_of, sample_of, with_more
 from trackfit.data.hits import Hits
 from trackfit.gas import reconstruction
-from trackfit.gas.reconstruction import STATUSES, Pixel, reconstruct, survey
+from trackfit.gas.reconstruction import STATUSES, Pixel, find_sensor, reconstruct
 
 
 def event(x, y):
@@ -49,7 +49,9 @@ def test_hot_pixels_are_named_even_if_they_touch():
 
 def test_a_narrow_beam_is_not_hot():
     x = np.random.default_rng(1).integers(256, size=40_000)
-    assert not survey(Hits({"track": np.arange(len(x)) // 40, "x": x, "y": 0 * x}, 1)).hot_pixels
+    assert not find_sensor(
+        Hits({"track": np.arange(len(x)) // 40, "x": x, "y": 0 * x}, 1)
+    ).hot_pixels
 
 
 def test_a_delta_ray_does_not_tilt_the_axis_or_count_as_noise():
@@ -144,7 +146,7 @@ def test_any_hits_give_sound_pieces(seed, count, width, height):
 
 def test_a_pixel_that_is_only_more_efficient_is_not_hot():
     x, y = np.append(np.tile(np.divmod(np.arange(25), 5), 1000), np.full((2, 500), 2), axis=1)
-    assert not survey(Hits({"track": np.arange(len(x)), "x": x, "y": y}, 1)).hot_pixels
+    assert not find_sensor(Hits({"track": np.arange(len(x)), "x": x, "y": y}, 1)).hot_pixels
 
 
 def test_a_track_without_diffusion_is_one_track():

@@ -1,5 +1,7 @@
 """The hits of a pixel gas detector, grouped into tracks."""
 
+import copy
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -105,6 +107,12 @@ class Hits(Displayed):
                 value.flags.writeable = False
         vars(self).update(fields)
 
+    def renamed(self, names: Sequence[str], chips: Sequence[str], notes: Sequence[str]) -> "Hits":
+        """Return the same hits under other names, and with other notes. It is not public."""
+        other = copy.copy(self)
+        other._set(names=tuple(names), chips=tuple(chips), notes=tuple(notes))
+        return other
+
     def __len__(self) -> int:
         return len(self.names)
 
@@ -118,8 +126,7 @@ class Hits(Displayed):
         sizes = np.diff(self.offsets)[picked]
         offsets = np.append(0, np.cumsum(sizes))
         rows = np.arange(offsets[-1]) + np.repeat(self.offsets[picked] - offsets[:-1], sizes)
-        other = object.__new__(Hits)
-        other._set(**vars(self))
+        other = copy.copy(self)
         other._set(x=self.x[rows], y=self.y[rows], chip=self.chip[rows], offsets=offsets, seed=None)
         other._set(names=tuple(self.names[i] for i in picked))
         other._set(dip=None if self.dip is None else self.dip[picked])
@@ -241,12 +248,18 @@ def _numbered(
     if found.dtype.kind == "f" and (np.abs(found) < 2**53).all() and not (found % 1).any():
         found = found.astype(np.int64)
     found = found.astype(str) if found.dtype.kind in "OS" else found
+    if not in_order_of_rows and found.dtype.kind == "U" and all(map(_is_number, set(found))):
+        found = found.astype(np.int64)  # so that chip 10 follows chip 2
     distinct, first, numbers = np.unique(found, return_index=True, return_inverse=True)
     if in_order_of_rows:
         order = np.argsort(first)
         distinct, numbers = distinct[order], np.argsort(order)[numbers]
     repeats = np.diff(heads, append=len(labels))
     return np.repeat(numbers.astype(np.int32), repeats), tuple(map(str, distinct.tolist()))
+
+
+def _is_number(name: str) -> bool:
+    return re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) is not None
 
 
 def _checked_dip(dip: ArrayLike | None, names: Sequence[str]) -> Floats | None:

@@ -26,12 +26,13 @@ from trackfit.gas.gap_law import (
 from trackfit.gas.reconstruction import NOT_ONE_TRACK, STATUSES, Reconstruction
 from trackfit.gas.reconstruction import OK as GOOD_TRACK
 from trackfit.inference.layout import Layout, SampleName
-from trackfit.inference.surface import Constraint, LikelihoodSurface
-from trackfit.optimize.climb import maximize
-from trackfit.optimize.differences import forward_probes
-from trackfit.optimize.steps import best_step
-from trackfit.optimize.surface import DIFFERENCE_STEP, Point, rough_covariance
+from trackfit.inference.problem import checked_constraints
+from trackfit.inference.surface import SurfaceOfTerms
+from trackfit.optimize.climb import best_step, maximize
+from trackfit.optimize.surface import DIFFERENCE_STEP, Point, forward_probes, rough_covariance
 from trackfit.results.estimates import AT_BOUND, OK, UNDETERMINED, Estimate, fixed_estimate
+
+GapSurface = SurfaceOfTerms[GapModel]
 
 FEWEST_TRACKS = 30  # fewer give too rough a scatter
 _FEWEST_GAPS = 300
@@ -77,7 +78,7 @@ class DeadStrip(NamedTuple):
     pvalue: float
 
 
-class Goodness(NamedTuple):
+class GapTest(NamedTuple):
     """A χ² test of the gaps, and of the covariance between the halves of the tracks.
 
     Attributes
@@ -125,11 +126,11 @@ class GapFit(NamedTuple):
 
     model: GapModel
     samples: Mapping[SampleName, Reconstruction]
-    surface: LikelihoodSurface
+    surface: GapSurface
     x: Floats
     replicas: Floats
     estimates: dict[str, Estimate]
-    goodness: Goodness
+    goodness: GapTest
     converged: bool
 
     def name_of(self, kind: str, sample: SampleName = None) -> str:
@@ -170,7 +171,7 @@ def fit_gaps(
     if other_units:
         raise InputError("the samples' pitches have different units; give them all in one")
     layout = Layout(
-        cast(Any, model),
+        model,
         {name: sample.hits.h for name, sample in named.items()},
         unit,
         shared=shared,
@@ -178,7 +179,7 @@ def fit_gaps(
         fixed=fixed,
         constrained={name.partition("[")[0] for name in constraints or ()},
     )
-    surface = LikelihoodSurface(cast(Any, model), layout, terms, _constraints(layout, constraints))
+    surface = GapSurface(model, layout, terms, checked_constraints(layout, constraints))
     constrained = {constraint.name.partition("[")[0] for constraint in surface.constraints}
     from_halves = np.array([p.kind.name in {"g_cv"} - constrained for p in layout.free], bool)
     start = layout.from_samples(
@@ -195,19 +196,21 @@ def fit_gaps(
             continue
         i = layout.index[name]
         values = np.append(p.value(best.x[i]), p.values(replicas[:, i]))
-        estimates[name] = _estimate(values, p.unit, p.limits[1])
+        estimates[name] = bootstrap_estimate(values, p.unit, p.limits[1])
         if p.kind.name == "g" and not unbounded_errors[i] < _LARGEST_LOG_ERROR:
             estimates[name] = _undetermined(estimates[name])
     goodness = _goodness(surface, best.x)
     return GapFit(model, named, surface, best.x, replicas, estimates, goodness, best.converged)
 
 
-def ratio(fit: GapFit, numerator: SampleName, denominator: SampleName) -> Estimate:
+def ratio(
+    fit: GapFit, numerator: SampleName, denominator: SampleName, level: float = checks.ONE_SIGMA
+) -> Estimate:
     """Return the ratio of two samples' densities."""
     above, below = (
         fit.in_pixels(name)["g"] / fit.samples[name].hits.h for name in (numerator, denominator)
     )
-    estimate = _estimate(above / below, "", math.inf)
+    estimate = bootstrap_estimate(above / below, "", math.inf, level)
     statuses = [fit.estimates[fit.name_of("g", name)].status for name in (numerator, denominator)]
     return _undetermined(estimate) if UNDETERMINED in statuses else estimate
 
@@ -219,7 +222,7 @@ def cluster_sizes(fit: GapFit, sample: SampleName = None) -> dict[tuple[int, int
     """
     values = fit.in_pixels(next(iter(fit.samples)) if sample is None else sample)
     groups = zip(SIZE_GROUPS, group_probabilities(values).T, strict=True)
-    return {group: _estimate(probability, "", 1.0) for group, probability in groups}
+    return {group: bootstrap_estimate(probability, "", 1.0) for group, probability in groups}
 
 
 def _checked_term(name: SampleName, sample: Reconstruction, model: GapModel) -> GapTerm:
@@ -247,24 +250,11 @@ def _checked_term(name: SampleName, sample: Reconstruction, model: GapModel) -> 
     return term
 
 
-def _constraints(layout: Layout, given: Any) -> list[Constraint]:
-    found = []
-    for p, pair in layout.resolve("constraints", given):
-        layout.position(p.name)  # refuses a fixed parameter
-        place = f"the constraint on {p.name}"
-        if np.shape(pair) != (2,):
-            raise InputError(f"{place} is {pair!r}; give a value and its error")
-        value, error = p.ruler.numbers(place, pair, p.kind.dimension)
-        error = checks.positive(f"the error of {place}", error)
-        found.append(Constraint(p.name, p.checked(value, "constraints"), error))
-    return found
-
-
-def _terms(surface: LikelihoodSurface) -> Sequence[GapTerm]:
+def _terms(surface: GapSurface) -> Sequence[GapTerm]:
     return cast(Sequence[GapTerm], surface.terms)
 
 
-def _solve(surface: LikelihoodSurface, x: Floats, from_halves: Bools) -> Point:
+def _solve(surface: GapSurface, x: Floats, from_halves: Bools) -> Point:
     """Maximize at fixed g_cv and solve for g_cv, in turn."""
     for _ in range(_BEAM_ROUNDS):
         best = maximize(surface, x, ~from_halves, _TOLERANCE)
@@ -275,7 +265,7 @@ def _solve(surface: LikelihoodSurface, x: Floats, from_halves: Bools) -> Point:
     return best._replace(converged=False)
 
 
-def _beam_influence(surface: LikelihoodSurface, x: Floats, from_halves: Bools) -> list[Floats]:
+def _beam_influence(surface: GapSurface, x: Floats, from_halves: Bools) -> list[Floats]:
     """Return each track's part in Newton's step for g_cv², as (tracks, x) for each sample."""
     parts, slopes = [], np.zeros(len(x))
     for term, sample in zip(_terms(surface), surface.layout.samples, strict=True):
@@ -289,7 +279,7 @@ def _beam_influence(surface: LikelihoodSurface, x: Floats, from_halves: Bools) -
 
 
 def _bootstrap(
-    surface: LikelihoodSurface, best: Point, from_halves: Bools, rng: np.random.Generator
+    surface: GapSurface, best: Point, from_halves: Bools, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Return the coordinates from a score bootstrap over the tracks, and their errors if unbounded.
 
@@ -325,16 +315,16 @@ def _bootstrap(
     return np.array(replicas), errors
 
 
-def _top(
-    surface: LikelihoodSurface, x: Floats, score: Floats, information: Floats, free: Bools
-) -> Floats:
+def _top(surface: GapSurface, x: Floats, score: Floats, information: Floats, free: Bools) -> Floats:
     """Return the highest place of a quadratic model within the bounds."""
     box = (surface.low, surface.high, surface.flat_at_zero, free)
     return best_step(x, score, information, *box, _LONGEST_STEP)[0]
 
 
-def _estimate(values: Floats, unit: str, highest: float) -> Estimate:
-    """Return the first value, with a 68% interval from the others, which are its replicas.
+def bootstrap_estimate(
+    values: Floats, unit: str, highest: float, level: float = checks.ONE_SIGMA
+) -> Estimate:
+    """Return the first value, with an interval from the others, which are its replicas.
 
     A bound biases the estimate and its replicas alike. The percentile interval counts that bias
     twice, and covers too seldom if a fraction is truly 0. The symmetric interval does so if it is
@@ -342,11 +332,11 @@ def _estimate(values: Floats, unit: str, highest: float) -> Estimate:
     """
     value, replicas = float(values[0]), values[1:]
     sides = np.array([-1.0, 1.0])
-    percentile = np.quantile(replicas, (1 + sides * checks.ONE_SIGMA) / 2)
-    symmetric = value + sides * np.quantile(np.abs(replicas - value), checks.ONE_SIGMA)
+    percentile = np.quantile(replicas, (1 + sides * level) / 2)
+    symmetric = value + sides * np.quantile(np.abs(replicas - value), level)
     lower, upper = np.clip((percentile + symmetric) / 2, (0, value), (value, highest)).tolist()
     status = OK if lower > 0 and upper < highest else AT_BOUND
-    return Estimate(value, (upper - lower) / 2, lower, upper, status, unit)
+    return Estimate(value, (upper - lower) / (2 * checks.sigmas(level)), lower, upper, status, unit)
 
 
 def _undetermined(estimate: Estimate) -> Estimate:
@@ -365,7 +355,7 @@ def _bin_edges(term: GapTerm, expected: Floats) -> Ints:
     return np.array([0, *edges[-2:0:-1], len(expected)]) + term.lengths[0]
 
 
-def _goodness(surface: LikelihoodSurface, x: Floats) -> Goodness:
+def _goodness(surface: GapSurface, x: Floats) -> GapTest:
     """Test the binned gaps and the covariance of the halves, by generalized least squares.
 
     χ² is ``r' S⁻¹ r``, with r the residuals and S their scatter between tracks. It is minimized
@@ -409,7 +399,7 @@ def _goodness(surface: LikelihoodSurface, x: Floats) -> Goodness:
     strips = [
         _dead_strips(cast(GapTerm, term), values) for term, values in surface.terms_at(x[None])
     ]
-    return Goodness(chi_square, dof, bins, beam_pulls, strips)
+    return GapTest(chi_square, dof, bins, beam_pulls, strips)
 
 
 def _dead_strips(term: GapTerm, values: Values) -> list[DeadStrip]:

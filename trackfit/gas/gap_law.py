@@ -18,7 +18,6 @@ multiplies V by ``exp(-b x)``.
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -48,12 +47,6 @@ _TAIL = 2  # gaps are modelled up to this many times the longest that was seen
 _TINY = 1e-100  # stands for a probability that was lost in rounding
 
 
-class _Sizes(NamedTuple):
-    """What `LikelihoodSurface` asks of a model's sizes."""
-
-    is_smooth: bool = True
-
-
 @dataclass(frozen=True)
 class GapModel:
     """A family of gap laws, and the gaps to which it is fitted.
@@ -72,7 +65,7 @@ class GapModel:
     crosstalk: bool = False
     shortest_gap: int = 1
 
-    sizes = _Sizes()
+    is_smooth = True
 
     def __post_init__(self) -> None:
         checks.whole("the shortest gap", self.shortest_gap, 1)
@@ -167,6 +160,8 @@ class GapTerm(Term):
     track_count
         The number of tracks that have pieces. Sums by track have a row for each of those.
     """
+
+    is_composite = True
 
     def __init__(self, sample: Reconstruction, model: GapModel) -> None:
         self.sample = sample

@@ -17,7 +17,7 @@ from trackfit.gas.gap_law import GapModel
 from trackfit.gas.reconstruction import NO_WINDOW, OK, Reconstruction
 from trackfit.inference.layout import SampleName
 from trackfit.results.estimates import UNDETERMINED, Estimate
-from trackfit.results.judgement import REJECTED
+from trackfit.results.gof import REJECTED
 
 # The causes of a systematic error.
 MIXED_BEAM = "a mixed beam"
@@ -59,7 +59,7 @@ class Measured(NamedTuple):
         return max(self.causes, key=self.causes.__getitem__) if self.systematic else ""
 
 
-class Candidate(NamedTuple):
+class GapCandidate(NamedTuple):
     """A fitted model.
 
     Its ``status`` is "chosen"; "allowed", if it enters the systematic error; "rejected" by its
@@ -77,7 +77,7 @@ class GapMeasurement(NamedTuple):
     """
 
     fit: GapFit
-    candidates: list[Candidate]
+    candidates: list[GapCandidate]
     densities: dict[str, Measured]
     obstacle: str | None
 
@@ -128,7 +128,7 @@ def measure_gaps(
         )
         fits.append(fit)
     best = _choose(fits)
-    candidates = [Candidate(fit, _status(fit, best)) for fit in fits]
+    candidates = [GapCandidate(fit, _status(fit, best)) for fit in fits]
     densities = {}
     for name in dict.fromkeys(best.name_of("g", sample) for sample in best.samples):
         own = [sample for sample in best.samples if best.name_of("g", sample) == name]
@@ -143,7 +143,9 @@ def measured_ratio(
     if numerator == denominator:
         raise InputError(f"the ratio of {numerator!r} to itself is 1; name two samples")
     samples = [numerator, denominator]
-    return _measured(found.fit, found.candidates, samples, lambda fit: ratio(fit, *samples))
+    return _measured(
+        found.fit, found.candidates, samples, lambda fit: ratio(fit, numerator, denominator)
+    )
 
 
 def _parameter(name: str) -> Callable[[GapFit], Estimate]:
@@ -177,7 +179,7 @@ def _status(fit: GapFit, best: GapFit) -> str:
 
 def _measured(
     best: GapFit,
-    candidates: list[Candidate],
+    candidates: list[GapCandidate],
     samples: list[SampleName],
     quantity: Callable[[GapFit], Estimate],
 ) -> Measured:

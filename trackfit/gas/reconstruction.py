@@ -4,8 +4,8 @@ The part of a track on one chip is a segment. It is scanned by pixel columns, al
 that is nearer to its direction, and is cut into pieces short enough to be straight. The hits
 within a piece's road belong to the track, and the others are stray.
 
-`survey` looks at a whole sample once, for its hot pixels and borders. Given those, `reconstruct`
-treats each track by itself, so it can take a large file in chunks.
+`find_sensor` looks at a whole sample once, for its hot pixels and borders. Given those,
+`reconstruct` treats each track by itself, so it can take a large file in chunks.
 """
 
 import math
@@ -158,7 +158,7 @@ class Reconstruction(NamedTuple):
         } | dict(zip(STATUSES[1:], events[1:], strict=True))
 
 
-def survey(hits: Hits) -> Sensor:
+def find_sensor(hits: Hits) -> Sensor:
     """Find the hot pixels and the borders of the chips.
 
     A pixel is hot if a Poisson law, with the occupancy of its second busiest neighbour as the mean,
@@ -200,7 +200,7 @@ def _keys(chip: Ints, x: Ints, y: Ints) -> Ints:
 
 def reconstruct(hits: Hits, sensor: Sensor | None = None) -> Reconstruction:
     """Cut the tracks into pieces. Without a ``sensor``, the hits themselves are surveyed."""
-    sensor = sensor or survey(hits)
+    sensor = sensor or find_sensor(hits)
     roles = np.full(len(hits.x), STRAY, np.int8)
     hot = [(hits.chips.index(c), x, y) for c, x, y in sensor.hot_pixels if c in hits.chips]
     if hot:

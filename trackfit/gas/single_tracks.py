@@ -47,7 +47,7 @@ _GRID_STEP = 0.1  # of log g, on which the score is integrated
 _GRID_REACH = 4.0  # to either side of the calibration's log g
 
 
-class Counter(NamedTuple):
+class CountWeights(NamedTuple):
     """The weights that turn a track's hits into its expected number of primaries.
 
     Attributes
@@ -99,7 +99,7 @@ class TrackDensities(NamedTuple):
     length: Floats
 
 
-def train(fit: GapFit, sample: SampleName = None, seed: int = 0) -> Counter:
+def train(fit: GapFit, sample: SampleName = None, seed: int = 0) -> CountWeights:
     """Return the counter for a fit's cluster sizes, anchored to its samples or to the one named."""
     names = list(fit.samples) if sample is None else [sample]
     if any(fit.estimates[fit.name_of("g", name)].status == UNDETERMINED for name in names):
@@ -118,7 +118,7 @@ def train(fit: GapFit, sample: SampleName = None, seed: int = 0) -> Counter:
     ]
     density, hits = float(values["g"][0]), first.hits
     weights, noise_weights = map(np.array, zip(*rows, strict=True))
-    counter = Counter(weights, noise_weights, density, 1.0, first.noise, hits.h, hits.unit)
+    counter = CountWeights(weights, noise_weights, density, 1.0, first.noise, hits.h, hits.unit)
     fitted = counted = 0.0
     for name in names:
         found = track_likelihoods(fit.samples[name], counter)
@@ -210,7 +210,7 @@ def _add(sums: Floats, kind: int, value: float, weight: float) -> None:
     sums[kind * _KNOTS + knot + 1] += weight * part
 
 
-def track_likelihoods(sample: Reconstruction, counter: Counter) -> TrackLikelihoods:
+def track_likelihoods(sample: Reconstruction, counter: CountWeights) -> TrackLikelihoods:
     """Integrate each track's score. A track's result does not depend on the other tracks."""
     pieces, hits = sample.pieces, sample.hits
     pitch = hits.h * units.factor(hits.unit, counter.unit) / counter.h  # in the calibration's

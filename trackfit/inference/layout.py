@@ -17,8 +17,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats, Values
 from trackfit.data import units
 from trackfit.data.units import DENSITY, LENGTH
-from trackfit.model.model import Model
-from trackfit.model.parameters import LOG1P, Parameter
+from trackfit.model.parameters import LOG1P, Family, Parameter
 from trackfit.optimize.profile import SearchBounds
 
 SampleName = str | None  # a lone sample has no name
@@ -154,7 +153,7 @@ class Layout:
 
     def __init__(
         self,
-        model: Model,
+        model: Family,
         steps: Mapping[SampleName, float],
         unit: str,
         *,
@@ -274,7 +273,7 @@ class Layout:
         return np.minimum(np.maximum(x, self.low), self.high)
 
 
-def _known_names(option: str, names: Any, model: Model) -> list[str]:
+def _known_names(option: str, names: Any, model: Family) -> list[str]:
     listed = [names] if isinstance(names, str) else list(names or ())
     for name in listed:
         if name not in model.parameters:

@@ -82,7 +82,7 @@ class Problem:
             fixed=fixed,
             constrained=_kinds_named_in(constraints),
         )
-        measured = _checked_constraints(self.layout, constraints)
+        measured = checked_constraints(self.layout, constraints)
         self.surface = LikelihoodSurface(model, self.layout, terms, measured)
 
     def _term(self, name: SampleName) -> Term:
@@ -201,7 +201,7 @@ def _kinds_named_in(option: Any) -> set[str]:
     return {str(name).partition("[")[0] for name in names}
 
 
-def _checked_constraints(layout: Layout, given: Any) -> list[Constraint]:
+def checked_constraints(layout: Layout, given: Any) -> list[Constraint]:
     constraints = []
     for p, pair in layout.resolve("constraints", given):
         subject = f"the constraint on {p.name}"

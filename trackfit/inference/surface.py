@@ -1,13 +1,14 @@
 """The log-likelihood of all samples, as the surface that the optimizer and the sampler see."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from trackfit.base.types import Floats, Values
 from trackfit.inference.layout import Layout
 from trackfit.model.model import Model
+from trackfit.model.parameters import Family
 from trackfit.model.terms.term import Derivatives, Term
 from trackfit.optimize.surface import (
     CURVATURE_STEP,
@@ -16,6 +17,8 @@ from trackfit.optimize.surface import (
     curvature_stencil,
     forward_probes,
 )
+
+_Family = TypeVar("_Family", bound=Family)
 
 
 class Constraint(NamedTuple):
@@ -34,12 +37,12 @@ class Pull(NamedTuple):
     slope: float
 
 
-class LikelihoodSurface:
+class SurfaceOfTerms(Generic[_Family]):
     """The sum of the samples' terms, less ``pull**2 / 2`` for each constraint."""
 
     def __init__(
         self,
-        model: Model,
+        model: _Family,
         layout: Layout,
         terms: Sequence[Term],
         constraints: Sequence[Constraint],
@@ -51,13 +54,13 @@ class LikelihoodSurface:
         self.low = layout.low
         self.high = layout.high
         self.flat_at_zero = np.array([p.kind.flat_at_zero for p in layout.free], bool)
-        self.is_smooth = model.sizes.is_smooth
+        self.is_smooth = model.is_smooth
 
     def with_data(
         self, terms: Sequence[Term], constraints: Sequence[Constraint]
-    ) -> "LikelihoodSurface":
+    ) -> "SurfaceOfTerms[_Family]":
         """Return the surface of the same model and parameters on other data."""
-        return LikelihoodSurface(self.model, self.layout, terms, constraints)
+        return SurfaceOfTerms(self.model, self.layout, terms, constraints)
 
     def sample_values(self, x: Floats) -> list[Values]:
         """Return each sample's values, in its own cells, for rows of coordinates."""
@@ -145,3 +148,6 @@ class LikelihoodSurface:
         for i, pull, slope in self.pulls(x):
             matrix[i, i] += slope * (slope + pull)  # a value is exponential in its coordinate
         return matrix
+
+
+LikelihoodSurface = SurfaceOfTerms[Model]  # that of scans

@@ -158,8 +158,7 @@ class HitTable:
         names = tuple(rows.track.names[int(code)] for code in hits.names)
         own_chips = tuple(chips[int(code or 0)] for code in hits.chips)
         self._note_suspects(hits, names)
-        hits._set(names=names, chips=own_chips, notes=tuple(self._settings.notes(names)))
-        return hits
+        return hits.renamed(names, own_chips, self._settings.notes(names))
 
     def _note_suspects(self, hits: Hits, names: Sequence[str]) -> None:
         note = self._settings.note

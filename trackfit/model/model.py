@@ -60,6 +60,10 @@ class Model:
         return by_name
 
     @property
+    def is_smooth(self) -> bool:
+        return self.sizes.is_smooth
+
+    @property
     def law_sizes(self) -> LawSizes:
         """The sizes, in every model but that of the nonparametric fit."""
         assert isinstance(self.sizes, LawSizes)

@@ -5,7 +5,7 @@ walkers of a sampler. So ``values["g"]`` is an array with one density for each r
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -96,3 +96,15 @@ def one_row(values: Values, row: int = 0) -> dict[str, float]:
 def take_rows(values: Values, rows: Any) -> dict[str, Floats]:
     """Return the rows that a slice or an array of positions picks."""
     return {name: column[rows] for name, column in values.items()}
+
+
+class Family(Protocol):
+    """All that the layout of a fit and its surface ask of a model, whatever the detector."""
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        """The parameters by name. One of them is the density g."""
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the likelihood is free of kinks."""

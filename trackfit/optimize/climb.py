@@ -92,10 +92,10 @@ def fisher_scoring(
     radius = _LARGEST_RADIUS
     matrix = point.information
     for count in range(_MOST_STEPS):
-        x, gain, length = _best_step(point.x, point.score, matrix, *box, radius)
+        x, gain, length = best_step(point.x, point.score, matrix, *box, radius)
         if not gain > tolerance:
             if length >= 0.99 * radius:  # held back by the trust region, and not at rest
-                _, gain, _ = _best_step(point.x, point.score, matrix, *box, _LARGEST_RADIUS)
+                _, gain, _ = best_step(point.x, point.score, matrix, *box, _LARGEST_RADIUS)
             converged = gain < max(10 * tolerance, _STALLED_GAIN)
             x, loglik, score, information, _, _ = point
             return Point(x, loglik, score, information, min(gain, tolerance), converged)
@@ -103,7 +103,7 @@ def fisher_scoring(
         trial = surface.point(x)
         if -np.inf < trial.loglik < point.loglik + _POOR * gain - noise and length > _SHORT_STEP:
             # A straight step leaves a curved ridge. A short one climbs back onto it.
-            back, _, _ = _best_step(x, trial.score, trial.information, *box, length / 3)
+            back, _, _ = best_step(x, trial.score, trial.information, *box, length / 3)
             trial = max(trial, surface.point(back), key=lambda tried: tried.loglik)
         achieved = (trial.loglik - point.loglik + noise) / gain
         radius = _next_radius(radius, length, achieved)
@@ -183,7 +183,7 @@ _NO_GAIN = 1e-12
 
 
 @compiled
-def _best_step(
+def best_step(
     x: Floats,
     score: Floats,
     information: Floats,
