@@ -7,6 +7,7 @@ from . import queues as queues
 from .base.errors import InputError as InputError
 from .base.version import __version__ as __version__
 from .data.histograms import Histograms as Histograms
+from .data.hits import Hits as Hits
 from .data.tracks import Tracks as Tracks
 from .diagnostics.compare import compare as compare
 from .diagnostics.comparison import Comparison as Comparison
@@ -14,6 +15,7 @@ from .diagnostics.goodness import GoodnessOfFit as GoodnessOfFit
 from .diagnostics.goodness import goodness_of_fit as goodness_of_fit
 from .diagnostics.measure.measurement import Measurement as Measurement
 from .diagnostics.measure.measurement import measure as measure
+from .gas.simulation import simulate_hits as simulate_hits
 from .inference.bayes.posterior import Posterior as Posterior
 from .inference.bayes.sampling import sample as sample
 from .inference.fitting import Fit as Fit

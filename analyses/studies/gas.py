@@ -24,7 +24,7 @@ from common import parser_for, print_header, print_row
 from trackfit.data.hits import Hits
 from trackfit.gas import fitting, gap_law, measuring, single_tracks
 from trackfit.gas.reconstruction import reconstruct
-from trackfit.gas.simulation import ARGON_SIZES, Detector, digitize, simulate_hits
+from trackfit.gas.simulation import ARGON_SIZES, Detector, digitize, simulate
 
 PITCH = "0.0055cm"
 MICRONS = 55  # in a pixel
@@ -192,7 +192,7 @@ def coverage(arguments):
         for experiment in range(arguments.experiments):
             seed = np.random.default_rng([arguments.seed, k, experiment])
             options = {"detector": detector, "cluster_sizes": sizes, "g_cv": g_cv}
-            hits = simulate_hits(G, tracks, pitch=PITCH, seed=seed, **options)
+            hits = simulate(G, tracks, pitch=PITCH, seed=seed, **options)
             if detector.chips:
                 hits = Hits(pd.DataFrame(hits.columns()).drop(columns="chip"), PITCH)
             found = fit(hits, mixed=g_cv > 0)
@@ -254,7 +254,7 @@ def speed(arguments):
         detector = Detector(columns, diffusion=(2, 9), angle=(-5, 5), hot_pixels=2)
         frames = []
         for k in range(25):
-            hits = simulate_hits(G, tracks, pitch=PITCH, seed=arguments.seed + k, detector=detector)
+            hits = simulate(G, tracks, pitch=PITCH, seed=arguments.seed + k, detector=detector)
             frames.append(pd.DataFrame(hits.columns()).astype(int) + np.array([k * tracks, 0, 0]))
         print(f"Tracks of {name}: measure of {hits.describe()}: {seconds(measure, hits)}")
         with tempfile.TemporaryDirectory() as folder:

@@ -6,7 +6,7 @@ import numpy as np
 
 from trackfit.data.hits import Hits
 from trackfit.gas.reconstruction import reconstruct
-from trackfit.gas.simulation import ARGON_SIZES, Detector, simulate_hits
+from trackfit.gas.simulation import ARGON_SIZES, Detector, simulate
 
 H = 0.0055
 PITCH = f"{H}cm"
@@ -18,7 +18,7 @@ def hits_of(tracks=300, g=G, seed=1, sizes=None, g_cv=0.0, **detector):
     """Simulate argon in a sensor of 1,000 columns with a diffusion of 3, unless told otherwise."""
     detector = Detector(**{"columns": 1000, "diffusion": 3.0} | detector)
     options = {"detector": detector, "cluster_sizes": sizes or ARGON_SIZES, "g_cv": g_cv}
-    return simulate_hits(g, tracks, pitch=PITCH, seed=seed, **options)
+    return simulate(g, tracks, pitch=PITCH, seed=seed, **options)
 
 
 @cache

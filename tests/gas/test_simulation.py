@@ -3,14 +3,14 @@ import pytest
 
 from tests.gas.samples import PITCH, G, H, hits_of
 from trackfit.base.errors import InputError
-from trackfit.gas.simulation import Detector, digitize, simulate_hits
+from trackfit.gas.simulation import Detector, digitize, simulate
 
 SINGLE = (1.0,)
 
 
 def test_a_seed_repeats_the_hits():
-    first, again, other = (simulate_hits("3/mm", 5, pitch=PITCH, seed=seed) for seed in (1, 1, 2))
-    assert first == again == simulate_hits(30, 5, pitch=PITCH, seed=1) != other
+    first, again, other = (simulate("3/mm", 5, pitch=PITCH, seed=seed) for seed in (1, 1, 2))
+    assert first == again == simulate(30, 5, pitch=PITCH, seed=1) != other
     assert first.seed == 1
 
 
@@ -54,4 +54,4 @@ def test_an_impossible_detector_is_refused(options):
 
 def test_cluster_sizes_must_be_probabilities():
     with pytest.raises(InputError, match="cluster_sizes"):
-        simulate_hits(G, 5, pitch=PITCH, seed=1, cluster_sizes=[1, -1])
+        simulate(G, 5, pitch=PITCH, seed=1, cluster_sizes=[1, -1])

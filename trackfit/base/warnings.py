@@ -19,6 +19,7 @@ class Code(StrEnum):
     CLOSE_TOO_SMALL = "close-too-small"
     POSSIBLE_RESCANS = "possible-rescans"
     OUTLIER = "outlier"
+    EVENTS_SET_ASIDE = "events-set-aside"
 
     # A fit
     NOT_CONVERGED = "not-converged"

@@ -18,7 +18,7 @@ from trackfit.cli.guard import guarded
 from trackfit.cli.intervals import intervals
 from trackfit.cli.ionization import ionization
 from trackfit.cli.scan import scan
-from trackfit.cli.simulate import simulate
+from trackfit.cli.simulate import simulate, simulate_hits
 from trackfit.cli.streams import BAD_INPUT, NO_RESULT
 
 app = typer.Typer(
@@ -58,7 +58,17 @@ def _fail(message: str, status: int) -> NoReturn:
     raise typer.Exit(status)
 
 
-for _command in (measure, fit, sample, compare, ionization, scan, intervals, simulate):
+for _command in (
+    measure,
+    fit,
+    sample,
+    compare,
+    ionization,
+    scan,
+    intervals,
+    simulate,
+    simulate_hits,
+):
     app.command()(_with_exit_status(guarded(_command)))
 
 

@@ -49,7 +49,7 @@ _Loo = Annotated[bool, Option("--loo", help="Sample each posterior too, and add 
 
 _PRIOR = re.compile(r"(?P<parameter>.+)=\s*(?P<family>[a-z_0-9]+)\((?P<arguments>.*)\)\s*")
 
-_READING_OPTIONS = ("blobs", "gaps", "h", "track_cells", "columns", "encoding", "decimal")
+_READING_OPTIONS = ("blobs", "gaps", "h", "pitch", "track_cells", "columns", "encoding", "decimal")
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ class _Job:
 
     files: options.Files = None
     h: options.Step = None
+    pitch: options.Pitch = None
     fix: options.Fix = None
     constrain: options.Constrain = None
     start: options.Start = None
@@ -113,6 +114,7 @@ class _Job:
             blobs=self.blobs,
             gaps=self.gaps,
             h=self.h,
+            pitch=self.pitch,
             track_cells=self.track_cells,
             columns=self.columns,
             encoding=self.encoding,

@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import chain
 from typing import IO, TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -20,6 +21,7 @@ from trackfit.cli.options import (
     Decimal,
     Encoding,
     Fix,
+    Pitch,
     Plot,
     Report,
     Scheduler,
@@ -38,7 +40,9 @@ if TYPE_CHECKING:
 
 _File = Annotated[
     str,
-    typer.Argument(metavar="FILE", help="Raw scans or runs in order; - is standard input."),
+    typer.Argument(
+        metavar="FILE", help="Raw scans, runs in order or pixel hits; - is standard input."
+    ),
     Reads(),
 ]
 _SavedFit = Annotated[
@@ -90,6 +94,7 @@ def ionization(
     close: _Close = None,
     arrivals: _Arrivals = None,
     h: Step = None,
+    pitch: Pitch = None,
     reference: _Reference = None,
     level: _Level = 0.6827,
     out: _Out = None,
@@ -105,9 +110,12 @@ def ionization(
     """Measure the density of each track, with its interval.
 
     The size law and s come from --calibration, or from --law and --fix. Whatever is not fixed is
-    calibrated on the tracks themselves, which may be a mixed beam. Without --out the table goes to
-    standard output as CSV.
+    calibrated on the tracks themselves, which may be a mixed beam. Pixel hits take only a
+    --calibration on hits, or calibrate themselves. Without --out the table goes to standard output
+    as CSV.
     """
+    from trackfit.base.upwards import for_hits
+    from trackfit.io.given import are_hits
     from trackfit.io.reading import stream
     from trackfit.per_track.applied_calibration import saved_calibration
     from trackfit.per_track.streaming import measure_stream
@@ -126,22 +134,29 @@ def ionization(
     constraints = measurements(constrain)
     fit_or_name = saved_calibration(calibration) if calibration else (law or "gamma")
 
-    parts: Any = stream(file, h, columns=columns, encoding=encoding, decimal=decimal)
+    parts: Any = stream(file, h, pitch=pitch, columns=columns, encoding=encoding, decimal=decimal)
     checksum = Checksum()
     with closing(parts), working(workers, scheduler) as pool, _whole_or_nothing(out) as target:
-        sample = measure_stream(
-            map(checksum.add, parts) if report else parts,
-            writer_class(target),
-            fit_or_name,
-            fixed=fixed,
-            constraints=constraints,
-            scanner=scanner,
-            close=close,
-            arrivals=arrivals,
-            reference=_number_or_name(reference),
-            level=level,
-            workers=pool,
-        )
+        first = next(parts)
+        in_order = chain([first], parts)
+        tracks = map(checksum.add, in_order) if report else in_order
+        options: dict[str, Any] = {
+            "fixed": fixed,
+            "constraints": constraints,
+            "scanner": scanner,
+            "close": close,
+            "arrivals": arrivals,
+            "reference": _number_or_name(reference),
+            "level": level,
+            "workers": pool,
+        }
+        if are_hits(first):
+            given = fit_or_name if calibration else law
+            sample = for_hits(
+                measure_stream, tracks, writer=writer_class(target), law=given, **options
+            )
+        else:
+            sample = measure_stream(tracks, writer_class(target), fit_or_name, **options)
 
     _print_description(sample, table_in_file=bool(out), as_json=as_json)
     if report:

@@ -33,6 +33,10 @@ Gaps = Annotated[
 Step = Annotated[
     str | None, Option("--h", metavar="H", help="The cell length, such as 0.1 or 0.1mm.")
 ]
+Pitch = Annotated[
+    str | None,
+    Option("--pitch", metavar="P", help="For pixel hits: the side of a pixel, such as 0.0055cm."),
+]
 TrackCells = Annotated[
     int | None, Option("--track-cells", help="The length of the tracks behind histograms.")
 ]
@@ -86,7 +90,10 @@ Laws = Annotated[
     Option("--laws", "--law", help="The laws; by default fixed,exponential,gamma,lognormal."),
 ]
 ScannerName = Annotated[
-    str, Option("--scanner", help="ideal, or blurred for a scanner whose spot hides short gaps.")
+    str,
+    Option(
+        "--scanner", help="ideal; blurred, if its spot hides short gaps; or for hits, crosstalk."
+    ),
 ]
 ArrivalsName = Annotated[
     str,

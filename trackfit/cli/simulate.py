@@ -1,7 +1,8 @@
-"""The command ``simulate``, which writes scans whose true parameters are known."""
+"""The commands ``simulate`` and ``simulate-hits``, which write data with known parameters."""
 
+import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -128,7 +129,84 @@ def simulate(
         print(f"Seed: {simulated.seed}", file=sys.stderr)
 
 
-def _listed(values: Mapping[str, float]) -> str:
+_Pitch = Annotated[str, Option(metavar="P", help="The side of a pixel, such as 0.0055cm.")]
+_Pixels = Annotated[int, Option(help="Of the sensor, in pixels.")]
+_Diffusion = Annotated[str, Option(help="In pixels; 2:9 draws each track's from that range.")]
+_Angle = Annotated[str, Option(help="To the x axis, in degrees; or a range, such as 0:180.")]
+_Radius = Annotated[float, Option(help="The tracks' radius of curvature, in pixels.")]
+_Efficiency = Annotated[float, Option(help="The probability that an electron is detected.")]
+_Chips = Annotated[
+    str | None, Option(metavar="LIVE:DEAD", help="The columns of each chip, and those after it.")
+]
+_PixelNoise = Annotated[float, Option(help="The probability that a pixel fires by itself.")]
+_HotPixels = Annotated[int, Option(help="The pixels that fire in half of the events.")]
+_Crosstalk = Annotated[float, Option(help="The probability that a hit fires a neighbour.")]
+_ClusterSizes = Annotated[
+    str | None,
+    Option(
+        metavar="P1:P2:...", help="The probabilities of 1, 2, ... electrons; by default argon's."
+    ),
+]
+
+
+def simulate_hits(
+    g: _Density,
+    pitch: _Pitch,
+    tracks: _Tracks = 100,
+    seed: _Seed = None,
+    out: _Out = "-",
+    width: _Pixels = 256,
+    height: _Pixels = 256,
+    diffusion: _Diffusion = "4.5",
+    angle: _Angle = "0",
+    radius: _Radius = math.inf,
+    efficiency: _Efficiency = 1.0,
+    chips: _Chips = None,
+    noise: _PixelNoise = 0.0,
+    hot_pixels: _HotPixels = 0,
+    crosstalk: _Crosstalk = 0.0,
+    g_cv: _DensityCv = None,
+    cluster_sizes: _ClusterSizes = None,
+) -> None:
+    """Simulate the hits of a pixel gas detector, and write them with their true parameters."""
+    import trackfit
+
+    detector: dict[str, Any] = {
+        "width": width,
+        "height": height,
+        "diffusion": _numbers("--diffusion", diffusion, counts=(1, 2)),
+        "angle": _numbers("--angle", angle, counts=(1, 2)),
+        "radius": radius,
+        "efficiency": efficiency,
+        "chips": _numbers("--chips", chips, counts=(2,)),
+        "noise": noise,
+        "hot_pixels": hot_pixels,
+        "crosstalk": crosstalk,
+        "g_cv": g_cv or 0.0,
+        "cluster_sizes": _numbers("--cluster-sizes", cluster_sizes),
+    }
+    hits = trackfit.simulate_hits(g, tracks, pitch=pitch, seed=seed, **detector)
+    truth = {"g": g} | {name: value for name, value in detector.items() if value is not None}
+    trackfit.write(hits, out, comments=[f"simulated: {_listed(truth)}"])
+    if seed is None:
+        print(f"Seed: {hits.seed}", file=sys.stderr)
+
+
+def _numbers(flag: str, text: str | None, counts: Collection[int] = ()) -> Any:
+    """Parse numbers between colons. There must be one of these ``counts`` of them, if any."""
+    if text is None:
+        return None
+    try:
+        numbers = tuple(int(word) if word.isdecimal() else float(word) for word in text.split(":"))
+    except ValueError:
+        numbers = ()
+    if not numbers or (counts and len(numbers) not in counts):
+        how_many = " or ".join(map(str, counts))
+        raise InputError(f"{flag} is {text!r}; give {how_many} numbers, with colons between them")
+    return numbers[0] if len(numbers) == 1 and counts else numbers
+
+
+def _listed(values: Mapping[str, object]) -> str:
     return ", ".join(f"{name} {value!r}" for name, value in values.items())
 
 

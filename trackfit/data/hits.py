@@ -143,6 +143,10 @@ class Hits(Displayed):
         table = {"track": np.repeat(self.names, np.diff(self.offsets)), "x": self.x, "y": self.y}
         return table if self.chips == ("",) else table | {"chip": np.array(self.chips)[self.chip]}
 
+    def name_of(self, track: int) -> str:
+        """Return the name of the track with this index."""
+        return self.names[track]
+
     def describe(self) -> str:
         """Return one line with the numbers of tracks, hits and chips, and the pitch."""
         parts = [counted(len(self), "track"), counted(len(self.x), "hit")]
@@ -160,6 +164,21 @@ class Hits(Displayed):
         if len(self) > len(rows):
             facts.append(("Not shown", counted(len(self) - len(rows), "track")))
         return Card(self.describe(), ("track", "hits", "x", "y"), rows, facts, self.notes)
+
+
+def joined(parts: Sequence[Hits]) -> Hits:
+    """Return the tracks of the parts of one file as one sample. It has the last part's notes."""
+    names = [name for part in parts for name in part.names]
+    chips = list(dict.fromkeys(chip for part in parts for chip in part.chips))
+    frame = {
+        "track": np.arange(len(names)).repeat(np.concatenate([np.diff(p.offsets) for p in parts])),
+        "x": np.concatenate([part.x for part in parts]),
+        "y": np.concatenate([part.y for part in parts]),
+        "chip": np.concatenate([np.array([*map(chips.index, p.chips)])[p.chip] for p in parts]),
+    }
+    last = parts[-1]
+    hits = Hits(frame, last.h, unit=last.unit)
+    return hits.renamed(names, [chips[int(number)] for number in hits.chips], last.notes)
 
 
 def _checked_pitch(pitch: Amount | None, unit: str | None) -> tuple[float, str]:

@@ -43,7 +43,7 @@ from trackfit.inference.problem import Samples
 from trackfit.inference.search import best_starts
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.inference.toys import Experiment, as_counts, run_toys
-from trackfit.io.given import DataOrPaths, read_if_path
+from trackfit.io.given import DataOrPaths, read_scans
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.optimize.climb import LOOSE, maximize
 from trackfit.results.gof import keep
@@ -124,7 +124,7 @@ def compare(
     labelled = by_label(laws)
     own_options = _options_by_law(labelled, options)
 
-    samples = read_if_path(data)
+    samples = read_scans(data, "a comparison of laws")
     fits, failures = _fit_all(samples, labelled, own_options, seed)
     if loo:
         check_leave_one_out(next(iter(fits.values())).problem, "Compare without loo (--loo)")

@@ -19,6 +19,7 @@ from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.parallel import Workers
 from trackfit.base.types import Floats, Seed
+from trackfit.base.upwards import for_hits
 from trackfit.base.warnings import Warnings
 from trackfit.diagnostics.findings import finding, short_gap_finding
 from trackfit.diagnostics.mistakes import likely_mistakes
@@ -37,6 +38,7 @@ from trackfit.inference.layout import SampleName
 from trackfit.inference.problem import Problem
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.inference.toys import Experiment, as_counts, is_large, run_toys
+from trackfit.io.given import are_hits
 from trackfit.model.terms.histograms import OPEN
 from trackfit.optimize.climb import LOOSE, maximize
 from trackfit.results.gof import FAILED, IN_DOUBT, GofResult, keep
@@ -197,7 +199,7 @@ def goodness_of_fit(
     ----------
     fit
         The result of `fit`. The result of `sample` gets a posterior predictive check, whose
-        p-values are conservative.
+        p-values are conservative. A fit of pixel hits has made its test already, without toys.
     toys
         The number of simulated experiments.
     seed
@@ -227,6 +229,8 @@ def goodness_of_fit(
         raise InputError(
             f"goodness_of_fit got a {type(fit).__name__}; give it the result of fit or of sample"
         )
+    if isinstance(fit, Fit) and are_hits(fit.data):
+        return for_hits(goodness_of_fit, fit)
     toys = checks.whole("toys", toys, 1)
     seed = checks.seed_value(fit.seed if seed is None else seed)
     goodness = against_toys(fit, toys=toys, seed=seed, workers=workers, progress=progress)

@@ -1,6 +1,14 @@
 """Primary ionization from the hits of a pixel gas detector.
 
-`reconstruction` turns hits into straight pieces of track. `gap_law` gives the law of the gaps
-between their dark columns, `fitting` fits it, and `measuring` adds the systematic error.
-`single_tracks` gives each track's density. `simulation` shares no formula with any of them.
+The public verbs hand `Hits` to the functions of the same name in ``verbs``. From there:
+
+1. ``reconstruction`` finds each track's axis, diffusion and window, and sets the rest aside.
+2. ``gap_law`` is the composite likelihood of the gaps between dark pixel columns.
+3. ``fitting`` maximizes it, and takes the intervals and the goodness of fit from the scatter
+   between tracks. ``measuring`` fits several models, and adds the systematic error.
+4. ``results`` makes a `Fit` or a `Measurement` of those.
+
+For single tracks, ``single_tracks`` turns a fit into the weights of a count of hits. ``densities``
+tests that calibration, and applies it to tracks part by part. ``simulation`` makes hits, and shares
+no formula with the rest.
 """

@@ -198,7 +198,7 @@ def _measured(
             reach = max(other.upper - own.upper, own.lower - other.lower, 0.0) + statistical
             cause = MIXED_BEAM if fit.model.mixed != best.model.mixed else CROSSTALK
             causes[cause] = math.sqrt(reach**2 - statistical**2)
-    causes[BEAM_SHAPE] = value * _BEAM_SHAPE_FACTOR * max(_variance(best, name) for name in samples)
+    causes[BEAM_SHAPE] = value * max(beam_shape_error(best, name) for name in samples)
     causes[MISFIT] = statistical * _misfit(best)
     causes[DEAD_STRIPS] = value * max(_dead_strip_bias(best, sample) for sample in samples)
     causes[SELECTION] = value * max(_selection_bias(best, sample) for sample in samples)
@@ -218,6 +218,11 @@ def _misfit(fit: GapFit) -> float:
     return math.sqrt(
         goodness.chi_square * tracks / max(tracks - goodness.chi_square, 1) - goodness.dof
     )
+
+
+def beam_shape_error(fit: GapFit, sample: SampleName) -> float:
+    """Return the relative error of g from not knowing the law of the tracks' densities."""
+    return _BEAM_SHAPE_FACTOR * _variance(fit, sample)
 
 
 def _variance(fit: GapFit, sample: SampleName) -> float:

@@ -1,9 +1,11 @@
 """A simulated pixel gas detector. It follows single electrons, and shares no formula with the fit.
 
-`simulate_hits` makes the electrons and records them. `digitize` records electrons from elsewhere.
+`simulate_hits` is the public function. `simulate` makes the electrons and records them, and
+`digitize` records electrons from elsewhere.
 """
 
 import math
+import secrets
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +25,7 @@ _MEASURED_PER_CENT = (
 )
 ARGON_SIZES = np.append(_MEASURED_PER_CENT, 21.6 / np.arange(20, 501) ** 2) / 100
 
+_MOST_AT_ONCE = 2e7  # primaries and noise hits; so many take a few gigabytes
 _MARGIN = 6.0  # diffusions; no electron from further off reaches the sensor
 _NEIGHBOURS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
 
@@ -31,29 +34,7 @@ Range = float | tuple[float, float]  # one value, or the limits between which ea
 
 @dataclass(frozen=True)
 class Detector:
-    """A sensor, and how tracks cross it. Lengths are in pixels.
-
-    Attributes
-    ----------
-    columns, rows
-        The size of the sensor. Tracks pass within a quarter of its shorter side from its centre.
-    diffusion
-        The standard deviation of an electron's displacement along each axis, or a range of them.
-    angle
-        The tracks' angle to the x axis in degrees, or a range of them.
-    radius
-        The tracks' radius of curvature.
-    efficiency
-        The probability that an electron is detected.
-    chips
-        The live columns of each chip in a row of them, and the dead columns that follow it.
-    noise
-        The probability that a pixel fires by itself in an event.
-    hot_pixels
-        The number of pixels that fire in half of the events.
-    crosstalk
-        The probability that a hit also fires one of its four neighbours.
-    """
+    """A sensor of so many columns and rows, and how tracks cross it. See `simulate_hits`."""
 
     columns: int = 256
     rows: int = 256
@@ -67,8 +48,8 @@ class Detector:
     crosstalk: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("columns", "rows"):
-            checks.whole(name, getattr(self, name), 1, MAX_PIXEL)
+        checks.whole("the width, in columns,", self.columns, 1, MAX_PIXEL)
+        checks.whole("the height, in rows,", self.rows, 1, MAX_PIXEL)
         for name in ("efficiency", "noise", "crosstalk"):
             checks.number(name, getattr(self, name), 0, 1)
         for name, low in (("diffusion", 0), ("angle", -math.inf)):
@@ -93,21 +74,93 @@ def simulate_hits(
     tracks: int,
     *,
     pitch: Amount,
-    seed: Seed,
-    detector: Detector | None = None,
-    cluster_sizes: ArrayLike = ARGON_SIZES,
+    seed: Seed | None = None,
+    width: int = 256,
+    height: int = 256,
+    diffusion: Range = 4.5,
+    angle: Range = 0.0,
+    radius: float = math.inf,
+    efficiency: float = 1.0,
+    chips: tuple[int, int] | None = None,
+    noise: float = 0.0,
+    hot_pixels: int = 0,
+    crosstalk: float = 0.0,
     g_cv: float = 0.0,
+    cluster_sizes: ArrayLike | None = None,
 ) -> Hits:
-    """Simulate tracks with ``g`` primaries per unit of the pitch's length.
+    """Simulate tracks in a pixel gas detector, electron by electron.
 
-    ``cluster_sizes`` are the probabilities of 1, 2, ... electrons. The tracks' densities follow a
-    gamma law whose coefficient of variation is ``g_cv``. A track without a hit is left out.
+    Parameters
+    ----------
+    g
+        The density of all primaries, per unit of the pitch. A fit counts only those with a
+        detected electron, which are fewer if the ``efficiency`` is below 1.
+    tracks
+        Their number. A track without a hit is left out.
+    pitch
+        The side of a pixel, such as ``"0.0055cm"``. All lengths below are in pixels.
+    seed
+        Without one, a fresh seed is drawn.
+    width, height
+        The size of the sensor. Tracks pass within a quarter of its shorter side from its centre.
+    diffusion
+        The standard deviation of an electron's displacement along each axis. A pair is the range
+        from which each track's is drawn.
+    angle
+        The tracks' angle to the x axis in degrees, or such a range.
+    radius
+        The tracks' radius of curvature.
+    efficiency
+        The probability that an electron is detected.
+    chips
+        For a row of chips: the live columns of each, and the dead columns that follow it.
+    noise
+        The probability that a pixel fires by itself in an event.
+    hot_pixels
+        The number of pixels that fire in half of the events.
+    crosstalk
+        The probability that a hit also fires one of its four neighbours.
+    g_cv
+        The relative standard deviation of the tracks' densities, which follow a gamma law.
+    cluster_sizes
+        The probabilities of 1, 2, ... electrons. By default they are those that Fischle, Heintze
+        and Schmidt measured in argon.
+
+    Returns
+    -------
+    Hits
+        Their ``seed`` repeats the simulation.
 
     Examples
     --------
     >>> len(simulate_hits(30, tracks=5, pitch="0.0055cm", seed=1))
     5
     """
+    detector = Detector(
+        width, height, diffusion, angle, radius, efficiency, chips, noise, hot_pixels, crosstalk
+    )
+    return simulate(
+        g,
+        tracks,
+        pitch=pitch,
+        seed=secrets.randbits(32) if seed is None else seed,
+        detector=detector,
+        cluster_sizes=ARGON_SIZES if cluster_sizes is None else cluster_sizes,
+        g_cv=g_cv,
+    )
+
+
+def simulate(
+    g: Amount,
+    tracks: int,
+    *,
+    pitch: Amount,
+    seed: Seed,
+    detector: Detector | None = None,
+    cluster_sizes: ArrayLike = ARGON_SIZES,
+    g_cv: float = 0.0,
+) -> Hits:
+    """Simulate tracks in a detector. The arguments are those of `simulate_hits`."""
     detector = detector or Detector()
     h, unit = units.step(pitch, None)
     per_pixel = h * checks.positive("g", units.Ruler(unit, h).number("g", g, units.DENSITY))
@@ -115,6 +168,12 @@ def simulate_hits(
     sizes = np.asarray(cluster_sizes, float)
     if sizes.ndim != 1 or not (sizes >= 0).all() or not 0 < sizes.sum() < math.inf:
         raise InputError("cluster_sizes is no law; give the probabilities of 1, 2, ... electrons")
+    primaries = per_pixel * 2 * detector.reach
+    if tracks * (primaries + detector.noise * detector.columns * detector.rows) > _MOST_AT_ONCE:
+        raise InputError(
+            f"{tracks:,} tracks of {primaries:.3g} primaries, with their noise, are over the limit "
+            f"of {_MOST_AT_ONCE:.0e}; check the units of g and the pitch, or simulate in parts"
+        )
     seed = checks.seed_value(seed)
     rng = checks.stream(seed, 0)
     densities = np.full(tracks, per_pixel)

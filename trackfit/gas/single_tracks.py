@@ -43,6 +43,10 @@ _PRIMARIES_PER_NOISE_HIT = 10
 _SIGMA_ERROR = 0.1  # the relative error of a piece's diffusion, which the weights must bear
 _LEAST_TAIL = 0.1  # the gaps may find no large clusters, yet the weights must know of them
 
+# The usual truncated mean keeps the emptiest 70% of stretches of 20 pixels.
+USUAL_STRETCH = 20
+USUAL_KEEP = 0.7
+
 _GRID_STEP = 0.1  # of log g, on which the score is integrated
 _GRID_REACH = 4.0  # to either side of the calibration's log g
 
@@ -310,7 +314,9 @@ def track_densities(
     return TrackDensities(g, (end(1) - end(-1)) / 2, end(-z), end(z), length)
 
 
-def truncated_mean(sample: Reconstruction, stretch: int = 20, keep: float = 0.7) -> Floats:
+def truncated_mean(
+    sample: Reconstruction, stretch: int = USUAL_STRETCH, keep: float = USUAL_KEEP
+) -> Floats:
     """Return each track's hits per length, in the emptiest fraction ``keep`` of its stretches.
 
     The windows are laid end to end, and cut into stretches of ``stretch`` pixels of true length. A

@@ -17,6 +17,7 @@ from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.types import Amount, Floats, Seed
+from trackfit.base.upwards import for_hits
 from trackfit.base.warnings import (
     Code,
     CodedWarning,
@@ -41,7 +42,7 @@ from trackfit.inference.optimum import (
 from trackfit.inference.problem import RATIO, Limits, Problem, Samples, quantities, ratio
 from trackfit.inference.sandwich import track_numbers
 from trackfit.inference.warnings import fit_warnings, invisible_fractions
-from trackfit.io.given import DataOrPaths
+from trackfit.io.given import HitsOrDataOrPaths, are_hits, read_if_path
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.track_model import track_model
 from trackfit.optimize.surface import clipped
@@ -89,6 +90,9 @@ class Fit(Estimated, Saved):
     loglik, aic, bic : float
         The maximum, with ``-pull**2 / 2`` for each constraint, and two criteria made from it.
     covariance, correlation : DataFrame or None
+    cluster_sizes : DataFrame
+        Only for pixel hits, whose fit has no ``aic``, ``bic``, ``model``, ``likelihood``, `profile`
+        or `contour`.
     scanner, close, arrivals
         As they were fitted.
     law, data, model, likelihood
@@ -174,6 +178,17 @@ class Fit(Estimated, Saved):
             return None
         variances = np.diag(covariance)
         return covariance / np.sqrt(np.outer(variances, variances))
+
+    @property
+    def cluster_sizes(self) -> "pd.DataFrame":
+        """For pixel hits: the probability that a primary has so many detected electrons.
+
+        There is a row for each group of sizes, with its ``probability``, ``error``, ``lower``,
+        ``upper`` and ``status``. If the samples do not share the sizes, each has its own rows.
+        """
+        raise InputError(
+            "only a fit of pixel hits has cluster_sizes; the streamer sizes of scans are in values"
+        )
 
     @cached_property
     def derived(self) -> Mapping[str, Estimate]:
@@ -404,7 +419,7 @@ def fit_from_json(record: Mapping[str, Any], data: Samples | None = None) -> Fit
 
 
 def fit(
-    data: DataOrPaths,
+    data: HitsOrDataOrPaths,
     law: LawChoice = "gamma",
     *,
     fixed: Mapping[str, Amount] | None = None,
@@ -429,7 +444,9 @@ def fit(
     ----------
     data
         `Histograms`, `Tracks` or the path of a file. Several samples are a dict of those by
-        name, or a list of paths.
+        name, or a list of paths. For `Hits`, g is the density of the primaries, and their cluster
+        sizes are fitted without a law. The options are then ``fixed``, ``constraints``, ``shared``,
+        ``separate``, the start of ``gap_range``, ``scanner="crosstalk"`` and ``arrivals="mixed"``.
     law
         The name of a size law. Or a law from `trackfit.laws` or a frozen scipy.stats distribution,
         whose values are then only a start.
@@ -477,19 +494,21 @@ def fit(
     >>> abs(result.values["g"] - 2.5) < 3 * result.errors["g"], result.status["s"]
     (True, 'fixed')
     """
-    problem = fit_problem(
-        data,
-        law,
-        fixed=fixed,
-        constraints=constraints,
-        shared=shared,
-        separate=separate,
-        blob_range=blob_range,
-        gap_range=gap_range,
-        scanner=scanner,
-        close=close,
-        arrivals=arrivals,
-    )
+    data = read_if_path(data)
+    options: dict[str, Any] = {
+        "fixed": fixed,
+        "constraints": constraints,
+        "shared": shared,
+        "separate": separate,
+        "blob_range": blob_range,
+        "gap_range": gap_range,
+        "scanner": scanner,
+        "close": close,
+        "arrivals": arrivals,
+    }
+    if are_hits(data):
+        return for_hits(fit, data, law=law, start=start, rescans=rescans, seed=seed, **options)
+    problem = fit_problem(data, law, **options)
     likelihood = Likelihood.of(problem)
     if rescans or problem.is_composite:
         track_numbers(problem, rescans)  # refuses what gives no errors, before any work is done

@@ -17,7 +17,7 @@ from trackfit.data import Data, Histograms, Tracks
 from trackfit.inference.layout import FitParameter, SampleName
 from trackfit.inference.problem import Limits, Problem, chosen_scanner
 from trackfit.inference.search import best_starts
-from trackfit.io.given import DataOrPaths, read_if_path
+from trackfit.io.given import DataOrPaths, read_scans
 from trackfit.laws import catalogue
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.model.arrivals import arrivals_named
@@ -125,7 +125,7 @@ class Likelihood:
 
 
 def fit_problem(
-    data: DataOrPaths,
+    data: Any,
     law: LawChoice,
     *,
     scanner: str = Ideal.name,
@@ -134,7 +134,7 @@ def fit_problem(
     **options: Any,
 ) -> Problem:
     """Read the data, and put together the model that the options of `fit` name."""
-    samples = read_if_path(data)
+    samples = read_scans(data, "Likelihood")
     sizes = LawSizes(family(law))
     model = Model(sizes, arrivals_named(arrivals), chosen_scanner(samples, scanner, close))
     return Problem(samples, model, **options)

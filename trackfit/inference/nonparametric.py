@@ -35,7 +35,7 @@ from trackfit.inference.search import rough_estimate
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.inference.toys import Experiment, run_toys
 from trackfit.inference.warnings import ENOUGH_BLOBS, data_warnings
-from trackfit.io.given import read_if_path
+from trackfit.io.given import read_scans
 from trackfit.model.arrivals import arrivals_named
 from trackfit.model.model import Model
 from trackfit.model.parameters import as_rows
@@ -342,7 +342,7 @@ def fit_nonparametric(
     >>> abs(result.mean.value - 4) < 0.3
     True
     """
-    data = read_if_path(data)
+    data = read_scans(data, "fit_nonparametric")
     if not isinstance(data, Histograms | Tracks):
         raise InputError("a nonparametric fit takes one sample; give Histograms or Tracks")
     require_poisson(arrivals)

@@ -10,9 +10,11 @@ from typing import Any
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.data import Data
+from trackfit.data.hits import Hits
 
 # One sample, several by name, or several files that are named by their stems.
 DataOrPaths = Data | PathLike | Mapping[str, Data | PathLike] | Iterable[PathLike]
+HitsOrDataOrPaths = DataOrPaths | Hits | Mapping[str, Hits | PathLike]
 
 
 def _is_path(data: object) -> bool:
@@ -51,5 +53,23 @@ def _one_sample(name: object, sample: Any) -> Any:
         raise InputError(
             f"{sample} contains {len(data)} samples, but is given as the sample {name!r}; "
             "give the file alone, or pick from what trackfit.read returns"
+        )
+    return data
+
+
+def are_hits(data: object) -> bool:
+    """Tell whether data that are read already are pixel hits, or samples that include some."""
+    samples = data.values() if isinstance(data, Mapping) else [data]
+    return any(isinstance(sample, Hits) for sample in samples)
+
+
+def read_scans(data: Any, what: str) -> Any:
+    """Do as `read_if_path`, for something that pixel hits cannot support."""
+    data = read_if_path(data)
+    if are_hits(data):
+        raise InputError(
+            f"{what} needs the full likelihood of scans. That of pixel hits is a composite one, "
+            "which treats the gaps of a track as independent; for hits use measure, fit, "
+            "ionization or identify, whose errors come from the scatter between tracks"
         )
     return data

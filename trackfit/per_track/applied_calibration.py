@@ -33,7 +33,6 @@ from trackfit.inference.problem import Problem
 from trackfit.laws import Law
 from trackfit.laws.catalogue import as_law
 from trackfit.model.arrivals import arrivals_named
-from trackfit.model.arrivals.base import Arrivals
 from trackfit.model.model import Model
 from trackfit.model.scanners import Ideal, scanner_named
 from trackfit.model.sizes import LawSizes
@@ -65,6 +64,11 @@ _REMARKS = (
     Code.CLOSE_CONVERTED,
     Code.THINNED,
 )
+
+
+_STATUSES = ("ok", "lower-limit", "upper-limit", "misfit", "impossible", "unreadable")
+OUT_OF_RANGE = "out-of-range"
+ALL_STATUSES = (*_STATUSES, OUT_OF_RANGE)
 
 
 class CalibrationPoint(NamedTuple):
@@ -111,9 +115,19 @@ class AppliedCalibration:
         return self.best.grid
 
     @property
-    def arrivals(self) -> Arrivals:
-        """The arrivals along one track."""
-        return self.grid.model.arrivals
+    def counts(self) -> str:
+        """What g counts."""
+        return self.grid.model.arrivals.counts
+
+    @property
+    def statuses(self) -> tuple[str, ...]:
+        """The statuses that a track can have. Poisson streamers are never out of range."""
+        return _STATUSES if self.grid.model.has_independent_runs else ALL_STATUSES
+
+    @property
+    def reference(self) -> float:
+        """The density to divide by, or NaN."""
+        return self.best.reference
 
 
 def apply_calibration(
@@ -136,7 +150,7 @@ def apply_calibration(
     if isinstance(law, Measurement):
         _check_not_overridden(law, law.best.problem.model, s, scanner, arrivals)
         applied = _from_result(tracks, law.best, reference, close, with_variations)
-        warnings = dict.fromkeys([*_measurement_warnings(law), *applied.warnings])  # each once
+        warnings = dict.fromkeys([*measurement_warnings(law), *applied.warnings])  # each once
         return replace(applied, warnings=tuple(warnings))
     if not isinstance(law, Fit | TrackModel):
         require_poisson_tracks(arrivals)
@@ -144,7 +158,9 @@ def apply_calibration(
     if isinstance(law, str):
         fixed = None if s is None else {"s": checks.offset(s)}
         scanner = Ideal.name if scanner is None else scanner
-        result = calibrate(whole_tracks(tracks), law, fixed=fixed, scanner=scanner, close=close)
+        result = calibrate(
+            whole_tracks(tracks, "calibrate"), law, fixed=fixed, scanner=scanner, close=close
+        )
         return _from_result(tracks, result, reference, close, with_variations)
     if isinstance(law, TrackModel):
         _check_not_overridden(law, law.parts, s, scanner, arrivals)
@@ -479,7 +495,7 @@ def _inherited_warnings(
     return prefixed("Calibration: ", warnings)
 
 
-def _measurement_warnings(measurement: Measurement) -> list[CodedWarning]:
+def measurement_warnings(measurement: Measurement) -> list[CodedWarning]:
     """Return what `measure` knows beyond its best fit."""
     warnings = []
     if not measurement.acceptable:

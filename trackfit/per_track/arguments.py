@@ -8,17 +8,18 @@ from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data import Data, Tracks, units
+from trackfit.data.hits import Hits
 from trackfit.data.runs import checked_close
-from trackfit.io.given import read_if_path
+from trackfit.io.given import read_scans
 from trackfit.model.arrivals import arrivals_named
 from trackfit.model.scanners import Ideal, Scanner, scanner_named
 
 _ROUNDING = 1e-9  # of a ratio of cell lengths, which must not close one cell more
 
 
-def whole_tracks(tracks: object) -> Tracks:
+def whole_tracks(tracks: object, what: str) -> Tracks:
     """Return ``tracks``, or those of a path, refusing data that do not tell tracks apart."""
-    tracks = read_if_path(tracks)
+    tracks = read_scans(tracks, what)
     if not isinstance(tracks, Tracks):
         raise InputError(
             f"the tracks are a {type(tracks).__name__}; "
@@ -52,7 +53,7 @@ def known_scanner(name: str | None) -> Scanner:
 
 
 def check_reference(
-    reference: float | str | None, tracks: Data, *, samples: Collection[str | None] = ()
+    reference: float | str | None, tracks: Data | Hits, *, samples: Collection[str | None] = ()
 ) -> float | str | None:
     """Return a reference density. It may be a name only if the calibration has ``samples``."""
     if reference is None or reference in samples:  # even if it is named like "2023/pion"

@@ -31,7 +31,7 @@ from trackfit.per_track.population import best_weights, first_weights, relative_
 from trackfit.per_track.subsamples import EvenSample
 from trackfit.results.gof import FAILED, NOT_TESTED, PASSED, REJECTED
 
-_SIGMAS_TO_REJECT = checks.sigmas(1 - REJECTED)
+SIGMAS_TO_REJECT = checks.sigmas(1 - REJECTED)
 
 # An error that every calibration is granted. Less does not matter beside the error of any track,
 # and it covers the test's own approximations.
@@ -85,7 +85,7 @@ def checked_on_sample(calibration: AppliedCalibration, sample: EvenSample) -> Ap
     if shift is None:
         return calibration
     state = _state(calibration, tracks, shift)
-    is_powerless = _SIGMAS_TO_REJECT * shift.error > 1  # not even a g of 0 would be rejected
+    is_powerless = SIGMAS_TO_REJECT * shift.error > 1  # not even a g of 0 would be rejected
     if state == PASSED and is_powerless:
         return calibration
     outcome = {
@@ -110,7 +110,8 @@ def in_words(outcome: dict[str, Any]) -> str:
     size = plus_minus(100 * abs(outcome["shift"]), 100 * outcome["error"])
     direction = "higher" if outcome["shift"] > 0 else "lower"
     tracks = counted(outcome["tracks"], "track")
-    return f"the gaps of {tracks} alone put g ({size})% {direction} than blobs and gaps do"
+    against = outcome.get("against", "blobs and gaps")
+    return f"the gaps of {tracks} alone put g ({size})% {direction} than {against} do"
 
 
 def _state(calibration: AppliedCalibration, tracks: SingleTracks, shift: _GapShift) -> str:
@@ -118,7 +119,7 @@ def _state(calibration: AppliedCalibration, tracks: SingleTracks, shift: _GapShi
 
     def is_within(calibration_error: float) -> bool:
         error = math.hypot(shift.error, calibration_error, _LEAST_ERROR)
-        return abs(shift.value) <= _SIGMAS_TO_REJECT * error
+        return abs(shift.value) <= SIGMAS_TO_REJECT * error
 
     if is_within(0.0):
         return PASSED

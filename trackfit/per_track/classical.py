@@ -20,14 +20,16 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.base.types import Floats
+from trackfit.base.upwards import for_hits
 from trackfit.base.warnings import data_notes
 from trackfit.data import Data, Histograms, Tracks, units
 from trackfit.data.bins import MAX_RUN, Bins
+from trackfit.data.hits import Hits
 from trackfit.data.runs import BLANK, BLOB, CUT_LEFT, CUT_RIGHT, KINDS
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference import fitting
 from trackfit.inference.fitting import Fit
-from trackfit.io.given import read_if_path
+from trackfit.io.given import are_hits, read_if_path
 from trackfit.laws import Law
 from trackfit.model.arrivals.base import Arrivals
 from trackfit.model.arrivals.poisson import Poisson
@@ -67,11 +69,13 @@ class _CellEstimate(NamedTuple):
 
 
 def classical(
-    data: Data | PathLike | Fit,
+    data: Data | Hits | PathLike | Fit,
     law: Fit | Measurement | Calibration | TrackModel | Law | PathLike | None = None,
     *,
     s: float | None = None,
     cut: int | None = None,
+    stretch: int | None = None,
+    keep: float | None = None,
 ) -> "pd.DataFrame":
     """Estimate one density for all the data by mean gap, Fowler-Perkins, lacunarity and blob count.
 
@@ -96,6 +100,10 @@ def classical(
     cut : int, optional
         Fowler-Perkins uses the fraction of gaps longer than this many cells. By default about a
         fifth are, which is best.
+    stretch, keep : optional
+        For `Hits`, the table has a row for each track, with its hits per length: the
+        ``truncated_mean`` and the ``mean`` of all. The truncated mean keeps the emptiest fraction
+        ``keep`` of stretches of ``stretch`` pixels; by default 0.7 and 20.
 
     Returns
     -------
@@ -112,6 +120,12 @@ def classical(
     """
     fit = data if isinstance(data, Fit) else None
     sample = data.data if isinstance(data, Fit) else read_if_path(data)
+    if are_hits(sample):
+        return for_hits(classical, sample, law=law, s=s, cut=cut, stretch=stretch, keep=keep)
+    if stretch is not None or keep is not None:
+        raise InputError(
+            "stretch and keep are for the truncated mean of pixel hits; leave them out"
+        )
     if not isinstance(sample, Tracks | Histograms):
         raise InputError(
             f"the data are a {type(sample).__name__}; "

@@ -16,8 +16,11 @@ from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.files import PathLike
 from trackfit.base.parallel import Workers, run_tasks
 from trackfit.base.types import Floats
+from trackfit.base.upwards import for_hits
 from trackfit.data import Tracks
+from trackfit.data.hits import Hits
 from trackfit.data.runs import Runs
+from trackfit.io.given import are_hits, read_if_path
 from trackfit.model.terms.single_tracks import SingleTracks
 from trackfit.per_track.applied_calibration import (
     AppliedCalibration,
@@ -36,7 +39,7 @@ _RUNS_A_CHUNK = 1 << 21  # many, since each chunk tabulates the probabilities an
 
 
 def ionization(
-    tracks: Tracks | PathLike,
+    tracks: Tracks | Hits | PathLike,
     law: CalibrationLike = "gamma",
     *,
     s: float | None = None,
@@ -55,8 +58,10 @@ def ionization(
 
     Parameters
     ----------
-    tracks : Tracks or path
-        They may differ in length, and contain unreadable cells.
+    tracks : Tracks, Hits or path
+        For `Hits`, g is the density of the primaries, from a weighted count. Their ``law`` is a
+        result of `fit` or `measure` on hits; by default they calibrate themselves. Tracks
+        may differ in length, and contain unreadable cells.
     law : Fit, Measurement, Calibration, TrackModel, Law or str
         The calibration. That of a fit, of `calibrate` or of a model may differ from the tracks in
         h and unit. A size law is in the tracks' unit, and needs ``s``. A law's name calibrates on
@@ -113,7 +118,19 @@ def ionization(
     >>> table.status.tolist()
     ['ok', 'upper-limit', 'lower-limit']
     """
-    tracks = whole_tracks(tracks)
+    tracks = read_if_path(tracks)
+    if are_hits(tracks):
+        options = {"s": s, "scanner": scanner, "close": close, "arrivals": arrivals}
+        return for_hits(
+            ionization,
+            tracks,
+            law=law,
+            reference=reference,
+            level=level,
+            workers=workers,
+            **options,
+        )
+    tracks = whole_tracks(tracks, "ionization")
     z = checks.sigmas(level)
     calibration = apply_calibration(
         tracks, law, s, reference, scanner=scanner, close=close, arrivals=arrivals
@@ -158,13 +175,22 @@ def measure_chunk(chunk: Chunk) -> dict[str, NDArray]:
         "calibration_error": np.where(two_sided, g_shift, np.nan),
         "status": status_codes(solved, curves),
     }
-    if not math.isnan(reference):
-        columns["ratio"] = g / reference
-        columns["ratio_error"] = error / reference
-        columns["ratio_lower"] = lower / reference
-        columns["ratio_upper"] = upper / reference
-        columns["ratio_calibration_error"] = np.where(two_sided, ratio_shift, np.nan)
-    return columns
+    return with_ratios(columns, reference, np.where(two_sided, ratio_shift, np.nan))
+
+
+def with_ratios(
+    columns: dict[str, NDArray], reference: float, calibration_error: Floats
+) -> dict[str, NDArray]:
+    """Add each track's ratio to a reference density, unless that is NaN."""
+    if math.isnan(reference):
+        return columns
+    ratios = {f"ratio_{name}": columns[name] / reference for name in ("error", "lower", "upper")}
+    return {
+        **columns,
+        "ratio": columns["g"] / reference,
+        **ratios,
+        "ratio_calibration_error": calibration_error,
+    }
 
 
 def _calibration_shifts(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +12,14 @@ from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.base.types import Floats
+from trackfit.base.upwards import for_hits
+from trackfit.base.warnings import Warnings
 from trackfit.data import Tracks, units
+from trackfit.data.hits import Hits
+from trackfit.io.given import are_hits, read_if_path
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration
 from trackfit.per_track.arguments import whole_tracks
 from trackfit.per_track.calibration_check import checked
-from trackfit.per_track.grid import DensityGrid, TrackMaxima
 from trackfit.per_track.table import count_statuses, describe, mark_rows, status_codes, track_table
 
 if TYPE_CHECKING:
@@ -26,7 +29,7 @@ _NO_CATEGORY = -1  # the code of a missing value in a pandas Categorical
 
 
 def identify(
-    tracks: Tracks | PathLike,
+    tracks: Tracks | Hits | PathLike,
     hypotheses: "Mapping[str, ArrayLike] | pd.DataFrame",
     law: CalibrationLike = "gamma",
     *,
@@ -45,8 +48,9 @@ def identify(
 
     Parameters
     ----------
-    tracks : Tracks or path
-        They may differ in length, and contain unreadable cells.
+    tracks : Tracks, Hits or path
+        The likelihood of `Hits` is approximate, and is 0 at each track's maximum. Tracks
+        may differ in length, and contain unreadable cells.
     hypotheses : dict or DataFrame
         The expected g by name: a number, or one for each track. Values that carry the tracks'
         names, in a column ``track`` or in the index, are paired by name, and others by position.
@@ -78,51 +82,77 @@ def identify(
     >>> identify(Tracks([light, heavy], h=1), hypotheses, laws.Gamma(4, 0.4), s=0.2).best.tolist()
     ['pion', 'proton']
     """
-    from trackfit.per_track.pairing import paired_columns
-
-    tracks = whole_tracks(tracks)
-    _hypothesis_keys(hypotheses)  # before they become a dict, which would hide a repeated one
-    expected, on_pairing = paired_columns(hypotheses, tracks, "hypotheses")
-    keys = _hypothesis_keys(expected)
-    abundances = _abundances(priors, keys)
+    tracks = read_if_path(tracks)
+    if are_hits(tracks):
+        options = {"s": s, "scanner": scanner, "close": close, "arrivals": arrivals}
+        return for_hits(identify, tracks, hypotheses=hypotheses, law=law, priors=priors, **options)
+    tracks = whole_tracks(tracks, "identify")
+    given = Hypotheses.of(hypotheses, priors, tracks)
     calibration = apply_calibration(
         tracks, law, s, scanner=scanner, close=close, arrivals=arrivals, with_variations=False
     )
     grid = calibration.grid
-    log_loads = np.array([_log_loads(str(key), expected[key], tracks, grid) for key in keys])
+    log_loads = grid.log_load(given.densities(tracks, *grid.density(np.array(grid.span))))
 
     curves = grid.single_tracks(tracks.runs)
     solved = grid.solve(curves)
     logliks = np.array([grid.evaluate(curves, log_load).loglik for log_load in log_loads])
-    columns = _columns([str(key) for key in keys], logliks, log_loads, abundances, solved)
+    columns = verdict_columns(given, logliks, solved.loglik, solved.best - log_loads)
     columns["status"] = status_codes(solved, curves)
     calibration = checked(calibration, tracks.runs)
-    calibration = replace(calibration, warnings=calibration.warnings + on_pairing)
+    calibration = replace(calibration, warnings=calibration.warnings + given.warnings)
     table = track_table(calibration, tracks, columns)
     mark_rows(table, calibration.warnings)
     table.attrs = describe(calibration, tracks, ONE_SIGMA, count_statuses(columns["status"]))
     return table
 
 
-def _columns(
-    names: list[str],
-    logliks: Floats,
-    log_loads: Floats,
-    abundances: list[float],
-    solved: TrackMaxima,
+class Hypotheses(NamedTuple):
+    """The expected densities by name, in the order of the tracks, and their abundances."""
+
+    expected: dict[str, ArrayLike]
+    abundances: list[float]
+    warnings: Warnings
+
+    @classmethod
+    def of(
+        cls, given: Any, priors: Mapping[str, float] | None, tracks: Tracks | Hits
+    ) -> "Hypotheses":
+        """Check a user's hypotheses, and pair them with the tracks."""
+        from trackfit.per_track.pairing import paired_columns
+
+        _hypothesis_keys(given)  # before they become a dict, which would hide a repeated one
+        expected, warnings = paired_columns(given, tracks, "hypotheses")
+        keys = _hypothesis_keys(expected)
+        return cls({str(key): expected[key] for key in keys}, _abundances(priors, keys), warnings)
+
+    def densities(self, tracks: Tracks | Hits, lowest: float, highest: float) -> Floats:
+        """Return the densities as (hypotheses, tracks), refusing any outside this range."""
+        return np.array(
+            [_densities(name, g, tracks, lowest, highest) for name, g in self.expected.items()]
+        )
+
+
+def verdict_columns(
+    hypotheses: Hypotheses, logliks: Floats, top: Floats | float, excess: Floats
 ) -> dict[str, Any]:
-    """Return the table's columns, from arrays with a row a hypothesis and a column a track."""
+    """Return the table's columns, from arrays with a row a hypothesis and a column a track.
+
+    ``top`` is each track's highest log-likelihood. ``excess`` has the sign of its best density less
+    the expected one, and is NaN for a track that has none.
+    """
     import pandas as pd
     from scipy.special import softmax
 
-    usable = np.where(np.isnan(solved.best), np.nan, logliks)
+    names = list(hypotheses.expected)
+    usable = np.where(np.isnan(excess), np.nan, logliks)
     runner_up, highest = np.sort(usable, axis=0)[-2:]
     with np.errstate(invalid="ignore"):
         winners = np.where(highest > runner_up, logliks.argmax(axis=0), _NO_CATEGORY)
         separation = np.sqrt(2 * (highest - runner_up))
-        probabilities = softmax(usable + np.log(abundances)[:, None], axis=0)
-        distances = np.sqrt(2 * np.maximum(solved.loglik - usable, 0))
-        pulls = np.sign(solved.best - log_loads) * distances
+        probabilities = softmax(usable + np.log(hypotheses.abundances)[:, None], axis=0)
+        distances = np.sqrt(2 * np.maximum(top - usable, 0))
+        pulls = np.sign(excess) * distances
 
     columns = {"best": pd.Categorical.from_codes(winners, names), "separation": separation}
     for title, rows in {"loglik": logliks, "probability": probabilities, "pull": pulls}.items():
@@ -151,8 +181,10 @@ def _abundances(priors: Mapping[str, float] | None, keys: list[str]) -> list[flo
     return [checks.positive(f"the prior of {key}", priors[key]) for key in keys]
 
 
-def _log_loads(name: str, expected: ArrayLike, tracks: Tracks, grid: DensityGrid) -> Floats:
-    """Return the log load that a hypothesis expects of each track."""
+def _densities(
+    name: str, expected: ArrayLike, tracks: Tracks | Hits, lowest: float, highest: float
+) -> Floats:
+    """Return the density that a hypothesis expects of each track."""
     place = f"the hypothesis {name!r}"
     expected = units.Ruler(tracks.unit, tracks.h).number(place, expected, units.DENSITY)
     try:
@@ -164,7 +196,6 @@ def _log_loads(name: str, expected: ArrayLike, tracks: Tracks, grid: DensityGrid
             f"{place} has {g.size} values for {len(tracks)} tracks; give one, or one a track"
         )
     g = np.broadcast_to(g, len(tracks))
-    lowest, highest = grid.density(np.array(grid.span))
     in_range = (g >= lowest) & (g <= highest)
     if not in_range.all():
         track = np.flatnonzero(~in_range)[0]
@@ -172,4 +203,4 @@ def _log_loads(name: str, expected: ArrayLike, tracks: Tracks, grid: DensityGrid
             f"{place} has g = {g[track]:g} for track {tracks.name_of(track)}; "
             f"give a density from {lowest:.1g} to {highest:.3g}, per unit of h"
         )
-    return grid.log_load(g)
+    return g

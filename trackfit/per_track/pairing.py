@@ -17,6 +17,7 @@ from trackfit.base.text import counted
 from trackfit.base.types import Ints
 from trackfit.base.warnings import Code, CodedWarning, Warnings
 from trackfit.data import Tracks
+from trackfit.data.hits import Hits
 
 _TRACK = "track"  # the heading of the tracks' names
 _BY_POSITION = "To pair by position, leave the labels out, as reset_index(drop=True) does"
@@ -45,7 +46,7 @@ class _Labels(NamedTuple):
         return f"the column {self.values.name!r}" if self.is_column else "the index"
 
 
-def paired_table(given: Any, tracks: Tracks, what: str) -> tuple[pd.DataFrame, Warnings]:
+def paired_table(given: Any, tracks: Tracks | Hits, what: str) -> tuple[pd.DataFrame, Warnings]:
     """Put a DataFrame, or a dict of columns, into the order of the tracks.
 
     ``what`` is the table's name in messages, such as "covariates".
@@ -57,7 +58,7 @@ def paired_table(given: Any, tracks: Tracks, what: str) -> tuple[pd.DataFrame, W
     return table.iloc[pairing.rows].reset_index(drop=True), pairing.warnings
 
 
-def paired_columns(given: Any, tracks: Tracks, what: str) -> tuple[dict[Any, Any], Warnings]:
+def paired_columns(given: Any, tracks: Tracks | Hits, what: str) -> tuple[dict[Any, Any], Warnings]:
     """Do so for columns of numbers, any of which may be one number. Leave out that of the names."""
     has_name_column = any(_is_name_column(key, column) for key, column in given.items())
     if has_name_column or isinstance(given, pd.DataFrame):
@@ -77,7 +78,7 @@ def paired_columns(given: Any, tracks: Tracks, what: str) -> tuple[dict[Any, Any
     return columns, tuple(dict.fromkeys(found))
 
 
-def _pairing(table: pd.DataFrame, tracks: Tracks, what: str) -> _Pairing:
+def _pairing(table: pd.DataFrame, tracks: Tracks | Hits, what: str) -> _Pairing:
     labels = _names_among(table, tracks, what)
     if labels is None:
         if len(table) != len(tracks):
@@ -139,7 +140,7 @@ def _candidates(table: pd.DataFrame) -> Iterator[_Labels]:
         yield _Labels(pd.Index(column, name=heading), is_column=True)
 
 
-def _names_among(table: pd.DataFrame, tracks: Tracks, what: str) -> _Labels | None:
+def _names_among(table: pd.DataFrame, tracks: Tracks | Hits, what: str) -> _Labels | None:
     """Return the labels that are meant as the tracks' names, whether or not all of them match."""
     candidates = [labels for labels in _candidates(table) if _can_be_names(labels.values)]
     headed = [labels for labels in candidates if _is_track(labels.values.name)]
@@ -200,7 +201,7 @@ def _check_not_row_numbers(labels: _Labels, names: Sequence[str], what: str) -> 
         )
 
 
-def _names(tracks: Tracks) -> Sequence[str]:
+def _names(tracks: Tracks | Hits) -> Sequence[str]:
     return tracks.names or [str(number) for number in range(1, len(tracks) + 1)]
 
 
@@ -228,7 +229,7 @@ def _overlap(labels: pd.Index, names: Sequence[str]) -> bool:
     return not set(written).isdisjoint(wanted)
 
 
-def _rows_of_tracks(labels: _Labels, tracks: Tracks, what: str) -> Ints:
+def _rows_of_tracks(labels: _Labels, tracks: Tracks | Hits, what: str) -> Ints:
     """Return the row of each track, refusing a name that is missing, unknown or repeated."""
     written, names = _comparable(labels.values, _names(tracks))
     if written == names:

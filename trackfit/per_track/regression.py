@@ -109,7 +109,7 @@ def regress(
     >>> regress(tracks, "angle", {"angle": np.arange(50)}).params.index.tolist()
     ['Intercept', 'angle']
     """
-    tracks = whole_tracks(tracks)
+    tracks = whole_tracks(tracks, "regress")
     if not isinstance(formula, str) or "~" in formula or not formula.strip():
         raise InputError(
             f"the formula is {formula!r}; "

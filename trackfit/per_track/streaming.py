@@ -29,6 +29,7 @@ from trackfit.model.model import Model
 from trackfit.model.scanners import Ideal, scanner_named
 from trackfit.model.sizes import LawSizes
 from trackfit.per_track.applied_calibration import (
+    ALL_STATUSES,
     AppliedCalibration,
     apply_calibration,
     from_values,
@@ -38,7 +39,7 @@ from trackfit.per_track.calibration import calibrate
 from trackfit.per_track.calibration_check import check_sample, checked_on_sample
 from trackfit.per_track.densities import CHUNKS_AHEAD, Chunk, measure_chunk
 from trackfit.per_track.subsamples import EvenSample, RowSample
-from trackfit.per_track.table import ALL_STATUSES, count_statuses, describe, mark_rows, track_table
+from trackfit.per_track.table import count_statuses, describe, mark_rows, track_table
 from trackfit.per_track.writers import TableWriter
 
 if TYPE_CHECKING:

@@ -103,8 +103,8 @@ def even_sample(tracks: Beam) -> tuple[Tracks, int]:
 
 def _parts(tracks: Beam) -> Iterable[Tracks]:
     if isinstance(tracks, Tracks | Mapping | str) or not isinstance(tracks, Iterable):
-        return [whole_tracks(tracks)]
-    return map(whole_tracks, tracks)
+        return [whole_tracks(tracks, "calibrate")]
+    return (whole_tracks(part, "calibrate") for part in tracks)
 
 
 def _golden_keys(first: int, count: int) -> Floats:

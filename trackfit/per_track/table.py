@@ -6,8 +6,8 @@ tables of `classical` and `plan` carry their warnings in the same way.
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +15,17 @@ from numpy.typing import ArrayLike
 from trackfit.base.display import Card
 from trackfit.base.text import counted, rounded
 from trackfit.base.types import Ints
-from trackfit.base.warnings import Code, CodedWarning, data_notes
+from trackfit.base.warnings import Code, CodedWarning, Warnings, data_notes
 from trackfit.data import Tracks, units
+from trackfit.data.hits import Hits
 from trackfit.model.arrivals.base import Arrivals
 from trackfit.model.scanners import scanner_named
 from trackfit.model.terms.single_tracks import SingleTracks
-from trackfit.per_track.applied_calibration import AppliedCalibration, without_remarks
+from trackfit.per_track.applied_calibration import (
+    ALL_STATUSES,
+    OUT_OF_RANGE,
+    without_remarks,
+)
 from trackfit.per_track.calibration_check import in_words
 from trackfit.per_track.grid import TrackMaxima
 from trackfit.results.estimates import ESTIMATE_HEADER, OK, estimate_from_json, estimate_row
@@ -29,9 +34,6 @@ from trackfit.results.gof import FAILED, NOT_TESTED, PASSED
 if TYPE_CHECKING:
     import pandas as pd
 
-_STATUSES = ("ok", "lower-limit", "upper-limit", "misfit", "impossible", "unreadable")
-_OUT_OF_RANGE = "out-of-range"
-ALL_STATUSES = (*_STATUSES, _OUT_OF_RANGE)
 
 # The statuses that are warned of, under the code "<status>-tracks".
 _MEANING_OF_STATUS = {
@@ -44,7 +46,7 @@ _MEANING_OF_STATUS = {
         "Choose a law whose sizes vary, or mark dust unreadable"
     ),
     "unreadable": "no readable cell",
-    _OUT_OF_RANGE: (
+    OUT_OF_RANGE: (
         "beyond what can be computed. It may be too dense, or have too long or too improbable a "
         "run. Mark scratches unreadable, and allow for the missing tracks in any average"
     ),
@@ -62,21 +64,48 @@ _GRAVE = {
 CODES_COLUMN = "warning_codes"
 
 _FEWEST_FOR_RANGE = 20  # tracks; of fewer, not one lies in each 5% tail
-_SOURCES = {"given": "as given", "fit": "from a fit", "population": "calibrated on a mixed beam"}
+_SOURCES = {
+    "given": "as given",
+    "fit": "from a fit",
+    "population": "calibrated on a mixed beam",
+    "tracks": "calibrated on these tracks",
+}
+
+
+class Calibrated(Protocol):
+    """What a table needs of a calibration that has been applied, for any detector."""
+
+    @property
+    def statuses(self) -> Sequence[str]:
+        """The statuses that a track can have, in the order of their codes."""
+
+    @property
+    def counts(self) -> str:
+        """What g counts."""
+
+    @property
+    def reference(self) -> float:
+        """The density to divide by, or NaN."""
+
+    @property
+    def record(self) -> dict[str, Any]: ...
+
+    @property
+    def warnings(self) -> Warnings: ...
 
 
 def status_codes(solved: TrackMaxima, tracks: SingleTracks) -> Ints:
     """Return the index of each track's status in ``ALL_STATUSES``: the first that applies."""
     applies = {
         "unreadable": tracks.counts.cells == 0,
-        _OUT_OF_RANGE: np.isnan(solved.loglik),
+        OUT_OF_RANGE: np.isnan(solved.loglik),
         "impossible": np.isnan(solved.best),
         "misfit": solved.misfit,
         "lower-limit": solved.upper == np.inf,
         "upper-limit": solved.lower == -np.inf,
     }
     codes = [np.int8(ALL_STATUSES.index(status)) for status in applies]
-    return np.select(list(applies.values()), codes, default=np.int8(_STATUSES.index("ok")))
+    return np.select(list(applies.values()), codes, default=np.int8(ALL_STATUSES.index("ok")))
 
 
 def count_statuses(codes: Ints) -> Ints:
@@ -85,8 +114,8 @@ def count_statuses(codes: Ints) -> Ints:
 
 
 def track_table(
-    calibration: AppliedCalibration,
-    tracks: Tracks,
+    calibration: Calibrated,
+    tracks: Tracks | Hits,
     columns: Mapping[str, ArrayLike],
     tracks_before: int = 0,
 ) -> "pd.DataFrame":
@@ -98,23 +127,23 @@ def track_table(
 
     first = tracks_before + 1
     names = list(tracks.names) if tracks.names else np.arange(first, first + len(tracks))
-    status = pd.Categorical.from_codes(columns["status"], _statuses(calibration))
+    status = pd.Categorical.from_codes(columns["status"], calibration.statuses)
     table = pd.DataFrame({"track": names, **columns, "status": status}, copy=False)
-    if (counts := calibration.arrivals.counts) != Arrivals.counts:
+    if (counts := calibration.counts) != Arrivals.counts:
         # This is a column, since a CSV file has no description.
         table["counts"] = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [counts])
     return table
 
 
-def _statuses(calibration: AppliedCalibration) -> tuple[str, ...]:
-    return _STATUSES if calibration.arrivals.is_poisson else ALL_STATUSES
-
-
 def describe(
-    calibration: AppliedCalibration, tracks: Tracks, level: float, status_counts: Ints
+    calibration: Calibrated,
+    tracks: Tracks | Hits,
+    level: float,
+    status_counts: Ints,
+    more: Sequence[CodedWarning] = (),
 ) -> dict[str, Any]:
     """Return the description that goes with a table as its ``.attrs``, in JSON values."""
-    statuses = dict(zip(_statuses(calibration), status_counts.tolist(), strict=False))
+    statuses = dict(zip(calibration.statuses, status_counts.tolist(), strict=False))
     on_statuses = [
         CodedWarning(
             Code(f"{status}-tracks"),
@@ -123,7 +152,7 @@ def describe(
         for status, meaning in _MEANING_OF_STATUS.items()
         if statuses.get(status)
     ]
-    reference = calibration.best.reference
+    reference = calibration.reference
     return {
         "unit": units.per(tracks.unit),
         "level": float(level),
@@ -131,7 +160,7 @@ def describe(
         "calibration": calibration.record,
         "statuses": statuses,
         "verdict": verdict(calibration.record),
-        **warning_attrs([*calibration.warnings, *on_statuses, *data_notes(tracks.notes)]),
+        **warning_attrs([*calibration.warnings, *on_statuses, *more, *data_notes(tracks.notes)]),
     }
 
 

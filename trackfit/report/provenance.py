@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import platform
+import zlib
 from collections.abc import Iterable, Mapping
 from importlib import metadata
 from typing import Any, TypeVar
@@ -13,17 +14,18 @@ import numpy as np
 from trackfit.base.files import PathLike
 from trackfit.base.version import __version__
 from trackfit.data import Data, Tracks
+from trackfit.data.hits import Hits
 from trackfit.model.terms.histograms import EVERY_LENGTH
 
 Facts = list[tuple[str, str]]  # a name and a text each
 
-_SomeData = TypeVar("_SomeData", bound=Data)
+_SomeData = TypeVar("_SomeData", bound=Data | Hits)
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "statsmodels", "emcee", "arviz", "matplotlib")
 _UNREADABLE = "cannot be read again for a checksum"
 
 
 class Checksum:
-    """A SHA-256 of the runs, h, unit and ``close`` of a sample, which ``str`` gives.
+    """A SHA-256 of a sample's runs or hits, h, unit and ``close``, which ``str`` gives.
 
     It does not depend on the names of tracks, on the file's format, or on a cut into parts.
     """
@@ -38,6 +40,12 @@ class Checksum:
     def add(self, data: _SomeData) -> _SomeData:
         """Take in the data, or the next tracks, and pass them on."""
         self._step = f"{data.h:.12g} {data.unit}"
+        if isinstance(data, Hits):
+            chips = np.array([zlib.crc32(chip.encode()) for chip in data.chips])[data.chip]
+            self._states.update(np.column_stack([data.x, data.y, chips]).astype("<i8").data)
+            self._lengths.update(b"" if data.dip is None else data.dip.astype("<f8").data)
+            self._runs_per_track.update(np.diff(data.offsets).astype("<i8").data)
+            return data
         if data.close:
             self._step += f" close={data.close}"
         if isinstance(data, Tracks):
@@ -55,7 +63,7 @@ class Checksum:
         return hashlib.sha256(json.dumps([self._step, *digests]).encode()).hexdigest()
 
 
-def data_facts(samples: Mapping[str | None, Data]) -> Facts:
+def data_facts(samples: Mapping[str | None, Data | Hits]) -> Facts:
     """Return the checksum of each sample, and the seed of any that was simulated here."""
     facts = []
     for name, data in samples.items():
@@ -63,7 +71,7 @@ def data_facts(samples: Mapping[str | None, Data]) -> Facts:
         checksum = Checksum()
         checksum.add(data)
         facts.append((f"SHA-256 of {what} as read", str(checksum)))
-        if isinstance(data, Tracks) and data.seed is not None:
+        if isinstance(data, Tracks | Hits) and data.seed is not None:
             facts.append((f"Seed that simulated {what}", str(data.seed)))
     return facts
 

@@ -27,6 +27,9 @@ REJECTED = 0.01
 _MOST_FAILED = IN_DOUBT
 
 
+_SMALLEST = 1e-6  # an asymptotic law says little so far in its tail
+
+
 def is_at_floor(pvalue: float, toys: int) -> bool:
     """Tell whether no toy was as bad as the data, so that the p-value is only an upper limit.
 
@@ -72,12 +75,23 @@ class GofResult:
         return self.toys - self.failed
 
     @property
+    def is_asymptotic(self) -> bool:
+        """Whether the p-value is from a known law of the statistic, and not from toys."""
+        return bool(self.tests) and not self.toys
+
+    @property
+    def written_pvalue(self) -> str:
+        if not self.is_asymptotic:
+            return written_pvalue(self.pvalue, self.usable_toys)
+        return f"p = {self.pvalue:.2g}" if self.pvalue > _SMALLEST else f"p ≤ {_SMALLEST:g}"
+
+    @property
     def is_at_floor(self) -> bool:
-        return is_at_floor(self.pvalue, self.usable_toys)
+        return not self.is_asymptotic and is_at_floor(self.pvalue, self.usable_toys)
 
     @property
     def is_powerless(self) -> bool:
-        return are_too_few(self.usable_toys)
+        return not self.is_asymptotic and are_too_few(self.usable_toys)
 
     @property
     def state(self) -> str:
@@ -109,7 +123,7 @@ class GofResult:
     @property
     def figures(self) -> str:
         """The p-value, with χ²/ndf beside it. The χ is spelled out, as some terminals lack it."""
-        pvalue = written_pvalue(self.pvalue, self.usable_toys)
+        pvalue = self.written_pvalue
         return f"{pvalue}, chi2/ndf = {self.chi2_over_ndf}" if self.ndf else pvalue
 
     @property
@@ -117,13 +131,14 @@ class GofResult:
         """The p-value and its meaning, in a sentence."""
         if not self.is_recorded:
             return "Not tested, or saved without its test."
-        if not self.toys:
+        if not (self.toys or self.tests):
             return "Not tested."
         if not self.tests:
             return "Not tested: the data hold too little, or every toy failed."
         source = "posterior draws" if self.is_predictive else "toys"
-        pvalue = written_pvalue(self.pvalue, self.usable_toys)
-        opening = f"{pvalue} ({self.toys} {source}, {self.failed} failed)"
+        opening = self.written_pvalue
+        if self.toys:
+            opening += f" ({self.toys} {source}, {self.failed} failed)"
         if self.ndf:
             opening += f", chi2/ndf = {self.chi2_over_ndf}"
         if self.is_powerless:
@@ -138,7 +153,7 @@ class GofResult:
         warnings = []
         if self.is_poor:
             text = (
-                f"The model fits poorly ({written_pvalue(self.pvalue, self.usable_toys)}) and is "
+                f"The model fits poorly ({self.written_pvalue}) and is "
                 f"{self.state}. The errors assume it, so the values may be off by more. "
                 "trackfit measure looks for a model that fits, and adds a systematic error."
             )
@@ -177,7 +192,7 @@ class GofResult:
 
     def record(self) -> dict[str, Any] | None:
         """Return the entry ``gof`` of a JSON record, which is null without a test."""
-        if not self.toys:
+        if not (self.toys or self.tests):
             return None
         return {
             "state": self.state,

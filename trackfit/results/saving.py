@@ -19,7 +19,7 @@ from trackfit.base.version import __version__
 if TYPE_CHECKING:
     from trackfit.forms import LoadedResult
 
-# Format 2 adds the scanner and the arrivals to the options, and format 3 the covariates of tracks.
+# Format 2 adds the scanner and the arrivals to the options, and format 3 pixel hits and covariates.
 # A result is written in the oldest format that can represent it, so that an older release opens it,
 # and refuses only what it would misread.
 FORMATS = (1, 2, 3)
@@ -31,6 +31,8 @@ _CLASSES = {
     "posterior": ("inference.bayes.posterior", "Posterior"),
     "comparison": ("diagnostics.comparison", "Comparison"),
     "measurement": ("diagnostics.measure.measurement", "Measurement"),
+    "fit of hits": ("gas.results", "HitFit"),
+    "measurement of hits": ("gas.results", "HitMeasurement"),
     "nonparametric": ("inference.nonparametric", "Nonparametric"),
 }
 

@@ -8,14 +8,15 @@ import math
 import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Unpack
 
 from trackfit.base import checks
 from trackfit.base.display import Card
 from trackfit.base.parallel import Workers, meter
 from trackfit.base.text import counted, rounded
 from trackfit.base.types import Seed
+from trackfit.base.upwards import for_hits
 from trackfit.base.warnings import (
     Code,
     CodedWarning,
@@ -37,10 +38,16 @@ from trackfit.diagnostics.measure.selection import (
 )
 from trackfit.diagnostics.measure.systematics import CHOSEN, OTHER_RUNS, MeasuredDensity
 from trackfit.diagnostics.mistakes import include_an_exchange
-from trackfit.inference.fitting import Fit, FitOptions, fit, fit_from_json
+from trackfit.inference.fitting import Fit, FitOptions, fit
+from trackfit.inference.layout import SampleName
 from trackfit.inference.problem import recorded_close
 from trackfit.inference.warnings import omitted_error
-from trackfit.io.given import DataOrPaths, paths_in, read_if_path
+from trackfit.io.given import (
+    HitsOrDataOrPaths,
+    are_hits,
+    paths_in,
+    read_if_path,
+)
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.scanners import Ideal
 from trackfit.model.terms.histograms import EVERY_LENGTH
@@ -95,12 +102,18 @@ class Measurement(Tabled, Saved):
     rows: Sequence[_Row]
     source: str = "FILE"  # how the command names the data
     _kind = "measurement"
+    _kind_of_fit: ClassVar[type[Fit]] = Fit
+
+    def _density_names(self) -> dict[SampleName, str]:
+        """Return the name under which each sample's g stands."""
+        problem = self.best.problem
+        members = zip(problem.samples, problem.layout.samples, strict=True)
+        return {name: sample.members["g"].name for name, sample in members}
 
     def _by_sample(self, field: str) -> Any:
-        problem = self.best.problem
         found = {
-            name: getattr(self.densities[sample.members["g"].name], field)
-            for name, sample in zip(problem.samples, problem.layout.samples, strict=True)
+            sample: getattr(self.densities[name], field)
+            for sample, name in self._density_names().items()
         }
         return found.get(None, found)
 
@@ -225,7 +238,7 @@ class Measurement(Tabled, Saved):
             for name, fields in record["densities"].items()
         }
         return cls(
-            best=fit_from_json(record["best"] | record["inputs"]),
+            best=cls._kind_of_fit._from_json(record["best"] | record["inputs"]),
             acceptable=bool(record["acceptable"]),
             verdict=str(record["verdict"]),
             pvalue=pvalue_from_json(record["pvalue"]),
@@ -244,7 +257,7 @@ def _restored(value: Any) -> Any:
 
 
 def measure(
-    data: DataOrPaths,
+    data: HitsOrDataOrPaths,
     laws: Sequence[LawChoice] | Mapping[str, LawChoice] = USUAL_LAWS,
     *,
     toys: int = 200,
@@ -262,7 +275,8 @@ def measure(
     Parameters
     ----------
     data
-        As for `fit`.
+        As for `fit`. For `Hits` it tries a mixed beam and cross-talk, and needs no toys. Of the
+        options they take ``fixed``, ``constraints``, ``shared`` and ``separate``.
     laws
         The size laws to try, as for `compare`.
     toys
@@ -287,9 +301,14 @@ def measure(
     >>> found.acceptable, found.best.scanner, abs(found.g - 0.15) < 2 * found.total
     (True, 'blurred', True)
     """
+    samples = read_if_path(data)
+    source = shlex.join(map(str, paths_in(data))) or Measurement.source
+    if are_hits(samples):
+        found = for_hits(measure, samples, laws=laws, seed=seed, workers=workers, **options)
+        return replace(found, source=source)
     toys = checks.whole("toys", toys, SCREENING_TOYS)
     seed = checks.seed_value(seed)
-    choices = Choices(read_if_path(data), by_label(laws), options)
+    choices = Choices(samples, by_label(laws), options)
     choices.refuse_composite()
     choices.refuse_lone_blob()
     search = ModelSearch(choices, seed, workers)
@@ -322,7 +341,7 @@ def measure(
         toys=toys,
         densities=densities,
         rows=rows,
-        source=shlex.join(map(str, paths_in(data))) or Measurement.source,
+        source=source,
     )
 
 

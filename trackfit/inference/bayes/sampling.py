@@ -26,7 +26,7 @@ from trackfit.inference.bayes.priors import (
 from trackfit.inference.bayes.sampler import Draws, Proposal, Sampler, StoppingRule, Target
 from trackfit.inference.fitting import Fit, FitOptions
 from trackfit.inference.warnings import invisible_warnings
-from trackfit.io.given import DataOrPaths
+from trackfit.io.given import DataOrPaths, read_scans
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.parameters import one_row
 from trackfit.results.estimates import AT_BOUND, FIXED, UNDETERMINED
@@ -103,7 +103,7 @@ def sample(
             "use fit with rescans, or sample one scan"
         )
     seed = checks.seed_value(seed)
-    fit = fitting.fit(data, law, seed=seed, **options)
+    fit = fitting.fit(read_scans(data, "a posterior"), law, seed=seed, **options)
     problem = fit.problem
     problem.refuse_composite("a posterior")
     names = fit.likelihood.names
