@@ -11,12 +11,12 @@ shown under one must be what it prints. These do not run:
 """
 
 import ast
+import gzip
 import re
 import runpy
 import shlex
 import shutil
 import sys
-from pathlib import Path
 
 import matplotlib
 import pytest
@@ -133,9 +133,11 @@ def test_the_example_data_are_what_their_script_makes(scratch, monkeypatch):
     script = (ROOT / "data/remake.sh").read_text()
     monkeypatch.chdir(scratch / "data")
     for command in re.findall(r"^trackfit (.*)", script, re.M):
-        run(command.replace("$sizes", re.search(r'sizes="(.*)"', script)[1]))
+        run(re.sub(r"\$(\w+)", lambda name: re.search(f'{name[1]}="(.*)"', script)[1], command))
         name = command.split()[-1]
-        assert Path(name).read_text() == (ROOT / "data" / name).read_text()
+        opened = gzip.open if name.endswith(".gz") else open
+        with opened(name, "rt") as made, opened(ROOT / "data" / name, "rt") as shipped:
+            assert made.read() == shipped.read()
 
 
 def test_the_public_names_are_the_documented_ones():
@@ -204,4 +206,7 @@ def private_names_used(script):
 
 def test_the_analyses_use_public_names():
     used = {script.name: names for script in SCRIPTS if (names := private_names_used(script))}
-    assert used == {"reading_speed.py": {"trackfit.io.reading"}}  # its docstring says why
+    assert used == {  # their docstrings say why
+        "reading_speed.py": {"trackfit.io.reading"},
+        "gas.py": {"trackfit.gas.reconstruction", "trackfit.gas.simulation"},
+    }

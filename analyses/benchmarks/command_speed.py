@@ -24,6 +24,7 @@ import trackfit
 MODEL = trackfit.TrackModel(2.5, trackfit.laws.Gamma(0.4, 0.4), h=0.1, s=0.2)
 CELLS = 400
 TRACKS = {"small.txt": 60, "large.txt": 7_500, "huge.txt": 75_000}
+PITCH = "0.0055cm"
 LONG_BLOB = 20_000  # cells
 
 FLOOR = """
@@ -56,6 +57,7 @@ JOBS = (
     Job("`compare --fix s=0.2`, the same", "compare large.txt --fix s=0.2", 5),
     Job("`fit`, 75,000 tracks of 400 cells", "fit huge.txt", None),
     Job("`fit`, with one blob of 20,000 cells", "fit long_blob.csv", 5),
+    Job("`measure`, 400,000 pixel hits", "measure hits.csv", 10),
     Job("The first `fit` after installing", "fit small.txt", 10, cold=True),
 )
 
@@ -68,7 +70,13 @@ class Cost(NamedTuple):
     memory: float
 
 
+def simulated_hits(tracks, columns, seed):
+    options = {"width": columns, "diffusion": (2, 9), "angle": (-5, 5), "hot_pixels": 2}
+    return trackfit.simulate_hits(30, tracks, pitch=PITCH, seed=seed, **options)
+
+
 def write_inputs(folder):
+    trackfit.write(simulated_hits(3850, 256, seed=1), folder / "hits.csv")
     for name, tracks in TRACKS.items():
         trackfit.write(MODEL.simulate(tracks, CELLS, seed=1), folder / name)
     counted = MODEL.simulate(1, 60 * CELLS, seed=1).histograms()

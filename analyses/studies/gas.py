@@ -1,19 +1,17 @@
-"""Primary ionization from pixel hits: accuracy, separation, coverage, real hits and speed.
+"""Primary ionization from pixel hits: accuracy, separation, coverage and real hits.
 
     python analyses/studies/gas.py accuracy HEED
     python analyses/studies/gas.py separation HEED
     python analyses/studies/gas.py coverage --experiments 400
     python analyses/studies/gas.py real gridpix_hits.csv
-    python analyses/studies/gas.py speed
 
 HEED is a folder with argon_kaons.npz, argon_pions.npz and helium_minimum.npz: tracks along x,
 simulated with Heed (Garfield++). Each primary has a track, a position in µm and a number of
 electrons, and each electron its offsets dx and dy in µm. The real hits are from a GridPix detector
 (GitHub Vindaar/TPAresources, Run 240), as a table of track, x and y. The rest is simulated here.
+Two things are not public: recording Heed's electrons, and the diffusion of each real track.
 """
 
-import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,8 +19,7 @@ import numpy as np
 import pandas as pd
 from common import parser_for, print_header, print_row
 
-from trackfit.data.hits import Hits
-from trackfit.gas import fitting, gap_law, measuring, single_tracks
+from trackfit import Hits, classical, fit, goodness_of_fit, ionization, measure
 from trackfit.gas.reconstruction import reconstruct
 from trackfit.gas.simulation import ARGON_SIZES, Detector, digitize, simulate
 
@@ -32,31 +29,8 @@ HEED_LENGTH = 100_000  # µm
 LONG = HEED_LENGTH // MICRONS
 DIFFUSIONS = (2, 4.5, 9)
 SAMPLES = ("argon_kaons", "argon_pions", "helium_minimum")
+LAST_OF_GROUPS = (1, 3, 8, 24)  # of the fitted cluster sizes
 G = 30.0  # of the tracks that are simulated here, per cm
-
-
-def reconstructed(hits):
-    if isinstance(hits, dict):
-        return {name: reconstruct(each) for name, each in hits.items()}
-    return reconstruct(hits)
-
-
-def measure(hits):
-    return measuring.measure_gaps(reconstructed(hits))
-
-
-def fit(hits, mixed=False):
-    return fitting.fit_gaps(reconstructed(hits), gap_law.GapModel(mixed=mixed))
-
-
-def ionization(hits, calibration):
-    counter = single_tracks.train(calibration)
-    likelihoods = single_tracks.track_likelihoods(reconstruct(hits), counter)
-    return single_tracks.track_densities(likelihoods)
-
-
-def classical(hits, stretch=20, keep=0.7):
-    return single_tracks.truncated_mean(reconstruct(hits), stretch, keep)
 
 
 def heed_hits(path, detector, seed, parts=1, sizes=None, g_cv=0.0):
@@ -122,9 +96,8 @@ def accuracy(arguments):
                 path = arguments.heed / f"{sample}.npz"
                 hits, truth = heed_hits(path, detector, arguments.seed, **options)
                 found = measure(hits)
-                g = found.densities["g"]
-                cell = f"{100 * (g.value / truth - 1):+.1f} ± {100 * g.total / truth:.1f}"
-                cells.append(cell if found.acceptable else f"{cell}: {found.obstacle}")
+                cell = f"{100 * (found.g / truth - 1):+.1f} ± {100 * found.total / truth:.1f}"
+                cells.append(cell if found.acceptable else f"{cell}: not acceptable")
             print_row([name, sigma, *cells])
 
 
@@ -143,9 +116,11 @@ def separation(arguments):
         argon = fit({"kaons": hits[0], "pions": hits[1]})
         found = list(map(ionization, hits, (argon, argon, fit(hits[2]))))
         ours = separation_of(found[0].g, found[1].g)
-        usual = separation_of(*map(classical, hits[:2]))
+        usual = separation_of(*(classical(each).truncated_mean for each in hits[:2]))
         tuned = max(
-            separation_of(*(classical(each, stretch, keep) for each in hits[:2]))
+            separation_of(
+                *(classical(each, stretch=stretch, keep=keep).truncated_mean for each in hits[:2])
+            )
             for stretch in (5, 10, 15, 20)
             for keep in (0.5, 0.6, 0.7)
         )
@@ -187,7 +162,7 @@ def coverage(arguments):
     ]
     print_header(["Case (all in %)", *titles])
     for k, (name, (tracks, detector, sizes, g_cv)) in enumerate(cases.items()):
-        groups = np.split(sizes / sizes.sum(), [last for _, last in gap_law.SIZE_GROUPS[:-1]])
+        groups = np.split(sizes / sizes.sum(), LAST_OF_GROUPS)
         rows = []
         for experiment in range(arguments.experiments):
             seed = np.random.default_rng([arguments.seed, k, experiment])
@@ -195,9 +170,9 @@ def coverage(arguments):
             hits = simulate(G, tracks, pitch=PITCH, seed=seed, **options)
             if detector.chips:
                 hits = Hits(pd.DataFrame(hits.columns()).drop(columns="chip"), PITCH)
-            found = fit(hits, mixed=g_cv > 0)
-            g, p = found.estimates["g"], found.goodness.pvalue
-            pairs = zip(fitting.cluster_sizes(found).values(), groups, strict=True)
+            found = fit(hits, arrivals="mixed" if g_cv else "poisson")
+            g, p = found.estimates["g"], goodness_of_fit(found).pvalue
+            pairs = zip(found.cluster_sizes.itertuples(), groups, strict=True)
             covered = [each.lower <= group.sum() <= each.upper for each, group in pairs]
             miss = abs(g.value - G)
             rows.append(
@@ -219,58 +194,21 @@ def real(arguments):
     """Print the measurement of real hits, and that of their narrower and wider half."""
     hits = Hits(pd.read_csv(arguments.hits, comment="#"), PITCH)
     sample = reconstruct(hits)
-    print(hits.describe(), sample.set_aside(), *sample.sensor.hot_pixels, "", sep="\n")
     sigma = pd.Series(sample.pieces.sigma).groupby(sample.pieces.track).mean()
     is_narrow = sigma < sigma.median()
     halves = {"narrow": sigma.index[is_narrow], "wide": sigma.index[~is_narrow]}
     results = {"all": measure(hits)} | {k: measure(hits[v.to_numpy()]) for k, v in halves.items()}
-    print_header(
-        ["Tracks", "g per cm", "Statistical", "Total", "Model", "χ²/dof", "Causes", "Obstacle"]
-    )
     for name, found in results.items():
-        g, goodness = found.densities["g"], found.fit.goodness
-        numbers = [f"{number:.1f}" for number in (g.value, g.statistical, g.total)]
-        causes = ", ".join(f"{cause} {size:.1f}" for cause, size in g.causes.items())
-        chi_square = f"{goodness.chi_square:.0f}/{goodness.dof}"
-        print_row([name, *numbers, found.fit.model.describe(), chi_square, causes, found.obstacle])
-    narrow, wide = (results[name].densities["g"] for name in halves)
-    distance = abs(narrow.value - wide.value) / np.hypot(narrow.total, wide.total)
+        print(f"\n{name.capitalize()} tracks:\n{found}")
+    narrow, wide = (results[name] for name in halves)
+    distance = abs(narrow.g - wide.g) / np.hypot(narrow.total, wide.total)
     print(f"\nThe halves differ by {distance:.1f} total errors of their difference.")
-
-
-def seconds(function, *arguments):
-    """Return the shorter time of two calls, so that compiling is left out."""
-    times = []
-    for _ in range(2):
-        start = time.perf_counter()
-        function(*arguments)
-        times.append(time.perf_counter() - start)
-    return f"{min(times):.2f} s"
-
-
-def speed(arguments):
-    """Print the times of 400,000 hits and of 10 million, within one process."""
-    for name, tracks, columns in (("10 cm", 550, LONG), ("1.4 cm", 3850, 256)):
-        detector = Detector(columns, diffusion=(2, 9), angle=(-5, 5), hot_pixels=2)
-        frames = []
-        for k in range(25):
-            hits = simulate(G, tracks, pitch=PITCH, seed=arguments.seed + k, detector=detector)
-            frames.append(pd.DataFrame(hits.columns()).astype(int) + np.array([k * tracks, 0, 0]))
-        print(f"Tracks of {name}: measure of {hits.describe()}: {seconds(measure, hits)}")
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "hits.csv"
-            pd.concat(frames).to_csv(path, index=False)
-            print(f"  pandas.read_csv: {seconds(pd.read_csv, path)}")
-            frame = pd.read_csv(path)
-        many = Hits(frame, PITCH)
-        print(f"  Hits of {many.describe()}: {seconds(Hits, frame, PITCH)}")
-        print(f"  ionization: {seconds(ionization, many, fit(hits))}")
 
 
 def main():
     parser = parser_for(__doc__)
     commands = parser.add_subparsers(required=True)
-    for study in (accuracy, separation, coverage, real, speed):
+    for study in (accuracy, separation, coverage, real):
         command = commands.add_parser(study.__name__, help=study.__doc__.replace("%", "%%"))
         command.set_defaults(study=study)
         command.add_argument("--seed", type=int, default=2024)

@@ -62,6 +62,9 @@ if TYPE_CHECKING:
 STATUSES = ("ok", "too-few-hits", "not-one-track", "no-window", "lower-limit", "upper-limit")
 
 _FIRST_HITS = 400_000  # they calibrate to about 1%, and show a pixel that fires in 1% of the events
+# Fewer tracks show neither the hot pixels nor the borders, and add those of their calibration.
+_TRACKS_FOR_A_SENSOR = 100
+_MOST_SATURATED = 0.05  # of the tracks; with more, their mean density is not known
 _HITS_A_CHUNK = 400_000
 _MOST_THREADS = 4
 # The weighted count and the gap law are granted this much difference, as a fraction of g. On Heed's
@@ -104,8 +107,9 @@ def calibrated(hits: Hits, law: object, reference: float | str | None = None) ->
     sensor = find_sensor(head)
     result, warnings = _result(head, law, len(head) < len(hits))
     fit = result.best if isinstance(result, HitMeasurement) else result
-    for sample in fit.core.samples.values():
-        sensor = _joined_sensors(sensor, sample.sensor) if sample.hits.h == hits.h else sensor
+    if len(head) < _TRACKS_FOR_A_SENSOR:
+        for sample in fit.core.samples.values():
+            sensor = _joined_sensors(sensor, sample.sensor)
     _check_one_gas(fit)
     weights = train(fit.core, seed=fit.seed)
 
@@ -117,7 +121,7 @@ def calibrated(hits: Hits, law: object, reference: float | str | None = None) ->
     if isinstance(reference, str):
         k = _reference_sample(fit, reference)
         own = track_densities(track_likelihoods(list(fit.core.samples.values())[k], weights))
-        ratio_error = math.hypot(_relative_error(scale / densities[k]), _mean_density(own)[1])
+        ratio_error = math.hypot(_relative_error(scale / densities[k]), _error_of_mean(own))
         reference = densities[k, 0] * units.factor(hits.unit, weights.unit)
 
     check = _check(reconstruct(head, sensor), fit, weights, error)
@@ -179,7 +183,7 @@ def _check_one_gas(fit: HitFit) -> None:
 
 
 def _joined_sensors(first: Sensor, second: Sensor) -> Sensor:
-    """Return the hot pixels of either, and the wider borders. A few tracks show neither well."""
+    """Return the hot pixels of either, and the wider borders."""
     borders = dict(first.borders)
     for chip in borders.keys() & second.borders.keys():
         both = np.array([first.borders[chip], second.borders[chip]])
@@ -205,12 +209,13 @@ def _relative_error(values: Floats) -> float:
     return float(values[1:].std() / values[0])
 
 
-def _mean_density(found: TrackDensities) -> tuple[float, float]:
-    """Return the mean of the measured tracks' densities by length, and its relative error."""
+def _error_of_mean(found: TrackDensities) -> float:
+    """Return the relative error of the measured tracks' mean density."""
     is_measured = np.isfinite(found.g + found.error)
-    weights = found.length[is_measured] / found.length[is_measured].sum()
-    mean = float(weights @ found.g[is_measured])
-    return mean, float(np.linalg.norm(weights * found.error[is_measured]) / mean)
+    lengths = found.length[is_measured]
+    return float(
+        np.linalg.norm(lengths * found.error[is_measured]) / (lengths @ found.g[is_measured])
+    )
 
 
 def _check(
@@ -224,9 +229,15 @@ def _check(
         return {"state": NOT_TESTED}
     from_gaps = own.estimates["g"]
     found = track_densities(track_likelihoods(sample, weights))
-    if not own.converged or from_gaps.status == UNDETERMINED or np.isinf(found.g).any():
+    is_saturated = np.isinf(found.g)
+    if (
+        not own.converged
+        or from_gaps.status == UNDETERMINED
+        or is_saturated.mean() > _MOST_SATURATED
+    ):
         return {"state": NOT_TESTED}
-    counted_g, _ = _mean_density(found)
+    densities = np.where(is_saturated, found.lower, np.nan_to_num(found.g))
+    counted_g = float(np.average(densities, weights=found.length))
     shift = from_gaps.value / counted_g - 1
     error = from_gaps.error / counted_g
     beam_shape = beam_shape_error(own, None)
