@@ -1,5 +1,5 @@
 #!/bin/sh
-# Remakes the simulated scans in this folder. trackfit must be on the PATH.
+# Remakes the simulated scans and hits in this folder. trackfit must be on the PATH.
 set -e
 cd "$(dirname "$0")"
 sizes="--law gamma --mean 0.4 --cv 0.4 --s 0.2"

@@ -46,7 +46,14 @@ html_static_path = ["reference/site.css"]
 html_css_files = ["site.css"]
 
 CONTENTS = {
-    "Tasks": ["docs/fit", "docs/ionization", "docs/size-laws", "docs/rejected", "docs/photographs"],
+    "Tasks": [
+        "docs/fit",
+        "docs/ionization",
+        "docs/size-laws",
+        "docs/rejected",
+        "docs/photographs",
+        "docs/gas",
+    ],
     "In and out": ["docs/input", "docs/plots"],
     "Method": [
         "docs/model",
@@ -66,7 +73,8 @@ NOT_PUBLIC = {
     *("coordinates", "draws_by_name", "fitted_term", "count", "index"),
     *("at_density", "depends_on_density", "mean_rows", "stop_loss_rows", "parameter_shapes"),
     *("saved_arguments", "standardized", "starting_values", "typical_size"),
-    *("parts_at", "weighted_parts"),
+    *("parts_at", "weighted_parts", "with_covariates", "refuse_covariates", "renamed"),
+    *("values_by_sample", "scanner_estimates", "of"),
 }
 
 
