@@ -1,6 +1,6 @@
 """What all plots share: panels, scales, ticks and the legend, and rows of intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -70,12 +70,21 @@ def panel(given: Panel, height: float = HEIGHT) -> Axes:
     return panels(given, (1, 1), (WIDTH, height))[0, 0]
 
 
-def legend(ax: Axes, title: str | None = None, columns: int = 2) -> None:
-    """Put the legend above the axes, where it can hide nothing."""
-    _, labels = ax.get_legend_handles_labels()
+def legend(
+    ax: Axes, title: str | None = None, columns: int = 2, entries: Mapping[str, Any] | None = None
+) -> None:
+    """Put the legend above the axes, where it can hide nothing.
+
+    ``entries`` are the artists by their labels, if they are not those of these axes.
+    """
+    handles, labels = ax.get_legend_handles_labels()
+    if entries is not None:
+        handles, labels = list(entries.values()), list(entries)
     if any(len(label) > _LONGEST_IN_COLUMNS for label in labels):
         columns = 1
     ax.legend(
+        handles,
+        labels,
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=columns,

@@ -1,6 +1,7 @@
 """The density g under each law of `compare`, or each model of `measure`, side by side."""
 
 import math
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -14,7 +15,8 @@ from trackfit.diagnostics.comparison import (
     density_names,
 )
 from trackfit.diagnostics.measure.measurement import Measurement
-from trackfit.diagnostics.measure.systematics import CHOSEN
+from trackfit.diagnostics.measure.systematics import ALLOWED, CHOSEN
+from trackfit.gas.results import HitMeasurement
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.plots.canvas import IntervalRow, draw_rows
 from trackfit.results.estimates import UNDETERMINED
@@ -27,6 +29,7 @@ _FAR = 10
 # The groups in the legend of `models`, beside the chosen one.
 _BEST = "best, but not acceptable"
 _OTHER = "also allowed"
+_OTHER_REFUSED = "other model"
 
 
 def comparison(result: Comparison, name: str | None = None, *, ax: canvas.Panel = None) -> Axes:
@@ -116,18 +119,33 @@ def _write_off_scale(ax: Axes, position: int, value: float) -> None:
     )
 
 
+def _counted(result: Measurement, name: str) -> list[dict[str, Any]]:
+    """Return the rows of the models that count towards the error."""
+    if isinstance(result, HitMeasurement):  # there every model has an interval
+        return [row for row in result.rows if row["status"] in (CHOSEN, ALLOWED)]
+    return [row for row in result.rows if f"{name}_lower" in row]
+
+
+def _model_name(row: dict[str, Any]) -> str:
+    if "law" not in row:  # of pixel hits
+        gaps = "" if row["runs"] == "all" else f"\ngaps {row['runs']}"
+        return f"{row['arrivals']}, {row['scanner']}{gaps}"
+    runs = "" if row["runs"] == "all" else f", {row['runs']}"
+    return f"{labels.plain(row['law'])}, {row['arrivals']}\n{row['scanner']}{runs}"
+
+
 def height_of_models(result: Measurement, name: str) -> float:
     """Return the inches that `models` needs."""
-    return 0.45 * sum(f"{name}_lower" in row for row in result.rows) + 1.3
+    return 0.45 * len(_counted(result, name)) + 1.3
 
 
 def models(result: Measurement, name: str, *, ax: canvas.Panel = None) -> Axes:
     """Draw one of the densities under each model, in the band of its total error."""
-    counted = [row for row in result.rows if f"{name}_lower" in row]
-    chosen = CHOSEN if result.acceptable else _BEST
+    counted = _counted(result, name)
+    chosen, other = (CHOSEN, _OTHER) if result.acceptable else (_BEST, _OTHER_REFUSED)
     rows = [
         IntervalRow(
-            chosen if row["status"] == CHOSEN else _OTHER,
+            chosen if row["status"] == CHOSEN else other,
             row[name],
             row[f"{name}_lower"],
             row[f"{name}_upper"],
@@ -136,15 +154,15 @@ def models(result: Measurement, name: str, *, ax: canvas.Panel = None) -> Axes:
     ]
     ax = canvas.panel(ax, height=height_of_models(result, name))
     density = result.densities[name]
-    if density.total < density.value:
+    if result.acceptable and density.total < density.value:
         band = (density.value - density.total, density.value + density.total)
         ax.axvspan(*band, color=style.SKY, alpha=0.25, linewidth=0, label="total error")
-    draw_rows(ax, rows, good=CHOSEN, bad=_BEST, open_groups=[_OTHER])
-    names = []
-    for row in counted:
-        runs = "" if row["runs"] == "all" else f", {row['runs']}"
-        names.append(f"{labels.plain(row['law'])}, {row['arrivals']}\n{row['scanner']}{runs}")
-    canvas.name_rows(ax, names)
-    ax.set_xlabel(labels.axis_label(name, result.best.estimates[name].unit))
-    canvas.legend(ax, "68% intervals")
+    draw_rows(ax, rows, good=CHOSEN, bad=_BEST, open_groups=[other])
+    canvas.name_rows(ax, [_model_name(row) for row in counted])
+    estimate = result.best.estimates[name]
+    ax.set_xlabel(labels.axis_label(name, estimate.unit, estimate.status))
+    if any(row.lower > 0 or row.upper < math.inf for row in rows):
+        canvas.legend(ax, "68% intervals")
+    else:  # there is not even a limit
+        ax.set_xticks([])
     return ax

@@ -9,14 +9,15 @@ from matplotlib.figure import Figure, FigureBase
 
 from trackfit.base.files import PathLike, atomic, figure_format
 from trackfit.data import Tracks
-from trackfit.diagnostics.comparison import Comparison, density_names
+from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.measure.measurement import Measurement, with_both_errors
+from trackfit.gas.results import HitFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
-from trackfit.plots import canvas, chains, labels, runs, selection, style, tracks
+from trackfit.plots import canvas, chains, labels, runs, selection, sizes, style, tracks
 from trackfit.plots.compared_models import height_of_models, models
 from trackfit.plots.selection import expectation
-from trackfit.results.estimates import OK, in_words
+from trackfit.results.estimates import OK, UNDETERMINED, in_words
 from trackfit.results.gof import NOT_TESTED
 
 # The name of the maker lets a command know its own figure again. Without a date, one result always
@@ -66,10 +67,28 @@ def draw_runs(result: Fit | Posterior | Comparison, figure: Figure) -> None:
             part.suptitle(_headline(result, member.members["g"].name))
 
 
+def draw_gaps(fit: HitFit, figure: Figure) -> None:
+    """Draw the gaps and the cluster sizes of each sample of hits, under its density."""
+    samples = list(fit.samples)[:MOST_SAMPLES]
+    parts = _stacked(figure, [runs.HEIGHT + _TITLE_HEIGHT] * len(samples), len(fit.samples))
+    for sample, part in zip(samples, parts, strict=True):
+        _draw_sample(fit, sample, part)
+        part.suptitle(_headline(fit, fit.density_name(sample)))
+
+
+def _samples(fit: Fit) -> list[str | None]:
+    return list(fit.samples if isinstance(fit, HitFit) else fit.problem.samples)
+
+
 def _draw_sample(
     result: Fit | Posterior | Comparison, sample: str | None, part: FigureBase
 ) -> None:
     """Draw one sample's histograms, or its tracks if no run lies wholly inside one."""
+    if isinstance(result, HitFit):
+        axes = part.subplot_mosaic("gs;ps", height_ratios=(3, 1))
+        runs.histograms(result, sample=sample, axes=[axes["g"], axes["p"]])
+        sizes.size_law(result, sample=sample, ax=axes["s"])
+        return
     fitted = expectation(selection.best_fit(result), sample)
     if not fitted.histograms and isinstance(fitted.data, Tracks):
         tracks.strip(fitted.data, ax=part)
@@ -84,20 +103,22 @@ def _headline(result: Fit | Posterior, name: str) -> str:
     gof = result.gof
     test = f"model {NOT_TESTED}" if gof.state == NOT_TESTED else gof.figures
     test = test.replace("chi2", "χ²")
-    if len(selection.best_fit(result).problem.samples) > 1:
+    if len(_samples(selection.best_fit(result))) > 1:
         test = f"all samples: {test}"
     value = in_words(estimate) + ("" if estimate.status == OK else f" ({estimate.status})")
     headline = f"{labels.plain(name)} = {labels.drawable(f'{value}; {test}')}"
+    if isinstance(result, HitFit) and estimate.status == UNDETERMINED:  # it has not even a limit
+        headline = f"{labels.plain(name)} is {UNDETERMINED}; {labels.drawable(test)}"
     return labels.with_warning(headline, result)
 
 
 def draw_measurement(result: Measurement, figure: Figure) -> None:
     """Draw each density under the models that count, and then the chosen fit of each sample."""
-    samples = list(result.best.problem.samples)[:MOST_SAMPLES]
-    names = density_names(result.best)[:MOST_SAMPLES]
+    samples = _samples(result.best)[:MOST_SAMPLES]
+    names = list(result.densities)[:MOST_SAMPLES]
     heights = [height_of_models(result, name) + _TITLE_HEIGHT for name in names]
     heights += [runs.HEIGHT] * len(samples)
-    parts = iter(_stacked(figure, heights, len(result.best.problem.samples)))
+    parts = iter(_stacked(figure, heights, len(_samples(result.best))))
     for name in names:
         part = next(parts)
         models(result, name, ax=part)

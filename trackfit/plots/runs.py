@@ -12,12 +12,14 @@ from trackfit.base.types import Floats, Ints, Seed
 from trackfit.data import Tracks, units
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.statistics import Histogram
+from trackfit.gas.results import HitFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
 from trackfit.inference.nonparametric import Nonparametric
 from trackfit.model.terms.histograms import OPEN
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.plots.selection import Expectation, expectation, posterior_histograms
+from trackfit.results.estimates import UNDETERMINED
 
 HEIGHT = 4.2  # inches, for the counts and the pulls
 
@@ -50,6 +52,9 @@ def histograms(
     Thin bins are joined, and counts are divided by the width of their bin. The pull of a bin
     with n runs, where the fit expects m, is ``sign(n - m) sqrt(2 (n ln(n/m) - n + m))``.
 
+    A fit of pixel hits has only gaps, in the bins of its test. Their error bars and pulls come
+    from the scatter between tracks.
+
     Parameters
     ----------
     result : Fit, Nonparametric or Comparison
@@ -80,6 +85,8 @@ def histograms(
     selection.require(
         result, Fit | Nonparametric | Comparison, "histograms", "fit, fit_nonparametric or compare"
     )
+    if isinstance(result, HitFit):
+        return _gaps_between_hits(result, kind, sample, axes)
     expectations = _expectations_by_label(result, sample)
     first = next(iter(expectations.values()))
     kinds = _chosen_kinds(first, kind)
@@ -152,6 +159,23 @@ def predictive(
         column.draw_band(lower, upper, f"{labels.percent(_BAND_LEVEL)} of predictions")
         column.draw_data(error_bars=False)
         column.draw_frame()
+    return axes
+
+
+def _gaps_between_hits(
+    fit: HitFit, kind: str | None, sample: str | None, given: canvas.Panels
+) -> canvas.AxesArray:
+    if kind not in (None, "gap"):
+        raise InputError(f"kind is {kind!r}; a fit of pixel hits has only the kind 'gap'")
+    index = selection.sample_index(sample, fit.samples)
+    axes = _panels(given, 1)
+    column = _PixelGapColumn(fit, index, *axes[:, 0])
+    label = "fit"
+    if fit.status[fit.density_name(list(fit.samples)[index])] == UNDETERMINED:
+        label += f", g {UNDETERMINED}"
+    column.draw_model(column.bins.fine.expected, labels.with_warning(label, fit), alone=True)
+    column.draw_data(error_bars=True)
+    column.draw_frame()
     return axes
 
 
@@ -279,6 +303,8 @@ class _RunColumn:
     Counts are drawn per cell of length, so that bins of different widths can be compared.
     """
 
+    _cell = "cell"
+
     def __init__(self, fitted: Expectation, kind: str, top: Axes, bottom: Axes) -> None:
         self.bins = _RunBins(fitted.histograms[kind])
         self._sample = fitted.sample
@@ -298,7 +324,7 @@ class _RunColumn:
         bins = self.bins
         counts = bins.join(expected)
         heights = counts / bins.widths
-        pulls = Histogram(bins.first_cells, bins.observed, counts).pulls()
+        pulls = self._pulls_from(counts)
 
         number = len(self._model_heights)
         look = style.line(number, zorder=2 - number / 100)  # the first model lies on top
@@ -309,6 +335,12 @@ class _RunColumn:
             self._bottom.stairs(pulls, bins.edges, baseline=None, **look)
         self._model_heights.append(heights)
         self._pulls.append((pulls, look["color"]))
+
+    def _pulls_from(self, expected: Floats) -> Floats:
+        return Histogram(self.bins.first_cells, self.bins.observed, expected).pulls()
+
+    def _intervals(self) -> tuple[Floats, Floats]:
+        return _garwood_interval(self.bins.observed)
 
     def draw_band(self, lower: Floats, upper: Floats, label: str) -> None:
         """Draw a band between two counts in each joined bin."""
@@ -327,7 +359,7 @@ class _RunColumn:
         bins = self.bins
         seen = bins.observed > 0
         heights = bins.observed / bins.widths
-        lower, upper = (end / bins.widths for end in _garwood_interval(bins.observed))
+        lower, upper = (end / bins.widths for end in self._intervals())
 
         model = self._model_heights[0]
         likely = model * bins.widths > 0.5  # the bins in which the model expects a run
@@ -365,7 +397,7 @@ class _RunColumn:
         bottom.set(xlabel=self._length_label(), ylabel="pull")
         self._frame_pulls()
         canvas.few_ticks(bottom.yaxis, 4, symmetric=True)
-        top.set_ylabel(f"{self._kind}s per cell of length")
+        top.set_ylabel(f"{self._kind}s per {self._cell} of length")
         top.tick_params(labelbottom=False)
         canvas.legend(top, self._title())
 
@@ -397,9 +429,9 @@ class _RunColumn:
     def _length_label(self) -> str:
         data = self._data
         if data.unit == units.CELL:
-            return f"{self._kind} length (cells)"
+            return f"{self._kind} length ({self._cell}s)"
         step = f"{data.h:g} {labels.plain(data.unit)}".rstrip()
-        return f"{self._kind} length (cells of {step})"
+        return f"{self._kind} length ({self._cell}s of {step})"
 
     def _title(self) -> str:
         bins = self.bins
@@ -426,6 +458,28 @@ class _RunColumn:
         is_exact = isinstance(self._data, Tracks) or fine.edges[last_filled + 1] == longest + 1
         label += f", longest {longest:,}"
         return label if is_exact else f"{label}+"
+
+
+class _PixelGapColumn(_RunColumn):
+    """The gaps between pixel hits. Those of a track are dependent, so counts are not Poisson's."""
+
+    _cell = "column"
+
+    def __init__(self, fit: HitFit, index: int, top: Axes, bottom: Axes) -> None:
+        name, hits = list(fit.samples.items())[index]
+        self._tested = fit.core.goodness.bins[index]
+        edges, observed, expected, _ = self._tested
+        gaps = Histogram(np.append(edges[:-1], OPEN), observed, expected)
+        super().__init__(Expectation(name, hits, 0, {"gap": gaps}), "gap", top, bottom)
+
+    def _pulls_from(self, expected: Floats) -> Floats:
+        return self._tested.pulls
+
+    def _intervals(self) -> tuple[Floats, Floats]:
+        """Return the counts less and plus the errors by which the test divided the residuals."""
+        _, observed, expected, pulls = self._tested
+        errors = np.divide(observed - expected, pulls, out=np.sqrt(expected), where=pulls != 0)
+        return np.maximum(observed - errors, 0), observed + errors
 
 
 def _garwood_interval(counts: Floats) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.data import Data
+from trackfit.data.hits import Hits
 from trackfit.diagnostics import statistics
 from trackfit.diagnostics.comparison import ACCEPTABLE, Comparison, standing
 from trackfit.diagnostics.statistics import Histogram
@@ -66,7 +67,7 @@ class Expectation(NamedTuple):
     """
 
     sample: str | None
-    data: Data
+    data: Data | Hits
     close: int
     histograms: dict[str, Histogram]
 

@@ -11,12 +11,13 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.data import units
 from trackfit.diagnostics.comparison import Comparison
+from trackfit.gas.results import HitFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
 from trackfit.inference.nonparametric import Nonparametric
 from trackfit.laws import Law
 from trackfit.per_track.calibration import Calibration
-from trackfit.plots import canvas, labels, selection, style
+from trackfit.plots import canvas, hits, labels, selection, style
 from trackfit.results.estimates import FIXED, UNDETERMINED
 
 _SHOWN = 0.995  # the sizes drawn reach this quantile, beyond which F looks like 1
@@ -48,6 +49,9 @@ def size_law(
     The band of a fit is the pointwise profile-likelihood interval of F, and that of a posterior
     is the central credible interval. Both assume the law. Streamers under ``2sh``, which is
     hatched, may darken no cell.
+
+    For a fit of pixel hits it draws the probability of each group of cluster sizes, with its
+    interval.
 
     Parameters
     ----------
@@ -84,6 +88,10 @@ def size_law(
     if level is not None:
         checks.sigmas(level)  # refuses a bad level before anything is drawn
 
+    if isinstance(result, HitFit):
+        if free is not None:
+            raise InputError("free is an estimate from scans, and the fit is of hits; leave it out")
+        return hits.cluster_sizes(result, sample, level, ax)
     if isinstance(result, Nonparametric):
         if free is not None:
             raise InputError("the result is nonparametric already; leave free out")

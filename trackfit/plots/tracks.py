@@ -10,10 +10,11 @@ from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.base.text import counted
 from trackfit.data import Tracks
+from trackfit.data.hits import Hits
 from trackfit.data.runs import DARK, UNREADABLE, checked_close
 from trackfit.io.given import read_if_path
 from trackfit.per_track.table import gravest_warning, total_tracks
-from trackfit.plots import canvas, labels, style
+from trackfit.plots import canvas, hits, labels, style
 from trackfit.plots.canvas import IntervalRow, draw_rows
 from trackfit.results.estimates import OK
 
@@ -26,27 +27,32 @@ _COLUMNS = {"track", "g", "lower", "upper", "error", "calibration_error", "cells
 _MEASURED = "measured"
 _MISFIT = "misfit"
 
+_USUAL_CELLS = 500
 _THICKNESS = 0.64  # of a strip, as a fraction of the distance between rows
 
 
 def strip(
-    tracks: Tracks | PathLike,
+    tracks: Tracks | Hits | PathLike,
     *,
     rows: int = 10,
-    cells: int = 500,
+    cells: int = _USUAL_CELLS,
     close: int | None = None,
     ax: canvas.Panel = None,
 ) -> Axes:
     """Draw the blobs, gaps and unreadable cells along the first tracks, a strip each.
 
+    For pixel hits each track has an inset, with its hits, axis, road and window, and its status
+    if it was set aside. Hot pixels and the sensor's borders are found from all the tracks that
+    are given, and are not looked for in fewer than 30.
+
     Parameters
     ----------
-    tracks : Tracks
-        The scans. Index them to draw others than the first.
+    tracks : Tracks or Hits
+        The scans or hits. Index them to draw others than the first.
     rows : int
         The most tracks to draw.
     cells : int
-        The most cells to draw of each.
+        The most cells to draw of each scan. A track of hits is drawn whole.
     close : int, optional
         Mark the gaps that this ``close`` of a fit closes. By default it is what the tracks record.
     ax : Axes or Figure, optional
@@ -66,12 +72,19 @@ def strip(
     'position along the track (mm)'
     """
     tracks = read_if_path(tracks)
-    if not isinstance(tracks, Tracks):
+    if not isinstance(tracks, Tracks | Hits):
         raise InputError(
             f"strip got a {type(tracks).__name__}; "
-            "give Tracks, since only they keep the order of runs"
+            "give Tracks or Hits, since only they keep the order of runs"
         )
     rows = min(checks.whole("rows", rows, 1), len(tracks))
+    if isinstance(tracks, Hits):
+        if close is not None or cells != _USUAL_CELLS:
+            raise InputError(
+                "cells and close are for scans; leave them out, and use set_xlim on the axes to "
+                "see a part of the hits"
+            )
+        return hits.events(tracks, rows, ax)
     cells = checks.whole("cells", cells, 1)
     close = tracks.close if close is None else checked_close(close)
     ax = canvas.panel(ax, height=0.22 * rows + 1.2)

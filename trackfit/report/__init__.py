@@ -2,5 +2,6 @@
 
 ``page`` has `write_report`, and writes the HTML. ``views`` says which function gathers the
 ``contents`` for each kind of result. Those functions are in ``fits`` (with the plots of
-``gallery``), ``track_table`` and ``photograph``. ``provenance`` lists what repeats a result.
+``gallery``), ``track_table``, ``hits`` and ``photograph``. ``provenance`` lists what repeats a
+result.
 """

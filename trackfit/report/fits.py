@@ -98,10 +98,10 @@ def measurement_page(result: Measurement) -> Contents:
     options = {"law": best.law, **_fit_options(best), "toys": result.toys}
     return Contents(
         title="Measurement of g",
-        answer=_measurement_answer(result),
+        answer=measurement_answer(result),
         warnings=list(result.warnings),
         table=replace(card_of(result), title="The models that were tried"),
-        plots=[*_measurement_plots(result), *gallery.of_law(best)],
+        plots=[*measurement_plots(result), *gallery.of_law(best)],
         diagnostics=[replace(card_of(best), warnings=())],
         inputs=_inputs(best.problem.samples, options, result.seed),
     )
@@ -139,6 +139,13 @@ def fit_answer(result: Fit | Posterior) -> Answer:
     """Grade a fit or a posterior by the gravest thing that is wrong with it."""
     fit = best_fit(result)
     figures = _estimate_figures(result.shown_estimates(), density_names(fit), fit.problem.model)
+    return graded(result, figures, _assumptions(result), _few_data(fit))
+
+
+def graded(
+    result: Fit | Posterior, figures: Facts, assumptions: str, few_data: Sequence[str] = ()
+) -> Answer:
+    """Return the answer with these figures, for any detector."""
     if not result.converged:
         return unconverged(figures, "The fit" if isinstance(result, Fit) else "Sampling")
 
@@ -150,17 +157,16 @@ def fit_answer(result: Fit | Posterior) -> Answer:
         heading = "The model was not tested"
         if undetermined:
             heading += f"; not determined: {undetermined}"
-        return Answer(figures, CARE, heading, [_untested(gof), _assumptions(result)])
+        return Answer(figures, CARE, heading, [_untested(gof), assumptions])
 
     verdict = f"{gof.title}: {gof.verdict}"
     if gof.state == FAILED:
         caution = "The values may be off by more than their errors, which assume the model."
         return Answer(figures, BAD, "The model does not describe these data", [verdict, caution])
     if gof.state == DOUBTED:
-        return Answer(figures, CARE, "The model is in doubt", [verdict, _assumptions(result)])
+        return Answer(figures, CARE, "The model is in doubt", [verdict, assumptions])
 
-    few_data = _few_data(fit)
-    reasons = [verdict, *few_data, _assumptions(result)]
+    reasons = [verdict, *few_data, assumptions]
     if undetermined:
         return Answer(figures, CARE, f"These data cannot determine {undetermined}", reasons)
     if few_data:
@@ -243,7 +249,7 @@ def _few_data(fit: Fit) -> list[str]:
     return [f"With only {counted(runs, 'run')}, even a wrong model may pass the tests."]
 
 
-def _measurement_answer(result: Measurement) -> Answer:
+def measurement_answer(result: Measurement) -> Answer:
     """Return each density with its errors, unless no model fits."""
     if not result.acceptable:
         figures = [("Density g", "not measured")]
@@ -264,10 +270,12 @@ def _measurement_answer(result: Measurement) -> Answer:
     return downgraded_by_warnings(found, result.warnings)
 
 
-def _measurement_plots(result: Measurement) -> Iterator[Plot]:
+def measurement_plots(result: Measurement) -> Iterator[Plot]:
     """Yield a plot of each density under the models that count towards its error."""
     for name in result.densities:
         caption = f"{name} under each model that the data allow. The band is the total error."
+        if not result.acceptable:
+            caption = f"{name} under the best models. The result is not acceptable."
         yield Plot(caption, in_one_panel(models, result, name))
 
 
@@ -276,14 +284,20 @@ def _measurement_plots(result: Measurement) -> Iterator[Plot]:
 _MOST_FIGURES = 9  # more would push the verdict far down the page
 
 
-def _estimate_figures(
-    estimates: Mapping[str, Estimate], densities: Sequence[str], model: Model
-) -> Facts:
-    """Return the densities, their ratios, the mean size, and what arrivals and scanner add."""
+def density_figures(estimates: Mapping[str, Estimate], densities: Sequence[str]) -> Facts:
+    """Return the densities and their ratios."""
     figures = [(f"Density {name}", _written(estimates[name])) for name in densities]
     for name, estimate in estimates.items():
         if name.startswith("g[") and name not in densities:
             figures.append((f"Ratio {name}", _written(estimate)))
+    return figures
+
+
+def _estimate_figures(
+    estimates: Mapping[str, Estimate], densities: Sequence[str], model: Model
+) -> Facts:
+    """Return the densities, their ratios, the mean size, and what arrivals and scanner add."""
+    figures = density_figures(estimates, densities)
     labels = {name: derived.label for name, derived in model.arrivals.derived().items()}
     labels |= {name: model.parameters[name].label for name in model.arrivals.own_names()}
     for kind, label in labels.items():
@@ -299,7 +313,7 @@ def _estimate_figures(
         kind, _, _ = name.partition("[")
         if kind in model.scanner.own_names():
             figures.append((f"Scanner's {name}", _written(estimate)))
-    return _capped(figures)
+    return capped(figures)
 
 
 def _nonparametric_figures(result: Nonparametric) -> Facts:
@@ -326,7 +340,7 @@ def _comparison_figures(result: Comparison) -> Facts:
         if len(laws) > 1 and estimate.status == OK:
             size = _with_unit(rounded(shift, max(shift, estimate.error)), estimate.unit)
             figures.append((f"Shift of {name} with the law", f"up to {size}"))
-    return _capped(figures)
+    return capped(figures)
 
 
 def _per_unit(unit: str) -> str:
@@ -355,7 +369,7 @@ def _written(estimate: Estimate) -> str:
     return text
 
 
-def _capped(figures: Facts) -> Facts:
+def capped(figures: Facts) -> Facts:
     excess = len(figures) - _MOST_FIGURES
     if excess <= 0:
         return figures

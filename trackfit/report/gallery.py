@@ -108,9 +108,9 @@ def _closing(fit: Fit) -> Plot:
     )
     if toys_are_quick:
         caption += f" Each p-value is rough, from {_CLOSING_TOYS} toys."
-        return Plot(caption, _in_panels(plots.closing, fit, toys=_CLOSING_TOYS))
+        return Plot(caption, in_panels(plots.closing, fit, toys=_CLOSING_TOYS))
     caption += " The p-values would be slow: plots.closing draws them."
-    return Plot(caption, _in_panels(plots.closing, fit, toys=0))
+    return Plot(caption, in_panels(plots.closing, fit, toys=0))
 
 
 def _obstacle_to_profiles(fit: Fit) -> str | None:
@@ -140,10 +140,10 @@ def _of_posterior(posterior: Posterior) -> Iterator[Plot]:
     names = posterior.fit.likelihood.names
     shown = names[:MOST_IN_CORNER]
     caption = "The posterior of each parameter and of each pair."
-    yield Plot(caption, _in_panels(plots.corner, posterior, shown))
+    yield Plot(caption, in_panels(plots.corner, posterior, shown))
     caption = "The traces. The ensembles should agree, and not drift."
-    yield Plot(caption, _in_panels(plots.trace, posterior, shown))
-    yield from _note_if_cut(names, MOST_IN_CORNER, "parameters")
+    yield Plot(caption, in_panels(plots.trace, posterior, shown))
+    yield from note_if_cut(names, MOST_IN_CORNER, "parameters")
 
 
 def _of_comparison(result: Comparison) -> Iterator[Plot]:
@@ -168,16 +168,16 @@ def _histograms(
         for kind in ("blob", "gap"):
             if kind in fitted:
                 caption = (
-                    f"{kind.capitalize()} lengths{_of_sample(sample)}, beside {beside}. "
+                    f"{kind.capitalize()} lengths{of_sample(sample)}, beside {beside}. "
                     "If the model is true, 19 pulls in 20 lie in the grey band."
                 )
-                yield Plot(caption, _in_panels(plot, kind, sample=sample))
+                yield Plot(caption, in_panels(plot, kind, sample=sample))
             else:
                 yield Plot(
-                    f"No complete {kind}{_of_sample(sample)} was fitted, "
+                    f"No complete {kind}{of_sample(sample)} was fitted, "
                     f"so there is no histogram of {kind}s."
                 )
-    yield from _note_if_cut(samples, MOST_SAMPLES, "samples")
+    yield from note_if_cut(samples, MOST_SAMPLES, "samples")
 
 
 def _size_laws(result: Fit | Posterior | Comparison, *, with_band: bool) -> Iterator[Plot]:
@@ -185,9 +185,7 @@ def _size_laws(result: Fit | Posterior | Comparison, *, with_band: bool) -> Iter
     samples = list(fit.problem.samples) if differs_by_sample(fit) else [None]
     level = _BAND_LEVEL if with_band else None
     for sample in samples[:MOST_SAMPLES]:
-        caption = (
-            f"The distribution F of streamer sizes{_of_sample(sample)}. The law sets its form."
-        )
+        caption = f"The distribution F of streamer sizes{of_sample(sample)}. The law sets its form."
         yield Plot(caption, in_one_panel(plots.size_law, result, level=level, sample=sample))
 
 
@@ -198,7 +196,7 @@ def _profiles(fit: Fit, names: Sequence[str]) -> Iterator[Plot]:
             "Values are allowed where it lies below a level; a flat one determines nothing."
         )
         yield Plot(caption, in_one_panel(plots.profile, fit, name))
-    yield from _note_if_cut(names, _MOST_PROFILES, "profiles")
+    yield from note_if_cut(names, _MOST_PROFILES, "profiles")
 
 
 def _contours(fit: Fit, *, most: int) -> Iterator[Plot]:
@@ -230,18 +228,18 @@ def _has_upper_limit(fit: Fit, name: str) -> bool:
 def _strips(samples: Samples, close: int) -> Iterator[Plot]:
     for sample, data in islice(samples.items(), MOST_SAMPLES):
         if isinstance(data, Tracks):
-            caption = f"The scans{_of_sample(sample)}, as they were read."
+            caption = f"The scans{of_sample(sample)}, as they were read."
             yield Plot(caption, in_one_panel(plots.strip, data, cells=_STRIP_CELLS, close=close))
 
 
-def _in_panels(plot: Callable[..., object], *arguments: object, **options: object) -> Drawing:
+def in_panels(plot: Callable[..., object], *arguments: object, **options: object) -> Drawing:
     return lambda figure: plot(*arguments, **options, axes=figure)
 
 
-def _of_sample(sample: str | None) -> str:
+def of_sample(sample: str | None) -> str:
     return "" if sample is None else f" of sample {sample}"
 
 
-def _note_if_cut(items: Collection[object], most: int, what: str) -> Iterator[Plot]:
+def note_if_cut(items: Collection[object], most: int, what: str) -> Iterator[Plot]:
     if len(items) > most:
         yield Plot(f"Only the first {most} of {len(items)} {what} are drawn.")

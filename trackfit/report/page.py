@@ -18,11 +18,12 @@ from trackfit.base.text import printable
 from trackfit.base.types import Floats
 from trackfit.diagnostics.goodness import GoodnessOfFit
 from trackfit.diagnostics.statistics import Histogram
+from trackfit.gas.results import HitFit, HitMeasurement
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
 from trackfit.plots.canvas import Sheet
 from trackfit.plots.selection import best_fit, expectation
-from trackfit.report import provenance
+from trackfit.report import hits, provenance
 from trackfit.report.contents import Answer, Contents, Drawing, Plot
 from trackfit.report.provenance import Facts
 from trackfit.report.views import Reportable, contents_of
@@ -92,6 +93,8 @@ def _with_test(goodness: GoodnessOfFit, result: Reportable) -> Reportable:
         raise InputError(
             "goodness is not the test of this result; give what goodness_of_fit returned for it"
         )
+    if isinstance(result, HitFit | HitMeasurement):  # it has no other test than its own
+        return result
     assert isinstance(result, Fit | Posterior)
     if result.gof.is_poor and result.gof.outranks(goodness.gof):
         return result
@@ -102,6 +105,8 @@ def _with_test(goodness: GoodnessOfFit, result: Reportable) -> Reportable:
 
 def _is_test_of(goodness: object, result: object) -> bool:
     """Tell whether a test was made of this result, since another's verdict would vouch for it."""
+    if isinstance(result, HitFit | HitMeasurement):
+        return hits.is_test_of(goodness, result if isinstance(result, HitFit) else result.best)
     if not (isinstance(goodness, GoodnessOfFit) and isinstance(result, Fit | Posterior)):
         return False
     fit = best_fit(result)

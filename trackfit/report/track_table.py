@@ -37,6 +37,7 @@ from trackfit.results.gof import FAILED, PASSED
 if TYPE_CHECKING:
     import pandas as pd
 
+NO_SEED = ("Seed", "none: the densities need no random numbers")
 _MISSING = "-"
 
 
@@ -46,7 +47,7 @@ def table_page(table: "pd.DataFrame") -> Contents:
     inputs = []
     if "checksum" in table.attrs:
         inputs.append(("SHA-256 of the data as read", table.attrs["checksum"]))
-    inputs.append(("Seed", "none: the densities need no random numbers"))
+    inputs.append(NO_SEED)
     return Contents(
         title=card.title,
         answer=answer(table),
