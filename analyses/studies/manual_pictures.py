@@ -17,6 +17,7 @@ from trackfit import plots
 
 ROOT = Path(__file__).parents[2]
 TRACKS = ROOT / "data/tracks.txt"
+PIONS = ROOT / "data/pions.csv.gz"
 DOTS_PER_INCH = 120
 
 # The sketch. Lengths are in cells.
@@ -96,6 +97,19 @@ def closing():
     return figure
 
 
+def hits():
+    """Draw one track's hits and its axis, above the gaps with the fit and the cluster sizes."""
+    pions = trackfit.read(PIONS)
+    fit = trackfit.fit(pions)
+    figure = Figure(figsize=(9.2, 6.3), layout="constrained")
+    top, bottom = figure.subfigures(2, height_ratios=(2.2, 4.1))
+    plots.strip(pions, rows=1, ax=top)
+    axes = bottom.subplot_mosaic("gs;ps", height_ratios=(3, 1))
+    plots.histograms(fit, axes=[axes["g"], axes["p"]])
+    plots.size_law(fit, ax=axes["s"])
+    return figure
+
+
 def main():
     parser = parser_for(__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=ROOT / "docs/images")
@@ -107,6 +121,7 @@ def main():
     fit.plot().savefig(folder / "fit.png", dpi=DOTS_PER_INCH)
     size_laws(fit).savefig(folder / "laws.png", dpi=DOTS_PER_INCH)
     closing().savefig(folder / "closing.png", dpi=DOTS_PER_INCH)
+    hits().savefig(folder / "hits.png", dpi=DOTS_PER_INCH)
 
 
 if __name__ == "__main__":
