@@ -93,6 +93,20 @@ def test_events_that_are_not_one_track(rows, status):
     assert statuses.count(status) >= 18
 
 
+@pytest.mark.parametrize("noise", [0.0, 1e-4])
+def test_a_chip_that_is_only_clipped_neither_condemns_a_track_nor_gives_a_piece(noise):
+    found = sample_of(columns=2 * 296 + 42, chips=(256, 40), diffusion=9.0, noise=noise)
+    assert np.count_nonzero(found.status) <= 3
+    assert np.count_nonzero(found.pieces.chip == 2) <= 3
+
+
+def test_two_tracks_on_one_chip_condemn_the_whole_event():
+    x = np.arange(0, 512, 2)
+    y = np.random.default_rng(1).normal(100, 3, len(x)) + 60 * ((x >= 256) & (x % 4 == 0))
+    hits = Hits({"track": 0 * x, "x": x, "y": y.astype(int), "chip": x // 256}, PITCH)
+    assert STATUSES[reconstruct(hits).status[0]] == "not one track"
+
+
 def test_a_dense_track_is_one_track():
     assert not sample_of(10, g=1500.0, columns=256).status.any()
 

@@ -35,6 +35,7 @@ _PIECE_BINS = 12  # coarse bins with a hit; sparse tracks get longer pieces
 _FEW_HITS = 20  # a failure with fewer is put down to their number
 _FEWEST_HITS = 6
 _SHORTEST_PIECE = 8.0  # standard deviations; anything rounder is a blob
+_CLIPPED = 2.0  # shortest pieces; a shorter segment may fail only because it is short
 _WIDEST_PIECE = 2.5  # times the segment's median; a wider one has followed noise or a delta ray
 _STEEPEST = 1.5  # slope; a steeper track has failed along the axis that suits it
 _COARSE = 8  # pixels in a coarse bin
@@ -60,7 +61,8 @@ _DEAD_COLUMNS = 30  # after a hit in the sideband, so that a delta ray counts on
 _SPACING = 4 * _KEY_BASE  # between the origins of segments on the common line
 
 # The columns of the compiled code's table, which has a row for each piece.
-_START, _STOP, _INTERCEPT, _SLOPE, _SCATTER, _NOISE_HITS, _NOISE_AREA, _SEGMENT, _ALONG_Y = range(9)
+_START, _STOP, _LENGTH, _INTERCEPT, _SLOPE, _SCATTER = range(6)
+_NOISE_HITS, _NOISE_AREA, _SEGMENT, _ALONG_Y = range(6, 10)
 
 
 class Pixel(NamedTuple):
@@ -213,13 +215,19 @@ def reconstruct(hits: Hits, sensor: Sensor | None = None) -> Reconstruction:
     edges = np.union1d(hits.offsets, np.flatnonzero(hits.chip[1:] != hits.chip[:-1]) + 1)
     chip = hits.chip[edges[:-1]]
     track = np.searchsorted(hits.offsets, edges[:-1], "right") - 1
-    table, line, outcomes = _scan_segments(hits.x, hits.y, roles, edges, borders[chip])
+    table, line, outcomes, extents = _scan_segments(hits.x, hits.y, roles, edges, borders[chip])
 
+    # A segment that is too short for the track's diffusion gives neither a piece nor a verdict.
     segment = table[:, _SEGMENT].astype(int)
+    lengths, shortest = _lengths_along_tracks(table, track[segment], len(hits))
+    is_kept = (lengths >= shortest[track[segment]]) & (table[:, _STOP] > table[:, _START])
+    outcomes[(outcomes == NOT_ONE_TRACK) & (extents < _CLIPPED * shortest[track])] = NO_WINDOW
+    outcomes[segment[is_kept]] = OK
+
     status = np.full(len(hits), TOO_FEW_HITS)
     for outcome in (NO_WINDOW, OK, NOT_ONE_TRACK):  # each overrules those before it
         status[track[outcomes == outcome]] = outcome
-    is_kept = (status[track[segment]] == OK) & (table[:, _STOP] > table[:, _START])
+    is_kept &= status[track[segment]] == OK
     table, segment = table[is_kept], segment[is_kept]
     secant = np.hypot(1, table[:, _SLOPE])
     dip = 0.0 if hits.dip is None else np.radians(hits.dip[track[segment]])
@@ -241,14 +249,37 @@ def reconstruct(hits: Hits, sensor: Sensor | None = None) -> Reconstruction:
     return Reconstruction(hits, sensor, pieces, line, status, roles)
 
 
+def _lengths_along_tracks(table: Floats, track: Ints, tracks: int) -> tuple[Floats, Floats]:
+    """Return each piece's length along its whole track, and the shortest that each track allows.
+
+    Where a track only clips a chip, its hits there are a blob. That passes as a piece if its
+    scatter comes out too low, or if noise prolongs it across the track, and its false gaps lower g.
+    So the direction and the scatter are those of the track: the means of its pieces, by length.
+    """
+    length, tilt = table[:, _LENGTH], np.arctan(table[:, _SLOPE])
+    angle = np.where(table[:, _ALONG_Y] > 0, np.pi / 2 - tilt, tilt)
+    total, scatter, sine, cosine = (
+        np.bincount(track, length * each, tracks)
+        for each in (1, table[:, _SCATTER], np.sin(2 * angle), np.cos(2 * angle))
+    )
+    direction = np.arctan2(sine, cosine) / 2  # an axis has no sense, so its angle was doubled
+    along = length * np.abs(np.cos(angle - direction[track]))
+    return along, _SHORTEST_PIECE * scatter / np.maximum(total, 1)
+
+
 @compiled
 def _scan_segments(
     x: Ints, y: Ints, roles: Ints, edges: Ints, borders: Floats
-) -> tuple[Floats, Ints, Ints]:
-    """Return the table of the pieces, the common line and each segment's status. Set ``roles``."""
+) -> tuple[Floats, Ints, Ints, Ints]:
+    """Return the table of the pieces, the common line, and each segment's status and extent.
+
+    A segment with pieces is NO_WINDOW, until one of them is kept. Only one that failed has an
+    extent, in pixels. Set ``roles``.
+    """
     table = np.empty((len(edges) + len(x) // _PIECE_BINS, _ALONG_Y + 1))
     line = np.empty(len(x), np.int64)
     outcomes = np.full(len(edges) - 1, TOO_FEW_HITS)
+    extents = np.zeros(len(outcomes), np.int64)
     pieces = placed = 0
     for segment in range(len(outcomes)):
         own = edges[segment] + np.flatnonzero(roles[edges[segment] : edges[segment + 1]] != HOT)
@@ -257,6 +288,7 @@ def _scan_segments(
         found, own, columns, rows, is_inside = _follow(x, y, own)
         if not len(found) or _has_second_track(x, y, own, is_inside, found):
             outcomes[segment] = NOT_ONE_TRACK if len(own) >= _FEW_HITS else TOO_FEW_HITS
+            extents[segment] = _COARSE * max(_coarse_extent(x[own]), _coarse_extent(y[own]))
             continue
         across = 1 - int(found[0, _ALONG_Y])
         low, high = borders[segment, across], borders[segment, across + 2]
@@ -267,13 +299,11 @@ def _scan_segments(
             for field in range(len(piece)):
                 table[pieces, field] = piece[field]
             pieces += 1
-            if piece[_STOP] > piece[_START]:
-                outcomes[segment] = OK
         for i in np.flatnonzero(is_inside):
             roles[own[i]] = ON_TRACK
             line[placed] = segment * _SPACING + columns[i]
             placed += 1
-    return table[:pieces], line[:placed], outcomes
+    return table[:pieces], line[:placed], outcomes, extents
 
 
 @compiled
@@ -371,8 +401,8 @@ def _fit_pieces(columns: Ints, rows: Ints) -> tuple[Floats, Bools]:
     is_inside = np.zeros(len(columns), np.bool_)
     kept = 0
     for k, piece in enumerate(found):
-        length = (piece[_STOP] - piece[_START]) * (1 + piece[_SLOPE] ** 2)
-        if piece[_SCATTER] <= min(widest, length / _SHORTEST_PIECE):
+        piece[_LENGTH] = (piece[_STOP] - piece[_START]) * (1 + piece[_SLOPE] ** 2)
+        if piece[_SCATTER] <= min(widest, piece[_LENGTH] / _SHORTEST_PIECE):
             for i in range(edges[k], edges[k + 1]):
                 is_inside[i] = _distance(piece, columns[i], rows[i]) <= ROAD
             for field in range(len(piece)):
