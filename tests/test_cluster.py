@@ -15,7 +15,11 @@ def results(workers):
     found = trackfit.measure(tracks, ["gamma"], toys=21, arrivals="poisson", **options)
     large = trackfit.fit(tracks_of(MODEL, 6000, 1), fixed=S)
     goodness = trackfit.goodness_of_fit(large, toys=21, workers=workers)
-    return comparison.table, comparison.tests, found.table, goodness.tests, posterior.draws
+    beams = {str(g): trackfit.simulate_hits(g, 100, pitch="0.0055cm", seed=g) for g in (30, 35)}
+    gas = trackfit.measure(beams, workers=workers)
+    of_hits = gas.table, trackfit.ionization(beams["30"], gas, workers=workers)
+    of_scans = comparison.table, comparison.tests, found.table, goodness.tests, posterior.draws
+    return *of_scans, *of_hits
 
 
 @pytest.mark.slow

@@ -405,6 +405,8 @@ def test_a_kind_cannot_inherit_the_answers_of_another():
 
 # Where a released keyword or flag is named after a kind's parameter.
 RELEASED_KEYWORDS = {"cli/simulate.py", "cli/fitting.py", "inference/nonparametric.py"}
+# Pixel hits have a model of their own, whose mixed beam has the same names.
+OWNERS = ("model/arrivals/", "model/scanners.py", "gas/")
 
 
 def test_no_code_outside_a_kind_names_it_or_its_parameters():
@@ -421,5 +423,5 @@ def test_no_code_outside_a_kind_names_it_or_its_parameters():
                 isinstance(node, ast.ImportFrom) and words & {a.name for a in node.names}
             ):
                 naming.add(path.relative_to(root).as_posix())
-    owners = {name for name in naming if name.startswith(("model/arrivals/", "model/scanners.py"))}
+    owners = {name for name in naming if name.startswith(OWNERS)}
     assert naming - owners == RELEASED_KEYWORDS

@@ -69,7 +69,7 @@ def follow(line):
     """Run a line of shell from the manual, unless this module's docstring says why not."""
     program, _, arguments = line.removeprefix(".venv/bin/").partition(" ")
     if program == "trackfit":
-        if PLACEHOLDER.search(line) or arguments.isalpha():
+        if PLACEHOLDER.search(line) or re.fullmatch("[a-z]+(-[a-z]+)?", arguments):
             check_that_it_exists(arguments)
         else:
             print(run(arguments))

@@ -23,7 +23,9 @@ from trackfit.cli import kinds
 from trackfit.cli.app import app
 from trackfit.cli.guard import Reads, Writes, guarded, marks
 
-COMMANDS = {entry.callback.__name__: entry.callback for entry in app.registered_commands}
+COMMANDS = {
+    entry.callback.__name__.replace("_", "-"): entry.callback for entry in app.registered_commands
+}
 OUTPUTS = [(name, flag) for name in COMMANDS for flag in marks(COMMANDS[name], Writes)]
 RELEASED = Path(__file__).parent.parent / "released" / "outputs"
 
@@ -32,12 +34,14 @@ NOT_FILES = {
     *("h", "columns", "encoding", "decimal", "window", "scheduler", "reference"),
     *("law", "laws", "scanner", "arrivals", "fix", "constrain", "start", "prior", "others"),
     *("shared", "separate", "blob_range", "gap_range"),
+    *("pitch", "angle", "chips", "cluster_sizes", "diffusion"),
 }
 
 # What a command needs besides its files.
 SETTINGS = {
     "intervals": "--h 0.1 --s 0.5 --window 0:1",
     "simulate": "--g 2.5 --mean 0.4 --cv 0.4 --s 0.2 --h 0.1 --tracks 3 --cells 60",
+    "simulate-hits": "--g 30 --pitch 0.0055cm --tracks 3",
     "scan": "--paths paths.csv",
 }
 SCANS = "# h = 0.1 mm\n0011100110\n0110001110\n"
@@ -62,7 +66,7 @@ def flag_of(parameter):
 
 def refusal(command, line, source="absent.txt"):
     """Return the error of a command. Had it started work, it would have missed its input."""
-    source = "" if command == "simulate" else source
+    source = "" if command.startswith("simulate") else source
     before = {path: path.read_bytes() for path in Path().iterdir() if path.is_file()}
     words = f"{source} {SETTINGS.get(command, '')} {line}".split()
     direct = PROGRAM.commands[command]  # a runner would build all the commands anew for each call

@@ -103,3 +103,19 @@ def test_no_hit_is_lost_or_moved_to_another_track(rows):
     names = ("track", "x", "y", "chip")
     table = Hits(dict(zip(names, np.array(rows).T, strict=True)), 1).columns()
     assert sorted(zip(*(table[name].astype(int) for name in names), strict=True)) == sorted(rows)
+
+
+@pytest.mark.parametrize("form", [dict, pd.Series])
+def test_labelled_dips_go_to_the_tracks_of_those_names(form):
+    table = {"track": [10, 2, 7], "x": [1, 2, 3], "y": [1, 2, 3]}
+    assert Hits(table, 1, dip=form({2: 20, 7: 30, 10: 10, 11: 0})).dip.tolist() == [10, 20, 30]
+    with pytest.raises(InputError, match="labels of dip"):
+        Hits(table, 1, dip=form({0: 10, 1: 20, 2: 30}))
+
+
+@pytest.mark.parametrize("name", ["run", "event", "chip_id", "dip"])
+def test_an_ignored_column_that_would_change_g_is_noted(name):
+    table = {"track": [1, 1], "x": [1, 2], "y": [1, 2], "tot": [5, 6]}
+    assert not Hits(table, 1).notes
+    (note,) = Hits(table | {name: [0, 1]}, 1).notes
+    assert repr(name) in note

@@ -175,7 +175,6 @@ SCANS = trackfit.TrackModel(0.2, trackfit.laws.Gamma(4, 0.3), h=1, s=0.2).simula
             "'a' has g = 3000",
         ),
         (lambda hits: trackfit.classical(SCANS, keep=0.5), "pixel hits"),
-        (lambda hits: trackfit.fit(SCANS).cluster_sizes, "pixel hits"),
         (lambda hits: trackfit.simulate_hits(3e7, 100, pitch=PITCH), "units of g"),
     ],
 )
@@ -340,3 +339,22 @@ def test_a_streamed_file_gives_the_table_of_the_same_hits_in_memory(calibration,
 def test_a_command_refuses_what_hits_cannot_support(command, cause):
     trackfit.write(beams()["kaon"][:3], "hits.csv")
     assert cause in run(command, status=2).stderr
+
+
+def test_dead_rows_along_the_tracks_give_no_g_and_mark_single_tracks():
+    frame = pd.DataFrame(hits_of(KAON, 200, diffusion=6.0, height=64).columns())
+    calibration = trackfit.measure(trackfit.Hits(frame, PITCH))
+    assert calibration.acceptable
+    assert not calibration.best.core.goodness.dead_strips[0]
+    dead = trackfit.Hits(frame[~frame.y.between(30, 33)], PITCH)
+    found = trackfit.measure(dead)
+    assert not found.acceptable
+    assert "from y = 30 to 33" in found.verdict
+    assert "poor-fit" in trackfit.ionization(dead, calibration).attrs["warning_codes"]
+
+
+def test_single_tracks_are_corrected_for_their_own_noise_and_not_the_calibrations():
+    clean, noisy = hits_of(KAON, 300), hits_of(KAON, 300, noise=5e-4)
+    fit = trackfit.fit(clean)
+    means = [trackfit.ionization(hits, fit).g.mean() for hits in (clean, noisy)]
+    assert means[1] == pytest.approx(means[0], rel=0.02)

@@ -20,11 +20,13 @@ import pytest
 import trackfit
 from tests import example_results as r
 from tests.photo.pictures import photograph
+from trackfit.gas.results import HitFit
 from trackfit.inference.bayes.arviz_adapter import import_arviz
 from trackfit.report import page
 from trackfit.results.saving import Saved, record_of
 from trackfit.results.tables import Tabled
 
+REFUSED_FOR_HITS = {"aic", "bic", "model", "likelihood"}
 WRONG = {"law": "exponential", "fixed": r.S}
 
 
@@ -44,6 +46,12 @@ def judged(result):
 @cache
 def poor_fit():
     return judged(trackfit.fit(tracks(), **WRONG))
+
+
+@cache
+def hits():
+    table = trackfit.simulate_hits(30, 60, pitch="0.0055cm", seed=1).columns()
+    return trackfit.Hits(table, "0.0055cm", notes=["The grid sparked & tripped."])
 
 
 def scanned():
@@ -68,10 +76,16 @@ MAKERS = {
     "classical": lambda: trackfit.classical(tracks(), poor_fit()),
     "plan": lambda: trackfit.plan(poor_fit().model, cells=300, fixed=["s"]),
     "regress": lambda: trackfit.regress(tracks(), "x", {"x": np.arange(12.0)}, law=poor_fit()),
+    "fit of hits": lambda: trackfit.fit(hits()),
+    "goodness_of_fit of hits": lambda: trackfit.goodness_of_fit(made("fit of hits")),
+    "measure of hits": lambda: trackfit.measure(hits()),
+    "ionization of hits": lambda: trackfit.ionization(hits()),
 }
 FROM_THE_POOR_FIT = ("ionization", "identify", "classical", "plan", "regress")
 HAVE_NO_REPORT = {"goodness_of_fit", "calibrate", "identify", "classical", "plan", "regress"}
-GIVE_NO_NEW_RESULT = {"read", "write", "scan_intervals", "load", "overlay", "write_report"}
+GIVE_NO_NEW_RESULT = {
+    *("read", "write", "scan_intervals", "simulate_hits", "load", "overlay", "write_report")
+}
 
 
 @cache
@@ -107,7 +121,7 @@ def descendants(kind):
 
 def test_every_kind_of_result_is_listed():
     functions = {name for name in trackfit.__all__ if inspect.isfunction(getattr(trackfit, name))}
-    assert functions - GIVE_NO_NEW_RESULT == set(MAKERS)
+    assert functions - GIVE_NO_NEW_RESULT == {name.split()[0] for name in MAKERS}
 
     for module in pkgutil.walk_packages(trackfit.__path__, "trackfit."):
         if module.name != "trackfit.__main__":
@@ -136,7 +150,8 @@ def test_it_has_coded_warnings_and_pickles(result):
 def tables_of(result):
     """Return the summary, and every data frame among the attributes."""
     names = [name for name in dir(result) if not name.startswith("_")]
-    attributes = [getattr(result, name) for name in names]
+    refused = REFUSED_FOR_HITS if isinstance(result, HitFit) else ()
+    attributes = [getattr(result, name) for name in names if name not in refused]
     return [result.summary(), *(table for table in attributes if isinstance(table, pd.DataFrame))]
 
 
@@ -164,7 +179,8 @@ def test_its_warnings_are_shown_and_exported(result):
 
 def functions_of(is_wanted):
     """Return the functions whose annotation names a class that is wanted."""
-    names = {name: inspect.signature(getattr(trackfit, name)).return_annotation for name in MAKERS}
+    functions = {name: getattr(trackfit, name.split()[0]) for name in MAKERS}
+    names = {name: inspect.signature(each).return_annotation for name, each in functions.items()}
     return [name for name, kind in names.items() if inspect.isclass(kind) and is_wanted(kind)]
 
 
@@ -193,7 +209,7 @@ def test_its_warnings_reach_arviz(function, tmp_path):
         assert attrs["verdict"] == result.verdict
 
 
-@pytest.mark.parametrize("function", [name for name in MAKERS if name not in HAVE_NO_REPORT])
+@pytest.mark.parametrize("function", [name for name in MAKERS if name.split()[0] not in HAVE_NO_REPORT])
 def test_its_warnings_reach_its_report(function, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "_figures", lambda plots: "")  # they are slow, and tested elsewhere
     result = made(function)

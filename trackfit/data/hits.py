@@ -2,9 +2,9 @@
 
 import copy
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,9 +15,19 @@ from trackfit.base.text import counted
 from trackfit.base.types import Amount, Bools, Floats, Ints
 from trackfit.data import units
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MAX_PIXEL = 500_000  # in either direction, so that a chip and a pixel fit into one 64-bit key
+Dips = ArrayLike | Mapping[Any, float]
 _REQUIRED = ("track", "x", "y")
 _SHOWN_TRACKS = 5
+_EASILY_MISSED = {
+    "run": "if runs reuse the names of tracks, give the table to trackfit.read",
+    "event": "if events reuse the names of tracks, give the table to trackfit.read",
+    "chip_id": "name it 'chip'",
+    "dip": "give the angles as dip=, one a track",
+}
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -37,9 +47,10 @@ class Hits(Displayed):
         The side of a pixel, such as ``"0.0055cm"``. Densities are per its unit.
     unit : str, optional
         The name of the unit of ``pitch``.
-    dip : float or array, optional
-        The angle between a track and the pixel plane, in degrees: one, or one a track. Densities
-        are then per true length.
+    dip : float, array, Series or dict, optional
+        The angle between a track and the pixel plane, in degrees: one, or one a track. A Series
+        or a dict goes by the tracks' names, and an array by their order. Densities are then per
+        true length.
     notes : sequence of str
         Remarks on how the data were read.
     seed : int, optional
@@ -76,11 +87,11 @@ class Hits(Displayed):
 
     def __init__(
         self,
-        frame: Any,
+        frame: "pd.DataFrame | Mapping[str, Any]",
         pitch: Amount | None = None,
         *,
         unit: str | None = None,
-        dip: ArrayLike | None = None,
+        dip: Dips | None = None,
         notes: Sequence[str] = (),
         seed: int | None = None,
     ) -> None:
@@ -98,7 +109,11 @@ class Hits(Displayed):
             x, y, chip, track = x[order], y[order], chip[order], track[order]
         offsets = np.searchsorted(track, np.arange(len(names) + 1, dtype=track.dtype))
         self._set(x=x, y=y, chip=chip, offsets=offsets, names=names, chips=chips, h=h, unit=unit)
-        self._set(dip=_checked_dip(dip, names), notes=tuple(notes), seed=seed)
+        self._set(
+            dip=_checked_dip(dip, names),
+            notes=(*notes, *_ignored(frame, dip is not None)),
+            seed=seed,
+        )
 
     def _set(self, **fields: Any) -> None:
         """The class is frozen, so its fields cannot be set by assignment."""
@@ -281,9 +296,11 @@ def _is_number(name: str) -> bool:
     return re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) is not None
 
 
-def _checked_dip(dip: ArrayLike | None, names: Sequence[str]) -> Floats | None:
+def _checked_dip(dip: Dips | None, names: Sequence[str]) -> Floats | None:
     if dip is None:
         return None
+    if hasattr(dip, "keys"):
+        dip = _by_name(dip, names)
     try:
         degrees = np.broadcast_to(np.asarray(dip, float), len(names)).copy()
     except (TypeError, ValueError):
@@ -298,3 +315,25 @@ def _checked_dip(dip: ArrayLike | None, names: Sequence[str]) -> Floats | None:
             "give degrees between -90 and 90"
         )
     return degrees
+
+
+def _by_name(dips: Any, names: Sequence[str]) -> list[float]:
+    """Return the dips of a Series or a dict in the order of the tracks."""
+    labels = np.array([*dips.keys()])
+    known = _numbered("track", labels)[1] if labels.ndim == 1 and len(labels) else ()
+    if len(known) != len(labels) or set(names) - set(known):
+        raise InputError(
+            "the labels of dip do not name each track once; label the angles by the tracks' "
+            f"names, such as {names[0]}, or give an array in the order of the tracks' first rows"
+        )
+    angles = dict(zip(known, (angle for _, angle in dips.items()), strict=True))
+    return [angles[name] for name in names]
+
+
+def _ignored(frame: Any, has_dip: bool) -> list[str]:
+    """Note the columns that are ignored although they would change g."""
+    return [
+        f"The column {name!r} was ignored; {remedy}."
+        for name, remedy in _EASILY_MISSED.items()
+        if name in frame and not (name == "dip" and has_dip)
+    ]

@@ -1,8 +1,8 @@
 """The tables of single tracks: a calibration is made and tested, and applied part by part.
 
-`calibrated` looks only at the first tracks, from which it takes the hot pixels and the test of the
-calibration. Every track is then measured by itself. So a file of any size is read once, and gives
-the same table as the same hits in memory.
+`calibrated` looks only at the first tracks, from which it takes the hot pixels, the noise and the
+test of the calibration. Every track is then measured by itself. So a file of any size is read
+once, and gives the same table as the same hits in memory.
 """
 
 import math
@@ -26,9 +26,9 @@ from trackfit.base.types import Floats, Ints
 from trackfit.base.warnings import Code, CodedWarning, Warnings, prefixed
 from trackfit.data import units
 from trackfit.data.hits import Hits, joined
-from trackfit.gas.fitting import fit_gaps
+from trackfit.gas.fitting import GapFit, fit_gaps
 from trackfit.gas.gap_law import GapModel
-from trackfit.gas.measuring import beam_shape_error, measure_gaps
+from trackfit.gas.measuring import beam_shape_error, dead_strip_bias, measure_gaps
 from trackfit.gas.reconstruction import Reconstruction, Sensor, find_sensor, reconstruct
 from trackfit.gas.results import HitFit, HitMeasurement, hot_pixels_in_words
 from trackfit.gas.single_tracks import (
@@ -62,7 +62,7 @@ if TYPE_CHECKING:
 STATUSES = ("ok", "too-few-hits", "not-one-track", "no-window", "lower-limit", "upper-limit")
 
 _FIRST_HITS = 400_000  # they calibrate to about 1%, and show a pixel that fires in 1% of the events
-# Fewer tracks show neither the hot pixels nor the borders, and add those of their calibration.
+# Fewer tracks show neither the hot pixels, the borders nor the noise, and take their calibration's.
 _TRACKS_FOR_A_SENSOR = 100
 _MOST_SATURATED = 0.05  # of the tracks; with more, their mean density is not known
 _HITS_A_CHUNK = 400_000
@@ -108,8 +108,8 @@ def calibrated(hits: Hits, law: object, reference: float | str | None = None) ->
     result, warnings = _result(head, law, len(head) < len(hits))
     fit = result.best if isinstance(result, HitMeasurement) else result
     if len(head) < _TRACKS_FOR_A_SENSOR:
-        for sample in fit.core.samples.values():
-            sensor = _joined_sensors(sensor, sample.sensor)
+        for each in fit.core.samples.values():
+            sensor = _joined_sensors(sensor, each.sensor)
     _check_one_gas(fit)
     weights = train(fit.core, seed=fit.seed)
 
@@ -120,11 +120,15 @@ def calibrated(hits: Hits, law: object, reference: float | str | None = None) ->
     reference = check_reference(reference, hits, samples=fit.samples)
     if isinstance(reference, str):
         k = _reference_sample(fit, reference)
-        own = track_densities(track_likelihoods(list(fit.core.samples.values())[k], weights))
-        ratio_error = math.hypot(_relative_error(scale / densities[k]), _error_of_mean(own))
+        found = track_densities(track_likelihoods(list(fit.core.samples.values())[k], weights))
+        ratio_error = math.hypot(_relative_error(scale / densities[k]), _error_of_mean(found))
         reference = densities[k, 0] * units.factor(hits.unit, weights.unit)
 
-    check = _check(reconstruct(head, sensor), fit, weights, error)
+    sample = reconstruct(head, sensor)
+    if len(head) >= _TRACKS_FOR_A_SENSOR:
+        weights = weights._replace(noise=sample.noise)
+    own = _own_fit(sample, fit.core.model)
+    check = _check(sample, own, weights, error) if own else {"state": NOT_TESTED}
     if check["state"] == FAILED:
         text = (
             f"These tracks reject the calibration: {in_words(check)}. So their densities may be "
@@ -132,6 +136,9 @@ def calibrated(hits: Hits, law: object, reference: float | str | None = None) ->
             "are the same, or calibrate on the tracks themselves."
         )
         warnings.insert(0, CodedWarning(Code.CALIBRATION_REJECTED, text))
+    if own and dead_strip_bias(own, None) > _LEAST_ERROR:
+        text = f"Dead pixels make the densities too low: {own.goodness.worst_strip.describe()}."
+        warnings.insert(0, CodedWarning(Code.POOR_FIT, text))
     hot_pixels = [pixel._asdict() for pixel in sensor.hot_pixels]
     if hot_pixels:
         text = f"Set aside: {hot_pixels_in_words(hot_pixels)}."
@@ -218,15 +225,18 @@ def _error_of_mean(found: TrackDensities) -> float:
     )
 
 
+def _own_fit(sample: Reconstruction, model: GapModel) -> GapFit | None:
+    """Fit the tracks that are to be measured, unless they are too few or too short."""
+    try:
+        return fit_gaps(sample, GapModel(True, model.crosstalk, model.shortest_gap))
+    except InputError:
+        return None
+
+
 def _check(
-    sample: Reconstruction, fit: HitFit, weights: CountWeights, calibration_error: float
+    sample: Reconstruction, own: GapFit, weights: CountWeights, calibration_error: float
 ) -> dict[str, Any]:
     """Compare the tracks' mean density with that from their gaps, which needs no calibration."""
-    model = fit.core.model
-    try:
-        own = fit_gaps(sample, GapModel(True, model.crosstalk, model.shortest_gap))
-    except InputError:  # the tracks are too few or too short
-        return {"state": NOT_TESTED}
     from_gaps = own.estimates["g"]
     found = track_densities(track_likelihoods(sample, weights))
     is_saturated = np.isinf(found.g)
@@ -239,11 +249,10 @@ def _check(
     densities = np.where(is_saturated, found.lower, np.nan_to_num(found.g))
     counted_g = float(np.average(densities, weights=found.length))
     shift = from_gaps.value / counted_g - 1
-    error = from_gaps.error / counted_g
     beam_shape = beam_shape_error(own, None)
-    allowed = SIGMAS_TO_REJECT * math.hypot(error, calibration_error, beam_shape, _LEAST_ERROR)
+    error = math.hypot(from_gaps.error / counted_g, calibration_error, beam_shape, _LEAST_ERROR)
     return {
-        "state": PASSED if abs(shift) <= allowed else FAILED,
+        "state": PASSED if abs(shift) <= SIGMAS_TO_REJECT * error else FAILED,
         "shift": shift,
         "error": error,
         "tracks": len(sample.hits),

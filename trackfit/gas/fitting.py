@@ -15,13 +15,13 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Bools, Floats, Ints, Values
+from trackfit.gas.dead_strips import DeadStrip, find_dead_strips
 from trackfit.gas.gap_law import (
     FRACTIONS,
     SIZE_GROUPS,
     GapModel,
     GapTerm,
     group_probabilities,
-    void_probability,
 )
 from trackfit.gas.reconstruction import NOT_ONE_TRACK, STATUSES, Reconstruction
 from trackfit.gas.reconstruction import OK as GOOD_TRACK
@@ -49,7 +49,6 @@ _LONGEST_STEP = 10.0  # of a coordinate in a linearized fit
 _MOST_BINS = 20
 _TRACKS_PER_BIN = 4
 _LEAST_EXPECTED = 40.0
-_DEAD_STRIP_LEVEL = 1e-4  # too low to change the rate at which a true model is rejected
 
 
 class GapBins(NamedTuple):
@@ -62,20 +61,6 @@ class GapBins(NamedTuple):
     observed: Floats
     expected: Floats
     pulls: Floats
-
-
-class DeadStrip(NamedTuple):
-    """The columns from ``first`` to ``last`` along an axis, which tracks cross without a hit.
-
-    ``fraction`` is their part of all windows, and ``pvalue`` the chance of so blank a strip.
-    """
-
-    chip: str
-    axis: str
-    first: int
-    last: int
-    fraction: float
-    pvalue: float
 
 
 class GapTest(NamedTuple):
@@ -99,6 +84,12 @@ class GapTest(NamedTuple):
     def gaps_pvalue(self) -> float:
         """The p-value of χ², which is NaN if no degree of freedom is left."""
         return float(chdtrc(self.dof, self.chi_square)) if self.dof > 0 else math.nan
+
+    @property
+    def worst_strip(self) -> DeadStrip:
+        """The dead strip that has lost the most primaries. There must be one."""
+        strips = [strip for each in self.dead_strips for strip in each]
+        return max(strips, key=lambda strip: strip.fraction)
 
     @property
     def pvalue(self) -> float:
@@ -215,14 +206,16 @@ def ratio(
     return _undetermined(estimate) if UNDETERMINED in statuses else estimate
 
 
-def cluster_sizes(fit: GapFit, sample: SampleName = None) -> dict[tuple[int, int], Estimate]:
+def cluster_sizes(
+    fit: GapFit, sample: SampleName = None, level: float = checks.ONE_SIGMA
+) -> dict[tuple[int, int], Estimate]:
     """Return the probability of each group of cluster sizes, by its first and last size.
 
     Without a name, these are the first sample's.
     """
     values = fit.in_pixels(next(iter(fit.samples)) if sample is None else sample)
     groups = zip(SIZE_GROUPS, group_probabilities(values).T, strict=True)
-    return {group: bootstrap_estimate(probability, "", 1.0) for group, probability in groups}
+    return {group: bootstrap_estimate(probability, "", 1.0, level) for group, probability in groups}
 
 
 def _checked_term(name: SampleName, sample: Reconstruction, model: GapModel) -> GapTerm:
@@ -397,42 +390,7 @@ def _goodness(surface: GapSurface, x: Floats) -> GapTest:
     chi_square = float(np.sum((residual - design @ (top - x)) ** 2))
     dof = len(residual) - int(np.count_nonzero((surface.low < top) & (top < surface.high)))
     strips = [
-        _dead_strips(cast(GapTerm, term), values) for term, values in surface.terms_at(x[None])
+        find_dead_strips(cast(GapTerm, term).sample, values)
+        for term, values in surface.terms_at(x[None])
     ]
     return GapTest(chi_square, dof, bins, beam_pulls, strips)
-
-
-def _dead_strips(term: GapTerm, values: Values) -> list[DeadStrip]:
-    """Find the strips that are blank in too many tracks. In the gaps, a narrow one only lowers g.
-
-    Each track leaves w columns blank with a probability of at most V at ``L = g w``.
-    """
-    pieces, line = term.sample.pieces, term.sample.line
-    piece = np.searchsorted(pieces.begin, line, "right") - 1
-    is_inside = (piece >= 0) & (line < (pieces.begin + pieces.columns)[piece])
-    piece = piece[is_inside]
-    views, view = np.unique(2 * pieces.chip + pieces.along_y, return_inverse=True)
-    lowest = np.full(len(views), pieces.start.max())
-    np.minimum.at(lowest, view, pieces.start)
-    start = pieces.start - lowest[view]
-    crossing = np.zeros((len(views), (start + pieces.columns).max() + 1), int)
-    np.add.at(crossing, (view, start), 1)
-    np.add.at(crossing, (view, start + pieces.columns), -1)
-    crossing = crossing.cumsum(axis=1)
-    is_blank = crossing > 0
-    is_blank[view[piece], line[is_inside] - (pieces.begin - start)[piece]] = False
-
-    variance = values["g_cv"][0] ** 2 if "g_cv" in values else 0.0
-    rows, edges = np.nonzero(np.diff(is_blank, axis=1, prepend=False))
-    trials = np.count_nonzero(crossing)
-    strips = []
-    for row, first, stop in zip(rows[::2], edges[::2], edges[1::2], strict=True):
-        tracks = crossing[row, first:stop]
-        pvalue = trials * void_probability(values["g"] * len(tracks), variance)[0] ** tracks.min()
-        if pvalue < _DEAD_STRIP_LEVEL:
-            chip, along_y = divmod(views[row], 2)
-            ends = int(first + lowest[row]), int(stop - 1 + lowest[row])
-            fraction = float(tracks.sum() / pieces.columns.sum())
-            name = term.sample.hits.chips[chip]
-            strips.append(DeadStrip(name, "xy"[along_y], *ends, fraction, float(pvalue)))
-    return strips

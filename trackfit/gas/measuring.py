@@ -34,7 +34,7 @@ _SIGNIFICANT = 2.0  # standard deviations of the covariance between the halves
 # The sparsest tracks have the shortest windows, so the densities that are seen do not follow the
 # beam's own law. In simulations up to g_cv = 0.8, that moved g by up to about this times g_cv².
 _BEAM_SHAPE_FACTOR = 0.15
-_DEAD_STRIP_FACTOR = 3.0  # dead strips lower g by 1 to 3 times their fraction of the columns
+_DEAD_STRIP_FACTOR = 3.0  # dead strips lower g by 1 to 3 times their fraction of the primaries
 _LARGEST_FAULT = 0.05  # of g; the effect of a larger fault cannot be estimated
 
 
@@ -200,7 +200,7 @@ def _measured(
             causes[cause] = math.sqrt(reach**2 - statistical**2)
     causes[BEAM_SHAPE] = value * max(beam_shape_error(best, name) for name in samples)
     causes[MISFIT] = statistical * _misfit(best)
-    causes[DEAD_STRIPS] = value * max(_dead_strip_bias(best, sample) for sample in samples)
+    causes[DEAD_STRIPS] = value * max(dead_strip_bias(best, sample) for sample in samples)
     causes[SELECTION] = value * max(_selection_bias(best, sample) for sample in samples)
     return Measured(value, statistical, {cause: size for cause, size in causes.items() if size})
 
@@ -229,7 +229,8 @@ def _variance(fit: GapFit, sample: SampleName) -> float:
     return fit.estimates[fit.name_of("g_cv", sample)].value ** 2 if fit.model.mixed else 0.0
 
 
-def _dead_strip_bias(fit: GapFit, sample: SampleName) -> float:
+def dead_strip_bias(fit: GapFit, sample: SampleName) -> float:
+    """Return the fraction by which dead strips may have lowered g."""
     strips = fit.goodness.dead_strips[list(fit.samples).index(sample)]
     return _DEAD_STRIP_FACTOR * sum(strip.fraction for strip in strips)
 
@@ -253,12 +254,7 @@ def _obstacle(best: GapFit, densities: Mapping[str, Measured]) -> str | None:
         return "The fit did not converge"
     for name, density in densities.items():
         if density.causes.get(DEAD_STRIPS, 0) > _LARGEST_FAULT * density.value:
-            strips = [strip for each in best.goodness.dead_strips for strip in each]
-            strip = max(strips, key=lambda strip: strip.fraction)
-            return (
-                f"No track has a hit from {strip.axis} = {strip.first} to {strip.last}. "
-                "If that lies between two chips, name each hit's chip in a column 'chip'"
-            )
+            return f"Some pixels are dead: {best.goodness.worst_strip.describe()}"
         if density.causes.get(MISFIT, 0) > _LARGEST_FAULT * density.value:
             return "No model fits these gaps"
         if best.estimates[name].status == UNDETERMINED or not density.total < density.value / 2:

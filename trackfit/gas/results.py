@@ -170,6 +170,7 @@ class HitFit(Fit):
 
     @property
     def cluster_sizes(self) -> "pd.DataFrame":
+        """A row for each group of sizes, and for each sample if they do not share the sizes."""
         import pandas as pd
 
         tables = {
@@ -444,11 +445,8 @@ def _findings(core: GapFit) -> Iterator[str]:
         found = []
         if strips:
             strip = max(strips, key=lambda strip: strip.fraction)
-            found.append(
-                f"no track has a hit from {strip.axis} = {strip.first} to {strip.last}, the widest "
-                f"of {counted(len(strips), 'dead strip')} (if it lies between two chips, name each "
-                "hit's chip in a column 'chip')"
-            )
+            others = f", one of {len(strips)} dead strips" if len(strips) > 1 else ""
+            found.append(strip.describe() + others)
         if beam_pull > _NOTABLE_PULL:
             advice = "" if core.model.mixed else f" (try {Mixed.option()})"
             found.append(f"tracks differ in density by more than the model allows{advice}")
@@ -614,7 +612,7 @@ def _verdict(found: GapMeasurement, best: HitFit) -> str:
             )
     for name, each in found.densities.items():
         causes = sorted(each.causes.items(), key=lambda item: -item[1])
-        parts = [f"{rounded(size, each.statistical)} for {cause}" for cause, size in causes]
-        if parts := [part for part in parts if float(part.split()[0])]:
+        sizes = {cause: rounded(size, each.statistical) for cause, size in causes}
+        if parts := [f"{size} for {cause}" for cause, size in sizes.items() if float(size)]:
             sentences.append(f"The systematic error of {name} has {', and '.join(parts)}.")
     return " ".join(sentences)

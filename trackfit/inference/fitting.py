@@ -91,8 +91,9 @@ class Fit(Estimated, Saved):
         The maximum, with ``-pull**2 / 2`` for each constraint, and two criteria made from it.
     covariance, correlation : DataFrame or None
     cluster_sizes : DataFrame
-        Only for pixel hits, whose fit has no ``aic``, ``bic``, ``model``, ``likelihood``, `profile`
-        or `contour`.
+        Only for pixel hits: for each group of sizes, the ``probability`` that a primary has so many
+        detected electrons, with its ``error``, ``lower``, ``upper`` and ``status``. A fit of hits
+        has no ``aic``, ``bic``, ``model``, ``likelihood``, `profile` or `contour`.
     scanner, close, arrivals
         As they were fitted.
     law, data, model, likelihood
@@ -179,16 +180,10 @@ class Fit(Estimated, Saved):
         variances = np.diag(covariance)
         return covariance / np.sqrt(np.outer(variances, variances))
 
-    @property
-    def cluster_sizes(self) -> "pd.DataFrame":
-        """For pixel hits: the probability that a primary has so many detected electrons.
+    if TYPE_CHECKING:  # only a fit of pixel hits has it
 
-        There is a row for each group of sizes, with its ``probability``, ``error``, ``lower``,
-        ``upper`` and ``status``. If the samples do not share the sizes, each has its own rows.
-        """
-        raise InputError(
-            "only a fit of pixel hits has cluster_sizes; the streamer sizes of scans are in values"
-        )
+        @property
+        def cluster_sizes(self) -> "pd.DataFrame": ...
 
     @cached_property
     def derived(self) -> Mapping[str, Estimate]:

@@ -253,8 +253,8 @@ class Settings:
         if self.given_step is None and self.file_step is None:
             raise InputError(
                 f"{name} contains pixel hits, and their pitch is not known. Give the side of a "
-                f"pixel, as in {option('pitch', '0.0055cm')}, or in a line '# pitch = 0.0055 cm' "
-                "above a file's header"
+                f"pixel to trackfit.read, as in {option('pitch', '0.0055cm')}, or in a line "
+                "'# pitch = 0.0055 cm' above a file's header"
             )
 
     @staticmethod

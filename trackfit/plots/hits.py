@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 from trackfit.base.text import counted
 from trackfit.base.types import Floats
 from trackfit.data.hits import Hits
-from trackfit.gas.fitting import FEWEST_TRACKS, bootstrap_estimate
-from trackfit.gas.gap_law import FRACTIONS, group_probabilities
+from trackfit.gas import fitting
+from trackfit.gas.fitting import FEWEST_TRACKS
+from trackfit.gas.gap_law import FRACTIONS
 from trackfit.gas.reconstruction import (
     HOT,
     OK,
@@ -26,7 +27,6 @@ from trackfit.gas.reconstruction import (
     reconstruct,
 )
 from trackfit.gas.results import HitFit
-from trackfit.inference.layout import SampleName
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.results.estimates import UNDETERMINED, Estimate
 
@@ -217,7 +217,7 @@ def cluster_sizes(fit: HitFit, sample: str | None, level: float | None, ax: canv
         estimates = [e._replace(lower=e.value, upper=e.value) for e in groups.values()]
         label = "fit"
     else:
-        estimates = _sizes_at(fit, name, level)
+        estimates = list(fitting.cluster_sizes(fit.core, name, level).values())
         label = f"fit, {labels.percent(level)} interval"
     _draw_probabilities(ax, estimates, labels.with_warning(label, fit))
     title = "Cluster sizes"
@@ -225,11 +225,6 @@ def cluster_sizes(fit: HitFit, sample: str | None, level: float | None, ax: canv
         title += " of all samples" if shares_sizes(fit) else f" of {labels.plain(name)}"
     canvas.legend(ax, title)
     return ax
-
-
-def _sizes_at(fit: HitFit, sample: SampleName, level: float) -> list[Estimate]:
-    groups = group_probabilities(fit.core.in_pixels(sample)).T
-    return [bootstrap_estimate(replicas, "", 1.0, level) for replicas in groups]
 
 
 def _draw_probabilities(ax: Axes, estimates: list[Estimate], label: str) -> None:
