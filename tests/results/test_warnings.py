@@ -26,7 +26,9 @@ from trackfit.report import page
 from trackfit.results.saving import Saved, record_of
 from trackfit.results.tables import Tabled
 
-REFUSED_FOR_HITS = {"aic", "bic", "model", "likelihood"}
+REFUSED_FOR_HITS = {
+    *("aic", "bic", "model", "likelihood", "optimum", "problem", "values_by_sample", "x")
+}
 WRONG = {"law": "exponential", "fixed": r.S}
 
 
@@ -50,7 +52,9 @@ def poor_fit():
 
 @cache
 def hits():
-    table = trackfit.simulate_hits(30, 60, pitch="0.0055cm", seed=1).columns()
+    """Return hits with a dead strip, which no fit passes."""
+    table = pd.DataFrame(trackfit.simulate_hits(30, 100, pitch="0.0055cm", seed=1).columns())
+    table = table[~table.x.between(100, 105)]
     return trackfit.Hits(table, "0.0055cm", notes=["The grid sparked & tripped."])
 
 
@@ -209,7 +213,9 @@ def test_its_warnings_reach_arviz(function, tmp_path):
         assert attrs["verdict"] == result.verdict
 
 
-@pytest.mark.parametrize("function", [name for name in MAKERS if name.split()[0] not in HAVE_NO_REPORT])
+@pytest.mark.parametrize(
+    "function", [name for name in MAKERS if name.split()[0] not in HAVE_NO_REPORT]
+)
 def test_its_warnings_reach_its_report(function, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "_figures", lambda plots: "")  # they are slow, and tested elsewhere
     result = made(function)
