@@ -35,7 +35,7 @@ def read(content, pitch="55um", **options):
     [
         TEXT,
         TEXT.replace(",", ";").encode("utf-16"),
-        gzip.compress(TEXT.encode()),
+        gzip.compress(TEXT.encode(), mtime=0),
         "Hits of run 7\n\nTrack ID,x [px],y [px]\n" + ROWS + ",,\n",
         "trackID,col,row\n-,px,px\n" + ROWS,
         "# track,x,y\n" + ROWS.replace(",", "  "),

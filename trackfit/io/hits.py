@@ -433,6 +433,9 @@ def from_text(
     lines: list[str], blocks: Iterable[Block], name: str, settings: Settings, row_word: str = "line"
 ) -> HitTable | None:
     """Return the hits of text that begins with these lines, or None if it contains other data."""
+    may_have_pitch = settings.holds_hits or any("pitch" in line.lower() for line in lines)
+    if not may_have_pitch and looks_like_scans(lines):  # the search for a header is slow on these
+        return None
     header = hit_columns.header_of(lines, settings)
     top = lines[: header.body if header else next(content(lines), len(lines))]
     has_pitch = any(map(settings.gives_pitch, top))
