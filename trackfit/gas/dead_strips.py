@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from trackfit.base.types import Floats, Values
-from trackfit.gas.gap_law import void_probability
-from trackfit.gas.reconstruction import Reconstruction
+from trackfit.base.types import Bools, Floats, Ints, Values
+from trackfit.gas.gap_law import beam_variance, void_probability
+from trackfit.gas.reconstruction import Pieces, Reconstruction
 
 _LEVEL = 1e-4  # too low to change the rate at which a true model is rejected
 _POINTS = 4  # along a window, at which its axis is taken
@@ -42,43 +42,45 @@ class DeadStrip(NamedTuple):
 
 def find_dead_strips(sample: Reconstruction, values: Values) -> list[DeadStrip]:
     """Find the strips that are too blank for a fit's values, which are in pixels."""
-    variance = values["g_cv"][0] ** 2 if "g_cv" in values else 0.0
-    return [
-        *_across_tracks(sample, values["g"], variance),
-        *_along_tracks(sample, values["g"], variance),
-    ]
+    g, variance = values["g"], beam_variance(values)
+    return [*_across_tracks(sample, g, variance), *_along_tracks(sample, g, variance)]
 
 
-def _across_tracks(sample: Reconstruction, g: Floats, variance: float) -> list[DeadStrip]:
+def _views(pieces: Pieces) -> Iterator[tuple[int, int, Bools]]:
+    """Yield each chip and direction of the columns that has pieces, and which pieces those are."""
+    views = 2 * pieces.chip + pieces.along_y
+    for view in np.unique(views).tolist():
+        chip, along_y = divmod(view, 2)
+        yield chip, along_y, views == view
+
+
+def _crossings(start: Ints, columns: Ints) -> Ints:
+    """Count the windows that contain each column, from the first column of any."""
+    begins = start - start.min()
+    closing = np.bincount(begins + columns)
+    return np.cumsum(np.bincount(begins, minlength=len(closing)) - closing)
+
+
+def _across_tracks(sample: Reconstruction, g: Floats, variance: float) -> Iterator[DeadStrip]:
     """Each track leaves w columns blank with a probability of at most V at ``L = g w``."""
     pieces, line = sample.pieces, sample.line
-    piece = np.searchsorted(pieces.begin, line, "right") - 1
-    is_inside = (piece >= 0) & (line < (pieces.begin + pieces.columns)[piece])
-    piece = piece[is_inside]
-    views, view = np.unique(2 * pieces.chip + pieces.along_y, return_inverse=True)
-    lowest = np.full(len(views), pieces.start.max())
-    np.minimum.at(lowest, view, pieces.start)
-    start = pieces.start - lowest[view]
-    crossing = np.zeros((len(views), (start + pieces.columns).max() + 1), int)
-    np.add.at(crossing, (view, start), 1)
-    np.add.at(crossing, (view, start + pieces.columns), -1)
-    crossing = crossing.cumsum(axis=1)
-    is_blank = crossing > 0
-    is_blank[view[piece], line[is_inside] - (pieces.begin - start)[piece]] = False
-
-    rows, edges = np.nonzero(np.diff(is_blank, axis=1, prepend=False))
-    trials = np.count_nonzero(crossing)
-    strips = []
-    for row, first, stop in zip(rows[::2], edges[::2], edges[1::2], strict=True):
-        tracks = crossing[row, first:stop]
-        pvalue = trials * void_probability(g * len(tracks), variance)[0] ** tracks.min()
-        if pvalue < _LEVEL:
-            chip, along_y = divmod(views[row], 2)
-            ends = int(first + lowest[row]), int(stop - 1 + lowest[row])
-            fraction = float(tracks.sum() / pieces.columns.sum())
-            name = sample.hits.chips[chip]
-            strips.append(DeadStrip(name, "xy"[along_y], *ends, fraction, float(pvalue), True))
-    return strips
+    is_inside, piece_of_hit = pieces.containing(line, line)
+    column_of_hit = line[is_inside] - pieces.origin[piece_of_hit]
+    views = list(_views(pieces))
+    crossings = [_crossings(pieces.start[own], pieces.columns[own]) for _, _, own in views]
+    trials = sum(map(np.count_nonzero, crossings))
+    for (chip, along_y, own), crossing in zip(views, crossings, strict=True):
+        lowest = pieces.start[own].min()
+        is_blank = crossing > 0
+        is_blank[column_of_hit[own[piece_of_hit]] - lowest] = False
+        for first, stop in np.flatnonzero(np.diff(is_blank, prepend=False)).reshape(-1, 2):
+            tracks = crossing[first:stop]
+            pvalue = trials * void_probability(g * len(tracks), variance)[0] ** tracks.min()
+            if pvalue < _LEVEL:
+                ends = int(lowest + first), int(lowest + stop - 1)
+                fraction = float(tracks.sum() / pieces.columns.sum())
+                name, axis = sample.hits.chips[chip], "xy"[along_y]
+                yield DeadStrip(name, axis, *ends, fraction, float(pvalue), is_crossed=True)
 
 
 def _along_tracks(sample: Reconstruction, g: Floats, variance: float) -> Iterator[DeadStrip]:
@@ -91,10 +93,8 @@ def _along_tracks(sample: Reconstruction, g: Floats, variance: float) -> Iterato
     columns = pieces.start + np.outer((np.arange(_POINTS) + 0.5) / _POINTS, pieces.columns)
     axes = pieces.intercept + pieces.slope * columns
     widths = pieces.sigma * np.hypot(1, pieces.slope)
-    views = 2 * pieces.chip + pieces.along_y
-    for view in np.unique(views):
-        chip, along_y = divmod(view, 2)
-        own = (views == view) & (pieces.sigma >= _LEAST_SIGMA)
+    for chip, along_y, in_view in _views(pieces):
+        own = in_view & (pieces.sigma >= _LEAST_SIGMA)
         rows = (hits.x if along_y else hits.y)[hits.chip == chip]
         rows = rows.min() + np.flatnonzero(np.bincount(rows - rows.min()))
         for i in np.flatnonzero(np.diff(rows) > 1):
@@ -108,4 +108,4 @@ def _along_tracks(sample: Reconstruction, g: Floats, variance: float) -> Iterato
             if pvalue < _LEVEL:
                 fraction = float(lost.sum() / primaries.sum())
                 name, axis = hits.chips[chip], "yx"[along_y]
-                yield DeadStrip(name, axis, first, last, fraction, float(pvalue), False)
+                yield DeadStrip(name, axis, first, last, fraction, float(pvalue), is_crossed=False)

@@ -86,16 +86,19 @@ class GapTest(NamedTuple):
         return float(chdtrc(self.dof, self.chi_square)) if self.dof > 0 else math.nan
 
     @property
+    def strips(self) -> list[DeadStrip]:
+        """The dead strips of all samples."""
+        return [strip for each in self.dead_strips for strip in each]
+
+    @property
     def worst_strip(self) -> DeadStrip:
         """The dead strip that has lost the most primaries. There must be one."""
-        strips = [strip for each in self.dead_strips for strip in each]
-        return max(strips, key=lambda strip: strip.fraction)
+        return max(self.strips, key=lambda strip: strip.fraction)
 
     @property
     def pvalue(self) -> float:
         """That p-value, or a dead strip's if it is lower."""
-        strips = [strip.pvalue for each in self.dead_strips for strip in each]
-        return min([*strips, self.gaps_pvalue])
+        return min([*(strip.pvalue for strip in self.strips), self.gaps_pvalue])
 
 
 class GapFit(NamedTuple):
@@ -348,6 +351,16 @@ def _bin_edges(term: GapTerm, expected: Floats) -> Ints:
     return np.array([0, *edges[-2:0:-1], len(expected)]) + term.lengths[0]
 
 
+def _whitened(table: Floats, residuals: Floats) -> Floats:
+    """Combine a table's rows into uncorrelated ones of variance 1, given each track's residuals.
+
+    Combinations that do not scatter between tracks are left out.
+    """
+    _, singular, axes = np.linalg.svd(residuals, full_matrices=False)
+    is_known = singular > 1e-6
+    return axes[is_known] @ table / singular[is_known, None]
+
+
 def _goodness(surface: GapSurface, x: Floats) -> GapTest:
     """Test the binned gaps and the covariance of the halves, by generalized least squares.
 
@@ -374,9 +387,7 @@ def _goodness(surface: GapSurface, x: Floats) -> GapTest:
             change = np.diff(beam.values(x[i] + np.array([0, DIFFERENCE_STEP])) ** 2)[0]
             table[-1, 1 + i] = by_variance.sum() * change / DIFFERENCE_STEP
         errors = np.maximum(np.linalg.norm(residuals, axis=0), 1e-9)
-        _, singular, axes = np.linalg.svd(residuals / errors, full_matrices=False)
-        is_known = singular > 1e-6
-        whitened.append(axes[is_known] @ (table / errors[:, None]) / singular[is_known, None])
+        whitened.append(_whitened(table / errors[:, None], residuals / errors))
         pulls = table[:, 0] / errors
         observed = in_bin @ term.counts.sum(axis=0)
         bins.append(GapBins(edges, observed, in_bin @ expected.sum(axis=0), pulls[:-1]))

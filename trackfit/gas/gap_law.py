@@ -137,6 +137,11 @@ def darkening_lengths(x: Floats, sigma: Floats) -> Floats:
     return x[..., None] + sigma[..., None] * (excess[i] + t * rise + t * (1 - t) * bend)
 
 
+def beam_variance(values: Values) -> float:
+    """Return the square of g_cv in the first row of values, which is 0 for one density."""
+    return float(values["g_cv"][0]) ** 2 if "g_cv" in values else 0.0
+
+
 def void_probability(mean: Floats, variance: Floats | float) -> Floats:
     """Return V for a mean number L of primaries, given the square of g_cv."""
     variance = np.maximum(variance, _TINY)
@@ -175,9 +180,8 @@ class GapTerm(Term):
         spacing = np.diff(sample.line)
         is_gap = spacing > model.shortest_gap
         before, length = sample.line[:-1][is_gap], spacing[is_gap] - 1
-        piece = np.searchsorted(pieces.begin, before, "right") - 1
-        is_complete = (piece >= 0) & (before + length + 1 < (pieces.begin + pieces.columns)[piece])
-        piece, length = piece[is_complete], length[is_complete]
+        is_complete, piece = pieces.containing(before, before + length + 1)
+        length = length[is_complete]
         self.run_count = len(length)
         if not self.run_count:
             raise InputError(
@@ -308,7 +312,7 @@ class GapTerm(Term):
         V(L) and V(L').
         """
         x, stretches, blank = self._halves
-        variance = max(float(values["g_cv"][0]) ** 2 if "g_cv" in values else 0.0, 1e-9)
+        variance = max(beam_variance(values), 1e-9)
         void = void_probability(self._mean_primaries(values)[0, :, x - 1], variance)[self._class]
         clean = stretches * self._free_of_noise[self._class, x - 1]
         n, expected, seen = (

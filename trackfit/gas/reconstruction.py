@@ -122,6 +122,12 @@ class Pieces(NamedTuple):
         """Where each window begins on the common line."""
         return self.origin + self.start
 
+    def containing(self, first: Ints, last: Ints) -> tuple[Bools, Ints]:
+        """Tell which stretches of the common line lie within one window, and give their pieces."""
+        piece = np.searchsorted(self.begin, first, "right") - 1
+        is_inside = (piece >= 0) & (last < (self.begin + self.columns)[piece])
+        return is_inside, piece[is_inside]
+
 
 class Reconstruction(NamedTuple):
     """The pieces of a sample's tracks, and what was set aside.

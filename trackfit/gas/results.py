@@ -424,8 +424,8 @@ def _gof(core: GapFit, seed: int) -> GofResult:
     if math.isnan(test.pvalue):
         return GofResult()
     tests = {"gaps and halves": test.gaps_pvalue}
-    if strips := [strip.pvalue for each in test.dead_strips for strip in each]:
-        tests["dead strip"] = min(strips)
+    if test.strips:
+        tests["dead strip"] = min(strip.pvalue for strip in test.strips)
     return GofResult(
         pvalue=test.pvalue,
         seed=seed,

@@ -332,11 +332,11 @@ def truncated_mean(
     stretches = (totals + 1e-9).astype(int)
     first = np.cumsum(stretches) - stretches
 
-    piece = np.searchsorted(pieces.begin, line, "right") - 1
-    column = line - pieces.begin[piece]
+    is_inside, piece = pieces.containing(line, line)
+    column = line[is_inside] - pieces.begin[piece]
     place = (before[piece] + (column + 0.5) * pieces.path[piece] / stretch).astype(int)
     track = pieces.track[piece]
-    is_counted = (piece >= 0) & (column < pieces.columns[piece]) & (place < stretches[track])
+    is_counted = place < stretches[track]
     counts = np.bincount((first[track] + place)[is_counted], minlength=stretches.sum())
     owner = np.repeat(np.arange(tracks), stretches)
     kept = np.rint(keep * stretches)
