@@ -41,9 +41,10 @@ from trackfit.model.arrivals.base import (
 from trackfit.model.arrivals.phases import (
     PhaseProcess,
     RunWeights,
+    as_scanned,
     marginal_laws,
     quarter_probabilities,
-    run_weights,
+    true_runs,
 )
 from trackfit.model.parameters import LOG1P, Derived, Parameter, one_row, take_rows
 from trackfit.model.run_laws import Reach, RunLaws
@@ -188,11 +189,18 @@ class Clustered(Arrivals):
         assert isinstance(sizes, LawSizes)
         _refuse_long_runs(reach)
         rows = [self.within_limits(one_row(values, row)) for row in range(len(values["g"]))]
+        # Rows that differ only in the scanner, or only beyond the limit, have the same true runs.
+        names = [name for name in values if name not in scanner.own_names()]
+        keys = [tuple(row[name] for name in names) for row in rows]
         quarters = quarter_probabilities(sizes, values, reach.blob)
+        true = {}
+        for k, process in enumerate(_processes(rows)):
+            if keys[k] not in true:
+                true[keys[k]] = true_runs(process, quarters.row(k), reach.blob)
         loss = scanner.gap_loss(values)
         return [
-            run_weights(process, quarters.row(k), loss.row(k), scanner.close, reach)
-            for k, process in enumerate(_processes(rows))
+            as_scanned(true[key], loss.row(k), scanner.close, reach.gap)
+            for k, key in enumerate(keys)
         ]
 
     def run_laws(self, sizes: Sizes, scanner: Scanner, values: Values, reach: Reach) -> RunLaws:

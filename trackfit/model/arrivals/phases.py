@@ -4,7 +4,7 @@ The process has a *phase*, which contains all that it remembers. Its rate matric
 transitions at which a streamer begins, and D0 for the others. The phase is followed from blank cell
 to blank cell. Each run then has a matrix of weights, from the phase before it to the phase after
 it, and the probability of a track is their product. This is ``recursion`` with matrices in place of
-numbers. `run_weights` is the entry point, and works in three steps.
+numbers. There are three steps: `true_runs` takes the first two, and `as_scanned` the last.
 
 1. One cell. ``M_k[i, j]`` is the probability that the phase goes from i to j over a cell, and that
    no streamer which begins there darkens more than k cells. If a streamer does so with the
@@ -16,8 +16,7 @@ numbers. `run_weights` is the entry point, and works in three steps.
    arrivals. So ``M_k`` is the product of such a matrix for each quarter of the cell.
 2. The true runs, as power series of matrices. Term n is the weight of n cells, so a product of
    series lays runs end to end. A series is an array (terms, rows, columns), whose term 0 is not
-   used. Each sum over the terms is one matrix product, of the left factors side by side and the
-   right ones stacked in reverse.
+   used. Nearly all the time goes into the sums over the terms, which `_sum_of_products` takes.
 3. The runs as scanned, after short gaps are lost.
 """
 
@@ -27,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackfit.base.jit import compiled
+from trackfit.base.jit import compiled, inlined
 from trackfit.base.types import Floats, Values
 from trackfit.data.units import LENGTH
 from trackfit.model.lost_gaps import GapLoss
@@ -52,6 +51,13 @@ _RARE = 1e-5
 _FARTHEST = 1024
 _NEGLIGIBLE = 1e-20  # a fraction of streamers that is taken as 0, which bounds the work
 _CONVERGED = 1e-16
+
+# `_dark_runs` has a quicker form with one subtraction. That keeps 13 digits from the length on at
+# which this fraction of the streamers ends in each cell, and the longer ones have only this load.
+_LEAST_HAZARD = 1e-3
+_MOST_LOAD_LEFT = 2.0
+
+_TILE = 4  # `_sum_of_products` works on so many rows and columns at a time
 
 
 # The phase within one cell
@@ -111,235 +117,257 @@ def quarter_probabilities(sizes: LawSizes, values: Values, longest: int) -> Quar
 
 
 @compiled
-def _add_step(out: Floats, term: Floats, bands: Floats, factor: float) -> None:
-    """Add ``factor · term @ B`` to ``out``, for a tridiagonal B.
+def _streamers_in_a_quarter(down: Floats, stay: Floats, up: Floats) -> Floats:
+    """Return ``C_m[i, j]``: the chance that m streamers take the phase from i to j in a quarter.
 
-    The matrices are flat, column by column, with an empty column at each end. ``bands`` contains
-    the three diagonals of B, each entry repeated for a column.
-    """
-    size = bands.shape[1]
-    phases = (len(term) - size) // 2
-    target = out[phases:]
-    same = term[phases:]
-    above = term[2 * phases :]
-    from_above = bands[0]
-    from_same = bands[1]
-    from_below = bands[2]
-    for i in range(size):
-        total = above[i] * from_above[i] + same[i] * from_same[i] + term[i] * from_below[i]
-        target[i] += factor * total
-
-
-@compiled
-def _rise(streamers: Floats, idle: Floats, rate: float, before: Floats, added: Floats) -> Floats:
-    """Return M if the fraction ``before`` of streamers is allowed, and what ``added`` adds to it.
-
-    Both come from the series of the exponential, shifted by ``rate`` so that no term is negative.
-    ``streamers`` and ``idle`` are D1 and ``D0 + rate`` in a quarter, as `_add_step` takes them.
-    """
-    size = streamers.shape[1]
-    phases = round(math.sqrt(size))
-    sums = np.zeros((2, size + 2 * phases))
-    for i in range(phases):
-        sums[0, phases + i * (phases + 1)] = 1.0
-    following = np.empty_like(sums)
-    for part in range(_PARTS):
-        old = idle + before[part] * streamers
-        new = old + added[part] * streamers
-        sums *= math.exp(-rate)
-        terms = sums.copy()
-        weight = math.exp(-rate)
-        order = 0
-        while order < rate or weight > _CONVERGED:
-            order += 1
-            weight *= rate / order
-            following[:] = 0.0
-            _add_step(following[0], terms[0], old, 1 / order)
-            _add_step(following[1], terms[1], new, 1 / order)
-            _add_step(following[1], terms[0], streamers, added[part] / order)
-            terms, following = following, terms
-            sums += terms
-    out = np.empty((2, phases, phases))
-    for i in range(phases):
-        for j in range(phases):
-            out[0, i, j] = sums[0, phases + j * phases + i]
-            out[1, i, j] = sums[1, phases + j * phases + i]
-    return out
-
-
-@compiled
-def _set_sum(target: Floats, first: Floats, second: Floats) -> None:
-    """Set a matrix to a sum. Assigning to a slice would take numba seconds more to compile."""
-    for i in range(len(target)):
-        for j in range(len(target)):
-            target[i, j] = first[i, j] + second[i, j]
-
-
-@compiled
-def _cell_matrices(
-    down: Floats, stay: Floats, up: Floats, more_than: Floats, exactly: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return ``M_k``, its rises ``M_k - M_{k-1}``, and its shortfalls from the limit at large k.
-
-    Each difference is computed on its own, so that it keeps its digits. The arrays end where the
-    streamers have become negligible; from there on ``M_k`` is constant.
+    They are the coefficients of ``exp(D0 + z D1)`` in z. The series of the exponential is shifted
+    by the highest rate, so that no term is negative (uniformization).
     """
     phases = len(stay)
     leaving = (down + stay + up) / _PARTS
     rate = leaving.max()
-    streamers = np.zeros((3, phases * phases))
-    idle = np.zeros((3, phases * phases))
-    for j in range(phases):
-        for i in range(j * phases, (j + 1) * phases):
-            streamers[0, i] = down[j + 1] / _PARTS if j + 1 < phases else 0.0
-            streamers[1, i] = stay[j] / _PARTS
-            streamers[2, i] = up[j - 1] / _PARTS if j > 0 else 0.0
-            idle[1, i] = rate - leaving[j]
+    orders = 0
+    weight = math.exp(-rate)
+    while orders < rate or weight > _CONVERGED:
+        orders += 1
+        weight *= rate / orders
+    terms = np.zeros((orders + 1, phases, phases))
+    for i in range(phases):
+        terms[0, i, i] = math.exp(-rate)
+    sums = terms.copy()
+    for order in range(1, orders + 1):
+        for m in range(order, -1, -1):
+            for i in range(phases):
+                fewer = terms[m - 1, i]
+                for j in range(max(i - m, 0), min(i + m + 1, phases)):
+                    total = terms[m, i, j] * (rate - leaving[j])
+                    if m > 0:
+                        total += fewer[j] * stay[j] / _PARTS
+                        total += fewer[j + 1] * down[j + 1] / _PARTS if j + 1 < phases else 0.0
+                        total += fewer[j - 1] * up[j - 1] / _PARTS if j > 0 else 0.0
+                    terms[m, i, j] = total / order
+                    sums[m, i, j] += total / order
+    return sums
 
-    count = 1
-    while count < len(more_than) and more_than[count - 1].max() > _NEGLIGIBLE:
-        count += 1
-    matrices = np.empty((count, phases, phases))
-    rises = np.empty((count, phases, phases))
-    allowed = np.zeros(_PARTS)
-    nothing = np.zeros((phases, phases))
-    for k in range(count):
-        pair = _rise(streamers, idle, rate, allowed, exactly[k])
-        _set_sum(rises[k], pair[1], nothing)
-        _set_sum(matrices[k], pair[0], pair[1])
-        allowed = 1 - np.minimum(more_than[k], 1.0)
-    shortfalls = np.empty((count, phases, phases))
-    last = _rise(streamers, idle, rate, allowed, more_than[count - 1])[1]
-    _set_sum(shortfalls[-1], last, nothing)
-    for k in range(count - 2, -1, -1):
-        _set_sum(shortfalls[k], shortfalls[k + 1], rises[k + 1])
-    return matrices, rises, shortfalls
+
+@compiled
+def _powers_and_rises(before: Floats, added: Floats, count: int) -> Floats:
+    """Return ``a**m`` and ``(a + e)**m - a**m`` for each a ``before`` and e ``added``."""
+    out = np.zeros((2, len(before), count))
+    for k in range(len(before)):
+        out[0, k, 0] = 1.0
+        for m in range(1, count):
+            out[0, k, m] = out[0, k, m - 1] * before[k]
+            out[1, k, m] = out[1, k, m - 1] * (before[k] + added[k]) + out[0, k, m - 1] * added[k]
+    return out
+
+
+def _cell_matrices(
+    process: PhaseProcess, quarters: QuarterProbabilities
+) -> tuple[Floats, Floats, Floats]:
+    """Return ``M_k``, its rises ``M_k - M_{k-1}``, and the next rises, whose last is to the limit.
+
+    If the fraction a of the streamers is allowed, a quarter has the matrix ``Σ a**m C_m``. Each
+    difference is computed on its own, so that it keeps its digits. The arrays end where the
+    streamers have become negligible; from there on ``M_k`` is constant.
+    """
+    by_number = _streamers_in_a_quarter(process.down, process.stay, process.up)
+    numbers, phases, _ = by_number.shape
+    count = np.count_nonzero(quarters.more_than.max(axis=1) > _NEGLIGIBLE) + 1
+    more_than = np.minimum(quarters.more_than[:count], 1.0)
+    before = np.vstack([np.zeros(_PARTS), 1 - more_than])
+    added = np.vstack([quarters.exactly[:count], more_than[-1]])
+    weights = _powers_and_rises(before.T.ravel(), added.T.ravel(), numbers)
+    of_quarters = weights.reshape(-1, numbers) @ by_number.reshape(numbers, -1)
+    old_quarters, quarter_rises = of_quarters.reshape(2, _PARTS, -1, phases, phases)
+    old, rises = old_quarters[0], quarter_rises[0]
+    for old_quarter, quarter_rise in zip(old_quarters[1:], quarter_rises[1:], strict=True):
+        rises = rises @ (old_quarter + quarter_rise) + old @ quarter_rise
+        old = old @ old_quarter
+    return (old + rises)[:-1], rises[:-1], rises[1:]
+
+
+@compiled
+def _with_track_start(
+    matrices: Floats, rises: Floats, next_rises: Floats, stationary: Floats, log_none: float
+) -> Floats:
+    """Return ``M_k``, its rises and its shortfalls, each with a row for the start of a track.
+
+    There all earlier cells count, so in place of ``M_k`` that is ``V_k = p ··· M_{k+1} M_k``, with
+    the stationary phase p. ``log_none`` is the log of the chance that no streamer comes from beyond
+    the last matrix.
+    """
+    count, phases, _ = matrices.shape
+    out = np.zeros((3, count + 1, phases + 1, phases))
+    whole, rise, shortfall = out[0], out[1], out[2]
+    for i in range(phases):
+        whole[count, phases, i] = stationary[i] * math.exp(log_none)
+        shortfall[count, phases, i] = stationary[i] * -math.expm1(log_none)
+    _add_product(rise[count, phases:], whole[count, phases:], next_rises[-1])
+    limit = matrices[-1] + next_rises[-1]
+    for k in range(count - 1, -1, -1):
+        for i in range(phases):
+            for j in range(phases):
+                whole[k, i, j] = matrices[k, i, j]
+                rise[k, i, j] = rises[k, i, j]
+                shortfall[k, i, j] = shortfall[k + 1, i, j] + next_rises[k, i, j]
+        later = whole[k + 1, phases:]
+        _add_product(shortfall[k, phases:], shortfall[k + 1, phases:], limit)
+        _add_product(shortfall[k, phases:], later, shortfall[k, :phases])
+        _add_product(whole[k, phases:], later, matrices[k])
+        _add_product(rise[k, phases:], rise[k + 1, phases:], matrices[k])
+        _add_product(rise[k, phases:], whole[k, phases:], rises[k])
+    return out
 
 
 # Power series of matrices, and the true blobs
 
 
 @compiled
-def _add(target: Floats, matrix: Floats) -> None:
-    """Add a matrix in place. Assigning to a slice would take numba seconds more to compile."""
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            target[i, j] += matrix[i, j]
+def _add_product(target: Floats, left: Floats, right: Floats) -> None:
+    """Add a product of small matrices in place."""
+    for i in range(left.shape[0]):
+        for k in range(left.shape[1]):
+            factor = left[i, k]
+            for j in range(right.shape[1]):
+                target[i, j] += factor * right[k, j]
+
+
+@inlined
+def _room_for(terms: int, rows: int, columns: int) -> Floats:
+    """Return zeros for matrices side by side, with their rows rounded up to whole tiles."""
+    return np.zeros((rows + -rows % _TILE, terms * columns))
+
+
+@inlined
+def _add_at(side_by_side: Floats, place: int, matrix: Floats) -> None:
+    """Add a matrix to one of several that stand side by side."""
+    rows, columns = matrix.shape
+    for i in range(rows):
+        for j in range(columns):
+            side_by_side[i, place * columns + j] += matrix[i, j]
 
 
 @compiled
-def _identity(target: Floats) -> None:
-    for i in range(len(target)):
-        target[i, i] = 1.0
+def _sum_of_products(left: Floats, right: Floats, first: int, length: int) -> Floats:
+    """Return ``left[:, :length] @ right[:, first : first + length].T``.
 
-
-@compiled
-def _reversed(series: Floats) -> Floats:
-    out = np.zeros(series.shape)
-    for n in range(len(series)):
-        _add(out[len(series) - 1 - n], series[n])
+    With the terms of one series side by side, and those of another transposed and in reverse, that
+    is a term of their product. A tile's sixteen sums stay in the processor's registers, which for
+    matrices of this shape is three to six times as fast as BLAS.
+    """
+    out = np.empty((len(left), len(right)))
+    for i in range(0, len(left), _TILE):
+        a, b, c, d = left[i], left[i + 1], left[i + 2], left[i + 3]
+        for j in range(0, len(right), _TILE):
+            w, x = right[j, first:], right[j + 1, first:]
+            y, z = right[j + 2, first:], right[j + 3, first:]
+            aw = ax = ay = az = bw = bx = by = bz = cw = cx = cy = cz = dw = dx = dy = dz = 0.0
+            for k in range(length):
+                aw, ax = aw + a[k] * w[k], ax + a[k] * x[k]
+                ay, az = ay + a[k] * y[k], az + a[k] * z[k]
+                bw, bx = bw + b[k] * w[k], bx + b[k] * x[k]
+                by, bz = by + b[k] * y[k], bz + b[k] * z[k]
+                cw, cx = cw + c[k] * w[k], cx + c[k] * x[k]
+                cy, cz = cy + c[k] * y[k], cz + c[k] * z[k]
+                dw, dx = dw + d[k] * w[k], dx + d[k] * x[k]
+                dy, dz = dy + d[k] * y[k], dz + d[k] * z[k]
+            tile = (aw, ax, ay, az, bw, bx, by, bz, cw, cx, cy, cz, dw, dx, dy, dz)
+            for k in range(len(tile)):
+                out[i + k // _TILE, j + k % _TILE] = tile[k]
     return out
 
 
 @compiled
-def _side_by_side(series: Floats) -> Floats:
-    """Return the transpose of the terms in a row, so that any run of terms is contiguous."""
-    terms, rows, columns = series.shape
-    out = np.zeros((terms * columns, rows))
-    for n in range(terms):
-        for i in range(rows):
-            for j in range(columns):
-                out[n * columns + j, i] = series[n, i, j]
+def _convolve(steps: Floats, series: Floats, is_renewal: bool) -> Floats:
+    """Return ``steps × series``, or for a renewal the X of ``X = series + steps × X``."""
+    terms, inner, columns = series.shape
+    rows = steps.shape[1]
+    left = _room_for(len(steps), rows, inner)
+    for n in range(1, len(steps)):
+        _add_at(left, n - 1, steps[n])
+    backwards = _room_for(terms, columns, inner)
+    out = series.copy() if is_renewal else np.zeros((terms, rows, columns))
+    for n in range(2, terms):
+        _add_at(backwards, terms - n, (out if is_renewal else series)[n - 1].T)
+        length = (min(n, len(steps)) - 1) * inner
+        term = _sum_of_products(left, backwards, (terms - n) * inner, length)
+        _add_at(out[n], 0, term[:rows, :columns])
     return out
 
 
-@compiled
-def _term_of_product(left: Floats, backwards: Floats, inner: int, first: int, n: int) -> Floats:
-    """Return the sum of ``left_i right_{n-i}`` for i from ``first``, as far as both reach."""
-    last = len(backwards) // inner - 1
-    past = min(n, len(left) // inner)
-    start = (last - n + first) * inner
-    stop = (last - n + past) * inner
-    return np.dot(left[first * inner : past * inner].T, backwards[start:stop])
-
-
-@compiled
 def _product(left: Floats, right: Floats) -> Floats:
     """Return ``left × right``, with as many terms as ``right``."""
-    terms, inner, columns = right.shape
-    out = np.zeros((terms, left.shape[1], columns))
-    if len(left) < 2:
-        return out
-    row = _side_by_side(left)
-    backwards = _reversed(right).reshape(terms * inner, columns)
-    for n in range(2, terms):
-        _add(out[n], _term_of_product(row, backwards, inner, 1, n))
-    return out
-
-
-@compiled
-def _solve(first: Floats, steps: Floats) -> Floats:
-    """Return the series X of ``X = first + steps × X``."""
-    terms, inner, columns = first.shape
-    row = _side_by_side(steps)
-    out = _reversed(first)
-    backwards = out.reshape(terms * inner, columns)
-    for n in range(2, terms):
-        _add(out[terms - 1 - n], _term_of_product(row, backwards, inner, 1, n))
-    return _reversed(out)
+    return _convolve(left, right, False)
 
 
 @compiled
 def _powers(matrix: Floats, terms: int) -> Floats:
     """Return the series whose term n is ``matrix ** (n - 1)``."""
     out = np.zeros((terms, len(matrix), len(matrix)))
-    _identity(out[1])
+    for i in range(len(matrix)):
+        out[1, i, i] = 1.0
     for n in range(2, terms):
-        _add(out[n], np.dot(out[n - 1], matrix))
+        _add_product(out[n], out[n - 1], matrix)
     return out
 
 
 @compiled
 def _dark_runs(
-    matrices: Floats, rises: Floats, shortfalls: Floats, terms: int
-) -> tuple[Floats, Floats]:
-    """Return the weights of n dark cells and then a blank one, and of n dark cells.
+    matrices: Floats, rises: Floats, shortfalls: Floats, terms: int, quick_from: int
+) -> Floats:
+    """Return the weights of n dark cells and then a blank one, and in a last column of n dark cells.
 
-    The arguments are those of `_cell_matrices`, with one more row for the start of a track,
-    and so are the results. With ``U_0 = I`` and ``U_n = M_{n-1} U_{n-1}``, they are
+    The arguments are those of `_with_track_start`, and the result has that row too. With
+    ``U_0 = I``, ``U_n = M_{n-1} U_{n-1}`` and the shortfalls ``S_n = M_∞ - M_n``, the weights are
 
         F_{n+1} = Σ_{i=0..n-1} (M_n - M_i) U_i F_{n-i}          F_1 = M_0
-        T_n     = Σ_{i=0..n-1} (M_∞ - M_i) U_i T_{n-1-i}        T_0 = a column of ones
+        T_n     = Σ_{i=0..n-1} S_i U_i T_{n-1-i}                T_0 = a column of ones
+
+    Since ``Σ U_i F_{n-i} = U_n``, the first is also ``Σ S_i U_i F_{n-i} - S_n U_n``. That form is
+    used from n = ``quick_from`` on, where one sum then serves both.
     """
     count, rows, phases = matrices.shape
     band = min(count, terms)
     blank_later = np.zeros((band, phases, phases))  # U_i
-    _identity(blank_later[0])
-    for i in range(1, band):
-        _add(blank_later[i], np.dot(matrices[i - 1][:phases], blank_later[i - 1]))
-    stacked = _side_by_side(blank_later)
-    unfinished_steps = np.zeros((band * phases, rows))
+    short_of_blank = np.zeros((band, rows, phases))  # S_i U_i
+    steps = _room_for(band, rows, phases)
+    for i in range(phases):
+        blank_later[0, i, i] = 1.0
     for i in range(band):
-        part = slice(i * phases, (i + 1) * phases)
-        _add(unfinished_steps[part], np.dot(stacked[part], shortfalls[i].T))
+        if i > 0:
+            _add_product(blank_later[i], matrices[i - 1, :phases], blank_later[i - 1])
+        _add_product(short_of_blank[i], shortfalls[i], blank_later[i])
+        _add_at(steps, i, short_of_blank[i])
 
-    ended = np.zeros((terms, rows, phases))
-    unfinished = np.zeros((terms, rows, 1))
-    # Both are kept backwards, and shifted so that F_n and T_{n-1} stand at term n.
-    f = np.zeros(((terms + 1) * phases, phases))
-    t = np.zeros(((terms + 1) * phases, 1))
-    _add(f[(terms - 1) * phases : terms * phases], matrices[0][:phases])
-    t[(terms - 1) * phases : terms * phases] = 1.0
-    ended_steps = np.zeros((band * phases, rows))
+    out = np.zeros((terms, rows, phases + 1))
+    exact_steps = _room_for(min(band, quick_from), rows, phases)  # (M_n - M_i) U_i
+    backwards = _room_for(terms, phases + 1, phases)  # F_n and T_{n-1}, at the place terms - n
+    _add_at(backwards, terms - 1, matrices[0, :phases].T)
+    _add_at(backwards[phases:], terms - 1, np.ones((1, phases)))
     for n in range(1, terms):
-        if n < count:
-            _add(ended_steps[: n * phases], np.dot(stacked[: n * phases], rises[n].T))
-        _add(ended[n], _term_of_product(ended_steps, f, phases, 0, n))
-        _add(unfinished[n], _term_of_product(unfinished_steps, t, phases, 0, n))
-        following = slice((terms - 1 - n) * phases, (terms - n) * phases)
-        _add(f[following], ended[n][:phases])
-        _add(t[following], unfinished[n][:phases])
-    return ended, unfinished
+        first, length = (terms - n) * phases, min(n, band) * phases
+        _add_at(out[n], 0, _sum_of_products(steps, backwards, first, length)[:rows, : phases + 1])
+        if n < min(band, quick_from):
+            for i in range(n):
+                rise = np.zeros((rows, phases))
+                _add_product(rise, rises[n], blank_later[i])
+                _add_at(exact_steps, i, rise)
+            ended = _sum_of_products(exact_steps, backwards, first, length)
+            for i in range(rows):
+                for j in range(phases):
+                    out[n, i, j] = ended[i, j]
+        elif n < band:
+            _add_at(out[n], 0, -short_of_blank[n])
+        _add_at(backwards, terms - n - 1, out[n, :phases].T)
+    return out
+
+
+def _quick_from(more_than: Floats, exactly: Floats, rate: float) -> int:
+    """Return the length from which `_dark_runs` may subtract, given b_k and its falls."""
+    load_left = rate * np.cumsum(more_than[::-1])[::-1]
+    is_unsafe = (exactly < _LEAST_HAZARD * more_than) | (load_left > _MOST_LOAD_LEFT)
+    return int(np.flatnonzero(is_unsafe).max(initial=0)) + 1
 
 
 # The runs as scanned
@@ -389,58 +417,45 @@ class RunWeights(NamedTuple):
         return self.gap.at_least[1, :, 0]
 
 
-@compiled
-def _with_track_start(
-    matrices: Floats, rises: Floats, shortfalls: Floats, stationary: Floats, log_none: float
-) -> tuple[Floats, Floats, Floats]:
-    """Add to each matrix a row for the start of a track, where all earlier cells count.
+class TrueRuns(NamedTuple):
+    """The runs that an ideal scanner would see."""
 
-    In place of ``M_k`` that is ``V_k = p ··· M_{k+1} M_k``, with the stationary phase p.
-    ``log_none`` is the log of the chance that no streamer comes from beyond the last matrix.
-    """
-    count, phases, _ = matrices.shape
-    out = np.zeros((3, count, phases + 1, phases))
-    limit = matrices[-1] + shortfalls[-1]
-    later = stationary * np.exp(log_none)
-    shortfall = stationary * -np.expm1(log_none)
-    rise = np.dot(later, shortfalls[-1])
-    for k in range(count - 1, -1, -1):
-        shortfall = np.dot(shortfall, limit) + np.dot(later, shortfalls[k])
-        later = np.dot(later, matrices[k])
-        rise = np.dot(rise, matrices[k]) + np.dot(later, rises[k])
-        for j in range(phases):  # slices would take numba seconds more to compile
-            for i in range(phases):
-                out[0, k, i, j] = matrices[k, i, j]
-                out[1, k, i, j] = rises[k, i, j]
-                out[2, k, i, j] = shortfalls[k, i, j]
-            out[0, k, phases, j] = later[j]
-            out[1, k, phases, j] = rise[j]
-            out[2, k, phases, j] = shortfall[j]
-    return out[0], out[1], out[2]
+    blob: RunSeries
+    stays_blank: Floats  # M_0
+    blank: Floats  # the weight of a blank cell, by the phase after it
+    gap_starts: Floats
 
 
-def run_weights(
-    process: PhaseProcess, quarters: QuarterProbabilities, loss: GapLoss, close: int, reach: Reach
-) -> RunWeights:
-    """Return the weights of the runs as scanned, for one row of ``quarters`` and of ``loss``."""
+def true_runs(process: PhaseProcess, quarters: QuarterProbabilities, longest: int) -> TrueRuns:
+    """Return the true runs for one row of ``quarters``, with blobs up to ``longest``."""
     down, stay, up, stationary = process
-    log_none = -float(stationary @ (down + stay + up) * quarters.beyond)
-    of_a_cell = _cell_matrices(down, stay, up, quarters.more_than, quarters.exactly)
-    matrices, rises, shortfalls = _with_track_start(*of_a_cell, stationary, log_none)
-    ended, unfinished = _dark_runs(matrices, rises, shortfalls, reach.blob + 2)
+    rate = float(stationary @ (down + stay + up))
+    of_a_cell = _cell_matrices(process, quarters)
+    with_start = _with_track_start(*of_a_cell, stationary, -rate * float(quarters.beyond))
+    matrices, rises, shortfalls = with_start[:, :-1]
+    quick_from = _quick_from(quarters.more_than.mean(axis=1), quarters.exactly.mean(axis=1), rate)
+    dark = _dark_runs(matrices, rises, shortfalls, longest + 2, quick_from)
+    unfinished = dark[:, :-1, -1:].copy()
     blob = RunSeries(
-        exactly=ended[:, :-1].copy(),
-        at_least=unfinished[:, :-1].copy(),
-        leading=ended[:, -1:].copy(),
-        trailing=unfinished[:, :-1].copy(),
-        spanning=unfinished[:, -1:].copy(),
+        exactly=dark[:, :-1, :-1].copy(),
+        at_least=unfinished,
+        leading=dark[:, -1:, :-1].copy(),
+        trailing=unfinished,
+        spanning=dark[:, -1:, -1:].copy(),
     )
     stays_blank = matrices[0, :-1].copy()
+    gap_starts = rises[min(1, len(rises) - 1), -1] @ stays_blank
+    return TrueRuns(blob, stays_blank, matrices[0, -1], gap_starts)
+
+
+def as_scanned(true: TrueRuns, loss: GapLoss, close: int, longest_gap: int) -> RunWeights:
+    """Return the weights of the runs as scanned, for one row of ``loss``."""
+    blob = true.blob
     gaps = _Gaps(
-        whole=_powers(stays_blank, max(reach.gap, loss.longest, close) + 2),
-        blank=matrices[0, -1],
-        starts=rises[min(1, len(rises) - 1), -1] @ stays_blank,
-        blob_follows=unfinished[1, :-1, 0],
+        whole=_powers(true.stays_blank, max(longest_gap, loss.longest, close) + 2),
+        blank=true.blank,
+        starts=true.gap_starts,
+        blob_follows=blob.at_least[1, :, 0],
     )
     kept_chance = np.ones(len(gaps.whole))
     kept_chance[1 : loss.longest + 1] = loss.kept
@@ -517,7 +532,7 @@ def _joined(blob: RunSeries, lost: RunSeries) -> RunSeries:
     nothing = np.zeros((len(lost.at_least), phases, phases))
     in_a_lost_gap = _padded(np.concatenate([nothing, lost.at_least, lost.trailing], axis=2), terms)
     first = _product(lost.exactly, true_blobs) + in_a_lost_gap
-    sequel = _solve(first, _product(lost.exactly, blob.exactly))
+    sequel = _convolve(_product(lost.exactly, blob.exactly), first, True)
     inner = true_blobs + _product(blob.exactly, sequel)
 
     opening = _product(lost.leading, true_blobs)
