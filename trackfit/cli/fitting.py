@@ -17,6 +17,7 @@ from typer import Option
 import trackfit
 from trackfit.base.errors import InputError
 from trackfit.base.files import figure_format
+from trackfit.base.parallel import meter
 from trackfit.cli import kinds, options
 from trackfit.cli.guard import Writes
 from trackfit.cli.streams import NO_RESULT, command_line, warn
@@ -38,6 +39,14 @@ _Arrivals = Annotated[
     str | None, Option(help="Try only these arrivals: poisson, clustered or mixed.")
 ]
 
+_Exclude = Annotated[
+    list[str] | None,
+    Option(
+        "--exclude",
+        metavar="TRACK",
+        help="Leave out tracks, by name or number: T7,T9, or for one sample 'T7[pion]'.",
+    ),
+]
 _Rescans = Annotated[bool, Option("--rescans", help="The files are scans of the same tracks.")]
 _Priors = Annotated[list[str] | None, Option(help="A scipy.stats prior, as in 's=norm(0.2,0.03)'.")]
 _Ess = Annotated[int, Option(help="The effective sample size to reach.")]
@@ -69,6 +78,7 @@ class _Job:
     scanner: options.ScannerName = "ideal"
     close: options.Close = None
     arrivals: options.ArrivalsName = "poisson"
+    exclude: _Exclude = None
     toys: options.Toys = 200
     seed: options.SeedOption = 0
     as_json: options.AsJson = False
@@ -103,23 +113,16 @@ class _Job:
             "scanner": self.scanner,
             "close": self.close,
             "arrivals": self.arrivals,
+            "exclude": None if self.exclude is None else _track_names(self.exclude),
         }
 
     def read(self) -> "Samples":
         """Read the data."""
         from trackfit.io.reading import read_samples
 
-        return read_samples(
-            self.files or [],
-            blobs=self.blobs,
-            gaps=self.gaps,
-            h=self.h,
-            pitch=self.pitch,
-            track_cells=self.track_cells,
-            columns=self.columns,
-            encoding=self.encoding,
-            decimal=self.decimal,
-        )
+        reading = {name: getattr(self, name) for name in _READING_OPTIONS}
+        with meter("Reading", show=self.inputs != ["-"]):  # a user may be typing
+            return read_samples(self.files or [], **reading)
 
     def working(self) -> AbstractContextManager["Workers"]:
         """Open the workers that were asked for."""
@@ -136,18 +139,28 @@ class _Job:
         self.conclude(result)
 
     def show(self, result: "Result") -> None:
-        print(_as_json(result) if self.as_json else _as_text(result), flush=True)
+        with meter("Results", show=True):  # the derived quantities are profiled only now
+            text = _as_json(result) if self.as_json else _as_text(result)
+        print(text, flush=True)
         warn(result.warnings)
 
     def conclude(self, result: "Result") -> None:
-        if self.save:
-            result.save(self.save)
-        if self.report:
-            trackfit.write_report(result, self.report, command=command_line(), files=self.inputs)
-        if self.plot:
-            result.plot(self.plot)
+        with meter("Writing files", show=True):
+            if self.save:
+                result.save(self.save)
+            if self.report:
+                command = command_line()
+                trackfit.write_report(result, self.report, command=command, files=self.inputs)
+            if self.plot:
+                result.plot(self.plot)
         if not getattr(result, "converged", True):  # a comparison has only converged fits
             raise typer.Exit(NO_RESULT)
+
+
+def _track_names(entries: list[str]) -> list[str]:
+    """Split each entry at its commas, unless they stand in the brackets of a sample."""
+    names = (name.strip() for entry in entries for name in re.split(r",(?![^\[]*\])", entry))
+    return list(filter(None, names))
 
 
 def _as_json(result: "Result") -> str:
@@ -264,6 +277,7 @@ def fit(job: _Job, law: options.LawName = "gamma", rescans: _Rescans = False) ->
                 scanner=job.scanner,
                 close=job.close,
                 resolution=fixed.get("resolution"),
+                exclude=fit_options["exclude"],
                 bootstrap=job.toys,
                 seed=job.seed,
                 workers=workers,
@@ -271,7 +285,8 @@ def fit(job: _Job, law: options.LawName = "gamma", rescans: _Rescans = False) ->
             )
             job.finish(free)
         else:
-            result = trackfit.fit(data, law, seed=job.seed, **fit_options)
+            with meter("Fit", show=True):
+                result = trackfit.fit(data, law, seed=job.seed, **fit_options)
             job.test(result, workers)
             job.finish(result)
 
@@ -298,7 +313,7 @@ def compare(job: _Job, laws: options.Laws = None, loo: _Loo = False) -> None:
 
     from trackfit.diagnostics.compare import USUAL_LAWS
 
-    with job.working() as workers:
+    with job.working() as workers, meter("Comparison", show=True):
         comparison = trackfit.compare(
             data,
             options.names(laws) if laws else USUAL_LAWS,
@@ -306,10 +321,9 @@ def compare(job: _Job, laws: options.Laws = None, loo: _Loo = False) -> None:
             loo=loo,
             seed=job.seed,
             workers=workers,
-            progress=True,
             **fit_options,
         )
-        job.finish(comparison)
+    job.finish(comparison)
 
 
 @_with_job
@@ -327,17 +341,17 @@ def sample(
     data = job.read()
     priors = {each.parameter: _frozen(each, data, law, fit_options) for each in typed}
     with job.working() as workers:
-        posterior = trackfit.sample(
-            data,
-            law,
-            priors=priors,
-            ess=ess,
-            max_steps=max_steps,
-            seed=job.seed,
-            workers=workers,
-            progress=True,
-            **fit_options,
-        )
+        with meter("Posterior", show=True):
+            posterior = trackfit.sample(
+                data,
+                law,
+                priors=priors,
+                ess=ess,
+                max_steps=max_steps,
+                seed=job.seed,
+                workers=workers,
+                **fit_options,
+            )
         job.test(posterior, workers)
         job.show(posterior)  # first, so that a file which cannot be written loses no result
         if netcdf:

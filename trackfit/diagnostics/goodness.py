@@ -6,7 +6,7 @@ posterior are drawn from it (a posterior predictive check). ``statistics`` has t
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -41,7 +41,7 @@ from trackfit.inference.toys import Experiment, as_counts, is_large, run_toys
 from trackfit.io.given import are_hits
 from trackfit.model.terms.histograms import OPEN
 from trackfit.optimize.climb import LOOSE, maximize
-from trackfit.results.gof import FAILED, IN_DOUBT, GofResult, keep
+from trackfit.results.gof import FAILED, IN_DOUBT, GofResult, is_at_floor, is_overwhelming, keep
 from trackfit.results.tables import Tabled
 
 if TYPE_CHECKING:
@@ -233,7 +233,12 @@ def goodness_of_fit(
         return for_hits(goodness_of_fit, fit)
     toys = checks.whole("toys", toys, 1)
     seed = checks.seed_value(fit.seed if seed is None else seed)
-    goodness = against_toys(fit, toys=toys, seed=seed, workers=workers, progress=progress)
+    return attached(against_toys(fit, toys=toys, seed=seed, workers=workers, progress=progress))
+
+
+def attached(goodness: GoodnessOfFit) -> GoodnessOfFit:
+    """Add the likely mistakes to a test, and attach it to the result that was tested."""
+    fit = goodness.tested
     best = fit.fit if isinstance(fit, Posterior) else fit
     goodness = with_mistakes(goodness, best)
     keep(fit, goodness.gof)
@@ -250,20 +255,38 @@ def with_mistakes(goodness: GoodnessOfFit, fit: Fit) -> GoodnessOfFit:
 
 
 def against_toys(
-    fit: Fit | Posterior, *, toys: int, seed: int, workers: Workers, progress: bool = False
+    fit: Fit | Posterior,
+    *,
+    toys: int,
+    seed: int,
+    workers: Workers,
+    progress: bool = False,
+    until_settled: bool = False,
 ) -> GoodnessOfFit:
-    """Make the test alone: look for no mistakes, and leave the result as it is."""
+    """Make the test alone: look for no mistakes, and leave the result as it is.
+
+    With ``until_settled``, the toys of a fit stop once the rest could not change its verdict
+    (Besag and Clifford, 1991). The result counts those that were made.
+    """
+    best = fit.fit if isinstance(fit, Posterior) else fit
+    problem = best.problem
+    by_sample = _histograms(best)
+    chi2, ndf = _NO_CHI_SQUARE if isinstance(fit, Posterior) else _chi_square(fit, by_sample)
+
+    def is_settled(found: _Statistics) -> bool:
+        pvalue = rank_among_toys(*found).overall
+        made = len(found.simulated)
+        if is_at_floor(pvalue, made):
+            return is_overwhelming(chi2, ndf)
+        return pvalue * (made + 1) > IN_DOUBT * (toys + 1)
+
     if isinstance(fit, Posterior):
-        best = fit.fit
         observed, simulated = _predicted_statistics(fit, toys, seed, workers, progress)
     else:
-        best = fit
-        observed, simulated = _refitted_statistics(fit, toys, seed, workers, progress)
+        (observed, simulated), toys = _refitted_statistics(
+            fit, toys, seed, workers, progress, is_settled if until_settled else None
+        )
     pvalues = rank_among_toys(observed, simulated)
-
-    problem = best.problem
-    fitted = zip(problem.samples, problem.surface.terms_at(best.x[np.newaxis]), strict=True)
-    by_sample = {sample: histograms(term, values) for sample, (term, values) in fitted}
     single_pvalues = {
         SingleTest(sample, test): float(pvalue)
         for (sample, test), pvalue in zip(
@@ -272,7 +295,6 @@ def against_toys(
         if np.isfinite(pvalue)
     }
     is_in_doubt = pvalues.overall <= IN_DOUBT
-    chi2, ndf = _NO_CHI_SQUARE if isinstance(fit, Posterior) else _chi_square(fit, by_sample)
     return GoodnessOfFit(
         pvalue=pvalues.overall,
         chi2=chi2,
@@ -285,6 +307,24 @@ def against_toys(
         histograms=by_sample,
         tested=fit,
     )
+
+
+def is_hopeless(fit: Fit) -> bool:
+    """Tell whether the χ² alone rejects a fit, so that toys would be wasted on it.
+
+    That of a mixed beam cannot: a few long tracks can inflate it without limit.
+    """
+    if fit.problem.model.arrivals.track_scatter:
+        return False
+    return is_overwhelming(*_chi_square(fit, _histograms(fit)))
+
+
+def _histograms(fit: Fit) -> dict[SampleName, dict[str, Histogram]]:
+    fitted = fit.problem.surface.terms_at(fit.x[np.newaxis])
+    return {
+        sample: histograms(term, values)
+        for sample, (term, values) in zip(fit.problem.samples, fitted, strict=True)
+    }
 
 
 def _chi_square(
@@ -352,19 +392,31 @@ class _Statistics(NamedTuple):
 
 
 def _refitted_statistics(
-    fit: Fit, toys: int, seed: int, workers: Workers, progress: bool
-) -> _Statistics:
-    """Return one row for the data, and a row for each toy whose own fit converged."""
+    fit: Fit,
+    toys: int,
+    seed: int,
+    workers: Workers,
+    progress: bool,
+    is_settled: Callable[[_Statistics], bool] | None,
+) -> tuple[_Statistics, int]:
+    """Return a row for the data and for each toy whose fit converged, and the number of toys."""
     surface = as_counts(fit.problem.surface)
     x = fit.x
     if any(map(is_large, fit.problem.surface.terms)):  # the data are fitted as their toys will be
         x = maximize(surface, x).x
-    toy = partial(_refit_toy, Experiment(surface, x))
-    outcomes = run_toys(toy, toys, seed, workers, "Toys", progress)
     observed = statistics(surface, x)
-    simulated = np.array([outcome for outcome in outcomes if outcome is not None])
-    found = _Statistics(observed[np.newaxis], simulated.reshape(-1, len(observed)))
-    return _with_known_laws(found, fit, checks.stream(seed, toys))
+
+    def gathered(outcomes: list[Floats | None]) -> _Statistics:
+        simulated = np.array([outcome for outcome in outcomes if outcome is not None])
+        found = _Statistics(observed[np.newaxis].copy(), simulated.reshape(-1, len(observed)))
+        return _with_known_laws(found, fit, checks.stream(seed, toys))
+
+    def are_enough(outcomes: list[Floats | None]) -> bool:
+        return is_settled is not None and is_settled(gathered(outcomes))
+
+    toy = partial(_refit_toy, Experiment(surface, x))
+    outcomes = run_toys(toy, toys, seed, workers, "Toys", progress, are_enough)
+    return gathered(outcomes), len(outcomes)
 
 
 def _predicted_statistics(

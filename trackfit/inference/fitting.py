@@ -25,6 +25,7 @@ from trackfit.base.warnings import (
     warnings_from_json,
     warnings_to_json,
 )
+from trackfit.data.exclusion import Exclusions, without_tracks
 from trackfit.inference.layout import Layout
 from trackfit.inference.likelihood import (
     Likelihood,
@@ -192,10 +193,7 @@ class Fit(Estimated, Saved):
         Where they apply there are also a mixture's ``mean``, the ``total_g`` of clusters, and the
         ratios of the samples' densities.
         """
-        return {
-            name: quantity_estimate(self.optimum, quantity)
-            for name, quantity in quantities(self.problem).items()
-        }
+        return {name: self.optimum.derived(each) for name, each in quantities(self.problem).items()}
 
     def interval(self, name: str, level: float = ONE_SIGMA) -> tuple[float, float]:
         """Return the profile-likelihood interval of a parameter or of a derived quantity.
@@ -428,6 +426,7 @@ def fit(
     close: int | None = None,
     arrivals: str = "poisson",
     rescans: bool = False,
+    exclude: Exclusions = None,
     seed: Seed = 0,
 ) -> Fit:
     """Fit the density g, the size law and the scanner offset s by maximum likelihood.
@@ -469,6 +468,9 @@ def fit(
     rescans
         The samples are scans of the same tracks, paired by name or else by position. Errors then
         come from the scatter between tracks.
+    exclude
+        The names of tracks to leave out. Unnamed ones are numbered from "1". With several samples,
+        give a dict of names by sample, or names such as ``"T7[pion]"``.
     seed
         Kept for the goodness of fit. The fit itself draws no random numbers.
 
@@ -489,7 +491,7 @@ def fit(
     >>> abs(result.values["g"] - 2.5) < 3 * result.errors["g"], result.status["s"]
     (True, 'fixed')
     """
-    data = read_if_path(data)
+    data = without_tracks(read_if_path(data), exclude, keep_numbers=bool(rescans))
     options: dict[str, Any] = {
         "fixed": fixed,
         "constraints": constraints,
@@ -511,16 +513,23 @@ def fit(
     ignored = _ignored_starts(problem.layout, start)
 
     optimum = Optimum.find(problem, _own_starts(likelihood, law, starts), bool(rescans))
+    return fit_at(optimum, checks.seed_value(seed), starts, ignored)
+
+
+def fit_at(
+    optimum: Optimum, seed: int, start: Mapping[str, float], warnings: Sequence[CodedWarning] = ()
+) -> Fit:
+    """Return the fit whose maxima have been found, with its intervals and warnings."""
     estimates, covariance = parameter_estimates(optimum)
     result = Fit(
-        likelihood=likelihood,
+        likelihood=Likelihood.of(optimum.problem),
         converged=bool(optimum.best.converged),
         loglik=float(optimum.best.loglik),
-        warnings=(*fit_warnings(optimum, estimates), *ignored),
-        seed=checks.seed_value(seed),
+        warnings=(*fit_warnings(optimum, estimates), *warnings),
+        seed=seed,
         estimates=estimates,
-        rescans=bool(rescans),
-        start=starts,
+        rescans=optimum.rescans,
+        start=start,
         _covariance=covariance,
     )
     vars(result)["optimum"] = optimum  # or it would search again
@@ -573,6 +582,7 @@ class FitOptions(TypedDict, total=False):
     close: int | None
     arrivals: str
     rescans: bool
+    exclude: Exclusions
 
 
 def without_parameters(parameters: Collection[str], options: FitOptions) -> FitOptions:

@@ -14,6 +14,7 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.types import Amount
 from trackfit.data import Data, Histograms, Tracks
+from trackfit.data.exclusion import Exclusions, without_tracks
 from trackfit.inference.layout import FitParameter, SampleName
 from trackfit.inference.problem import Limits, Problem, chosen_scanner
 from trackfit.inference.search import best_starts
@@ -39,6 +40,8 @@ class Likelihood:
     ----------
     data, law, fixed, constraints, shared, separate, blob_range, gap_range, scanner, close, arrivals
         As for `fit`.
+    exclude
+        The names of tracks to leave out, as for `fit`.
 
     Attributes
     ----------
@@ -73,9 +76,10 @@ class Likelihood:
         scanner: str = "ideal",
         close: int | None = None,
         arrivals: str = "poisson",
+        exclude: Exclusions = None,
     ) -> None:
         problem = fit_problem(
-            data,
+            without_tracks(read_scans(data, "Likelihood"), exclude),
             law,
             fixed=fixed,
             constraints=constraints,

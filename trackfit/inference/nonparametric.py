@@ -29,6 +29,7 @@ from trackfit.base.warnings import (
     warnings_to_json,
 )
 from trackfit.data import Data, Histograms, Tracks, units
+from trackfit.data.exclusion import Exclusions, without_tracks
 from trackfit.inference.likelihood import model_options, samples_from_json, samples_to_json
 from trackfit.inference.problem import Limits, Problem, chosen_scanner
 from trackfit.inference.search import rough_estimate
@@ -304,6 +305,7 @@ def fit_nonparametric(
     close: int | None = None,
     resolution: Amount | None = None,
     arrivals: str = "poisson",
+    exclude: Exclusions = None,
     seed: Seed = 0,
     workers: Workers = 1,
     progress: bool = False,
@@ -315,8 +317,8 @@ def fit_nonparametric(
 
     Parameters
     ----------
-    data, blob_range, gap_range, scanner, close
-        One sample, its fit ranges and its scanner, as for `fit`.
+    data, blob_range, gap_range, scanner, close, exclude
+        One sample, its fit ranges, its scanner and the tracks to leave out, as for `fit`.
     resolution
         That of a blurred scanner, if it is known. Otherwise it is fitted too.
     arrivals
@@ -342,7 +344,7 @@ def fit_nonparametric(
     >>> abs(result.mean.value - 4) < 0.3
     True
     """
-    data = read_scans(data, "fit_nonparametric")
+    data = without_tracks(read_scans(data, "fit_nonparametric"), exclude)
     if not isinstance(data, Histograms | Tracks):
         raise InputError("a nonparametric fit takes one sample; give Histograms or Tracks")
     require_poisson(arrivals)

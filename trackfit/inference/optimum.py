@@ -16,6 +16,7 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA, sigmas
 from trackfit.base.errors import InputError
+from trackfit.base.parallel import meter
 from trackfit.base.types import Floats
 from trackfit.inference.layout import FitParameter
 from trackfit.inference.problem import Problem, Quantity
@@ -93,6 +94,7 @@ class Optimum:
         self.rescans = rescans
         self.has_sandwich = rescans or problem.is_composite
         self._known_ends: dict[tuple[int, int, float], End] = {}  # by coordinate, direction and z
+        self._derived: dict[str, Estimate] = {}
 
     @classmethod
     def find(cls, problem: Problem, starts: Sequence[Floats], rescans: bool) -> "Optimum":
@@ -225,7 +227,11 @@ class Optimum:
         if self.is_regular and self.layout.free and not self.has_sandwich:
             self._find_parabolic_ends()
         for _ in range(_MOST_MOVES):
-            ends = [self.ends(i, _Z68) for i in range(len(self.best.x))]
+            ends = []
+            with meter("Intervals", len(self.best.x)) as advance:
+                for i in range(len(self.best.x)):
+                    ends.append(self.ends(i, _Z68))
+                    advance(1)
             peaks = [end.peak for pair in ends for end in pair]
             peak = max(peaks, key=lambda point: point.loglik, default=self.best)
             if peak.loglik < self.best.loglik + 10 * TIE + 2 * rounding(peak.loglik):
@@ -237,6 +243,13 @@ class Optimum:
             vars(self).pop("covariances", None)
         self.maxima[0] = self.best._replace(converged=False)
         return ends
+
+    def derived(self, quantity: Quantity) -> Estimate:
+        """Return the estimate of one of the problem's `quantities`, which is found only once."""
+        if quantity.label not in self._derived:
+            with meter(f"Interval of {quantity.label}"):
+                self._derived[quantity.label] = quantity_estimate(self, quantity)
+        return self._derived[quantity.label]
 
     def contour(self, i: int, j: int, z: float, points: int) -> Floats:
         """Return the closed line in two coordinates where the profile is down by ``z**2 / 2``."""

@@ -1,19 +1,21 @@
 """The search for the global maximum, and for local maxima that fit about as well.
 
 `search` starts from moment estimates, which the mean gap and the mean blob give. One climb is
-enough for most data. The rest is for three things that make several maxima: the ridge along which s
-trades against the size, the flat stretch near cv = 0, and laws with kinks or with two components.
+enough for most data. The rest is for what makes several maxima: the ridge along which s trades
+against the size, the flat stretch near cv = 0, laws with kinks or with two components, and the
+correlation length of the arrivals.
 `missed_maximum` checks each end of an interval for a branch that its profile has not followed.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from trackfit.base.errors import InputError
+from trackfit.base.parallel import meter
 from trackfit.base.text import counted
 from trackfit.base.types import Bools, Floats
 from trackfit.inference.surface import LikelihoodSurface
@@ -35,6 +37,8 @@ _ENDS_OF_S = (0.0, 0.5)
 
 _MAYBE_ZERO_CV = 0.3  # a smaller cv is tried at 0 too
 
+_JUST_INSIDE = 1e-3  # of the limit of the arrivals, in the coordinates
+
 
 def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[list[Point], bool]:
     """Return local maxima, the best first, and whether the best `is_regular`.
@@ -53,22 +57,69 @@ def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[li
     if is_regular(surface, best) and not local_maxima:
         return [best], True
 
-    if not surface.is_smooth or surface.model.sizes.is_mixture or _is_vague(best, all_but_s):
-        runners_up = starts[1 : 2 * len(best.x)]
-        for x in [*runners_up, *_far_starts(surface)]:
+    # Arrivals with a correlation length are vague by nature. That calls for other lengths, and
+    # only vague sizes call for other sizes.
+    arrivals = surface.model.arrivals
+    length = arrivals.correlation_length
+    more = _other_lengths(surface, starts, length.parameter) if length else []
+    is_own = _are_of(surface, arrivals.own_names() if length else ())
+    is_vague = _is_vague(best, all_but_s & ~is_own)
+    if not surface.is_smooth or surface.model.sizes.is_mixture or is_vague:
+        runners_up = [] if length else starts[1 : 2 * len(best.x)]
+        more += [*runners_up, *_far_starts(surface)]
+    with meter("Other starts", len(more)) as advance:
+        for x in more:
             found.append(maximize(surface, x, all_but_s, LOOSE))
+            advance(1)
     if surface.model.sizes.is_mixture:
         found += _climbs_with_one_component(surface, starts)
     if surface.layout.is_offset.any():
         for s in _ENDS_OF_S:
             found += _climb_at_offset(surface, _highest(found).x, s)
     found.append(maximize(surface, _highest(found).x))
+    if arrivals.limit:
+        found = _with_limit_as_bound(surface, found)
     return best_first(surface, found), False
+
+
+def _are_of(surface: LikelihoodSurface, kinds: Collection[str]) -> Bools:
+    """Mark the coordinates of these parameters of the model."""
+    return np.array([p.kind.name in kinds for p in surface.layout.free], bool)
+
+
+def _other_lengths(surface: LikelihoodSurface, starts: Floats, parameter: str) -> list[Floats]:
+    """Return the likeliest start at each correlation length but that of the first."""
+    _, likeliest = np.unique(starts[:, _are_of(surface, [parameter])], axis=0, return_index=True)
+    return [starts[k] for k in sorted(likeliest) if k]
+
+
+def _with_limit_as_bound(surface: LikelihoodSurface, found: list[Point]) -> list[Point]:
+    """Treat the limit of the arrivals as a bound, although the surface goes on flat beyond it.
+
+    A climb on that flat is one along the bound, but cannot see whether the ground rises inside. So
+    the best is repeated from just inside, and the other maxima on the flat are the same one again.
+    """
+
+    def at_limit(x: Floats) -> Floats:
+        within = surface.model.arrivals.within_limits
+        rows = (as_rows([within(one_row(values))]) for values in surface.sample_values(x[None]))
+        return surface.layout.from_samples(rows)[0]
+
+    best = _highest(found)
+    edge = at_limit(best.x)
+    is_beyond = edge < best.x - _JUST_INSIDE
+    if not is_beyond.any():
+        return found
+    others = [point for point in found if _distance(at_limit(point.x), edge) > _SHARP]
+    again = maximize(surface, np.where(is_beyond, edge - _JUST_INSIDE, best.x), tolerance=LOOSE)
+    if again.loglik > best.loglik + LOOSE:
+        best = maximize(surface, again.x)
+    return [best, *others]
 
 
 def _climbs_with_one_component(surface: LikelihoodSurface, starts: Floats) -> list[Point]:
     """Climb with a mixture's weight held at each end. If that fits, the other size is arbitrary."""
-    is_weight = np.array([p.kind.name == "weight" for p in surface.layout.free], bool)
+    is_weight = _are_of(surface, ["weight"])
     if not is_weight.any():
         return []
     others = ~(is_weight | surface.layout.is_offset)
@@ -333,7 +384,7 @@ def missed_maximum(
     """
     others = np.arange(len(end)) != i
     groups = _other_branches(surface, maxima, end, i, level)
-    starts = _promising_starts(surface, groups, end, i, level)
+    starts = _promising_starts(surface, groups, end, i, level) if groups else []
     if not starts:
         return None
     found = surface.points(np.array([lifted(surface, x, others) for x in starts]))
@@ -372,14 +423,18 @@ def _other_branches(
     """Return groups of starts, each of which may lead to another branch."""
     best = maxima[0]
     wider = _with_larger_cv(surface, end)
-    high_maxima = np.array([m.x for m in maxima if m.loglik > level - _KNOWN_MAXIMA_BELOW])
+    high_maxima = [m.x for m in maxima if m.loglik > level - _KNOWN_MAXIMA_BELOW]
     # Only the likeliest start of a group is climbed from, and the low rungs would always win.
     low_rungs = wider[:-2]
     top_rungs = wider[-2:]
-    groups = [end[None], low_rungs, top_rungs, high_maxima]
-    if _distance(end.tolist(), best.x.tolist()) > _FAR_END:  # walk there again, in small steps
-        way = np.linspace(best.x[i], end[i], 4)[1:]
-        groups.append(profile_points(surface, [best], i, way)[-1].x[None])
+    if surface.model.arrivals.is_costly:  # the branch of the best is not followed a second time
+        elsewhere = [x for x in high_maxima if _distance(x, best.x) > _SHARP]
+        groups = [low_rungs, top_rungs, np.array(elsewhere)]
+    else:
+        groups = [end[None], low_rungs, top_rungs, np.array(high_maxima)]
+        if _distance(end.tolist(), best.x.tolist()) > _FAR_END:  # walk there again, in small steps
+            way = np.linspace(best.x[i], end[i], 4)[1:]
+            groups.append(profile_points(surface, [best], i, way)[-1].x[None])
     if any(j != i for j in surface.layout.is_offset.nonzero()[0]):
         groups += [row[None] for row in _at_offsets(surface, end, _ENDS_OF_S)]
     return [group for group in groups if len(group)]

@@ -1,6 +1,7 @@
 """Toys: simulated repeats of an experiment, divided among workers."""
 
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from typing import TypeGuard, TypeVar
 
@@ -61,13 +62,25 @@ def _run_batch(toy: Toy[ToyResult], seed: int, numbers: range) -> list[ToyResult
 
 
 def run_toys(
-    toy: Toy[ToyResult], count: int, seed: int, workers: Workers, label: str, progress: bool
+    toy: Toy[ToyResult],
+    count: int,
+    seed: int,
+    workers: Workers,
+    label: str,
+    progress: bool,
+    are_enough: Callable[[list[ToyResult]], bool] = lambda outcomes: False,
 ) -> list[ToyResult]:
-    """Call ``toy`` with ``count`` random streams. The outcomes do not depend on the workers."""
+    """Call ``toy`` with ``count`` random streams, or until the outcomes ``are_enough``.
+
+    The outcomes do not depend on the workers.
+    """
     batches = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
     outcomes: list[ToyResult] = []
-    with meter(label, count, progress) as advance:
-        for batch in run_tasks(partial(_run_batch, toy, seed), batches, workers, label):
+    done = run_tasks(partial(_run_batch, toy, seed), batches, workers, label)
+    with meter(label, count, progress) as advance, closing(done):
+        for batch in done:
             outcomes += batch
             advance(len(batch))
+            if are_enough(outcomes):
+                break
     return outcomes

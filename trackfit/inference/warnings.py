@@ -15,7 +15,7 @@ from trackfit.base.types import Floats, Values
 from trackfit.base.warnings import Code, CodedWarning, data_notes, not_converged, prefixed
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.inference.layout import SampleName, unit_of
-from trackfit.inference.optimum import Z95, Optimum, quantity_estimate
+from trackfit.inference.optimum import Z95, Optimum
 from trackfit.inference.problem import Problem, quantities, recorded_close
 from trackfit.inference.sandwich import repeated_names
 from trackfit.inference.search import best_starts
@@ -152,7 +152,7 @@ def _determined_instead(
         stands_for_g = quantity.kind == "visible_g" and "g" in lost_kinds
         if quantity.kind not in wanted and not stands_for_g:
             continue
-        estimate = quantity_estimate(optimum, quantity)
+        estimate = optimum.derived(quantity)
         is_a_limit = stands_for_g and estimate.status != FIXED and not is_unlimited(estimate)
         if estimate.status == OK or is_a_limit:
             meaning = f"the {model.derived()[quantity.kind].label}"

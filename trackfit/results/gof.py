@@ -26,8 +26,8 @@ REJECTED = 0.01
 # Failed toys can move a p-value by their fraction, so above this they could decide the verdict.
 _MOST_FAILED = IN_DOUBT
 
-
-_SMALLEST = 1e-6  # an asymptotic law says little so far in its tail
+SMALLEST_PVALUE = 1e-6  # an asymptotic law says little so far in its tail
+_MOST_INFLATION = 2.0
 
 
 def is_at_floor(pvalue: float, toys: int) -> bool:
@@ -37,6 +37,19 @@ def is_at_floor(pvalue: float, toys: int) -> bool:
     ``toys + 1``.
     """
     return pvalue * (toys + 1) < 1.5
+
+
+def is_overwhelming(chi2: float, ndf: int) -> bool:
+    """Tell whether a χ² rejects a model without any toy, even if dependent runs have doubled it.
+
+    >>> is_overwhelming(490, 65), is_overwhelming(130, 65)
+    (True, False)
+    """
+    if not chi2 > _MOST_INFLATION * ndf:
+        return False
+    from scipy.special import chdtrc
+
+    return bool(chdtrc(ndf, chi2 / _MOST_INFLATION) < SMALLEST_PVALUE)
 
 
 def are_too_few(toys: int) -> bool:
@@ -83,24 +96,30 @@ class GofResult:
     def written_pvalue(self) -> str:
         if not self.is_asymptotic:
             return written_pvalue(self.pvalue, self.usable_toys)
-        return f"p = {self.pvalue:.2g}" if self.pvalue > _SMALLEST else f"p ≤ {_SMALLEST:g}"
+        is_limit = not self.pvalue > SMALLEST_PVALUE
+        return f"p ≤ {SMALLEST_PVALUE:g}" if is_limit else f"p = {self.pvalue:.2g}"
 
     @property
     def is_at_floor(self) -> bool:
         return not self.is_asymptotic and is_at_floor(self.pvalue, self.usable_toys)
 
     @property
+    def is_overwhelming(self) -> bool:
+        """Whether no toy is as bad as the data, and the χ² shows that more toys would not be."""
+        return self.is_at_floor and is_overwhelming(self.chi2, self.ndf)
+
+    @property
     def is_powerless(self) -> bool:
-        return not self.is_asymptotic and are_too_few(self.usable_toys)
+        return not (self.is_asymptotic or self.is_overwhelming) and are_too_few(self.usable_toys)
 
     @property
     def state(self) -> str:
         """One of "passed", "in doubt", "rejected" and "not tested"."""
         if not self.tests or self.is_powerless:
             return NOT_TESTED
-        if self.pvalue > IN_DOUBT:
-            return PASSED
-        return FAILED if self.pvalue <= REJECTED else DOUBTED
+        if self.pvalue <= REJECTED or self.is_overwhelming:
+            return FAILED
+        return PASSED if self.pvalue > IN_DOUBT else DOUBTED
 
     @property
     def is_poor(self) -> bool:

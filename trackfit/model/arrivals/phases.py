@@ -37,7 +37,6 @@ from trackfit.model.run_laws import (
     SPANNING,
     TABLES,
     TRAILING,
-    Reach,
     RunLaw,
     RunLaws,
     with_geometric_tail,

@@ -1,0 +1,163 @@
+"""The tracks that lie far outside the scatter of the others, found before any model is fitted.
+
+A track's blank fraction is ``exp(-load)``, and its load is proportional to its density whatever
+the size law. So `odd_tracks` needs no fit. It is a forward search (Hadi, 1992): the more typical
+half of the tracks describe a `_Beam`, which takes in tracks that it can explain, and is then
+described anew. Those that are never taken in are odd. A track is explained unless
+
+- its load is too far from the beam's, given both its own error and the scatter between tracks; or
+- it has a gap that is too long, as where a part of it was lost.
+
+The scatter is taken as lognormal upwards and as gamma downwards. Each has the longer tail on that
+side, so the tails of a mixed beam are kept.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trackfit.base.types import Bools, Floats
+from trackfit.data import Tracks
+from trackfit.data.runs import BLANK, DARK, Runs
+
+_FALSE_ALARMS = 0.002  # the probability that one of the two tests takes a track from a sound sample
+_FEW = 0.1  # a larger fraction of odd tracks is a second kind of track
+_FEWEST_TRACKS = 6  # that describe a beam
+_FEWEST_BLOBS = 3  # in a typical track; shorter ones are often blank or solid by chance
+_LONG_GAPS = 0.2  # the fraction of the gaps from which their tail is extrapolated
+_LOG_LOADS = np.linspace(-12, 4, 1601)  # relative to the beam's
+
+
+class OddTracks(NamedTuple):
+    """What is odd about each such track, by its index, and the number of all tracks."""
+
+    reasons: dict[int, str]
+    total: int
+
+    @property
+    def are_few(self) -> bool:
+        return len(self.reasons) <= math.ceil(_FEW * self.total)
+
+
+class _Counts(NamedTuple):
+    """Each track's blank and dark cells, its longest gap, and its load for each unit of g."""
+
+    blank: Floats
+    dark: Floats
+    longest_gap: Floats
+    path: Floats
+
+
+def odd_tracks(tracks: Tracks) -> OddTracks:
+    """Find the tracks that do not belong to the beam. Too few or too short tracks show none."""
+    runs = tracks.runs
+    gaps = np.where(runs.states == BLANK, runs.lengths, 0)
+    counts = _Counts(
+        blank=runs.per_track(gaps).astype(float),
+        dark=runs.per_track(np.where(runs.states == DARK, runs.lengths, 0)).astype(float),
+        longest_gap=np.maximum.reduceat(gaps, runs.offsets[:-1]),
+        path=np.ones(len(tracks)),
+    )
+    is_kept = _typical_half(counts)
+    blobs = runs.per_track(runs.states == DARK)[is_kept]
+    if not blobs.size or np.median(blobs) < _FEWEST_BLOBS:
+        return OddTracks({}, len(tracks))
+    while True:
+        beam = _Beam(counts, runs, is_kept)
+        explained = np.flatnonzero(~(is_kept | beam.has_odd_load() | beam.has_long_gap()))
+        if not explained.size:
+            break
+        # Only the nearer half, so that the farthest are judged by the most tracks.
+        nearest_first = explained[np.argsort(beam.deviances[explained])]
+        is_kept[nearest_first[: (len(explained) + 1) // 2]] = True
+    reasons = {track: beam.reason(track) for track in np.flatnonzero(~is_kept).tolist()}
+    return OddTracks(reasons, len(tracks))
+
+
+def _typical_half(counts: _Counts) -> Bools:
+    """Mark the half of the tracks whose loads lie closest together. None is blank or solid."""
+    usable = np.flatnonzero((counts.blank > 0) & (counts.dark > 0))
+    log_loads = np.log(np.log1p(counts.dark[usable] / counts.blank[usable]) / counts.path[usable])
+    order = np.argsort(log_loads)
+    half = max(len(usable) // 2 + 1, _FEWEST_TRACKS)
+    is_typical = np.zeros(len(counts.blank), bool)
+    if len(usable) >= half:
+        widths = log_loads[order[half - 1 :]] - log_loads[order[: 1 - half]]
+        first = int(widths.argmin())
+        is_typical[usable[order[first : first + half]]] = True
+    return is_typical
+
+
+class _Beam:
+    """What some of the tracks say of all: their load, the variance of its log, and their gaps."""
+
+    def __init__(self, counts: _Counts, runs: Runs, members: Bools) -> None:
+        self._counts = counts
+        self._members = members
+        is_member = members.repeat(np.diff(runs.offsets))
+        self._gaps = runs.lengths[is_member & (runs.states == BLANK)]
+        blobs = runs.lengths[is_member & (runs.states == DARK)]
+        gap, blob = self._gaps.mean(), blobs.mean()
+        # By renewal theory, a track's blank fraction scatters as if it had one independent cell
+        # in so many.
+        scatter = blob**2 * self._gaps.var() + gap**2 * blobs.var()
+        self._dependent_cells = max(scatter / (gap * blob * (gap + blob)), 1.0)
+        cells = counts.blank + counts.dark
+        mean_path = np.average(counts.path[members], weights=cells[members])
+        self._loads = math.log1p(counts.dark[members].sum() / counts.blank[members].sum())
+        self._loads *= counts.path / mean_path
+
+        # The variance between tracks is DerSimonian and Laird's, from the excess of the deviances.
+        self.deviances = self._deviance(np.arange(len(cells)), self._loads[:, None])[:, 0]
+        weights = (cells * self._loads**2 / np.expm1(self._loads))[members] / self._dependent_cells
+        excess = self.deviances[members].sum() - (members.sum() - 1)
+        self._variance = max(excess, 0.0) / (weights.sum() - weights @ weights / weights.sum())
+
+    def _deviance(self, tracks: np.ndarray, loads: Floats) -> Floats:
+        """Return the binomial deviance of these tracks (rows) at each of their loads (columns)."""
+        from scipy.special import xlogy
+
+        blank, dark = self._counts.blank[tracks, None], self._counts.dark[tracks, None]
+        best = xlogy(blank, blank) + xlogy(dark, dark) - xlogy(blank + dark, blank + dark)
+        loglik = dark * np.log(-np.expm1(-loads)) - blank * loads
+        return 2 * (best - loglik) / self._dependent_cells
+
+    def has_odd_load(self) -> Bools:
+        """Mark the tracks whose deviance passes Student's limit, wherever they lie in the beam."""
+        from scipy.special import stdtrit
+
+        members = self._members.sum()
+        chance = _FALSE_ALARMS / (2 * len(self._members))
+        limit = stdtrit(members - 1, chance) ** 2 * (1 + 1 / members)
+        is_odd = self.deviances > limit
+        if self._variance:
+            u = _LOG_LOADS
+            of_beam = np.minimum(u**2, 2 * (np.expm1(u) - u)) / self._variance
+            for track in np.flatnonzero(is_odd & ~self._members):
+                own = self._deviance(track[None], self._loads[track] * np.exp(u))
+                is_odd[track] = (own + of_beam).min() > limit
+        return is_odd
+
+    def has_long_gap(self) -> Bools:
+        """Mark the tracks with a gap far beyond the tail of the beam's gaps.
+
+        That tail is exponential in each track. Its rate scatters between tracks, and is known only
+        from so many gaps, which makes it a Lomax law.
+        """
+        start = np.quantile(self._gaps, 1 - _LONG_GAPS, method="lower")
+        beyond = self._gaps[self._gaps >= start] - start + 1
+        variance = self._variance + 1 / len(beyond)
+        of_all_tracks = len(beyond) / self._members.mean()
+        in_means = math.expm1(min(variance * math.log(of_all_tracks / _FALSE_ALARMS), 700))
+        longest = start + beyond.mean() * in_means / variance
+        return self._counts.longest_gap * self._counts.path > longest * self._counts.path.max()
+
+    def reason(self, track: int) -> str:
+        """Say in a few words what is odd about a track."""
+        blank, dark, longest_gap, _ = (column[track] for column in self._counts)
+        if not blank or not dark:
+            return "solid" if dark else "blank"
+        if self.has_long_gap()[track]:
+            return f"a gap of {longest_gap:,} cells"
+        return "dense" if math.log1p(dark / blank) > self._loads[track] else "sparse"
