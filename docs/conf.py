@@ -73,7 +73,8 @@ NOT_PUBLIC = {
     *("coordinates", "draws_by_name", "fitted_term", "count", "index"),
     *("at_density", "depends_on_density", "mean_rows", "stop_loss_rows", "parameter_shapes"),
     *("saved_arguments", "standardized", "starting_values", "typical_size"),
-    *("parts_at", "weighted_parts", "with_covariates", "refuse_covariates", "renamed"),
+    *("parts_at", "weighted_parts", "renamed"),
+    *("is_dipped", "secants", "as_flat", "refuse_dip", "dip_warnings"),
     *("values_by_sample", "scanner_estimates", "of"),
 }
 

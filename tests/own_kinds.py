@@ -1,8 +1,6 @@
 """Small kinds of arrivals and of scanner that the package lacks, as a contributor adds them."""
 
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass
 
 from trackfit.data.units import NUMBER
 from trackfit.model.arrivals.base import Arrivals, G
@@ -10,8 +8,8 @@ from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.lost_gaps import GapLoss
 from trackfit.model.parameters import LOG1P, Parameter
 from trackfit.model.scanners import OFFSET, Scanner
-from trackfit.model.terms.single_tracks import DependentRuns, IndependentRuns
-from trackfit.model.terms.tracks import DependentTerm, TrackTerm
+from trackfit.model.terms.single_tracks import DependentRuns
+from trackfit.model.terms.tracks import TrackTerm
 
 
 class _Scaled(Arrivals):
@@ -30,7 +28,7 @@ class _Scaled(Arrivals):
         return {**values, "g": values["g"] * self.factor}
 
     def starting_values(self, g, size):
-        return [{"g": g / np.mean(self.factor)}]
+        return [{"g": g / self.factor}]
 
     def run_laws(self, sizes, scanner, values, reach):
         return Poisson().run_laws(sizes, scanner, self._scaled(values), reach)
@@ -88,50 +86,6 @@ class Composite(_Scaled):
         return _CountedTwice(model, runs)
 
 
-class _InclinedTerm(DependentTerm):
-    """Each track is Poisson at its own multiple of g. An outcome is a track."""
-
-    def _count_outcomes(self):
-        self.counts = np.ones(self.track_count)
-        self.totals = np.zeros(self.track_count)
-
-    def logp(self, values):
-        factor = self.model.arrivals.factor
-        tracks = IndependentRuns.of(self.model.of_one_track, self.runs, in_isolation=False)
-        rows = {name: column.repeat(len(factor)) for name, column in values.items()}
-        rows["g"] = np.outer(values["g"], factor).ravel()
-        curves = tracks.curves(rows).whole.reshape(len(factor), -1, len(factor))
-        return np.einsum("trt->rt", curves)
-
-    def per_track(self, of_outcomes):
-        return of_outcomes
-
-
-@dataclass(frozen=True, eq=False)
-class Inclined(_Scaled):
-    """Each track carries its angle, and is foreshortened by the cosine."""
-
-    factor: np.ndarray = field(default_factory=lambda: np.ones(1))
-
-    name = "inclined"
-    covariates = ("angle",)
-
-    def for_tracks(self, covariates):
-        return Inclined(1 / np.cos(np.radians(covariates["angle"])))
-
-    def of_one_track(self):
-        return Poisson()
-
-    def run_laws(self, sizes, scanner, values, reach):
-        """Roughly: the histograms are those of the mean density."""
-        return Poisson().run_laws(
-            sizes, scanner, {**values, "g": values["g"] * self.factor.mean()}, reach
-        )
-
-    def track_term(self, model, runs):
-        return _InclinedTerm(model, runs)
-
-
 @dataclass(frozen=True)
 class Sticky(Scanner):
     """It misses a gap of one cell with the probability ``loss``."""
@@ -152,4 +106,4 @@ class Sticky(Scanner):
         return max(self.close, 1)
 
 
-OWN_ARRIVALS = (Doubled, Pooled, Composite, Inclined)
+OWN_ARRIVALS = (Doubled, Pooled, Composite)

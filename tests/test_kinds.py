@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import trackfit
-from tests.own_kinds import OWN_ARRIVALS, Doubled, Inclined, Sticky
+from tests.own_kinds import OWN_ARRIVALS, Doubled, Sticky
 from trackfit import InputError, laws, plots
 from trackfit.cli.app import app
 from trackfit.model.arrivals import ARRIVALS
@@ -51,6 +51,7 @@ class Case(NamedTuple):
     scanner: str
     values: dict
     refused: dict
+    dip: np.ndarray | None = None
 
     @property
     def options(self):
@@ -76,6 +77,7 @@ NOT_POISSON_TRACKS = NOT_POISSON | refused("cannot be calibrated", "calibrate")
 NO_MODEL = refused("TrackModel", "model", "plan")
 OWN = NOT_POISSON_TRACKS | NO_MODEL
 NO_SINGLE_TRACKS = refused("likelihood of a single track", *OF_SINGLE_TRACKS)
+DIPPED = refused("dip", "histograms", "nonparametric", "classical")
 CASES = {
     "poisson": Case("poisson", "ideal", {}, {}),
     "blurred": Case("poisson", "blurred", {"resolution": 1.5}, {}),
@@ -90,13 +92,16 @@ CASES = {
         {},
         OWN | NO_SINGLE_TRACKS | refused("composite", *OF_FULL_LIKELIHOOD, *COMMANDS[1:]),
     ),
-    "inclined": Case(
-        "inclined",
+    "dipped": Case("poisson", "ideal", {}, DIPPED, ANGLES),
+    "dipped mixed": Case(
+        "mixed", "blurred", {"g_cv": 0.2, "resolution": 1.5}, DIPPED | NOT_POISSON, ANGLES
+    ),
+    "dipped clustered": Case(
+        "clustered",
         "ideal",
-        {},
-        NOT_POISSON
-        | NO_MODEL
-        | refused("angle", *OF_SINGLE_TRACKS, *COMMANDS, "calibrate", "measure", "histograms"),
+        {"extra": 1.0, "spread": 3.0},
+        DIPPED | NOT_POISSON_TRACKS | refused("dip", *OF_SINGLE_TRACKS),
+        ANGLES,
     ),
 }
 
@@ -106,10 +111,11 @@ def tracks_of(name, tracks=TRACKS, seed=1):
     case = CASES[name]
     sizes = LawSizes(laws.Gamma(SIZES["mean"], SIZES["cv"]))
     model = Model(sizes, ARRIVALS[case.arrivals](), SCANNERS[case.scanner]())
-    covariates = {"angle": ANGLES} if model.arrivals.covariates else {}
     rows = as_rows([{"g": TRUE_G, **SIZES, **case.values}] * tracks)
-    runs = model.for_tracks(covariates).simulate(rows, CELLS, np.random.default_rng(seed))
-    return trackfit.Tracks(runs, h=1, unit="mm").with_covariates(**covariates)
+    if case.dip is not None:
+        rows = model.projected(rows, 1 / np.cos(np.radians(case.dip)))
+    runs = model.simulate(rows, CELLS, np.random.default_rng(seed))
+    return trackfit.Tracks(runs, h=1, unit="mm", dip=case.dip)
 
 
 @cache
@@ -167,8 +173,9 @@ class Uses:
         assert self.fit.model.loglik(self.tracks) == pytest.approx(self.fit.loglik)
 
     def plan(self):
+        true_cells = round(CELLS * self.tracks.secants.mean())
         planned = trackfit.plan(
-            self.fit.model, cells=CELLS, tracks=TRACKS, fixed=self.options["fixed"]
+            self.fit.model, cells=true_cells, tracks=TRACKS, fixed=self.options["fixed"]
         )
         assert planned.error["g"] == pytest.approx(self.fit.errors["g"], rel=0.1)
 
@@ -279,7 +286,7 @@ def test_every_packaged_kind_has_a_case():
 
 def _marks(name, use):
     """Of the slow uses, the usual run has those of one new kind."""
-    is_slow = use in ("report_and_file", "sample", "sample_command") or name == "clustered"
+    is_slow = use in ("report_and_file", "sample", "sample_command") or "clustered" in name
     return [pytest.mark.slow] if is_slow and name != "doubled" else []
 
 
@@ -341,47 +348,15 @@ def test_a_composite_likelihood_needs_enough_tracks():
         trackfit.fit(tracks_of("composite")[:19], arrivals="composite")
 
 
-# Covariates
+def test_a_dip_does_not_turn_a_composite_likelihood_into_a_full_one():
+    with pytest.raises(InputError, match="dip"):
+        trackfit.fit(tracks_of("dipped"), arrivals="composite")
 
 
-def test_covariates_need_no_search_coordinate_and_follow_their_tracks():
-    assert fit_of("inclined").likelihood.names == ("g", "mean")
-    picked = tracks_of("inclined")[[5, 2]]
-    assert picked.covariates["angle"].tolist() == ANGLES[[5, 2]].tolist()
-    assert picked != picked.with_covariates(angle=0)
-    assert list(picked.with_covariates(drift=1).covariates) == ["angle", "drift"]
-
-
-def test_toys_keep_the_covariates_of_their_tracks():
-    ((term, values),) = fit_of("inclined").problem.surface.terms_at(fit_of("inclined").x[None])
-    rng = np.random.default_rng(1)
-    toys = [term.replicator(values)(rng).runs for _ in range(20)]
-    blank = sum(runs.per_track(runs.lengths * (runs.states == 0)) for runs in toys) / (20 * CELLS)
-    loads = -np.log(blank) * np.cos(np.radians(ANGLES))
-    assert loads.std() < 0.06 * loads.mean()  # flat toys would give 0.25
-
-
-@pytest.mark.parametrize(("tracks", "arrivals"), [("inclined", "poisson"), ("poisson", "inclined")])
-def test_covariates_are_neither_dropped_nor_made_up(tracks, arrivals):
-    with pytest.raises(InputError, match="angle"):
-        trackfit.fit(tracks_of(tracks), arrivals=arrivals)
-
-
-def test_a_fit_with_covariates_does_not_calibrate_tracks_without_them():
-    with pytest.raises(InputError, match="angle"):
-        trackfit.ionization(tracks_of("poisson"), fit_of("inclined"))
-
-
-def test_a_file_with_covariates_has_a_format_that_older_releases_refuse():
-    for name, version in (("inclined", 3), ("doubled", 2), ("poisson", 1)):
+def test_a_file_has_the_oldest_format_that_holds_it():
+    for name, version in (("dipped", 3), ("doubled", 2), ("poisson", 1)):
         fit_of(name).save("fit.json")
         assert json.loads(Path("fit.json").read_text("utf-8"))["format"] == version
-
-
-@pytest.mark.parametrize("angle", [[1, 2], math.nan])
-def test_bad_covariates_are_refused(angle):
-    with pytest.raises(InputError, match="angle"):
-        tracks_of("poisson").with_covariates(angle=angle)
 
 
 # The definition of a kind
@@ -399,8 +374,8 @@ def test_a_kind_is_saved_under_its_own_name_whatever_it_resembles(monkeypatch):
 
 
 def test_a_kind_cannot_inherit_the_answers_of_another():
-    with pytest.raises(TypeError, match="Inclined"):
-        type("Steeper", (Inclined,), {"name": "steeper"})
+    with pytest.raises(TypeError, match="Doubled"):
+        type("Tripled", (Doubled,), {"name": "tripled"})
 
 
 # Where a released keyword or flag is named after a kind's parameter.

@@ -14,6 +14,7 @@ class Code(StrEnum):
     # The data
     DATA_NOTE = "data-note"
     LONG_TRACKS_ASSUMED = "long-tracks-assumed"
+    ROUND_MARKS_ASSUMED = "round-marks-assumed"
     COMPLETE_RUNS_ONLY = "complete-runs-only"
     EMPTY_RANGE = "empty-range"
     CLOSE_TOO_SMALL = "close-too-small"

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from trackfit.base.display import Card, Displayed
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Amount, Bools, Floats, Ints
 from trackfit.data import units
+from trackfit.data.dips import Dips, checked_dip
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_PIXEL = 500_000  # in either direction, so that a chip and a pixel fit into one 64-bit key
-Dips = ArrayLike | Mapping[Any, float]
 _REQUIRED = ("track", "x", "y")
 _SHOWN_TRACKS = 5
 _EASILY_MISSED = {
@@ -110,7 +110,7 @@ class Hits(Displayed):
         offsets = np.searchsorted(track, np.arange(len(names) + 1, dtype=track.dtype))
         self._set(x=x, y=y, chip=chip, offsets=offsets, names=names, chips=chips, h=h, unit=unit)
         self._set(
-            dip=_checked_dip(dip, names),
+            dip=checked_dip(dip, len(names), self.name_of),
             notes=(*notes, *_ignored(frame, dip is not None)),
             seed=seed,
         )
@@ -294,40 +294,6 @@ def _numbered(
 
 def _is_number(name: str) -> bool:
     return re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) is not None
-
-
-def _checked_dip(dip: Dips | None, names: Sequence[str]) -> Floats | None:
-    if dip is None:
-        return None
-    if hasattr(dip, "keys"):
-        dip = _by_name(dip, names)
-    try:
-        degrees = np.broadcast_to(np.asarray(dip, float), len(names)).copy()
-    except (TypeError, ValueError):
-        raise InputError(
-            f"dip does not suit {counted(len(names), 'track')}; "
-            "give one angle in degrees, or one a track"
-        ) from None
-    if not (is_valid := np.abs(degrees) < 90).all():
-        track = is_valid.argmin()
-        raise InputError(
-            f"the dip of track {names[track]} is {degrees[track]:g}; "
-            "give degrees between -90 and 90"
-        )
-    return degrees
-
-
-def _by_name(dips: Any, names: Sequence[str]) -> list[float]:
-    """Return the dips of a Series or a dict in the order of the tracks."""
-    labels = np.array([*dips.keys()])
-    known = _numbered("track", labels)[1] if labels.ndim == 1 and len(labels) else ()
-    if len(known) != len(labels) or set(names) - set(known):
-        raise InputError(
-            "the labels of dip do not name each track once; label the angles by the tracks' "
-            f"names, such as {names[0]}, or give an array in the order of the tracks' first rows"
-        )
-    angles = dict(zip(known, (angle for _, angle in dips.items()), strict=True))
-    return [angles[name] for name in names]
 
 
 def _ignored(frame: Any, has_dip: bool) -> list[str]:

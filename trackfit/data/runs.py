@@ -80,6 +80,10 @@ class Runs(NamedTuple):
             kinds[unreadable] = KINDS
         return kinds
 
+    def track_of_run(self) -> Ints:
+        """Return the index of each run's track."""
+        return np.arange(self.track_count).repeat(np.diff(self.offsets))
+
     def per_track(self, values: NDArray[Any]) -> NDArray[Any]:
         """Sum values of runs over each track, along the first axis."""
         wide_type = np.result_type(values, np.int64)

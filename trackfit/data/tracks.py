@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 from trackfit.base.display import Card, Displayed
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
-from trackfit.base.types import Amount, Bools, Ints, Values
+from trackfit.base.types import Amount, Bools, Floats, Ints
+from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data import plausibility, units
 from trackfit.data.bins import MAX_RUN, Bins, too_long
+from trackfit.data.dips import Dips, checked_dip, secants_of
 from trackfit.data.histograms import Histograms
 from trackfit.data.runs import (
     BLOB,
@@ -59,6 +61,10 @@ class Tracks(Displayed):
     close : int
         Gaps of up to so many cells cannot be trusted, or are closed already. The cells are kept as
         they are, and every estimator takes this as its default for ``close``.
+    dip : float, array, Series or dict, optional
+        The angle between a track and the film, in degrees: one, or one a track. A Series or a dict
+        goes by the tracks' names. Densities are then per true length, while h stays the length of a
+        cell on the film. The marks are taken to be round, so that the dip does not shorten them.
 
     See Also
     --------
@@ -78,7 +84,7 @@ class Tracks(Displayed):
     notes: tuple[str, ...]
     seed: int | None
     close: int
-    covariates: Values  # not public: see `with_covariates`
+    dip: Floats | None
 
     def __init__(
         self,
@@ -90,6 +96,7 @@ class Tracks(Displayed):
         notes: Sequence[str] = (),
         seed: int | None = None,
         close: int = 0,
+        dip: Dips | None = None,
     ) -> None:
         h, unit = units.step(h, unit)
         if isinstance(cells, Runs):
@@ -106,11 +113,12 @@ class Tracks(Displayed):
             names = tuple(map(str, names))
         # The class is frozen, so its fields cannot be set by assignment.
         vars(self).update(runs=runs, h=h, unit=unit, names=names, notes=tuple(notes), seed=seed)
-        vars(self).update(close=checked_close(close), covariates={})
+        vars(self).update(close=checked_close(close))
         if names is not None and len(names) != len(self):
             raise InputError(
                 f"there are {len(names)} names for {len(self)} tracks; give one name a track"
             )
+        vars(self).update(dip=checked_dip(dip, len(self), self.name_of))
         self._check_run_lengths()
 
     def _check_run_lengths(self) -> None:
@@ -124,31 +132,35 @@ class Tracks(Displayed):
             track = int(np.searchsorted(offsets, run, "right")) - 1
             raise too_long(f"track {self.name_of(track)}", int(lengths[run]))
 
-    def with_covariates(self, **covariates: ArrayLike) -> "Tracks":
-        """Return the tracks with known values of their own, such as an angle. It is not public.
+    # The dip, as the rest of the package takes it. These are not public.
 
-        Each is one number, or one for each track. A model must use them all, or refuse the tracks.
-        """
-        checked = dict(self.covariates)
-        for name, given in covariates.items():
-            values = np.asarray(given, float)
-            if values.shape not in ((), (len(self),)) or not np.isfinite(values).all():
-                raise InputError(
-                    f"{name} must be finite, and has {values.size} values for {len(self)} tracks; "
-                    "give one, or one a track"
-                )
-            checked[name] = np.broadcast_to(values.copy(), len(self))
+    @property
+    def is_dipped(self) -> bool:
+        return self.dip is not None and bool(self.dip.any())
+
+    @property
+    def secants(self) -> Floats:
+        """The true length of each track over its length on the film."""
+        return np.ones(len(self)) if self.dip is None else secants_of(self.dip)
+
+    def as_flat(self) -> "Tracks":
+        """Return the tracks without their dips, so that densities are per length on the film."""
         other = copy.copy(self)
-        vars(other)["covariates"] = checked
+        vars(other)["dip"] = None
         return other
 
-    def refuse_covariates(self, user: str) -> None:
-        """Refuse the tracks if they have covariates, which ``user`` would lose. Not public."""
-        if self.covariates:
-            raise InputError(
-                f"{user} cannot allow for the {' and '.join(self.covariates)} of each track; "
-                "fit the whole tracks"
-            )
+    def refuse_dip(self, user: str, remedy: str) -> None:
+        """Refuse the tracks if they dip, since ``user`` would take them as flat."""
+        if self.is_dipped:
+            raise InputError(f"{user} cannot allow for the dip of the tracks; {remedy}")
+
+    def dip_warnings(self) -> list[CodedWarning]:
+        """Say what is assumed of tracks that dip."""
+        text = (
+            "The tracks dip, and g is per true length. The marks are assumed to be round, so that "
+            "they keep their size. That does not hold for marks that are drawn out along the track."
+        )
+        return [CodedWarning(Code.ROUND_MARKS_ASSUMED, text)] if self.is_dipped else []
 
     def __len__(self) -> int:
         return self.runs.track_count
@@ -170,7 +182,8 @@ class Tracks(Displayed):
             names=names,
             notes=self.notes,
             close=self.close,
-        ).with_covariates(**{name: values[picked] for name, values in self.covariates.items()})
+            dip=None if self.dip is None else self.dip[picked],
+        )
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -178,8 +191,7 @@ class Tracks(Displayed):
             and (self.h, self.unit, self.names) == (other.h, other.unit, other.names)
             and self.close == other.close
             and all(map(np.array_equal, self.runs, other.runs))
-            and self.covariates.keys() == other.covariates.keys()
-            and all(np.array_equal(self.covariates[k], v) for k, v in other.covariates.items())
+            and np.array_equal(self.dip, other.dip)  # type: ignore[arg-type]  # None equals None
         )
 
     @property
@@ -211,7 +223,7 @@ class Tracks(Displayed):
         >>> Tracks(["0011100110", "110??0110"]).histograms().blobs.to_dict()
         {'2': 2, '3': 1}
         """
-        self.refuse_covariates("histograms")
+        self.refuse_dip("histograms", "use the whole tracks")
         runs = self.runs.closed(self.close)
         kinds = runs.kinds()
         blobs = _counted(runs.lengths[kinds == BLOB], "blobs")
@@ -251,11 +263,15 @@ class Tracks(Displayed):
             yield symbols[first:end].repeat(lengths[first:end]).tobytes().decode()
 
     def describe(self) -> str:
-        """Return one line with the numbers of tracks, readable cells and blobs, and h."""
+        """Return one line with the numbers of tracks, readable cells and blobs, h and the dip."""
         tracks = counted(len(self), "track")
         cells = counted(self.runs.readable_cells().sum(), "cell")
         blobs = counted(np.count_nonzero(self.runs.states == DARK), "blob")
-        return f"{tracks}, {cells}, {blobs}, h = {self.h:g} {self.unit}".rstrip()
+        line = f"{tracks}, {cells}, {blobs}, h = {self.h:g} {self.unit}".rstrip()
+        if self.dip is None:
+            return line
+        ends = dict.fromkeys(f"{angle:.4g}°" for angle in (self.dip.min(), self.dip.max()))
+        return f"{line}, dip {' to '.join(ends)}"
 
     def _card(self) -> Card:
         rows = [

@@ -188,7 +188,7 @@ def _exchanged(data: Data) -> Data | None:
     states = data.runs.states.copy()
     states[data.runs.states == DARK] = BLANK
     states[data.runs.states == BLANK] = DARK
-    return Tracks(data.runs._replace(states=states), data.h)
+    return Tracks(data.runs._replace(states=states), data.h, dip=data.dip)
 
 
 def include_an_exchange(mistakes: Iterable[str]) -> bool:

@@ -159,8 +159,8 @@ def _data_to_json(data: Data) -> dict[str, Any]:
     if data.close:
         common["close"] = data.close
     if isinstance(data, Tracks):
-        if data.covariates:
-            common["covariates"] = data.covariates
+        if data.dip is not None:
+            common["dip"] = data.dip
         return {"cells": list(data.lines()), "names": data.names, "seed": data.seed, **common}
     return {
         "blobs": data.blobs.with_unrecorded(),
@@ -180,11 +180,8 @@ def samples_from_json(entries: list[dict[str, Any]]) -> Any:
     samples: dict[SampleName, Data] = {}
     for entry in entries:
         arguments = {key: value for key, value in entry.items() if key != "sample"}
-        if "cells" in arguments:
-            covariates = arguments.pop("covariates", {})
-            samples[entry["sample"]] = Tracks(**arguments).with_covariates(**covariates)
-        else:
-            samples[entry["sample"]] = Histograms(**arguments)
+        kind = Tracks if "cells" in arguments else Histograms
+        samples[entry["sample"]] = kind(**arguments)
     return samples.get(None, samples)
 
 

@@ -121,7 +121,7 @@ class Problem:
     @property
     def format(self) -> int:
         """The oldest format of saved files that can represent this problem."""
-        if any(getattr(data, "covariates", None) for data in self.samples.values()):
+        if any(getattr(data, "dip", None) is not None for data in self.samples.values()):
             return 3
         histograms = [data for data in self.samples.values() if isinstance(data, Histograms)]
         all_recorded = all(data.blobs.is_complete and data.gaps.is_complete for data in histograms)

@@ -230,6 +230,7 @@ def candidates(
         offset = float(sample.fixed["s"][0]) if "s" in sample.fixed else s
         g, cells = rough_estimate(term)
         size = max(cells - 1 + 2 * offset, _SMALLEST_ROUGH_SIZE)
+        g /= term.mean_secant
         guesses = [(g * f.density, size * f.size if f.size else _TINY_SIZE) for f in factors]
         if capped and not surface.is_smooth:
             cap = term.seen("blob").lengths.min(initial=int(cells) + 1) + 2 * offset

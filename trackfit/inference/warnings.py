@@ -13,7 +13,7 @@ import numpy as np
 from trackfit.base.text import counted, plus_minus
 from trackfit.base.types import Floats, Values
 from trackfit.base.warnings import Code, CodedWarning, data_notes, not_converged, prefixed
-from trackfit.data import Data, Histograms, Tracks
+from trackfit.data import Data, Tracks
 from trackfit.inference.layout import SampleName, unit_of
 from trackfit.inference.optimum import Z95, Optimum, quantity_estimate
 from trackfit.inference.problem import Problem, quantities, recorded_close
@@ -69,7 +69,9 @@ def data_warnings(problem: Problem, rescans: bool = False) -> list[CodedWarning]
     found = []
     for (name, data), term in zip(problem.samples.items(), problem.surface.terms, strict=True):
         found += _about(name, data_notes(data.notes))
-        if isinstance(data, Histograms) and data.track_cells is None:
+        if isinstance(data, Tracks):
+            found += data.dip_warnings()
+        elif data.track_cells is None:
             text = (
                 "The fit assumes long tracks, as track_cells is not given. If runs cut by the ends "
                 "of short tracks were dropped, give track_cells (--track-cells), or g comes out "
@@ -362,8 +364,7 @@ def stands_apart(seen: Seen) -> bool:
 
 def _longest_runs(term: Term, values: Values) -> list[CodedWarning]:
     runs = {kind: term.seen(kind) for kind in ("blob", "gap")}
-    blob, gap = (seen.longest for seen in runs.values())
-    laws = term.model.run_laws(values, blob, longest_gap=gap, ends=False)
+    laws = term.laws_of_longest(values)
     found = []
     for kind, seen in runs.items():
         if len(seen.lengths) < 2:
@@ -413,7 +414,7 @@ def _without_blobs_up_to(term: HistogramTerm, length: int) -> HistogramTerm:
     edges, counts = term.bins["blob"]
     first = int(np.searchsorted(edges[:-1], length)) + 1
     longer = FittedBins(edges[first:], counts[first:])
-    return HistogramTerm(term.model, {**term.bins, "blob": longer}, term.stretches)
+    return term.with_bins({**term.bins, "blob": longer})
 
 
 # The limits of the arrivals, and scatter between tracks

@@ -76,7 +76,7 @@ def write(
     2,48,106
     """
     if isinstance(data, Tracks):
-        data.refuse_covariates("a file of scans")
+        data.refuse_dip("a file of scans", "keep the angles beside it")
     if isinstance(data, Hits) and data.dip is not None:
         raise InputError(
             "a file of hits cannot record their dip, and would be read as flat tracks; write "

@@ -19,6 +19,7 @@ from trackfit.model.parameters import Derived, Parameter, one_row, take_rows
 from trackfit.model.run_laws import Reach, RunLaws
 from trackfit.model.scanners import Ideal, Scanner
 from trackfit.model.sizes import LawSizes, Sizes
+from trackfit.model.terms.dipped import DippedTerm
 from trackfit.model.terms.histograms import EVERY_LENGTH, Range, histogram_term
 from trackfit.model.terms.single_tracks import SingleTracks
 from trackfit.model.terms.term import Term
@@ -36,7 +37,6 @@ class Model:
     sizes: Sizes
     arrivals: Arrivals = field(default_factory=Poisson)
     scanner: Scanner = field(default_factory=Ideal)
-    covariates: Values = field(default_factory=dict, compare=False)  # set by `for_tracks`
 
     def __post_init__(self) -> None:
         has_law = isinstance(self.sizes, LawSizes)
@@ -96,18 +96,17 @@ class Model:
         """The model of a track whose own density is known."""
         return replace(self, arrivals=self.arrivals.of_one_track())
 
-    def for_tracks(self, covariates: Values) -> "Model":
-        """Return the model of tracks with these covariates, which must be just those it needs."""
-        needed = self.arrivals.covariates
-        if covariates.keys() != set(needed):
+    def projected(self, values: Values, secants: Floats | float) -> Values:
+        """Return the values of flat tracks that look like dipped ones, a secant for each row."""
+        return self.arrivals.projected(values, secants)
+
+    def check_dip(self) -> None:
+        """Refuse sizes that cannot go with tracks that dip."""
+        if not isinstance(self.sizes, LawSizes) or self.law.depends_on_density:
             raise InputError(
-                f"the data give {' and '.join(covariates) or 'no value'} for each track, but "
-                f"{self.arrivals.option()} takes {' and '.join(needed) or 'none'}; "
-                "choose the arrivals that go with these data"
+                f"{self.sizes.name} sizes cannot go with a dip, which needs a size law that does "
+                "not depend on g; choose one, such as gamma"
             )
-        if not needed:
-            return self
-        return replace(self, arrivals=self.arrivals.for_tracks(covariates), covariates=covariates)
 
     def in_cells(self, values: Mapping[str, float], h: float) -> dict[str, float]:
         """Convert values from the unit of the cell length h to cells."""
@@ -127,13 +126,18 @@ class Model:
     ) -> Term:
         """Return a sample's term of the likelihood. A fit range keeps only the complete runs."""
         if isinstance(data, Histograms):
-            return histogram_term(self.for_tracks({}), data, blob_range, gap_range)
+            return histogram_term(self, data, blob_range, gap_range)
         if not isinstance(data, Tracks):
             raise InputError(
                 f"the data are a {type(data).__name__}; "
                 "give Histograms, Tracks or a path, or use trackfit.read"
             )
-        term = self.for_tracks(data.covariates).track_term(data.runs.closed(self.close))
+        term = self.track_term(data.runs.closed(self.close))
+        if data.is_dipped:
+            self.check_dip()
+            if term.is_composite:
+                self.arrivals.refuse("a dip", "choose other arrivals")
+            term = DippedTerm(term, data.secants)
         if blob_range == gap_range == EVERY_LENGTH:
             return term
         if term.is_composite:
@@ -146,7 +150,6 @@ class Model:
 
     def single_tracks(self, runs: Runs, skipped: int = 0) -> SingleTracks:
         """Return each track's likelihood against g. ``skipped`` is as in `RunCounts.of`."""
-        self.for_tracks({})  # refuses arrivals that need covariates, which the runs lack
         return self.arrivals.single_tracks(self, runs.closed(self.close), skipped)
 
     # Starting values
@@ -218,8 +221,11 @@ class Model:
         ]
         return join(blocks).closed(self.close)
 
-    def simulate_like(self, values: Values, runs: Runs, rng: np.random.Generator) -> Runs:
+    def simulate_like(
+        self, values: Values, runs: Runs, rng: np.random.Generator, secants: Floats | float = 1.0
+    ) -> Runs:
         """Simulate tracks as long and as readable as these, at one row of values."""
+        rows = self.projected(take_rows(values, np.zeros(runs.track_count, int)), secants)
         cells = runs.per_track(runs.lengths)
         firsts = np.cumsum(cells) - cells
         states = np.repeat(runs.states, runs.lengths)
@@ -228,9 +234,7 @@ class Model:
         for octave in np.unique(octaves):
             tracks = np.flatnonzero(octaves == octave)
             longest = int(cells[tracks].max())
-            rows = take_rows(values, np.zeros(len(tracks), int))
-            model = self.for_tracks(take_rows(self.covariates, tracks))
-            new = model.before_closing.simulate(rows, longest, rng)
+            new = self.before_closing.simulate(take_rows(rows, tracks), longest, rng)
             is_inside = np.arange(longest) < cells[tracks, None]
             positions = firsts[tracks, None] + np.arange(longest)
             states[positions[is_inside]] = np.repeat(new.states, new.lengths)[is_inside.ravel()]

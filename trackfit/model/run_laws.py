@@ -142,12 +142,8 @@ class RunModel(Protocol):
     def before_closing(self) -> "RunModel":
         """The same model with no gap closed."""
 
-    @property
-    def covariates(self) -> Values:
-        """The values of the tracks that it describes, if it needs any."""
-
-    def for_tracks(self, covariates: Values) -> "RunModel":
-        """Return the model of tracks with these covariates."""
+    def projected(self, values: Values, secants: Floats | float) -> Values:
+        """Return the values of flat tracks that look like dipped ones, a secant for each row."""
 
     @property
     def has_independent_runs(self) -> bool:

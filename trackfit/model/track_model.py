@@ -13,10 +13,11 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
-from trackfit.base.types import Amount, Ints, Seed, Values
+from trackfit.base.types import Amount, Floats, Ints, Seed, Values
 from trackfit.base.upwards import looked_up
 from trackfit.data import Data, Tracks, units
 from trackfit.data.bins import MAX_RUN, too_long
+from trackfit.data.dips import Dips, checked_dip, secants_of
 from trackfit.data.runs import checked_close
 from trackfit.laws import Law
 from trackfit.laws.catalogue import Distribution, as_law
@@ -241,6 +242,7 @@ class TrackModel:
         cells: int,
         *,
         seed: Seed | None = None,
+        dip: Dips | None = None,
         spot: Amount = 0.0,
         slit: Amount = 0.0,
         noise: float = 0.0,
@@ -249,7 +251,7 @@ class TrackModel:
     ) -> Tracks:
         """Place streamers at random and scan them.
 
-        The options after ``seed`` describe an optical scanner, which reads a grey level at the
+        The options after ``dip`` describe an optical scanner, which reads a grey level at the
         centre of each cell: 0 on clear film, and 1 deep inside a blob. No fit has this model. Use
         it to see how well a fit copes with a scanner like yours.
 
@@ -259,6 +261,8 @@ class TrackModel:
             The number of tracks, and the length of each.
         seed
             Without one, a fresh seed is drawn.
+        dip
+            The angle to the film in degrees: one, or one a track. g is then per true length.
         spot, slit
             The standard deviation of a Gaussian spot, or the width of a slit, in the unit of h.
         noise
@@ -282,7 +286,13 @@ class TrackModel:
         """
         tracks = checks.whole("tracks", tracks, 1)
         cells = checks.whole("cells", cells, 1)
-        density = self.g * self.parts.arrivals.streamers_per_primary(self.named_values)
+        dip = checked_dip(dip, tracks, lambda track: str(track + 1))
+        secants: Floats | float = 1.0
+        if dip is not None and dip.any():
+            self.parts.check_dip()
+            secants = secants_of(dip)
+        density = self.g * np.max(secants)
+        density *= self.parts.arrivals.streamers_per_primary(self.named_values)
         work = max(cells, density * (cells * self.h + self.law.mean))
         if work > _MOST_IN_A_TRACK or work * tracks > _MOST_IN_ALL:
             raise InputError(
@@ -291,7 +301,7 @@ class TrackModel:
                 "check the units of g and h, or simulate in parts"
             )
         seed = secrets.randbits(32) if seed is None else checks.seed_value(seed)
-        values = take_rows(self.cell_values, np.zeros(tracks, int))
+        values = self.parts.projected(take_rows(self.cell_values, np.zeros(tracks, int)), secants)
         optics = SpotScanner(
             self.close,
             spot=checks.number("spot", self._number("spot", spot, units.LENGTH), 0) / self.h,
@@ -301,7 +311,7 @@ class TrackModel:
             dropouts=dropouts,
         )
         runs = self._scanned_by(optics).simulate(values, cells, np.random.default_rng(seed))
-        return Tracks(runs, self.h, unit=self.unit, seed=seed, close=self.close)
+        return Tracks(runs, self.h, unit=self.unit, seed=seed, close=self.close, dip=dip)
 
     def _scanned_by(self, optics: SpotScanner) -> Model:
         """Return the model with this optical scanner, unless it was left at its defaults."""

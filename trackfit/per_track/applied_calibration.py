@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard, cast
+from typing import Any, NamedTuple, TypeGuard, cast
 
 import numpy as np
 
@@ -51,14 +51,12 @@ from trackfit.results.estimates import UNDETERMINED, estimates_to_json, fixed_es
 from trackfit.results.gof import DOUBTED, NOT_TESTED
 from trackfit.results.saving import json_values, load
 
-if TYPE_CHECKING:
-    pass
-
 CalibrationLike = Fit | Measurement | Calibration | TrackModel | Law | PathLike
 
 # These only say how the input was taken, and do not question the numbers.
 _REMARKS = (
     Code.DATA_NOTE,
+    Code.ROUND_MARKS_ASSUMED,
     Code.NO_CELL_LENGTH,
     Code.UNNAMED_UNIT,
     Code.CLOSE_CONVERTED,
@@ -335,7 +333,6 @@ def converted_grid(
     model: Model, values: Mapping[str, float], factor: float, h: float, close: int
 ) -> DensityGrid:
     """Return the grid of one track in cells of length h, in a unit ``factor`` times smaller."""
-    model.for_tracks({})  # refuses a model that needs covariates, which single tracks lack
     converted = Model(
         LawSizes(model.law_sizes.law_at(values).rescaled(factor)),
         model.arrivals.of_one_track().without_limits(),

@@ -25,7 +25,6 @@ def whole_tracks(tracks: object, what: str) -> Tracks:
             f"the tracks are a {type(tracks).__name__}; "
             "give one sample's whole tracks: a path, Tracks(cells, h) or the .tracks of a scan"
         )
-    tracks.refuse_covariates("the density of a single track")
     return tracks
 
 

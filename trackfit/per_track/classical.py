@@ -132,7 +132,7 @@ def classical(
             "give one sample's Tracks or Histograms, or its fit"
         )
     if isinstance(sample, Tracks):
-        sample.refuse_covariates("a classical estimator")
+        sample.refuse_dip("the classical estimators", "use fit or ionization")
     s_without_law = law is None and s is not None
     two_calibrations = fit is not None and law is not None
     is_name = isinstance(law, str) and not is_saved_calibration(law)

@@ -135,7 +135,8 @@ def ionization(
     calibration = apply_calibration(
         tracks, law, s, reference, scanner=scanner, close=close, arrivals=arrivals
     )
-    chunks = (Chunk(calibration, runs, z) for runs in _split(tracks.runs))
+    secants = calibration.grid.secants(tracks)
+    chunks = (Chunk(calibration, runs, secants[rows], z) for rows, runs in _split(tracks.runs))
     parts = list(run_tasks(measure_chunk, chunks, workers, "ionization", CHUNKS_AHEAD))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     calibration = checked(calibration, tracks.runs)
@@ -150,6 +151,7 @@ class Chunk(NamedTuple):
 
     calibration: AppliedCalibration
     runs: Runs
+    secants: Floats
     z: float
 
 
@@ -159,9 +161,9 @@ def measure_chunk(chunk: Chunk) -> dict[str, NDArray]:
     curves = grid.single_tracks(chunk.runs)
     # The maximum and the ends of the interval are found in log load, and then converted to g.
     solved = grid.solve(curves, drop=chunk.z * chunk.z / 2)
-    g = grid.density(solved.best)
-    lower = grid.density(solved.lower)
-    upper = grid.density(solved.upper)
+    g = grid.density(solved.best) / chunk.secants
+    lower = grid.density(solved.lower) / chunk.secants
+    upper = grid.density(solved.upper) / chunk.secants
 
     two_sided = (lower > 0) & (upper < np.inf)  # a limit has no error
     error = np.where(two_sided, (upper - lower) / (2 * chunk.z), np.nan)
@@ -203,15 +205,15 @@ def _calibration_shifts(
     for grid, reference in calibration.variations:
         near = np.nan_to_num(log_load, posinf=0, neginf=0)
         with np.errstate(invalid="ignore"):
-            moved = grid.density(grid.maximum_near(curves, near))
+            moved = grid.density(grid.maximum_near(curves, near)) / chunk.secants
             ratio_change = moved / reference - g / calibration.best.reference
             g_shift = np.fmax(g_shift, np.abs(moved - g))
             ratio_shift = np.fmax(ratio_shift, np.abs(ratio_change))
     return g_shift, ratio_shift
 
 
-def _split(runs: Runs) -> list[Runs]:
-    """Cut the runs between tracks into chunks of about equal size, without copying them."""
+def _split(runs: Runs) -> list[tuple[slice, Runs]]:
+    """Cut the runs between tracks into chunks of about equal size, each with its tracks' rows."""
     total = runs.offsets[-1]
     wanted_cuts = [*range(0, total, _RUNS_A_CHUNK), total]
     cut_tracks = np.unique(np.searchsorted(runs.offsets, wanted_cuts))
@@ -219,5 +221,6 @@ def _split(runs: Runs) -> list[Runs]:
     for first_track, end_track in pairwise(cut_tracks):
         offsets = runs.offsets[first_track : end_track + 1]
         part = slice(offsets[0], offsets[-1])
-        chunks.append(Runs(runs.states[part], runs.lengths[part], offsets - offsets[0]))
+        view = Runs(runs.states[part], runs.lengths[part], offsets - offsets[0])
+        chunks.append((slice(first_track, end_track), view))
     return chunks

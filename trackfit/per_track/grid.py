@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackfit.base.types import Bools, Floats, Ints, Values
+from trackfit.data import Tracks
 from trackfit.data.runs import BLOB, CUT_LEFT, Runs
 from trackfit.model.model import Model
 from trackfit.model.parameters import one_row
@@ -116,6 +117,21 @@ class DensityGrid:
     def log_load(self, density: Floats) -> Floats:
         """Return the log load at a density per unit of h."""
         return np.log(density * self.h * self.footprint)
+
+    def secants(self, tracks: Tracks) -> Floats:
+        """Return each track's density on the film over its true one. The curves have the first.
+
+        Tracks are refused if their dip changes more than g, since all share the other values.
+        """
+        if tracks.is_dipped:
+            self.model.check_dip()
+            arrivals = self.model.arrivals
+            if lengths := [p.name for p in arrivals.parameters if p.dimension and p.name != "g"]:
+                tracks.refuse_dip(
+                    f"the likelihood of a single track with {arrivals.phrase}",
+                    f"it shortens their {' and '.join(lengths)} too. Use fit or measure",
+                )
+        return tracks.secants
 
     def single_tracks(self, runs: Runs) -> SingleTracks:
         """Return the likelihood of these tracks, which the other methods take."""

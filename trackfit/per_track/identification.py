@@ -92,7 +92,9 @@ def identify(
         tracks, law, s, scanner=scanner, close=close, arrivals=arrivals, with_variations=False
     )
     grid = calibration.grid
-    log_loads = grid.log_load(given.densities(tracks, *grid.density(np.array(grid.span))))
+    secants = grid.secants(tracks)
+    lowest, highest = grid.density(np.array(grid.span))
+    log_loads = grid.log_load(given.densities(tracks, lowest, highest / secants.max()) * secants)
 
     curves = grid.single_tracks(tracks.runs)
     solved = grid.solve(curves)

@@ -126,6 +126,7 @@ def regress(
         calibration = grid = None
         skipped, on_calibration = chosen_close(tracks, close)
         counts = RunCounts.of(tracks.runs, skipped=skipped)
+        secants = tracks.secants
     else:
         calibration = apply_calibration(
             tracks, law, s, scanner=scanner, close=close, arrivals=arrivals, with_variations=False
@@ -134,6 +135,7 @@ def regress(
         skipped = grid.distorted_cells
         curves = grid.single_tracks(tracks.runs)
         counts = curves.counts
+        secants = grid.secants(tracks)
 
     uses_position = _POSITION not in table and re.search(rf"\b{_POSITION}\b", formula) is not None
     if uses_position and grid is not None and not grid.model.arrivals.is_poisson:
@@ -152,7 +154,7 @@ def regress(
     robust = tracks_used >= max(_MANY_TRACKS, _TRACKS_A_COEFFICIENT * design.shape[1])
 
     visible_fraction = 1.0 if grid is None else grid.visible_fraction
-    result = _fit_gaps(formula, rows, tracks.h * visible_fraction, robust)
+    result = _fit_gaps(formula, rows, tracks.h * visible_fraction, secants, robust)
     if grid is not None and not uses_position:
         start = result.params.to_numpy()
         result = _fit_whole_tracks(tracks, formula, table, curves, grid, start, robust)
@@ -162,7 +164,12 @@ def regress(
             calibration = checked(calibration, tracks.runs)
         result.verdict = verdict(calibration.record)
         on_calibration = list(calibration.warnings)
-    result.warnings = (*on_calibration, *on_pairing, *data_notes(tracks.notes))
+    result.warnings = (
+        *on_calibration,
+        *on_pairing,
+        *tracks.dip_warnings(),
+        *data_notes(tracks.notes),
+    )
     return result
 
 
@@ -183,7 +190,7 @@ class _Rows(NamedTuple):
 def _rows_along_tracks(tracks: Tracks, table: pd.DataFrame, skipped: int) -> _Rows:
     segments = cut_into_segments(tracks.runs, skipped)
     covariates = table.iloc[segments.tracks].reset_index(drop=True)
-    covariates[_POSITION] = segments.centres * tracks.h
+    covariates[_POSITION] = segments.centres * tracks.h * tracks.secants[segments.tracks]
     return _Rows(covariates, segments.tracks, segments.starts, segments.stays)
 
 
@@ -232,11 +239,20 @@ def _rank(matrix: Floats) -> int:
     return int(np.linalg.matrix_rank(matrix / sizes, rtol=_ONLY_ROUNDING))
 
 
-def _fit_gaps(formula: str, rows: _Rows, scale: float, robust: bool) -> ResultsWrapper:
-    """Fit the binomial model, in which a start has the probability ``1 - exp(-g * scale)``."""
+def _fit_gaps(
+    formula: str, rows: _Rows, scale: float, secants: Floats, robust: bool
+) -> ResultsWrapper:
+    """Fit the binomial model: a start has the probability ``1 - exp(-g * scale * secant)``."""
     table = rows.covariates.assign(_dark=rows.starts, _blank=rows.stays)[rows.used]
     family = families.Binomial(LogDensity(scale))
-    model = GLM.from_formula(f"_dark + _blank ~ {formula}", table, family=family, eval_env=0)
+    offset = np.log(secants[rows.tracks[rows.used]])
+    model = GLM.from_formula(
+        f"_dark + _blank ~ {formula}",
+        table,
+        family=family,
+        offset=offset if offset.any() else None,
+        eval_env=0,
+    )
     with warnings.catch_warnings():
         # This is given for any exact fit too. A true separation is refused below.
         warnings.simplefilter("ignore", PerfectSeparationWarning)
@@ -270,7 +286,7 @@ def _fit_whole_tracks(
     robust: bool,
 ) -> ResultsWrapper:
     readable = np.flatnonzero(curves.counts.cells)
-    likelihood = _TrackLikelihood(grid, curves.take(readable))
+    likelihood = _TrackLikelihood(grid, curves.take(readable), tracks.secants[readable])
 
     # A formula needs a left side, although this model does not read it.
     table = table.iloc[readable].assign(_log_g=0.0)
@@ -289,7 +305,8 @@ def _fit_whole_tracks(
     result = _fit_orthogonally(model, start, method="newton", disp=False, cov_type=cov_type)
     if not curves.is_tabulated:
         _, highest = grid.density(np.array(grid.span))
-        _check_in_range(tracks, readable[model.predict(result.params) > np.log(highest)])
+        on_film = np.exp(model.predict(result.params)) * likelihood.secants
+        _check_in_range(tracks, readable[on_film > highest])
     if not result.mle_retvals["converged"]:
         raise InputError(
             f"the fit of {formula!r} does not converge; check the calibration, or give no law"
@@ -397,10 +414,11 @@ class _TrackLikelihood(NamedTuple):
 
     grid: DensityGrid
     curves: SingleTracks
+    secants: Floats
 
     def at(self, log_g: Floats) -> CurvePoints:
         """Return each track's log-likelihood, with two derivatives, at its log g."""
-        log_load = log_g + self.grid.log_load(np.ones(1))
+        log_load = log_g + self.grid.log_load(self.secants)
         return self.grid.evaluate(self.curves, np.clip(log_load, *self.grid.span))
 
 

@@ -147,7 +147,7 @@ def _measure_parts(
     def chunks() -> Iterator[Chunk]:
         for part in parts:
             waiting.append(part)
-            yield Chunk(calibration, part.runs, z)
+            yield Chunk(calibration, part.runs, calibration.grid.secants(part), z)
 
     status_counts = np.zeros(len(ALL_STATUSES), np.int64)
     rows = RowSample()

@@ -80,7 +80,10 @@ class EvenSample:
 
 
 def even_sample(tracks: Beam) -> tuple[Tracks, int]:
-    """Return a sample to calibrate on, and the number of all tracks."""
+    """Return a sample to calibrate on, and the number of all tracks.
+
+    It needs no dips: a dip only raises a track's density, which a calibration leaves free.
+    """
     first: Tracks | None = None
     sample = EvenSample(MOST_TRACKS, MOST_RUNS)
     close = 0

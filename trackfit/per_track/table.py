@@ -152,6 +152,8 @@ def describe(
         for status, meaning in _MEANING_OF_STATUS.items()
         if statuses.get(status)
     ]
+    if isinstance(tracks, Tracks):
+        more = [*more, *tracks.dip_warnings()]
     reference = calibration.reference
     return {
         "unit": units.per(tracks.unit),

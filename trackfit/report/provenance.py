@@ -25,7 +25,7 @@ _UNREADABLE = "cannot be read again for a checksum"
 
 
 class Checksum:
-    """A SHA-256 of a sample's runs or hits, h, unit and ``close``, which ``str`` gives.
+    """A SHA-256 of a sample's runs or hits, h, unit, ``close`` and dips, which ``str`` gives.
 
     It does not depend on the names of tracks, on the file's format, or on a cut into parts.
     """
@@ -35,6 +35,7 @@ class Checksum:
         self._states = hashlib.sha256()
         self._lengths = hashlib.sha256()
         self._runs_per_track = hashlib.sha256()
+        self._dips = hashlib.sha256()
         self._step = ""
 
     def add(self, data: _SomeData) -> _SomeData:
@@ -53,6 +54,7 @@ class Checksum:
             self._states.update(np.ascontiguousarray(states).data)
             self._lengths.update(np.ascontiguousarray(lengths, "<i4").data)
             self._runs_per_track.update(np.ascontiguousarray(np.diff(offsets), "<i8").data)
+            self._dips.update(b"" if data.dip is None else data.dip.astype("<f8").data)
         else:  # histograms come in one part, and need only one of the hashes
             counts = [data.blobs.with_unrecorded(), data.gaps.with_unrecorded(), data.track_cells]
             self._states.update(json.dumps(counts).encode())
@@ -60,6 +62,8 @@ class Checksum:
 
     def __str__(self) -> str:
         digests = [part.hexdigest() for part in (self._states, self._lengths, self._runs_per_track)]
+        if self._dips.digest() != hashlib.sha256().digest():  # flat scans keep their checksum
+            digests.append(self._dips.hexdigest())
         return hashlib.sha256(json.dumps([self._step, *digests]).encode()).hexdigest()
 
 

@@ -19,7 +19,7 @@ from trackfit.base.version import __version__
 if TYPE_CHECKING:
     from trackfit.forms import LoadedResult
 
-# Format 2 adds the scanner and the arrivals to the options, and format 3 pixel hits and covariates.
+# Format 2 adds the scanner and the arrivals to the options, and format 3 pixel hits and dips.
 # A result is written in the oldest format that can represent it, so that an older release opens it,
 # and refuses only what it would misread.
 FORMATS = (1, 2, 3)

@@ -209,7 +209,7 @@ class Measurement(Tabled, Saved):
         return f"{'≤ ' if is_at_floor(pvalue, toys) else ''}{pvalue:.2g}"
 
     def _format(self) -> int:
-        return 2
+        return max(2, self.best.problem.format)
 
     def _json(self) -> dict[str, Any]:
         return {

@@ -279,7 +279,7 @@ def _rough_size(data: Data) -> float:
 def _fraction_longer(data: Data, length: int, already: int) -> float:
     """Return the fraction of the gaps above ``already`` cells that are above ``length`` too."""
     try:
-        gaps = data.gaps if isinstance(data, Histograms) else data.histograms().gaps
+        gaps = data.gaps if isinstance(data, Histograms) else data.as_flat().histograms().gaps
     except InputError:  # the tracks contain no complete run
         return 0.0
     trusted = gaps.counts[gaps.lower > already].sum()

@@ -25,6 +25,7 @@ from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.fitting import Fit, fit_from_json
 from trackfit.inference.problem import Problem, quantities
 from trackfit.inference.surface import LikelihoodSurface
+from trackfit.model.terms.dipped import DippedTerm
 from trackfit.model.terms.tracks import TrackTerm
 from trackfit.results.estimates import (
     ESTIMATE_HEADER,
@@ -315,7 +316,14 @@ _ROUNDING = 1e-12  # a log-probability so near to 0 is 0
 
 def check_leave_one_out(problem: Problem, remedy: str) -> None:
     """Refuse data that have no independent parts to leave out."""
+    fewest, most = _TRACKS
     if problem.model.has_independent_runs:
+        runs = sum(term.run_count for term in problem.surface.terms if isinstance(term, DippedTerm))
+        if runs > most:
+            raise InputError(
+                f"on tracks that dip each run has its own probability, and PSIS-LOO takes up to "
+                f"{most:,} of them, but these data have {runs:,}. {remedy}"
+            )
         return
     arrivals = problem.model.arrivals.name
     opening = f"under {arrivals} arrivals runs depend on each other, so PSIS-LOO leaves out"
@@ -326,7 +334,6 @@ def check_leave_one_out(problem: Problem, remedy: str) -> None:
                 f"{opening} whole tracks, which histograms and fit ranges do not keep. {remedy}"
             )
         tracks += term.runs.track_count
-    fewest, most = _TRACKS
     if not fewest <= tracks <= most:
         raise InputError(
             f"{opening} whole tracks. It takes {fewest} to {most:,} of them, and these data have "

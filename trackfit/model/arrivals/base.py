@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from trackfit.base.types import Values
+from trackfit.base.types import Floats, Values
 from trackfit.base.warnings import Code
 from trackfit.data.bins import MAX_RUN
 from trackfit.data.runs import Runs
@@ -95,8 +95,6 @@ class Arrivals(Part):
         advice.
     counts
         What g counts: "streamers", or "primaries" if `streamers_per_primary` is not 1.
-    covariates
-        The names of the values that each track must carry for it, such as an angle.
     is_poisson
         Whether the streamers are independent and have one density. The runs are then independent
         too, and the textbook formulas apply.
@@ -118,7 +116,6 @@ class Arrivals(Part):
     dependent_runs: ClassVar[str]
     if_undetermined: ClassVar[str] = ""
     counts: ClassVar[str] = "streamers"
-    covariates: ClassVar[tuple[str, ...]] = ()
     is_poisson: ClassVar[bool] = False
     is_costly: ClassVar[bool] = False
     track_scatter: ClassVar[str | None] = None
@@ -150,12 +147,15 @@ class Arrivals(Part):
         """Simulate a track for each row of values. Yield blocks, each with its number of tracks."""
         return self.refuse("simulation", "fit without toys (--toys 0), or choose other arrivals")
 
-    def for_tracks(self, covariates: Values) -> "Arrivals":
-        """Return the arrivals on particular tracks, given an array of each of its ``covariates``.
+    # What follows from its parameters
 
-        Their run laws are those of a run picked from these tracks, and they simulate these tracks.
+    def projected(self, values: Values, secants: Floats | float) -> Values:
+        """Return the values as the film shows them, for tracks that are foreshortened so much.
+
+        Its lengths lie along the track, so they shrink by the secant and its densities grow by it.
         """
-        return self.refuse("a value for each track", "choose other arrivals")
+        own = {p.name: values[p.name] / secants**p.dimension for p in self.parameters}
+        return {**values, **own}
 
     # What only some kinds have. Without it, each of these changes nothing.
 

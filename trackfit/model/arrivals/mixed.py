@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from trackfit.base.types import Floats, Values
+from trackfit.base.types import Floats, Ints, Values
 from trackfit.data.runs import Runs
 from trackfit.data.units import NUMBER
 from trackfit.laws import Law
@@ -225,6 +225,9 @@ class MixedTerm(DependentTerm):
 
     def per_track(self, of_outcomes: Floats) -> Floats:
         return of_outcomes
+
+    def occurrences(self) -> tuple[Ints, Ints]:
+        return np.arange(self.track_count), np.arange(self.track_count)
 
     def derivatives(self, probes: Values, steps: Floats) -> Derivatives:
         loglik, score, information = super().derivatives(probes, steps)

@@ -64,6 +64,10 @@ class Stretches:
     counts: Ints
     _log_exposure: dict[int, Floats] = field(default_factory=dict)  # every toy asks for the same
 
+    @classmethod
+    def of(cls, lengths: Ints) -> "Stretches":
+        return cls(*np.unique(lengths, return_counts=True))
+
     def log_exposure(self, past: int) -> Floats:
         """Return the log of the exposure of a complete run, by its length."""
         if past not in self._log_exposure:
@@ -252,9 +256,13 @@ class HistogramTerm(Term):
     def shortest_fitted(self, kind: str) -> int:
         return int(self.bins[kind].edges[0])
 
+    def with_bins(self, bins: dict[str, FittedBins]) -> "HistogramTerm":
+        """Return the term of other counts from the same tracks."""
+        return HistogramTerm(self.model, bins, self.stretches)
+
     def replicator(self, values: Values) -> Callable[[np.random.Generator], Term]:
         bins = {kind: own.with_room_to_grow() for kind, own in self.bins.items()}
-        wider = HistogramTerm(self.model, bins, self.stretches)
+        wider = self.with_bins(bins)
         return partial(wider._redrawn, np.exp(wider.logp(values)[0]))
 
     def _redrawn(self, probabilities: Floats, rng: np.random.Generator) -> Term:
@@ -262,7 +270,7 @@ class HistogramTerm(Term):
             kind: own.redrawn(probabilities[self.columns[kind]], rng)
             for kind, own in self.bins.items()
         }
-        return HistogramTerm(self.model, bins, self.stretches)
+        return self.with_bins(bins)
 
 
 def within_ranges(

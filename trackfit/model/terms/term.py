@@ -14,7 +14,7 @@ import numpy as np
 
 from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Ints, Values
-from trackfit.model.run_laws import RunModel
+from trackfit.model.run_laws import RunLaws, RunModel
 
 # A log-probability that changes by more than this over a step has no derivative there.
 _JUMP = 0.01
@@ -51,6 +51,8 @@ class Term:
         The number of blobs and gaps.
     track_count
         The number of tracks, or 0 if it does not tell them apart.
+    mean_secant
+        About how many times denser the tracks look than they are, because they dip.
     is_composite
         Whether it is a composite likelihood: a product of correct probabilities of outcomes that
         depend on each other. Its maximum is still consistent, but its curvature does not give the
@@ -60,6 +62,7 @@ class Term:
 
     is_composite: ClassVar[bool] = False
     track_count: int = 0
+    mean_secant: float = 1.0
 
     model: RunModel
     counts: Floats
@@ -88,6 +91,13 @@ class Term:
     def shortest_fitted(self, kind: str) -> int:
         """Return the length at which the fit range of "blob" or of "gap" begins."""
         return 1
+
+    def laws_of_longest(self, values: Values) -> RunLaws:
+        """Return the run laws by which its longest blob and its longest gap are to be judged."""
+        longest_gap = self.seen("gap").longest
+        return self.model.run_laws(
+            values, self.seen("blob").longest, longest_gap=longest_gap, ends=False
+        )
 
     def replicator(self, values: Values) -> Callable[[np.random.Generator], "Term"]:
         """Return a picklable function that draws a toy of the sample, at one row of values.
@@ -130,7 +140,7 @@ class Term:
     def under(self, model: RunModel) -> Self:
         """Return the same sample under a model with other sizes."""
         other = copy.copy(self)
-        other.model = model.for_tracks(self.model.covariates)
+        other.model = model
         return other
 
 
@@ -140,7 +150,7 @@ def _weighted_sum(logp: Floats, counts: Floats) -> Floats:
     out = np.zeros(len(logp))
     for row in range(len(logp)):
         for i in range(len(counts)):
-            if counts[i] > 0:
+            if counts[i] != 0:
                 out[row] += counts[i] * logp[row, i]
         if not out[row] < np.inf:
             out[row] = -np.inf
@@ -177,14 +187,14 @@ def _add_derivatives(
     for point in range(points):
         here = point * (size + 1)
         for c in range(len(counts)):
-            if counts[c] > 0:
+            if counts[c] != 0:
                 loglik[point] += counts[c] * logp[here, c]
             expected = totals[c] * math.exp(logp[here, c])
             weight = expected if totals[c] > 0 else counts[c]
             for j in range(size):
                 moved = logp[here + 1 + j, c]
                 change = moved - logp[here, c]
-                if counts[c] > 0 or abs(change) < _JUMP:
+                if counts[c] != 0 or abs(change) < _JUMP:
                     slopes[j] = max(change, _LARGEST_FALL) / steps[point, j]
                     score[point, j] += (counts[c] - expected) * slopes[j]
                 else:  # an empty outcome at the edge of the possible: differentiate p, not log p

@@ -53,7 +53,9 @@ class TrackModelLike(RunModel, Protocol):
     def track_term(self, runs: Runs) -> "TrackTerm":
         """Return the term of other tracks."""
 
-    def simulate_like(self, values: Values, runs: Runs, rng: np.random.Generator) -> Runs:
+    def simulate_like(
+        self, values: Values, runs: Runs, rng: np.random.Generator, secants: Floats | float = 1.0
+    ) -> Runs:
         """Simulate new streamers on the same tracks."""
 
 
@@ -118,6 +120,14 @@ class TrackTerm(Term):
         by_entry[np.flatnonzero(self.run_counts)] = of_outcomes
         return self.runs.per_track(by_entry.take(self._cell_of_run))
 
+    def occurrences(self) -> tuple[Ints, Ints]:
+        """Return the track and the column of `pointwise` of each thing that those columns count."""
+        is_readable = self.kinds < KINDS
+        column_of_entry = np.cumsum(self.run_counts.ravel() > 0) - 1
+        return self.runs.track_of_run()[is_readable], column_of_entry[
+            self._cell_of_run[is_readable]
+        ]
+
     def track_scores(self, probes: Values, steps: Floats) -> Floats:
         logp, _ = self.pointwise(probes)
         slopes = np.maximum(logp[1:] - logp[0], _LARGEST_FALL) / steps[:, None]
@@ -136,7 +146,7 @@ class TrackTerm(Term):
 
     @cached_property
     def stretches(self) -> Stretches:
-        return Stretches(*np.unique(self.runs.stretches(), return_counts=True))
+        return Stretches.of(self.runs.stretches())
 
     @property
     def stretch_count(self) -> int:
@@ -163,6 +173,9 @@ class DependentTerm(TrackTerm):
 
     def pointwise(self, values: Values) -> tuple[Floats, Floats]:
         return self.logp(values), self.counts
+
+    def occurrences(self) -> tuple[Ints, Ints]:
+        return self.runs.track_of_run()[self.kinds < KINDS], np.arange(self.run_count)
 
     def replicator(self, values: Values) -> Callable[[np.random.Generator], Term]:
         draw = partial(self.model.simulate_like, values, self.runs)

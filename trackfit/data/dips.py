@@ -1,0 +1,65 @@
+"""The dip of a track: the angle, in degrees, between it and the plane in which it is seen.
+
+A track that dips is foreshortened. Its true length is the one seen times ``1 / cos(dip)``, the
+*secant*, and its density looks higher by the same factor.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trackfit.base.errors import InputError
+from trackfit.base.text import counted
+from trackfit.base.types import Floats
+
+Dips = ArrayLike | Mapping[Any, float]
+
+RIGHT_ANGLE = 90
+VALID_DIPS = f"give degrees between -{RIGHT_ANGLE} and {RIGHT_ANGLE}"
+
+
+def secants_of(dip: Floats) -> Floats:
+    """Return the true lengths over those that are seen."""
+    return 1 / np.cos(np.radians(dip))
+
+
+def checked_dip(dip: Dips | None, count: int, name_of: Callable[[int], str]) -> Floats | None:
+    """Return an angle for each of ``count`` tracks. A Series or a dict goes by their names."""
+    if dip is None:
+        return None
+    if hasattr(dip, "keys"):
+        dip = _by_name(dip, [name_of(track) for track in range(count)])
+    try:
+        degrees: Floats | None = np.ma.filled(np.ma.array(dip, float), np.nan)
+    except (TypeError, ValueError):
+        degrees = None
+    if degrees is None or degrees.shape not in ((), (count,)):
+        raise InputError(
+            f"dip does not suit {counted(count, 'track')}; "
+            "give one angle in degrees, or one a track"
+        )
+    degrees = np.full(count, degrees)
+    if not (is_valid := np.abs(degrees) < RIGHT_ANGLE).all():
+        track = int(is_valid.argmin())
+        raise InputError(f"the dip of track {name_of(track)} is {degrees[track]:g}; {VALID_DIPS}")
+    degrees.flags.writeable = False
+    return degrees
+
+
+def _by_name(dips: Any, names: list[str]) -> list[float]:
+    """Return the dips of a Series or a dict in the order of the tracks."""
+    angles = {_as_name(label): angle for label, angle in dips.items()}
+    if len(angles) != len(dips) or set(names) - set(angles):
+        raise InputError(
+            "the labels of dip do not name each track once; label the angles by the tracks' "
+            f"names, such as {names[0]}, or give an array in the order of the tracks"
+        )
+    return [angles[name] for name in names]
+
+
+def _as_name(label: Any) -> str:
+    """Return a label as text. pandas turns whole numbers into floats at the slightest cause."""
+    is_whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    return str(int(label) if is_whole else label)
