@@ -167,8 +167,6 @@ def test_writing(tmp_path):
     text = gzip.decompress((tmp_path / "a.csv.gz").read_bytes()).decode()
     assert text.startswith("# pitch = 55 um\n# note: pitch = 3\ntrack,x,y,chip\n'")
     assert trackfit.read(tmp_path / "a.csv.gz") == hits
-    with pytest.raises(InputError, match="dip"):
-        trackfit.write(Hits(FLAT, 1, dip=10), tmp_path / "b.csv")
 
 
 NAMES = st.text(st.characters(exclude_characters="\0"), max_size=5) | st.sampled_from(

@@ -49,7 +49,17 @@ _Loo = Annotated[bool, Option("--loo", help="Sample each posterior too, and add 
 
 _PRIOR = re.compile(r"(?P<parameter>.+)=\s*(?P<family>[a-z_0-9]+)\((?P<arguments>.*)\)\s*")
 
-_READING_OPTIONS = ("blobs", "gaps", "h", "pitch", "track_cells", "columns", "encoding", "decimal")
+_READING_OPTIONS = (
+    "blobs",
+    "gaps",
+    "h",
+    "pitch",
+    "dip",
+    "track_cells",
+    "columns",
+    "encoding",
+    "decimal",
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,7 @@ class _Job:
     files: options.Files = None
     h: options.Step = None
     pitch: options.Pitch = None
+    dip: options.Dip = None
     fix: options.Fix = None
     constrain: options.Constrain = None
     start: options.Start = None
@@ -115,6 +126,7 @@ class _Job:
             gaps=self.gaps,
             h=self.h,
             pitch=self.pitch,
+            dip=self.dip,
             track_cells=self.track_cells,
             columns=self.columns,
             encoding=self.encoding,

@@ -19,6 +19,7 @@ from trackfit.cli.options import (
     Columns,
     Constrain,
     Decimal,
+    Dip,
     Encoding,
     Fix,
     Pitch,
@@ -95,6 +96,7 @@ def ionization(
     arrivals: _Arrivals = None,
     h: Step = None,
     pitch: Pitch = None,
+    dip: Dip = None,
     reference: _Reference = None,
     level: _Level = 0.6827,
     out: _Out = None,
@@ -134,7 +136,9 @@ def ionization(
     constraints = measurements(constrain)
     fit_or_name = saved_calibration(calibration) if calibration else (law or "gamma")
 
-    parts: Any = stream(file, h, pitch=pitch, columns=columns, encoding=encoding, decimal=decimal)
+    parts: Any = stream(
+        file, h, pitch=pitch, dip=dip, columns=columns, encoding=encoding, decimal=decimal
+    )
     checksum = Checksum()
     with closing(parts), working(workers, scheduler) as pool, _whole_or_nothing(out) as target:
         first = next(parts)

@@ -37,6 +37,10 @@ Pitch = Annotated[
     str | None,
     Option("--pitch", metavar="P", help="For pixel hits: the side of a pixel, such as 0.0055cm."),
 ]
+Dip = Annotated[
+    float | None,
+    Option("--dip", metavar="DEGREES", help="The dip of all tracks. g is then per true length."),
+]
 TrackCells = Annotated[
     int | None, Option("--track-cells", help="The length of the tracks behind histograms.")
 ]

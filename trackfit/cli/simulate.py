@@ -76,6 +76,7 @@ def simulate(
     extra: _Extra = None,
     spread: _Spread = None,
     g_cv: _DensityCv = None,
+    dip: options.Dip = None,
 ) -> None:
     """Simulate scanned tracks, and write them with their true parameters.
 
@@ -111,7 +112,7 @@ def simulate(
         "threshold": threshold,
         "dropouts": dropouts,
     }
-    simulated = model.simulate(tracks, cells, seed=seed, **optics)
+    simulated = model.simulate(tracks, cells, seed=seed, dip=dip, **optics)
 
     truth = {"g": model.g, **values, "s": s}
     truth |= {name: getattr(model, name) for name, value in effects.items() if value is not None}

@@ -25,6 +25,13 @@ def secants_of(dip: Floats) -> Floats:
     return 1 / np.cos(np.radians(dip))
 
 
+def dip_phrase(dip: Floats | None) -> str:
+    """Return the end of a description of tracks, such as ", dip 0° to 65°"."""
+    if dip is None:
+        return ""
+    return ", dip " + " to ".join(dict.fromkeys(f"{end:.3g}°" for end in (dip.min(), dip.max())))
+
+
 def checked_dip(dip: Dips | None, count: int, name_of: Callable[[int], str]) -> Floats | None:
     """Return an angle for each of ``count`` tracks. A Series or a dict goes by their names."""
     if dip is None:

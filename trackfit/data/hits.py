@@ -14,7 +14,7 @@ from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Amount, Bools, Floats, Ints
 from trackfit.data import units
-from trackfit.data.dips import Dips, checked_dip
+from trackfit.data.dips import Dips, checked_dip, dip_phrase
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -122,10 +122,13 @@ class Hits(Displayed):
                 value.flags.writeable = False
         vars(self).update(fields)
 
-    def renamed(self, names: Sequence[str], chips: Sequence[str], notes: Sequence[str]) -> "Hits":
-        """Return the same hits under other names, and with other notes. It is not public."""
+    def renamed(
+        self, names: Sequence[str], chips: Sequence[str], notes: Sequence[str], dip: Dips | None
+    ) -> "Hits":
+        """Return the same hits under other names, with these notes and dips. It is not public."""
         other = copy.copy(self)
         other._set(names=tuple(names), chips=tuple(chips), notes=tuple(notes))
+        other._set(dip=checked_dip(dip, len(other), other.name_of))
         return other
 
     def __len__(self) -> int:
@@ -167,7 +170,7 @@ class Hits(Displayed):
         parts = [counted(len(self), "track"), counted(len(self.x), "hit")]
         if len(self.chips) > 1:
             parts.append(counted(len(self.chips), "chip"))
-        return f"{', '.join(parts)}, pitch = {self.h:g} {self.unit}".rstrip()
+        return f"{', '.join(parts)}, pitch = {self.h:g} {self.unit}".rstrip() + dip_phrase(self.dip)
 
     def _card(self) -> Card:
         rows = []
@@ -193,7 +196,9 @@ def joined(parts: Sequence[Hits]) -> Hits:
     }
     last = parts[-1]
     hits = Hits(frame, last.h, unit=last.unit)
-    return hits.renamed(names, [chips[int(number)] for number in hits.chips], last.notes)
+    dips = [part.dip for part in parts if part.dip is not None]
+    own_chips = [chips[int(number)] for number in hits.chips]
+    return hits.renamed(names, own_chips, last.notes, np.concatenate(dips) if dips else None)
 
 
 def _checked_pitch(pitch: Amount | None, unit: str | None) -> tuple[float, str]:

@@ -16,7 +16,7 @@ from trackfit.base.types import Amount, Bools, Floats, Ints
 from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data import plausibility, units
 from trackfit.data.bins import MAX_RUN, Bins, too_long
-from trackfit.data.dips import Dips, checked_dip, secants_of
+from trackfit.data.dips import Dips, checked_dip, dip_phrase, secants_of
 from trackfit.data.histograms import Histograms
 from trackfit.data.runs import (
     BLOB,
@@ -267,11 +267,8 @@ class Tracks(Displayed):
         tracks = counted(len(self), "track")
         cells = counted(self.runs.readable_cells().sum(), "cell")
         blobs = counted(np.count_nonzero(self.runs.states == DARK), "blob")
-        line = f"{tracks}, {cells}, {blobs}, h = {self.h:g} {self.unit}".rstrip()
-        if self.dip is None:
-            return line
-        ends = dict.fromkeys(f"{angle:.4g}°" for angle in (self.dip.min(), self.dip.max()))
-        return f"{line}, dip {' to '.join(ends)}"
+        line = f"{tracks}, {cells}, {blobs}, h = {self.h:g} {self.unit}"
+        return line.rstrip() + dip_phrase(self.dip)
 
     def _card(self) -> Card:
         rows = [

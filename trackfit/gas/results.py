@@ -491,9 +491,9 @@ def _hits_from_json(entry: Mapping[str, Any]) -> Hits:
     names = list(map(str, entry["names"]))
     frame = {name: column(name) for name in ("x", "y", "chip") if name in entry}
     frame["track"] = np.arange(len(names)).repeat(column("sizes"))
-    hits = Hits(frame, entry["pitch"], unit=entry["unit"], dip=entry["dip"], seed=entry["seed"])
+    hits = Hits(frame, entry["pitch"], unit=entry["unit"], seed=entry["seed"])
     chips = [str(entry["chips"][int(number or 0)]) for number in hits.chips]
-    return hits.renamed(names, chips, entry["notes"])
+    return hits.renamed(names, chips, entry["notes"], entry["dip"])
 
 
 # The measurement

@@ -20,12 +20,12 @@ import numpy as np
 
 from trackfit.base.errors import InputError, optional
 from trackfit.base.text import counted, printable
-from trackfit.base.types import Ints
+from trackfit.base.types import Floats, Ints
 from trackfit.data.hits import MAX_PIXEL, Hits
 from trackfit.io import limits, notation, root
 from trackfit.io.lines import content, is_comment, is_data, split
 from trackfit.io.scans import looks_like_scans
-from trackfit.io.settings import Settings, ambiguous, option
+from trackfit.io.settings import Settings, ambiguous, dip_in, option
 from trackfit.io.sources import Block, Source, library_errors
 from trackfit.io.tables import delimited, hit_columns
 from trackfit.io.tables.columns import Column, unit_in
@@ -73,6 +73,7 @@ class _Rows(NamedTuple):
     y: Ints
     track: _Labels
     chip: _Labels
+    dip: Floats  # empty without that column
 
 
 class HitTable:
@@ -157,8 +158,23 @@ class HitTable:
         # Hits is given numbers, because it takes long to compare millions of names.
         names = tuple(rows.track.names[int(code)] for code in hits.names)
         own_chips = tuple(chips[int(code or 0)] for code in hits.chips)
+        dip = self._settings.dip(
+            self._dips(rows)[list(map(int, hits.names))] if len(rows.dip) else None
+        )
         self._note_suspects(hits, names)
-        return hits.renamed(names, own_chips, self._settings.notes(names))
+        return hits.renamed(names, own_chips, self._settings.notes(names), dip)
+
+    def _dips(self, rows: _Rows) -> Floats:
+        """Return the dip of each track, by its code."""
+        codes, names = rows.track
+        dips = np.zeros(len(names))
+        dips[codes] = rows.dip
+        if (differs := dips[codes] != rows.dip).any():
+            raise InputError(
+                f"{self.name}: the hits of track {notation.shown(names[codes[differs.argmax()]])} "
+                "differ in their dip; give each the angle of the whole track"
+            )
+        return dips
 
     def _note_suspects(self, hits: Hits, names: Sequence[str]) -> None:
         note = self._settings.note
@@ -217,7 +233,8 @@ class HitTable:
             self._check_one_sample(labels["sample"])
         if listed and "track" in keys and "track" not in listed:
             self._check_one_list_a_track(track, None if "chip" in listed else chip, entry)
-        return _Rows(x, y, track, chip)
+        dip = self._angles(cells["dip"], numbers) if "dip" in cells else np.empty(0)
+        return _Rows(x, y, track, chip, dip)
 
     def _place(self, role: str, number: int) -> str:
         heading = self._columns[self._chosen[role]].name or role
@@ -274,6 +291,13 @@ class HitTable:
         if len(codes) and _TOTAL.fullmatch(texts[codes[-1]]) and (codes == codes[-1]).sum() == 1:
             raise InputError(f"{self._place(role, numbers[-1])}: a total is no hit; drop the row")
         return _Labels(codes, list(map(name_in, texts)))
+
+    def _angles(self, cells: Any, numbers: _Numbers) -> Floats:
+        codes, texts = self._distinct("dip", cells, numbers)
+        angles = np.zeros(len(texts))
+        for code, row in zip(*np.unique(codes, return_index=True), strict=True):
+            angles[code] = dip_in(texts[code], self._place("dip", numbers[row]))
+        return angles[codes]
 
     def _pixels(self, role: str, cells: Any, numbers: _Numbers) -> Ints:
         is_integer = isinstance(cells, np.ndarray) and cells.dtype.kind in "iu"
@@ -410,19 +434,27 @@ def _joined(batches: list[_Rows]) -> _Rows:
             return _Labels(np.broadcast_to(np.int32(0), sum(map(len, codes))), list(known))
         return _Labels(np.concatenate(codes), list(known))
 
-    x, y, tracks, chips = zip(*batches, strict=True)
-    return _Rows(np.concatenate(x), np.concatenate(y), labels(tracks), labels(chips))
+    x, y, tracks, chips, dips = zip(*batches, strict=True)
+    return _Rows(
+        np.concatenate(x), np.concatenate(y), labels(tracks), labels(chips), np.concatenate(dips)
+    )
 
 
 def _without_last_track(rows: _Rows) -> tuple[_Rows, _Rows]:
     """Return the rows above the last stretch of one track, and that stretch."""
-    x, y, (tracks, names), (chips, chip_names) = rows
+    x, y, (tracks, names), (chips, chip_names), dip = rows
     others = np.flatnonzero(tracks != tracks[-1])
     cut = others[-1] + 1 if len(others) else 0
     last = _Labels(np.zeros(len(x) - cut, np.int32), [names[tracks[-1]]])
     return (
-        _Rows(x[:cut], y[:cut], _Labels(tracks[:cut], names), _Labels(chips[:cut], chip_names)),
-        _Rows(x[cut:], y[cut:], last, _Labels(chips[cut:], chip_names)),
+        _Rows(
+            x[:cut],
+            y[:cut],
+            _Labels(tracks[:cut], names),
+            _Labels(chips[:cut], chip_names),
+            dip[:cut],
+        ),
+        _Rows(x[cut:], y[cut:], last, _Labels(chips[cut:], chip_names), dip[cut:]),
     )
 
 

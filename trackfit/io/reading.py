@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
 from trackfit.data import Data, Histograms, Tracks
+from trackfit.data.dips import Dips
 from trackfit.data.hits import Hits
 from trackfit.data.runs import join
 from trackfit.io import formats, notation
@@ -49,6 +50,7 @@ def read(
     h: float | str | None = None,
     *,
     pitch: float | str | None = None,
+    dip: Dips | None = None,
     blobs: "DataSource | None" = None,
     gaps: "DataSource | None" = None,
     track_cells: int | None = None,
@@ -68,7 +70,10 @@ def read(
         ``"100um"`` is converted to it.
     pitch
         The side of a pixel, such as ``"0.0055cm"``, in place of the file's. It says that the source
-        holds pixel hits, with the columns ``track``, ``x``, ``y`` and perhaps ``chip``.
+        holds pixel hits, with the columns ``track``, ``x``, ``y`` and perhaps ``chip`` and ``dip``.
+    dip
+        The dip of whole tracks or of hits in degrees, in place of the file's: one angle, or one a
+        track, as for `Tracks`.
     blobs, gaps
         In place of ``source``: a source for each kind of run, or for one only. A Series contains
         counts by length.
@@ -115,7 +120,13 @@ def read(
     (('T1', 'T2'), 0.1, 'mm')
     """
     settings = Settings(
-        h, pitch=pitch, track_cells=track_cells, columns=columns, encoding=encoding, decimal=decimal
+        h,
+        pitch=pitch,
+        dip=dip,
+        track_cells=track_cells,
+        columns=columns,
+        encoding=encoding,
+        decimal=decimal,
     )
     is_paired = blobs is not None or gaps is not None
     if is_paired and pitch is not None:
@@ -214,7 +225,8 @@ def _read_source(source: DataSource, settings: Settings) -> Mapping[str, Data | 
         raise InputError(_NO_TRACKS)
     names = [name for chunk in chunks for name in chunk.names]
     whole = ScanChunk(join([chunk.runs for chunk in chunks]), names)
-    return {"": settings.make_tracks(whole.runs, whole.track_names())}
+    dips = [dip for chunk in chunks for dip in chunk.dips or ()]
+    return {"": settings.make_tracks(whole.runs, whole.track_names(), dips=dips or None)}
 
 
 def _one_kind(source: "DataSource | None", kind: str, settings: Settings) -> list[Selection]:
@@ -279,13 +291,14 @@ def _tracks_by_chunk(chunks: Iterator[ScanChunk], settings: Settings) -> Iterato
     tracks_before = 0
     earlier: dict[str, object] = {}
     for chunk in chunks:
-        for name, value in {"h": settings.step(), "close": settings.close}.items():
+        current = {"h": settings.step(), "close": settings.close, "dip": settings.file_dip}
+        for name, value in current.items():
             if earlier.setdefault(name, value) != value:
                 raise InputError(
                     f"a line '# {name} = ...' comes after many tracks; "
                     "move it to the top of the file"
                 )
-        yield settings.make_tracks(chunk.runs, chunk.track_names(tracks_before))
+        yield settings.make_tracks(chunk.runs, chunk.track_names(tracks_before), dips=chunk.dips)
         tracks_before += len(chunk.names)
     if not tracks_before:
         raise InputError(_NO_TRACKS)

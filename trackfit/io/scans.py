@@ -1,7 +1,8 @@
 """Raw scans as text, with one track per line.
 
 A line has an optional name and then the cells: 1 for dark, 0 for blank and ? for unreadable. The
-cells may be written as one word, one by one, or in groups of equal size.
+cells may be written as one word, one by one, or in groups of equal size. The track's dip may
+follow, as in ``dip=12.5``.
 
 `looks_like_scans` tells such text from a table. `chunks` reads it block by block, so that a file
 of any size can be streamed. The usual spellings of a line take a fast path that does not decode it.
@@ -20,15 +21,16 @@ from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.runs import SYMBOLS, UNREADABLE, Runs, encode
 from trackfit.io import notation
 from trackfit.io.lines import content, is_comment, is_data, is_decoration, split, without_remark
-from trackfit.io.settings import Settings
+from trackfit.io.settings import DEGREES, Settings, dip_in
 from trackfit.io.sources import Block
 
 
 class ScanChunk(NamedTuple):
-    """Some whole tracks, with the name of each or None."""
+    """Some whole tracks, with the name of each or None, and their dips if the file gives them."""
 
     runs: Runs
     names: list[str | None]
+    dips: list[float] | None = None
 
     def track_names(self, tracks_before: int = 0) -> list[str] | None:
         """Return the names, if any track has one. The others go by their number in the file."""
@@ -52,6 +54,7 @@ _Track = tuple[str | None, bytes]
 
 _SYMBOLS_TO_STATES = bytes.maketrans(SYMBOLS, bytes(range(len(SYMBOLS))))
 _SIMPLE_NAME = re.compile(rb"([A-Za-z]+[-_.]?[0-9]+|[-\w.]+(?=:)):?[ \t,;]")  # "T12 " or "12: "
+_DIP = re.compile(rf'(?<![^\s,;])"?dip ?= ?([^\s;"]*(?: (?:{DEGREES}))?)"?'.encode(), re.IGNORECASE)
 _CELL_SEPARATORS = {b" ", b",", b";", b"\t"}
 _ROW_OF_NAMES = re.compile(r"[A-Za-z]\w*(?:[,;\s]+[A-Za-z]\w*)+")
 _BETWEEN_CELLS = re.compile(rb"[,;\s]+")
@@ -75,23 +78,26 @@ class _ScanReader:
         self.name = name
         self.settings = settings
         self.started = False  # whether a track has been read, after which no title may come
+        self.has_dips = False  # whether the first track has one, as all the others then must
         self.index_separator = ""  # what ends the name of a track, where pandas wrote an index
 
     def chunk(self, block: Block) -> ScanChunk | None:
         names: list[str | None] = []
         scans = []
+        dips = []
         line_numbers = []
         only_cells = not block.data.translate(None, SYMBOLS + b"\n")
+        may_have_dips = self.has_dips or b"=" in block.data
         for number, line in enumerate(block.data.split(b"\n"), block.first_line):
             if not line:
                 continue
             track: _Track | None
-            if only_cells:
-                track = (None, line)
-            elif self.started and not self.index_separator:
-                track = _simple_track(line) or self._parsed_track(line, number)
+            if may_have_dips:
+                track, dip = self._track_and_dip(line, number)
+                if dip is not None:
+                    dips.append(dip)
             else:
-                track = self._parsed_track(line, number)
+                track = (None, line) if only_cells else self._track(line, number)
             if track is None:
                 continue
             name, scan = track
@@ -111,10 +117,34 @@ class _ScanReader:
         if None in names and any(names):
             self._check_stray_names(block, names, line_numbers)
         self._note_oddities(names, longest_track)
-        return ScanChunk(runs, names)
+        return ScanChunk(runs, names, dips or None)
 
     def _place(self, number: int) -> str:
         return f"{self.name}, line {number}"
+
+    def _track_and_dip(self, line: bytes, number: int) -> tuple[_Track | None, float | None]:
+        """Read a line that may have a dip. Either all tracks have one, or none has."""
+        found = _DIP.search(line.partition(b"#")[0]) if b"=" in line else None
+        rest = (line[: found.start()] + line[found.end() :]).strip() if found else line
+        track = self._track(rest, number)
+        if track is None:
+            if found:  # in a title, where it is a setting
+                self.settings.comment(found[0].decode(), self._place(number))
+            return None, None
+        if self.started and self.has_dips != bool(found):
+            raise InputError(
+                f"{self._place(number)}: some tracks have a dip, and some have none; "
+                "end each line with its own, as in 'dip=0'"
+            )
+        if not found and b"=" in line and _DIP.search(line):
+            self.settings.note(f"{self._place(number)}: a dip after # is not used.", "dip remark")
+        self.has_dips = bool(found)
+        return track, dip_in(found[1].decode().rstrip(","), self._place(number)) if found else None
+
+    def _track(self, line: bytes, number: int) -> _Track | None:
+        if self.started and not self.index_separator:
+            return _simple_track(line) or self._parsed_track(line, number)
+        return self._parsed_track(line, number)
 
     def _parsed_track(self, line: bytes, number: int) -> _Track | None:
         """Return the track on a line in any spelling, or None if the line is not a track."""
@@ -429,7 +459,7 @@ def looks_like_scans(lines: Sequence[str]) -> bool:
     votes_for = 0
     votes_against = 0
     for index in islice(content(lines), _LINES_JUDGED):
-        start = lines[index][:_CHARACTERS_COUNTED]
+        start = _DIP.sub(b"", lines[index][:_CHARACTERS_COUNTED].encode()).decode()
         above_the_rows = votes_for + votes_against == 0
         if above_the_rows and (numbered := _numbering(start)) and numbered.has_index:
             continue

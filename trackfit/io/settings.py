@@ -1,8 +1,8 @@
 """The settings of one reading: the caller's options, and those in the file's comments.
 
-A comment such as ``# h = 0.1 mm`` may give ``h``, ``track_cells`` or ``close``; for pixel hits,
-``pitch`` takes the place of ``h``. The caller's value overrides the file's. `Settings` combines the
-two, and collects a note on every override and assumption, which the data then carry.
+A comment such as ``# h = 0.1 mm`` may give ``h``, ``track_cells``, ``close`` or ``dip``; for
+pixel hits, ``pitch`` takes the place of ``h``. The caller's value overrides the file's. `Settings`
+combines the two, and collects a note on every override and assumption, which the data then carry.
 """
 
 import codecs
@@ -16,6 +16,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import printable
 from trackfit.data import Tracks, plausibility, units
+from trackfit.data.dips import RIGHT_ANGLE, VALID_DIPS, Dips
 from trackfit.data.runs import Runs, checked_close
 from trackfit.io import notation
 
@@ -147,6 +148,22 @@ def _step_from_text(
     return Step(value, unit)
 
 
+# The dip
+
+DEGREES = r"°|deg(?:rees?)?"
+_ANGLE = re.compile(rf"(?P<number>\S+?) ?(?:{DEGREES})?", re.IGNORECASE)
+_END_OF_SETTING = re.compile(r'[;("#]|,(?![0-9])')
+
+
+def dip_in(text: str, place: str) -> float:
+    """Return the angle in text such as ``12.5`` or ``12,5°``. It never has thousands."""
+    angle = _ANGLE.fullmatch(notation.plain(text))
+    degrees = notation.parse(angle["number"], "," if "," in text else ".") if angle else None
+    if degrees is None or not abs(degrees) < RIGHT_ANGLE:
+        raise InputError(f"{place}: the dip is {notation.shown(text)}; {VALID_DIPS}")
+    return degrees
+
+
 # All the settings
 
 _MOST_NOTES = 100  # every result repeats the notes, so a file's warnings may add only so many
@@ -157,7 +174,7 @@ _SHORTEST_TRACK = 3  # cells: a complete run needs a cell on either side
 _KEY = re.compile(
     rf"""
     (?: ^[\#:%/!"'\s,;]* | [,;]\s* )  # at the start of the comment, or after another setting
-    (?P<key> h | track[-_ ]?cells | close | (?:pixel[-_ ]?)? (?P<pitch>pitch) ) \s?
+    (?P<key> h | track[-_ ]?cells | close | dip | (?:pixel[-_ ]?)? (?P<pitch>pitch) ) \s?
     (?: [\[(] (?P<unit>{UNIT_WORD}) [\])] )?
     (?P<sign> [\s,;"]{{0,9}} [=:] [\s,;"]* | "? [\t,;]+ [ "]* (?=[0-9]) )
     """,
@@ -180,6 +197,8 @@ class Settings:
     ----------
     given_step, file_step
         The cell length that the caller gave, and the one in the file's comments, or None.
+    given_dip, file_dip
+        The same for the dip.
     guessed_encoding
         Whether some text was not UTF-8, and was read as Windows-1252.
     holds_hits
@@ -203,6 +222,7 @@ class Settings:
         h: float | str | None = None,
         *,
         pitch: float | str | None = None,
+        dip: Dips | None = None,
         track_cells: int | None = None,
         columns: ColumnNames | None = None,
         encoding: str | None = None,
@@ -212,6 +232,7 @@ class Settings:
             raise InputError(f"decimal (--decimal) is {decimal!r}; give '.' or ','")
         if encoding is not None:
             _check_encoding(encoding)
+        self.given_dip = dip
         self.columns = columns
         self.encoding = encoding
         self.decimal = decimal
@@ -228,6 +249,7 @@ class Settings:
             self._given_cells = checks.whole("track_cells", track_cells, _SHORTEST_TRACK)
 
         self.file_step: Step | None = None
+        self.file_dip: float | None = None
         self._file_cells: int | None = None
         self._file_close: int | None = None
         self._first_places: dict[str, str] = {}  # where the file first gave each setting
@@ -281,7 +303,7 @@ class Settings:
         return list(self._notes_by_topic.values())
 
     def comment(self, line: str, place: str) -> bool:
-        """Take ``h``, ``track_cells`` and ``close`` from a comment or title; tell if it had any."""
+        """Take the settings from a comment or a title, and tell whether it had any."""
         line = line[:_LONGEST_COMMENT]
         if line.startswith(WARNING) and len(self._notes_by_topic) < _MOST_NOTES:
             self.note(line.removeprefix(WARNING).strip())
@@ -294,6 +316,8 @@ class Settings:
     def _take_setting(self, key: re.Match[str], line: str, place: str) -> bool:
         """Take the value that follows a key, and tell whether there was one."""
         name = key["key"]
+        if name.lower() == "dip":
+            return self._take_dip(key, line, place)
         if self.holds_hits or key["pitch"]:  # each kind of data has its own settings
             return self.holds_hits and bool(key["pitch"]) and self._take_pitch(key, line, place)
         if name.lower() == "close":
@@ -373,12 +397,7 @@ class Settings:
             raise InputError(
                 f"{place}: track_cells is {notation.shown(value[0])}; give a whole number of cells"
             )
-        first_place = self._first_places.setdefault("track_cells", place)
-        if self._file_cells not in (None, cells):
-            raise InputError(
-                f"{place} gives track_cells = {cells:.0f}, "
-                f"but {first_place} gives {self._file_cells}; correct one"
-            )
+        self._check_same("track_cells", cells, self._file_cells, place)
         self._file_cells = int(cells)
 
     def _take_close(self, key: re.Match[str], line: str, place: str) -> bool:
@@ -395,14 +414,44 @@ class Settings:
             close = checked_close(int(value["cells"]))
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-        first_place = self._first_places.setdefault("close", place)
-        if self._file_close not in (None, close):
-            raise InputError(
-                f"{place} gives close = {close}, "
-                f"but {first_place} gives {self._file_close}; correct one"
-            )
+        self._check_same("close", close, self._file_close, place)
         self._file_close = close
         return True
+
+    def _take_dip(self, key: re.Match[str], line: str, place: str) -> bool:
+        value, *_ = _END_OF_SETTING.split(line[key.end() :], maxsplit=1)
+        try:
+            dip = dip_in(f"{value.strip()} {key['unit'] or ''}".strip(), place)
+        except InputError as error:
+            if "=" in key["sign"] and self.given_dip is None:
+                raise InputError(f"{error}, or start the line with '{NOTE}'") from None
+            return False
+        self._check_same("dip", dip, self.file_dip, place)
+        self.file_dip = dip
+        return True
+
+    def _check_same(self, name: str, value: float, earlier: float | None, place: str) -> None:
+        """Refuse a setting that the file has given another value before."""
+        first_place = self._first_places.setdefault(name, place)
+        if earlier not in (None, value):
+            raise InputError(
+                f"{place} gives {name} = {value:.12g}, but {first_place} gives {earlier}; "
+                "correct one"
+            )
+
+    def dip(self, of_tracks: Dips | None = None) -> Dips | None:
+        """Return the caller's dip, or else those that the tracks carry, or else the file's one."""
+        if of_tracks is not None and self.file_dip is not None:
+            raise InputError(
+                f"{self._first_places['dip']} gives one dip, but each track has its own; "
+                "remove that line"
+            )
+        own = self.file_dip if of_tracks is None else of_tracks
+        if self.given_dip is None:
+            return own
+        if own is not None:
+            self.note("The dip that was given is used, as asked, in place of the file's.")
+        return self.given_dip
 
     @property
     def close(self) -> int:
@@ -438,13 +487,22 @@ class Settings:
             )
         return self._given_cells or self._file_cells
 
-    def make_tracks(self, runs: Runs, names: Sequence[str] | None, length_unit: str = "") -> Tracks:
+    def make_tracks(
+        self,
+        runs: Runs,
+        names: Sequence[str] | None,
+        length_unit: str = "",
+        dips: Dips | None = None,
+    ) -> Tracks:
         """Return runs as tracks, with the cell length and the notes of this reading."""
         if self._given_cells:
             self.note("track_cells is not used: whole tracks show their own lengths.")
         step = self.step(length_unit)
+        dip = self.dip(dips)
         notes = self.notes(names or ()) + plausibility.notes_on_cells(runs)
-        return Tracks(runs, step.h, unit=step.unit, names=names, notes=notes, close=self.close)
+        return Tracks(
+            runs, step.h, unit=step.unit, names=names, notes=notes, close=self.close, dip=dip
+        )
 
 
 def _check_encoding(encoding: str) -> None:

@@ -75,13 +75,6 @@ def write(
     1,5,141
     2,48,106
     """
-    if isinstance(data, Tracks):
-        data.refuse_dip("a file of scans", "keep the angles beside it")
-    if isinstance(data, Hits) and data.dip is not None:
-        raise InputError(
-            "a file of hits cannot record their dip, and would be read as flat tracks; write "
-            "Hits(hits.columns(), hits.h, unit=hits.unit), and keep the angles beside it"
-        )
     if not isinstance(data, Tracks | Histograms | Hits):
         raise InputError(
             f"cannot write a {type(data).__name__}; "
@@ -128,6 +121,8 @@ def _array(data: Data, path: PathLike) -> np.ndarray:
         raise InputError(
             f"cannot write {path}: .npy cannot record close = {data.close}; write a .txt file"
         )
+    if isinstance(data, Tracks):
+        data.refuse_dip(f"cannot write {path}: .npy", "write a .txt file")
     if isinstance(data, Tracks) and not (data.runs.states == UNREADABLE).any():
         cells = data.cells
         if isinstance(cells, np.ndarray):
@@ -153,7 +148,7 @@ def _step_line(name: str, h: float, unit: str) -> str:
     is_plain = _PLAIN_UNIT.fullmatch(unit) and canonical(unit) == unit
     is_usual = not unit or is_known(unit)
     written = unit if is_plain and is_usual else _quoted(unit)
-    return f"# {name} = {repr(h).removesuffix('.0')} {written}".rstrip()
+    return f"# {name} = {_exact(h)} {written}".rstrip()
 
 
 def _setting_lines(data: Data | Hits) -> Iterator[str]:
@@ -187,10 +182,13 @@ def _scan_lines(tracks: Tracks) -> Iterator[str]:
     for first in range(0, len(tracks), _TRACKS_AT_ONCE):
         indices = np.arange(first, min(first + _TRACKS_AT_ONCE, len(tracks)))
         for index, scan in enumerate(_scans(tracks.runs.take(indices)), first):
-            if tracks.names is None:
-                yield scan
-            else:
-                yield f"{_label(tracks.names[index])} {scan}"
+            line = scan if tracks.names is None else f"{_label(tracks.names[index])} {scan}"
+            # In a comment, an older release would pass over the dip. Here it refuses the line.
+            yield line if tracks.dip is None else f"{line} dip={_exact(tracks.dip[index])}"
+
+
+def _exact(number: float) -> str:
+    return repr(float(number)).removesuffix(".0")
 
 
 def _scans(runs: Runs) -> list[str]:
@@ -225,14 +223,15 @@ def _escaped(character: str) -> str:
 
 def _hit_lines(hits: Hits) -> Iterator[str]:
     has_chips = hits.chips != ("",)
-    yield "track,x,y,chip" if has_chips else "track,x,y"
+    yield "track,x,y" + (",chip" if has_chips else "") + ("" if hits.dip is None else ",dip")
+    dips = [""] * len(hits) if hits.dip is None else [f",{_exact(dip)}" for dip in hits.dip]
     names = [_name_cell(name) for name in hits.names]
     endings = [f",{_name_cell(chip)}" for chip in hits.chips] if has_chips else [""]
     track = np.repeat(np.arange(len(hits)), np.diff(hits.offsets))
     for first in range(0, len(track), _HITS_AT_ONCE):
         columns = (track, hits.x, hits.y, hits.chip)
         rows = zip(*(part[first : first + _HITS_AT_ONCE].tolist() for part in columns), strict=True)
-        yield "\n".join(f"{names[name]},{x},{y}{endings[chip]}" for name, x, y, chip in rows)
+        yield "\n".join(f"{names[t]},{x},{y}{endings[chip]}{dips[t]}" for t, x, y, chip in rows)
 
 
 def _name_cell(name: str) -> str:

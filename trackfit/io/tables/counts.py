@@ -160,6 +160,11 @@ class Selection(NamedTuple):
 def histograms(selections: Sequence[Selection], settings: Settings) -> dict[str, Histograms]:
     """Return the histograms of each sample in these tables."""
     tables = [selection.table for selection in selections]
+    if settings.dip() is not None:
+        raise InputError(
+            f"{tables[0].name} contains histograms, which cannot have a dip; give whole tracks. "
+            "If all have one dip, leave it out and multiply g by its cosine"
+        )
     step = settings.step(physical_unit(*tables))
     samples: _Samples = defaultdict(lambda: {"blob": _BinCounts(), "gap": _BinCounts()})
     for selection in selections:

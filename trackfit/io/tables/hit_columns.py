@@ -34,6 +34,7 @@ _HEADING = re.compile(
     (?:
         (?P<x>x) | (?P<y>y) | (?P<col>col|column) | (?P<row>row) | (?P<chip>chip)
         | (?P<track>track|trk) | (?P<event>event|evt|entry) | (?P<run>run) | (?P<sample>sample)
+        | (?:track)? (?P<dip>dip) (?:angle)? (?:deg|degrees|rad|radians)?
     )
     s? (?: id | no | nr | num | number | name | index | idx | pos | position | pixel | pix | hit )?
     """,
@@ -132,6 +133,8 @@ def chosen(columns: Sequence[Column], name: str, settings: Settings) -> dict[str
         heading = f"{name}: the column headed {notation.shown(own.name)} is read as"
         if ordered and own.role not in ("", role, *_MATRIX_AXES):
             settings.note(f"{heading} {role}, as asked.")
+        if role == "dip" and "rad" in own.name.lower():
+            raise InputError(f"{heading} the dip; convert it from radians to degrees")
         if role in AXES and own.unit not in _IN_PIXELS:
             settings.note(f"{heading} pixels.")
     return found
@@ -143,7 +146,7 @@ def _check_option(
     if "?" in (*ordered, *renamed.values()) or (ordered and renamed):
         raise InputError(
             "columns (--columns) does not suit hits. Give either all names in order, or role=name "
-            "pairs. The roles are track, event, run, chip, x and y in pixels, and _ to skip"
+            "pairs. The roles are track, event, run, chip, dip, x and y in pixels, and _ to skip"
         )
     if ordered and len(ordered) != len(columns):
         raise InputError(
