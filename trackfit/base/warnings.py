@@ -19,6 +19,7 @@ class Code(StrEnum):
     EMPTY_RANGE = "empty-range"
     CLOSE_TOO_SMALL = "close-too-small"
     POSSIBLE_RESCANS = "possible-rescans"
+    UNEVEN_TRACKS = "uneven-tracks"
     OUTLIER = "outlier"
     EVENTS_SET_ASIDE = "events-set-aside"
 

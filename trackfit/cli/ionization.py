@@ -28,6 +28,7 @@ from trackfit.cli.options import (
     Scheduler,
     Step,
     WorkerCount,
+    amount_option,
     assignments,
     measurements,
     working,
@@ -77,6 +78,9 @@ _Reference = Annotated[
         metavar="G", help="Add the ratio to this density: 2.5/mm, or g or a sample of the fit."
     ),
 ]
+_Segment = Annotated[
+    Any, amount_option("Measure each track in segments of this length, as in 25 or 25mm.")
+]
 _Level = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
 _Out = Annotated[
     str | None,
@@ -98,6 +102,7 @@ def ionization(
     pitch: Pitch = None,
     dip: Dip = None,
     reference: _Reference = None,
+    segment: _Segment = None,
     level: _Level = 0.6827,
     out: _Out = None,
     as_json: AsJson = False,
@@ -151,6 +156,7 @@ def ionization(
             "close": close,
             "arrivals": arrivals,
             "reference": _number_or_name(reference),
+            "segment": segment,
             "level": level,
             "workers": pool,
         }

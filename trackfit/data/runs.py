@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.types import Bools, Ints
+from trackfit.base.types import Bools, Floats, Ints
 
 # The states of a cell, and the character that stands for each.
 BLANK = 0
@@ -100,11 +100,39 @@ class Runs(NamedTuple):
 
     def take(self, tracks: Ints) -> "Runs":
         """Return the runs of the tracks with these indices."""
-        run_counts = np.diff(self.offsets)[tracks]
+        return self._picked(self.offsets[tracks], np.diff(self.offsets)[tracks])
+
+    def _picked(self, first_runs: Ints, run_counts: Ints) -> "Runs":
+        """Return a copy of so many runs from each of these on, as a track each."""
         offsets = np.concatenate([[0], np.cumsum(run_counts)])
-        shifts = self.offsets[tracks] - offsets[:-1]  # a track's old offset less its new one
+        shifts = first_runs - offsets[:-1]  # a track's old offset less its new one
         picked = np.arange(offsets[-1]) + np.repeat(shifts, run_counts)
         return Runs(self.states[picked], self.lengths[picked], offsets)
+
+    def cut(self, tracks: Ints, firsts: Ints, ends: Ints) -> "Runs":
+        """Return pieces of these tracks, each from a first cell up to an end. None may be empty."""
+        run_ends = np.cumsum(self.lengths, dtype=np.int64)
+        run_starts = run_ends - self.lengths
+        origins = run_starts[self.offsets[tracks]]
+        first_runs = np.searchsorted(run_ends, origins + firsts, "right")
+        last_runs = np.searchsorted(run_ends, origins + ends)
+        pieces = self._picked(first_runs, last_runs + 1 - first_runs)
+        pieces.lengths[pieces.offsets[:-1]] -= origins + firsts - run_starts[first_runs]
+        pieces.lengths[pieces.offsets[1:] - 1] -= run_ends[last_runs] - origins - ends
+        return pieces
+
+    def divided(self, cells: Floats) -> tuple[Ints, Ints, Ints]:
+        """Return the arguments of `cut` for pieces of about so many cells, given for each track."""
+        sizes = self.per_track(self.lengths)
+        cells = np.clip(cells, 1, sizes)
+        counts = np.ceil((sizes - 0.5) / cells).astype(np.int64)
+        tracks = np.arange(self.track_count).repeat(counts)
+        lasts = np.cumsum(counts) - 1
+        numbers = np.arange(len(tracks)) - (lasts + 1 - counts)[tracks]
+        firsts = np.minimum(np.rint(numbers * cells[tracks]).astype(np.int64), sizes[tracks] - 1)
+        ends = np.roll(firsts, -1)
+        ends[lasts] = sizes
+        return tracks, firsts, ends
 
     def darkened(self, gaps: Bools) -> "Runs":
         """Return the runs with the marked ones made dark, and joined to the blobs beside them."""
@@ -132,12 +160,11 @@ class Runs(NamedTuple):
         return self.darkened(self.closable(longest))
 
     def trimmed(self, margin: int) -> "Runs":
-        """Return equally long tracks without so many cells at each end."""
+        """Return the tracks without so many cells at each end."""
         if not margin:
             return self
-        tracks = self.track_count
-        states = np.repeat(self.states, self.lengths).reshape(tracks, -1)[:, margin:-margin]
-        return encode(states.ravel(), np.arange(tracks) * states.shape[1])
+        tracks = np.arange(self.track_count)
+        return self.cut(tracks, np.full(len(tracks), margin), self.per_track(self.lengths) - margin)
 
     def _readable_lengths(self) -> Ints:
         return np.where(self.states == UNREADABLE, 0, self.lengths)

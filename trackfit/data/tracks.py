@@ -1,6 +1,7 @@
 """Whole scanned tracks, which keep the order of their runs and the runs cut by their ends."""
 
 import copy
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -30,6 +31,7 @@ from trackfit.data.runs import (
 )
 
 Cells = ArrayLike | Iterable[ArrayLike] | Runs
+Index = int | np.integer | str | slice | Sequence[int] | Sequence[str] | Ints | Bools
 
 # The display is a glimpse, which has to fit in a terminal.
 _SHOWN_TRACKS = 5
@@ -40,7 +42,9 @@ _SHOWN_CELLS = 60
 class Tracks(Displayed):
     """Scanned tracks, cell by cell.
 
-    ``len(tracks)`` counts them, and ``tracks[index]`` selects some as it would in an array.
+    ``len(tracks)`` counts them. ``tracks[index]`` selects some as it would in an array, or by name,
+    as in ``tracks["T1"]`` and ``tracks[["T1", "T2"]]``. A second index cuts each by its cells, as
+    in ``tracks[:, 100:300]``.
 
     Parameters
     ----------
@@ -165,18 +169,15 @@ class Tracks(Displayed):
     def __len__(self) -> int:
         return self.runs.track_count
 
-    def __getitem__(self, index: int | np.integer | slice | list[int] | Ints | Bools) -> "Tracks":
-        """Return the tracks picked by a position, a slice, several positions or a boolean mask."""
-        if np.asarray(index).dtype.kind == "U":
-            raise InputError(
-                "tracks are picked by position, as in tracks[[0, 2]]; see their .names"
-            )
-        picked = np.atleast_1d(np.arange(len(self))[index])
+    def __getitem__(self, index: Index | tuple[Index, slice]) -> "Tracks":
+        """Return the tracks picked by positions, names or a mask, or a range of their cells."""
+        rows, *cells = index if isinstance(index, tuple) else (index,)
+        picked = self._positions(rows)
         if not picked.size:
             raise InputError("the selection contains no tracks; pick at least one")
         names = None if self.names is None else [self.names[i] for i in picked]
         return Tracks(
-            self.runs.take(picked),
+            self._cut(picked, *cells) if cells else self.runs.take(picked),
             self.h,
             unit=self.unit,
             names=names,
@@ -184,6 +185,38 @@ class Tracks(Displayed):
             close=self.close,
             dip=None if self.dip is None else self.dip[picked],
         )
+
+    def _positions(self, index: Any) -> Ints:
+        keys = np.atleast_1d(index)
+        if not keys.size or not isinstance(keys[0], str):
+            return np.atleast_1d(np.arange(len(self))[index])
+        by_name = defaultdict(list)
+        for track in range(len(self)):
+            by_name[self.name_of(track)].append(track)
+        for name in keys.tolist():
+            if len(by_name[name]) != 1:
+                raise InputError(
+                    f"{len(by_name[name]) or 'no'} tracks are named {name!r}; "
+                    "see their .names, or pick by position, as in tracks[[0, 2]]"
+                )
+        return np.array([by_name[name][0] for name in keys])
+
+    def _cut(self, picked: Ints, cells: Any, *others: Any) -> Runs:
+        """Return a range of each track's cells. As in a list, it ends where the track does."""
+        if others or not isinstance(cells, slice) or cells.step not in (None, 1):
+            raise InputError("cells are picked by one unbroken range, as in tracks[:, 100:300]")
+        sizes = self.runs.per_track(self.runs.lengths)[picked]
+        try:
+            firsts, ends, _ = np.transpose([cells.indices(size) for size in sizes.tolist()])
+        except TypeError:
+            raise InputError("a range of cells needs whole numbers; divide lengths by h") from None
+        if (is_empty := ends <= firsts).any():
+            k = is_empty.argmax()
+            raise InputError(
+                f"track {self.name_of(picked[k])} has {counted(sizes[k], 'cell')}, and none in "
+                "this range; widen the range, or leave the track out"
+            )
+        return self.runs.cut(picked, firsts, ends)
 
     def __eq__(self, other: object) -> bool:
         return (

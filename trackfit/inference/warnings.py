@@ -14,6 +14,7 @@ from trackfit.base.text import counted, plus_minus
 from trackfit.base.types import Floats, Values
 from trackfit.base.warnings import Code, CodedWarning, data_notes, not_converged, prefixed
 from trackfit.data import Data, Tracks
+from trackfit.data.evenness import uneven_warnings
 from trackfit.inference.layout import SampleName, unit_of
 from trackfit.inference.optimum import Z95, Optimum, quantity_estimate
 from trackfit.inference.problem import Problem, quantities, recorded_close
@@ -70,6 +71,7 @@ def data_warnings(problem: Problem, rescans: bool = False) -> list[CodedWarning]
     for (name, data), term in zip(problem.samples.items(), problem.surface.terms, strict=True):
         found += _about(name, data_notes(data.notes))
         if isinstance(data, Tracks):
+            found += _about(name, uneven_warnings(data.runs, data.name_of))
             found += data.dip_warnings()
         elif data.track_cells is None:
             text = (

@@ -32,6 +32,6 @@ The other public functions have a module each:
 - `classical`, in ``classical``, gives the textbook estimators as a cross-check.
 - `plan`, in ``planning``, gives the errors to expect of an experiment.
 
-``arguments`` checks the arguments that these functions share, and ``subsamples`` bounds the memory
-that a large beam takes.
+``arguments`` checks the arguments that these functions share, ``segments`` cuts tracks into the
+rows of a table, and ``subsamples`` bounds the memory that a large beam takes.
 """

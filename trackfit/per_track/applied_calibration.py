@@ -45,7 +45,7 @@ from trackfit.per_track.arguments import (
     require_poisson_tracks,
     whole_tracks,
 )
-from trackfit.per_track.calibration import Calibration, calibrate
+from trackfit.per_track.calibration import Calibration, calibrate, for_own_tracks
 from trackfit.per_track.grid import DensityGrid
 from trackfit.results.estimates import UNDETERMINED, estimates_to_json, fixed_estimate
 from trackfit.results.gof import DOUBTED, NOT_TESTED
@@ -159,7 +159,7 @@ def apply_calibration(
         result = calibrate(
             whole_tracks(tracks, "calibrate"), law, fixed=fixed, scanner=scanner, close=close
         )
-        return _from_result(tracks, result, reference, close, with_variations)
+        return _from_result(tracks, for_own_tracks(result), reference, close, with_variations)
     if isinstance(law, TrackModel):
         _check_not_overridden(law, law.parts, s, scanner, arrivals)
         return _from_model(tracks, law, reference, close)

@@ -6,7 +6,7 @@ maximizes the likelihood of ``population``, in which the weights of those loads 
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from trackfit.base.text import counted
 from trackfit.base.types import Amount
 from trackfit.base.warnings import Code, CodedWarning, Warnings, data_notes, not_converged
 from trackfit.data import Tracks
+from trackfit.data.evenness import uneven_warnings
 from trackfit.inference.fitting import parameter_interval
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimum import Optimum, parameter_estimates
@@ -192,12 +193,19 @@ def calibrate(
     _, on_close = chosen_close(sample, close)
     warnings = (
         *_fit_warnings(converged, misfits),
+        *uneven_warnings(sample.runs, sample.name_of),
         *_parameter_warnings(estimates),
         *_sample_warnings(len(sample), total),
         *on_close,
         *data_notes(sample.notes),
     )
     return Calibration(converged, warnings, estimates, optimum)
+
+
+def for_own_tracks(calibration: Calibration) -> Calibration:
+    """Drop the warning that the tracks are uneven, since their own table will look for that."""
+    kept = [warning for warning in calibration.warnings if warning.code != Code.UNEVEN_TRACKS]
+    return replace(calibration, warnings=tuple(kept))
 
 
 def _check_can_calibrate(pooled: Problem) -> None:

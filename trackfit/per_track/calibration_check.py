@@ -10,6 +10,9 @@ its gaps alone, and β the gaps' fraction of the information. Then ``A - β S`` 
 true density, and does not change with it to first order. Taking it at each track's own estimate
 would still leave a bias in each, which many short tracks add up to a false alarm. So it is averaged
 over each track's posterior density, under a nonparametric mixture that is fitted to all tracks.
+
+A density that changes along a track also parts the gaps from the blobs. So tracks that are found to
+be uneven get a warning of their own, and are tested in pieces.
 """
 
 import math
@@ -23,11 +26,14 @@ from trackfit.base import checks
 from trackfit.base.text import counted, plus_minus
 from trackfit.base.types import Floats, Ints
 from trackfit.base.warnings import Code, CodedWarning
+from trackfit.data import Tracks
+from trackfit.data.evenness import uneven_warnings
 from trackfit.data.runs import Runs
 from trackfit.model.terms.single_tracks import IMPOSSIBLE, SingleTracks
 from trackfit.per_track.applied_calibration import AppliedCalibration
 from trackfit.per_track.grid import SPACING, DensityGrid
 from trackfit.per_track.population import best_weights, first_weights, relative_likelihoods
+from trackfit.per_track.segments import TRACK
 from trackfit.per_track.subsamples import EvenSample
 from trackfit.results.gof import FAILED, NOT_TESTED, PASSED, REJECTED
 
@@ -41,6 +47,8 @@ _LEAST_ERROR = 0.005
 # takes some 10 to 30 ms, however large the beam.
 _MOST_TRACKS = 3_000
 _MOST_RUNS = 60_000
+
+_PIECES = 8  # of an uneven track; a steady trend then has 1/64 of its effect
 
 # Tracks of like length form a population, since the short ones may well be the denser ones.
 _MOST_GROUPS = 8
@@ -71,31 +79,40 @@ def check_sample() -> EvenSample:
     return EvenSample(_MOST_TRACKS, _MOST_RUNS)
 
 
-def checked(calibration: AppliedCalibration, runs: Runs) -> AppliedCalibration:
-    """Test a calibration on tracks. Return it with the outcome in its record and its warnings."""
+def checked(
+    calibration: AppliedCalibration, tracks: Tracks, row: str = TRACK
+) -> AppliedCalibration:
+    """Test a calibration on tracks. Return it with the outcome in its record and its warnings.
+
+    ``row`` says whether they are whole tracks or segments. Only the first are warned of if uneven.
+    """
     sample = check_sample()
-    sample.add(runs)
-    return checked_on_sample(calibration, sample)
+    sample.add(tracks)
+    return checked_on_sample(calibration, sample, row)
 
 
-def checked_on_sample(calibration: AppliedCalibration, sample: EvenSample) -> AppliedCalibration:
+def checked_on_sample(
+    calibration: AppliedCalibration, sample: EvenSample, row: str
+) -> AppliedCalibration:
     """Do as `checked`, given the `check_sample` of the tracks."""
-    tracks = calibration.grid.single_tracks(sample.runs())
-    shift = shift_of_gaps(calibration.grid, tracks)
-    if shift is None:
-        return calibration
-    state = _state(calibration, tracks, shift)
-    is_powerless = SIGMAS_TO_REJECT * shift.error > 1  # not even a g of 0 would be rejected
-    if state == PASSED and is_powerless:
-        return calibration
-    outcome = {
-        "state": state,
-        "shift": max(shift.value, -1.0),  # it is of first order, and so may overshoot
-        "error": shift.error,
-        "tracks": len(tracks),
-    }
+    runs = sample.runs()
+    name_of = sample.names.__getitem__
+    uneven = uneven_warnings(runs, name_of)
+    outcome = None if uneven else _outcome(calibration, runs)
+    if outcome and outcome["state"] == FAILED:  # however slight a trend is, it may be the cause
+        uneven = uneven_warnings(runs, name_of, least_variance=0.0)
+    if uneven:
+        pieces = runs.cut(*runs.divided(runs.per_track(runs.lengths) / _PIECES))
+        outcome = _outcome(calibration, pieces)
     warnings = calibration.warnings
-    if state == FAILED:
+    if uneven and row == TRACK:
+        warnings = (*uneven, *warnings)
+    if outcome is None:
+        return replace(calibration, warnings=warnings)
+    outcome["tracks"] = len(sample.names)
+    if row != TRACK:
+        outcome["row"] = row
+    if outcome["state"] == FAILED:
         text = (
             f"These tracks reject the calibration: {in_words(outcome)}. So their densities may be "
             "off by more than their errors. Check the sizes, s, h and the scanner, or calibrate on "
@@ -105,11 +122,25 @@ def checked_on_sample(calibration: AppliedCalibration, sample: EvenSample) -> Ap
     return replace(calibration, record=calibration.record | {"check": outcome}, warnings=warnings)
 
 
+def _outcome(calibration: AppliedCalibration, runs: Runs) -> dict[str, Any] | None:
+    """Make the test, or return None if it could show nothing."""
+    tracks = calibration.grid.single_tracks(runs)
+    shift = shift_of_gaps(calibration.grid, tracks)
+    if shift is None:
+        return None
+    state = _state(calibration, tracks, shift)
+    is_powerless = SIGMAS_TO_REJECT * shift.error > 1  # not even a g of 0 would be rejected
+    if state == PASSED and is_powerless:
+        return None
+    # The shift is of first order, and so may overshoot.
+    return {"state": state, "shift": max(shift.value, -1.0), "error": shift.error}
+
+
 def in_words(outcome: dict[str, Any]) -> str:
     """Say what the check has measured."""
     size = plus_minus(100 * abs(outcome["shift"]), 100 * outcome["error"])
     direction = "higher" if outcome["shift"] > 0 else "lower"
-    tracks = counted(outcome["tracks"], "track")
+    tracks = counted(outcome["tracks"], outcome.get("row", TRACK))
     against = outcome.get("against", "blobs and gaps")
     return f"the gaps of {tracks} alone put g ({size})% {direction} than {against} do"
 

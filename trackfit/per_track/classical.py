@@ -24,6 +24,7 @@ from trackfit.base.upwards import for_hits
 from trackfit.base.warnings import data_notes
 from trackfit.data import Data, Histograms, Tracks, units
 from trackfit.data.bins import MAX_RUN, Bins
+from trackfit.data.evenness import uneven_warnings
 from trackfit.data.hits import Hits
 from trackfit.data.runs import BLANK, BLOB, CUT_LEFT, CUT_RIGHT, KINDS
 from trackfit.diagnostics.measure.measurement import Measurement
@@ -173,9 +174,11 @@ def _add_warnings(table: "pd.DataFrame", sample: Data, applied: AppliedCalibrati
     warnings = data_notes(sample.notes)
     if applied is not None:
         if isinstance(sample, Tracks):
-            applied = checked(applied, sample.runs)
+            applied = checked(applied, sample)
         warnings = [*applied.warnings, *warnings]
         table.attrs["verdict"] = verdict(applied.record)
+    elif isinstance(sample, Tracks):
+        warnings = [*uneven_warnings(sample.runs, sample.name_of), *warnings]
     mark_rows(table, warnings)
     table.attrs.update(warning_attrs(warnings))
 

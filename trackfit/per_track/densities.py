@@ -15,7 +15,7 @@ from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.files import PathLike
 from trackfit.base.parallel import Workers, run_tasks
-from trackfit.base.types import Floats
+from trackfit.base.types import Amount, Floats
 from trackfit.base.upwards import for_hits
 from trackfit.data import Tracks
 from trackfit.data.hits import Hits
@@ -29,6 +29,7 @@ from trackfit.per_track.applied_calibration import (
 )
 from trackfit.per_track.arguments import whole_tracks
 from trackfit.per_track.calibration_check import checked
+from trackfit.per_track.segments import Segments
 from trackfit.per_track.table import count_statuses, describe, mark_rows, status_codes, track_table
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def ionization(
     close: int | None = None,
     arrivals: str | None = None,
     reference: float | str | None = None,
+    segment: Amount | None = None,
     level: float = ONE_SIGMA,
     workers: Workers = 1,
 ) -> "pd.DataFrame":
@@ -81,6 +83,9 @@ def ionization(
         and "mixed" are the same to a single track.
     reference : float or str, optional
         A density to divide by: a number, or one of the fit's by name, as ``"g"`` or ``"pion"``.
+    segment : float or str, optional
+        Measure each track in segments of this true length, such as ``"25mm"``. The table then has
+        a row a segment, with its ``start`` and ``end``. The last of a track may be shorter.
     level : float
         The confidence level of ``lower`` and ``upper``.
     workers : int, Executor or Dask client
@@ -126,23 +131,27 @@ def ionization(
             tracks,
             law=law,
             reference=reference,
+            segment=segment,
             level=level,
             workers=workers,
             **options,
         )
     tracks = whole_tracks(tracks, "ionization")
     z = checks.sigmas(level)
+    segments = Segments.of(tracks, segment)
+    pieces = segments.pieces
     calibration = apply_calibration(
-        tracks, law, s, reference, scanner=scanner, close=close, arrivals=arrivals
+        pieces, law, s, reference, scanner=scanner, close=close, arrivals=arrivals
     )
-    secants = calibration.grid.secants(tracks)
-    chunks = (Chunk(calibration, runs, secants[rows], z) for rows, runs in _split(tracks.runs))
+    secants = calibration.grid.secants(pieces)
+    chunks = (Chunk(calibration, runs, secants[rows], z) for rows, runs in _split(pieces.runs))
     parts = list(run_tasks(measure_chunk, chunks, workers, "ionization", CHUNKS_AHEAD))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    calibration = checked(calibration, tracks.runs)
-    table = track_table(calibration, tracks, columns)
+    calibration = checked(calibration, pieces, segments.row)
+    table = track_table(calibration, tracks, segments.columns | columns, owners=segments.owners)
     mark_rows(table, calibration.warnings)
-    table.attrs = describe(calibration, tracks, level, count_statuses(columns["status"]))
+    counts = count_statuses(columns["status"])
+    table.attrs = describe(calibration, tracks, level, counts, segment=segments.length)
     return table
 
 

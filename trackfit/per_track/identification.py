@@ -101,7 +101,7 @@ def identify(
     logliks = np.array([grid.evaluate(curves, log_load).loglik for log_load in log_loads])
     columns = verdict_columns(given, logliks, solved.loglik, solved.best - log_loads)
     columns["status"] = status_codes(solved, curves)
-    calibration = checked(calibration, tracks.runs)
+    calibration = checked(calibration, tracks)
     calibration = replace(calibration, warnings=calibration.warnings + given.warnings)
     table = track_table(calibration, tracks, columns)
     mark_rows(table, calibration.warnings)

@@ -31,6 +31,7 @@ from trackfit.base.text import printable
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.base.warnings import Warnings, data_notes
 from trackfit.data import Tracks
+from trackfit.data.evenness import uneven_warnings
 from trackfit.data.runs import BLOB, CUT_RIGHT, Runs
 from trackfit.model.terms.single_tracks import RunCounts, SingleTracks
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration
@@ -86,8 +87,8 @@ def regress(
         Whole tracks.
     formula : str
         The right side of a statsmodels formula, such as ``"np.log(momentum) + angle"``. It is run
-        as Python. It may use ``position``, the distance along the track in the unit of h, unless a
-        covariate has that name.
+        as Python. It may use ``position``, the true distance along the track in the unit of h,
+        unless a covariate has that name.
     covariates : DataFrame or dict of columns, optional
         A row for each track. Rows that carry the tracks' names, in a column ``track`` or in the
         index, are paired by name, and any others by position.
@@ -161,9 +162,11 @@ def regress(
     result.verdict = ""
     if calibration is not None:
         if not uses_position:  # the check takes the density to be even along a track
-            calibration = checked(calibration, tracks.runs)
+            calibration = checked(calibration, tracks)
         result.verdict = verdict(calibration.record)
         on_calibration = list(calibration.warnings)
+    elif not uses_position:
+        on_calibration += uneven_warnings(tracks.runs, tracks.name_of)
     result.warnings = (
         *on_calibration,
         *on_pairing,
@@ -188,10 +191,17 @@ class _Rows(NamedTuple):
 
 
 def _rows_along_tracks(tracks: Tracks, table: pd.DataFrame, skipped: int) -> _Rows:
+    """Return the segments that have a trial. The last cell has none, and lies at the very end."""
     segments = cut_into_segments(tracks.runs, skipped)
-    covariates = table.iloc[segments.tracks].reset_index(drop=True)
-    covariates[_POSITION] = segments.centres * tracks.h * tracks.secants[segments.tracks]
-    return _Rows(covariates, segments.tracks, segments.starts, segments.stays)
+    used = segments.starts + segments.stays > 0
+    owners = segments.tracks[used]
+    if not owners.size:
+        raise InputError(
+            "these tracks cannot determine a trend, as they have no gaps; check the scan"
+        )
+    covariates = table.iloc[owners].reset_index(drop=True)
+    covariates[_POSITION] = segments.centres[used] * tracks.h * tracks.secants[owners]
+    return _Rows(covariates, owners, segments.starts[used], segments.stays[used])
 
 
 def _design_matrix(formula: str, rows: _Rows, tracks: Tracks) -> pd.DataFrame:
@@ -216,7 +226,13 @@ def _design_matrix(formula: str, rows: _Rows, tracks: Tracks) -> pd.DataFrame:
             )
     complete = np.isfinite(design.to_numpy()).all(axis=1)
     if not complete.all():
-        name = tracks.name_of(rows.tracks[~complete][0])
+        row = int(complete.argmin())
+        name = tracks.name_of(rows.tracks[row])
+        if _POSITION in table and complete[rows.tracks == rows.tracks[row]].any():
+            raise InputError(
+                f"the formula {formula!r} is not finite at position {table[_POSITION].iloc[row]:g} "
+                f"of track {name}; make it hold along the whole track, or cut the track there"
+            )
         raise InputError(
             f"track {name} has a missing or infinite covariate; fill it in, or drop the track"
         )

@@ -35,9 +35,10 @@ from trackfit.per_track.applied_calibration import (
     from_values,
 )
 from trackfit.per_track.arguments import check_reference, require_poisson_tracks
-from trackfit.per_track.calibration import calibrate
+from trackfit.per_track.calibration import calibrate, for_own_tracks
 from trackfit.per_track.calibration_check import check_sample, checked_on_sample
 from trackfit.per_track.densities import CHUNKS_AHEAD, Chunk, measure_chunk
+from trackfit.per_track.segments import Segments
 from trackfit.per_track.subsamples import EvenSample, RowSample
 from trackfit.per_track.table import count_statuses, describe, mark_rows, track_table
 from trackfit.per_track.writers import TableWriter
@@ -57,6 +58,7 @@ def measure_stream(
     close: int | None,
     arrivals: str | None,
     reference: float | str | None,
+    segment: Amount | None,
     level: float,
     workers: Workers,
 ) -> "pd.DataFrame":
@@ -83,14 +85,16 @@ def measure_stream(
             else:
                 spool = stack.enter_context(tempfile.TemporaryFile())
                 fitted = calibrate(
-                    _spooled(parts, spool),
+                    (Segments.of(part, segment).pieces for part in _spooled(parts, spool)),
                     law,
                     fixed=fixed,
                     constraints=constraints,
                     scanner=scanner,
                     close=close,
                 )
-                calibration = apply_calibration(first, fitted, None, reference, close=close)
+                calibration = apply_calibration(
+                    first, for_own_tracks(fitted), None, reference, close=close
+                )
                 parts = _read_back(spool)
         else:
             calibration = apply_calibration(
@@ -99,14 +103,20 @@ def measure_stream(
 
         # Every row carries the outcome of the check, which is known only after the last track.
         tables = stack.enter_context(tempfile.TemporaryFile())
-        measured = _measure_parts(parts, calibration, z, workers, tables)
-        calibration = checked_on_sample(calibration, measured.to_check)
-        description = describe(calibration, measured.last, level, measured.status_counts)
+        measured = _measure_parts(parts, segment, calibration, z, workers, tables)
+        calibration = checked_on_sample(calibration, measured.to_check, measured.last.row)
+        description = describe(
+            calibration,
+            measured.last.pieces,
+            level,
+            measured.status_counts,
+            segment=measured.last.length,
+        )
         _write_tables(
             _read_back(tables), writer, calibration.warnings, description["unit"], workers
         )
         needs_format_2 = calibration.record.keys() & {"scanner", "arrivals"}
-        version = 2 if needs_format_2 else 1  # the oldest format that holds it
+        version = 3 if segment else 2 if needs_format_2 else 1  # the oldest format that holds it
         description = {"format": version, "kind": "ionization", **description}
         writer.finish(description)
     sample = measured.rows.table
@@ -128,7 +138,7 @@ def _all_values(
 class _Measured(NamedTuple):
     """What is known once every part is measured. ``last`` has the notes of the whole file."""
 
-    last: Tracks
+    last: Segments
     status_counts: Ints
     rows: RowSample
     to_check: EvenSample
@@ -136,32 +146,39 @@ class _Measured(NamedTuple):
 
 def _measure_parts(
     parts: Iterable[Tracks],
+    segment: Amount | None,
     calibration: AppliedCalibration,
     z: float,
     workers: Workers,
     spool: IO[bytes],
 ) -> _Measured:
     """Measure every part, and put its table into the spool."""
-    waiting: deque[Tracks] = deque()
+    waiting: deque[tuple[Tracks, Segments]] = deque()
 
     def chunks() -> Iterator[Chunk]:
         for part in parts:
-            waiting.append(part)
-            yield Chunk(calibration, part.runs, calibration.grid.secants(part), z)
+            segments = Segments.of(part, segment)
+            waiting.append((part, segments))
+            pieces = segments.pieces
+            yield Chunk(calibration, pieces.runs, calibration.grid.secants(pieces), z)
 
     status_counts = np.zeros(len(ALL_STATUSES), np.int64)
     rows = RowSample()
     to_check = check_sample()
+    before = 0
     with meter("tracks", None, True) as advance:
         for columns in run_tasks(measure_chunk, chunks(), workers, "ionization", CHUNKS_AHEAD):
-            part = waiting.popleft()
-            table = track_table(calibration, part, columns, tracks_before=to_check.total)
+            part, segments = waiting.popleft()
+            table = track_table(
+                calibration, part, segments.columns | columns, before, segments.owners
+            )
             pickle.dump(table, spool)
             status_counts += count_statuses(columns["status"])
             rows.add(table)
-            to_check.add(part.runs)
+            to_check.add(segments.pieces)
+            before += len(part)
             advance(len(part))
-    return _Measured(part, status_counts, rows, to_check)
+    return _Measured(segments, status_counts, rows, to_check)
 
 
 def _write_tables(

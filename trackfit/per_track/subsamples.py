@@ -36,11 +36,12 @@ Beam = Tracks | PathLike | Iterable[Tracks | PathLike]  # whole, or in parts
 class EvenSample:
     """A sample within two limits, of the ``total`` tracks that have been added.
 
-    A track's key depends only on its index in the beam.
+    A track's key depends only on its index in the beam. ``names`` are those of the tracks kept.
     """
 
     def __init__(self, most_tracks: int, most_runs: int) -> None:
         self.total = 0
+        self.names: list[str] = []
         self._most_tracks = most_tracks
         self._most_runs = most_runs
         self._threshold = 1.0
@@ -48,9 +49,11 @@ class EvenSample:
         self._keys: Floats = np.empty(0)
         self._run_counts = np.empty(0, np.int64)
 
-    def add(self, runs: Runs) -> None:
+    def add(self, tracks: Tracks) -> None:
         """Offer the next tracks of the beam."""
-        new_keys = _golden_keys(self.total, runs.track_count)
+        runs = tracks.runs
+        before = self.total
+        new_keys = _golden_keys(before, runs.track_count)
         self.total += runs.track_count
         keys = np.append(self._keys, new_keys)
         run_counts = np.append(self._run_counts, np.diff(runs.offsets))
@@ -63,8 +66,11 @@ class EvenSample:
         still_kept = np.flatnonzero(self._keys < self._threshold)
         if len(still_kept) < len(self._keys):
             self._parts = [self.runs().take(still_kept)]
+            self.names = [self.names[i] for i in still_kept]
         chosen = np.flatnonzero(new_keys < self._threshold)
         self._parts.append(runs if self._threshold == 1 else runs.take(chosen))
+        names = tracks.names
+        self.names += [names[i] if names else str(before + i + 1) for i in chosen.tolist()]
         self._keys = keys[is_kept]
         self._run_counts = run_counts[is_kept]
 
@@ -97,10 +103,12 @@ def even_sample(tracks: Beam) -> tuple[Tracks, int]:
             )
         notes.update(dict.fromkeys(part.notes))
         close = max(close, part.close)
-        sample.add(part.runs)
+        sample.add(part)
     if first is None:
         raise InputError("there are no tracks to calibrate on; give at least one")
-    kept = Tracks(sample.runs(), first.h, unit=first.unit, notes=list(notes), close=close)
+    kept = Tracks(
+        sample.runs(), first.h, unit=first.unit, names=sample.names, notes=list(notes), close=close
+    )
     return kept, sample.total
 
 

@@ -28,6 +28,7 @@ from trackfit.per_track.applied_calibration import (
 )
 from trackfit.per_track.calibration_check import in_words
 from trackfit.per_track.grid import TrackMaxima
+from trackfit.per_track.segments import SEGMENT, TRACK
 from trackfit.results.estimates import ESTIMATE_HEADER, OK, estimate_from_json, estimate_row
 from trackfit.results.gof import FAILED, NOT_TESTED, PASSED
 
@@ -118,15 +119,19 @@ def track_table(
     tracks: Tracks | Hits,
     columns: Mapping[str, ArrayLike],
     tracks_before: int = 0,
+    owners: Ints | None = None,
 ) -> "pd.DataFrame":
     """Put the tracks' names, or else their numbers, before the columns, and spell out the status.
 
-    The numbers go on from ``tracks_before``, for a table that comes in parts.
+    The numbers go on from ``tracks_before``, for a table that comes in parts. If the rows are
+    segments, ``owners`` gives the track of each.
     """
     import pandas as pd
 
     first = tracks_before + 1
     names = list(tracks.names) if tracks.names else np.arange(first, first + len(tracks))
+    if owners is not None:
+        names = pd.Index(names)[owners]
     status = pd.Categorical.from_codes(columns["status"], calibration.statuses)
     table = pd.DataFrame({"track": names, **columns, "status": status}, copy=False)
     if (counts := calibration.counts) != Arrivals.counts:
@@ -141,13 +146,16 @@ def describe(
     level: float,
     status_counts: Ints,
     more: Sequence[CodedWarning] = (),
+    segment: float | None = None,
 ) -> dict[str, Any]:
     """Return the description that goes with a table as its ``.attrs``, in JSON values."""
+    of_segments = {} if segment is None else {SEGMENT: segment, "length_unit": tracks.unit}
+    row = row_noun(of_segments)
     statuses = dict(zip(calibration.statuses, status_counts.tolist(), strict=False))
     on_statuses = [
         CodedWarning(
             Code(f"{status}-tracks"),
-            f"The status of {counted(statuses[status], 'track')} is {status}: {meaning}.",
+            f"The status of {counted(statuses[status], row)} is {status}: {meaning}.",
         )
         for status, meaning in _MEANING_OF_STATUS.items()
         if statuses.get(status)
@@ -157,6 +165,7 @@ def describe(
     reference = calibration.reference
     return {
         "unit": units.per(tracks.unit),
+        **of_segments,
         "level": float(level),
         "reference": None if math.isnan(reference) else reference,
         "calibration": calibration.record,
@@ -214,8 +223,13 @@ def verdict(calibration: Mapping[str, Any]) -> str:
     return f"{on_tracks} The calibration's own fit was not tested."
 
 
+def row_noun(description: Mapping[str, Any]) -> str:
+    """Return what a row of the table with these ``.attrs`` is: a track or a segment."""
+    return SEGMENT if SEGMENT in description else TRACK
+
+
 def total_tracks(table: "pd.DataFrame") -> int:
-    """Return how many tracks `ionization` went through. The table may hold only some of them."""
+    """Return how many rows `ionization` measured. The table may hold only some of them."""
     return sum(table.attrs["statuses"].values())
 
 
@@ -226,7 +240,9 @@ def median_relative_error(measured: "pd.DataFrame", column: str) -> float:
 
 def figures(table: "pd.DataFrame") -> list[tuple[str, str]]:
     """Return how many tracks have a density, its median and range, and its typical error."""
-    facts = [("Tracks measured", f"{table.attrs['statuses'][OK]:,} of {total_tracks(table):,}")]
+    row = row_noun(table.attrs)
+    count = f"{table.attrs['statuses'][OK]:,} of {total_tracks(table):,}"
+    facts = [(f"{row.capitalize()}s measured", count)]
     measured = table[table["status"] == OK]
     if measured.empty:
         return facts
@@ -238,7 +254,7 @@ def figures(table: "pd.DataFrame") -> list[tuple[str, str]]:
     if len(measured) >= _FEWEST_FOR_RANGE:
         facts.append(("Central 90% of g", f"{low} to {high} {unit}".rstrip()))
     digits = 3 if error >= 1 else 2  # two digits would write 100% with an exponent
-    facts.append(("Typical error of a track", f"{100 * error:.{digits}g}%"))
+    facts.append((f"Typical error of a {row}", f"{100 * error:.{digits}g}%"))
     return facts
 
 
@@ -246,9 +262,10 @@ def tracks_card(table: "pd.DataFrame") -> Card:
     """Describe the tracks, of which the table may hold a sample."""
     description = table.attrs
     unit = description["unit"]
+    row = row_noun(description)
     facts = figures(table)
     if len(table) < total_tracks(table):
-        facts.append(("Figures of g", f"from a sample of {len(table):,} tracks"))
+        facts.append(("Figures of g", f"from a sample of {len(table):,} {row}s"))
     counts = [f"{count:,} {status}" for status, count in description["statuses"].items() if count]
     percent = 100 * description["level"]
     facts += [
@@ -262,7 +279,7 @@ def tracks_card(table: "pd.DataFrame") -> Card:
             ("Arrivals", f"{arrivals}, and g counts the {description['calibration']['counts']}")
         )
 
-    title = f"Ionization of {counted(total_tracks(table), 'track')}"
+    title = f"Ionization of {counted(total_tracks(table), row)}"
     if warning := gravest_warning(description.get("warning_codes", ())):
         title += f" ({warning})"
     return Card(title, facts=facts)

@@ -13,7 +13,8 @@ from trackfit.data import Tracks
 from trackfit.data.hits import Hits
 from trackfit.data.runs import DARK, UNREADABLE, checked_close
 from trackfit.io.given import read_if_path
-from trackfit.per_track.table import gravest_warning, total_tracks
+from trackfit.per_track.segments import SEGMENT
+from trackfit.per_track.table import gravest_warning, row_noun, total_tracks
 from trackfit.plots import canvas, hits, labels, style
 from trackfit.plots.canvas import IntervalRow, draw_rows
 from trackfit.results.estimates import OK
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_ROWS = 40  # tracks that are shown one by one; their rows are about as tall as a page
+_MOST_CURVES = 4  # tracks whose segments are shown one by one
+_MOST_POSITIONS = 25  # bins along the tracks, if there are more
 
 _COLUMNS = {"track", "g", "lower", "upper", "error", "calibration_error", "cells", "status"}
 _MEASURED = "measured"
@@ -147,6 +150,8 @@ def is_track_table(table: Any) -> bool:
 def densities(table: "pd.DataFrame", *, ax: canvas.Panel = None) -> Axes:
     """Draw the density of each track: up to 40 with their intervals, and more as a histogram.
 
+    A table of segments is drawn against position.
+
     Parameters
     ----------
     table : pandas.DataFrame
@@ -173,24 +178,36 @@ def densities(table: "pd.DataFrame", *, ax: canvas.Panel = None) -> Axes:
             "densities needs the table that ionization returns, or some of its rows; "
             "keep its columns"
         )
-    if len(table) <= MOST_ROWS:
+    is_along = SEGMENT in table.attrs and {"start", "end"}.issubset(table.columns)
+    are_few = table["track"].nunique() <= _MOST_CURVES if is_along else len(table) <= MOST_ROWS
+    g_label = labels.axis_label("g", table.attrs["unit"])
+    if is_along:
+        ax = canvas.panel(ax)
+        draw = _draw_each_segment if are_few else _draw_all_segments
+        draw(ax, table)
+        ax.set(xlim=(0, table["end"].max()), ylim=(0, None), ylabel=g_label)
+        ax.set_xlabel(labels.axis_label("position along the track", table.attrs["length_unit"]))
+    elif are_few:
         ax = canvas.panel(ax, height=0.19 * len(table) + 1.5)
         _draw_each_track(ax, table)
-        title = f"{labels.percent(table.attrs['level'])} intervals, statistical"
+        ax.set_xlabel(g_label)
     else:
         ax = canvas.panel(ax)
         _draw_all_tracks(ax, table)
-        title = counted(total_tracks(table), "track")
-        if len(table) < total_tracks(table):
-            title = f"{len(table):,} of {title}"
+        ax.set_xlabel(g_label)
 
+    title = counted(total_tracks(table), row_noun(table.attrs))
+    if are_few:
+        title = f"{labels.percent(table.attrs['level'])} intervals, statistical"
+    elif len(table) < total_tracks(table):
+        title = f"{len(table):,} of {title}"
     if warning := gravest_warning(table.attrs.get("warning_codes", ())):
         title += f"\n{warning}"
 
     reference = table.attrs["reference"]
     if reference is not None:
-        ax.axvline(reference, label="reference", **style.line(2))
-    ax.set_xlabel(labels.axis_label("g", table.attrs["unit"]))
+        line = ax.axhline if is_along else ax.axvline
+        line(reference, label="reference", **style.line(2))
     _, entries = ax.get_legend_handles_labels()
     if entries:
         canvas.legend(ax, title)
@@ -208,6 +225,31 @@ def _draw_each_track(ax: Axes, table: "pd.DataFrame") -> None:
     draw_rows(ax, rows, good=_MEASURED, bad=_MISFIT)
     canvas.name_rows(ax, names)
     ax.set_ylabel("track")
+
+
+def _draw_each_segment(ax: Axes, table: "pd.DataFrame") -> None:
+    """Draw each segment with its extent and its interval, or as an arrow if it gives a limit."""
+    for number, (name, own) in enumerate(table.groupby("track", sort=False)):
+        colour = style.line(number)["color"]
+        half = (own["end"] - own["start"]) / 2
+        middle = own["start"] + half
+        g = own["g"].where(np.isfinite(own["error"]))
+        bars = [g - own["lower"], own["upper"] - g]
+        look = style.dots(colour, "osDP"[number], label=f"track {labels.plain(name)}")
+        ax.errorbar(middle, g, bars, half, capsize=0, **look)
+        for status, end, arrow in (("lower-limit", "lower", "^"), ("upper-limit", "upper", "v")):
+            limit = own[end].where(own["status"] == status)
+            ax.plot(middle, limit, **style.dots(colour, arrow, 6, markerfacecolor="none"))
+
+
+def _draw_all_segments(ax: Axes, table: "pd.DataFrame") -> None:
+    """Draw the segments as points, and their median by position, in which limits count too."""
+    middle = (table["start"] + table["end"]) / 2
+    ax.plot(middle, table["g"], label="segments", rasterized=True, **style.dots(style.SKY, size=2))
+    length = table.attrs[SEGMENT]
+    width = length * np.ceil(table["end"].max() / length / _MOST_POSITIONS)
+    bins = table.assign(middle=middle).groupby(middle // width)[["middle", "g"]].median()
+    ax.plot(bins["middle"], bins["g"], label="median", marker="o", **style.line(0))
 
 
 def _draw_all_tracks(ax: Axes, table: "pd.DataFrame") -> None:

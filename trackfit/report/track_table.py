@@ -15,6 +15,7 @@ from trackfit.per_track.table import (
     figures,
     gravest_warning,
     median_relative_error,
+    row_noun,
     total_tracks,
     tracks_card,
 )
@@ -67,11 +68,12 @@ def answer(table: "pd.DataFrame") -> Answer:
     if not calibration["converged"]:
         return unconverged(facts, "The calibration")
 
+    row = row_noun(table.attrs)
     reasons = _reasons(table)
     statuses = table.attrs["statuses"]
     others = [f"{count:,} {status}" for status, count in statuses.items() if count and status != OK]
     if others:
-        reasons.insert(0, f"The figures of g leave out the other tracks: {', '.join(others)}.")
+        reasons.insert(0, f"The figures of g leave out the other {row}s: {', '.join(others)}.")
 
     codes = table.attrs.get("warning_codes", ())
     is_rejected = Code.CALIBRATION_REJECTED in codes or Code.NOT_ACCEPTABLE in codes
@@ -80,8 +82,8 @@ def answer(table: "pd.DataFrame") -> Answer:
     if gravest_warning(codes):
         return Answer(facts, CARE, "The calibration is in doubt", reasons)
     if others:
-        return Answer(facts, CARE, "Not every track has a measured density", reasons)
-    heading = "Every track has a measured density"
+        return Answer(facts, CARE, f"Not every {row} has a measured density", reasons)
+    heading = f"Every {row} has a measured density"
     if not _is_tested(calibration):
         return Answer(facts, CARE, f"{heading}, but the calibration is not fully tested", reasons)
     return downgraded_by_warnings(Answer(facts, GOOD, heading, reasons), table.attrs["warnings"])
@@ -105,7 +107,7 @@ def _reasons(table: "pd.DataFrame") -> list[str]:
     if len(table) < total_tracks(table):
         reasons.append(
             "Figures of g, the rows and the plot come from "
-            f"a sample of {len(table):,} of the {total_tracks(table):,} tracks."
+            f"a sample of {len(table):,} of the {total_tracks(table):,} {row_noun(table.attrs)}s."
         )
     return reasons
 
@@ -122,8 +124,9 @@ def _track_errors(measured: "pd.DataFrame") -> str:
 def _rows_card(table: "pd.DataFrame") -> Card:
     """List the first rows, rounded by their errors."""
     unit = table.attrs["unit"]
+    noun = row_noun(table.attrs)
     header = [
-        "track",
+        noun,
         f"g ({unit})" if unit else "g",
         f"{100 * table.attrs['level']:.4g}% interval",
         "status",
@@ -136,8 +139,9 @@ def _rows_card(table: "pd.DataFrame") -> Card:
 
     rows = []
     for track in table.head(MOST_ROWS).itertuples():
+        place = f", {track.start:g} to {track.end:g}" if "start" in table else ""
         row = [
-            str(track.track),
+            f"{track.track}{place}",
             _value(track.g, track.error, track.lower),
             _interval(track.error, track.lower, track.upper),
             track.status,
@@ -153,8 +157,8 @@ def _rows_card(table: "pd.DataFrame") -> Card:
 
     total = total_tracks(table)
     if len(rows) == total:
-        return Card("Every track", header, rows)
-    return Card(f"Only {len(rows)} of the {total:,} tracks are listed", header, rows)
+        return Card(f"Every {noun}", header, rows)
+    return Card(f"Only {len(rows)} of the {total:,} {noun}s are listed", header, rows)
 
 
 def _value(value: float, error: float, lower: float) -> str:
@@ -176,7 +180,7 @@ def _interval(error: float, lower: float, upper: float) -> str:
 
 def _plots(table: "pd.DataFrame") -> Iterator[Plot]:
     """Yield the plot of the densities of single tracks."""
-    caption = "The density of each track."
+    caption = f"The density of each {row_noun(table.attrs)}."
     if len(table) > MOST_ROWS:
         caption += " The scatter includes their errors."
     yield Plot(caption, in_one_panel(plots.densities, table))
