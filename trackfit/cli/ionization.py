@@ -19,6 +19,7 @@ from trackfit.cli.options import (
     Columns,
     Constrain,
     Decimal,
+    Dip,
     Encoding,
     Fix,
     Pitch,
@@ -27,6 +28,7 @@ from trackfit.cli.options import (
     Scheduler,
     Step,
     WorkerCount,
+    amount_option,
     assignments,
     measurements,
     working,
@@ -76,6 +78,9 @@ _Reference = Annotated[
         metavar="G", help="Add the ratio to this density: 2.5/mm, or g or a sample of the fit."
     ),
 ]
+_Segment = Annotated[
+    Any, amount_option("Measure each track in segments of this length, as in 25 or 25mm.")
+]
 _Level = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
 _Out = Annotated[
     str | None,
@@ -95,7 +100,9 @@ def ionization(
     arrivals: _Arrivals = None,
     h: Step = None,
     pitch: Pitch = None,
+    dip: Dip = None,
     reference: _Reference = None,
+    segment: _Segment = None,
     level: _Level = 0.6827,
     out: _Out = None,
     as_json: AsJson = False,
@@ -134,7 +141,9 @@ def ionization(
     constraints = measurements(constrain)
     fit_or_name = saved_calibration(calibration) if calibration else (law or "gamma")
 
-    parts: Any = stream(file, h, pitch=pitch, columns=columns, encoding=encoding, decimal=decimal)
+    parts: Any = stream(
+        file, h, pitch=pitch, dip=dip, columns=columns, encoding=encoding, decimal=decimal
+    )
     checksum = Checksum()
     with closing(parts), working(workers, scheduler) as pool, _whole_or_nothing(out) as target:
         first = next(parts)
@@ -147,6 +156,7 @@ def ionization(
             "close": close,
             "arrivals": arrivals,
             "reference": _number_or_name(reference),
+            "segment": segment,
             "level": level,
             "workers": pool,
         }

@@ -112,7 +112,7 @@ def _without(sample: Any, tracks: list[int], keep_numbers: bool) -> Any:
     rest = np.delete(np.arange(len(sample)), np.array(tracks, int))
     kept = sample[rest]
     if keep_numbers:
-        vars(kept)["names"] = tuple(map(sample.name_of, rest))
+        vars(kept)["names"] = tuple(map(sample.name_of, rest.tolist()))
     if tracks:
         names = labels(sample)
         note = f"{counted(len(tracks), 'track')} excluded: {listed([names[k] for k in tracks])}."

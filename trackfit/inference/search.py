@@ -65,7 +65,7 @@ def search(surface: LikelihoodSurface, extra: Sequence[Floats] = ()) -> tuple[li
     is_own = _are_of(surface, arrivals.own_names() if length else ())
     is_vague = _is_vague(best, all_but_s & ~is_own)
     if not surface.is_smooth or surface.model.sizes.is_mixture or is_vague:
-        runners_up = [] if length else starts[1 : 2 * len(best.x)]
+        runners_up = starts[1 : 1 if length else 2 * len(best.x)]
         more += [*runners_up, *_far_starts(surface)]
     with meter("Other starts", len(more)) as advance:
         for x in more:
@@ -281,6 +281,7 @@ def candidates(
         offset = float(sample.fixed["s"][0]) if "s" in sample.fixed else s
         g, cells = rough_estimate(term)
         size = max(cells - 1 + 2 * offset, _SMALLEST_ROUGH_SIZE)
+        g /= term.mean_secant
         guesses = [(g * f.density, size * f.size if f.size else _TINY_SIZE) for f in factors]
         if capped and not surface.is_smooth:
             cap = term.seen("blob").lengths.min(initial=int(cells) + 1) + 2 * offset

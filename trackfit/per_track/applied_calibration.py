@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard, cast
+from typing import Any, NamedTuple, TypeGuard, cast
 
 import numpy as np
 
@@ -45,20 +45,18 @@ from trackfit.per_track.arguments import (
     require_poisson_tracks,
     whole_tracks,
 )
-from trackfit.per_track.calibration import Calibration, calibrate
+from trackfit.per_track.calibration import Calibration, calibrate, for_own_tracks
 from trackfit.per_track.grid import DensityGrid
 from trackfit.results.estimates import UNDETERMINED, estimates_to_json, fixed_estimate
 from trackfit.results.gof import DOUBTED, NOT_TESTED
 from trackfit.results.saving import json_values, load
-
-if TYPE_CHECKING:
-    pass
 
 CalibrationLike = Fit | Measurement | Calibration | TrackModel | Law | PathLike
 
 # These only say how the input was taken, and do not question the numbers.
 _REMARKS = (
     Code.DATA_NOTE,
+    Code.ROUND_MARKS_ASSUMED,
     Code.NO_CELL_LENGTH,
     Code.UNNAMED_UNIT,
     Code.CLOSE_CONVERTED,
@@ -161,7 +159,7 @@ def apply_calibration(
         result = calibrate(
             whole_tracks(tracks, "calibrate"), law, fixed=fixed, scanner=scanner, close=close
         )
-        return _from_result(tracks, result, reference, close, with_variations)
+        return _from_result(tracks, for_own_tracks(result), reference, close, with_variations)
     if isinstance(law, TrackModel):
         _check_not_overridden(law, law.parts, s, scanner, arrivals)
         return _from_model(tracks, law, reference, close)
@@ -335,7 +333,6 @@ def converted_grid(
     model: Model, values: Mapping[str, float], factor: float, h: float, close: int
 ) -> DensityGrid:
     """Return the grid of one track in cells of length h, in a unit ``factor`` times smaller."""
-    model.for_tracks({})  # refuses a model that needs covariates, which single tracks lack
     converted = Model(
         LawSizes(model.law_sizes.law_at(values).rescaled(factor)),
         model.arrivals.of_one_track().without_limits(),

@@ -15,7 +15,7 @@ from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.files import PathLike
 from trackfit.base.parallel import Workers, run_tasks
-from trackfit.base.types import Floats
+from trackfit.base.types import Amount, Floats
 from trackfit.base.upwards import for_hits
 from trackfit.data import Tracks
 from trackfit.data.hits import Hits
@@ -29,6 +29,7 @@ from trackfit.per_track.applied_calibration import (
 )
 from trackfit.per_track.arguments import whole_tracks
 from trackfit.per_track.calibration_check import checked
+from trackfit.per_track.segments import Segments
 from trackfit.per_track.table import count_statuses, describe, mark_rows, status_codes, track_table
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def ionization(
     close: int | None = None,
     arrivals: str | None = None,
     reference: float | str | None = None,
+    segment: Amount | None = None,
     level: float = ONE_SIGMA,
     workers: Workers = 1,
 ) -> "pd.DataFrame":
@@ -81,6 +83,9 @@ def ionization(
         and "mixed" are the same to a single track.
     reference : float or str, optional
         A density to divide by: a number, or one of the fit's by name, as ``"g"`` or ``"pion"``.
+    segment : float or str, optional
+        Measure each track in segments of this true length, such as ``"25mm"``. The table then has
+        a row a segment, with its ``start`` and ``end``. The last of a track may be shorter.
     level : float
         The confidence level of ``lower`` and ``upper``.
     workers : int, Executor or Dask client
@@ -126,22 +131,27 @@ def ionization(
             tracks,
             law=law,
             reference=reference,
+            segment=segment,
             level=level,
             workers=workers,
             **options,
         )
     tracks = whole_tracks(tracks, "ionization")
     z = checks.sigmas(level)
+    segments = Segments.of(tracks, segment)
+    pieces = segments.pieces
     calibration = apply_calibration(
-        tracks, law, s, reference, scanner=scanner, close=close, arrivals=arrivals
+        pieces, law, s, reference, scanner=scanner, close=close, arrivals=arrivals
     )
-    chunks = (Chunk(calibration, runs, z) for runs in _split(tracks.runs))
+    secants = calibration.grid.secants(pieces)
+    chunks = (Chunk(calibration, runs, secants[rows], z) for rows, runs in _split(pieces.runs))
     parts = list(run_tasks(measure_chunk, chunks, workers, "ionization", CHUNKS_AHEAD))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    calibration = checked(calibration, tracks.runs)
-    table = track_table(calibration, tracks, columns)
+    calibration = checked(calibration, pieces, segments.row)
+    table = track_table(calibration, tracks, segments.columns | columns, owners=segments.owners)
     mark_rows(table, calibration.warnings)
-    table.attrs = describe(calibration, tracks, level, count_statuses(columns["status"]))
+    counts = count_statuses(columns["status"])
+    table.attrs = describe(calibration, tracks, level, counts, segment=segments.length)
     return table
 
 
@@ -150,6 +160,7 @@ class Chunk(NamedTuple):
 
     calibration: AppliedCalibration
     runs: Runs
+    secants: Floats
     z: float
 
 
@@ -159,9 +170,9 @@ def measure_chunk(chunk: Chunk) -> dict[str, NDArray]:
     curves = grid.single_tracks(chunk.runs)
     # The maximum and the ends of the interval are found in log load, and then converted to g.
     solved = grid.solve(curves, drop=chunk.z * chunk.z / 2)
-    g = grid.density(solved.best)
-    lower = grid.density(solved.lower)
-    upper = grid.density(solved.upper)
+    g = grid.density(solved.best) / chunk.secants
+    lower = grid.density(solved.lower) / chunk.secants
+    upper = grid.density(solved.upper) / chunk.secants
 
     two_sided = (lower > 0) & (upper < np.inf)  # a limit has no error
     error = np.where(two_sided, (upper - lower) / (2 * chunk.z), np.nan)
@@ -203,15 +214,15 @@ def _calibration_shifts(
     for grid, reference in calibration.variations:
         near = np.nan_to_num(log_load, posinf=0, neginf=0)
         with np.errstate(invalid="ignore"):
-            moved = grid.density(grid.maximum_near(curves, near))
+            moved = grid.density(grid.maximum_near(curves, near)) / chunk.secants
             ratio_change = moved / reference - g / calibration.best.reference
             g_shift = np.fmax(g_shift, np.abs(moved - g))
             ratio_shift = np.fmax(ratio_shift, np.abs(ratio_change))
     return g_shift, ratio_shift
 
 
-def _split(runs: Runs) -> list[Runs]:
-    """Cut the runs between tracks into chunks of about equal size, without copying them."""
+def _split(runs: Runs) -> list[tuple[slice, Runs]]:
+    """Cut the runs between tracks into chunks of about equal size, each with its tracks' rows."""
     total = runs.offsets[-1]
     wanted_cuts = [*range(0, total, _RUNS_A_CHUNK), total]
     cut_tracks = np.unique(np.searchsorted(runs.offsets, wanted_cuts))
@@ -219,5 +230,6 @@ def _split(runs: Runs) -> list[Runs]:
     for first_track, end_track in pairwise(cut_tracks):
         offsets = runs.offsets[first_track : end_track + 1]
         part = slice(offsets[0], offsets[-1])
-        chunks.append(Runs(runs.states[part], runs.lengths[part], offsets - offsets[0]))
+        view = Runs(runs.states[part], runs.lengths[part], offsets - offsets[0])
+        chunks.append((slice(first_track, end_track), view))
     return chunks

@@ -92,14 +92,16 @@ def identify(
         tracks, law, s, scanner=scanner, close=close, arrivals=arrivals, with_variations=False
     )
     grid = calibration.grid
-    log_loads = grid.log_load(given.densities(tracks, *grid.density(np.array(grid.span))))
+    secants = grid.secants(tracks)
+    lowest, highest = grid.density(np.array(grid.span))
+    log_loads = grid.log_load(given.densities(tracks, lowest, highest / secants.max()) * secants)
 
     curves = grid.single_tracks(tracks.runs)
     solved = grid.solve(curves)
     logliks = np.array([grid.evaluate(curves, log_load).loglik for log_load in log_loads])
     columns = verdict_columns(given, logliks, solved.loglik, solved.best - log_loads)
     columns["status"] = status_codes(solved, curves)
-    calibration = checked(calibration, tracks.runs)
+    calibration = checked(calibration, tracks)
     calibration = replace(calibration, warnings=calibration.warnings + given.warnings)
     table = track_table(calibration, tracks, columns)
     mark_rows(table, calibration.warnings)

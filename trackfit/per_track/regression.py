@@ -31,6 +31,7 @@ from trackfit.base.text import printable
 from trackfit.base.types import Bools, Floats, Ints
 from trackfit.base.warnings import Warnings, data_notes
 from trackfit.data import Tracks
+from trackfit.data.evenness import uneven_warnings
 from trackfit.data.runs import BLOB, CUT_RIGHT, Runs
 from trackfit.model.terms.single_tracks import RunCounts, SingleTracks
 from trackfit.per_track.applied_calibration import CalibrationLike, apply_calibration
@@ -86,8 +87,8 @@ def regress(
         Whole tracks.
     formula : str
         The right side of a statsmodels formula, such as ``"np.log(momentum) + angle"``. It is run
-        as Python. It may use ``position``, the distance along the track in the unit of h, unless a
-        covariate has that name.
+        as Python. It may use ``position``, the true distance along the track in the unit of h,
+        unless a covariate has that name.
     covariates : DataFrame or dict of columns, optional
         A row for each track. Rows that carry the tracks' names, in a column ``track`` or in the
         index, are paired by name, and any others by position.
@@ -126,6 +127,7 @@ def regress(
         calibration = grid = None
         skipped, on_calibration = chosen_close(tracks, close)
         counts = RunCounts.of(tracks.runs, skipped=skipped)
+        secants = tracks.secants
     else:
         calibration = apply_calibration(
             tracks, law, s, scanner=scanner, close=close, arrivals=arrivals, with_variations=False
@@ -134,6 +136,7 @@ def regress(
         skipped = grid.distorted_cells
         curves = grid.single_tracks(tracks.runs)
         counts = curves.counts
+        secants = grid.secants(tracks)
 
     uses_position = _POSITION not in table and re.search(rf"\b{_POSITION}\b", formula) is not None
     if uses_position and grid is not None and not grid.model.arrivals.is_poisson:
@@ -152,17 +155,24 @@ def regress(
     robust = tracks_used >= max(_MANY_TRACKS, _TRACKS_A_COEFFICIENT * design.shape[1])
 
     visible_fraction = 1.0 if grid is None else grid.visible_fraction
-    result = _fit_gaps(formula, rows, tracks.h * visible_fraction, robust)
+    result = _fit_gaps(formula, rows, tracks.h * visible_fraction, secants, robust)
     if grid is not None and not uses_position:
         start = result.params.to_numpy()
         result = _fit_whole_tracks(tracks, formula, table, curves, grid, start, robust)
     result.verdict = ""
     if calibration is not None:
         if not uses_position:  # the check takes the density to be even along a track
-            calibration = checked(calibration, tracks.runs)
+            calibration = checked(calibration, tracks)
         result.verdict = verdict(calibration.record)
         on_calibration = list(calibration.warnings)
-    result.warnings = (*on_calibration, *on_pairing, *data_notes(tracks.notes))
+    elif not uses_position:
+        on_calibration += uneven_warnings(tracks.runs, tracks.name_of)
+    result.warnings = (
+        *on_calibration,
+        *on_pairing,
+        *tracks.dip_warnings(),
+        *data_notes(tracks.notes),
+    )
     return result
 
 
@@ -181,10 +191,17 @@ class _Rows(NamedTuple):
 
 
 def _rows_along_tracks(tracks: Tracks, table: pd.DataFrame, skipped: int) -> _Rows:
+    """Return the segments that have a trial. The last cell has none, and lies at the very end."""
     segments = cut_into_segments(tracks.runs, skipped)
-    covariates = table.iloc[segments.tracks].reset_index(drop=True)
-    covariates[_POSITION] = segments.centres * tracks.h
-    return _Rows(covariates, segments.tracks, segments.starts, segments.stays)
+    used = segments.starts + segments.stays > 0
+    owners = segments.tracks[used]
+    if not owners.size:
+        raise InputError(
+            "these tracks cannot determine a trend, as they have no gaps; check the scan"
+        )
+    covariates = table.iloc[owners].reset_index(drop=True)
+    covariates[_POSITION] = segments.centres[used] * tracks.h * tracks.secants[owners]
+    return _Rows(covariates, owners, segments.starts[used], segments.stays[used])
 
 
 def _design_matrix(formula: str, rows: _Rows, tracks: Tracks) -> pd.DataFrame:
@@ -209,7 +226,13 @@ def _design_matrix(formula: str, rows: _Rows, tracks: Tracks) -> pd.DataFrame:
             )
     complete = np.isfinite(design.to_numpy()).all(axis=1)
     if not complete.all():
-        name = tracks.name_of(rows.tracks[~complete][0])
+        row = int(complete.argmin())
+        name = tracks.name_of(rows.tracks[row])
+        if _POSITION in table and complete[rows.tracks == rows.tracks[row]].any():
+            raise InputError(
+                f"the formula {formula!r} is not finite at position {table[_POSITION].iloc[row]:g} "
+                f"of track {name}; make it hold along the whole track, or cut the track there"
+            )
         raise InputError(
             f"track {name} has a missing or infinite covariate; fill it in, or drop the track"
         )
@@ -232,11 +255,20 @@ def _rank(matrix: Floats) -> int:
     return int(np.linalg.matrix_rank(matrix / sizes, rtol=_ONLY_ROUNDING))
 
 
-def _fit_gaps(formula: str, rows: _Rows, scale: float, robust: bool) -> ResultsWrapper:
-    """Fit the binomial model, in which a start has the probability ``1 - exp(-g * scale)``."""
+def _fit_gaps(
+    formula: str, rows: _Rows, scale: float, secants: Floats, robust: bool
+) -> ResultsWrapper:
+    """Fit the binomial model: a start has the probability ``1 - exp(-g * scale * secant)``."""
     table = rows.covariates.assign(_dark=rows.starts, _blank=rows.stays)[rows.used]
     family = families.Binomial(LogDensity(scale))
-    model = GLM.from_formula(f"_dark + _blank ~ {formula}", table, family=family, eval_env=0)
+    offset = np.log(secants[rows.tracks[rows.used]])
+    model = GLM.from_formula(
+        f"_dark + _blank ~ {formula}",
+        table,
+        family=family,
+        offset=offset if offset.any() else None,
+        eval_env=0,
+    )
     with warnings.catch_warnings():
         # This is given for any exact fit too. A true separation is refused below.
         warnings.simplefilter("ignore", PerfectSeparationWarning)
@@ -270,7 +302,7 @@ def _fit_whole_tracks(
     robust: bool,
 ) -> ResultsWrapper:
     readable = np.flatnonzero(curves.counts.cells)
-    likelihood = _TrackLikelihood(grid, curves.take(readable))
+    likelihood = _TrackLikelihood(grid, curves.take(readable), tracks.secants[readable])
 
     # A formula needs a left side, although this model does not read it.
     table = table.iloc[readable].assign(_log_g=0.0)
@@ -289,7 +321,8 @@ def _fit_whole_tracks(
     result = _fit_orthogonally(model, start, method="newton", disp=False, cov_type=cov_type)
     if not curves.is_tabulated:
         _, highest = grid.density(np.array(grid.span))
-        _check_in_range(tracks, readable[model.predict(result.params) > np.log(highest)])
+        on_film = np.exp(model.predict(result.params)) * likelihood.secants
+        _check_in_range(tracks, readable[on_film > highest])
     if not result.mle_retvals["converged"]:
         raise InputError(
             f"the fit of {formula!r} does not converge; check the calibration, or give no law"
@@ -397,10 +430,11 @@ class _TrackLikelihood(NamedTuple):
 
     grid: DensityGrid
     curves: SingleTracks
+    secants: Floats
 
     def at(self, log_g: Floats) -> CurvePoints:
         """Return each track's log-likelihood, with two derivatives, at its log g."""
-        log_load = log_g + self.grid.log_load(np.ones(1))
+        log_load = log_g + self.grid.log_load(self.secants)
         return self.grid.evaluate(self.curves, np.clip(log_load, *self.grid.span))
 
 

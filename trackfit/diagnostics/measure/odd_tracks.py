@@ -41,12 +41,12 @@ class OddTracks(NamedTuple):
 
 
 class _Counts(NamedTuple):
-    """Each track's blank and dark cells, its longest gap, and its load for each unit of g."""
+    """Each track's blank and dark cells, its longest gap, and the secant of its dip."""
 
     blank: Floats
     dark: Floats
     longest_gap: Floats
-    path: Floats
+    secant: Floats
 
 
 def odd_tracks(tracks: Tracks) -> OddTracks:
@@ -57,7 +57,7 @@ def odd_tracks(tracks: Tracks) -> OddTracks:
         blank=runs.per_track(gaps).astype(float),
         dark=runs.per_track(np.where(runs.states == DARK, runs.lengths, 0)).astype(float),
         longest_gap=np.maximum.reduceat(gaps, runs.offsets[:-1]),
-        path=np.ones(len(tracks)),
+        secant=tracks.secants,
     )
     is_kept = _typical_half(counts)
     blobs = runs.per_track(runs.states == DARK)[is_kept]
@@ -78,7 +78,7 @@ def odd_tracks(tracks: Tracks) -> OddTracks:
 def _typical_half(counts: _Counts) -> Bools:
     """Mark the half of the tracks whose loads lie closest together. None is blank or solid."""
     usable = np.flatnonzero((counts.blank > 0) & (counts.dark > 0))
-    log_loads = np.log(np.log1p(counts.dark[usable] / counts.blank[usable]) / counts.path[usable])
+    log_loads = np.log(np.log1p(counts.dark[usable] / counts.blank[usable]) / counts.secant[usable])
     order = np.argsort(log_loads)
     half = max(len(usable) // 2 + 1, _FEWEST_TRACKS)
     is_typical = np.zeros(len(counts.blank), bool)
@@ -104,17 +104,17 @@ class _Beam:
         scatter = blob**2 * self._gaps.var() + gap**2 * blobs.var()
         self._dependent_cells = max(scatter / (gap * blob * (gap + blob)), 1.0)
         cells = counts.blank + counts.dark
-        mean_path = np.average(counts.path[members], weights=cells[members])
-        self._loads = math.log1p(counts.dark[members].sum() / counts.blank[members].sum())
-        self._loads *= counts.path / mean_path
+        self._mean_secant = np.average(counts.secant[members], weights=cells[members])
+        load = math.log1p(counts.dark[members].sum() / counts.blank[members].sum())
+        self._loads = load * counts.secant / self._mean_secant
 
         # The variance between tracks is DerSimonian and Laird's, from the excess of the deviances.
-        self.deviances = self._deviance(np.arange(len(cells)), self._loads[:, None])[:, 0]
+        self.deviances = self._deviance(slice(None), self._loads[:, None])[:, 0]
         weights = (cells * self._loads**2 / np.expm1(self._loads))[members] / self._dependent_cells
         excess = self.deviances[members].sum() - (members.sum() - 1)
         self._variance = max(excess, 0.0) / (weights.sum() - weights @ weights / weights.sum())
 
-    def _deviance(self, tracks: np.ndarray, loads: Floats) -> Floats:
+    def _deviance(self, tracks: list[int] | slice, loads: Floats) -> Floats:
         """Return the binomial deviance of these tracks (rows) at each of their loads (columns)."""
         from scipy.special import xlogy
 
@@ -134,8 +134,8 @@ class _Beam:
         if self._variance:
             u = _LOG_LOADS
             of_beam = np.minimum(u**2, 2 * (np.expm1(u) - u)) / self._variance
-            for track in np.flatnonzero(is_odd & ~self._members):
-                own = self._deviance(track[None], self._loads[track] * np.exp(u))
+            for track in np.flatnonzero(is_odd & ~self._members).tolist():
+                own = self._deviance([track], self._loads[track] * np.exp(u))
                 is_odd[track] = (own + of_beam).min() > limit
         return is_odd
 
@@ -151,7 +151,7 @@ class _Beam:
         of_all_tracks = len(beyond) / self._members.mean()
         in_means = math.expm1(min(variance * math.log(of_all_tracks / _FALSE_ALARMS), 700))
         longest = start + beyond.mean() * in_means / variance
-        return self._counts.longest_gap * self._counts.path > longest * self._counts.path.max()
+        return self._counts.longest_gap * self._counts.secant > longest * self._mean_secant
 
     def reason(self, track: int) -> str:
         """Say in a few words what is odd about a track."""

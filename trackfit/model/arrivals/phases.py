@@ -315,7 +315,7 @@ def _powers(matrix: Floats, terms: int) -> Floats:
 def _dark_runs(
     matrices: Floats, rises: Floats, shortfalls: Floats, terms: int, quick_from: int
 ) -> Floats:
-    """Return the weights of n dark cells and then a blank one, and in a last column of n dark cells.
+    """Return the weights F of n dark cells and then a blank one, beside T of n dark cells.
 
     The arguments are those of `_with_track_start`, and the result has that row too. With
     ``U_0 = I``, ``U_n = M_{n-1} U_{n-1}`` and the shortfalls ``S_n = M_∞ - M_n``, the weights are
