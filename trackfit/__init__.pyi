@@ -14,7 +14,7 @@ from .diagnostics.comparison import Comparison as Comparison
 from .diagnostics.goodness import GoodnessOfFit as GoodnessOfFit
 from .diagnostics.goodness import goodness_of_fit as goodness_of_fit
 from .diagnostics.measure.measurement import Measurement as Measurement
-from .diagnostics.measure.measurement import measure as measure
+from .diagnostics.measure.measuring import measure as measure
 from .gas.simulation import simulate_hits as simulate_hits
 from .inference.bayes.posterior import Posterior as Posterior
 from .inference.bayes.sampling import sample as sample

@@ -5,8 +5,7 @@ import pytest
 
 import trackfit
 from trackfit import laws
-from trackfit.diagnostics.measure.selection import Choices
-from trackfit.diagnostics.measure.systematics import one_cell_fraction
+from trackfit.diagnostics.measure.selection import Choices, one_cell_fraction
 
 MODEL = trackfit.TrackModel(0.25, laws.Gamma(4.0, 0.4), h=1, s=0.5)
 

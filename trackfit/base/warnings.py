@@ -64,6 +64,8 @@ class Code(StrEnum):
     NO_MODEL_FITS = "no-model-fits"
     MODEL_IN_DOUBT = "model-in-doubt"
     MODEL_FAILED = "model-failed"
+    ODD_TRACKS = "odd-tracks"
+    TWO_KINDS = "two-kinds"
 
     # A calibration
     CALIBRATION_REJECTED = "calibration-rejected"

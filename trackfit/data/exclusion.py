@@ -35,6 +35,11 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
+def exclusion_note(names: Sequence[str]) -> str:
+    """Return the note that the other tracks get, which every result repeats."""
+    return f"{counted(len(names), 'track')} excluded: {listed(names)}."
+
+
 def without_tracks(data: Any, exclude: Exclusions, keep_numbers: bool = False) -> Any:
     """Return a sample, or a dict of them, without these tracks and with a note that names them.
 
@@ -115,6 +120,5 @@ def _without(sample: Any, tracks: list[int], keep_numbers: bool) -> Any:
         vars(kept)["names"] = tuple(map(sample.name_of, rest.tolist()))
     if tracks:
         names = labels(sample)
-        note = f"{counted(len(tracks), 'track')} excluded: {listed([names[k] for k in tracks])}."
-        vars(kept)["notes"] = (*kept.notes, note)
+        vars(kept)["notes"] = (*kept.notes, exclusion_note([names[track] for track in tracks]))
     return kept

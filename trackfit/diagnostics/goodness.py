@@ -262,15 +262,19 @@ def against_toys(
     workers: Workers,
     progress: bool = False,
     until_settled: bool = False,
+    refit: bool = True,
 ) -> GoodnessOfFit:
     """Make the test alone: look for no mistakes, and leave the result as it is.
 
     With ``until_settled``, the toys of a fit stop once the rest could not change its verdict
     (Besag and Clifford, 1991). The result counts those that were made.
+
+    Without ``refit`` the toys cost far less and fit worse, so the test can only reject.
     """
     best = fit.fit if isinstance(fit, Posterior) else fit
     problem = best.problem
-    by_sample = _histograms(best)
+    fitted = zip(problem.samples, problem.surface.terms_at(best.x[np.newaxis]), strict=True)
+    by_sample = {sample: histograms(term, values) for sample, (term, values) in fitted}
     chi2, ndf = _NO_CHI_SQUARE if isinstance(fit, Posterior) else _chi_square(fit, by_sample)
 
     def is_settled(found: _Statistics) -> bool:
@@ -283,8 +287,9 @@ def against_toys(
     if isinstance(fit, Posterior):
         observed, simulated = _predicted_statistics(fit, toys, seed, workers, progress)
     else:
-        (observed, simulated), toys = _refitted_statistics(
-            fit, toys, seed, workers, progress, is_settled if until_settled else None
+        toy = _refit_toy if refit else _plain_toy
+        (observed, simulated), toys = _toy_statistics(
+            fit, toy, toys, seed, workers, progress, is_settled if until_settled else None
         )
     pvalues = rank_among_toys(observed, simulated)
     single_pvalues = {
@@ -307,24 +312,6 @@ def against_toys(
         histograms=by_sample,
         tested=fit,
     )
-
-
-def is_hopeless(fit: Fit) -> bool:
-    """Tell whether the χ² alone rejects a fit, so that toys would be wasted on it.
-
-    That of a mixed beam cannot: a few long tracks can inflate it without limit.
-    """
-    if fit.problem.model.arrivals.track_scatter:
-        return False
-    return is_overwhelming(*_chi_square(fit, _histograms(fit)))
-
-
-def _histograms(fit: Fit) -> dict[SampleName, dict[str, Histogram]]:
-    fitted = fit.problem.surface.terms_at(fit.x[np.newaxis])
-    return {
-        sample: histograms(term, values)
-        for sample, (term, values) in zip(fit.problem.samples, fitted, strict=True)
-    }
 
 
 def _chi_square(
@@ -391,8 +378,9 @@ class _Statistics(NamedTuple):
     simulated: Floats
 
 
-def _refitted_statistics(
+def _toy_statistics(
     fit: Fit,
+    toy: Callable[[Experiment, np.random.Generator], Floats | None],
     toys: int,
     seed: int,
     workers: Workers,
@@ -414,8 +402,8 @@ def _refitted_statistics(
     def are_enough(outcomes: list[Floats | None]) -> bool:
         return is_settled is not None and is_settled(gathered(outcomes))
 
-    toy = partial(_refit_toy, Experiment(surface, x))
-    outcomes = run_toys(toy, toys, seed, workers, "Toys", progress, are_enough)
+    repeat = partial(toy, Experiment(surface, x))
+    outcomes = run_toys(repeat, toys, seed, workers, "Toys", progress, are_enough)
     return gathered(outcomes), len(outcomes)
 
 
@@ -449,6 +437,10 @@ def _refit_toy(experiment: Experiment, rng: np.random.Generator) -> Floats | Non
     surface = experiment.repeat(rng)
     maximum = maximize(surface, experiment.x, tolerance=LOOSE)
     return statistics(surface, maximum.x) if maximum.converged else None
+
+
+def _plain_toy(experiment: Experiment, rng: np.random.Generator) -> Floats:
+    return statistics(experiment.repeat(rng), experiment.x)
 
 
 def _predict_toy(

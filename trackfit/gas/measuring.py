@@ -38,7 +38,7 @@ _DEAD_STRIP_FACTOR = 3.0  # dead strips lower g by 1 to 3 times their fraction o
 _LARGEST_FAULT = 0.05  # of g; the effect of a larger fault cannot be estimated
 
 
-class Measured(NamedTuple):
+class Itemized(NamedTuple):
     """A density or a ratio, with the parts of its systematic error by their causes."""
 
     value: float
@@ -78,7 +78,7 @@ class GapMeasurement(NamedTuple):
 
     fit: GapFit
     candidates: list[GapCandidate]
-    densities: dict[str, Measured]
+    densities: dict[str, Itemized]
     obstacle: str | None
 
     @property
@@ -138,7 +138,7 @@ def measure_gaps(
 
 def measured_ratio(
     found: GapMeasurement, numerator: SampleName, denominator: SampleName
-) -> Measured:
+) -> Itemized:
     """Return the ratio of two samples' densities, in which the choice of a model partly cancels."""
     if numerator == denominator:
         raise InputError(f"the ratio of {numerator!r} to itself is 1; name two samples")
@@ -182,7 +182,7 @@ def _measured(
     candidates: list[GapCandidate],
     samples: list[SampleName],
     quantity: Callable[[GapFit], Estimate],
-) -> Measured:
+) -> Itemized:
     """Itemize the systematic error of a quantity that rests on these samples.
 
     An allowed model adds what it takes, in quadrature, for the interval to contain its own.
@@ -190,7 +190,7 @@ def _measured(
     own = quantity(best)
     value, statistical = own.value, own.error
     if statistical == math.inf:
-        return Measured(value, statistical, {})
+        return Itemized(value, statistical, {})
     causes = {}
     for fit, status in candidates:
         if status == "allowed":
@@ -202,7 +202,7 @@ def _measured(
     causes[MISFIT] = statistical * _misfit(best)
     causes[DEAD_STRIPS] = value * max(dead_strip_bias(best, sample) for sample in samples)
     causes[SELECTION] = value * max(_selection_bias(best, sample) for sample in samples)
-    return Measured(value, statistical, {cause: size for cause, size in causes.items() if size})
+    return Itemized(value, statistical, {cause: size for cause, size in causes.items() if size})
 
 
 def _misfit(fit: GapFit) -> float:
@@ -249,7 +249,7 @@ def _selection_bias(fit: GapFit, sample: SampleName) -> float:
     return scatter * math.exp(-(ndtri(fraction) ** 2) / 2) / math.sqrt(2 * math.pi * 3) / fraction
 
 
-def _obstacle(best: GapFit, densities: Mapping[str, Measured]) -> str | None:
+def _obstacle(best: GapFit, densities: Mapping[str, Itemized]) -> str | None:
     if not best.converged:
         return "The fit did not converge"
     for name, density in densities.items():

@@ -3,7 +3,9 @@
 import math
 import shlex
 from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
+from itertools import permutations
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -24,12 +26,12 @@ from trackfit.base.warnings import (
     warnings_to_json,
 )
 from trackfit.data.hits import Hits
-from trackfit.diagnostics.measure.measurement import Measurement, with_both_errors
-from trackfit.diagnostics.measure.systematics import CHOSEN, MeasuredDensity
+from trackfit.diagnostics.measure.measurement import Measurement
+from trackfit.diagnostics.measure.systematics import CHOSEN, Measured
 from trackfit.gas import fitting
 from trackfit.gas.fitting import GapFit, bootstrap_estimate, fit_gaps
 from trackfit.gas.gap_law import FRACTIONS, GapModel
-from trackfit.gas.measuring import GapCandidate, GapMeasurement, Measured, measured_ratio
+from trackfit.gas.measuring import GapCandidate, GapMeasurement, Itemized, measured_ratio
 from trackfit.gas.reconstruction import OK as GOOD_TRACK
 from trackfit.gas.reconstruction import STATUSES, Reconstruction, reconstruct
 from trackfit.inference.fitting import Fit
@@ -519,24 +521,31 @@ class HitMeasurement(Measurement):
         elif best.gof.is_poor:
             text = f"The chosen model: {best.verdict} The systematic error allows for a misfit."
             warnings.insert(0, CodedWarning(Code.MODEL_IN_DOUBT, text))
-        return cls(
+        result = cls(
             best=best,
             acceptable=found.acceptable,
-            verdict=_verdict(found, best),
+            verdict="",
             pvalue=best.gof.pvalue,
             warnings=tuple(warnings),
             seed=seed,
             toys=0,
             densities={name: _density(each) for name, each in found.densities.items()},
             rows=[_row(candidate, list(found.densities)) for candidate in ranked],
-        )
+            ratio_errors=_ratio_errors(found, best) if found.acceptable else {},
+        ).with_ratios()
+        return replace(result, verdict=_verdict(found, result))
 
     def _density_names(self) -> dict[SampleName, str]:
         return {sample: self.best.density_name(sample) for sample in self.best.samples}
 
-    @property
-    def command(self) -> str:
-        return f"trackfit fit {self.source} {self.best.flags()}".rstrip()
+    def _fit_flags(self) -> str:
+        return self.best.flags()
+
+    def _set_aside(self, sample: SampleName) -> list[str]:
+        """Any fit sets aside the events that are not one track, so the command need not."""
+        events = self.best.core.samples[sample]
+        others = np.flatnonzero(events.status != GOOD_TRACK).tolist()
+        return [*super()._set_aside(sample), *map(events.hits.name_of, others)]
 
     def _card(self) -> Card:
         unit = self.best.estimates[next(iter(self.densities))].unit
@@ -559,16 +568,25 @@ class HitMeasurement(Measurement):
             cells.append(
                 in_words(Estimate(value, error, lower, upper, OK, "")) if is_known else "-"
             )
-        is_refused = row["status"] == CHOSEN and not self.acceptable
-        return [*cells, f"best, {self._warning_label()}" if is_refused else row["status"]]
+        return [*cells, self._status_cell(row)]
 
     def _format(self) -> int:
         return _FORMAT
 
 
-def _density(measured: Measured) -> MeasuredDensity:
+def _density(measured: Itemized) -> Measured:
     value, statistical, _ = measured
-    return MeasuredDensity(value, statistical, measured.systematic, measured.cause)
+    return Measured(value, statistical, measured.systematic, measured.cause)
+
+
+def _ratio_errors(found: GapMeasurement, best: HitFit) -> dict[str, dict[str, float]]:
+    errors: dict[str, dict[str, float]] = {}
+    for pair in permutations(best.samples, 2):
+        top, bottom = map(best.density_name, pair)
+        if top != bottom:
+            ratio = measured_ratio(found, *pair)
+            errors.setdefault(top, {})[bottom] = ratio.systematic / ratio.value
+    return errors
 
 
 def _row(candidate: GapCandidate, densities: list[str]) -> dict[str, Any]:
@@ -587,22 +605,15 @@ def _row(candidate: GapCandidate, densities: list[str]) -> dict[str, Any]:
     return row | {"status": candidate.status}
 
 
-def _verdict(found: GapMeasurement, best: HitFit) -> str:
+def _verdict(found: GapMeasurement, result: HitMeasurement) -> str:
+    best = result.best
     model = found.fit.model.describe()
     if not found.acceptable:
         return (
             f"{found.obstacle}. So do not quote g. The best model has {model}. "
             f"Its goodness of fit: {best.verdict}"
         )
-    sentences = [
-        f"{name} = {with_both_errors(_density(each), best.estimates[name].unit)}."
-        for name, each in found.densities.items()
-    ]
-    first, *others = best.samples
-    for name in others:
-        if (label := f"g[{name}]/g[{first}]") in best.derived:
-            ratio = _density(measured_ratio(found, name, first))
-            sentences.append(f"{label} = {with_both_errors(ratio, '')}.")
+    sentences = [f"{name} = {text}." for name, text in result.in_words().items()]
     sentences.append("g counts the primaries that have a detected electron.")
     sentences.append(f"The chosen model ({best.gof.figures}) has {model}.")
     for name, estimate in best.estimates.items():

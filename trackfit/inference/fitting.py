@@ -38,7 +38,6 @@ from trackfit.inference.optimum import (
     contour_table,
     parameter_estimates,
     profile_table,
-    quantity_estimate,
 )
 from trackfit.inference.problem import RATIO, Limits, Problem, Samples, quantities, ratio
 from trackfit.inference.sandwich import track_numbers
@@ -236,7 +235,7 @@ class Fit(Estimated, Saved):
                     f"there is no sample {name!r}; fit a dict of samples, and choose from its keys"
                 )
         quantity = ratio(samples[sample], samples[reference])
-        estimate = quantity_estimate(self.optimum, quantity)
+        estimate = self.optimum.derived(quantity)
         if level == ONE_SIGMA or estimate.status == FIXED:
             return estimate
         lower, upper = self.optimum.quantity_interval(quantity, checks.sigmas(level))

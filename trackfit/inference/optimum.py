@@ -245,10 +245,10 @@ class Optimum:
         return ends
 
     def derived(self, quantity: Quantity) -> Estimate:
-        """Return the estimate of one of the problem's `quantities`, which is found only once."""
+        """Return the estimate of a derived quantity, which is found only once."""
         if quantity.label not in self._derived:
             with meter(f"Interval of {quantity.label}"):
-                self._derived[quantity.label] = quantity_estimate(self, quantity)
+                self._derived[quantity.label] = _quantity_estimate(self, quantity)
         return self._derived[quantity.label]
 
     def contour(self, i: int, j: int, z: float, points: int) -> Floats:
@@ -355,8 +355,7 @@ def _status(optimum: Optimum, i: int, lower: float, upper: float) -> str:
     return UNDETERMINED if max(equals) - min(equals) > (upper - lower) / 2 else OK
 
 
-def quantity_estimate(optimum: Optimum, quantity: Quantity) -> Estimate:
-    """Return the estimate of a derived quantity."""
+def _quantity_estimate(optimum: Optimum, quantity: Quantity) -> Estimate:
     value = float(quantity.at(optimum.best.x[None])[0])
     lower, upper = optimum.quantity_interval(quantity, _Z68)
     if upper - lower <= _CONSTANT * abs(value):

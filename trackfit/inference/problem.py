@@ -290,4 +290,5 @@ def ratio(top: SampleLayout, bottom: SampleLayout) -> Quantity:
     def log_ratio(x: Floats) -> Floats:
         return np.log(top.values(x)["g"] / bottom.values(x)["g"])
 
-    return Quantity(RATIO, RATIO, log_ratio, bottom.h / top.h, "")
+    label = "/".join(sample.members["g"].name for sample in (top, bottom))
+    return Quantity(label, RATIO, log_ratio, bottom.h / top.h, "")

@@ -8,7 +8,7 @@ correlation length of the arrivals.
 """
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ from trackfit.model.terms.term import Seen, Term
 from trackfit.model.terms.tracks import complete_runs
 from trackfit.optimize.climb import LOOSE, climb_from, lifted, maximize
 from trackfit.optimize.profile import profile_points
-from trackfit.optimize.surface import Point, rough_covariance, rounding
+from trackfit.optimize.surface import Point, clipped, rough_covariance, rounding
 
 # The global maximum
 
@@ -311,6 +311,16 @@ def best_starts(surface: LikelihoodSurface) -> Floats:
     if not len(starts):
         raise InputError(_why_impossible(surface, rows[0]))
     return starts
+
+
+def likeliest_with(surface: LikelihoodSurface, values: Mapping[str, float]) -> Floats:
+    """Return the likeliest start that has these values, or if none is possible, any other."""
+    rows = candidates(surface, [_AS_ESTIMATED])
+    for i, p in enumerate(surface.layout.free):
+        if p.name in values:
+            rows[:, i] = p.coordinate(values[p.name])
+    starts = ranked(surface, np.unique(clipped(surface, rows), axis=0))
+    return starts[0] if len(starts) else best_starts(surface)[0]
 
 
 def _far_starts(surface: LikelihoodSurface) -> list[Floats]:

@@ -16,11 +16,14 @@ from trackfit.base.jit import compiled
 from trackfit.base.types import Floats, Ints, Values
 from trackfit.data.units import LENGTH, NUMBER
 from trackfit.laws import Law, Mixture, Shape
-from trackfit.model.parameters import LOG1P, SIZE_RANGE, Parameter
+from trackfit.model.parameters import LOG1P, SIZE_RANGE, Parameter, take_rows
 
 # A size this near a whole number of cells, relatively, is that number. 0.3 / 0.1 is 3 cells, and
 # its rounding must not make possible a blob that is not.
 _WHOLE_CELLS = 1e-14
+
+# So many rows often differ only in g, as in a mixed beam. Their sizes are then computed once.
+_MANY_ROWS = 32
 
 
 class CellProbabilities(NamedTuple):
@@ -76,6 +79,14 @@ class LawSizes(Sizes):
 
     def cell_probabilities(self, values: Values, longest: int) -> CellProbabilities:
         """``b_k = L(x_k) - L(x_{k+1})``, with ``L(x) = E max(D - x, 0)``, ``x_k = k - 1 + 2s``."""
+        if len(values["s"]) < _MANY_ROWS or self.law.depends_on_density:
+            return self._of_each_row(values, longest)
+        own = np.array([values[name] for name in ("s", *self.law.parameter_shapes)])
+        is_new = np.append(True, (own[:, 1:] != own[:, :-1]).any(axis=0))
+        distinct = self._of_each_row(take_rows(values, is_new), longest)
+        return CellProbabilities(*(table[is_new.cumsum() - 1] for table in distinct))
+
+    def _of_each_row(self, values: Values, longest: int) -> CellProbabilities:
         offset = values["s"]
         if not isinstance(self.law, Mixture):
             return _cell_probabilities(self.law, values, offset, longest)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure, FigureBase
 from trackfit.base.files import PathLike, atomic, figure_format
 from trackfit.data import Tracks
 from trackfit.diagnostics.comparison import Comparison
-from trackfit.diagnostics.measure.measurement import Measurement, with_both_errors
+from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.gas.results import HitFit
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
@@ -30,6 +30,7 @@ _METADATA: dict[str, dict[str, Any]] = {
 _DOTS_PER_INCH = 200
 MOST_SAMPLES = 6  # more would not fit on a page
 MOST_IN_CORNER = 5
+_MOST_LINES = 2 * MOST_SAMPLES + 3  # the densities, their ratios, two of the sizes and s
 _TITLE_HEIGHT = 0.3  # inches
 
 
@@ -113,18 +114,19 @@ def _headline(result: Fit | Posterior, name: str) -> str:
 
 
 def draw_measurement(result: Measurement, figure: Figure) -> None:
-    """Draw each density under the models that count, and then the chosen fit of each sample."""
+    """Write the results. Then draw each density under the models that count, and the fits."""
     samples = _samples(result.best)[:MOST_SAMPLES]
     names = list(result.densities)[:MOST_SAMPLES]
-    heights = [height_of_models(result, name) + _TITLE_HEIGHT for name in names]
+    results = list(result.in_words().items())[:_MOST_LINES]
+    lines = [f"{labels.plain(name)} = {labels.drawable(text)}" for name, text in results]
+    if not result.acceptable:
+        lines = ["Not acceptable: do not quote g"]
+    heights = [_TITLE_HEIGHT * len(lines), *(height_of_models(result, name) for name in names)]
     heights += [runs.HEIGHT] * len(samples)
     parts = iter(_stacked(figure, heights, len(_samples(result.best))))
+    next(parts).suptitle("\n".join(lines))
     for name in names:
-        part = next(parts)
-        models(result, name, ax=part)
-        quoted = with_both_errors(result.densities[name], result.best.estimates[name].unit)
-        headline = f"{labels.plain(name)} = {labels.drawable(quoted)}"
-        part.suptitle(headline if result.acceptable else "Not acceptable: do not quote g")
+        models(result, name, ax=next(parts))
     for sample in samples:
         _draw_sample(result.best, sample, next(parts))
 

@@ -100,11 +100,15 @@ def measurement_page(result: Measurement) -> Contents:
         title="Measurement of g",
         answer=measurement_answer(result),
         warnings=list(result.warnings),
-        table=replace(card_of(result), title="The models that were tried"),
+        table=result_table(result),
         plots=[*measurement_plots(result), *gallery.of_law(best)],
-        diagnostics=[replace(card_of(best), warnings=())],
+        diagnostics=[result.models_card(), replace(card_of(best), warnings=())],
         inputs=_inputs(best.problem.samples, options, result.seed),
     )
+
+
+def result_table(result: Measurement) -> Card:
+    return replace(result.results_card(), title="The results, with their errors")
 
 
 def nonparametric_page(result: Nonparametric) -> Contents:
@@ -250,22 +254,22 @@ def _few_data(fit: Fit) -> list[str]:
 
 
 def measurement_answer(result: Measurement) -> Answer:
-    """Return each density with its errors, unless no model fits."""
+    """Return the results with their total errors, unless they are not acceptable."""
     if not result.acceptable:
         figures = [("Density g", "not measured")]
         return Answer(figures, BAD, "No model describes these data", [result.verdict])
     figures = []
-    for name, density in result.densities.items():
-        unit = result.best.estimates[name].unit.replace("1/", "per ", 1)
+    for name in result.in_words():
+        measured = result.results[name]
+        unit = result.estimate_of(name).unit.replace("1/", "per ", 1)
         value, statistical, systematic, total = (
-            rounded(number, density.statistical)
-            for number in (density.value, density.statistical, density.systematic, density.total)
+            rounded(number, measured.statistical) for number in (*measured[:3], measured.total)
         )
-        figures += [
-            (f"Density {name}", f"{value} ± {total} {unit}".rstrip()),
-            ("Statistical error", statistical),
-            ("Systematic error", systematic),
-        ]
+        kind = "Density" if name in result.densities else "Ratio" if name.startswith("g[") else ""
+        figures.append((f"{kind} {name}".strip(), f"{value} ± {total} {unit}".rstrip()))
+        if kind and len(result.densities) == 1:
+            figures += [("Statistical error", statistical), ("Systematic error", systematic)]
+    figures = capped(figures)
     found = Answer(figures, GOOD, "A model describes these data", [result.verdict])
     return downgraded_by_warnings(found, result.warnings)
 

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from trackfit import plots
 from trackfit.base.display import Card, card_of
 from trackfit.diagnostics.goodness import GoodnessOfFit
-from trackfit.diagnostics.measure.systematics import ALLOWED
 from trackfit.gas.results import HitFit, HitMeasurement, gap_model
 from trackfit.plots.hits import shares_sizes
 from trackfit.plots.main_figures import MOST_SAMPLES
@@ -47,12 +46,9 @@ def measurement_page(result: HitMeasurement) -> Contents:
     """Gather the report of a measurement of hits."""
     best = result.best
     answer = fits.measurement_answer(result)
-    table = replace(card_of(result), title="The models that were tried")
     chosen = replace(card_of(best), title="The chosen fit, with statistical errors", warnings=())
     if not result.acceptable:
         answer = answer._replace(heading="Not acceptable: do not quote g")
-        rows = [[*row[:-1], row[-1].replace(ALLOWED, "not acceptable")] for row in table.rows]
-        table = replace(table, rows=rows)
         chosen = replace(chosen, title="The best fit, which is not acceptable")
     elif best.gof.is_poor:
         heading = f"The chosen model is {best.gof.state}, and the systematic error allows for that"
@@ -61,9 +57,9 @@ def measurement_page(result: HitMeasurement) -> Contents:
         title="Measurement of g from pixel hits",
         answer=_with_notes(answer, best),
         warnings=list(result.warnings),
-        table=table,
+        table=fits.result_table(result),
         plots=[*fits.measurement_plots(result), *_plots(best)],
-        diagnostics=[chosen, *_hot_pixels(best)],
+        diagnostics=[result.models_card(), chosen, *_hot_pixels(best)],
         inputs=_inputs(best),
     )
 

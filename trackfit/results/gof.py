@@ -26,7 +26,7 @@ REJECTED = 0.01
 # Failed toys can move a p-value by their fraction, so above this they could decide the verdict.
 _MOST_FAILED = IN_DOUBT
 
-SMALLEST_PVALUE = 1e-6  # an asymptotic law says little so far in its tail
+_SMALLEST = 1e-6  # an asymptotic law says little so far in its tail
 _MOST_INFLATION = 2.0
 
 
@@ -49,7 +49,7 @@ def is_overwhelming(chi2: float, ndf: int) -> bool:
         return False
     from scipy.special import chdtrc
 
-    return bool(chdtrc(ndf, chi2 / _MOST_INFLATION) < SMALLEST_PVALUE)
+    return bool(chdtrc(ndf, chi2 / _MOST_INFLATION) < _SMALLEST)
 
 
 def are_too_few(toys: int) -> bool:
@@ -96,8 +96,7 @@ class GofResult:
     def written_pvalue(self) -> str:
         if not self.is_asymptotic:
             return written_pvalue(self.pvalue, self.usable_toys)
-        is_limit = not self.pvalue > SMALLEST_PVALUE
-        return f"p ≤ {SMALLEST_PVALUE:g}" if is_limit else f"p = {self.pvalue:.2g}"
+        return f"p = {self.pvalue:.2g}" if self.pvalue > _SMALLEST else f"p ≤ {_SMALLEST:g}"
 
     @property
     def is_at_floor(self) -> bool:

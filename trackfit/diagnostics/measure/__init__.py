@@ -1,5 +1,6 @@
-"""`measure`: g with an error that allows for not knowing the scanner, the beam or the size law.
+"""`measure`: results whose errors allow for not knowing the scanner, the beam or the size law.
 
-``measurement`` has the function and its result. ``selection`` fits the candidate models and chooses
-one, and ``systematics`` takes the envelope of those that the data allow as the error.
+``measuring`` has the function, and ``measurement`` its result. ``odd_tracks`` looks at the tracks
+first, ``selection`` fits the candidate models and chooses one, and ``systematics`` takes the errors
+from those that the data allow.
 """

@@ -1,70 +1,71 @@
-"""`measure` and its result, `Measurement`.
-
-`measure` takes the first model from ``selection`` that also passes a full goodness-of-fit test,
-gets the systematic error from ``systematics``, and writes a verdict in a few plain sentences.
-"""
+"""`Measurement`, the result of `measure`: what to publish, and the search that stands behind it."""
 
 import math
-import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Unpack
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from trackfit.base import checks
 from trackfit.base.display import Card
-from trackfit.base.parallel import Workers, meter
+from trackfit.base.errors import InputError
+from trackfit.base.files import PathLike, write_text
 from trackfit.base.text import counted, rounded
-from trackfit.base.types import Seed
-from trackfit.base.upwards import for_hits
 from trackfit.base.warnings import (
-    Code,
-    CodedWarning,
     Warnings,
     warnings_from_json,
     warnings_to_json,
 )
-from trackfit.diagnostics.compare import USUAL_LAWS, by_label
 from trackfit.diagnostics.comparison import with_infinities
-from trackfit.diagnostics.goodness import GoodnessOfFit, goodness_of_fit
-from trackfit.diagnostics.measure import systematics
 from trackfit.diagnostics.measure.selection import (
     SCREENING_TOYS,
-    Candidate,
-    Choices,
-    ModelSearch,
-    RunCut,
-    Trial,
 )
-from trackfit.diagnostics.measure.systematics import CHOSEN, OTHER_RUNS, MeasuredDensity
-from trackfit.diagnostics.mistakes import include_an_exchange
-from trackfit.inference.fitting import Fit, FitOptions, fit
+from trackfit.diagnostics.measure.systematics import (
+    ALLOWED_FALL,
+    CHOSEN,
+    COUNTED,
+    OTHER_RUNS,
+    Measured,
+)
+from trackfit.inference.fitting import Fit
 from trackfit.inference.layout import SampleName
 from trackfit.inference.problem import recorded_close
-from trackfit.inference.warnings import omitted_error
-from trackfit.io.given import (
-    HitsOrDataOrPaths,
-    are_hits,
-    paths_in,
-    read_if_path,
-)
-from trackfit.laws.catalogue import LawChoice
 from trackfit.model.scanners import Ideal
 from trackfit.model.terms.histograms import EVERY_LENGTH
-from trackfit.results.estimates import FIXED, OK, in_words
-from trackfit.results.gof import IN_DOUBT, REJECTED, is_at_floor, pvalue_from_json
+from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED, Estimate
+from trackfit.results.gof import is_at_floor, pvalue_from_json
 from trackfit.results.saving import Saved, inputs_of, outputs_of
 from trackfit.results.tables import Tabled
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_Row = dict[str, Any]  # a model's entries in `Measurement.table`, by column
+Row = dict[str, Any]  # a model's entries in `Measurement.table`, by column
 
-_MODEL_COLUMNS = ("law", "arrivals", "scanner", "runs")
+MODEL_COLUMNS = ("law", "arrivals", "scanner", "runs")
+_RESULT_COLUMNS = ("value", "statistical", "systematic", "total", "unit")
 
-_COUNTED = (systematics.CHOSEN, systematics.ALLOWED, systematics.CROSS_CHECK)
-_DIGITS = 3  # of a value that goes into the command
+_WHY_ALLOWED = (
+    f"each model whose log L is at most {ALLOWED_FALL:g} below the chosen one's. BIC also charges "
+    "for parameters, so an allowed model can have a higher BIC than one that fits worse."
+)
+
+
+class Ratio(NamedTuple):
+    """What `Measurement.ratio` returns.
+
+    Attributes
+    ----------
+    value, statistical, systematic, total : float
+    """
+
+    value: float
+    statistical: float
+    systematic: float
+    total: float
+
+    def __str__(self) -> str:
+        return with_both_errors(self, "")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -75,6 +76,10 @@ class Measurement(Tabled, Saved):
     ----------
     g, statistical, systematic, total : float
         The density and its errors. For several samples each is a dict by the sample's name.
+    quantities : DataFrame
+        Every result with its errors: the densities, their ratios, the size law's parameters and s.
+    excluded : list of str
+        The tracks that were set aside. For several samples it is a dict by the sample's name.
     acceptable : bool
         Whether a model fits and determines g. If none does, do not quote g.
     verdict : str
@@ -98,9 +103,13 @@ class Measurement(Tabled, Saved):
     warnings: Warnings
     seed: int
     toys: int
-    densities: Mapping[str, MeasuredDensity]
-    rows: Sequence[_Row]
+    densities: Mapping[str, Measured]
+    rows: Sequence[Row]
     source: str = "FILE"  # how the command names the data
+    others: Mapping[str, Measured] = field(default_factory=dict)  # the ratios, the sizes and s
+    # The relative systematic error of each ratio, by the names of its two densities.
+    ratio_errors: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    exclusions: Mapping[SampleName, Sequence[str]] = field(default_factory=dict)
     _kind = "measurement"
     _kind_of_fit: ClassVar[type[Fit]] = Fit
 
@@ -110,9 +119,9 @@ class Measurement(Tabled, Saved):
         members = zip(problem.samples, problem.layout.samples, strict=True)
         return {name: sample.members["g"].name for name, sample in members}
 
-    def _by_sample(self, field: str) -> Any:
+    def _by_sample(self, attribute: str) -> Any:
         found = {
-            sample: getattr(self.densities[name], field)
+            sample: getattr(self.densities[name], attribute)
             for sample, name in self._density_names().items()
         }
         return found.get(None, found)
@@ -134,8 +143,95 @@ class Measurement(Tabled, Saved):
         return self._by_sample("total")
 
     @property
+    def excluded(self) -> Any:
+        found = {sample: self._set_aside(sample) for sample in self._density_names()}
+        return found.get(None, found)
+
+    def _set_aside(self, sample: SampleName) -> list[str]:
+        return list(self.exclusions.get(sample, ()))
+
+    def ratio(self, sample: Hashable, reference: Hashable) -> Ratio:
+        """Return the density of ``sample`` over that of ``reference``, with both its errors.
+
+        Each model moves both densities together, so most of their systematic errors cancel. That
+        assumes one scanner and one kind of clusters for both, unless they were made ``separate``.
+        """
+        if not self.acceptable:
+            raise InputError("the measurement is not acceptable, so it has no ratio; see .verdict")
+        names = self._density_names()
+        for name in map(str, (sample, reference)):
+            if name not in names:
+                raise InputError(
+                    f"there is no sample {name!r}; measure a dict of samples, and choose from its "
+                    "keys"
+                )
+        top, bottom = names[str(sample)], names[str(reference)]
+        if top == bottom:
+            return Ratio(1.0, 0.0, 0.0, 0.0)
+        if top not in self.ratio_errors:
+            raise InputError("this measurement was saved without its ratios; measure again")
+        found = self.others.get(f"{top}/{bottom}") or self._measured_ratio(sample, reference)
+        return Ratio(*found[:3], found.total)
+
+    def _measured_ratio(self, sample: Hashable, reference: Hashable) -> Measured:
+        estimate = self.best.ratio(sample, reference)
+        top, bottom = (self._density_names()[str(name)] for name in (sample, reference))
+        # A density's statistical error may have a part that its fit lacks: see `omitted_error`.
+        omitted = sum(
+            (self.densities[g].statistical ** 2 - self.best.errors[g] ** 2)
+            * (estimate.value / self.best.values[g]) ** 2
+            for g in (top, bottom)
+        )
+        statistical = math.sqrt(estimate.error**2 + omitted)
+        systematic = estimate.value * self.ratio_errors[top][bottom]
+        return Measured(estimate.value, statistical, systematic, "")
+
+    def with_ratios(self) -> Self:
+        """Return it with each density's ratio to the first among its results. It is not public."""
+        (first, bottom), *samples = self._density_names().items()
+        ratios = {
+            f"{top}/{bottom}": self._measured_ratio(sample, first)
+            for sample, top in samples
+            if top != bottom and self.acceptable
+        }
+        return replace(self, others={**ratios, **self.others})
+
+    @property
+    def results(self) -> dict[str, Measured]:
+        """Every measured quantity by name. It is not public."""
+        return {**self.densities, **self.others}
+
+    def estimate_of(self, name: str) -> Estimate:
+        """Return the chosen fit's own estimate of one of the `results`. It is not public."""
+        return self.best.estimates.get(name) or self.best.derived[name]
+
+    def in_words(self) -> dict[str, str]:
+        """Write each result that is neither fixed nor undetermined. It is not public."""
+        written = {}
+        for name, measured in self.results.items():
+            status, unit = self.estimate_of(name)[-2:]
+            if name in self.densities or (status == OK and measured.total < math.inf):
+                written[name] = with_both_errors(measured, unit)
+            elif status == AT_BOUND and measured.total < math.inf:
+                free = self.best.problem.layout.parameters.get(name)
+                lowest, highest = free.limits if free else (0.0, math.inf)
+                ends = (measured.value - measured.total, measured.value + measured.total)
+                lower, upper = (rounded(min(max(x, lowest), highest), measured.total) for x in ends)
+                written[name] = f"{lower} to {upper} (with both errors) {unit}".rstrip()
+        return written
+
+    @property
     def command(self) -> str:
-        return f"trackfit fit {self.source} {_fit_flags(self.best)}"
+        names = [
+            name if sample is None else f"{name}[{sample}]"
+            for sample, own in self.exclusions.items()
+            for name in own
+        ]
+        exclude = shlex.join(["--exclude", ",".join(names)]) if names else ""
+        return " ".join(filter(None, ["trackfit fit", self.source, self._fit_flags(), exclude]))
+
+    def _fit_flags(self) -> str:
+        return _fit_flags(self.best)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -147,26 +243,69 @@ class Measurement(Tabled, Saved):
         Likelihoods compare only on the same runs. The ``status`` is one of:
 
         - "chosen";
-        - "allowed": it fits about as well or better, and counts towards the error;
+        - "allowed": its log-likelihood is at most 2 below the chosen one's, whatever its BIC, and
+          it counts towards the errors;
         - "cross-check": the chosen model without the short gaps, which counts too;
-        - "fits worse", "rejected", "on other runs" or "failed": it does not count.
+        - "fits worse", "rejected", "on other runs" or "failed": it does not count;
+        - "not acceptable", in place of "allowed" or "cross-check" if the result is not.
         """
         import pandas as pd
 
-        table = pd.DataFrame(list(self.rows))
+        table = pd.DataFrame([row | {"status": self._status(row)} for row in self.rows])
         return self._marked(table[[*table.columns.drop("status"), "status"]])
+
+    def _status(self, row: Row) -> str:
+        is_refused = not self.acceptable and row["status"] in COUNTED and row["status"] != CHOSEN
+        return self._warning_label() if is_refused else row["status"]
 
     def summary(self) -> "pd.DataFrame":
         """Return a row for each density: its value, its three errors and its unit."""
+        return self._result_table(self.densities)
+
+    @property
+    def quantities(self) -> "pd.DataFrame":
+        return self._result_table(self.results)
+
+    def _result_rows(self, results: Mapping[str, Measured]) -> dict[str, tuple[Any, ...]]:
+        return {
+            name: (*each[:3], each.total, self.estimate_of(name).unit)
+            for name, each in results.items()
+        }
+
+    def _result_table(self, results: Mapping[str, Measured]) -> "pd.DataFrame":
         import pandas as pd
 
-        rows = [
-            (*density[:3], density.total, self.best.estimates[name].unit)
-            for name, density in self.densities.items()
-        ]
-        columns = ["value", "statistical", "systematic", "total", "unit"]
-        names = pd.Index(list(self.densities), name="parameter")
-        return self._marked(pd.DataFrame(rows, names, columns))
+        rows = list(self._result_rows(results).values())
+        names = pd.Index(list(results), name="parameter")
+        return self._marked(pd.DataFrame(rows, names, list(_RESULT_COLUMNS)))
+
+    def to_latex(self, path: PathLike | None = None) -> str:
+        """Return two LaTeX tables, of the results and then of the models that were tried.
+
+        They are written to ``path`` if one is given.
+        """
+        text = f"{self.results_card().latex()}\n{self.models_card().latex()}"
+        if path is not None:
+            write_text(path, text)
+        return text
+
+    def results_card(self) -> Card:
+        """Describe the results as a table. It is not public."""
+        rows = []
+        for name, measured in self.results.items():
+            status, unit = self.estimate_of(name)[-2:]
+            if not self.acceptable or (name not in self.in_words() and status != FIXED):
+                cells = ["-", "", "", self._warning_label() or UNDETERMINED]
+            elif status == FIXED:
+                cells = [f"{measured.value:.6g}", "", "", FIXED]
+            else:
+                cells = [rounded(x, measured.statistical) for x in (*measured[:3], measured.total)]
+            rows.append([name, *cells, unit])
+        return Card(self.verdict, ("quantity", *_RESULT_COLUMNS), rows, warnings=self.warnings)
+
+    def models_card(self) -> Card:
+        """Describe the search alone. It is not public."""
+        return replace(self._card(), title="The models that were tried", warnings=())
 
     def _warning_label(self) -> str:
         return "" if self.acceptable else "not acceptable"
@@ -174,19 +313,18 @@ class Measurement(Tabled, Saved):
     def _card(self) -> Card:
         unit = self.best.estimates[next(iter(self.densities))].unit
         of_densities = [f"{name} ({unit})" if unit else name for name in self.densities]
-        header = [*_MODEL_COLUMNS, "BIC", "fit p", *of_densities, "status"]
+        header = [*MODEL_COLUMNS, "log L", "BIC", "fit p", *of_densities, "status"]
         rows = [self._cells(row) for row in self.rows if row["status"] != OTHER_RUNS]
-        facts = [
-            *self.best.problem.facts(),
-            ("To repeat the chosen fit, and see its sizes", self.command),
-        ]
+        facts = [*self.best.problem.facts(), ("To repeat the chosen fit", self.command)]
+        if self.acceptable:
+            facts.insert(0, ("Allowed", _WHY_ALLOWED))
         if hidden := len(self.rows) - len(rows):
             facts.insert(0, ("Not shown", f"{counted(hidden, 'untested model')} on other runs"))
         return Card(self.verdict, header, rows, facts, self.warnings, in_sentences=True)
 
-    def _cells(self, row: _Row) -> list[str]:
-        cells = [row[column] for column in _MODEL_COLUMNS]
-        cells.append(f"{row['bic']:.1f}" if "bic" in row else "-")
+    def _cells(self, row: Row) -> list[str]:
+        cells = [row[column] for column in MODEL_COLUMNS]
+        cells += [f"{row[column]:.1f}" if column in row else "-" for column in ("loglik", "bic")]
         cells.append(self._pvalue_cell(row))
         for name, density in self.densities.items():
             value, lower, upper = (
@@ -197,15 +335,17 @@ class Measurement(Tabled, Saved):
                 cells.append(f"{value} ({lower} to {upper})")
             else:
                 cells.append(value if name in row else "-")
-        if row["status"] == CHOSEN and not self.acceptable:
-            return [*cells, f"best, {self._warning_label()}"]
-        return [*cells, row["status"]]
+        return [*cells, self._status_cell(row)]
 
-    def _pvalue_cell(self, row: _Row) -> str:
+    def _status_cell(self, row: Row) -> str:
+        is_refused = row["status"] == CHOSEN and not self.acceptable
+        return f"best, {self._warning_label()}" if is_refused else self._status(row)
+
+    def _pvalue_cell(self, row: Row) -> str:
         pvalue = row.get("pvalue", math.nan)
         if math.isnan(pvalue):
             return "-"
-        toys = self.toys if row["status"] == CHOSEN else SCREENING_TOYS
+        toys = self.best.gof.usable_toys if row["status"] == CHOSEN else SCREENING_TOYS
         return f"{'≤ ' if is_at_floor(pvalue, toys) else ''}{pvalue:.2g}"
 
     def _format(self) -> int:
@@ -217,6 +357,11 @@ class Measurement(Tabled, Saved):
             "statistical": self.statistical,
             "systematic": self.systematic,
             "total": self.total,
+            "quantities": {
+                name: dict(zip(_RESULT_COLUMNS, row, strict=True))
+                for name, row in self._result_rows(self.results).items()
+            },
+            "excluded": self.excluded,
             "acceptable": self.acceptable,
             "verdict": self.verdict,
             "pvalue": self.pvalue,
@@ -229,14 +374,22 @@ class Measurement(Tabled, Saved):
         }
 
     def _inputs(self) -> dict[str, Any]:
-        return {"inputs": inputs_of(self.best), "densities": self.densities, "source": self.source}
+        return {
+            "inputs": inputs_of(self.best),
+            "densities": self.densities,
+            "source": self.source,
+            "others": self.others,
+            "ratio_errors": self.ratio_errors,
+            "exclusions": list(self.exclusions.items()),
+        }
 
     @classmethod
     def _from_json(cls, record: dict[str, Any]) -> "Measurement":
-        densities = {
-            name: MeasuredDensity._make(map(_restored, fields))
-            for name, fields in record["densities"].items()
-        }
+        """The entries from ``others`` on are optional."""
+
+        def measured(entries: Mapping[str, Any]) -> dict[str, Measured]:
+            return {name: Measured._make(map(_restored, each)) for name, each in entries.items()}
+
         return cls(
             best=cls._kind_of_fit._from_json(record["best"] | record["inputs"]),
             acceptable=bool(record["acceptable"]),
@@ -245,9 +398,17 @@ class Measurement(Tabled, Saved):
             warnings=warnings_from_json(record),
             seed=checks.whole("seed", record["seed"]),
             toys=checks.whole("toys", record["toys"]),
-            densities=densities,
+            densities=measured(record["densities"]),
             rows=[with_infinities(row) for row in record["table"]],
             source=str(record["source"]),
+            others=measured(record.get("others", {})),
+            ratio_errors={
+                top: {bottom: float(_restored(error)) for bottom, error in errors.items()}
+                for top, errors in record.get("ratio_errors", {}).items()
+            },
+            exclusions={
+                sample: list(map(str, names)) for sample, names in record.get("exclusions", ())
+            },
         )
 
 
@@ -256,304 +417,13 @@ def _restored(value: Any) -> Any:
     return math.inf if value is None else value
 
 
-def measure(
-    data: HitsOrDataOrPaths,
-    laws: Sequence[LawChoice] | Mapping[str, LawChoice] = USUAL_LAWS,
-    *,
-    toys: int = 200,
-    seed: Seed = 0,
-    workers: Workers = 1,
-    progress: bool = False,
-    **options: Unpack[FitOptions],
-) -> Measurement:
-    """Measure g without knowing what is wrong with the scanner or the beam.
-
-    It tries the scanners, arrivals and size laws that the data call for, and quotes g from the
-    simplest model that fits. The systematic error covers the other models that the data allow,
-    such as clusters too few to be seen.
-
-    Parameters
-    ----------
-    data
-        As for `fit`. For `Hits` it tries a mixed beam and cross-talk, and needs no toys. Of the
-        options they take ``fixed``, ``constraints``, ``shared`` and ``separate``.
-    laws
-        The size laws to try, as for `compare`.
-    toys
-        For the goodness of fit of the chosen model; at least 19. The others get 19.
-    seed, workers, progress
-        As for `goodness_of_fit`.
-    **options
-        As for `fit`. If ``scanner``, ``close`` or ``arrivals`` is given, no other is tried. The
-        same applies if one of its parameters is fixed or constrained.
-
-    Returns
-    -------
-    Measurement
-        Quote ``g`` with its ``statistical`` and ``systematic`` errors if it is ``acceptable``.
-
-    Examples
-    --------
-    >>> from trackfit import TrackModel, laws
-    >>> model = TrackModel(0.15, laws.Gamma(6, 0.3), h=1, s=0.5)
-    >>> tracks = model.simulate(20, 1000, seed=1, spot=1.0)
-    >>> found = measure(tracks, ["gamma"], fixed={"s": 0.5}, arrivals="poisson", toys=19)
-    >>> found.acceptable, found.best.scanner, abs(found.g - 0.15) < 2 * found.total
-    (True, 'blurred', True)
-    """
-    samples = read_if_path(data)
-    source = shlex.join(map(str, paths_in(data))) or Measurement.source
-    if are_hits(samples):
-        found = for_hits(measure, samples, laws=laws, seed=seed, workers=workers, **options)
-        return replace(found, source=source)
-    toys = checks.whole("toys", toys, SCREENING_TOYS)
-    seed = checks.seed_value(seed)
-    choices = Choices(samples, by_label(laws), options)
-    choices.refuse_composite()
-    choices.refuse_lone_blob()
-    search = ModelSearch(choices, seed, workers)
-    chosen, best, goodness = _choose(search, toys, progress)
-    with meter("Intervals", None, progress) as search.advance:
-        cross_check = search.cross_check(chosen)
-        statuses = {t: systematics.status(t, chosen, cross_check) for t in search.allowed_by_user()}
-        allowed = [trial for trial, status in statuses.items() if status in _COUNTED]
-        densities = {g: systematics.density(g, best, chosen, allowed) for g in chosen.names_of("g")}
-    # Those that the goodness of fit has found are in the best fit's own warnings.
-    mistakes = () if goodness.mistakes else search.mistakes_behind(chosen)
-    is_exchanged = include_an_exchange([*mistakes, *goodness.mistakes])
-    reason = _why_not_acceptable(best, densities, goodness, is_exchanged)
-    acceptable = reason is None
-
-    def rank(trial: Trial) -> tuple[object, ...]:
-        return trial is not chosen, trial not in allowed, trial.candidate.cut, trial.bic
-
-    ranked = sorted(statuses, key=rank)
-    rows = [_row(trial, statuses[trial]) for trial in ranked]
-    rows[0] |= {g: best.values[g] for g in densities}  # the full fit is the more precise
-    rows += [_model_cells(candidate) | {"status": "failed"} for candidate in search.failures]
-    return Measurement(
-        best=best,
-        acceptable=acceptable,
-        verdict=_verdict(best, chosen.candidate, choices.given, densities, goodness, reason),
-        pvalue=goodness.pvalue,
-        warnings=(*_warnings(goodness, acceptable, mistakes, search, chosen), *_still_due(best)),
-        seed=seed,
-        toys=toys,
-        densities=densities,
-        rows=rows,
-        source=source,
-    )
-
-
-class _Tested(NamedTuple):
-    trial: Trial
-    fit: Fit
-    goodness: GoodnessOfFit
-
-
-def _choose(search: ModelSearch, toys: int, progress: bool) -> _Tested:
-    """Return the first model that passes both the quick test and the full one, or else the best."""
-    passing = search.passing()
-    rejected = []
-    while True:
-        with meter("Models", None, progress) as advance:  # closed before the toys show theirs
-            search.advance = advance
-            trial = next(passing, None)
-        if trial is None:
-            break
-        found = _test_in_full(search, trial, toys, progress)
-        if not _is_rejected(found.goodness):
-            return found
-        rejected.append(found)
-    if rejected:
-        return rejected[0]
-    return _test_in_full(search, search.best_on_all_data(), toys, progress)
-
-
-def _test_in_full(search: ModelSearch, trial: Trial, toys: int, progress: bool) -> _Tested:
-    """Fit a model in full and test it on toys. The trial takes that p-value."""
-    best = _full_fit(search.choices, trial, search.seed)
-    goodness = goodness_of_fit(best, toys=toys, workers=search.workers, progress=progress)
-    trial.pvalue = goodness.pvalue
-    return _Tested(trial, best, goodness)
-
-
-def _full_fit(choices: Choices, chosen: Trial, seed: int) -> Fit:
-    """Fit the chosen model with all its intervals.
-
-    Where the data do not settle a correlation length, it is held at the trial's value. The
-    trial's own interval then carries that uncertainty into the systematic error.
-    """
-    options = choices.options_for(chosen.candidate)
-    length = chosen.candidate.correlation_length
-    if length and chosen.length_positions:
-        layout = chosen.likelihood.problem.layout
-        rounded = {name: float(f"{chosen.values[name]:.{_DIGITS}g}") for name in layout.index}
-        lengths = {
-            name: rounded[name] for name in chosen.names_of(length.parameter) if name in rounded
-        }
-        if chosen.is_regular or length.parameter in choices.named("constraints"):
-            options["start"] = {**lengths, **(options.get("start") or {})}
-        else:
-            options["fixed"] = {**(options.get("fixed") or {}), **lengths}
-    return fit(choices.data, choices.laws[chosen.candidate.law], seed=seed, **options)
-
-
-def _still_due(best: Fit) -> list[CodedWarning]:
-    """Return the fit's warnings, less those that the measurement has answered or reworded."""
-    problem = best.problem
-    all_added = all(
-        omitted_error(problem, k, best.estimates) is not None for k in range(len(problem.samples))
-    )
-    settled = {Code.POOR_FIT, Code.ERROR_OMITS_TRACKS} if all_added else {Code.POOR_FIT}
-    return [warning for warning in best.warnings if warning.code not in settled]
-
-
-def _model_cells(candidate: Candidate) -> _Row:
-    cells = (
-        candidate.law,
-        candidate.arrivals_label,
-        candidate.scanner,
-        candidate.cut.describe(),
-    )
-    return dict(zip(_MODEL_COLUMNS, cells, strict=True))
-
-
-def _row(trial: Trial, status: str) -> _Row:
-    row = _model_cells(trial.candidate)
-    row |= {"loglik": trial.loglik, "parameters": trial.parameters, "bic": trial.bic}
-    if trial.pvalue is not None:
-        row["pvalue"] = trial.pvalue
-    for g in trial.names_of("g"):
-        row[g] = trial.values[g]
-        if status in _COUNTED:
-            row[f"{g}_lower"], row[f"{g}_upper"] = trial.intervals[g]
-    row |= trial.derived_of_arrivals()
-    return row | {"status": status}
-
-
-def _warnings(
-    goodness: GoodnessOfFit,
-    acceptable: bool,
-    mistakes: Sequence[str],
-    search: ModelSearch,
-    chosen: Trial,
-) -> list[CodedWarning]:
-    found = []
-    if not acceptable:
-        text = "No acceptable model was found, so g may be off by more than both its errors."
-        found.append(CodedWarning(Code.NO_MODEL_FITS, text))
-    elif goodness.pvalue <= IN_DOUBT:
-        found.append(CodedWarning(Code.MODEL_IN_DOUBT, f"The chosen model: {goodness.verdict}"))
-    found += [CodedWarning(Code.LIKELY_MISTAKE, text) for text in mistakes]
-    for candidate, cause in search.failures.items():
-        if candidate.cut == chosen.candidate.cut and not candidate.is_poisson:
-            text = (
-                f"The systematic error leaves out {candidate.describe()}, which could not be "
-                f"fitted: {cause}."
-            )
-            found.append(CodedWarning(Code.MODEL_FAILED, text))
-    return found
-
-
-# The verdict, and the command that repeats the fit
-
-
-def with_both_errors(density: MeasuredDensity, unit: str) -> str:
-    """Write a density with its statistical and systematic errors."""
+def with_both_errors(measured: Measured | Ratio, unit: str) -> str:
+    """Write a value with its statistical and systematic errors."""
     value, statistical, systematic = (
-        rounded(number, density.statistical) for number in density[:3]
+        rounded(number, measured.statistical) for number in measured[:3]
     )
     text = f"{value} ± {statistical} (statistical) ± {systematic} (systematic) {unit}"
     return text.rstrip()
-
-
-def _is_rejected(goodness: GoodnessOfFit) -> bool:
-    """Tell whether a model has failed. A p-value as small as the toys can give counts as that."""
-    return goodness.pvalue <= REJECTED or goodness.gof.is_at_floor
-
-
-def _why_not_acceptable(
-    best: Fit, densities: Mapping[str, MeasuredDensity], goodness: GoodnessOfFit, is_exchanged: bool
-) -> str | None:
-    """Return why the result is not acceptable, or None if it is.
-
-    ``is_exchanged`` says that the data fit a plain model once their blobs and gaps trade places.
-    """
-    if not goodness.single_pvalues or not best.converged:
-        return "No model was tested"
-    if _is_rejected(goodness):
-        return "No model fits these data"
-    if any(best.status[name] not in (OK, FIXED) for name in densities):
-        return "No model both fits these data and determines g"
-    if is_exchanged:
-        return "Blobs and gaps seem to have been exchanged in the data"
-    return None
-
-
-def _verdict(
-    best: Fit,
-    candidate: Candidate,
-    given: RunCut,
-    densities: Mapping[str, MeasuredDensity],
-    goodness: GoodnessOfFit,
-    reason: str | None,
-) -> str:
-    """Return the conclusion, given the user's own cut and any ``reason`` not to accept it."""
-    model = candidate.describe()
-    if reason:
-        return (
-            f"{reason}, so do not quote g. The best model has {model}. "
-            f"Its goodness of fit: {goodness.verdict}"
-        )
-    sentences = [
-        f"{name} = {with_both_errors(density, best.estimates[name].unit)}."
-        for name, density in densities.items()
-    ]
-    sentences.append(f"The simplest model that fits ({goodness.gof.figures}) has {model}.")
-    sentences += _findings(best, candidate, given)
-    largest = max(densities.values(), key=lambda density: density.systematic / density.value)
-    if largest.systematic:
-        sentences.append(
-            f"The systematic error is set by what the data cannot exclude: {largest.cause}."
-        )
-    return " ".join(sentences)
-
-
-def _in_words(fit: Fit, kind: str) -> str:
-    """Write every estimate of one kind, with its sample if there are several."""
-    estimates = {**fit.estimates, **fit.derived}
-    return ", ".join(
-        f"{name} = {in_words(estimate)}"
-        for name, estimate in estimates.items()
-        if name.partition("[")[0] == kind
-    )
-
-
-def _filled_in(finding: str, fit: Fit) -> str:
-    """Put the estimates in place of the names that stand in braces."""
-    return re.sub(r"\{(\w+)\}", lambda name: _in_words(fit, name[1]), finding)
-
-
-def _findings(best: Fit, candidate: Candidate, given: RunCut) -> Iterator[str]:
-    model = best.problem.model
-    if model.scanner.finding:
-        yield _filled_in(model.scanner.finding, best)
-    cut = candidate.cut
-    spoiled = cut.longest_gap_cut
-    if spoiled > given.longest_gap_cut:
-        yield (
-            f"No model describes the gaps of up to {counted(spoiled, 'cell')}, which noise, "
-            "dropouts, blur or clusters may have changed."
-        )
-    if cut.shortest_gap > given.shortest_gap:
-        yield "Histograms cannot be closed, so the sizes are biased, and g somewhat."
-    if cut.shortest_blob > given.shortest_blob:
-        yield "No model describes the shortest blobs, which may be noise or dust."
-    if model.arrivals.finding:
-        yield _filled_in(model.arrivals.finding, best)
-    if candidate.loose and candidate.correlation_length:
-        yield candidate.correlation_length.loose_finding
 
 
 def _fit_flags(best: Fit) -> str:

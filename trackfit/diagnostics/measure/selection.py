@@ -5,32 +5,33 @@ lists those that the user's options leave open. `ModelSearch` first takes the da
 no model fits them, it cuts ever more of the short runs, since those are what a scanner spoils.
 Under each cut BIC and AIC rank the models, and the goodness of fit decides if the best will do.
 
-A `Trial` is a quick fit of one candidate: its maximum and the intervals of g, and nothing else. A
-full fit of clusters that the data do not show takes a hundred times as long, nearly all of it on
-parameters that nobody asked for.
+A `Trial` is a quick fit of one candidate: its maximum, and an interval only when it is asked for.
+It starts from the most similar earlier trial.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple, cast
+from functools import cached_property, partial
+from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 
 from trackfit.base.errors import InputError
-from trackfit.base.parallel import Workers
+from trackfit.base.parallel import Workers, meter
 from trackfit.base.text import counted
 from trackfit.base.types import Floats
 from trackfit.data import Data, Histograms, Tracks
-from trackfit.diagnostics.goodness import against_toys
+from trackfit.data.runs import BLOB
+from trackfit.diagnostics.goodness import GoodnessOfFit, against_toys
 from trackfit.diagnostics.mistakes import likely_mistakes
 from trackfit.inference.fitting import Fit, FitOptions, without_parameters
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimum import Optimum
 from trackfit.inference.problem import Problem, Samples, chosen_scanner, named_samples, quantities
-from trackfit.inference.search import best_starts, is_regular, rough_estimate
+from trackfit.inference.search import is_regular, likeliest_with, rough_estimate
 from trackfit.inference.warnings import stands_apart
+from trackfit.laws import Fixed
 from trackfit.laws.catalogue import LawChoice, family
 from trackfit.model.arrivals import ARRIVALS, arrivals_named
 from trackfit.model.arrivals.base import CorrelationLength
@@ -40,13 +41,14 @@ from trackfit.model.scanners import SCANNERS, Ideal, scanner_named
 from trackfit.model.sizes import LawSizes
 from trackfit.model.terms.histograms import checked_range
 from trackfit.optimize.climb import LOOSE, maximize
-from trackfit.optimize.profile import interval_end
-from trackfit.optimize.surface import Point, clipped
+from trackfit.optimize.profile import End, interval_end
+from trackfit.optimize.surface import Point, clipped, rough_covariance
 from trackfit.results.estimates import fixed_estimate
 from trackfit.results.gof import IN_DOUBT
 
 SCREENING_TOYS = 19  # the fewest that can reach a p-value of 0.05
 _ONE_SIGMA_DROP = 0.5
+_CLEARLY_SPREAD = 5.0  # a cv of so many errors excludes a fixed size
 
 # The fraction of all gaps that is left when short ones are cut: in a cross-check, where it
 # enlarges the error of g by up to a half, and at the least, where it doubles it.
@@ -286,6 +288,39 @@ def _fraction_longer(data: Data, length: int, already: int) -> float:
     return float(gaps.counts[gaps.lower > length].sum() / np.maximum(trusted, 1))
 
 
+def possible_noise(fit: Fit, name: str, cut: RunCut) -> float:
+    """Return the part of a density that may be noise, if any short runs are not trusted."""
+    if cut == ALL_RUNS:
+        return 0.0
+    g = fit.values[name]
+    samples = zip(fit.problem.samples.values(), fit.problem.layout.samples, strict=True)
+    return g * max(
+        one_cell_fraction(data, cut.close, g * sample.h)
+        for data, sample in samples
+        if sample.members["g"].name == name
+    )
+
+
+def one_cell_fraction(data: Data, close: int, g_per_cell: float) -> float:
+    """Return the fraction of the streamers that darken only one cell.
+
+    Such a streamer makes a blob of one cell if no other begins in the next ``close + 1`` cells.
+    So the fraction is ``(one-cell blobs / all blobs) / exp(-g (close + 1))``, and at most 1.
+    """
+    if isinstance(data, Histograms):
+        single = data.blobs.counts[data.blobs.lower == 1].sum()
+        blobs = data.blobs.total
+    else:
+        runs = data.runs.closed(close)
+        lengths = runs.lengths[runs.kinds() == BLOB]
+        single = (lengths == 1).sum()
+        blobs = lengths.size
+    if not single:
+        return 0.0
+    stays_alone = math.exp(-g_per_cell * (close + 1))
+    return float(single / max(blobs * stays_alone, single))
+
+
 # The quick fit of one candidate
 
 
@@ -296,19 +331,23 @@ class Trial:
     Attributes
     ----------
     maxima
-        The best first. For clusters the others have their spread held.
+        The best first. For clusters the others have their spread held, the loosest first.
     held
-        How many parameters were held at an earlier trial's values, and still count as fitted.
+        The parameters that were held at an earlier trial's values, and still count as fitted.
     pvalue
         That of its goodness of fit, once it is tested.
+    hopeless
+        The test that has rejected it even against toys that were not refitted, if any.
     """
 
     candidate: Candidate
     likelihood: Likelihood
     maxima: list[Point]
     optimum: Optimum | None = None
-    held: int = 0
+    held: Collection[str] = ()
     pvalue: float | None = None
+    hopeless: GoodnessOfFit | None = None
+    _ends: dict[tuple[int, int], End] = field(default_factory=dict)  # by coordinate and direction
 
     @property
     def loglik(self) -> float:
@@ -316,7 +355,7 @@ class Trial:
 
     @property
     def parameters(self) -> int:
-        return len(self.likelihood.names) + self.held
+        return len(self.likelihood.names) + len(self.held)
 
     @property
     def aic(self) -> float:
@@ -363,35 +402,67 @@ class Trial:
             if quantity.kind in problem.model.arrivals.derived()
         }
 
-    @cached_property
-    def intervals(self) -> dict[str, tuple[float, float]]:
-        """The 68% interval of each density."""
-        layout = self.likelihood.problem.layout
-        intervals = {}
-        for name in self.names_of("g"):
-            if name in layout.fixed:
-                intervals[name] = (self.values[name], self.values[name])
-            elif self.optimum is not None:
-                intervals[name] = self.optimum.interval(name, 1.0)
-            else:
-                i = layout.index[name]
-                intervals[name] = (self._end(i, -1), self._end(i, 1))
-        return intervals
+    @property
+    def excludes_a_fixed_size(self) -> bool:
+        """Whether its law has a fixed size as its limit at cv = 0, and the data are far from it."""
+        best = self.maxima[0]
+        errors = np.sqrt(rough_covariance(best.information).diagonal())
+        positions = self.free_positions("cv")
+        return bool((best.x[positions] > _CLEARLY_SPREAD * errors[positions]).any())
 
-    def _end(self, i: int, sign: int) -> float:
-        """Follow the profile from the best maximum, and downwards from the loosest clusters too."""
+    def interval(self, name: str, above: float | None = None) -> tuple[float, float] | None:
+        """Return the 68% interval of a parameter or a derived quantity, if this trial gives one.
+
+        Where profiles are costly, the error ``above`` stands in for the upper arm.
+        """
+        problem = self.likelihood.problem
+        if name in self.held:
+            return None
+        if name in problem.layout.fixed:
+            return self.values[name], self.values[name]
+        if name not in problem.layout.index:
+            derived = quantities(problem).get(name)
+            if derived is None or self.optimum is None:
+                return None
+            return self.optimum.derived(derived)[2:4]
+        if self.optimum is not None:
+            return self.optimum.interval(name, 1.0)
+        i = problem.layout.index[name]
+        p = problem.layout.free[i]
+        lowest, highest = p.limits
+        end = self._end(i, -1)
+        lower = lowest if end.open else p.value(end.x[i])
+        if above is not None and problem.model.arrivals.is_costly:
+            return lower, min(self.values[name] + above, highest)
+        end = self._end(i, 1)
+        return lower, highest if end.open else p.value(end.x[i])
+
+    def _end(self, i: int, sign: int) -> End:
+        """Follow a profile from the best maximum, and downwards from one more.
+
+        Unseen clusters raise g most if they are loose, and the sizes if they are tight.
+        """
+        if (i, sign) not in self._ends:
+            surface = self.likelihood.problem.surface
+            best, *held = self.maxima
+            others = held[:1] if i in self.free_positions("g") else held[-1:]
+            target = self.loglik - _ONE_SIGMA_DROP
+            ends = [
+                interval_end(surface, [start], i, sign, start.loglik - target, None)
+                for start in ([best, *others] if sign < 0 else [best])
+                if start.loglik > target + LOOSE
+            ]
+            self._ends[i, sign] = max(ends, key=lambda end: sign * end.x[i])
+        return self._ends[i, sign]
+
+    def values_at_limits(self) -> Iterator[dict[str, float]]:
+        """Yield the fits in which the arrivals are held as at the lower end of each density."""
         surface = self.likelihood.problem.surface
-        target = self.loglik - _ONE_SIGMA_DROP
-        starts = self.maxima[:2] if sign < 0 else self.maxima[:1]
-        ends = [
-            interval_end(surface, [start], i, sign, start.loglik - target, None)
-            for start in starts
-            if start.loglik > target + LOOSE
-        ]
-        farthest = max(ends, key=lambda end: sign * end.x[i])
-        if farthest.open:
-            return math.inf if sign > 0 else 0.0
-        return surface.layout.free[i].value(farthest.x[i])
+        is_free = np.ones(len(surface.low), bool)
+        for kind in surface.model.arrivals.own_names():
+            is_free[self.free_positions(kind)] = False
+        for i in self.free_positions("g"):
+            yield surface.layout.values(maximize(surface, self._end(i, -1).x, is_free, LOOSE).x)
 
     def as_fit(self) -> Fit:
         """Return a fit without errors, which is all that a goodness of fit needs."""
@@ -407,7 +478,9 @@ def _fit_candidate(choices: Choices, candidate: Candidate, earlier: Trial | None
     law = choices.laws[candidate.law]
     if candidate.is_poisson:
         likelihood = Likelihood(choices.data, law, **options)
-        starts = [_start(likelihood, start)] if start else []
+        given = likelihood.problem.layout.resolve("start", start)
+        values = {p.name: p.checked(value, "start") for p, value in given}
+        starts = [likeliest_with(likelihood.problem.surface, values)] if values else []
         optimum = Optimum.find(likelihood.problem, starts, rescans=False)
         return Trial(candidate, likelihood, optimum.maxima, optimum)
 
@@ -417,10 +490,8 @@ def _fit_candidate(choices: Choices, candidate: Candidate, earlier: Trial | None
         held = {name: earlier.values[name] for name in earlier.names_of("s")}
     options["fixed"] = {**(options.get("fixed") or {}), **held}
     likelihood = Likelihood(choices.data, law, **options)
-    trial = Trial(candidate, likelihood, [], held=len(held))
-    is_same_law = earlier.candidate.law == candidate.law
-    known = earlier.values if is_same_law else {g: earlier.values[g] for g in earlier.names_of("g")}
-    x = _start(likelihood, {name: v for name, v in known.items() if name in likelihood.names})
+    trial = Trial(candidate, likelihood, [], held=held)
+    x = likeliest_with(likelihood.problem.surface, earlier.values)
     length = candidate.correlation_length
     is_limited = trial.length_positions and not candidate.loose
     if length and is_limited and length.parameter not in choices.named("constraints"):
@@ -430,17 +501,8 @@ def _fit_candidate(choices: Choices, candidate: Candidate, earlier: Trial | None
     return trial
 
 
-def _start(likelihood: Likelihood, values: Any) -> Floats:
-    """Return the model's own start, with these values in place of its own."""
-    layout = likelihood.problem.layout
-    surface = likelihood.problem.surface
-    own = layout.values(best_starts(surface)[0])
-    given = {p.name: p.checked(value, "start") for p, value in layout.resolve("start", values)}
-    return clipped(surface, layout.coordinates(own | given))
-
-
 def _scan_length(trial: Trial, length: CorrelationLength, x: Floats, earlier: Trial) -> list[Point]:
-    """Limit a correlation length, and climb from several. Return the best, and then the longest."""
+    """Limit a correlation length, and climb with it held at several values, and then free."""
     surface = trial.likelihood.problem.surface
     free = surface.layout.free
     lengths = trial.length_positions
@@ -468,7 +530,7 @@ def _scan_length(trial: Trial, length: CorrelationLength, x: Floats, earlier: Tr
         held.append(maximize(surface, clipped(surface, x), others, LOOSE))
         x = held[-1].x.copy()
     highest = max(held, key=lambda point: point.loglik)
-    return [maximize(surface, highest.x, tolerance=LOOSE), held[0]]
+    return [maximize(surface, highest.x, tolerance=LOOSE), *held]
 
 
 # The search among the candidates
@@ -476,34 +538,43 @@ def _scan_length(trial: Trial, length: CorrelationLength, x: Floats, earlier: Tr
 
 @dataclass
 class ModelSearch:
-    """The trials so far. ``advance`` is told of each, for the progress bar."""
+    """The trials so far."""
 
     choices: Choices
     seed: int
     workers: Workers
-    advance: Callable[[int], None] = field(default=lambda steps: None)
     trials: dict[Candidate, Trial] = field(default_factory=dict)
     failures: dict[Candidate, str] = field(default_factory=dict)
+    # For other arrivals than Poisson's, their best trial under the latest cut, if it beat those.
+    _leaders: dict[str, Trial] = field(default_factory=dict)
 
     def passing(self) -> Iterator[Trial]:
         """Yield the trials that pass a quick test, the simplest first. The rest wait their turn."""
-        for cut in self.choices.cuts():
-            ranked = self._explore(cut)
+        cuts = self.choices.cuts()
+        for done, cut in enumerate(cuts):
+            with meter("Cuts on the short runs", len(cuts)) as advance:
+                advance(done)
+                ranked = self._explore(cut)
             if not ranked:
                 continue
             simplest = min(ranked, key=lambda trial: trial.bic)
             closest = min(ranked, key=lambda trial: trial.aic)
             for trial in dict.fromkeys([simplest, closest]):
-                if self.passes(trial):
+                if not self._leaves_only_noise(trial) and self.passes(trial):
                     yield trial
+
+    def plainest(self) -> Trial:
+        """Try only Poisson streamers on the data as they are, and return the best trial."""
+        return min(self._explore_poisson(self.choices.given) or self._fail(), key=lambda t: t.bic)
 
     def best_on_all_data(self) -> Trial:
         """Return the trial to show if none fits."""
         tested = [trial for trial in self.trials.values() if trial.pvalue is not None]
-        if not tested:
-            causes = "; ".join(dict.fromkeys(self.failures.values()))
-            raise InputError(f"no model could be fitted: {causes}")
-        return tested[0]
+        return tested[0] if tested else self._fail()
+
+    def _fail(self) -> NoReturn:
+        causes = "; ".join(dict.fromkeys(self.failures.values()))
+        raise InputError(f"no model could be fitted: {causes}")
 
     def cross_check(self, chosen: Trial) -> Trial | None:
         """Refit with as many short gaps cut as can be spared, to see whether g depends on them."""
@@ -531,22 +602,26 @@ class ModelSearch:
     def _blames_scanner(self, trial: Trial) -> bool:
         return trial.candidate.scanner != Ideal.name or trial.candidate.cut != self.choices.given
 
-    def passes(self, trial: Trial) -> bool:
-        goodness = against_toys(
-            trial.as_fit(), toys=SCREENING_TOYS, seed=self.seed, workers=self.workers
+    def _leaves_only_noise(self, trial: Trial) -> bool:
+        """Tell whether a cut that the user did not ask for makes all of some g possible noise."""
+        fit, cut = trial.as_fit(), trial.candidate.cut
+        return cut != self.choices.given and any(
+            possible_noise(fit, g, cut) >= fit.values[g] for g in trial.names_of("g")
         )
-        trial.pvalue = goodness.pvalue
-        self.advance(1)
-        return goodness.pvalue > IN_DOUBT
+
+    def passes(self, trial: Trial) -> bool:
+        """Test a trial quickly. If refitting its toys is slow, first see whether that is needed."""
+        running: dict[str, Any] = {"seed": self.seed, "workers": self.workers}
+        test = partial(against_toys, trial.as_fit(), toys=SCREENING_TOYS, **running)
+        with meter(f"Testing {trial.candidate.describe()}"):
+            if not trial.candidate.is_poisson and (rough := test(refit=False)).pvalue <= IN_DOUBT:
+                trial.hopeless = rough
+            trial.pvalue = (trial.hopeless or test()).pvalue
+        return trial.pvalue > IN_DOUBT
 
     def _explore(self, cut: RunCut) -> list[Trial]:
         """Try every law and scanner with Poisson streamers, and other arrivals from the best."""
-        poisson = [
-            trial
-            for law in self.choices.laws
-            for scanner in self.choices.scanners
-            if (trial := self._try(Candidate(cut, law, scanner, Poisson.name)))
-        ]
+        poisson = self._explore_poisson(cut)
         if not poisson:
             return []
         # Kinks make the other arrivals slow, and a smooth law has a fixed size as its limit.
@@ -557,15 +632,33 @@ class ModelSearch:
                 self._explore_arrivals(arrivals, bases)
         return [trial for trial in self.allowed_by_user() if trial.candidate.cut == cut]
 
+    def _explore_poisson(self, cut: RunCut) -> list[Trial]:
+        """A fixed size is slow to fit, so it comes last, and only if no other law excludes it."""
+        laws = self.choices.laws
+        fixed = [label for label, law in laws.items() if isinstance(family(law), Fixed)]
+        found = []
+        for scanner in self.choices.scanners:
+            own: list[Trial] = []
+            for law in sorted(laws, key=fixed.__contains__):
+                if law in fixed and any(trial.excludes_a_fixed_size for trial in own):
+                    continue
+                if trial := self._try(Candidate(cut, law, scanner, Poisson.name)):
+                    own.append(trial)
+            found += own
+        return found
+
     def _explore_arrivals(self, arrivals: str, bases: list[Trial]) -> None:
         """If these arrivals improve on Poisson ones, the best scanner and law may change too."""
-        best = self._try(bases[0].candidate._replace(arrivals=arrivals), bases[0])
+        start = self._leaders.pop(arrivals, bases[0])
+        first = start.candidate._replace(arrivals=arrivals, cut=bases[0].candidate.cut)
+        best = self._try(first, start)
         if best is None or best.aic >= bases[0].aic:
             return
         for scanner in self.choices.scanners:
             best = self._better(best, best.candidate._replace(scanner=scanner))
         for law in list(dict.fromkeys(base.candidate.law for base in bases))[:2]:
             best = self._better(best, best.candidate._replace(law=law))
+        self._leaders[arrivals] = best
         if best.wants_to_be_loose:
             self._try(best.candidate._replace(loose=True), best)
 
@@ -576,7 +669,9 @@ class ModelSearch:
     def _try(self, candidate: Candidate, earlier: Trial | None = None) -> Trial | None:
         if candidate not in self.trials and candidate not in self.failures:
             try:
-                trial = _fit_candidate(self.choices, candidate, earlier)
+                number = len(self.trials) + len(self.failures) + 1
+                with meter(f"Model {number}, {candidate.describe()}"):
+                    trial = _fit_candidate(self.choices, candidate, earlier)
             except (ValueError, ArithmeticError) as error:
                 self.failures[candidate] = str(error)
             else:
@@ -584,7 +679,6 @@ class ModelSearch:
                     self.trials[candidate] = trial
                 else:
                     self.failures[candidate] = "its fit did not converge"
-            self.advance(1)
         return self.trials.get(candidate)
 
     def allowed_by_user(self) -> list[Trial]:

@@ -1,28 +1,32 @@
-"""The systematic error of `measure`: the envelope of the models that the data allow.
+"""The systematic errors of `measure`: the envelope of the models that the data allow.
 
-Let ``reach`` be the distance from the chosen g to the farthest end of any such model's 68%
-interval. The systematic error is what the statistical one lacks of it, in quadrature::
+For a density, a size or s, let ``reach`` be the distance from the chosen value to the farthest end
+of any such model's 68% interval. The systematic error is what the statistical one lacks of it, in
+quadrature::
 
     systematic² = reach² - statistical²
 
-The arrivals may extend the reach, and add an error of their own shape (see `ModelErrors`).
+The arrivals may extend the reach of g, and add an error of their own shape (see `ModelErrors`).
 
 Noise may extend it too. Noise splits blobs, which closing the short gaps corrects. It also darkens
 blank cells, which nothing corrects: each then acts as a streamer of one cell, and ends a gap as a
 true one would. No fit can tell the two apart. So once any short runs are cut, every streamer of one
 cell counts as possible noise.
+
+Each of these causes moves the densities of all samples together, so most of it cancels in a ratio.
+Its systematic error is the largest change of the ratio itself under any one `_Variation`.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from trackfit.data import Data, Histograms
-from trackfit.data.runs import BLOB
-from trackfit.diagnostics.measure.selection import ALL_RUNS, RunCut, Trial
+from trackfit.base.parallel import meter
+from trackfit.diagnostics.measure.selection import Trial, possible_noise
 from trackfit.inference.fitting import Fit
 from trackfit.inference.warnings import omitted_error
-from trackfit.model.arrivals.base import ModelErrors
+from trackfit.model.arrivals.base import ModelErrors, Shift
+from trackfit.results.estimates import FIXED, Estimate
 from trackfit.results.gof import IN_DOUBT
 
 CHOSEN = "chosen"
@@ -31,14 +35,18 @@ CROSS_CHECK = "cross-check"
 _FITS_WORSE = "fits worse"
 _REJECTED = "rejected"
 OTHER_RUNS = "on other runs"
+COUNTED = (CHOSEN, ALLOWED, CROSS_CHECK)  # the statuses that count towards the errors
 
 # A model is allowed if its log-likelihood is at most this far below the chosen one's. For one
 # parameter that is two standard deviations.
-_ALLOWED_FALL = 2.0
+ALLOWED_FALL = 2.0
+
+_NOISE = "noise that darkens single cells, and so adds false streamers"
+_LEAST_LEFT = 1e-3  # of a density that may be all noise
 
 
-class MeasuredDensity(NamedTuple):
-    """A measured density, and what sets its systematic error."""
+class Measured(NamedTuple):
+    """A measured quantity, and what sets its systematic error."""
 
     value: float
     statistical: float
@@ -60,32 +68,114 @@ def status(trial: Trial, chosen: Trial, cross_check: Trial | None) -> str:
         return CROSS_CHECK
     if trial.candidate.cut != chosen.candidate.cut:
         return OTHER_RUNS
-    return ALLOWED if trial.loglik >= chosen.loglik - _ALLOWED_FALL else _FITS_WORSE
+    return ALLOWED if trial.loglik >= chosen.loglik - ALLOWED_FALL else _FITS_WORSE
 
 
-def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> MeasuredDensity:
+def _reach(
+    name: str, value: float, chosen: Trial, allowed: Sequence[Trial], above: float | None = None
+) -> Shift:
+    """Return the distance from a value to the farthest end of any allowed interval."""
+    reach, farthest = 0.0, chosen
+    with meter(f"Intervals of {name} under the allowed models", len(allowed)) as advance:
+        for trial in allowed:
+            for end in trial.interval(name, above) or ():
+                if abs(end - value) > reach:
+                    reach, farthest = abs(end - value), trial
+            advance(1)
+    if farthest is chosen:
+        return Shift(reach, "the far end of this model's own interval")
+    return Shift(reach, farthest.candidate.describe_against(chosen.candidate))
+
+
+def _beyond(reach: float, statistical: float) -> float:
+    """Return what a statistical error lacks of the reach, in quadrature."""
+    return math.sqrt(reach**2 - statistical**2) if reach > statistical else 0.0
+
+
+def size(name: str, estimate: Estimate, chosen: Trial, allowed: Sequence[Trial]) -> Measured:
+    """Return a parameter of the size law, or s, with its two errors.
+
+    Clusters make the sizes look larger and more varied, so only their lower ends are profiled.
+    """
+    if estimate.status == FIXED:
+        return Measured(estimate.value, 0.0, 0.0, "")
+    reach, cause = _reach(name, estimate.value, chosen, allowed, above=estimate.error)
+    return Measured(estimate.value, estimate.error, _beyond(reach, estimate.error), cause)
+
+
+def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> Measured:
     """Return the density ``name`` of the best fit, with its two errors."""
     value = best.values[name]
     statistical = best.errors[name]
-    reach, farthest = max(
-        ((abs(end - value), trial) for trial in allowed for end in trial.intervals[name]),
-        key=lambda pair: pair[0],
-    )
-    cause = farthest.candidate.describe_against(chosen.candidate)
-    if farthest is chosen:
-        cause = "the far end of this model's own interval"
+    reach, cause = _reach(name, value, chosen, allowed)
     alternative, shape = _model_errors(best, name, chosen.candidate.loose)
     if alternative.size > reach:
         reach, cause = alternative
-    noise = _possible_noise(best, name, chosen.candidate.cut)
+    noise = possible_noise(best, name, chosen.candidate.cut)
     if noise and noise + statistical > reach:
-        reach = noise + statistical
-        cause = "noise that darkens single cells, and so adds false streamers"
-    of_models = math.sqrt(max(reach**2 - statistical**2, 0.0))
+        reach, cause = noise + statistical, _NOISE
+    of_models = _beyond(reach, statistical)
     if shape.size > of_models:
         cause = shape.cause
     with_tracks = math.hypot(statistical, max(_omitted_errors(best, name), default=0.0))
-    return MeasuredDensity(value, with_tracks, math.hypot(of_models, shape.size), cause)
+    return Measured(value, with_tracks, math.hypot(of_models, shape.size), cause)
+
+
+class _Variation(NamedTuple):
+    """The densities under another reading of the data, as factors on the chosen ones.
+
+    ``variances`` are what it adds to the relative variance of each density on its own. They are
+    negative for a cross-check, whose fewer runs move it so much by chance (Barlow, 2002).
+    """
+
+    factors: Mapping[str, float]
+    variances: Mapping[str, float]
+
+
+def ratio_errors(best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> dict[str, dict[str, float]]:
+    """Return the relative systematic error of the ratio of any two densities, by their names."""
+    names = chosen.names_of("g")
+    variations = list(_variations(best, chosen, allowed)) if len(names) > 1 else []
+
+    def error(top: str, bottom: str) -> float:
+        squares = (
+            math.log(factors[top] / factors[bottom]) ** 2
+            + variances.get(top, 0.0)
+            + variances.get(bottom, 0.0)
+            for factors, variances in variations
+        )
+        return math.sqrt(max(0.0, *squares))
+
+    return {top: {other: error(top, other) for other in names if other != top} for top in names}
+
+
+def _variations(best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> Iterator[_Variation]:
+    names = chosen.names_of("g")
+
+    def factors(values: Mapping[str, float]) -> dict[str, float]:
+        return {g: values[g] / best.values[g] for g in names}
+
+    def variance(trial: Trial, g: str) -> float:
+        lower, upper = trial.interval(g) or (0.0, 0.0)
+        return ((upper - lower) / (2 * best.values[g])) ** 2
+
+    for trial in allowed:
+        added = {g: max(0.0, variance(trial, g) - variance(chosen, g)) for g in names}
+        if trial.candidate.cut != chosen.candidate.cut:
+            yield _Variation(factors(trial.values), {g: -added[g] for g in names})
+        elif not trial.candidate.correlation_length:
+            yield _Variation(factors(trial.values), added)
+        else:  # these arrivals widen all intervals together
+            yield _Variation(factors(trial.values), {})
+            if not chosen.candidate.correlation_length:  # or the statistical error has that
+                yield from (_Variation(factors(values), {}) for values in trial.values_at_limits())
+    errors = {g: _model_errors(best, g, chosen.candidate.loose) for g in names}
+    for shifts in (
+        {g: errors[g].alternative.size for g in names},
+        {g: errors[g].shape.size for g in names},
+        {g: -possible_noise(best, g, chosen.candidate.cut) for g in names},
+    ):
+        yield _Variation({g: max(1 + shifts[g] / best.values[g], _LEAST_LEFT) for g in names}, {})
 
 
 def _model_errors(fit: Fit, name: str, is_loose: bool) -> ModelErrors:
@@ -98,19 +188,6 @@ def _model_errors(fit: Fit, name: str, is_loose: bool) -> ModelErrors:
     return ModelErrors(*map(max, zip(*errors, strict=True)))
 
 
-def _possible_noise(fit: Fit, name: str, cut: RunCut) -> float:
-    """Return the part of a density that may be noise, if any short runs are not trusted."""
-    if cut == ALL_RUNS:
-        return 0.0
-    g = fit.values[name]
-    samples = zip(fit.problem.samples.values(), fit.problem.layout.samples, strict=True)
-    return g * max(
-        one_cell_fraction(data, cut.close, g * sample.h)
-        for data, sample in samples
-        if sample.members["g"].name == name
-    )
-
-
 def _omitted_errors(fit: Fit, name: str) -> list[float]:
     """Return what histograms of a mixed beam leave out of a density's error, where known."""
     errors = (
@@ -119,23 +196,3 @@ def _omitted_errors(fit: Fit, name: str) -> list[float]:
         if sample.members["g"].name == name
     )
     return [error for error in errors if error is not None]
-
-
-def one_cell_fraction(data: Data, close: int, g_per_cell: float) -> float:
-    """Return the fraction of the streamers that darken only one cell.
-
-    Such a streamer makes a blob of one cell if no other begins in the next ``close + 1`` cells.
-    So the fraction is ``(one-cell blobs / all blobs) / exp(-g (close + 1))``, and at most 1.
-    """
-    if isinstance(data, Histograms):
-        single = data.blobs.counts[data.blobs.lower == 1].sum()
-        blobs = data.blobs.total
-    else:
-        runs = data.runs.closed(close)
-        lengths = runs.lengths[runs.kinds() == BLOB]
-        single = (lengths == 1).sum()
-        blobs = lengths.size
-    if not single:
-        return 0.0
-    stays_alone = math.exp(-g_per_cell * (close + 1))
-    return float(single / max(blobs * stays_alone, single))

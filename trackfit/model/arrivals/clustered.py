@@ -327,6 +327,8 @@ def _refuse_long_runs(reach: Reach) -> None:
 
 # The likelihood of whole tracks as a product of matrices
 
+_SMALLEST_CHANCE = 1e-308  # its inverse is finite
+
 _Series = tuple[Floats, Floats, Floats, Floats, Floats]  # the fields of a RunSeries
 
 
@@ -375,12 +377,12 @@ def _filter(
 
     After each run they are scaled so that the next run, whatever its length, has the chance 1.
     """
-    phases = len(gap_follows)
+    phases = np.uint64(len(gap_follows))  # unsigned indices spare numba's test for negative ones
     weights = np.zeros(phases)
     after = np.zeros(phases)
     for run in range(len(kinds)):
         kind = kinds[run]
-        n = lengths[run]
+        n = np.uint64(lengths[run])
         exactly, _, leading, trailing, spanning = blob if kind & BLOB else gap
         follows = gap_follows if kind & BLOB else blob_follows
         chance = 0.0
@@ -391,14 +393,15 @@ def _filter(
                 chance += weights[i] * trailing[n, i, 0]
         else:
             for j in range(phases):
-                after[j] = leading[n, 0, j] if kind & CUT_LEFT else 0.0
-            if not kind & CUT_LEFT:
-                for i in range(phases):
-                    weight = weights[i]
-                    for j in range(phases):
-                        after[j] += weight * exactly[n, i, j]
+                total = 0.0
+                if kind & CUT_LEFT:
+                    total = leading[n, 0, j]
+                else:
+                    for i in range(phases):
+                        total += weights[i] * exactly[n, i, j]
+                after[j] = total
+                chance += total * follows[j]
+            scale = 1 / chance if chance > _SMALLEST_CHANCE else 0.0
             for j in range(phases):
-                chance += after[j] * follows[j]
-            for j in range(phases):
-                weights[j] = after[j] / chance if chance > 0 else 0.0
+                weights[j] = after[j] * scale
         out[run] = math.log(chance)
