@@ -24,30 +24,30 @@ def long_track_histograms(model: trackfit.TrackModel, blobs: int, seed: int) -> 
     return trackfit.Histograms(counted.blobs, counted.gaps, h=model.h)
 
 
-def scattered_clusters(tracks: int, cells: int, seed: int) -> trackfit.Tracks:
+def scattered_clusters(tracks: int, cells: int, seed: int, g=PRIMARIES) -> trackfit.Tracks:
     """Simulate a Poisson number of secondaries, scattered by 6 cells to both sides of a primary."""
 
     def secondaries(primaries, rng):
         parents = np.repeat(np.arange(primaries), rng.poisson(SECONDARIES, primaries))
         return parents, rng.normal(0, 6, len(parents))
 
-    return _clusters(secondaries, tracks, cells, seed)
+    return _clusters(secondaries, tracks, cells, seed, g)
 
 
-def paired_clusters(tracks: int, cells: int, seed: int) -> trackfit.Tracks:
+def paired_clusters(tracks: int, cells: int, seed: int, g=PRIMARIES) -> trackfit.Tracks:
     """Simulate one secondary for half of the primaries, anywhere up to 12 cells further on."""
 
     def secondaries(primaries, rng):
         parents = np.flatnonzero(rng.random(primaries) < SECONDARIES)
         return parents, rng.uniform(0, 12, len(parents))
 
-    return _clusters(secondaries, tracks, cells, seed)
+    return _clusters(secondaries, tracks, cells, seed, g)
 
 
-def _clusters(secondaries, tracks, cells, seed):
+def _clusters(secondaries, tracks, cells, seed, g):
     """Place primaries, add the secondaries at their distances from them, and scan at s = 1/2."""
     rng = np.random.default_rng(seed)
-    track = np.repeat(np.arange(tracks), rng.poisson(PRIMARIES * (cells + 2 * MARGIN), tracks))
+    track = np.repeat(np.arange(tracks), rng.poisson(g * (cells + 2 * MARGIN), tracks))
     start = rng.uniform(-MARGIN, cells + MARGIN, len(track))
     parents, distances = secondaries(len(start), rng)
     track = np.append(track, track[parents])
