@@ -93,6 +93,7 @@ class Code(StrEnum):
     DENSITIES_DIFFER = "densities-differ"
     NO_PLATEAU = "no-plateau"
     LARGE_SYSTEMATIC = "large-systematic"
+    WEAK_REFERENCE = "weak-reference"
 
     # A saved file that has no codes
     UNCODED = "uncoded"

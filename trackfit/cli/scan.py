@@ -37,6 +37,13 @@ def scan(
         ),
         Reads(),
     ],
+    reference: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="TRACKS",
+            help="Give each track's ratio to these, as in T1,T2,T3. May be repeated.",
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(help="Write the raw scans here, for 'trackfit fit'."),
@@ -83,6 +90,9 @@ def scan(
     result = scanning.scan(
         image,
         paths,
+        reference=[name.strip() for names in reference for name in names.split(",")]
+        if reference
+        else None,
         scale=scale,
         polarity=polarity.value,
         threshold=threshold,

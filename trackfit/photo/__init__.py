@@ -7,7 +7,8 @@
 3. `tracing` measures the grey level along each ridge, in units of one bubble's contrast.
 4. `gaps` cuts that level into blobs and gaps at a threshold, and gets g from the long gaps.
 5. `plateau` finds a threshold on which g does not depend, and gives g its errors.
-6. `scanning` flags the tracks on which something may be wrong.
+6. `ratios` compares each track with the reference tracks, if there are any.
+7. `scanning` flags the tracks on which something may be wrong.
 
 `result` contains the outcome, and `overlay` draws it.
 """

@@ -111,9 +111,14 @@ _MARGIN = 1.5  # gaps just over the closed length are corrected least well, so t
 _MAX_DOUBLINGS = 1.5  # limits the move of an edge, so that a blemish cannot take it far
 
 
+def closed_length(edge_length: float) -> float:
+    """Return the length of the longest gap that blur closes, in pixels."""
+    return _CLOSED_EDGES * edge_length
+
+
 def gaps_to_close(edge_length: float) -> int:
     """Return the `close` of the scans, in pixels: the closed length, with a margin."""
-    return max(round(_MARGIN * _CLOSED_EDGES * edge_length), 1)
+    return max(round(_MARGIN * closed_length(edge_length)), 1)
 
 
 def dark_cells(level: Floats, readable: Bools, threshold: float, edge_length: float) -> Bools:
@@ -121,7 +126,7 @@ def dark_cells(level: Floats, readable: Bools, threshold: float, edge_length: fl
     edges, touches_blob = _gap_edges(level, readable, threshold)
     if not touches_blob.any():
         return level > threshold
-    closed = _CLOSED_EDGES * edge_length
+    closed = closed_length(edge_length)
     starts, ends = edges
     by_skirts = _push_by_skirts((ends - starts) / closed) * touches_blob.all(axis=0)
 

@@ -1,8 +1,8 @@
 """The picture by which a scan of a photograph is checked.
 
 At the top is the frame: the part of the photograph that contains the paths. Under it is the curve
-of g against the threshold, and then each track, straightened and with its grey profile, in as many
-rows as it needs.
+of g against the threshold, beside those of any ratios. Then comes each track, straightened and with
+its grey profile, in as many rows as it needs.
 """
 
 import math
@@ -14,10 +14,12 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
-from trackfit.base.types import Bools, Ints
+from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import units
 from trackfit.photo.gaps import stretches
 from trackfit.photo.image import Pixels
+from trackfit.photo.plateau import positive_interval
+from trackfit.photo.ratios import Ratios
 from trackfit.photo.result import PhotoScan, refuse_input
 from trackfit.photo.ridge import Curve, distances_across, shifted, straighten
 from trackfit.photo.tracing import GreyProfile, TracedPhoto
@@ -41,6 +43,7 @@ _GREY_QUANTILES = (0.002, 0.998)  # black and white, so that a few specks do not
 # The page, in inches.
 _PAGE_WIDTH = 15.0
 _PANEL_WIDTH = 14.0
+_HALF_PANEL = 0.47  # of its width, for each of two side by side
 _LEFT_MARGIN = 0.7  # for the labels of the ticks
 _LEGEND_HEIGHT = 0.4
 _FRAME_HEIGHTS = (2.0, 9.0)  # the least and the most
@@ -152,7 +155,14 @@ def draw_overlay(result: PhotoScan, figure: "Figure") -> None:
     frame = _add_panel(figure, _LEGEND_HEIGHT, frame_height)
     _draw_frame(frame, result, box)
     # As an inset, the curve leaves the figure's own axes to the frame and the rows.
-    place = _panel(figure, rows_top - _CURVE_HEIGHT, _CURVE_HEIGHT - _AROUND_FRAME)
+    left, bottom, width, height = _panel(
+        figure, rows_top - _CURVE_HEIGHT, _CURVE_HEIGHT - _AROUND_FRAME
+    )
+    if result.ratios:
+        place = (left + (1 - _HALF_PANEL) * width, bottom, _HALF_PANEL * width, height)
+        _draw_ratios(frame.inset_axes(place, transform=figure.transFigure), result, result.ratios)
+        width *= _HALF_PANEL
+    place = (left, bottom, width, height)
     _draw_curve(frame.inset_axes(place, transform=figure.transFigure), result)
     _add_legend(figure)
     cells = result.tracks.cells
@@ -182,13 +192,32 @@ def _draw_curve(axes: "Axes", result: PhotoScan) -> None:
     axes.errorbar(curve["threshold"], curve["g"], curve["statistical"], fmt="o-", color="black")
     axes.axvline(result.threshold, color=_MASK_COLOUR, label="threshold of the scan")
     if math.isfinite(result.systematic):
-        band = (result.g - result.systematic, result.g + result.systematic)
+        band = positive_interval(result.g, result.systematic)
         axes.axhspan(*band, color=_BLOB_COLOUR, alpha=0.2, label="systematic error")
-    axes.set_xscale("log", base=2)
-    axes.set_xticks(curve["threshold"], [f"{level:.2f}" for level in curve["threshold"]])
-    axes.set_xlabel("threshold, as a fraction of one bubble's contrast")
+    _label_thresholds(axes, curve["threshold"].to_numpy())
     axes.set_ylabel(f"g [{units.per(result.tracks.unit)}]")
     axes.legend(frameon=False)
+
+
+def _draw_ratios(axes: "Axes", result: PhotoScan, ratios: Ratios) -> None:
+    """Draw each track's ratio against the threshold. Those of the reference are grey."""
+    for name, curve in zip(result.table.index, ratios.curves.T, strict=True):
+        is_reference = name in ratios.reference
+        colour = "grey" if is_reference else _BLOB_COLOUR
+        axes.plot(ratios.thresholds, curve, ".-", color=colour, linewidth=_LINE_WIDTH)
+        if not is_reference and (known := np.flatnonzero(np.isfinite(curve))).size:
+            start = (ratios.thresholds[known[0]], curve[known[0]])
+            axes.text(*start, f"{_shown_name(name)} ", ha="right", va="center", **_PLAIN_TEXT)
+    _label_thresholds(axes, ratios.thresholds)
+    axes.margins(x=0.08)
+    axes.set_ylim(bottom=0)
+    axes.set_ylabel("ratio to the reference")
+
+
+def _label_thresholds(axes: "Axes", thresholds: Floats) -> None:
+    axes.set_xscale("log", base=2)
+    axes.set_xticks(thresholds[::2], [f"{level:.2f}" for level in thresholds[::2]])
+    axes.set_xlabel("threshold, as a fraction of one bubble's contrast")
 
 
 def _rows(traced: TracedPhoto) -> list[_Row]:

@@ -25,7 +25,7 @@ FLAT = 0.07  # on a plateau, g stays within this fraction of its value
 
 _NEARLY_FLAT = 0.1  # a true plateau with few gaps may miss `FLAT` by chance, but hardly this
 _STEPS = 4  # thresholds for each doubling
-_REACH = 2  # steps to either side, so that a plateau spans a factor of two
+REACH = 2  # steps to either side, so that a plateau spans a factor of two
 # Gaps are trusted from so many lengths of a blob's edge. That is about three standard deviations of
 # a Gaussian blur, beyond which the skirts of two blobs do not meet.
 _TRUSTED_EDGES = 1.15
@@ -69,17 +69,17 @@ class Sweep:
             steps = steps[ends == ends.max()]
         return int(steps[from_usual[steps].argmin()])
 
-    def local_error(self, tracks: list[int], step: int) -> float:
-        """Return the systematic error of g on a plateau.
+    def local_shifts(self, tracks: list[int], step: int) -> tuple[float, float]:
+        """Return the two systematic errors of g on a plateau.
 
-        Two shifts add in quadrature: the largest with the threshold, and that from a stricter
-        choice of gaps, less what the loss of those gaps explains by chance.
+        They are the largest shift with the threshold, and that from a stricter choice of gaps,
+        less what the loss of those gaps explains by chance.
         """
         curve = self.curve(tracks)
         stricter = GapCounts(*self.stricter_counts[tracks, step].sum(axis=0))
         scatter = abs(stricter.error**2 - curve.error[step] ** 2)
         from_blur = np.sqrt(np.fmax((stricter.g - curve.g[step]) ** 2 - scatter, 0))
-        return math.hypot(_shift_nearby(curve.g, step), from_blur)
+        return _shift_nearby(curve.g, step), float(from_blur)
 
     def error_off_plateau(self, tracks: list[int], step: int) -> float:
         """Return how far g may be off, as a fraction of itself, for not being on a plateau.
@@ -97,16 +97,21 @@ class Sweep:
 
     def _clear_of_noise(self) -> Ints:
         """Return the steps that noise seldom reaches, or at least the highest."""
-        steps = np.arange(_REACH, self.thresholds.size - _REACH)
+        steps = np.arange(REACH, self.thresholds.size - REACH)
         lowest = min(CLEAR_SIGMAS * self.noise, self.thresholds[steps[-1]])
         return steps[self.thresholds[steps] >= lowest]
 
 
+def threshold_grid(through: float) -> Floats:
+    """Return thresholds over their range and ``REACH`` steps beyond, with ``through`` as one."""
+    lowest, highest = (_STEPS * math.log2(end / through) for end in THRESHOLD_RANGE)
+    steps = np.arange(math.ceil(lowest) - REACH, math.floor(highest) + REACH + 1)
+    return through * 2 ** (steps / _STEPS)
+
+
 def sweep(traced: TracedPhoto, through: float) -> Sweep:
     """Count the long gaps at a grid of thresholds, of which ``through`` is one."""
-    lowest, highest = (_STEPS * math.log2(end / through) for end in THRESHOLD_RANGE)
-    steps = np.arange(math.ceil(lowest) - _REACH, math.floor(highest) + _REACH + 1)
-    thresholds = through * 2 ** (steps / _STEPS)
+    thresholds = threshold_grid(through)
     trusted = _TRUSTED_EDGES * traced.edge_length
     counts = []
     stricter_counts = []
@@ -120,7 +125,7 @@ def sweep(traced: TracedPhoto, through: float) -> Sweep:
 
 def _shift_nearby(g: Floats, step: int) -> float:
     """Return the largest change of g over a plateau's span. To have no g is to lose all of it."""
-    nearby = g[step - _REACH : step + _REACH + 1]
+    nearby = g[step - REACH : step + REACH + 1]
     return float(abs(np.nan_to_num(nearby) - g[step]).max())
 
 
@@ -133,15 +138,27 @@ _SCANNER_OFFSET = 0.5  # a pixel is dark if a blob covers its centre
 
 
 class ScanDensity(NamedTuple):
-    """A density with its errors. The total adds the other two in quadrature."""
+    """A density, its errors and its interval, and the four parts of its systematic error."""
 
-    g: float
-    statistical: float
-    systematic: float
-    total: float
+    g: float = math.nan
+    statistical: float = math.nan
+    systematic: float = math.nan
+    total: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    from_threshold: float = math.nan
+    from_gaps: float = math.nan
+    from_blobs: float = math.nan
+    from_plateau: float = math.nan
 
 
-UNKNOWN_DENSITY = ScanDensity(math.nan, math.nan, math.nan, math.nan)
+def positive_interval(value: float, error: float) -> tuple[float, float]:
+    """Return the interval of one error, which goes as many times down as up.
+
+    >>> positive_interval(2.0, 6.0)
+    (0.5, 8.0)
+    """
+    return value**2 / (value + error), value + error
 
 
 def scan_density(
@@ -155,17 +172,19 @@ def scan_density(
     g = float(curve.g[step]) / scans.h
     error = float(curve.error[step]) / scans.h
     if curve.ends[step] < 1 or math.isnan(g):  # less than one long gap
-        return UNKNOWN_DENSITY, math.nan
+        return ScanDensity(), math.nan
     fitted = math.nan
     move = 0.0
     if curve.ends[step] >= _GAPS_TO_FIT:
         fitted, fit_error = _fit(scans[tracks])
         move, error = sharpening(g, error, fitted, fit_error)
     g += move
-    # If the fit's law is wrong, the whole move is a bias.
-    on_plateau = math.hypot(swept.local_error(tracks, step) / scans.h, move)
-    systematic = max(on_plateau, off_plateau * g)
-    return ScanDensity(g, error, systematic, math.hypot(error, systematic)), fitted
+    parts = [shift / scans.h for shift in swept.local_shifts(tracks, step)]
+    parts.append(abs(move))  # if the fit's law is wrong, the whole move is a bias
+    parts.append(math.sqrt(max((off_plateau * g) ** 2 - math.hypot(*parts) ** 2, 0)))
+    total = math.hypot(error, *parts)
+    lower, upper = positive_interval(g, total)
+    return ScanDensity(g, error, math.hypot(*parts), total, lower, upper, *parts), fitted
 
 
 def sharpening(g: float, error: float, fitted: float, fit_error: float) -> tuple[float, float]:

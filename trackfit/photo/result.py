@@ -1,10 +1,9 @@
 """The result of scanning a photograph."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
@@ -14,6 +13,7 @@ from trackfit.base.warnings import Warnings, warnings_to_json
 from trackfit.data import Tracks, units
 from trackfit.io.writing import write
 from trackfit.photo.plateau import ScanDensity
+from trackfit.photo.ratios import Ratios
 from trackfit.photo.tracing import TracedPhoto
 from trackfit.results.saving import FORMATS, json_values
 from trackfit.results.tables import Tabled
@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 FLAG_SEPARATOR = ", "  # between the flags of one track in the table
 
 _MISSING = "-"
+_ERRORS = ("statistical", "systematic", "total")
+_RATIO_HEADER = ("ratio", *_ERRORS, "interval", "threshold", "contrast", "scatter")
+_SHAPE = ("length", "radius")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,10 +39,21 @@ class PhotoScan(Tabled):
         The scans, a cell a pixel. A track that was not found is wholly unreadable. Their
         ``close`` is the longest gap that is not trusted.
     table : DataFrame
-        A row a track: ``g``, its ``statistical``, ``systematic`` and ``total`` errors, the number
-        of ``gaps`` longer than ``close``, the ``width`` of the track in pixels, one bubble's
-        ``contrast`` in grey levels, the ``masked`` fraction of its length, and ``flags``. A density
-        that cannot be measured is NaN. ``widening`` is 0: blobs are not lengthened.
+        A row a track, with NaN for what cannot be measured:
+
+        - ``g``, its ``statistical``, ``systematic`` and ``total`` errors, and the interval of the
+          total error, from ``lower`` to ``upper``, which is always positive;
+        - the parts of the systematic error: ``from_threshold``, ``from_gaps``, ``from_blobs`` and
+          ``from_plateau``;
+        - the number of ``gaps`` longer than ``close``, the ``width`` of the track in pixels, one
+          bubble's ``contrast`` in grey levels, the ``masked`` fraction of its length, ``flags``,
+          and ``widening``, which is 0;
+        - the ``length`` and the ``radius`` of the track as the picture shows it, in the unit of
+          the scans. The radius of a straight track is infinite;
+        - with a reference, ``ratio``, ``ratio_statistical``, ``ratio_systematic``, ``ratio_total``,
+          ``ratio_lower`` and ``ratio_upper``, and the parts ``ratio_from_threshold``,
+          ``ratio_from_contrast`` and ``ratio_from_scatter``. A track without a gap has only
+          ``ratio_lower``, its 95% lower limit.
     g, statistical, systematic, total : float
         One density for all the tracks that have one, and its errors.
     agreement : float
@@ -73,6 +87,8 @@ class PhotoScan(Tabled):
     threshold: float
     warnings: Warnings
     traced: TracedPhoto  # internal: what the overlay draws
+    pooled: ScanDensity  # internal: g with its interval and the parts of its error
+    ratios: Ratios | None = None  # internal
     inputs: tuple[object, ...] = ()  # internal: the identities of the files that were read
 
     def __post_init__(self) -> None:
@@ -104,8 +120,8 @@ class PhotoScan(Tabled):
         Returns
         -------
         dict
-            The settings, and the entries ``pooled``, ``tracks``, ``variations``, ``warnings`` and
-            ``warning_codes``. What was not measured is None.
+            The settings, and the entries ``reference``, ``pooled``, ``tracks``, ``variations``,
+            ``warnings`` and ``warning_codes``. What is infinite or was not measured is None.
         """
         tracks = self.table.reset_index().to_dict("records")
         for track in tracks:
@@ -117,15 +133,13 @@ class PhotoScan(Tabled):
             "polarity": self.polarity,
             "threshold": self.threshold,
             "close": self.tracks.close,
-            "pooled": self._pooled()._asdict() | {"agreement": self.agreement},
+            "reference": self.ratios.reference if self.ratios else [],
+            "pooled": self.pooled._asdict() | {"agreement": self.agreement},
             "tracks": tracks,
             "variations": self.variations.to_dict("records"),
             **warnings_to_json(self.warnings),
         }
         return json_values(record)
-
-    def _pooled(self) -> ScanDensity:
-        return ScanDensity(self.g, self.statistical, self.systematic, self.total)
 
     def _card(self) -> Card:
         title = (
@@ -133,27 +147,26 @@ class PhotoScan(Tabled):
             f"thresholded at {self.threshold:.2g} of one bubble's contrast"
         )
         unit = units.per(self.tracks.unit)
-        errors = ("statistical", "systematic", "total")
-        header = ("track", f"g [{unit}]", *errors, "gaps", "width [px]", "masked", "flags")
-        rows = [_track_row(track) for track in self.table.itertuples()]
-        facts = []
+        tracks = list(self.table.itertuples())
+        if self.ratios:
+            header = _RATIO_HEADER
+            rows = [_ratio_cells(track) for track in tracks]
+            facts = _ratio_facts(self.ratios)
+        else:
+            header = (f"g [{unit}]", *_ERRORS, "gaps", "width [px]", "masked")
+            rows = [_density_cells(track) for track in tracks]
+            facts = []
+        header = ("track", *header, *(f"{name} [{self.tracks.unit}]" for name in _SHAPE), "flags")
+        rows = [
+            [track.Index, *row, _size(track.length), _size(track.radius), track.flags]
+            for track, row in zip(tracks, rows, strict=True)
+        ]
         if math.isfinite(self.g):
-            facts.append(("Pooled g", _in_words(self._pooled(), unit)))
-            facts.append(("One part of the systematic error", self._shifts_in_words()))
+            facts += _pooled_facts(self.pooled, unit)
         facts.append(("Gaps left out", f"up to {self.tracks.close} px (close)"))
         if math.isfinite(self.agreement):
             facts.append(("χ² probability of one density", f"{self.agreement:.2g}"))
         return Card(title, header, rows, facts, self.warnings)
-
-    def _shifts_in_words(self) -> str:
-        """Say how the pooled g moves at the ends of the plateau."""
-        curve = self.variations.dropna()
-        half_octaves = (2 * np.log2(curve["threshold"] / self.threshold)).round(1)
-        shifts = [
-            f"{varied.g / self.g - 1:+.1%} at threshold {varied.threshold:.2f}"
-            for varied in curve[half_octaves.abs() == 1].itertuples()
-        ]
-        return ", ".join(shifts) or "an unknown amount"
 
 
 def refuse_input(result: PhotoScan, path: PathLike) -> None:
@@ -162,24 +175,51 @@ def refuse_input(result: PhotoScan, path: PathLike) -> None:
         raise InputError(f"cannot write {path}: the scan was made from it; choose another name")
 
 
-def _track_row(track: Any) -> tuple[str, ...]:
-    """Return the displayed cells of a row of the table, which comes as a named tuple."""
-    density = ScanDensity(track.g, track.statistical, track.systematic, track.total)
+def ratio_in_words(track: Any) -> str:
+    """Write the interval or the limit of a track's ratio. A row of the table is a named tuple."""
+    if math.isnan(track.ratio):
+        return _MISSING if math.isnan(track.ratio_lower) else f"over {track.ratio_lower:.2g}"
+    return " to ".join(_written([track.ratio_lower, track.ratio_upper], track.ratio_statistical))
+
+
+def _density_cells(track: Any) -> list[str]:
+    numbers = [track.g, track.statistical, track.systematic, track.total]
     width = f"{track.width:.1f}" if math.isfinite(track.width) else _MISSING
-    masked = f"{track.masked:.0%}"
-    return (track.Index, *_written(density), f"{track.gaps:,}", width, masked, track.flags)
+    return [*_written(numbers, track.statistical), f"{track.gaps:,}", width, f"{track.masked:.0%}"]
 
 
-def _in_words(density: ScanDensity, unit: str) -> str:
-    g, statistical, systematic, total = _written(density)
-    return (
-        f"{g} ± {statistical} (statistical) ± {systematic} (systematic) {unit}, total error {total}"
-    )
+def _ratio_cells(track: Any) -> list[str]:
+    numbers = [track.ratio, track.ratio_statistical, track.ratio_systematic, track.ratio_total]
+    parts = [track.ratio_from_threshold, track.ratio_from_contrast, track.ratio_from_scatter]
+    error = track.ratio_statistical
+    return [*_written(numbers, error), ratio_in_words(track), *_written(parts, error)]
 
 
-def _written(density: ScanDensity) -> list[str]:
-    """Write a density and its three errors, all rounded by the statistical one."""
+def _ratio_facts(ratios: Ratios) -> list[tuple[str, str]]:
     return [
-        rounded(value, density.statistical) if math.isfinite(value) else _MISSING
-        for value in density
+        ("Reference", ", ".join(ratios.reference)),
+        ("Parts of a ratio's systematic error", "the columns threshold, contrast and scatter"),
     ]
+
+
+def _pooled_facts(pooled: ScanDensity, unit: str) -> list[tuple[str, str]]:
+    g, statistical, systematic, total, lower, upper, *parts = _written(pooled, pooled.statistical)
+    errors = f"± {statistical} (statistical) ± {systematic} (systematic) {unit}"
+    causes = ("threshold", "choice of gaps", "fit of the blobs", "lack of a plateau")
+    return [
+        ("Pooled g", f"{g} {errors}, total error {total}"),
+        ("Its interval", f"{lower} to {upper}"),
+        ("Parts of its systematic error", ", ".join(map("{} ({})".format, parts, causes))),
+    ]
+
+
+def _written(numbers: Iterable[float], error: float) -> list[str]:
+    """Write a value and its errors, all rounded by one error."""
+    return [rounded(number, error) if math.isfinite(number) else _MISSING for number in numbers]
+
+
+def _size(length: float) -> str:
+    """Write a length or a radius to three digits."""
+    if math.isnan(length):
+        return _MISSING
+    return "straight" if math.isinf(length) else rounded(length, length / 10)

@@ -26,6 +26,7 @@ Curve = NDArray[np.complexfloating]  # points one pixel apart
 # last point.
 _ANGLE_ROUNDING = 1e-6
 _LENGTH_ROUNDING = 1e-9
+_LEAST_SAGITTA = 1.0  # pixels; the ridge of a straight track seldom bends so far
 
 
 class _Arc(NamedTuple):
@@ -85,6 +86,23 @@ def polyline(points: Sequence[complex] | Curve) -> Curve:
     along = np.concatenate([[0], np.cumsum(np.abs(np.diff(points)))])
     steps = max(round(along[-1]), 1)
     return np.asarray(np.interp(np.arange(steps + 1), along, points), complex)
+
+
+def radius(curve: Curve) -> float:
+    """Return the radius of the circle that fits a curve best, by Taubin's method.
+
+    It is infinite if that circle strays by less than a pixel from a straight line.
+
+    >>> round(radius(through([100, 100j, -100]))), radius(through([0, 50 + 0.5j, 100]))
+    (100, inf)
+    """
+    points = curve - curve.mean()
+    squares = abs(points) ** 2
+    spread = np.sqrt(squares.mean())
+    design = np.column_stack([(squares - spread**2) / (2 * spread), points.real, points.imag])
+    curvature = abs(np.linalg.svd(design, full_matrices=False).Vh[-1, 0]) / spread
+    sagitta = curvature * (curve.size - 1) ** 2 / 8
+    return float(1 / curvature) if sagitta >= _LEAST_SAGITTA else np.inf
 
 
 def _normals(curve: Curve) -> Curve:

@@ -6,7 +6,7 @@ flags what may be wrong with each track and with the pooled density.
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,12 +26,12 @@ from trackfit.photo.paths import read_paths
 from trackfit.photo.plateau import (
     FLAT,
     THRESHOLD_RANGE,
-    UNKNOWN_DENSITY,
     ScanDensity,
     Sweep,
     scan_density,
     sweep,
 )
+from trackfit.photo.ratios import Ratios, measure_ratios, reference_tracks
 from trackfit.photo.result import FLAG_SEPARATOR, PhotoScan
 from trackfit.photo.tracing import BLOB_LEVEL, GreyProfile, TracedPhoto, trace
 
@@ -56,6 +56,7 @@ def scan(
     image: "PathLike | ArrayLike | Picture",
     paths: "PathsSource",
     *,
+    reference: str | Iterable[str] | None = None,
     scale: Amount | None = None,
     polarity: str = "auto",
     threshold: float = USUAL_THRESHOLD,
@@ -76,6 +77,9 @@ def scan(
         A table with the columns ``track,x0,y0,x1,y1`` for lines, and ``x2,y2`` too for arcs. x is
         the column and y the row, from the centre of the top-left pixel. An ``image`` column picks
         this picture's rows. Or the lines drawn in ImageJ (``.roi``, ``RoiSet.zip``) or napari.
+    reference : list of str, optional
+        The names of tracks that ionize equally, such as those of the beam. Every track then gets
+        its ``ratio`` to them, in which most of the systematic error cancels.
     scale : float or str, optional
         The length of a pixel, in millimetres or as in ``"20um"``. By default it is what an ImageJ
         or OME TIFF file states; if there is none, g is per pixel.
@@ -83,7 +87,8 @@ def scan(
         Whether the tracks are dark or bright. ``"auto"`` detects it.
     threshold : float
         The threshold, from 0.1 to 0.8 of one bubble's contrast, which is measured along each
-        track. If none is given it is 0.4, or the nearest on the plateau of g.
+        track. If none is given it is 0.4, or the nearest on the plateau of g. Ratios need no
+        plateau, so theirs does not move with it.
     search : float
         How many pixels a path may be off its track, from 1 to 50.
     progress : bool
@@ -133,10 +138,12 @@ def scan(
         paths, image_name, pixels.shape, calibrated=bool(scale_notes)
     )
     names = list(path_by_track)
+    references = [] if reference is None else reference_tracks(reference, names)
     curves = list(path_by_track.values())
     with meter("Ridges", len(curves), progress) as advance:
         traced = trace(pixels, curves, sign=_SIGNS[polarity], search=search, advance=advance)
     _check_some_track_is_readable(traced)
+    ratios = measure_ratios(traced, names, references, threshold) if references else None
 
     swept = sweep(traced, through=threshold)
     step = int(abs(swept.thresholds - threshold).argmin())
@@ -154,7 +161,7 @@ def scan(
     if not is_flat and not is_resolved:  # the curve cannot show bubbles that never clear the noise
         off_plateau = max(off_plateau, 1.0)
     pooled, fitted = scan_density(scans, swept, measured, step, off_plateau)
-    track_densities = [UNKNOWN_DENSITY] * len(names)
+    track_densities = [ScanDensity()] * len(names)
     for track in measured:
         track_densities[track], _ = scan_density(scans, swept, [track], step, off_plateau)
 
@@ -162,7 +169,7 @@ def scan(
         name: track_flags(profile, own, threshold, close)
         for name, profile, own in zip(names, traced.profiles, cells, strict=True)
     }
-    table = _track_table(traced, cells, close, track_densities, flags_by_track)
+    table = _track_table(traced, scans, track_densities, flags_by_track, ratios)
     agreement = _agreement(table)
     notes = _notes_for_later_fits(pooled, fitted, agreement, unit)
     return PhotoScan(
@@ -179,16 +186,21 @@ def scan(
         warnings=(
             *data_notes(image_notes + path_notes),
             *flag_warnings(flags_by_track),
+            *_reference_warnings(ratios),
             *_pooled_warnings(pooled.g, pooled.systematic, agreement, is_flat=is_flat),
         ),
         traced=traced,
+        pooled=pooled,
+        ratios=ratios,
         inputs=tuple(identity(f) for f in (image, paths) if isinstance(f, str | os.PathLike)),
     )
 
 
 def _with_runs(cells: Sequence[TrackCells]) -> list[int]:
-    """Return the indices of the tracks that have a blob, and are not solid."""
-    return [i for i, own in enumerate(cells) if own.filled(False).any() and not _is_solid(own)]
+    """Return the indices of the tracks that have blobs and gaps."""
+    return [
+        i for i, own in enumerate(cells) if own.filled(False).any() and not _is_dark_throughout(own)
+    ]
 
 
 def _check_some_track_is_readable(traced: TracedPhoto) -> None:
@@ -202,23 +214,31 @@ def _check_some_track_is_readable(traced: TracedPhoto) -> None:
 
 def _track_table(
     traced: TracedPhoto,
-    cells: Sequence[TrackCells],
-    close: int,
+    scans: Tracks,
     track_densities: Sequence[ScanDensity],
     flags_by_track: dict[str, list[str]],
+    ratios: Ratios | None,
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    widths = [profile.width if profile.found else math.nan for profile in traced.profiles]
+    profiles = traced.profiles
+    widths = [profile.width if profile.found else math.nan for profile in profiles]
     names = pd.Index(list(flags_by_track), name="track")
-    return pd.DataFrame(track_densities, names).assign(
-        gaps=[_count_gaps(own, close) for own in cells],
+    densities = pd.DataFrame(track_densities, names)
+    table = densities.loc[:, :"total"].assign(
+        gaps=[_count_gaps(np.ma.asarray(own), scans.close) for own in scans.cells],
         width=widths,
         widening=np.where(np.isnan(widths), math.nan, 0.0),
-        contrast=[profile.contrast for profile in traced.profiles],
-        masked=[1 - profile.readable.mean() for profile in traced.profiles],
+        contrast=[profile.contrast for profile in profiles],
+        masked=[1 - profile.readable.mean() for profile in profiles],
         flags=[FLAG_SEPARATOR.join(own) for own in flags_by_track.values()],
+        length=[(profile.ridge.size - 1) * scans.h for profile in profiles],
+        radius=[
+            ridge.radius(each.ridge) * scans.h if each.found else math.nan for each in profiles
+        ],
     )
+    table = table.join(densities.loc[:, "lower":])
+    return table.join(pd.DataFrame(ratios.rows, names)) if ratios else table
 
 
 def _variation_table(swept: Sweep, tracks: list[int], step: int, g: float) -> "pd.DataFrame":
@@ -294,8 +314,14 @@ _FLAG_WARNINGS = {
     "solid": CodedWarning(
         Code.SOLID_TRACK,
         "there are hardly any gaps, so g is too high to measure and is not in the pooled value. "
-        "The scans do hold such tracks: remove them before fitting one density, or get a lower "
-        "limit from trackfit ionization.",
+        "The scans do hold such tracks: remove them before fitting one density. With reference "
+        "(--reference) they get a lower limit.",
+    ),
+    "dense": CodedWarning(
+        Code.FEW_GAPS,
+        "there are dashes, but they run together at this threshold, so the track is not in the "
+        "pooled value. Its scan is nearly all dark, and a g or a limit from that may be too high: "
+        "remove it before a fit, and use its ratio to a reference (--reference).",
     ),
     "unresolved": CodedWarning(
         Code.UNRESOLVED_BUBBLES,
@@ -342,7 +368,7 @@ def _count_gaps(cells: TrackCells, close: int) -> int:
     return _gap_lengths(cells, close).size if has_blob else 0
 
 
-def _is_solid(cells: TrackCells) -> bool:
+def _is_dark_throughout(cells: TrackCells) -> bool:
     """Tell whether a track is dark nearly from end to end."""
     lengths = _gap_lengths(cells, close=0)
     return bool(
@@ -367,15 +393,17 @@ def track_flags(profile: GreyProfile, cells: TrackCells, threshold: float, close
     """Return the flags of one track."""
     if not profile.found:
         return ["not found"]
-    solid = _is_solid(cells)
+    is_dark = _is_dark_throughout(cells)
+    is_solid = is_dark and _is_dark_throughout(profile.dashes())
     applies = {
-        "solid": solid,
+        "solid": is_solid,
+        "dense": is_dark and not is_solid,
         "unresolved": profile.width < _RESOLVED,
         "noisy": threshold < _NOISY_SIGMAS * profile.noise,
         "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,
         "masked": profile.readable.mean() < _LEAST_READABLE,
         "long gap": _has_long_gap(cells, close),
-        "few gaps": _count_gaps(cells, close) < FEW_GAPS and not solid,
+        "few gaps": _count_gaps(cells, close) < FEW_GAPS and not is_dark,
     }
     return [flag for flag in applies if applies[flag]]
 
@@ -395,6 +423,22 @@ def _listed(names: Sequence[str]) -> str:
     if len(names) > _MAX_NAMED:
         text += f" and {len(names) - _MAX_NAMED:,} more"
     return text
+
+
+def _reference_warnings(ratios: Ratios | None) -> list[CodedWarning]:
+    if ratios and len(ratios.reference) == 1:
+        text = (
+            "One reference track cannot show how much equal tracks differ on this film, so the "
+            "errors of the ratios leave that out. Name three or more."
+        )
+    elif ratios and ratios.agreement < _DISAGREEMENT_PROBABILITY:
+        text = (
+            f"The reference tracks do not have one density (χ² probability {ratios.agreement:.2g})."
+            " Their scatter is in the errors of the ratios, but check that they are of one kind."
+        )
+    else:
+        return []
+    return [CodedWarning(Code.WEAK_REFERENCE, text)]
 
 
 def _pooled_warnings(

@@ -165,6 +165,7 @@ class GreyProfile:
     grey: Floats  # the smoothed grey level
     baseline: Floats  # the grey level of a gap
     bubble: Floats  # the grey level of one bubble
+    glow: Floats  # the excess of a gap over the flanks
     readable: Bools
     contrast: float  # of one bubble, in grey levels; 0 if no track was found
     noise: float  # the noise of ``level``
@@ -174,6 +175,11 @@ class GreyProfile:
     def found(self) -> bool:
         """Whether a track stands out of the noise."""
         return bool(self.contrast)
+
+    def dashes(self) -> TrackCells:
+        """Cut the track as the eye does: at half of its own usual level, however dense it is."""
+        usual = _running_median(self.level, _LEVEL_LENGTH * self.width)
+        return np.ma.masked_array(self.level > usual / 2, ~self.readable)
 
 
 def _grey_profile(pixels: Pixels, ridge: Ridge, crossed: Bools, sign: int) -> GreyProfile:
@@ -207,6 +213,7 @@ def _grey_profile(pixels: Pixels, ridge: Ridge, crossed: Bools, sign: int) -> Gr
         grey=grey,
         baseline=sign * (background + glow),
         bubble=sign * (background + glow + contrast),
+        glow=glow,
         readable=readable,
         contrast=float(np.median(contrast)),
         noise=float(noise / np.median(contrast)),
@@ -241,6 +248,7 @@ def _not_found(ridge: Ridge, grey: Floats) -> GreyProfile:
         grey=grey,
         baseline=unknown,
         bubble=unknown,
+        glow=unknown,
         readable=np.zeros(grey.size, bool),
         contrast=0.0,
         noise=np.inf,

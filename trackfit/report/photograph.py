@@ -2,29 +2,45 @@
 
 import math
 from functools import partial
+from typing import Any
 
 from trackfit.base.display import Card, card_of
-from trackfit.base.text import rounded
+from trackfit.base.text import counted, rounded
 from trackfit.base.warnings import Code
 from trackfit.data import units
 from trackfit.photo.overlay import draw_overlay
-from trackfit.photo.result import PhotoScan
+from trackfit.photo.ratios import Ratios
+from trackfit.photo.result import PhotoScan, ratio_in_words
 from trackfit.report import provenance
 from trackfit.report.contents import BAD, GOOD, Answer, Contents, Plot, downgraded_by_warnings
 
 _LOOK = "Check on the overlay that each path is on its track, and that the blobs are its bubbles."
+_MAX_HEADLINES = 6  # ratios; the table has them all
+
+
+def _ratio_answer(result: PhotoScan, ratios: Ratios) -> Answer:
+    """Return the ratios of the tracks that are not in the reference. They need no plateau."""
+    others = result.table.drop(ratios.reference).head(_MAX_HEADLINES)
+    figures = [(f"Ratio of {track.Index}", _ratio_figure(track)) for track in others.itertuples()]
+    heading = f"Ratios to {counted(len(ratios.reference), 'reference track')}"
+    return downgraded_by_warnings(Answer(figures, GOOD, heading, [_LOOK]), result.warnings)
+
+
+def _ratio_figure(track: Any) -> str:
+    if math.isnan(track.ratio):
+        return ratio_in_words(track)
+    return f"{rounded(track.ratio, track.ratio_statistical)} ({ratio_in_words(track)})"
 
 
 def _answer(result: PhotoScan) -> Answer:
     """Return the pooled density with its errors, graded by the plateau and the warnings."""
     if not math.isfinite(result.g):
         return Answer([("Density g", "not measured")], BAD, "No track has a long gap", [_LOOK])
-    g, statistical, systematic, total = (
-        rounded(number, result.statistical)
-        for number in (result.g, result.statistical, result.systematic, result.total)
+    g, statistical, systematic, _, lower, upper, *_ = (
+        rounded(number, result.statistical) for number in result.pooled
     )
     figures = [
-        ("Density g", f"{g} ± {total} {units.per(result.tracks.unit)}"),
+        ("Density g", f"{g} ({lower} to {upper}) {units.per(result.tracks.unit)}"),
         ("Statistical error", statistical),
         ("Systematic error", systematic),
     ]
@@ -38,7 +54,8 @@ def _plots(result: PhotoScan) -> list[Plot]:
     """Return the overlay."""
     caption = (
         "The paths on the photograph; g against the threshold, which should be flat around the "
-        "scan; and each track straightened, with its blobs, its grey profile and its threshold."
+        "scan, and beside it any ratios; and each track straightened, with its blobs, its grey "
+        "profile and its threshold."
     )
     return [Plot(caption, partial(draw_overlay, result), is_wide=True)]
 
@@ -47,7 +64,7 @@ def scan_page(result: PhotoScan) -> Contents:
     options = {"polarity": result.polarity, "threshold": result.threshold}
     return Contents(
         title="Scan of a photograph",
-        answer=_answer(result),
+        answer=_ratio_answer(result, result.ratios) if result.ratios else _answer(result),
         warnings=list(result.warnings),
         table=card_of(result),
         plots=_plots(result),

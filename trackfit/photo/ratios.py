@@ -1,0 +1,251 @@
+"""The density of each track of a photograph, as a ratio to that of its reference tracks.
+
+Much of what spoils an absolute density cancels in a ratio, so it needs no plateau.
+
+The long gaps have a mean length of 1/g. What lies between two of them has a mean length of
+(exp(g a) - 1)/g, where a is the mean size of a bubble as it is seen, whatever the law of the sizes.
+The reference tracks give a. Each track's g then maximizes the likelihood of both kinds of run,
+taken as exponential. That rests on the gaps of a light track, and on the blobs of a dense one.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from trackfit.base.errors import InputError
+from trackfit.base.types import Floats
+from trackfit.io import notation
+from trackfit.photo.gaps import closed_length, count_long_gaps, find_gaps
+from trackfit.photo.plateau import REACH, positive_interval, threshold_grid
+from trackfit.photo.tracing import TracedPhoto
+
+_LOADS = (1e-6, 50)  # g times the size: from an empty track to far beyond a solid one
+_LIMIT_GRID = np.geomspace(*_LOADS, 2000)  # 1% apart
+_LIMIT_DROP = -math.log(0.05)  # of the log-likelihood: a 95% limit for a track without a gap
+_NAMES_LISTED = 8  # in a message
+
+
+class Ratio(NamedTuple):
+    """A ratio, its errors and its interval, and the three parts of its systematic error."""
+
+    ratio: float = math.nan
+    ratio_statistical: float = math.nan
+    ratio_systematic: float = math.nan
+    ratio_total: float = math.nan
+    ratio_lower: float = math.nan
+    ratio_upper: float = math.nan
+    ratio_from_threshold: float = math.nan
+    ratio_from_contrast: float = math.nan
+    ratio_from_scatter: float = math.nan
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """The ratios of all the tracks of a photograph."""
+
+    reference: list[str]
+    rows: list[Ratio]
+    agreement: float  # the χ² probability that the reference tracks have one density
+    thresholds: Floats
+    curves: Floats  # the ratio, by threshold and track
+
+
+def reference_tracks(reference: str | Iterable[str], names: Sequence[str]) -> list[int]:
+    """Return the indices of the tracks that ``reference`` names."""
+    if isinstance(reference, str) or not isinstance(reference, Iterable):
+        reference = [reference]
+    wanted = [notation.composed(str(name)) for name in reference]
+    known = ", ".join(map(notation.shown, names[:_NAMES_LISTED]))
+    if not wanted:
+        raise InputError(f"reference is empty; name some of the tracks, such as {known}")
+    for name in wanted:
+        if name not in names:
+            raise InputError(
+                f"reference has {notation.shown(name)}, but no path has that name; "
+                f"name some of the tracks, such as {known}"
+            )
+    return sorted(set(map(names.index, wanted)))
+
+
+def measure_ratios(
+    traced: TracedPhoto, names: Sequence[str], reference: list[int], threshold: float
+) -> Ratios:
+    """Compare each track with the reference, at the lowest threshold that leaves it a gap.
+
+    That is ``threshold``, unless the track is so dense that its bubbles run together there.
+    """
+    thresholds = threshold_grid(threshold)
+    thresholds = thresholds[abs(thresholds - threshold).argmin() - REACH :]
+    levels = [profile.level for profile in traced.profiles]
+    runs = [_count_runs(traced, levels, each) for each in thresholds]
+    _check_reference(runs[-1 - REACH], names, reference)
+    own = [_compare(each, reference) for each in runs]
+    levels = _levels_towards(traced, reference)
+    rescaled = [_compare(_count_runs(traced, levels, each), reference) for each in thresholds]
+    rows = [
+        _ratio(track, own, rescaled) if profile.readable.any() else Ratio()
+        for track, profile in enumerate(traced.profiles)
+    ]
+    agreement = next(each.agreement for each in own[REACH:] if math.isfinite(each.size))
+    curves = np.exp([each.log_ratios for each in own])
+    return Ratios([names[track] for track in reference], rows, agreement, thresholds, curves)
+
+
+# One track at one threshold
+
+
+class _Runs(NamedTuple):
+    """The number of a track's long gaps, and its pixels within them and between them."""
+
+    gaps: float
+    blank: float
+    dark: float
+
+
+def _count_runs(traced: TracedPhoto, levels: Sequence[Floats], threshold: float) -> list[_Runs]:
+    """Count the gaps that blur has not closed. The others are parts of the blobs."""
+    runs = []
+    for profile, level in zip(traced.profiles, levels, strict=True):
+        gaps = find_gaps(level, profile.readable, threshold)
+        long = count_long_gaps(gaps, closed_length(traced.edge_length))
+        runs.append(_Runs(long.ends, long.length, profile.readable.sum() - long.length))
+    return runs
+
+
+def _loglik(load: Floats | float, runs: _Runs, size: float) -> Floats:
+    """Return the log-likelihood of a track whose gaps and blobs each end at a constant rate."""
+    g = load / size
+    blob_rate = g / np.expm1(load)
+    return runs.gaps * np.log(g * blob_rate) - g * runs.blank - blob_rate * runs.dark
+
+
+def _log_density(runs: _Runs, size: float) -> tuple[float, float]:
+    """Return log g and its variance, or NaN for a track with less than one gap."""
+    from scipy.optimize import minimize_scalar
+
+    if runs.gaps < 1:
+        return math.nan, math.nan
+    log_load = minimize_scalar(
+        lambda log_load: -_loglik(math.exp(log_load), runs, size), bounds=np.log(_LOADS)
+    ).x
+    load = math.exp(log_load)
+    blob_slope = load / -math.expm1(-load) - 1  # of the log of the mean blob against log g
+    return math.log(load / size), 1 / (runs.gaps * (1 + blob_slope**2))
+
+
+def _least_density(runs: _Runs, size: float) -> float:
+    """Return the lower limit on g."""
+    logliks = _loglik(_LIMIT_GRID, runs, size)
+    return float(_LIMIT_GRID[logliks > logliks.max() - _LIMIT_DROP][0] / size)
+
+
+# All the tracks at one threshold
+
+
+class _Comparison(NamedTuple):
+    """The log of each track's ratio, with its statistical error and that from the scatter."""
+
+    runs: list[_Runs]
+    size: float  # NaN, like all the rest, if a reference track has no gap
+    log_reference: float
+    reference_error: float
+    agreement: float
+    log_ratios: Floats
+    statistical: Floats
+    scatter: Floats
+
+
+def _compare(runs: list[_Runs], reference: list[int]) -> _Comparison:
+    gaps, blank, dark = np.array(runs)[reference].T
+    if gaps.min() < 1:
+        unknown = np.full(len(runs), np.nan)
+        return _Comparison(runs, math.nan, math.nan, math.nan, math.nan, unknown, unknown, unknown)
+    # A track is blank with the probability exp(-g a), and its g is its gaps over their length.
+    size = float(blank @ np.log1p(dark / blank) / gaps.sum())
+    log_g, variances = np.transpose([_log_density(each, size) for each in runs])
+
+    mean_variance = 1 / np.sum(1 / variances[reference])
+    weights = np.zeros(len(runs))
+    weights[reference] = mean_variance / variances[reference]
+    mean = weights[reference] @ log_g[reference]
+    excess, agreement = _excess_variance(log_g[reference] - mean, variances[reference])
+    # A reference track is a part of the mean that it is divided by.
+    statistical = np.sqrt((variances * (1 - 2 * weights) + mean_variance).clip(0))
+    scatter = np.sqrt(excess * (1 - 2 * weights + weights @ weights))
+    error = math.sqrt(mean_variance + excess * (1 + weights @ weights))
+    return _Comparison(runs, size, mean, error, agreement, log_g - mean, statistical, scatter)
+
+
+def _excess_variance(residuals: Floats, variances: Floats) -> tuple[float, float]:
+    """Return the variance beyond chance (DerSimonian and Laird), and the χ² probability of none."""
+    degrees = residuals.size - 1
+    if not degrees:
+        return 0.0, math.nan
+    weights = 1 / variances
+    chi_square = weights @ residuals**2
+    excess = (chi_square - degrees) / (weights.sum() - weights @ weights / weights.sum())
+    return max(excess, 0.0), float(chdtrc(degrees, chi_square))
+
+
+def _check_reference(runs: list[_Runs], names: Sequence[str], reference: list[int]) -> None:
+    for track in reference:
+        if runs[track].gaps < 1:
+            raise InputError(
+                f"the reference track {notation.shown(names[track])} has no gap to measure: it is "
+                "solid, hidden or not found. Take it out of reference, or check its path"
+            )
+
+
+def _levels_towards(traced: TracedPhoto, reference: list[int]) -> list[Floats]:
+    """Return the levels on a scale halfway between each track's own and that of the reference.
+
+    A track shows its glow and one bubble's contrast badly if it is dense or its bubbles are small.
+    The reference shows them well, but in another part of the frame.
+    """
+    contrast = np.median([traced.profiles[track].contrast for track in reference])
+    glow = np.median([traced.profiles[track].glow.mean() for track in reference])
+    levels = []
+    for profile in traced.profiles:
+        own = abs(profile.bubble - profile.baseline)
+        levels.append((profile.level * own + (profile.glow - glow) / 2) / np.sqrt(own * contrast))
+    return levels
+
+
+# One track at all the thresholds
+
+
+def _ratio(track: int, own: list[_Comparison], rescaled: list[_Comparison]) -> Ratio:
+    """Return a track's ratio with its errors, or its lower limit."""
+    curve = np.array([each.log_ratios[track] for each in own])
+    steps = REACH + np.flatnonzero(np.isfinite(curve[REACH:-REACH]))
+    if not steps.size:
+        return Ratio(ratio_lower=_lower_limit(track, own[REACH:-REACH]), ratio_upper=math.inf)
+    step = steps[0]
+    ratio = math.exp(curve[step])
+    from_threshold = np.nanmax(abs(curve[step - REACH : step + REACH + 1] - curve[step]))
+    from_scatter = own[step].scatter[track]
+    # On the other scale a dense track may need a higher threshold to have a gap.
+    shifts = np.array([each.log_ratios[track] for each in rescaled[step:]]) - curve[step]
+    shift = next(iter(shifts[np.isfinite(shifts)]), 0.0)
+    # The scatter of the reference tracks includes what their own scales do to them.
+    from_contrast = math.sqrt(max(shift**2 - from_scatter**2, 0))
+
+    parts = [ratio * float(part) for part in (from_threshold, from_contrast, from_scatter)]
+    statistical = ratio * float(own[step].statistical[track])
+    total = math.hypot(statistical, *parts)
+    lower, upper = positive_interval(ratio, total)
+    return Ratio(ratio, statistical, math.hypot(*parts), total, lower, upper, *parts)
+
+
+def _lower_limit(track: int, comparisons: list[_Comparison]) -> float:
+    """Return the lowest limit that a threshold gives, less the error of the reference."""
+    return min(
+        _least_density(each.runs[track], each.size)
+        / math.exp(each.log_reference + each.reference_error)
+        for each in comparisons
+        if math.isfinite(each.size)
+    )
