@@ -87,12 +87,11 @@ def scan(
     source = context.get_parameter_source("threshold")
     if source and source.name == "DEFAULT":
         threshold = scanning.USUAL_THRESHOLD
+    names = [name.strip() for entry in reference or () for name in entry.split(",")]
     result = scanning.scan(
         image,
         paths,
-        reference=[name.strip() for names in reference for name in names.split(",")]
-        if reference
-        else None,
+        reference=names if reference else None,
         scale=scale,
         polarity=polarity.value,
         threshold=threshold,

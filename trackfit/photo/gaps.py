@@ -23,6 +23,10 @@ FEW_GAPS = 10  # with fewer, errors are lopsided, and neither a χ² nor a flat 
 # So g does not jump when one gap crosses that length, and the grid of the pixels leaves no trace.
 _RAMP = 0.3
 
+# A track this dark, with fewer gaps than this, has no g of its own.
+_SOLID_FRACTION = 0.98
+_SOLID_GAPS = 3
+
 _OUTWARDS = np.array([[-1], [1]])  # the direction from a gap to its blob, at its start and its end
 
 TrackCells = np.ma.MaskedArray  # true where dark, and masked where unreadable
@@ -66,6 +70,21 @@ def stretches(marked: Bools) -> tuple[Ints, Ints]:
     changes = np.flatnonzero(np.diff(marked, prepend=False, append=False))
     rises, falls = changes.reshape(-1, 2).T
     return rises, falls - 1
+
+
+def gap_lengths(cells: TrackCells, close: int) -> Ints:
+    """Return the lengths of the gaps of over ``close`` cells, those that are cut included."""
+    first, last = stretches(~cells.filled(True))
+    lengths = last - first + 1
+    return lengths[lengths > close]
+
+
+def is_dark_throughout(cells: TrackCells) -> bool:
+    """Tell whether a track is dark nearly from end to end."""
+    lengths = gap_lengths(cells, close=0)
+    return bool(
+        lengths.sum() < (1 - _SOLID_FRACTION) * cells.count() and lengths.size < _SOLID_GAPS
+    )
 
 
 def _gap_edges(level: Floats, readable: Bools, threshold: float) -> tuple[Floats, Bools]:

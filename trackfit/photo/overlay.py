@@ -1,7 +1,7 @@
 """The picture by which a scan of a photograph is checked.
 
 At the top is the frame: the part of the photograph that contains the paths. Under it is the curve
-of g against the threshold, beside those of any ratios. Then comes each track, straightened and with
+of g against the threshold, beside any ratios. Then comes each track, straightened and with
 its grey profile, in as many rows as it needs.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
-from trackfit.base.types import Bools, Floats, Ints
+from trackfit.base.types import Bools, Ints
 from trackfit.data import units
 from trackfit.photo.gaps import stretches
 from trackfit.photo.image import Pixels
@@ -59,6 +59,10 @@ _FRAME_PIXELS = 2800  # it is thinned to about this many along its longer side
 _FRAME_MARGIN = 40  # pixels around the paths, for their names
 _FRAME_MARGIN_FRACTION = 0.03  # and this fraction of their extent
 _RAIL_WIDTHS = 1.2  # the ridge is drawn as a rail on either side, so that the track stays visible
+
+# The ratios.
+_RATIO_WIDTH = 0.7  # of the distance between two tracks
+_RATIOS_NAMED = 12  # more names would overlap
 
 # The rows.
 _MAX_ROWS = 120  # which already make a page of over ten feet
@@ -160,7 +164,8 @@ def draw_overlay(result: PhotoScan, figure: "Figure") -> None:
     )
     if result.ratios:
         place = (left + (1 - _HALF_PANEL) * width, bottom, _HALF_PANEL * width, height)
-        _draw_ratios(frame.inset_axes(place, transform=figure.transFigure), result, result.ratios)
+        axes = frame.inset_axes(place, transform=figure.transFigure)
+        _draw_ratios(axes, list(result.table.index), result.ratios)
         width *= _HALF_PANEL
     place = (left, bottom, width, height)
     _draw_curve(frame.inset_axes(place, transform=figure.transFigure), result)
@@ -194,30 +199,32 @@ def _draw_curve(axes: "Axes", result: PhotoScan) -> None:
     if math.isfinite(result.systematic):
         band = positive_interval(result.g, result.systematic)
         axes.axhspan(*band, color=_BLOB_COLOUR, alpha=0.2, label="systematic error")
-    _label_thresholds(axes, curve["threshold"].to_numpy())
+    axes.set_xscale("log", base=2)
+    ticks = curve["threshold"][::2]
+    axes.set_xticks(ticks, [f"{level:.2f}" for level in ticks])
+    axes.set_xlabel("threshold, as a fraction of one bubble's contrast")
     axes.set_ylabel(f"g [{units.per(result.tracks.unit)}]")
     axes.legend(frameon=False)
 
 
-def _draw_ratios(axes: "Axes", result: PhotoScan, ratios: Ratios) -> None:
-    """Draw each track's ratio against the threshold. Those of the reference are grey."""
-    for name, curve in zip(result.table.index, ratios.curves.T, strict=True):
-        is_reference = name in ratios.reference
-        colour = "grey" if is_reference else _BLOB_COLOUR
-        axes.plot(ratios.thresholds, curve, ".-", color=colour, linewidth=_LINE_WIDTH)
-        if not is_reference and (known := np.flatnonzero(np.isfinite(curve))).size:
-            start = (ratios.thresholds[known[0]], curve[known[0]])
-            axes.text(*start, f"{_shown_name(name)} ", ha="right", va="center", **_PLAIN_TEXT)
-    _label_thresholds(axes, ratios.thresholds)
-    axes.margins(x=0.08)
+def _draw_ratios(axes: "Axes", names: list[str], ratios: Ratios) -> None:
+    """Draw each ratio's interval, and in it the ratio at rising thresholds."""
+    for place, (name, row, curve) in enumerate(zip(names, ratios.rows, ratios.curves, strict=True)):
+        colour = "grey" if name in ratios.reference else _BLOB_COLOUR
+        if curve.size:
+            height = row.ratio_upper - row.ratio_lower
+            axes.bar(place, height, _RATIO_WIDTH, row.ratio_lower, color=colour, alpha=0.3)
+            across = _RATIO_WIDTH * np.linspace(-0.5, 0.5, curve.size)
+            axes.plot(place + across, curve, ".-", color="black", linewidth=_LINE_WIDTH)
+        else:
+            axes.plot(place, row.ratio_lower, marker="^", color=colour)
+    axes.axhline(1, color="grey", linewidth=_LINE_WIDTH, linestyle=":")
+    named = range(0, len(names), math.ceil(len(names) / _RATIOS_NAMED))
+    axes.set_xticks(named, [_shown_name(names[place]) for place in named], **_PLAIN_TEXT)
+    axes.use_sticky_edges = False
     axes.set_ylim(bottom=0)
-    axes.set_ylabel("ratio to the reference")
-
-
-def _label_thresholds(axes: "Axes", thresholds: Floats) -> None:
-    axes.set_xscale("log", base=2)
-    axes.set_xticks(thresholds[::2], [f"{level:.2f}" for level in thresholds[::2]])
-    axes.set_xlabel("threshold, as a fraction of one bubble's contrast")
+    axes.set_xlabel("band: total error (reference in grey); dots: rising thresholds; ▲ lower limit")
+    axes.set_ylabel("ratio")
 
 
 def _rows(traced: TracedPhoto) -> list[_Row]:

@@ -48,10 +48,10 @@ class Ratios:
     """The ratios of all the tracks of a photograph."""
 
     reference: list[str]
-    rows: list[Ratio]
+    threshold: float  # of all but the densest tracks
     agreement: float  # the χ² probability that the reference tracks have one density
-    thresholds: Floats
-    curves: Floats  # the ratio, by threshold and track
+    rows: tuple[Ratio, ...]
+    curves: tuple[Floats, ...]  # each track's ratio at the thresholds around its own
 
 
 def reference_tracks(reference: str | Iterable[str], names: Sequence[str]) -> list[int]:
@@ -86,13 +86,9 @@ def measure_ratios(
     own = [_compare(each, reference) for each in runs]
     levels = _levels_towards(traced, reference)
     rescaled = [_compare(_count_runs(traced, levels, each), reference) for each in thresholds]
-    rows = [
-        _ratio(track, own, rescaled) if profile.readable.any() else Ratio()
-        for track, profile in enumerate(traced.profiles)
-    ]
+    rows, curves = zip(*(_ratio(track, own, rescaled) for track in range(len(names))), strict=True)
     agreement = next(each.agreement for each in own[REACH:] if math.isfinite(each.size))
-    curves = np.exp([each.log_ratios for each in own])
-    return Ratios([names[track] for track in reference], rows, agreement, thresholds, curves)
+    return Ratios([names[track] for track in reference], threshold, agreement, rows, curves)
 
 
 # One track at one threshold
@@ -218,15 +214,16 @@ def _levels_towards(traced: TracedPhoto, reference: list[int]) -> list[Floats]:
 # One track at all the thresholds
 
 
-def _ratio(track: int, own: list[_Comparison], rescaled: list[_Comparison]) -> Ratio:
-    """Return a track's ratio with its errors, or its lower limit."""
+def _ratio(track: int, own: list[_Comparison], rescaled: list[_Comparison]) -> tuple[Ratio, Floats]:
+    """Return a track's ratio with its errors, or its lower limit, and its ratios nearby."""
     curve = np.array([each.log_ratios[track] for each in own])
     steps = REACH + np.flatnonzero(np.isfinite(curve[REACH:-REACH]))
     if not steps.size:
-        return Ratio(ratio_lower=_lower_limit(track, own[REACH:-REACH]), ratio_upper=math.inf)
+        return _lower_limit(track, own[REACH:-REACH]), np.array([])
     step = steps[0]
     ratio = math.exp(curve[step])
-    from_threshold = np.nanmax(abs(curve[step - REACH : step + REACH + 1] - curve[step]))
+    nearby = curve[step - REACH : step + REACH + 1]
+    from_threshold = np.nanmax(abs(nearby - curve[step]))
     from_scatter = own[step].scatter[track]
     # On the other scale a dense track may need a higher threshold to have a gap.
     shifts = np.array([each.log_ratios[track] for each in rescaled[step:]]) - curve[step]
@@ -238,14 +235,19 @@ def _ratio(track: int, own: list[_Comparison], rescaled: list[_Comparison]) -> R
     statistical = ratio * float(own[step].statistical[track])
     total = math.hypot(statistical, *parts)
     lower, upper = positive_interval(ratio, total)
-    return Ratio(ratio, statistical, math.hypot(*parts), total, lower, upper, *parts)
+    return Ratio(ratio, statistical, math.hypot(*parts), total, lower, upper, *parts), np.exp(
+        nearby
+    )
 
 
-def _lower_limit(track: int, comparisons: list[_Comparison]) -> float:
+def _lower_limit(track: int, comparisons: list[_Comparison]) -> Ratio:
     """Return the lowest limit that a threshold gives, less the error of the reference."""
-    return min(
+    if not comparisons[0].runs[track].dark:  # nothing of the track is readable
+        return Ratio()
+    limit = min(
         _least_density(each.runs[track], each.size)
         / math.exp(each.log_reference + each.reference_error)
         for each in comparisons
         if math.isfinite(each.size)
     )
+    return Ratio(ratio_lower=limit, ratio_upper=math.inf)

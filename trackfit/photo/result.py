@@ -198,6 +198,7 @@ def _ratio_cells(track: Any) -> list[str]:
 def _ratio_facts(ratios: Ratios) -> list[tuple[str, str]]:
     return [
         ("Reference", ", ".join(ratios.reference)),
+        ("Threshold of the ratios", f"{ratios.threshold:.2g}, or the lowest above with a gap"),
         ("Parts of a ratio's systematic error", "the columns threshold, contrast and scatter"),
     ]
 

@@ -16,11 +16,11 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, identity
 from trackfit.base.parallel import meter
-from trackfit.base.types import Amount, Ints
+from trackfit.base.types import Amount
 from trackfit.base.warnings import Code, CodedWarning, data_notes
 from trackfit.data import Tracks, units
 from trackfit.photo import ridge
-from trackfit.photo.gaps import FEW_GAPS, TrackCells, gaps_to_close, stretches
+from trackfit.photo.gaps import FEW_GAPS, TrackCells, gap_lengths, gaps_to_close, is_dark_throughout
 from trackfit.photo.image import load, stated_scale
 from trackfit.photo.paths import read_paths
 from trackfit.photo.plateau import (
@@ -199,7 +199,7 @@ def scan(
 def _with_runs(cells: Sequence[TrackCells]) -> list[int]:
     """Return the indices of the tracks that have blobs and gaps."""
     return [
-        i for i, own in enumerate(cells) if own.filled(False).any() and not _is_dark_throughout(own)
+        i for i, own in enumerate(cells) if own.filled(False).any() and not is_dark_throughout(own)
     ]
 
 
@@ -291,9 +291,6 @@ def _notes_for_later_fits(
 
 # Flags and warnings
 
-# A track this dark, with fewer gaps than this, gives only a lower limit on g.
-_SOLID_FRACTION = 0.98
-_SOLID_GAPS = 3
 _RESOLVED = 3  # pixels; the width of a track is never measured as much under 2
 _NOISY_SIGMAS = 4  # the threshold over the noise
 _LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
@@ -355,25 +352,10 @@ _FLAG_WARNINGS = {
 }
 
 
-def _gap_lengths(cells: TrackCells, close: int) -> Ints:
-    """Return the lengths of the gaps of over ``close`` cells, those that are cut included."""
-    first, last = stretches(~cells.filled(True))
-    lengths = last - first + 1
-    return lengths[lengths > close]
-
-
 def _count_gaps(cells: TrackCells, close: int) -> int:
     """Count one track's gaps of over ``close`` cells. A track without a blob has none."""
     has_blob = cells.filled(False).any()
-    return _gap_lengths(cells, close).size if has_blob else 0
-
-
-def _is_dark_throughout(cells: TrackCells) -> bool:
-    """Tell whether a track is dark nearly from end to end."""
-    lengths = _gap_lengths(cells, close=0)
-    return bool(
-        lengths.sum() < (1 - _SOLID_FRACTION) * cells.count() and lengths.size < _SOLID_GAPS
-    )
+    return gap_lengths(cells, close).size if has_blob else 0
 
 
 def _has_long_gap(cells: TrackCells, close: int) -> bool:
@@ -382,7 +364,7 @@ def _has_long_gap(cells: TrackCells, close: int) -> bool:
     The longest of n such gaps takes a fraction x of their sum, or more, with a probability of at
     most n (1 - x)^(n - 1).
     """
-    lengths = _gap_lengths(cells, close) - close
+    lengths = gap_lengths(cells, close) - close
     if lengths.size < 2:
         return False
     fraction = lengths.max() / lengths.sum()
@@ -393,11 +375,10 @@ def track_flags(profile: GreyProfile, cells: TrackCells, threshold: float, close
     """Return the flags of one track."""
     if not profile.found:
         return ["not found"]
-    is_dark = _is_dark_throughout(cells)
-    is_solid = is_dark and _is_dark_throughout(profile.dashes())
+    is_dark = is_dark_throughout(cells)
     applies = {
-        "solid": is_solid,
-        "dense": is_dark and not is_solid,
+        "solid": is_dark and not profile.is_dashed,
+        "dense": is_dark and profile.is_dashed,
         "unresolved": profile.width < _RESOLVED,
         "noisy": threshold < _NOISY_SIGMAS * profile.noise,
         "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,

@@ -13,7 +13,7 @@ excess over the flanks at each pixel along the track, ``noise`` is its standard 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,7 @@ from scipy.special import ndtri
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.parallel import Advance
 from trackfit.base.types import Bools, Floats
-from trackfit.photo.gaps import TrackCells, dark_cells, stretches
+from trackfit.photo.gaps import TrackCells, dark_cells, is_dark_throughout, stretches
 from trackfit.photo.image import Pixels
 from trackfit.photo.ridge import (
     Curve,
@@ -92,7 +92,34 @@ def trace(
         _grey_profile(pixels, track, crossed, sign)
         for track, crossed in zip(ridges, _crossings(ridges), strict=True)
     ]
-    return TracedPhoto(pixels, tuple(paths), tuple(profiles), sign)
+    return TracedPhoto(pixels, tuple(paths), tuple(_with_borrowed_contrast(profiles)), sign)
+
+
+def _with_borrowed_contrast(profiles: "list[GreyProfile]") -> "list[GreyProfile]":
+    """Give a track whose dashes run together at least the contrast that the other tracks show.
+
+    One bubble's contrast is read beside the gaps. Without any, the deepest dip passes for one
+    bubble, and then no threshold could part the dashes.
+    """
+    shown = [each.contrast for each in profiles if each.found and each.has_gaps(BLOB_LEVEL)]
+    usual = float(np.median(shown)) if shown else 0.0
+    return [
+        _with_contrast(each, usual)
+        if 0 < each.contrast < usual and each.is_dashed and not each.has_gaps(BLOB_LEVEL)
+        else each
+        for each in profiles
+    ]
+
+
+def _with_contrast(profile: "GreyProfile", contrast: float) -> "GreyProfile":
+    factor = contrast / profile.contrast
+    return replace(
+        profile,
+        level=profile.level / factor,
+        bubble=profile.baseline + factor * (profile.bubble - profile.baseline),
+        contrast=contrast,
+        noise=profile.noise / factor,
+    )
 
 
 def _crossings(ridges: Sequence[Ridge]) -> list[Bools]:
@@ -176,10 +203,14 @@ class GreyProfile:
         """Whether a track stands out of the noise."""
         return bool(self.contrast)
 
-    def dashes(self) -> TrackCells:
-        """Cut the track as the eye does: at half of its own usual level, however dense it is."""
-        usual = _running_median(self.level, _LEVEL_LENGTH * self.width)
-        return np.ma.masked_array(self.level > usual / 2, ~self.readable)
+    @property
+    def is_dashed(self) -> bool:
+        """Whether the eye sees dashes: the track falls to half of its usual level in places."""
+        return self.has_gaps(_running_median(self.level, _LEVEL_LENGTH * self.width) / 2)
+
+    def has_gaps(self, threshold: Floats | float) -> bool:
+        """Tell whether a threshold leaves the track more than a stray gap."""
+        return not is_dark_throughout(np.ma.masked_array(self.level > threshold, ~self.readable))
 
 
 def _grey_profile(pixels: Pixels, ridge: Ridge, crossed: Bools, sign: int) -> GreyProfile:
