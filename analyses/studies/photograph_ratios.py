@@ -54,6 +54,7 @@ def random_look(kind, size, rng):
         bright=rng.random() < 0.5,
         spacing=max(5, 24 / size),
         tilt=0.01,
+        sagitta=rng.choice([0, 20]),
     )
 
 
@@ -66,7 +67,7 @@ def unlike_photograph(densities, length, look, rng, unlike):
     bottom, paths = render(densities[len(REFERENCE) :], length, look, rng)
     background = np.median(bottom)
     bottom = (background + contrast * (bottom - background)).astype(np.uint8)
-    paths[["y0", "y1"]] += len(top)
+    paths[paths.filter(like="y").columns] += len(top)
     paths["track"] = "other " + paths["track"]
     width = min(top.shape[1], bottom.shape[1])
     return np.vstack([top[:, :width], bottom[:, :width]]), pd.concat([top_paths, paths])
@@ -86,6 +87,7 @@ def trial(look, rng, ratios=RATIOS, unlike=None):
         Image.fromarray(pixels).save(file, "jpeg", quality=90)
         pixels = np.asarray(Image.open(file))
     table = trackfit.scan(pixels, paths, reference=REFERENCE).table
+    table["sagitta off"] = length**2 / (8 * table["radius"]) - look.sagitta
     return table.drop(REFERENCE).assign(truth=ratios, kind=look.kind, size=look.size)
 
 
@@ -102,6 +104,7 @@ def summarize(tracks):
         "within 2": f"{(off.abs() < 2 * measured['ratio_total']).mean():.1%}",
         "limits": len(limits),
         "true limits": (limits["ratio_lower"] < limits["truth"]).sum(),
+        "sagitta off [px], 95%": f"{tracks['sagitta off'].abs().quantile(0.95):.1f}",
     }
 
 

@@ -2,9 +2,11 @@
 
     python analyses/studies/real_photographs.py FOLDER [--overlays FOLDER]
 
-FOLDER contains the pictures and their paths. docs/real-data.md names their sources.
+FOLDER contains the pictures and their paths. docs/real-data.md names their sources. The Toronto
+film also gets ratios to its beam tracks.
 """
 
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,7 @@ PATHS = {
     "bubble_toronto.png": "arcs.csv",
     "bubble_heinrich.jpg": "arcs.csv",
 }
+TORONTO_BEAM = ("T1", "T2", "T3", "T4", "T5", "T6")
 
 
 def moved(paths, move):
@@ -53,6 +56,18 @@ def changes(pixels, paths):
         yield f"gamma {gamma}", 255 * (pixels / 255) ** gamma, paths, 1
 
 
+def print_ratios(image, paths):
+    """Take each three of the six beam tracks as the reference, and give the others' ranges."""
+    tables = [
+        trackfit.scan(image, paths, reference=three).table.drop(list(three))
+        for three in combinations(TORONTO_BEAM, 3)
+    ]
+    tracks = pd.concat(tables).filter(["ratio", "ratio_total", "ratio_lower"])
+    tracks["relative error"] = tracks["ratio_total"] / tracks["ratio"]
+    tracks["errors from 1"] = (tracks["ratio"] - 1) / tracks["ratio_total"]
+    print(tracks.groupby("track").agg(["min", "max"]).round(2).to_string(), end="\n\n")
+
+
 def main():
     parser = parser_for(__doc__)
     parser.add_argument("folder", type=Path)
@@ -65,6 +80,8 @@ def main():
         print(name, result, sep="\n")
         if arguments.overlays:
             trackfit.overlay(result, arguments.overlays / f"{image.stem}_overlay.png")
+        if name == "bubble_toronto.png":
+            print_ratios(image, paths)
         with Image.open(image) as picture:
             pixels = np.asarray(picture.convert("L"), np.float32)
         for change, changed, changed_paths, pixel in changes(pixels, paths):

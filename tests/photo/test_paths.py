@@ -58,7 +58,9 @@ def test_wide_text_frames_and_workbooks(tmp_path):
 
 def test_a_guess_at_the_code_page_is_noted():
     for encoding, count in (("utf-8", 0), ("cp1252", 1)):
-        found, notes = read_paths(io.BytesIO(CLEAN.replace("A", "Ä").encode(encoding)), None, SHAPE)
+        found, _, notes = read_paths(
+            io.BytesIO(CLEAN.replace("A", "Ä").encode(encoding)), None, SHAPE
+        )
         assert (list(found), len(notes)) == (["Ä", "B"], count)
 
 
@@ -199,7 +201,7 @@ def test_refusals(text, cause):
 )
 def test_any_bytes_give_paths_or_an_input_error(start, cut, patch):
     try:
-        found, _ = read_paths(
+        found, *_ = read_paths(
             io.BytesIO(CLEAN.encode()[:start] + patch + CLEAN.encode()[start + cut :]),
             "a.png",
             SHAPE,

@@ -24,7 +24,7 @@ def test_the_scan_moves_to_the_nearest_plateau_above_the_noise():
     assert swept(g).plateau([0]).tolist() == [2, 3, 4, 13, 14]
     assert swept(g, noise=0.06).plateau([0]).tolist() == [13, 14]
     assert swept(g).choose([0]) == 13
-    assert swept(g).local_error([0], 13) == pytest.approx(0.1 / 30)
+    assert swept(g).local_shifts([0], 13) == pytest.approx((0.1 / 30, 0))
     assert swept(g).error_off_plateau([0], 13) == 0
     assert swept(g).error_off_plateau([0], USUAL) == pytest.approx(0.25)
 
@@ -54,7 +54,7 @@ def test_a_curve_that_is_nearly_flat_keeps_the_usual_threshold():
 
 def test_a_shift_with_the_choice_of_gaps_counts():
     shifted = swept(np.full(17, 0.1), 1e6, stricter_g=np.full(17, 0.12))
-    assert shifted.local_error([0], USUAL) == pytest.approx(0.02, rel=0.01)
+    assert shifted.local_shifts([0], USUAL) == pytest.approx((0, 0.02), rel=0.01)
 
 
 @pytest.mark.parametrize(("fit_bias", "most_scatter"), [(0, 3.5), (30, 5.1)])

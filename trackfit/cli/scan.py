@@ -33,7 +33,7 @@ def scan(
         str,
         typer.Option(
             help="Lines drawn in ImageJ (.roi, RoiSet.zip) or napari, "
-            "or a table of track,x0,y0,x1,y1, with x2,y2 for arcs."
+            "or a table of track,x0,y0,x1,y1, with x2,y2 for arcs and dip for degrees."
         ),
         Reads(),
     ],

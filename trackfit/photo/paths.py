@@ -25,7 +25,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 from trackfit.base.errors import InputError
 from trackfit.io import limits, notation, sheets, sources
 from trackfit.io.lines import HEAD_LINES, SEPARATORS, content, is_comment, is_data, split
-from trackfit.io.settings import Settings
+from trackfit.io.settings import DEGREES, Settings, dip_in
 from trackfit.io.sources import Source, is_file, opened
 from trackfit.io.tables import delimited
 from trackfit.io.tables.columns import SKIP, Column, unit_in
@@ -80,9 +80,17 @@ class _DrawnLine(NamedTuple):
     points: list[complex]
 
 
+class Paths(NamedTuple):
+    """The curve of each track by its name, their dips if a table gives them, and any remarks."""
+
+    curves: dict[str, Curve]
+    dip: list[float] | None
+    notes: list[str]
+
+
 def read_paths(
     source: "PathsSource", image: str | None, shape: tuple[int, ...], *, calibrated: bool = False
-) -> tuple[dict[str, Curve], list[str]]:
+) -> Paths:
     """Read the paths of one picture.
 
     Parameters
@@ -95,18 +103,11 @@ def read_paths(
         The picture's numbers of rows and columns.
     calibrated
         Whether the picture states a pixel size. ImageJ then lists positions in that unit.
-
-    Returns
-    -------
-    paths : dict
-        The curve of each track, by its name.
-    notes : list of str
-        Remarks on how the table was read.
     """
     settings = Settings()
     name, rows, lines = _read_rows(source, settings)
     if not rows:
-        return _drawn_paths(lines, name, shape), []
+        return Paths(_drawn_paths(lines, name, shape), None, [])
     rows = _rows_of_image(rows, image, name)
     decimal = _decimal_mark(rows, longer_side=max(shape))
     layout = _layout_of(rows[0].cells) or _TableLayout.ENDS
@@ -127,7 +128,21 @@ def read_paths(
             f"{name} is not UTF-8, and was read as Windows-1252; "
             "if names look wrong, save it as UTF-8"
         )
-    return paths, notes
+    return Paths(paths, _dips(rows, layout) if "dip" in rows[0].cells else None, notes)
+
+
+def _dips(rows: list[_PathRow], layout: _TableLayout) -> list[float]:
+    """Return the dip of each path. A path that has a row for each corner repeats it on all."""
+    path_role = {_TableLayout.VERTICES: "track", _TableLayout.NAPARI: "index"}.get(layout)
+    dips: dict[str | int, float] = {}
+    for number, row in enumerate(rows):
+        dip = dip_in(row.cells["dip"], row.place)
+        path = notation.composed(row.cells.get(path_role, "")) if path_role else number
+        if dips.setdefault(path, dip) != dip:
+            raise InputError(
+                f"{row.place}: the dip changes along the path; give each of its rows the same"
+            )
+    return list(dips.values())
 
 
 def _lines_and_arcs(
@@ -302,6 +317,7 @@ _SPELLINGS = {
     "track": ("track", "trackid", "trackname", "name", "label"),
     "image": ("image", "imagename", "file", "filename"),
 }
+_DIP = re.compile(rf"dip(?:angle)?/?(?:{DEGREES}|m?rad(?:ians?)?)?")
 _NOT_OF_THE_NAME = re.compile(
     r"""
     [\[(].*                                   # a unit in brackets
@@ -378,6 +394,8 @@ def _role(label: str) -> str:
     for role, spellings in _SPELLINGS.items():
         if word in spellings:
             return role
+    if _DIP.fullmatch(word):
+        return "dip"
     return word if _is_in_pixels(word) or word in _EXTENT | _NAPARI else ""
 
 
@@ -386,13 +404,18 @@ def _roles(labels: Sequence[str], place: str) -> list[str]:
     roles = [_role(label) for label in labels]
     found = _layout_of(roles) or _TableLayout.ENDS
     if found is _TableLayout.ENDS:  # beside those, a length or the like is only a remark
-        roles = [role if _is_coordinate(role) or role in _SPELLINGS else "" for role in roles]
+        kept = (*_SPELLINGS, "dip")
+        roles = [role if _is_coordinate(role) or role in kept else "" for role in roles]
     for label, role in zip(labels, roles, strict=True):
         if role and roles.count(role) > 1:
             raise InputError(f"{place}: two columns look like {role}; remove or rename one")
         if _is_in_pixels(role) and unit_in(label) not in ("", "px"):
             raise InputError(
                 f"{place}: the column {notation.shown(label)} is not in pixels; give pixels"
+            )
+        if role == "dip" and "rad" in label.lower():
+            raise InputError(
+                f"{place}: the column {notation.shown(label)} is not in degrees; give degrees"
             )
     if found is _TableLayout.MEASURED:
         return _measured_roles(roles, place)

@@ -95,6 +95,10 @@ class Sweep:
             alternatives = np.flatnonzero(curve.ends >= min(FEW_GAPS, curve.ends[step] / 2))
         return float(np.fmax.reduce(abs(curve.g[alternatives] / curve.g[step] - 1), initial=0))
 
+    def above_noise(self, threshold: float) -> float:
+        """Return this threshold, or the lowest above it that is clear of the noise."""
+        return max(threshold, float(self.thresholds[self._clear_of_noise()[0]]))
+
     def _clear_of_noise(self) -> Ints:
         """Return the steps that noise seldom reaches, or at least the highest."""
         steps = np.arange(REACH, self.thresholds.size - REACH)
@@ -109,16 +113,21 @@ def threshold_grid(through: float) -> Floats:
     return through * 2 ** (steps / _STEPS)
 
 
-def sweep(traced: TracedPhoto, through: float) -> Sweep:
-    """Count the long gaps at a grid of thresholds, of which ``through`` is one."""
+def sweep(traced: TracedPhoto, secants: Floats, through: float) -> Sweep:
+    """Count the long gaps at a grid of thresholds, of which ``through`` is one.
+
+    ``secants`` turn the tracks' lengths in the picture into their true lengths.
+    """
     thresholds = threshold_grid(through)
     trusted = _TRUSTED_EDGES * traced.edge_length
+    stricter = _STRICTER * trusted
     counts = []
     stricter_counts = []
-    for profile in traced.profiles:
+    for profile, secant in zip(traced.profiles, secants, strict=True):
         grid = [find_gaps(profile.level, profile.readable, threshold) for threshold in thresholds]
-        counts.append([count_long_gaps(gaps, trusted) for gaps in grid])
-        stricter_counts.append([count_long_gaps(gaps, _STRICTER * trusted) for gaps in grid])
+        grid = [gaps._replace(lengths=secant * gaps.lengths) for gaps in grid]
+        counts.append([count_long_gaps(gaps, secant * trusted) for gaps in grid])
+        stricter_counts.append([count_long_gaps(gaps, secant * stricter) for gaps in grid])
     noise = np.median([profile.noise for profile in traced.profiles if profile.found])
     return Sweep(thresholds, np.array(counts), np.array(stricter_counts), float(noise))
 

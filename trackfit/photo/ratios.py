@@ -30,7 +30,7 @@ _NAMES_LISTED = 8  # in a message
 
 
 class Ratio(NamedTuple):
-    """A ratio, its errors and its interval, and the three parts of its systematic error."""
+    """A ratio, its errors and its interval, and the four parts of its systematic error."""
 
     ratio: float = math.nan
     ratio_statistical: float = math.nan
@@ -40,6 +40,7 @@ class Ratio(NamedTuple):
     ratio_upper: float = math.nan
     ratio_from_threshold: float = math.nan
     ratio_from_contrast: float = math.nan
+    ratio_from_size: float = math.nan
     ratio_from_scatter: float = math.nan
 
 
@@ -72,21 +73,31 @@ def reference_tracks(reference: str | Iterable[str], names: Sequence[str]) -> li
 
 
 def measure_ratios(
-    traced: TracedPhoto, names: Sequence[str], reference: list[int], threshold: float
+    traced: TracedPhoto,
+    secants: Floats,
+    names: Sequence[str],
+    reference: list[int],
+    threshold: float,
 ) -> Ratios:
     """Compare each track with the reference, at the lowest threshold that leaves it a gap.
 
     That is ``threshold``, unless the track is so dense that its bubbles run together there.
+    ``secants`` are the tracks' true lengths over their lengths in the picture.
     """
     thresholds = threshold_grid(threshold)
     thresholds = thresholds[abs(thresholds - threshold).argmin() - REACH :]
-    levels = [profile.level for profile in traced.profiles]
-    runs = [_count_runs(traced, levels, each) for each in thresholds]
+
+    def count(levels: list[Floats]) -> list[list[_Runs]]:
+        return [_count_runs(traced, secants, levels, each) for each in thresholds]
+
+    runs = count([profile.level for profile in traced.profiles])
     _check_reference(runs[-1 - REACH], names, reference)
     own = [_compare(each, reference) for each in runs]
-    levels = _levels_towards(traced, reference)
-    rescaled = [_compare(_count_runs(traced, levels, each), reference) for each in thresholds]
-    rows, curves = zip(*(_ratio(track, own, rescaled) for track in range(len(names))), strict=True)
+    rescaled = [_compare(each, reference) for each in count(_levels_towards(traced, reference))]
+    widths = np.array([profile.width for profile in traced.profiles])
+    widths /= widths[reference].mean()
+    found = [_ratio(track, own, rescaled, width) for track, width in enumerate(widths)]
+    rows, curves = zip(*found, strict=True)
     agreement = next(each.agreement for each in own[REACH:] if math.isfinite(each.size))
     return Ratios([names[track] for track in reference], threshold, agreement, rows, curves)
 
@@ -100,15 +111,18 @@ class _Runs(NamedTuple):
     gaps: float
     blank: float
     dark: float
+    secant: float
 
 
-def _count_runs(traced: TracedPhoto, levels: Sequence[Floats], threshold: float) -> list[_Runs]:
+def _count_runs(
+    traced: TracedPhoto, secants: Floats, levels: Sequence[Floats], threshold: float
+) -> list[_Runs]:
     """Count the gaps that blur has not closed. The others are parts of the blobs."""
     runs = []
-    for profile, level in zip(traced.profiles, levels, strict=True):
+    for profile, secant, level in zip(traced.profiles, secants, levels, strict=True):
         gaps = find_gaps(level, profile.readable, threshold)
         long = count_long_gaps(gaps, closed_length(traced.edge_length))
-        runs.append(_Runs(long.ends, long.length, profile.readable.sum() - long.length))
+        runs.append(_Runs(long.ends, long.length, profile.readable.sum() - long.length, secant))
     return runs
 
 
@@ -120,7 +134,7 @@ def _loglik(load: Floats | float, runs: _Runs, size: float) -> Floats:
 
 
 def _log_density(runs: _Runs, size: float) -> tuple[float, float]:
-    """Return log g and its variance, or NaN for a track with less than one gap."""
+    """Return log g per true length and its variance, or NaN for a track with less than one gap."""
     from scipy.optimize import minimize_scalar
 
     if runs.gaps < 1:
@@ -130,13 +144,7 @@ def _log_density(runs: _Runs, size: float) -> tuple[float, float]:
     ).x
     load = math.exp(log_load)
     blob_slope = load / -math.expm1(-load) - 1  # of the log of the mean blob against log g
-    return math.log(load / size), 1 / (runs.gaps * (1 + blob_slope**2))
-
-
-def _least_density(runs: _Runs, size: float) -> float:
-    """Return the lower limit on g."""
-    logliks = _loglik(_LIMIT_GRID, runs, size)
-    return float(_LIMIT_GRID[logliks > logliks.max() - _LIMIT_DROP][0] / size)
+    return math.log(load / size / runs.secant), 1 / (runs.gaps * (1 + blob_slope**2))
 
 
 # All the tracks at one threshold
@@ -156,7 +164,7 @@ class _Comparison(NamedTuple):
 
 
 def _compare(runs: list[_Runs], reference: list[int]) -> _Comparison:
-    gaps, blank, dark = np.array(runs)[reference].T
+    gaps, blank, dark, _ = np.array(runs)[reference].T
     if gaps.min() < 1:
         unknown = np.full(len(runs), np.nan)
         return _Comparison(runs, math.nan, math.nan, math.nan, math.nan, unknown, unknown, unknown)
@@ -214,25 +222,35 @@ def _levels_towards(traced: TracedPhoto, reference: list[int]) -> list[Floats]:
 # One track at all the thresholds
 
 
-def _ratio(track: int, own: list[_Comparison], rescaled: list[_Comparison]) -> tuple[Ratio, Floats]:
-    """Return a track's ratio with its errors, or its lower limit, and its ratios nearby."""
+def _ratio(
+    track: int, own: list[_Comparison], rescaled: list[_Comparison], width: float
+) -> tuple[Ratio, Floats]:
+    """Return a track's ratio with its errors, or its lower limit, and its ratios nearby.
+
+    ``width`` is that of the track over that of the reference. Its bubbles may be as much longer.
+    """
     curve = np.array([each.log_ratios[track] for each in own])
     steps = REACH + np.flatnonzero(np.isfinite(curve[REACH:-REACH]))
     if not steps.size:
-        return _lower_limit(track, own[REACH:-REACH]), np.array([])
+        return _lower_limit(track, own[-1 - REACH], width), np.array([])
     step = steps[0]
+    chosen = own[step]
     ratio = math.exp(curve[step])
     nearby = curve[step - REACH : step + REACH + 1]
     from_threshold = np.nanmax(abs(nearby - curve[step]))
-    from_scatter = own[step].scatter[track]
+    from_scatter = chosen.scatter[track]
+    resized, _ = _log_density(chosen.runs[track], width * chosen.size)
+    from_size = abs(resized - chosen.log_reference - curve[step])
     # On the other scale a dense track may need a higher threshold to have a gap.
     shifts = np.array([each.log_ratios[track] for each in rescaled[step:]]) - curve[step]
     shift = next(iter(shifts[np.isfinite(shifts)]), 0.0)
     # The scatter of the reference tracks includes what their own scales do to them.
     from_contrast = math.sqrt(max(shift**2 - from_scatter**2, 0))
 
-    parts = [ratio * float(part) for part in (from_threshold, from_contrast, from_scatter)]
-    statistical = ratio * float(own[step].statistical[track])
+    parts = [
+        ratio * float(part) for part in (from_threshold, from_contrast, from_size, from_scatter)
+    ]
+    statistical = ratio * float(chosen.statistical[track])
     total = math.hypot(statistical, *parts)
     lower, upper = positive_interval(ratio, total)
     return Ratio(ratio, statistical, math.hypot(*parts), total, lower, upper, *parts), np.exp(
@@ -240,14 +258,13 @@ def _ratio(track: int, own: list[_Comparison], rescaled: list[_Comparison]) -> t
     )
 
 
-def _lower_limit(track: int, comparisons: list[_Comparison]) -> Ratio:
-    """Return the lowest limit that a threshold gives, less the error of the reference."""
-    if not comparisons[0].runs[track].dark:  # nothing of the track is readable
+def _lower_limit(track: int, comparison: _Comparison, width: float) -> Ratio:
+    """Return the limit of a track without a gap, lowered by the error of the reference."""
+    runs = comparison.runs[track]
+    if not runs.dark:  # nothing of it is readable
         return Ratio()
-    limit = min(
-        _least_density(each.runs[track], each.size)
-        / math.exp(each.log_reference + each.reference_error)
-        for each in comparisons
-        if math.isfinite(each.size)
-    )
-    return Ratio(ratio_lower=limit, ratio_upper=math.inf)
+    size = max(width, 1) * comparison.size
+    logliks = _loglik(_LIMIT_GRID, runs, size)
+    least_g = _LIMIT_GRID[logliks > logliks.max() - _LIMIT_DROP][0] / size / runs.secant
+    most_reference = math.exp(comparison.log_reference + comparison.reference_error)
+    return Ratio(ratio_lower=least_g / most_reference, ratio_upper=math.inf)

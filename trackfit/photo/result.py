@@ -25,7 +25,7 @@ FLAG_SEPARATOR = ", "  # between the flags of one track in the table
 
 _MISSING = "-"
 _ERRORS = ("statistical", "systematic", "total")
-_RATIO_HEADER = ("ratio", *_ERRORS, "interval", "threshold", "contrast", "scatter")
+_RATIO_HEADER = ("ratio", *_ERRORS, "interval", "threshold", "contrast", "size", "scatter")
 _SHAPE = ("length", "radius")
 
 
@@ -50,10 +50,11 @@ class PhotoScan(Tabled):
           and ``widening``, which is 0;
         - the ``length`` and the ``radius`` of the track as the picture shows it, in the unit of
           the scans. The radius of a straight track is infinite;
+        - the ``dip``, if the paths give it;
         - with a reference, ``ratio``, ``ratio_statistical``, ``ratio_systematic``, ``ratio_total``,
           ``ratio_lower`` and ``ratio_upper``, and the parts ``ratio_from_threshold``,
-          ``ratio_from_contrast`` and ``ratio_from_scatter``. A track without a gap has only
-          ``ratio_lower``, its 95% lower limit.
+          ``ratio_from_contrast``, ``ratio_from_size`` and ``ratio_from_scatter``. A track without a
+          gap has only ``ratio_lower``, its 95% lower limit.
     g, statistical, systematic, total : float
         One density for all the tracks that have one, and its errors.
     agreement : float
@@ -127,7 +128,7 @@ class PhotoScan(Tabled):
         for track in tracks:
             track["flags"] = track["flags"].split(FLAG_SEPARATOR) if track["flags"] else []
         record = {
-            "format": FORMATS[0],
+            "format": FORMATS[-1] if self.tracks.is_dipped else FORMATS[0],
             "h": self.tracks.h,
             "unit": self.tracks.unit,
             "polarity": self.polarity,
@@ -190,7 +191,12 @@ def _density_cells(track: Any) -> list[str]:
 
 def _ratio_cells(track: Any) -> list[str]:
     numbers = [track.ratio, track.ratio_statistical, track.ratio_systematic, track.ratio_total]
-    parts = [track.ratio_from_threshold, track.ratio_from_contrast, track.ratio_from_scatter]
+    parts = [
+        track.ratio_from_threshold,
+        track.ratio_from_contrast,
+        track.ratio_from_size,
+        track.ratio_from_scatter,
+    ]
     error = track.ratio_statistical
     return [*_written(numbers, error), ratio_in_words(track), *_written(parts, error)]
 
@@ -199,7 +205,10 @@ def _ratio_facts(ratios: Ratios) -> list[tuple[str, str]]:
     return [
         ("Reference", ", ".join(ratios.reference)),
         ("Threshold of the ratios", f"{ratios.threshold:.2g}, or the lowest above with a gap"),
-        ("Parts of a ratio's systematic error", "the columns threshold, contrast and scatter"),
+        (
+            "Parts of a ratio's systematic error",
+            "the columns threshold, contrast, size and scatter",
+        ),
     ]
 
 

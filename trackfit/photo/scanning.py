@@ -19,6 +19,7 @@ from trackfit.base.parallel import meter
 from trackfit.base.types import Amount
 from trackfit.base.warnings import Code, CodedWarning, data_notes
 from trackfit.data import Tracks, units
+from trackfit.data.dips import secants_of
 from trackfit.photo import ridge
 from trackfit.photo.gaps import FEW_GAPS, TrackCells, gap_lengths, gaps_to_close, is_dark_throughout
 from trackfit.photo.image import load, stated_scale
@@ -76,7 +77,8 @@ def scan(
     paths : path or DataFrame
         A table with the columns ``track,x0,y0,x1,y1`` for lines, and ``x2,y2`` too for arcs. x is
         the column and y the row, from the centre of the top-left pixel. An ``image`` column picks
-        this picture's rows. Or the lines drawn in ImageJ (``.roi``, ``RoiSet.zip``) or napari.
+        this picture's rows. With a column ``dip``, in degrees, densities and ratios are per true
+        length. Or the lines drawn in ImageJ (``.roi``, ``RoiSet.zip``) or napari.
     reference : list of str, optional
         The names of tracks that ionize equally, such as those of the beam. Every track then gets
         its ``ratio`` to them, in which most of the systematic error cancels.
@@ -88,7 +90,7 @@ def scan(
     threshold : float
         The threshold, from 0.1 to 0.8 of one bubble's contrast, which is measured along each
         track. If none is given it is 0.4, or the nearest on the plateau of g. Ratios need no
-        plateau, so theirs does not move with it.
+        plateau, so theirs moves only to clear the noise.
     search : float
         How many pixels a path may be off its track, from 1 to 50.
     progress : bool
@@ -134,7 +136,7 @@ def scan(
         image_notes += scale_notes
     h = scale or 1.0
     unit = "px" if scale is None else "mm"
-    path_by_track, path_notes = read_paths(
+    path_by_track, dip, path_notes = read_paths(
         paths, image_name, pixels.shape, calibrated=bool(scale_notes)
     )
     names = list(path_by_track)
@@ -143,16 +145,20 @@ def scan(
     with meter("Ridges", len(curves), progress) as advance:
         traced = trace(pixels, curves, sign=_SIGNS[polarity], search=search, advance=advance)
     _check_some_track_is_readable(traced)
-    ratios = measure_ratios(traced, names, references, threshold) if references else None
 
-    swept = sweep(traced, through=threshold)
+    secants = secants_of(np.array(dip or [0] * len(names)))
+    swept = sweep(traced, secants, through=threshold)
+    ratios = None
+    if references:
+        lowest = swept.above_noise(threshold) if may_move else threshold
+        ratios = measure_ratios(traced, secants, names, references, lowest)
     step = int(abs(swept.thresholds - threshold).argmin())
     if may_move:
         step = swept.choose(_with_runs(traced.thresholded(threshold)))
         threshold = float(swept.thresholds[step])
     cells = traced.thresholded(threshold)
     close = gaps_to_close(traced.edge_length)
-    scans = Tracks(cells, h, unit=unit, names=names, close=close)
+    scans = Tracks(cells, h, unit=unit, names=names, close=close, dip=dip)
 
     measured = _with_runs(cells)
     is_flat = step in swept.plateau(measured)
@@ -173,7 +179,7 @@ def scan(
     agreement = _agreement(table)
     notes = _notes_for_later_fits(pooled, fitted, agreement, unit)
     return PhotoScan(
-        tracks=Tracks(cells, h, unit=unit, names=names, notes=notes, close=close),
+        tracks=Tracks(cells, h, unit=unit, names=names, notes=notes, close=close, dip=dip),
         table=table,
         g=pooled.g,
         statistical=pooled.statistical,
@@ -185,6 +191,7 @@ def scan(
         threshold=threshold,
         warnings=(
             *data_notes(image_notes + path_notes),
+            *scans.dip_warnings(),
             *flag_warnings(flags_by_track),
             *_reference_warnings(ratios),
             *_pooled_warnings(pooled.g, pooled.systematic, agreement, is_flat=is_flat),
@@ -237,6 +244,8 @@ def _track_table(
             ridge.radius(each.ridge) * scans.h if each.found else math.nan for each in profiles
         ],
     )
+    if scans.dip is not None:
+        table["dip"] = scans.dip
     table = table.join(densities.loc[:, "lower":])
     return table.join(pd.DataFrame(ratios.rows, names)) if ratios else table
 
