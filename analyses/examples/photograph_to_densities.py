@@ -20,23 +20,23 @@ def main() -> None:
     out = parser.parse_args().out
 
     result = trackfit.scan(
-        DATA / "simulated_photograph.png", DATA / "simulated_photograph_paths.csv", scale=0.02
+        DATA / "simulated_photograph.png",
+        DATA / "simulated_photograph_paths.csv",
+        scale=0.02,
+        reference=["T1", "T2", "T3"],
     )
     print(result, end="\n\n")
     if out:
         result.write(out / "scans.txt")
         trackfit.overlay(result, out / "overlay.png")
 
-    # The bubbles of one photograph share a size law, so a joint fit gives a more precise ratio.
-    joint = trackfit.fit({"beam": result.tracks[:3], "T4": result.tracks[3]}, fixed={"s": 0.5})
-    g = joint.values["g[beam]"]
-    error = joint.errors["g[beam]"]
-    print(f"Beam: g = {g:.2f} ± {error:.2f} per mm (true: 3.5)")
-    ratio = joint.ratio("T4", "beam")
-    print(f"T4 / beam = {ratio.value:.2f}, from {ratio.lower:.2f} to {ratio.upper:.2f} (true: 2)")
+    track = result.table.loc["T4"]
+    interval = f"from {track.ratio_lower:.2f} to {track.ratio_upper:.2f}"
+    print(f"T4 / beam = {track.ratio:.2f}, {interval} (true: 2)")
 
-    size = joint.values["mean"]
-    print(f"Bubble size at the threshold: {size:.3f} mm (true diameter: 0.140)")
+    beam = trackfit.fit(result.tracks[:3], fixed={"s": 0.5})
+    print(f"Beam: g = {beam.values['g']:.2f} ± {beam.errors['g']:.2f} per mm (true: 3.5)")
+    print(f"Bubble size at the threshold: {beam.values['mean']:.3f} mm (true diameter: 0.140)")
 
 
 if __name__ == "__main__":

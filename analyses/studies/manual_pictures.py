@@ -110,6 +110,13 @@ def hits():
     return figure
 
 
+def overlay():
+    """Draw the overlay of the example on the page on photographs."""
+    paths = ROOT / "data/simulated_photograph_paths.csv"
+    image = ROOT / "data/simulated_photograph.png"
+    return trackfit.overlay(trackfit.scan(image, paths, scale="20um", reference=["T1", "T2", "T3"]))
+
+
 def main():
     parser = parser_for(__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=ROOT / "docs/images")
@@ -122,6 +129,7 @@ def main():
     size_laws(fit).savefig(folder / "laws.png", dpi=DOTS_PER_INCH)
     closing().savefig(folder / "closing.png", dpi=DOTS_PER_INCH)
     hits().savefig(folder / "hits.png", dpi=DOTS_PER_INCH)
+    overlay().savefig(folder / "overlay.jpg", dpi=80)  # film grain makes a PNG large
 
 
 if __name__ == "__main__":

@@ -44,6 +44,16 @@ def test_the_report_holds_the_warnings_and_the_overlay():
     )
 
 
+def test_a_reference_gives_ratios_in_the_printout_and_the_report():
+    pixels, paths = photograph(0.1, 0.1, 0.1, 0.2)
+    Image.fromarray(pixels).save("film.jpg", quality=90)
+    paths.assign(track=["a", "b", "c", "<i>$^"]).to_csv("paths.csv", index=False)
+    done = run("--reference", "a, b", "--reference", "c", "--report", "scan.html")
+    expected = trackfit.scan("film.jpg", "paths.csv", reference=["a", "b", "c"])
+    assert done.stdout.strip() in str(expected)
+    assert "Ratio of &lt;i&gt;$^" in Path("scan.html").read_text("utf-8")
+
+
 def test_the_threshold_moves_unless_it_is_given():
     pixels, paths = photograph(1.0, length=1000, kind="additive", size=1.0, blur=0.7, spacing=24.0)
     Image.fromarray(pixels).save("film.jpg", quality=100)
@@ -66,6 +76,7 @@ def test_warnings_go_to_standard_error():
         ("--overlay", "check.txt"),
         ("--scale", "-1"),
         ("--polarity", "grey"),
+        ("--reference", "T3"),
     ],
 )
 def test_bad_input_writes_nothing(arguments):

@@ -209,3 +209,35 @@ def test_any_bytes_give_paths_or_an_input_error(start, cut, patch):
     except InputError:
         return
     assert all(np.isfinite(path).all() and path.size > 10 for path in found.values())
+
+
+DIPPED = "track,x0,y0,x1,y1,dip\nA,10,20,1300,20,12.5\nB,0,100,100,200,-30\n"
+DIPPED_CORNERS = "track,X,Y,dip\nA,10,20,12.5\nA,90,20,12.5\nB,0,100,-30\nB,100,200,-30\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        DIPPED,
+        DIPPED.replace("dip", "Dip angle [°]").replace("-30", "-30°"),
+        DIPPED.replace(",", ";").replace(".", ",").replace("dip", "dip_deg"),
+        DIPPED_CORNERS,
+    ],
+)
+def test_a_column_of_dips(text):
+    assert read_paths(io.BytesIO(text.encode()), None, SHAPE).dip == [12.5, -30]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (DIPPED.replace("-30", ""), "line 3: the dip"),
+        (DIPPED.replace("-30", "90"), "line 3: the dip"),
+        (DIPPED.replace("dip", "dip_rad"), "not in degrees"),
+        (DIPPED.replace("dip", "dip (mrad)"), "not in degrees"),
+        (DIPPED_CORNERS.replace("200,-30", "200,30"), "line 5: the dip changes"),
+    ],
+)
+def test_a_doubtful_dip_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        paths(text)

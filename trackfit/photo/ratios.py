@@ -151,7 +151,10 @@ def _log_density(runs: _Runs, size: float) -> tuple[float, float]:
 
 
 class _Comparison(NamedTuple):
-    """The log of each track's ratio, with its statistical error and that from the scatter."""
+    """The log of each track's ratio, with its statistical error and that from the scatter.
+
+    All errors are those of logarithms. ``reference_error`` has both parts.
+    """
 
     runs: list[_Runs]
     size: float  # NaN, like all the rest, if a reference track has no gap
@@ -230,7 +233,9 @@ def _ratio(
     ``width`` is that of the track over that of the reference. Its bubbles may be as much longer.
     """
     curve = np.array([each.log_ratios[track] for each in own])
-    steps = REACH + np.flatnonzero(np.isfinite(curve[REACH:-REACH]))
+    # A gap counts only if both scales show it. One false gap would turn a limit into a ratio.
+    shifts = np.array([each.log_ratios[track] for each in rescaled]) - curve
+    steps = REACH + np.flatnonzero(np.isfinite(shifts[REACH:-REACH]))
     if not steps.size:
         return _lower_limit(track, own[-1 - REACH], width), np.array([])
     step = steps[0]
@@ -241,21 +246,15 @@ def _ratio(
     from_scatter = chosen.scatter[track]
     resized, _ = _log_density(chosen.runs[track], width * chosen.size)
     from_size = abs(resized - chosen.log_reference - curve[step])
-    # On the other scale a dense track may need a higher threshold to have a gap.
-    shifts = np.array([each.log_ratios[track] for each in rescaled[step:]]) - curve[step]
-    shift = next(iter(shifts[np.isfinite(shifts)]), 0.0)
     # The scatter of the reference tracks includes what their own scales do to them.
-    from_contrast = math.sqrt(max(shift**2 - from_scatter**2, 0))
+    from_contrast = math.sqrt(max(shifts[step] ** 2 - from_scatter**2, 0))
 
-    parts = [
-        ratio * float(part) for part in (from_threshold, from_contrast, from_size, from_scatter)
-    ]
-    statistical = ratio * float(chosen.statistical[track])
+    statistical = ratio * chosen.statistical[track]
+    parts = ratio * np.array([from_threshold, from_contrast, from_size, from_scatter])
     total = math.hypot(statistical, *parts)
     lower, upper = positive_interval(ratio, total)
-    return Ratio(ratio, statistical, math.hypot(*parts), total, lower, upper, *parts), np.exp(
-        nearby
-    )
+    row = Ratio(ratio, statistical, math.hypot(*parts), total, lower, upper, *parts)
+    return row, np.exp(nearby)
 
 
 def _lower_limit(track: int, comparison: _Comparison, width: float) -> Ratio:
