@@ -121,8 +121,8 @@ def _count_runs(
     runs = []
     for profile, secant, level in zip(traced.profiles, secants, levels, strict=True):
         gaps = find_gaps(level, profile.readable, threshold)
-        long = count_long_gaps(gaps, closed_length(traced.edge_length))
-        runs.append(_Runs(long.ends, long.length, profile.readable.sum() - long.length, secant))
+        ends, _, blank = map(float, count_long_gaps(gaps, closed_length(traced.edge_length)))
+        runs.append(_Runs(ends, blank, profile.readable.sum() - blank, secant))
     return runs
 
 

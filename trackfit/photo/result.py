@@ -150,7 +150,7 @@ class PhotoScan(Tabled):
         unit = units.per(self.tracks.unit)
         tracks = list(self.table.itertuples())
         if self.ratios:
-            header = _RATIO_HEADER
+            header: tuple[str, ...] = _RATIO_HEADER
             rows = [_ratio_cells(track) for track in tracks]
             facts = _ratio_facts(self.ratios)
         else:
