@@ -221,6 +221,7 @@ DIPPED_CORNERS = "track,X,Y,dip\nA,10,20,12.5\nA,90,20,12.5\nB,0,100,-30\nB,100,
         DIPPED,
         DIPPED.replace("dip", "Dip angle [°]").replace("-30", "-30°"),
         DIPPED.replace(",", ";").replace(".", ",").replace("dip", "dip_deg"),
+        DIPPED.replace("dip", "Dip (degrees)"),
         DIPPED_CORNERS,
     ],
 )
@@ -234,7 +235,7 @@ def test_a_column_of_dips(text):
         (DIPPED.replace("-30", ""), "line 3: the dip"),
         (DIPPED.replace("-30", "90"), "line 3: the dip"),
         (DIPPED.replace("dip", "dip_rad"), "not in degrees"),
-        (DIPPED.replace("dip", "dip (mrad)"), "not in degrees"),
+        (DIPPED.replace("dip", "dip (gon)"), "not in degrees"),
         (DIPPED_CORNERS.replace("200,-30", "200,30"), "line 5: the dip changes"),
     ],
 )

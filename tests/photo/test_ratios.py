@@ -74,6 +74,12 @@ def test_an_error_of_over_100_per_cent_has_a_positive_interval_and_cancels_in_a_
     assert abs(track["ratio"] - 2) < 2 * track["ratio_total"] < track["ratio"]
 
 
+def test_the_threshold_of_the_ratios_clears_the_noise_unless_it_is_given():
+    noisy = photograph(0.15, 0.3, size=3.0, blur=0.8, grain=0.3)
+    assert trackfit.scan(*noisy, reference="T1").ratios.threshold > 0.4
+    assert trackfit.scan(*noisy, reference="T1", threshold=0.4).ratios.threshold == 0.4
+
+
 def test_the_ratios_are_exported(result, tmp_path):
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert (record["format"], record["reference"]) == (1, BEAM)

@@ -360,6 +360,12 @@ def _is_in_pixels(role: str) -> bool:
     return bool(_IN_PIXELS.fullmatch(role))
 
 
+def _is_in_degrees(label: str) -> bool:
+    """Tell whether a column's name leaves its angles in degrees."""
+    label = label.lower()
+    return "rad" not in label and bool(re.fullmatch(f"(?:in )?(?:{DEGREES})?", unit_in(label)))
+
+
 def _layout_of(roles: Iterable[str]) -> _TableLayout | None:
     """Return the layout that these roles suggest, if any."""
     listed = list(roles)
@@ -413,7 +419,7 @@ def _roles(labels: Sequence[str], place: str) -> list[str]:
             raise InputError(
                 f"{place}: the column {notation.shown(label)} is not in pixels; give pixels"
             )
-        if role == "dip" and "rad" in label.lower():
+        if role == "dip" and not _is_in_degrees(label):
             raise InputError(
                 f"{place}: the column {notation.shown(label)} is not in degrees; give degrees"
             )

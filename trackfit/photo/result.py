@@ -25,7 +25,7 @@ FLAG_SEPARATOR = ", "  # between the flags of one track in the table
 
 _MISSING = "-"
 _ERRORS = ("statistical", "systematic", "total")
-_RATIO_HEADER = ("ratio", *_ERRORS, "interval", "threshold", "contrast", "size", "scatter")
+_RATIO_PARTS = ("threshold", "contrast", "size", "scatter")
 _SHAPE = ("length", "radius")
 
 
@@ -150,7 +150,7 @@ class PhotoScan(Tabled):
         unit = units.per(self.tracks.unit)
         tracks = list(self.table.itertuples())
         if self.ratios:
-            header: tuple[str, ...] = _RATIO_HEADER
+            header: tuple[str, ...] = ("ratio", *_ERRORS, "interval", *_RATIO_PARTS)
             rows = [_ratio_cells(track) for track in tracks]
             facts = _ratio_facts(self.ratios)
         else:
@@ -191,12 +191,7 @@ def _density_cells(track: Any) -> list[str]:
 
 def _ratio_cells(track: Any) -> list[str]:
     numbers = [track.ratio, track.ratio_statistical, track.ratio_systematic, track.ratio_total]
-    parts = [
-        track.ratio_from_threshold,
-        track.ratio_from_contrast,
-        track.ratio_from_size,
-        track.ratio_from_scatter,
-    ]
+    parts = [getattr(track, f"ratio_from_{part}") for part in _RATIO_PARTS]
     error = track.ratio_statistical
     return [*_written(numbers, error), ratio_in_words(track), *_written(parts, error)]
 
@@ -205,10 +200,7 @@ def _ratio_facts(ratios: Ratios) -> list[tuple[str, str]]:
     return [
         ("Reference", ", ".join(ratios.reference)),
         ("Threshold of the ratios", f"{ratios.threshold:.2g}, or the lowest above with a gap"),
-        (
-            "Parts of a ratio's systematic error",
-            "the columns threshold, contrast, size and scatter",
-        ),
+        ("Parts of their systematic error", ", ".join(_RATIO_PARTS)),
     ]
 
 
