@@ -33,10 +33,17 @@ def scan(
         str,
         typer.Option(
             help="Lines drawn in ImageJ (.roi, RoiSet.zip) or napari, "
-            "or a table of track,x0,y0,x1,y1, with x2,y2 for arcs."
+            "or a table of track,x0,y0,x1,y1, with x2,y2 for arcs and dip for degrees."
         ),
         Reads(),
     ],
+    reference: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="TRACKS",
+            help="Give each track's ratio to these, as in T1,T2,T3. May be repeated.",
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(help="Write the raw scans here, for 'trackfit fit'."),
@@ -80,9 +87,11 @@ def scan(
     source = context.get_parameter_source("threshold")
     if source and source.name == "DEFAULT":
         threshold = scanning.USUAL_THRESHOLD
+    names = [name.strip() for entry in reference or () for name in entry.split(",")]
     result = scanning.scan(
         image,
         paths,
+        reference=names if reference else None,
         scale=scale,
         polarity=polarity.value,
         threshold=threshold,

@@ -23,6 +23,10 @@ FEW_GAPS = 10  # with fewer, errors are lopsided, and neither a χ² nor a flat 
 # So g does not jump when one gap crosses that length, and the grid of the pixels leaves no trace.
 _RAMP = 0.3
 
+# A track this dark, with fewer gaps than this, has no g of its own.
+_SOLID_FRACTION = 0.98
+_SOLID_GAPS = 3
+
 _OUTWARDS = np.array([[-1], [1]])  # the direction from a gap to its blob, at its start and its end
 
 TrackCells = np.ma.MaskedArray  # true where dark, and masked where unreadable
@@ -68,6 +72,21 @@ def stretches(marked: Bools) -> tuple[Ints, Ints]:
     return rises, falls - 1
 
 
+def gap_lengths(cells: TrackCells, close: int) -> Ints:
+    """Return the lengths of the gaps of over ``close`` cells, those that are cut included."""
+    first, last = stretches(~cells.filled(True))
+    lengths = last - first + 1
+    return lengths[lengths > close]
+
+
+def is_dark_throughout(cells: TrackCells) -> bool:
+    """Tell whether a track is dark nearly from end to end."""
+    lengths = gap_lengths(cells, close=0)
+    return bool(
+        lengths.sum() < (1 - _SOLID_FRACTION) * cells.count() and lengths.size < _SOLID_GAPS
+    )
+
+
 def _gap_edges(level: Floats, readable: Bools, threshold: float) -> tuple[Floats, Bools]:
     """Return the edges of the stretches under the threshold, and whether each touches a blob.
 
@@ -111,9 +130,14 @@ _MARGIN = 1.5  # gaps just over the closed length are corrected least well, so t
 _MAX_DOUBLINGS = 1.5  # limits the move of an edge, so that a blemish cannot take it far
 
 
+def closed_length(edge_length: float) -> float:
+    """Return the length of the longest gap that blur closes, in pixels."""
+    return _CLOSED_EDGES * edge_length
+
+
 def gaps_to_close(edge_length: float) -> int:
     """Return the `close` of the scans, in pixels: the closed length, with a margin."""
-    return max(round(_MARGIN * _CLOSED_EDGES * edge_length), 1)
+    return max(round(_MARGIN * closed_length(edge_length)), 1)
 
 
 def dark_cells(level: Floats, readable: Bools, threshold: float, edge_length: float) -> Bools:
@@ -121,7 +145,7 @@ def dark_cells(level: Floats, readable: Bools, threshold: float, edge_length: fl
     edges, touches_blob = _gap_edges(level, readable, threshold)
     if not touches_blob.any():
         return level > threshold
-    closed = _CLOSED_EDGES * edge_length
+    closed = closed_length(edge_length)
     starts, ends = edges
     by_skirts = _push_by_skirts((ends - starts) / closed) * touches_blob.all(axis=0)
 

@@ -6,7 +6,7 @@ flags what may be wrong with each track and with the pooled density.
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,22 +16,23 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, identity
 from trackfit.base.parallel import meter
-from trackfit.base.types import Amount, Ints
+from trackfit.base.types import Amount
 from trackfit.base.warnings import Code, CodedWarning, data_notes
 from trackfit.data import Tracks, units
+from trackfit.data.dips import secants_of
 from trackfit.photo import ridge
-from trackfit.photo.gaps import FEW_GAPS, TrackCells, gaps_to_close, stretches
+from trackfit.photo.gaps import FEW_GAPS, TrackCells, gap_lengths, gaps_to_close, is_dark_throughout
 from trackfit.photo.image import load, stated_scale
 from trackfit.photo.paths import read_paths
 from trackfit.photo.plateau import (
     FLAT,
     THRESHOLD_RANGE,
-    UNKNOWN_DENSITY,
     ScanDensity,
     Sweep,
     scan_density,
     sweep,
 )
+from trackfit.photo.ratios import Ratios, measure_ratios, reference_tracks
 from trackfit.photo.result import FLAG_SEPARATOR, PhotoScan
 from trackfit.photo.tracing import BLOB_LEVEL, GreyProfile, TracedPhoto, trace
 
@@ -56,6 +57,7 @@ def scan(
     image: "PathLike | ArrayLike | Picture",
     paths: "PathsSource",
     *,
+    reference: str | Iterable[str] | None = None,
     scale: Amount | None = None,
     polarity: str = "auto",
     threshold: float = USUAL_THRESHOLD,
@@ -75,7 +77,11 @@ def scan(
     paths : path or DataFrame
         A table with the columns ``track,x0,y0,x1,y1`` for lines, and ``x2,y2`` too for arcs. x is
         the column and y the row, from the centre of the top-left pixel. An ``image`` column picks
-        this picture's rows. Or the lines drawn in ImageJ (``.roi``, ``RoiSet.zip``) or napari.
+        this picture's rows. With a column ``dip``, in degrees, densities and ratios are per true
+        length. Or the lines drawn in ImageJ (``.roi``, ``RoiSet.zip``) or napari.
+    reference : list of str, optional
+        The names of tracks that ionize equally, such as those of the beam. Every track then gets
+        its ``ratio`` to them, in which most of the systematic error cancels.
     scale : float or str, optional
         The length of a pixel, in millimetres or as in ``"20um"``. By default it is what an ImageJ
         or OME TIFF file states; if there is none, g is per pixel.
@@ -83,7 +89,8 @@ def scan(
         Whether the tracks are dark or bright. ``"auto"`` detects it.
     threshold : float
         The threshold, from 0.1 to 0.8 of one bubble's contrast, which is measured along each
-        track. If none is given it is 0.4, or the nearest on the plateau of g.
+        track. If none is given it is 0.4, or the nearest on the plateau of g. Ratios need no
+        plateau, so theirs moves only to clear the noise.
     search : float
         How many pixels a path may be off its track, from 1 to 50.
     progress : bool
@@ -129,23 +136,29 @@ def scan(
         image_notes += scale_notes
     h = scale or 1.0
     unit = "px" if scale is None else "mm"
-    path_by_track, path_notes = read_paths(
+    path_by_track, dip, path_notes = read_paths(
         paths, image_name, pixels.shape, calibrated=bool(scale_notes)
     )
     names = list(path_by_track)
+    references = [] if reference is None else reference_tracks(reference, names)
     curves = list(path_by_track.values())
     with meter("Ridges", len(curves), progress) as advance:
         traced = trace(pixels, curves, sign=_SIGNS[polarity], search=search, advance=advance)
     _check_some_track_is_readable(traced)
 
-    swept = sweep(traced, through=threshold)
+    secants = secants_of(np.array(dip or [0] * len(names)))
+    swept = sweep(traced, secants, through=threshold)
+    ratios = None
+    if references:
+        lowest = swept.above_noise(threshold) if may_move else threshold
+        ratios = measure_ratios(traced, secants, names, references, lowest)
     step = int(abs(swept.thresholds - threshold).argmin())
     if may_move:
         step = swept.choose(_with_runs(traced.thresholded(threshold)))
         threshold = float(swept.thresholds[step])
     cells = traced.thresholded(threshold)
     close = gaps_to_close(traced.edge_length)
-    scans = Tracks(cells, h, unit=unit, names=names, close=close)
+    scans = Tracks(cells, h, unit=unit, names=names, close=close, dip=dip)
 
     measured = _with_runs(cells)
     is_flat = step in swept.plateau(measured)
@@ -154,7 +167,7 @@ def scan(
     if not is_flat and not is_resolved:  # the curve cannot show bubbles that never clear the noise
         off_plateau = max(off_plateau, 1.0)
     pooled, fitted = scan_density(scans, swept, measured, step, off_plateau)
-    track_densities = [UNKNOWN_DENSITY] * len(names)
+    track_densities = [ScanDensity()] * len(names)
     for track in measured:
         track_densities[track], _ = scan_density(scans, swept, [track], step, off_plateau)
 
@@ -162,11 +175,11 @@ def scan(
         name: track_flags(profile, own, threshold, close)
         for name, profile, own in zip(names, traced.profiles, cells, strict=True)
     }
-    table = _track_table(traced, cells, close, track_densities, flags_by_track)
+    table = _track_table(traced, scans, track_densities, flags_by_track, ratios)
     agreement = _agreement(table)
     notes = _notes_for_later_fits(pooled, fitted, agreement, unit)
     return PhotoScan(
-        tracks=Tracks(cells, h, unit=unit, names=names, notes=notes, close=close),
+        tracks=Tracks(cells, h, unit=unit, names=names, notes=notes, close=close, dip=dip),
         table=table,
         g=pooled.g,
         statistical=pooled.statistical,
@@ -178,17 +191,23 @@ def scan(
         threshold=threshold,
         warnings=(
             *data_notes(image_notes + path_notes),
+            *scans.dip_warnings(),
             *flag_warnings(flags_by_track),
+            *_reference_warnings(ratios),
             *_pooled_warnings(pooled.g, pooled.systematic, agreement, is_flat=is_flat),
         ),
         traced=traced,
+        pooled=pooled,
+        ratios=ratios,
         inputs=tuple(identity(f) for f in (image, paths) if isinstance(f, str | os.PathLike)),
     )
 
 
 def _with_runs(cells: Sequence[TrackCells]) -> list[int]:
-    """Return the indices of the tracks that have a blob, and are not solid."""
-    return [i for i, own in enumerate(cells) if own.filled(False).any() and not _is_solid(own)]
+    """Return the indices of the tracks that have blobs and gaps."""
+    return [
+        i for i, own in enumerate(cells) if own.filled(False).any() and not is_dark_throughout(own)
+    ]
 
 
 def _check_some_track_is_readable(traced: TracedPhoto) -> None:
@@ -202,23 +221,33 @@ def _check_some_track_is_readable(traced: TracedPhoto) -> None:
 
 def _track_table(
     traced: TracedPhoto,
-    cells: Sequence[TrackCells],
-    close: int,
+    scans: Tracks,
     track_densities: Sequence[ScanDensity],
     flags_by_track: dict[str, list[str]],
+    ratios: Ratios | None,
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    widths = [profile.width if profile.found else math.nan for profile in traced.profiles]
+    profiles = traced.profiles
+    widths = [profile.width if profile.found else math.nan for profile in profiles]
     names = pd.Index(list(flags_by_track), name="track")
-    return pd.DataFrame(track_densities, names).assign(
-        gaps=[_count_gaps(own, close) for own in cells],
+    densities = pd.DataFrame(track_densities, names)
+    table = densities.loc[:, :"total"].assign(
+        gaps=[_count_gaps(np.ma.asarray(own), scans.close) for own in scans.cells],
         width=widths,
         widening=np.where(np.isnan(widths), math.nan, 0.0),
-        contrast=[profile.contrast for profile in traced.profiles],
-        masked=[1 - profile.readable.mean() for profile in traced.profiles],
+        contrast=[profile.contrast for profile in profiles],
+        masked=[1 - profile.readable.mean() for profile in profiles],
         flags=[FLAG_SEPARATOR.join(own) for own in flags_by_track.values()],
+        length=[(profile.ridge.size - 1) * scans.h for profile in profiles],
+        radius=[
+            ridge.radius(each.ridge) * scans.h if each.found else math.nan for each in profiles
+        ],
     )
+    if scans.dip is not None:
+        table["dip"] = scans.dip
+    table = table.join(densities.loc[:, "lower":])
+    return table.join(pd.DataFrame(ratios.rows, names)) if ratios else table
 
 
 def _variation_table(swept: Sweep, tracks: list[int], step: int, g: float) -> "pd.DataFrame":
@@ -271,9 +300,6 @@ def _notes_for_later_fits(
 
 # Flags and warnings
 
-# A track this dark, with fewer gaps than this, gives only a lower limit on g.
-_SOLID_FRACTION = 0.98
-_SOLID_GAPS = 3
 _RESOLVED = 3  # pixels; the width of a track is never measured as much under 2
 _NOISY_SIGMAS = 4  # the threshold over the noise
 _LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
@@ -294,8 +320,14 @@ _FLAG_WARNINGS = {
     "solid": CodedWarning(
         Code.SOLID_TRACK,
         "there are hardly any gaps, so g is too high to measure and is not in the pooled value. "
-        "The scans do hold such tracks: remove them before fitting one density, or get a lower "
-        "limit from trackfit ionization.",
+        "The scans do hold such tracks: remove them before fitting one density. With reference "
+        "(--reference) they get a lower limit.",
+    ),
+    "dense": CodedWarning(
+        Code.FEW_GAPS,
+        "there are dashes, but they run together at this threshold, so the track is not in the "
+        "pooled value. Its scan is nearly all dark, and a g or a limit from that may be too high: "
+        "remove it before a fit, and use its ratio to a reference (--reference).",
     ),
     "unresolved": CodedWarning(
         Code.UNRESOLVED_BUBBLES,
@@ -329,25 +361,10 @@ _FLAG_WARNINGS = {
 }
 
 
-def _gap_lengths(cells: TrackCells, close: int) -> Ints:
-    """Return the lengths of the gaps of over ``close`` cells, those that are cut included."""
-    first, last = stretches(~cells.filled(True))
-    lengths = last - first + 1
-    return lengths[lengths > close]
-
-
 def _count_gaps(cells: TrackCells, close: int) -> int:
     """Count one track's gaps of over ``close`` cells. A track without a blob has none."""
     has_blob = cells.filled(False).any()
-    return _gap_lengths(cells, close).size if has_blob else 0
-
-
-def _is_solid(cells: TrackCells) -> bool:
-    """Tell whether a track is dark nearly from end to end."""
-    lengths = _gap_lengths(cells, close=0)
-    return bool(
-        lengths.sum() < (1 - _SOLID_FRACTION) * cells.count() and lengths.size < _SOLID_GAPS
-    )
+    return gap_lengths(cells, close).size if has_blob else 0
 
 
 def _has_long_gap(cells: TrackCells, close: int) -> bool:
@@ -356,7 +373,7 @@ def _has_long_gap(cells: TrackCells, close: int) -> bool:
     The longest of n such gaps takes a fraction x of their sum, or more, with a probability of at
     most n (1 - x)^(n - 1).
     """
-    lengths = _gap_lengths(cells, close) - close
+    lengths = gap_lengths(cells, close) - close
     if lengths.size < 2:
         return False
     fraction = lengths.max() / lengths.sum()
@@ -367,15 +384,16 @@ def track_flags(profile: GreyProfile, cells: TrackCells, threshold: float, close
     """Return the flags of one track."""
     if not profile.found:
         return ["not found"]
-    solid = _is_solid(cells)
+    is_dark = is_dark_throughout(cells)
     applies = {
-        "solid": solid,
+        "solid": is_dark and not profile.is_dashed,
+        "dense": is_dark and profile.is_dashed,
         "unresolved": profile.width < _RESOLVED,
         "noisy": threshold < _NOISY_SIGMAS * profile.noise,
         "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,
         "masked": profile.readable.mean() < _LEAST_READABLE,
         "long gap": _has_long_gap(cells, close),
-        "few gaps": _count_gaps(cells, close) < FEW_GAPS and not solid,
+        "few gaps": _count_gaps(cells, close) < FEW_GAPS and not is_dark,
     }
     return [flag for flag in applies if applies[flag]]
 
@@ -395,6 +413,22 @@ def _listed(names: Sequence[str]) -> str:
     if len(names) > _MAX_NAMED:
         text += f" and {len(names) - _MAX_NAMED:,} more"
     return text
+
+
+def _reference_warnings(ratios: Ratios | None) -> list[CodedWarning]:
+    if ratios and len(ratios.reference) == 1:
+        text = (
+            "One reference track cannot show how much equal tracks differ on this film, so the "
+            "errors of the ratios leave that out. Name three or more."
+        )
+    elif ratios and ratios.agreement < _DISAGREEMENT_PROBABILITY:
+        text = (
+            f"The reference tracks do not have one density (χ² probability {ratios.agreement:.2g})."
+            " Their scatter is in the errors of the ratios, but check that they are of one kind."
+        )
+    else:
+        return []
+    return [CodedWarning(Code.WEAK_REFERENCE, text)]
 
 
 def _pooled_warnings(
