@@ -29,7 +29,7 @@ _LIMIT_DROP = -math.log(0.05)  # of the log-likelihood: a 95% limit for a track 
 _NAMES_LISTED = 8  # in a message
 
 
-class Ratio(NamedTuple):
+class TrackRatio(NamedTuple):
     """A ratio, its errors and its interval, and the four parts of its systematic error."""
 
     ratio: float = math.nan
@@ -51,7 +51,7 @@ class Ratios:
     reference: list[str]
     threshold: float  # of all but the densest tracks
     agreement: float  # the χ² probability that the reference tracks have one density
-    rows: tuple[Ratio, ...]
+    rows: tuple[TrackRatio, ...]
     curves: tuple[Floats, ...]  # each track's ratio at the thresholds around its own
 
 
@@ -227,7 +227,7 @@ def _levels_towards(traced: TracedPhoto, reference: list[int]) -> list[Floats]:
 
 def _ratio(
     track: int, own: list[_Comparison], rescaled: list[_Comparison], width: float
-) -> tuple[Ratio, Floats]:
+) -> tuple[TrackRatio, Floats]:
     """Return a track's ratio with its errors, or its lower limit, and its ratios nearby.
 
     ``width`` is that of the track over that of the reference. Its bubbles may be as much longer.
@@ -253,17 +253,17 @@ def _ratio(
     parts = ratio * np.array([from_threshold, from_contrast, from_size, from_scatter])
     total = math.hypot(statistical, *parts)
     lower, upper = positive_interval(ratio, total)
-    row = Ratio(ratio, statistical, math.hypot(*parts), total, lower, upper, *parts)
+    row = TrackRatio(ratio, statistical, math.hypot(*parts), total, lower, upper, *parts)
     return row, np.exp(nearby)
 
 
-def _lower_limit(track: int, comparison: _Comparison, width: float) -> Ratio:
+def _lower_limit(track: int, comparison: _Comparison, width: float) -> TrackRatio:
     """Return the limit of a track without a gap, lowered by the error of the reference."""
     runs = comparison.runs[track]
     if not runs.dark:  # nothing of it is readable
-        return Ratio()
+        return TrackRatio()
     size = max(width, 1) * comparison.size
     logliks = _loglik(_LIMIT_GRID, runs, size)
     least_g = _LIMIT_GRID[logliks > logliks.max() - _LIMIT_DROP][0] / size / runs.secant
     most_reference = math.exp(comparison.log_reference + comparison.reference_error)
-    return Ratio(ratio_lower=least_g / most_reference, ratio_upper=math.inf)
+    return TrackRatio(ratio_lower=least_g / most_reference, ratio_upper=math.inf)
