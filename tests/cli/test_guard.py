@@ -33,7 +33,7 @@ RELEASED = Path(__file__).parent.parent / "released" / "outputs"
 NOT_FILES = {
     *("h", "columns", "encoding", "decimal", "window", "scheduler", "reference"),
     *("law", "laws", "scanner", "arrivals", "fix", "constrain", "start", "prior", "others"),
-    *("shared", "separate", "blob_range", "gap_range"),
+    *("shared", "separate", "blob_range", "gap_range", "exclude"),
     *("pitch", "angle", "chips", "cluster_sizes", "diffusion"),
 }
 

@@ -15,7 +15,8 @@ from typer.testing import CliRunner
 import trackfit
 from trackfit import InputError, TrackModel, laws
 from trackfit.cli.app import app
-from trackfit.diagnostics.measure import measurement
+from trackfit.diagnostics.goodness import against_toys, attached
+from trackfit.diagnostics.measure import measuring
 from trackfit.report import gallery
 
 G = 0.15
@@ -202,12 +203,58 @@ def test_the_command_prints_the_fit_that_repeats_its_choice(tmp_path, monkeypatc
 def test_the_search_goes_on_if_the_full_test_rejects_what_passed_the_quick_one(monkeypatch):
     outcomes = []
 
-    def rejecting_the_first(fit, **options):
-        outcomes.append(trackfit.goodness_of_fit(fit, **options))
+    def rejecting_the_first(goodness):
+        outcomes.append(attached(goodness))
         return replace(outcomes[-1], pvalue=0.005) if len(outcomes) == 1 else outcomes[-1]
 
-    monkeypatch.setattr(measurement, "goodness_of_fit", rejecting_the_first)
+    monkeypatch.setattr(measuring, "attached", rejecting_the_first)
     found = trackfit.measure(IDEAL.simulate(16, 500, seed=1), arrivals="poisson", **QUICK)
     assert found.acceptable
     assert found.best is outcomes[1].tested
     assert "rejected" in found.table["status"].tolist()
+
+
+# The work that is saved
+
+
+@cache
+def mixed_fit():
+    tracks = replace(IDEAL, g_cv=0.3).simulate(12, 300, seed=1)
+    return trackfit.fit(tracks, fixed={"s": 0.5}, arrivals="mixed")
+
+
+def test_slow_toys_stop_once_the_model_is_sure_to_pass():
+    whole, short = (
+        against_toys(mixed_fit(), toys=100, seed=0, workers=1, until_settled=until_settled)
+        for until_settled in (False, True)
+    )
+    assert (whole.toys, short.failed) == (100, 0)
+    assert short.toys < 100
+    assert short.pvalue * (short.toys + 1) / 101 > 0.05  # even if all the rest were better
+    assert whole.gof.state == short.gof.state == "passed"
+
+
+def test_toys_stop_at_an_overwhelming_chi_square_and_not_at_a_merely_poor_one():
+    def tested(tracks):
+        fit = trackfit.fit(IDEAL.simulate(tracks, 500, seed=1), "exponential", fixed={"s": 0.5})
+        return against_toys(fit, toys=60, seed=0, workers=1, until_settled=True).gof
+
+    hopeless, poor = tested(40), tested(3)
+    assert (hopeless.toys, hopeless.state) == (20, "rejected")
+    assert (poor.toys, poor.state) == (60, "in doubt")
+
+
+def test_toys_that_are_not_refitted_fit_worse():
+    def pvalue(refit):
+        tests = against_toys(mixed_fit(), toys=40, seed=0, workers=1, refit=refit).tests
+        return tests.loc["blob cdf", "pvalue"]
+
+    assert pvalue(refit=False) > pvalue(refit=True)
+
+
+@pytest.mark.parametrize(("law", "is_tried"), [(IDEAL.law, False), (laws.Fixed(6.3), True)])
+def test_a_fixed_size_is_tried_only_if_the_sizes_may_be_equal(law, is_tried):
+    tracks = replace(IDEAL, law=law).simulate(16, 500, seed=1)
+    options = QUICK | {"laws": ["fixed", "gamma"], "arrivals": "poisson", "scanner": "ideal"}
+    found = trackfit.measure(tracks, **options)
+    assert ("fixed" in set(found.table.law)) == is_tried == (found.best.law == "fixed")

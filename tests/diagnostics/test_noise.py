@@ -28,9 +28,25 @@ def test_the_error_covers_the_streamers_that_noise_adds():
     assert "false streamers" in found.verdict
 
 
-def test_a_solid_track_is_refused_unless_it_is_left_out_or_the_arrivals_are_named():
+def test_a_solid_track_that_is_kept_is_refused_unless_it_is_left_out_or_the_arrivals_are_named():
     tracks = trackfit.Tracks([*MODEL.simulate(6, 300, seed=1).lines(), "1" * 500], h=1)
     with pytest.raises(trackfit.InputError, match=r"500 cells.*longer"):
-        trackfit.measure(tracks)
+        trackfit.measure(tracks, exclude=[])
     for options in ({"blob_range": (1, 400)}, {"arrivals": "poisson"}):
         Choices(tracks, {"gamma": "gamma"}, options).refuse_lone_blob()
+
+
+def test_measure_makes_no_cut_that_leaves_all_of_g_as_possible_noise():
+    """Nearly all streamers darken one cell, and half of the gaps of one cell are lost."""
+    cells = np.random.default_rng(1).random((30, 500)) < 0.25
+    cells[:, 1:-1:2] |= cells[:, :-2:2] & cells[:, 2::2]
+    options = {
+        "fixed": {"s": 0.5, "mean": 1},
+        "scanner": "ideal",
+        "arrivals": "poisson",
+        "toys": 19,
+    }
+    asked = trackfit.measure(trackfit.Tracks(cells), ["fixed"], close=1, **options)
+    assert asked.acceptable
+    assert asked.total > asked.g
+    assert not trackfit.measure(trackfit.Tracks(cells), ["fixed"], **options).acceptable

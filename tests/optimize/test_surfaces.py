@@ -14,6 +14,7 @@ class Gaussian:
     """A surface that has nothing to do with tracks. Its maximum is at 0."""
 
     is_smooth = True
+    is_costly = False
 
     def __init__(self, covariance=COVARIANCE, bound=50.0):
         self.precision = np.linalg.inv(covariance)

@@ -98,8 +98,8 @@ def test_the_main_figure_leads_with_the_result():
     first, second = main_figure(r.joint()).subfigs
     assert first.get_suptitle().startswith(r"g[<b>\$x_\$] = ")
     assert second.get_suptitle().startswith("g[slow] = ")
-    models, _ = main_figure(r.measurement()).subfigs
-    assert "(systematic)" in models.get_suptitle()
+    results, models, _ = main_figure(r.measurement()).subfigs
+    assert "(systematic)" in results.get_suptitle()
     assert "total error" in legend(models.axes[0])
     (tested,) = main_figure(trackfit.goodness_of_fit(r.rejected().best)).subfigs
     assert tested.get_suptitle().endswith("model rejected")
@@ -107,8 +107,8 @@ def test_the_main_figure_leads_with_the_result():
 
 @pytest.mark.parametrize("result", [r.rejected, r.undetermined])
 def test_a_bad_measurement_has_no_band_and_allows_no_model(result):
-    models, _ = main_figure(result()).subfigs
-    assert models.get_suptitle() == "Not acceptable: do not quote g"
+    results, models, _ = main_figure(result()).subfigs
+    assert results.get_suptitle() == "Not acceptable: do not quote g"
     (ax,) = models.axes
     assert not ax.patches
     assert "allowed" not in " ".join(ax.get_legend_handles_labels()[1])

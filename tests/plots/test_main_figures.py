@@ -43,13 +43,13 @@ def test_a_fit_is_drawn_under_its_density_and_its_test(tracks):
 def test_every_plot_of_a_poor_fit_says_so(tracks):
     fit = trackfit.fit(tracks, "exponential", fixed=FIXED)
     trackfit.goodness_of_fit(fit, toys=19)
-    assert titles(fit.plot())[0].endswith("model in doubt")
+    assert titles(fit.plot())[0].endswith("model rejected")
     for ax in (
         plots.histograms(fit, axes=Figure())[0, 0],
         plots.profile(fit, "g", ax=Figure()),
         plots.size_law(fit, level=None, ax=Figure()),
     ):
-        assert any("model in doubt" in label for label in ax.get_legend_handles_labels()[1])
+        assert any("model rejected" in label for label in ax.get_legend_handles_labels()[1])
 
 
 def test_a_joint_fit_has_a_part_for_each_sample_and_names_stay_text(tracks):

@@ -46,13 +46,20 @@ def checksum(*parts):
     return str(found)
 
 
+@cache
+def poor():
+    """A wrong law on so few blobs that only the toys can reject it."""
+    return trackfit.fit(r.tracks()[:5], "exponential", fixed=r.S)
+
+
 @pytest.mark.parametrize(
     ("result", "toys", "grade", "heading"),
     [
         (r.good, 100, "good", "The model describes these data"),
         (r.rejected, 100, "bad", "The model does not describe these data"),
-        (r.rejected, 30, "care", "The model is in doubt"),
-        (r.rejected, 10, "care", "The model was not tested"),
+        (r.rejected, 10, "bad", "The model does not describe these data"),  # by its χ²
+        (poor, 30, "care", "The model is in doubt"),
+        (poor, 10, "care", "The model was not tested"),
         (r.good, 0, "care", "The model was not tested"),
         (r.undetermined, 30, "care", "These data cannot determine mean, s"),
         (r.eight_blobs, 30, "care", "Few data: take the numbers as rough"),

@@ -17,7 +17,7 @@ from typer import Option
 import trackfit
 from trackfit.base.errors import InputError
 from trackfit.base.files import figure_format
-from trackfit.base.parallel import meter
+from trackfit.base.progress import meter
 from trackfit.cli import kinds, options
 from trackfit.cli.guard import Writes
 from trackfit.cli.streams import NO_RESULT, command_line, warn
@@ -124,7 +124,7 @@ class _Job:
             "scanner": self.scanner,
             "close": self.close,
             "arrivals": self.arrivals,
-            "exclude": None if self.exclude is None else _track_names(self.exclude),
+            "exclude": self.exclude,
         }
 
     def read(self) -> "Samples":
@@ -166,12 +166,6 @@ class _Job:
                 result.plot(self.plot)
         if not getattr(result, "converged", True):  # a comparison has only converged fits
             raise typer.Exit(NO_RESULT)
-
-
-def _track_names(entries: list[str]) -> list[str]:
-    """Split each entry at its commas, unless they stand in the brackets of a sample."""
-    names = (name.strip() for entry in entries for name in re.split(r",(?![^\[]*\])", entry))
-    return list(filter(None, names))
 
 
 def _as_json(result: "Result") -> str:

@@ -2,7 +2,7 @@
 
 An unnamed track goes by its number, counted from 1. Any track can be given as "#7", which tells
 apart those that share a name. With several samples, "T7[pion]" is a track of one sample, and "T7"
-is that of every sample which has one.
+is that of every sample which has one. An entry that is no name may be a list with commas.
 """
 
 from collections import Counter
@@ -40,6 +40,18 @@ def exclusion_note(names: Sequence[str]) -> str:
     return f"{counted(len(names), 'track')} excluded: {listed(names)}."
 
 
+def as_flags(exclusions: Mapping[str | None, Sequence[str]]) -> list[str]:
+    """Return the words of a command that excludes these tracks of each sample."""
+    names = [
+        name if sample is None else f"{name}[{sample}]"
+        for sample, own in exclusions.items()
+        for name in own
+    ]
+    if names and not any("," in name or name != name.strip() for name in names):
+        names = [",".join(names)]
+    return [word for name in names for word in ("--exclude", name)]
+
+
 def without_tracks(data: Any, exclude: Exclusions, keep_numbers: bool = False) -> Any:
     """Return a sample, or a dict of them, without these tracks and with a note that names them.
 
@@ -61,17 +73,21 @@ def excluded_tracks(data: Any, exclude: Exclusions) -> dict[str | None, list[int
     found: dict[str | None, set[int]] = {name: set() for name in samples}
     entries = _entries(exclude)
     indices = {name: _indices(sample) for name, sample in samples.items() if entries}
-    for entry in entries:
-        places = [
+
+    def places(entry: str) -> list[tuple[str | None, int]]:
+        return [
             (sample, known[name])
             for sample, known in indices.items()
             for name in (entry, entry.removesuffix(f"[{sample}]"))
             if name in known
         ]
-        if not places:
-            raise _unknown(entry, samples)
-        for sample, track in places:
-            found[sample].add(track)
+
+    for entry in entries:
+        for name in [entry] if places(entry) else filter(None, map(str.strip, entry.split(","))):
+            if not places(name):
+                raise _unknown(name, samples)
+            for sample, track in places(name):
+                found[sample].add(track)
     return {name: sorted(tracks) for name, tracks in found.items()}
 
 

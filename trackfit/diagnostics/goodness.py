@@ -267,7 +267,8 @@ def against_toys(
     """Make the test alone: look for no mistakes, and leave the result as it is.
 
     With ``until_settled``, the toys of a fit stop once the rest could not change its verdict
-    (Besag and Clifford, 1991). The result counts those that were made.
+    (Besag and Clifford, 1991). The result counts those that were made. Those of a Poisson
+    model that passes are so quick that they go on, for the sake of the p-value.
 
     Without ``refit`` the toys cost far less and fit worse, so the test can only reject.
     """
@@ -282,7 +283,8 @@ def against_toys(
         made = len(found.simulated)
         if is_at_floor(pvalue, made):
             return is_overwhelming(chi2, ndf)
-        return pvalue * (made + 1) > IN_DOUBT * (toys + 1)
+        is_sure_to_pass = pvalue * (made + 1) > IN_DOUBT * (toys + 1)
+        return is_sure_to_pass and not problem.model.arrivals.is_poisson
 
     if isinstance(fit, Posterior):
         observed, simulated = _predicted_statistics(fit, toys, seed, workers, progress)

@@ -20,7 +20,8 @@ import numpy as np
 
 from trackfit.base import checks
 from trackfit.base.errors import InputError
-from trackfit.base.parallel import Workers, meter, run_tasks
+from trackfit.base.parallel import Workers, run_tasks
+from trackfit.base.progress import meter
 from trackfit.base.text import counted
 from trackfit.base.types import Floats, Ints
 from trackfit.base.warnings import Code, CodedWarning, Warnings, prefixed

@@ -66,6 +66,7 @@ class GapModel:
     shortest_gap: int = 1
 
     is_smooth = True
+    is_costly = False
 
     def __post_init__(self) -> None:
         checks.whole("the shortest gap", self.shortest_gap, 1)

@@ -16,7 +16,7 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA, sigmas
 from trackfit.base.errors import InputError
-from trackfit.base.parallel import meter
+from trackfit.base.progress import meter
 from trackfit.base.types import Floats
 from trackfit.inference.layout import FitParameter
 from trackfit.inference.problem import Problem, Quantity

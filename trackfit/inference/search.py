@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackfit.base.errors import InputError
-from trackfit.base.parallel import meter
+from trackfit.base.progress import meter
 from trackfit.base.text import counted
 from trackfit.base.types import Bools, Floats
 from trackfit.inference.surface import LikelihoodSurface
@@ -438,7 +438,7 @@ def _other_branches(
     # Only the likeliest start of a group is climbed from, and the low rungs would always win.
     low_rungs = wider[:-2]
     top_rungs = wider[-2:]
-    if surface.model.arrivals.is_costly:  # the branch of the best is not followed a second time
+    if surface.is_costly:  # the branch of the best is not followed a second time
         elsewhere = [x for x in high_maxima if _distance(x, best.x) > _SHARP]
         groups = [low_rungs, top_rungs, np.array(elsewhere)]
     else:

@@ -55,6 +55,7 @@ class SurfaceOfTerms(Generic[_Family]):
         self.high = layout.high
         self.flat_at_zero = np.array([p.kind.flat_at_zero for p in layout.free], bool)
         self.is_smooth = model.is_smooth
+        self.is_costly = model.is_costly
 
     def with_data(
         self, terms: Sequence[Term], constraints: Sequence[Constraint]

@@ -8,7 +8,8 @@ from typing import TypeGuard, TypeVar
 import numpy as np
 
 from trackfit.base import checks
-from trackfit.base.parallel import Workers, meter, run_tasks
+from trackfit.base.parallel import Workers, run_tasks
+from trackfit.base.progress import meter
 from trackfit.base.types import Floats
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.model.terms.term import Term

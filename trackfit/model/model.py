@@ -64,6 +64,10 @@ class Model:
         return self.sizes.is_smooth
 
     @property
+    def is_costly(self) -> bool:
+        return self.arrivals.is_costly
+
+    @property
     def law_sizes(self) -> LawSizes:
         """The sizes, in every model but that of the nonparametric fit."""
         assert isinstance(self.sizes, LawSizes)

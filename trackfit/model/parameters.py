@@ -108,3 +108,7 @@ class Family(Protocol):
     @property
     def is_smooth(self) -> bool:
         """Whether the likelihood is free of kinks."""
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether the likelihood of one set of values takes milliseconds."""

@@ -32,9 +32,9 @@ _STALLED_GAIN = 1e-3  # a climb that stalls with less than this in sight has con
 _SHORT_STEP = 1e-3  # too short to have left a ridge
 
 # Scoring gives way to Newton's method if, after the first steps and this near the top, its
-# prediction is still off by this fraction. The cost of a Hessian grows with the coordinates, and so
-# does the number of those first steps.
-_SCORING_STEPS = 2  # for each coordinate
+# prediction is still off by this fraction.
+_SCORING_STEPS = 3
+_COSTLY_SCORING_STEPS = 12  # a Hessian takes as long as five or six of them
 _NEAR_THE_TOP = 10.0
 _MISPREDICTED = 0.3
 
@@ -92,6 +92,7 @@ def fisher_scoring(
     box = (surface.low, surface.high, surface.flat_at_zero, free)
     radius = _LARGEST_RADIUS
     matrix = point.information
+    scoring_steps = _COSTLY_SCORING_STEPS if surface.is_costly else _SCORING_STEPS
     for count in range(_MOST_STEPS):
         x, gain, length = best_step(point.x, point.score, matrix, *box, radius)
         if not gain > tolerance:
@@ -111,7 +112,7 @@ def fisher_scoring(
         if achieved > 0:
             point = trial
             matrix = trial.information
-            is_late = count >= _SCORING_STEPS * len(x) and gain < _NEAR_THE_TOP
+            is_late = count >= scoring_steps and gain < _NEAR_THE_TOP
             if newton and surface.is_smooth and is_late and abs(achieved - 1) > _MISPREDICTED:
                 matrix = _newton_matrix(surface, point, free)
     return point._replace(converged=False)

@@ -60,12 +60,15 @@ class Surface(Protocol):
         The coordinates at whose 0 the slope always vanishes, which makes 0 a trap for a climb.
     is_smooth
         Whether the surface is free of kinks.
+    is_costly
+        Whether each row of coordinates takes milliseconds, so that their number sets the time.
     """
 
     low: Floats
     high: Floats
     flat_at_zero: Bools
     is_smooth: bool
+    is_costly: bool
 
     def loglik(self, x: Floats) -> Floats:
         """Return the log-likelihood for rows of coordinates."""
@@ -165,6 +168,7 @@ class HeldSurface:
         self.high = np.where(is_held, value, surface.high)
         self.flat_at_zero = surface.flat_at_zero & ~is_held
         self.is_smooth = surface.is_smooth
+        self.is_costly = surface.is_costly
         self.loglik = surface.loglik
         self.point = surface.point
         self.curvature = surface.curvature
@@ -181,6 +185,7 @@ class ConstrainedSurface:
         self.high = np.append(surface.high, _FUNCTION_RANGE)
         self.flat_at_zero = np.append(surface.flat_at_zero, False)
         self.is_smooth = surface.is_smooth
+        self.is_costly = surface.is_costly
         self._surface = surface
         self._function = function
         _, gradient = value_and_gradient(function, best.x)

@@ -17,7 +17,8 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from trackfit.base import checks
-from trackfit.base.parallel import Workers, meter, run_tasks
+from trackfit.base.parallel import Workers, run_tasks
+from trackfit.base.progress import meter
 from trackfit.base.types import Amount, Ints
 from trackfit.base.warnings import Warnings
 from trackfit.data import Tracks

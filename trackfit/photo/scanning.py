@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, identity
-from trackfit.base.parallel import meter
+from trackfit.base.progress import meter
 from trackfit.base.types import Amount
 from trackfit.base.warnings import Code, CodedWarning, data_notes
 from trackfit.data import Tracks, units

@@ -21,7 +21,7 @@ from scipy import ndimage
 from scipy.special import ndtri
 
 from trackfit.base.checks import ONE_SIGMA
-from trackfit.base.parallel import Advance
+from trackfit.base.progress import Advance
 from trackfit.base.types import Bools, Floats
 from trackfit.photo.gaps import TrackCells, dark_cells, is_dark_throughout, stretches
 from trackfit.photo.image import Pixels

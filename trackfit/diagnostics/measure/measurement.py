@@ -16,6 +16,7 @@ from trackfit.base.warnings import (
     warnings_from_json,
     warnings_to_json,
 )
+from trackfit.data.exclusion import as_flags
 from trackfit.diagnostics.comparison import with_infinities
 from trackfit.diagnostics.measure.selection import (
     SCREENING_TOYS,
@@ -222,12 +223,7 @@ class Measurement(Tabled, Saved):
 
     @property
     def command(self) -> str:
-        names = [
-            name if sample is None else f"{name}[{sample}]"
-            for sample, own in self.exclusions.items()
-            for name in own
-        ]
-        exclude = shlex.join(["--exclude", ",".join(names)]) if names else ""
+        exclude = shlex.join(as_flags(self.exclusions))
         return " ".join(filter(None, ["trackfit fit", self.source, self._fit_flags(), exclude]))
 
     def _fit_flags(self) -> str:

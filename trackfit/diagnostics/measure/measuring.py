@@ -11,7 +11,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from trackfit.base import checks
-from trackfit.base.parallel import Workers, meter
+from trackfit.base.parallel import Workers
+from trackfit.base.progress import meter
 from trackfit.base.text import counted
 from trackfit.base.types import Seed
 from trackfit.base.upwards import for_hits
@@ -85,8 +86,8 @@ def measure(
     laws
         The size laws to try, as for `compare`.
     toys
-        The most for the goodness of fit of the chosen model; at least 19. They stop once more could
-        not change its verdict.
+        The most for the goodness of fit of the chosen model; at least 19. Slow ones stop once
+        the rest could not change the verdict.
     seed, workers, progress
         As for `goodness_of_fit`.
     **options
@@ -261,7 +262,7 @@ def _test_in_full(search: ModelSearch, trial: Trial, toys: int) -> _Tested:
     """
     problem = trial.likelihood.problem
     with meter(f"Full fit of {trial.candidate.describe()}"):
-        if trial.hopeless and problem.model.arrivals.is_costly:
+        if trial.hopeless and problem.model.is_costly:
             optimum = Optimum(problem, problem.surface, trial.maxima[:1], is_regular=True)
             best = fit_at(optimum, search.seed, start={})
             test = replace(trial.hopeless, tested=best)

@@ -18,7 +18,8 @@ from typing import Any, NamedTuple, NoReturn, cast
 import numpy as np
 
 from trackfit.base.errors import InputError
-from trackfit.base.parallel import Workers, meter
+from trackfit.base.parallel import Workers
+from trackfit.base.progress import meter
 from trackfit.base.text import counted
 from trackfit.base.types import Floats
 from trackfit.data import Data, Histograms, Tracks
@@ -216,8 +217,8 @@ class Choices:
                 place = "" if name is None else f" in the sample {name!r}"
                 raise InputError(
                     f"a blob of {blobs.longest:,} cells{place} is far longer than all others (the "
-                    f"next has {blobs.lengths[-2]:,}). If it is a solid track or a scratch, delete "
-                    f"its line or leave it out with blob_range (--blob-range :{_SLOW_BLOB}). "
+                    f"next has {blobs.lengths[-2]:,}). If it is a solid track or a scratch, leave "
+                    f"it out with exclude (--exclude) or blob_range (--blob-range :{_SLOW_BLOB}). "
                     "To keep it, name the arrivals, as in --arrivals poisson"
                 )
 
@@ -432,7 +433,7 @@ class Trial:
         lowest, highest = p.limits
         end = self._end(i, -1)
         lower = lowest if end.open else p.value(end.x[i])
-        if above is not None and problem.model.arrivals.is_costly:
+        if above is not None and problem.model.is_costly:
             return lower, min(self.values[name] + above, highest)
         end = self._end(i, 1)
         return lower, highest if end.open else p.value(end.x[i])

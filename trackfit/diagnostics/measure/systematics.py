@@ -21,7 +21,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from trackfit.base.parallel import meter
+from trackfit.base.progress import meter
 from trackfit.diagnostics.measure.selection import Trial, possible_noise
 from trackfit.inference.fitting import Fit
 from trackfit.inference.warnings import omitted_error

@@ -26,7 +26,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trackfit.base.errors import InputError
-from trackfit.base.parallel import Workers, meter, run_tasks
+from trackfit.base.parallel import Workers, run_tasks
+from trackfit.base.progress import meter
 from trackfit.base.types import Floats
 from trackfit.data.units import LENGTH
 from trackfit.inference.bayes.priors import Prior
