@@ -58,6 +58,7 @@ _FEWEST_GAPS_LEFT = 0.2
 # In mean sizes. A scanner that spoiled longer gaps would not show the streamers either, and almost
 # any model fits what is left without them.
 _LONGEST_CUT = 2.0
+_MOST_NOISE = 0.9  # of g, which a cut may turn into possible noise
 _SLOW_BLOB = 400  # cells; for clusters and mixed beams the time grows as its square
 _MOST_GAP_CUTS = 4  # each cuts twice the length of the last
 _SHORTEST_BLOB = 3  # cells; noise makes blobs of one cell, and seldom of two
@@ -604,10 +605,10 @@ class ModelSearch:
         return trial.candidate.scanner != Ideal.name or trial.candidate.cut != self.choices.given
 
     def _leaves_only_noise(self, trial: Trial) -> bool:
-        """Tell whether a cut that the user did not ask for makes all of some g possible noise."""
+        """Tell whether a cut that the user did not ask for makes nearly all of a g possible noise."""
         fit, cut = trial.as_fit(), trial.candidate.cut
         return cut != self.choices.given and any(
-            possible_noise(fit, g, cut) >= fit.values[g] for g in trial.names_of("g")
+            possible_noise(fit, g, cut) > _MOST_NOISE * fit.values[g] for g in trial.names_of("g")
         )
 
     def passes(self, trial: Trial) -> bool:
