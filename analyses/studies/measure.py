@@ -4,9 +4,9 @@
 
 Each case is simulated with 500 and with 5,000 blobs, on tracks of 500 cells, and measured with 19
 toys. Sizes are gamma with a mean of 6 cells and a cv of 0.3, there are 0.15 primaries to a cell,
-and s = 1/2 is known. That gives g and the mean size. For the ratio, the sample is measured again
-beside as many tracks of 1.5 times the density. A result that is not acceptable counts as a miss.
-Prints Markdown.
+and s = 1/2 is known. That gives g and the sizes. For the ratio, the sample is measured again
+beside as many tracks of 1.5 times the density. A result that is not acceptable, or a law without a
+cv, counts as a miss. Prints Markdown.
 """
 
 from collections import Counter
@@ -22,10 +22,11 @@ import trackfit
 
 G = 0.15
 MEAN = 6.0
+CV = 0.3
 RATIO = 1.5
 CELLS = 500
 SIZES = (500, 5000)
-POISSON = trackfit.TrackModel(G, trackfit.laws.Gamma(MEAN, 0.3), h=1.0, s=0.5)
+POISSON = trackfit.TrackModel(G, trackfit.laws.Gamma(MEAN, CV), h=1.0, s=0.5)
 CHAINS = replace(POISSON, extra=0.5, spread=6.0)
 OTHER_SEEDS = 10**9  # is added for the denser sample
 
@@ -52,7 +53,7 @@ CASES = {
     "chains under a spot of 1": scanned(CHAINS, spot=1.0),
     STRONG_NOISE: scanned(POISSON, noise=0.25),
 }
-QUANTITIES = {"g": G, "mean": MEAN, "ratio": RATIO}
+QUANTITIES = {"g": G, "mean": MEAN, "cv": CV, "ratio": RATIO}
 COLUMNS = ("bias", "total", "factor")
 
 
@@ -83,7 +84,7 @@ def run(task, as_histograms):
     for name, truth in QUANTITIES.items():
         found, label = (both, "g[denser]/g[first]") if name == "ratio" else (alone, name)
         row[f"{name} holds"] = False
-        if found.acceptable:
+        if found.acceptable and label in found.quantities.index:
             value, statistical, _, total, _ = found.quantities.loc[label]
             row[f"{name} holds"] = abs(value - truth) <= 2 * total
             row[f"{name} bias"] = 100 * (value / truth - 1)
@@ -128,7 +129,7 @@ def main():
         refused = results[f"{name} total"].isna().sum()
         print(
             f"{name} within two total errors: {holds.sum()} of {len(holds)} ({holds.mean():.1%}); "
-            f"{refused} not acceptable"
+            f"{refused} not quoted"
         )
 
 

@@ -50,3 +50,10 @@ def test_measure_makes_no_cut_that_leaves_all_of_g_as_possible_noise():
     assert asked.acceptable
     assert asked.total > asked.g
     assert not trackfit.measure(trackfit.Tracks(cells), ["fixed"], **options).acceptable
+
+
+def test_the_error_of_the_sizes_covers_the_short_blobs_that_noise_adds():
+    noisy = MODEL.simulate(180, 500, seed=1, spot=1.0, noise=0.15)
+    found = trackfit.measure(noisy, ["gamma"], fixed={"s": 0.5}, arrivals="poisson", toys=19)
+    cv = found.quantities.loc["cv"]
+    assert 3 * cv.statistical < cv.value - MODEL.law.cv < 2 * cv.total

@@ -241,7 +241,7 @@ class Measurement(Tabled, Saved):
         - "chosen";
         - "allowed": its log-likelihood is at most 2 below the chosen one's, whatever its BIC, and
           it counts towards the errors;
-        - "cross-check": the chosen model without the short gaps, which counts too;
+        - "cross-check": the chosen model without the short gaps or blobs, which counts too;
         - "fits worse", "rejected", "on other runs" or "failed": it does not count;
         - "not acceptable", in place of "allowed" or "cross-check" if the result is not.
         """

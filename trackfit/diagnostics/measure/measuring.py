@@ -50,7 +50,7 @@ from trackfit.io.given import (
 )
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.arrivals.poisson import Poisson
-from trackfit.results.estimates import FIXED, OK, Estimate, in_words
+from trackfit.results.estimates import FIXED, OK, in_words
 from trackfit.results.gof import IN_DOUBT, REJECTED
 
 if TYPE_CHECKING:
@@ -195,14 +195,20 @@ def _measured(search: ModelSearch, toys: int, screening: _Screening) -> Measurem
     reason = _TWO_KINDS if is_two_kinds else _why_not_acceptable(chosen, goodness, is_exchanged)
     acceptable = reason is None
 
-    cross_check = search.cross_check(chosen) if acceptable else None
-    statuses = {t: systematics.status(t, chosen, cross_check) for t in search.allowed_by_user()}
-    allowed = [t for t, status in statuses.items() if status in COUNTED] if acceptable else [chosen]
-    sizes = _sizes_of(best) if acceptable else {}
+    size_check = search.size_check(chosen) if acceptable else None
+    refits = [search.cross_check(chosen), size_check] if acceptable else []
+    statuses = {t: systematics.status(t, chosen, refits) for t in search.allowed_by_user()}
+    allowed = [t for t, status in statuses.items() if status in COUNTED and t is not size_check]
+    if not acceptable:
+        allowed = [chosen]
+    sizes = {
+        name: systematics.size(name, best, chosen, allowed, size_check)
+        for name in (_sizes_of(best) if acceptable else ())
+    }
     densities = {g: systematics.density(g, best, chosen, allowed) for g in chosen.names_of("g")}
 
     def rank(trial: Trial) -> tuple[object, ...]:
-        return trial is not chosen, trial not in allowed, trial.candidate.cut, trial.bic
+        return trial is not chosen, statuses[trial] not in COUNTED, trial.candidate.cut, trial.bic
 
     rows = [_row(t, statuses[t], t in allowed) for t in sorted(statuses, key=rank)]
     rows[0] |= {g: best.values[g] for g in chosen.names_of("g")}  # the full fit is more precise
@@ -218,23 +224,19 @@ def _measured(search: ModelSearch, toys: int, screening: _Screening) -> Measurem
         toys=toys,
         densities=densities,
         rows=rows,
-        others={name: systematics.size(name, e, chosen, allowed) for name, e in sizes.items()},
+        others=sizes,
         ratio_errors=systematics.ratio_errors(best, chosen, allowed) if acceptable else {},
         exclusions=screening.exclusions,
     ).with_ratios()
     return replace(found, verdict=_verdict(found, chosen.candidate, choices.given, reason))
 
 
-def _sizes_of(best: Fit) -> dict[str, Estimate]:
-    """Return the estimates of the size law's parameters and of s, and any mean that is derived."""
+def _sizes_of(best: Fit) -> list[str]:
+    """Return the names of any mean that is derived, of the size law's parameters, and of s."""
     problem = best.problem
     kinds = {"s", *(parameter.name for parameter in problem.model.sizes.parameters)}
-    means = {name: q for name, q in quantities(problem).items() if q.kind == "mean"}
-    return {name: best.optimum.derived(quantity) for name, quantity in means.items()} | {
-        name: best.estimates[name]
-        for name, parameter in problem.layout.parameters.items()
-        if parameter.kind.name in kinds
-    }
+    means = [name for name, quantity in quantities(problem).items() if quantity.kind == "mean"]
+    return means + [name for name, p in problem.layout.parameters.items() if p.kind.name in kinds]
 
 
 class _Tested(NamedTuple):

@@ -590,6 +590,14 @@ class ModelSearch:
             candidate = candidate._replace(scanner=Ideal.name)
         return self._try(candidate, chosen)
 
+    def size_check(self, chosen: Trial) -> Trial | None:
+        """Refit without the shortest blobs if there may be noise, which makes the sizes vary."""
+        own = chosen.candidate.cut
+        if own == ALL_RUNS or own.shortest_blob >= _SHORTEST_BLOB:
+            return None
+        cut = own._replace(shortest_blob=_SHORTEST_BLOB)
+        return self._try(chosen.candidate._replace(cut=cut), chosen)
+
     def mistakes_behind(self, chosen: Trial) -> tuple[str, ...]:
         """Name the mistakes in the data that a model which blames the scanner may have hidden.
 

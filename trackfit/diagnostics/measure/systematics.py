@@ -26,7 +26,7 @@ from trackfit.diagnostics.measure.selection import Trial, possible_noise
 from trackfit.inference.fitting import Fit
 from trackfit.inference.warnings import omitted_error
 from trackfit.model.arrivals.base import ModelErrors, Shift
-from trackfit.results.estimates import FIXED, Estimate
+from trackfit.results.estimates import FIXED
 from trackfit.results.gof import IN_DOUBT
 
 CHOSEN = "chosen"
@@ -58,13 +58,13 @@ class Measured(NamedTuple):
         return math.hypot(self.statistical, self.systematic)
 
 
-def status(trial: Trial, chosen: Trial, cross_check: Trial | None) -> str:
+def status(trial: Trial, chosen: Trial, cross_checks: Sequence[Trial | None]) -> str:
     """Say how a trial stands to the chosen one."""
     if trial is chosen:
         return CHOSEN
     if trial.pvalue is not None and trial.pvalue <= IN_DOUBT:
         return _REJECTED
-    if trial is cross_check:
+    if trial in cross_checks:
         return CROSS_CHECK
     if trial.candidate.cut != chosen.candidate.cut:
         return OTHER_RUNS
@@ -92,15 +92,25 @@ def _beyond(reach: float, statistical: float) -> float:
     return math.sqrt(reach**2 - statistical**2) if reach > statistical else 0.0
 
 
-def size(name: str, estimate: Estimate, chosen: Trial, allowed: Sequence[Trial]) -> Measured:
+def size(
+    name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial], check: Trial | None
+) -> Measured:
     """Return a parameter of the size law, or s, with its two errors.
 
-    Clusters make the sizes look larger and more varied, so only their lower ends are profiled.
+    Clusters make the sizes look larger and more varied, so only their lower ends are profiled. If
+    they have another shape, the sizes may be off by the same fraction as g. Under noise the reach
+    goes one error beyond the value in the ``check`` without the shortest blobs.
     """
-    if estimate.status == FIXED:
-        return Measured(estimate.value, 0.0, 0.0, "")
-    reach, cause = _reach(name, estimate.value, chosen, allowed, above=estimate.error)
-    return Measured(estimate.value, estimate.error, _beyond(reach, estimate.error), cause)
+    value, error, _, _, status, _ = best.estimates.get(name) or best.derived[name]
+    if status == FIXED:
+        return Measured(value, 0.0, 0.0, "")
+    reach, cause = _reach(name, value, chosen, allowed, above=error)
+    under_noise = abs(check.values.get(name, value) - value) + error if check else 0.0
+    if under_noise > reach:
+        reach, cause = under_noise, _NOISE
+    densities = chosen.names_of("g")
+    shape = max(_model_errors(best, g, False).shape.size / best.values[g] for g in densities)
+    return Measured(value, error, math.hypot(_beyond(reach, error), shape * value), cause)
 
 
 def density(name: str, best: Fit, chosen: Trial, allowed: Sequence[Trial]) -> Measured:
