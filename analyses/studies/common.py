@@ -52,9 +52,11 @@ def _clusters(secondaries, tracks, cells, seed, g):
     parents, distances = secondaries(len(start), rng)
     track = np.append(track, track[parents])
     start = np.append(start, start[parents] + distances)
-    intervals = {"track": track, "start": start, "end": start + SIZES.rvs(len(start), seed=rng)}
-    scans = trackfit.scan_intervals(intervals, h=1, s=0.5, window=(0, cells))
-    return trackfit.Tracks(scans.cells, h=1)  # without the note on the streamers outside
+    end = start + SIZES.rvs(len(start), seed=rng)
+    changes = np.zeros((tracks, cells + 1), int)  # of the number of streamers over a cell's centre
+    for edge, change in ((start, 1), (end, -1)):
+        np.add.at(changes, (track, np.ceil(edge - 0.5).astype(int).clip(0, cells)), change)
+    return trackfit.Tracks(changes.cumsum(axis=1)[:, :-1] > 0, h=1)
 
 
 def parser_for(docstring: str) -> argparse.ArgumentParser:

@@ -12,7 +12,7 @@ cv, counts as a miss. Prints Markdown.
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import product
 
 import pandas as pd
@@ -57,12 +57,16 @@ QUANTITIES = {"g": G, "mean": MEAN, "cv": CV, "ratio": RATIO}
 COLUMNS = ("bias", "total", "factor")
 
 
+@cache
+def blobs_in_100_tracks(case):
+    return CASES[case](100, CELLS, 0, G).histograms().blobs.total
+
+
 def run(task, as_histograms):
     """Simulate two samples, and measure the first alone and then both."""
     case, blobs, experiment = task
     simulate = CASES[case]
-    pilot = simulate(100, CELLS, 0, G)
-    tracks = round(blobs * len(pilot) / pilot.histograms().blobs.total)
+    tracks = round(blobs * 100 / blobs_in_100_tracks(case))
     seed = 10**6 * (1 + list(CASES).index(case)) + 100 * blobs + experiment
     data = {
         "first": simulate(tracks, CELLS, seed, G),

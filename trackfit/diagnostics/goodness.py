@@ -266,9 +266,10 @@ def against_toys(
 ) -> GoodnessOfFit:
     """Make the test alone: look for no mistakes, and leave the result as it is.
 
-    With ``until_settled``, the toys of a fit stop once the rest could not change its verdict
-    (Besag and Clifford, 1991). The result counts those that were made. Those of a Poisson
-    model that passes are so quick that they go on, for the sake of the p-value.
+    With ``until_settled``, the toys of a fit stop once it is sure to pass (Besag and Clifford,
+    1991), unless they are the quick ones of Poisson streamers. They also stop if none of the first
+    is as bad as the data, and the χ² is overwhelming or the model is costly. The result counts the
+    toys that were made.
 
     Without ``refit`` the toys cost far less and fit worse, so the test can only reject.
     """
@@ -282,7 +283,7 @@ def against_toys(
         pvalue = rank_among_toys(*found).overall
         made = len(found.simulated)
         if is_at_floor(pvalue, made):
-            return is_overwhelming(chi2, ndf)
+            return is_overwhelming(chi2, ndf) or problem.model.is_costly
         is_sure_to_pass = pvalue * (made + 1) > IN_DOUBT * (toys + 1)
         return is_sure_to_pass and not problem.model.arrivals.is_poisson
 

@@ -613,19 +613,24 @@ class ModelSearch:
         return trial.candidate.scanner != Ideal.name or trial.candidate.cut != self.choices.given
 
     def _leaves_only_noise(self, trial: Trial) -> bool:
-        """Tell whether a cut that the user did not ask for makes nearly all of a g possible noise."""
+        """Tell whether a cut of the search's own makes nearly all of a g possible noise."""
         fit, cut = trial.as_fit(), trial.candidate.cut
         return cut != self.choices.given and any(
             possible_noise(fit, g, cut) > _MOST_NOISE * fit.values[g] for g in trial.names_of("g")
         )
 
     def passes(self, trial: Trial) -> bool:
-        """Test a trial quickly. If refitting its toys is slow, first see whether that is needed."""
+        """Test a trial quickly. Where toys are slow, those that are not refitted come first.
+
+        For a costly model they are all, since the first toys of its full test do the rest.
+        """
         running: dict[str, Any] = {"seed": self.seed, "workers": self.workers}
         test = partial(against_toys, trial.as_fit(), toys=SCREENING_TOYS, **running)
         with meter(f"Testing {trial.candidate.describe()}"):
             if not trial.candidate.is_poisson and (rough := test(refit=False)).pvalue <= IN_DOUBT:
                 trial.hopeless = rough
+            elif trial.likelihood.problem.model.is_costly:
+                return True
             trial.pvalue = (trial.hopeless or test()).pvalue
         return trial.pvalue > IN_DOUBT
 
