@@ -60,6 +60,12 @@ def test_sound_samples_seldom_lose_a_track(model):
     assert sum(losses) <= 2
 
 
+def test_solid_tracks_are_odd_in_a_mixed_beam_too():
+    for seed in range(10):
+        beam = replace(MODEL, g_cv=0.3).simulate(57, CELLS, seed=seed).cells
+        assert list(odd_tracks(Tracks(np.vstack([beam, ODD["solid"]]))).reasons) == [57, 58, 59]
+
+
 def test_short_tracks_may_be_blank_or_solid_by_chance():
     tracks = MODEL.simulate(300, 12, seed=1)
     assert {"0" * 12, "1" * 12} < set(tracks.lines())

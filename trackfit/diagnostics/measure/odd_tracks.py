@@ -9,7 +9,8 @@ described anew. Those that are never taken in are odd. A track is explained unle
 - it has a gap that is too long, as where a part of it was lost.
 
 The scatter is taken as lognormal upwards and as gamma downwards. Each has the longer tail on that
-side, so the tails of a mixed beam are kept.
+side, so the tails of a mixed beam are kept. A solid track, which may have any density above a
+limit, must be explained by the gamma law.
 """
 
 import math
@@ -133,9 +134,11 @@ class _Beam:
         is_odd = self.deviances > limit
         if self._variance:
             u = _LOG_LOADS
-            of_beam = np.minimum(u**2, 2 * (np.expm1(u) - u)) / self._variance
+            gamma = 2 * (np.expm1(u) - u) / self._variance
+            either = np.minimum(gamma, u**2 / self._variance)
             for track in np.flatnonzero(is_odd & ~self._members).tolist():
                 own = self._deviance([track], self._loads[track] * np.exp(u))
+                of_beam = either if self._counts.blank[track] else gamma
                 is_odd[track] = (own + of_beam).min() > limit
         return is_odd
 
