@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 
 import trackfit
 from trackfit.base.errors import InputError
-from trackfit.base.files import check_writable
+from trackfit.base.files import check_writable, write_text
 from trackfit.cli import kinds
 from trackfit.cli.app import app
 from trackfit.cli.guard import Reads, Writes, guarded, marks
@@ -31,7 +31,7 @@ RELEASED = Path(__file__).parent.parent / "released" / "outputs"
 
 # The options that take text which is no file name. Any other must be marked Reads or Writes.
 NOT_FILES = {
-    *("h", "columns", "encoding", "decimal", "window", "scheduler", "reference"),
+    *("h", "columns", "encoding", "decimal", "window", "scheduler", "reference", "exclude"),
     *("law", "laws", "scanner", "arrivals", "fix", "constrain", "start", "prior", "others"),
     *("shared", "separate", "blob_range", "gap_range"),
     *("pitch", "angle", "chips", "cluster_sizes", "diffusion"),
@@ -233,10 +233,22 @@ def test_files_that_only_resemble_outputs_are_kept():
     Path("cut.gz").write_bytes(b"\x1f\x8b\x08")
     pd.DataFrame({"track": [1]}).to_parquet("runs.parquet")
     h5py.File("data.h5", "w").close()
-    np.save("cells.npy", np.eye(4, dtype=int))
+    with h5py.File("trace.nc", "w") as file:  # as from any sampler
+        file.create_group("posterior").update(chain=[0], draw=[0], g=[[2.5]])
+    Path("results.csv").write_text("track,cells,g,error,lower,upper\n1,400,2.5,0.1,2.4,2.6\n")
+    Path("geant.txt").write_text(f"# note: simulated with Geant4\n{SCANS}")
+    np.save("cells.npy", np.eye(4, dtype=bool))
     Image.new("L", (1650, 20)).save("film.tif", dpi=(300, 300))
+    wide = Figure(figsize=(15, 1), dpi=110)  # as an overlay is
     for suffix in ("png", "pdf", "svg"):
-        Figure().savefig(f"figure.{suffix}")
+        wide.savefig(f"figure.{suffix}", metadata={"Title": "My own trackfit plot of pions"})
+    wide.savefig("figure.jpg")
+    wide.savefig("figure.tif")
+    # pdflatex copies into a document what its figures say of themselves.
+    Path("thesis.pdf").write_text(
+        "%PDF-1.4\n7 0 obj\n<< /Creator (trackfit plot) >>\nendobj\n"
+        "17 0 obj\n<< /Creator (TeX) >>\nendobj\ntrailer\n<< /Info 17 0 R >>"
+    )
     for path in Path().iterdir():
         assert not [mark for mark in MARKS.values() if passes(mark, path)], path
     Path("empty").touch()  # as mktemp leaves it
@@ -275,10 +287,51 @@ def solid_track():
     return picture
 
 
-def test_an_overlay_is_known_in_every_format():
+def test_an_overlay_is_known_in_every_format(monkeypatch):
     path = pd.DataFrame([{"x0": 10, "y0": 30, "x1": 290, "y1": 30}])
-    page = trackfit.overlay(trackfit.scan(solid_track(), path))
-    page.clear()  # what is drawn on it takes time, and does not matter
-    for suffix in (".png", ".pdf", ".svg", ".jpg", ".tif"):
-        page.savefig(f"check{suffix}")
-        assert passes(MARKS[kinds.OVERLAY], f"check{suffix}")
+    result = trackfit.scan(solid_track(), path)
+    # What is drawn on the page takes time, and does not matter.
+    monkeypatch.setattr("trackfit.photo.overlay._draw_page", lambda *arguments: None)
+    for name in ("a.png", "a.pdf", "a.svg", "a.jpg", "a.tif"):
+        trackfit.overlay(result, name)
+        assert [kind for kind, mark in MARKS.items() if passes(mark, name)] == [kinds.OVERLAY]
+
+
+def test_simulated_cells_are_known_and_stay_a_numpy_file():
+    simulate = f"simulate {SETTINGS['simulate']} --seed 1 --out"
+    assert [run(f"{simulate} {name}").exit_code for name in ("a.npy", "a.npy", "a.txt")] == [0] * 3
+    cells = trackfit.read("a.txt").cells
+    assert np.array_equal(np.load("a.npy", mmap_mode="r"), cells)
+    assert np.array_equal(trackfit.read("a.npy").cells, cells)
+    assert not passes(MARKS[kinds.INTERVAL_SCANS], "a.npy")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"fit mine.txt {KNOWN} --toys 0 --save a.json --plot b.png",
+        f"ionization mine.txt {KNOWN} --out a.csv --plot b.png",
+        "scan film.png --paths paths.csv --out a.txt --overlay b.png",
+    ],
+)
+def test_a_command_writes_all_its_files_or_none(line, monkeypatch):
+    def full_disk(*arguments, **options):
+        raise OSError(28, "No space left on device")
+
+    Path("paths.csv").write_text("x0,y0,x1,y1\n10,30,290,30\n")
+    Image.fromarray(solid_track()).save("film.png")
+    Path(line.split()[-3]).write_text("old")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    monkeypatch.setattr(Figure, "savefig", full_disk)
+    assert "cannot write b.png" in run(f"{line} --force").stderr
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_result_that_has_not_converged_is_written():
+    def command():
+        write_text("fit.json", "result")
+        raise typer.Exit(1)
+
+    with pytest.raises(typer.Exit):
+        guarded(command)()
+    assert Path("fit.json").read_text() == "result"

@@ -62,6 +62,11 @@ def test_the_threshold_moves_unless_it_is_given():
     assert json.loads(run("--json", "--threshold", "0.4").stdout)["threshold"] == 0.4
 
 
+@pytest.mark.parametrize("scale", ["20um/px", "0.02 mm per pixel"])
+def test_a_scale_may_be_given_per_pixel(scale):
+    assert json.loads(run("--json", "--scale", scale).stdout)["h"] == 0.02
+
+
 def test_warnings_go_to_standard_error():
     done = run("--threshold", "0.5")
     assert "thresholded at 0.5" in done.stdout
@@ -75,6 +80,8 @@ def test_warnings_go_to_standard_error():
         ("--overlay", "film.jpg"),
         ("--overlay", "check.txt"),
         ("--scale", "-1"),
+        ("--scale", "1e-300"),
+        ("--scale", "50px/mm"),
         ("--polarity", "grey"),
         ("--reference", "T3"),
     ],

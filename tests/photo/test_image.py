@@ -18,6 +18,11 @@ GREY = (np.arange(20 * 30).reshape(20, 30) % 251).astype(np.uint8)
 DEEP = GREY.astype(np.uint16) * 200 + 7
 
 
+def from_imagej(resolution, unit, tag_unit):
+    tags = {"resolution": (resolution, resolution), "resolutionunit": tag_unit}
+    return {"imagej": True, "metadata": {"unit": unit}, **tags}
+
+
 def saved(picture, path, **options):
     picture.save(path, **options)
     return path
@@ -91,6 +96,13 @@ def test_a_tiff_is_turned_as_a_png_is(tmp_path, orientation):
         ({"ome": True, "metadata": {"PhysicalSizeX": 20, "PhysicalSizeY": 20}}, 0.02, "used"),
         ({"ome": True, "metadata": {"PhysicalSizeX": 20, "PhysicalSizeY": 30}}, None, "squares"),
         ({"resolution": (72, 72)}, None, ""),
+        ({"ome": True, "metadata": {"PhysicalSizeX": 2, "PhysicalSizeXUnit": "mm"}}, 2, "used"),
+        ({"ome": True, "metadata": {"PhysicalSizeX": 1, "PhysicalSizeXUnit": "in"}}, 25.4, "used"),
+        (from_imagej(1270, "inches", "NONE"), 0.02, "used"),
+        (from_imagej(500, "um", "CENTIMETER"), 0.02, "used"),
+        (from_imagej(500, "cm", "CENTIMETER"), 0.02, "used"),
+        (from_imagej(600, "inch", "INCH"), None, "scanner"),
+        (from_imagej(236.22, "cm", "CENTIMETER"), None, "scanner"),
     ],
 )
 def test_the_stated_pixel_size(tmp_path, options, scale, note):
@@ -98,6 +110,48 @@ def test_the_stated_pixel_size(tmp_path, options, scale, note):
     found, notes = image.stated_scale(tmp_path / "a.tif")
     assert found == pytest.approx(scale)
     assert note in notes[0] if note else not notes
+
+
+@pytest.mark.parametrize("compression", [None, "tiff_lzw"])
+@pytest.mark.parametrize("mode", ["L", "RGB", "RGBA", "CMYK"])
+def test_every_kind_of_tiff_is_turned_or_left_as_stored(tmp_path, mode, compression):
+    upright = {2: GREY[:, ::-1], 5: GREY.T, 6: np.rot90(GREY, -1), 8: np.rot90(GREY)}
+    for orientation, expected in upright.items():
+        options = {"tiffinfo": {0x0112: orientation}, "compression": compression}
+        path = saved(Image.fromarray(GREY).convert(mode), tmp_path / "a.tif", **options)
+        assert np.array_equal(load(path)[0], expected)
+        assert np.array_equal(load(path, upright=False)[0], GREY)
+
+
+@pytest.mark.parametrize("pixels", [GREY, np.dstack([GREY] * 3)], ids=["grey", "RGB"])
+def test_a_big_endian_bigtiff(tmp_path, pixels):
+    tifffile.imwrite(tmp_path / "a.tif", pixels, bigtiff=True, byteorder=">")
+    assert np.array_equal(load(tmp_path / "a.tif")[0], GREY)
+
+
+def test_what_neither_decoder_reads_names_the_package(tmp_path, monkeypatch):
+    def lacking(page):
+        raise ValueError("LZW requires the 'imagecodecs' package")
+
+    three = np.dstack([GREY] * 3)
+    tifffile.imwrite(tmp_path / "a.tif", three, photometric="minisblack", planarconfig="contig")
+    monkeypatch.setattr(tifffile.TiffPage, "asarray", lacking)
+    with pytest.raises(InputError, match="pip install imagecodecs"):
+        load(tmp_path / "a.tif")
+
+
+def test_each_plane_of_any_stack(tmp_path):
+    planes = np.array([DEEP, DEEP + 1, DEEP + 2])
+    tifffile.imwrite(tmp_path / "a.tif", planes, imagej=True, truncate=True, byteorder=">")
+    tifffile.imwrite(tmp_path / "b.tif", planes, ome=True, metadata={"axes": "TYX"})
+    for plane in planes:
+        tifffile.imwrite(tmp_path / "c.tif", plane, append=True)
+    first, *others = map(Image.fromarray, planes)
+    first.save(tmp_path / "d.tif", save_all=True, append_images=others, compression="tiff_lzw")
+    for path in tmp_path.iterdir():
+        assert image.layout_of(path).stack == (3,)
+        assert np.array_equal([load(path, plane)[0] for plane in range(3)], planes)
+        assert "several" in load(path)[1][0]
 
 
 def test_pillows_own_limit_does_not_apply_and_is_put_back(tmp_path, monkeypatch):

@@ -1,5 +1,8 @@
+import mplhep
 import numpy as np
 import pytest
+from matplotlib import style
+from matplotlib.figure import Figure
 
 import trackfit
 from tests.photo.pictures import photograph
@@ -30,6 +33,15 @@ def test_names_stay_text(result, tmp_path):
     figure = trackfit.overlay(result, tmp_path / "check.png")
     assert (tmp_path / "check.png").read_bytes().startswith(b"\x89PNG")
     assert figure.axes[0].texts[0].get_text() == NAME
+
+
+def test_the_users_style_changes_nothing(result, tmp_path):
+    result.plot(tmp_path / "plain.svg")
+    with style.context([mplhep.style.CMS, "dark_background", {"image.origin": "lower"}]):
+        result.plot(tmp_path / "styled.svg")
+        overlay.draw_overlay(result, given := Figure())
+    assert (tmp_path / "styled.svg").read_bytes() == (tmp_path / "plain.svg").read_bytes()
+    assert (given.axes[0].images[0].origin, given.get_facecolor()) == ("upper", (1, 1, 1, 1))
 
 
 def test_it_says_when_rows_are_left_out(result, monkeypatch):

@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from trackfit import InputError
+from trackfit.photo.image import Layout
 from trackfit.photo.paths import read_paths
 
-SHAPE = (500, 2000)
+SHAPE = Layout((500, 2000))
 CLEAN = "track,x0,y0,x1,y1,x2,y2\nA,10.5,20,1300,20,,\nB,0,100,100,200,200,100\n"
 
 
@@ -58,7 +59,7 @@ def test_wide_text_frames_and_workbooks(tmp_path):
 
 def test_a_guess_at_the_code_page_is_noted():
     for encoding, count in (("utf-8", 0), ("cp1252", 1)):
-        found, _, notes = read_paths(
+        found, _, notes, *_ = read_paths(
             io.BytesIO(CLEAN.replace("A", "Ä").encode(encoding)), None, SHAPE
         )
         assert (list(found), len(notes)) == (["Ä", "B"], count)

@@ -6,15 +6,20 @@ import secrets
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 from trackfit.base.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+# The finished scratch file of each output that waits for the end of `all_or_none`.
+_WAITING: ContextVar[dict[Path, Path] | None] = ContextVar("waiting", default=None)
 
 
 def check_writable(path: PathLike) -> Path:
@@ -67,12 +72,78 @@ def atomic(path: PathLike) -> Iterator[Path]:
     It has the same suffix, from which some writers take the format.
     """
     target = check_writable(path)
-    scratch = target.with_name(f".{secrets.token_hex(6)}{Path(path).suffix}")
+    scratch = _scratch_beside(target, Path(path).suffix)
+    with all_or_none() as waiting, _failure_explained(path):
+        try:
+            yield scratch
+            if target.exists():
+                shutil.copymode(target, scratch)
+            waiting[scratch] = target
+        finally:
+            if scratch not in waiting:
+                _discard(scratch)
+
+
+@contextmanager
+def all_or_none() -> Iterator[dict[Path, Path]]:
+    """Hold back the files that `atomic` writes in a block, until the whole block completes."""
+    waiting = _WAITING.get()
+    if waiting is not None:  # an outer block has the last word
+        yield waiting
+        return
+    waiting = {}
+    token = _WAITING.set(waiting)
     try:
-        yield scratch
-        if target.exists():
-            shutil.copymode(target, scratch)
-        os.replace(scratch, target)
+        yield waiting
+        _put_in_place(waiting)
+    finally:
+        _WAITING.reset(token)
+        _discard(*waiting)
+
+
+def _put_in_place(targets: Mapping[Path, Path]) -> None:
+    """Rename each scratch file to its target. If one fails, as on a locked file, undo the rest."""
+    backups = {target: _scratch_beside(target) for target in targets.values() if target.exists()}
+    replaced = []
+    try:
+        for scratch, target in targets.items():
+            with _failure_explained(target):
+                if target in backups and len(targets) > 1:
+                    _back_up(target, backups[target])
+                os.replace(scratch, target)
+            replaced.append(target)
+    except BaseException:
+        for target in replaced:
+            if target in backups:
+                os.replace(backups.pop(target), target)
+            else:
+                target.unlink()
+        raise
+    finally:
+        _discard(*backups.values())
+
+
+def _back_up(target: Path, backup: Path) -> None:
+    try:
+        os.link(target, backup)
+    except OSError:  # not every file system has links
+        shutil.copy2(target, backup)
+
+
+def _scratch_beside(target: Path, suffix: str = "") -> Path:
+    return target.with_name(f".{secrets.token_hex(6)}{suffix}")
+
+
+def _discard(*paths: Path) -> None:
+    for path in paths:
+        with suppress(OSError):  # it has been renamed, or was never made
+            path.unlink()
+
+
+@contextmanager
+def _failure_explained(path: PathLike) -> Iterator[None]:
+    try:
+        yield
     except Exception as error:
         failure = error if isinstance(error, OSError) else _lack_of_space(error)
         if failure is None:
@@ -80,9 +151,6 @@ def atomic(path: PathLike) -> Iterator[Path]:
         raise InputError(
             f"cannot write {path}: {failure.strerror or failure}; free space or choose another"
         ) from error
-    finally:
-        with suppress(OSError):  # it has been renamed, or was never made
-            scratch.unlink()
 
 
 def _lack_of_space(error: BaseException | None) -> OSError | None:
@@ -106,3 +174,17 @@ def figure_format(path: PathLike) -> str:
     if file_format not in ("pdf", "svg", "png"):
         raise InputError(f"cannot write {path}: end its name in .pdf, .svg or .png")
     return file_format
+
+
+def signature(file_format: str, maker: str) -> dict[str, Any]:
+    """Return the arguments with which matplotlib's ``savefig`` names a figure's maker.
+
+    By that name a command knows its own figure again. The date is left out, so that one result
+    always gives the same file.
+    """
+    by_format: dict[str, dict[str, Any]] = {
+        "pdf": {"metadata": {"Creator": maker, "CreationDate": None}},
+        "svg": {"metadata": {"Creator": maker, "Date": None}},
+        "png": {"metadata": {"Software": maker}},
+    }
+    return by_format.get(file_format, {"pil_kwargs": {"software": maker, "comment": maker}})

@@ -4,7 +4,8 @@ An option that names a file says so in its annotation, with `Reads` or `Writes`:
 
     Annotated[str | None, Option("--report"), Writes(kinds.REPORT)]
 
-`guarded` finds these marks, checks the files, and gives the command its ``--force``.
+`guarded` finds these marks, checks the files, and gives the command its ``--force``. The command
+then writes all its files, or none.
 """
 
 import functools
@@ -17,10 +18,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Annotated, Any, TypeVar
 
-from typer import Option
+from typer import Exit, Option
 
 from trackfit.base.errors import InputError
-from trackfit.base.files import check_writable, identity
+from trackfit.base.files import all_or_none, check_writable, identity
 from trackfit.cli.kinds import Kind
 from trackfit.cli.streams import warn
 
@@ -84,7 +85,14 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(force: bool = False, **arguments: Any) -> None:
         _check_files(command, arguments, force)
-        command(**arguments)
+        ending = None
+        with all_or_none():
+            try:
+                command(**arguments)
+            except Exit as status:  # a fit that has not converged is written too
+                ending = status
+        if ending is not None:
+            raise ending
 
     # typer reads the options from the signature.
     force = inspect.Parameter(

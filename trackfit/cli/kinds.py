@@ -2,7 +2,7 @@
 
 ``guard`` lets a command replace a file only if it is of the kind that the command writes. A name
 proves nothing: measured scans and simulated ones are both called scans.txt. So each kind is
-recognized by something that every version of trackfit has written into it.
+recognized by words that trackfit writes into it, and never by its size or its shape.
 """
 
 import gzip
@@ -15,12 +15,7 @@ from pathlib import Path
 _HEAD_BYTES = 4096  # every mark that is looked for comes well within these
 _GZIP = b"\x1f\x8b"
 
-# An overlay has no words of its own, but its page has a size that no photograph is likely to have.
-_OVERLAY_INCHES = 15
-_OVERLAY_DOTS_PER_INCH = 110
-_POINTS_PER_INCH = 72
-
-_TRACK_COLUMNS = ["track", "cells", "g", "error", "lower", "upper"]
+_TRACK_COLUMNS = ["track", "cells", "g", "error", "lower", "upper", "calibration_error", "status"]
 
 
 @dataclass(frozen=True)
@@ -77,7 +72,7 @@ def _is_draws(path: Path) -> bool:
 
     # Given an open file, h5py minds no lock, such as that of a notebook which has the draws open.
     with path.open("rb") as file, h5py.File(file, "r") as groups:
-        return {"chain", "draw"} <= set(groups["posterior"])
+        return {"verdict", "warning_codes"} <= set(groups["posterior"].attrs)
 
 
 def _is_track_table(path: Path) -> bool:
@@ -95,51 +90,53 @@ def _is_track_table(path: Path) -> bool:
     return set(_TRACK_COLUMNS) <= set(columns)
 
 
-def _is_overlay(path: Path) -> bool:
-    head = _head(path)
-    points = _OVERLAY_INCHES * _POINTS_PER_INCH
-    if head.startswith(b"%PDF"):
-        content = path.read_bytes()
-        return b"Matplotlib" in content and b"/MediaBox [ 0 0 %d " % points in content
-    if head.startswith(b"<?xml"):
-        return b"Matplotlib" in head and b'width="%dpt"' % points in head
-
-    from PIL import Image
-
-    with Image.open(path, formats=("PNG", "JPEG", "TIFF")) as picture:
-        dots_per_inch = round(float(picture.info["dpi"][0]))
-        has_width = picture.width == _OVERLAY_INCHES * dots_per_inch
-    return has_width and dots_per_inch == _OVERLAY_DOTS_PER_INCH
-
-
-def _is_figure(path: Path) -> bool:
-    head = _head(path)
-    if head.startswith(b"%PDF"):  # which names its maker at the end
-        return b"/Creator (trackfit plot)" in path.read_bytes()
-    return head.startswith((b"\x89PNG", b"<?xml")) and b"trackfit plot" in head
-
-
-def _scans_noted(note: bytes) -> Callable[[Path], bool]:
-    """Return the test for scans or histograms that have a note which begins with this pattern."""
+def _made_by(maker: str) -> Callable[[Path], bool]:
+    """Return the test for a figure that names this maker, as `files.signature` has it do."""
 
     def test(path: Path) -> bool:
         head = _head(path)
-        if head.startswith(b"\x93NUMPY"):  # it has no notes
-            return bool(re.search(rb"'\|b1', 'fortran_order': False, 'shape': \(\d+, \d+\)", head))
-        return bool(re.search(rb"^# note: " + note, head, re.MULTILINE))
+        if head.startswith(b"%PDF"):
+            return f"/Creator ({maker})".encode() in _pdf_information(path)
+        if head.startswith(b"<?xml"):
+            return f"<dc:title>{maker}</dc:title>".encode() in head
+
+        from PIL import ExifTags, Image
+
+        with Image.open(path, formats=("PNG", "JPEG", "TIFF")) as picture:
+            if picture.format == "TIFF":
+                return picture.getexif().get(ExifTags.Base.Software) == maker
+            return maker in (
+                picture.info.get("Software"),
+                picture.info.get("comment", b"").decode(),
+            )
 
     return test
 
 
+def _pdf_information(path: Path) -> bytes:
+    """Return what a PDF file says of itself. A thesis also contains what its figures say."""
+    content = path.read_bytes()
+    number = re.findall(rb"/Info (\d+) 0 R", content)[-1]
+    return content.rpartition(b"\n%s 0 obj" % number)[2].partition(b"endobj")[0]
+
+
+def _scans_noted(note: bytes) -> Callable[[Path], bool]:
+    """Return the test for scans or histograms that have a note which begins with this pattern."""
+    # A note begins a line, or follows the header of a .npy file.
+    pattern = re.compile(rb"(?:^|\} )# note: " + note, re.MULTILINE)
+    return lambda path: bool(pattern.search(_head(path)))
+
+
 _SCAN_SUFFIXES = (".txt", ".csv", ".gz", ".npy")
+_SIMULATED = rb"simulated(: (.+ sizes, )?g | with seed \d)"
 
 REPORT = Kind("an HTML report", (".html", ".htm"), _is_report)
 SAVED_RESULT = Kind("a result saved as JSON", (".json",), _is_saved_result)
 DRAWS = Kind("a netCDF file of draws", (".nc", ".h5", ".hdf5"), _is_draws)
 TRACK_TABLE = Kind("a table of densities", (), _is_track_table)
-FIGURE = Kind("a figure", (), _is_figure)
-OVERLAY = Kind("an overlay", (), _is_overlay)
-SIMULATED_DATA = Kind("a file of simulated data", _SCAN_SUFFIXES, _scans_noted(rb"simulated[: ]"))
+FIGURE = Kind("a figure", (), _made_by("trackfit plot"))
+OVERLAY = Kind("an overlay", (), _made_by("trackfit overlay"))
+SIMULATED_DATA = Kind("a file of simulated data", _SCAN_SUFFIXES, _scans_noted(_SIMULATED))
 INTERVAL_SCANS = Kind(
     "a scan of intervals", _SCAN_SUFFIXES, _scans_noted(rb"scanned from measured intervals")
 )

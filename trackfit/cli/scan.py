@@ -10,7 +10,7 @@ import typer
 from trackfit.base.display import card_of
 from trackfit.cli import kinds
 from trackfit.cli.guard import Reads, Writes
-from trackfit.cli.options import AsJson, Report, amount_option
+from trackfit.cli.options import AsJson, Report
 from trackfit.cli.streams import command_line, warn
 
 
@@ -20,6 +20,14 @@ class Polarity(StrEnum):
     AUTO = "auto"
     DARK = "dark"
     BRIGHT = "bright"
+
+
+def _number_or_text(text: str) -> float | str:
+    """Leave what is no plain number to the library, which knows the units of a scale."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def scan(
@@ -58,8 +66,10 @@ def scan(
     ] = None,
     scale: Annotated[
         Any,
-        amount_option(
-            "A pixel in mm, or as in 20um. By default what an ImageJ or OME file states."
+        typer.Option(
+            parser=_number_or_text,
+            metavar="NUMBER",
+            help="A pixel in mm, or as in 20um. By default what an ImageJ or OME file states.",
         ),
     ] = None,
     polarity: Annotated[

@@ -32,6 +32,8 @@ _PLAIN_NAME = re.compile(r"[A-Za-z0-9][-A-Za-z0-9_.]*")
 _NEGATIVE_INTEGER = re.compile("-[0-9]+")
 _PLAIN_UNIT = re.compile("[A-Za-zµ]*")
 _NOT_TEXT = (".npy", ".parquet", ".root", ".xlsx", ".h5", ".hdf5")
+_NPY_ALIGNMENT = 64  # bytes; the cells begin at a multiple of it
+_NPY_NOTE = 200  # characters; NumPy refuses a long header
 _HARMLESS_SIGNS = " +-_.()*"
 
 
@@ -89,7 +91,7 @@ def write(
         return
     with atomic(path) as scratch, scratch.open("wb") as file:
         if name.endswith(".npy") and not isinstance(data, Hits):
-            np.save(file, _array(data, path))
+            _put_array(_array(data, path), _listed(comments), file)
         elif name.endswith(".gz"):
             # Without a name or a time in the header, the same data give the same bytes.
             with gzip.GzipFile("", "wb", _GZIP_LEVEL, fileobj=file, mtime=0) as compressed:
@@ -104,6 +106,18 @@ def _listed(lines: Sequence[str]) -> Sequence[str]:
 
 def _put(lines: Iterable[str], file: BinaryIO | gzip.GzipFile) -> None:
     file.writelines((line + "\n").encode() for line in lines)
+
+
+def _put_array(cells: np.ndarray, comments: Sequence[str], file: BinaryIO) -> None:
+    """Write a .npy file. Its header is Python, and so can keep the first comment as one."""
+    header = repr({"descr": cells.dtype.str, "fortran_order": False, "shape": cells.shape})
+    if comments:
+        header += f" {NOTE} {printable(comments[0])[:_NPY_NOTE]}"
+    text = header.encode("ascii", "replace")
+    magic = np.lib.format.magic(1, 0)
+    text += b" " * (-(len(magic) + 2 + len(text) + 1) % _NPY_ALIGNMENT) + b"\n"
+    file.write(magic + len(text).to_bytes(2, "little") + text)
+    file.write(np.ascontiguousarray(cells).data)
 
 
 def _print(lines: Iterable[str]) -> None:

@@ -1,8 +1,10 @@
 """The picture by which a scan of a photograph is checked.
 
-At the top is the frame: the part of the photograph that contains the paths. Under it is the curve
-of g against the threshold, beside any ratios. Then comes each track, straightened and with
-its grey profile, in as many rows as it needs.
+At the top is the frame: the part of the photograph that contains the paths, once for each slice of
+a stack that has any. Under it is the curve of g against the threshold, beside any ratios. Then
+comes each track, straightened and with its grey profile, in as many rows as it needs.
+
+The page is laid out in inches, so it is drawn in matplotlib's default style, whatever the user's.
 """
 
 import math
@@ -12,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from trackfit.base.errors import InputError
-from trackfit.base.files import PathLike, atomic
+from trackfit.base.files import PathLike, atomic, signature
 from trackfit.base.text import printable
 from trackfit.base.types import Bools, Ints
 from trackfit.data import units
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff")
+_STYLE: list[Any] = ["default", {"svg.hashsalt": "trackfit"}]  # the same ids in every file
 
 # Colours that colour-blind readers tell apart too.
 _PATH_COLOUR = "#E69F00"
@@ -55,6 +58,7 @@ _BOTTOM_MARGIN = 0.25
 _DOTS_PER_INCH = 110
 
 # The frame.
+_MAX_FRAMES = 12
 _FRAME_PIXELS = 2800  # it is thinned to about this many along its longer side
 _FRAME_MARGIN = 40  # pixels around the paths, for their names
 _FRAME_MARGIN_FRACTION = 0.03  # and this fraction of their extent
@@ -107,7 +111,8 @@ def overlay(result: PhotoScan, path: PathLike | None = None) -> "Figure":
     Returns
     -------
     matplotlib.figure.Figure
-        Its first axes show the photograph, and each of the others a row of a straightened track.
+        Its first axes show the photograph, or each slice that has paths. Each of the others shows
+        a row of a straightened track.
 
     Examples
     --------
@@ -124,15 +129,18 @@ def overlay(result: PhotoScan, path: PathLike | None = None) -> "Figure":
         raise InputError(
             f"cannot draw an overlay of a {type(result).__name__}; give the result of trackfit.scan"
         )
+    from matplotlib import style
     from matplotlib.figure import Figure
 
-    figure = Figure(dpi=_DOTS_PER_INCH)
-    draw_overlay(result, figure)
-    if path is not None:
-        refuse_input(result, path)
-        file_format = picture_format(path)
-        with atomic(path) as scratch:
-            figure.savefig(scratch, format=file_format)
+    with style.context(_STYLE):
+        figure = Figure(dpi=_DOTS_PER_INCH)
+        _draw_page(result, figure)
+        if path is not None:
+            refuse_input(result, path)
+            file_format = picture_format(path)
+            with atomic(path) as scratch:
+                signed = signature(file_format, "trackfit overlay")
+                figure.savefig(scratch, format=file_format, **signed)
     return figure
 
 
@@ -146,18 +154,30 @@ def picture_format(path: PathLike) -> str:
 
 def draw_overlay(result: PhotoScan, figure: "Figure") -> None:
     """Fill an empty figure, which takes the size that it needs."""
+    from matplotlib import style
+
+    with style.context(_STYLE):
+        figure.set_facecolor("white")
+        _draw_page(result, figure)
+
+
+def _draw_page(result: PhotoScan, figure: "Figure") -> None:
+    all_planes = sorted(result.traced.planes)
+    planes = all_planes[:_MAX_FRAMES]
     all_rows = _rows(result.traced)
     rows = _rows_that_fit(all_rows)
     box = _box_around_paths(result.traced)
     true_height = _PANEL_WIDTH * (box.bottom - box.top) / (box.right - box.left)
     frame_height = float(np.clip(true_height, *_FRAME_HEIGHTS))
-    rows_top = frame_height + _AROUND_FRAME + _CURVE_HEIGHT
+    frame_step = frame_height + _AROUND_FRAME
+    rows_top = frame_step * len(planes) + _CURVE_HEIGHT
     page_height = rows_top + _ROW_HEIGHT * len(rows) + _BOTTOM_MARGIN
     figure.set_layout_engine("none")
     figure.set_size_inches(_PAGE_WIDTH, page_height)
 
-    frame = _add_panel(figure, _LEGEND_HEIGHT, frame_height)
-    _draw_frame(frame, result, box)
+    for i, plane in enumerate(planes):
+        frame = _add_panel(figure, _LEGEND_HEIGHT + frame_step * i, frame_height)
+        _draw_frame(frame, result, box, plane)
     # As an inset, the curve leaves the figure's own axes to the frame and the rows.
     left, bottom, width, height = _panel(
         figure, rows_top - _CURVE_HEIGHT, _CURVE_HEIGHT - _AROUND_FRAME
@@ -174,8 +194,9 @@ def draw_overlay(result: PhotoScan, figure: "Figure") -> None:
     for i, row in enumerate(rows):
         axes = _add_panel(figure, rows_top + _ROW_HEIGHT * i, _ROW_HEIGHT - _CAPTION_HEIGHT)
         _draw_row(axes, result, row, cells[row.track])
-    if len(rows) < len(all_rows):
-        remark = f"Only {len(rows)} rows are drawn; scan fewer paths to see the rest."
+    if len(rows) < len(all_rows) or len(planes) < len(all_planes):
+        drawn = f"{len(rows)} rows" if planes == all_planes else f"{len(planes)} slices"
+        remark = f"Only {drawn} are drawn; scan fewer paths to see the rest."
         figure.text(0.05, 0.1 / page_height, remark, **_PLAIN_TEXT)  # in the bottom margin
 
 
@@ -223,7 +244,7 @@ def _draw_ratios(axes: "Axes", names: list[str], ratios: Ratios) -> None:
     axes.set_xticks(named, [_shown_name(names[place]) for place in named], **_PLAIN_TEXT)
     axes.use_sticky_edges = False
     axes.set_ylim(bottom=0)
-    axes.set_xlabel("band: total error (reference in grey); dots: rising thresholds; ▲ lower limit")
+    axes.set_xlabel("band: total error (reference in grey); dots: rising thresholds; arrow: limit")
     axes.set_ylabel("ratio")
 
 
@@ -250,7 +271,7 @@ def _box_around_paths(traced: TracedPhoto) -> _Box:
     x = points.real
     y = points.imag
     margin = _FRAME_MARGIN + _FRAME_MARGIN_FRACTION * max(np.ptp(x), np.ptp(y))
-    rows, columns = traced.pixels.shape
+    rows, columns = traced.pixels_of(0).shape
     left, right = np.clip([x.min() - margin, x.max() + margin], 0, columns).astype(int)
     top, bottom = np.clip([y.min() - margin, y.max() + margin], 0, rows).astype(int)
     return _Box(left, right, top, bottom)
@@ -266,18 +287,21 @@ def _shown_name(name: str) -> str:
     return printable(name)[:_LONGEST_NAME]
 
 
-def _draw_frame(axes: "Axes", result: PhotoScan, box: _Box) -> None:
+def _draw_frame(axes: "Axes", result: PhotoScan, box: _Box, plane: int) -> None:
     traced = result.traced
     step = 1 + max(box.right - box.left, box.bottom - box.top) // _FRAME_PIXELS
-    grey = traced.pixels[box.top : box.bottom : step, box.left : box.right : step]
+    grey = traced.planes[plane][box.top : box.bottom : step, box.left : box.right : step]
     rows, columns = grey.shape
     left = box.left - step / 2  # coordinates are those of the centres of pixels
     top = box.top - step / 2
     extent = (left, left + step * columns, top + step * rows, top)
     _show_grey(axes, grey, extent=extent, aspect="equal")
     axes.set_autoscale_on(False)
-    for name, path, profile in zip(result.table.index, traced.paths, traced.profiles, strict=True):
-        _draw_track(axes, name, path, profile)
+    for track, name in enumerate(result.table.index):
+        if traced.plane_of[track] == plane:
+            _draw_track(axes, name, traced.paths[track], traced.profiles[track])
+    if any(traced.planes):  # the number of some plane is not 0
+        axes.set_ylabel(f"slice {plane + 1}")
     axes.tick_params(labelsize=8)
 
 
@@ -319,7 +343,7 @@ def _draw_row(axes: "Axes", result: PhotoScan, row: _Row, track_cells: Bools) ->
     last = first + ridge.size - 1
 
     across = profile.width * distances_across(_STRIP_REACH, _STRIP_STEP)
-    strip = straighten(result.traced.pixels, ridge, across)
+    strip = straighten(result.traced.pixels_of(row.track), ridge, across)
     _show_grey(axes, strip, extent=(first - 0.5, last + 0.5, 0, 1), aspect="auto")
     _draw_bars(axes, np.ma.filled(cells, False), first, _BLOB_COLOUR)
     _draw_bars(axes, np.ma.getmaskarray(cells), first, _MASK_COLOUR)

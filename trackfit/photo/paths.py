@@ -6,6 +6,9 @@
 `trackfit.io` reads a table. Only its header is found here, because its names are not those of a
 table of runs, and its rows may be shorter than it.
 
+A path is read where its program showed it. ImageJ and napari ignore a picture's orientation tag,
+and record the slice of a stack on which a line was drawn.
+
 ImageJ counts some coordinates from the corner of a pixel and others from its centre. Half a pixel
 does not matter, since `ridge` moves each path onto its track.
 """
@@ -20,7 +23,9 @@ from enum import Enum, auto
 from functools import partial
 from itertools import combinations, islice, pairwise, product
 from pathlib import PureWindowsPath
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.io import limits, notation, sheets, sources
@@ -32,6 +37,7 @@ from trackfit.io.tables.columns import SKIP, Column, unit_in
 from trackfit.io.tables.delimited import Header
 from trackfit.io.tables.table import Table, frame_table
 from trackfit.photo import ridge
+from trackfit.photo.image import Layout
 from trackfit.photo.ridge import Curve
 
 if TYPE_CHECKING:
@@ -70,6 +76,13 @@ class _PathRow(NamedTuple):
 
     place: str
     cells: dict[str, str]
+    is_imagejs: bool = False  # whether the header spells its coordinates as ImageJ does
+
+
+# Where in a stack a line was drawn: its number along each axis, counted from 1. The axes are
+# ImageJ's C, Z and T, or napari's, in their order.
+_Position = dict[str, int]
+_Value = TypeVar("_Value")
 
 
 class _DrawnLine(NamedTuple):
@@ -78,6 +91,7 @@ class _DrawnLine(NamedTuple):
     place: str
     track: str
     points: list[complex]
+    is_spline: bool = False
 
 
 class Paths(NamedTuple):
@@ -86,10 +100,12 @@ class Paths(NamedTuple):
     curves: dict[str, Curve]
     dip: list[float] | None
     notes: list[str]
+    planes: list[int | None]  # of the stack, for each path that names one
+    upright: bool  # whether they refer to the picture as its orientation tag turns it
 
 
 def read_paths(
-    source: "PathsSource", image: str | None, shape: tuple[int, ...], *, calibrated: bool = False
+    source: "PathsSource", image: str | None, picture: Layout, *, calibrated: bool = False
 ) -> Paths:
     """Read the paths of one picture.
 
@@ -99,18 +115,23 @@ def read_paths(
         A file or a DataFrame.
     image
         The picture's file name, if it has one. It picks the rows of a table with an image column.
-    shape
-        The picture's numbers of rows and columns.
+    picture
+        The size and the orientation of the picture, and the axes of its stack.
     calibrated
         Whether the picture states a pixel size. ImageJ then lists positions in that unit.
     """
     settings = Settings()
-    name, rows, lines = _read_rows(source, settings)
+    name, rows, selections = _read_rows(source, settings)
     if not rows:
-        return Paths(_drawn_paths(lines, name, shape), None, [])
+        paths = _drawn_paths([line for line, _ in selections], name, picture.shape)
+        planes, notes = _planes([position for _, position in selections], picture, name)
+        return Paths(paths, None, notes, planes, upright=False)
     rows = _rows_of_image(rows, image, name)
-    decimal = _decimal_mark(rows, longer_side=max(shape))
+    decimal = _decimal_mark(rows, longer_side=max(picture.shape))
+    number = partial(_coordinate, decimal=decimal)
     layout = _layout_of(rows[0].cells) or _TableLayout.ENDS
+    upright = layout in (_TableLayout.ENDS, _TableLayout.VERTICES) and not rows[0].is_imagejs
+    shape = picture.upright_shape if upright else picture.shape
     if layout is _TableLayout.ENDS:
         paths = _lines_and_arcs(rows, decimal, name, shape)
     elif calibrated and layout is not _TableLayout.NAPARI:
@@ -119,30 +140,77 @@ def read_paths(
             "states; save the lines from the ROI Manager, or give track,x0,y0,x1,y1 in pixels"
         )
     else:
-        lines = _drawn_lines(layout, rows, partial(_coordinate, decimal=decimal))
-        paths = _drawn_paths(lines, name, shape)
+        paths = _drawn_paths(_drawn_lines(layout, rows, number), name, shape)
 
-    notes = []
+    position = partial(_position, layout=layout, number=number)
+    planes, notes = _planes(_of_each_path(rows, layout, "slice", position), picture, name)
     if settings.guessed_encoding and not all(map(str.isascii, paths)):
         notes.append(
             f"{name} is not UTF-8, and was read as Windows-1252; "
             "if names look wrong, save it as UTF-8"
         )
-    return Paths(paths, _dips(rows, layout) if "dip" in rows[0].cells else None, notes)
+    dips = None
+    if "dip" in rows[0].cells:
+        dips = _of_each_path(rows, layout, "dip", lambda row: dip_in(row.cells["dip"], row.place))
+    return Paths(paths, dips, notes, planes, upright)
 
 
-def _dips(rows: list[_PathRow], layout: _TableLayout) -> list[float]:
-    """Return the dip of each path. A path that has a row for each corner repeats it on all."""
+def _of_each_path(
+    rows: list[_PathRow], layout: _TableLayout, what: str, read: Callable[[_PathRow], _Value]
+) -> list[_Value]:
+    """Return a value for each path. A path that has a row for each corner repeats it on all."""
     path_role = {_TableLayout.VERTICES: "track", _TableLayout.NAPARI: "index"}.get(layout)
-    dips: dict[str | int, float] = {}
+    values: dict[str | int, _Value] = {}
     for number, row in enumerate(rows):
-        dip = dip_in(row.cells["dip"], row.place)
+        value = read(row)
         path = notation.composed(row.cells.get(path_role, "")) if path_role else number
-        if dips.setdefault(path, dip) != dip:
+        if values.setdefault(path, value) != value:
             raise InputError(
-                f"{row.place}: the dip changes along the path; give each of its rows the same"
+                f"{row.place}: the {what} changes along the path; give each of its rows the same"
             )
-    return list(dips.values())
+    return list(values.values())
+
+
+def _position(row: _PathRow, layout: _TableLayout, number: "_CellReader") -> _Position:
+    """Return where in a stack a row lies. Outside ImageJ's Measure, a frame is one of the film."""
+    if layout is _TableLayout.NAPARI:
+        return {axis: round(number(row, axis)) + 1 for axis in _napari_axes(row)[:-2]}
+    roles = _STACK_AXES if layout is _TableLayout.MEASURED else ["slice"]
+    return {_STACK_AXES[role]: round(number(row, role)) for role in roles if role in row.cells}
+
+
+def _planes(
+    positions: list[_Position], picture: Layout, name: str
+) -> tuple[list[int | None], list[str]]:
+    """Return the plane of each path, and a remark if they were drawn on another stack."""
+    if picture.stack:
+        return [_plane(each, picture, name) if each else None for each in positions], []
+    named = {tuple(position.values()) for position in positions if position}
+    if len(named) > 1:
+        raise InputError(
+            f"{name} has paths on several slices, but the picture is no stack; "
+            "give the file of the stack, or keep only the paths of this slice"
+        )
+    note = f"{name} was drawn on a later slice of a stack; check that this picture is that slice"
+    return [None] * len(positions), [note for numbers in named if max(numbers) > 1]
+
+
+def _plane(position: _Position, picture: Layout, name: str) -> int:
+    """Return the number of the plane at a position."""
+    sizes = picture.stack
+    numbers = list(position.values())
+    if not position.keys() <= set(_STACK_AXES.values()):  # napari aligns the last axes
+        numbers = ([1] * len(sizes) + numbers)[-len(sizes) :]
+    elif len(numbers) == 1 or len(sizes) == 1:  # ImageJ then counts through the whole stack
+        sizes, numbers = (math.prod(sizes),), [max(numbers)]
+    else:
+        numbers = [position.get(axis, 1) for axis in picture.axes]
+    if not all(1 <= number <= size for number, size in zip(numbers, sizes, strict=True)):
+        raise InputError(
+            f"{name} has a path on slice {', '.join(map(str, numbers))}, but the stack has "
+            f"{' x '.join(map(str, sizes))}, counted from 1; give the stack that it was drawn on"
+        )
+    return int(np.ravel_multi_index([number - 1 for number in numbers], sizes))
 
 
 def _lines_and_arcs(
@@ -167,10 +235,10 @@ def _drawn_paths(lines: list[_DrawnLine], name: str, shape: tuple[int, ...]) -> 
         _check_length(length, line.place)
     limits.check(name, sum(lengths), _MAX_TOTAL, "pixels of path")
     paths = {}
-    for place, track, points in lines:
+    for place, track, points, is_spline in lines:
         if track in paths:
             raise InputError(f"{place}: {notation.shown(track)} is named twice; rename one")
-        paths[track] = ridge.polyline(points)
+        paths[track] = ridge.spline(points) if is_spline else ridge.polyline(points)
         _check_inside(paths[track], shape, place)
     return paths
 
@@ -312,6 +380,7 @@ _POINT = {"x", "y"}
 _BOX = {"bx", "by", "width", "height"}
 _EXTENT = {"angle", "length"}
 _NAPARI = {"index", "shapetype", "vertexindex", "axis0", "axis1"}
+_STACK_AXES = {"ch": "C", "slice": "Z", "frame": "T"}  # by the columns of ImageJ's Measure
 _IN_PIXELS = re.compile("[xy][0-9]?|b[xy]|width|height|length|axis[0-9]")
 _SPELLINGS = {
     "track": ("track", "trackid", "trackname", "name", "label"),
@@ -333,7 +402,7 @@ _COMMENT_SIGN = re.compile("^ *#+ +")
 
 def _read_rows(
     source: "PathsSource", settings: Settings
-) -> tuple[str, list[_PathRow], list[_DrawnLine]]:
+) -> tuple[str, list[_PathRow], list[tuple[_DrawnLine, _Position]]]:
     """Return what messages call a file or a DataFrame, and either its rows or its drawn lines."""
     if is_file(source):
         with opened(source) as file:
@@ -386,9 +455,7 @@ def _with_imagej_labels(rows: list[_PathRow]) -> list[_PathRow]:
         return rows
     is_one_path = _layout_of(rows[0].cells) is _TableLayout.VERTICES
     return [
-        _PathRow(
-            row.place, row.cells | {"image": label[1], "track": "1" if is_one_path else str(i)}
-        )
+        row._replace(cells=row.cells | {"image": label[1], "track": "1" if is_one_path else str(i)})
         for i, (row, label) in enumerate(zip(rows, labels, strict=True), 1)
         if label
     ]
@@ -402,7 +469,7 @@ def _role(label: str) -> str:
             return role
     if _DIP.fullmatch(word):
         return "dip"
-    return word if _is_in_pixels(word) or word in _EXTENT | _NAPARI else ""
+    return word if _is_in_pixels(word) or word in {*_EXTENT, *_NAPARI, *_STACK_AXES} else ""
 
 
 def _roles(labels: Sequence[str], place: str) -> list[str]:
@@ -410,7 +477,7 @@ def _roles(labels: Sequence[str], place: str) -> list[str]:
     roles = [_role(label) for label in labels]
     found = _layout_of(roles) or _TableLayout.ENDS
     if found is _TableLayout.ENDS:  # beside those, a length or the like is only a remark
-        kept = (*_SPELLINGS, "dip")
+        kept = (*_SPELLINGS, "dip", "slice")
         roles = [role if _is_coordinate(role) or role in kept else "" for role in roles]
     for label, role in zip(labels, roles, strict=True):
         if role and roles.count(role) > 1:
@@ -456,7 +523,8 @@ def _previous_point(coordinate: str) -> str:
 
 def _path_row(table: Table, row: int, roles: Sequence[str]) -> _PathRow:
     cells = {role: cell for role, cell in zip(roles, table.rows[row], strict=False) if role}
-    return _PathRow(table.place(row), cells)
+    labels = {role: column.name for role, column in zip(roles, table.columns, strict=False)}
+    return _PathRow(table.place(row), cells, labels.get("x0", labels.get("x")) in ("X", "X1"))
 
 
 def _rows_of_frame(frame: object, name: str) -> list[_PathRow]:
@@ -580,9 +648,13 @@ def _drawn_lines(
     return [_measured_line(row, str(count), number) for count, row in enumerate(rows, 1)]
 
 
+def _napari_axes(row: _PathRow) -> list[str]:
+    return sorted(role for role in row.cells if role.startswith("axis"))
+
+
 def _napari_shapes(rows: list[_PathRow], number: _CellReader) -> list[_DrawnLine]:
     """Gather the vertices of each shape. The last two axes are the row and the column."""
-    *_, y_axis, x_axis = sorted(role for role in rows[0].cells if role.startswith("axis"))
+    *_, y_axis, x_axis = _napari_axes(rows[0])
     shapes: dict[str, _DrawnLine] = {}
     for row in rows:
         shape = row.cells["shapetype"]
@@ -631,6 +703,7 @@ def _measured_line(row: _PathRow, default_name: str, number: _CellReader) -> _Dr
 _ROI_MAGIC = b"Iout"
 _ZIP_MAGIC = b"PK"
 _IMAGEJ_LINES = ("LINE", "POLYLINE", "FREELINE")
+_NAME_WITH_SLICE = re.compile(r"(\d{4,6})-\d{4,6}-\d{4,6}(?:-\d+)?")  # the ROI Manager's own
 
 
 def _is_imagej(file: Source) -> bool:
@@ -639,7 +712,7 @@ def _is_imagej(file: Source) -> bool:
     return is_set or file.head.startswith(_ROI_MAGIC)
 
 
-def _imagej_lines(file: Source) -> list[_DrawnLine]:
+def _imagej_lines(file: Source) -> list[tuple[_DrawnLine, _Position]]:
     """Return the lines in a ``.roi`` file or a ``RoiSet.zip``."""
     data = file.read(_MAX_BYTES + 1)
     limits.check(file.name, len(data), _MAX_BYTES, "bytes")
@@ -668,12 +741,19 @@ def _imagej_lines(file: Source) -> list[_DrawnLine]:
         raise InputError(f"cannot read {file.name}: {error}; save it from ImageJ again") from error
 
 
-def _imagej_line(data: bytes, place: str, default_name: str) -> _DrawnLine:
-    from roifile import ImagejRoi
+def _imagej_line(data: bytes, place: str, default_name: str) -> tuple[_DrawnLine, _Position]:
+    from roifile import ROI_OPTIONS, ImagejRoi
 
     roi = ImagejRoi.frombytes(data)
     if roi.roitype.name not in _IMAGEJ_LINES:
         raise InputError(f"{place} is a selection of the type {roi.roitype.name}; {_REDRAW}")
-    return _DrawnLine(
-        place, roi.name or default_name, [complex(x, y) for x, y in roi.coordinates()]
-    )
+    track = roi.name or default_name
+    points = [complex(x, y) for x, y in roi.coordinates()]
+    line = _DrawnLine(place, track, points, bool(roi.options & ROI_OPTIONS.SPLINE_FIT))
+    numbers = {"C": roi.c_position, "Z": roi.z_position, "T": roi.t_position}
+    if max(numbers.values()) > 0:  # 0 stands for all along an axis
+        return line, {axis: max(number, 1) for axis, number in numbers.items()}
+    if roi.position > 0:
+        return line, {"Z": roi.position}
+    named = _NAME_WITH_SLICE.fullmatch(track)
+    return line, {"Z": int(named[1])} if named else {}

@@ -88,6 +88,19 @@ def polyline(points: Sequence[complex] | Curve) -> Curve:
     return np.asarray(np.interp(np.arange(steps + 1), along, points), complex)
 
 
+def spline(points: Sequence[complex]) -> Curve:
+    """Return the natural cubic spline through these points that ImageJ's *Fit Spline* shows.
+
+    It is centripetal: its parameter grows by the square root of each distance.
+    """
+    from scipy.interpolate import CubicSpline
+
+    knots = np.concatenate([[0], np.cumsum(np.sqrt(np.abs(np.diff(points))))])
+    knots, distinct = np.unique(knots, return_index=True)
+    curve = CubicSpline(knots, np.asarray(points)[distinct], bc_type="natural")
+    return polyline(curve(np.linspace(0, knots[-1], polyline(points).size)))
+
+
 def radius(curve: Curve) -> float:
     """Return the radius of the circle that fits a curve best, by Taubin's method.
 
@@ -203,12 +216,12 @@ def grey_rounding(strip: Floats) -> float:
     return float(_RELATIVE_ROUNDING * abs(strip).max() + np.finfo(float).tiny)
 
 
-def polarity(pixels: Pixels, paths: Sequence[Curve], search: float) -> int:
-    """Tell whether the tracks are BRIGHT or DARK against their surroundings."""
-    longest = sorted(paths, key=len)[-_VOTERS:]
+def polarity(pictures: Sequence[Pixels], paths: Sequence[Curve], search: float) -> int:
+    """Tell whether the tracks are BRIGHT or DARK. Each path has its own picture."""
+    longest = sorted(zip(pictures, paths, strict=True), key=lambda pair: pair[1].size)[-_VOTERS:]
 
     def total_strength(sign: int) -> float:
-        return sum(_cross_section(pixels, path, sign, search).strength for path in longest)
+        return sum(_cross_section(pixels, path, sign, search).strength for pixels, path in longest)
 
     return max((DARK, BRIGHT), key=total_strength)
 

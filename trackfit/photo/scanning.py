@@ -6,6 +6,7 @@ flags what may be wrong with each track and with the pooled density.
 
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -22,8 +23,8 @@ from trackfit.data import Tracks, units
 from trackfit.data.dips import secants_of
 from trackfit.photo import ridge
 from trackfit.photo.gaps import FEW_GAPS, TrackCells, gap_lengths, gaps_to_close, is_dark_throughout
-from trackfit.photo.image import load, stated_scale
-from trackfit.photo.paths import read_paths
+from trackfit.photo.image import MAX_BYTES, Layout, Pixels, layout_of, load, stated_scale
+from trackfit.photo.paths import Paths, read_paths
 from trackfit.photo.plateau import (
     FLAT,
     THRESHOLD_RANGE,
@@ -44,6 +45,8 @@ if TYPE_CHECKING:
 
 _SIGNS = {"auto": None, "dark": ridge.DARK, "bright": ridge.BRIGHT}
 _SEARCH_RANGE = (1, 50)  # pixels; the work of following a ridge grows with its square
+_SCALE_RANGE = (1e-12, 1e12)  # far beyond any picture, and the squares of errors stay finite
+_PER_PIXEL = re.compile(r"\s*(?:/|\sper\s)\s*(?:px|pixel)\s*$", re.IGNORECASE)
 
 
 class _Default(float):
@@ -78,7 +81,8 @@ def scan(
         A table with the columns ``track,x0,y0,x1,y1`` for lines, and ``x2,y2`` too for arcs. x is
         the column and y the row, from the centre of the top-left pixel. An ``image`` column picks
         this picture's rows. With a column ``dip``, in degrees, densities and ratios are per true
-        length. Or the lines drawn in ImageJ (``.roi``, ``RoiSet.zip``) or napari.
+        length. Or the lines drawn in ImageJ (``.roi``, ``RoiSet.zip``) or napari, each of which is
+        scanned on its own slice of a stack.
     reference : list of str, optional
         The names of tracks that ionize equally, such as those of the beam. Every track then gets
         its ``ratio`` to them, in which most of the systematic error cancels.
@@ -120,30 +124,34 @@ def scan(
     >>> result.polarity, round(result.g, 1)
     ('dark', 0.1)
     """
-    if scale is not None:
-        scale = checks.positive("scale", units.Ruler("mm").number("scale", scale, units.LENGTH))
+    if isinstance(scale, str):
+        scale = units.Ruler("mm").number("scale", _PER_PIXEL.sub("", scale), units.LENGTH)
     may_move = isinstance(threshold, _Default)
     threshold = checks.number("threshold", threshold, *THRESHOLD_RANGE)
     search = checks.number("search", search, *_SEARCH_RANGE)
     if not isinstance(polarity, str) or polarity not in _SIGNS:
         raise InputError(f"polarity is {polarity!r}; choose from {', '.join(_SIGNS)}")
 
-    pixels, image_notes = load(image)
-    image_name = os.fspath(image) if isinstance(image, str | os.PathLike) else None
+    if isinstance(image, str | os.PathLike):
+        image_name, layout = os.fspath(image), layout_of(image)
+    else:
+        image, _ = load(image)
+        image_name, layout = None, Layout(image.shape)
     stated, scale_notes = stated_scale(image_name) if image_name else (None, [])
+    h, unit = _cell_length(stated if scale is None else scale, layout, image_name)
+    drawn = read_paths(paths, image_name, layout, calibrated=bool(scale_notes))
+    planes, image_notes = _load_planes(image, drawn)
     if scale is None:
-        scale = stated
         image_notes += scale_notes
-    h = scale or 1.0
-    unit = "px" if scale is None else "mm"
-    path_by_track, dip, path_notes = read_paths(
-        paths, image_name, pixels.shape, calibrated=bool(scale_notes)
-    )
-    names = list(path_by_track)
+    dip = drawn.dip
+    names = list(drawn.curves)
     references = [] if reference is None else reference_tracks(reference, names)
-    curves = list(path_by_track.values())
+    curves = list(drawn.curves.values())
+    plane_of = [plane or 0 for plane in drawn.planes]
     with meter("Ridges", len(curves), progress) as advance:
-        traced = trace(pixels, curves, sign=_SIGNS[polarity], search=search, advance=advance)
+        traced = trace(
+            planes, plane_of, curves, sign=_SIGNS[polarity], search=search, advance=advance
+        )
     _check_some_track_is_readable(traced)
 
     secants = secants_of(np.array(dip or [0] * len(names)))
@@ -190,7 +198,7 @@ def scan(
         polarity="bright" if traced.sign == ridge.BRIGHT else "dark",
         threshold=threshold,
         warnings=(
-            *data_notes(image_notes + path_notes),
+            *data_notes(image_notes + drawn.notes),
             *scans.dip_warnings(),
             *flag_warnings(flags_by_track),
             *_reference_warnings(ratios),
@@ -201,6 +209,36 @@ def scan(
         ratios=ratios,
         inputs=tuple(identity(f) for f in (image, paths) if isinstance(f, str | os.PathLike)),
     )
+
+
+def _cell_length(scale: object, layout: Layout, image_name: str | None) -> tuple[float, str]:
+    """Return the length of a pixel, and its unit."""
+    if scale is None:
+        return 1.0, "px"
+    if not layout.has_square_pixels:
+        raise InputError(
+            f"{image_name} states pixels {layout.aspect:.4g} times as wide as high, which no one "
+            "scale fits; resample it to square pixels, or remove the sizes if they are wrong"
+        )
+    return checks.number("scale", scale, *_SCALE_RANGE), "mm"
+
+
+def _load_planes(
+    image: "PathLike | ArrayLike | Picture", paths: Paths
+) -> tuple[dict[int, Pixels], list[str]]:
+    """Return the planes that have paths, by their numbers, and remarks on how they were read."""
+    planes: dict[int, Pixels] = {}
+    notes = []
+    wanted = dict.fromkeys(paths.planes)
+    for plane in wanted:
+        pixels, remarks = load(image, plane, upright=paths.upright)
+        if len(wanted) > 1 and len(wanted) * pixels.nbytes > MAX_BYTES:
+            raise InputError(
+                f"the slices that have paths take over {MAX_BYTES:,} bytes; scan fewer at a time"
+            )
+        planes[plane or 0] = pixels
+        notes += remarks
+    return planes, list(dict.fromkeys(notes))
 
 
 def _with_runs(cells: Sequence[TrackCells]) -> list[int]:
@@ -215,7 +253,7 @@ def _check_some_track_is_readable(traced: TracedPhoto) -> None:
         raise InputError(
             "no readable track was found along any path. Check that x is the column and y the "
             "row, counted from the top left, and that no two paths coincide; raise search "
-            "(--search) if they are far off"
+            "(--search) if they are far off, and lower it if it reaches the next track"
         )
 
 
@@ -239,7 +277,7 @@ def _track_table(
         contrast=[profile.contrast for profile in profiles],
         masked=[1 - profile.readable.mean() for profile in profiles],
         flags=[FLAG_SEPARATOR.join(own) for own in flags_by_track.values()],
-        length=[(profile.ridge.size - 1) * scans.h for profile in profiles],
+        length=[profile.length * scans.h for profile in profiles],
         radius=[
             ridge.radius(each.ridge) * scans.h if each.found else math.nan for each in profiles
         ],
@@ -305,6 +343,7 @@ _NOISY_SIGMAS = 4  # the threshold over the noise
 _LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
 _MOST_CLIPPED = 0.8  # a background that is clipped throughout is that of a drawing
 _LEAST_READABLE = 0.5  # of the path
+_MOST_SHARED = 0.25  # of the path; tracks that merely cross share less
 _LONG_GAP_PROBABILITY = 1e-3  # small, because every track of the photograph is tested
 _DISAGREEMENT_PROBABILITY = 0.01  # so often, tracks of one density are warned of by chance
 _LARGE_SYSTEMATIC = 0.15  # of g: several times the total error on a well-resolved photograph
@@ -315,7 +354,7 @@ _FLAG_WARNINGS = {
     "not found": CodedWarning(
         Code.TRACK_NOT_FOUND,
         "no track stands out of the noise. Check on the overlay that the path is on its track and "
-        "on no other path, or raise search (--search).",
+        "on no other path. If it is far from any, raise search (--search).",
     ),
     "solid": CodedWarning(
         Code.SOLID_TRACK,
@@ -347,6 +386,11 @@ _FLAG_WARNINGS = {
     "masked": CodedWarning(
         Code.MASKED_TRACK,
         "over half of the path is hidden by other tracks or blemishes, or lies off the picture.",
+    ),
+    "overlap": CodedWarning(
+        Code.MASKED_TRACK,
+        "the path runs along another path's track, or back along its own, and is masked there. "
+        "Check the overlay, and lower search (--search) or draw one path along each track.",
     ),
     "long gap": CodedWarning(
         Code.LONG_GAP,
@@ -382,8 +426,9 @@ def _has_long_gap(cells: TrackCells, close: int) -> bool:
 
 def track_flags(profile: GreyProfile, cells: TrackCells, threshold: float, close: int) -> list[str]:
     """Return the flags of one track."""
+    overlaps = profile.shared > _MOST_SHARED
     if not profile.found:
-        return ["not found"]
+        return ["not found", "overlap"] if overlaps else ["not found"]
     is_dark = is_dark_throughout(cells)
     applies = {
         "solid": is_dark and not profile.is_dashed,
@@ -392,6 +437,7 @@ def track_flags(profile: GreyProfile, cells: TrackCells, threshold: float, close
         "noisy": threshold < _NOISY_SIGMAS * profile.noise,
         "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,
         "masked": profile.readable.mean() < _LEAST_READABLE,
+        "overlap": overlaps,
         "long gap": _has_long_gap(cells, close),
         "few gaps": _count_gaps(cells, close) < FEW_GAPS and not is_dark,
     }

@@ -12,12 +12,13 @@ excess over the flanks at each pixel along the track, ``noise`` is its standard 
 ``width`` is that of the track, in pixels.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from trackfit.base.checks import ONE_SIGMA
@@ -48,10 +49,14 @@ _MAX_RELATIVE_WIDTH = 2  # to the median, so that a path on a blemish does not m
 class TracedPhoto:
     """A photograph, the paths that were given on it, and the profile of the track on each."""
 
-    pixels: Pixels
+    planes: Mapping[int, Pixels]  # those of a stack that have paths, by their numbers
+    plane_of: tuple[int, ...]  # each path
     paths: tuple[Curve, ...]
     profiles: "tuple[GreyProfile, ...]"
     sign: int  # ridge.BRIGHT or ridge.DARK
+
+    def pixels_of(self, track: int) -> Pixels:
+        return self.planes[self.plane_of[track]]
 
     def thresholded(self, threshold: float) -> list[TrackCells]:
         """Cut every track at this fraction of one bubble's contrast."""
@@ -76,23 +81,51 @@ class TracedPhoto:
 
 
 def trace(
-    pixels: Pixels, paths: Sequence[Curve], *, sign: int | None, search: float, advance: Advance
+    planes: Mapping[int, Pixels],
+    plane_of: Sequence[int],
+    paths: Sequence[Curve],
+    *,
+    sign: int | None,
+    search: float,
+    advance: Advance,
 ) -> TracedPhoto:
     """Settle each path on its track, within ``search`` pixels, and measure the track.
 
     Without ``sign``, the polarity is detected. ``advance`` is told of each settled path.
     """
+    paths_on: dict[int, list[Curve]] = {plane: [] for plane in planes}
+    for plane, path in zip(plane_of, paths, strict=True):
+        paths_on[plane].append(path)
+    cleaned = {}
+    hot = {}
+    for plane, pixels in planes.items():
+        cleaned[plane], hot[plane] = _without_hot_pixels(pixels, paths_on[plane], search)
     if sign is None:
-        sign = polarity(pixels, paths, search)
+        sign = polarity([cleaned[plane] for plane in plane_of], paths, search)
+    profiles_on = {
+        plane: _profiles(cleaned[plane], hot[plane], paths_on[plane], sign, search, advance)
+        for plane in planes
+    }
+    profiles = _with_borrowed_contrast([next(profiles_on[plane]) for plane in plane_of])
+    return TracedPhoto(cleaned, tuple(plane_of), tuple(paths), tuple(profiles), sign)
+
+
+def _profiles(
+    pixels: Pixels, hot: Curve, paths: Sequence[Curve], sign: int, search: float, advance: Advance
+) -> "Iterator[GreyProfile]":
+    """Yield the profiles of the tracks on one plane. No stretch of film is readable twice."""
     ridges = []
     for path in paths:
         ridges.append(settle(pixels, path, sign, search))
         advance(1)
-    profiles = [
-        _grey_profile(pixels, track, crossed, sign)
-        for track, crossed in zip(ridges, _crossings(ridges), strict=True)
-    ]
-    return TracedPhoto(pixels, tuple(paths), tuple(_with_borrowed_contrast(profiles)), sign)
+    for ridge, taken in zip(ridges, _on_other_tracks(ridges, paths), strict=True):
+        repeated = _repeats(ridge)
+        spoilt = _distances(ridge.curve, hot) < ridge.width
+        yield replace(
+            _grey_profile(pixels, ridge, taken | repeated | spoilt, sign),
+            shared=float(np.mean(taken | repeated)),
+            length=int(np.sum(~repeated[1:])),
+        )
 
 
 def _with_borrowed_contrast(profiles: "list[GreyProfile]") -> "list[GreyProfile]":
@@ -122,34 +155,94 @@ def _with_contrast(profile: "GreyProfile", contrast: float) -> "GreyProfile":
     )
 
 
-def _crossings(ridges: Sequence[Ridge]) -> list[Bools]:
-    """Mark the points of each ridge at which another of the tracks touches it."""
+# What is masked before a track is measured: hot pixels, and what another path may have counted
+
+_USUAL_LEVELS = 0.98  # the quantile of a path's extremes that stands for its bubbles
+_HOT = 2  # times the range of the usual levels, which no bubble rises above its neighbours
+_NEIGHBOURS = np.arange(-1, 2)
+_SQUARES_IN_REACH = 20  # of half its side, around any point
+
+
+def _without_hot_pixels(
+    pixels: Pixels, paths: Sequence[Curve], search: float
+) -> tuple[Pixels, Curve]:
+    """Replace each hot or dead pixel by the median around it, and return their places too."""
+    extremes = []
+    for path in paths:
+        strip = straighten(pixels, path, distances_across(search, 1))
+        extremes.append(np.quantile(strip.min(axis=0), 1 - _USUAL_LEVELS))
+        extremes.append(np.quantile(strip.max(axis=0), _USUAL_LEVELS))
+    limit = _HOT * np.ptp(extremes) or np.inf  # a blank drawing sets no scale
+    low, high = max(extremes) - limit, min(extremes) + limit
+
+    cleaned = pixels
+    places = []
+    for row in np.flatnonzero((pixels.min(axis=1) < low) | (pixels.max(axis=1) > high)):
+        columns = np.flatnonzero((pixels[row] < low) | (pixels[row] > high))
+        around = pixels.take(row + _NEIGHBOURS, axis=0, mode="clip")
+        around = around.take(columns + _NEIGHBOURS[:, None], axis=1, mode="clip")
+        medians = np.median(around, axis=(0, 1))
+        is_hot = abs(pixels[row, columns] - medians) > limit
+        if is_hot.any():
+            cleaned = pixels.copy() if cleaned is pixels else cleaned  # it may be the user's
+            cleaned[row, columns[is_hot]] = medians[is_hot]
+            places += (columns[is_hot] + 1j * row).tolist()
+    return cleaned, np.array(places, complex)
+
+
+def _xy(points: Curve) -> Floats:
+    return np.column_stack([points.real, points.imag])
+
+
+def _distances(points: Curve, targets: Curve) -> Floats:
+    """Return the distance from each point to the nearest target, which is infinite without any."""
+    return KDTree(_xy(targets)).query(_xy(points))[0]
+
+
+def _repeats(track: Ridge) -> Bools:
+    """Mark the points at which a ridge runs over its own earlier part."""
+    reach = 2 * _TOUCHING * track.width
+    # Only the first point in each small square is looked up, however often a path comes by.
+    _, firsts = np.unique(np.round(2 * track.curve / reach), return_index=True)
+    tree = KDTree(_xy(track.curve[firsts]))
+    _, near = tree.query(_xy(track.curve), _SQUARES_IN_REACH, distance_upper_bound=reach)
+    earliest = np.append(firsts, track.curve.size)[near].min(axis=1)  # none is past the end
+    has_returned = np.arange(track.curve.size) - earliest > 2 * reach
+    return ndimage.maximum_filter1d(has_returned, _odd(2 * reach))
+
+
+def _on_other_tracks(ridges: Sequence[Ridge], paths: Sequence[Curve]) -> list[Bools]:
+    """Mark the points of each ridge that touch another, or have strayed to another's path.
+
+    A point has strayed if another path is nearer than its own, by a width. The track there belongs
+    to that path, and stays readable for it.
+    """
     sizes = [track.curve.size for track in ridges]
     track_widths = np.array([track.width for track in ridges])
     track_widths = np.minimum(track_widths, _MAX_RELATIVE_WIDTH * np.median(track_widths))
 
     points = np.concatenate([track.curve for track in ridges])
-    xy = np.column_stack([points.real, points.imag])
     widths = np.repeat(track_widths, sizes)
+    to_own = [_distances(track.curve, path) for track, path in zip(ridges, paths, strict=True)]
+    strayed = np.concatenate(to_own) > _distances(points, np.concatenate(paths)) + widths
     track_numbers = np.repeat(np.arange(len(ridges)), sizes)
-    crossed = np.zeros(points.size, bool)
+    taken = strayed.copy()
     # Any two tracks differ in some bit of their numbers. So splitting them by each bit in turn,
     # and searching between the two groups, tries every pair in a few searches.
     for bit in range((len(ridges) - 1).bit_length()):
         has_bit = ((track_numbers >> bit) & 1).astype(bool)
         for group in (has_bit, ~has_bit):
-            crossed[group] |= _touched_by_others(xy, widths, group)
-    return np.split(crossed, np.cumsum(sizes)[:-1])
+            taken[group] |= _touched(points, widths, group, ~group & ~strayed)
+    return np.split(taken, np.cumsum(sizes)[:-1])
 
 
-def _touched_by_others(xy: Floats, widths: Floats, group: Bools) -> Bools:
-    """Tell, for each point of a group, whether the nearest point outside the group touches it."""
-    from scipy.spatial import KDTree
-
+def _touched(points: Curve, widths: Floats, group: Bools, others: Bools) -> Bools:
+    """Tell, for each point of a group, whether the nearest of the others touches it."""
     furthest = 2 * _TOUCHING * widths.max()
-    distances, nearest = KDTree(xy[~group]).query(xy[group], distance_upper_bound=furthest)
+    tree = KDTree(_xy(points[others]))
+    distances, nearest = tree.query(_xy(points[group]), distance_upper_bound=furthest)
     # A point without a neighbour gets an infinite distance, and an index past the end.
-    other_widths = widths[~group].take(nearest, mode="clip")
+    other_widths = np.append(widths[others], 0)[nearest]
     return distances < _TOUCHING * (widths[group] + other_widths)
 
 
@@ -197,6 +290,8 @@ class GreyProfile:
     contrast: float  # of one bubble, in grey levels; 0 if no track was found
     noise: float  # the noise of ``level``
     clipped: float  # the fraction of the background that is at the end of the grey scale
+    shared: float = 0.0  # the fraction of the ridge that lies on another path, or on itself
+    length: int = 0  # in pixels, without what the ridge runs over again
 
     @property
     def found(self) -> bool:
@@ -213,8 +308,8 @@ class GreyProfile:
         return not is_dark_throughout(np.ma.masked_array(self.level > threshold, ~self.readable))
 
 
-def _grey_profile(pixels: Pixels, ridge: Ridge, crossed: Bools, sign: int) -> GreyProfile:
-    """Measure the track on a ridge. ``crossed`` marks the points known to lie on another track."""
+def _grey_profile(pixels: Pixels, ridge: Ridge, masked: Bools, sign: int) -> GreyProfile:
+    """Measure the track on a ridge. ``masked`` marks the points known to be unreadable."""
     width = ridge.width
     step = width / _ROWS_PER_WIDTH
     across = distances_across(_FLANK_END * width, step)
@@ -222,7 +317,7 @@ def _grey_profile(pixels: Pixels, ridge: Ridge, crossed: Bools, sign: int) -> Gr
     flanks = abs(across) >= _FLANK_START * width
     background, slope = _background(strip[flanks], across[flanks], width)
     excess = strip - background - across[:, None] * slope
-    readable = inside(ridge.curve, pixels.shape) & ~crossed
+    readable = inside(ridge.curve, pixels.shape) & ~masked
 
     least_noise = _LEAST_NOISE * float(np.ptp(strip)) + grey_rounding(strip)
     smooth, noise, contrast = _smoothed(excess, flanks, readable, width, least_noise)

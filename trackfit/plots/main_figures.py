@@ -1,13 +1,12 @@
 """The main figures of the fits, which ``plot`` and ``--plot`` draw. ``report.views`` picks one."""
 
 from collections.abc import Callable
-from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
-from trackfit.base.files import PathLike, atomic, figure_format
+from trackfit.base.files import PathLike, atomic, figure_format, signature
 from trackfit.data import Tracks
 from trackfit.diagnostics.comparison import Comparison
 from trackfit.diagnostics.measure.measurement import Measurement
@@ -20,13 +19,6 @@ from trackfit.plots.selection import expectation
 from trackfit.results.estimates import OK, UNDETERMINED, in_words
 from trackfit.results.gof import NOT_TESTED
 
-# The name of the maker lets a command know its own figure again. Without a date, one result always
-# gives the same file.
-_METADATA: dict[str, dict[str, Any]] = {
-    "pdf": {"Creator": "trackfit plot", "CreationDate": None},
-    "svg": {"Creator": "trackfit plot", "Date": None},
-    "png": {"Software": "trackfit plot"},
-}
 _DOTS_PER_INCH = 200
 MOST_SAMPLES = 6  # more would not fit on a page
 MOST_IN_CORNER = 5
@@ -46,9 +38,8 @@ def render(draw: Callable[[Figure], object], path: PathLike | None) -> Figure:
     figure = canvas.Sheet(layout="constrained")
     draw(figure)
     with atomic(path) as scratch, mpl.rc_context({"svg.hashsalt": "trackfit"}):
-        figure.savefig(
-            scratch, format=file_format, dpi=_DOTS_PER_INCH, metadata=_METADATA[file_format]
-        )
+        signed = signature(file_format, "trackfit plot")
+        figure.savefig(scratch, format=file_format, dpi=_DOTS_PER_INCH, **signed)
     return figure
 
 
