@@ -176,3 +176,12 @@ def test_a_hot_or_dead_pixel_is_masked_and_nothing_else(truth, level):
     assert 285 < hidden.min() < 300 < hidden.max() < 315
     assert result.table.g.tolist() == pytest.approx(truth.g.tolist(), rel=0.1)
     assert pixels[int(ROW), 300] == level
+
+
+def test_the_few_sharp_bubbles_of_a_faint_track_are_no_hot_pixels():
+    pixels = np.random.default_rng(1).normal(200, 1, (60, 2000))
+    for start in (300, 900, 1600):
+        pixels[28:33, start : start + 5] = 50
+    (cells,) = trackfit.scan(pixels, lines(A=(5, 30, 1990, 30))).tracks.cells
+    assert np.ma.count(cells) == cells.size
+    assert cells.sum() == pytest.approx(15, abs=3)

@@ -244,7 +244,9 @@ def _draw_ratios(axes: "Axes", names: list[str], ratios: Ratios) -> None:
     axes.set_xticks(named, [_shown_name(names[place]) for place in named], **_PLAIN_TEXT)
     axes.use_sticky_edges = False
     axes.set_ylim(bottom=0)
-    axes.set_xlabel("band: total error (reference in grey); dots: rising thresholds; arrow: limit")
+    axes.set_xlabel(
+        "band: total error (reference in grey); dots: rising thresholds; triangle: lower limit"
+    )
     axes.set_ylabel("ratio")
 
 

@@ -157,7 +157,8 @@ def _with_contrast(profile: "GreyProfile", contrast: float) -> "GreyProfile":
 
 # What is masked before a track is measured: hot pixels, and what another path may have counted
 
-_USUAL_LEVELS = 0.98  # the quantile of a path's extremes that stands for its bubbles
+_FREQUENT = 0.98  # the quantile that more than a stray pixel reaches
+_LASTING = 5  # pixels; a running median over so many keeps a resolved bubble, and no single pixel
 _HOT = 2  # times the range of the usual levels, which no bubble rises above its neighbours
 _NEIGHBOURS = np.arange(-1, 2)
 _SQUARES_IN_REACH = 20  # of half its side, around any point
@@ -170,8 +171,7 @@ def _without_hot_pixels(
     extremes = []
     for path in paths:
         strip = straighten(pixels, path, distances_across(search, 1))
-        extremes.append(np.quantile(strip.min(axis=0), 1 - _USUAL_LEVELS))
-        extremes.append(np.quantile(strip.max(axis=0), _USUAL_LEVELS))
+        extremes += [-_usual_peak(-strip), _usual_peak(strip)]
     limit = _HOT * np.ptp(extremes) or np.inf  # a blank drawing sets no scale
     low, high = max(extremes) - limit, min(extremes) + limit
 
@@ -188,6 +188,14 @@ def _without_hot_pixels(
             cleaned[row, columns[is_hot]] = medians[is_hot]
             places += (columns[is_hot] + 1j * row).tolist()
     return cleaned, np.array(places, complex)
+
+
+def _usual_peak(strip: Floats) -> float:
+    """Return the highest level along a strip that bubbles explain: a frequent or a lasting one."""
+    peaks = strip.max(axis=0)
+    return max(
+        np.quantile(peaks, _FREQUENT), ndimage.median_filter(peaks, _LASTING, mode="mirror").max()
+    )
 
 
 def _xy(points: Curve) -> Floats:
