@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import ndimage
 
 from analyses.studies.simulated_photograph import Look, render
-from trackfit.photo.image import Layout
+from trackfit.photo.image import PictureLayout
 from trackfit.photo.paths import read_paths
 from trackfit.photo.tracing import trace
 
@@ -39,7 +39,7 @@ def lines(**ends):
 
 
 def traced(pixels, paths):
-    curves = list(read_paths(paths, None, Layout(pixels.shape))[0].values())
+    curves = list(read_paths(paths, None, PictureLayout(pixels.shape))[0].values())
     return trace(
         {0: pixels}, [0] * len(curves), curves, sign=None, search=5.0, advance=lambda _: None
     )

@@ -13,7 +13,7 @@ from PIL import Image
 import trackfit
 from tests.photo.pictures import ROW, lines, photograph
 from trackfit import InputError
-from trackfit.photo.image import Layout
+from trackfit.photo.image import PictureLayout
 from trackfit.photo.paths import read_paths
 
 PIXELS, PATHS = photograph(0.06, 0.2)
@@ -73,7 +73,7 @@ def test_each_programs_paths_are_read_in_its_own_frame(truth):
     ],
 )
 def test_whose_table_it_is(table, upright):
-    assert read_paths(text(table), None, Layout((99, 99), orientation=3)).upright is upright
+    assert read_paths(text(table), None, PictureLayout((99, 99), orientation=3)).upright is upright
 
 
 def test_each_line_is_scanned_on_its_own_slice(truth):
@@ -91,7 +91,9 @@ def test_each_line_is_scanned_on_its_own_slice(truth):
 
 def test_every_way_to_name_a_slice():
     def plane(source):
-        return read_paths(source, None, Layout((99, 99), stack=(2, 3, 2), axes="TZC")).planes[0]
+        return read_paths(
+            source, None, PictureLayout((99, 99), stack=(2, 3, 2), axes="TZC")
+        ).planes[0]
 
     line = [[5, 5], [50, 5]]
     # ImageJ calls channel 2 of slice 2 of frame 2 the tenth of this stack.
@@ -111,7 +113,7 @@ def test_every_way_to_name_a_slice():
 
 def test_lines_of_a_stack_on_a_single_picture():
     later, first = roi(ENDS[0], position=2), roi(ENDS[1], "B", position=1)
-    assert "later slice" in read_paths(saved(later), None, Layout(PIXELS.shape)).notes[0]
+    assert "later slice" in read_paths(saved(later), None, PictureLayout(PIXELS.shape)).notes[0]
     with pytest.raises(InputError, match="no stack"):
         trackfit.scan(PIXELS, saved(later, first))
 
@@ -128,7 +130,7 @@ def test_a_spline_is_the_curve_that_imagej_shows():
     ]
     line = roi(nodes)
     line.options |= roifile.ROI_OPTIONS.SPLINE_FIT
-    curve = read_paths(saved(line), None, Layout((400, 1400))).curves["A"]
+    curve = read_paths(saved(line), None, PictureLayout((400, 1400))).curves["A"]
     assert abs(curve[:, None] - shown_by_imagej).min(axis=0).max() < 0.55  # points are 1 apart
 
 

@@ -144,6 +144,7 @@ def test_each_plane_of_any_stack(tmp_path):
     planes = np.array([DEEP, DEEP + 1, DEEP + 2])
     tifffile.imwrite(tmp_path / "a.tif", planes, imagej=True, truncate=True, byteorder=">")
     tifffile.imwrite(tmp_path / "b.tif", planes, ome=True, metadata={"axes": "TYX"})
+    tifffile.imwrite(tmp_path / "e.tif", planes[..., None], photometric="minisblack")
     for plane in planes:
         tifffile.imwrite(tmp_path / "c.tif", plane, append=True)
     first, *others = map(Image.fromarray, planes)

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from trackfit import InputError
-from trackfit.photo.image import Layout
+from trackfit.photo.image import PictureLayout
 from trackfit.photo.paths import read_paths
 
-SHAPE = Layout((500, 2000))
+SHAPE = PictureLayout((500, 2000))
 CLEAN = "track,x0,y0,x1,y1,x2,y2\nA,10.5,20,1300,20,,\nB,0,100,100,200,200,100\n"
 
 

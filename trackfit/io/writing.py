@@ -48,8 +48,8 @@ def write(
         Tracks, Histograms or Hits.
     path
         The file, or ``"-"`` for standard output. A name ending in ``.gz`` is compressed. One ending
-        in ``.npy`` stores the cells of equally long tracks and nothing else: neither ``h`` nor the
-        names.
+        in ``.npy`` stores the cells of equally long tracks and the first comment, but neither
+        ``h`` nor the names.
     comments
         Lines to put at the top. Reading ignores them, as it does the notes and the seed that are
         written there.

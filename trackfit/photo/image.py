@@ -48,7 +48,7 @@ _MAX_CHANNELS = 4  # red, green, blue and alpha
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601, which pillow applies to files
 
 
-class Layout(NamedTuple):
+class PictureLayout(NamedTuple):
     """How a file stores its pictures. Each is a *plane*, and they are numbered from 0."""
 
     shape: tuple[int, ...]  # the rows and the columns, as they are stored
@@ -72,8 +72,8 @@ class Layout(NamedTuple):
         return math.isclose(self.aspect, 1, rel_tol=_SQUARE)
 
 
-def layout_of(path: PathLike) -> Layout:
-    """Return the layout of a file, from its header."""
+def layout_of(path: PathLike) -> PictureLayout:
+    """Return the layout of a file."""
     from PIL import Image
 
     with _decoding(Path(path)):
@@ -83,7 +83,7 @@ def layout_of(path: PathLike) -> Layout:
             _check_size(str(path), *picture.size)
             frames = getattr(picture, "n_frames", 1)
             across, down = picture.info.get("dpi", (0, 0))
-            return Layout(
+            return PictureLayout(
                 shape=picture.size[::-1],
                 orientation=picture.getexif().get(_ORIENTATION_TAG, _UPRIGHT),
                 stack=(frames,) if frames > 1 else (),
@@ -92,17 +92,22 @@ def layout_of(path: PathLike) -> Layout:
 
 
 def load(
-    image: "PathLike | ArrayLike | Picture", plane: int | None = None, *, upright: bool = True
+    image: "PathLike | ArrayLike | Picture",
+    plane: int | None = None,
+    layout: PictureLayout | None = None,
+    *,
+    upright: bool = True,
 ) -> tuple[Pixels, list[str]]:
     """Return the grey levels of a file or an array, and remarks on how they were read.
 
     A file gives the ``plane`` that is named, or else its first. It is turned as its orientation
-    tag says only if it is wanted ``upright``.
+    tag says only if it is wanted ``upright``. Give its ``layout`` if that is known: to find the
+    tag, pillow may decode a whole PNG file.
     """
     if not isinstance(image, str | os.PathLike):
         return _grey_plane(_as_array(image), "the image"), []
     path = Path(image)
-    layout = layout_of(path)
+    layout = layout or layout_of(path)
     with _decoding(path):
         decode = _decode_tiff if _is_tiff(path) else _decode
         pixels, notes = decode(path, plane or 0)
@@ -244,7 +249,6 @@ _MIN_IS_BLACK = 1
 _RGB = 2
 _PALETTE = 3
 _GREYS = (_MIN_IS_WHITE, _MIN_IS_BLACK, _PALETTE)
-_PLANE_AXES = "YXS"  # to tifffile: rows, columns and colours
 
 
 def _is_tiff(path: PathLike) -> bool:
@@ -258,7 +262,7 @@ def _tiff_orientation(page: Any) -> int:
     return int(page.tags.valueof("Orientation", _UPRIGHT))
 
 
-def _tiff_layout(path: PathLike) -> Layout:
+def _tiff_layout(path: PathLike) -> PictureLayout:
     import tifffile
 
     with tifffile.TiffFile(path) as file:
@@ -271,7 +275,7 @@ def _tiff_layout(path: PathLike) -> Layout:
         if not stack and file.pages.is_multipage:  # as when pages were appended one by one
             stack = (len(file.pages),)
         shape = (page.imagelength, page.imagewidth)
-        return Layout(shape, _tiff_orientation(page), stack, axes, _tiff_aspect(page, path))
+        return PictureLayout(shape, _tiff_orientation(page), stack, axes, _tiff_aspect(page, path))
 
 
 def _tiff_aspect(page: Any, path: PathLike) -> float:
@@ -290,7 +294,10 @@ def _tiff_aspect(page: Any, path: PathLike) -> float:
 
 
 def _stack_axes(file: Any) -> str:
-    return file.series[0].axes.rstrip(_PLANE_AXES)
+    """Return the axes along which pages follow each other. The last ones lie within a page."""
+    series = file.series[0]
+    pages = series.size // file.pages.first.size
+    return series.axes[: np.sum(np.cumprod(series.shape) <= pages)] if pages > 1 else ""
 
 
 def _decode_tiff(path: Path, plane: int) -> tuple[Pixels, list[str]]:

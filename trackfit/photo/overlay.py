@@ -302,7 +302,7 @@ def _draw_frame(axes: "Axes", result: PhotoScan, box: _Box, plane: int) -> None:
     for track, name in enumerate(result.table.index):
         if traced.plane_of[track] == plane:
             _draw_track(axes, name, traced.paths[track], traced.profiles[track])
-    if any(traced.planes):  # the number of some plane is not 0
+    if max(traced.planes) > 0:
         axes.set_ylabel(f"slice {plane + 1}")
     axes.tick_params(labelsize=8)
 

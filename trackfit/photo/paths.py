@@ -37,7 +37,7 @@ from trackfit.io.tables.columns import SKIP, Column, unit_in
 from trackfit.io.tables.delimited import Header
 from trackfit.io.tables.table import Table, frame_table
 from trackfit.photo import ridge
-from trackfit.photo.image import Layout
+from trackfit.photo.image import PictureLayout
 from trackfit.photo.ridge import Curve
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ class Paths(NamedTuple):
 
 
 def read_paths(
-    source: "PathsSource", image: str | None, picture: Layout, *, calibrated: bool = False
+    source: "PathsSource", image: str | None, picture: PictureLayout, *, calibrated: bool = False
 ) -> Paths:
     """Read the paths of one picture.
 
@@ -180,7 +180,7 @@ def _position(row: _PathRow, layout: _TableLayout, number: "_CellReader") -> _Po
 
 
 def _planes(
-    positions: list[_Position], picture: Layout, name: str
+    positions: list[_Position], picture: PictureLayout, name: str
 ) -> tuple[list[int | None], list[str]]:
     """Return the plane of each path, and a remark if they were drawn on another stack."""
     if picture.stack:
@@ -195,7 +195,7 @@ def _planes(
     return [None] * len(positions), [note for numbers in named if max(numbers) > 1]
 
 
-def _plane(position: _Position, picture: Layout, name: str) -> int:
+def _plane(position: _Position, picture: PictureLayout, name: str) -> int:
     """Return the number of the plane at a position."""
     sizes = picture.stack
     numbers = list(position.values())

@@ -23,7 +23,7 @@ from trackfit.data import Tracks, units
 from trackfit.data.dips import secants_of
 from trackfit.photo import ridge
 from trackfit.photo.gaps import FEW_GAPS, TrackCells, gap_lengths, gaps_to_close, is_dark_throughout
-from trackfit.photo.image import MAX_BYTES, Layout, Pixels, layout_of, load, stated_scale
+from trackfit.photo.image import MAX_BYTES, PictureLayout, Pixels, layout_of, load, stated_scale
 from trackfit.photo.paths import Paths, read_paths
 from trackfit.photo.plateau import (
     FLAT,
@@ -125,7 +125,8 @@ def scan(
     ('dark', 0.1)
     """
     if isinstance(scale, str):
-        scale = units.Ruler("mm").number("scale", _PER_PIXEL.sub("", scale), units.LENGTH)
+        scale = _PER_PIXEL.sub("", scale)
+    scale = units.Ruler("mm").number("scale", scale, units.LENGTH)
     may_move = isinstance(threshold, _Default)
     threshold = checks.number("threshold", threshold, *THRESHOLD_RANGE)
     search = checks.number("search", search, *_SEARCH_RANGE)
@@ -136,11 +137,11 @@ def scan(
         image_name, layout = os.fspath(image), layout_of(image)
     else:
         image, _ = load(image)
-        image_name, layout = None, Layout(image.shape)
+        image_name, layout = None, PictureLayout(image.shape)
     stated, scale_notes = stated_scale(image_name) if image_name else (None, [])
     h, unit = _cell_length(stated if scale is None else scale, layout, image_name)
     drawn = read_paths(paths, image_name, layout, calibrated=bool(scale_notes))
-    planes, image_notes = _load_planes(image, drawn)
+    planes, image_notes = _load_planes(image, layout, drawn)
     if scale is None:
         image_notes += scale_notes
     dip = drawn.dip
@@ -211,7 +212,7 @@ def scan(
     )
 
 
-def _cell_length(scale: object, layout: Layout, image_name: str | None) -> tuple[float, str]:
+def _cell_length(scale: object, layout: PictureLayout, image_name: str | None) -> tuple[float, str]:
     """Return the length of a pixel, and its unit."""
     if scale is None:
         return 1.0, "px"
@@ -224,14 +225,14 @@ def _cell_length(scale: object, layout: Layout, image_name: str | None) -> tuple
 
 
 def _load_planes(
-    image: "PathLike | ArrayLike | Picture", paths: Paths
+    image: "PathLike | ArrayLike | Picture", layout: PictureLayout, paths: Paths
 ) -> tuple[dict[int, Pixels], list[str]]:
     """Return the planes that have paths, by their numbers, and remarks on how they were read."""
     planes: dict[int, Pixels] = {}
     notes = []
     wanted = dict.fromkeys(paths.planes)
     for plane in wanted:
-        pixels, remarks = load(image, plane, upright=paths.upright)
+        pixels, remarks = load(image, plane, layout, upright=paths.upright)
         if len(wanted) > 1 and len(wanted) * pixels.nbytes > MAX_BYTES:
             raise InputError(
                 f"the slices that have paths take over {MAX_BYTES:,} bytes; scan fewer at a time"
