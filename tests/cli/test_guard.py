@@ -31,7 +31,7 @@ RELEASED = Path(__file__).parent.parent / "released" / "outputs"
 
 # The options that take text which is no file name. Any other must be marked Reads or Writes.
 NOT_FILES = {
-    *("h", "columns", "encoding", "decimal", "window", "scheduler", "reference", "exclude"),
+    *("h", "columns", "encoding", "decimal", "window", "scheduler", "reference"),
     *("law", "laws", "scanner", "arrivals", "fix", "constrain", "start", "prior", "others"),
     *("shared", "separate", "blob_range", "gap_range", "exclude"),
     *("pitch", "angle", "chips", "cluster_sizes", "diffusion"),

@@ -258,3 +258,15 @@ def test_a_fixed_size_is_tried_only_if_the_sizes_may_be_equal(law, is_tried):
     options = QUICK | {"laws": ["fixed", "gamma"], "arrivals": "poisson", "scanner": "ideal"}
     found = trackfit.measure(tracks, **options)
     assert ("fixed" in set(found.table.law)) == is_tried == (found.best.law == "fixed")
+
+
+def test_unseen_clusters_are_searched_anew_after_a_cut():
+    """Dropouts look like tight clusters, from which a climb would not find the loose ones."""
+    tracks = IDEAL.simulate(20, 500, seed=1, dropouts=0.03)
+    found, asked = (trackfit.measure(tracks, close=k, **QUICK) for k in (None, 1))
+    assert chosen(found) == chosen(asked) == ("poisson", "ideal", "close=1")
+    lower_ends = [
+        each.table.query("arrivals == 'clustered' and runs == 'close=1'")["g_lower"].min()
+        for each in (found, asked)
+    ]
+    assert lower_ends[0] == pytest.approx(lower_ends[1])

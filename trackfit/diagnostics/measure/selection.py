@@ -664,9 +664,8 @@ class ModelSearch:
 
     def _explore_arrivals(self, arrivals: str, bases: list[Trial]) -> None:
         """If these arrivals improve on Poisson ones, the best scanner and law may change too."""
-        start = self._leaders.pop(arrivals, bases[0])
-        first = start.candidate._replace(arrivals=arrivals, cut=bases[0].candidate.cut)
-        best = self._try(first, start)
+        best = self._from_earlier_cut(arrivals, bases[0])
+        best = best or self._try(bases[0].candidate._replace(arrivals=arrivals), bases[0])
         if best is None or best.aic >= bases[0].aic:
             return
         for scanner in self.choices.scanners:
@@ -676,6 +675,22 @@ class ModelSearch:
         self._leaders[arrivals] = best
         if best.wants_to_be_loose:
             self._try(best.candidate._replace(loose=True), best)
+
+    def _from_earlier_cut(self, arrivals: str, base: Trial) -> Trial | None:
+        """Refit these arrivals' best trial under the cut of ``base``, if the data still show them.
+
+        Arrivals that are not seen need the whole search, since they set the systematic error.
+        """
+        leader = self._leaders.pop(arrivals, None)
+        if leader is None:
+            return None
+        candidate = leader.candidate._replace(cut=base.candidate.cut)
+        trial = self._try(candidate, leader)
+        if trial is not None and trial.bic < base.bic:
+            return trial
+        self.trials.pop(candidate, None)
+        self.failures.pop(candidate, None)
+        return None
 
     def _better(self, best: Trial, candidate: Candidate) -> Trial:
         trial = self._try(candidate, best)
