@@ -284,9 +284,12 @@ def test_every_packaged_kind_has_a_case():
     assert {case.scanner for case in CASES.values()} == set(SCANNERS)
 
 
+SLOW_CASES = ("clustered", "dipped clustered", "dipped mixed")
+
+
 def _marks(name, use):
     """Of the slow uses, the usual run has those of one new kind."""
-    is_slow = use in ("report_and_file", "sample", "sample_command") or "clustered" in name
+    is_slow = use in ("report_and_file", "sample", "sample_command") or name in SLOW_CASES
     return [pytest.mark.slow] if is_slow and name != "doubled" else []
 
 

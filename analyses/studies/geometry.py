@@ -1,7 +1,8 @@
 """Tracks that dip, and tracks whose density rises along them.
 
 The streamers are placed along each true track, projected on the film, and scanned cell by cell.
-That shares no formula with the fit. Lengths are in cells.
+That shares no formula with the fit. Lengths are in cells. Only the even samples of the part
+false_alarms come from trackfit's own simulator.
 """
 
 import numpy as np
@@ -68,14 +69,24 @@ def percent(flags):
 
 
 def pooled(experiments, rng):
-    print_header(["Dipped tracks", "Samples", "g / truth", "Pull width", "p ≤ 0.05", "As flat"])
     cases = {
         "60 of 400 cells": (60, 400, {}, {}, 1),
         "300 of 60 cells": (300, 60, {}, {}, 3),
         "300 of 60 cells, gaps from 2": (300, 60, {}, {"gap_range": (2, None)}, 3),
-        "60 of 400, a mixed beam": (60, 400, {"g_cv": 0.2}, {"arrivals": "mixed"}, 6),
-        "60 of 400, clusters": (60, 400, {"extra": 1.0}, {"arrivals": "clustered"}, 20),
     }
+    fit_dipped(cases, experiments, rng)
+
+
+def beams(experiments, rng):
+    cases = {
+        "60 of 400, a mixed beam": (60, 400, {"g_cv": 0.2}, {"arrivals": "mixed"}, 6),
+        "60 of 400, clusters": (60, 400, {"extra": 1.0}, {"arrivals": "clustered"}, 30),
+    }
+    fit_dipped(cases, experiments, rng)
+
+
+def fit_dipped(cases, experiments, rng):
+    print_header(["Dipped tracks", "Samples", "g / truth", "Pull width", "p ≤ 0.05", "As flat"])
     for name, (tracks, length, beam, options, fewer) in cases.items():
         extra = beam.get("extra", 0.0)
         truth = G / (1 + extra)
@@ -157,7 +168,7 @@ def false_alarms(experiments, rng):
         print_row([name, *rates])
 
 
-PARTS = {part.__name__: part for part in (pooled, single, segments, blame, false_alarms)}
+PARTS = {part.__name__: part for part in (pooled, beams, single, segments, blame, false_alarms)}
 
 if __name__ == "__main__":
     parser = parser_for(__doc__)

@@ -76,3 +76,55 @@ def test_track_cells_is_set_only_for_equal_stretches():
 def test_refusals(cells, message):
     with pytest.raises(InputError, match=message):
         Tracks(cells)
+
+
+def test_tracks_are_picked_by_name_with_their_dips():
+    tracks = Tracks(["01", "110", "0"], names=["T1", "T2", "T3"], dip={"T3": 30, "T1": 10, "T2": 0})
+    assert tracks["T3"] == tracks[2] == Tracks(["0"], names=["T3"], dip=30) != tracks[2].as_flat()
+    assert tracks[["T3", "T1"]] == tracks[np.array(["T3", "T1"], object)] == tracks[[2, 0]]
+    assert Tracks(["01", "110"])["2"] == Tracks(["110"])
+
+
+ENDS = st.none() | st.integers(-12, 12)
+
+
+@given(st.lists(st.text("01?", min_size=1), min_size=1), ENDS, ENDS)
+def test_cells_are_cut_as_text_is(lines, first, end):
+    expected = [line[first:end] for line in lines]
+    if all(expected):
+        assert Tracks(lines)[:, first:end] == Tracks(expected)
+    else:
+        with pytest.raises(InputError, match="none in this range"):
+            Tracks(lines)[:, first:end]
+
+
+@given(st.lists(st.text("01?", min_size=1), min_size=1), st.floats(0.1, 20))
+def test_the_pieces_of_tracks_add_up_to_them(lines, cells):
+    runs = Tracks(lines).runs
+    owners, firsts, ends = runs.divided(np.full(len(lines), cells))
+    pieces = list(Tracks(runs.cut(owners, firsts, ends)).lines())
+    assert "".join(pieces) == "".join(lines)
+    assert 1 <= min(map(len, pieces)) <= max(map(len, pieces)) <= cells + 1
+
+
+@pytest.mark.parametrize(
+    ("index", "cause"),
+    [
+        ("c", "no tracks are named 'c'"),
+        ("a", "2 tracks are named"),
+        (np.s_[:, ::2], "unbroken range"),
+        (np.s_[:, 1], "unbroken range"),
+        (np.s_[:, 0.5:], "whole numbers"),
+    ],
+)
+def test_a_bad_selection_is_refused(index, cause):
+    with pytest.raises(InputError, match=cause):
+        Tracks(["01", "110", "0"], names="aab")[index]
+
+
+@pytest.mark.parametrize(
+    "dip", [[1], [1, 2, 3], np.nan, 90, "steep", {"1": 5}, np.ma.masked_all(2)]
+)
+def test_a_bad_dip_is_refused(dip):
+    with pytest.raises(InputError, match="dip"):
+        Tracks(["01", "110"], dip=dip)

@@ -8,6 +8,9 @@ runs' lengths with their order. Over all orders z has the mean 0 and the varianc
 A trend that gives log g the variance V along a track, whose information on log g is J, moves z by
 about ``√(J V)``. Three tests look for that: the weighted sum of the z, for tracks that change
 alike; the sum of their squares, for tracks that are scanned from either end; and the largest z.
+
+Clusters make neighbouring runs alike, and so widen z. They do the same to the score of a wave of a
+few half periods, which a trend hardly moves. So the variance of z is taken from those.
 """
 
 import math
@@ -24,7 +27,10 @@ from trackfit.data.runs import BLANK, DARK, UNREADABLE, Runs
 _FALSE_ALARMS = 0.002  # the level of each test
 # A smaller V hardly matters, and clusters imitate it. This is a rise by 60% from end to end.
 _LEAST_VARIANCE = 0.02
+_WAVES = (3, 4, 5)  # half periods along a track
+_MOST_DISPERSION = 2.0  # a steep rise at one end moves the waves too, and must not hide behind them
 _MOST_RUNS = 60_000  # of more, evenly spaced tracks are tested, which bounds the time
+_ROUNDING = 1e-9  # a wave may have one value at all of a few runs
 _FEWEST_RUNS = 3  # of a kind in a track; two always lie on a line
 
 
@@ -33,26 +39,34 @@ def uneven_warnings(
 ) -> list[CodedWarning]:
     """Warn if the tracks show a trend that is both beyond chance and large enough to matter."""
     tracks = np.arange(0, runs.track_count, math.ceil(len(runs.states) / _MOST_RUNS))
-    z, information = _trends(*runs, tracks)
-    count = int(np.count_nonzero(information))
-    if not count:
+    z, information = _trends(*runs, tracks, 0)
+    if not _is_trend(z, information, least_variance):  # the usual case, which needs no waves
         return []
-    squares = z**2
-    least = least_variance * information
-    alike = (z @ np.sqrt(information)) ** 2 / information.sum()
-    if not (
-        alike > max(_critical(1, _FALSE_ALARMS), 1 + least.sum())
-        or squares.sum() > max(_critical(count, _FALSE_ALARMS), count + least.sum())
-        or (squares > np.maximum(_critical(1, _FALSE_ALARMS / count), 1 + least)).any()
-    ):
+    of_waves = np.array([_trends(*runs, tracks, waves)[0] for waves in _WAVES])
+    dispersion = np.clip(np.mean(of_waves[:, information > 0] ** 2), 1.0, _MOST_DISPERSION)
+    if not _is_trend(z / math.sqrt(dispersion), information / dispersion, least_variance):
         return []
     text = (
         f"The density changes along the tracks, most clearly along track "
-        f"{name_of(int(tracks[squares.argmax()]))}. One g is then neither their mean density nor "
+        f"{name_of(int(tracks[np.abs(z).argmax()]))}. One g is then neither their mean density nor "
         "that at any place, and fitted sizes come out too large. Measure them with "
         "ionization(segment=) (--segment), or with regress on position."
     )
     return [CodedWarning(Code.UNEVEN_TRACKS, text)]
+
+
+def _is_trend(z: Floats, information: Floats, least_variance: float) -> bool:
+    """Make the three tests."""
+    count = int(np.count_nonzero(information))
+    if not count:
+        return False
+    least = least_variance * information
+    alike = (z @ np.sqrt(information)) ** 2 / information.sum()
+    return bool(
+        alike > max(_critical(1, _FALSE_ALARMS), 1 + least.sum())
+        or z @ z > max(_critical(count, _FALSE_ALARMS), count + least.sum())
+        or (z**2 > np.maximum(_critical(1, _FALSE_ALARMS / count), 1 + least)).any()
+    )
 
 
 def _critical(freedom: int, probability: float) -> float:
@@ -62,14 +76,19 @@ def _critical(freedom: int, probability: float) -> float:
 
 
 @compiled
-def _trends(states: Ints, lengths: Ints, offsets: Ints, tracks: Ints) -> tuple[Floats, Floats]:
-    """Return z and J for each of these tracks. Both are 0 for one with too few complete runs."""
+def _trends(
+    states: Ints, lengths: Ints, offsets: Ints, tracks: Ints, waves: int
+) -> tuple[Floats, Floats]:
+    """Return z and J for each of these tracks, for a line or else for so many half ``waves``.
+
+    Both are 0 for a track with too few complete runs.
+    """
     z = np.zeros(len(tracks))
     information = np.zeros(len(tracks))
     for i, track in enumerate(tracks):
         own = slice(offsets[track], offsets[track + 1])
-        gap_mean, gap_z, gap_weight = _trend(states[own], lengths[own], BLANK)
-        blob_mean, blob_z, blob_weight = _trend(states[own], lengths[own], DARK)
+        gap_mean, gap_z, gap_weight = _trend(states[own], lengths[own], BLANK, waves)
+        blob_mean, blob_z, blob_weight = _trend(states[own], lengths[own], DARK, waves)
         if gap_mean > 0 and blob_mean > 0:
             # The mean gap goes as 1 / g, and the mean blob as (exp(load) - 1) / g.
             load = math.log1p(blob_mean / gap_mean)
@@ -81,19 +100,21 @@ def _trends(states: Ints, lengths: Ints, offsets: Ints, tracks: Ints) -> tuple[F
 
 
 @compiled
-def _trend(states: Ints, lengths: Ints, state: int) -> tuple[float, float, float]:
+def _trend(states: Ints, lengths: Ints, state: int, waves: int) -> tuple[float, float, float]:
     """Return the mean of the complete runs of one state, their z, and that mean in errors."""
     n = x = y = xx = yy = xy = 0.0
     for run in range(1, len(states) - 1):
         if states[run] == state and UNREADABLE not in (states[run - 1], states[run + 1]):
             length = float(lengths[run])
+            place = math.cos(math.pi * waves * (run + 0.5) / len(states)) if waves else float(run)
             n += 1
-            x += run
+            x += place
             y += length
-            xx += float(run) ** 2
+            xx += place**2
             yy += length**2
-            xy += run * length
+            xy += place * length
     if n < _FEWEST_RUNS or n * yy <= y**2:
         return y / max(n, 1.0), 0.0, 0.0
     scatter = math.sqrt((n * yy - y**2) / (n - 1))
-    return y / n, (n * xy - x * y) / math.sqrt(n * xx - x**2) / scatter, y / scatter
+    span = math.sqrt(max(n * xx - x**2, _ROUNDING))
+    return y / n, (n * xy - x * y) / span / scatter, y / scatter

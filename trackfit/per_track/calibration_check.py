@@ -48,7 +48,10 @@ _LEAST_ERROR = 0.005
 _MOST_TRACKS = 3_000
 _MOST_RUNS = 60_000
 
-_PIECES = 8  # of an uneven track; a steady trend then has 1/64 of its effect
+# An uneven track is tested in so many pieces, which leaves 1/64 of the effect of a steady trend.
+# Its blobs still lag behind the density by half a streamer, so pieces and segments get this error.
+_PIECES = 8
+_LEAST_ERROR_OF_PIECES = 0.02
 
 # Tracks of like length form a population, since the short ones may well be the denser ones.
 _MOST_GROUPS = 8
@@ -96,14 +99,14 @@ def checked_on_sample(
 ) -> AppliedCalibration:
     """Do as `checked`, given the `check_sample` of the tracks."""
     runs = sample.runs()
-    name_of = sample.names.__getitem__
-    uneven = uneven_warnings(runs, name_of)
-    outcome = None if uneven else _outcome(calibration, runs)
-    if outcome and outcome["state"] == FAILED:  # however slight a trend is, it may be the cause
-        uneven = uneven_warnings(runs, name_of, least_variance=0.0)
-    if uneven:
-        pieces = runs.cut(*runs.divided(runs.per_track(runs.lengths) / _PIECES))
-        outcome = _outcome(calibration, pieces)
+    granted = _LEAST_ERROR if row == TRACK else _LEAST_ERROR_OF_PIECES
+    uneven = uneven_warnings(runs, sample.names.__getitem__)
+    outcome = _in_pieces(calibration, runs) if uneven else _outcome(calibration, runs, granted)
+    if not uneven and _has_failed(outcome):  # however slight a trend is, it may be the cause
+        slight = uneven_warnings(runs, sample.names.__getitem__, least_variance=0.0)
+        if slight and not _has_failed(_in_pieces(calibration, runs)):
+            uneven, outcome = slight, None
+
     warnings = calibration.warnings
     if uneven and row == TRACK:
         warnings = (*uneven, *warnings)
@@ -122,13 +125,22 @@ def checked_on_sample(
     return replace(calibration, record=calibration.record | {"check": outcome}, warnings=warnings)
 
 
-def _outcome(calibration: AppliedCalibration, runs: Runs) -> dict[str, Any] | None:
-    """Make the test, or return None if it could show nothing."""
+def _has_failed(outcome: dict[str, Any] | None) -> bool:
+    return outcome is not None and outcome["state"] == FAILED
+
+
+def _in_pieces(calibration: AppliedCalibration, runs: Runs) -> dict[str, Any] | None:
+    pieces = runs.cut(*runs.divided(runs.per_track(runs.lengths) / _PIECES))
+    return _outcome(calibration, pieces, _LEAST_ERROR_OF_PIECES)
+
+
+def _outcome(calibration: AppliedCalibration, runs: Runs, granted: float) -> dict[str, Any] | None:
+    """Make the test with a ``granted`` error, or return None if it could show nothing."""
     tracks = calibration.grid.single_tracks(runs)
     shift = shift_of_gaps(calibration.grid, tracks)
     if shift is None:
         return None
-    state = _state(calibration, tracks, shift)
+    state = _state(calibration, tracks, shift, granted)
     is_powerless = SIGMAS_TO_REJECT * shift.error > 1  # not even a g of 0 would be rejected
     if state == PASSED and is_powerless:
         return None
@@ -145,11 +157,13 @@ def in_words(outcome: dict[str, Any]) -> str:
     return f"the gaps of {tracks} alone put g ({size})% {direction} than {against} do"
 
 
-def _state(calibration: AppliedCalibration, tracks: SingleTracks, shift: _GapShift) -> str:
+def _state(
+    calibration: AppliedCalibration, tracks: SingleTracks, shift: _GapShift, granted: float
+) -> str:
     """Test a shift. The calibration's errors are costly, so they are computed only if needed."""
 
     def is_within(calibration_error: float) -> bool:
-        error = math.hypot(shift.error, calibration_error, _LEAST_ERROR)
+        error = math.hypot(shift.error, calibration_error, granted)
         return abs(shift.value) <= SIGMAS_TO_REJECT * error
 
     if is_within(0.0):

@@ -95,7 +95,8 @@ def strip(
 
     canvas.name_rows(ax, [labels.plain(tracks.name_of(row)) for row in range(rows)])
     ax.set(xlim=(0, min(longest, cells) * tracks.h), ylabel="track")
-    ax.set_xlabel(labels.axis_label("position along the track", tracks.unit))
+    position = "position on the film" if tracks.is_dipped else "position along the track"
+    ax.set_xlabel(labels.axis_label(position, tracks.unit))
     canvas.few_ticks(ax.xaxis)
 
     cuts = []

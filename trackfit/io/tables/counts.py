@@ -15,7 +15,9 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.data import Histograms, plausibility
@@ -160,7 +162,8 @@ class Selection(NamedTuple):
 def histograms(selections: Sequence[Selection], settings: Settings) -> dict[str, Histograms]:
     """Return the histograms of each sample in these tables."""
     tables = [selection.table for selection in selections]
-    if settings.dip() is not None:
+    dip: Any = settings.dip()
+    if dip is not None and not np.array_equal(dip, 0):
         raise InputError(
             f"{tables[0].name} contains histograms, which cannot have a dip; give whole tracks. "
             "If all have one dip, leave it out and multiply g by its cosine"
