@@ -58,7 +58,9 @@ def test_wide_text_frames_and_workbooks(tmp_path):
 
 def test_a_guess_at_the_code_page_is_noted():
     for encoding, count in (("utf-8", 0), ("cp1252", 1)):
-        found, notes = read_paths(io.BytesIO(CLEAN.replace("A", "Ä").encode(encoding)), None, SHAPE)
+        found, _, notes = read_paths(
+            io.BytesIO(CLEAN.replace("A", "Ä").encode(encoding)), None, SHAPE
+        )
         assert (list(found), len(notes)) == (["Ä", "B"], count)
 
 
@@ -199,7 +201,7 @@ def test_refusals(text, cause):
 )
 def test_any_bytes_give_paths_or_an_input_error(start, cut, patch):
     try:
-        found, _ = read_paths(
+        found, *_ = read_paths(
             io.BytesIO(CLEAN.encode()[:start] + patch + CLEAN.encode()[start + cut :]),
             "a.png",
             SHAPE,
@@ -207,3 +209,36 @@ def test_any_bytes_give_paths_or_an_input_error(start, cut, patch):
     except InputError:
         return
     assert all(np.isfinite(path).all() and path.size > 10 for path in found.values())
+
+
+DIPPED = "track,x0,y0,x1,y1,dip\nA,10,20,1300,20,12.5\nB,0,100,100,200,-30\n"
+DIPPED_CORNERS = "track,X,Y,dip\nA,10,20,12.5\nA,90,20,12.5\nB,0,100,-30\nB,100,200,-30\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        DIPPED,
+        DIPPED.replace("dip", "Dip angle [°]").replace("-30", "-30°"),
+        DIPPED.replace(",", ";").replace(".", ",").replace("dip", "dip_deg"),
+        DIPPED.replace("dip", "Dip (degrees)"),
+        DIPPED_CORNERS,
+    ],
+)
+def test_a_column_of_dips(text):
+    assert read_paths(io.BytesIO(text.encode()), None, SHAPE).dip == [12.5, -30]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (DIPPED.replace("-30", ""), "line 3: the dip"),
+        (DIPPED.replace("-30", "90"), "line 3: the dip"),
+        (DIPPED.replace("dip", "dip_rad"), "not in degrees"),
+        (DIPPED.replace("dip", "dip (gon)"), "not in degrees"),
+        (DIPPED_CORNERS.replace("200,-30", "200,30"), "line 5: the dip changes"),
+    ],
+)
+def test_a_doubtful_dip_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        paths(text)

@@ -64,6 +64,8 @@ class Code(StrEnum):
     NO_MODEL_FITS = "no-model-fits"
     MODEL_IN_DOUBT = "model-in-doubt"
     MODEL_FAILED = "model-failed"
+    ODD_TRACKS = "odd-tracks"
+    TWO_KINDS = "two-kinds"
 
     # A calibration
     CALIBRATION_REJECTED = "calibration-rejected"
@@ -95,6 +97,7 @@ class Code(StrEnum):
     DENSITIES_DIFFER = "densities-differ"
     NO_PLATEAU = "no-plateau"
     LARGE_SYSTEMATIC = "large-systematic"
+    WEAK_REFERENCE = "weak-reference"
 
     # A saved file that has no codes
     UNCODED = "uncoded"

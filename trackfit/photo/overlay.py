@@ -1,8 +1,8 @@
 """The picture by which a scan of a photograph is checked.
 
 At the top is the frame: the part of the photograph that contains the paths. Under it is the curve
-of g against the threshold, and then each track, straightened and with its grey profile, in as many
-rows as it needs.
+of g against the threshold, beside any ratios. Then comes each track, straightened and with
+its grey profile, in as many rows as it needs.
 """
 
 import math
@@ -18,6 +18,8 @@ from trackfit.base.types import Bools, Ints
 from trackfit.data import units
 from trackfit.photo.gaps import stretches
 from trackfit.photo.image import Pixels
+from trackfit.photo.plateau import positive_interval
+from trackfit.photo.ratios import Ratios
 from trackfit.photo.result import PhotoScan, refuse_input
 from trackfit.photo.ridge import Curve, distances_across, shifted, straighten
 from trackfit.photo.tracing import GreyProfile, TracedPhoto
@@ -41,6 +43,7 @@ _GREY_QUANTILES = (0.002, 0.998)  # black and white, so that a few specks do not
 # The page, in inches.
 _PAGE_WIDTH = 15.0
 _PANEL_WIDTH = 14.0
+_HALF_PANEL = 0.47  # of its width, for each of two side by side
 _LEFT_MARGIN = 0.7  # for the labels of the ticks
 _LEGEND_HEIGHT = 0.4
 _FRAME_HEIGHTS = (2.0, 9.0)  # the least and the most
@@ -56,6 +59,10 @@ _FRAME_PIXELS = 2800  # it is thinned to about this many along its longer side
 _FRAME_MARGIN = 40  # pixels around the paths, for their names
 _FRAME_MARGIN_FRACTION = 0.03  # and this fraction of their extent
 _RAIL_WIDTHS = 1.2  # the ridge is drawn as a rail on either side, so that the track stays visible
+
+# The ratios.
+_RATIO_WIDTH = 0.7  # of the distance between two tracks
+_RATIOS_NAMED = 12  # more names would overlap
 
 # The rows.
 _MAX_ROWS = 120  # which already make a page of over ten feet
@@ -152,7 +159,15 @@ def draw_overlay(result: PhotoScan, figure: "Figure") -> None:
     frame = _add_panel(figure, _LEGEND_HEIGHT, frame_height)
     _draw_frame(frame, result, box)
     # As an inset, the curve leaves the figure's own axes to the frame and the rows.
-    place = _panel(figure, rows_top - _CURVE_HEIGHT, _CURVE_HEIGHT - _AROUND_FRAME)
+    left, bottom, width, height = _panel(
+        figure, rows_top - _CURVE_HEIGHT, _CURVE_HEIGHT - _AROUND_FRAME
+    )
+    if result.ratios:
+        place = (left + (1 - _HALF_PANEL) * width, bottom, _HALF_PANEL * width, height)
+        axes = frame.inset_axes(place, transform=figure.transFigure)
+        _draw_ratios(axes, list(result.table.index), result.ratios)
+        width *= _HALF_PANEL
+    place = (left, bottom, width, height)
     _draw_curve(frame.inset_axes(place, transform=figure.transFigure), result)
     _add_legend(figure)
     cells = result.tracks.cells
@@ -182,13 +197,34 @@ def _draw_curve(axes: "Axes", result: PhotoScan) -> None:
     axes.errorbar(curve["threshold"], curve["g"], curve["statistical"], fmt="o-", color="black")
     axes.axvline(result.threshold, color=_MASK_COLOUR, label="threshold of the scan")
     if math.isfinite(result.systematic):
-        band = (result.g - result.systematic, result.g + result.systematic)
+        band = positive_interval(result.g, result.systematic)
         axes.axhspan(*band, color=_BLOB_COLOUR, alpha=0.2, label="systematic error")
     axes.set_xscale("log", base=2)
-    axes.set_xticks(curve["threshold"], [f"{level:.2f}" for level in curve["threshold"]])
+    ticks = curve["threshold"][::2]
+    axes.set_xticks(ticks, [f"{level:.2f}" for level in ticks])
     axes.set_xlabel("threshold, as a fraction of one bubble's contrast")
     axes.set_ylabel(f"g [{units.per(result.tracks.unit)}]")
     axes.legend(frameon=False)
+
+
+def _draw_ratios(axes: "Axes", names: list[str], ratios: Ratios) -> None:
+    """Draw each ratio's interval, and in it the ratio at rising thresholds."""
+    for place, (name, row, curve) in enumerate(zip(names, ratios.rows, ratios.curves, strict=True)):
+        colour = "grey" if name in ratios.reference else _BLOB_COLOUR
+        if curve.size:
+            height = row.ratio_upper - row.ratio_lower
+            axes.bar(place, height, _RATIO_WIDTH, row.ratio_lower, color=colour, alpha=0.3)
+            across = _RATIO_WIDTH * np.linspace(-0.5, 0.5, curve.size)
+            axes.plot(place + across, curve, ".-", color="black", linewidth=_LINE_WIDTH)
+        else:
+            axes.plot(place, row.ratio_lower, marker="^", color=colour)
+    axes.axhline(1, color="grey", linewidth=_LINE_WIDTH, linestyle=":")
+    named = range(0, len(names), math.ceil(len(names) / _RATIOS_NAMED))
+    axes.set_xticks(named, [_shown_name(names[place]) for place in named], **_PLAIN_TEXT)
+    axes.use_sticky_edges = False
+    axes.set_ylim(bottom=0)
+    axes.set_xlabel("band: total error (reference in grey); dots: rising thresholds; ▲ lower limit")
+    axes.set_ylabel("ratio")
 
 
 def _rows(traced: TracedPhoto) -> list[_Row]:
