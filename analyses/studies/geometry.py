@@ -77,12 +77,14 @@ def pooled(experiments, rng):
     fit_dipped(cases, experiments, rng)
 
 
-def beams(experiments, rng):
-    cases = {
-        "60 of 400, a mixed beam": (60, 400, {"g_cv": 0.2}, {"arrivals": "mixed"}, 6),
-        "60 of 400, clusters": (60, 400, {"extra": 1.0}, {"arrivals": "clustered"}, 30),
-    }
-    fit_dipped(cases, experiments, rng)
+def mixed(experiments, rng):
+    case = (60, 400, {"g_cv": 0.2}, {"arrivals": "mixed"}, 6)
+    fit_dipped({"60 of 400, a mixed beam": case}, experiments, rng)
+
+
+def clusters(experiments, rng):
+    case = (60, 400, {"extra": 1.0}, {"arrivals": "clustered"}, 6)
+    fit_dipped({"60 of 400, clusters": case}, experiments, rng)
 
 
 def fit_dipped(cases, experiments, rng):
@@ -168,7 +170,9 @@ def false_alarms(experiments, rng):
         print_row([name, *rates])
 
 
-PARTS = {part.__name__: part for part in (pooled, beams, single, segments, blame, false_alarms)}
+PARTS = {
+    part.__name__: part for part in (pooled, mixed, clusters, single, segments, blame, false_alarms)
+}
 
 if __name__ == "__main__":
     parser = parser_for(__doc__)

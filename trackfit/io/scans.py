@@ -87,7 +87,7 @@ class _ScanReader:
         dips = []
         line_numbers = []
         only_cells = not block.data.translate(None, SYMBOLS + b"\n")
-        may_have_dips = self.has_dips or b"=" in block.data
+        may_have_dips = self.has_dips or (b"=" in block.data and b"dip" in block.data.lower())
         for number, line in enumerate(block.data.split(b"\n"), block.first_line):
             if not line:
                 continue
