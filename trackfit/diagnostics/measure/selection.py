@@ -18,7 +18,8 @@ from typing import Any, NamedTuple, NoReturn, cast
 import numpy as np
 
 from trackfit.base.errors import InputError
-from trackfit.base.parallel import Workers, meter
+from trackfit.base.parallel import Workers
+from trackfit.base.progress import meter
 from trackfit.base.text import counted
 from trackfit.base.types import Floats
 from trackfit.data import Data, Histograms, Tracks
@@ -57,6 +58,7 @@ _FEWEST_GAPS_LEFT = 0.2
 # In mean sizes. A scanner that spoiled longer gaps would not show the streamers either, and almost
 # any model fits what is left without them.
 _LONGEST_CUT = 2.0
+_MOST_NOISE = 0.9  # of g, which a cut may turn into possible noise
 _SLOW_BLOB = 400  # cells; for clusters and mixed beams the time grows as its square
 _MOST_GAP_CUTS = 4  # each cuts twice the length of the last
 _SHORTEST_BLOB = 3  # cells; noise makes blobs of one cell, and seldom of two
@@ -216,8 +218,8 @@ class Choices:
                 place = "" if name is None else f" in the sample {name!r}"
                 raise InputError(
                     f"a blob of {blobs.longest:,} cells{place} is far longer than all others (the "
-                    f"next has {blobs.lengths[-2]:,}). If it is a solid track or a scratch, delete "
-                    f"its line or leave it out with blob_range (--blob-range :{_SLOW_BLOB}). "
+                    f"next has {blobs.lengths[-2]:,}). If it is a solid track or a scratch, leave "
+                    f"it out with exclude (--exclude) or blob_range (--blob-range :{_SLOW_BLOB}). "
                     "To keep it, name the arrivals, as in --arrivals poisson"
                 )
 
@@ -432,7 +434,7 @@ class Trial:
         lowest, highest = p.limits
         end = self._end(i, -1)
         lower = lowest if end.open else p.value(end.x[i])
-        if above is not None and problem.model.arrivals.is_costly:
+        if above is not None and problem.model.is_costly:
             return lower, min(self.values[name] + above, highest)
         end = self._end(i, 1)
         return lower, highest if end.open else p.value(end.x[i])
@@ -588,6 +590,14 @@ class ModelSearch:
             candidate = candidate._replace(scanner=Ideal.name)
         return self._try(candidate, chosen)
 
+    def size_check(self, chosen: Trial) -> Trial | None:
+        """Refit without the shortest blobs if there may be noise, which makes the sizes vary."""
+        own = chosen.candidate.cut
+        if own == ALL_RUNS or own.shortest_blob >= _SHORTEST_BLOB:
+            return None
+        cut = own._replace(shortest_blob=_SHORTEST_BLOB)
+        return self._try(chosen.candidate._replace(cut=cut), chosen)
+
     def mistakes_behind(self, chosen: Trial) -> tuple[str, ...]:
         """Name the mistakes in the data that a model which blames the scanner may have hidden.
 
@@ -603,10 +613,10 @@ class ModelSearch:
         return trial.candidate.scanner != Ideal.name or trial.candidate.cut != self.choices.given
 
     def _leaves_only_noise(self, trial: Trial) -> bool:
-        """Tell whether a cut that the user did not ask for makes all of some g possible noise."""
+        """Tell whether a cut that the user did not ask for makes nearly all of a g possible noise."""
         fit, cut = trial.as_fit(), trial.candidate.cut
         return cut != self.choices.given and any(
-            possible_noise(fit, g, cut) >= fit.values[g] for g in trial.names_of("g")
+            possible_noise(fit, g, cut) > _MOST_NOISE * fit.values[g] for g in trial.names_of("g")
         )
 
     def passes(self, trial: Trial) -> bool:
