@@ -78,14 +78,25 @@ def test_measure_tries_the_models_that_it_tries_on_flat_tracks(tmp_path):
     found = trackfit.measure(TRACKS[::10, :150], ["gamma"], fixed=KNOWN, toys=19)
     assert abs(found.g - G) < 3 * found.statistical
     assert "model-failed" not in codes(found)
-    assert all(word in str(found) for word in ("clustered", "mixed", "blurred", "close="))
+    assert all(word in str(found) for word in ("clustered", "mixed", "blurred", "close=2"))
     found.save(tmp_path / "found.json")
     assert json.loads((tmp_path / "found.json").read_text("utf-8"))["format"] == 3
 
 
 def test_inverted_cells_are_noticed():
-    fit = trackfit.fit(Tracks(~TRACKS.cells, 1, dip=DIPS), fixed={"s": S})
+    tracks = dipped(0.1, [0, 75] * 60, 300)
+    fit = trackfit.fit(Tracks(~tracks.cells, 1, dip=tracks.dip), fixed={"s": S})
     assert "likely-mistake" in codes(trackfit.goodness_of_fit(fit, toys=19))
+
+
+def test_the_long_blobs_of_steep_tracks_are_no_outliers():
+    fit = trackfit.fit(dipped(G, [0, 75] * 10, 300), fixed=KNOWN)
+    assert "outlier" not in codes(fit)
+
+
+def test_hypotheses_are_per_true_length():
+    table = trackfit.identify(dipped(G, [60] * 20, 400), {"true": G, "twice": 2 * G}, LAW, s=S)
+    assert set(table.best) == {"true"}
 
 
 def test_the_simulator_projects():

@@ -92,6 +92,13 @@ def test_even_samples_are_seldom_warned_of(model):
     assert sum(UNEVEN in trackfit.classical(each).attrs["warning_codes"] for each in samples) <= 2
 
 
+def test_a_steep_rise_at_the_end_is_not_taken_for_clusters():
+    tracks = thinned(lambda position: np.where(position < 7000, 0.03, 0.5), 1, 7500)
+    assert codes(tracks) == [UNEVEN]
+    tracks = thinned(lambda position: np.where(position < 7000, 0.2, 0.8), 1, 8000)
+    assert codes(tracks) == [UNEVEN]
+
+
 def test_clusters_are_not_taken_for_a_trend():
     tracks = TrackModel(0.05, LAW, 1, S, extra=4, spread=10).simulate(600, 400, seed=1)
     assert trackfit.classical(tracks).attrs["warning_codes"] == []
