@@ -92,11 +92,24 @@ def test_even_samples_are_seldom_warned_of(model):
     assert sum(UNEVEN in trackfit.classical(each).attrs["warning_codes"] for each in samples) <= 2
 
 
-def test_a_steep_rise_at_the_end_is_not_taken_for_clusters():
-    tracks = thinned(lambda position: np.where(position < 7000, 0.03, 0.5), 1, 7500)
-    assert codes(tracks) == [UNEVEN]
-    tracks = thinned(lambda position: np.where(position < 7000, 0.2, 0.8), 1, 8000)
-    assert codes(tracks) == [UNEVEN]
+def test_a_rise_with_large_waves_is_not_taken_for_clusters():
+    tracks = thinned(lambda x: fourfold(x / 8) * (1 + 0.6 * np.cos(np.pi * x / 2000)), 1, 8000)
+    assert trackfit.classical(tracks).attrs["warning_codes"] == [UNEVEN]
+
+
+@pytest.mark.parametrize(
+    ("density", "count", "cells"),
+    [
+        (lambda position: np.where(abs(position - 500) < 125, 0.4, 0.1), 30, 1000),
+        (lambda position: np.where(position < 7000, 0.2, 0.8), 1, 8000),
+    ],
+)
+def test_a_change_that_is_no_clear_trend_does_not_blame_the_sizes(density, count, cells):
+    assert codes(thinned(density, count, cells)) == [UNEVEN]
+
+
+def test_short_pieces_do_not_excuse_wrong_sizes():
+    assert codes(EVEN.simulate(300, 20, seed=1), laws.Gamma(3, 0.4)) == [REJECTED]
 
 
 def test_clusters_are_not_taken_for_a_trend():

@@ -28,7 +28,7 @@ _FALSE_ALARMS = 0.002  # the level of each test
 # A smaller V hardly matters, and clusters imitate it. This is a rise by 60% from end to end.
 _LEAST_VARIANCE = 0.02
 _WAVES = (3, 4, 5)  # half periods along a track
-_MOST_DISPERSION = 2.0  # a steep rise at one end moves the waves too, and must not hide behind them
+_MOST_DISPERSION = 2.0  # clusters reach no more; an irregular rise must not hide behind its waves
 _MOST_RUNS = 60_000  # of more, evenly spaced tracks are tested, which bounds the time
 _ROUNDING = 1e-9  # a wave may have one value at all of a few runs
 _FEWEST_RUNS = 3  # of a kind in a track; two always lie on a line
@@ -46,13 +46,17 @@ def uneven_warnings(
     dispersion = np.clip(np.mean(of_waves[:, information > 0] ** 2), 1.0, _MOST_DISPERSION)
     if not _is_trend(z / math.sqrt(dispersion), information / dispersion, least_variance):
         return []
-    text = (
-        f"The density changes along the tracks, most clearly along track "
-        f"{name_of(int(tracks[np.abs(z).argmax()]))}. One g is then neither their mean density nor "
-        "that at any place, and fitted sizes come out too large. Measure them with "
-        "ionization(segment=) (--segment), or with regress on position."
+    return [uneven(f"most clearly along track {name_of(int(tracks[np.abs(z).argmax()]))}")]
+
+
+def uneven(evidence: str) -> CodedWarning:
+    """Return the warning, with a phrase on where or how the change shows."""
+    return CodedWarning(
+        Code.UNEVEN_TRACKS,
+        f"The density changes along the tracks, {evidence}. One g is then neither their mean "
+        "density nor that at any place, and fitted sizes come out too large. Measure them with "
+        "ionization(segment=) (--segment), or with regress on position.",
     )
-    return [CodedWarning(Code.UNEVEN_TRACKS, text)]
 
 
 def _is_trend(z: Floats, information: Floats, least_variance: float) -> bool:

@@ -12,7 +12,8 @@ would still leave a bias in each, which many short tracks add up to a false alar
 over each track's posterior density, under a nonparametric mixture that is fitted to all tracks.
 
 A density that changes along a track also parts the gaps from the blobs. So tracks that are found to
-be uneven get a warning of their own, and are tested in pieces.
+be uneven get a warning of their own, and are tested in pieces. Tracks that reject the calibration
+only when they are whole may get that warning too, whatever the shape of the change.
 """
 
 import math
@@ -27,7 +28,7 @@ from trackfit.base.text import counted, plus_minus
 from trackfit.base.types import Floats, Ints
 from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data import Tracks
-from trackfit.data.evenness import uneven_warnings
+from trackfit.data.evenness import uneven, uneven_warnings
 from trackfit.data.runs import Runs
 from trackfit.model.terms.single_tracks import IMPOSSIBLE, SingleTracks
 from trackfit.per_track.applied_calibration import AppliedCalibration
@@ -52,6 +53,7 @@ _MOST_RUNS = 60_000
 # Its blobs still lag behind the density by half a streamer, so pieces and segments get this error.
 _PIECES = 8
 _LEAST_ERROR_OF_PIECES = 0.02
+_RUNS_OF_A_LONG_PIECE = 12
 
 # Tracks of like length form a population, since the short ones may well be the denser ones.
 _MOST_GROUPS = 8
@@ -100,16 +102,13 @@ def checked_on_sample(
     """Do as `checked`, given the `check_sample` of the tracks."""
     runs = sample.runs()
     granted = _LEAST_ERROR if row == TRACK else _LEAST_ERROR_OF_PIECES
-    uneven = uneven_warnings(runs, sample.names.__getitem__)
-    outcome = _in_pieces(calibration, runs) if uneven else _outcome(calibration, runs, granted)
-    if not uneven and _has_failed(outcome):  # however slight a trend is, it may be the cause
-        slight = uneven_warnings(runs, sample.names.__getitem__, least_variance=0.0)
-        if slight and not _has_failed(_in_pieces(calibration, runs)):
-            uneven, outcome = slight, None
+    on_trend = uneven_warnings(runs, sample.names.__getitem__)
+    outcome = _in_pieces(calibration, runs) if on_trend else _outcome(calibration, runs, granted)
+    if not on_trend and outcome and _is_due_to_unevenness(outcome, calibration, runs):
+        on_trend = [uneven("since they fit the calibration in pieces but not whole")]
+        outcome = None
 
-    warnings = calibration.warnings
-    if uneven and row == TRACK:
-        warnings = (*uneven, *warnings)
+    warnings = (*on_trend, *calibration.warnings) if row == TRACK else calibration.warnings
     if outcome is None:
         return replace(calibration, warnings=warnings)
     outcome["tracks"] = len(sample.names)
@@ -125,8 +124,23 @@ def checked_on_sample(
     return replace(calibration, record=calibration.record | {"check": outcome}, warnings=warnings)
 
 
-def _has_failed(outcome: dict[str, Any] | None) -> bool:
-    return outcome is not None and outcome["state"] == FAILED
+def _is_due_to_unevenness(
+    whole: dict[str, Any], calibration: AppliedCalibration, runs: Runs
+) -> bool:
+    """Tell whether a rejection goes away in pieces, for a better reason than their larger error.
+
+    One reason is a trend, however slight. The other is that most of the shift is gone, by more than
+    chance (Hausman's test). Short pieces lose the shift of wrong sizes or of clusters too.
+    """
+    pieces = _in_pieces(calibration, runs) if whole["state"] == FAILED else None
+    if pieces is None or pieces["state"] != PASSED:
+        return False
+    if uneven_warnings(runs, str, least_variance=0.0):
+        return True
+    are_long = len(runs.states) >= _RUNS_OF_A_LONG_PIECE * _PIECES * runs.track_count
+    error = math.sqrt(abs(pieces["error"] ** 2 - whole["error"] ** 2))
+    change = pieces["shift"] - whole["shift"]  # a density that varies lowers the gaps' g
+    return are_long and change > max(abs(whole["shift"]) / 2, SIGMAS_TO_REJECT * error)
 
 
 def _in_pieces(calibration: AppliedCalibration, runs: Runs) -> dict[str, Any] | None:
