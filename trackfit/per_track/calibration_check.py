@@ -12,7 +12,8 @@ would still leave a bias in each, which many short tracks add up to a false alar
 over each track's posterior density, under a nonparametric mixture that is fitted to all tracks.
 
 A density that changes along a track also parts the gaps from the blobs. So tracks that are found to
-be uneven get a warning of their own, and are tested in pieces.
+be uneven get a warning of their own, and are tested in pieces. Tracks that reject the calibration
+only when they are whole may get that warning too, whatever the shape of the change.
 """
 
 import math
@@ -27,7 +28,7 @@ from trackfit.base.text import counted, plus_minus
 from trackfit.base.types import Floats, Ints
 from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data import Tracks
-from trackfit.data.evenness import uneven_warnings
+from trackfit.data.evenness import uneven, uneven_warnings
 from trackfit.data.runs import Runs
 from trackfit.model.terms.single_tracks import IMPOSSIBLE, SingleTracks
 from trackfit.per_track.applied_calibration import AppliedCalibration
@@ -48,7 +49,11 @@ _LEAST_ERROR = 0.005
 _MOST_TRACKS = 3_000
 _MOST_RUNS = 60_000
 
-_PIECES = 8  # of an uneven track; a steady trend then has 1/64 of its effect
+# An uneven track is tested in so many pieces, which leaves 1/64 of the effect of a steady trend.
+# Its blobs still lag behind the density by half a streamer, so pieces and segments get this error.
+_PIECES = 8
+_LEAST_ERROR_OF_PIECES = 0.02
+_RUNS_OF_A_LONG_PIECE = 12
 
 # Tracks of like length form a population, since the short ones may well be the denser ones.
 _MOST_GROUPS = 8
@@ -96,17 +101,14 @@ def checked_on_sample(
 ) -> AppliedCalibration:
     """Do as `checked`, given the `check_sample` of the tracks."""
     runs = sample.runs()
-    name_of = sample.names.__getitem__
-    uneven = uneven_warnings(runs, name_of)
-    outcome = None if uneven else _outcome(calibration, runs)
-    if outcome and outcome["state"] == FAILED:  # however slight a trend is, it may be the cause
-        uneven = uneven_warnings(runs, name_of, least_variance=0.0)
-    if uneven:
-        pieces = runs.cut(*runs.divided(runs.per_track(runs.lengths) / _PIECES))
-        outcome = _outcome(calibration, pieces)
-    warnings = calibration.warnings
-    if uneven and row == TRACK:
-        warnings = (*uneven, *warnings)
+    granted = _LEAST_ERROR if row == TRACK else _LEAST_ERROR_OF_PIECES
+    on_trend = uneven_warnings(runs, sample.names.__getitem__)
+    outcome = _in_pieces(calibration, runs) if on_trend else _outcome(calibration, runs, granted)
+    if not on_trend and outcome and _is_due_to_unevenness(outcome, calibration, runs):
+        on_trend = [uneven("since they fit the calibration in pieces but not whole")]
+        outcome = None
+
+    warnings = (*on_trend, *calibration.warnings) if row == TRACK else calibration.warnings
     if outcome is None:
         return replace(calibration, warnings=warnings)
     outcome["tracks"] = len(sample.names)
@@ -122,13 +124,37 @@ def checked_on_sample(
     return replace(calibration, record=calibration.record | {"check": outcome}, warnings=warnings)
 
 
-def _outcome(calibration: AppliedCalibration, runs: Runs) -> dict[str, Any] | None:
-    """Make the test, or return None if it could show nothing."""
+def _is_due_to_unevenness(
+    whole: dict[str, Any], calibration: AppliedCalibration, runs: Runs
+) -> bool:
+    """Tell whether a rejection goes away in pieces, for a better reason than their larger error.
+
+    One reason is a trend, however slight. The other is that most of the shift is gone, by more than
+    chance (Hausman's test). Short pieces lose the shift of wrong sizes or of clusters too.
+    """
+    pieces = _in_pieces(calibration, runs) if whole["state"] == FAILED else None
+    if pieces is None or pieces["state"] != PASSED:
+        return False
+    if uneven_warnings(runs, str, least_variance=0.0):
+        return True
+    are_long = len(runs.states) >= _RUNS_OF_A_LONG_PIECE * _PIECES * runs.track_count
+    error = math.sqrt(abs(pieces["error"] ** 2 - whole["error"] ** 2))
+    change = pieces["shift"] - whole["shift"]  # a density that varies lowers the gaps' g
+    return are_long and change > max(abs(whole["shift"]) / 2, SIGMAS_TO_REJECT * error)
+
+
+def _in_pieces(calibration: AppliedCalibration, runs: Runs) -> dict[str, Any] | None:
+    pieces = runs.cut(*runs.divided(runs.per_track(runs.lengths) / _PIECES))
+    return _outcome(calibration, pieces, _LEAST_ERROR_OF_PIECES)
+
+
+def _outcome(calibration: AppliedCalibration, runs: Runs, granted: float) -> dict[str, Any] | None:
+    """Make the test with a ``granted`` error, or return None if it could show nothing."""
     tracks = calibration.grid.single_tracks(runs)
     shift = shift_of_gaps(calibration.grid, tracks)
     if shift is None:
         return None
-    state = _state(calibration, tracks, shift)
+    state = _state(calibration, tracks, shift, granted)
     is_powerless = SIGMAS_TO_REJECT * shift.error > 1  # not even a g of 0 would be rejected
     if state == PASSED and is_powerless:
         return None
@@ -145,11 +171,13 @@ def in_words(outcome: dict[str, Any]) -> str:
     return f"the gaps of {tracks} alone put g ({size})% {direction} than {against} do"
 
 
-def _state(calibration: AppliedCalibration, tracks: SingleTracks, shift: _GapShift) -> str:
+def _state(
+    calibration: AppliedCalibration, tracks: SingleTracks, shift: _GapShift, granted: float
+) -> str:
     """Test a shift. The calibration's errors are costly, so they are computed only if needed."""
 
     def is_within(calibration_error: float) -> bool:
-        error = math.hypot(shift.error, calibration_error, _LEAST_ERROR)
+        error = math.hypot(shift.error, calibration_error, granted)
         return abs(shift.value) <= SIGMAS_TO_REJECT * error
 
     if is_within(0.0):
