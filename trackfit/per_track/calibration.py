@@ -19,6 +19,7 @@ from trackfit.base.types import Amount
 from trackfit.base.warnings import Code, CodedWarning, Warnings, data_notes, not_converged
 from trackfit.data import Tracks
 from trackfit.data.evenness import uneven_warnings
+from trackfit.data.exclusion import Exclusions, without_tracks
 from trackfit.inference.fitting import parameter_interval
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimum import Optimum, parameter_estimates
@@ -27,7 +28,7 @@ from trackfit.inference.search import best_first, climb_with_s_last, is_regular,
 from trackfit.laws import Law
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.terms.single_tracks import IndependentRuns
-from trackfit.per_track.arguments import chosen_close, require_poisson_tracks
+from trackfit.per_track.arguments import chosen_close, require_poisson_tracks, whole_tracks
 from trackfit.per_track.population import PopulationSurface, candidate_log_loads, grid_at
 from trackfit.per_track.subsamples import Beam, even_sample
 from trackfit.results.estimates import (
@@ -128,6 +129,7 @@ def calibrate(
     scanner: str = "ideal",
     close: int | None = None,
     arrivals: str = "poisson",
+    exclude: Exclusions = None,
 ) -> Calibration:
     """Fit the size law and the offset s to tracks that each have their own density.
 
@@ -155,6 +157,8 @@ def calibrate(
     arrivals : str
         "poisson" or "mixed", which are the same here: each track has its own density. For clusters,
         calibrate with `fit` on one species.
+    exclude : list of str, optional
+        The names of tracks to leave out, as in `fit`. The beam must then be whole.
 
     Returns
     -------
@@ -174,6 +178,8 @@ def calibrate(
     True
     """
     require_poisson_tracks(arrivals)
+    if exclude is not None:
+        tracks = without_tracks(whole_tracks(tracks, "calibrate with exclude"), exclude)
     sample, total = even_sample(tracks)
     pooled = Likelihood(
         sample, law, fixed=fixed, constraints=constraints, scanner=scanner, close=close
