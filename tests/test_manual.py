@@ -208,5 +208,6 @@ def test_the_analyses_use_public_names():
     used = {script.name: names for script in SCRIPTS if (names := private_names_used(script))}
     assert used == {  # their docstrings say why
         "reading_speed.py": {"trackfit.io.reading"},
+        "screening.py": {"trackfit.diagnostics.measure.odd_tracks"},
         "gas.py": {"trackfit.gas.reconstruction", "trackfit.gas.simulation"},
     }

@@ -49,9 +49,6 @@ def test_dips_are_written_beside_the_cells_and_read_back(tmp_path_factory, rows,
         "T1;0;0;1;1;dip=12,5\nT2;0;1;1;0;Dip = 12,5°;;\n",
         'T1,0011,"dip=12.5 deg"\nT2,0110,dip=12.5,\n',
         "dip=12.5 T1 0011\nT2 dip=12.5 0110\n",
-        "# h = 1, dip = 12.5 degrees\nT1 0011\nT2 0110\n",
-        "Second plate, dip=12.5\nT1 0011\nT2 0110\n",
-        "# dip [deg]: 12.5\ntrack,kind,length\nT1,gap,2\nT1,blob,2\nT2,gap,4\n",
     ],
 )
 def test_the_spellings_of_a_dip(text):
@@ -66,10 +63,6 @@ def test_the_spellings_of_a_dip(text):
         ("0011\n0110 dip=10\n", "line 2: some tracks have a dip"),
         ("0011 dip=10\n0110 dip=90\n", "line 2: the dip is '90'"),
         ("0011 dip=\n", "line 1: the dip is"),
-        ("# dip = 0.5 rad\n0011\n", "line 1: the dip is"),
-        ("# dip = 5\n0011\n# dip = 6\n0011\n", "line 3 gives dip = 6"),
-        ("# dip = 5\n0011 dip=6\n", "each track has its own"),
-        ("# dip = 5\nlength,gaps\n1,30\n2,20\n", "histograms"),
         (HITS.format("dip", 20, 21), "track 'b' differ"),
         (HITS.format("dip", 20, ""), "line 5, column 'dip'"),
         (HITS.format("dip", 20, "steep"), "line 5, column 'dip'"),
@@ -81,8 +74,25 @@ def test_a_dip_that_cannot_be_used_is_refused(text, cause):
         read(text)
 
 
-def test_a_dip_in_a_remark_is_noted():
-    assert any("dip after #" in note for note in read("0011 # dip=5\n").notes)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0011 # dip=5\n",
+        "# dip = 0.5 rad\n0011\n",
+        "# h = 1, dip = 12.5 degrees\nT1 0011\n",
+        "Second plate, dip=12.5\nT1 0011\nT2 0110\n",
+        "# dip = 5\nlength,gaps\n1,30\n2,20\n",
+    ],
+)
+def test_a_dip_in_a_comment_is_only_noted_so_that_released_files_keep_their_meaning(text):
+    data = read(text)
+    assert getattr(data, "dip", None) is None
+    assert any("line 1: a dip in a comment is not used" in note for note in data.notes)
+
+
+def test_histograms_cannot_be_given_a_dip():
+    with pytest.raises(InputError, match="histograms"):
+        read("length,gaps\n1,30\n2,20\n", dip=5)
 
 
 @pytest.mark.parametrize("text", ["b: 0011 dip=5\na: 0110 dip=6\n", HITS.format("dip", 5, 5)])

@@ -291,8 +291,7 @@ def _tracks_by_chunk(chunks: Iterator[ScanChunk], settings: Settings) -> Iterato
     tracks_before = 0
     earlier: dict[str, object] = {}
     for chunk in chunks:
-        current = {"h": settings.step(), "close": settings.close, "dip": settings.file_dip}
-        for name, value in current.items():
+        for name, value in {"h": settings.step(), "close": settings.close}.items():
             if earlier.setdefault(name, value) != value:
                 raise InputError(
                     f"a line '# {name} = ...' comes after many tracks; "

@@ -128,8 +128,8 @@ class _ScanReader:
         rest = (line[: found.start()] + line[found.end() :]).strip() if found else line
         track = self._track(rest, number)
         if track is None:
-            if found:  # in a title, where it is a setting
-                self.settings.comment(found[0].decode(), self._place(number))
+            if found:  # in a title
+                self.settings.note_unused_dip(self._place(number))
             return None, None
         if self.started and self.has_dips != bool(found):
             raise InputError(
@@ -137,7 +137,7 @@ class _ScanReader:
                 "end each line with its own, as in 'dip=0'"
             )
         if not found and b"=" in line and _DIP.search(line):
-            self.settings.note(f"{self._place(number)}: a dip after # is not used.", "dip remark")
+            self.settings.note_unused_dip(self._place(number))
         self.has_dips = bool(found)
         return track, dip_in(found[1].decode().rstrip(","), self._place(number)) if found else None
 

@@ -1,8 +1,8 @@
 """The settings of one reading: the caller's options, and those in the file's comments.
 
-A comment such as ``# h = 0.1 mm`` may give ``h``, ``track_cells``, ``close`` or ``dip``; for
-pixel hits, ``pitch`` takes the place of ``h``. The caller's value overrides the file's. `Settings`
-combines the two, and collects a note on every override and assumption, which the data then carry.
+A comment such as ``# h = 0.1 mm`` may give ``h``, ``track_cells`` or ``close``; for pixel hits,
+``pitch`` takes the place of ``h``. The caller's value overrides the file's. `Settings` combines the
+two, and collects a note on every override and assumption, which the data then carry.
 """
 
 import codecs
@@ -152,7 +152,6 @@ def _step_from_text(
 
 DEGREES = r"°|deg(?:rees?)?"
 _ANGLE = re.compile(rf"(?P<number>\S+?) ?(?:{DEGREES})?", re.IGNORECASE)
-_END_OF_SETTING = re.compile(r'[;("#]|,(?![0-9])')
 
 
 def dip_in(text: str, place: str) -> float:
@@ -197,8 +196,8 @@ class Settings:
     ----------
     given_step, file_step
         The cell length that the caller gave, and the one in the file's comments, or None.
-    given_dip, file_dip
-        The same for the dip.
+    given_dip
+        The dip that the caller gave, or None.
     guessed_encoding
         Whether some text was not UTF-8, and was read as Windows-1252.
     holds_hits
@@ -249,7 +248,6 @@ class Settings:
             self._given_cells = checks.whole("track_cells", track_cells, _SHORTEST_TRACK)
 
         self.file_step: Step | None = None
-        self.file_dip: float | None = None
         self._file_cells: int | None = None
         self._file_close: int | None = None
         self._first_places: dict[str, str] = {}  # where the file first gave each setting
@@ -317,7 +315,8 @@ class Settings:
         """Take the value that follows a key, and tell whether there was one."""
         name = key["key"]
         if name.lower() == "dip":
-            return self._take_dip(key, line, place)
+            self.note_unused_dip(place)
+            return False
         if self.holds_hits or key["pitch"]:  # each kind of data has its own settings
             return self.holds_hits and bool(key["pitch"]) and self._take_pitch(key, line, place)
         if name.lower() == "close":
@@ -418,17 +417,11 @@ class Settings:
         self._file_close = close
         return True
 
-    def _take_dip(self, key: re.Match[str], line: str, place: str) -> bool:
-        value, *_ = _END_OF_SETTING.split(line[key.end() :], maxsplit=1)
-        try:
-            dip = dip_in(f"{value.strip()} {key['unit'] or ''}".strip(), place)
-        except InputError as error:
-            if "=" in key["sign"] and self.given_dip is None:
-                raise InputError(f"{error}, or start the line with '{NOTE}'") from None
-            return False
-        self._check_same("dip", dip, self.file_dip, place)
-        self.file_dip = dip
-        return True
+    def note_unused_dip(self, place: str) -> None:
+        """A comment cannot give the dip, since earlier releases read that file as flat."""
+        if self.given_dip is None:
+            text = f"{place}: a dip in a comment is not used. Give it as dip (--dip)."
+            self.note(text, "dip remark")
 
     def _check_same(self, name: str, value: float, earlier: float | None, place: str) -> None:
         """Refuse a setting that the file has given another value before."""
@@ -440,16 +433,10 @@ class Settings:
             )
 
     def dip(self, of_tracks: Dips | None = None) -> Dips | None:
-        """Return the caller's dip, or else those that the tracks carry, or else the file's one."""
-        if of_tracks is not None and self.file_dip is not None:
-            raise InputError(
-                f"{self._first_places['dip']} gives one dip, but each track has its own; "
-                "remove that line"
-            )
-        own = self.file_dip if of_tracks is None else of_tracks
+        """Return the caller's dip, or else those that the tracks carry."""
         if self.given_dip is None:
-            return own
-        if own is not None:
+            return of_tracks
+        if of_tracks is not None:
             self.note("The dip that was given is used, as asked, in place of the file's.")
         return self.given_dip
 

@@ -118,7 +118,7 @@ def checked_on_sample(
         text = (
             f"These tracks reject the calibration: {in_words(outcome)}. So their densities may be "
             "off by more than their errors. Check the sizes, s, h and the scanner, or calibrate on "
-            "the tracks themselves."
+            "the tracks themselves. If the density may change along them, measure them in segments."
         )
         warnings = (CodedWarning(Code.CALIBRATION_REJECTED, text), *warnings)
     return replace(calibration, record=calibration.record | {"check": outcome}, warnings=warnings)
