@@ -76,6 +76,8 @@ NOT_PUBLIC = {
     *("parts_at", "weighted_parts", "renamed"),
     *("is_dipped", "secants", "as_flat", "refuse_dip", "dip_warnings"),
     *("values_by_sample", "scanner_estimates", "of"),
+    *("others", "ratio_errors", "exclusions", "results", "with_ratios", "estimate_of"),
+    *("in_words", "results_card", "models_card"),
 }
 
 

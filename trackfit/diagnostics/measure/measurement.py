@@ -11,16 +11,10 @@ from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, write_text
 from trackfit.base.text import counted, rounded
-from trackfit.base.warnings import (
-    Warnings,
-    warnings_from_json,
-    warnings_to_json,
-)
+from trackfit.base.warnings import Warnings, warnings_from_json, warnings_to_json
 from trackfit.data.exclusion import as_flags
 from trackfit.diagnostics.comparison import with_infinities
-from trackfit.diagnostics.measure.selection import (
-    SCREENING_TOYS,
-)
+from trackfit.diagnostics.measure.selection import SCREENING_TOYS
 from trackfit.diagnostics.measure.systematics import (
     ALLOWED_FALL,
     CHOSEN,
@@ -227,7 +221,7 @@ class Measurement(Tabled, Saved):
         return " ".join(filter(None, ["trackfit fit", self.source, self._fit_flags(), exclude]))
 
     def _fit_flags(self) -> str:
-        return _fit_flags(self.best)
+        return _flags_to_repeat(self.best)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -288,9 +282,10 @@ class Measurement(Tabled, Saved):
     def results_card(self) -> Card:
         """Describe the results as a table. It is not public."""
         rows = []
+        quoted = self.in_words()
         for name, measured in self.results.items():
             status, unit = self.estimate_of(name)[-2:]
-            if not self.acceptable or (name not in self.in_words() and status != FIXED):
+            if not self.acceptable or (name not in quoted and status != FIXED):
                 cells = ["-", "", "", self._warning_label() or UNDETERMINED]
             elif status == FIXED:
                 cells = [f"{measured.value:.6g}", "", "", FIXED]
@@ -422,7 +417,7 @@ def with_both_errors(measured: Measured | Ratio, unit: str) -> str:
     return text.rstrip()
 
 
-def _fit_flags(best: Fit) -> str:
+def _flags_to_repeat(best: Fit) -> str:
     """Return the flags of ``trackfit fit`` that repeat a fit."""
     problem = best.problem
     words = ["--law", best.law]

@@ -6,9 +6,9 @@ goodness-of-fit test, gets the errors from ``systematics``, and writes a verdict
 
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 from trackfit.base import checks
 from trackfit.base.parallel import Workers
@@ -16,17 +16,13 @@ from trackfit.base.progress import meter
 from trackfit.base.text import counted
 from trackfit.base.types import Seed
 from trackfit.base.upwards import for_hits
-from trackfit.base.warnings import (
-    Code,
-    CodedWarning,
-)
-from trackfit.data import Tracks
-from trackfit.data.exclusion import excluded_tracks, exclusion_note, labels, listed, without_tracks
+from trackfit.base.warnings import Code, CodedWarning
+from trackfit.data.exclusion import exclusion_note, listed, without_tracks
 from trackfit.diagnostics.compare import USUAL_LAWS, by_label
 from trackfit.diagnostics.goodness import GoodnessOfFit, against_toys, attached
 from trackfit.diagnostics.measure import systematics
 from trackfit.diagnostics.measure.measurement import MODEL_COLUMNS, Measurement, Row
-from trackfit.diagnostics.measure.odd_tracks import OddTracks, odd_tracks
+from trackfit.diagnostics.measure.odd_tracks import Screening, screened
 from trackfit.diagnostics.measure.selection import (
     SCREENING_TOYS,
     Candidate,
@@ -35,26 +31,17 @@ from trackfit.diagnostics.measure.selection import (
     RunCut,
     Trial,
 )
-from trackfit.diagnostics.measure.systematics import COUNTED
+from trackfit.diagnostics.measure.systematics import CHOSEN, COUNTED
 from trackfit.diagnostics.mistakes import include_an_exchange
 from trackfit.inference.fitting import Fit, FitOptions, fit, fit_at
-from trackfit.inference.layout import SampleName
 from trackfit.inference.optimum import Optimum
-from trackfit.inference.problem import named_samples, quantities
+from trackfit.inference.problem import quantities
 from trackfit.inference.warnings import omitted_error
-from trackfit.io.given import (
-    HitsOrDataOrPaths,
-    are_hits,
-    paths_in,
-    read_if_path,
-)
+from trackfit.io.given import HitsOrDataOrPaths, are_hits, paths_in, read_if_path
 from trackfit.laws.catalogue import LawChoice
 from trackfit.model.arrivals.poisson import Poisson
 from trackfit.results.estimates import FIXED, OK, in_words
 from trackfit.results.gof import IN_DOUBT, REJECTED
-
-if TYPE_CHECKING:
-    pass
 
 _DIGITS = 3  # of a value that goes into the command
 _TWO_KINDS = "The tracks are of two kinds"
@@ -112,7 +99,7 @@ def measure(
     samples = read_if_path(data)
     source = shlex.join(map(str, paths_in(data))) or Measurement.source
     with meter("Measuring", show=progress):
-        screening = _screened(samples, options.pop("exclude", None))
+        screening = screened(samples, options.pop("exclude", None))
         kept = without_tracks(samples, screening.by_sample())
         if are_hits(samples):
             found = for_hits(measure, kept, laws=laws, seed=seed, workers=workers, **options)
@@ -123,63 +110,10 @@ def measure(
     return replace(found, source=source, exclusions=screening.exclusions)
 
 
-# The tracks that are set aside
-
-
-class _Screening(NamedTuple):
-    """The names of the tracks to exclude, and the warnings about odd ones."""
-
-    exclusions: dict[SampleName, list[str]]
-    warnings: list[CodedWarning]
-
-    def by_sample(self) -> Any:
-        """Return the exclusions as the option ``exclude`` takes them."""
-        return self.exclusions.get(None, self.exclusions)
-
-    @property
-    def finds_two_kinds(self) -> bool:
-        return any(warning.code == Code.TWO_KINDS for warning in self.warnings)
-
-
-def _screened(data: Any, exclude: Any) -> _Screening:
-    """Look for odd tracks in each sample of scans, unless the user has said which to exclude."""
-    found = _Screening({}, [])
-    given = excluded_tracks(data, exclude)
-    samples: dict[SampleName, Any] = named_samples(data)
-    for sample, tracks in samples.items():
-        indices = given[sample]
-        odd = odd_tracks(tracks) if exclude is None and isinstance(tracks, Tracks) else None
-        if odd and odd.reasons:
-            found.warnings.append(_about_odd_tracks(odd, tracks, sample))
-            indices = list(odd.reasons) if odd.are_few else []
-        if indices:
-            names = labels(tracks)
-            found.exclusions[sample] = [names[track] for track in indices]
-    return found
-
-
-def _about_odd_tracks(odd: OddTracks, tracks: Any, sample: SampleName) -> CodedWarning:
-    names = labels(tracks)
-    each = listed([f"{names[track]} ({reason})" for track, reason in odd.reasons.items()])
-    place = "" if sample is None else f" in {sample}"
-    found = (
-        f"Far outside the scatter of the others{place}: {len(odd.reasons):,} of "
-        f"{counted(odd.total, 'track')}, {each}."
-    )
-    if odd.are_few:
-        remedy = "These are set aside. To keep all tracks, give exclude=[] (--exclude '')."
-        return CodedWarning(Code.ODD_TRACKS, f"{found} {remedy}")
-    remedy = (
-        "So many are a second kind of track. Measure each track with ionization, or choose one "
-        "kind with exclude (--exclude)."
-    )
-    return CodedWarning(Code.TWO_KINDS, f"{found} {remedy}")
-
-
 # The choice of a model, and its results
 
 
-def _measured(search: ModelSearch, toys: int, screening: _Screening) -> Measurement:
+def _measured(search: ModelSearch, toys: int, screening: Screening) -> Measurement:
     choices = search.choices
     choices.refuse_composite()
     # A user who has named other arrivals may expect tracks that differ.
@@ -198,21 +132,16 @@ def _measured(search: ModelSearch, toys: int, screening: _Screening) -> Measurem
     size_check = search.size_check(chosen) if acceptable else None
     refits = [search.cross_check(chosen), size_check] if acceptable else []
     statuses = {t: systematics.status(t, chosen, refits) for t in search.allowed_by_user()}
-    allowed = [t for t, status in statuses.items() if status in COUNTED and t is not size_check]
-    if not acceptable:
-        allowed = [chosen]
-    sizes = {
-        name: systematics.size(name, best, chosen, allowed, size_check)
-        for name in (_sizes_of(best) if acceptable else ())
-    }
+    allowed, sizes, ratio_errors = [chosen], {}, {}
+    if acceptable:
+        allowed = [t for t, status in statuses.items() if status in COUNTED and t is not size_check]
+        for name in _sizes_of(best):
+            sizes[name] = systematics.size(name, best, chosen, allowed, size_check)
+        ratio_errors = systematics.ratio_errors(best, chosen, allowed)
     densities = {g: systematics.density(g, best, chosen, allowed) for g in chosen.names_of("g")}
 
-    def rank(trial: Trial) -> tuple[object, ...]:
-        return trial is not chosen, statuses[trial] not in COUNTED, trial.candidate.cut, trial.bic
-
-    rows = [_row(t, statuses[t], t in allowed) for t in sorted(statuses, key=rank)]
-    rows[0] |= {g: best.values[g] for g in chosen.names_of("g")}  # the full fit is more precise
-    rows += [_model_cells(candidate) | {"status": "failed"} for candidate in search.failures]
+    rows = _rows(statuses, allowed, search.failures)
+    rows[0] |= {g: best.values[g] for g in densities}  # the full fit is more precise
     warnings = _warnings(goodness, acceptable, mistakes, search, chosen)
     found = Measurement(
         best=best,
@@ -225,7 +154,7 @@ def _measured(search: ModelSearch, toys: int, screening: _Screening) -> Measurem
         densities=densities,
         rows=rows,
         others=sizes,
-        ratio_errors=systematics.ratio_errors(best, chosen, allowed) if acceptable else {},
+        ratio_errors=ratio_errors,
         exclusions=screening.exclusions,
     ).with_ratios()
     return replace(found, verdict=_verdict(found, chosen.candidate, choices.given, reason))
@@ -296,7 +225,7 @@ def _full_fit(choices: Choices, chosen: Trial, seed: int) -> Fit:
     return fit(choices.data, choices.laws[chosen.candidate.law], seed=seed, **options)
 
 
-def _still_due(best: Fit, screening: _Screening) -> list[CodedWarning]:
+def _still_due(best: Fit, screening: Screening) -> list[CodedWarning]:
     """Return the fit's warnings, less those that the measurement has answered or reworded."""
     problem = best.problem
     all_added = all(
@@ -307,13 +236,21 @@ def _still_due(best: Fit, screening: _Screening) -> list[CodedWarning]:
     return [each for each in best.warnings if each.code not in settled and not each.endswith(notes)]
 
 
+def _rows(
+    statuses: Mapping[Trial, str], allowed: Sequence[Trial], failures: Iterable[Candidate]
+) -> list[Row]:
+    """List the chosen model, those that count, the other trials, and those that failed."""
+
+    def rank(trial: Trial) -> tuple[object, ...]:
+        status = statuses[trial]
+        return status != CHOSEN, status not in COUNTED, trial.candidate.cut, trial.bic
+
+    rows = [_row(trial, statuses[trial], trial in allowed) for trial in sorted(statuses, key=rank)]
+    return rows + [_model_cells(candidate) | {"status": "failed"} for candidate in failures]
+
+
 def _model_cells(candidate: Candidate) -> Row:
-    cells = (
-        candidate.law,
-        candidate.arrivals_label,
-        candidate.scanner,
-        candidate.cut.describe(),
-    )
+    cells = (candidate.law, candidate.arrivals_label, candidate.scanner, candidate.cut.describe())
     return dict(zip(MODEL_COLUMNS, cells, strict=True))
 
 

@@ -14,13 +14,18 @@ limit, must be explained by the gamma law.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from trackfit.base.text import counted
 from trackfit.base.types import Bools, Floats
+from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data import Tracks
+from trackfit.data.exclusion import excluded_tracks, labels, listed
 from trackfit.data.runs import BLANK, DARK, Runs
+from trackfit.inference.layout import SampleName
+from trackfit.inference.problem import named_samples
 
 _FALSE_ALARMS = 0.002  # the probability that one of the two tests takes a track from a sound sample
 _FEW = 0.1  # a larger fraction of odd tracks is a second kind of track
@@ -28,6 +33,62 @@ _FEWEST_TRACKS = 6  # that describe a beam
 _FEWEST_BLOBS = 3  # in a typical track; shorter ones are often blank or solid by chance
 _LONG_GAPS = 0.2  # the fraction of the gaps from which their tail is extrapolated
 _LOG_LOADS = np.linspace(-12, 4, 1601)  # relative to the beam's
+
+
+# The tracks that `measure` sets aside
+
+
+class Screening(NamedTuple):
+    """The names of the tracks to exclude, and the warnings about odd ones."""
+
+    exclusions: dict[SampleName, list[str]]
+    warnings: list[CodedWarning]
+
+    def by_sample(self) -> Any:
+        """Return the exclusions as the option ``exclude`` takes them."""
+        return self.exclusions.get(None, self.exclusions)
+
+    @property
+    def finds_two_kinds(self) -> bool:
+        return any(warning.code == Code.TWO_KINDS for warning in self.warnings)
+
+
+def screened(data: Any, exclude: Any) -> Screening:
+    """Look for odd tracks in each sample of scans, unless the user has said which to exclude."""
+    found = Screening({}, [])
+    given = excluded_tracks(data, exclude)
+    samples: dict[SampleName, Any] = named_samples(data)
+    for sample, tracks in samples.items():
+        indices = given[sample]
+        odd = odd_tracks(tracks) if exclude is None and isinstance(tracks, Tracks) else None
+        if odd and odd.reasons:
+            found.warnings.append(_about_odd_tracks(odd, tracks, sample))
+            indices = list(odd.reasons) if odd.are_few else []
+        if indices:
+            names = labels(tracks)
+            found.exclusions[sample] = [names[track] for track in indices]
+    return found
+
+
+def _about_odd_tracks(odd: "OddTracks", tracks: Tracks, sample: SampleName) -> CodedWarning:
+    names = labels(tracks)
+    each = listed([f"{names[track]} ({reason})" for track, reason in odd.reasons.items()])
+    place = "" if sample is None else f" in {sample}"
+    found = (
+        f"Far outside the scatter of the others{place}: {len(odd.reasons):,} of "
+        f"{counted(odd.total, 'track')}, {each}."
+    )
+    if odd.are_few:
+        remedy = "These are set aside. To keep all tracks, give exclude=[] (--exclude '')."
+        return CodedWarning(Code.ODD_TRACKS, f"{found} {remedy}")
+    remedy = (
+        "So many are a second kind of track. Measure each track with ionization, or choose one "
+        "kind with exclude (--exclude)."
+    )
+    return CodedWarning(Code.TWO_KINDS, f"{found} {remedy}")
+
+
+# The forward search
 
 
 class OddTracks(NamedTuple):
