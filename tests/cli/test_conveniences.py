@@ -55,7 +55,7 @@ def test_a_unit_gives_what_the_converted_number_gives(command, typed, plain):
         (f"{FIT} --fix g=2.5mm", "give a density"),
         (f"{FIT} --fix cv=0.4mm", "pure number"),
         (f"{FIT} --fix g=2.5,cv=0.4", "repeat --fix"),
-        (f"{SIMULATE} --g 2,5 --mean 0.4", "--g"),
+        (f"{SIMULATE} --g 2,500 --mean 0.4", "--g"),
         (f"{SAMPLE} mean=norm(2/mm,1/mm)", "give a length"),
         (f"{SAMPLE} mean=norm(400,20um)", "every number its unit"),
         (f"{SAMPLE} mean=truncnorm(300um,500um,400um,20um)", "are pure numbers"),

@@ -140,7 +140,7 @@ def test_a_fresh_seed_is_recorded():
     ("command", "message"),
     [
         ("fit missing.txt", "missing.txt"),
-        ("fit a.txt --fix s=0,2", "decimal point"),
+        ("fit a.txt --fix mean=1,500", "decimal point"),
         ("fit a.txt --fix s=0.2 --fix s=0.3", "once a parameter"),
         ("fit a.txt --constrain s=0.2", "VALUE+-ERROR"),
         ("fit a.txt --blob-range 5", "2:60"),
@@ -219,3 +219,8 @@ def test_a_rejection_is_printed_once_and_saved():
     assert result.stdout.count("model rejected") >= 2
     assert "The model is rejected" in trackfit.load("fit.json").verdict
     assert "Goodness of fit: Not tested." in run("fit a.txt --fix s=0.2 --toys 0").stdout
+
+
+def test_a_decimal_comma_is_read_as_a_point():
+    command = "fit a.txt --toys 0 --fix s=0{0}2 --constrain mean=0{0}4+-0{0}01mm"
+    assert run(command.format(",")).output == run(command.format(".")).output

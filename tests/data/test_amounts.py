@@ -48,7 +48,7 @@ def test_a_length_and_a_density_convert_inversely(value, typed, own):
         (Ruler("mm"), "2.5mm", DENSITY, "give a density"),
         (Ruler("mm"), "2.5/mm", LENGTH, "give a length"),
         (Ruler("mm"), "0.2mm", NUMBER, "pure number"),
-        (Ruler("mm"), "0,4mm", LENGTH, "such as 0.4mm"),
+        (Ruler("mm"), "1,400mm", LENGTH, "such as 0.4mm"),
         (Ruler("mm"), "25/100um", DENSITY, "such as 2.5/mm"),
         (Ruler("mm"), "4px", LENGTH, "cannot be converted to 'mm'"),
         (Ruler("mm"), "4 cells", LENGTH, "cannot be converted"),  # the samples differ in h

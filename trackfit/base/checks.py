@@ -5,6 +5,7 @@ Python type or raises `InputError`.
 """
 
 import math
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,57 @@ ONE_SIGMA = 0.6827  # the probability within one standard deviation of a Gaussia
 _SEED_LIMIT = 2**53
 
 
+def split_unit(value: Any) -> tuple[Any, str]:
+    """Return the numbers and the unit of a quantity of astropy, pint or unyt, or of a time span.
+
+    Anything else is returned as it is, with no unit. NumPy would silently drop a unit.
+
+    >>> split_unit([timedelta(minutes=1), timedelta(seconds=3)])
+    ([60.0, 3.0], 's')
+    """
+    if isinstance(value, int | float | str):
+        return value, ""
+    if type(value) in (list, tuple):
+        return _split_items(value)
+    if isinstance(value, timedelta):
+        return value.total_seconds(), "s"
+    if getattr(getattr(value, "dtype", None), "kind", "") == "m":
+        return value / np.timedelta64(1, "s"), "s"
+    if hasattr(type(value), "iloc"):  # its labels pass for attributes
+        quantity = getattr(getattr(value, "array", None), "quantity", None)  # pint-pandas
+        return (value, "") if quantity is None else split_unit(quantity)
+    if hasattr(value, "magnitude") and hasattr(value, "units"):
+        return value.magnitude, f"{value.units:~}".replace(" ", "")
+    if isinstance(value, np.ndarray):
+        unit = getattr(value, "unit", None) or getattr(value, "units", None) or ""
+        if name := str(unit).replace(" ", "").replace("dimensionless", ""):
+            return np.asarray(value), name
+    return value, ""
+
+
+def _split_items(items: Any) -> tuple[Any, str]:
+    if set(map(type, items)) <= {int, float}:
+        return items, ""
+    numbers, units = zip(*map(split_unit, items), strict=True)
+    if not any(units):
+        return items, ""
+    return list(numbers), " or ".join(dict.fromkeys(unit or "none" for unit in units))
+
+
+def unitless(name: str, value: Any) -> Any:
+    """Return numbers that must not carry a unit, since nothing here could convert it."""
+    numbers, unit = split_unit(value)
+    if unit:
+        raise InputError(
+            f"{name} has the unit {unit!r}, which cannot be converted here; give plain numbers, "
+            "with any length in the unit of h"
+        )
+    return numbers
+
+
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return ``value`` as a finite float between ``low`` and ``high``, inclusive."""
-    result = _as_float(value)
+    result = _as_float(unitless(name, value))
     if result is None:
         raise InputError(f"{name} is {value!r}; give a number")
     if not math.isfinite(result):

@@ -117,7 +117,15 @@ Close = Annotated[
 
 # How the work is run.
 SeedOption = Annotated[int, Option("--seed", help="The seed of the random numbers.")]
-Toys = Annotated[int, Option("--toys", min=0, help="Simulated experiments behind each p-value.")]
+Toys = Annotated[
+    int,
+    Option(
+        "--toys",
+        min=0,
+        help="Simulated experiments behind each p-value. With 0, fit and sample skip their test; "
+        "compare needs 1, and measure 19.",
+    ),
+]
 WorkerCount = Annotated[
     int, Option("--workers", min=1, help="The number of processes. Results do not depend on it.")
 ]
@@ -161,9 +169,9 @@ _Value = TypeVar("_Value")
 
 def amount(text: str) -> float | str:
     """Return a number, or the text of one with a unit, which the library converts."""
-    from trackfit.data.units import with_unit
+    from trackfit.data.units import with_decimal_point, with_unit
 
-    return text.strip() if with_unit(text) else float(text)
+    return text.strip() if with_unit(text) else float(with_decimal_point(text))
 
 
 def amount_option(help: str, *flags: str) -> Any:
@@ -187,7 +195,7 @@ def amount_pair(first: str, second: str) -> tuple[float | str, float | str]:
         if not last:
             raise ValueError("the second number lacks its unit")
     elif last:
-        first = last._replace(number=float(first)).text()
+        first = last._replace(number=float(amount(first))).text()
     return amount(first), amount(second)
 
 

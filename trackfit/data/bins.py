@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Ints
 
@@ -95,6 +96,7 @@ def _checked_counts(values: ArrayLike, kind: str, labels: list[Any] | None = Non
         raise InputError(
             f"{kind}: some counts are masked; fill them in, or leave lengths out with a fit range"
         )
+    values = checks.unitless(f"the list of {kind}", values)
     try:
         counts = np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError):

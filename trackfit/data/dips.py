@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Floats
@@ -38,8 +39,11 @@ def checked_dip(dip: Dips | None, count: int, name_of: Callable[[int], str]) -> 
         return None
     if hasattr(dip, "keys"):
         dip = _by_name(dip, [name_of(track) for track in range(count)])
+    numbers, unit = checks.split_unit(dip)
+    if unit not in ("", "deg", "degree"):
+        raise InputError(f"dip has the unit {unit!r}; {VALID_DIPS}")
     try:
-        degrees: Floats | None = np.ma.filled(np.ma.array(dip, float), np.nan)
+        degrees: Floats | None = np.ma.filled(np.ma.array(numbers, float), np.nan)
     except (TypeError, ValueError):
         degrees = None
     if degrees is None or degrees.shape not in ((), (count,)):

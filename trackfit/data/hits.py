@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from trackfit.base import checks
 from trackfit.base.display import Card, Displayed
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
@@ -225,6 +226,7 @@ def _columns(frame: Any) -> dict[str, NDArray[Any]]:
     for name, column in columns.items():
         if np.ma.is_masked(column):
             raise _missing(name, np.ma.getmaskarray(column))
+        column = checks.unitless(f"the column {name!r}", column)
         try:
             columns[name] = column = np.asarray(column)
             is_flat = column.ndim == 1 and not any(map(np.ndim, column[:1]))

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 
@@ -14,6 +16,8 @@ DENSITY = -1
 NUMBER = 0
 LENGTH = 1
 
+# As in 0,4 or 12,5. In 1,500 the comma could group thousands.
+_DECIMAL_COMMA = re.compile(r"^(\s*[-+]?(?:0|[0-9]+(?!,[0-9]{3}(?![0-9])))),(?=[0-9])")
 _WITH_UNIT = re.compile(
     r"""
     \s* (?P<number> [-+]? (?: [0-9]+ \.? [0-9]* | \. [0-9]+ ) (?: [eE] [-+]? [0-9]+ )? )
@@ -87,6 +91,7 @@ def step(h: object, unit: object) -> tuple[float, str]:
     """
     if unit is not None and not isinstance(unit, str):
         raise InputError(f"unit is {unit!r}; give text, such as 'mm'")
+    h = as_typed(h)
     if isinstance(h, str):
         typed = with_unit(h)
         unit = unit or (typed.unit if typed else "")
@@ -171,13 +176,28 @@ class Typed(NamedTuple):
         return f"{self.number!r}{'/' if self.dimension == DENSITY else ' '}{self.unit}"
 
 
+def as_typed(value: Any) -> Any:
+    """Write one quantity, such as astropy's, as it may be typed. Anything else stays as it is."""
+    number, unit = checks.split_unit(value)
+    return f"{float(number)!r} {unit}" if unit and not np.ndim(number) else value
+
+
+def with_decimal_point(text: str) -> str:
+    """Replace the decimal comma of a typed number.
+
+    >>> with_decimal_point("0,125mm"), with_decimal_point("1,500")
+    ('0.125mm', '1,500')
+    """
+    return _DECIMAL_COMMA.sub(r"\1.", text)
+
+
 def with_unit(value: object) -> Typed | None:
     """Parse text such as "400um" or "2.5/mm". Return None for anything else.
 
     >>> with_unit("2.5 per MM")
     Typed(number=2.5, unit='mm', dimension=-1)
     """
-    match = _WITH_UNIT.fullmatch(value) if isinstance(value, str) else None
+    match = _WITH_UNIT.fullmatch(with_decimal_point(value)) if isinstance(value, str) else None
     if not match or (match["per"] and match["inverse"]):
         return None
     dimension = DENSITY if match["per"] or match["inverse"] else LENGTH
@@ -191,15 +211,20 @@ class Ruler(NamedTuple):
     cell: float | None = None
 
     def number(self, place: str, value: Any, dimension: int) -> Any:
-        """Return a value that was typed with a unit as a number in this one.
+        """Return a value that has a unit, as text or as a quantity, as a number in this one.
 
-        What is not text is returned as it is, for the caller to check.
+        Anything else is returned as it is, for the caller to check.
 
         >>> Ruler("mm", 0.1).number("mean", "4 cells", LENGTH)
         0.4
         """
+        value = as_typed(value)
         if not isinstance(value, str):
-            return value
+            numbers, unit = checks.split_unit(value)
+            if not unit:
+                return value
+            size = self.number(f"the unit of {place}", f"1 {unit}", dimension)
+            return np.multiply(numbers, checks.number(f"the unit of {place}", size))
         typed = with_unit(value)
         opening = f"{place} is {value!r}"
         if typed is None:
@@ -218,7 +243,7 @@ class Ruler(NamedTuple):
 
         If only some have a unit, the others may have been meant in it too, so they are refused.
         """
-        given = list(values)
+        given = list(map(as_typed, values))
         has_unit = [with_unit(value) is not None for value in given if value != 0]
         if any(has_unit) and not all(has_unit):
             raise InputError(f"{place} is {tuple(given)!r}; give every number its unit, or none")

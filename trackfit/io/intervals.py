@@ -158,7 +158,7 @@ def _in_cells(position: Floats, origin: Floats, cell_length: float) -> Floats:
 
 def _interval_table(source: object, settings: Settings) -> Table:
     """Return the one table of a source, which contains the dark intervals of one sample."""
-    if isinstance(source, np.ndarray | list | tuple):
+    if isinstance(source, np.ndarray | list | tuple) or checks.split_unit(source)[1]:
         source = _as_columns(source)
     with opened_content(source, settings) as content:
         if not isinstance(content, list) or len(content) > 1:
@@ -193,21 +193,25 @@ def _check_not_gaps(table: Table) -> None:
         table.settings.note(f"{table.name} is titled as gaps, but its intervals are taken as dark.")
 
 
-def _as_columns(rows: Sequence[Sequence[float]] | np.ndarray) -> dict[str, Floats]:
+def _as_columns(rows: Any) -> dict[str, Floats]:
     """Return rows of (start, end) as named columns."""
     refusal = InputError(
         'give a row (start, end) for each interval, or {"start": starts, "end": ends}'
     )
+    numbers, unit = checks.split_unit(rows)
     try:
-        pairs = np.asarray(rows, float)
+        pairs = np.asarray(numbers, float)
     except (TypeError, ValueError):
         raise refusal from None
-    if pairs.ndim != 2 or pairs.shape[1] != 2:
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or np.asarray(numbers).dtype.kind == "M":
         raise refusal
     if isinstance(rows, tuple) and isinstance(rows[0], np.ndarray):
         raise refusal  # two arrays of two values each could be rows or columns
     start, end = pairs.T
-    return {"start": start, "end": end}
+    if unit and not units.is_length_or_time(unit):
+        raise InputError(f"the intervals have the unit {unit!r}; give them all in one, such as mm")
+    suffix = f" [{unit}]" if unit else ""
+    return {f"start{suffix}": start, f"end{suffix}": end}
 
 
 def _ends_in_total(table: Table) -> bool:
@@ -431,6 +435,13 @@ def _covered(table: Table, rows: _Intervals) -> _Intervals:
     starts = _column_named(table, "blockStarts", "chromStarts")
     if sizes is None or starts is None:
         return rows
+    is_named_by_position = table.columns[sizes].role == SKIP
+    if is_named_by_position and not _has_blocks(table, sizes):
+        table.settings.note(
+            f"{table.name}: columns {sizes} to {starts + 1} are not the blocks of BED12, so whole "
+            "rows are covered."
+        )
+        return rows
     return _blocks(table, rows, sizes, starts)
 
 
@@ -473,7 +484,9 @@ def _is_graph(table: Table, rows: _Intervals) -> bool:
 
 def _where_not_zero(table: Table, rows: _Intervals) -> _Intervals:
     def value(text: str) -> float:
-        number = table.number(text)
+        number = notation.parse(text, ".")  # only its sign counts, so either mark will do
+        if number is None:
+            number = table.number(text)
         if number < 0:
             raise CellError("is not a coverage; keep only the covered rows, as a BED file")
         return number
@@ -491,6 +504,16 @@ def _where_not_zero(table: Table, rows: _Intervals) -> _Intervals:
     begins[1:] = (track[1:] != track[:-1]) | (start[1:] != end[:-1])
     ends = np.roll(begins, -1)
     return _Intervals(rows.names, track[begins], start[begins], end[ends])
+
+
+def _has_blocks(table: Table, size_column: int) -> bool:
+    """Tell whether any row is BED12: it has as many blocks as it says, the first at its start."""
+    for row in table.rows:
+        count, sizes, starts = row[size_column - 1 : size_column + 2]
+        is_list = _BLOCK_LIST.fullmatch(sizes) and starts.split(",")[0] == "0"
+        if is_list and count == str(len(_block_list(sizes))):
+            return True
+    return False
 
 
 def _blocks(table: Table, rows: _Intervals, size_column: int, start_column: int) -> _Intervals:

@@ -242,7 +242,8 @@ class Settings:
         step = pitch if self.holds_hits else h
         self.given_step = None
         if step is not None:
-            self.given_step = _step_from_argument(self._step_name, step, decimal)
+            mark = decimal if isinstance(step, str) else "."
+            self.given_step = _step_from_argument(self._step_name, units.as_typed(step), mark)
         self._given_cells: int | None = None
         if track_cells is not None:
             self._given_cells = checks.whole("track_cells", track_cells, _SHORTEST_TRACK)

@@ -18,7 +18,7 @@ from trackfit.base.types import Floats
 from trackfit.io import limits, notation
 from trackfit.io.settings import Settings
 from trackfit.io.sources import library_errors
-from trackfit.io.tables.columns import Column, Naming, kind_in, unit_in, without_kind
+from trackfit.io.tables.columns import Column, Naming, kind_in, recognize, unit_in, without_kind
 from trackfit.io.tables.counts import common_factor, not_counts
 from trackfit.io.tables.table import Table
 
@@ -156,9 +156,15 @@ def tables(text: str, name: str, settings: Settings) -> list[Table]:
         for key, entry in document.items():
             table = _table(entry, f"{name}, histogram {notation.shown(key)}", settings)
             table.kind = kind_in(key) or table.kind
-            table.sample = without_kind(key) if len(document) > 2 else ""
+            table.sample = "" if _is_one_pair(list(document)) else without_kind(key)
             found.append(table)
         return found
+
+
+def _is_one_pair(keys: list[str]) -> bool:
+    """Tell the halves of one sample from such as ``pion_blobs`` and ``proton_gaps``."""
+    samples = {without_kind(key) for key in keys if kind_in(key) and not recognize(key).role}
+    return len(keys) <= 2 and len(samples) < 2
 
 
 def _table(entry: dict[str, Any], name: str, settings: Settings) -> Table:
@@ -169,8 +175,11 @@ def _table(entry: dict[str, Any], name: str, settings: Settings) -> Table:
     axis = _axis_of_entry(entry["axes"][0], name)
     size = len(axis.bins) + axis.has_underflow + axis.has_overflow
     values = _dense(storage, "values", size)
-    # The other storages keep no variances, so their values are taken like those of a table.
-    variances = _dense(storage, "variances", size) if storage["type"] == "weighted" else values
+    if storage["type"] == "weighted":
+        variances = _dense(storage, "variances", size)
+    else:  # saving has lost whether it was filled with weights, so it is checked like a table
+        variances = values
+        _note_unconfirmed(name, "keeps no variances", settings)
     histogram = _BinContents(axis, values, variances, title=_label(entry))
     return _contents_table(histogram, name, settings)
 
@@ -284,6 +293,10 @@ def _check_counts(contents: _BinContents, was_copied: bool, name: str, settings:
     if factor > 1:
         raise not_counts(name, f"every content is a multiple of {factor}")
     cause = "was filled with its contents as weights" if was_copied else "keeps no variances"
+    _note_unconfirmed(name, cause, settings)
+
+
+def _note_unconfirmed(name: str, cause: str, settings: Settings) -> None:
     settings.note(
         f"{name} {cause}, so nothing confirms that they are plain counts. They are taken as such; "
         "if they were weighted or scaled, the errors of the fit are wrong."

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Floats
 from trackfit.laws.law import Law
@@ -15,6 +16,7 @@ from trackfit.laws.tails import mean_of, with_accurate_tail
 
 
 def _checked_table(given_sizes: Any, given_weights: Any) -> tuple[Floats, Floats]:
+    given_sizes = checks.unitless("the table of sizes", given_sizes)
     try:
         sizes = np.array(given_sizes, float)
         weights = np.array(given_weights, float)

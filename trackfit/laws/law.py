@@ -163,17 +163,20 @@ class Law:
             return self.mean * self.standardized.std()
         return math.sqrt(max(self.moment(2) - self.mean**2, 0.0))
 
+    def _in_typical_sizes(self, x: Any) -> Any:
+        return np.divide(checks.unitless("the size", x), self.typical_size)
+
     def cdf(self, x: Any) -> Any:
         """Return P(D <= x)."""
-        return self.standardized.cdf(np.divide(x, self.typical_size))
+        return self.standardized.cdf(self._in_typical_sizes(x))
 
     def sf(self, x: Any) -> Any:
         """Return P(D > x)."""
-        return self.standardized.sf(np.divide(x, self.typical_size))
+        return self.standardized.sf(self._in_typical_sizes(x))
 
     def pdf(self, x: Any) -> Any:
         """Return the density, without any atoms."""
-        return self.standardized.pdf(np.divide(x, self.typical_size)) / self.typical_size
+        return self.standardized.pdf(self._in_typical_sizes(x)) / self.typical_size
 
     def isf(self, q: Any) -> Any:
         """Return the size that is exceeded with probability ``q``."""
@@ -204,7 +207,7 @@ class Law:
 
     def excess(self, x: Any) -> Any:
         """Return the stop-loss transform, ``L(x) = E max(D - x, 0)``."""
-        x = np.asarray(x, dtype=float)
+        x = np.asarray(checks.unitless("the size", x), dtype=float)
         one_row = {name: np.array([value]) for name, value in self.parameters.items()}
         reduced = self.stop_loss_rows(x.reshape(1, -1) / self.mean, one_row).reshape(x.shape)
         reduced = np.where((x > 0) & (x < np.inf), reduced, 0)

@@ -342,7 +342,7 @@ def track_model(model: Model, values: Mapping[str, float], h: float, unit: str) 
 
 
 def _lengths(n: Any) -> Ints:
-    values = np.asarray(n)
+    values = np.asarray(checks.unitless("the run length", n))
     is_numeric = values.dtype.kind in "iuf"
     if not is_numeric or not (np.isfinite(values) & (values == np.floor(values))).all():
         raise InputError(f"the run length {n!r} is not a whole number; give lengths in cells")

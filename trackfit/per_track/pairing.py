@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Ints
@@ -62,6 +63,8 @@ def paired_columns(given: Any, tracks: Tracks | Hits, what: str) -> tuple[dict[A
     """Do so for columns of numbers, any of which may be one number. Leave out that of the names."""
     has_name_column = any(_is_name_column(key, column) for key, column in given.items())
     if has_name_column or isinstance(given, pd.DataFrame):
+        for key, column in given.items():
+            checks.unitless(f"the column {key!r} of the {what}", column)
         table, warnings = paired_table(given, tracks, what)
         return {key: table[key] for key in table if not _is_name_column(key, table[key])}, warnings
 

@@ -139,7 +139,8 @@ def _cell_lengths(steps: Sequence[Amount] | None, model: TrackModel) -> list[flo
         return [model.h]
     place = "each of the steps"
     ruler = units.Ruler(model.unit, model.h)
-    given = np.asarray(steps, dtype=object).ravel()
+    is_list = isinstance(steps, list | tuple)  # whose items may each have their own unit
+    given = steps if is_list else np.ravel(ruler.number(place, steps, units.LENGTH)).tolist()
     return [checks.positive(place, ruler.number(place, h, units.LENGTH)) for h in given]
 
 

@@ -28,6 +28,7 @@ _MOST_DRAWS = 1e8  # in one call, which is 800 MB
 
 def floats(name: str, values: ArrayLike) -> Floats:
     """Return a number or an array of them as floats. NaN passes, as it does in scipy.stats."""
+    values = checks.unitless(name, values)
     try:
         return np.asarray(values, float)
     except (TypeError, ValueError):
@@ -46,6 +47,7 @@ def checked_shape(size: Size) -> tuple[int, ...]:
 
 def reals(name: str, values: ArrayLike, low: float = -np.inf, high: float = np.inf) -> Floats:
     """Return a number or an array of them as floats from ``low`` to ``high``, inclusive."""
+    values = checks.unitless(name, values)
     try:
         array = np.asarray(values)
     except ValueError:  # a ragged list

@@ -86,7 +86,8 @@ def as_json(document):
 
 def test_json():
     data = trackfit.read(blobs=REPORTED / "uhi.json", h=1)
-    assert (data, data.notes) == (Histograms([40, 90, 60, 30, 12], h=1), ())
+    assert data == Histograms([40, 90, 60, 30, 12], h=1)
+    assert ["keeps no variances" in note for note in data.notes] == [True]
     assert trackfit.read(blobs=as_file(f"```json\n{as_json(filled())}\n```")).blobs == BOTH.blobs
     integers = hist.axis.Integer(1, 5)
     edges = hist.axis.Variable([0.05, 0.15, 0.25, 0.35, 0.45], label="l [mm]")

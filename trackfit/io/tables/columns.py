@@ -129,7 +129,8 @@ def unit_in(text: str) -> str:
 def _unit_in_brackets(text: str) -> str:
     """Return the unit that words such as "number of cells" name, or else the words themselves."""
     named = [units.canonical(word) for word in text.split() if word.lower() not in _AROUND_A_UNIT]
-    if units.CELL in named and all(map(str.isalpha, named)) and "per" not in named:
+    are_words = all(word.rstrip(".").isalpha() or word == "#" for word in named)
+    if units.CELL in named and are_words and "per" not in named:
         return units.CELL
     if _SAYS_CELLS.fullmatch(text.strip()):
         return units.CELL

@@ -328,6 +328,7 @@ def _binned_rows(table: Table, rows: list[int], kind: str, step: Step) -> _Binne
         counts = _counts(table, count, rows)
         unrecorded = {row for row in rows if table.rows[row][count] == UNRECORDED}
         _check_counts(table, count, rows, counts)
+    converter.note_emptied_bins(spans, counts)
     if key is not None:
         occupied = (span for span, runs in zip(spans, counts, strict=True) if runs)
         converter.check_scale(occupied, key)

@@ -105,9 +105,15 @@ def no_header(lines: Sequence[str], name: str, settings: Settings) -> InputError
     first = next(content(lines), None)
     if first is None:
         return InputError(f"{name} contains no data; check that it was saved or copied whole")
+    line = f"line {first + 1} is {notation.shown(lines[first])}"
+    cause = f"{name}: no header names the columns ({line})"
+    if settings.wants_intervals:
+        return InputError(
+            f"{cause}. Add one, or name the columns in order, as in "
+            f"{option('columns', 'start,end')} or track,start,end"
+        )
     return InputError(
-        f"{name}: no header names the columns (line {first + 1} is "
-        f"{notation.shown(lines[first])}), and the lines are not scans of 0 and 1. "
+        f"{cause}, and the lines are not scans of 0 and 1. "
         "Add a header, or name the columns in order with "
         f"{option('columns', 'length,blobs,gaps')}. Other layouts are kind,length,count and "
         "track,kind,length; a single column is length (one row per run) or count"

@@ -8,13 +8,13 @@ lengths with a common factor, which suggests a wrong unit or too small an h.
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from trackfit.base.errors import InputError
 from trackfit.data import units
 from trackfit.data.bins import Span
-from trackfit.io import notation
+from trackfit.io import limits, notation
 from trackfit.io.notation import without_latex
 from trackfit.io.settings import UNIT_WORD, Step, option
 from trackfit.io.tables.columns import IN_CELLS
@@ -28,6 +28,7 @@ _MOST_CELLS = 1e18  # within a 64-bit integer
 
 # So many occupied bins must share a factor before chance is ruled out: fewer if the factor is what
 # physical lengths would have, a multiple of h.
+_FULL_BIN = 10  # runs; a bin between two such is hardly ever empty by chance
 _BINS_TO_SUSPECT = 6
 _BINS_TO_SUSPECT_LIKE_H = 3
 
@@ -91,6 +92,7 @@ class CellConverter:
     def __init__(self, table: Table, step: Step) -> None:
         self.table = table
         self.step = step
+        self._has_ambiguous_edges = False
 
     def from_labels(self, column: int, rows: Iterable[int]) -> list[Span]:
         """Return the bins named in a column of lengths, such as 7, 3-5 or 40+."""
@@ -128,9 +130,28 @@ class CellConverter:
         # With a physical axis, rounding chose the side when the histogram was filled.
         side_is_known = self.table.half_open and _means_cells(unit, self.table)
         if not side_is_known and any(map(_is_on_a_cell, lows)):
+            self._has_ambiguous_edges = True
             self.table.settings.note(
                 f"{self.table.name}: bin edges fall on whole cells. Each bin is taken to include "
                 "its lower edge and not its upper one; edges at half cells would be unambiguous."
+            )
+
+    def note_emptied_bins(self, spans: Sequence[Span], counts: Sequence[int | None]) -> None:
+        """Note bins whose runs fell into a neighbour, because their length lies on an edge."""
+        if not self._has_ambiguous_edges:
+            return
+        emptied = [
+            str(span.first)
+            for span, before, own, after in zip(
+                spans[1:], counts, counts[1:], counts[2:], strict=False
+            )
+            if own == 0 and span.first == span.last and min(before or 0, after or 0) >= _FULL_BIN
+        ]
+        if emptied:
+            self.table.settings.note(
+                f"{self.table.name}: the bins of {', '.join(emptied[: limits.NAMES_LISTED])} cells "
+                "are empty between full ones. Rounding has put lengths that lie on an edge into "
+                "the wrong bin, so the fit will be wrong. Fill it again, with edges at half cells."
             )
 
     def check_scale(self, occupied: Iterable[Span], column: int) -> None:

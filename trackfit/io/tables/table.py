@@ -14,8 +14,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.data import plausibility, units
 from trackfit.data.bins import is_series
@@ -391,14 +393,21 @@ _KIND_OF_CELL = {
 }
 
 
-def kind_of_cell(text: str) -> str:
-    """Return "blob", "gap" or "unreadable" for a cell of the column ``kind``."""
-    word = notation.plain(text).lower().rstrip(".")
-    if word not in _KIND_OF_CELL:
-        raise CellError(
-            "is not a kind of run; write blob or gap, or put # before a line that is not data"
-        )
-    return _KIND_OF_CELL[word]
+def kinds_of_rows(table: Table, column: int, rows: Iterable[int]) -> list[str]:
+    """Return "blob", "gap" or "unreadable" for each cell of the column ``kind``."""
+    named = Naming(table.settings.columns).renamed
+    known = _KIND_OF_CELL | {word: own.kind for word, own in named.items() if own.kind}
+
+    def kind(text: str) -> str:
+        word = notation.plain(text).lower().rstrip(".")
+        if word not in known:
+            raise CellError(
+                "is not a kind of run; write blob or gap, name your own words as in "
+                f"{option('columns', 'blobs=1,gaps=0')}, or put # before a line that is not data"
+            )
+        return known[word]
+
+    return table.values(column, rows, kind)
 
 
 def rows_by_kind(table: Table, rows: list[int], wanted: str) -> dict[str, list[int]]:
@@ -424,7 +433,7 @@ def rows_by_kind(table: Table, rows: list[int], wanted: str) -> dict[str, list[i
 
 def _sort_by_column(table: Table, column: int, rows: list[int]) -> dict[str, list[int]]:
     found: dict[str, list[int]] = {"blob": [], "gap": []}
-    for row, kind in zip(rows, table.values(column, rows, kind_of_cell), strict=True):
+    for row, kind in zip(rows, kinds_of_rows(table, column, rows), strict=True):
         if kind == "unreadable":
             raise InputError(
                 f"{table.place(row, column)}: an unreadable stretch needs the runs in order; "
@@ -435,13 +444,19 @@ def _sort_by_column(table: Table, column: int, rows: list[int]) -> dict[str, lis
 
 
 def _kind_of_whole_table(table: Table, wanted: str) -> str:
+    counts = "".join(table.columns[column].name for column in table.with_role("count"))
+    if named := Naming(table.settings.columns).renamed.get(counts.lower()):
+        table.kind = named.kind or table.kind
     if wanted:
         return table.kind or wanted
     if not table.kind:
+        remedy = "Give it as blobs= (--blobs) or gaps= (--gaps)"
+        if table.row_word != "bin":
+            remedy += f", or name the columns, as in {option('columns', 'length,blobs,gaps')}"
+        elif counts:
+            remedy += f", or name its kind, as in {option('columns', f'gaps={counts}')}"
         raise InputError(
-            f"{table.name} does not say which runs are blobs and which are gaps. Name the columns, "
-            f"as in {option('columns', 'length,blobs,gaps')}, "
-            "or give it as blobs= (--blobs) or gaps= (--gaps)"
+            f"{table.name} does not say which runs are blobs and which are gaps. {remedy}"
         )
     if table.row_word == "line":
         table.settings.note(
@@ -460,6 +475,8 @@ def frame_table(
 
     A Series contains counts by length, unless its name says otherwise.
     """
+    import pandas as pd
+
     frame = as_frame(data, name)
     if is_series(data) and settings.columns is None:
         _note_uncounted(data, name, settings)
@@ -471,8 +488,11 @@ def frame_table(
 
     table = Table(name, _columns(frame, name, settings), settings, row_word="row")
     levels = frame.index.nlevels
+    for k, (_, values) in enumerate((data if isinstance(data, Mapping) else frame).items(), levels):
+        if not table.columns[k].unit:
+            table.columns[k] = table.columns[k]._replace(unit=_unit_of(values))
     index_cells = [_as_text(frame.index.get_level_values(level)) for level in range(levels)]
-    data_cells = [_as_text(frame.iloc[:, column]) for column in range(len(frame.columns))]
+    data_cells = [_as_text(pd.Series(_keeping_unit(values))) for _, values in frame.items()]
     for number, row in enumerate(zip(*index_cells, *data_cells, strict=True), 1):
         if any(row[levels:]):
             table.rows.append(list(row))
@@ -502,11 +522,23 @@ def as_frame(data: object, name: str) -> "pd.DataFrame":
     if not isinstance(data, Mapping):
         return data
     try:
-        return pd.DataFrame(data)
+        return pd.DataFrame({label: _keeping_unit(values) for label, values in data.items()})
     except (TypeError, ValueError):
         raise InputError(
             f"{name}: the columns are not lists of one length; give a value for every row"
         ) from None
+
+
+def _unit_of(values: Any) -> str:
+    return units.canonical(checks.split_unit(values)[1])
+
+
+def _keeping_unit(values: Any) -> Any:
+    """Write a column of quantities as text with their unit, which a frame would drop."""
+    numbers, unit = checks.split_unit(values)
+    if not unit:
+        return values
+    return [f"{notation.as_text(x)} {units.canonical(unit)}" for x in np.ravel(numbers).tolist()]
 
 
 def _columns(frame: "pd.DataFrame", name: str, settings: Settings) -> list[Column]:

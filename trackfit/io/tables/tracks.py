@@ -18,7 +18,7 @@ from trackfit.data.runs import BLANK, DARK, UNREADABLE, Runs
 from trackfit.io import limits, notation
 from trackfit.io.settings import Settings, option
 from trackfit.io.tables.lengths import CellConverter, physical_unit
-from trackfit.io.tables.table import Table, kind_of_cell, without_totals
+from trackfit.io.tables.table import Table, kinds_of_rows, without_totals
 
 _STATE_OF_KIND = {"gap": BLANK, "blob": DARK, "unreadable": UNREADABLE}
 
@@ -83,7 +83,7 @@ def _entries(table: Table, unit: str) -> Iterator[_Entry]:
     converter.check_scale(spans, length_column)
     samples = table.labels("sample", rows, table.sample)
     names = table.labels("track", rows, "")
-    kinds = table.values(kind_column, rows, kind_of_cell)
+    kinds = kinds_of_rows(table, kind_column, rows)
     return map(_Entry, rows, samples, names, kinds, spans)
 
 
