@@ -1,3 +1,6 @@
+import inspect
+import runpy
+
 import numba.core.caching
 import numpy as np
 import pytest
@@ -67,3 +70,11 @@ def test_a_full_disk_costs_only_the_cache(cache, monkeypatch):
     monkeypatch.setattr(numba.core.caching.IndexDataCacheFile, "_save_data", full)
     assert not is_loaded_from_cache()
     assert not list(cache.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("name", ["CompileResultCacheImpl", "FunctionCache"])
+def test_numbas_own_cache_serves_if_its_private_classes_are_renamed(cache, monkeypatch, name):
+    monkeypatch.delattr(numba.core.caching, name)
+    fallback = runpy.run_path(inspect.getfile(compiled))["compiled"]
+    first, second = fallback(next_one), fallback(next_one)
+    assert (first(1), second(1), bool(second.stats.cache_hits)) == (2, 2, True)

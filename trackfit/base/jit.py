@@ -20,7 +20,12 @@ _OPTIONS = {
 }
 
 
-class _CheckedCode(caching.CompileResultCacheImpl):
+# These classes are numba's private ones. If a release renames them, its plain cache is used.
+_CODE: Any = getattr(caching, "CompileResultCacheImpl", object)
+_CACHE: Any = getattr(caching, "FunctionCache", object)
+
+
+class _CheckedCode(_CODE):
     """Compiled code with a checksum. Damaged machine code would crash, or compute wrongly."""
 
     def reduce(self, compiled_code: Any) -> tuple[int, bytes]:
@@ -34,7 +39,7 @@ class _CheckedCode(caching.CompileResultCacheImpl):
         return super().rebuild(target_context, pickle.loads(content))  # numba's own cache file
 
 
-class _Cache(caching.FunctionCache):
+class _Cache(_CACHE):
     """numba's cache of one function, where a damaged file or a full disk costs only time."""
 
     _impl_class = _CheckedCode
@@ -55,7 +60,7 @@ class _Cache(caching.FunctionCache):
             self._forget()  # or the index might point at a file of older code
 
     def _forget(self) -> None:
-        with suppress(OSError):
+        with suppress(OSError, AttributeError):
             os.remove(self._cache_file._index_path)
 
 
@@ -70,6 +75,8 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """
     dispatcher = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # neither the package folder nor the user's cache is writable
+        if object in (_CODE, _CACHE):
+            return numba.njit(**_OPTIONS, cache=True)(function)
         dispatcher._cache = _Cache(function)  # as cache=True does with numba's own class
     return dispatcher
 

@@ -19,7 +19,7 @@ _LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {
     "µ": r"$\mu$",
     "Δ": r"$\Delta$",
 }
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 # Outside this range a number would be mostly zeros, so it is written with an exponent.
 _SMALLEST_PLAIN = 1e-6
@@ -32,7 +32,8 @@ def printable(text: object) -> str:
 
 
 def spreadsheet_safe(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    """Make text `printable`, and put an apostrophe before what a spreadsheet would run."""
+    text = printable(text)
     if text.lstrip(" ").startswith(_FORMULA_STARTS):
         return "'" + text
     return text

@@ -39,7 +39,14 @@ from trackfit.inference.optimum import (
     parameter_estimates,
     profile_table,
 )
-from trackfit.inference.problem import RATIO, Limits, Problem, Samples, quantities, ratio
+from trackfit.inference.problem import (
+    RATIO,
+    Limits,
+    Problem,
+    Samples,
+    quantities,
+    ratio_of_samples,
+)
 from trackfit.inference.sandwich import track_numbers
 from trackfit.inference.warnings import fit_warnings, invisible_fractions
 from trackfit.io.given import HitsOrDataOrPaths, are_hits, read_if_path
@@ -163,7 +170,11 @@ class Fit(Estimated, Saved):
 
     @property
     def covariance(self) -> "pd.DataFrame | None":
-        """The covariance of the free parameters; None if the likelihood is far from Gaussian."""
+        """The covariance of the free parameters.
+
+        It is None if the likelihood is far from Gaussian, as when a parameter is at a bound or
+        undetermined. Then use `contour`, or the draws of `sample`.
+        """
         import pandas as pd
 
         if self._covariance is None:
@@ -226,15 +237,7 @@ class Fit(Estimated, Saved):
         Estimate
             Its ``lower`` and ``upper`` are the profile interval at ``level``.
         """
-        samples = dict(zip(self.problem.samples, self.problem.layout.samples, strict=True))
-        sample = str(sample)  # as the keys of the data became names
-        reference = str(reference)
-        for name in (sample, reference):
-            if name not in samples:
-                raise InputError(
-                    f"there is no sample {name!r}; fit a dict of samples, and choose from its keys"
-                )
-        quantity = ratio(samples[sample], samples[reference])
+        quantity = ratio_of_samples(self.problem, sample, reference)
         estimate = self.optimum.derived(quantity)
         if level == ONE_SIGMA or estimate.status == FIXED:
             return estimate

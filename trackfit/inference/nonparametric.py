@@ -346,7 +346,7 @@ def fit_nonparametric(
     """
     data = without_tracks(read_scans(data, "fit_nonparametric"), exclude)
     if not isinstance(data, Histograms | Tracks):
-        raise InputError("a nonparametric fit takes one sample; give Histograms or Tracks")
+        raise InputError("a nonparametric fit takes one sample; fit each on its own")
     require_poisson(arrivals)
     checks.sigmas(level)
     bootstrap = checks.whole("bootstrap", bootstrap, FEWEST_BOOTSTRAP)

@@ -4,7 +4,7 @@
 densities, as functions of the coordinates. So they can be profiled and sampled like parameters.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -282,6 +282,17 @@ def _is_common(derived: Derived, problem: Problem) -> bool:
 
 def _log_of(derived: Derived, sample: SampleLayout, x: Floats) -> Floats:
     return np.log(derived.function(sample.values(x)) + derived.shift)
+
+
+def ratio_of_samples(problem: Problem, sample: Hashable, reference: Hashable) -> Quantity:
+    """Return the ratio of the densities of the samples with these keys."""
+    samples = dict(zip(problem.samples, problem.layout.samples, strict=True))
+    for name in map(str, (sample, reference)):  # as the keys of the data became names
+        if name not in samples:
+            raise InputError(
+                f"there is no sample {name!r}; fit a dict of samples, and choose from its keys"
+            )
+    return ratio(samples[str(sample)], samples[str(reference)])
 
 
 def ratio(top: SampleLayout, bottom: SampleLayout) -> Quantity:

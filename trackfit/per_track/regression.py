@@ -52,7 +52,8 @@ _POSITION = "position"
 _MANY_TRACKS = 30
 _TRACKS_A_COEFFICIENT = 5
 
-_ONLY_ROUNDING = 1e-13  # a column that differs from the others by less, for its size, repeats them
+# A column that differs from the others by less than this, for its size, repeats them.
+_ONLY_ROUNDING = 10 * np.finfo(float).eps
 _STILL_MOVING = 0.01  # in log g; a converged step is far shorter, and one to infinity is about 1
 
 _SEGMENTS_IN_ALL = 200_000  # each is a row of the regression, so this bounds its time and memory
@@ -252,7 +253,22 @@ def _check_determined(design: pd.DataFrame, rows: _Rows) -> None:
 def _rank(matrix: Floats) -> int:
     """Return the rank, whatever the units of the columns are."""
     sizes = np.abs(matrix).max(axis=0) + 1e-300
-    return int(np.linalg.matrix_rank(matrix / sizes, rtol=_ONLY_ROUNDING))
+    centred, _ = _centred(matrix)
+    return int(np.linalg.matrix_rank(centred / sizes, tol=_ONLY_ROUNDING * np.sqrt(matrix.size)))
+
+
+def _centred(matrix: Floats) -> tuple[Floats, Floats]:
+    """Subtract their first row from the columns, if there is an intercept to take it up.
+
+    That loses no digits of a huge number plus a small step. The second matrix undoes it.
+    """
+    undo = np.eye(matrix.shape[1])
+    is_intercept = (matrix == 1).all(axis=0)
+    if not is_intercept.any():
+        return matrix, undo
+    offsets = np.where(is_intercept, 0, matrix[0])
+    undo[is_intercept.argmax()] += offsets
+    return matrix - offsets, undo
 
 
 def _fit_gaps(
@@ -489,8 +505,9 @@ def _fit_orthogonally(model: Any, start: Floats | None = None, **options: Any) -
     """
     own_columns = model.exog
     size = np.sqrt(len(own_columns))
-    orthonormal, triangle = np.linalg.qr(own_columns)
-    forth = triangle / size  # from the own coefficients to those of the orthogonal columns
+    centred, undo = _centred(own_columns)
+    orthonormal, triangle = np.linalg.qr(centred)
+    forth = triangle @ undo / size  # from the own coefficients to those of the orthogonal columns
     back = np.linalg.inv(forth)
 
     model.exog = orthonormal * size

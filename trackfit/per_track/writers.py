@@ -49,7 +49,7 @@ class Csv(TableWriter):
 
     @staticmethod
     def encode(table: "pd.DataFrame", first: bool, unit: str) -> Any:
-        names = [spreadsheet_safe(printable(name)) for name in table["track"].tolist()]
+        names = [spreadsheet_safe(name) for name in table["track"].tolist()]
         numbers = {name: _shortened(table[name].to_numpy()) for name in table.select_dtypes(float)}
         table = table.assign(track=names, **numbers, unit=printable(unit))
         if CODES_COLUMN in table:  # it goes last, so that every other column has a fixed place

@@ -93,7 +93,7 @@ def corner(
         ax.set_xlabel(_axis_label(posterior, across.name) if at_bottom else "")
         ax.tick_params(labelsize="small", labelbottom=at_bottom, labelleft=at_left)
         ax.tick_params(axis="x", labelrotation=45 if size > 2 else 0)
-    _write_key(axes, posterior)
+    _write_key(axes, posterior, names)
     return axes
 
 
@@ -138,7 +138,7 @@ def _centres_and_ends(edges: Floats) -> Floats:
     return np.array([edges[0], *centres, edges[-1]])
 
 
-def _write_key(axes: canvas.AxesArray, posterior: Posterior) -> None:
+def _write_key(axes: canvas.AxesArray, posterior: Posterior, names: Sequence[str]) -> None:
     """Say what the shading means: in the empty corner, or above a panel that stands alone."""
     inner, outer = map(labels.percent, LEVELS)
     band = f"band: central {inner}"
@@ -146,7 +146,10 @@ def _write_key(axes: canvas.AxesArray, posterior: Posterior) -> None:
     if axes.size == 1:
         ax.set_title(labels.with_warning(band, posterior), loc="left", fontsize="small")
     else:
-        key = labels.with_warning(f"{band}\nregions: {inner}, {outer}", posterior, "\n")
+        lines = [band, f"regions: {inner}, {outer}"]
+        if others := [name for name in posterior.fit.likelihood.names if name not in names]:
+            lines.append(f"not shown: {', '.join(map(labels.plain, others))}")
+        key = labels.with_warning("\n".join(lines), posterior, "\n")
         ax.text(1, 1, key, transform=ax.transAxes, ha="right", va="top", size="small")
 
 

@@ -59,7 +59,7 @@ class Tabled(Displayed):
             codes = dict.fromkeys(warning.code for warning in self.warnings)
             table["warning_codes"] = " ".join(codes)
         safe = table.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
-        return _export(safe.to_csv(index=False), path)
+        return _export(safe.rename(columns=spreadsheet_safe).to_csv(index=False), path)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the main figure of this result. `trackfit.plots` has the others.

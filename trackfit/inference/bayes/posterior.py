@@ -6,7 +6,7 @@ other.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -23,7 +23,7 @@ from trackfit.base.types import Floats
 from trackfit.base.warnings import Warnings, warnings_from_json, warnings_to_json
 from trackfit.inference.bayes import arviz_adapter
 from trackfit.inference.fitting import Fit, fit_from_json
-from trackfit.inference.problem import Problem, quantities
+from trackfit.inference.problem import RATIO, Problem, quantities, ratio_of_samples
 from trackfit.inference.surface import LikelihoodSurface
 from trackfit.model.terms.dipped import DippedTerm
 from trackfit.model.terms.tracks import TrackTerm
@@ -135,16 +135,8 @@ class Posterior(Estimated, Saved):
         estimates = dict(fitted)
         for name, estimate in fitted.items():
             if estimate.status != FIXED:
-                draws = self.draws_by_name[name]
-                lower, upper = _central_interval(draws, ONE_SIGMA)
-                estimates[name] = Estimate(
-                    value=float(np.median(draws)),
-                    error=float(draws.std()),
-                    lower=lower,
-                    upper=upper,
-                    status=self.statuses.get(name, OK),
-                    unit=estimate.unit,
-                )
+                draws, status = self.draws_by_name[name], self.statuses.get(name, OK)
+                estimates[name] = _estimate(draws, ONE_SIGMA, status, estimate.unit)
         return estimates
 
     def interval(self, name: str, level: float = ONE_SIGMA) -> tuple[float, float]:
@@ -169,6 +161,22 @@ class Posterior(Estimated, Saved):
             raise InputError(f"{name!r} is unknown; choose from {', '.join(self.draws_by_name)}")
         return _central_interval(self.draws_by_name[name], level)
 
+    def ratio(self, sample: Hashable, reference: Hashable, level: float = ONE_SIGMA) -> Estimate:
+        """Return the density of ``sample`` over that of ``reference``.
+
+        Returns
+        -------
+        Estimate
+            The median and the standard deviation, with the central interval at ``level``.
+        """
+        checks.sigmas(level)
+        fitted = self.fit.ratio(sample, reference)
+        if fitted.status == FIXED:
+            return fitted
+        draws = ratio_of_samples(self.fit.problem, sample, reference).at(self.coordinates)
+        status = UNDETERMINED if fitted.status == UNDETERMINED else OK
+        return _estimate(draws, level, status, fitted.unit)
+
     def summary(self) -> "pd.DataFrame":
         """Return a row for each parameter.
 
@@ -186,6 +194,8 @@ class Posterior(Estimated, Saved):
     def to_arviz(self, *, log_likelihood: bool = False) -> Any:
         """Return the draws in arviz's format, with a chain for each independent ensemble.
 
+        They are those of the free parameters, and of each density's ratio to the first.
+
         Parameters
         ----------
         log_likelihood
@@ -200,16 +210,19 @@ class Posterior(Estimated, Saved):
             read it as a folder. The ``attrs`` of its ``posterior`` contain the ``verdict``, and the
             ``warnings`` and ``warning_codes`` a line each.
         """
-        names = self.fit.likelihood.names
-        by_chain = self.chains.reshape(len(self.chains), -1, len(names))
+        problem = self.fit.problem
+        ratios = [name for name, each in quantities(problem).items() if each.kind == RATIO]
         groups = {}
+        stride = 1
         if log_likelihood:
-            problem = self.fit.problem
-            logp, stride = _every_part(problem, self.coordinates.reshape(by_chain.shape))
-            by_chain = by_chain[:, ::stride]
+            x = self.coordinates.reshape(len(self.chains), -1, self.chains.shape[-1])
+            logp, stride = _every_part(problem, x)
             part = "runs" if problem.model.has_independent_runs else "tracks"
             groups["log_likelihood"] = {part: logp}
-        variables = {name.replace("/", "|"): by_chain[..., i] for i, name in enumerate(names)}
+        variables = {}
+        for name in (*self.fit.likelihood.names, *ratios):
+            by_chain = self.draws_by_name[name].reshape(len(self.chains), -1)
+            variables[name.replace("/", "|")] = by_chain[:, ::stride]
         exported = arviz_adapter.from_groups({"posterior": variables, **groups})
         for key, note in self._notes().items():
             lines = [note] if isinstance(note, str) else note  # netCDF does not keep lists as such
@@ -293,6 +306,11 @@ class Posterior(Estimated, Saved):
             settings=dict(record["settings"]),
             gof=gof_from_json(record),
         )
+
+
+def _estimate(draws: Floats, level: float, status: str, unit: str) -> Estimate:
+    lower, upper = _central_interval(draws, level)
+    return Estimate(float(np.median(draws)), float(draws.std()), lower, upper, status, unit)
 
 
 def _central_interval(draws: Floats, level: float) -> tuple[float, float]:
