@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import trackfit
 from tests.gas.samples import PITCH, G, hits_of, sample_of, without_chips
 from trackfit.base.errors import InputError
 from trackfit.data.hits import Hits
@@ -123,3 +124,11 @@ def test_samples_in_different_units_are_refused():
     other = reconstruct(Hits(hits_of().columns(), PITCH, unit="mm"))
     with pytest.raises(InputError, match="different units"):
         fit_gaps({"a": sample_of(), "b": other})
+
+
+def test_a_sample_without_dips_beside_one_with_them_is_warned_of():
+    hits = hits_of()
+    dipped = Hits(hits.columns(), PITCH, dip=30)
+    warnings = trackfit.fit({"a": dipped, "b": hits}).warnings
+    (warning,) = [w for w in warnings if w.code == "no-dip-given"]
+    assert warning.startswith("Sample b")

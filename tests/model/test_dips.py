@@ -145,3 +145,23 @@ def test_leave_one_out_refuses_what_would_fill_the_memory():
     many = TrackModel(G, LAW, 1, S).simulate(300, 400, seed=1, dip=30)
     with pytest.raises(InputError, match="dip"):
         check_leave_one_out(trackfit.Likelihood(many).problem, "")
+
+
+def test_a_forgotten_dip_is_warned_of():
+    def warns(warnings):
+        return [w for w in warnings if w.code == "no-dip-given"]
+
+    bare, flat = Tracks(TRACKS.runs, 1), Tracks(TRACKS.runs, 1, dip=0)
+    options = {"fixed": {"s": S}}
+    (warning,) = warns(trackfit.fit({"a": TRACKS, "b": bare}, **options).warnings)
+    assert warning.startswith("Sample b: These tracks have no dip")
+    assert not warns(trackfit.fit({"a": TRACKS, "b": flat}, **options).warnings)
+    calibration = trackfit.fit(TRACKS, **options)
+    assert warns(trackfit.ionization(bare, calibration).attrs["warnings"])
+    assert not warns(trackfit.ionization(flat, calibration).attrs["warnings"])
+
+
+def test_dips_that_may_be_radians_are_named():
+    in_radians = Tracks(TRACKS.runs, dip=np.radians(DIPS))
+    assert "radians" in " ".join(trackfit.fit(in_radians, fixed={"s": S}).warnings)
+    assert "radians" not in " ".join(trackfit.fit(TRACKS, fixed={"s": S}).warnings)

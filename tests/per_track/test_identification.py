@@ -52,3 +52,11 @@ def test_a_track_that_says_nothing_is_not_identified():
 def test_bad_hypotheses_are_refused(hypotheses, priors, message):
     with pytest.raises(InputError, match=message):
         identify(Tracks(["0110", "01"], 1.0), hypotheses, LAW, s=S, priors=priors)
+
+
+@pytest.mark.parametrize(("slip", "is_warned"), [(1, False), (0.1, True)])
+def test_tracks_far_from_every_hypothesis_are_warned_of(slip, is_warned):
+    tracks = TrackModel(0.25, LAW, 1, S).simulate(200, 400, seed=1)
+    found = identify(tracks, {"a": 0.25 * slip, "b": 0.3 * slip}, LAW, s=S)
+    assert ("no-hypothesis-fits" in found.attrs["warning_codes"]) == is_warned
+    assert ("fits 200 of 200 tracks" in " ".join(found.attrs["warnings"])) == is_warned

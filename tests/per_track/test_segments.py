@@ -13,6 +13,7 @@ from tests.per_track.beams import KNOWN, LAW, S, thinned
 from trackfit import InputError, TrackModel, Tracks, laws, plots
 from trackfit.cli.app import app
 from trackfit.io import limits
+from trackfit.per_track.table import figures
 
 UNEVEN = "uneven-tracks"
 REJECTED = "calibration-rejected"
@@ -182,3 +183,9 @@ def test_the_command_measures_segments_part_by_part(tmp_path, monkeypatch):
     for column in ("track", "start", "end", "g"):
         assert printed[column].tolist() == pytest.approx(table[column].tolist(), rel=1e-5)
     assert "120 segments" in (tmp_path / "page.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("segment", "is_biased"), [(10, True), (200, False)])
+def test_a_median_that_leaves_out_many_limits_says_so(segment, is_biased):
+    table = trackfit.ionization(EVEN.simulate(10, 400, seed=1), LAW, s=S, segment=segment)
+    assert ("Bias" in dict(figures(table))) == is_biased

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import trackfit
 from trackfit import TrackModel, laws
+from trackfit.diagnostics.measure.measurement import Ratio
 
 MODEL = TrackModel(0.25, laws.Gamma(4, 0.4), h=1, s=0.2)
 TRACKS = MODEL.simulate(30, 400, seed=1)
@@ -57,3 +58,8 @@ def test_a_covariate_may_be_a_huge_number_plus_a_small_step(calibration):
     )
     assert huge.params["t"] == pytest.approx(plain.params["t"], abs=1e-3 * plain.bse["t"])
     assert huge.bse["t"] == pytest.approx(plain.bse["t"], rel=1e-3)
+
+
+def test_a_small_systematic_error_is_not_printed_as_zero():
+    assert "± 0.018 (statistical) ± 0.0004 (syst" in str(Ratio(0.659, 0.018, 0.00043, 0.018))
+    assert "± 0 (syst" in str(Ratio(0.659, 0.018, 0.0, 0.018))

@@ -15,6 +15,7 @@ class Code(StrEnum):
     DATA_NOTE = "data-note"
     LONG_TRACKS_ASSUMED = "long-tracks-assumed"
     ROUND_MARKS_ASSUMED = "round-marks-assumed"
+    NO_DIP_GIVEN = "no-dip-given"
     COMPLETE_RUNS_ONLY = "complete-runs-only"
     EMPTY_RANGE = "empty-range"
     CLOSE_TOO_SMALL = "close-too-small"
@@ -78,6 +79,7 @@ class Code(StrEnum):
     CLOSE_CONVERTED = "close-converted"
 
     # Single tracks
+    NO_HYPOTHESIS_FITS = "no-hypothesis-fits"
     MISFIT_TRACKS = "misfit-tracks"
     IMPOSSIBLE_TRACKS = "impossible-tracks"
     UNREADABLE_TRACKS = "unreadable-tracks"

@@ -4,7 +4,7 @@ A track that dips is foreshortened. Its true length is the one seen times ``1 / 
 *secant*, and its density looks higher by the same factor.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Floats
+from trackfit.base.warnings import Code, CodedWarning
 
 Dips = ArrayLike | Mapping[Any, float]
 
@@ -31,6 +32,18 @@ def dip_phrase(dip: Floats | None) -> str:
     if dip is None:
         return ""
     return ", dip " + " to ".join(dict.fromkeys(f"{end:.3g}°" for end in (dip.min(), dip.max())))
+
+
+def taken_as_flat(data: object, others: Iterable[object]) -> list[CodedWarning]:
+    """Warn of data without a dip that are compared with ``others`` that have one."""
+    dips = [getattr(other, "dip", None) for other in others]
+    if getattr(data, "dip", None) is not None or not any(map(np.any, dips)):
+        return []
+    text = (
+        "These tracks have no dip and are taken as flat, unlike those that they are compared with. "
+        "If they dip too, their g is too high; then give their dips."
+    )
+    return [CodedWarning(Code.NO_DIP_GIVEN, text)]
 
 
 def checked_dip(dip: Dips | None, count: int, name_of: Callable[[int], str]) -> Floats | None:

@@ -164,7 +164,11 @@ class Tracks(Displayed):
             "The tracks dip, and g is per true length. The marks are assumed to be round, so that "
             "they keep their size. That does not hold for marks that are drawn out along the track."
         )
-        return [CodedWarning(Code.ROUND_MARKS_ASSUMED, text)] if self.is_dipped else []
+        if self.dip is None or not self.is_dipped:
+            return []
+        if np.abs(self.dip).max() < np.pi / 2:
+            text += " No dip is above 1.6°: if they are in radians, give them in degrees."
+        return [CodedWarning(Code.ROUND_MARKS_ASSUMED, text)]
 
     def __len__(self) -> int:
         return self.runs.track_count

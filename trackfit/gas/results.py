@@ -25,6 +25,7 @@ from trackfit.base.warnings import (
     warnings_from_json,
     warnings_to_json,
 )
+from trackfit.data.dips import taken_as_flat
 from trackfit.data.hits import Hits
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.diagnostics.measure.systematics import CHOSEN, Measured
@@ -407,8 +408,9 @@ def _warnings(core: GapFit) -> Iterator[CodedWarning]:
         )
     if math.isnan(core.goodness.pvalue):
         yield CodedWarning(Code.UNTESTABLE, "There are too few gaps to test the model.")
+    all_hits = [sample.hits for sample in core.samples.values()]
     for name, sample in core.samples.items():
-        own = data_notes(sample.hits.notes)
+        own = data_notes(sample.hits.notes) + taken_as_flat(sample.hits, all_hits)
         if (fraction := np.mean(sample.status != GOOD_TRACK)) > _MANY_SET_ASIDE:
             text = (
                 f"{fraction:.0%} of the events were set aside. If those are the sparsest tracks, g "

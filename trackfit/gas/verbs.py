@@ -175,7 +175,7 @@ def identify(
         densities.on_workers(partial(densities.hypothesis_columns, calibration), chunks, workers=1)
     )
     columns = verdict_columns(given, found["logliks"].T, 0.0, found["g"] - expected)
-    calibration = replace(calibration, warnings=calibration.warnings + given.warnings)
+    calibration = replace(calibration, warnings=calibration.warnings + given.warnings_on(columns))
     return _table(calibration, tracks, columns | {"status": found["status"]}, ONE_SIGMA)
 
 

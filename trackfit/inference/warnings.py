@@ -14,6 +14,7 @@ from trackfit.base.text import counted, plus_minus
 from trackfit.base.types import Floats, Values
 from trackfit.base.warnings import Code, CodedWarning, data_notes, not_converged, prefixed
 from trackfit.data import Data, Tracks
+from trackfit.data.dips import taken_as_flat
 from trackfit.data.evenness import uneven_warnings
 from trackfit.inference.layout import SampleName, unit_of
 from trackfit.inference.optimum import Z95, Optimum
@@ -74,6 +75,7 @@ def data_warnings(problem: Problem, rescans: bool = False) -> list[CodedWarning]
     found = []
     for (name, data), term in zip(problem.samples.items(), problem.surface.terms, strict=True):
         found += _about(name, data_notes(data.notes))
+        found += _about(name, taken_as_flat(data, problem.samples.values()))
         if isinstance(data, Tracks):
             found += _about(name, uneven_warnings(data.runs, data.name_of))
             found += data.dip_warnings()
@@ -384,7 +386,7 @@ def _longest_runs(term: Term, values: Values) -> list[CodedWarning]:
             text = (
                 f"Outlier: the {kind} of {seen.lengths[-1]} cells is far longer than expected (the "
                 f"next is {seen.lengths[-2]}) and may drive the fit. If it is a flaw of the film, "
-                f"leave it out with {kind}_range (--{kind}-range)."
+                f"leave it out with {kind}_range (--{kind}-range). measure finds odd tracks itself."
             )
             found.append(CodedWarning(Code.OUTLIER, text))
     return found

@@ -393,7 +393,8 @@ def _joined_cells(tokens: list[str]) -> str:
     if len(tokens) > 1 and not _are_even_groups(tokens):
         raise _ScanError(
             "the cells come in uneven groups, and the first may be a name. End a numeric name with "
-            "a colon, as in '12: 0011', and write the cells together or one by one"
+            "a colon, as in '12: 0011', and write the cells together or one by one. A dip needs "
+            "its name, as in dip=12.5"
         )
     return "".join(tokens)
 

@@ -25,6 +25,7 @@ from trackfit.base.files import PathLike
 from trackfit.base.types import Floats
 from trackfit.base.warnings import Code, CodedWarning, Warnings, prefixed
 from trackfit.data import Data, units
+from trackfit.data.dips import taken_as_flat
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.inference.fitting import Fit
 from trackfit.inference.layout import unit_of
@@ -267,7 +268,7 @@ def _from_result(
     finest = min(problem.steps.values())
     factor, warnings = _unit_factor(problem.unit, finest, tracks)
     close, on_close = chosen_close(tracks, close, problem.model.close, finest * factor / tracks.h)
-    warnings += on_close
+    warnings += on_close + taken_as_flat(tracks, problem.samples.values())
     densities = [sample.members["g"].name for sample in layout.samples]
     sample = _reference_sample(reference, densities) if isinstance(reference, str) else None
 

@@ -11,9 +11,10 @@ from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike
+from trackfit.base.text import counted
 from trackfit.base.types import Floats
 from trackfit.base.upwards import for_hits
-from trackfit.base.warnings import Warnings
+from trackfit.base.warnings import Code, CodedWarning, Warnings
 from trackfit.data import Tracks, units
 from trackfit.data.hits import Hits
 from trackfit.io.given import are_hits, read_if_path
@@ -25,6 +26,7 @@ from trackfit.per_track.table import count_statuses, describe, mark_rows, status
 if TYPE_CHECKING:
     import pandas as pd
 
+_FAR_PULL = 5  # standard deviations, which hardly one track in a million reaches by chance
 _NO_CATEGORY = -1  # the code of a missing value in a pandas Categorical
 
 
@@ -102,7 +104,7 @@ def identify(
     columns = verdict_columns(given, logliks, solved.loglik, solved.best - log_loads)
     columns["status"] = status_codes(solved, curves)
     calibration = checked(calibration, tracks)
-    calibration = replace(calibration, warnings=calibration.warnings + given.warnings)
+    calibration = replace(calibration, warnings=calibration.warnings + given.warnings_on(columns))
     table = track_table(calibration, tracks, columns)
     mark_rows(table, calibration.warnings)
     table.attrs = describe(calibration, tracks, ONE_SIGMA, count_statuses(columns["status"]))
@@ -133,6 +135,19 @@ class Hypotheses(NamedTuple):
         return np.array(
             [_densities(name, g, tracks, lowest, highest) for name, g in self.expected.items()]
         )
+
+    def warnings_on(self, columns: Mapping[str, Any]) -> Warnings:
+        """Return their own warnings, and one of the tracks that lie far from all of them."""
+        pulls = np.abs([columns[f"pull[{name}]"] for name in self.expected])
+        is_far = (pulls > _FAR_PULL).all(axis=0)
+        if not is_far.any():
+            return self.warnings
+        text = (
+            f"No hypothesis fits {is_far.sum():,} of {counted(is_far.size, 'track')}: all their "
+            f"pulls are above {_FAR_PULL}, so their best and probability mean little. Check the "
+            "unit of the expected densities, or add a hypothesis."
+        )
+        return (*self.warnings, CodedWarning(Code.NO_HYPOTHESIS_FITS, text))
 
 
 def verdict_columns(

@@ -64,6 +64,7 @@ _GRAVE = {
 
 CODES_COLUMN = "warning_codes"
 
+_FEW_LIMITS = 0.05  # of the rows; leaving out more shifts the median and the range
 _FEWEST_FOR_RANGE = 20  # tracks; of fewer, not one lies in each 5% tail
 _SOURCES = {
     "given": "as given",
@@ -253,6 +254,10 @@ def figures(table: "pd.DataFrame") -> list[tuple[str, str]]:
     facts.append(("Median g" if len(measured) > 1 else "Density g", f"{median} {unit}".rstrip()))
     if len(measured) >= _FEWEST_FOR_RANGE:
         facts.append(("Central 90% of g", f"{low} to {high} {unit}".rstrip()))
+    limits = sum(n for status, n in table.attrs["statuses"].items() if status.endswith("-limit"))
+    if limits > max(_FEW_LIMITS * total_tracks(table), 1):
+        share = f"{limits / total_tracks(table):.0%}"
+        facts.append(("Bias", f"these figures leave out the {share} that give only a limit"))
     digits = 3 if error >= 1 else 2  # two digits would write 100% with an exponent
     facts.append((f"Typical error of a {row}", f"{100 * error:.{digits}g}%"))
     return facts

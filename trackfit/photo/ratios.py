@@ -67,7 +67,7 @@ def reference_tracks(reference: str | Iterable[str], names: Sequence[str]) -> li
         if name not in names:
             raise InputError(
                 f"reference has {notation.shown(name)}, but no path has that name; "
-                f"name some of the tracks, such as {known}"
+                f"name some of the tracks, such as {known}. In Python, give a list"
             )
     return sorted(set(map(names.index, wanted)))
 

@@ -290,7 +290,7 @@ class Measurement(Tabled, Saved):
             elif status == FIXED:
                 cells = [f"{measured.value:.6g}", "", "", FIXED]
             else:
-                cells = [rounded(x, measured.statistical) for x in (*measured[:3], measured.total)]
+                cells = _rounded((*measured[:3], measured.total), measured.statistical)
             rows.append([name, *cells, unit])
         return Card(self.verdict, ("quantity", *_RESULT_COLUMNS), rows, warnings=self.warnings)
 
@@ -408,11 +408,15 @@ def _restored(value: Any) -> Any:
     return math.inf if value is None else value
 
 
+def _rounded(numbers: Sequence[float], error: float) -> list[str]:
+    """Round by an error, but leave a digit to a smaller one, which would otherwise read as 0."""
+    texts = [rounded(number, error) for number in numbers]
+    return [f"{x:.1g}" if text == "0" else text for x, text in zip(numbers, texts, strict=True)]
+
+
 def with_both_errors(measured: Measured | Ratio, unit: str) -> str:
     """Write a value with its statistical and systematic errors."""
-    value, statistical, systematic = (
-        rounded(number, measured.statistical) for number in measured[:3]
-    )
+    value, statistical, systematic = _rounded(measured[:3], measured.statistical)
     text = f"{value} ± {statistical} (statistical) ± {systematic} (systematic) {unit}"
     return text.rstrip()
 
