@@ -16,7 +16,7 @@ import numpy as np
 from typer.testing import CliRunner
 
 import trackfit
-from trackfit.base.parallel import meter
+from trackfit.base.progress import meter
 from trackfit.cli.app import app
 
 DATA = Path(__file__).resolve().parent.parent / "data"
