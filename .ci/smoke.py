@@ -7,6 +7,7 @@ import re
 import shutil
 import sys
 import tempfile
+import time
 from contextlib import chdir
 from importlib import metadata
 from pathlib import Path
@@ -73,6 +74,7 @@ def progress_bar():
         meter("Bar", 2, True) as advance,
     ):
         advance(2)
+        time.sleep(1)  # a shorter stage is not drawn
 
 
 def readers():

@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 from scipy.spatial import KDTree
 from scipy.special import ndtri
@@ -193,9 +194,9 @@ def _without_hot_pixels(
 def _usual_peak(strip: Floats) -> float:
     """Return the highest level along a strip that bubbles explain: a frequent or a lasting one."""
     peaks = strip.max(axis=0)
-    return max(
-        np.quantile(peaks, _FREQUENT), ndimage.median_filter(peaks, _LASTING, mode="mirror").max()
-    )
+    # In scipy 1.15.0, median_filter with mode="mirror" corrupts memory.
+    windows = sliding_window_view(np.pad(peaks, _LASTING // 2, "reflect"), _LASTING)
+    return max(np.quantile(peaks, _FREQUENT), np.median(windows, axis=1).max())
 
 
 def _xy(points: Curve) -> Floats:
