@@ -48,7 +48,7 @@ def split_unit(value: Any) -> tuple[Any, str]:
 
 
 def _split_items(items: Any) -> tuple[Any, str]:
-    if set(map(type, items)) <= {int, float}:
+    if set(map(type, items)) <= {int, float, str}:
         return items, ""
     numbers, units = zip(*map(split_unit, items), strict=True)
     if not any(units):

@@ -31,6 +31,7 @@ from trackfit.cli.options import (
     amount_option,
     assignments,
     measurements,
+    number_or_text,
     working,
 )
 from trackfit.cli.streams import command_line, warn
@@ -155,7 +156,7 @@ def ionization(
             "scanner": scanner,
             "close": close,
             "arrivals": arrivals,
-            "reference": _number_or_name(reference),
+            "reference": None if reference is None else number_or_text(reference),
             "segment": segment,
             "level": level,
             "workers": pool,
@@ -189,15 +190,6 @@ def _writer_class(out: str | None, as_json: bool) -> "type[TableWriter]":
     if out:
         return writer_for(out)
     return Json if as_json else Csv
-
-
-def _number_or_name(reference: str | None) -> float | str | None:
-    if reference is None:
-        return None
-    try:
-        return float(reference)
-    except ValueError:
-        return reference
 
 
 def _print_description(sample: "pd.DataFrame", *, table_in_file: bool, as_json: bool) -> None:

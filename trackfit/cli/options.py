@@ -174,6 +174,14 @@ def amount(text: str) -> float | str:
     return text.strip() if with_unit(text) else float(with_decimal_point(text))
 
 
+def number_or_text(text: str) -> float | str:
+    """Return a plain number, and leave any other text to the library."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def amount_option(help: str, *flags: str) -> Any:
     """Declare an option that takes a number, with or without a unit."""
     return Option(*flags, parser=_amount_or_default, metavar="NUMBER", help=help)

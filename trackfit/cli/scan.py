@@ -10,7 +10,7 @@ import typer
 from trackfit.base.display import card_of
 from trackfit.cli import kinds
 from trackfit.cli.guard import Reads, Writes
-from trackfit.cli.options import AsJson, Report
+from trackfit.cli.options import AsJson, Report, number_or_text
 from trackfit.cli.streams import command_line, warn
 
 
@@ -20,14 +20,6 @@ class Polarity(StrEnum):
     AUTO = "auto"
     DARK = "dark"
     BRIGHT = "bright"
-
-
-def _number_or_text(text: str) -> float | str:
-    """Leave what is no plain number to the library, which knows the units of a scale."""
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def scan(
@@ -67,7 +59,7 @@ def scan(
     scale: Annotated[
         Any,
         typer.Option(
-            parser=_number_or_text,
+            parser=number_or_text,
             metavar="NUMBER",
             help="A pixel in mm, or as in 20um. By default what an ImageJ or OME file states.",
         ),

@@ -153,10 +153,11 @@ def tables(text: str, name: str, settings: Settings) -> list[Table]:
         if "uhi_schema" in document:
             return [_table(document, name, settings)]
         found = []
+        is_one_sample = _is_one_pair(list(document))
         for key, entry in document.items():
             table = _table(entry, f"{name}, histogram {notation.shown(key)}", settings)
             table.kind = kind_in(key) or table.kind
-            table.sample = "" if _is_one_pair(list(document)) else without_kind(key)
+            table.sample = "" if is_one_sample else without_kind(key)
             found.append(table)
         return found
 

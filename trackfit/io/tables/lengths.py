@@ -25,10 +25,10 @@ _PHYSICAL_TOLERANCE = 0.02  # a physical length, which may have been printed wit
 _CELL_TOLERANCE = 1e-6  # a length in cells, which is off only by the rounding of floats
 _EDGE_TOLERANCE = 1e-4  # the edge of a bin, to count as lying on that cell
 _MOST_CELLS = 1e18  # within a 64-bit integer
+_FULL_BIN = 10  # runs; a bin between two such is hardly ever empty by chance
 
 # So many occupied bins must share a factor before chance is ruled out: fewer if the factor is what
 # physical lengths would have, a multiple of h.
-_FULL_BIN = 10  # runs; a bin between two such is hardly ever empty by chance
 _BINS_TO_SUSPECT = 6
 _BINS_TO_SUSPECT_LIKE_H = 3
 
