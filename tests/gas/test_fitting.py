@@ -6,9 +6,9 @@ from tests.gas.samples import PITCH, G, hits_of, sample_of, without_chips
 from trackfit.base.errors import InputError
 from trackfit.data.hits import Hits
 from trackfit.gas.fitting import cluster_sizes, fit_gaps, ratio
-from trackfit.gas.gap_law import GapModel
 from trackfit.gas.reconstruction import reconstruct
 from trackfit.gas.simulation import ARGON_SIZES
+from trackfit.gas.voids import GapModel
 
 MIXED = GapModel(mixed=True)
 
@@ -99,6 +99,15 @@ def test_a_dead_strip_too_narrow_to_show_in_the_gaps_is_found():
     goodness = fit_gaps(reconstruct(without_chips(hits_of(chips=(500, 3))))).goodness
     assert [strip[:4] for strip in goodness.dead_strips[0]] == [("", "x", 500, 502)]
     assert goodness.pvalue < 1e-6 < 0.01 < goodness.gaps_pvalue
+
+
+def test_a_scatter_across_the_tracks_that_is_not_diffusion_is_rejected():
+    """It lowers g by several errors, and the gaps alone still fit."""
+    table = hits_of(1000).columns()
+    table["y"] = table["y"] + np.random.default_rng(1).integers(-3, 4, len(table["y"]))
+    fit = fit_gaps(reconstruct(Hits(table, PITCH)))
+    assert pull(fit.estimates["g"], G) > 5
+    assert fit.goodness.pvalue < 1e-6
 
 
 def test_too_wide_a_diffusion_leaves_g_undetermined():

@@ -4,9 +4,9 @@ import pytest
 from tests.gas.samples import PITCH, G, hits_of, sample_of, with_more, without_chips
 from trackfit.data.hits import Hits
 from trackfit.gas import measuring
-from trackfit.gas.gap_law import GapModel
 from trackfit.gas.measuring import measure_gaps, measured_ratio
 from trackfit.gas.reconstruction import reconstruct
+from trackfit.gas.voids import GapModel
 
 
 def with_holes(hits, width, period):
@@ -33,6 +33,12 @@ def test_the_simplest_model_that_fits_is_chosen(options, model):
     assert abs(g.value - G) < 3 * g.total < 0.12 * G
     assert [each.status for each in found.candidates].count("chosen") == 1
     assert (measuring.BEAM_SHAPE in g.causes) == model.mixed
+
+
+def test_cross_talk_that_is_significant_is_chosen_although_the_gaps_do_not_reject_its_absence():
+    found = measure_gaps(sample_of(crosstalk=0.12, diffusion=6.0))
+    assert found.candidates[0].fit.goodness.pvalue > 0.01
+    assert found.fit.model == GapModel(crosstalk=True)
 
 
 def test_the_total_error_reaches_the_ends_of_the_allowed_models():

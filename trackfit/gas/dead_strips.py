@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from trackfit.base.types import Bools, Floats, Ints, Values
-from trackfit.gas.gap_law import beam_variance, void_probability
 from trackfit.gas.reconstruction import Pieces, Reconstruction
+from trackfit.gas.voids import beam_variance, void_probability
 
 _LEVEL = 1e-4  # too low to change the rate at which a true model is rejected
 _POINTS = 4  # along a window, at which its axis is taken

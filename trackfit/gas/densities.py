@@ -28,7 +28,6 @@ from trackfit.base.warnings import Code, CodedWarning, Warnings, prefixed
 from trackfit.data import units
 from trackfit.data.hits import Hits, joined
 from trackfit.gas.fitting import GapFit, fit_gaps
-from trackfit.gas.gap_law import GapModel
 from trackfit.gas.measuring import beam_shape_error, dead_strip_bias, measure_gaps
 from trackfit.gas.reconstruction import Reconstruction, Sensor, find_sensor, reconstruct
 from trackfit.gas.results import HitFit, HitMeasurement, hot_pixels_in_words
@@ -41,6 +40,7 @@ from trackfit.gas.single_tracks import (
     track_likelihoods,
     train,
 )
+from trackfit.gas.voids import GapModel
 from trackfit.per_track.applied_calibration import (
     is_saved_calibration,
     measurement_warnings,
@@ -68,7 +68,7 @@ _TRACKS_FOR_A_SENSOR = 100
 _MOST_SATURATED = 0.05  # of the tracks; with more, their mean density is not known
 _HITS_A_CHUNK = 400_000
 _MOST_THREADS = 4
-# The weighted count and the gap law are granted this much difference, as a fraction of g. On Heed's
+# The weighted count and the fit are granted this much difference, as a fraction of g. On Heed's
 # tracks each of them is off by up to about half of it.
 _LEAST_ERROR = 0.02
 
@@ -237,21 +237,17 @@ def _own_fit(sample: Reconstruction, model: GapModel) -> GapFit | None:
 def _check(
     sample: Reconstruction, own: GapFit, weights: CountWeights, calibration_error: float
 ) -> dict[str, Any]:
-    """Compare the tracks' mean density with that from their gaps, which needs no calibration."""
-    from_gaps = own.estimates["g"]
+    """Compare the tracks' mean density with that of their own fit, which needs no calibration."""
+    fitted = own.estimates["g"]
     found = track_densities(track_likelihoods(sample, weights))
     is_saturated = np.isinf(found.g)
-    if (
-        not own.converged
-        or from_gaps.status == UNDETERMINED
-        or is_saturated.mean() > _MOST_SATURATED
-    ):
+    if not own.converged or fitted.status == UNDETERMINED or is_saturated.mean() > _MOST_SATURATED:
         return {"state": NOT_TESTED}
     densities = np.where(is_saturated, found.lower, np.nan_to_num(found.g))
     counted_g = float(np.average(densities, weights=found.length))
-    shift = from_gaps.value / counted_g - 1
+    shift = fitted.value / counted_g - 1
     beam_shape = beam_shape_error(own, None)
-    error = math.hypot(from_gaps.error / counted_g, calibration_error, beam_shape, _LEAST_ERROR)
+    error = math.hypot(fitted.error / counted_g, calibration_error, beam_shape, _LEAST_ERROR)
     return {
         "state": PASSED if abs(shift) <= SIGMAS_TO_REJECT * error else FAILED,
         "shift": shift,

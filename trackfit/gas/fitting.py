@@ -1,7 +1,7 @@
-"""The fit of the gap law to one or more samples, its intervals, and its goodness.
+"""The fit of the hits' patterns to one or more samples, its intervals, and its goodness.
 
-The gaps of a track are dependent, but the tracks are not. So every error and every test here rests
-on the scatter between tracks, and none on the value or the curvature of the composite likelihood.
+The patterns of a track are dependent, but the tracks are not. So every error and test here rests on
+the scatter between tracks, and none on the value or the curvature of the composite likelihood.
 """
 
 import math
@@ -16,20 +16,21 @@ from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Bools, Floats, Ints, Values
 from trackfit.gas.dead_strips import DeadStrip, find_dead_strips
-from trackfit.gas.gap_law import (
+from trackfit.gas.gaps import Gaps
+from trackfit.gas.patterns import PatternTerm
+from trackfit.gas.reconstruction import NOT_ONE_TRACK, STATUSES, Reconstruction
+from trackfit.gas.reconstruction import OK as GOOD_TRACK
+from trackfit.gas.voids import (
     FRACTIONS,
     SIZE_GROUPS,
     GapModel,
-    GapTerm,
     group_probabilities,
 )
-from trackfit.gas.reconstruction import NOT_ONE_TRACK, STATUSES, Reconstruction
-from trackfit.gas.reconstruction import OK as GOOD_TRACK
-from trackfit.inference.layout import Layout, SampleName
+from trackfit.inference.layout import Layout, SampleLayout, SampleName
 from trackfit.inference.problem import checked_constraints
 from trackfit.inference.surface import SurfaceOfTerms
 from trackfit.optimize.climb import best_step, maximize
-from trackfit.optimize.surface import DIFFERENCE_STEP, Point, forward_probes, rough_covariance
+from trackfit.optimize.surface import Point, forward_probes, rough_covariance
 from trackfit.results.estimates import AT_BOUND, OK, UNDETERMINED, Estimate, fixed_estimate
 
 GapSurface = SurfaceOfTerms[GapModel]
@@ -64,7 +65,7 @@ class GapBins(NamedTuple):
 
 
 class GapTest(NamedTuple):
-    """A χ² test of the gaps, and of the covariance between the halves of the tracks.
+    """A χ² test of the gaps, of their agreement with g, and of the halves of the tracks.
 
     Attributes
     ----------
@@ -102,7 +103,7 @@ class GapTest(NamedTuple):
 
 
 class GapFit(NamedTuple):
-    """A fit of the gap law. Values are in the unit of the data.
+    """A fit of pixel hits. Values are in the unit of the data.
 
     Attributes
     ----------
@@ -153,10 +154,10 @@ def fit_gaps(
     separate: Any = (),
     seed: int = 0,
 ) -> GapFit:
-    """Fit g and the cluster sizes to the gaps. Each sample has its own g, and shares the rest.
+    """Fit g and the cluster sizes to the hits. Each sample has its own g, and shares the rest.
 
-    In the gaps a mixed beam looks like clusters. So "g_cv" comes from the covariance between the
-    halves of each track (`GapTerm.halves`), unless it is fixed or constrained.
+    Over a few cells a mixed beam looks like clusters. So "g_cv" comes from the covariance between
+    the halves of each track (`Gaps.halves`), unless it is fixed or constrained.
     """
     named = {None: samples} if isinstance(samples, Reconstruction) else dict(samples)
     model = model or GapModel()
@@ -177,7 +178,10 @@ def fit_gaps(
     constrained = {constraint.name.partition("[")[0] for constraint in surface.constraints}
     from_halves = np.array([p.kind.name in {"g_cv"} - constrained for p in layout.free], bool)
     start = layout.from_samples(
-        {name: np.array([value]) for name, value in (_START | {"g": 1 / term.mean_gap}).items()}
+        {
+            name: np.array([value])
+            for name, value in (_START | {"g": 1 / term.gaps.mean_gap}).items()
+        }
         for term in terms
     )
     best = _solve(surface, start[0], from_halves)
@@ -221,7 +225,7 @@ def cluster_sizes(
     return {group: bootstrap_estimate(probability, "", 1.0, level) for group, probability in groups}
 
 
-def _checked_term(name: SampleName, sample: Reconstruction, model: GapModel) -> GapTerm:
+def _checked_term(name: SampleName, sample: Reconstruction, model: GapModel) -> PatternTerm:
     place = "the hits have" if name is None else f"sample {name!r} has"
     good = np.count_nonzero(sample.status == GOOD_TRACK)
     if good < FEWEST_TRACKS:
@@ -237,7 +241,7 @@ def _checked_term(name: SampleName, sample: Reconstruction, model: GapModel) -> 
                 ". An event is also 'not one track' if its diffusion is too wide for its length"
             )
         raise InputError(message)
-    term = GapTerm(sample, model)
+    term = PatternTerm(sample, model)
     if term.run_count < _FEWEST_GAPS:
         raise InputError(
             f"{place} only {counted(term.run_count, 'gap')} to fit, which cannot fix the cluster "
@@ -246,8 +250,8 @@ def _checked_term(name: SampleName, sample: Reconstruction, model: GapModel) -> 
     return term
 
 
-def _terms(surface: GapSurface) -> Sequence[GapTerm]:
-    return cast(Sequence[GapTerm], surface.terms)
+def _terms(surface: GapSurface) -> Sequence[PatternTerm]:
+    return cast(Sequence[PatternTerm], surface.terms)
 
 
 def _solve(surface: GapSurface, x: Floats, from_halves: Bools) -> Point:
@@ -267,7 +271,7 @@ def _beam_influence(surface: GapSurface, x: Floats, from_halves: Bools) -> list[
     for term, sample in zip(_terms(surface), surface.layout.samples, strict=True):
         parts.append(np.zeros((term.track_count, len(x))))
         for i in sample.positions[from_halves[sample.positions]]:
-            parts[-1][:, i], slope = term.halves(sample.values(x[None]))
+            parts[-1][:, i], slope = term.gaps.halves(sample.values(x[None]))
             slopes[i] += slope.sum()
     if not (slopes[from_halves] > 0).all():
         raise InputError("the tracks are too short to be halved, which g_cv needs; fix g_cv")
@@ -339,16 +343,16 @@ def _undetermined(estimate: Estimate) -> Estimate:
     return estimate._replace(error=math.inf, lower=0.0, upper=math.inf, status=UNDETERMINED)
 
 
-def _bin_edges(term: GapTerm, expected: Floats) -> Ints:
+def _bin_edges(gaps: Gaps, expected: Floats) -> Ints:
     """Return geometric bins of the gap length, each of which expects enough gaps."""
     beyond = np.append(np.cumsum(expected[::-1])[::-1], 0.0)
     last = max(int(np.count_nonzero(beyond >= _LEAST_EXPECTED)), 1)
-    count = min(_MOST_BINS, term.track_count // _TRACKS_PER_BIN)
+    count = min(_MOST_BINS, gaps.classes.track_count // _TRACKS_PER_BIN)
     edges = [len(expected)]
     for edge in np.rint(np.geomspace(last + 1, 2, count) - 2).astype(int):
         if beyond[edge] - beyond[edges[-1]] >= _LEAST_EXPECTED:
             edges.append(edge)
-    return np.array([0, *edges[-2:0:-1], len(expected)]) + term.lengths[0]
+    return np.array([0, *edges[-2:0:-1], len(expected)]) + gaps.lengths[0]
 
 
 def _whitened(table: Floats, residuals: Floats) -> Floats:
@@ -361,37 +365,64 @@ def _whitened(table: Floats, residuals: Floats) -> Floats:
     return axes[is_known] @ table / singular[is_known, None]
 
 
+def _moments(
+    surface: GapSurface, x: Floats, term: PatternTerm, sample: SampleLayout
+) -> tuple[Floats, Floats, GapBins]:
+    """Return what a sample is tested by: each track's residuals, their slopes by x, and the bins.
+
+    The residuals are those of the binned gaps, of the patterns' own estimate of g, and last of the
+    covariance between the halves. So the gaps must agree with that estimate, as in Hausman's test.
+    """
+    rows, steps = forward_probes(x[None], surface.high, sample.positions)
+    gaps, probes = term.gaps, sample.values(rows)
+    rates = gaps.rates(probes)
+    by_length = (rates * gaps.exposure).sum(axis=1)
+    edges = _bin_edges(gaps, by_length[0])
+    in_bin = 1.0 * ((edges[:-1, None] <= gaps.lengths) & (gaps.lengths < edges[1:, None]))
+    expected = by_length @ in_bin.T
+    of_gaps = gaps.track_residuals(rates[0], in_bin)
+    pulls = of_gaps.sum(axis=0) / _scatter(of_gaps)
+    bins = GapBins(edges, in_bin @ gaps.counts.sum(axis=0), expected[0], pulls)
+
+    _, _, (information,) = term.derivatives(probes, steps)
+    is_g = [surface.layout.free[i].kind.name == "g" for i in sample.positions]
+    influence = rough_covariance(information)[is_g]
+    of_g = term.track_scores(probes, steps) @ influence.T
+
+    products, by_variance = gaps.halves(sample.values(x[None]))
+    variances = probes.get("g_cv", np.zeros(len(rows))) ** 2
+    slopes = np.zeros((len(in_bin) + len(influence) + 1, len(x)))
+    slopes[:, sample.positions] = np.vstack(
+        [
+            (expected[1:] - expected[0]).T / steps,
+            influence @ information,
+            by_variance.sum() * (variances[1:] - variances[0]) / steps,
+        ]
+    )
+    return np.column_stack([of_gaps, of_g, products]), slopes, bins
+
+
+def _scatter(residuals: Floats) -> Floats:
+    """Return the error of the sum of each column."""
+    return np.maximum(np.linalg.norm(residuals, axis=0), 1e-9)
+
+
 def _goodness(surface: GapSurface, x: Floats) -> GapTest:
-    """Test the binned gaps and the covariance of the halves, by generalized least squares.
+    """Test the `_moments` by generalized least squares.
 
     χ² is ``r' S⁻¹ r``, with r the residuals and S their scatter between tracks. It is minimized
     within the bounds, under the linearized model. A parameter that ends on a bound takes no degree
     of freedom (Cox and Shi, Rev. Econ. Stud. 90 (2023) 201).
     """
-    whitened, bins, beam_pulls = [], [], []  # a row of the first: a residual, and its slopes by x
+    whitened, bins, beam_pulls, strips = [], [], [], []
     for term, sample in zip(_terms(surface), surface.layout.samples, strict=True):
-        rows, steps = forward_probes(x[None], surface.high, sample.positions)
-        (rates,), (slopes,) = term.slopes(sample.values(rows), steps)
-        expected = rates * term.exposure
-        edges = _bin_edges(term, expected.sum(axis=0))
-        in_bin = (edges[:-1, None] <= term.lengths) & (term.lengths < edges[1:, None])
-        products, by_variance = term.halves(sample.values(x[None]))
-        residuals = np.column_stack([term.track_residuals(rates, in_bin * 1.0), products])
-
-        table = np.zeros((len(edges), 1 + len(x)))
-        table[:, 0] = residuals.sum(axis=0)
-        table[:-1, 1 + sample.positions] = in_bin @ (slopes * expected).sum(axis=1).T
-        beam = sample.members.get("g_cv")
-        if beam and beam.name in surface.layout.index:
-            i = surface.layout.index[beam.name]
-            change = np.diff(beam.values(x[i] + np.array([0, DIFFERENCE_STEP])) ** 2)[0]
-            table[-1, 1 + i] = by_variance.sum() * change / DIFFERENCE_STEP
-        errors = np.maximum(np.linalg.norm(residuals, axis=0), 1e-9)
-        whitened.append(_whitened(table / errors[:, None], residuals / errors))
-        pulls = table[:, 0] / errors
-        observed = in_bin @ term.counts.sum(axis=0)
-        bins.append(GapBins(edges, observed, in_bin @ expected.sum(axis=0), pulls[:-1]))
-        beam_pulls.append(float(pulls[-1]))
+        residuals, slopes, own_bins = _moments(surface, x, term, sample)
+        errors = _scatter(residuals)
+        table = np.column_stack([residuals.sum(axis=0), slopes]) / errors[:, None]
+        whitened.append(_whitened(table, residuals / errors))
+        bins.append(own_bins)
+        beam_pulls.append(float(table[-1, 0]))
+        strips.append(find_dead_strips(term.gaps.sample, sample.values(x[None])))
     for pull in surface.pulls(x):
         whitened.append(np.append(-pull.size, pull.slope * np.eye(len(x))[pull.position])[None])
 
@@ -400,8 +431,4 @@ def _goodness(surface: GapSurface, x: Floats) -> GapTest:
     top = _top(surface, x, residual @ design, design.T @ design, np.ones(len(x), bool))
     chi_square = float(np.sum((residual - design @ (top - x)) ** 2))
     dof = len(residual) - int(np.count_nonzero((surface.low < top) & (top < surface.high)))
-    strips = [
-        find_dead_strips(cast(GapTerm, term).sample, values)
-        for term, values in surface.terms_at(x[None])
-    ]
     return GapTest(chi_square, dof, bins, beam_pulls, strips)

@@ -13,8 +13,8 @@ from scipy.special import ndtri
 
 from trackfit.base.errors import InputError
 from trackfit.gas.fitting import GapFit, fit_gaps, ratio
-from trackfit.gas.gap_law import GapModel
 from trackfit.gas.reconstruction import NO_WINDOW, OK, Reconstruction
+from trackfit.gas.voids import GapModel
 from trackfit.inference.layout import SampleName
 from trackfit.results.estimates import UNDETERMINED, Estimate
 from trackfit.results.gof import REJECTED
@@ -30,7 +30,7 @@ SELECTION = "events that were set aside"
 # Cross-talk, and the shortest gap, from the simplest on. It may reach further than one column.
 _CROSSTALK_STEPS = ((False, 1), (True, 1), (True, 3))
 _MISFIT_LEVEL = 1e-3  # a higher p-value is taken as chance
-_SIGNIFICANT = 2.0  # standard deviations of the covariance between the halves
+_SIGNIFICANT = 2.0  # standard deviations, of cross-talk or of the covariance between the halves
 # The sparsest tracks have the shortest windows, so the densities that are seen do not follow the
 # beam's own law. In simulations up to g_cv = 0.8, that moved g by up to about this times g_cv².
 _BEAM_SHAPE_FACTOR = 0.15
@@ -153,14 +153,22 @@ def _parameter(name: str) -> Callable[[GapFit], Estimate]:
 
 
 def _choose(fits: list[GapFit]) -> GapFit:
-    """Take a mixed beam if the halves show one, and the simplest model that is near the best.
+    """Take the effects that are significant, and then the simplest model that is near the best.
 
     Nearness is by the ratio of the p-values, so that it also decides if a large sample rejects all.
     """
     mixed = fits[0].model.mixed or max(fits[0].goodness.beam_pulls) > _SIGNIFICANT
     fits = [fit for fit in fits if fit.model.mixed == mixed]
+    with_crosstalk = [fit for fit in fits if fit.model.crosstalk]
+    if _shows_crosstalk(with_crosstalk[0]):
+        fits = with_crosstalk
     pvalues = np.nan_to_num([fit.goodness.gaps_pvalue for fit in fits])
     return fits[np.argmax(pvalues >= REJECTED * pvalues.max())]
+
+
+def _shows_crosstalk(fit: GapFit) -> bool:
+    estimates = [fit.estimates[fit.name_of("crosstalk", sample)] for sample in fit.samples]
+    return any(each.value > _SIGNIFICANT * each.error for each in estimates)
 
 
 def _status(fit: GapFit, best: GapFit) -> str:

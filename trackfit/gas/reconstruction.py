@@ -24,6 +24,7 @@ OK, TOO_FEW_HITS, NOT_ONE_TRACK, NO_WINDOW = range(4)
 STRAY, ON_TRACK, HOT = range(3)  # the role of a hit
 
 PIXEL_VARIANCE = 1 / 12
+LEAST_SIGMA = 0.1  # pixels; a diffusion below it cannot be told from none
 ROAD = 4.0  # the road's half-width, in standard deviations of the hits about the axis
 
 _FALSE_HOT_PIXELS = 0.01  # expected in a sample that has none
@@ -33,7 +34,7 @@ _KEY_BASE = 2**20  # of the digits chip, x and y of a pixel's key
 _PIECE_COLUMNS = 300  # on a radius of 1 m, with 55 µm pixels, the sagitta is 0.6 pixels
 _PIECE_BINS = 12  # coarse bins with a hit; sparse tracks get longer pieces
 _FEW_HITS = 20  # a failure with fewer is put down to their number
-_FEWEST_HITS = 6
+FEWEST_HITS = 6
 _SHORTEST_PIECE = 8.0  # standard deviations; anything rounder is a blob
 _CLIPPED = 2.0  # shortest pieces; a shorter segment may fail only because it is short
 _WIDEST_PIECE = 2.5  # times the segment's median; a wider one has followed noise or a delta ray
@@ -246,7 +247,9 @@ def reconstruct(hits: Hits, sensor: Sensor | None = None) -> Reconstruction:
         intercept=table[:, _INTERCEPT],
         slope=table[:, _SLOPE],
         road=ROAD * table[:, _SCATTER],
-        sigma=np.sqrt(np.maximum((table[:, _SCATTER] / secant) ** 2 - PIXEL_VARIANCE, 0.01)),
+        sigma=np.sqrt(
+            np.maximum((table[:, _SCATTER] / secant) ** 2 - PIXEL_VARIANCE, LEAST_SIGMA**2)
+        ),
         path=secant / np.cos(dip),
         noise_hits=table[:, _NOISE_HITS],
         noise_area=table[:, _NOISE_AREA],
@@ -289,7 +292,7 @@ def _scan_segments(
     pieces = placed = 0
     for segment in range(len(outcomes)):
         own = edges[segment] + np.flatnonzero(roles[edges[segment] : edges[segment + 1]] != HOT)
-        if len(own) < _FEWEST_HITS:
+        if len(own) < FEWEST_HITS:
             continue
         found, own, columns, rows, is_inside = _follow(x, y, own)
         if not len(found) or _has_second_track(x, y, own, is_inside, found):
@@ -469,7 +472,7 @@ def _fit_axis(columns: Ints, rows: Ints) -> tuple[float, float, float]:
     dark column has the same weight, because a large cluster saturates its pixels and may have a
     range of its own.
     """
-    if len(columns) < _FEWEST_HITS:
+    if len(columns) < FEWEST_HITS:
         return 0.0, 0.0, math.inf
     intercept, slope, scatter = _first_axis(columns, rows)
     weights = np.empty(len(columns))
@@ -490,7 +493,7 @@ def _fit_axis(columns: Ints, rows: Ints) -> tuple[float, float, float]:
             w = weights[i] * gaussian / (gaussian + background)
             total, n, su, sr = total + weights[i], n + w, su + w * u, sr + w * r
             suu, sur, srr = suu + w * u * u, sur + w * u * r, srr + w * r * r
-        if n < _FEWEST_HITS / 2:
+        if n < FEWEST_HITS / 2:
             return 0.0, 0.0, math.inf
         tilt = (sur - su * sr / n) / (suu - su * su / n)
         variance = (srr - sr * sr / n - tilt * (sur - su * sr / n)) / (n - 2)
@@ -538,7 +541,7 @@ def _is_pair(columns: Ints, rows: Ints, intercept: float, slope: float, scatter:
 def _has_second_track(x: Ints, y: Ints, own: Ints, is_inside: Bools, found: Floats) -> bool:
     """Tell whether the stray hits make a track that is about as narrow, and half as long."""
     strays = own[np.flatnonzero(~is_inside)]
-    if len(strays) < max(2 * _FEWEST_HITS, len(own) // 5):
+    if len(strays) < max(2 * FEWEST_HITS, len(own) // 5):
         return False
     other, _, other_columns, _, is_on_other = _follow(x, y, strays)
     if not len(other) or other[0, _SCATTER] > _WIDEST_PIECE * found[0, _SCATTER]:
@@ -596,7 +599,7 @@ def _end_columns(columns: Ints) -> tuple[int, int]:
     the other hits. The short ones within clusters then count for little.
     """
     first, last = 0, len(columns) - 1
-    while last - first > _FEWEST_HITS:
+    while last - first > FEWEST_HITS:
         squares = 0.0
         for i in range(first + 1, last - 1):
             squares += float(columns[i + 1] - columns[i]) ** 2

@@ -31,10 +31,10 @@ from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.diagnostics.measure.systematics import CHOSEN, Measured
 from trackfit.gas import fitting
 from trackfit.gas.fitting import GapFit, bootstrap_estimate, fit_gaps
-from trackfit.gas.gap_law import FRACTIONS, GapModel
 from trackfit.gas.measuring import GapCandidate, GapMeasurement, Itemized, measured_ratio
 from trackfit.gas.reconstruction import OK as GOOD_TRACK
 from trackfit.gas.reconstruction import STATUSES, Reconstruction, reconstruct
+from trackfit.gas.voids import FRACTIONS, GapModel
 from trackfit.inference.fitting import Fit
 from trackfit.inference.layout import SampleName
 from trackfit.model.arrivals.mixed import Mixed
@@ -90,7 +90,7 @@ class HitFit(Fit):
 
     @classmethod
     def of(cls, core: GapFit, seed: int) -> "HitFit":
-        """Return the result of a fit of the gap law."""
+        """Return the result of a fit."""
         layout = core.surface.layout
         first, *others = core.samples
         ratios = {
@@ -125,7 +125,7 @@ class HitFit(Fit):
 
     @cached_property
     def core(self) -> GapFit:
-        """The fit of the gap law. A saved result does not keep it, and so fits again."""
+        """The fit in pixels. A saved result does not keep it, and so fits again."""
         options = dict(self.options)
         model = gap_model(*map(options.pop, ("arrivals", "scanner", "shortest_gap")))
         samples = {name: reconstruct(hits) for name, hits in self.samples.items()}

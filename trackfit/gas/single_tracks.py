@@ -18,8 +18,8 @@ from trackfit.base.jit import compiled, inlined
 from trackfit.base.types import Floats, Ints
 from trackfit.data import units
 from trackfit.gas.fitting import GapFit
-from trackfit.gas.gap_law import group_probabilities, sizes_in_groups
 from trackfit.gas.reconstruction import OK, PIXEL_VARIANCE, Reconstruction
+from trackfit.gas.voids import group_probabilities, sizes_in_groups
 from trackfit.inference.layout import SampleName
 from trackfit.results.estimates import UNDETERMINED
 
@@ -41,7 +41,7 @@ _BLOCK_DIFFUSIONS = 15
 _RIDGE = 1.0
 _PRIMARIES_PER_NOISE_HIT = 10
 _SIGMA_ERROR = 0.1  # the relative error of a piece's diffusion, which the weights must bear
-_LEAST_TAIL = 0.1  # the gaps may find no large clusters, yet the weights must know of them
+_LEAST_TAIL = 0.1  # the fit may find no large clusters, yet the weights must know of them
 
 # The usual truncated mean keeps the emptiest 70% of stretches of 20 pixels.
 USUAL_STRETCH = 20

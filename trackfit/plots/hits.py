@@ -14,7 +14,6 @@ from trackfit.base.types import Floats
 from trackfit.data.hits import Hits
 from trackfit.gas import fitting
 from trackfit.gas.fitting import FEWEST_TRACKS
-from trackfit.gas.gap_law import FRACTIONS
 from trackfit.gas.reconstruction import (
     HOT,
     OK,
@@ -27,6 +26,7 @@ from trackfit.gas.reconstruction import (
     reconstruct,
 )
 from trackfit.gas.results import HitFit
+from trackfit.gas.voids import FRACTIONS
 from trackfit.plots import canvas, labels, selection, style
 from trackfit.results.estimates import UNDETERMINED, Estimate
 
