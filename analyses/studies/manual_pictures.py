@@ -17,7 +17,7 @@ from trackfit import plots
 
 ROOT = Path(__file__).parents[2]
 TRACKS = ROOT / "data/tracks.txt"
-PIONS = ROOT / "data/pions.csv.gz"
+KAONS = ROOT / "data/kaons.csv.gz"
 DOTS_PER_INCH = 120
 
 # The sketch. Lengths are in cells.
@@ -99,11 +99,11 @@ def closing():
 
 def hits():
     """Draw one track's hits and its axis, above the gaps with the fit and the cluster sizes."""
-    pions = trackfit.read(PIONS)
-    fit = trackfit.fit(pions)
+    kaons = trackfit.read(KAONS)
+    fit = trackfit.fit(kaons)
     figure = Figure(figsize=(9.2, 6.3), layout="constrained")
     top, bottom = figure.subfigures(2, height_ratios=(2.2, 4.1))
-    plots.strip(pions, rows=1, ax=top)
+    plots.strip(kaons, rows=1, ax=top)
     axes = bottom.subplot_mosaic("gs;ps", height_ratios=(3, 1))
     plots.histograms(fit, axes=[axes["g"], axes["p"]])
     plots.size_law(fit, ax=axes["s"])

@@ -4,6 +4,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from io import StringIO
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 import trackfit
+from tests.gas import samples
 from trackfit import InputError
 from trackfit.cli.app import app
 from trackfit.gas import densities
@@ -358,3 +360,13 @@ def test_single_tracks_are_corrected_for_their_own_noise_and_not_the_calibration
     fit = trackfit.fit(clean)
     means = [trackfit.ionization(hits, fit).g.mean() for hits in (clean, noisy)]
     assert means[1] == pytest.approx(means[0], rel=0.02)
+
+
+def test_a_doubt_says_whether_the_systematic_error_allows_for_it():
+    def doubt(hits):
+        (warning,) = [w for w in trackfit.measure(hits).warnings if w.code == "model-in-doubt"]
+        return warning
+
+    assert "does not allow for it" in doubt(Path(__file__).parents[2] / "data/pions.csv.gz")
+    with_dead_strips = samples.without_chips(samples.hits_of(chips=(256, 3)))
+    assert "error allows for that" in doubt(with_dead_strips)

@@ -31,7 +31,14 @@ from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.diagnostics.measure.systematics import CHOSEN, Measured
 from trackfit.gas import fitting
 from trackfit.gas.fitting import GapFit, bootstrap_estimate, fit_gaps
-from trackfit.gas.measuring import GapCandidate, GapMeasurement, Itemized, measured_ratio
+from trackfit.gas.measuring import (
+    DEAD_STRIPS,
+    MISFIT,
+    GapCandidate,
+    GapMeasurement,
+    Itemized,
+    measured_ratio,
+)
 from trackfit.gas.reconstruction import OK as GOOD_TRACK
 from trackfit.gas.reconstruction import STATUSES, Reconstruction, reconstruct
 from trackfit.gas.voids import FRACTIONS, GapModel
@@ -521,7 +528,12 @@ class HitMeasurement(Measurement):
             text = "No acceptable model was found, so g may be off by more than both its errors."
             warnings.insert(0, CodedWarning(Code.NO_MODEL_FITS, text))
         elif best.gof.is_poor:
-            text = f"The chosen model: {best.verdict} The systematic error allows for a misfit."
+            causes = {cause for each in found.densities.values() for cause in each.causes}
+            text = f"The chosen model: {best.verdict} " + (
+                "The systematic error allows for that."
+                if causes & {MISFIT, DEAD_STRIPS}
+                else "That may be chance, so the systematic error does not allow for it."
+            )
             warnings.insert(0, CodedWarning(Code.MODEL_IN_DOUBT, text))
         result = cls(
             best=best,
