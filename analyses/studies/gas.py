@@ -31,6 +31,7 @@ DIFFUSIONS = (2, 4.5, 9)
 SAMPLES = ("argon_kaons", "argon_pions", "helium_minimum")
 LAST_OF_GROUPS = (1, 3, 8, 24)  # of the fitted cluster sizes
 G = 30.0  # of the tracks that are simulated here, per cm
+SPARSE_G = 12.0  # as in helium
 
 
 def heed_hits(path, detector, seed, parts=1, sizes=None, g_cv=0.0):
@@ -151,6 +152,7 @@ def coverage(arguments):
         "g_cv 0.25, 1.4 cm": (400, Detector(), ARGON_SIZES, 0.25),
         "untold dead strips of 40": (100, replace(row, chips=(256, 40)), ARGON_SIZES, 0),
         "untold dead strips of 4": (100, replace(row, chips=(256, 4)), ARGON_SIZES, 0),
+        "sparse, 1.4 cm": (1000, Detector(), ARGON_SIZES, 0),
     }
     titles = [
         "Bias of g",
@@ -162,23 +164,24 @@ def coverage(arguments):
     ]
     print_header(["Case (all in %)", *titles])
     for k, (name, (tracks, detector, sizes, g_cv)) in enumerate(cases.items()):
+        truth = SPARSE_G if name.startswith("sparse") else G
         groups = np.split(sizes / sizes.sum(), LAST_OF_GROUPS)
         rows = []
         for experiment in range(arguments.experiments):
             seed = np.random.default_rng([arguments.seed, k, experiment])
             options = {"detector": detector, "cluster_sizes": sizes, "g_cv": g_cv}
-            hits = simulate(G, tracks, pitch=PITCH, seed=seed, **options)
+            hits = simulate(truth, tracks, pitch=PITCH, seed=seed, **options)
             if detector.chips:
                 hits = Hits(pd.DataFrame(hits.columns()).drop(columns="chip"), PITCH)
             found = fit(hits, arrivals="mixed" if g_cv else "poisson")
             g, p = found.estimates["g"], goodness_of_fit(found).pvalue
             pairs = zip(found.cluster_sizes.itertuples(), groups, strict=True)
             covered = [each.lower <= group.sum() <= each.upper for each, group in pairs]
-            miss = abs(g.value - G)
+            miss = abs(g.value - truth)
             rows.append(
                 [
-                    g.value / G - 1,
-                    g.lower <= G <= g.upper,
+                    g.value / truth - 1,
+                    g.lower <= truth <= g.upper,
                     miss < 2 * g.error,
                     p < 0.05,
                     p < 0.01,

@@ -101,6 +101,12 @@ def test_a_dead_strip_too_narrow_to_show_in_the_gaps_is_found():
     assert goodness.pvalue < 1e-6 < 0.01 < goodness.gaps_pvalue
 
 
+def test_the_clusters_of_the_end_hits_do_not_spoil_the_fit_of_sparse_short_tracks():
+    fit = fit_gaps(sample_of(10_000, g=12.0, columns=256, diffusion=4.5))
+    assert pull(fit.estimates["g"], 12.0) < 3
+    assert fit.goodness.pvalue > 0.001
+
+
 def test_a_scatter_across_the_tracks_that_is_not_diffusion_is_rejected():
     """It lowers g by several errors, and the gaps alone still fit."""
     table = hits_of(1000).columns()

@@ -74,10 +74,10 @@ def test_cells_that_fit_in_no_window_are_refused():
 
 
 def test_diffusions_that_differ_only_by_chance_are_drawn_together():
-    same, different = sample_of(diffusion=9.0), sample_of(diffusion=(2.0, 9.0))
-    assert shrunk_diffusions(same).std() < 0.3 * same.pieces.sigma.std()
+    same, different = sample_of(diffusion=9.0).pieces, sample_of(diffusion=(2.0, 9.0)).pieces
+    assert shrunk_diffusions(same).std() < 0.3 * same.sigma.std()
     assert shrunk_diffusions(same).mean() == pytest.approx(9, rel=0.01)
-    assert shrunk_diffusions(different) == pytest.approx(different.pieces.sigma, rel=0.15)
+    assert shrunk_diffusions(different) == pytest.approx(different.sigma, rel=0.15)
 
 
 def test_single_electrons_give_geometric_gaps():

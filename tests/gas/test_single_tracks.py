@@ -92,10 +92,11 @@ def test_the_result_is_in_the_unit_of_the_hits_and_per_true_length():
     assert found.g == pytest.approx(densities(sample_of()).g / 10 / 2 / 2, rel=3e-3)
 
 
-def test_a_saturated_track_gets_a_lower_limit_and_a_lost_one_nothing():
-    found = densities(reconstruct(with_more(hits_of(5, g=1500.0), 9, [1, 2], 3)))
+@pytest.mark.parametrize("g", [500.0, 1500.0, 5000.0])
+def test_a_saturated_track_gets_a_lower_limit_and_a_lost_one_nothing(g):
+    found = densities(reconstruct(with_more(hits_of(5, g=g), 9, [1, 2], 3)))
     assert np.isinf([found.g[:5], found.upper[:5]]).all()
-    assert ((found.lower[:5] > 2 * G) & (found.lower[:5] < 1500)).all()
+    assert ((found.lower[:5] > 2 * G) & (found.lower[:5] < g)).all()
     assert np.isnan([each[5] for each in found[:4]]).all()
 
 

@@ -4,7 +4,6 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from io import StringIO
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -363,10 +362,11 @@ def test_single_tracks_are_corrected_for_their_own_noise_and_not_the_calibration
 
 
 def test_a_doubt_says_whether_the_systematic_error_allows_for_it():
-    def doubt(hits):
-        (warning,) = [w for w in trackfit.measure(hits).warnings if w.code == "model-in-doubt"]
-        return warning
+    def doubts(hits):
+        return [w for w in trackfit.measure(hits).warnings if w.code == "model-in-doubt"]
 
-    assert "does not allow for it" in doubt(Path(__file__).parents[2] / "data/pions.csv.gz")
-    with_dead_strips = samples.without_chips(samples.hits_of(chips=(256, 3)))
-    assert "error allows for that" in doubt(with_dead_strips)
+    sound = (samples.hits_of(40, seed=seed) for seed in range(200))
+    (by_chance,) = next(filter(None, map(doubts, sound)))
+    assert "does not allow for it" in by_chance
+    (of_dead_strips,) = doubts(samples.without_chips(samples.hits_of(chips=(256, 3))))
+    assert "error allows for that" in of_dead_strips

@@ -241,7 +241,7 @@ def _checked_term(name: SampleName, sample: Reconstruction, model: GapModel) -> 
                 ". An event is also 'not one track' if its diffusion is too wide for its length"
             )
         raise InputError(message)
-    term = PatternTerm(sample, model)
+    term = PatternTerm(sample.narrowed(), model)
     if term.run_count < _FEWEST_GAPS:
         raise InputError(
             f"{place} only {counted(term.run_count, 'gap')} to fit, which cannot fix the cluster "

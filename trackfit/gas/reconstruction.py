@@ -34,7 +34,7 @@ _KEY_BASE = 2**20  # of the digits chip, x and y of a pixel's key
 _PIECE_COLUMNS = 300  # on a radius of 1 m, with 55 µm pixels, the sagitta is 0.6 pixels
 _PIECE_BINS = 12  # coarse bins with a hit; sparse tracks get longer pieces
 _FEW_HITS = 20  # a failure with fewer is put down to their number
-FEWEST_HITS = 6
+_FEWEST_HITS = 6
 _SHORTEST_PIECE = 8.0  # standard deviations; anything rounder is a blob
 _CLIPPED = 2.0  # shortest pieces; a shorter segment may fail only because it is short
 _WIDEST_PIECE = 2.5  # times the segment's median; a wider one has followed noise or a delta ray
@@ -63,7 +63,7 @@ _SPACING = 4 * _KEY_BASE  # between the origins of segments on the common line
 
 # The columns of the compiled code's table, which has a row for each piece.
 _START, _STOP, _LENGTH, _INTERCEPT, _SLOPE, _SCATTER = range(6)
-_NOISE_HITS, _NOISE_AREA, _SEGMENT, _ALONG_Y = range(6, 10)
+_DARK, _NOISE_HITS, _NOISE_AREA, _SEGMENT, _ALONG_Y = range(6, 11)
 
 
 class Pixel(NamedTuple):
@@ -94,8 +94,8 @@ class Pieces(NamedTuple):
         The first column of the window, and the number of its columns.
     intercept, slope, road
         The axis is ``row = intercept + slope * column``. The road has ``road`` rows to each side.
-    sigma
-        The diffusion.
+    sigma, dark
+        The diffusion, and the number of dark columns from which it was found.
     path
         The true length of track in one column.
     noise_hits, noise_area
@@ -113,6 +113,7 @@ class Pieces(NamedTuple):
     slope: Floats
     road: Floats
     sigma: Floats
+    dark: Floats
     path: Floats
     noise_hits: Floats
     noise_area: Floats
@@ -155,6 +156,24 @@ class Reconstruction(NamedTuple):
     def noise(self) -> float:
         """The probability that a pixel beside the tracks fires in an event."""
         return float(self.pieces.noise_hits.sum() / max(self.pieces.noise_area.sum(), 1))
+
+    def narrowed(self) -> "Reconstruction":
+        """Return the sample with windows that keep further from the end hits, for a fit.
+
+        An end hit picks out a cluster, whose other electrons darken the next few σ. That biases a
+        fit in so far as the end hit's place varies, which is by the distance between primaries. So
+        the margins grow by that distance, up to twice their width. It is the whole sample's, since
+        a track's own would give the denser tracks more weight.
+        """
+        pieces = self.pieces
+        is_inside, _ = pieces.containing(self.line[:-1], self.line[1:])
+        distances = np.diff(self.line)[is_inside].astype(float)
+        distance = distances @ distances / max(2 * distances.sum(), 1)  # as in `_end_columns`
+        more = np.minimum(distance, _MARGIN * pieces.sigma).round().astype(int)
+        is_end = np.diff(pieces.origin, prepend=-1, append=-1) != 0
+        head = np.minimum(more * is_end[:-1], pieces.columns - 1)
+        columns = np.maximum(pieces.columns - head - more * is_end[1:], 1)
+        return self._replace(pieces=pieces._replace(start=pieces.start + head, columns=columns))
 
     def set_aside(self) -> dict[str, int]:
         """Count the hot pixels, their hits, the good tracks' stray hits, and the other events."""
@@ -250,6 +269,7 @@ def reconstruct(hits: Hits, sensor: Sensor | None = None) -> Reconstruction:
         sigma=np.sqrt(
             np.maximum((table[:, _SCATTER] / secant) ** 2 - PIXEL_VARIANCE, LEAST_SIGMA**2)
         ),
+        dark=table[:, _DARK],
         path=secant / np.cos(dip),
         noise_hits=table[:, _NOISE_HITS],
         noise_area=table[:, _NOISE_AREA],
@@ -292,7 +312,7 @@ def _scan_segments(
     pieces = placed = 0
     for segment in range(len(outcomes)):
         own = edges[segment] + np.flatnonzero(roles[edges[segment] : edges[segment + 1]] != HOT)
-        if len(own) < FEWEST_HITS:
+        if len(own) < _FEWEST_HITS:
             continue
         found, own, columns, rows, is_inside = _follow(x, y, own)
         if not len(found) or _has_second_track(x, y, own, is_inside, found):
@@ -414,6 +434,7 @@ def _fit_pieces(columns: Ints, rows: Ints) -> tuple[Floats, Bools]:
         if piece[_SCATTER] <= min(widest, piece[_LENGTH] / _SHORTEST_PIECE):
             for i in range(edges[k], edges[k + 1]):
                 is_inside[i] = _distance(piece, columns[i], rows[i]) <= ROAD
+                piece[_DARK] += i == edges[k] or columns[i] != columns[i - 1]
             for field in range(len(piece)):
                 found[kept, field] = piece[field]
             kept += 1
@@ -472,7 +493,7 @@ def _fit_axis(columns: Ints, rows: Ints) -> tuple[float, float, float]:
     dark column has the same weight, because a large cluster saturates its pixels and may have a
     range of its own.
     """
-    if len(columns) < FEWEST_HITS:
+    if len(columns) < _FEWEST_HITS:
         return 0.0, 0.0, math.inf
     intercept, slope, scatter = _first_axis(columns, rows)
     weights = np.empty(len(columns))
@@ -493,7 +514,7 @@ def _fit_axis(columns: Ints, rows: Ints) -> tuple[float, float, float]:
             w = weights[i] * gaussian / (gaussian + background)
             total, n, su, sr = total + weights[i], n + w, su + w * u, sr + w * r
             suu, sur, srr = suu + w * u * u, sur + w * u * r, srr + w * r * r
-        if n < FEWEST_HITS / 2:
+        if n < _FEWEST_HITS / 2:
             return 0.0, 0.0, math.inf
         tilt = (sur - su * sr / n) / (suu - su * su / n)
         variance = (srr - sr * sr / n - tilt * (sur - su * sr / n)) / (n - 2)
@@ -541,7 +562,7 @@ def _is_pair(columns: Ints, rows: Ints, intercept: float, slope: float, scatter:
 def _has_second_track(x: Ints, y: Ints, own: Ints, is_inside: Bools, found: Floats) -> bool:
     """Tell whether the stray hits make a track that is about as narrow, and half as long."""
     strays = own[np.flatnonzero(~is_inside)]
-    if len(strays) < max(2 * FEWEST_HITS, len(own) // 5):
+    if len(strays) < max(2 * _FEWEST_HITS, len(own) // 5):
         return False
     other, _, other_columns, _, is_on_other = _follow(x, y, strays)
     if not len(other) or other[0, _SCATTER] > _WIDEST_PIECE * found[0, _SCATTER]:
@@ -599,7 +620,7 @@ def _end_columns(columns: Ints) -> tuple[int, int]:
     the other hits. The short ones within clusters then count for little.
     """
     first, last = 0, len(columns) - 1
-    while last - first > FEWEST_HITS:
+    while last - first > _FEWEST_HITS:
         squares = 0.0
         for i in range(first + 1, last - 1):
             squares += float(columns[i + 1] - columns[i]) ** 2

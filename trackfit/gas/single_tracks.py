@@ -60,8 +60,8 @@ class CountWeights(NamedTuple):
         For each crowding, the weight of each feature, and last that of the length in diffusions.
     noise_weights
         For each crowding, what one more hit at a random place adds to the count.
-    density
-        The calibration's primaries per pixel.
+    density, mean_size
+        The calibration's primaries per pixel, and the electrons of each.
     scale
         The factor that gives the calibration's own tracks their fitted density.
     noise
@@ -73,6 +73,7 @@ class CountWeights(NamedTuple):
     weights: Floats
     noise_weights: Floats
     density: float
+    mean_size: float
     scale: float
     noise: float
     h: float
@@ -115,14 +116,18 @@ def train(fit: GapFit, sample: SampleName = None, seed: int = 0) -> CountWeights
     shapes = sizes_in_groups()
     tail = _LEAST_TAIL * ((shapes > 0) / np.arange(1, shapes.shape[1] + 1) ** 2).sum(axis=1)
     sizes = np.maximum(group_probabilities(values).mean(axis=0), tail) @ shapes
+    sizes /= sizes.sum()
     sigma = float(np.median(first.pieces.sigma))
     rows = [
-        _regress(crowding, sigma, sizes / sizes.sum(), checks.stream(seed, k))
+        _regress(crowding, sigma, sizes, checks.stream(seed, k))
         for k, crowding in enumerate(_CROWDING)
     ]
     density, hits = float(values["g"][0]), first.hits
     weights, noise_weights = map(np.array, zip(*rows, strict=True))
-    counter = CountWeights(weights, noise_weights, density, 1.0, first.noise, hits.h, hits.unit)
+    mean_size = float(sizes @ np.arange(1, len(sizes) + 1))
+    counter = CountWeights(
+        weights, noise_weights, density, mean_size, 1.0, first.noise, hits.h, hits.unit
+    )
     fitted = counted = 0.0
     for name in names:
         found = track_likelihoods(fit.samples[name], counter)
@@ -221,13 +226,24 @@ def track_likelihoods(sample: Reconstruction, counter: CountWeights) -> TrackLik
     grid = np.arange(-_GRID_REACH, _GRID_REACH, _GRID_STEP) + math.log(counter.density * pitch)
     blur = _blur(pieces.sigma)
     features, dark = _features(sample.line, pieces.begin, pieces.columns, blur)
-    excess = np.column_stack([features, pieces.columns / blur]) @ counter.weights.T
-    excess -= np.outer(pieces.columns / blur, _CROWDING)
-    excess -= np.outer(counter.noise * 2 * pieces.road * pieces.columns, counter.noise_weights)
-    loglik = np.zeros((len(hits), len(grid)))
-    _integrate_scores(
-        loglik, pieces.track, excess, pieces.columns / blur, pieces.path * blur, np.exp(grid)
+    diffusions = pieces.columns / blur
+    counts = np.column_stack([features, diffusions]) @ counter.weights.T
+    counts -= np.outer(counter.noise * 2 * pieces.road * pieces.columns, counter.noise_weights)
+    columns, dark, exposure = (
+        np.bincount(pieces.track, each, len(hits))
+        for each in (pieces.columns, dark, pieces.columns * pieces.path * blur)
     )
+
+    # The weights of a low crowding have seen no solid track, and may give it any count. But it has
+    # at least the primaries whose electrons would leave so few columns blank.
+    is_solid = dark > (1 - _LEAST_BLANK) * columns
+    own = is_solid[pieces.track]
+    fewest = -math.log(_LEAST_BLANK) * pieces.columns[own, None] / counter.mean_size
+    counts[own] = counts[own].clip(fewest, _CROWDING[-1] * diffusions[own, None])
+
+    excess = counts - np.outer(diffusions, _CROWDING)
+    loglik = np.zeros((len(hits), len(grid)))
+    _integrate_scores(loglik, pieces.track, excess, diffusions, pieces.path * blur, np.exp(grid))
 
     peak = loglik.argmax(axis=1).clip(1, len(grid) - 2)
     before, at, after = (loglik[np.arange(len(hits)), peak + k] for k in (-1, 0, 1))
@@ -239,12 +255,8 @@ def track_likelihoods(sample: Reconstruction, counter: CountWeights) -> TrackLik
     g = np.exp(log_g[peak] + shift * _GRID_STEP)
     loglik -= top[:, None]
 
-    columns, dark, exposure = (
-        np.bincount(pieces.track, each, len(hits))
-        for each in (pieces.columns, dark, pieces.columns * pieces.path * blur)
-    )
     is_saturated = g * hits.h * exposure > _SATURATED * columns
-    is_saturated |= np.isfinite(g) & (dark > (1 - _LEAST_BLANK) * columns)
+    is_saturated |= np.isfinite(g) & is_solid
     loglik[is_saturated[:, None] & (log_g > np.log(g)[:, None])] = 0.0
     return TrackLikelihoods(log_g, loglik, np.where(is_saturated, np.inf, g), length)
 

@@ -27,7 +27,7 @@ from trackfit.base import checks
 from trackfit.base.jit import compiled
 from trackfit.base.types import Bools, Floats, Ints, Values
 from trackfit.data.units import DENSITY, NUMBER
-from trackfit.gas.reconstruction import FEWEST_HITS, LEAST_SIGMA, PIXEL_VARIANCE, Reconstruction
+from trackfit.gas.reconstruction import LEAST_SIGMA, PIXEL_VARIANCE, Pieces, Reconstruction
 from trackfit.model.parameters import DENSITY_RANGE, LOG1P, Parameter, Scale
 
 # The groups of cluster sizes, by their first and last. Within a group, p_n falls as 1/n².
@@ -147,16 +147,13 @@ def void_probability(mean: Floats, variance: Floats | float) -> Floats:
     return np.exp(-np.log1p(variance * mean) / variance)
 
 
-def shrunk_diffusions(sample: Reconstruction) -> Floats:
+def shrunk_diffusions(pieces: Pieces) -> Floats:
     """Return each piece's diffusion, drawn towards the sample's mean by empirical Bayes.
 
     The pieces' own estimates scatter by chance, and a fit would take that for real differences. The
     logarithm of a variance from n values is low by 1/n, and has the variance 2/n.
     """
-    pieces = sample.pieces
-    dark = sample.line[np.diff(sample.line, append=np.inf) > 0]
-    n = np.diff(np.searchsorted(dark, [pieces.begin, pieces.begin + pieces.columns]), axis=0)[0]
-    n = np.maximum(n, FEWEST_HITS)
+    n = pieces.dark
     own = np.log(pieces.sigma**2 + PIXEL_VARIANCE) + 1 / n
     mean = np.average(own, weights=n)
     between = max(np.average((own - mean) ** 2 - 2 / n, weights=n), 0.0)
@@ -182,7 +179,7 @@ class PieceClasses:
         pieces = sample.pieces
         tracks, self.track = np.unique(pieces.track, return_inverse=True)
         self.track_count = len(tracks)
-        sigma = shrunk_diffusions(sample)
+        sigma = shrunk_diffusions(pieces)
         sigma_step = np.rint(np.log(sigma) / _SIGMA_STEP)
         path_step = np.rint(np.log(pieces.path) / _PATH_STEP)
         _, first, self.of_piece = np.unique(sigma_step + 1j * path_step, True, True)
