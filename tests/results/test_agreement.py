@@ -1,5 +1,6 @@
 """A result does not contradict itself or another, and says what it leaves out."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,17 +10,54 @@ from matplotlib.figure import Figure
 import trackfit
 from trackfit import TrackModel, laws
 from trackfit.diagnostics.measure.measurement import Ratio
+from trackfit.inference.fitting import fit_at
+from trackfit.inference.surface import SurfaceOfTerms
 
 MODEL = TrackModel(0.25, laws.Gamma(4, 0.4), h=1, s=0.2)
 TRACKS = MODEL.simulate(30, 400, seed=1)
 SAMPLES = {"a": TRACKS, "b": replace(MODEL, g=0.375).simulate(30, 400, seed=2)}
 
 
-def test_a_missing_covariance_is_explained():
-    fit = trackfit.fit(TRACKS)
+def one_track(law, seed):
+    return TrackModel(0.25, law, h=1, s=0.2).simulate(1, 400, seed=seed)
+
+
+@pytest.mark.parametrize(
+    ("data", "law", "fixed", "cause"),
+    [
+        (one_track(laws.Fixed(4.3), 0), "fixed", {}, "do not determine"),
+        (one_track(laws.Gamma(4, 0.15), 0), "gamma", {"s": 0.2}, "bound cuts the interval of cv"),
+        (one_track(laws.Fixed(4.3), 0), "fixed", {"s": 0.2}, "far from Gaussian"),
+    ],
+)
+def test_a_missing_covariance_is_explained(data, law, fixed, cause, tmp_path):
+    fit = trackfit.fit(data, law, fixed=fixed)
     assert fit.covariance is None
-    assert "has no covariance; for correlations use contour" in fit.warnings[0]
+    fit.save(tmp_path / "fit.json")
+    for result in (fit, trackfit.load(tmp_path / "fit.json")):
+        assert re.search(f"No covariance: .*{cause}.*contour or sample", str(result))
+    assert np.isfinite(fit.contour(*fit.likelihood.names[:2]).to_numpy()).all()
+
+
+def test_a_covariance_that_lacks_a_hessian_is_explained(monkeypatch):
     assert "covariance" not in str(trackfit.fit(TRACKS, fixed={"s": 0.2}))
+    monkeypatch.setattr(SurfaceOfTerms, "curvature", lambda surface, x: None)
+    fit = trackfit.fit(TRACKS, fixed={"s": 0.2})
+    assert fit.covariance is None
+    assert "No covariance: the likelihood is flat, or has an edge" in str(fit)
+
+
+def test_a_covariance_that_lacks_a_maximum_is_explained():
+    optimum = trackfit.fit(TRACKS).optimum
+    optimum.maxima[0] = optimum.best._replace(converged=False)
+    assert "No covariance: the fit did not converge" in str(fit_at(optimum, 0, {}))
+
+
+def test_only_what_works_is_offered_in_place_of_a_covariance():
+    rescans = trackfit.fit({"a": TRACKS, "b": TRACKS}, rescans=True)
+    assert re.search("No covariance: .*correlations contour$", str(rescans), re.MULTILINE)
+    only_s = trackfit.fit(TRACKS, fixed={"g": 0.25, "mean": 3, "cv": 0.4})
+    assert re.search("No covariance: .*use the interval$", str(only_s), re.MULTILINE)
 
 
 def test_a_posterior_has_its_ratio_and_names_what_its_figure_leaves_out():

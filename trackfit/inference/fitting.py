@@ -38,6 +38,7 @@ from trackfit.inference.optimum import (
     contour_table,
     parameter_estimates,
     profile_table,
+    why_no_covariance,
 )
 from trackfit.inference.problem import (
     RATIO,
@@ -97,6 +98,7 @@ class Fit(Estimated, Saved):
     loglik, aic, bic : float
         The maximum, with ``-pull**2 / 2`` for each constraint, and two criteria made from it.
     covariance, correlation : DataFrame or None
+        If they are None, the printed fit says why, and what to use.
     cluster_sizes : DataFrame
         Only for pixel hits: for each group of sizes, the ``probability`` that a primary has so many
         detected electrons, with its ``error``, ``lower``, ``upper`` and ``status``. A fit of hits
@@ -118,6 +120,7 @@ class Fit(Estimated, Saved):
     start: Mapping[str, float]
     _covariance: Floats | None
     gof: GofResult = UNTESTED  # not public
+    _why_no_covariance: str = ""
     _kind = "fit"
 
     @property
@@ -173,7 +176,8 @@ class Fit(Estimated, Saved):
         """The covariance of the free parameters.
 
         It is None if the likelihood is far from Gaussian, as when a parameter is at a bound or
-        undetermined. Then use `contour`, or the draws of `sample`.
+        undetermined, or the law has kinks. The printed fit then gives the cause. Use `contour`, or
+        the draws of `sample`.
         """
         import pandas as pd
 
@@ -334,6 +338,8 @@ class Fit(Estimated, Saved):
             self._likelihood_fact(),
             *self.gof.facts(),
         ]
+        if self._why_no_covariance:
+            facts.append(("No covariance", self._why_no_covariance))
         rows = [
             estimate_row(name, estimate, self._warning_label())
             for name, estimate in self.shown_estimates().items()
@@ -358,6 +364,7 @@ class Fit(Estimated, Saved):
             "derived": estimates_to_json(self.derived, self._warning_label()),
             "free": self.likelihood.names,
             "covariance": self._covariance,
+            "no_covariance": self._why_no_covariance,
             **warnings_to_json(self.warnings),
             "seed": self.seed,
             "gof": self.gof.record(),
@@ -402,6 +409,7 @@ def fit_from_json(record: Mapping[str, Any], data: Samples | None = None) -> Fit
         start=dict(record["options"]["start"]),
         _covariance=covariance,
         gof=gof_from_json(record),
+        _why_no_covariance=str(record.get("no_covariance", "")),
     )
     for name, parameter in names.items():
         parameter.checked(result.values[name], "the file")
@@ -533,6 +541,7 @@ def fit_at(
         rescans=optimum.rescans,
         start=start,
         _covariance=covariance,
+        _why_no_covariance=why_no_covariance(optimum, estimates) if covariance is None else "",
     )
     vars(result)["optimum"] = optimum  # or it would search again
     return result

@@ -7,7 +7,7 @@ The functions after it turn them into the estimates, profiles and contours that 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -334,6 +334,24 @@ def parameter_estimates(optimum: Optimum) -> tuple[dict[str, Estimate], Floats |
             covariance = None
         estimates[name] = Estimate(values[name], error, *intervals[i], statuses[i], p.unit)
     return estimates, covariance
+
+
+def why_no_covariance(optimum: Optimum, estimates: Mapping[str, Estimate]) -> str:
+    """Say why `parameter_estimates` has given no covariance, and what to use in its place."""
+    if not optimum.best.converged:
+        return "the fit did not converge; fix a parameter or try a simpler law"
+    if lost := [name for name, e in estimates.items() if e.status == UNDETERMINED]:
+        cause = f"the data do not determine {', '.join(lost)}"
+    elif bounded := [name for name, e in estimates.items() if e.status == AT_BOUND]:
+        cause = f"a bound cuts the interval of {', '.join(bounded)}"
+    elif not optimum.covariances.from_hessian:
+        cause = "the likelihood is flat, or has an edge, at its maximum"
+    else:
+        cause = "the likelihood is far from Gaussian"
+    if len(optimum.layout.free) == 1:
+        return f"{cause}; use the interval"
+    methods = "contour" if optimum.has_sandwich else "contour or sample"
+    return f"{cause}; use the intervals, and for correlations {methods}"
 
 
 def _status(optimum: Optimum, i: int, lower: float, upper: float) -> str:

@@ -37,8 +37,6 @@ from trackfit.results.estimates import (
     is_unlimited,
 )
 
-_NO_COVARIANCE = "Such a fit has no covariance; for correlations use contour, or sample."
-
 
 def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[CodedWarning]:
     """Return the warnings of a maximum-likelihood fit, the gravest first."""
@@ -50,8 +48,6 @@ def fit_warnings(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[Co
     for name, estimate in estimates.items():
         if estimate.status == AT_BOUND:
             found.append(_at_bound(optimum, name, estimate))
-    if found and optimum.best.converged:
-        found[0] = CodedWarning(found[0].code, f"{found[0]} {_NO_COVARIANCE}")
     invisible = invisible_fractions(problem, optimum.best.x, estimates)
     fitted = problem.surface.sample_values(optimum.best.x[None])
     for k, sample in enumerate(problem.samples):
