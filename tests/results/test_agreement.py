@@ -74,12 +74,35 @@ def test_a_posterior_has_its_ratio_and_names_what_its_figure_leaves_out():
     assert "not shown: cv" in axes[0, -1].texts[0].get_text()
 
 
-def test_the_visible_density_of_a_fit_is_that_of_the_gaps_alone():
+@pytest.mark.parametrize("close", [0, 4, 14])
+def test_the_visible_density_of_a_fit_is_that_of_the_gaps_alone(close):
     tracks = TrackModel(0.15, laws.Exponential(0.3), h=1, s=0.3).simulate(400, 250, seed=1)
-    visible = trackfit.fit(tracks, "exponential", fixed={"s": 0.3}, close=4).derived["visible_g"]
-    of_gaps = trackfit.regress(tracks, "1", close=4)
+    fit = trackfit.fit(tracks, "exponential", fixed={"s": 0.3}, close=close)
+    visible = fit.derived["visible_g"]
+    of_gaps = trackfit.regress(tracks, "1", close=close)
     assert abs(np.log(visible.value) - of_gaps.params.iloc[0]) < 2 * of_gaps.bse.iloc[0]
+    # A streamer shows if it touches the middle 1 - 2s of a cell.
+    truth = 0.15 * (0.4 + 0.3 * (1 - np.exp(-0.6 / 0.3)))
+    assert abs(visible.value - truth) < 3 * visible.error
     assert visible.upper < 0.8 * 0.15
+
+
+def test_a_visible_density_is_not_said_to_follow_from_the_data_alone():
+    beam = TrackModel(0.15, laws.Exponential(0.3), h=1, s=0.3, g_cv=0.6)
+    tracks = beam.simulate(400, 250, seed=1)
+    fit = trackfit.fit(tracks, "exponential", close=14)
+    of_gaps = trackfit.regress(tracks, "1", close=14)
+    assert np.log(fit.derived["visible_g"].value) > of_gaps.params.iloc[0] + 4 * of_gaps.bse.iloc[0]
+    sentences = [each for text in fit.warnings for each in text.split(". ") if "visible" in each]
+    assert sentences
+    assert all(re.search("[Ii]f the model (is right|fits)", each) for each in sentences)
+
+
+def test_the_visible_density_of_clusters_is_named_for_what_it_counts():
+    model = replace(MODEL, extra=1, spread=4).parts
+    visible = model.derived()["visible_g"]
+    assert visible.function(MODEL.cell_values) == pytest.approx(MODEL.g, rel=1e-3)
+    assert "primaries" in visible.label
 
 
 def test_an_escape_code_in_a_name_is_spelled_out_in_csv():

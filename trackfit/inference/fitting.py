@@ -204,8 +204,9 @@ class Fit(Estimated, Saved):
     def derived(self) -> Mapping[str, Estimate]:
         """Estimates of ``effective_size`` (mean - 2sh) and ``visible_g``.
 
-        Where they apply there are also a mixture's ``mean``, the ``total_g`` of clusters, and the
-        ratios of the samples' densities.
+        ``visible_g`` is g times the fraction of the streamers that darken a cell, so it rests on
+        the model as g does. Where they apply there are also a mixture's ``mean``, the ``total_g``
+        of clusters, and the ratios of the samples' densities.
         """
         return {name: self.optimum.derived(each) for name, each in quantities(self.problem).items()}
 

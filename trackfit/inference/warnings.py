@@ -137,18 +137,16 @@ def _undetermined(optimum: Optimum, estimates: Mapping[str, Estimate]) -> list[C
         f"These data cannot determine {', '.join(lost)}; the other intervals are widened to allow "
         "for that."
     ]
-    if instead := _determined_instead(optimum, estimates, lost_kinds):
-        sentences.append(
-            f"What they do determine: {'; '.join(instead)}, provided that the model fits."
-        )
+    if instead := _bounded_instead(optimum, estimates, lost_kinds):
+        sentences.append(f"If the model is right, {'; '.join(instead)}.")
     sentences.append(_remedy(optimum, lost_kinds))
     return [CodedWarning(Code.UNDETERMINED, " ".join(sentences))]
 
 
-def _determined_instead(
+def _bounded_instead(
     optimum: Optimum, estimates: Mapping[str, Estimate], lost_kinds: set[str]
 ) -> list[str]:
-    """Return phrases on the densities and the derived quantities that the data do determine."""
+    """Return phrases on the densities and the derived quantities that the fit does bound."""
     phrases = [
         f"{name} is {in_words(estimate)}"
         for name, estimate in estimates.items()
@@ -164,7 +162,7 @@ def _determined_instead(
         is_a_limit = stands_for_g and estimate.status != FIXED and not is_unlimited(estimate)
         if estimate.status == OK or is_a_limit:
             meaning = f"the {model.derived()[quantity.kind].label}"
-            if quantity.kind in model.arrivals.derived():
+            if stands_for_g or quantity.kind in model.arrivals.derived():
                 meaning += f" ({quantity.kind})"
             meaning += name.removeprefix(quantity.kind)
             phrases.append(f"{meaning} is {in_words(estimate)}")
@@ -235,8 +233,8 @@ def _invisible(fraction: float) -> CodedWarning:
     return CodedWarning(
         Code.INVISIBLE_STREAMERS,
         f"Under this law {fraction:.0%} of the streamers are too small to darken a cell. g counts "
-        "them, so it rests on the law's shape at sizes that the scanner cannot see; visible_g does "
-        "not.",
+        "them, so it rests on the law's shape at sizes that the scanner cannot see. visible_g "
+        "leaves them out.",
     )
 
 
@@ -283,7 +281,8 @@ def _mixture_ridges(problem: Problem) -> list[CodedWarning]:
         return []
     text = (
         "The likelihood of a mixture has long ridges and several maxima. The search can miss one, "
-        "so the intervals of g and the sizes may be too short. visible_g is safer to quote."
+        "so the intervals of g and the sizes may be too short. If the model fits, visible_g "
+        "is safer to quote."
     )
     return [CodedWarning(Code.MIXTURE_RIDGES, text)]
 
@@ -302,7 +301,7 @@ def _sizes_under_a_cell(optimum: Optimum, values: Values) -> list[CodedWarning]:
     text = (
         f"Under this law {fraction:.0%} of the streamers are smaller than a cell. The search can "
         "then miss other values that fit as well, so the intervals of g and the sizes may be too "
-        "short. Quote visible_g, or scan at a finer step."
+        "short. Scan at a finer step, or quote visible_g if the model fits."
     )
     return [CodedWarning(Code.SIZES_UNDER_A_CELL, text)]
 

@@ -186,7 +186,7 @@ class Model:
         return self.sizes.cell_probabilities(values, 1).more_than[:, 0]
 
     def visible_density(self, values: Values) -> Floats:
-        """Return the density of those streamers."""
+        """Return the part of g that darkens a cell. Like g, it counts the primaries of clusters."""
         return values["g"] * self.visible_fraction(values)
 
     def derived(self) -> dict[str, Derived]:
@@ -204,7 +204,10 @@ class Model:
             floor=-1.0,
         )
         quantities["visible_g"] = Derived(
-            self.visible_density, DENSITY, ("g", *of_sizes), "density of visible streamers"
+            self.visible_density,
+            DENSITY,
+            ("g", *of_sizes),
+            f"density of visible {self.arrivals.counts}",
         )
         return quantities
 

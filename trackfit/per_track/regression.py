@@ -78,9 +78,10 @@ def regress(
 
     With a calibration the whole-track likelihood is used. Without one, or with ``position``, only
     the gaps are: the cell after a blank one is dark with the probability ``1 - exp(-g h)``, which
-    is a binomial model. Its g is that of the visible streamers, unless a calibration gives their
-    fraction. It leaves out the first cells of each gap, as far as gaps are closed or may be lost
-    to blur.
+    is a binomial model. Its g is the rate at which gaps end, divided by the visible fraction of a
+    calibration if there is one. For Poisson streamers of one density that rate is the
+    ``visible_g`` of `fit`; for clusters or a mixed beam it is not. It leaves out the first cells of
+    each gap, as far as gaps are closed or may be lost to blur.
 
     Parameters
     ----------
