@@ -8,10 +8,12 @@ import pytest
 from matplotlib.figure import Figure
 
 import trackfit
+from tests.photo.pictures import photograph
 from trackfit import TrackModel, laws
 from trackfit.diagnostics.measure.measurement import Ratio
 from trackfit.inference.fitting import fit_at
 from trackfit.inference.surface import SurfaceOfTerms
+from trackfit.report.views import contents_of
 
 MODEL = TrackModel(0.25, laws.Gamma(4, 0.4), h=1, s=0.2)
 TRACKS = MODEL.simulate(30, 400, seed=1)
@@ -124,3 +126,26 @@ def test_a_covariate_may_be_a_huge_number_plus_a_small_step(calibration):
 def test_a_small_systematic_error_is_not_printed_as_zero():
     assert "± 0.018 (statistical) ± 0.0004 (syst" in str(Ratio(0.659, 0.018, 0.00043, 0.018))
     assert "± 0 (syst" in str(Ratio(0.659, 0.018, 0.0, 0.018))
+
+
+def test_no_page_or_table_rounds_a_small_systematic_error_to_zero():
+    found = trackfit.measure(TRACKS, ["gamma"], fixed={"s": 0.2}, arrivals="poisson", toys=19)
+    small = found.densities["g"]._replace(statistical=0.02, systematic=0.0003)
+    figures = dict(contents_of(replace(found, densities={"g": small})).answer.figures)
+    assert figures["Systematic error"] == "0.0003"
+
+    scan = trackfit.scan(*photograph(0.06, 0.2))
+    pooled = scan.pooled._replace(statistical=0.02, systematic=0.0003, from_gaps=0.0002)
+    table = scan.table.assign(statistical=0.02, systematic=0.0001)
+    scan = replace(scan, table=table, pooled=pooled, statistical=0.02)
+    assert dict(contents_of(scan).answer.figures)["Systematic error"] == "0.0003"
+    assert "± 0.0003 (systematic)" in str(scan)
+    assert "0.0002 (choice of gaps)" in str(scan)
+    assert re.search(r"T1 +\S+ +0.020 +0.0001 ", str(scan))
+
+
+def test_a_small_shift_with_the_law_is_not_printed_as_zero(monkeypatch):
+    found = trackfit.compare(TRACKS, ["gamma", "weibull"], fixed={"s": 0.2}, toys=19)
+    monkeypatch.setattr(type(found), "systematic", {"g": 3e-6})
+    assert "± 3e-06 (choice of law)" in str(found)
+    assert "up to 3e-06" in dict(contents_of(found).answer.figures).values()

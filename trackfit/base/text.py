@@ -64,6 +64,16 @@ def rounded(value: float, error: float) -> str:
     return f"{value:.{decimals}e}"
 
 
+def rounded_error(error: float, precision: float) -> str:
+    """Round an error by another, but leave it a digit, so that a small one does not read as 0.
+
+    >>> rounded_error(0.0123, 0.25), rounded_error(0.0004, 0.25), rounded_error(0.0, 0.25)
+    ('0.01', '0.0004', '0')
+    """
+    text = rounded(error, precision)
+    return f"{error:.1g}" if text == "0" else text
+
+
 def _leading_place(value: float) -> int:
     """Return the power of ten of a number's first digit."""
     return math.floor(math.log10(abs(value)))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from trackfit.base import checks
 from trackfit.base.display import Card
-from trackfit.base.text import counted, plus_minus, rounded
+from trackfit.base.text import counted, plus_minus, rounded_error
 from trackfit.base.warnings import Warnings, warnings_from_json, warnings_to_json
 from trackfit.inference.fitting import Fit, fit_from_json
 from trackfit.inference.likelihood import samples_from_json
@@ -241,7 +241,7 @@ class Comparison(Tabled, Saved):
         """Quote g under the best law, with the shift to the others as a second error."""
         estimate = self.fits[standing(self.rows)[0]].estimates[g]
         precision = max(shift, estimate.error) if math.isfinite(estimate.error) else shift
-        systematic = rounded(shift, precision)
+        systematic = rounded_error(shift, precision)
         return g, f"{in_words(estimate)} (statistical), ± {systematic} (choice of law)"
 
     def _format(self) -> int:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, identity
-from trackfit.base.text import rounded
+from trackfit.base.text import rounded, rounded_error
 from trackfit.base.warnings import Warnings, warnings_to_json
 from trackfit.data import Tracks, units
 from trackfit.io.writing import write
@@ -216,8 +216,8 @@ def _pooled_facts(pooled: ScanDensity, unit: str) -> list[tuple[str, str]]:
 
 
 def _written(numbers: Iterable[float], error: float) -> list[str]:
-    """Write a value and its errors, all rounded by one error."""
-    return [rounded(number, error) if math.isfinite(number) else _MISSING for number in numbers]
+    """Write a value and its errors, which are all positive, rounded by one error."""
+    return [rounded_error(each, error) if math.isfinite(each) else _MISSING for each in numbers]
 
 
 def _size(length: float) -> str:

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from trackfit.base.display import Card, card_of
-from trackfit.base.text import counted, plus_minus, rounded
+from trackfit.base.text import counted, plus_minus, rounded_error
 from trackfit.diagnostics.comparison import Comparison, density_names, standing
-from trackfit.diagnostics.measure.measurement import Measurement
+from trackfit.diagnostics.measure.measurement import Measurement, written
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
 from trackfit.inference.nonparametric import Nonparametric
@@ -260,11 +260,8 @@ def measurement_answer(result: Measurement) -> Answer:
         return Answer(figures, BAD, "No model describes these data", [result.verdict])
     figures = []
     for name in result.in_words():
-        measured = result.results[name]
         unit = result.estimate_of(name).unit.replace("1/", "per ", 1)
-        value, statistical, systematic, total = (
-            rounded(number, measured.statistical) for number in (*measured[:3], measured.total)
-        )
+        value, statistical, systematic, total = written(result.results[name])
         kind = "Density" if name in result.densities else "Ratio" if name.startswith("g[") else ""
         figures.append((f"{kind} {name}".strip(), f"{value} ± {total} {unit}".rstrip()))
         if kind and len(result.densities) == 1:
@@ -342,7 +339,7 @@ def _comparison_figures(result: Comparison) -> Facts:
         estimate = best.estimates[name]
         figures.append((f"Density {name}", _written(estimate)))
         if len(laws) > 1 and estimate.status == OK:
-            size = _with_unit(rounded(shift, max(shift, estimate.error)), estimate.unit)
+            size = _with_unit(rounded_error(shift, max(shift, estimate.error)), estimate.unit)
             figures.append((f"Shift of {name} with the law", f"up to {size}"))
     return capped(figures)
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from trackfit.base.display import Card, card_of
-from trackfit.base.text import counted, rounded
+from trackfit.base.text import counted, rounded, rounded_error
 from trackfit.base.warnings import Code
 from trackfit.data import units
 from trackfit.photo.overlay import draw_overlay
@@ -37,7 +37,7 @@ def _answer(result: PhotoScan) -> Answer:
     if not math.isfinite(result.g):
         return Answer([("Density g", "not measured")], BAD, "No track has a long gap", [_LOOK])
     g, statistical, systematic, _, lower, upper, *_ = (
-        rounded(number, result.statistical) for number in result.pooled
+        rounded_error(number, result.statistical) for number in result.pooled
     )
     figures = [
         ("Density g", f"{g} ({lower} to {upper}) {units.per(result.tracks.unit)}"),

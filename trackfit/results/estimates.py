@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from trackfit.base.text import plus_minus, rounded
+from trackfit.base.text import plus_minus, rounded, rounded_error
 
 OK = "ok"
 FIXED = "fixed"
@@ -55,8 +55,8 @@ def with_errors(estimate: Estimate) -> str:
     if not is_lopsided(estimate.value, estimate.lower, estimate.upper):
         return plus_minus(estimate.value, estimate.error)
     value = rounded(estimate.value, estimate.error)
-    above = rounded(estimate.upper - estimate.value, estimate.error)
-    below = rounded(estimate.value - estimate.lower, estimate.error)
+    above = rounded_error(estimate.upper - estimate.value, estimate.error)
+    below = rounded_error(estimate.value - estimate.lower, estimate.error)
     return f"{value} +{above} -{below}"
 
 

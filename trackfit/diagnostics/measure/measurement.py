@@ -10,7 +10,7 @@ from trackfit.base import checks
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, write_text
-from trackfit.base.text import counted, rounded
+from trackfit.base.text import counted, rounded, rounded_error
 from trackfit.base.warnings import Warnings, warnings_from_json, warnings_to_json
 from trackfit.data.exclusion import as_flags
 from trackfit.diagnostics.comparison import with_infinities
@@ -202,18 +202,18 @@ class Measurement(Tabled, Saved):
 
     def in_words(self) -> dict[str, str]:
         """Write each result that is neither fixed nor undetermined. It is not public."""
-        written = {}
+        texts = {}
         for name, measured in self.results.items():
             status, unit = self.estimate_of(name)[-2:]
             if name in self.densities or (status == OK and measured.total < math.inf):
-                written[name] = with_both_errors(measured, unit)
+                texts[name] = with_both_errors(measured, unit)
             elif status == AT_BOUND and measured.total < math.inf:
                 free = self.best.problem.layout.parameters.get(name)
                 lowest, highest = free.limits if free else (0.0, math.inf)
                 ends = (measured.value - measured.total, measured.value + measured.total)
                 lower, upper = (rounded(min(max(x, lowest), highest), measured.total) for x in ends)
-                written[name] = f"{lower} to {upper} (with both errors) {unit}".rstrip()
-        return written
+                texts[name] = f"{lower} to {upper} (with both errors) {unit}".rstrip()
+        return texts
 
     @property
     def command(self) -> str:
@@ -290,7 +290,7 @@ class Measurement(Tabled, Saved):
             elif status == FIXED:
                 cells = [f"{measured.value:.6g}", "", "", FIXED]
             else:
-                cells = _rounded((*measured[:3], measured.total), measured.statistical)
+                cells = written(measured)
             rows.append([name, *cells, unit])
         return Card(self.verdict, ("quantity", *_RESULT_COLUMNS), rows, warnings=self.warnings)
 
@@ -408,15 +408,16 @@ def _restored(value: Any) -> Any:
     return math.inf if value is None else value
 
 
-def _rounded(numbers: Sequence[float], error: float) -> list[str]:
-    """Round by an error, but leave a digit to a smaller one, which would otherwise read as 0."""
-    texts = [rounded(number, error) for number in numbers]
-    return [f"{x:.1g}" if text == "0" else text for x, text in zip(numbers, texts, strict=True)]
+def written(measured: Measured | Ratio) -> list[str]:
+    """Write a value and its statistical, systematic and total errors, rounded by the first."""
+    errors = (measured.statistical, measured.systematic, measured.total)
+    value = rounded(measured.value, measured.statistical)
+    return [value, *(rounded_error(error, measured.statistical) for error in errors)]
 
 
 def with_both_errors(measured: Measured | Ratio, unit: str) -> str:
     """Write a value with its statistical and systematic errors."""
-    value, statistical, systematic = _rounded(measured[:3], measured.statistical)
+    value, statistical, systematic, _ = written(measured)
     text = f"{value} ± {statistical} (statistical) ± {systematic} (systematic) {unit}"
     return text.rstrip()
 
