@@ -152,6 +152,41 @@ def test_a_path_does_not_take_the_track_of_another():
     assert table.g["T1"] == pytest.approx(5.18, abs=0.02)  # although T2 has settled on it
 
 
+@pytest.mark.parametrize("name", ["a.tif", "a.png", "a.jpg", "unitless.jpg"])
+def test_pixels_that_are_not_squares_are_noted_without_a_scale(name):
+    def notes(dpi):
+        Image.fromarray(PIXELS).save(name, dpi=dpi)
+        if name == "unitless.jpg":
+            content = bytearray(Path(name).read_bytes())
+            content[content.index(b"JFIF") + 7] = 0  # the unit of its densities
+            Path(name).write_bytes(content)
+        return [each for each in trackfit.scan(name, PATHS).warnings if each.code == "data-note"]
+
+    assert "2 times as wide" in notes((300, 600))[0]
+    assert not notes((300, 300))
+
+
+def test_a_path_that_takes_a_track_without_a_path_is_flagged():
+    example = Path(__file__).parents[2] / "data" / "simulated_photograph"
+    path = pd.read_csv(f"{example}_paths.csv", comment="#").query("track == 'T3'")
+    near, far = (trackfit.scan(f"{example}.png", path, search=search) for search in (30, 50))
+    assert far.g == pytest.approx(2 * near.g, rel=0.1)  # it has settled on T4
+    assert far.table["flags"]["T3"] == "moved"
+    assert [warning.code for warning in far.warnings] == ["path-moved"]
+    assert not near.warnings
+
+
+@pytest.mark.parametrize("is_bright", [False, True])
+def test_a_saturated_speck_is_named_as_a_cause_and_its_remedy_works(truth, is_bright):
+    pixels = (255 - PIXELS if is_bright else PIXELS).astype(np.uint16)
+    pixels[int(ROW) - 1 : int(ROW) + 2, 299:302] = 65535
+    polarity = "bright" if is_bright else "dark"
+    warnings = trackfit.scan(pixels, PATHS, polarity=polarity).warnings
+    assert any(each.startswith("T1") and "speck" in each for each in warnings)
+    halves = lines(A=(32, ROW, 295, ROW), B=(305, ROW, 632, ROW))
+    assert trackfit.scan(pixels, halves).g == pytest.approx(truth.g["T1"], rel=0.15)
+
+
 def test_a_path_that_doubles_back_counts_once(truth):
     start, end = ENDS[1]
     track = trackfit.scan(PIXELS, pd.DataFrame([start, end, start], columns=["x", "y"])).table

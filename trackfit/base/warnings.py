@@ -94,6 +94,7 @@ class Code(StrEnum):
     NOISY_TRACK = "noisy-track"
     CLIPPED_BACKGROUND = "clipped-background"
     MASKED_TRACK = "masked-track"
+    PATH_MOVED = "path-moved"
     LONG_GAP = "long-gap"
     FEW_GAPS = "few-gaps"
     DENSITIES_DIFFER = "densities-differ"

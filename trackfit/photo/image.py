@@ -33,6 +33,7 @@ _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "PPM")  # to pillow, PGM is a kind of 
 _FORMAT_NAMES = "PNG, JPEG, TIFF, BMP or PGM"
 _ORIENTATION_TAG = 0x0112  # of EXIF
 _UPRIGHT = 1
+_RESOLUTION_KEYS = ("dpi", "aspect", "jfif_density")  # PNG and JPEG may also state it with no unit
 # For each other orientation: whether to transpose, and then the steps of rows and columns.
 _TURNS = {
     2: (False, 1, -1),
@@ -82,7 +83,8 @@ def layout_of(path: PathLike) -> PictureLayout:
         with Image.open(path, formats=_FORMATS) as picture:
             _check_size(str(path), *picture.size)
             frames = getattr(picture, "n_frames", 1)
-            across, down = picture.info.get("dpi", (0, 0))
+            stated = [picture.info[key] for key in _RESOLUTION_KEYS if key in picture.info]
+            across, down = stated[0] if stated else (0, 0)
             return PictureLayout(
                 shape=picture.size[::-1],
                 orientation=picture.getexif().get(_ORIENTATION_TAG, _UPRIGHT),

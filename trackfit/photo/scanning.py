@@ -35,7 +35,7 @@ from trackfit.photo.plateau import (
 )
 from trackfit.photo.ratios import Ratios, measure_ratios, reference_tracks
 from trackfit.photo.result import FLAG_SEPARATOR, PhotoScan
-from trackfit.photo.tracing import BLOB_LEVEL, GreyProfile, TracedPhoto, trace
+from trackfit.photo.tracing import BLOB_LEVEL, USUAL_SEARCH, GreyProfile, TracedPhoto, trace
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +64,7 @@ def scan(
     scale: Amount | None = None,
     polarity: str = "auto",
     threshold: float = USUAL_THRESHOLD,
-    search: float = 5.0,
+    search: float = USUAL_SEARCH,
     progress: bool = False,
 ) -> PhotoScan:
     """Scan the tracks of a photograph, and measure their densities.
@@ -143,7 +143,7 @@ def scan(
     drawn = read_paths(paths, image_name, layout, calibrated=bool(scale_notes))
     planes, image_notes = _load_planes(image, layout, drawn)
     if scale is None:
-        image_notes += scale_notes
+        image_notes += scale_notes or _aspect_notes(layout, image_name)
     dip = drawn.dip
     names = list(drawn.curves)
     references = [] if reference is None else reference_tracks(reference, names)
@@ -222,6 +222,16 @@ def _cell_length(scale: object, layout: PictureLayout, image_name: str | None) -
             "scale fits; resample it to square pixels, or remove the sizes if they are wrong"
         )
     return checks.number("scale", scale, *_SCALE_RANGE), "mm"
+
+
+def _aspect_notes(layout: PictureLayout, image_name: str | None) -> list[str]:
+    """Say if a pixel is no unit of length, because its sides differ."""
+    if layout.has_square_pixels:
+        return []
+    return [
+        f"{image_name} states pixels {layout.aspect:.4g} times as wide as high, so a g per pixel, "
+        "and a ratio, depend on the direction of the track; resample it to square pixels"
+    ]
 
 
 def _load_planes(
@@ -345,17 +355,20 @@ _LEAST_CLIPPED = 0.1  # of the background; a few such pixels hide few bubbles
 _MOST_CLIPPED = 0.8  # a background that is clipped throughout is that of a drawing
 _LEAST_READABLE = 0.5  # of the path
 _MOST_SHARED = 0.25  # of the path; tracks that merely cross share less
+_MOST_MOVED = 0.1  # of the path; the ends of a ridge may stray in a last gap
 _LONG_GAP_PROBABILITY = 1e-3  # small, because every track of the photograph is tested
 _DISAGREEMENT_PROBABILITY = 0.01  # so often, tracks of one density are warned of by chance
 _LARGE_SYSTEMATIC = 0.15  # of g: several times the total error on a well-resolved photograph
 _MAX_NAMED = 12  # tracks listed in one warning, so that it stays readable
+
+_SPECK = "A saturated speck on the path can hide every bubble: if there is one, split the path."
 
 # The warning that explains each flag. Its text follows the names of the flagged tracks.
 _FLAG_WARNINGS = {
     "not found": CodedWarning(
         Code.TRACK_NOT_FOUND,
         "no track stands out of the noise. Check on the overlay that the path is on its track and "
-        "on no other path. If it is far from any, raise search (--search).",
+        "on no other path. If it is far from any, raise search (--search). " + _SPECK,
     ),
     "solid": CodedWarning(
         Code.SOLID_TRACK,
@@ -393,6 +406,12 @@ _FLAG_WARNINGS = {
         "the path runs along another path's track, or back along its own, and is masked there. "
         "Check the overlay, and lower search (--search) or draw one path along each track.",
     ),
+    "moved": CodedWarning(
+        Code.PATH_MOVED,
+        "the path has settled far from where it was drawn, so the numbers may be those of a "
+        "neighbouring track. Check the overlay; draw the path on its track, and lower search "
+        "(--search).",
+    ),
     "long gap": CodedWarning(
         Code.LONG_GAP,
         "a gap is too long for the density, which lowers g. The path may run past the end of the "
@@ -401,7 +420,7 @@ _FLAG_WARNINGS = {
     "few gaps": CodedWarning(
         Code.FEW_GAPS,
         f"there are fewer than {FEW_GAPS} gaps, so g and its errors are rough. "
-        "Trace more of the track.",
+        "Trace more of the track. " + _SPECK,
     ),
 }
 
@@ -439,6 +458,7 @@ def track_flags(profile: GreyProfile, cells: TrackCells, threshold: float, close
         "clipped": _LEAST_CLIPPED < profile.clipped < _MOST_CLIPPED,
         "masked": profile.readable.mean() < _LEAST_READABLE,
         "overlap": overlaps,
+        "moved": profile.moved > _MOST_MOVED,
         "long gap": _has_long_gap(cells, close),
         "few gaps": _count_gaps(cells, close) < FEW_GAPS and not is_dark,
     }

@@ -44,6 +44,7 @@ BLOB_LEVEL = 0.4
 
 _TOUCHING = 0.6  # of the sum of two tracks' widths: a little more than edge to edge
 _MAX_RELATIVE_WIDTH = 2  # to the median, so that a path on a blemish does not mask all around it
+USUAL_SEARCH = 5.0  # pixels by which a path that is drawn with care may miss its track
 
 
 @dataclass(frozen=True)
@@ -119,12 +120,14 @@ def _profiles(
     for path in paths:
         ridges.append(settle(pixels, path, sign, search))
         advance(1)
-    for ridge, taken in zip(ridges, _on_other_tracks(ridges, paths), strict=True):
+    for ridge, path, taken in zip(ridges, paths, _on_other_tracks(ridges, paths), strict=True):
+        is_far = _distances(ridge.curve, path) > ridge.width + USUAL_SEARCH
         repeated = _repeats(ridge)
         spoilt = _distances(ridge.curve, hot) < ridge.width
         yield replace(
             _grey_profile(pixels, ridge, taken | repeated | spoilt, sign),
             shared=float(np.mean(taken | repeated)),
+            moved=float(np.mean(is_far & ~taken)),
             length=int(np.sum(~repeated[1:])),
         )
 
@@ -300,6 +303,7 @@ class GreyProfile:
     noise: float  # the noise of ``level``
     clipped: float  # the fraction of the background that is at the end of the grey scale
     shared: float = 0.0  # the fraction of the ridge that lies on another path, or on itself
+    moved: float = 0.0  # the fraction that lies so far from its path that it may be another track
     length: int = 0  # in pixels, without what the ridge runs over again
 
     @property
