@@ -79,8 +79,7 @@ def standing(rows: Mapping[str, Row]) -> list[str]:
 
 def density_names(fit: Fit) -> list[str]:
     """Return the names of a fit's densities."""
-    parameters = fit.problem.layout.parameters.values()
-    return [parameter.name for parameter in parameters if parameter.kind.name == "g"]
+    return fit.problem.layout.names_of("g")
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -26,7 +26,7 @@ from trackfit.base.warnings import (
     warnings_to_json,
 )
 from trackfit.data.exclusion import Exclusions, without_tracks
-from trackfit.inference.layout import Layout
+from trackfit.inference.layout import Layout, kind_of
 from trackfit.inference.likelihood import (
     Likelihood,
     fit_problem,
@@ -601,8 +601,7 @@ def without_parameters(parameters: Collection[str], options: FitOptions) -> FitO
     """Return the options without their entries on these parameters."""
 
     def is_kept(name: object) -> bool:
-        role, _, _ = str(name).partition("[")  # cv[a] is the cv of sample a
-        return role not in parameters
+        return kind_of(name) not in parameters
 
     kept = dict(options)
     for option in _OPTIONS_BY_PARAMETER:

@@ -23,6 +23,15 @@ from trackfit.optimize.profile import SearchBounds
 SampleName = str | None  # a lone sample has no name
 
 
+def kind_of(name: object) -> str:
+    """Return a name without its sample.
+
+    >>> kind_of("cv[pion]"), kind_of("s")
+    ('cv', 's')
+    """
+    return str(name).partition("[")[0]
+
+
 def unit_of(dimension: int, length_unit: str) -> str:
     """Return the unit of a quantity of this dimension."""
     return {LENGTH: length_unit, DENSITY: units.per(length_unit)}.get(dimension, "")
@@ -89,27 +98,35 @@ class SampleLayout:
 
     Attributes
     ----------
-    h
-        The sample's cell length.
+    name, h
+        The sample's name and its cell length.
     members
         The fit's parameter that stands for each of the model's, by the model's name.
     positions
         The indices in x of those that are free.
     """
 
-    def __init__(self, h: float, members: dict[str, FitParameter], layout: "Layout") -> None:
+    def __init__(
+        self, name: SampleName, h: float, members: dict[str, FitParameter], layout: "Layout"
+    ) -> None:
+        self.name = name
         self.h = h
         self.members = members
         self.fixed: dict[str, Floats] = {}
         self._free = []
-        for name, member in members.items():
+        for kind, member in members.items():
             cell = h**member.kind.dimension
             if member.name in layout.fixed:
-                self.fixed[name] = np.array([layout.fixed[member.name] / cell])
+                self.fixed[kind] = np.array([layout.fixed[member.name] / cell])
             else:
                 position = layout.index[member.name]
-                self._free.append((name, position, member.kind.scale, member.factor / cell))
+                self._free.append((kind, position, member.kind.scale, member.factor / cell))
         self.positions = np.array([position for _, position, _, _ in self._free], np.int64)
+
+    @property
+    def density_name(self) -> str:
+        """The name under which the fit lists this sample's g."""
+        return self.members["g"].name
 
     def values(self, x: Floats) -> dict[str, Floats]:
         """Return the model's values, in this sample's cells, for rows of coordinates."""
@@ -194,7 +211,7 @@ class Layout:
         self.low = np.array([low for low, _ in boxes])
         self.high = np.array([high for _, high in boxes])
         self.is_offset = np.array([p.kind.name == "s" for p in self.free], bool)
-        self.samples = [SampleLayout(h, members[sample], self) for sample, h in steps.items()]
+        self.samples = [SampleLayout(name, h, members[name], self) for name, h in steps.items()]
 
     def resolve(self, option: str, given: Any) -> list[tuple[FitParameter, Any]]:
         """Pair the entries of an option with parameters.
@@ -216,6 +233,10 @@ class Layout:
                 )
             found.update({p.name: (p, value) for p in matches})
         return list(found.values())
+
+    def names_of(self, *kinds: str) -> list[str]:
+        """Return the names that these parameters of the model have in the samples."""
+        return [name for name, p in self.parameters.items() if p.kind.name in kinds]
 
     def position(self, name: str) -> int:
         """Return the index in x of a parameter that the user has named."""

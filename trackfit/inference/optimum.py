@@ -185,7 +185,7 @@ class Optimum:
             return set()
         known = {*self.layout.fixed, *(c.name for c in self.surface.constraints)}
         found = set()
-        for label, sample in zip(self.problem.samples, self.layout.samples, strict=True):
+        for sample in self.layout.samples:
             intervals = {
                 kind.name: self._profile_in_cells(sample.members[kind.name], sample.h)
                 for kind in model.arrivals.parameters
@@ -196,7 +196,7 @@ class Optimum:
                 if name in sample.members:
                     ends.add((sample.members[name].name, sign))
                 else:  # a derived density
-                    ends.add((name if label is None else f"{name}[{label}]", sign))
+                    ends.add((name if sample.name is None else f"{name}[{sample.name}]", sign))
             if not any(name in known for name, _ in ends):
                 found |= ends
         return found
@@ -219,11 +219,10 @@ class Optimum:
 
     @cached_property
     def one_sigma(self) -> list[tuple[End, End]]:
-        """The ends of the 68% intervals of all coordinates. Finding them may move the maximum."""
-        return self._profile_and_settle()
+        """The ends of the 68% intervals of all coordinates.
 
-    def _profile_and_settle(self) -> list[tuple[End, End]]:
-        """Profile every coordinate. If that meets higher ground, move there and begin again."""
+        If a profile meets higher ground, the maximum moves there and all begin again.
+        """
         if self.is_regular and self.layout.free and not self.has_sandwich:
             self._find_parabolic_ends()
         for _ in range(_MOST_MOVES):

@@ -6,7 +6,7 @@ densities, as functions of the coordinates. So they can be profiled and sampled 
 
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from trackfit.base.text import plus_minus
 from trackfit.base.types import Amount, Floats
 from trackfit.data import Data, Histograms, units
 from trackfit.data.units import DENSITY
-from trackfit.inference.layout import Layout, SampleLayout, SampleName, unit_of
+from trackfit.inference.layout import Layout, SampleLayout, SampleName, kind_of, unit_of
 from trackfit.inference.surface import Constraint, LikelihoodSurface
 from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.model import Model
@@ -28,6 +28,8 @@ from trackfit.optimize.surface import Function
 
 Samples = Data | Mapping[str, Data]
 Limits = tuple[int | None, int | None] | None  # a fit range as the user gives it
+
+_Entry = TypeVar("_Entry")
 
 _SCATTER_PAST_A_BOUND = 3  # errors by which a measurement may lie outside its parameter's range
 
@@ -185,6 +187,16 @@ def named_samples(data: Samples) -> dict[SampleName, Data]:
     return {str(name): sample for name, sample in data.items()}
 
 
+def of_sample(by_name: Mapping[SampleName, _Entry], key: Hashable) -> _Entry:
+    """Return the entry of the sample that had this key in the user's dict."""
+    if str(key) not in by_name:
+        raise InputError(
+            f"there is no sample {str(key)!r}; give the data as a dict of samples, and choose "
+            "from its keys"
+        )
+    return by_name[str(key)]
+
+
 def chosen_scanner(data: Samples, scanner: str, close: int | None) -> Scanner:
     """Return the scanner that a user asks for. By default it closes what any sample records."""
     return scanner_named(scanner, recorded_close(data) if close is None else close)
@@ -198,7 +210,7 @@ def recorded_close(data: Samples) -> int:
 def _kinds_named_in(option: Any) -> set[str]:
     """Return the parameters that an option names, without their samples."""
     names = option.keys() if hasattr(option, "keys") else ()
-    return {str(name).partition("[")[0] for name in names}
+    return set(map(kind_of, names))
 
 
 def checked_constraints(layout: Layout, given: Any) -> list[Constraint]:
@@ -250,10 +262,10 @@ class Quantity(NamedTuple):
 def quantities(problem: Problem) -> dict[str, Quantity]:
     """Return the derived quantities of each sample, and the densities relative to the first."""
     found = {}
-    samples = dict(zip(problem.samples, problem.layout.samples, strict=True))
-    for name, sample in samples.items():
+    for sample in problem.layout.samples:
         for kind, derived in problem.model.derived().items():
-            label = kind if name is None or _is_common(derived, problem) else f"{kind}[{name}]"
+            is_common = sample.name is None or _is_common(derived, problem)
+            label = kind if is_common else f"{kind}[{sample.name}]"
             factor = sample.h**derived.dimension
             found[label] = Quantity(
                 label,
@@ -264,10 +276,11 @@ def quantities(problem: Problem) -> dict[str, Quantity]:
                 derived.shift,
                 derived.floor * factor,
             )
-    reference, *others = samples
-    for name in others:
-        if samples[name].members["g"] != samples[reference].members["g"]:
-            found[f"g[{name}]/g[{reference}]"] = ratio(samples[name], samples[reference])
+    reference, *others = problem.layout.samples
+    for sample in others:
+        if sample.density_name != reference.density_name:
+            relative = ratio(sample, reference)
+            found[relative.label] = relative
     return found
 
 
@@ -286,13 +299,8 @@ def _log_of(derived: Derived, sample: SampleLayout, x: Floats) -> Floats:
 
 def ratio_of_samples(problem: Problem, sample: Hashable, reference: Hashable) -> Quantity:
     """Return the ratio of the densities of the samples with these keys."""
-    samples = dict(zip(problem.samples, problem.layout.samples, strict=True))
-    for name in map(str, (sample, reference)):  # as the keys of the data became names
-        if name not in samples:
-            raise InputError(
-                f"there is no sample {name!r}; fit a dict of samples, and choose from its keys"
-            )
-    return ratio(samples[str(sample)], samples[str(reference)])
+    samples = {each.name: each for each in problem.layout.samples}
+    return ratio(of_sample(samples, sample), of_sample(samples, reference))
 
 
 def ratio(top: SampleLayout, bottom: SampleLayout) -> Quantity:
@@ -301,5 +309,5 @@ def ratio(top: SampleLayout, bottom: SampleLayout) -> Quantity:
     def log_ratio(x: Floats) -> Floats:
         return np.log(top.values(x)["g"] / bottom.values(x)["g"])
 
-    label = "/".join(sample.members["g"].name for sample in (top, bottom))
+    label = f"{top.density_name}/{bottom.density_name}"
     return Quantity(label, RATIO, log_ratio, bottom.h / top.h, "")

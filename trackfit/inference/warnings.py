@@ -211,11 +211,11 @@ def invisible_fractions(
 ) -> dict[SampleName, float]:
     """Return the fraction of streamers that darken no cell, in each sample where it affects g."""
     fractions = {}
-    for name, sample in zip(problem.samples, problem.layout.samples, strict=True):
+    for sample in problem.layout.samples:
         fraction = 1 - float(problem.model.visible_fraction(sample.values(x[None]))[0])
-        g = estimates[sample.members["g"].name]
+        g = estimates[sample.density_name]
         if g.status == OK and fraction > max(_INVISIBLE_FRACTION, g.error / g.value):
-            fractions[name] = fraction
+            fractions[sample.name] = fraction
     return fractions
 
 
@@ -472,7 +472,7 @@ def _omitted_scatter(
     omitted = omitted_error(problem, k, estimates)
     if omitted == 0:
         return []
-    g = estimates[problem.layout.samples[k].members["g"].name]
+    g = estimates[problem.layout.samples[k].density_name]
     if omitted is None:
         scatter = _scatter_of_densities(problem, k, estimates)
         size = f"For n tracks, add {_in_unit(scatter, g)} / √n to it in quadrature."

@@ -269,7 +269,7 @@ def _from_result(
     factor, warnings = _unit_factor(problem.unit, finest, tracks)
     close, on_close = chosen_close(tracks, close, problem.model.close, finest * factor / tracks.h)
     warnings += on_close + taken_as_flat(tracks, problem.samples.values())
-    densities = [sample.members["g"].name for sample in layout.samples]
+    densities = [sample.density_name for sample in layout.samples]
     sample = _reference_sample(reference, densities) if isinstance(reference, str) else None
 
     def point_at(values: dict[str, float]) -> CalibrationPoint:

@@ -18,6 +18,7 @@ from trackfit.base.types import Ints
 from trackfit.base.warnings import Code, CodedWarning, Warnings, data_notes
 from trackfit.data import Tracks, units
 from trackfit.data.hits import Hits
+from trackfit.inference.layout import kind_of
 from trackfit.model.arrivals.base import Arrivals
 from trackfit.model.scanners import scanner_named
 from trackfit.model.terms.single_tracks import SingleTracks
@@ -295,7 +296,7 @@ def calibration_card(description: Mapping[str, Any]) -> Card:
     calibration = description["calibration"]
     rows = []
     for name, entry in calibration["parameters"].items():
-        is_density = name == "g" or name.startswith("g[")
+        is_density = kind_of(name) == "g"
         label = f"{name} of the calibration" if is_density else name
         rows.append(estimate_row(label, estimate_from_json(entry), entry.get("doubt", "")))
     facts = []

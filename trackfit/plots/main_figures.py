@@ -51,12 +51,12 @@ def draw_corner(result: Posterior, figure: Figure) -> None:
 def draw_runs(result: Fit | Posterior | Comparison, figure: Figure) -> None:
     """Draw the histograms of each sample, under its density."""
     fit = selection.best_fit(result)
-    samples = list(fit.problem.samples)[:MOST_SAMPLES]
+    samples = fit.problem.layout.samples[:MOST_SAMPLES]
     parts = _stacked(figure, [runs.HEIGHT + _TITLE_HEIGHT] * len(samples), len(fit.problem.samples))
-    for sample, member, part in zip(samples, fit.problem.layout.samples, parts, strict=False):
-        _draw_sample(result, sample, part)
+    for sample, part in zip(samples, parts, strict=False):
+        _draw_sample(result, sample.name, part)
         if not isinstance(result, Comparison):
-            part.suptitle(_headline(result, member.members["g"].name))
+            part.suptitle(_headline(result, sample.density_name))
 
 
 def draw_gaps(fit: HitFit, figure: Figure) -> None:

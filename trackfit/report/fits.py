@@ -13,6 +13,7 @@ from trackfit.diagnostics.comparison import Comparison, density_names, standing
 from trackfit.diagnostics.measure.measurement import Measurement, written
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
+from trackfit.inference.layout import kind_of
 from trackfit.inference.nonparametric import Nonparametric
 from trackfit.model.model import Model
 from trackfit.plots.compared_models import models
@@ -303,16 +304,15 @@ def _estimate_figures(
     labels |= {name: model.parameters[name].label for name in model.arrivals.own_names()}
     for kind, label in labels.items():
         for name, estimate in estimates.items():
-            if name == kind or name.startswith(f"{kind}["):
+            if kind_of(name) == kind:
                 figures.append(
                     (f"{label.capitalize()}, {name}".removeprefix(", "), _written(estimate))
                 )
     for name, estimate in estimates.items():
-        if name == "mean" or name.startswith("mean["):
+        if kind_of(name) == "mean":
             figures.append((f"Mean size{name.removeprefix('mean')}", _written(estimate)))
     for name, estimate in estimates.items():
-        kind, _, _ = name.partition("[")
-        if kind in model.scanner.own_names():
+        if kind_of(name) in model.scanner.own_names():
             figures.append((f"Scanner's {name}", _written(estimate)))
     return capped(figures)
 

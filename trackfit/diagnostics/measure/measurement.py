@@ -24,7 +24,7 @@ from trackfit.diagnostics.measure.systematics import (
 )
 from trackfit.inference.fitting import Fit
 from trackfit.inference.layout import SampleName
-from trackfit.inference.problem import recorded_close
+from trackfit.inference.problem import of_sample, recorded_close
 from trackfit.model.scanners import Ideal
 from trackfit.model.terms.histograms import EVERY_LENGTH
 from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED, Estimate
@@ -110,9 +110,7 @@ class Measurement(Tabled, Saved):
 
     def _density_names(self) -> dict[SampleName, str]:
         """Return the name under which each sample's g stands."""
-        problem = self.best.problem
-        members = zip(problem.samples, problem.layout.samples, strict=True)
-        return {name: sample.members["g"].name for name, sample in members}
+        return {sample.name: sample.density_name for sample in self.best.problem.layout.samples}
 
     def _by_sample(self, attribute: str) -> Any:
         found = {
@@ -153,14 +151,7 @@ class Measurement(Tabled, Saved):
         """
         if not self.acceptable:
             raise InputError("the measurement is not acceptable, so it has no ratio; see .verdict")
-        names = self._density_names()
-        for name in map(str, (sample, reference)):
-            if name not in names:
-                raise InputError(
-                    f"there is no sample {name!r}; measure a dict of samples, and choose from its "
-                    "keys"
-                )
-        top, bottom = names[str(sample)], names[str(reference)]
+        top, bottom = (of_sample(self._density_names(), key) for key in (sample, reference))
         if top == bottom:
             return Ratio(1.0, 0.0, 0.0, 0.0)
         if top not in self.ratio_errors:
@@ -170,7 +161,7 @@ class Measurement(Tabled, Saved):
 
     def _measured_ratio(self, sample: Hashable, reference: Hashable) -> Measured:
         estimate = self.best.ratio(sample, reference)
-        top, bottom = (self._density_names()[str(name)] for name in (sample, reference))
+        top, bottom = (of_sample(self._density_names(), key) for key in (sample, reference))
         # A density's statistical error may have a part that its fit lacks: see `omitted_error`.
         omitted = sum(
             (self.densities[g].statistical ** 2 - self.best.errors[g] ** 2)

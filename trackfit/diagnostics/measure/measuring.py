@@ -34,6 +34,7 @@ from trackfit.diagnostics.measure.selection import (
 from trackfit.diagnostics.measure.systematics import CHOSEN, COUNTED
 from trackfit.diagnostics.mistakes import include_an_exchange
 from trackfit.inference.fitting import Fit, FitOptions, fit, fit_at
+from trackfit.inference.layout import kind_of
 from trackfit.inference.optimum import Optimum
 from trackfit.inference.problem import quantities
 from trackfit.inference.warnings import omitted_error
@@ -163,9 +164,9 @@ def _measured(search: ModelSearch, toys: int, screening: Screening) -> Measureme
 def _sizes_of(best: Fit) -> list[str]:
     """Return the names of any mean that is derived, of the size law's parameters, and of s."""
     problem = best.problem
-    kinds = {"s", *(parameter.name for parameter in problem.model.sizes.parameters)}
+    of_sizes = [parameter.name for parameter in problem.model.sizes.parameters]
     means = [name for name, quantity in quantities(problem).items() if quantity.kind == "mean"]
-    return means + [name for name, p in problem.layout.parameters.items() if p.kind.name in kinds]
+    return means + problem.layout.names_of(*of_sizes, "s")
 
 
 class _Tested(NamedTuple):
@@ -348,7 +349,7 @@ def _in_words(fit: Fit, kind: str) -> str:
     return ", ".join(
         f"{name} = {in_words(estimate)}"
         for name, estimate in estimates.items()
-        if name.partition("[")[0] == kind
+        if kind_of(name) == kind
     )
 
 

@@ -27,6 +27,7 @@ from trackfit.data.runs import BLOB
 from trackfit.diagnostics.goodness import GoodnessOfFit, against_toys
 from trackfit.diagnostics.mistakes import likely_mistakes
 from trackfit.inference.fitting import Fit, FitOptions, without_parameters
+from trackfit.inference.layout import kind_of
 from trackfit.inference.likelihood import Likelihood
 from trackfit.inference.optimum import Optimum
 from trackfit.inference.problem import Problem, Samples, chosen_scanner, named_samples, quantities
@@ -181,7 +182,7 @@ class Choices:
     def named(self, option: str) -> set[str]:
         """Return the parameters that an option names, without their samples."""
         entries: Any = self.options.get(option)
-        return {str(name).partition("[")[0] for name in entries or ()}
+        return set(map(kind_of, entries or ()))
 
     @cached_property
     def given(self) -> RunCut:
@@ -299,7 +300,7 @@ def possible_noise(fit: Fit, name: str, cut: RunCut) -> float:
     return g * max(
         one_cell_fraction(data, cut.close, g * sample.h)
         for data, sample in samples
-        if sample.members["g"].name == name
+        if sample.density_name == name
     )
 
 
@@ -373,8 +374,7 @@ class Trial:
 
     def names_of(self, kind: str) -> list[str]:
         """Return the names that a parameter of the model has in the samples."""
-        parameters = self.likelihood.problem.layout.parameters
-        return [name for name, p in parameters.items() if p.kind.name == kind]
+        return self.likelihood.problem.layout.names_of(kind)
 
     def free_positions(self, kind: str) -> list[int]:
         index = self.likelihood.problem.layout.index

@@ -193,7 +193,7 @@ def _model_errors(fit: Fit, name: str, is_loose: bool) -> ModelErrors:
     errors = [
         fit.problem.model.arrivals.model_errors(values, is_loose)
         for sample, values in zip(fit.problem.layout.samples, fit.values_by_sample, strict=True)
-        if sample.members["g"].name == name
+        if sample.density_name == name
     ]
     return ModelErrors(*map(max, zip(*errors, strict=True)))
 
@@ -203,6 +203,6 @@ def _omitted_errors(fit: Fit, name: str) -> list[float]:
     errors = (
         omitted_error(fit.problem, k, fit.estimates)
         for k, sample in enumerate(fit.problem.layout.samples)
-        if sample.members["g"].name == name
+        if sample.density_name == name
     )
     return [error for error in errors if error is not None]
