@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import SupportsInt
 
 # Control characters, line separators, overrides of the writing direction, and lone surrogates.
@@ -24,6 +25,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 # Outside this range a number would be mostly zeros, so it is written with an exponent.
 _SMALLEST_PLAIN = 1e-6
 _LARGEST_PLAIN = 1e7
+
+_MOST_LISTED = 12  # names in one message, so that it stays readable
 
 
 def printable(text: object) -> str:
@@ -96,3 +99,22 @@ def counted(count: SupportsInt, noun: str) -> str:
     """
     ending = "" if count == 1 else "s"
     return f"{int(count):,} {noun}{ending}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """Join names with commas, and only count those that would make a message too long.
+
+    >>> listed(list("abc")), listed(list("abcdefghijklmn"))
+    ('a, b, c', 'a, b, c, d, e, f, g, h, i, j, k, l and 2 more')
+    """
+    rest = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def unit_in_words(unit: str) -> str:
+    """Write a unit so that it cannot be read as a part of the number before it.
+
+    >>> unit_in_words("1/mm"), unit_in_words("mm")
+    ('per mm', 'mm')
+    """
+    return f"per {unit.removeprefix('1/')}" if unit.startswith("1/") else unit

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trackfit.base.display import Card
-from trackfit.base.text import counted, rounded
+from trackfit.base.text import counted, rounded, unit_in_words
 from trackfit.base.types import Ints
 from trackfit.base.warnings import Code, CodedWarning, Warnings, data_notes
 from trackfit.data import Tracks, units
@@ -248,7 +248,7 @@ def figures(table: "pd.DataFrame") -> list[tuple[str, str]]:
     measured = table[table["status"] == OK]
     if measured.empty:
         return facts
-    unit = table.attrs["unit"].replace("1/", "per ")  # or the 1 would join the number before it
+    unit = unit_in_words(table.attrs["unit"])
     error = median_relative_error(measured, "error")
     quantiles = np.quantile(measured["g"], [0.05, 0.5, 0.95])
     low, median, high = (rounded(g, error * g) for g in quantiles)

@@ -21,13 +21,14 @@ import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from enum import Enum, auto
 from functools import partial
-from itertools import combinations, islice, pairwise, product
+from itertools import combinations, pairwise, product
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from trackfit.base.errors import InputError
+from trackfit.base.text import listed
 from trackfit.io import limits, notation, sheets, sources
 from trackfit.io.lines import HEAD_LINES, SEPARATORS, content, is_comment, is_data, split
 from trackfit.io.settings import DEGREES, Settings, dip_in
@@ -58,7 +59,6 @@ _MIN_LENGTH = 10  # pixels; a shorter path covers hardly a bubble or two
 _MAX_COORDINATE = 1e7  # far off any picture
 _LEAST_INSIDE = 0.5  # of a path; one that lies mostly outside has probably swapped x and y
 _NO_POINT = ("", "nan", "na", "n/a", "-")  # in x2 and y2, on the row of a line
-_IMAGES_LISTED = 5  # in a message
 _REDRAW = "draw each track as a straight or segmented line, and delete the other shapes"
 
 
@@ -245,15 +245,15 @@ def _drawn_paths(lines: list[_DrawnLine], name: str, shape: tuple[int, ...]) -> 
 
 def _rows_of_image(rows: list[_PathRow], image: str | None, name: str) -> list[_PathRow]:
     """Keep the rows whose ``image`` cell names this picture."""
-    listed = list(dict.fromkeys(row.cells.get("image", "") for row in rows))
-    if listed == [""] or (image is None and len(listed) == 1):
+    images = list(dict.fromkeys(row.cells.get("image", "") for row in rows))
+    if images == [""] or (image is None and len(images) == 1):
         return rows
     for row in rows:
         if not row.cells["image"]:
             raise InputError(f"{row.place}: the image is not named; fill it in on every row")
-    matching = _matching_names(listed, image or "")
+    matching = _matching_names(images, image or "")
     if image is None or not matching:
-        known = ", ".join(map(notation.shown, islice(listed, _IMAGES_LISTED)))
+        known = listed([notation.shown(each) for each in images])
         wanted = notation.shown(_file_name(image)) if image else "a picture without a name"
         raise InputError(
             f"{name} has paths for {known}, but none for {wanted}; "
@@ -262,11 +262,11 @@ def _rows_of_image(rows: list[_PathRow], image: str | None, name: str) -> list[_
     return [row for row in rows if row.cells["image"] in matching]
 
 
-def _matching_names(listed: list[str], image: str) -> list[str]:
-    """Return the listed names that mean this picture, with or without its folder and suffix."""
+def _matching_names(names: list[str], image: str) -> list[str]:
+    """Return the names that mean this picture, with or without its folder and suffix."""
     file_name = _file_name(image)
     stem = file_name.rpartition(".")[0]
-    matching = [cell for cell in listed if _parts(cell) and _file_name(cell) in (file_name, stem)]
+    matching = [cell for cell in names if _parts(cell) and _file_name(cell) in (file_name, stem)]
     in_several_folders = len(set(map(_parts, matching))) > 1
     if in_several_folders:
         return [cell for cell in matching if _ends_with(_parts(image), _parts(cell))]
@@ -437,15 +437,15 @@ def _is_in_degrees(label: str) -> bool:
 
 def _layout_of(roles: Iterable[str]) -> _TableLayout | None:
     """Return the layout that these roles suggest, if any."""
-    listed = list(roles)
-    if sum(map(_is_coordinate, listed)) >= _HEADER_COORDINATES:
+    found = list(roles)
+    if sum(map(_is_coordinate, found)) >= _HEADER_COORDINATES:
         return _TableLayout.ENDS
-    if _NAPARI.issubset(listed):
+    if _NAPARI.issubset(found):
         return _TableLayout.NAPARI
     # A measured line has X and Y too, but those are its middle.
-    if _EXTENT.issubset(listed) or _BOX.issubset(listed) or {"length", *_POINT}.issubset(listed):
+    if _EXTENT.issubset(found) or _BOX.issubset(found) or {"length", *_POINT}.issubset(found):
         return _TableLayout.MEASURED
-    return _TableLayout.VERTICES if _POINT.issubset(listed) else None
+    return _TableLayout.VERTICES if _POINT.issubset(found) else None
 
 
 def _with_imagej_labels(rows: list[_PathRow]) -> list[_PathRow]:

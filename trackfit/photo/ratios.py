@@ -17,6 +17,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from trackfit.base.errors import InputError
+from trackfit.base.text import listed
 from trackfit.base.types import Floats
 from trackfit.io import notation
 from trackfit.photo.gaps import closed_length, count_long_gaps, find_gaps
@@ -26,7 +27,6 @@ from trackfit.photo.tracing import TracedPhoto
 _LOADS = (1e-6, 50)  # g times the size: from an empty track to far beyond a solid one
 _LIMIT_GRID = np.geomspace(*_LOADS, 2000)  # 1% apart
 _LIMIT_DROP = -math.log(0.05)  # of the log-likelihood: a 95% limit for a track without a gap
-_NAMES_LISTED = 8  # in a message
 
 
 class TrackRatio(NamedTuple):
@@ -60,7 +60,7 @@ def reference_tracks(reference: str | Iterable[str], names: Sequence[str]) -> li
     if isinstance(reference, str) or not isinstance(reference, Iterable):
         reference = [reference]
     wanted = [notation.composed(str(name)) for name in reference]
-    known = ", ".join(map(notation.shown, names[:_NAMES_LISTED]))
+    known = listed([notation.shown(name) for name in names])
     if not wanted:
         raise InputError(f"reference is empty; name some of the tracks, such as {known}")
     for name in wanted:

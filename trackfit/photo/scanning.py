@@ -17,6 +17,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.files import PathLike, identity
 from trackfit.base.progress import meter
+from trackfit.base.text import listed
 from trackfit.base.types import Amount
 from trackfit.base.warnings import Code, CodedWarning, data_notes
 from trackfit.data import Tracks, units
@@ -359,7 +360,6 @@ _MOST_MOVED = 0.1  # of the path; the ends of a ridge may stray in a last gap
 _LONG_GAP_PROBABILITY = 1e-3  # small, because every track of the photograph is tested
 _DISAGREEMENT_PROBABILITY = 0.01  # so often, tracks of one density are warned of by chance
 _LARGE_SYSTEMATIC = 0.15  # of g: several times the total error on a well-resolved photograph
-_MAX_NAMED = 12  # tracks listed in one warning, so that it stays readable
 
 _SPECK = "A saturated speck on the path can hide every bubble: if there is one, split the path."
 
@@ -471,15 +471,8 @@ def flag_warnings(flags_by_track: Mapping[str, Sequence[str]]) -> list[CodedWarn
     for flag, advice in _FLAG_WARNINGS.items():
         names = [name for name, flags in flags_by_track.items() if flag in flags]
         if names:
-            warnings.append(CodedWarning(advice.code, f"{_listed(names)} ({flag}): {advice}"))
+            warnings.append(CodedWarning(advice.code, f"{listed(names)} ({flag}): {advice}"))
     return warnings
-
-
-def _listed(names: Sequence[str]) -> str:
-    text = ", ".join(names[:_MAX_NAMED])
-    if len(names) > _MAX_NAMED:
-        text += f" and {len(names) - _MAX_NAMED:,} more"
-    return text
 
 
 def _reference_warnings(ratios: Ratios | None) -> list[CodedWarning]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from trackfit.base.display import Card, card_of
-from trackfit.base.text import counted, plus_minus, rounded_error
+from trackfit.base.text import counted, plus_minus, rounded_error, unit_in_words
 from trackfit.diagnostics.comparison import Comparison, density_names, standing
 from trackfit.diagnostics.measure.measurement import Measurement, written
 from trackfit.inference.bayes.posterior import Posterior
@@ -261,7 +261,7 @@ def measurement_answer(result: Measurement) -> Answer:
         return Answer(figures, BAD, "No model describes these data", [result.verdict])
     figures = []
     for name in result.in_words():
-        unit = result.estimate_of(name).unit.replace("1/", "per ", 1)
+        unit = unit_in_words(result.estimate_of(name).unit)
         value, statistical, systematic, total = written(result.results[name])
         kind = "Density" if name in result.densities else "Ratio" if name.startswith("g[") else ""
         figures.append((f"{kind} {name}".strip(), f"{value} ± {total} {unit}".rstrip()))
@@ -344,13 +344,8 @@ def _comparison_figures(result: Comparison) -> Facts:
     return capped(figures)
 
 
-def _per_unit(unit: str) -> str:
-    """Write a unit so that it cannot be read as a part of the number before it."""
-    return f"per {unit.removeprefix('1/')}" if unit.startswith("1/") else unit
-
-
 def _with_unit(number: str, unit: str) -> str:
-    return f"{number} {_per_unit(unit)}".rstrip()
+    return f"{number} {unit_in_words(unit)}".rstrip()
 
 
 def _with_error(estimate: Estimate) -> str:
@@ -360,7 +355,7 @@ def _with_error(estimate: Estimate) -> str:
 
 def _written(estimate: Estimate) -> str:
     """Write an estimate, and say so if it is not a measured value."""
-    text = in_words(estimate._replace(unit=_per_unit(estimate.unit)))
+    text = in_words(estimate._replace(unit=unit_in_words(estimate.unit)))
     if estimate.status == UNDETERMINED:
         return "not determined" if is_unlimited(estimate) else f"not determined ({text})"
     if estimate.status == FIXED:

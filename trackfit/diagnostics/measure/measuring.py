@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, Unpack
 from trackfit.base import checks
 from trackfit.base.parallel import Workers
 from trackfit.base.progress import meter
-from trackfit.base.text import counted
+from trackfit.base.text import counted, listed
 from trackfit.base.types import Seed
 from trackfit.base.upwards import for_hits
 from trackfit.base.warnings import Code, CodedWarning
-from trackfit.data.exclusion import exclusion_note, listed, without_tracks
+from trackfit.data.exclusion import exclusion_note, without_tracks
 from trackfit.diagnostics.compare import USUAL_LAWS, by_label
 from trackfit.diagnostics.goodness import GoodnessOfFit, against_toys, attached
 from trackfit.diagnostics.measure import systematics

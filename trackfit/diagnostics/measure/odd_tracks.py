@@ -18,11 +18,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trackfit.base.text import counted
+from trackfit.base.text import counted, listed
 from trackfit.base.types import Bools, Floats
 from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data import Tracks
-from trackfit.data.exclusion import excluded_tracks, labels, listed
+from trackfit.data.exclusion import excluded_tracks, labels
 from trackfit.data.runs import BLANK, DARK, Runs
 from trackfit.inference.layout import SampleName
 from trackfit.inference.problem import named_samples
