@@ -24,7 +24,7 @@ from scipy.special import ndtri
 
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.progress import Advance
-from trackfit.base.types import Bools, Floats
+from trackfit.base.types import Bools, Floats, Ints
 from trackfit.photo.gaps import TrackCells, dark_cells, is_dark_throughout, stretches
 from trackfit.photo.image import Pixels
 from trackfit.photo.ridge import (
@@ -212,15 +212,26 @@ def _distances(points: Curve, targets: Curve) -> Floats:
 
 
 def _repeats(track: Ridge) -> Bools:
-    """Mark the points at which a ridge runs over its own earlier part."""
-    reach = 2 * _TOUCHING * track.width
-    # Only the first point in each small square is looked up, however often a path comes by.
-    _, firsts = np.unique(np.round(2 * track.curve / reach), return_index=True)
-    tree = KDTree(_xy(track.curve[firsts]))
-    _, near = tree.query(_xy(track.curve), _SQUARES_IN_REACH, distance_upper_bound=reach)
-    earliest = np.append(firsts, track.curve.size)[near].min(axis=1)  # none is past the end
-    has_returned = np.arange(track.curve.size) - earliest > 2 * reach
+    """Mark the points at which a ridge runs over its own earlier part, and those beside them."""
+    reach = 2 * _TOUCHING * track.width  # within which two parts of it touch
+    steps_since = np.arange(track.curve.size) - _first_visits(track.curve, reach)
+    # Going straight on, it is out of reach long before it has gone twice as far.
+    has_returned = steps_since > 2 * reach
     return ndimage.maximum_filter1d(has_returned, _odd(2 * reach))
+
+
+def _first_visits(curve: Curve, reach: float) -> Ints:
+    """Return, for each point of a curve, the index at which the curve first came within reach.
+
+    The picture is divided into squares whose side is half the reach, and the first point in each
+    stands for all. So a point has few neighbours to look up, however often the curve comes by.
+    """
+    _, firsts = np.unique(np.round(2 * curve / reach), return_index=True)
+    tree = KDTree(_xy(curve[firsts]))
+    _, neighbours = tree.query(_xy(curve), _SQUARES_IN_REACH, distance_upper_bound=reach)
+    # A missing neighbour has an index past the end. It becomes a visit that is later than all.
+    visits = np.append(firsts, curve.size)[neighbours]
+    return visits.min(axis=1)
 
 
 def _on_other_tracks(ridges: Sequence[Ridge], paths: Sequence[Curve]) -> list[Bools]:

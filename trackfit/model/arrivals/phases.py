@@ -312,6 +312,27 @@ def _powers(matrix: Floats, terms: int) -> Floats:
 
 
 @compiled
+def _blank_later(matrices: Floats, terms: int) -> Floats:
+    """Return ``U_i = M_{i-1} ··· M_0``: no streamer that begins in i cells darkens their last."""
+    phases = matrices.shape[2]
+    out = np.zeros((terms, phases, phases))
+    for i in range(phases):
+        out[0, i, i] = 1.0
+    for i in range(1, terms):
+        _add_product(out[i], matrices[i - 1, :phases], out[i - 1])
+    return out
+
+
+@compiled
+def _add_products_at(side_by_side: Floats, left: Floats, series: Floats) -> None:
+    """Add ``left @ series[i]`` at each place i."""
+    for i in range(len(series)):
+        product = np.zeros(left.shape)
+        _add_product(product, left, series[i])
+        _add_at(side_by_side, i, product)
+
+
+@compiled
 def _dark_runs(
     matrices: Floats, rises: Floats, shortfalls: Floats, terms: int, quick_from: int
 ) -> Floats:
@@ -325,40 +346,41 @@ def _dark_runs(
 
     Since ``Σ U_i F_{n-i} = U_n``, the first is also ``Σ S_i U_i F_{n-i} - S_n U_n``. That form is
     used from n = ``quick_from`` on, where one sum then serves both.
+
+    Term n of the result is ``F_{n+1}``, with ``T_n`` as a last column.
     """
     count, rows, phases = matrices.shape
-    band = min(count, terms)
-    blank_later = np.zeros((band, phases, phases))  # U_i
+    band = min(count, terms)  # no later S_i is needed, or differs from 0
+    quick_from = min(quick_from, band)
+
+    # The left factors of the sums, side by side. Those of the exact form grow with n.
+    blank_later = _blank_later(matrices, band)  # U_i
     short_of_blank = np.zeros((band, rows, phases))  # S_i U_i
-    steps = _room_for(band, rows, phases)
-    for i in range(phases):
-        blank_later[0, i, i] = 1.0
+    quick_steps = _room_for(band, rows, phases)
     for i in range(band):
-        if i > 0:
-            _add_product(blank_later[i], matrices[i - 1, :phases], blank_later[i - 1])
         _add_product(short_of_blank[i], shortfalls[i], blank_later[i])
-        _add_at(steps, i, short_of_blank[i])
+        _add_at(quick_steps, i, short_of_blank[i])
+    exact_steps = _room_for(quick_from, rows, phases)  # (M_n - M_i) U_i
+
+    # The right factors are the earlier terms, transposed and filled in from the last place.
+    earlier = _room_for(terms, phases + 1, phases)
+    _add_at(earlier, terms - 1, matrices[0, :phases].T)  # F_1
+    _add_at(earlier[phases:], terms - 1, np.ones((1, phases)))  # T_0
 
     out = np.zeros((terms, rows, phases + 1))
-    exact_steps = _room_for(min(band, quick_from), rows, phases)  # (M_n - M_i) U_i
-    backwards = _room_for(terms, phases + 1, phases)  # F_n and T_{n-1}, at the place terms - n
-    _add_at(backwards, terms - 1, matrices[0, :phases].T)
-    _add_at(backwards[phases:], terms - 1, np.ones((1, phases)))
     for n in range(1, terms):
         first, length = (terms - n) * phases, min(n, band) * phases
-        _add_at(out[n], 0, _sum_of_products(steps, backwards, first, length)[:rows, : phases + 1])
-        if n < min(band, quick_from):
-            for i in range(n):
-                rise = np.zeros((rows, phases))
-                _add_product(rise, rises[n], blank_later[i])
-                _add_at(exact_steps, i, rise)
-            ended = _sum_of_products(exact_steps, backwards, first, length)
+        quick = _sum_of_products(quick_steps, earlier, first, length)
+        _add_at(out[n], 0, quick[:rows, : phases + 1])
+        if n < quick_from:  # keep T, and take F from the exact form
+            _add_products_at(exact_steps, rises[n], blank_later[:n])
+            exact = _sum_of_products(exact_steps, earlier, first, length)
             for i in range(rows):
                 for j in range(phases):
-                    out[n, i, j] = ended[i, j]
+                    out[n, i, j] = exact[i, j]
         elif n < band:
             _add_at(out[n], 0, -short_of_blank[n])
-        _add_at(backwards, terms - n - 1, out[n, :phases].T)
+        _add_at(earlier, terms - n - 1, out[n, :phases].T)
     return out
 
 
