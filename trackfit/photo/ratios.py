@@ -23,6 +23,7 @@ from trackfit.io import notation
 from trackfit.photo.gaps import closed_length, count_long_gaps, find_gaps
 from trackfit.photo.plateau import REACH, positive_interval, threshold_grid
 from trackfit.photo.tracing import TracedPhoto
+from trackfit.results.estimates import excess_variance
 
 _LOADS = (1e-6, 50)  # g times the size: from an empty track to far beyond a solid one
 _LIMIT_GRID = np.geomspace(*_LOADS, 2000)  # 1% apart
@@ -179,7 +180,7 @@ def _compare(runs: list[_Runs], reference: list[int]) -> _Comparison:
     weights = np.zeros(len(runs))
     weights[reference] = mean_variance / variances[reference]
     mean = weights[reference] @ log_g[reference]
-    excess, agreement = _excess_variance(log_g[reference] - mean, variances[reference])
+    excess, agreement = _scatter(log_g[reference] - mean, variances[reference])
     # A reference track is a part of the mean that it is divided by.
     statistical = np.sqrt((variances * (1 - 2 * weights) + mean_variance).clip(0))
     scatter = np.sqrt(excess * (1 - 2 * weights + weights @ weights))
@@ -187,15 +188,14 @@ def _compare(runs: list[_Runs], reference: list[int]) -> _Comparison:
     return _Comparison(runs, size, mean, error, agreement, log_g - mean, statistical, scatter)
 
 
-def _excess_variance(residuals: Floats, variances: Floats) -> tuple[float, float]:
-    """Return the variance beyond chance (DerSimonian and Laird), and the χ² probability of none."""
+def _scatter(residuals: Floats, variances: Floats) -> tuple[float, float]:
+    """Return the variance beyond chance, and the χ² probability of none."""
     degrees = residuals.size - 1
     if not degrees:
         return 0.0, math.nan
     weights = 1 / variances
     chi_square = weights @ residuals**2
-    excess = (chi_square - degrees) / (weights.sum() - weights @ weights / weights.sum())
-    return max(excess, 0.0), float(chdtrc(degrees, chi_square))
+    return excess_variance(chi_square, weights), float(chdtrc(degrees, chi_square))
 
 
 def _check_reference(runs: list[_Runs], names: Sequence[str], reference: list[int]) -> None:

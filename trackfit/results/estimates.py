@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from trackfit.base.text import plus_minus, rounded, rounded_error
+from trackfit.base.types import Floats
 
 OK = "ok"
 FIXED = "fixed"
@@ -42,6 +43,16 @@ class Estimate(NamedTuple):
 def fixed_estimate(value: float, unit: str) -> Estimate:
     """Return the entry of a parameter that was given, and not fitted."""
     return Estimate(value, 0.0, value, value, FIXED, unit)
+
+
+def excess_variance(chi_square: float, weights: Floats) -> float:
+    """Return the variance between several estimates that their errors do not explain.
+
+    It is DerSimonian and Laird's (1986). ``weights`` are the inverses of their own variances, and
+    ``chi_square`` is taken about their weighted mean.
+    """
+    excess = max(chi_square - (weights.size - 1), 0.0)
+    return float(excess / (weights.sum() - weights @ weights / weights.sum()))
 
 
 def is_lopsided(value: float, lower: float, upper: float) -> bool:

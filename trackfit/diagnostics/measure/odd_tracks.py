@@ -19,13 +19,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackfit.base.text import counted, listed
-from trackfit.base.types import Bools, Floats
+from trackfit.base.types import Bools, Floats, Ints
 from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data import Tracks
 from trackfit.data.exclusion import excluded_tracks, labels
 from trackfit.data.runs import BLANK, DARK, Runs
 from trackfit.inference.layout import SampleName
 from trackfit.inference.problem import named_samples
+from trackfit.results.estimates import excess_variance
 
 _FALSE_ALARMS = 0.002  # the probability that one of the two tests takes a track from a sound sample
 _FEW = 0.1  # a larger fraction of odd tracks is a second kind of track
@@ -110,6 +111,15 @@ class _Counts(NamedTuple):
     longest_gap: Floats
     secant: Floats
 
+    @property
+    def cells(self) -> Floats:
+        return self.blank + self.dark
+
+
+def _load(blank: float, dark: float) -> float:
+    """Return the load at which so many cells are blank and dark."""
+    return math.log1p(dark / blank)
+
 
 def odd_tracks(tracks: Tracks) -> OddTracks:
     """Find the tracks that do not belong to the beam. Too few or too short tracks show none."""
@@ -151,30 +161,43 @@ def _typical_half(counts: _Counts) -> Bools:
     return is_typical
 
 
+def _dependent_cells(gaps: Ints, blobs: Ints) -> float:
+    """Return the number of cells that count as one independent cell, by renewal theory.
+
+    A track's blank fraction scatters like that of a binomial sample with so many times fewer cells.
+    """
+    gap, blob = gaps.mean(), blobs.mean()
+    scatter = blob**2 * gaps.var() + gap**2 * blobs.var()
+    return max(float(scatter / (gap * blob * (gap + blob))), 1.0)
+
+
 class _Beam:
-    """What some of the tracks say of all: their load, the variance of its log, and their gaps."""
+    """What some of the tracks, its ``members``, say of all: their load, its scatter and their gaps.
+
+    ``deviances`` tell how far each track lies from the load that it should have at its dip.
+    """
 
     def __init__(self, counts: _Counts, runs: Runs, members: Bools) -> None:
         self._counts = counts
         self._members = members
-        is_member = members.repeat(np.diff(runs.offsets))
-        self._gaps = runs.lengths[is_member & (runs.states == BLANK)]
-        blobs = runs.lengths[is_member & (runs.states == DARK)]
-        gap, blob = self._gaps.mean(), blobs.mean()
-        # By renewal theory, a track's blank fraction scatters as if it had one independent cell
-        # in so many.
-        scatter = blob**2 * self._gaps.var() + gap**2 * blobs.var()
-        self._dependent_cells = max(scatter / (gap * blob * (gap + blob)), 1.0)
-        cells = counts.blank + counts.dark
-        self._mean_secant = np.average(counts.secant[members], weights=cells[members])
-        load = math.log1p(counts.dark[members].sum() / counts.blank[members].sum())
-        self._loads = load * counts.secant / self._mean_secant
 
-        # The variance between tracks is DerSimonian and Laird's, from the excess of the deviances.
+        of_members = members.repeat(np.diff(runs.offsets))
+        self._gaps = runs.lengths[of_members & (runs.states == BLANK)]
+        blobs = runs.lengths[of_members & (runs.states == DARK)]
+        self._dependent_cells = _dependent_cells(self._gaps, blobs)
+
+        self._mean_secant = np.average(counts.secant[members], weights=counts.cells[members])
+        mean_load = _load(counts.blank[members].sum(), counts.dark[members].sum())
+        self._loads = mean_load * counts.secant / self._mean_secant
+
         self.deviances = self._deviance(slice(None), self._loads[:, None])[:, 0]
-        weights = (cells * self._loads**2 / np.expm1(self._loads))[members] / self._dependent_cells
-        excess = self.deviances[members].sum() - (members.sum() - 1)
-        self._variance = max(excess, 0.0) / (weights.sum() - weights @ weights / weights.sum())
+        self._variance = self._variance_of_log_load()
+
+    def _variance_of_log_load(self) -> float:
+        """Return the variance between the members, from the excess of their deviances."""
+        binomial_information = self._counts.cells * self._loads**2 / np.expm1(self._loads)
+        weights = binomial_information[self._members] / self._dependent_cells
+        return excess_variance(self.deviances[self._members].sum(), weights)
 
     def _deviance(self, tracks: list[int] | slice, loads: Floats) -> Floats:
         """Return the binomial deviance of these tracks (rows) at each of their loads (columns)."""
@@ -224,4 +247,4 @@ class _Beam:
             return "solid" if dark else "blank"
         if self.has_long_gap()[track]:
             return f"a gap of {longest_gap:,} cells"
-        return "dense" if math.log1p(dark / blank) > self._loads[track] else "sparse"
+        return "dense" if _load(blank, dark) > self._loads[track] else "sparse"
