@@ -16,7 +16,7 @@ from trackfit.base.types import Amount
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.exclusion import Exclusions, without_tracks
 from trackfit.inference.layout import FitParameter, SampleName
-from trackfit.inference.problem import Limits, Problem, chosen_scanner
+from trackfit.inference.problem import Limits, Problem, Samples, chosen_scanner
 from trackfit.inference.search import best_starts
 from trackfit.io.given import DataOrPaths, read_scans
 from trackfit.laws import catalogue
@@ -203,7 +203,7 @@ def model_options(options: Mapping[str, Any]) -> dict[str, Any]:
     return {key: options[key] for key in _MODEL_OPTIONS if key in options}
 
 
-def likelihood_from_json(record: Mapping[str, Any], data: Any = None) -> Likelihood:
+def likelihood_from_json(record: Mapping[str, Any], data: Samples | None) -> Likelihood:
     """Rebuild a likelihood, on ``data`` if they are rebuilt already."""
     options = {key: record["options"][key] for key in _LIKELIHOOD_OPTIONS}
     options |= model_options(record["options"])

@@ -156,13 +156,9 @@ def classical(
         "Fowler-Perkins": _all_streamers(_fowler_perkins(sample, cut), grid),
     }
     rows["lacunarity"], rows["blob count"] = _from_cover(sample, grid)
-    if isinstance(sample, Histograms) and sample.track_cells:
-        rows = {name: _with_note(row, _ENDS_DROPPED) for name, row in rows.items()}
-    if sample.close or (grid is not None and not grid.model.scanner.is_ideal):
-        rows = {name: _with_note(row, _NOT_IDEAL) for name, row in rows.items()}
     arrivals = _arrivals_of(calibration)
-    if not arrivals.is_poisson:
-        rows = {name: _with_note(row, _NOT_POISSON) for name, row in rows.items()}
+    for note in _broken_assumptions(sample, grid, arrivals):
+        rows = {name: _with_note(row, note) for name, row in rows.items()}
     if grid is not None:
         rows["likelihood"] = _from_fit(fit or _fit_density(sample, grid, arrivals), sample.h)
     table = _table(rows, sample)
@@ -212,6 +208,18 @@ def _from_cover(sample: Data, grid: DensityGrid | None) -> tuple[_CellEstimate, 
         return missing, missing
     by_lacunarity = _lacunarity(cover, grid)
     return by_lacunarity, _blob_count(cover, grid, rough_g=by_lacunarity.g)
+
+
+def _broken_assumptions(sample: Data, grid: DensityGrid | None, arrivals: Arrivals) -> list[str]:
+    """Return a note on each assumption of all the classical estimators that does not hold."""
+    notes = []
+    if isinstance(sample, Histograms) and sample.track_cells:
+        notes.append(_ENDS_DROPPED)
+    if sample.close or (grid is not None and not grid.model.scanner.is_ideal):
+        notes.append(_NOT_IDEAL)
+    if not arrivals.is_poisson:
+        notes.append(_NOT_POISSON)
+    return notes
 
 
 def _with_note(row: _CellEstimate, note: str) -> _CellEstimate:

@@ -194,7 +194,7 @@ def _scatter(residuals: Floats, variances: Floats) -> tuple[float, float]:
     if not degrees:
         return 0.0, math.nan
     weights = 1 / variances
-    chi_square = weights @ residuals**2
+    chi_square = float(weights @ residuals**2)
     return excess_variance(chi_square, weights), float(chdtrc(degrees, chi_square))
 
 

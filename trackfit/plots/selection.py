@@ -72,7 +72,7 @@ class Expectation(NamedTuple):
     histograms: dict[str, Histogram]
 
 
-def expectation(result: Fit | Nonparametric, sample: str | None = None) -> Expectation:
+def expectation(result: Fit | Nonparametric, sample: str | None) -> Expectation:
     """Return what a fit expects of one of its samples."""
     if isinstance(result, Nonparametric):
         sample_index(sample, [None])

@@ -243,9 +243,8 @@ class Residual(_Frozen, Continuous, rv_continuous_frozen):
 
 # Poisson probabilities
 
-_LARGE_MEAN = (
-    1e5  # from here on the terms left out of the expansions below are under 1e-8 of the result
-)
+# From here on the terms left out of the expansions below are under 1e-8 of the result.
+_LARGE_MEAN = 1e5
 _STIRLING_FROM = 1000  # two terms of Stirling's series then leave 1e-18
 _FAR_SIGMAS = 3  # within these scipy has an expansion of its own
 

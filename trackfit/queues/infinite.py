@@ -32,7 +32,7 @@ from trackfit.laws.quadrature import Panels, gauss_rule
 from trackfit.laws.tails import product
 from trackfit.laws.transforms import transform_of
 from trackfit.queues.arguments import broadcast, check_load, reals, service_law
-from trackfit.queues.period import BusyQueue, Cycle, Period
+from trackfit.queues.period import PAST_JUMP, BusyQueue, Cycle, Period
 from trackfit.queues.simulate import infinite_server_periods
 from trackfit.queues.transforms import Atoms, Memoized, TransformFunction, features_of, invert
 
@@ -258,10 +258,7 @@ class MGInf(BusyQueue):
 
 _MOST_KINKED_ATOMS = 30  # each pair of them makes a kink, so the cost grows as the square
 
-# A time that falls on a jump is moved this fraction to the right, past any rounding.
-_PAST_JUMP = 4e-15
-_PAST_ATOM = 1e-14
-
+_PAST_ATOM = 1e-14  # a time this little short of an atom includes it
 _POWER_ROUNDING = 1e-9  # a power this near 1 is 1
 
 
@@ -415,7 +412,7 @@ class _BusyPeriod(Period):
         With f and F the density and the cdf of the sizes, ``b = p00 f - k F + k * b``.
         """
         p00 = self._p00
-        right = t * (1 + _PAST_JUMP)
+        right = t * (1 + PAST_JUMP)
         with np.errstate(all="ignore"):
             gained = p00.probability(t) * self._law.pdf(right)
             lost = p00.decline(right) * self._law.cdf(right)

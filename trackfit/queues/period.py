@@ -30,6 +30,7 @@ _SHORTEST = 1e-200
 _LONGEST = 1e200
 
 _JUST_BELOW = 1 - 1e-11  # a time that is short of the least duration by rounding has reached it
+PAST_JUMP = 4e-15  # a time that falls on a jump is moved this fraction to the right, past rounding
 
 
 class Simulated(Distribution):

@@ -59,7 +59,7 @@ class Tabled(Displayed):
             codes = dict.fromkeys(warning.code for warning in self.warnings)
             table["warning_codes"] = " ".join(codes)
         safe = table.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
-        return _export(safe.rename(columns=spreadsheet_safe).to_csv(index=False), path)
+        return exported(safe.rename(columns=spreadsheet_safe).to_csv(index=False), path)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the main figure of this result. `trackfit.plots` has the others.
@@ -79,7 +79,7 @@ class Tabled(Displayed):
 
     def to_latex(self, path: PathLike | None = None) -> str:
         """Return the displayed table as LaTeX, and write it to ``path`` if one is given."""
-        return _export(self._card().latex(), path)
+        return exported(self._card().latex(), path)
 
 
 class Estimated(Tabled):
@@ -136,7 +136,8 @@ def convergence_label(converged: bool) -> str:
     return "" if converged else "not converged"
 
 
-def _export(text: str, path: PathLike | None) -> str:
+def exported(text: str, path: PathLike | None) -> str:
+    """Return the text, and write it to ``path`` if one is given."""
     if path is not None:
         write_text(path, text)
     return text

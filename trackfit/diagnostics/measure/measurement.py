@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 from trackfit.base import checks
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
-from trackfit.base.files import PathLike, write_text
+from trackfit.base.files import PathLike
 from trackfit.base.text import counted, rounded, rounded_error
 from trackfit.base.warnings import Warnings, warnings_from_json, warnings_to_json
 from trackfit.data.exclusion import as_flags
@@ -30,7 +30,7 @@ from trackfit.model.terms.histograms import EVERY_LENGTH
 from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED, Estimate
 from trackfit.results.gof import is_at_floor, pvalue_from_json
 from trackfit.results.saving import Saved, inputs_of, outputs_of
-from trackfit.results.tables import Tabled
+from trackfit.results.tables import Tabled, exported
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -265,10 +265,7 @@ class Measurement(Tabled, Saved):
 
         They are written to ``path`` if one is given.
         """
-        text = f"{self.results_card().latex()}\n{self.models_card().latex()}"
-        if path is not None:
-            write_text(path, text)
-        return text
+        return exported(f"{self.results_card().latex()}\n{self.models_card().latex()}", path)
 
     def results_card(self) -> Card:
         """Describe the results as a table. It is not public."""

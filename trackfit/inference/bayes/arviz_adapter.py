@@ -54,14 +54,14 @@ def from_groups(groups: dict[str, dict[str, Floats]]) -> Any:
     return arviz.from_dict(groups)
 
 
-def netcdf_bytes(data: Any, group: str) -> bytes:
-    """Return one group as a netCDF file, made in memory since HDF5 crashes on a full disk."""
-    variables = data[group]
+def netcdf_bytes(data: Any) -> bytes:
+    """Return the posterior as a netCDF file, made in memory since HDF5 crashes on a full disk."""
+    variables = data["posterior"]
     if hasattr(variables, "to_dataset"):  # the node of a DataTree
         variables = variables.to_dataset()
     compressed = {name: {"zlib": True} for name in variables.data_vars}
     buffer = io.BytesIO()
-    variables.to_netcdf(buffer, group=group, engine="h5netcdf", encoding=compressed)
+    variables.to_netcdf(buffer, group="posterior", engine="h5netcdf", encoding=compressed)
     return buffer.getvalue()
 
 

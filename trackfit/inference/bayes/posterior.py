@@ -231,7 +231,7 @@ class Posterior(Estimated, Saved):
 
     def to_netcdf(self, path: PathLike) -> None:
         """Write the draws to ``path`` as a netCDF file, which ``arviz.from_netcdf`` reads."""
-        content = arviz_adapter.netcdf_bytes(self.to_arviz(), "posterior")
+        content = arviz_adapter.netcdf_bytes(self.to_arviz())
         with atomic(path) as scratch:
             scratch.write_bytes(content)
 

@@ -76,9 +76,8 @@ class DippedTerm(_Dipped, TrackTerm):
         logp, _ = self._flat.pointwise(self.model.projected(repeated, np.tile(self.secants, rows)))
         return logp.reshape(rows, -1)
 
-    @np.errstate(
-        invalid="ignore"
-    )  # an impossible run is -inf at nodes whose weights differ in sign
+    # An impossible run is -inf at nodes whose weights differ in sign.
+    @np.errstate(invalid="ignore")
     def pointwise(self, values: Values) -> tuple[Floats, Floats]:
         at_nodes = np.split(self.logp(values), len(self.secants), axis=1)
         logp = np.zeros((len(values["g"]), len(self._tracks)))

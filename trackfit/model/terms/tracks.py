@@ -124,9 +124,8 @@ class TrackTerm(Term):
         """Return the track and the column of `pointwise` of each thing that those columns count."""
         is_readable = self.kinds < KINDS
         column_of_entry = np.cumsum(self.run_counts.ravel() > 0) - 1
-        return self.runs.track_of_run()[is_readable], column_of_entry[
-            self._cell_of_run[is_readable]
-        ]
+        columns = column_of_entry[self._cell_of_run[is_readable]]
+        return self.runs.track_of_run()[is_readable], columns
 
     def track_scores(self, probes: Values, steps: Floats) -> Floats:
         logp, _ = self.pointwise(probes)

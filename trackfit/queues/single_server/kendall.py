@@ -20,7 +20,7 @@ equation is solved in three ways:
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,9 +28,6 @@ from trackfit.base.errors import InputError
 from trackfit.base.types import Complexes, Floats
 from trackfit.queues.simulate import PeriodKind, Rule
 from trackfit.queues.single_server.tasks import Task, decay_rule, mgf_rule
-
-if TYPE_CHECKING:
-    pass
 
 _BLOCK = 2**14  # roots of the first class at a time, which bounds the memory
 
@@ -125,9 +122,8 @@ class _JointNewton:
         for _ in range(_MOST_STEPS):
             self.residual_size = 0.0
             value = self._step(len(self.classes), s).value
-            stalled_steps = (
-                0 if self.residual_size < _PROGRESS * least_residual else stalled_steps + 1
-            )
+            has_progressed = self.residual_size < _PROGRESS * least_residual
+            stalled_steps = 0 if has_progressed else stalled_steps + 1
             least_residual = min(least_residual, self.residual_size)
             tolerance = _STALLED_TOLERANCE if stalled_steps > _PATIENCE else _TOLERANCE
             if self.residual_size < tolerance and np.isfinite(value).all():

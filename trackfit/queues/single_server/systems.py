@@ -20,7 +20,7 @@ from trackfit.laws import Law
 from trackfit.laws.transforms import transform_of
 from trackfit.queues import transforms
 from trackfit.queues.arguments import service_law
-from trackfit.queues.period import BusyQueue, Period
+from trackfit.queues.period import PAST_JUMP, BusyQueue, Period
 from trackfit.queues.simulate import PeriodKind, Rule, priority_periods
 from trackfit.queues.single_server.kendall import (
     Onset,
@@ -290,7 +290,6 @@ _NEGLIGIBLE_ATOMS = 1e-14  # a fraction of a transform that is only rounding
 # An inverted density errs by about 1e-13 / t. Under this fraction of the shortest typical time, its
 # limit at 0 is nearer the truth.
 _NEAR_ZERO = 1e-8
-_PAST_JUMP = 4e-15  # a time that falls on a jump is moved this fraction to the right
 
 
 class Workload(NamedTuple):
@@ -436,7 +435,7 @@ class PriorityPeriod(Period):
 
     def _sf(self, t: Floats) -> Floats:
         if not self._nested and self._sizes:  # nothing interrupts the one task
-            return self._sizes[0].law.sf(t * (1 + _PAST_JUMP))
+            return self._sizes[0].law.sf(t * (1 + PAST_JUMP))
         # Jumps defeat a Fourier series, so the atoms are inverted apart, on their lattice.
         has_jumps = self._has_jumps(t.max())
         step = self._lattice_step() if has_jumps else 0.0
@@ -486,7 +485,7 @@ class PriorityPeriod(Period):
             return np.zeros(t.shape)
         task, rate = self._lone_task
         with np.errstate(all="ignore"):
-            return np.exp(-rate * t) * task.sizes.law.pdf(t * (1 + _PAST_JUMP))
+            return np.exp(-rate * t) * task.sizes.law.pdf(t * (1 + PAST_JUMP))
 
     def _disturbed(self, s: Complexes) -> Complexes:
         """Return the transform of the density, less `_undisturbed_pdf`."""
