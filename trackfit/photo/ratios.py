@@ -17,16 +17,17 @@ import numpy as np
 from scipy.special import chdtrc
 
 from trackfit.base.errors import InputError
+from trackfit.base.text import listed
 from trackfit.base.types import Floats
 from trackfit.io import notation
 from trackfit.photo.gaps import closed_length, count_long_gaps, find_gaps
 from trackfit.photo.plateau import REACH, positive_interval, threshold_grid
 from trackfit.photo.tracing import TracedPhoto
+from trackfit.results.estimates import excess_variance
 
 _LOADS = (1e-6, 50)  # g times the size: from an empty track to far beyond a solid one
 _LIMIT_GRID = np.geomspace(*_LOADS, 2000)  # 1% apart
 _LIMIT_DROP = -math.log(0.05)  # of the log-likelihood: a 95% limit for a track without a gap
-_NAMES_LISTED = 8  # in a message
 
 
 class TrackRatio(NamedTuple):
@@ -60,7 +61,7 @@ def reference_tracks(reference: str | Iterable[str], names: Sequence[str]) -> li
     if isinstance(reference, str) or not isinstance(reference, Iterable):
         reference = [reference]
     wanted = [notation.composed(str(name)) for name in reference]
-    known = ", ".join(map(notation.shown, names[:_NAMES_LISTED]))
+    known = listed([notation.shown(name) for name in names])
     if not wanted:
         raise InputError(f"reference is empty; name some of the tracks, such as {known}")
     for name in wanted:
@@ -179,7 +180,7 @@ def _compare(runs: list[_Runs], reference: list[int]) -> _Comparison:
     weights = np.zeros(len(runs))
     weights[reference] = mean_variance / variances[reference]
     mean = weights[reference] @ log_g[reference]
-    excess, agreement = _excess_variance(log_g[reference] - mean, variances[reference])
+    excess, agreement = _scatter(log_g[reference] - mean, variances[reference])
     # A reference track is a part of the mean that it is divided by.
     statistical = np.sqrt((variances * (1 - 2 * weights) + mean_variance).clip(0))
     scatter = np.sqrt(excess * (1 - 2 * weights + weights @ weights))
@@ -187,15 +188,14 @@ def _compare(runs: list[_Runs], reference: list[int]) -> _Comparison:
     return _Comparison(runs, size, mean, error, agreement, log_g - mean, statistical, scatter)
 
 
-def _excess_variance(residuals: Floats, variances: Floats) -> tuple[float, float]:
-    """Return the variance beyond chance (DerSimonian and Laird), and the χ² probability of none."""
+def _scatter(residuals: Floats, variances: Floats) -> tuple[float, float]:
+    """Return the variance beyond chance, and the χ² probability of none."""
     degrees = residuals.size - 1
     if not degrees:
         return 0.0, math.nan
     weights = 1 / variances
-    chi_square = weights @ residuals**2
-    excess = (chi_square - degrees) / (weights.sum() - weights @ weights / weights.sum())
-    return max(excess, 0.0), float(chdtrc(degrees, chi_square))
+    chi_square = float(weights @ residuals**2)
+    return excess_variance(chi_square, weights), float(chdtrc(degrees, chi_square))
 
 
 def _check_reference(runs: list[_Runs], names: Sequence[str], reference: list[int]) -> None:

@@ -8,11 +8,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from trackfit.base.display import Card, card_of
-from trackfit.base.text import counted, plus_minus, rounded
+from trackfit.base.text import counted, plus_minus, rounded_error, unit_in_words
 from trackfit.diagnostics.comparison import Comparison, density_names, standing
-from trackfit.diagnostics.measure.measurement import Measurement
+from trackfit.diagnostics.measure.measurement import Measurement, written
 from trackfit.inference.bayes.posterior import Posterior
 from trackfit.inference.fitting import Fit
+from trackfit.inference.layout import kind_of
 from trackfit.inference.nonparametric import Nonparametric
 from trackfit.model.model import Model
 from trackfit.plots.compared_models import models
@@ -260,11 +261,8 @@ def measurement_answer(result: Measurement) -> Answer:
         return Answer(figures, BAD, "No model describes these data", [result.verdict])
     figures = []
     for name in result.in_words():
-        measured = result.results[name]
-        unit = result.estimate_of(name).unit.replace("1/", "per ", 1)
-        value, statistical, systematic, total = (
-            rounded(number, measured.statistical) for number in (*measured[:3], measured.total)
-        )
+        unit = unit_in_words(result.estimate_of(name).unit)
+        value, statistical, systematic, total = written(result.results[name])
         kind = "Density" if name in result.densities else "Ratio" if name.startswith("g[") else ""
         figures.append((f"{kind} {name}".strip(), f"{value} ± {total} {unit}".rstrip()))
         if kind and len(result.densities) == 1:
@@ -306,16 +304,15 @@ def _estimate_figures(
     labels |= {name: model.parameters[name].label for name in model.arrivals.own_names()}
     for kind, label in labels.items():
         for name, estimate in estimates.items():
-            if name == kind or name.startswith(f"{kind}["):
+            if kind_of(name) == kind:
                 figures.append(
                     (f"{label.capitalize()}, {name}".removeprefix(", "), _written(estimate))
                 )
     for name, estimate in estimates.items():
-        if name == "mean" or name.startswith("mean["):
+        if kind_of(name) == "mean":
             figures.append((f"Mean size{name.removeprefix('mean')}", _written(estimate)))
     for name, estimate in estimates.items():
-        kind, _, _ = name.partition("[")
-        if kind in model.scanner.own_names():
+        if kind_of(name) in model.scanner.own_names():
             figures.append((f"Scanner's {name}", _written(estimate)))
     return capped(figures)
 
@@ -342,18 +339,13 @@ def _comparison_figures(result: Comparison) -> Facts:
         estimate = best.estimates[name]
         figures.append((f"Density {name}", _written(estimate)))
         if len(laws) > 1 and estimate.status == OK:
-            size = _with_unit(rounded(shift, max(shift, estimate.error)), estimate.unit)
+            size = _with_unit(rounded_error(shift, max(shift, estimate.error)), estimate.unit)
             figures.append((f"Shift of {name} with the law", f"up to {size}"))
     return capped(figures)
 
 
-def _per_unit(unit: str) -> str:
-    """Write a unit so that it cannot be read as a part of the number before it."""
-    return f"per {unit.removeprefix('1/')}" if unit.startswith("1/") else unit
-
-
 def _with_unit(number: str, unit: str) -> str:
-    return f"{number} {_per_unit(unit)}".rstrip()
+    return f"{number} {unit_in_words(unit)}".rstrip()
 
 
 def _with_error(estimate: Estimate) -> str:
@@ -363,7 +355,7 @@ def _with_error(estimate: Estimate) -> str:
 
 def _written(estimate: Estimate) -> str:
     """Write an estimate, and say so if it is not a measured value."""
-    text = in_words(estimate._replace(unit=_per_unit(estimate.unit)))
+    text = in_words(estimate._replace(unit=unit_in_words(estimate.unit)))
     if estimate.status == UNDETERMINED:
         return "not determined" if is_unlimited(estimate) else f"not determined ({text})"
     if estimate.status == FIXED:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from trackfit.base.text import plus_minus, rounded
+from trackfit.base.text import plus_minus, rounded, rounded_error
+from trackfit.base.types import Floats
 
 OK = "ok"
 FIXED = "fixed"
@@ -44,6 +45,16 @@ def fixed_estimate(value: float, unit: str) -> Estimate:
     return Estimate(value, 0.0, value, value, FIXED, unit)
 
 
+def excess_variance(chi_square: float, weights: Floats) -> float:
+    """Return the variance between several estimates that their errors do not explain.
+
+    It is DerSimonian and Laird's (1986). ``weights`` are the inverses of their own variances, and
+    ``chi_square`` is taken about their weighted mean.
+    """
+    excess = max(chi_square - (weights.size - 1), 0.0)
+    return float(excess / (weights.sum() - weights @ weights / weights.sum()))
+
+
 def is_lopsided(value: float, lower: float, upper: float) -> bool:
     """Tell whether the arms of an interval differ too much to be quoted as one error."""
     short_arm, long_arm = sorted((value - lower, upper - value))
@@ -55,8 +66,8 @@ def with_errors(estimate: Estimate) -> str:
     if not is_lopsided(estimate.value, estimate.lower, estimate.upper):
         return plus_minus(estimate.value, estimate.error)
     value = rounded(estimate.value, estimate.error)
-    above = rounded(estimate.upper - estimate.value, estimate.error)
-    below = rounded(estimate.value - estimate.lower, estimate.error)
+    above = rounded_error(estimate.upper - estimate.value, estimate.error)
+    below = rounded_error(estimate.value - estimate.lower, estimate.error)
     return f"{value} +{above} -{below}"
 
 

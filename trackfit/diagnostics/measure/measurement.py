@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 from trackfit.base import checks
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
-from trackfit.base.files import PathLike, write_text
-from trackfit.base.text import counted, rounded
+from trackfit.base.files import PathLike
+from trackfit.base.text import counted, rounded, rounded_error
 from trackfit.base.warnings import Warnings, warnings_from_json, warnings_to_json
 from trackfit.data.exclusion import as_flags
 from trackfit.diagnostics.comparison import with_infinities
@@ -24,13 +24,13 @@ from trackfit.diagnostics.measure.systematics import (
 )
 from trackfit.inference.fitting import Fit
 from trackfit.inference.layout import SampleName
-from trackfit.inference.problem import recorded_close
+from trackfit.inference.problem import of_sample, recorded_close
 from trackfit.model.scanners import Ideal
 from trackfit.model.terms.histograms import EVERY_LENGTH
 from trackfit.results.estimates import AT_BOUND, FIXED, OK, UNDETERMINED, Estimate
 from trackfit.results.gof import is_at_floor, pvalue_from_json
 from trackfit.results.saving import Saved, inputs_of, outputs_of
-from trackfit.results.tables import Tabled
+from trackfit.results.tables import Tabled, exported
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,9 +110,7 @@ class Measurement(Tabled, Saved):
 
     def _density_names(self) -> dict[SampleName, str]:
         """Return the name under which each sample's g stands."""
-        problem = self.best.problem
-        members = zip(problem.samples, problem.layout.samples, strict=True)
-        return {name: sample.members["g"].name for name, sample in members}
+        return {sample.name: sample.density_name for sample in self.best.problem.layout.samples}
 
     def _by_sample(self, attribute: str) -> Any:
         found = {
@@ -153,14 +151,7 @@ class Measurement(Tabled, Saved):
         """
         if not self.acceptable:
             raise InputError("the measurement is not acceptable, so it has no ratio; see .verdict")
-        names = self._density_names()
-        for name in map(str, (sample, reference)):
-            if name not in names:
-                raise InputError(
-                    f"there is no sample {name!r}; measure a dict of samples, and choose from its "
-                    "keys"
-                )
-        top, bottom = names[str(sample)], names[str(reference)]
+        top, bottom = (of_sample(self._density_names(), key) for key in (sample, reference))
         if top == bottom:
             return Ratio(1.0, 0.0, 0.0, 0.0)
         if top not in self.ratio_errors:
@@ -170,7 +161,7 @@ class Measurement(Tabled, Saved):
 
     def _measured_ratio(self, sample: Hashable, reference: Hashable) -> Measured:
         estimate = self.best.ratio(sample, reference)
-        top, bottom = (self._density_names()[str(name)] for name in (sample, reference))
+        top, bottom = (of_sample(self._density_names(), key) for key in (sample, reference))
         # A density's statistical error may have a part that its fit lacks: see `omitted_error`.
         omitted = sum(
             (self.densities[g].statistical ** 2 - self.best.errors[g] ** 2)
@@ -202,18 +193,18 @@ class Measurement(Tabled, Saved):
 
     def in_words(self) -> dict[str, str]:
         """Write each result that is neither fixed nor undetermined. It is not public."""
-        written = {}
+        texts = {}
         for name, measured in self.results.items():
             status, unit = self.estimate_of(name)[-2:]
             if name in self.densities or (status == OK and measured.total < math.inf):
-                written[name] = with_both_errors(measured, unit)
+                texts[name] = with_both_errors(measured, unit)
             elif status == AT_BOUND and measured.total < math.inf:
                 free = self.best.problem.layout.parameters.get(name)
                 lowest, highest = free.limits if free else (0.0, math.inf)
                 ends = (measured.value - measured.total, measured.value + measured.total)
                 lower, upper = (rounded(min(max(x, lowest), highest), measured.total) for x in ends)
-                written[name] = f"{lower} to {upper} (with both errors) {unit}".rstrip()
-        return written
+                texts[name] = f"{lower} to {upper} (with both errors) {unit}".rstrip()
+        return texts
 
     @property
     def command(self) -> str:
@@ -274,10 +265,7 @@ class Measurement(Tabled, Saved):
 
         They are written to ``path`` if one is given.
         """
-        text = f"{self.results_card().latex()}\n{self.models_card().latex()}"
-        if path is not None:
-            write_text(path, text)
-        return text
+        return exported(f"{self.results_card().latex()}\n{self.models_card().latex()}", path)
 
     def results_card(self) -> Card:
         """Describe the results as a table. It is not public."""
@@ -290,7 +278,7 @@ class Measurement(Tabled, Saved):
             elif status == FIXED:
                 cells = [f"{measured.value:.6g}", "", "", FIXED]
             else:
-                cells = _rounded((*measured[:3], measured.total), measured.statistical)
+                cells = written(measured)
             rows.append([name, *cells, unit])
         return Card(self.verdict, ("quantity", *_RESULT_COLUMNS), rows, warnings=self.warnings)
 
@@ -408,15 +396,16 @@ def _restored(value: Any) -> Any:
     return math.inf if value is None else value
 
 
-def _rounded(numbers: Sequence[float], error: float) -> list[str]:
-    """Round by an error, but leave a digit to a smaller one, which would otherwise read as 0."""
-    texts = [rounded(number, error) for number in numbers]
-    return [f"{x:.1g}" if text == "0" else text for x, text in zip(numbers, texts, strict=True)]
+def written(measured: Measured | Ratio) -> list[str]:
+    """Write a value and its statistical, systematic and total errors, rounded by the first."""
+    errors = (measured.statistical, measured.systematic, measured.total)
+    value = rounded(measured.value, measured.statistical)
+    return [value, *(rounded_error(error, measured.statistical) for error in errors)]
 
 
 def with_both_errors(measured: Measured | Ratio, unit: str) -> str:
     """Write a value with its statistical and systematic errors."""
-    value, statistical, systematic = _rounded(measured[:3], measured.statistical)
+    value, statistical, systematic, _ = written(measured)
     text = f"{value} ± {statistical} (statistical) ± {systematic} (systematic) {unit}"
     return text.rstrip()
 
