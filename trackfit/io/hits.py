@@ -496,8 +496,8 @@ def _no_header(lines: list[str], name: str, settings: Settings) -> InputError:
     found = "contains raw scans" if looks_like_scans(lines) else "has no header of hits"
     return InputError(
         f"{name} {found}, but a pitch says that it holds pixel hits. If it does, add the header "
-        f"track,x,y, or name all its columns in order, as in {option('columns', 'track,x,y,_')}. "
-        "For scans and histograms, give h (--h) in place of the pitch"
+        f"track,x,y, or name all its columns in order, as in {option('columns', 'track,x,y')}, "
+        "with _ for one to skip. For scans and histograms, give h (--h) in place of the pitch"
     )
 
 

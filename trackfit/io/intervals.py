@@ -172,9 +172,9 @@ def _interval_table(source: object, settings: Settings) -> Table:
     for role, remedy in _REMEDY_FOR_SEVERAL.items():
         column = table.find(role)
         if column is not None and len({row[column] for row in table.rows}) > 1:
-            skip_it = option("columns", f"_={table.columns[column].name}")
             raise InputError(
-                f"{table.name} has rows of more than one {role}; {remedy}, or use {skip_it}"
+                f"{table.name} has rows of more than one {role}; {remedy}, "
+                f"or use {table.skipping(role)}"
             )
     _check_not_gaps(table)
     return table
@@ -184,10 +184,9 @@ def _check_not_gaps(table: Table) -> None:
     """Catch a table of the blank intervals, which would be scanned as dark."""
     column = table.find("kind")
     if column is not None and KINDS.get(table.rows[0][column].lower()) == "gap":
-        skip_it = option("columns", f"_={table.columns[column].name}")
         raise InputError(
             f"{table.name} contains gaps, but intervals are scanned as dark; give the dark ones. "
-            f"To scan these all the same, use {skip_it}"
+            f"To scan these all the same, use {table.skipping('kind')}"
         )
     if table.kind == "gap":
         table.settings.note(f"{table.name} is titled as gaps, but its intervals are taken as dark.")

@@ -278,10 +278,14 @@ def _prepare_columns(table: Table) -> None:
 
 
 def _tracks_of_one_sample(tables: list[Table], settings: Settings) -> Tracks:
-    first, *others = _from_tables(tables, settings).values()
-    if isinstance(first, Tracks) and not others:
-        return first
-    found = "several samples" if others else "histograms, which do not tell tracks apart"
+    for table in tables:
+        _prepare_columns(table)
+    found = "histograms, which do not tell tracks apart"
+    if all(map(tracks.lists_tracks, tables)):
+        first, *others = tracks.from_tables(tables, settings).values()
+        if not others:
+            return first
+        found = "several samples"
     raise InputError(
         f"{tables[0].name} contains {found}; give the raw scans or the runs in order of one sample"
     )

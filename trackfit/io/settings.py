@@ -9,6 +9,7 @@ import codecs
 import json
 import math
 import re
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -37,12 +38,10 @@ def option(keyword: str, value: str) -> str:
     Examples
     --------
     >>> print(option("columns", "length[mm]"))
-    columns="length[mm]" (--columns "length[mm]")
+    columns="length[mm]" (--columns 'length[mm]')
     """
     flag = "--" + keyword.replace("_", "-")
-    shell_needs_quotes = "[" in value or " " in value
-    typed = f'"{value}"' if shell_needs_quotes else value
-    return f'{keyword}="{value}" ({flag} {typed})'
+    return f"{keyword}={json.dumps(value, ensure_ascii=False)} ({flag} {shlex.quote(value)})"
 
 
 def ambiguous(place: str, text: str) -> InputError:

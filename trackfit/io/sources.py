@@ -270,7 +270,7 @@ def blocks(source: Source, settings: Settings) -> Iterator[Block]:
     """Yield the text of a source in blocks of a few megabytes."""
     line = 1
     unfinished = b""
-    for piece in _as_utf8(source, _encoding(source, settings.encoding)):
+    for piece in _as_utf8(source, settings.encoding):
         data = unfinished + piece
         end = _end_of_whole_lines(data)
         limits.check(
@@ -325,8 +325,9 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _as_utf8(source: Source, encoding: str | None) -> Iterator[bytes]:
+def _as_utf8(source: Source, asked: str | None) -> Iterator[bytes]:
     """Yield the source in pieces, converted from its encoding if it has one."""
+    encoding = _encoding(source, asked)
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
     at_end = False
     while not at_end:
@@ -336,9 +337,11 @@ def _as_utf8(source: Source, encoding: str | None) -> Iterator[bytes]:
             try:
                 data = decoder.decode(data, at_end).encode()
             except UnicodeError:
+                remedy = "save it as UTF-8"
+                if encoding == asked:
+                    remedy = f"name its encoding, as in {option('encoding', 'cp1252')}"
                 raise InputError(
-                    f"{source.name} is not valid {encoding} text. "
-                    f"If it is whole, name its encoding with {option('encoding', 'cp1252')}"
+                    f"{source.name} is not valid {encoding} text. If it is whole, {remedy}"
                 ) from None
         yield data
 
@@ -366,8 +369,7 @@ def _block(data: bytes, first_line: int, name: str, settings: Settings) -> Block
         line = first_line + data.count(b"\n", 0, zero)
         raise InputError(
             f"{name}, line {line}: a zero byte, so this is damaged text or a binary format that "
-            "trackfit does not read. Save it as CSV, or name its encoding with "
-            + option("encoding", "utf-16-le")
+            "trackfit does not read. Save it as CSV, in UTF-8"
         )
     if not data.isascii():
         data = _valid_utf8(data, settings)

@@ -200,7 +200,7 @@ REFUSED = [
     (b"\x89PNG\r\n\x1a\n", "trackfit scan"),
     (b"\x80\x04\x95", "pickle"),
     (gzip.compress(TABLE.encode())[:-9], "cut short"),
-    (TABLE.encode("utf-16")[:-1], "--encoding"),
+    (TABLE.encode("utf-16")[:-1], "not valid utf-16.*as UTF-8"),
 ]
 
 

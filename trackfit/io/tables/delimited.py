@@ -580,10 +580,11 @@ def _check_width(table: Table, index: int, needed: int) -> None:
     lost_a_cell = stops_short and table.separator == " "
     ends_in_skip = table.columns[-1].role == SKIP
     if (has_extra_cells or lost_a_cell) and not ends_in_skip:
+        example = "_,start,end" if table.settings.wants_intervals else "_,length,blobs,gaps"
         raise InputError(
             f"{table.place(index)} has {len(row)} cells, but the header has {width}. Write 0 for "
             "no runs, quote numbers that contain the separator, put # before a line that is not "
-            f"data, or name every column with {option('columns', '_,length,blobs,gaps')}"
+            f"data, or name every column with {option('columns', example)}"
         )
     if stops_short and table.row_word == "line":
         table.settings.note(

@@ -183,6 +183,10 @@ class Table:
 
         return self.values(column, rows, label)
 
+    def skipping(self, role: str) -> str:
+        """Name the option that leaves out the column with this role."""
+        return option("columns", f"_={self.columns[self.with_role(role)[0]].name}")
+
     def unknown(self) -> list[int]:
         """Return the columns that contain something and have no role, apart from an index."""
         return [

@@ -16,7 +16,7 @@ from trackfit.data import Tracks
 from trackfit.data.bins import MAX_RUN, Span, too_long
 from trackfit.data.runs import BLANK, DARK, UNREADABLE, Runs
 from trackfit.io import limits, notation
-from trackfit.io.settings import Settings, option
+from trackfit.io.settings import Settings
 from trackfit.io.tables.lengths import CellConverter, physical_unit
 from trackfit.io.tables.table import Table, kinds_of_rows, without_totals
 
@@ -103,7 +103,7 @@ def _track(table: Table, entries: Iterable[_Entry]) -> _Track:
             raise InputError(
                 f"{table.place(entry.row)}: two runs of kind {entry.kind} follow each other, so a "
                 "row is lost or the rows are not in order. To count the runs without their order, "
-                f"use {option('columns', '_=track')}"
+                f"use {table.skipping('track')}"
             )
         states.append(state)
         lengths.append(length)

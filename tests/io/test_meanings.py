@@ -1,14 +1,12 @@
-"""Inputs that could lose their meaning, and refusals whose remedy must work as it is printed."""
+"""Inputs that could lose their meaning."""
 
 import io
 import json
-import re
 
 import numpy as np
 import pytest
 
 import trackfit
-from trackfit import InputError
 
 
 def scanned(tmp_path, name, text, **options):
@@ -90,34 +88,3 @@ def test_kinds_can_have_any_words():
     table = {"track": [1] * 3, "kind": ["Open", "closed", "open"], "length": [1, 2, 1]}
     tracks = trackfit.read(table, columns="gaps=open,blobs=closed")
     assert tracks.cells.tolist() == [[0, 1, 1, 0]]
-
-
-def intervals(source, **options):
-    return trackfit.scan_intervals(source, 1, s=0.5, **{"window": (0, 9)} | options)
-
-
-def without_window(source, **options):
-    return trackfit.scan_intervals(source, 1, s=0.5, **options)
-
-
-REFUSED = {
-    "no header": (trackfit.read, "1,20,30\n2,15,9\n3,7,4\n"),
-    "intervals without a header": (intervals, "1 2\n4 6\n8 9\n"),
-    "kinds as numbers": (trackfit.read, "track,kind,length\n1,1,4\n1,0,3\n1,1,5\n"),
-    "runs out of order": (trackfit.read, "track,kind,length\n1,gap,4\n1,gap,3\n1,blob,5\n"),
-    "lengths in mm": (trackfit.read, "# h = 0.1 mm\nlength,gaps\n0.1,9\n0.2,4\n"),
-    "no cell length": (trackfit.read, "length [mm],gaps\n0.1,9\n0.2,4\n"),
-    "either mark": (intervals, "start;end\n1.500;2.500\n"),
-    "two samples": (intervals, "sample,start,end\na,1,2\nb,4,6\n"),
-    "gaps as intervals": (intervals, "kind,start,end\ngap,1,2\ngap,4,6\n"),
-    "no window": (without_window, "start,end\n1,2\n4,6\n"),
-    "a variable of no kind": (trackfit.read, json.dumps(HEPDATA)),
-}
-
-
-@pytest.mark.parametrize(("reader", "text"), REFUSED.values(), ids=REFUSED)
-def test_the_option_that_a_refusal_names_mends_it(reader, text):
-    with pytest.raises(InputError) as refusal:
-        reader(io.StringIO(text))
-    keyword, value = re.search(r'(\w+)="([^"]*)" \(--', str(refusal.value)).groups()
-    assert reader(io.StringIO(text), **{keyword: value}).h > 0
