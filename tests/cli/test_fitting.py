@@ -144,6 +144,7 @@ def test_a_fresh_seed_is_recorded():
         ("fit a.txt --fix s=0.2 --fix s=0.3", "once a parameter"),
         ("fit a.txt --constrain s=0.2", "VALUE+-ERROR"),
         ("fit a.txt --blob-range 5", "2:60"),
+        ("fit a.txt --dip 1rad", "45deg"),
         ("fit a.txt --law gama", "gamma"),
         ("fit a.txt --save a.txt", "already uses"),
         ("fit a.txt --save nowhere/fit.json", "folder does not exist"),
@@ -219,6 +220,12 @@ def test_a_rejection_is_printed_once_and_saved():
     assert result.stdout.count("model rejected") >= 2
     assert "The model is rejected" in trackfit.load("fit.json").verdict
     assert "Goodness of fit: Not tested." in run("fit a.txt --fix s=0.2 --toys 0").stdout
+
+
+@pytest.mark.parametrize("typed", ["45deg", "45°", "45,0"])
+def test_a_dip_may_have_its_unit(typed):
+    assert run(f"{SIMULATE} --seed 1 --dip {typed}").stdout.count(" dip=45\n") == 20
+    assert set(trackfit.read("a.txt", dip=typed).dip) == {45}
 
 
 def test_a_decimal_comma_is_read_as_a_point():

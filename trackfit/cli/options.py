@@ -37,9 +37,24 @@ Pitch = Annotated[
     str | None,
     Option("--pitch", metavar="P", help="For pixel hits: the side of a pixel, such as 0.0055cm."),
 ]
+
+
+def _degrees(text: str) -> float:
+    from trackfit.data.dips import degrees_in
+
+    if (angle := degrees_in(text)) is None:
+        raise BadParameter(f"{text!r} is not an angle in degrees, such as 45 or 45deg")
+    return angle
+
+
 Dip = Annotated[
     float | None,
-    Option("--dip", metavar="DEGREES", help="The dip of all tracks. g is then per true length."),
+    Option(
+        "--dip",
+        parser=_degrees,
+        metavar="DEGREES",
+        help="The dip of all tracks. g is then per true length.",
+    ),
 ]
 TrackCells = Annotated[
     int | None, Option("--track-cells", help="The length of the tracks behind histograms.")

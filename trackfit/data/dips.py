@@ -15,11 +15,27 @@ from trackfit.base.errors import InputError
 from trackfit.base.text import counted
 from trackfit.base.types import Floats
 from trackfit.base.warnings import Code, CodedWarning
+from trackfit.data import units
 
 Dips = ArrayLike | Mapping[Any, float]
 
 RIGHT_ANGLE = 90
 VALID_DIPS = f"give degrees between -{RIGHT_ANGLE} and {RIGHT_ANGLE}"
+
+_IN_DEGREES = ("deg", "degree", "degrees")
+
+
+def degrees_in(text: str) -> float | None:
+    """Return the angle in typed text, or None if it is not one. An angle never has thousands.
+
+    >>> degrees_in("45"), degrees_in("45deg"), degrees_in("12,125°"), degrees_in("1 rad")
+    (45.0, 45.0, 12.125, None)
+    """
+    text = text.replace(",", ".").replace("°", "deg")
+    typed = units.with_unit(text) or units.with_unit(f"{text}deg")
+    if typed and typed.dimension == units.LENGTH and typed.unit.lower() in _IN_DEGREES:
+        return typed.number
+    return None
 
 
 def secants_of(dip: Floats) -> Floats:
@@ -52,8 +68,10 @@ def checked_dip(dip: Dips | None, count: int, name_of: Callable[[int], str]) -> 
         return None
     if hasattr(dip, "keys"):
         dip = _by_name(dip, [name_of(track) for track in range(count)])
+    if isinstance(dip, str) and (angle := degrees_in(dip)) is not None:
+        dip = angle
     numbers, unit = checks.split_unit(dip)
-    if unit not in ("", "deg", "degree"):
+    if unit not in ("", *_IN_DEGREES):
         raise InputError(f"dip has the unit {unit!r}; {VALID_DIPS}")
     try:
         degrees: Floats | None = np.ma.filled(np.ma.array(numbers, float), np.nan)

@@ -17,7 +17,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import printable
 from trackfit.data import Tracks, plausibility, units
-from trackfit.data.dips import RIGHT_ANGLE, VALID_DIPS, Dips
+from trackfit.data.dips import RIGHT_ANGLE, VALID_DIPS, Dips, degrees_in
 from trackfit.data.runs import Runs, checked_close
 from trackfit.io import notation
 
@@ -150,13 +150,11 @@ def _step_from_text(
 # The dip
 
 DEGREES = r"°|deg(?:rees?)?"
-_ANGLE = re.compile(rf"(?P<number>\S+?) ?(?:{DEGREES})?", re.IGNORECASE)
 
 
 def dip_in(text: str, place: str) -> float:
-    """Return the angle in text such as ``12.5`` or ``12,5°``. It never has thousands."""
-    angle = _ANGLE.fullmatch(notation.plain(text))
-    degrees = notation.parse(angle["number"], "," if "," in text else ".") if angle else None
+    """Return the angle in text such as ``12.5`` or ``12,5°``."""
+    degrees = degrees_in(notation.plain(text))
     if degrees is None or not abs(degrees) < RIGHT_ANGLE:
         raise InputError(f"{place}: the dip is {notation.shown(text)}; {VALID_DIPS}")
     return degrees
