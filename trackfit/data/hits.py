@@ -4,7 +4,7 @@ import copy
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,12 +23,23 @@ if TYPE_CHECKING:
 MAX_PIXEL = 500_000  # in either direction, so that a chip and a pixel fit into one 64-bit key
 _REQUIRED = ("track", "x", "y")
 _SHOWN_TRACKS = 5
+_INTEGER = re.compile("-?[0-9]{1,20}")
 _EASILY_MISSED = {
     "run": "if runs reuse the names of tracks, give the table to trackfit.read",
     "event": "if events reuse the names of tracks, give the table to trackfit.read",
     "chip_id": "name it 'chip'",
     "dip": "give the angles as dip=, one a track",
 }
+
+
+class Labels(NamedTuple):
+    """A name for each row, as a position in a list, since millions of names are slow to compare.
+
+    `Hits` takes this for a column of tracks or chips. It is not public.
+    """
+
+    codes: Ints
+    names: Sequence[str]
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -99,11 +110,11 @@ class Hits(Displayed):
         h, unit = _checked_pitch(pitch, unit)
         columns = _columns(frame)
         x, y = _pixels("x", columns["x"]), _pixels("y", columns["y"])
-        track, names = _numbered("track", columns["track"])
+        track, names = _numbered("track", columns["track"], frame["track"])
         chip: Ints = np.zeros(len(x), np.int32)
-        chips: tuple[str, ...] = ("",)
+        chips: Sequence[str] = ("",)
         if "chip" in columns:
-            chip, chips = _numbered("chip", columns["chip"], in_order_of_rows=False)
+            chip, chips = _by_name(_numbered("chip", columns["chip"], frame["chip"]))
         key = track if len(chips) == 1 else track.astype(np.int64) * len(chips) + chip
         if (key[1:] < key[:-1]).any():
             order = np.argsort(key, kind="stable")
@@ -188,18 +199,19 @@ class Hits(Displayed):
 def joined(parts: Sequence[Hits]) -> Hits:
     """Return the tracks of the parts of one file as one sample. It has the last part's notes."""
     names = [name for part in parts for name in part.names]
+    sizes = np.concatenate([np.diff(part.offsets) for part in parts])
     chips = list(dict.fromkeys(chip for part in parts for chip in part.chips))
+    chip = np.concatenate([np.array([*map(chips.index, part.chips)])[part.chip] for part in parts])
     frame = {
-        "track": np.arange(len(names)).repeat(np.concatenate([np.diff(p.offsets) for p in parts])),
+        "track": Labels(np.arange(len(names)).repeat(sizes), names),
         "x": np.concatenate([part.x for part in parts]),
         "y": np.concatenate([part.y for part in parts]),
-        "chip": np.concatenate([np.array([*map(chips.index, p.chips)])[p.chip] for p in parts]),
+        "chip": Labels(chip, chips),
     }
-    last = parts[-1]
-    hits = Hits(frame, last.h, unit=last.unit)
     dips = [part.dip for part in parts if part.dip is not None]
-    own_chips = [chips[int(number)] for number in hits.chips]
-    return hits.renamed(names, own_chips, last.notes, np.concatenate(dips) if dips else None)
+    dip = np.concatenate(dips) if dips else None
+    last = parts[-1]
+    return Hits(frame, last.h, unit=last.unit, dip=dip, notes=last.notes)
 
 
 def _checked_pitch(pitch: Amount | None, unit: str | None) -> tuple[float, str]:
@@ -224,6 +236,8 @@ def _columns(frame: Any) -> dict[str, NDArray[Any]]:
         )
     columns = {name: frame[name] for name in (*_REQUIRED, "chip") if name in frame}
     for name, column in columns.items():
+        if isinstance(column, Labels):
+            column = column.codes
         if np.ma.is_masked(column):
             raise _missing(name, np.ma.getmaskarray(column))
         column = checks.unitless(f"the column {name!r}", column)
@@ -279,28 +293,29 @@ def _pixels(name: str, values: NDArray[Any]) -> Ints:
     return numbers.astype(np.int32)
 
 
-def _numbered(
-    name: str, labels: NDArray[Any], in_order_of_rows: bool = True
-) -> tuple[Ints, tuple[str, ...]]:
-    """Return the number of each row's label, and the distinct labels as text."""
-    _check_present(name, labels)
-    heads = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))  # far fewer to sort
-    found = labels[heads]
+def _numbered(name: str, values: NDArray[Any], given: object) -> Labels:
+    """Number the values of a column in the order of their first rows. ``given`` is the column."""
+    _check_present(name, values)
+    heads = np.flatnonzero(np.append(True, values[1:] != values[:-1]))  # far fewer to sort
+    found = values[heads]
     if found.dtype.kind == "f" and (np.abs(found) < 2**53).all() and not (found % 1).any():
         found = found.astype(np.int64)
     found = found.astype(str) if found.dtype.kind in "OS" else found
-    if not in_order_of_rows and found.dtype.kind == "U" and all(map(_is_number, set(found))):
-        found = found.astype(np.int64)  # so that chip 10 follows chip 2
     distinct, first, numbers = np.unique(found, return_index=True, return_inverse=True)
-    if in_order_of_rows:
-        order = np.argsort(first)
-        distinct, numbers = distinct[order], np.argsort(order)[numbers]
-    repeats = np.diff(heads, append=len(labels))
-    return np.repeat(numbers.astype(np.int32), repeats), tuple(map(str, distinct.tolist()))
+    order = np.argsort(first)
+    codes = np.argsort(order).astype(np.int32)[numbers].repeat(np.diff(heads, append=len(values)))
+    name_of = given.names.__getitem__ if isinstance(given, Labels) else str
+    return Labels(codes, tuple(map(name_of, distinct[order].tolist())))
 
 
-def _is_number(name: str) -> bool:
-    return re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) is not None
+def _by_name(chips: Labels) -> Labels:
+    """Number chips in the order of their names, in which chip 10 follows chip 2."""
+    names = sorted(chips.names)
+    if all(map(_INTEGER.fullmatch, names)):
+        names.sort(key=int)
+    number_of = {name: number for number, name in enumerate(names)}
+    numbers = np.array([number_of[name] for name in chips.names], np.int32)
+    return Labels(numbers[chips.codes], tuple(names))
 
 
 def _ignored(frame: Any, has_dip: bool) -> list[str]:

@@ -21,7 +21,7 @@ import numpy as np
 from trackfit.base.errors import InputError, optional
 from trackfit.base.text import counted, printable
 from trackfit.base.types import Floats, Ints
-from trackfit.data.hits import MAX_PIXEL, Hits
+from trackfit.data.hits import MAX_PIXEL, Hits, Labels
 from trackfit.io import limits, notation, root
 from trackfit.io.lines import content, is_comment, is_data, split
 from trackfit.io.scans import looks_like_scans
@@ -47,7 +47,6 @@ _COMMENT_LINE = re.compile(rb'\n[ \t"]*(?:#|%|//)| #')
 _MISSING = re.compile(r"|-+|\?|nan?|<na>|#?n/a|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0|-?[0-9]\.[0-9]{18}e\+[0-9]{2}")  # from pandas and numpy
-_INTEGER = re.compile(r"-?[0-9]{1,20}")
 
 _Numbers = Sequence[int] | Ints
 
@@ -59,20 +58,13 @@ class _Batch(NamedTuple):
     numbers: _Numbers
 
 
-class _Labels(NamedTuple):
-    """A name for each row, as a position in a list."""
-
-    codes: Ints
-    names: list[str]
-
-
 class _Rows(NamedTuple):
     """Checked hits, in the order of the source."""
 
     x: Ints
     y: Ints
-    track: _Labels
-    chip: _Labels
+    track: Labels
+    chip: Labels
     dip: Floats  # empty without that column
 
 
@@ -147,25 +139,17 @@ class HitTable:
             yield rows
 
     def _hits(self, rows: _Rows) -> Hits:
-        chips = sorted(rows.chip.names)
-        if all(map(_INTEGER.fullmatch, chips)):
-            chips.sort(key=int)
-        frame = {"track": rows.track.codes, "x": rows.x, "y": rows.y}
-        if len(chips) > 1:
-            frame["chip"] = _recoded(rows.chip, {name: code for code, name in enumerate(chips)})
+        self._note_suspects(rows)
+        frame = {"track": rows.track, "x": rows.x, "y": rows.y}
+        if "chip" in self._chosen:
+            frame["chip"] = rows.chip
         step = self._settings.step()
-        hits = Hits(frame, step.h, unit=step.unit)
-        # Hits is given numbers, because it takes long to compare millions of names.
-        names = tuple(rows.track.names[int(code)] for code in hits.names)
-        own_chips = tuple(chips[int(code or 0)] for code in hits.chips)
-        dip = self._settings.dip(
-            self._dips(rows)[list(map(int, hits.names))] if len(rows.dip) else None
-        )
-        self._note_suspects(hits, names)
-        return hits.renamed(names, own_chips, self._settings.notes(names), dip)
+        dip = self._settings.dip(self._dips(rows) if len(rows.dip) else None)
+        notes = self._settings.notes(rows.track.names)
+        return Hits(frame, step.h, unit=step.unit, dip=dip, notes=notes)
 
-    def _dips(self, rows: _Rows) -> Floats:
-        """Return the dip of each track, by its code."""
+    def _dips(self, rows: _Rows) -> dict[str, float]:
+        """Return the dip of each track, by its name."""
         codes, names = rows.track
         dips = np.zeros(len(names))
         dips[codes] = rows.dip
@@ -174,15 +158,16 @@ class HitTable:
                 f"{self.name}: the hits of track {notation.shown(names[codes[differs.argmax()]])} "
                 "differ in their dip; give each the angle of the whole track"
             )
-        return dips
+        return dict(zip(names, dips.tolist(), strict=True))
 
-    def _note_suspects(self, hits: Hits, names: Sequence[str]) -> None:
+    def _note_suspects(self, rows: _Rows) -> None:
         note = self._settings.note
+        names = rows.track.names
         if any(name == "-1" or name.endswith("/-1") for name in names):
             note("Track -1 is read as a track. If it marks hits of no track, drop those rows.")
         if len({notation.plain(name).casefold().rstrip(".") for name in names}) < len(names):
             note("Names that differ only in letter case, width or a full stop are other tracks.")
-        for axis in (hits.x, hits.y):
+        for axis in (rows.x, rows.y):
             distinct = np.unique(axis[:_HITS_FOR_COMMON_STEP])
             step = np.gcd.reduce(np.diff(distinct))
             if len(distinct) >= _FEWEST_FOR_COMMON_STEP and step > 1:
@@ -213,7 +198,7 @@ class HitTable:
             numbers = np.asarray(numbers)[entry]
             entries = range(self._entries, self._entries + len(batch.numbers))
             self._entries = entries.stop
-            labels["entry"] = _Labels(entry, list(map(str, entries)))
+            labels["entry"] = Labels(entry, list(map(str, entries)))
             if "track" not in keys:
                 keys = ["entry", *(role for role in keys if role in listed)]
             elif "track" in listed and "event" not in keys:
@@ -228,7 +213,7 @@ class HitTable:
             if role in cells:
                 labels[role] = self._labels(role, cells[role], numbers)
         track = _combined([labels[role] for role in keys])
-        chip = labels.get("chip", _Labels(np.zeros(len(x), np.int8), [""]))
+        chip = labels.get("chip", Labels(np.zeros(len(x), np.int8), [""]))
         if "sample" in labels:
             self._check_one_sample(labels["sample"])
         if listed and "track" in keys and "track" not in listed:
@@ -268,11 +253,11 @@ class HitTable:
         scalars = {role: cells for role, cells in batch.cells.items() if role not in flat}
         return flat | {role: np.asarray(cells)[entry] for role, cells in scalars.items()}, entry
 
-    def _distinct(self, role: str, cells: Any, numbers: _Numbers) -> _Labels:
+    def _distinct(self, role: str, cells: Any, numbers: _Numbers) -> Labels:
         """Return a column as text, and refuse a missing value."""
         import pandas as pd
 
-        if isinstance(cells, _Labels):
+        if isinstance(cells, Labels):
             codes, texts = cells
         else:
             codes, values = pd.factorize(cells)
@@ -284,13 +269,13 @@ class HitTable:
         if (len(absent) > 1 or codes.min(initial=0) < 0) and np.isin(codes, absent).any():
             place = self._place(role, numbers[int(np.isin(codes, absent).argmax())])
             raise InputError(f"{place}: the value is missing; fill it in, or drop the hit")
-        return _Labels(codes, texts)
+        return Labels(codes, texts)
 
-    def _labels(self, role: str, cells: Any, numbers: _Numbers) -> _Labels:
+    def _labels(self, role: str, cells: Any, numbers: _Numbers) -> Labels:
         codes, texts = self._distinct(role, cells, numbers)
         if len(codes) and _TOTAL.fullmatch(texts[codes[-1]]) and (codes == codes[-1]).sum() == 1:
             raise InputError(f"{self._place(role, numbers[-1])}: a total is no hit; drop the row")
-        return _Labels(codes, list(map(name_in, texts)))
+        return Labels(codes, list(map(name_in, texts)))
 
     def _angles(self, cells: Any, numbers: _Numbers) -> Floats:
         codes, texts = self._distinct("dip", cells, numbers)
@@ -332,7 +317,7 @@ class HitTable:
     def _skipping(self, role: str) -> str:
         return option("columns", f"_={self._columns[self._chosen[role]].name}")
 
-    def _check_one_sample(self, samples: _Labels) -> None:
+    def _check_one_sample(self, samples: Labels) -> None:
         self._samples.update(samples.names)
         if len(self._samples) > 1:
             raise InputError(
@@ -340,11 +325,11 @@ class HitTable:
                 f"or take them as one with {self._skipping('sample')}"
             )
 
-    def _check_one_list_a_track(self, track: _Labels, chip: _Labels | None, entry: Ints) -> None:
+    def _check_one_list_a_track(self, track: Labels, chip: Labels | None, entry: Ints) -> None:
         """Refuse a name that comes again, unless its lists are those of different chips."""
         first = np.flatnonzero(np.diff(entry, prepend=-1))
         keys = [track] if chip is None or chip.names == [""] else [track, chip]
-        codes, names = _combined([_Labels(key.codes[first], key.names) for key in keys])
+        codes, names = _combined([Labels(key.codes[first], key.names) for key in keys])
         if again := self._listed_tracks.repeated([names[code] for code in codes]):
             raise InputError(
                 f"{self.name} has several lists for track {notation.shown(again)}; join them, "
@@ -374,7 +359,7 @@ def _is_list(cell: object) -> bool:
 
 
 def _has_lists(cells: Any) -> bool:
-    if isinstance(cells, _Labels) or cells.dtype != object:
+    if isinstance(cells, Labels) or cells.dtype != object:
         return False
     return _is_list(next((cell for cell in cells if cell is not None and _is_present(cell)), None))
 
@@ -400,13 +385,13 @@ class _Seen:
         return names[int(np.isin(new, twice).argmax())] or "''" if len(twice) else None
 
 
-def _stretches(track: _Labels) -> list[str]:
+def _stretches(track: Labels) -> list[str]:
     """Return the name of each stretch of rows, as far as is needed to show one that repeats."""
     starts = np.flatnonzero(track.codes[1:] != track.codes[:-1])[: len(track.names)] + 1
     return [track.names[code] for code in chain(track.codes[:1], track.codes[starts].tolist())]
 
 
-def _combined(keys: list[_Labels]) -> _Labels:
+def _combined(keys: list[Labels]) -> Labels:
     """Return names such as 12/3, for track 3 of event 12."""
     import pandas as pd
 
@@ -415,10 +400,10 @@ def _combined(keys: list[_Labels]) -> _Labels:
         codes, pairs = pd.factorize(codes.astype(np.int64) * len(key.names) + key.codes)
         outer, inner = np.divmod(pairs, len(key.names) or 1)
         names = [f"{names[i]}/{key.names[j]}" for i, j in zip(outer, inner, strict=True)]
-    return _Labels(codes, names)
+    return Labels(codes, names)
 
 
-def _recoded(labels: _Labels, known: dict[str, int]) -> Ints:
+def _recoded(labels: Labels, known: dict[str, int]) -> Ints:
     """Return each row's number among the known names, to which new ones are added."""
     numbers = [known.setdefault(name, len(known)) for name in labels.names]
     if len(numbers) == 1:
@@ -427,12 +412,12 @@ def _recoded(labels: _Labels, known: dict[str, int]) -> Ints:
 
 
 def _joined(batches: list[_Rows]) -> _Rows:
-    def labels(parts: Sequence[_Labels]) -> _Labels:
+    def labels(parts: Sequence[Labels]) -> Labels:
         known: dict[str, int] = {}
         codes = [_recoded(part, known) for part in parts]
         if len(known) == 1:  # as without chips; a view takes no memory
-            return _Labels(np.broadcast_to(np.int32(0), sum(map(len, codes))), list(known))
-        return _Labels(np.concatenate(codes), list(known))
+            return Labels(np.broadcast_to(np.int32(0), sum(map(len, codes))), list(known))
+        return Labels(np.concatenate(codes), list(known))
 
     x, y, tracks, chips, dips = zip(*batches, strict=True)
     return _Rows(
@@ -445,16 +430,16 @@ def _without_last_track(rows: _Rows) -> tuple[_Rows, _Rows]:
     x, y, (tracks, names), (chips, chip_names), dip = rows
     others = np.flatnonzero(tracks != tracks[-1])
     cut = others[-1] + 1 if len(others) else 0
-    last = _Labels(np.zeros(len(x) - cut, np.int32), [names[tracks[-1]]])
+    last = Labels(np.zeros(len(x) - cut, np.int32), [names[tracks[-1]]])
     return (
         _Rows(
             x[:cut],
             y[:cut],
-            _Labels(tracks[:cut], names),
-            _Labels(chips[:cut], chip_names),
+            Labels(tracks[:cut], names),
+            Labels(chips[:cut], chip_names),
             dip[:cut],
         ),
-        _Rows(x[cut:], y[cut:], last, _Labels(chips[cut:], chip_names), dip[cut:]),
+        _Rows(x[cut:], y[cut:], last, Labels(chips[cut:], chip_names), dip[cut:]),
     )
 
 
@@ -568,7 +553,7 @@ class _Text(NamedTuple):
         else:
             return None
         for column in (cells[axis] for axis in AXES):
-            if isinstance(column, _Labels) and not all(map(notation.is_number, column.names)):
+            if isinstance(column, Labels) and not all(map(notation.is_number, column.names)):
                 return None  # perhaps an empty row, a row of units, or the header again
         may_be_short = arrays[-1].dtype.kind == "S" and (arrays[-1] == b"").any()  # pandas pads
         separators = block.lines * (width - 1)
@@ -627,7 +612,7 @@ def _parsed(column: np.ndarray) -> Any:
     if np.strings.str_len(distinct).max() == column.itemsize:
         return None
     codes = np.repeat(codes.astype(np.int32), np.diff(starts, append=len(column)))
-    return _Labels(codes, [cell.decode().strip() for cell in distinct.tolist()])
+    return Labels(codes, [cell.decode().strip() for cell in distinct.tolist()])
 
 
 def _are_units(cells: list[str], chosen: dict[str, int], place: str) -> bool:
