@@ -68,6 +68,32 @@ def test_names_stay_text():
         assert read("track,x,y\n" + "".join(f"{name},1,2\n" for name in names)).names == names
 
 
+@pytest.mark.parametrize("zero", ["０", "0\u00ad", "\u202a0\u202c", "\u00a00", "0.000000E+00"])
+def test_a_name_is_one_however_it_is_encoded(zero):
+    text = f"track,x,y,chip\n{zero},3,5,0\n0,1200,6,{zero}\n1,4,80,0\n"
+    frame = pd.read_csv(io.StringIO(text), dtype=str)
+    for hits in (read(text), trackfit.read(frame, pitch="55um")):
+        assert hits == Hits(FLAT | {"chip": [0, 0, 0]}, "55um")
+        assert hits.notes == ()
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [
+        ("about 0,1,1,0\n0,2,2,0\n", "line 2, column 'track': 'about 0' is not a whole number"),
+        ("0,1,1,1\n0,2,2,l\n", "line 3, column 'chip': 'l' is not a whole number"),
+        ("T1,1,1,0\nt1,2,2,0\n", "line 3, column 'track': 't1' is almost 'T1'"),
+        ("-1,1,1,0\n0,2,2,0\n", "Track -1"),
+    ],
+)
+def test_a_name_that_may_be_mistyped_is_noted(rows, note):
+    text = "track,x,y,chip\n" + rows
+    *_, last_part = stream(io.StringIO(text), pitch="55um")
+    assert last_part.notes == read(text).notes
+    (found,) = last_part.notes
+    assert note in found
+
+
 def test_track_numbers_may_start_again_in_each_event():
     assert read("event,track,x,y\n7,0,1,2\n8,0,3,4\n").names == ("7/0", "8/0")
     assert read("event,x,y\n" + ROWS) == HITS
@@ -83,6 +109,9 @@ def test_track_numbers_may_start_again_in_each_event():
         (TEXT + "1,4294967297,3\n", {}, "line 5.*not a pixel"),
         (TEXT + "1,2,\n", {}, "line 5, column 'y'.*missing"),
         (TEXT + "NaN,2,3\n", {}, "line 5, column 'track'.*missing"),
+        (TEXT + "inf,2,3\n", {}, "line 5, column 'track'.*missing"),
+        (TEXT + "1.23457e+06,2,3\n", {}, "line 5, column 'track'.*lost its last digits"),
+        (TEXT + "Total,2,3\n", {}, "line 5, column 'track'.*total"),
         (TEXT + "1,2,3,4\n", {}, "line 5 has 4 cells"),
         ("track,x,y,tot\n1,2,3,4\n1,3,4\n", {}, "line 3 has 3 cells"),
         ("track,x,tot\n" + ROWS, {}, "no column 'y'"),

@@ -9,6 +9,7 @@ text, and only a block with comments or faults is split line by line.
 import io
 import json
 import re
+import unicodedata
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -31,7 +32,7 @@ from trackfit.io.tables import delimited, hit_columns
 from trackfit.io.tables.columns import Column, unit_in
 from trackfit.io.tables.delimited import Header
 from trackfit.io.tables.hit_columns import AXES, TRACK_KEYS
-from trackfit.io.tables.table import as_frame
+from trackfit.io.tables.table import as_frame, is_total
 
 PARQUET_MAGIC = re.compile(rb"PAR1[\x00-\x1f]")
 
@@ -44,9 +45,8 @@ _SHORT_TEXT = "S16"  # bytes of a cell; multiples of 8, to be compared as intege
 _LONG_TEXT = "S64"
 _COMMENT_SIGNS = (b"#", b"%", b"/")
 _COMMENT_LINE = re.compile(rb'\n[ \t"]*(?:#|%|//)| #')
-_MISSING = re.compile(r"|-+|\?|nan?|<na>|#?n/a|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
-_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", re.IGNORECASE)
-_WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0|-?[0-9]\.[0-9]{18}e\+[0-9]{2}")  # from pandas and numpy
+_MISSING = re.compile(r"|-+|\?|nan?|<na>|#?n/a|null|none|-?inf|#[a-z/0]+[!?]", re.IGNORECASE)
+_FLOAT = re.compile(r"-?[0-9]+\.0|-?[0-9]\.(?P<decimals>[0-9]+)[eE]\+(?P<exponent>[0-9]{2})")
 
 _Numbers = Sequence[int] | Ints
 
@@ -139,7 +139,7 @@ class HitTable:
             yield rows
 
     def _hits(self, rows: _Rows) -> Hits:
-        self._note_suspects(rows)
+        self._note_common_step(rows)
         frame = {"track": rows.track, "x": rows.x, "y": rows.y}
         if "chip" in self._chosen:
             frame["chip"] = rows.chip
@@ -160,18 +160,12 @@ class HitTable:
             )
         return dict(zip(names, dips.tolist(), strict=True))
 
-    def _note_suspects(self, rows: _Rows) -> None:
-        note = self._settings.note
-        names = rows.track.names
-        if any(name == "-1" or name.endswith("/-1") for name in names):
-            note("Track -1 is read as a track. If it marks hits of no track, drop those rows.")
-        if len({notation.plain(name).casefold().rstrip(".") for name in names}) < len(names):
-            note("Names that differ only in letter case, width or a full stop are other tracks.")
+    def _note_common_step(self, rows: _Rows) -> None:
         for axis in (rows.x, rows.y):
             distinct = np.unique(axis[:_HITS_FOR_COMMON_STEP])
             step = np.gcd.reduce(np.diff(distinct))
             if len(distinct) >= _FEWEST_FOR_COMMON_STEP and step > 1:
-                note(
+                self._settings.note(
                     f"The positions go in steps of {step}, but are read as pixels. "
                     "If they are lengths, divide them by the pitch.",
                     "common step",
@@ -265,17 +259,45 @@ class HitTable:
                 notation.as_text(value.decode("latin-1") if isinstance(value, bytes) else value)
                 for value in values.tolist()
             ]
-        absent = [-1, *(code for code, text in enumerate(texts) if _MISSING.fullmatch(text))]
+        absent = [-1]  # the code that pandas gives to a missing value
+        if not _are_digits(texts):
+            absent += [code for code, text in enumerate(texts) if _MISSING.fullmatch(text)]
         if (len(absent) > 1 or codes.min(initial=0) < 0) and np.isin(codes, absent).any():
             place = self._place(role, numbers[int(np.isin(codes, absent).argmax())])
             raise InputError(f"{place}: the value is missing; fill it in, or drop the hit")
         return Labels(codes, texts)
 
     def _labels(self, role: str, cells: Any, numbers: _Numbers) -> Labels:
+        """Return a column of names. A mistyped one would be a track or a chip of its own."""
         codes, texts = self._distinct(role, cells, numbers)
-        if len(codes) and _TOTAL.fullmatch(texts[codes[-1]]) and (codes == codes[-1]).sum() == 1:
-            raise InputError(f"{self._place(role, numbers[-1])}: a total is no hit; drop the row")
-        return Labels(codes, list(map(name_in, texts)))
+        if _are_digits(texts):
+            return Labels(codes, texts)
+
+        def place(code: int) -> str:
+            row = int(np.argmax(codes == code))
+            return f"{self._place(role, numbers[row])}: {notation.shown(texts[code])}"
+
+        names = list(map(_name_in, texts))
+        last = codes[-1]
+        if is_total(texts[last]) and texts[last] == names[last] and (codes == last).sum() == 1:
+            raise InputError(f"{place(last)} is a total, and no hit; drop the row")
+        if rounded := next(filter(_is_rounded, texts), None):
+            raise InputError(
+                f"{place(texts.index(rounded))} has lost its last digits, so it may stand for "
+                f"several {role}s; write the numbers in full"
+            )
+        if role in ("track", "event") and "-1" in names:
+            self._settings.note(
+                f"{role.title()} -1 is read as any other. If it marks hits of no track, "
+                "drop those rows."
+            )
+        if odd := _odd_name(names):
+            self._settings.note(
+                f"{place(odd[0])} {odd[1]}, and is taken as another {role}. "
+                "If it is mistyped, correct it.",
+                f"odd {role}",
+            )
+        return Labels(codes, names)
 
     def _angles(self, cells: Any, numbers: _Numbers) -> Floats:
         codes, texts = self._distinct("dip", cells, numbers)
@@ -337,21 +359,59 @@ class HitTable:
             )
 
 
-def name_in(cell: str) -> str:
-    """Return the name that a cell stands for. ``write`` puts unusual names in apostrophes."""
+# Names
+
+
+def _are_digits(texts: Sequence[str]) -> bool:
+    """Tell whether all are plain numbers, as most names are, which need no closer look."""
+    return all(map(str.isdigit, texts)) and all(map(str.isascii, texts))
+
+
+def _name_in(cell: str) -> str:
+    """Return the name that a cell stands for. ``write`` puts unusual names in apostrophes.
+
+    >>> [_name_in(cell) for cell in ("12.0", "1.2e+01", "１２", "1\\u00ad2", "'12.0'")]
+    ['12', '12', '12', '12', '12.0']
+    """
     if cell.isascii() and cell.isalnum():
         return cell
+    if not cell.isascii():
+        visible = "".join(sign for sign in cell if unicodedata.category(sign) != "Cf")
+        plain = notation.plain(visible)
+        cell = plain if plain.isascii() else notation.composed(visible.strip())
     if len(cell) > 1 and cell[0] == cell[-1] == "'":
         with suppress(ValueError):
             return json.loads(f'"{cell[1:-1]}"')
-    if _WHOLE_FLOAT.fullmatch(cell) and float(cell).is_integer():
+    if _FLOAT.fullmatch(cell) and float(cell).is_integer():
         return cell.removesuffix(".0") if cell.endswith(".0") else str(int(float(cell)))
-    return notation.composed(cell)
+    return cell
+
+
+def _is_rounded(cell: str) -> bool:
+    """Tell a number such as 1.23457e+06, whose digits end before its units do."""
+    number = "+" in cell and _FLOAT.fullmatch(cell)
+    return bool(number and int(number["exponent"] or 0) > len(number["decimals"] or ""))
+
+
+def _odd_name(names: list[str]) -> tuple[int, str] | None:
+    """Return the position of a name that looks mistyped beside the others, and the reason."""
+    is_number = [name.removeprefix("-").isdigit() for name in names]
+    if any(is_number) and not all(is_number):
+        return is_number.index(False), "is not a whole number, unlike other names"
+    first_spellings: dict[str, str] = {}
+    for code, name in enumerate(names):
+        first = first_spellings.setdefault(notation.loosely_spelt(name), name)
+        if first != name:
+            return code, f"is almost {notation.shown(first)}"
+    return None
 
 
 def reads_back(name: str) -> bool:
     """Tell whether a word of letters and digits is read as the name that it spells."""
-    return not _MISSING.fullmatch(name) and not _TOTAL.fullmatch(name) and name_in(name) == name
+    return not _MISSING.fullmatch(name) and not is_total(name) and _name_in(name) == name
+
+
+# Columns with a list for each track
 
 
 def _is_list(cell: object) -> bool:

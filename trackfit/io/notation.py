@@ -131,6 +131,11 @@ def composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
+def loosely_spelt(name: str) -> str:
+    """Return a name without what a typo changes: case, width, spacing and a final full stop."""
+    return " ".join(plain(name).casefold().rstrip(".").split())
+
+
 def shown(text: str) -> str:
     """Quote a piece of a file for a message."""
     return f"'{shortened(text)}'"

@@ -173,7 +173,7 @@ class Table:
             if not text:
                 raise CellError("should contain a name; fill it in on every row")
             name = notation.composed(text)
-            first = first_spellings.setdefault(_loosely_spelt(name), name)
+            first = first_spellings.setdefault(notation.loosely_spelt(name), name)
             if first != name:
                 raise CellError(
                     f"is almost {notation.shown(first)}; "
@@ -218,12 +218,6 @@ def bare(cell: str) -> str:
     """Return a cell in plain characters, without a comment that follows it."""
     value, _, _comment = cell.partition(" #")
     return notation.plain(value)
-
-
-def _loosely_spelt(name: str) -> str:
-    """Return a name without what a typo changes: case, width, spacing and a final full stop."""
-    words = notation.plain(name).casefold().rstrip(".").split()
-    return " ".join(words)
 
 
 def _suggests_decimal_point(columns: list[set[str]], separator: str) -> bool:
