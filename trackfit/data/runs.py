@@ -5,7 +5,7 @@ A run is cut on a side where it meets the end of its track or an unreadable cell
 length is not known.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.types import Bools, Floats, Ints
+from trackfit.data.bins import MAX_RUN, too_long
 
 # The states of a cell, and the character that stands for each.
 BLANK = 0
@@ -97,6 +98,16 @@ class Runs(NamedTuple):
         """Return the length of each unbroken readable stretch."""
         first_runs = np.flatnonzero(self.kinds() & CUT_LEFT)
         return np.add.reduceat(self._readable_lengths(), first_runs, dtype=np.int64)
+
+    def check_lengths(self, place_of: Callable[[int], str]) -> None:
+        """Refuse a blob or a gap above the limit. ``place_of`` names a track by its index."""
+        if self.lengths.max() <= MAX_RUN:
+            return
+        lengths = self._readable_lengths()  # an unreadable run may have any length
+        if (is_too_long := lengths > MAX_RUN).any():
+            run = is_too_long.argmax()
+            track = int(np.searchsorted(self.offsets, run, "right")) - 1
+            raise too_long(place_of(track), int(lengths[run]))
 
     def take(self, tracks: Ints) -> "Runs":
         """Return the runs of the tracks with these indices."""

@@ -16,7 +16,7 @@ from trackfit.base.text import counted
 from trackfit.base.types import Amount, Bools, Floats, Ints
 from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data import plausibility, units
-from trackfit.data.bins import MAX_RUN, Bins, too_long
+from trackfit.data.bins import Bins
 from trackfit.data.dips import Dips, checked_dip, dip_phrase, secants_of
 from trackfit.data.histograms import Histograms
 from trackfit.data.runs import (
@@ -32,6 +32,8 @@ from trackfit.data.runs import (
 
 Cells = ArrayLike | Iterable[ArrayLike] | Runs
 Index = int | np.integer | str | slice | Sequence[int] | Sequence[str] | Ints | Bools
+
+_TRACKS_AT_ONCE = 4096  # so that the text of all the tracks is never in memory at once
 
 # The display is a glimpse, which has to fit in a terminal.
 _SHOWN_TRACKS = 5
@@ -123,18 +125,7 @@ class Tracks(Displayed):
                 f"there are {len(names)} names for {len(self)} tracks; give one name a track"
             )
         vars(self).update(dip=checked_dip(dip, len(self), self.name_of))
-        self._check_run_lengths()
-
-    def _check_run_lengths(self) -> None:
-        """Refuse a blob or gap above the limit. An unreadable run may have any length."""
-        states, lengths, offsets = self.runs
-        if lengths.max() <= MAX_RUN:
-            return
-        over_limit = np.flatnonzero((lengths > MAX_RUN) & (states != UNREADABLE))
-        if over_limit.size:
-            run = over_limit[0]
-            track = int(np.searchsorted(offsets, run, "right")) - 1
-            raise too_long(f"track {self.name_of(track)}", int(lengths[run]))
+        runs.check_lengths(lambda track: f"track {self.name_of(track)}")
 
     # The dip, as the rest of the package takes it. These are not public.
 
@@ -294,10 +285,12 @@ class Tracks(Displayed):
         >>> list(Tracks([[0, 1, 1], [1, 0]]).lines())
         ['011', '10']
         """
-        states, lengths, offsets = self.runs
-        symbols = np.frombuffer(SYMBOLS, np.uint8)[states]
-        for first, end in pairwise(offsets.tolist()):
-            yield symbols[first:end].repeat(lengths[first:end]).tobytes().decode()
+        symbols = np.frombuffer(SYMBOLS, np.uint8)
+        for first in range(0, len(self), _TRACKS_AT_ONCE):
+            runs = self.runs.take(np.arange(first, min(first + _TRACKS_AT_ONCE, len(self))))
+            end_to_end = symbols[runs.states].repeat(runs.lengths).tobytes().decode()
+            ends = np.cumsum(runs.per_track(runs.lengths)).tolist()
+            yield from (end_to_end[start:end] for start, end in pairwise([0, *ends]))
 
     def describe(self) -> str:
         """Return one line with the numbers of tracks, readable cells and blobs, h and the dip."""

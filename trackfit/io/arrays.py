@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 import numpy as np
 
 from trackfit.base.errors import InputError
-from trackfit.data.bins import MAX_RUN, too_long
 from trackfit.data.runs import from_cells
 from trackfit.io import limits
 from trackfit.io.scans import ScanChunk
@@ -149,8 +148,5 @@ def _chunk(cells: np.ndarray, tracks_before: int, name: str) -> ScanChunk:
         runs = from_cells(cells, tracks_before)
     except InputError as error:
         raise InputError(f"{name}, {error}") from None
-    longest = int(runs.lengths.max())
-    if longest > MAX_RUN:
-        track = tracks_before + np.searchsorted(runs.offsets, runs.lengths.argmax(), "right")
-        raise too_long(f"{name}, track {track}", longest)
+    runs.check_lengths(lambda track: f"{name}, track {tracks_before + track + 1}")
     return ScanChunk(runs, [None] * len(cells))

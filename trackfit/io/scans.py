@@ -17,8 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackfit.base.errors import InputError
-from trackfit.data.bins import MAX_RUN, too_long
-from trackfit.data.runs import SYMBOLS, UNREADABLE, Runs, encode
+from trackfit.data.runs import SYMBOLS, Runs, encode
 from trackfit.io import notation
 from trackfit.io.lines import content, is_comment, is_data, is_decoration, split, without_remark
 from trackfit.io.settings import DEGREES, Settings, dip_in
@@ -111,12 +110,10 @@ class _ScanReader:
         sizes = np.fromiter(map(len, scans), np.int64, len(scans))
         states = np.frombuffer(b"".join(scans).translate(_SYMBOLS_TO_STATES), np.uint8)
         runs = encode(states, np.cumsum(sizes) - sizes)
-        longest_track = int(sizes.max())
-        if longest_track > MAX_RUN:
-            self._check_runs(runs, line_numbers)
+        runs.check_lengths(lambda track: self._place(line_numbers[track]))
         if None in names and any(names):
             self._check_stray_names(block, names, line_numbers)
-        self._note_oddities(names, longest_track)
+        self._note_oddities(names, int(sizes.max()))
         return ScanChunk(runs, names, dips or None)
 
     def _place(self, number: int) -> str:
@@ -142,18 +139,13 @@ class _ScanReader:
         return track, dip_in(found[1].decode().rstrip(","), self._place(number)) if found else None
 
     def _track(self, line: bytes, number: int) -> _Track | None:
-        if self.started and not self.index_separator:
-            return _simple_track(line) or self._parsed_track(line, number)
-        return self._parsed_track(line, number)
+        """Return the track on a line, or None if the line is not a track."""
+        may_be_simple = self.started and not self.index_separator
+        if may_be_simple and (track := _simple_track(line)):
+            return track
+        return self._parsed_track(line.decode(), self._place(number))
 
-    def _parsed_track(self, line: bytes, number: int) -> _Track | None:
-        """Return the track on a line in any spelling, or None if the line is not a track."""
-        parsed = self._parse(line.decode(), self._place(number))
-        if parsed is None:
-            return None
-        return parsed.name, parsed.cells.encode()
-
-    def _parse(self, line: str, place: str) -> _ScanLine | None:
+    def _parsed_track(self, line: str, place: str) -> _Track | None:
         if is_comment(line) and not _QUOTED_NAME.match(line):
             self.settings.comment(line, place)
             return None
@@ -164,9 +156,10 @@ class _ScanReader:
         if self.index_separator:
             line = line.replace(self.index_separator, ": ", 1)
         try:
-            return _parse_line(line)
+            name, cells = _parse_line(line)
         except _ScanError as error:
             raise InputError(f"{place}: {error}") from None
+        return name, cells.encode()
 
     def _take_as_heading(self, line: str, place: str) -> bool:
         """Take a line above the tracks as a setting, column numbers or a title, if it is one."""
@@ -190,13 +183,6 @@ class _ScanReader:
                 "If it is a title, put # before it."
             )
         return False
-
-    def _check_runs(self, runs: Runs, line_numbers: list[int]) -> None:
-        overlong = (runs.lengths > MAX_RUN) & (runs.states != UNREADABLE)
-        if overlong.any():
-            run = np.argmax(overlong)
-            track = np.searchsorted(runs.offsets, run, "right") - 1
-            raise too_long(self._place(line_numbers[track]), int(runs.lengths[run]))
 
     def _check_stray_names(
         self, block: Block, names: list[str | None], line_numbers: list[int]

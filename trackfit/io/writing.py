@@ -6,7 +6,6 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
@@ -16,14 +15,13 @@ from trackfit.base.files import PathLike, atomic
 from trackfit.base.text import printable
 from trackfit.data import Data, Histograms, Tracks
 from trackfit.data.hits import Hits
-from trackfit.data.runs import SYMBOLS, UNREADABLE, Runs
+from trackfit.data.runs import UNREADABLE
 from trackfit.data.units import CELL, canonical, is_known
 from trackfit.io.hits import reads_back
 from trackfit.io.notation import plain
 from trackfit.io.settings import NOTE, WARNING
 from trackfit.io.tables.counts import UNRECORDED
 
-_TRACKS_AT_ONCE = 4096  # so that the text of all the tracks is never in memory at once
 _HITS_AT_ONCE = 100_000
 _GZIP_LEVEL = 6  # the default of the gzip program; Python's own, 9, is slower
 
@@ -193,24 +191,14 @@ def _remark_lines(
 
 
 def _scan_lines(tracks: Tracks) -> Iterator[str]:
-    for first in range(0, len(tracks), _TRACKS_AT_ONCE):
-        indices = np.arange(first, min(first + _TRACKS_AT_ONCE, len(tracks)))
-        for index, scan in enumerate(_scans(tracks.runs.take(indices)), first):
-            line = scan if tracks.names is None else f"{_label(tracks.names[index])} {scan}"
-            # In a comment, an older release would pass over the dip. Here it refuses the line.
-            yield line if tracks.dip is None else f"{line} dip={_exact(tracks.dip[index])}"
+    for index, scan in enumerate(tracks.lines()):
+        line = scan if tracks.names is None else f"{_label(tracks.names[index])} {scan}"
+        # In a comment, an older release would pass over the dip. Here it refuses the line.
+        yield line if tracks.dip is None else f"{line} dip={_exact(tracks.dip[index])}"
 
 
 def _exact(number: float) -> str:
     return repr(float(number)).removesuffix(".0")
-
-
-def _scans(runs: Runs) -> list[str]:
-    """Return the cells of each track as a word of 0, 1 and ?."""
-    symbols = np.frombuffer(SYMBOLS, np.uint8)
-    end_to_end = symbols[runs.states].repeat(runs.lengths).tobytes().decode()
-    ends = np.cumsum(runs.per_track(runs.lengths)).tolist()
-    return [end_to_end[start:end] for start, end in pairwise([0, *ends])]
 
 
 def _label(name: str) -> str:
