@@ -221,8 +221,7 @@ def measure(
     simplest model that fits. The systematic error covers the others that the data allow.
     """
     fit_options = job.fit_options()
-    del fit_options["scanner"]
-    fit_options.pop("arrivals", None)
+    del fit_options["scanner"], fit_options["arrivals"]  # those that are not named are chosen
     if scanner is not None:
         fit_options["scanner"] = scanner
     if arrivals is not None:

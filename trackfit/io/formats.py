@@ -111,7 +111,7 @@ def _is_frame_of_cells(data: Any) -> bool:
 def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) -> Content:
     """Tell a document, raw scans and a table apart by the first block, and read the text."""
     later = sources.blocks(source, settings)
-    first = next(later, Block(first_line=1, lines=0, data=b""))
+    first = next(later, Block.of([]))
     blocks = chain([first], later)
     head = first.data.decode()
 
@@ -124,7 +124,7 @@ def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) ->
         reader = uhi if uhi.is_uhi(document) else hepdata
         return reader.tables(document, source.name, settings)
 
-    first_lines = _first_lines(head)
+    *first_lines, _rest = head.split("\n", HEAD_LINES_WITH_COMMENTS)
     if found := hits.from_text(first_lines, blocks, source.name, settings):
         return found
     bed.take_browser_lines(first_lines)
@@ -146,11 +146,6 @@ def _from_text(source: Source, settings: Settings, paired: bool, whole: bool) ->
 def _without_page(document: str) -> str:
     """Drop what comes along when YAML or JSON is copied from a web page."""
     return _PASTED_LINE.sub("", document).replace("\u00a0", " ")
-
-
-def _first_lines(head: str) -> list[str]:
-    *lines, _rest = head.split("\n", HEAD_LINES_WITH_COMMENTS)
-    return lines
 
 
 def _table_header(lines: list[str], name: str, settings: Settings, paired: bool) -> Header | None:
@@ -198,14 +193,19 @@ def _drained(blocks: list[Block]) -> Iterator[Block]:
 
 
 def _from_workbook(source: Source, settings: Settings, paired: bool) -> Content:
-    """Read each sheet that contains a table. A workbook's only sheet may contain raw scans."""
+    """Read each sheet that contains a table. A workbook's only sheet may contain scans or hits."""
     book = sheets.workbook(source)
-    if found := _sheet_hits(book, source.name, settings):
-        return found
+    if len(book) != 1 and settings.holds_hits:
+        raise InputError(
+            f"{source.name}: hits are read from one sheet; "
+            f"choose from {notation.listed(book)}, as in file.xlsx:name"
+        )
     tables: list[Table] = []
     for title, lines in book.items():
         name = f"{source.name}, sheet {notation.shown(title)}"
         if len(book) == 1:
+            if found := hits.from_text(lines, [Block.of(lines)], name, settings, "row"):
+                return found
             header = _table_header(lines, name, settings, paired)
             if header is None:
                 return _sheet_scans(lines, name, settings)
@@ -229,20 +229,6 @@ def _from_workbook(source: Source, settings: Settings, paired: bool) -> Content:
     return tables
 
 
-def _sheet_hits(book: dict[str, list[str]], name: str, settings: Settings) -> HitTable | None:
-    """Return the hits of a workbook's only sheet, or None if it contains other data."""
-    if len(book) != 1 and settings.holds_hits:
-        known = ", ".join(map(notation.shown, list(book)[: limits.NAMES_LISTED])) or "none"
-        raise InputError(
-            f"{name}: hits are read from one sheet; choose from {known}, as in file.xlsx:name"
-        )
-    if len(book) != 1:
-        return None
-    ((title, lines),) = book.items()
-    block = Block(first_line=1, lines=len(lines), data="\n".join([*lines, ""]).encode())
-    return hits.from_text(lines, [block], f"{name}, sheet {notation.shown(title)}", settings, "row")
-
-
 def _take_settings_only(lines: list[str], name: str, settings: Settings) -> None:
     """Leave out a sheet of remarks, which may still give ``h``."""
     for number, line in enumerate(lines[:HEAD_LINES], 1):
@@ -256,8 +242,7 @@ def _sheet_scans(lines: list[str], name: str, settings: Settings) -> Iterator[Sc
         raise InputError(
             f"{name}: a spreadsheet drops the leading zeros of a scan; give each cell a column"
         )
-    block = Block(first_line=1, lines=len(lines), data="\n".join(lines).encode())
-    return scans.chunks([block], name, settings)
+    return scans.chunks([Block.of(lines)], name, settings)
 
 
 # Formats that are not read

@@ -24,7 +24,7 @@ from trackfit.base.text import counted, printable
 from trackfit.base.types import Floats, Ints
 from trackfit.data.hits import MAX_PIXEL, Hits, Labels
 from trackfit.io import limits, notation, root
-from trackfit.io.lines import content, is_comment, is_data, split
+from trackfit.io.lines import content, split
 from trackfit.io.scans import looks_like_scans
 from trackfit.io.settings import Settings, ambiguous, dip_in, option
 from trackfit.io.sources import Block, Source, library_errors
@@ -421,11 +421,11 @@ def _is_list(cell: object) -> bool:
 def _has_lists(cells: Any) -> bool:
     if isinstance(cells, Labels) or cells.dtype != object:
         return False
-    return _is_list(next((cell for cell in cells if cell is not None and _is_present(cell)), None))
+    return _is_list(next(filter(_is_present, cells), None))
 
 
 def _is_present(cell: object) -> bool:
-    return not isinstance(cell, float) or cell == cell
+    return cell is not None and (not isinstance(cell, float) or cell == cell)
 
 
 # Joining and cutting rows
@@ -526,11 +526,7 @@ def from_text(
         raise _no_header(lines, name, settings)
 
     for number, line in enumerate(top, 1):
-        place = f"{name}, {row_word} {number}"
-        if not settings.comment(line, place) and not is_comment(line) and is_data(line):
-            raise InputError(
-                f"{place}: numbers above the table; move them into it, or put # before the line"
-            )
+        delimited.take_line_above(line, f"{name}, {row_word} {number}", settings)
     text = _Text(header, name, row_word, settings)
     return HitTable(name, row_word, header.columns, settings, lambda at: text.batches(blocks, at))
 
@@ -632,7 +628,7 @@ class _Text(NamedTuple):
             number = block.first_line + index
             place = f"{self.name}, {self.row_word} {number}"
             if cells is None:
-                self._take_comment(lines[index], place)
+                delimited.take_remark(lines[index], place, self.settings)
                 continue
             if self.row_word == "row":  # a sheet leaves out the empty cells at the end
                 cells += [""] * (fewest - len(cells))
@@ -651,12 +647,6 @@ class _Text(NamedTuple):
             numbers.append(number)
         found = {role: np.array([row[i] for row in rows], object) for role, i in chosen.items()}
         return _Batch(found, numbers)
-
-    def _take_comment(self, line: str, place: str) -> None:
-        if not self.settings.comment(line, place) and is_data(line.lstrip('#" ')):
-            self.settings.note(
-                f"{place} looks like a row, but is a comment and is left out.", "comment rows"
-            )
 
 
 def _parsed(column: np.ndarray) -> Any:

@@ -135,15 +135,7 @@ def scan_intervals(
     runs = darken(Streamers(track, first, last), cells.astype(np.int64), s)
     names = None if windows.names == [""] else windows.names
     notes = settings.notes(windows.names)
-    return Tracks(
-        runs,
-        step.h,
-        unit=step.unit,
-        names=names,
-        notes=notes,
-        close=settings.close,
-        dip=settings.dip(),
-    )
+    return Tracks(runs, step.h, unit=step.unit, names=names, notes=notes, close=settings.close)
 
 
 def _in_cells(position: Floats, origin: Floats, cell_length: float) -> Floats:

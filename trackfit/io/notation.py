@@ -9,8 +9,10 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import islice
 
 from trackfit.base.text import printable
+from trackfit.io import limits
 
 # Numbers
 
@@ -139,6 +141,11 @@ def loosely_spelt(name: str) -> str:
 def shown(text: str) -> str:
     """Quote a piece of a file for a message."""
     return f"'{shortened(text)}'"
+
+
+def listed(names: Iterable[str]) -> str:
+    """Quote the first of a file's columns, sheets or the like, for a message."""
+    return ", ".join(map(shown, islice(names, limits.NAMES_LISTED))) or "none"
 
 
 def shortened(text: str) -> str:

@@ -63,8 +63,9 @@ def tree(source: Source) -> tuple[str, Any]:
     if name.partition(";")[0].lstrip("/") in names and (source.part or len(names) == 1):
         return name, folder[name]
     cause = f"no tree named {notation.shown(name)}" if source.part else "several trees"
-    known = ", ".join(map(notation.shown, names[: limits.NAMES_LISTED]))
-    raise InputError(f"{source.name} has {cause}; choose from {known}, as in file.root:name")
+    raise InputError(
+        f"{source.name} has {cause}; choose from {notation.listed(names)}, as in file.root:name"
+    )
 
 
 def branch(tree: Any, key: str, start: int, stop: int, name: str) -> np.ndarray:
@@ -129,9 +130,8 @@ def _samples_by_histogram(names: list[str], source: Source, paired: bool) -> dic
         return pairs
     else:
         cause = "does not show which histograms to fit"
-    known = ", ".join(map(notation.shown, names[: limits.NAMES_LISTED])) or "none"
     raise InputError(
-        f"{source.name} {cause}; its one-dimensional histograms are: {known}. "
+        f"{source.name} {cause}; its one-dimensional histograms are: {notation.listed(names)}. "
         'Choose with blobs="file.root:name" (--blobs file.root:name), and likewise the gaps'
     )
 

@@ -73,9 +73,9 @@ def _titles_to_read(book: "Workbook", source: Source) -> list[str]:
     if source.part is None:
         return visible
     if source.part not in book.sheetnames:
-        known = ", ".join(map(notation.shown, visible[: limits.NAMES_LISTED]))
         raise InputError(
-            f"{source.name} has no sheet {notation.shown(source.part)}; choose from {known}"
+            f"{source.name} has no sheet {notation.shown(source.part)}; "
+            f"choose from {notation.listed(visible)}"
         )
     return [source.part]
 

@@ -259,6 +259,11 @@ class Block(NamedTuple):
     lines: int
     data: bytes
 
+    @classmethod
+    def of(cls, lines: list[str]) -> "Block":
+        """Return all the lines of a source as one block."""
+        return cls(1, len(lines), "\n".join([*lines, ""]).encode())
+
     def text_lines(self) -> list[str]:
         """Return the lines as text, without their ends."""
         lines = self.data.decode().split("\n")

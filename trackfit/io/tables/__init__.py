@@ -7,5 +7,6 @@
 ``lengths``      The cells of a column of lengths to whole numbers of scanner cells
 ``counts``       Tables to histograms
 ``tracks``       Tables of runs in order to tracks
+``hit_columns``  The header of a table of pixel hits, whose rows ``io.hits`` reads
 ===============  ================================================================================
 """

@@ -385,12 +385,7 @@ class _TableReader:
     def _read_above(self, header: Header) -> None:
         """Take the settings and the title from the lines down to the header."""
         for index, line in enumerate(self.lines[: header.body]):
-            is_setting = self.settings.comment(line, self._place(index))
-            if not is_setting and not is_comment(line) and is_data(line):
-                raise InputError(
-                    f"{self._place(index)}: numbers above the header; "
-                    "move them below it, or put # before the line"
-                )
+            take_line_above(line, self._place(index), self.settings)
             is_header = index == header.body - 1
             if not is_header and not is_decoration(line):
                 self.title = line
@@ -418,7 +413,8 @@ class _TableReader:
             elif table.rows and (next_header := self._further_header(index)):
                 return next_header
             elif cells is None or self._is_title(cells, index):
-                self._take_remark(index)
+                self.title = self.lines[index]
+                take_remark(self.title, self._place(index), self.settings)
                 continue
             table.rows.append(cells)
             table.lines.append(index + 1)
@@ -444,16 +440,21 @@ class _TableReader:
         filled = [cell for cell in cells if cell]
         return len(filled) == 1 and self._further_header(index + 1) is not None
 
-    def _take_remark(self, index: int) -> None:
-        """Take a comment or a title that stands among the rows."""
-        line = self.lines[index]
-        place = self._place(index)
-        self.title = line
-        is_setting = self.settings.comment(line, place)
-        if not is_setting and is_data(line.lstrip('#" ')):
-            self.settings.note(
-                f"{place} looks like a row, but is a comment and is left out.", "comment rows"
-            )
+
+def take_line_above(line: str, place: str, settings: Settings) -> None:
+    """Take the settings from a line above a table's rows, and refuse one that looks like a row."""
+    if not settings.comment(line, place) and not is_comment(line) and is_data(line):
+        raise InputError(
+            f"{place}: numbers above the header; move them below it, or put # before the line"
+        )
+
+
+def take_remark(line: str, place: str, settings: Settings) -> None:
+    """Take the settings from a comment or a title among the rows, and note a row in a comment."""
+    if not settings.comment(line, place) and is_data(line.lstrip('#" ')):
+        settings.note(
+            f"{place} looks like a row, but is a comment and is left out.", "comment rows"
+        )
 
 
 def _with_units(columns: list[Column], cells: list[str], place: str) -> list[Column] | None:

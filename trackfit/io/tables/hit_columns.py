@@ -179,7 +179,7 @@ def missing(role: str, columns: Sequence[Column], name: str) -> InputError:
 
 
 def _listed(columns: Sequence[Column]) -> str:
-    return ", ".join(notation.shown(column.name) for column in columns[: limits.NAMES_LISTED])
+    return notation.listed(column.name for column in columns)
 
 
 def header_of(lines: Sequence[str], settings: Settings) -> Header | None:
