@@ -88,7 +88,8 @@ class _Variable(NamedTuple):
 
 def is_hepdata(head: str) -> bool:
     """Tell from its beginning whether text is a HEPData table, or at least JSON."""
-    return bool(_SIGNATURE.search(head))
+    may_be = any(sign in head for sign in ("{", "#:", "dependent_variables"))  # far faster to find
+    return may_be and bool(_SIGNATURE.search(head))
 
 
 def tables(text: str, name: str, settings: Settings) -> list[Table]:
