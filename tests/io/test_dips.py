@@ -67,6 +67,7 @@ def test_the_spellings_of_a_dip(text):
         (HITS.format("dip", 20, ""), "line 5, column 'dip'"),
         (HITS.format("dip", 20, "steep"), "line 5, column 'dip'"),
         (HITS.format("dip_rad", 1, 1), "radians"),
+        (HITS.format("dip\n-,px,px,rad", 1, 1), "line 3.*radians"),
     ],
 )
 def test_a_dip_that_cannot_be_used_is_refused(text, cause):

@@ -68,7 +68,7 @@ def test_names_stay_text():
         assert read("track,x,y\n" + "".join(f"{name},1,2\n" for name in names)).names == names
 
 
-@pytest.mark.parametrize("zero", ["０", "0\u00ad", "\u202a0\u202c", "\u00a00", "0.000000E+00"])
+@pytest.mark.parametrize("zero", ["０", "0\u00ad", "\u202a0\u202c", "\u00a00", "0E+00", "0.00e+00"])
 def test_a_name_is_one_however_it_is_encoded(zero):
     text = f"track,x,y,chip\n{zero},3,5,0\n0,1200,6,{zero}\n1,4,80,0\n"
     frame = pd.read_csv(io.StringIO(text), dtype=str)

@@ -46,7 +46,7 @@ _LONG_TEXT = "S64"
 _COMMENT_SIGNS = (b"#", b"%", b"/")
 _COMMENT_LINE = re.compile(rb'\n[ \t"]*(?:#|%|//)| #')
 _MISSING = re.compile(r"|-+|\?|nan?|<na>|#?n/a|null|none|-?inf|#[a-z/0]+[!?]", re.IGNORECASE)
-_FLOAT = re.compile(r"-?[0-9]+\.0|-?[0-9]\.(?P<decimals>[0-9]+)[eE]\+(?P<exponent>[0-9]{2})")
+_FLOAT = re.compile(r"-?[0-9]+\.0|-?[0-9](?:\.(?P<decimals>[0-9]+))?[eE]\+(?P<exponent>[0-9]{2})")
 
 _Numbers = Sequence[int] | Ints
 
@@ -283,7 +283,7 @@ class HitTable:
             raise InputError(f"{place(last)} is a total, and no hit; drop the row")
         if rounded := next(filter(_is_rounded, texts), None):
             raise InputError(
-                f"{place(texts.index(rounded))} has lost its last digits, so it may stand for "
+                f"{place(texts.index(rounded))} may have lost its last digits, and so stand for "
                 f"several {role}s; write the numbers in full"
             )
         if role in ("track", "event") and "-1" in names:
@@ -390,7 +390,7 @@ def _name_in(cell: str) -> str:
 def _is_rounded(cell: str) -> bool:
     """Tell a number such as 1.23457e+06, whose digits end before its units do."""
     number = "+" in cell and _FLOAT.fullmatch(cell)
-    return bool(number and int(number["exponent"] or 0) > len(number["decimals"] or ""))
+    return bool(number and number["decimals"] and int(number["exponent"]) > len(number["decimals"]))
 
 
 def _odd_name(names: list[str]) -> tuple[int, str] | None:
@@ -666,10 +666,12 @@ def _parsed(column: np.ndarray) -> Any:
 
 
 def _are_units(cells: list[str], chosen: dict[str, int], place: str) -> bool:
-    """Tell whether a row gives the units of the columns, and refuse units of length."""
+    """Tell whether a row gives the units of the columns, and refuse lengths and radians."""
     found = [Column(axis, unit=unit_in(f"[{cells[chosen[axis]].strip('[]()')}]")) for axis in AXES]
     for column in found:
         hit_columns.check_unit(column, place)
+    if "dip" in chosen:
+        hit_columns.check_degrees(cells[chosen["dip"]], place)
     return all(column.unit in ("px", "pix") for column in found)
 
 

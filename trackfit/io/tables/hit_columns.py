@@ -133,8 +133,8 @@ def chosen(columns: Sequence[Column], name: str, settings: Settings) -> dict[str
         heading = f"{name}: the column headed {notation.shown(own.name)} is read as"
         if ordered and own.role not in ("", role, *_MATRIX_AXES):
             settings.note(f"{heading} {role}, as asked.")
-        if role == "dip" and "rad" in own.name.lower():
-            raise InputError(f"{heading} the dip; convert it from radians to degrees")
+        if role == "dip":
+            check_degrees(own.name, name)
         if role in AXES and own.unit not in _IN_PIXELS:
             settings.note(f"{heading} pixels.")
     return found
@@ -166,6 +166,15 @@ def check_unit(column: Column, place: str) -> None:
         raise InputError(
             f"{place}: the column {notation.shown(column.name)} is in {column.unit}, but positions "
             "must be pixels. Divide them by the pitch, round them down, and remove the unit"
+        )
+
+
+def check_degrees(label: str, place: str) -> None:
+    """Refuse a heading or a unit of the dip that says radians."""
+    if "rad" in label.lower():
+        raise InputError(
+            f"{place}: the dip is headed {notation.shown(label)}; "
+            "convert it from radians to degrees"
         )
 
 
