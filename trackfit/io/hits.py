@@ -9,6 +9,7 @@ text, and only a block with comments or faults is split line by line.
 import io
 import json
 import re
+import unicodedata
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,9 +22,9 @@ import numpy as np
 from trackfit.base.errors import InputError, optional
 from trackfit.base.text import counted, printable
 from trackfit.base.types import Floats, Ints
-from trackfit.data.hits import MAX_PIXEL, Hits
+from trackfit.data.hits import MAX_PIXEL, Hits, Labels
 from trackfit.io import limits, notation, root
-from trackfit.io.lines import content, is_comment, is_data, split
+from trackfit.io.lines import content, split
 from trackfit.io.scans import looks_like_scans
 from trackfit.io.settings import Settings, ambiguous, dip_in, option
 from trackfit.io.sources import Block, Source, library_errors
@@ -31,7 +32,7 @@ from trackfit.io.tables import delimited, hit_columns
 from trackfit.io.tables.columns import Column, unit_in
 from trackfit.io.tables.delimited import Header
 from trackfit.io.tables.hit_columns import AXES, TRACK_KEYS
-from trackfit.io.tables.table import as_frame
+from trackfit.io.tables.table import as_frame, is_total
 
 PARQUET_MAGIC = re.compile(rb"PAR1[\x00-\x1f]")
 
@@ -44,10 +45,8 @@ _SHORT_TEXT = "S16"  # bytes of a cell; multiples of 8, to be compared as intege
 _LONG_TEXT = "S64"
 _COMMENT_SIGNS = (b"#", b"%", b"/")
 _COMMENT_LINE = re.compile(rb'\n[ \t"]*(?:#|%|//)| #')
-_MISSING = re.compile(r"|-+|\?|nan?|<na>|#?n/a|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
-_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", re.IGNORECASE)
-_WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0|-?[0-9]\.[0-9]{18}e\+[0-9]{2}")  # from pandas and numpy
-_INTEGER = re.compile(r"-?[0-9]{1,20}")
+_MISSING = re.compile(r"|-+|\?|nan?|<na>|#?n/a|null|none|-?inf|#[a-z/0]+[!?]", re.IGNORECASE)
+_FLOAT = re.compile(r"-?[0-9]+\.0|-?[0-9](?:\.(?P<decimals>[0-9]+))?[eE]\+(?P<exponent>[0-9]{2})")
 
 _Numbers = Sequence[int] | Ints
 
@@ -59,20 +58,13 @@ class _Batch(NamedTuple):
     numbers: _Numbers
 
 
-class _Labels(NamedTuple):
-    """A name for each row, as a position in a list."""
-
-    codes: Ints
-    names: list[str]
-
-
 class _Rows(NamedTuple):
     """Checked hits, in the order of the source."""
 
     x: Ints
     y: Ints
-    track: _Labels
-    chip: _Labels
+    track: Labels
+    chip: Labels
     dip: Floats  # empty without that column
 
 
@@ -147,25 +139,17 @@ class HitTable:
             yield rows
 
     def _hits(self, rows: _Rows) -> Hits:
-        chips = sorted(rows.chip.names)
-        if all(map(_INTEGER.fullmatch, chips)):
-            chips.sort(key=int)
-        frame = {"track": rows.track.codes, "x": rows.x, "y": rows.y}
-        if len(chips) > 1:
-            frame["chip"] = _recoded(rows.chip, {name: code for code, name in enumerate(chips)})
+        self._note_common_step(rows)
+        frame = {"track": rows.track, "x": rows.x, "y": rows.y}
+        if "chip" in self._chosen:
+            frame["chip"] = rows.chip
         step = self._settings.step()
-        hits = Hits(frame, step.h, unit=step.unit)
-        # Hits is given numbers, because it takes long to compare millions of names.
-        names = tuple(rows.track.names[int(code)] for code in hits.names)
-        own_chips = tuple(chips[int(code or 0)] for code in hits.chips)
-        dip = self._settings.dip(
-            self._dips(rows)[list(map(int, hits.names))] if len(rows.dip) else None
-        )
-        self._note_suspects(hits, names)
-        return hits.renamed(names, own_chips, self._settings.notes(names), dip)
+        dip = self._settings.dip(self._dips(rows) if len(rows.dip) else None)
+        notes = self._settings.notes(rows.track.names)
+        return Hits(frame, step.h, unit=step.unit, dip=dip, notes=notes)
 
-    def _dips(self, rows: _Rows) -> Floats:
-        """Return the dip of each track, by its code."""
+    def _dips(self, rows: _Rows) -> dict[str, float]:
+        """Return the dip of each track, by its name."""
         codes, names = rows.track
         dips = np.zeros(len(names))
         dips[codes] = rows.dip
@@ -174,19 +158,14 @@ class HitTable:
                 f"{self.name}: the hits of track {notation.shown(names[codes[differs.argmax()]])} "
                 "differ in their dip; give each the angle of the whole track"
             )
-        return dips
+        return dict(zip(names, dips.tolist(), strict=True))
 
-    def _note_suspects(self, hits: Hits, names: Sequence[str]) -> None:
-        note = self._settings.note
-        if any(name == "-1" or name.endswith("/-1") for name in names):
-            note("Track -1 is read as a track. If it marks hits of no track, drop those rows.")
-        if len({notation.plain(name).casefold().rstrip(".") for name in names}) < len(names):
-            note("Names that differ only in letter case, width or a full stop are other tracks.")
-        for axis in (hits.x, hits.y):
+    def _note_common_step(self, rows: _Rows) -> None:
+        for axis in (rows.x, rows.y):
             distinct = np.unique(axis[:_HITS_FOR_COMMON_STEP])
             step = np.gcd.reduce(np.diff(distinct))
             if len(distinct) >= _FEWEST_FOR_COMMON_STEP and step > 1:
-                note(
+                self._settings.note(
                     f"The positions go in steps of {step}, but are read as pixels. "
                     "If they are lengths, divide them by the pitch.",
                     "common step",
@@ -213,7 +192,7 @@ class HitTable:
             numbers = np.asarray(numbers)[entry]
             entries = range(self._entries, self._entries + len(batch.numbers))
             self._entries = entries.stop
-            labels["entry"] = _Labels(entry, list(map(str, entries)))
+            labels["entry"] = Labels(entry, list(map(str, entries)))
             if "track" not in keys:
                 keys = ["entry", *(role for role in keys if role in listed)]
             elif "track" in listed and "event" not in keys:
@@ -228,7 +207,7 @@ class HitTable:
             if role in cells:
                 labels[role] = self._labels(role, cells[role], numbers)
         track = _combined([labels[role] for role in keys])
-        chip = labels.get("chip", _Labels(np.zeros(len(x), np.int8), [""]))
+        chip = labels.get("chip", Labels(np.zeros(len(x), np.int8), [""]))
         if "sample" in labels:
             self._check_one_sample(labels["sample"])
         if listed and "track" in keys and "track" not in listed:
@@ -268,11 +247,11 @@ class HitTable:
         scalars = {role: cells for role, cells in batch.cells.items() if role not in flat}
         return flat | {role: np.asarray(cells)[entry] for role, cells in scalars.items()}, entry
 
-    def _distinct(self, role: str, cells: Any, numbers: _Numbers) -> _Labels:
+    def _distinct(self, role: str, cells: Any, numbers: _Numbers) -> Labels:
         """Return a column as text, and refuse a missing value."""
         import pandas as pd
 
-        if isinstance(cells, _Labels):
+        if isinstance(cells, Labels):
             codes, texts = cells
         else:
             codes, values = pd.factorize(cells)
@@ -280,17 +259,45 @@ class HitTable:
                 notation.as_text(value.decode("latin-1") if isinstance(value, bytes) else value)
                 for value in values.tolist()
             ]
-        absent = [-1, *(code for code, text in enumerate(texts) if _MISSING.fullmatch(text))]
+        absent = [-1]  # the code that pandas gives to a missing value
+        if not _are_digits(texts):
+            absent += [code for code, text in enumerate(texts) if _MISSING.fullmatch(text)]
         if (len(absent) > 1 or codes.min(initial=0) < 0) and np.isin(codes, absent).any():
             place = self._place(role, numbers[int(np.isin(codes, absent).argmax())])
             raise InputError(f"{place}: the value is missing; fill it in, or drop the hit")
-        return _Labels(codes, texts)
+        return Labels(codes, texts)
 
-    def _labels(self, role: str, cells: Any, numbers: _Numbers) -> _Labels:
+    def _labels(self, role: str, cells: Any, numbers: _Numbers) -> Labels:
+        """Return a column of names. A mistyped one would be a track or a chip of its own."""
         codes, texts = self._distinct(role, cells, numbers)
-        if len(codes) and _TOTAL.fullmatch(texts[codes[-1]]) and (codes == codes[-1]).sum() == 1:
-            raise InputError(f"{self._place(role, numbers[-1])}: a total is no hit; drop the row")
-        return _Labels(codes, list(map(name_in, texts)))
+        if _are_digits(texts):
+            return Labels(codes, texts)
+
+        def place(code: int) -> str:
+            row = int(np.argmax(codes == code))
+            return f"{self._place(role, numbers[row])}: {notation.shown(texts[code])}"
+
+        names = list(map(_name_in, texts))
+        last = codes[-1]
+        if is_total(texts[last]) and texts[last] == names[last] and (codes == last).sum() == 1:
+            raise InputError(f"{place(last)} is a total, and no hit; drop the row")
+        if rounded := next(filter(_is_rounded, texts), None):
+            raise InputError(
+                f"{place(texts.index(rounded))} may have lost its last digits, and so stand for "
+                f"several {role}s; write the numbers in full"
+            )
+        if role in ("track", "event") and "-1" in names:
+            self._settings.note(
+                f"{role.title()} -1 is read as any other. If it marks hits of no track, "
+                "drop those rows."
+            )
+        if odd := _odd_name(names):
+            self._settings.note(
+                f"{place(odd[0])} {odd[1]}, and is taken as another {role}. "
+                "If it is mistyped, correct it.",
+                f"odd {role}",
+            )
+        return Labels(codes, names)
 
     def _angles(self, cells: Any, numbers: _Numbers) -> Floats:
         codes, texts = self._distinct("dip", cells, numbers)
@@ -332,7 +339,7 @@ class HitTable:
     def _skipping(self, role: str) -> str:
         return option("columns", f"_={self._columns[self._chosen[role]].name}")
 
-    def _check_one_sample(self, samples: _Labels) -> None:
+    def _check_one_sample(self, samples: Labels) -> None:
         self._samples.update(samples.names)
         if len(self._samples) > 1:
             raise InputError(
@@ -340,11 +347,11 @@ class HitTable:
                 f"or take them as one with {self._skipping('sample')}"
             )
 
-    def _check_one_list_a_track(self, track: _Labels, chip: _Labels | None, entry: Ints) -> None:
+    def _check_one_list_a_track(self, track: Labels, chip: Labels | None, entry: Ints) -> None:
         """Refuse a name that comes again, unless its lists are those of different chips."""
         first = np.flatnonzero(np.diff(entry, prepend=-1))
         keys = [track] if chip is None or chip.names == [""] else [track, chip]
-        codes, names = _combined([_Labels(key.codes[first], key.names) for key in keys])
+        codes, names = _combined([Labels(key.codes[first], key.names) for key in keys])
         if again := self._listed_tracks.repeated([names[code] for code in codes]):
             raise InputError(
                 f"{self.name} has several lists for track {notation.shown(again)}; join them, "
@@ -352,21 +359,59 @@ class HitTable:
             )
 
 
-def name_in(cell: str) -> str:
-    """Return the name that a cell stands for. ``write`` puts unusual names in apostrophes."""
+# Names
+
+
+def _are_digits(texts: Sequence[str]) -> bool:
+    """Tell whether all are plain numbers, as most names are, which need no closer look."""
+    return all(map(str.isdigit, texts)) and all(map(str.isascii, texts))
+
+
+def _name_in(cell: str) -> str:
+    """Return the name that a cell stands for. ``write`` puts unusual names in apostrophes.
+
+    >>> [_name_in(cell) for cell in ("12.0", "1.2e+01", "１２", "1\\u00ad2", "'12.0'")]
+    ['12', '12', '12', '12', '12.0']
+    """
     if cell.isascii() and cell.isalnum():
         return cell
+    if not cell.isascii():
+        visible = "".join(sign for sign in cell if unicodedata.category(sign) != "Cf")
+        plain = notation.plain(visible)
+        cell = plain if plain.isascii() else notation.composed(visible.strip())
     if len(cell) > 1 and cell[0] == cell[-1] == "'":
         with suppress(ValueError):
             return json.loads(f'"{cell[1:-1]}"')
-    if _WHOLE_FLOAT.fullmatch(cell) and float(cell).is_integer():
+    if _FLOAT.fullmatch(cell) and float(cell).is_integer():
         return cell.removesuffix(".0") if cell.endswith(".0") else str(int(float(cell)))
-    return notation.composed(cell)
+    return cell
+
+
+def _is_rounded(cell: str) -> bool:
+    """Tell a number such as 1.23457e+06, whose digits end before its units do."""
+    number = "+" in cell and _FLOAT.fullmatch(cell)
+    return bool(number and number["decimals"] and int(number["exponent"]) > len(number["decimals"]))
+
+
+def _odd_name(names: list[str]) -> tuple[int, str] | None:
+    """Return the position of a name that looks mistyped beside the others, and the reason."""
+    is_number = [name.removeprefix("-").isdigit() for name in names]
+    if any(is_number) and not all(is_number):
+        return is_number.index(False), "is not a whole number, unlike other names"
+    first_spellings: dict[str, str] = {}
+    for code, name in enumerate(names):
+        first = first_spellings.setdefault(notation.loosely_spelt(name), name)
+        if first != name:
+            return code, f"is almost {notation.shown(first)}"
+    return None
 
 
 def reads_back(name: str) -> bool:
     """Tell whether a word of letters and digits is read as the name that it spells."""
-    return not _MISSING.fullmatch(name) and not _TOTAL.fullmatch(name) and name_in(name) == name
+    return not _MISSING.fullmatch(name) and not is_total(name) and _name_in(name) == name
+
+
+# Columns with a list for each track
 
 
 def _is_list(cell: object) -> bool:
@@ -374,13 +419,13 @@ def _is_list(cell: object) -> bool:
 
 
 def _has_lists(cells: Any) -> bool:
-    if isinstance(cells, _Labels) or cells.dtype != object:
+    if isinstance(cells, Labels) or cells.dtype != object:
         return False
-    return _is_list(next((cell for cell in cells if cell is not None and _is_present(cell)), None))
+    return _is_list(next(filter(_is_present, cells), None))
 
 
 def _is_present(cell: object) -> bool:
-    return not isinstance(cell, float) or cell == cell
+    return cell is not None and (not isinstance(cell, float) or cell == cell)
 
 
 # Joining and cutting rows
@@ -400,13 +445,13 @@ class _Seen:
         return names[int(np.isin(new, twice).argmax())] or "''" if len(twice) else None
 
 
-def _stretches(track: _Labels) -> list[str]:
+def _stretches(track: Labels) -> list[str]:
     """Return the name of each stretch of rows, as far as is needed to show one that repeats."""
     starts = np.flatnonzero(track.codes[1:] != track.codes[:-1])[: len(track.names)] + 1
     return [track.names[code] for code in chain(track.codes[:1], track.codes[starts].tolist())]
 
 
-def _combined(keys: list[_Labels]) -> _Labels:
+def _combined(keys: list[Labels]) -> Labels:
     """Return names such as 12/3, for track 3 of event 12."""
     import pandas as pd
 
@@ -415,10 +460,10 @@ def _combined(keys: list[_Labels]) -> _Labels:
         codes, pairs = pd.factorize(codes.astype(np.int64) * len(key.names) + key.codes)
         outer, inner = np.divmod(pairs, len(key.names) or 1)
         names = [f"{names[i]}/{key.names[j]}" for i, j in zip(outer, inner, strict=True)]
-    return _Labels(codes, names)
+    return Labels(codes, names)
 
 
-def _recoded(labels: _Labels, known: dict[str, int]) -> Ints:
+def _recoded(labels: Labels, known: dict[str, int]) -> Ints:
     """Return each row's number among the known names, to which new ones are added."""
     numbers = [known.setdefault(name, len(known)) for name in labels.names]
     if len(numbers) == 1:
@@ -427,12 +472,12 @@ def _recoded(labels: _Labels, known: dict[str, int]) -> Ints:
 
 
 def _joined(batches: list[_Rows]) -> _Rows:
-    def labels(parts: Sequence[_Labels]) -> _Labels:
+    def labels(parts: Sequence[Labels]) -> Labels:
         known: dict[str, int] = {}
         codes = [_recoded(part, known) for part in parts]
         if len(known) == 1:  # as without chips; a view takes no memory
-            return _Labels(np.broadcast_to(np.int32(0), sum(map(len, codes))), list(known))
-        return _Labels(np.concatenate(codes), list(known))
+            return Labels(np.broadcast_to(np.int32(0), sum(map(len, codes))), list(known))
+        return Labels(np.concatenate(codes), list(known))
 
     x, y, tracks, chips, dips = zip(*batches, strict=True)
     return _Rows(
@@ -445,16 +490,16 @@ def _without_last_track(rows: _Rows) -> tuple[_Rows, _Rows]:
     x, y, (tracks, names), (chips, chip_names), dip = rows
     others = np.flatnonzero(tracks != tracks[-1])
     cut = others[-1] + 1 if len(others) else 0
-    last = _Labels(np.zeros(len(x) - cut, np.int32), [names[tracks[-1]]])
+    last = Labels(np.zeros(len(x) - cut, np.int32), [names[tracks[-1]]])
     return (
         _Rows(
             x[:cut],
             y[:cut],
-            _Labels(tracks[:cut], names),
-            _Labels(chips[:cut], chip_names),
+            Labels(tracks[:cut], names),
+            Labels(chips[:cut], chip_names),
             dip[:cut],
         ),
-        _Rows(x[cut:], y[cut:], last, _Labels(chips[cut:], chip_names), dip[cut:]),
+        _Rows(x[cut:], y[cut:], last, Labels(chips[cut:], chip_names), dip[cut:]),
     )
 
 
@@ -481,11 +526,7 @@ def from_text(
         raise _no_header(lines, name, settings)
 
     for number, line in enumerate(top, 1):
-        place = f"{name}, {row_word} {number}"
-        if not settings.comment(line, place) and not is_comment(line) and is_data(line):
-            raise InputError(
-                f"{place}: numbers above the table; move them into it, or put # before the line"
-            )
+        delimited.take_line_above(line, f"{name}, {row_word} {number}", settings)
     text = _Text(header, name, row_word, settings)
     return HitTable(name, row_word, header.columns, settings, lambda at: text.batches(blocks, at))
 
@@ -496,8 +537,8 @@ def _no_header(lines: list[str], name: str, settings: Settings) -> InputError:
     found = "contains raw scans" if looks_like_scans(lines) else "has no header of hits"
     return InputError(
         f"{name} {found}, but a pitch says that it holds pixel hits. If it does, add the header "
-        f"track,x,y, or name all its columns in order, as in {option('columns', 'track,x,y,_')}. "
-        "For scans and histograms, give h (--h) in place of the pitch"
+        f"track,x,y, or name all its columns in order, as in {option('columns', 'track,x,y')}, "
+        "with _ for one to skip. For scans and histograms, give h (--h) in place of the pitch"
     )
 
 
@@ -568,7 +609,7 @@ class _Text(NamedTuple):
         else:
             return None
         for column in (cells[axis] for axis in AXES):
-            if isinstance(column, _Labels) and not all(map(notation.is_number, column.names)):
+            if isinstance(column, Labels) and not all(map(notation.is_number, column.names)):
                 return None  # perhaps an empty row, a row of units, or the header again
         may_be_short = arrays[-1].dtype.kind == "S" and (arrays[-1] == b"").any()  # pandas pads
         separators = block.lines * (width - 1)
@@ -587,7 +628,7 @@ class _Text(NamedTuple):
             number = block.first_line + index
             place = f"{self.name}, {self.row_word} {number}"
             if cells is None:
-                self._take_comment(lines[index], place)
+                delimited.take_remark(lines[index], place, self.settings)
                 continue
             if self.row_word == "row":  # a sheet leaves out the empty cells at the end
                 cells += [""] * (fewest - len(cells))
@@ -607,12 +648,6 @@ class _Text(NamedTuple):
         found = {role: np.array([row[i] for row in rows], object) for role, i in chosen.items()}
         return _Batch(found, numbers)
 
-    def _take_comment(self, line: str, place: str) -> None:
-        if not self.settings.comment(line, place) and is_data(line.lstrip('#" ')):
-            self.settings.note(
-                f"{place} looks like a row, but is a comment and is left out.", "comment rows"
-            )
-
 
 def _parsed(column: np.ndarray) -> Any:
     """Return integers as they are, and bytes as labels. Return None for what may have lost text."""
@@ -627,14 +662,16 @@ def _parsed(column: np.ndarray) -> Any:
     if np.strings.str_len(distinct).max() == column.itemsize:
         return None
     codes = np.repeat(codes.astype(np.int32), np.diff(starts, append=len(column)))
-    return _Labels(codes, [cell.decode().strip() for cell in distinct.tolist()])
+    return Labels(codes, [cell.decode().strip() for cell in distinct.tolist()])
 
 
 def _are_units(cells: list[str], chosen: dict[str, int], place: str) -> bool:
-    """Tell whether a row gives the units of the columns, and refuse units of length."""
+    """Tell whether a row gives the units of the columns, and refuse lengths and radians."""
     found = [Column(axis, unit=unit_in(f"[{cells[chosen[axis]].strip('[]()')}]")) for axis in AXES]
     for column in found:
         hit_columns.check_unit(column, place)
+    if "dip" in chosen:
+        hit_columns.check_degrees(cells[chosen["dip"]], place)
     return all(column.unit in ("px", "pix") for column in found)
 
 

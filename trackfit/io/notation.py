@@ -9,8 +9,10 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import islice
 
 from trackfit.base.text import printable
+from trackfit.io import limits
 
 # Numbers
 
@@ -131,9 +133,19 @@ def composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
+def loosely_spelt(name: str) -> str:
+    """Return a name without what a typo changes: case, width, spacing and a final full stop."""
+    return " ".join(plain(name).casefold().rstrip(".").split())
+
+
 def shown(text: str) -> str:
     """Quote a piece of a file for a message."""
     return f"'{shortened(text)}'"
+
+
+def listed(names: Iterable[str]) -> str:
+    """Quote the first of a file's columns, sheets or the like, for a message."""
+    return ", ".join(map(shown, islice(names, limits.NAMES_LISTED))) or "none"
 
 
 def shortened(text: str) -> str:

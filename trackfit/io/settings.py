@@ -9,6 +9,7 @@ import codecs
 import json
 import math
 import re
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.text import printable
 from trackfit.data import Tracks, plausibility, units
-from trackfit.data.dips import RIGHT_ANGLE, VALID_DIPS, Dips
+from trackfit.data.dips import RIGHT_ANGLE, VALID_DIPS, Dips, degrees_in
 from trackfit.data.runs import Runs, checked_close
 from trackfit.io import notation
 
@@ -37,12 +38,10 @@ def option(keyword: str, value: str) -> str:
     Examples
     --------
     >>> print(option("columns", "length[mm]"))
-    columns="length[mm]" (--columns "length[mm]")
+    columns="length[mm]" (--columns 'length[mm]')
     """
     flag = "--" + keyword.replace("_", "-")
-    shell_needs_quotes = "[" in value or " " in value
-    typed = f'"{value}"' if shell_needs_quotes else value
-    return f'{keyword}="{value}" ({flag} {typed})'
+    return f"{keyword}={json.dumps(value, ensure_ascii=False)} ({flag} {shlex.quote(value)})"
 
 
 def ambiguous(place: str, text: str) -> InputError:
@@ -151,13 +150,11 @@ def _step_from_text(
 # The dip
 
 DEGREES = r"°|deg(?:rees?)?"
-_ANGLE = re.compile(rf"(?P<number>\S+?) ?(?:{DEGREES})?", re.IGNORECASE)
 
 
 def dip_in(text: str, place: str) -> float:
-    """Return the angle in text such as ``12.5`` or ``12,5°``. It never has thousands."""
-    angle = _ANGLE.fullmatch(notation.plain(text))
-    degrees = notation.parse(angle["number"], "," if "," in text else ".") if angle else None
+    """Return the angle in text such as ``12.5`` or ``12,5°``."""
+    degrees = degrees_in(notation.plain(text))
     if degrees is None or not abs(degrees) < RIGHT_ANGLE:
         raise InputError(f"{place}: the dip is {notation.shown(text)}; {VALID_DIPS}")
     return degrees

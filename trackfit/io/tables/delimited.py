@@ -385,12 +385,7 @@ class _TableReader:
     def _read_above(self, header: Header) -> None:
         """Take the settings and the title from the lines down to the header."""
         for index, line in enumerate(self.lines[: header.body]):
-            is_setting = self.settings.comment(line, self._place(index))
-            if not is_setting and not is_comment(line) and is_data(line):
-                raise InputError(
-                    f"{self._place(index)}: numbers above the header; "
-                    "move them below it, or put # before the line"
-                )
+            take_line_above(line, self._place(index), self.settings)
             is_header = index == header.body - 1
             if not is_header and not is_decoration(line):
                 self.title = line
@@ -418,7 +413,8 @@ class _TableReader:
             elif table.rows and (next_header := self._further_header(index)):
                 return next_header
             elif cells is None or self._is_title(cells, index):
-                self._take_remark(index)
+                self.title = self.lines[index]
+                take_remark(self.title, self._place(index), self.settings)
                 continue
             table.rows.append(cells)
             table.lines.append(index + 1)
@@ -444,16 +440,21 @@ class _TableReader:
         filled = [cell for cell in cells if cell]
         return len(filled) == 1 and self._further_header(index + 1) is not None
 
-    def _take_remark(self, index: int) -> None:
-        """Take a comment or a title that stands among the rows."""
-        line = self.lines[index]
-        place = self._place(index)
-        self.title = line
-        is_setting = self.settings.comment(line, place)
-        if not is_setting and is_data(line.lstrip('#" ')):
-            self.settings.note(
-                f"{place} looks like a row, but is a comment and is left out.", "comment rows"
-            )
+
+def take_line_above(line: str, place: str, settings: Settings) -> None:
+    """Take the settings from a line above a table's rows, and refuse one that looks like a row."""
+    if not settings.comment(line, place) and not is_comment(line) and is_data(line):
+        raise InputError(
+            f"{place}: numbers above the header; move them below it, or put # before the line"
+        )
+
+
+def take_remark(line: str, place: str, settings: Settings) -> None:
+    """Take the settings from a comment or a title among the rows, and note a row in a comment."""
+    if not settings.comment(line, place) and is_data(line.lstrip('#" ')):
+        settings.note(
+            f"{place} looks like a row, but is a comment and is left out.", "comment rows"
+        )
 
 
 def _with_units(columns: list[Column], cells: list[str], place: str) -> list[Column] | None:
@@ -580,10 +581,11 @@ def _check_width(table: Table, index: int, needed: int) -> None:
     lost_a_cell = stops_short and table.separator == " "
     ends_in_skip = table.columns[-1].role == SKIP
     if (has_extra_cells or lost_a_cell) and not ends_in_skip:
+        example = "_,start,end" if table.settings.wants_intervals else "_,length,blobs,gaps"
         raise InputError(
             f"{table.place(index)} has {len(row)} cells, but the header has {width}. Write 0 for "
             "no runs, quote numbers that contain the separator, put # before a line that is not "
-            f"data, or name every column with {option('columns', '_,length,blobs,gaps')}"
+            f"data, or name every column with {option('columns', example)}"
         )
     if stops_short and table.row_word == "line":
         table.settings.note(

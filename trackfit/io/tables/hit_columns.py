@@ -133,8 +133,8 @@ def chosen(columns: Sequence[Column], name: str, settings: Settings) -> dict[str
         heading = f"{name}: the column headed {notation.shown(own.name)} is read as"
         if ordered and own.role not in ("", role, *_MATRIX_AXES):
             settings.note(f"{heading} {role}, as asked.")
-        if role == "dip" and "rad" in own.name.lower():
-            raise InputError(f"{heading} the dip; convert it from radians to degrees")
+        if role == "dip":
+            check_degrees(own.name, name)
         if role in AXES and own.unit not in _IN_PIXELS:
             settings.note(f"{heading} pixels.")
     return found
@@ -169,6 +169,15 @@ def check_unit(column: Column, place: str) -> None:
         )
 
 
+def check_degrees(label: str, place: str) -> None:
+    """Refuse a heading or a unit of the dip that says radians."""
+    if "rad" in label.lower():
+        raise InputError(
+            f"{place}: the dip is headed {notation.shown(label)}; "
+            "convert it from radians to degrees"
+        )
+
+
 def missing(role: str, columns: Sequence[Column], name: str) -> InputError:
     """Return the error for a table that lacks a column."""
     return InputError(
@@ -179,7 +188,7 @@ def missing(role: str, columns: Sequence[Column], name: str) -> InputError:
 
 
 def _listed(columns: Sequence[Column]) -> str:
-    return ", ".join(notation.shown(column.name) for column in columns[: limits.NAMES_LISTED])
+    return notation.listed(column.name for column in columns)
 
 
 def header_of(lines: Sequence[str], settings: Settings) -> Header | None:
