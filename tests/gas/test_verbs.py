@@ -370,3 +370,17 @@ def test_a_doubt_says_whether_the_systematic_error_allows_for_it():
     assert "does not allow for it" in by_chance
     (of_dead_strips,) = doubts(samples.without_chips(samples.hits_of(chips=(256, 3))))
     assert "error allows for that" in of_dead_strips
+
+
+def test_dips_that_may_be_radians_are_noted():
+    table = samples.hits_of(40).columns()
+    for dip, is_noted in ((0.5, True), (30, False), (0, False)):
+        warnings = trackfit.fit(trackfit.Hits(table, PITCH, dip=dip)).warnings
+        assert any("radians" in warning for warning in warnings) == is_noted
+
+
+def test_a_fit_without_a_covariance_says_why():
+    fit = trackfit.fit(samples.hits_of(100, g=120.0, diffusion=12.0))
+    assert fit.covariance is None
+    assert "No covariance" in str(fit)
+    assert "No covariance" not in str(joint_fit())

@@ -50,6 +50,13 @@ def dip_phrase(dip: Floats | None) -> str:
     return ", dip " + " to ".join(dict.fromkeys(f"{end:.3g}°" for end in (dip.min(), dip.max())))
 
 
+def radians_notes(dip: Floats | None) -> list[str]:
+    """Say if the dips are all so small that they may be in radians."""
+    if dip is None or not 0 < np.abs(dip).max() < np.pi / 2:
+        return []
+    return ["No dip is above 1.6°: if they are in radians, give them in degrees."]
+
+
 def taken_as_flat(data: object, others: Iterable[object]) -> list[CodedWarning]:
     """Warn of data without a dip that are compared with ``others`` that have one."""
     dips = [getattr(other, "dip", None) for other in others]

@@ -12,14 +12,12 @@ from typing import Any
 import numpy as np
 
 from trackfit.base.errors import InputError
-from trackfit.base.text import counted
+from trackfit.base.text import counted, listed
 from trackfit.data.hits import Hits
 from trackfit.data.tracks import Tracks
 
 # Names, or the names for each sample.
 Exclusions = str | Iterable[str] | Mapping[str, Iterable[str]] | None
-
-_MOST_LISTED = 12
 
 
 def labels(tracks: Tracks | Hits) -> list[str]:
@@ -27,12 +25,6 @@ def labels(tracks: Tracks | Hits) -> list[str]:
     names = [tracks.name_of(track) for track in range(len(tracks))]
     uses = Counter(names)
     return [name if uses[name] == 1 else f"#{k}" for k, name in enumerate(names, 1)]
-
-
-def listed(names: Sequence[str]) -> str:
-    """Write some names, and count the rest."""
-    rest = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def exclusion_note(names: Sequence[str]) -> str:

@@ -134,15 +134,6 @@ class Hits(Displayed):
                 value.flags.writeable = False
         vars(self).update(fields)
 
-    def renamed(
-        self, names: Sequence[str], chips: Sequence[str], notes: Sequence[str], dip: Dips | None
-    ) -> "Hits":
-        """Return the same hits under other names, with these notes and dips. It is not public."""
-        other = copy.copy(self)
-        other._set(names=tuple(names), chips=tuple(chips), notes=tuple(notes))
-        other._set(dip=checked_dip(dip, len(other), other.name_of))
-        return other
-
     def __len__(self) -> int:
         return len(self.names)
 

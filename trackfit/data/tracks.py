@@ -17,7 +17,7 @@ from trackfit.base.types import Amount, Bools, Floats, Ints
 from trackfit.base.warnings import Code, CodedWarning
 from trackfit.data import plausibility, units
 from trackfit.data.bins import Bins
-from trackfit.data.dips import Dips, checked_dip, dip_phrase, secants_of
+from trackfit.data.dips import Dips, checked_dip, dip_phrase, radians_notes, secants_of
 from trackfit.data.histograms import Histograms
 from trackfit.data.runs import (
     BLOB,
@@ -155,11 +155,9 @@ class Tracks(Displayed):
             "The tracks dip, and g is per true length. The marks are assumed to be round, so that "
             "they keep their size. That does not hold for marks that are drawn out along the track."
         )
-        if self.dip is None or not self.is_dipped:
+        if not self.is_dipped:
             return []
-        if np.abs(self.dip).max() < np.pi / 2:
-            text += " No dip is above 1.6°: if they are in radians, give them in degrees."
-        return [CodedWarning(Code.ROUND_MARKS_ASSUMED, text)]
+        return [CodedWarning(Code.ROUND_MARKS_ASSUMED, " ".join([text, *radians_notes(self.dip)]))]
 
     def __len__(self) -> int:
         return self.runs.track_count

@@ -26,7 +26,7 @@ from trackfit.gas.voids import (
     GapModel,
     group_probabilities,
 )
-from trackfit.inference.layout import Layout, SampleLayout, SampleName
+from trackfit.inference.layout import Layout, SampleLayout, SampleName, kind_of
 from trackfit.inference.problem import checked_constraints
 from trackfit.inference.surface import SurfaceOfTerms
 from trackfit.optimize.climb import best_step, maximize
@@ -172,10 +172,10 @@ def fit_gaps(
         shared=shared,
         separate=separate,
         fixed=fixed,
-        constrained={name.partition("[")[0] for name in constraints or ()},
+        constrained={kind_of(name) for name in constraints or ()},
     )
     surface = GapSurface(model, layout, terms, checked_constraints(layout, constraints))
-    constrained = {constraint.name.partition("[")[0] for constraint in surface.constraints}
+    constrained = {kind_of(constraint.name) for constraint in surface.constraints}
     from_halves = np.array([p.kind.name in {"g_cv"} - constrained for p in layout.free], bool)
     start = layout.from_samples(
         {

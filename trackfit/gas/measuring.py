@@ -15,7 +15,7 @@ from trackfit.base.errors import InputError
 from trackfit.gas.fitting import GapFit, fit_gaps, ratio
 from trackfit.gas.reconstruction import NO_WINDOW, OK, Reconstruction
 from trackfit.gas.voids import GapModel
-from trackfit.inference.layout import SampleName
+from trackfit.inference.layout import SampleName, kind_of
 from trackfit.results.estimates import UNDETERMINED, Estimate
 from trackfit.results.gof import REJECTED
 
@@ -106,7 +106,7 @@ def measure_gaps(
     )
     if "g_cv" not in shared:
         separate.append("g_cv")
-    given = {name.partition("[")[0] for name in (*(fixed or ()), *(constraints or ()))}
+    given = {kind_of(name) for name in (*(fixed or ()), *(constraints or ()))}
     models = [
         GapModel(mixed, crosstalk, shortest)
         for mixed in (False, True)

@@ -14,7 +14,7 @@ from trackfit.base import checks
 from trackfit.base.checks import ONE_SIGMA
 from trackfit.base.display import Card
 from trackfit.base.errors import InputError
-from trackfit.base.text import counted, rounded
+from trackfit.base.text import counted, rounded_error
 from trackfit.base.types import Ints
 from trackfit.base.warnings import (
     Code,
@@ -25,8 +25,8 @@ from trackfit.base.warnings import (
     warnings_from_json,
     warnings_to_json,
 )
-from trackfit.data.dips import taken_as_flat
-from trackfit.data.hits import Hits
+from trackfit.data.dips import radians_notes, taken_as_flat
+from trackfit.data.hits import Hits, Labels
 from trackfit.diagnostics.measure.measurement import Measurement
 from trackfit.diagnostics.measure.systematics import CHOSEN, Measured
 from trackfit.gas import fitting
@@ -43,7 +43,7 @@ from trackfit.gas.reconstruction import OK as GOOD_TRACK
 from trackfit.gas.reconstruction import STATUSES, Reconstruction, reconstruct
 from trackfit.gas.voids import FRACTIONS, GapModel
 from trackfit.inference.fitting import Fit
-from trackfit.inference.layout import SampleName
+from trackfit.inference.layout import SampleName, kind_of
 from trackfit.model.arrivals.mixed import Mixed
 from trackfit.model.arrivals.poisson import Poisson
 from trackfit.model.scanners import Ideal
@@ -228,7 +228,7 @@ class HitFit(Fit):
         shown = {
             name: estimate
             for name, estimate in self.estimates.items()
-            if name.partition("[")[0] not in FRACTIONS
+            if kind_of(name) not in FRACTIONS
         }
         shown |= self.derived
         for sample, sizes in self._distinct_sizes().items():
@@ -278,9 +278,12 @@ class HitFit(Fit):
         facts = [
             *self.facts(),
             ("Model", f"{model.describe()}; a cluster has n detected electrons"),
+            ("Sizes", "P(n) is taken to fall as 1/n² within a group, and the errors assume that"),
             ("Fit", f"{convergence(self.converged)}; errors from the scatter between tracks"),
             *self.gof.facts(),
         ]
+        if UNDETERMINED in self.status.values():
+            facts.append(("No covariance", "the hits do not determine g; use the intervals"))
         label = self._warning_label()
         rows = [estimate_row(*entry, label) for entry in self.shown_estimates().items()]
         title = "Primary ionization from the gaps between pixel hits"
@@ -417,7 +420,8 @@ def _warnings(core: GapFit) -> Iterator[CodedWarning]:
         yield CodedWarning(Code.UNTESTABLE, "There are too few gaps to test the model.")
     all_hits = [sample.hits for sample in core.samples.values()]
     for name, sample in core.samples.items():
-        own = data_notes(sample.hits.notes) + taken_as_flat(sample.hits, all_hits)
+        own = data_notes([*sample.hits.notes, *radians_notes(sample.hits.dip)])
+        own += taken_as_flat(sample.hits, all_hits)
         if (fraction := np.mean(sample.status != GOOD_TRACK)) > _MANY_SET_ASIDE:
             text = (
                 f"{fraction:.0%} of the events were set aside. If those are the sparsest tracks, g "
@@ -500,11 +504,12 @@ def _hits_from_json(entry: Mapping[str, Any]) -> Hits:
         return np.array(entry[name].split(), np.int64)
 
     names = list(map(str, entry["names"]))
-    frame = {name: column(name) for name in ("x", "y", "chip") if name in entry}
-    frame["track"] = np.arange(len(names)).repeat(column("sizes"))
-    hits = Hits(frame, entry["pitch"], unit=entry["unit"], seed=entry["seed"])
-    chips = [str(entry["chips"][int(number or 0)]) for number in hits.chips]
-    return hits.renamed(names, chips, entry["notes"], entry["dip"])
+    frame: dict[str, Any] = {name: column(name) for name in ("x", "y")}
+    frame["track"] = Labels(np.arange(len(names)).repeat(column("sizes")), names)
+    chip = column("chip") if "chip" in entry else np.zeros(len(frame["x"]), int)
+    frame["chip"] = Labels(chip, list(map(str, entry["chips"])))
+    others = {name: entry[name] for name in ("unit", "dip", "notes", "seed")}
+    return Hits(frame, entry["pitch"], **others)
 
 
 # The measurement
@@ -631,13 +636,13 @@ def _verdict(found: GapMeasurement, result: HitMeasurement) -> str:
     sentences.append("g counts the primaries that have a detected electron.")
     sentences.append(f"The chosen model ({best.gof.figures}) has {model}.")
     for name, estimate in best.estimates.items():
-        if name.partition("[")[0] == Mixed.track_scatter:
+        if kind_of(name) == Mixed.track_scatter:
             sentences.append(
                 Mixed.finding.format_map({Mixed.track_scatter: f"{name} = {in_words(estimate)}"})
             )
     for name, each in found.densities.items():
         causes = sorted(each.causes.items(), key=lambda item: -item[1])
-        sizes = {cause: rounded(size, each.statistical) for cause, size in causes}
-        if parts := [f"{size} for {cause}" for cause, size in sizes.items() if float(size)]:
+        parts = [f"{rounded_error(size, each.statistical)} for {cause}" for cause, size in causes]
+        if parts:
             sentences.append(f"The systematic error of {name} has {', and '.join(parts)}.")
     return " ".join(sentences)

@@ -204,12 +204,12 @@ def _check_not_overridden(
     if scanner is not None and scanner_named(scanner, close=0).name != model.scanner.name:
         raise InputError(
             f"the {owner} has its own scanner, {model.scanner.name}; "
-            f"leave scanner out, or calibrate with scanner={scanner!r}"
+            f"leave scanner out, or calibrate on a fit with the scanner {scanner}"
         )
     if arrivals is not None and arrivals_named(arrivals).name != model.arrivals.name:
         raise InputError(
             f"the {owner} has its own arrivals, {model.arrivals.name}; "
-            f"leave arrivals out, or calibrate on a fit with arrivals={arrivals!r}"
+            f"leave arrivals out, or calibrate on a fit with {arrivals} arrivals"
         )
 
 
