@@ -21,7 +21,7 @@ from tests.released.snapshots import released_lines, released_members
 from trackfit import laws, queues
 
 SAVED_FILES = sorted((Path(__file__).parent / "results" / "format-1").glob("*.json"))
-FORMAT_2_FILES = sorted((Path(__file__).parent / "results" / "format-2").glob("*.json"))
+LATER_FILES = sorted((Path(__file__).parent / "results").glob("format-[2-9]/*.json"))
 
 
 # Names and arguments
@@ -186,10 +186,10 @@ def test_a_saved_file_opens_whole(path, tmp_path):
     assert_holds(json.loads((tmp_path / "again.json").read_text(encoding="utf-8")), record)
 
 
-@pytest.mark.parametrize("path", FORMAT_2_FILES, ids=lambda path: path.stem)
-def test_a_file_of_format_2_opens_whole(path, tmp_path):
+@pytest.mark.parametrize("path", LATER_FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_file_of_a_later_format_opens_whole(path, tmp_path):
     record = json.loads(path.read_text(encoding="utf-8"))
-    assert record["format"] == 2
+    assert path.parent.name == f"format-{record['format']}"
     trackfit.load(path).save(tmp_path / "again.json")
     assert_holds(json.loads((tmp_path / "again.json").read_text(encoding="utf-8")), record)
 
@@ -209,6 +209,13 @@ def test_a_saved_file_gives_the_released_intervals(path):
         ends = float(row["lower"]), float(row["upper"])
         error = (ends[1] - ends[0]) / 4  # a 95% interval is about four errors wide
         assert result.interval(row["name"], 0.95) == pytest.approx(ends, abs=0.01 * error), row
+
+
+def test_a_saved_fit_of_hits_is_found_again():
+    """Its file has no replicas, so its other intervals and its calibration come from a new fit."""
+    fit = trackfit.load(Path(__file__).parent / "results" / "format-3" / "fit-hits.json")
+    saved, again = fit.estimates["g"], fit.core.estimates["g"]
+    assert again[:4] == pytest.approx(saved[:4], abs=0.1 * saved.error)
 
 
 # A user's own law, written with the hooks of the release. Each is defined inside its test, because

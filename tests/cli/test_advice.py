@@ -54,6 +54,7 @@ def files(tmp_path_factory):
         run(f"{SIMULATE} --out a.txt")
         run(f"{SIMULATE} --histograms --out counts.csv")
         run("simulate-hits --g 25/cm --pitch 55um --tracks 120 --seed 1 --out hits.csv")
+        run("simulate-hits --g 10/cm --pitch 55um --tracks 120 --seed 1 --out sparse.csv")
         run("fit a.txt --fix s=0.2 --fix cv=0.4 --toys 0 --save fit.json")
         run(f"{FIT} {CLUSTERED} --save clustered.json")
         Path("printed.json").write_text(run("fit a.txt --fix s=0.2 --toys 0 --json").stdout)
@@ -258,6 +259,7 @@ COMMANDS = [
     ("is not one track", FIT, "--exclude T1", "--exclude 1"),
     ("without a track", FIT, "--exclude 1,2,3,4,5,6,7,8", "--exclude 1,2,3,4,5,6,7"),
     ("that it would close", f"fit counts.csv {KNOWN} --toys 0", "--close 1", "--scanner blurred"),
+    ("has room for", "fit sparse.csv --toys 0", "--gap-range 35:", "--gap-range 3:"),
     ("leave its end open", "fit hits.csv --toys 0", "--gap-range 12:40", "--gap-range 12:"),
     (
         "does not describe pixel hits",

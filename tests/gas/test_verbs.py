@@ -384,3 +384,8 @@ def test_a_fit_without_a_covariance_says_why():
     assert fit.covariance is None
     assert "No covariance" in str(fit)
     assert "No covariance" not in str(joint_fit())
+
+
+def test_the_command_of_a_measurement_has_a_file_for_each_sample():
+    found = trackfit.measure({"a": samples.hits_of(40), "b c": samples.hits_of(40, seed=2)})
+    assert found.command.startswith("trackfit fit a.EXT 'b c.EXT'")

@@ -1,7 +1,7 @@
 """Describe the public interface of the trackfit that is imported, as lines of text.
 
 ``names.txt``, ``flags.txt`` and ``keys.txt`` were written by running this module on release 1.0.0.
-The ends of the first two hold what 1.1.0 added.
+The ends of the first two hold what 1.1.0 and 1.2.0 added.
 To hold a later release too, run it there and add the new lines:
 
     python -m tests.released.interface FOLDER
@@ -13,7 +13,7 @@ import shlex
 import sys
 import tempfile
 from collections import Counter
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +64,8 @@ def example_results():
         "Comparison": trackfit.compare(tracks, ["exponential", "gamma"], fixed=known, toys=2),
         "GoodnessOfFit": trackfit.goodness_of_fit(fit, toys=2),
         "Calibration": trackfit.calibrate(tracks, fixed=known),
+        "Hits": trackfit.simulate_hits(30, 2, pitch="0.0055cm", seed=1),
+        "Measurement": trackfit.load(DATA.parent / "tests/results/format-2/measurement.json"),
         "PhotoScan": trackfit.scan(
             DATA / "simulated_photograph.png", DATA / "simulated_photograph_paths.csv"
         ),
@@ -153,7 +155,8 @@ def _sections():
     holders = {}
     for label, owner in owners().items():
         for name in public_names(owner):
-            member = getattr(owner, name)
+            is_property = isinstance(getattr(type(owner), name, None), property | cached_property)
+            member = None if is_property else getattr(owner, name)
             entry = f"{name}{bare_signature(member)}" if is_called(member) else name
             holders.setdefault(entry, []).append(label)
     shared = Counter(" ".join(labels) for labels in holders.values())

@@ -84,7 +84,8 @@ class Measurement(Tabled, Saved):
     pvalue : float
         Its goodness of fit.
     command : str
-        The ``trackfit fit`` command that repeats it.
+        The ``trackfit fit`` command that repeats it. For data that were given in memory it has
+        ``FILE``, or ``NAME.EXT`` for each sample, since the command names samples by their files.
     table : DataFrame
         A row for each model that was tried.
     warnings : tuple of str

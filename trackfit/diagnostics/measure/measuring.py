@@ -98,7 +98,8 @@ def measure(
     (True, 'blurred', True)
     """
     samples = read_if_path(data)
-    source = shlex.join(map(str, paths_in(data))) or Measurement.source
+    by_name = [f"{name}.EXT" for name in samples] if isinstance(samples, Mapping) else []
+    source = shlex.join(map(str, paths_in(data) or by_name)) or Measurement.source
     with meter("Measuring", show=progress):
         screening = screened(samples, options.pop("exclude", None))
         kept = without_tracks(samples, screening.by_sample())
