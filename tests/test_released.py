@@ -55,7 +55,7 @@ def breach(owner, entry):
         return f"{entry} has become a method" if inspect.isroutine(member) else None
     if not callable(member):
         return f"{entry} can no longer be called"
-    released = inspect.signature(eval(f"lambda {arguments}: None"))
+    released = inspect.signature(eval(f"lambda {arguments}: None", {"inf": np.inf}))
     current = interface.bare_signature(member)
     return None if takes_the_same_calls(released, current) else f"{entry} is now {name}{current}"
 
