@@ -90,7 +90,7 @@ def test_a_dead_strip_is_no_gap_if_told_and_is_rejected_if_not():
     assert pull(told.estimates["g"], G) < 3
     assert told.goodness.pvalue > 0.01
     untold = fit_gaps(reconstruct(without_chips(hits_of(chips=(256, 40))))).goodness
-    assert untold.gaps_pvalue < 1e-6
+    assert untold.whole.pvalue < 1e-6
     (bins,) = untold.bins
     assert bins.pulls[np.searchsorted(bins.edges, 45, "right") - 1] > 3
 
@@ -98,7 +98,7 @@ def test_a_dead_strip_is_no_gap_if_told_and_is_rejected_if_not():
 def test_a_dead_strip_too_narrow_to_show_in_the_gaps_is_found():
     goodness = fit_gaps(reconstruct(without_chips(hits_of(chips=(500, 3))))).goodness
     assert [strip[:4] for strip in goodness.dead_strips[0]] == [("", "x", 500, 502)]
-    assert goodness.pvalue < 1e-6 < 0.01 < goodness.gaps_pvalue
+    assert goodness.pvalue < 1e-6 < 0.01 < goodness.whole.pvalue
 
 
 def test_the_clusters_of_the_end_hits_do_not_spoil_the_fit_of_sparse_short_tracks():

@@ -35,9 +35,8 @@ def test_the_simplest_model_that_fits_is_chosen(options, model):
     assert (measuring.BEAM_SHAPE in g.causes) == model.mixed
 
 
-def test_cross_talk_that_is_significant_is_chosen_although_the_gaps_do_not_reject_its_absence():
+def test_slight_cross_talk_is_found():
     found = measure_gaps(sample_of(crosstalk=0.12, diffusion=6.0))
-    assert found.candidates[0].fit.goodness.pvalue > 0.01
     assert found.fit.model == GapModel(crosstalk=True)
 
 

@@ -367,7 +367,7 @@ def test_a_doubt_says_whether_the_systematic_error_allows_for_it():
 
     sound = (samples.hits_of(40, seed=seed) for seed in range(200))
     (by_chance,) = next(filter(None, map(doubts, sound)))
-    assert "does not allow for it" in by_chance
+    assert "has no part for one" in by_chance
     (of_dead_strips,) = doubts(samples.without_chips(samples.hits_of(chips=(256, 3))))
     assert "error allows for that" in of_dead_strips
 

@@ -30,7 +30,7 @@ SELECTION = "events that were set aside"
 # Cross-talk, and the shortest gap, from the simplest on. It may reach further than one column.
 _CROSSTALK_STEPS = ((False, 1), (True, 1), (True, 3))
 _MISFIT_LEVEL = 1e-3  # a higher p-value is taken as chance
-_SIGNIFICANT = 2.0  # standard deviations, of cross-talk or of the covariance between the halves
+_SIGNIFICANT = 2.0  # standard deviations of the covariance between the halves
 # The sparsest tracks have the shortest windows, so the densities that are seen do not follow the
 # beam's own law. In simulations up to g_cv = 0.8, that moved g by up to about this times g_cv².
 _BEAM_SHAPE_FACTOR = 0.15
@@ -153,28 +153,20 @@ def _parameter(name: str) -> Callable[[GapFit], Estimate]:
 
 
 def _choose(fits: list[GapFit]) -> GapFit:
-    """Take the effects that are significant, and then the simplest model that is near the best.
+    """Take a mixed beam if the halves show one, and the simplest model that is near the best.
 
     Nearness is by the ratio of the p-values, so that it also decides if a large sample rejects all.
     """
     mixed = fits[0].model.mixed or max(fits[0].goodness.beam_pulls) > _SIGNIFICANT
     fits = [fit for fit in fits if fit.model.mixed == mixed]
-    with_crosstalk = [fit for fit in fits if fit.model.crosstalk]
-    if _shows_crosstalk(with_crosstalk[0]):
-        fits = with_crosstalk
-    pvalues = np.nan_to_num([fit.goodness.gaps_pvalue for fit in fits])
+    pvalues = np.nan_to_num([fit.goodness.whole.pvalue for fit in fits])
     return fits[np.argmax(pvalues >= REJECTED * pvalues.max())]
-
-
-def _shows_crosstalk(fit: GapFit) -> bool:
-    estimates = [fit.estimates[fit.name_of("crosstalk", sample)] for sample in fit.samples]
-    return any(each.value > _SIGNIFICANT * each.error for each in estimates)
 
 
 def _status(fit: GapFit, best: GapFit) -> str:
     if fit is best:
         return "chosen"
-    if fit.goodness.gaps_pvalue < REJECTED <= best.goodness.gaps_pvalue:
+    if fit.goodness.whole.pvalue < REJECTED <= best.goodness.whole.pvalue:
         return "rejected"
     own, chosen = (
         np.array([model.mixed, _CROSSTALK_STEPS.index((model.crosstalk, model.shortest_gap))])
@@ -214,18 +206,16 @@ def _measured(
 
 
 def _misfit(fit: GapFit) -> float:
-    """Return by how many errors a fault as large as the visible one could move an estimate.
+    """Return by how many errors a fault as large as the visible one could move g.
 
     That is the root of the excess of χ². The residuals inflate their own scatter, so that χ² of n
     tracks cannot exceed n; ``χ² / (1 - χ²/n)`` undoes that.
     """
-    goodness = fit.goodness
-    if not goodness.gaps_pvalue < _MISFIT_LEVEL:
+    test = fit.goodness.of_g
+    if not test.pvalue < _MISFIT_LEVEL:
         return 0.0
     tracks = sum(np.count_nonzero(sample.status == OK) for sample in fit.samples.values())
-    return math.sqrt(
-        goodness.chi_square * tracks / max(tracks - goodness.chi_square, 1) - goodness.dof
-    )
+    return math.sqrt(test.value * tracks / max(tracks - test.value, 1) - test.dof)
 
 
 def beam_shape_error(fit: GapFit, sample: SampleName) -> float:

@@ -7,22 +7,26 @@ Soc. B 50 (1988) 297). Unlike the gaps alone, patterns tell a gap beside a crowd
 beside a lone hit, and so they fix the larger clusters too.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache, reduce
 
 import numpy as np
 
 from trackfit.base.errors import InputError
 from trackfit.base.jit import compiled
-from trackfit.base.types import Floats, Ints, Values
+from trackfit.base.types import Bools, Floats, Ints, Values
 from trackfit.gas.gaps import Gaps
 from trackfit.gas.reconstruction import Reconstruction
 from trackfit.gas.voids import GapModel, Voids, darkening_lengths
+from trackfit.inference.surface import SurfaceOfTerms
 from trackfit.model.terms.term import Term
+from trackfit.optimize.climb import best_step
 
 CELLS = 8  # in a pattern, which is a number with a bit for each: 1 if blank, and the last is lowest
 # Narrower cells see more of the large clusters, and g would depend on the sizes within a group.
 _CELL_WIDTH = 1 / 3  # in σ
 _PATTERNS = 2**CELLS
+_LONGEST_STEP = 10.0  # of a coordinate in a linearized fit
 _FLOOR = 1e-8  # is added to the probabilities, since the rarest are lost in rounding
 
 _IS_BLANK = (np.arange(_PATTERNS)[:, None] >> np.arange(CELLS) & 1).astype(bool)
@@ -94,6 +98,17 @@ class PatternTerm(Term):
                 scores, self._classes.track[members], self._by_piece[members] @ slopes[:, k].T
             )
         return scores / steps
+
+
+class GapSurface(SurfaceOfTerms[GapModel]):
+    """The composite likelihood of all the samples."""
+
+    terms: Sequence[PatternTerm]
+
+    def top(self, x: Floats, score: Floats, information: Floats, free: Bools) -> Floats:
+        """Return the highest place of a quadratic model within the bounds."""
+        box = (self.low, self.high, self.flat_at_zero, free)
+        return best_step(x, score, information, *box, _LONGEST_STEP)[0]
 
 
 @compiled

@@ -438,7 +438,7 @@ def _gof(core: GapFit, seed: int) -> GofResult:
     test = core.goodness
     if math.isnan(test.pvalue):
         return GofResult()
-    tests = {"gaps and halves": test.gaps_pvalue}
+    tests = {"gaps and halves": test.whole.pvalue}
     if test.strips:
         tests["dead strip"] = min(strip.pvalue for strip in test.strips)
     return GofResult(
@@ -446,8 +446,8 @@ def _gof(core: GapFit, seed: int) -> GofResult:
         seed=seed,
         findings=tuple(_findings(core)) if test.pvalue <= IN_DOUBT else (),
         tests=tests,
-        chi2=test.chi_square,
-        ndf=max(test.dof, 0),
+        chi2=test.whole.value,
+        ndf=max(test.whole.dof, 0),
     )
 
 
@@ -466,7 +466,7 @@ def _findings(core: GapFit) -> Iterator[str]:
             advice = "" if core.model.mixed else f" (try {Mixed.option()})"
             found.append(f"tracks differ in density by more than the model allows{advice}")
         i = int(np.abs(bins.pulls).argmax())
-        if test.gaps_pvalue <= IN_DOUBT and abs(bins.pulls[i]) == worst:
+        if test.whole.pvalue <= IN_DOUBT and abs(bins.pulls[i]) == worst:
             first, last = bins.edges[i], bins.edges[i + 1] - 1
             lengths = counted(first, "column") if first == last else f"{first} to {last} columns"
             text = (
@@ -537,7 +537,8 @@ class HitMeasurement(Measurement):
             text = f"The chosen model: {best.verdict} " + (
                 "The systematic error allows for that."
                 if causes & {MISFIT, DEAD_STRIPS}
-                else "That may be chance, so the systematic error does not allow for it."
+                else "The cluster sizes may be off by more than their errors. No fault that bears "
+                "on g is significant, so its systematic error has no part for one."
             )
             warnings.insert(0, CodedWarning(Code.MODEL_IN_DOUBT, text))
         result = cls(
@@ -614,8 +615,8 @@ def _row(candidate: GapCandidate, densities: list[str]) -> dict[str, Any]:
         "arrivals": _arrivals(model),
         "scanner": _scanner(model),
         "runs": f"from {model.shortest_gap}" if model.shortest_gap > 1 else "all",
-        "chi2": test.chi_square,
-        "ndf": test.dof,
+        "chi2": test.whole.value,
+        "ndf": test.whole.dof,
         "pvalue": test.pvalue,
     }
     for name in densities:
