@@ -48,6 +48,12 @@ MAY_BE_ANY = {
     "Posterior.to_arviz",
     "laws.Scipy(distribution)",
     "regress",
+    # One value for a lone sample, and a dict for several. A union would need a cast at each use.
+    "Measurement.excluded",
+    "Measurement.g",
+    "Measurement.statistical",
+    "Measurement.systematic",
+    "Measurement.total",
     # Not typed. This list may only shrink.
     "Fit.errors",
     "Fit.profile(values)",

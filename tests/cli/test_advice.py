@@ -149,7 +149,6 @@ READING = [
     ("does not suit hits", "hits.parquet", PITCH | {"columns": "gaps=y"}, {"columns": "x=x,y=y"}),
     ("name each, with _", "hits.parquet", PITCH | {"columns": "x,y"}, {"columns": "track,x,y"}),
     ("choose from", "hits.parquet", PITCH | {"columns": "x=u"}, {"columns": "x=x"}),
-    ("hits of several samples", "sample,track,x,y\na,1,2,3\nb,2,2,3\n", PITCH, "columns"),
     ("several lists", "lists.parquet", PITCH, "columns"),
     # Intervals
     ("or track,start,end", INTERVALS, SCANNED, "columns"),

@@ -145,6 +145,9 @@ def test_a_fresh_seed_is_recorded():
         ("fit a.txt --constrain s=0.2", "VALUE+-ERROR"),
         ("fit a.txt --blob-range 5", "2:60"),
         ("fit a.txt --dip 1rad", "45deg"),
+        ("fit a.txt --dip 20,45", "not one angle"),
+        ("fit a.txt --dip 20 --dip 45", "given 2 times"),
+        ("fit a.txt --pitch 55um --pitch=50um", "given 2 times"),
         ("fit a.txt --law gama", "gamma"),
         ("fit a.txt --save a.txt", "already uses"),
         ("fit a.txt --save nowhere/fit.json", "folder does not exist"),
@@ -222,7 +225,7 @@ def test_a_rejection_is_printed_once_and_saved():
     assert "Goodness of fit: Not tested." in run("fit a.txt --fix s=0.2 --toys 0").stdout
 
 
-@pytest.mark.parametrize("typed", ["45deg", "45°", "45,0"])
+@pytest.mark.parametrize("typed", ["45deg", "45°", "45.0"])
 def test_a_dip_may_have_its_unit(typed):
     assert run(f"{SIMULATE} --seed 1 --dip {typed}").stdout.count(" dip=45\n") == 20
     assert set(trackfit.read("a.txt", dip=typed).dip) == {45}
@@ -231,3 +234,8 @@ def test_a_dip_may_have_its_unit(typed):
 def test_a_decimal_comma_is_read_as_a_point():
     command = "fit a.txt --toys 0 --fix s=0{0}2 --constrain mean=0{0}4+-0{0}01mm"
     assert run(command.format(",")).output == run(command.format(".")).output
+
+
+def test_a_repeated_flag_of_one_value_is_warned_of():
+    assert "--seed is given 2 times" in run(f"{SIMULATE} --seed 1 --seed 2").stderr
+    assert "times" not in run(f"{SIMULATE} --seed 1 --force --force").stderr

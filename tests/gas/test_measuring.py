@@ -106,3 +106,9 @@ def test_an_undetermined_density_is_not_quoted():
     found = measure_gaps(sample_of(100, g=80.0, diffusion=16.0))
     assert "diffusion is too wide" in found.obstacle
     assert found.densities["g"].total == np.inf
+
+
+def test_a_density_is_not_quoted_if_most_events_have_two_tracks():
+    other = hits_of(seed=2).columns()
+    found = measure_gaps(reconstruct(with_more(hits_of(), *other.values())))
+    assert "not one track" in found.obstacle

@@ -189,3 +189,13 @@ def test_the_command_measures_segments_part_by_part(tmp_path, monkeypatch):
 def test_a_median_that_leaves_out_many_limits_says_so(segment, is_biased):
     table = trackfit.ionization(EVEN.simulate(10, 400, seed=1), LAW, s=S, segment=segment)
     assert ("Bias" in dict(figures(table))) == is_biased
+
+
+def test_the_figure_of_many_tracks_draws_every_segment():
+    model = trackfit.TrackModel(6.0, trackfit.laws.Gamma(0.4, 0.4), h=0.1, s=0.2, unit="mm")
+    table = trackfit.ionization(model.simulate(20, 200, seed=1), model, segment=3)
+    limits = (table["status"] == "lower-limit").sum()
+    lines = {line.get_label(): line for line in plots.densities(table, ax=Figure()).lines}
+    assert limits > 10
+    assert len(lines[f"{limits} lower limits"].get_ydata()) == limits
+    assert np.isfinite(lines["segments"].get_ydata()).sum() + limits == len(table)

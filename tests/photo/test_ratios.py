@@ -233,3 +233,10 @@ def test_a_dip_gives_densities_ratios_and_scans_per_true_length(film, result, tm
     beam = trackfit.scan(pixels, paths[:4].assign(dip=[0, 0, 0, 60]), reference=[*BEAM, "T4"])
     assert abs(beam.g - G) < 2 * beam.total
     assert not {"weak-reference", "densities-differ"} & set(codes(beam))
+
+
+def test_the_report_gives_the_threshold_of_the_ratios(result, tmp_path):
+    raised = replace(result, threshold=0.8)
+    assert "at 0.4 of one bubble's contrast for the ratios, and at 0.8 for g" in str(raised)
+    trackfit.write_report(raised, tmp_path / "scan.html")
+    assert "threshold=0.4" in (tmp_path / "scan.html").read_text(encoding="utf-8")

@@ -5,10 +5,12 @@ A command imports the numerical libraries only when it runs, so that ``--help`` 
 
 import functools
 import sys
+from collections import Counter
 from collections.abc import Callable
 from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from trackfit.base.errors import InputError, TaskError
 from trackfit.base.text import printable
@@ -28,6 +30,28 @@ app = typer.Typer(
     rich_markup_mode=None,  # plain help, because importing rich would double the time that it takes
     pretty_exceptions_enable=False,
 )
+
+
+# These differ between files, so a user may repeat one and expect each file to get its own.
+_REMEDY_IF_REPEATED = {
+    "--dip": "end each track's line with its own, as in dip=20, or give hits a column dip",
+    "--pitch": "give each file a line such as '# pitch = 0.0055 cm' above its header",
+}
+
+
+class _Command(TyperCommand):
+    """A command that says if a flag of one value is repeated, since only the last would count."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(given).items():
+            if count > 1 and not option.multiple and not getattr(option, "is_flag", False):
+                flag = option.opts[0]
+                cause = f"{flag} is given {count} times, but takes one value for all the data"
+                if flag in _REMEDY_IF_REPEATED:
+                    _fail(f"{cause}. If they differ, {_REMEDY_IF_REPEATED[flag]}", BAD_INPUT)
+                print(f"Warning: {cause}. The last is used.", file=sys.stderr)
+        return super().parse_args(ctx, args)
 
 
 def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
@@ -69,7 +93,7 @@ for _command in (
     simulate,
     simulate_hits,
 ):
-    app.command()(_with_exit_status(guarded(_command)))
+    app.command(cls=_Command)(_with_exit_status(guarded(_command)))
 
 
 def _show_version(asked: bool) -> None:

@@ -42,8 +42,8 @@ Pitch = Annotated[
 def _degrees(text: str) -> float:
     from trackfit.data.dips import degrees_in
 
-    if (angle := degrees_in(text)) is None:
-        raise BadParameter(f"{text!r} is not an angle in degrees, such as 45 or 45deg")
+    if "," in text or (angle := degrees_in(text)) is None:  # 20,45 may be meant as two
+        raise BadParameter(f"{text!r} is not one angle in degrees, such as 22.5 or 45deg")
     return angle
 
 

@@ -223,7 +223,7 @@ def _columns(frame: Any) -> dict[str, NDArray[Any]]:
     if missing := [name for name in _REQUIRED if name not in frame]:
         raise InputError(
             f"the hits have no column {missing[0]!r}, only {', '.join(map(str, frame)) or 'none'}; "
-            "name the columns track, x and y"
+            "name the columns track, x and y, or use trackfit.read, which knows other headings"
         )
     columns = {name: frame[name] for name in (*_REQUIRED, "chip") if name in frame}
     for name, column in columns.items():

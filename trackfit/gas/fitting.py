@@ -103,7 +103,11 @@ def fit_gaps(
     terms = [_checked_term(name, sample, model) for name, sample in named.items()]
     unit, *other_units = {sample.hits.unit for sample in named.values()}
     if other_units:
-        raise InputError("the samples' pitches have different units; give them all in one")
+        found = " and ".join(sorted([unit, *other_units]))
+        raise InputError(
+            f"the samples' pitches have different units, {found}; "
+            "write them all in the same, such as the one that a file records"
+        )
     layout = Layout(
         model,
         {name: sample.hits.h for name, sample in named.items()},

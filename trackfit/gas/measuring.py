@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from trackfit.base.errors import InputError
 from trackfit.gas.fitting import GapFit, fit_gaps, ratio
-from trackfit.gas.reconstruction import NO_WINDOW, OK, Reconstruction
+from trackfit.gas.reconstruction import NO_WINDOW, NOT_ONE_TRACK, OK, Reconstruction
 from trackfit.gas.voids import GapModel
 from trackfit.inference.layout import SampleName, kind_of
 from trackfit.results.estimates import UNDETERMINED, Estimate
@@ -250,6 +250,8 @@ def _selection_bias(fit: GapFit, sample: SampleName) -> float:
 def _obstacle(best: GapFit, densities: Mapping[str, Itemized]) -> str | None:
     if not best.converged:
         return "The fit did not converge"
+    if any(np.mean(sample.status == NOT_ONE_TRACK) > 1 / 2 for sample in best.samples.values()):
+        return "Most events are not one track, so the others may be two that lie together"
     for name, density in densities.items():
         if density.causes.get(DEAD_STRIPS, 0) > _LARGEST_FAULT * density.value:
             return f"Some pixels are dead: {best.goodness.worst_strip.describe()}"

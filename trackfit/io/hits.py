@@ -342,10 +342,7 @@ class HitTable:
     def _check_one_sample(self, samples: Labels) -> None:
         self._samples.update(samples.names)
         if len(self._samples) > 1:
-            raise InputError(
-                f"{self.name} has hits of several samples; give each its own file, "
-                f"or take them as one with {self._skipping('sample')}"
-            )
+            raise InputError(f"{self.name} has hits of several samples; give each its own file")
 
     def _check_one_list_a_track(self, track: Labels, chip: Labels | None, entry: Ints) -> None:
         """Refuse a name that comes again, unless its lists are those of different chips."""
@@ -538,7 +535,8 @@ def _no_header(lines: list[str], name: str, settings: Settings) -> InputError:
     return InputError(
         f"{name} {found}, but a pitch says that it holds pixel hits. If it does, add the header "
         f"track,x,y, or name all its columns in order, as in {option('columns', 'track,x,y')}, "
-        "with _ for one to skip. For scans and histograms, give h (--h) in place of the pitch"
+        "with _ for one to skip. Headings of your own are named as in track=particle,x=u,y=v. "
+        "For scans and histograms, give h (--h) in place of the pitch"
     )
 
 

@@ -166,7 +166,7 @@ def _interval_table(source: object, settings: Settings) -> Table:
         if column is not None and len({row[column] for row in table.rows}) > 1:
             raise InputError(
                 f"{table.name} has rows of more than one {role}; {remedy}, "
-                f"or use {table.skipping(role)}"
+                f"or use {table.skipping(role)}, which joins all the rows of one track name"
             )
     _check_not_gaps(table)
     return table

@@ -218,6 +218,7 @@ def _densities(
         track = np.flatnonzero(~in_range)[0]
         raise InputError(
             f"{place} has g = {g[track]:g} for track {tracks.name_of(track)}; "
-            f"give a density from {lowest:.1g} to {highest:.3g}, per unit of h"
+            f"give a density from {lowest:.1g} to {highest:.3g} per {tracks.unit or 'unit of h'}"
+            + (", or with a unit, as in '30/cm'" if tracks.unit else "")
         )
     return g

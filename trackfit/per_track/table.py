@@ -207,9 +207,7 @@ def verdict(calibration: Mapping[str, Any]) -> str:
     """Say how the calibration with this record has been tested, and what was found."""
     check = calibration["check"]
     if check["state"] == PASSED:
-        on_tracks = (
-            f"These tracks and the calibration agree within their errors: {in_words(check)}."
-        )
+        on_tracks = f"The calibration passes its test on these tracks: {in_words(check)}."
     elif check["state"] == FAILED:
         on_tracks = f"These tracks reject the calibration: {in_words(check)}."
     else:

@@ -143,10 +143,13 @@ class PhotoScan(Tabled):
         return json_values(record)
 
     def _card(self) -> Card:
+        threshold = (self.ratios or self).threshold  # that of the table's numbers
         title = (
             f"{self.polarity.capitalize()} tracks, "
-            f"thresholded at {self.threshold:.2g} of one bubble's contrast"
+            f"thresholded at {threshold:.2g} of one bubble's contrast"
         )
+        if threshold != self.threshold:
+            title += f" for the ratios, and at {self.threshold:.2g} for g and the scans"
         unit = units.per(self.tracks.unit)
         tracks = list(self.table.itertuples())
         if self.ratios:

@@ -29,6 +29,7 @@ _MOST_POSITIONS = 25  # bins along the tracks, if there are more
 _COLUMNS = {"track", "g", "lower", "upper", "error", "calibration_error", "cells", "status"}
 _MEASURED = "measured"
 _MISFIT = "misfit"
+_LIMITS = (("lower-limit", "lower", "^"), ("upper-limit", "upper", "v"))  # status, column, arrow
 
 _USUAL_CELLS = 500
 _THICKNESS = 0.64  # of a strip, as a fraction of the distance between rows
@@ -238,15 +239,21 @@ def _draw_each_segment(ax: Axes, table: "pd.DataFrame") -> None:
         bars = [g - own["lower"], own["upper"] - g]
         look = style.dots(colour, "osDP"[number], label=f"track {labels.plain(name)}")
         ax.errorbar(middle, g, bars, half, capsize=0, **look)
-        for status, end, arrow in (("lower-limit", "lower", "^"), ("upper-limit", "upper", "v")):
+        for status, end, arrow in _LIMITS:
             limit = own[end].where(own["status"] == status)
             ax.plot(middle, limit, **style.dots(colour, arrow, 6, markerfacecolor="none"))
 
 
 def _draw_all_segments(ax: Axes, table: "pd.DataFrame") -> None:
-    """Draw the segments as points, and their median by position, in which limits count too."""
+    """Draw the segments as points or arrows, and their median by position, in which all count."""
     middle = (table["start"] + table["end"]) / 2
-    ax.plot(middle, table["g"], label="segments", rasterized=True, **style.dots(style.SKY, size=2))
+    g = table["g"].where(np.isfinite(table["error"]))
+    ax.plot(middle, g, label="segments", rasterized=True, **style.dots(style.SKY, size=2))
+    for status, end, arrow in _LIMITS:
+        if (is_limit := table["status"] == status).any():
+            label = counted(is_limit.sum(), status.replace("-", " "))
+            look = style.dots(style.ORANGE, arrow, 4, markerfacecolor="none", label=label)
+            ax.plot(middle[is_limit], table[end][is_limit], rasterized=True, **look)
     length = table.attrs[SEGMENT]
     width = length * np.ceil(table["end"].max() / length / _MOST_POSITIONS)
     bins = table.assign(middle=middle).groupby(middle // width)[["middle", "g"]].median()

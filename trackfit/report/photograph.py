@@ -61,7 +61,7 @@ def _plots(result: PhotoScan) -> list[Plot]:
 
 
 def scan_page(result: PhotoScan) -> Contents:
-    options = {"polarity": result.polarity, "threshold": result.threshold}
+    options = {"polarity": result.polarity, "threshold": (result.ratios or result).threshold}
     return Contents(
         title="Scan of a photograph",
         answer=_ratio_answer(result, result.ratios) if result.ratios else _answer(result),
