@@ -146,7 +146,9 @@ class Hits(Displayed):
             raise InputError("the selection holds no tracks; pick at least one")
         sizes = np.diff(self.offsets)[picked]
         offsets = np.append(0, np.cumsum(sizes))
-        rows = np.arange(offsets[-1]) + np.repeat(self.offsets[picked] - offsets[:-1], sizes)
+        rows: slice | Ints = slice(self.offsets[picked[0]], self.offsets[picked[-1] + 1])
+        if (np.diff(picked) != 1).any():
+            rows = np.arange(offsets[-1]) + np.repeat(self.offsets[picked] - offsets[:-1], sizes)
         other = copy.copy(self)
         other._set(x=self.x[rows], y=self.y[rows], chip=self.chip[rows], offsets=offsets, seed=None)
         other._set(names=tuple(self.names[i] for i in picked))

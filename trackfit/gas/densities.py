@@ -6,7 +6,6 @@ once, and gives the same table as the same hits in memory.
 """
 
 import math
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -32,6 +31,7 @@ from trackfit.gas.measuring import beam_shape_error, dead_strip_bias, measure_ga
 from trackfit.gas.reconstruction import Reconstruction, Sensor, find_sensor, reconstruct
 from trackfit.gas.results import HitFit, HitMeasurement, hot_pixels_in_words
 from trackfit.gas.single_tracks import (
+    THREADS,
     CountWeights,
     TrackDensities,
     TrackLikelihoods,
@@ -67,7 +67,6 @@ _FIRST_HITS = 400_000  # they calibrate to about 1%, and show a pixel that fires
 _TRACKS_FOR_A_SENSOR = 100
 _MOST_SATURATED = 0.05  # of the tracks; with more, their mean density is not known
 _HITS_A_CHUNK = 400_000
-_MOST_THREADS = 4
 # The weighted count and the fit are granted this much difference, as a fraction of g. On Heed's
 # tracks each of them is off by up to about half of it.
 _LEAST_ERROR = 0.02
@@ -318,8 +317,8 @@ def on_workers(
     if workers != 1:
         yield from run_tasks(function, chunks, workers, "ionization", CHUNKS_AHEAD)
         return
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
-        yield from run_tasks(function, chunks, threads, "ionization", _MOST_THREADS)
+    with ThreadPoolExecutor(THREADS) as threads:
+        yield from run_tasks(function, chunks, threads, "ionization", 2 * THREADS)
 
 
 def set_aside_warnings(status_counts: Ints) -> list[CodedWarning]:

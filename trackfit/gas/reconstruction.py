@@ -373,7 +373,7 @@ def _coarse_extent(positions: Ints) -> int:
     has_hit = np.zeros((high - low) // _COARSE + 1, np.bool_)
     for position in positions:
         has_hit[(position - low) // _COARSE] = True
-    return len(np.flatnonzero(has_hit))
+    return int(np.count_nonzero(has_hit))
 
 
 @inlined
@@ -395,17 +395,13 @@ def _order(columns: Ints) -> Ints:
 @compiled
 def _median(values: Floats, count: int) -> float:
     """Return the upper median of the first values. For a few, counting is quicker than sorting."""
-    low, high = -math.inf, math.inf
-    for value in values[:count]:
-        if low < value < high:
-            below = up_to = 0
-            for i in range(count):
-                below += values[i] < value
-                up_to += values[i] <= value
-            if below <= count // 2 < up_to:
-                return value
-            low, high = (value, high) if below <= count // 2 else (low, value)
-    return math.inf
+    median = -math.inf
+    for j in range(np.uint64(count)):
+        below = 0
+        for i in range(np.uint64(count)):
+            below += values[i] < values[j]
+        median = max(median, values[j] if below <= count // 2 else -math.inf)
+    return median
 
 
 @compiled
@@ -441,7 +437,7 @@ def _fit_pieces(columns: Ints, rows: Ints) -> tuple[Floats, Bools]:
     return found[: kept if 2 * kept >= count else 0], is_inside
 
 
-@compiled
+@inlined
 def _distance(piece: Floats, column: int, row: int) -> float:
     """Return the distance of a hit from the axis, in standard deviations."""
     return abs(row - piece[_INTERCEPT] - piece[_SLOPE] * column) / piece[_SCATTER]
@@ -598,18 +594,27 @@ def _set_windows(
         piece[_START], piece[_STOP] = start, stop
 
         near, far = _SIDEBAND[0] * ROAD * scatter, _SIDEBAND[1] * ROAD * scatter
+        band = (intercept, slope, near, far, low, high)
         live_from = start
-        for column in range(int(start), int(stop)):
-            axis = intercept + slope * column
-            is_live = column >= live_from
-            if is_live:
-                piece[_NOISE_AREA] += max(min(far, high - axis) - near, 0.0)
-                piece[_NOISE_AREA] += max(min(far, axis - low) - near, 0.0)
-            while i < len(columns) and columns[i] <= column:
-                if columns[i] == column and near < abs(rows[i] - axis) <= far:
-                    piece[_NOISE_HITS] += is_live
-                    is_live, live_from = False, column + _DEAD_COLUMNS
-                i += 1
+        while i < len(columns) and columns[i] < stop:
+            column = columns[i]
+            if column >= start and near < abs(rows[i] - intercept - slope * column) <= far:
+                piece[_NOISE_HITS] += column >= live_from
+                piece[_NOISE_AREA] += _sideband_area(live_from, column + 1, band)
+                live_from = column + _DEAD_COLUMNS
+            i += 1
+        piece[_NOISE_AREA] += _sideband_area(live_from, stop, band)
+
+
+@compiled
+def _sideband_area(start: float, stop: float, band: tuple[float, ...]) -> float:
+    """Count the pixels of some columns that lie on the sensor, and in the sidebands of an axis."""
+    intercept, slope, near, far, low, high = band
+    area = 0.0
+    for column in range(int(start), int(stop)):
+        axis = intercept + slope * column
+        area += max(min(far, high - axis) - near, 0.0) + max(min(far, axis - low) - near, 0.0)
+    return area
 
 
 @inlined

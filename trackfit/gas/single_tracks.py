@@ -8,6 +8,9 @@ diffusion, so one table serves all tracks. The score's integral stands for the l
 """
 
 import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +49,8 @@ _LEAST_TAIL = 0.1  # the fit may find no large clusters, yet the weights must kn
 # The usual truncated mean keeps the emptiest 70% of stretches of 20 pixels.
 USUAL_STRETCH = 20
 USUAL_KEEP = 0.7
+
+THREADS = min(os.cpu_count() or 1, 4)  # for compiled work within one process
 
 _GRID_STEP = 0.1  # of log g, on which the score is integrated
 _GRID_REACH = 4.0  # to either side of the calibration's log g
@@ -118,10 +123,9 @@ def train(fit: GapFit, sample: SampleName = None, seed: int = 0) -> CountWeights
     sizes = np.maximum(group_probabilities(values).mean(axis=0), tail) @ shapes
     sizes /= sizes.sum()
     sigma = float(np.median(first.pieces.sigma))
-    rows = [
-        _regress(crowding, sigma, sizes, checks.stream(seed, k))
-        for k, crowding in enumerate(_CROWDING)
-    ]
+    streams = [checks.stream(seed, k) for k in range(len(_CROWDING))]
+    with ThreadPoolExecutor(THREADS) as threads:
+        rows = list(threads.map(partial(_regress, sigma, sizes), _CROWDING, streams))
     density, hits = float(values["g"][0]), first.hits
     weights, noise_weights = map(np.array, zip(*rows, strict=True))
     mean_size = float(sizes @ np.arange(1, len(sizes) + 1))
@@ -143,7 +147,7 @@ def train(fit: GapFit, sample: SampleName = None, seed: int = 0) -> CountWeights
 
 
 def _regress(
-    crowding: float, sigma: float, sizes: Floats, rng: np.random.Generator
+    sigma: float, sizes: Floats, crowding: float, rng: np.random.Generator
 ) -> tuple[Floats, float]:
     """Simulate one long track, and regress the primaries of its blocks on their features.
 
@@ -164,11 +168,17 @@ def _regress(
     blocks = np.arange(0, length, block), np.full(_BLOCKS, block), np.full(_BLOCKS, blur)
     features, _ = _features(line, *blocks)
     centred = features - features.mean(axis=0)
-    weights = np.linalg.solve(centred.T @ centred + _RIDGE * np.eye(_FEATURES), centred.T @ target)
+    squares = _products(centred.T, centred.T) + _RIDGE * np.eye(_FEATURES)
+    weights = np.linalg.solve(squares, (centred.T * target).sum(axis=1))
     rest = (target.mean() - features.mean(axis=0) @ weights) * blur / block
     noise = rng.integers(length, size=len(electrons) // _PRIMARIES_PER_NOISE_HIT)
     added = _features(np.sort(np.append(line, noise)), *blocks)[0] - features
     return np.append(weights, rest), float(added.sum(axis=0) @ weights / len(noise))
+
+
+def _products(left: Floats, right: Floats) -> Floats:
+    """Return ``left @ right.T`` without BLAS, whose own threads would compete with ours."""
+    return np.einsum("ik,jk->ij", left, right)
 
 
 def _blur(sigma: Floats | float) -> Floats:
@@ -227,7 +237,7 @@ def track_likelihoods(sample: Reconstruction, counter: CountWeights) -> TrackLik
     blur = _blur(pieces.sigma)
     features, dark = _features(sample.line, pieces.begin, pieces.columns, blur)
     diffusions = pieces.columns / blur
-    counts = np.column_stack([features, diffusions]) @ counter.weights.T
+    counts = _products(np.column_stack([features, diffusions]), counter.weights)
     counts -= np.outer(counter.noise * 2 * pieces.road * pieces.columns, counter.noise_weights)
     columns, dark, exposure = (
         np.bincount(pieces.track, each, len(hits))
