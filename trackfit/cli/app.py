@@ -21,7 +21,7 @@ from trackfit.cli.intervals import intervals
 from trackfit.cli.ionization import ionization
 from trackfit.cli.scan import scan
 from trackfit.cli.simulate import simulate, simulate_hits
-from trackfit.cli.streams import BAD_INPUT, NO_RESULT
+from trackfit.cli.streams import BAD_INPUT, NO_RESULT, warn
 
 app = typer.Typer(
     add_completion=False,
@@ -50,7 +50,7 @@ class _Command(TyperCommand):
                 cause = f"{flag} is given {count} times, but takes one value for all the data"
                 if flag in _REMEDY_IF_REPEATED:
                     _fail(f"{cause}. If they differ, {_REMEDY_IF_REPEATED[flag]}", BAD_INPUT)
-                print(f"Warning: {cause}. The last is used.", file=sys.stderr)
+                warn([f"{cause}. The last is used."])
         return super().parse_args(ctx, args)
 
 

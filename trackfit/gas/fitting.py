@@ -18,12 +18,7 @@ from trackfit.gas.goodness import GapTest, goodness_of
 from trackfit.gas.patterns import GapSurface, PatternTerm
 from trackfit.gas.reconstruction import NOT_ONE_TRACK, STATUSES, Reconstruction
 from trackfit.gas.reconstruction import OK as GOOD_TRACK
-from trackfit.gas.voids import (
-    FRACTIONS,
-    SIZE_GROUPS,
-    GapModel,
-    group_probabilities,
-)
+from trackfit.gas.voids import FRACTIONS, SIZE_GROUPS, GapModel, group_probabilities
 from trackfit.inference.layout import Layout, SampleName, kind_of
 from trackfit.inference.problem import checked_constraints
 from trackfit.optimize.climb import maximize
@@ -108,6 +103,7 @@ def fit_gaps(
             f"the samples' pitches have different units, {found}; "
             "write them all in the same, such as the one that a file records"
         )
+    constrained = {kind_of(name) for name in constraints or ()}
     layout = Layout(
         model,
         {name: sample.hits.h for name, sample in named.items()},
@@ -115,10 +111,9 @@ def fit_gaps(
         shared=shared,
         separate=separate,
         fixed=fixed,
-        constrained={kind_of(name) for name in constraints or ()},
+        constrained=constrained,
     )
     surface = GapSurface(model, layout, terms, checked_constraints(layout, constraints))
-    constrained = {kind_of(constraint.name) for constraint in surface.constraints}
     from_halves = np.array([p.kind.name in {"g_cv"} - constrained for p in layout.free], bool)
     start = layout.from_samples(
         {

@@ -67,8 +67,9 @@ class Gaps:
         self.lengths = np.arange(shortest, _TAIL * length.max() + 1)
         shape = (len(classes.sigma), len(self.lengths))
         self._track = classes.track[piece]
-        self._outcome = classes.of_piece[piece] * shape[1] + length - shortest
-        self.counts = np.bincount(self._outcome, minlength=np.prod(shape)).reshape(shape)
+        self._place = length - shortest  # of each gap, among the lengths
+        self.counts = np.zeros(shape, int)
+        np.add.at(self.counts, (classes.of_piece[piece], self._place), 1)
 
         # A piece has so many places for the shortest gap, and one fewer for each further column.
         self._room = np.maximum(sample.pieces.columns - shortest - 1, 0)
@@ -89,7 +90,7 @@ class Gaps:
             plain = np.cumsum(in_bin * rates, axis=1)[own, last]
             moment = np.cumsum(in_bin * rates * np.arange(len(in_bin)), axis=1)[own, last]
             expected = np.where(self._room > 0, self._room * plain - moment, 0.0)
-            seen = np.bincount(self._track, in_bin[self._outcome % len(in_bin)], len(sums))
+            seen = np.bincount(self._track, in_bin[self._place], len(sums))
             sums[:, j] = seen - np.bincount(self.classes.track, expected)
         return sums
 
@@ -127,7 +128,7 @@ class Gaps:
         return x, stop - start, blank_before(stop) - blank_before(start)
 
     def halves(self, values: Values) -> tuple[Floats, Floats]:
-        """Return what the two halves of each track say about g_cv², at one row of values.
+        """Return what the two halves of each track say about g_cv², at the first row of values.
 
         The halves share nothing but the track's density. So the numbers of their blank stretches,
         out of n and n', have the covariance ``n n' (V(L + L') - V(L) V(L'))``. Return the product

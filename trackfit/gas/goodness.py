@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from trackfit.base.types import Bools, Floats, Ints
+from trackfit.base.types import Bools, Floats, Ints, Values
 from trackfit.gas.dead_strips import DeadStrip, find_dead_strips
 from trackfit.gas.gaps import Gaps
 from trackfit.gas.patterns import GapSurface, PatternTerm
@@ -123,36 +123,53 @@ class _Moments(NamedTuple):
 
 def _moments(surface: GapSurface, x: Floats, term: PatternTerm, sample: SampleLayout) -> _Moments:
     rows, steps = forward_probes(x[None], surface.high, sample.positions)
-    gaps, probes = term.gaps, sample.values(rows)
+    probes = sample.values(rows)
+    kinds = np.array([surface.layout.free[i].kind.name for i in sample.positions], str)
+    # On a bound, the score of a fraction rests on a few rare patterns, and is far from Gaussian.
+    is_tested = (kinds != "g_cv") & ((surface.low < x) & (x < surface.high))[sample.positions]
+
+    of_gaps, gap_slopes, bins = _binned_gaps(term.gaps, probes, steps)
+    of_estimates, estimate_slopes = _estimates(term, probes, steps, is_tested)
+    of_halves, half_slopes = _halves(term.gaps, probes, steps)
+
+    residuals = np.column_stack([of_gaps, of_estimates, of_halves])
+    slopes = np.zeros((residuals.shape[1], len(x)))
+    slopes[:, sample.positions] = np.vstack([gap_slopes, estimate_slopes, half_slopes])
+    bears_on_g = np.array([*[True] * len(gap_slopes), *(kinds[is_tested] == "g"), True])
+    return _Moments(residuals, slopes, bears_on_g, bins)
+
+
+# The three kinds of moment. Each takes the rows and steps of `forward_probes`, and returns its
+# residuals by track, and its slopes by the sample's coordinates.
+
+
+def _binned_gaps(gaps: Gaps, probes: Values, steps: Floats) -> tuple[Floats, Floats, GapBins]:
+    """The gaps that were seen in each bin, less those that are expected."""
     rates = gaps.rates(probes)
     by_length = (rates * gaps.exposure).sum(axis=1)
     edges = _bin_edges(gaps, by_length[0])
     in_bin = 1.0 * ((edges[:-1, None] <= gaps.lengths) & (gaps.lengths < edges[1:, None]))
     expected = by_length @ in_bin.T
-    of_gaps = gaps.track_residuals(rates[0], in_bin)
-    bins = GapBins(edges, in_bin @ gaps.counts.sum(axis=0), expected[0], _pulls(of_gaps))
+    residuals = gaps.track_residuals(rates[0], in_bin)
+    bins = GapBins(edges, in_bin @ gaps.counts.sum(axis=0), expected[0], _pulls(residuals))
+    return residuals, (expected[1:] - expected[0]).T / steps, bins
 
+
+def _estimates(
+    term: PatternTerm, probes: Values, steps: Floats, is_tested: Bools
+) -> tuple[Floats, Floats]:
+    """How far each track moves the patterns' estimates: its score over the information."""
     _, _, (information,) = term.derivatives(probes, steps)
-    kinds = np.array([surface.layout.free[i].kind.name for i in sample.positions], str)
-    # On a bound, the score of a fraction rests on a few rare patterns, and is far from Gaussian.
-    from_patterns = (kinds != "g_cv") & ((surface.low < x) & (x < surface.high))[sample.positions]
-    influence = rough_covariance(information[from_patterns][:, from_patterns])
-    of_estimates = term.track_scores(probes, steps)[:, from_patterns] @ influence
+    inverse = rough_covariance(information[is_tested][:, is_tested])
+    residuals = term.track_scores(probes, steps)[:, is_tested] @ inverse
+    return residuals, inverse @ information[is_tested]
 
-    products, by_variance = gaps.halves(sample.values(x[None]))
-    variances = probes.get("g_cv", np.zeros(len(rows))) ** 2
 
-    residuals = np.column_stack([of_gaps, of_estimates, products])
-    slopes = np.zeros((residuals.shape[1], len(x)))
-    slopes[:, sample.positions] = np.vstack(
-        [
-            (expected[1:] - expected[0]).T / steps,
-            influence @ information[from_patterns],
-            by_variance.sum() * (variances[1:] - variances[0]) / steps,
-        ]
-    )
-    bears_on_g = np.array([*[True] * len(in_bin), *(kinds[from_patterns] == "g"), True])
-    return _Moments(residuals, slopes, bears_on_g, bins)
+def _halves(gaps: Gaps, probes: Values, steps: Floats) -> tuple[Floats, Floats]:
+    """The product of the residuals of a track's halves, less the covariance that g_cv gives."""
+    residuals, by_variance = gaps.halves(probes)
+    variances = probes.get("g_cv", 0 * probes["g"]) ** 2
+    return residuals, by_variance.sum() * (variances[1:] - variances[0]) / steps
 
 
 def _scatter(residuals: Floats) -> Floats:

@@ -18,10 +18,10 @@ import numpy as np
 from trackfit.base import checks
 from trackfit.base.errors import InputError
 from trackfit.base.jit import compiled, inlined
-from trackfit.base.types import Floats, Ints
+from trackfit.base.types import Bools, Floats, Ints
 from trackfit.data import units
 from trackfit.gas.fitting import GapFit
-from trackfit.gas.reconstruction import OK, PIXEL_VARIANCE, Reconstruction
+from trackfit.gas.reconstruction import OK, PIXEL_VARIANCE, Pieces, Reconstruction
 from trackfit.gas.voids import group_probabilities, sizes_in_groups
 from trackfit.inference.layout import SampleName
 from trackfit.results.estimates import UNDETERMINED
@@ -237,20 +237,12 @@ def track_likelihoods(sample: Reconstruction, counter: CountWeights) -> TrackLik
     blur = _blur(pieces.sigma)
     features, dark = _features(sample.line, pieces.begin, pieces.columns, blur)
     diffusions = pieces.columns / blur
-    counts = _products(np.column_stack([features, diffusions]), counter.weights)
-    counts -= np.outer(counter.noise * 2 * pieces.road * pieces.columns, counter.noise_weights)
     columns, dark, exposure = (
         np.bincount(pieces.track, each, len(hits))
         for each in (pieces.columns, dark, pieces.columns * pieces.path * blur)
     )
-
-    # The weights of a low crowding have seen no solid track, and may give it any count. But it has
-    # at least the primaries whose electrons would leave so few columns blank.
     is_solid = dark > (1 - _LEAST_BLANK) * columns
-    own = is_solid[pieces.track]
-    fewest = -math.log(_LEAST_BLANK) * pieces.columns[own, None] / counter.mean_size
-    counts[own] = counts[own].clip(fewest, _CROWDING[-1] * diffusions[own, None])
-
+    counts = _weighted_counts(pieces, features, diffusions, is_solid[pieces.track], counter)
     excess = counts - np.outer(diffusions, _CROWDING)
     loglik = np.zeros((len(hits), len(grid)))
     _integrate_scores(loglik, pieces.track, excess, diffusions, pieces.path * blur, np.exp(grid))
@@ -269,6 +261,19 @@ def track_likelihoods(sample: Reconstruction, counter: CountWeights) -> TrackLik
     is_saturated |= np.isfinite(g) & is_solid
     loglik[is_saturated[:, None] & (log_g > np.log(g)[:, None])] = 0.0
     return TrackLikelihoods(log_g, loglik, np.where(is_saturated, np.inf, g), length)
+
+
+def _weighted_counts(
+    pieces: Pieces, features: Floats, diffusions: Floats, is_solid: Bools, counter: CountWeights
+) -> Floats:
+    """Return ``E[N | hits, g]`` at each crowding, for pieces that are so many diffusions long."""
+    counts = _products(np.column_stack([features, diffusions]), counter.weights)
+    counts -= np.outer(counter.noise * 2 * pieces.road * pieces.columns, counter.noise_weights)
+    # The weights of a low crowding have seen no solid track, and may give it any count. But it has
+    # at least the primaries whose electrons would leave so few columns blank.
+    fewest = -math.log(_LEAST_BLANK) * pieces.columns[is_solid, None] / counter.mean_size
+    counts[is_solid] = counts[is_solid].clip(fewest, _CROWDING[-1] * diffusions[is_solid, None])
+    return counts
 
 
 @compiled

@@ -108,16 +108,15 @@ def sizes_in_groups() -> Floats:
 
 def darkening_lengths(sets: Bools, sigma: float) -> Floats:
     """Return Λ for sets of columns, a row each, as (cross-talks, groups of sizes, sets)."""
+    # The chance that an electron darkens a set: 1 inside it, and by cross-talk from beside it.
     inside = np.pad(sets * 1.0, ((0, 0), (1, 1)))
     beside = (1 - inside) * (np.roll(inside, 1, axis=1) + np.roll(inside, -1, axis=1)) / 2
     edges = np.arange(inside.shape[1] + 1)
     step = _INTEGRATION_STEP * sigma
     u = np.arange(-REACH * sigma, edges[-1] + REACH * sigma, step)
-    landing = np.diff(ndtr((edges[:, None] - u) / sigma), axis=0)
+    landing = np.diff(ndtr((edges[:, None] - u) / sigma), axis=0)  # in each column, from each u
     missed = 1 - np.array([inside + crosstalk * beside for crosstalk in _CROSSTALKS]) @ landing
-    groups = [
-        weights[:last] for weights, (_, last) in zip(sizes_in_groups(), SIZE_GROUPS, strict=True)
-    ]
+    groups = [np.trim_zeros(sizes, "b") for sizes in sizes_in_groups()]
     return step * np.stack([_sum_of_chances(missed, sizes) for sizes in groups], axis=1)
 
 
@@ -182,7 +181,9 @@ class PieceClasses:
         sigma = shrunk_diffusions(pieces)
         sigma_step = np.rint(np.log(sigma) / _SIGMA_STEP)
         path_step = np.rint(np.log(pieces.path) / _PATH_STEP)
-        _, first, self.of_piece = np.unique(sigma_step + 1j * path_step, True, True)
+        _, first, self.of_piece = np.unique(
+            sigma_step + 1j * path_step, return_index=True, return_inverse=True
+        )
         _, like_sigma = np.unique(sigma_step, return_inverse=True)
 
         def means(kind: Ints, values: Floats) -> Floats:
